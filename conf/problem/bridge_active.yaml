@@ -1,0 +1,8 @@
+description: Five subsystems in a bridge, active (Abouei Ardakan and Hamadani 2014, Table 2)
+kind: rate
+mission_time: 1000
+parts: parts/series.csv
+structure: {paths: [[1, 2], [3, 4], [1, 4, 5], [2, 3, 5]]}
+limits: {volume: 110, cost: 175, weight: 200}
+redundancy: {max: 5, strategies: [active]}
+published: published/bridge_active.csv

@@ -1,0 +1,1 @@
+"""Named studies, and templates for clusters."""

@@ -1,0 +1,1 @@
+"""Compiled kernels: arrays in, arrays out. Internal to rrap-hpc."""

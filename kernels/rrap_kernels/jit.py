@@ -1,0 +1,120 @@
+"""Compile kernels on first use, once per machine, into a cache that cannot go stale."""
+
+import functools
+import getpass
+import hashlib
+import os
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+
+
+class Compiler:
+    """What this process has spent on compiling and loading kernels, and who wants to know."""
+
+    seconds = 0.0
+    depth = 0
+    on_compile: Callable[[], None] = staticmethod(lambda: None)
+    on_busy: Callable[[bool], None] = staticmethod(lambda busy: None)
+
+
+def _is_usable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        # Cached code is executed, so nobody else's folder will do.
+        return folder.stat().st_uid == os.getuid()
+    except OSError:
+        return False
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """The first writable place, named by every kernel's source.
+
+    numba checks only the caller's file, and would miss a change to a helper in another.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sorted(_PACKAGE.glob("*.py")):
+        digest.update(source.read_bytes())
+    name = f"rrap-kernels-{digest.hexdigest()[:12]}"
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for parent in (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache):
+        if parent and _is_usable(Path(parent, name)):
+            return Path(parent, name)
+    fallback = Path(tempfile.gettempdir(), f"{name}-{getpass.getuser()}")
+    return fallback if _is_usable(fallback) else Path(tempfile.mkdtemp(prefix=name))
+
+
+class _Announcer(event.Listener):
+    def on_start(self, _: Any) -> None:
+        Compiler.on_compile()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextmanager
+def _sole_compiler(dispatcher: Any) -> Iterator[None]:
+    """Make other processes wait, so that they load what this one compiles."""
+    from filelock import FileLock
+
+    started = time.perf_counter()
+    Compiler.on_busy(True)
+    Compiler.depth += 1
+    try:
+        dispatcher.targetctx.refresh()  # Slow the first time, and needs no lock.
+        with (
+            FileLock(cache_folder() / "lock"),
+            event.install_listener("numba:compile", _Announcer()),
+        ):
+            yield
+    finally:
+        Compiler.depth -= 1
+        Compiler.seconds += time.perf_counter() - started
+        Compiler.on_busy(False)
+
+
+def kernel(function: Function) -> Function:
+    """A cached entry point that releases the GIL."""
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder())
+    try:
+        dispatcher = numba.njit(
+            cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True
+        )(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    compile_signature = dispatcher.compile
+
+    def compile_in_turn(signature: Any) -> Any:
+        with global_compiler_lock:
+            if Compiler.depth:
+                return compile_signature(signature)
+            with _sole_compiler(dispatcher):
+                return compile_signature(signature)
+
+    dispatcher.compile = compile_in_turn
+    return dispatcher
+
+
+def inline(function: Function) -> Function:
+    """A helper for kernels. It cannot allocate, and so counts no references to its arrays."""
+    return numba.njit(
+        forceinline=True,
+        error_model="numpy",
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        _nrt=False,
+    )(function)

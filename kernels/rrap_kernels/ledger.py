@@ -1,0 +1,52 @@
+"""The layout of an evaluation, and the record of a search's best design."""
+
+import math
+
+import numpy as np
+
+from rrap_kernels.jit import inline, kernel
+
+# An evaluation has a column per design and these rows, then one per resource, then on request one
+# per subsystem. VIOLATION is the summed relative excess over the limits, or NaN for a NaN gene.
+LOSS, VIOLATION, USAGE = range(3)
+
+# Rows of `bounds`, which has a column per gene.
+LOWER, UPPER, IS_INTEGER = range(3)
+
+# Rows of `limits`: the most that counts as feasible, and what turns an excess into a relative one.
+THRESHOLD, INVERSE_LIMIT = range(2)
+
+TRACE_POINTS_PER_DOUBLING = 16
+TRACE_LENGTH = 48 * TRACE_POINTS_PER_DOUBLING
+
+
+@inline
+def repaired(gene: float, bounds: np.ndarray, column: int) -> float:
+    """The nearest valid value."""
+    gene = min(max(gene, bounds[LOWER, column]), bounds[UPPER, column])
+    return np.rint(gene) if bounds[IS_INTEGER, column] else gene
+
+
+@kernel
+def record(
+    genes: np.ndarray, out: np.ndarray, spent: int, best: np.ndarray, trace: np.ndarray
+) -> int:
+    """Note each feasible improvement; return the first design with a NaN gene, or −1.
+
+    `best` is the best design's genes, then its loss. `trace` (2, TRACE_LENGTH) keeps the evaluation
+    count and loss of the last improvement in each of its geometric intervals.
+    """
+    best_loss = best[-1]
+    for design in range(len(genes)):
+        loss, violation = out[LOSS, design], out[VIOLATION, design]
+        if math.isnan(violation):
+            return design
+        if (loss < best_loss) & (violation == 0):
+            best_loss = best[-1] = loss
+            for column in range(genes.shape[1]):
+                best[column] = genes[design, column]
+            count = spent + design + 1
+            interval = int(TRACE_POINTS_PER_DOUBLING * math.log2(count))
+            trace[0, interval] = count
+            trace[1, interval] = loss
+    return -1

@@ -1,0 +1,150 @@
+"""Monte Carlo lifetimes: Table 1 of Karimi and Najafi (2013), for any structure and strategy.
+
+`groups` has a row per group of like parts. A subsystem is the rows starts[i] to starts[i + 1]; its
+active parts run together, and the spares of its last group follow one at a time.
+"""
+
+import numpy as np
+
+from rrap_kernels.elementary import single_exp, single_log
+from rrap_kernels.jit import inline, kernel
+from rrap_kernels.simd import (
+    SINGLE_LANES,
+    Vector,
+    fma,
+    full,
+    load,
+    maximum,
+    store,
+    to_float,
+    total,
+    where,
+)
+from rrap_kernels.streams import Lanes, seeded_lanes, uniforms
+from rrap_kernels.structure import first_subsystem_row, system_lifetime
+
+# A part lives SCALE × (a sum of STAGES unit exponentials)^POWER. The switch meets its first demand
+# with chance FIRST_SWITCH and each later one with NEXT_SWITCH, or wears out with mean SWITCH_LIFE.
+ACTIVE, SPARES, SCALE, STAGES, POWER, FIRST_SWITCH, NEXT_SWITCH, SWITCH_LIFE = range(8)
+
+# A product of this many uniforms underflows a single with a chance below 1e-16.
+_LONGEST_PRODUCT = 20
+
+
+@inline
+def _erlang_chain(
+    lanes: Lanes, stages: int, parts: int, luck: Vector, needed: float, decay: float, sure: int
+) -> tuple[Vector, Lanes]:
+    """The summed unit lifetimes of parts used in turn, as the logarithm of a product of uniforms.
+
+    After the first `sure` parts, one counts only where luck < needed, which then shrinks by `decay`.
+    """
+    life, product, factors = full(np.float32(0)), full(np.float32(1)), 0
+    for part in range(parts):
+        threshold = 2.0
+        if part >= sure:
+            threshold = needed
+            needed *= decay
+        in_use = luck < threshold
+        for _ in range(stages):
+            if factors == _LONGEST_PRODUCT:
+                life, product, factors = life - single_log(product), full(np.float32(1)), 0
+            draw, lanes = uniforms(lanes)
+            product = where(in_use, product * draw, product)
+            factors += 1
+    return life - single_log(product), lanes
+
+
+@inline
+def _part(lanes: Lanes, groups: np.ndarray, g: int) -> tuple[Vector, Lanes]:
+    life, lanes = _erlang_chain(lanes, int(groups[g, STAGES]), 1, full(np.float32(0)), 1.0, 1.0, 1)
+    if groups[g, POWER] != 1:
+        life = single_exp(single_log(life) * groups[g, POWER])
+    return life * groups[g, SCALE], lanes
+
+
+@inline
+def _subsystem(lanes: Lanes, groups: np.ndarray, start: int, stop: int) -> tuple[Vector, Lanes]:
+    last = stop - 1
+    spares, needed, decay = int(groups[last, SPARES]), groups[last, FIRST_SWITCH], groups[last, NEXT_SWITCH]
+    life = luck = full(np.float32(0))
+    if needed < 1 or groups[last, SWITCH_LIFE]:
+        luck, lanes = uniforms(lanes)  # One draw settles every demand on the switch.
+    if needed >= 1:
+        needed = 2.0  # A draw can round to 1.
+
+    plain_chain = groups[last, POWER] == 1 and not groups[last, SWITCH_LIFE]
+    if plain_chain and start == last and groups[last, ACTIVE] == 1:
+        stages = int(groups[last, STAGES])
+        life, lanes = _erlang_chain(lanes, stages, spares + 1, luck, needed, decay, 1)
+        return life * groups[last, SCALE], lanes
+
+    for g in range(start, stop):
+        for _ in range(int(groups[g, ACTIVE])):
+            part, lanes = _part(lanes, groups, g)
+            life = maximum(life, part)
+    switch_life = full(np.float32(np.inf))
+    if groups[last, SWITCH_LIFE]:
+        switch_life = single_log(luck) * -groups[last, SWITCH_LIFE]
+    for _ in range(spares):
+        part, lanes = _part(lanes, groups, last)
+        life = where((luck < needed) & (life < switch_life), life + part, life)
+        needed *= decay
+    return life, lanes
+
+
+@kernel
+def simulate_blocks(
+    sums: np.ndarray,
+    first_block: int,
+    block_size: int,
+    samples: int,
+    key: np.uint64,
+    groups: np.ndarray,
+    starts: np.ndarray,
+    mission: float,
+    nodes: np.ndarray,
+) -> None:
+    """Fill a row of `sums` per block: Σ lifetime, Σ lifetime², and failures before `mission`.
+
+    A block has its own streams, so its result does not depend on which thread computes it.
+    """
+    inputs, subsystems = first_subsystem_row(nodes), len(starts) - 1
+    work = np.empty((inputs + subsystems + 1, SINGLE_LANES), np.float32)
+    words, stream = np.empty((4, SINGLE_LANES), np.uint32), np.empty(1, np.uint64)
+    for lane in range(SINGLE_LANES):
+        work[inputs + subsystems, lane] = lane
+    lane_numbers = load(work, inputs + subsystems, 0)
+    for row in range(len(sums)):
+        lanes = seeded_lanes(key, first_block + row, words, stream)
+        failures = full(np.float32(0))
+        lives = squares = to_float(failures, np.float64)
+        size = min(block_size, samples - (first_block + row) * block_size)
+        for done in range(0, size, SINGLE_LANES):
+            for i in range(subsystems):
+                life, lanes = _subsystem(lanes, groups, starts[i], starts[i + 1])
+                store(work, inputs + i, 0, life)
+            life, wanted = system_lifetime(nodes, work), lane_numbers < size - done
+            failures = where(wanted & (life < mission), failures + 1.0, failures)
+            life = to_float(where(wanted, life, 0.0), np.float64)
+            lives += life
+            squares = fma(life, life, squares)
+        sums[row, 0], sums[row, 1], sums[row, 2] = total(lives), total(squares), total(failures)
+
+
+@kernel
+def sample_options(
+    lifetimes: np.ndarray, key: np.uint64, owners: np.ndarray, groups: np.ndarray, starts: np.ndarray
+) -> None:
+    """Fill `lifetimes` (options, samples) with common random numbers.
+
+    Options of one subsystem, named in `owners`, read the same uniforms for the same sample.
+    """
+    words, stream = np.empty((4, SINGLE_LANES), np.uint32), np.empty(1, np.uint64)
+    for first in range(0, lifetimes.shape[1], SINGLE_LANES):
+        lanes = seeded_lanes(key, first << 16, words, stream)
+        for option in range(len(lifetimes)):
+            if option and owners[option] != owners[option - 1]:
+                lanes = seeded_lanes(key, (first << 16) + owners[option], words, stream)
+            life, _ = _subsystem(lanes, groups, starts[option], starts[option + 1])
+            store(lifetimes, option, first, life)

@@ -1,0 +1,59 @@
+"""Random numbers: SplitMix64 (Steele, Lea and Flood 2014) one at a time, and a vector of
+xoshiro128++ streams (Blackman and Vigna 2021) for simulation.
+
+A scalar `stream` is an array of one uint64, advanced in place.
+"""
+
+import numpy as np
+
+from rrap_kernels.jit import inline
+from rrap_kernels.simd import SINGLE_LANES, Vector, fma, load, to_float
+
+Lanes = tuple[Vector, Vector, Vector, Vector]
+
+
+@inline
+def mixed(x: np.uint64) -> np.uint64:
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@inline
+def bits(stream: np.ndarray) -> np.uint64:
+    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    return mixed(stream[0])
+
+
+@inline
+def uniform(stream: np.ndarray) -> float:
+    """In [0, 1)."""
+    return np.int64(bits(stream) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+
+
+@inline
+def below(stream: np.ndarray, count: int) -> int:
+    """In 0 .. count − 1."""
+    return np.int64((bits(stream) >> np.uint64(32)) * np.uint64(count)) >> 32  # type: ignore[return-value]
+
+
+@inline
+def seeded_lanes(key: np.uint64, index: int, words: np.ndarray, stream: np.ndarray) -> Lanes:
+    """The `index`-th set of lanes for a key. `words` (4, SINGLE_LANES) and `stream` are scratch."""
+    stream[0] = mixed(key ^ mixed(np.uint64(index)))
+    for word in range(4):
+        for lane in range(SINGLE_LANES):
+            words[word, lane] = bits(stream) >> np.uint64(32)
+    return load(words, 0, 0), load(words, 1, 0), load(words, 2, 0), load(words, 3, 0)
+
+
+@inline
+def uniforms(lanes: Lanes) -> tuple[Vector, Lanes]:
+    """A vector in (0, 1], from 31 bits a lane, and the advanced lanes."""
+    a, b, c, d = lanes
+    summed = a + d
+    output = ((summed << 7) | (summed >> 25)) + a
+    c ^= a
+    d ^= b
+    advanced = a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21)
+    return fma(to_float(output >> 1, np.float32), 2.0**-31, 2.0**-32), advanced

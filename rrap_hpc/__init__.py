@@ -1,0 +1,61 @@
+"""Reliability-redundancy allocation: run grids of algorithms, prove optima, and report.
+
+The names in `__all__` are the whole public interface. Submodules are internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from rrap_hpc.algorithms.conformance import check_algorithm
+    from rrap_hpc.algorithms.parameters import Range
+    from rrap_hpc.algorithms.search import Evaluation, Search
+    from rrap_hpc.analysis.comparison import Comparison
+    from rrap_hpc.commands.audit import audit
+    from rrap_hpc.commands.evaluate import evaluate
+    from rrap_hpc.commands.listing import list
+    from rrap_hpc.commands.objective import Objective, objective
+    from rrap_hpc.commands.report import report
+    from rrap_hpc.commands.run import run
+    from rrap_hpc.commands.solve import solve
+    from rrap_hpc.commands.summary import summary
+    from rrap_hpc.commands.tune import tune
+    from rrap_hpc.tuning.result import Tuning
+
+# Imported on first use, so that `rrap --help` and Ray workers load only what they need.
+_HOMES = {
+    "Comparison": "analysis.comparison",
+    "Evaluation": "algorithms.search",
+    "Objective": "commands.objective",
+    "Range": "algorithms.parameters",
+    "Search": "algorithms.search",
+    "Tuning": "tuning.result",
+    "audit": "commands.audit",
+    "check_algorithm": "algorithms.conformance",
+    "evaluate": "commands.evaluate",
+    "list": "commands.listing",
+    "objective": "commands.objective",
+    "report": "commands.report",
+    "run": "commands.run",
+    "solve": "commands.solve",
+    "summary": "commands.summary",
+    "tune": "commands.tune",
+}
+
+__all__ = [
+    "Comparison", "Evaluation", "InputError", "Objective", "Range", "Search", "Tuning", "__version__",
+    "audit", "check_algorithm", "evaluate", "list", "objective", "report", "run", "solve", "summary", "tune",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rrap_hpc' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"rrap_hpc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> Any:
+    return __all__

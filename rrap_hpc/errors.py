@@ -1,0 +1,23 @@
+"""The errors that users see, and the wording they share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause; the command line exits with status 2."""
+
+
+def nearest(name: str, valid: Iterable[str], cutoff: float = 0.6) -> str | None:
+    by_lower_case = {choice.lower(): choice for choice in valid}
+    matches = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=cutoff)
+    return by_lower_case[matches[0]] if matches else None
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> str:
+    """A sentence that refuses a name, with the nearest valid one."""
+    choices = [*valid]
+    match = nearest(str(name), choices)
+    hint = f" Did you mean {match!r}?" if match else ""
+    listed = ", ".join(choices[:24]) + (", ..." if len(choices) > 24 else "")
+    return f"unknown {what} {name!r}.{hint} Valid: {listed or 'none'}."

@@ -1,0 +1,125 @@
+"""A catalogue problem as tables of options. Its genes come in rows of one per subsystem."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rrap_hpc import limits
+from rrap_hpc.problems.designs import Design, improved
+from rrap_hpc.problems.model import DESIGNS_PER_THREAD, Model
+from rrap_hpc.problems.options import enumerate_options
+from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.quadrature import mttf_nodes
+from rrap_kernels import catalogue
+from rrap_kernels.ledger import LOSS, USAGE
+from rrap_kernels.simd import LANES
+from rrap_kernels.threads import share
+
+
+class CatalogueModel(Model):
+    """Options are numbered through the problem: subsystem i has starts[i] to starts[i + 1].
+
+    `fails` and `works` are (options, times): at the mission time, or on the MTTF's nodes, which
+    then have `weights`. `option_loss` is each option's loss as a system of its own.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.options = enumerate_options(problem)
+        self.starts = np.cumsum([0, *map(len, self.options)])
+        self.usage = np.concatenate([options.usage() for options in self.options])
+        self._encode()
+        self.is_mttf = problem.objective == "mttf"
+        times, weights = np.array([problem.spec.mission_time or 1.0]), np.ones(1)
+        if self.is_mttf:
+            times, weights = self._mttf_nodes()
+            padding = (0, -len(times) % LANES)
+            times, weights = np.pad(times, padding, "edge"), np.pad(weights, padding)
+        self.weights = weights[None]
+        self.fails, self.works = map(np.ascontiguousarray, self._curves(times))
+        self.option_loss = -(self.works * weights).sum(axis=1) if self.is_mttf else self.fails[:, 0].copy()
+
+    def _encode(self) -> None:
+        problem = self.problem
+        strategies, fewest = problem.spec.redundancy.strategies, problem.spec.redundancy.min
+        # The axes of a subsystem's table, with the first value of each gene.
+        axes = dict.fromkeys(problem.activities, 0) | {"type": 0, "n": fewest, "strategy": 0, "active": 1}
+        roles = ["type", "n"] + ["strategy"] * (len(strategies) > 1) + ["active"] * ("mixed" in strategies)
+        roles += problem.activities
+        rows = [[*axes].index(role) for role in roles]
+        lower = np.array([axes[role] for role in roles])
+        tables, strides, sizes, offset = [], [], [], 0
+        for options, start in zip(self.options, self.starts, strict=False):
+            firsts = start + len(options.counts) * np.arange(len(options.activity_sets))
+            table = np.add.outer(firsts.reshape((2,) * len(problem.activities)), options.lookup)
+            steps = np.array([math.prod(table.shape[row + 1 :]) for row in rows])
+            strides.append([*steps, offset - steps @ lower])
+            sizes.append([table.shape[row] for row in rows])
+            tables.append(table.ravel().astype(np.uint32))
+            offset += table.size
+        self.lookup, self.strides = np.concatenate(tables), np.array(strides, float).T.copy()
+        self.roles = np.repeat(roles, len(tables))
+        self.owners = np.tile(np.arange(len(tables)), len(roles))
+        lower = np.repeat(lower, len(tables))
+        self.bounds = np.array([lower, lower + np.ravel(sizes, "F") - 1, np.ones(len(lower))])
+
+    def _curves(self, times: np.ndarray) -> np.ndarray:
+        size = len(self.usage) * len(times)
+        limits.check(size, limits.CURVE_VALUES, "options times quadrature nodes", "Lower redundancy.max.")
+        return np.concatenate([options.curves(times) for options in self.options], axis=1)
+
+    def _mttf_nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        problem = self.problem
+        picks = np.random.default_rng(0).integers(self.starts[:-1], self.starts[1:], (64, len(self.options)))
+
+        def survival(times: np.ndarray) -> np.ndarray:
+            """Random designs, the best and worst at a range of times, and each option alone."""
+            works = self._curves(times)[1]
+            extremes = [
+                [start + choose(works[start:stop, node]) for start, stop in zip(self.starts, self.starts[1:], strict=False)]
+                for choose in (np.argmax, np.argmin)
+                for node in range(0, len(times), max(1, len(times) // 16))
+            ]
+            systems = works[np.vstack([picks, extremes]).T]
+            return np.vstack([problem.structure.probability(systems, False), works])
+
+        laws = [
+            (improved(part.law, problem, chosen), int(options.counts.sum(axis=1).max()))
+            for options in self.options
+            for part in options.parts
+            for chosen in options.activity_sets
+        ]
+        return mttf_nodes(laws, len(self.options), survival)
+
+    def choose(self, genes: np.ndarray, by_subsystem: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Each design's options, and an evaluation that still lacks its losses."""
+        designs, subsystems = len(genes), len(self.options)
+        chosen = np.empty((designs, subsystems), np.uint32)
+        out = np.empty((USAGE + self.usage.shape[1] + by_subsystem * subsystems, designs))
+        tables = self.bounds, self.strides, self.lookup, self.usage, self.limits
+        share(lambda a, b: catalogue.choose_options(genes, chosen, out, *tables, a, b), designs, DESIGNS_PER_THREAD)
+        if by_subsystem:
+            out[-subsystems:] = self.option_loss[chosen.T]
+        return chosen, out
+
+    def fill_losses(self, chosen: np.ndarray, loss: np.ndarray) -> None:
+        def work(a: int, b: int) -> None:
+            if self.is_mttf:
+                catalogue.negative_mttf(chosen[a:b], loss[a:b], self.works, self.weights, self.nodes)
+            else:
+                catalogue.unreliability(chosen[a:b], loss[a:b], self.option_loss, self.nodes)
+
+        share(work, len(chosen), DESIGNS_PER_THREAD)
+
+    def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
+        chosen, out = self.choose(genes, by_subsystem)
+        self.fill_losses(chosen, out[LOSS])
+        return out
+
+    def design_of_options(self, chosen: Sequence[int] | np.ndarray) -> Design:
+        own = (np.asarray(chosen) - self.starts[:-1]).tolist()
+        return [options.choice(option) for options, option in zip(self.options, own, strict=True)]
+
+    def design(self, genes: np.ndarray) -> Design:
+        return self.design_of_options(self.choose(genes[None].copy())[0][0])

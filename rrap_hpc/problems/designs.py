@@ -1,0 +1,188 @@
+"""A design as one choice per subsystem, and as the table that users read and write."""
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rrap_hpc import limits
+from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.problems.laws import Assembly, Law
+from rrap_hpc.problems.parts import named_rows
+from rrap_hpc.problems.problem import Problem
+from rrap_hpc.reading.table_files import parse_table
+from rrap_hpc.reading.tables import Row, Table, column_key, table_from_records
+from rrap_hpc.reading.text import decode, read_bytes
+
+_RATES = ("failure_rate", "reliability", "repair_rate")
+
+
+class Choice(NamedTuple):
+    """`counts` has an entry per part type, and `active` of those parts run from the start."""
+
+    counts: tuple[int, ...]
+    strategy: str
+    active: int
+    activities: tuple[str, ...] = ()
+    failure_rate: float = math.nan
+    repair_rate: float = math.nan
+
+
+Design = Sequence[Choice]
+
+
+def improved(law: Law, problem: Problem, activities: Sequence[str]) -> Law:
+    return law._replace(scale=law.scale / math.prod(problem.activities[name] for name in activities))
+
+
+def assembly(problem: Problem, subsystem: int, choice: Choice) -> Assembly:
+    parts = problem.parts[subsystem]
+    if problem.spec.kind == "catalogue":
+        laws = [improved(part.law, problem, choice.activities) for part in parts]
+    elif parts[0].is_repairable:
+        laws = [Law.of_repair(choice.failure_rate, choice.repair_rate, problem.repair_horizon)]
+    else:
+        laws = [Law(1 / choice.failure_rate)]
+    groups = tuple((law, count) for law, count in zip(laws, choice.counts, strict=True) if count)
+    spares = sum(choice.counts) - choice.active
+    return Assembly(((groups[0][0], choice.active),), spares) if spares else Assembly(groups)
+
+
+def design_records(problem: Problem, design: Design) -> list[dict[str, Any]]:
+    records = []
+    for name, parts, choice in zip(problem.subsystems, problem.parts, design, strict=True):
+        for part, count in zip(parts, choice.counts, strict=True):
+            if not count:
+                continue
+            record: dict[str, Any] = {"subsystem": name}
+            if part.type:
+                record["type"] = part.type
+            record["n"], record["strategy"] = count, choice.strategy
+            if "mixed" in problem.spec.redundancy.strategies:
+                record["active"] = min(count, choice.active)
+            for activity in problem.activities:
+                record[activity] = activity in choice.activities
+            if problem.spec.kind == "rate":
+                record["failure_rate"] = choice.failure_rate
+            if part.is_repairable:
+                record["repair_rate"] = choice.repair_rate
+            records.append(record)
+    return records
+
+
+def _strategy(problem: Problem, row: Row, count: int, repairable: bool) -> str:
+    allowed: list[str] = ["active"] if repairable else [*problem.spec.redundancy.strategies]
+    given = column_key(row.text("strategy")).removesuffix("standby") if row.has("strategy") else ""
+    if given in allowed:
+        return given
+    if given in ("", "active", "cold") and (count == 1 or (not given and len(allowed) == 1)):
+        return allowed[0]
+    if not given:
+        raise row.error("strategy", f"this problem allows {' and '.join(allowed)}, so name one")
+    raise row.error("strategy", unknown("strategy for this problem", given, allowed).rstrip("."))
+
+
+def _rates(problem: Problem, row: Row, repairable: bool) -> tuple[float, float]:
+    if repairable:
+        return row.positive("failure_rate"), row.positive("repair_rate")
+    if row.has("repair_rate") and row.number("repair_rate"):
+        raise row.error("repair_rate", "this subsystem is not repairable")
+    if not row.has("reliability"):
+        return row.positive("failure_rate"), math.nan
+    reliability = row.number("reliability", 0, 1)
+    if reliability in (0, 1):
+        raise row.error("reliability", "it must lie strictly between 0 and 1")
+    time = problem.spec.mission_time or 1.0
+    if not row.has("failure_rate"):
+        return -math.log(reliability) / time, math.nan
+    if abs(math.exp(-row.positive("failure_rate") * time) - reliability) > 1e-4:
+        raise row.error("reliability", "it disagrees with failure_rate; give only one of them")
+    return row.positive("failure_rate"), math.nan
+
+
+def _choice(problem: Problem, subsystem: int, rows: list[Row]) -> Choice:
+    parts, first = problem.parts[subsystem], rows[0]
+    types, counts = [part.type for part in parts], [0] * len(parts)
+    for row in rows:
+        given = row.text("type") if problem.spec.kind == "catalogue" else ""
+        if given not in types and (given or len(types) > 1):
+            raise row.error("type", unknown("type", given, types).rstrip("."))
+        index = types.index(given) if given else 0
+        if counts[index]:
+            raise row.error("subsystem", "an earlier row already gives this subsystem and type")
+        counts[index] = row.integer("n", 0, limits.PARTS_PER_SUBSYSTEM)
+    total, is_mixture = sum(counts), sum(map(bool, counts)) > 1
+    if not total:
+        raise first.error("n", "a subsystem needs at least one part")
+    used = [row for row in rows if row.number("n")]
+    strategy = _strategy(problem, used[0], total, parts[0].is_repairable)
+    activities = tuple(name for name in ("technical", "organisational") if used[0].flag(name))
+    for name in set(activities).difference(problem.activities):
+        raise used[0].error(name, "this problem has no such activity")
+    for row in used[1:]:
+        for column in ("strategy", *problem.activities):
+            if row.has(column) and row.text(column).lower() != used[0].text(column).lower():
+                raise row.error(column, "it differs between the rows of one subsystem")
+    if is_mixture and (strategy != "active" or not problem.spec.redundancy.mixing):
+        raise used[1].error("type", "types are mixed only under active redundancy with mixing: true")
+    active = total if strategy == "active" else 1
+    if strategy == "mixed" and total > 1:
+        active = used[0].integer("active", 1, total)
+    if problem.spec.kind == "rate":
+        return Choice(tuple(counts), strategy, active, (), *_rates(problem, first, parts[0].is_repairable))
+    return Choice(tuple(counts), strategy, active, activities)
+
+
+def _from_json(source: str, text: str) -> Table:
+    try:
+        return _from_data(source, json.loads(text, parse_constant=lambda _: None))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{source} is not valid JSON: {error}.") from None
+
+
+def _from_data(source: str, data: Any) -> Table:
+    """A list of rows, or what `solve` prints: one record with its design inside."""
+    records = data if isinstance(data, list) else [data]
+    if records and isinstance(records[0], dict) and "design" in records[0]:
+        if len(records) > 1:
+            raise InputError(f"{source} holds {len(records)} designs; evaluate takes one.")
+        inner = records[0]["design"] or []
+        return _from_json(source, inner) if isinstance(inner, str) else _from_data(source, inner)
+    return table_from_records(source, records)
+
+
+def _design_table(design: Any) -> Table:
+    if hasattr(design, "to_dict"):
+        design = design.to_dict("records")
+    if isinstance(design, str) and design.lstrip().startswith("[{"):
+        return _from_json("the design", design)
+    if not isinstance(design, str | os.PathLike):
+        return _from_data("the design", design)
+    path = Path(os.path.expanduser(design))
+    content = read_bytes(path, limits.TABLE_BYTES)
+    is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf"))
+    text = "" if is_workbook else decode(content, path).lstrip()
+    if text.startswith(("[", "{")):
+        return _from_json(str(path), text)
+    table = parse_table(content, path, ["subsystem", "design"])
+    if table.index("subsystem") is None:
+        return _from_data(str(path), [{"design": row.text("design")} for row in table.rows])
+    return table
+
+
+def read_design(problem: Problem, design: Any) -> Design:
+    """From a file, JSON text, a list of records or a DataFrame."""
+    table = _design_table(design)
+    table.expect(("subsystem", "n"), ("type", "strategy", *problem.activities))
+    table.expect_unscaled(_RATES)
+    table.learn_decimal_mark(_RATES)
+    rows: dict[str, list[Row]] = {name: [] for name in problem.subsystems}
+    for name, row in named_rows(table):
+        if name not in rows:
+            raise row.error("subsystem", unknown("subsystem", name, rows).rstrip("."))
+        rows[name].append(row)
+    if missing := [name for name in rows if not rows[name]]:
+        raise InputError(f"{table.source} has no row for subsystem {', '.join(map(repr, missing[:24]))}.")
+    return [_choice(problem, i, group) for i, group in enumerate(rows.values())]

@@ -1,0 +1,77 @@
+"""Binary decision diagrams of monotone structures (Bryant 1986)."""
+
+import numpy as np
+
+from rrap_hpc import limits
+
+FAILED, WORKING = 0, 1
+_ADVICE = "Describe the structure as nested blocks, or merge subsystems."
+
+
+class Diagram:
+    """A shared pool of nodes (level, if failed, if working). Level 0 is tested first."""
+
+    def __init__(self, levels: int) -> None:
+        self._nodes = [(levels, FAILED, FAILED), (levels, WORKING, WORKING)]
+        self._unique: dict[tuple[int, int, int], int] = {}
+        self._results: dict[tuple[int, int, int], int] = {}
+
+    def node(self, level: int, low: int = FAILED, high: int = WORKING) -> int:
+        if low == high:
+            return low
+        key = (level, low, high)
+        if key not in self._unique:
+            self._unique[key] = len(self._nodes)
+            self._nodes.append(key)
+        return self._unique[key]
+
+    def both(self, a: int, b: int) -> int:
+        return self._combine(FAILED, a, b)
+
+    def either(self, a: int, b: int) -> int:
+        return self._combine(WORKING, a, b)
+
+    def _known(self, decisive: int, a: int, b: int) -> int | None:
+        if decisive in (a, b):
+            return decisive
+        if a == b or min(a, b) <= WORKING:
+            return max(a, b)
+        return self._results.get((decisive, min(a, b), max(a, b)))
+
+    def _combine(self, decisive: int, first: int, second: int) -> int:
+        # An explicit stack, since a diagram can be deeper than Python's recursion limit.
+        pending = [(first, second)]
+        while (result := self._known(decisive, first, second)) is None:
+            a, b = pending[-1]
+            level = min(self._nodes[a][0], self._nodes[b][0])
+            branches = [self._nodes[x][1:] if self._nodes[x][0] == level else (x, x) for x in (a, b)]
+            lows, highs = zip(*branches, strict=True)
+            low, high = self._known(decisive, *lows), self._known(decisive, *highs)
+            if low is None or high is None:
+                pending.append(lows if low is None else highs)
+                continue
+            self._results[decisive, min(a, b), max(a, b)] = self.node(level, low, high)
+            pending.pop()
+            limits.check(len(self._results), limits.STRUCTURE_STEPS, "steps to compile the structure", _ADVICE)
+        return result
+
+    def at_least(self, needed: int, children: list[int]) -> int:
+        """Works when `needed` of the children do: series for all, parallel for one."""
+        enough = [WORKING] + [FAILED] * needed
+        for seen, child in enumerate(reversed(children), 1):
+            for k in range(min(needed, seen), max(0, needed - (len(children) - seen) - 1), -1):
+                enough[k] = self.either(enough[k], self.both(child, enough[k - 1]))
+        return enough[needed]
+
+    def flatten(self, root: int) -> np.ndarray:
+        """Rows (level, if failed, if working), deepest level first; row k is node k + 2."""
+        found, pending = {FAILED: None, WORKING: None}, [root]
+        while pending:
+            if (node := pending.pop()) not in found:
+                found[node] = None
+                pending.extend(self._nodes[node][1:])
+        limits.check(len(found) - 2, limits.STRUCTURE_NODES, "nodes in the compiled structure", _ADVICE)
+        inner = sorted([*found][2:], key=lambda node: -self._nodes[node][0])
+        number = {node: k for k, node in enumerate([FAILED, WORKING, *inner])}
+        rows = (self._nodes[node] for node in inner)
+        return np.array([(level, number[low], number[high]) for level, low, high in rows], np.uint32)

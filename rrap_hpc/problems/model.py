@@ -1,0 +1,54 @@
+"""A problem as arrays: genes in, loss and resource use out."""
+
+import functools
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from rrap_hpc.messages import announce_compiling
+from rrap_hpc.problems.designs import Design
+from rrap_hpc.problems.problem import Problem
+from rrap_kernels.jit import Compiler
+from rrap_kernels.ledger import IS_INTEGER, LOWER, UPPER
+
+Compiler.on_compile = announce_compiling
+
+# Fewer designs than this are not worth waking a thread for.
+DESIGNS_PER_THREAD = 8192
+
+
+class Model(ABC):
+    """`roles` names each gene and `owners` gives its subsystem; rrap_kernels.ledger has the layout
+    of `bounds`, `limits` and an evaluation."""
+
+    bounds: np.ndarray
+    roles: np.ndarray
+    owners: np.ndarray
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.limits = np.array([problem.capacity, 1 / problem.limits])
+        self.nodes = problem.structure.nodes
+
+    @abstractmethod
+    def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
+        """For a C-contiguous float64 array (designs, genes). Genes are clipped and rounded."""
+
+    @abstractmethod
+    def design(self, genes: np.ndarray) -> Design:
+        """The design that one row of genes stands for."""
+
+    def repair(self, genes: np.ndarray) -> np.ndarray:
+        clipped = np.minimum(np.maximum(genes, self.bounds[LOWER]), self.bounds[UPPER])
+        return np.where(self.bounds[IS_INTEGER], np.rint(clipped), clipped)
+
+
+@functools.lru_cache(maxsize=8)
+def model_of(problem: Problem) -> Model:
+    if problem.spec.kind == "rate":
+        from rrap_hpc.problems.rate_model import RateModel
+
+        return RateModel(problem)
+    from rrap_hpc.problems.catalogue_model import CatalogueModel
+
+    return CatalogueModel(problem)

@@ -1,0 +1,48 @@
+"""Results that the literature reports for a problem, kept as printed."""
+
+from typing import NamedTuple
+
+from rrap_hpc.reading.tables import Row, Table
+
+
+class Published(NamedTuple):
+    """`design` has a printed list for each design column. `excluded` says why it is no yardstick."""
+
+    source: str
+    value: float
+    printed: str
+    limits: dict[str, float]
+    design: dict[str, list[str]]
+    slack: dict[str, float]
+    overrides: dict[str, str]
+    excluded: str
+
+
+def _pairs(row: Row, column: str) -> dict[str, str]:
+    pairs = [item.partition("=") for item in row.text(column).split(";") if item.strip()]
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def _numbers(row: Row, column: str) -> dict[str, float]:
+    try:
+        return {key: float(value) for key, value in _pairs(row, column).items()}
+    except ValueError:
+        raise row.error(column, "expected the form 'weight=170; cost=130'") from None
+
+
+def read_published(table: Table) -> list[Published]:
+    table.expect(("source", "value"))
+    table.learn_decimal_mark(["value"])
+    return [
+        Published(
+            row.text("source"),
+            row.positive("value"),
+            row.text("value"),
+            _numbers(row, "limits"),
+            {key: value.split() for key, value in _pairs(row, "design").items()},
+            _numbers(row, "slack"),
+            _pairs(row, "overrides"),
+            row.text("excluded"),
+        )
+        for row in table.rows
+    ]

@@ -1,0 +1,143 @@
+"""A rate problem as arrays. Its genes are the failure rates, the counts, then any repair rates."""
+
+import math
+
+import numpy as np
+
+from rrap_hpc.problems.curves import assembly_curves
+from rrap_hpc.problems.designs import Choice, Design
+from rrap_hpc.problems.laws import Assembly, Law, Switching
+from rrap_hpc.problems.model import DESIGNS_PER_THREAD, Model
+from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.quadrature import mttf_nodes
+from rrap_hpc.problems.usage import price, price_law, rate_usage
+from rrap_kernels import rate
+from rrap_kernels.ledger import THRESHOLD, USAGE
+from rrap_kernels.simd import LANES
+from rrap_kernels.threads import share
+
+
+def _series_length(mean: float, most: int) -> int:
+    """How many Poisson terms leave out less than 1e-17 of the tail from `most` on."""
+    terms, size = max(most, int(mean)), 1.0
+    while size > 1e-17:
+        terms += 1
+        size *= mean / terms
+    return terms
+
+
+def _time_table(times: np.ndarray, weights: np.ndarray, fastest: float, most: int, switch: Switching) -> np.ndarray:
+    saturation = most + 10 * math.sqrt(most) + 40
+    terms = [_series_length(min(fastest * time, saturation), most) for time in times]
+    events = np.arange(max(terms) + 2)
+    coefficients = np.cumprod(np.append(1.0, rate.SERIES_SCALE / events[1:]))
+    table = np.zeros((len(times), rate.SERIES + 2 * len(events)))
+    table[:, rate.TIME], table[:, rate.WEIGHT] = times, weights
+    table[:, rate.TERMS], table[:, rate.SATURATION] = terms, saturation
+    table[:, rate.SERIES :: 2] = coefficients
+    miss = switch.miss_given_events(events[:most], 1, times).T
+    table[:, rate.SERIES + 1 : rate.SERIES + 2 * most : 2] = miss * coefficients[:most]
+    return table
+
+
+class RateModel(Model):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        parts = [part for (part,) in problem.parts]
+        size, self.cost = len(parts), problem.resources.index("cost")
+        cheapest = [
+            price(problem, part, part.values["failure_rate_max"], part.values.get("repair_rate_min", 1))
+            for part in parts
+        ]
+        least = [rate_usage(problem, part, problem.possible_counts, unit) for part, unit in zip(parts, cheapest, strict=True)]
+        most = problem.most_parts(np.array(least))
+        counts = np.arange(max(most) + 1)
+        self.by_count = np.stack([rate_usage(problem, part, counts).T for part in parts], axis=1).copy()
+
+        self.laws = np.zeros((size, rate.LAW_COLUMNS))
+        repairable = [i for i, part in enumerate(parts) if part.is_repairable]
+        for law, part, top in zip(self.laws, parts, most, strict=True):
+            law[[rate.COUNT_MIN, rate.COUNT_MAX]] = problem.spec.redundancy.min, top
+            law[rate.FAILURE_MIN : rate.REPAIR_MAX + 1] = [
+                part.values.get(f"{key}_rate_{end}", 1.0) for key in ("failure", "repair") for end in ("min", "max")
+            ]
+            law[rate.FAILURE_PRICE : rate.REPAIR_POWER + 1] = price_law(problem, part)
+        self.laws[repairable, rate.REPAIR_GENE] = 2 * size + np.arange(len(repairable))
+        self.laws[:, rate.REPAIR_HORIZON] = min(problem.repair_horizon, 1e100)
+        self.laws[:, rate.MAY_BE_ACTIVE] = "active" in problem.spec.redundancy.strategies
+        self.laws[:, rate.MAY_BE_COLD] = "cold" in problem.spec.redundancy.strategies
+
+        self.owners = np.array([*range(size), *range(size), *repairable])
+        self.roles = np.repeat(["failure_rate", "n", "repair_rate"], [size, size, len(repairable)])
+        first_column = np.repeat([rate.FAILURE_MIN, rate.COUNT_MIN, rate.REPAIR_MIN], [size, size, len(repairable)])
+        lower, upper = (self.laws[self.owners, first_column + end] for end in (0, 1))
+        self.bounds = np.array([lower, upper, self.roles == "n"])
+        if (self.laws[:, rate.FAILURE_POWER] * (lower < upper)[:size]).any():
+            # Searches press free rates against the limit; keep their slack from printing below 0.
+            self.limits[THRESHOLD, self.cost] = problem.limits[self.cost] * (1 - 1e-14)
+
+        times, weights = np.array([problem.spec.mission_time or 1.0]), np.zeros(1)
+        if problem.objective == "mttf":
+            times, weights = self._mttf_nodes(most)
+        fastest = self.laws[:, rate.FAILURE_MAX].max()
+        self.times = _time_table(times, weights, fastest, max(most), problem.switch)
+
+    def _mttf_nodes(self, most: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        problem, random = self.problem, np.random.default_rng(0)
+        low, high = self.laws[:, rate.FAILURE_MIN], self.laws[:, rate.FAILURE_MAX]
+        shares = np.linspace(0, 1, 7)
+        rates = high * (low / high) ** np.vstack([shares[:, None] + 0 * low, random.random((5, len(low)))])
+
+        def survival(times: np.ndarray) -> np.ndarray:
+            curves = [
+                [
+                    assembly_curves(self._assembly(strategy, n, failure_rate), problem.switch, times)[1]
+                    for n, failure_rate in zip(counts, row, strict=True)
+                ]
+                for row in rates
+                for counts in (most, [problem.spec.redundancy.min] * len(most))
+                for strategy in problem.spec.redundancy.strategies
+            ]
+            return problem.structure.probability(np.swapaxes(curves, 0, 1), False)
+
+        laws = [(Law(1 / failure_rate), max(most)) for failure_rate in (low.min(), high.max())]
+        return mttf_nodes(laws, len(most), survival)
+
+    @staticmethod
+    def _assembly(strategy: str, count: int, failure_rate: float) -> Assembly:
+        active = count if strategy == "active" else 1
+        return Assembly(((Law(1 / failure_rate), active),), count - active)
+
+    def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
+        designs = len(genes)
+        if designs < LANES:
+            padded = np.ones((LANES, genes.shape[1]))
+            padded[:designs] = genes
+            return self.evaluate(padded, by_subsystem)[:, :designs].copy()
+        out = np.empty((USAGE + len(self.by_count) + by_subsystem * len(self.laws), designs))
+        tables = self.laws, self.by_count, self.cost, self.limits, self.times, self.nodes
+        if designs < 2 * DESIGNS_PER_THREAD:
+            rate.evaluate_rates(genes, out, 0, designs, *tables)
+        else:
+            share(lambda a, b: rate.evaluate_rates(genes, out, a, b, *tables), designs, DESIGNS_PER_THREAD)
+        return out
+
+    def _strategy(self, count: int, failure_rate: float) -> str:
+        strategies = self.problem.spec.redundancy.strategies
+        if len(strategies) == 1:
+            return strategies[0]
+        switch, times = self.problem.switch, self.times[:, rate.TIME]
+        return min(
+            strategies,
+            key=lambda name: assembly_curves(self._assembly(name, count, failure_rate), switch, times)[0][0],
+        )
+
+    def design(self, genes: np.ndarray) -> Design:
+        values, size, design = self.repair(genes).tolist(), len(self.laws), []
+        for i, repair_gene in enumerate(self.laws[:, rate.REPAIR_GENE].tolist()):
+            count = int(values[size + i])
+            strategy = "active" if repair_gene else self._strategy(count, values[i])
+            repair_rate = values[int(repair_gene)] if repair_gene else math.nan
+            active = count if strategy == "active" else 1
+            design.append(Choice((count,), strategy, active, (), values[i], repair_rate))
+        return design

@@ -1,0 +1,209 @@
+"""Compile a structure, given as blocks, paths or edges, into one flat program."""
+
+import functools
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rrap_hpc import limits
+from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.problems.diagram import FAILED, WORKING, Diagram
+from rrap_hpc.reading.text import clean
+
+_BLOCKS = ("series", "parallel", "k_out_of_n", "paths", "edges")
+_ENDS = {
+    "source": ("source", "in", "input", "start", "s"),
+    "sink": ("sink", "out", "output", "end", "t"),
+}
+
+Block = tuple[int, list[Any]]  # How many children must work, and the children: names or blocks.
+Arc = tuple[str, str, str | None]  # From, to, and the subsystem that must work, if any.
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """`nodes` is the program of rrap_kernels.structure; it tests subsystems in `order`."""
+
+    nodes: np.ndarray
+    order: tuple[int, ...]
+
+    @property
+    def is_series(self) -> bool:
+        return len(self.nodes) == len(self.order) and not self.nodes[:, 1].any()
+
+    def probability(self, subsystems: np.ndarray, of_failure: bool) -> np.ndarray:
+        """System unreliability from subsystem unreliabilities (first axis), or the reverse."""
+        values: list[Any] = [float(of_failure), float(not of_failure)]
+        for subsystem, failed, working in self.nodes.tolist():
+            high, low = (failed, working) if of_failure else (working, failed)
+            values.append(values[low] + subsystems[subsystem] * (values[high] - values[low]))
+        return values[-1]
+
+
+def as_text(description: Any, depth: int = 0) -> Any:
+    """The description with every scalar as text, so that 1 and '1' name one subsystem."""
+    limits.check(depth, limits.NESTING, "levels of nesting in the structure")
+    if isinstance(description, dict):
+        return {clean(key): as_text(value, depth + 1) for key, value in description.items()}
+    if isinstance(description, list | tuple):
+        return [as_text(item, depth + 1) for item in description]
+    return clean(description)
+
+
+def _members(value: Any, key: str) -> list[Any]:
+    if not isinstance(value, list) or not value:
+        raise InputError(f"structure: {key} needs a list with at least one entry, not {value!r}.")
+    return value
+
+
+def _expect_keys(description: dict[str, Any], valid: tuple[str, ...]) -> None:
+    for key in description:
+        if key not in valid:
+            raise InputError(f"structure: {unknown('key', key, valid)}")
+
+
+def _block(description: Any) -> Block | str:
+    if isinstance(description, str):
+        return description
+    if isinstance(description, dict) and "k" in description:
+        _expect_keys(description, ("k", "of"))
+        children = [*map(_block, _members(description.get("of"), "of"))]
+        if description["k"] not in [str(k + 1) for k in range(len(children))]:
+            raise InputError(f"structure: k must be from 1 to {len(children)}, not {description['k']}.")
+        return int(description["k"]), children
+    if isinstance(description, dict):
+        _expect_keys(description, _BLOCKS)
+    if not isinstance(description, dict) or len(description) != 1 or "edges" in description:
+        raise InputError(
+            "structure: a block is a subsystem's name, or one of series, parallel, k_out_of_n or "
+            f"paths with its members, not {str(description)[:80]}."
+        )
+    ((key, value),) = description.items()
+    if key == "k_out_of_n":
+        if not isinstance(value, dict) or "k" not in value:
+            raise InputError("structure: write k_out_of_n as {k: 2, of: [a, b, c]}.")
+        return _block(value)
+    if key == "paths":
+        return 1, [_block({"series": _members(path, "a path")}) for path in _members(value, key)]
+    children = [*map(_block, _members(value, key))]
+    return len(children) if key == "series" else 1, children
+
+
+def _leaves(block: Block | str) -> Iterator[str]:
+    if isinstance(block, str):
+        yield block
+    else:
+        for child in block[1]:
+            yield from _leaves(child)
+
+
+def _end(description: dict[str, Any], key: str, points: list[str], names: tuple[str, ...]) -> str:
+    usual = [point for point in points if point.lower() in _ENDS[key] and point not in names]
+    end = description.get(key) or (usual[0] if len(usual) == 1 else None)
+    if end not in points:
+        raise InputError(f"structure: set {key} to one of the edges' points: {', '.join(points[:24])}.")
+    return str(end)
+
+
+def _network(description: dict[str, Any], names: tuple[str, ...]) -> tuple[list[Arc], str, str]:
+    """Edges [from, to] are arrows between subsystems; [from, to, subsystem] are two-way links."""
+    _expect_keys(description, ("edges", "source", "sink", "directed"))
+    edges = description["edges"]
+    if isinstance(edges, dict):
+        edges = [[*_members(ends, name), name] for name, ends in edges.items()]
+    edges = [_members(edge, "an edge") for edge in _members(edges, "edges")]
+    if {len(edge) for edge in edges} not in ({2}, {3}) or not all(
+        isinstance(point, str) for edge in edges for point in edge
+    ):
+        raise InputError("structure: edges are all [from, to], or all [from, to, subsystem].")
+    are_links = len(edges[0]) == 3
+    directed = str(description.get("directed", not are_links)).lower()
+    if directed not in ("true", "false"):
+        raise InputError(f"structure: directed is true or false, not {directed!r}.")
+    points = [*dict.fromkeys(point for edge in edges for point in edge[:2])]
+    source, sink = (_end(description, key, points, () if are_links else names) for key in _ENDS)
+    if directed == "false":
+        edges = edges + [[edge[1], edge[0], *edge[2:]] for edge in edges]
+    if are_links:
+        return [(start, stop, name) for start, stop, name in edges], source, sink
+    junctions = {source, sink}.difference(names)
+    arcs: list[Arc] = [(start, stop, None if stop in junctions else stop) for start, stop in edges]
+    return [("", source, None if source in junctions else source), *arcs], "", sink
+
+
+def _outward(arcs: list[Arc], source: str) -> list[Arc]:
+    """The arcs that the source reaches, nearest first, which keeps the diagram narrow."""
+    leaving = defaultdict(list)
+    for arc in arcs:
+        leaving[arc[0]].append(arc)
+    points, ordered = [source], []
+    for point in points:
+        for arc in leaving.pop(point, []):
+            ordered.append(arc)
+            points.append(arc[1])
+    return ordered
+
+
+def _connection(diagram: Diagram, arcs: list[Arc], source: str, sink: str, level: dict[str, int]) -> int:
+    reaches_sink = defaultdict(lambda: FAILED, {sink: WORKING})
+    changed = True
+    while changed:
+        changed = False
+        for start, stop, name in reversed(arcs):
+            usable = WORKING if name is None else diagram.node(level[name])
+            better = diagram.either(reaches_sink[start], diagram.both(usable, reaches_sink[stop]))
+            changed |= better != reaches_sink[start]
+            reaches_sink[start] = better
+    return reaches_sink[source]
+
+
+def _levels(used: list[str], names: tuple[str, ...]) -> dict[str, int]:
+    level = {name: k for k, name in enumerate(dict.fromkeys(used))}
+    for name in level:
+        if name not in names:
+            raise InputError(f"structure: {unknown('subsystem', name, names)}")
+    if unused := [name for name in names if name not in level]:
+        raise InputError(f"structure: it leaves out the subsystems {', '.join(map(repr, unused[:24]))}.")
+    return level
+
+
+@functools.lru_cache(maxsize=32)
+def _compile(text: str, names: tuple[str, ...]) -> Structure:
+    description, diagram = json.loads(text), Diagram(len(names))
+    if isinstance(description, str):
+        if description not in ("series", "parallel"):
+            raise InputError(unknown("structure", description, ("series", "parallel")))
+        description = {description: [*names]}
+    if isinstance(description, dict) and "edges" in description:
+        arcs, source, sink = _network(description, names)
+        _levels([name for _, _, name in arcs if name is not None], names)
+        arcs = _outward(arcs, source)
+        if not any(stop == sink for _, stop, _ in arcs):
+            raise InputError(f"structure: no route leads from the source to {sink!r}.")
+        level = _levels([name for _, _, name in arcs if name is not None], names)
+        root = _connection(diagram, arcs, source, sink, level)
+        if idle := set(level.values()).difference(diagram.flatten(root).reshape(-1, 3)[:, 0]):
+            name = [*level][min(idle)]
+            raise InputError(f"structure: no route from source to sink needs {name!r}.")
+    else:
+        top = _block(description)
+        level = _levels([*_leaves(top)], names)
+
+        def build(block: Block | str) -> int:
+            if isinstance(block, str):
+                return diagram.node(level[block])
+            return diagram.at_least(block[0], [*map(build, block[1])])
+
+        root = build(top)
+    order = tuple(names.index(name) for name in level)
+    nodes = diagram.flatten(root)
+    nodes[:, 0] = np.array(order)[nodes[:, 0]]
+    return Structure(nodes, order)
+
+
+def compile_structure(description: Any, names: tuple[str, ...]) -> Structure:
+    return _compile(json.dumps(as_text(description), sort_keys=True), names)

@@ -1,0 +1,1 @@
+"""Read what users write: text, YAML, tables and command-line overrides."""

@@ -1,0 +1,55 @@
+"""Numbers as people type them: decimal commas, grouped digits, percentages and currency signs."""
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+_DECORATION = re.compile(r"^(?:[$€£¥]|EUR|USD|GBP|CHF) ?| ?(?:[$€£¥%]|EUR|USD|GBP|CHF)$")
+_SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?")
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    plain = rf"(?:\d+[{decimal}]?\d*|[{decimal}]\d+)(?:[eE][+-]?\d{{1,4}})?"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+(?:[{decimal}]\d+)?"
+    return re.compile(rf"[+-]?(?:{plain}|{grouped})", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def _readings(text: str) -> dict[str, Decimal]:
+    """The value under each decimal mark that the text allows."""
+    text = _DECORATION.sub("", text.replace("−", "-"))
+    if _SPACED.fullmatch(text):
+        text = re.sub("[ '’]", "", text)
+    return {
+        mark: Decimal(text.replace("," if mark == "." else ".", "").replace(mark, "."))
+        for mark, pattern in _PATTERNS.items()
+        if len(text) < 100 and pattern.fullmatch(text)
+    }
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell leaves in no doubt."""
+    marks: set[str] = set()
+    for cell in cells:
+        if ("." in cell or "," in cell) and len(readings := _readings(cell)) == 1:
+            marks.update(readings)
+    return marks
+
+
+def parse_number(text: str, marks: set[str], percent: bool = False) -> float:
+    """Raises ValueError with the reason. `marks` are the decimal marks that the file uses."""
+    readings = _readings(text)
+    if not readings:
+        raise ValueError(f"{text!r} is not a number")
+    if len(set(readings.values())) > 1:
+        if len(marks) != 1:
+            low, high = sorted(readings.values())
+            raise ValueError(f"{text!r} could be {low} or {high}; write {low}0 or {high}")
+        readings = {mark: readings[mark] for mark in marks}
+    value = next(iter(readings.values()))
+    number = float(value / 100 if percent or text.endswith("%") else value)
+    if abs(number) == float("inf"):
+        raise ValueError(f"{text!r} is too large")
+    return number
