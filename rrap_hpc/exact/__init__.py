@@ -1,0 +1,1 @@
+"""Solvers that prove an optimum, or bound it. None of them reads a published result."""

@@ -31,14 +31,23 @@ class CatalogueModel(Model):
         self.usage = np.concatenate([options.usage() for options in self.options])
         self._encode()
         self.is_mttf = problem.objective == "mttf"
-        times, weights = np.array([problem.spec.mission_time or 1.0]), np.ones(1)
         if self.is_mttf:
             times, weights = self._mttf_nodes()
-            padding = (0, -len(times) % LANES)
-            times, weights = np.pad(times, padding, "edge"), np.pad(weights, padding)
+            curves = self._curves(times)
+            self.option_loss = -(curves[1] * weights).sum(axis=1)
+            # Past the end of the longest-lived system, nodes only cost time.
+            best, worst = (
+                weights * problem.structure.probability(extreme.reduceat(curves[1], self.starts[:-1]), False)
+                for extreme in (np.maximum, np.minimum)
+            )
+            needed = np.flatnonzero(best > 1e-14 * worst.sum())[-1] + 1
+            padding = (0, -needed % LANES)
+            weights, curves = np.pad(weights[:needed], padding), np.pad(curves[..., :needed], [(0, 0), (0, 0), padding])
+        else:
+            weights, curves = np.ones(1), self._curves(np.array([problem.spec.mission_time or 1.0]))
+            self.option_loss = curves[0, :, 0].copy()
         self.weights = weights[None]
-        self.fails, self.works = map(np.ascontiguousarray, self._curves(times))
-        self.option_loss = -(self.works * weights).sum(axis=1) if self.is_mttf else self.fails[:, 0].copy()
+        self.fails, self.works = map(np.ascontiguousarray, curves)
 
     def _encode(self) -> None:
         problem = self.problem

@@ -1,5 +1,6 @@
 """A rate problem as arrays. Its genes are the failure rates, the counts, then any repair rates."""
 
+import copy
 import math
 
 import numpy as np
@@ -121,6 +122,16 @@ class RateModel(Model):
         else:
             share(lambda a, b: rate.evaluate_rates(genes, out, a, b, *tables), designs, DESIGNS_PER_THREAD)
         return out
+
+    def alone(self, subsystem: int, node: int = 0) -> "RateModel":
+        """One subsystem's unreliability at one time, for the genes (λ, n, μ). It only evaluates."""
+        model, own = copy.copy(self), slice(subsystem, subsystem + 1)
+        model.laws, model.by_count = self.laws[own].copy(), self.by_count[:, own].copy()
+        model.laws[:, rate.REPAIR_GENE] = 2 * model.laws[:, rate.REPAIR_GENE].astype(bool)
+        model.times = self.times[node : node + 1].copy()
+        model.times[:, rate.WEIGHT] = 0
+        model.nodes = np.array([[0, 0, 1]], np.uint32)
+        return model
 
     def _strategy(self, count: int, failure_rate: float) -> str:
         strategies = self.problem.spec.redundancy.strategies

@@ -1,0 +1,127 @@
+"""Genetic operators. Populations are (designs, genes), fitness is minimised, and rows 2k and
+2k + 1 are a pair. `owners` gives each gene's subsystem."""
+
+import numpy as np
+
+from rrap_kernels.jit import inline, kernel
+from rrap_kernels.ledger import IS_INTEGER, LOWER, UPPER, repaired
+from rrap_kernels.streams import below, bits, uniform
+
+
+@inline
+def random_gene(bounds: np.ndarray, gene: int, stream: np.ndarray) -> float:
+    span = bounds[UPPER, gene] - bounds[LOWER, gene] + bounds[IS_INTEGER, gene]
+    offset = uniform(stream) * span
+    return bounds[LOWER, gene] + (np.floor(offset) if bounds[IS_INTEGER, gene] else offset)
+
+
+@kernel
+def tournament(fitness: np.ndarray, entrants: int, stream: np.ndarray) -> np.ndarray:
+    """As many winners as there are designs."""
+    winners = np.empty(len(fitness), np.int64)
+    for k in range(len(fitness)):
+        winner = below(stream, len(fitness))
+        for _ in range(entrants - 1):
+            rival = below(stream, len(fitness))
+            winner = rival if fitness[rival] < fitness[winner] else winner
+        winners[k] = winner
+    return winners
+
+
+@kernel
+def exchange(parents: np.ndarray, swapped: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    """Children of pairs that exchange the subsystems marked in `swapped` (pairs, subsystems)."""
+    children = np.empty(parents.shape)
+    for pair in range(len(parents) // 2):
+        for gene in range(parents.shape[1]):
+            a, b = parents[2 * pair, gene], parents[2 * pair + 1, gene]
+            swap = swapped[pair, owners[gene]]
+            children[2 * pair, gene], children[2 * pair + 1, gene] = (b, a) if swap else (a, b)
+    return children
+
+
+@kernel
+def uniform_crossover(parents: np.ndarray, stream: np.ndarray) -> np.ndarray:
+    children, mask = np.empty(parents.shape), np.uint64(0)
+    for pair in range(len(parents) // 2):
+        for gene in range(parents.shape[1]):
+            mask = mask >> np.uint64(1) if gene % 64 else bits(stream)
+            swap = np.int64(mask & np.uint64(1))
+            children[2 * pair, gene] = parents[2 * pair + swap, gene]
+            children[2 * pair + 1, gene] = parents[2 * pair + 1 - swap, gene]
+    return children
+
+
+@kernel
+def move_toward(
+    designs: np.ndarray, targets: np.ndarray, which: np.ndarray, reach: float, bounds: np.ndarray, stream: np.ndarray
+) -> np.ndarray:
+    """x + rand × reach × (target − x) for design k and target which[k], with a rand per gene."""
+    moved = np.empty(designs.shape)
+    for k in range(len(designs)):
+        for gene in range(designs.shape[1]):
+            x = designs[k, gene]
+            step = uniform(stream) * reach * (targets[which[k], gene] - x)
+            moved[k, gene] = repaired(x + step, bounds, gene)
+    return moved
+
+
+@kernel
+def redraw(
+    designs: np.ndarray, eligible: np.ndarray, owners: np.ndarray, rate: float, bounds: np.ndarray, stream: np.ndarray
+) -> np.ndarray:
+    """Redraw, each with chance `rate`, the genes of `eligible` (designs, subsystems), in place.
+
+    Returns which designs changed.
+    """
+    changed = np.empty(len(designs), np.bool_)
+    for k in range(len(designs)):
+        changed[k] = False
+        for gene in range(designs.shape[1]):
+            if eligible[k, owners[gene]] and uniform(stream) < rate:
+                value = random_gene(bounds, gene, stream)
+                changed[k] |= value != designs[k, gene]
+                designs[k, gene] = value
+    return changed
+
+
+@kernel
+def step_or_replace(
+    designs: np.ndarray, is_count: np.ndarray, spared: np.ndarray, rate: float, bounds: np.ndarray, stream: np.ndarray
+) -> np.ndarray:
+    """With chance `rate`, step a count by ±1, or give another gene a different value, in place.
+
+    Returns which designs changed; `spared` ones never do.
+    """
+    changed = np.empty(len(designs), np.bool_)
+    for k in range(len(designs)):
+        changed[k] = False
+        for gene in range(0 if spared[k] else designs.shape[1]):
+            lower, upper, x = bounds[LOWER, gene], bounds[UPPER, gene], designs[k, gene]
+            if uniform(stream) >= rate or lower == upper:
+                continue
+            if is_count[gene]:
+                x += 1 if x == lower or (x < upper and uniform(stream) < 0.5) else -1
+            else:
+                other = lower + below(stream, int(upper - lower))
+                x = other + (other >= x)
+            designs[k, gene], changed[k] = x, True
+    return changed
+
+
+@kernel
+def best_two(fitness: np.ndarray) -> np.ndarray:
+    """For `fitness` (broods, 2 × pairs), the flat indices of each pair's two best over all broods."""
+    broods, width = fitness.shape
+    chosen = np.empty(width, np.int64)
+    for pair in range(0, width, 2):
+        first = second = -1
+        best = runner_up = np.inf
+        for brood in range(broods):
+            for k in range(pair, pair + 2):
+                if first < 0 or fitness[brood, k] < best:
+                    second, runner_up, first, best = first, best, brood * width + k, fitness[brood, k]
+                elif second < 0 or fitness[brood, k] < runner_up:
+                    second, runner_up = brood * width + k, fitness[brood, k]
+        chosen[pair], chosen[pair + 1] = first, second
+    return chosen

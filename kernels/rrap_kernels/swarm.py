@@ -1,0 +1,44 @@
+"""The move of the improved particle swarm (Wu, Gao, Zou and Li 2011)."""
+
+import numpy as np
+
+from rrap_kernels.genetic import random_gene
+from rrap_kernels.jit import kernel
+from rrap_kernels.ledger import repaired
+from rrap_kernels.streams import uniform
+
+
+@kernel
+def remember(positions: np.ndarray, fitness: np.ndarray, bests: np.ndarray, best_fitness: np.ndarray) -> int:
+    """Update each particle's own best, and return the particle that holds the swarm's."""
+    leader = 0
+    for k in range(len(positions)):
+        if fitness[k] < best_fitness[k]:
+            best_fitness[k] = fitness[k]
+            for gene in range(positions.shape[1]):
+                bests[k, gene] = positions[k, gene]
+        leader = k if best_fitness[k] < best_fitness[leader] else leader
+    return leader
+
+
+@kernel
+def fly(
+    positions: np.ndarray,
+    bests: np.ndarray,
+    leader: int,
+    own_chance: float,
+    reach: float,
+    mutation_rate: float,
+    bounds: np.ndarray,
+    stream: np.ndarray,
+) -> None:
+    """Move each gene toward its own best or the leader's, or else redraw it, in place."""
+    own_threshold = mutation_rate + (1 - mutation_rate) * own_chance
+    for k in range(len(positions)):
+        for gene in range(positions.shape[1]):
+            luck, x = uniform(stream), positions[k, gene]
+            if luck < mutation_rate:
+                positions[k, gene] = random_gene(bounds, gene, stream)
+            else:
+                target = bests[k if luck < own_threshold else leader, gene]
+                positions[k, gene] = repaired(x + uniform(stream) * reach * (target - x), bounds, gene)

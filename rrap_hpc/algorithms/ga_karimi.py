@@ -1,0 +1,79 @@
+"""The genetic algorithm with simulated fitness of Karimi and Najafi (2013)."""
+
+import itertools
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from rrap_hpc import limits
+from rrap_hpc.algorithms.parameters import Generations, Population, Probability, Range
+from rrap_hpc.algorithms.search import Search
+from rrap_hpc.problems.options import enumerate_options
+from rrap_hpc.problems.problem import Problem
+from rrap_kernels import genetic
+
+DEFAULT_BUDGET = None
+KINDS = ("catalogue",)
+FINAL_SAMPLES = 1_000_000
+
+
+def check_problem(problem: Problem, fitness: str, samples: int, **_: Any) -> None:
+    if fitness == "simulated":
+        size = samples * sum(map(len, enumerate_options(problem)))
+        advice = "Lower algorithm.samples, or set algorithm.fitness=exact."
+        limits.check(size, limits.SAMPLED_LIFETIMES, "lifetimes to keep for ga_karimi", advice)
+
+
+def run(
+    search: Search,
+    population: Population,
+    mutation_rate: Probability,
+    patience: Generations,
+    fitness: Literal["simulated", "exact"],
+    samples: Annotated[int, Range(32, 10**7)],
+    severity: Annotated[float, Range(0.1, 10)],
+    threshold_divisor: Annotated[float, Range(0.01, 1000)],
+    cost_decay: Annotated[float, Range(0, 1000)],
+    decay: Annotated[float, Range(0, 1000)],
+    decay_power: Annotated[float, Range(0, 10)],
+) -> None:
+    if fitness == "simulated":
+        search._simulate_objective(samples)
+    bounds, stream, is_count = search._model.bounds, search._stream, search.role == "n"
+    decays = np.array([cost_decay if name == "cost" else decay for name in search.resources])
+    rank_chances = np.cumsum(np.arange(population, 0, -1)) / (population * (population + 1) / 2)  # Eq. 7
+    best_of_all = best_feasible = 0.0
+
+    def score(designs: np.ndarray) -> np.ndarray:
+        """A row per design: its value, then its excess over each limit, relative to that limit."""
+        nonlocal best_of_all, best_feasible
+        result = search.evaluate(designs)
+        value = result.value
+        best_of_all = value.max(initial=best_of_all)
+        best_feasible = value.max(initial=best_feasible, where=result.feasible)
+        return np.column_stack([value, result.violations])
+
+    def ranking(scores: np.ndarray, generation: int) -> np.ndarray:
+        thresholds = 1 / threshold_divisor / (1 + decays * generation**decay_power)  # Eq. 6
+        penalty = ((scores[:, 1:] / thresholds) ** severity).sum(axis=1) * (best_of_all - best_feasible)
+        return (penalty - scores[:, 0]).argsort(kind="stable")  # Eq. 5
+
+    designs = search.sample(population)
+    scores, leader, unchanged = score(designs), None, 0
+    for generation in itertools.count(1):
+        ranks = rank_chances.searchsorted(search.rng.random(population + population % 2))
+        children = genetic.uniform_crossover(designs.take(ranking(scores, generation)[ranks], 0), stream)
+        designs, scores = np.concatenate([designs, children]), np.concatenate([scores, score(children)])
+        survivors = ranking(scores, generation)[:population]
+        designs, scores = designs.take(survivors, 0), scores.take(survivors, 0)
+
+        unchanged = unchanged + 1 if np.array_equal(designs[0], leader) else 0
+        leader = designs[0].copy()
+        if unchanged >= patience and search.budget is None:
+            return
+
+        # Mutation spares the best design and the best feasible one.
+        spared = np.zeros(population, bool)
+        spared[[0, (~scores[:, 1:].any(axis=1)).argmax()]] = True
+        changed = genetic.step_or_replace(designs, is_count, spared, mutation_rate, bounds, stream)
+        scores[changed] = score(designs[changed])

@@ -1,0 +1,236 @@
+"""The one door to the objective, which keeps every comparison fair."""
+
+import itertools
+import sys
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrap_hpc.problems.model import Model
+from rrap_hpc.problems.problem import value_of
+from rrap_kernels import ledger
+from rrap_kernels.ledger import LOSS, USAGE, VIOLATION
+
+
+class BudgetSpent(BaseException):
+    """Ends a run. It is no Exception, so that an algorithm's own error handling lets it pass."""
+
+
+class Evaluation:
+    """What a population scored. Every array has a row per design."""
+
+    __slots__ = ("_model", "_table")
+
+    def __init__(self, table: np.ndarray, model: Model) -> None:
+        self._table, self._model = table, model
+
+    @property
+    def loss(self) -> np.ndarray:
+        """To minimise: unreliability or unavailability, accurate however small, or minus the MTTF."""
+        return self._table[LOSS]
+
+    @property
+    def value(self) -> np.ndarray:
+        """To maximise: the reliability, availability or MTTF."""
+        return value_of(self.loss, self._model.problem.objective)
+
+    @property
+    def violation(self) -> np.ndarray:
+        """The sum of `violations`; 0 for a feasible design."""
+        return self._table[VIOLATION]
+
+    @property
+    def feasible(self) -> np.ndarray:
+        return self.violation == 0
+
+    @property
+    def usage(self) -> np.ndarray:
+        """(designs, resources)"""
+        return self._table[USAGE : USAGE + len(self._model.problem.resources)].T
+
+    @property
+    def violations(self) -> np.ndarray:
+        """(designs, resources): max(0, usage / limit − 1)."""
+        threshold, inverse_limit = self._model.limits
+        return np.maximum(self.usage - threshold, 0) * inverse_limit
+
+    @property
+    def subsystem_value(self) -> np.ndarray:
+        """(designs, subsystems): each subsystem's own reliability, availability or MTTF."""
+        losses = self._table[USAGE + len(self._model.problem.resources) :]
+        if not len(losses):
+            raise ValueError("subsystem_value needs evaluate(..., subsystems=True).")
+        return value_of(losses.T, self._model.problem.objective)
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    copy = array.copy()
+    copy.flags.writeable = False
+    return copy
+
+
+def as_population(population: ArrayLike, genes: int) -> np.ndarray:
+    array = np.ascontiguousarray(population, np.float64)
+    if array.ndim == 1 and len(array) == genes:
+        return array[None]
+    if array.ndim != 2 or array.shape[1] != genes:
+        raise ValueError(f"a population must have the shape (designs, {genes}), not {array.shape}.")
+    return array if array.flags.writeable else array.copy()
+
+
+def nan_error(model: Model, genes: np.ndarray, design: int) -> ValueError:
+    gene = int(np.isnan(genes[design]).argmax())
+    subsystem = model.problem.subsystems[model.owners[gene]]
+    return ValueError(f"design {design}, gene {gene} ({model.roles[gene]} of subsystem {subsystem}) is NaN.")
+
+
+class Space:
+    """A problem's genes and limits."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    @cached_property
+    def lower(self) -> np.ndarray:
+        return _frozen(self._model.bounds[ledger.LOWER])
+
+    @cached_property
+    def upper(self) -> np.ndarray:
+        return _frozen(self._model.bounds[ledger.UPPER])
+
+    @cached_property
+    def integer(self) -> np.ndarray:
+        """Which genes take whole values."""
+        return _frozen(self._model.bounds[ledger.IS_INTEGER] > 0)
+
+    @cached_property
+    def subsystem(self) -> np.ndarray:
+        """Each gene's subsystem, numbered from 0."""
+        return _frozen(self._model.owners)
+
+    @cached_property
+    def role(self) -> np.ndarray:
+        """What each gene decides: n, failure_rate, repair_rate, type, strategy, active or an activity."""
+        return _frozen(self._model.roles)
+
+    @property
+    def resources(self) -> tuple[str, ...]:
+        return self._model.problem.resources
+
+    @cached_property
+    def limits(self) -> np.ndarray:
+        return _frozen(self._model.problem.limits)
+
+    def repair(self, population: ArrayLike) -> np.ndarray:
+        """The genes as `evaluate` reads them: clipped to their bounds, integers rounded."""
+        return self._model.repair(np.asarray(population, np.float64))
+
+
+class Search(Space):
+    """One run's view of a problem. It counts evaluations, ends the run when the budget is spent,
+    and keeps the best feasible design, which is the run's result."""
+
+    def __init__(self, model: Model, seed: int, budget: int | None) -> None:
+        super().__init__(model)
+        self._seed, self._budget, self._spent = seed, budget, 0
+        self._most = sys.maxsize if budget is None else budget
+        self._objective: Any = model
+        self._genes = len(model.roles)
+        self._best = np.full(self._genes + 1, np.inf)
+        self._trace = np.zeros((2, ledger.TRACE_LENGTH))
+        self._generation_share = 0.0
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """The run's random numbers."""
+        return np.random.default_rng(self._seed)
+
+    @cached_property
+    def _stream(self) -> np.ndarray:
+        """The run's random numbers for compiled operators."""
+        return np.random.SeedSequence([self._seed, 1]).generate_state(1, np.uint64)
+
+    @property
+    def budget(self) -> int | None:
+        return self._budget
+
+    @property
+    def evaluations(self) -> int:
+        return self._spent
+
+    @property
+    def remaining(self) -> int:
+        """Evaluations left; with no budget, a number that is never reached."""
+        return self._most - self._spent
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1: the share of the budget spent or, with none, of `generations` done."""
+        return self._spent / self._budget if self._budget else self._generation_share
+
+    @property
+    def best(self) -> np.ndarray | None:
+        """The genes of the best feasible design so far."""
+        return self._model.repair(self._best[:-1]) if self._best[-1] < np.inf else None
+
+    @property
+    def best_loss(self) -> float:
+        """Infinite until a design is feasible."""
+        return float(self._best[-1])
+
+    def generations(self, count: int) -> Iterator[int]:
+        """1, 2, ... `count`; or, when there is a budget, on until it is spent."""
+        for generation in itertools.count(1) if self._budget else range(1, count + 1):
+            if not self.remaining:
+                return
+            self._generation_share = generation / count
+            yield generation
+
+    def sample(self, size: int) -> np.ndarray:
+        """(size, genes), uniform within the bounds and over each integer's values."""
+        genes = self.rng.random((size, self._genes))
+        genes *= self.upper - self.lower + self.integer
+        genes += self.lower - 0.5 * self.integer
+        return self._model.repair(genes)
+
+    def evaluate(self, population: ArrayLike, subsystems: bool = False) -> Evaluation:
+        """Score (designs, genes), one evaluation each. The array is not changed.
+
+        Genes are clipped and rounded; a NaN or a wrong shape is an error. If the budget does not
+        cover every design, the first ones are scored and the run ends.
+        """
+        return Evaluation(self._score(as_population(population, self._genes), subsystems), self._model)
+
+    def _score(self, genes: np.ndarray, subsystems: bool = False) -> np.ndarray:
+        """`evaluate` for compiled operators, whose arrays need no checks: the ledger's table."""
+        if len(genes) > self._most - self._spent:
+            if self.remaining:
+                self._score(genes[: self.remaining])
+            raise BudgetSpent
+        table = self._objective.evaluate(genes, subsystems)
+        incumbent = self._best[-1]
+        flawed = ledger.record(genes, table, self._spent, self._best, self._trace)
+        if flawed >= 0:
+            self._spent += len(genes)  # The designs before it were recorded, so they are paid for.
+            raise nan_error(self._model, genes, flawed)
+        if self._objective is not self._model and self._best[-1] < incumbent:
+            self._trace_exact_loss()
+        self._spent += len(genes)
+        return table
+
+    def _simulate_objective(self, samples: int) -> None:
+        """From now on, score and choose the best by simulation with common random numbers."""
+        from rrap_hpc.problems.catalogue_model import CatalogueModel
+        from rrap_hpc.problems.simulation import SampledModel
+
+        if self._objective is self._model and isinstance(self._model, CatalogueModel):
+            self._objective = SampledModel(self._model, samples, self._seed)
+
+    def _trace_exact_loss(self) -> None:
+        """Traces are compared between algorithms, so they never hold a simulated loss."""
+        *passed, latest = np.flatnonzero(self._trace[0] > self._spent)
+        self._trace[0, passed] = 0
+        self._trace[1, latest] = self._model.evaluate(self._best[None, :-1])[LOSS, 0]

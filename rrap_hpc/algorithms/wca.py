@@ -1,0 +1,80 @@
+"""The water cycle algorithm as adjusted by Juybari, Abouei Ardakan and Davari-Ardakani."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from rrap_hpc.algorithms.fitness import Penalised
+from rrap_hpc.algorithms.parameters import Generations, Penalty, Population, Range
+from rrap_hpc.algorithms.search import Search
+from rrap_kernels.genetic import move_toward
+
+DEFAULT_BUDGET = None
+SEA = 0
+
+
+def check(population: int, leaders: int, **_: Any) -> None:
+    if population < 2 * leaders:
+        raise ValueError(f"population ({population}) must be at least twice leaders ({leaders})")
+
+
+def _stream_counts(value: np.ndarray, streams: int) -> np.ndarray:
+    """Eq. 20, rounded so that the counts add up and every leader has a stream."""
+    shares = np.cumsum(np.maximum(value, 1e-300))
+    return 1 + np.diff(np.rint(shares / shares[-1] * (streams - len(value))), prepend=0).astype(int)
+
+
+def run(
+    search: Search,
+    population: Population,
+    leaders: Annotated[int, Range(1, 1000)],
+    generations: Generations,
+    evaporation_distance: Annotated[float, Range(0, 100)],
+    flow: Annotated[float, Range(0.01, 10)],
+    rain_variance: Annotated[float, Range(0, 100)],
+    penalty: Penalty,
+) -> None:
+    score, bounds, stream = Penalised(search, penalty), search._model.bounds, search._stream
+    span = np.where(search.upper > search.lower, search.upper - search.lower, 1.0)
+
+    # The best raindrop is the sea, the next are rivers, and the rest are streams of one of these.
+    drops = search.sample(population)
+    first = search.evaluate(drops)
+    fitness = score.of_table(first._table)
+    order = fitness.argsort(kind="stable")
+    order[leaders:] = search.rng.permutation(order[leaders:])
+    drops, fitness = drops[order], fitness[order]
+    counts = _stream_counts(first.value[order[:leaders]], population - leaders)
+    ends = leaders + np.append(0, counts.cumsum())
+    target = np.append(np.full(leaders, SEA), np.arange(leaders).repeat(counts))
+
+    def exchange(leader: int, start: int, stop: int) -> None:
+        best = start + fitness[start:stop].argmin()
+        if fitness[best] < fitness[leader]:
+            fitness[leader], fitness[best] = fitness[best], fitness[leader]
+            drops[leader], drops[best] = drops[best], drops[leader].copy()
+
+    def exchange_all() -> None:
+        for leader in range(leaders):
+            exchange(leader, ends[leader], ends[leader + 1])
+        exchange(SEA, SEA, leaders)
+
+    def near_sea(start: int, stop: int) -> np.ndarray:
+        offset = (drops[start:stop] - drops[SEA]) / span
+        return start + (np.einsum("ij,ij->i", offset, offset) < evaporation_distance**2).nonzero()[0]
+
+    for _ in search.generations(generations):
+        drops[1:] = move_toward(drops[1:], drops, target[1:], flow, bounds, stream)  # Eqs. 22, 23
+        fitness[1:] = score(drops[1:])
+        exchange_all()
+
+        dried = [[river, *range(ends[river], ends[river + 1])] for river in near_sea(1, leaders)]
+        anywhere, nearby = np.array([row for rows in dried for row in rows], int), near_sea(*ends[:2])
+        if len(anywhere) or len(nearby):
+            drops[anywhere] = search.sample(len(anywhere))  # Eq. 25
+            noise = search.rng.standard_normal((len(nearby), len(span)))
+            drops[nearby] = search.repair(drops[SEA] + np.sqrt(rain_variance) * span * noise)  # Eq. 26
+            rained = np.append(anywhere, nearby)
+            fitness[rained] = score(drops[rained])
+            exchange_all()
+        evaporation_distance -= evaporation_distance / generations  # Eq. 24

@@ -1,0 +1,162 @@
+"""The least summed loss, one option from each group, within several limits.
+
+The linear relaxation prices the resources. At those prices every design's loss is a fixed floor
+plus its options' reduced costs plus the worth of its slack, so dynamic programming with dominance
+need keep only partial designs whose reduced costs fit under a ceiling.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, sparse
+
+from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Groups, Outcome
+from rrap_kernels.dominance import undominated
+
+_MOST_STATES = 20_000
+_MOST_PAIRS = 4_000_000
+_NO_SOLUTION = 2  # SciPy's status for an infeasible programme.
+
+
+class Sweep(NamedTuple):
+    """Designs by rising loss. If `is_complete`, none under the ceiling is missing but by dominance."""
+
+    choices: np.ndarray
+    losses: np.ndarray
+    is_complete: bool
+
+
+def _one_each(groups: Groups) -> sparse.csr_array:
+    size = len(groups.usage)
+    return sparse.csr_array((np.ones(size), np.arange(size), groups.starts))
+
+
+class Knapsack:
+    def __init__(self, groups: Groups, losses: np.ndarray, deadline: Deadline) -> None:
+        """`losses`, at least 0, are by the options' original numbers."""
+        self.groups, self.deadline, self._losses = groups, deadline, losses
+        self.loss = losses[groups.numbers]
+        self.is_infeasible, self.size = False, 1e-2
+        self.prices = self._prices()
+        priced = self.loss + (groups.usage * self.prices).sum(axis=1)
+        cheapest = np.minimum.reduceat(priced, groups.starts[:-1])
+        self.reduced = priced - cheapest[groups.owners]
+        self._noise = 1e-13 * cheapest.sum()
+        self.floor = float(cheapest.sum() - self.prices @ groups.capacity - self._noise)
+
+    def _prices(self) -> np.ndarray:
+        """Any prices of at least 0 give a valid floor, so the solver's tolerances do no harm."""
+        groups, prices = self.groups, np.zeros(len(self.groups.capacity))
+        for _ in range(50 if len(prices) else 0):
+            scale = self.size
+            result = optimize.linprog(
+                np.minimum(self.loss, 1e7 * scale) / scale,
+                (groups.usage / groups.capacity).T,
+                np.ones(len(prices)),
+                _one_each(groups),
+                np.ones(len(groups)),
+                options={"presolve": False, "time_limit": max(self.deadline.left, 1.0)},
+            )
+            if not result.success:
+                self.is_infeasible = result.status == _NO_SOLUTION
+                break
+            prices = np.maximum(-result.ineqlin.marginals, 0) * scale / groups.capacity
+            self.size = max(float(result.x @ self.loss), scale * 1e-9, 1e-290)
+            if self.size > 1e-2 * scale:
+                break
+        return prices
+
+    def sweep(self, ceiling: float, most_states: int = _MOST_STATES, dominance: bool = True) -> Sweep:
+        groups, allowance = self.groups, ceiling - self.floor + self._noise
+        live = groups.rows_where(self.reduced <= allowance)
+        order = np.argsort([len(rows) for rows in live], kind="stable")
+        least, most = (
+            np.cumsum([0 * groups.capacity, *(end(groups.usage[live[k]], 0) for k in order[:0:-1])], 0)[::-1]
+            for end in (np.min, np.max)
+        )
+        used, reduced, loss = np.zeros((1, len(groups.capacity))), np.zeros(1), np.zeros(1)
+        steps, is_complete = [], True
+        for stage, group in enumerate(order):
+            rows = live[group]
+            parent, option = np.nonzero(reduced[:, None] + self.reduced[rows] <= allowance)
+            option = rows[option]
+            used, reduced = used[parent] + groups.usage[option], reduced[parent] + self.reduced[option]
+            loss = loss[parent] + self.loss[option]
+            excess = reduced + np.maximum(groups.capacity - used - most[stage], 0) @ self.prices
+            fits = (used + least[stage] <= groups.capacity).all(axis=1)
+            kept = np.flatnonzero(fits & ((excess <= allowance) | (stage == len(order) - 1)))
+            following = len(live[order[min(stage + 1, len(order) - 1)]])
+            room = 64 if self.deadline.has_passed else min(most_states, _MOST_PAIRS // following)
+            if len(kept) > 10 * room:
+                kept, is_complete = kept[np.argsort(excess[kept], kind="stable")[: 10 * room]], False
+            kept = kept[np.argsort(loss[kept], kind="stable")]
+            if dominance:
+                kept = kept[undominated(used[kept])]
+            if len(kept) > room:
+                kept, is_complete = kept[np.sort(np.argsort(excess[kept], kind="stable")[:room])], False
+            used, reduced, loss = used[kept], reduced[kept], loss[kept]
+            steps.append((parent[kept], option[kept]))
+        choices, state = np.empty((len(loss), len(order)), int), np.arange(len(loss))
+        for group, (parent, option) in zip(order[::-1], steps[::-1], strict=True):
+            choices[:, group], state = groups.numbers[option[state]], parent[state]
+        return Sweep(choices, loss, is_complete)
+
+    def solve(self) -> Outcome:
+        if self.is_infeasible:
+            return INFEASIBLE
+        best = Outcome(None, math.inf, self.floor)
+        allowance = 1e-3 * self.size / len(self.groups)
+        widest = np.maximum.reduceat(self.loss, self.groups.starts[:-1]).sum()
+        while True:
+            ceiling = min(self.floor + allowance, best.loss)
+            choices, losses, is_complete = self.sweep(ceiling)
+            if len(losses) and losses[0] < best.loss:
+                best = best._replace(choice=choices[0], loss=float(losses[0]))
+            if not is_complete:
+                return self._integer_programme(best)
+            best = best._replace(bound=min(ceiling, best.loss))
+            if best.loss <= ceiling:
+                return best
+            if ceiling >= widest:
+                return best._replace(bound=best.loss)
+            if self.deadline.has_passed and best.choice is not None:
+                return best
+            allowance *= 3
+
+    def _integer_programme(self, best: Outcome) -> Outcome:
+        """HiGHS, for when the states are too many to keep."""
+        allowance = best.loss - self.floor + self._noise
+        groups = self.groups.keeping(self.groups.rows_where(self.reduced <= allowance))
+        # HiGHS stops at an absolute gap of 1e-6, so the objective is made large.
+        scale = 1e-6 * min(best.loss, max(self.size, self.floor))
+        objective = np.minimum(self._losses[groups.numbers], 1e12 * scale) / scale
+        constraints = [
+            optimize.LinearConstraint(_one_each(groups), 1, 1),
+            optimize.LinearConstraint((1e3 * groups.usage / groups.capacity).T, ub=1e3),
+        ]
+        while best.choice is None or not self.deadline.has_passed:
+            options = {"mip_rel_gap": 1e-10, "time_limit": max(self.deadline.left, 1.0)}
+            result = optimize.milp(
+                objective, integrality=1, bounds=(0, 1), constraints=constraints, options=options
+            )
+            if result.x is None:
+                is_empty = result.status == _NO_SOLUTION and best.choice is None
+                return INFEASIBLE if is_empty else best
+            picked = result.x > 0.5
+            bound = max(best.bound, result.mip_dual_bound * scale)
+            if (groups.usage[picked].sum(axis=0) <= groups.capacity).all():
+                loss = float(self._losses[groups.numbers[picked]].sum())
+                if loss < best.loss:
+                    best = Outcome(groups.numbers[picked], loss, bound)
+                return best._replace(bound=min(bound, best.loss))
+            # Within the solver's tolerance but over a limit: rule this design out and ask again.
+            constraints.append(optimize.LinearConstraint(picked.astype(float), ub=len(groups) - 1))
+            if self.deadline.left < -1:
+                break
+        return best
+
+
+def solve_knapsack(groups: Groups, losses: np.ndarray, deadline: Deadline) -> Outcome:
+    pruned = groups.pruned(losses[:, None])
+    return INFEASIBLE if pruned is None else Knapsack(pruned, losses, deadline).solve()

@@ -1,0 +1,147 @@
+"""The best rates for given counts, by local search.
+
+A rate's quality is −log λ or log μ, so that more is better and dearer. At a solution, every free
+rate buys the same loss for its cost; each step moves toward that balance and spends the limit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rrap_hpc.exact.outcome import Deadline, Groups
+from rrap_hpc.problems.rate_model import RateModel
+from rrap_kernels import rate
+from rrap_kernels.ledger import LOSS, LOWER, THRESHOLD, UPPER, VIOLATION
+from rrap_kernels.spending import spend
+
+_STEP = 3e-7
+_MOST_GENES_AT_ONCE = 4_000_000
+_MOST_RATES_TO_POLISH = 250
+
+
+class Tuned(NamedTuple):
+    """A row per candidate. `price` is the loss that a further unit of cost would save."""
+
+    counts: np.ndarray
+    quality: np.ndarray
+    loss: np.ndarray
+    price: np.ndarray
+
+    def rows(self, which: np.ndarray | slice) -> "Tuned":
+        return Tuned(*(array[which] for array in self))
+
+    def best(self, count: int = 1) -> "Tuned":
+        return self.rows(np.argsort(self.loss, kind="stable")[:count])
+
+    def joined(self, other: "Tuned") -> "Tuned":
+        return Tuned(*map(np.concatenate, zip(self, other, strict=True)))
+
+
+class Rates:
+    def __init__(self, model: RateModel, deadline: Deadline) -> None:
+        self.model, self.deadline, laws = model, deadline, model.laws
+        self.columns = np.flatnonzero(model.roles != "n")
+        self.owners = model.owners[self.columns]
+        is_repair = model.roles[self.columns] == "repair_rate"
+        self.sign = np.where(is_repair, 1.0, -1.0)
+        self.low, self.high = np.sort(self.sign * np.log(model.bounds[[LOWER, UPPER]][:, self.columns]), axis=0)
+        self.unit_prices = laws[self.owners, np.where(is_repair, rate.REPAIR_PRICE, rate.FAILURE_PRICE)]
+        self.powers = np.abs(laws[self.owners, np.where(is_repair, rate.REPAIR_POWER, rate.FAILURE_POWER)])
+        self.budget = float(model.limits[THRESHOLD, model.cost] * (1 - 1e-14))
+        self.fewest, self.most = laws[:, [rate.COUNT_MIN, rate.COUNT_MAX]].T.astype(int)
+        # (subsystems, count, resources), with every rate at its cheapest.
+        self.least_usage = model.by_count.transpose(1, 2, 0).copy()
+        cheapest = np.bincount(self.owners, self.unit_prices * np.exp(self.powers * self.low))
+        self.least_usage[..., model.cost] *= cheapest[:, None]
+
+    def count_groups(self) -> Groups:
+        """Each subsystem's counts as options."""
+        usage = [own[low : high + 1] for own, low, high in zip(self.least_usage, self.fewest, self.most, strict=True)]
+        return Groups.of(np.cumsum([0, *map(len, usage)]), np.concatenate(usage), self.model.limits[THRESHOLD])
+
+    def usage(self, counts: np.ndarray) -> np.ndarray:
+        return self.least_usage[np.arange(counts.shape[1]), counts].sum(axis=1)
+
+    def prices(self, counts: np.ndarray) -> np.ndarray:
+        prices = self.model.by_count[self.model.cost, self.owners, counts[:, self.owners]] * self.unit_prices
+        return np.ascontiguousarray(prices)
+
+    def genes(self, counts: np.ndarray, quality: np.ndarray) -> np.ndarray:
+        genes, size = np.empty((len(counts), len(self.model.roles))), counts.shape[1]
+        genes[:, size : 2 * size], genes[:, self.columns] = counts, np.exp(self.sign * quality)
+        return genes
+
+    def loss(self, counts: np.ndarray, quality: np.ndarray) -> np.ndarray:
+        out = self.model.evaluate(self.genes(counts, quality))
+        return np.where(out[VIOLATION] == 0, out[LOSS], np.inf)
+
+    def _gradient(self, counts: np.ndarray, quality: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The loss, and its derivatives by differences that stay within the bounds."""
+        steps, rates = np.where(quality + _STEP > self.high, -_STEP, _STEP), np.arange(len(self.low))
+        genes = np.repeat(self.genes(counts, quality)[:, None], len(rates) + 1, axis=1)
+        genes[:, rates + 1, self.columns] *= np.exp(self.sign * steps)
+        loss = self.model.evaluate(genes.reshape(-1, genes.shape[2]))[LOSS].reshape(len(counts), -1)
+        return loss[:, 0], (loss[:, 1:] - loss[:, :1]) / steps
+
+    def _spent(self, quality: np.ndarray, slopes: np.ndarray, prices: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        quality = np.ascontiguousarray(quality)
+        spend(quality, np.ascontiguousarray(slopes), prices, self.powers, self.low, self.high, self.budget, shifts)
+        return quality
+
+    def tune(self, counts: np.ndarray, rival: float = np.inf, start: np.ndarray | None = None, steps: int = 60) -> Tuned:
+        """Candidates that cannot catch up with the best, or with `rival`, are left unfinished."""
+        batch = max(1, _MOST_GENES_AT_ONCE // (len(self.low) + 1) // len(self.model.roles))
+        start = np.tile(self.low, (len(counts), 1)) if start is None else start
+        tuned = self._tune(counts[:batch], start[:batch].copy(), rival, steps)
+        for first in range(batch, len(counts), batch):
+            if self.deadline.has_passed:
+                break
+            rows, rival = slice(first, first + batch), min(rival, tuned.loss.min())
+            tuned = tuned.joined(self._tune(counts[rows], start[rows].copy(), rival, steps))
+        return tuned
+
+    def _tune(self, counts: np.ndarray, quality: np.ndarray, rival: float, steps: int) -> Tuned:
+        prices, size = self.prices(counts), len(counts)
+        # A subsystem's unreliability goes roughly as each of its rates to the power n.
+        slopes = 1 / (counts[:, self.owners] * np.bincount(self.owners)[self.owners] + self.powers)
+        quality = self._spent(quality, slopes, prices, np.zeros(size))
+        loss, log_price, pace, rows = self.loss(counts, quality), np.zeros(size), np.ones(size), np.arange(size)
+        for _ in range(steps):
+            now, own = quality[rows], counts[rows]
+            benefit = np.maximum(-self._gradient(own, now)[1], 1e-300)
+            outlay = np.maximum(prices[rows] * self.powers * np.exp(self.powers * now), 1e-300)
+            stride, shifts = slopes[rows] * pace[rows, None], -log_price[rows]
+            trial = self._spent(now + stride * (np.log(benefit) - np.log(outlay)), stride, prices[rows], shifts)
+            trial_loss = self.loss(own, trial)
+            gain, log_price[rows] = np.nan_to_num(loss[rows], posinf=1e300) - trial_loss, -shifts
+            better = gain >= 0
+            quality[rows[better]], loss[rows[better]] = trial[better], trial_loss[better]
+            pace[rows] = np.where(better, np.minimum(pace[rows] * 1.5, 1), pace[rows] / 2)
+            rival = min(rival, loss.min())
+            hopeless = better & (loss[rows] - 20 * np.abs(gain) > rival + 0.02 * abs(rival))
+            rows = rows[~hopeless & (np.abs(gain) > 1e-13 * np.abs(loss[rows])) & (pace[rows] > 1e-3)]
+            if not len(rows) or self.deadline.has_passed:
+                break
+        return Tuned(counts, quality, loss, np.exp(np.clip(log_price, -600, 600)))
+
+    def polish(self, one: Tuned) -> Tuned:
+        """The last digits, which the steps above approach slowly where rates interact."""
+        from scipy.optimize import minimize
+
+        scale, counts, prices = abs(one.loss[0]), one.counts, self.prices(one.counts)
+        if len(self.low) > _MOST_RATES_TO_POLISH or not 0 < scale < np.inf or self.deadline.has_passed:
+            return one
+
+        def objective(quality: np.ndarray) -> tuple[float, np.ndarray]:
+            loss, gradient = self._gradient(counts, quality[None])
+            return loss[0] / scale, gradient[0] / scale
+
+        def shares(quality: np.ndarray) -> np.ndarray:
+            return prices[0] * np.exp(self.powers * quality) / self.budget
+
+        within = {"type": "ineq", "fun": lambda q: 1 - shares(q).sum(), "jac": lambda q: -shares(q) * self.powers}
+        # A rate whose bounds are equal gets a hair of room, which the next step takes back.
+        bounds = np.column_stack([self.low - 1e-12, self.high + 1e-12])
+        options = {"ftol": 1e-14, "maxiter": 100}
+        result = minimize(objective, one.quality[0], jac=True, bounds=bounds, constraints=within, method="SLSQP", options=options)
+        return one.joined(self.tune(counts, start=np.nan_to_num(result.x)[None], steps=3)).best()
