@@ -1,0 +1,1 @@
+"""Summaries, comparisons, figures and the report, from stored runs."""

@@ -79,12 +79,13 @@ def assess(problem: Problem, design: Design) -> Assessment:
     return Assessment(loss, usage, violations)
 
 
-def design_record(problem: Problem, design: Design | None) -> dict[str, Any]:
+def design_record(problem: Problem, design: Design | None, note: str = "") -> dict[str, Any]:
     """The fields that `solve` and `evaluate` share."""
     record: dict[str, Any] = {"problem": problem.name, "objective": problem.objective}
+    notes = [note] * bool(note) + [problem.caveat] * bool(problem.caveat)
     if design is None:
         nothing = {"value": np.nan, "unreliability": np.nan, "feasible": False}
-        return record | nothing | dict.fromkeys(("usage", "slack", "design"))
+        return record | nothing | dict.fromkeys(("usage", "slack", "design")) | {"note": "; ".join(notes)}
     loss, usage, violations = assess(problem, design)
     slack = problem.limits - usage
     slack[(slack < 0) & (slack >= -ROUNDING * problem.limits)] = 0.0
@@ -95,5 +96,5 @@ def design_record(problem: Problem, design: Design | None) -> dict[str, Any]:
         "usage": dict(zip(problem.resources, usage.tolist(), strict=True)),
         "slack": dict(zip(problem.resources, slack.tolist(), strict=True)),
         "design": design_records(problem, design),
-        "note": "; ".join(violations),
+        "note": "; ".join(violations + notes),
     }

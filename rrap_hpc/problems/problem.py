@@ -75,6 +75,11 @@ class Problem:
     def objective(self) -> str:
         return self.spec.objective
 
+    @property
+    def caveat(self) -> str:
+        """What must be said wherever its results show."""
+        return "a reconstruction" if self.spec.reconstruction else ""
+
     @cached_property
     def resources(self) -> tuple[str, ...]:
         return tuple(sorted(self.spec.limits))

@@ -1,0 +1,1 @@
+"""The results folder: its Parquet schema, and writing, reading and resuming it."""

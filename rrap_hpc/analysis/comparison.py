@@ -1,0 +1,134 @@
+"""Compare the methods of a study in a way that a referee would accept."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrap_hpc import limits
+from rrap_hpc.analysis.statistics import friedman, holm, median_interval, rank_test
+from rrap_hpc.analysis.study import SUCCESS_GAP, Study
+from rrap_hpc.problems.problem import gap_of, value_of
+
+LEVEL = 0.05
+FEWEST_SEEDS = 5
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`intervals` has a row per instance and algorithm, `pairs` per instance and pair of
+    algorithms, and `ranks` per algorithm. `notes` state the rules, and `warnings` what to distrust."""
+
+    intervals: pd.DataFrame
+    pairs: pd.DataFrame
+    ranks: pd.DataFrame
+    notes: list[str]
+    warnings: list[str]
+
+
+def scores(runs: pd.DataFrame) -> np.ndarray:
+    """Losses to rank: all successes tie, as do losses equal to nine digits; infeasible runs are last."""
+    rounded = np.array([float(f"{loss:.9g}") for loss in runs["loss"]])
+    return np.where(runs["feasible"], np.where(runs["gap"] <= SUCCESS_GAP, -np.inf, rounded), np.inf)
+
+
+def expected_evaluations(runs: pd.DataFrame, optimum: float) -> float:
+    """Evaluations spent, until success or in all, for each success."""
+    spent, successes = 0, 0
+    for run in runs.itertuples():
+        if run.gap <= SUCCESS_GAP:
+            successes += 1
+            spent += run.trace_evaluations[np.argmax(gap_of(run.trace_loss, optimum) <= SUCCESS_GAP)]
+        else:
+            spent += run.evaluations
+    return spent / successes if successes else np.nan
+
+
+def _interval(runs: pd.DataFrame, optimum: float) -> dict[str, Any]:
+    losses, objective = runs["loss"].dropna().to_numpy(), runs["objective"].iloc[0]
+    best, worst = median_interval(losses)
+    return {
+        "runs": len(runs),
+        "feasible_runs": len(losses),
+        "median": value_of(np.median(losses) if len(losses) else np.nan, objective),
+        "median_low": value_of(worst, objective),
+        "median_high": value_of(best, objective),
+        "success_rate": (runs["gap"] <= SUCCESS_GAP).mean() if np.isfinite(optimum) else np.nan,
+        "evaluations": runs["evaluations"].mean(),
+        "expected_evaluations": expected_evaluations(runs, optimum),
+    }
+
+
+def _pairs(instance: str, by_method: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    pairs = [*itertools.combinations(by_method, 2)]
+    tests = [rank_test(by_method[first], by_method[second]) for first, second in pairs]
+    rows = []
+    for (first, second), (p_value, effect), adjusted in zip(pairs, tests, holm([p for p, _ in tests]) if tests else (), strict=True):
+        verdict = f"{first if effect > 0.5 else second} is better" if adjusted < LEVEL else "no difference shown"
+        if min(len(by_method[first]), len(by_method[second])) < FEWEST_SEEDS:
+            verdict = "too few seeds"
+        rows.append(
+            {"problem": instance, "algorithm": first, "other": second, "a12": effect}
+            | {"p_value": p_value, "p_holm": adjusted, "verdict": verdict}
+        )
+    return rows
+
+
+def _ranks(medians: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    complete = medians.dropna()
+    if len(complete) < 2 or complete.shape[1] < 2:
+        notes.append("Friedman ranks need two instances on which every one of at least two algorithms ran.")
+        return pd.DataFrame(columns=["algorithm", "mean_rank", "instances", "p_value"])
+    mean_ranks, p_value = friedman(complete.to_numpy())
+    notes.append(
+        f"Friedman ranks are of the median run, on the {len(complete)} of {len(medians)} instances that every "
+        "algorithm ran; 1 is best. " + ("With two algorithms, p is from the sign test." if len(mean_ranks) == 2 else "Its p is a chi-squared approximation, rough for few instances.")
+    )
+    table = pd.DataFrame({"algorithm": complete.columns, "mean_rank": mean_ranks, "instances": len(complete), "p_value": p_value})
+    return table.sort_values("mean_rank", kind="stable", ignore_index=True)
+
+
+def _warnings(study: Study, intervals: pd.DataFrame) -> list[str]:
+    warnings = []
+    spans = intervals.groupby("problem", sort=False)["evaluations"].agg(["min", "max"])
+    if len(unequal := spans[spans["max"] > 1.01 * spans["min"]]):
+        low, high = unequal.iloc[0]
+        warnings.append(
+            f"Budgets differ on {len(unequal)} of {len(spans)} instances ({low:,.0f} to {high:,.0f} evaluations "
+            f"on {unequal.index[0]}). Set budget for a fair comparison."
+        )
+    if intervals["runs"].min() < FEWEST_SEEDS:
+        warnings.append(f"Too few seeds: with fewer than {FEWEST_SEEDS}, tests give no verdict and intervals mean little.")
+    if failed := int(study.all_runs["failed"].sum()):
+        warnings.append(f"{failed:,} runs ended in an error and are left out.")
+    return warnings
+
+
+def compare(study: Study) -> Comparison:
+    """The study needs the runs' traces."""
+    runs = study.labelled_runs()
+    methods = runs.groupby("instance")["method"].nunique()
+    limits.check((methods * (methods - 1) // 2).sum(), limits.PAIRS, "pairs of algorithms to compare")
+    intervals, pairs, medians = [], [], {}
+    for instance, own in runs.groupby("instance", sort=False):
+        optimum, by_method = study.optima["loss"][own["problem_id"].iloc[0]], {}
+        for method, group in own.groupby("method", sort=False):
+            intervals.append({"problem": instance, "algorithm": method} | _interval(group, optimum))
+            by_method[method] = np.clip(scores(group), -1e300, 1e300)
+            # A success counts as the optimum itself when two middle runs are averaged.
+            by_method[method][by_method[method] == -1e300] = optimum
+        pairs += _pairs(instance, by_method)
+        medians[instance] = {method: np.median(values) for method, values in by_method.items()}
+    notes = [
+        "Intervals are 95% bootstrap intervals for the median of the feasible runs.",
+        "Expected evaluations are those spent for each run that reaches the optimum (gap at most 1e-6).",
+        f"Pairs get a two-sided Mann-Whitney test at {LEVEL}, with Holm's correction within each instance. "
+        "A12 is the chance that a run of the first beats one of the other.",
+        "Runs that reach the optimum tie, as do losses equal to nine digits. Infeasible runs rank last.",
+    ]
+    ranks = _ranks(pd.DataFrame.from_dict(medians, "index"), notes)
+    table = pd.DataFrame(intervals)
+    columns = ["problem", "algorithm", "other", "a12", "p_value", "p_holm", "verdict"]
+    return Comparison(table, pd.DataFrame(pairs, columns=columns), ranks, notes, _warnings(study, table) if intervals else [])

@@ -1,0 +1,178 @@
+"""Tables as text, JSON, CSV, Markdown and LaTeX. Users' names stay text in each."""
+
+import csv
+import html
+import io
+import json
+import math
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrap_hpc.messages import printable
+
+_OBJECTIVE_COLUMNS = {
+    "value", "best", "worst", "mean", "median", "optimum", "bound", "median_low", "median_high",
+    "simulated_value", "interval_low", "interval_high", "published", "printed_value",
+}  # fmt: skip
+_STYLES = {
+    "std": ".2e", "cv": ".2e", "gap": ".1e", "median_gap": ".1e", "unreliability": ".6e",
+    "standard_error": ".3g", "mpi": ".4f", "success_rate": ".0%", "seconds": ".3g", "evaluations": ",.0f",
+    "expected_evaluations": ",.0f", "a12": ".2f", "p_value": ".2g", "p_holm": ".2g", "mean_rank": ".2f",
+    "hypervolume": ".4f", "failure_rate": ".8g", "reliability": ".8f", "slack": ".6g",
+}  # fmt: skip
+_LATEX = {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", '"': "{''}",
+} | {sign: f"\\{sign}" for sign in "&%$#_{}"}  # fmt: skip
+_MISSING = "-"
+
+
+def plain(value: Any) -> Any:
+    """As JSON can hold it; what is missing or not finite is None."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [*map(plain, value)]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    return plain(frame.to_dict("records"))
+
+
+def objective_text(value: float, decimals: int | None = None) -> str:
+    return f"{value:.9g}" if value > 1 or value < 1e-3 else f"{value:.{decimals or _decimals([value])}f}"
+
+
+def _decimals(values: Any) -> int:
+    """Enough for five digits of the smallest unreliability, and at least eight."""
+    smallest = min((1 - value for value in values if value is not None and 0 < value < 1), default=1.0)
+    return min(max(math.ceil(-math.log10(smallest)) + 5, 8), 16)
+
+
+def design_text(design: list[dict[str, Any]]) -> str:
+    """A design on one line, a column at a time."""
+    columns = [key for key in dict.fromkeys(key for row in design for key in row)]
+    if len({row["subsystem"] for row in design}) == len(design):
+        columns.remove("subsystem")
+    if len({row["strategy"] for row in design}) == 1:
+        columns.remove("strategy")
+
+    def item(value: Any) -> str:
+        return _MISSING if value is None else f"{value:.4g}" if isinstance(value, float | bool) else str(value)
+
+    return "; ".join(f"{key} {' '.join(item(row.get(key)) for row in design)}" for key in columns)
+
+
+def cell_text(column: str, value: Any, decimals: int | None = None) -> str:
+    if value is None:
+        return _MISSING
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, dict):
+        return ", ".join(f"{key}={cell_text('', item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return design_text(value) if column == "design" else ", ".join(cell_text("", item) for item in value)
+    if not isinstance(value, float):
+        return printable(str(value))
+    if column in _OBJECTIVE_COLUMNS:
+        return objective_text(value, decimals)
+    text = format(value, _STYLES.get(column, ".7g"))
+    return "0" if value == 0 and "e" in text else text
+
+
+def displayed(frame: pd.DataFrame) -> pd.DataFrame:
+    """Every cell as the text that a reader sees. attrs["numeric"] says which columns hold numbers."""
+    rows, columns = records(frame), [*map(str, frame.columns)]
+    decimals = _decimals(row[key] for row in rows for key in _OBJECTIVE_COLUMNS.intersection(columns) if isinstance(row[key], float))
+    cells = [[printable(cell_text(column, row[column], decimals)) for column in columns] for row in rows]
+    table = pd.DataFrame(cells, columns=[*map(printable, columns)], dtype=object)
+    table.attrs["numeric"] = [
+        all(row[column] is None or type(row[column]) in (int, float) for row in rows) for column in columns
+    ]
+    return table
+
+
+def as_text(frame: pd.DataFrame, width: int | None = None, labels: int = 1) -> str:
+    """Aligned columns. Past `width` they continue below, behind the first `labels` columns again."""
+    table = displayed(frame)
+    columns = []
+    for position, is_numeric in enumerate(table.attrs["numeric"]):
+        cells = [table.columns[position], *table.iloc[:, position]]
+        size = max(map(len, cells))
+        columns.append([cell.rjust(size) if is_numeric else cell.ljust(size) for cell in cells])
+    blocks = [columns[:labels]]
+    for column in columns[labels:]:
+        used = sum(len(other[0]) + 2 for other in blocks[-1])
+        if width and used + len(column[0]) > width and len(blocks[-1]) > labels:
+            blocks.append(columns[:labels])
+        blocks[-1].append(column)
+    return "\n\n".join("\n".join("  ".join(row).rstrip() for row in zip(*block, strict=True)) for block in blocks)
+
+
+def as_json(rows: list[dict[str, Any]]) -> str:
+    return json.dumps(plain(rows), indent=1, allow_nan=False)
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    """At full precision. A quote in front keeps a spreadsheet from running text as a formula."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, dict | list):
+            return json.dumps(value)
+        if isinstance(value, str):
+            return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+        return value
+
+    text = io.StringIO()
+    rows = [frame.columns, *(row.values() for row in records(frame))]
+    csv.writer(text, lineterminator="\n").writerows([*map(cell, row)] for row in rows)
+    return text.getvalue().rstrip("\n")
+
+
+def _markdown_text(text: str) -> str:
+    return html.escape(re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text), quote=False)
+
+
+def as_note(text: str, format: str) -> str:
+    """A sentence to go beside Markdown or LaTeX tables."""
+    return f"% {printable(text)}" if format == "latex" else _markdown_text(printable(text))
+
+
+def as_markdown(frame: pd.DataFrame) -> str:
+    def line(cells: Any) -> str:
+        return f"| {' | '.join(map(_markdown_text, cells))} |"
+
+    table = displayed(frame)
+    rule = f"| {' | '.join('---:' if is_numeric else '---' for is_numeric in table.attrs['numeric'])} |"
+    return "\n".join([line(table.columns), rule, *map(line, table.to_numpy())])
+
+
+def as_latex(frame: pd.DataFrame) -> str:
+    """A tabular for the booktabs package."""
+    table = displayed(frame)
+
+    def cell(text: str, is_numeric: bool) -> str:
+        if is_numeric and (match := re.fullmatch(r"(-?[\d.]+)e([+-]\d+)", text)):
+            return rf"${match[1]}\times10^{{{int(match[2])}}}$"
+        if is_numeric and text.startswith("-"):
+            return "--" if text == _MISSING else f"$-${cell(text[1:], False)}"
+        return "".join(_LATEX.get(sign, sign) for sign in text)
+
+    def line(cells: Any) -> str:
+        return " & ".join(map(cell, cells, table.attrs["numeric"])) + r" \\"
+
+    alignment = "".join("r" if is_numeric else "l" for is_numeric in table.attrs["numeric"])
+    top = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", line(table.columns), r"\midrule"]
+    return "\n".join([*top, *map(line, table.to_numpy()), r"\bottomrule", r"\end{tabular}"])
+
+
+def render(frame: pd.DataFrame, format: str) -> str:
+    if format == "json":
+        return as_json(records(frame))
+    return {"table": as_text, "csv": as_csv, "markdown": as_markdown, "latex": as_latex}[format](frame)  # type: ignore[operator]

@@ -1,0 +1,71 @@
+"""The yardstick of each instance: solved once, briefly, and kept with the results."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from rrap_hpc.messages import say, warn
+from rrap_hpc.problems.designs import design_records
+from rrap_hpc.problems.problem import Problem
+from rrap_hpc.progress import progress
+from rrap_hpc.store.results import Results
+from rrap_hpc.version import REVISION
+
+SECONDS_EACH = 3.0
+SECONDS_IN_ALL = 30.0
+
+
+def _solve(problem: Problem, seconds: float) -> dict[str, Any]:
+    from rrap_hpc.exact.outcome import Deadline
+    from rrap_hpc.exact.solver import solve_problem
+
+    clock = Deadline(seconds)
+    solution = solve_problem(problem, seconds)
+    return {
+        "status": solution.status,
+        "loss": None if solution.design is None else solution.loss,
+        "bound": solution.bound if math.isfinite(solution.bound) else None,
+        "design": solution.design and design_records(problem, solution.design),
+        "stopped_after": seconds if clock.has_passed and solution.status == "best_found" else None,
+        "revision": REVISION,
+    }
+
+
+def _needs_solving(record: dict[str, Any] | None, seconds: float) -> bool:
+    return record is None or record.get("revision") != REVISION or (record["stopped_after"] or math.inf) < seconds
+
+
+def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
+    """By problem_id: `loss` and `status`. With `seconds`, each instance may take that long."""
+    records: dict[str, Any] = {}
+    for key in results.problems:
+        stored = [*filter(None, (folder.optimum(key) for folder in results.folders))]
+        records[key] = min(stored, key=lambda one: (one["status"] != "optimal", one["loss"] or math.inf), default=None)
+    each = SECONDS_EACH if seconds is None else seconds
+    if unsolved := [key for key, record in records.items() if each and _needs_solving(record, each)]:
+        from rrap_hpc.exact.outcome import Deadline
+
+        overall = Deadline(SECONDS_IN_ALL if seconds is None else math.inf)
+        with progress("optima", len(unsolved)) as advance:
+            for done, key in enumerate(unsolved):
+                if overall.has_passed:
+                    say(f"{len(unsolved) - done:,} optima are left for the next summary; optimum_time=3 computes all.")
+                    break
+                try:
+                    records[key] = _solve(results.problems[key], each)
+                except (ValueError, MemoryError) as error:
+                    warn(f"no optimum for {results.problems[key].name}: {error}")
+                    continue
+                results.folders[0].keep_optimum(key, records[key])
+                advance(1)
+    best_run = results.runs.groupby("problem_id")["loss"].min()
+    rows = {}
+    for key, reached in best_run.items():
+        record = records.get(key) or {"loss": None, "status": None}
+        loss = math.nan if record["loss"] is None else record["loss"]
+        # A run that beats the reference replaces it, so no gap is ever negative.
+        if record["status"] and not loss <= reached and not math.isnan(reached):
+            loss = reached
+        rows[key] = loss, record["status"]
+    return pd.DataFrame.from_dict(rows, "index", columns=["loss", "status"]).astype({"loss": float})

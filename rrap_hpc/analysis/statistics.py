@@ -1,0 +1,45 @@
+"""The statistics of a comparison. Smaller is better throughout, and infinity is the worst."""
+
+import numpy as np
+from scipy import stats
+from statsmodels.stats.multitest import multipletests
+
+_RESAMPLES = 2_000
+
+
+def median_interval(values: np.ndarray) -> tuple[float, float]:
+    """The 95% percentile bootstrap interval, the same at every call."""
+    if len(values) < 2:
+        return np.nan, np.nan
+    if np.ptp(values) == 0:
+        return values[0], values[0]
+    batch, random = max(1, 10**6 // len(values)), np.random.default_rng(0)
+    result = stats.bootstrap((values,), np.median, n_resamples=_RESAMPLES, batch=batch, method="percentile", rng=random)
+    return result.confidence_interval.low, result.confidence_interval.high
+
+
+def rank_test(first: np.ndarray, second: np.ndarray, alternative: str = "two-sided") -> tuple[float, float]:
+    """The Mann-Whitney p-value, and Vargha and Delaney's A12: the chance that a run of `first` beats
+    one of `second`, with ties as half."""
+    ranks = stats.rankdata(np.concatenate([first, second]))
+    if np.ptp(ranks) == 0:
+        return 1.0, 0.5
+    result = stats.mannwhitneyu(ranks[: len(first)], ranks[len(first) :], alternative=alternative)
+    return float(result.pvalue), 1 - float(result.statistic) / (len(first) * len(second))
+
+
+def holm(p_values: list[float]) -> np.ndarray:
+    return multipletests(p_values, method="holm")[1]
+
+
+def friedman(scores: np.ndarray) -> tuple[np.ndarray, float]:
+    """Mean ranks and the p-value, for scores (instances, methods). Two methods get the sign test."""
+    ranks = stats.rankdata(scores, axis=1)
+    decided = ranks[np.ptp(ranks, axis=1) > 0]
+    if not len(decided):
+        p_value = 1.0
+    elif ranks.shape[1] == 2:
+        p_value = stats.binomtest(int((decided[:, 0] == 1).sum()), len(decided)).pvalue
+    else:
+        p_value = stats.friedmanchisquare(*ranks.T).pvalue
+    return ranks.mean(axis=0), float(p_value)

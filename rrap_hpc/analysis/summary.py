@@ -1,0 +1,69 @@
+"""The comparison table of a reliability paper."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrap_hpc.analysis.study import SUCCESS_GAP, Study
+
+
+def values_of(loss: Any, objective: Any) -> Any:
+    return np.where(objective == "mttf", -loss, 1 - loss)
+
+
+def improvement(loss: Any, published: Any, objective: Any) -> Any:
+    """MPI in percent; for the MTTF, where that has no meaning, the relative gain."""
+    other = np.where(objective == "mttf", -published, 1 - published)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 100 * (other - loss) / np.abs(other)
+
+
+def best_published(study: Study, problem_id: str) -> dict[str, Any]:
+    results = study.results.instances.get(problem_id, {}).get("published", [])
+    comparable = [result for result in results if not result["excluded"]]
+    return max(comparable, key=lambda result: result["value"], default={"source": None, "value": np.nan})
+
+
+def summarise(study: Study) -> pd.DataFrame:
+    """Indexed by setting_id. Statistics are taken on the loss, where no digits are lost to 1 − U."""
+    settings, runs = study.settings, study.runs
+    statistics = (
+        runs.assign(success=runs["gap"] <= SUCCESS_GAP)
+        .groupby("setting_id")
+        .agg(
+            runs=("seed", "size"),
+            feasible_runs=("feasible", "sum"),
+            best=("loss", "min"),
+            worst=("loss", "max"),
+            mean=("loss", "mean"),
+            median=("loss", "median"),
+            std=("loss", "std"),
+            gap=("gap", "min"),
+            median_gap=("gap", "median"),
+            success_rate=("success", "mean"),
+            evaluations=("evaluations", "mean"),
+            seconds=("seconds", "mean"),
+        )
+        .reindex(settings.index)
+    )
+    table, objective = settings[["problem", "algorithm", *study.keys]].copy(), settings["objective"]
+    for column in ("runs", "feasible_runs"):
+        table[column] = statistics[column].fillna(0).astype(int)
+    table["failed_runs"] = study.all_runs.groupby("setting_id")["failed"].sum()
+    for column in ("best", "worst", "mean", "median"):
+        table[column] = values_of(statistics[column].astype(float), objective)
+    table["std"] = statistics["std"]
+    table["cv"] = table["std"] / table["mean"]
+    published = {key: best_published(study, key) for key in settings["problem_id"].unique()}
+    reference = [published[key] for key in settings["problem_id"]]
+    table["mpi"] = improvement(statistics["best"], np.array([one["value"] for one in reference]), objective)
+    table["mpi_reference"] = [one["source"] for one in reference]
+    table["optimum"] = values_of(settings["problem_id"].map(study.optima["loss"]).astype(float), objective)
+    table["optimum_status"] = settings["problem_id"].map(study.optima["status"])
+    for column in ("gap", "median_gap", "success_rate", "evaluations", "seconds"):
+        table[column] = statistics[column].astype(float)
+    table.loc[table["optimum"].isna(), "success_rate"] = np.nan
+    table["objective"] = objective
+    table["note"] = [study.note(key) for key in settings["problem_id"]]
+    return table

@@ -1,0 +1,139 @@
+"""The `rrap` command. It imports the heavy libraries only once it knows what to do."""
+
+import argparse
+import contextlib
+import gc
+import os
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+
+import rrap_hpc
+from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.messages import say
+
+_COMMANDS = {
+    "run": (
+        "[EXPERIMENT] [key=value ...]",
+        "run a grid, store it and print its summary",
+        "keys: problem, algorithm, problem.KEY, algorithm.KEY, seeds, budget, samples, out, backend,\n"
+        "workers, ray.address, time_limit, shard, optimum_time\n\n"
+        "example: rrap run problem=series_cold,bridge_cold algorithm=de,wca seeds=30 out=results/first",
+    ),
+    "summary": (
+        "DIR [DIR ...] [optimum_time=S]",
+        "best, worst, mean, median, STD, CV, MPI and gap to the optimum",
+        "example: rrap summary results/first --compare",
+    ),
+    "report": ("DIR", "write DIR/report.html, with its figures and tables", "example: rrap report results/first"),
+    "solve": (
+        "problem=P [key=value ...]",
+        "the best design, and whether it is proven",
+        "keys: problem, problem.KEY, time_limit\n\nexample: rrap solve problem=fyffe problem.limits.weight=191",
+    ),
+    "evaluate": (
+        "problem=P design=FILE [key=value ...]",
+        "the value and slack of one design, exact and simulated",
+        "keys: problem, problem.KEY, design, samples, seed, workers\n\n"
+        "example: rrap evaluate problem=coit_mttf design=design.csv samples=1000000",
+    ),
+    "tune": (
+        "[EXPERIMENT] [key=value ...]",
+        "tune an algorithm with a Taguchi array or a response surface",
+        "keys: method, factors.NAME, design, centre_points, response, by, confirm_seeds and those of run;\n"
+        "for a table made elsewhere: method, data, response, goal, block, by, out\n\n"
+        "example: rrap tune method=rsm problem=bridge_cold algorithm=de 'factors.scale=[0.4,0.9]'",
+    ),
+    "audit": ("[problem=P]", "recompute the published designs", "example: rrap audit problem=coit_mttf"),
+    "list": ("[problems|algorithms|experiments]", "what is built in", ""),
+}
+_FLAGS = {
+    "run": {"--dry-run": "count the runs and estimate their time; store nothing"},
+    "summary": {
+        "--front": "the non-dominated designs of a sweep over a limit",
+        "--compare": "confidence intervals, rank tests and Friedman ranks",
+    },
+}
+
+
+def _overview() -> str:
+    commands = "\n".join(f"  {name:10}{purpose}" for name, (_, purpose, _) in _COMMANDS.items())
+    return (
+        "usage: rrap COMMAND [key=value ...] [--format FORMAT]\n\n"
+        "Experiments and exact solutions for reliability-redundancy allocation.\n\n"
+        f"{commands}\n\n"
+        "Values follow Hydra's override grammar: a,b and range(1,5) are sweeps.\n"
+        "rrap COMMAND --help gives a command's keys, and rrap --version the version."
+    )
+
+
+def _parser(command: str) -> argparse.ArgumentParser:
+    usage, purpose, details = _COMMANDS[command]
+    parser = argparse.ArgumentParser(
+        f"rrap {command}",
+        f"rrap {command} {usage} [options]",
+        purpose,
+        details,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("arguments", nargs="*", help=argparse.SUPPRESS)
+    parser.add_argument("--format", default="table", choices=("table", "json", "csv", "markdown", "latex"))
+    parser.add_argument("-m", "--multirun", action="store_true", help=argparse.SUPPRESS)
+    for flag, meaning in _FLAGS.get(command, {}).items():
+        parser.add_argument(flag, action="store_true", help=meaning)
+    return parser
+
+
+@contextlib.contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Libraries print from C now and then, and standard output is for results only."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _carry_out(command: str, words: Sequence[str]) -> int:
+    flags = vars(_parser(command).parse_intermixed_args(words))
+    arguments, format, _ = (flags.pop(key) for key in ("arguments", "format", "multirun"))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Imports make many objects that all stay alive; collecting among them is wasted time.
+    gc.disable()
+    function = getattr(rrap_hpc, command)
+    from rrap_hpc.cli.views import view
+
+    gc.freeze()
+    gc.enable()
+    with _output_to_stderr():
+        result = function(*arguments, **flags)
+    print(view(command, result, format, flags), flush=True)
+    failed = result.failed_runs if command == "tune" else getattr(result, "attrs", {}).get("failed_runs")
+    return 1 if failed else 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    command, *words = (sys.argv[1:] if argv is None else argv) or ["--help"]
+    if command in ("-h", "--help", "help", "--version"):
+        print(f"rrap-hpc {rrap_hpc.__version__}" if command == "--version" else _overview())
+        return 0
+    try:
+        if command not in _COMMANDS:
+            raise InputError(unknown("command", command, _COMMANDS))
+        return _carry_out(command, words)
+    except InputError as error:
+        say(f"error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # As when piped into `head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        say(f"error: {error}. What was saved before is intact; repeat the command to resume.")
+        return 1

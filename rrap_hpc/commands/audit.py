@@ -1,0 +1,89 @@
+"""rrap audit"""
+
+import math
+from decimal import Decimal
+from typing import Any
+
+import pandas as pd
+
+from rrap_hpc.commands.solve import frame_with_keys, keys_only
+from rrap_hpc.errors import InputError
+from rrap_hpc.exact.solver import Solution, solve_problem
+from rrap_hpc.problems.assessment import assess, design_record
+from rrap_hpc.problems.designs import Design, read_design
+from rrap_hpc.problems.problem import Problem, gap_of, value_of
+from rrap_hpc.problems.published import Published
+from rrap_hpc.problems.sources import CONF, ProblemSource, names_in
+from rrap_hpc.progress import progress
+from rrap_hpc.runner.instances import selected_names
+from rrap_hpc.commands.solve import SolveOptions
+from rrap_hpc.runner.options import read_options
+
+# Which way each printed number must move to make a part cheaper.
+_CHEAPER = {"reliability": -1, "failure_rate": 1, "repair_rate": -1}
+
+
+def printed_design(problem: Problem, result: Published, cheapest: bool = False) -> Design:
+    """With `cheapest`, the cheapest design that would round to the printed numbers."""
+
+    def cell(column: str, text: str) -> str:
+        if not cheapest or column not in _CHEAPER or text == "-":
+            return text
+        return str(Decimal(text) + _CHEAPER[column] * Decimal(5).scaleb(int(Decimal(text).as_tuple().exponent) - 1))
+
+    if any(len(texts) != len(problem.subsystems) for texts in result.design.values()):
+        raise InputError(f"the design of {result.source} needs one entry per subsystem in each list.")
+    rows = [
+        {"subsystem": name} | {column: cell(column, texts[i]) for column, texts in result.design.items()}
+        for i, name in enumerate(problem.subsystems)
+    ]
+    return read_design(problem, rows)
+
+
+def _audit(problem: Problem, result: Published, solution: Solution) -> dict[str, Any]:
+    design = printed_design(problem, result)
+    exact, record = assess(problem, design), design_record(problem, design)
+    # Rounding is no excuse where the authors themselves print a negative slack.
+    is_rounding = (
+        not record["feasible"]
+        and min(result.slack.values(), default=0) >= 0
+        and not assess(problem, printed_design(problem, result, cheapest=True)).violations
+    )
+    if is_rounding:
+        record["note"] += ", within the rounding of the printed design"
+    optimum = math.nan if solution.design is None else solution.loss
+    return (
+        {"problem": problem.name, "source": result.source, "printed_value": result.value}
+        | record
+        | {
+            "feasible": record["feasible"] or is_rounding,
+            "optimum": value_of(optimum, problem.objective),
+            "optimum_status": solution.status,
+            "gap": float(gap_of(exact.loss, optimum)),
+            "printed_slack": result.slack or None,
+        }
+        | {f"problem.limits.{name}": limit for name, limit in result.limits.items()}
+        | {f"problem.{key}": value for key, value in result.overrides.items()}
+    )
+
+
+def audit(*arguments: Any, **keys: Any) -> pd.DataFrame:
+    """Recompute every published design, or those of `problem`: its true value, feasibility and gap."""
+    given = keys_only(arguments, keys)
+    options = read_options(SolveOptions, given, ["problem"])
+    if extra := [key for key in given if key.startswith("problem.")]:
+        raise InputError(f"an audit uses each paper's own settings, so {extra[0]} cannot be set.")
+    names = selected_names(given, "problem") if "problem" in given else names_in(CONF / "problem")
+    cases = [(source, result) for source in map(ProblemSource, names) for result in source.published() if result.design]
+    if not cases:
+        raise InputError(f"no published design is on record for {', '.join(names)}.")
+    solutions: dict[Problem, Solution] = {}
+    rows = []
+    with progress("designs", len(cases)) as advance:
+        for source, result in cases:
+            problem = source.instance({f"limits.{key}": limit for key, limit in result.limits.items()} | result.overrides)
+            if problem not in solutions:
+                solutions[problem] = solve_problem(problem, options.time_limit)
+            rows.append(_audit(problem, result, solutions[problem]))
+            advance(1)
+    return frame_with_keys(rows)

@@ -1,0 +1,58 @@
+"""rrap evaluate"""
+
+from typing import Any
+
+import pandas as pd
+
+from rrap_hpc.commands.solve import frame_with_keys, keys_only
+from rrap_hpc.errors import InputError
+from rrap_hpc.problems import assessment
+from rrap_hpc.problems.designs import Design, read_design
+from rrap_hpc.problems.problem import Problem
+from rrap_hpc.progress import progress
+from rrap_hpc.reading.schema import Schema, validate
+from rrap_hpc.runner.instances import expand_instances
+from rrap_hpc.runner.options import Effort, Seed, Workers, read_options
+
+
+class _Options(Schema):
+    samples: Any = 0
+    seed: Seed = 0
+    workers: Workers | None = None
+
+
+def _simulated(problem: Problem, design: Design, samples: int, options: _Options) -> dict[str, Any]:
+    from rrap_hpc.problems.simulation import objective_estimate, simulate
+    from rrap_kernels.threads import limited_to
+
+    with limited_to(options.workers), progress("samples", samples) as advance:
+        estimates = simulate(problem, design, samples, options.seed, advance)
+    main = objective_estimate(problem, estimates)
+    fields = ("simulated_value", "standard_error", "interval_low", "interval_high")
+    exact = {"mttf": assessment.mttf, "reliability": lambda *pair: 1 - assessment.unreliability(*pair)}
+    names = {"mttf": "mttf", "reliability": "availability" if problem.objective == "availability" else "reliability"}
+    every = {
+        names[quantity]: {"value": exact[quantity](problem, design)} | dict(zip(fields, estimate, strict=True))
+        for quantity, estimate in estimates.items()
+    }
+    return dict(zip(fields, main, strict=True)) | {"samples": samples, "estimates": every}
+
+
+def evaluate(*arguments: Any, **keys: Any) -> pd.DataFrame:
+    """The exact value, resource use and slack of a design; with `samples`, a Monte Carlo estimate too.
+
+    `evaluate(problem="coit_mttf", design="design.csv", samples=10**6, seed=0)`. The design may also
+    be a list of records or a DataFrame.
+    """
+    given = keys_only(arguments, keys)
+    options = read_options(_Options, given, ["problem", "design"])
+    samples = validate(Effort, {"samples": options.samples}).samples
+    instances, rows = expand_instances(given), []
+    if given.get("design") is None:
+        raise InputError("give design=FILE: a table with the columns subsystem, n, and the type or rates.")
+    for instance in instances:
+        design = read_design(instance.problem, given["design"])
+        rows.append(assessment.design_record(instance.problem, design) | instance.given)
+        if samples:
+            rows[-1] |= _simulated(instance.problem, design, samples, options)
+    return frame_with_keys(rows)

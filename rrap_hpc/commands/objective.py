@@ -1,0 +1,44 @@
+"""Our problems for other tools."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrap_hpc.algorithms.search import Evaluation, Space, as_population, nan_error
+from rrap_hpc.commands.solve import keys_only
+from rrap_hpc.errors import InputError
+from rrap_hpc.problems.designs import design_records
+from rrap_hpc.problems.model import model_of
+from rrap_hpc.reading.schema import Schema
+from rrap_hpc.runner.instances import expand_instances
+from rrap_hpc.runner.options import read_options
+
+
+class Objective(Space):
+    """A problem as a plain vectorised function, with `lower`, `upper` and `integer`. It counts nothing."""
+
+    def _checked(self, population: ArrayLike) -> np.ndarray:
+        genes = as_population(population, len(self.lower))
+        if np.isnan(genes.min(initial=0.0)):
+            raise nan_error(self._model, genes, int(np.isnan(genes).any(axis=1).argmax()))
+        return genes
+
+    def evaluate(self, population: ArrayLike, subsystems: bool = False) -> Evaluation:
+        """Score (designs, genes). Genes are clipped and rounded; a NaN is an error."""
+        return Evaluation(self._model.evaluate(self._checked(population), subsystems), self._model)
+
+    def design(self, genes: ArrayLike) -> list[dict[str, Any]]:
+        """One design's genes as the table that `rrap_hpc.evaluate` reads."""
+        (row,) = self._checked(genes)
+        return design_records(self._model.problem, self._model.design(row))
+
+
+def objective(problem: Any, *overrides: str, **keys: Any) -> Objective:
+    """`objective("coit_mttf", "problem.limits.weight=191")`"""
+    given = keys_only(overrides, keys | {"problem": problem})
+    read_options(Schema, given, ["problem"])
+    first, *others = expand_instances(given)
+    if others:
+        raise InputError("an objective is one problem instance, and cannot be swept.")
+    return Objective(model_of(first.problem))

@@ -1,0 +1,96 @@
+"""rrap run"""
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rrap_hpc.commands.summary import summary
+from rrap_hpc.errors import InputError
+from rrap_hpc.messages import warn
+from rrap_hpc.problems.problem import digest
+from rrap_hpc.reading.overrides import parse_arguments
+from rrap_hpc.runner.backlog import Backlog, expected_seconds
+from rrap_hpc.runner.experiments import Keys, with_experiment
+from rrap_hpc.runner.grid import Grid
+from rrap_hpc.runner.isolation import Executor
+from rrap_hpc.runner.options import GRID_KEYS, RunOptions, read_options
+from rrap_hpc.runner.provenance import command_line
+from rrap_hpc.runner.sweep import carry_out, local_cores
+from rrap_hpc.store.folder import Folder
+from rrap_hpc.store.writer import finished_runs
+
+_PROBE_SECONDS = 3.0
+_PROBE_SECONDS_IN_ALL = 10.0
+
+
+def output_folder(options: RunOptions, words: Sequence[str], grid: Grid) -> Path:
+    """By default one named after the grid, so that repeating a command resumes it."""
+    if options.out:
+        return Path(os.path.expanduser(options.out))
+    if words:
+        name = Path(words[0]).stem
+    else:
+        identity = digest([sorted(grid.instances), sorted({variant.id for variant in grid.variants()})])
+        name = f"{next(iter(grid.instances.values())).problem.name[:60]}-{identity[:8]}"
+    shard = f"-shard-{grid.shard}" if options.shard else ""
+    return Path("results", re.sub(r"[^\w-]", "_", name) + shard)
+
+
+def _estimate(grid: Grid, options: RunOptions, out: Path) -> pd.DataFrame:
+    """Time one run of each kind, for as long as patience allows. Nothing is stored."""
+    folder = Folder(out)
+    folder.check_usable()
+    backlog = Backlog(grid, finished_runs(folder) if folder.exists() else {})
+    timed, is_lower_bound = {}, False
+    with closing(Executor()) as executor:
+        for kind, probe in backlog.examples.items():
+            if sum(timed.values()) > _PROBE_SECONDS_IN_ALL:
+                break
+            result = executor.run(probe.job, probe.seed, _PROBE_SECONDS)
+            if result.seconds < 0.2:  # The first run in a process is the slowest.
+                result = executor.run(probe.job, probe.seed, _PROBE_SECONDS)
+            is_lower_bound |= result.seconds >= _PROBE_SECONDS
+            if result.error and result.seconds < _PROBE_SECONDS:
+                warn(f"a trial of {probe.job.code.name} failed: {result.error}")
+            timed[kind] = expected_seconds(probe, result.seconds)
+    usual = sum(timed.values()) / max(len(timed), 1)
+    seconds = sum(count * timed.get(kind, usual) for kind, count in backlog.left.items())
+    cores = 1 if options.backend == "serial" else max(min(local_cores(options), backlog.count), 1)
+    record = {"runs": backlog.in_grid, "done": backlog.in_grid - backlog.count, "to_do": backlog.count}
+    record |= {"cores": cores}
+    timing = {"estimated_seconds": float(f"{seconds / cores:.2g}"), "is_lower_bound": is_lower_bound}
+    return pd.DataFrame([{**record, **timing, "out": str(out)}])
+
+
+def _common_options(grids: list[Keys]) -> RunOptions:
+    if any("method" in keys for keys in grids):
+        raise InputError("method is a key of tuning studies; use rrap tune.")
+    options = [read_options(RunOptions, keys, GRID_KEYS) for keys in grids]
+    if any(one != options[0] for one in options):
+        raise InputError(f"{', '.join(RunOptions.model_fields)} must be the same for all grids of an experiment.")
+    return options[0]
+
+
+def run(*arguments: Any, dry_run: bool = False, **keys: Any) -> pd.DataFrame:
+    """Run a grid, store it, and return the summary of its folder.
+
+    Arguments are those of the command line, `run("ardakan2014", "seeds=5")`, or keywords, where a
+    list is a sweep: `run(problem="series_cold", algorithm=["de", "wca"])`. The result's `attrs` has
+    `out` and `failed_runs`. With `dry_run`, returns the count of runs and an estimated time.
+    """
+    words, given = parse_arguments(arguments, keys)
+    grids = with_experiment(words, given)
+    options = _common_options(grids)
+    grid = Grid(grids, options.shard)
+    out = output_folder(options, words, grid)
+    if dry_run:
+        return _estimate(grid, options, out)
+    failed = carry_out(grid, options, out, {"command": command_line("run", arguments, keys)})
+    table = summary(out, optimum_time=options.optimum_time)
+    table.attrs.update(out=str(out), failed_runs=failed)
+    return table

@@ -1,0 +1,155 @@
+"""Turn a command's arguments, in Hydra's override grammar or as Python values, into dotted keys."""
+
+import functools
+import itertools
+import math
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+from rrap_hpc import limits
+from rrap_hpc.errors import InputError
+
+# Values taken as typed, since file names need not fit Hydra's grammar.
+_VERBATIM = ("out", "design", "data", "response", "block", "shard", "ray.address", "description")
+_NAMES_OR_PATHS = ("problem", "algorithm", "problem.parts", "include")
+# Keys whose one value is a list or a mapping.
+_WHOLE = re.compile(r"seeds|design|data|response|include|grids|factors\..+|problem\.(parts|published|structure.*)")
+_SWEEP_FUNCTION = re.compile(r"\s*(range|choice|glob|sort|interval)\(")
+
+
+class Sweep(list[Any]):
+    """Values to go through, as opposed to one value that is a list."""
+
+
+class Glob:
+    """A pattern to match against the built-in names."""
+
+    def __init__(self, select: Callable[[list[str]], list[str]]) -> None:
+        self.select = select
+
+
+@functools.cache
+def _parser() -> Any:
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+
+    return OverridesParser.create()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [*map(_plain, value)]
+    if isinstance(value, dict):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    return getattr(value, "text", value)
+
+
+def _sweep(key: str, values: Iterable[Any]) -> Sweep:
+    most = limits.RUNS if key == "seeds" else limits.SETTINGS
+    if isinstance(values, range):
+        limits.check(abs(values.stop - values.start) // abs(values.step), most, f"values of {key}")
+    sweep = Sweep(itertools.islice(values, most + 1))
+    limits.check(len(sweep), most, f"values of {key}")
+    if not sweep:
+        raise InputError(f"{key} sweeps over nothing.")
+    return sweep
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+
+
+def parse_value(key: str, text: str) -> Any:
+    from hydra.errors import HydraException
+
+    if key in _VERBATIM and not (key == "response" and text.startswith("[")):
+        return _unquoted(text)
+    if key in _NAMES_OR_PATHS and os.path.isfile(text):
+        return text
+    try:
+        override = _parser().parse_override(f"key={text}")
+    except (HydraException, RecursionError) as error:
+        if key in _NAMES_OR_PATHS and not _SWEEP_FUNCTION.match(text):
+            return Sweep(map(_unquoted, text.split(",")))
+        reason = str(error).splitlines()[0]
+        raise InputError(f"cannot read {key}={text}: {reason}. Quote text that has special signs.") from None
+    if override.is_interval_sweep():
+        raise InputError(f"{key}: an interval has no steps; use range(start, stop, step).")
+    value = override.value()
+    if hasattr(value, "filter"):
+        return Glob(value.filter)
+    if override.is_range_sweep():
+        if not value.step:
+            raise InputError(f"{key}: a range cannot have a step of 0.")
+        return _sweep(key, value.range())
+    if override.is_sweep_override():
+        return _sweep(key, map(_plain, value.list))
+    return _plain(value)
+
+
+def _python_value(key: str, value: Any) -> Any:
+    """A list is a sweep, unless the key's one value is a list."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, str):
+        is_sweep = key not in _VERBATIM and ("," in value or _SWEEP_FUNCTION.match(value))
+        return parse_value(key, value) if is_sweep else value
+    if key in ("design", "data"):
+        return value
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, range):
+        return _sweep(key, value)
+    if not isinstance(value, list | tuple) or _WHOLE.fullmatch(key):
+        return value
+    if key == "problem.redundancy.strategies" and all(isinstance(item, str) for item in value):
+        return [*value]
+    return _sweep(key, (os.fspath(item) if isinstance(item, os.PathLike) else item for item in value))
+
+
+def dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Keys from YAML or Python. Under `problem` and `algorithm`, `name` says which one."""
+    keys = {}
+    for name, value in values.items():
+        key = f"{prefix}{name}"
+        if isinstance(value, Mapping) and not _WHOLE.fullmatch(key):
+            inner = dotted(value, f"{key}.")
+            if key in ("problem", "algorithm") and f"{key}.name" in inner:
+                inner[key] = inner.pop(f"{key}.name")
+            keys.update(inner)
+        else:
+            keys[key] = _python_value(key, value)
+    return keys
+
+
+def parse_arguments(arguments: Iterable[Any], keywords: Mapping[str, Any]) -> tuple[list[str], dict[str, Any]]:
+    """The positional words, and the keys with their values."""
+    words, keys = [], {}
+    for argument in arguments:
+        for item in argument if isinstance(argument, list | tuple) else [argument]:
+            text = os.fspath(item)
+            key, has_value, value = text.partition("=")
+            if not has_value or isinstance(item, os.PathLike) or "/" in key:
+                words.append(text)
+            else:
+                key = key.strip().lstrip("+")
+                keys[key] = parse_value(key, value) if value else None
+    return words, keys | dotted({key: value for key, value in keywords.items() if value is not None})
+
+
+def under(prefix: str, keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key[len(prefix) + 1 :]: value for key, value in keys.items() if key.startswith(f"{prefix}.")}
+
+
+def choices(value: Any) -> list[Any]:
+    return value if isinstance(value, Sweep) else [value]
+
+
+def count_combinations(keys: Mapping[str, Any]) -> int:
+    return math.prod(len(choices(value)) for value in keys.values())
+
+
+def combinations(keys: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    for values in itertools.product(*map(choices, keys.values())):
+        yield dict(zip(keys, values, strict=True))

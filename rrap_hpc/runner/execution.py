@@ -1,0 +1,107 @@
+"""Carry out one run. Every back end ends up here."""
+
+import functools
+import json
+import math
+import random
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rrap_hpc.algorithms.library import Code, describe_failure, module_of
+from rrap_hpc.algorithms.search import BudgetSpent, Search
+from rrap_hpc.problems.designs import design_records
+from rrap_hpc.problems.model import Model, model_of
+from rrap_hpc.problems.problem import Problem, problem_from_data, value_of
+from rrap_kernels.jit import Compiler
+from rrap_kernels.ledger import LOSS, USAGE
+
+
+class Job(NamedTuple):
+    """With a seed, all that decides a run. It is plain data: `problem` is JSON text."""
+
+    problem: str
+    code: Code
+    parameters: dict[str, Any]
+    budget: int | None
+    samples: int
+
+
+class Result(NamedTuple):
+    seed: int
+    evaluations: int = 0
+    seconds: float = 0.0
+    error: str | None = None
+    feasible: bool = False
+    value: float = math.nan
+    loss: float = math.nan
+    design: str | None = None
+    usage: str | None = None
+    trace_evaluations: tuple[int, ...] = ()
+    trace_loss: tuple[float, ...] = ()
+    simulated_value: float = math.nan
+    standard_error: float = math.nan
+
+
+@functools.lru_cache(maxsize=16)
+def _problem(text: str) -> Problem:
+    return problem_from_data(json.loads(text))
+
+
+def search_to_the_end(search: Search, run: Callable[..., Any], parameters: dict[str, Any]) -> None:
+    """An algorithm that returns with budget left is started again, so all get the same effort."""
+    try:
+        while True:
+            before = search.evaluations
+            run(search, **parameters)
+            if not search.evaluations:
+                raise RuntimeError("run returned without calling search.evaluate.")
+            if search.budget is None or not search.remaining or search.evaluations == before:
+                return
+    except BudgetSpent:
+        return
+
+
+def _outcome(model: Model, search: Search, job: Job, result: Result) -> Result:
+    genes, problem = search.best, model.problem
+    if genes is None:
+        return result
+    table, design = model.evaluate(genes[None])[:, 0].tolist(), model.design(genes)
+    counts, losses = search._trace[:, search._trace[0] > 0]
+    result = result._replace(
+        feasible=True,
+        value=value_of(table[LOSS], problem.objective),
+        loss=table[LOSS],
+        design=json.dumps(design_records(problem, design)),
+        usage=json.dumps(dict(zip(problem.resources, table[USAGE:], strict=True))),
+        trace_evaluations=tuple(counts.astype(np.int64).tolist()),
+        trace_loss=tuple(losses.tolist()),
+    )
+    if not job.samples:
+        return result
+    from rrap_hpc.problems.simulation import objective_estimate, simulate
+
+    estimate = objective_estimate(problem, simulate(problem, design, job.samples, result.seed))
+    return result._replace(simulated_value=estimate.value, standard_error=estimate.standard_error)
+
+
+def execute(job: Job, seed: int, on_start: Callable[[], None] | None = None) -> Result:
+    """Never raises for a fault of the run: the result carries the error."""
+    search, started = None, time.perf_counter() - Compiler.seconds
+    try:
+        model, run = model_of(_problem(job.problem)), module_of(job.code).run
+        if job.code.source is not None:
+            # A plug-in that reaches for the global generators still repeats exactly.
+            random.seed(seed)
+            np.random.seed([seed & 0xFFFFFFFF, seed >> 32])
+        if on_start:
+            on_start()
+        search, started = Search(model, seed, job.budget), time.perf_counter() - Compiler.seconds
+        search_to_the_end(search, run, job.parameters)
+        seconds = time.perf_counter() - Compiler.seconds - started
+        return _outcome(model, search, job, Result(seed, search.evaluations, seconds))
+    except (Exception, SystemExit) as error:
+        seconds = time.perf_counter() - Compiler.seconds - started
+        return Result(seed, search.evaluations if search else 0, seconds, describe_failure(error, job.code))

@@ -1,0 +1,168 @@
+"""A grid of runs: checked in full at once, and expanded only as it is consumed."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from rrap_hpc import limits
+from rrap_hpc.algorithms.library import Algorithm, find_algorithm
+from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.messages import warn
+from rrap_hpc.problems.options import enumerate_options
+from rrap_hpc.problems.problem import digest
+from rrap_hpc.reading.overrides import combinations, count_combinations, under
+from rrap_hpc.reading.schema import validate
+from rrap_hpc.runner.execution import Job
+from rrap_hpc.runner.instances import Instance, count_instances, expand_instances, scalar, selected_names
+from rrap_hpc.runner.options import Effort, read_seeds
+from rrap_hpc.version import REVISION
+
+DEFAULT_SEEDS = 10
+_ADVICE = "Split the grid over several commands."
+
+
+class Variant(NamedTuple):
+    """An algorithm with everything settled but the problem and the seed."""
+
+    id: str
+    algorithm: Algorithm
+    parameters: dict[str, Any]
+    budget: int | None
+    samples: int
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        parameters = {f"algorithm.{key}": scalar(value) for key, value in self.parameters.items()}
+        return parameters | {"budget": self.budget, "samples": self.samples}
+
+
+class Setting(NamedTuple):
+    """The runs that differ only in their seed."""
+
+    id: str
+    instance: Instance
+    variant: Variant
+
+    @property
+    def job(self) -> Job:
+        variant = self.variant
+        return Job(self.instance.text, variant.algorithm.code, variant.parameters, variant.budget, variant.samples)
+
+    @property
+    def kind(self) -> tuple[str, str, int | None]:
+        """Runs of one kind are expected to take about as long as each other."""
+        return self.instance.problem.name, self.variant.algorithm.name, self.variant.budget
+
+    def columns(self) -> dict[str, Any]:
+        """What its stored runs have in common."""
+        problem, code = self.instance.problem, self.variant.algorithm.code
+        return {
+            "setting_id": self.id,
+            "problem": problem.name,
+            "problem_id": problem.id,
+            "objective": problem.objective,
+            "algorithm": code.name,
+            "algorithm_id": code.digest,
+            "revision": REVISION,
+            "settings": self.instance.settings | self.variant.settings,
+        }
+
+
+def _variants(algorithm: Algorithm, problem_name: str, keys: Mapping[str, Any]) -> list[Variant]:
+    own = {key: value for key, value in under("algorithm", keys).items() if key in algorithm.schema.model_fields}
+    efforts = [validate(Effort, chosen) for chosen in combinations(_effort_keys(keys))]
+    variants = []
+    for chosen in combinations(own):
+        parameters = algorithm.parameters(problem_name, chosen)
+        for effort in efforts:
+            budget = effort.budget or algorithm.default_budget
+            samples = algorithm.final_samples if effort.samples is None else effort.samples
+            identity = digest([REVISION, algorithm.name, algorithm.code.digest, parameters, budget, samples])
+            variants.append(Variant(identity, algorithm, parameters, budget, samples))
+    return variants
+
+
+def _effort_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: keys[key] for key in Effort.model_fields if key in keys}
+
+
+class Block:
+    """One product of instances, variants and seeds."""
+
+    def __init__(self, keys: Mapping[str, Any]) -> None:
+        self.keys, self.seeds = keys, read_seeds(keys.get("seeds", DEFAULT_SEEDS))
+        count = count_instances(keys)
+        self.algorithms = [*map(find_algorithm, selected_names(keys, "algorithm"))]
+        given = under("algorithm", keys)
+        variants = count_combinations(_effort_keys(keys)) * sum(
+            count_combinations({key: given[key] for key in algorithm.schema.model_fields if key in given})
+            for algorithm in self.algorithms
+        )
+        self.size = count * variants * len(self.seeds)
+        limits.check(self.size, limits.RUNS, "runs", _ADVICE)
+        limits.check(variants, limits.SETTINGS, "algorithm settings", _ADVICE)
+
+    def expand(self) -> None:
+        self.instances = expand_instances(self.keys)
+        self.variants: dict[str, list[Variant]] = {}
+        for instance in self.instances:
+            problem = instance.problem
+            if problem.name not in self.variants:
+                self.variants[problem.name] = [
+                    variant for algorithm in self.algorithms for variant in _variants(algorithm, problem.name, self.keys)
+                ]
+            for variant in self.variants[problem.name]:
+                variant.algorithm.check_suits(problem, variant.parameters)
+            if problem.spec.kind == "catalogue":
+                enumerate_options(problem)  # Refuses a catalogue that is too large.
+
+
+class Grid:
+    def __init__(self, grids: Sequence[Mapping[str, Any]], shard: str | None = None) -> None:
+        self.blocks = [*map(Block, grids)]
+        self.shard, self.shards = map(int, (shard or "1/1").split("/"))
+        limits.check(sum(block.size for block in self.blocks), limits.RUNS, "runs", _ADVICE)
+        parameters = dict.fromkeys(
+            f"algorithm.{key}" for block in self.blocks for one in block.algorithms for key in one.schema.model_fields
+        )
+        for key in (key for keys in grids for key in keys if key.startswith("algorithm.")):
+            if key not in parameters:
+                raise InputError(unknown("key", key, parameters))
+        self.instances: dict[str, Instance] = {}
+        for block in self.blocks:
+            block.expand()
+            for instance in block.instances:
+                first = self.instances.setdefault(instance.problem.id, instance).problem.name
+                if first != instance.problem.name:
+                    warn(f"{instance.problem.name} is the same problem as {first}, and is run once, as {first}.")
+
+    def variants(self) -> Iterator[Variant]:
+        return (variant for block in self.blocks for own in block.variants.values() for variant in own)
+
+    def setting_values(self) -> Iterator[dict[str, Any]]:
+        """Every value of every setting column."""
+        yield from (instance.settings for block in self.blocks for instance in block.instances)
+        yield from (variant.settings for variant in self.variants())
+
+    def given_keys(self) -> list[str]:
+        """The keys that the user set, which a summary should show."""
+        keys = [key for block in self.blocks for instance in block.instances for key in instance.given]
+        keys += [key for block in self.blocks for key in block.keys if key.startswith("algorithm.")]
+        return [*dict.fromkeys(keys)]
+
+    def settings(self) -> Iterator[tuple[Setting, Sequence[int]]]:
+        """Each setting with this shard's seeds. No run comes twice."""
+        earlier: dict[str, list[Sequence[int]]] = {}
+        for block in self.blocks:
+            for instance in block.instances:
+                for variant in block.variants[instance.problem.name]:
+                    identity, seeds = digest([instance.problem.id, variant.id]), block.seeds
+                    for taken in earlier.setdefault(identity, []):
+                        lookup = taken if isinstance(taken, range) else set(taken)
+                        seeds = [seed for seed in seeds if seed not in lookup]
+                    earlier[identity].append(block.seeds)
+                    if self.shards > 1:
+                        # By identity, not position, so that a run keeps its shard when the grid grows.
+                        offset = int(identity[:8], 16) - self.shard
+                        seeds = [seed for seed in seeds if (seed + offset) % self.shards == 0]
+                    if seeds:
+                        yield Setting(identity, instance, variant), seeds

@@ -1,0 +1,82 @@
+"""The problem instances that a command's keys describe."""
+
+import json
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from rrap_hpc import limits
+from rrap_hpc.errors import InputError
+from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.published import Published
+from rrap_hpc.problems.sources import CONF, ProblemSource, names_in
+from rrap_hpc.reading.overrides import Glob, choices, combinations, count_combinations, under
+from rrap_hpc.reading.schema import flattened
+
+
+def selected_names(keys: Mapping[str, Any], group: str) -> list[str]:
+    """The names or paths that `problem` or `algorithm` asks for."""
+    value, folder = keys.get(group), CONF / group
+    names = value.select(names_in(folder)) if isinstance(value, Glob) else choices(value)
+    names = [name for entry in names for name in (entry if isinstance(entry, list) else [entry])]
+    if not names or None in names:
+        raise InputError(f"give {group}=NAME or a file's path. Built in: {', '.join(names_in(folder))}.")
+    return [*dict.fromkeys(map(str, names))]
+
+
+def problem_settings(problem: Problem) -> dict[str, Any]:
+    """Every key of a problem but its parts, under the name that overrides it."""
+    content = problem.spec.model_dump(exclude={"parts", "published", "structure", "name", "description", "format"})
+    settings = flattened(content, "problem.") | {"problem.structure": problem.content.get("structure", "series")}
+    return {key: scalar(value) for key, value in settings.items()}
+
+
+def scalar(value: Any) -> Any:
+    """A value that fits a table's cell."""
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return f"[{','.join(value)}]"
+    return json.dumps(value) if isinstance(value, list | dict) else value
+
+
+class Instance:
+    def __init__(self, source: ProblemSource, overrides: dict[str, Any]) -> None:
+        self.source, self.overrides = source, overrides
+        self.problem = source.instance(overrides)
+
+    @cached_property
+    def given(self) -> dict[str, Any]:
+        """The overridden keys with their checked values."""
+        checked = problem_settings(self.problem) if self.overrides else {}
+        given = {}
+        for key, value in self.overrides.items():
+            name = f"problem.{key}"
+            inner = {k: v for k, v in checked.items() if k == name or k.startswith(f"{name}.")}
+            is_inline_table = key == "parts" and not isinstance(value, str | Path)
+            given |= inner or {name: self.problem.id[:8] if is_inline_table else scalar(value)}
+        return given
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        return flattened(self.problem.spec.limits, "problem.limits.") | self.given
+
+    @cached_property
+    def text(self) -> str:
+        """The problem as workers receive it."""
+        return json.dumps(self.problem.as_data())
+
+    @cached_property
+    def published(self) -> list[Published]:
+        return self.source.published_for(self.problem)
+
+
+def count_instances(keys: Mapping[str, Any]) -> int:
+    count = len(selected_names(keys, "problem")) * count_combinations(under("problem", keys))
+    limits.check(count, limits.INSTANCES, "problem instances", "Split the sweep over several commands.")
+    return count
+
+
+def expand_instances(keys: Mapping[str, Any]) -> list[Instance]:
+    count_instances(keys)
+    sources = [*map(ProblemSource, selected_names(keys, "problem"))]
+    return [Instance(source, chosen) for source in sources for chosen in combinations(under("problem", keys))]

@@ -1,0 +1,88 @@
+"""The keys of `run` that are neither a problem's nor an algorithm's."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from rrap_hpc import limits
+from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.reading.overrides import Sweep
+from rrap_hpc.reading.schema import Model, Schema, validate, with_keys
+
+Seconds = Annotated[float, Field(gt=0, le=1e8)]
+Workers = Annotated[int, Field(ge=1, le=100_000)]
+Seed = Annotated[int, Field(ge=0, lt=2**53)]
+Samples = Annotated[int, Field(ge=0, le=limits.SAMPLES)]
+
+GRID_KEYS = ("problem", "algorithm", "seeds", "budget", "samples")
+
+
+class RayOptions(Schema):
+    address: str | None = None
+
+
+class RunOptions(Schema):
+    out: str | None = None
+    backend: Literal["auto", "serial", "ray"] = "auto"
+    workers: Workers | None = None
+    ray: RayOptions = Field(default_factory=RayOptions)
+    time_limit: Seconds | None = None
+    shard: str | None = None
+    optimum_time: Annotated[float, Field(ge=0, le=1e8)] | None = None
+
+    @field_validator("shard")
+    @classmethod
+    def _check_shard(cls, shard: str | None) -> str | None:
+        match = re.fullmatch(r"(\d{1,9})/([1-9]\d{0,8})", shard or "1/1", re.ASCII)
+        if not match or int(match[1]) > int(match[2]):
+            raise ValueError(f"write it as K/N, with K from 1 to N (or from 0 to N - 1), not {shard}")
+        return shard
+
+
+class Effort(Schema):
+    budget: Annotated[int, Field(ge=1, le=limits.BUDGET)] | None = None
+    samples: Samples | None = None
+
+    @field_validator("budget", "samples", mode="before")
+    @classmethod
+    def _allow_exponents(cls, value: Any) -> Any:
+        return float(value) if isinstance(value, str) and re.fullmatch(r"[\d.]+[eE]\+?\d+", value) else value
+
+    @field_validator("samples")
+    @classmethod
+    def _check_samples(cls, samples: int | None) -> int | None:
+        if samples == 1:
+            raise ValueError("a standard error needs at least 2")
+        return samples
+
+
+class _SeedCount(Schema):
+    seeds: Annotated[int, Field(ge=1)]
+
+
+class _SeedList(Schema):
+    seeds: Annotated[list[Seed], Field(min_length=1)]
+
+
+def read_seeds(value: Any) -> Sequence[int]:
+    """A count N means 0 to N − 1; a list or a sweep names them."""
+    if isinstance(value, list | tuple):
+        return [*dict.fromkeys(validate(_SeedList, {"seeds": value}).seeds)]
+    count = validate(_SeedCount, {"seeds": value}).seeds
+    limits.check(count, limits.RUNS, "runs", "Split the grid over several commands.")
+    return range(count)
+
+
+def read_options(model: type[Model], keys: Mapping[str, Any], others: Iterable[str]) -> Model:
+    """Check a command's own keys. `others` are the keys, and groups of keys, that are read elsewhere."""
+    others = [*others]
+    groups = {"problem", "algorithm", "factors"}.intersection(others)
+    own = {key: value for key, value in keys.items() if key not in others and key.split(".")[0] not in groups}
+    for key, value in own.items():
+        if key.split(".")[0] not in model.model_fields:
+            raise InputError(unknown("key", key, [*others, *model.model_fields]))
+        if isinstance(value, Sweep):
+            raise InputError(f"{key} takes one value and cannot be swept.")
+    return validate(model, with_keys({}, own))

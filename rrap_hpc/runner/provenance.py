@@ -1,0 +1,64 @@
+"""What a results folder keeps, besides the runs, so that they can be understood and repeated."""
+
+import platform
+import shlex
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+from rrap_hpc.reading.overrides import Sweep, dotted
+from rrap_hpc.runner.grid import Grid
+from rrap_hpc.runner.instances import Instance
+from rrap_hpc.runner.options import RunOptions
+from rrap_hpc.version import REVISION, VERSION
+
+_PACKAGES = ("numpy", "numba", "llvmlite", "scipy", "pandas", "pyarrow", "hydra-core", "ray")
+
+
+def _in_grammar(value: Any) -> str:
+    if isinstance(value, Sweep):
+        return ",".join(map(_in_grammar, value))
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_in_grammar, value))}]"
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}:{_in_grammar(item)}" for key, item in value.items()) + "}"
+    return "null" if value is None else str(value)
+
+
+def command_line(name: str, arguments: Iterable[Any], keywords: Mapping[str, Any]) -> str:
+    """The shell command that does what this call does."""
+    words = [str(item) for entry in arguments for item in (entry if isinstance(entry, list | tuple) else [entry])]
+    words += [f"{key}={_in_grammar(value)}" for key, value in dotted(keywords).items() if value is not None]
+    return shlex.join(["rrap", name, *words])
+
+
+def instance_record(instance: Instance) -> dict[str, Any]:
+    published = [{"source": r.source, "value": r.value, "excluded": r.excluded} for r in instance.published]
+    return {"problem": instance.problem.as_data(), "published": published}
+
+
+def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> dict[str, Any]:
+    versions = {"rrap-hpc": VERSION, "python": platform.python_version()}
+    grids = [
+        {
+            "problems": [{"id": one.problem.id, "name": one.problem.name, **one.settings} for one in block.instances],
+            "algorithms": {
+                problem: [{"name": variant.algorithm.name, **variant.settings} for variant in variants]
+                for problem, variants in block.variants.items()
+            },
+            "seeds": len(block.seeds) if isinstance(block.seeds, range) else block.seeds,
+        }
+        for block in grid.blocks
+    ]
+    codes = {algorithm.code for block in grid.blocks for algorithm in block.algorithms}
+    return command | {
+        "started": datetime.now(UTC).isoformat(),
+        "versions": versions | {package: metadata.version(package) for package in _PACKAGES},
+        "platform": f"{platform.system()} {platform.machine()}",
+        "revision": REVISION,
+        "options": options.model_dump(),
+        "given_keys": grid.given_keys(),
+        "grids": grids,
+        "plugins": {code.digest: code.source for code in codes if code.source},
+    }

@@ -1,0 +1,162 @@
+"""The one place where Ray is started or joined."""
+
+import ipaddress
+import logging
+import os
+import secrets
+import shutil
+import signal
+import site
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from rrap_hpc.errors import InputError
+
+# By default Ray reports its use, looks up a route to a public address and listens on the LAN.
+_QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+_LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+_OBJECT_STORE_BYTES = 200_000_000
+_CONNECT_SECONDS = 5
+_LONGEST_TEMP_PATH = 25  # Ray's socket paths below it may have at most 107 bytes.
+
+_HANDSHAKE = """
+import sys
+from ray._raylet import GcsClient
+try:
+    GcsClient(address=sys.argv[1]).get_all_node_info(timeout=5)
+except BaseException as error:
+    sys.exit(f"{type(error).__name__}: {error}")
+"""
+
+
+@contextmanager
+def _environment(values: dict[str, str]) -> Iterator[None]:
+    previous = {key: os.environ.get(key) for key in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for key, value in previous.items():
+            if value is None:
+                os.environ.pop(key, None)
+            else:
+                os.environ[key] = value
+
+
+@contextmanager
+def _own_signal_handler() -> Iterator[None]:
+    """Ray replaces the SIGTERM handler with one that exits at once."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)
+
+
+def _is_loopback(address: str) -> bool:
+    host = address.rpartition(":")[0].strip("[]")
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself would keep retrying a wrong address or token for minutes."""
+    host, _, port = address.rpartition(":")
+    if not host or "/" in host or not port.isdecimal() or int(port) > 65535:
+        raise InputError(f"ray.address is HOST:PORT of the head node, or auto, not {address!r}.")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
+        handshake = subprocess.run(
+            [sys.executable, "-c", _HANDSHAKE, address], capture_output=True, text=True, timeout=3 * _CONNECT_SECONDS
+        )
+    except OSError as error:
+        raise InputError(f"cannot reach a Ray cluster at the address {address}: {error.strerror or error}.") from None
+    except subprocess.TimeoutExpired as timeout:
+        said = (timeout.stderr or b"").decode(errors="replace")
+    else:
+        if not handshake.returncode:
+            return
+        said = handshake.stderr
+    if "auth" in said.lower() or "token" in said.lower():
+        raise InputError(
+            f"the Ray cluster at {address} did not accept our token. Set RAY_AUTH_TOKEN to the "
+            "cluster's token, and RAY_AUTH_MODE as it is on the cluster."
+        )
+    raise InputError(f"something listens at the address {address}, but it does not answer as a Ray head node.")
+
+
+def _private_home(stack: ExitStack) -> str:
+    """With this file in its home, Ray does not ask cloud metadata addresses where it is running."""
+    parent = tempfile.gettempdir()
+    home = tempfile.mkdtemp(prefix="rrap", dir=parent if len(parent) <= _LONGEST_TEMP_PATH else "/tmp")
+    stack.callback(shutil.rmtree, home, ignore_errors=True)
+    Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
+    return home
+
+
+@contextmanager
+def start_ray(address: str | None = None, cpus: int = 1, worker_nodes: Sequence[int] = ()) -> Iterator[Any]:
+    """Join the cluster at `address`, or start one here that touches only loopback.
+
+    With `worker_nodes`, the cores of further nodes on this machine, it yields their Cluster. A Ray
+    that the calling program has already started is used as it is, and left running.
+    """
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        yield None
+        return
+    is_local = address is None or _is_loopback(address)
+    with ExitStack() as stack:
+        stack.enter_context(_environment(_QUIET | (_LOOPBACK_ONLY if is_local else {})))
+        if address is None:
+            stack.enter_context(_environment({"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}))
+        elif address != "auto":
+            _check_reachable(address)
+        import ray
+        from ray._private import ray_constants
+        from ray._raylet import AuthenticationTokenLoader
+
+        # Ray reads these once, and the program may have imported or used it before.
+        ray_constants.ENABLE_RAY_CLUSTER = not is_local
+        AuthenticationTokenLoader.instance().reset_cache()
+
+        options: dict[str, Any] = {"address": address, "logging_level": logging.ERROR, "log_to_driver": False}
+        cluster = None
+        with _own_signal_handler(), warnings.catch_warnings(action="ignore"), ExitStack() as launch:
+            if address is None:
+                home = _private_home(stack)
+                launch.enter_context(_environment(_ONE_THREAD | {"HOME": home, "PYTHONUSERBASE": site.getuserbase()}))
+                node = {"num_cpus": cpus, "object_store_memory": _OBJECT_STORE_BYTES, "include_dashboard": False}
+                if worker_nodes:
+                    from ray.cluster_utils import Cluster
+
+                    cluster = Cluster(initialize_head=True, head_node_args=node | {"temp_dir": home})
+                    stack.callback(cluster.shutdown)
+                    for count in worker_nodes:
+                        cluster.add_node(num_cpus=count, object_store_memory=_OBJECT_STORE_BYTES)
+                    options["address"] = cluster.address
+                else:
+                    options |= node | {"address": "local", "_temp_dir": home}
+            stack.callback(ray.shutdown)
+            try:
+                ray.init(**options)
+            except Exception as error:
+                if address is None:
+                    raise
+                raise InputError(f"cannot join the Ray cluster at the address {address}: {error}") from None
+        yield cluster

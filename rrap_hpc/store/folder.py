@@ -1,0 +1,165 @@
+"""The files of a results folder. Each appears whole or not at all."""
+
+import contextlib
+import json
+import os
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.messages import say, warn
+from rrap_hpc.store.schema import FORMAT, RUNS
+
+_MARKER = "rrap.json"
+_PARTIAL = ".partial-"
+
+
+class Damaged(Exception):
+    pass
+
+
+def write_atomically(path: Path, content: Any, durable: bool = True) -> None:
+    """Readers skip names that start with a dot, so they never meet a partial file."""
+    partial = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex}")
+    try:
+        path.parent.mkdir(exist_ok=True)
+        with partial.open("wb") as file:
+            file.write(content)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_atomically(path, json.dumps(content, indent=1).encode(), durable=False)
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    """None if it is missing or damaged."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return content if isinstance(content, dict) else None
+
+
+def unique_name(suffix: str) -> str:
+    """Names sort in the order they were made."""
+    return f"{time.time_ns():020d}-{uuid.uuid4().hex[:6]}{suffix}"
+
+
+def _refuse_newer(version: Any, path: Path) -> None:
+    if str(version) not in [str(known + 1) for known in range(FORMAT)]:
+        raise InputError(f"{path} has results format {version}, and this version reads up to {FORMAT}. Upgrade rrap-hpc.")
+
+
+def read_run_file(path: Path, columns: Sequence[str] | None = None) -> Any:
+    content = path.read_bytes()  # In one go, since a sweep may replace the file at any moment.
+    try:
+        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        schema = file.schema_arrow
+        _refuse_newer((schema.metadata or {}).get(b"rrap_format", b"1").decode(), path)
+        if any(field not in schema for field in RUNS):
+            raise Damaged("it does not have the columns of a run")
+        table = file.read(columns, use_threads=False)
+        table.validate(full=True)
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise Damaged(str(error).splitlines()[0]) from None
+    return table
+
+
+class Folder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(os.path.expanduser(path))
+        self.runs = self.path / "runs"
+
+    def exists(self) -> bool:
+        """Whether it is a results folder; one from a newer version is refused."""
+        if not os.path.isfile(self.path / _MARKER):
+            return False
+        _refuse_newer((read_json(self.path / _MARKER) or {}).get("format", FORMAT), self.path)
+        return True
+
+    def check_usable(self) -> None:
+        if self.exists() or not os.path.lexists(self.path):
+            return
+        is_free = self.path.is_dir() and all(entry.name.startswith(".") for entry in self.path.iterdir())
+        if not is_free and not self.exists():  # Another command may have just made it.
+            raise InputError(f"{self.path} exists and is not a results folder. Choose another out.")
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        """Make the folder if need be, and be its only writer."""
+        self.check_usable()
+        lock = FileLock(self.path / ".lock")
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire(blocking=False)
+        except Timeout:
+            say(f"Another command is writing to {self.path}; waiting for it to end.")
+            lock.acquire()
+        except OSError as error:
+            raise InputError(f"cannot write to {self.path}: {error.strerror}.") from None
+        try:
+            if not self.exists():
+                write_json(self.path / _MARKER, {"format": FORMAT})
+            self.runs.mkdir(exist_ok=True)
+            for leftover in self.runs.glob(f"{_PARTIAL}*"):
+                leftover.unlink()
+            yield
+        finally:
+            lock.release()
+
+    def run_files(self) -> list[Path]:
+        """What pandas would read."""
+        return sorted(path for path in self.runs.glob("[!._]*") if path.is_file())
+
+    def readable_runs(self, columns: Sequence[str]) -> Iterator[Any]:
+        for path in self.run_files():
+            try:
+                yield read_run_file(path, columns)
+            except FileNotFoundError:
+                continue
+            except Damaged as damage:
+                warn(f"{path} is damaged ({damage}) and is left out. Repeat the run command to redo its runs.")
+
+    def set_aside(self, path: Path, reason: object) -> None:
+        place = self.path / "damaged"
+        place.mkdir(exist_ok=True)
+        path.rename(place / (unique_name(f"-{path.name}") if (place / path.name).exists() else path.name))
+        warn(f"{path} is damaged ({reason}). It was moved to {place}; its runs in this grid will be redone.")
+
+    def instance(self, problem_id: str) -> dict[str, Any] | None:
+        return read_json(self.path / "problems" / f"{problem_id}.json")
+
+    def keep_instance(self, problem_id: str, record: dict[str, Any]) -> None:
+        if self.instance(problem_id) != record:
+            write_json(self.path / "problems" / f"{problem_id}.json", record)
+
+    def optimum(self, problem_id: str) -> dict[str, Any] | None:
+        return read_json(self.path / "optima" / f"{problem_id}.json")
+
+    def keep_optimum(self, problem_id: str, record: dict[str, Any]) -> None:
+        with contextlib.suppress(OSError):  # A folder that is read-only can still be summarised.
+            write_json(self.path / "optima" / f"{problem_id}.json", record)
+
+    def commands(self) -> list[dict[str, Any]]:
+        return [*filter(None, map(read_json, sorted(self.path.glob("commands/[!.]*.json"))))]
+
+    def add_command(self, record: dict[str, Any]) -> None:
+        write_json(self.path / "commands" / unique_name(".json"), record)

@@ -1,0 +1,57 @@
+"""Read one or several folders as one set of runs."""
+
+import os
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.messages import warn
+from rrap_hpc.problems.problem import Problem, problem_from_data
+from rrap_hpc.store.folder import Folder
+from rrap_hpc.store.schema import RUNS
+
+_LARGE = ("design", "usage", "trace_evaluations", "trace_loss")
+TRACES = _LARGE[2:]
+DESIGNS = _LARGE[:2]
+
+
+class Results:
+    """`runs` has each run once, by setting and seed; of the large columns, only those in `extra`."""
+
+    def __init__(self, paths: Iterable[str | os.PathLike[str]], extra: Sequence[str] = ()) -> None:
+        self.folders = [Folder(path) for path in paths]
+        if not self.folders:
+            raise InputError("name a results folder.")
+        for folder in self.folders:
+            if not folder.exists():
+                reason = "is not a results folder" if os.path.exists(folder.path) else "does not exist"
+                raise InputError(f"{folder.path} {reason}.")
+        columns = [name for name in RUNS.names if name not in _LARGE or name in extra]
+        tables = [table for folder in self.folders for table in folder.readable_runs(columns)]
+        runs = pa.concat_tables(tables or [RUNS.empty_table().select(columns)]).to_pandas()
+        # Of two copies of a run, one that succeeded wins.
+        runs["failed"] = runs["error"].notna()
+        runs = runs.sort_values("failed", kind="stable").drop_duplicates("run_id")
+        self.runs: pd.DataFrame = runs.sort_values(["setting_id", "seed"]).reset_index(drop=True)
+
+    @cached_property
+    def commands(self) -> list[dict[str, Any]]:
+        return [command for folder in self.folders for command in folder.commands()]
+
+    @cached_property
+    def instances(self) -> dict[str, dict[str, Any]]:
+        found = {}
+        for problem_id in self.runs["problem_id"].unique():
+            if record := next(filter(None, (folder.instance(problem_id) for folder in self.folders)), None):
+                found[problem_id] = record
+            else:
+                warn(f"problems/{problem_id}.json is missing or damaged. Repeat the run command to restore it.")
+        return found
+
+    @cached_property
+    def problems(self) -> dict[str, Problem]:
+        return {key: problem_from_data(record["problem"]) for key, record in self.instances.items()}

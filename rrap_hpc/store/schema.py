@@ -1,0 +1,74 @@
+"""The stored form of a run. docs/results.md describes it."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pyarrow as pa
+
+FORMAT = 1
+
+RUNS = pa.schema(
+    [
+        ("run_id", pa.string()),
+        ("problem", pa.string()),
+        ("algorithm", pa.string()),
+        ("seed", pa.int64()),
+        ("value", pa.float64()),
+        ("feasible", pa.bool_()),
+        ("evaluations", pa.int64()),
+        ("seconds", pa.float64()),
+        ("design", pa.string()),
+        ("error", pa.string()),
+        ("objective", pa.string()),
+        ("loss", pa.float64()),
+        ("usage", pa.string()),
+        ("simulated_value", pa.float64()),
+        ("standard_error", pa.float64()),
+        ("trace_evaluations", pa.list_(pa.int64())),
+        ("trace_loss", pa.list_(pa.float64())),
+        ("settings", pa.string()),
+        ("setting_id", pa.string()),
+        ("problem_id", pa.string()),
+        ("algorithm_id", pa.string()),
+        ("revision", pa.int32()),
+    ],
+    metadata={"rrap_format": str(FORMAT)},
+)
+
+_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
+
+
+def _common(one: Any, other: Any) -> Any:
+    if one is None or one == other:
+        return other
+    return pa.float64() if {one, other} == {pa.int64(), pa.float64()} else pa.string()
+
+
+def widened(schemas: Iterable[Any], settings: Iterable[Mapping[str, Any]]) -> Any:
+    """RUNS, and a column for every setting, of a type that holds all its values.
+
+    Every file of a folder has the same columns, since a reader takes them from the first.
+    """
+    types = {"budget": pa.int64()}
+    for field in (field for schema in schemas for field in schema if field.name not in RUNS.names):
+        types[field.name] = _common(types.get(field.name), field.type)
+    for values in settings:
+        for key, value in values.items():
+            if value is not None:
+                is_huge = isinstance(value, int) and abs(value) > 2**53
+                types[key] = _common(types.get(key), pa.string() if is_huge else _TYPES[type(value)])
+    return pa.schema([*RUNS, *sorted(types.items())], metadata=RUNS.metadata)
+
+
+def with_setting_columns(table: Any, schema: Any) -> Any:
+    """The table in that schema. The settings column is the record; the others are copies of it."""
+    encoded = table["settings"].combine_chunks().dictionary_encode()
+    settings = [json.loads(text) for text in encoded.dictionary.to_pylist()]
+    columns = [table[name] for name in RUNS.names]
+    for field in [*schema][len(RUNS) :]:
+        values = [one.get(field.name) for one in settings]
+        if field.type == pa.string():
+            values = [None if value is None else str(value) for value in values]
+        columns.append(pa.array(values, field.type).take(encoded.indices))
+    return pa.Table.from_arrays(columns, schema=schema)

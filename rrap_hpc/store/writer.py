@@ -1,0 +1,154 @@
+"""Add runs to a folder.
+
+The newest file is replaced, every second or so, by one that also has the new runs, until it is
+full. So the folder is always compact, and at no moment does a run stand in two files.
+"""
+
+import hashlib
+import json
+import threading
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from rrap_hpc.runner.execution import Result
+from rrap_hpc.store.folder import Damaged, Folder, read_run_file, unique_name, write_atomically
+from rrap_hpc.store.schema import RUNS, widened, with_setting_columns
+
+ROWS_PER_FILE = 10_000
+_BYTES_PER_FILE = 30_000_000
+_SECONDS_BETWEEN_WRITES = 1.0
+_MOST_WAITING = 5 * ROWS_PER_FILE
+_REPEATED = ["problem", "algorithm", "objective", "settings", "setting_id", "problem_id", "algorithm_id"]
+
+
+def _save(path: Path, table: Any) -> None:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, compression="zstd", use_dictionary=_REPEATED, write_page_checksum=True)
+    write_atomically(path, sink.getvalue())
+
+
+def _keys(table: Any) -> Iterable[tuple[str, int, bool]]:
+    failed = table["error"].is_valid().to_pylist()
+    return zip(table["setting_id"].to_pylist(), table["seed"].to_pylist(), failed, strict=True)
+
+
+def finished_runs(folder: Folder) -> dict[str, set[int]]:
+    """The seeds done without error, by setting, without touching the folder."""
+    finished = defaultdict(set)
+    for table in folder.readable_runs(["setting_id", "seed", "error"]):
+        for setting, seed, failed in _keys(table):
+            if not failed:
+                finished[setting].add(seed)
+    return finished
+
+
+class RunWriter:
+    """Needs the folder's lock. Making one checks every file, and sets damaged ones aside."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder, self.saved = folder, 0
+        self.finished: dict[str, set[int]] = defaultdict(set)
+        self._failed: dict[str, dict[int, Path]] = defaultdict(dict)
+        self._schemas: dict[Path, Any] = {}
+        for path in folder.run_files():
+            try:
+                self._take_stock(path, read_run_file(path))
+            except Damaged as damage:
+                folder.set_aside(path, damage)
+        self._waiting: deque[tuple[dict[str, Any], Result]] = deque()
+        self._columns: tuple[str, dict[str, Any]] = "", {}
+        self._stop, self._turn = threading.Event(), threading.Lock()
+        self._error: BaseException | None = None
+        self._newest: tuple[Path, Any] | None = None
+
+    def _take_stock(self, path: Path, table: Any) -> None:
+        is_first = []  # Files copied in from another folder may repeat runs.
+        for setting, seed, failed in _keys(table):
+            is_first.append(seed not in self.finished[setting])
+            if failed and is_first[-1]:
+                self._failed[setting][seed] = path
+            else:
+                self.finished[setting].add(seed)
+        self._schemas[path] = table.schema
+        if not all(is_first):
+            _save(path, table.filter(pa.array(is_first)))
+
+    def prepare(self, settings: Iterable[Mapping[str, Any]], runs: Iterable[tuple[str, Sequence[int]]]) -> None:
+        """Give every file the columns of `settings`, and drop the failures that `runs` will retry."""
+        self._schema = widened(self._schemas.values(), settings)
+        retried: dict[Path, set[tuple[str, int]]] = defaultdict(set)
+        for setting, seeds in runs if self._failed else ():
+            for seed in self._failed.get(setting, {}).keys() & seeds if setting in self._failed else ():
+                retried[self._failed[setting][seed]].add((setting, seed))
+        for path, schema in self._schemas.items():
+            if schema != self._schema or path in retried:
+                table = read_run_file(path)
+                kept = pa.array([key[:2] not in retried[path] for key in _keys(table)], pa.bool_())
+                _save(path, with_setting_columns(table.filter(kept), self._schema))
+        if self._schemas:
+            path = max(self._schemas)
+            self._newest = path, read_run_file(path)
+        else:
+            self._store(self._schema.empty_table())  # So that the folder reads from the start.
+
+    def add(self, setting_id: str, columns: Callable[[], dict[str, Any]], result: Result) -> None:
+        if self._error:
+            raise self._error
+        if self._columns[0] != setting_id:
+            shared = columns()
+            self._columns = setting_id, shared | {"settings": json.dumps(shared["settings"])}
+        self._waiting.append((self._columns[1], result))
+        if len(self._waiting) > _MOST_WAITING:
+            with self._turn:  # Let a slow disk catch up.
+                pass
+
+    def _store(self, table: Any) -> None:
+        path, size = self.folder.runs / unique_name(".parquet"), len(table)
+        if self._newest and len(self._newest[1]) < ROWS_PER_FILE and self._newest[1].nbytes < _BYTES_PER_FILE:
+            path, table = self._newest[0], pa.concat_tables([self._newest[1], table]).combine_chunks()
+        _save(path, table)
+        self._newest, self.saved = (path, table), self.saved + size
+
+    def _flush(self) -> None:
+        with self._turn:
+            left = len(self._waiting)
+            while left:
+                rows = [self._waiting.popleft() for _ in range(min(left, ROWS_PER_FILE))]
+                left -= len(rows)
+                shared, results = zip(*rows, strict=True)
+                columns: dict[str, Any] = dict(zip(Result._fields, zip(*results, strict=True), strict=True))
+                columns |= {key: [one[key] for one in shared] for key in shared[0]}
+                columns["run_id"] = [
+                    hashlib.sha256(f"{setting} {seed}".encode()).hexdigest()[:32]
+                    for setting, seed in zip(columns["setting_id"], columns["seed"], strict=True)
+                ]
+                self._store(with_setting_columns(pa.table(columns, schema=RUNS), self._schema))
+
+    def _keep_flushing(self) -> None:
+        try:
+            while not self._stop.wait(_SECONDS_BETWEEN_WRITES):
+                self._flush()
+            self._flush()
+        except BaseException as error:
+            self._error = error
+
+    def __enter__(self) -> Self:
+        # A thread, so that a long run does not hold back the runs before it.
+        self._thread = threading.Thread(target=self._keep_flushing, name="rrap-writer")
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self._stop.set()
+        try:
+            self._thread.join()
+        except KeyboardInterrupt:
+            self._thread.join()
+            raise
+        if self._error:
+            raise self._error
