@@ -30,15 +30,17 @@ def progress(unit: str, total: int) -> Iterator[Callable[[int], None]]:
             task = bar.add_task("", total=total)
             yield lambda amount: bar.advance(task, amount)
         return
-    started = last_line = time.monotonic()
-    done = 0
+    started = last_line = 0.0
+    done = first = 0
 
     def advance(amount: int) -> None:
-        nonlocal done, last_line
+        nonlocal done, first, started, last_line
         done, now = done + amount, time.monotonic()
+        if not first:  # The wait for the first result is start-up, and says little about the rest.
+            first, started, last_line = done, now, now
         # Lines thin out as time passes, so that a week's log stays short.
         if now - last_line > max(_SECONDS_BETWEEN_LINES, (now - started) / 50):
-            left = timedelta(seconds=round((now - started) * (total - done) / done))
+            left = timedelta(seconds=round((now - started) * (total - done) / (done - first)))
             say(f"{done:,}/{total:,} {unit}, ETA {left}")
             last_line = now
 

@@ -123,12 +123,19 @@ class Algorithm:
     def final_samples(self) -> int:
         return int(self._builtin_hook("FINAL_SAMPLES", 0))
 
-    def parameters(self, problem_name: str = "", overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    def _validated(self, problem_name: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
         declared = {
             key: entry.default for key, entry in self.schema.model_fields.items() if not entry.is_required()
         }
-        values = declared | self.defaults | self.by_problem.get(problem_name, {}) | self.given | dict(overrides or {})
-        parameters = validate(self.schema, values, self.name, "algorithm.").model_dump(mode="json")
+        values = declared | self.defaults | self.by_problem.get(problem_name, {}) | self.given | dict(overrides)
+        return validate(self.schema, values, self.name, "algorithm.").model_dump(mode="json")
+
+    def typed(self, key: str, value: Any) -> Any:
+        """One parameter's value, checked on its own."""
+        return self._validated("", {key: value})[key]
+
+    def parameters(self, problem_name: str = "", overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        parameters = self._validated(problem_name, overrides or {})
         try:
             self._builtin_hook("check", lambda **_: None)(**parameters)
         except ValueError as error:

@@ -21,7 +21,7 @@ _STYLES = {
     "std": ".2e", "cv": ".2e", "gap": ".1e", "median_gap": ".1e", "unreliability": ".6e",
     "standard_error": ".3g", "mpi": ".4f", "success_rate": ".0%", "seconds": ".3g", "evaluations": ",.0f",
     "expected_evaluations": ",.0f", "a12": ".2f", "p_value": ".2g", "p_holm": ".2g", "mean_rank": ".2f",
-    "hypervolume": ".4f", "failure_rate": ".8g", "reliability": ".8f", "slack": ".6g",
+    "hypervolume": ".4f", "r_squared": ".4f", "f": ".4g", "failure_rate": ".8g", "reliability": ".8f", "slack": ".6g",
 }  # fmt: skip
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",

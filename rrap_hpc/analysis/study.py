@@ -56,7 +56,7 @@ class Study:
         problems = [names[key] for key in problem_ids]
         rows = [json.loads(text) | own.get(key, {}) for text, key in zip(firsts["settings"], problem_ids, strict=True)]
         pairs = [*zip(problems, algorithms, strict=True)]
-        given = [key for command in results.commands for key in command["given_keys"]]
+        given = [key for command in results.commands for key in command.get("given_keys", ())]
         changing = _varying(rows, problems, "problem.") + _varying(rows, pairs, "algorithm.")
         changing += _varying(rows, algorithms, "budget") + _varying(rows, pairs, "samples")
         self.keys = [key for key in dict.fromkeys(given + changing) if any(row.get(key) is not None for row in rows)]
@@ -85,7 +85,7 @@ class Study:
         self.problem_keys = [key for key in self.keys if key.startswith("problem")]
 
         # Names keep the order in which they were first asked for; values rise.
-        grids = [grid for command in results.commands for grid in command["grids"]]
+        grids = [grid for command in results.commands for grid in command.get("grids", ())]
         asked = [one["name"] for grid in grids for one in grid["problems"]]
         asked += [one["name"] for grid in grids for variants in grid["algorithms"].values() for one in variants]
         place = {name: k for k, name in enumerate(dict.fromkeys(asked + sorted(problems + algorithms)))}
@@ -102,7 +102,6 @@ class Study:
         described |= {"problem_id": problem_ids, "objective": firsts["objective"].tolist()}
         typed = {key: pd.array(values) if len({*map(type, values)} - {type(None)}) == 1 else np.array(values, object) for key, values in columns.items()}
         self.settings = pd.DataFrame(described | typed, index=firsts.index).iloc[order]
-        self.budgets = pd.Series([row.get("budget") for row in rows], firsts.index, float)
 
     def note(self, problem_id: str) -> str:
         problem = self.results.problems.get(problem_id)

@@ -125,7 +125,7 @@ def _blocks(command: str, result: Any, format: str, flags: dict[str, bool]) -> I
     if command == "report":
         yield printable(str(result)) if format == "table" else formats.render(pd.DataFrame({"report": [str(result)]}), format)
     elif command == "tune" and format == "json":
-        yield formats.as_json([result.record()])
+        yield formats.as_json([result.record])
     elif command == "tune":
         yield from _sections(result.tables, result.conclusions(), format)
     elif flags.get("compare"):

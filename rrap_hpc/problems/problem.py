@@ -71,6 +71,10 @@ class Problem:
         labels = self.spec.model_dump(include={"description", "reconstruction"})
         return {"format": FORMAT, "name": self.name, **labels, **self.content}
 
+    def as_text(self) -> str:
+        """The problem as workers receive it."""
+        return json.dumps(self.as_data())
+
     @property
     def objective(self) -> str:
         return self.spec.objective

@@ -115,6 +115,11 @@ class Block:
             if problem.spec.kind == "catalogue":
                 enumerate_options(problem)  # Refuses a catalogue that is too large.
 
+    def settings(self) -> Iterator[Setting]:
+        for instance in self.instances:
+            for variant in self.variants[instance.problem.name]:
+                yield Setting(digest([instance.problem.id, variant.id]), instance, variant)
+
 
 class Grid:
     def __init__(self, grids: Sequence[Mapping[str, Any]], shard: str | None = None) -> None:
@@ -153,16 +158,15 @@ class Grid:
         """Each setting with this shard's seeds. No run comes twice."""
         earlier: dict[str, list[Sequence[int]]] = {}
         for block in self.blocks:
-            for instance in block.instances:
-                for variant in block.variants[instance.problem.name]:
-                    identity, seeds = digest([instance.problem.id, variant.id]), block.seeds
-                    for taken in earlier.setdefault(identity, []):
-                        lookup = taken if isinstance(taken, range) else set(taken)
-                        seeds = [seed for seed in seeds if seed not in lookup]
-                    earlier[identity].append(block.seeds)
-                    if self.shards > 1:
-                        # By identity, not position, so that a run keeps its shard when the grid grows.
-                        offset = int(identity[:8], 16) - self.shard
-                        seeds = [seed for seed in seeds if (seed + offset) % self.shards == 0]
-                    if seeds:
-                        yield Setting(identity, instance, variant), seeds
+            for setting in block.settings():
+                seeds = block.seeds
+                for taken in earlier.setdefault(setting.id, []):
+                    lookup = taken if isinstance(taken, range) else set(taken)
+                    seeds = [seed for seed in seeds if seed not in lookup]
+                earlier[setting.id].append(block.seeds)
+                if self.shards > 1:
+                    # By identity, not position, so that a run keeps its shard when the grid grows.
+                    offset = int(setting.id[:8], 16) - self.shard
+                    seeds = [seed for seed in seeds if (seed + offset) % self.shards == 0]
+                if seeds:
+                    yield setting, seeds

@@ -62,8 +62,7 @@ class Instance:
 
     @cached_property
     def text(self) -> str:
-        """The problem as workers receive it."""
-        return json.dumps(self.problem.as_data())
+        return self.problem.as_text()
 
     @cached_property
     def published(self) -> list[Published]:

@@ -38,8 +38,17 @@ def instance_record(instance: Instance) -> dict[str, Any]:
     return {"problem": instance.problem.as_data(), "published": published}
 
 
-def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> dict[str, Any]:
+def environment_record() -> dict[str, Any]:
     versions = {"rrap-hpc": VERSION, "python": platform.python_version()}
+    return {
+        "started": datetime.now(UTC).isoformat(),
+        "versions": versions | {package: metadata.version(package) for package in _PACKAGES},
+        "platform": f"{platform.system()} {platform.machine()}",
+        "revision": REVISION,
+    }
+
+
+def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> dict[str, Any]:
     grids = [
         {
             "problems": [{"id": one.problem.id, "name": one.problem.name, **one.settings} for one in block.instances],
@@ -52,11 +61,7 @@ def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> 
         for block in grid.blocks
     ]
     codes = {algorithm.code for block in grid.blocks for algorithm in block.algorithms}
-    return command | {
-        "started": datetime.now(UTC).isoformat(),
-        "versions": versions | {package: metadata.version(package) for package in _PACKAGES},
-        "platform": f"{platform.system()} {platform.machine()}",
-        "revision": REVISION,
+    return command | environment_record() | {
         "options": options.model_dump(),
         "given_keys": grid.given_keys(),
         "grids": grids,

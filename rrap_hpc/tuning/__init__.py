@@ -1,0 +1,1 @@
+"""Taguchi and response-surface studies: make a grid, run it, analyse it."""

@@ -1,0 +1,67 @@
+"""The checks that every algorithm should pass, built in or not."""
+
+import os
+from contextlib import closing
+from typing import Any
+
+from rrap_hpc.algorithms.library import Algorithm, find_algorithm
+from rrap_hpc.errors import InputError
+from rrap_hpc.problems.assessment import assess
+from rrap_hpc.problems.designs import read_design
+from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.runner.execution import Job
+from rrap_hpc.runner.isolation import Executor
+
+# Between them: real and integer genes, repair, a network, an MTTF, and genes that cannot vary. The
+# limits are loose, so that any search finds something feasible; on the last, nothing is.
+_LOOSE = {"limits.cost": 1e5, "limits.weight": 1e4}
+_CASES: tuple[tuple[str, dict[str, Any]], ...] = (
+    ("bridge_cold", _LOOSE | {"limits.volume": 1e4}),
+    ("availability_10", _LOOSE | {"limits.volume": 1e4}),
+    ("coit_activities", _LOOSE),
+    ("coit_mttf", _LOOSE | {"redundancy.max": 1}),
+    ("series_active", {"limits.weight": 1}),
+    ("fyffe", {"limits.weight": 1}),
+)
+_BUDGET = 3_001
+_SECONDS = 60.0
+
+
+def _faults(algorithm: Algorithm, problem: Problem, parameters: dict[str, Any], executor: Executor) -> list[str]:
+    def run(seed: int, budget: int = _BUDGET) -> Any:
+        job = Job(problem.as_text(), algorithm.code, parameters, budget, 0)
+        return executor.run(job, seed, _SECONDS if algorithm.code.source else None)._replace(seconds=0.0)
+
+    first, other, again, brief = results = run(1), run(2), run(1), run(1, budget=7)
+    if error := next(filter(None, (result.error for result in results)), None):
+        return [f"it fails with {error}"]
+    checks = {
+        "it does not run to its budget": first.evaluations == _BUDGET and brief.evaluations == 7,
+        "one seed gives different results; draw from search.rng and keep no state between runs": repr(first) == repr(again),
+    }
+    if problem.spec.limits["weight"] > 1:
+        checks["it finds nothing feasible under loose limits"] = first.feasible
+    if first.feasible:
+        exact = assess(problem, read_design(problem, first.design))
+        checks["its result is not that of its design"] = not exact.violations and abs(exact.loss / first.loss - 1) < 1e-6
+        checks["different seeds give the same search"] = first.trace_loss != other.trace_loss
+    return [fault for fault, holds in checks.items() if not holds]
+
+
+def check_algorithm(algorithm: str | os.PathLike[str], **parameters: Any) -> None:
+    """Raise AssertionError, with every fault found, unless the algorithm conforms.
+
+    On each kind of problem it takes, it must run without error, stop at the budget, repeat with its
+    seed and vary with it, find a feasible design when that is easy, and cope when there is none.
+    """
+    found, faults = find_algorithm(algorithm), []
+    problems = [ProblemSource(name).instance(overrides) for name, overrides in _CASES]
+    if not (suited := [problem for problem in problems if problem.spec.kind in found.kinds]):
+        raise InputError(f"{found.name}: KINDS must list rate, catalogue or both.")
+    with closing(Executor()) as executor:
+        for problem in suited:
+            own = found.parameters(problem.name, parameters)
+            faults += [f"on {problem.name}, {fault}" for fault in _faults(found, problem, own, executor)]
+    if faults:
+        raise AssertionError("\n  ".join([f"{found.name} does not conform:", *faults]))

@@ -1,0 +1,78 @@
+"""The look that all figures share, sized for a journal's page."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from rrap_hpc.messages import printable
+from rrap_hpc.store.folder import write_atomically
+
+WIDTH = 7.0
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and three of Paul Tol's.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255", "#999933", "#777777")
+
+_STYLE: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "figure.labelsize": 8,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.92",
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+    "text.parse_math": True,
+}
+
+
+class Drawing(NamedTuple):
+    name: str
+    caption: str
+    figure: Figure
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def label(text: str, width: int = 36) -> str:
+    """A user's name as plot text: wrapped, never mathematics, and never hidden from a legend."""
+    lines = textwrap.wrap(printable(text), width, max_lines=4, placeholder=" ...")
+    return " " * text.startswith("_") + "\n".join(lines).replace("$", r"\$")
+
+
+def panels(count: int, columns: int = 3, height: float = 2.0, share_y: bool = False) -> tuple[Figure, list[Any]]:
+    columns = 2 if count == 4 and columns == 3 else min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure((WIDTH, rows * height + 0.3), layout="constrained")
+    axes = [*figure.subplots(rows, columns, sharey=share_y, squeeze=False).flat]
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, axes[:count]
+
+
+def save(drawing: Drawing, folder: Path) -> bytes:
+    """Write it as PDF and PNG, and return the PNG."""
+    for suffix in ("pdf", "png"):
+        content = io.BytesIO()
+        drawing.figure.savefig(content, format=suffix, dpi=220)
+        drawing.figure.set_layout_engine("none")  # Laying it out once is enough.
+        write_atomically(folder / "figures" / f"{drawing.name}.{suffix}", content.getvalue(), durable=False)
+    return content.getvalue()

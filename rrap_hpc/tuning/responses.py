@@ -1,0 +1,51 @@
+"""Turn stored runs into the response of a tuning study."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rrap_hpc.analysis.study import Study
+from rrap_hpc.errors import InputError
+from rrap_hpc.problems.problem import gap_of, value_of
+from rrap_hpc.runner.grid import Block
+
+RULE = (
+    "Problems are averaged. A run that fails or finds nothing feasible counts as twice the "
+    "unreliability, or half the MTTF, of the worst feasible run on its problem."
+)
+
+# The optimum is known no more closely, and a logarithm needs more than 0.
+SMALLEST_GAP = 1e-9
+
+
+def check_response(name: str, objectives: set[str]) -> None:
+    if "mttf" in objectives and name == "log_unreliability":
+        raise InputError("an MTTF has no unreliability; use response=gap.")
+    if "mttf" in objectives and len(objectives) > 1 and name == "value":
+        raise InputError("an MTTF cannot be averaged with a reliability; use response=gap.")
+
+
+def observations(study: Study, blocks: Sequence[Block], name: str) -> pd.DataFrame:
+    """A row per point (a block) and seed: `response`, `signal`, `gap`, `evaluations` and `feasible`.
+
+    `signal` is the response before any logarithm.
+    """
+    wanted = pd.DataFrame(
+        [(k, setting.id, seed) for k, block in enumerate(blocks) for setting in block.settings() for seed in block.seeds],
+        columns=["point", "setting_id", "seed"],
+    )
+    runs = wanted.merge(study.all_runs, on=["setting_id", "seed"])
+    by_problem = runs.groupby("problem_id")["loss"]
+    worst = by_problem.transform("max")
+    if worst.isna().any():
+        problem = runs["problem"][worst.isna()].iloc[0]
+        raise InputError(f"no run found a feasible design of {problem}, so there is nothing to tune.")
+    loss = runs["loss"].fillna((2 * worst).clip(upper=1.0).where(worst >= 0, worst / 2))
+    optimum = runs["problem_id"].map(study.optima["loss"]).fillna(by_problem.transform("min"))
+    gap = gap_of(loss, optimum).clip(lower=SMALLEST_GAP)
+    value = value_of(loss, runs["objective"].iloc[0])
+    signal = value if name == "value" else loss.clip(lower=1e-300) if name == "log_unreliability" else gap
+    runs = runs.assign(signal=signal, response=np.log10(signal) if name.startswith("log") else signal, gap=gap)
+    measures = ["response", "signal", "gap", "evaluations", "feasible"]
+    return runs.groupby(["point", "seed"], as_index=False)[measures].mean()

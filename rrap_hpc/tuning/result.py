@@ -1,0 +1,70 @@
+"""What a tuning study found."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from rrap_hpc.analysis.formats import cell_text
+
+_TABLES = ("points", "effects", "ranking", "terms", "anova", "snr_anova")
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """`record` is all of it, as `rrap tune --format json` prints it."""
+
+    record: dict[str, Any]
+
+    @property
+    def best(self) -> dict[str, Any]:
+        """The recommended value of each factor."""
+        return self.record["best"]
+
+    @property
+    def failed_runs(self) -> int:
+        return self.record.get("failed_runs", 0)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: pd.DataFrame(self.record[name], dtype=object) for name in _TABLES if self.record.get(name)}
+
+    def conclusions(self) -> list[str]:
+        record = self.record
+        design = f" on the design {record['design']}" if "design" in record else ""
+        lines = [f"The response is {record['response']}, to {record['goal']}{design}. {record.get('rule', '')}".strip()]
+        if record["method"] == "taguchi":
+            basis = "signal-to-noise ratio" if record["chosen_by"] == "snr" else "mean"
+            lines.append(f"Best levels, by {basis}: {cell_text('', self.best)}.")
+            if not record["anova"]:
+                lines.append("No degrees of freedom are left for an ANOVA.")
+        else:
+            lines += self._surface_conclusions()
+        if check := record.get("confirmation"):
+            lines.append(
+                f"On {check['seeds']} fresh seeds the tuned setting is {check['verdict']} (Mann-Whitney p = "
+                f"{check['p_value']:.2g}, A12 = {check['a12']:.2f}). Median response: {check['tuned_median']:.6g} tuned, "
+                f"{check['default_median']:.6g} default. Evaluations: {check['tuned_evaluations']:,.0f} tuned, "
+                f"{check['default_evaluations']:,.0f} default."
+            )
+        if "algorithm_file" in record:
+            lines.append(f"To use it: rrap run algorithm={record['algorithm_file']} problem=...")
+        if record.get("out"):
+            lines.append(f"Plots are in {record['out']}/figures.")
+        return lines
+
+    def _surface_conclusions(self) -> list[str]:
+        record = self.record
+        coding = ", ".join(
+            f"{name} {scale['low']:g} to {scale['high']:g}" + " (log)" * scale["log"] for name, scale in record["coding"].items()
+        )
+        lines = [f"Coefficients are coded from -1 to 1 over {coding}. R-squared is {cell_text('r_squared', record['r_squared'])}."]
+        if record["stationary_point"]:
+            place = "inside" if record["stationary_is_inside"] else "outside"
+            lines.append(
+                f"The stationary point is a {record['stationary_nature']}, {place} the ranges, at "
+                f"{cell_text('', record['stationary_point'])}, with {record['stationary_value']:.7g}."
+            )
+        else:
+            lines.append("The surface is flat or a ridge in some direction, and has no single stationary point.")
+        return [*lines, f"Best inside the ranges: {cell_text('', self.best)}, predicted {record['best_value']:.7g}."]
