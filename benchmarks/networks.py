@@ -53,10 +53,17 @@ def main(folder: Path) -> None:
         assert not violations
         lead = 1 - loss - float(case["reliability"])
         results.append((lead > -1e-9, lead > 1e-9, solution.status == "optimal", seconds))
-        print(f"{case['instance']:32} {case['structure']:>2} {solution.status:10} {lead:+.1e} {seconds:6.2f} s", flush=True)
+        print(
+            f"{case['instance']:32} {case['structure']:>2} {solution.status:10} {lead:+.1e} {seconds:6.2f} s",
+            flush=True,
+        )
     reached, beaten, proven, times = np.array(results).T
-    print(f"Of {len(times)} cases: {reached.sum():.0f} reached, {beaten.sum():.0f} beaten, {proven.sum():.0f} proven.")
-    print(f"Seconds: median {np.median(times):.3f}, longest {times.max():.1f}, total {times.sum():.1f}.")
+    print(
+        f"Of {len(times)} cases: {reached.sum():.0f} reached, {beaten.sum():.0f} beaten, {proven.sum():.0f} proven."
+    )
+    print(
+        f"Seconds: median {np.median(times):.3f}, longest {times.max():.1f}, total {times.sum():.1f}."
+    )
 
 
 if __name__ == "__main__":

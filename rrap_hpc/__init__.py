@@ -46,8 +46,24 @@ _HOMES = {
 }
 
 __all__ = [
-    "Comparison", "Evaluation", "InputError", "Objective", "Range", "Search", "Tuning", "__version__",
-    "audit", "check_algorithm", "evaluate", "list", "objective", "report", "run", "solve", "summary", "tune",
+    "Comparison",
+    "Evaluation",
+    "InputError",
+    "Objective",
+    "Range",
+    "Search",
+    "Tuning",
+    "__version__",
+    "audit",
+    "check_algorithm",
+    "evaluate",
+    "list",
+    "objective",
+    "report",
+    "run",
+    "solve",
+    "summary",
+    "tune",
 ]
 
 

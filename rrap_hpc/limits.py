@@ -33,4 +33,6 @@ BUDGET = 10**13
 
 def check(size: float, limit: int, what: str, advice: str = "") -> None:
     if size > limit:
-        raise InputError(f"too many {what}: {int(size):,}, and the limit is {limit:,}. {advice}".strip())
+        raise InputError(
+            f"too many {what}: {int(size):,}, and the limit is {limit:,}. {advice}".strip()
+        )

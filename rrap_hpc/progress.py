@@ -30,18 +30,19 @@ def progress(unit: str, total: int) -> Iterator[Callable[[int], None]]:
             task = bar.add_task("", total=total)
             yield lambda amount: bar.advance(task, amount)
         return
-    started = last_line = 0.0
-    done = first = 0
+    last_line = time.monotonic()
+    baseline: tuple[float, int] | None = None
+    done = 0
 
     def advance(amount: int) -> None:
-        nonlocal done, first, started, last_line
+        nonlocal done, baseline, last_line
         done, now = done + amount, time.monotonic()
-        if not first:  # The wait for the first result is start-up, and says little about the rest.
-            first, started, last_line = done, now, now
-        # Lines thin out as time passes, so that a week's log stays short.
-        if now - last_line > max(_SECONDS_BETWEEN_LINES, (now - started) / 50):
-            left = timedelta(seconds=round((now - started) * (total - done) / (done - first)))
-            say(f"{done:,}/{total:,} {unit}, ETA {left}")
-            last_line = now
+        # The first line's time is mostly start-up, so the rate is taken from there on. Lines thin
+        # out as time passes, so that a week's log stays short.
+        since, before = baseline or (now, done)
+        if now - last_line > max(_SECONDS_BETWEEN_LINES, (now - since) / 50):
+            left = timedelta(seconds=round((now - since) * (total - done) / max(done - before, 1)))
+            say(f"{done:,}/{total:,} {unit}" + (f", ETA {left}" if baseline else ""))
+            baseline, last_line = (since, before) if done > 1 else None, now
 
     yield advance

@@ -39,7 +39,9 @@ def fill_bounds(
                 down, left = cells[option, 0], cells[option, 1]
                 q, p = fails[option, links[row, 2]], works[option, links[row, 2]]
                 for b in range(left, width if a >= down else 0, LANES):
-                    loss = fma(load(failed, a - down, b - left), q, load(working, a - down, b - left) * p)
+                    loss = fma(
+                        load(failed, a - down, b - left), q, load(working, a - down, b - left) * p
+                    )
                     store(own, a, b, minimum(loss, load(own, a, b)))
 
 

@@ -93,7 +93,9 @@ def negative_mttf(
         for first in range(0, survival.shape[1], LANES):
             for i in range(subsystems):
                 store(work, inputs + i, 0, load(survival, chosen[design, i], first))
-            integral = fma(system_probability(nodes, work, False), load(weights, 0, first), integral)
+            integral = fma(
+                system_probability(nodes, work, False), load(weights, 0, first), integral
+            )
         loss[design] = -total(integral)
 
 
@@ -120,7 +122,9 @@ def sampled_mean(
                 for i in range(subsystems):
                     store(work, inputs + i, 0, load(lifetimes, chosen[design, i], first))
                 life = system_lifetime(nodes, work)
-                summed += to_float(where(life < mission, 1.0, zero) if mission else life, np.float64)
+                summed += to_float(
+                    where(life < mission, 1.0, zero) if mission else life, np.float64
+                )
             mean[design] += total(summed)
     for design in range(designs):
         mean[design] /= samples

@@ -9,7 +9,19 @@ import numpy as np
 from rrap_kernels.elementary import nearest_integer
 from rrap_kernels.jit import inline, kernel
 from rrap_kernels.ledger import LOSS, VIOLATION
-from rrap_kernels.simd import LANES, Vector, fma, full, load, maximum, minimum, store, total, view, where
+from rrap_kernels.simd import (
+    LANES,
+    Vector,
+    fma,
+    full,
+    load,
+    maximum,
+    minimum,
+    store,
+    total,
+    view,
+    where,
+)
 from rrap_kernels.streams import bits
 
 MERIT, NARROW = -1, -2
@@ -43,7 +55,9 @@ _CATCH_UP = 8.0
 @inline
 def _field(draw: np.uint64, index: int, count: int) -> np.uint64:
     """In 0 .. count − 1, from one of the four 16-bit fields of a draw."""
-    return (((draw >> np.uint64(16 * index)) & np.uint64(0xFFFF)) * np.uint64(count)) >> np.uint64(16)
+    return (((draw >> np.uint64(16 * index)) & np.uint64(0xFFFF)) * np.uint64(count)) >> np.uint64(
+        16
+    )
 
 
 @inline
@@ -63,7 +77,12 @@ def _fingerprint(designs: np.ndarray, row: int, genome: np.ndarray) -> float:
 
 @inline
 def _select(
-    members: np.ndarray, trials: np.ndarray, out: np.ndarray, genome: np.ndarray, state: np.ndarray, tabu: np.ndarray
+    members: np.ndarray,
+    trials: np.ndarray,
+    out: np.ndarray,
+    genome: np.ndarray,
+    state: np.ndarray,
+    tabu: np.ndarray,
 ) -> int:
     """Replace each member that its trial matches or beats, and return the best."""
     merit_column, best = np.uint64(members.shape[1] + MERIT), 0
@@ -107,7 +126,11 @@ def _is_finished(members: np.ndarray, best: int, state: np.ndarray) -> bool:
 
 @inline
 def _propose(
-    members: np.ndarray, trials: np.ndarray, genome: np.ndarray, state: np.ndarray, stream: np.ndarray
+    members: np.ndarray,
+    trials: np.ndarray,
+    genome: np.ndarray,
+    state: np.ndarray,
+    stream: np.ndarray,
 ) -> None:
     """x + F (leader − x) + F (a − b), the leader being the best of four."""
     size, merit_column = len(members), np.uint64(members.shape[1] + MERIT)
@@ -117,7 +140,9 @@ def _propose(
         leader = _field(entrants, 0, size)
         for k in range(1, 4):
             rival = _field(entrants, k, size)
-            leader = rival if members[rival, merit_column] < members[leader, merit_column] else leader
+            leader = (
+                rival if members[rival, merit_column] < members[leader, merit_column] else leader
+            )
         a, b = _field(picks, 0, size), _field(picks, 1, size - 1)
         b += np.uint64(b >= a)
         factor = state[SCALE] + 0.4 * (np.int64(_field(picks, 2, 1 << 16)) * 2.0**-16 - 0.5)
@@ -127,12 +152,18 @@ def _propose(
         forced = np.int64(_field(mask, 0, int(state[SUBSYSTEMS])))
         for first in range(0, genome.shape[1], LANES):
             x = load(members, i, first)
-            step = (load(members, leader, first) - x) + (load(members, a, first) - load(members, b, first))
+            step = (load(members, leader, first) - x) + (
+                load(members, a, first) - load(members, b, first)
+            )
             moved = fma(step, factor, x)
             lower, upper = load(genome, LOWER, first), load(genome, UPPER, first)
             dither = _hashed_uniforms(entrants, load(genome, GENE_KEY, first)) - 0.5
-            whole = minimum(maximum(nearest_integer(fma(dither, state[JITTER], moved)), lower), upper)
-            moved = where(moved < lower, (x + lower) * 0.5, where(moved > upper, (x + upper) * 0.5, moved))
+            whole = minimum(
+                maximum(nearest_integer(fma(dither, state[JITTER], moved)), lower), upper
+            )
+            moved = where(
+                moved < lower, (x + lower) * 0.5, where(moved > upper, (x + upper) * 0.5, moved)
+            )
             moved = where(load(genome, IS_INTEGER, first) > 0.0, whole, moved)
             crossed = where(_hashed_uniforms(mask, load(genome, keys, first)) < rate, moved, x)
             store(trials, i, first, where(load(genome, SUBSYSTEM, first) != forced, crossed, moved))

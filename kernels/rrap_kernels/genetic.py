@@ -54,7 +54,12 @@ def uniform_crossover(parents: np.ndarray, stream: np.ndarray) -> np.ndarray:
 
 @kernel
 def move_toward(
-    designs: np.ndarray, targets: np.ndarray, which: np.ndarray, reach: float, bounds: np.ndarray, stream: np.ndarray
+    designs: np.ndarray,
+    targets: np.ndarray,
+    which: np.ndarray,
+    reach: float,
+    bounds: np.ndarray,
+    stream: np.ndarray,
 ) -> np.ndarray:
     """x + rand × reach × (target − x) for design k and target which[k], with a rand per gene."""
     moved = np.empty(designs.shape)
@@ -68,7 +73,12 @@ def move_toward(
 
 @kernel
 def redraw(
-    designs: np.ndarray, eligible: np.ndarray, owners: np.ndarray, rate: float, bounds: np.ndarray, stream: np.ndarray
+    designs: np.ndarray,
+    eligible: np.ndarray,
+    owners: np.ndarray,
+    rate: float,
+    bounds: np.ndarray,
+    stream: np.ndarray,
 ) -> np.ndarray:
     """Redraw, each with chance `rate`, the genes of `eligible` (designs, subsystems), in place.
 
@@ -87,7 +97,12 @@ def redraw(
 
 @kernel
 def step_or_replace(
-    designs: np.ndarray, is_count: np.ndarray, spared: np.ndarray, rate: float, bounds: np.ndarray, stream: np.ndarray
+    designs: np.ndarray,
+    is_count: np.ndarray,
+    spared: np.ndarray,
+    rate: float,
+    bounds: np.ndarray,
+    stream: np.ndarray,
 ) -> np.ndarray:
     """With chance `rate`, step a count by ±1, or give another gene a different value, in place.
 
@@ -120,7 +135,12 @@ def best_two(fitness: np.ndarray) -> np.ndarray:
         for brood in range(broods):
             for k in range(pair, pair + 2):
                 if first < 0 or fitness[brood, k] < best:
-                    second, runner_up, first, best = first, best, brood * width + k, fitness[brood, k]
+                    second, runner_up, first, best = (
+                        first,
+                        best,
+                        brood * width + k,
+                        fitness[brood, k],
+                    )
                 elif second < 0 or fitness[brood, k] < runner_up:
                     second, runner_up = brood * width + k, fitness[brood, k]
         chosen[pair], chosen[pair + 1] = first, second

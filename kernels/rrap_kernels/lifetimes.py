@@ -66,7 +66,11 @@ def _part(lanes: Lanes, groups: np.ndarray, g: int) -> tuple[Vector, Lanes]:
 @inline
 def _subsystem(lanes: Lanes, groups: np.ndarray, start: int, stop: int) -> tuple[Vector, Lanes]:
     last = stop - 1
-    spares, needed, decay = int(groups[last, SPARES]), groups[last, FIRST_SWITCH], groups[last, NEXT_SWITCH]
+    spares, needed, decay = (
+        int(groups[last, SPARES]),
+        groups[last, FIRST_SWITCH],
+        groups[last, NEXT_SWITCH],
+    )
     life = luck = full(np.float32(0))
     if needed < 1 or groups[last, SWITCH_LIFE]:
         luck, lanes = uniforms(lanes)  # One draw settles every demand on the switch.
@@ -134,7 +138,11 @@ def simulate_blocks(
 
 @kernel
 def sample_options(
-    lifetimes: np.ndarray, key: np.uint64, owners: np.ndarray, groups: np.ndarray, starts: np.ndarray
+    lifetimes: np.ndarray,
+    key: np.uint64,
+    owners: np.ndarray,
+    groups: np.ndarray,
+    starts: np.ndarray,
 ) -> None:
     """Fill `lifetimes` (options, samples) with common random numbers.
 

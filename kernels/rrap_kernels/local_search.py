@@ -8,7 +8,11 @@ from rrap_kernels.ledger import LOSS, UPPER, VIOLATION
 
 @kernel
 def raise_genes(
-    designs: np.ndarray, genes: np.ndarray, bounds: np.ndarray, trials: np.ndarray, sources: np.ndarray
+    designs: np.ndarray,
+    genes: np.ndarray,
+    bounds: np.ndarray,
+    trials: np.ndarray,
+    sources: np.ndarray,
 ) -> int:
     """Write a trial for each design k that has room to raise its gene genes[k]; return how many."""
     count = 0

@@ -102,7 +102,10 @@ for _name, _symbol in (("lt", "<"), ("gt", ">"), ("ge", ">="), ("ne", "!=")):
 
 def _llvm_function(name: str) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, operands = signature.return_type, _operands(context, builder, signature.args, values)
+        vector, operands = (
+            signature.return_type,
+            _operands(context, builder, signature.args, values),
+        )
         kind = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
         symbol = f"llvm.{name}.v{vector.lanes}f{vector.dtype.bitwidth}"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), operands)
@@ -186,7 +189,9 @@ def total(_: Any, vector: Any) -> Any:
 @intrinsic
 def where(_: Any, mask: Any, if_true: Any, if_false: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(values[0], *_operands(context, builder, signature.args[1:], values[1:]))
+        return builder.select(
+            values[0], *_operands(context, builder, signature.args[1:], values[1:])
+        )
 
     return _first_vector(if_true, if_false)(mask, if_true, if_false), emit
 

@@ -9,7 +9,9 @@ from rrap_kernels.streams import uniform
 
 
 @kernel
-def remember(positions: np.ndarray, fitness: np.ndarray, bests: np.ndarray, best_fitness: np.ndarray) -> int:
+def remember(
+    positions: np.ndarray, fitness: np.ndarray, bests: np.ndarray, best_fitness: np.ndarray
+) -> int:
     """Update each particle's own best, and return the particle that holds the swarm's."""
     leader = 0
     for k in range(len(positions)):
@@ -41,4 +43,6 @@ def fly(
                 positions[k, gene] = random_gene(bounds, gene, stream)
             else:
                 target = bests[k if luck < own_threshold else leader, gene]
-                positions[k, gene] = repaired(x + uniform(stream) * reach * (target - x), bounds, gene)
+                positions[k, gene] = repaired(
+                    x + uniform(stream) * reach * (target - x), bounds, gene
+                )

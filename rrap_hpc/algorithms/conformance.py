@@ -28,23 +28,32 @@ _BUDGET = 3_001
 _SECONDS = 60.0
 
 
-def _faults(algorithm: Algorithm, problem: Problem, parameters: dict[str, Any], executor: Executor) -> list[str]:
+def _faults(
+    algorithm: Algorithm, problem: Problem, parameters: dict[str, Any], executor: Executor
+) -> list[str]:
     def run(seed: int, budget: int = _BUDGET) -> Any:
         job = Job(problem.as_text(), algorithm.code, parameters, budget, 0)
-        return executor.run(job, seed, _SECONDS if algorithm.code.source else None)._replace(seconds=0.0)
+        return executor.run(job, seed, _SECONDS if algorithm.code.source else None)._replace(
+            seconds=0.0
+        )
 
     first, other, again, brief = results = run(1), run(2), run(1), run(1, budget=7)
     if error := next(filter(None, (result.error for result in results)), None):
         return [f"it fails with {error}"]
     checks = {
         "it does not run to its budget": first.evaluations == _BUDGET and brief.evaluations == 7,
-        "one seed gives different results; draw from search.rng and keep no state between runs": repr(first) == repr(again),
+        "one seed gives different results; draw from search.rng and keep no state between runs": repr(
+            first
+        )
+        == repr(again),
     }
     if problem.spec.limits["weight"] > 1:
         checks["it finds nothing feasible under loose limits"] = first.feasible
     if first.feasible:
         exact = assess(problem, read_design(problem, first.design))
-        checks["its result is not that of its design"] = not exact.violations and abs(exact.loss / first.loss - 1) < 1e-6
+        checks["its result is not that of its design"] = (
+            not exact.violations and abs(exact.loss / first.loss - 1) < 1e-6
+        )
         checks["different seeds give the same search"] = first.trace_loss != other.trace_loss
     return [fault for fault, holds in checks.items() if not holds]
 
@@ -62,6 +71,8 @@ def check_algorithm(algorithm: str | os.PathLike[str], **parameters: Any) -> Non
     with closing(Executor()) as executor:
         for problem in suited:
             own = found.parameters(problem.name, parameters)
-            faults += [f"on {problem.name}, {fault}" for fault in _faults(found, problem, own, executor)]
+            faults += [
+                f"on {problem.name}, {fault}" for fault in _faults(found, problem, own, executor)
+            ]
     if faults:
         raise AssertionError("\n  ".join([f"{found.name} does not conform:", *faults]))

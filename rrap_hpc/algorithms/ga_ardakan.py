@@ -14,11 +14,15 @@ Crossover = Literal["double_point", "max_min", "toward_best"]
 Mutation = Literal["simple", "max_min", "two_subsystems"]
 
 
-def _crossed(search: Search, kind: Crossover, parents: np.ndarray, losses: np.ndarray, best: np.ndarray) -> np.ndarray:
+def _crossed(
+    search: Search, kind: Crossover, parents: np.ndarray, losses: np.ndarray, best: np.ndarray
+) -> np.ndarray:
     pairs, subsystems = len(parents) // 2, losses.shape[1]
     if kind == "toward_best":  # Eq. 17
         first = np.zeros(len(parents), np.int64)
-        return genetic.move_toward(parents, best[None], first, 1.0, search._model.bounds, search._stream)
+        return genetic.move_toward(
+            parents, best[None], first, 1.0, search._model.bounds, search._stream
+        )
     if kind == "max_min":
         weakest, strongest = losses.argmax(axis=1), losses.argmin(axis=1)
         swapped = marked(subsystems, weakest[::2], weakest[1::2], strongest[::2], strongest[1::2])
@@ -54,31 +58,52 @@ def run(
     second_mutation: Mutation,
     penalty: Penalty,
 ) -> None:
-    score, bounds, stream = Penalised(search, penalty).with_subsystems, search._model.bounds, search._stream
+    score, bounds, stream = (
+        Penalised(search, penalty).with_subsystems,
+        search._model.bounds,
+        search._stream,
+    )
     designs = search.sample(population)
     fitness, losses = score(designs)
     for _ in search.generations(generations):
         parents = genetic.tournament(fitness, tournament, stream)
-        young, young_fitness, young_losses = (a.take(parents, 0) for a in (designs, fitness, losses))
+        young, young_fitness, young_losses = (
+            a.take(parents, 0) for a in (designs, fitness, losses)
+        )
 
         # Two crossovers give each pair four offspring, of which the best two go on.
         rows, best = paired_rows(search, population, crossover_rate), designs[fitness.argmin()]
         pairs = young.take(rows, 0), young_losses.take(rows, 0)
-        brood = np.concatenate([_crossed(search, kind, *pairs, best) for kind in (first_crossover, second_crossover)])
+        brood = np.concatenate(
+            [_crossed(search, kind, *pairs, best) for kind in (first_crossover, second_crossover)]
+        )
         brood_fitness, brood_losses = score(brood)
         kept = genetic.best_two(brood_fitness.reshape(2, len(rows)))
-        young[rows], young_fitness[rows], young_losses[rows] = brood[kept], brood_fitness[kept], brood_losses[kept]
+        young[rows], young_fitness[rows], young_losses[rows] = (
+            brood[kept],
+            brood_fitness[kept],
+            brood_losses[kept],
+        )
 
         # A mutant replaces its original only if it is better.
         chosen = (search.rng.random(population) < mutation_rate).nonzero()[0]
         for kind in (first_mutation, second_mutation):
-            mutants, eligible = young.take(chosen, 0), _mutable(search, kind, young_losses.take(chosen, 0))
-            changed = genetic.redraw(mutants, eligible, search.subsystem, gene_mutation_rate, bounds, stream)
+            mutants, eligible = (
+                young.take(chosen, 0),
+                _mutable(search, kind, young_losses.take(chosen, 0)),
+            )
+            changed = genetic.redraw(
+                mutants, eligible, search.subsystem, gene_mutation_rate, bounds, stream
+            )
             mutants, rows = mutants[changed], chosen[changed]
             mutant_fitness, mutant_losses = score(mutants)
             better = mutant_fitness < young_fitness[rows]
             rows = rows[better]
-            young[rows], young_fitness[rows], young_losses[rows] = mutants[better], mutant_fitness[better], mutant_losses[better]
+            young[rows], young_fitness[rows], young_losses[rows] = (
+                mutants[better],
+                mutant_fitness[better],
+                mutant_losses[better],
+            )
 
         survivors = np.concatenate([fitness, young_fitness]).argsort(kind="stable")[:population]
         designs, fitness, losses = (

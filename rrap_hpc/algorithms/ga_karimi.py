@@ -41,7 +41,9 @@ def run(
         search._simulate_objective(samples)
     bounds, stream, is_count = search._model.bounds, search._stream, search.role == "n"
     decays = np.array([cost_decay if name == "cost" else decay for name in search.resources])
-    rank_chances = np.cumsum(np.arange(population, 0, -1)) / (population * (population + 1) / 2)  # Eq. 7
+    rank_chances = np.cumsum(np.arange(population, 0, -1)) / (
+        population * (population + 1) / 2
+    )  # Eq. 7
     best_of_all = best_feasible = 0.0
 
     def score(designs: np.ndarray) -> np.ndarray:
@@ -55,15 +57,22 @@ def run(
 
     def ranking(scores: np.ndarray, generation: int) -> np.ndarray:
         thresholds = 1 / threshold_divisor / (1 + decays * generation**decay_power)  # Eq. 6
-        penalty = ((scores[:, 1:] / thresholds) ** severity).sum(axis=1) * (best_of_all - best_feasible)
+        penalty = ((scores[:, 1:] / thresholds) ** severity).sum(axis=1) * (
+            best_of_all - best_feasible
+        )
         return (penalty - scores[:, 0]).argsort(kind="stable")  # Eq. 5
 
     designs = search.sample(population)
     scores, leader, unchanged = score(designs), None, 0
     for generation in itertools.count(1):
         ranks = rank_chances.searchsorted(search.rng.random(population + population % 2))
-        children = genetic.uniform_crossover(designs.take(ranking(scores, generation)[ranks], 0), stream)
-        designs, scores = np.concatenate([designs, children]), np.concatenate([scores, score(children)])
+        children = genetic.uniform_crossover(
+            designs.take(ranking(scores, generation)[ranks], 0), stream
+        )
+        designs, scores = (
+            np.concatenate([designs, children]),
+            np.concatenate([scores, score(children)]),
+        )
         survivors = ranking(scores, generation)[:population]
         designs, scores = designs.take(survivors, 0), scores.take(survivors, 0)
 

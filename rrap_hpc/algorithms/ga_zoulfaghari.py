@@ -14,7 +14,10 @@ DEFAULT_BUDGET = None
 
 def _sections(search: Search) -> list[np.ndarray]:
     """The subsystems without repair and those with; or two halves, if all are of one kind."""
-    everything, repairable = np.unique(search.subsystem), search.subsystem[search.role == "repair_rate"]
+    everything, repairable = (
+        np.unique(search.subsystem),
+        search.subsystem[search.role == "repair_rate"],
+    )
     if 0 < len(repairable) < len(everything):
         return [np.setdiff1d(everything, repairable), repairable]
     return np.array_split(everything, 2) if len(everything) > 1 else [everything, everything]
@@ -54,7 +57,9 @@ def run(
         rows = paired_rows(search, population, crossover_rate)
         pairs = designs.take(rows, 0)
         one, other = (one_of(masks, len(rows) // 2) for masks in prefixes)
-        broods = [genetic.exchange(pairs, mask, search.subsystem) for mask in (one, other, one | other)]
+        broods = [
+            genetic.exchange(pairs, mask, search.subsystem) for mask in (one, other, one | other)
+        ]
         family = np.concatenate([pairs, *broods])
         family_fitness = np.concatenate([fitness[rows], score(family[len(rows) :])])
         kept = genetic.best_two(family_fitness.reshape(4, len(rows)))

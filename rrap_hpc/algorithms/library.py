@@ -40,7 +40,11 @@ class Code(NamedTuple):
 def describe_failure(error: BaseException, code: Code) -> str:
     """The error on one line, with the last line of the user's file that it passed through."""
     file = f"{code.name}.py"
-    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+    lines = [
+        frame.lineno
+        for frame in traceback.extract_tb(error.__traceback__)
+        if frame.filename == file
+    ]
     place = f" ({file}, line {lines[-1]})" if lines else ""
     return f"{type(error).__name__}: {str(error)[:2000]}{place}"
 
@@ -113,7 +117,9 @@ class Algorithm:
     def default_budget(self) -> int | None:
         budget = getattr(module_of(self.code), "DEFAULT_BUDGET", USUAL_BUDGET)
         if budget is not None and not (isinstance(budget, int) and 1 <= budget <= limits.BUDGET):
-            raise InputError(f"{self.name}: DEFAULT_BUDGET is a positive integer or None, not {budget!r}.")
+            raise InputError(
+                f"{self.name}: DEFAULT_BUDGET is a positive integer or None, not {budget!r}."
+            )
         return budget
 
     def _builtin_hook(self, name: str, default: Any) -> Any:
@@ -125,16 +131,26 @@ class Algorithm:
 
     def _validated(self, problem_name: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
         declared = {
-            key: entry.default for key, entry in self.schema.model_fields.items() if not entry.is_required()
+            key: entry.default
+            for key, entry in self.schema.model_fields.items()
+            if not entry.is_required()
         }
-        values = declared | self.defaults | self.by_problem.get(problem_name, {}) | self.given | dict(overrides)
+        values = (
+            declared
+            | self.defaults
+            | self.by_problem.get(problem_name, {})
+            | self.given
+            | dict(overrides)
+        )
         return validate(self.schema, values, self.name, "algorithm.").model_dump(mode="json")
 
     def typed(self, key: str, value: Any) -> Any:
         """One parameter's value, checked on its own."""
         return self._validated("", {key: value})[key]
 
-    def parameters(self, problem_name: str = "", overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    def parameters(
+        self, problem_name: str = "", overrides: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
         parameters = self._validated(problem_name, overrides or {})
         try:
             self._builtin_hook("check", lambda **_: None)(**parameters)
@@ -160,7 +176,9 @@ def find_algorithm(name: str | os.PathLike[str]) -> Algorithm:
         by_problem = settings.pop("by_problem", {})
         return Algorithm(Code(path.stem), settings, by_problem)
     if path.suffix == ".py":
-        algorithm = Algorithm(Code(path.stem, read_text(path, limits.YAML_BYTES)), path=path.resolve())
+        algorithm = Algorithm(
+            Code(path.stem, read_text(path, limits.YAML_BYTES)), path=path.resolve()
+        )
         module_of(algorithm.code)
         return algorithm
     if path.suffix.lower() not in (".yaml", ".yml"):

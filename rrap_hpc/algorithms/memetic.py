@@ -13,7 +13,9 @@ DEFAULT_BUDGET = None
 KINDS = ("catalogue",)
 
 
-def _improve(search: Search, designs: np.ndarray, loss: np.ndarray, reliability: np.ndarray) -> None:
+def _improve(
+    search: Search, designs: np.ndarray, loss: np.ndarray, reliability: np.ndarray
+) -> None:
     """Spend what is left of the limits, weakest subsystem first, in place.
 
     Policy 1 tries another part and then the activities; policy 2 tries them in the other order.
@@ -22,8 +24,12 @@ def _improve(search: Search, designs: np.ndarray, loss: np.ndarray, reliability:
     roles = [role for role in ("n", "technical", "organisational") if role in search.role]
     first = np.array([(search.role == role).argmax() for role in roles])
     ranked, subsystems = reliability.argsort(axis=1, kind="stable").T, reliability.shape[1]
-    uses_first = search.rng.random(ranked.shape) > np.arange(1, subsystems + 1)[:, None] / (subsystems + 1)
-    steps = ranked[:, None] + np.where(uses_first[:, None], first[:, None], np.roll(first, -1)[:, None])
+    uses_first = search.rng.random(ranked.shape) > np.arange(1, subsystems + 1)[:, None] / (
+        subsystems + 1
+    )
+    steps = ranked[:, None] + np.where(
+        uses_first[:, None], first[:, None], np.roll(first, -1)[:, None]
+    )
     trials, sources = np.empty_like(designs), np.empty(len(designs), np.int64)
     for genes in np.ascontiguousarray(steps).reshape(subsystems * len(roles), len(designs)):
         if count := raise_genes(designs, genes, search._model.bounds, trials, sources):
@@ -58,9 +64,13 @@ def run(
 
         mutants = designs[search.rng.random(population) < mutation_rate]
         spared = np.zeros(len(mutants), bool)
-        changed = genetic.step_or_replace(mutants, is_count, spared, gene_mutation_rate, bounds, stream)
+        changed = genetic.step_or_replace(
+            mutants, is_count, spared, gene_mutation_rate, bounds, stream
+        )
 
         young = improved(np.concatenate([children, mutants[changed]]))
-        designs, loss, violation = map(np.concatenate, zip((designs, loss, violation), young, strict=True))
+        designs, loss, violation = map(
+            np.concatenate, zip((designs, loss, violation), young, strict=True)
+        )
         survivors = np.lexsort((loss, violation))[:population]
         designs, loss, violation = designs.take(survivors, 0), loss[survivors], violation[survivors]

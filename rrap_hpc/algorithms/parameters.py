@@ -51,12 +51,16 @@ def parameter_schema(run: Callable[..., Any], name: str) -> type[Schema]:
                 kind = typing.get_type_hints(holder, run.__globals__, include_extras=True)["kind"]
             if kind is argument.empty:
                 if not has_default or argument.default is None:
-                    raise InputError(f"{name}: the parameter {argument.name} needs a type or a default.")
+                    raise InputError(
+                        f"{name}: the parameter {argument.name} needs a type or a default."
+                    )
                 kind = type(argument.default)
             fields[argument.name] = (kind, argument.default if has_default else ...)
         schema = create_model("Parameters", __base__=Schema, **fields)
         schema.model_rebuild()
     except (PydanticUserError, NameError) as error:
         reason = str(error).splitlines()[0]
-        raise InputError(f"{name}: parameters must be numbers, text or booleans ({reason})") from None
+        raise InputError(
+            f"{name}: parameters must be numbers, text or booleans ({reason})"
+        ) from None
     return schema

@@ -84,7 +84,9 @@ def as_population(population: ArrayLike, genes: int) -> np.ndarray:
 def nan_error(model: Model, genes: np.ndarray, design: int) -> ValueError:
     gene = int(np.isnan(genes[design]).argmax())
     subsystem = model.problem.subsystems[model.owners[gene]]
-    return ValueError(f"design {design}, gene {gene} ({model.roles[gene]} of subsystem {subsystem}) is NaN.")
+    return ValueError(
+        f"design {design}, gene {gene} ({model.roles[gene]} of subsystem {subsystem}) is NaN."
+    )
 
 
 class Space:
@@ -202,7 +204,9 @@ class Search(Space):
         Genes are clipped and rounded; a NaN or a wrong shape is an error. If the budget does not
         cover every design, the first ones are scored and the run ends.
         """
-        return Evaluation(self._score(as_population(population, self._genes), subsystems), self._model)
+        return Evaluation(
+            self._score(as_population(population, self._genes), subsystems), self._model
+        )
 
     def _score(self, genes: np.ndarray, subsystems: bool = False) -> np.ndarray:
         """`evaluate` for compiled operators, whose arrays need no checks: the ledger's table."""

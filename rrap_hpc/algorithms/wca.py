@@ -61,7 +61,9 @@ def run(
 
     def near_sea(start: int, stop: int) -> np.ndarray:
         offset = (drops[start:stop] - drops[SEA]) / span
-        return start + (np.einsum("ij,ij->i", offset, offset) < evaporation_distance**2).nonzero()[0]
+        return (
+            start + (np.einsum("ij,ij->i", offset, offset) < evaporation_distance**2).nonzero()[0]
+        )
 
     for _ in search.generations(generations):
         drops[1:] = move_toward(drops[1:], drops, target[1:], flow, bounds, stream)  # Eqs. 22, 23
@@ -69,11 +71,16 @@ def run(
         exchange_all()
 
         dried = [[river, *range(ends[river], ends[river + 1])] for river in near_sea(1, leaders)]
-        anywhere, nearby = np.array([row for rows in dried for row in rows], int), near_sea(*ends[:2])
+        anywhere, nearby = (
+            np.array([row for rows in dried for row in rows], int),
+            near_sea(*ends[:2]),
+        )
         if len(anywhere) or len(nearby):
             drops[anywhere] = search.sample(len(anywhere))  # Eq. 25
             noise = search.rng.standard_normal((len(nearby), len(span)))
-            drops[nearby] = search.repair(drops[SEA] + np.sqrt(rain_variance) * span * noise)  # Eq. 26
+            drops[nearby] = search.repair(
+                drops[SEA] + np.sqrt(rain_variance) * span * noise
+            )  # Eq. 26
             rained = np.append(anywhere, nearby)
             fitness[rained] = score(drops[rained])
             exchange_all()

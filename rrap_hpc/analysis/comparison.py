@@ -31,7 +31,9 @@ class Comparison:
 def scores(runs: pd.DataFrame) -> np.ndarray:
     """Losses to rank: all successes tie, as do losses equal to nine digits; infeasible runs are last."""
     rounded = np.array([float(f"{loss:.9g}") for loss in runs["loss"]])
-    return np.where(runs["feasible"], np.where(runs["gap"] <= SUCCESS_GAP, -np.inf, rounded), np.inf)
+    return np.where(
+        runs["feasible"], np.where(runs["gap"] <= SUCCESS_GAP, -np.inf, rounded), np.inf
+    )
 
 
 def expected_evaluations(runs: pd.DataFrame, optimum: float) -> float:
@@ -40,7 +42,9 @@ def expected_evaluations(runs: pd.DataFrame, optimum: float) -> float:
     for run in runs.itertuples():
         if run.gap <= SUCCESS_GAP:
             successes += 1
-            spent += run.trace_evaluations[np.argmax(gap_of(run.trace_loss, optimum) <= SUCCESS_GAP)]
+            spent += run.trace_evaluations[
+                np.argmax(gap_of(run.trace_loss, optimum) <= SUCCESS_GAP)
+            ]
         else:
             spent += run.evaluations
     return spent / successes if successes else np.nan
@@ -65,8 +69,14 @@ def _pairs(instance: str, by_method: dict[str, np.ndarray]) -> list[dict[str, An
     pairs = [*itertools.combinations(by_method, 2)]
     tests = [rank_test(by_method[first], by_method[second]) for first, second in pairs]
     rows = []
-    for (first, second), (p_value, effect), adjusted in zip(pairs, tests, holm([p for p, _ in tests]) if tests else (), strict=True):
-        verdict = f"{first if effect > 0.5 else second} is better" if adjusted < LEVEL else "no difference shown"
+    for (first, second), (p_value, effect), adjusted in zip(
+        pairs, tests, holm([p for p, _ in tests]) if tests else (), strict=True
+    ):
+        verdict = (
+            f"{first if effect > 0.5 else second} is better"
+            if adjusted < LEVEL
+            else "no difference shown"
+        )
         if min(len(by_method[first]), len(by_method[second])) < FEWEST_SEEDS:
             verdict = "too few seeds"
         rows.append(
@@ -79,14 +89,28 @@ def _pairs(instance: str, by_method: dict[str, np.ndarray]) -> list[dict[str, An
 def _ranks(medians: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     complete = medians.dropna()
     if len(complete) < 2 or complete.shape[1] < 2:
-        notes.append("Friedman ranks need two instances on which every one of at least two algorithms ran.")
+        notes.append(
+            "Friedman ranks need two instances on which every one of at least two algorithms ran."
+        )
         return pd.DataFrame(columns=["algorithm", "mean_rank", "instances", "p_value"])
     mean_ranks, p_value = friedman(complete.to_numpy())
     notes.append(
         f"Friedman ranks are of the median run, on the {len(complete)} of {len(medians)} instances that every "
-        "algorithm ran; 1 is best. " + ("With two algorithms, p is from the sign test." if len(mean_ranks) == 2 else "Its p is a chi-squared approximation, rough for few instances.")
+        "algorithm ran; 1 is best. "
+        + (
+            "With two algorithms, p is from the sign test."
+            if len(mean_ranks) == 2
+            else "Its p is a chi-squared approximation, rough for few instances."
+        )
     )
-    table = pd.DataFrame({"algorithm": complete.columns, "mean_rank": mean_ranks, "instances": len(complete), "p_value": p_value})
+    table = pd.DataFrame(
+        {
+            "algorithm": complete.columns,
+            "mean_rank": mean_ranks,
+            "instances": len(complete),
+            "p_value": p_value,
+        }
+    )
     return table.sort_values("mean_rank", kind="stable", ignore_index=True)
 
 
@@ -100,7 +124,9 @@ def _warnings(study: Study, intervals: pd.DataFrame) -> list[str]:
             f"on {unequal.index[0]}). Set budget for a fair comparison."
         )
     if intervals["runs"].min() < FEWEST_SEEDS:
-        warnings.append(f"Too few seeds: with fewer than {FEWEST_SEEDS}, tests give no verdict and intervals mean little.")
+        warnings.append(
+            f"Too few seeds: with fewer than {FEWEST_SEEDS}, tests give no verdict and intervals mean little."
+        )
     if failed := int(study.all_runs["failed"].sum()):
         warnings.append(f"{failed:,} runs ended in an error and are left out.")
     return warnings
@@ -110,7 +136,9 @@ def compare(study: Study) -> Comparison:
     """The study needs the runs' traces."""
     runs = study.labelled_runs()
     methods = runs.groupby("instance")["method"].nunique()
-    limits.check((methods * (methods - 1) // 2).sum(), limits.PAIRS, "pairs of algorithms to compare")
+    limits.check(
+        (methods * (methods - 1) // 2).sum(), limits.PAIRS, "pairs of algorithms to compare"
+    )
     intervals, pairs, medians = [], [], {}
     for instance, own in runs.groupby("instance", sort=False):
         optimum, by_method = study.optima["loss"][own["problem_id"].iloc[0]], {}
@@ -131,4 +159,10 @@ def compare(study: Study) -> Comparison:
     ranks = _ranks(pd.DataFrame.from_dict(medians, "index"), notes)
     table = pd.DataFrame(intervals)
     columns = ["problem", "algorithm", "other", "a12", "p_value", "p_holm", "verdict"]
-    return Comparison(table, pd.DataFrame(pairs, columns=columns), ranks, notes, _warnings(study, table) if intervals else [])
+    return Comparison(
+        table,
+        pd.DataFrame(pairs, columns=columns),
+        ranks,
+        notes,
+        _warnings(study, table) if intervals else [],
+    )

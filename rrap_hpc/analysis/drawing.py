@@ -17,7 +17,18 @@ from rrap_hpc.store.folder import write_atomically
 WIDTH = 7.0
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and three of Paul Tol's.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255", "#999933", "#777777")
+COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#332288",
+    "#882255",
+    "#999933",
+    "#777777",
+)
 
 _STYLE: Any = {
     "font.size": 8,
@@ -58,7 +69,9 @@ def label(text: str, width: int = 36) -> str:
     return " " * text.startswith("_") + "\n".join(lines).replace("$", r"\$")
 
 
-def panels(count: int, columns: int = 3, height: float = 2.0, share_y: bool = False) -> tuple[Figure, list[Any]]:
+def panels(
+    count: int, columns: int = 3, height: float = 2.0, share_y: bool = False
+) -> tuple[Figure, list[Any]]:
     columns = 2 if count == 4 and columns == 3 else min(columns, count)
     rows = -(-count // columns)
     figure = Figure((WIDTH, rows * height + 0.3), layout="constrained")
@@ -74,5 +87,7 @@ def save(drawing: Drawing, folder: Path) -> bytes:
         content = io.BytesIO()
         drawing.figure.savefig(content, format=suffix, dpi=220)
         drawing.figure.set_layout_engine("none")  # Laying it out once is enough.
-        write_atomically(folder / "figures" / f"{drawing.name}.{suffix}", content.getvalue(), durable=False)
+        write_atomically(
+            folder / "figures" / f"{drawing.name}.{suffix}", content.getvalue(), durable=False
+        )
     return content.getvalue()

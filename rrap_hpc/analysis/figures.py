@@ -26,8 +26,10 @@ _FLOOR_NOTE = "Gaps of 1e-6 or less count as reaching the optimum, and are drawn
 def _log_axis(axis: Any, ticks: int = 5) -> None:
     """Whole decades if there are enough of them; a narrower range reads better in plain numbers."""
     low, high = axis.get_data_interval()
-    is_wide = not np.isfinite(low) or (low > 0 and high > 30 * low)
-    getattr(axis.axes, f"set_{axis.axis_name}scale")("log" if is_wide and np.isfinite(low) else "linear")
+    is_wide = not np.isfinite(low) or (low > 0 and high > 15 * low)
+    getattr(axis.axes, f"set_{axis.axis_name}scale")(
+        "log" if is_wide and np.isfinite(low) else "linear"
+    )
     if axis.get_scale() == "log":
         axis.set_major_locator(LogLocator(numticks=ticks))
         axis.set_minor_locator(NullLocator())
@@ -45,14 +47,21 @@ class Figures:
         self.methods = [*runs["method"].unique()[:MOST_METHODS]]
         self.runs = runs[runs["method"].isin(self.methods)]
         self.instances = [*self.runs.groupby("instance", sort=False)][:MOST_INSTANCES]
-        self.is_partial = len(self.methods) < runs["method"].nunique() or len(self.instances) < runs["instance"].nunique()
+        self.is_partial = (
+            len(self.methods) < runs["method"].nunique()
+            or len(self.instances) < runs["instance"].nunique()
+        )
 
     def _style(self, method: str) -> dict[str, Any]:
         k = self.methods.index(method)
         return {"color": COLOURS[k % len(COLOURS)], "linestyle": ("-", "--", "-.", ":")[k // 5]}
 
     def _legend(self, figure: Figure, methods: Any, extra: dict[str, Any] | None = None) -> None:
-        entries = {label(name): Line2D([], [], **self._style(name)) for name in self.methods if name in methods} | (extra or {})
+        entries = {
+            label(name): Line2D([], [], **self._style(name))
+            for name in self.methods
+            if name in methods
+        } | (extra or {})
         longest = max(len(line) for name in entries for line in name.split("\n"))
         columns = min(len(entries), max(110 // (longest + 8), 1))
         figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(entries) // columns))
@@ -62,7 +71,9 @@ class Figures:
         optimum = self.study.optima["loss"][runs["problem_id"].iloc[0]]
         return float(runs["loss"].min() if np.isnan(optimum) else optimum)
 
-    def _pages(self, name: str, height: float, draw: Callable[[Any, pd.DataFrame], None]) -> Iterator[tuple[str, Figure, set[str]]]:
+    def _pages(
+        self, name: str, height: float, draw: Callable[[Any, pd.DataFrame], None]
+    ) -> Iterator[tuple[str, Figure, set[str]]]:
         for first in range(0, len(self.instances), _PANELS_PER_FIGURE):
             shown = self.instances[first : first + _PANELS_PER_FIGURE]
             figure, axes = panels(len(shown), height=height if len(shown) > 1 else max(height, 2.8))
@@ -74,7 +85,11 @@ class Figures:
                 else:
                     ax.text(0.5, 0.5, "no feasible run", ha="center", transform=ax.transAxes)
                     ax.set(xticks=[], yticks=[])
-            page = f"_{first // _PANELS_PER_FIGURE + 1}" if len(self.instances) > _PANELS_PER_FIGURE else ""
+            page = (
+                f"_{first // _PANELS_PER_FIGURE + 1}"
+                if len(self.instances) > _PANELS_PER_FIGURE
+                else ""
+            )
             yield name + page, figure, {method for _, runs in shown for method in runs["method"]}
 
     def _converge(self, ax: Any, runs: pd.DataFrame) -> None:
@@ -83,14 +98,25 @@ class Figures:
             own, last = own.head(_MOST_CURVES), own["evaluations"].max()
             counts = np.geomspace(max(last / 1000, 1), last, 150)
             losses = [
-                np.append(np.inf, run.trace_loss)[np.searchsorted(run.trace_evaluations, counts + 1e-6, "right")]
+                np.append(np.inf, run.trace_loss)[
+                    np.searchsorted(run.trace_evaluations, counts + 1e-6, "right")
+                ]
                 for run in own.itertuples()
             ]
-            gaps = np.quantile(gap_of(np.array(losses), optimum), (0.25, 0.5, 0.75), axis=0, method="inverted_cdf")
+            gaps = np.quantile(
+                gap_of(np.array(losses), optimum), (0.25, 0.5, 0.75), axis=0, method="inverted_cdf"
+            )
             low, median, high = np.where(np.isinf(gaps), np.nan, np.maximum(gaps, SUCCESS_GAP))
             style = self._style(method)
             ax.plot(counts, median, **style)
-            ax.fill_between(counts, low, high, color=style["color"], alpha=0.18 if len(groups) <= _MOST_BANDS else 0.07, linewidth=0)
+            ax.fill_between(
+                counts,
+                low,
+                high,
+                color=style["color"],
+                alpha=0.18 if len(groups) <= _MOST_BANDS else 0.07,
+                linewidth=0,
+            )
         ax.set(xscale="log", yscale="log")
         bottom, top = ax.get_ylim()
         ax.set_ylim(min(bottom, top / 30), top)
@@ -116,12 +142,37 @@ class Figures:
             gaps = np.maximum(gap_of(own["loss"].dropna().to_numpy(), optimum), SUCCESS_GAP)
             colour = self._style(method)["color"]
             if len(gaps):
-                lines = {f"{part}props": {"color": colour} for part in ("box", "whisker", "cap", "median")}
-                ax.boxplot(gaps, positions=[row], orientation="horizontal", whis=(0, 100), widths=0.6, manage_ticks=False, **lines)
+                lines = {
+                    f"{part}props": {"color": colour}
+                    for part in ("box", "whisker", "cap", "median")
+                }
+                ax.boxplot(
+                    gaps,
+                    positions=[row],
+                    orientation="horizontal",
+                    whis=(0, 100),
+                    widths=0.6,
+                    manage_ticks=False,
+                    **lines,
+                )
                 dots = gaps[:_MOST_CURVES]
-                ax.plot(dots, row + random.uniform(-0.2, 0.2, len(dots)), ".", color=colour, alpha=0.45, markeredgewidth=0)
+                ax.plot(
+                    dots,
+                    row + random.uniform(-0.2, 0.2, len(dots)),
+                    ".",
+                    color=colour,
+                    alpha=0.45,
+                    markeredgewidth=0,
+                )
             if len(gaps) < len(own):
-                ax.text(1, row - 0.32, f"{len(own) - len(gaps)} infeasible", transform=ax.get_yaxis_transform(), ha="right", size=6)
+                ax.text(
+                    1,
+                    row - 0.32,
+                    f"{len(own) - len(gaps)} infeasible",
+                    transform=ax.get_yaxis_transform(),
+                    ha="right",
+                    size=6,
+                )
         ax.set(ylim=(len(groups) - 0.4, -0.7), yticks=[])
         if ax.get_subplotspec().is_first_col() or len(groups) < len(self.methods):
             ax.set_yticks(range(len(groups)), [label(method, 26) for method, _ in groups])
@@ -136,20 +187,46 @@ class Figures:
 
     def _against_limit(self, ax: Any, resource: str, keys: list[str], sign: int) -> dict[str, Any]:
         study = self.study
-        limit = pd.Series({key: study.results.problems[key].spec.limits[resource] for key in keys}).sort_values()
-        best = self.runs[self.runs["problem_id"].isin(keys)].groupby(["method", "problem_id"])["loss"].min()
+        limit = pd.Series(
+            {key: study.results.problems[key].spec.limits[resource] for key in keys}
+        ).sort_values()
+        best = (
+            self.runs[self.runs["problem_id"].isin(keys)]
+            .groupby(["method", "problem_id"])["loss"]
+            .min()
+        )
         for method in best.index.unique("method"):
-            ax.plot(limit, sign * best[method].reindex(limit.index), marker="o", markersize=2.5, **self._style(method))
+            ax.plot(
+                limit,
+                sign * best[method].reindex(limit.index),
+                marker="o",
+                markersize=2.5,
+                **self._style(method),
+            )
         published = np.array([best_published(study, key)["value"] for key in limit.index])
         references = {
-            "optimum or best known": (sign * study.optima["loss"].reindex(limit.index), {"color": "black", "linewidth": 0.7}),
-            "published": (published if sign < 0 else 1 - published, {"color": "0.35", "marker": "x", "linestyle": ""}),
+            "optimum or best known": (
+                sign * study.optima["loss"].reindex(limit.index),
+                {"color": "black", "linewidth": 0.7},
+            ),
+            "published": (
+                published if sign < 0 else 1 - published,
+                {"color": "0.35", "marker": "x", "linestyle": ""},
+            ),
         }
         ax.set_xlabel(label(f"Limit on {resource}"))
-        return {name: ax.plot(limit, y, **style)[0] for name, (y, style) in references.items() if np.isfinite(y).any()}
+        return {
+            name: ax.plot(limit, y, **style)[0]
+            for name, (y, style) in references.items()
+            if np.isfinite(y).any()
+        }
 
     def sweeps(self, front: pd.DataFrame) -> Iterator[Drawing]:
-        swept = [(title, resources[0], keys) for title, resources, keys in families(self.study) if len(resources) == 1]
+        swept = [
+            (title, resources[0], keys)
+            for title, resources, keys in families(self.study)
+            if len(resources) == 1
+        ]
         for number, (title, resource, keys) in enumerate(swept[:_PANELS_PER_FIGURE], 1):
             points = front[(front["problem"] == title) & front["algorithm"].isin(self.methods)]
             if points.empty:
@@ -159,11 +236,22 @@ class Figures:
             figure, (left, right) = panels(2, height=2.7, share_y=True)
             extra = self._against_limit(left, resource, keys, sign)
             for method, own in points.groupby("algorithm", sort=False):
-                used, heights = [usage[resource] for usage in own["usage"]], own["value"] if sign < 0 else 1 - own["value"]
-                right.step(used, heights, where="post", marker="o", markersize=2.5, **self._style(method))
-            left.set(title="Best run at each limit", ylabel="MTTF" if sign < 0 else f"Un{objective}")
+                used, heights = (
+                    [usage[resource] for usage in own["usage"]],
+                    own["value"] if sign < 0 else 1 - own["value"],
+                )
+                right.step(
+                    used, heights, where="post", marker="o", markersize=2.5, **self._style(method)
+                )
+            left.set(
+                title="Best run at each limit", ylabel="MTTF" if sign < 0 else f"Un{objective}"
+            )
             right.set(title="Non-dominated designs", xlabel=label(f"Use of {resource}"))
             _log_axis(left.yaxis, 6)
             self._legend(figure, set(points["algorithm"]), extra)
             caption = f"{title}{f' ({note})' if note else ''}: the trade-off against {resource}. "
-            yield Drawing(f"front_{number}", caption + ("Higher" if sign < 0 else "Lower") + " is better.", figure)
+            yield Drawing(
+                f"front_{number}",
+                caption + ("Higher" if sign < 0 else "Lower") + " is better.",
+                figure,
+            )

@@ -15,13 +15,13 @@ from rrap_hpc.messages import printable
 
 _OBJECTIVE_COLUMNS = {
     "value", "best", "worst", "mean", "median", "optimum", "bound", "median_low", "median_high",
-    "simulated_value", "interval_low", "interval_high", "published", "printed_value",
+    "simulated_value", "interval_low", "interval_high",
 }  # fmt: skip
 _STYLES = {
     "std": ".2e", "cv": ".2e", "gap": ".1e", "median_gap": ".1e", "unreliability": ".6e",
     "standard_error": ".3g", "mpi": ".4f", "success_rate": ".0%", "seconds": ".3g", "evaluations": ",.0f",
     "expected_evaluations": ",.0f", "a12": ".2f", "p_value": ".2g", "p_holm": ".2g", "mean_rank": ".2f",
-    "hypervolume": ".4f", "r_squared": ".4f", "f": ".4g", "failure_rate": ".8g", "reliability": ".8f", "slack": ".6g",
+    "hypervolume": ".4f", "r_squared": ".4f", "f": ".4g", "failure_rate": ".8g", "reliability": ".8f", "published": "", "printed_value": "",
 }  # fmt: skip
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
@@ -38,7 +38,9 @@ def plain(value: Any) -> Any:
         return [*map(plain, value)]
     if isinstance(value, np.generic):
         value = value.item()
-    return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
+    return (
+        None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
+    )
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
@@ -46,12 +48,16 @@ def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def objective_text(value: float, decimals: int | None = None) -> str:
-    return f"{value:.9g}" if value > 1 or value < 1e-3 else f"{value:.{decimals or _decimals([value])}f}"
+    if value > 1 or value < 1e-3:
+        return f"{value:#.9g}".rstrip(".") if value else "0"
+    return f"{value:.{decimals or _decimals([value])}f}"
 
 
 def _decimals(values: Any) -> int:
     """Enough for five digits of the smallest unreliability, and at least eight."""
-    smallest = min((1 - value for value in values if value is not None and 0 < value < 1), default=1.0)
+    smallest = min(
+        (1 - value for value in values if value is not None and 0 < value < 1), default=1.0
+    )
     return min(max(math.ceil(-math.log10(smallest)) + 5, 8), 16)
 
 
@@ -64,7 +70,13 @@ def design_text(design: list[dict[str, Any]]) -> str:
         columns.remove("strategy")
 
     def item(value: Any) -> str:
-        return _MISSING if value is None else f"{value:.4g}" if isinstance(value, float | bool) else str(value)
+        return (
+            _MISSING
+            if value is None
+            else f"{value:.4g}"
+            if isinstance(value, float | bool)
+            else str(value)
+        )
 
     return "; ".join(f"{key} {' '.join(item(row.get(key)) for row in design)}" for key in columns)
 
@@ -77,7 +89,11 @@ def cell_text(column: str, value: Any, decimals: int | None = None) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key}={cell_text('', item)}" for key, item in value.items())
     if isinstance(value, list):
-        return design_text(value) if column == "design" else ", ".join(cell_text("", item) for item in value)
+        return (
+            design_text(value)
+            if column == "design"
+            else ", ".join(cell_text("", item) for item in value)
+        )
     if not isinstance(value, float):
         return printable(str(value))
     if column in _OBJECTIVE_COLUMNS:
@@ -89,11 +105,19 @@ def cell_text(column: str, value: Any, decimals: int | None = None) -> str:
 def displayed(frame: pd.DataFrame) -> pd.DataFrame:
     """Every cell as the text that a reader sees. attrs["numeric"] says which columns hold numbers."""
     rows, columns = records(frame), [*map(str, frame.columns)]
-    decimals = _decimals(row[key] for row in rows for key in _OBJECTIVE_COLUMNS.intersection(columns) if isinstance(row[key], float))
-    cells = [[printable(cell_text(column, row[column], decimals)) for column in columns] for row in rows]
+    decimals = _decimals(
+        row[key]
+        for row in rows
+        for key in _OBJECTIVE_COLUMNS.intersection(columns)
+        if isinstance(row[key], float)
+    )
+    cells = [
+        [printable(cell_text(column, row[column], decimals)) for column in columns] for row in rows
+    ]
     table = pd.DataFrame(cells, columns=[*map(printable, columns)], dtype=object)
     table.attrs["numeric"] = [
-        all(row[column] is None or type(row[column]) in (int, float) for row in rows) for column in columns
+        all(row[column] is None or type(row[column]) in (int, float) for row in rows)
+        for column in columns
     ]
     return table
 
@@ -112,7 +136,9 @@ def as_text(frame: pd.DataFrame, width: int | None = None, labels: int = 1) -> s
         if width and used + len(column[0]) > width and len(blocks[-1]) > labels:
             blocks.append(columns[:labels])
         blocks[-1].append(column)
-    return "\n\n".join("\n".join("  ".join(row).rstrip() for row in zip(*block, strict=True)) for block in blocks)
+    return "\n\n".join(
+        "\n".join("  ".join(row).rstrip() for row in zip(*block, strict=True)) for block in blocks
+    )
 
 
 def as_json(rows: list[dict[str, Any]]) -> str:
@@ -136,7 +162,9 @@ def as_csv(frame: pd.DataFrame) -> str:
 
 
 def _markdown_text(text: str) -> str:
-    return html.escape(re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text), quote=False)
+    return html.escape(
+        re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text), quote=False
+    )
 
 
 def as_note(text: str, format: str) -> str:
@@ -175,4 +203,6 @@ def as_latex(frame: pd.DataFrame) -> str:
 def render(frame: pd.DataFrame, format: str) -> str:
     if format == "json":
         return as_json(records(frame))
-    return {"table": as_text, "csv": as_csv, "markdown": as_markdown, "latex": as_latex}[format](frame)  # type: ignore[operator]
+    return {"table": as_text, "csv": as_csv, "markdown": as_markdown, "latex": as_latex}[format](
+        frame
+    )  # type: ignore[operator]

@@ -28,7 +28,13 @@ def hypervolume(points: np.ndarray, reference: np.ndarray) -> float:
         return float(reference[0] - points.min(initial=reference[0]))
     points = points[np.argsort(points[:, -1])]
     depths = np.diff(np.minimum(np.append(points[:, -1], reference[-1]), reference[-1]))
-    return float(sum(depth * hypervolume(points[: k + 1, :-1], reference[:-1]) for k, depth in enumerate(depths) if depth))
+    return float(
+        sum(
+            depth * hypervolume(points[: k + 1, :-1], reference[:-1])
+            for k, depth in enumerate(depths)
+            if depth
+        )
+    )
 
 
 def families(study: Study) -> list[tuple[str, list[str], list[str]]]:
@@ -41,9 +47,17 @@ def families(study: Study) -> list[tuple[str, list[str], list[str]]]:
     found = []
     for identity, keys in groups.items():
         problems = [study.results.problems[key] for key in keys]
-        swept = [name for name in problems[0].resources if len({one.spec.limits[name] for one in problems}) > 1]
+        swept = [
+            name
+            for name in problems[0].resources
+            if len({one.spec.limits[name] for one in problems}) > 1
+        ]
         first = firsts.loc[keys[0]]
-        fixed = {key: first[key] for key in study.problem_keys if key.removeprefix(_LIMIT) not in swept and pd.notna(first[key])}
+        fixed = {
+            key: first[key]
+            for key in study.problem_keys
+            if key.removeprefix(_LIMIT) not in swept and pd.notna(first[key])
+        }
         if "problem_version" in fixed:
             fixed["problem_version"] = identity[:8]
         if swept:
@@ -58,7 +72,9 @@ def front(study: Study) -> pd.DataFrame:
     of the range past the worst, so it compares the methods of one table and nothing else.
     """
     if not families(study):
-        raise InputError("a front needs a sweep over a limit, such as problem.limits.cost=100,200,300.")
+        raise InputError(
+            "a front needs a sweep over a limit, such as problem.limits.cost=100,200,300."
+        )
     runs, rows = study.labelled_runs(), []
     for label, resources, keys in families(study):
         own = runs[runs["problem_id"].isin(keys) & runs["feasible"]].reset_index(drop=True)
@@ -68,7 +84,8 @@ def front(study: Study) -> pd.DataFrame:
         # Designs that fill a limit differ in their last digits, which are no trade-off.
         points = np.column_stack([np.vectorize(lambda x: float(f"{x:.7g}"))(usage), own["loss"]])
         fronts = {
-            method: group.index[_undominated(points[group.index])] for method, group in own.groupby("method", sort=False)
+            method: group.index[_undominated(points[group.index])]
+            for method, group in own.groupby("method", sort=False)
         }
         shown = points[np.concatenate([*fronts.values()])]
         joint, spread = shown[_undominated(shown)], np.ptp(shown, axis=0)
@@ -79,7 +96,11 @@ def front(study: Study) -> pd.DataFrame:
                 run = own.loc[index]
                 rows.append(
                     {"problem": label, "algorithm": method}
-                    | {name: used for name, used in zip(resources, usage[index], strict=True) if name not in own}
+                    | {
+                        name: used
+                        for name, used in zip(resources, usage[index], strict=True)
+                        if name not in own
+                    }
                     | {
                         "value": run["value"],
                         "on_joint_front": bool((joint == points[index]).all(axis=1).any()),
@@ -93,5 +114,20 @@ def front(study: Study) -> pd.DataFrame:
                     }
                 )
     table = pd.DataFrame(rows)
-    tail = ["value", "on_joint_front", "hypervolume", "seed", "run_id", "objective", "usage", "design", "note"]
-    return table.reindex(columns=[*dict.fromkeys(["problem", "algorithm", *table.columns.difference(tail, sort=False)]), *tail])
+    tail = [
+        "value",
+        "on_joint_front",
+        "hypervolume",
+        "seed",
+        "run_id",
+        "objective",
+        "usage",
+        "design",
+        "note",
+    ]
+    return table.reindex(
+        columns=[
+            *dict.fromkeys(["problem", "algorithm", *table.columns.difference(tail, sort=False)]),
+            *tail,
+        ]
+    )

@@ -33,7 +33,11 @@ def _solve(problem: Problem, seconds: float) -> dict[str, Any]:
 
 
 def _needs_solving(record: dict[str, Any] | None, seconds: float) -> bool:
-    return record is None or record.get("revision") != REVISION or (record["stopped_after"] or math.inf) < seconds
+    return (
+        record is None
+        or record.get("revision") != REVISION
+        or (record["stopped_after"] or math.inf) < seconds
+    )
 
 
 def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
@@ -41,16 +45,24 @@ def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
     records: dict[str, Any] = {}
     for key in results.problems:
         stored = [*filter(None, (folder.optimum(key) for folder in results.folders))]
-        records[key] = min(stored, key=lambda one: (one["status"] != "optimal", one["loss"] or math.inf), default=None)
+        records[key] = min(
+            stored,
+            key=lambda one: (one["status"] != "optimal", one["loss"] or math.inf),
+            default=None,
+        )
     each = SECONDS_EACH if seconds is None else seconds
-    if unsolved := [key for key, record in records.items() if each and _needs_solving(record, each)]:
+    if unsolved := [
+        key for key, record in records.items() if each and _needs_solving(record, each)
+    ]:
         from rrap_hpc.exact.outcome import Deadline
 
         overall = Deadline(SECONDS_IN_ALL if seconds is None else math.inf)
         with progress("optima", len(unsolved)) as advance:
             for done, key in enumerate(unsolved):
                 if overall.has_passed:
-                    say(f"{len(unsolved) - done:,} optima are left for the next summary; optimum_time=3 computes all.")
+                    say(
+                        f"{len(unsolved) - done:,} optima are left for the next summary; optimum_time=3 computes all."
+                    )
                     break
                 try:
                     records[key] = _solve(results.problems[key], each)

@@ -42,7 +42,11 @@ class Page:
         if table.empty:
             return
         for suffix, write in _FILES.items():
-            write_atomically(self.folder / "tables" / f"{name}.{suffix}", f"{write(table)}\n".encode(), durable=False)
+            write_atomically(
+                self.folder / "tables" / f"{name}.{suffix}",
+                f"{write(table)}\n".encode(),
+                durable=False,
+            )
         shown = formats.displayed(table.head(_MOST_ROWS_SHOWN))
         styles = [
             "number" if is_numeric else "prose" if column in _PROSE else "name"
@@ -62,13 +66,24 @@ class Page:
 
     def figures(self, drawings: Iterable[Drawing]) -> None:
         for drawing in drawings:
-            image, width = base64.b64encode(save(drawing, self.folder)).decode(), drawing.figure.get_figwidth()
-            self._add("figure", name=drawing.name, caption=drawing.caption, image=image, width=round(140 * width))
+            image, width = (
+                base64.b64encode(save(drawing, self.folder)).decode(),
+                drawing.figure.get_figwidth(),
+            )
+            self._add(
+                "figure",
+                name=drawing.name,
+                caption=drawing.caption,
+                image=image,
+                width=round(140 * width),
+            )
 
     def write(self, **header: Any) -> Path:
         template = resources.files("rrap_hpc.analysis").joinpath("report.html").read_text("utf-8")
         sections = [section for section in self.sections if section["blocks"]]
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         path = self.folder / "report.html"
-        write_atomically(path, environment.from_string(template).render(sections=sections, **header).encode())
+        write_atomically(
+            path, environment.from_string(template).render(sections=sections, **header).encode()
+        )
         return path

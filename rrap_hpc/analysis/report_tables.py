@@ -26,14 +26,26 @@ def published_table(study: Study) -> pd.DataFrame:
     """Each published result beside the best run. Of a paper's repeated runs, only the best."""
     rows = []
     for run in _best_runs(study).itertuples():
-        results = sorted(study.results.instances[run.problem_id]["published"], key=lambda result: -result["value"])
+        results = sorted(
+            study.results.instances[run.problem_id]["published"],
+            key=lambda result: -result["value"],
+        )
         papers: dict[str, dict[str, object]] = {}
         for result in results:
             gain = float(improvement(run.loss, result["value"], run.objective))
             papers.setdefault(
                 result["source"].partition(", run ")[0],
-                {"problem": run.instance, "source": result["source"], "published": result["value"], "best": run.value}
-                | {"algorithm": run.method, "mpi": np.nan if result["excluded"] else gain, "note": result["excluded"]},
+                {
+                    "problem": run.instance,
+                    "source": result["source"],
+                    "published": result["value"],
+                    "best": run.value,
+                }
+                | {
+                    "algorithm": run.method,
+                    "mpi": np.nan if result["excluded"] else gain,
+                    "note": result["excluded"],
+                },
             )
         rows += papers.values()
     return informative(pd.DataFrame(rows))
@@ -43,7 +55,10 @@ def design_table(study: Study) -> pd.DataFrame:
     rows = []
     for run in _best_runs(study).itertuples():
         limits = study.results.problems[run.problem_id].spec.limits
-        slack = {name: round(limits[name] - used, 9) + 0.0 for name, used in json.loads(run.usage).items()}
+        slack = {
+            name: round(limits[name] - used, 9) + 0.0
+            for name, used in json.loads(run.usage).items()
+        }
         rows.append(
             {"problem": run.instance, "algorithm": run.method, "seed": run.seed, "value": run.value}
             | {"simulated_value": run.simulated_value, "standard_error": run.standard_error}

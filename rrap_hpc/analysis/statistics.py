@@ -14,11 +14,15 @@ def median_interval(values: np.ndarray) -> tuple[float, float]:
     if np.ptp(values) == 0:
         return values[0], values[0]
     batch, random = max(1, 10**6 // len(values)), np.random.default_rng(0)
-    result = stats.bootstrap((values,), np.median, n_resamples=_RESAMPLES, batch=batch, method="percentile", rng=random)
+    result = stats.bootstrap(
+        (values,), np.median, n_resamples=_RESAMPLES, batch=batch, method="percentile", rng=random
+    )
     return result.confidence_interval.low, result.confidence_interval.high
 
 
-def rank_test(first: np.ndarray, second: np.ndarray, alternative: str = "two-sided") -> tuple[float, float]:
+def rank_test(
+    first: np.ndarray, second: np.ndarray, alternative: str = "two-sided"
+) -> tuple[float, float]:
     """The Mann-Whitney p-value, and Vargha and Delaney's A12: the chance that a run of `first` beats
     one of `second`, with ties as half."""
     ranks = stats.rankdata(np.concatenate([first, second]))

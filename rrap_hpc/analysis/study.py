@@ -21,12 +21,20 @@ def _varying(rows: list[dict[str, Any]], groups: list[Any], prefix: str) -> list
     found: dict[str, None] = {}
     for group, row in zip(groups, rows, strict=True):
         other = first.setdefault(group, row)
-        found |= {key: None for key in row | other if key.startswith(prefix) and row.get(key) != other.get(key)}
+        found |= {
+            key: None
+            for key in row | other
+            if key.startswith(prefix) and row.get(key) != other.get(key)
+        }
     return [*found]
 
 
 def describe(name: str, values: dict[str, Any]) -> str:
-    details = [f"{key.split('.', 1)[-1].removeprefix('limits.')}={clean(value)}" for key, value in values.items() if value is not None]
+    details = [
+        f"{key.split('.', 1)[-1].removeprefix('limits.')}={clean(value)}"
+        for key, value in values.items()
+        if value is not None
+    ]
     return f"{name} ({', '.join(details)})" if details else name
 
 
@@ -44,7 +52,9 @@ class Study:
     def __init__(self, results: Results, optimum_time: float | None = None) -> None:
         self.results, self.optima = results, optima(results, optimum_time)
         self.all_runs = runs = results.runs
-        runs["gap"] = gap_of(runs["loss"], runs["problem_id"].map(self.optima["loss"]).astype(float))
+        runs["gap"] = gap_of(
+            runs["loss"], runs["problem_id"].map(self.optima["loss"]).astype(float)
+        )
         self.runs = runs[~runs["failed"]]
         self._label(runs.drop_duplicates("setting_id").set_index("setting_id"))
 
@@ -54,27 +64,50 @@ class Study:
         names = firsts.groupby("problem_id")["problem"].min().to_dict()
         problem_ids, algorithms = firsts["problem_id"].tolist(), firsts["algorithm"].tolist()
         problems = [names[key] for key in problem_ids]
-        rows = [json.loads(text) | own.get(key, {}) for text, key in zip(firsts["settings"], problem_ids, strict=True)]
+        rows = [
+            json.loads(text) | own.get(key, {})
+            for text, key in zip(firsts["settings"], problem_ids, strict=True)
+        ]
         pairs = [*zip(problems, algorithms, strict=True)]
         given = [key for command in results.commands for key in command.get("given_keys", ())]
         changing = _varying(rows, problems, "problem.") + _varying(rows, pairs, "algorithm.")
         changing += _varying(rows, algorithms, "budget") + _varying(rows, pairs, "samples")
-        self.keys = [key for key in dict.fromkeys(given + changing) if any(row.get(key) is not None for row in rows)]
+        self.keys = [
+            key
+            for key in dict.fromkeys(given + changing)
+            if any(row.get(key) is not None for row in rows)
+        ]
         self.keys.sort(key=lambda key: not key.startswith("problem."))
 
-        def labels(names: list[str], keys: list[str], identities: list[str], scope: list[str]) -> tuple[list[str], list[Any]]:
+        def labels(
+            names: list[str], keys: list[str], identities: list[str], scope: list[str]
+        ) -> tuple[list[str], list[Any]]:
             """Settings that only a changed file or release tells apart get a short id as well."""
-            plain = [describe(name, {key: row.get(key) for key in keys}) for name, row in zip(names, rows, strict=True)]
+            plain = [
+                describe(name, {key: row.get(key) for key in keys})
+                for name, row in zip(names, rows, strict=True)
+            ]
             seen: dict[tuple[str, str], set[str]] = {}
             for label, identity, place in zip(plain, identities, scope, strict=True):
                 seen.setdefault((label, place), set()).add(identity)
             clashing = {label for (label, _), found in seen.items() if len(found) > 1}
-            marks = [identity if label in clashing else None for label, identity in zip(plain, identities, strict=True)]
-            return [f"{label} #{mark}" if mark else label for label, mark in zip(plain, marks, strict=True)], marks
+            marks = [
+                identity if label in clashing else None
+                for label, identity in zip(plain, identities, strict=True)
+            ]
+            return [
+                f"{label} #{mark}" if mark else label
+                for label, mark in zip(plain, marks, strict=True)
+            ], marks
 
         problem_keys = [key for key in self.keys if key.startswith("problem.")]
-        instances, problem_marks = labels(problems, problem_keys, [key[:8] for key in problem_ids], problems)
-        codes = [f"{code[:8]}r{revision}" for code, revision in zip(firsts["algorithm_id"], firsts["revision"], strict=True)]
+        instances, problem_marks = labels(
+            problems, problem_keys, [key[:8] for key in problem_ids], problems
+        )
+        codes = [
+            f"{code[:8]}r{revision}"
+            for code, revision in zip(firsts["algorithm_id"], firsts["revision"], strict=True)
+        ]
         method_keys = [key for key in self.keys if key in changing and key not in problem_keys]
         methods, code_marks = labels(algorithms, method_keys, codes, problem_ids)
         columns: dict[str, Any] = {key: [row.get(key) for row in rows] for key in self.keys}
@@ -87,8 +120,15 @@ class Study:
         # Names keep the order in which they were first asked for; values rise.
         grids = [grid for command in results.commands for grid in command.get("grids", ())]
         asked = [one["name"] for grid in grids for one in grid["problems"]]
-        asked += [one["name"] for grid in grids for variants in grid["algorithms"].values() for one in variants]
-        place = {name: k for k, name in enumerate(dict.fromkeys(asked + sorted(problems + algorithms)))}
+        asked += [
+            one["name"]
+            for grid in grids
+            for variants in grid["algorithms"].values()
+            for one in variants
+        ]
+        place = {
+            name: k for k, name in enumerate(dict.fromkeys(asked + sorted(problems + algorithms)))
+        }
         order = sorted(
             range(len(rows)),
             key=lambda k: (
@@ -98,9 +138,19 @@ class Study:
                 [_sort_key(columns[key][k]) for key in self.keys],
             ),
         )
-        described = {"problem": problems, "algorithm": algorithms, "instance": instances, "method": methods}
+        described = {
+            "problem": problems,
+            "algorithm": algorithms,
+            "instance": instances,
+            "method": methods,
+        }
         described |= {"problem_id": problem_ids, "objective": firsts["objective"].tolist()}
-        typed = {key: pd.array(values) if len({*map(type, values)} - {type(None)}) == 1 else np.array(values, object) for key, values in columns.items()}
+        typed = {
+            key: pd.array(values)
+            if len({*map(type, values)} - {type(None)}) == 1
+            else np.array(values, object)
+            for key, values in columns.items()
+        }
         self.settings = pd.DataFrame(described | typed, index=firsts.index).iloc[order]
 
     def note(self, problem_id: str) -> str:

@@ -22,7 +22,9 @@ def improvement(loss: Any, published: Any, objective: Any) -> Any:
 def best_published(study: Study, problem_id: str) -> dict[str, Any]:
     results = study.results.instances.get(problem_id, {}).get("published", [])
     comparable = [result for result in results if not result["excluded"]]
-    return max(comparable, key=lambda result: result["value"], default={"source": None, "value": np.nan})
+    return max(
+        comparable, key=lambda result: result["value"], default={"source": None, "value": np.nan}
+    )
 
 
 def summarise(study: Study) -> pd.DataFrame:
@@ -57,9 +59,13 @@ def summarise(study: Study) -> pd.DataFrame:
     table["cv"] = table["std"] / table["mean"]
     published = {key: best_published(study, key) for key in settings["problem_id"].unique()}
     reference = [published[key] for key in settings["problem_id"]]
-    table["mpi"] = improvement(statistics["best"], np.array([one["value"] for one in reference]), objective)
+    table["mpi"] = improvement(
+        statistics["best"], np.array([one["value"] for one in reference]), objective
+    )
     table["mpi_reference"] = [one["source"] for one in reference]
-    table["optimum"] = values_of(settings["problem_id"].map(study.optima["loss"]).astype(float), objective)
+    table["optimum"] = values_of(
+        settings["problem_id"].map(study.optima["loss"]).astype(float), objective
+    )
     table["optimum_status"] = settings["problem_id"].map(study.optima["status"])
     for column in ("gap", "median_gap", "success_rate", "evaluations", "seconds"):
         table[column] = statistics[column].astype(float)

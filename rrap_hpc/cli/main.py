@@ -25,7 +25,11 @@ _COMMANDS = {
         "best, worst, mean, median, STD, CV, MPI and gap to the optimum",
         "example: rrap summary results/first --compare",
     ),
-    "report": ("DIR", "write DIR/report.html, with its figures and tables", "example: rrap report results/first"),
+    "report": (
+        "DIR",
+        "write DIR/report.html, with its figures and tables",
+        "example: rrap report results/first",
+    ),
     "solve": (
         "problem=P [key=value ...]",
         "the best design, and whether it is proven",
@@ -44,7 +48,11 @@ _COMMANDS = {
         "for a table made elsewhere: method, data, response, goal, block, by, out\n\n"
         "example: rrap tune method=rsm problem=bridge_cold algorithm=de 'factors.scale=[0.4,0.9]'",
     ),
-    "audit": ("[problem=P]", "recompute the published designs", "example: rrap audit problem=coit_mttf"),
+    "audit": (
+        "[problem=P]",
+        "recompute the published designs",
+        "example: rrap audit problem=coit_mttf",
+    ),
     "list": ("[problems|algorithms|experiments]", "what is built in", ""),
 }
 _FLAGS = {
@@ -78,7 +86,9 @@ def _parser(command: str) -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("arguments", nargs="*", help=argparse.SUPPRESS)
-    parser.add_argument("--format", default="table", choices=("table", "json", "csv", "markdown", "latex"))
+    parser.add_argument(
+        "--format", default="table", choices=("table", "json", "csv", "markdown", "latex")
+    )
     parser.add_argument("-m", "--multirun", action="store_true", help=argparse.SUPPRESS)
     for flag, meaning in _FLAGS.get(command, {}).items():
         parser.add_argument(flag, action="store_true", help=meaning)
@@ -113,7 +123,9 @@ def _carry_out(command: str, words: Sequence[str]) -> int:
     with _output_to_stderr():
         result = function(*arguments, **flags)
     print(view(command, result, format, flags), flush=True)
-    failed = result.failed_runs if command == "tune" else getattr(result, "attrs", {}).get("failed_runs")
+    failed = (
+        result.failed_runs if command == "tune" else getattr(result, "attrs", {}).get("failed_runs")
+    )
     return 1 if failed else 0
 
 

@@ -20,13 +20,21 @@ def _width() -> int | None:
 
 def _prose(text: str, indent: str = "") -> str:
     width = min(_width() or 100, 100)
-    return textwrap.fill(printable(text), width, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False)
+    return textwrap.fill(
+        printable(text),
+        width,
+        initial_indent=indent,
+        subsequent_indent=indent,
+        break_on_hyphens=False,
+    )
 
 
 def _short_keys(frame: pd.DataFrame) -> pd.DataFrame:
     short = {key: key.split(".", 1)[-1].removeprefix("limits.") for key in frame}
     names = [*short.values()]
-    return frame.rename(columns={key: name for key, name in short.items() if names.count(name) == 1})
+    return frame.rename(
+        columns={key: name for key, name in short.items() if names.count(name) == 1}
+    )
 
 
 def _summary(table: pd.DataFrame) -> Iterator[str]:
@@ -34,30 +42,48 @@ def _summary(table: pd.DataFrame) -> Iterator[str]:
         yield "No runs are stored yet."
     for name, rows in table.groupby("problem", sort=False):
         first, facts = records(rows)[0], []
-        keys = [key for key in rows.columns[2 : rows.columns.get_loc("runs")] if rows[key].notna().any()]
+        keys = [
+            key for key in rows.columns[2 : rows.columns.get_loc("runs")] if rows[key].notna().any()
+        ]
         instance_keys = [key for key in keys if key.startswith("problem")]
         is_single = not instance_keys or len(rows.drop_duplicates(instance_keys)) == 1
         labels = [*instance_keys, "algorithm", *(key for key in keys if key not in instance_keys)]
         columns = summary_columns(rows)
         if is_single and first["optimum"] is not None:
-            kind = "proven optimum" if first["optimum_status"] == "optimal" else "best known, not proven"
+            kind = (
+                "proven optimum"
+                if first["optimum_status"] == "optimal"
+                else "best known, not proven"
+            )
             facts.append(f"{kind} {objective_text(first['optimum'])}")
             columns = [column for column in columns if not column.startswith("optimum")]
         if rows["mpi_reference"].nunique() == 1:
             gain = "the relative gain in %" if first["objective"] == "mttf" else "in %"
             facts.append(f"mpi is {gain}, against {rows['mpi_reference'].dropna().iloc[0]}")
         title = f"{name} ({', '.join(filter(None, [first['objective'], first['note']]))})"
-        shown = _short_keys(rows[labels + columns]).rename(columns={"feasible_runs": "feasible", "failed_runs": "failed"})
-        yield _prose(f"{title}: {'; '.join(facts)}" if facts else title) + "\n" + as_text(shown, _width(), len(labels))
+        shown = _short_keys(rows[labels + columns]).rename(
+            columns={"feasible_runs": "feasible", "failed_runs": "failed"}
+        )
+        yield (
+            _prose(f"{title}: {'; '.join(facts)}" if facts else title)
+            + "\n"
+            + as_text(shown, _width(), len(labels))
+        )
 
 
 def _design(record: dict[str, Any]) -> Iterator[str]:
-    given = [f"{key[8:]}={cell_text('', value)}" for key, value in record.items() if key.startswith("problem.")]
+    given = [
+        f"{key[8:]}={cell_text('', value)}"
+        for key, value in record.items()
+        if key.startswith("problem.")
+    ]
     lines = [printable(" ".join([record["problem"], *given]))]
     fields = {record["objective"]: cell_text("value", record["value"])} if record["design"] else {}
     if record["unreliability"] is not None:
         fields[f"un{record['objective']}"] = cell_text("unreliability", record["unreliability"])
-    fields["status" if "status" in record else "feasible"] = record.get("status") or cell_text("", record["feasible"])
+    fields["status" if "status" in record else "feasible"] = record.get("status") or cell_text(
+        "", record["feasible"]
+    )
     if record.get("status") == "best_found":
         fields["bound"] = cell_text("bound", record["bound"])
     if record["note"]:
@@ -65,10 +91,15 @@ def _design(record: dict[str, Any]) -> Iterator[str]:
     yield "\n".join(lines + [f"  {key:15}{value}" for key, value in fields.items()])
     if record.get("estimates"):
         rows = [{"quantity": name} | values for name, values in record["estimates"].items()]
-        yield f"{record['samples']:,} samples, with 95% intervals\n" + as_text(pd.DataFrame(rows), _width())
+        yield f"{record['samples']:,} samples, with 95% intervals\n" + as_text(
+            pd.DataFrame(rows), _width()
+        )
     if record["design"]:
         yield as_text(pd.DataFrame(record["design"]), _width())
-        usage = [{"resource": name, "usage": used, "slack": record["slack"][name]} for name, used in record["usage"].items()]
+        usage = [
+            {"resource": name, "usage": used, "slack": record["slack"][name]}
+            for name, used in record["usage"].items()
+        ]
         yield as_text(pd.DataFrame(usage).round(9))
 
 
@@ -81,14 +112,20 @@ def _designs(table: pd.DataFrame) -> Iterator[str]:
         hidden += ["feasible"] + ["bound"] * bool((table["status"] == "optimal").all())
     last = ["slack", "design", "note"]
     shown = informative(table[[column for column in table if column not in hidden + last] + last])
-    yield as_text(_short_keys(shown), _width(), sum(column.startswith("problem") for column in shown))
+    yield as_text(
+        _short_keys(shown), _width(), sum(column.startswith("problem") for column in shown)
+    )
 
 
 def _audit(table: pd.DataFrame) -> Iterator[str]:
     for name, rows in table.groupby("problem", sort=False):
         keys = [column for column in rows if column.startswith("problem.")]
-        shown = informative(rows[["source", *keys, "printed_value", "value", "feasible", "optimum", "gap", "note"]])
-        proof = "proven" if (rows["optimum_status"] == "optimal").all() else "best known, not proven"
+        shown = informative(
+            rows[["source", *keys, "printed_value", "value", "feasible", "optimum", "gap", "note"]]
+        )
+        proof = (
+            "proven" if (rows["optimum_status"] == "optimal").all() else "best known, not proven"
+        )
         yield f"{printable(name)} (optimum: {proof})\n{as_text(_short_keys(shown), _width())}"
 
 
@@ -96,14 +133,21 @@ def _listing(table: pd.DataFrame) -> Iterator[str]:
     for group, rows in table.groupby("group", sort=False):
         lines = [f"{group}s"]
         for row in records(rows):
-            lines.append(f"  {row['name']:24}" + _prose(f"[{row['kind']}] {row['description']}", " " * 26).lstrip())
+            lines.append(
+                f"  {row['name']:24}"
+                + _prose(f"[{row['kind']}] {row['description']}", " " * 26).lstrip()
+            )
             if row["parameters"]:
                 lines.append(_prose(cell_text("", row["parameters"]), " " * 28))
         yield "\n".join(lines)
 
 
 def _front(table: pd.DataFrame) -> Iterator[str]:
-    yield as_text(informative(table.drop(columns=["hypervolume", "run_id", "objective", "usage"])), _width(), 3)
+    yield as_text(
+        informative(table.drop(columns=["hypervolume", "run_id", "objective", "usage"])),
+        _width(),
+        3,
+    )
     yield as_text(table[["problem", "algorithm", "hypervolume"]].drop_duplicates())
 
 
@@ -112,24 +156,38 @@ def _sections(tables: dict[str, pd.DataFrame], notes: list[str], format: str) ->
     tables = {name: table for name, table in tables.items() if len(table)}
     rows = [{"table": name} | row for name, table in tables.items() for row in records(table)]
     if format in ("json", "csv"):
-        yield formats.as_json(rows) if format == "json" else formats.as_csv(pd.DataFrame(rows, dtype=object))
+        yield (
+            formats.as_json(rows)
+            if format == "json"
+            else formats.as_csv(pd.DataFrame(rows, dtype=object))
+        )
         return
     for name, table in tables.items():
         text = as_text(table, _width(), 2) if format == "table" else formats.render(table, format)
-        yield {"table": "{}\n", "markdown": "**{}**\n\n", "latex": "% {}\n"}[format].format(name) + text
+        yield {"table": "{}\n", "markdown": "**{}**\n\n", "latex": "% {}\n"}[format].format(
+            name
+        ) + text
     for note in notes:
         yield _prose(note) if format == "table" else formats.as_note(note, format)
 
 
 def _blocks(command: str, result: Any, format: str, flags: dict[str, bool]) -> Iterator[str]:
     if command == "report":
-        yield printable(str(result)) if format == "table" else formats.render(pd.DataFrame({"report": [str(result)]}), format)
+        yield (
+            printable(str(result))
+            if format == "table"
+            else formats.render(pd.DataFrame({"report": [str(result)]}), format)
+        )
     elif command == "tune" and format == "json":
         yield formats.as_json([result.record])
     elif command == "tune":
         yield from _sections(result.tables, result.conclusions(), format)
     elif flags.get("compare"):
-        yield from _sections({name: getattr(result, name) for name in ("intervals", "pairs", "ranks")}, result.notes, format)
+        yield from _sections(
+            {name: getattr(result, name) for name in ("intervals", "pairs", "ranks")},
+            result.notes,
+            format,
+        )
     elif format != "table" or flags.get("dry_run"):
         yield formats.render(result, format)
     else:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from rrap_hpc.commands.solve import frame_with_keys, keys_only
+from rrap_hpc.commands.solve import SolveOptions, frame_with_keys, keys_only
 from rrap_hpc.errors import InputError
 from rrap_hpc.exact.solver import Solution, solve_problem
 from rrap_hpc.problems.assessment import assess, design_record
@@ -16,7 +16,6 @@ from rrap_hpc.problems.published import Published
 from rrap_hpc.problems.sources import CONF, ProblemSource, names_in
 from rrap_hpc.progress import progress
 from rrap_hpc.runner.instances import selected_names
-from rrap_hpc.commands.solve import SolveOptions
 from rrap_hpc.runner.options import read_options
 
 # Which way each printed number must move to make a part cheaper.
@@ -29,12 +28,18 @@ def printed_design(problem: Problem, result: Published, cheapest: bool = False) 
     def cell(column: str, text: str) -> str:
         if not cheapest or column not in _CHEAPER or text == "-":
             return text
-        return str(Decimal(text) + _CHEAPER[column] * Decimal(5).scaleb(int(Decimal(text).as_tuple().exponent) - 1))
+        return str(
+            Decimal(text)
+            + _CHEAPER[column] * Decimal(5).scaleb(int(Decimal(text).as_tuple().exponent) - 1)
+        )
 
     if any(len(texts) != len(problem.subsystems) for texts in result.design.values()):
-        raise InputError(f"the design of {result.source} needs one entry per subsystem in each list.")
+        raise InputError(
+            f"the design of {result.source} needs one entry per subsystem in each list."
+        )
     rows = [
-        {"subsystem": name} | {column: cell(column, texts[i]) for column, texts in result.design.items()}
+        {"subsystem": name}
+        | {column: cell(column, texts[i]) for column, texts in result.design.items()}
         for i, name in enumerate(problem.subsystems)
     ]
     return read_design(problem, rows)
@@ -74,14 +79,21 @@ def audit(*arguments: Any, **keys: Any) -> pd.DataFrame:
     if extra := [key for key in given if key.startswith("problem.")]:
         raise InputError(f"an audit uses each paper's own settings, so {extra[0]} cannot be set.")
     names = selected_names(given, "problem") if "problem" in given else names_in(CONF / "problem")
-    cases = [(source, result) for source in map(ProblemSource, names) for result in source.published() if result.design]
+    cases = [
+        (source, result)
+        for source in map(ProblemSource, names)
+        for result in source.published()
+        if result.design
+    ]
     if not cases:
         raise InputError(f"no published design is on record for {', '.join(names)}.")
     solutions: dict[Problem, Solution] = {}
     rows = []
     with progress("designs", len(cases)) as advance:
         for source, result in cases:
-            problem = source.instance({f"limits.{key}": limit for key, limit in result.limits.items()} | result.overrides)
+            problem = source.instance(
+                {f"limits.{key}": limit for key, limit in result.limits.items()} | result.overrides
+            )
             if problem not in solutions:
                 solutions[problem] = solve_problem(problem, options.time_limit)
             rows.append(_audit(problem, result, solutions[problem]))

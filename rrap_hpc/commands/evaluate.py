@@ -29,10 +29,17 @@ def _simulated(problem: Problem, design: Design, samples: int, options: _Options
         estimates = simulate(problem, design, samples, options.seed, advance)
     main = objective_estimate(problem, estimates)
     fields = ("simulated_value", "standard_error", "interval_low", "interval_high")
-    exact = {"mttf": assessment.mttf, "reliability": lambda *pair: 1 - assessment.unreliability(*pair)}
-    names = {"mttf": "mttf", "reliability": "availability" if problem.objective == "availability" else "reliability"}
+    exact = {
+        "mttf": assessment.mttf,
+        "reliability": lambda *pair: 1 - assessment.unreliability(*pair),
+    }
+    names = {
+        "mttf": "mttf",
+        "reliability": "availability" if problem.objective == "availability" else "reliability",
+    }
     every = {
-        names[quantity]: {"value": exact[quantity](problem, design)} | dict(zip(fields, estimate, strict=True))
+        names[quantity]: {"value": exact[quantity](problem, design)}
+        | dict(zip(fields, estimate, strict=True))
         for quantity, estimate in estimates.items()
     }
     return dict(zip(fields, main, strict=True)) | {"samples": samples, "estimates": every}
@@ -49,7 +56,9 @@ def evaluate(*arguments: Any, **keys: Any) -> pd.DataFrame:
     samples = validate(Effort, {"samples": options.samples}).samples
     instances, rows = expand_instances(given), []
     if given.get("design") is None:
-        raise InputError("give design=FILE: a table with the columns subsystem, n, and the type or rates.")
+        raise InputError(
+            "give design=FILE: a table with the columns subsystem, n, and the type or rates."
+        )
     for instance in instances:
         design = read_design(instance.problem, given["design"])
         rows.append(assessment.design_record(instance.problem, design) | instance.given)

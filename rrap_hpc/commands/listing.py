@@ -20,7 +20,11 @@ def _problem(name: str) -> dict[str, Any]:
 def _algorithm(name: str) -> dict[str, Any]:
     algorithm = find_algorithm(name)
     description = " ".join(module_of(algorithm.code).__doc__.split()).rstrip(".")
-    return {"kind": ", ".join(algorithm.kinds), "description": description, "parameters": algorithm.parameters()}
+    return {
+        "kind": ", ".join(algorithm.kinds),
+        "description": description,
+        "parameters": algorithm.parameters(),
+    }
 
 
 def _experiment(name: str) -> dict[str, Any]:

@@ -23,7 +23,11 @@ _SUMMARY = (
     "U / U(optimum) − 1 on unreliability, or 1 − value / optimum for an MTTF. A run succeeds when its gap "
     "is at most 1e-6. An optimum with the status best_found is the best known, and is not proven."
 )
-_TUNING_TITLES = {"points": "Design points", "anova": "ANOVA", "snr_anova": "ANOVA of the signal-to-noise ratios"}
+_TUNING_TITLES = {
+    "points": "Design points",
+    "anova": "ANOVA",
+    "snr_anova": "ANOVA of the signal-to-noise ratios",
+}
 
 
 def _add_tuning(page: Page, tuning: Tuning) -> None:
@@ -45,19 +49,30 @@ def _add_study(page: Page, study: Study) -> None:
     page.section("Published results")
     if len(published := published_table(study)):
         page.table("published", published)
-        page.text(["Published values are as printed. One that was rounded up or simulated can lie above the optimum."])
+        page.text(
+            [
+                "Published values are as printed. One that was rounded up or simulated can lie above the optimum."
+            ]
+        )
     page.section("Best designs")
     page.table("designs", design_table(study))
     page.section("Convergence")
     if figures.is_partial:
-        page.text([f"Figures show the first {MOST_INSTANCES} instances and {MOST_METHODS} algorithms."], "warning")
+        page.text(
+            [f"Figures show the first {MOST_INSTANCES} instances and {MOST_METHODS} algorithms."],
+            "warning",
+        )
     page.figures(figures.convergence())
     page.section("Distributions")
     page.figures(figures.distributions())
     if families(study) and len(points := front(study)):
         page.section("Trade-off")
         page.figures(figures.sweeps(points))
-        page.table("hypervolume", points[["problem", "algorithm", "hypervolume"]].drop_duplicates(), "Hypervolume")
+        page.table(
+            "hypervolume",
+            points[["problem", "algorithm", "hypervolume"]].drop_duplicates(),
+            "Hypervolume",
+        )
         shown = points.drop(columns=["hypervolume", "run_id", "objective", "usage"])
         page.table("front", informative(shown), "Non-dominated designs")
     page.section("Statistics")
@@ -70,7 +85,10 @@ def _add_study(page: Page, study: Study) -> None:
 def _add_provenance(page: Page, commands: list[dict[str, Any]]) -> None:
     page.section("To reproduce")
     page.text(dict.fromkeys(command["command"] for command in commands), "code")
-    versions = (", ".join(f"{name} {version}" for name, version in command["versions"].items()) for command in commands)
+    versions = (
+        ", ".join(f"{name} {version}" for name, version in command["versions"].items())
+        for command in commands
+    )
     page.text(dict.fromkeys(f"Run with {text}." for text in versions))
 
 

@@ -35,7 +35,9 @@ def output_folder(options: RunOptions, words: Sequence[str], grid: Grid) -> Path
     if words:
         name = Path(words[0]).stem
     else:
-        identity = digest([sorted(grid.instances), sorted({variant.id for variant in grid.variants()})])
+        identity = digest(
+            [sorted(grid.instances), sorted({variant.id for variant in grid.variants()})]
+        )
         name = f"{next(iter(grid.instances.values())).problem.name[:60]}-{identity[:8]}"
     shard = f"-shard-{grid.shard}" if options.shard else ""
     return Path("results", re.sub(r"[^\w-]", "_", name) + shard)
@@ -61,9 +63,16 @@ def _estimate(grid: Grid, options: RunOptions, out: Path) -> pd.DataFrame:
     usual = sum(timed.values()) / max(len(timed), 1)
     seconds = sum(count * timed.get(kind, usual) for kind, count in backlog.left.items())
     cores = 1 if options.backend == "serial" else max(min(local_cores(options), backlog.count), 1)
-    record = {"runs": backlog.in_grid, "done": backlog.in_grid - backlog.count, "to_do": backlog.count}
+    record = {
+        "runs": backlog.in_grid,
+        "done": backlog.in_grid - backlog.count,
+        "to_do": backlog.count,
+    }
     record |= {"cores": cores}
-    timing = {"estimated_seconds": float(f"{seconds / cores:.2g}"), "is_lower_bound": is_lower_bound}
+    timing = {
+        "estimated_seconds": float(f"{seconds / cores:.2g}"),
+        "is_lower_bound": is_lower_bound,
+    }
     return pd.DataFrame([{**record, **timing, "out": str(out)}])
 
 
@@ -72,7 +81,9 @@ def _common_options(grids: list[Keys]) -> RunOptions:
         raise InputError("method is a key of tuning studies; use rrap tune.")
     options = [read_options(RunOptions, keys, GRID_KEYS) for keys in grids]
     if any(one != options[0] for one in options):
-        raise InputError(f"{', '.join(RunOptions.model_fields)} must be the same for all grids of an experiment.")
+        raise InputError(
+            f"{', '.join(RunOptions.model_fields)} must be the same for all grids of an experiment."
+        )
     return options[0]
 
 

@@ -50,7 +50,13 @@ def solve(*arguments: Any, **keys: Any) -> pd.DataFrame:
             record = design_record(problem, solution.design, solution.note)
             bound = value_of(solution.bound, problem.objective)
             record["status"] = solution.status
-            record["bound"] = record["value"] if solution.status == "optimal" else max(bound, record["value"])
-            rows.append(record | instance.given | {"seconds": time.perf_counter() - Compiler.seconds - started})
+            record["bound"] = (
+                record["value"] if solution.status == "optimal" else max(bound, record["value"])
+            )
+            rows.append(
+                record
+                | instance.given
+                | {"seconds": time.perf_counter() - Compiler.seconds - started}
+            )
             advance(1)
     return frame_with_keys(rows)

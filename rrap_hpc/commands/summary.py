@@ -19,14 +19,20 @@ class _Options(Schema):
     optimum_time: Annotated[float, Field(ge=0, le=1e8)] | None = None
 
 
-def folders_and_time(arguments: tuple[Any, ...], optimum_time: float | None) -> tuple[list[str], float | None]:
+def folders_and_time(
+    arguments: tuple[Any, ...], optimum_time: float | None
+) -> tuple[list[str], float | None]:
     items = [item for entry in arguments for item in as_list(entry)]
     folders = [os.fspath(item) for item in items if os.path.isdir(item)]
-    words, keys = parse_arguments([item for item in items if not os.path.isdir(item)], {"optimum_time": optimum_time})
+    words, keys = parse_arguments(
+        [item for item in items if not os.path.isdir(item)], {"optimum_time": optimum_time}
+    )
     return folders + words, read_options(_Options, keys, ()).optimum_time
 
 
-def summary(*folders: Any, front: bool = False, compare: bool = False, optimum_time: float | None = None) -> Any:
+def summary(
+    *folders: Any, front: bool = False, compare: bool = False, optimum_time: float | None = None
+) -> Any:
     """A DataFrame with a row per problem instance and algorithm setting, over one or more folders.
 
     With `front`, the non-dominated designs of a sweep over a limit; with `compare`, a Comparison.
@@ -35,7 +41,9 @@ def summary(*folders: Any, front: bool = False, compare: bool = False, optimum_t
     if front and compare:
         raise InputError("ask for the front or the comparison, not both at once.")
     paths, seconds = folders_and_time(folders, optimum_time)
-    study = Study(Results(paths, DESIGNS if front else TRACES if compare else ()), 0 if front else seconds)
+    study = Study(
+        Results(paths, DESIGNS if front else TRACES if compare else ()), 0 if front else seconds
+    )
     if front:
         from rrap_hpc.analysis import front as fronts
 

@@ -37,14 +37,20 @@ def tune(*arguments: Any, **keys: Any) -> Tuning:
     words, own = parse_arguments(arguments, keys)
     given, *others = with_experiment(words, own)
     if others or "method" not in given:
-        raise InputError("tune takes one study, with method=taguchi or method=rsm. rrap list shows the built-in ones.")
+        raise InputError(
+            "tune takes one study, with method=taguchi or method=rsm. rrap list shows the built-in ones."
+        )
     command = {"command": command_line("tune", arguments, keys)}
     if "data" in given:
         from rrap_hpc.tuning.from_table import TableOptions, analyse_table
 
         table_options = read_options(TableOptions, given, ["data"])
         record = analyse_table(given["data"], table_options)
-        return _keep(record, Path(os.path.expanduser(table_options.out)), command) if table_options.out else Tuning(plain(record))
+        return (
+            _keep(record, Path(os.path.expanduser(table_options.out)), command)
+            if table_options.out
+            else Tuning(plain(record))
+        )
     from rrap_hpc.commands.run import output_folder
     from rrap_hpc.tuning.from_runs import Plan, StudyOptions
 

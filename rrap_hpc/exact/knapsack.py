@@ -67,12 +67,16 @@ class Knapsack:
                 break
         return prices
 
-    def sweep(self, ceiling: float, most_states: int = _MOST_STATES, dominance: bool = True) -> Sweep:
+    def sweep(
+        self, ceiling: float, most_states: int = _MOST_STATES, dominance: bool = True
+    ) -> Sweep:
         groups, allowance = self.groups, ceiling - self.floor + self._noise
         live = groups.rows_where(self.reduced <= allowance)
         order = np.argsort([len(rows) for rows in live], kind="stable")
         least, most = (
-            np.cumsum([0 * groups.capacity, *(end(groups.usage[live[k]], 0) for k in order[:0:-1])], 0)[::-1]
+            np.cumsum(
+                [0 * groups.capacity, *(end(groups.usage[live[k]], 0) for k in order[:0:-1])], 0
+            )[::-1]
             for end in (np.min, np.max)
         )
         used, reduced, loss = np.zeros((1, len(groups.capacity))), np.zeros(1), np.zeros(1)
@@ -81,7 +85,10 @@ class Knapsack:
             rows = live[group]
             parent, option = np.nonzero(reduced[:, None] + self.reduced[rows] <= allowance)
             option = rows[option]
-            used, reduced = used[parent] + groups.usage[option], reduced[parent] + self.reduced[option]
+            used, reduced = (
+                used[parent] + groups.usage[option],
+                reduced[parent] + self.reduced[option],
+            )
             loss = loss[parent] + self.loss[option]
             excess = reduced + np.maximum(groups.capacity - used - most[stage], 0) @ self.prices
             fits = (used + least[stage] <= groups.capacity).all(axis=1)
@@ -89,12 +96,18 @@ class Knapsack:
             following = len(live[order[min(stage + 1, len(order) - 1)]])
             room = 64 if self.deadline.has_passed else min(most_states, _MOST_PAIRS // following)
             if len(kept) > 10 * room:
-                kept, is_complete = kept[np.argsort(excess[kept], kind="stable")[: 10 * room]], False
+                kept, is_complete = (
+                    kept[np.argsort(excess[kept], kind="stable")[: 10 * room]],
+                    False,
+                )
             kept = kept[np.argsort(loss[kept], kind="stable")]
             if dominance:
                 kept = kept[undominated(used[kept])]
             if len(kept) > room:
-                kept, is_complete = kept[np.sort(np.argsort(excess[kept], kind="stable")[:room])], False
+                kept, is_complete = (
+                    kept[np.sort(np.argsort(excess[kept], kind="stable")[:room])],
+                    False,
+                )
             used, reduced, loss = used[kept], reduced[kept], loss[kept]
             steps.append((parent[kept], option[kept]))
         choices, state = np.empty((len(loss), len(order)), int), np.arange(len(loss))

@@ -38,11 +38,17 @@ def _rows(structure: Structure, times: int, counted: int) -> tuple[np.ndarray, n
     links, firsts, time = [np.zeros((1, 3), int)], [1], np.arange(times)
     for subsystem in structure.order:
         tested = [state > WORKING and nodes[state - 2][0] == subsystem for state in states]
-        pairs = [nodes[state - 2][1:] if now else [state, state] for state, now in zip(states, tested, strict=True)]
+        pairs = [
+            nodes[state - 2][1:] if now else [state, state]
+            for state, now in zip(states, tested, strict=True)
+        ]
         firsts.append(firsts[-1] + len(states) * times)
         states = sorted({state for pair in pairs for state in pair} - {WORKING - counted})
         rows = {state: firsts[-1] + k * times + time for k, state in enumerate(states)}
-        links += [np.column_stack([*(rows.get(state, 0 * time) for state in pair), time]) for pair in pairs]
+        links += [
+            np.column_stack([*(rows.get(state, 0 * time) for state in pair), time])
+            for pair in pairs
+        ]
     return np.concatenate(links).astype(np.uint32), np.array([*firsts, firsts[-1] + times])
 
 
@@ -53,13 +59,19 @@ def _axes(groups: Groups, extra: np.ndarray, room: np.ndarray, cells: float) -> 
     axes = np.zeros((2, len(room)))
     for axis, resources in enumerate(filter(None, [scarce[1:], scarce[:1]])):
         is_last = axis == 1 or len(scarce) == 1
-        size = min(cells if is_last else math.sqrt(cells), _FINEST if len(scarce) > 1 else _FINEST**1.5)
+        size = min(
+            cells if is_last else math.sqrt(cells), _FINEST if len(scarce) > 1 else _FINEST**1.5
+        )
         row = axes[int(is_last)]
         row[resources] = max(size - 1, 0) / room[resources] / len(resources)
         # Whole amounts lose nothing on a grid of whole units.
         for unit in (1, 2, 4, 10, 100):
             amounts = extra[:, resources[0]] * unit
-            if len(resources) == 1 and unit <= row.max() and np.allclose(amounts, amounts.round(), 0, 1e-10):
+            if (
+                len(resources) == 1
+                and unit <= row.max()
+                and np.allclose(amounts, amounts.round(), 0, 1e-10)
+            ):
                 row[resources] = unit
                 break
         cells /= row @ room + 1
@@ -75,7 +87,9 @@ class Network(NamedTuple):
     works: np.ndarray
     weights: np.ndarray | None
 
-    def solve(self, deadline: Deadline, passes: tuple[Pass, ...] = THOROUGH, ceiling: float = math.inf) -> Outcome:
+    def solve(
+        self, deadline: Deadline, passes: tuple[Pass, ...] = THOROUGH, ceiling: float = math.inf
+    ) -> Outcome:
         """Only designs with a loss below `ceiling` are sought."""
         pruned = self.groups.pruned(self.fails if self.weights is None else -self.works)
         if pruned is None:
@@ -102,12 +116,17 @@ class Network(NamedTuple):
         height, width = np.floor(axes @ room[0] + 1e-5).astype(int) + 1
 
         table = np.empty((firsts[-1], height, width + LANES))
-        table[0], table[-times:] = 0.0, 1.0 if self.weights is None else -self.weights[:, None, None]
+        table[0], table[-times:] = (
+            0.0,
+            1.0 if self.weights is None else -self.weights[:, None, None],
+        )
         for level in reversed(range(len(groups))):
             if deadline.has_passed and best.bound > -math.inf:
                 return best
             own = slice(starts[level], starts[level + 1])
-            fill_bounds(table, firsts[level], firsts[level + 1], links, cells[own], fails[own], works[own])
+            fill_bounds(
+                table, firsts[level], firsts[level + 1], links, cells[own], fails[own], works[own]
+            )
 
         chance, open_bounds = np.ones(firsts[-1]), np.full(len(extra), np.inf)
         path, best_path = np.zeros((2, len(groups)), np.int64)
@@ -115,7 +134,9 @@ class Network(NamedTuple):
         loss, level, spent = min(best.loss, NOTHING_FITS**0.5), 0, 0
         while level >= 0 and spent < step.effort and not (spent and deadline.has_passed):
             effort = int(min(_SLICE, step.effort))
-            found, level = explore(*tables, chance, room, open_bounds, path, best_path, loss, level, effort)
+            found, level = explore(
+                *tables, chance, room, open_bounds, path, best_path, loss, level, effort
+            )
             spent += effort
             if found < loss:
                 choice = groups.numbers[best_path][np.argsort(self.structure.order)]

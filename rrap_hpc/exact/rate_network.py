@@ -22,7 +22,10 @@ _MOST_RELAXED_VALUES = 4_000_000
 def _affordable(rates: Rates, counts: np.ndarray, spare: np.ndarray) -> np.ndarray:
     """The quality that each rate would reach if it alone had the spare cost."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        quality = np.log(np.exp(rates.powers * rates.low) + spare[:, None] / rates.prices(counts)) / rates.powers
+        quality = (
+            np.log(np.exp(rates.powers * rates.low) + spare[:, None] / rates.prices(counts))
+            / rates.powers
+        )
     return np.clip(np.nan_to_num(quality, nan=np.inf) + 1e-9, rates.low, rates.high)
 
 
@@ -33,7 +36,9 @@ class _Search:
 
     def consider(self, counts: np.ndarray) -> None:
         if len(counts):
-            leaders = self.leaders.joined(self.rates.tune(counts, self.leaders.loss[0], steps=25)).best(3 * _FINALISTS)
+            leaders = self.leaders.joined(
+                self.rates.tune(counts, self.leaders.loss[0], steps=25)
+            ).best(3 * _FINALISTS)
             _, distinct = np.unique(leaders.counts, axis=0, return_index=True)
             self.leaders = leaders.rows(distinct).best(_FINALISTS)
 
@@ -42,12 +47,17 @@ class _Search:
         rates, random = self.rates, np.random.default_rng(0)
         unit = np.eye(len(rates.fewest), dtype=int)
         loss = math.inf
-        while self.leaders.loss[0] < loss - 1e-9 * abs(self.leaders.loss[0]) and not rates.deadline.has_passed:
+        while (
+            self.leaders.loss[0] < loss - 1e-9 * abs(self.leaders.loss[0])
+            and not rates.deadline.has_passed
+        ):
             loss = self.leaders.loss[0]
             up, down = random.integers(len(unit), size=(2, 200))
             leaps = random.random((8, len(unit))) < np.linspace(0.1, 1, 8)[:, None]
             moves = np.vstack([unit, -unit, unit[up] - unit[down], leaps])
-            counts = np.unique(np.clip(self.leaders.counts[0] + moves, rates.fewest, rates.most), axis=0)
+            counts = np.unique(
+                np.clip(self.leaders.counts[0] + moves, rates.fewest, rates.most), axis=0
+            )
             self.consider(counts[(rates.usage(counts) <= self.capacity).all(axis=1)])
 
     def _promising(self, counts: np.ndarray, decided: int) -> np.ndarray:
@@ -60,7 +70,9 @@ class _Search:
             own = rates.least_usage[i, rates.fewest[i] : rates.most[i] + 1]
             generous[:, i] += (own[1:] - own[0] <= spare[:, None]).all(axis=2).sum(axis=1)
         quality = _affordable(rates, counts, spare[:, rates.model.cost])
-        return counts[rates.model.evaluate(rates.genes(generous, quality))[LOSS] < self.leaders.loss[0]]
+        return counts[
+            rates.model.evaluate(rates.genes(generous, quality))[LOSS] < self.leaders.loss[0]
+        ]
 
     def candidates(self) -> Iterator[np.ndarray]:
         rates = self.rates
@@ -75,14 +87,20 @@ class _Search:
             grown[:, decided] = np.tile(values, len(counts))
             grown = self._promising(grown, decided + 1)
             batch = max(1, 10 * _BATCH // max(counts.shape[1], 10))
-            pending += [(grown[first : first + batch], decided + 1) for first in range(0, len(grown), batch)]
+            pending += [
+                (grown[first : first + batch], decided + 1) for first in range(0, len(grown), batch)
+            ]
 
     def finish(self) -> Tuned:
         """A network can favour one route or another, so the finalists start from several places."""
         rates, leaders = self.rates, self.leaders
-        noise = np.random.default_rng(0).normal(size=(len(leaders.loss) * _RESTARTS, len(rates.low)))
+        noise = np.random.default_rng(0).normal(
+            size=(len(leaders.loss) * _RESTARTS, len(rates.low))
+        )
         starts = leaders.quality.repeat(_RESTARTS, axis=0) + noise
-        restarted = rates.tune(leaders.counts.repeat(_RESTARTS, axis=0), leaders.loss[0], starts, steps=25)
+        restarted = rates.tune(
+            leaders.counts.repeat(_RESTARTS, axis=0), leaders.loss[0], starts, steps=25
+        )
         everyone = leaders.joined(restarted).best(len(starts))
         _, distinct = np.unique(everyone.counts, axis=0, return_index=True)
         finalists = everyone.rows(np.sort(distinct))
@@ -104,14 +122,22 @@ def _relaxation_bound(rates: Rates, ceiling: float) -> float:
         own = rates.owners == i
         splits = max(1, round(cells ** (1 / own.sum())))
         width = (top - rates.low)[own] / splits
-        corners = rates.low[own] + width * np.array([*itertools.product(range(splits), repeat=own.sum())])
+        corners = rates.low[own] + width * np.array(
+            [*itertools.product(range(splits), repeat=own.sum())]
+        )
         counts = np.arange(rates.fewest[i], rates.most[i] + 1).repeat(len(corners))
         corners = np.tile(corners, (len(counts) // len(corners), 1))
         usage.append(rates.least_usage[i, counts])
         usage[-1][:, model.cost] = Subsystem(rates, i).evaluate(counts, corners)[1]
         nodes = range(len(model.times))
-        fails.append(np.column_stack([Subsystem(rates, i, node).evaluate(counts, corners + width)[0] for node in nodes]))
-    relaxed = Groups.of(np.cumsum([0, *map(len, usage)]), np.concatenate(usage), model.problem.capacity)
+        fails.append(
+            np.column_stack(
+                [Subsystem(rates, i, node).evaluate(counts, corners + width)[0] for node in nodes]
+            )
+        )
+    relaxed = Groups.of(
+        np.cumsum([0, *map(len, usage)]), np.concatenate(usage), model.problem.capacity
+    )
     weights = model.times[:, rate.WEIGHT] if model.problem.objective == "mttf" else None
     curves = np.concatenate(fails)
     network = Network(model.problem.structure, relaxed, curves, 1 - curves, weights)

@@ -33,7 +33,9 @@ class Subsystem:
         out = self.model.evaluate(genes)
         return out[LOSS], out[USAGE + self.model.cost]
 
-    def priced_minimum(self, counts: np.ndarray, price: float, share: float, margin: float = 0.0) -> np.ndarray:
+    def priced_minimum(
+        self, counts: np.ndarray, price: float, share: float, margin: float = 0.0
+    ) -> np.ndarray:
         """For each count, a lower bound that is within `share` of the minimum, or within `margin`."""
         splits = 4 if len(self.low) == 1 else 3
         offsets = np.array([*itertools.product(range(splits), repeat=len(self.low))])
@@ -59,7 +61,9 @@ class Subsystem:
 
 def _logarithmic(tuned: Tuned) -> tuple[np.ndarray, np.ndarray]:
     """Loss and price in terms of −log reliability."""
-    return series_loss(tuned.loss), np.minimum(tuned.price, 1e100) / np.maximum(1 - tuned.loss, 1e-16)
+    return series_loss(tuned.loss), np.minimum(tuned.price, 1e100) / np.maximum(
+        1 - tuned.loss, 1e-16
+    )
 
 
 def solve_rate_series(rates: Rates) -> tuple[Tuned, float]:
@@ -71,7 +75,12 @@ def solve_rate_series(rates: Rates) -> tuple[Tuned, float]:
     limit = rates.model.problem.limits[rates.model.cost] * (1 + ROUNDING)
 
     def priced(price: float, share: float) -> np.ndarray:
-        return np.concatenate([one.priced_minimum(own, price, share) for one, own in zip(subsystems, counts, strict=True)])
+        return np.concatenate(
+            [
+                one.priced_minimum(own, price, share)
+                for one, own in zip(subsystems, counts, strict=True)
+            ]
+        )
 
     # Look for the price with the highest bound. The counts that win at one price have a price of
     # their own, which tells on which side to look.
@@ -98,7 +107,9 @@ def solve_rate_series(rates: Rates) -> tuple[Tuned, float]:
     # Only counts whose bound is below the best loss can win. Solve each, then bound it closely.
     ceiling = _logarithmic(best)[0][0] + best_price * limit
     knapsack = Knapsack(groups, priced(best_price, min(1e-3, 1e-2 / len(groups))), deadline)
-    choices, bounds, is_complete = knapsack.sweep(max(ceiling, knapsack.floor), _MOST_CANDIDATES, dominance=False)
+    choices, bounds, is_complete = knapsack.sweep(
+        max(ceiling, knapsack.floor), _MOST_CANDIDATES, dominance=False
+    )
     choices, bounds = choices[bounds <= ceiling], bounds[bounds <= ceiling] - best_price * limit
     if not len(choices):
         return best, -math.expm1(-floor)
@@ -112,7 +123,9 @@ def solve_rate_series(rates: Rates) -> tuple[Tuned, float]:
             continue
         margin = max((losses[k] - lowest) / 2, 0.8 * proof) / len(groups)
         minima = (
-            0.0 if deadline.has_passed else one.priced_minimum(tuned.counts[k, i : i + 1], prices[k], 0.0, margin)[0]
+            0.0
+            if deadline.has_passed
+            else one.priced_minimum(tuned.counts[k, i : i + 1], prices[k], 0.0, margin)[0]
             for i, one in enumerate(subsystems)
         )
         bounds[k] = max(bounds[k], math.fsum(minima) - prices[k] * limit)

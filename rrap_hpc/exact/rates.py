@@ -44,9 +44,15 @@ class Rates:
         self.owners = model.owners[self.columns]
         is_repair = model.roles[self.columns] == "repair_rate"
         self.sign = np.where(is_repair, 1.0, -1.0)
-        self.low, self.high = np.sort(self.sign * np.log(model.bounds[[LOWER, UPPER]][:, self.columns]), axis=0)
-        self.unit_prices = laws[self.owners, np.where(is_repair, rate.REPAIR_PRICE, rate.FAILURE_PRICE)]
-        self.powers = np.abs(laws[self.owners, np.where(is_repair, rate.REPAIR_POWER, rate.FAILURE_POWER)])
+        self.low, self.high = np.sort(
+            self.sign * np.log(model.bounds[[LOWER, UPPER]][:, self.columns]), axis=0
+        )
+        self.unit_prices = laws[
+            self.owners, np.where(is_repair, rate.REPAIR_PRICE, rate.FAILURE_PRICE)
+        ]
+        self.powers = np.abs(
+            laws[self.owners, np.where(is_repair, rate.REPAIR_POWER, rate.FAILURE_POWER)]
+        )
         self.budget = float(model.limits[THRESHOLD, model.cost] * (1 - 1e-14))
         self.fewest, self.most = laws[:, [rate.COUNT_MIN, rate.COUNT_MAX]].T.astype(int)
         # (subsystems, count, resources), with every rate at its cheapest.
@@ -56,14 +62,22 @@ class Rates:
 
     def count_groups(self) -> Groups:
         """Each subsystem's counts as options."""
-        usage = [own[low : high + 1] for own, low, high in zip(self.least_usage, self.fewest, self.most, strict=True)]
-        return Groups.of(np.cumsum([0, *map(len, usage)]), np.concatenate(usage), self.model.limits[THRESHOLD])
+        usage = [
+            own[low : high + 1]
+            for own, low, high in zip(self.least_usage, self.fewest, self.most, strict=True)
+        ]
+        return Groups.of(
+            np.cumsum([0, *map(len, usage)]), np.concatenate(usage), self.model.limits[THRESHOLD]
+        )
 
     def usage(self, counts: np.ndarray) -> np.ndarray:
         return self.least_usage[np.arange(counts.shape[1]), counts].sum(axis=1)
 
     def prices(self, counts: np.ndarray) -> np.ndarray:
-        prices = self.model.by_count[self.model.cost, self.owners, counts[:, self.owners]] * self.unit_prices
+        prices = (
+            self.model.by_count[self.model.cost, self.owners, counts[:, self.owners]]
+            * self.unit_prices
+        )
         return np.ascontiguousarray(prices)
 
     def genes(self, counts: np.ndarray, quality: np.ndarray) -> np.ndarray:
@@ -77,18 +91,38 @@ class Rates:
 
     def _gradient(self, counts: np.ndarray, quality: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The loss, and its derivatives by differences that stay within the bounds."""
-        steps, rates = np.where(quality + _STEP > self.high, -_STEP, _STEP), np.arange(len(self.low))
+        steps, rates = (
+            np.where(quality + _STEP > self.high, -_STEP, _STEP),
+            np.arange(len(self.low)),
+        )
         genes = np.repeat(self.genes(counts, quality)[:, None], len(rates) + 1, axis=1)
         genes[:, rates + 1, self.columns] *= np.exp(self.sign * steps)
         loss = self.model.evaluate(genes.reshape(-1, genes.shape[2]))[LOSS].reshape(len(counts), -1)
         return loss[:, 0], (loss[:, 1:] - loss[:, :1]) / steps
 
-    def _spent(self, quality: np.ndarray, slopes: np.ndarray, prices: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    def _spent(
+        self, quality: np.ndarray, slopes: np.ndarray, prices: np.ndarray, shifts: np.ndarray
+    ) -> np.ndarray:
         quality = np.ascontiguousarray(quality)
-        spend(quality, np.ascontiguousarray(slopes), prices, self.powers, self.low, self.high, self.budget, shifts)
+        spend(
+            quality,
+            np.ascontiguousarray(slopes),
+            prices,
+            self.powers,
+            self.low,
+            self.high,
+            self.budget,
+            shifts,
+        )
         return quality
 
-    def tune(self, counts: np.ndarray, rival: float = np.inf, start: np.ndarray | None = None, steps: int = 60) -> Tuned:
+    def tune(
+        self,
+        counts: np.ndarray,
+        rival: float = np.inf,
+        start: np.ndarray | None = None,
+        steps: int = 60,
+    ) -> Tuned:
         """Candidates that cannot catch up with the best, or with `rival`, are left unfinished."""
         batch = max(1, _MOST_GENES_AT_ONCE // (len(self.low) + 1) // len(self.model.roles))
         start = np.tile(self.low, (len(counts), 1)) if start is None else start
@@ -105,13 +139,20 @@ class Rates:
         # A subsystem's unreliability goes roughly as each of its rates to the power n.
         slopes = 1 / (counts[:, self.owners] * np.bincount(self.owners)[self.owners] + self.powers)
         quality = self._spent(quality, slopes, prices, np.zeros(size))
-        loss, log_price, pace, rows = self.loss(counts, quality), np.zeros(size), np.ones(size), np.arange(size)
+        loss, log_price, pace, rows = (
+            self.loss(counts, quality),
+            np.zeros(size),
+            np.ones(size),
+            np.arange(size),
+        )
         for _ in range(steps):
             now, own = quality[rows], counts[rows]
             benefit = np.maximum(-self._gradient(own, now)[1], 1e-300)
             outlay = np.maximum(prices[rows] * self.powers * np.exp(self.powers * now), 1e-300)
             stride, shifts = slopes[rows] * pace[rows, None], -log_price[rows]
-            trial = self._spent(now + stride * (np.log(benefit) - np.log(outlay)), stride, prices[rows], shifts)
+            trial = self._spent(
+                now + stride * (np.log(benefit) - np.log(outlay)), stride, prices[rows], shifts
+            )
             trial_loss = self.loss(own, trial)
             gain, log_price[rows] = np.nan_to_num(loss[rows], posinf=1e300) - trial_loss, -shifts
             better = gain >= 0
@@ -119,7 +160,9 @@ class Rates:
             pace[rows] = np.where(better, np.minimum(pace[rows] * 1.5, 1), pace[rows] / 2)
             rival = min(rival, loss.min())
             hopeless = better & (loss[rows] - 20 * np.abs(gain) > rival + 0.02 * abs(rival))
-            rows = rows[~hopeless & (np.abs(gain) > 1e-13 * np.abs(loss[rows])) & (pace[rows] > 1e-3)]
+            rows = rows[
+                ~hopeless & (np.abs(gain) > 1e-13 * np.abs(loss[rows])) & (pace[rows] > 1e-3)
+            ]
             if not len(rows) or self.deadline.has_passed:
                 break
         return Tuned(counts, quality, loss, np.exp(np.clip(log_price, -600, 600)))
@@ -129,7 +172,11 @@ class Rates:
         from scipy.optimize import minimize
 
         scale, counts, prices = abs(one.loss[0]), one.counts, self.prices(one.counts)
-        if len(self.low) > _MOST_RATES_TO_POLISH or not 0 < scale < np.inf or self.deadline.has_passed:
+        if (
+            len(self.low) > _MOST_RATES_TO_POLISH
+            or not 0 < scale < np.inf
+            or self.deadline.has_passed
+        ):
             return one
 
         def objective(quality: np.ndarray) -> tuple[float, np.ndarray]:
@@ -139,9 +186,21 @@ class Rates:
         def shares(quality: np.ndarray) -> np.ndarray:
             return prices[0] * np.exp(self.powers * quality) / self.budget
 
-        within = {"type": "ineq", "fun": lambda q: 1 - shares(q).sum(), "jac": lambda q: -shares(q) * self.powers}
+        within = {
+            "type": "ineq",
+            "fun": lambda q: 1 - shares(q).sum(),
+            "jac": lambda q: -shares(q) * self.powers,
+        }
         # A rate whose bounds are equal gets a hair of room, which the next step takes back.
         bounds = np.column_stack([self.low - 1e-12, self.high + 1e-12])
         options = {"ftol": 1e-14, "maxiter": 100}
-        result = minimize(objective, one.quality[0], jac=True, bounds=bounds, constraints=within, method="SLSQP", options=options)
+        result = minimize(
+            objective,
+            one.quality[0],
+            jac=True,
+            bounds=bounds,
+            constraints=within,
+            method="SLSQP",
+            options=options,
+        )
         return one.joined(self.tune(counts, start=np.nan_to_num(result.x)[None], steps=3)).best()

@@ -29,29 +29,50 @@ def _rounded_up(amount: float) -> str:
     return text if float(text) >= amount * (1 - 1e-13) else f"{amount * (1 + 1e-8):.9g}"
 
 
-def _explain_infeasible(problem: Problem, groups: Groups, deadline: Deadline, free_cost: bool) -> str:
+def _explain_infeasible(
+    problem: Problem, groups: Groups, deadline: Deadline, free_cost: bool
+) -> str:
     from rrap_hpc.exact.knapsack import solve_knapsack
 
     alone, given_others = [], []
     for r, (name, limit) in enumerate(zip(problem.resources, problem.limits, strict=True)):
         margin = 1 + 1e-12 * (free_cost and name == "cost")
-        unlimited = np.where(np.arange(len(problem.limits)) == r, 1e3 * groups.usage[:, r].sum() + 1, groups.capacity)
+        unlimited = np.where(
+            np.arange(len(problem.limits)) == r, 1e3 * groups.usage[:, r].sum() + 1, groups.capacity
+        )
         outcome = solve_knapsack(replace(groups, capacity=unlimited), groups.usage[:, r], deadline)
         lead = f"the {name} limit of {limit:g} cannot be met"
         if outcome.choice is not None:
             least = "the least that would do is" if outcome.is_proven else "it would do to have"
-            given_others.append(f"{lead} with the other limits as they are: {least} {_rounded_up(outcome.loss * margin)}")
+            given_others.append(
+                f"{lead} with the other limits as they are: {least} {_rounded_up(outcome.loss * margin)}"
+            )
         elif groups.least[:, r].sum() > groups.capacity[r]:
-            alone.append(f"{lead}: no design uses less than {_rounded_up(groups.least[:, r].sum() * margin)}")
-    return "; or ".join(given_others) or "; and ".join(alone) or "the limits cannot be met together, whichever one is raised"
+            alone.append(
+                f"{lead}: no design uses less than {_rounded_up(groups.least[:, r].sum() * margin)}"
+            )
+    return (
+        "; or ".join(given_others)
+        or "; and ".join(alone)
+        or "the limits cannot be met together, whichever one is raised"
+    )
 
 
 def _solution(problem: Problem, outcome: Outcome, design: Design | None) -> Solution:
-    bound = min(outcome.bound if problem.objective == "mttf" else max(outcome.bound, 0.0), outcome.loss)
+    bound = min(
+        outcome.bound if problem.objective == "mttf" else max(outcome.bound, 0.0), outcome.loss
+    )
     if design is None:
-        return Solution("best_found", None, math.nan, bound, "no feasible design was found within time_limit")
+        return Solution(
+            "best_found", None, math.nan, bound, "no feasible design was found within time_limit"
+        )
     is_proven = outcome._replace(bound=bound).is_proven
-    return Solution("optimal" if is_proven else "best_found", design, outcome.loss, outcome.loss if is_proven else bound)
+    return Solution(
+        "optimal" if is_proven else "best_found",
+        design,
+        outcome.loss,
+        outcome.loss if is_proven else bound,
+    )
 
 
 def _infeasible(problem: Problem, groups: Groups, deadline: Deadline) -> Solution:
@@ -90,14 +111,24 @@ def solve_problem(problem: Problem, time_limit: float) -> Solution:
     if problem.structure.is_series and not model.is_mttf:
         from rrap_hpc.exact.knapsack import solve_knapsack
 
-        outcome = solve_knapsack(groups, series_loss(model.fails[:, 0], model.works[:, 0]), deadline)
+        outcome = solve_knapsack(
+            groups, series_loss(model.fails[:, 0], model.works[:, 0]), deadline
+        )
         if outcome.bound < math.inf:
-            outcome = Outcome(outcome.choice, -math.expm1(-outcome.loss), -math.expm1(-max(outcome.bound, 0)))
+            outcome = Outcome(
+                outcome.choice, -math.expm1(-outcome.loss), -math.expm1(-max(outcome.bound, 0))
+            )
     else:
         from rrap_hpc.exact.network import Network
 
         weights = model.weights[0] if model.is_mttf else None
-        outcome = Network(problem.structure, groups, model.fails, model.works, weights).solve(deadline)
+        outcome = Network(problem.structure, groups, model.fails, model.works, weights).solve(
+            deadline
+        )
     if outcome.choice is None and outcome.is_proven:
         return _infeasible(problem, groups, deadline)
-    return _solution(problem, outcome, None if outcome.choice is None else model.design_of_options(outcome.choice))
+    return _solution(
+        problem,
+        outcome,
+        None if outcome.choice is None else model.design_of_options(outcome.choice),
+    )

@@ -19,7 +19,9 @@ class Assessment(NamedTuple):
     violations: list[str]
 
 
-def system_curve(problem: Problem, design: Design, times: np.ndarray, of_failure: bool) -> np.ndarray:
+def system_curve(
+    problem: Problem, design: Design, times: np.ndarray, of_failure: bool
+) -> np.ndarray:
     curves = [
         assembly_curves(assembly(problem, i, choice), problem.switch, times)[not of_failure]
         for i, choice in enumerate(design)
@@ -28,7 +30,9 @@ def system_curve(problem: Problem, design: Design, times: np.ndarray, of_failure
 
 
 def unreliability(problem: Problem, design: Design) -> float:
-    return float(system_curve(problem, design, np.array([problem.spec.mission_time or 1.0]), True)[0])
+    return float(
+        system_curve(problem, design, np.array([problem.spec.mission_time or 1.0]), True)[0]
+    )
 
 
 def mttf(problem: Problem, design: Design) -> float:
@@ -85,7 +89,12 @@ def design_record(problem: Problem, design: Design | None, note: str = "") -> di
     notes = [note] * bool(note) + [problem.caveat] * bool(problem.caveat)
     if design is None:
         nothing = {"value": np.nan, "unreliability": np.nan, "feasible": False}
-        return record | nothing | dict.fromkeys(("usage", "slack", "design")) | {"note": "; ".join(notes)}
+        return (
+            record
+            | nothing
+            | dict.fromkeys(("usage", "slack", "design"))
+            | {"note": "; ".join(notes)}
+        )
     loss, usage, violations = assess(problem, design)
     slack = problem.limits - usage
     slack[(slack < 0) & (slack >= -ROUNDING * problem.limits)] = 0.0

@@ -37,12 +37,18 @@ class CatalogueModel(Model):
             self.option_loss = -(curves[1] * weights).sum(axis=1)
             # Past the end of the longest-lived system, nodes only cost time.
             best, worst = (
-                weights * problem.structure.probability(extreme.reduceat(curves[1], self.starts[:-1]), False)
+                weights
+                * problem.structure.probability(
+                    extreme.reduceat(curves[1], self.starts[:-1]), False
+                )
                 for extreme in (np.maximum, np.minimum)
             )
             needed = np.flatnonzero(best > 1e-14 * worst.sum())[-1] + 1
             padding = (0, -needed % LANES)
-            weights, curves = np.pad(weights[:needed], padding), np.pad(curves[..., :needed], [(0, 0), (0, 0), padding])
+            weights, curves = (
+                np.pad(weights[:needed], padding),
+                np.pad(curves[..., :needed], [(0, 0), (0, 0), padding]),
+            )
         else:
             weights, curves = np.ones(1), self._curves(np.array([problem.spec.mission_time or 1.0]))
             self.option_loss = curves[0, :, 0].copy()
@@ -53,8 +59,17 @@ class CatalogueModel(Model):
         problem = self.problem
         strategies, fewest = problem.spec.redundancy.strategies, problem.spec.redundancy.min
         # The axes of a subsystem's table, with the first value of each gene.
-        axes = dict.fromkeys(problem.activities, 0) | {"type": 0, "n": fewest, "strategy": 0, "active": 1}
-        roles = ["type", "n"] + ["strategy"] * (len(strategies) > 1) + ["active"] * ("mixed" in strategies)
+        axes = dict.fromkeys(problem.activities, 0) | {
+            "type": 0,
+            "n": fewest,
+            "strategy": 0,
+            "active": 1,
+        }
+        roles = (
+            ["type", "n"]
+            + ["strategy"] * (len(strategies) > 1)
+            + ["active"] * ("mixed" in strategies)
+        )
         roles += problem.activities
         rows = [[*axes].index(role) for role in roles]
         lower = np.array([axes[role] for role in roles])
@@ -75,18 +90,25 @@ class CatalogueModel(Model):
 
     def _curves(self, times: np.ndarray) -> np.ndarray:
         size = len(self.usage) * len(times)
-        limits.check(size, limits.CURVE_VALUES, "options times quadrature nodes", "Lower redundancy.max.")
+        limits.check(
+            size, limits.CURVE_VALUES, "options times quadrature nodes", "Lower redundancy.max."
+        )
         return np.concatenate([options.curves(times) for options in self.options], axis=1)
 
     def _mttf_nodes(self) -> tuple[np.ndarray, np.ndarray]:
         problem = self.problem
-        picks = np.random.default_rng(0).integers(self.starts[:-1], self.starts[1:], (64, len(self.options)))
+        picks = np.random.default_rng(0).integers(
+            self.starts[:-1], self.starts[1:], (64, len(self.options))
+        )
 
         def survival(times: np.ndarray) -> np.ndarray:
             """Random designs, the best and worst at a range of times, and each option alone."""
             works = self._curves(times)[1]
             extremes = [
-                [start + choose(works[start:stop, node]) for start, stop in zip(self.starts, self.starts[1:], strict=False)]
+                [
+                    start + choose(works[start:stop, node])
+                    for start, stop in zip(self.starts, self.starts[1:], strict=False)
+                ]
                 for choose in (np.argmax, np.argmin)
                 for node in range(0, len(times), max(1, len(times) // 16))
             ]
@@ -101,13 +123,19 @@ class CatalogueModel(Model):
         ]
         return mttf_nodes(laws, len(self.options), survival)
 
-    def choose(self, genes: np.ndarray, by_subsystem: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    def choose(
+        self, genes: np.ndarray, by_subsystem: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each design's options, and an evaluation that still lacks its losses."""
         designs, subsystems = len(genes), len(self.options)
         chosen = np.empty((designs, subsystems), np.uint32)
         out = np.empty((USAGE + self.usage.shape[1] + by_subsystem * subsystems, designs))
         tables = self.bounds, self.strides, self.lookup, self.usage, self.limits
-        share(lambda a, b: catalogue.choose_options(genes, chosen, out, *tables, a, b), designs, DESIGNS_PER_THREAD)
+        share(
+            lambda a, b: catalogue.choose_options(genes, chosen, out, *tables, a, b),
+            designs,
+            DESIGNS_PER_THREAD,
+        )
         if by_subsystem:
             out[-subsystems:] = self.option_loss[chosen.T]
         return chosen, out
@@ -115,7 +143,9 @@ class CatalogueModel(Model):
     def fill_losses(self, chosen: np.ndarray, loss: np.ndarray) -> None:
         def work(a: int, b: int) -> None:
             if self.is_mttf:
-                catalogue.negative_mttf(chosen[a:b], loss[a:b], self.works, self.weights, self.nodes)
+                catalogue.negative_mttf(
+                    chosen[a:b], loss[a:b], self.works, self.weights, self.nodes
+                )
             else:
                 catalogue.unreliability(chosen[a:b], loss[a:b], self.option_loss, self.nodes)
 

@@ -49,7 +49,9 @@ class _Density:
 
 
 @functools.lru_cache(maxsize=256)
-def _densities(law: Law, active: int, spares: int, wear: float) -> tuple[list[_Density], list[_Density]]:
+def _densities(
+    law: Law, active: int, spares: int, wear: float
+) -> tuple[list[_Density], list[_Density]]:
     """For a law of scale 1, and each number j of spares put to use, two densities of the failure
     time of the last: with the switch having reached it, and with the switch then worn out."""
     shape, stages, parts = law.shape, law.stages, active + spares
@@ -101,6 +103,8 @@ def convolved_curves(
     for used, density in enumerate(reached):
         tails = density.tails(z)
         curves.append(ended + (1 - miss[used]) * tails)
-        ended = ended + (stopped[used].tails(z) if stopped else (miss[used + 1] - miss[used]) * tails)
+        ended = ended + (
+            stopped[used].tails(z) if stopped else (miss[used + 1] - miss[used]) * tails
+        )
     fails, works = np.minimum(np.stack(curves, axis=1), 1.0)
     return fails, works

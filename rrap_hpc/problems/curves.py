@@ -16,7 +16,9 @@ def active_curves(laws: list[Law], counts: np.ndarray, times: np.ndarray) -> Cur
     return np.exp(log_fails), -np.expm1(log_fails)
 
 
-def standby_curves(law: Law, active: int, spares: int, switch: Switching, times: np.ndarray) -> Curves:
+def standby_curves(
+    law: Law, active: int, spares: int, switch: Switching, times: np.ndarray
+) -> Curves:
     """(spares + 1, times): `active` parts, followed by each number of cold spares up to `spares`."""
     if not spares:
         return active_curves([law], np.array([[active]]), times)
@@ -26,7 +28,9 @@ def standby_curves(law: Law, active: int, spares: int, switch: Switching, times:
         return convolved_curves(law, active, spares, switch, times)
     # Erlang parts in turn: the stages passed by time t are a Poisson count.
     mean, events = times / law.scale, np.arange(law.stages * (spares + 1))
-    chance = np.exp(special.xlogy(events[:, None], mean) - mean - special.gammaln(events + 1)[:, None])
+    chance = np.exp(
+        special.xlogy(events[:, None], mean) - mean - special.gammaln(events + 1)[:, None]
+    )
     miss = switch.miss_given_events(events, law.stages, times)
     last = events[law.stages - 1 :: law.stages]
     fails = special.gammainc(last[:, None] + 1, mean) + np.cumsum(chance * miss, axis=0)[last]

@@ -34,7 +34,9 @@ Design = Sequence[Choice]
 
 
 def improved(law: Law, problem: Problem, activities: Sequence[str]) -> Law:
-    return law._replace(scale=law.scale / math.prod(problem.activities[name] for name in activities))
+    return law._replace(
+        scale=law.scale / math.prod(problem.activities[name] for name in activities)
+    )
 
 
 def assembly(problem: Problem, subsystem: int, choice: Choice) -> Assembly:
@@ -126,12 +128,16 @@ def _choice(problem: Problem, subsystem: int, rows: list[Row]) -> Choice:
             if row.has(column) and row.text(column).lower() != used[0].text(column).lower():
                 raise row.error(column, "it differs between the rows of one subsystem")
     if is_mixture and (strategy != "active" or not problem.spec.redundancy.mixing):
-        raise used[1].error("type", "types are mixed only under active redundancy with mixing: true")
+        raise used[1].error(
+            "type", "types are mixed only under active redundancy with mixing: true"
+        )
     active = total if strategy == "active" else 1
     if strategy == "mixed" and total > 1:
         active = used[0].integer("active", 1, total)
     if problem.spec.kind == "rate":
-        return Choice(tuple(counts), strategy, active, (), *_rates(problem, first, parts[0].is_repairable))
+        return Choice(
+            tuple(counts), strategy, active, (), *_rates(problem, first, parts[0].is_repairable)
+        )
     return Choice(tuple(counts), strategy, active, activities)
 
 
@@ -184,5 +190,7 @@ def read_design(problem: Problem, design: Any) -> Design:
             raise row.error("subsystem", unknown("subsystem", name, rows).rstrip("."))
         rows[name].append(row)
     if missing := [name for name in rows if not rows[name]]:
-        raise InputError(f"{table.source} has no row for subsystem {', '.join(map(repr, missing[:24]))}.")
+        raise InputError(
+            f"{table.source} has no row for subsystem {', '.join(map(repr, missing[:24]))}."
+        )
     return [_choice(problem, i, group) for i, group in enumerate(rows.values())]

@@ -44,7 +44,9 @@ class Diagram:
         while (result := self._known(decisive, first, second)) is None:
             a, b = pending[-1]
             level = min(self._nodes[a][0], self._nodes[b][0])
-            branches = [self._nodes[x][1:] if self._nodes[x][0] == level else (x, x) for x in (a, b)]
+            branches = [
+                self._nodes[x][1:] if self._nodes[x][0] == level else (x, x) for x in (a, b)
+            ]
             lows, highs = zip(*branches, strict=True)
             low, high = self._known(decisive, *lows), self._known(decisive, *highs)
             if low is None or high is None:
@@ -52,7 +54,12 @@ class Diagram:
                 continue
             self._results[decisive, min(a, b), max(a, b)] = self.node(level, low, high)
             pending.pop()
-            limits.check(len(self._results), limits.STRUCTURE_STEPS, "steps to compile the structure", _ADVICE)
+            limits.check(
+                len(self._results),
+                limits.STRUCTURE_STEPS,
+                "steps to compile the structure",
+                _ADVICE,
+            )
         return result
 
     def at_least(self, needed: int, children: list[int]) -> int:
@@ -70,8 +77,12 @@ class Diagram:
             if (node := pending.pop()) not in found:
                 found[node] = None
                 pending.extend(self._nodes[node][1:])
-        limits.check(len(found) - 2, limits.STRUCTURE_NODES, "nodes in the compiled structure", _ADVICE)
+        limits.check(
+            len(found) - 2, limits.STRUCTURE_NODES, "nodes in the compiled structure", _ADVICE
+        )
         inner = sorted([*found][2:], key=lambda node: -self._nodes[node][0])
         number = {node: k for k, node in enumerate([FAILED, WORKING, *inner])}
         rows = (self._nodes[node] for node in inner)
-        return np.array([(level, number[low], number[high]) for level, low, high in rows], np.uint32)
+        return np.array(
+            [(level, number[low], number[high]) for level, low, high in rows], np.uint32
+        )

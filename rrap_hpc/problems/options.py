@@ -42,26 +42,35 @@ class Options:
 
     def usage(self) -> np.ndarray:
         return np.concatenate(
-            [catalogue_usage(self.problem, self.parts, self.counts, chosen) for chosen in self.activity_sets]
+            [
+                catalogue_usage(self.problem, self.parts, self.counts, chosen)
+                for chosen in self.activity_sets
+            ]
         )
 
     def curves(self, times: np.ndarray) -> np.ndarray:
         """(2, options, times): unreliability and reliability."""
         spares, types = self.counts.sum(axis=1) - self.active, self.counts.argmax(axis=1)
-        standby = set(zip(types[spares > 0].tolist(), self.active[spares > 0].tolist(), strict=True))
+        standby = set(
+            zip(types[spares > 0].tolist(), self.active[spares > 0].tolist(), strict=True)
+        )
         blocks = []
         for chosen in self.activity_sets:
             laws = [improved(part.law, self.problem, chosen) for part in self.parts]
             block = np.array(active_curves(laws, self.counts, times))
             for part, active in standby:
                 rows = (types == part) & (self.active == active) & (spares > 0)
-                curves = standby_curves(laws[part], active, int(spares[rows].max()), self.problem.switch, times)
+                curves = standby_curves(
+                    laws[part], active, int(spares[rows].max()), self.problem.switch, times
+                )
                 block[:, rows] = np.array(curves)[:, spares[rows]]
             blocks.append(block)
         return np.concatenate(blocks, axis=1)
 
 
-def _mixtures(problem: Problem, parts: list[Part], sizes: np.ndarray, room: np.ndarray) -> np.ndarray:
+def _mixtures(
+    problem: Problem, parts: list[Part], sizes: np.ndarray, room: np.ndarray
+) -> np.ndarray:
     """Counts by type, in order of size then reliability, without those that no design can afford."""
     per_part = problem.growth(sizes) / sizes[:, None]
     counts, used = np.zeros((1, 0), np.int16), np.zeros((1, len(room)))
@@ -74,11 +83,15 @@ def _mixtures(problem: Problem, parts: list[Part], sizes: np.ndarray, room: np.n
             grown.append(np.column_stack([counts[keep], np.full(keep.sum(), count, np.int16)]))
             grown_use.append(use[keep])
             limits.check(sum(map(len, grown)), limits.OPTIONS, "mixtures of part types", _ADVICE)
-            limits.check(sum(block.size for block in grown), 50 * limits.OPTIONS, "mixture entries", _ADVICE)
+            limits.check(
+                sum(block.size for block in grown), 50 * limits.OPTIONS, "mixture entries", _ADVICE
+            )
         counts, used = np.concatenate(grown), np.concatenate(grown_use)
     counts = counts[counts.sum(axis=1) >= sizes[0]]
     time = np.array([problem.spec.mission_time or parts[0].law.quantile(0.5)])
-    log_fails = np.einsum("ot,t->o", counts, [part.law.log_unreliability(time)[0] for part in parts])
+    log_fails = np.einsum(
+        "ot,t->o", counts, [part.law.log_unreliability(time)[0] for part in parts]
+    )
     return counts[np.lexsort((log_fails, counts.sum(axis=1)))]
 
 
@@ -88,18 +101,24 @@ def _options(problem: Problem, parts: list[Part], most: int, room: np.ndarray) -
     pure = (sizes[:, None, None] * np.eye(len(parts), dtype=np.int16)).reshape(-1, len(parts))
     together = _mixtures(problem, parts, sizes, room) if redundancy.mixing else pure
     most_active = most if "mixed" in redundancy.strategies else 1
-    limits.check(most_active, limits.PARTS_PER_MIXED_SUBSYSTEM, "parts under the mixed strategy", _ADVICE)
+    limits.check(
+        most_active, limits.PARTS_PER_MIXED_SUBSYSTEM, "parts under the mixed strategy", _ADVICE
+    )
 
     type_genes = int(np.bincount(together.sum(axis=1)).max())
     shape = (type_genes, len(sizes), len(redundancy.strategies), most_active)
-    limits.check(np.prod(shape), 20 * limits.OPTIONS, "combinations of genes in a subsystem", _ADVICE)
+    limits.check(
+        np.prod(shape), 20 * limits.OPTIONS, "combinations of genes in a subsystem", _ADVICE
+    )
     lookup = np.empty(shape, np.uint32)
     blocks: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
     for index, strategy in enumerate(redundancy.strategies):
         for active in range(1, (most_active if strategy == "mixed" else 1) + 1):
             counts = together if strategy == "active" else pure[pure.sum(axis=1) >= active]
             total, reached = counts.sum(axis=1), sizes >= active
-            first, stop = (np.searchsorted(total, sizes[reached], side) for side in ("left", "right"))
+            first, stop = (
+                np.searchsorted(total, sizes[reached], side) for side in ("left", "right")
+            )
             rows = first + np.arange(type_genes)[:, None] * (stop - first) // type_genes
             # An `active` gene above n, or under another strategy, changes nothing.
             lookup[:, active - sizes[0] if active > sizes[0] else 0 :, index, active - 1 :] = (

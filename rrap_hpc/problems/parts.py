@@ -92,7 +92,9 @@ def _catalogue(table: Table, spec: ProblemFile) -> Subsystems:
     table.learn_decimal_mark((*spec.limits, *_LIFETIME, *priced))
     for activity, columns in prices.items():
         if all(table.index(column) is None for column in columns):
-            raise InputError(f"{table.source}: the {activity} activity needs a column {columns[0]!r}.")
+            raise InputError(
+                f"{table.source}: the {activity} activity needs a column {columns[0]!r}."
+            )
     subsystems: Subsystems = {}
     types = set()
     for name, row in named_rows(table):
@@ -103,9 +105,13 @@ def _catalogue(table: Table, spec: ProblemFile) -> Subsystems:
             if table.index(column) is None:
                 continue
             shared = parts[0].values[column] if parts and column.startswith("organis") else None
-            values[column] = row.number(column, 0, _ANY) if row.has(column) or shared is None else shared
+            values[column] = (
+                row.number(column, 0, _ANY) if row.has(column) or shared is None else shared
+            )
             if shared not in (None, values[column]):
-                raise row.error(column, f"it is paid once, and subsystem {name!r} already has {shared:g}")
+                raise row.error(
+                    column, f"it is paid once, and subsystem {name!r} already has {shared:g}"
+                )
         part_type = row.text("type") or ("1" if table.index("type") is None and not parts else "")
         if not part_type:
             raise row.error("type", f"each part of subsystem {name!r} needs a type")
@@ -119,7 +125,10 @@ def _catalogue(table: Table, spec: ProblemFile) -> Subsystems:
 def _ordered(row: Row, values: dict[str, float], columns: tuple[str, str]) -> None:
     low, high = (values[column] for column in columns)
     if low > high:
-        raise row.error(columns[0], f"the bounds are in the wrong order: {low:g} is above {columns[1]}, {high:g}")
+        raise row.error(
+            columns[0],
+            f"the bounds are in the wrong order: {low:g} is above {columns[1]}, {high:g}",
+        )
 
 
 def _repairable(row: Row, spec: ProblemFile) -> dict[str, float]:
@@ -133,7 +142,9 @@ def _repairable(row: Row, spec: ProblemFile) -> dict[str, float]:
             "that are not; use objective: availability",
         )
     if "active" not in spec.redundancy.strategies:
-        raise row.error(column, "repairable parts run actively, so the strategies must include active")
+        raise row.error(
+            column, "repairable parts run actively, so the strategies must include active"
+        )
     for needed in (*_FAILURE_BOUNDS, *_REPAIR):
         if not row.has(needed):
             raise row.error(needed, "a repairable part needs it, and it is missing")
@@ -162,7 +173,9 @@ def _rate(table: Table, spec: ProblemFile) -> Subsystems:
     subsystems: Subsystems = {}
     for name, row in named_rows(table):
         if name in subsystems:
-            raise row.error("subsystem", f"a rate problem has one row per subsystem, and {name!r} has two")
+            raise row.error(
+                "subsystem", f"a rate problem has one row per subsystem, and {name!r} has two"
+            )
         read = _repairable if any(map(row.has, _REPAIR)) else _non_repairable
         values = read(row, spec)
         _ordered(row, values, _FAILURE_BOUNDS)

@@ -32,8 +32,9 @@ def value_of(loss: Any, objective: str) -> Any:
 
 
 def gap_of(loss: Any, optimum: Any) -> Any:
-    """U / U_optimum − 1, or for the MTTF 1 − value / optimum."""
-    return (loss - optimum) / np.maximum(np.abs(optimum), 1e-300)
+    """U / U_optimum − 1, or for the MTTF 1 − value / optimum. Mere rounding gives 0."""
+    gap = (loss - optimum) / np.maximum(np.abs(optimum), 1e-300)
+    return gap * (np.abs(gap) > 1e-14) + 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,9 @@ class Problem:
 
     @cached_property
     def switch(self) -> Switching:
-        return Switching.of(self.spec.switch.model, self.spec.switch.reliability, self.spec.mission_time)
+        return Switching.of(
+            self.spec.switch.model, self.spec.switch.reliability, self.spec.mission_time
+        )
 
     @cached_property
     def activities(self) -> dict[str, float]:
@@ -142,20 +145,39 @@ def _check_meaning(spec: ProblemFile) -> None:
     given = spec.model_dump(include=set(RATE_ONLY), exclude_defaults=True)
     for is_wrong, reason in (
         (not is_rate and given, f"{next(iter(given), '')} applies only to rate problems"),
-        (not is_rate and spec.objective == "availability", "availability needs repair rates, so kind: rate"),
-        (is_rate and "cost" not in spec.limits, "a rate problem needs limits.cost, which prices the rates"),
-        (is_rate and "cost" in spec.growth, "a rate problem's cost grows by interconnection, not growth"),
+        (
+            not is_rate and spec.objective == "availability",
+            "availability needs repair rates, so kind: rate",
+        ),
+        (
+            is_rate and "cost" not in spec.limits,
+            "a rate problem needs limits.cost, which prices the rates",
+        ),
+        (
+            is_rate and "cost" in spec.growth,
+            "a rate problem's cost grows by interconnection, not growth",
+        ),
         (is_rate and redundancy.mixing, "a rate problem has no part types to mix"),
-        (is_rate and "mixed" in redundancy.strategies, "the mixed strategy needs a catalogue problem"),
-        (is_rate and activity_factors(spec), "activities need a catalogue; here the rates are already free"),
+        (
+            is_rate and "mixed" in redundancy.strategies,
+            "the mixed strategy needs a catalogue problem",
+        ),
+        (
+            is_rate and activity_factors(spec),
+            "activities need a catalogue; here the rates are already free",
+        ),
         (
             is_rate and spec.objective == "mttf" and len(redundancy.strategies) > 1,
             "a rate problem with the MTTF objective takes one strategy; sweep to compare them",
         ),
-        (spec.steady_state and spec.objective != "availability", "steady_state needs objective: availability"),
+        (
+            spec.steady_state and spec.objective != "availability",
+            "steady_state needs objective: availability",
+        ),
         (
             is_rate and spec.mission_time is None and not spec.steady_state,
-            "mission_time is required" + (", or steady_state: true" if spec.objective == "availability" else ""),
+            "mission_time is required"
+            + (", or steady_state: true" if spec.objective == "availability" else ""),
         ),
         (
             spec.switch.model == "continuous" and spec.mission_time is None,

@@ -27,7 +27,9 @@ def _series_length(mean: float, most: int) -> int:
     return terms
 
 
-def _time_table(times: np.ndarray, weights: np.ndarray, fastest: float, most: int, switch: Switching) -> np.ndarray:
+def _time_table(
+    times: np.ndarray, weights: np.ndarray, fastest: float, most: int, switch: Switching
+) -> np.ndarray:
     saturation = most + 10 * math.sqrt(most) + 40
     terms = [_series_length(min(fastest * time, saturation), most) for time in times]
     events = np.arange(max(terms) + 2)
@@ -47,20 +49,32 @@ class RateModel(Model):
         parts = [part for (part,) in problem.parts]
         size, self.cost = len(parts), problem.resources.index("cost")
         cheapest = [
-            price(problem, part, part.values["failure_rate_max"], part.values.get("repair_rate_min", 1))
+            price(
+                problem,
+                part,
+                part.values["failure_rate_max"],
+                part.values.get("repair_rate_min", 1),
+            )
             for part in parts
         ]
-        least = [rate_usage(problem, part, problem.possible_counts, unit) for part, unit in zip(parts, cheapest, strict=True)]
+        least = [
+            rate_usage(problem, part, problem.possible_counts, unit)
+            for part, unit in zip(parts, cheapest, strict=True)
+        ]
         most = problem.most_parts(np.array(least))
         counts = np.arange(max(most) + 1)
-        self.by_count = np.stack([rate_usage(problem, part, counts).T for part in parts], axis=1).copy()
+        self.by_count = np.stack(
+            [rate_usage(problem, part, counts).T for part in parts], axis=1
+        ).copy()
 
         self.laws = np.zeros((size, rate.LAW_COLUMNS))
         repairable = [i for i, part in enumerate(parts) if part.is_repairable]
         for law, part, top in zip(self.laws, parts, most, strict=True):
             law[[rate.COUNT_MIN, rate.COUNT_MAX]] = problem.spec.redundancy.min, top
             law[rate.FAILURE_MIN : rate.REPAIR_MAX + 1] = [
-                part.values.get(f"{key}_rate_{end}", 1.0) for key in ("failure", "repair") for end in ("min", "max")
+                part.values.get(f"{key}_rate_{end}", 1.0)
+                for key in ("failure", "repair")
+                for end in ("min", "max")
             ]
             law[rate.FAILURE_PRICE : rate.REPAIR_POWER + 1] = price_law(problem, part)
         self.laws[repairable, rate.REPAIR_GENE] = 2 * size + np.arange(len(repairable))
@@ -70,7 +84,9 @@ class RateModel(Model):
 
         self.owners = np.array([*range(size), *range(size), *repairable])
         self.roles = np.repeat(["failure_rate", "n", "repair_rate"], [size, size, len(repairable)])
-        first_column = np.repeat([rate.FAILURE_MIN, rate.COUNT_MIN, rate.REPAIR_MIN], [size, size, len(repairable)])
+        first_column = np.repeat(
+            [rate.FAILURE_MIN, rate.COUNT_MIN, rate.REPAIR_MIN], [size, size, len(repairable)]
+        )
         lower, upper = (self.laws[self.owners, first_column + end] for end in (0, 1))
         self.bounds = np.array([lower, upper, self.roles == "n"])
         if (self.laws[:, rate.FAILURE_POWER] * (lower < upper)[:size]).any():
@@ -87,12 +103,16 @@ class RateModel(Model):
         problem, random = self.problem, np.random.default_rng(0)
         low, high = self.laws[:, rate.FAILURE_MIN], self.laws[:, rate.FAILURE_MAX]
         shares = np.linspace(0, 1, 7)
-        rates = high * (low / high) ** np.vstack([shares[:, None] + 0 * low, random.random((5, len(low)))])
+        rates = high * (low / high) ** np.vstack(
+            [shares[:, None] + 0 * low, random.random((5, len(low)))]
+        )
 
         def survival(times: np.ndarray) -> np.ndarray:
             curves = [
                 [
-                    assembly_curves(self._assembly(strategy, n, failure_rate), problem.switch, times)[1]
+                    assembly_curves(
+                        self._assembly(strategy, n, failure_rate), problem.switch, times
+                    )[1]
                     for n, failure_rate in zip(counts, row, strict=True)
                 ]
                 for row in rates
@@ -120,7 +140,11 @@ class RateModel(Model):
         if designs < 2 * DESIGNS_PER_THREAD:
             rate.evaluate_rates(genes, out, 0, designs, *tables)
         else:
-            share(lambda a, b: rate.evaluate_rates(genes, out, a, b, *tables), designs, DESIGNS_PER_THREAD)
+            share(
+                lambda a, b: rate.evaluate_rates(genes, out, a, b, *tables),
+                designs,
+                DESIGNS_PER_THREAD,
+            )
         return out
 
     def alone(self, subsystem: int, node: int = 0) -> "RateModel":
@@ -140,7 +164,9 @@ class RateModel(Model):
         switch, times = self.problem.switch, self.times[:, rate.TIME]
         return min(
             strategies,
-            key=lambda name: assembly_curves(self._assembly(name, count, failure_rate), switch, times)[0][0],
+            key=lambda name: assembly_curves(
+                self._assembly(name, count, failure_rate), switch, times
+            )[0][0],
         )
 
     def design(self, genes: np.ndarray) -> Design:

@@ -43,7 +43,9 @@ def _simulated(law: Law, mission: float) -> Law:
     return Law(mission / max(hazard, 1e-30))
 
 
-def _tables(problem: Problem, assemblies: Sequence[Assembly]) -> tuple[np.ndarray, np.ndarray, float]:
+def _tables(
+    problem: Problem, assemblies: Sequence[Assembly]
+) -> tuple[np.ndarray, np.ndarray, float]:
     """The kernel's groups and starts, and the time unit that keeps lifetimes within a single."""
     mission, switch = problem.spec.mission_time or 1.0, problem.switch
     groups = []
@@ -53,7 +55,9 @@ def _tables(problem: Problem, assemblies: Sequence[Assembly]) -> tuple[np.ndarra
             has_switch = bool(spares)
             wear_life = 1 / switch.wear if has_switch and switch.wear else 0.0
             first = switch.first if has_switch else 1.0
-            groups.append([active, spares, scale, stages, 1 / shape, first, switch.later, wear_life])
+            groups.append(
+                [active, spares, scale, stages, 1 / shape, first, switch.later, wear_life]
+            )
     table = np.array(groups, float)
     unit = float(np.median(table[:, lifetimes.SCALE])) if problem.objective == "mttf" else mission
     table[:, lifetimes.SCALE] = np.clip(table[:, lifetimes.SCALE] / unit, 1e-30, 1e30)
@@ -71,7 +75,11 @@ def _proportion(successes: float, samples: int) -> Estimate:
 
 
 def simulate(
-    problem: Problem, design: Design, samples: int, seed: int, advance: Callable[[int], None] | None = None
+    problem: Problem,
+    design: Design,
+    samples: int,
+    seed: int,
+    advance: Callable[[int], None] | None = None,
 ) -> dict[str, Estimate]:
     """Estimates of `mttf`, if every part has a lifetime, and `reliability`, if there is a mission."""
     assemblies = [assembly(problem, i, choice) for i, choice in enumerate(design)]
@@ -79,7 +87,9 @@ def simulate(
     key, mission = stream_key(seed, "simulation"), (problem.spec.mission_time or 1.0) / unit
     blocks = -(-samples // _BLOCK)
     # Rounds of some tens of milliseconds keep Ctrl-C and the progress bar responsive.
-    draws = (groups[:, lifetimes.STAGES] * groups[:, :2].sum(axis=1)).sum() + len(problem.structure.nodes)
+    draws = (groups[:, lifetimes.STAGES] * groups[:, :2].sum(axis=1)).sum() + len(
+        problem.structure.nodes
+    )
     per_round = thread_count() * min(1024, max(1, int(2e8 / (draws * _BLOCK))))
     totals = np.zeros(3)
     for first in range(0, blocks, per_round):
@@ -87,7 +97,15 @@ def simulate(
 
         def work(a: int, b: int, first: int = first, sums: np.ndarray = sums) -> None:
             lifetimes.simulate_blocks(
-                sums[a:b], first + a, _BLOCK, samples, key, groups, starts, mission, problem.structure.nodes
+                sums[a:b],
+                first + a,
+                _BLOCK,
+                samples,
+                key,
+                groups,
+                starts,
+                mission,
+                problem.structure.nodes,
             )
 
         share(work, len(sums), 1)
@@ -100,7 +118,9 @@ def simulate(
     if has_lifetime:
         mean = unit * lives / samples
         error = unit * math.sqrt(max(squares - lives**2 / samples, 0) / (samples - 1) / samples)
-        estimates["mttf"] = Estimate(mean, error, mean - _NORMAL_95 * error, mean + _NORMAL_95 * error)
+        estimates["mttf"] = Estimate(
+            mean, error, mean - _NORMAL_95 * error, mean + _NORMAL_95 * error
+        )
     if problem.spec.mission_time or not has_lifetime:
         estimates["reliability"] = _proportion(samples - failures, samples)
     return estimates
@@ -123,7 +143,9 @@ class SampledModel:
         groups, starts, self.unit = _tables(problem, assemblies)
         owners = np.repeat(np.arange(len(model.options)), np.diff(model.starts))
         self.lifetimes = np.empty((len(assemblies), samples + -samples % SINGLE_LANES), np.float32)
-        lifetimes.sample_options(self.lifetimes, stream_key(seed, "fitness"), owners, groups, starts)
+        lifetimes.sample_options(
+            self.lifetimes, stream_key(seed, "fitness"), owners, groups, starts
+        )
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         chosen, out = self.model.choose(genes, by_subsystem)

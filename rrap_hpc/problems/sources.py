@@ -41,7 +41,9 @@ class ProblemSource:
         self.path = locate(os.fspath(problem), CONF / "problem", "problem")
         self.label = self.path.stem if self.path.is_relative_to(CONF) else str(self.path)
         if self.path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
-            raise InputError(f"{self.path} is a parts table. Name it as parts in a YAML problem file.")
+            raise InputError(
+                f"{self.path} is a parts table. Name it as parts in a YAML problem file."
+            )
         self.data = read_yaml(self.path)
         self._tables: dict[tuple[str, str, str | None], Table] = {}
 
@@ -62,18 +64,26 @@ class ProblemSource:
     def instance(self, overrides: Mapping[str, Any] | None = None) -> Problem:
         """The problem with keys such as `limits.weight` replaced."""
         overrides = overrides or {}
-        spec = validate(ProblemFile, with_keys(self.data, overrides), self.label, "problem." * bool(overrides))
+        spec = validate(
+            ProblemFile, with_keys(self.data, overrides), self.label, "problem." * bool(overrides)
+        )
         table = self._table("parts", spec.parts, "subsystem", spec.sheet, "parts" not in overrides)
         own_limits = self.data.get("limits")
         for resource in spec.limits:
-            if isinstance(own_limits, dict) and resource not in own_limits and table.index(resource) is None:
+            if (
+                isinstance(own_limits, dict)
+                and resource not in own_limits
+                and table.index(resource) is None
+            ):
                 raise InputError(f"{self.label}: {unknown('limit', resource, own_limits)}")
         return build_problem(spec.name or self.path.stem, spec, table, self.label)
 
     def published(self) -> list[Published]:
         if not self.data.get("published"):
             return []
-        return read_published(self._table("published", self.data["published"], "source", None, True))
+        return read_published(
+            self._table("published", self.data["published"], "source", None, True)
+        )
 
     def published_for(self, problem: Problem) -> list[Published]:
         """The published results that were obtained for exactly this instance."""

@@ -17,7 +17,9 @@ Strategy = Literal["active", "cold", "mixed"]
 class Redundancy(Schema):
     min: Count = 1
     max: Count | None = None
-    strategies: Annotated[list[Strategy], BeforeValidator(as_list), Field(min_length=1)] = ["active"]  # noqa: RUF012
+    strategies: Annotated[list[Strategy], BeforeValidator(as_list), Field(min_length=1)] = [
+        "active"
+    ]  # noqa: RUF012
     mixing: bool = False
 
     @model_validator(mode="after")
@@ -38,7 +40,9 @@ class Switch(Schema):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.model is None and self.reliability not in (None, 1):
-            raise ValueError("a reliability needs a model: on_demand, continuous_bound or continuous")
+            raise ValueError(
+                "a reliability needs a model: on_demand, continuous_bound or continuous"
+            )
         if self.model not in (None, "perfect") and self.reliability is None:
             raise ValueError(f"the model {self.model} needs a reliability")
         if self.model == "continuous" and self.reliability == 0:

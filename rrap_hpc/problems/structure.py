@@ -73,7 +73,9 @@ def _block(description: Any) -> Block | str:
         _expect_keys(description, ("k", "of"))
         children = [*map(_block, _members(description.get("of"), "of"))]
         if description["k"] not in [str(k + 1) for k in range(len(children))]:
-            raise InputError(f"structure: k must be from 1 to {len(children)}, not {description['k']}.")
+            raise InputError(
+                f"structure: k must be from 1 to {len(children)}, not {description['k']}."
+            )
         return int(description["k"]), children
     if isinstance(description, dict):
         _expect_keys(description, _BLOCKS)
@@ -105,7 +107,9 @@ def _end(description: dict[str, Any], key: str, points: list[str], names: tuple[
     usual = [point for point in points if point.lower() in _ENDS[key] and point not in names]
     end = description.get(key) or (usual[0] if len(usual) == 1 else None)
     if end not in points:
-        raise InputError(f"structure: set {key} to one of the edges' points: {', '.join(points[:24])}.")
+        raise InputError(
+            f"structure: set {key} to one of the edges' points: {', '.join(points[:24])}."
+        )
     return str(end)
 
 
@@ -148,7 +152,9 @@ def _outward(arcs: list[Arc], source: str) -> list[Arc]:
     return ordered
 
 
-def _connection(diagram: Diagram, arcs: list[Arc], source: str, sink: str, level: dict[str, int]) -> int:
+def _connection(
+    diagram: Diagram, arcs: list[Arc], source: str, sink: str, level: dict[str, int]
+) -> int:
     reaches_sink = defaultdict(lambda: FAILED, {sink: WORKING})
     changed = True
     while changed:
@@ -167,7 +173,9 @@ def _levels(used: list[str], names: tuple[str, ...]) -> dict[str, int]:
         if name not in names:
             raise InputError(f"structure: {unknown('subsystem', name, names)}")
     if unused := [name for name in names if name not in level]:
-        raise InputError(f"structure: it leaves out the subsystems {', '.join(map(repr, unused[:24]))}.")
+        raise InputError(
+            f"structure: it leaves out the subsystems {', '.join(map(repr, unused[:24]))}."
+        )
     return level
 
 

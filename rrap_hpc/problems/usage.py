@@ -10,7 +10,9 @@ from rrap_hpc.problems.problem import Problem
 
 def figures(problem: Problem, parts: Sequence[Part], prefix: str = "") -> np.ndarray:
     """(parts, resources) from the parts table; with a prefix, an activity's figures."""
-    return np.array([[part.values.get(prefix + key, 0.0) for key in problem.resources] for part in parts])
+    return np.array(
+        [[part.values.get(prefix + key, 0.0) for key in problem.resources] for part in parts]
+    )
 
 
 def catalogue_usage(
@@ -45,7 +47,9 @@ def price(problem: Problem, part: Part, failure_rate: float, repair_rate: float)
     return float(a * np.float64(failure_rate) ** p + (b * repair_rate**q if b else 0.0))
 
 
-def rate_usage(problem: Problem, part: Part, counts: np.ndarray, unit_price: float = 1.0) -> np.ndarray:
+def rate_usage(
+    problem: Problem, part: Part, counts: np.ndarray, unit_price: float = 1.0
+) -> np.ndarray:
     """(counts, resources) for parts of a rate problem at the given price."""
     usage = problem.growth(counts) * figures(problem, [part])
     hardware = 0.0 if part.is_repairable else np.exp(problem.spec.interconnection * counts)

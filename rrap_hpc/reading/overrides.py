@@ -15,7 +15,9 @@ from rrap_hpc.errors import InputError
 _VERBATIM = ("out", "design", "data", "response", "block", "shard", "ray.address", "description")
 _NAMES_OR_PATHS = ("problem", "algorithm", "problem.parts", "include")
 # Keys whose one value is a list or a mapping.
-_WHOLE = re.compile(r"seeds|design|data|response|include|grids|factors\..+|problem\.(parts|published|structure.*)")
+_WHOLE = re.compile(
+    r"seeds|design|data|response|include|grids|factors\..+|problem\.(parts|published|structure.*)"
+)
 _SWEEP_FUNCTION = re.compile(r"\s*(range|choice|glob|sort|interval)\(")
 
 
@@ -73,7 +75,9 @@ def parse_value(key: str, text: str) -> Any:
         if key in _NAMES_OR_PATHS and not _SWEEP_FUNCTION.match(text):
             return Sweep(map(_unquoted, text.split(",")))
         reason = str(error).splitlines()[0]
-        raise InputError(f"cannot read {key}={text}: {reason}. Quote text that has special signs.") from None
+        raise InputError(
+            f"cannot read {key}={text}: {reason}. Quote text that has special signs."
+        ) from None
     if override.is_interval_sweep():
         raise InputError(f"{key}: an interval has no steps; use range(start, stop, step).")
     value = override.value()
@@ -105,7 +109,9 @@ def _python_value(key: str, value: Any) -> Any:
         return value
     if key == "problem.redundancy.strategies" and all(isinstance(item, str) for item in value):
         return [*value]
-    return _sweep(key, (os.fspath(item) if isinstance(item, os.PathLike) else item for item in value))
+    return _sweep(
+        key, (os.fspath(item) if isinstance(item, os.PathLike) else item for item in value)
+    )
 
 
 def dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -123,7 +129,9 @@ def dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return keys
 
 
-def parse_arguments(arguments: Iterable[Any], keywords: Mapping[str, Any]) -> tuple[list[str], dict[str, Any]]:
+def parse_arguments(
+    arguments: Iterable[Any], keywords: Mapping[str, Any]
+) -> tuple[list[str], dict[str, Any]]:
     """The positional words, and the keys with their values."""
     words, keys = [], {}
     for argument in arguments:
@@ -135,11 +143,15 @@ def parse_arguments(arguments: Iterable[Any], keywords: Mapping[str, Any]) -> tu
             else:
                 key = key.strip().lstrip("+")
                 keys[key] = parse_value(key, value) if value else None
-    return words, keys | dotted({key: value for key, value in keywords.items() if value is not None})
+    return words, keys | dotted(
+        {key: value for key, value in keywords.items() if value is not None}
+    )
 
 
 def under(prefix: str, keys: Mapping[str, Any]) -> dict[str, Any]:
-    return {key[len(prefix) + 1 :]: value for key, value in keys.items() if key.startswith(f"{prefix}.")}
+    return {
+        key[len(prefix) + 1 :]: value for key, value in keys.items() if key.startswith(f"{prefix}.")
+    }
 
 
 def choices(value: Any) -> list[Any]:

@@ -64,11 +64,15 @@ def _explain(model: Any, error: Any, prefix: str) -> str:
         return unknown(key, error["input"], map(str, typing.get_args(choices)))
     if error["type"] == "value_error":
         return f"{key + ': ' if steps else ''}{error['ctx']['error']}."
-    reason = "should be a mapping of keys to values" if error["type"] == "model_type" else error["msg"]
+    reason = (
+        "should be a mapping of keys to values" if error["type"] == "model_type" else error["msg"]
+    )
     return f"{key} {reason.removeprefix('Input ')}, not {str(error['input'])[:80]}."
 
 
-def validate(model: type[Model], data: Mapping[str, Any], source: str = "", prefix: str = "") -> Model:
+def validate(
+    model: type[Model], data: Mapping[str, Any], source: str = "", prefix: str = ""
+) -> Model:
     try:
         return model.model_validate(dict(data))
     except ValidationError as failure:
@@ -83,7 +87,9 @@ def with_keys(data: Mapping[str, Any], dotted: Mapping[str, Any]) -> dict[str, A
     for key, value in dotted.items():
         head, _, rest = key.partition(".")
         inner = result.get(head)
-        result[head] = with_keys(inner if isinstance(inner, dict) else {}, {rest: value}) if rest else value
+        result[head] = (
+            with_keys(inner if isinstance(inner, dict) else {}, {rest: value}) if rest else value
+        )
     return result
 
 

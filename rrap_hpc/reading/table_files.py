@@ -65,7 +65,9 @@ def _from_text(text: str, path: Path, key_columns: Collection[str]) -> Table | N
     opening = text.lstrip().split("\n", _HEADER_SEARCH_ROWS)[:_HEADER_SEARCH_ROWS]
     widths = {}
     for delimiter in ",;\t|":
-        lines: Grid = [(0, [cell.strip('" ') for cell in line.split(delimiter)]) for line in opening]
+        lines: Grid = [
+            (0, [cell.strip('" ') for cell in line.split(delimiter)]) for line in opening
+        ]
         if (position := _header_position(lines, key_columns)) is not None:
             widths[delimiter] = len(lines[position][1])
     delimiter = max(widths, key=widths.__getitem__, default=",")
@@ -99,7 +101,9 @@ def _sheet_grids(content: bytes, path: Path) -> dict[str, Grid]:
         sheet.reset_dimensions()  # Some programs record a wrong size, which would hide rows.
         written.reset_dimensions()
         grid = grids[sheet.title] = []
-        for number, (row, sources) in enumerate(zip(sheet.iter_rows(), written.values, strict=True), 1):
+        for number, (row, sources) in enumerate(
+            zip(sheet.iter_rows(), written.values, strict=True), 1
+        ):
             cells = [*map(_sheet_cell, row, sources)]
             if any(cell != "" for cell in cells):
                 grid.append((number, cells))
@@ -125,7 +129,9 @@ def _from_workbook(
         if sheet in (None, title) and (position := _header_position(grid, key_columns)) is not None
     }
     if len(found) > 1:
-        raise InputError(f"{path}: the sheets {', '.join(found)} could each be the table. Set sheet.")
+        raise InputError(
+            f"{path}: the sheets {', '.join(found)} could each be the table. Set sheet."
+        )
     for title, position in found.items():
         return _below_header(f"{path}, sheet {title!r}", grids[title], position)
     return None

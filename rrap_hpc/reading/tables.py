@@ -1,20 +1,14 @@
 """A user's table: its cells as names and numbers, with errors that give the row and column."""
 
-import csv
-import io
 import re
-import warnings
-import zipfile
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, nearest
 from rrap_hpc.reading.numbers import decimal_marks, parse_number
-from rrap_hpc.reading.text import clean, decode, read_bytes
+from rrap_hpc.reading.text import clean
 
 Cell = str | float
 Grid = list[tuple[int, list[Cell]]]
@@ -157,7 +151,7 @@ def table_from_records(source: str, records: Sequence[Any]) -> Table:
         if not isinstance(record, Mapping):
             raise InputError(f"{source}, row {number}: expected column names with their values.")
     headers = [*dict.fromkeys(key for record in records for key in record)]
-    body = [(i, [as_cell(record.get(key)) for key in headers]) for i, record in enumerate(records, 1)]
+    body = [
+        (i, [as_cell(record.get(key)) for key in headers]) for i, record in enumerate(records, 1)
+    ]
     return Table(source, [clean(header) for header in headers], body)
-
-

@@ -104,4 +104,6 @@ def execute(job: Job, seed: int, on_start: Callable[[], None] | None = None) -> 
         return _outcome(model, search, job, Result(seed, search.evaluations, seconds))
     except (Exception, SystemExit) as error:
         seconds = time.perf_counter() - Compiler.seconds - started
-        return Result(seed, search.evaluations if search else 0, seconds, describe_failure(error, job.code))
+        return Result(
+            seed, search.evaluations if search else 0, seconds, describe_failure(error, job.code)
+        )

@@ -45,10 +45,16 @@ def read_experiment(name: str, inside: tuple[Path, ...] = ()) -> list[Keys]:
     shared = dotted(read_yaml(path))
     shared.pop("description", None)
     includes, grids = as_list(shared.pop("include", [])), as_list(shared.pop("grids", []))
-    if not all(isinstance(grid, dict) for grid in grids) or not all(isinstance(i, str) for i in includes):
+    if not all(isinstance(grid, dict) for grid in grids) or not all(
+        isinstance(i, str) for i in includes
+    ):
         raise InputError(f"{path}: grids is a list of mappings, and include a list of experiments.")
     inside = (*inside, path.resolve())
-    found = [keys | shared for other in includes for keys in read_experiment(_beside(path, other), inside)]
+    found = [
+        keys | shared
+        for other in includes
+        for keys in read_experiment(_beside(path, other), inside)
+    ]
     found += [shared | dotted(grid) for grid in grids]
     files = ("problem", "algorithm", "data", "problem.parts")
     return [
@@ -61,7 +67,16 @@ def read_experiment(name: str, inside: tuple[Path, ...] = ()) -> list[Keys]:
 def with_experiment(words: list[str], keys: Keys) -> list[Keys]:
     """The experiment named in `words`, if any, with the command's keys laid over each grid."""
     if "experiment" in keys:
-        words, keys = [*words, str(keys["experiment"])], {k: v for k, v in keys.items() if k != "experiment"}
+        words, keys = (
+            [*words, str(keys["experiment"])],
+            {k: v for k, v in keys.items() if k != "experiment"},
+        )
     if len(words) > 1:
-        raise InputError(f"expected one experiment and then key=value pairs, but found {words[1]!r}.")
-    return [split for grid in (read_experiment(words[0]) if words else [{}]) for split in split_entries(grid | keys)]
+        raise InputError(
+            f"expected one experiment and then key=value pairs, but found {words[1]!r}."
+        )
+    return [
+        split
+        for grid in (read_experiment(words[0]) if words else [{}])
+        for split in split_entries(grid | keys)
+    ]

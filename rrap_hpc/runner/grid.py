@@ -12,7 +12,13 @@ from rrap_hpc.problems.problem import digest
 from rrap_hpc.reading.overrides import combinations, count_combinations, under
 from rrap_hpc.reading.schema import validate
 from rrap_hpc.runner.execution import Job
-from rrap_hpc.runner.instances import Instance, count_instances, expand_instances, scalar, selected_names
+from rrap_hpc.runner.instances import (
+    Instance,
+    count_instances,
+    expand_instances,
+    scalar,
+    selected_names,
+)
 from rrap_hpc.runner.options import Effort, read_seeds
 from rrap_hpc.version import REVISION
 
@@ -45,7 +51,13 @@ class Setting(NamedTuple):
     @property
     def job(self) -> Job:
         variant = self.variant
-        return Job(self.instance.text, variant.algorithm.code, variant.parameters, variant.budget, variant.samples)
+        return Job(
+            self.instance.text,
+            variant.algorithm.code,
+            variant.parameters,
+            variant.budget,
+            variant.samples,
+        )
 
     @property
     def kind(self) -> tuple[str, str, int | None]:
@@ -68,7 +80,11 @@ class Setting(NamedTuple):
 
 
 def _variants(algorithm: Algorithm, problem_name: str, keys: Mapping[str, Any]) -> list[Variant]:
-    own = {key: value for key, value in under("algorithm", keys).items() if key in algorithm.schema.model_fields}
+    own = {
+        key: value
+        for key, value in under("algorithm", keys).items()
+        if key in algorithm.schema.model_fields
+    }
     efforts = [validate(Effort, chosen) for chosen in combinations(_effort_keys(keys))]
     variants = []
     for chosen in combinations(own):
@@ -76,7 +92,9 @@ def _variants(algorithm: Algorithm, problem_name: str, keys: Mapping[str, Any]) 
         for effort in efforts:
             budget = effort.budget or algorithm.default_budget
             samples = algorithm.final_samples if effort.samples is None else effort.samples
-            identity = digest([REVISION, algorithm.name, algorithm.code.digest, parameters, budget, samples])
+            identity = digest(
+                [REVISION, algorithm.name, algorithm.code.digest, parameters, budget, samples]
+            )
             variants.append(Variant(identity, algorithm, parameters, budget, samples))
     return variants
 
@@ -94,7 +112,9 @@ class Block:
         self.algorithms = [*map(find_algorithm, selected_names(keys, "algorithm"))]
         given = under("algorithm", keys)
         variants = count_combinations(_effort_keys(keys)) * sum(
-            count_combinations({key: given[key] for key in algorithm.schema.model_fields if key in given})
+            count_combinations(
+                {key: given[key] for key in algorithm.schema.model_fields if key in given}
+            )
             for algorithm in self.algorithms
         )
         self.size = count * variants * len(self.seeds)
@@ -108,7 +128,9 @@ class Block:
             problem = instance.problem
             if problem.name not in self.variants:
                 self.variants[problem.name] = [
-                    variant for algorithm in self.algorithms for variant in _variants(algorithm, problem.name, self.keys)
+                    variant
+                    for algorithm in self.algorithms
+                    for variant in _variants(algorithm, problem.name, self.keys)
                 ]
             for variant in self.variants[problem.name]:
                 variant.algorithm.check_suits(problem, variant.parameters)
@@ -127,7 +149,10 @@ class Grid:
         self.shard, self.shards = map(int, (shard or "1/1").split("/"))
         limits.check(sum(block.size for block in self.blocks), limits.RUNS, "runs", _ADVICE)
         parameters = dict.fromkeys(
-            f"algorithm.{key}" for block in self.blocks for one in block.algorithms for key in one.schema.model_fields
+            f"algorithm.{key}"
+            for block in self.blocks
+            for one in block.algorithms
+            for key in one.schema.model_fields
         )
         for key in (key for keys in grids for key in keys if key.startswith("algorithm.")):
             if key not in parameters:
@@ -138,10 +163,14 @@ class Grid:
             for instance in block.instances:
                 first = self.instances.setdefault(instance.problem.id, instance).problem.name
                 if first != instance.problem.name:
-                    warn(f"{instance.problem.name} is the same problem as {first}, and is run once, as {first}.")
+                    warn(
+                        f"{instance.problem.name} is the same problem as {first}, and is run once, as {first}."
+                    )
 
     def variants(self) -> Iterator[Variant]:
-        return (variant for block in self.blocks for own in block.variants.values() for variant in own)
+        return (
+            variant for block in self.blocks for own in block.variants.values() for variant in own
+        )
 
     def setting_values(self) -> Iterator[dict[str, Any]]:
         """Every value of every setting column."""
@@ -150,7 +179,9 @@ class Grid:
 
     def given_keys(self) -> list[str]:
         """The keys that the user set, which a summary should show."""
-        keys = [key for block in self.blocks for instance in block.instances for key in instance.given]
+        keys = [
+            key for block in self.blocks for instance in block.instances for key in instance.given
+        ]
         keys += [key for block in self.blocks for key in block.keys if key.startswith("algorithm.")]
         return [*dict.fromkeys(keys)]
 

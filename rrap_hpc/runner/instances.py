@@ -21,14 +21,20 @@ def selected_names(keys: Mapping[str, Any], group: str) -> list[str]:
     names = value.select(names_in(folder)) if isinstance(value, Glob) else choices(value)
     names = [name for entry in names for name in (entry if isinstance(entry, list) else [entry])]
     if not names or None in names:
-        raise InputError(f"give {group}=NAME or a file's path. Built in: {', '.join(names_in(folder))}.")
+        raise InputError(
+            f"give {group}=NAME or a file's path. Built in: {', '.join(names_in(folder))}."
+        )
     return [*dict.fromkeys(map(str, names))]
 
 
 def problem_settings(problem: Problem) -> dict[str, Any]:
     """Every key of a problem but its parts, under the name that overrides it."""
-    content = problem.spec.model_dump(exclude={"parts", "published", "structure", "name", "description", "format"})
-    settings = flattened(content, "problem.") | {"problem.structure": problem.content.get("structure", "series")}
+    content = problem.spec.model_dump(
+        exclude={"parts", "published", "structure", "name", "description", "format"}
+    )
+    settings = flattened(content, "problem.") | {
+        "problem.structure": problem.content.get("structure", "series")
+    }
     return {key: scalar(value) for key, value in settings.items()}
 
 
@@ -71,11 +77,17 @@ class Instance:
 
 def count_instances(keys: Mapping[str, Any]) -> int:
     count = len(selected_names(keys, "problem")) * count_combinations(under("problem", keys))
-    limits.check(count, limits.INSTANCES, "problem instances", "Split the sweep over several commands.")
+    limits.check(
+        count, limits.INSTANCES, "problem instances", "Split the sweep over several commands."
+    )
     return count
 
 
 def expand_instances(keys: Mapping[str, Any]) -> list[Instance]:
     count_instances(keys)
     sources = [*map(ProblemSource, selected_names(keys, "problem"))]
-    return [Instance(source, chosen) for source in sources for chosen in combinations(under("problem", keys))]
+    return [
+        Instance(source, chosen)
+        for source in sources
+        for chosen in combinations(under("problem", keys))
+    ]

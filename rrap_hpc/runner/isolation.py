@@ -22,7 +22,9 @@ _PR_SET_PDEATHSIG = 1
 def _serve(descriptor: int, threads: int) -> None:
     """The child. It reports when the run's clock should tick, and then the result."""
     if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)  # Do not outlive a killed parent.
+        ctypes.CDLL(None).prctl(
+            _PR_SET_PDEATHSIG, signal.SIGKILL
+        )  # Do not outlive a killed parent.
     os.set_inheritable(descriptor, False)
     connection = Connection(descriptor)
     Compiler.on_busy = lambda busy: connection.send(not busy)
@@ -52,7 +54,9 @@ class Executor:
             while True:
                 since, left = time.perf_counter(), (time_limit or 0) - spent
                 # Waiting in slices notices a death even if the run's own children hold the pipe.
-                has_news = self._connection.poll(max(min(left, 1.0), 0) if time_limit and is_ticking else 1.0)
+                has_news = self._connection.poll(
+                    max(min(left, 1.0), 0) if time_limit and is_ticking else 1.0
+                )
                 spent += is_ticking * (time.perf_counter() - since)
                 if has_news:
                     message = self._connection.recv()
@@ -63,7 +67,12 @@ class Executor:
                     raise EOFError
                 elif time_limit and spent >= time_limit:
                     self.close()
-                    return Result(seed, 0, spent, f"TimeoutError: the run passed time_limit ({time_limit:g} s).")
+                    return Result(
+                        seed,
+                        0,
+                        spent,
+                        f"TimeoutError: the run passed time_limit ({time_limit:g} s).",
+                    )
         except (EOFError, ConnectionError):
             with contextlib.suppress(subprocess.TimeoutExpired):
                 child.wait(5)

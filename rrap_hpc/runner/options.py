@@ -37,7 +37,9 @@ class RunOptions(Schema):
     def _check_shard(cls, shard: str | None) -> str | None:
         match = re.fullmatch(r"(\d{1,9})/([1-9]\d{0,8})", shard or "1/1", re.ASCII)
         if not match or int(match[1]) > int(match[2]):
-            raise ValueError(f"write it as K/N, with K from 1 to N (or from 0 to N - 1), not {shard}")
+            raise ValueError(
+                f"write it as K/N, with K from 1 to N (or from 0 to N - 1), not {shard}"
+            )
         return shard
 
 
@@ -48,7 +50,11 @@ class Effort(Schema):
     @field_validator("budget", "samples", mode="before")
     @classmethod
     def _allow_exponents(cls, value: Any) -> Any:
-        return float(value) if isinstance(value, str) and re.fullmatch(r"[\d.]+[eE]\+?\d+", value) else value
+        return (
+            float(value)
+            if isinstance(value, str) and re.fullmatch(r"[\d.]+[eE]\+?\d+", value)
+            else value
+        )
 
     @field_validator("samples")
     @classmethod
@@ -79,7 +85,11 @@ def read_options(model: type[Model], keys: Mapping[str, Any], others: Iterable[s
     """Check a command's own keys. `others` are the keys, and groups of keys, that are read elsewhere."""
     others = [*others]
     groups = {"problem", "algorithm", "factors"}.intersection(others)
-    own = {key: value for key, value in keys.items() if key not in others and key.split(".")[0] not in groups}
+    own = {
+        key: value
+        for key, value in keys.items()
+        if key not in others and key.split(".")[0] not in groups
+    }
     for key, value in own.items():
         if key.split(".")[0] not in model.model_fields:
             raise InputError(unknown("key", key, [*others, *model.model_fields]))

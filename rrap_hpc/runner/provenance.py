@@ -28,13 +28,23 @@ def _in_grammar(value: Any) -> str:
 
 def command_line(name: str, arguments: Iterable[Any], keywords: Mapping[str, Any]) -> str:
     """The shell command that does what this call does."""
-    words = [str(item) for entry in arguments for item in (entry if isinstance(entry, list | tuple) else [entry])]
-    words += [f"{key}={_in_grammar(value)}" for key, value in dotted(keywords).items() if value is not None]
+    words = [
+        str(item)
+        for entry in arguments
+        for item in (entry if isinstance(entry, list | tuple) else [entry])
+    ]
+    words += [
+        f"{key}={_in_grammar(value)}"
+        for key, value in dotted(keywords).items()
+        if value is not None
+    ]
     return shlex.join(["rrap", name, *words])
 
 
 def instance_record(instance: Instance) -> dict[str, Any]:
-    published = [{"source": r.source, "value": r.value, "excluded": r.excluded} for r in instance.published]
+    published = [
+        {"source": r.source, "value": r.value, "excluded": r.excluded} for r in instance.published
+    ]
     return {"problem": instance.problem.as_data(), "published": published}
 
 
@@ -51,9 +61,14 @@ def environment_record() -> dict[str, Any]:
 def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> dict[str, Any]:
     grids = [
         {
-            "problems": [{"id": one.problem.id, "name": one.problem.name, **one.settings} for one in block.instances],
+            "problems": [
+                {"id": one.problem.id, "name": one.problem.name, **one.settings}
+                for one in block.instances
+            ],
             "algorithms": {
-                problem: [{"name": variant.algorithm.name, **variant.settings} for variant in variants]
+                problem: [
+                    {"name": variant.algorithm.name, **variant.settings} for variant in variants
+                ]
                 for problem, variants in block.variants.items()
             },
             "seeds": len(block.seeds) if isinstance(block.seeds, range) else block.seeds,
@@ -61,9 +76,13 @@ def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> 
         for block in grid.blocks
     ]
     codes = {algorithm.code for block in grid.blocks for algorithm in block.algorithms}
-    return command | environment_record() | {
-        "options": options.model_dump(),
-        "given_keys": grid.given_keys(),
-        "grids": grids,
-        "plugins": {code.digest: code.source for code in codes if code.source},
-    }
+    return (
+        command
+        | environment_record()
+        | {
+            "options": options.model_dump(),
+            "given_keys": grid.given_keys(),
+            "grids": grids,
+            "plugins": {code.digest: code.source for code in codes if code.source},
+        }
+    )

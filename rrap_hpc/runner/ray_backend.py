@@ -38,14 +38,20 @@ def _task(expected: str, home: str | None) -> Callable[..., Any]:
 
 
 def run_on_ray(
-    backlog: Backlog, record: Callable[[Run, Result], None], time_limit: float | None, workers: int | None, is_local: bool
+    backlog: Backlog,
+    record: Callable[[Run, Result], None],
+    time_limit: float | None,
+    workers: int | None,
+    is_local: bool,
 ) -> None:
     """Ray must be running."""
     import pickle
 
     import ray
 
-    task = ray.remote(num_cpus=1, max_retries=0)(_task(build(), os.path.expanduser("~") if is_local else None))
+    task = ray.remote(num_cpus=1, max_retries=0)(
+        _task(build(), os.path.expanduser("~") if is_local else None)
+    )
     in_flight: dict[Any, list[Run]] = {}
     cores, seconds, checked, has_warned = 1, _BATCH_SECONDS, -float("inf"), False
     while backlog.count:
@@ -58,7 +64,9 @@ def run_on_ray(
             seconds = min(_BATCH_SECONDS, max(backlog.seconds_left() / cores / 4, 0.02))
         most = workers if workers and workers < cores else 2 * cores
         while len(in_flight) < most and (batch := backlog.take_batch(seconds)):
-            in_flight[task.remote(pickle.dumps([(run.job, run.seed) for run in batch]), time_limit)] = batch
+            in_flight[
+                task.remote(pickle.dumps([(run.job, run.seed) for run in batch]), time_limit)
+            ] = batch
         ready, _ = ray.wait([*in_flight], timeout=0.2)
         if ready and len(in_flight) > 16:
             ready, _ = ray.wait([*in_flight], num_returns=len(in_flight), timeout=0)
@@ -69,9 +77,13 @@ def run_on_ray(
             except ray.exceptions.RayError as error:
                 is_innocent = isinstance(error, ray.exceptions.NodeDiedError)
                 if batch[0].losses + 1 < _MOST_LOSSES or is_innocent:
-                    backlog.put_back([run._replace(losses=run.losses + (not is_innocent)) for run in batch])
+                    backlog.put_back(
+                        [run._replace(losses=run.losses + (not is_innocent)) for run in batch]
+                    )
                     continue
-                reason = f"Crash: its worker was lost {_MOST_LOSSES} times ({type(error).__name__})."
+                reason = (
+                    f"Crash: its worker was lost {_MOST_LOSSES} times ({type(error).__name__})."
+                )
                 results = [Result(batch[0].seed, error=reason)]
             if isinstance(results, str):
                 raise InputError(f"{results}. Install the same version on every node.")

@@ -83,10 +83,15 @@ def _check_reachable(address: str) -> None:
     try:
         socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
         handshake = subprocess.run(
-            [sys.executable, "-c", _HANDSHAKE, address], capture_output=True, text=True, timeout=3 * _CONNECT_SECONDS
+            [sys.executable, "-c", _HANDSHAKE, address],
+            capture_output=True,
+            text=True,
+            timeout=3 * _CONNECT_SECONDS,
         )
     except OSError as error:
-        raise InputError(f"cannot reach a Ray cluster at the address {address}: {error.strerror or error}.") from None
+        raise InputError(
+            f"cannot reach a Ray cluster at the address {address}: {error.strerror or error}."
+        ) from None
     except subprocess.TimeoutExpired as timeout:
         said = (timeout.stderr or b"").decode(errors="replace")
     else:
@@ -98,20 +103,26 @@ def _check_reachable(address: str) -> None:
             f"the Ray cluster at {address} did not accept our token. Set RAY_AUTH_TOKEN to the "
             "cluster's token, and RAY_AUTH_MODE as it is on the cluster."
         )
-    raise InputError(f"something listens at the address {address}, but it does not answer as a Ray head node.")
+    raise InputError(
+        f"something listens at the address {address}, but it does not answer as a Ray head node."
+    )
 
 
 def _private_home(stack: ExitStack) -> str:
     """With this file in its home, Ray does not ask cloud metadata addresses where it is running."""
     parent = tempfile.gettempdir()
-    home = tempfile.mkdtemp(prefix="rrap", dir=parent if len(parent) <= _LONGEST_TEMP_PATH else "/tmp")
+    home = tempfile.mkdtemp(
+        prefix="rrap", dir=parent if len(parent) <= _LONGEST_TEMP_PATH else "/tmp"
+    )
     stack.callback(shutil.rmtree, home, ignore_errors=True)
     Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
     return home
 
 
 @contextmanager
-def start_ray(address: str | None = None, cpus: int = 1, worker_nodes: Sequence[int] = ()) -> Iterator[Any]:
+def start_ray(
+    address: str | None = None, cpus: int = 1, worker_nodes: Sequence[int] = ()
+) -> Iterator[Any]:
     """Join the cluster at `address`, or start one here that touches only loopback.
 
     With `worker_nodes`, the cores of further nodes on this machine, it yields their Cluster. A Ray
@@ -124,7 +135,9 @@ def start_ray(address: str | None = None, cpus: int = 1, worker_nodes: Sequence[
     with ExitStack() as stack:
         stack.enter_context(_environment(_QUIET | (_LOOPBACK_ONLY if is_local else {})))
         if address is None:
-            stack.enter_context(_environment({"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}))
+            stack.enter_context(
+                _environment({"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)})
+            )
         elif address != "auto":
             _check_reachable(address)
         import ray
@@ -135,17 +148,29 @@ def start_ray(address: str | None = None, cpus: int = 1, worker_nodes: Sequence[
         ray_constants.ENABLE_RAY_CLUSTER = not is_local
         AuthenticationTokenLoader.instance().reset_cache()
 
-        options: dict[str, Any] = {"address": address, "logging_level": logging.ERROR, "log_to_driver": False}
+        options: dict[str, Any] = {
+            "address": address,
+            "logging_level": logging.ERROR,
+            "log_to_driver": False,
+        }
         cluster = None
         with _own_signal_handler(), warnings.catch_warnings(action="ignore"), ExitStack() as launch:
             if address is None:
                 home = _private_home(stack)
-                launch.enter_context(_environment(_ONE_THREAD | {"HOME": home, "PYTHONUSERBASE": site.getuserbase()}))
-                node = {"num_cpus": cpus, "object_store_memory": _OBJECT_STORE_BYTES, "include_dashboard": False}
+                launch.enter_context(
+                    _environment(_ONE_THREAD | {"HOME": home, "PYTHONUSERBASE": site.getuserbase()})
+                )
+                node = {
+                    "num_cpus": cpus,
+                    "object_store_memory": _OBJECT_STORE_BYTES,
+                    "include_dashboard": False,
+                }
                 if worker_nodes:
                     from ray.cluster_utils import Cluster
 
-                    cluster = Cluster(initialize_head=True, head_node_args=node | {"temp_dir": home})
+                    cluster = Cluster(
+                        initialize_head=True, head_node_args=node | {"temp_dir": home}
+                    )
                     stack.callback(cluster.shutdown)
                     for count in worker_nodes:
                         cluster.add_node(num_cpus=count, object_store_memory=_OBJECT_STORE_BYTES)
@@ -158,5 +183,7 @@ def start_ray(address: str | None = None, cpus: int = 1, worker_nodes: Sequence[
             except Exception as error:
                 if address is None:
                     raise
-                raise InputError(f"cannot join the Ray cluster at the address {address}: {error}") from None
+                raise InputError(
+                    f"cannot join the Ray cluster at the address {address}: {error}"
+                ) from None
         yield cluster

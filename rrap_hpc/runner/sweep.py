@@ -100,10 +100,16 @@ def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any
             folder.keep_instance(instance.problem.id, instance_record(instance))
         folder.add_command(command_record(grid, options, command))
         wanted, done_before = backlog.count, backlog.in_grid - backlog.count
-        say(f"{wanted:,} runs to do" + f", {done_before:,} already done" * bool(done_before) + f", in {out}.")
+        say(
+            f"{wanted:,} runs to do"
+            + f", {done_before:,} already done" * bool(done_before)
+            + f", in {out}."
+        )
         if not wanted:
             return 0
-        writer.prepare(grid.setting_values(), ((setting.id, seeds) for setting, seeds in grid.settings()))
+        writer.prepare(
+            grid.setting_values(), ((setting.id, seeds) for setting, seeds in grid.settings())
+        )
         try:
             with writer, progress("runs", wanted) as advance:
 
@@ -116,13 +122,19 @@ def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any
                         errors[cause] += 1
                         if errors[cause] <= _ERRORS_SHOWN_PER_KIND:
                             problem, algorithm, _ = run.setting.kind
-                            say(f"failed: {algorithm} on {problem}, seed {run.seed}: {result.error}")
+                            say(
+                                f"failed: {algorithm} on {problem}, seed {run.seed}: {result.error}"
+                            )
 
                 _dispatch(backlog, record, options)
         except KeyboardInterrupt:
             saved = done_before + writer.saved
-            say(f"Interrupted with {saved:,} of {backlog.in_grid:,} runs saved in {out}. Repeat the command to resume.")
+            say(
+                f"Interrupted with {saved:,} of {backlog.in_grid:,} runs saved in {out}. Repeat the command to resume."
+            )
             raise
     if errors:
-        say(f"{errors.total():,} of {wanted:,} runs failed; their errors are stored. Repeat the command to retry them.")
+        say(
+            f"{errors.total():,} of {wanted:,} runs failed; their errors are stored. Repeat the command to retry them."
+        )
     return errors.total()

@@ -63,7 +63,9 @@ def unique_name(suffix: str) -> str:
 
 def _refuse_newer(version: Any, path: Path) -> None:
     if str(version) not in [str(known + 1) for known in range(FORMAT)]:
-        raise InputError(f"{path} has results format {version}, and this version reads up to {FORMAT}. Upgrade rrap-hpc.")
+        raise InputError(
+            f"{path} has results format {version}, and this version reads up to {FORMAT}. Upgrade rrap-hpc."
+        )
 
 
 def read_run_file(path: Path, columns: Sequence[str] | None = None) -> Any:
@@ -98,7 +100,9 @@ class Folder:
     def check_usable(self) -> None:
         if self.exists() or not os.path.lexists(self.path):
             return
-        is_free = self.path.is_dir() and all(entry.name.startswith(".") for entry in self.path.iterdir())
+        is_free = self.path.is_dir() and all(
+            entry.name.startswith(".") for entry in self.path.iterdir()
+        )
         if not is_free and not self.exists():  # Another command may have just made it.
             raise InputError(f"{self.path} exists and is not a results folder. Choose another out.")
 
@@ -136,13 +140,19 @@ class Folder:
             except FileNotFoundError:
                 continue
             except Damaged as damage:
-                warn(f"{path} is damaged ({damage}) and is left out. Repeat the run command to redo its runs.")
+                warn(
+                    f"{path} is damaged ({damage}) and is left out. Repeat the run command to redo its runs."
+                )
 
     def set_aside(self, path: Path, reason: object) -> None:
         place = self.path / "damaged"
         place.mkdir(exist_ok=True)
-        path.rename(place / (unique_name(f"-{path.name}") if (place / path.name).exists() else path.name))
-        warn(f"{path} is damaged ({reason}). It was moved to {place}; its runs in this grid will be redone.")
+        path.rename(
+            place / (unique_name(f"-{path.name}") if (place / path.name).exists() else path.name)
+        )
+        warn(
+            f"{path} is damaged ({reason}). It was moved to {place}; its runs in this grid will be redone."
+        )
 
     def instance(self, problem_id: str) -> dict[str, Any] | None:
         return read_json(self.path / "problems" / f"{problem_id}.json")

@@ -28,7 +28,9 @@ class Results:
             raise InputError("name a results folder.")
         for folder in self.folders:
             if not folder.exists():
-                reason = "is not a results folder" if os.path.exists(folder.path) else "does not exist"
+                reason = (
+                    "is not a results folder" if os.path.exists(folder.path) else "does not exist"
+                )
                 raise InputError(f"{folder.path} {reason}.")
         columns = [name for name in RUNS.names if name not in _LARGE or name in extra]
         tables = [table for folder in self.folders for table in folder.readable_runs(columns)]
@@ -46,10 +48,14 @@ class Results:
     def instances(self) -> dict[str, dict[str, Any]]:
         found = {}
         for problem_id in self.runs["problem_id"].unique():
-            if record := next(filter(None, (folder.instance(problem_id) for folder in self.folders)), None):
+            if record := next(
+                filter(None, (folder.instance(problem_id) for folder in self.folders)), None
+            ):
                 found[problem_id] = record
             else:
-                warn(f"problems/{problem_id}.json is missing or damaged. Repeat the run command to restore it.")
+                warn(
+                    f"problems/{problem_id}.json is missing or damaged. Repeat the run command to restore it."
+                )
         return found
 
     @cached_property

@@ -57,7 +57,9 @@ def widened(schemas: Iterable[Any], settings: Iterable[Mapping[str, Any]]) -> An
         for key, value in values.items():
             if value is not None:
                 is_huge = isinstance(value, int) and abs(value) > 2**53
-                types[key] = _common(types.get(key), pa.string() if is_huge else _TYPES[type(value)])
+                types[key] = _common(
+                    types.get(key), pa.string() if is_huge else _TYPES[type(value)]
+                )
     return pa.schema([*RUNS, *sorted(types.items())], metadata=RUNS.metadata)
 
 

@@ -23,12 +23,22 @@ ROWS_PER_FILE = 10_000
 _BYTES_PER_FILE = 30_000_000
 _SECONDS_BETWEEN_WRITES = 1.0
 _MOST_WAITING = 5 * ROWS_PER_FILE
-_REPEATED = ["problem", "algorithm", "objective", "settings", "setting_id", "problem_id", "algorithm_id"]
+_REPEATED = [
+    "problem",
+    "algorithm",
+    "objective",
+    "settings",
+    "setting_id",
+    "problem_id",
+    "algorithm_id",
+]
 
 
 def _save(path: Path, table: Any) -> None:
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd", use_dictionary=_REPEATED, write_page_checksum=True)
+    pq.write_table(
+        table, sink, compression="zstd", use_dictionary=_REPEATED, write_page_checksum=True
+    )
     write_atomically(path, sink.getvalue())
 
 
@@ -78,12 +88,16 @@ class RunWriter:
         if not all(is_first):
             _save(path, table.filter(pa.array(is_first)))
 
-    def prepare(self, settings: Iterable[Mapping[str, Any]], runs: Iterable[tuple[str, Sequence[int]]]) -> None:
+    def prepare(
+        self, settings: Iterable[Mapping[str, Any]], runs: Iterable[tuple[str, Sequence[int]]]
+    ) -> None:
         """Give every file the columns of `settings`, and drop the failures that `runs` will retry."""
         self._schema = widened(self._schemas.values(), settings)
         retried: dict[Path, set[tuple[str, int]]] = defaultdict(set)
         for setting, seeds in runs if self._failed else ():
-            for seed in self._failed.get(setting, {}).keys() & seeds if setting in self._failed else ():
+            for seed in (
+                self._failed.get(setting, {}).keys() & seeds if setting in self._failed else ()
+            ):
                 retried[self._failed[setting][seed]].add((setting, seed))
         for path, schema in self._schemas.items():
             if schema != self._schema or path in retried:
@@ -109,8 +123,15 @@ class RunWriter:
 
     def _store(self, table: Any) -> None:
         path, size = self.folder.runs / unique_name(".parquet"), len(table)
-        if self._newest and len(self._newest[1]) < ROWS_PER_FILE and self._newest[1].nbytes < _BYTES_PER_FILE:
-            path, table = self._newest[0], pa.concat_tables([self._newest[1], table]).combine_chunks()
+        if (
+            self._newest
+            and len(self._newest[1]) < ROWS_PER_FILE
+            and self._newest[1].nbytes < _BYTES_PER_FILE
+        ):
+            path, table = (
+                self._newest[0],
+                pa.concat_tables([self._newest[1], table]).combine_chunks(),
+            )
         _save(path, table)
         self._newest, self.saved = (path, table), self.saved + size
 
@@ -121,7 +142,9 @@ class RunWriter:
                 rows = [self._waiting.popleft() for _ in range(min(left, ROWS_PER_FILE))]
                 left -= len(rows)
                 shared, results = zip(*rows, strict=True)
-                columns: dict[str, Any] = dict(zip(Result._fields, zip(*results, strict=True), strict=True))
+                columns: dict[str, Any] = dict(
+                    zip(Result._fields, zip(*results, strict=True), strict=True)
+                )
                 columns |= {key: [one[key] for one in shared] for key in shared[0]}
                 columns["run_id"] = [
                     hashlib.sha256(f"{setting} {seed}".encode()).hexdigest()[:32]

@@ -19,7 +19,9 @@ def indicators(labels: Sequence[Any]) -> np.ndarray:
     return np.eye(len(number))[[number[label] for label in labels]]
 
 
-def anova(terms: Mapping[str, np.ndarray], response: np.ndarray, points: Sequence[Any]) -> list[dict[str, Any]]:
+def anova(
+    terms: Mapping[str, np.ndarray], response: np.ndarray, points: Sequence[Any]
+) -> list[dict[str, Any]]:
     """Sequential sums of squares. Equal `points` are replicates, which give the pure error."""
     response, columns = response - response.mean(), np.ones((len(response), 1))
     left = whole = _residual(columns, response)
@@ -34,7 +36,9 @@ def anova(terms: Mapping[str, np.ndarray], response: np.ndarray, points: Sequenc
     means = np.bincount(group, response) / np.bincount(group)
     pure = float(np.sum((response - means[group]) ** 2)), len(response) - len(number)
 
-    def row(name: str, own: tuple[float, int], error: tuple[float, int] = (0.0, 0)) -> dict[str, Any]:
+    def row(
+        name: str, own: tuple[float, int], error: tuple[float, int] = (0.0, 0)
+    ) -> dict[str, Any]:
         is_testable = error[1] > 0 and error[0] > 1e-20 * whole[0] and whole[0] > 0
         ratio = (own[0] / own[1]) / (error[0] / error[1]) if is_testable else np.nan
         return {
@@ -50,5 +54,8 @@ def anova(terms: Mapping[str, np.ndarray], response: np.ndarray, points: Sequenc
     if left[1]:
         rows.append(row("residual", left))
     if 0 < pure[1] < left[1]:
-        rows += [row("lack of fit", (max(left[0] - pure[0], 0.0), left[1] - pure[1]), pure), row("pure error", pure)]
+        rows += [
+            row("lack of fit", (max(left[0] - pure[0], 0.0), left[1] - pure[1]), pure),
+            row("pure error", pure),
+        ]
     return rows

@@ -52,11 +52,15 @@ def _given(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, Any]:
     for key, value in ((whole if isinstance(whole, dict) else {}) | under("factors", keys)).items():
         name, _, part = key.removeprefix("algorithm.").partition(".")
         if name not in algorithm.schema.model_fields:
-            raise InputError(unknown(f"parameter of {algorithm.name}", name, algorithm.schema.model_fields))
+            raise InputError(
+                unknown(f"parameter of {algorithm.name}", name, algorithm.schema.model_fields)
+            )
         if f"algorithm.{name}" in keys:
             raise InputError(f"{name} is a factor, so algorithm.{name} cannot also fix it.")
         earlier = factors.get(name)
-        factors[name] = (earlier if isinstance(earlier, dict) else {}) | {part: value} if part else value
+        factors[name] = (
+            (earlier if isinstance(earlier, dict) else {}) | {part: value} if part else value
+        )
     if not factors:
         raise InputError("name the factors, such as 'factors.population=[50,100]'.")
     return factors
@@ -65,7 +69,9 @@ def _given(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, Any]:
 def _scale(name: str, value: Any, algorithm: Algorithm) -> tuple[Scale, int]:
     kind = algorithm.schema.model_fields[name].annotation
     if kind not in (int, float):
-        raise InputError(f"{name} is not a number, so it has no range. List its levels, with method=taguchi.")
+        raise InputError(
+            f"{name} is not a number, so it has no range. List its levels, with method=taguchi."
+        )
     if isinstance(value, list) and len(value) == 2:
         value = {"low": value[0], "high": value[1]}
     if not isinstance(value, dict):
@@ -79,7 +85,9 @@ def _scale(name: str, value: Any, algorithm: Algorithm) -> tuple[Scale, int]:
 
 
 def read_scales(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, Scale]:
-    return {name: _scale(name, value, algorithm)[0] for name, value in _given(keys, algorithm).items()}
+    return {
+        name: _scale(name, value, algorithm)[0] for name, value in _given(keys, algorithm).items()
+    }
 
 
 def read_levels(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, list[Any]]:
@@ -88,7 +96,9 @@ def read_levels(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, list
         if isinstance(value, dict):
             scale, count = _scale(name, value, algorithm)
             value = [*map(scale.setting, np.linspace(-1, 1, count))]
-        levels = [algorithm.typed(name, level) for level in value] if isinstance(value, list) else []
+        levels = (
+            [algorithm.typed(name, level) for level in value] if isinstance(value, list) else []
+        )
         if len(levels) < 2 or any(levels.count(level) > 1 for level in levels):
             raise InputError(f"factors.{name} needs two or more levels, all different.")
         factors[name] = levels

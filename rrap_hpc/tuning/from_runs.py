@@ -54,9 +54,15 @@ class Plan:
         self.options = options
         self.keys = {key: value for key, value in keys.items() if key.split(".")[0] in GRID_KEYS}
         name, *others = selected_names(keys, "algorithm")
-        fixed = {key: value for key, value in self.keys.items() if key.startswith(("algorithm.", "budget", "samples"))}
+        fixed = {
+            key: value
+            for key, value in self.keys.items()
+            if key.startswith(("algorithm.", "budget", "samples"))
+        }
         if others or count_combinations(fixed) > 1:
-            raise InputError("tune takes one algorithm, and sweeps only its factors and the problems.")
+            raise InputError(
+                "tune takes one algorithm, and sweeps only its factors and the problems."
+            )
         if options.shard:
             raise InputError("a tuning study cannot be sharded.")
         self.algorithm: Algorithm = find_algorithm(name)
@@ -67,37 +73,58 @@ class Plan:
         else:
             self._plan_surface(keys)
             # Seeds of their own make the points independent, and centre points true replicates.
-            own_seeds = [[seed + k * (max(seeds) + 1) for seed in seeds] for k in range(len(self.points))]
+            own_seeds = [
+                [seed + k * (max(seeds) + 1) for seed in seeds] for k in range(len(self.points))
+            ]
         self.first_fresh_seed = max(own_seeds[-1]) + 1
         self.grid = self._grid(self.points, own_seeds)
         self._grid([{}], [[0]])  # The default must be fit to confirm against.
-        check_response(options.response, {one.problem.objective for one in self.grid.instances.values()})
+        check_response(
+            options.response, {one.problem.objective for one in self.grid.instances.values()}
+        )
 
     def _plan_array(self, keys: Mapping[str, Any]) -> None:
         if self.options.design:
-            raise InputError("design chooses among response-surface designs; method=taguchi picks its own array.")
+            raise InputError(
+                "design chooses among response-surface designs; method=taguchi picks its own array."
+            )
         levels = read_levels(keys, self.algorithm)
         self.design, array = orthogonal_array([*map(len, levels.values())])
-        self.points = [{name: levels[name][k] for name, k in zip(levels, row, strict=True)} for row in array]
+        self.points = [
+            {name: levels[name][k] for name, k in zip(levels, row, strict=True)} for row in array
+        ]
 
     def _plan_surface(self, keys: Mapping[str, Any]) -> None:
-        self.scales, self.design = read_scales(keys, self.algorithm), self.options.design or "face_centred"
+        self.scales, self.design = (
+            read_scales(keys, self.algorithm),
+            self.options.design or "face_centred",
+        )
         self.points = [
-            {name: scale.setting(at) for (name, scale), at in zip(self.scales.items(), row, strict=True)}
+            {
+                name: scale.setting(at)
+                for (name, scale), at in zip(self.scales.items(), row, strict=True)
+            }
             for row in surface_design(self.design, len(self.scales), self.options.centre_points)
         ]
         for point in self.points:
             try:
                 self.algorithm.parameters("", under("algorithm", keys) | point)
             except InputError as error:
-                raise InputError(f"the {self.design} design has the point {point}, which cannot run. {error}") from None
-        coded = [[scale.coded(point[name]) for name, scale in self.scales.items()] for point in self.points]
+                raise InputError(
+                    f"the {self.design} design has the point {point}, which cannot run. {error}"
+                ) from None
+        coded = [
+            [scale.coded(point[name]) for name, scale in self.scales.items()]
+            for point in self.points
+        ]
         check_estimable(np.array(coded), [*self.scales])
 
     def _grid(self, points: Sequence[dict[str, Any]], seeds: Sequence[list[int]]) -> Grid:
         return Grid(
             [
-                self.keys | {f"algorithm.{name}": value for name, value in point.items()} | {"seeds": own}
+                self.keys
+                | {f"algorithm.{name}": value for name, value in point.items()}
+                | {"seeds": own}
                 for point, own in zip(points, seeds, strict=True)
             ]
         )
@@ -111,30 +138,45 @@ class Plan:
         factors = pd.DataFrame([self.points[k] for k in observed["point"]], dtype=object)
         response, maximise = observed["response"].to_numpy(), self.options.response == "value"
         if np.ptp(response) == 0:
-            warn("every run gave the same response, so the settings cannot be told apart. Try a smaller budget.")
+            warn(
+                "every run gave the same response, so the settings cannot be told apart. Try a smaller budget."
+            )
         if self.options.method == "taguchi":
-            return analyse_taguchi(factors, response, observed["signal"].to_numpy(), maximise, self.options.by)
+            return analyse_taguchi(
+                factors, response, observed["signal"].to_numpy(), maximise, self.options.by
+            )
         ranges = np.array([(scale.low, scale.high) for scale in self.scales.values()]).T
         return analyse_surface(factors.to_numpy(float), self.scales, ranges, response, maximise)
 
-    def _confirm(self, best: dict[str, Any], out: Path, command: dict[str, Any]) -> tuple[dict[str, Any], int]:
+    def _confirm(
+        self, best: dict[str, Any], out: Path, command: dict[str, Any]
+    ) -> tuple[dict[str, Any], int]:
         seeds = [*range(self.first_fresh_seed, self.first_fresh_seed + self.options.confirm_seeds)]
         folder = Folder(out / "confirmation")
         with folder.writing():
             for key in self.grid.instances:
                 if optimum := Folder(out).optimum(key):
                     folder.keep_optimum(key, optimum)
-        observed, failed = self._observe(self._grid([best, {}], [seeds, seeds]), folder.path, command)
-        _warn_if_unequal(observed.groupby("point")["evaluations"].mean(), "the tuned and default settings")
+        observed, failed = self._observe(
+            self._grid([best, {}], [seeds, seeds]), folder.path, command
+        )
+        _warn_if_unequal(
+            observed.groupby("point")["evaluations"].mean(), "the tuned and default settings"
+        )
         score = -observed["response"] if self.options.response == "value" else observed["response"]
-        score = score.where(observed["gap"] > SUCCESS_GAP, -np.inf)  # Runs that reach the optimum tie.
+        score = score.where(
+            observed["gap"] > SUCCESS_GAP, -np.inf
+        )  # Runs that reach the optimum tie.
         p_value, effect = rank_test(*(score[observed["point"] == k].to_numpy() for k in (0, 1)))
         verdict = "no better" if p_value >= LEVEL else "better" if effect > 0.5 else "worse"
         record = {"verdict": f"{verdict} than the default", "p_value": p_value, "a12": effect}
         record |= {"seeds": len(seeds), "first_seed": seeds[0]}
         for k, name in enumerate(("tuned", "default")):
             own = observed[observed["point"] == k]
-            record |= {f"{name}_median": own["response"].median(), f"{name}_evaluations": own["evaluations"].mean()}
+            record |= {
+                f"{name}_median": own["response"].median(),
+                f"{name}_evaluations": own["evaluations"].mean(),
+            }
         return record, failed
 
     def _write_setting(self, best: dict[str, Any], out: Path) -> Path:
@@ -143,7 +185,9 @@ class Plan:
         chosen = under("algorithm", self.keys) | best
         parameters = algorithm.parameters("", chosen)
         setting = {"name": name} | {key: parameters[key] for key in algorithm.given | chosen}
-        write_atomically(path, yaml.safe_dump(setting, sort_keys=False, allow_unicode=True).encode())
+        write_atomically(
+            path, yaml.safe_dump(setting, sort_keys=False, allow_unicode=True).encode()
+        )
         return path
 
     def carry_out(self, out: Path, command: dict[str, Any]) -> dict[str, Any]:

@@ -38,7 +38,9 @@ def _factor_names(table: Table, taken: list[str]) -> list[str]:
     for index, header in enumerate(table.headers):
         if not header or index in indices or not any(row.has(header) for row in table.rows):
             continue
-        if column_key(header) in _ROW_NUMBERS and len({row.text(header) for row in table.rows}) == len(table.rows):
+        if column_key(header) in _ROW_NUMBERS and len(
+            {row.text(header) for row in table.rows}
+        ) == len(table.rows):
             say(f"The column {header!r} numbers the rows, and is not taken as a factor.")
         else:
             names.append(header)
@@ -79,11 +81,17 @@ def analyse_table(data: Any, options: TableOptions) -> dict[str, Any]:
     table.learn_decimal_mark(names + responses)
     response = np.array([row.number(column) for column in responses for row in table.rows])
     maximise = options.goal.startswith("max")
-    record = {"method": options.method, "response": ", ".join(responses), "goal": "maximise" if maximise else "minimise"}
+    record = {
+        "method": options.method,
+        "response": ", ".join(responses),
+        "goal": "maximise" if maximise else "minimise",
+    }
     if options.method == "taguchi":
         from rrap_hpc.tuning.taguchi import analyse_taguchi
 
-        factors = pd.DataFrame({name: _levels(table, name) * len(responses) for name in names}, dtype=object)
+        factors = pd.DataFrame(
+            {name: _levels(table, name) * len(responses) for name in names}, dtype=object
+        )
         for name in names:
             limits.check(factors[name].nunique(), limits.LEVELS, f"levels of {name!r}")
         return record | analyse_taguchi(factors, response, response, maximise, options.by)

@@ -17,7 +17,11 @@ def _fitted(array: np.ndarray, levels: list[int], balanced: bool) -> np.ndarray 
     """A column with more levels than its factor is folded onto them: evenly if they divide it."""
     free, chosen = dict(enumerate(array.max(axis=0) + 1)), {}
     for factor in sorted(range(len(levels)), key=lambda k: -levels[k]):
-        usable = [k for k, size in free.items() if size >= levels[factor] and not (balanced and size % levels[factor])]
+        usable = [
+            k
+            for k, size in free.items()
+            if size >= levels[factor] and not (balanced and size % levels[factor])
+        ]
         if not usable:
             return None
         chosen[factor] = min(usable, key=free.__getitem__)
@@ -30,7 +34,10 @@ def orthogonal_array(levels: list[int]) -> tuple[str, np.ndarray]:
 
     If there is none, levels are repeated unevenly, which keeps the main effects orthogonal.
     """
-    catalogue = {name: np.asarray(pydoe.get_orthogonal_array(name)) for name in pydoe.list_orthogonal_arrays()}
+    catalogue = {
+        name: np.asarray(pydoe.get_orthogonal_array(name))
+        for name in pydoe.list_orthogonal_arrays()
+    }
     for balanced in (True, False):
         fits = {
             name + " with repeated levels" * (not balanced): rows
@@ -41,12 +48,19 @@ def orthogonal_array(levels: list[int]) -> tuple[str, np.ndarray]:
             fits = {"full factorial": np.array([*itertools.product(*map(range, levels))])} | fits
         if fits:
             return min(fits.items(), key=lambda fit: len(fit[1]))
-    raise InputError(f"no orthogonal array fits factors with {levels} levels. Use at most 5 levels, or fewer factors.")
+    raise InputError(
+        f"no orthogonal array fits factors with {levels} levels. Use at most 5 levels, or fewer factors."
+    )
 
 
 def surface_design(name: str, factors: int, centre_points: int) -> np.ndarray:
     """Coded points, with the centre points last."""
-    limits.check(factors, limits.SURFACE_FACTORS, "factors for a response surface", "Screen them with Taguchi first.")
+    limits.check(
+        factors,
+        limits.SURFACE_FACTORS,
+        "factors for a response surface",
+        "Screen them with Taguchi first.",
+    )
     if name == "box_behnken":
         if factors < 3:
             raise InputError("a Box-Behnken design needs at least three factors.")

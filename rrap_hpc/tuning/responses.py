@@ -32,7 +32,12 @@ def observations(study: Study, blocks: Sequence[Block], name: str) -> pd.DataFra
     `signal` is the response before any logarithm.
     """
     wanted = pd.DataFrame(
-        [(k, setting.id, seed) for k, block in enumerate(blocks) for setting in block.settings() for seed in block.seeds],
+        [
+            (k, setting.id, seed)
+            for k, block in enumerate(blocks)
+            for setting in block.settings()
+            for seed in block.seeds
+        ],
         columns=["point", "setting_id", "seed"],
     )
     runs = wanted.merge(study.all_runs, on=["setting_id", "seed"])
@@ -40,12 +45,22 @@ def observations(study: Study, blocks: Sequence[Block], name: str) -> pd.DataFra
     worst = by_problem.transform("max")
     if worst.isna().any():
         problem = runs["problem"][worst.isna()].iloc[0]
-        raise InputError(f"no run found a feasible design of {problem}, so there is nothing to tune.")
+        raise InputError(
+            f"no run found a feasible design of {problem}, so there is nothing to tune."
+        )
     loss = runs["loss"].fillna((2 * worst).clip(upper=1.0).where(worst >= 0, worst / 2))
     optimum = runs["problem_id"].map(study.optima["loss"]).fillna(by_problem.transform("min"))
     gap = gap_of(loss, optimum).clip(lower=SMALLEST_GAP)
     value = value_of(loss, runs["objective"].iloc[0])
-    signal = value if name == "value" else loss.clip(lower=1e-300) if name == "log_unreliability" else gap
-    runs = runs.assign(signal=signal, response=np.log10(signal) if name.startswith("log") else signal, gap=gap)
+    signal = (
+        value
+        if name == "value"
+        else loss.clip(lower=1e-300)
+        if name == "log_unreliability"
+        else gap
+    )
+    runs = runs.assign(
+        signal=signal, response=np.log10(signal) if name.startswith("log") else signal, gap=gap
+    )
     measures = ["response", "signal", "gap", "evaluations", "feasible"]
     return runs.groupby(["point", "seed"], as_index=False)[measures].mean()

@@ -27,12 +27,18 @@ class Tuning:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: pd.DataFrame(self.record[name], dtype=object) for name in _TABLES if self.record.get(name)}
+        return {
+            name: pd.DataFrame(self.record[name], dtype=object)
+            for name in _TABLES
+            if self.record.get(name)
+        }
 
     def conclusions(self) -> list[str]:
         record = self.record
         design = f" on the design {record['design']}" if "design" in record else ""
-        lines = [f"The response is {record['response']}, to {record['goal']}{design}. {record.get('rule', '')}".strip()]
+        lines = [
+            f"The response is {record['response']}, to {record['goal']}{design}. {record.get('rule', '')}".strip()
+        ]
         if record["method"] == "taguchi":
             basis = "signal-to-noise ratio" if record["chosen_by"] == "snr" else "mean"
             lines.append(f"Best levels, by {basis}: {cell_text('', self.best)}.")
@@ -56,9 +62,12 @@ class Tuning:
     def _surface_conclusions(self) -> list[str]:
         record = self.record
         coding = ", ".join(
-            f"{name} {scale['low']:g} to {scale['high']:g}" + " (log)" * scale["log"] for name, scale in record["coding"].items()
+            f"{name} {scale['low']:g} to {scale['high']:g}" + " (log)" * scale["log"]
+            for name, scale in record["coding"].items()
         )
-        lines = [f"Coefficients are coded from -1 to 1 over {coding}. R-squared is {cell_text('r_squared', record['r_squared'])}."]
+        lines = [
+            f"Coefficients are coded from -1 to 1 over {coding}. R-squared is {cell_text('r_squared', record['r_squared'])}."
+        ]
         if record["stationary_point"]:
             place = "inside" if record["stationary_is_inside"] else "outside"
             lines.append(
@@ -66,5 +75,10 @@ class Tuning:
                 f"{cell_text('', record['stationary_point'])}, with {record['stationary_value']:.7g}."
             )
         else:
-            lines.append("The surface is flat or a ridge in some direction, and has no single stationary point.")
-        return [*lines, f"Best inside the ranges: {cell_text('', self.best)}, predicted {record['best_value']:.7g}."]
+            lines.append(
+                "The surface is flat or a ridge in some direction, and has no single stationary point."
+            )
+        return [
+            *lines,
+            f"Best inside the ranges: {cell_text('', self.best)}, predicted {record['best_value']:.7g}.",
+        ]

@@ -38,19 +38,33 @@ class Quadratic(NamedTuple):
 
 def _terms(coded: np.ndarray) -> dict[str, np.ndarray]:
     first, second = np.triu_indices(coded.shape[1], 1)
-    return {"linear": coded, "interactions": coded[:, first] * coded[:, second], "squares": coded**2}
+    return {
+        "linear": coded,
+        "interactions": coded[:, first] * coded[:, second],
+        "squares": coded**2,
+    }
 
 
-def check_estimable(coded: np.ndarray, names: Sequence[str], others: np.ndarray | None = None) -> None:
+def check_estimable(
+    coded: np.ndarray, names: Sequence[str], others: np.ndarray | None = None
+) -> None:
     for name, column in zip(names, coded.T, strict=True):
         if len(set(column)) < 3:
-            raise InputError(f"a quadratic needs three different values of {name!r}, and there are {len(set(column))}.")
-    columns = np.hstack([np.ones((len(coded), 1)) if others is None else others, *_terms(coded).values()])
+            raise InputError(
+                f"a quadratic needs three different values of {name!r}, and there are {len(set(column))}."
+            )
+    columns = np.hstack(
+        [np.ones((len(coded), 1)) if others is None else others, *_terms(coded).values()]
+    )
     if np.linalg.matrix_rank(columns) < columns.shape[1]:
-        raise InputError(f"these points cannot determine the {columns.shape[1]} coefficients of a quadratic.")
+        raise InputError(
+            f"these points cannot determine the {columns.shape[1]} coefficients of a quadratic."
+        )
 
 
-def _best_point(surface: Quadratic, scales: list[Scale], low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _best_point(
+    surface: Quadratic, scales: list[Scale], low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
     """Branch and bound on the integer factors."""
     best, height, boxes = low, -math.inf, [(low, high)]
     while boxes:
@@ -59,7 +73,11 @@ def _best_point(surface: Quadratic, scales: list[Scale], low: np.ndarray, high: 
         if surface(x) <= height:
             continue
         values = [float(scale.natural(coded)) for scale, coded in zip(scales, x, strict=True)]
-        split = [k for k, value in enumerate(values) if scales[k].integer and abs(value - round(value)) > 1e-6]
+        split = [
+            k
+            for k, value in enumerate(values)
+            if scales[k].integer and abs(value - round(value)) > 1e-6
+        ]
         if not split:
             best, height = x, surface(x)
             continue
@@ -69,17 +87,32 @@ def _best_point(surface: Quadratic, scales: list[Scale], low: np.ndarray, high: 
     return best
 
 
-def _stationary(surface: Quadratic, scales: dict[str, Scale], low: np.ndarray, high: np.ndarray) -> dict[str, Any]:
+def _stationary(
+    surface: Quadratic, scales: dict[str, Scale], low: np.ndarray, high: np.ndarray
+) -> dict[str, Any]:
     eigenvalues = np.linalg.eigvalsh(surface.matrix)[::-1]
-    size = max(np.abs(eigenvalues).max(), np.abs(surface.linear).max(), 1e-5 * abs(surface.constant))
+    size = max(
+        np.abs(eigenvalues).max(), np.abs(surface.linear).max(), 1e-5 * abs(surface.constant)
+    )
     if np.abs(eigenvalues).min() <= 1e-10 * size:
         nothing = dict.fromkeys(("stationary_point", "stationary_value"))
-        return nothing | {"stationary_nature": "ridge", "stationary_is_inside": False, "eigenvalues": eigenvalues}
+        return nothing | {
+            "stationary_nature": "ridge",
+            "stationary_is_inside": False,
+            "eigenvalues": eigenvalues,
+        }
     x = np.linalg.solve(-2 * surface.matrix, surface.linear)
     return {
-        "stationary_point": {name: float(scale.natural(at)) for (name, scale), at in zip(scales.items(), x, strict=True)},
+        "stationary_point": {
+            name: float(scale.natural(at))
+            for (name, scale), at in zip(scales.items(), x, strict=True)
+        },
         "stationary_value": float(surface(x)),
-        "stationary_nature": "maximum" if eigenvalues[0] < 0 else "minimum" if eigenvalues[-1] > 0 else "saddle",
+        "stationary_nature": "maximum"
+        if eigenvalues[0] < 0
+        else "minimum"
+        if eigenvalues[-1] > 0
+        else "saddle",
         "stationary_is_inside": bool(((low <= x) & (x <= high)).all()),
         "eigenvalues": eigenvalues,
     }
@@ -98,13 +131,18 @@ def analyse_surface(
     With blocks, predictions are for the first.
     """
     names, each = [*scales], [*scales.values()]
-    coded, (low, high) = (np.column_stack([s.coded(c) for s, c in zip(each, table.T, strict=True)]) for table in (values, ranges))
+    coded, (low, high) = (
+        np.column_stack([s.coded(c) for s, c in zip(each, table.T, strict=True)])
+        for table in (values, ranges)
+    )
     blocks = blocks or [""] * len(values)
     offsets = np.hstack([np.ones((len(values), 1)), indicators(blocks)[:, 1:]])
     check_estimable(coded, names, offsets)
     terms, upper = _terms(coded), np.triu_indices(len(names), 1)
     labels = ["intercept", *(f"block[{block}]" for block in [*dict.fromkeys(blocks)][1:]), *names]
-    labels += [f"{names[i]}*{names[j]}" for i, j in zip(*upper, strict=True)] + [f"{name}^2" for name in names]
+    labels += [f"{names[i]}*{names[j]}" for i, j in zip(*upper, strict=True)] + [
+        f"{name}^2" for name in names
+    ]
     # Centred, so that reliabilities which differ only in their last digits still fit well.
     fit = sm.OLS(response - response.mean(), np.hstack([offsets, *terms.values()])).fit()
     estimates = fit.params + response.mean() * (np.arange(len(labels)) == 0)
@@ -112,17 +150,28 @@ def analyse_surface(
     matrix = np.zeros((len(names), len(names)))
     matrix[upper] = crossed / 2
     surface = Quadratic(estimates[0], linear, matrix + matrix.T + np.diag(squares))
-    best = _best_point(surface if maximise else Quadratic(0.0, -linear, -surface.matrix), each, low, high)
+    best = _best_point(
+        surface if maximise else Quadratic(0.0, -linear, -surface.matrix), each, low, high
+    )
 
     has_error = fit.df_resid > 0 and np.ptp(response) > 0
     errors = fit.bse if has_error else np.full(len(labels), np.nan)
     p_values = np.append(np.nan, fit.pvalues[1:]) if has_error else errors
     points = [*zip(blocks, map(tuple, values), strict=True)]
     table = anova({"blocks": offsets[:, 1:]} | terms, response, points)
-    lack = next(({"f": row["f"], "p_value": row["p_value"]} for row in table if row["source"] == "lack of fit"), None)
+    lack = next(
+        (
+            {"f": row["f"], "p_value": row["p_value"]}
+            for row in table
+            if row["source"] == "lack of fit"
+        ),
+        None,
+    )
     distinct, group, replicates = np.unique(values, axis=0, return_inverse=True, return_counts=True)
     return {
-        "best": {name: scale.setting(at) for (name, scale), at in zip(scales.items(), best, strict=True)},
+        "best": {
+            name: scale.setting(at) for (name, scale), at in zip(scales.items(), best, strict=True)
+        },
         "best_value": float(surface(best)),
         "coefficients": dict(zip(labels, estimates, strict=True)),
         "coding": {name: scale._asdict() for name, scale in scales.items()},
@@ -133,12 +182,15 @@ def analyse_surface(
         "adjusted_r_squared": fit.rsquared_adj if has_error else np.nan,
         "lack_of_fit": lack,
         "points": [
-            dict(zip(names, point, strict=True)) | {"replicates": count, "mean_response": response[group.ravel() == k].mean()}
+            dict(zip(names, point, strict=True))
+            | {"replicates": count, "mean_response": response[group.ravel() == k].mean()}
             for k, (point, count) in enumerate(zip(distinct, replicates, strict=True))
         ],
         "terms": [
             {"term": label, "coefficient": estimate, "standard_error": error, "p_value": p_value}
-            for label, estimate, error, p_value in zip(labels, estimates, errors, p_values, strict=True)
+            for label, estimate, error, p_value in zip(
+                labels, estimates, errors, p_values, strict=True
+            )
         ],
         "anova": table,
     }

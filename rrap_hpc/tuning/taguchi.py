@@ -22,7 +22,9 @@ def _check_orthogonal(points: list[tuple[Any, ...]], names: list[str]) -> None:
     centred = [column - column.mean(axis=0) for column in columns]
     for i, j in zip(*np.triu_indices(len(names), 1), strict=True):
         if np.abs(centred[i].T @ centred[j]).max() > 1e-9:
-            warn(f"{names[i]} and {names[j]} are not orthogonal in this table, so their main effects are confounded.")
+            warn(
+                f"{names[i]} and {names[j]} are not orthogonal in this table, so their main effects are confounded."
+            )
             return
 
 
@@ -43,7 +45,9 @@ def analyse_taguchi(
         "snr": np.array([signal_to_noise(signal[rows], maximise) for rows in replicates.values()]),
     }
     if np.isnan(measures["snr"]).any():
-        warn("signal-to-noise ratios need positive responses; the levels are chosen by their means.")
+        warn(
+            "signal-to-noise ratios need positive responses; the levels are chosen by their means."
+        )
         by = "mean"
     _check_orthogonal(points, names)
 
@@ -62,24 +66,37 @@ def analyse_taguchi(
             {"factor": name, "level": level, "mean": mean, "snr": snr}
             for level, mean, snr in zip(levels, by_level["mean"], by_level["snr"], strict=True)
         ]
-        ranking.append({"factor": name} | {f"{measure}_range": np.ptp(values) for measure, values in by_level.items()})
+        ranking.append(
+            {"factor": name}
+            | {f"{measure}_range": np.ptp(values) for measure, values in by_level.items()}
+        )
         best["mean"][name] = levels[np.argmax(by_level["mean"] if maximise else -by_level["mean"])]
         best["snr"][name] = levels[np.argmax(by_level["snr"])]
     ranking.sort(key=lambda row: -row[f"{by}_range"])
 
     tables = {
         "points": [
-            dict(zip(names, point, strict=True)) | {"replicates": len(rows), "mean_response": mean, "snr": snr}
+            dict(zip(names, point, strict=True))
+            | {"replicates": len(rows), "mean_response": mean, "snr": snr}
             for (point, rows), mean, snr in zip(replicates.items(), *measures.values(), strict=True)
         ],
-        "effects": [{("mean_response" if key == "mean" else key): value for key, value in row.items()} for row in effects],
+        "effects": [
+            {("mean_response" if key == "mean" else key): value for key, value in row.items()}
+            for row in effects
+        ],
         "ranking": [row | {"rank": rank} for rank, row in enumerate(ranking, 1)],
         "anova": [],
         "snr_anova": [],
     }
-    for key, rows, values in (("anova", observed, response), ("snr_anova", points, measures["snr"])):
+    for key, rows, values in (
+        ("anova", observed, response),
+        ("snr_anova", points, measures["snr"]),
+    ):
         if np.isfinite(values).all():
-            terms = {name: indicators(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
+            terms = {
+                name: indicators(column)
+                for name, column in zip(names, zip(*rows, strict=True), strict=True)
+            }
             table = anova(terms, values, rows)
             tables[key] = table if any(row["source"] == "residual" for row in table) else []
     return {"best": best[by], "chosen_by": by, "best_by_mean": best["mean"], **tables}

@@ -1,0 +1,35 @@
+import textwrap
+
+import pytest
+
+from rrap_hpc.cli.main import main
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+
+
+@pytest.fixture
+def rrap(capfd):
+    """The command line, in this process: (status, standard output, standard error)."""
+
+    def call(*arguments):
+        capfd.readouterr()
+        return main([*map(str, arguments)]), *capfd.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def plugin(tmp_path):
+    """Write a plug-in from the body of its run function."""
+
+    def write(body, name="method", parameters=""):
+        path = tmp_path / f"{name}.py"
+        header = f"import os, time\nimport numpy as np\n\ndef run(search, {parameters}):\n"
+        path.write_text(header + textwrap.indent(textwrap.dedent(body).strip(), "    ") + "\n")
+        return path
+
+    return write

@@ -1,0 +1,251 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import rrap_hpc
+from rrap_hpc.exact import knapsack
+from rrap_hpc.exact.network import Network, Pass
+from rrap_hpc.exact.outcome import Deadline, Groups
+from rrap_hpc.exact.solver import solve_problem
+from rrap_hpc.problems.assessment import assess
+from rrap_hpc.problems.model import model_of
+from rrap_hpc.problems.problem import problem_from_data
+from systems import (
+    SWITCHES,
+    catalogue,
+    catalogue_data,
+    random_paths,
+    rate_data,
+    reference_optima,
+    save_problem,
+)
+
+OPTIMA = reference_optima()
+
+
+@pytest.mark.parametrize("name", OPTIMA["problem"].unique())
+def test_reference_optima(name):
+    for row in OPTIMA[OPTIMA["problem"] == name].itertuples():
+        result = rrap_hpc.solve(row.overrides, problem=name).iloc[0]
+        printed = 1e-6 if name == "coit_mttf" else 1e-12
+        assert result["feasible"]
+        assert min(result["slack"].values()) >= 0
+        assert row.value - printed <= result["value"] <= result["bound"]
+        if row.status != "at_least":
+            assert result["value"] <= row.value + printed
+        if row.status == "optimal":
+            assert result["status"] == "optimal"
+        if "bridge" in name:
+            assert result["status"] == "best_found"
+    again = rrap_hpc.evaluate(row.overrides, problem=name, design=result["design"])
+    assert again["value"][0] == result["value"]
+
+
+def brute_force(model):
+    chosen = np.array(
+        [*itertools.product(*map(range, model.starts[:-1], model.starts[1:]))], np.uint32
+    )
+    chosen = chosen[
+        (model.usage[chosen].sum(axis=1) <= model.problem.limits * (1 + 1e-12)).all(axis=1)
+    ]
+    losses = np.empty(len(chosen))
+    model.fill_losses(chosen, losses)
+    return losses.min(initial=math.inf)
+
+
+def random_catalogue(seed):
+    rng = np.random.default_rng(seed)
+    keys = {"objective": "mttf" if seed % 3 == 0 else "reliability", "switch": SWITCHES[seed % 4]}
+    keys["redundancy"] = [{"max": 3, "mixing": True}, {"max": 3, "strategies": ["active", "cold"]}][
+        seed // 2 % 2
+    ]
+    keys["structure"] = {"paths": random_paths(rng, 4)} if seed % 2 else "series"
+    data = catalogue_data(rng, 4, **keys)
+    for part in data["parts"]:
+        part["power"] = rng.uniform(0, 3)
+    limits = {
+        "cost": round(rng.uniform(8, 24), 2),
+        "weight": int(rng.integers(10, 30)),
+        "power": rng.uniform(5, 15),
+    }
+    return problem_from_data(data | {"limits": dict([*limits.items()][: 1 + seed % 5])})
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_catalogues_against_brute_force(seed):
+    problem = random_catalogue(seed)
+    expected, solution = brute_force(model_of(problem)), solve_problem(problem, 60)
+    assert solution.status == ("optimal" if expected < math.inf else "infeasible")
+    if solution.design:
+        exact = assess(problem, solution.design)
+        assert not exact.violations
+        assert [exact.loss, solution.loss] == pytest.approx([expected] * 2, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_mixtures_are_dropped_only_when_no_design_can_afford_them(seed):
+    data = catalogue_data(
+        np.random.default_rng(seed), 2, 3, "fixed", redundancy={"mixing": True}, limits={"cost": 12}
+    )
+    best = 0
+    by_subsystem = [
+        [
+            (
+                np.dot(counts, [part["cost"] for part in parts]),
+                1
+                - math.prod(
+                    (1 - p["reliability"]) ** n for p, n in zip(parts, counts, strict=True)
+                ),
+            )
+            for counts in itertools.product(range(12), repeat=3)
+        ]
+        for parts in (data["parts"][:3], data["parts"][3:])
+    ]
+    for first, second in itertools.product(
+        *([pair for pair in pairs if pair[0] < 12] for pairs in by_subsystem)
+    ):
+        best = max(best, first[1] * second[1] * (first[0] + second[0] <= 12 + 1e-9))
+    assert 1 - solve_problem(problem_from_data(data), 60).loss == pytest.approx(best, rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(1, 30, 2))
+def test_a_search_cut_short_keeps_a_valid_bound(seed):
+    model = model_of(random_catalogue(seed))
+    groups = Groups.of(model.starts, model.usage, model.problem.capacity)
+    network = Network(
+        model.problem.structure,
+        groups,
+        model.fails,
+        model.works,
+        model.weights[0] if model.is_mttf else None,
+    )
+    expected = brute_force(model)
+    for effort in (1, 30, 300):
+        outcome = network.solve(Deadline(60), (Pass(2000, effort),))
+        assert outcome.bound <= expected + 1e-12 * abs(expected)
+        assert outcome.loss >= expected - 1e-12 * abs(expected) or expected == outcome.loss
+
+
+@pytest.mark.parametrize("seed", [2, 4, 8, 14, 22])
+def test_the_integer_programme_agrees_with_the_dynamic_one(seed, monkeypatch):
+    problem = random_catalogue(seed)
+    expected = solve_problem(problem, 60)
+    monkeypatch.setattr(
+        knapsack.Knapsack,
+        "solve",
+        lambda self: self._integer_programme(knapsack.Outcome(None, math.inf, self.floor)),
+    )
+    solution = solve_problem(problem, 60)
+    assert solution.status == expected.status
+    assert solution.loss == pytest.approx(expected.loss, rel=1e-9, nan_ok=True)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_rates_against_a_general_optimiser_on_every_count_vector(seed):
+    rng = np.random.default_rng(seed)
+    keys = {
+        "redundancy": {"max": 3, "strategies": ["cold" if seed % 4 > 1 else "active"]},
+        "switch": SWITCHES[1],
+    }
+    keys["structure"] = {"paths": [[0, 1], [2]]} if seed % 2 else "series"
+    model = model_of(
+        problem_from_data(
+            rate_data(rng, 3, objective="mttf" if seed > 5 else "reliability", **keys)
+        )
+    )
+    best = math.inf
+    for counts in itertools.product((1, 2, 3), repeat=3):
+
+        def score(logs, counts=counts):
+            return model.evaluate(np.array([[*np.exp(logs), *counts]]))[:, 0]
+
+        within = {
+            "type": "ineq",
+            "fun": lambda logs, score=score: 1 - 1e-9 - score(logs)[2] / model.problem.limits[0],
+        }
+        for start in (-7.5, -9):
+            result = optimize.minimize(
+                lambda logs, score=score: np.sign(score(logs)[0]) * np.log(abs(score(logs)[0])),
+                start + 0.3 * rng.random(3),
+                bounds=np.log(model.bounds[:2, :3].T),
+                constraints=within,
+                tol=1e-12,
+            )
+            best = min(best, score(result.x)[0] if score(result.x)[1] == 0 else math.inf)
+    solution = solve_problem(model.problem, 60)
+    assert not assess(model.problem, solution.design).violations
+    assert solution.bound <= solution.loss <= best + 1e-9 * abs(best)
+    assert solution.loss == pytest.approx(best, rel=1e-6)
+
+
+def test_two_hundred_subsystems_in_series():
+    rng = np.random.default_rng(0)
+    problem = catalogue(
+        rng, 200, 3, "fixed", redundancy={}, limits={"cost": 1700.5, "weight": 2000}
+    )
+    solution = solve_problem(problem, 60)
+    assert solution.status == "optimal"
+    assert assess(problem, solution.design).loss == pytest.approx(solution.loss, rel=1e-12)
+    problem = problem_from_data(rate_data(rng, 200))
+    solution = solve_problem(problem, 5)
+    assert not assess(problem, solution.design).violations
+    assert solution.bound <= solution.loss < 1
+
+
+def test_a_time_limit_gives_a_feasible_design_and_a_bound():
+    structure = {"k": 12, "of": [*range(24)]}
+    problem = catalogue(
+        np.random.default_rng(0),
+        24,
+        3,
+        "fixed",
+        structure=structure,
+        redundancy={"max": 4, "mixing": True},
+    )
+    solution = solve_problem(problem, 0.2)
+    assert solution.status == "best_found"
+    assert 0 < solution.bound < solution.loss
+    assert not assess(problem, solution.design).violations
+
+
+@pytest.mark.parametrize(
+    ("name", "resource"),
+    [
+        ("fyffe", "weight"),
+        ("coit_mttf", "cost"),
+        ("bridge_cold", "cost"),
+        ("series_active", "weight"),
+    ],
+)
+def test_infeasible_names_the_limit_and_the_least_that_would_do(name, resource):
+    def solve(limit):
+        return rrap_hpc.solve(f"problem.limits.{resource}={limit}", problem=name).iloc[0]
+
+    result = solve(2)
+    assert (result["status"], result["feasible"], result["design"]) == ("infeasible", False, None)
+    assert f"the {resource} limit" in result["note"]
+    least = float(result["note"].split()[-1])
+    assert solve(least)["feasible"]
+    assert solve(least * (1 - 1e-6))["status"] == "infeasible"
+
+
+def test_limits_that_fail_only_together_and_sums_that_round(tmp_path):
+    parts = [
+        {"subsystem": name, "type": j, "reliability": 0.9, "cost": cost, "weight": weight}
+        for name in "ab"
+        for j, (cost, weight) in enumerate([(1, 9), (9, 1)])
+    ]
+    file = save_problem(
+        tmp_path / "p.yaml",
+        {"kind": "catalogue", "parts": parts, "limits": {"cost": 5, "weight": 9}},
+    )
+    note = rrap_hpc.solve(problem=file)["note"][0]
+    assert note.count("the least that would do is 18") == 2
+    parts = [{"subsystem": cost, "reliability": 0.9, "cost": cost} for cost in (0.1, 0.2)]
+    result = rrap_hpc.solve(
+        problem=save_problem(file, {"kind": "catalogue", "parts": parts, "limits": {"cost": 0.3}})
+    )
+    assert (result["status"][0], result["slack"][0]) == ("optimal", {"cost": 0})

@@ -1,0 +1,226 @@
+"""Real processes, real signals and a real Ray, all on loopback."""
+
+import contextlib
+import os
+import resource
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import psutil
+import pytest
+
+import rrap_hpc
+from rrap_hpc.runner import ray_backend, sweep
+from rrap_hpc.runner.ray_session import start_ray
+from systems import RRAP, command, stored
+
+SLOW = """
+time.sleep(0.05)
+search.evaluate(search.sample(search.remaining))
+"""
+
+
+@pytest.fixture
+def grid(plugin):
+    return [
+        "problem=bridge_cold",
+        f"algorithm={plugin(SLOW)}",
+        "budget=300",
+        "seeds=120",
+        "optimum_time=0",
+    ]
+
+
+@pytest.fixture
+def expected(grid):
+    rrap_hpc.run(grid, backend="serial", out="expected")
+    return stored("expected")
+
+
+@contextlib.contextmanager
+def started(*arguments, **options):
+    process = subprocess.Popen(
+        [*RRAP, "run", *arguments],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        **options,
+    )
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.communicate()
+
+
+def wait_for_runs(process, folder, count=3):
+    while process.poll() is None:
+        with contextlib.suppress(OSError, ValueError):
+            if len(pd.read_parquet(f"{folder}/runs")) >= count:
+                return
+        time.sleep(0.05)
+    pytest.fail(f"the sweep ended early: {process.communicate()[1]}")
+
+
+def survivors(processes):
+    deadline = time.monotonic() + 30
+    while True:
+        alive = []
+        for process in processes:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                alive += [process] * (
+                    process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+                )
+        if not alive or time.monotonic() > deadline:
+            return alive
+        time.sleep(0.1)
+
+
+@pytest.mark.parametrize(
+    ("number", "backend"),
+    [
+        (signal.SIGKILL, "serial"),
+        (signal.SIGINT, "serial"),
+        (signal.SIGTERM, "ray"),
+        (signal.SIGKILL, "ray"),
+    ],
+    ids=str,
+)
+def test_a_killed_driver_resumes_to_the_same_results(grid, expected, number, backend):
+    with started(*grid, "seeds=100000", f"backend={backend}", "out=out") as process:
+        wait_for_runs(process, "out")
+        assert rrap_hpc.summary("out", optimum_time=0)["runs"][0] >= 3
+        children = psutil.Process(process.pid).children(recursive=True)
+        process.send_signal(number)
+        _, error = process.communicate(timeout=60)
+    if number != signal.SIGKILL:
+        assert process.returncode == 130
+        assert f"{len(stored('out')):,} of 100,000 runs saved" in error
+        assert "resume" in error
+        assert "Traceback" not in error
+    assert children
+    assert not survivors(children)
+    rrap_hpc.run(grid, backend="serial", out="out")
+    pd.testing.assert_frame_equal(
+        stored("out").query("seed < 120").reset_index(drop=True), expected
+    )
+
+
+def test_two_commands_on_one_folder(grid, expected):
+    with (
+        started(*grid, "backend=serial", "out=out") as first,
+        started(*grid, "backend=serial", "out=out") as second,
+    ):
+        errors = [process.communicate(timeout=120)[1] for process in (first, second)]
+    assert (first.returncode, second.returncode) == (0, 0)
+    assert sum("120 already done" in error for error in errors) == 1
+    pd.testing.assert_frame_equal(stored("out"), expected)
+
+
+def test_a_full_disk_leaves_a_folder_that_reads():
+    grid = (
+        "problem=bridge_cold",
+        "algorithm=de",
+        "budget=300",
+        "backend=serial",
+        "optimum_time=0",
+        "out=out",
+    )
+    rrap_hpc.run(grid, seeds=5)
+    with started(
+        *grid,
+        "seeds=3000",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000)),
+    ) as process:
+        _, error = process.communicate(timeout=120)
+    assert process.returncode == 1
+    assert "resume" in error
+    assert "Traceback" not in error
+    assert 5 <= len(stored("out")) < 3000
+    assert rrap_hpc.run(grid, seeds=3000)["runs"][0] == len(stored("out")) == 3000
+
+
+def test_local_ray_matches_serial_and_leaves_home_alone(tmp_path, plugin):
+    home = tmp_path / "home"
+    home.mkdir()
+    method = plugin(
+        f"assert os.environ['HOME'] == {str(home)!r}\nif search._seed == 1: os._exit(1)\n{SLOW}"
+    )
+    grid = (
+        "problem=bridge_cold,coit_mttf",
+        f"algorithm=de,wca,{method}",
+        "seeds=4",
+        "budget=4000",
+        "samples=1000",
+        "optimum_time=0",
+    )
+    for backend in ("serial", "ray"):
+        result = command("run", *grid, f"backend={backend}", f"out={backend}", HOME=str(home))
+        assert result.returncode == 1, result.stderr
+    assert stored("ray")["error"].count() == 2
+    pd.testing.assert_frame_equal(stored("ray"), stored("serial"))
+    assert (
+        pd.read_parquet("ray/runs")["simulated_value"].sort_values().dropna().tolist()
+        == pd.read_parquet("serial/runs")["simulated_value"].sort_values().dropna().tolist()
+    )
+    assert not os.listdir(home)
+
+
+def test_auto_turns_to_ray_only_when_that_repays(grid, expected, monkeypatch, capfd):
+    assert not sweep.ray_repays(seconds=10, runs=100, cores=2)
+    assert not sweep.ray_repays(seconds=1000, runs=1, cores=64)
+    assert sweep.ray_repays(seconds=100, runs=100, cores=2)
+    monkeypatch.setattr(sweep, "_RAY_START_SECONDS", 0.5)
+    environment = dict(os.environ)
+    rrap_hpc.run(grid, workers=2, out="out")
+    assert "Starting Ray" in capfd.readouterr().err
+    assert (os.environ["HOME"], os.environ.get("RAY_AUTH_TOKEN")) == (
+        environment["HOME"],
+        environment.get("RAY_AUTH_TOKEN"),
+    )
+    pd.testing.assert_frame_equal(stored("out"), expected)
+
+
+def test_a_cluster_that_loses_a_node(grid, monkeypatch):
+    grid = [*grid, "seeds=300"]
+    rrap_hpc.run(grid, backend="serial", out="expected")
+    with start_ray(cpus=0, worker_nodes=[1, 1]) as cluster:
+        with started(
+            *grid, "out=out", env=os.environ | {"RAY_ADDRESS": cluster.address}
+        ) as process:
+            wait_for_runs(process, "out", 20)
+            cluster.remove_node(next(iter(cluster.worker_nodes)), allow_graceful=False)
+            assert len(stored("out")) < 300
+            _, error = process.communicate(timeout=240)
+        assert process.returncode == 0, error
+        pd.testing.assert_frame_equal(stored("out"), stored("expected"))
+
+        refused = command(
+            "run", *grid, f"ray.address={cluster.address}", "out=token", RAY_AUTH_TOKEN="wrong"
+        )
+        assert refused.returncode == 2
+        assert "did not accept our token" in refused.stderr
+
+        monkeypatch.setattr(ray_backend, "build", lambda: "0.0.1+other")
+        with pytest.raises(
+            rrap_hpc.InputError, match=r"has version .* this machine has 0\.0\.1\+other"
+        ):
+            rrap_hpc.run(grid, backend="ray", out="version")
+        assert sys.modules["ray"].is_initialized()
+
+
+@pytest.mark.parametrize(
+    ("listens", "message"), [(False, "cannot reach"), (True, "does not answer as a Ray")]
+)
+def test_a_wrong_address(grid, rrap, listens, message):
+    with socket.socket() as own:
+        own.bind(("127.0.0.1", 0))
+        if listens:
+            own.listen()
+        status, _, error = rrap("run", *grid, f"ray.address=127.0.0.1:{own.getsockname()[1]}")
+    assert status == 2
+    assert message in error
