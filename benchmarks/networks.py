@@ -54,15 +54,20 @@ def main(folder: Path) -> None:
         lead = 1 - loss - float(case["reliability"])
         results.append((lead > -1e-9, lead > 1e-9, solution.status == "optimal", seconds))
         print(
-            f"{case['instance']:32} {case['structure']:>2} {solution.status:10} {lead:+.1e} {seconds:6.2f} s",
+            (
+                f"{case['instance']:32} {case['structure']:>2} {solution.status:10} {lead:+.1e} "
+                f"{seconds:6.2f} s"
+            ),
             flush=True,
         )
     reached, beaten, proven, times = np.array(results).T
     print(
-        f"Of {len(times)} cases: {reached.sum():.0f} reached, {beaten.sum():.0f} beaten, {proven.sum():.0f} proven."
+        f"Of {len(times)} cases: {reached.sum():.0f} reached, {beaten.sum():.0f} beaten, "
+        f"{proven.sum():.0f} proven."
     )
     print(
-        f"Seconds: median {np.median(times):.3f}, longest {times.max():.1f}, total {times.sum():.1f}."
+        f"Seconds: median {np.median(times):.3f}, longest {times.max():.1f}, total "
+        f"{times.sum():.1f}."
     )
 
 

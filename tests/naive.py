@@ -1,4 +1,4 @@
-"""Slow, obvious versions of the mathematics, in 40-digit arithmetic. Nothing here is shared with
+"""Slow, obvious versions of the mathematics, in 60-digit arithmetic. Nothing here is shared with
 the product."""
 
 import itertools
@@ -7,7 +7,7 @@ import math
 import mpmath as mp
 from scipy import integrate, stats
 
-mp.mp.dps = 40
+mp.mp.dps = 60
 
 
 def system_reliability(paths, reliabilities):

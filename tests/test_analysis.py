@@ -215,7 +215,7 @@ def test_the_report_is_self_contained_and_names_stay_text(tmp_path, rrap, plugin
     method = plugin("search.evaluate(search.sample(50))", "_$x^$<b>")
     file = save_problem(tmp_path / "p.yaml", data)
     rrap_hpc.run(
-        "problem.limits.cost=12,13.8",
+        f"problem.limits.cost=12,{data['limits']['cost']}",
         problem=file,
         algorithm=["de", method],
         seeds=5,

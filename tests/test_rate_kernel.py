@@ -118,8 +118,8 @@ problem = rrap_hpc.objective("availability_10")
 genes = np.random.default_rng(0).uniform(problem.lower, problem.upper, (40, 25))
 result = problem.evaluate(genes)
 design = [{"subsystem": i + 1, "type": 1, "n": 2} for i in range(14)]
-simulated = rrap_hpc.evaluate(problem="coit_mttf", design=design, samples=50_000)["simulated_value"][0]
-print(simulated, *result.loss, *result.usage.ravel())
+record = rrap_hpc.evaluate(problem="coit_mttf", design=design, samples=50_000)
+print(record["simulated_value"][0], *result.loss, *result.usage.ravel())
 """
     plain = {
         "NUMBA_CPU_NAME": "generic",

@@ -11,7 +11,10 @@ from rrap_hpc.problems.sources import ProblemSource
 from systems import ROOT
 
 CLEAN = "subsystem,type,reliability,cost\n01,no,0.9,1.5\n01,é,0.975,1250\n1,no,0.8,2\n"
-PROBLEM = "kind: catalogue\nparts: parts.csv\nlimits: {cost: 3000}\nredundancy: {max: 3}\nstructure: {series: [01, 1]}\n"
+PROBLEM = (
+    "kind: catalogue\nparts: parts.csv\nlimits: {cost: 3000}\nredundancy: {max: 3}\nstructure: "
+    "{series: [01, 1]}\n"
+)
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -92,7 +95,7 @@ def test_workbooks(load, tmp_path):
     book.save(tmp_path / "parts.xlsx")
     with pytest.raises(InputError, match="could each be the table"):
         load(problem=problem)
-    with pytest.raises(InputError, match="row 4, column 'cost'.*no saved value"):
+    with pytest.raises(InputError, match=r"row 4, column 'cost'.*no saved value"):
         load(problem=problem + "sheet: Parts\n")
 
 

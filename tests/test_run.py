@@ -255,7 +255,10 @@ def test_a_dry_run_counts_and_writes_nothing(rrap):
 
 
 def test_help_loads_no_heavy_library():
-    program = "import sys; from rrap_hpc.cli.main import main; main(['--help']); assert not {'numpy', 'hydra'} & set(sys.modules)"
+    program = (
+        "import sys; from rrap_hpc.cli.main import main; main(['--help']); assert not {'numpy', "
+        "'hydra'} & set(sys.modules)"
+    )
     assert "evaluate" in subprocess.check_output([sys.executable, "-c", program], text=True)
 
 
@@ -290,7 +293,8 @@ def test_kernels_compile_once_when_processes_race_and_the_first_choice_of_cache_
     program = (
         "import rrap_kernels.jit as jit; usable = jit._is_usable;"
         "jit._is_usable = lambda folder: '__pycache__' not in str(folder) and usable(folder);"
-        "import rrap_hpc; problem = rrap_hpc.objective('fyffe'); print(problem.evaluate(problem.upper).value[0])"
+        "import rrap_hpc; problem = rrap_hpc.objective('fyffe'); "
+        "print(problem.evaluate(problem.upper).value[0])"
     )
     environment = os.environ | {
         "XDG_CACHE_HOME": str(tmp_path),

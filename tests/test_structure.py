@@ -101,7 +101,7 @@ def test_k_out_of_n(k, n):
         ({"series": ["pump"]}, "leaves out.*'valve'"),
         ({"paths": [["pump", "valve"], []]}, "at least one entry"),
         ({"k": 3, "of": ["pump", "valve"]}, "k must be from 1 to 2"),
-        ({"edges": [["s", "pump"], ["valve", "t"]]}, "no route leads"),
+        ({"edges": [["s", "pump"], ["valve", "t"], ["t", "valve"]]}, "no route leads"),
         ({"edges": [["s", "pump"], ["pump", "t"], ["pump", "valve"]]}, "needs 'valve'"),
         ({"edges": [["s", "t"], ["s", "pump"], ["pump", "valve"], ["valve", "t"]]}, "needs 'pump'"),
         ({"edges": [["a", "b", "pump"], ["b", "c", "valve"]]}, "set source"),
@@ -115,5 +115,5 @@ def test_bad_structures(description, message):
 
 def test_a_structure_that_explodes_is_refused():
     paths = [[*range(40)]] + [[i, 40 + i] for i in range(40)] + [[*range(40, 80)]]
-    with pytest.raises(InputError, match="too many .* structure"):
+    with pytest.raises(InputError, match=r"too many .* structure"):
         compile_structure({"paths": paths}, tuple(map(str, range(80))))

@@ -87,9 +87,22 @@ def test_the_connector_of_byrne_and_taguchi():
 
 @pytest.mark.parametrize(
     ("levels", "rows"),
-    [([3], 3), ([2] * 3, 4), ([2] * 7, 8), ([3] * 4, 9), ([2] * 11, 12), ([4, 2, 4], 16), ([2, 3, 3, 3], 18), ([6, 3, 3], 18),
-     ([5] * 6, 25), ([3] * 13, 27), ([2] * 3 + [3] * 5, 36), ([2, 5, 5, 5], 50), ([3] * 30, 81)],
-)  # fmt: skip
+    [
+        ([3], 3),
+        ([2] * 3, 4),
+        ([2] * 7, 8),
+        ([3] * 4, 9),
+        ([2] * 11, 12),
+        ([4, 2, 4], 16),
+        ([2, 3, 3, 3], 18),
+        ([6, 3, 3], 18),
+        ([5] * 6, 25),
+        ([3] * 13, 27),
+        ([2] * 3 + [3] * 5, 36),
+        ([2, 5, 5, 5], 50),
+        ([3] * 30, 81),
+    ],
+)
 def test_arrays_are_the_smallest_and_balanced(levels, rows):
     _, array = orthogonal_array(levels)
     assert array.shape == (rows, len(levels))
@@ -165,7 +178,10 @@ def test_an_rsm_study_from_end_to_end():
 
 def test_a_taguchi_study_of_a_plugin_counts_infeasible_runs_as_bad(plugin, capfd):
     method = plugin(
-        "search.evaluate(search.sample(size) if mode == 'wide' else [search.upper] * size)\nraise __import__('rrap_hpc.algorithms.search', fromlist=['']).BudgetSpent",
+        (
+            "search.evaluate(search.sample(size) if mode == 'wide' else [search.upper] * "
+            "size)\nraise __import__('rrap_hpc.algorithms.search', fromlist=['']).BudgetSpent"
+        ),
         parameters="size: int = 100, mode: str = 'stuck'",
     )
     keys = QUICK | {"algorithm": method, "problem": ["bridge_cold", "series_cold"]}
@@ -193,7 +209,10 @@ def test_the_default_is_no_better_than_itself():
     ("arguments", "message"),
     [
         (
-            "method=rsm design=circumscribed factors.crossover_rate=[0.5,1] factors.scale=[0.4,0.9]",
+            (
+                "method=rsm design=circumscribed factors.crossover_rate=[0.5,1] "
+                "factors.scale=[0.4,0.9]"
+            ),
             "cannot run",
         ),
         ("method=rsm factors.population=[10,11] factors.scale=[0.4,0.9]", "three different values"),

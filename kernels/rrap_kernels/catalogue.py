@@ -84,7 +84,8 @@ def negative_mttf(
     weights: np.ndarray,
     nodes: np.ndarray,
 ) -> None:
-    """−Σ weight × reliability; `survival` (options, times) and `weights` (1, times) fill vectors."""
+    """−Σ weight × reliability; `survival` (options, times) and `weights` (1, times) fill
+    vectors."""
     designs, subsystems = chosen.shape
     inputs = first_subsystem_row(nodes)
     work = np.empty((inputs + subsystems, LANES))

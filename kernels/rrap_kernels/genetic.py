@@ -126,7 +126,8 @@ def step_or_replace(
 
 @kernel
 def best_two(fitness: np.ndarray) -> np.ndarray:
-    """For `fitness` (broods, 2 × pairs), the flat indices of each pair's two best over all broods."""
+    """For `fitness` (broods, 2 × pairs), the flat indices of each pair's two best over all
+    broods."""
     broods, width = fitness.shape
     chosen = np.empty(width, np.int64)
     for pair in range(0, width, 2):

@@ -37,7 +37,8 @@ def _erlang_chain(
 ) -> tuple[Vector, Lanes]:
     """The summed unit lifetimes of parts used in turn, as the logarithm of a product of uniforms.
 
-    After the first `sure` parts, one counts only where luck < needed, which then shrinks by `decay`.
+    After the first `sure` parts, one counts only where luck < needed, which then shrinks by
+    `decay`.
     """
     life, product, factors = full(np.float32(0)), full(np.float32(1)), 0
     for part in range(parts):

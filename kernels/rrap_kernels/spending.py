@@ -18,8 +18,9 @@ def spend(
     budget: float,
     shifts: np.ndarray,
 ) -> None:
-    """Move each row of `quality` to clip(quality + slopes × shift), in place, with the largest shift
-    at which Σ prices × exp(powers × quality) is within the budget. `shifts` are starting guesses."""
+    """Move each row of `quality` to clip(quality + slopes × shift), in place, with the largest
+    shift at which Σ prices × exp(powers × quality) is within the budget. `shifts` are starting
+    guesses."""
     for k in range(len(quality)):
         below, above, shift = -1e6, 1e6, shifts[k]
         for _ in range(200):

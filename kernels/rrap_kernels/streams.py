@@ -28,7 +28,7 @@ def bits(stream: np.ndarray) -> np.uint64:
 @inline
 def uniform(stream: np.ndarray) -> float:
     """In [0, 1)."""
-    return np.int64(bits(stream) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(bits(stream) >> np.uint64(11)) * 2.0**-53
 
 
 @inline

@@ -42,10 +42,9 @@ def _faults(
         return [f"it fails with {error}"]
     checks = {
         "it does not run to its budget": first.evaluations == _BUDGET and brief.evaluations == 7,
-        "one seed gives different results; draw from search.rng and keep no state between runs": repr(
-            first
-        )
-        == repr(again),
+        (
+            "one seed gives different results; draw from search.rng and keep no state between runs"
+        ): repr(first) == repr(again),
     }
     if problem.spec.limits["weight"] > 1:
         checks["it finds nothing feasible under loose limits"] = first.feasible

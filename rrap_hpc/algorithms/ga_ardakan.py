@@ -34,12 +34,12 @@ def _crossed(
 
 
 def _mutable(search: Search, kind: Mutation, losses: np.ndarray) -> np.ndarray:
-    designs, subsystems = losses.shape
+    designs, subsystems = len(losses), int(losses.shape[1])
     if kind == "simple":
         return np.ones((designs, subsystems), bool)
     if kind == "max_min":
         return marked(subsystems, losses.argmax(axis=1), losses.argmin(axis=1))
-    first = search.rng.integers(subsystems, size=designs)
+    first = search.rng.integers(0, subsystems, size=designs)
     second = (first + search.rng.integers(1, max(subsystems, 2), size=designs)) % subsystems
     return marked(subsystems, first, second)
 

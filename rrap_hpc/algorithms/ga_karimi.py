@@ -63,7 +63,7 @@ def run(
         return (penalty - scores[:, 0]).argsort(kind="stable")  # Eq. 5
 
     designs = search.sample(population)
-    scores, leader, unchanged = score(designs), None, 0
+    scores, leader, unchanged = score(designs), np.empty(0), 0
     for generation in itertools.count(1):
         ranks = rank_chances.searchsorted(search.rng.random(population + population % 2))
         children = genetic.uniform_crossover(
@@ -83,6 +83,6 @@ def run(
 
         # Mutation spares the best design and the best feasible one.
         spared = np.zeros(population, bool)
-        spared[[0, (~scores[:, 1:].any(axis=1)).argmax()]] = True
+        spared[0] = spared[(~scores[:, 1:].any(axis=1)).argmax()] = True
         changed = genetic.step_or_replace(designs, is_count, spared, mutation_rate, bounds, stream)
         scores[changed] = score(designs[changed])

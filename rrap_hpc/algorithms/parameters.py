@@ -16,7 +16,8 @@ from rrap_hpc.reading.schema import Schema
 
 @dataclass(frozen=True)
 class Range(annotated_types.GroupedMetadata):
-    """The valid values of a parameter, ends included: `step: Annotated[float, Range(0, 1)] = 0.1`."""
+    """The valid values of a parameter, ends included: `step: Annotated[float, Range(0, 1)] =
+    0.1`."""
 
     low: float | None = None
     high: float | None = None

@@ -29,7 +29,8 @@ class Evaluation:
 
     @property
     def loss(self) -> np.ndarray:
-        """To minimise: unreliability or unavailability, accurate however small, or minus the MTTF."""
+        """To minimise: unreliability or unavailability, accurate however small, or minus the
+        MTTF."""
         return self._table[LOSS]
 
     @property
@@ -115,7 +116,8 @@ class Space:
 
     @cached_property
     def role(self) -> np.ndarray:
-        """What each gene decides: n, failure_rate, repair_rate, type, strategy, active or an activity."""
+        """What each gene decides: n, failure_rate, repair_rate, type, strategy, active or an
+        activity."""
         return _frozen(self._model.roles)
 
     @property

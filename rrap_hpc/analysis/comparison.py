@@ -19,7 +19,8 @@ FEWEST_SEEDS = 5
 @dataclass(frozen=True)
 class Comparison:
     """`intervals` has a row per instance and algorithm, `pairs` per instance and pair of
-    algorithms, and `ranks` per algorithm. `notes` state the rules, and `warnings` what to distrust."""
+    algorithms, and `ranks` per algorithm. `notes` state the rules, and `warnings` what to
+    distrust."""
 
     intervals: pd.DataFrame
     pairs: pd.DataFrame
@@ -29,7 +30,8 @@ class Comparison:
 
 
 def scores(runs: pd.DataFrame) -> np.ndarray:
-    """Losses to rank: all successes tie, as do losses equal to nine digits; infeasible runs are last."""
+    """Losses to rank: all successes tie, as do losses equal to nine digits; infeasible runs are
+    last."""
     rounded = np.array([float(f"{loss:.9g}") for loss in runs["loss"]])
     return np.where(
         runs["feasible"], np.where(runs["gap"] <= SUCCESS_GAP, -np.inf, rounded), np.inf
@@ -95,7 +97,8 @@ def _ranks(medians: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         return pd.DataFrame(columns=["algorithm", "mean_rank", "instances", "p_value"])
     mean_ranks, p_value = friedman(complete.to_numpy())
     notes.append(
-        f"Friedman ranks are of the median run, on the {len(complete)} of {len(medians)} instances that every "
+        f"Friedman ranks are of the median run, on the {len(complete)} of {len(medians)} "
+        "instances that every "
         "algorithm ran; 1 is best. "
         + (
             "With two algorithms, p is from the sign test."
@@ -120,12 +123,14 @@ def _warnings(study: Study, intervals: pd.DataFrame) -> list[str]:
     if len(unequal := spans[spans["max"] > 1.01 * spans["min"]]):
         low, high = unequal.iloc[0]
         warnings.append(
-            f"Budgets differ on {len(unequal)} of {len(spans)} instances ({low:,.0f} to {high:,.0f} evaluations "
+            f"Budgets differ on {len(unequal)} of {len(spans)} instances ({low:,.0f} to "
+            f"{high:,.0f} evaluations "
             f"on {unequal.index[0]}). Set budget for a fair comparison."
         )
     if intervals["runs"].min() < FEWEST_SEEDS:
         warnings.append(
-            f"Too few seeds: with fewer than {FEWEST_SEEDS}, tests give no verdict and intervals mean little."
+            f"Too few seeds: with fewer than {FEWEST_SEEDS}, tests give no verdict and "
+            "intervals mean little."
         )
     if failed := int(study.all_runs["failed"].sum()):
         warnings.append(f"{failed:,} runs ended in an error and are left out.")
@@ -151,10 +156,17 @@ def compare(study: Study) -> Comparison:
         medians[instance] = {method: np.median(values) for method, values in by_method.items()}
     notes = [
         "Intervals are 95% bootstrap intervals for the median of the feasible runs.",
-        "Expected evaluations are those spent for each run that reaches the optimum (gap at most 1e-6).",
-        f"Pairs get a two-sided Mann-Whitney test at {LEVEL}, with Holm's correction within each instance. "
+        (
+            "Expected evaluations are those spent for each run that reaches the optimum (gap "
+            "at most 1e-6)."
+        ),
+        f"Pairs get a two-sided Mann-Whitney test at {LEVEL}, with Holm's correction within "
+        "each instance. "
         "A12 is the chance that a run of the first beats one of the other.",
-        "Runs that reach the optimum tie, as do losses equal to nine digits. Infeasible runs rank last.",
+        (
+            "Runs that reach the optimum tie, as do losses equal to nine digits. Infeasible "
+            "runs rank last."
+        ),
     ]
     ranks = _ranks(pd.DataFrame.from_dict(medians, "index"), notes)
     table = pd.DataFrame(intervals)

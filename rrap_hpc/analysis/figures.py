@@ -126,7 +126,8 @@ class Figures:
 
     def convergence(self) -> Iterator[Drawing]:
         caption = (
-            "The gap of the best feasible design so far: the median over seeds, and a band between the "
+            "The gap of the best feasible design so far: the median over seeds, and a band "
+            "between the "
             f"quartiles. A line starts once half the runs have a feasible design. {_FLOOR_NOTE}"
         )
         for name, figure, methods in self._pages("convergence", 2.0, self._converge):
@@ -179,7 +180,10 @@ class Figures:
         _log_axis(ax.xaxis, 4)
 
     def distributions(self) -> Iterator[Drawing]:
-        caption = f"The final gap of each feasible run, with the median, quartiles and extremes. {_FLOOR_NOTE}"
+        caption = (
+            "The final gap of each feasible run, with the median, quartiles and extremes. "
+            f"{_FLOOR_NOTE}"
+        )
         most = max((runs["method"].nunique() for _, runs in self.instances), default=0)
         for name, figure, _ in self._pages("distributions", 0.65 + 0.26 * most, self._distribute):
             figure.supxlabel("Gap to the optimum")
@@ -204,7 +208,7 @@ class Figures:
                 **self._style(method),
             )
         published = np.array([best_published(study, key)["value"] for key in limit.index])
-        references = {
+        references: dict[str, Any] = {
             "optimum or best known": (
                 sign * study.optima["loss"].reindex(limit.index),
                 {"color": "black", "linewidth": 0.7},

@@ -14,19 +14,55 @@ import pandas as pd
 from rrap_hpc.messages import printable
 
 _OBJECTIVE_COLUMNS = {
-    "value", "best", "worst", "mean", "median", "optimum", "bound", "median_low", "median_high",
-    "simulated_value", "interval_low", "interval_high",
-}  # fmt: skip
+    "value",
+    "best",
+    "worst",
+    "mean",
+    "median",
+    "optimum",
+    "bound",
+    "median_low",
+    "median_high",
+    "simulated_value",
+    "interval_low",
+    "interval_high",
+}
 _STYLES = {
-    "std": ".2e", "cv": ".2e", "gap": ".1e", "median_gap": ".1e", "unreliability": ".6e",
-    "standard_error": ".3g", "mpi": ".4f", "success_rate": ".0%", "seconds": ".3g", "evaluations": ",.0f",
-    "expected_evaluations": ",.0f", "a12": ".2f", "p_value": ".2g", "p_holm": ".2g", "mean_rank": ".2f",
-    "hypervolume": ".4f", "r_squared": ".4f", "f": ".4g", "failure_rate": ".8g", "reliability": ".8f", "published": "", "printed_value": "",
-}  # fmt: skip
+    "std": ".2e",
+    "cv": ".2e",
+    "gap": ".1e",
+    "median_gap": ".1e",
+    "unreliability": ".6e",
+    "standard_error": ".3g",
+    "mpi": ".4f",
+    "success_rate": ".0%",
+    "seconds": ".3g",
+    "evaluations": ",.0f",
+    "expected_evaluations": ",.0f",
+    "a12": ".2f",
+    "p_value": ".2g",
+    "p_holm": ".2g",
+    "mean_rank": ".2f",
+    "hypervolume": ".4f",
+    "r_squared": ".4f",
+    "f": ".4g",
+    "failure_rate": ".8g",
+    "reliability": ".8f",
+    "published": "",
+    "printed_value": "",
+}
 _LATEX = {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", '"': "{''}",
-} | {sign: f"\\{sign}" for sign in "&%$#_{}"}  # fmt: skip
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    '"': "{''}",
+} | {sign: f"\\{sign}" for sign in "&%$#_{}"}
 _MISSING = "-"
 
 
@@ -63,7 +99,7 @@ def _decimals(values: Any) -> int:
 
 def design_text(design: list[dict[str, Any]]) -> str:
     """A design on one line, a column at a time."""
-    columns = [key for key in dict.fromkeys(key for row in design for key in row)]
+    columns = [*dict.fromkeys(key for row in design for key in row)]
     if len({row["subsystem"] for row in design}) == len(design):
         columns.remove("subsystem")
     if len({row["strategy"] for row in design}) == 1:
@@ -103,7 +139,8 @@ def cell_text(column: str, value: Any, decimals: int | None = None) -> str:
 
 
 def displayed(frame: pd.DataFrame) -> pd.DataFrame:
-    """Every cell as the text that a reader sees. attrs["numeric"] says which columns hold numbers."""
+    """Every cell as the text that a reader sees. attrs["numeric"] says which columns hold
+    numbers."""
     rows, columns = records(frame), [*map(str, frame.columns)]
     decimals = _decimals(
         row[key]
@@ -123,7 +160,8 @@ def displayed(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_text(frame: pd.DataFrame, width: int | None = None, labels: int = 1) -> str:
-    """Aligned columns. Past `width` they continue below, behind the first `labels` columns again."""
+    """Aligned columns. Past `width` they continue below, behind the first `labels` columns
+    again."""
     table = displayed(frame)
     columns = []
     for position, is_numeric in enumerate(table.attrs["numeric"]):
@@ -177,7 +215,10 @@ def as_markdown(frame: pd.DataFrame) -> str:
         return f"| {' | '.join(map(_markdown_text, cells))} |"
 
     table = displayed(frame)
-    rule = f"| {' | '.join('---:' if is_numeric else '---' for is_numeric in table.attrs['numeric'])} |"
+    rule = (
+        "| "
+        f"{' | '.join('---:' if is_numeric else '---' for is_numeric in table.attrs['numeric'])} |"
+    )
     return "\n".join([line(table.columns), rule, *map(line, table.to_numpy())])
 
 
@@ -205,4 +246,4 @@ def render(frame: pd.DataFrame, format: str) -> str:
         return as_json(records(frame))
     return {"table": as_text, "csv": as_csv, "markdown": as_markdown, "latex": as_latex}[format](
         frame
-    )  # type: ignore[operator]
+    )

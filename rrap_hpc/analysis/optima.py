@@ -61,7 +61,8 @@ def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
             for done, key in enumerate(unsolved):
                 if overall.has_passed:
                     say(
-                        f"{len(unsolved) - done:,} optima are left for the next summary; optimum_time=3 computes all."
+                        f"{len(unsolved) - done:,} optima are left for the next summary; "
+                        "optimum_time=3 computes all."
                     )
                     break
                 try:

@@ -16,10 +16,22 @@ from rrap_hpc.store.folder import write_atomically
 _MOST_ROWS_SHOWN = 2_000
 _FILES = {"tex": formats.as_latex, "md": formats.as_markdown, "csv": formats.as_csv}
 _HEADINGS = {
-    "std": "STD", "cv": "CV", "mpi": "MPI (%)", "a12": "A12", "p_value": "p", "p_holm": "p (Holm)", "f": "F",
-    "feasible_runs": "feasible", "failed_runs": "failed", "success_rate": "success", "optimum_status": "status",
-    "snr": "S/N (dB)", "snr_range": "S/N range", "median_low": "95% from", "median_high": "to",
-}  # fmt: skip
+    "std": "STD",
+    "cv": "CV",
+    "mpi": "MPI (%)",
+    "a12": "A12",
+    "p_value": "p",
+    "p_holm": "p (Holm)",
+    "f": "F",
+    "feasible_runs": "feasible",
+    "failed_runs": "failed",
+    "success_rate": "success",
+    "optimum_status": "status",
+    "snr": "S/N (dB)",
+    "snr_range": "S/N range",
+    "median_low": "95% from",
+    "median_high": "to",
+}
 _PROSE = ("design", "source", "note", "slack")
 
 

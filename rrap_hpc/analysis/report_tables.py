@@ -24,7 +24,7 @@ def _best_runs(study: Study) -> pd.DataFrame:
 
 def published_table(study: Study) -> pd.DataFrame:
     """Each published result beside the best run. Of a paper's repeated runs, only the best."""
-    rows = []
+    rows: list[dict[str, object]] = []
     for run in _best_runs(study).itertuples():
         results = sorted(
             study.results.instances[run.problem_id]["published"],

@@ -23,8 +23,8 @@ def median_interval(values: np.ndarray) -> tuple[float, float]:
 def rank_test(
     first: np.ndarray, second: np.ndarray, alternative: str = "two-sided"
 ) -> tuple[float, float]:
-    """The Mann-Whitney p-value, and Vargha and Delaney's A12: the chance that a run of `first` beats
-    one of `second`, with ties as half."""
+    """The Mann-Whitney p-value, and Vargha and Delaney's A12: the chance that a run of `first`
+    beats one of `second`, with ties as half."""
     ranks = stats.rankdata(np.concatenate([first, second]))
     if np.ptp(ranks) == 0:
         return 1.0, 0.5
@@ -37,7 +37,8 @@ def holm(p_values: list[float]) -> np.ndarray:
 
 
 def friedman(scores: np.ndarray) -> tuple[np.ndarray, float]:
-    """Mean ranks and the p-value, for scores (instances, methods). Two methods get the sign test."""
+    """Mean ranks and the p-value, for scores (instances, methods). Two methods get the sign
+    test."""
     ranks = stats.rankdata(scores, axis=1)
     decided = ranks[np.ptp(ranks, axis=1) > 0]
     if not len(decided):

@@ -28,7 +28,8 @@ def best_published(study: Study, problem_id: str) -> dict[str, Any]:
 
 
 def summarise(study: Study) -> pd.DataFrame:
-    """Indexed by setting_id. Statistics are taken on the loss, where no digits are lost to 1 − U."""
+    """Indexed by setting_id. Statistics are taken on the loss, where no digits are lost to 1 −
+    U."""
     settings, runs = study.settings, study.runs
     statistics = (
         runs.assign(success=runs["gap"] <= SUCCESS_GAP)

@@ -16,9 +16,11 @@ _COMMANDS = {
     "run": (
         "[EXPERIMENT] [key=value ...]",
         "run a grid, store it and print its summary",
-        "keys: problem, algorithm, problem.KEY, algorithm.KEY, seeds, budget, samples, out, backend,\n"
+        "keys: problem, algorithm, problem.KEY, algorithm.KEY, seeds, budget, samples, "
+        "out, backend,\n"
         "workers, ray.address, time_limit, shard, optimum_time\n\n"
-        "example: rrap run problem=series_cold,bridge_cold algorithm=de,wca seeds=30 out=results/first",
+        "example: rrap run problem=series_cold,bridge_cold algorithm=de,wca seeds=30 "
+        "out=results/first",
     ),
     "summary": (
         "DIR [DIR ...] [optimum_time=S]",
@@ -33,7 +35,10 @@ _COMMANDS = {
     "solve": (
         "problem=P [key=value ...]",
         "the best design, and whether it is proven",
-        "keys: problem, problem.KEY, time_limit\n\nexample: rrap solve problem=fyffe problem.limits.weight=191",
+        (
+            "keys: problem, problem.KEY, time_limit\n\nexample: rrap solve problem=fyffe "
+            "problem.limits.weight=191"
+        ),
     ),
     "evaluate": (
         "problem=P design=FILE [key=value ...]",
@@ -44,7 +49,8 @@ _COMMANDS = {
     "tune": (
         "[EXPERIMENT] [key=value ...]",
         "tune an algorithm with a Taguchi array or a response surface",
-        "keys: method, factors.NAME, design, centre_points, response, by, confirm_seeds and those of run;\n"
+        "keys: method, factors.NAME, design, centre_points, response, by, confirm_seeds and "
+        "those of run;\n"
         "for a table made elsewhere: method, data, response, goal, block, by, out\n\n"
         "example: rrap tune method=rsm problem=bridge_cold algorithm=de 'factors.scale=[0.4,0.9]'",
     ),

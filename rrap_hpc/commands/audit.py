@@ -73,7 +73,8 @@ def _audit(problem: Problem, result: Published, solution: Solution) -> dict[str,
 
 
 def audit(*arguments: Any, **keys: Any) -> pd.DataFrame:
-    """Recompute every published design, or those of `problem`: its true value, feasibility and gap."""
+    """Recompute every published design, or those of `problem`: its true value, feasibility and
+    gap."""
     given = keys_only(arguments, keys)
     options = read_options(SolveOptions, given, ["problem"])
     if extra := [key for key in given if key.startswith("problem.")]:

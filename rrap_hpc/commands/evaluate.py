@@ -46,7 +46,8 @@ def _simulated(problem: Problem, design: Design, samples: int, options: _Options
 
 
 def evaluate(*arguments: Any, **keys: Any) -> pd.DataFrame:
-    """The exact value, resource use and slack of a design; with `samples`, a Monte Carlo estimate too.
+    """The exact value, resource use and slack of a design; with `samples`, a Monte Carlo estimate
+    too.
 
     `evaluate(problem="coit_mttf", design="design.csv", samples=10**6, seed=0)`. The design may also
     be a list of records or a DataFrame.

@@ -40,7 +40,8 @@ _GROUPS = {
 
 
 def list(*groups: str) -> pd.DataFrame:
-    """The built-in problems, algorithms with their parameters, and experiments; or only `groups`."""
+    """The built-in problems, algorithms with their parameters, and experiments; or only
+    `groups`."""
     rows: builtins.list[dict[str, Any]] = []
     for given in groups or _GROUPS:
         group = given.removesuffix("s")

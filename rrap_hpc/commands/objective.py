@@ -16,7 +16,8 @@ from rrap_hpc.runner.options import read_options
 
 
 class Objective(Space):
-    """A problem as a plain vectorised function, with `lower`, `upper` and `integer`. It counts nothing."""
+    """A problem as a plain vectorised function, with `lower`, `upper` and `integer`. It counts
+    nothing."""
 
     def _checked(self, population: ArrayLike) -> np.ndarray:
         genes = as_population(population, len(self.lower))

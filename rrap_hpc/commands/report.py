@@ -18,9 +18,11 @@ from rrap_hpc.store.results import DESIGNS, TRACES, Results
 from rrap_hpc.tuning.result import Tuning
 
 _SUMMARY = (
-    "Statistics are over the feasible runs. STD divides by n − 1, and CV is STD / mean. MPI is against "
+    "Statistics are over the feasible runs. STD divides by n − 1, and CV is STD / mean. "
+    "MPI is against "
     "the best published value; for an MTTF it is the relative gain. The gap is the best run's: "
-    "U / U(optimum) − 1 on unreliability, or 1 − value / optimum for an MTTF. A run succeeds when its gap "
+    "U / U(optimum) − 1 on unreliability, or 1 − value / optimum for an MTTF. A run succeeds "
+    "when its gap "
     "is at most 1e-6. An optimum with the status best_found is the best known, and is not proven."
 )
 _TUNING_TITLES = {
@@ -51,7 +53,10 @@ def _add_study(page: Page, study: Study) -> None:
         page.table("published", published)
         page.text(
             [
-                "Published values are as printed. One that was rounded up or simulated can lie above the optimum."
+                (
+                    "Published values are as printed. One that was rounded up or simulated can "
+                    "lie above the optimum."
+                )
             ]
         )
     page.section("Best designs")
@@ -93,7 +98,8 @@ def _add_provenance(page: Page, commands: list[dict[str, Any]]) -> None:
 
 
 def report(*folders: Any, optimum_time: float | None = None) -> Path:
-    """Write report.html, figures/ and tables/ in the (first) folder, and return the report's path."""
+    """Write report.html, figures/ and tables/ in the (first) folder, and return the report's
+    path."""
     paths, seconds = folders_and_time(folders, optimum_time)
     results = Results(paths, DESIGNS + TRACES)
     folder = results.folders[0].path
@@ -108,6 +114,9 @@ def report(*folders: Any, optimum_time: float | None = None) -> Path:
             study = Study(results, seconds)
             _add_study(page, study)
             instances, methods = (study.settings[key].nunique() for key in ("instance", "method"))
-            subtitle = f"Runs: {len(results.runs):,}. Problem instances: {instances:,}. Algorithm settings: {methods:,}."
+            subtitle = (
+                f"Runs: {len(results.runs):,}. Problem instances: {instances:,}. Algorithm "
+                f"settings: {methods:,}."
+            )
     _add_provenance(page, results.commands)
     return page.write(title=folder.resolve().name, subtitle=subtitle)

@@ -48,7 +48,8 @@ def _estimate(grid: Grid, options: RunOptions, out: Path) -> pd.DataFrame:
     folder = Folder(out)
     folder.check_usable()
     backlog = Backlog(grid, finished_runs(folder) if folder.exists() else {})
-    timed, is_lower_bound = {}, False
+    timed: dict[Any, float] = {}
+    is_lower_bound = False
     with closing(Executor()) as executor:
         for kind, probe in backlog.examples.items():
             if sum(timed.values()) > _PROBE_SECONDS_IN_ALL:

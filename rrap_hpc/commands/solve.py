@@ -36,7 +36,8 @@ def frame_with_keys(rows: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def solve(*arguments: Any, **keys: Any) -> pd.DataFrame:
-    """The best design of each instance, with `status` (optimal, best_found or infeasible) and `bound`.
+    """The best design of each instance, with `status` (optimal, best_found or infeasible) and
+    `bound`.
 
     `solve(problem="fyffe")`, or `solve("problem=fyffe", "problem.limits.weight=range(159,192)")`.
     """

@@ -38,7 +38,8 @@ def tune(*arguments: Any, **keys: Any) -> Tuning:
     given, *others = with_experiment(words, own)
     if others or "method" not in given:
         raise InputError(
-            "tune takes one study, with method=taguchi or method=rsm. rrap list shows the built-in ones."
+            "tune takes one study, with method=taguchi or method=rsm. rrap list shows the "
+            "built-in ones."
         )
     command = {"command": command_line("tune", arguments, keys)}
     if "data" in given:

@@ -20,7 +20,8 @@ _NO_SOLUTION = 2  # SciPy's status for an infeasible programme.
 
 
 class Sweep(NamedTuple):
-    """Designs by rising loss. If `is_complete`, none under the ceiling is missing but by dominance."""
+    """Designs by rising loss. If `is_complete`, none under the ceiling is missing but by
+    dominance."""
 
     choices: np.ndarray
     losses: np.ndarray

@@ -145,5 +145,5 @@ class Network(NamedTuple):
             return best._replace(bound=best.loss)
         a, b = np.minimum(np.floor(axes @ room[level] + 1e-5).astype(int), (height - 1, width - 1))
         rows = slice(firsts[level], firsts[level + 1])
-        bound = open_bounds[: starts[level]].min(initial=chance[rows] @ table[rows, a, b])
+        bound = open_bounds[: starts[level]].min(initial=float(chance[rows] @ table[rows, a, b]))
         return best._replace(bound=max(best.bound, min(float(bound), best.loss)))

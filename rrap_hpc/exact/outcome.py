@@ -55,7 +55,8 @@ def series_loss(unreliability: np.ndarray, reliability: np.ndarray | None = None
 
 @dataclass(frozen=True)
 class Groups:
-    """Options in groups, of which one each is chosen. `numbers` are their numbers before pruning."""
+    """Options in groups, of which one each is chosen. `numbers` are their numbers before
+    pruning."""
 
     starts: np.ndarray
     usage: np.ndarray

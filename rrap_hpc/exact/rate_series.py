@@ -36,7 +36,8 @@ class Subsystem:
     def priced_minimum(
         self, counts: np.ndarray, price: float, share: float, margin: float = 0.0
     ) -> np.ndarray:
-        """For each count, a lower bound that is within `share` of the minimum, or within `margin`."""
+        """For each count, a lower bound that is within `share` of the minimum, or within
+        `margin`."""
         splits = 4 if len(self.low) == 1 else 3
         offsets = np.array([*itertools.product(range(splits), repeat=len(self.low))])
         group, corners = np.arange(len(counts)), np.tile(self.low, (len(counts), 1))

@@ -45,7 +45,8 @@ def _explain_infeasible(
         if outcome.choice is not None:
             least = "the least that would do is" if outcome.is_proven else "it would do to have"
             given_others.append(
-                f"{lead} with the other limits as they are: {least} {_rounded_up(outcome.loss * margin)}"
+                f"{lead} with the other limits as they are: {least} "
+                f"{_rounded_up(outcome.loss * margin)}"
             )
         elif groups.least[:, r].sum() > groups.capacity[r]:
             alone.append(

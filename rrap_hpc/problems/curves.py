@@ -19,7 +19,8 @@ def active_curves(laws: list[Law], counts: np.ndarray, times: np.ndarray) -> Cur
 def standby_curves(
     law: Law, active: int, spares: int, switch: Switching, times: np.ndarray
 ) -> Curves:
-    """(spares + 1, times): `active` parts, followed by each number of cold spares up to `spares`."""
+    """(spares + 1, times): `active` parts, followed by each number of cold spares up to
+    `spares`."""
     if not spares:
         return active_curves([law], np.array([[active]]), times)
     if active > 1 or law.shape != 1:

@@ -44,10 +44,9 @@ class Diagram:
         while (result := self._known(decisive, first, second)) is None:
             a, b = pending[-1]
             level = min(self._nodes[a][0], self._nodes[b][0])
-            branches = [
-                self._nodes[x][1:] if self._nodes[x][0] == level else (x, x) for x in (a, b)
-            ]
-            lows, highs = zip(*branches, strict=True)
+            _, a_low, a_high = self._nodes[a] if self._nodes[a][0] == level else (0, a, a)
+            _, b_low, b_high = self._nodes[b] if self._nodes[b][0] == level else (0, b, b)
+            lows, highs = (a_low, b_low), (a_high, b_high)
             low, high = self._known(decisive, *lows), self._known(decisive, *highs)
             if low is None or high is None:
                 pending.append(lows if low is None else highs)

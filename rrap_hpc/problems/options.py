@@ -1,6 +1,7 @@
 """Enumerate the ways to build each subsystem of a catalogue problem."""
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,7 +72,8 @@ class Options:
 def _mixtures(
     problem: Problem, parts: list[Part], sizes: np.ndarray, room: np.ndarray
 ) -> np.ndarray:
-    """Counts by type, in order of size then reliability, without those that no design can afford."""
+    """Counts by type, in order of size then reliability, without those that no design can
+    afford."""
     per_part = problem.growth(sizes) / sizes[:, None]
     counts, used = np.zeros((1, 0), np.int16), np.zeros((1, len(room)))
     for figure in figures(problem, parts):
@@ -108,7 +110,7 @@ def _options(problem: Problem, parts: list[Part], most: int, room: np.ndarray) -
     type_genes = int(np.bincount(together.sum(axis=1)).max())
     shape = (type_genes, len(sizes), len(redundancy.strategies), most_active)
     limits.check(
-        np.prod(shape), 20 * limits.OPTIONS, "combinations of genes in a subsystem", _ADVICE
+        math.prod(shape), 20 * limits.OPTIONS, "combinations of genes in a subsystem", _ADVICE
     )
     lookup = np.empty(shape, np.uint32)
     blocks: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []

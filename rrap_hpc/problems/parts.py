@@ -138,7 +138,8 @@ def _repairable(row: Row, spec: ProblemFile) -> dict[str, float]:
     if spec.objective != "availability":
         raise row.error(
             column,
-            f"this part is repairable, and the objective {spec.objective} is defined only for parts "
+            f"this part is repairable, and the objective {spec.objective} is defined "
+            "only for parts "
             "that are not; use objective: availability",
         )
     if "active" not in spec.redundancy.strategies:

@@ -6,7 +6,8 @@ from rrap_hpc.reading.tables import Row, Table
 
 
 class Published(NamedTuple):
-    """`design` has a printed list for each design column. `excluded` says why it is no yardstick."""
+    """`design` has a printed list for each design column. `excluded` says why it is no
+    yardstick."""
 
     source: str
     value: float

@@ -81,7 +81,8 @@ def simulate(
     seed: int,
     advance: Callable[[int], None] | None = None,
 ) -> dict[str, Estimate]:
-    """Estimates of `mttf`, if every part has a lifetime, and `reliability`, if there is a mission."""
+    """Estimates of `mttf`, if every part has a lifetime, and `reliability`, if there is a
+    mission."""
     assemblies = [assembly(problem, i, choice) for i, choice in enumerate(design)]
     groups, starts, unit = _tables(problem, assemblies)
     key, mission = stream_key(seed, "simulation"), (problem.spec.mission_time or 1.0) / unit

@@ -11,15 +11,15 @@ FORMAT = 1
 
 Positive = Annotated[float, Field(gt=0, le=1e30)]
 Count = Annotated[int, Field(ge=1, le=limits.PARTS_PER_SUBSYSTEM)]
-Strategy = Literal["active", "cold", "mixed"]
+Strategies = Annotated[
+    list[Literal["active", "cold", "mixed"]], BeforeValidator(as_list), Field(min_length=1)
+]
 
 
 class Redundancy(Schema):
     min: Count = 1
     max: Count | None = None
-    strategies: Annotated[list[Strategy], BeforeValidator(as_list), Field(min_length=1)] = [
-        "active"
-    ]  # noqa: RUF012
+    strategies: Strategies = Field(default=["active"])
     mixing: bool = False
 
     @model_validator(mode="after")

@@ -18,7 +18,8 @@ def figures(problem: Problem, parts: Sequence[Part], prefix: str = "") -> np.nda
 def catalogue_usage(
     problem: Problem, parts: Sequence[Part], counts: np.ndarray, activities: Sequence[str] = ()
 ) -> np.ndarray:
-    """(options, resources) for `counts` (options, types). Mixed types grow as their average part."""
+    """(options, resources) for `counts` (options, types). Mixed types grow as their average
+    part."""
     total = counts.sum(axis=1)
     usage = np.einsum("ot,tr->or", counts, figures(problem, parts))
     usage *= problem.growth(total) / total[:, None]

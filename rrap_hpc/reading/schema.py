@@ -1,10 +1,11 @@
 """Check keys and values against a pydantic model, with errors in plain words."""
 
+import re
 import typing
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from rrap_hpc.errors import InputError, unknown
 
@@ -13,9 +14,6 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def as_list(value: Any) -> Any:
     return [*value] if isinstance(value, list | tuple | range) else [value]
-
-
-Listed = Annotated[list[TypeVar("Item")], BeforeValidator(as_list)]  # type: ignore[misc,valid-type]
 
 
 class Schema(BaseModel):
@@ -33,9 +31,12 @@ class Schema(BaseModel):
     def _refuse_truth_values_as_numbers(cls, data: Any) -> Any:
         for key, value in data.items() if isinstance(data, dict) else ():
             field = cls.model_fields.get(key)
-            if isinstance(value, bool) and field and "bool" not in str(field.annotation):
-                if field.annotation is not Any and value not in typing.get_args(field.annotation):
-                    raise ValueError(f"{key} cannot be {str(value).lower()}")
+            if (
+                isinstance(value, bool)
+                and field
+                and not re.search("bool|Any|True|False", str(field.annotation))
+            ):
+                raise ValueError(f"{key} cannot be {str(value).lower()}")
         return data
 
 

@@ -164,7 +164,8 @@ class Grid:
                 first = self.instances.setdefault(instance.problem.id, instance).problem.name
                 if first != instance.problem.name:
                     warn(
-                        f"{instance.problem.name} is the same problem as {first}, and is run once, as {first}."
+                        f"{instance.problem.name} is the same problem as {first}, and is run "
+                        f"once, as {first}."
                     )
 
     def variants(self) -> Iterator[Variant]:

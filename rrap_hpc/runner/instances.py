@@ -54,7 +54,7 @@ class Instance:
     def given(self) -> dict[str, Any]:
         """The overridden keys with their checked values."""
         checked = problem_settings(self.problem) if self.overrides else {}
-        given = {}
+        given: dict[str, Any] = {}
         for key, value in self.overrides.items():
             name = f"problem.{key}"
             inner = {k: v for k, v in checked.items() if k == name or k.startswith(f"{name}.")}

@@ -82,7 +82,8 @@ def read_seeds(value: Any) -> Sequence[int]:
 
 
 def read_options(model: type[Model], keys: Mapping[str, Any], others: Iterable[str]) -> Model:
-    """Check a command's own keys. `others` are the keys, and groups of keys, that are read elsewhere."""
+    """Check a command's own keys. `others` are the keys, and groups of keys, that are read
+    elsewhere."""
     others = [*others]
     groups = {"problem", "algorithm", "factors"}.intersection(others)
     own = {

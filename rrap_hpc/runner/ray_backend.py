@@ -31,7 +31,10 @@ def _task(expected: str, home: str | None) -> Callable[..., Any]:
         except (ImportError, AttributeError) as error:
             found = f"no usable version ({error})"
         if found != f"version {expected}":
-            return f"the node {socket.gethostname()} has {found} of rrap-hpc, and this machine has {expected}"
+            return (
+                f"the node {socket.gethostname()} has {found} of rrap-hpc, and this machine "
+                f"has {expected}"
+            )
         return worker.run_batch(pickle.loads(payload), time_limit)
 
     return rrap_batch

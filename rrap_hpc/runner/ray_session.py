@@ -30,7 +30,7 @@ _LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 _ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _OBJECT_STORE_BYTES = 200_000_000
 _CONNECT_SECONDS = 5
-_LONGEST_TEMP_PATH = 25  # Ray's socket paths below it may have at most 107 bytes.
+_LONGEST_TEMP_PATH = 20  # Ray's socket paths below it may have at most 107 bytes.
 
 _HANDSHAKE = """
 import sys
@@ -100,8 +100,8 @@ def _check_reachable(address: str) -> None:
         said = handshake.stderr
     if "auth" in said.lower() or "token" in said.lower():
         raise InputError(
-            f"the Ray cluster at {address} did not accept our token. Set RAY_AUTH_TOKEN to the "
-            "cluster's token, and RAY_AUTH_MODE as it is on the cluster."
+            f"the token for the Ray cluster at {address} is wrong or missing. Set RAY_AUTH_TOKEN "
+            "to the cluster's token, and RAY_AUTH_MODE as it is on the cluster."
         )
     raise InputError(
         f"something listens at the address {address}, but it does not answer as a Ray head node."
@@ -142,7 +142,7 @@ def start_ray(
             _check_reachable(address)
         import ray
         from ray._private import ray_constants
-        from ray._raylet import AuthenticationTokenLoader
+        from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
         # Ray reads these once, and the program may have imported or used it before.
         ray_constants.ENABLE_RAY_CLUSTER = not is_local
@@ -157,6 +157,7 @@ def start_ray(
         with _own_signal_handler(), warnings.catch_warnings(action="ignore"), ExitStack() as launch:
             if address is None:
                 home = _private_home(stack)
+                stack.enter_context(_environment({"RAY_TMPDIR": home}))
                 launch.enter_context(
                     _environment(_ONE_THREAD | {"HOME": home, "PYTHONUSERBASE": site.getuserbase()})
                 )
@@ -168,15 +169,13 @@ def start_ray(
                 if worker_nodes:
                     from ray.cluster_utils import Cluster
 
-                    cluster = Cluster(
-                        initialize_head=True, head_node_args=node | {"temp_dir": home}
-                    )
+                    cluster = Cluster(initialize_head=True, head_node_args=node)
                     stack.callback(cluster.shutdown)
                     for count in worker_nodes:
                         cluster.add_node(num_cpus=count, object_store_memory=_OBJECT_STORE_BYTES)
                     options["address"] = cluster.address
                 else:
-                    options |= node | {"address": "local", "_temp_dir": home}
+                    options |= node | {"address": "local"}
             stack.callback(ray.shutdown)
             try:
                 ray.init(**options)

@@ -130,11 +130,13 @@ def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any
         except KeyboardInterrupt:
             saved = done_before + writer.saved
             say(
-                f"Interrupted with {saved:,} of {backlog.in_grid:,} runs saved in {out}. Repeat the command to resume."
+                f"Interrupted with {saved:,} of {backlog.in_grid:,} runs saved in {out}. "
+                "Repeat the command to resume."
             )
             raise
     if errors:
         say(
-            f"{errors.total():,} of {wanted:,} runs failed; their errors are stored. Repeat the command to retry them."
+            f"{errors.total():,} of {wanted:,} runs failed; their errors are stored. Repeat "
+            "the command to retry them."
         )
     return errors.total()

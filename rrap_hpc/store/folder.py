@@ -64,7 +64,8 @@ def unique_name(suffix: str) -> str:
 def _refuse_newer(version: Any, path: Path) -> None:
     if str(version) not in [str(known + 1) for known in range(FORMAT)]:
         raise InputError(
-            f"{path} has results format {version}, and this version reads up to {FORMAT}. Upgrade rrap-hpc."
+            f"{path} has results format {version}, and this version reads up to {FORMAT}. "
+            "Upgrade rrap-hpc."
         )
 
 
@@ -141,7 +142,8 @@ class Folder:
                 continue
             except Damaged as damage:
                 warn(
-                    f"{path} is damaged ({damage}) and is left out. Repeat the run command to redo its runs."
+                    f"{path} is damaged ({damage}) and is left out. Repeat the run command to "
+                    "redo its runs."
                 )
 
     def set_aside(self, path: Path, reason: object) -> None:
@@ -151,7 +153,8 @@ class Folder:
             place / (unique_name(f"-{path.name}") if (place / path.name).exists() else path.name)
         )
         warn(
-            f"{path} is damaged ({reason}). It was moved to {place}; its runs in this grid will be redone."
+            f"{path} is damaged ({reason}). It was moved to {place}; its runs in this grid "
+            "will be redone."
         )
 
     def instance(self, problem_id: str) -> dict[str, Any] | None:

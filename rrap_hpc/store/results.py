@@ -20,7 +20,8 @@ DESIGNS = _LARGE[:2]
 
 
 class Results:
-    """`runs` has each run once, by setting and seed; of the large columns, only those in `extra`."""
+    """`runs` has each run once, by setting and seed; of the large columns, only those in
+    `extra`."""
 
     def __init__(self, paths: Iterable[str | os.PathLike[str]], extra: Sequence[str] = ()) -> None:
         self.folders = [Folder(path) for path in paths]
@@ -54,7 +55,8 @@ class Results:
                 found[problem_id] = record
             else:
                 warn(
-                    f"problems/{problem_id}.json is missing or damaged. Repeat the run command to restore it."
+                    f"problems/{problem_id}.json is missing or damaged. Repeat the run "
+                    "command to restore it."
                 )
         return found
 

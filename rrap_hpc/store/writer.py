@@ -91,7 +91,8 @@ class RunWriter:
     def prepare(
         self, settings: Iterable[Mapping[str, Any]], runs: Iterable[tuple[str, Sequence[int]]]
     ) -> None:
-        """Give every file the columns of `settings`, and drop the failures that `runs` will retry."""
+        """Give every file the columns of `settings`, and drop the failures that `runs` will
+        retry."""
         self._schema = widened(self._schemas.values(), settings)
         retried: dict[Path, set[tuple[str, int]]] = defaultdict(set)
         for setting, seeds in runs if self._failed else ():

@@ -139,7 +139,8 @@ class Plan:
         response, maximise = observed["response"].to_numpy(), self.options.response == "value"
         if np.ptp(response) == 0:
             warn(
-                "every run gave the same response, so the settings cannot be told apart. Try a smaller budget."
+                "every run gave the same response, so the settings cannot be told apart. Try "
+                "a smaller budget."
             )
         if self.options.method == "taguchi":
             return analyse_taguchi(

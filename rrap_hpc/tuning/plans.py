@@ -30,7 +30,8 @@ def _fitted(array: np.ndarray, levels: list[int], balanced: bool) -> np.ndarray 
 
 
 def orthogonal_array(levels: list[int]) -> tuple[str, np.ndarray]:
-    """The name and rows, levels from 0, of the smallest balanced array for factors with so many levels.
+    """The name and rows, levels from 0, of the smallest balanced array for factors with so many
+    levels.
 
     If there is none, levels are repeated unevenly, which keeps the main effects orthogonal.
     """
@@ -49,7 +50,8 @@ def orthogonal_array(levels: list[int]) -> tuple[str, np.ndarray]:
         if fits:
             return min(fits.items(), key=lambda fit: len(fit[1]))
     raise InputError(
-        f"no orthogonal array fits factors with {levels} levels. Use at most 5 levels, or fewer factors."
+        f"no orthogonal array fits factors with {levels} levels. Use at most 5 levels, or "
+        "fewer factors."
     )
 
 

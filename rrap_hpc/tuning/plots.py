@@ -63,9 +63,8 @@ class _Fit:
     def __init__(self, record: dict[str, Any]) -> None:
         self.record, self.names = record, [*record["best"]]
         self.scales = [Scale(**record["coding"][name]) for name in self.names]
-        self.surface = Quadratic(
-            **{key: np.array(value) for key, value in record["quadratic"].items()}
-        )
+        fit = record["quadratic"]
+        self.surface = Quadratic(fit["constant"], np.array(fit["linear"]), np.array(fit["matrix"]))
         self.best = np.array(
             [
                 scale.coded(record["best"][name])
@@ -74,9 +73,8 @@ class _Fit:
         )
 
     def axis(self, k: int) -> np.ndarray:
-        return np.linspace(
-            *self.scales[k].coded(np.array(self.record["ranges"][self.names[k]])), 81
-        )
+        low, high = self.scales[k].coded(np.array(self.record["ranges"][self.names[k]]))
+        return np.linspace(low, high, 81)
 
     def predict(self, varied: dict[int, np.ndarray]) -> np.ndarray:
         """With the other factors at the best point."""
@@ -173,5 +171,8 @@ def tuning_drawings(record: dict[str, Any]) -> Iterator[Drawing]:
         fit.profiles(),
     )
     if len(fit.names) > 1:
-        caption = "The fitted surface through the best point (star). Circles are design points; brighter is better."
+        caption = (
+            "The fitted surface through the best point (star). Circles are design points; "
+            "brighter is better."
+        )
         yield Drawing("contours", caption, fit.contours())

@@ -27,7 +27,8 @@ def check_response(name: str, objectives: set[str]) -> None:
 
 
 def observations(study: Study, blocks: Sequence[Block], name: str) -> pd.DataFrame:
-    """A row per point (a block) and seed: `response`, `signal`, `gap`, `evaluations` and `feasible`.
+    """A row per point (a block) and seed: `response`, `signal`, `gap`, `evaluations` and
+    `feasible`.
 
     `signal` is the response before any logarithm.
     """

@@ -37,7 +37,10 @@ class Tuning:
         record = self.record
         design = f" on the design {record['design']}" if "design" in record else ""
         lines = [
-            f"The response is {record['response']}, to {record['goal']}{design}. {record.get('rule', '')}".strip()
+            (
+                f"The response is {record['response']}, to {record['goal']}{design}. "
+                f"{record.get('rule', '')}"
+            ).strip()
         ]
         if record["method"] == "taguchi":
             basis = "signal-to-noise ratio" if record["chosen_by"] == "snr" else "mean"
@@ -48,9 +51,12 @@ class Tuning:
             lines += self._surface_conclusions()
         if check := record.get("confirmation"):
             lines.append(
-                f"On {check['seeds']} fresh seeds the tuned setting is {check['verdict']} (Mann-Whitney p = "
-                f"{check['p_value']:.2g}, A12 = {check['a12']:.2f}). Median response: {check['tuned_median']:.6g} tuned, "
-                f"{check['default_median']:.6g} default. Evaluations: {check['tuned_evaluations']:,.0f} tuned, "
+                f"On {check['seeds']} fresh seeds the tuned setting is {check['verdict']} "
+                "(Mann-Whitney p = "
+                f"{check['p_value']:.2g}, A12 = {check['a12']:.2f}). Median response: "
+                f"{check['tuned_median']:.6g} tuned, "
+                f"{check['default_median']:.6g} default. Evaluations: "
+                f"{check['tuned_evaluations']:,.0f} tuned, "
                 f"{check['default_evaluations']:,.0f} default."
             )
         if "algorithm_file" in record:
@@ -66,19 +72,27 @@ class Tuning:
             for name, scale in record["coding"].items()
         )
         lines = [
-            f"Coefficients are coded from -1 to 1 over {coding}. R-squared is {cell_text('r_squared', record['r_squared'])}."
+            (
+                f"Coefficients are coded from -1 to 1 over {coding}. R-squared is "
+                f"{cell_text('r_squared', record['r_squared'])}."
+            )
         ]
         if record["stationary_point"]:
             place = "inside" if record["stationary_is_inside"] else "outside"
             lines.append(
                 f"The stationary point is a {record['stationary_nature']}, {place} the ranges, at "
-                f"{cell_text('', record['stationary_point'])}, with {record['stationary_value']:.7g}."
+                f"{cell_text('', record['stationary_point'])}, with "
+                f"{record['stationary_value']:.7g}."
             )
         else:
             lines.append(
-                "The surface is flat or a ridge in some direction, and has no single stationary point."
+                "The surface is flat or a ridge in some direction, and has no single "
+                "stationary point."
             )
         return [
             *lines,
-            f"Best inside the ranges: {cell_text('', self.best)}, predicted {record['best_value']:.7g}.",
+            (
+                f"Best inside the ranges: {cell_text('', self.best)}, predicted "
+                f"{record['best_value']:.7g}."
+            ),
         ]

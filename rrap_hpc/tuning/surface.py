@@ -51,7 +51,8 @@ def check_estimable(
     for name, column in zip(names, coded.T, strict=True):
         if len(set(column)) < 3:
             raise InputError(
-                f"a quadratic needs three different values of {name!r}, and there are {len(set(column))}."
+                f"a quadratic needs three different values of {name!r}, and there are "
+                f"{len(set(column))}."
             )
     columns = np.hstack(
         [np.ones((len(coded), 1)) if others is None else others, *_terms(coded).values()]

@@ -23,7 +23,8 @@ def _check_orthogonal(points: list[tuple[Any, ...]], names: list[str]) -> None:
     for i, j in zip(*np.triu_indices(len(names), 1), strict=True):
         if np.abs(centred[i].T @ centred[j]).max() > 1e-9:
             warn(
-                f"{names[i]} and {names[j]} are not orthogonal in this table, so their main effects are confounded."
+                f"{names[i]} and {names[j]} are not orthogonal in this table, so their main "
+                "effects are confounded."
             )
             return
 

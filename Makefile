@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed.")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+demo: $(VENV)/.base
+	$(BIN)/rrap run problem=series_cold,series_parallel_cold,bridge_cold \
+		algorithm=ga_ardakan,wca,de seeds=30 out=results/demo
+	$(BIN)/rrap report results/demo
+
+test: $(VENV)/.dev
+	$(BIN)/pytest --quiet --numprocesses=2 --dist=worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# One part at a time: make bench PARTS="kernels solver"
+bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/run_all.py $(PARTS)

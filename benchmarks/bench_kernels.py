@@ -1,0 +1,157 @@
+"""The two kernels against NumPy, on one thread and two, and at ten times the size."""
+
+import statistics
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+import rrap_hpc
+from peer_objectives import numpy_bridge_cold
+from rrap_hpc.exact.solver import solve_problem
+from rrap_hpc.problems.designs import assembly, read_design
+from rrap_hpc.problems.model import model_of
+from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.problems.simulation import simulate
+from rrap_hpc.problems.sources import ProblemSource
+from rrap_kernels.threads import limited_to
+from timing import compare, duration, seconds, show
+
+
+@numba.njit
+def _dependent_steps(x: int, count: int) -> int:
+    for _ in range(count):
+        x = (x * x) ^ count  # Three cycles and one, on current x86 cores.
+    return x
+
+
+def clock_rate() -> float:
+    return 4e8 / min(seconds(lambda: _dependent_steps(3, 10**8)) for _ in range(4))
+
+
+def on_threads(count: int, work: Callable[[], Any]) -> Callable[[], Any]:
+    def limited() -> Any:
+        with limited_to(count):
+            return work()
+
+    return limited
+
+
+def population(model: Any, size: int) -> np.ndarray:
+    return model.repair(
+        np.random.default_rng(0).uniform(*model.bounds[:2], (size, len(model.roles)))
+    )
+
+
+def evaluation(hertz: float) -> None:
+    objective = rrap_hpc.objective("bridge_cold")
+    model = objective._model
+    peer, genes = numpy_bridge_cold(model.problem), population(model, 1500)
+    result, (loss, violation, usage) = objective.evaluate(genes), peer(genes)
+    np.testing.assert_allclose(result.loss, loss, atol=1e-14)
+    np.testing.assert_allclose(result.violation, violation, rtol=1e-9, atol=1e-11)
+    np.testing.assert_allclose(result.usage, usage.T, rtol=1e-12)
+    own = compare(
+        "evaluate 1,500 designs / NumPy",
+        lambda: model.evaluate(genes),
+        lambda: peer(genes),
+        10,
+        21,
+        (1000, 100),
+    )
+    show("  per design", f"{duration(own / 1500)}, {own / 1500 * hertz:.0f} cycles")
+    large = population(model, 2_000_000)
+    two, one = (on_threads(count, lambda: model.evaluate(large)) for count in (2, 1))
+    assert np.array_equal(two(), one())
+    compare("evaluate 2,000,000 designs, two threads / one", two, one, 1.8, 21, (3, 3))
+
+
+def simulation(hertz: float) -> None:
+    problem = ProblemSource("coit_mttf").instance({"limits.weight": 191})
+    design = solve_problem(problem, 60).design
+    assert design is not None
+    subsystems = [assembly(problem, i, choice) for i, choice in enumerate(design)]
+
+    def peer() -> float:
+        rng, life = np.random.default_rng(0), np.full(10**6, np.inf)
+        for ((law, _),), spares in subsystems:
+            used = (
+                np.minimum(rng.geometric(1 - problem.switch.first, len(life)), spares + 1)
+                if spares
+                else 1
+            )
+            np.minimum(life, rng.gamma(law.stages * used, law.scale, len(life)), out=life)
+        return float(life.mean())
+
+    ours = on_threads(1, lambda: simulate(problem, design, 10**6, 0)["mttf"])
+    assert abs(ours().value - peer()) < 6 * ours().standard_error
+    own = compare("10^6 lifetimes / NumPy", ours, peer, 10, calls=(10, 1))
+    draws = sum(law.stages * (spares + 1) + bool(spares) for ((law, _),), spares in subsystems)
+    show(f"  per random number ({draws} a lifetime)", f"{own / 1e6 / draws * hertz:.2f} cycles")
+    for power in (6, 8):
+        two, one = (
+            on_threads(count, lambda n=10**power: simulate(problem, design, n, 0))
+            for count in (2, 1)
+        )
+        assert two() == one()
+        compare(
+            f"10^{power} lifetimes, two threads / one",
+            two,
+            one,
+            1.8,
+            *((21, (10, 10)) if power == 6 else (5,)),
+        )
+
+
+def growth(name: str, make: Callable[[int], Callable[[], Any]], size: int) -> None:
+    times, peaks = [], []
+    for work in (on_threads(1, make(size)), on_threads(1, make(10 * size))):
+        work()
+        times.append(statistics.median(seconds(work) for _ in range(7)))
+        tracemalloc.start()
+        work()
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    show(
+        f"{name}, {size:,} to {10 * size:,}",
+        (
+            f"time x {times[1] / times[0]:.1f}, memory x {peaks[1] / peaks[0]:.1f} (to "
+            f"{peaks[1] / 1e6:.2g} MB)"
+        ),
+    )
+
+
+def scaling() -> None:
+    data = ProblemSource("series_cold").instance().as_data()
+
+    def series(size: int) -> Any:
+        return problem_from_data(
+            data | {"parts": [data["parts"][i % 5] | {"subsystem": i} for i in range(size)]}
+        )
+
+    def evaluating(subsystems: int, designs: int) -> Callable[[], Any]:
+        model = model_of(series(subsystems))
+        genes = population(model, designs)
+        return lambda: model.evaluate(genes)
+
+    def simulating(subsystems: int, samples: int) -> Callable[[], Any]:
+        problem = series(subsystems)
+        design = read_design(
+            problem, [{"subsystem": i, "n": 3, "reliability": 0.9} for i in range(subsystems)]
+        )
+        return lambda: simulate(problem, design, samples, 0)
+
+    growth("evaluation, designs", lambda size: evaluating(5, size), 50_000)
+    growth("evaluation, subsystems", lambda size: evaluating(size, 1500), 20)
+    growth("simulation, samples", lambda size: simulating(5, size), 10**7)
+    growth("simulation, subsystems", lambda size: simulating(size, 10**6), 20)
+
+
+def main() -> None:
+    hertz = clock_rate()
+    show("clock, estimated", f"{hertz / 1e9:.2f} GHz")
+    evaluation(hertz)
+    simulation(hertz)
+    scaling()

@@ -1,0 +1,81 @@
+"""Large sweeps: their overhead, their memory, the gain from Ray, and the most that a driver can
+take."""
+
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+
+import rrap_hpc
+from rrap_hpc.runner.ray_session import start_ray
+from timing import RRAP, duration, quietly, seconds, show, verdict
+
+SHORT = ["problem=bridge_cold", "algorithm=de", "budget=500"]
+
+
+def many_short_runs(folder: Path) -> None:
+    for count in (10_000, 100_000):
+        out, started = folder / str(count), time.perf_counter()
+        arguments = [*RRAP, "run", *SHORT, f"seeds={count}", "backend=serial", f"out={out}"]
+        process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        whole = time.perf_counter() - started
+        searching = pd.read_parquet(out / "runs", columns=["seconds"])["seconds"]
+        assert status == 0 and len(searching) == count
+        overhead = duration((whole - searching.sum()) / count)
+        show(
+            f"{count:,} short runs",
+            (
+                f"{whole:.1f} s; {overhead} of overhead a run; {usage.ru_maxrss / 1e3:.0f} MB; "
+                f"{len(os.listdir(out / 'runs'))} files"
+            ),
+        )
+    show(
+        "summary of 100,000 runs, whole command",
+        f"{seconds(lambda: quietly([*RRAP, 'summary', str(out)])):.1f} s; target 5 s",
+    )
+
+
+def ray_against_serial(folder: Path) -> None:
+    grid = ["problem=bridge_cold", "algorithm=de", "budget=1000000", "optimum_time=0"]
+    pace = rrap_hpc.run(grid, seeds=20, backend="serial", out=folder / "pace")["seconds"][0]
+    seeds = round(140 / pace)
+    serial = seconds(
+        lambda: rrap_hpc.run(grid, seeds=seeds, backend="serial", out=folder / "serial")
+    )
+    with start_ray(cpus=2):
+        rrap_hpc.run(grid, seeds=30, backend="ray", out=folder / "warm")
+        ray = seconds(lambda: rrap_hpc.run(grid, seeds=seeds, backend="ray", out=folder / "ray"))
+        first, second = (
+            pd.read_parquet(folder / name / "runs").sort_values("seed")["design"].tolist()
+            for name in ("serial", "ray")
+        )
+        assert first == second
+        show(
+            "Ray on two cores / serial, start-up aside",
+            (
+                f"x {serial / ray:.2f}; {ray:.0f} s against {serial:.0f} s; "
+                f"{verdict(serial / ray, 1.8)}"
+            ),
+        )
+
+        # The driver is one Python process, so it saturates when its own CPU time fills the clock.
+        for name, arguments, count in (
+            ("short runs, batched", [*SHORT, "optimum_time=0"], 100_000),
+            ("one run a task", [*grid, "budget=10000000"], 60),
+        ):
+            before = time.process_time()
+            rrap_hpc.run(arguments, seeds=count, backend="ray", out=folder / name)
+            show(
+                f"driver saturation, {name}",
+                f"{count / (time.process_time() - before):,.0f} runs/s",
+            )
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        many_short_runs(Path(folder))
+        ray_against_serial(Path(folder))
