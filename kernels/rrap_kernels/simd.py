@@ -11,6 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 Vector = Any
@@ -79,8 +80,7 @@ def _instruction(real: str, integer: str) -> Callable[..., Any]:
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
-    method = "fcmp_unordered" if symbol == "!=" else "fcmp_ordered"
-    return lambda builder, _, a, b: getattr(builder, method)(symbol, a, b)
+    return lambda builder, _, a, b: builder.fcmp_ordered(symbol, a, b)
 
 
 for _name, _real, _integer in (
@@ -210,6 +210,32 @@ def _extreme(symbol: str) -> Any:
 # Both give their second operand where the first is NaN.
 minimum = _extreme("<")
 maximum = _extreme(">")
+
+
+@intrinsic
+def either_is_nan(_: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fcmp_unordered("uno", *values)
+
+    return VectorType(types.boolean, a.lanes)(a, b), emit
+
+
+@intrinsic
+def aligned(_: Any, flat: Any) -> Any:
+    """A flat array as rows of one vector each, less one row, that do not straddle cache lines."""
+    matrix, lanes = types.Array(flat.dtype, 2, "C"), VectorType(flat.dtype).lanes
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        source, result = context.make_array(flat)(context, builder, values[0]), context.make_array(matrix)(context, builder)
+        size = source.nitems.type
+        address = builder.and_(builder.add(builder.ptrtoint(source.data, size), size(63)), size(-64))
+        shape = [builder.sub(builder.udiv(source.nitems, size(lanes)), size(1)), size(lanes)]
+        strides = [builder.mul(source.itemsize, size(lanes)), source.itemsize]
+        data = builder.inttoptr(address, source.data.type)
+        context.populate_array(result, data=data, shape=shape, strides=strides, itemsize=source.itemsize, meminfo=source.meminfo)
+        return impl_ret_borrowed(context, builder, matrix, result._getvalue())
+
+    return matrix(flat), emit
 
 
 @intrinsic

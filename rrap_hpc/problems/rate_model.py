@@ -18,6 +18,9 @@ from rrap_kernels.simd import LANES
 from rrap_kernels.threads import share
 
 
+_FEW_PARTS = 5
+
+
 def _series_length(mean: float, most: int) -> int:
     """How many Poisson terms leave out less than 1e-17 of the tail from `most` on."""
     terms, size = max(most, int(mean)), 1.0
@@ -31,15 +34,20 @@ def _time_table(
     times: np.ndarray, weights: np.ndarray, fastest: float, most: int, switch: Switching
 ) -> np.ndarray:
     saturation = most + 10 * math.sqrt(most) + 40
-    terms = [_series_length(min(fastest * time, saturation), most) for time in times]
-    events = np.arange(max(terms) + 2)
-    coefficients = np.cumprod(np.append(1.0, rate.SERIES_SCALE / events[1:]))
-    table = np.zeros((len(times), rate.SERIES + 2 * len(events)))
+    tails = [_series_length(min(fastest * time, saturation), most) + 1 - most for time in times]
+    tails = [tail + -tail % 4 for tail in tails]
+    coefficients = np.cumprod(np.append(1.0, rate.SERIES_SCALE / np.arange(1, most + max(tails))))
+    tail_start = rate.SERIES + 2 * most
+    table = np.zeros((len(times), tail_start + max(tails)))
     table[:, rate.TIME], table[:, rate.WEIGHT] = times, weights
-    table[:, rate.TERMS], table[:, rate.SATURATION] = terms, saturation
-    table[:, rate.SERIES :: 2] = coefficients
-    miss = switch.miss_given_events(events[:most], 1, times).T
-    table[:, rate.SERIES + 1 : rate.SERIES + 2 * most : 2] = miss * coefficients[:most]
+    table[:, rate.SCALED_TIME] = times / rate.SERIES_SCALE
+    table[:, rate.SATURATION] = saturation / rate.SERIES_SCALE
+    table[:, rate.SERIES : tail_start : 2] = coefficients[:most]
+    miss = switch.miss_given_events(np.arange(most), 1, times).T
+    table[:, rate.SERIES + 1 : tail_start : 2] = miss * coefficients[:most]
+    for row, tail in zip(table, tails, strict=True):
+        row[rate.SERIES_END] = tail_start + tail
+        row[tail_start : tail_start + tail] = coefficients[most : most + tail][::-1]
     return table
 
 
@@ -62,7 +70,9 @@ class RateModel(Model):
             for part, unit in zip(parts, cheapest, strict=True)
         ]
         most = problem.most_parts(np.array(least))
-        counts = np.arange(max(most) + 1)
+        # The usual few parts get a kernel with unrolled loops; one more kernel serves all the rest.
+        self.counts = (0,) * _FEW_PARTS if max(most) <= _FEW_PARTS else np.zeros(max(most))
+        counts = np.arange(len(self.counts) + 1)
         self.by_count = np.stack(
             [rate_usage(problem, part, counts).T for part in parts], axis=1
         ).copy()
@@ -97,7 +107,7 @@ class RateModel(Model):
         if problem.objective == "mttf":
             times, weights = self._mttf_nodes(most)
         fastest = self.laws[:, rate.FAILURE_MAX].max()
-        self.times = _time_table(times, weights, fastest, max(most), problem.switch)
+        self.times = _time_table(times, weights, fastest, len(self.counts), problem.switch)
 
     def _mttf_nodes(self, most: list[int]) -> tuple[np.ndarray, np.ndarray]:
         problem, random = self.problem, np.random.default_rng(0)
@@ -136,7 +146,7 @@ class RateModel(Model):
             padded[:designs] = genes
             return self.evaluate(padded, by_subsystem)[:, :designs].copy()
         out = np.empty((USAGE + len(self.by_count) + by_subsystem * len(self.laws), designs))
-        tables = self.laws, self.by_count, self.cost, self.limits, self.times, self.nodes
+        tables = self.laws, self.counts, self.by_count, self.cost, self.limits, self.times, self.nodes
         if designs < 2 * DESIGNS_PER_THREAD:
             rate.evaluate_rates(genes, out, 0, designs, *tables)
         else:
