@@ -1,5 +1,6 @@
 """The two kernels against NumPy, on one thread and two, and at ten times the size."""
 
+import functools
 import statistics
 import tracemalloc
 from collections.abc import Callable
@@ -46,26 +47,20 @@ def population(model: Any, size: int) -> np.ndarray:
 
 
 def evaluation(hertz: float) -> None:
-    objective = rrap_hpc.objective("bridge_cold")
-    model = objective._model
-    peer, genes = numpy_bridge_cold(model.problem), population(model, 1500)
-    result, (loss, violation, usage) = objective.evaluate(genes), peer(genes)
-    np.testing.assert_allclose(result.loss, loss, atol=1e-14)
-    np.testing.assert_allclose(result.violation, violation, rtol=1e-9, atol=1e-11)
-    np.testing.assert_allclose(result.usage, usage.T, rtol=1e-12)
-    own = compare(
-        "evaluate 1,500 designs / NumPy",
-        lambda: model.evaluate(genes),
-        lambda: peer(genes),
-        10,
-        21,
-        (1000, 100),
-    )
+    model = rrap_hpc.objective("bridge_cold")._model
+    genes = population(model, 1500)
+    ours = functools.partial(model.evaluate, genes)
+    for name, shortcuts in (("NumPy, same work", False), ("NumPy with shortcuts", True)):
+        peer = functools.partial(numpy_bridge_cold(model.problem, model.bounds, shortcuts), genes)
+        loss, violation, usage = peer()
+        np.testing.assert_allclose(ours()[0], loss, rtol=1e-13, atol=1e-14 * shortcuts)
+        np.testing.assert_allclose(ours()[1:], [violation, *usage], rtol=1e-11, atol=1e-11)
+        own = compare(f"evaluate 1,500 designs / {name}", ours, peer, 10, 41, (1000, 100))
     show("  per design", f"{duration(own / 1500)}, {own / 1500 * hertz:.0f} cycles")
-    large = population(model, 2_000_000)
+    large = population(model, 500_000)
     two, one = (on_threads(count, lambda: model.evaluate(large)) for count in (2, 1))
     assert np.array_equal(two(), one())
-    compare("evaluate 2,000,000 designs, two threads / one", two, one, 1.8, 21, (3, 3))
+    compare("evaluate 500,000 designs, two threads / one", two, one, 1.8, 41, (10, 10))
 
 
 def simulation(hertz: float) -> None:

@@ -1,5 +1,6 @@
 """`solve` against RePyability, warm and in one process. Each side starts from its parts data."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -52,7 +53,7 @@ def peer_mixing(problem: Problem) -> float:
         ]
         for name, parts in zip(problem.subsystems, problem.parts, strict=True)
     }
-    allocate = diagram(problem, [*zip(chain, chain[1:], strict=False)]).allocate_redundancy
+    allocate = diagram(problem, [*itertools.pairwise(chain)]).allocate_redundancy
     return allocate(options, budget=problem.spec.limits, max_units=8, mixing=True).reliability
 
 

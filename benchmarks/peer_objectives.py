@@ -33,28 +33,51 @@ def columns(problem: Problem) -> list[np.ndarray]:
     ]
 
 
-def numpy_bridge_cold(problem: Problem) -> Callable[[np.ndarray], tuple[np.ndarray, ...]]:
-    """(unreliability, violation, usage) of a population. It is spared clipping and NaN checks, and
-    takes unreliability as 1 − R, which loses digits that the kernel keeps."""
+def _unreliability_of_bridge(q: np.ndarray) -> np.ndarray:
+    """With sums of positive terms, so that no digits cancel."""
+
+    def either(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return a + b * (1 - a)
+
+    through = either(q[0] * q[2], q[1] * q[3])
+    return through + q[4] * (either(q[0], q[1]) * either(q[2], q[3]) - through)
+
+
+def numpy_bridge_cold(
+    problem: Problem, bounds: np.ndarray, shortcuts: bool
+) -> Callable[[np.ndarray], tuple[np.ndarray, ...]]:
+    """(unreliability, violation, usage) of a population.
+
+    Like the kernel, it clips the genes, refuses NaN and keeps the digits of a tiny unreliability.
+    With `shortcuts` it does none of that, and takes unreliability as 1 − R.
+    """
     (alpha, volume, weight), limits = columns(problem), problem.limits[:, None]
     counts = np.arange(6.0)
     hardware, bulk = counts + np.exp(counts / 4), counts * np.exp(counts / 4)
 
-    def evaluate(genes: np.ndarray) -> tuple[np.ndarray, ...]:
-        genes = np.ascontiguousarray(genes.T)
-        rate, n = genes[:5], np.rint(genes[5:])
-        x, index = rate * TIME, n.astype(np.intp)
+    def roughly(x: np.ndarray, n: np.ndarray) -> np.ndarray:
         spares = (n > 4) * (x / 4)
         for j in (3, 2, 1):
             spares = (spares + (n > j)) * (x / j)
-        loss = 1 - bridge(np.exp(-x) * (1 + SWITCH * spares))
-        usage = np.array(
-            [
-                alpha @ (hardware.take(index) / (rate * np.sqrt(rate))),
-                volume @ (n * n),
-                weight @ bulk.take(index),
-            ]
-        )
+        return 1 - bridge(np.exp(-x) * (1 + SWITCH * spares))
+
+    def precisely(x: np.ndarray, n: np.ndarray) -> np.ndarray:
+        failing = x / math.factorial(17)
+        for j in range(16, 0, -1):
+            term = 1 / math.factorial(j)
+            failing += term if j >= 5 else (n <= j) * (SWITCH * term) + (1 - SWITCH) * term
+            failing *= x
+        return _unreliability_of_bridge(failing * np.exp(-x))
+
+    def evaluate(genes: np.ndarray) -> tuple[np.ndarray, ...]:
+        genes = np.ascontiguousarray(genes.T)
+        if not shortcuts:
+            np.clip(genes, bounds[0, :, None], bounds[1, :, None], out=genes)
+            assert not np.isnan(genes.min())
+        rate, n = genes[:5], np.rint(genes[5:])
+        loss, index = (roughly if shortcuts else precisely)(rate * TIME, n), n.astype(np.intp)
+        cost = alpha @ (hardware.take(index) / (rate * np.sqrt(rate)))
+        usage = np.array([cost, volume @ (n * n), weight @ bulk.take(index)])
         return loss, np.maximum(usage / limits - 1, 0).sum(axis=0), usage
 
     return evaluate

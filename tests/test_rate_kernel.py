@@ -102,8 +102,16 @@ def test_elementary_functions(function, expected, low, high, dtype, tolerance):
 def test_the_machine_code_is_vectorised():
     model = rrap_hpc.objective("bridge_cold")._model
     fresh = numba.njit(error_model="numpy")(rate.evaluate_rates.py_func)
-    tables = model.laws, model.counts, model.by_count, model.cost, model.limits, model.times, model.nodes
-    fresh(np.ones((16, 10)), np.empty((5, 16)), 0, 16, *tables)
+    tables = (
+        model.laws,
+        model.counts,
+        model.by_count,
+        model.cost,
+        model.limits,
+        model.times,
+        model.nodes,
+    )
+    fresh(np.ones((16, 10)), np.empty((5, 16)), np.empty(model._scratch_size), 0, 16, *tables)
     assembly = fresh.inspect_asm(fresh.signatures[0])
     packed = len(re.findall(r"(?:mul|fmadd\d+)pd|fm(?:ul|la)(?:\.2d|\s+v\d+\.2d)", assembly))
     scalar = len(re.findall(r"(?:mul|fmadd\d+)sd|fm(?:ul|add)\s+d\d", assembly))

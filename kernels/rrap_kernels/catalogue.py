@@ -10,7 +10,7 @@ import numpy as np
 from rrap_kernels.jit import kernel
 from rrap_kernels.ledger import INVERSE_LIMIT, LOWER, THRESHOLD, UPPER, USAGE, VIOLATION
 from rrap_kernels.simd import LANES, SINGLE_LANES, fma, full, load, store, to_float, total, where
-from rrap_kernels.structure import first_subsystem_row, system_lifetime, system_probability
+from rrap_kernels.structure import first_subsystem_row, node_lifetime, system_probability
 
 
 @kernel
@@ -108,24 +108,33 @@ def sampled_mean(
 
     `lifetimes` is (options, samples), the samples a multiple of SINGLE_LANES.
     """
-    designs, subsystems = chosen.shape
-    inputs, samples = first_subsystem_row(nodes), lifetimes.shape[1]
-    work = np.empty((inputs + subsystems, SINGLE_LANES), np.float32)
-    zero = full(np.float32(0))
-    for design in range(designs):
-        mean[design] = 0.0
+    samples, zero = lifetimes.shape[1], full(np.float32(0))
     # Every design visits one stretch of samples before the next, so that it stays in the cache.
     stretch = 16 * SINGLE_LANES
+    work = np.empty((len(nodes) + 2, stretch), np.float32)
+    for k in range(stretch):
+        work[0, k], work[1, k] = 0.0, np.inf
+    for design in range(len(chosen)):
+        mean[design] = 0.0
     for start in range(0, samples, stretch):
-        for design in range(designs):
+        size = min(stretch, samples - start)
+        for design in range(len(chosen)):
+            for k in range(len(nodes)):
+                option, failed, working = chosen[design, nodes[k, 0]], nodes[k, 1], nodes[k, 2]
+                for first in range(0, size, SINGLE_LANES):
+                    own = load(lifetimes, option, start + first)
+                    store(
+                        work,
+                        k + 2,
+                        first,
+                        node_lifetime(own, load(work, failed, first), load(work, working, first)),
+                    )
             summed = to_float(zero, np.float64)
-            for first in range(start, min(start + stretch, samples), SINGLE_LANES):
-                for i in range(subsystems):
-                    store(work, inputs + i, 0, load(lifetimes, chosen[design, i], first))
-                life = system_lifetime(nodes, work)
+            for first in range(0, size, SINGLE_LANES):
+                life = load(work, len(nodes) + 1, first)
                 summed += to_float(
                     where(life < mission, 1.0, zero) if mission else life, np.float64
                 )
             mean[design] += total(summed)
-    for design in range(designs):
+    for design in range(len(chosen)):
         mean[design] /= samples

@@ -7,7 +7,7 @@ from the end. `genome` has the rows below, padded likewise. `state` holds the sc
 import numpy as np
 
 from rrap_kernels.elementary import nearest_integer
-from rrap_kernels.jit import inline, kernel
+from rrap_kernels.jit import inline, lean_kernel
 from rrap_kernels.ledger import LOSS, VIOLATION
 from rrap_kernels.simd import (
     LANES,
@@ -169,7 +169,7 @@ def _propose(
             store(trials, i, first, where(load(genome, SUBSYSTEM, first) != forced, crossed, moved))
 
 
-@kernel
+@lean_kernel
 def evolve(
     members: np.ndarray,
     trials: np.ndarray,

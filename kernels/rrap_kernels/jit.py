@@ -86,14 +86,13 @@ def _sole_compiler(dispatcher: Any) -> Iterator[None]:
         Compiler.on_busy(False)
 
 
-def kernel(function: Function) -> Function:
-    """A cached entry point that releases the GIL."""
+def _entry_point(function: Function, allocates: bool) -> Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder())
     try:
-        dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(
-            function
-        )
+        dispatcher = numba.njit(
+            cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates
+        )(function)
     finally:
         numba.config.CACHE_DIR = users_folder
     compile_signature = dispatcher.compile
@@ -107,6 +106,16 @@ def kernel(function: Function) -> Function:
 
     dispatcher.compile = compile_in_turn
     return dispatcher
+
+
+def kernel(function: Function) -> Function:
+    """A cached entry point that releases the GIL."""
+    return _entry_point(function, allocates=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that cannot allocate. Its calls are cheaper, since it tracks no array's owner."""
+    return _entry_point(function, allocates=False)
 
 
 def inline(function: Function) -> Function:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rrap_kernels.jit import inline, kernel
+from rrap_kernels.jit import inline, lean_kernel
 
 # An evaluation has a column per design and these rows, then one per resource, then on request one
 # per subsystem. VIOLATION is the summed relative excess over the limits, or NaN for a NaN gene.
@@ -27,7 +27,7 @@ def repaired(gene: float, bounds: np.ndarray, column: int) -> float:
     return np.rint(gene) if bounds[IS_INTEGER, column] else gene
 
 
-@kernel
+@lean_kernel
 def record(
     genes: np.ndarray, out: np.ndarray, spent: int, best: np.ndarray, trace: np.ndarray
 ) -> int:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rrap_kernels.jit import kernel
+from rrap_kernels.jit import lean_kernel
 from rrap_kernels.ledger import LOSS, UPPER, VIOLATION
 
 
-@kernel
+@lean_kernel
 def raise_genes(
     designs: np.ndarray,
     genes: np.ndarray,
@@ -26,7 +26,7 @@ def raise_genes(
     return count
 
 
-@kernel
+@lean_kernel
 def keep_improvements(
     designs: np.ndarray, loss: np.ndarray, genes: np.ndarray, sources: np.ndarray, out: np.ndarray
 ) -> None:

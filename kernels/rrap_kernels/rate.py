@@ -3,7 +3,7 @@
 import numpy as np
 
 from rrap_kernels.elementary import exp, log, nearest_integer, one_minus_exp
-from rrap_kernels.jit import inline, kernel
+from rrap_kernels.jit import inline, lean_kernel
 from rrap_kernels.ledger import INVERSE_LIMIT, LOSS, THRESHOLD, USAGE, VIOLATION
 from rrap_kernels.simd import (
     LANES,
@@ -66,7 +66,9 @@ def _all_fail(one_fails: Vector, count: Vector, most: int) -> Vector:
 
 
 @inline
-def _cold_unreliability(rate: Vector, count: Vector, most: int, times: np.ndarray, node: int) -> Vector:
+def _cold_unreliability(
+    rate: Vector, count: Vector, most: int, times: np.ndarray, node: int
+) -> Vector:
     """Σ c_j x^j / j! over Σ x^j / j!, with x = λt: positive terms only, and no exponential.
 
     c_j is the chance that j failures end the subsystem: 1 from `count` on, and before that the
@@ -79,7 +81,11 @@ def _cold_unreliability(rate: Vector, count: Vector, most: int, times: np.ndarra
     column, end = np.uint64(SERIES + 2 * most), np.uint64(np.int64(times[node, SERIES_END]))
     while column < end:
         odd = fma(fma(odd, square, times[node, column]), square, times[node, column + np.uint64(2)])
-        even = fma(fma(even, square, times[node, column + np.uint64(1)]), square, times[node, column + np.uint64(3)])
+        even = fma(
+            fma(even, square, times[node, column + np.uint64(1)]),
+            square,
+            times[node, column + np.uint64(3)],
+        )
         column += np.uint64(4)
     every = failing = fma(odd, x, even)
     for j in range(most - 1, 0, -1):
@@ -91,7 +97,14 @@ def _cold_unreliability(rate: Vector, count: Vector, most: int, times: np.ndarra
 
 @inline
 def _unreliability(
-    count: Vector, rate: Vector, repair: Vector, most: int, laws: np.ndarray, i: int, times: np.ndarray, node: int
+    count: Vector,
+    rate: Vector,
+    repair: Vector,
+    most: int,
+    laws: np.ndarray,
+    i: int,
+    times: np.ndarray,
+    node: int,
 ) -> Vector:
     if laws[i, REPAIR_GENE] > 0:
         both = rate + repair
@@ -106,7 +119,9 @@ def _unreliability(
 
 
 @inline
-def _decisions(genes: np.ndarray, first: int, laws: np.ndarray, i: int, flaw: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+def _decisions(
+    genes: np.ndarray, first: int, laws: np.ndarray, i: int, flaw: Vector
+) -> tuple[Vector, Vector, Vector, Vector]:
     """The count and rates, clipped and rounded, and `flaw` made NaN where a gene is."""
     rate, count = load_column(genes, first, i), load_column(genes, first, len(laws) + i)
     flaw = where(either_is_nan(rate, count), np.nan, flaw)
@@ -135,10 +150,15 @@ def _amount(count: Vector, most: int, by_count: np.ndarray, resource: int, i: in
     return amount
 
 
-@kernel
+def scratch_size(laws: np.ndarray, by_count: np.ndarray, nodes: np.ndarray) -> int:
+    return (len(nodes) + 2 + len(laws) + len(by_count) + 1) * LANES
+
+
+@lean_kernel
 def evaluate_rates(
     genes: np.ndarray,
     out: np.ndarray,
+    scratch: np.ndarray,
     start: int,
     stop: int,
     laws: np.ndarray,
@@ -158,7 +178,7 @@ def evaluate_rates(
     subsystems, resources, most = len(laws), len(by_count), len(counts)
     inputs, details = first_subsystem_row(nodes), USAGE + resources
     usage = inputs + subsystems
-    work = aligned(np.empty((usage + resources + 1) * LANES))
+    work = aligned(scratch)
     for block in range(start, stop, LANES):
         first = min(block, stop - LANES)
         loss = violation = spent = full(0.0)
@@ -174,12 +194,19 @@ def evaluate_rates(
                     for resource in range(resources):
                         if resource != cost:
                             amount = _amount(count, most, by_count, resource, i)
-                            store(work, usage + resource, 0, load(work, usage + resource, 0) + amount)
+                            store(
+                                work, usage + resource, 0, load(work, usage + resource, 0) + amount
+                            )
                 fails = _unreliability(count, rate, repair, most, laws, i, times, node)
                 store(work, inputs + i, 0, fails)
                 if len(out) > details:
                     so_far = load(out, details + i, first) if node else full(0.0)
-                    store(out, details + i, first, fma(fails - 1.0, weight, so_far) if weight else fails)
+                    store(
+                        out,
+                        details + i,
+                        first,
+                        fma(fails - 1.0, weight, so_far) if weight else fails,
+                    )
             fails = system_probability(nodes, work, True)
             loss = fma(fails - 1.0, weight, loss) if weight else fails
         store(work, usage + cost, 0, spent)

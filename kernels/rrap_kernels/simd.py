@@ -226,13 +226,25 @@ def aligned(_: Any, flat: Any) -> Any:
     matrix, lanes = types.Array(flat.dtype, 2, "C"), VectorType(flat.dtype).lanes
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        source, result = context.make_array(flat)(context, builder, values[0]), context.make_array(matrix)(context, builder)
+        source, result = (
+            context.make_array(flat)(context, builder, values[0]),
+            context.make_array(matrix)(context, builder),
+        )
         size = source.nitems.type
-        address = builder.and_(builder.add(builder.ptrtoint(source.data, size), size(63)), size(-64))
+        address = builder.and_(
+            builder.add(builder.ptrtoint(source.data, size), size(63)), size(-64)
+        )
         shape = [builder.sub(builder.udiv(source.nitems, size(lanes)), size(1)), size(lanes)]
         strides = [builder.mul(source.itemsize, size(lanes)), source.itemsize]
         data = builder.inttoptr(address, source.data.type)
-        context.populate_array(result, data=data, shape=shape, strides=strides, itemsize=source.itemsize, meminfo=source.meminfo)
+        context.populate_array(
+            result,
+            data=data,
+            shape=shape,
+            strides=strides,
+            itemsize=source.itemsize,
+            meminfo=source.meminfo,
+        )
         return impl_ret_borrowed(context, builder, matrix, result._getvalue())
 
     return matrix(flat), emit

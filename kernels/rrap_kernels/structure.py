@@ -34,6 +34,11 @@ def system_probability(nodes: np.ndarray, work: np.ndarray, of_failure: bool) ->
 
 
 @inline
+def node_lifetime(own: Vector, if_failed: Vector, if_working: Vector) -> Vector:
+    return maximum(minimum(own, if_working), if_failed)
+
+
+@inline
 def system_lifetime(nodes: np.ndarray, work: np.ndarray) -> Vector:
     """System lifetime from subsystem lifetimes, in single precision."""
     inputs = first_subsystem_row(nodes)
@@ -41,7 +46,7 @@ def system_lifetime(nodes: np.ndarray, work: np.ndarray) -> Vector:
     store(work, 0, 0, result)
     store(work, 1, 0, full(np.float32(np.inf)))
     for k in range(len(nodes)):
-        with_it = minimum(load(work, inputs + nodes[k, 0], 0), load(work, nodes[k, 2], 0))
-        result = maximum(with_it, load(work, nodes[k, 1], 0))
+        own = load(work, inputs + nodes[k, 0], 0)
+        result = node_lifetime(own, load(work, nodes[k, 1], 0), load(work, nodes[k, 2], 0))
         store(work, k + 2, 0, result)
     return result

@@ -3,12 +3,12 @@
 import numpy as np
 
 from rrap_kernels.genetic import random_gene
-from rrap_kernels.jit import kernel
+from rrap_kernels.jit import lean_kernel
 from rrap_kernels.ledger import repaired
 from rrap_kernels.streams import uniform
 
 
-@kernel
+@lean_kernel
 def remember(
     positions: np.ndarray, fitness: np.ndarray, bests: np.ndarray, best_fitness: np.ndarray
 ) -> int:
@@ -23,7 +23,7 @@ def remember(
     return leader
 
 
-@kernel
+@lean_kernel
 def fly(
     positions: np.ndarray,
     bests: np.ndarray,

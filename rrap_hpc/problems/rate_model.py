@@ -1,6 +1,7 @@
 """A rate problem as arrays. Its genes are the failure rates, the counts, then any repair rates."""
 
 import copy
+import functools
 import math
 
 import numpy as np
@@ -16,7 +17,6 @@ from rrap_kernels import rate
 from rrap_kernels.ledger import THRESHOLD, USAGE
 from rrap_kernels.simd import LANES
 from rrap_kernels.threads import share
-
 
 _FEW_PARTS = 5
 
@@ -108,6 +108,7 @@ class RateModel(Model):
             times, weights = self._mttf_nodes(most)
         fastest = self.laws[:, rate.FAILURE_MAX].max()
         self.times = _time_table(times, weights, fastest, len(self.counts), problem.switch)
+        self._scratch_size = rate.scratch_size(self.laws, self.by_count, self.nodes)
 
     def _mttf_nodes(self, most: list[int]) -> tuple[np.ndarray, np.ndarray]:
         problem, random = self.problem, np.random.default_rng(0)
@@ -146,16 +147,27 @@ class RateModel(Model):
             padded[:designs] = genes
             return self.evaluate(padded, by_subsystem)[:, :designs].copy()
         out = np.empty((USAGE + len(self.by_count) + by_subsystem * len(self.laws), designs))
-        tables = self.laws, self.counts, self.by_count, self.cost, self.limits, self.times, self.nodes
         if designs < 2 * DESIGNS_PER_THREAD:
-            rate.evaluate_rates(genes, out, 0, designs, *tables)
+            self._fill(genes, out, 0, designs)
         else:
-            share(
-                lambda a, b: rate.evaluate_rates(genes, out, a, b, *tables),
-                designs,
-                DESIGNS_PER_THREAD,
-            )
+            share(functools.partial(self._fill, genes, out), designs, DESIGNS_PER_THREAD)
         return out
+
+    def _fill(self, genes: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+        rate.evaluate_rates(
+            genes,
+            out,
+            np.empty(self._scratch_size),
+            start,
+            stop,
+            self.laws,
+            self.counts,
+            self.by_count,
+            self.cost,
+            self.limits,
+            self.times,
+            self.nodes,
+        )
 
     def alone(self, subsystem: int, node: int = 0) -> "RateModel":
         """One subsystem's unreliability at one time, for the genes (λ, n, μ). It only evaluates."""

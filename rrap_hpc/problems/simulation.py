@@ -17,6 +17,7 @@ from rrap_kernels.simd import SINGLE_LANES
 from rrap_kernels.threads import share, thread_count
 
 _BLOCK = 16_384
+_MOST_REMEMBERED = 100_000
 _NORMAL_95 = 1.959963984540054
 
 
@@ -136,6 +137,7 @@ class SampledModel:
 
     def __init__(self, model: CatalogueModel, samples: int, seed: int) -> None:
         self.model, problem = model, model.problem
+        self._known: dict[bytes, float] = {}
         assemblies = [
             assembly(problem, i, options.choice(option))
             for i, options in enumerate(model.options)
@@ -151,9 +153,16 @@ class SampledModel:
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         chosen, out = self.model.choose(genes, by_subsystem)
         # A converging population repeats its designs, and equal designs have equal samples.
-        rows = chosen.view(f"V{chosen.strides[0]}").ravel()
-        _, firsts, copies = np.unique(rows, return_index=True, return_inverse=True)
-        mean, mission = np.empty(len(firsts)), 0.0 if self.model.is_mttf else 1.0
-        catalogue.sampled_mean(chosen[firsts], mean, self.lifetimes, mission, self.model.nodes)
-        out[LOSS] = (-self.unit * mean if self.model.is_mttf else mean)[copies]
+        if len(self._known) > _MOST_REMEMBERED:
+            self._known.clear()
+        keys = chosen.view(f"V{chosen.itemsize * chosen.shape[1]}").ravel().tolist()
+        new = {key: row for row, key in enumerate(keys) if key not in self._known}
+        mean, mission = np.empty(len(new)), 0.0 if self.model.is_mttf else 1.0
+        catalogue.sampled_mean(
+            chosen[[*new.values()]], mean, self.lifetimes, mission, self.model.nodes
+        )
+        self._known.update(
+            zip(new, (-self.unit * mean if self.model.is_mttf else mean).tolist(), strict=True)
+        )
+        out[LOSS] = [self._known[key] for key in keys]
         return out
