@@ -210,6 +210,7 @@ def every_algorithm() -> None:
 
             again._score = score
             search_to_the_end(again, run, parameters)
+            getattr(again._objective, "_known", {}).clear()  # Sampled designs are remembered.
             inside = sum(
                 seconds(functools.partial(again._objective.evaluate, *call)) for call in calls
             )

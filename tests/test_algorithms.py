@@ -140,7 +140,7 @@ def test_search_stops_exactly_at_the_budget_and_keeps_the_best_feasible():
 def test_search_repairs_genes_and_refuses_nans_and_wrong_shapes(name):
     own = search(name)
     wild = own.rng.normal(own.lower, 3 * own.upper, (40, len(own.lower)))
-    wild[0, :2] = np.inf, -np.inf
+    wild[0], wild[1], wild[2:9] = np.inf, -np.inf, np.arange(7)[:, None] - 0.5
     before, result = wild.copy(), own.evaluate(wild, subsystems=True)
     assert np.array_equal(wild, before)
     assert np.array_equal(result.loss, own.evaluate(own.repair(wild).tolist()).loss)

@@ -105,8 +105,8 @@ def test_the_machine_code_is_vectorised():
     tables = (
         model.laws,
         model.counts,
+        model.resources,
         model.by_count,
-        model.cost,
         model.limits,
         model.times,
         model.nodes,

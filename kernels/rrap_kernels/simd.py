@@ -146,18 +146,38 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
 
 
 @intrinsic
-def load_column(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """matrix[row : row + lanes, column]"""
+def load_four_columns(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """matrix[row : row + lanes, column + k] for k from 0 to 3: far cheaper than one at a time."""
     vector = VectorType(matrix.dtype)
+    result = types.UniTuple(vector, 4)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = ir.Constant(context.get_value_type(vector), ir.Undefined)
-        for lane in range(vector.lanes):
-            element = builder.load(_address(context, builder, signature.args, values, lane))
-            result = builder.insert_element(result, element, _INT32(lane))
-        return result
+        def from_pairs(vectors: list[Any], order: range) -> list[Any]:
+            mask = ir.Constant(ir.VectorType(_INT32, len(order)), [*order])
+            return [
+                builder.shuffle_vector(a, b, mask)
+                for a, b in zip(vectors[::2], vectors[1::2], strict=True)
+            ]
 
-    return vector(matrix, row, column), emit
+        four = ir.VectorType(context.get_value_type(matrix.dtype), 4).as_pointer()
+        addresses = (
+            _address(context, builder, signature.args, values, lane) for lane in range(vector.lanes)
+        )
+        vectors = [
+            builder.load(builder.bitcast(address, four), align=matrix.dtype.bitwidth // 8)
+            for address in addresses
+        ]
+        while len(vectors) > 4:
+            vectors = from_pairs(vectors, range(2 * vectors[0].type.count))
+        for _ in range(2):  # Splitting into even and odd elements, twice, is the transposition.
+            vectors = [
+                half
+                for start in (0, 1)
+                for half in from_pairs(vectors, range(start, 2 * vector.lanes, 2))
+            ]
+        return context.make_tuple(builder, result, vectors)
+
+    return result(matrix, row, column), emit
 
 
 @intrinsic

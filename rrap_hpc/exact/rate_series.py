@@ -15,6 +15,7 @@ from rrap_hpc.exact.outcome import PROOF_TOLERANCE, series_loss
 from rrap_hpc.exact.rates import Rates, Tuned
 from rrap_hpc.problems.problem import ROUNDING
 from rrap_kernels.ledger import LOSS, USAGE
+from rrap_kernels.rate import FEWEST_GENES
 
 _MOST_CANDIDATES = 2_000
 _MOST_CELLS = {1: 1_000_000, 2: 20_000}
@@ -28,8 +29,8 @@ class Subsystem:
         self.sign, self.low, self.high = rates.sign[own], rates.low[own], rates.high[own]
 
     def evaluate(self, counts: np.ndarray, quality: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        genes = np.empty((len(counts), 1 + len(self.sign)))
-        genes[:, 1], genes[:, ::2] = counts, np.exp(self.sign * quality)
+        genes = np.zeros((len(counts), FEWEST_GENES))
+        genes[:, 1], genes[:, : 2 * len(self.sign) : 2] = counts, np.exp(self.sign * quality)
         out = self.model.evaluate(genes)
         return out[LOSS], out[USAGE + self.model.cost]
 

@@ -54,7 +54,7 @@ class Rates:
             laws[self.owners, np.where(is_repair, rate.REPAIR_POWER, rate.FAILURE_POWER)]
         )
         self.budget = float(model.limits[THRESHOLD, model.cost] * (1 - 1e-14))
-        self.fewest, self.most = laws[:, [rate.COUNT_MIN, rate.COUNT_MAX]].T.astype(int)
+        self.fewest, self.most = model.bounds[[LOWER, UPPER]][:, model.roles == "n"].astype(int)
         # (subsystems, count, resources), with every rate at its cheapest.
         self.least_usage = model.by_count.transpose(1, 2, 0).copy()
         cheapest = np.bincount(self.owners, self.unit_prices * np.exp(self.powers * self.low))

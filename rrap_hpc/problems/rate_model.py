@@ -21,6 +21,13 @@ from rrap_kernels.threads import share
 _FEW_PARTS = 5
 
 
+def _count_steps(fewest: int, most: int, size: int) -> np.ndarray:
+    """The least gene that clips and rounds, halves to even, to each count up to `size` or more."""
+    counts = np.arange(size + 1)
+    steps = np.where(counts % 2, np.nextafter(counts - 0.5, np.inf), counts - 0.5)
+    return np.where(counts <= fewest, -np.inf, np.where(counts > most, np.nan, steps))
+
+
 def _series_length(mean: float, most: int) -> int:
     """How many Poisson terms leave out less than 1e-17 of the tail from `most` on."""
     terms, size = max(most, int(mean)), 1.0
@@ -34,7 +41,7 @@ def _time_table(
     times: np.ndarray, weights: np.ndarray, fastest: float, most: int, switch: Switching
 ) -> np.ndarray:
     saturation = most + 10 * math.sqrt(most) + 40
-    tails = [_series_length(min(fastest * time, saturation), most) + 1 - most for time in times]
+    tails = [_series_length(min(fastest * time, saturation), most) - most for time in times]
     tails = [tail + -tail % 4 for tail in tails]
     coefficients = np.cumprod(np.append(1.0, rate.SERIES_SCALE / np.arange(1, most + max(tails))))
     tail_start = rate.SERIES + 2 * most
@@ -56,6 +63,7 @@ class RateModel(Model):
         super().__init__(problem)
         parts = [part for (part,) in problem.parts]
         size, self.cost = len(parts), problem.resources.index("cost")
+        self.resources = (self.cost, *(r for r in range(len(problem.resources)) if r != self.cost))
         cheapest = [
             price(
                 problem,
@@ -77,10 +85,12 @@ class RateModel(Model):
             [rate_usage(problem, part, counts).T for part in parts], axis=1
         ).copy()
 
-        self.laws = np.zeros((size, rate.LAW_COLUMNS))
+        self.laws = np.zeros((size, rate.COUNT_STEPS + len(counts)))
         repairable = [i for i, part in enumerate(parts) if part.is_repairable]
         for law, part, top in zip(self.laws, parts, most, strict=True):
-            law[[rate.COUNT_MIN, rate.COUNT_MAX]] = problem.spec.redundancy.min, top
+            law[rate.COUNT_STEPS :] = _count_steps(
+                problem.spec.redundancy.min, top, len(self.counts)
+            )
             law[rate.FAILURE_MIN : rate.REPAIR_MAX + 1] = [
                 part.values.get(f"{key}_rate_{end}", 1.0)
                 for key in ("failure", "repair")
@@ -94,10 +104,16 @@ class RateModel(Model):
 
         self.owners = np.array([*range(size), *range(size), *repairable])
         self.roles = np.repeat(["failure_rate", "n", "repair_rate"], [size, size, len(repairable)])
-        first_column = np.repeat(
-            [rate.FAILURE_MIN, rate.COUNT_MIN, rate.REPAIR_MIN], [size, size, len(repairable)]
+        lower, upper = (
+            np.concatenate(
+                [
+                    self.laws[:, rate.FAILURE_MIN + end],
+                    count,
+                    self.laws[repairable, rate.REPAIR_MIN + end],
+                ]
+            )
+            for end, count in enumerate(([problem.spec.redundancy.min] * size, most))
         )
-        lower, upper = (self.laws[self.owners, first_column + end] for end in (0, 1))
         self.bounds = np.array([lower, upper, self.roles == "n"])
         if (self.laws[:, rate.FAILURE_POWER] * (lower < upper)[:size]).any():
             # Searches press free rates against the limit; keep their slack from printing below 0.
@@ -141,10 +157,10 @@ class RateModel(Model):
         return Assembly(((Law(1 / failure_rate), active),), count - active)
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
-        designs = len(genes)
-        if designs < LANES:
-            padded = np.ones((LANES, genes.shape[1]))
-            padded[:designs] = genes
+        designs, width = genes.shape
+        if designs < LANES or width < rate.FEWEST_GENES:
+            padded = np.ones((max(designs, LANES), max(width, rate.FEWEST_GENES)))
+            padded[:designs, :width] = genes
             return self.evaluate(padded, by_subsystem)[:, :designs].copy()
         out = np.empty((USAGE + len(self.by_count) + by_subsystem * len(self.laws), designs))
         if designs < 2 * DESIGNS_PER_THREAD:
@@ -162,8 +178,8 @@ class RateModel(Model):
             stop,
             self.laws,
             self.counts,
+            self.resources,
             self.by_count,
-            self.cost,
             self.limits,
             self.times,
             self.nodes,
