@@ -9,6 +9,7 @@ from rrap_kernels.simd import (
     LANES,
     Vector,
     aligned,
+    constant,
     either_is_nan,
     fma,
     full,
@@ -61,7 +62,7 @@ def _power(base: Vector, exponent: float, factor: float) -> Vector:
 @inline
 def _has(parts: int, count: Vector, laws: np.ndarray, i: int) -> Vector:
     """Where a count gene, once clipped and rounded, means at least so many parts."""
-    return count >= laws[i, COUNT_STEPS + parts]
+    return count >= constant(laws, i, COUNT_STEPS + parts)
 
 
 @inline

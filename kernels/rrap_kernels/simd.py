@@ -113,11 +113,10 @@ def _llvm_function(name: str) -> Callable[..., Any]:
     return emit
 
 
-def _address(context: Any, builder: Any, kinds: Any, values: Any, down: int = 0) -> Any:
-    """The address of matrix[row + down, column]."""
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """The address of matrix[row, column]."""
     matrix = context.make_array(kinds[0])(context, builder, values[0])
-    row, column = (context.cast(builder, values[i], kinds[i], types.intp) for i in (1, 2))
-    index = [builder.add(row, row.type(down)), column]
+    index = [context.cast(builder, values[i], kinds[i], types.intp) for i in (1, 2)]
     return cgutils.get_item_pointer(context, builder, kinds[0], matrix, index)
 
 
@@ -146,6 +145,18 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
 
 
 @intrinsic
+def constant(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """matrix[row, column], promised not to change, so that LLVM may reuse what follows from it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        element = builder.load(_address(context, builder, signature.args, values))
+        element.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return element
+
+    return matrix.dtype(matrix, row, column), emit
+
+
+@intrinsic
 def load_four_columns(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """matrix[row : row + lanes, column + k] for k from 0 to 3: far cheaper than one at a time."""
     vector = VectorType(matrix.dtype)
@@ -160,9 +171,10 @@ def load_four_columns(_: Any, matrix: Any, row: Any, column: Any) -> Any:
             ]
 
         four = ir.VectorType(context.get_value_type(matrix.dtype), 4).as_pointer()
-        addresses = (
-            _address(context, builder, signature.args, values, lane) for lane in range(vector.lanes)
-        )
+        stride = builder.extract_value(context.make_array(matrix)(context, builder, values[0]).shape, 1)
+        addresses = [_address(context, builder, signature.args, values)]
+        while len(addresses) < vector.lanes:
+            addresses.append(builder.gep(addresses[-1], [stride]))
         vectors = [
             builder.load(builder.bitcast(address, four), align=matrix.dtype.bitwidth // 8)
             for address in addresses

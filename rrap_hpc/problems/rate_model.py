@@ -28,10 +28,11 @@ def _count_steps(fewest: int, most: int, size: int) -> np.ndarray:
     return np.where(counts <= fewest, -np.inf, np.where(counts > most, np.nan, steps))
 
 
-def _series_length(mean: float, most: int) -> int:
-    """How many Poisson terms leave out less than 1e-17 of the tail from `most` on."""
-    terms, size = max(most, int(mean)), 1.0
-    while size > 1e-17:
+def _series_length(mean: float, misses: np.ndarray) -> int:
+    """How many Poisson terms leave out less than 1e-15 of the least unreliability."""
+    terms, size, failing = 0, 1.0, 0.0
+    while terms <= max(len(misses), mean) or size > 1e-15 * failing:
+        failing += size * (misses[terms] if terms < len(misses) else 1.0)
         terms += 1
         size *= mean / terms
     return terms
@@ -41,7 +42,9 @@ def _time_table(
     times: np.ndarray, weights: np.ndarray, fastest: float, most: int, switch: Switching
 ) -> np.ndarray:
     saturation = most + 10 * math.sqrt(most) + 40
-    tails = [_series_length(min(fastest * time, saturation), most) - most for time in times]
+    miss = switch.miss_given_events(np.arange(most), 1, times).T
+    means = np.minimum(fastest * times, saturation).tolist()
+    tails = [_series_length(mean, own) - most for mean, own in zip(means, miss, strict=True)]
     tails = [tail + -tail % 4 for tail in tails]
     coefficients = np.cumprod(np.append(1.0, rate.SERIES_SCALE / np.arange(1, most + max(tails))))
     tail_start = rate.SERIES + 2 * most
@@ -50,7 +53,6 @@ def _time_table(
     table[:, rate.SCALED_TIME] = times / rate.SERIES_SCALE
     table[:, rate.SATURATION] = saturation / rate.SERIES_SCALE
     table[:, rate.SERIES : tail_start : 2] = coefficients[:most]
-    miss = switch.miss_given_events(np.arange(most), 1, times).T
     table[:, rate.SERIES + 1 : tail_start : 2] = miss * coefficients[:most]
     for row, tail in zip(table, tails, strict=True):
         row[rate.SERIES_END] = tail_start + tail
