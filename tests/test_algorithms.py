@@ -7,7 +7,7 @@ import pytest
 import rrap_hpc
 from rrap_hpc.algorithms.library import find_algorithm
 from rrap_hpc.algorithms.search import BudgetSpent, Search
-from rrap_kernels import genetic
+from rrap_kernels import choosing, genetic
 from systems import ROOT, catalogue_data, rate_data, reference_optima, save_problem
 
 BUILT_IN = rrap_hpc.list("algorithms")["name"].tolist()
@@ -186,11 +186,24 @@ def test_genetic_operators():
     assert np.abs(mutants - parents)[:, own.role == "n"].max() == 1
     assert np.array_equal(own.repair(mutants), mutants)
 
-    fitness = own.rng.random((3, 2000))
+
+def test_choosing():
+    own = search()
+    stream, fitness = own._stream, own.rng.random((3, 2000))
+    rows = choosing.random_rows(2001, 0.3, 2, stream)
+    assert np.array_equal(rows[1::2], rows[::2] + 1)
+    assert len(rows) == pytest.approx(600, abs=90)
+    assert np.array_equal(
+        choosing.extremes(fitness), ((fitness == fitness.min(0)) | (fitness == fitness.max(0))).T
+    )
+    for between, count in ((False, 6), (True, 10)):
+        masks = choosing.two_places(999, 4, between, stream)
+        assert len(np.unique(masks, axis=0)) == count
+        assert masks.any(axis=1).all()
     families = fitness.reshape(3, -1, 2).transpose(1, 0, 2).reshape(-1, 6)
     assert np.array_equal(
-        fitness.ravel()[genetic.best_two(fitness)], np.sort(families)[:, :2].ravel()
+        fitness.ravel()[choosing.best_two(fitness)], np.sort(families)[:, :2].ravel()
     )
-    assert fitness[0, genetic.tournament(fitness[0], 4, stream)].mean() == pytest.approx(
+    assert fitness[0, choosing.tournament(fitness[0], 4, stream)].mean() == pytest.approx(
         1 / 5, abs=0.02
     )

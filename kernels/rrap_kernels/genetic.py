@@ -1,4 +1,4 @@
-"""Genetic operators. Populations are (designs, genes), fitness is minimised, and rows 2k and
+"""Genetic operators. Populations are (designs, genes), and rows 2k and
 2k + 1 are a pair. `owners` gives each gene's subsystem."""
 
 import numpy as np
@@ -15,17 +15,11 @@ def random_gene(bounds: np.ndarray, gene: int, stream: np.ndarray) -> float:
     return bounds[LOWER, gene] + (np.floor(offset) if bounds[IS_INTEGER, gene] else offset)
 
 
-@kernel
-def tournament(fitness: np.ndarray, entrants: int, stream: np.ndarray) -> np.ndarray:
-    """As many winners as there are designs."""
-    winners = np.empty(len(fitness), np.int64)
-    for k in range(len(fitness)):
-        winner = below(stream, len(fitness))
-        for _ in range(entrants - 1):
-            rival = below(stream, len(fitness))
-            winner = rival if fitness[rival] < fitness[winner] else winner
-        winners[k] = winner
-    return winners
+@inline
+def _inherit(children: np.ndarray, parents: np.ndarray, pair: int, gene: int, swap: bool) -> None:
+    # By index, not by a branch, which would be mispredicted half the time.
+    children[2 * pair, gene] = parents[np.uint64(2 * pair + swap), gene]
+    children[2 * pair + 1, gene] = parents[np.uint64(2 * pair + 1 - swap), gene]
 
 
 @kernel
@@ -34,9 +28,7 @@ def exchange(parents: np.ndarray, swapped: np.ndarray, owners: np.ndarray) -> np
     children = np.empty(parents.shape)
     for pair in range(len(parents) // 2):
         for gene in range(parents.shape[1]):
-            a, b = parents[2 * pair, gene], parents[2 * pair + 1, gene]
-            swap = swapped[pair, owners[gene]]
-            children[2 * pair, gene], children[2 * pair + 1, gene] = (b, a) if swap else (a, b)
+            _inherit(children, parents, pair, gene, swapped[pair, np.uint64(owners[gene])])
     return children
 
 
@@ -46,9 +38,7 @@ def uniform_crossover(parents: np.ndarray, stream: np.ndarray) -> np.ndarray:
     for pair in range(len(parents) // 2):
         for gene in range(parents.shape[1]):
             mask = mask >> np.uint64(1) if gene % 64 else bits(stream)
-            swap = np.int64(mask & np.uint64(1))
-            children[2 * pair, gene] = parents[2 * pair + swap, gene]
-            children[2 * pair + 1, gene] = parents[2 * pair + 1 - swap, gene]
+            _inherit(children, parents, pair, gene, bool(mask & np.uint64(1)))
     return children
 
 
@@ -122,27 +112,3 @@ def step_or_replace(
                 x = other + (other >= x)
             designs[k, gene], changed[k] = x, True
     return changed
-
-
-@kernel
-def best_two(fitness: np.ndarray) -> np.ndarray:
-    """For `fitness` (broods, 2 × pairs), the flat indices of each pair's two best over all
-    broods."""
-    broods, width = fitness.shape
-    chosen = np.empty(width, np.int64)
-    for pair in range(0, width, 2):
-        first = second = -1
-        best = runner_up = np.inf
-        for brood in range(broods):
-            for k in range(pair, pair + 2):
-                if first < 0 or fitness[brood, k] < best:
-                    second, runner_up, first, best = (
-                        first,
-                        best,
-                        brood * width + k,
-                        fitness[brood, k],
-                    )
-                elif second < 0 or fitness[brood, k] < runner_up:
-                    second, runner_up = brood * width + k, fitness[brood, k]
-        chosen[pair], chosen[pair + 1] = first, second
-    return chosen

@@ -171,7 +171,9 @@ def load_four_columns(_: Any, matrix: Any, row: Any, column: Any) -> Any:
             ]
 
         four = ir.VectorType(context.get_value_type(matrix.dtype), 4).as_pointer()
-        stride = builder.extract_value(context.make_array(matrix)(context, builder, values[0]).shape, 1)
+        stride = builder.extract_value(
+            context.make_array(matrix)(context, builder, values[0]).shape, 1
+        )
         addresses = [_address(context, builder, signature.args, values)]
         while len(addresses) < vector.lanes:
             addresses.append(builder.gep(addresses[-1], [stride]))

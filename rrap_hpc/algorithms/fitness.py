@@ -1,9 +1,38 @@
-"""The penalised fitness that the published algorithms share."""
+"""The penalised fitness that the published algorithms share, and designs kept with theirs."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from rrap_hpc.algorithms.search import Search
+from rrap_kernels import choosing
 from rrap_kernels.ledger import LOSS, USAGE, VIOLATION
+
+
+class Scored(NamedTuple):
+    """`extremes`, where it is kept, marks each design's best and worst subsystem."""
+
+    genes: np.ndarray
+    fitness: np.ndarray
+    extremes: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Scored":
+        return Scored(
+            self.genes.take(rows, 0), self.fitness.take(rows), self.extremes.take(rows, 0)
+        )
+
+    def joined(self, other: "Scored") -> "Scored":
+        return Scored(*map(np.concatenate, zip(self, other, strict=True)))
+
+    def put(self, rows: np.ndarray, other: "Scored", picks: np.ndarray) -> None:
+        choosing.copy_rows(self.genes, rows, other.genes, picks)
+        self.fitness[rows] = other.fitness.take(picks)
+        if self.extremes.size:
+            self.extremes[rows] = other.extremes.take(picks, 0)
+
+    def put_if_better(self, rows: np.ndarray, other: "Scored") -> None:
+        better = (other.fitness < self.fitness.take(rows)).nonzero()[0]
+        self.put(rows.take(better), other, better)
 
 
 class Penalised:
@@ -13,8 +42,9 @@ class Penalised:
     every objective.
     """
 
-    def __init__(self, search: Search, weight: float) -> None:
-        self._search, self._weight, self._scale = search, weight, 0.0
+    def __init__(self, search: Search, weight: float, keep_extremes: bool = False) -> None:
+        self._search, self._weight, self._keep_extremes = search, weight, keep_extremes
+        self._scale = 0.0
 
     def of_table(self, table: np.ndarray) -> np.ndarray:
         if not self._scale:
@@ -24,21 +54,9 @@ class Penalised:
     def __call__(self, designs: np.ndarray) -> np.ndarray:
         return self.of_table(self._search._score(designs))
 
-    def with_subsystems(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The fitness, and each subsystem's own loss as (designs, subsystems)."""
+    def scored(self, designs: np.ndarray) -> Scored:
+        if not self._keep_extremes:
+            return Scored(designs, self(designs), np.empty((len(designs), 0), bool))
         table = self._search._score(designs, True)
-        return self.of_table(table), table[USAGE + len(self._search.resources) :].T
-
-
-def paired_rows(search: Search, population: int, rate: float) -> np.ndarray:
-    """The rows of the pairs that cross over."""
-    crossing = search.rng.random(population // 2) < rate
-    return crossing.repeat(2).nonzero()[0]
-
-
-def marked(subsystems: int, *columns: np.ndarray) -> np.ndarray:
-    """(designs, subsystems), true at each design's entry of every column."""
-    mask = np.zeros((len(columns[0]), subsystems), bool)
-    for column in columns:
-        mask[np.arange(len(column)), column] = True
-    return mask
+        extremes = choosing.extremes(table[USAGE + len(self._search.resources) :])
+        return Scored(designs, self.of_table(table), extremes)

@@ -4,44 +4,37 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from rrap_hpc.algorithms.fitness import Penalised, marked, paired_rows
+from rrap_hpc.algorithms.fitness import Penalised, Scored
 from rrap_hpc.algorithms.parameters import Generations, Penalty, Population, Probability, Range
 from rrap_hpc.algorithms.search import Search
-from rrap_kernels import genetic
+from rrap_kernels import choosing, genetic
 
 DEFAULT_BUDGET = None
 Crossover = Literal["double_point", "max_min", "toward_best"]
 Mutation = Literal["simple", "max_min", "two_subsystems"]
 
 
-def _crossed(
-    search: Search, kind: Crossover, parents: np.ndarray, losses: np.ndarray, best: np.ndarray
-) -> np.ndarray:
-    pairs, subsystems = len(parents) // 2, losses.shape[1]
+def _crossed(search: Search, kind: Crossover, parents: Scored, best: np.ndarray) -> np.ndarray:
+    count, stream = len(parents.genes), search._stream
     if kind == "toward_best":  # Eq. 17
-        first = np.zeros(len(parents), np.int64)
+        first = np.zeros(count, np.int64)
         return genetic.move_toward(
-            parents, best[None], first, 1.0, search._model.bounds, search._stream
+            parents.genes, best[None], first, 1.0, search._model.bounds, stream
         )
     if kind == "max_min":
-        weakest, strongest = losses.argmax(axis=1), losses.argmin(axis=1)
-        swapped = marked(subsystems, weakest[::2], weakest[1::2], strongest[::2], strongest[1::2])
+        swapped = parents.extremes[::2] | parents.extremes[1::2]
     else:
-        cut = search.rng.integers(subsystems + 1, size=(pairs, 1))
-        other = (cut + search.rng.integers(1, subsystems + 1, size=(pairs, 1))) % (subsystems + 1)
-        swapped = (np.arange(subsystems) < cut) != (np.arange(subsystems) < other)
-    return genetic.exchange(parents, swapped, search.subsystem)
+        swapped = choosing.two_places(
+            count // 2, len(search._model.problem.subsystems), True, stream
+        )
+    return genetic.exchange(parents.genes, swapped, search.subsystem)
 
 
-def _mutable(search: Search, kind: Mutation, losses: np.ndarray) -> np.ndarray:
-    designs, subsystems = len(losses), int(losses.shape[1])
-    if kind == "simple":
-        return np.ones((designs, subsystems), bool)
-    if kind == "max_min":
-        return marked(subsystems, losses.argmax(axis=1), losses.argmin(axis=1))
-    first = search.rng.integers(0, subsystems, size=designs)
-    second = (first + search.rng.integers(1, max(subsystems, 2), size=designs)) % subsystems
-    return marked(subsystems, first, second)
+def _mutable(search: Search, kind: Mutation, designs: Scored) -> np.ndarray:
+    count, subsystems = len(designs.genes), len(search._model.problem.subsystems)
+    if kind == "two_subsystems":
+        return choosing.two_places(count, subsystems, False, search._stream)
+    return designs.extremes if kind == "max_min" else np.ones((count, subsystems), bool)
 
 
 def run(
@@ -58,55 +51,29 @@ def run(
     second_mutation: Mutation,
     penalty: Penalty,
 ) -> None:
-    score, bounds, stream = (
-        Penalised(search, penalty).with_subsystems,
-        search._model.bounds,
-        search._stream,
-    )
-    designs = search.sample(population)
-    fitness, losses = score(designs)
+    crossovers, mutations = (first_crossover, second_crossover), (first_mutation, second_mutation)
+    score = Penalised(search, penalty, keep_extremes="max_min" in crossovers + mutations).scored
+    bounds, stream = search._model.bounds, search._stream
+    old = score(search.sample(population))
     for _ in search.generations(generations):
-        parents = genetic.tournament(fitness, tournament, stream)
-        young, young_fitness, young_losses = (
-            a.take(parents, 0) for a in (designs, fitness, losses)
-        )
+        young = old.take(choosing.tournament(old.fitness, tournament, stream))
 
         # Two crossovers give each pair four offspring, of which the best two go on.
-        rows, best = paired_rows(search, population, crossover_rate), designs[fitness.argmin()]
-        pairs = young.take(rows, 0), young_losses.take(rows, 0)
-        brood = np.concatenate(
-            [_crossed(search, kind, *pairs, best) for kind in (first_crossover, second_crossover)]
+        rows = choosing.random_rows(population, crossover_rate, 2, stream)
+        parents, best = young.take(rows), old.genes[old.fitness.argmin()]
+        brood = score(
+            np.concatenate([_crossed(search, kind, parents, best) for kind in crossovers])
         )
-        brood_fitness, brood_losses = score(brood)
-        kept = genetic.best_two(brood_fitness.reshape(2, len(rows)))
-        young[rows], young_fitness[rows], young_losses[rows] = (
-            brood[kept],
-            brood_fitness[kept],
-            brood_losses[kept],
-        )
+        young.put(rows, brood, choosing.best_two(brood.fitness.reshape(2, len(rows))))
 
-        # A mutant replaces its original only if it is better.
-        chosen = (search.rng.random(population) < mutation_rate).nonzero()[0]
-        for kind in (first_mutation, second_mutation):
-            mutants, eligible = (
-                young.take(chosen, 0),
-                _mutable(search, kind, young_losses.take(chosen, 0)),
-            )
+        rows = choosing.random_rows(population, mutation_rate, 1, stream)
+        for kind in mutations:
+            mutants = young.take(rows)
+            eligible = _mutable(search, kind, mutants)
             changed = genetic.redraw(
-                mutants, eligible, search.subsystem, gene_mutation_rate, bounds, stream
+                mutants.genes, eligible, search.subsystem, gene_mutation_rate, bounds, stream
             )
-            mutants, rows = mutants[changed], chosen[changed]
-            mutant_fitness, mutant_losses = score(mutants)
-            better = mutant_fitness < young_fitness[rows]
-            rows = rows[better]
-            young[rows], young_fitness[rows], young_losses[rows] = (
-                mutants[better],
-                mutant_fitness[better],
-                mutant_losses[better],
-            )
+            young.put_if_better(rows[changed], score(mutants.genes.compress(changed, 0)))
 
-        survivors = np.concatenate([fitness, young_fitness]).argsort(kind="stable")[:population]
-        designs, fitness, losses = (
-            np.concatenate(both).take(survivors, 0)
-            for both in ((designs, young), (fitness, young_fitness), (losses, young_losses))
-        )
+        both = old.joined(young)
+        old = both.take(both.fitness.argsort(kind="stable")[:population])

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import numpy as np
 
-from rrap_hpc.algorithms.fitness import Penalised, marked, paired_rows
+from rrap_hpc.algorithms.fitness import Penalised
 from rrap_hpc.algorithms.parameters import Generations, Penalty, Population, Probability, Range
 from rrap_hpc.algorithms.search import Search
-from rrap_kernels import genetic
+from rrap_kernels import choosing, genetic
 
 DEFAULT_BUDGET = None
 
@@ -39,38 +39,30 @@ def run(
     mutation_rate: Probability,
     penalty: Penalty,
 ) -> None:
-    score, bounds, stream = Penalised(search, penalty), search._model.bounds, search._stream
+    score, bounds, stream = Penalised(search, penalty).scored, search._model.bounds, search._stream
     sections, subsystems = _sections(search), search.subsystem.max() + 1
     prefixes = [_prefixes(section, subsystems) for section in sections]
-
-    def one_of(choices: np.ndarray, count: int) -> np.ndarray:
-        return choices.take((search.rng.random(count) * len(choices)).astype(int), 0)
-
-    designs = search.sample(population)
-    fitness = score(designs)
+    singles = [np.eye(subsystems, dtype=bool)[section] for section in sections]
+    designs = score(search.sample(population))
     for _ in search.generations(generations):
-        parents = genetic.tournament(fitness, tournament, stream)
-        designs, fitness = designs.take(parents, 0), fitness[parents]
+        designs = designs.take(choosing.tournament(designs.fitness, tournament, stream))
 
         # Exchanging the start of one section, the other, or both gives six offspring. The best
         # two of these and their parents go on.
-        rows = paired_rows(search, population, crossover_rate)
-        pairs = designs.take(rows, 0)
-        one, other = (one_of(masks, len(rows) // 2) for masks in prefixes)
+        rows = choosing.random_rows(population, crossover_rate, 2, stream)
+        parents = designs.take(rows)
+        one, other = (choosing.random_masks(masks, len(rows) // 2, stream) for masks in prefixes)
         broods = [
-            genetic.exchange(pairs, mask, search.subsystem) for mask in (one, other, one | other)
+            genetic.exchange(parents.genes, mask, search.subsystem)
+            for mask in (one, other, one | other)
         ]
-        family = np.concatenate([pairs, *broods])
-        family_fitness = np.concatenate([fitness[rows], score(family[len(rows) :])])
-        kept = genetic.best_two(family_fitness.reshape(4, len(rows)))
-        designs[rows], fitness[rows] = family.take(kept, 0), family_fitness[kept]
+        family = parents.joined(score(np.concatenate(broods)))
+        designs.put(rows, family, choosing.best_two(family.fitness.reshape(4, len(rows))))
 
         # One of a pair has a subsystem of each section redrawn, and keeps them only if it gains.
-        firsts = paired_rows(search, population, mutation_rate)[::2]
+        firsts = choosing.random_rows(population, mutation_rate, 2, stream)[::2]
         rows = firsts + (search.rng.random(len(firsts)) < 0.5)
-        mutants = designs.take(rows, 0)
-        eligible = marked(subsystems, *(one_of(section, len(rows)) for section in sections))
-        genetic.redraw(mutants, eligible, search.subsystem, 1.0, bounds, stream)
-        mutant_fitness = score(mutants)
-        better = mutant_fitness < fitness[rows]
-        designs[rows[better]], fitness[rows[better]] = mutants[better], mutant_fitness[better]
+        mutants = designs.genes.take(rows, 0)
+        one, other = (choosing.random_masks(masks, len(rows), stream) for masks in singles)
+        genetic.redraw(mutants, one | other, search.subsystem, 1.0, bounds, stream)
+        designs.put_if_better(rows, score(mutants))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from rrap_hpc.algorithms.fitness import paired_rows
 from rrap_hpc.algorithms.parameters import Generations, Penalty, Population, Probability
 from rrap_hpc.algorithms.search import Search
 from rrap_hpc.problems.problem import value_of
@@ -59,7 +58,9 @@ def run(
     for _ in search.generations(generations):
         value = np.maximum(value_of(loss, search._model.problem.objective), 1e-200)
         wheel = np.cumsum(value / (1 + penalty * violation))
-        spins = search.rng.random(len(paired_rows(search, population, crossover_rate))) * wheel[-1]
+        spins = (
+            search.rng.random(2 * search.rng.binomial(population // 2, crossover_rate)) * wheel[-1]
+        )
         children = genetic.uniform_crossover(designs.take(wheel.searchsorted(spins), 0), stream)
 
         mutants = designs[search.rng.random(population) < mutation_rate]
