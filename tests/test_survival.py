@@ -14,7 +14,10 @@ import psutil
 import pytest
 
 import rrap_hpc
-from rrap_hpc.runner import ray_backend, sweep
+from rrap_hpc.algorithms.library import Code
+from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.runner import ray_backend, sweep, worker
+from rrap_hpc.runner.execution import Job
 from rrap_hpc.runner.ray_session import start_ray
 from systems import RRAP, command, stored
 
@@ -230,3 +233,15 @@ def test_a_wrong_address(grid, rrap, listens, message, monkeypatch):
         status, _, error = rrap("run", *grid, f"ray.address=127.0.0.1:{own.getsockname()[1]}")
     assert status == 2
     assert message in error
+
+
+def test_a_hanging_run_does_not_hold_back_its_batch(plugin):
+    source = plugin(
+        "time.sleep(600 * (search._seed == 2))\nsearch.evaluate(search.upper)"
+    ).read_text()
+    job = Job(ProblemSource("fyffe").instance().as_text(), Code("method", source), {}, 1, 0)
+    with contextlib.closing(worker._executor):
+        worker.run_batch([(job, 0)], None)
+        results = worker.run_batch([(job, seed) for seed in range(5)], 500)
+        assert [(result.seed, result.error) for result in results] == [(0, None), (1, None)]
+        assert "time_limit" in worker.run_batch([(job, 2)], 2.5)[0].error

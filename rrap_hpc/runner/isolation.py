@@ -36,6 +36,10 @@ def _serve(descriptor: int, threads: int) -> None:
             connection.send(execute(job, seed, lambda: connection.send(True)))  # type: ignore[arg-type]
 
 
+def is_isolated(job: Job, time_limit: float | None) -> bool:
+    return job.code.source is not None or time_limit is not None
+
+
 class Executor:
     """Carries out runs one at a time, in this process where that is safe."""
 
@@ -44,7 +48,7 @@ class Executor:
         self._job: Job | None = None
 
     def run(self, job: Job, seed: int, time_limit: float | None) -> Result:
-        if job.code.source is None and time_limit is None:
+        if not is_isolated(job, time_limit):
             return execute(job, seed)
         child = self._child or self._start()
         spent, is_ticking = 0.0, False

@@ -2,12 +2,13 @@
 
 import functools
 import hashlib
+import math
 import time
 from pathlib import Path
 
 import rrap_kernels
 from rrap_hpc.runner.execution import Job, Result
-from rrap_hpc.runner.isolation import Executor
+from rrap_hpc.runner.isolation import Executor, is_isolated
 from rrap_hpc.version import VERSION
 from rrap_kernels.threads import limited_to
 
@@ -30,10 +31,20 @@ def build() -> str:
 
 def run_batch(runs: list[tuple[Job, int]], time_limit: float | None) -> list[Result]:
     """The results of the first runs, at least one."""
-    results, started = [], time.perf_counter()
+    results: list[Result] = []
+    started = time.perf_counter()
     with limited_to(1):  # Ray gives each worker one core.
         for job, seed in runs:
-            results.append(_executor.run(job, seed, time_limit))
+            # A run that drags on must not hold up finished ones: it starts again in a later batch.
+            is_on_trial = (
+                results
+                and is_isolated(job, time_limit)
+                and (time_limit or math.inf) > _LONGEST_BATCH
+            )
+            result = _executor.run(job, seed, _LONGEST_BATCH if is_on_trial else time_limit)
+            if is_on_trial and result.error and result.seconds >= _LONGEST_BATCH:
+                break
+            results.append(result)
             if time.perf_counter() - started > _LONGEST_BATCH:
                 break
     return results
