@@ -73,6 +73,13 @@ def test_saved_variants_read_like_the_clean_file(load, variant):
     assert load(SAVED[variant]).content == load().content
 
 
+def test_a_slip_in_a_name_does_not_add_a_subsystem(load):
+    parts = CLEAN.replace("01,no", "pump,no").replace("01,é", "Pump,é")
+    with pytest.raises(InputError, match="row 3, column 'subsystem': is 'Pump' the same as 'pump'"):
+        load(parts, PROBLEM.replace("{series: [01, 1]}", "series"))
+    assert load(parts, PROBLEM.replace("01", "pump, Pump")).subsystems == ("pump", "Pump", "1")
+
+
 def test_workbooks(load, tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Read me first"])
@@ -119,6 +126,7 @@ def test_workbooks(load, tmp_path):
         (CLEAN.replace("cost", "cost,stage"), "no column 'stages'"),
         (CLEAN.replace("01,no", '01,"no'), "never closed"),
         (CLEAN + "Total,,,1253.5\n", "row 5.*lifetime law"),
+        (CLEAN.encode() + b"\xe9\n", "line 5: this is not text"),
         ("", "no header row"),
         (b"PK\x03\x04broken", "cannot be read as an xlsx"),
         (bytes(range(256)), "not text"),

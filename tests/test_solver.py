@@ -7,6 +7,7 @@ from scipy import optimize
 
 import rrap_hpc
 from rrap_hpc.exact import knapsack
+from rrap_hpc.exact.modules import series_blocks
 from rrap_hpc.exact.network import Network, Pass
 from rrap_hpc.exact.outcome import Deadline, Groups
 from rrap_hpc.exact.solver import solve_problem
@@ -193,6 +194,32 @@ def test_two_hundred_subsystems_in_series():
     solution = solve_problem(problem, 5)
     assert not assess(problem, solution.design).violations
     assert solution.bound <= solution.loss < 1
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_series_of_blocks_against_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    a, b, c, d, e, f = rng.permutation(6).tolist()
+    structure = {"series": [{"parallel": [a, b]}, c, {"k": 2, "of": [d, e, f]}]}
+    problem = catalogue(rng, 6, 2, "fixed", structure=structure)
+    assert series_blocks(problem.structure) == [[a, b], [c], [d, e, f]]
+    solution = solve_problem(problem, 60)
+    assert solution.status == "optimal"
+    assert assess(problem, solution.design).loss == pytest.approx(
+        brute_force(model_of(problem)), rel=1e-12
+    )
+
+
+def test_a_long_series_for_the_mttf_beats_the_design_that_is_most_reliable():
+    keys = {"redundancy": {"max": 4, "strategies": "cold"}, "limits": {"cost": 400, "weight": 480}}
+    reliable, lasting = (
+        catalogue(np.random.default_rng(0), 60, objective=name, **keys)
+        for name in ("reliability", "mttf")
+    )
+    solution = solve_problem(lasting, 3)
+    assert (
+        solution.bound <= solution.loss <= assess(lasting, solve_problem(reliable, 60).design).loss
+    )
 
 
 def test_a_time_limit_gives_a_feasible_design_and_a_bound():

@@ -17,6 +17,11 @@ def reliability(description, values):
     structure = compile_structure(description, tuple(map(str, range(len(values)))))
     works, fails = structure.probability(values, False), structure.probability(1 - values, True)
     assert works + fails == pytest.approx(1)
+    last = np.arange(len(values)) == len(values) - 1
+    swing = structure.probability(np.where(last, 1, values), False) - structure.probability(
+        np.where(last, 0, values), False
+    )
+    assert structure.importance(1 - values)[-1] == pytest.approx(swing)
     return works
 
 

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import gc
+import io
 import os
 import signal
 import sys
@@ -128,6 +129,8 @@ def _carry_out(command: str, words: Sequence[str]) -> int:
     gc.enable()
     with _output_to_stderr():
         result = function(*arguments, **flags)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A locale may lack a name's letters.
     print(view(command, result, format, flags), flush=True)
     failed = (
         result.failed_runs if command == "tune" else getattr(result, "attrs", {}).get("failed_runs")

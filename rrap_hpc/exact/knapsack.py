@@ -9,14 +9,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import optimize
 
 from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Groups, Outcome
+from rrap_hpc.exact.prices import NO_SOLUTION, Pricing, one_each, price_resources
 from rrap_kernels.dominance import undominated
 
 _MOST_STATES = 20_000
 _MOST_PAIRS = 4_000_000
-_NO_SOLUTION = 2  # SciPy's status for an infeasible programme.
 
 
 class Sweep(NamedTuple):
@@ -28,45 +28,21 @@ class Sweep(NamedTuple):
     is_complete: bool
 
 
-def _one_each(groups: Groups) -> sparse.csr_array:
-    size = len(groups.usage)
-    return sparse.csr_array((np.ones(size), np.arange(size), groups.starts))
-
-
 class Knapsack:
     def __init__(self, groups: Groups, losses: np.ndarray, deadline: Deadline) -> None:
         """`losses`, at least 0, are by the options' original numbers."""
         self.groups, self.deadline, self._losses = groups, deadline, losses
         self.loss = losses[groups.numbers]
-        self.is_infeasible, self.size = False, 1e-2
-        self.prices = self._prices()
+        pricing = price_resources(groups, self.loss, deadline)
+        self.is_infeasible = pricing is None
+        self.prices, self.size, self._first_rows = pricing or Pricing(
+            0 * groups.capacity, 1.0, None
+        )
         priced = self.loss + (groups.usage * self.prices).sum(axis=1)
         cheapest = np.minimum.reduceat(priced, groups.starts[:-1])
         self.reduced = priced - cheapest[groups.owners]
         self._noise = 1e-13 * cheapest.sum()
         self.floor = float(cheapest.sum() - self.prices @ groups.capacity - self._noise)
-
-    def _prices(self) -> np.ndarray:
-        """Any prices of at least 0 give a valid floor, so the solver's tolerances do no harm."""
-        groups, prices = self.groups, np.zeros(len(self.groups.capacity))
-        for _ in range(50 if len(prices) else 0):
-            scale = self.size
-            result = optimize.linprog(
-                np.minimum(self.loss, 1e7 * scale) / scale,
-                (groups.usage / groups.capacity).T,
-                np.ones(len(prices)),
-                _one_each(groups),
-                np.ones(len(groups)),
-                options={"presolve": False, "time_limit": max(self.deadline.left, 1.0)},
-            )
-            if not result.success:
-                self.is_infeasible = result.status == _NO_SOLUTION
-                break
-            prices = np.maximum(-result.ineqlin.marginals, 0) * scale / groups.capacity
-            self.size = max(float(result.x @ self.loss), scale * 1e-9, 1e-290)
-            if self.size > 1e-2 * scale:
-                break
-        return prices
 
     def sweep(
         self, ceiling: float, most_states: int = _MOST_STATES, dominance: bool = True
@@ -119,7 +95,9 @@ class Knapsack:
     def solve(self) -> Outcome:
         if self.is_infeasible:
             return INFEASIBLE
-        best = Outcome(None, math.inf, self.floor)
+        best, rows = Outcome(None, math.inf, self.floor), self._first_rows
+        if rows is not None:
+            best = Outcome(self.groups.numbers[rows], float(self.loss[rows].sum()), self.floor)
         allowance = 1e-3 * self.size / len(self.groups)
         widest = np.maximum.reduceat(self.loss, self.groups.starts[:-1]).sum()
         while True:
@@ -146,7 +124,7 @@ class Knapsack:
         scale = 1e-6 * min(best.loss, max(self.size, self.floor))
         objective = np.minimum(self._losses[groups.numbers], 1e12 * scale) / scale
         constraints = [
-            optimize.LinearConstraint(_one_each(groups), 1, 1),
+            optimize.LinearConstraint(one_each(groups), 1, 1),
             optimize.LinearConstraint((1e3 * groups.usage / groups.capacity).T, ub=1e3),
         ]
         while best.choice is None or not self.deadline.has_passed:
@@ -155,7 +133,7 @@ class Knapsack:
                 objective, integrality=1, bounds=(0, 1), constraints=constraints, options=options
             )
             if result.x is None:
-                is_empty = result.status == _NO_SOLUTION and best.choice is None
+                is_empty = result.status == NO_SOLUTION and best.choice is None
                 return INFEASIBLE if is_empty else best
             picked = result.x > 0.5
             bound = max(best.bound, result.mip_dual_bound * scale)

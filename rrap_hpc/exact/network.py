@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Groups, Outcome
+from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Groups, Outcome, series_loss
 from rrap_hpc.problems.diagram import FAILED, WORKING
 from rrap_hpc.problems.structure import Structure
 from rrap_kernels.branching import NOTHING_FITS, explore, fill_bounds
@@ -18,6 +18,8 @@ from rrap_kernels.simd import LANES
 
 _SLICE = 2_000_000
 _FINEST = 512
+_REWEIGHTINGS = 12
+_FEW_SUBSYSTEMS = 14
 
 
 class Pass(NamedTuple):
@@ -34,15 +36,10 @@ BRIEF = (Pass(1e5, 3e5),)
 
 def _rows(structure: Structure, times: int, counted: int) -> tuple[np.ndarray, np.ndarray]:
     """The kernel's `links` and `firsts`. `counted` is the end of the diagram that has a loss."""
-    nodes, states = structure.nodes.tolist(), [len(structure.nodes) + 1]
     links, firsts, time = [np.zeros((1, 3), int)], [1], np.arange(times)
-    for subsystem in structure.order:
-        tested = [state > WORKING and nodes[state - 2][0] == subsystem for state in states]
-        pairs = [
-            nodes[state - 2][1:] if now else [state, state]
-            for state, now in zip(states, tested, strict=True)
-        ]
-        firsts.append(firsts[-1] + len(states) * times)
+    for _, branches in structure.levels():
+        pairs = [pair for state, pair in branches.items() if state != WORKING - counted]
+        firsts.append(firsts[-1] + len(pairs) * times)
         states = sorted({state for pair in pairs for state in pair} - {WORKING - counted})
         rows = {state: firsts[-1] + k * times + time for k, state in enumerate(states)}
         links += [
@@ -98,8 +95,41 @@ class Network(NamedTuple):
         groups = pruned.keeping([rows[subsystem] for subsystem in self.structure.order])
         best = Outcome(None, ceiling, -math.inf)
         for step in passes:
+            if step.effort == math.inf and len(groups) > _FEW_SUBSYSTEMS:
+                # The search may not end in time, so it starts from a good design.
+                best = self._improve(pruned, best, deadline)
             best = self._search(groups, step, best, deadline)
             if best.is_proven or best.bound >= best.loss or deadline.has_passed:
+                break
+        return best
+
+    def _improve(self, groups: Groups, best: Outcome, deadline: Deadline) -> Outcome:
+        """Solve the system as a series whose subsystems are weighted by their importance, and take
+        new weights from the result, a few times over."""
+        from rrap_hpc.exact.knapsack import Knapsack
+
+        hazards, owners = series_loss(self.fails, self.works)[groups.numbers], groups.owners
+        weights = np.ones(1) if self.weights is None else self.weights
+        choice, emphasis = (
+            groups.numbers[(groups.starts[:-1] + groups.starts[1:]) // 2],
+            np.zeros(1),
+        )
+        losses, patience = np.zeros(len(self.fails)), deadline.left / 3
+        for attempt in range(_REWEIGHTINGS):
+            latest = weights * self.structure.importance(self.fails[choice]) * self.works[choice]
+            latest /= max(latest.sum(), 1e-300)
+            emphasis = emphasis + (latest - emphasis) / (1 + attempt**0.7)
+            losses[groups.numbers] = (hazards * emphasis[owners]).sum(axis=1)
+            knapsack = Knapsack(groups, losses, Deadline(patience / _REWEIGHTINGS))
+            if (found := knapsack.solve().choice) is None:
+                return INFEASIBLE if knapsack.is_infeasible else best
+            choice = found
+            if self.weights is None:
+                loss = float(self.structure.probability(self.fails[choice], True)[0])
+            else:
+                loss = -float(self.structure.probability(self.works[choice], False) @ weights)
+            best = Outcome(choice, loss, best.bound) if loss < best.loss else best
+            if deadline.left < patience:
                 break
         return best
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrap_hpc.exact.outcome import Deadline, Groups, Outcome, series_loss
+from rrap_hpc.exact.outcome import Deadline, Groups, Outcome
 from rrap_hpc.problems.designs import Design
 from rrap_hpc.problems.model import model_of
 from rrap_hpc.problems.problem import Problem
@@ -109,17 +109,14 @@ def solve_problem(problem: Problem, time_limit: float) -> Solution:
 
     assert isinstance(model, CatalogueModel)
     groups = Groups.of(model.starts, model.usage, problem.capacity)
-    if problem.structure.is_series and not model.is_mttf:
-        from rrap_hpc.exact.knapsack import solve_knapsack
+    outcome = None
+    if not model.is_mttf:
+        from rrap_hpc.exact.modules import solve_blocks
 
-        outcome = solve_knapsack(
-            groups, series_loss(model.fails[:, 0], model.works[:, 0]), deadline
+        outcome = solve_blocks(
+            problem.structure, groups, model.fails[:, 0], model.works[:, 0], deadline
         )
-        if outcome.bound < math.inf:
-            outcome = Outcome(
-                outcome.choice, -math.expm1(-outcome.loss), -math.expm1(-max(outcome.bound, 0))
-            )
-    else:
+    if outcome is None:
         from rrap_hpc.exact.network import Network
 
         weights = model.weights[0] if model.is_mttf else None

@@ -17,6 +17,9 @@ from rrap_hpc.problems.laws import Law, Switching
 
 LogDensity = Callable[[np.ndarray], np.ndarray]
 
+# Once running out of spares is as unlikely as this, more of them are given no credit.
+_NEGLIGIBLE = 1e-30
+
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -60,7 +63,8 @@ def _densities(
     step = 0.08 / max(shape, 1.0 if wear else 0.0) / max(1.0, math.sqrt(stages * parts) / 4)
     grid = np.arange(start, stop + step, step)
     y_step = 0.25 / max(1.0, shape * math.sqrt(stages))
-    reach = 30 / (shape * stages) + stop + math.log(parts + wear) + 2
+    # A long sum is one long life among short ones only if the tail is heavy, or the switch wears.
+    reach = 30 / (shape * stages) + stop * (shape < 1 or wear > 0) + math.log(parts + wear) + 2
     y = np.arange(-reach, reach, y_step)
     earlier, later = (grid[:, None] + special.log_expit(side) for side in (y, -y))
 
@@ -96,8 +100,13 @@ def convolved_curves(
     law: Law, active: int, spares: int, switch: Switching, times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Unreliability and reliability, (spares + 1, times), for each number of spares."""
-    reached, stopped = _densities(law._replace(scale=1.0), active, spares, switch.wear * law.scale)
     z = np.log(times / law.scale)
+    for needed in (min(spares, 10), min(spares, 30), spares):
+        reached, stopped = _densities(
+            law._replace(scale=1.0), active, needed, switch.wear * law.scale
+        )
+        if reached[-1].tails(z)[0].max() < _NEGLIGIBLE:
+            break
     miss = switch.miss(np.arange(spares + 2))
     curves, ended = [], np.zeros((2, len(times)))
     for used, density in enumerate(reached):
@@ -106,5 +115,5 @@ def convolved_curves(
         ended = ended + (
             stopped[used].tails(z) if stopped else (miss[used + 1] - miss[used]) * tails
         )
-    fails, works = np.minimum(np.stack(curves, axis=1), 1.0)
+    fails, works = np.minimum(np.stack(curves + curves[-1:] * (spares - needed), axis=1), 1.0)
     return fails, works

@@ -186,6 +186,8 @@ def read_design(problem: Problem, design: Any) -> Design:
     table.learn_decimal_mark(_RATES)
     rows: dict[str, list[Row]] = {name: [] for name in problem.subsystems}
     for name, row in named_rows(table):
+        if name not in rows and name.removesuffix(".0") in rows:
+            name = name.removesuffix(".0")  # As pandas saves a column of whole numbers.
         if name not in rows:
             raise row.error("subsystem", unknown("subsystem", name, rows).rstrip("."))
         rows[name].append(row)

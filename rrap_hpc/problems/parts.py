@@ -1,6 +1,7 @@
 """Read and check the rows of a parts table."""
 
 import math
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -46,6 +47,23 @@ def named_rows(table: Table) -> Iterator[tuple[str, Row]]:
         if not name:
             raise row.error("subsystem", "the first row needs a name")
         yield name, row
+
+
+def _check_spelling(table: Table) -> None:
+    """Where no structure lists the names, a slip would silently add a subsystem."""
+    spellings: dict[str, str] = {}
+    for name, row in named_rows(table):
+        first = spellings.setdefault(
+            unicodedata.normalize("NFKC", name).casefold().rstrip("."), name
+        )
+        if first != name:
+            raise row.error(
+                "subsystem",
+                (
+                    f"is {name!r} the same as {first!r}? Spell them alike, or name both in "
+                    "the structure"
+                ),
+            )
 
 
 def _lifetime(row: Row, spec: ProblemFile) -> tuple[dict[str, float], Law]:
@@ -190,6 +208,8 @@ def read_parts(table: Table, spec: ProblemFile) -> Subsystems:
         if column_key(resource) in taken:
             raise InputError(f"limits: the name {resource!r} is already that of another column.")
         taken.add(column_key(resource))
+    if isinstance(spec.structure, str) and spec.kind == "catalogue":
+        _check_spelling(table)
     subsystems = (_rate if spec.kind == "rate" else _catalogue)(table, spec)
     limits.check(len(subsystems), limits.SUBSYSTEMS, f"subsystems in {table.source}")
     return subsystems

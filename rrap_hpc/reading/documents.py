@@ -17,7 +17,9 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 def read_yaml(path: Path) -> dict[str, Any]:
     try:
-        root = yaml.compose(read_text(path, limits.YAML_BYTES), Loader=yaml.BaseLoader)
+        root = yaml.compose(
+            read_text(path, limits.YAML_BYTES).replace("\u00a0", " "), Loader=yaml.BaseLoader
+        )
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path

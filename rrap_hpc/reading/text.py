@@ -37,7 +37,13 @@ def decode(content: bytes, path: Path) -> str:
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
             text = content.decode(encoding)
-        except UnicodeError:
+        except UnicodeError as error:
+            if encoding == "utf-8" and not content.decode(errors="ignore").isascii():
+                line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+                raise InputError(
+                    f"{path}, line {line}: this is not text in the UTF-8 that other parts of "
+                    "the file seem to use. Save it as UTF-8."
+                ) from None
             continue
         if "\0" not in text:
             return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,6 +1,7 @@
 """Analyse a table of results that was made elsewhere."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any, Literal
 
@@ -97,6 +98,13 @@ def analyse_table(data: Any, options: TableOptions) -> dict[str, Any]:
         return record | analyse_taguchi(factors, response, response, maximise, options.by)
     from rrap_hpc.tuning.surface import analyse_surface
 
+    for name in [
+        name for name in names if not any(re.search(r"\d", row.text(name)) for row in table.rows)
+    ]:
+        say(f"The column {name!r} has no numbers, and is not taken as a factor.")
+        names.remove(name)
+    if not names:
+        raise InputError(f"{table.source} has no numeric factor columns beside the response.")
     limits.check(len(names), limits.SURFACE_FACTORS, "factors for a response surface")
     values = np.array([[row.number(name) for name in names] for row in table.rows] * len(responses))
     scales = {name: _scale(column) for name, column in zip(names, values.T, strict=True)}

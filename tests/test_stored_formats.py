@@ -1,0 +1,96 @@
+"""The two promises: stored files keep opening, and programs keep working. Never edit the
+samples."""
+
+import inspect
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+import rrap_hpc
+from rrap_hpc.version import REVISION
+from systems import DATA, stored
+
+
+@pytest.fixture
+def sample(tmp_path):
+    return shutil.copytree(DATA / "format_1", tmp_path / "sample")
+
+
+def test_format_1_results_open_whole(sample, rrap):
+    expected = json.loads((sample / "summary.json").read_text())
+    rows = json.loads(rrap("summary", sample / "stored", "--format=json")[1])
+    for row, old in zip(rows, expected, strict=True):
+        assert {key: row[key] for key in old} == pytest.approx(old)
+    assert "A made-up paper" in rrap_hpc.report(sample / "stored").read_text()
+
+
+def test_format_1_problems_mean_what_they_meant(sample):
+    files = {"rate": "rate.yaml", "stored catalogue": "catalogue.yaml"}
+    for run in pd.read_parquet(sample / "stored/runs").itertuples():
+        again = rrap_hpc.evaluate(problem=sample / files[run.problem], design=run.design)
+        assert again["value"][0] == pytest.approx(run.value, rel=1e-9)
+
+
+def test_runs_change_only_with_the_revision(sample):
+    """If this fails, results have changed: raise REVISION, and add a sample made with it."""
+    rrap_hpc.run(sample / "experiment.yaml", out="again", optimum_time=0)
+    assert set(pd.read_parquet(sample / "stored/runs")["revision"]) == {REVISION}
+    old, new = (stored(folder).drop(columns="design") for folder in (sample / "stored", "again"))
+    pd.testing.assert_frame_equal(new, old, rtol=1e-9)
+
+
+def test_another_revision_is_never_pooled(sample, monkeypatch):
+    monkeypatch.setattr("rrap_hpc.runner.grid.REVISION", REVISION + 1)
+    table = rrap_hpc.run(sample / "experiment.yaml", out=sample / "stored")
+    assert table["runs"].tolist() == [2] * 14
+    assert table["algorithm_version"].nunique() == 2
+
+
+def test_a_newer_format_is_refused_untouched(sample):
+    (sample / "stored/rrap.json").write_text('{"format": 99}')
+    for call in (
+        lambda out: rrap_hpc.summary(out),
+        lambda out: rrap_hpc.run("ardakan2014", out=out),
+    ):
+        with pytest.raises(rrap_hpc.InputError, match="Upgrade"):
+            call(sample / "stored")
+
+
+def test_the_public_interface():
+    def members(kind):
+        return {name for name in dir(kind) if not name.startswith("_")}
+
+    commands = {"run", "summary", "report", "solve", "evaluate", "tune", "audit", "list"}
+    assert all(
+        inspect.isfunction(getattr(rrap_hpc, name))
+        for name in commands | {"objective", "check_algorithm"}
+    )
+    assert all(getattr(rrap_hpc, name) for name in rrap_hpc.__all__)
+    space = {
+        "lower",
+        "upper",
+        "integer",
+        "subsystem",
+        "role",
+        "resources",
+        "limits",
+        "repair",
+        "evaluate",
+    }
+    assert members(rrap_hpc.Objective) == space | {"design"}
+    own = {
+        "rng",
+        "budget",
+        "evaluations",
+        "remaining",
+        "progress",
+        "best",
+        "best_loss",
+        "generations",
+        "sample",
+    }
+    assert members(rrap_hpc.Search) == space | own
+    results = {"loss", "value", "violation", "violations", "feasible", "usage", "subsystem_value"}
+    assert members(rrap_hpc.Evaluation) == results
