@@ -75,5 +75,7 @@ def run(
             )
             young.put_if_better(rows[changed], score(mutants.genes.compress(changed, 0)))
 
+        # The best solutions of both generations survive; a copy is not another solution.
         both = old.joined(young)
-        old = both.take(both.fitness.argsort(kind="stable")[:population])
+        _, distinct = np.unique(both.fitness, return_index=True)
+        old = both.take(np.resize(distinct, population))
