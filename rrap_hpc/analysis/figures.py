@@ -118,7 +118,8 @@ class Figures:
                 linewidth=0,
             )
         ax.set(xscale="log", yscale="log")
-        bottom, top = ax.get_ylim()
+        (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+        ax.set_xlim(min(left, 10 ** (np.floor(np.log10(right)) - 1)), right)  # At least two ticks.
         ax.set_ylim(min(bottom, top / 30), top)
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(LogLocator(numticks=6))

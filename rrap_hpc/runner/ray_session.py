@@ -57,14 +57,24 @@ def _environment(values: dict[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _own_signal_handler() -> Iterator[None]:
-    """Ray replaces the SIGTERM handler with one that exits at once."""
-    handler = signal.getsignal(signal.SIGTERM)
+def _signals_kept(hold: bool) -> Iterator[None]:
+    """Put back the SIGTERM handler that Ray replaces. With `hold`, signals wait until Ray is up,
+    since a half-started Ray cannot be shut down."""
+    numbers = (signal.SIGINT, signal.SIGTERM) * (
+        threading.current_thread() is threading.main_thread()
+    )
+    handlers, held = {number: signal.getsignal(number) for number in numbers}, []
+    for number in numbers if hold else ():
+        signal.signal(number, lambda received, _: held.append(received))
     try:
         yield
+    except SystemExit:  # From Ray's own handler.
+        held.append(signal.SIGTERM)
     finally:
-        if handler is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if held:
+            signal.raise_signal(held[0])
 
 
 def _is_loopback(address: str) -> bool:
@@ -154,7 +164,11 @@ def start_ray(
             "log_to_driver": False,
         }
         cluster = None
-        with _own_signal_handler(), warnings.catch_warnings(action="ignore"), ExitStack() as launch:
+        with (
+            _signals_kept(hold=address is None),
+            warnings.catch_warnings(action="ignore"),
+            ExitStack() as launch,
+        ):
             if address is None:
                 home = _private_home(stack)
                 stack.enter_context(_environment({"RAY_TMPDIR": home}))
