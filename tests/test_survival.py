@@ -193,16 +193,20 @@ def test_auto_turns_to_ray_only_when_that_repays(grid, expected, monkeypatch, ca
     pd.testing.assert_frame_equal(stored("out"), expected)
 
 
-def test_a_cluster_that_loses_a_node(grid, monkeypatch):
+def test_a_cluster_whose_nodes_die_and_join(grid, monkeypatch):
     grid = [*grid, "seeds=300"]
     rrap_hpc.run(grid, backend="serial", out="expected")
-    with start_ray(cpus=0, worker_nodes=[1, 1]) as cluster:
+    with start_ray(cpus=0, with_nodes=True) as cluster:
+        workers = [cluster.add_node(1), cluster.add_node(1)]
         with started(
             *grid, "out=out", env=os.environ | {"RAY_ADDRESS": cluster.address}
         ) as process:
             wait_for_runs(process, "out", 20)
-            cluster.remove_node(next(iter(cluster.worker_nodes)), allow_graceful=False)
+            cluster.kill_node(workers[0])
+            wait_for_runs(process, "out", len(stored("out")) + 30)
+            cluster.kill_node(workers[1])  # From here on, only a newcomer can finish the sweep.
             assert len(stored("out")) < 300
+            cluster.add_node(1)
             _, error = process.communicate(timeout=240)
         assert process.returncode == 0, error
         pd.testing.assert_frame_equal(stored("out"), stored("expected"))
@@ -233,6 +237,18 @@ def test_a_wrong_address(grid, rrap, listens, message, monkeypatch):
         status, _, error = rrap("run", *grid, f"ray.address=127.0.0.1:{own.getsockname()[1]}")
     assert status == 2
     assert message in error
+
+
+def test_auto_goes_on_if_ray_does_not_start(grid, monkeypatch, rrap):
+    def refuse(*_):
+        raise sweep.RayUnavailable("Ray did not start")
+
+    monkeypatch.setattr(sweep, "start_ray", refuse)
+    monkeypatch.setattr(sweep, "_RAY_START_SECONDS", 0)
+    assert rrap("run", *grid, "seeds=20", "workers=2", "backend=ray", "out=out")[0] == 1
+    status, _, error = rrap("run", *grid, "seeds=20", "workers=2", "out=out")
+    assert (status, len(stored("out"))) == (0, 20)
+    assert "going on without it" in error
 
 
 def test_a_hanging_run_does_not_hold_back_its_batch(plugin):

@@ -13,4 +13,4 @@ def summary_columns(rows: pd.DataFrame) -> list[str]:
     columns = ["runs", "feasible_runs"] + ["failed_runs"] * bool(rows["failed_runs"].any())
     columns += ["best", "worst", "mean", "median", "std", "cv"]
     optional = ["mpi", "optimum", "optimum_status", "gap", "success_rate"]
-    return [*columns, *informative(rows[optional]).columns, "seconds"]
+    return [*columns, *informative(rows[optional]).columns, "evaluations", "seconds"]

@@ -1,6 +1,8 @@
 """Feed batches of runs to Ray, and outlive the loss of workers and nodes."""
 
 import os
+import pickle
+import socket
 import time
 from collections.abc import Callable
 from typing import Any
@@ -19,9 +21,6 @@ def _task(expected: str, home: str | None) -> Callable[..., Any]:
     """A closure travels by value, so it runs even where another version is installed, or none."""
 
     def rrap_batch(payload: bytes, time_limit: float | None) -> Any:
-        import pickle
-        import socket
-
         if home:
             os.environ["HOME"] = home  # Ray's private home is not the one users' code expects.
         try:
@@ -48,8 +47,6 @@ def run_on_ray(
     is_local: bool,
 ) -> None:
     """Ray must be running."""
-    import pickle
-
     import ray
 
     task = ray.remote(num_cpus=1, max_retries=0)(

@@ -13,10 +13,10 @@ import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rrap_hpc.errors import InputError
 
@@ -129,74 +129,83 @@ def _private_home(stack: ExitStack) -> str:
     return home
 
 
+class RayUnavailable(OSError):
+    """A local Ray did not start."""
+
+
+class LocalCluster(NamedTuple):
+    """Several nodes on this machine. `add_node` takes a count of cores and returns the node."""
+
+    address: str
+    add_node: Callable[[int], Any]
+    kill_node: Callable[[Any], None]
+
+
 @contextmanager
-def start_ray(
-    address: str | None = None, cpus: int = 1, worker_nodes: Sequence[int] = ()
-) -> Iterator[Any]:
+def start_ray(address: str | None = None, cpus: int = 1, with_nodes: bool = False) -> Iterator[Any]:
     """Join the cluster at `address`, or start one here that touches only loopback.
 
-    With `worker_nodes`, the cores of further nodes on this machine, it yields their Cluster. A Ray
-    that the calling program has already started is used as it is, and left running.
+    `with_nodes` yields a LocalCluster to add nodes to. A Ray that the calling program has already
+    started is used as it is, and left running.
     """
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield None
         return
-    is_local = address is None or _is_loopback(address)
+    is_local, private = address is None or _is_loopback(address), {}
     with ExitStack() as stack:
         stack.enter_context(_environment(_QUIET | (_LOOPBACK_ONLY if is_local else {})))
         if address is None:
-            stack.enter_context(
-                _environment({"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)})
-            )
+            home = _private_home(stack)
+            private = _ONE_THREAD | {"HOME": home, "PYTHONUSERBASE": site.getuserbase()}
+            token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+            stack.enter_context(_environment(token | {"RAY_TMPDIR": home}))
         elif address != "auto":
             _check_reachable(address)
         import ray
         from ray._private import ray_constants
         from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
-        # Ray reads these once, and the program may have imported or used it before.
+        # Ray reads these once, and the program may use it before and after us.
         ray_constants.ENABLE_RAY_CLUSTER = not is_local
         AuthenticationTokenLoader.instance().reset_cache()
+        stack.callback(AuthenticationTokenLoader.instance().reset_cache)
 
-        options: dict[str, Any] = {
-            "address": address,
-            "logging_level": logging.ERROR,
-            "log_to_driver": False,
+        node: dict[str, Any] = {
+            "object_store_memory": _OBJECT_STORE_BYTES,
+            "include_dashboard": False,
         }
-        cluster = None
-        with (
-            _signals_kept(hold=address is None),
-            warnings.catch_warnings(action="ignore"),
-            ExitStack() as launch,
-        ):
-            if address is None:
-                home = _private_home(stack)
-                stack.enter_context(_environment({"RAY_TMPDIR": home}))
-                launch.enter_context(
-                    _environment(_ONE_THREAD | {"HOME": home, "PYTHONUSERBASE": site.getuserbase()})
-                )
-                node = {
-                    "num_cpus": cpus,
-                    "object_store_memory": _OBJECT_STORE_BYTES,
-                    "include_dashboard": False,
-                }
-                if worker_nodes:
-                    from ray.cluster_utils import Cluster
+        where, local = (
+            {"address": address} if address else node | {"address": "local", "num_cpus": cpus},
+            None,
+        )
 
-                    cluster = Cluster(initialize_head=True, head_node_args=node)
-                    stack.callback(cluster.shutdown)
-                    for count in worker_nodes:
-                        cluster.add_node(num_cpus=count, object_store_memory=_OBJECT_STORE_BYTES)
-                    options["address"] = cluster.address
-                else:
-                    options |= node | {"address": "local"}
+        def add_node(cores: int) -> Any:
+            with _environment(private):
+                return cluster.add_node(num_cpus=cores, **node)
+
+        with (
+            _signals_kept(hold=not address),
+            warnings.catch_warnings(action="ignore"),
+            _environment(private),
+        ):
+            if with_nodes:
+                from ray.cluster_utils import Cluster
+
+                cluster = Cluster(initialize_head=True, head_node_args=node | {"num_cpus": cpus})
+                stack.callback(cluster.shutdown)
+                where = {"address": cluster.address}
+                local = LocalCluster(
+                    cluster.address,
+                    add_node,
+                    lambda one: cluster.remove_node(one, allow_graceful=False),
+                )
             stack.callback(ray.shutdown)
             try:
-                ray.init(**options)
+                ray.init(**where, logging_level=logging.ERROR, log_to_driver=False)
             except Exception as error:
                 if address is None:
-                    raise
+                    raise RayUnavailable(f"Ray did not start ({error})") from None
                 raise InputError(
                     f"cannot join the Ray cluster at the address {address}: {error}"
                 ) from None
-        yield cluster
+        yield local

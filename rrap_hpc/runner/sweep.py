@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.messages import say
+from rrap_hpc.messages import say, warn
 from rrap_hpc.progress import progress
 from rrap_hpc.runner.backlog import Backlog, Run
 from rrap_hpc.runner.execution import Result
@@ -19,9 +19,13 @@ from rrap_hpc.runner.grid import Grid
 from rrap_hpc.runner.isolation import Executor
 from rrap_hpc.runner.options import RunOptions
 from rrap_hpc.runner.provenance import command_record, instance_record
+from rrap_hpc.runner.ray_backend import run_on_ray
+from rrap_hpc.runner.ray_session import RayUnavailable, start_ray
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.writer import RunWriter
 from rrap_kernels.threads import limited_to
+
+Record = Callable[[Run, Result], None]
 
 _RAY_START_SECONDS = 8.0
 _ERRORS_SHOWN_PER_KIND = 10
@@ -68,25 +72,35 @@ def _terminate_as_interrupt() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
-def _dispatch(backlog: Backlog, record: Callable[[Run, Result], None], options: RunOptions) -> None:
-    address, cores = _cluster_address(options), local_cores(options)
-    if options.backend != "ray" and not address:
-        checked = time.monotonic()
-        with closing(Executor()) as executor, limited_to(options.workers):
-            while run := backlog.take():
-                record(run, executor.run(run.job, run.seed, options.time_limit))
-                if options.backend == "auto" and time.monotonic() - checked > 0.25:
-                    if ray_repays(backlog.seconds_left(), backlog.count, cores):
-                        break
-                    checked = time.monotonic()
-    if backlog.count:
-        from rrap_hpc.runner.ray_backend import run_on_ray
-        from rrap_hpc.runner.ray_session import start_ray
+def _run_here(
+    backlog: Backlog, record: Record, options: RunOptions, until_ray_repays: bool
+) -> None:
+    checked, cores = time.monotonic(), local_cores(options)
+    with closing(Executor()) as executor, limited_to(options.workers):
+        while run := backlog.take():
+            record(run, executor.run(run.job, run.seed, options.time_limit))
+            if until_ray_repays and time.monotonic() - checked > 0.25:
+                if ray_repays(backlog.seconds_left(), backlog.count, cores):
+                    return
+                checked = time.monotonic()
 
-        cores = min(cores, backlog.count)
-        say(f"Joining Ray at {address}." if address else f"Starting Ray on {cores} local cores.")
+
+def _dispatch(backlog: Backlog, record: Record, options: RunOptions) -> None:
+    address = _cluster_address(options)
+    if options.backend != "ray" and not address:
+        _run_here(backlog, record, options, until_ray_repays=options.backend == "auto")
+    if not backlog.count:
+        return
+    cores = min(local_cores(options), backlog.count)
+    say(f"Joining Ray at {address}." if address else f"Starting Ray on {cores} local cores.")
+    try:
         with start_ray(address, cores):
             run_on_ray(backlog, record, options.time_limit, options.workers, is_local=not address)
+    except RayUnavailable as error:
+        if options.backend == "ray":
+            raise
+        warn(f"{error}; going on without it.")
+        _run_here(backlog, record, options, until_ray_repays=False)
 
 
 def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any]) -> int:

@@ -1,0 +1,60 @@
+"""Run the manual: a block that starts with `# name.ext` is that file, and the others are run."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from systems import ROOT, command
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(console|python|yaml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+)
+def test_commands_and_examples(page, rrap):
+    shutil.copytree(ROOT / "examples", "examples")
+    for language, text in BLOCK.findall(page.read_text()):
+        if name := re.match(r"# (\w+\.\w+)\n", text):
+            Path(name[1]).write_text(text)
+        elif language == "python":
+            exec(text, {})
+        else:
+            for line in re.findall(r"^\$ rrap (.*)", text, re.MULTILINE):
+                words, _, target = line.partition(" > ")
+                if "backend=ray" in words:
+                    result = command(*shlex.split(words))
+                    status, output, error = result.returncode, result.stdout, result.stderr
+                else:
+                    status, output, error = rrap(*shlex.split(words))
+                assert status == 0, error
+                assert output.strip()
+                if target:
+                    Path(target).write_text(output)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_built_in_experiment_is_a_valid_grid():
+    import rrap_hpc
+    from rrap_hpc.runner.experiments import read_experiment
+    from rrap_hpc.runner.grid import Grid
+
+    names = rrap_hpc.list("experiments").query("kind == 'run'")["name"]
+    sizes = {
+        name: sum(block.size for block in Grid(read_experiment(name)).blocks) for name in names
+    }
+    assert (sizes["karimi2013"], sizes["zoulfaghari2015"]) == (165, 320)
+    assert 2 * sizes["all_papers"] == sum(sizes.values())
