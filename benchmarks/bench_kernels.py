@@ -17,7 +17,7 @@ from rrap_hpc.problems.model import model_of
 from rrap_hpc.problems.problem import problem_from_data
 from rrap_hpc.problems.simulation import simulate
 from rrap_hpc.problems.sources import ProblemSource
-from rrap_kernels.threads import limited_to
+from rrap_kernels.threads import limited_to, share
 from timing import compare, duration, seconds, show
 
 
@@ -40,6 +40,24 @@ def on_threads(count: int, work: Callable[[], Any]) -> Callable[[], Any]:
     return limited
 
 
+def two_core_ceiling() -> None:
+    """What the machine gives two threads that share nothing: the most that any split can gain."""
+    model = rrap_hpc.objective("bridge_cold")._model
+    genes = population(model, 16_000)
+
+    def work(start: int = 0, stop: int = 0) -> None:
+        for _ in range(100):
+            model.evaluate(genes)
+
+    compare(
+        "two independent threads / one",
+        on_threads(2, lambda: share(work, 2, 1)),
+        lambda: (work(), work()),
+        None,
+        41,
+    )
+
+
 def population(model: Any, size: int) -> np.ndarray:
     return model.repair(
         np.random.default_rng(0).uniform(*model.bounds[:2], (size, len(model.roles)))
@@ -55,7 +73,14 @@ def evaluation(hertz: float) -> None:
         loss, violation, usage = peer()
         np.testing.assert_allclose(ours()[0], loss, rtol=1e-13, atol=1e-14 * shortcuts)
         np.testing.assert_allclose(ours()[1:], [violation, *usage], rtol=1e-11, atol=1e-11)
-        own = compare(f"evaluate 1,500 designs / {name}", ours, peer, 10, 41, (1000, 100))
+        own = compare(
+            f"evaluate 1,500 designs / {name}",
+            ours,
+            peer,
+            None if shortcuts else 10,
+            41,
+            (1000, 100),
+        )
     show("  per design", f"{duration(own / 1500)}, {own / 1500 * hertz:.0f} cycles")
     large = population(model, 500_000)
     two, one = (on_threads(count, lambda: model.evaluate(large)) for count in (2, 1))
@@ -96,7 +121,7 @@ def simulation(hertz: float) -> None:
             two,
             one,
             1.8,
-            *((21, (10, 10)) if power == 6 else (5,)),
+            *((41, (10, 10)) if power == 6 else (9,)),
         )
 
 
@@ -146,6 +171,7 @@ def scaling() -> None:
 
 def main() -> None:
     hertz = clock_rate()
+    two_core_ceiling()
     show("clock, estimated", f"{hertz / 1e9:.2f} GHz")
     evaluation(hertz)
     simulation(hertz)

@@ -6,10 +6,13 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
+import psutil
 
 import rrap_hpc
+from rrap_hpc.runner import backlog
 from rrap_hpc.runner.ray_session import start_ray
 from timing import RRAP, duration, quietly, seconds, show, verdict
 
@@ -21,15 +24,18 @@ def many_short_runs(folder: Path) -> None:
         out, started = folder / str(count), time.perf_counter()
         arguments = [*RRAP, "run", *SHORT, f"seeds={count}", "backend=serial", f"out={out}"]
         process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
+        peak, watched = 0, psutil.Process(process.pid)
+        while process.poll() is None:
+            peak = max(peak, watched.memory_info().rss)
+            time.sleep(0.02)
         whole = time.perf_counter() - started
         searching = pd.read_parquet(out / "runs", columns=["seconds"])["seconds"]
-        assert status == 0 and len(searching) == count
+        assert process.returncode == 0 and len(searching) == count
         overhead = duration((whole - searching.sum()) / count)
         show(
             f"{count:,} short runs",
             (
-                f"{whole:.1f} s; {overhead} of overhead a run; {usage.ru_maxrss / 1e3:.0f} MB; "
+                f"{whole:.1f} s; {overhead} of overhead a run; {peak / 1e6:.0f} MB; "
                 f"{len(os.listdir(out / 'runs'))} files"
             ),
         )
@@ -62,13 +68,17 @@ def ray_against_serial(folder: Path) -> None:
             ),
         )
 
+        inside = pd.read_parquet(folder / "ray/runs")["seconds"].sum()
+        show("  cores kept busy with runs", f"{inside / ray:.2f}")
+
         # The driver is one Python process, so it saturates when its own CPU time fills the clock.
-        for name, arguments, count in (
-            ("short runs, batched", [*SHORT, "optimum_time=0"], 100_000),
-            ("one run a task", [*grid, "budget=10000000"], 60),
+        for name, batch, count in (
+            ("batched", backlog._LARGEST_BATCH, 100_000),
+            ("one run a task", 1, 5_000),
         ):
             before = time.process_time()
-            rrap_hpc.run(arguments, seeds=count, backend="ray", out=folder / name)
+            with mock.patch.object(backlog, "_LARGEST_BATCH", batch):
+                rrap_hpc.run(SHORT, seeds=count, backend="ray", optimum_time=0, out=folder / name)
             show(
                 f"driver saturation, {name}",
                 f"{count / (time.process_time() - before):,.0f} runs/s",

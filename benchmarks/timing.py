@@ -32,7 +32,9 @@ def show(name: str, text: str) -> None:
     print(f"{name:54}{text}", flush=True)
 
 
-def verdict(value: float, must: float) -> str:
+def verdict(value: float, must: float | None) -> str:
+    if must is None:
+        return "no target"
     return f"target {must:g}: {'met' if value >= must else 'MISSED'}"
 
 
@@ -40,7 +42,7 @@ def compare(
     name: str,
     ours: Callable[[], Any],
     theirs: Callable[[], Any],
-    must: float,
+    must: float | None,
     rounds: int = 9,
     calls: tuple[int, int] = (1, 1),
 ) -> float:

@@ -1,6 +1,7 @@
 """Evaluate a population of rate designs, a vector of designs at a time."""
 
 import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem
 
 from rrap_kernels.elementary import exp, log, one_minus_exp
 from rrap_kernels.jit import inline, lean_kernel
@@ -20,6 +21,7 @@ from rrap_kernels.simd import (
     sqrt,
     store,
     where,
+    zero_for_each,
 )
 from rrap_kernels.structure import first_subsystem_row, system_probability
 
@@ -81,16 +83,15 @@ def _cold_unreliability(
 
     c_j is the chance that j failures end the subsystem: 1 from the count on, and before that the
     chance that the switch has let it down. `series` is a row of `times`. From SERIES on it has
-    1 / j! and c_j / j! for each j below `most`, then the other 1 / j!, last first, in fours.
+    1 / j! and c_j / j! for each j below `most`, then the other 1 / j!, last first, in pairs.
     """
     x = minimum(rate * series[SCALED_TIME], series[SATURATION])
     # Odd and even terms of the tail form two chains, which halves the wait for each result.
-    square, even, odd = x * x, full(0.0), full(0.0)
-    column, one = np.uint64(SERIES + 2 * most), np.uint64(1)
+    square, odd, even = x * x, full(series[SERIES + 2 * most]), full(series[SERIES + 2 * most + 1])
+    column, one = np.uint64(SERIES + 2 * most + 2), np.uint64(1)
     while column < np.uint64(np.int64(series[SERIES_END])):
-        for _ in range(2):
-            odd, even = fma(odd, square, series[column]), fma(even, square, series[column + one])
-            column += one + one
+        odd, even = fma(odd, square, series[column]), fma(even, square, series[column + one])
+        column += one + one
     every = failing = fma(odd, x, even)
     for j in range(most - 1, 0, -1):
         term = full(series[SERIES + 2 * j])
@@ -141,8 +142,8 @@ def _transpose(genes: np.ndarray, first: int, work: np.ndarray, top: int) -> Vec
     return flaw
 
 
-def scratch_size(laws: np.ndarray, by_count: np.ndarray, nodes: np.ndarray) -> int:
-    return (len(nodes) + 2 + len(by_count) + 4 * len(laws) + FEWEST_GENES) * LANES
+def scratch_size(laws: np.ndarray, nodes: np.ndarray) -> int:
+    return (len(nodes) + 2 + 4 * len(laws) + FEWEST_GENES) * LANES
 
 
 @lean_kernel
@@ -169,12 +170,11 @@ def evaluate_rates(
     """
     subsystems, most, work = len(laws), len(counts), aligned(scratch)
     inputs, details = first_subsystem_row(nodes), USAGE + len(resources)
-    usage, top = inputs + subsystems, inputs + subsystems + len(resources)
+    top = inputs + subsystems
     for block in range(start, stop, LANES):
         first, loss = min(block, stop - LANES), full(0.0)
         violation = _transpose(genes, first, work, top)
-        for k in range(len(resources)):
-            store(work, usage + k, 0, loss)
+        usage = zero_for_each(resources)
         for node in range(len(times)):
             weight = times[node, WEIGHT]
             for i in range(subsystems):
@@ -201,12 +201,12 @@ def evaluate_rates(
                 if node == 0:
                     for k in range(len(resources)):
                         amount = _amount(count, most, laws, i, by_count, resources[k])
-                        used = load(work, usage + k, 0)
-                        store(work, usage + k, 0, used + amount if k else fma(amount, price, used))
+                        used = usage[k] + amount if k else fma(amount, price, usage[k])
+                        usage = tuple_setitem(usage, k, used)
             fails = system_probability(nodes, work, True)
             loss = fma(fails - 1.0, weight, loss) if weight else fails
         for k in range(len(resources)):
-            used = load(work, usage + k, 0)
+            used = usage[k]
             store(out, USAGE + resources[k], first, used)
             excess = maximum(used - limits[THRESHOLD, resources[k]], 0.0)
             violation = fma(excess, limits[INVERSE_LIMIT, resources[k]], violation)

@@ -132,6 +132,13 @@ def full(_: Any, scalar: Any) -> Any:
 
 
 @intrinsic
+def zero_for_each(_: Any, entries: Any) -> Any:
+    """A tuple of vectors of doubles, as long as the given tuple. It can live in registers."""
+    result = types.UniTuple(VectorType(types.float64), len(entries))
+    return result(entries), lambda context, *_: context.get_constant_null(result)
+
+
+@intrinsic
 def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """matrix[row, column : column + lanes]. Like all loads and stores here, it is unchecked."""
     vector = VectorType(matrix.dtype)

@@ -45,7 +45,7 @@ def _time_table(
     miss = switch.miss_given_events(np.arange(most), 1, times).T
     means = np.minimum(fastest * times, saturation).tolist()
     tails = [_series_length(mean, own) - most for mean, own in zip(means, miss, strict=True)]
-    tails = [tail + -tail % 4 for tail in tails]
+    tails = [tail + tail % 2 for tail in tails]
     coefficients = np.cumprod(np.append(1.0, rate.SERIES_SCALE / np.arange(1, most + max(tails))))
     tail_start = rate.SERIES + 2 * most
     table = np.zeros((len(times), tail_start + max(tails)))
@@ -126,7 +126,7 @@ class RateModel(Model):
             times, weights = self._mttf_nodes(most)
         fastest = self.laws[:, rate.FAILURE_MAX].max()
         self.times = _time_table(times, weights, fastest, len(self.counts), problem.switch)
-        self._scratch_size = rate.scratch_size(self.laws, self.by_count, self.nodes)
+        self._scratch_size = rate.scratch_size(self.laws, self.nodes)
 
     def _mttf_nodes(self, most: list[int]) -> tuple[np.ndarray, np.ndarray]:
         problem, random = self.problem, np.random.default_rng(0)
