@@ -85,7 +85,7 @@ def evaluation(hertz: float) -> None:
     large = population(model, 500_000)
     two, one = (on_threads(count, lambda: model.evaluate(large)) for count in (2, 1))
     assert np.array_equal(two(), one())
-    compare("evaluate 500,000 designs, two threads / one", two, one, 1.8, 41, (10, 10))
+    compare("evaluate 500,000 designs, two threads / one", two, one, 1.8, 201)
 
 
 def simulation(hertz: float) -> None:
@@ -121,7 +121,7 @@ def simulation(hertz: float) -> None:
             two,
             one,
             1.8,
-            *((41, (10, 10)) if power == 6 else (9,)),
+            *((201, (1, 1)) if power == 6 else (9,)),
         )
 
 

@@ -11,6 +11,7 @@ from rrap_kernels.jit import inline, kernel
 from rrap_kernels.simd import (
     SINGLE_LANES,
     Vector,
+    aligned,
     fma,
     full,
     load,
@@ -115,7 +116,7 @@ def simulate_blocks(
     A block has its own streams, so its result does not depend on which thread computes it.
     """
     inputs, subsystems = first_subsystem_row(nodes), len(starts) - 1
-    work = np.empty((inputs + subsystems + 1, SINGLE_LANES), np.float32)
+    work = aligned(np.empty((inputs + subsystems + 2) * SINGLE_LANES, np.float32))
     words, stream = np.empty((4, SINGLE_LANES), np.uint32), np.empty(1, np.uint64)
     for lane in range(SINGLE_LANES):
         work[inputs + subsystems, lane] = lane

@@ -35,7 +35,7 @@ os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 def share(work: Callable[[int, int], None], size: int, grain: int) -> None:
     """Call work(start, stop) over 0 .. size, in pieces of at least `grain` if there are several."""
-    pieces = min(size // grain, 16 * _count)
+    pieces = min(size // grain, 32 * _count)
     if _count == 1 or pieces < 2:
         work(0, size)
         return
