@@ -69,10 +69,10 @@ def test_kernel_and_assessment_agree_with_the_naive_version(strategies, switch):
 def test_a_result_does_not_depend_on_position_population_size_or_threads():
     model = rrap_hpc.objective("availability_10")._model
     genes = random_genes(np.random.default_rng(0), model, 50_001)
-    with limited_to(1):
-        expected = model.evaluate(genes)
+    expected = np.hstack([model.evaluate(part) for part in np.array_split(genes, 10)])
     with limited_to(3):
-        assert np.array_equal(model.evaluate(genes), expected)
+        for size in (50_001, *(8 * rate.PIECE + extra for extra in (0, 1, 15, 16, 17))):
+            assert np.array_equal(model.evaluate(genes[-size:]), expected[:, -size:])
     for part in (slice(0, 0), slice(5, 6), slice(3, 20), slice(-33, None)):
         assert np.array_equal(model.evaluate(genes[part]), expected[:, part])
 
@@ -111,7 +111,13 @@ def test_the_machine_code_is_vectorised():
         model.times,
         model.nodes,
     )
-    fresh(np.ones((16, 10)), np.empty((5, 16)), np.empty(model._scratch_size), 0, 16, *tables)
+    fresh(
+        np.ones((16, 10)),
+        np.empty((5, 16)),
+        np.empty(model._scratch_size),
+        np.zeros(1, np.int64),
+        *tables,
+    )
     assembly = fresh.inspect_asm(fresh.signatures[0])
     packed = len(re.findall(r"(?:mul|fmadd\d+)pd|fm(?:ul|la)(?:\.2d|\s+v\d+\.2d)", assembly))
     scalar = len(re.findall(r"(?:mul|fmadd\d+)sd|fm(?:ul|add)\s+d\d", assembly))

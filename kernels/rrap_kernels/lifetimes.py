@@ -23,6 +23,7 @@ from rrap_kernels.simd import (
 )
 from rrap_kernels.streams import Lanes, seeded_lanes, uniforms
 from rrap_kernels.structure import first_subsystem_row, system_lifetime
+from rrap_kernels.threads import next_ticket
 
 # A part lives SCALE × (a sum of STAGES unit exponentials)^POWER. The switch meets its first demand
 # with chance FIRST_SWITCH and each later one with NEXT_SWITCH, or wears out with mean SWITCH_LIFE.
@@ -110,6 +111,7 @@ def simulate_blocks(
     starts: np.ndarray,
     mission: float,
     nodes: np.ndarray,
+    tickets: np.ndarray,
 ) -> None:
     """Fill a row of `sums` per block: Σ lifetime, Σ lifetime², and failures before `mission`.
 
@@ -121,7 +123,10 @@ def simulate_blocks(
     for lane in range(SINGLE_LANES):
         work[inputs + subsystems, lane] = lane
     lane_numbers = load(work, inputs + subsystems, 0)
-    for row in range(len(sums)):
+    while True:
+        row = next_ticket(tickets)
+        if row >= len(sums):
+            return
         lanes = seeded_lanes(key, first_block + row, words, stream)
         failures = full(np.float32(0))
         lives = squares = to_float(failures, np.float64)

@@ -24,6 +24,7 @@ from rrap_kernels.simd import (
     zero_for_each,
 )
 from rrap_kernels.structure import first_subsystem_row, system_probability
+from rrap_kernels.threads import next_ticket
 
 # Columns of `laws`, which has a row per subsystem. One part costs
 # FAILURE_PRICE λ^FAILURE_POWER + REPAIR_PRICE μ^REPAIR_POWER. REPAIR_GENE is 0 without repair.
@@ -52,6 +53,7 @@ TIME, SCALED_TIME, WEIGHT, SATURATION, SERIES_END, SERIES = range(6)
 SERIES_SCALE = 128.0
 
 FEWEST_GENES = 4
+PIECE = 4096
 
 
 @inline
@@ -151,8 +153,7 @@ def evaluate_rates(
     genes: np.ndarray,
     out: np.ndarray,
     scratch: np.ndarray,
-    start: int,
-    stop: int,
+    tickets: np.ndarray,
     laws: np.ndarray,
     counts: np.ndarray | tuple[int, ...],
     resources: tuple[int, ...],
@@ -161,7 +162,8 @@ def evaluate_rates(
     times: np.ndarray,
     nodes: np.ndarray,
 ) -> None:
-    """Fill out[:, start:stop], at least LANES designs, as `ledger` lays it out.
+    """Fill `out`, for at least LANES designs, as `ledger` lays it out. Threads share `tickets`;
+    a thread that works alone passes an empty one.
 
     `genes` is (designs, failure rates + counts + repair rates), padded to FEWEST_GENES. `by_count`
     (resources, subsystems, count) is what that many parts use; for cost, which `resources` lists
@@ -171,8 +173,16 @@ def evaluate_rates(
     subsystems, most, work = len(laws), len(counts), aligned(scratch)
     inputs, details = first_subsystem_row(nodes), USAGE + len(resources)
     top = inputs + subsystems
-    for block in range(start, stop, LANES):
+    block, stop = 0, 0 if len(tickets) else len(genes)
+    while True:
+        if block >= stop:
+            block = PIECE * next_ticket(tickets) if len(tickets) else block
+            if block + LANES > len(genes):
+                return
+            # The last vector overlaps the one before it, so one thread must do both.
+            stop = block + PIECE if block + PIECE + LANES <= len(genes) else len(genes)
         first, loss = min(block, stop - LANES), full(0.0)
+        block += LANES
         violation = _transpose(genes, first, work, top)
         usage = zero_for_each(resources)
         for node in range(len(times)):

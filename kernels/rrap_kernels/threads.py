@@ -5,8 +5,11 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
 import numba
+import numpy as np
+from numba.extending import intrinsic
 
 _count: int = numba.config.NUMBA_NUM_THREADS
 
@@ -33,6 +36,13 @@ def _helpers(count: int) -> ThreadPoolExecutor:
 os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
+def _together(work: Callable[[], None], pieces: int) -> None:
+    others = [_helpers(_count - 1).submit(work) for _ in range(min(_count, pieces) - 1)]
+    work()
+    for other in others:
+        other.result()
+
+
 def share(work: Callable[[int, int], None], size: int, grain: int) -> None:
     """Call work(start, stop) over 0 .. size, in pieces of at least `grain` if there are several."""
     pieces = min(size // grain, 32 * _count)
@@ -46,7 +56,26 @@ def share(work: Callable[[int, int], None], size: int, grain: int) -> None:
         for start, stop in waiting:
             work(start, stop)
 
-    others = [_helpers(_count - 1).submit(take) for _ in range(min(_count, pieces) - 1)]
-    take()
-    for other in others:
-        other.result()
+    _together(take, pieces)
+
+
+def share_by_tickets(work: Callable[[np.ndarray], None], pieces: int) -> None:
+    """Call work(tickets) once in each thread, for a kernel that finds its pieces with
+    `next_ticket`.
+
+    No thread then returns to Python between pieces, where it might sleep waiting for the GIL.
+    """
+    _together(functools.partial(work, np.zeros(1, np.int64)), pieces)
+
+
+@intrinsic
+def next_ticket(_: Any, tickets: Any) -> Any:
+    """0, 1, 2, ..., each to one caller only."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        counter = context.make_array(tickets)(context, builder, values[0]).data
+        return builder.atomic_rmw(
+            "add", counter, context.get_constant(tickets.dtype, 1), "monotonic"
+        )
+
+    return tickets.dtype(tickets), emit

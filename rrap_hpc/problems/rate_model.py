@@ -16,9 +16,10 @@ from rrap_hpc.problems.usage import price, price_law, rate_usage
 from rrap_kernels import rate
 from rrap_kernels.ledger import THRESHOLD, USAGE
 from rrap_kernels.simd import LANES
-from rrap_kernels.threads import share
+from rrap_kernels.threads import share_by_tickets
 
 _FEW_PARTS = 5
+_ALONE = np.empty(0, np.int64)
 
 
 def _count_steps(fewest: int, most: int, size: int) -> np.ndarray:
@@ -166,18 +167,19 @@ class RateModel(Model):
             return self.evaluate(padded, by_subsystem)[:, :designs].copy()
         out = np.empty((USAGE + len(self.by_count) + by_subsystem * len(self.laws), designs))
         if designs < 2 * DESIGNS_PER_THREAD:
-            self._fill(genes, out, 0, designs)
+            self._fill(genes, out, _ALONE)
         else:
-            share(functools.partial(self._fill, genes, out), designs, DESIGNS_PER_THREAD)
+            share_by_tickets(
+                functools.partial(self._fill, genes, out), designs // DESIGNS_PER_THREAD
+            )
         return out
 
-    def _fill(self, genes: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+    def _fill(self, genes: np.ndarray, out: np.ndarray, tickets: np.ndarray) -> None:
         rate.evaluate_rates(
             genes,
             out,
             np.empty(self._scratch_size),
-            start,
-            stop,
+            tickets,
             self.laws,
             self.counts,
             self.resources,

@@ -1,5 +1,6 @@
 """Monte Carlo estimates of a design's MTTF and reliability."""
 
+import functools
 import hashlib
 import math
 from collections.abc import Callable, Sequence
@@ -14,7 +15,7 @@ from rrap_hpc.problems.problem import Problem
 from rrap_kernels import catalogue, lifetimes
 from rrap_kernels.ledger import LOSS
 from rrap_kernels.simd import SINGLE_LANES
-from rrap_kernels.threads import share, thread_count
+from rrap_kernels.threads import share_by_tickets, thread_count
 
 _BLOCK = 16_384
 _MOST_REMEMBERED = 100_000
@@ -68,11 +69,11 @@ def _tables(
 
 def _proportion(successes: float, samples: int) -> Estimate:
     """With Wilson's interval, which stays honest when no sample fails."""
-    share_, pull = successes / samples, _NORMAL_95**2 / samples
-    variance = share_ * (1 - share_) / samples
-    centre = (share_ + pull / 2) / (1 + pull)
+    share, pull = successes / samples, _NORMAL_95**2 / samples
+    variance = share * (1 - share) / samples
+    centre = (share + pull / 2) / (1 + pull)
     half = _NORMAL_95 * math.sqrt(variance + pull / samples / 4) / (1 + pull)
-    return Estimate(share_, math.sqrt(variance), max(centre - half, 0.0), min(centre + half, 1.0))
+    return Estimate(share, math.sqrt(variance), max(centre - half, 0.0), min(centre + half, 1.0))
 
 
 def simulate(
@@ -97,20 +98,18 @@ def simulate(
     for first in range(0, blocks, per_round):
         sums = np.empty((min(per_round, blocks - first), 3))
 
-        def work(a: int, b: int, first: int = first, sums: np.ndarray = sums) -> None:
-            lifetimes.simulate_blocks(
-                sums[a:b],
-                first + a,
-                _BLOCK,
-                samples,
-                key,
-                groups,
-                starts,
-                mission,
-                problem.structure.nodes,
-            )
-
-        share(work, len(sums), 1)
+        arguments = (
+            sums,
+            first,
+            _BLOCK,
+            samples,
+            key,
+            groups,
+            starts,
+            mission,
+            problem.structure.nodes,
+        )
+        share_by_tickets(functools.partial(lifetimes.simulate_blocks, *arguments), len(sums))
         totals = np.cumsum(np.vstack([totals, sums]), axis=0)[-1]  # In block order, always.
         if advance:
             advance(min(len(sums) * _BLOCK, samples - first * _BLOCK))
