@@ -29,6 +29,11 @@ class Compiler:
     on_busy: Callable[[bool], None] = staticmethod(lambda busy: None)
 
 
+def working_clock() -> float:
+    """Seconds on a clock that stands still while kernels compile or load."""
+    return time.perf_counter() - Compiler.seconds
+
+
 def _is_usable(folder: Path) -> bool:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -14,7 +14,7 @@ def values_of(loss: Any, objective: Any) -> Any:
 
 def improvement(loss: Any, published: Any, objective: Any) -> Any:
     """MPI in percent; for the MTTF, where that has no meaning, the relative gain."""
-    other = np.where(objective == "mttf", -published, 1 - published)
+    other = values_of(published, objective)  # The map from loss to value is its own inverse.
     with np.errstate(divide="ignore", invalid="ignore"):
         return 100 * (other - loss) / np.abs(other)
 
@@ -28,8 +28,7 @@ def best_published(study: Study, problem_id: str) -> dict[str, Any]:
 
 
 def summarise(study: Study) -> pd.DataFrame:
-    """Indexed by setting_id. Statistics are taken on the loss, where no digits are lost to 1 −
-    U."""
+    """Indexed by setting_id. Statistics are taken on the loss, which keeps all its digits."""
     settings, runs = study.settings, study.runs
     statistics = (
         runs.assign(success=runs["gap"] <= SUCCESS_GAP)

@@ -1,6 +1,5 @@
 """rrap solve"""
 
-import time
 from typing import Any
 
 import pandas as pd
@@ -14,7 +13,7 @@ from rrap_hpc.reading.overrides import parse_arguments
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.runner.instances import expand_instances
 from rrap_hpc.runner.options import Seconds, read_options
-from rrap_kernels.jit import Compiler
+from rrap_kernels.jit import working_clock
 
 
 class SolveOptions(Schema):
@@ -46,7 +45,7 @@ def solve(*arguments: Any, **keys: Any) -> pd.DataFrame:
     instances, rows = expand_instances(given), []
     with progress("instances", len(instances)) as advance:
         for instance in instances:
-            problem, started = instance.problem, time.perf_counter() - Compiler.seconds
+            problem, started = instance.problem, working_clock()
             solution = solve_problem(problem, options.time_limit)
             record = design_record(problem, solution.design, solution.note)
             bound = value_of(solution.bound, problem.objective)
@@ -54,10 +53,6 @@ def solve(*arguments: Any, **keys: Any) -> pd.DataFrame:
             record["bound"] = (
                 record["value"] if solution.status == "optimal" else max(bound, record["value"])
             )
-            rows.append(
-                record
-                | instance.given
-                | {"seconds": time.perf_counter() - Compiler.seconds - started}
-            )
+            rows.append(record | instance.given | {"seconds": working_clock() - started})
             advance(1)
     return frame_with_keys(rows)

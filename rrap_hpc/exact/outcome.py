@@ -1,14 +1,13 @@
 """What the solvers share: their result, their clock, and their tables of options."""
 
 import math
-import time
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rrap_kernels.dominance import undominated
-from rrap_kernels.jit import Compiler
+from rrap_kernels.jit import working_clock
 
 # A design is optimal when no design can have a loss lower by more than this share.
 PROOF_TOLERANCE = 1e-9
@@ -35,11 +34,11 @@ class Deadline:
     """Time spent compiling kernels does not count."""
 
     def __init__(self, seconds: float) -> None:
-        self._end = time.perf_counter() - Compiler.seconds + seconds
+        self._end = working_clock() + seconds
 
     @property
     def left(self) -> float:
-        return self._end - (time.perf_counter() - Compiler.seconds)
+        return self._end - working_clock()
 
     @property
     def has_passed(self) -> bool:

@@ -4,7 +4,6 @@ import functools
 import json
 import math
 import random
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from rrap_hpc.algorithms.search import BudgetSpent, Search
 from rrap_hpc.problems.designs import design_records
 from rrap_hpc.problems.model import Model, model_of
 from rrap_hpc.problems.problem import Problem, problem_from_data, value_of
-from rrap_kernels.jit import Compiler
+from rrap_kernels.jit import working_clock
 from rrap_kernels.ledger import LOSS, USAGE
 
 
@@ -89,7 +88,7 @@ def _outcome(model: Model, search: Search, job: Job, result: Result) -> Result:
 
 def execute(job: Job, seed: int, on_start: Callable[[], None] | None = None) -> Result:
     """Never raises for a fault of the run: the result carries the error."""
-    search, started = None, time.perf_counter() - Compiler.seconds
+    search, started = None, working_clock()
     try:
         model, run = model_of(_problem(job.problem)), module_of(job.code).run
         if job.code.source is not None:
@@ -98,12 +97,12 @@ def execute(job: Job, seed: int, on_start: Callable[[], None] | None = None) -> 
             np.random.seed([seed & 0xFFFFFFFF, seed >> 32])
         if on_start:
             on_start()
-        search, started = Search(model, seed, job.budget), time.perf_counter() - Compiler.seconds
+        search, started = Search(model, seed, job.budget), working_clock()
         search_to_the_end(search, run, job.parameters)
-        seconds = time.perf_counter() - Compiler.seconds - started
+        seconds = working_clock() - started
         return _outcome(model, search, job, Result(seed, search.evaluations, seconds))
     except (Exception, SystemExit) as error:
-        seconds = time.perf_counter() - Compiler.seconds - started
+        seconds = working_clock() - started
         return Result(
             seed, search.evaluations if search else 0, seconds, describe_failure(error, job.code)
         )
