@@ -1,4 +1,5 @@
 import textwrap
+import types
 
 import pytest
 
@@ -9,6 +10,20 @@ from rrap_hpc.cli.main import main
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("RAY_ADDRESS", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def solver_clock(monkeypatch):
+    """No outcome may depend on the machine's speed, so the solver's time passes only when it looks
+    at the clock: by `tick` seconds a look."""
+
+    def look():
+        clock.looks += 1
+        return clock.looks * clock.tick
+
+    clock = types.SimpleNamespace(looks=0, tick=2.0**-10)
+    monkeypatch.setattr("rrap_hpc.exact.outcome.working_clock", look)
+    return clock
 
 
 @pytest.fixture

@@ -16,8 +16,10 @@ STAND_IN = """#!/bin/bash
 trap 'echo "$(basename "$0") stopped" >> calls; exit 130' TERM
 echo "$(basename "$0") $* token=$RAY_AUTH_TOKEN" >> calls
 [ "$1" = health-check ] && exit 0
-[ "$2" = finish ] && sleep 1 && exit 1
-for _ in $(seq 600); do sleep 0.1; done
+for _ in $(seq 3000); do
+    [ "$2" = finish ] && [ "$(grep -c token= calls)" -ge 4 ] && exit 1
+    sleep 0.1
+done
 """
 
 

@@ -1,5 +1,6 @@
 """Grids, the command line, and results that are never lost or mixed up."""
 
+import contextlib
 import json
 import os
 import pty
@@ -281,9 +282,14 @@ def test_a_terminal_gets_a_bar_and_a_log_does_not():
         stderr=theirs,
         env=os.environ | {"TERM": "xterm"},
     )
-    assert process.wait(120) == 0
-    assert b"ETA" in os.read(ours, 100_000)
-    os.close(ours), os.close(theirs)
+    os.close(theirs)
+    shown = b""
+    with contextlib.suppress(OSError):  # How Linux says that the other end has closed.
+        while more := os.read(ours, 4096):
+            shown += more
+    os.close(ours)
+    assert process.wait() == 0
+    assert b"ETA" in shown
     assert "\x1b" not in command("run", *QUICK, "out=b").stderr
 
 

@@ -1,4 +1,5 @@
 import itertools
+import json
 import math
 
 import numpy as np
@@ -14,10 +15,12 @@ from rrap_hpc.exact.solver import solve_problem
 from rrap_hpc.problems.assessment import assess
 from rrap_hpc.problems.model import model_of
 from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.problems.sources import ProblemSource
 from systems import (
     SWITCHES,
     catalogue,
     catalogue_data,
+    command,
     random_paths,
     rate_data,
     reference_optima,
@@ -182,7 +185,7 @@ def test_rates_against_a_general_optimiser_on_every_count_vector(seed):
     assert solution.loss == pytest.approx(best, rel=1e-6)
 
 
-def test_two_hundred_subsystems_in_series():
+def test_two_hundred_subsystems_in_series(solver_clock):
     rng = np.random.default_rng(0)
     problem = catalogue(
         rng, 200, 3, "fixed", redundancy={}, limits={"cost": 1700.5, "weight": 2000}
@@ -190,7 +193,7 @@ def test_two_hundred_subsystems_in_series():
     solution = solve_problem(problem, 60)
     assert solution.status == "optimal"
     assert assess(problem, solution.design).loss == pytest.approx(solution.loss, rel=1e-12)
-    problem = problem_from_data(rate_data(rng, 200))
+    problem, solver_clock.tick = problem_from_data(rate_data(rng, 200)), 0.02
     solution = solve_problem(problem, 5)
     assert not assess(problem, solution.design).violations
     assert solution.bound <= solution.loss < 1
@@ -210,19 +213,20 @@ def test_a_series_of_blocks_against_brute_force(seed):
     )
 
 
-def test_a_long_series_for_the_mttf_beats_the_design_that_is_most_reliable():
+def test_a_long_series_for_the_mttf_beats_the_design_that_is_most_reliable(solver_clock):
     keys = {"redundancy": {"max": 4, "strategies": "cold"}, "limits": {"cost": 400, "weight": 480}}
     reliable, lasting = (
         catalogue(np.random.default_rng(0), 60, objective=name, **keys)
         for name in ("reliability", "mttf")
     )
+    solver_clock.tick = 0.002
     solution = solve_problem(lasting, 3)
     assert (
         solution.bound <= solution.loss <= assess(lasting, solve_problem(reliable, 60).design).loss
     )
 
 
-def test_a_time_limit_gives_a_feasible_design_and_a_bound():
+def test_a_time_limit_gives_a_feasible_design_and_a_bound(solver_clock):
     structure = {"k": 12, "of": [*range(24)]}
     problem = catalogue(
         np.random.default_rng(0),
@@ -232,10 +236,33 @@ def test_a_time_limit_gives_a_feasible_design_and_a_bound():
         structure=structure,
         redundancy={"max": 4, "mixing": True},
     )
+    solver_clock.tick = 0.01
     solution = solve_problem(problem, 0.2)
     assert solution.status == "best_found"
     assert 0 < solution.bound < solution.loss
     assert not assess(problem, solution.design).violations
+
+
+@pytest.mark.parametrize(
+    "name", ["large_scale_36", "coit_mttf", "series_cold", "bridge_cold", "availability_10"]
+)
+def test_wherever_the_time_runs_out_the_answer_is_honest(name, solver_clock):
+    problem, solver_clock.tick = ProblemSource(name).instance(), 1
+    best, statuses = solve_problem(problem, 1e6).loss, set()
+    for limit in np.unique(np.geomspace(1, solver_clock.looks, 12).round()):
+        solution = solve_problem(problem, limit)
+        exact = assess(problem, solution.design)
+        assert not exact.violations
+        assert exact.loss == pytest.approx(solution.loss, rel=1e-9)
+        assert solution.bound <= best + 1e-9 * abs(best)
+        statuses.add(solution.status)
+    assert "best_found" in statuses
+
+
+def test_the_time_limit_is_kept_by_the_real_clock():
+    result = command("solve", "problem=series_cold", "time_limit=1e-9", "--format=json")
+    (record,) = json.loads(result.stdout)
+    assert (record["status"], record["feasible"]) == ("best_found", True)
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,9 @@ def started(*arguments, **options):
 
 
 def wait_for_runs(process, folder, count=3):
+    deadline = time.monotonic() + 300
     while process.poll() is None:
+        assert time.monotonic() < deadline, "the sweep is stuck"
         with contextlib.suppress(OSError, ValueError):
             if len(pd.read_parquet(f"{folder}/runs")) >= count:
                 return
@@ -193,19 +195,29 @@ def test_auto_turns_to_ray_only_when_that_repays(grid, expected, monkeypatch, ca
     pd.testing.assert_frame_equal(stored("out"), expected)
 
 
-def test_a_cluster_whose_nodes_die_and_join(grid, monkeypatch):
-    grid = [*grid, "seeds=300"]
+def test_a_cluster_whose_nodes_die_and_join(grid, plugin, tmp_path, monkeypatch):
+    # Runs wait at these gates, so each node dies in mid-sweep however fast the machine is.
+    gates = {seed: tmp_path / f"gate{seed}" for seed in (100, 200)}
+    waits = "".join(
+        f"while search._seed >= {seed} and os.path.exists({str(gate)!r}): time.sleep(0.05)\n"
+        for seed, gate in gates.items()
+    )
+    grid = [*grid, f"algorithm={plugin(waits + SLOW, 'gated')}", "seeds=230"]
     rrap_hpc.run(grid, backend="serial", out="expected")
+    for gate in gates.values():
+        gate.touch()
     with start_ray(cpus=0, with_nodes=True) as cluster:
         workers = [cluster.add_node(1), cluster.add_node(1)]
         with started(
             *grid, "out=out", env=os.environ | {"RAY_ADDRESS": cluster.address}
         ) as process:
-            wait_for_runs(process, "out", 20)
+            wait_for_runs(process, "out", 10)
             cluster.kill_node(workers[0])
-            wait_for_runs(process, "out", len(stored("out")) + 30)
+            gates[100].unlink()
+            wait_for_runs(process, "out", 110)
             cluster.kill_node(workers[1])  # From here on, only a newcomer can finish the sweep.
-            assert len(stored("out")) < 300
+            gates[200].unlink()
+            assert process.poll() is None
             cluster.add_node(1)
             _, error = process.communicate(timeout=240)
         assert process.returncode == 0, error

@@ -51,7 +51,6 @@ if [ "$others" -gt 0 ]; then
 fi
 
 # The sweep starts at once, and takes on nodes as they join.
+trap 'kill -TERM $!; wait $! || exit $?' TERM
 rrap run "$@" ray.address="$address" &
-driver=$!
-trap 'kill -TERM "$driver"; wait "$driver" || exit $?' TERM
-wait "$driver"
+wait $!
