@@ -48,6 +48,20 @@ def test_convolution_is_accurate_to_1e_7(switch, law, naive_law):
         assert [works[-1, 0], 1 - fails[-1, 0]] == pytest.approx([expected] * 2, abs=2e-8)
 
 
+@pytest.mark.parametrize("switch", SWITCHES[::3], ids=switch_name)
+def test_errors_do_not_build_up_over_many_spares(switch):
+    law, times = Law(10, 2), np.geomspace(1, 5000, 40)
+    np.testing.assert_allclose(
+        convolved_curves(law, 1, 99, switching(switch), times),
+        standby_curves(law, 1, 99, switching(switch), times),
+        rtol=0,
+        atol=1e-9,
+    )
+    for shape in (0.4, 3.0):
+        fails, works = convolved_curves(Law(10, 1, shape), 1, 99, switching(switch), times)
+        np.testing.assert_allclose(fails + works, 1, rtol=0, atol=2e-8)
+
+
 def single(part, n, strategy):
     data = {
         "kind": "catalogue",

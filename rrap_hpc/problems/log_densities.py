@@ -1,0 +1,86 @@
+"""Log densities on a uniform grid in z = log t: their convolutions, and the mass in their tails.
+
+Left of the grid each goes on as a straight line, which is a power of t.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+from rrap_kernels import convolving
+from rrap_kernels.convolving import HIGHEST, TAPS
+from rrap_kernels.simd import LANES
+
+_BEHIND = TAPS // 2 - 1
+_NODES = np.arange(TAPS) - _BEHIND
+_LAGRANGE = np.linalg.inv(np.vander(_NODES - 0.5))
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+def _weights(fractions: np.ndarray) -> np.ndarray:
+    """(..., TAPS): what interpolates at these fractions of a cell, from the points around it."""
+    powers = np.vander(fractions.ravel() - 0.5, TAPS)
+    return np.einsum("fp,pt->ft", powers, _LAGRANGE).reshape(*fractions.shape, TAPS)
+
+
+def _slope(values: np.ndarray) -> np.ndarray:
+    """At the left end, per step."""
+    return (values[..., 8:9] - values[..., :1]) / 8
+
+
+def _extended(values: np.ndarray, left: int) -> np.ndarray:
+    """With straight lines added at both ends. The right one lies where no mass is left."""
+    before = values[..., :1] + _slope(values) * np.arange(-left, 0)
+    after = values[..., -1:] + np.diff(values[..., -2:]) * np.arange(1, TAPS - _BEHIND)
+    return np.concatenate([before, values, after], axis=-1)
+
+
+class Grid:
+    """`z` from `start` to `stop`, and the trapezoid rule's y from −`reach` to `reach`."""
+
+    def __init__(self, start: float, stop: float, step: float, reach: float, y_step: float) -> None:
+        size = LANES * math.ceil(((stop - start) / step + 1) / LANES)
+        self.z, self.step, self._y_step = start + step * np.arange(size), step, y_step
+        half = math.ceil(reach / y_step)
+        cells, fractions = np.divmod(
+            special.log_expit(np.arange(-half, half + 1) * y_step) / step, 1
+        )
+        self._starts, self._weights = (cells - cells[0]).astype(np.int64), _weights(fractions)
+        self._margin = _BEHIND - int(cells[0])
+
+    def convolve(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        out = np.empty((1, len(self.z)))
+        pair = _extended(np.array([first, second]), self._margin)
+        convolving.convolve(pair, self._starts, self._weights, out)
+        return out[0] + math.log(self._y_step)
+
+
+class Densities:
+    def __init__(self, grid: Grid, densities: Sequence[np.ndarray]) -> None:
+        values = np.array(densities)
+        self._grid, self._slope = grid, _slope(values)
+        # (cells, densities, TAPS)
+        self._around = sliding_window_view(_extended(values, _BEHIND).T, TAPS, axis=0)
+        cells = self._mass(self._around, np.zeros(1), np.ones(1))
+        left = np.exp(values[:, :1]) / self._slope * grid.step
+        self._before = np.cumsum(np.hstack([left, cells[:, :-1]]), axis=1)
+        self._after = np.cumsum(np.hstack([0 * left, cells[:, :0:-1]]), axis=1)[:, ::-1]
+
+    def _mass(self, around: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """(densities, cells): the mass between two fractions of each cell."""
+        half = (stop - start) / 2
+        weights = _weights((start + half)[:, None] + half[:, None] * _GAUSS_POINTS)
+        heights = np.exp(np.minimum(np.ascontiguousarray(around) @ weights.mT, HIGHEST))
+        return (heights @ _GAUSS_WEIGHTS).T * half * self._grid.step
+
+    def tails(self, z: np.ndarray) -> np.ndarray:
+        """(2, densities, times): the mass below z and the mass above it."""
+        place = (z - self._grid.z[0]) / self._grid.step
+        whole, fraction = np.divmod(np.clip(place, 0, len(self._grid.z) - 1), 1)
+        cell = whole.astype(int)
+        below = self._before[:, cell] + self._mass(self._around[cell], 0 * fraction, fraction)
+        above = self._after[:, cell] + self._mass(self._around[cell], fraction, 1 + 0 * fraction)
+        return np.array([below * np.exp(self._slope * np.minimum(place, 0)), above])
