@@ -1,3 +1,4 @@
+import collections
 import itertools
 import math
 
@@ -7,6 +8,8 @@ from scipy import stats
 
 import naive
 from rrap_hpc import InputError
+from rrap_hpc.problems.connectivity import connection
+from rrap_hpc.problems.diagram import Diagram
 from rrap_hpc.problems.structure import compile_structure
 from systems import random_paths
 
@@ -72,21 +75,78 @@ def test_every_way_to_write_the_bridge(description):
     )
 
 
+def by_every_state(arcs, source, sink, values):
+    """`arcs` are (from, to, the subsystem that must work or None)."""
+    total = 0
+    for state in itertools.product((0, 1), repeat=len(values)):
+        reached = {source}
+        for _ in arcs:
+            reached |= {b for a, b, k in arcs if a in reached and (k is None or state[k])}
+        total += (sink in reached) * math.prod(np.where(state, values, 1 - values))
+    return total
+
+
 @pytest.mark.parametrize("directed", [False, True])
 def test_links_against_a_search_of_every_state(directed):
     links = [[0, 1], [0, 2], [1, 2], [1, 3], [2, 4], [3, 4], [4, 1], [3, 5], [4, 5]]
-    values, expected = np.random.default_rng(1).random(len(links)), 0
-    for state in itertools.product((0, 1), repeat=len(links)):
-        arcs = [link for link, up in zip(links, state, strict=True) if up]
-        arcs += [] if directed else [link[::-1] for link in arcs]
-        reached = {0}
-        for _ in links:
-            reached |= {stop for start, stop in arcs if start in reached}
-        expected += (5 in reached) * math.prod(np.where(state, values, 1 - values))
+    values = np.random.default_rng(1).random(len(links))
     edges = [[*link, k] for k, link in enumerate(links)]
+    arcs = edges + [[b, a, k] for a, b, k in edges] * (not directed)
     assert reliability(
         {"edges": edges, "source": 0, "sink": 5, "directed": directed}, values
-    ) == pytest.approx(expected)
+    ) == pytest.approx(by_every_state(arcs, 0, 5, values))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_arcs_in_any_order_with_shared_and_perfect_subsystems(seed):
+    rng = np.random.default_rng(seed)
+    values, diagram = rng.random(6), Diagram(6)
+    names = [*range(6), *rng.integers(6, size=10).tolist(), None, None]
+    arcs = [(*rng.choice(7, 2, replace=False).tolist(), name) for name in names]
+
+    def chance(node):
+        level, failed, working = diagram._nodes[node]
+        if node <= 1:
+            return node
+        return values[level] * chance(working) + (1 - values[level]) * chance(failed)
+
+    root = connection(diagram, arcs, 0, 6, {k: k for k in range(6)})
+    assert chance(root) == pytest.approx(by_every_state(arcs, 0, 6, values))
+
+
+def square_grid(side):
+    links = [
+        [f"{i} {j}", f"{i + down} {j + right}"]
+        for i, j in itertools.product(range(side), repeat=2)
+        for down, right in ((0, 1), (1, 0))
+        if max(i + down, j + right) < side
+    ]
+    edges = [[*link, k] for k, link in enumerate(links)]
+    return {"edges": edges, "source": "0 0", "sink": f"{side - 1} {side - 1}"}
+
+
+def test_a_grid_of_sixty_links_against_sampled_states():
+    grid, rng = square_grid(6), np.random.default_rng(0)
+    up = rng.random((60, 200_000)) < 0.6
+    reached = collections.defaultdict(bool, {"0 0": True})
+    for a, b, k in grid["edges"] * 20:
+        either = up[k] & (reached[a] | reached[b])
+        reached[a], reached[b] = reached[a] | either, reached[b] | either
+    assert reliability(grid, np.full(60, 0.6)) == pytest.approx(reached["5 5"].mean(), abs=0.005)
+
+
+def test_a_chain_of_a_hundred_bridges():
+    edges = [
+        [f"{i + da}{a}", f"{i + db}{b}", 5 * i + k]
+        for i in range(100)
+        for k, (da, a, db, b) in enumerate(
+            [(0, "", 0, "a"), (0, "a", 1, ""), (0, "", 0, "b"), (0, "b", 1, ""), (0, "a", 0, "b")]
+        )
+    ]
+    one = naive.system_reliability(BRIDGE, [0.9] * 5)
+    assert reliability(
+        {"edges": edges, "source": 0, "sink": 100}, np.full(500, 0.9)
+    ) == pytest.approx(one**100)
 
 
 @pytest.mark.parametrize(("k", "n"), [(1, 1), (2, 3), (1, 6), (6, 6), (40, 100), (1000, 1000)])
@@ -122,3 +182,5 @@ def test_a_structure_that_explodes_is_refused():
     paths = [[*range(40)]] + [[i, 40 + i] for i in range(40)] + [[*range(40, 80)]]
     with pytest.raises(InputError, match=r"too many .* structure"):
         compile_structure({"paths": paths}, tuple(map(str, range(80))))
+    with pytest.raises(InputError, match=r"too many .* structure"):
+        compile_structure(square_grid(20), tuple(map(str, range(760))))

@@ -5,7 +5,7 @@ import numpy as np
 from rrap_hpc import limits
 
 FAILED, WORKING = 0, 1
-_ADVICE = "Describe the structure as nested blocks, or merge subsystems."
+ADVICE = "Describe the structure as nested blocks, or merge subsystems."
 
 
 class Diagram:
@@ -57,7 +57,7 @@ class Diagram:
                 len(self._results),
                 limits.STRUCTURE_STEPS,
                 "steps to compile the structure",
-                _ADVICE,
+                ADVICE,
             )
         return result
 
@@ -77,7 +77,7 @@ class Diagram:
                 found[node] = None
                 pending.extend(self._nodes[node][1:])
         limits.check(
-            len(found) - 2, limits.STRUCTURE_NODES, "nodes in the compiled structure", _ADVICE
+            len(found) - 2, limits.STRUCTURE_NODES, "nodes in the compiled structure", ADVICE
         )
         inner = sorted([*found][2:], key=lambda node: -self._nodes[node][0])
         number = {node: k for k, node in enumerate([FAILED, WORKING, *inner])}

@@ -2,7 +2,6 @@
 
 import functools
 import json
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,8 @@ import numpy as np
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
-from rrap_hpc.problems.diagram import FAILED, WORKING, Diagram
+from rrap_hpc.problems.connectivity import Arc, connection, outward
+from rrap_hpc.problems.diagram import WORKING, Diagram
 from rrap_hpc.reading.text import clean
 
 _BLOCKS = ("series", "parallel", "k_out_of_n", "paths", "edges")
@@ -21,7 +21,6 @@ _ENDS = {
 }
 
 Block = tuple[int, list[Any]]  # How many children must work, and the children: names or blocks.
-Arc = tuple[str, str, str | None]  # From, to, and the subsystem that must work, if any.
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,34 +164,6 @@ def _network(description: dict[str, Any], names: tuple[str, ...]) -> tuple[list[
     return [("", source, None if source in junctions else source), *arcs], "", sink
 
 
-def _outward(arcs: list[Arc], source: str) -> list[Arc]:
-    """The arcs that the source reaches, nearest first, which keeps the diagram narrow."""
-    leaving = defaultdict(list)
-    for arc in arcs:
-        leaving[arc[0]].append(arc)
-    points, ordered = [source], []
-    for point in points:
-        for arc in leaving.pop(point, []):
-            ordered.append(arc)
-            points.append(arc[1])
-    return ordered
-
-
-def _connection(
-    diagram: Diagram, arcs: list[Arc], source: str, sink: str, level: dict[str, int]
-) -> int:
-    reaches_sink = defaultdict(lambda: FAILED, {sink: WORKING})
-    changed = True
-    while changed:
-        changed = False
-        for start, stop, name in reversed(arcs):
-            usable = WORKING if name is None else diagram.node(level[name])
-            better = diagram.either(reaches_sink[start], diagram.both(usable, reaches_sink[stop]))
-            changed |= better != reaches_sink[start]
-            reaches_sink[start] = better
-    return reaches_sink[source]
-
-
 def _levels(used: list[str], names: tuple[str, ...]) -> dict[str, int]:
     level = {name: k for k, name in enumerate(dict.fromkeys(used))}
     for name in level:
@@ -215,11 +186,11 @@ def _compile(text: str, names: tuple[str, ...]) -> Structure:
     if isinstance(description, dict) and "edges" in description:
         arcs, source, sink = _network(description, names)
         _levels([name for _, _, name in arcs if name is not None], names)
-        arcs = _outward(arcs, source)
+        arcs = outward(arcs, source)
         if not any(stop == sink for _, stop, _ in arcs):
             raise InputError(f"structure: no route leads from the source to {sink!r}.")
         level = _levels([name for _, _, name in arcs if name is not None], names)
-        root = _connection(diagram, arcs, source, sink, level)
+        root = connection(diagram, arcs, source, sink, level)
         if idle := set(level.values()).difference(diagram.flatten(root).reshape(-1, 3)[:, 0]):
             name = [*level][min(idle)]
             raise InputError(f"structure: no route from source to sink needs {name!r}.")
