@@ -9,7 +9,7 @@ from repyability import ComponentOption, NonRepairableRBD
 from surpyval import FixedEventProbability
 
 import rrap_hpc
-from rrap_hpc.problems.model import model_of
+from rrap_hpc.problems.model import recent_models
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.sources import ProblemSource
 from timing import compare, seconds, show
@@ -65,7 +65,7 @@ def main() -> None:
         problem = ProblemSource(name).instance(overrides)
 
         def ours(name: str = name, overrides: dict[str, Any] = overrides) -> float:
-            model_of.cache_clear()
+            recent_models.clear()
             return rrap_hpc.solve(problem={"name": name, **overrides})["value"][0]
 
         assert math.isclose(1 - ours(), 1 - peer(problem), rel_tol=1e-6)

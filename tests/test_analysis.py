@@ -16,6 +16,7 @@ import rrap_hpc
 from rrap_hpc.analysis import formats, statistics
 from rrap_hpc.analysis.front import hypervolume
 from rrap_hpc.exact import solver
+from rrap_hpc.problems.model import recent_models
 from systems import catalogue_data, save_problem
 
 NASTY = "=1+<script>x</script> $a_b^ & 50% #\\ {[red]}|\x1b[2J"
@@ -89,6 +90,19 @@ def test_an_optimum_is_computed_once_and_an_unproven_one_is_marked(rrap, monkeyp
     )
     monkeypatch.setattr(solver, "solve_problem", lambda *_: pytest.fail("solved again"))
     assert rrap_hpc.summary("out")["optimum"][0] == pytest.approx(0.999975377426, abs=1e-12)
+
+
+def test_a_summary_gives_up_on_a_slow_tabulation_and_can_return_to_it(tmp_path, solver_clock):
+    file = save_problem(tmp_path / "p.yaml", catalogue_data(np.random.default_rng(0), 12))
+    rrap_hpc.run(problem=file, algorithm="de", seeds=2, budget=500, out="out", optimum_time=0)
+    recent_models.clear()
+    solver_clock.tick = 1
+    row = rrap_hpc.summary("out").iloc[0]
+    assert (row["optimum_status"], row["optimum"]) == ("best_found", row["best"])
+    assert not recent_models
+    row = rrap_hpc.summary("out", optimum_time=1000).iloc[0]
+    assert row["optimum_status"] == "optimal"
+    assert row["optimum"] > row["best"]
 
 
 def test_tables_show_enough_digits():

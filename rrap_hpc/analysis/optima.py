@@ -18,10 +18,15 @@ SECONDS_IN_ALL = 30.0
 
 def _solve(problem: Problem, seconds: float) -> dict[str, Any]:
     from rrap_hpc.exact.outcome import Deadline
-    from rrap_hpc.exact.solver import solve_problem
+    from rrap_hpc.exact.solver import Solution, solve_problem
+    from rrap_hpc.problems.model import model_of
 
     clock = Deadline(seconds)
-    solution = solve_problem(problem, seconds)
+    try:
+        model_of(problem, clock.check)
+        solution = solve_problem(problem, clock.left)
+    except TimeoutError:
+        solution = Solution("best_found", None, math.nan, math.nan)
     return {
         "status": solution.status,
         "loss": None if solution.design is None else solution.loss,
@@ -47,7 +52,7 @@ def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
         stored = [*filter(None, (folder.optimum(key) for folder in results.folders))]
         records[key] = min(
             stored,
-            key=lambda one: (one["status"] != "optimal", one["loss"] or math.inf),
+            key=lambda one: (one["status"] != "optimal", one["loss"] is None, one["loss"] or 0),
             default=None,
         )
     each = SECONDS_EACH if seconds is None else seconds

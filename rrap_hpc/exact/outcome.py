@@ -44,6 +44,10 @@ class Deadline:
     def has_passed(self) -> bool:
         return self.left <= 0
 
+    def check(self) -> None:
+        if self.has_passed:
+            raise TimeoutError
+
 
 def series_loss(unreliability: np.ndarray, reliability: np.ndarray | None = None) -> np.ndarray:
     """−log reliability, which adds up along a series."""

@@ -17,6 +17,7 @@ _BATCH = 2048
 _FINALISTS = 4
 _RESTARTS = 12
 _MOST_RELAXED_VALUES = 4_000_000
+_GRACE_SECONDS = 0.5
 
 
 def _affordable(rates: Rates, counts: np.ndarray, spare: np.ndarray) -> np.ndarray:
@@ -58,7 +59,9 @@ class _Search:
             counts = np.unique(
                 np.clip(self.leaders.counts[0] + moves, rates.fewest, rates.most), axis=0
             )
-            self.consider(counts[(rates.usage(counts) <= self.capacity).all(axis=1)])
+            counts = counts[(rates.usage(counts) <= self.capacity).all(axis=1)]
+            # The time may not last for them all, so the boldest moves go first.
+            self.consider(counts[np.argsort(-counts.sum(axis=1), kind="stable")])
 
     def _promising(self, counts: np.ndarray, decided: int) -> np.ndarray:
         """Those that fit, and could win if every subsystem had all that is spare."""
@@ -112,13 +115,15 @@ class _Search:
 
 def _relaxation_bound(rates: Rates, ceiling: float) -> float:
     """Cut the rates into cells, each as cheap as its cheap corner and as good as its good one, and
-    bound that catalogue."""
+    bound that catalogue. With no time for that, give every subsystem the most it could have."""
     model, groups = rates.model, rates.count_groups()
     spare = groups.capacity[model.cost] * (1 + 1e-9) - groups.least[:, model.cost].sum()
     top = _affordable(rates, rates.fewest[None], np.array([spare]))[0]
     cells = min(100, max(1, _MOST_RELAXED_VALUES // len(groups.usage) // len(model.times)))
     usage, fails = [], []
     for i in range(len(groups)):
+        if rates.deadline.left < -_GRACE_SECONDS:
+            return float(model.evaluate(rates.genes(rates.most[None], top[None]))[LOSS, 0])
         own = rates.owners == i
         splits = max(1, round(cells ** (1 / own.sum())))
         width = (top - rates.low)[own] / splits

@@ -112,6 +112,8 @@ def solve_rate_series(rates: Rates) -> tuple[Tuned, float]:
     choices, bounds, is_complete = knapsack.sweep(
         max(ceiling, knapsack.floor), _MOST_CANDIDATES, dominance=False
     )
+    if not is_complete:
+        floor = max(floor, knapsack.solve().bound - best_price * limit)
     choices, bounds = choices[bounds <= ceiling], bounds[bounds <= ceiling] - best_price * limit
     if not len(choices):
         return best, -math.expm1(-floor)

@@ -124,7 +124,8 @@ class Rates:
         steps: int = 60,
     ) -> Tuned:
         """Candidates that cannot catch up with the best, or with `rival`, are left unfinished."""
-        batch = max(1, _MOST_GENES_AT_ONCE // (len(self.low) + 1) // len(self.model.roles))
+        per_gradient = (len(self.low) + 1) * len(self.model.roles) * len(self.model.times)
+        batch = max(1, _MOST_GENES_AT_ONCE // per_gradient)
         start = np.tile(self.low, (len(counts), 1)) if start is None else start
         tuned = self._tune(counts[:batch], start[:batch].copy(), rival, steps)
         for first in range(batch, len(counts), batch):

@@ -34,13 +34,14 @@ def _explain_infeasible(
 ) -> str:
     from rrap_hpc.exact.knapsack import solve_knapsack
 
-    alone, given_others = [], []
+    alone, given_others, is_certain = [], [], True
     for r, (name, limit) in enumerate(zip(problem.resources, problem.limits, strict=True)):
         margin = 1 + 1e-12 * (free_cost and name == "cost")
         unlimited = np.where(
             np.arange(len(problem.limits)) == r, 1e3 * groups.usage[:, r].sum() + 1, groups.capacity
         )
         outcome = solve_knapsack(replace(groups, capacity=unlimited), groups.usage[:, r], deadline)
+        is_certain &= outcome.is_proven
         lead = f"the {name} limit of {limit:g} cannot be met"
         if outcome.choice is not None:
             least = "the least that would do is" if outcome.is_proven else "it would do to have"
@@ -55,7 +56,7 @@ def _explain_infeasible(
     return (
         "; or ".join(given_others)
         or "; and ".join(alone)
-        or "the limits cannot be met together, whichever one is raised"
+        or "the limits cannot be met together" + ", whichever one is raised" * is_certain
     )
 
 

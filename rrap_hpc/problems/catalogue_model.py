@@ -1,7 +1,7 @@
 """A catalogue problem as tables of options. Its genes come in rows of one per subsystem."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -24,8 +24,9 @@ class CatalogueModel(Model):
     then have `weights`. `option_loss` is each option's loss as a system of its own.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, checkpoint: Callable[[], None] | None = None) -> None:
         super().__init__(problem)
+        self._checkpoint = checkpoint
         self.options = enumerate_options(problem)
         self.starts = np.cumsum([0, *map(len, self.options)])
         self.usage = np.concatenate([options.usage() for options in self.options])
@@ -93,7 +94,12 @@ class CatalogueModel(Model):
         limits.check(
             size, limits.CURVE_VALUES, "options times quadrature nodes", "Lower redundancy.max."
         )
-        return np.concatenate([options.curves(times) for options in self.options], axis=1)
+        curves = []
+        for options in self.options:
+            if self._checkpoint:
+                self._checkpoint()
+            curves.append(options.curves(times))
+        return np.concatenate(curves, axis=1)
 
     def _mttf_nodes(self) -> tuple[np.ndarray, np.ndarray]:
         problem = self.problem
