@@ -18,7 +18,7 @@ from rrap_hpc.problems.problem import problem_from_data
 from rrap_hpc.problems.simulation import simulate
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_kernels.threads import limited_to, share
-from timing import compare, duration, seconds, show
+from timing import compare, duration, seconds, show, spread, verdict
 
 
 @numba.njit
@@ -40,22 +40,30 @@ def on_threads(count: int, work: Callable[[], Any]) -> Callable[[], Any]:
     return limited
 
 
-def two_core_ceiling() -> None:
-    """What the machine gives two threads that share nothing: the most that any split can gain."""
+def two_threads(name: str, work: Callable[[], Any], rounds: int) -> None:
+    """Beside the gain, what the machine gives two threads that share nothing, in the same rounds.
+
+    On a shared host that ceiling moves between 1 and 2 from one second to the next.
+    """
     model = rrap_hpc.objective("bridge_cold")._model
     genes = population(model, 16_000)
 
-    def work(start: int = 0, stop: int = 0) -> None:
-        for _ in range(100):
+    def alone(start: int, stop: int) -> None:
+        for _ in range(30 * (stop - start)):
             model.evaluate(genes)
 
-    compare(
-        "two independent threads / one",
-        on_threads(2, lambda: share(work, 2, 1)),
-        lambda: (work(), work()),
-        None,
-        41,
-    )
+    def gain(task: Callable[[], Any]) -> float:
+        return seconds(on_threads(1, task)) / seconds(on_threads(2, task))
+
+    def ceiling() -> float:
+        return gain(lambda: share(alone, 2, 1))
+
+    np.testing.assert_equal(on_threads(2, work)(), on_threads(1, work)())
+    before, gains, after = np.array([(ceiling(), gain(work), ceiling()) for _ in range(rounds)]).T
+    show(f"{name}, two threads / one", f"x {spread(gains)}; {verdict(np.median(gains), 1.8)}")
+    show("  the machine's ceiling meanwhile", f"x {spread([*before, *after])}")
+    if len(quiet := gains[np.minimum(before, after) > 1.85]):
+        show(f"  in the {len(quiet)} rounds with a ceiling over 1.85", f"x {spread(quiet)}")
 
 
 def population(model: Any, size: int) -> np.ndarray:
@@ -83,9 +91,7 @@ def evaluation(hertz: float) -> None:
         )
     show("  per design", f"{duration(own / 1500)}, {own / 1500 * hertz:.0f} cycles")
     large = population(model, 500_000)
-    two, one = (on_threads(count, lambda: model.evaluate(large)) for count in (2, 1))
-    assert np.array_equal(two(), one())
-    compare("evaluate 500,000 designs, two threads / one", two, one, 1.8, 201)
+    two_threads("evaluate 500,000 designs", lambda: model.evaluate(large), 201)
 
 
 def simulation(hertz: float) -> None:
@@ -110,19 +116,9 @@ def simulation(hertz: float) -> None:
     own = compare("10^6 lifetimes / NumPy", ours, peer, 10, calls=(10, 1))
     draws = sum(law.stages * (spares + 1) + bool(spares) for ((law, _),), spares in subsystems)
     show(f"  per random number ({draws} a lifetime)", f"{own / 1e6 / draws * hertz:.2f} cycles")
-    for power in (6, 8):
-        two, one = (
-            on_threads(count, lambda n=10**power: simulate(problem, design, n, 0))
-            for count in (2, 1)
-        )
-        assert two() == one()
-        compare(
-            f"10^{power} lifetimes, two threads / one",
-            two,
-            one,
-            1.8,
-            *((201, (1, 1)) if power == 6 else (9,)),
-        )
+    for power, rounds in ((6, 201), (8, 9)):
+        work = functools.partial(simulate, problem, design, 10**power, 0)
+        two_threads(f"10^{power} lifetimes", work, rounds)
 
 
 def growth(name: str, make: Callable[[int], Callable[[], Any]], size: int) -> None:
@@ -171,7 +167,6 @@ def scaling() -> None:
 
 def main() -> None:
     hertz = clock_rate()
-    two_core_ceiling()
     show("clock, estimated", f"{hertz / 1e9:.2f} GHz")
     evaluation(hertz)
     simulation(hertz)

@@ -14,7 +14,7 @@ import rrap_hpc
 from rrap_hpc.problems.assessment import assess
 from rrap_hpc.problems.model import model_of
 from rrap_hpc.problems.problem import problem_from_data
-from rrap_kernels import elementary, rate, simd
+from rrap_kernels import elementary, memory, rate
 from rrap_kernels.threads import limited_to
 from systems import SWITCHES, random_paths, rate_data, save_problem, switch_name
 
@@ -91,7 +91,7 @@ def test_elementary_functions(function, expected, low, high, dtype, tolerance):
     @numba.njit
     def apply(x):
         for row in range(len(x)):
-            simd.store(x, row, 0, function(simd.load(x, row, 0)))
+            memory.store(x, row, 0, function(memory.load(x, row, 0)))
 
     x = np.geomspace(low, high, 32_000).astype(dtype).reshape(-1, 128 // np.dtype(dtype).itemsize)
     wanted = expected(x.astype(float))
@@ -123,6 +123,17 @@ def test_the_machine_code_is_vectorised():
     scalar = len(re.findall(r"(?:mul|fmadd\d+)sd|fm(?:ul|add)\s+d\d", assembly))
     assert packed > 10 * max(scalar, 1)
     assert not re.search(r"\b_?(exp|log|pow)\b", assembly)
+
+
+def test_counts_are_clipped_and_rounded_as_numpy_does():
+    rng = np.random.default_rng(4)
+    for fewest, most in ((1, 5), (2, 4), (3, 40)):
+        redundancy = {"min": fewest, "max": most, "strategies": ["active", "cold"]}
+        model = model_of(problem_from_data(rate_data(rng, redundancy=redundancy)))
+        genes = random_genes(rng, model, 500)
+        halves = rng.integers(-2, 2 * most + 5, (500, 4)) / 2
+        genes[:, 4:] = np.nextafter(halves, halves + rng.integers(-1, 2, halves.shape))
+        assert np.array_equal(model.evaluate(genes), model.evaluate(model.repair(genes)))
 
 
 def test_kernels_are_right_on_a_cpu_with_no_extensions(tmp_path):

@@ -8,7 +8,8 @@ rows firsts[k] to firsts[k + 1], and row 0 stands for every state that adds noth
 import numpy as np
 
 from rrap_kernels.jit import inline, kernel
-from rrap_kernels.simd import LANES, fma, load, minimum, store
+from rrap_kernels.memory import load, store
+from rrap_kernels.simd import LANES, fma, minimum
 
 # The loss where nothing fits. It is finite so that a probability of 0 can multiply it.
 NOTHING_FITS = 1e200

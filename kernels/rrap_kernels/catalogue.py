@@ -9,7 +9,8 @@ import numpy as np
 
 from rrap_kernels.jit import kernel
 from rrap_kernels.ledger import INVERSE_LIMIT, LOWER, THRESHOLD, UPPER, USAGE, VIOLATION
-from rrap_kernels.simd import LANES, SINGLE_LANES, fma, full, load, store, to_float, total, where
+from rrap_kernels.memory import load, store
+from rrap_kernels.simd import LANES, SINGLE_LANES, fma, full, to_float, total, where
 from rrap_kernels.structure import first_subsystem_row, node_lifetime, system_probability
 
 

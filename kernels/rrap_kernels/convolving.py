@@ -4,7 +4,8 @@ import numpy as np
 
 from rrap_kernels.elementary import exp, log
 from rrap_kernels.jit import inline, kernel
-from rrap_kernels.simd import LANES, Vector, fma, full, load, maximum, minimum, store
+from rrap_kernels.memory import load, store
+from rrap_kernels.simd import LANES, Vector, fma, full, maximum, minimum
 
 # Grid points that each interpolated value is made from.
 TAPS = 8

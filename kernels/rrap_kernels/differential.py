@@ -9,19 +9,8 @@ import numpy as np
 from rrap_kernels.elementary import nearest_integer
 from rrap_kernels.jit import inline, lean_kernel
 from rrap_kernels.ledger import LOSS, VIOLATION
-from rrap_kernels.simd import (
-    LANES,
-    Vector,
-    fma,
-    full,
-    load,
-    maximum,
-    minimum,
-    store,
-    total,
-    view,
-    where,
-)
+from rrap_kernels.memory import load, store
+from rrap_kernels.simd import LANES, Vector, fma, full, maximum, minimum, total, view, where
 from rrap_kernels.streams import bits
 
 MERIT, NARROW = -1, -2

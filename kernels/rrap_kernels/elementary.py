@@ -5,11 +5,7 @@ import math
 import numpy as np
 
 from rrap_kernels.jit import inline
-from rrap_kernels.simd import Vector, fma, maximum, minimum, to_float, view
-
-# Adding one of these leaves the nearest integer in a float's low bits.
-_ROUNDER = 1.5 * 2.0**52
-_SINGLE_ROUNDER = 1.5 * 2.0**23
+from rrap_kernels.simd import ROUNDER, SINGLE_ROUNDER, Vector, fma, maximum, minimum, to_float, view
 
 _LN2 = math.log(2)
 _LN2_HIGH = float(np.float32(_LN2))
@@ -33,15 +29,15 @@ def _polynomial(x: Vector, coefficients: tuple[float, ...]) -> Vector:
 
 @inline
 def nearest_integer(x: Vector) -> Vector:
-    return (x + _ROUNDER) - _ROUNDER
+    return (x + ROUNDER) - ROUNDER
 
 
 @inline
 def _exp_parts(x: Vector) -> tuple[Vector, Vector]:
     """(s, f) with exp(x) = s (1 + f) and s a power of two."""
     x = minimum(maximum(x, -700.0), 700.0)
-    shifted = fma(x, 1 / _LN2, _ROUNDER)
-    twos = shifted - _ROUNDER
+    shifted = fma(x, 1 / _LN2, ROUNDER)
+    twos = shifted - ROUNDER
     rest = fma(twos, -_LN2_LOW, fma(twos, -_LN2_HIGH, x))
     scale = view((view(shifted, np.uint64) + 1023) << 52, np.float64)
     return scale, rest * _polynomial(rest, _EXPM1)
@@ -83,7 +79,7 @@ def single_log(x: Vector) -> Vector:
 @inline
 def single_exp(x: Vector) -> Vector:
     x = minimum(maximum(x, -85.0), 85.0)
-    shifted = fma(x, 1 / _LN2, _SINGLE_ROUNDER)
-    rest = fma(shifted - _SINGLE_ROUNDER, -_LN2, x)
+    shifted = fma(x, 1 / _LN2, SINGLE_ROUNDER)
+    rest = fma(shifted - SINGLE_ROUNDER, -_LN2, x)
     scale = view((view(shifted, np.uint32) + 127) << 23, np.float32)
     return scale * _polynomial(rest, _SINGLE_EXP)

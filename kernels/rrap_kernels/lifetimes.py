@@ -8,19 +8,8 @@ import numpy as np
 
 from rrap_kernels.elementary import single_exp, single_log
 from rrap_kernels.jit import inline, kernel
-from rrap_kernels.simd import (
-    SINGLE_LANES,
-    Vector,
-    aligned,
-    fma,
-    full,
-    load,
-    maximum,
-    store,
-    to_float,
-    total,
-    where,
-)
+from rrap_kernels.memory import aligned, load, store
+from rrap_kernels.simd import SINGLE_LANES, Vector, fma, full, maximum, to_float, total, where
 from rrap_kernels.streams import Lanes, seeded_lanes, uniforms
 from rrap_kernels.structure import first_subsystem_row, system_lifetime
 from rrap_kernels.threads import next_ticket

@@ -1,4 +1,7 @@
-"""Evaluate a population of rate designs, a vector of designs at a time."""
+"""Evaluate a population of rate designs, a vector of designs at a time.
+
+A `count` is held as ROUNDER + n, which rounds the gene and makes it an index for `look_up`.
+"""
 
 import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
@@ -6,20 +9,17 @@ from numba.cpython.unsafe.tuple import tuple_setitem
 from rrap_kernels.elementary import exp, log, one_minus_exp
 from rrap_kernels.jit import inline, lean_kernel
 from rrap_kernels.ledger import INVERSE_LIMIT, LOSS, THRESHOLD, USAGE, VIOLATION
+from rrap_kernels.memory import aligned, load, load_four_columns, look_up, prefetch, store
 from rrap_kernels.simd import (
     LANES,
+    ROUNDER,
     Vector,
-    aligned,
-    constant,
     either_is_nan,
     fma,
     full,
-    load,
-    load_four_columns,
     maximum,
     minimum,
     sqrt,
-    store,
     where,
     zero_for_each,
 )
@@ -28,12 +28,13 @@ from rrap_kernels.threads import next_ticket
 
 # Columns of `laws`, which has a row per subsystem. One part costs
 # FAILURE_PRICE λ^FAILURE_POWER + REPAIR_PRICE μ^REPAIR_POWER. REPAIR_GENE is 0 without repair.
-# Column COUNT_STEPS + n has the least count gene that means n parts or more.
 (
     FAILURE_MIN,
     FAILURE_MAX,
     REPAIR_MIN,
     REPAIR_MAX,
+    COUNT_MIN,
+    COUNT_MAX,
     FAILURE_PRICE,
     FAILURE_POWER,
     REPAIR_PRICE,
@@ -42,8 +43,8 @@ from rrap_kernels.threads import next_ticket
     REPAIR_HORIZON,
     MAY_BE_ACTIVE,
     MAY_BE_COLD,
-    COUNT_STEPS,
-) = range(13)
+    LAW_SIZE,
+) = range(15)
 
 # Columns of `times`, which has a row per time. A weight of 0 asks for unreliability, not MTTF.
 # Where the scaled λt passes SATURATION, a cold subsystem has failed for certain.
@@ -55,6 +56,14 @@ SERIES_SCALE = 128.0
 FEWEST_GENES = 4
 PIECE = 4096
 
+_CACHE_LINE = 8
+
+
+@inline
+def _clipped(work: np.ndarray, row: int, laws: np.ndarray, i: int, least: int) -> Vector:
+    """A gene within the bounds in column `least` and the next. NaN becomes the lower one."""
+    return minimum(maximum(load(work, row, 0), laws[i, least]), laws[i, least + 1])
+
 
 @inline
 def _power(base: Vector, exponent: float, factor: float) -> Vector:
@@ -64,23 +73,15 @@ def _power(base: Vector, exponent: float, factor: float) -> Vector:
 
 
 @inline
-def _has(parts: int, count: Vector, laws: np.ndarray, i: int) -> Vector:
-    """Where a count gene, once clipped and rounded, means at least so many parts."""
-    return count >= constant(laws, i, COUNT_STEPS + parts)
-
-
-@inline
-def _all_fail(one_fails: Vector, count: Vector, most: int, laws: np.ndarray, i: int) -> Vector:
+def _all_fail(one_fails: Vector, count: Vector, most: int) -> Vector:
     result = one_fails
     for parts in range(2, most + 1):
-        result = where(_has(parts, count, laws, i), result * one_fails, result)
+        result = where(count >= ROUNDER + parts, result * one_fails, result)
     return result
 
 
 @inline
-def _cold_unreliability(
-    rate: Vector, count: Vector, most: int, laws: np.ndarray, i: int, series: np.ndarray
-) -> Vector:
+def _cold_unreliability(rate: Vector, count: Vector, most: int, series: np.ndarray) -> Vector:
     """Σ c_j x^j / j! over Σ x^j / j!, with x = λt: positive terms only, and no exponential.
 
     c_j is the chance that j failures end the subsystem: 1 from the count on, and before that the
@@ -99,7 +100,7 @@ def _cold_unreliability(
         term = full(series[SERIES + 2 * j])
         every = fma(every, x, term)
         failing = fma(
-            failing, x, where(_has(j + 1, count, laws, i), series[SERIES + 2 * j + 1], term)
+            failing, x, where(count >= ROUNDER + (j + 1), series[SERIES + 2 * j + 1], term)
         )
     return failing * x / fma(every, x, 1.0)
 
@@ -110,23 +111,11 @@ def _unreliability(
 ) -> Vector:
     result = full(1.0)
     if laws[i, MAY_BE_COLD] > 0:
-        result = _cold_unreliability(rate, count, most, laws, i, series)
+        result = _cold_unreliability(rate, count, most, series)
     if laws[i, MAY_BE_ACTIVE] > 0:
         # Both strategies use the same resources, so the better one is taken.
-        result = minimum(
-            result, _all_fail(one_minus_exp(rate * series[TIME]), count, most, laws, i)
-        )
+        result = minimum(result, _all_fail(one_minus_exp(rate * series[TIME]), count, most))
     return result
-
-
-@inline
-def _amount(
-    count: Vector, most: int, laws: np.ndarray, i: int, by_count: np.ndarray, resource: int
-) -> Vector:
-    amount = full(by_count[resource, i, 1])
-    for parts in range(2, most + 1):
-        amount = where(_has(parts, count, laws, i), by_count[resource, i, parts], amount)
-    return amount
 
 
 @inline
@@ -184,19 +173,21 @@ def evaluate_rates(
         first, loss = min(block, stop - LANES), full(0.0)
         block += LANES
         violation = _transpose(genes, first, work, top)
+        if len(tickets):  # So many designs come from main memory.
+            for column in range(0, LANES * genes.shape[1], _CACHE_LINE):
+                prefetch(genes, first + 4 * LANES, column)
         usage = zero_for_each(resources)
         for node in range(len(times)):
             weight = times[node, WEIGHT]
             for i in range(subsystems):
-                count, rate = load(work, top + subsystems + i, 0), load(work, top + i, 0)
-                rate = minimum(maximum(rate, laws[i, FAILURE_MIN]), laws[i, FAILURE_MAX])
+                count = _clipped(work, top + subsystems + i, laws, i, COUNT_MIN) + ROUNDER
+                rate = _clipped(work, top + i, laws, i, FAILURE_MIN)
                 price = _power(rate, laws[i, FAILURE_POWER], laws[i, FAILURE_PRICE])
                 if laws[i, REPAIR_GENE] > 0:
-                    repair = load(work, top + int(laws[i, REPAIR_GENE]), 0)
-                    repair = minimum(maximum(repair, laws[i, REPAIR_MIN]), laws[i, REPAIR_MAX])
+                    repair = _clipped(work, top + int(laws[i, REPAIR_GENE]), laws, i, REPAIR_MIN)
                     price += _power(repair, laws[i, REPAIR_POWER], laws[i, REPAIR_PRICE])
                     settled = one_minus_exp((rate + repair) * laws[i, REPAIR_HORIZON])
-                    fails = _all_fail(rate / (rate + repair) * settled, count, most, laws, i)
+                    fails = _all_fail(rate / (rate + repair) * settled, count, most)
                 else:
                     fails = _unreliability(count, rate, most, laws, i, times[node])
                 store(work, inputs + i, 0, fails)
@@ -210,7 +201,7 @@ def evaluate_rates(
                     )
                 if node == 0:
                     for k in range(len(resources)):
-                        amount = _amount(count, most, laws, i, by_count, resources[k])
+                        amount = look_up(by_count[resources[k]], i, count, counts)
                         used = usage[k] + amount if k else fma(amount, price, usage[k])
                         usage = tuple_setitem(usage, k, used)
             fails = system_probability(nodes, work, True)

@@ -11,7 +11,6 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 Vector = Any
@@ -19,7 +18,11 @@ Vector = Any
 LANES = 16
 SINGLE_LANES = 32
 
-_INT32 = ir.IntType(32)
+# Adding one of these leaves the nearest integer in a float's low bits.
+ROUNDER = 1.5 * 2.0**52
+SINGLE_ROUNDER = 1.5 * 2.0**23
+
+INT32 = ir.IntType(32)
 
 
 class VectorType(types.Type):
@@ -45,8 +48,8 @@ def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector
         return value
     blank = ir.Constant(context.get_value_type(vector), ir.Undefined)
     scalar = context.cast(builder, value, kind, vector.dtype)
-    first = builder.insert_element(blank, scalar, _INT32(0))
-    zeros = ir.Constant(ir.VectorType(_INT32, vector.lanes), None)
+    first = builder.insert_element(blank, scalar, INT32(0))
+    zeros = ir.Constant(ir.VectorType(INT32, vector.lanes), None)
     return builder.shuffle_vector(first, blank, zeros)
 
 
@@ -113,13 +116,6 @@ def _llvm_function(name: str) -> Callable[..., Any]:
     return emit
 
 
-def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    """The address of matrix[row, column]."""
-    matrix = context.make_array(kinds[0])(context, builder, values[0])
-    index = [context.cast(builder, values[i], kinds[i], types.intp) for i in (1, 2)]
-    return cgutils.get_item_pointer(context, builder, kinds[0], matrix, index)
-
-
 @intrinsic
 def full(_: Any, scalar: Any) -> Any:
     """The scalar in every lane."""
@@ -139,87 +135,11 @@ def zero_for_each(_: Any, entries: Any) -> Any:
 
 
 @intrinsic
-def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """matrix[row, column : column + lanes]. Like all loads and stores here, it is unchecked."""
-    vector = VectorType(matrix.dtype)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature.args, values)
-        pointer = builder.bitcast(address, context.get_value_type(vector).as_pointer())
-        return builder.load(pointer, align=matrix.dtype.bitwidth // 8)
-
-    return vector(matrix, row, column), emit
-
-
-@intrinsic
-def constant(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """matrix[row, column], promised not to change, so that LLVM may reuse what follows from it."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        element = builder.load(_address(context, builder, signature.args, values))
-        element.set_metadata("invariant.load", builder.module.add_metadata([]))
-        return element
-
-    return matrix.dtype(matrix, row, column), emit
-
-
-@intrinsic
-def load_four_columns(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """matrix[row : row + lanes, column + k] for k from 0 to 3: far cheaper than one at a time."""
-    vector = VectorType(matrix.dtype)
-    result = types.UniTuple(vector, 4)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def from_pairs(vectors: list[Any], order: range) -> list[Any]:
-            mask = ir.Constant(ir.VectorType(_INT32, len(order)), [*order])
-            return [
-                builder.shuffle_vector(a, b, mask)
-                for a, b in zip(vectors[::2], vectors[1::2], strict=True)
-            ]
-
-        four = ir.VectorType(context.get_value_type(matrix.dtype), 4).as_pointer()
-        stride = builder.extract_value(
-            context.make_array(matrix)(context, builder, values[0]).shape, 1
-        )
-        addresses = [_address(context, builder, signature.args, values)]
-        while len(addresses) < vector.lanes:
-            addresses.append(builder.gep(addresses[-1], [stride]))
-        vectors = [
-            builder.load(builder.bitcast(address, four), align=matrix.dtype.bitwidth // 8)
-            for address in addresses
-        ]
-        while len(vectors) > 4:
-            vectors = from_pairs(vectors, range(2 * vectors[0].type.count))
-        for _ in range(2):  # Splitting into even and odd elements, twice, is the transposition.
-            vectors = [
-                half
-                for start in (0, 1)
-                for half in from_pairs(vectors, range(start, 2 * vector.lanes, 2))
-            ]
-        return context.make_tuple(builder, result, vectors)
-
-    return result(matrix, row, column), emit
-
-
-@intrinsic
-def store(_: Any, matrix: Any, row: Any, column: Any, vector: Any) -> Any:
-    """matrix[row, column : column + lanes] = vector"""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature.args, values)
-        pointer = builder.bitcast(address, values[3].type.as_pointer())
-        builder.store(values[3], pointer, align=matrix.dtype.bitwidth // 8)
-        return context.get_dummy_value()
-
-    return (types.none(matrix, row, column, vector), emit) if vector.dtype == matrix.dtype else None
-
-
-@intrinsic
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes, added in a fixed order."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        terms = [builder.extract_element(values[0], _INT32(i)) for i in range(vector.lanes)]
+        terms = [builder.extract_element(values[0], INT32(i)) for i in range(vector.lanes)]
         while half := len(terms) // 2:
             terms = [builder.fadd(terms[i], terms[half + i]) for i in range(half)]
         return terms[0]
@@ -259,36 +179,6 @@ def either_is_nan(_: Any, a: Any, b: Any) -> Any:
         return builder.fcmp_unordered("uno", *values)
 
     return VectorType(types.boolean, a.lanes)(a, b), emit
-
-
-@intrinsic
-def aligned(_: Any, flat: Any) -> Any:
-    """A flat array as rows of one vector each, less one row, that do not straddle cache lines."""
-    matrix, lanes = types.Array(flat.dtype, 2, "C"), VectorType(flat.dtype).lanes
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        source, result = (
-            context.make_array(flat)(context, builder, values[0]),
-            context.make_array(matrix)(context, builder),
-        )
-        size = source.nitems.type
-        address = builder.and_(
-            builder.add(builder.ptrtoint(source.data, size), size(63)), size(-64)
-        )
-        shape = [builder.sub(builder.udiv(source.nitems, size(lanes)), size(1)), size(lanes)]
-        strides = [builder.mul(source.itemsize, size(lanes)), source.itemsize]
-        data = builder.inttoptr(address, source.data.type)
-        context.populate_array(
-            result,
-            data=data,
-            shape=shape,
-            strides=strides,
-            itemsize=source.itemsize,
-            meminfo=source.meminfo,
-        )
-        return impl_ret_borrowed(context, builder, matrix, result._getvalue())
-
-    return matrix(flat), emit
 
 
 @intrinsic

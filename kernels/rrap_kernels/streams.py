@@ -7,7 +7,8 @@ A scalar `stream` is an array of one uint64, advanced in place.
 import numpy as np
 
 from rrap_kernels.jit import inline
-from rrap_kernels.simd import SINGLE_LANES, Vector, fma, load, to_float
+from rrap_kernels.memory import load
+from rrap_kernels.simd import SINGLE_LANES, Vector, fma, to_float
 
 Lanes = tuple[Vector, Vector, Vector, Vector]
 

@@ -7,7 +7,8 @@ failure, node 1 success, and row k is node k + 2. `work` has a row per node, the
 import numpy as np
 
 from rrap_kernels.jit import inline
-from rrap_kernels.simd import Vector, fma, full, load, maximum, minimum, store
+from rrap_kernels.memory import load, store
+from rrap_kernels.simd import Vector, fma, full, maximum, minimum
 
 
 @inline

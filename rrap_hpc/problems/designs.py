@@ -1,5 +1,6 @@
 """A design as one choice per subsystem, and as the table that users read and write."""
 
+import itertools
 import json
 import math
 import os
@@ -34,20 +35,21 @@ Design = Sequence[Choice]
 
 
 def improved(law: Law, problem: Problem, activities: Sequence[str]) -> Law:
-    return law._replace(
-        scale=law.scale / math.prod(problem.activities[name] for name in activities)
-    )
+    for name in activities:
+        law = law._replace(scale=law.scale / problem.activities[name])
+    return law
 
 
 def assembly(problem: Problem, subsystem: int, choice: Choice) -> Assembly:
     parts = problem.parts[subsystem]
     if problem.spec.kind == "catalogue":
-        laws = [improved(part.law, problem, choice.activities) for part in parts]
+        used = itertools.compress(parts, choice.counts)
+        laws = [improved(part.law, problem, choice.activities) for part in used]
     elif parts[0].is_repairable:
         laws = [Law.of_repair(choice.failure_rate, choice.repair_rate, problem.repair_horizon)]
     else:
         laws = [Law(1 / choice.failure_rate)]
-    groups = tuple((law, count) for law, count in zip(laws, choice.counts, strict=True) if count)
+    groups = tuple(zip(laws, filter(None, choice.counts), strict=True))
     spares = sum(choice.counts) - choice.active
     return Assembly(((groups[0][0], choice.active),), spares) if spares else Assembly(groups)
 

@@ -15,18 +15,12 @@ from rrap_hpc.problems.quadrature import mttf_nodes
 from rrap_hpc.problems.usage import price, price_law, rate_usage
 from rrap_kernels import rate
 from rrap_kernels.ledger import THRESHOLD, USAGE
+from rrap_kernels.memory import SHORT_ROW
 from rrap_kernels.simd import LANES
 from rrap_kernels.threads import share_by_tickets
 
 _FEW_PARTS = 5
 _ALONE = np.empty(0, np.int64)
-
-
-def _count_steps(fewest: int, most: int, size: int) -> np.ndarray:
-    """The least gene that clips and rounds, halves to even, to each count up to `size` or more."""
-    counts = np.arange(size + 1)
-    steps = np.where(counts % 2, np.nextafter(counts - 0.5, np.inf), counts - 0.5)
-    return np.where(counts <= fewest, -np.inf, np.where(counts > most, np.nan, steps))
 
 
 def _series_length(mean: float, misses: np.ndarray) -> int:
@@ -83,17 +77,15 @@ class RateModel(Model):
         most = problem.most_parts(np.array(least))
         # The usual few parts get a kernel with unrolled loops; one more kernel serves all the rest.
         self.counts = (0,) * _FEW_PARTS if max(most) <= _FEW_PARTS else np.zeros(max(most))
-        counts = np.arange(len(self.counts) + 1)
+        counts = np.arange(max(len(self.counts) + 1, SHORT_ROW))
         self.by_count = np.stack(
             [rate_usage(problem, part, counts).T for part in parts], axis=1
         ).copy()
 
-        self.laws = np.zeros((size, rate.COUNT_STEPS + len(counts)))
+        self.laws = np.zeros((size, rate.LAW_SIZE))
         repairable = [i for i, part in enumerate(parts) if part.is_repairable]
         for law, part, top in zip(self.laws, parts, most, strict=True):
-            law[rate.COUNT_STEPS :] = _count_steps(
-                problem.spec.redundancy.min, top, len(self.counts)
-            )
+            law[rate.COUNT_MIN], law[rate.COUNT_MAX] = problem.spec.redundancy.min, top
             law[rate.FAILURE_MIN : rate.REPAIR_MAX + 1] = [
                 part.values.get(f"{key}_rate_{end}", 1.0)
                 for key in ("failure", "repair")
@@ -106,17 +98,10 @@ class RateModel(Model):
         self.laws[:, rate.MAY_BE_COLD] = "cold" in problem.spec.redundancy.strategies
 
         self.owners = np.array([*range(size), *range(size), *repairable])
-        self.roles = np.repeat(["failure_rate", "n", "repair_rate"], [size, size, len(repairable)])
-        lower, upper = (
-            np.concatenate(
-                [
-                    self.laws[:, rate.FAILURE_MIN + end],
-                    count,
-                    self.laws[repairable, rate.REPAIR_MIN + end],
-                ]
-            )
-            for end, count in enumerate(([problem.spec.redundancy.min] * size, most))
-        )
+        by_role = [size, size, len(repairable)]
+        self.roles = np.repeat(["failure_rate", "n", "repair_rate"], by_role)
+        columns = np.repeat([rate.FAILURE_MIN, rate.COUNT_MIN, rate.REPAIR_MIN], by_role)
+        lower, upper = self.laws[self.owners, columns], self.laws[self.owners, columns + 1]
         self.bounds = np.array([lower, upper, self.roles == "n"])
         if (self.laws[:, rate.FAILURE_POWER] * (lower < upper)[:size]).any():
             # Searches press free rates against the limit; keep their slack from printing below 0.
