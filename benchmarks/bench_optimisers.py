@@ -43,12 +43,14 @@ def new_log() -> Log:
 class Contest:
     def __init__(self, name: str) -> None:
         problem = ProblemSource(name).instance()
-        self.model, self.optimum = model_of(problem), solve_problem(problem, 60).loss
+        self.model = model_of(problem)
+        self.optimum = solve_problem(problem, 60).loss
         self.target = self.optimum * (1 + 1e-6)
         self.one, self.many = compiled_merit(problem, self.target)
         self.parameters = find_algorithm("de").parameters()
         lower, upper, integer = self.model.bounds
-        self.lower, self.upper = lower - 0.499 * integer, upper + 0.499 * integer
+        self.lower = lower - 0.499 * integer
+        self.upper = upper + 0.499 * integer
         genes = Search(self.model, 0, None).sample(2000)
         loss, violation = self.model.evaluate(genes)[:2]
         np.testing.assert_allclose(
@@ -166,7 +168,8 @@ def time_to_optimum() -> None:
         }
         times = {peer: expected_time(run, SEEDS) for peer, run in peers.items()}
         times |= {"sade": expected_time(contest.sade, 5), "pymoo": expected_time(contest.pymoo, 1)}
-        own, best = expected_time(contest.ours, 10 * SEEDS), min(times, key=times.__getitem__)
+        own = expected_time(contest.ours, 10 * SEEDS)
+        best = min(times, key=times.__getitem__)
         ratios.append(times[best] / own)
         show(
             f"  {name}",
@@ -187,17 +190,17 @@ def every_algorithm() -> None:
         "ga_zoulfaghari": "availability_10",
     }
     for name in rrap_hpc.list("algorithms")["name"]:
-        algorithm, problem = (
-            find_algorithm(name),
-            ProblemSource(homes.get(name, "bridge_cold")).instance(),
-        )
-        run, parameters = module_of(algorithm.code).run, algorithm.parameters(problem.name)
+        algorithm = find_algorithm(name)
+        problem = ProblemSource(homes.get(name, "bridge_cold")).instance()
+        run = module_of(algorithm.code).run
+        parameters = algorithm.parameters(problem.name)
         rates, shares = [], []
         for seed in range(8):
             search = Search(model_of(problem), seed, algorithm.default_budget)
             whole = seconds(functools.partial(search_to_the_end, search, run, parameters))
             # The same run again, keeping its populations, to time the objective on them alone.
-            again, calls = Search(model_of(problem), seed, algorithm.default_budget), []
+            again = Search(model_of(problem), seed, algorithm.default_budget)
+            calls = []
 
             def score(
                 genes: np.ndarray,

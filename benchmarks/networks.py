@@ -41,7 +41,8 @@ def read_case(file: Path, paths: list[list[int]]) -> Problem:
 
 
 def main(folder: Path) -> None:
-    structures, results = json.loads((folder / "structures.json").read_text()), []
+    structures = json.loads((folder / "structures.json").read_text())
+    results = []
     for case in csv.DictReader((folder / "best_published.csv").read_text().splitlines()):
         started = time.perf_counter()
         file = folder / "instances" / case["set"] / f"{case['instance']}.txt"

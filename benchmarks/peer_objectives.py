@@ -51,9 +51,11 @@ def numpy_bridge_cold(
     Like the kernel, it clips the genes, refuses NaN and keeps the digits of a tiny unreliability.
     With `shortcuts` it does none of that, and takes unreliability as 1 − R.
     """
-    (alpha, volume, weight), limits = columns(problem), problem.limits[:, None]
+    (alpha, volume, weight) = columns(problem)
+    limits = problem.limits[:, None]
     counts = np.arange(6.0)
-    hardware, bulk = counts + np.exp(counts / 4), counts * np.exp(counts / 4)
+    hardware = counts + np.exp(counts / 4)
+    bulk = counts * np.exp(counts / 4)
 
     def roughly(x: np.ndarray, n: np.ndarray) -> np.ndarray:
         spares = (n > 4) * (x / 4)
@@ -75,7 +77,8 @@ def numpy_bridge_cold(
             np.clip(genes, bounds[0, :, None], bounds[1, :, None], out=genes)
             assert not np.isnan(genes.min())
         rate, n = genes[:5], np.rint(genes[5:])
-        loss, index = (roughly if shortcuts else precisely)(rate * TIME, n), n.astype(np.intp)
+        loss = (roughly if shortcuts else precisely)(rate * TIME, n)
+        index = n.astype(np.intp)
         cost = alpha @ (hardware.take(index) / (rate * np.sqrt(rate)))
         usage = np.array([cost, volume @ (n * n), weight @ bulk.take(index)])
         return loss, np.maximum(usage / limits - 1, 0).sum(axis=0), usage
@@ -93,7 +96,9 @@ def compiled_merit(problem: Problem, target: float) -> tuple[Any, Any]:
     structure = numba.njit(
         {"series": series, "series_parallel": series_parallel, "bridge": bridge}[name]
     )
-    (alpha, volume, weight), limits, is_cold = columns(problem), problem.limits, strategy == "cold"
+    (alpha, volume, weight) = columns(problem)
+    limits = problem.limits
+    is_cold = strategy == "cold"
     growth = np.exp(np.arange(6) / 4)
 
     @numba.njit

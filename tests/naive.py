@@ -26,7 +26,9 @@ def _erlang_survival(rate, stages, t):
 
 
 def erlang_subsystem(rate, stages, n, strategy, switch, t, mission=None):
-    rate, t, rho = mp.mpf(rate), mp.mpf(t), mp.mpf(switch.get("reliability", 1))
+    rate = mp.mpf(rate)
+    t = mp.mpf(t)
+    rho = mp.mpf(switch.get("reliability", 1))
     r = _erlang_survival(rate, stages, t)
     if strategy == "active":
         return 1 - (1 - r) ** n

@@ -140,7 +140,9 @@ def test_search_stops_exactly_at_the_budget_and_keeps_the_best_feasible():
 def test_search_repairs_genes_and_refuses_nans_and_wrong_shapes(name):
     own = search(name)
     wild = own.rng.normal(own.lower, 3 * own.upper, (40, len(own.lower)))
-    wild[0], wild[1], wild[2:9] = np.inf, -np.inf, np.arange(7)[:, None] - 0.5
+    wild[0] = np.inf
+    wild[1] = -np.inf
+    wild[2:9] = np.arange(7)[:, None] - 0.5
     before, result = wild.copy(), own.evaluate(wild, subsystems=True)
     assert np.array_equal(wild, before)
     assert np.array_equal(result.loss, own.evaluate(own.repair(wild).tolist()).loss)
@@ -167,7 +169,9 @@ def test_samples_are_uniform_over_each_integer():
 
 def test_genetic_operators():
     own = search("coit_cold")
-    parents, stream, bounds = own.sample(2000), own._stream, own._model.bounds
+    parents = own.sample(2000)
+    stream = own._stream
+    bounds = own._model.bounds
     children = genetic.uniform_crossover(parents, stream)
     assert np.array_equal(children[::2] + children[1::2], parents[::2] + parents[1::2])
     assert (children[::2] == parents[::2])[parents[::2] != parents[1::2]].mean() == pytest.approx(

@@ -130,7 +130,8 @@ def test_the_front_is_exactly_the_undominated_runs(name):
         out="out",
         optimum_time=0,
     )
-    front, runs = rrap_hpc.summary("out", front=True), pd.read_parquet("out/runs").query("feasible")
+    front = rrap_hpc.summary("out", front=True)
+    runs = pd.read_parquet("out/runs").query("feasible")
     runs["weight"] = [json.loads(usage)["weight"] for usage in runs["usage"]]
 
     def undominated(table):
@@ -154,7 +155,8 @@ def test_the_front_is_exactly_the_undominated_runs(name):
 
 def test_statistics_against_scipy_and_worked_examples():
     rng = np.random.default_rng(0)
-    first, second = rng.integers(0, 9, 20).astype(float), rng.integers(2, 12, 15).astype(float)
+    first = rng.integers(0, 9, 20).astype(float)
+    second = rng.integers(2, 12, 15).astype(float)
     p_value, effect = statistics.rank_test(first, np.where(second == 11, np.inf, second))
     assert p_value == pytest.approx(stats.mannwhitneyu(first, second).pvalue)
     assert effect == pytest.approx(
@@ -177,10 +179,8 @@ def test_a_comparison_from_stored_runs(rrap):
         budget=14_000,
         out="out",
     )
-    result, runs = (
-        rrap_hpc.summary("out", compare=True),
-        pd.read_parquet("out/runs").query("problem == 'series_cold'"),
-    )
+    result = rrap_hpc.summary("out", compare=True)
+    runs = pd.read_parquet("out/runs").query("problem == 'series_cold'")
     losses = {name: own["loss"] for name, own in runs.groupby("algorithm")}
     pair = result.pairs.iloc[2]
     assert (pair["algorithm"], pair["other"]) == ("wca", "ipso")
@@ -190,7 +190,8 @@ def test_a_comparison_from_stored_runs(rrap):
     assert result.ranks["algorithm"][0] == "de"
     assert not result.warnings
 
-    target, de = (1 - 0.969579269833) * (1 + 1e-6), runs[runs["algorithm"] == "de"]
+    target = (1 - 0.969579269833) * (1 + 1e-6)
+    de = runs[runs["algorithm"] == "de"]
     spent = [
         min(run.trace_evaluations[run.trace_loss <= target], default=14_000)
         for run in de.itertuples()

@@ -96,7 +96,8 @@ def test_mttf_closed_forms():
 @pytest.mark.parametrize("seed", range(4))
 def test_mttf_with_lifetimes_that_differ_by_orders_of_magnitude(seed):
     rng = np.random.default_rng(seed)
-    paths, rates = random_paths(rng, 3), 10.0 ** rng.permutation([1, -3, -8])
+    paths = random_paths(rng, 3)
+    rates = 10.0 ** rng.permutation([1, -3, -8])
     stages, counts = rng.integers(1, 4, (2, 3)).tolist()
     parts = [
         {"subsystem": i, "failure_rate": rates[i], "stages": stages[i], "cost": 1} for i in range(3)

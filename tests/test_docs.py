@@ -28,7 +28,9 @@ def test_commands_and_examples(page, rrap):
                 words, _, target = line.partition(" > ")
                 if "backend=ray" in words:
                     result = command(*shlex.split(words))
-                    status, output, error = result.returncode, result.stdout, result.stderr
+                    status = result.returncode
+                    output = result.stdout
+                    error = result.stderr
                 else:
                     status, output, error = rrap(*shlex.split(words))
                 assert status == 0, error

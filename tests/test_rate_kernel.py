@@ -166,7 +166,9 @@ print(record["simulated_value"][0], *result.loss, *result.usage.ravel())
 
 @pytest.mark.parametrize("strategy", ["active", "cold"])
 def test_the_mttf_of_rate_designs(strategy):
-    rng, paths, switch = np.random.default_rng(2), [[0, 1], [2]], SWITCHES[1]
+    rng = np.random.default_rng(2)
+    paths = [[0, 1], [2]]
+    switch = SWITCHES[1]
     redundancy = {"max": 3, "strategies": [strategy]}
     data = rate_data(
         rng, 3, objective="mttf", structure={"paths": paths}, redundancy=redundancy, switch=switch

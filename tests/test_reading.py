@@ -199,7 +199,8 @@ def test_what_solve_prints_evaluate_reads(rrap, tmp_path, name):
         (tmp_path / "design").write_text(rrap("solve", f"problem={name}", "--format", format)[1])
         status, output, _ = rrap("evaluate", f"problem={name}", "design=design", "--format=json")
         assert status == 0
-    (solved,), (evaluated,) = json.loads((tmp_path / "design").read_text()), json.loads(output)
+    (solved,) = json.loads((tmp_path / "design").read_text())
+    (evaluated,) = json.loads(output)
     assert evaluated == {key: solved[key] for key in evaluated}
 
 

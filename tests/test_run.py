@@ -29,7 +29,8 @@ def test_a_grid_from_the_command_line(rrap):
     status, output, _ = rrap(
         "run", "-m", *sweeps, "seeds=[3,7]", "budget=2e3", "out=résultats (1)", "--format", "json"
     )
-    rows, runs = json.loads(output), pd.read_parquet("résultats (1)/runs")
+    rows = json.loads(output)
+    runs = pd.read_parquet("résultats (1)/runs")
     assert (status, len(rows), len(runs)) == (0, 12, 24)
     assert [(row["algorithm"], row["algorithm.leaders"]) for row in rows[:3]] == [
         ("de", None),

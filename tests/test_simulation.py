@@ -59,7 +59,8 @@ def random_design(rng, strategy, law, switch):
     ("strategy", "law", "switch"), CASES, ids=[f"{a}-{b}-{c['model']}" for a, b, c in CASES]
 )
 def test_errors_are_standard_normal(strategy, law, switch):
-    rng, scores = np.random.default_rng(0), {"mttf": [], "reliability": []}
+    rng = np.random.default_rng(0)
+    scores = {"mttf": [], "reliability": []}
     for system in range(5):
         problem, design = random_design(rng, strategy, law, switch)
         exact = {"reliability": 1 - assessment.unreliability(problem, design)}

@@ -81,7 +81,8 @@ def random_catalogue(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_catalogues_against_brute_force(seed):
     problem = random_catalogue(seed)
-    expected, solution = brute_force(model_of(problem)), solve_problem(problem, 60)
+    expected = brute_force(model_of(problem))
+    solution = solve_problem(problem, 60)
     assert solution.status == ("optimal" if expected < math.inf else "infeasible")
     if solution.design:
         exact = assess(problem, solution.design)
@@ -193,7 +194,8 @@ def test_two_hundred_subsystems_in_series(solver_clock):
     solution = solve_problem(problem, 60)
     assert solution.status == "optimal"
     assert assess(problem, solution.design).loss == pytest.approx(solution.loss, rel=1e-12)
-    problem, solver_clock.tick = problem_from_data(rate_data(rng, 200)), 0.02
+    problem = problem_from_data(rate_data(rng, 200))
+    solver_clock.tick = 0.02
     solution = solve_problem(problem, 5)
     assert not assess(problem, solution.design).violations
     assert solution.bound <= solution.loss < 1

@@ -18,7 +18,8 @@ BRIDGE = [[0, 1], [2, 3], [0, 4, 3], [2, 4, 1]]
 
 def reliability(description, values):
     structure = compile_structure(description, tuple(map(str, range(len(values)))))
-    works, fails = structure.probability(values, False), structure.probability(1 - values, True)
+    works = structure.probability(values, False)
+    fails = structure.probability(1 - values, True)
     assert works + fails == pytest.approx(1)
     last = np.arange(len(values)) == len(values) - 1
     swing = structure.probability(np.where(last, 1, values), False) - structure.probability(

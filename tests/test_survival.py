@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import pandas as pd
 import psutil
@@ -22,7 +23,7 @@ from rrap_hpc.runner.ray_session import start_ray
 from systems import RRAP, command, stored
 
 SLOW = """
-time.sleep(0.05)
+time.sleep(0 if "HURRY" in os.environ else 0.05)
 search.evaluate(search.sample(search.remaining))
 """
 
@@ -38,10 +39,15 @@ def grid(plugin):
     ]
 
 
+def run_serially(grid, out):
+    with mock.patch.dict(os.environ, HURRY="1"):
+        rrap_hpc.run(grid, backend="serial", out=out)
+    return stored(out)
+
+
 @pytest.fixture
 def expected(grid):
-    rrap_hpc.run(grid, backend="serial", out="expected")
-    return stored("expected")
+    return run_serially(grid, "expected")
 
 
 @contextlib.contextmanager
@@ -114,10 +120,8 @@ def test_a_killed_driver_resumes_to_the_same_results(grid, expected, number, bac
                 if "Agent" in child.name():
                     child.kill()
     assert not survivors(children)
-    rrap_hpc.run(grid, backend="serial", out="out")
-    pd.testing.assert_frame_equal(
-        stored("out").query("seed < 120").reset_index(drop=True), expected
-    )
+    resumed = run_serially(grid, "out").query("seed < 120")
+    pd.testing.assert_frame_equal(resumed.reset_index(drop=True), expected)
 
 
 def test_two_commands_on_one_folder(grid, expected):
@@ -203,7 +207,7 @@ def test_a_cluster_whose_nodes_die_and_join(grid, plugin, tmp_path, monkeypatch)
         for seed, gate in gates.items()
     )
     grid = [*grid, f"algorithm={plugin(waits + SLOW, 'gated')}", "seeds=230"]
-    rrap_hpc.run(grid, backend="serial", out="expected")
+    expected = run_serially(grid, "expected")
     for gate in gates.values():
         gate.touch()
     with start_ray(cpus=0, with_nodes=True) as cluster:
@@ -221,7 +225,7 @@ def test_a_cluster_whose_nodes_die_and_join(grid, plugin, tmp_path, monkeypatch)
             cluster.add_node(1)
             _, error = process.communicate(timeout=240)
         assert process.returncode == 0, error
-        pd.testing.assert_frame_equal(stored("out"), stored("expected"))
+        pd.testing.assert_frame_equal(stored("out"), expected)
 
         refused = command(
             "run", *grid, f"ray.address={cluster.address}", "out=token", RAY_AUTH_TOKEN="wrong"

@@ -128,11 +128,11 @@ def test_surface_designs():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_best_point_beats_a_fine_grid_whatever_the_surface(seed):
-    rng, scales = (
-        np.random.default_rng(seed),
-        {"n": Scale(2, 9, integer=True), "x": Scale(0.01, 100, log=True)},
-    )
-    linear, matrix, sign = rng.normal(size=2), rng.normal(size=(2, 2)), (-1) ** seed
+    rng = np.random.default_rng(seed)
+    scales = {"n": Scale(2, 9, integer=True), "x": Scale(0.01, 100, log=True)}
+    linear = rng.normal(size=2)
+    matrix = rng.normal(size=(2, 2))
+    sign = (-1) ** seed
 
     def height(values):
         coded = np.column_stack([(values[:, 0] - 5.5) / 3.5, np.log10(values[:, 1]) / 2])
@@ -163,7 +163,8 @@ def test_an_rsm_study_from_end_to_end():
         response="log_unreliability",
         **QUICK,
     )
-    runs, fresh = pd.read_parquet("out/runs"), pd.read_parquet("out/confirmation/runs")
+    runs = pd.read_parquet("out/runs")
+    fresh = pd.read_parquet("out/confirmation/runs")
     assert len(runs) == runs["seed"].nunique() == 12 * 3
     assert set(runs["algorithm.population"]) == {10, 55, 300}
     assert not set(runs["seed"]) & set(fresh["seed"])

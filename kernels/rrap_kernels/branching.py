@@ -32,7 +32,9 @@ def fill_bounds(
     """
     height, width = table.shape[1], table.shape[2] - LANES
     for row in range(first_row, last_row):
-        own, failed, working = table[row], table[links[row, 0]], table[links[row, 1]]
+        own = table[row]
+        failed = table[links[row, 0]]
+        working = table[links[row, 1]]
         for a in range(height):
             for b in range(width + LANES):
                 own[a, b] = NOTHING_FITS

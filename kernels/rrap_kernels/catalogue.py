@@ -121,7 +121,9 @@ def sampled_mean(
         size = min(stretch, samples - start)
         for design in range(len(chosen)):
             for k in range(len(nodes)):
-                option, failed, working = chosen[design, nodes[k, 0]], nodes[k, 1], nodes[k, 2]
+                option = chosen[design, nodes[k, 0]]
+                failed = nodes[k, 1]
+                working = nodes[k, 2]
                 for first in range(0, size, SINGLE_LANES):
                     own = load(lifetimes, option, start + first)
                     store(

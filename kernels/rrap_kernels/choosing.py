@@ -32,7 +32,8 @@ def random_masks(masks: np.ndarray, count: int, stream: np.ndarray) -> np.ndarra
 @kernel
 def two_places(count: int, subsystems: int, between: bool, stream: np.ndarray) -> np.ndarray:
     """Masks of two random subsystems or, with `between`, of all between two random cuts."""
-    masks, places = np.empty((count, subsystems), np.bool_), subsystems + between
+    masks = np.empty((count, subsystems), np.bool_)
+    places = subsystems + between
     for k in range(count):
         one, other = below(stream, places), below(stream, places - 1)
         other += other >= one
@@ -90,12 +91,10 @@ def best_two(fitness: np.ndarray) -> np.ndarray:
         for brood in range(broods):
             for k in range(pair, pair + 2):
                 if first < 0 or fitness[brood, k] < best:
-                    second, runner_up, first, best = (
-                        first,
-                        best,
-                        brood * width + k,
-                        fitness[brood, k],
-                    )
+                    second = first
+                    runner_up = best
+                    first = brood * width + k
+                    best = fitness[brood, k]
                 elif second < 0 or fitness[brood, k] < runner_up:
                     second, runner_up = brood * width + k, fitness[brood, k]
         chosen[pair], chosen[pair + 1] = first, second

@@ -44,9 +44,8 @@ _CATCH_UP = 8.0
 @inline
 def _field(draw: np.uint64, index: int, count: int) -> np.uint64:
     """In 0 .. count − 1, from one of the four 16-bit fields of a draw."""
-    return (((draw >> np.uint64(16 * index)) & np.uint64(0xFFFF)) * np.uint64(count)) >> np.uint64(
-        16
-    )
+    field = (draw >> np.uint64(16 * index)) & np.uint64(0xFFFF)
+    return (field * np.uint64(count)) >> np.uint64(16)
 
 
 @inline
@@ -122,7 +121,8 @@ def _propose(
     stream: np.ndarray,
 ) -> None:
     """x + F (leader − x) + F (a − b), the leader being the best of four."""
-    size, merit_column = len(members), np.uint64(members.shape[1] + MERIT)
+    size = len(members)
+    merit_column = np.uint64(members.shape[1] + MERIT)
     narrow_rate = min(0.2, 2 / state[SUBSYSTEMS])
     for i in range(size):
         entrants, picks, mask = bits(stream), bits(stream), bits(stream)
@@ -145,7 +145,8 @@ def _propose(
                 load(members, a, first) - load(members, b, first)
             )
             moved = fma(step, factor, x)
-            lower, upper = load(genome, LOWER, first), load(genome, UPPER, first)
+            lower = load(genome, LOWER, first)
+            upper = load(genome, UPPER, first)
             dither = _hashed_uniforms(entrants, load(genome, GENE_KEY, first)) - 0.5
             whole = minimum(
                 maximum(nearest_integer(fma(dither, state[JITTER], moved)), lower), upper

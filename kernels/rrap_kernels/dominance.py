@@ -11,7 +11,9 @@ _MEMORY = 2048
 @kernel
 def undominated(points: np.ndarray) -> np.ndarray:
     """Which rows have no earlier row that is at most as large in every column."""
-    kept, survivors, count = np.empty(len(points), np.bool_), np.empty(points.shape), 0
+    kept = np.empty(len(points), np.bool_)
+    survivors = np.empty(points.shape)
+    count = 0
     for row in range(len(points)):
         kept[row] = True
         for other in range(count - 1, max(count - _MEMORY, 0) - 1, -1):

@@ -102,7 +102,9 @@ def step_or_replace(
     for k in range(len(designs)):
         changed[k] = False
         for gene in range(0 if spared[k] else designs.shape[1]):
-            lower, upper, x = bounds[LOWER, gene], bounds[UPPER, gene], designs[k, gene]
+            lower = bounds[LOWER, gene]
+            upper = bounds[UPPER, gene]
+            x = designs[k, gene]
             if uniform(stream) >= rate or lower == upper:
                 continue
             if is_count[gene]:

@@ -31,7 +31,9 @@ def _erlang_chain(
     After the first `sure` parts, one counts only where luck < needed, which then shrinks by
     `decay`.
     """
-    life, product, factors = full(np.float32(0)), full(np.float32(1)), 0
+    life = full(np.float32(0))
+    product = full(np.float32(1))
+    factors = 0
     for part in range(parts):
         threshold = 2.0
         if part >= sure:
@@ -40,7 +42,9 @@ def _erlang_chain(
         in_use = luck < threshold
         for _ in range(stages):
             if factors == _LONGEST_PRODUCT:
-                life, product, factors = life - single_log(product), full(np.float32(1)), 0
+                life = life - single_log(product)
+                product = full(np.float32(1))
+                factors = 0
             draw, lanes = uniforms(lanes)
             product = where(in_use, product * draw, product)
             factors += 1
@@ -58,11 +62,9 @@ def _part(lanes: Lanes, groups: np.ndarray, g: int) -> tuple[Vector, Lanes]:
 @inline
 def _subsystem(lanes: Lanes, groups: np.ndarray, start: int, stop: int) -> tuple[Vector, Lanes]:
     last = stop - 1
-    spares, needed, decay = (
-        int(groups[last, SPARES]),
-        groups[last, FIRST_SWITCH],
-        groups[last, NEXT_SWITCH],
-    )
+    spares = int(groups[last, SPARES])
+    needed = groups[last, FIRST_SWITCH]
+    decay = groups[last, NEXT_SWITCH]
     life = luck = full(np.float32(0))
     if needed < 1 or groups[last, SWITCH_LIFE]:
         luck, lanes = uniforms(lanes)  # One draw settles every demand on the switch.
@@ -108,7 +110,8 @@ def simulate_blocks(
     """
     inputs, subsystems = first_subsystem_row(nodes), len(starts) - 1
     work = aligned(np.empty((inputs + subsystems + 2) * SINGLE_LANES, np.float32))
-    words, stream = np.empty((4, SINGLE_LANES), np.uint32), np.empty(1, np.uint64)
+    words = np.empty((4, SINGLE_LANES), np.uint32)
+    stream = np.empty(1, np.uint64)
     for lane in range(SINGLE_LANES):
         work[inputs + subsystems, lane] = lane
     lane_numbers = load(work, inputs + subsystems, 0)
@@ -124,12 +127,15 @@ def simulate_blocks(
             for i in range(subsystems):
                 life, lanes = _subsystem(lanes, groups, starts[i], starts[i + 1])
                 store(work, inputs + i, 0, life)
-            life, wanted = system_lifetime(nodes, work), lane_numbers < size - done
+            life = system_lifetime(nodes, work)
+            wanted = lane_numbers < size - done
             failures = where(wanted & (life < mission), failures + 1.0, failures)
             life = to_float(where(wanted, life, 0.0), np.float64)
             lives += life
             squares = fma(life, life, squares)
-        sums[row, 0], sums[row, 1], sums[row, 2] = total(lives), total(squares), total(failures)
+        sums[row, 0] = total(lives)
+        sums[row, 1] = total(squares)
+        sums[row, 2] = total(failures)
 
 
 @kernel
@@ -144,7 +150,8 @@ def sample_options(
 
     Options of one subsystem, named in `owners`, read the same uniforms for the same sample.
     """
-    words, stream = np.empty((4, SINGLE_LANES), np.uint32), np.empty(1, np.uint64)
+    words = np.empty((4, SINGLE_LANES), np.uint32)
+    stream = np.empty(1, np.uint64)
     for first in range(0, lifetimes.shape[1], SINGLE_LANES):
         lanes = seeded_lanes(key, first << 16, words, stream)
         for option in range(len(lifetimes)):

@@ -87,13 +87,12 @@ def store(_: Any, matrix: Any, row: Any, column: Any, vector: Any) -> Any:
 @intrinsic
 def aligned(_: Any, flat: Any) -> Any:
     """A flat array as rows of one vector each, less one row, that do not straddle cache lines."""
-    matrix, lanes = types.Array(flat.dtype, 2, "C"), VectorType(flat.dtype).lanes
+    matrix = types.Array(flat.dtype, 2, "C")
+    lanes = VectorType(flat.dtype).lanes
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        source, result = (
-            context.make_array(flat)(context, builder, values[0]),
-            context.make_array(matrix)(context, builder),
-        )
+        source = context.make_array(flat)(context, builder, values[0])
+        result = context.make_array(matrix)(context, builder)
         size = source.nitems.type
         address = builder.and_(
             builder.add(builder.ptrtoint(source.data, size), size(63)), size(-64)

@@ -90,10 +90,13 @@ def _cold_unreliability(rate: Vector, count: Vector, most: int, series: np.ndarr
     """
     x = minimum(rate * series[SCALED_TIME], series[SATURATION])
     # Odd and even terms of the tail form two chains, which halves the wait for each result.
-    square, odd, even = x * x, full(series[SERIES + 2 * most]), full(series[SERIES + 2 * most + 1])
+    square = x * x
+    odd = full(series[SERIES + 2 * most])
+    even = full(series[SERIES + 2 * most + 1])
     column, one = np.uint64(SERIES + 2 * most + 2), np.uint64(1)
     while column < np.uint64(np.int64(series[SERIES_END])):
-        odd, even = fma(odd, square, series[column]), fma(even, square, series[column + one])
+        odd = fma(odd, square, series[column])
+        even = fma(even, square, series[column + one])
         column += one + one
     every = failing = fma(odd, x, even)
     for j in range(most - 1, 0, -1):
@@ -160,7 +163,8 @@ def evaluate_rates(
     is a constant, so loops over it unroll.
     """
     subsystems, most, work = len(laws), len(counts), aligned(scratch)
-    inputs, details = first_subsystem_row(nodes), USAGE + len(resources)
+    inputs = first_subsystem_row(nodes)
+    details = USAGE + len(resources)
     top = inputs + subsystems
     block, stop = 0, 0 if len(tickets) else len(genes)
     while True:

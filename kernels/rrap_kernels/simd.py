@@ -105,10 +105,8 @@ for _name, _symbol in (("lt", "<"), ("gt", ">"), ("ge", ">="), ("ne", "!=")):
 
 def _llvm_function(name: str) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, operands = (
-            signature.return_type,
-            _operands(context, builder, signature.args, values),
-        )
+        vector = signature.return_type
+        operands = _operands(context, builder, signature.args, values)
         kind = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
         symbol = f"llvm.{name}.v{vector.lanes}f{vector.dtype.bitwidth}"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), operands)

@@ -30,7 +30,9 @@ def run(
     crossover_rate: Probability,
     tolerance: Annotated[float, Range(0, 1)],
 ) -> None:
-    genome, genes, stream = _genome(search), len(search.lower), search._stream
+    genome = _genome(search)
+    genes = len(search.lower)
+    stream = search._stream
     members = np.zeros((population, genome.shape[1] + 2))
     trials = np.zeros(population * genes + LANES)[:-LANES].reshape(population, genes)
     state = np.zeros(de.STATE_SIZE)

@@ -43,7 +43,9 @@ class Penalised:
     """
 
     def __init__(self, search: Search, weight: float, keep_extremes: bool = False) -> None:
-        self._search, self._weight, self._keep_extremes = search, weight, keep_extremes
+        self._search = search
+        self._weight = weight
+        self._keep_extremes = keep_extremes
         self._scale = 0.0
 
     def of_table(self, table: np.ndarray) -> np.ndarray:

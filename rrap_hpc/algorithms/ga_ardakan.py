@@ -31,7 +31,8 @@ def _crossed(search: Search, kind: Crossover, parents: Scored, best: np.ndarray)
 
 
 def _mutable(search: Search, kind: Mutation, designs: Scored) -> np.ndarray:
-    count, subsystems = len(designs.genes), len(search._model.problem.subsystems)
+    count = len(designs.genes)
+    subsystems = len(search._model.problem.subsystems)
     if kind == "two_subsystems":
         return choosing.two_places(count, subsystems, False, search._stream)
     return designs.extremes if kind == "max_min" else np.ones((count, subsystems), bool)
@@ -51,7 +52,8 @@ def run(
     second_mutation: Mutation,
     penalty: Penalty,
 ) -> None:
-    crossovers, mutations = (first_crossover, second_crossover), (first_mutation, second_mutation)
+    crossovers = (first_crossover, second_crossover)
+    mutations = (first_mutation, second_mutation)
     score = Penalised(search, penalty, keep_extremes="max_min" in crossovers + mutations).scored
     bounds, stream = search._model.bounds, search._stream
     old = score(search.sample(population))

@@ -39,11 +39,12 @@ def run(
 ) -> None:
     if fitness == "simulated":
         search._simulate_objective(samples)
-    bounds, stream, is_count = search._model.bounds, search._stream, search.role == "n"
+    bounds = search._model.bounds
+    stream = search._stream
+    is_count = search.role == "n"
     decays = np.array([cost_decay if name == "cost" else decay for name in search.resources])
-    rank_chances = np.cumsum(np.arange(population, 0, -1)) / (
-        population * (population + 1) / 2
-    )  # Eq. 7
+    rank_weights = np.arange(population, 0, -1)  # Eq. 7
+    rank_chances = rank_weights.cumsum() / rank_weights.sum()
     best_of_all = best_feasible = 0.0
 
     def score(designs: np.ndarray) -> np.ndarray:
@@ -69,12 +70,11 @@ def run(
         children = genetic.uniform_crossover(
             designs.take(ranking(scores, generation)[ranks], 0), stream
         )
-        designs, scores = (
-            np.concatenate([designs, children]),
-            np.concatenate([scores, score(children)]),
-        )
+        designs = np.concatenate([designs, children])
+        scores = np.concatenate([scores, score(children)])
         survivors = ranking(scores, generation)[:population]
-        designs, scores = designs.take(survivors, 0), scores.take(survivors, 0)
+        designs = designs.take(survivors, 0)
+        scores = scores.take(survivors, 0)
 
         unchanged = unchanged + 1 if np.array_equal(designs[0], leader) else 0
         leader = designs[0].copy()

@@ -14,10 +14,8 @@ DEFAULT_BUDGET = None
 
 def _sections(search: Search) -> list[np.ndarray]:
     """The subsystems without repair and those with; or two halves, if all are of one kind."""
-    everything, repairable = (
-        np.unique(search.subsystem),
-        search.subsystem[search.role == "repair_rate"],
-    )
+    everything = np.unique(search.subsystem)
+    repairable = search.subsystem[search.role == "repair_rate"]
     if 0 < len(repairable) < len(everything):
         return [np.setdiff1d(everything, repairable), repairable]
     return np.array_split(everything, 2) if len(everything) > 1 else [everything, everything]
@@ -39,8 +37,11 @@ def run(
     mutation_rate: Probability,
     penalty: Penalty,
 ) -> None:
-    score, bounds, stream = Penalised(search, penalty).scored, search._model.bounds, search._stream
-    sections, subsystems = _sections(search), search.subsystem.max() + 1
+    score = Penalised(search, penalty).scored
+    bounds = search._model.bounds
+    stream = search._stream
+    sections = _sections(search)
+    subsystems = search.subsystem.max() + 1
     prefixes = [_prefixes(section, subsystems) for section in sections]
     singles = [np.eye(subsystems, dtype=bool)[section] for section in sections]
     designs = score(search.sample(population))

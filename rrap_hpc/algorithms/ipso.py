@@ -20,9 +20,12 @@ def run(
     reach: Annotated[float, Range(0.01, 10)],
     penalty: Penalty,
 ) -> None:
-    score, bounds, stream = Penalised(search, penalty), search._model.bounds, search._stream
+    score = Penalised(search, penalty)
+    bounds = search._model.bounds
+    stream = search._stream
     positions = search.sample(population)
-    bests, best_fitness = positions.copy(), np.full(population, np.inf)
+    bests = positions.copy()
+    best_fitness = np.full(population, np.inf)
     leader = remember(positions, score(positions), bests, best_fitness)
     for _ in search.generations(generations):
         fly(positions, bests, leader, 1 - search.progress, reach, mutation_rate, bounds, stream)

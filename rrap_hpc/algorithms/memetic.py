@@ -22,14 +22,16 @@ def _improve(
     """
     roles = [role for role in ("n", "technical", "organisational") if role in search.role]
     first = np.array([(search.role == role).argmax() for role in roles])
-    ranked, subsystems = reliability.argsort(axis=1, kind="stable").T, reliability.shape[1]
+    ranked = reliability.argsort(axis=1, kind="stable").T
+    subsystems = reliability.shape[1]
     uses_first = search.rng.random(ranked.shape) > np.arange(1, subsystems + 1)[:, None] / (
         subsystems + 1
     )
     steps = ranked[:, None] + np.where(
         uses_first[:, None], first[:, None], np.roll(first, -1)[:, None]
     )
-    trials, sources = np.empty_like(designs), np.empty(len(designs), np.int64)
+    trials = np.empty_like(designs)
+    sources = np.empty(len(designs), np.int64)
     for genes in np.ascontiguousarray(steps).reshape(subsystems * len(roles), len(designs)):
         if count := raise_genes(designs, genes, search._model.bounds, trials, sources):
             keep_improvements(designs, loss, genes, sources, search._score(trials[:count]))
@@ -44,7 +46,9 @@ def run(
     gene_mutation_rate: Probability,
     penalty: Penalty,
 ) -> None:
-    bounds, stream, is_count = search._model.bounds, search._stream, search.role == "n"
+    bounds = search._model.bounds
+    stream = search._stream
+    is_count = search.role == "n"
 
     def improved(designs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         result = search.evaluate(designs, subsystems=True)
@@ -74,4 +78,6 @@ def run(
             np.concatenate, zip((designs, loss, violation), young, strict=True)
         )
         survivors = np.lexsort((loss, violation))[:population]
-        designs, loss, violation = designs.take(survivors, 0), loss[survivors], violation[survivors]
+        designs = designs.take(survivors, 0)
+        loss = loss[survivors]
+        violation = violation[survivors]

@@ -16,8 +16,7 @@ from rrap_hpc.reading.schema import Schema
 
 @dataclass(frozen=True)
 class Range(annotated_types.GroupedMetadata):
-    """The valid values of a parameter, ends included: `step: Annotated[float, Range(0, 1)] =
-    0.1`."""
+    """The valid values of a parameter, ends included: `Annotated[float, Range(0, 1)]`."""
 
     low: float | None = None
     high: float | None = None
@@ -46,7 +45,8 @@ def parameter_schema(run: Callable[..., Any], name: str) -> type[Schema]:
                 raise InputError(f"{name}: give each parameter of run by name, not as {argument}.")
             if argument.name == "name":
                 raise InputError(f"{name}: a parameter cannot be called name.")
-            has_default, kind = argument.default is not argument.empty, argument.annotation
+            has_default = argument.default is not argument.empty
+            kind = argument.annotation
             if isinstance(kind, str):
                 holder = type("Holder", (), {"__annotations__": {"kind": kind}})
                 kind = typing.get_type_hints(holder, run.__globals__, include_extras=True)["kind"]

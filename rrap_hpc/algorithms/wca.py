@@ -34,7 +34,9 @@ def run(
     rain_variance: Annotated[float, Range(0, 100)],
     penalty: Penalty,
 ) -> None:
-    score, bounds, stream = Penalised(search, penalty), search._model.bounds, search._stream
+    score = Penalised(search, penalty)
+    bounds = search._model.bounds
+    stream = search._stream
     span = np.where(search.upper > search.lower, search.upper - search.lower, 1.0)
 
     # The best raindrop is the sea, the next are rivers, and the rest are streams of one of these.
@@ -71,16 +73,13 @@ def run(
         exchange_all()
 
         dried = [[river, *range(ends[river], ends[river + 1])] for river in near_sea(1, leaders)]
-        anywhere, nearby = (
-            np.array([row for rows in dried for row in rows], int),
-            near_sea(*ends[:2]),
-        )
+        anywhere = np.array([row for rows in dried for row in rows], int)
+        nearby = near_sea(*ends[:2])
         if len(anywhere) or len(nearby):
             drops[anywhere] = search.sample(len(anywhere))  # Eq. 25
             noise = search.rng.standard_normal((len(nearby), len(span)))
-            drops[nearby] = search.repair(
-                drops[SEA] + np.sqrt(rain_variance) * span * noise
-            )  # Eq. 26
+            scatter = np.sqrt(rain_variance) * span * noise
+            drops[nearby] = search.repair(drops[SEA] + scatter)  # Eq. 26
             rained = np.append(anywhere, nearby)
             fitness[rained] = score(drops[rained])
             exchange_all()

@@ -53,7 +53,8 @@ def expected_evaluations(runs: pd.DataFrame, optimum: float) -> float:
 
 
 def _interval(runs: pd.DataFrame, optimum: float) -> dict[str, Any]:
-    losses, objective = runs["loss"].dropna().to_numpy(), runs["objective"].iloc[0]
+    losses = runs["loss"].dropna().to_numpy()
+    objective = runs["objective"].iloc[0]
     best, worst = median_interval(losses)
     return {
         "runs": len(runs),
@@ -98,8 +99,7 @@ def _ranks(medians: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     mean_ranks, p_value = friedman(complete.to_numpy())
     notes.append(
         f"Friedman ranks are of the median run, on the {len(complete)} of {len(medians)} "
-        "instances that every "
-        "algorithm ran; 1 is best. "
+        "instances that every algorithm ran; 1 is best. "
         + (
             "With two algorithms, p is from the sign test."
             if len(mean_ranks) == 2
@@ -124,8 +124,7 @@ def _warnings(study: Study, intervals: pd.DataFrame) -> list[str]:
         low, high = unequal.iloc[0]
         warnings.append(
             f"Budgets differ on {len(unequal)} of {len(spans)} instances ({low:,.0f} to "
-            f"{high:,.0f} evaluations "
-            f"on {unequal.index[0]}). Set budget for a fair comparison."
+            f"{high:,.0f} evaluations on {unequal.index[0]}). Set budget for a fair comparison."
         )
     if intervals["runs"].min() < FEWEST_SEEDS:
         warnings.append(
@@ -146,7 +145,8 @@ def compare(study: Study) -> Comparison:
     )
     intervals, pairs, medians = [], [], {}
     for instance, own in runs.groupby("instance", sort=False):
-        optimum, by_method = study.optima["loss"][own["problem_id"].iloc[0]], {}
+        optimum = study.optima["loss"][own["problem_id"].iloc[0]]
+        by_method = {}
         for method, group in own.groupby("method", sort=False):
             intervals.append({"problem": instance, "algorithm": method} | _interval(group, optimum))
             by_method[method] = np.clip(scores(group), -1e300, 1e300)
@@ -161,8 +161,7 @@ def compare(study: Study) -> Comparison:
             "at most 1e-6)."
         ),
         f"Pairs get a two-sided Mann-Whitney test at {LEVEL}, with Holm's correction within "
-        "each instance. "
-        "A12 is the chance that a run of the first beats one of the other.",
+        "each instance. A12 is the chance that a run of the first beats one of the other.",
         (
             "Runs that reach the optimum tie, as do losses equal to nine digits. Infeasible "
             "runs rank last."

@@ -93,7 +93,8 @@ class Figures:
             yield name + page, figure, {method for _, runs in shown for method in runs["method"]}
 
     def _converge(self, ax: Any, runs: pd.DataFrame) -> None:
-        optimum, groups = self._optimum(runs), runs.groupby("method", sort=False)
+        optimum = self._optimum(runs)
+        groups = runs.groupby("method", sort=False)
         for method, own in groups:
             own, last = own.head(_MOST_CURVES), own["evaluations"].max()
             counts = np.geomspace(max(last / 1000, 1), last, 150)
@@ -236,15 +237,14 @@ class Figures:
             points = front[(front["problem"] == title) & front["algorithm"].isin(self.methods)]
             if points.empty:
                 continue
-            objective, note = points["objective"].iloc[0], points["note"].iloc[0]
+            objective = points["objective"].iloc[0]
+            note = points["note"].iloc[0]
             sign = -1 if objective == "mttf" else 1
             figure, (left, right) = panels(2, height=2.7, share_y=True)
             extra = self._against_limit(left, resource, keys, sign)
             for method, own in points.groupby("algorithm", sort=False):
-                used, heights = (
-                    [usage[resource] for usage in own["usage"]],
-                    own["value"] if sign < 0 else 1 - own["value"],
-                )
+                used = [usage[resource] for usage in own["usage"]]
+                heights = own["value"] if sign < 0 else 1 - own["value"]
                 right.step(
                     used, heights, where="post", marker="o", markersize=2.5, **self._style(method)
                 )

@@ -106,13 +106,9 @@ def design_text(design: list[dict[str, Any]]) -> str:
         columns.remove("strategy")
 
     def item(value: Any) -> str:
-        return (
-            _MISSING
-            if value is None
-            else f"{value:.4g}"
-            if isinstance(value, float | bool)
-            else str(value)
-        )
+        if value is None:
+            return _MISSING
+        return f"{value:.4g}" if isinstance(value, float | bool) else str(value)
 
     return "; ".join(f"{key} {' '.join(item(row.get(key)) for row in design)}" for key in columns)
 
@@ -215,10 +211,7 @@ def as_markdown(frame: pd.DataFrame) -> str:
         return f"| {' | '.join(map(_markdown_text, cells))} |"
 
     table = displayed(frame)
-    rule = (
-        "| "
-        f"{' | '.join('---:' if is_numeric else '---' for is_numeric in table.attrs['numeric'])} |"
-    )
+    rule = line("---:" if is_numeric else "---" for is_numeric in table.attrs["numeric"])
     return "\n".join([line(table.columns), rule, *map(line, table.to_numpy())])
 
 

@@ -78,10 +78,8 @@ class Page:
 
     def figures(self, drawings: Iterable[Drawing]) -> None:
         for drawing in drawings:
-            image, width = (
-                base64.b64encode(save(drawing, self.folder)).decode(),
-                drawing.figure.get_figwidth(),
-            )
+            image = base64.b64encode(save(drawing, self.folder)).decode()
+            width = drawing.figure.get_figwidth()
             self._add(
                 "figure",
                 name=drawing.name,

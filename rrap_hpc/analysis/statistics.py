@@ -13,7 +13,8 @@ def median_interval(values: np.ndarray) -> tuple[float, float]:
         return np.nan, np.nan
     if np.ptp(values) == 0:
         return values[0], values[0]
-    batch, random = max(1, 10**6 // len(values)), np.random.default_rng(0)
+    batch = max(1, 10**6 // len(values))
+    random = np.random.default_rng(0)
     result = stats.bootstrap(
         (values,), np.median, n_resamples=_RESAMPLES, batch=batch, method="percentile", rng=random
     )

@@ -62,7 +62,8 @@ class Study:
         results = self.results
         own = {key: problem_settings(problem) for key, problem in results.problems.items()}
         names = firsts.groupby("problem_id")["problem"].min().to_dict()
-        problem_ids, algorithms = firsts["problem_id"].tolist(), firsts["algorithm"].tolist()
+        problem_ids = firsts["problem_id"].tolist()
+        algorithms = firsts["algorithm"].tolist()
         problems = [names[key] for key in problem_ids]
         rows = [
             json.loads(text) | own.get(key, {})

@@ -49,7 +49,8 @@ def summarise(study: Study) -> pd.DataFrame:
         )
         .reindex(settings.index)
     )
-    table, objective = settings[["problem", "algorithm", *study.keys]].copy(), settings["objective"]
+    table = settings[["problem", "algorithm", *study.keys]].copy()
+    objective = settings["objective"]
     for column in ("runs", "feasible_runs"):
         table[column] = statistics[column].fillna(0).astype(int)
     table["failed_runs"] = study.all_runs.groupby("setting_id")["failed"].sum()

@@ -47,7 +47,8 @@ def printed_design(problem: Problem, result: Published, cheapest: bool = False) 
 
 def _audit(problem: Problem, result: Published, solution: Solution) -> dict[str, Any]:
     design = printed_design(problem, result)
-    exact, record = assess(problem, design), design_record(problem, design)
+    exact = assess(problem, design)
+    record = design_record(problem, design)
     # Rounding is no excuse where the authors themselves print a negative slack.
     is_rounding = (
         not record["feasible"]

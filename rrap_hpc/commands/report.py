@@ -19,11 +19,10 @@ from rrap_hpc.tuning.result import Tuning
 
 _SUMMARY = (
     "Statistics are over the feasible runs. STD divides by n − 1, and CV is STD / mean. "
-    "MPI is against "
-    "the best published value; for an MTTF it is the relative gain. The gap is the best run's: "
-    "U / U(optimum) − 1 on unreliability, or 1 − value / optimum for an MTTF. A run succeeds "
-    "when its gap "
-    "is at most 1e-6. An optimum with the status best_found is the best known, and is not proven."
+    "MPI is against the best published value; for an MTTF it is the relative gain. "
+    "The gap is the best run's: U / U(optimum) − 1 on unreliability, or 1 − value / optimum for "
+    "an MTTF. A run succeeds when its gap is at most 1e-6. "
+    "An optimum with the status best_found is the best known, and is not proven."
 )
 _TUNING_TITLES = {
     "points": "Design points",

@@ -31,7 +31,9 @@ class Sweep(NamedTuple):
 class Knapsack:
     def __init__(self, groups: Groups, losses: np.ndarray, deadline: Deadline) -> None:
         """`losses`, at least 0, are by the options' original numbers."""
-        self.groups, self.deadline, self._losses = groups, deadline, losses
+        self.groups = groups
+        self.deadline = deadline
+        self._losses = losses
         self.loss = losses[groups.numbers]
         pricing = price_resources(groups, self.loss, deadline)
         self.is_infeasible = pricing is None
@@ -47,7 +49,8 @@ class Knapsack:
     def sweep(
         self, ceiling: float, most_states: int = _MOST_STATES, dominance: bool = True
     ) -> Sweep:
-        groups, allowance = self.groups, ceiling - self.floor + self._noise
+        groups = self.groups
+        allowance = ceiling - self.floor + self._noise
         live = groups.rows_where(self.reduced <= allowance)
         order = np.argsort([len(rows) for rows in live], kind="stable")
         least, most = (
@@ -56,16 +59,16 @@ class Knapsack:
             )[::-1]
             for end in (np.min, np.max)
         )
-        used, reduced, loss = np.zeros((1, len(groups.capacity))), np.zeros(1), np.zeros(1)
+        used = np.zeros((1, len(groups.capacity)))
+        reduced = np.zeros(1)
+        loss = np.zeros(1)
         steps, is_complete = [], True
         for stage, group in enumerate(order):
             rows = live[group]
             parent, option = np.nonzero(reduced[:, None] + self.reduced[rows] <= allowance)
             option = rows[option]
-            used, reduced = (
-                used[parent] + groups.usage[option],
-                reduced[parent] + self.reduced[option],
-            )
+            used = used[parent] + groups.usage[option]
+            reduced = reduced[parent] + self.reduced[option]
             loss = loss[parent] + self.loss[option]
             excess = reduced + np.maximum(groups.capacity - used - most[stage], 0) @ self.prices
             fits = (used + least[stage] <= groups.capacity).all(axis=1)
@@ -73,23 +76,21 @@ class Knapsack:
             following = len(live[order[min(stage + 1, len(order) - 1)]])
             room = 64 if self.deadline.has_passed else min(most_states, _MOST_PAIRS // following)
             if len(kept) > 10 * room:
-                kept, is_complete = (
-                    kept[np.argsort(excess[kept], kind="stable")[: 10 * room]],
-                    False,
-                )
+                kept = kept[np.argsort(excess[kept], kind="stable")[: 10 * room]]
+                is_complete = False
             kept = kept[np.argsort(loss[kept], kind="stable")]
             if dominance:
                 kept = kept[undominated(used[kept])]
             if len(kept) > room:
-                kept, is_complete = (
-                    kept[np.sort(np.argsort(excess[kept], kind="stable")[:room])],
-                    False,
-                )
+                kept = kept[np.sort(np.argsort(excess[kept], kind="stable")[:room])]
+                is_complete = False
             used, reduced, loss = used[kept], reduced[kept], loss[kept]
             steps.append((parent[kept], option[kept]))
-        choices, state = np.empty((len(loss), len(order)), int), np.arange(len(loss))
+        choices = np.empty((len(loss), len(order)), int)
+        state = np.arange(len(loss))
         for group, (parent, option) in zip(order[::-1], steps[::-1], strict=True):
-            choices[:, group], state = groups.numbers[option[state]], parent[state]
+            choices[:, group] = groups.numbers[option[state]]
+            state = parent[state]
         return Sweep(choices, loss, is_complete)
 
     def solve(self) -> Outcome:

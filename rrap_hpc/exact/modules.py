@@ -30,7 +30,8 @@ def solve_blocks(
     structure: Structure, groups: Groups, fails: np.ndarray, works: np.ndarray, deadline: Deadline
 ) -> Outcome | None:
     """In terms of unreliability. None if the structure is not a series of small enough blocks."""
-    pruned, blocks = groups.pruned(series_loss(fails, works)[:, None]), series_blocks(structure)
+    pruned = groups.pruned(series_loss(fails, works)[:, None])
+    blocks = series_blocks(structure)
     if pruned is None:
         return INFEASIBLE
     own = np.split(pruned.numbers, pruned.starts[1:-1])

@@ -36,7 +36,9 @@ BRIEF = (Pass(1e5, 3e5),)
 
 def _rows(structure: Structure, times: int, counted: int) -> tuple[np.ndarray, np.ndarray]:
     """The kernel's `links` and `firsts`. `counted` is the end of the diagram that has a loss."""
-    links, firsts, time = [np.zeros((1, 3), int)], [1], np.arange(times)
+    links = [np.zeros((1, 3), int)]
+    firsts = [1]
+    time = np.arange(times)
     for _, branches in structure.levels():
         pairs = [pair for state, pair in branches.items() if state != WORKING - counted]
         firsts.append(firsts[-1] + len(pairs) * times)
@@ -108,12 +110,11 @@ class Network(NamedTuple):
         new weights from the result, a few times over."""
         from rrap_hpc.exact.knapsack import Knapsack
 
-        hazards, owners = series_loss(self.fails, self.works)[groups.numbers], groups.owners
+        hazards = series_loss(self.fails, self.works)[groups.numbers]
+        owners = groups.owners
         weights = np.ones(1) if self.weights is None else self.weights
-        choice, emphasis = (
-            groups.numbers[(groups.starts[:-1] + groups.starts[1:]) // 2],
-            np.zeros(1),
-        )
+        choice = groups.numbers[(groups.starts[:-1] + groups.starts[1:]) // 2]
+        emphasis = np.zeros(1)
         losses, patience = np.zeros(len(self.fails)), deadline.left / 3
         for attempt in range(_REWEIGHTINGS):
             latest = weights * self.structure.importance(self.fails[choice]) * self.works[choice]
@@ -134,7 +135,9 @@ class Network(NamedTuple):
         return best
 
     def _search(self, groups: Groups, step: Pass, best: Outcome, deadline: Deadline) -> Outcome:
-        fails, works, starts = self.fails[groups.numbers], self.works[groups.numbers], groups.starts
+        fails = self.fails[groups.numbers]
+        works = self.works[groups.numbers]
+        starts = groups.starts
         times = fails.shape[1]
         links, firsts = _rows(self.structure, times, FAILED if self.weights is None else WORKING)
         extra = groups.usage - groups.least[groups.owners]
@@ -146,10 +149,8 @@ class Network(NamedTuple):
         height, width = np.floor(axes @ room[0] + 1e-5).astype(int) + 1
 
         table = np.empty((firsts[-1], height, width + LANES))
-        table[0], table[-times:] = (
-            0.0,
-            1.0 if self.weights is None else -self.weights[:, None, None],
-        )
+        table[0] = 0.0
+        table[-times:] = 1.0 if self.weights is None else -self.weights[:, None, None]
         for level in reversed(range(len(groups))):
             if deadline.has_passed and best.bound > -math.inf:
                 return best
@@ -158,7 +159,8 @@ class Network(NamedTuple):
                 table, firsts[level], firsts[level + 1], links, cells[own], fails[own], works[own]
             )
 
-        chance, open_bounds = np.ones(firsts[-1]), np.full(len(extra), np.inf)
+        chance = np.ones(firsts[-1])
+        open_bounds = np.full(len(extra), np.inf)
         path, best_path = np.zeros((2, len(groups)), np.int64)
         tables = table, links, firsts, starts, extra, axes, fails, works
         loss, level, spent = min(best.loss, NOTHING_FITS**0.5), 0, 0

@@ -40,12 +40,10 @@ def _fitting(
 ) -> tuple[float, np.ndarray | None]:
     """About the least multiple of the prices at which the cheapest options fit, and those
     options."""
-    charge, low, high, found = (
-        groups.usage @ prices,
-        -650.0,
-        20.0 - np.log(prices @ groups.capacity),
-        None,
-    )
+    charge = groups.usage @ prices
+    low = -650.0
+    high = 20.0 - np.log(prices @ groups.capacity)
+    found = None
     for _ in range(16):
         middle = (low + high) / 2
         rows = _cheapest(groups, loss + np.exp(middle) * charge)

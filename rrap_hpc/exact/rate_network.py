@@ -67,7 +67,8 @@ class _Search:
         """Those that fit, and could win if every subsystem had all that is spare."""
         rates = self.rates
         spare = self.capacity - rates.usage(counts)
-        counts, spare = counts[(spare >= 0).all(axis=1)], spare[(spare >= 0).all(axis=1)]
+        counts = counts[(spare >= 0).all(axis=1)]
+        spare = spare[(spare >= 0).all(axis=1)]
         generous = counts.copy()
         for i in range(decided, counts.shape[1]):
             own = rates.least_usage[i, rates.fewest[i] : rates.most[i] + 1]

@@ -25,12 +25,16 @@ class Subsystem:
     """One subsystem's unreliability and cost by count and quality."""
 
     def __init__(self, rates: Rates, index: int, node: int = 0) -> None:
-        self.model, own = rates.model.alone(index, node), rates.owners == index
-        self.sign, self.low, self.high = rates.sign[own], rates.low[own], rates.high[own]
+        self.model = rates.model.alone(index, node)
+        own = rates.owners == index
+        self.sign = rates.sign[own]
+        self.low = rates.low[own]
+        self.high = rates.high[own]
 
     def evaluate(self, counts: np.ndarray, quality: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         genes = np.zeros((len(counts), FEWEST_GENES))
-        genes[:, 1], genes[:, : 2 * len(self.sign) : 2] = counts, np.exp(self.sign * quality)
+        genes[:, 1] = counts
+        genes[:, : 2 * len(self.sign) : 2] = np.exp(self.sign * quality)
         out = self.model.evaluate(genes)
         return out[LOSS], out[USAGE + self.model.cost]
 
@@ -41,7 +45,8 @@ class Subsystem:
         `margin`."""
         splits = 4 if len(self.low) == 1 else 3
         offsets = np.array([*itertools.product(range(splits), repeat=len(self.low))])
-        group, corners = np.arange(len(counts)), np.tile(self.low, (len(counts), 1))
+        group = np.arange(len(counts))
+        corners = np.tile(self.low, (len(counts), 1))
         width = self.high - self.low
         offsets = np.unique(offsets * (width > 0), axis=0)
         reached, floor = np.full((2, len(counts)), np.inf)
@@ -96,7 +101,8 @@ def solve_rate_series(rates: Rates) -> tuple[Tuned, float]:
         if outcome.bound - price * limit > floor:
             floor, best_price = outcome.bound - price * limit, price
         tuned = rates.tune(option_counts[outcome.choice][None])
-        best, own_price = best.joined(tuned).best(), float(_logarithmic(tuned)[1][0])
+        best = best.joined(tuned).best()
+        own_price = float(_logarithmic(tuned)[1][0])
         low, high = (price, high) if own_price > price else (low, price)
         if deadline.has_passed or high < 1.2 * low or math.isclose(own_price, price, rel_tol=0.02):
             break
@@ -114,7 +120,8 @@ def solve_rate_series(rates: Rates) -> tuple[Tuned, float]:
     )
     if not is_complete:
         floor = max(floor, knapsack.solve().bound - best_price * limit)
-    choices, bounds = choices[bounds <= ceiling], bounds[bounds <= ceiling] - best_price * limit
+    choices = choices[bounds <= ceiling]
+    bounds = bounds[bounds <= ceiling] - best_price * limit
     if not len(choices):
         return best, -math.expm1(-floor)
     tuned = rates.tune(option_counts[choices], best.loss[0])

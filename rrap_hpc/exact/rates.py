@@ -81,8 +81,10 @@ class Rates:
         return np.ascontiguousarray(prices)
 
     def genes(self, counts: np.ndarray, quality: np.ndarray) -> np.ndarray:
-        genes, size = np.empty((len(counts), len(self.model.roles))), counts.shape[1]
-        genes[:, size : 2 * size], genes[:, self.columns] = counts, np.exp(self.sign * quality)
+        genes = np.empty((len(counts), len(self.model.roles)))
+        size = counts.shape[1]
+        genes[:, size : 2 * size] = counts
+        genes[:, self.columns] = np.exp(self.sign * quality)
         return genes
 
     def loss(self, counts: np.ndarray, quality: np.ndarray) -> np.ndarray:
@@ -91,10 +93,8 @@ class Rates:
 
     def _gradient(self, counts: np.ndarray, quality: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The loss, and its derivatives by differences that stay within the bounds."""
-        steps, rates = (
-            np.where(quality + _STEP > self.high, -_STEP, _STEP),
-            np.arange(len(self.low)),
-        )
+        steps = np.where(quality + _STEP > self.high, -_STEP, _STEP)
+        rates = np.arange(len(self.low))
         genes = np.repeat(self.genes(counts, quality)[:, None], len(rates) + 1, axis=1)
         genes[:, rates + 1, self.columns] *= np.exp(self.sign * steps)
         loss = self.model.evaluate(genes.reshape(-1, genes.shape[2]))[LOSS].reshape(len(counts), -1)
@@ -131,7 +131,8 @@ class Rates:
         for first in range(batch, len(counts), batch):
             if self.deadline.has_passed:
                 break
-            rows, rival = slice(first, first + batch), min(rival, tuned.loss.min())
+            rows = slice(first, first + batch)
+            rival = min(rival, tuned.loss.min())
             tuned = tuned.joined(self._tune(counts[rows], start[rows].copy(), rival, steps))
         return tuned
 
@@ -140,12 +141,10 @@ class Rates:
         # A subsystem's unreliability goes roughly as each of its rates to the power n.
         slopes = 1 / (counts[:, self.owners] * np.bincount(self.owners)[self.owners] + self.powers)
         quality = self._spent(quality, slopes, prices, np.zeros(size))
-        loss, log_price, pace, rows = (
-            self.loss(counts, quality),
-            np.zeros(size),
-            np.ones(size),
-            np.arange(size),
-        )
+        loss = self.loss(counts, quality)
+        log_price = np.zeros(size)
+        pace = np.ones(size)
+        rows = np.arange(size)
         for _ in range(steps):
             now, own = quality[rows], counts[rows]
             benefit = np.maximum(-self._gradient(own, now)[1], 1e-300)
@@ -155,9 +154,11 @@ class Rates:
                 now + stride * (np.log(benefit) - np.log(outlay)), stride, prices[rows], shifts
             )
             trial_loss = self.loss(own, trial)
-            gain, log_price[rows] = np.nan_to_num(loss[rows], posinf=1e300) - trial_loss, -shifts
+            gain = np.nan_to_num(loss[rows], posinf=1e300) - trial_loss
+            log_price[rows] = -shifts
             better = gain >= 0
-            quality[rows[better]], loss[rows[better]] = trial[better], trial_loss[better]
+            quality[rows[better]] = trial[better]
+            loss[rows[better]] = trial_loss[better]
             pace[rows] = np.where(better, np.minimum(pace[rows] * 1.5, 1), pace[rows] / 2)
             rival = min(rival, loss.min())
             hopeless = better & (loss[rows] - 20 * np.abs(gain) > rival + 0.02 * abs(rival))
@@ -172,7 +173,9 @@ class Rates:
         """The last digits, which the steps above approach slowly where rates interact."""
         from scipy.optimize import minimize
 
-        scale, counts, prices = abs(one.loss[0]), one.counts, self.prices(one.counts)
+        scale = abs(one.loss[0])
+        counts = one.counts
+        prices = self.prices(one.counts)
         if (
             len(self.low) > _MOST_RATES_TO_POLISH
             or not 0 < scale < np.inf

@@ -57,7 +57,8 @@ def _usage(problem: Problem, subsystem: int, choice: Choice) -> np.ndarray:
 
 
 def _out_of_bounds(problem: Problem, subsystem: int, choice: Choice) -> list[str]:
-    values, counts = problem.parts[subsystem][0].values, problem.possible_counts
+    values = problem.parts[subsystem][0].values
+    counts = problem.possible_counts
     decisions = [("n", sum(choice.counts), counts[0], counts[-1])] + [
         (key, getattr(choice, key), values[f"{key}_min"], values[f"{key}_max"])
         for key in ("failure_rate", "repair_rate")

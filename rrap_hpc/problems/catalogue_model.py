@@ -46,19 +46,19 @@ class CatalogueModel(Model):
             )
             needed = np.flatnonzero(best > 1e-14 * worst.sum())[-1] + 1
             padding = (0, -needed % LANES)
-            weights, curves = (
-                np.pad(weights[:needed], padding),
-                np.pad(curves[..., :needed], [(0, 0), (0, 0), padding]),
-            )
+            weights = np.pad(weights[:needed], padding)
+            curves = np.pad(curves[..., :needed], [(0, 0), (0, 0), padding])
         else:
-            weights, curves = np.ones(1), self._curves(np.array([problem.spec.mission_time or 1.0]))
+            weights = np.ones(1)
+            curves = self._curves(np.array([problem.spec.mission_time or 1.0]))
             self.option_loss = curves[0, :, 0].copy()
         self.weights = weights[None]
         self.fails, self.works = map(np.ascontiguousarray, curves)
 
     def _encode(self) -> None:
         problem = self.problem
-        strategies, fewest = problem.spec.redundancy.strategies, problem.spec.redundancy.min
+        strategies = problem.spec.redundancy.strategies
+        fewest = problem.spec.redundancy.min
         # The axes of a subsystem's table, with the first value of each gene.
         axes = dict.fromkeys(problem.activities, 0) | {
             "type": 0,
@@ -83,7 +83,8 @@ class CatalogueModel(Model):
             sizes.append([table.shape[row] for row in rows])
             tables.append(table.ravel().astype(np.uint32))
             offset += table.size
-        self.lookup, self.strides = np.concatenate(tables), np.array(strides, float).T.copy()
+        self.lookup = np.concatenate(tables)
+        self.strides = np.array(strides, float).T.copy()
         self.roles = np.repeat(roles, len(tables))
         self.owners = np.tile(np.arange(len(tables)), len(roles))
         lower = np.repeat(lower, len(tables))

@@ -33,7 +33,9 @@ def _grid(law: Law, active: int, spares: int, wear: float) -> Grid:
 def _densities(law: Law, active: int, spares: int, wear: float) -> tuple[Densities, ...]:
     """For a law of scale 1, and each number j of spares put to use, the density of the failure
     time of the last with the switch having reached it; and if it wears, with it then worn out."""
-    shape, stages, grid = law.shape, law.stages, _grid(law, active, spares, wear)
+    shape = law.shape
+    stages = law.stages
+    grid = _grid(law, active, spares, wear)
     time, hazard = np.exp(grid.z), np.exp(shape * grid.z)
     part = math.log(shape) + stages * shape * grid.z - hazard - math.lgamma(stages)
     early = part - math.log(shape * stages)

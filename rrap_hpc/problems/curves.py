@@ -28,7 +28,8 @@ def standby_curves(
 
         return convolved_curves(law, active, spares, switch, times)
     # Erlang parts in turn: the stages passed by time t are a Poisson count.
-    mean, events = times / law.scale, np.arange(law.stages * (spares + 1))
+    mean = times / law.scale
+    events = np.arange(law.stages * (spares + 1))
     chance = np.exp(
         special.xlogy(events[:, None], mean) - mean - special.gammaln(events + 1)[:, None]
     )

@@ -47,7 +47,8 @@ class Diagram:
             _, a_low, a_high = self._nodes[a] if self._nodes[a][0] == level else (0, a, a)
             _, b_low, b_high = self._nodes[b] if self._nodes[b][0] == level else (0, b, b)
             lows, highs = (a_low, b_low), (a_high, b_high)
-            low, high = self._known(decisive, *lows), self._known(decisive, *highs)
+            low = self._known(decisive, *lows)
+            high = self._known(decisive, *highs)
             if low is None or high is None:
                 pending.append(lows if low is None else highs)
                 continue

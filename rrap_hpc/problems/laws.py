@@ -84,7 +84,9 @@ class Switching(NamedTuple):
         demands = (events // stages)[:, None]
         if not self.wear:
             return np.broadcast_to(self.miss(demands), (len(events), len(times)))
-        a, b, exposure = demands * stages, events[:, None] + 1.0, self.wear * times
+        a = demands * stages
+        b = events[:, None] + 1.0
+        exposure = self.wear * times
         term = -np.ones((len(events), len(times)))
         series = np.zeros_like(term)
         for m in range(20):

@@ -43,12 +43,15 @@ class Grid:
 
     def __init__(self, start: float, stop: float, step: float, reach: float, y_step: float) -> None:
         size = LANES * math.ceil(((stop - start) / step + 1) / LANES)
-        self.z, self.step, self._y_step = start + step * np.arange(size), step, y_step
+        self.z = start + step * np.arange(size)
+        self.step = step
+        self._y_step = y_step
         half = math.ceil(reach / y_step)
         cells, fractions = np.divmod(
             special.log_expit(np.arange(-half, half + 1) * y_step) / step, 1
         )
-        self._starts, self._weights = (cells - cells[0]).astype(np.int64), _weights(fractions)
+        self._starts = (cells - cells[0]).astype(np.int64)
+        self._weights = _weights(fractions)
         self._margin = _BEHIND - int(cells[0])
 
     def convolve(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:

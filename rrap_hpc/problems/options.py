@@ -51,7 +51,8 @@ class Options:
 
     def curves(self, times: np.ndarray) -> np.ndarray:
         """(2, options, times): unreliability and reliability."""
-        spares, types = self.counts.sum(axis=1) - self.active, self.counts.argmax(axis=1)
+        spares = self.counts.sum(axis=1) - self.active
+        types = self.counts.argmax(axis=1)
         standby = set(
             zip(types[spares > 0].tolist(), self.active[spares > 0].tolist(), strict=True)
         )
@@ -75,7 +76,8 @@ def _mixtures(
     """Counts by type, in order of size then reliability, without those that no design can
     afford."""
     per_part = problem.growth(sizes) / sizes[:, None]
-    counts, used = np.zeros((1, 0), np.int16), np.zeros((1, len(room)))
+    counts = np.zeros((1, 0), np.int16)
+    used = np.zeros((1, len(room)))
     for figure in figures(problem, parts):
         total, grown, grown_use = counts.sum(axis=1), [], []
         for count in range(sizes[-1] + 1):

@@ -93,7 +93,8 @@ def _lifetime(row: Row, spec: ProblemFile) -> tuple[dict[str, float], Law]:
     if spec.mission_time is None and spec.objective != "mttf":
         raise row.error(given[0], "a lifetime law needs the problem's mission_time")
     if is_weibull:
-        shape, scale = row.number("weibull_shape", 0.2, 50), row.positive("weibull_scale")
+        shape = row.number("weibull_shape", 0.2, 50)
+        scale = row.positive("weibull_scale")
         return {"weibull_shape": shape, "weibull_scale": scale}, Law(scale, 1, shape)
     rate = row.positive("failure_rate")
     return {"failure_rate": rate, "stages": stages}, Law(1 / rate, stages)

@@ -85,7 +85,8 @@ class RateModel(Model):
         self.laws = np.zeros((size, rate.LAW_SIZE))
         repairable = [i for i, part in enumerate(parts) if part.is_repairable]
         for law, part, top in zip(self.laws, parts, most, strict=True):
-            law[rate.COUNT_MIN], law[rate.COUNT_MAX] = problem.spec.redundancy.min, top
+            law[rate.COUNT_MIN] = problem.spec.redundancy.min
+            law[rate.COUNT_MAX] = top
             law[rate.FAILURE_MIN : rate.REPAIR_MAX + 1] = [
                 part.values.get(f"{key}_rate_{end}", 1.0)
                 for key in ("failure", "repair")
@@ -101,13 +102,15 @@ class RateModel(Model):
         by_role = [size, size, len(repairable)]
         self.roles = np.repeat(["failure_rate", "n", "repair_rate"], by_role)
         columns = np.repeat([rate.FAILURE_MIN, rate.COUNT_MIN, rate.REPAIR_MIN], by_role)
-        lower, upper = self.laws[self.owners, columns], self.laws[self.owners, columns + 1]
+        lower = self.laws[self.owners, columns]
+        upper = self.laws[self.owners, columns + 1]
         self.bounds = np.array([lower, upper, self.roles == "n"])
         if (self.laws[:, rate.FAILURE_POWER] * (lower < upper)[:size]).any():
             # Searches press free rates against the limit; keep their slack from printing below 0.
             self.limits[THRESHOLD, self.cost] = problem.limits[self.cost] * (1 - 1e-14)
 
-        times, weights = np.array([problem.spec.mission_time or 1.0]), np.zeros(1)
+        times = np.array([problem.spec.mission_time or 1.0])
+        weights = np.zeros(1)
         if problem.objective == "mttf":
             times, weights = self._mttf_nodes(most)
         fastest = self.laws[:, rate.FAILURE_MAX].max()
@@ -116,7 +119,8 @@ class RateModel(Model):
 
     def _mttf_nodes(self, most: list[int]) -> tuple[np.ndarray, np.ndarray]:
         problem, random = self.problem, np.random.default_rng(0)
-        low, high = self.laws[:, rate.FAILURE_MIN], self.laws[:, rate.FAILURE_MAX]
+        low = self.laws[:, rate.FAILURE_MIN]
+        high = self.laws[:, rate.FAILURE_MAX]
         shares = np.linspace(0, 1, 7)
         rates = high * (low / high) ** np.vstack(
             [shares[:, None] + 0 * low, random.random((5, len(low)))]
@@ -177,7 +181,8 @@ class RateModel(Model):
     def alone(self, subsystem: int, node: int = 0) -> "RateModel":
         """One subsystem's unreliability at one time, for the genes (λ, n, μ). It only evaluates."""
         model, own = copy.copy(self), slice(subsystem, subsystem + 1)
-        model.laws, model.by_count = self.laws[own].copy(), self.by_count[:, own].copy()
+        model.laws = self.laws[own].copy()
+        model.by_count = self.by_count[:, own].copy()
         model.laws[:, rate.REPAIR_GENE] = 2 * model.laws[:, rate.REPAIR_GENE].astype(bool)
         model.times = self.times[node : node + 1].copy()
         model.times[:, rate.WEIGHT] = 0
@@ -197,7 +202,9 @@ class RateModel(Model):
         )
 
     def design(self, genes: np.ndarray) -> Design:
-        values, size, design = self.repair(genes).tolist(), len(self.laws), []
+        values = self.repair(genes).tolist()
+        size = len(self.laws)
+        design = []
         for i, repair_gene in enumerate(self.laws[:, rate.REPAIR_GENE].tolist()):
             count = int(values[size + i])
             strategy = "active" if repair_gene else self._strategy(count, values[i])

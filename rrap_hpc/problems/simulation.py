@@ -87,7 +87,8 @@ def simulate(
     mission."""
     assemblies = [assembly(problem, i, choice) for i, choice in enumerate(design)]
     groups, starts, unit = _tables(problem, assemblies)
-    key, mission = stream_key(seed, "simulation"), (problem.spec.mission_time or 1.0) / unit
+    key = stream_key(seed, "simulation")
+    mission = (problem.spec.mission_time or 1.0) / unit
     blocks = -(-samples // _BLOCK)
     # Rounds of some tens of milliseconds keep Ctrl-C and the progress bar responsive.
     draws = (groups[:, lifetimes.STAGES] * groups[:, :2].sum(axis=1)).sum() + len(
@@ -156,7 +157,8 @@ class SampledModel:
             self._known.clear()
         keys = chosen.view(f"V{chosen.itemsize * chosen.shape[1]}").ravel().tolist()
         new = {key: row for row, key in enumerate(keys) if key not in self._known}
-        mean, mission = np.empty(len(new)), 0.0 if self.model.is_mttf else 1.0
+        mean = np.empty(len(new))
+        mission = 0.0 if self.model.is_mttf else 1.0
         catalogue.sampled_mean(
             chosen[[*new.values()]], mean, self.lifetimes, mission, self.model.nodes
         )

@@ -47,7 +47,8 @@ class Structure:
         nodes, values = self.nodes.tolist(), [1.0, 0.0]
         for subsystem, failed, working in nodes:
             values.append(values[working] + fails[subsystem] * (values[failed] - values[working]))
-        reached, result = [0.0] * (len(nodes) + 1) + [1.0], np.zeros_like(fails)
+        reached = [0.0] * (len(nodes) + 1) + [1.0]
+        result = np.zeros_like(fails)
         for node, (subsystem, failed, working) in reversed([*enumerate(nodes, 2)]):
             result[subsystem] += reached[node] * (values[failed] - values[working])
             reached[failed] = reached[failed] + reached[node] * fails[subsystem]

@@ -48,7 +48,8 @@ class Row:
         if not self.has(column):
             absent = self.table.index(column) is None
             raise self.error(column, "this column is missing" if absent else "a number is needed")
-        cell, percent = self._cell(column), self.table.unit(column) in ("%", "in %", "percent")
+        cell = self._cell(column)
+        percent = self.table.unit(column) in ("%", "in %", "percent")
         try:
             exact = isinstance(cell, float)
             value = parse_number(self.text(column), {"."} if exact else self.table.marks, percent)
@@ -87,7 +88,9 @@ class Table:
         limits.check(len(headers), limits.TABLE_COLUMNS, f"columns in {source}")
         if not body:
             raise InputError(f"{source} has no rows of data.")
-        self.source, self.headers, self.delimiter = source, headers, delimiter
+        self.source = source
+        self.headers = headers
+        self.delimiter = delimiter
         self.rows = [Row(self, line, cells) for line, cells in body]
         self.marks = {"."}
         self._indices: dict[str, int | None] = {}

@@ -67,7 +67,8 @@ def _outcome(model: Model, search: Search, job: Job, result: Result) -> Result:
     genes, problem = search.best, model.problem
     if genes is None:
         return result
-    table, design = model.evaluate(genes[None])[:, 0].tolist(), model.design(genes)
+    table = model.evaluate(genes[None])[:, 0].tolist()
+    design = model.design(genes)
     counts, losses = search._trace[:, search._trace[0] > 0]
     result = result._replace(
         feasible=True,
@@ -90,7 +91,8 @@ def execute(job: Job, seed: int, on_start: Callable[[], None] | None = None) -> 
     """Never raises for a fault of the run: the result carries the error."""
     search, started = None, working_clock()
     try:
-        model, run = model_of(_problem(job.problem)), module_of(job.code).run
+        model = model_of(_problem(job.problem))
+        run = module_of(job.code).run
         if job.code.source is not None:
             # A plug-in that reaches for the global generators still repeats exactly.
             random.seed(seed)

@@ -44,7 +44,8 @@ def read_experiment(name: str, inside: tuple[Path, ...] = ()) -> list[Keys]:
         raise InputError(f"{path} includes itself.")
     shared = dotted(read_yaml(path))
     shared.pop("description", None)
-    includes, grids = as_list(shared.pop("include", [])), as_list(shared.pop("grids", []))
+    includes = as_list(shared.pop("include", []))
+    grids = as_list(shared.pop("grids", []))
     if not all(isinstance(grid, dict) for grid in grids) or not all(
         isinstance(i, str) for i in includes
     ):
@@ -67,10 +68,8 @@ def read_experiment(name: str, inside: tuple[Path, ...] = ()) -> list[Keys]:
 def with_experiment(words: list[str], keys: Keys) -> list[Keys]:
     """The experiment named in `words`, if any, with the command's keys laid over each grid."""
     if "experiment" in keys:
-        words, keys = (
-            [*words, str(keys["experiment"])],
-            {k: v for k, v in keys.items() if k != "experiment"},
-        )
+        words = [*words, str(keys["experiment"])]
+        keys = {k: v for k, v in keys.items() if k != "experiment"}
     if len(words) > 1:
         raise InputError(
             f"expected one experiment and then key=value pairs, but found {words[1]!r}."

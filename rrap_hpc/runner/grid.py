@@ -107,7 +107,8 @@ class Block:
     """One product of instances, variants and seeds."""
 
     def __init__(self, keys: Mapping[str, Any]) -> None:
-        self.keys, self.seeds = keys, read_seeds(keys.get("seeds", DEFAULT_SEEDS))
+        self.keys = keys
+        self.seeds = read_seeds(keys.get("seeds", DEFAULT_SEEDS))
         count = count_instances(keys)
         self.algorithms = [*map(find_algorithm, selected_names(keys, "algorithm"))]
         given = under("algorithm", keys)

@@ -21,10 +21,8 @@ _PR_SET_PDEATHSIG = 1
 
 def _serve(descriptor: int, threads: int) -> None:
     """The child. It reports when the run's clock should tick, and then the result."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(
-            _PR_SET_PDEATHSIG, signal.SIGKILL
-        )  # Do not outlive a killed parent.
+    if sys.platform == "linux":  # Do not outlive a killed parent.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     os.set_inheritable(descriptor, False)
     connection = Connection(descriptor)
     Compiler.on_busy = lambda busy: connection.send(not busy)

@@ -53,10 +53,14 @@ def run_on_ray(
         _task(build(), os.path.expanduser("~") if is_local else None)
     )
     in_flight: dict[Any, list[Run]] = {}
-    cores, seconds, checked, has_warned = 1, _BATCH_SECONDS, -float("inf"), False
+    cores = 1
+    seconds = _BATCH_SECONDS
+    checked = -float("inf")
+    has_warned = False
     while backlog.count:
         if time.monotonic() - checked > 0.5:  # Nodes come and go.
-            cores, checked = int(ray.cluster_resources().get("CPU", 0)), time.monotonic()
+            cores = int(ray.cluster_resources().get("CPU", 0))
+            checked = time.monotonic()
             if not cores and not has_warned:
                 warn("the Ray cluster has no cores at the moment; waiting for a node.")
             has_warned, cores = not cores, max(cores, 1)

@@ -63,7 +63,8 @@ def _signals_kept(hold: bool) -> Iterator[None]:
     numbers = (signal.SIGINT, signal.SIGTERM) * (
         threading.current_thread() is threading.main_thread()
     )
-    handlers, held = {number: signal.getsignal(number) for number in numbers}, []
+    handlers = {number: signal.getsignal(number) for number in numbers}
+    held = []
     for number in numbers if hold else ():
         signal.signal(number, lambda received, _: held.append(received))
     try:
@@ -174,10 +175,8 @@ def start_ray(address: str | None = None, cpus: int = 1, with_nodes: bool = Fals
             "object_store_memory": _OBJECT_STORE_BYTES,
             "include_dashboard": False,
         }
-        where, local = (
-            {"address": address} if address else node | {"address": "local", "num_cpus": cpus},
-            None,
-        )
+        where = {"address": address} if address else node | {"address": "local", "num_cpus": cpus}
+        local = None
 
         def add_node(cores: int) -> Any:
             with _environment(private):

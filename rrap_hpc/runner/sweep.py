@@ -113,7 +113,8 @@ def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any
         for instance in grid.instances.values():
             folder.keep_instance(instance.problem.id, instance_record(instance))
         folder.add_command(command_record(grid, options, command))
-        wanted, done_before = backlog.count, backlog.in_grid - backlog.count
+        wanted = backlog.count
+        done_before = backlog.in_grid - backlog.count
         say(
             f"{wanted:,} runs to do"
             + f", {done_before:,} already done" * bool(done_before)

@@ -123,16 +123,15 @@ class RunWriter:
                 pass
 
     def _store(self, table: Any) -> None:
-        path, size = self.folder.runs / unique_name(".parquet"), len(table)
+        path = self.folder.runs / unique_name(".parquet")
+        size = len(table)
         if (
             self._newest
             and len(self._newest[1]) < ROWS_PER_FILE
             and self._newest[1].nbytes < _BYTES_PER_FILE
         ):
-            path, table = (
-                self._newest[0],
-                pa.concat_tables([self._newest[1], table]).combine_chunks(),
-            )
+            path = self._newest[0]
+            table = pa.concat_tables([self._newest[1], table]).combine_chunks()
         _save(path, table)
         self._newest, self.saved = (path, table), self.saved + size
 

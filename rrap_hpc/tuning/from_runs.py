@@ -95,10 +95,8 @@ class Plan:
         ]
 
     def _plan_surface(self, keys: Mapping[str, Any]) -> None:
-        self.scales, self.design = (
-            read_scales(keys, self.algorithm),
-            self.options.design or "face_centred",
-        )
+        self.scales = read_scales(keys, self.algorithm)
+        self.design = self.options.design or "face_centred"
         self.points = [
             {
                 name: scale.setting(at)
@@ -136,7 +134,8 @@ class Plan:
 
     def _analyse(self, observed: pd.DataFrame) -> dict[str, Any]:
         factors = pd.DataFrame([self.points[k] for k in observed["point"]], dtype=object)
-        response, maximise = observed["response"].to_numpy(), self.options.response == "value"
+        response = observed["response"].to_numpy()
+        maximise = self.options.response == "value"
         if np.ptp(response) == 0:
             warn(
                 "every run gave the same response, so the settings cannot be told apart. Try "
@@ -165,9 +164,7 @@ class Plan:
             observed.groupby("point")["evaluations"].mean(), "the tuned and default settings"
         )
         score = -observed["response"] if self.options.response == "value" else observed["response"]
-        score = score.where(
-            observed["gap"] > SUCCESS_GAP, -np.inf
-        )  # Runs that reach the optimum tie.
+        score = score.where(observed["gap"] > SUCCESS_GAP, -np.inf)  # Successes tie.
         p_value, effect = rank_test(*(score[observed["point"] == k].to_numpy() for k in (0, 1)))
         verdict = "no better" if p_value >= LEVEL else "better" if effect > 0.5 else "worse"
         record = {"verdict": f"{verdict} than the default", "p_value": p_value, "a12": effect}

@@ -33,10 +33,8 @@ def _main_effects(record: dict[str, Any], measure: str) -> Figure:
     overall = np.mean([point[measure] for point in record["points"]])
     for name, ax in zip(record["best"], axes, strict=True):
         effects = [effect for effect in record["effects"] if effect["factor"] == name]
-        levels, values = (
-            [effect["level"] for effect in effects],
-            [effect[measure] for effect in effects],
-        )
+        levels = [effect["level"] for effect in effects]
+        values = [effect[measure] for effect in effects]
         chosen = int(
             np.argmax(values)
             if measure == "snr" or record["goal"] == "maximise"

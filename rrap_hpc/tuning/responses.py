@@ -53,13 +53,7 @@ def observations(study: Study, blocks: Sequence[Block], name: str) -> pd.DataFra
     optimum = runs["problem_id"].map(study.optima["loss"]).fillna(by_problem.transform("min"))
     gap = gap_of(loss, optimum).clip(lower=SMALLEST_GAP)
     value = value_of(loss, runs["objective"].iloc[0])
-    signal = (
-        value
-        if name == "value"
-        else loss.clip(lower=1e-300)
-        if name == "log_unreliability"
-        else gap
-    )
+    signal = {"value": value, "log_unreliability": loss.clip(lower=1e-300)}.get(name, gap)
     runs = runs.assign(
         signal=signal, response=np.log10(signal) if name.startswith("log") else signal, gap=gap
     )

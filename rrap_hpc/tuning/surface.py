@@ -103,17 +103,14 @@ def _stationary(
             "eigenvalues": eigenvalues,
         }
     x = np.linalg.solve(-2 * surface.matrix, surface.linear)
+    rising = int((eigenvalues > 0).sum())
     return {
         "stationary_point": {
             name: float(scale.natural(at))
             for (name, scale), at in zip(scales.items(), x, strict=True)
         },
         "stationary_value": float(surface(x)),
-        "stationary_nature": "maximum"
-        if eigenvalues[0] < 0
-        else "minimum"
-        if eigenvalues[-1] > 0
-        else "saddle",
+        "stationary_nature": {0: "maximum", len(x): "minimum"}.get(rising, "saddle"),
         "stationary_is_inside": bool(((low <= x) & (x <= high)).all()),
         "eigenvalues": eigenvalues,
     }

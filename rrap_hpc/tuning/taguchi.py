@@ -36,7 +36,8 @@ def analyse_taguchi(
 
     The ratios are taken of `signal`, which is the response before any logarithm.
     """
-    names, observed = [*factors.columns], [*factors.itertuples(index=False, name=None)]
+    names = [*factors.columns]
+    observed = [*factors.itertuples(index=False, name=None)]
     replicates: dict[tuple[Any, ...], list[int]] = {}
     for k, point in enumerate(observed):
         replicates.setdefault(point, []).append(k)
@@ -52,7 +53,8 @@ def analyse_taguchi(
         by = "mean"
     _check_orthogonal(points, names)
 
-    effects, ranking, best = [], [], {"mean": {}, "snr": {}}  # type: ignore[var-annotated]
+    effects, ranking = [], []
+    best: dict[str, dict[str, Any]] = {"mean": {}, "snr": {}}
     for name, column in zip(names, zip(*points, strict=True), strict=True):
         levels = [*dict.fromkeys(column)]
         if len(levels) < 2:
