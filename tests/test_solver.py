@@ -186,6 +186,28 @@ def test_rates_against_a_general_optimiser_on_every_count_vector(seed):
     assert solution.loss == pytest.approx(best, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("laws", "counts", "cost"),
+    [
+        ([(0.001, 1), (0.001, 0.5), (0.1, 3)], (1, 7), 5),
+        ([(0.02, 1), (0.1, 1), (0.1, 3), (0.001, 1.5)], (2, 2), 30),
+    ],
+)
+def test_the_mttf_of_parallel_rates_is_at_least_that_of_the_best_route_alone(laws, counts, cost):
+    parts = [{"subsystem": i, "alpha": a, "beta": b} for i, (a, b) in enumerate(laws)]
+    data = {"kind": "rate", "objective": "mttf", "mission_time": 1, "structure": "parallel"}
+    data |= {"limits": {"cost": cost}, "redundancy": {"min": counts[0], "max": counts[1]}}
+    least = [a * math.log(2) ** -b * (counts[0] + math.exp(counts[0] / 4)) for a, b in laws]
+    alone = max(
+        min(((cost - sum(least) + own) / a / (n + math.exp(n / 4))) ** (1 / b), 999_999)
+        * sum(1 / k for k in range(1, n + 1))
+        for (a, b), own in zip(laws, least, strict=True)
+        for n in range(counts[0], counts[1] + 1)
+    )
+    solution = solve_problem(problem_from_data(data | {"parts": parts}), 60)
+    assert -solution.loss == pytest.approx(alone, rel=1e-4)
+
+
 def test_two_hundred_subsystems_in_series(solver_clock):
     rng = np.random.default_rng(0)
     problem = catalogue(

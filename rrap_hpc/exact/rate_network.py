@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,6 +15,8 @@ from rrap_kernels.ledger import LOSS, THRESHOLD
 _BATCH = 2048
 _FINALISTS = 4
 _RESTARTS = 12
+_ROUTE_TRIALS = 32
+_POOR = 0.01
 _MOST_RELAXED_VALUES = 4_000_000
 _GRACE_SECONDS = 0.5
 
@@ -30,16 +31,27 @@ def _affordable(rates: Rates, counts: np.ndarray, spare: np.ndarray) -> np.ndarr
     return np.clip(np.nan_to_num(quality, nan=np.inf) + 1e-9, rates.low, rates.high)
 
 
+def _route_starts(rates: Rates) -> np.ndarray:
+    """For each of some routes through the structure, qualities that give it all the money."""
+    # Failing all the subsystems that it can do without, in some order, leaves a minimal route.
+    works, trials = np.ones((len(rates.fewest), _ROUTE_TRIALS)), np.arange(_ROUTE_TRIALS)
+    for subsystems in np.random.default_rng(0).random(works.shape).argsort(axis=0):
+        works[subsystems, trials] = 0
+        works[subsystems, trials] = 1 - rates.model.problem.structure.probability(works, False)
+    routes = np.unique(works.T, axis=0)[:, rates.owners]
+    return np.where(routes, rates.high, 2 * rates.low - rates.high)
+
+
 class _Search:
     def __init__(self, rates: Rates) -> None:
         self.rates, self.capacity = rates, rates.model.limits[THRESHOLD]
         self.leaders = rates.tune(rates.fewest[None])
 
-    def consider(self, counts: np.ndarray) -> None:
+    def consider(self, counts: np.ndarray, start: np.ndarray | None = None) -> None:
         if len(counts):
-            leaders = self.leaders.joined(
-                self.rates.tune(counts, self.leaders.loss[0], steps=25)
-            ).best(3 * _FINALISTS)
+            starts = None if start is None else np.tile(start, (len(counts), 1))
+            tuned = self.rates.tune(counts, self.leaders.loss[0], starts, steps=25)
+            leaders = self.leaders.joined(tuned).best(3 * _FINALISTS)
             _, distinct = np.unique(leaders.counts, axis=0, return_index=True)
             self.leaders = leaders.rows(distinct).best(_FINALISTS)
 
@@ -78,13 +90,13 @@ class _Search:
             rates.model.evaluate(rates.genes(generous, quality))[LOSS] < self.leaders.loss[0]
         ]
 
-    def candidates(self) -> Iterator[np.ndarray]:
+    def go_through_counts(self, start: np.ndarray | None = None) -> None:
         rates = self.rates
         pending = [(rates.fewest[None], 0)]
         while pending and not rates.deadline.has_passed:
             counts, decided = pending.pop()
             if decided == counts.shape[1]:
-                yield counts
+                self.consider(counts, start)
                 continue
             values = np.arange(rates.fewest[decided], rates.most[decided] + 1)
             grown = counts.repeat(len(values), axis=0)
@@ -156,7 +168,11 @@ def solve_rate_network(rates: Rates) -> tuple[Tuned, float]:
     if np.log(rates.most - rates.fewest + 1).sum() > math.log(10 * _BATCH):
         search.climb()
         search.leaders = search.leaders.joined(search.finish()).best(_FINALISTS)
-    for counts in search.candidates():
-        search.consider(counts)
+    search.go_through_counts()
+    # For the MTTF, or with poor parts, it can pay to give up all routes but one.
+    is_reliable = 0 <= search.leaders.loss[0] < _POOR
+    if not is_reliable and not rates.model.problem.structure.is_series:
+        for start in _route_starts(rates):
+            search.go_through_counts(start)
     best = search.finish()
     return best, _relaxation_bound(rates, best.loss[0])

@@ -37,6 +37,12 @@ class Tuned(NamedTuple):
         return Tuned(*map(np.concatenate, zip(self, other, strict=True)))
 
 
+def _foreseen(loss: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """The loss after 20 more steps like the last. An MTTF has no ceiling, so its gains compound."""
+    with np.errstate(all="ignore"):
+        return np.where(loss < 0, loss * (loss / (loss + gain)) ** 20, loss - 20 * gain)
+
+
 class Rates:
     def __init__(self, model: RateModel, deadline: Deadline) -> None:
         self.model, self.deadline, laws = model, deadline, model.laws
@@ -161,7 +167,7 @@ class Rates:
             loss[rows[better]] = trial_loss[better]
             pace[rows] = np.where(better, np.minimum(pace[rows] * 1.5, 1), pace[rows] / 2)
             rival = min(rival, loss.min())
-            hopeless = better & (loss[rows] - 20 * np.abs(gain) > rival + 0.02 * abs(rival))
+            hopeless = better & (_foreseen(loss[rows], np.abs(gain)) > rival + 0.02 * abs(rival))
             rows = rows[
                 ~hopeless & (np.abs(gain) > 1e-13 * np.abs(loss[rows])) & (pace[rows] > 1e-3)
             ]
