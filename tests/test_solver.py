@@ -13,10 +13,12 @@ from rrap_hpc.exact.network import Network, Pass
 from rrap_hpc.exact.outcome import Deadline, Groups
 from rrap_hpc.exact.solver import solve_problem
 from rrap_hpc.problems.assessment import assess
+from rrap_hpc.problems.designs import read_design
 from rrap_hpc.problems.model import model_of
 from rrap_hpc.problems.problem import problem_from_data
 from rrap_hpc.problems.sources import ProblemSource
 from systems import (
+    DATA,
     SWITCHES,
     catalogue,
     catalogue_data,
@@ -206,6 +208,16 @@ def test_the_mttf_of_parallel_rates_is_at_least_that_of_the_best_route_alone(law
     )
     solution = solve_problem(problem_from_data(data | {"parts": parts}), 60)
     assert -solution.loss == pytest.approx(alone, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "case", json.loads((DATA / "rate_traps.json").read_text()), ids=lambda case: case["trap"]
+)
+def test_rates_that_are_not_convex_match_a_design_found_by_de(case):
+    problem = problem_from_data(case["problem"])
+    rival = assess(problem, read_design(problem, case["design"]))
+    assert not rival.violations
+    assert solve_problem(problem, 60).loss <= rival.loss * (1 + 1e-9)
 
 
 def test_two_hundred_subsystems_in_series(solver_clock):

@@ -14,7 +14,6 @@ from rrap_kernels.ledger import LOSS, THRESHOLD
 
 _BATCH = 2048
 _FINALISTS = 4
-_RESTARTS = 12
 _ROUTE_TRIALS = 32
 _POOR = 0.01
 _MOST_RELAXED_VALUES = 4_000_000
@@ -55,8 +54,8 @@ class _Search:
             _, distinct = np.unique(leaders.counts, axis=0, return_index=True)
             self.leaders = leaders.rows(distinct).best(_FINALISTS)
 
-    def climb(self) -> None:
-        """A good design early, in case the counts are too many to go through."""
+    def climb(self, keep_rates: bool) -> None:
+        """Try the counts near the leader's, from an even start or from its rates, while it pays."""
         rates, random = self.rates, np.random.default_rng(0)
         unit = np.eye(len(rates.fewest), dtype=int)
         loss = math.inf
@@ -73,7 +72,8 @@ class _Search:
             )
             counts = counts[(rates.usage(counts) <= self.capacity).all(axis=1)]
             # The time may not last for them all, so the boldest moves go first.
-            self.consider(counts[np.argsort(-counts.sum(axis=1), kind="stable")])
+            counts = counts[np.argsort(-counts.sum(axis=1), kind="stable")]
+            self.consider(counts, self.leaders.quality[0] if keep_rates else None)
 
     def _promising(self, counts: np.ndarray, decided: int) -> np.ndarray:
         """Those that fit, and could win if every subsystem had all that is spare."""
@@ -107,23 +107,16 @@ class _Search:
                 (grown[first : first + batch], decided + 1) for first in range(0, len(grown), batch)
             ]
 
-    def finish(self) -> Tuned:
+    def refine(self) -> None:
         """A network can favour one route or another, so the finalists start from several places."""
-        rates, leaders = self.rates, self.leaders
-        noise = np.random.default_rng(0).normal(
-            size=(len(leaders.loss) * _RESTARTS, len(rates.low))
-        )
-        starts = leaders.quality.repeat(_RESTARTS, axis=0) + noise
-        restarted = rates.tune(
-            leaders.counts.repeat(_RESTARTS, axis=0), leaders.loss[0], starts, steps=25
-        )
-        everyone = leaders.joined(restarted).best(len(starts))
+        rates = self.rates
+        everyone = rates.with_restarts(self.leaders).best(None)
         _, distinct = np.unique(everyone.counts, axis=0, return_index=True)
         finalists = everyone.rows(np.sort(distinct))
         best = finalists.best()
         for k in np.flatnonzero(finalists.loss <= best.loss[0] + 5e-3 * abs(best.loss[0])):
             best = best.joined(rates.polish(finalists.rows(slice(k, k + 1)))).best()
-        return best
+        self.leaders = best.joined(finalists.rows(finalists.loss > best.loss[0])).best(_FINALISTS)
 
 
 def _relaxation_bound(rates: Rates, ceiling: float) -> float:
@@ -166,13 +159,19 @@ def solve_rate_network(rates: Rates) -> tuple[Tuned, float]:
     """The best design found, and a lower bound on the loss."""
     search = _Search(rates)
     if np.log(rates.most - rates.fewest + 1).sum() > math.log(10 * _BATCH):
-        search.climb()
-        search.leaders = search.leaders.joined(search.finish()).best(_FINALISTS)
+        search.climb(keep_rates=False)  # A good design early, in case the time runs out.
+        search.refine()
     search.go_through_counts()
     # For the MTTF, or with poor parts, it can pay to give up all routes but one.
     is_reliable = 0 <= search.leaders.loss[0] < _POOR
     if not is_reliable and not rates.model.problem.structure.is_series:
         for start in _route_starts(rates):
             search.go_through_counts(start)
-    best = search.finish()
+    search.refine()
+    # Where the problem is not convex, other counts may win with the rates that were found late.
+    counts = search.leaders.counts[0]
+    search.climb(keep_rates=True)
+    if (search.leaders.counts[0] != counts).any():
+        search.refine()
+    best = search.leaders.best()
     return best, _relaxation_bound(rates, best.loss[0])

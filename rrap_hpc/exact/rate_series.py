@@ -125,7 +125,10 @@ def solve_rate_series(rates: Rates) -> tuple[Tuned, float]:
     if not len(choices):
         return best, -math.expm1(-floor)
     tuned = rates.tune(option_counts[choices], best.loss[0])
-    best = rates.polish(best.joined(tuned).best())
+    best = best.joined(tuned).best()
+    if len(rates.model.problem.spec.redundancy.strategies) > 1:
+        best = rates.with_restarts(best).best()  # Each strategy has a local optimum of its own.
+    best = rates.polish(best)
     least = lowest = _logarithmic(best)[0][0]
     losses, prices = _logarithmic(tuned)
     proof = PROOF_TOLERANCE * min(best.loss[0] / max(1 - best.loss[0], 1e-16), least)

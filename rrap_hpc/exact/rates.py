@@ -15,6 +15,7 @@ from rrap_kernels.ledger import LOSS, LOWER, THRESHOLD, UPPER, VIOLATION
 from rrap_kernels.spending import spend
 
 _STEP = 3e-7
+_RESTARTS = 12
 _MOST_GENES_AT_ONCE = 4_000_000
 _MOST_RATES_TO_POLISH = 250
 
@@ -30,7 +31,7 @@ class Tuned(NamedTuple):
     def rows(self, which: np.ndarray | slice) -> "Tuned":
         return Tuned(*(array[which] for array in self))
 
-    def best(self, count: int = 1) -> "Tuned":
+    def best(self, count: int | None = 1) -> "Tuned":
         return self.rows(np.argsort(self.loss, kind="stable")[:count])
 
     def joined(self, other: "Tuned") -> "Tuned":
@@ -174,6 +175,13 @@ class Rates:
             if not len(rows) or self.deadline.has_passed:
                 break
         return Tuned(counts, quality, loss, np.exp(np.clip(log_price, -600, 600)))
+
+    def with_restarts(self, leaders: Tuned) -> Tuned:
+        """The leaders, and what their counts reach from places around their rates."""
+        starts = leaders.quality.repeat(_RESTARTS, axis=0)
+        starts += np.random.default_rng(0).normal(size=starts.shape)
+        counts = leaders.counts.repeat(_RESTARTS, axis=0)
+        return leaders.joined(self.tune(counts, leaders.loss[0], starts, steps=25))
 
     def polish(self, one: Tuned) -> Tuned:
         """The last digits, which the steps above approach slowly where rates interact."""
