@@ -15,6 +15,22 @@ from rrap_kernels.simd import LANES, fma, minimum
 NOTHING_FITS = 1e200
 
 
+@inline
+def _is_beaten(
+    option: int, time: int, cells: np.ndarray, fails: np.ndarray, works: np.ndarray
+) -> bool:
+    """Whether an earlier option takes no more cells and is no worse at this time."""
+    beaten = False
+    for other in range(option):
+        beaten |= (
+            (cells[other, 0] <= cells[option, 0])
+            & (cells[other, 1] <= cells[option, 1])
+            & (fails[other, time] <= fails[option, time])
+            & (works[other, time] >= works[option, time])
+        )
+    return beaten
+
+
 @kernel
 def fill_bounds(
     table: np.ndarray,
@@ -31,16 +47,21 @@ def fill_bounds(
     The last LANES columns are padding. `cells`, `fails` and `works` are this level's options.
     """
     height, width = table.shape[1], table.shape[2] - LANES
+    useful, is_worth_pruning = np.empty(len(cells), np.int64), 8 * len(cells) < height * width
     for row in range(first_row, last_row):
         own = table[row]
         failed = table[links[row, 0]]
         working = table[links[row, 1]]
+        time, count = links[row, 2], 0
+        for option in range(len(cells)):
+            useful[count] = option
+            count += not (is_worth_pruning and _is_beaten(option, time, cells, fails, works))
         for a in range(height):
             for b in range(width + LANES):
                 own[a, b] = NOTHING_FITS
-            for option in range(len(cells)):
+            for option in useful[:count]:
                 down, left = cells[option, 0], cells[option, 1]
-                q, p = fails[option, links[row, 2]], works[option, links[row, 2]]
+                q, p = fails[option, time], works[option, time]
                 for b in range(left, width if a >= down else 0, LANES):
                     loss = fma(
                         load(failed, a - down, b - left), q, load(working, a - down, b - left) * p
