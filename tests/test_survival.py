@@ -184,6 +184,13 @@ def test_local_ray_matches_serial_and_leaves_home_alone(tmp_path, plugin):
     assert not os.listdir(home)
 
 
+def test_compiling_in_a_ray_worker_is_announced(grid, tmp_path):
+    arguments = *grid, "problem=fyffe", "seeds=40", "backend=ray", "workers=1", "out=out"
+    result = command("run", *arguments, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    assert result.returncode == 0
+    assert result.stderr.count("Compiling") == 1
+
+
 def test_auto_turns_to_ray_only_when_that_repays(grid, expected, monkeypatch, capfd):
     assert not sweep.ray_repays(seconds=10, runs=100, cores=2)
     assert not sweep.ray_repays(seconds=1000, runs=1, cores=64)

@@ -7,7 +7,7 @@ import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -62,8 +62,18 @@ def cache_folder() -> Path:
     return fallback if _is_usable(fallback) else Path(tempfile.mkdtemp(prefix=name))
 
 
+def last_compile() -> int:
+    """Changes whenever any process that shares the cache starts to compile."""
+    try:
+        return (cache_folder() / "compiled").stat().st_mtime_ns
+    except OSError:
+        return 0
+
+
 class _Announcer(event.Listener):
     def on_start(self, _: Any) -> None:
+        with suppress(OSError):
+            (cache_folder() / "compiled").touch()
         Compiler.on_compile()
 
     def on_end(self, _: Any) -> None:

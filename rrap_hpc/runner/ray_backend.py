@@ -8,10 +8,11 @@ from collections.abc import Callable
 from typing import Any
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.messages import warn
+from rrap_hpc.messages import announce_compiling, warn
 from rrap_hpc.runner.backlog import Backlog, Run
 from rrap_hpc.runner.execution import Result
 from rrap_hpc.runner.worker import build
+from rrap_kernels.jit import last_compile
 
 _BATCH_SECONDS = 1.0
 _MOST_LOSSES = 4
@@ -57,8 +58,11 @@ def run_on_ray(
     seconds = _BATCH_SECONDS
     checked = -float("inf")
     has_warned = False
+    compiled = last_compile()
     while backlog.count:
         if time.monotonic() - checked > 0.5:  # Nodes come and go.
+            if last_compile() != compiled:  # What the workers print stays in Ray's logs.
+                announce_compiling()
             cores = int(ray.cluster_resources().get("CPU", 0))
             checked = time.monotonic()
             if not cores and not has_warned:
