@@ -1,6 +1,7 @@
 """The `rrap` command. It imports the heavy libraries only once it knows what to do."""
 
 import argparse
+import atexit
 import contextlib
 import gc
 import io
@@ -127,6 +128,7 @@ def _carry_out(command: str, words: Sequence[str]) -> int:
 
     gc.freeze()
     gc.enable()
+    atexit.register(gc.freeze)  # Likewise when the interpreter shuts down.
     with _output_to_stderr():
         result = function(*arguments, **flags)
     if isinstance(sys.stdout, io.TextIOWrapper):
