@@ -79,8 +79,8 @@ class _Search:
         """Those that fit, and could win if every subsystem had all that is spare."""
         rates = self.rates
         spare = self.capacity - rates.usage(counts)
-        counts = counts[(spare >= 0).all(axis=1)]
-        spare = spare[(spare >= 0).all(axis=1)]
+        fits = (spare >= 0).all(axis=1)
+        counts, spare = counts[fits], spare[fits]
         generous = counts.copy()
         for i in range(decided, counts.shape[1]):
             own = rates.least_usage[i, rates.fewest[i] : rates.most[i] + 1]
@@ -164,7 +164,7 @@ def solve_rate_network(rates: Rates) -> tuple[Tuned, float]:
     search.go_through_counts()
     # For the MTTF, or with poor parts, it can pay to give up all routes but one.
     is_reliable = 0 <= search.leaders.loss[0] < _POOR
-    if not is_reliable and not rates.model.problem.structure.is_series:
+    if not (is_reliable or rates.model.problem.structure.is_series or rates.deadline.has_passed):
         for start in _route_starts(rates):
             search.go_through_counts(start)
     search.refine()
