@@ -186,7 +186,9 @@ def evaluate_rates(
             for i in range(subsystems):
                 count = _clipped(work, top + subsystems + i, laws, i, COUNT_MIN) + ROUNDER
                 rate = _clipped(work, top + i, laws, i, FAILURE_MIN)
-                price = _power(rate, laws[i, FAILURE_POWER], laws[i, FAILURE_PRICE])
+                price = full(0.0)
+                if node == 0:  # Resources are counted once, whatever the number of times.
+                    price = _power(rate, laws[i, FAILURE_POWER], laws[i, FAILURE_PRICE])
                 if laws[i, REPAIR_GENE] > 0:
                     repair = _clipped(work, top + int(laws[i, REPAIR_GENE]), laws, i, REPAIR_MIN)
                     price += _power(repair, laws[i, REPAIR_POWER], laws[i, REPAIR_PRICE])

@@ -21,15 +21,13 @@ def median_interval(values: np.ndarray) -> tuple[float, float]:
     return result.confidence_interval.low, result.confidence_interval.high
 
 
-def rank_test(
-    first: np.ndarray, second: np.ndarray, alternative: str = "two-sided"
-) -> tuple[float, float]:
+def rank_test(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
     """The Mann-Whitney p-value, and Vargha and Delaney's A12: the chance that a run of `first`
     beats one of `second`, with ties as half."""
     ranks = stats.rankdata(np.concatenate([first, second]))
     if np.ptp(ranks) == 0:
         return 1.0, 0.5
-    result = stats.mannwhitneyu(ranks[: len(first)], ranks[len(first) :], alternative=alternative)
+    result = stats.mannwhitneyu(ranks[: len(first)], ranks[len(first) :], alternative="two-sided")
     return float(result.pvalue), 1 - float(result.statistic) / (len(first) * len(second))
 
 

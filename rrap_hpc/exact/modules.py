@@ -30,13 +30,15 @@ def solve_blocks(
     structure: Structure, groups: Groups, fails: np.ndarray, works: np.ndarray, deadline: Deadline
 ) -> Outcome | None:
     """In terms of unreliability. None if the structure is not a series of small enough blocks."""
-    pruned = groups.pruned(series_loss(fails, works)[:, None])
     blocks = series_blocks(structure)
+    if len(blocks) == 1 and not structure.is_series:
+        return None
+    pruned = groups.pruned(series_loss(fails, works)[:, None])
     if pruned is None:
         return INFEASIBLE
     own = np.split(pruned.numbers, pruned.starts[1:-1])
     sizes = [math.prod(len(own[i]) for i in block) for block in blocks]
-    if not structure.is_series and (len(blocks) == 1 or sum(sizes) > _MOST_COMBINATIONS):
+    if not structure.is_series and sum(sizes) > _MOST_COMBINATIONS:
         return None
     ways, losses = [], []
     for block in blocks:

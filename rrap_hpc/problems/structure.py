@@ -34,19 +34,20 @@ class Structure:
     def is_series(self) -> bool:
         return len(self.nodes) == len(self.order) and not self.nodes[:, 1].any()
 
-    def probability(self, subsystems: Any, of_failure: bool) -> np.ndarray:
-        """System unreliability from subsystem unreliabilities (first axis), or the reverse."""
+    def _node_values(self, subsystems: Any, of_failure: bool) -> list[Any]:
         values: list[Any] = [float(of_failure), float(not of_failure)]
         for subsystem, failed, working in self.nodes.tolist():
             high, low = (failed, working) if of_failure else (working, failed)
             values.append(values[low] + subsystems[subsystem] * (values[high] - values[low]))
-        return values[-1]
+        return values
+
+    def probability(self, subsystems: Any, of_failure: bool) -> np.ndarray:
+        """System unreliability from subsystem unreliabilities (first axis), or the reverse."""
+        return self._node_values(subsystems, of_failure)[-1]
 
     def importance(self, fails: np.ndarray) -> np.ndarray:
         """Birnbaum's: the derivative of system unreliability by each subsystem's."""
-        nodes, values = self.nodes.tolist(), [1.0, 0.0]
-        for subsystem, failed, working in nodes:
-            values.append(values[working] + fails[subsystem] * (values[failed] - values[working]))
+        nodes, values = self.nodes.tolist(), self._node_values(fails, True)
         reached = [0.0] * (len(nodes) + 1) + [1.0]
         result = np.zeros_like(fails)
         for node, (subsystem, failed, working) in reversed([*enumerate(nodes, 2)]):

@@ -11,7 +11,6 @@ import socket
 import subprocess
 import sys
 import tempfile
-import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -19,6 +18,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.runner.signals import handled_by
 
 # By default Ray reports its use, looks up a route to a public address and listens on the LAN.
 _QUIET = {
@@ -60,20 +60,13 @@ def _environment(values: dict[str, str]) -> Iterator[None]:
 def _signals_kept(hold: bool) -> Iterator[None]:
     """Put back the SIGTERM handler that Ray replaces. With `hold`, signals wait until Ray is up,
     since a half-started Ray cannot be shut down."""
-    numbers = (signal.SIGINT, signal.SIGTERM) * (
-        threading.current_thread() is threading.main_thread()
-    )
-    handlers = {number: signal.getsignal(number) for number in numbers}
-    held = []
-    for number in numbers if hold else ():
-        signal.signal(number, lambda received, _: held.append(received))
+    held: list[int] = []
     try:
-        yield
+        with handled_by((lambda received, _: held.append(received)) if hold else None):
+            yield
     except SystemExit:  # From Ray's own handler.
         held.append(signal.SIGTERM)
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
         if held:
             signal.raise_signal(held[0])
 

@@ -2,11 +2,10 @@
 
 import os
 import signal
-import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from rrap_hpc.runner.options import RunOptions
 from rrap_hpc.runner.provenance import command_record, instance_record
 from rrap_hpc.runner.ray_backend import run_on_ray
 from rrap_hpc.runner.ray_session import RayUnavailable, start_ray
+from rrap_hpc.runner.signals import STOP_SIGNALS, handled_by
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.writer import RunWriter
 from rrap_kernels.threads import limited_to
@@ -50,26 +50,11 @@ def _cluster_address(options: RunOptions) -> str | None:
     return None if address in ("", "local") else address
 
 
-@contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
+def _interrupt(*_: Any) -> None:
     """The first signal stops the sweep; more are ignored, so that saving is not cut short."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-
-    def interrupt(*_: Any) -> None:
-        for number in previous:
-            signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    for number in previous:
-        signal.signal(number, interrupt)
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
 
 
 def _run_here(
@@ -107,7 +92,7 @@ def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any
     """Returns how many runs failed."""
     _cluster_address(options)
     folder, errors = Folder(out), Counter[Any]()
-    with _terminate_as_interrupt(), folder.writing():
+    with handled_by(_interrupt), folder.writing():
         writer = RunWriter(folder)
         backlog = Backlog(grid, writer.finished)
         for instance in grid.instances.values():

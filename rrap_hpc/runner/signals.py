@@ -1,0 +1,26 @@
+"""Take charge of Ctrl-C and SIGTERM for a while."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+@contextmanager
+def handled_by(handler: Callable[[int, Any], None] | None) -> Iterator[None]:
+    """Set `handler`, if any, and at the end put back the earlier ones, whoever replaced them.
+
+    Only the main thread may set handlers, so elsewhere this does nothing.
+    """
+    numbers = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    earlier = {number: signal.getsignal(number) for number in numbers}
+    for number in numbers if handler else ():
+        signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        for number, own in earlier.items():
+            signal.signal(number, signal.SIG_DFL if own is None else own)
