@@ -111,9 +111,26 @@ def simulation(hertz: float) -> None:
             np.minimum(life, rng.gamma(law.stages * used, law.scale, len(life)), out=life)
         return float(life.mean())
 
+    def peer_with_our_method() -> float:
+        """Single precision, in blocks that stay in the cache, one logarithm of a product."""
+        rng, block, summed = np.random.Generator(np.random.SFC64(0)), 20_000, 0.0
+        for _ in range(10**6 // block):
+            life = np.full(block, np.inf, np.float32)
+            for ((law, _),), spares in subsystems:
+                draws = rng.random((spares + 1, law.stages, block), np.float32)
+                parts = draws[:, 0] if law.stages == 1 else draws.prod(axis=1)
+                product, luck = parts[0], rng.random(block, np.float32) if spares else None
+                for used in range(1, spares + 1):
+                    np.multiply(product, parts[used], out=product, where=luck < 0.99**used)
+                with np.errstate(divide="ignore"):
+                    np.minimum(life, np.log(product) * np.float32(-law.scale), out=life)
+            summed += life.sum(dtype=float)
+        return summed / 10**6
+
     ours = on_threads(1, lambda: simulate(problem, design, 10**6, 0)["mttf"])
-    assert abs(ours().value - peer()) < 6 * ours().standard_error
-    own = compare("10^6 lifetimes / NumPy", ours, peer, 10, calls=(10, 1))
+    for name, other in (("gamma draws", peer), ("our method", peer_with_our_method)):
+        assert abs(ours().value - other()) < 6 * ours().standard_error
+        own = compare(f"10^6 lifetimes / NumPy, {name}", ours, other, 10, calls=(10, 1))
     draws = sum(law.stages * (spares + 1) + bool(spares) for ((law, _),), spares in subsystems)
     show(f"  per random number ({draws} a lifetime)", f"{own / 1e6 / draws * hertz:.2f} cycles")
     for power, rounds in ((6, 201), (8, 9)):

@@ -70,6 +70,16 @@ class Contest:
         )
 
     def sade(self, seed: int, size: int = 100, variant: int = 2, tolerance: float = 0.0) -> Log:
+        stop = {"ftol": tolerance * self.optimum, "xtol": 0, "seed": seed}
+        return self._pygmo(pygmo.sade(BUDGET // size - 1, variant, **stop), size, seed)
+
+    def tuned_de(
+        self, seed: int, size: int = 40, scale: float = 0.7, tolerance: float = 1e-7
+    ) -> Log:
+        stop = {"ftol": tolerance * self.optimum, "xtol": 0, "seed": seed}
+        return self._pygmo(pygmo.de(BUDGET // size - 1, scale, 0.95, 8, **stop), size, seed)
+
+    def _pygmo(self, method: Any, size: int, seed: int) -> Log:
         log, one, bounds = new_log(), self.one, (self.lower, self.upper)
 
         class Allocation:
@@ -79,9 +89,6 @@ class Contest:
             def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
                 return bounds
 
-        method = pygmo.sade(
-            BUDGET // size - 1, variant, ftol=tolerance * self.optimum, xtol=0, seed=seed
-        )
         pygmo.algorithm(method).evolve(pygmo.population(Allocation(), size, seed=seed))
         return log
 
@@ -121,6 +128,7 @@ class Contest:
 def one_run() -> None:
     contest = Contest("bridge_cold")
     for name, peer, must, rounds in (
+        ("pygmo de", functools.partial(contest.tuned_de, tolerance=0), None, 15),
         ("pygmo sade", contest.sade, 8, 15),
         ("SciPy", contest.scipy, 40, 9),
         ("pymoo DE", contest.pymoo, 300, 3),
@@ -157,6 +165,9 @@ def time_to_optimum() -> None:
         # Besides their defaults, the peers get the settings that did best for them here, and stop
         # once they have converged.
         peers = {
+            "pygmo de 40, F 0.7": contest.tuned_de,
+            "pygmo de 30, F 0.7": functools.partial(contest.tuned_de, size=30),
+            "pygmo de 60, F 0.6": functools.partial(contest.tuned_de, size=60, scale=0.6),
             "SciPy 100": functools.partial(contest.scipy, tolerance=1e-7),
             "SciPy 50": functools.partial(contest.scipy, size=50, tolerance=1e-7),
             "sade best/1/bin 30": functools.partial(

@@ -5,7 +5,10 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import moocore
+import numpy as np
 from repyability import ComponentOption, NonRepairableRBD
+from scipy import optimize, sparse
 from surpyval import FixedEventProbability
 
 import rrap_hpc
@@ -57,10 +60,33 @@ def peer_mixing(problem: Problem) -> float:
     return allocate(options, budget=problem.spec.limits, max_units=8, mixing=True).reliability
 
 
+def peer_highs(problem: Problem) -> float:
+    """An integer programme with a binary for each undominated mixture of each subsystem."""
+    losses, uses = [], []
+    for parts in problem.parts:
+        counts = np.indices([9] * len(parts)).reshape(len(parts), -1).T
+        counts = counts[(counts.sum(axis=1) >= 1) & (counts.sum(axis=1) <= 8)]
+        loss = -np.log1p(-np.exp(counts @ [math.log1p(-p.values["reliability"]) for p in parts]))
+        use = counts @ [[part.values[key] for key in problem.resources] for part in parts]
+        kept = moocore.is_nondominated(np.column_stack([loss, use]))
+        losses.append(loss[kept])
+        uses.append(use[kept])
+    one_each = sparse.block_diag([np.ones((1, len(loss))) for loss in losses])
+    result = optimize.milp(
+        1e4 * np.concatenate(losses),
+        integrality=1,
+        bounds=(0, 1),
+        constraints=[(one_each, 1, 1), (np.concatenate(uses).T, 0, problem.limits)],
+        options={"mip_rel_gap": 1e-9},
+    )
+    return math.exp(-result.fun / 1e4)
+
+
 def main() -> None:
-    for name, overrides, peer, must in (
-        ("bridge_active", {}, peer_bridge, 20),
-        ("fyffe_mixing", {"limits.weight": 191}, peer_mixing, 10),
+    for name, overrides, library, peer, must in (
+        ("bridge_active", {}, "RePyability", peer_bridge, 20),
+        ("fyffe_mixing", {"limits.weight": 191}, "RePyability", peer_mixing, 10),
+        ("fyffe_mixing", {"limits.weight": 191}, "HiGHS", peer_highs, None),
     ):
         problem = ProblemSource(name).instance(overrides)
 
@@ -69,9 +95,7 @@ def main() -> None:
             return rrap_hpc.solve(problem={"name": name, **overrides})["value"][0]
 
         assert math.isclose(1 - ours(), 1 - peer(problem), rel_tol=1e-6)
-        compare(
-            f"solve {name} / RePyability", ours, lambda p=peer, q=problem: p(q), must, 3, (5, 1)
-        )
+        compare(f"solve {name} / {library}", ours, lambda p=peer, q=problem: p(q), must, 3, (5, 1))
     sweep = seconds(
         lambda: rrap_hpc.solve("problem=coit_mttf", "problem.limits.weight=range(159,192)")
     )

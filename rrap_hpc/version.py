@@ -1,5 +1,9 @@
 VERSION = "0.1.0"
 
 # Part of every run_id. Raise it whenever a release changes what any run returns, so that old and
-# new results are never pooled; tests/test_stored_formats.py notices when that is due.
-REVISION = 1
+# new results are never pooled; tests/test_revision.py notices when that is due.
+REVISION = 2
+
+# Kept with every stored optimum. Raise it whenever a solver is corrected or can prove more, so that
+# what an older one stored is solved again.
+SOLVER_REVISION = 2

@@ -12,6 +12,7 @@ from rrap_hpc.problems.problem import problem_from_data
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
+CASES = DATA / "cases"
 RRAP = [sys.executable, "-m", "rrap_hpc"]
 
 SWITCHES = [

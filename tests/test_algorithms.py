@@ -56,7 +56,7 @@ def test_one_subsystem_and_odd_tiny_populations(name, tmp_path):
     )
     assert (table["feasible_runs"] == 3).all()
     assert (table["evaluations"] == 2000).all()
-    assert (table["best"] <= table["optimum"]).all()
+    assert (table["best"] <= rrap_hpc.solve(problem=problems)["bound"] + 1e-15).all()
 
 
 @pytest.mark.parametrize(

@@ -87,6 +87,7 @@ def test_catalogues_against_brute_force(seed):
     solution = solve_problem(problem, 60)
     assert solution.status == ("optimal" if expected < math.inf else "infeasible")
     if solution.design:
+        assert solution.bound <= expected
         exact = assess(problem, solution.design)
         assert not exact.violations
         assert [exact.loss, solution.loss] == pytest.approx([expected] * 2, rel=1e-9)
@@ -184,7 +185,8 @@ def test_rates_against_a_general_optimiser_on_every_count_vector(seed):
             best = min(best, score(result.x)[0] if score(result.x)[1] == 0 else math.inf)
     solution = solve_problem(model.problem, 60)
     assert not assess(model.problem, solution.design).violations
-    assert solution.bound <= solution.loss <= best + 1e-9 * abs(best)
+    assert solution.bound <= best
+    assert solution.loss <= best + 1e-9 * abs(best)
     assert solution.loss == pytest.approx(best, rel=1e-6)
 
 

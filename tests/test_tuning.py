@@ -201,9 +201,14 @@ def test_a_taguchi_study_of_a_plugin_counts_infeasible_runs_as_bad(plugin, capfd
     )
 
 
-def test_the_default_is_no_better_than_itself():
+def test_a_difference_that_was_not_shown_is_not_denied():
     result = rrap_hpc.tune(method="taguchi", factors={"tolerance": [1e-9, 2e-9]}, **QUICK)
-    assert result.record["confirmation"]["verdict"] == "no better than the default"
+    check, text = result.record["confirmation"], " ".join(result.conclusions())
+    assert check["verdict"] == "not shown to be better or worse than the default"
+    assert check["a12_low"] <= 0.5 <= check["a12_high"]
+    assert "95% interval" in text
+    assert "confirm_seeds=32" in text
+    assert "no better" not in text
 
 
 @pytest.mark.parametrize(

@@ -39,21 +39,22 @@ def run(
     stream = search._stream
     span = np.where(search.upper > search.lower, search.upper - search.lower, 1.0)
 
+    def rated(designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        result = search.evaluate(designs)
+        return score.of_table(result._table), result.value
+
     # The best raindrop is the sea, the next are rivers, and the rest are streams of one of these.
     drops = search.sample(population)
-    first = search.evaluate(drops)
-    fitness = score.of_table(first._table)
+    fitness, value = rated(drops)
     order = fitness.argsort(kind="stable")
     order[leaders:] = search.rng.permutation(order[leaders:])
-    drops, fitness = drops[order], fitness[order]
-    counts = _stream_counts(first.value[order[:leaders]], population - leaders)
-    ends = leaders + np.append(0, counts.cumsum())
-    target = np.append(np.full(leaders, SEA), np.arange(leaders).repeat(counts))
+    drops, fitness, value = drops[order], fitness[order], value[order]
 
     def exchange(leader: int, start: int, stop: int) -> None:
         best = start + fitness[start:stop].argmin()
         if fitness[best] < fitness[leader]:
             fitness[leader], fitness[best] = fitness[best], fitness[leader]
+            value[leader], value[best] = value[best], value[leader]
             drops[leader], drops[best] = drops[best], drops[leader].copy()
 
     def exchange_all() -> None:
@@ -68,8 +69,11 @@ def run(
         )
 
     for _ in search.generations(generations):
+        counts = _stream_counts(value[:leaders], population - leaders)
+        ends = leaders + np.append(0, counts.cumsum())
+        target = np.append(np.full(leaders, SEA), np.arange(leaders).repeat(counts))
         drops[1:] = move_toward(drops[1:], drops, target[1:], flow, bounds, stream)  # Eqs. 22, 23
-        fitness[1:] = score(drops[1:])
+        fitness[1:], value[1:] = rated(drops[1:])
         exchange_all()
 
         dried = [[river, *range(ends[river], ends[river + 1])] for river in near_sea(1, leaders)]
@@ -81,6 +85,6 @@ def run(
             scatter = np.sqrt(rain_variance) * span * noise
             drops[nearby] = search.repair(drops[SEA] + scatter)  # Eq. 26
             rained = np.append(anywhere, nearby)
-            fitness[rained] = score(drops[rained])
+            fitness[rained], value[rained] = rated(drops[rained])
             exchange_all()
         evaporation_distance -= evaporation_distance / generations  # Eq. 24

@@ -175,5 +175,5 @@ def compare(study: Study) -> Comparison:
         pd.DataFrame(pairs, columns=columns),
         ranks,
         notes,
-        _warnings(study, table) if intervals else [],
+        study.warnings + (_warnings(study, table) if intervals else []),
     )

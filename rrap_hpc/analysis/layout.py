@@ -10,7 +10,8 @@ def informative(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def summary_columns(rows: pd.DataFrame) -> list[str]:
-    columns = ["runs", "feasible_runs"] + ["failed_runs"] * bool(rows["failed_runs"].any())
+    columns = ["runs", "feasible_runs"]
+    columns += [name for name in ("failed_runs", "missing_runs") if rows[name].any()]
     columns += ["best", "worst", "mean", "median", "std", "cv"]
-    optional = ["mpi", "optimum", "optimum_status", "gap", "success_rate"]
+    optional = ["mpi", "mpi_note", "optimum", "optimum_status", "gap", "success_rate"]
     return [*columns, *informative(rows[optional]).columns, "evaluations", "seconds"]

@@ -10,7 +10,7 @@ from rrap_hpc.problems.designs import design_records
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.progress import progress
 from rrap_hpc.store.results import Results
-from rrap_hpc.version import REVISION
+from rrap_hpc.version import SOLVER_REVISION
 
 SECONDS_EACH = 3.0
 SECONDS_IN_ALL = 30.0
@@ -33,26 +33,41 @@ def _solve(problem: Problem, seconds: float) -> dict[str, Any]:
         "bound": solution.bound if math.isfinite(solution.bound) else None,
         "design": solution.design and design_records(problem, solution.design),
         "stopped_after": seconds if clock.has_passed and solution.status == "best_found" else None,
-        "revision": REVISION,
+        "solver_revision": SOLVER_REVISION,
     }
 
 
 def _needs_solving(record: dict[str, Any] | None, seconds: float) -> bool:
-    return (
-        record is None
-        or record.get("revision") != REVISION
-        or (record["stopped_after"] or math.inf) < seconds
-    )
+    return record is None or (record["stopped_after"] or math.inf) < seconds
+
+
+def _trusted(record: dict[str, Any]) -> dict[str, Any]:
+    """Of what an older solver stored, only the design counts, and only until it is solved again."""
+    if record.get("solver_revision") == SOLVER_REVISION:
+        return record
+    return record | {"status": "best_found", "bound": None, "stopped_after": math.ulp(0)}
+
+
+def _is_refuted(record: dict[str, Any], reached: float) -> bool:
+    """Whether a run has a loss that the record says no design can have."""
+    claims = [record["bound"]]
+    claims += {"optimal": [record["loss"]], "infeasible": [math.inf]}.get(record["status"], [])
+    return any(claim is not None and claim > reached + 1e-9 * abs(reached) for claim in claims)
 
 
 def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
-    """By problem_id: `loss` and `status`. With `seconds`, each instance may take that long."""
+    """By problem_id: `loss`, `status` and any `warning`. With `seconds`, each instance may take that long."""
     records: dict[str, Any] = {}
     for key in results.problems:
         stored = [*filter(None, (folder.optimum(key) for folder in results.folders))]
         records[key] = min(
-            stored,
-            key=lambda one: (one["status"] != "optimal", one["loss"] is None, one["loss"] or 0),
+            map(_trusted, stored),
+            key=lambda one: (
+                one["status"] != "optimal",
+                one.get("solver_revision") != SOLVER_REVISION,
+                one["loss"] is None,
+                one["loss"] or 0,
+            ),
             default=None,
         )
     each = SECONDS_EACH if seconds is None else seconds
@@ -80,10 +95,20 @@ def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
     best_run = results.runs.groupby("problem_id")["loss"].min()
     rows = {}
     for key, reached in best_run.items():
-        record = records.get(key) or {"loss": None, "status": None}
+        record = records.get(key) or {"loss": None, "status": None, "bound": None}
         loss = math.nan if record["loss"] is None else record["loss"]
-        # A run that beats the reference replaces it, so no gap is ever negative.
-        if record["status"] and not loss <= reached and not math.isnan(reached):
+        status, warning = record["status"], ""
+        if _is_refuted(record, reached):
+            status, warning = (
+                "best_found",
+                (
+                    f"A run on {results.problems[key].name} beats what the solver had proven "
+                    f"({record['status']}), so that claim is dropped and the best run stands in for "
+                    "the optimum. This is a fault; please report it."
+                ),
+            )
+        if status and not loss <= reached and not math.isnan(reached):
             loss = reached
-        rows[key] = loss, record["status"]
-    return pd.DataFrame.from_dict(rows, "index", columns=["loss", "status"]).astype({"loss": float})
+        rows[key] = loss, status, warning
+    table = pd.DataFrame.from_dict(rows, "index", columns=["loss", "status", "warning"])
+    return table.astype({"loss": float})

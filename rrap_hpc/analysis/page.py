@@ -25,6 +25,8 @@ _HEADINGS = {
     "f": "F",
     "feasible_runs": "feasible",
     "failed_runs": "failed",
+    "missing_runs": "missing",
+    "mpi_note": "MPI is",
     "success_rate": "success",
     "optimum_status": "status",
     "snr": "S/N (dB)",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rrap_hpc.analysis.layout import informative, summary_columns
 from rrap_hpc.analysis.study import Study
-from rrap_hpc.analysis.summary import improvement, summarise
+from rrap_hpc.analysis.summary import improvement, rounding_note, summarise
 
 
 def summary_table(study: Study) -> pd.DataFrame:
@@ -44,7 +44,7 @@ def published_table(study: Study) -> pd.DataFrame:
                 | {
                     "algorithm": run.method,
                     "mpi": np.nan if result["excluded"] else gain,
-                    "note": result["excluded"],
+                    "note": result["excluded"] or rounding_note(run.loss, result, run.objective),
                 },
             )
         rows += papers.values()

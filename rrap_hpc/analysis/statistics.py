@@ -31,6 +31,28 @@ def rank_test(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
     return float(result.pvalue), 1 - float(result.statistic) / (len(first) * len(second))
 
 
+def effect_interval(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
+    """The 95% percentile bootstrap interval of A12, the same at every call."""
+    ranks = stats.rankdata(np.concatenate([first, second]))
+    if np.ptp(ranks) == 0:
+        return 0.5, 0.5
+
+    def effect(one: np.ndarray, other: np.ndarray, axis: int) -> np.ndarray:
+        wins = stats.mannwhitneyu(other, one, axis=axis, method="asymptotic").statistic
+        return wins / (len(first) * len(second))
+
+    with np.errstate(all="ignore"):
+        result = stats.bootstrap(
+            np.split(ranks, [len(first)]),
+            effect,
+            n_resamples=_RESAMPLES,
+            batch=max(1, 10**6 // len(ranks)),
+            method="percentile",
+            rng=np.random.default_rng(0),
+        )
+    return float(result.confidence_interval.low), float(result.confidence_interval.high)
+
+
 def holm(p_values: list[float]) -> np.ndarray:
     return multipletests(p_values, method="holm")[1]
 

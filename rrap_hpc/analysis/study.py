@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rrap_hpc.analysis.completeness import completeness
 from rrap_hpc.analysis.optima import optima
 from rrap_hpc.problems.problem import gap_of
 from rrap_hpc.reading.text import clean
@@ -46,11 +47,13 @@ class Study:
     """`settings` has a row per setting, in the order to show them, indexed by setting_id.
 
     `keys` are its columns that tell settings apart. `instance` and `method` are labels for the
-    problem's side and the algorithm's.
+    problem's side and the algorithm's. `warnings` must be shown wherever its numbers are.
     """
 
     def __init__(self, results: Results, optimum_time: float | None = None) -> None:
         self.results, self.optima = results, optima(results, optimum_time)
+        self.completeness = completeness(results)
+        self.warnings = [*filter(None, [self.completeness.warning, *self.optima["warning"]])]
         self.all_runs = runs = results.runs
         runs["gap"] = gap_of(
             runs["loss"], runs["problem_id"].map(self.optima["loss"]).astype(float)

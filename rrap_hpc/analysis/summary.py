@@ -1,5 +1,7 @@
 """The comparison table of a reliability paper."""
 
+import re
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,17 @@ def improvement(loss: Any, published: Any, objective: Any) -> Any:
     other = values_of(published, objective)  # The map from loss to value is its own inverse.
     with np.errstate(divide="ignore", invalid="ignore"):
         return 100 * (other - loss) / np.abs(other)
+
+
+def rounding_note(loss: float, result: dict[str, Any], objective: str) -> str:
+    """Says so if the loss would print as the published value, whatever their MPI."""
+    if np.isnan(result["value"]):
+        return ""
+    printed = str(result.get("printed", result["value"])).replace(",", ".")
+    is_plain = re.fullmatch(r"\d*\.?\d+", printed)
+    exponent = Decimal(printed if is_plain else repr(result["value"])).as_tuple().exponent
+    is_within = abs(values_of(loss, objective) - result["value"]) <= 0.5 * 10.0 ** int(exponent)
+    return "within the rounding of the printed value" * bool(is_within)
 
 
 def best_published(study: Study, problem_id: str) -> dict[str, Any]:
@@ -54,6 +67,7 @@ def summarise(study: Study) -> pd.DataFrame:
     for column in ("runs", "feasible_runs"):
         table[column] = statistics[column].fillna(0).astype(int)
     table["failed_runs"] = study.all_runs.groupby("setting_id")["failed"].sum()
+    table["missing_runs"] = pd.Series(study.completeness.by_setting, dtype=int)
     for column in ("best", "worst", "mean", "median"):
         table[column] = values_of(statistics[column].astype(float), objective)
     table["std"] = statistics["std"]
@@ -64,6 +78,7 @@ def summarise(study: Study) -> pd.DataFrame:
         statistics["best"], np.array([one["value"] for one in reference]), objective
     )
     table["mpi_reference"] = [one["source"] for one in reference]
+    table["mpi_note"] = [*map(rounding_note, statistics["best"], reference, objective)]
     table["optimum"] = values_of(
         settings["problem_id"].map(study.optima["loss"]).astype(float), objective
     )

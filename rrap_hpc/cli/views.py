@@ -62,7 +62,11 @@ def _summary(table: pd.DataFrame) -> Iterator[str]:
             facts.append(f"mpi is {gain}, against {rows['mpi_reference'].dropna().iloc[0]}")
         title = f"{name} ({', '.join(filter(None, [first['objective'], first['note']]))})"
         shown = _short_keys(rows[labels + columns]).rename(
-            columns={"feasible_runs": "feasible", "failed_runs": "failed"}
+            columns={
+                "feasible_runs": "feasible",
+                "failed_runs": "failed",
+                "missing_runs": "missing",
+            }
         )
         yield (
             _prose(f"{title}: {'; '.join(facts)}" if facts else title)

@@ -6,7 +6,8 @@ import pandas as pd
 
 from rrap_hpc.commands.solve import frame_with_keys, keys_only
 from rrap_hpc.errors import InputError
-from rrap_hpc.problems import assessment
+from rrap_hpc.messages import warn
+from rrap_hpc.problems import assessment, caveats
 from rrap_hpc.problems.designs import Design, read_design
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.progress import progress
@@ -42,7 +43,12 @@ def _simulated(problem: Problem, design: Design, samples: int, options: _Options
         | dict(zip(fields, estimate, strict=True))
         for quantity, estimate in estimates.items()
     }
-    return dict(zip(fields, main, strict=True)) | {"samples": samples, "estimates": every}
+    checks = {"mttf": caveats.mttf_caveat, "reliability": caveats.reliability_caveat}
+    doubts = [*filter(None, (checks[name](problem, design, samples) for name in estimates))]
+    for doubt in doubts:
+        warn(f"{doubt}.")
+    record = {"samples": samples, "estimates": every, "simulation_warning": "; ".join(doubts)}
+    return dict(zip(fields, main, strict=True)) | record
 
 
 def evaluate(*arguments: Any, **keys: Any) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from rrap_hpc.analysis.report_tables import design_table, published_table, summa
 from rrap_hpc.analysis.study import Study
 from rrap_hpc.commands.summary import folders_and_time
 from rrap_hpc.errors import InputError
+from rrap_hpc.messages import warn
 from rrap_hpc.store.folder import read_json
 from rrap_hpc.store.results import DESIGNS, TRACES, Results
 from rrap_hpc.tuning.result import Tuning
@@ -43,6 +44,8 @@ def _add_tuning(page: Page, tuning: Tuning) -> None:
 
 def _add_study(page: Page, study: Study) -> None:
     comparison, figures = compare(study), Figures(study)
+    for warning in study.warnings:
+        warn(warning)
     page.section("Summary")
     page.text(comparison.warnings, "warning")
     page.table("summary", summary_table(study))

@@ -48,10 +48,11 @@ def solve(*arguments: Any, **keys: Any) -> pd.DataFrame:
             problem, started = instance.problem, working_clock()
             solution = solve_problem(problem, options.time_limit)
             record = design_record(problem, solution.design, solution.note)
-            bound = value_of(solution.bound, problem.objective)
+            # The design was valued again, by other arithmetic; the bound keeps its distance.
+            bound = record["value"] + (solution.loss - solution.bound)
             record["status"] = solution.status
             record["bound"] = (
-                record["value"] if solution.status == "optimal" else max(bound, record["value"])
+                bound if solution.design else value_of(solution.bound, problem.objective)
             )
             rows.append(record | instance.given | {"seconds": working_clock() - started})
             advance(1)

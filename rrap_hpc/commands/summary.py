@@ -44,10 +44,6 @@ def summary(
     study = Study(
         Results(paths, DESIGNS if front else TRACES if compare else ()), 0 if front else seconds
     )
-    if front:
-        from rrap_hpc.analysis import front as fronts
-
-        return fronts.front(study)
     if compare:
         from rrap_hpc.analysis import comparison
 
@@ -55,4 +51,14 @@ def summary(
         for warning in result.warnings:
             warn(warning)
         return result
-    return summarise(study).reset_index(drop=True)
+    for warning in study.warnings:
+        warn(warning)
+    if front:
+        from rrap_hpc.analysis import front as fronts
+
+        return fronts.front(study)
+    table = summarise(study).reset_index(drop=True)
+    table.attrs.update(
+        planned_runs=study.completeness.planned, missing_runs=study.completeness.missing
+    )
+    return table

@@ -60,7 +60,10 @@ class Rates:
         self.powers = np.abs(
             laws[self.owners, np.where(is_repair, rate.REPAIR_POWER, rate.FAILURE_POWER)]
         )
-        self.budget = float(model.limits[THRESHOLD, model.cost] * (1 - 1e-14))
+        # A rate whose price does not change is simply taken at its best.
+        self.low = np.where(self.unit_prices * self.powers > 0, self.low, self.high)
+        # Free rates stop just short of the limit, so that their slack does not print below 0.
+        self.budget = float(model.problem.limits[model.cost] * (1 - 2e-14))
         self.fewest, self.most = model.bounds[[LOWER, UPPER]][:, model.roles == "n"].astype(int)
         # (subsystems, count, resources), with every rate at its cheapest.
         self.least_usage = model.by_count.transpose(1, 2, 0).copy()

@@ -7,10 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rrap_hpc.exact.outcome import Deadline, Groups, Outcome
+from rrap_hpc.messages import warn
 from rrap_hpc.problems.designs import Design
 from rrap_hpc.problems.model import model_of
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.rate_model import RateModel
+
+# Every bound is lowered by this share, for the rounding in its own arithmetic.
+_BOUND_ROUNDING = 1e-12
 
 
 class Solution(NamedTuple):
@@ -61,20 +65,18 @@ def _explain_infeasible(
 
 
 def _solution(problem: Problem, outcome: Outcome, design: Design | None) -> Solution:
-    bound = min(
-        outcome.bound if problem.objective == "mttf" else max(outcome.bound, 0.0), outcome.loss
-    )
+    """The bound is passed on as the method gave it, so that a wrong one shows."""
+    bound = outcome.bound if problem.objective == "mttf" else max(outcome.bound, 0.0)
     if design is None:
-        return Solution(
-            "best_found", None, math.nan, bound, "no feasible design was found within time_limit"
-        )
-    is_proven = outcome._replace(bound=bound).is_proven
-    return Solution(
-        "optimal" if is_proven else "best_found",
-        design,
-        outcome.loss,
-        outcome.loss if is_proven else bound,
-    )
+        note = "no feasible design was found within time_limit"
+        return Solution("best_found", None, math.nan, bound, note)
+    bound -= _BOUND_ROUNDING * abs(bound)
+    if bound > outcome.loss:
+        note = "the solver's bound contradicts its own design and is withdrawn; please report this"
+        warn(f"{problem.name}: {note}.")
+        return Solution("best_found", design, outcome.loss, math.nan, note)
+    status = "optimal" if outcome._replace(bound=bound).is_proven else "best_found"
+    return Solution(status, design, outcome.loss, bound)
 
 
 def _infeasible(problem: Problem, groups: Groups, deadline: Deadline) -> Solution:
@@ -92,10 +94,6 @@ def _solve_rates(model: RateModel, deadline: Deadline) -> Solution:
     least = groups.least.sum(axis=0)
     if (least > problem.capacity).any():
         return _infeasible(problem, groups, deadline)
-    if (least > groups.capacity).any():  # The cheapest design costs exactly the limit.
-        genes = rates.genes(rates.fewest[None], rates.low[None])
-        loss = float(model.evaluate(genes)[0, 0])
-        return Solution("optimal", model.design(genes[0]), loss, loss)
     is_separable = problem.structure.is_series and problem.objective != "mttf"
     best, bound = (solve_rate_series if is_separable else solve_rate_network)(rates)
     genes = rates.genes(best.counts, best.quality)[0]

@@ -19,14 +19,20 @@ class Assessment(NamedTuple):
     violations: list[str]
 
 
+def subsystem_curves(problem: Problem, design: Design, times: np.ndarray) -> np.ndarray:
+    """(2, subsystems, times): unreliability and reliability."""
+    curves = [
+        assembly_curves(assembly(problem, i, choice), problem.switch, times)
+        for i, choice in enumerate(design)
+    ]
+    return np.swapaxes(curves, 0, 1)
+
+
 def system_curve(
     problem: Problem, design: Design, times: np.ndarray, of_failure: bool
 ) -> np.ndarray:
-    curves = [
-        assembly_curves(assembly(problem, i, choice), problem.switch, times)[not of_failure]
-        for i, choice in enumerate(design)
-    ]
-    return problem.structure.probability(np.array(curves), of_failure)
+    curves = subsystem_curves(problem, design, times)[int(not of_failure)]
+    return problem.structure.probability(curves, of_failure)
 
 
 def unreliability(problem: Problem, design: Design) -> float:
@@ -35,17 +41,26 @@ def unreliability(problem: Problem, design: Design) -> float:
     )
 
 
-def mttf(problem: Problem, design: Design) -> float:
-    def survival(times: np.ndarray) -> np.ndarray:
-        return system_curve(problem, design, times, False)[None]
+def lifetime_nodes(
+    problem: Problem, design: Design, moments: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Times and weights that integrate the first moments of the system's lifetime."""
+
+    def integrands(times: np.ndarray) -> np.ndarray:
+        powers = (times / np.median(times)) ** np.arange(moments)[:, None]
+        return system_curve(problem, design, times, False) * powers
 
     laws = [
         (law, sum(choice.counts))
         for i, choice in enumerate(design)
         for law, _ in assembly(problem, i, choice).groups
     ]
-    times, weights = mttf_nodes(laws, len(design), survival)
-    return float((survival(times) * weights).sum())
+    return mttf_nodes(laws, len(design), integrands)
+
+
+def mttf(problem: Problem, design: Design) -> float:
+    times, weights = lifetime_nodes(problem, design)
+    return float((system_curve(problem, design, times, False) * weights).sum())
 
 
 def _usage(problem: Problem, subsystem: int, choice: Choice) -> np.ndarray:

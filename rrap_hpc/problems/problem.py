@@ -95,8 +95,9 @@ class Problem:
 
     @cached_property
     def capacity(self) -> np.ndarray:
-        """The most a search may use: inside the allowance, so that any order of summing agrees."""
-        return self.limits * (1 + ROUNDING / 2)
+        """The most that searches and solvers may use. The last tenth of the allowance is kept back,
+        so that their designs are feasible in whatever order `evaluate` takes the sum."""
+        return self.limits * (1 + 0.9 * ROUNDING)
 
     @cached_property
     def switch(self) -> Switching:

@@ -14,7 +14,7 @@ from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.quadrature import mttf_nodes
 from rrap_hpc.problems.usage import price, price_law, rate_usage
 from rrap_kernels import rate
-from rrap_kernels.ledger import THRESHOLD, USAGE
+from rrap_kernels.ledger import USAGE
 from rrap_kernels.memory import SHORT_ROW
 from rrap_kernels.simd import LANES
 from rrap_kernels.threads import share_by_tickets
@@ -105,9 +105,6 @@ class RateModel(Model):
         lower = self.laws[self.owners, columns]
         upper = self.laws[self.owners, columns + 1]
         self.bounds = np.array([lower, upper, self.roles == "n"])
-        if (self.laws[:, rate.FAILURE_POWER] * (lower < upper)[:size]).any():
-            # Searches press free rates against the limit; keep their slack from printing below 0.
-            self.limits[THRESHOLD, self.cost] = problem.limits[self.cost] * (1 - 1e-14)
 
         times = np.array([problem.spec.mission_time or 1.0])
         weights = np.zeros(1)

@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Mapping
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from rrap_hpc.data import CONF
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.problems.problem import Problem, build_problem
 from rrap_hpc.problems.published import Published, read_published
@@ -14,8 +14,6 @@ from rrap_hpc.reading.documents import read_yaml
 from rrap_hpc.reading.schema import validate, with_keys
 from rrap_hpc.reading.table_files import read_table
 from rrap_hpc.reading.tables import Table, table_from_records
-
-CONF = Path(str(resources.files("rrap_hpc.conf")))
 
 
 def names_in(folder: Path) -> list[str]:

@@ -2,17 +2,15 @@
 
 import os
 from collections.abc import Iterator
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from rrap_hpc.data import EXPERIMENTS
 from rrap_hpc.errors import InputError
 from rrap_hpc.problems.sources import locate
 from rrap_hpc.reading.documents import read_yaml
 from rrap_hpc.reading.overrides import Sweep, choices, dotted
 from rrap_hpc.reading.schema import as_list
-
-EXPERIMENTS = Path(str(resources.files("rrap_hpc.experiments")))
 
 Keys = dict[str, Any]
 

@@ -43,7 +43,8 @@ def command_line(name: str, arguments: Iterable[Any], keywords: Mapping[str, Any
 
 def instance_record(instance: Instance) -> dict[str, Any]:
     published = [
-        {"source": r.source, "value": r.value, "excluded": r.excluded} for r in instance.published
+        {"source": r.source, "value": r.value, "printed": r.printed, "excluded": r.excluded}
+        for r in instance.published
     ]
     return {"problem": instance.problem.as_data(), "published": published}
 
@@ -67,7 +68,9 @@ def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> 
             ],
             "algorithms": {
                 problem: [
-                    {"name": variant.algorithm.name, **variant.settings} for variant in variants
+                    {"name": variant.algorithm.name, "code": variant.algorithm.code.digest}
+                    | variant.settings
+                    for variant in variants
                 ]
                 for problem, variants in block.variants.items()
             },

@@ -3,6 +3,7 @@
 import os
 import pickle
 import socket
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -18,12 +19,17 @@ _BATCH_SECONDS = 1.0
 _MOST_LOSSES = 4
 
 
-def _task(expected: str, home: str | None) -> Callable[..., Any]:
+def _task(expected: str, is_local: bool) -> Callable[..., Any]:
     """A closure travels by value, so it runs even where another version is installed, or none."""
+    home, folder = os.path.expanduser("~"), os.getcwd()
+    path = [*map(os.path.abspath, sys.path)]
 
     def rrap_batch(payload: bytes, time_limit: float | None) -> Any:
-        if home:
+        if is_local:
             os.environ["HOME"] = home  # Ray's private home is not the one users' code expects.
+            sys.path[:] = path
+        else:
+            sys.path.sort(key=lambda entry: entry == folder)  # Installed packages come first.
         try:
             from rrap_hpc.runner import worker
 
@@ -50,9 +56,7 @@ def run_on_ray(
     """Ray must be running."""
     import ray
 
-    task = ray.remote(num_cpus=1, max_retries=0)(
-        _task(build(), os.path.expanduser("~") if is_local else None)
-    )
+    task = ray.remote(num_cpus=1, max_retries=0)(_task(build(), is_local))
     in_flight: dict[Any, list[Run]] = {}
     cores = 1
     seconds = _BATCH_SECONDS

@@ -87,7 +87,7 @@ def _check_reachable(address: str) -> None:
     try:
         socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
         handshake = subprocess.run(
-            [sys.executable, "-c", _HANDSHAKE, address],
+            [sys.executable, "-P", "-c", _HANDSHAKE, address],
             capture_output=True,
             text=True,
             timeout=3 * _CONNECT_SECONDS,
@@ -193,7 +193,10 @@ def start_ray(address: str | None = None, cpus: int = 1, with_nodes: bool = Fals
                 )
             stack.callback(ray.shutdown)
             try:
-                ray.init(**where, logging_level=logging.ERROR, log_to_driver=False)
+                # Any other job has the working folder put first on its workers' path, where a
+                # user's files would shadow installed packages.
+                job = ray.job_config.JobConfig(_client_job=True)
+                ray.init(**where, job_config=job, logging_level=logging.ERROR, log_to_driver=False)
             except Exception as error:
                 if address is None:
                     raise RayUnavailable(f"Ray did not start ({error})") from None

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from rrap_hpc.algorithms.library import Algorithm, find_algorithm
 from rrap_hpc.analysis.comparison import LEVEL
-from rrap_hpc.analysis.statistics import rank_test
+from rrap_hpc.analysis.statistics import effect_interval, rank_test
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
@@ -26,6 +26,7 @@ from rrap_hpc.store.results import Results
 from rrap_hpc.tuning.factors import read_levels, read_scales
 from rrap_hpc.tuning.plans import orthogonal_array, surface_design
 from rrap_hpc.tuning.responses import RULE, check_response, observations
+from rrap_hpc.tuning.result import NOT_SHOWN
 from rrap_hpc.tuning.surface import analyse_surface, check_estimable
 from rrap_hpc.tuning.taguchi import analyse_taguchi
 
@@ -165,9 +166,12 @@ class Plan:
         )
         score = -observed["response"] if self.options.response == "value" else observed["response"]
         score = score.where(observed["gap"] > SUCCESS_GAP, -np.inf)  # Successes tie.
-        p_value, effect = rank_test(*(score[observed["point"] == k].to_numpy() for k in (0, 1)))
-        verdict = "no better" if p_value >= LEVEL else "better" if effect > 0.5 else "worse"
-        record = {"verdict": f"{verdict} than the default", "p_value": p_value, "a12": effect}
+        samples = [score[observed["point"] == k].to_numpy() for k in (0, 1)]
+        p_value, effect = rank_test(*samples)
+        verdict = "better" if effect > 0.5 else "worse"
+        verdict = f"{verdict} than the default" if p_value < LEVEL else NOT_SHOWN
+        record: dict[str, Any] = {"verdict": verdict, "p_value": p_value, "a12": effect}
+        record["a12_low"], record["a12_high"] = effect_interval(*samples)
         record |= {"seeds": len(seeds), "first_seed": seeds[0]}
         for k, name in enumerate(("tuned", "default")):
             own = observed[observed["point"] == k]

@@ -76,8 +76,12 @@ def analyse_table(data: Any, options: TableOptions) -> dict[str, Any]:
     """Several response columns are replicates."""
     responses = [*map(str, as_list(options.response))]
     table = _table(data, responses[0])
+    if options.block and options.method == "taguchi":
+        say(f"A Taguchi analysis has no block term, so {options.block!r} is taken as a factor.")
     block = options.block or ("block" if table.index("block") is not None else None)
-    table.expect([*responses, *filter(None, [block])])
+    table.expect([*filter(None, [block])])
+    block = block if options.method == "rsm" else None
+    table.expect(responses)
     names = _factor_names(table, [*responses, *filter(None, [block])])
     table.learn_decimal_mark(names + responses)
     response = np.array([row.number(column) for column in responses for row in table.rows])

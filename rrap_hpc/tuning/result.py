@@ -9,6 +9,29 @@ from rrap_hpc.analysis.formats import cell_text
 
 _TABLES = ("points", "effects", "ranking", "terms", "anova", "snr_anova")
 
+NOT_SHOWN = "not shown to be better or worse than the default"
+
+
+def _confirmation(check: dict[str, Any]) -> str:
+    is_shown = check["verdict"].startswith(("better", "worse"))
+    interval = (
+        f", 95% interval {check['a12_low']:.2f} to {check['a12_high']:.2f}"
+        if "a12_low" in check
+        else ""
+    )
+    advice = (
+        " A difference was not shown, which does not mean that there is none. More seeds may "
+        f"settle it: try confirm_seeds={4 * check['seeds']}."
+    )
+    return (
+        f"On {check['seeds']} fresh seeds the tuned setting is "
+        f"{check['verdict'] if is_shown else NOT_SHOWN} (Mann-Whitney p = {check['p_value']:.2g}). "
+        f"The chance that a tuned run beats a default one (A12) is {check['a12']:.2f}{interval}. "
+        f"Median response: {check['tuned_median']:.6g} tuned, {check['default_median']:.6g} "
+        f"default. Evaluations: {check['tuned_evaluations']:,.0f} tuned, "
+        f"{check['default_evaluations']:,.0f} default.{advice * (not is_shown)}"
+    )
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -50,15 +73,7 @@ class Tuning:
         else:
             lines += self._surface_conclusions()
         if check := record.get("confirmation"):
-            lines.append(
-                f"On {check['seeds']} fresh seeds the tuned setting is {check['verdict']} "
-                "(Mann-Whitney p = "
-                f"{check['p_value']:.2g}, A12 = {check['a12']:.2f}). Median response: "
-                f"{check['tuned_median']:.6g} tuned, "
-                f"{check['default_median']:.6g} default. Evaluations: "
-                f"{check['tuned_evaluations']:,.0f} tuned, "
-                f"{check['default_evaluations']:,.0f} default."
-            )
+            lines.append(_confirmation(check))
         if "algorithm_file" in record:
             lines.append(f"To use it: rrap run algorithm={record['algorithm_file']} problem=...")
         if record.get("out"):

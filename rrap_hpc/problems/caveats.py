@@ -1,0 +1,54 @@
+"""When a Monte Carlo interval does not hold. The exact curves tell, where a sample cannot."""
+
+import math
+
+import numpy as np
+
+from rrap_hpc.problems.assessment import lifetime_nodes, subsystem_curves, system_curve
+from rrap_hpc.problems.designs import Design, assembly
+from rrap_hpc.problems.problem import Problem
+
+# Uniform draws are singles, which lie this far apart below 1.
+_RESOLUTION = 2.0**-24
+
+
+def _skewness(problem: Problem, design: Design) -> float:
+    """Of the system's lifetime, whose k-th moment is ∫ k t^(k−1) R(t) dt."""
+    times, weights = lifetime_nodes(problem, design, moments=3)
+    terms = system_curve(problem, design, times, False) * weights
+    scaled = times / terms.sum()
+    second, third = (k * (terms * scaled ** (k - 1)).sum() / terms.sum() for k in (2, 3))
+    return float((third - 3 * second + 2) / max(second - 1, 1e-9) ** 1.5)
+
+
+def mttf_caveat(problem: Problem, design: Design, samples: int) -> str:
+    """Cochran's rule: a normal interval needs more than 25 skewness² samples."""
+    needed = 28 + 25 * _skewness(problem, design) ** 2
+    if samples >= needed:
+        return ""
+    return (
+        f"the MTTF's interval holds less often than 95% of the time: lifetimes as skewed as these "
+        f"need at least {math.ceil(needed):,} samples. Use the exact value"
+    )
+
+
+def reliability_caveat(problem: Problem, design: Design, samples: int) -> str:
+    """A part's chance of failure is drawn to within the resolution; this is what that can do to the
+    system's, against the standard error."""
+    time = np.array([problem.spec.mission_time or 1.0])
+    fails = subsystem_curves(problem, design, time)[0]
+    bias = 0.0
+    for i, weight in enumerate(problem.structure.importance(fails)[:, 0]):
+        parts = assembly(problem, i, design[i])
+        rarest = min(float(law.curves(time)[0][0]) for law, _ in parts.groups)
+        count = sum(design[i].counts)
+        relative = math.expm1(min(count * math.log1p(_RESOLUTION / max(rarest, 1e-300)), 700))
+        bias += weight * min(count * _RESOLUTION, max(fails[i, 0], 1e-300) * relative)
+    chance = float(problem.structure.probability(fails, True)[0])
+    if bias <= 0.25 * math.sqrt(max(chance * (1 - chance), 0.1 / samples) / samples):
+        return ""
+    return (
+        "the simulated reliability and its interval cannot be trusted: so many samples look for "
+        f"differences below the resolution of the random numbers, {_RESOLUTION:.0e}. Use the "
+        "exact value"
+    )

@@ -1,0 +1,59 @@
+"""Results change only with REVISION. After raising it, run this file to record the new ones:
+
+python tests/test_revision.py
+"""
+
+import json
+
+import numpy as np
+import pytest
+
+import rrap_hpc
+from rrap_hpc.algorithms.library import find_algorithm, module_of
+from rrap_hpc.algorithms.search import Search
+from rrap_hpc.problems.model import model_of
+from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.runner.execution import search_to_the_end
+from rrap_hpc.version import REVISION
+from systems import DATA
+
+FILE = DATA / "revision.json"
+ALGORITHMS = rrap_hpc.list("algorithms")["name"].tolist()
+PROBLEMS = rrap_hpc.list("problems")["name"].tolist()
+
+
+class Watched(Search):
+    """Sums every gene that is evaluated, weighted by its place, so any step that changes shows."""
+
+    checksum = 0.0
+
+    def _score(self, genes, subsystems=False):
+        scaled = genes / np.maximum(self.upper, 1e-300) * np.arange(1, genes.shape[1] + 1)
+        self.checksum += float(scaled.sum(axis=1) @ np.sqrt(np.arange(1, len(genes) + 1)))
+        return super()._score(genes, subsystems)
+
+
+def fingerprints(name):
+    algorithm, found = find_algorithm(name), {}
+    for problem in (ProblemSource(one).instance() for one in PROBLEMS):
+        if problem.spec.kind in algorithm.kinds:
+            search = Watched(model_of(problem), 1, 8000)
+            parameters = algorithm.parameters(problem.name)
+            search_to_the_end(search, module_of(algorithm.code).run, parameters)
+            found[problem.name] = [search.checksum, min(search.best_loss, 9.0)]
+    return {"defaults": algorithm.parameters(), "runs": found}
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_runs_change_only_with_the_revision(name):
+    recorded, now = json.loads(FILE.read_text()), fingerprints(name)
+    assert recorded["revision"] == REVISION
+    assert now["defaults"] == recorded[name]["defaults"]
+    expected = recorded[name]["runs"]
+    assert now["runs"] == {key: pytest.approx(pair, rel=1e-9) for key, pair in expected.items()}
+
+
+if __name__ == "__main__":
+    record = {"revision": REVISION} | {name: fingerprints(name) for name in ALGORITHMS}
+    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in record.items()]
+    FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
