@@ -16,7 +16,7 @@ $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 
 demo: $(VENV)/.base
 	$(BIN)/rrap run problem=series_cold,series_parallel_cold,bridge_cold \
-		algorithm=ga_ardakan,wca,de seeds=30 out=results/demo
+		algorithm=ga_ardakan,wca,de seeds=30 budget=50000 out=results/demo
 	$(BIN)/rrap report results/demo
 
 test: $(VENV)/.dev
@@ -26,6 +26,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # One part at a time: make bench PARTS="kernels solver"
 bench: $(VENV)/.bench

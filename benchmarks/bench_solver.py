@@ -12,7 +12,7 @@ from scipy import optimize, sparse
 from surpyval import FixedEventProbability
 
 import rrap_hpc
-from rrap_hpc.problems.model import recent_models
+from rrap_hpc.evaluation.models import recent_models
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.sources import ProblemSource
 from timing import compare, seconds, show

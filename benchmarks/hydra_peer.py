@@ -6,9 +6,9 @@ from typing import Any
 
 import hydra
 
-from rrap_hpc.algorithms.library import find_algorithm
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.runner.execution import Job, execute
+from rrap_hpc.search.library import find_algorithm
 
 
 @functools.cache

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
+from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.exact.solver import solve_problem
-from rrap_hpc.problems.assessment import assess
 from rrap_hpc.problems.problem import Problem, problem_from_data
 
 

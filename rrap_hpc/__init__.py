@@ -1,6 +1,6 @@
 """Reliability-redundancy allocation: run grids of algorithms, prove optima, and report.
 
-The names in `__all__` are the whole public interface. Submodules are internal.
+The names in `__all__` are the whole public interface. Every submodule but `operators` is internal.
 """
 
 import importlib
@@ -10,33 +10,36 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from rrap_hpc.algorithms.conformance import check_algorithm
-    from rrap_hpc.algorithms.parameters import Range
-    from rrap_hpc.algorithms.search import Evaluation, Search
+    from rrap_hpc import operators
     from rrap_hpc.analysis.comparison import Comparison
     from rrap_hpc.commands.audit import audit
     from rrap_hpc.commands.evaluate import evaluate
     from rrap_hpc.commands.listing import list
+    from rrap_hpc.commands.new import new
     from rrap_hpc.commands.objective import Objective, objective
     from rrap_hpc.commands.report import report
     from rrap_hpc.commands.run import run
     from rrap_hpc.commands.solve import solve
     from rrap_hpc.commands.summary import summary
     from rrap_hpc.commands.tune import tune
+    from rrap_hpc.runner.conformance import check_algorithm
+    from rrap_hpc.search.parameters import Range
+    from rrap_hpc.search.search import Evaluation, Search
     from rrap_hpc.tuning.result import Tuning
 
 # Imported on first use, so that `rrap --help` and Ray workers load only what they need.
 _HOMES = {
     "Comparison": "analysis.comparison",
-    "Evaluation": "algorithms.search",
+    "Evaluation": "search.search",
     "Objective": "commands.objective",
-    "Range": "algorithms.parameters",
-    "Search": "algorithms.search",
+    "Range": "search.parameters",
+    "Search": "search.search",
     "Tuning": "tuning.result",
     "audit": "commands.audit",
-    "check_algorithm": "algorithms.conformance",
+    "check_algorithm": "runner.conformance",
     "evaluate": "commands.evaluate",
     "list": "commands.listing",
+    "new": "commands.new",
     "objective": "commands.objective",
     "report": "commands.report",
     "run": "commands.run",
@@ -58,7 +61,9 @@ __all__ = [
     "check_algorithm",
     "evaluate",
     "list",
+    "new",
     "objective",
+    "operators",
     "report",
     "run",
     "solve",
@@ -68,6 +73,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "operators":
+        return importlib.import_module("rrap_hpc.operators")
     if name not in _HOMES:
         raise AttributeError(f"module 'rrap_hpc' has no attribute {name!r}")
     return getattr(importlib.import_module(f"rrap_hpc.{_HOMES[name]}"), name)

@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
-from rrap_hpc.algorithms.library import find_algorithm
-from rrap_hpc.algorithms.search import BudgetSpent, Search
-from rrap_kernels import choosing, genetic
+from rrap_hpc.search.library import find_algorithm
+from rrap_hpc.search.search import BudgetSpent, Search
 from systems import ROOT, catalogue_data, rate_data, reference_optima, save_problem
 
 BUILT_IN = rrap_hpc.list("algorithms")["name"].tolist()
@@ -164,50 +163,4 @@ def test_samples_are_uniform_over_each_integer():
     counts = search().sample(20_000)[:, 5:]
     assert np.bincount(counts.astype(int).ravel())[1:] / counts.size == pytest.approx(
         [0.2] * 5, abs=0.006
-    )
-
-
-def test_genetic_operators():
-    own = search("coit_cold")
-    parents = own.sample(2000)
-    stream = own._stream
-    bounds = own._model.bounds
-    children = genetic.uniform_crossover(parents, stream)
-    assert np.array_equal(children[::2] + children[1::2], parents[::2] + parents[1::2])
-    assert (children[::2] == parents[::2])[parents[::2] != parents[1::2]].mean() == pytest.approx(
-        0.5, abs=0.02
-    )
-
-    swapped = own.rng.random((1000, 14)) < 0.3
-    expected = np.where(swapped[:, own.subsystem], parents[1::2], parents[::2])
-    assert np.array_equal(genetic.exchange(parents, swapped, own.subsystem)[::2], expected)
-
-    mutants, spared = parents.copy(), np.arange(2000) < 10
-    changed = genetic.step_or_replace(mutants, own.role == "n", spared, 0.1, bounds, stream)
-    assert np.array_equal(changed, (mutants != parents).any(axis=1))
-    assert not changed[:10].any()
-    assert (mutants != parents).mean() == pytest.approx(0.1, abs=0.01)
-    assert np.abs(mutants - parents)[:, own.role == "n"].max() == 1
-    assert np.array_equal(own.repair(mutants), mutants)
-
-
-def test_choosing():
-    own = search()
-    stream, fitness = own._stream, own.rng.random((3, 2000))
-    rows = choosing.random_rows(2001, 0.3, 2, stream)
-    assert np.array_equal(rows[1::2], rows[::2] + 1)
-    assert len(rows) == pytest.approx(600, abs=90)
-    assert np.array_equal(
-        choosing.extremes(fitness), ((fitness == fitness.min(0)) | (fitness == fitness.max(0))).T
-    )
-    for between, count in ((False, 6), (True, 10)):
-        masks = choosing.two_places(999, 4, between, stream)
-        assert len(np.unique(masks, axis=0)) == count
-        assert masks.any(axis=1).all()
-    families = fitness.reshape(3, -1, 2).transpose(1, 0, 2).reshape(-1, 6)
-    assert np.array_equal(
-        fitness.ravel()[choosing.best_two(fitness)], np.sort(families)[:, :2].ravel()
-    )
-    assert fitness[0, choosing.tournament(fitness[0], 4, stream)].mean() == pytest.approx(
-        1 / 5, abs=0.02
     )

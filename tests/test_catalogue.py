@@ -7,13 +7,13 @@ import pytest
 from scipy import special
 
 import naive
-from rrap_hpc.problems.assessment import assess
-from rrap_hpc.problems.convolution import convolved_curves
-from rrap_hpc.problems.curves import standby_curves
+from rrap_hpc.evaluation.assessment import assess
+from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.problems.designs import design_records, read_design
-from rrap_hpc.problems.laws import Law, Switching
-from rrap_hpc.problems.model import model_of
 from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.reliability.convolution import convolved_curves
+from rrap_hpc.reliability.curves import standby_curves
+from rrap_hpc.reliability.laws import Law, Switching
 from systems import SWITCHES, catalogue, random_paths, switch_name
 
 

@@ -6,11 +6,11 @@ import itertools
 import numpy as np
 import pytest
 
+from rrap_hpc.evaluation.assessment import assess
+from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact import knapsack, network, rates
 from rrap_hpc.exact.solver import solve_problem
-from rrap_hpc.problems.assessment import assess
 from rrap_hpc.problems.designs import Choice
-from rrap_hpc.problems.model import model_of
 from rrap_hpc.problems.problem import problem_from_data
 from systems import SWITCHES, random_paths
 from test_solver import brute_force, random_catalogue

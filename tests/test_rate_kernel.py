@@ -11,8 +11,8 @@ from scipy import linalg
 
 import naive
 import rrap_hpc
-from rrap_hpc.problems.assessment import assess
-from rrap_hpc.problems.model import model_of
+from rrap_hpc.evaluation.assessment import assess
+from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.problems.problem import problem_from_data
 from rrap_kernels import elementary, memory, rate
 from rrap_kernels.threads import limited_to
@@ -108,7 +108,8 @@ def test_the_machine_code_is_vectorised():
         model.resources,
         model.by_count,
         model.limits,
-        model.times,
+        model.instants,
+        model.series,
         model.nodes,
     )
     fresh(

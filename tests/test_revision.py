@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 import rrap_hpc
-from rrap_hpc.algorithms.library import find_algorithm, module_of
-from rrap_hpc.algorithms.search import Search
-from rrap_hpc.problems.model import model_of
+from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.runner.execution import search_to_the_end
+from rrap_hpc.search.library import find_algorithm
+from rrap_hpc.search.loading import module_of
+from rrap_hpc.search.search import Search
 from rrap_hpc.version import REVISION
 from systems import DATA
 
@@ -30,7 +31,10 @@ class Watched(Search):
     def _score(self, genes, subsystems=False):
         scaled = genes / np.maximum(self.upper, 1e-300) * np.arange(1, genes.shape[1] + 1)
         self.checksum += float(scaled.sum(axis=1) @ np.sqrt(np.arange(1, len(genes) + 1)))
-        return super()._score(genes, subsystems)
+        table = super()._score(genes, subsystems)
+        # The last digits differ between CPUs, and would break ties between equal designs.
+        table.view(np.uint64)[:] = (table.view(np.uint64) + 2**21) >> 22 << 22
+        return table
 
 
 def fingerprints(name):

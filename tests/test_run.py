@@ -267,7 +267,7 @@ def test_help_loads_no_heavy_library():
 def test_a_program_with_its_own_hydra_keeps_it():
     from hydra import compose, initialize_config_dir
 
-    from rrap_hpc.algorithms import library
+    from rrap_hpc.search import library
 
     library._composed.cache_clear()
     with initialize_config_dir(str(ROOT / "conf/algorithm"), version_base="1.3"):

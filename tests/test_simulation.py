@@ -5,11 +5,11 @@ import pytest
 
 import naive
 import rrap_hpc
-from rrap_hpc.problems import assessment
+from rrap_hpc.evaluation import assessment
+from rrap_hpc.evaluation.models import model_of
+from rrap_hpc.evaluation.simulation import SampledModel, simulate
 from rrap_hpc.problems.designs import read_design
-from rrap_hpc.problems.model import model_of
 from rrap_hpc.problems.problem import problem_from_data
-from rrap_hpc.problems.simulation import SampledModel, simulate
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_kernels.threads import limited_to
 from systems import SWITCHES, catalogue, random_paths, rate_data

@@ -7,14 +7,14 @@ import pytest
 from scipy import optimize
 
 import rrap_hpc
+from rrap_hpc.evaluation.assessment import assess
+from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact import knapsack
 from rrap_hpc.exact.modules import series_blocks
 from rrap_hpc.exact.network import Network, Pass
 from rrap_hpc.exact.outcome import Deadline, Groups
 from rrap_hpc.exact.solver import solve_problem
-from rrap_hpc.problems.assessment import assess
 from rrap_hpc.problems.designs import read_design
-from rrap_hpc.problems.model import model_of
 from rrap_hpc.problems.problem import problem_from_data
 from rrap_hpc.problems.sources import ProblemSource
 from systems import (

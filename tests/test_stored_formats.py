@@ -72,6 +72,8 @@ def test_the_public_interface():
         "role",
         "resources",
         "limits",
+        "subsystems",
+        "value_of",
         "repair",
         "evaluate",
     }
@@ -86,6 +88,7 @@ def test_the_public_interface():
         "best_loss",
         "generations",
         "sample",
+        "simulate",
     }
     assert members(rrap_hpc.Search) == space | own
     results = {"loss", "value", "violation", "violations", "feasible", "usage", "subsystem_value"}

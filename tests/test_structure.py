@@ -8,9 +8,9 @@ from scipy import stats
 
 import naive
 from rrap_hpc import InputError
-from rrap_hpc.problems.connectivity import connection
-from rrap_hpc.problems.diagram import Diagram
 from rrap_hpc.problems.structure import compile_structure
+from rrap_hpc.reliability.connectivity import connection
+from rrap_hpc.reliability.diagram import Diagram
 from systems import random_paths
 
 BRIDGE = [[0, 1], [2, 3], [0, 4, 3], [2, 4, 1]]

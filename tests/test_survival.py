@@ -15,11 +15,11 @@ import psutil
 import pytest
 
 import rrap_hpc
-from rrap_hpc.algorithms.library import Code
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.runner import ray_backend, sweep, worker
 from rrap_hpc.runner.execution import Job
 from rrap_hpc.runner.ray_session import start_ray
+from rrap_hpc.search.code import Code
 from systems import RRAP, command, stored
 
 SLOW = """

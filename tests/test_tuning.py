@@ -181,7 +181,7 @@ def test_a_taguchi_study_of_a_plugin_counts_infeasible_runs_as_bad(plugin, capfd
     method = plugin(
         (
             "search.evaluate(search.sample(size) if mode == 'wide' else [search.upper] * "
-            "size)\nraise __import__('rrap_hpc.algorithms.search', fromlist=['']).BudgetSpent"
+            "size)\nraise __import__('rrap_hpc.search.search', fromlist=['']).BudgetSpent"
         ),
         parameters="size: int = 100, mode: str = 'stuck'",
     )

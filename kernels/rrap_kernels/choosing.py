@@ -4,12 +4,14 @@ are a pair, and a mask is (designs or pairs, subsystems)."""
 import numpy as np
 
 from rrap_kernels.jit import kernel, lean_kernel
+from rrap_kernels.ledger import expect
 from rrap_kernels.streams import below, uniform
 
 
 @kernel
 def random_rows(population: int, rate: float, together: int, stream: np.ndarray) -> np.ndarray:
     """Each run of `together` rows is taken with chance `rate`."""
+    expect(together > 0)
     rows, count = np.empty(population, np.int64), 0
     for first in range(0, population - together + 1, together):
         for k in range(together):
@@ -21,6 +23,7 @@ def random_rows(population: int, rate: float, together: int, stream: np.ndarray)
 @kernel
 def random_masks(masks: np.ndarray, count: int, stream: np.ndarray) -> np.ndarray:
     """`count` rows drawn from `masks`."""
+    expect(len(masks) > 0)
     drawn = np.empty((count, masks.shape[1]), np.bool_)
     for k in range(count):
         row = below(stream, len(masks))
@@ -60,8 +63,10 @@ def extremes(losses: np.ndarray) -> np.ndarray:
 @lean_kernel
 def copy_rows(target: np.ndarray, rows: np.ndarray, source: np.ndarray, picks: np.ndarray) -> None:
     """target[rows] = source[picks]"""
+    expect(len(rows) == len(picks) and target.shape[1] == source.shape[1])
     for k in range(len(rows)):
         row, pick = np.uint64(rows[k]), np.uint64(picks[k])
+        expect(row < len(target) and pick < len(source))
         for column in range(target.shape[1]):
             target[row, column] = source[pick, column]
 
@@ -84,6 +89,7 @@ def best_two(fitness: np.ndarray) -> np.ndarray:
     """For `fitness` (broods, 2 × pairs), the flat indices of each pair's two best over all
     broods."""
     broods, width = fitness.shape
+    expect(broods > 0 and width % 2 == 0)
     chosen = np.empty(width, np.int64)
     for pair in range(0, width, 2):
         first = second = -1

@@ -3,8 +3,8 @@
 
 import numpy as np
 
-from rrap_kernels.jit import inline, kernel
-from rrap_kernels.ledger import IS_INTEGER, LOWER, UPPER, repaired
+from rrap_kernels.jit import inline, kernel, lean_kernel
+from rrap_kernels.ledger import IS_INTEGER, LOWER, UPPER, expect, repaired
 from rrap_kernels.streams import below, bits, uniform
 
 
@@ -25,6 +25,8 @@ def _inherit(children: np.ndarray, parents: np.ndarray, pair: int, gene: int, sw
 @kernel
 def exchange(parents: np.ndarray, swapped: np.ndarray, owners: np.ndarray) -> np.ndarray:
     """Children of pairs that exchange the subsystems marked in `swapped` (pairs, subsystems)."""
+    expect(parents.shape[1] == len(owners) and len(parents) == 2 * len(swapped))
+    expect(swapped.shape[1] == owners.max() + 1)
     children = np.empty(parents.shape)
     for pair in range(len(parents) // 2):
         for gene in range(parents.shape[1]):
@@ -34,6 +36,7 @@ def exchange(parents: np.ndarray, swapped: np.ndarray, owners: np.ndarray) -> np
 
 @kernel
 def uniform_crossover(parents: np.ndarray, stream: np.ndarray) -> np.ndarray:
+    expect(len(parents) % 2 == 0)
     children, mask = np.empty(parents.shape), np.uint64(0)
     for pair in range(len(parents) // 2):
         for gene in range(parents.shape[1]):
@@ -52,8 +55,10 @@ def move_toward(
     stream: np.ndarray,
 ) -> np.ndarray:
     """x + rand × reach × (target − x) for design k and target which[k], with a rand per gene."""
+    expect(designs.shape[1] == targets.shape[1] == bounds.shape[1] and len(which) == len(designs))
     moved = np.empty(designs.shape)
     for k in range(len(designs)):
+        expect(0 <= which[k] < len(targets))
         for gene in range(designs.shape[1]):
             x = designs[k, gene]
             step = uniform(stream) * reach * (targets[which[k], gene] - x)
@@ -74,6 +79,7 @@ def redraw(
 
     Returns which designs changed.
     """
+    expect(designs.shape[1] == len(owners) and eligible.shape == (len(designs), owners.max() + 1))
     changed = np.empty(len(designs), np.bool_)
     for k in range(len(designs)):
         changed[k] = False
@@ -98,6 +104,7 @@ def step_or_replace(
 
     Returns which designs changed; `spared` ones never do.
     """
+    expect(designs.shape[1] == len(is_count) and len(spared) == len(designs))
     changed = np.empty(len(designs), np.bool_)
     for k in range(len(designs)):
         changed[k] = False
@@ -114,3 +121,19 @@ def step_or_replace(
                 x = other + (other >= x)
             designs[k, gene], changed[k] = x, True
     return changed
+
+
+@lean_kernel
+def keep_better(
+    kept: np.ndarray, kept_fitness: np.ndarray, designs: np.ndarray, fitness: np.ndarray
+) -> int:
+    """Replace each kept design by its rival if that is better, and return the best one's row."""
+    expect(kept.shape == designs.shape and len(kept) == len(kept_fitness) == len(fitness))
+    leader = 0
+    for k in range(len(designs)):
+        if fitness[k] < kept_fitness[k]:
+            kept_fitness[k] = fitness[k]
+            for gene in range(designs.shape[1]):
+                kept[k, gene] = designs[k, gene]
+        leader = k if kept_fitness[k] < kept_fitness[leader] else leader
+    return leader

@@ -142,3 +142,9 @@ def inline(function: Function) -> Function:
         no_cfunc_wrapper=True,
         _nrt=False,
     )(function)
+
+
+def for_types_of(function: Any, *examples: Any) -> Callable[..., Any]:
+    """A kernel's machine code for arguments just like these. Calling it skips the look at each
+    argument's type, which is most of a small call, so the caller must keep to those types."""
+    return function.compile(tuple(map(numba.typeof, examples)))

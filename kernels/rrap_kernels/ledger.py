@@ -50,3 +50,10 @@ def record(
             trace[0, interval] = count
             trace[1, interval] = loss
     return -1
+
+
+@inline
+def expect(holds: bool | np.bool_) -> None:
+    """For kernels that users' arrays reach, since no index is checked."""
+    if not holds:
+        raise ValueError("an operator's arrays do not have the shapes that its docstring gives.")

@@ -14,9 +14,19 @@ from rrap_kernels.streams import Lanes, seeded_lanes, uniforms
 from rrap_kernels.structure import first_subsystem_row, system_lifetime
 from rrap_kernels.threads import next_ticket
 
-# A part lives SCALE × (a sum of STAGES unit exponentials)^POWER. The switch meets its first demand
-# with chance FIRST_SWITCH and each later one with NEXT_SWITCH, or wears out with mean SWITCH_LIFE.
-ACTIVE, SPARES, SCALE, STAGES, POWER, FIRST_SWITCH, NEXT_SWITCH, SWITCH_LIFE = range(8)
+# A part lives scale × (a sum of `stages` unit exponentials)^power.
+GROUP = np.dtype(
+    [
+        ("active", np.int64),
+        ("spares", np.int64),
+        ("scale", float),
+        ("stages", np.int64),
+        ("power", float),
+        ("first_switch", float),  # The chance that the switch meets its first demand,
+        ("next_switch", float),  # and each later one.
+        ("switch_life", float),  # The mean life of a switch that wears out, or 0.
+    ]
+)
 
 # A product of this many uniforms underflows a single with a chance below 1e-16.
 _LONGEST_PRODUCT = 20
@@ -53,37 +63,37 @@ def _erlang_chain(
 
 @inline
 def _part(lanes: Lanes, groups: np.ndarray, g: int) -> tuple[Vector, Lanes]:
-    life, lanes = _erlang_chain(lanes, int(groups[g, STAGES]), 1, full(np.float32(0)), 1.0, 1.0, 1)
-    if groups[g, POWER] != 1:
-        life = single_exp(single_log(life) * groups[g, POWER])
-    return life * groups[g, SCALE], lanes
+    life, lanes = _erlang_chain(lanes, groups[g].stages, 1, full(np.float32(0)), 1.0, 1.0, 1)
+    if groups[g].power != 1:
+        life = single_exp(single_log(life) * groups[g].power)
+    return life * groups[g].scale, lanes
 
 
 @inline
 def _subsystem(lanes: Lanes, groups: np.ndarray, start: int, stop: int) -> tuple[Vector, Lanes]:
     last = stop - 1
-    spares = int(groups[last, SPARES])
-    needed = groups[last, FIRST_SWITCH]
-    decay = groups[last, NEXT_SWITCH]
+    spares = groups[last].spares
+    needed = groups[last].first_switch
+    decay = groups[last].next_switch
     life = luck = full(np.float32(0))
-    if needed < 1 or groups[last, SWITCH_LIFE]:
+    if needed < 1 or groups[last].switch_life:
         luck, lanes = uniforms(lanes)  # One draw settles every demand on the switch.
     if needed >= 1:
         needed = 2.0  # A draw can round to 1.
 
-    plain_chain = groups[last, POWER] == 1 and not groups[last, SWITCH_LIFE]
-    if plain_chain and start == last and groups[last, ACTIVE] == 1:
-        stages = int(groups[last, STAGES])
+    plain_chain = groups[last].power == 1 and not groups[last].switch_life
+    if plain_chain and start == last and groups[last].active == 1:
+        stages = groups[last].stages
         life, lanes = _erlang_chain(lanes, stages, spares + 1, luck, needed, decay, 1)
-        return life * groups[last, SCALE], lanes
+        return life * groups[last].scale, lanes
 
     for g in range(start, stop):
-        for _ in range(int(groups[g, ACTIVE])):
+        for _ in range(groups[g].active):
             part, lanes = _part(lanes, groups, g)
             life = maximum(life, part)
     switch_life = full(np.float32(np.inf))
-    if groups[last, SWITCH_LIFE]:
-        switch_life = single_log(luck) * -groups[last, SWITCH_LIFE]
+    if groups[last].switch_life:
+        switch_life = single_log(luck) * -groups[last].switch_life
     for _ in range(spares):
         part, lanes = _part(lanes, groups, last)
         life = where((luck < needed) & (life < switch_life), life + part, life)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rrap_kernels.jit import lean_kernel
-from rrap_kernels.ledger import LOSS, UPPER, VIOLATION
+from rrap_kernels.ledger import LOSS, UPPER, VIOLATION, expect
 
 
 @lean_kernel
@@ -15,8 +15,10 @@ def raise_genes(
     sources: np.ndarray,
 ) -> int:
     """Write a trial for each design k that has room to raise its gene genes[k]; return how many."""
+    expect(designs.shape[1] == bounds.shape[1] and len(genes) == len(designs))
     count = 0
     for k in range(len(designs)):
+        expect(0 <= genes[k] < designs.shape[1])
         if designs[k, genes[k]] < bounds[UPPER, genes[k]]:
             for gene in range(designs.shape[1]):
                 trials[count, gene] = designs[k, gene]

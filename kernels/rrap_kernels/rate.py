@@ -3,6 +3,8 @@
 A `count` is held as ROUNDER + n, which rounds the gene and makes it an index for `look_up`.
 """
 
+from typing import Any
+
 import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 
@@ -26,29 +28,36 @@ from rrap_kernels.simd import (
 from rrap_kernels.structure import first_subsystem_row, system_probability
 from rrap_kernels.threads import next_ticket
 
-# Columns of `laws`, which has a row per subsystem. One part costs
-# FAILURE_PRICE λ^FAILURE_POWER + REPAIR_PRICE μ^REPAIR_POWER. REPAIR_GENE is 0 without repair.
-(
-    FAILURE_MIN,
-    FAILURE_MAX,
-    REPAIR_MIN,
-    REPAIR_MAX,
-    COUNT_MIN,
-    COUNT_MAX,
-    FAILURE_PRICE,
-    FAILURE_POWER,
-    REPAIR_PRICE,
-    REPAIR_POWER,
-    REPAIR_GENE,
-    REPAIR_HORIZON,
-    MAY_BE_ACTIVE,
-    MAY_BE_COLD,
-    LAW_SIZE,
-) = range(15)
+# A subsystem. One part costs failure_price λ^failure_power + repair_price μ^repair_power.
+LAW = np.dtype(
+    [
+        ("failure_min", float),
+        ("failure_max", float),
+        ("repair_min", float),
+        ("repair_max", float),
+        ("count_min", float),
+        ("count_max", float),
+        ("failure_price", float),
+        ("failure_power", float),
+        ("repair_price", float),
+        ("repair_power", float),
+        ("repair_horizon", float),
+        ("repair_gene", np.int64),  # 0 without repair.
+        ("may_be_active", np.int64),
+        ("may_be_cold", np.int64),
+    ]
+)
 
-# Columns of `times`, which has a row per time. A weight of 0 asks for unreliability, not MTTF.
-# Where the scaled λt passes SATURATION, a cold subsystem has failed for certain.
-TIME, SCALED_TIME, WEIGHT, SATURATION, SERIES_END, SERIES = range(6)
+# A time at which the system is looked at.
+INSTANT = np.dtype(
+    [
+        ("time", float),
+        ("weight", float),  # In the MTTF's quadrature; 0 asks for the unreliability instead.
+        ("scaled_time", float),
+        ("saturation", float),  # Past this scaled λt, a cold subsystem has failed for certain.
+        ("series_end", np.uint64),
+    ]
+)
 
 # The Poisson series runs in λt / SERIES_SCALE, which keeps its coefficients within a double.
 SERIES_SCALE = 128.0
@@ -60,9 +69,9 @@ _CACHE_LINE = 8
 
 
 @inline
-def _clipped(work: np.ndarray, row: int, laws: np.ndarray, i: int, least: int) -> Vector:
-    """A gene within the bounds in column `least` and the next. NaN becomes the lower one."""
-    return minimum(maximum(load(work, row, 0), laws[i, least]), laws[i, least + 1])
+def _clipped(gene: Vector, lower: float, upper: float) -> Vector:
+    """NaN becomes the lower bound."""
+    return minimum(maximum(gene, lower), upper)
 
 
 @inline
@@ -81,43 +90,43 @@ def _all_fail(one_fails: Vector, count: Vector, most: int) -> Vector:
 
 
 @inline
-def _cold_unreliability(rate: Vector, count: Vector, most: int, series: np.ndarray) -> Vector:
+def _cold_unreliability(
+    rate: Vector, count: Vector, most: int, instant: Any, series: np.ndarray
+) -> Vector:
     """Σ c_j x^j / j! over Σ x^j / j!, with x = λt: positive terms only, and no exponential.
 
     c_j is the chance that j failures end the subsystem: 1 from the count on, and before that the
-    chance that the switch has let it down. `series` is a row of `times`. From SERIES on it has
+    chance that the switch has let it down. `series` has
     1 / j! and c_j / j! for each j below `most`, then the other 1 / j!, last first, in pairs.
     """
-    x = minimum(rate * series[SCALED_TIME], series[SATURATION])
+    x = minimum(rate * instant.scaled_time, instant.saturation)
     # Odd and even terms of the tail form two chains, which halves the wait for each result.
     square = x * x
-    odd = full(series[SERIES + 2 * most])
-    even = full(series[SERIES + 2 * most + 1])
-    column, one = np.uint64(SERIES + 2 * most + 2), np.uint64(1)
-    while column < np.uint64(np.int64(series[SERIES_END])):
+    odd = full(series[2 * most])
+    even = full(series[2 * most + 1])
+    column, one = np.uint64(2 * most + 2), np.uint64(1)
+    while column < instant.series_end:
         odd = fma(odd, square, series[column])
         even = fma(even, square, series[column + one])
         column += one + one
     every = failing = fma(odd, x, even)
     for j in range(most - 1, 0, -1):
-        term = full(series[SERIES + 2 * j])
+        term = full(series[2 * j])
         every = fma(every, x, term)
-        failing = fma(
-            failing, x, where(count >= ROUNDER + (j + 1), series[SERIES + 2 * j + 1], term)
-        )
+        failing = fma(failing, x, where(count >= ROUNDER + (j + 1), series[2 * j + 1], term))
     return failing * x / fma(every, x, 1.0)
 
 
 @inline
 def _unreliability(
-    count: Vector, rate: Vector, most: int, laws: np.ndarray, i: int, series: np.ndarray
+    count: Vector, rate: Vector, most: int, law: Any, instant: Any, series: np.ndarray
 ) -> Vector:
     result = full(1.0)
-    if laws[i, MAY_BE_COLD] > 0:
-        result = _cold_unreliability(rate, count, most, series)
-    if laws[i, MAY_BE_ACTIVE] > 0:
+    if law.may_be_cold:
+        result = _cold_unreliability(rate, count, most, instant, series)
+    if law.may_be_active:
         # Both strategies use the same resources, so the better one is taken.
-        result = minimum(result, _all_fail(one_minus_exp(rate * series[TIME]), count, most))
+        result = minimum(result, _all_fail(one_minus_exp(rate * instant.time), count, most))
     return result
 
 
@@ -151,7 +160,8 @@ def evaluate_rates(
     resources: tuple[int, ...],
     by_count: np.ndarray,
     limits: np.ndarray,
-    times: np.ndarray,
+    instants: np.ndarray,
+    series: np.ndarray,
     nodes: np.ndarray,
 ) -> None:
     """Fill `out`, for at least LANES designs, as `ledger` lays it out. Threads share `tickets`;
@@ -181,21 +191,24 @@ def evaluate_rates(
             for column in range(0, LANES * genes.shape[1], _CACHE_LINE):
                 prefetch(genes, first + 4 * LANES, column)
         usage = zero_for_each(resources)
-        for node in range(len(times)):
-            weight = times[node, WEIGHT]
+        for node in range(len(instants)):
+            weight = instants[node].weight
             for i in range(subsystems):
-                count = _clipped(work, top + subsystems + i, laws, i, COUNT_MIN) + ROUNDER
-                rate = _clipped(work, top + i, laws, i, FAILURE_MIN)
+                law = laws[i]
+                count = load(work, top + subsystems + i, 0)
+                count = _clipped(count, law.count_min, law.count_max) + ROUNDER
+                rate = _clipped(load(work, top + i, 0), law.failure_min, law.failure_max)
                 price = full(0.0)
                 if node == 0:  # Resources are counted once, whatever the number of times.
-                    price = _power(rate, laws[i, FAILURE_POWER], laws[i, FAILURE_PRICE])
-                if laws[i, REPAIR_GENE] > 0:
-                    repair = _clipped(work, top + int(laws[i, REPAIR_GENE]), laws, i, REPAIR_MIN)
-                    price += _power(repair, laws[i, REPAIR_POWER], laws[i, REPAIR_PRICE])
-                    settled = one_minus_exp((rate + repair) * laws[i, REPAIR_HORIZON])
+                    price = _power(rate, law.failure_power, law.failure_price)
+                if law.repair_gene:
+                    repair = load(work, top + law.repair_gene, 0)
+                    repair = _clipped(repair, law.repair_min, law.repair_max)
+                    price += _power(repair, law.repair_power, law.repair_price)
+                    settled = one_minus_exp((rate + repair) * law.repair_horizon)
                     fails = _all_fail(rate / (rate + repair) * settled, count, most)
                 else:
-                    fails = _unreliability(count, rate, most, laws, i, times[node])
+                    fails = _unreliability(count, rate, most, law, instants[node], series[node])
                 store(work, inputs + i, 0, fails)
                 if len(out) > details:
                     so_far = load(out, details + i, first) if node else full(0.0)

@@ -4,23 +4,8 @@ import numpy as np
 
 from rrap_kernels.genetic import random_gene
 from rrap_kernels.jit import lean_kernel
-from rrap_kernels.ledger import repaired
+from rrap_kernels.ledger import expect, repaired
 from rrap_kernels.streams import uniform
-
-
-@lean_kernel
-def remember(
-    positions: np.ndarray, fitness: np.ndarray, bests: np.ndarray, best_fitness: np.ndarray
-) -> int:
-    """Update each particle's own best, and return the particle that holds the swarm's."""
-    leader = 0
-    for k in range(len(positions)):
-        if fitness[k] < best_fitness[k]:
-            best_fitness[k] = fitness[k]
-            for gene in range(positions.shape[1]):
-                bests[k, gene] = positions[k, gene]
-        leader = k if best_fitness[k] < best_fitness[leader] else leader
-    return leader
 
 
 @lean_kernel
@@ -35,6 +20,8 @@ def fly(
     stream: np.ndarray,
 ) -> None:
     """Move each gene toward its own best or the leader's, or else redraw it, in place."""
+    expect(positions.shape == bests.shape and bests.shape[1] == bounds.shape[1])
+    expect(0 <= leader < len(bests))
     own_threshold = mutation_rate + (1 - mutation_rate) * own_chance
     for k in range(len(positions)):
         for gene in range(positions.shape[1]):

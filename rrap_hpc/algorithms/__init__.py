@@ -1,1 +1,1 @@
-"""Search, the one door to the objective, and the algorithms that use it."""
+"""A file per algorithm, each written with public names only."""

@@ -5,30 +5,25 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from rrap_hpc import limits
-from rrap_hpc.algorithms.parameters import Generations, Population, Probability, Range
-from rrap_hpc.algorithms.search import Search
-from rrap_hpc.problems.options import enumerate_options
-from rrap_hpc.problems.problem import Problem
-from rrap_kernels import genetic
+from rrap_hpc import Range, Search, operators
 
 DEFAULT_BUDGET = None
 KINDS = ("catalogue",)
 FINAL_SAMPLES = 1_000_000
 
 
-def check_problem(problem: Problem, fitness: str, samples: int, **_: Any) -> None:
-    if fitness == "simulated":
-        size = samples * sum(map(len, enumerate_options(problem)))
-        advice = "Lower algorithm.samples, or set algorithm.fitness=exact."
-        limits.check(size, limits.SAMPLED_LIFETIMES, "lifetimes to keep for ga_karimi", advice)
+def _samples_kept(fitness: str, samples: int, **_: Any) -> int:
+    return samples if fitness == "simulated" else 0
+
+
+SEARCH_SAMPLES = _samples_kept
 
 
 def run(
     search: Search,
-    population: Population,
-    mutation_rate: Probability,
-    patience: Generations,
+    population: Annotated[int, Range(4, 1_000_000)],
+    mutation_rate: Annotated[float, Range(0, 1)],
+    patience: Annotated[int, Range(1, 10**9)],
     fitness: Literal["simulated", "exact"],
     samples: Annotated[int, Range(32, 10**7)],
     severity: Annotated[float, Range(0.1, 10)],
@@ -38,10 +33,7 @@ def run(
     decay_power: Annotated[float, Range(0, 10)],
 ) -> None:
     if fitness == "simulated":
-        search._simulate_objective(samples)
-    bounds = search._model.bounds
-    stream = search._stream
-    is_count = search.role == "n"
+        search.simulate(samples)
     decays = np.array([cost_decay if name == "cost" else decay for name in search.resources])
     rank_weights = np.arange(population, 0, -1)  # Eq. 7
     rank_chances = rank_weights.cumsum() / rank_weights.sum()
@@ -67,9 +59,8 @@ def run(
     scores, leader, unchanged = score(designs), np.empty(0), 0
     for generation in itertools.count(1):
         ranks = rank_chances.searchsorted(search.rng.random(population + population % 2))
-        children = genetic.uniform_crossover(
-            designs.take(ranking(scores, generation)[ranks], 0), stream
-        )
+        parents = designs.take(ranking(scores, generation)[ranks], 0)
+        children = operators.uniform_crossover(search, parents)
         designs = np.concatenate([designs, children])
         scores = np.concatenate([scores, score(children)])
         survivors = ranking(scores, generation)[:population]
@@ -84,5 +75,5 @@ def run(
         # Mutation spares the best design and the best feasible one.
         spared = np.zeros(population, bool)
         spared[0] = spared[(~scores[:, 1:].any(axis=1)).argmax()] = True
-        changed = genetic.step_or_replace(designs, is_count, spared, mutation_rate, bounds, stream)
+        changed = operators.step_or_replace(search, designs, mutation_rate, spared)
         scores[changed] = score(designs[changed])

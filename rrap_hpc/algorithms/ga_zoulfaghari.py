@@ -4,10 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from rrap_hpc.algorithms.fitness import Penalised
-from rrap_hpc.algorithms.parameters import Generations, Penalty, Population, Probability, Range
-from rrap_hpc.algorithms.search import Search
-from rrap_kernels import choosing, genetic
+from rrap_hpc import Range, Search, operators
 
 DEFAULT_BUDGET = None
 
@@ -30,40 +27,37 @@ def _prefixes(section: np.ndarray, subsystems: int) -> np.ndarray:
 
 def run(
     search: Search,
-    population: Population,
-    generations: Generations,
+    population: Annotated[int, Range(4, 1_000_000)],
+    generations: Annotated[int, Range(1, 10**9)],
     tournament: Annotated[int, Range(1, 1000)],
-    crossover_rate: Probability,
-    mutation_rate: Probability,
-    penalty: Penalty,
+    crossover_rate: Annotated[float, Range(0, 1)],
+    mutation_rate: Annotated[float, Range(0, 1)],
+    penalty: Annotated[float, Range(0, 1e30)],
 ) -> None:
-    score = Penalised(search, penalty).scored
-    bounds = search._model.bounds
-    stream = search._stream
+    score = operators.Penalised(search, penalty).scored
     sections = _sections(search)
-    subsystems = search.subsystem.max() + 1
+    subsystems = len(search.subsystems)
     prefixes = [_prefixes(section, subsystems) for section in sections]
     singles = [np.eye(subsystems, dtype=bool)[section] for section in sections]
     designs = score(search.sample(population))
     for _ in search.generations(generations):
-        designs = designs.take(choosing.tournament(designs.fitness, tournament, stream))
+        designs = designs.take(operators.tournament(search, designs.fitness, tournament))
 
         # Exchanging the start of one section, the other, or both gives six offspring. The best
         # two of these and their parents go on.
-        rows = choosing.random_rows(population, crossover_rate, 2, stream)
+        rows = operators.random_rows(search, population, crossover_rate, together=2)
         parents = designs.take(rows)
-        one, other = (choosing.random_masks(masks, len(rows) // 2, stream) for masks in prefixes)
+        one, other = (operators.random_masks(search, masks, len(rows) // 2) for masks in prefixes)
         broods = [
-            genetic.exchange(parents.genes, mask, search.subsystem)
-            for mask in (one, other, one | other)
+            operators.exchange(search, parents.genes, mask) for mask in (one, other, one | other)
         ]
         family = parents.joined(score(np.concatenate(broods)))
-        designs.put(rows, family, choosing.best_two(family.fitness.reshape(4, len(rows))))
+        designs.put(rows, family, operators.best_two(family.fitness.reshape(4, len(rows))))
 
         # One of a pair has a subsystem of each section redrawn, and keeps them only if it gains.
-        firsts = choosing.random_rows(population, mutation_rate, 2, stream)[::2]
+        firsts = operators.random_rows(search, population, mutation_rate, together=2)[::2]
         rows = firsts + (search.rng.random(len(firsts)) < 0.5)
         mutants = designs.genes.take(rows, 0)
-        one, other = (choosing.random_masks(masks, len(rows), stream) for masks in singles)
-        genetic.redraw(mutants, one | other, search.subsystem, 1.0, bounds, stream)
+        one, other = (operators.random_masks(search, masks, len(rows)) for masks in singles)
+        operators.redraw(search, mutants, one | other, 1.0)
         designs.put_if_better(rows, score(mutants))

@@ -4,29 +4,25 @@ from typing import Annotated
 
 import numpy as np
 
-from rrap_hpc.algorithms.fitness import Penalised
-from rrap_hpc.algorithms.parameters import Generations, Penalty, Population, Probability, Range
-from rrap_hpc.algorithms.search import Search
-from rrap_kernels.swarm import fly, remember
+from rrap_hpc import Range, Search, operators
 
 DEFAULT_BUDGET = None
 
 
 def run(
     search: Search,
-    population: Population,
-    generations: Generations,
-    mutation_rate: Probability,
+    population: Annotated[int, Range(4, 1_000_000)],
+    generations: Annotated[int, Range(1, 10**9)],
+    mutation_rate: Annotated[float, Range(0, 1)],
     reach: Annotated[float, Range(0.01, 10)],
-    penalty: Penalty,
+    penalty: Annotated[float, Range(0, 1e30)],
 ) -> None:
-    score = Penalised(search, penalty)
-    bounds = search._model.bounds
-    stream = search._stream
+    score = operators.Penalised(search, penalty)
     positions = search.sample(population)
     bests = positions.copy()
     best_fitness = np.full(population, np.inf)
-    leader = remember(positions, score(positions), bests, best_fitness)
+    leader = operators.keep_better(bests, best_fitness, positions, score(positions))
     for _ in search.generations(generations):
-        fly(positions, bests, leader, 1 - search.progress, reach, mutation_rate, bounds, stream)
-        leader = remember(positions, score(positions), bests, best_fitness)
+        own_chance = 1 - search.progress
+        operators.fly(search, positions, bests, leader, own_chance, reach, mutation_rate)
+        leader = operators.keep_better(bests, best_fitness, positions, score(positions))

@@ -1,12 +1,10 @@
 """The memetic algorithm of Sharifi et al. (2019): a genetic algorithm with a local search."""
 
+from typing import Annotated
+
 import numpy as np
 
-from rrap_hpc.algorithms.parameters import Generations, Penalty, Population, Probability
-from rrap_hpc.algorithms.search import Search
-from rrap_hpc.problems.problem import value_of
-from rrap_kernels import genetic
-from rrap_kernels.local_search import keep_improvements, raise_genes
+from rrap_hpc import Range, Search, operators
 
 DEFAULT_BUDGET = None
 KINDS = ("catalogue",)
@@ -30,26 +28,18 @@ def _improve(
     steps = ranked[:, None] + np.where(
         uses_first[:, None], first[:, None], np.roll(first, -1)[:, None]
     )
-    trials = np.empty_like(designs)
-    sources = np.empty(len(designs), np.int64)
-    for genes in np.ascontiguousarray(steps).reshape(subsystems * len(roles), len(designs)):
-        if count := raise_genes(designs, genes, search._model.bounds, trials, sources):
-            keep_improvements(designs, loss, genes, sources, search._score(trials[:count]))
+    operators.climb(search, designs, loss, steps.reshape(subsystems * len(roles), len(designs)))
 
 
 def run(
     search: Search,
-    population: Population,
-    generations: Generations,
-    crossover_rate: Probability,
-    mutation_rate: Probability,
-    gene_mutation_rate: Probability,
-    penalty: Penalty,
+    population: Annotated[int, Range(4, 1_000_000)],
+    generations: Annotated[int, Range(1, 10**9)],
+    crossover_rate: Annotated[float, Range(0, 1)],
+    mutation_rate: Annotated[float, Range(0, 1)],
+    gene_mutation_rate: Annotated[float, Range(0, 1)],
+    penalty: Annotated[float, Range(0, 1e30)],
 ) -> None:
-    bounds = search._model.bounds
-    stream = search._stream
-    is_count = search.role == "n"
-
     def improved(designs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         result = search.evaluate(designs, subsystems=True)
         loss, feasible = result.loss, result.feasible
@@ -60,18 +50,15 @@ def run(
 
     designs, loss, violation = improved(search.sample(population))
     for _ in search.generations(generations):
-        value = np.maximum(value_of(loss, search._model.problem.objective), 1e-200)
+        value = np.maximum(search.value_of(loss), 1e-200)
         wheel = np.cumsum(value / (1 + penalty * violation))
         spins = (
             search.rng.random(2 * search.rng.binomial(population // 2, crossover_rate)) * wheel[-1]
         )
-        children = genetic.uniform_crossover(designs.take(wheel.searchsorted(spins), 0), stream)
+        children = operators.uniform_crossover(search, designs.take(wheel.searchsorted(spins), 0))
 
         mutants = designs[search.rng.random(population) < mutation_rate]
-        spared = np.zeros(len(mutants), bool)
-        changed = genetic.step_or_replace(
-            mutants, is_count, spared, gene_mutation_rate, bounds, stream
-        )
+        changed = operators.step_or_replace(search, mutants, gene_mutation_rate)
 
         young = improved(np.concatenate([children, mutants[changed]]))
         designs, loss, violation = map(

@@ -4,18 +4,18 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from rrap_hpc.algorithms.fitness import Penalised
-from rrap_hpc.algorithms.parameters import Generations, Penalty, Population, Range
-from rrap_hpc.algorithms.search import Search
-from rrap_kernels.genetic import move_toward
+from rrap_hpc import Range, Search, operators
 
 DEFAULT_BUDGET = None
 SEA = 0
 
 
-def check(population: int, leaders: int, **_: Any) -> None:
+def _check(population: int, leaders: int, **_: Any) -> None:
     if population < 2 * leaders:
         raise ValueError(f"population ({population}) must be at least twice leaders ({leaders})")
+
+
+CHECK_PARAMETERS = _check
 
 
 def _stream_counts(value: np.ndarray, streams: int) -> np.ndarray:
@@ -26,22 +26,20 @@ def _stream_counts(value: np.ndarray, streams: int) -> np.ndarray:
 
 def run(
     search: Search,
-    population: Population,
+    population: Annotated[int, Range(4, 1_000_000)],
     leaders: Annotated[int, Range(1, 1000)],
-    generations: Generations,
+    generations: Annotated[int, Range(1, 10**9)],
     evaporation_distance: Annotated[float, Range(0, 100)],
     flow: Annotated[float, Range(0.01, 10)],
     rain_variance: Annotated[float, Range(0, 100)],
-    penalty: Penalty,
+    penalty: Annotated[float, Range(0, 1e30)],
 ) -> None:
-    score = Penalised(search, penalty)
-    bounds = search._model.bounds
-    stream = search._stream
+    score = operators.Penalised(search, penalty)
     span = np.where(search.upper > search.lower, search.upper - search.lower, 1.0)
 
     def rated(designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         result = search.evaluate(designs)
-        return score.of_table(result._table), result.value
+        return score.of(result), result.value
 
     # The best raindrop is the sea, the next are rivers, and the rest are streams of one of these.
     drops = search.sample(population)
@@ -72,7 +70,8 @@ def run(
         counts = _stream_counts(value[:leaders], population - leaders)
         ends = leaders + np.append(0, counts.cumsum())
         target = np.append(np.full(leaders, SEA), np.arange(leaders).repeat(counts))
-        drops[1:] = move_toward(drops[1:], drops, target[1:], flow, bounds, stream)  # Eqs. 22, 23
+        # Eqs. 22 and 23
+        drops[1:] = operators.move_toward(search, drops[1:], drops, target[1:], flow)
         fitness[1:], value[1:] = rated(drops[1:])
         exchange_all()
 

@@ -1,1 +1,1 @@
-"""Summaries, comparisons, figures and the report, from stored runs."""
+"""Numbers from stored rows: summaries, tests and fronts."""

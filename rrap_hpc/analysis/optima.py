@@ -17,9 +17,9 @@ SECONDS_IN_ALL = 30.0
 
 
 def _solve(problem: Problem, seconds: float) -> dict[str, Any]:
+    from rrap_hpc.evaluation.models import model_of
     from rrap_hpc.exact.outcome import Deadline
     from rrap_hpc.exact.solver import Solution, solve_problem
-    from rrap_hpc.problems.model import model_of
 
     clock = Deadline(seconds)
     try:
@@ -56,7 +56,7 @@ def _is_refuted(record: dict[str, Any], reached: float) -> bool:
 
 
 def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
-    """By problem_id: `loss`, `status` and any `warning`. With `seconds`, each instance may take that long."""
+    """By problem_id: `loss`, `status` and any `warning`. An instance may take `seconds`."""
     records: dict[str, Any] = {}
     for key in results.problems:
         stored = [*filter(None, (folder.optimum(key) for folder in results.folders))]
@@ -103,8 +103,8 @@ def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
                 "best_found",
                 (
                     f"A run on {results.problems[key].name} beats what the solver had proven "
-                    f"({record['status']}), so that claim is dropped and the best run stands in for "
-                    "the optimum. This is a fault; please report it."
+                    f"({record['status']}), so that claim is dropped and the best run stands "
+                    "in for the optimum. This is a fault; please report it."
                 ),
             )
         if status and not loss <= reached and not math.isnan(reached):

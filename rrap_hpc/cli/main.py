@@ -61,6 +61,11 @@ _COMMANDS = {
         "recompute the published designs",
         "example: rrap audit problem=coit_mttf",
     ),
+    "new": (
+        "FILE.py [from=ALGORITHM]",
+        "write a starter algorithm, or an editable copy of a built-in",
+        "example: rrap new mine.py from=wca",
+    ),
     "list": ("[problems|algorithms|experiments]", "what is built in", ""),
 }
 _FLAGS = {

@@ -4,14 +4,15 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from rrap_hpc.analysis import formats
-from rrap_hpc.analysis.formats import as_text, cell_text, objective_text, records
-from rrap_hpc.analysis.layout import informative, summary_columns
 from rrap_hpc.messages import printable
+from rrap_hpc.presentation import formats
+from rrap_hpc.presentation.formats import as_text, cell_text, objective_text, records
+from rrap_hpc.presentation.layout import informative, summary_columns
 
 
 def _width() -> int | None:
@@ -176,11 +177,11 @@ def _sections(tables: dict[str, pd.DataFrame], notes: list[str], format: str) ->
 
 
 def _blocks(command: str, result: Any, format: str, flags: dict[str, bool]) -> Iterator[str]:
-    if command == "report":
+    if isinstance(result, Path):
         yield (
             printable(str(result))
             if format == "table"
-            else formats.render(pd.DataFrame({"report": [str(result)]}), format)
+            else formats.render(pd.DataFrame({command: [str(result)]}), format)
         )
     elif command == "tune" and format == "json":
         yield formats.as_json([result.record])

@@ -8,8 +8,8 @@ import pandas as pd
 
 from rrap_hpc.commands.solve import SolveOptions, frame_with_keys, keys_only
 from rrap_hpc.errors import InputError
+from rrap_hpc.evaluation.assessment import assess, design_record
 from rrap_hpc.exact.solver import Solution, solve_problem
-from rrap_hpc.problems.assessment import assess, design_record
 from rrap_hpc.problems.designs import Design, read_design
 from rrap_hpc.problems.problem import Problem, gap_of, value_of
 from rrap_hpc.problems.published import Published

@@ -6,14 +6,16 @@ import pandas as pd
 
 from rrap_hpc.commands.solve import frame_with_keys, keys_only
 from rrap_hpc.errors import InputError
+from rrap_hpc.evaluation import assessment, caveats
+from rrap_hpc.evaluation.simulation import objective_estimate, simulate
 from rrap_hpc.messages import warn
-from rrap_hpc.problems import assessment, caveats
 from rrap_hpc.problems.designs import Design, read_design
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.progress import progress
 from rrap_hpc.reading.schema import Schema, validate
 from rrap_hpc.runner.instances import expand_instances
 from rrap_hpc.runner.options import Effort, Seed, Workers, read_options
+from rrap_kernels.threads import limited_to
 
 
 class _Options(Schema):
@@ -23,9 +25,6 @@ class _Options(Schema):
 
 
 def _simulated(problem: Problem, design: Design, samples: int, options: _Options) -> dict[str, Any]:
-    from rrap_hpc.problems.simulation import objective_estimate, simulate
-    from rrap_kernels.threads import limited_to
-
     with limited_to(options.workers), progress("samples", samples) as advance:
         estimates = simulate(problem, design, samples, options.seed, advance)
     main = objective_estimate(problem, estimates)

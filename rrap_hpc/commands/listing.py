@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from rrap_hpc.algorithms.library import find_algorithm, module_of
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.problems.sources import CONF, names_in
 from rrap_hpc.reading.documents import read_yaml
 from rrap_hpc.runner.experiments import EXPERIMENTS
+from rrap_hpc.search.library import find_algorithm
+from rrap_hpc.search.loading import module_of
 
 
 def _problem(name: str) -> dict[str, Any]:

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrap_hpc.algorithms.search import Evaluation, Space, as_population, nan_error
 from rrap_hpc.commands.solve import keys_only
 from rrap_hpc.errors import InputError
+from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.problems.designs import design_records
-from rrap_hpc.problems.model import model_of
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.runner.instances import expand_instances
 from rrap_hpc.runner.options import read_options
+from rrap_hpc.search.search import Evaluation, Space, as_population, nan_error
 
 
 class Objective(Space):

@@ -4,16 +4,16 @@ from pathlib import Path
 from typing import Any
 
 from rrap_hpc.analysis.comparison import compare
-from rrap_hpc.analysis.drawing import house_style
-from rrap_hpc.analysis.figures import MOST_INSTANCES, MOST_METHODS, Figures
 from rrap_hpc.analysis.front import families, front
-from rrap_hpc.analysis.layout import informative
-from rrap_hpc.analysis.page import Page
-from rrap_hpc.analysis.report_tables import design_table, published_table, summary_table
 from rrap_hpc.analysis.study import Study
 from rrap_hpc.commands.summary import folders_and_time
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
+from rrap_hpc.presentation.drawing import house_style
+from rrap_hpc.presentation.figures import MOST_INSTANCES, MOST_METHODS, Figures
+from rrap_hpc.presentation.layout import informative
+from rrap_hpc.presentation.page import Page
+from rrap_hpc.presentation.report_tables import design_table, published_table, summary_table
 from rrap_hpc.store.folder import read_json
 from rrap_hpc.store.results import DESIGNS, TRACES, Results
 from rrap_hpc.tuning.result import Tuning

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.evaluation.assessment import design_record
 from rrap_hpc.exact.solver import solve_problem
-from rrap_hpc.problems.assessment import design_record
 from rrap_hpc.problems.problem import value_of
 from rrap_hpc.progress import progress
 from rrap_hpc.reading.overrides import parse_arguments

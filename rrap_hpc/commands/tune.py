@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from rrap_hpc.analysis.formats import plain
 from rrap_hpc.errors import InputError
+from rrap_hpc.presentation.formats import plain
 from rrap_hpc.reading.overrides import parse_arguments
 from rrap_hpc.runner.experiments import with_experiment
 from rrap_hpc.runner.options import GRID_KEYS, read_options
@@ -15,7 +15,7 @@ from rrap_hpc.tuning.result import Tuning
 
 
 def _keep(record: dict[str, Any], out: Path, command: dict[str, Any] | None = None) -> Tuning:
-    from rrap_hpc.analysis.drawing import house_style, save
+    from rrap_hpc.presentation.drawing import house_style, save
     from rrap_hpc.tuning.plots import tuning_drawings
 
     record, folder = plain(record | {"out": str(out)}), Folder(out)

@@ -9,8 +9,8 @@ import numpy as np
 
 from rrap_hpc.exact.knapsack import solve_knapsack
 from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Groups, Outcome, series_loss
-from rrap_hpc.problems.diagram import FAILED, WORKING
-from rrap_hpc.problems.structure import Structure
+from rrap_hpc.reliability.diagram import FAILED, WORKING
+from rrap_hpc.reliability.structure import Structure
 
 _MOST_COMBINATIONS = 300_000
 

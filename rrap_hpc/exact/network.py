@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Groups, Outcome, series_loss
-from rrap_hpc.problems.diagram import FAILED, WORKING
-from rrap_hpc.problems.structure import Structure
+from rrap_hpc.reliability.diagram import FAILED, WORKING
+from rrap_hpc.reliability.structure import Structure
 from rrap_kernels.branching import NOTHING_FITS, explore, fill_bounds
 from rrap_kernels.simd import LANES
 

@@ -9,7 +9,6 @@ from rrap_hpc.exact.network import BRIEF, Network
 from rrap_hpc.exact.outcome import Groups
 from rrap_hpc.exact.rate_series import Subsystem
 from rrap_hpc.exact.rates import Rates, Tuned
-from rrap_kernels import rate
 from rrap_kernels.ledger import LOSS, THRESHOLD
 
 _BATCH = 2048
@@ -125,7 +124,7 @@ def _relaxation_bound(rates: Rates, ceiling: float) -> float:
     model, groups = rates.model, rates.count_groups()
     spare = groups.capacity[model.cost] * (1 + 1e-9) - groups.least[:, model.cost].sum()
     top = _affordable(rates, rates.fewest[None], np.array([spare]))[0]
-    cells = min(100, max(1, _MOST_RELAXED_VALUES // len(groups.usage) // len(model.times)))
+    cells = min(100, max(1, _MOST_RELAXED_VALUES // len(groups.usage) // len(model.instants)))
     usage, fails = [], []
     for i in range(len(groups)):
         if rates.deadline.left < -_GRACE_SECONDS:
@@ -140,7 +139,7 @@ def _relaxation_bound(rates: Rates, ceiling: float) -> float:
         corners = np.tile(corners, (len(counts) // len(corners), 1))
         usage.append(rates.least_usage[i, counts])
         usage[-1][:, model.cost] = Subsystem(rates, i).evaluate(counts, corners)[1]
-        nodes = range(len(model.times))
+        nodes = range(len(model.instants))
         fails.append(
             np.column_stack(
                 [Subsystem(rates, i, node).evaluate(counts, corners + width)[0] for node in nodes]
@@ -149,7 +148,7 @@ def _relaxation_bound(rates: Rates, ceiling: float) -> float:
     relaxed = Groups.of(
         np.cumsum([0, *map(len, usage)]), np.concatenate(usage), model.problem.capacity
     )
-    weights = model.times[:, rate.WEIGHT] if model.problem.objective == "mttf" else None
+    weights = model.instants["weight"].copy() if model.problem.objective == "mttf" else None
     curves = np.concatenate(fails)
     network = Network(model.problem.structure, relaxed, curves, 1 - curves, weights)
     return min(network.solve(rates.deadline, BRIEF, ceiling).bound, ceiling)

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.exact.outcome import Deadline, Groups
-from rrap_hpc.problems.rate_model import RateModel
-from rrap_kernels import rate
 from rrap_kernels.ledger import LOSS, LOWER, THRESHOLD, UPPER, VIOLATION
 from rrap_kernels.spending import spend
 
@@ -54,12 +53,9 @@ class Rates:
         self.low, self.high = np.sort(
             self.sign * np.log(model.bounds[[LOWER, UPPER]][:, self.columns]), axis=0
         )
-        self.unit_prices = laws[
-            self.owners, np.where(is_repair, rate.REPAIR_PRICE, rate.FAILURE_PRICE)
-        ]
-        self.powers = np.abs(
-            laws[self.owners, np.where(is_repair, rate.REPAIR_POWER, rate.FAILURE_POWER)]
-        )
+        own = laws[self.owners]
+        self.unit_prices = np.where(is_repair, own["repair_price"], own["failure_price"])
+        self.powers = np.abs(np.where(is_repair, own["repair_power"], own["failure_power"]))
         # A rate whose price does not change is simply taken at its best.
         self.low = np.where(self.unit_prices * self.powers > 0, self.low, self.high)
         # Free rates stop just short of the limit, so that their slack does not print below 0.
@@ -134,7 +130,7 @@ class Rates:
         steps: int = 60,
     ) -> Tuned:
         """Candidates that cannot catch up with the best, or with `rival`, are left unfinished."""
-        per_gradient = (len(self.low) + 1) * len(self.model.roles) * len(self.model.times)
+        per_gradient = (len(self.low) + 1) * len(self.model.roles) * len(self.model.instants)
         batch = max(1, _MOST_GENES_AT_ONCE // per_gradient)
         start = np.tile(self.low, (len(counts), 1)) if start is None else start
         tuned = self._tune(counts[:batch], start[:batch].copy(), rival, steps)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rrap_hpc.evaluation.models import model_of
+from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.exact.outcome import Deadline, Groups, Outcome
 from rrap_hpc.messages import warn
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.model import model_of
 from rrap_hpc.problems.problem import Problem
-from rrap_hpc.problems.rate_model import RateModel
 
 # Every bound is lowered by this share, for the rounding in its own arithmetic.
 _BOUND_ROUNDING = 1e-12
@@ -104,7 +104,7 @@ def solve_problem(problem: Problem, time_limit: float) -> Solution:
     deadline, model = Deadline(time_limit), model_of(problem)
     if isinstance(model, RateModel):
         return _solve_rates(model, deadline)
-    from rrap_hpc.problems.catalogue_model import CatalogueModel
+    from rrap_hpc.evaluation.catalogue_model import CatalogueModel
 
     assert isinstance(model, CatalogueModel)
     groups = Groups.of(model.starts, model.usage, problem.capacity)

@@ -1,1 +1,1 @@
-"""Read and check a problem, turn it into arrays, and encode and decode its designs."""
+"""What the user stated: the file, parts, structure, designs and published results."""

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
-from rrap_hpc.problems.laws import Assembly, Law
 from rrap_hpc.problems.parts import named_rows
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.reading.table_files import parse_table
 from rrap_hpc.reading.tables import Row, Table, column_key, table_from_records
 from rrap_hpc.reading.text import decode, read_bytes
+from rrap_hpc.reliability.laws import Assembly, Law
 
 _RATES = ("failure_rate", "reliability", "repair_rate")
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
-from rrap_hpc.problems.laws import Law
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.tables import Row, Table, column_key
+from rrap_hpc.reliability.laws import Law
 
 _LIFETIME = ("reliability", "failure_rate", "stages", "weibull_shape", "weibull_scale")
 _FAILURE_BOUNDS = ("failure_rate_min", "failure_rate_max")

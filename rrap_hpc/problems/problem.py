@@ -11,12 +11,13 @@ import numpy as np
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
-from rrap_hpc.problems.laws import Switching
 from rrap_hpc.problems.parts import Part, activity_factors, read_parts
 from rrap_hpc.problems.spec import FORMAT, LABELS, RATE_ONLY, Growth, ProblemFile
-from rrap_hpc.problems.structure import Structure, as_text, compile_structure
+from rrap_hpc.problems.structure import as_text, compile_structure
 from rrap_hpc.reading.schema import validate
 from rrap_hpc.reading.tables import Table, table_from_records
+from rrap_hpc.reliability.laws import Switching
+from rrap_hpc.reliability.structure import Structure
 
 # A sum may exceed its limit by this share, which allows for rounding and nothing more.
 ROUNDING = 1e-12

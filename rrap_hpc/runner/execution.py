@@ -2,18 +2,21 @@
 
 import functools
 import json
-import math
 import random
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rrap_hpc.algorithms.library import Code, describe_failure, module_of
-from rrap_hpc.algorithms.search import BudgetSpent, Search
+from rrap_hpc.evaluation.model import Model
+from rrap_hpc.evaluation.models import model_of
+from rrap_hpc.evaluation.simulation import objective_estimate, simulate
 from rrap_hpc.problems.designs import design_records
-from rrap_hpc.problems.model import Model, model_of
 from rrap_hpc.problems.problem import Problem, problem_from_data, value_of
+from rrap_hpc.search.code import Code
+from rrap_hpc.search.loading import describe_failure, module_of
+from rrap_hpc.search.search import BudgetSpent, Search
+from rrap_hpc.store.row import Result
 from rrap_kernels.jit import working_clock
 from rrap_kernels.ledger import LOSS, USAGE
 
@@ -26,22 +29,6 @@ class Job(NamedTuple):
     parameters: dict[str, Any]
     budget: int | None
     samples: int
-
-
-class Result(NamedTuple):
-    seed: int
-    evaluations: int = 0
-    seconds: float = 0.0
-    error: str | None = None
-    feasible: bool = False
-    value: float = math.nan
-    loss: float = math.nan
-    design: str | None = None
-    usage: str | None = None
-    trace_evaluations: tuple[int, ...] = ()
-    trace_loss: tuple[float, ...] = ()
-    simulated_value: float = math.nan
-    standard_error: float = math.nan
 
 
 @functools.lru_cache(maxsize=16)
@@ -81,8 +68,6 @@ def _outcome(model: Model, search: Search, job: Job, result: Result) -> Result:
     )
     if not job.samples:
         return result
-    from rrap_hpc.problems.simulation import objective_estimate, simulate
-
     estimate = objective_estimate(problem, simulate(problem, design, job.samples, result.seed))
     return result._replace(simulated_value=estimate.value, standard_error=estimate.standard_error)
 

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rrap_hpc import limits
-from rrap_hpc.algorithms.library import Algorithm, find_algorithm
 from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.messages import warn
-from rrap_hpc.problems.options import enumerate_options
 from rrap_hpc.problems.problem import digest
 from rrap_hpc.reading.overrides import combinations, count_combinations, under
 from rrap_hpc.reading.schema import validate
@@ -20,6 +19,7 @@ from rrap_hpc.runner.instances import (
     selected_names,
 )
 from rrap_hpc.runner.options import Effort, read_seeds
+from rrap_hpc.search.library import Algorithm, find_algorithm
 from rrap_hpc.version import REVISION
 
 DEFAULT_SEEDS = 10

@@ -12,7 +12,8 @@ import sys
 import time
 from multiprocessing.connection import Connection, Pipe
 
-from rrap_hpc.runner.execution import Job, Result, execute
+from rrap_hpc.runner.execution import Job, execute
+from rrap_hpc.store.row import Result
 from rrap_kernels.jit import Compiler
 from rrap_kernels.threads import limited_to, thread_count
 

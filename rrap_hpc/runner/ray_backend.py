@@ -11,8 +11,8 @@ from typing import Any
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import announce_compiling, warn
 from rrap_hpc.runner.backlog import Backlog, Run
-from rrap_hpc.runner.execution import Result
 from rrap_hpc.runner.worker import build
+from rrap_hpc.store.row import Result
 from rrap_kernels.jit import last_compile
 
 _BATCH_SECONDS = 1.0

@@ -13,7 +13,6 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.messages import say, warn
 from rrap_hpc.progress import progress
 from rrap_hpc.runner.backlog import Backlog, Run
-from rrap_hpc.runner.execution import Result
 from rrap_hpc.runner.grid import Grid
 from rrap_hpc.runner.isolation import Executor
 from rrap_hpc.runner.options import RunOptions
@@ -22,6 +21,7 @@ from rrap_hpc.runner.ray_backend import run_on_ray
 from rrap_hpc.runner.ray_session import RayUnavailable, start_ray
 from rrap_hpc.runner.signals import STOP_SIGNALS, handled_by
 from rrap_hpc.store.folder import Folder
+from rrap_hpc.store.row import Result
 from rrap_hpc.store.writer import RunWriter
 from rrap_kernels.threads import limited_to
 

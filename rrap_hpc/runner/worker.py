@@ -7,8 +7,9 @@ import time
 from pathlib import Path
 
 import rrap_kernels
-from rrap_hpc.runner.execution import Job, Result
+from rrap_hpc.runner.execution import Job
 from rrap_hpc.runner.isolation import Executor, is_isolated
+from rrap_hpc.store.row import Result
 from rrap_hpc.version import VERSION
 from rrap_kernels.threads import limited_to
 

@@ -36,6 +36,7 @@ RUNS = pa.schema(
     metadata={"rrap_format": str(FORMAT)},
 )
 
+
 _TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
 
 

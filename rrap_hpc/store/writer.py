@@ -15,8 +15,8 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rrap_hpc.runner.execution import Result
 from rrap_hpc.store.folder import Damaged, Folder, read_run_file, unique_name, write_atomically
+from rrap_hpc.store.row import Result
 from rrap_hpc.store.schema import RUNS, widened, with_setting_columns
 
 ROWS_PER_FILE = 10_000

@@ -10,7 +10,6 @@ import pandas as pd
 import yaml
 from pydantic import Field
 
-from rrap_hpc.algorithms.library import Algorithm, find_algorithm
 from rrap_hpc.analysis.comparison import LEVEL
 from rrap_hpc.analysis.statistics import effect_interval, rank_test
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
@@ -21,6 +20,7 @@ from rrap_hpc.runner.grid import DEFAULT_SEEDS, Grid
 from rrap_hpc.runner.instances import selected_names
 from rrap_hpc.runner.options import GRID_KEYS, RunOptions, read_seeds
 from rrap_hpc.runner.sweep import carry_out
+from rrap_hpc.search.library import Algorithm, find_algorithm
 from rrap_hpc.store.folder import Folder, write_atomically
 from rrap_hpc.store.results import Results
 from rrap_hpc.tuning.factors import read_levels, read_scales

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from rrap_hpc.analysis.drawing import COLOURS, WIDTH, Drawing, label, panels
-from rrap_hpc.analysis.formats import cell_text
+from rrap_hpc.presentation.drawing import COLOURS, WIDTH, Drawing, label, panels
+from rrap_hpc.presentation.formats import cell_text
 from rrap_hpc.tuning.factors import Scale
 from rrap_hpc.tuning.surface import Quadratic
 
@@ -101,8 +102,6 @@ class _Fit:
         return figure
 
     def contours(self) -> Figure:
-        from matplotlib.ticker import MaxNLocator
-
         pairs = [*itertools.combinations(range(len(self.names)), 2)]
         figure, axes = panels(len(pairs), height=3.2 if len(pairs) == 1 else 2.3)
         if len(pairs) == 1:

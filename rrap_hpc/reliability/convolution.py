@@ -11,8 +11,8 @@ import math
 import numpy as np
 from scipy import special
 
-from rrap_hpc.problems.laws import Law, Switching
-from rrap_hpc.problems.log_densities import Densities, Grid
+from rrap_hpc.reliability.laws import Law, Switching
+from rrap_hpc.reliability.log_densities import Densities, Grid
 
 # Once running out of spares is as unlikely as this, more of them are given no credit.
 _NEGLIGIBLE = 1e-30

@@ -8,7 +8,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from rrap_hpc import limits
-from rrap_hpc.problems.diagram import ADVICE, FAILED, WORKING, Diagram
+from rrap_hpc.reliability.diagram import ADVICE, FAILED, WORKING, Diagram
 
 Arc = tuple[str, str, str | None]  # From, to, and the subsystem that must work, if any.
 Pair = tuple[str, str]

@@ -1,7 +1,6 @@
 """A problem as arrays: genes in, loss and resource use out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 
@@ -15,8 +14,6 @@ Compiler.on_compile = announce_compiling
 
 # Fewer designs than this are not worth waking a thread for.
 DESIGNS_PER_THREAD = 8192
-
-_MODELS_KEPT = 8
 
 
 class Model(ABC):
@@ -43,23 +40,3 @@ class Model(ABC):
     def repair(self, genes: np.ndarray) -> np.ndarray:
         clipped = np.minimum(np.maximum(genes, self.bounds[LOWER]), self.bounds[UPPER])
         return np.where(self.bounds[IS_INTEGER], np.rint(clipped), clipped)
-
-
-recent_models: dict[Problem, Model] = {}
-
-
-def model_of(problem: Problem, checkpoint: Callable[[], None] | None = None) -> Model:
-    """A catalogue can take long to tabulate. `checkpoint` is called meanwhile, and may raise."""
-    model = recent_models.pop(problem, None)
-    if model is None and problem.spec.kind == "rate":
-        from rrap_hpc.problems.rate_model import RateModel
-
-        model = RateModel(problem)
-    elif model is None:
-        from rrap_hpc.problems.catalogue_model import CatalogueModel
-
-        model = CatalogueModel(problem, checkpoint)
-    recent_models[problem] = model
-    for stale in [*recent_models][:-_MODELS_KEPT]:
-        recent_models.pop(stale, None)
-    return model

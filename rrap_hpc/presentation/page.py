@@ -9,8 +9,8 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from rrap_hpc.analysis import formats
-from rrap_hpc.analysis.drawing import Drawing, save
+from rrap_hpc.presentation import formats
+from rrap_hpc.presentation.drawing import Drawing, save
 from rrap_hpc.store.folder import write_atomically
 
 _MOST_ROWS_SHOWN = 2_000
@@ -91,7 +91,9 @@ class Page:
             )
 
     def write(self, **header: Any) -> Path:
-        template = resources.files("rrap_hpc.analysis").joinpath("report.html").read_text("utf-8")
+        template = (
+            resources.files("rrap_hpc.presentation").joinpath("report.html").read_text("utf-8")
+        )
         sections = [section for section in self.sections if section["blocks"]]
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         path = self.folder / "report.html"

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rrap_hpc import limits
+from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model
+from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.problems.designs import Design, improved
-from rrap_hpc.problems.model import DESIGNS_PER_THREAD, Model
-from rrap_hpc.problems.options import enumerate_options
 from rrap_hpc.problems.problem import Problem
-from rrap_hpc.problems.quadrature import mttf_nodes
+from rrap_hpc.reliability.quadrature import mttf_nodes
 from rrap_kernels import catalogue
 from rrap_kernels.ledger import LOSS, USAGE
 from rrap_kernels.simd import LANES

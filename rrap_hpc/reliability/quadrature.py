@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.problems.laws import Law
+from rrap_hpc.reliability.laws import Law
 
 _MOST_NODES = 100_000
 

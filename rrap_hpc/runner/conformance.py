@@ -4,14 +4,14 @@ import os
 from contextlib import closing
 from typing import Any
 
-from rrap_hpc.algorithms.library import Algorithm, find_algorithm
 from rrap_hpc.errors import InputError
-from rrap_hpc.problems.assessment import assess
+from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.problems.designs import read_design
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.runner.execution import Job
 from rrap_hpc.runner.isolation import Executor
+from rrap_hpc.search.library import Algorithm, find_algorithm
 
 # Between them: real and integer genes, repair, a network, an MTTF, and genes that cannot vary. The
 # limits are loose, so that any search finds something feasible; on the last, nothing is.

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrap_hpc import limits
-from rrap_hpc.problems.curves import active_curves, standby_curves
 from rrap_hpc.problems.designs import Choice, improved
 from rrap_hpc.problems.parts import Part
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.usage import catalogue_usage, figures
+from rrap_hpc.reliability.curves import active_curves, standby_curves
 
 _ADVICE = "Set redundancy.max, or lower it."
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rrap_hpc.problems.assessment import lifetime_nodes, subsystem_curves, system_curve
+from rrap_hpc.evaluation.assessment import lifetime_nodes, subsystem_curves, system_curve
 from rrap_hpc.problems.designs import Design, assembly
 from rrap_hpc.problems.problem import Problem
 

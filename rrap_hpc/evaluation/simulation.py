@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrap_hpc.problems.catalogue_model import CatalogueModel
+from rrap_hpc import limits
+from rrap_hpc.evaluation.catalogue_model import CatalogueModel
 from rrap_hpc.problems.designs import Design, assembly
-from rrap_hpc.problems.laws import Assembly, Law
 from rrap_hpc.problems.problem import Problem
+from rrap_hpc.reliability.laws import Assembly, Law
 from rrap_kernels import catalogue, lifetimes
 from rrap_kernels.ledger import LOSS
 from rrap_kernels.simd import SINGLE_LANES
@@ -58,12 +59,12 @@ def _tables(
             wear_life = 1 / switch.wear if has_switch and switch.wear else 0.0
             first = switch.first if has_switch else 1.0
             groups.append(
-                [active, spares, scale, stages, 1 / shape, first, switch.later, wear_life]
+                (active, spares, scale, stages, 1 / shape, first, switch.later, wear_life)
             )
-    table = np.array(groups, float)
-    unit = float(np.median(table[:, lifetimes.SCALE])) if problem.objective == "mttf" else mission
-    table[:, lifetimes.SCALE] = np.clip(table[:, lifetimes.SCALE] / unit, 1e-30, 1e30)
-    table[:, lifetimes.SWITCH_LIFE] = np.minimum(table[:, lifetimes.SWITCH_LIFE] / unit, 1e30)
+    table = np.array(groups, lifetimes.GROUP)
+    unit = float(np.median(table["scale"])) if problem.objective == "mttf" else mission
+    table["scale"] = np.clip(table["scale"] / unit, 1e-30, 1e30)
+    table["switch_life"] = np.minimum(table["switch_life"] / unit, 1e30)
     return table, np.cumsum([0] + [len(parts) for parts, _ in assemblies]), unit
 
 
@@ -91,7 +92,7 @@ def simulate(
     mission = (problem.spec.mission_time or 1.0) / unit
     blocks = -(-samples // _BLOCK)
     # Rounds of some tens of milliseconds keep Ctrl-C and the progress bar responsive.
-    draws = (groups[:, lifetimes.STAGES] * groups[:, :2].sum(axis=1)).sum() + len(
+    draws = (groups["stages"] * (groups["active"] + groups["spares"])).sum() + len(
         problem.structure.nodes
     )
     per_round = thread_count() * min(1024, max(1, int(2e8 / (draws * _BLOCK))))
@@ -132,11 +133,17 @@ def objective_estimate(problem: Problem, estimates: dict[str, Estimate]) -> Esti
     return estimates["mttf" if problem.objective == "mttf" else "reliability"]
 
 
+def check_sampled_size(options: int, samples: int) -> None:
+    advice = "Lower algorithm.samples, or set algorithm.fitness=exact."
+    limits.check(options * samples, limits.SAMPLED_LIFETIMES, "lifetimes to keep", advice)
+
+
 class SampledModel:
     """A catalogue objective from lifetimes drawn once, so that a search does not chase noise."""
 
     def __init__(self, model: CatalogueModel, samples: int, seed: int) -> None:
         self.model, problem = model, model.problem
+        check_sampled_size(len(model.usage), samples)
         self._known: dict[bytes, float] = {}
         assemblies = [
             assembly(problem, i, options.choice(option))

@@ -2,18 +2,22 @@
 
 import copy
 import functools
+import itertools
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from rrap_hpc.problems.curves import assembly_curves
+from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model
 from rrap_hpc.problems.designs import Choice, Design
-from rrap_hpc.problems.laws import Assembly, Law, Switching
-from rrap_hpc.problems.model import DESIGNS_PER_THREAD, Model
 from rrap_hpc.problems.problem import Problem
-from rrap_hpc.problems.quadrature import mttf_nodes
 from rrap_hpc.problems.usage import price, price_law, rate_usage
+from rrap_hpc.reliability.curves import assembly_curves
+from rrap_hpc.reliability.laws import Assembly, Law, Switching
+from rrap_hpc.reliability.quadrature import mttf_nodes
 from rrap_kernels import rate
+from rrap_kernels.jit import for_types_of
 from rrap_kernels.ledger import USAGE
 from rrap_kernels.memory import SHORT_ROW
 from rrap_kernels.simd import LANES
@@ -35,24 +39,24 @@ def _series_length(mean: float, misses: np.ndarray) -> int:
 
 def _time_table(
     times: np.ndarray, weights: np.ndarray, fastest: float, most: int, switch: Switching
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     saturation = most + 10 * math.sqrt(most) + 40
     miss = switch.miss_given_events(np.arange(most), 1, times).T
     means = np.minimum(fastest * times, saturation).tolist()
     tails = [_series_length(mean, own) - most for mean, own in zip(means, miss, strict=True)]
     tails = [tail + tail % 2 for tail in tails]
     coefficients = np.cumprod(np.append(1.0, rate.SERIES_SCALE / np.arange(1, most + max(tails))))
-    tail_start = rate.SERIES + 2 * most
-    table = np.zeros((len(times), tail_start + max(tails)))
-    table[:, rate.TIME], table[:, rate.WEIGHT] = times, weights
-    table[:, rate.SCALED_TIME] = times / rate.SERIES_SCALE
-    table[:, rate.SATURATION] = saturation / rate.SERIES_SCALE
-    table[:, rate.SERIES : tail_start : 2] = coefficients[:most]
-    table[:, rate.SERIES + 1 : tail_start : 2] = miss * coefficients[:most]
-    for row, tail in zip(table, tails, strict=True):
-        row[rate.SERIES_END] = tail_start + tail
-        row[tail_start : tail_start + tail] = coefficients[most : most + tail][::-1]
-    return table
+    instants = np.zeros(len(times), rate.INSTANT)
+    instants["time"], instants["weight"] = times, weights
+    instants["scaled_time"] = times / rate.SERIES_SCALE
+    instants["saturation"] = saturation / rate.SERIES_SCALE
+    instants["series_end"] = 2 * most + np.array(tails)
+    series = np.zeros((len(times), 2 * most + max(tails)))
+    series[:, : 2 * most : 2] = coefficients[:most]
+    series[:, 1 : 2 * most : 2] = miss * coefficients[:most]
+    for row, tail in zip(series, tails, strict=True):
+        row[2 * most : 2 * most + tail] = coefficients[most : most + tail][::-1]
+    return instants, series
 
 
 class RateModel(Model):
@@ -82,42 +86,41 @@ class RateModel(Model):
             [rate_usage(problem, part, counts).T for part in parts], axis=1
         ).copy()
 
-        self.laws = np.zeros((size, rate.LAW_SIZE))
+        self.laws = laws = np.zeros(size, rate.LAW)
         repairable = [i for i, part in enumerate(parts) if part.is_repairable]
-        for law, part, top in zip(self.laws, parts, most, strict=True):
-            law[rate.COUNT_MIN] = problem.spec.redundancy.min
-            law[rate.COUNT_MAX] = top
-            law[rate.FAILURE_MIN : rate.REPAIR_MAX + 1] = [
-                part.values.get(f"{key}_rate_{end}", 1.0)
-                for key in ("failure", "repair")
-                for end in ("min", "max")
-            ]
-            law[rate.FAILURE_PRICE : rate.REPAIR_POWER + 1] = price_law(problem, part)
-        self.laws[repairable, rate.REPAIR_GENE] = 2 * size + np.arange(len(repairable))
-        self.laws[:, rate.REPAIR_HORIZON] = min(problem.repair_horizon, 1e100)
-        self.laws[:, rate.MAY_BE_ACTIVE] = "active" in problem.spec.redundancy.strategies
-        self.laws[:, rate.MAY_BE_COLD] = "cold" in problem.spec.redundancy.strategies
+        laws["count_min"], laws["count_max"] = problem.spec.redundancy.min, most
+        for key, end in itertools.product(("failure", "repair"), ("min", "max")):
+            laws[f"{key}_{end}"] = [part.values.get(f"{key}_rate_{end}", 1.0) for part in parts]
+        laws[["failure_price", "failure_power", "repair_price", "repair_power"]] = [
+            price_law(problem, part) for part in parts
+        ]
+        laws["repair_gene"][repairable] = 2 * size + np.arange(len(repairable))
+        laws["repair_horizon"] = min(problem.repair_horizon, 1e100)
+        laws["may_be_active"] = "active" in problem.spec.redundancy.strategies
+        laws["may_be_cold"] = "cold" in problem.spec.redundancy.strategies
 
         self.owners = np.array([*range(size), *range(size), *repairable])
-        by_role = [size, size, len(repairable)]
-        self.roles = np.repeat(["failure_rate", "n", "repair_rate"], by_role)
-        columns = np.repeat([rate.FAILURE_MIN, rate.COUNT_MIN, rate.REPAIR_MIN], by_role)
-        lower = self.laws[self.owners, columns]
-        upper = self.laws[self.owners, columns + 1]
+        self.roles = np.repeat(["failure_rate", "n", "repair_rate"], [size, size, len(repairable)])
+        lower, upper = (
+            np.r_[laws[f"failure_{end}"], laws[f"count_{end}"], laws[f"repair_{end}"][repairable]]
+            for end in ("min", "max")
+        )
         self.bounds = np.array([lower, upper, self.roles == "n"])
 
         times = np.array([problem.spec.mission_time or 1.0])
         weights = np.zeros(1)
         if problem.objective == "mttf":
             times, weights = self._mttf_nodes(most)
-        fastest = self.laws[:, rate.FAILURE_MAX].max()
-        self.times = _time_table(times, weights, fastest, len(self.counts), problem.switch)
+        fastest = self.laws["failure_max"].max()
+        self.instants, self.series = _time_table(
+            times, weights, fastest, len(self.counts), problem.switch
+        )
         self._scratch_size = rate.scratch_size(self.laws, self.nodes)
 
     def _mttf_nodes(self, most: list[int]) -> tuple[np.ndarray, np.ndarray]:
         problem, random = self.problem, np.random.default_rng(0)
-        low = self.laws[:, rate.FAILURE_MIN]
-        high = self.laws[:, rate.FAILURE_MAX]
+        low = self.laws["failure_min"]
+        high = self.laws["failure_max"]
         shares = np.linspace(0, 1, 7)
         rates = high * (low / high) ** np.vstack(
             [shares[:, None] + 0 * low, random.random((5, len(low)))]
@@ -153,36 +156,36 @@ class RateModel(Model):
             return self.evaluate(padded, by_subsystem)[:, :designs].copy()
         out = np.empty((USAGE + len(self.by_count) + by_subsystem * len(self.laws), designs))
         if designs < 2 * DESIGNS_PER_THREAD:
-            self._fill(genes, out, _ALONE)
+            self._kernel(genes, out, np.empty(self._scratch_size), _ALONE, *self._tables)
         else:
             share_by_tickets(
-                functools.partial(self._fill, genes, out), designs // DESIGNS_PER_THREAD
+                lambda tickets: self._kernel(
+                    genes, out, np.empty(self._scratch_size), tickets, *self._tables
+                ),
+                designs // DESIGNS_PER_THREAD,
             )
         return out
 
-    def _fill(self, genes: np.ndarray, out: np.ndarray, tickets: np.ndarray) -> None:
-        rate.evaluate_rates(
-            genes,
-            out,
-            np.empty(self._scratch_size),
-            tickets,
-            self.laws,
-            self.counts,
-            self.resources,
-            self.by_count,
-            self.limits,
-            self.times,
-            self.nodes,
-        )
+    @functools.cached_property
+    def _tables(self) -> tuple[Any, ...]:
+        usage = self.resources, self.by_count, self.limits
+        return self.laws, self.counts, *usage, self.instants, self.series, self.nodes
+
+    @functools.cached_property
+    def _kernel(self) -> Callable[..., None]:
+        matrix = np.empty((0, 0))
+        return for_types_of(rate.evaluate_rates, matrix, matrix, np.empty(0), _ALONE, *self._tables)
 
     def alone(self, subsystem: int, node: int = 0) -> "RateModel":
         """One subsystem's unreliability at one time, for the genes (λ, n, μ). It only evaluates."""
         model, own = copy.copy(self), slice(subsystem, subsystem + 1)
         model.laws = self.laws[own].copy()
         model.by_count = self.by_count[:, own].copy()
-        model.laws[:, rate.REPAIR_GENE] = 2 * model.laws[:, rate.REPAIR_GENE].astype(bool)
-        model.times = self.times[node : node + 1].copy()
-        model.times[:, rate.WEIGHT] = 0
+        model.laws["repair_gene"] = 2 * model.laws["repair_gene"].astype(bool)
+        model.instants = self.instants[node : node + 1].copy()
+        model.instants["weight"] = 0
+        model.series = self.series[node : node + 1]
+        vars(model).pop("_tables", None)
         model.nodes = np.array([[0, 0, 1]], np.uint32)
         return model
 
@@ -190,7 +193,7 @@ class RateModel(Model):
         strategies = self.problem.spec.redundancy.strategies
         if len(strategies) == 1:
             return strategies[0]
-        switch, times = self.problem.switch, self.times[:, rate.TIME]
+        switch, times = self.problem.switch, self.instants["time"]
         return min(
             strategies,
             key=lambda name: assembly_curves(
@@ -202,7 +205,7 @@ class RateModel(Model):
         values = self.repair(genes).tolist()
         size = len(self.laws)
         design = []
-        for i, repair_gene in enumerate(self.laws[:, rate.REPAIR_GENE].tolist()):
+        for i, repair_gene in enumerate(self.laws["repair_gene"].tolist()):
             count = int(values[size + i])
             strategy = "active" if repair_gene else self._strategy(count, values[i])
             repair_rate = values[int(repair_gene)] if repair_gene else math.nan

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rrap_hpc.problems.curves import assembly_curves
 from rrap_hpc.problems.designs import Choice, Design, assembly, design_records
 from rrap_hpc.problems.problem import ROUNDING, Problem, value_of
-from rrap_hpc.problems.quadrature import mttf_nodes
 from rrap_hpc.problems.usage import catalogue_usage, price, rate_usage
+from rrap_hpc.reliability.curves import assembly_curves
+from rrap_hpc.reliability.quadrature import mttf_nodes
 
 
 class Assessment(NamedTuple):

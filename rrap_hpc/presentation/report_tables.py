@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pandas as pd
 
-from rrap_hpc.analysis.layout import informative, summary_columns
 from rrap_hpc.analysis.study import Study
 from rrap_hpc.analysis.summary import improvement, rounding_note, summarise
+from rrap_hpc.presentation.layout import informative, summary_columns
 
 
 def summary_table(study: Study) -> pd.DataFrame:

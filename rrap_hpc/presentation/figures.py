@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
-from rrap_hpc.analysis.drawing import COLOURS, Drawing, label, panels
 from rrap_hpc.analysis.front import families
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
 from rrap_hpc.analysis.summary import best_published
+from rrap_hpc.presentation.drawing import COLOURS, Drawing, label, panels
 from rrap_hpc.problems.problem import gap_of
 
 MOST_INSTANCES = 48

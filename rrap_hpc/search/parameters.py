@@ -4,12 +4,11 @@ import inspect
 import typing
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
 import annotated_types
 from pydantic import PydanticUserError, create_model
 
-from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.schema import Schema
 
@@ -26,12 +25,6 @@ class Range(annotated_types.GroupedMetadata):
             yield annotated_types.Ge(self.low)
         if self.high is not None:
             yield annotated_types.Le(self.high)
-
-
-Probability = Annotated[float, Range(0, 1)]
-Population = Annotated[int, Range(4, limits.POPULATION)]
-Generations = Annotated[int, Range(1, 10**9)]
-Penalty = Annotated[float, Range(0, 1e30)]
 
 
 def parameter_schema(run: Callable[..., Any], name: str) -> type[Schema]:

@@ -1,70 +1,26 @@
 """Find an algorithm by name or path, and settle its parameters."""
 
 import functools
-import hashlib
-import importlib
-import linecache
 import os
-import sys
-import traceback
-import types
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from rrap_hpc import limits
-from rrap_hpc.algorithms.parameters import parameter_schema
 from rrap_hpc.errors import InputError
+from rrap_hpc.evaluation.options import enumerate_options
+from rrap_hpc.evaluation.simulation import check_sampled_size
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.sources import CONF, locate
 from rrap_hpc.reading.documents import read_yaml
 from rrap_hpc.reading.schema import Schema, validate
-from rrap_hpc.reading.text import read_text
+from rrap_hpc.search.code import Code, read_code
+from rrap_hpc.search.loading import module_of
+from rrap_hpc.search.parameters import parameter_schema
 
 USUAL_BUDGET = 50_000
-
-
-class Code(NamedTuple):
-    """An algorithm as workers receive it: a built-in's name, or a plug-in's name and source."""
-
-    name: str
-    source: str | None = None
-
-    @property
-    def digest(self) -> str:
-        return hashlib.sha256(self.source.encode()).hexdigest()[:16] if self.source else ""
-
-
-def describe_failure(error: BaseException, code: Code) -> str:
-    """The error on one line, with the last line of the user's file that it passed through."""
-    file = f"{code.name}.py"
-    lines = [
-        frame.lineno
-        for frame in traceback.extract_tb(error.__traceback__)
-        if frame.filename == file
-    ]
-    place = f" ({file}, line {lines[-1]})" if lines else ""
-    return f"{type(error).__name__}: {str(error)[:2000]}{place}"
-
-
-@functools.cache
-def module_of(code: Code) -> Any:
-    if code.source is None:
-        return importlib.import_module(f"rrap_hpc.algorithms.{code.name}")
-    module = types.ModuleType(f"rrap_plugin_{code.digest}")
-    file = module.__file__ = f"{code.name}.py"
-    sys.modules[module.__name__] = module
-    linecache.cache[file] = (len(code.source), None, code.source.splitlines(True), file)
-    try:
-        with redirect_stdout(sys.stderr):
-            exec(compile(code.source, file, "exec"), module.__dict__)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"cannot load {file}: {describe_failure(error, code)}") from None
-    if not callable(getattr(module, "run", None)):
-        raise InputError(f"{file} must define a function run(search, ...).")
-    return module
 
 
 @contextmanager
@@ -122,12 +78,12 @@ class Algorithm:
             )
         return budget
 
-    def _builtin_hook(self, name: str, default: Any) -> Any:
-        return getattr(module_of(self.code), name, default) if self.code.source is None else default
+    def _constant(self, name: str, default: Any) -> Any:
+        return getattr(module_of(self.code), name, default)
 
     @property
     def final_samples(self) -> int:
-        return int(self._builtin_hook("FINAL_SAMPLES", 0))
+        return int(self._constant("FINAL_SAMPLES", 0))
 
     def _validated(self, problem_name: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
         declared = {
@@ -153,7 +109,7 @@ class Algorithm:
     ) -> dict[str, Any]:
         parameters = self._validated(problem_name, overrides or {})
         try:
-            self._builtin_hook("check", lambda **_: None)(**parameters)
+            self._constant("CHECK_PARAMETERS", lambda **_: None)(**parameters)
         except ValueError as error:
             raise InputError(f"{self.name}: {error}.") from None
         return parameters
@@ -164,7 +120,8 @@ class Algorithm:
                 f"{self.name} runs on {' and '.join(self.kinds)} problems, and {problem.name} is a "
                 f"{problem.spec.kind} problem. de, wca, ipso and ga_ardakan run on any."
             )
-        self._builtin_hook("check_problem", lambda *_, **__: None)(problem, **parameters)
+        if samples := self._constant("SEARCH_SAMPLES", lambda **_: 0)(**parameters):
+            check_sampled_size(sum(map(len, enumerate_options(problem))), samples)
 
 
 def find_algorithm(name: str | os.PathLike[str]) -> Algorithm:
@@ -176,11 +133,9 @@ def find_algorithm(name: str | os.PathLike[str]) -> Algorithm:
         by_problem = settings.pop("by_problem", {})
         return Algorithm(Code(path.stem), settings, by_problem)
     if path.suffix == ".py":
-        algorithm = Algorithm(
-            Code(path.stem, read_text(path, limits.YAML_BYTES)), path=path.resolve()
-        )
-        module_of(algorithm.code)
-        return algorithm
+        code = read_code(path)
+        by_problem = getattr(module_of(code), "DEFAULTS_BY_PROBLEM", {})
+        return Algorithm(code, by_problem=by_problem, path=path.resolve())
     if path.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"{path}: an algorithm is a built-in's name, a .py file or a .yaml file.")
     given = read_yaml(path)

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from rrap_hpc.problems.laws import Assembly, Law, Switching
+from rrap_hpc.reliability.convolution import convolved_curves
+from rrap_hpc.reliability.laws import Assembly, Law, Switching
 
 Curves = tuple[np.ndarray, np.ndarray]
 
@@ -24,8 +25,6 @@ def standby_curves(
     if not spares:
         return active_curves([law], np.array([[active]]), times)
     if active > 1 or law.shape != 1:
-        from rrap_hpc.problems.convolution import convolved_curves
-
         return convolved_curves(law, active, spares, switch, times)
     # Erlang parts in turn: the stages passed by time t are a Poisson count.
     mean = times / law.scale

@@ -1,17 +1,21 @@
 """The one door to the objective, which keeps every comparison fair."""
 
+import functools
 import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrap_hpc.problems.model import Model
+from rrap_hpc.evaluation.catalogue_model import CatalogueModel
+from rrap_hpc.evaluation.model import Model
+from rrap_hpc.evaluation.simulation import SampledModel
 from rrap_hpc.problems.problem import value_of
 from rrap_kernels import ledger
+from rrap_kernels.jit import for_types_of
 from rrap_kernels.ledger import LOSS, USAGE, VIOLATION
 
 
@@ -121,6 +125,11 @@ class Space:
         return _frozen(self._model.roles)
 
     @property
+    def subsystems(self) -> tuple[str, ...]:
+        """The subsystems' names."""
+        return self._model.problem.subsystems
+
+    @property
     def resources(self) -> tuple[str, ...]:
         return self._model.problem.resources
 
@@ -128,9 +137,19 @@ class Space:
     def limits(self) -> np.ndarray:
         return _frozen(self._model.problem.limits)
 
+    def value_of(self, loss: np.ndarray) -> np.ndarray:
+        """The objective's value at these losses."""
+        return value_of(loss, self._model.problem.objective)
+
     def repair(self, population: ArrayLike) -> np.ndarray:
         """The genes as `evaluate` reads them: clipped to their bounds, integers rounded."""
         return self._model.repair(np.asarray(population, np.float64))
+
+
+@functools.cache
+def _recorder() -> Callable[..., int]:
+    matrix = np.empty((0, 0))
+    return for_types_of(ledger.record, matrix, matrix, 0, np.empty(0), matrix)
 
 
 class Search(Space):
@@ -146,6 +165,7 @@ class Search(Space):
         self._best = np.full(self._genes + 1, np.inf)
         self._trace = np.zeros((2, ledger.TRACE_LENGTH))
         self._generation_share = 0.0
+        self._record = _recorder()
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -156,6 +176,10 @@ class Search(Space):
     def _stream(self) -> np.ndarray:
         """The run's random numbers for compiled operators."""
         return np.random.SeedSequence([self._seed, 1]).generate_state(1, np.uint64)
+
+    @cached_property
+    def _is_count(self) -> np.ndarray:
+        return self.role == "n"
 
     @property
     def budget(self) -> int | None:
@@ -218,7 +242,7 @@ class Search(Space):
             raise BudgetSpent
         table = self._objective.evaluate(genes, subsystems)
         incumbent = self._best[-1]
-        flawed = ledger.record(genes, table, self._spent, self._best, self._trace)
+        flawed = self._record(genes, table, self._spent, self._best, self._trace)
         if flawed >= 0:
             self._spent += len(genes)  # The designs before it were recorded, so they are paid for.
             raise nan_error(self._model, genes, flawed)
@@ -227,12 +251,12 @@ class Search(Space):
         self._spent += len(genes)
         return table
 
-    def _simulate_objective(self, samples: int) -> None:
-        """From now on, score and choose the best by simulation with common random numbers."""
-        from rrap_hpc.problems.catalogue_model import CatalogueModel
-        from rrap_hpc.problems.simulation import SampledModel
-
-        if self._objective is self._model and isinstance(self._model, CatalogueModel):
+    def simulate(self, samples: int) -> None:
+        """From now on, score a catalogue's designs and choose the best by so many simulated
+        lifetimes, the same for every design. The run's stored value and trace stay exact."""
+        if not isinstance(self._model, CatalogueModel):
+            raise ValueError("only a catalogue's designs can be scored by simulation.")
+        if self._objective is self._model:
             self._objective = SampledModel(self._model, samples, self._seed)
 
     def _trace_exact_loss(self) -> None:

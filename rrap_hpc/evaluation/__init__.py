@@ -1,0 +1,1 @@
+"""A problem as arrays: genes, options, rates and simulation."""

@@ -1,0 +1,24 @@
+"""Each problem's model, kept for as long as it is in use."""
+
+from collections.abc import Callable
+
+from rrap_hpc.evaluation.catalogue_model import CatalogueModel
+from rrap_hpc.evaluation.model import Model
+from rrap_hpc.evaluation.rate_model import RateModel
+from rrap_hpc.problems.problem import Problem
+
+_MODELS_KEPT = 8
+
+recent_models: dict[Problem, Model] = {}
+
+
+def model_of(problem: Problem, checkpoint: Callable[[], None] | None = None) -> Model:
+    """A catalogue can take long to tabulate. `checkpoint` is called meanwhile, and may raise."""
+    model = recent_models.pop(problem, None)
+    if model is None:
+        is_rate = problem.spec.kind == "rate"
+        model = RateModel(problem) if is_rate else CatalogueModel(problem, checkpoint)
+    recent_models[problem] = model
+    for stale in [*recent_models][:-_MODELS_KEPT]:
+        recent_models.pop(stale, None)
+    return model

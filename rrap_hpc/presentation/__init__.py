@@ -1,0 +1,1 @@
+"""Figures, table formats and the report page."""

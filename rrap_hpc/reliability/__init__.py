@@ -1,0 +1,1 @@
+"""Mathematics that knows no file: laws, standby, convolution, quadrature, decision diagrams."""

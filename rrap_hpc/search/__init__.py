@@ -1,0 +1,1 @@
+"""Search, the one door to the objective; operators and parameters; loading algorithms."""

@@ -1,0 +1,90 @@
+"""An algorithm's code as plain data, which can be hashed, stored and sent to a worker."""
+
+import ast
+import hashlib
+import importlib.util
+import json
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from rrap_hpc import limits
+from rrap_hpc.messages import warn
+from rrap_hpc.reading.text import read_text
+
+
+class Code(NamedTuple):
+    """A built-in's name; or a plug-in's name, its source, and (path, source) of each module of the
+    user's that it imports."""
+
+    name: str
+    source: str | None = None
+    modules: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def digest(self) -> str:
+        if not self.source:
+            return ""
+        text = self.source + json.dumps(self.modules) * bool(self.modules)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _imported(source: str, package: list[str]) -> Iterator[list[str]]:
+    """The dotted names that the source may import, split at their dots."""
+    try:
+        nodes = ast.walk(ast.parse(source))
+    except (SyntaxError, ValueError):  # Loading it will say what is wrong.
+        return
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else []
+            base += node.module.split(".") if node.module else []
+            yield from ([*base, alias.name] for alias in node.names)
+
+
+def _users_folders(plugin: Path) -> list[Path]:
+    """Beside the plug-in, then the folders on PYTHONPATH that nothing was installed into."""
+    listed = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
+    loose = [Path(entry).resolve() for entry in listed if not any(Path(entry).glob("*.dist-info"))]
+    return [plugin.resolve().parent, *loose]
+
+
+def _is_installed(name: str, folders: list[Path]) -> bool:
+    if name in sys.stdlib_module_names or name in ("rrap_hpc", "rrap_kernels"):
+        return True
+    try:
+        origin = getattr(importlib.util.find_spec(name), "origin", None)
+    except (ImportError, ValueError):
+        return False
+    own = [folder / file for folder in folders for file in (f"{name}.py", f"{name}/__init__.py")]
+    return origin is not None and Path(origin).resolve() not in own
+
+
+def _files(name: list[str], folders: list[Path]) -> Iterator[tuple[str, Path]]:
+    """The user's files that importing the name would run. An installed module is never shadowed."""
+    for folder in folders:
+        stems = ["/".join(name[: depth + 1]) for depth in range(len(name))]
+        paths = [path for stem in stems for path in (f"{stem}.py", f"{stem}/__init__.py")]
+        if found := [path for path in paths if (folder / path).is_file()]:
+            if not _is_installed(name[0], folders):
+                yield from ((path, folder / path) for path in found)
+            elif not name[0].startswith("rrap_"):
+                warn(f"{folder / found[0]} is not used, since {name[0]} is an installed module.")
+            return
+
+
+def read_code(plugin: Path) -> Code:
+    source, folders = read_text(plugin, limits.YAML_BYTES), _users_folders(plugin)
+    modules: dict[str, str] = {}
+    pending = [*_imported(source, [])]
+    for name in pending:
+        for path, file in _files(name, folders):
+            if path not in modules:
+                modules[path] = read_text(file, limits.YAML_BYTES)
+                limits.check(len(modules), limits.PLUGIN_MODULES, f"modules that {plugin} imports")
+                pending += _imported(modules[path], path.split("/")[:-1])
+    return Code(plugin.stem, source, tuple(sorted(modules.items())))

@@ -1,0 +1,85 @@
+"""Turn an algorithm's code into a module.
+
+Each plug-in's modules live in a package of their own, so two plug-ins can each have a `helper`.
+"""
+
+import builtins
+import functools
+import importlib
+import linecache
+import sys
+import traceback
+import types
+from contextlib import redirect_stdout
+from importlib.machinery import ModuleSpec
+from typing import Any
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.search.code import Code
+
+
+class _Importer:
+    """Finds and loads one plug-in's modules from their sources."""
+
+    def __init__(self, code: Code) -> None:
+        self.package, self._sources = f"rrap_plugin_{code.digest}", dict(code.modules)
+        self._tops = {path.split("/")[0].removesuffix(".py") for path in self._sources}
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        package, inner = name.partition(".")[::2]
+        stem = inner.replace(".", "/")
+        is_package = not inner or any(path.startswith(f"{stem}/") for path in self._sources)
+        if package != self.package or not (is_package or f"{stem}.py" in self._sources):
+            return None
+        file = f"{stem}/__init__.py" if is_package else f"{stem}.py"
+        return ModuleSpec(name, self, origin=file, is_package=is_package)  # type: ignore[arg-type]
+
+    def create_module(self, _: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: Any) -> None:
+        file = module.__spec__.origin
+        self.execute(module, file, self._sources.get(file, ""))
+
+    def execute(self, module: Any, file: str, source: str) -> None:
+        module.__file__ = file
+        module.__builtins__ = vars(builtins) | {"__import__": self._import}
+        linecache.cache[file] = (len(source), None, source.splitlines(True), file)
+        exec(compile(source, file, "exec"), vars(module))
+
+    def _import(
+        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
+    ) -> Any:
+        top = name.partition(".")[0]
+        if level or top not in self._tops:
+            return __import__(name, globals, locals, fromlist, level)
+        module = __import__(f"{self.package}.{name}", fromlist=fromlist)
+        return module if fromlist else sys.modules[f"{self.package}.{top}"]
+
+
+def describe_failure(error: BaseException, code: Code) -> str:
+    """The error on one line, with the last line of the user's files that it passed through."""
+    files = {f"{code.name}.py", *dict(code.modules)}
+    frames = [one for one in traceback.extract_tb(error.__traceback__) if one.filename in files]
+    place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {str(error)[:2000]}{place}"
+
+
+@functools.cache
+def module_of(code: Code) -> Any:
+    if code.source is None:
+        return importlib.import_module(f"rrap_hpc.algorithms.{code.name}")
+    importer, file = _Importer(code), f"{code.name}.py"
+    if code.modules:
+        sys.meta_path.append(importer)
+    module = types.ModuleType(f"{importer.package}_main")
+    module.__package__ = importer.package if code.modules else None
+    sys.modules[module.__name__] = module
+    try:
+        with redirect_stdout(sys.stderr):
+            importer.execute(module, file, code.source)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot load {file}: {describe_failure(error, code)}") from None
+    if not callable(getattr(module, "run", None)):
+        raise InputError(f"{file} must define a function run(search, ...).")
+    return module
