@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rrap_hpc import operators
     from rrap_hpc.analysis.comparison import Comparison
     from rrap_hpc.commands.audit import audit
+    from rrap_hpc.commands.check import check
     from rrap_hpc.commands.evaluate import evaluate
     from rrap_hpc.commands.listing import list
     from rrap_hpc.commands.new import new
@@ -36,6 +37,7 @@ _HOMES = {
     "Search": "search.search",
     "Tuning": "tuning.result",
     "audit": "commands.audit",
+    "check": "commands.check",
     "check_algorithm": "runner.conformance",
     "evaluate": "commands.evaluate",
     "list": "commands.listing",
@@ -58,6 +60,7 @@ __all__ = [
     "Tuning",
     "__version__",
     "audit",
+    "check",
     "check_algorithm",
     "evaluate",
     "list",

@@ -1,7 +1,8 @@
 """The errors that users see, and the wording they share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -21,3 +22,12 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> str:
     hint = f" Did you mean {match!r}?" if match else ""
     listed = ", ".join(choices[:24]) + (", ..." if len(choices) > 24 else "")
     return f"unknown {what} {name!r}.{hint} Valid: {listed or 'none'}."
+
+
+@contextmanager
+def blaming(source: str) -> Iterator[None]:
+    """Put the file's name in front of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

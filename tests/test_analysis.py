@@ -13,10 +13,11 @@ import pytest
 from scipy import stats
 
 import rrap_hpc
+from rrap_hpc.analysis import statistics
 from rrap_hpc.analysis.front import hypervolume
 from rrap_hpc.evaluation.models import recent_models
 from rrap_hpc.exact import solver
-from rrap_hpc.presentation import formats, statistics
+from rrap_hpc.presentation import formats
 from systems import catalogue_data, save_problem
 
 NASTY = "=1+<script>x</script> $a_b^ & 50% #\\ {[red]}|\x1b[2J"

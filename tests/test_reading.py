@@ -63,6 +63,10 @@ SAVED = {
     "extra columns": "".join(
         f'note {k},{line},"1,5"\n' for k, line in enumerate(CLEAN.splitlines())
     ),
+    "total": CLEAN + "Total,,,1253.5\n",
+    "ditto marks": CLEAN.replace("01,é", "〃,é"),
+    "heading rows": CLEAN.replace("01,no", "01,,,\n,no").replace("01,é", ",é"),
+    "other names": CLEAN.replace("subsystem,type", "Component,Part No.").replace("cost", "Price"),
     "name given once": CLEAN.replace("01,é", ",é"),
     "decomposed accent": CLEAN.replace("é", "e\u0301"),
 }
@@ -122,10 +126,10 @@ def test_workbooks(load, tmp_path):
         (CLEAN.replace("é", "no"), "row 3, column 'type'.*already has"),
         (CLEAN.replace("cost", "costs"), "no column 'cost'. Is 'costs'"),
         (CLEAN.replace("cost", "cost,Cost"), "more than once"),
-        (CLEAN.replace("reliability", "failure rate (per 1e6 h)"), "is not converted"),
+        (CLEAN.replace("reliability", "failure rate (per 3 shifts)"), "is not converted"),
         (CLEAN.replace("cost", "cost,stage"), "no column 'stages'"),
         (CLEAN.replace("01,no", '01,"no'), "never closed"),
-        (CLEAN + "Total,,,1253.5\n", "row 5.*lifetime law"),
+        (CLEAN + "2,,,1253.5\n", "row 5.*lifetime law"),
         (CLEAN.encode() + b"\xe9\n", "line 5: this is not text"),
         ("", "no header row"),
         (b"PK\x03\x04broken", "cannot be read as an xlsx"),
@@ -153,7 +157,7 @@ def test_doubtful_tables_are_refused_with_the_place(load, parts, message):
         ("kind: catalogue", "kind: catalogue\nobjective: mttf", "the MTTF needs a lifetime law"),
         ("kind: catalogue", "kind: catalogue\nswitch: {reliability: 0.9}", "needs a model"),
         ("kind: catalogue", "kind: catalogue\nkind: rate", "line 2: the key 'kind' appears twice"),
-        ("kind: catalogue", "kind: catalogue\nformat: 2", "format"),
+        ("kind: catalogue", "kind: catalogue\nformat: 3", "format"),
         ("3000", "'${oc.env:HOME}'", r"valid number.*\$\{oc.env:HOME\}"),
         ("3000", "!!python/object/apply:os.getpid []", "tags are not allowed"),
         ("3000", ".nan", "limits.cost"),

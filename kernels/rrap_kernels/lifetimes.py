@@ -25,6 +25,7 @@ GROUP = np.dtype(
         ("first_switch", float),  # The chance that the switch meets its first demand,
         ("next_switch", float),  # and each later one.
         ("switch_life", float),  # The mean life of a switch that wears out, or 0.
+        ("drawn_row", np.int64),  # Where its lifetimes stand if they were drawn elsewhere, or −1.
     ]
 )
 
@@ -110,6 +111,7 @@ def simulate_blocks(
     key: np.uint64,
     groups: np.ndarray,
     starts: np.ndarray,
+    drawn: np.ndarray,
     mission: float,
     nodes: np.ndarray,
     tickets: np.ndarray,
@@ -135,7 +137,10 @@ def simulate_blocks(
         size = min(block_size, samples - (first_block + row) * block_size)
         for done in range(0, size, SINGLE_LANES):
             for i in range(subsystems):
-                life, lanes = _subsystem(lanes, groups, starts[i], starts[i + 1])
+                if groups[starts[i]].drawn_row < 0:
+                    life, lanes = _subsystem(lanes, groups, starts[i], starts[i + 1])
+                else:
+                    life = load(drawn, groups[starts[i]].drawn_row, row * block_size + done)
                 store(work, inputs + i, 0, life)
             life = system_lifetime(nodes, work)
             wanted = lane_numbers < size - done

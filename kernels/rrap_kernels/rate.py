@@ -42,6 +42,8 @@ LAW = np.dtype(
         ("repair_price", float),
         ("repair_power", float),
         ("repair_horizon", float),
+        ("required", np.int64),
+        ("switch", np.int64),  # Which row of an instant's series is for its switch.
         ("repair_gene", np.int64),  # 0 without repair.
         ("may_be_active", np.int64),
         ("may_be_cold", np.int64),
@@ -90,6 +92,16 @@ def _all_fail(one_fails: Vector, count: Vector, most: int) -> Vector:
 
 
 @inline
+def _too_few_work(one_fails: Vector, count: Vector, most: int, required: int) -> Vector:
+    """q^m Σ_{j < k} C(m − 1 + j, j) (1 − q)^j, where m = `count` failures end the subsystem."""
+    result = term = _all_fail(one_fails, count, most)
+    for j in range(1, required):
+        term = term * (1.0 - one_fails) * (count - (ROUNDER + 1 - j)) / j
+        result += term
+    return result
+
+
+@inline
 def _cold_unreliability(
     rate: Vector, count: Vector, most: int, instant: Any, series: np.ndarray
 ) -> Vector:
@@ -123,10 +135,11 @@ def _unreliability(
 ) -> Vector:
     result = full(1.0)
     if law.may_be_cold:
-        result = _cold_unreliability(rate, count, most, instant, series)
+        result = _cold_unreliability(rate * law.required, count, most, instant, series)
     if law.may_be_active:
         # Both strategies use the same resources, so the better one is taken.
-        result = minimum(result, _all_fail(one_minus_exp(rate * instant.time), count, most))
+        one_fails = one_minus_exp(rate * instant.time)
+        result = minimum(result, _too_few_work(one_fails, count, most, law.required))
     return result
 
 
@@ -198,6 +211,7 @@ def evaluate_rates(
                 count = load(work, top + subsystems + i, 0)
                 count = _clipped(count, law.count_min, law.count_max) + ROUNDER
                 rate = _clipped(load(work, top + i, 0), law.failure_min, law.failure_max)
+                fatal = count - (law.required - 1)  # So many failures end the subsystem.
                 price = full(0.0)
                 if node == 0:  # Resources are counted once, whatever the number of times.
                     price = _power(rate, law.failure_power, law.failure_price)
@@ -206,9 +220,14 @@ def evaluate_rates(
                     repair = _clipped(repair, law.repair_min, law.repair_max)
                     price += _power(repair, law.repair_power, law.repair_price)
                     settled = one_minus_exp((rate + repair) * law.repair_horizon)
-                    fails = _all_fail(rate / (rate + repair) * settled, count, most)
+                    fails = _too_few_work(
+                        rate / (rate + repair) * settled, fatal, most, law.required
+                    )
                 else:
-                    fails = _unreliability(count, rate, most, law, instants[node], series[node])
+                    own = series[node, law.switch]
+                    fails = _unreliability(fatal, rate, most, law, instants[node], own)
+                if law.count_min < law.required:
+                    fails = where(fatal > ROUNDER, fails, 1.0)
                 store(work, inputs + i, 0, fails)
                 if len(out) > details:
                     so_far = load(out, details + i, first) if node else full(0.0)

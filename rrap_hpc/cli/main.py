@@ -61,6 +61,11 @@ _COMMANDS = {
         "recompute the published designs",
         "example: rrap audit problem=coit_mttf",
     ),
+    "check": (
+        "problem=P [key=value ...]",
+        "show a problem as it was understood, and what was left unused",
+        "example: rrap check problem=skid.yaml",
+    ),
     "new": (
         "FILE.py [from=ALGORITHM]",
         "write a starter algorithm, or an editable copy of a built-in",
@@ -123,7 +128,16 @@ def _output_to_stderr() -> Iterator[None]:
 
 
 def _carry_out(command: str, words: Sequence[str]) -> int:
-    flags = vars(_parser(command).parse_intermixed_args(words))
+    parsed, unknown_flags = _parser(command).parse_known_intermixed_args(words)
+    if unknown_flags:
+        key, _, value = unknown_flags[0].lstrip("-").partition("=")
+        after = [*words[words.index(unknown_flags[0]) + 1 :], "VALUE"]
+        own = ", ".join(["--format", *_FLAGS.get(command, {})])
+        raise InputError(
+            f"unknown option {unknown_flags[0]}. Keys take no dashes: write "
+            f"{key.replace('-', '_')}={value or after[0]}. The options are {own}."
+        )
+    flags = vars(parsed)
     arguments, format, _ = (flags.pop(key) for key in ("arguments", "format", "multirun"))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Imports make many objects that all stay alive; collecting among them is wasted time.

@@ -76,13 +76,17 @@ def _summary(table: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _design(record: dict[str, Any]) -> Iterator[str]:
+def _heading(record: dict[str, Any]) -> str:
     given = [
         f"{key[8:]}={cell_text('', value)}"
         for key, value in record.items()
         if key.startswith("problem.")
     ]
-    lines = [printable(" ".join([record["problem"], *given]))]
+    return printable(" ".join([record["problem"], *given]))
+
+
+def _design(record: dict[str, Any]) -> Iterator[str]:
+    lines = [_heading(record)]
     fields = {record["objective"]: cell_text("value", record["value"])} if record["design"] else {}
     if record["unreliability"] is not None:
         fields[f"un{record['objective']}"] = cell_text("unreliability", record["unreliability"])
@@ -132,6 +136,38 @@ def _audit(table: pd.DataFrame) -> Iterator[str]:
             "proven" if (rows["optimum_status"] == "optimal").all() else "best known, not proven"
         )
         yield f"{printable(name)} (optimum: {proof})\n{as_text(_short_keys(shown), _width())}"
+
+
+def _check(table: pd.DataFrame) -> Iterator[str]:
+    keys = [column for column in table if column.split(".")[0] == "problem"]
+    for _, rows in table.groupby(keys, sort=False, dropna=False):
+        first = records(rows)[0]
+        rules = rows.loc[:, "subsystem":"options"].drop_duplicates("subsystem")
+        rules = rules if rules["common_cause"].any() else rules.drop(columns="common_cause")
+        size = first["log10_designs"]
+        designs = f"{10**size:,.0f}" if size < 9 else f"about 10^{size:.0f}"
+        unit = (
+            f"Times are in {first['time_unit']}s."
+            if first["time_unit"]
+            else ("No unit of time is given, so all rates and times are taken to share one.")
+        )
+        yield (
+            _heading(first)
+            + "\n"
+            + _prose(
+                f"{first['question']} {unit} The structure is a {first['structure']} of {len(rules)} "
+                f"subsystems, whose options make {designs} designs.",
+                "  ",
+            )
+        )
+        yield as_text(informative(rules), _width())
+        parts = [
+            column
+            for column in ("type", "law", "reliability", "availability", "usage")
+            if column in rows
+        ]
+        yield as_text(informative(rows[["subsystem", *parts]]), _width())
+        yield _prose(first["remarks"] or "Every cell was used.")
 
 
 def _listing(table: pd.DataFrame) -> Iterator[str]:
@@ -196,7 +232,13 @@ def _blocks(command: str, result: Any, format: str, flags: dict[str, bool]) -> I
     elif format != "table" or flags.get("dry_run"):
         yield formats.render(result, format)
     else:
-        views = {"solve": _designs, "evaluate": _designs, "audit": _audit, "list": _listing}
+        views = {
+            "solve": _designs,
+            "evaluate": _designs,
+            "audit": _audit,
+            "list": _listing,
+            "check": _check,
+        }
         yield from (_front if flags.get("front") else views.get(command, _summary))(result)
 
 

@@ -89,6 +89,15 @@ def _add_study(page: Page, study: Study) -> None:
     page.text(comparison.notes)
 
 
+def _add_remarks(page: Page, results: Results) -> None:
+    page.section("What was read")
+    records = results.instances.values()
+    for is_warning, line in dict.fromkeys(
+        (*line,) for one in records for line in one.get("remarks", ())
+    ):
+        page.text([line], "warning" if is_warning else "text")
+
+
 def _add_provenance(page: Page, commands: list[dict[str, Any]]) -> None:
     page.section("To reproduce")
     page.text(dict.fromkeys(command["command"] for command in commands), "code")
@@ -120,5 +129,6 @@ def report(*folders: Any, optimum_time: float | None = None) -> Path:
                 f"Runs: {len(results.runs):,}. Problem instances: {instances:,}. Algorithm "
                 f"settings: {methods:,}."
             )
+    _add_remarks(page, results)
     _add_provenance(page, results.commands)
     return page.write(title=folder.resolve().name, subtitle=subtitle)

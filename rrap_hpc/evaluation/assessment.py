@@ -22,8 +22,7 @@ class Assessment(NamedTuple):
 def subsystem_curves(problem: Problem, design: Design, times: np.ndarray) -> np.ndarray:
     """(2, subsystems, times): unreliability and reliability."""
     curves = [
-        assembly_curves(assembly(problem, i, choice), problem.switch, times)
-        for i, choice in enumerate(design)
+        assembly_curves(assembly(problem, i, choice), times) for i, choice in enumerate(design)
     ]
     return np.swapaxes(curves, 0, 1)
 
@@ -67,17 +66,19 @@ def _usage(problem: Problem, subsystem: int, choice: Choice) -> np.ndarray:
     parts = problem.parts[subsystem]
     if problem.spec.kind == "catalogue":
         return catalogue_usage(problem, parts, np.array([choice.counts]), choice.activities)[0]
+    if not any(choice.counts):
+        return np.zeros(len(problem.resources))
     unit_price = price(problem, parts[0], choice.failure_rate, choice.repair_rate)
     return rate_usage(problem, parts[0], np.array(choice.counts), unit_price)[0]
 
 
 def _out_of_bounds(problem: Problem, subsystem: int, choice: Choice) -> list[str]:
     values = problem.parts[subsystem][0].values
-    counts = problem.possible_counts
+    counts = problem.rules[subsystem].counts
     decisions = [("n", sum(choice.counts), counts[0], counts[-1])] + [
         (key, getattr(choice, key), values[f"{key}_min"], values[f"{key}_max"])
         for key in ("failure_rate", "repair_rate")
-        if problem.spec.kind == "rate" and f"{key}_min" in values
+        if problem.spec.kind == "rate" and f"{key}_min" in values and any(choice.counts)
     ]
     return [
         f"subsystem {problem.subsystems[subsystem]}: {key} {value:g} is outside {low:g} to {high:g}"

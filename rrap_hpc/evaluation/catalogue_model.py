@@ -8,7 +8,7 @@ import numpy as np
 from rrap_hpc import limits
 from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model
 from rrap_hpc.evaluation.options import enumerate_options
-from rrap_hpc.problems.designs import Design, improved
+from rrap_hpc.problems.designs import Design, law_in_use
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.reliability.quadrature import mttf_nodes
 from rrap_kernels import catalogue
@@ -26,15 +26,14 @@ class CatalogueModel(Model):
 
     def __init__(self, problem: Problem, checkpoint: Callable[[], None] | None = None) -> None:
         super().__init__(problem)
-        self._checkpoint = checkpoint
+        self._checkpoint = checkpoint or (lambda: None)
         self.options = enumerate_options(problem)
         self.starts = np.cumsum([0, *map(len, self.options)])
         self.usage = np.concatenate([options.usage() for options in self.options])
         self._encode()
-        self.is_mttf = problem.objective == "mttf"
+        self.is_mttf = problem.measure == "mttf"
         if self.is_mttf:
-            times, weights = self._mttf_nodes()
-            curves = self._curves(times)
+            weights, curves = self._on_mttf_nodes()
             self.option_loss = -(curves[1] * weights).sum(axis=1)
             # Past the end of the longest-lived system, nodes only cost time.
             best, worst = (
@@ -44,7 +43,7 @@ class CatalogueModel(Model):
                 )
                 for extreme in (np.maximum, np.minimum)
             )
-            needed = np.flatnonzero(best > 1e-14 * worst.sum())[-1] + 1
+            needed = np.flatnonzero(best >= 1e-14 * (worst.sum() or 1e-6 * best.sum()))[-1] + 1
             padding = (0, -needed % LANES)
             weights = np.pad(weights[:needed], padding)
             curves = np.pad(curves[..., :needed], [(0, 0), (0, 0), padding])
@@ -57,29 +56,20 @@ class CatalogueModel(Model):
 
     def _encode(self) -> None:
         problem = self.problem
-        strategies = problem.spec.redundancy.strategies
-        fewest = problem.spec.redundancy.min
-        # The axes of a subsystem's table, with the first value of each gene.
-        axes = dict.fromkeys(problem.activities, 0) | {
-            "type": 0,
-            "n": fewest,
-            "strategy": 0,
-            "active": 1,
-        }
-        roles = (
-            ["type", "n"]
-            + ["strategy"] * (len(strategies) > 1)
-            + ["active"] * ("mixed" in strategies)
-        )
+        # The axes of a subsystem's table.
+        axes = [*problem.activities, "type", "n", "strategy", "active"]
+        roles = ["type", "n"]
+        roles += ["strategy"] * any(len(rule.strategies) > 1 for rule in problem.rules)
+        roles += ["active"] * any("mixed" in rule.strategies for rule in problem.rules)
         roles += problem.activities
-        rows = [[*axes].index(role) for role in roles]
-        lower = np.array([axes[role] for role in roles])
-        tables, strides, sizes, offset = [], [], [], 0
+        rows = [axes.index(role) for role in roles]
+        tables, strides, lowest, sizes, offset = [], [], [], [], 0
         for options, start in zip(self.options, self.starts, strict=False):
             firsts = start + len(options.counts) * np.arange(len(options.activity_sets))
             table = np.add.outer(firsts.reshape((2,) * len(problem.activities)), options.lookup)
             steps = np.array([math.prod(table.shape[row + 1 :]) for row in rows])
-            strides.append([*steps, offset - steps @ lower])
+            lowest.append([{"n": options.rule.min, "active": 1}.get(role, 0) for role in roles])
+            strides.append([*steps, offset - steps @ lowest[-1]])
             sizes.append([table.shape[row] for row in rows])
             tables.append(table.ravel().astype(np.uint32))
             offset += table.size
@@ -87,7 +77,7 @@ class CatalogueModel(Model):
         self.strides = np.array(strides, float).T.copy()
         self.roles = np.repeat(roles, len(tables))
         self.owners = np.tile(np.arange(len(tables)), len(roles))
-        lower = np.repeat(lower, len(tables))
+        lower = np.ravel(lowest, "F")
         self.bounds = np.array([lower, lower + np.ravel(sizes, "F") - 1, np.ones(len(lower))])
 
     def _curves(self, times: np.ndarray) -> np.ndarray:
@@ -97,20 +87,22 @@ class CatalogueModel(Model):
         )
         curves = []
         for options in self.options:
-            if self._checkpoint:
-                self._checkpoint()
-            curves.append(options.curves(times))
+            self._checkpoint()
+            curves.append(options.curves(times, self._checkpoint))
         return np.concatenate(curves, axis=1)
 
-    def _mttf_nodes(self) -> tuple[np.ndarray, np.ndarray]:
+    def _on_mttf_nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The quadrature's weights, and the curves at its nodes."""
         problem = self.problem
+        latest: dict[str, np.ndarray] = {}
         picks = np.random.default_rng(0).integers(
             self.starts[:-1], self.starts[1:], (64, len(self.options))
         )
 
         def survival(times: np.ndarray) -> np.ndarray:
             """Random designs, the best and worst at a range of times, and each option alone."""
-            works = self._curves(times)[1]
+            latest.update(times=times, curves=self._curves(times))
+            works = latest["curves"][1]
             extremes = [
                 [
                     start + choose(works[start:stop, node])
@@ -123,12 +115,18 @@ class CatalogueModel(Model):
             return np.vstack([problem.structure.probability(systems, False), works])
 
         laws = [
-            (improved(part.law, problem, chosen), int(options.counts.sum(axis=1).max()))
+            (law_in_use(problem, part, chosen, "active"), int(options.counts.sum(axis=1).max()))
             for options in self.options
             for part in options.parts
             for chosen in options.activity_sets
         ]
-        return mttf_nodes(laws, len(self.options), survival)
+        # The sharpest subsystem alone rules out most steps, and shows early how large the table is.
+        sharpest = max(self.options, key=lambda options: options.sharpness)
+        times, weights = mttf_nodes(
+            laws, len(self.options), lambda times: sharpest.curves(times)[1], survival
+        )
+        first = latest["times"].searchsorted(times[0])
+        return weights, latest["curves"][..., first : first + len(times)]
 
     def choose(
         self, genes: np.ndarray, by_subsystem: bool = False

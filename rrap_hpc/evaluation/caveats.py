@@ -16,6 +16,8 @@ def _skewness(problem: Problem, design: Design) -> float:
     """Of the system's lifetime, whose k-th moment is ∫ k t^(k−1) R(t) dt."""
     times, weights = lifetime_nodes(problem, design, moments=3)
     terms = system_curve(problem, design, times, False) * weights
+    if not terms.any():
+        return 0.0
     scaled = times / terms.sum()
     second, third = (k * (terms * scaled ** (k - 1)).sum() / terms.sum() for k in (2, 3))
     return float((third - 3 * second + 2) / max(second - 1, 1e-9) ** 1.5)
@@ -40,7 +42,7 @@ def reliability_caveat(problem: Problem, design: Design, samples: int) -> str:
     bias = 0.0
     for i, weight in enumerate(problem.structure.importance(fails)[:, 0]):
         parts = assembly(problem, i, design[i])
-        rarest = min(float(law.curves(time)[0][0]) for law, _ in parts.groups)
+        rarest = min((float(law.curves(time)[0][0]) for law, _ in parts.groups), default=1.0)
         count = sum(design[i].counts)
         relative = math.expm1(min(count * math.log1p(_RESOLUTION / max(rarest, 1e-300)), 700))
         bias += weight * min(count * _RESOLUTION, max(fails[i, 0], 1e-300) * relative)

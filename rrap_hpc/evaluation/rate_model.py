@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model
-from rrap_hpc.problems.designs import Choice, Design
+from rrap_hpc.problems.designs import Choice, Design, assembly
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.usage import price, price_law, rate_usage
 from rrap_hpc.reliability.curves import assembly_curves
@@ -38,12 +38,16 @@ def _series_length(mean: float, misses: np.ndarray) -> int:
 
 
 def _time_table(
-    times: np.ndarray, weights: np.ndarray, fastest: float, most: int, switch: Switching
+    times: np.ndarray, weights: np.ndarray, fastest: float, most: int, switches: list[Switching]
 ) -> tuple[np.ndarray, np.ndarray]:
     saturation = most + 10 * math.sqrt(most) + 40
-    miss = switch.miss_given_events(np.arange(most), 1, times).T
+    # (times, switches, failures)
+    miss = np.array([one.miss_given_events(np.arange(most), 1, times) for one in switches])
+    miss = miss.transpose(2, 0, 1)
     means = np.minimum(fastest * times, saturation).tolist()
-    tails = [_series_length(mean, own) - most for mean, own in zip(means, miss, strict=True)]
+    tails = [
+        _series_length(mean, own.min(axis=0)) - most for mean, own in zip(means, miss, strict=True)
+    ]
     tails = [tail + tail % 2 for tail in tails]
     coefficients = np.cumprod(np.append(1.0, rate.SERIES_SCALE / np.arange(1, most + max(tails))))
     instants = np.zeros(len(times), rate.INSTANT)
@@ -51,18 +55,18 @@ def _time_table(
     instants["scaled_time"] = times / rate.SERIES_SCALE
     instants["saturation"] = saturation / rate.SERIES_SCALE
     instants["series_end"] = 2 * most + np.array(tails)
-    series = np.zeros((len(times), 2 * most + max(tails)))
-    series[:, : 2 * most : 2] = coefficients[:most]
-    series[:, 1 : 2 * most : 2] = miss * coefficients[:most]
+    series = np.zeros((len(times), len(switches), 2 * most + max(tails)))
+    series[..., : 2 * most : 2] = coefficients[:most]
+    series[..., 1 : 2 * most : 2] = miss * coefficients[:most]
     for row, tail in zip(series, tails, strict=True):
-        row[2 * most : 2 * most + tail] = coefficients[most : most + tail][::-1]
+        row[:, 2 * most : 2 * most + tail] = coefficients[most : most + tail][::-1]
     return instants, series
 
 
 class RateModel(Model):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        parts = [part for (part,) in problem.parts]
+        parts, rules = [part for (part,) in problem.parts], problem.rules
         size, self.cost = len(parts), problem.resources.index("cost")
         self.resources = (self.cost, *(r for r in range(len(problem.resources)) if r != self.cost))
         cheapest = [
@@ -75,10 +79,10 @@ class RateModel(Model):
             for part in parts
         ]
         least = [
-            rate_usage(problem, part, problem.possible_counts, unit)
-            for part, unit in zip(parts, cheapest, strict=True)
+            rate_usage(problem, part, rule.counts, unit)
+            for part, rule, unit in zip(parts, rules, cheapest, strict=True)
         ]
-        most = problem.most_parts(np.array(least))
+        most = problem.most_parts(least)
         # The usual few parts get a kernel with unrolled loops; one more kernel serves all the rest.
         self.counts = (0,) * _FEW_PARTS if max(most) <= _FEW_PARTS else np.zeros(max(most))
         counts = np.arange(max(len(self.counts) + 1, SHORT_ROW))
@@ -88,7 +92,7 @@ class RateModel(Model):
 
         self.laws = laws = np.zeros(size, rate.LAW)
         repairable = [i for i, part in enumerate(parts) if part.is_repairable]
-        laws["count_min"], laws["count_max"] = problem.spec.redundancy.min, most
+        laws["count_min"], laws["count_max"] = [rule.min for rule in rules], most
         for key, end in itertools.product(("failure", "repair"), ("min", "max")):
             laws[f"{key}_{end}"] = [part.values.get(f"{key}_rate_{end}", 1.0) for part in parts]
         laws[["failure_price", "failure_power", "repair_price", "repair_power"]] = [
@@ -96,8 +100,11 @@ class RateModel(Model):
         ]
         laws["repair_gene"][repairable] = 2 * size + np.arange(len(repairable))
         laws["repair_horizon"] = min(problem.repair_horizon, 1e100)
-        laws["may_be_active"] = "active" in problem.spec.redundancy.strategies
-        laws["may_be_cold"] = "cold" in problem.spec.redundancy.strategies
+        switches = [*dict.fromkeys(rule.switch for rule in rules)]
+        laws["switch"] = [switches.index(rule.switch) for rule in rules]
+        laws["required"] = [rule.required for rule in rules]
+        for strategy in ("active", "cold"):
+            laws[f"may_be_{strategy}"] = [strategy in rule.strategies for rule in rules]
 
         self.owners = np.array([*range(size), *range(size), *repairable])
         self.roles = np.repeat(["failure_rate", "n", "repair_rate"], [size, size, len(repairable)])
@@ -109,11 +116,11 @@ class RateModel(Model):
 
         times = np.array([problem.spec.mission_time or 1.0])
         weights = np.zeros(1)
-        if problem.objective == "mttf":
+        if problem.measure == "mttf":
             times, weights = self._mttf_nodes(most)
-        fastest = self.laws["failure_max"].max()
+        fastest = (laws["failure_max"] * laws["required"]).max()
         self.instants, self.series = _time_table(
-            times, weights, fastest, len(self.counts), problem.switch
+            times, weights, fastest, len(self.counts), switches
         )
         self._scratch_size = rate.scratch_size(self.laws, self.nodes)
 
@@ -130,23 +137,25 @@ class RateModel(Model):
             curves = [
                 [
                     assembly_curves(
-                        self._assembly(strategy, n, failure_rate), problem.switch, times
+                        self._assembly(i, rule.strategies[0], counts[i], row[i]), times
                     )[1]
-                    for n, failure_rate in zip(counts, row, strict=True)
+                    for i, rule in enumerate(problem.rules)
                 ]
                 for row in rates
-                for counts in (most, [problem.spec.redundancy.min] * len(most))
-                for strategy in problem.spec.redundancy.strategies
+                for counts in (most, [max(rule.min, rule.required) for rule in problem.rules])
             ]
             return problem.structure.probability(np.swapaxes(curves, 0, 1), False)
 
         laws = [(Law(1 / failure_rate), max(most)) for failure_rate in (low.min(), high.max())]
         return mttf_nodes(laws, len(most), survival)
 
-    @staticmethod
-    def _assembly(strategy: str, count: int, failure_rate: float) -> Assembly:
-        active = count if strategy == "active" else 1
-        return Assembly(((Law(1 / failure_rate), active),), count - active)
+    def _assembly(self, subsystem: int, strategy: str, count: int, failure_rate: float) -> Assembly:
+        choice = self._choice(subsystem, strategy, count, failure_rate)
+        return assembly(self.problem, subsystem, choice)
+
+    def _choice(self, subsystem: int, strategy: str, count: int, *rates: float) -> Choice:
+        active = self.problem.rules[subsystem].running(strategy, count)
+        return Choice((count,), strategy, active, (), *rates)
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         designs, width = genes.shape
@@ -189,17 +198,15 @@ class RateModel(Model):
         model.nodes = np.array([[0, 0, 1]], np.uint32)
         return model
 
-    def _strategy(self, count: int, failure_rate: float) -> str:
-        strategies = self.problem.spec.redundancy.strategies
-        if len(strategies) == 1:
-            return strategies[0]
-        switch, times = self.problem.switch, self.instants["time"]
-        return min(
-            strategies,
-            key=lambda name: assembly_curves(
-                self._assembly(name, count, failure_rate), switch, times
-            )[0][0],
-        )
+    def _strategy(self, subsystem: int, count: int, failure_rate: float) -> str:
+        strategies, times = self.problem.rules[subsystem].strategies, self.instants["time"]
+
+        def unreliability(name: str) -> float:
+            return assembly_curves(self._assembly(subsystem, name, count, failure_rate), times)[0][
+                0
+            ]
+
+        return min(strategies, key=unreliability) if len(strategies) > 1 else strategies[0]
 
     def design(self, genes: np.ndarray) -> Design:
         values = self.repair(genes).tolist()
@@ -207,8 +214,7 @@ class RateModel(Model):
         design = []
         for i, repair_gene in enumerate(self.laws["repair_gene"].tolist()):
             count = int(values[size + i])
-            strategy = "active" if repair_gene else self._strategy(count, values[i])
-            repair_rate = values[int(repair_gene)] if repair_gene else math.nan
-            active = count if strategy == "active" else 1
-            design.append(Choice((count,), strategy, active, (), values[i], repair_rate))
+            strategy = "active" if repair_gene else self._strategy(i, count, values[i])
+            repair_rate = values[repair_gene] if repair_gene else math.nan
+            design.append(self._choice(i, strategy, count, values[i], repair_rate))
         return design

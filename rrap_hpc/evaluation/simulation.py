@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -12,7 +13,8 @@ from rrap_hpc import limits
 from rrap_hpc.evaluation.catalogue_model import CatalogueModel
 from rrap_hpc.problems.designs import Design, assembly
 from rrap_hpc.problems.problem import Problem
-from rrap_hpc.reliability.laws import Assembly, Law
+from rrap_hpc.reliability.laws import Assembly, Law, Switching
+from rrap_hpc.reliability.sampling import draw_lifetimes, with_lifetime
 from rrap_kernels import catalogue, lifetimes
 from rrap_kernels.ledger import LOSS
 from rrap_kernels.simd import SINGLE_LANES
@@ -37,35 +39,43 @@ def stream_key(seed: int, purpose: str) -> np.uint64:
     return np.uint64(int.from_bytes(hashlib.sha256(f"{purpose} {seed}".encode()).digest()[:8]))
 
 
-def _simulated(law: Law, mission: float) -> Law:
-    """A fixed reliability becomes the exponential law that has it at the mission time."""
-    if not law.fixed:
-        return law
-    fails, works = law.fixed
-    hazard = -math.log1p(-fails) if fails < 0.5 else -math.log(works) if works else 1e30
-    return Law(mission / max(hazard, 1e-30))
+def _suits_kernel(assembly: Assembly) -> bool:
+    laws = [law for law, _ in assembly.groups]
+    is_special = any(law.sigma or (assembly.spares and (law.dormant or law.repair)) for law in laws)
+    return bool(laws) and assembly.required == 1 and not (assembly.common_cause or is_special)
 
 
-def _tables(
-    problem: Problem, assemblies: Sequence[Assembly]
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """The kernel's groups and starts, and the time unit that keeps lifetimes within a single."""
-    mission, switch = problem.spec.mission_time or 1.0, problem.switch
-    groups = []
-    for parts, spares in assemblies:
-        for law, active in parts:
-            scale, stages, shape, _ = _simulated(law, mission)
-            has_switch = bool(spares)
-            wear_life = 1 / switch.wear if has_switch and switch.wear else 0.0
-            first = switch.first if has_switch else 1.0
-            groups.append(
-                (active, spares, scale, stages, 1 / shape, first, switch.later, wear_life)
-            )
-    table = np.array(groups, lifetimes.GROUP)
-    unit = float(np.median(table["scale"])) if problem.objective == "mttf" else mission
-    table["scale"] = np.clip(table["scale"] / unit, 1e-30, 1e30)
-    table["switch_life"] = np.minimum(table["switch_life"] / unit, 1e30)
-    return table, np.cumsum([0] + [len(parts) for parts, _ in assemblies]), unit
+class _Plan:
+    """The kernel's `groups` and `starts`, in a time `unit` that keeps lifetimes within a single.
+    The assemblies numbered in `others` are drawn by NumPy."""
+
+    def __init__(self, problem: Problem, assemblies: Sequence[Assembly]) -> None:
+        self._assemblies, self._mission = assemblies, problem.spec.mission_time or 1.0
+        self.others: list[int] = []
+        groups, starts = [], [0]
+        for number, own in enumerate(assemblies):
+            parts, spares, switch = own[:3]
+            drawn_row = -1
+            if not _suits_kernel(own):
+                drawn_row = len(self.others)
+                self.others.append(number)
+            switch = switch if spares else Switching()
+            switching = switch.first, switch.later, 1 / switch.wear if switch.wear else 0.0
+            for part, active in parts or [(Law(self._mission), 0)]:
+                law = with_lifetime(part, self._mission)
+                life = law.scale, law.stages, 1 / law.shape
+                groups.append((active, spares, *life, *switching, drawn_row))
+            starts.append(len(groups))
+        self.groups, self.starts = np.array(groups, lifetimes.GROUP), np.array(starts)
+        scales = self.groups["scale"]
+        self.unit = float(np.median(scales)) if problem.measure == "mttf" else self._mission
+        self.groups["scale"] = np.clip(scales / self.unit, 1e-30, 1e30)
+        self.groups["switch_life"] = np.minimum(self.groups["switch_life"] / self.unit, 1e30)
+
+    def draw(self, number: int, size: int, *seed: int) -> np.ndarray:
+        rng = np.random.default_rng([*seed])
+        drawn = draw_lifetimes(self._assemblies[number], self._mission, rng, size)
+        return np.minimum(drawn / self.unit, 1e30)
 
 
 def _proportion(successes: float, samples: int) -> Estimate:
@@ -87,37 +97,29 @@ def simulate(
     """Estimates of `mttf`, if every part has a lifetime, and `reliability`, if there is a
     mission."""
     assemblies = [assembly(problem, i, choice) for i, choice in enumerate(design)]
-    groups, starts, unit = _tables(problem, assemblies)
-    key = stream_key(seed, "simulation")
+    plan, key = _Plan(problem, assemblies), stream_key(seed, "simulation")
+    groups, unit, nodes = plan.groups, plan.unit, problem.structure.nodes
     mission = (problem.spec.mission_time or 1.0) / unit
     blocks = -(-samples // _BLOCK)
     # Rounds of some tens of milliseconds keep Ctrl-C and the progress bar responsive.
-    draws = (groups["stages"] * (groups["active"] + groups["spares"])).sum() + len(
-        problem.structure.nodes
-    )
+    draws = (groups["stages"] * (groups["active"] + groups["spares"])).sum() + len(nodes)
+    draws += 300 * len(plan.others)
     per_round = thread_count() * min(1024, max(1, int(2e8 / (draws * _BLOCK))))
     totals = np.zeros(3)
     for first in range(0, blocks, per_round):
         sums = np.empty((min(per_round, blocks - first), 3))
-
-        arguments = (
-            sums,
-            first,
-            _BLOCK,
-            samples,
-            key,
-            groups,
-            starts,
-            mission,
-            problem.structure.nodes,
-        )
+        drawn = np.empty((len(plan.others), len(sums) * _BLOCK), np.float32)
+        for (row, number), block in itertools.product(enumerate(plan.others), range(len(sums))):
+            own = slice(block * _BLOCK, (block + 1) * _BLOCK)
+            drawn[row, own] = plan.draw(number, _BLOCK, int(key), first + block, number)
+        arguments = sums, first, _BLOCK, samples, key, groups, plan.starts, drawn, mission, nodes
         share_by_tickets(functools.partial(lifetimes.simulate_blocks, *arguments), len(sums))
         totals = np.cumsum(np.vstack([totals, sums]), axis=0)[-1]  # In block order, always.
         if advance:
             advance(min(len(sums) * _BLOCK, samples - first * _BLOCK))
     lives, squares, failures = totals.tolist()
     estimates = {}
-    has_lifetime = not any(law.fixed for parts, _ in assemblies for law, _ in parts)
+    has_lifetime = not any(law.fixed for one in assemblies for law, _ in one.groups)
     if has_lifetime:
         mean = unit * lives / samples
         error = unit * math.sqrt(max(squares - lives**2 / samples, 0) / (samples - 1) / samples)
@@ -130,7 +132,7 @@ def simulate(
 
 
 def objective_estimate(problem: Problem, estimates: dict[str, Estimate]) -> Estimate:
-    return estimates["mttf" if problem.objective == "mttf" else "reliability"]
+    return estimates["mttf" if problem.measure == "mttf" else "reliability"]
 
 
 def check_sampled_size(options: int, samples: int) -> None:
@@ -150,12 +152,13 @@ class SampledModel:
             for i, options in enumerate(model.options)
             for option in range(len(options))
         ]
-        groups, starts, self.unit = _tables(problem, assemblies)
+        plan, key = _Plan(problem, assemblies), stream_key(seed, "fitness")
+        self.unit, samples = plan.unit, samples + -samples % SINGLE_LANES
         owners = np.repeat(np.arange(len(model.options)), np.diff(model.starts))
-        self.lifetimes = np.empty((len(assemblies), samples + -samples % SINGLE_LANES), np.float32)
-        lifetimes.sample_options(
-            self.lifetimes, stream_key(seed, "fitness"), owners, groups, starts
-        )
+        self.lifetimes = np.empty((len(assemblies), samples), np.float32)
+        lifetimes.sample_options(self.lifetimes, key, owners, plan.groups, plan.starts)
+        for number in plan.others:
+            self.lifetimes[number] = plan.draw(number, samples, int(key), int(owners[number]))
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         chosen, out = self.model.choose(genes, by_subsystem)

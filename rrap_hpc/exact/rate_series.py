@@ -126,7 +126,7 @@ def solve_rate_series(rates: Rates) -> tuple[Tuned, float]:
         return best, -math.expm1(-floor)
     tuned = rates.tune(option_counts[choices], best.loss[0])
     best = best.joined(tuned).best()
-    if len(rates.model.problem.spec.redundancy.strategies) > 1:
+    if any(len(rule.strategies) > 1 for rule in rates.model.problem.rules):
         best = rates.with_restarts(best).best()  # Each strategy has a local optimum of its own.
     best = rates.polish(best)
     least = lowest = _logarithmic(best)[0][0]

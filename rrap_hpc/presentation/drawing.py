@@ -1,17 +1,20 @@
 """The look that all figures share, sized for a journal's page."""
 
+import functools
 import io
 import textwrap
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from rrap_hpc.messages import printable
+from rrap_hpc.messages import printable, warn
 from rrap_hpc.store.folder import write_atomically
 
 WIDTH = 7.0
@@ -59,12 +62,39 @@ class Drawing(NamedTuple):
 @contextmanager
 def house_style() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `label` says it once, by name.
         yield
+
+
+@functools.cache
+def _font_with(letters: frozenset[str]) -> str | None:
+    """The name of an installed font that has them all."""
+    for entry in sorted(font_manager.fontManager.ttflist, key=lambda entry: entry.name):
+        with suppress(OSError, RuntimeError):
+            font = font_manager.get_font(entry.fname)
+            if "last resort" not in entry.name.lower() and all(
+                font.get_char_index(ord(letter)) for letter in letters
+            ):
+                return entry.name
+    warn(
+        f"no installed font has the letters {''.join(sorted(letters))!r}, so figures show boxes for "
+        "them. Install one, such as Noto Sans CJK, or give a name in Latin letters."
+    )
+    return None
+
+
+def _provide_font(text: str) -> None:
+    usual = font_manager.get_font(font_manager.findfont("DejaVu Sans"))
+    missing = frozenset(letter for letter in text if not usual.get_char_index(ord(letter)))
+    families = matplotlib.rcParams["font.family"]
+    if missing and (name := _font_with(missing)) and name not in families:
+        matplotlib.rcParams["font.family"] = [*families, name]
 
 
 def label(text: str, width: int = 36) -> str:
     """A user's name as plot text: wrapped, never mathematics, and never hidden from a legend."""
+    if not text.isascii():
+        _provide_font(printable(text))
     lines = textwrap.wrap(printable(text), width, max_lines=4, placeholder=" ...")
     return " " * text.startswith("_") + "\n".join(lines).replace("$", r"\$")
 
@@ -83,6 +113,8 @@ def panels(
 
 def save(drawing: Drawing, folder: Path) -> bytes:
     """Write it as PDF and PNG, and return the PNG."""
+    for text in drawing.figure.findobj(Text):  # A name may have brought in another font since.
+        text.set_fontfamily(matplotlib.rcParams["font.family"])
     for suffix in ("pdf", "png"):
         content = io.BytesIO()
         drawing.figure.savefig(content, format=suffix, dpi=220)

@@ -48,6 +48,7 @@ _STYLES = {
     "f": ".4g",
     "failure_rate": ".8g",
     "reliability": ".8f",
+    "availability": ".8f",
     "published": "",
     "printed_value": "",
 }
@@ -184,7 +185,7 @@ def as_csv(frame: pd.DataFrame) -> str:
 
     def cell(value: Any) -> Any:
         if isinstance(value, dict | list):
-            return json.dumps(value)
+            return printable(json.dumps(value, ensure_ascii=False))
         if isinstance(value, str):
             return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
         return value

@@ -10,10 +10,13 @@ from typing import Any, NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
-from rrap_hpc.problems.parts import named_rows
+from rrap_hpc.problems.parts import Part
 from rrap_hpc.problems.problem import Problem
-from rrap_hpc.reading.table_files import parse_table
-from rrap_hpc.reading.tables import Row, Table, column_key, table_from_records
+from rrap_hpc.problems.rows import named_rows, tidy_rows
+from rrap_hpc.problems.rules import Rule, strategy_name
+from rrap_hpc.problems.timescale import convert_rates
+from rrap_hpc.reading.table_files import is_workbook, parse_table
+from rrap_hpc.reading.tables import Row, Table, table_from_records
 from rrap_hpc.reading.text import decode, read_bytes
 from rrap_hpc.reliability.laws import Assembly, Law
 
@@ -34,37 +37,41 @@ class Choice(NamedTuple):
 Design = Sequence[Choice]
 
 
-def improved(law: Law, problem: Problem, activities: Sequence[str]) -> Law:
+def law_in_use(problem: Problem, part: Part, activities: Sequence[str], strategy: str) -> Law:
+    law = part.law if strategy == "warm" or not part.law.dormant else part.law._replace(dormant=0.0)
     for name in activities:
-        law = law._replace(scale=law.scale / problem.activities[name])
+        law = law.slowed(problem.activities[name])
     return law
 
 
 def assembly(problem: Problem, subsystem: int, choice: Choice) -> Assembly:
-    parts = problem.parts[subsystem]
+    parts, rule = problem.parts[subsystem], problem.rules[subsystem]
+    used = itertools.compress(parts, choice.counts)
     if problem.spec.kind == "catalogue":
-        used = itertools.compress(parts, choice.counts)
-        laws = [improved(part.law, problem, choice.activities) for part in used]
+        laws = [law_in_use(problem, part, choice.activities, choice.strategy) for part in used]
     elif parts[0].is_repairable:
-        laws = [Law.of_repair(choice.failure_rate, choice.repair_rate, problem.repair_horizon)]
+        rates = choice.failure_rate, choice.repair_rate
+        laws = [Law.of_repair(*rates, problem.repair_horizon) for _ in used]
     else:
-        laws = [Law(1 / choice.failure_rate)]
+        laws = [Law(1 / choice.failure_rate) for _ in used]
     groups = tuple(zip(laws, filter(None, choice.counts), strict=True))
-    spares = sum(choice.counts) - choice.active
-    return Assembly(((groups[0][0], choice.active),), spares) if spares else Assembly(groups)
+    if spares := sum(choice.counts) - choice.active:
+        groups = ((groups[0][0], choice.active),)
+    return Assembly(groups, spares, rule.switch, rule.required, rule.common_cause)
 
 
 def design_records(problem: Problem, design: Design) -> list[dict[str, Any]]:
+    """A row for each type in use; a subsystem with no parts has one row, with n = 0."""
     records = []
+    has_mixed = any("mixed" in rule.strategies for rule in problem.rules)
     for name, parts, choice in zip(problem.subsystems, problem.parts, design, strict=True):
-        for part, count in zip(parts, choice.counts, strict=True):
-            if not count:
-                continue
+        used = [pair for pair in zip(parts, choice.counts, strict=True) if pair[1]]
+        for part, count in used or [(parts[0], 0)]:
             record: dict[str, Any] = {"subsystem": name}
             if part.type:
                 record["type"] = part.type
             record["n"], record["strategy"] = count, choice.strategy
-            if "mixed" in problem.spec.redundancy.strategies:
+            if has_mixed:
                 record["active"] = min(count, choice.active)
             for activity in problem.activities:
                 record[activity] = activity in choice.activities
@@ -76,12 +83,15 @@ def design_records(problem: Problem, design: Design) -> list[dict[str, Any]]:
     return records
 
 
-def _strategy(problem: Problem, row: Row, count: int, repairable: bool) -> str:
-    allowed: list[str] = ["active"] if repairable else [*problem.spec.redundancy.strategies]
-    given = column_key(row.text("strategy")).removesuffix("standby") if row.has("strategy") else ""
+def _strategy(rule: Rule, row: Row, count: int, repairable: bool) -> str:
+    allowed = ["active"] if repairable else [*rule.strategies]
+    given = strategy_name(row.text("strategy")) if row.has("strategy") else ""
+    if given == "standby":
+        given = "warm" if "warm" in allowed and "cold" not in allowed else "cold"
     if given in allowed:
         return given
-    if given in ("", "active", "cold") and (count == 1 or (not given and len(allowed) == 1)):
+    has_no_spare = count <= rule.required and given in ("", "active", "cold", "warm")
+    if has_no_spare or (not given and len(allowed) == 1):
         return allowed[0]
     if not given:
         raise row.error("strategy", f"this problem allows {' and '.join(allowed)}, so name one")
@@ -111,17 +121,18 @@ def _choice(problem: Problem, subsystem: int, rows: list[Row]) -> Choice:
     types, counts = [part.type for part in parts], [0] * len(parts)
     for row in rows:
         given = row.text("type") if problem.spec.kind == "catalogue" else ""
-        if given not in types and (given or len(types) > 1):
+        if given not in types and (given or (len(types) > 1 and row.number("n"))):
             raise row.error("type", unknown("type", given, types).rstrip("."))
         index = types.index(given) if given else 0
         if counts[index]:
             raise row.error("subsystem", "an earlier row already gives this subsystem and type")
         counts[index] = row.integer("n", 0, limits.PARTS_PER_SUBSYSTEM)
     total, is_mixture = sum(counts), sum(map(bool, counts)) > 1
+    rule = problem.rules[subsystem]
     if not total:
-        raise first.error("n", "a subsystem needs at least one part")
+        return Choice(tuple(counts), rule.strategies[0], 0)
     used = [row for row in rows if row.number("n")]
-    strategy = _strategy(problem, used[0], total, parts[0].is_repairable)
+    strategy = _strategy(rule, used[0], total, parts[0].is_repairable)
     activities = tuple(name for name in ("technical", "organisational") if used[0].flag(name))
     for name in set(activities).difference(problem.activities):
         raise used[0].error(name, "this problem has no such activity")
@@ -129,11 +140,11 @@ def _choice(problem: Problem, subsystem: int, rows: list[Row]) -> Choice:
         for column in ("strategy", *problem.activities):
             if row.has(column) and row.text(column).lower() != used[0].text(column).lower():
                 raise row.error(column, "it differs between the rows of one subsystem")
-    if is_mixture and (strategy != "active" or not problem.spec.redundancy.mixing):
+    if is_mixture and (strategy != "active" or not rule.mixing):
         raise used[1].error(
             "type", "types are mixed only under active redundancy with mixing: true"
         )
-    active = total if strategy == "active" else 1
+    active = rule.running(strategy, total)
     if strategy == "mixed" and total > 1:
         active = used[0].integer("active", 1, total)
     if problem.spec.kind == "rate":
@@ -170,11 +181,10 @@ def _design_table(design: Any) -> Table:
         return _from_data("the design", design)
     path = Path(os.path.expanduser(design))
     content = read_bytes(path, limits.TABLE_BYTES)
-    is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf"))
-    text = "" if is_workbook else decode(content, path).lstrip()
+    text = "" if is_workbook(content) else decode(content, path).lstrip()
     if text.startswith(("[", "{")):
         return _from_json(str(path), text)
-    table = parse_table(content, path, ["subsystem", "design"])
+    table = parse_table(content, path, ["subsystem", "design"], known=["type", "n", *_RATES])
     if table.index("subsystem") is None:
         return _from_data(str(path), [{"design": row.text("design")} for row in table.rows])
     return table
@@ -184,7 +194,13 @@ def read_design(problem: Problem, design: Any) -> Design:
     """From a file, JSON text, a list of records or a DataFrame."""
     table = _design_table(design)
     table.expect(("subsystem", "n"), ("type", "strategy", *problem.activities))
-    table.expect_unscaled(_RATES)
+    convert_rates(table, ("failure_rate", "repair_rate"), problem.time_unit)
+    tidy_rows(table, ["n"], problem.subsystems)
+    is_rate = problem.spec.kind == "rate"
+    used = ["subsystem", "n", "strategy", "technical", "organisational"]
+    used += _RATES if is_rate else ["type"]
+    has_mixed = any("mixed" in rule.strategies for rule in problem.rules)
+    table.account_for([*used, *["active"] * has_mixed])
     table.learn_decimal_mark(_RATES)
     rows: dict[str, list[Row]] = {name: [] for name in problem.subsystems}
     for name, row in named_rows(table):
@@ -197,4 +213,6 @@ def read_design(problem: Problem, design: Any) -> Design:
         raise InputError(
             f"{table.source} has no row for subsystem {', '.join(map(repr, missing[:24]))}."
         )
-    return [_choice(problem, i, group) for i, group in enumerate(rows.values())]
+    choices = [_choice(problem, i, group) for i, group in enumerate(rows.values())]
+    table.remarks.show()
+    return choices

@@ -1,21 +1,41 @@
 """Read and check the rows of a parts table."""
 
 import math
-import unicodedata
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
-from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.problems.columns import (
+    ADVICE,
+    ALIASES,
+    FAILURE_BOUNDS,
+    KNOWN,
+    LAW_COLUMNS,
+    LIFETIME,
+    RATE,
+    REPAIR_BOUNDS,
+    REPAIR_PRICES,
+    RULES,
+    adopt_other_names,
+    refuse_side_by_side,
+)
+from rrap_hpc.problems.lifetimes import read_law
+from rrap_hpc.problems.meaning import fault_of_law, fault_of_rule
+from rrap_hpc.problems.rows import check_spelling, named_rows, tidy_rows
+from rrap_hpc.problems.rules import Rule, holds_rules, rule_of, settings_in, with_exceptions
+from rrap_hpc.problems.spec import PARTS, ProblemFile, Subsystem
+from rrap_hpc.problems.structure import names_in_structure
+from rrap_hpc.problems.timescale import settle_units
 from rrap_hpc.reading.tables import Row, Table, column_key
+from rrap_hpc.reading.units import Unit
 from rrap_hpc.reliability.laws import Law
 
-_LIFETIME = ("reliability", "failure_rate", "stages", "weibull_shape", "weibull_scale")
-_FAILURE_BOUNDS = ("failure_rate_min", "failure_rate_max")
-_REPAIR_BOUNDS = ("repair_rate_min", "repair_rate_max")
-_REPAIR = ("a", "b", "p", "q", *_REPAIR_BOUNDS)
-_RATE = ("alpha", "beta", *_FAILURE_BOUNDS, *_REPAIR)
+_WARM = "it counts only under the warm strategy"
+# A header that is nearly one of these is refused, since the table would read without it.
+_CHECKED_FOR_SLIPS = ("reliability", "failure_rate", "stages", "weibull_shape", "weibull_scale")
 _ANY = 1e30
 
 
@@ -39,90 +59,37 @@ def activity_factors(spec: ProblemFile) -> dict[str, float]:
     return {name: activity.factor for name, activity in spec.activities if activity}
 
 
-def named_rows(table: Table) -> Iterator[tuple[str, Row]]:
-    """Each row with its subsystem, whose name may be given only on its first row."""
-    name = ""
-    for row in table.rows:
-        name = row.text("subsystem") or name
-        if not name:
-            raise row.error("subsystem", "the first row needs a name")
-        yield name, row
-
-
-def _check_spelling(table: Table) -> None:
-    """Where no structure lists the names, a slip would silently add a subsystem."""
-    spellings: dict[str, str] = {}
-    for name, row in named_rows(table):
-        first = spellings.setdefault(
-            unicodedata.normalize("NFKC", name).casefold().rstrip("."), name
-        )
-        if first != name:
-            raise row.error(
-                "subsystem",
-                (
-                    f"is {name!r} the same as {first!r}? Spell them alike, or name both in "
-                    "the structure"
-                ),
-            )
-
-
-def _lifetime(row: Row, spec: ProblemFile) -> tuple[dict[str, float], Law]:
-    is_weibull = row.has("weibull_shape") or row.has("weibull_scale")
-    given = [column for column in _LIFETIME[:2] if row.has(column)] + ["weibull_shape"] * is_weibull
-    if len(given) != 1:
-        present = [column for column in _LIFETIME if row.table.index(column) is not None]
-        raise row.error(
-            (given or present or _LIFETIME)[0],
-            "a part needs exactly one lifetime law: reliability, failure_rate, or weibull_shape "
-            f"with weibull_scale; this row has {' and '.join(given) or 'none'}",
-        )
-    stages = row.integer("stages", 1, limits.STAGES) if row.has("stages") else 1
-    if stages > 1 and given != ["failure_rate"]:
-        raise row.error("stages", "stages go only with a failure_rate")
-    if given == ["reliability"]:
-        for needs_lifetime, what in (
-            (spec.redundancy.strategies != ["active"], "cold standby"),
-            (spec.objective == "mttf", "the MTTF"),
-            (bool(activity_factors(spec)), "an activity that lowers the failure rate"),
-        ):
-            if needs_lifetime:
-                reason = f"{what} needs a lifetime law, and a fixed reliability has none"
-                raise row.error("reliability", f"{reason}; give a failure_rate or Weibull law")
-        reliability = row.number("reliability", 0, 1)
-        return {"reliability": reliability}, Law.of_reliability(reliability)
-    if spec.mission_time is None and spec.objective != "mttf":
-        raise row.error(given[0], "a lifetime law needs the problem's mission_time")
-    if is_weibull:
-        shape = row.number("weibull_shape", 0.2, 50)
-        scale = row.positive("weibull_scale")
-        return {"weibull_shape": shape, "weibull_scale": scale}, Law(scale, 1, shape)
-    rate = row.positive("failure_rate")
-    return {"failure_rate": rate, "stages": stages}, Law(1 / rate, stages)
-
-
-def _catalogue(table: Table, spec: ProblemFile) -> Subsystems:
-    prices = {
-        activity: [f"{activity}_{resource}" for resource in spec.limits]
-        for activity in activity_factors(spec)
-    }
-    priced = [column for columns in prices.values() for column in columns]
-    table.expect(("subsystem", *spec.limits), ("type", *_LIFETIME, *priced))
-    table.expect_unscaled(_LIFETIME)
-    table.learn_decimal_mark((*spec.limits, *_LIFETIME, *priced))
-    for activity, columns in prices.items():
+def _activity_prices(table: Table, spec: ProblemFile) -> list[str]:
+    priced = []
+    for activity in activity_factors(spec):
+        columns = [f"{activity}_{resource}" for resource in spec.resources] or [f"{activity}_cost"]
         if all(table.index(column) is None for column in columns):
             raise InputError(
                 f"{table.source}: the {activity} activity needs a column {columns[0]!r}."
             )
+        priced += [column for column in columns if table.index(column) is not None]
+    return priced
+
+
+def _catalogue(
+    table: Table, spec: ProblemFile, rules: dict[str, Rule], resources: list[str], renamed: set[str]
+) -> Subsystems:
+    priced = _activity_prices(table, spec)
+    repair = [name for name in ("repair_rate", "mttr") if spec.measure == "availability"]
     subsystems: Subsystems = {}
     types = set()
     for name, row in named_rows(table):
-        parts = subsystems.setdefault(name, [])
-        values, law = _lifetime(row, spec)
-        values |= {resource: row.number(resource, 0, _ANY) for resource in spec.limits}
+        parts, rule = subsystems.setdefault(name, []), rules[name]
+        dormant = ["dormant_failure_rate"] * ("warm" in rule.strategies)
+        values, law = read_law(row, spec, {*repair, *dormant} - {*resources}, renamed, resources)
+        if reason := fault_of_law(spec, rule, law, "dormant_failure_rate" in values):
+            raise row.error(next(iter(values)), reason)
+        if not dormant and rule.has_standby and row.has("dormant_failure_rate"):
+            table.remarks.warnings.append(
+                f"'dormant_failure_rate' is not used for {name!r}: {_WARM}"
+            )
+        values |= {resource: row.number(resource, 0, _ANY) for resource in resources}
         for column in priced:
-            if table.index(column) is None:
-                continue
             shared = parts[0].values[column] if parts and column.startswith("organis") else None
             values[column] = (
                 row.number(column, 0, _ANY) if row.has(column) or shared is None else shared
@@ -138,6 +105,8 @@ def _catalogue(table: Table, spec: ProblemFile) -> Subsystems:
             raise row.error("type", f"subsystem {name!r} already has a type {part_type!r}")
         types.add((name, part_type))
         parts.append(Part(values, part_type, law))
+    if repair and not any(part.law.repair for parts in subsystems.values() for part in parts):
+        raise InputError(f"{table.source}: availability needs a column 'mttr' or 'repair_rate'.")
     return subsystems
 
 
@@ -150,26 +119,26 @@ def _ordered(row: Row, values: dict[str, float], columns: tuple[str, str]) -> No
         )
 
 
-def _repairable(row: Row, spec: ProblemFile) -> dict[str, float]:
-    column = next(column for column in reversed(_REPAIR) if row.has(column))
+def _repairable(row: Row, spec: ProblemFile, rule: Rule) -> dict[str, float]:
+    column = next(column for column in reversed(REPAIR_PRICES) if row.has(column))
     if row.has("alpha"):
         raise row.error(column, "a part has either alpha and beta, or the repair columns, not both")
-    if spec.objective != "availability":
+    if spec.measure != "availability":
         raise row.error(
             column,
-            f"this part is repairable, and the objective {spec.objective} is defined "
+            f"this part is repairable, and the objective {spec.measure} is defined "
             "only for parts "
             "that are not; use objective: availability",
         )
-    if "active" not in spec.redundancy.strategies:
+    if "active" not in rule.strategies:
         raise row.error(
             column, "repairable parts run actively, so the strategies must include active"
         )
-    for needed in (*_FAILURE_BOUNDS, *_REPAIR):
+    for needed in (*FAILURE_BOUNDS, *REPAIR_PRICES):
         if not row.has(needed):
             raise row.error(needed, "a repairable part needs it, and it is missing")
-    values = {column: row.positive(column) for column in (*_FAILURE_BOUNDS, *_REPAIR_BOUNDS)}
-    _ordered(row, values, _REPAIR_BOUNDS)
+    values = {column: row.positive(column) for column in (*FAILURE_BOUNDS, *REPAIR_BOUNDS)}
+    _ordered(row, values, REPAIR_BOUNDS)
     values |= {"a": row.number("a", 0, _ANY), "b": row.number("b", 0, _ANY)}
     return values | {"p": row.number("p", -10, 0), "q": row.number("q", 0, 10)}
 
@@ -179,38 +148,111 @@ def _non_repairable(row: Row, spec: ProblemFile) -> dict[str, float]:
         raise row.error("alpha", "a part that is not repaired needs the problem's mission_time")
     values = {"alpha": row.positive("alpha"), "beta": row.number("beta", 0, 10)}
     defaults = spec.part_reliability.max, spec.part_reliability.min
-    for column, reliability in zip(_FAILURE_BOUNDS, defaults, strict=True):
+    for column, reliability in zip(FAILURE_BOUNDS, defaults, strict=True):
         default = -math.log(reliability) / spec.mission_time
         values[column] = row.positive(column) if row.has(column) else default
     return values
 
 
-def _rate(table: Table, spec: ProblemFile) -> Subsystems:
-    resources = [resource for resource in spec.limits if resource != "cost"]
-    table.expect(("subsystem", *resources), _RATE)
-    table.expect_unscaled(_RATE)
-    table.learn_decimal_mark((*resources, *_RATE))
+def _rate(
+    table: Table, spec: ProblemFile, rules: dict[str, Rule], resources: list[str]
+) -> Subsystems:
     subsystems: Subsystems = {}
     for name, row in named_rows(table):
         if name in subsystems:
             raise row.error(
                 "subsystem", f"a rate problem has one row per subsystem, and {name!r} has two"
             )
-        read = _repairable if any(map(row.has, _REPAIR)) else _non_repairable
-        values = read(row, spec)
-        _ordered(row, values, _FAILURE_BOUNDS)
+        is_repaired = any(map(row.has, REPAIR_PRICES))
+        values = _repairable(row, spec, rules[name]) if is_repaired else _non_repairable(row, spec)
+        _ordered(row, values, FAILURE_BOUNDS)
         subsystems[name] = [Part(values | {key: row.number(key, 0, _ANY) for key in resources})]
     return subsystems
 
 
-def read_parts(table: Table, spec: ProblemFile) -> Subsystems:
-    taken = {column_key(column) for column in ("subsystem", "type", *_LIFETIME, *_RATE)}
-    for resource in spec.limits:
+def _resource_columns(table: Table, spec: ProblemFile) -> list[str]:
+    taken = {column_key(column) for column in ("subsystem", "type", *_CHECKED_FOR_SLIPS, *RATE)}
+    for resource in spec.resources:
         if column_key(resource) in taken:
             raise InputError(f"limits: the name {resource!r} is already that of another column.")
         taken.add(column_key(resource))
-    if isinstance(spec.structure, str) and spec.kind == "catalogue":
-        _check_spelling(table)
-    subsystems = (_rate if spec.kind == "rate" else _catalogue)(table, spec)
-    limits.check(len(subsystems), limits.SUBSYSTEMS, f"subsystems in {table.source}")
-    return subsystems
+    computed = ["cost"] * (spec.kind == "rate") + [PARTS] * (table.index(PARTS) is None)
+    return [resource for resource in spec.resources if resource not in computed]
+
+
+def _advice(spec: ProblemFile) -> dict[str, str]:
+    """Why a column that looks like part of the model is not read."""
+    advice = {
+        other: f"{name!r} is read instead"
+        for name in LAW_COLUMNS
+        for other in ALIASES.get(name, ())
+    }
+    advice |= ADVICE | dict.fromkeys(RULES, "its cells are not what that setting takes")
+    if spec.kind == "rate":
+        return advice | dict.fromkeys(
+            LIFETIME, "in a rate problem, the rates are chosen, not listed"
+        )
+    advice |= dict.fromkeys(
+        ("repair_rate", "mttr"), "repair counts only with objective: availability"
+    )
+    return advice | {"dormant_failure_rate": _WARM}
+
+
+class Listing(NamedTuple):
+    """`spec` has its times in `time_unit`, and the table's rules under `subsystems`."""
+
+    spec: ProblemFile
+    parts: Subsystems
+    rules: dict[str, Rule]
+    time_unit: str
+
+
+def read_parts(table: Table, spec: ProblemFile, key_units: Mapping[str, Unit]) -> Listing:
+    """Changes the table, whose remarks then name all that was not used."""
+    is_rate, resources = spec.kind == "rate", _resource_columns(table, spec)
+    own = [name for name in (RATE if is_rate else ("type", *LIFETIME)) if name not in resources]
+    refuse_side_by_side(table, resources)
+    renamed = adopt_other_names(table, ["subsystem", *own, *RULES], resources)
+    priced = [
+        f"{name}_{resource}" for name in activity_factors(spec) for resource in spec.resources
+    ]
+    optional = RATE if is_rate else ("type", *_CHECKED_FOR_SLIPS, *priced)
+    table.expect(("subsystem", *resources), optional, KNOWN)
+    tidy_rows(
+        table, [*resources, *(RATE if is_rate else LAW_COLUMNS)], names_in_structure(spec.structure)
+    )
+    settings = [name for name in RULES if name not in resources and holds_rules(table, name)]
+    table.learn_decimal_mark(
+        [
+            name
+            for name in (*resources, *own, *priced, *settings)
+            if name not in ("type", "strategy")
+        ]
+    )
+    if isinstance(spec.structure, str) and not is_rate:
+        check_spelling(table)
+
+    by_name = settings_in(table, settings, spec)
+    limits.check(len(by_name), limits.SUBSYSTEMS, f"subsystems in {table.source}")
+    spec = with_exceptions(spec, by_name)
+    strategies = [*spec.redundancy.strategies]
+    strategies += [name for one in spec.subsystems.values() for name in one.strategies or ()]
+    idle = ["dormant_failure_rate"] * ("warm" not in strategies)
+    idle += ["repair_rate", "mttr"] * (spec.measure != "availability")
+    own = [name for name in own if name not in idle]
+    timed = [name for name in own if name != "type"]
+    spec, time_unit = settle_units(table, timed, spec, key_units)
+
+    usual, sizes = rule_of(spec, Subsystem()), Counter(name for name, _ in named_rows(table))
+    rules = dict.fromkeys(by_name, usual) | {
+        name: rule_of(spec, one) for name, one in spec.subsystems.items()
+    }
+    for name, rule in rules.items():
+        if reason := fault_of_rule(spec, rule, sizes[name]):
+            raise InputError(f"{table.source}, subsystem {name!r}: {reason}.")
+    if is_rate:
+        parts = _rate(table, spec, rules, resources)
+    else:
+        parts = _catalogue(table, spec, rules, resources, renamed)
+    table.account_for(["subsystem", *resources, *own, *priced, *settings], _advice(spec))
+    return Listing(spec, parts, rules, time_unit)

@@ -3,20 +3,24 @@
 import hashlib
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rrap_hpc import limits
-from rrap_hpc.errors import InputError, unknown
-from rrap_hpc.problems.parts import Part, activity_factors, read_parts
-from rrap_hpc.problems.spec import FORMAT, LABELS, RATE_ONLY, Growth, ProblemFile
+from rrap_hpc.errors import InputError, blaming
+from rrap_hpc.problems.lifetimes import repair_horizon
+from rrap_hpc.problems.meaning import check_keys
+from rrap_hpc.problems.parts import Listing, Part, activity_factors, read_parts
+from rrap_hpc.problems.rules import Rule
+from rrap_hpc.problems.spec import FORMAT, LABELS, Growth, ProblemFile
 from rrap_hpc.problems.structure import as_text, compile_structure
+from rrap_hpc.reading.remarks import Remarks
 from rrap_hpc.reading.schema import validate
 from rrap_hpc.reading.tables import Table, table_from_records
-from rrap_hpc.reliability.laws import Switching
+from rrap_hpc.reading.units import Unit
 from rrap_hpc.reliability.structure import Structure
 
 # A sum may exceed its limit by this share, which allows for rounding and nothing more.
@@ -44,7 +48,10 @@ class Problem:
     spec: ProblemFile
     subsystems: tuple[str, ...]
     parts: tuple[list[Part], ...]
+    rules: tuple[Rule, ...]
     structure: Structure
+    time_unit: str = ""
+    remarks: tuple[Remarks, ...] = ()
 
     def __hash__(self) -> int:
         return hash(self.id)
@@ -56,6 +63,12 @@ class Problem:
     def content(self) -> dict[str, Any]:
         """A problem file with the parts inline. Defaults are left out, so new keys keep old ids."""
         content = self.spec.model_dump(exclude=LABELS | {"parts"}, exclude_defaults=True)
+        if "min" in self.spec.redundancy.model_fields_set and any(
+            rule.required > 1 for rule in self.rules
+        ):  # A min of 1 is then no default.
+            content["redundancy"] = content.get("redundancy", {}) | {
+                "min": self.spec.redundancy.min
+            }
         if "structure" in content:
             content["structure"] = as_text(content["structure"])
         content["parts"] = [
@@ -79,7 +92,12 @@ class Problem:
 
     @property
     def objective(self) -> str:
-        return self.spec.objective
+        """Several are joined by commas."""
+        return ",".join(self.spec.objectives)
+
+    @cached_property
+    def measure(self) -> str:
+        return self.spec.measure
 
     @property
     def caveat(self) -> str:
@@ -88,11 +106,12 @@ class Problem:
 
     @cached_property
     def resources(self) -> tuple[str, ...]:
-        return tuple(sorted(self.spec.limits))
+        return self.spec.resources
 
     @cached_property
     def limits(self) -> np.ndarray:
-        return np.array([self.spec.limits[resource] for resource in self.resources])
+        """Infinite for a resource that is only minimised."""
+        return np.array([self.spec.limits.get(resource, math.inf) for resource in self.resources])
 
     @cached_property
     def capacity(self) -> np.ndarray:
@@ -101,18 +120,12 @@ class Problem:
         return self.limits * (1 + 0.9 * ROUNDING)
 
     @cached_property
-    def switch(self) -> Switching:
-        return Switching.of(
-            self.spec.switch.model, self.spec.switch.reliability, self.spec.mission_time
-        )
-
-    @cached_property
     def activities(self) -> dict[str, float]:
         return activity_factors(self.spec)
 
     @property
     def repair_horizon(self) -> float:
-        return math.inf if self.spec.steady_state else self.spec.mission_time or math.inf
+        return repair_horizon(self.spec)
 
     def growth(self, counts: np.ndarray) -> np.ndarray:
         """(counts, resources): what so many parts use, in multiples of the table's figure."""
@@ -120,91 +133,70 @@ class Problem:
         laws = (usual if self.spec.kind == "rate" else {}) | self.spec.growth
         chosen = [laws.get(resource) or Growth() for resource in self.resources]
         n = counts[:, None].astype(float)
-        return n ** [law.power for law in chosen] * np.exp(n * [law.exp for law in chosen])
+        grown = n ** [law.power for law in chosen] * np.exp(n * [law.exp for law in chosen])
+        return grown * (n > 0)
 
-    def most_parts(self, least_usage: np.ndarray) -> list[int]:
+    def most_parts(self, least_usage: list[np.ndarray]) -> list[int]:
         """Each subsystem's largest count: `max`, or else what the limits leave room for.
 
-        `least_usage` is (subsystems, count from `min` up, resources).
+        `least_usage` has an array (its rule's counts, resources) for each subsystem.
         """
-        if self.spec.redundancy.max is not None:
-            return [self.spec.redundancy.max] * len(self.subsystems)
-        spare = self.capacity - least_usage[:, 0].sum(axis=0)
-        fits = (least_usage - least_usage[:, :1] <= spare).all(axis=2)
-        return [self.spec.redundancy.min + max(int(count) - 1, 0) for count in fits.sum(axis=1)]
+        spare = self.capacity - np.sum([own[0] for own in least_usage], axis=0)
+        fitting = [int((own - own[0] <= spare).all(axis=1).sum()) for own in least_usage]
+        return [
+            rule.min + max(count - 1, 0) if rule.max is None else rule.max
+            for rule, count in zip(self.rules, fitting, strict=True)
+        ]
 
-    @property
-    def possible_counts(self) -> np.ndarray:
-        redundancy = self.spec.redundancy
-        return np.arange(redundancy.min, (redundancy.max or limits.PARTS_PER_SUBSYSTEM) + 1)
-
-
-def _check_meaning(spec: ProblemFile) -> None:
-    is_rate, redundancy = spec.kind == "rate", spec.redundancy
-    for resource in spec.growth:
-        if resource not in spec.limits:
-            raise InputError(f"growth: {unknown('resource', resource, spec.limits)}")
-    given = spec.model_dump(include=set(RATE_ONLY), exclude_defaults=True)
-    for is_wrong, reason in (
-        (not is_rate and given, f"{next(iter(given), '')} applies only to rate problems"),
-        (
-            not is_rate and spec.objective == "availability",
-            "availability needs repair rates, so kind: rate",
-        ),
-        (
-            is_rate and "cost" not in spec.limits,
-            "a rate problem needs limits.cost, which prices the rates",
-        ),
-        (
-            is_rate and "cost" in spec.growth,
-            "a rate problem's cost grows by interconnection, not growth",
-        ),
-        (is_rate and redundancy.mixing, "a rate problem has no part types to mix"),
-        (
-            is_rate and "mixed" in redundancy.strategies,
-            "the mixed strategy needs a catalogue problem",
-        ),
-        (
-            is_rate and activity_factors(spec),
-            "activities need a catalogue; here the rates are already free",
-        ),
-        (
-            is_rate and spec.objective == "mttf" and len(redundancy.strategies) > 1,
-            "a rate problem with the MTTF objective takes one strategy; sweep to compare them",
-        ),
-        (
-            spec.steady_state and spec.objective != "availability",
-            "steady_state needs objective: availability",
-        ),
-        (
-            is_rate and spec.mission_time is None and not spec.steady_state,
-            "mission_time is required"
-            + (", or steady_state: true" if spec.objective == "availability" else ""),
-        ),
-        (
-            spec.switch.model == "continuous" and spec.mission_time is None,
-            "a continuous switch needs mission_time, the time at which its reliability holds",
-        ),
-    ):
-        if is_wrong:
-            raise InputError(f"{reason}.")
+    def check_bounded(self) -> None:
+        """Before a search. With nothing to hold a count back, the best would be our own ceiling."""
+        for name, rule in zip(self.subsystems, self.rules, strict=True):
+            if rule.max is None and not self.spec.limits and not self.spec.target:
+                raise InputError(
+                    f"{self.name}: nothing limits the parts of subsystem {name!r}. Set limits or "
+                    "redundancy.max, or ask for the least cost with objective and target."
+                )
 
 
-def build_problem(name: str, spec: ProblemFile, table: Table, source: str) -> Problem:
-    try:
-        _check_meaning(spec)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    parts = read_parts(table, spec)
-    try:
+def _idle_keys(spec: ProblemFile, listing: Listing) -> list[str]:
+    """Keys that are set, and change nothing here."""
+    rules, parts = listing.rules.values(), [part for own in listing.parts.values() for part in own]
+    has_time = spec.kind == "rate" or any(not part.law.fixed or part.law.repair for part in parts)
+    idle: dict[str, Any] = {
+        "switch": spec.switch.model and not any(rule.has_standby for rule in rules),
+        "mission_time": spec.mission_time and not has_time,
+        "redundancy.mixing": spec.redundancy.mixing and len(parts) == len(rules),
+        "switch.reliability": spec.switch.model == "perfect"
+        and spec.switch.reliability not in (None, 1),
+    }
+    for name, own in spec.subsystems.items():
+        idle[f"subsystems.{name}.switch"] = own.switch and not listing.rules[name].has_standby
+    return [key for key, is_idle in idle.items() if is_idle]
+
+
+def build_problem(
+    name: str, spec: ProblemFile, table: Table, source: str, key_units: Mapping[str, Unit]
+) -> Problem:
+    """`key_units` are the units that the keys' times were given in."""
+    with blaming(source):
+        check_keys(spec)
+    table = table.copy()
+    listing = read_parts(table, spec, key_units)
+    spec, parts, rules, time_unit = listing
+    with blaming(source):
+        if spec.redundancy.mixing and not any(
+            "active" in rule.strategies for rule in rules.values()
+        ):
+            raise InputError("part types can be mixed only under the active strategy.")
         structure = compile_structure(spec.structure, tuple(parts))
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    return Problem(name, spec, tuple(parts), tuple(parts.values()), structure)
+    remarks = table.remarks, Remarks(source, [f"key {key}" for key in _idle_keys(spec, listing)])
+    return Problem(
+        name, spec, (*parts,), (*parts.values(),), (*rules.values(),), structure, time_unit, remarks
+    )
 
 
 def problem_from_data(data: dict[str, Any]) -> Problem:
     """The inverse of Problem.as_data."""
     spec = validate(ProblemFile, data)
     name = spec.name or "problem"
-    return build_problem(name, spec, table_from_records(name, spec.parts), name)
+    return build_problem(name, spec, table_from_records(name, spec.parts), name, {})

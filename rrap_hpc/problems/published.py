@@ -33,6 +33,7 @@ def _numbers(row: Row, column: str) -> dict[str, float]:
 
 def read_published(table: Table) -> list[Published]:
     table.expect(("source", "value"))
+    table.account_for(("source", "value", "limits", "design", "slack", "overrides", "excluded"))
     table.learn_decimal_mark(["value"])
     return [
         Published(

@@ -2,18 +2,26 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from rrap_hpc.data import CONF
-from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.errors import InputError, blaming, unknown
+from rrap_hpc.problems.columns import ALIASES, KNOWN
 from rrap_hpc.problems.problem import Problem, build_problem
 from rrap_hpc.problems.published import Published, read_published
-from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.problems.spec import PARTS, ProblemFile
+from rrap_hpc.problems.structure import check_repeats
+from rrap_hpc.problems.timescale import split_units
 from rrap_hpc.reading.documents import read_yaml
+from rrap_hpc.reading.remarks import Remarks
 from rrap_hpc.reading.schema import validate, with_keys
 from rrap_hpc.reading.table_files import read_table
-from rrap_hpc.reading.tables import Table, table_from_records
+from rrap_hpc.reading.tables import Table, column_key, table_from_records
+
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def names_in(folder: Path) -> list[str]:
@@ -38,56 +46,71 @@ class ProblemSource:
     def __init__(self, problem: str | os.PathLike[str]) -> None:
         self.path = locate(os.fspath(problem), CONF / "problem", "problem")
         self.label = self.path.stem if self.path.is_relative_to(CONF) else str(self.path)
-        if self.path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
-            raise InputError(
-                f"{self.path} is a parts table. Name it as parts in a YAML problem file."
-            )
-        self.data = read_yaml(self.path)
+        alone = {"kind": "catalogue", "parts": self.path.name}
+        self.data = alone if self.path.suffix.lower() in _TABLES else read_yaml(self.path)
         self._tables: dict[tuple[str, str, str | None], Table] = {}
+        self._said: set[str] = set()
 
     def _table(self, key: str, value: Any, column: str, sheet: str | None, own: bool) -> Table:
         if isinstance(value, list):
             return table_from_records(f"{self.label}, {key}", value)
         if not isinstance(value, str | Path):
-            raise InputError(f"{self.label}: {key} is a CSV or xlsx file, or a list of rows.")
-        path = self.path.parent / value
-        if not own and os.path.isfile(value):
-            path = Path(value)  # A path typed on the command line is relative to the user.
+            raise InputError(f"{self.label}: {key} is a table's file, or a list of rows.")
+        given = Path(os.path.expanduser(value))
+        # A path typed on the command line is relative to the user.
+        path = given if not own and os.path.isfile(given) else self.path.parent / given
         if os.path.exists(path) and (not path.is_file() or path.resolve().is_relative_to("/proc")):
             raise InputError(f"{self.label}: {key} must be an ordinary file, and {path} is not.")
         if (key, str(path), sheet) not in self._tables:
-            self._tables[key, str(path), sheet] = read_table(path, [column], sheet)
+            table = read_table(path, [column], sheet, KNOWN, ALIASES.get(column, ()))
+            self._tables[key, str(path), sheet] = table
         return self._tables[key, str(path), sheet]
 
-    def instance(self, overrides: Mapping[str, Any] | None = None) -> Problem:
-        """The problem with keys such as `limits.weight` replaced."""
-        overrides = overrides or {}
-        spec = validate(
-            ProblemFile, with_keys(self.data, overrides), self.label, "problem." * bool(overrides)
-        )
+    def _build(self, overrides: Mapping[str, Any]) -> Problem:
+        data, key_units = split_units(with_keys(self.data, overrides), self.label)
+        spec = validate(ProblemFile, data, self.label, "problem." * bool(overrides))
         table = self._table("parts", spec.parts, "subsystem", spec.sheet, "parts" not in overrides)
-        own_limits = self.data.get("limits")
-        for resource in spec.limits:
-            if (
-                isinstance(own_limits, dict)
-                and resource not in own_limits
-                and table.index(resource) is None
-            ):
+        own_limits = self.data["limits"] if isinstance(self.data.get("limits"), dict) else {}
+        for resource in spec.limits if own_limits else ():
+            is_new = resource not in [*own_limits, *spec.objectives, PARTS]
+            is_twin = column_key(resource) in map(column_key, own_limits)
+            if is_new and (is_twin or table.index(resource) is None):
                 raise InputError(f"{self.label}: {unknown('limit', resource, own_limits)}")
-        return build_problem(spec.name or self.path.stem, spec, table, self.label)
+        problem = build_problem(spec.name or self.path.stem, spec, table, self.label, key_units)
+        with blaming(self.label):
+            check_repeats(spec.structure)
+        return problem
+
+    def instance(self, overrides: Mapping[str, Any] | None = None) -> Problem:
+        """The problem with keys such as `limits.weight` replaced. What it leaves unused is said,
+        once."""
+        problem = self._build(overrides or {})
+        if self.path.is_relative_to(CONF) and "parts" not in (overrides or {}):
+            # Built-in problems share their tables, so only the user's own keys are remarked on.
+            heads = {f"key {key.split('.')[0]}" for key in overrides or {}}
+            idle = [name for name in problem.remarks[-1].unused if name.split(".")[0] in heads]
+            problem = replace(problem, remarks=(Remarks(self.label, idle),))
+        for remarks in problem.remarks:
+            remarks.show(self._said)
+        return problem
 
     def published(self) -> list[Published]:
         if not self.data.get("published"):
             return []
-        return read_published(
-            self._table("published", self.data["published"], "source", None, True)
-        )
+        table = self._table("published", self.data["published"], "source", None, True).copy()
+        results = read_published(table)
+        table.remarks.show(self._said)
+        return results
+
+    @cached_property
+    def _own_limits(self) -> dict[str, float]:
+        return validate(ProblemFile, split_units(self.data, self.label)[0], self.label).limits
 
     def published_for(self, problem: Problem) -> list[Published]:
         """The published results that were obtained for exactly this instance."""
         results = self.published()
-        own = validate(ProblemFile, self.data, self.label).limits if results else {}
+        own = self._own_limits if results else {}
         same_limits = [result for result in results if own | result.limits == problem.spec.limits]
-        if same_limits and self.instance({"limits": problem.spec.limits}) == problem:
+        if same_limits and self._build({"limits": problem.spec.limits}) == problem:
             return same_limits
         return []

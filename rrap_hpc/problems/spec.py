@@ -1,26 +1,45 @@
 """The keys of a problem file."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from rrap_hpc import limits
+from rrap_hpc.reading.numbers import typed_number
 from rrap_hpc.reading.schema import Schema, as_list
 
-FORMAT = 1
+FORMAT = 2
 
-Positive = Annotated[float, Field(gt=0, le=1e30)]
+MEASURES = ("reliability", "availability", "mttf")
+# The resource of which every part uses one.
+PARTS = "parts"
+_MOST_RESOURCES = limits.RESOURCES
+
+Positive = Annotated[float, BeforeValidator(typed_number), Field(gt=0, le=1e30)]
 Count = Annotated[int, Field(ge=1, le=limits.PARTS_PER_SUBSYSTEM)]
+CountOrNone = Annotated[int, Field(ge=0, le=limits.PARTS_PER_SUBSYSTEM)]
+Share = Annotated[float, Field(ge=0, le=1)]
 Strategies = Annotated[
-    list[Literal["active", "cold", "mixed"]], BeforeValidator(as_list), Field(min_length=1)
+    list[Literal["active", "cold", "warm", "mixed"]], BeforeValidator(as_list), Field(min_length=1)
 ]
+_MEANT = {
+    "k": "required",
+    "needed": "required",
+    "beta": "common_cause",
+    "ccf": "common_cause",
+    "strategy": "strategies",
+}
 
 
 class Redundancy(Schema):
-    min: Count = 1
+    MEANT: ClassVar[dict[str, str]] = _MEANT
+
+    min: CountOrNone = 1
     max: Count | None = None
     strategies: Strategies = Field(default=["active"])
     mixing: bool = False
+    required: Count = 1
+    common_cause: Share = 0.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -28,8 +47,6 @@ class Redundancy(Schema):
             raise ValueError(f"min ({self.min}) is above max ({self.max})")
         if len(set(self.strategies)) < len(self.strategies):
             raise ValueError("a strategy is listed twice")
-        if self.mixing and "active" not in self.strategies:
-            raise ValueError("part types can be mixed only under the active strategy")
         return self
 
 
@@ -47,6 +64,32 @@ class Switch(Schema):
             raise ValueError(f"the model {self.model} needs a reliability")
         if self.model == "continuous" and self.reliability == 0:
             raise ValueError("a continuous switch needs a reliability above 0")
+        return self
+
+
+class Subsystem(Schema):
+    """What one subsystem has otherwise than `redundancy` and `switch` say."""
+
+    MEANT: ClassVar[dict[str, str]] = _MEANT
+
+    min: CountOrNone | None = None
+    max: CountOrNone | None = None
+    strategies: Strategies | None = None
+    mixing: bool | None = None
+    required: Count | None = None
+    common_cause: Share | None = None
+    switch: Switch | None = None
+
+
+class Target(Schema):
+    reliability: Annotated[float, Field(gt=0, lt=1)] | None = None
+    availability: Annotated[float, Field(gt=0, lt=1)] | None = None
+    mttf: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.model_dump(exclude_none=True)) != 1:
+            raise ValueError("give exactly one of reliability, availability and mttf")
         return self
 
 
@@ -77,20 +120,28 @@ class PartReliability(Schema):
         return self
 
 
+def _single_if_one(value: Any) -> Any:
+    return value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+
+
 class ProblemFile(Schema):
     format: Annotated[int, Field(ge=1, le=FORMAT)] = 1
     name: str | None = None
     description: str = ""
     kind: Literal["catalogue", "rate"]
-    objective: Literal["reliability", "mttf", "availability"] = "reliability"
+    objective: Annotated[str | list[str], BeforeValidator(_single_if_one)] = "reliability"
+    target: Target | None = None
     mission_time: Positive | None = None
     parts: Any
     sheet: str | None = None
     structure: Any = "series"
-    limits: Annotated[dict[str, Positive], Field(min_length=1, max_length=limits.RESOURCES)]
+    limits: Annotated[dict[str, Positive], Field(max_length=_MOST_RESOURCES)] = Field(
+        default_factory=dict
+    )
     growth: dict[str, Growth] = Field(default_factory=dict)
     redundancy: Redundancy = Field(default_factory=Redundancy)
     switch: Switch = Field(default_factory=Switch)
+    subsystems: dict[str, Subsystem] = Field(default_factory=dict)
     activities: Activities = Field(default_factory=Activities)
     steady_state: bool = False
     operating_time: Positive | None = None
@@ -99,7 +150,27 @@ class ProblemFile(Schema):
     published: Any = None
     reconstruction: bool = False
 
+    @property
+    def objectives(self) -> list[str]:
+        return as_list(self.objective)
+
+    @property
+    def measure(self) -> str:
+        """What a design's dependability is measured by, whether as an objective or as a target."""
+        named = [
+            *self.objectives,
+            *(self.target.model_dump(exclude_none=True) if self.target else ()),
+        ]
+        return next((name for name in named if name in MEASURES), "reliability")
+
+    @property
+    def resources(self) -> tuple[str, ...]:
+        """Those that are limited or minimised."""
+        return tuple(
+            sorted({*self.limits, *self.objectives}.difference(set(MEASURES) - {*self.limits}))
+        )
+
 
 # Keys that describe a problem without changing it.
 LABELS = {"format", "name", "description", "sheet", "published", "reconstruction"}
-RATE_ONLY = ("steady_state", "operating_time", "interconnection", "part_reliability")
+RATE_ONLY = ("operating_time", "interconnection", "part_reliability")

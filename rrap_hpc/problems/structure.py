@@ -2,6 +2,7 @@
 
 import functools
 import json
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -31,6 +32,16 @@ def as_text(description: Any, depth: int = 0) -> Any:
     if isinstance(description, list | tuple):
         return [as_text(item, depth + 1) for item in description]
     return clean(description)
+
+
+def names_in_structure(description: Any) -> set[str]:
+    """Every piece of text in it, which takes in the subsystems' names."""
+    description = as_text(description)
+    if isinstance(description, dict):
+        description = [*description, *description.values()]
+    if isinstance(description, str):
+        return {description}
+    return set().union(*map(names_in_structure, description))
 
 
 def _members(value: Any, key: str) -> list[Any]:
@@ -80,6 +91,25 @@ def _leaves(block: Block | str) -> Iterator[str]:
     else:
         for child in block[1]:
             yield from _leaves(child)
+
+
+def _refuse_repeats(block: Block | str) -> None:
+    if not isinstance(block, str):
+        names = Counter(child for child in block[1] if isinstance(child, str))
+        for name in (name for name, count in names.items() if count > 1):
+            raise InputError(
+                f"structure: {name!r} is in one block twice, which would be the same part twice "
+                f"over. For several such parts, name it once, and say how many must work: "
+                f"subsystems: {{{name}: {{required: {block[0]}, min: {names[name]}, max: {names[name]}}}}}."
+            )
+        for child in block[1]:
+            _refuse_repeats(child)
+
+
+def check_repeats(description: Any) -> None:
+    """For a description that compiles. It is apart from compiling, so that stored problems open."""
+    if isinstance(description, dict) and "edges" not in description:
+        _refuse_repeats(_block(as_text(description)))
 
 
 def _end(description: dict[str, Any], key: str, points: list[str], names: tuple[str, ...]) -> str:

@@ -6,12 +6,19 @@ import numpy as np
 
 from rrap_hpc.problems.parts import Part
 from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.spec import PARTS
 
 
 def figures(problem: Problem, parts: Sequence[Part], prefix: str = "") -> np.ndarray:
     """(parts, resources) from the parts table; with a prefix, an activity's figures."""
     return np.array(
-        [[part.values.get(prefix + key, 0.0) for key in problem.resources] for part in parts]
+        [
+            [
+                part.values.get(prefix + key, float(prefix + key == PARTS))
+                for key in problem.resources
+            ]
+            for part in parts
+        ]
     )
 
 
@@ -22,11 +29,11 @@ def catalogue_usage(
     part."""
     total = counts.sum(axis=1)
     usage = np.einsum("ot,tr->or", counts, figures(problem, parts))
-    usage *= problem.growth(total) / total[:, None]
+    usage *= problem.growth(total) / np.maximum(total, 1)[:, None]
     if "technical" in activities:
         usage += np.einsum("ot,tr->or", counts, figures(problem, parts, "technical_"))
     if "organisational" in activities:
-        usage += figures(problem, parts[:1], "organisational_")
+        usage += figures(problem, parts[:1], "organisational_") * (total > 0)[:, None]
     return usage
 
 
@@ -54,5 +61,5 @@ def rate_usage(
     """(counts, resources) for parts of a rate problem at the given price."""
     usage = problem.growth(counts) * figures(problem, [part])
     hardware = 0.0 if part.is_repairable else np.exp(problem.spec.interconnection * counts)
-    usage[:, problem.resources.index("cost")] = unit_price * (counts + hardware)
+    usage[:, problem.resources.index("cost")] = unit_price * (counts + hardware * (counts > 0))
     return usage

@@ -15,6 +15,25 @@ from rrap_hpc.reading.text import read_text
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
+def _with_commas_rejoined(mapping: Any) -> list[tuple[Any, Any]]:
+    """In braces, `cost: 1,800` parses as a cost of 1 and an empty key 800. Put it together again."""
+    pairs: list[tuple[Any, Any]] = []
+    for key, value in mapping.value:
+        before = pairs[-1][1] if pairs and mapping.flow_style else None
+        is_split = (
+            isinstance(before, yaml.ScalarNode)
+            and isinstance(key, yaml.ScalarNode)
+            and value.value == ""
+            and before.value[-1:].isdigit()
+            and key.value[:1].isdigit()
+        )
+        if before and is_split:
+            before.value += f",{key.value}"
+        else:
+            pairs.append((key, value))
+    return pairs
+
+
 def read_yaml(path: Path) -> dict[str, Any]:
     try:
         root = yaml.compose(
@@ -42,7 +61,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
         if isinstance(node, yaml.SequenceNode):
             return [convert(item, depth + 1) for item in node.value]
         merged, own = {}, {}
-        for key, value in node.value:
+        for key, value in _with_commas_rejoined(node):
             place = f"{path}, line {key.start_mark.line + 1}"
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"{place}: a key must be plain text.")

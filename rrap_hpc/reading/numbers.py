@@ -4,7 +4,11 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 
+from rrap_hpc.reading.units import plain_powers
+
 _DECORATION = re.compile(r"^(?:[$€£¥]|EUR|USD|GBP|CHF) ?| ?(?:[$€£¥%]|EUR|USD|GBP|CHF)$")
+_TIMES_TEN = re.compile(r"(?<=\d) ?[x×*·⋅] ?10 ?(?:\^|\*\*)\(?([+-]?\d+)\)?$")
+_PLAIN = re.compile(r"\d{1,15}(?:\.\d{1,30})?(?:[eE][+-]?\d\d?)?", re.ASCII)
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?")
 
 
@@ -19,7 +23,7 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def _readings(text: str) -> dict[str, Decimal]:
     """The value under each decimal mark that the text allows."""
-    text = _DECORATION.sub("", text.replace("−", "-"))
+    text = _TIMES_TEN.sub(r"e\1", plain_powers(_DECORATION.sub("", text)))
     if _SPACED.fullmatch(text):
         text = re.sub("[ '’]", "", text)
     return {
@@ -33,13 +37,16 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell leaves in no doubt."""
     marks: set[str] = set()
     for cell in cells:
-        if ("." in cell or "," in cell) and len(readings := _readings(cell)) == 1:
+        is_telling = "," in cell or cell.count(".") > ("." in marks)
+        if is_telling and len(readings := _readings(cell)) == 1:
             marks.update(readings)
     return marks
 
 
 def parse_number(text: str, marks: set[str], percent: bool = False) -> float:
     """Raises ValueError with the reason. `marks` are the decimal marks that the file uses."""
+    if not percent and _PLAIN.fullmatch(text) and (marks == {"."} or "." not in text):
+        return float(text)
     readings = _readings(text)
     if not readings:
         raise ValueError(f"{text!r} is not a number")
@@ -53,3 +60,17 @@ def parse_number(text: str, marks: set[str], percent: bool = False) -> float:
     if abs(number) == float("inf"):
         raise ValueError(f"{text!r} is too large")
     return number
+
+
+def typed_number(value: object) -> object:
+    """A number typed in a YAML file or on the command line, where a point is always decimal.
+
+    Anything else is passed on as it is. Raises ValueError if a comma could mean two things.
+    """
+    if not isinstance(value, str) or not _readings(value.strip()):
+        return value
+    return parse_number(value.strip(), set() if "," in value else {"."})
+
+
+def is_number(text: str) -> bool:
+    return bool(_readings(text))

@@ -10,10 +10,18 @@ from typing import Any
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
+from rrap_hpc.messages import warn
 
 # Values taken as typed, since file names need not fit Hydra's grammar.
 _VERBATIM = ("out", "design", "data", "response", "block", "shard", "ray.address", "description")
-_NAMES_OR_PATHS = ("problem", "algorithm", "problem.parts", "include")
+_NAMES_OR_PATHS = (
+    "problem",
+    "algorithm",
+    "problem.parts",
+    "problem.published",
+    "experiment",
+    "include",
+)
 # Keys whose one value is a list or a mapping.
 _WHOLE = re.compile(
     r"seeds|design|data|response|include|grids|factors\..+|problem\.(parts|published|structure.*)"
@@ -62,13 +70,29 @@ def _unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
 
 
+def _check_thousands(key: str, text: str) -> None:
+    """In Hydra's grammar 2,500 is a sweep over 2 and 500, which may not be what was meant."""
+    if not re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", text):
+        return
+    first, *groups = text.split(",")
+    ways = f"Write {text.replace(',', '')} for one number, or choice({text}) for a sweep."
+    is_effort = key in ("budget", "samples")
+    if any(group[0] == "0" for group in groups) or (
+        is_effort and 10 * int(first) <= float(groups[0])
+    ):
+        raise InputError(f"{key}={text} could be one number or several. {ways}")
+    if len(first) < 3 and (is_effort or key == "seeds" or key.startswith("problem.")):
+        warn(f"{key}={text} is taken as a sweep over {len(groups) + 1} values. {ways}")
+
+
 def parse_value(key: str, text: str) -> Any:
     from hydra.errors import HydraException
 
     if key in _VERBATIM and not (key == "response" and text.startswith("[")):
         return _unquoted(text)
-    if key in _NAMES_OR_PATHS and os.path.isfile(text):
+    if key in _NAMES_OR_PATHS and os.path.isfile(os.path.expanduser(text)):
         return text
+    _check_thousands(key, text)
     try:
         override = _parser().parse_override(f"key={text}")
     except (HydraException, RecursionError) as error:
@@ -107,7 +131,11 @@ def _python_value(key: str, value: Any) -> Any:
         return _sweep(key, value)
     if not isinstance(value, list | tuple) or _WHOLE.fullmatch(key):
         return value
-    if key == "problem.redundancy.strategies" and all(isinstance(item, str) for item in value):
+    if (
+        key.startswith("problem.")
+        and key.endswith(".strategies")
+        and all(isinstance(item, str) for item in value)
+    ):
         return [*value]
     return _sweep(
         key, (os.fspath(item) if isinstance(item, os.PathLike) else item for item in value)
@@ -129,6 +157,10 @@ def dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return keys
 
 
+def _is_path(text: str) -> bool:
+    return "/" in text and os.path.exists(os.path.expanduser(text))
+
+
 def parse_arguments(
     arguments: Iterable[Any], keywords: Mapping[str, Any]
 ) -> tuple[list[str], dict[str, Any]]:
@@ -138,7 +170,7 @@ def parse_arguments(
         for item in argument if isinstance(argument, list | tuple) else [argument]:
             text = os.fspath(item)
             key, has_value, value = text.partition("=")
-            if not has_value or isinstance(item, os.PathLike) or "/" in key:
+            if not has_value or isinstance(item, os.PathLike) or "/" in key or _is_path(text):
                 words.append(text)
             else:
                 key = key.strip().lstrip("+")

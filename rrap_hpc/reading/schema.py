@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.reading.numbers import typed_number
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -28,16 +29,25 @@ class Schema(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_truth_values_as_numbers(cls, data: Any) -> Any:
-        for key, value in data.items() if isinstance(data, dict) else ():
+    def _as_typed(cls, data: Any) -> Any:
+        """A key that is left empty takes its default, and numbers may have their usual marks."""
+        if not isinstance(data, dict):
+            return data
+        read = {}
+        for key, value in data.items():
             field = cls.model_fields.get(key)
-            if (
-                isinstance(value, bool)
-                and field
-                and not re.search("bool|Any|True|False", str(field.annotation))
-            ):
+            kind = str(field.annotation) if field else "Any"
+            if isinstance(value, bool) and not re.search("bool|Any|True|False", kind):
                 raise ValueError(f"{key} cannot be {str(value).lower()}")
-        return data
+            if isinstance(value, str) and re.search(r"\b(int|float)\b", kind) and "str" not in kind:
+                try:
+                    value = value if value.isdigit() else typed_number(value)
+                except ValueError as reason:
+                    raise ValueError(f"{key}: {reason}") from None
+            is_left_empty = value is None and field and not field.is_required()
+            if not is_left_empty or re.search("None|Any", kind):
+                read[key] = value
+        return read
 
 
 def _unwrap(annotation: Any, wanted: Any) -> Any:
@@ -57,6 +67,8 @@ def _explain(model: Any, error: Any, prefix: str) -> str:
             model = _unwrap(model.model_fields[step].annotation, BaseModel) or model
     if error["type"] == "extra_forbidden":
         parent = key.removesuffix(steps[-1])
+        if meant := getattr(model, "MEANT", {}).get(steps[-1].lower()):
+            return f"unknown key {key!r}. Did you mean {parent + meant!r}?"
         return unknown("key", key, [parent + name for name in model.model_fields])
     if error["type"] == "missing":
         return f"{key} is required."

@@ -1,5 +1,7 @@
 """A user's table: its cells as names and numbers, with errors that give the row and column."""
 
+import copy
+import functools
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,20 +10,35 @@ from typing import Any
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, nearest
 from rrap_hpc.reading.numbers import decimal_marks, parse_number
+from rrap_hpc.reading.remarks import Remarks
 from rrap_hpc.reading.text import clean
 
 Cell = str | float
 Grid = list[tuple[int, list[Cell]]]
 
 _UNIT = re.compile(r"\s*(?:[(\[](.*)[)\]]|(%))$")
-_MULTIPLIER = re.compile(r"\d\d|\d[e^]|[2-9]|fit|mill|thous|ppm|pmh|‰|\bk ?h", re.IGNORECASE)
-_BLANKS = ("", "-", "–", "—", "n/a", "na", "#n/a", "nan", "null", "none")
+_BLANKS = ("", "-", "--", "---", "–", "—", "−", "n.a.", "n/a", "na", "#n/a", "nan", "null", "none")
 
 
+@functools.lru_cache(maxsize=4096)
 def column_key(header: str) -> str:
     """What a header means, whatever its case, spacing, spelling or unit."""
     letters = re.sub(r"[\W_]+", "", _UNIT.sub("", header).casefold())
     return letters.replace("organizational", "organisational") or header
+
+
+def is_filled(cell: Cell) -> bool:
+    return cell == cell if isinstance(cell, float) else cell.casefold() not in _BLANKS
+
+
+def describe_row(line: int, cells: list[Cell]) -> str:
+    text = ", ".join(clean(cell) for cell in cells if cell != "")
+    return f"row {line} ({text[:50] + '...' * (len(text) > 50)!r})"
+
+
+def unit_of(header: str) -> str:
+    match = _UNIT.search(header)
+    return (match[1] or match[2] or "").strip() if match else ""
 
 
 @dataclass
@@ -39,22 +56,30 @@ class Row:
 
     def text(self, column: str) -> str:
         # Our own CSV output guards against formulas with a leading quote.
-        return re.sub(r"^'(?=[=+\-@])", "", clean(self._cell(column)))
+        text = clean(self._cell(column))
+        return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
 
     def has(self, column: str) -> bool:
-        return self.text(column).casefold() not in _BLANKS
+        return is_filled(self._cell(column))
+
+    def describe(self) -> str:
+        return describe_row(self.line, self.cells)
 
     def number(self, column: str, low: float | None = None, high: float | None = None) -> float:
-        if not self.has(column):
+        cell, scale = self._cell(column), self.table.scale(column)
+        if not is_filled(cell):
             absent = self.table.index(column) is None
             raise self.error(column, "this column is missing" if absent else "a number is needed")
-        cell = self._cell(column)
-        percent = self.table.unit(column) in ("%", "in %", "percent")
+        percent = self.table.is_percent(column)
         try:
-            exact = isinstance(cell, float)
-            value = parse_number(self.text(column), {"."} if exact else self.table.marks, percent)
+            if isinstance(cell, str):
+                value = parse_number(cell.removeprefix("'"), self.table.marks, percent)
+            else:
+                value = parse_number(repr(cell), {"."}, True) if percent else cell
         except ValueError as reason:
             raise self.error(column, str(reason)) from None
+        if scale != 1:
+            value = float(f"{value * scale:.15g}")  # So that 10 FIT is exactly 1e-8.
         if high is not None and value > high:
             hint = f"; for a percentage, write {value:g}%" if high == 1 and value <= 100 else ""
             raise self.error(column, f"{value:g} is above {high:g}{hint}")
@@ -83,6 +108,8 @@ class Row:
 
 
 class Table:
+    """`scales` has the factor by which a column's numbers are converted as they are read."""
+
     def __init__(self, source: str, headers: list[str], body: Grid, delimiter: str = "") -> None:
         limits.check(len(body), limits.TABLE_ROWS, f"rows in {source}")
         limits.check(len(headers), limits.TABLE_COLUMNS, f"columns in {source}")
@@ -93,7 +120,30 @@ class Table:
         self.delimiter = delimiter
         self.rows = [Row(self, line, cells) for line, cells in body]
         self.marks = {"."}
+        self.remarks = Remarks(source)
+        self.scales: dict[str, float] = {}
         self._indices: dict[str, int | None] = {}
+        self._percents: dict[str, bool] = {}
+
+    def copy(self) -> "Table":
+        """For a reader that renames columns and drops rows."""
+        other = copy.copy(self)
+        other.headers, other.remarks = [*self.headers], self.remarks.copy()
+        other.rows = [Row(other, row.line, row.cells) for row in self.rows]
+        other.scales, other._indices, other._percents = {}, {}, {}
+        return other
+
+    def rename(self, index: int, header: str) -> None:
+        self.headers[index] = header
+        self._indices, self._percents = {}, {}
+
+    def scale(self, column: str) -> float:
+        return self.scales.get(column, 1.0)
+
+    def is_percent(self, column: str) -> bool:
+        if column not in self._percents:
+            self._percents[column] = self.unit(column).casefold() in ("%", "in %", "percent")
+        return self._percents[column]
 
     def index(self, column: str) -> int | None:
         if column not in self._indices:
@@ -102,18 +152,25 @@ class Table:
             if len(found) > 1 and self.headers.count(column) == 1 and _UNIT.search(column):
                 found = [self.headers.index(column)]
             if len(found) > 1:
-                raise InputError(f"{self.source}: the column {column!r} appears more than once.")
+                raise InputError(
+                    f"{self.source}: the column {column!r} appears more than once. If these are choices side by side, give each its own row."
+                )
             self._indices[column] = found[0] if found else None
         return self._indices[column]
 
     def unit(self, column: str) -> str:
         index = self.index(column)
-        match = None if index is None else _UNIT.search(self.headers[index])
-        return (match[1] or match[2] or "").strip().casefold() if match else ""
+        return "" if index is None else unit_of(self.headers[index])
 
-    def expect(self, required: Collection[str], optional: Collection[str] = ()) -> None:
-        """Refuse a missing column, and an extra one that looks like a misspelt optional one."""
-        known = {column_key(column) for column in (*required, *optional)}
+    def expect(
+        self,
+        required: Collection[str],
+        optional: Collection[str] = (),
+        others: Collection[str] = (),
+    ) -> None:
+        """Refuse a missing column, and an extra one that looks like a misspelt optional one.
+        `others` are further columns that are no slips."""
+        known = {column_key(column) for column in (*required, *optional, *others)}
         extra = [header for header in self.headers if header and column_key(header) not in known]
         for column in (*required, *optional):
             if self.index(column) is not None:
@@ -126,13 +183,29 @@ class Table:
                     f"Its columns are: {', '.join(filter(None, self.headers))}."
                 )
 
-    def expect_unscaled(self, columns: Collection[str]) -> None:
-        for column in columns:
-            if _MULTIPLIER.search(self.unit(column)):
-                raise InputError(
-                    f"{self.source}, column {column!r}: the unit {self.unit(column)!r} is not "
-                    "converted. Give plain values, in the time unit of mission_time."
+    def account_for(self, used: Collection[str], advice: Mapping[str, str] | None = None) -> None:
+        """Name every other column that has cells. One that has `advice`, or that looks like a slip
+        for a used or advised one, gets a warning."""
+        taken, advice = {self.index(column) for column in used}, advice or {}
+        by_key = {column_key(column): column for column in (*used, *advice)}
+        for index in range(max(len(row.cells) for row in self.rows)):
+            cells = (row.cells[index] for row in self.rows if index < len(row.cells))
+            if index in taken or not any(map(is_filled, cells)):
+                continue
+            header = self.headers[index] if index < len(self.headers) else ""
+            key = column_key(header)
+            if by_key.get(key) in advice:
+                self.remarks.warnings.append(
+                    f"the column {header!r} is not used: {advice[by_key[key]]}"
                 )
+            elif match := _slip_for(key, by_key):
+                self.remarks.warnings.append(
+                    f"the column {header!r} is not used. If it is meant to be {by_key[match]!r}, "
+                    "call it so"
+                )
+            else:
+                name = repr(header) if header else f"{index + 1}, which has no header"
+                self.remarks.unused.append(f"column {name}")
 
     def learn_decimal_mark(self, numeric: Collection[str]) -> None:
         """Settle cells like 1,234 from the other numbers; names and notes are no evidence."""
@@ -142,6 +215,13 @@ class Table:
         self.marks = decimal_marks(texts)
         if not self.marks and self.delimiter != ";" and not any("," in text for text in texts):
             self.marks = {"."}
+
+
+def _slip_for(key: str, known: Collection[str]) -> str | None:
+    """A known key that is much like this one, or stands within it."""
+    within = [other for other in known if len(other) > 3 and other in key]
+    similar = nearest(key, [other for other in known if len(other) > 2], 0.75)
+    return similar or max(within, key=len, default=None)
 
 
 def as_cell(value: Any) -> Cell:

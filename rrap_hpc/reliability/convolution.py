@@ -20,6 +20,10 @@ _NEGLIGIBLE = 1e-30
 
 def _grid(law: Law, active: int, spares: int, wear: float) -> Grid:
     shape, stages, parts = law.shape, law.stages, active + spares
+    if law.sigma:
+        start, stop = -14 * law.sigma, math.log((spares + 1) * law.horizon())
+        step = 0.08 * min(law.sigma, 1.0) / max(1.0, math.sqrt(parts) / 2)
+        return Grid(start, stop, step, stop - start + 2, 0.25 * min(1.0, 2 * law.sigma))
     start = min(math.log(1e-12) / shape, math.log(1e-12 / wear) if wear else 0.0)
     stop = math.log((spares + 1) * law.horizon())
     step = 0.08 / max(shape, 1.0 if wear else 0.0) / max(1.0, math.sqrt(stages * parts) / 4)
@@ -29,19 +33,27 @@ def _grid(law: Law, active: int, spares: int, wear: float) -> Grid:
     return Grid(start, stop, step, reach, y_step)
 
 
+def _log_failed(law: Law, z: np.ndarray) -> np.ndarray:
+    """The logarithm of the unreliability at the time exp(z), even where that itself underflows."""
+    if law.sigma:
+        early, is_early = special.log_ndtr(z / law.sigma), z < 0
+    else:
+        hazard = np.exp(np.minimum(law.shape * z, 600))
+        early = law._replace(share=1.0).log_density(z) - math.log(law.shape * law.stages)
+        early += np.log(special.hyp1f1(1, law.stages + 1, np.minimum(hazard, law.stages)))
+        is_early = hazard < law.stages
+    if law.share != 1:
+        early, is_early = early + math.log(law.share), is_early & (early < -40)
+    return np.where(is_early, early, law.log_unreliability(np.exp(z)))
+
+
 @functools.lru_cache(maxsize=256)
 def _densities(law: Law, active: int, spares: int, wear: float) -> tuple[Densities, ...]:
     """For a law of scale 1, and each number j of spares put to use, the density of the failure
     time of the last with the switch having reached it; and if it wears, with it then worn out."""
-    shape = law.shape
-    stages = law.stages
     grid = _grid(law, active, spares, wear)
-    time, hazard = np.exp(grid.z), np.exp(shape * grid.z)
-    part = math.log(shape) + stages * shape * grid.z - hazard - math.lgamma(stages)
-    early = part - math.log(shape * stages)
-    early += np.log(special.hyp1f1(1, stages + 1, np.minimum(hazard, stages)))
-    log_failed = np.where(hazard < stages, early, law.log_unreliability(time))
-
+    time, part = np.exp(grid.z), law.log_density(grid.z)
+    log_failed = _log_failed(law, grid.z) if active > 1 else 0.0
     plain = [math.log(active) + (active - 1) * log_failed + part]
     for _ in range(spares - bool(wear)):
         plain.append(grid.convolve(plain[-1], part))

@@ -127,6 +127,7 @@ class Block:
         self.variants: dict[str, list[Variant]] = {}
         for instance in self.instances:
             problem = instance.problem
+            problem.check_bounded()
             if problem.name not in self.variants:
                 self.variants[problem.name] = [
                     variant

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.overrides import Sweep
 from rrap_hpc.reading.schema import Model, Schema, validate, with_keys
 
@@ -47,15 +48,6 @@ class Effort(Schema):
     budget: Annotated[int, Field(ge=1, le=limits.BUDGET)] | None = None
     samples: Samples | None = None
 
-    @field_validator("budget", "samples", mode="before")
-    @classmethod
-    def _allow_exponents(cls, value: Any) -> Any:
-        return (
-            float(value)
-            if isinstance(value, str) and re.fullmatch(r"[\d.]+[eE]\+?\d+", value)
-            else value
-        )
-
     @field_validator("samples")
     @classmethod
     def _check_samples(cls, samples: int | None) -> int | None:
@@ -93,6 +85,8 @@ def read_options(model: type[Model], keys: Mapping[str, Any], others: Iterable[s
     }
     for key, value in own.items():
         if key.split(".")[0] not in model.model_fields:
+            if "problem" in groups and key.split(".")[0] in ProblemFile.model_fields:
+                raise InputError(f"unknown key {key!r}. Did you mean 'problem.{key}'?")
             raise InputError(unknown("key", key, [*others, *model.model_fields]))
         if isinstance(value, Sweep):
             raise InputError(f"{key} takes one value and cannot be swept.")

@@ -46,7 +46,14 @@ def instance_record(instance: Instance) -> dict[str, Any]:
         {"source": r.source, "value": r.value, "printed": r.printed, "excluded": r.excluded}
         for r in instance.published
     ]
-    return {"problem": instance.problem.as_data(), "published": published}
+    problem = instance.problem
+    remarks = [[*line] for remarks in problem.remarks for line in remarks.lines()]
+    return {
+        "problem": problem.as_data(),
+        "published": published,
+        "time_unit": problem.time_unit,
+        "remarks": remarks,
+    }
 
 
 def environment_record() -> dict[str, Any]:

@@ -16,7 +16,13 @@ from rrap_hpc.reading.table_files import read_table
 from rrap_hpc.reading.tables import Table, column_key, table_from_records
 from rrap_hpc.tuning.factors import Scale
 
-_ROW_NUMBERS = ("run", "row", "no", "id", "trial", "stdorder", "runorder", "experiment")
+_ROW_NUMBER = re.compile(
+    r"(std|standard|run)order|#|(run|row|id|trial|test|exp|expt|experiment|case|sl|sr|s|serial)?"
+    r"(no|nr|num|number|id)?|unnamed0"
+)
+_COMMENT = re.compile("(remark|note|comment|description|observation|date)s?")
+# What Minitab adds to a design, and stores beside it after an analysis.
+_MINITAB = re.compile(r"pttype|centerpt|(p?snra|p?mean|p?stde|lstd|cvar|fits|resi|sres|coef)\d+")
 
 
 class TableOptions(Schema):
@@ -34,19 +40,38 @@ def _table(data: Any, response: str) -> Table:
     return table_from_records("data", pd.DataFrame(data).to_dict("records"))
 
 
-def _factor_names(table: Table, taken: list[str]) -> list[str]:
+def _why_no_factor(table: Table, header: str, method: str) -> str:
+    key, texts = column_key(header), [row.text(header) for row in table.rows]
+    is_distinct = len(set(texts)) == len(texts)
+    has_numbers = any(re.search(r"\d", text) for text in texts)
+    reasons = {
+        "numbers the rows": is_distinct and _ROW_NUMBER.fullmatch(key),
+        "is Minitab's own": _MINITAB.fullmatch(key),
+        "holds remarks": _COMMENT.fullmatch(key) and (is_distinct or not has_numbers),
+        "never changes": len(set(texts)) == 1,
+        "has no numbers": method == "rsm" and not has_numbers,
+    }
+    return next((reason for reason, holds in reasons.items() if holds), "")
+
+
+def _factor_names(table: Table, taken: list[str], method: str) -> list[str]:
     names, indices = [], [table.index(name) for name in taken]
     for index, header in enumerate(table.headers):
         if not header or index in indices or not any(row.has(header) for row in table.rows):
             continue
-        if column_key(header) in _ROW_NUMBERS and len(
-            {row.text(header) for row in table.rows}
-        ) == len(table.rows):
-            say(f"The column {header!r} numbers the rows, and is not taken as a factor.")
-        else:
-            names.append(header)
+        reason = _why_no_factor(table, header, method)
+        table.remarks.unused += [f"column {header!r}, which {reason}"] * bool(reason)
+        names += [header] * (not reason)
     if not names:
         raise InputError(f"{table.source} has no factor columns beside the response.")
+    for name in names if method == "taguchi" and len(names) > 1 else ():
+        if len({row.text(name) for row in table.rows}) == len(table.rows):
+            table.remarks.warnings.append(
+                f"{name!r} differs in every row, so as a factor it explains everything. Delete the "
+                "column if it is a label or another response"
+            )
+    table.account_for([*filter(None, table.headers)])
+    table.remarks.show()
     return names
 
 
@@ -78,11 +103,13 @@ def analyse_table(data: Any, options: TableOptions) -> dict[str, Any]:
     table = _table(data, responses[0])
     if options.block and options.method == "taguchi":
         say(f"A Taguchi analysis has no block term, so {options.block!r} is taken as a factor.")
-    block = options.block or ("block" if table.index("block") is not None else None)
+    block = options.block or next(
+        (name for name in ("block", "blocks") if table.index(name) is not None), None
+    )
     table.expect([*filter(None, [block])])
     block = block if options.method == "rsm" else None
     table.expect(responses)
-    names = _factor_names(table, [*responses, *filter(None, [block])])
+    names = _factor_names(table, [*responses, *filter(None, [block])], options.method)
     table.learn_decimal_mark(names + responses)
     response = np.array([row.number(column) for column in responses for row in table.rows])
     maximise = options.goal.startswith("max")
@@ -102,16 +129,11 @@ def analyse_table(data: Any, options: TableOptions) -> dict[str, Any]:
         return record | analyse_taguchi(factors, response, response, maximise, options.by)
     from rrap_hpc.tuning.surface import analyse_surface
 
-    for name in [
-        name for name in names if not any(re.search(r"\d", row.text(name)) for row in table.rows)
-    ]:
-        say(f"The column {name!r} has no numbers, and is not taken as a factor.")
-        names.remove(name)
-    if not names:
-        raise InputError(f"{table.source} has no numeric factor columns beside the response.")
     limits.check(len(names), limits.SURFACE_FACTORS, "factors for a response surface")
     values = np.array([[row.number(name) for name in names] for row in table.rows] * len(responses))
     scales = {name: _scale(column) for name, column in zip(names, values.T, strict=True)}
-    blocks = [*map(str, _levels(table, block))] * len(responses) if block else None
+    blocks = [*map(str, _levels(table, block))] * len(responses) if block else []
     ranges = np.array([values.min(axis=0), values.max(axis=0)])
-    return record | analyse_surface(values, scales, ranges, response, maximise, blocks)
+    return record | analyse_surface(
+        values, scales, ranges, response, maximise, blocks if len(set(blocks)) > 1 else None
+    )

@@ -1,0 +1,117 @@
+"""How each subsystem may be built: `redundancy` and `switch`, with its own exceptions."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rrap_hpc import limits
+from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.problems.rows import named_rows
+from rrap_hpc.problems.spec import ProblemFile, Subsystem
+from rrap_hpc.reading.numbers import is_number
+from rrap_hpc.reading.tables import Row, Table, column_key
+from rrap_hpc.reliability.laws import Switching
+
+_STRATEGIES = ("active", "cold", "warm", "mixed")
+_SYNONYMS = {"hot": "active", "parallel": "active"}
+
+
+class Rule(NamedTuple):
+    required: int
+    min: int
+    max: int | None
+    strategies: tuple[str, ...]
+    mixing: bool
+    common_cause: float
+    switch: Switching
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.arange(
+            self.min, (limits.PARTS_PER_SUBSYSTEM if self.max is None else self.max) + 1
+        )
+
+    @property
+    def has_standby(self) -> bool:
+        return self.strategies != ("active",)
+
+    def running(self, strategy: str, count: int) -> int:
+        """How many of so many parts run from the start, unless the strategy is mixed."""
+        return count if strategy == "active" else min(count, self.required)
+
+
+def strategy_name(text: str) -> str:
+    """'Cold standby' is cold. Plain 'standby' stays as it is."""
+    key = re.sub("(?<=.)(standby|spares?|redundancy)$", "", column_key(text))
+    return _SYNONYMS.get(key, key)
+
+
+def _strategies(row: Row) -> list[str]:
+    names = [*map(strategy_name, re.split(r"[,;/|]| or ", row.text("strategy").strip("[]")))]
+    names = ["cold" if name == "standby" else name for name in names]
+    for name in set(names).difference(_STRATEGIES):
+        raise row.error("strategy", unknown("strategy", name, _STRATEGIES).rstrip("."))
+    return [*dict.fromkeys(names)]
+
+
+def _setting(row: Row, column: str) -> Any:
+    if column == "strategy":
+        return _strategies(row)
+    if column == "common_cause":
+        return row.number(column, 0, 1)
+    return row.integer(column, int(column == "required"), limits.PARTS_PER_SUBSYSTEM)
+
+
+def holds_rules(table: Table, column: str) -> bool:
+    """A column such as 'required' with only yes and no in it is about something else."""
+    texts = {row.text(column) for row in table.rows if row.has(column)}
+    if column == "strategy":
+        return any(
+            re.search("active|cold|warm|mixed|standby|hot|parallel", text.lower()) for text in texts
+        )
+    return any(is_number(text) or text[0].isdigit() for text in texts)
+
+
+def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str, dict[str, Any]]:
+    """Each subsystem's own settings: the table's, and over them those under `subsystems`."""
+    settings: dict[str, dict[str, Any]] = {}
+    for name, row in named_rows(table):
+        own = settings.setdefault(name, {})
+        for column in filter(row.has, columns):
+            value, key = _setting(row, column), column.replace("strategy", "strategies")
+            if own.setdefault(key, value) != value:
+                raise row.error(column, f"it differs between the rows of subsystem {name!r}")
+    for name, given in spec.subsystems.items():
+        if name not in settings:
+            raise InputError(f"subsystems: {unknown('subsystem', name, settings)}")
+        for key, value in given.model_dump(exclude_none=True).items():
+            if settings[name].get(key, value) != value:
+                table.remarks.unused.append(f"the {key} of {name!r}, which the problem's keys set")
+            settings[name][key] = value
+    return settings
+
+
+def rule_of(spec: ProblemFile, own: Subsystem) -> Rule:
+    shared = spec.redundancy
+    values = dict(shared) | {key: value for key, value in own if value is not None}
+    if own.min is None and "min" not in shared.model_fields_set:
+        values["min"] = values["required"] if values["max"] != 0 else 0
+    switch = values.get("switch", spec.switch)
+    values["switch"] = Switching.of(switch.model, switch.reliability, spec.mission_time)
+    values["strategies"] = tuple(dict.fromkeys(values["strategies"]))
+    values["mixing"] &= "active" in values["strategies"]
+    return Rule(**values)
+
+
+def with_exceptions(spec: ProblemFile, settings: dict[str, dict[str, Any]]) -> ProblemFile:
+    """The keys with every setting under `subsystems`, but for those that change nothing."""
+    exceptions = {}
+    for name, own in settings.items():
+        rule = rule_of(spec, Subsystem(**own)) if own else None
+        for key in [*own]:
+            without = {other: value for other, value in own.items() if other != key}
+            own = without if rule_of(spec, Subsystem(**without)) == rule else own
+        if own:
+            exceptions[name] = Subsystem(**own)
+    return spec.model_copy(update={"subsystems": exceptions})

@@ -1,0 +1,28 @@
+"""Sums of independent counts. Every term is positive, so small chances keep their digits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Count(NamedTuple):
+    """exactly[j] and above[j] are the chances that a count is j, and that it is more, for the
+    first few j. Further axes are separate cases."""
+
+    exactly: np.ndarray
+    above: np.ndarray
+
+    def plus(self, other: "Count") -> "Count":
+        shape = np.broadcast_shapes(self.exactly.shape, other.exactly.shape)
+        exactly, above = np.zeros(shape), self.above + np.zeros(shape)
+        for j, chance in enumerate(self.exactly):
+            exactly[j:] += chance * other.exactly[: len(exactly) - j]
+            above[j:] += chance * other.above[: len(above) - j]
+        return Count(exactly, above)
+
+    def repeated(self, times: int) -> "Count":
+        """The sum of so many independent copies."""
+        if times == 1:
+            return self
+        half = self.repeated(times // 2)
+        return half.plus(half).plus(self) if times % 2 else half.plus(half)
