@@ -31,3 +31,11 @@ def blaming(source: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+class Interrupted(KeyboardInterrupt):
+    """`done` is what the command had finished."""
+
+    def __init__(self, done: object) -> None:
+        super().__init__()
+        self.done = done

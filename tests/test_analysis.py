@@ -16,7 +16,6 @@ import rrap_hpc
 from rrap_hpc.analysis import statistics
 from rrap_hpc.analysis.front import hypervolume
 from rrap_hpc.evaluation.models import recent_models
-from rrap_hpc.exact import solver
 from rrap_hpc.presentation import formats
 from systems import catalogue_data, save_problem
 
@@ -86,10 +85,10 @@ def test_mpi_is_only_against_comparable_results():
 
 
 def test_an_optimum_is_computed_once_and_an_unproven_one_is_marked(rrap, monkeypatch):
-    assert (
-        "not proven" in rrap("run", "problem=bridge_cold", "algorithm=de", "seeds=2", "out=out")[1]
-    )
-    monkeypatch.setattr(solver, "solve_problem", lambda *_: pytest.fail("solved again"))
+    grid = "problem=bridge_cold", "algorithm=de", "seeds=2", "out=out"
+    assert "not proven" in rrap("run", *grid, "optimum_time=0.002")[1]
+    assert "proven optimum" in rrap("run", *grid)[1]
+    monkeypatch.setattr("rrap_hpc.analysis.optima.answer", lambda *_: pytest.fail("solved again"))
     assert rrap_hpc.summary("out")["optimum"][0] == pytest.approx(0.999975377426, abs=1e-12)
 
 

@@ -105,6 +105,7 @@ def test_readings_that_change_the_answer(capfd):
     assert solved("reading/erlang_column")["value"] == pytest.approx(0.08992763, abs=1e-8)
     parts = ProblemSource(CASES / "reading/unit_mh/p.yaml").instance().parts
     assert [part.values["failure_rate"] for (part,) in parts] == [2e-7, 5e-8]
+    assert solved("reading/inline_comma")["usage"]["cost"] == 3600
     solved("reading/hidden_row")
     assert (
         "hidden rows are read like any other; delete them to leave them out: row 5"
@@ -116,7 +117,6 @@ def test_readings_that_change_the_answer(capfd):
 @pytest.mark.parametrize(
     ("case", "command", "message"),
     [
-        ("inline_comma", "solve problem=p.yaml", "could be 1.800 or 1800"),
         (
             "standby_design",
             "evaluate problem=p.yaml design=design.csv",

@@ -58,7 +58,7 @@ def standby_chain(rate, dormant, required, spares, switch, time):
 @pytest.mark.parametrize("seed", range(8))
 def test_voting_among_mixed_types(seed):
     rng = np.random.default_rng(seed)
-    works, counts = rng.choice([0.5, 0.9, rng.random()], 3), rng.integers(0, 4, 3) + [1, 0, 0]
+    works, counts = rng.choice([0.5, 0.9, rng.random()], 3), rng.integers([1, 0, 0], 4)
     required, parts = int(rng.integers(1, counts.sum() + 1)), np.repeat(works, counts)
     expected = naive.system_reliability(
         [*itertools.combinations(range(len(parts)), required)], parts

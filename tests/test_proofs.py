@@ -8,11 +8,14 @@ import pytest
 
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.evaluation.models import model_of
-from rrap_hpc.exact import knapsack, network, rates
+from rrap_hpc.exact import boxes, knapsack, rates, states
+from rrap_hpc.exact.outcome import Deadline
 from rrap_hpc.exact.solver import solve_problem
 from rrap_hpc.problems.designs import Choice
 from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.problems.sources import ProblemSource
 from systems import SWITCHES, random_paths
+from test_models import random_system
 from test_solver import brute_force, random_catalogue
 
 
@@ -129,13 +132,64 @@ def overpriced_options(monkeypatch):
 
 
 def hopeful_table(monkeypatch):
-    honest = network.fill_bounds
+    honest = states.fill_bounds
 
     def broken(table, first, last, *arguments):
         honest(table, first, last, *arguments)
         table[first:last] += 0.3 * np.abs(table[first:last])
 
-    monkeypatch.setattr(network, "fill_bounds", broken)
+    monkeypatch.setattr(states, "fill_bounds", broken)
+
+
+def hasty_boxes(monkeypatch):
+    """The search for a design gives up at once, and the boxes' bounds are too high."""
+    honest = boxes.bound_boxes
+
+    def broken(low, high, origins, verdicts, *tables):
+        honest(low, high, origins, verdicts, *tables)
+        verdicts["bound"] += 3 * np.abs(verdicts["bound"])
+
+    monkeypatch.setattr(boxes, "bound_boxes", broken)
+    no_local_search(monkeypatch)
+
+
+def no_local_search(monkeypatch):
+    monkeypatch.setattr("rrap_hpc.exact.rate_search.RateSearch.run", lambda self, _: self.leaders)
+
+
+def test_the_boxes_find_and_prove_the_optimum_from_a_poor_design(monkeypatch):
+    problem = ProblemSource("bridge_cold").instance()
+    no_local_search(monkeypatch)
+    solution = solve_problem(problem, 60)
+    assert (solution.status, 1 - solution.loss) == (
+        "optimal",
+        pytest.approx(0.999975377426, abs=1e-12),
+    )
+
+
+@pytest.mark.parametrize("seed", range(0, 36, 3))
+def test_no_point_of_a_box_is_below_its_bound(seed):
+    problem = problem_from_data(random_system(seed))
+    problem = ProblemSource("availability_10").instance() if seed % 9 == 6 else problem
+    own, rng = (
+        rates.Rates(model_of(problem), problem.limits, Deadline(60)),
+        np.random.default_rng(seed),
+    )
+    counts = np.clip(rng.integers(0, 4, (40, len(own.fewest))), own.fewest, own.most)
+    centres = own.tune(counts, steps=3).quality
+    reach = np.geomspace(1e-4, 2, 40)[:, None] * rng.random(centres.shape)
+    low, high = (np.clip(centres + sign * reach, own.low, own.high) for sign in (-1, 1))
+    verdicts, model = np.zeros(40, boxes.VERDICT), own.model
+    tables = counts, own.prices(counts), own.powers, own.cost_limit, model.laws, model.instants
+    boxes.bound_boxes(
+        low.copy(), high.copy(), np.arange(40), verdicts, *tables, model.misses, model.nodes
+    )
+    for k, bound in enumerate(verdicts["bound"]):
+        shares = rng.choice([0, 1, *rng.random(4)], (300, len(own.low)))
+        out = model.evaluate(own.genes(counts[[k] * 300], low[k] + shares * (high[k] - low[k])))
+        losses = out[0, out[2 + model.cost] <= own.cost_limit]
+        assert (losses + 1e-13 * np.abs(losses) >= bound).all()
+    assert np.isfinite(verdicts["bound"]).any()
 
 
 @pytest.mark.parametrize(
@@ -143,6 +197,7 @@ def hopeful_table(monkeypatch):
     [
         (short_of_the_limit, check_round_rates),
         (rates_cut_short, check_round_rates),
+        (hasty_boxes, check_round_rates),
         (overpriced_options, check_catalogue),
         (hopeful_table, check_catalogue),
     ],

@@ -105,7 +105,7 @@ def test_the_machine_code_is_vectorised():
     tables = (
         model.laws,
         model.counts,
-        model.resources,
+        model.cost_first,
         model.by_count,
         model.limits,
         model.instants,

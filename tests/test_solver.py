@@ -10,10 +10,12 @@ import rrap_hpc
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact import knapsack
+from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.modules import series_blocks
-from rrap_hpc.exact.network import Network, Pass
-from rrap_hpc.exact.outcome import Deadline, Groups
+from rrap_hpc.exact.network import Network
+from rrap_hpc.exact.outcome import Deadline, Outcome
 from rrap_hpc.exact.solver import solve_problem
+from rrap_hpc.exact.tangents import Tangents
 from rrap_hpc.problems.designs import read_design
 from rrap_hpc.problems.problem import problem_from_data
 from rrap_hpc.problems.sources import ProblemSource
@@ -42,10 +44,7 @@ def test_reference_optima(name):
         assert row.value - printed <= result["value"] <= result["bound"]
         if row.status != "at_least":
             assert result["value"] <= row.value + printed
-        if row.status == "optimal":
-            assert result["status"] == "optimal"
-        if "bridge" in name:
-            assert result["status"] == "best_found"
+        assert result["status"] == "optimal"
     again = rrap_hpc.evaluate(row.overrides, problem=name, design=result["design"])
     assert again["value"][0] == result["value"]
 
@@ -131,8 +130,20 @@ def test_a_search_cut_short_keeps_a_valid_bound(seed):
         model.weights[0] if model.is_mttf else None,
     )
     expected = brute_force(model)
-    for effort in (1, 30, 300):
-        outcome = network.solve(Deadline(60), (Pass(2000, effort),))
+    nothing, pruned = Outcome(None, math.inf, -math.inf), network.pruned()
+    if pruned is None:
+        assert expected == math.inf
+        return
+    search = network.states(pruned, 2000)
+    search.fill(None)
+    outcomes = [
+        search.search(pruned.capacity, nothing, effort, Deadline(60)) for effort in (1, 30, 300)
+    ]
+    for seconds in (0, 0.004, 60) * (not model.is_mttf):
+        tangents = Tangents(model.problem.structure, pruned, model.fails[:, 0])
+        outcomes.append(tangents.solve(nothing, Deadline(seconds), -math.inf))
+    assert model.is_mttf or outcomes[-1].is_proven
+    for outcome in outcomes:
         assert outcome.bound <= expected + 1e-12 * abs(expected)
         assert outcome.loss >= expected - 1e-12 * abs(expected) or expected == outcome.loss
 

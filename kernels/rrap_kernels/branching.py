@@ -126,7 +126,7 @@ def explore(
             for option in range(choice + 1, starts[level + 1]):
                 choice = option if open_bounds[option] < open_bounds[choice] else choice
             bound = open_bounds[choice]
-            if bound >= best - 1e-12 * abs(best):
+            if bound >= best - 1e-13 * abs(best):
                 level -= 1
                 if level < 0:
                     return best, level

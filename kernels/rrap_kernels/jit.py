@@ -148,3 +148,10 @@ def for_types_of(function: Any, *examples: Any) -> Callable[..., Any]:
     """A kernel's machine code for arguments just like these. Calling it skips the look at each
     argument's type, which is most of a small call, so the caller must keep to those types."""
     return function.compile(tuple(map(numba.typeof, examples)))
+
+
+def helper(function: Function) -> Function:
+    """Like `inline`, but compiled once however many places call it."""
+    return numba.njit(
+        error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+    )(function)

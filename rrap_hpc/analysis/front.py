@@ -43,13 +43,15 @@ def families(study: Study) -> list[tuple[str, list[str], list[str]]]:
     firsts = study.settings.drop_duplicates("problem_id").set_index("problem_id")
     for key in firsts.index.intersection([*study.results.problems], sort=False):
         problem = study.results.problems[key]
-        groups.setdefault(digest(problem.content | {"limits": problem.resources}), []).append(key)
+        groups.setdefault(
+            digest(problem.content | {"limits": sorted(problem.spec.limits)}), []
+        ).append(key)
     found = []
     for identity, keys in groups.items():
         problems = [study.results.problems[key] for key in keys]
         swept = [
             name
-            for name in problems[0].resources
+            for name in problems[0].spec.limits
             if len({one.spec.limits[name] for one in problems}) > 1
         ]
         first = firsts.loc[keys[0]]

@@ -1,14 +1,16 @@
 """The yardstick of each instance: solved once, briefly, and kept with the results."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
+from rrap_hpc.exact.answers import answer
+from rrap_hpc.exact.outcome import Deadline
 from rrap_hpc.messages import say, warn
-from rrap_hpc.problems.designs import design_records
-from rrap_hpc.problems.problem import Problem
 from rrap_hpc.progress import progress
+from rrap_hpc.runner.solving import is_settled
 from rrap_hpc.store.results import Results
 from rrap_hpc.version import SOLVER_REVISION
 
@@ -16,36 +18,11 @@ SECONDS_EACH = 3.0
 SECONDS_IN_ALL = 30.0
 
 
-def _solve(problem: Problem, seconds: float) -> dict[str, Any]:
-    from rrap_hpc.evaluation.models import model_of
-    from rrap_hpc.exact.outcome import Deadline
-    from rrap_hpc.exact.solver import Solution, solve_problem
-
-    clock = Deadline(seconds)
-    try:
-        model_of(problem, clock.check)
-        solution = solve_problem(problem, clock.left)
-    except TimeoutError:
-        solution = Solution("best_found", None, math.nan, math.nan)
-    return {
-        "status": solution.status,
-        "loss": None if solution.design is None else solution.loss,
-        "bound": solution.bound if math.isfinite(solution.bound) else None,
-        "design": solution.design and design_records(problem, solution.design),
-        "stopped_after": seconds if clock.has_passed and solution.status == "best_found" else None,
-        "solver_revision": SOLVER_REVISION,
-    }
-
-
-def _needs_solving(record: dict[str, Any] | None, seconds: float) -> bool:
-    return record is None or (record["stopped_after"] or math.inf) < seconds
-
-
 def _trusted(record: dict[str, Any]) -> dict[str, Any]:
     """Of what an older solver stored, only the design counts, and only until it is solved again."""
     if record.get("solver_revision") == SOLVER_REVISION:
         return record
-    return record | {"status": "best_found", "bound": None, "stopped_after": math.ulp(0)}
+    return record | {"status": "best_found", "bound": None}
 
 
 def _is_refuted(record: dict[str, Any], reached: float) -> bool:
@@ -56,7 +33,7 @@ def _is_refuted(record: dict[str, Any], reached: float) -> bool:
 
 
 def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
-    """By problem_id: `loss`, `status` and any `warning`. An instance may take `seconds`."""
+    """By problem_id: `loss`, `status`, `warning` and the solve's `rows`."""
     records: dict[str, Any] = {}
     for key in results.problems:
         stored = [*filter(None, (folder.optimum(key) for folder in results.folders))]
@@ -72,10 +49,8 @@ def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
         )
     each = SECONDS_EACH if seconds is None else seconds
     if unsolved := [
-        key for key, record in records.items() if each and _needs_solving(record, each)
+        key for key, record in records.items() if each and not is_settled(record, each)
     ]:
-        from rrap_hpc.exact.outcome import Deadline
-
         overall = Deadline(SECONDS_IN_ALL if seconds is None else math.inf)
         with progress("optima", len(unsolved)) as advance:
             for done, key in enumerate(unsolved):
@@ -86,11 +61,12 @@ def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
                     )
                     break
                 try:
-                    records[key] = _solve(results.problems[key], each)
+                    records[key] = answer(results.problems[key], each)
                 except (ValueError, MemoryError) as error:
                     warn(f"no optimum for {results.problems[key].name}: {error}")
                     continue
-                results.folders[0].keep_optimum(key, records[key])
+                with suppress(OSError):  # A folder that is read-only can still be summarised.
+                    results.folders[0].keep_optimum(key, records[key])
                 advance(1)
     best_run = results.runs.groupby("problem_id")["loss"].min()
     rows = {}
@@ -109,6 +85,6 @@ def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
             )
         if status and not loss <= reached and not math.isnan(reached):
             loss = reached
-        rows[key] = loss, status, warning
-    table = pd.DataFrame.from_dict(rows, "index", columns=["loss", "status", "warning"])
+        rows[key] = loss, status, warning, record.get("rows")
+    table = pd.DataFrame.from_dict(rows, "index", columns=["loss", "status", "warning", "rows"])
     return table.astype({"loss": float})

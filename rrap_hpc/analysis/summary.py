@@ -8,14 +8,25 @@ import numpy as np
 import pandas as pd
 
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
+from rrap_hpc.problems.problem import value_of
 
 
 def values_of(loss: Any, objective: Any) -> Any:
-    return np.where(objective == "mttf", -loss, 1 - loss)
+    """`value_of`, where each loss may have its own objective."""
+    if isinstance(objective, str):
+        return value_of(loss, objective)
+    return (
+        np.select(
+            [objective == name for name in set(objective)],
+            [value_of(np.asarray(loss, float), name) for name in set(objective)],
+        )
+        if len(objective)
+        else loss
+    )
 
 
 def improvement(loss: Any, published: Any, objective: Any) -> Any:
-    """MPI in percent; for the MTTF, where that has no meaning, the relative gain."""
+    """MPI in percent; for the MTTF or a cost, where that has no meaning, the relative gain."""
     other = values_of(published, objective)  # The map from loss to value is its own inverse.
     with np.errstate(divide="ignore", invalid="ignore"):
         return 100 * (other - loss) / np.abs(other)
@@ -35,9 +46,10 @@ def rounding_note(loss: float, result: dict[str, Any], objective: str) -> str:
 def best_published(study: Study, problem_id: str) -> dict[str, Any]:
     results = study.results.instances.get(problem_id, {}).get("published", [])
     comparable = [result for result in results if not result["excluded"]]
-    return max(
-        comparable, key=lambda result: result["value"], default={"source": None, "value": np.nan}
-    )
+    if not comparable:
+        return {"source": None, "value": np.nan}
+    objective = study.results.problems[problem_id].objective
+    return min(comparable, key=lambda result: value_of(result["value"], objective))
 
 
 def summarise(study: Study) -> pd.DataFrame:

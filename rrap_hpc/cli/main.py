@@ -11,7 +11,7 @@ import sys
 from collections.abc import Iterator, Sequence
 
 import rrap_hpc
-from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.errors import InputError, Interrupted, unknown
 from rrap_hpc.messages import say
 
 _COMMANDS = {
@@ -38,8 +38,10 @@ _COMMANDS = {
         "problem=P [key=value ...]",
         "the best design, and whether it is proven",
         (
-            "keys: problem, problem.KEY, time_limit\n\nexample: rrap solve problem=fyffe "
-            "problem.limits.weight=191"
+            "keys: problem, problem.KEY, time_limit, out, backend, workers, ray.address, shard\n\n"
+            "examples: rrap solve problem=fyffe problem.limits.weight=191\n"
+            "          rrap solve problem=fyffe problem.objective=cost "
+            "problem.target.reliability=0.95"
         ),
     ),
     "evaluate": (
@@ -75,6 +77,7 @@ _COMMANDS = {
 }
 _FLAGS = {
     "run": {"--dry-run": "count the runs and estimate their time; store nothing"},
+    "solve": {"--front": "the front of the objective against every limited resource"},
     "summary": {
         "--front": "the non-dominated designs of a sweep over a limit",
         "--compare": "confidence intervals, rank tests and Friedman ranks",
@@ -148,8 +151,12 @@ def _carry_out(command: str, words: Sequence[str]) -> int:
     gc.freeze()
     gc.enable()
     atexit.register(gc.freeze)  # Likewise when the interpreter shuts down.
-    with _output_to_stderr():
-        result = function(*arguments, **flags)
+    try:
+        with _output_to_stderr():
+            result = function(*arguments, **flags)
+    except Interrupted as interruption:
+        print(view(command, interruption.done, format, flags), flush=True)
+        raise
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A locale may lack a name's letters.
     print(view(command, result, format, flags), flush=True)

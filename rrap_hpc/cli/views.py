@@ -13,6 +13,8 @@ from rrap_hpc.messages import printable
 from rrap_hpc.presentation import formats
 from rrap_hpc.presentation.formats import as_text, cell_text, objective_text, records
 from rrap_hpc.presentation.layout import informative, summary_columns
+from rrap_hpc.problems.problem import is_resource
+from rrap_hpc.problems.spec import MEASURES
 
 
 def _width() -> int | None:
@@ -59,7 +61,7 @@ def _summary(table: pd.DataFrame) -> Iterator[str]:
             facts.append(f"{kind} {objective_text(first['optimum'])}")
             columns = [column for column in columns if not column.startswith("optimum")]
         if rows["mpi_reference"].nunique() == 1:
-            gain = "the relative gain in %" if first["objective"] == "mttf" else "in %"
+            gain = "in %" if first["objective"] in MEASURES[:2] else "the relative gain in %"
             facts.append(f"mpi is {gain}, against {rows['mpi_reference'].dropna().iloc[0]}")
         title = f"{name} ({', '.join(filter(None, [first['objective'], first['note']]))})"
         shown = _short_keys(rows[labels + columns]).rename(
@@ -87,14 +89,19 @@ def _heading(record: dict[str, Any]) -> str:
 
 def _design(record: dict[str, Any]) -> Iterator[str]:
     lines = [_heading(record)]
-    fields = {record["objective"]: cell_text("value", record["value"])} if record["design"] else {}
+    objective, fields = record["objective"], {}
+    measure = next(name for name in MEASURES if name in record or name == objective)
+    style = "" if is_resource(objective) else "value"
+    if record["design"]:
+        fields[printable(objective)] = cell_text(style, record["value"])
+        fields[measure] = cell_text("value", record.get(measure, record["value"]))
     if record["unreliability"] is not None:
-        fields[f"un{record['objective']}"] = cell_text("unreliability", record["unreliability"])
+        fields[f"un{measure}"] = cell_text("unreliability", record["unreliability"])
     fields["status" if "status" in record else "feasible"] = record.get("status") or cell_text(
         "", record["feasible"]
     )
     if record.get("status") == "best_found":
-        fields["bound"] = cell_text("bound", record["bound"])
+        fields["bound"] = cell_text(style, record["bound"])
     if record["note"]:
         fields["note"] = printable(record["note"])
     yield "\n".join(lines + [f"  {key:15}{value}" for key, value in fields.items()])
@@ -106,17 +113,22 @@ def _design(record: dict[str, Any]) -> Iterator[str]:
     if record["design"]:
         yield as_text(pd.DataFrame(record["design"]), _width())
         usage = [
-            {"resource": name, "usage": used, "slack": record["slack"][name]}
+            {"resource": name, "usage": used, "slack": record["slack"].get(name)}
             for name, used in record["usage"].items()
         ]
-        yield as_text(pd.DataFrame(usage).round(9))
+        yield from [as_text(informative(pd.DataFrame(usage).round(9)))] * bool(usage)
 
 
 def _designs(table: pd.DataFrame) -> Iterator[str]:
-    if len(table) == 1:
+    if table.empty:
+        yield "No instance is solved."
+        return
+    if len(table) == 1 and "complete" not in table:
         yield from _design(records(table)[0])
         return
-    hidden = ["objective", "unreliability", "usage", "estimates", "samples", "seconds"]
+    hidden = ["objective", "unreliability", "usage", "estimates", "samples", "seconds", "complete"]
+    if "complete" in table and table["complete"].notna().all():
+        hidden += ["value", "slack"]
     if "status" in table:
         hidden += ["feasible"] + ["bound"] * bool((table["status"] == "optimal").all())
     last = ["slack", "design", "note"]
@@ -124,6 +136,8 @@ def _designs(table: pd.DataFrame) -> Iterator[str]:
     yield as_text(
         _short_keys(shown), _width(), sum(column.startswith("problem") for column in shown)
     )
+    if "complete" in table and table["complete"].eq(True).all():
+        yield f"The front is complete, and proven so: {len(table):,} points."
 
 
 def _audit(table: pd.DataFrame) -> Iterator[str]:
@@ -239,7 +253,8 @@ def _blocks(command: str, result: Any, format: str, flags: dict[str, bool]) -> I
             "list": _listing,
             "check": _check,
         }
-        yield from (_front if flags.get("front") else views.get(command, _summary))(result)
+        usual = _designs if "status" in result else _front if flags.get("front") else _summary
+        yield from views.get(command, usual)(result)
 
 
 def view(command: str, result: Any, format: str, flags: dict[str, bool]) -> str:

@@ -6,20 +6,26 @@ from typing import Any
 
 import pandas as pd
 
-from rrap_hpc.commands.solve import SolveOptions, frame_with_keys, keys_only
+from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.assessment import assess, design_record
 from rrap_hpc.exact.solver import Solution, solve_problem
-from rrap_hpc.problems.designs import Design, read_design
+from rrap_hpc.problems.designs import Design, design_records, read_design
 from rrap_hpc.problems.problem import Problem, gap_of, value_of
 from rrap_hpc.problems.published import Published
 from rrap_hpc.problems.sources import CONF, ProblemSource, names_in
 from rrap_hpc.progress import progress
+from rrap_hpc.reading.overrides import keys_only
+from rrap_hpc.reading.schema import Schema
 from rrap_hpc.runner.instances import selected_names
-from rrap_hpc.runner.options import read_options
+from rrap_hpc.runner.options import Seconds, read_options
 
 # Which way each printed number must move to make a part cheaper.
 _CHEAPER = {"reliability": -1, "failure_rate": 1, "repair_rate": -1}
+
+
+class _Options(Schema):
+    time_limit: Seconds = 60.0
 
 
 def printed_design(problem: Problem, result: Published, cheapest: bool = False) -> Design:
@@ -48,7 +54,7 @@ def printed_design(problem: Problem, result: Published, cheapest: bool = False) 
 def _audit(problem: Problem, result: Published, solution: Solution) -> dict[str, Any]:
     design = printed_design(problem, result)
     exact = assess(problem, design)
-    record = design_record(problem, design)
+    record = design_record(problem, design_records(problem, design), exact)
     # Rounding is no excuse where the authors themselves print a negative slack.
     is_rounding = (
         not record["feasible"]
@@ -65,7 +71,7 @@ def _audit(problem: Problem, result: Published, solution: Solution) -> dict[str,
             "feasible": record["feasible"] or is_rounding,
             "optimum": value_of(optimum, problem.objective),
             "optimum_status": solution.status,
-            "gap": float(gap_of(exact.loss, optimum)),
+            "gap": float(gap_of(record["value"] if problem.spec.target else exact.loss, optimum)),
             "printed_slack": result.slack or None,
         }
         | {f"problem.limits.{name}": limit for name, limit in result.limits.items()}
@@ -77,7 +83,7 @@ def audit(*arguments: Any, **keys: Any) -> pd.DataFrame:
     """Recompute every published design, or those of `problem`: its true value, feasibility and
     gap."""
     given = keys_only(arguments, keys)
-    options = read_options(SolveOptions, given, ["problem"])
+    options = read_options(_Options, given, ["problem"])
     if extra := [key for key in given if key.startswith("problem.")]:
         raise InputError(f"an audit uses each paper's own settings, so {extra[0]} cannot be set.")
     names = selected_names(given, "problem") if "problem" in given else names_in(CONF / "problem")

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrap_hpc.commands.solve import frame_with_keys, keys_only
+from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.wording import law_text, question_text, switch_text
+from rrap_hpc.reading.overrides import keys_only
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.runner.instances import expand_instances
 from rrap_hpc.runner.options import read_options

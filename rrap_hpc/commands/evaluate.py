@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from rrap_hpc.commands.solve import frame_with_keys, keys_only
+from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation import assessment, caveats
 from rrap_hpc.evaluation.simulation import objective_estimate, simulate
@@ -12,6 +12,7 @@ from rrap_hpc.messages import warn
 from rrap_hpc.problems.designs import Design, read_design
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.progress import progress
+from rrap_hpc.reading.overrides import keys_only
 from rrap_hpc.reading.schema import Schema, validate
 from rrap_hpc.runner.instances import expand_instances
 from rrap_hpc.runner.options import Effort, Seed, Workers, read_options
@@ -35,7 +36,7 @@ def _simulated(problem: Problem, design: Design, samples: int, options: _Options
     }
     names = {
         "mttf": "mttf",
-        "reliability": "availability" if problem.objective == "availability" else "reliability",
+        "reliability": "availability" if problem.measure == "availability" else "reliability",
     }
     every = {
         names[quantity]: {"value": exact[quantity](problem, design)}
@@ -67,7 +68,7 @@ def evaluate(*arguments: Any, **keys: Any) -> pd.DataFrame:
         )
     for instance in instances:
         design = read_design(instance.problem, given["design"])
-        rows.append(assessment.design_record(instance.problem, design) | instance.given)
+        rows.append(assessment.assessed_record(instance.problem, design) | instance.given)
         if samples:
             rows[-1] |= _simulated(instance.problem, design, samples, options)
     return frame_with_keys(rows)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrap_hpc.commands.solve import keys_only
 from rrap_hpc.errors import InputError
-from rrap_hpc.evaluation.models import model_of
+from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.problems.designs import design_records
+from rrap_hpc.reading.overrides import keys_only
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.runner.instances import expand_instances
 from rrap_hpc.runner.options import read_options
@@ -42,4 +42,4 @@ def objective(problem: Any, *overrides: str, **keys: Any) -> Objective:
     first, *others = expand_instances(given)
     if others:
         raise InputError("an objective is one problem instance, and cannot be swept.")
-    return Objective(model_of(first.problem))
+    return Objective(search_model(first.problem))

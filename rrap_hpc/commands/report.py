@@ -9,11 +9,17 @@ from rrap_hpc.analysis.study import Study
 from rrap_hpc.commands.summary import folders_and_time
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
+from rrap_hpc.presentation.design_review import add_solves
 from rrap_hpc.presentation.drawing import house_style
 from rrap_hpc.presentation.figures import MOST_INSTANCES, MOST_METHODS, Figures
 from rrap_hpc.presentation.layout import informative
 from rrap_hpc.presentation.page import Page
-from rrap_hpc.presentation.report_tables import design_table, published_table, summary_table
+from rrap_hpc.presentation.report_tables import (
+    best_parts,
+    design_table,
+    published_table,
+    summary_table,
+)
 from rrap_hpc.store.folder import read_json
 from rrap_hpc.store.results import DESIGNS, TRACES, Results
 from rrap_hpc.tuning.result import Tuning
@@ -48,7 +54,11 @@ def _add_study(page: Page, study: Study) -> None:
         warn(warning)
     page.section("Summary")
     page.text(comparison.warnings, "warning")
-    page.table("summary", summary_table(study))
+    summary = summary_table(study)
+    spread = [*summary.loc[:, :"feasible_runs"].columns, "failed_runs", "missing_runs"]
+    spread += ["best", "worst", "mean", "median", "std", "cv"]
+    rest = ["problem", "algorithm", *(column for column in summary if column not in spread)]
+    page.table("summary", summary, parts=[spread, rest])
     page.text([_SUMMARY])
     page.section("Published results")
     if len(published := published_table(study)):
@@ -62,7 +72,10 @@ def _add_study(page: Page, study: Study) -> None:
             ]
         )
     page.section("Best designs")
-    page.table("designs", design_table(study))
+    designs = design_table(study)
+    page.table("designs", designs, parts=[[column for column in designs if column != "design"]])
+    for number, (instance, parts) in enumerate(best_parts(study)[:MOST_INSTANCES], 1):
+        page.table(f"design_{number}", parts, instance)
     page.section("Convergence")
     if figures.is_partial:
         page.text(
@@ -91,7 +104,7 @@ def _add_study(page: Page, study: Study) -> None:
 
 def _add_remarks(page: Page, results: Results) -> None:
     page.section("What was read")
-    records = results.instances.values()
+    records = [*results.instances.values(), *(record or {} for _, record, _ in results.solves)]
     for is_warning, line in dict.fromkeys(
         (*line,) for one in records for line in one.get("remarks", ())
     ):
@@ -115,12 +128,15 @@ def report(*folders: Any, optimum_time: float | None = None) -> Path:
     results = Results(paths, DESIGNS + TRACES)
     folder = results.folders[0].path
     page, tuning = Page(folder), read_json(folder / "tuning.json")
-    if results.runs.empty and not tuning:
+    if results.runs.empty and not tuning and not results.solves:
         raise InputError(f"{folder} has no runs to report yet.")
     subtitle = "The analysis of a table of results."
     with house_style():
         if tuning:
             _add_tuning(page, Tuning(tuning | {"out": None}))
+        if results.solves:
+            add_solves(page, results, seconds)
+            subtitle = f"Solved instances: {sum(bool(found) for *_, found in results.solves):,}."
         if len(results.runs):
             study = Study(results, seconds)
             _add_study(page, study)

@@ -39,7 +39,7 @@ def output_folder(options: RunOptions, words: Sequence[str], grid: Grid) -> Path
             [sorted(grid.instances), sorted({variant.id for variant in grid.variants()})]
         )
         name = f"{next(iter(grid.instances.values())).problem.name[:60]}-{identity[:8]}"
-    shard = f"-shard-{grid.shard}" if options.shard else ""
+    shard = f"-shard-{grid.shard.number}" if options.shard else ""
     return Path("results", re.sub(r"[^\w-]", "_", name) + shard)
 
 
@@ -59,7 +59,7 @@ def _estimate(grid: Grid, options: RunOptions, out: Path) -> pd.DataFrame:
                 result = executor.run(probe.job, probe.seed, _PROBE_SECONDS)
             is_lower_bound |= result.seconds >= _PROBE_SECONDS
             if result.error and result.seconds < _PROBE_SECONDS:
-                warn(f"a trial of {probe.job.code.name} failed: {result.error}")
+                warn(f"a trial of {probe.setting.kind[1]} failed: {result.error}")
             timed[kind] = expected_seconds(probe, result.seconds)
     usual = sum(timed.values()) / max(len(timed), 1)
     seconds = sum(count * timed.get(kind, usual) for kind, count in backlog.left.items())

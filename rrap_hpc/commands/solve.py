@@ -4,56 +4,39 @@ from typing import Any
 
 import pandas as pd
 
-from rrap_hpc.errors import InputError
-from rrap_hpc.evaluation.assessment import design_record
-from rrap_hpc.exact.solver import solve_problem
-from rrap_hpc.problems.problem import value_of
-from rrap_hpc.progress import progress
-from rrap_hpc.reading.overrides import parse_arguments
-from rrap_hpc.reading.schema import Schema
+from rrap_hpc.analysis.solves import answer_table
+from rrap_hpc.errors import Interrupted
+from rrap_hpc.reading.overrides import keys_only
 from rrap_hpc.runner.instances import expand_instances
-from rrap_hpc.runner.options import Seconds, read_options
-from rrap_kernels.jit import working_clock
+from rrap_hpc.runner.options import SolveOptions, read_options
+from rrap_hpc.runner.provenance import command_line
+from rrap_hpc.runner.solving import SolveSweep
 
 
-class SolveOptions(Schema):
-    time_limit: Seconds = 60.0
+def _table(sweep: SolveSweep) -> pd.DataFrame:
+    return answer_table(
+        (one.given | {"problem": one.problem.name}, found)
+        for one in sweep.instances
+        if (found := sweep.answers.get(one.problem.id))
+    )
 
 
-def keys_only(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> dict[str, Any]:
-    words, keys = parse_arguments(arguments, keywords)
-    if words:
-        raise InputError(f"expected key=value, such as problem={words[0]}, but found {words[0]!r}.")
-    return keys
-
-
-def frame_with_keys(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """With the overridden keys right after the problem's name."""
-    table = pd.DataFrame(rows)
-    keys = [column for column in table if column.split(".")[0] == "problem"]
-    return table[keys + [column for column in table if column not in keys]]
-
-
-def solve(*arguments: Any, **keys: Any) -> pd.DataFrame:
+def solve(*arguments: Any, front: bool = False, **keys: Any) -> pd.DataFrame:
     """The best design of each instance, with `status` (optimal, best_found or infeasible) and
-    `bound`.
+    `bound`. With `front`, or several objectives, a row for each point of the front.
 
     `solve(problem="fyffe")`, or `solve("problem=fyffe", "problem.limits.weight=range(159,192)")`.
+    With `out`, it stores each instance as it ends, and resumes.
     """
     given = keys_only(arguments, keys)
     options = read_options(SolveOptions, given, ["problem"])
-    instances, rows = expand_instances(given), []
-    with progress("instances", len(instances)) as advance:
-        for instance in instances:
-            problem, started = instance.problem, working_clock()
-            solution = solve_problem(problem, options.time_limit)
-            record = design_record(problem, solution.design, solution.note)
-            # The design was valued again, by other arithmetic; the bound keeps its distance.
-            bound = record["value"] + (solution.loss - solution.bound)
-            record["status"] = solution.status
-            record["bound"] = (
-                bound if solution.design else value_of(solution.bound, problem.objective)
-            )
-            rows.append(record | instance.given | {"seconds": working_clock() - started})
-            advance(1)
-    return frame_with_keys(rows)
+    sweep = SolveSweep(expand_instances(given), options, front)
+    try:
+        failed = sweep.carry_out(
+            {"command": command_line("solve", arguments, keys) + " --front" * front}
+        )
+    except KeyboardInterrupt:
+        raise Interrupted(_table(sweep)) from None
+    table = _table(sweep)
+    table.attrs.update({"failed_runs": failed} if failed else {})
+    return table

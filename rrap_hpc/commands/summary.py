@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from rrap_hpc.analysis.solves import stored_answers
 from rrap_hpc.analysis.study import Study
 from rrap_hpc.analysis.summary import summarise
 from rrap_hpc.errors import InputError
@@ -41,9 +42,10 @@ def summary(
     if front and compare:
         raise InputError("ask for the front or the comparison, not both at once.")
     paths, seconds = folders_and_time(folders, optimum_time)
-    study = Study(
-        Results(paths, DESIGNS if front else TRACES if compare else ()), 0 if front else seconds
-    )
+    results = Results(paths, DESIGNS if front else TRACES if compare else ())
+    if results.runs.empty and results.solves and not compare:
+        return stored_answers(results)
+    study = Study(results, 0 if front else seconds)
     if compare:
         from rrap_hpc.analysis import comparison
 

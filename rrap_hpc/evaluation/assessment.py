@@ -1,5 +1,6 @@
 """The exact objective and resource use of one design, from its lifetime laws."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,11 @@ from rrap_hpc.problems.usage import catalogue_usage, price, rate_usage
 from rrap_hpc.reliability.curves import assembly_curves
 from rrap_hpc.reliability.quadrature import mttf_nodes
 
+_NEAR_ZERO = 0.01
+
 
 class Assessment(NamedTuple):
-    """`violations` says in words why a design is infeasible."""
+    """`loss` is that of the problem's measure, and `violations` says in words why a design is infeasible."""
 
     loss: float
     usage: np.ndarray
@@ -62,7 +65,7 @@ def mttf(problem: Problem, design: Design) -> float:
     return float((system_curve(problem, design, times, False) * weights).sum())
 
 
-def _usage(problem: Problem, subsystem: int, choice: Choice) -> np.ndarray:
+def subsystem_usage(problem: Problem, subsystem: int, choice: Choice) -> np.ndarray:
     parts = problem.parts[subsystem]
     if problem.spec.kind == "catalogue":
         return catalogue_usage(problem, parts, np.array([choice.counts]), choice.activities)[0]
@@ -88,39 +91,56 @@ def _out_of_bounds(problem: Problem, subsystem: int, choice: Choice) -> list[str
 
 
 def assess(problem: Problem, design: Design) -> Assessment:
-    loss = -mttf(problem, design) if problem.objective == "mttf" else unreliability(problem, design)
-    usage = np.sum([_usage(problem, i, choice) for i, choice in enumerate(design)], axis=0)
+    loss = -mttf(problem, design) if problem.measure == "mttf" else unreliability(problem, design)
+    usage = np.sum([subsystem_usage(problem, i, choice) for i, choice in enumerate(design)], axis=0)
     violations = [
         f"{resource} is {used - limit:.6g} over its limit of {limit:g}"
         for resource, used, limit in zip(problem.resources, usage, problem.limits, strict=True)
         if used > limit * (1 + ROUNDING)
     ]
+    if loss > problem.target_loss + problem.target_allowance:
+        shortfall = loss - problem.target_loss
+        target = value_of(problem.target_loss, problem.measure)
+        violations.append(
+            f"{problem.measure} is {shortfall:.6g} short of its target of {target:.15g}"
+        )
     for i, choice in enumerate(design):
         violations += _out_of_bounds(problem, i, choice)
     return Assessment(loss, usage, violations)
 
 
-def design_record(problem: Problem, design: Design | None, note: str = "") -> dict[str, Any]:
-    """The fields that `solve` and `evaluate` share."""
-    record: dict[str, Any] = {"problem": problem.name, "objective": problem.objective}
-    notes = [note] * bool(note) + [problem.caveat] * bool(problem.caveat)
-    if design is None:
-        nothing = {"value": np.nan, "unreliability": np.nan, "feasible": False}
-        return (
-            record
-            | nothing
-            | dict.fromkeys(("usage", "slack", "design"))
-            | {"note": "; ".join(notes)}
-        )
-    loss, usage, violations = assess(problem, design)
-    slack = problem.limits - usage
-    slack[(slack < 0) & (slack >= -ROUNDING * problem.limits)] = 0.0
-    return record | {
-        "value": value_of(loss, problem.objective),
-        "unreliability": np.nan if problem.objective == "mttf" else loss,
-        "feasible": not violations,
-        "usage": dict(zip(problem.resources, usage.tolist(), strict=True)),
-        "slack": dict(zip(problem.resources, slack.tolist(), strict=True)),
-        "design": design_records(problem, design),
-        "note": "; ".join(violations + notes),
+def design_record(
+    problem: Problem,
+    rows: list[dict[str, Any]] | None,
+    assessment: Assessment | None,
+    note: str = "",
+) -> dict[str, Any]:
+    """The fields that `solve` and `evaluate` share, for a design that is given as its table's rows."""
+    objective, resources = problem.objective, problem.resources
+    loss, usage, violations = assessment or Assessment(
+        math.nan, np.full(len(resources), np.nan), []
+    )
+    used = dict(zip(resources, usage.tolist(), strict=True))
+    reached = value_of(loss, problem.measure)
+    record: dict[str, Any] = {"problem": problem.name, "objective": objective}
+    record["value"] = used[objective] if problem.spec.target else reached
+    if objective != problem.measure:
+        record[problem.measure] = reached
+    slack = {
+        name: limit - used[name] for name in resources if (limit := problem.spec.limits.get(name))
     }
+    rounded = [name for name, left in slack.items() if -ROUNDING * used[name] <= left < 0]
+    is_hopeless = problem.measure != "mttf" and reached < _NEAR_ZERO
+    hint = f"the {problem.measure} is near 0: check the units of the rates and of mission_time"
+    return record | {
+        "unreliability": math.nan if problem.measure == "mttf" else loss,
+        "feasible": bool(rows) and not violations,
+        "usage": rows and used,
+        "slack": rows and slack | dict.fromkeys(rounded, 0.0),
+        "design": rows,
+        "note": "; ".join(filter(None, [*violations, note, hint * is_hopeless, problem.caveat])),
+    }
+
+
+def assessed_record(problem: Problem, design: Design) -> dict[str, Any]:
+    return design_record(problem, design_records(problem, design), assess(problem, design))

@@ -1,5 +1,6 @@
 """A catalogue problem as tables of options. Its genes come in rows of one per subsystem."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -31,6 +32,9 @@ class CatalogueModel(Model):
         self.starts = np.cumsum([0, *map(len, self.options)])
         self.usage = np.concatenate([options.usage() for options in self.options])
         self._encode()
+        self._choice = functools.lru_cache(maxsize=4096)(
+            lambda i, option: self.options[i].choice(option - int(self.starts[i]))
+        )
         self.is_mttf = problem.measure == "mttf"
         if self.is_mttf:
             weights, curves = self._on_mttf_nodes()
@@ -60,7 +64,7 @@ class CatalogueModel(Model):
         axes = [*problem.activities, "type", "n", "strategy", "active"]
         roles = ["type", "n"]
         roles += ["strategy"] * any(len(rule.strategies) > 1 for rule in problem.rules)
-        roles += ["active"] * any("mixed" in rule.strategies for rule in problem.rules)
+        roles += ["active"] * problem.has_mixed_strategy
         roles += problem.activities
         rows = [axes.index(role) for role in roles]
         tables, strides, lowest, sizes, offset = [], [], [], [], 0
@@ -161,9 +165,11 @@ class CatalogueModel(Model):
         self.fill_losses(chosen, out[LOSS])
         return out
 
+    def most_usage(self) -> np.ndarray:
+        return np.maximum.reduceat(self.usage, self.starts[:-1]).sum(axis=0)
+
     def design_of_options(self, chosen: Sequence[int] | np.ndarray) -> Design:
-        own = (np.asarray(chosen) - self.starts[:-1]).tolist()
-        return [options.choice(option) for options, option in zip(self.options, own, strict=True)]
+        return [*map(self._choice, range(len(self.options)), np.asarray(chosen).tolist())]
 
     def design(self, genes: np.ndarray) -> Design:
         return self.design_of_options(self.choose(genes[None].copy())[0][0])

@@ -6,7 +6,7 @@ import numpy as np
 
 from rrap_hpc.messages import announce_compiling
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import Problem, capacity_of, value_of
 from rrap_kernels.jit import Compiler
 from rrap_kernels.ledger import IS_INTEGER, LOWER, UPPER
 
@@ -16,6 +16,11 @@ Compiler.on_compile = announce_compiling
 DESIGNS_PER_THREAD = 8192
 
 
+def limit_table(limits: np.ndarray) -> np.ndarray:
+    """In the kernels' layout. An infinite limit is never exceeded."""
+    return np.array([np.minimum(capacity_of(limits), 1e300), 1 / np.maximum(limits, 1e-300)])
+
+
 class Model(ABC):
     """`roles` names each gene and `owners` gives its subsystem; rrap_kernels.ledger has the layout
     of `bounds`, `limits` and an evaluation."""
@@ -23,10 +28,13 @@ class Model(ABC):
     bounds: np.ndarray
     roles: np.ndarray
     owners: np.ndarray
+    # What a loss of 1 stands for in the stored results.
+    loss_unit = 1.0
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.limits = np.array([problem.capacity, 1 / problem.limits])
+        self.resources, self.stated_limits = problem.resources, problem.limits
+        self.limits = limit_table(problem.limits)
         self.nodes = problem.structure.nodes
 
     @abstractmethod
@@ -36,6 +44,14 @@ class Model(ABC):
     @abstractmethod
     def design(self, genes: np.ndarray) -> Design:
         """The design that one row of genes stands for."""
+
+    def value_of(self, loss: np.ndarray) -> np.ndarray:
+        """What a search maximises."""
+        return value_of(loss, self.problem.measure)
+
+    @abstractmethod
+    def most_usage(self) -> np.ndarray:
+        """What no design exceeds, of each resource."""
 
     def repair(self, genes: np.ndarray) -> np.ndarray:
         clipped = np.minimum(np.maximum(genes, self.bounds[LOWER]), self.bounds[UPPER])

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model
+from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model, limit_table
 from rrap_hpc.problems.designs import Choice, Design, assembly
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.usage import price, price_law, rate_usage
@@ -18,7 +18,7 @@ from rrap_hpc.reliability.laws import Assembly, Law, Switching
 from rrap_hpc.reliability.quadrature import mttf_nodes
 from rrap_kernels import rate
 from rrap_kernels.jit import for_types_of
-from rrap_kernels.ledger import USAGE
+from rrap_kernels.ledger import LOWER, UPPER, USAGE
 from rrap_kernels.memory import SHORT_ROW
 from rrap_kernels.simd import LANES
 from rrap_kernels.threads import share_by_tickets
@@ -39,7 +39,8 @@ def _series_length(mean: float, misses: np.ndarray) -> int:
 
 def _time_table(
     times: np.ndarray, weights: np.ndarray, fastest: float, most: int, switches: list[Switching]
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rate kernel's instants and series, and the switches' chances of a miss."""
     saturation = most + 10 * math.sqrt(most) + 40
     # (times, switches, failures)
     miss = np.array([one.miss_given_events(np.arange(most), 1, times) for one in switches])
@@ -60,7 +61,7 @@ def _time_table(
     series[..., 1 : 2 * most : 2] = miss * coefficients[:most]
     for row, tail in zip(series, tails, strict=True):
         row[:, 2 * most : 2 * most + tail] = coefficients[most : most + tail][::-1]
-    return instants, series
+    return instants, series, np.ascontiguousarray(miss)
 
 
 class RateModel(Model):
@@ -68,7 +69,7 @@ class RateModel(Model):
         super().__init__(problem)
         parts, rules = [part for (part,) in problem.parts], problem.rules
         size, self.cost = len(parts), problem.resources.index("cost")
-        self.resources = (self.cost, *(r for r in range(len(problem.resources)) if r != self.cost))
+        self.cost_first = (self.cost, *(r for r in range(len(problem.resources)) if r != self.cost))
         cheapest = [
             price(
                 problem,
@@ -119,7 +120,7 @@ class RateModel(Model):
         if problem.measure == "mttf":
             times, weights = self._mttf_nodes(most)
         fastest = (laws["failure_max"] * laws["required"]).max()
-        self.instants, self.series = _time_table(
+        self.instants, self.series, self.misses = _time_table(
             times, weights, fastest, len(self.counts), switches
         )
         self._scratch_size = rate.scratch_size(self.laws, self.nodes)
@@ -177,13 +178,25 @@ class RateModel(Model):
 
     @functools.cached_property
     def _tables(self) -> tuple[Any, ...]:
-        usage = self.resources, self.by_count, self.limits
+        usage = self.cost_first, self.by_count, self.limits
         return self.laws, self.counts, *usage, self.instants, self.series, self.nodes
 
     @functools.cached_property
     def _kernel(self) -> Callable[..., None]:
         matrix = np.empty((0, 0))
         return for_types_of(rate.evaluate_rates, matrix, matrix, np.empty(0), _ALONE, *self._tables)
+
+    def most_usage(self) -> np.ndarray:
+        is_best_when_high = self.roles != "failure_rate"
+        genes = np.where(is_best_when_high, self.bounds[UPPER], self.bounds[LOWER])
+        return self.evaluate(genes[None])[USAGE:, 0]
+
+    def within(self, limits: np.ndarray) -> "RateModel":
+        """The same model under limits that are no higher."""
+        model = copy.copy(self)
+        model.limits = limit_table(limits)
+        vars(model).pop("_tables", None)
+        return model
 
     def alone(self, subsystem: int, node: int = 0) -> "RateModel":
         """One subsystem's unreliability at one time, for the genes (λ, n, μ). It only evaluates."""

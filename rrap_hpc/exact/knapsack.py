@@ -1,8 +1,11 @@
 """The least summed loss, one option from each group, within several limits.
 
-The linear relaxation prices the resources. At those prices every design's loss is a fixed floor
-plus its options' reduced costs plus the worth of its slack, so dynamic programming with dominance
-need keep only partial designs whose reduced costs fit under a ceiling.
+    loss = floor + Σ reduced costs of its options + κ · slack,   floor = Σ_i min_i − κ · limit
+
+Here κ ≥ 0 are prices from the linear relaxation, min_i is the least loss + κ · usage in group i, and
+an option's reduced cost is how far it lies above that. Every term after the floor is at least 0. So
+a design under some ceiling has reduced costs that fit between the floor and that ceiling, and
+dynamic programming need keep no other partial designs. The ceiling is raised until one is under it.
 """
 
 import math
@@ -11,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Groups, Outcome
+from rrap_hpc.exact.groups import Groups
+from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Outcome
 from rrap_hpc.exact.prices import NO_SOLUTION, Pricing, one_each, price_resources
 from rrap_kernels.dominance import undominated
 
@@ -37,23 +41,24 @@ class Knapsack:
         self.loss = losses[groups.numbers]
         pricing = price_resources(groups, self.loss, deadline)
         self.is_infeasible = pricing is None
-        self.prices, self.size, self._first_rows = pricing or Pricing(
+        self.prices, self.usual_loss, self._first_rows = pricing or Pricing(
             0 * groups.capacity, 1.0, None
         )
         priced = self.loss + (groups.usage * self.prices).sum(axis=1)
         cheapest = np.minimum.reduceat(priced, groups.starts[:-1])
         self.reduced = priced - cheapest[groups.owners]
-        self._noise = 1e-13 * cheapest.sum()
-        self.floor = float(cheapest.sum() - self.prices @ groups.capacity - self._noise)
+        self._rounding = 1e-13 * cheapest.sum()
+        self.floor = float(cheapest.sum() - self.prices @ groups.capacity - self._rounding)
 
     def sweep(
         self, ceiling: float, most_states: int = _MOST_STATES, dominance: bool = True
     ) -> Sweep:
         groups = self.groups
-        allowance = ceiling - self.floor + self._noise
+        allowance = ceiling - self.floor + self._rounding
         live = groups.rows_where(self.reduced <= allowance)
         order = np.argsort([len(rows) for rows in live], kind="stable")
-        least, most = (
+        # What the groups still to come use at the least and at the most, after each stage.
+        least_to_come, most_to_come = (
             np.cumsum(
                 [0 * groups.capacity, *(end(groups.usage[live[k]], 0) for k in order[:0:-1])], 0
             )[::-1]
@@ -70,19 +75,21 @@ class Knapsack:
             used = used[parent] + groups.usage[option]
             reduced = reduced[parent] + self.reduced[option]
             loss = loss[parent] + self.loss[option]
-            excess = reduced + np.maximum(groups.capacity - used - most[stage], 0) @ self.prices
-            fits = (used + least[stage] <= groups.capacity).all(axis=1)
+            excess = (
+                reduced + np.maximum(groups.capacity - used - most_to_come[stage], 0) @ self.prices
+            )
+            fits = (used + least_to_come[stage] <= groups.capacity).all(axis=1)
             kept = np.flatnonzero(fits & ((excess <= allowance) | (stage == len(order) - 1)))
             following = len(live[order[min(stage + 1, len(order) - 1)]])
-            room = 64 if self.deadline.has_passed else min(most_states, _MOST_PAIRS // following)
-            if len(kept) > 10 * room:
-                kept = kept[np.argsort(excess[kept], kind="stable")[: 10 * room]]
+            width = 64 if self.deadline.has_passed else min(most_states, _MOST_PAIRS // following)
+            if len(kept) > 10 * width:
+                kept = kept[np.argsort(excess[kept], kind="stable")[: 10 * width]]
                 is_complete = False
             kept = kept[np.argsort(loss[kept], kind="stable")]
             if dominance:
                 kept = kept[undominated(used[kept])]
-            if len(kept) > room:
-                kept = kept[np.sort(np.argsort(excess[kept], kind="stable")[:room])]
+            if len(kept) > width:
+                kept = kept[np.sort(np.argsort(excess[kept], kind="stable")[:width])]
                 is_complete = False
             used, reduced, loss = used[kept], reduced[kept], loss[kept]
             steps.append((parent[kept], option[kept]))
@@ -99,7 +106,7 @@ class Knapsack:
         best, rows = Outcome(None, math.inf, self.floor), self._first_rows
         if rows is not None:
             best = Outcome(self.groups.numbers[rows], float(self.loss[rows].sum()), self.floor)
-        allowance = 1e-3 * self.size / len(self.groups)
+        allowance = 1e-3 * self.usual_loss / len(self.groups)
         widest = np.maximum.reduceat(self.loss, self.groups.starts[:-1]).sum()
         while True:
             ceiling = min(self.floor + allowance, best.loss)
@@ -119,10 +126,10 @@ class Knapsack:
 
     def _integer_programme(self, best: Outcome) -> Outcome:
         """HiGHS, for when the states are too many to keep."""
-        allowance = best.loss - self.floor + self._noise
+        allowance = best.loss - self.floor + self._rounding
         groups = self.groups.keeping(self.groups.rows_where(self.reduced <= allowance))
         # HiGHS stops at an absolute gap of 1e-6, so the objective is made large.
-        scale = 1e-6 * min(best.loss, max(self.size, self.floor))
+        scale = 1e-6 * min(best.loss, max(self.usual_loss, self.floor))
         objective = np.minimum(self._losses[groups.numbers], 1e12 * scale) / scale
         constraints = [
             optimize.LinearConstraint(one_each(groups), 1, 1),

@@ -1,6 +1,8 @@
 """Prices for the resources of a knapsack, from its linear relaxation.
 
-Any prices of at least 0 give a valid bound, so the linear solver's tolerances do no harm.
+    loss ≥ Σ_i min over group i of (loss + κ · usage) − κ · limit
+
+holds for every design within the limits, at any prices κ ≥ 0. So the linear solver's tolerances do no harm.
 """
 
 from typing import NamedTuple
@@ -8,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from rrap_hpc.exact.outcome import Deadline, Groups
+from rrap_hpc.exact.groups import Groups
+from rrap_hpc.exact.outcome import Deadline
 
 NO_SOLUTION = 2  # SciPy's status for an infeasible programme.
 

@@ -1,147 +1,159 @@
-"""Rate problems in series, with a proof that needs no convexity.
+"""Rate problems in series, of any length, with a proof that needs no convexity.
 
-At any price κ of cost, no design beats Σ min over its rates of (−log R + κ cost) − κ × limit. Loss
-falls and cost rises with quality, so a cell of rates is bounded by its two corners, and subdividing
-cells bounds each minimum from below as closely as we like.
+    −log R ≥ Σ_i min over subsystem i's rates of (−log R_i + κ cost_i) − κ × limit
+
+for every feasible design with given counts, at any price κ ≥ 0 of cost. Each minimum is over one or
+two rates, and is enclosed by subdivision. One price rules out all but a few count vectors; each of
+those is solved, and bounded at its own price. Any that is left open goes to the boxes.
 """
 
-import itertools
 import math
 
 import numpy as np
 
+from rrap_hpc.exact.boxes import prove
 from rrap_hpc.exact.knapsack import Knapsack, solve_knapsack
-from rrap_hpc.exact.outcome import PROOF_TOLERANCE, series_loss
+from rrap_hpc.exact.outcome import close_enough, series_loss
 from rrap_hpc.exact.rates import Rates, Tuned
-from rrap_hpc.problems.problem import ROUNDING
-from rrap_kernels.ledger import LOSS, USAGE
-from rrap_kernels.rate import FEWEST_GENES
+from rrap_kernels.boxes import priced_minima
 
 _MOST_CANDIDATES = 2_000
-_MOST_CELLS = {1: 1_000_000, 2: 20_000}
+_ROUGH = 1e-6
+_BOXES = 20_000_000
 
 
-class Subsystem:
-    """One subsystem's unreliability and cost by count and quality."""
-
-    def __init__(self, rates: Rates, index: int, node: int = 0) -> None:
-        self.model = rates.model.alone(index, node)
-        own = rates.owners == index
-        self.sign = rates.sign[own]
-        self.low = rates.low[own]
-        self.high = rates.high[own]
-
-    def evaluate(self, counts: np.ndarray, quality: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        genes = np.zeros((len(counts), FEWEST_GENES))
-        genes[:, 1] = counts
-        genes[:, : 2 * len(self.sign) : 2] = np.exp(self.sign * quality)
-        out = self.model.evaluate(genes)
-        return out[LOSS], out[USAGE + self.model.cost]
-
-    def priced_minimum(
-        self, counts: np.ndarray, price: float, share: float, margin: float = 0.0
-    ) -> np.ndarray:
-        """For each count, a lower bound that is within `share` of the minimum, or within
-        `margin`."""
-        splits = 4 if len(self.low) == 1 else 3
-        offsets = np.array([*itertools.product(range(splits), repeat=len(self.low))])
-        group = np.arange(len(counts))
-        corners = np.tile(self.low, (len(counts), 1))
-        width = self.high - self.low
-        offsets = np.unique(offsets * (width > 0), axis=0)
-        reached, floor = np.full((2, len(counts)), np.inf)
-        while len(group):
-            width = width / splits
-            corners = (corners[:, None] + offsets * width).reshape(-1, len(width))
-            group = group.repeat(len(offsets))
-            cheap_cost = self.evaluate(counts[group], corners)[1]
-            fails, dear_cost = self.evaluate(counts[group], corners + width)
-            loss = series_loss(fails)
-            np.minimum.at(reached, group, loss + price * dear_cost)
-            bound = loss + price * cheap_cost
-            is_open = bound < (reached * (1 - share) - margin)[group]
-            is_open &= is_open.sum() * len(offsets) <= _MOST_CELLS[len(width)]
-            np.minimum.at(floor, group[~is_open], bound[~is_open])
-            group, corners = group[is_open], corners[is_open]
-        return floor
-
-
-def _logarithmic(tuned: Tuned) -> tuple[np.ndarray, np.ndarray]:
-    """Loss and price in terms of −log reliability."""
-    return series_loss(tuned.loss), np.minimum(tuned.price, 1e100) / np.maximum(
-        1 - tuned.loss, 1e-16
+def _minima(
+    rates: Rates,
+    subsystems: np.ndarray,
+    counts: np.ndarray,
+    price: float,
+    share: float,
+    margin: float = 0.0,
+) -> np.ndarray:
+    """For each subsystem and count, its minimum in the formula above: short of it by at most `share`
+    of it plus `margin`."""
+    model, size = rates.model, len(rates.fewest)
+    # A subsystem without repair gets a second rate that is fixed and free.
+    repair = model.laws["repair_gene"][subsystems] - size
+    columns = np.column_stack([subsystems, np.where(repair > 0, repair, len(rates.low))])
+    unit_prices, powers, low, high = (
+        np.append(values, 0.0)[columns]
+        for values in (rates.unit_prices, rates.powers, rates.low, rates.high)
     )
+    prices = price * unit_prices * model.by_count[model.cost, subsystems, counts][:, None]
+    ranges, minima = np.stack([low, high], axis=2).reshape(-1, 4), np.empty(len(counts))
+    time, misses = model.instants["time"][0], model.misses[0]
+    priced_minima(
+        minima, subsystems, counts, prices, powers, ranges, share, margin, model.laws, time, misses
+    )
+    return minima
 
 
-def solve_rate_series(rates: Rates) -> tuple[Tuned, float]:
-    """The best design found, and a lower bound on the unreliability."""
-    deadline, groups = rates.deadline, rates.count_groups()
-    subsystems = [Subsystem(rates, i) for i in range(len(groups))]
-    counts = [np.arange(low, high + 1) for low, high in zip(rates.fewest, rates.most, strict=True)]
-    option_counts = np.concatenate(counts)
-    limit = rates.model.problem.limits[rates.model.cost] * (1 + ROUNDING)
+def _hazard(loss: float) -> float:
+    return float(series_loss(np.array(loss)))
 
-    def priced(price: float, share: float) -> np.ndarray:
-        return np.concatenate(
-            [
-                one.priced_minimum(own, price, share)
-                for one, own in zip(subsystems, counts, strict=True)
-            ]
+
+def _own_prices(tuned: Tuned) -> np.ndarray:
+    """In terms of −log reliability."""
+    return np.minimum(tuned.price, 1e100) / np.maximum(1 - tuned.loss, 1e-16)
+
+
+class _Series:
+    def __init__(self, rates: Rates) -> None:
+        self.rates, self.groups = rates, rates.count_groups()
+        self.counts = rates.fewest[self.groups.owners] + (
+            np.arange(len(self.groups.usage)) - self.groups.starts[self.groups.owners]
+        )
+        self.best = rates.tune(rates.fewest[None])
+        self.floor = 0.0
+
+    def priced(self, price: float) -> np.ndarray:
+        return _minima(self.rates, self.groups.owners, self.counts, price, _ROUGH)
+
+    def best_price(self) -> float:
+        """About the price with the highest bound. The counts that win at one price have a price of
+        their own, which tells on which side to look."""
+        rates, deadline = self.rates, self.rates.deadline
+        price, low, high = float(_own_prices(self.best)[0]), 0.0, math.inf
+        chosen, seen = price, set()
+        for _ in range(30):
+            outcome = solve_knapsack(self.groups, self.priced(price), deadline)
+            if outcome.choice is None:
+                break
+            if (bound := outcome.bound * (1 - 1e-13) - price * rates.cost_limit) > self.floor:
+                self.floor, chosen = bound, price
+            tuned = rates.tune(self.counts[outcome.choice][None])
+            self.best = self.best.joined(tuned).best()
+            own_price = float(_own_prices(tuned)[0])
+            low, high = (price, high) if own_price > price else (low, price)
+            if (
+                deadline.has_passed
+                or high < 1.2 * low
+                or math.isclose(own_price, price, rel_tol=0.02)
+            ):
+                break
+            is_new = low < own_price < high and outcome.choice.tobytes() not in seen
+            price = own_price if is_new or not 0 < low < high < math.inf else math.sqrt(low * high)
+            seen.add(outcome.choice.tobytes())
+        return chosen
+
+    def candidates(self, price: float, sought: float) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The count vectors whose bound is below `sought`, those bounds, and whether that is all."""
+        credit = price * self.rates.cost_limit
+        knapsack = Knapsack(self.groups, self.priced(price), self.rates.deadline)
+        ceiling = (sought + credit) * (1 + 1e-12)
+        choices, sums, is_all = knapsack.sweep(
+            max(ceiling, knapsack.floor), _MOST_CANDIDATES, False
+        )
+        if not is_all:
+            self.floor = max(self.floor, knapsack.solve().bound * (1 - 1e-13) - credit)
+        return (
+            self.counts[choices[sums <= ceiling]],
+            sums[sums <= ceiling] * (1 - 1e-13) - credit,
+            is_all,
         )
 
-    # Look for the price with the highest bound. The counts that win at one price have a price of
-    # their own, which tells on which side to look.
-    best = rates.tune(rates.fewest[None])
-    price, low, high = float(_logarithmic(best)[1][0]), 0.0, math.inf
-    floor, best_price, seen = 0.0, price, set()
-    for _ in range(30):
-        outcome = solve_knapsack(groups, priced(price, 3e-3), deadline)
-        if outcome.choice is None:
-            break
-        if outcome.bound - price * limit > floor:
-            floor, best_price = outcome.bound - price * limit, price
-        tuned = rates.tune(option_counts[outcome.choice][None])
-        best = best.joined(tuned).best()
-        own_price = float(_logarithmic(tuned)[1][0])
-        low, high = (price, high) if own_price > price else (low, price)
-        if deadline.has_passed or high < 1.2 * low or math.isclose(own_price, price, rel_tol=0.02):
-            break
-        is_new = low < own_price < high and outcome.choice.tobytes() not in seen
-        price = own_price if is_new or not 0 < low < high < math.inf else math.sqrt(low * high)
-        seen.add(outcome.choice.tobytes())
-    if deadline.has_passed:
-        return best, -math.expm1(-floor)
+    def close_bound(self, counts: np.ndarray, price: float, margin: float) -> float:
+        minima = _minima(
+            self.rates, np.arange(len(counts)), counts, price, 0.0, margin / len(counts)
+        )
+        return math.fsum(minima) * (1 - 1e-14) - price * self.rates.cost_limit
 
-    # Only counts whose bound is below the best loss can win. Solve each, then bound it closely.
-    ceiling = _logarithmic(best)[0][0] + best_price * limit
-    knapsack = Knapsack(groups, priced(best_price, min(1e-3, 1e-2 / len(groups))), deadline)
-    choices, bounds, is_complete = knapsack.sweep(
-        max(ceiling, knapsack.floor), _MOST_CANDIDATES, dominance=False
-    )
-    if not is_complete:
-        floor = max(floor, knapsack.solve().bound - best_price * limit)
-    choices = choices[bounds <= ceiling]
-    bounds = bounds[bounds <= ceiling] - best_price * limit
-    if not len(choices):
-        return best, -math.expm1(-floor)
-    tuned = rates.tune(option_counts[choices], best.loss[0])
-    best = best.joined(tuned).best()
+
+def solve_rate_series(rates: Rates, ceiling: float) -> tuple[Tuned, float]:
+    """The best design found, and a lower bound on the unreliability. With a finite `ceiling`, only
+    a design below it is sought, and any one will do."""
+    series, deadline = _Series(rates), rates.deadline
+
+    def sought() -> float:
+        return ceiling if ceiling < math.inf else close_enough(series.best.loss[0])
+
+    def is_over() -> bool:
+        return deadline.has_passed or series.best.loss[0] < ceiling < math.inf
+
+    price = series.best_price()
+    if is_over():
+        return series.best, -math.expm1(-series.floor)
+    counts, bounds, is_all = series.candidates(price, _hazard(sought()))
+    tuned = rates.tune(counts, series.best.loss[0]) if len(counts) else series.best
+    series.best = series.best.joined(tuned).best()
     if any(len(rule.strategies) > 1 for rule in rates.model.problem.rules):
-        best = rates.with_restarts(best).best()  # Each strategy has a local optimum of its own.
-    best = rates.polish(best)
-    least = lowest = _logarithmic(best)[0][0]
-    losses, prices = _logarithmic(tuned)
-    proof = PROOF_TOLERANCE * min(best.loss[0] / max(1 - best.loss[0], 1e-16), least)
-    for k in np.argsort(losses, kind="stable") if is_complete else ():
-        if bounds[k] >= lowest or deadline.has_passed or not np.isfinite(losses[k]):
-            continue
-        margin = max((losses[k] - lowest) / 2, 0.8 * proof) / len(groups)
-        minima = (
-            0.0
-            if deadline.has_passed
-            else one.priced_minimum(tuned.counts[k, i : i + 1], prices[k], 0.0, margin)[0]
-            for i, one in enumerate(subsystems)
-        )
-        bounds[k] = max(bounds[k], math.fsum(minima) - prices[k] * limit)
-        lowest = min(lowest, bounds[k])
-    return best, -math.expm1(-max(floor, min(least, bounds.min()) if is_complete else 0.0))
+        series.best = rates.with_restarts(
+            series.best
+        ).best()  # Each has a local optimum of its own.
+    series.best = rates.polish(series.best)
+    if not is_all:
+        return series.best, -math.expm1(-series.floor)
+    needed = _hazard(sought())
+    for k in range(min(len(counts), len(tuned.counts))):
+        if bounds[k] < needed and not is_over():
+            is_best = (counts[k] == series.best.counts[0]).all()
+            own = series.best if is_best else tuned.rows(slice(k, k + 1))
+            margin = max((_hazard(own.loss[0]) - needed) / 2, 1e-13 * needed)
+            close = series.close_bound(counts[k], _own_prices(own)[0], margin)
+            bounds[k] = max(bounds[k], close)
+    bound = sought()
+    if (is_open := bounds < needed).any():
+        series.best, bound = prove(rates, counts[is_open], series.best, ceiling, deadline, _BOXES)
+        bound = max(bound, min(-math.expm1(-max(series.floor, bounds.min())), sought()))
+    return series.best, bound

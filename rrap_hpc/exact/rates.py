@@ -7,9 +7,12 @@ rate buys the same loss for its cost; each step moves toward that balance and sp
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize
 
 from rrap_hpc.evaluation.rate_model import RateModel
-from rrap_hpc.exact.outcome import Deadline, Groups
+from rrap_hpc.exact.groups import Groups
+from rrap_hpc.exact.outcome import Deadline
+from rrap_hpc.problems.problem import ROUNDING
 from rrap_kernels.ledger import LOSS, LOWER, THRESHOLD, UPPER, VIOLATION
 from rrap_kernels.spending import spend
 
@@ -44,8 +47,13 @@ def _foreseen(loss: np.ndarray, gain: np.ndarray) -> np.ndarray:
 
 
 class Rates:
-    def __init__(self, model: RateModel, deadline: Deadline) -> None:
+    def __init__(self, model: RateModel, limits: np.ndarray, deadline: Deadline) -> None:
+        """`limits` are finite, and stand in for the problem's own."""
+        model = model.within(limits)
         self.model, self.deadline, laws = model, deadline, model.laws
+        self.capacity = model.limits[THRESHOLD]
+        # The most that any design can cost and still be feasible, for use in bounds.
+        self.cost_limit = float(limits[model.cost] * (1 + ROUNDING))
         self.columns = np.flatnonzero(model.roles != "n")
         self.owners = model.owners[self.columns]
         is_repair = model.roles[self.columns] == "repair_rate"
@@ -59,7 +67,7 @@ class Rates:
         # A rate whose price does not change is simply taken at its best.
         self.low = np.where(self.unit_prices * self.powers > 0, self.low, self.high)
         # Free rates stop just short of the limit, so that their slack does not print below 0.
-        self.budget = float(model.problem.limits[model.cost] * (1 - 2e-14))
+        self.budget = float(limits[model.cost] * (1 - 2e-14))
         self.fewest, self.most = model.bounds[[LOWER, UPPER]][:, model.roles == "n"].astype(int)
         # (subsystems, count, resources), with every rate at its cheapest.
         self.least_usage = model.by_count.transpose(1, 2, 0).copy()
@@ -72,9 +80,7 @@ class Rates:
             own[low : high + 1]
             for own, low, high in zip(self.least_usage, self.fewest, self.most, strict=True)
         ]
-        return Groups.of(
-            np.cumsum([0, *map(len, usage)]), np.concatenate(usage), self.model.limits[THRESHOLD]
-        )
+        return Groups.of(np.cumsum([0, *map(len, usage)]), np.concatenate(usage), self.capacity)
 
     def usage(self, counts: np.ndarray) -> np.ndarray:
         return self.least_usage[np.arange(counts.shape[1]), counts].sum(axis=1)
@@ -92,6 +98,18 @@ class Rates:
         genes[:, size : 2 * size] = counts
         genes[:, self.columns] = np.exp(self.sign * quality)
         return genes
+
+    def of_genes(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The counts and qualities, as one row each."""
+        counts = genes[None, self.model.roles == "n"].astype(int)
+        return counts, self.sign * np.log(genes[None, self.columns])
+
+    def affordable(self, counts: np.ndarray, spare: np.ndarray) -> np.ndarray:
+        """The quality that each rate would reach if it alone had the spare cost."""
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            reach = np.exp(self.powers * self.low) + spare[:, None] / self.prices(counts)
+            quality = np.log(reach) / self.powers
+        return np.clip(np.nan_to_num(quality, nan=np.inf) + 1e-9, self.low, self.high)
 
     def loss(self, counts: np.ndarray, quality: np.ndarray) -> np.ndarray:
         out = self.model.evaluate(self.genes(counts, quality))
@@ -144,8 +162,10 @@ class Rates:
 
     def _tune(self, counts: np.ndarray, quality: np.ndarray, rival: float, steps: int) -> Tuned:
         prices, size = self.prices(counts), len(counts)
-        # A subsystem's unreliability goes roughly as each of its rates to the power n.
-        slopes = 1 / (counts[:, self.owners] * np.bincount(self.owners)[self.owners] + self.powers)
+        # A subsystem's unreliability goes roughly as each of its rates to the power of the number
+        # of failures that end it.
+        fatal = np.maximum(counts - self.model.laws["required"] + 1, 1)
+        slopes = 1 / (fatal[:, self.owners] * np.bincount(self.owners)[self.owners] + self.powers)
         quality = self._spent(quality, slopes, prices, np.zeros(size))
         loss = self.loss(counts, quality)
         log_price = np.zeros(size)
@@ -184,8 +204,6 @@ class Rates:
 
     def polish(self, one: Tuned) -> Tuned:
         """The last digits, which the steps above approach slowly where rates interact."""
-        from scipy.optimize import minimize
-
         scale = abs(one.loss[0])
         counts = one.counts
         prices = self.prices(one.counts)

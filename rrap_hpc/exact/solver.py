@@ -1,131 +1,93 @@
-"""Pick the method that suits a problem, and say what it proved."""
+"""Answer a problem's question with the method that suits it, and say what was proven."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from rrap_hpc.evaluation.models import model_of
-from rrap_hpc.evaluation.rate_model import RateModel
-from rrap_hpc.exact.outcome import Deadline, Groups, Outcome
+from rrap_hpc.exact.infeasible import explain_limits
+from rrap_hpc.exact.methods import Method, method_for
+from rrap_hpc.exact.outcome import Deadline, Outcome
+from rrap_hpc.exact.target import least_use
 from rrap_hpc.messages import warn
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import Problem, value_of
 
 # Every bound is lowered by this share, for the rounding in its own arithmetic.
-_BOUND_ROUNDING = 1e-12
+BOUND_ROUNDING = 1e-12
+
+# Tabulating always gets this long, so that a small problem has a design under any time limit.
+_LEAST_SECONDS_TO_TABULATE = 1.0
+NOT_TABULATED = (
+    "time_limit ran out while the parts were being tabulated, so there is no design yet. Raise it, "
+    "or lower redundancy.max"
+)
 
 
 class Solution(NamedTuple):
-    """No design has a loss below `bound`."""
+    """No design has a loss below `bound`. With a target, the loss is the use of the resource, and if
+    the target is out of reach, `reachable` is the most that was reached."""
 
     status: str
     design: Design | None
     loss: float
     bound: float
     note: str = ""
+    reachable: float = math.nan
 
 
-def _rounded_up(amount: float) -> str:
-    """Short, and still enough when it is typed back in as the limit."""
-    text = f"{amount:.9g}"
-    return text if float(text) >= amount * (1 - 1e-13) else f"{amount * (1 + 1e-8):.9g}"
+def prepare(problem: Problem, time_limit: float) -> tuple[Method | None, Deadline]:
+    """The method is None if the time ran out first."""
+    problem.check_bounded()
+    deadline = Deadline(time_limit)
+    try:
+        model = model_of(problem, Deadline(max(time_limit, _LEAST_SECONDS_TO_TABULATE)).check)
+    except TimeoutError:
+        return None, deadline
+    return method_for(model), deadline
 
 
-def _explain_infeasible(
-    problem: Problem, groups: Groups, deadline: Deadline, free_cost: bool
-) -> str:
-    from rrap_hpc.exact.knapsack import solve_knapsack
-
-    alone, given_others, is_certain = [], [], True
-    for r, (name, limit) in enumerate(zip(problem.resources, problem.limits, strict=True)):
-        margin = 1 + 1e-12 * (free_cost and name == "cost")
-        unlimited = np.where(
-            np.arange(len(problem.limits)) == r, 1e3 * groups.usage[:, r].sum() + 1, groups.capacity
-        )
-        outcome = solve_knapsack(replace(groups, capacity=unlimited), groups.usage[:, r], deadline)
-        is_certain &= outcome.is_proven
-        lead = f"the {name} limit of {limit:g} cannot be met"
-        if outcome.choice is not None:
-            least = "the least that would do is" if outcome.is_proven else "it would do to have"
-            given_others.append(
-                f"{lead} with the other limits as they are: {least} "
-                f"{_rounded_up(outcome.loss * margin)}"
-            )
-        elif groups.least[:, r].sum() > groups.capacity[r]:
-            alone.append(
-                f"{lead}: no design uses less than {_rounded_up(groups.least[:, r].sum() * margin)}"
-            )
-    return (
-        "; or ".join(given_others)
-        or "; and ".join(alone)
-        or "the limits cannot be met together" + ", whichever one is raised" * is_certain
-    )
-
-
-def _solution(problem: Problem, outcome: Outcome, design: Design | None) -> Solution:
-    """The bound is passed on as the method gave it, so that a wrong one shows."""
-    bound = outcome.bound if problem.objective == "mttf" else max(outcome.bound, 0.0)
-    if design is None:
+def no_design(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
+    problem = method.problem
+    if not outcome.is_proven:
         note = "no feasible design was found within time_limit"
-        return Solution("best_found", None, math.nan, bound, note)
-    bound -= _BOUND_ROUNDING * abs(bound)
-    if bound > outcome.loss:
+        return Solution("best_found", None, math.nan, outcome.bound, note)
+    most = method.best(method.limits, deadline) if problem.spec.target else outcome
+    if most.choice is None:
+        note = explain_limits(problem, method.groups(method.limits), deadline)
+        return Solution("infeasible", None, math.nan, math.nan, note)
+    reachable = value_of(most.loss, problem.measure)
+    extent = "the most that can be reached" if most.is_proven else "the most that was reached"
+    note = f"the target cannot be met: {extent} is {reachable:.12g}"
+    return Solution("infeasible", None, math.nan, math.nan, note, reachable)
+
+
+def _solution(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
+    """The bound is passed on as the method gave it, so that a wrong one shows."""
+    problem = method.problem
+    bound = outcome.bound if problem.objective == "mttf" else max(outcome.bound, 0.0)
+    outcome = outcome._replace(bound=bound * (1 - math.copysign(BOUND_ROUNDING, bound)))
+    if outcome.choice is None:
+        return no_design(method, outcome, deadline)
+    design = method.design(outcome.choice)
+    if outcome.bound > outcome.loss:
         note = "the solver's bound contradicts its own design and is withdrawn; please report this"
         warn(f"{problem.name}: {note}.")
         return Solution("best_found", design, outcome.loss, math.nan, note)
-    status = "optimal" if outcome._replace(bound=bound).is_proven else "best_found"
-    return Solution(status, design, outcome.loss, bound)
-
-
-def _infeasible(problem: Problem, groups: Groups, deadline: Deadline) -> Solution:
-    note = _explain_infeasible(problem, groups, deadline, problem.spec.kind == "rate")
-    return Solution("infeasible", None, math.nan, math.nan, note)
-
-
-def _solve_rates(model: RateModel, deadline: Deadline) -> Solution:
-    from rrap_hpc.exact.rate_network import solve_rate_network
-    from rrap_hpc.exact.rate_series import solve_rate_series
-    from rrap_hpc.exact.rates import Rates
-
-    problem, rates = model.problem, Rates(model, deadline)
-    groups = rates.count_groups()
-    least = groups.least.sum(axis=0)
-    if (least > problem.capacity).any():
-        return _infeasible(problem, groups, deadline)
-    is_separable = problem.structure.is_series and problem.objective != "mttf"
-    best, bound = (solve_rate_series if is_separable else solve_rate_network)(rates)
-    genes = rates.genes(best.counts, best.quality)[0]
-    return _solution(problem, Outcome(genes, float(best.loss[0]), bound), model.design(genes))
+    if outcome.is_proven:
+        return Solution("optimal", design, outcome.loss, outcome.bound)
+    note = (
+        "the search was cut short, and a better design may exist; a higher time_limit may find it"
+    )
+    return Solution("best_found", design, outcome.loss, outcome.bound, note * deadline.has_passed)
 
 
 def solve_problem(problem: Problem, time_limit: float) -> Solution:
-    deadline, model = Deadline(time_limit), model_of(problem)
-    if isinstance(model, RateModel):
-        return _solve_rates(model, deadline)
-    from rrap_hpc.evaluation.catalogue_model import CatalogueModel
-
-    assert isinstance(model, CatalogueModel)
-    groups = Groups.of(model.starts, model.usage, problem.capacity)
-    outcome = None
-    if not model.is_mttf:
-        from rrap_hpc.exact.modules import solve_blocks
-
-        outcome = solve_blocks(
-            problem.structure, groups, model.fails[:, 0], model.works[:, 0], deadline
-        )
-    if outcome is None:
-        from rrap_hpc.exact.network import Network
-
-        weights = model.weights[0] if model.is_mttf else None
-        outcome = Network(problem.structure, groups, model.fails, model.works, weights).solve(
-            deadline
-        )
-    if outcome.choice is None and outcome.is_proven:
-        return _infeasible(problem, groups, deadline)
-    return _solution(
-        problem,
-        outcome,
-        None if outcome.choice is None else model.design_of_options(outcome.choice),
-    )
+    method, deadline = prepare(problem, time_limit)
+    if method is None:
+        return Solution("best_found", None, math.nan, math.nan, NOT_TABULATED)
+    if problem.spec.target:
+        resource = problem.resources.index(problem.objective)
+        outcome = least_use(method, resource, problem.target_ceiling, deadline)
+    else:
+        outcome = method.best(method.limits, deadline)
+    return _solution(method, outcome, deadline)

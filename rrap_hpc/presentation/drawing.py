@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import LogLocator, NullLocator
 
 from rrap_hpc.messages import printable, warn
 from rrap_hpc.store.folder import write_atomically
@@ -97,6 +99,28 @@ def label(text: str, width: int = 36) -> str:
         _provide_font(printable(text))
     lines = textwrap.wrap(printable(text), width, max_lines=4, placeholder=" ...")
     return " " * text.startswith("_") + "\n".join(lines).replace("$", r"\$")
+
+
+def loss_label(objective: str) -> str:
+    """For an axis of the loss, or of the MTTF itself."""
+    names = {"mttf": "MTTF", "reliability": "Unreliability", "availability": "Unavailability"}
+    return names.get(objective) or label(objective)
+
+
+def log_axis(axis: Any, ticks: int = 5) -> None:
+    """Whole decades if there are enough of them; a narrower range reads better in plain numbers."""
+    low, high = axis.get_data_interval()
+    is_wide = not np.isfinite(low) or (low > 0 and high > 15 * low)
+    getattr(axis.axes, f"set_{axis.axis_name}scale")(
+        "log" if is_wide and np.isfinite(low) else "linear"
+    )
+    if axis.get_scale() == "log":
+        axis.set_major_locator(LogLocator(numticks=ticks))
+        axis.set_minor_locator(NullLocator())
+    else:
+        axis.get_major_locator().set_params(nbins=ticks - 1)
+        axis.get_major_formatter().set_useOffset(False)
+        axis.get_major_formatter().set_powerlimits((-4, 6))
 
 
 def panels(

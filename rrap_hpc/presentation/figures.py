@@ -12,8 +12,8 @@ from matplotlib.ticker import LogLocator, NullLocator
 from rrap_hpc.analysis.front import families
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
 from rrap_hpc.analysis.summary import best_published
-from rrap_hpc.presentation.drawing import COLOURS, Drawing, label, panels
-from rrap_hpc.problems.problem import gap_of
+from rrap_hpc.presentation.drawing import COLOURS, Drawing, label, log_axis, loss_label, panels
+from rrap_hpc.problems.problem import gap_of, value_of
 
 MOST_INSTANCES = 48
 MOST_METHODS = 20
@@ -21,22 +21,6 @@ _PANELS_PER_FIGURE = 12
 _MOST_CURVES = 500
 _MOST_BANDS = 5
 _FLOOR_NOTE = "Gaps of 1e-6 or less count as reaching the optimum, and are drawn at 1e-6."
-
-
-def _log_axis(axis: Any, ticks: int = 5) -> None:
-    """Whole decades if there are enough of them; a narrower range reads better in plain numbers."""
-    low, high = axis.get_data_interval()
-    is_wide = not np.isfinite(low) or (low > 0 and high > 15 * low)
-    getattr(axis.axes, f"set_{axis.axis_name}scale")(
-        "log" if is_wide and np.isfinite(low) else "linear"
-    )
-    if axis.get_scale() == "log":
-        axis.set_major_locator(LogLocator(numticks=ticks))
-        axis.set_minor_locator(NullLocator())
-    else:
-        axis.get_major_locator().set_params(nbins=ticks - 1)
-        axis.get_major_formatter().set_useOffset(False)
-        axis.get_major_formatter().set_powerlimits((-4, 6))
 
 
 class Figures:
@@ -179,7 +163,7 @@ class Figures:
         ax.set(ylim=(len(groups) - 0.4, -0.7), yticks=[])
         if ax.get_subplotspec().is_first_col() or len(groups) < len(self.methods):
             ax.set_yticks(range(len(groups)), [label(method, 26) for method, _ in groups])
-        _log_axis(ax.xaxis, 4)
+        log_axis(ax.xaxis, 4)
 
     def distributions(self) -> Iterator[Drawing]:
         caption = (
@@ -191,8 +175,10 @@ class Figures:
             figure.supxlabel("Gap to the optimum")
             yield Drawing(name, caption, figure)
 
-    def _against_limit(self, ax: Any, resource: str, keys: list[str], sign: int) -> dict[str, Any]:
-        study = self.study
+    def _against_limit(
+        self, ax: Any, resource: str, keys: list[str], objective: str
+    ) -> dict[str, Any]:
+        study, sign = self.study, -1 if objective == "mttf" else 1
         limit = pd.Series(
             {key: study.results.problems[key].spec.limits[resource] for key in keys}
         ).sort_values()
@@ -216,7 +202,7 @@ class Figures:
                 {"color": "black", "linewidth": 0.7},
             ),
             "published": (
-                published if sign < 0 else 1 - published,
+                sign * value_of(published, objective),
                 {"color": "0.35", "marker": "x", "linestyle": ""},
             ),
         }
@@ -241,18 +227,16 @@ class Figures:
             note = points["note"].iloc[0]
             sign = -1 if objective == "mttf" else 1
             figure, (left, right) = panels(2, height=2.7, share_y=True)
-            extra = self._against_limit(left, resource, keys, sign)
+            extra = self._against_limit(left, resource, keys, objective)
             for method, own in points.groupby("algorithm", sort=False):
                 used = [usage[resource] for usage in own["usage"]]
-                heights = own["value"] if sign < 0 else 1 - own["value"]
+                heights = sign * value_of(own["value"], objective)
                 right.step(
                     used, heights, where="post", marker="o", markersize=2.5, **self._style(method)
                 )
-            left.set(
-                title="Best run at each limit", ylabel="MTTF" if sign < 0 else f"Un{objective}"
-            )
+            left.set(title="Best run at each limit", ylabel=loss_label(objective))
             right.set(title="Non-dominated designs", xlabel=label(f"Use of {resource}"))
-            _log_axis(left.yaxis, 6)
+            log_axis(left.yaxis, 6)
             self._legend(figure, set(points["algorithm"]), extra)
             caption = f"{title}{f' ({note})' if note else ''}: the trade-off against {resource}. "
             yield Drawing(

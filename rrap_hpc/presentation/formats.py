@@ -15,6 +15,10 @@ from rrap_hpc.messages import printable
 
 _OBJECTIVE_COLUMNS = {
     "value",
+    "reliability",
+    "availability",
+    "mttf",
+    "reachable",
     "best",
     "worst",
     "mean",
@@ -47,8 +51,10 @@ _STYLES = {
     "r_squared": ".4f",
     "f": ".4g",
     "failure_rate": ".8g",
-    "reliability": ".8f",
-    "availability": ".8f",
+    "share_of_failures": ".1%",
+    "fewer_failures": ".1%",
+    "gain_in_mttf": ".2%",
+    "share_of_limit": ".1%",
     "published": "",
     "printed_value": "",
 }
@@ -86,7 +92,7 @@ def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 def objective_text(value: float, decimals: int | None = None) -> str:
     if value > 1 or value < 1e-3:
-        return f"{value:#.9g}".rstrip(".") if value else "0"
+        return f"{value:#.9g}".rstrip(".") if value % 1 else f"{value:.9g}"
     return f"{value:.{decimals or _decimals([value])}f}"
 
 

@@ -34,7 +34,7 @@ _HEADINGS = {
     "median_low": "95% from",
     "median_high": "to",
 }
-_PROSE = ("design", "source", "note", "slack")
+_PROSE = ("design", "source", "note", "slack", "mpi_note")
 
 
 class Page:
@@ -52,7 +52,10 @@ class Page:
         for paragraph in paragraphs:
             self._add(kind, text=paragraph)
 
-    def table(self, name: str, table: pd.DataFrame, title: str = "") -> None:
+    def table(
+        self, name: str, table: pd.DataFrame, title: str = "", parts: Iterable[list[str]] = ()
+    ) -> None:
+        """It is saved whole. With `parts`, lists of columns, it is shown as several tables."""
         if table.empty:
             return
         for suffix, write in _FILES.items():
@@ -61,6 +64,10 @@ class Page:
                 f"{write(table)}\n".encode(),
                 durable=False,
             )
+        for columns in parts or [[*table.columns]]:
+            self._show(name, table[[column for column in columns if column in table]], title)
+
+    def _show(self, name: str, table: pd.DataFrame, title: str) -> None:
         shown = formats.displayed(table.head(_MOST_ROWS_SHOWN))
         styles = [
             "number" if is_numeric else "prose" if column in _PROSE else "name"
@@ -74,7 +81,7 @@ class Page:
             headings=headings,
             styles=styles,
             rows=shown.to_numpy().tolist(),
-            is_grouped=shown.columns[0] in ("problem", "factor"),
+            is_grouped=shown.columns[0] in ("problem", "factor", "subsystem"),
             left_out=len(table) - len(shown),
         )
 

@@ -1,6 +1,7 @@
 """The tables of a report."""
 
 import json
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from rrap_hpc.analysis.study import Study
 from rrap_hpc.analysis.summary import improvement, rounding_note, summarise
 from rrap_hpc.presentation.layout import informative, summary_columns
+from rrap_hpc.problems.problem import is_resource
 
 
 def summary_table(study: Study) -> pd.DataFrame:
@@ -26,10 +28,8 @@ def published_table(study: Study) -> pd.DataFrame:
     """Each published result beside the best run. Of a paper's repeated runs, only the best."""
     rows: list[dict[str, object]] = []
     for run in _best_runs(study).itertuples():
-        results = sorted(
-            study.results.instances[run.problem_id]["published"],
-            key=lambda result: -result["value"],
-        )
+        results = study.results.instances[run.problem_id]["published"]
+        results = sorted(results, key=itemgetter("value"), reverse=not is_resource(run.objective))
         papers: dict[str, dict[str, object]] = {}
         for result in results:
             gain = float(improvement(run.loss, result["value"], run.objective))
@@ -51,6 +51,14 @@ def published_table(study: Study) -> pd.DataFrame:
     return informative(pd.DataFrame(rows))
 
 
+def best_parts(study: Study) -> list[tuple[str, pd.DataFrame]]:
+    """Each instance's best design, a row per part."""
+    return [
+        (run.instance, pd.DataFrame(json.loads(run.design)))
+        for run in _best_runs(study).itertuples()
+    ]
+
+
 def design_table(study: Study) -> pd.DataFrame:
     rows = []
     for run in _best_runs(study).itertuples():
@@ -58,6 +66,7 @@ def design_table(study: Study) -> pd.DataFrame:
         slack = {
             name: round(limits[name] - used, 9) + 0.0
             for name, used in json.loads(run.usage).items()
+            if name in limits
         }
         rows.append(
             {"problem": run.instance, "algorithm": run.method, "seed": run.seed, "value": run.value}

@@ -60,27 +60,29 @@ def assembly(problem: Problem, subsystem: int, choice: Choice) -> Assembly:
     return Assembly(groups, spares, rule.switch, rule.required, rule.common_cause)
 
 
-def design_records(problem: Problem, design: Design) -> list[dict[str, Any]]:
+def subsystem_records(problem: Problem, subsystem: int, choice: Choice) -> list[dict[str, Any]]:
     """A row for each type in use; a subsystem with no parts has one row, with n = 0."""
-    records = []
-    has_mixed = any("mixed" in rule.strategies for rule in problem.rules)
-    for name, parts, choice in zip(problem.subsystems, problem.parts, design, strict=True):
-        used = [pair for pair in zip(parts, choice.counts, strict=True) if pair[1]]
-        for part, count in used or [(parts[0], 0)]:
-            record: dict[str, Any] = {"subsystem": name}
-            if part.type:
-                record["type"] = part.type
-            record["n"], record["strategy"] = count, choice.strategy
-            if has_mixed:
-                record["active"] = min(count, choice.active)
-            for activity in problem.activities:
-                record[activity] = activity in choice.activities
-            if problem.spec.kind == "rate":
-                record["failure_rate"] = choice.failure_rate
-            if part.is_repairable:
-                record["repair_rate"] = choice.repair_rate
-            records.append(record)
+    records, parts = [], problem.parts[subsystem]
+    used = [pair for pair in zip(parts, choice.counts, strict=True) if pair[1]]
+    for part, count in used or [(parts[0], 0)]:
+        record: dict[str, Any] = {"subsystem": problem.subsystems[subsystem]}
+        if part.type:
+            record["type"] = part.type
+        record["n"], record["strategy"] = count, choice.strategy
+        if problem.has_mixed_strategy:
+            record["active"] = min(count, choice.active)
+        for activity in problem.activities:
+            record[activity] = activity in choice.activities
+        if problem.spec.kind == "rate":
+            record["failure_rate"] = choice.failure_rate
+        if part.is_repairable:
+            record["repair_rate"] = choice.repair_rate
+        records.append(record)
     return records
+
+
+def design_records(problem: Problem, design: Design) -> list[dict[str, Any]]:
+    return [row for pair in enumerate(design) for row in subsystem_records(problem, *pair)]
 
 
 def _strategy(rule: Rule, row: Row, count: int, repairable: bool) -> str:
@@ -199,8 +201,7 @@ def read_design(problem: Problem, design: Any) -> Design:
     is_rate = problem.spec.kind == "rate"
     used = ["subsystem", "n", "strategy", "technical", "organisational"]
     used += _RATES if is_rate else ["type"]
-    has_mixed = any("mixed" in rule.strategies for rule in problem.rules)
-    table.account_for([*used, *["active"] * has_mixed])
+    table.account_for([*used, *["active"] * problem.has_mixed_strategy])
     table.learn_decimal_mark(_RATES)
     rows: dict[str, list[Row]] = {name: [] for name in problem.subsystems}
     for name, row in named_rows(table):

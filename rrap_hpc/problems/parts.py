@@ -217,7 +217,7 @@ def read_parts(table: Table, spec: ProblemFile, key_units: Mapping[str, Unit]) -
         f"{name}_{resource}" for name in activity_factors(spec) for resource in spec.resources
     ]
     optional = RATE if is_rate else ("type", *_CHECKED_FOR_SLIPS, *priced)
-    table.expect(("subsystem", *resources), optional, KNOWN)
+    table.expect(("subsystem", *resources), optional, set(KNOWN) - {"stage"})
     tidy_rows(
         table, [*resources, *(RATE if is_rate else LAW_COLUMNS)], names_in_structure(spec.structure)
     )

@@ -4,7 +4,8 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +16,7 @@ from rrap_hpc.problems.lifetimes import repair_horizon
 from rrap_hpc.problems.meaning import check_keys
 from rrap_hpc.problems.parts import Listing, Part, activity_factors, read_parts
 from rrap_hpc.problems.rules import Rule
-from rrap_hpc.problems.spec import FORMAT, LABELS, Growth, ProblemFile
+from rrap_hpc.problems.spec import FORMAT, LABELS, MEASURES, Growth, ProblemFile
 from rrap_hpc.problems.structure import as_text, compile_structure
 from rrap_hpc.reading.remarks import Remarks
 from rrap_hpc.reading.schema import validate
@@ -31,9 +32,22 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]
 
 
+def capacity_of(limits: np.ndarray) -> np.ndarray:
+    """The most that searches and solvers may use. The last tenth of the allowance is kept back, so
+    that their designs are feasible in whatever order `evaluate` takes the sum."""
+    return limits * (1 + 0.9 * ROUNDING)
+
+
+def is_resource(objective: str) -> bool:
+    """Whether the objective is a use to minimise, as opposed to a dependability to maximise."""
+    return not set(MEASURES).intersection(objective.split(","))
+
+
 def value_of(loss: Any, objective: str) -> Any:
-    """The objective from the loss, which is unreliability, unavailability or minus the MTTF."""
-    return -loss if objective == "mttf" else 1 - loss
+    """The objective from the loss: unreliability, unavailability, minus the MTTF, or a use."""
+    if is_resource(objective):
+        return loss
+    return -loss if "mttf" in objective.split(",") else 1 - loss
 
 
 def gap_of(loss: Any, optimum: Any) -> Any:
@@ -90,7 +104,7 @@ class Problem:
         """The problem as workers receive it."""
         return json.dumps(self.as_data())
 
-    @property
+    @cached_property
     def objective(self) -> str:
         """Several are joined by commas."""
         return ",".join(self.spec.objectives)
@@ -115,9 +129,35 @@ class Problem:
 
     @cached_property
     def capacity(self) -> np.ndarray:
-        """The most that searches and solvers may use. The last tenth of the allowance is kept back,
-        so that their designs are feasible in whatever order `evaluate` takes the sum."""
-        return self.limits * (1 + 0.9 * ROUNDING)
+        return capacity_of(self.limits)
+
+    @cached_property
+    def target_loss(self) -> float:
+        """The loss that just meets the target; infinite if there is none."""
+        if not self.spec.target:
+            return math.inf
+        least = getattr(self.spec.target, self.measure)
+        return -least if self.measure == "mttf" else float(1 - Decimal(repr(least)))
+
+    @property
+    def target_allowance(self) -> float:
+        """By how much a loss may miss the target: rounding, or the error of an MTTF's integral."""
+        return abs(self.target_loss) * (1e-9 if self.measure == "mttf" else ROUNDING)
+
+    @property
+    def target_ceiling(self) -> float:
+        """What searches and solvers must stay under: inside the allowance, as `capacity` is."""
+        is_rate = self.spec.kind == "rate"
+        allowance = abs(self.target_loss) * ROUNDING if is_rate else self.target_allowance
+        return self.target_loss + allowance / 2
+
+    def asking(self, **keys: Any) -> "Problem":
+        """The same system with another objective, target or limits, over the same resources."""
+        return replace(self, spec=self.spec.model_copy(update=keys))
+
+    @cached_property
+    def has_mixed_strategy(self) -> bool:
+        return any("mixed" in rule.strategies for rule in self.rules)
 
     @cached_property
     def activities(self) -> dict[str, float]:

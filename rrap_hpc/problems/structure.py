@@ -106,6 +106,14 @@ def _refuse_repeats(block: Block | str) -> None:
             _refuse_repeats(child)
 
 
+def drawable(description: Any, names: tuple[str, ...]) -> Block | str | tuple[list[Arc], str, str]:
+    """Nested blocks; or a network's arcs, source and sink."""
+    description = as_text(description)
+    if isinstance(description, dict) and "edges" in description:
+        return _network(description, names)
+    return _block({description: [*names]} if isinstance(description, str) else description)
+
+
 def check_repeats(description: Any) -> None:
     """For a description that compiles. It is apart from compiling, so that stored problems open."""
     if isinstance(description, dict) and "edges" not in description:

@@ -180,6 +180,13 @@ def parse_arguments(
     )
 
 
+def keys_only(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> dict[str, Any]:
+    words, keys = parse_arguments(arguments, keywords)
+    if words:
+        raise InputError(f"expected key=value, such as problem={words[0]}, but found {words[0]!r}.")
+    return keys
+
+
 def under(prefix: str, keys: Mapping[str, Any]) -> dict[str, Any]:
     return {
         key[len(prefix) + 1 :]: value for key, value in keys.items() if key.startswith(f"{prefix}.")

@@ -1,20 +1,24 @@
 """The runs still to do, and how long they are likely to take."""
 
 from collections import Counter, deque
-from collections.abc import Collection, Hashable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
-from rrap_hpc.runner.execution import Job
-from rrap_hpc.runner.grid import Grid, Setting
+from rrap_hpc.runner.execution import Task
 
 _LARGEST_BATCH = 2_000
+
+
+class Plan(Protocol):
+    def settings(self) -> Iterator[tuple[Any, Sequence[int]]]:
+        """Each setting, which has an `id`, a `kind` and a `job`, with its seeds."""
 
 
 class Run(NamedTuple):
     """`losses` counts the workers that have died with it."""
 
-    setting: Setting
-    job: Job
+    setting: Any
+    job: Task
     seed: int
     losses: int = 0
 
@@ -25,7 +29,7 @@ def expected_seconds(run: Run, search_seconds: float) -> float:
 
 
 class Backlog:
-    def __init__(self, grid: Grid, done: Mapping[str, Collection[int]]) -> None:
+    def __init__(self, grid: Plan, done: Mapping[str, Collection[int]]) -> None:
         self._grid, self._done = grid, done
         self.in_grid = 0
         self.left: Counter[Hashable] = Counter()

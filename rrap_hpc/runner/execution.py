@@ -4,12 +4,12 @@ import functools
 import json
 import random
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.evaluation.model import Model
-from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.evaluation.simulation import objective_estimate, simulate
 from rrap_hpc.problems.designs import design_records
 from rrap_hpc.problems.problem import Problem, problem_from_data, value_of
@@ -18,7 +18,20 @@ from rrap_hpc.search.loading import describe_failure, module_of
 from rrap_hpc.search.search import BudgetSpent, Search
 from rrap_hpc.store.row import Result
 from rrap_kernels.jit import working_clock
-from rrap_kernels.ledger import LOSS, USAGE
+from rrap_kernels.ledger import LOSS, USAGE, VIOLATION
+
+
+class Task(Protocol):
+    """What a back end carries out: a run of an algorithm, or a solve."""
+
+    @property
+    def samples(self) -> int: ...
+
+    @property
+    def is_users_code(self) -> bool: ...
+
+    def execute(self, seed: int, on_start: Callable[[], None] | None = None) -> Result:
+        """Never raises for a fault of the task: the result carries the error."""
 
 
 class Job(NamedTuple):
@@ -30,9 +43,16 @@ class Job(NamedTuple):
     budget: int | None
     samples: int
 
+    @property
+    def is_users_code(self) -> bool:
+        return self.code.source is not None
+
+    def execute(self, seed: int, on_start: Callable[[], None] | None = None) -> Result:
+        return _execute(self, seed, on_start)
+
 
 @functools.lru_cache(maxsize=16)
-def _problem(text: str) -> Problem:
+def problem_of(text: str) -> Problem:
     return problem_from_data(json.loads(text))
 
 
@@ -55,16 +75,18 @@ def _outcome(model: Model, search: Search, job: Job, result: Result) -> Result:
     if genes is None:
         return result
     table = model.evaluate(genes[None])[:, 0].tolist()
-    design = model.design(genes)
+    if table[VIOLATION]:  # It met its target only in the search's own simulation.
+        return result
+    design, loss = model.design(genes), table[LOSS] * model.loss_unit
     counts, losses = search._trace[:, search._trace[0] > 0]
     result = result._replace(
         feasible=True,
-        value=value_of(table[LOSS], problem.objective),
-        loss=table[LOSS],
+        value=value_of(loss, problem.objective),
+        loss=loss,
         design=json.dumps(design_records(problem, design)),
-        usage=json.dumps(dict(zip(problem.resources, table[USAGE:], strict=True))),
+        usage=json.dumps(dict(zip(problem.resources, table[USAGE:], strict=False))),
         trace_evaluations=tuple(counts.astype(np.int64).tolist()),
-        trace_loss=tuple(losses.tolist()),
+        trace_loss=tuple((losses * model.loss_unit).tolist()),
     )
     if not job.samples:
         return result
@@ -72,13 +94,12 @@ def _outcome(model: Model, search: Search, job: Job, result: Result) -> Result:
     return result._replace(simulated_value=estimate.value, standard_error=estimate.standard_error)
 
 
-def execute(job: Job, seed: int, on_start: Callable[[], None] | None = None) -> Result:
-    """Never raises for a fault of the run: the result carries the error."""
+def _execute(job: Job, seed: int, on_start: Callable[[], None] | None) -> Result:
     search, started = None, working_clock()
     try:
-        model = model_of(_problem(job.problem))
+        model = search_model(problem_of(job.problem))
         run = module_of(job.code).run
-        if job.code.source is not None:
+        if job.is_users_code:
             # A plug-in that reaches for the global generators still repeats exactly.
             random.seed(seed)
             np.random.seed([seed & 0xFFFFFFFF, seed >> 32])

@@ -18,7 +18,7 @@ from rrap_hpc.runner.instances import (
     scalar,
     selected_names,
 )
-from rrap_hpc.runner.options import Effort, read_seeds
+from rrap_hpc.runner.options import Effort, Shard, read_seeds
 from rrap_hpc.search.library import Algorithm, find_algorithm
 from rrap_hpc.version import REVISION
 
@@ -148,7 +148,7 @@ class Block:
 class Grid:
     def __init__(self, grids: Sequence[Mapping[str, Any]], shard: str | None = None) -> None:
         self.blocks = [*map(Block, grids)]
-        self.shard, self.shards = map(int, (shard or "1/1").split("/"))
+        self.shard = Shard.of(shard)
         limits.check(sum(block.size for block in self.blocks), limits.RUNS, "runs", _ADVICE)
         parameters = dict.fromkeys(
             f"algorithm.{key}"
@@ -198,9 +198,5 @@ class Grid:
                     lookup = taken if isinstance(taken, range) else set(taken)
                     seeds = [seed for seed in seeds if seed not in lookup]
                 earlier[setting.id].append(block.seeds)
-                if self.shards > 1:
-                    # By identity, not position, so that a run keeps its shard when the grid grows.
-                    offset = int(setting.id[:8], 16) - self.shard
-                    seeds = [seed for seed in seeds if (seed + offset) % self.shards == 0]
-                if seeds:
+                if seeds := self.shard.own(setting.id, seeds):
                     yield setting, seeds

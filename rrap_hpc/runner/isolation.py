@@ -11,8 +11,9 @@ import subprocess
 import sys
 import time
 from multiprocessing.connection import Connection, Pipe
+from typing import Any
 
-from rrap_hpc.runner.execution import Job, execute
+from rrap_hpc.runner.execution import Task
 from rrap_hpc.store.row import Result
 from rrap_kernels.jit import Compiler
 from rrap_kernels.threads import limited_to, thread_count
@@ -28,15 +29,15 @@ def _serve(descriptor: int, threads: int) -> None:
     connection = Connection(descriptor)
     Compiler.on_busy = lambda busy: connection.send(not busy)
     with limited_to(threads), contextlib.suppress(EOFError, ConnectionError):
-        job = None
+        job: Any = None
         while True:
             new_job, seed = connection.recv()
             job = new_job or job
-            connection.send(execute(job, seed, lambda: connection.send(True)))  # type: ignore[arg-type]
+            connection.send(job.execute(seed, lambda: connection.send(True)))
 
 
-def is_isolated(job: Job, time_limit: float | None) -> bool:
-    return job.code.source is not None or time_limit is not None
+def is_isolated(job: Task, time_limit: float | None) -> bool:
+    return job.is_users_code or time_limit is not None
 
 
 class Executor:
@@ -44,11 +45,11 @@ class Executor:
 
     def __init__(self) -> None:
         self._child: subprocess.Popen[bytes] | None = None
-        self._job: Job | None = None
+        self._job: Task | None = None
 
-    def run(self, job: Job, seed: int, time_limit: float | None) -> Result:
+    def run(self, job: Task, seed: int, time_limit: float | None) -> Result:
         if not is_isolated(job, time_limit):
-            return execute(job, seed)
+            return job.execute(seed)
         child = self._child or self._start()
         spent, is_ticking = 0.0, False
         try:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
@@ -20,18 +20,34 @@ Samples = Annotated[int, Field(ge=0, le=limits.SAMPLES)]
 GRID_KEYS = ("problem", "algorithm", "seeds", "budget", "samples")
 
 
+class Shard(NamedTuple):
+    number: int
+    shards: int
+
+    @classmethod
+    def of(cls, text: str | None) -> "Shard":
+        return cls(*map(int, (text or "1/1").split("/")))
+
+    def own(self, identity: str, seeds: Sequence[int]) -> Sequence[int]:
+        """By identity, not position, so that a run keeps its shard when the grid grows."""
+        if self.shards == 1:
+            return seeds
+        offset = int(identity[:8], 16) - self.number
+        return [seed for seed in seeds if (seed + offset) % self.shards == 0]
+
+
 class RayOptions(Schema):
     address: str | None = None
 
 
-class RunOptions(Schema):
+class SweepOptions(Schema):
+    """Where and how a sweep is carried out."""
+
     out: str | None = None
     backend: Literal["auto", "serial", "ray"] = "auto"
     workers: Workers | None = None
     ray: RayOptions = Field(default_factory=RayOptions)
-    time_limit: Seconds | None = None
     shard: str | None = None
-    optimum_time: Annotated[float, Field(ge=0, le=1e8)] | None = None
 
     @field_validator("shard")
     @classmethod
@@ -42,6 +58,15 @@ class RunOptions(Schema):
                 f"write it as K/N, with K from 1 to N (or from 0 to N - 1), not {shard}"
             )
         return shard
+
+
+class RunOptions(SweepOptions):
+    time_limit: Seconds | None = None
+    optimum_time: Annotated[float, Field(ge=0, le=1e8)] | None = None
+
+
+class SolveOptions(SweepOptions):
+    time_limit: Seconds = 60.0
 
 
 class Effort(Schema):

@@ -15,7 +15,7 @@ from rrap_hpc.progress import progress
 from rrap_hpc.runner.backlog import Backlog, Run
 from rrap_hpc.runner.grid import Grid
 from rrap_hpc.runner.isolation import Executor
-from rrap_hpc.runner.options import RunOptions
+from rrap_hpc.runner.options import RunOptions, SweepOptions
 from rrap_hpc.runner.provenance import command_record, instance_record
 from rrap_hpc.runner.ray_backend import run_on_ray
 from rrap_hpc.runner.ray_session import RayUnavailable, start_ray
@@ -31,7 +31,7 @@ _RAY_START_SECONDS = 8.0
 _ERRORS_SHOWN_PER_KIND = 10
 
 
-def local_cores(options: RunOptions) -> int:
+def local_cores(options: SweepOptions) -> int:
     """Ray's own count ignores the affinity that a batch system sets."""
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return options.workers or available or 1
@@ -41,7 +41,7 @@ def ray_repays(seconds: float, runs: int, cores: int) -> bool:
     return seconds * (1 - 1 / max(min(cores, runs), 1)) > _RAY_START_SECONDS
 
 
-def _cluster_address(options: RunOptions) -> str | None:
+def cluster_address(options: SweepOptions) -> str | None:
     if options.backend == "serial":
         if options.ray.address:
             raise InputError("ray.address cannot go with backend=serial.")
@@ -50,7 +50,7 @@ def _cluster_address(options: RunOptions) -> str | None:
     return None if address in ("", "local") else address
 
 
-def _interrupt(*_: Any) -> None:
+def interrupt(*_: Any) -> None:
     """The first signal stops the sweep; more are ignored, so that saving is not cut short."""
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
@@ -58,85 +58,108 @@ def _interrupt(*_: Any) -> None:
 
 
 def _run_here(
-    backlog: Backlog, record: Record, options: RunOptions, until_ray_repays: bool
+    backlog: Backlog,
+    record: Record,
+    options: SweepOptions,
+    time_limit: float | None,
+    until_ray_repays: bool,
 ) -> None:
     checked, cores = time.monotonic(), local_cores(options)
     with closing(Executor()) as executor, limited_to(options.workers):
         while run := backlog.take():
-            record(run, executor.run(run.job, run.seed, options.time_limit))
+            record(run, executor.run(run.job, run.seed, time_limit))
             if until_ray_repays and time.monotonic() - checked > 0.25:
                 if ray_repays(backlog.seconds_left(), backlog.count, cores):
                     return
                 checked = time.monotonic()
 
 
-def _dispatch(backlog: Backlog, record: Record, options: RunOptions) -> None:
-    address = _cluster_address(options)
+def _dispatch(
+    backlog: Backlog, record: Record, options: SweepOptions, time_limit: float | None
+) -> None:
+    address = cluster_address(options)
     if options.backend != "ray" and not address:
-        _run_here(backlog, record, options, until_ray_repays=options.backend == "auto")
+        _run_here(backlog, record, options, time_limit, until_ray_repays=options.backend == "auto")
     if not backlog.count:
         return
     cores = min(local_cores(options), backlog.count)
     say(f"Joining Ray at {address}." if address else f"Starting Ray on {cores} local cores.")
     try:
         with start_ray(address, cores):
-            run_on_ray(backlog, record, options.time_limit, options.workers, is_local=not address)
+            run_on_ray(backlog, record, time_limit, options.workers, is_local=not address)
     except RayUnavailable as error:
         if options.backend == "ray":
             raise
         warn(f"{error}; going on without it.")
-        _run_here(backlog, record, options, until_ray_repays=False)
+        _run_here(backlog, record, options, time_limit, until_ray_repays=False)
+
+
+def announce(backlog: Backlog, unit: str, out: Path) -> None:
+    done = backlog.in_grid - backlog.count
+    say(f"{backlog.count:,} {unit} to do{f', {done:,} already done' * bool(done)}, in {out}.")
+
+
+def work_off(
+    backlog: Backlog,
+    keep: Record,
+    options: SweepOptions,
+    unit: str,
+    time_limit: float | None = None,
+) -> int:
+    """Carry out the backlog, and hand each result to `keep`. Returns how many failed."""
+    errors = Counter[Any]()
+    with progress(unit, backlog.count) as advance:
+
+        def record(run: Run, result: Result) -> None:
+            keep(run, result)
+            backlog.finish(run, result.seconds)
+            advance(1)
+            if result.error:
+                cause = run.setting.kind, result.error.partition(":")[0]
+                errors[cause] += 1
+                if errors[cause] <= _ERRORS_SHOWN_PER_KIND:
+                    problem, algorithm, _ = run.setting.kind
+                    seed = f", seed {run.seed}" * (unit == "runs")
+                    say(f"failed: {algorithm} on {problem}{seed}: {result.error}")
+
+        _dispatch(backlog, record, options, time_limit)
+    return errors.total()
 
 
 def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any]) -> int:
     """Returns how many runs failed."""
-    _cluster_address(options)
-    folder, errors = Folder(out), Counter[Any]()
-    with handled_by(_interrupt), folder.writing():
+    cluster_address(options)
+    folder = Folder(out)
+    with handled_by(interrupt), folder.writing():
         writer = RunWriter(folder)
         backlog = Backlog(grid, writer.finished)
         for instance in grid.instances.values():
             folder.keep_instance(instance.problem.id, instance_record(instance))
         folder.add_command(command_record(grid, options, command))
         wanted = backlog.count
-        done_before = backlog.in_grid - backlog.count
-        say(
-            f"{wanted:,} runs to do"
-            + f", {done_before:,} already done" * bool(done_before)
-            + f", in {out}."
-        )
+        announce(backlog, "runs", out)
         if not wanted:
             return 0
         writer.prepare(
             grid.setting_values(), ((setting.id, seeds) for setting, seeds in grid.settings())
         )
+
+        def keep(run: Run, result: Result) -> None:
+            writer.add(run.setting.id, run.setting.columns, result)
+
         try:
-            with writer, progress("runs", wanted) as advance:
-
-                def record(run: Run, result: Result) -> None:
-                    writer.add(run.setting.id, run.setting.columns, result)
-                    backlog.finish(run, result.seconds)
-                    advance(1)
-                    if result.error:
-                        cause = run.setting.kind, result.error.partition(":")[0]
-                        errors[cause] += 1
-                        if errors[cause] <= _ERRORS_SHOWN_PER_KIND:
-                            problem, algorithm, _ = run.setting.kind
-                            say(
-                                f"failed: {algorithm} on {problem}, seed {run.seed}: {result.error}"
-                            )
-
-                _dispatch(backlog, record, options)
+            with writer:
+                failed = work_off(backlog, keep, options, "runs", options.time_limit)
         except KeyboardInterrupt:
-            saved = done_before + writer.saved
+            saved = backlog.in_grid - wanted + writer.saved
             say(
                 f"Interrupted with {saved:,} of {backlog.in_grid:,} runs saved in {out}. "
                 "Repeat the command to resume."
             )
             raise
-    if errors:
+    if failed:
         say(
-            f"{errors.total():,} of {wanted:,} runs failed; their errors are stored. Repeat "
+            f"{failed:,} of {wanted:,} runs failed; their errors are stored. Repeat "
             "the command to retry them."
         )
-    return errors.total()
+    return failed

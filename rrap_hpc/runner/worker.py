@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import rrap_kernels
-from rrap_hpc.runner.execution import Job
+from rrap_hpc.runner.execution import Task
 from rrap_hpc.runner.isolation import Executor, is_isolated
 from rrap_hpc.store.row import Result
 from rrap_hpc.version import VERSION
@@ -30,7 +30,7 @@ def build() -> str:
     return f"{VERSION}+{digest.hexdigest()[:8]}"
 
 
-def run_batch(runs: list[tuple[Job, int]], time_limit: float | None) -> list[Result]:
+def run_batch(runs: list[tuple[Task, int]], time_limit: float | None) -> list[Result]:
     """The results of the first runs, at least one."""
     results: list[Result] = []
     started = time.perf_counter()

@@ -47,7 +47,7 @@ class Scored(NamedTuple):
 class Penalised:
     """The fitness loss + weight × Σ max(0, usage / limit − 1), to be minimised.
 
-    For an MTTF or a cost, the weight is multiplied by the largest one in the first population, so
+    For an MTTF, the weight is multiplied by the longest one in the first population, so
     that one weight serves every objective.
     """
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rrap_hpc.evaluation.catalogue_model import CatalogueModel
+from rrap_hpc.evaluation.least_use import LeastUse
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.simulation import SampledModel
 from rrap_hpc.problems.problem import value_of
@@ -33,14 +34,14 @@ class Evaluation:
 
     @property
     def loss(self) -> np.ndarray:
-        """To minimise: unreliability or unavailability, accurate however small, or minus the
-        MTTF."""
+        """To minimise: unreliability or unavailability, accurate however small; minus the MTTF;
+        or, with a target, the use of the resource on a scale from 0 to 1."""
         return self._table[LOSS]
 
     @property
     def value(self) -> np.ndarray:
-        """To maximise: the reliability, availability or MTTF."""
-        return value_of(self.loss, self._model.problem.objective)
+        """To maximise: the reliability, availability or MTTF; with a target, 1 − loss."""
+        return self._model.value_of(self.loss)
 
     @property
     def violation(self) -> np.ndarray:
@@ -54,7 +55,7 @@ class Evaluation:
     @property
     def usage(self) -> np.ndarray:
         """(designs, resources)"""
-        return self._table[USAGE : USAGE + len(self._model.problem.resources)].T
+        return self._table[USAGE : USAGE + len(self._model.resources)].T
 
     @property
     def violations(self) -> np.ndarray:
@@ -65,10 +66,10 @@ class Evaluation:
     @property
     def subsystem_value(self) -> np.ndarray:
         """(designs, subsystems): each subsystem's own reliability, availability or MTTF."""
-        losses = self._table[USAGE + len(self._model.problem.resources) :]
+        losses = self._table[USAGE + len(self._model.resources) :]
         if not len(losses):
             raise ValueError("subsystem_value needs evaluate(..., subsystems=True).")
-        return value_of(losses.T, self._model.problem.objective)
+        return value_of(losses.T, self._model.problem.measure)
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:
@@ -131,15 +132,15 @@ class Space:
 
     @property
     def resources(self) -> tuple[str, ...]:
-        return self._model.problem.resources
+        return self._model.resources
 
     @cached_property
     def limits(self) -> np.ndarray:
-        return _frozen(self._model.problem.limits)
+        return _frozen(self._model.stated_limits)
 
     def value_of(self, loss: np.ndarray) -> np.ndarray:
         """The objective's value at these losses."""
-        return value_of(loss, self._model.problem.objective)
+        return self._model.value_of(loss)
 
     def repair(self, population: ArrayLike) -> np.ndarray:
         """The genes as `evaluate` reads them: clipped to their bounds, integers rounded."""
@@ -254,10 +255,12 @@ class Search(Space):
     def simulate(self, samples: int) -> None:
         """From now on, score a catalogue's designs and choose the best by so many simulated
         lifetimes, the same for every design. The run's stored value and trace stay exact."""
-        if not isinstance(self._model, CatalogueModel):
+        exact = self._model.inner if isinstance(self._model, LeastUse) else self._model
+        if not isinstance(exact, CatalogueModel):
             raise ValueError("only a catalogue's designs can be scored by simulation.")
         if self._objective is self._model:
-            self._objective = SampledModel(self._model, samples, self._seed)
+            sampled = SampledModel(exact, samples, self._seed)
+            self._objective = sampled if exact is self._model else LeastUse(exact, sampled)
 
     def _trace_exact_loss(self) -> None:
         """Traces are compared between algorithms, so they never hold a simulated loss."""

@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import say, warn
-from rrap_hpc.store.schema import FORMAT, RUNS
+from rrap_hpc.store.schema import FORMAT, RUNS, migrated
 
 _MARKER = "rrap.json"
 _PARTIAL = ".partial-"
@@ -44,7 +44,9 @@ def write_atomically(path: Path, content: Any, durable: bool = True) -> None:
 
 
 def write_json(path: Path, content: Any) -> None:
-    write_atomically(path, json.dumps(content, indent=1).encode(), durable=False)
+    text = json.dumps(content)
+    text = json.dumps(content, indent=1) if len(text) < 100_000 else text
+    write_atomically(path, text.encode(), durable=False)
 
 
 def read_json(path: Path) -> dict[str, Any] | None:
@@ -75,9 +77,10 @@ def read_run_file(path: Path, columns: Sequence[str] | None = None) -> Any:
         file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
         schema = file.schema_arrow
         _refuse_newer((schema.metadata or {}).get(b"rrap_format", b"1").decode(), path)
-        if any(field not in schema for field in RUNS):
+        if any(field not in schema for field in RUNS if field.name != "front"):
             raise Damaged("it does not have the columns of a run")
         table = file.read(columns, use_threads=False)
+        table = migrated(table) if columns is None or "front" in columns else table
         table.validate(full=True)
     except InputError:
         raise
@@ -121,7 +124,7 @@ class Folder:
         except OSError as error:
             raise InputError(f"cannot write to {self.path}: {error.strerror}.") from None
         try:
-            if not self.exists():
+            if not self.exists() or read_json(self.path / _MARKER) != {"format": FORMAT}:
                 write_json(self.path / _MARKER, {"format": FORMAT})
             self.runs.mkdir(exist_ok=True)
             for leftover in self.runs.glob(f"{_PARTIAL}*"):
@@ -168,8 +171,7 @@ class Folder:
         return read_json(self.path / "optima" / f"{problem_id}.json")
 
     def keep_optimum(self, problem_id: str, record: dict[str, Any]) -> None:
-        with contextlib.suppress(OSError):  # A folder that is read-only can still be summarised.
-            write_json(self.path / "optima" / f"{problem_id}.json", record)
+        write_json(self.path / "optima" / f"{problem_id}.json", record)
 
     def commands(self) -> list[dict[str, Any]]:
         return [*filter(None, map(read_json, sorted(self.path.glob("commands/[!.]*.json"))))]

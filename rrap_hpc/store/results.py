@@ -14,9 +14,8 @@ from rrap_hpc.problems.problem import Problem, problem_from_data
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.schema import RUNS
 
-_LARGE = ("design", "usage", "trace_evaluations", "trace_loss")
-TRACES = _LARGE[2:]
-DESIGNS = _LARGE[:2]
+_LARGE = ("design", "usage", "trace_evaluations", "trace_loss", "front")
+DESIGNS, TRACES, FRONTS = _LARGE[:2], _LARGE[2:4], _LARGE[4:]
 
 
 class Results:
@@ -63,3 +62,21 @@ class Results:
     @cached_property
     def problems(self) -> dict[str, Problem]:
         return {key: problem_from_data(record["problem"]) for key, record in self.instances.items()}
+
+    @cached_property
+    def solves(self) -> list[tuple[dict[str, Any], dict[str, Any] | None, dict[str, Any] | None]]:
+        """For each instance that a `solve` asked for: its keys, its record and any stored answer."""
+        asked = {
+            one["id"]: one["given"]
+            for command in self.commands
+            for one in command.get("solves", ())
+        }
+        found = []
+        for key, given in asked.items():
+            answers = [
+                one for folder in self.folders if (one := folder.optimum(key)) and "rows" in one
+            ]
+            best = min(answers, key=lambda one: one["status"] == "best_found", default=None)
+            record = next(filter(None, (folder.instance(key) for folder in self.folders)), None)
+            found.append((given, record, best))
+        return found

@@ -1,7 +1,7 @@
 """What a run hands to the store. Workers import this, so it needs no Arrow."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Result(NamedTuple):
@@ -20,3 +20,5 @@ class Result(NamedTuple):
     trace_loss: tuple[float, ...] = ()
     simulated_value: float = math.nan
     standard_error: float = math.nan
+    front: str | None = None
+    answer: dict[str, Any] | None = None  # Of a solve, which is stored apart from the runs.

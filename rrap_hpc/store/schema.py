@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-FORMAT = 1
+FORMAT = 2
 
 RUNS = pa.schema(
     [
@@ -32,9 +32,17 @@ RUNS = pa.schema(
         ("problem_id", pa.string()),
         ("algorithm_id", pa.string()),
         ("revision", pa.int32()),
+        ("front", pa.string()),
     ],
     metadata={"rrap_format": str(FORMAT)},
 )
+
+
+def migrated(table: Any) -> Any:
+    """In the present format. Format 1 had no `front`."""
+    if "front" in table.column_names:
+        return table
+    return table.append_column("front", pa.nulls(len(table), pa.string()))
 
 
 _TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}

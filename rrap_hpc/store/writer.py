@@ -64,6 +64,7 @@ class RunWriter:
         self.folder, self.saved = folder, 0
         self.finished: dict[str, set[int]] = defaultdict(set)
         self._failed: dict[str, dict[int, Path]] = defaultdict(dict)
+        self._outdated: set[Path] = set()
         self._schemas: dict[Path, Any] = {}
         for path in folder.run_files():
             try:
@@ -85,6 +86,8 @@ class RunWriter:
             else:
                 self.finished[setting].add(seed)
         self._schemas[path] = table.schema
+        if table.schema.metadata != RUNS.metadata:
+            self._outdated.add(path)
         if not all(is_first):
             _save(path, table.filter(pa.array(is_first)))
 
@@ -101,7 +104,7 @@ class RunWriter:
             ):
                 retried[self._failed[setting][seed]].add((setting, seed))
         for path, schema in self._schemas.items():
-            if schema != self._schema or path in retried:
+            if schema != self._schema or path in retried or path in self._outdated:
                 table = read_run_file(path)
                 kept = pa.array([key[:2] not in retried[path] for key in _keys(table)], pa.bool_())
                 _save(path, with_setting_columns(table.filter(kept), self._schema))

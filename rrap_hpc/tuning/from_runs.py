@@ -15,6 +15,7 @@ from rrap_hpc.analysis.statistics import effect_interval, rank_test
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
+from rrap_hpc.problems.problem import is_resource
 from rrap_hpc.reading.overrides import count_combinations, under
 from rrap_hpc.runner.grid import DEFAULT_SEEDS, Grid
 from rrap_hpc.runner.instances import selected_names
@@ -80,9 +81,9 @@ class Plan:
         self.first_fresh_seed = max(own_seeds[-1]) + 1
         self.grid = self._grid(self.points, own_seeds)
         self._grid([{}], [[0]])  # The default must be fit to confirm against.
-        check_response(
-            options.response, {one.problem.objective for one in self.grid.instances.values()}
-        )
+        objectives = {one.problem.objective for one in self.grid.instances.values()}
+        check_response(options.response, objectives)
+        self.maximise = options.response == "value" and not any(map(is_resource, objectives))
 
     def _plan_array(self, keys: Mapping[str, Any]) -> None:
         if self.options.design:
@@ -136,7 +137,7 @@ class Plan:
     def _analyse(self, observed: pd.DataFrame) -> dict[str, Any]:
         factors = pd.DataFrame([self.points[k] for k in observed["point"]], dtype=object)
         response = observed["response"].to_numpy()
-        maximise = self.options.response == "value"
+        maximise = self.maximise
         if np.ptp(response) == 0:
             warn(
                 "every run gave the same response, so the settings cannot be told apart. Try "
@@ -164,7 +165,7 @@ class Plan:
         _warn_if_unequal(
             observed.groupby("point")["evaluations"].mean(), "the tuned and default settings"
         )
-        score = -observed["response"] if self.options.response == "value" else observed["response"]
+        score = -observed["response"] if self.maximise else observed["response"]
         score = score.where(observed["gap"] > SUCCESS_GAP, -np.inf)  # Successes tie.
         samples = [score[observed["point"] == k].to_numpy() for k in (0, 1)]
         p_value, effect = rank_test(*samples)
@@ -203,7 +204,7 @@ class Plan:
             "algorithm": self.algorithm.name,
             "design": self.design,
             "response": self.options.response,
-            "goal": "maximise" if self.options.response == "value" else "minimise",
+            "goal": "maximise" if self.maximise else "minimise",
             "rule": RULE,
             **analysis,
             "confirmation": confirmation,

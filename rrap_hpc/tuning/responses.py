@@ -7,12 +7,12 @@ import pandas as pd
 
 from rrap_hpc.analysis.study import Study
 from rrap_hpc.errors import InputError
-from rrap_hpc.problems.problem import gap_of, value_of
+from rrap_hpc.problems.problem import gap_of, is_resource, value_of
 from rrap_hpc.runner.grid import Block
 
 RULE = (
     "Problems are averaged. A run that fails or finds nothing feasible counts as twice the "
-    "unreliability, or half the MTTF, of the worst feasible run on its problem."
+    "unreliability or cost, or half the MTTF, of the worst feasible run on its problem."
 )
 
 # The optimum is known no more closely, and a logarithm needs more than 0.
@@ -20,10 +20,12 @@ SMALLEST_GAP = 1e-9
 
 
 def check_response(name: str, objectives: set[str]) -> None:
-    if "mttf" in objectives and name == "log_unreliability":
-        raise InputError("an MTTF has no unreliability; use response=gap.")
-    if "mttf" in objectives and len(objectives) > 1 and name == "value":
-        raise InputError("an MTTF cannot be averaged with a reliability; use response=gap.")
+    for other in objectives - {"reliability", "availability"}:
+        what = "an MTTF" if other == "mttf" else f"the objective {other}"
+        if name == "log_unreliability":
+            raise InputError(f"{what} has no unreliability; use response=gap.")
+        if len(objectives) > 1 and name == "value":
+            raise InputError(f"{what} cannot be averaged with another; use response=gap.")
 
 
 def observations(study: Study, blocks: Sequence[Block], name: str) -> pd.DataFrame:
@@ -49,7 +51,8 @@ def observations(study: Study, blocks: Sequence[Block], name: str) -> pd.DataFra
         raise InputError(
             f"no run found a feasible design of {problem}, so there is nothing to tune."
         )
-    loss = runs["loss"].fillna((2 * worst).clip(upper=1.0).where(worst >= 0, worst / 2))
+    ceiling = np.where(runs["objective"].map(is_resource), np.inf, 1.0)
+    loss = runs["loss"].fillna((2 * worst).clip(upper=ceiling).where(worst >= 0, worst / 2))
     optimum = runs["problem_id"].map(study.optima["loss"]).fillna(by_problem.transform("min"))
     gap = gap_of(loss, optimum).clip(lower=SMALLEST_GAP)
     value = value_of(loss, runs["objective"].iloc[0])

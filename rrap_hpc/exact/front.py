@@ -1,0 +1,145 @@
+"""The front of the loss against some resources.
+
+A series is built up block by block, keeping the partial designs that no other beats in loss and in
+every resource; whatever completes a beaten one completes its better too.
+
+Any other catalogue is searched region by region. A region is all designs within some limits. Its
+best design is on the front, and every other point of the front in it uses less of some resource, so
+it splits into one smaller region for each. When no region is left, the front is complete.
+
+A rate problem's front is a curve, so it is solved at some limits along it. So is a catalogue's, if
+its whole front takes too long or is too large.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rrap_hpc import limits as sizes
+from rrap_hpc.exact.methods import CatalogueMethod, Method
+from rrap_hpc.exact.modules import Series
+from rrap_hpc.exact.outcome import Deadline, Outcome
+from rrap_hpc.reliability.pareto import front_rows, undominated
+
+_PAIRS_AT_ONCE = 1_000_000
+_TABLE = 4e7
+_SAMPLED_POINTS = 25
+
+
+class Front(NamedTuple):
+    """A row per point. `bounds` holds, for each, a loss that no design within its usage beats."""
+
+    choices: np.ndarray
+    losses: np.ndarray
+    usage: np.ndarray
+    bounds: np.ndarray
+    is_complete: bool
+
+
+def _of_series(series: Series, axes: list[int], deadline: Deadline) -> np.ndarray | None:
+    groups = series.groups
+    most = np.maximum.reduceat(groups.usage, groups.starts[:-1]).sum(axis=0)
+    tracked = sorted({*axes, *np.flatnonzero(most > groups.capacity).tolist()})
+    options = np.column_stack([series.hazards, groups.usage[:, tracked]])
+    # The most that a partial design may have used after each block, if the rest are to fit.
+    least = groups.least[:, tracked]
+    rooms = groups.capacity[tracked] - (least.sum(axis=0) - least.cumsum(axis=0))
+    points, steps = np.zeros((1, options.shape[1])), []
+    for start, stop, room in zip(groups.starts, groups.starts[1:], rooms, strict=False):
+        own = start + undominated(options[start:stop])
+        kept, pairs = points[:0], np.zeros(0, int)
+        at_once = max(1, _PAIRS_AT_ONCE // len(own))
+        for first in range(0, len(points), at_once):
+            sums = (points[first : first + at_once, None] + options[own]).reshape(
+                -1, points.shape[1]
+            )
+            fits = np.flatnonzero((sums[:, 1:] <= room).all(axis=1))
+            kept, pairs = np.concatenate([kept, sums[fits]]), np.r_[pairs, first * len(own) + fits]
+            rows = front_rows(kept)
+            kept, pairs = kept[rows], pairs[rows]
+            if len(kept) > sizes.FRONT_POINTS or deadline.has_passed:
+                return None
+        points = kept
+        steps.append((pairs // len(own), own[pairs % len(own)]))
+    state, picked = front_rows(points[:, [0, *(1 + tracked.index(r) for r in axes)]]), []
+    for parents, chosen in reversed(steps):
+        picked.append(chosen[state])
+        state = parents[state]
+    return series.choices(np.column_stack(picked[::-1]))
+
+
+def _by_regions(method: CatalogueMethod, axes: list[int], deadline: Deadline) -> np.ndarray | None:
+    network = method.network(method.limits)
+    found: list[np.ndarray] = []
+    groups = network.pruned()
+    if groups is None:
+        return np.zeros((0, len(method.problem.subsystems)), int)
+    search = network.states(groups, _TABLE, is_reused=True)
+    if not search.fill(deadline):
+        return None
+    # Each region's limits, and the loss and the choice of its best design.
+    regions, losses = np.zeros((0, len(groups.capacity))), np.zeros(0)
+    choices = np.zeros((0, len(groups)), int)
+    fresh = groups.capacity[None]
+    while True:
+        for capacity in fresh:
+            best = search.search(capacity, Outcome(None, math.inf, -math.inf), math.inf, deadline)
+            if not best.is_proven or deadline.has_passed or len(found) > sizes.FRONT_POINTS:
+                return None
+            if best.choice is not None:
+                regions, losses = np.vstack([regions, capacity]), np.append(losses, best.loss)
+                choices = np.vstack([choices, best.choice])
+        if not len(regions):
+            return np.array(found, int).reshape(-1, len(groups))
+        found.append(choices[losses.argmin()])
+        used = method.usage(found[-1])
+        is_split = (regions[:, axes] >= used[axes] * (1 - 1e-13)).all(axis=1)
+        is_split[losses.argmin()] = True
+        smaller = regions[is_split].repeat(len(axes), axis=0)
+        lowered = np.tile(axes, is_split.sum())
+        smaller[np.arange(len(smaller)), lowered] = used[lowered] * (1 - 1e-11) - 1e-300
+        regions, losses, choices = regions[~is_split], losses[~is_split], choices[~is_split]
+        smaller = smaller[undominated(-smaller)]
+        fresh = smaller[[not (regions >= one).all(axis=1).any() for one in smaller]]
+
+
+def _sampled(method: Method, axes: list[int], deadline: Deadline) -> list[Outcome]:
+    """From the limits down, at places that fill the range evenly however few there is time for."""
+    from scipy.stats import qmc
+
+    low, high = method.groups(method.limits).least.sum(axis=0)[axes], method.limits[axes]
+    shares = 1 - qmc.Halton(len(axes), scramble=False).random(_SAMPLED_POINTS * len(axes) - 1)
+    is_wide = (low > 0) & (high > 100 * low)
+    limits, outcomes = method.limits.copy(), []
+    for done, share in enumerate([*shares, 0 * shares[0]]):
+        ratio = high / np.where(is_wide, low, 1.0)
+        limits[axes] = np.minimum(
+            np.where(is_wide, low * ratio**share, low + share * (high - low)), high
+        )
+        if done < 2 or not deadline.has_passed:
+            outcomes.append(
+                method.best(limits, deadline.share(min(2 / (len(shares) + 1 - done), 1)))
+            )
+    return [outcome for outcome in outcomes if outcome.choice is not None]
+
+
+def front_of(method: Method, axes: list[int], deadline: Deadline) -> Front:
+    """`axes` are the resources' numbers. The points come by rising use."""
+    choices = None
+    if series := method.series(method.limits):
+        choices = _of_series(series, axes, deadline.share(0.7))
+    elif isinstance(method, CatalogueMethod):
+        choices = _by_regions(method, axes, deadline.share(0.7))
+    if choices is not None and isinstance(method, CatalogueMethod):
+        losses = method.losses(choices)
+        front = Front(choices, losses, method.usage(choices), losses, True)
+    else:
+        outcomes = _sampled(method, axes, deadline)
+        picks, losses, bounds = (np.array([one[k] for one in outcomes]) for k in range(3))
+        usage = np.array([*map(method.usage, picks)]).reshape(-1, len(method.limits))
+        front = Front(picks, losses, usage, bounds, False)
+    rows = front_rows(np.column_stack([front.losses, front.usage[:, axes]]))
+    rows = rows[np.lexsort(front.usage[rows][:, axes].T[::-1])]
+    choices, losses, usage, bounds = (array[rows] for array in front[:4])
+    return Front(choices, losses, usage, bounds, front.is_complete)

@@ -1,0 +1,63 @@
+"""Options in groups, of which a design has one each."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rrap_kernels.dominance import undominated
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Group k has the rows starts[k] to starts[k + 1] of `usage` (options, resources). `numbers`
+    are the options' numbers before any was pruned."""
+
+    starts: np.ndarray
+    usage: np.ndarray
+    capacity: np.ndarray
+    numbers: np.ndarray
+
+    @classmethod
+    def of(cls, starts: np.ndarray, usage: np.ndarray, capacity: np.ndarray) -> "Groups":
+        """The methods divide by the capacity, so it is kept above 0 and finite."""
+        if not usage.shape[1]:
+            usage, capacity = np.zeros((len(usage), 1)), np.ones(1)
+        ample = 2 * np.maximum.reduceat(usage, starts[:-1]).sum(axis=0) + 1
+        capacity = np.clip(np.where(np.isinf(capacity), ample, capacity), 1e-100, None)
+        return cls(np.asarray(starts), usage, capacity, np.arange(len(usage)))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def owners(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self)), np.diff(self.starts))
+
+    @property
+    def least(self) -> np.ndarray:
+        return np.minimum.reduceat(self.usage, self.starts[:-1])
+
+    def keeping(self, rows: list[np.ndarray]) -> "Groups":
+        kept = np.concatenate(rows)
+        starts = np.cumsum([0, *map(len, rows)])
+        return replace(self, starts=starts, usage=self.usage[kept], numbers=self.numbers[kept])
+
+    def rows_where(self, mask: np.ndarray) -> list[np.ndarray]:
+        rows = np.flatnonzero(mask)
+        return np.split(rows, rows.searchsorted(self.starts[1:-1]))
+
+    def pruned(self, losses: np.ndarray) -> "Groups | None":
+        """Without options that cannot fit or are dominated; None if that empties a group.
+
+        `losses` is (original options, measures), and lower is better in each.
+        """
+        least = self.least
+        fits = (self.usage - least[self.owners] <= self.capacity - least.sum(axis=0)).all(axis=1)
+        kept = []
+        for rows in self.rows_where(fits):
+            if not len(rows):
+                return None
+            own = losses[self.numbers[rows]]
+            order = np.lexsort((self.usage[rows].sum(axis=1), own.sum(axis=1)))
+            kept.append(rows[order][undominated(np.hstack([self.usage[rows], own])[order])])
+        return self.keeping(kept)

@@ -1,0 +1,43 @@
+"""Say why a problem has no feasible design, and what would give it one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rrap_hpc.exact.groups import Groups
+from rrap_hpc.exact.knapsack import solve_knapsack
+from rrap_hpc.exact.outcome import Deadline
+from rrap_hpc.problems.problem import Problem
+
+
+def _rounded_up(amount: float) -> str:
+    """Short, and still enough when it is typed back in as the limit."""
+    text = f"{amount:.9g}"
+    return text if float(text) >= amount * (1 - 1e-13) else f"{amount * (1 + 1e-8):.9g}"
+
+
+def explain_limits(problem: Problem, groups: Groups, deadline: Deadline) -> str:
+    alone, given_others, is_certain = [], [], True
+    for r, (name, limit) in enumerate(zip(problem.resources, problem.limits, strict=True)):
+        if limit == np.inf:
+            continue
+        unlimited = np.where(
+            np.arange(len(problem.limits)) == r, 1e3 * groups.usage[:, r].sum() + 1, groups.capacity
+        )
+        outcome = solve_knapsack(replace(groups, capacity=unlimited), groups.usage[:, r], deadline)
+        is_certain &= outcome.is_proven
+        lead = f"the {name} limit of {limit:g} cannot be met"
+        if outcome.choice is not None:
+            least = "the least that would do is" if outcome.is_proven else "it would do to have"
+            given_others.append(
+                f"{lead} with the other limits as they are: {least} {_rounded_up(outcome.loss)}"
+            )
+        elif groups.least[:, r].sum() > groups.capacity[r]:
+            alone.append(
+                f"{lead}: no design uses less than {_rounded_up(groups.least[:, r].sum())}"
+            )
+    return (
+        "; or ".join(given_others)
+        or "; and ".join(alone)
+        or "the limits cannot be met together" + ", whichever one is raised" * is_certain
+    )

@@ -1,0 +1,81 @@
+"""The least use of one resource that reaches a target.
+
+    use > c   whenever no design within the limit c on that resource reaches the target
+
+So the best design under each trial limit either lowers the answer, or raises the bound. The proof
+ends with a trial just under the answer. A series needs no trials: it is a knapsack either way round.
+"""
+
+import math
+
+import numpy as np
+
+from rrap_hpc.exact.methods import Method
+from rrap_hpc.exact.outcome import Deadline, Outcome, close_enough
+
+
+def _step_of(amounts: np.ndarray) -> float:
+    """The round unit that every amount is a multiple of, or 0."""
+    for step in (1000, 100, 10, 1, 0.5, 0.1, 0.01):
+        if np.allclose(amounts / step, np.rint(amounts / step), rtol=1e-13, atol=0):
+            return step
+    return 0.0
+
+
+def _is_smooth(method: Method, resource: int) -> bool:
+    return method.problem.spec.kind == "rate" and method.problem.resources[resource] == "cost"
+
+
+def _by_trials(method: Method, resource: int, ceiling: float, deadline: Deadline) -> Outcome:
+    limits, groups = method.limits.copy(), method.groups(method.limits)
+    is_smooth = _is_smooth(method, resource)
+    step = 0.0 if is_smooth else _step_of(groups.usage[:, resource])
+    # Under `bound` there is provably nothing; under `tried`, nothing was found.
+    bound = tried = float(groups.least[:, resource].sum())
+    first = method.best(limits, deadline.share(0.5), ceiling)
+    if first.choice is None:
+        return Outcome(None, math.inf, math.inf if first.is_proven else bound)
+    choice, trials, unsettled = first.choice, 0, math.inf
+    while True:
+        choice = method.trimmed(choice, resource, ceiling, deadline)
+        used = float(method.usage(choice)[resource])
+        while bound < close_enough(used) and not deadline.has_passed:
+            just_under, trials = used - step if step else close_enough(used), trials + 1
+            is_stuck = unsettled <= just_under and tried >= just_under
+            low, high = (bound, min(unsettled, used)) if is_stuck else (tried, used)
+            middle = math.sqrt(low * high) if 0 < 4 * low < high else (low + high) / 2
+            middle = step * math.floor(middle / step + 1e-9) if step else middle
+            if is_stuck and high - low <= max(step, 1e-4 * used):
+                return Outcome(choice, used, bound)
+            is_last = not is_stuck and (
+                is_smooth or tried >= just_under or (not step and trials % 2 == 0)
+            )
+            limits[resource] = trial = just_under if is_last else middle
+            outcome = method.best(limits, deadline.share(0.6 if is_last else 0.25), ceiling)
+            if outcome.choice is not None:
+                choice = outcome.choice
+                break
+            tried = max(tried, trial + step)
+            if outcome.is_proven:
+                bound = max(bound, trial + step)
+            else:
+                unsettled = min(unsettled, trial)
+        else:
+            return Outcome(choice, used, bound)
+
+
+def least_use(method: Method, resource: int, ceiling: float, deadline: Deadline) -> Outcome:
+    """The outcome's loss is the use. Of designs that tie in it, the most dependable is taken."""
+    if series := method.series(method.limits):
+        outcome = series.least_use(resource, ceiling, deadline)
+    else:
+        outcome = _by_trials(method, resource, ceiling, deadline)
+    is_smooth = _is_smooth(method, resource)
+    if outcome.choice is None or is_smooth or deadline.has_passed:
+        return outcome
+    limits = method.limits.copy()
+    limits[resource] = min(outcome.loss, limits[resource])
+    rival = method.best(limits, deadline.share(0.5))
+    if rival.choice is None or rival.loss >= method.loss(outcome.choice):
+        return outcome
+    return Outcome(rival.choice, float(method.usage(rival.choice)[resource]), outcome.bound)

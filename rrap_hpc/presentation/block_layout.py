@@ -1,0 +1,136 @@
+"""Where the blocks and wires of a reliability block diagram go. A block takes one cell of a grid."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+from rrap_hpc.problems.structure import Block
+from rrap_hpc.reliability.connectivity import Arc, outward
+
+Point = tuple[float, float]
+
+_BLOCKS_PER_LINE = 7
+_RAIL = 0.15
+
+
+@dataclass
+class Layout:
+    """y runs downward from 0, and wires enter and leave at half the height."""
+
+    width: float
+    height: float
+    blocks: list[tuple[str, Point]] = field(default_factory=list)
+    wires: list[list[Point]] = field(default_factory=list)
+    arrows: list[list[Point]] = field(default_factory=list)
+    marks: list[tuple[str, Point]] = field(default_factory=list)
+
+    def place(self, other: "Layout", x: float, y: float) -> None:
+        self.blocks += [(name, (a + x, b + y)) for name, (a, b) in other.blocks]
+        self.marks += [(text, (a + x, b + y)) for text, (a, b) in other.marks]
+        self.wires += [[(a + x, b + y) for a, b in wire] for wire in other.wires]
+
+
+def _in_series(members: list[Layout]) -> Layout:
+    layout = Layout(0, max(member.height for member in members))
+    for member in members:
+        layout.place(member, layout.width, (layout.height - member.height) / 2)
+        layout.width += member.width
+    return layout
+
+
+def _side_by_side(members: list[Layout], needed: int) -> Layout:
+    inner, tail = max(member.width for member in members), _RAIL + 0.4 * (needed > 1)
+    layout = Layout(_RAIL + inner + tail, sum(member.height for member in members))
+    top, middle, left, right = 0.0, layout.height / 2, _RAIL, _RAIL + inner
+    for member in members:
+        x, y = left + (inner - member.width) / 2, top + member.height / 2
+        layout.place(member, x, top)
+        layout.wires.append([(0, middle), (left, middle), (left, y), (x, y)])
+        layout.wires.append(
+            [(x + member.width, y), (right, y), (right, middle), (layout.width, middle)]
+        )
+        top += member.height
+    layout.marks += [(f"{needed}/{len(members)}", (right + tail / 2, middle))] * (needed > 1)
+    return layout
+
+
+def _of_block(block: Block | str) -> Layout:
+    if isinstance(block, str):
+        return Layout(1, 1, [(block, (0.5, 0.5))], [[(0, 0.5), (1, 0.5)]])
+    members = [*map(_of_block, block[1])]
+    return _in_series(members) if block[0] == len(members) else _side_by_side(members, block[0])
+
+
+def _wrapped(members: list[Layout]) -> Layout:
+    """A long series goes on in further lines, as text does."""
+    lines: list[list[Layout]] = [[]]
+    for member in members:
+        if lines[-1] and sum(one.width for one in lines[-1]) + member.width > _BLOCKS_PER_LINE:
+            lines.append([])
+        lines[-1].append(member)
+    layout, end = Layout(0, 0), None
+    for line in map(_in_series, lines):
+        top, y = layout.height, layout.height + line.height / 2
+        layout.place(line, 0, top)
+        if end:
+            layout.wires.append([end, (end[0], top - 0.05), (0, top - 0.05), (0, y)])
+        end = line.width, y
+        layout.width, layout.height = max(layout.width, line.width), top + line.height + 0.1
+    return layout
+
+
+def _of_network(arcs: list[Arc], source: str, sink: str) -> Layout:
+    """Points stand in columns by their distance from the source, near those that lead to them."""
+    depth, parents = {source: 0}, defaultdict(list)
+    for start, stop, _ in outward(arcs, source):
+        if depth.setdefault(stop, depth[start] + 1) > depth[start]:
+            parents[stop].append(start)
+    depth[sink] = max(depth[sink], 1 + max(own for point, own in depth.items() if point != sink))
+    are_links = source != ""
+    across, down = (1.7, 2.2) if are_links else (1.4, 1.2)
+    places: dict[str, Point] = {}
+    for level in sorted(set(depth.values())):
+        column = [point for point in depth if depth[point] == level]
+        column.sort(
+            key=lambda point: (
+                sum(places[one][1] for one in parents[point]) / max(len(parents[point]), 1)
+            )
+        )
+        places |= {
+            point: (across * level, down * (k - (len(column) - 1) / 2))
+            for k, point in enumerate(column)
+        }
+    layout = Layout(0, 0)
+    between: dict[frozenset[str], list[str | None]] = defaultdict(list)
+    for start, stop, name in arcs:
+        if start in places and name not in between[frozenset((start, stop))]:
+            between[frozenset((start, stop))].append(name)
+    for start, stop, name in dict.fromkeys(arcs):
+        if start not in places:
+            continue
+        a, b, own = places[start], places[stop], between[frozenset((start, stop))]
+        if not are_links:
+            if start:
+                layout.arrows.append([a, b])
+            if name and (name, b) not in layout.blocks:
+                layout.blocks.append((name, b))
+            continue
+        skips = abs(depth[start] - depth[stop]) > 1 and a[1] == b[1]
+        middle = (a[0] + b[0]) / 2, (a[1] + b[1]) / 2 + own.index(name) - (len(own) - 1) / 2 + skips
+        if name and (name, middle) not in layout.blocks:
+            layout.blocks.append((name, middle))
+        layout.wires.append([a, middle, b])
+        layout.arrows += [[middle, b]] * ((stop, start, name) not in arcs)
+    drawn = {place for _, place in layout.blocks}
+    layout.marks = [
+        (point, place) for point, place in places.items() if point and place not in drawn
+    ]
+    return layout
+
+
+def lay_out(structure: Any) -> Layout:
+    """For what `drawable` gives."""
+    if isinstance(structure, tuple) and len(structure) == 3:
+        return _of_network(*structure)
+    is_series = not isinstance(structure, str) and structure[0] == len(structure[1])
+    return _wrapped([*map(_of_block, structure[1] if is_series else [structure])])

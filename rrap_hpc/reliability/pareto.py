@@ -1,0 +1,27 @@
+"""Which points no other beats. Every column is minimised."""
+
+import moocore
+import numpy as np
+
+# Values this close, relative to their size, differ only by rounding.
+TIE = 1e-12
+
+
+def undominated(points: np.ndarray) -> np.ndarray:
+    """Their row numbers. Of equal points, one is kept."""
+    if points.shape[1] == 1 or len(points) < 2:
+        return np.argsort(points[:, 0], kind="stable")[:1]
+    return np.flatnonzero(moocore.is_nondominated(points))
+
+
+def _ranks(column: np.ndarray) -> np.ndarray:
+    values, places = np.unique(column, return_inverse=True)
+    return np.append(0, np.cumsum(np.diff(values) > TIE * np.abs(values[1:])))[places]
+
+
+def front_rows(points: np.ndarray) -> np.ndarray:
+    """As `undominated`, but points that differ only by rounding are equal."""
+    rows = undominated(points)
+    if len(rows) < 2:
+        return rows
+    return rows[undominated(np.column_stack([*map(_ranks, points[rows].T)]).astype(float))]
