@@ -19,7 +19,7 @@ def search(name="bridge_cold", budget=None):
 
 @pytest.mark.parametrize(
     "name",
-    BUILT_IN + [ROOT / "examples" / f"{n}.py" for n in ("hill_climber", "scipy_de", "pymoo_ga")],
+    BUILT_IN + [ROOT / "examples" / f"{n}.py" for n in ("hill_climber", "scipy_de")] + ["pymoo:DE"],
     ids=lambda n: getattr(n, "name", n),
 )
 def test_conformance(name):
@@ -47,15 +47,16 @@ def test_conformance_finds_faults(plugin, body, fault):
 def test_one_subsystem_and_odd_tiny_populations(name, tmp_path):
     rng = np.random.default_rng(0)
     files = {"catalogue": catalogue_data(rng, 1, limits={"cost": 9}), "rate": rate_data(rng, 1)}
+    algorithm = find_algorithm(name)
+    asked = {"objective": ["reliability", "cost"]} if algorithm.has_several_objectives else {}
     problems = [
-        save_problem(tmp_path / f"{kind}.yaml", files[kind]) for kind in find_algorithm(name).kinds
+        save_problem(tmp_path / f"{kind}.yaml", files[kind] | asked) for kind in algorithm.kinds
     ]
-    table = rrap_hpc.run(
-        "algorithm.population=11", problem=problems, algorithm=name, seeds=3, budget=2000
-    )
+    small = ["algorithm.population=11"] * ("population" in algorithm.schema.model_fields)
+    table = rrap_hpc.run(small, problem=problems, algorithm=name, seeds=3, budget=2000)
     assert (table["feasible_runs"] == 3).all()
     assert (table["evaluations"] == 2000).all()
-    assert (table["best"] <= rrap_hpc.solve(problem=problems)["bound"] + 1e-15).all()
+    assert asked or (table["best"] <= rrap_hpc.solve(problem=problems)["bound"] + 1e-15).all()
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 import csv
 import html.parser
 import io
-import itertools
 import json
 import os
 import shutil
@@ -14,7 +13,6 @@ from scipy import stats
 
 import rrap_hpc
 from rrap_hpc.analysis import statistics
-from rrap_hpc.analysis.front import hypervolume
 from rrap_hpc.evaluation.models import recent_models
 from rrap_hpc.presentation import formats
 from systems import catalogue_data, save_problem
@@ -108,15 +106,6 @@ def test_a_summary_gives_up_on_a_slow_tabulation_and_can_return_to_it(tmp_path, 
 def test_tables_show_enough_digits():
     table = formats.displayed(pd.DataFrame({"best": [0.99998825, 0.99998828], "std": [4e-9, None]}))
     assert table.to_numpy().tolist() == [["0.9999882500", "4.00e-09"], ["0.9999882800", "-"]]
-
-
-@pytest.mark.parametrize("axes", [2, 3])
-def test_hypervolume_against_counting_cells(axes):
-    points = np.random.default_rng(axes).integers(0, 12, (9, axes))
-    cells = sum(
-        (points <= cell).all(axis=1).any() for cell in itertools.product(range(10), repeat=axes)
-    )
-    assert hypervolume(points, np.full(axes, 10)) == cells
 
 
 @pytest.mark.parametrize("name", ["fyffe", "coit_mttf"])

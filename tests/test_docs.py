@@ -59,4 +59,5 @@ def test_every_built_in_experiment_is_a_valid_grid():
         name: sum(block.size for block in Grid(read_experiment(name)).blocks) for name in names
     }
     assert (sizes["karimi2013"], sizes["zoulfaghari2015"]) == (165, 320)
+    assert sizes.pop("testbed") == 47 * 6 * 30
     assert 2 * sizes["all_papers"] == sum(sizes.values())

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import rrap_hpc
-from rrap_hpc.evaluation.models import model_of
+from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.runner.execution import search_to_the_end
 from rrap_hpc.search.library import find_algorithm
@@ -40,9 +40,10 @@ class Watched(Search):
 def fingerprints(name):
     algorithm, found = find_algorithm(name), {}
     for problem in (ProblemSource(one).instance() for one in PROBLEMS):
-        if problem.spec.kind in algorithm.kinds:
-            search = Watched(model_of(problem), 1, 8000)
-            parameters = algorithm.parameters(problem.name)
+        if not algorithm.why_unsuited(problem):
+            search = Watched(search_model(problem), 1, 8000)
+            few_samples = {"samples": 256} if "samples" in algorithm.schema.model_fields else {}
+            parameters = algorithm.parameters(problem.name, few_samples)
             search_to_the_end(search, module_of(algorithm.code).run, parameters)
             found[problem.name] = [search.checksum, min(search.best_loss, 9.0)]
     return {"defaults": algorithm.parameters(), "runs": found}

@@ -73,6 +73,7 @@ def test_the_public_interface():
         "resources",
         "limits",
         "subsystems",
+        "objectives",
         "value_of",
         "repair",
         "evaluate",
@@ -89,7 +90,9 @@ def test_the_public_interface():
         "generations",
         "sample",
         "simulate",
+        "front",
     }
     assert members(rrap_hpc.Search) == space | own
     results = {"loss", "value", "violation", "violations", "feasible", "usage", "subsystem_value"}
+    results |= {"objectives"}
     assert members(rrap_hpc.Evaluation) == results

@@ -125,15 +125,23 @@ def step_or_replace(
 
 @lean_kernel
 def keep_better(
-    kept: np.ndarray, kept_fitness: np.ndarray, designs: np.ndarray, fitness: np.ndarray
+    kept: np.ndarray,
+    kept_fitness: np.ndarray,
+    designs: np.ndarray,
+    fitness: np.ndarray,
+    rows: np.ndarray | None,
 ) -> int:
-    """Replace each kept design by its rival if that is better, and return the best one's row."""
-    expect(kept.shape == designs.shape and len(kept) == len(kept_fitness) == len(fitness))
-    leader = 0
+    """Replace kept designs by their rivals where those are better, and return the best one's row."""
+    expect(kept.shape[1] == designs.shape[1] and len(kept) == len(kept_fitness))
+    expect(len(designs) == len(fitness) == (len(kept) if rows is None else len(rows)))
     for k in range(len(designs)):
-        if fitness[k] < kept_fitness[k]:
-            kept_fitness[k] = fitness[k]
+        row = k if rows is None else rows[k]
+        expect(0 <= row < len(kept))
+        if fitness[k] < kept_fitness[row]:
+            kept_fitness[row] = fitness[k]
             for gene in range(designs.shape[1]):
-                kept[k, gene] = designs[k, gene]
+                kept[row, gene] = designs[k, gene]
+    leader = 0
+    for k in range(len(kept)):
         leader = k if kept_fitness[k] < kept_fitness[leader] else leader
     return leader

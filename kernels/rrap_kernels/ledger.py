@@ -27,6 +27,13 @@ def repaired(gene: float, bounds: np.ndarray, column: int) -> float:
     return np.rint(gene) if bounds[IS_INTEGER, column] else gene
 
 
+@inline
+def unrounded_range(bounds: np.ndarray, column: int) -> tuple[float, float]:
+    """For a gene that is rounded only when it is evaluated, so that the ends get their share."""
+    margin = 0.499 * bounds[IS_INTEGER, column]
+    return bounds[LOWER, column] - margin, bounds[UPPER, column] + margin
+
+
 @lean_kernel
 def record(
     genes: np.ndarray, out: np.ndarray, spent: int, best: np.ndarray, trace: np.ndarray

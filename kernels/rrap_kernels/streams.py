@@ -33,6 +33,14 @@ def uniform(stream: np.ndarray) -> float:
 
 
 @inline
+def two_uniforms(stream: np.ndarray) -> tuple[float, float]:
+    """In [0, 1), with 32 bits each, for the price of one."""
+    both = bits(stream)
+    high, low = both >> np.uint64(32), both & np.uint64(0xFFFFFFFF)
+    return np.int64(high) * 2.0**-32, np.int64(low) * 2.0**-32
+
+
+@inline
 def below(stream: np.ndarray, count: int) -> int:
     """In 0 .. count − 1."""
     return np.int64((bits(stream) >> np.uint64(32)) * np.uint64(count)) >> 32  # type: ignore[return-value]

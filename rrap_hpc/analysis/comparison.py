@@ -10,7 +10,7 @@ import pandas as pd
 from rrap_hpc import limits
 from rrap_hpc.analysis.statistics import friedman, holm, median_interval, rank_test
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
-from rrap_hpc.problems.problem import gap_of, value_of
+from rrap_hpc.problems.problem import HYPERVOLUME, gap_of, value_of
 
 LEVEL = 0.05
 FEWEST_SEEDS = 5
@@ -42,8 +42,8 @@ def expected_evaluations(runs: pd.DataFrame, optimum: float) -> float:
     """Evaluations spent, until success or in all, for each success."""
     spent, successes = 0, 0
     for run in runs.itertuples():
-        if run.gap <= SUCCESS_GAP:
-            successes += 1
+        successes += run.gap <= SUCCESS_GAP
+        if run.gap <= SUCCESS_GAP and run.objective != HYPERVOLUME:
             spent += run.trace_evaluations[
                 np.argmax(gap_of(run.trace_loss, optimum) <= SUCCESS_GAP)
             ]

@@ -3,38 +3,22 @@
 import json
 from typing import Any
 
+import moocore
 import numpy as np
 import pandas as pd
 
 from rrap_hpc.analysis.study import Study, describe
 from rrap_hpc.errors import InputError
 from rrap_hpc.problems.problem import digest
+from rrap_hpc.reliability.pareto import undominated
 
 _LIMIT = "problem.limits."
 
 
 def _undominated(points: np.ndarray) -> np.ndarray:
     """Indices by rising first column. Of equal points, the first is kept."""
-    kept: list[int] = []
-    for index in np.lexsort(points.T[::-1]):
-        if not (points[kept] <= points[index]).all(axis=1).any():
-            kept.append(index)
-    return np.array(kept, int)
-
-
-def hypervolume(points: np.ndarray, reference: np.ndarray) -> float:
-    """The volume that minimised points dominate up to the reference, by slices of the last axis."""
-    if points.shape[1] == 1:
-        return float(reference[0] - points.min(initial=reference[0]))
-    points = points[np.argsort(points[:, -1])]
-    depths = np.diff(np.minimum(np.append(points[:, -1], reference[-1]), reference[-1]))
-    return float(
-        sum(
-            depth * hypervolume(points[: k + 1, :-1], reference[:-1])
-            for k, depth in enumerate(depths)
-            if depth
-        )
-    )
+    _, firsts = np.unique(points, axis=0, return_index=True)
+    return firsts[undominated(points[firsts])]
 
 
 def families(study: Study) -> list[tuple[str, list[str], list[str]]]:
@@ -43,6 +27,8 @@ def families(study: Study) -> list[tuple[str, list[str], list[str]]]:
     firsts = study.settings.drop_duplicates("problem_id").set_index("problem_id")
     for key in firsts.index.intersection([*study.results.problems], sort=False):
         problem = study.results.problems[key]
+        if len(problem.spec.objectives) > 1:
+            continue
         groups.setdefault(
             digest(problem.content | {"limits": sorted(problem.spec.limits)}), []
         ).append(key)
@@ -75,7 +61,8 @@ def front(study: Study) -> pd.DataFrame:
     """
     if not families(study):
         raise InputError(
-            "a front needs a sweep over a limit, such as problem.limits.cost=100,200,300."
+            "a front needs a sweep over a limit, such as problem.limits.cost=100,200,300. "
+            "For runs with several objectives, the summary and the report measure their fronts."
         )
     runs, rows = study.labelled_runs(), []
     for label, resources, keys in families(study):
@@ -93,7 +80,7 @@ def front(study: Study) -> pd.DataFrame:
         joint, spread = shown[_undominated(shown)], np.ptp(shown, axis=0)
         scaled = (points - shown.min(axis=0)) / np.where(spread > 0, 1.1 * spread, 1.0)
         for method, indices in fronts.items():
-            volume = hypervolume(scaled[indices], np.ones(len(spread)))
+            volume = moocore.hypervolume(scaled[indices], np.ones(len(spread)))
             for index in indices:
                 run = own.loc[index]
                 rows.append(

@@ -22,7 +22,7 @@ def _trusted(record: dict[str, Any]) -> dict[str, Any]:
     """Of what an older solver stored, only the design counts, and only until it is solved again."""
     if record.get("solver_revision") == SOLVER_REVISION:
         return record
-    return record | {"status": "best_found", "bound": None}
+    return record | {"status": "best_found", "bound": None, "rows": None}
 
 
 def _is_refuted(record: dict[str, Any], reached: float) -> bool:
@@ -30,6 +30,13 @@ def _is_refuted(record: dict[str, Any], reached: float) -> bool:
     claims = [record["bound"]]
     claims += {"optimal": [record["loss"]], "infeasible": [math.inf]}.get(record["status"], [])
     return any(claim is not None and claim > reached + 1e-9 * abs(reached) for claim in claims)
+
+
+def refutation(problem: str, claim: str) -> str:
+    return (
+        f"A run on {problem} beats what the solver had proven ({claim}), so that claim is dropped "
+        "and the best that is known stands in for it. This is a fault; please report it."
+    )
 
 
 def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
@@ -75,14 +82,7 @@ def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
         loss = math.nan if record["loss"] is None else record["loss"]
         status, warning = record["status"], ""
         if _is_refuted(record, reached):
-            status, warning = (
-                "best_found",
-                (
-                    f"A run on {results.problems[key].name} beats what the solver had proven "
-                    f"({record['status']}), so that claim is dropped and the best run stands "
-                    "in for the optimum. This is a fault; please report it."
-                ),
-            )
+            status, warning = "best_found", refutation(results.problems[key].name, record["status"])
         if status and not loss <= reached and not math.isnan(reached):
             loss = reached
         rows[key] = loss, status, warning, record.get("rows")

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rrap_hpc.analysis.completeness import completeness
-from rrap_hpc.analysis.optima import optima
-from rrap_hpc.problems.problem import gap_of
+from rrap_hpc.analysis.indicators import score_fronts
+from rrap_hpc.analysis.optima import optima, refutation
+from rrap_hpc.problems.problem import HYPERVOLUME, Problem, gap_of
 from rrap_hpc.reading.text import clean
 from rrap_hpc.runner.instances import problem_settings
 from rrap_hpc.store.results import Results
@@ -55,11 +56,32 @@ class Study:
         self.completeness = completeness(results)
         self.warnings = [*filter(None, [self.completeness.warning, *self.optima["warning"]])]
         self.all_runs = runs = results.runs
+        self.reference_fronts: dict[str, np.ndarray] = {}
+        for key, problem in results.problems.items():
+            if len(problem.spec.objectives) > 1:
+                self._score_fronts(problem, key)
         runs["gap"] = gap_of(
             runs["loss"], runs["problem_id"].map(self.optima["loss"]).astype(float)
         )
         self.runs = runs[~runs["failed"]]
         self._label(runs.drop_duplicates("setting_id").set_index("setting_id"))
+
+    def _score_fronts(self, problem: Problem, key: str) -> None:
+        """From here on these runs' objective is the hypervolume, so all else applies as it is."""
+        runs = self.all_runs
+        runs.loc[runs["problem_id"] == key, "objective"] = HYPERVOLUME
+        own = runs.index[(runs["problem_id"] == key) & runs["front"].notna()]
+        if own.empty:
+            return
+        scores = score_fronts(problem, self.optima["rows"][key] or [], runs["front"][own].tolist())
+        runs.loc[own, "loss"], runs.loc[own, "value"] = -scores.hypervolume, scores.hypervolume
+        runs.loc[own, "igd_plus"] = scores.igd_plus
+        self.optima.loc[key, ["loss", "status"]] = (
+            -1.0,
+            "optimal" if scores.is_exact else "best_found",
+        )
+        self.reference_fronts[key] = scores.reference
+        self.warnings += [refutation(problem.name, "a complete front")] * scores.is_refuted
 
     def _label(self, firsts: pd.DataFrame) -> None:
         results = self.results

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
-from rrap_hpc.problems.problem import value_of
+from rrap_hpc.problems.problem import HYPERVOLUME, value_of
 
 
 def values_of(loss: Any, objective: Any) -> Any:
@@ -98,6 +98,9 @@ def summarise(study: Study) -> pd.DataFrame:
     for column in ("gap", "median_gap", "success_rate", "evaluations", "seconds"):
         table[column] = statistics[column].astype(float)
     table.loc[table["optimum"].isna(), "success_rate"] = np.nan
+    if "igd_plus" in runs:
+        table["hypervolume"] = table["median"].where(objective == HYPERVOLUME)
+        table["igd_plus"] = runs.groupby("setting_id")["igd_plus"].median()
     table["objective"] = objective
     table["note"] = [study.note(key) for key in settings["problem_id"]]
     return table

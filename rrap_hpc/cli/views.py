@@ -13,7 +13,7 @@ from rrap_hpc.messages import printable
 from rrap_hpc.presentation import formats
 from rrap_hpc.presentation.formats import as_text, cell_text, objective_text, records
 from rrap_hpc.presentation.layout import informative, summary_columns
-from rrap_hpc.problems.problem import is_resource
+from rrap_hpc.problems.problem import HYPERVOLUME, is_resource
 from rrap_hpc.problems.spec import MEASURES
 
 
@@ -58,7 +58,13 @@ def _summary(table: pd.DataFrame) -> Iterator[str]:
                 if first["optimum_status"] == "optimal"
                 else "best known, not proven"
             )
-            facts.append(f"{kind} {objective_text(first['optimum'])}")
+            whole = "exact" if first["optimum_status"] == "optimal" else "best known"
+            is_front = first["objective"] == HYPERVOLUME
+            facts.append(
+                f"as a share of the {whole} front's"
+                if is_front
+                else f"{kind} {objective_text(first['optimum'])}"
+            )
             columns = [column for column in columns if not column.startswith("optimum")]
         if rows["mpi_reference"].nunique() == 1:
             gain = "in %" if first["objective"] in MEASURES[:2] else "the relative gain in %"
@@ -131,7 +137,7 @@ def _designs(table: pd.DataFrame) -> Iterator[str]:
         hidden += ["value", "slack"]
     if "status" in table:
         hidden += ["feasible"] + ["bound"] * bool((table["status"] == "optimal").all())
-    last = ["slack", "design", "note"]
+    last = [column for column in ("slack", "design", "note") if column not in hidden]
     shown = informative(table[[column for column in table if column not in hidden + last] + last])
     yield as_text(
         _short_keys(shown), _width(), sum(column.startswith("problem") for column in shown)

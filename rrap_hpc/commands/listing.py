@@ -22,7 +22,8 @@ def _algorithm(name: str) -> dict[str, Any]:
     algorithm = find_algorithm(name)
     description = " ".join(module_of(algorithm.code).__doc__.split()).rstrip(".")
     return {
-        "kind": ", ".join(algorithm.kinds),
+        "kind": ", ".join(algorithm.kinds)
+        + "; several objectives" * algorithm.has_several_objectives,
         "description": description,
         "parameters": algorithm.parameters(),
     }

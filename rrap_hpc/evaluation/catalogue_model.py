@@ -83,6 +83,7 @@ class CatalogueModel(Model):
         self.owners = np.tile(np.arange(len(tables)), len(roles))
         lower = np.ravel(lowest, "F")
         self.bounds = np.array([lower, lower + np.ravel(sizes, "F") - 1, np.ones(len(lower))])
+        self._tables = self.bounds, self.strides, self.lookup, self.usage, self.limits
 
     def _curves(self, times: np.ndarray) -> np.ndarray:
         size = len(self.usage) * len(times)
@@ -139,9 +140,8 @@ class CatalogueModel(Model):
         designs, subsystems = len(genes), len(self.options)
         chosen = np.empty((designs, subsystems), np.uint32)
         out = np.empty((USAGE + self.usage.shape[1] + by_subsystem * subsystems, designs))
-        tables = self.bounds, self.strides, self.lookup, self.usage, self.limits
         share(
-            lambda a, b: catalogue.choose_options(genes, chosen, out, *tables, a, b),
+            lambda a, b: catalogue.choose_options(genes, chosen, out, *self._tables, a, b),
             designs,
             DESIGNS_PER_THREAD,
         )

@@ -8,7 +8,7 @@ from rrap_hpc.messages import announce_compiling
 from rrap_hpc.problems.designs import Design
 from rrap_hpc.problems.problem import Problem, capacity_of, value_of
 from rrap_kernels.jit import Compiler
-from rrap_kernels.ledger import IS_INTEGER, LOWER, UPPER
+from rrap_kernels.ledger import IS_INTEGER, LOSS, LOWER, UPPER, USAGE
 
 Compiler.on_compile = announce_compiling
 
@@ -35,6 +35,13 @@ class Model(ABC):
         self.problem = problem
         self.resources, self.stated_limits = problem.resources, problem.limits
         self.limits = limit_table(problem.limits)
+        objectives = [problem.measure] if problem.spec.target else problem.spec.objectives
+        self.objective_rows = np.array(
+            [
+                LOSS if name == problem.measure else USAGE + self.resources.index(name)
+                for name in objectives
+            ]
+        )
         self.nodes = problem.structure.nodes
 
     @abstractmethod

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from rrap_hpc.evaluation.catalogue_model import CatalogueModel
+from rrap_hpc.evaluation.count_model import CountModel
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.problems.problem import Problem
@@ -16,8 +17,10 @@ def model_of(problem: Problem, checkpoint: Callable[[], None] | None = None) -> 
     """A catalogue can take long to tabulate. `checkpoint` is called meanwhile, and may raise."""
     model = recent_models.pop(problem, None)
     if model is None:
-        is_rate = problem.spec.kind == "rate"
-        model = RateModel(problem) if is_rate else CatalogueModel(problem, checkpoint)
+        catalogue = CountModel if problem.spec.encoding == "counts" else CatalogueModel
+        model = (
+            RateModel(problem) if problem.spec.kind == "rate" else catalogue(problem, checkpoint)
+        )
     recent_models[problem] = model
     for stale in [*recent_models][:-_MODELS_KEPT]:
         recent_models.pop(stale, None)

@@ -50,9 +50,8 @@ class Knapsack:
         self._rounding = 1e-13 * cheapest.sum()
         self.floor = float(cheapest.sum() - self.prices @ groups.capacity - self._rounding)
 
-    def sweep(
-        self, ceiling: float, most_states: int = _MOST_STATES, dominance: bool = True
-    ) -> Sweep:
+    def sweep(self, ceiling: float, most_states: int = _MOST_STATES, margin: float = 0.0) -> Sweep:
+        """A partial design is dropped if another uses no more and has a loss lower by `margin`."""
         groups = self.groups
         allowance = ceiling - self.floor + self._rounding
         live = groups.rows_where(self.reduced <= allowance)
@@ -86,8 +85,7 @@ class Knapsack:
                 kept = kept[np.argsort(excess[kept], kind="stable")[: 10 * width]]
                 is_complete = False
             kept = kept[np.argsort(loss[kept], kind="stable")]
-            if dominance:
-                kept = kept[undominated(used[kept])]
+            kept = kept[undominated(np.column_stack([used[kept], loss[kept]]), margin)]
             if len(kept) > width:
                 kept = kept[np.sort(np.argsort(excess[kept], kind="stable")[:width])]
                 is_complete = False

@@ -17,7 +17,8 @@ from rrap_hpc.exact.outcome import Deadline, Outcome, series_loss
 from rrap_hpc.reliability.diagram import FAILED, WORKING
 from rrap_hpc.reliability.structure import Structure
 
-_MOST_COMBINATIONS = 300_000
+_MOST_WAYS_PER_BLOCK = 300_000
+_MOST_WAYS = 1_500_000
 
 
 def series_blocks(structure: Structure) -> list[list[int]]:
@@ -73,7 +74,8 @@ def as_series(
     blocks = series_blocks(structure)
     options = np.split(pruned.numbers, pruned.starts[1:-1])
     sizes = [math.prod(len(options[i]) for i in block) for block in blocks]
-    if not structure.is_series and (len(blocks) == 1 or sum(sizes) > _MOST_COMBINATIONS):
+    is_too_large = max(sizes) > _MOST_WAYS_PER_BLOCK or sum(sizes) > _MOST_WAYS
+    if not structure.is_series and (len(blocks) == 1 or is_too_large):
         return None
     usage_of = np.empty((len(fails), pruned.usage.shape[1]))
     usage_of[pruned.numbers] = pruned.usage

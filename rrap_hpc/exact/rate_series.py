@@ -17,8 +17,8 @@ from rrap_hpc.exact.outcome import close_enough, series_loss
 from rrap_hpc.exact.rates import Rates, Tuned
 from rrap_kernels.boxes import priced_minima
 
-_MOST_CANDIDATES = 2_000
-_ROUGH = 1e-6
+_MOST_STATES = 20_000
+_ROUGH = 1e-8
 _BOXES = 20_000_000
 
 
@@ -88,8 +88,8 @@ class _Series:
             low, high = (price, high) if own_price > price else (low, price)
             if (
                 deadline.has_passed
-                or high < 1.2 * low
-                or math.isclose(own_price, price, rel_tol=0.02)
+                or high < 1.01 * low
+                or math.isclose(own_price, price, rel_tol=0.002)
             ):
                 break
             is_new = low < own_price < high and outcome.choice.tobytes() not in seen
@@ -102,11 +102,11 @@ class _Series:
         credit = price * self.rates.cost_limit
         knapsack = Knapsack(self.groups, self.priced(price), self.rates.deadline)
         ceiling = (sought + credit) * (1 + 1e-12)
-        choices, sums, is_all = knapsack.sweep(
-            max(ceiling, knapsack.floor), _MOST_CANDIDATES, False
-        )
-        if not is_all:
-            self.floor = max(self.floor, knapsack.solve().bound * (1 - 1e-13) - credit)
+        least = knapsack.solve().bound
+        self.floor = max(self.floor, least * (1 - 1e-13) - credit)
+        # Counts that are beaten by more than this cannot be under the ceiling.
+        margin = max(ceiling - least, 0) + 1e-12 * ceiling
+        choices, sums, is_all = knapsack.sweep(max(ceiling, knapsack.floor), _MOST_STATES, margin)
         return (
             self.counts[choices[sums <= ceiling]],
             sums[sums <= ceiling] * (1 - 1e-13) - credit,

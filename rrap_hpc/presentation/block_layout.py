@@ -87,7 +87,7 @@ def _of_network(arcs: list[Arc], source: str, sink: str) -> Layout:
             parents[stop].append(start)
     depth[sink] = max(depth[sink], 1 + max(own for point, own in depth.items() if point != sink))
     are_links = source != ""
-    across, down = (1.7, 2.2) if are_links else (1.4, 1.2)
+    across, down = (2.2, 2.2) if are_links else (1.4, 1.2)
     places: dict[str, Point] = {}
     for level in sorted(set(depth.values())):
         column = [point for point in depth if depth[point] == level]

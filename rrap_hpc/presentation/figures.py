@@ -10,10 +10,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
 from rrap_hpc.analysis.front import families
+from rrap_hpc.analysis.indicators import stored_points
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
 from rrap_hpc.analysis.summary import best_published
 from rrap_hpc.presentation.drawing import COLOURS, Drawing, label, log_axis, loss_label, panels
-from rrap_hpc.problems.problem import gap_of, value_of
+from rrap_hpc.problems.problem import HYPERVOLUME, gap_of, value_of
 
 MOST_INSTANCES = 48
 MOST_METHODS = 20
@@ -36,13 +37,13 @@ class Figures:
             or len(self.instances) < runs["instance"].nunique()
         )
 
-    def _style(self, method: str) -> dict[str, Any]:
+    def style(self, method: str) -> dict[str, Any]:
         k = self.methods.index(method)
         return {"color": COLOURS[k % len(COLOURS)], "linestyle": ("-", "--", "-.", ":")[k // 5]}
 
-    def _legend(self, figure: Figure, methods: Any, extra: dict[str, Any] | None = None) -> None:
+    def legend(self, figure: Figure, methods: Any, extra: dict[str, Any] | None = None) -> None:
         entries = {
-            label(name): Line2D([], [], **self._style(name))
+            label(name): Line2D([], [], **self.style(name))
             for name in self.methods
             if name in methods
         } | (extra or {})
@@ -56,10 +57,20 @@ class Figures:
         return float(runs["loss"].min() if np.isnan(optimum) else optimum)
 
     def _pages(
-        self, name: str, height: float, draw: Callable[[Any, pd.DataFrame], None]
+        self,
+        name: str,
+        height: float,
+        draw: Callable[[Any, pd.DataFrame], None],
+        with_fronts: bool | None = None,
     ) -> Iterator[tuple[str, Figure, set[str]]]:
-        for first in range(0, len(self.instances), _PANELS_PER_FIGURE):
-            shown = self.instances[first : first + _PANELS_PER_FIGURE]
+        """Of all instances, or of only those with or without several objectives."""
+        instances = [
+            (instance, runs)
+            for instance, runs in self.instances
+            if with_fronts in (None, runs["objective"].iloc[0] == HYPERVOLUME)
+        ]
+        for first in range(0, len(instances), _PANELS_PER_FIGURE):
+            shown = instances[first : first + _PANELS_PER_FIGURE]
             figure, axes = panels(len(shown), height=height if len(shown) > 1 else max(height, 2.8))
             for (instance, runs), ax in zip(shown, axes, strict=True):
                 note = self.study.note(runs["problem_id"].iloc[0])
@@ -70,9 +81,7 @@ class Figures:
                     ax.text(0.5, 0.5, "no feasible run", ha="center", transform=ax.transAxes)
                     ax.set(xticks=[], yticks=[])
             page = (
-                f"_{first // _PANELS_PER_FIGURE + 1}"
-                if len(self.instances) > _PANELS_PER_FIGURE
-                else ""
+                f"_{first // _PANELS_PER_FIGURE + 1}" if len(instances) > _PANELS_PER_FIGURE else ""
             )
             yield name + page, figure, {method for _, runs in shown for method in runs["method"]}
 
@@ -92,7 +101,7 @@ class Figures:
                 gap_of(np.array(losses), optimum), (0.25, 0.5, 0.75), axis=0, method="inverted_cdf"
             )
             low, median, high = np.where(np.isinf(gaps), np.nan, np.maximum(gaps, SUCCESS_GAP))
-            style = self._style(method)
+            style = self.style(method)
             ax.plot(counts, median, **style)
             ax.fill_between(
                 counts,
@@ -116,10 +125,34 @@ class Figures:
             "between the "
             f"quartiles. A line starts once half the runs have a feasible design. {_FLOOR_NOTE}"
         )
-        for name, figure, methods in self._pages("convergence", 2.0, self._converge):
+        for name, figure, methods in self._pages("convergence", 2.0, self._converge, False):
             figure.supxlabel("Evaluations")
             figure.supylabel("Gap to the optimum")
-            self._legend(figure, methods)
+            self.legend(figure, methods)
+            yield Drawing(name, caption, figure)
+
+    def _median_fronts(self, ax: Any, runs: pd.DataFrame) -> None:
+        key = runs["problem_id"].iloc[0]
+        problem = self.study.results.problems[key]
+        names = problem.spec.objectives
+        y = names.index(problem.measure)
+        x, sign = int(y == 0), -1 if problem.measure == "mttf" else 1
+        reference = self.study.reference_fronts[key]
+        dots = {"linestyle": "", "marker": ".", "markeredgewidth": 0, "rasterized": True}
+        ax.plot(reference[:, x], sign * reference[:, y], **dots, color="0.75", markersize=5)
+        for method, own in runs[runs["feasible"]].groupby("method", sort=False):
+            points = stored_points(own.sort_values("loss")["front"].iloc[len(own) // 2])
+            ax.plot(points[:, x], sign * points[:, y], **self.style(method) | dots, markersize=2.5)
+        ax.set(xlabel=label(names[x]), ylabel=loss_label(problem.measure))
+        log_axis(ax.yaxis)
+
+    def fronts(self) -> Iterator[Drawing]:
+        caption = (
+            "The front of each algorithm's median run, over the exact or best known front in grey. "
+            "A third objective is not drawn."
+        )
+        for name, figure, methods in self._pages("fronts", 2.4, self._median_fronts, True):
+            self.legend(figure, methods)
             yield Drawing(name, caption, figure)
 
     def _distribute(self, ax: Any, runs: pd.DataFrame) -> None:
@@ -127,7 +160,7 @@ class Figures:
         groups = [*runs.groupby("method", sort=False)]
         for row, (method, own) in enumerate(groups):
             gaps = np.maximum(gap_of(own["loss"].dropna().to_numpy(), optimum), SUCCESS_GAP)
-            colour = self._style(method)["color"]
+            colour = self.style(method)["color"]
             if len(gaps):
                 lines = {
                     f"{part}props": {"color": colour}
@@ -193,7 +226,7 @@ class Figures:
                 sign * best[method].reindex(limit.index),
                 marker="o",
                 markersize=2.5,
-                **self._style(method),
+                **self.style(method),
             )
         published = np.array([best_published(study, key)["value"] for key in limit.index])
         references: dict[str, Any] = {
@@ -232,12 +265,12 @@ class Figures:
                 used = [usage[resource] for usage in own["usage"]]
                 heights = sign * value_of(own["value"], objective)
                 right.step(
-                    used, heights, where="post", marker="o", markersize=2.5, **self._style(method)
+                    used, heights, where="post", marker="o", markersize=2.5, **self.style(method)
                 )
             left.set(title="Best run at each limit", ylabel=loss_label(objective))
             right.set(title="Non-dominated designs", xlabel=label(f"Use of {resource}"))
             log_axis(left.yaxis, 6)
-            self._legend(figure, set(points["algorithm"]), extra)
+            self.legend(figure, set(points["algorithm"]), extra)
             caption = f"{title}{f' ({note})' if note else ''}: the trade-off against {resource}. "
             yield Drawing(
                 f"front_{number}",

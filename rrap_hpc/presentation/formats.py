@@ -48,6 +48,7 @@ _STYLES = {
     "p_holm": ".2g",
     "mean_rank": ".2f",
     "hypervolume": ".4f",
+    "igd_plus": ".2e",
     "r_squared": ".4f",
     "f": ".4g",
     "failure_rate": ".8g",
@@ -126,6 +127,8 @@ def cell_text(column: str, value: Any, decimals: int | None = None) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, dict):
+        if column == "slack":  # What is left of a limit that is spent is only rounding.
+            value = {key: round(item, 9) + 0.0 for key, item in value.items()}
         return ", ".join(f"{key}={cell_text('', item)}" for key, item in value.items())
     if isinstance(value, list):
         return (

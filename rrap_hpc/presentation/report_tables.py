@@ -9,7 +9,7 @@ import pandas as pd
 from rrap_hpc.analysis.study import Study
 from rrap_hpc.analysis.summary import improvement, rounding_note, summarise
 from rrap_hpc.presentation.layout import informative, summary_columns
-from rrap_hpc.problems.problem import is_resource
+from rrap_hpc.problems.problem import HYPERVOLUME, is_resource
 
 
 def summary_table(study: Study) -> pd.DataFrame:
@@ -21,6 +21,7 @@ def summary_table(study: Study) -> pd.DataFrame:
 def _best_runs(study: Study) -> pd.DataFrame:
     runs = study.labelled_runs()
     runs = runs[runs["feasible"] & runs["problem_id"].isin([*study.results.problems])]
+    runs = runs[runs["objective"] != HYPERVOLUME]
     return runs.loc[runs.groupby("instance", sort=False)["loss"].idxmin()]
 
 

@@ -78,6 +78,11 @@ def fault_of_rule(spec: ProblemFile, rule: Rule, types: int) -> str:
                 f"required ({rule.required}) is above max ({rule.max})",
             ),
             (not len(rule.counts), f"min ({rule.min}) is above max ({rule.max})"),
+            (
+                spec.encoding == "counts"
+                and (is_rate or rule.has_standby or (types > 1 and not rule.mixing)),
+                "encoding: counts is for catalogues with mixing: true and only the active strategy",
+            ),
             (is_rate and rule.mixing, "a rate problem has no part types to mix"),
             (
                 is_rate and "mixed" in rule.strategies,

@@ -27,6 +27,9 @@ from rrap_hpc.reliability.structure import Structure
 # A sum may exceed its limit by this share, which allows for rounding and nothing more.
 ROUNDING = 1e-12
 
+# What runs with several objectives are compared by.
+HYPERVOLUME = "hypervolume"
+
 
 def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]
@@ -40,14 +43,14 @@ def capacity_of(limits: np.ndarray) -> np.ndarray:
 
 def is_resource(objective: str) -> bool:
     """Whether the objective is a use to minimise, as opposed to a dependability to maximise."""
-    return not set(MEASURES).intersection(objective.split(","))
+    return not {*MEASURES, HYPERVOLUME}.intersection(objective.split(","))
 
 
 def value_of(loss: Any, objective: str) -> Any:
     """The objective from the loss: unreliability, unavailability, minus the MTTF, or a use."""
     if is_resource(objective):
         return loss
-    return -loss if "mttf" in objective.split(",") else 1 - loss
+    return -loss if {"mttf", HYPERVOLUME}.intersection(objective.split(",")) else 1 - loss
 
 
 def gap_of(loss: Any, optimum: Any) -> Any:

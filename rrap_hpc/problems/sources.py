@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -111,6 +112,7 @@ class ProblemSource:
         results = self.published()
         own = self._own_limits if results else {}
         same_limits = [result for result in results if own | result.limits == problem.spec.limits]
-        if same_limits and self._build({"limits": problem.spec.limits}) == problem:
-            return same_limits
+        same = {"limits": problem.spec.limits, "encoding": problem.spec.encoding}
+        with suppress(InputError):  # The file's own rules may not allow this encoding.
+            return same_limits if same_limits and self._build(same) == problem else []
         return []

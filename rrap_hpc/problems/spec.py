@@ -143,6 +143,7 @@ class ProblemFile(Schema):
     switch: Switch = Field(default_factory=Switch)
     subsystems: dict[str, Subsystem] = Field(default_factory=dict)
     activities: Activities = Field(default_factory=Activities)
+    encoding: Literal["mixtures", "counts"] = "mixtures"
     steady_state: bool = False
     operating_time: Positive | None = None
     interconnection: Annotated[float, Field(ge=0, le=3)] = 0.25

@@ -33,6 +33,10 @@ class Sweep(list[Any]):
     """Values to go through, as opposed to one value that is a list."""
 
 
+class Suitable(Sweep):
+    """Algorithms that are each run wherever they suit, and skipped elsewhere."""
+
+
 class Glob:
     """A pattern to match against the built-in names."""
 

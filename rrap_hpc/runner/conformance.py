@@ -64,7 +64,10 @@ def check_algorithm(algorithm: str | os.PathLike[str], **parameters: Any) -> Non
     seed and vary with it, find a feasible design when that is easy, and cope when there is none.
     """
     found, faults = find_algorithm(algorithm), []
+    several = found.has_several_objectives
     problems = [ProblemSource(name).instance(overrides) for name, overrides in _CASES]
+    if several:
+        problems = [one.asking(objective=[one.measure, "cost"]) for one in problems]
     if not (suited := [problem for problem in problems if problem.spec.kind in found.kinds]):
         raise InputError(f"{found.name}: KINDS must list rate, catalogue or both.")
     with closing(Executor()) as executor:

@@ -18,7 +18,7 @@ from rrap_hpc.search.loading import describe_failure, module_of
 from rrap_hpc.search.search import BudgetSpent, Search
 from rrap_hpc.store.row import Result
 from rrap_kernels.jit import working_clock
-from rrap_kernels.ledger import LOSS, USAGE, VIOLATION
+from rrap_kernels.ledger import IS_INTEGER, LOSS, USAGE, VIOLATION
 
 
 class Task(Protocol):
@@ -70,6 +70,17 @@ def search_to_the_end(search: Search, run: Callable[..., Any], parameters: dict[
         return
 
 
+def _front_text(model: Model, genes: np.ndarray) -> str:
+    points = model.evaluate(genes).take(model.objective_rows, 0).T
+    whole = genes.astype(int) if model.bounds[IS_INTEGER].all() else genes
+    front = {
+        "objectives": model.problem.spec.objectives,
+        "points": points.tolist(),
+        "genes": whole.tolist(),
+    }
+    return json.dumps(front, separators=(",", ":"))
+
+
 def _outcome(model: Model, search: Search, job: Job, result: Result) -> Result:
     genes, problem = search.best, model.problem
     if genes is None:
@@ -88,6 +99,8 @@ def _outcome(model: Model, search: Search, job: Job, result: Result) -> Result:
         trace_evaluations=tuple(counts.astype(np.int64).tolist()),
         trace_loss=tuple((losses * model.loss_unit).tolist()),
     )
+    if len(model.objective_rows) > 1:
+        result = result._replace(front=_front_text(model, search.front))
     if not job.samples:
         return result
     estimate = objective_estimate(problem, simulate(problem, design, job.samples, result.seed))

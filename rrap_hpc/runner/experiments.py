@@ -9,7 +9,7 @@ from rrap_hpc.data import EXPERIMENTS
 from rrap_hpc.errors import InputError
 from rrap_hpc.problems.sources import locate
 from rrap_hpc.reading.documents import read_yaml
-from rrap_hpc.reading.overrides import Sweep, choices, dotted
+from rrap_hpc.reading.overrides import Glob, Suitable, Sweep, choices, dotted
 from rrap_hpc.reading.schema import as_list
 
 Keys = dict[str, Any]
@@ -55,12 +55,29 @@ def read_experiment(name: str, inside: tuple[Path, ...] = ()) -> list[Keys]:
         for keys in read_experiment(_beside(path, other), inside)
     ]
     found += [shared | dotted(grid) for grid in grids]
-    files = ("problem", "algorithm", "data", "problem.parts")
+    files = ("problem", "algorithm", "baselines", "data", "problem.parts")
     return [
         {key: _beside(path, value) if key in files else value for key, value in keys.items()}
         for grid in found or [shared]
         for keys in split_entries(grid)
     ]
+
+
+def _with_baselines(keys: Keys) -> Iterator[Keys]:
+    """`baselines` are run with their defaults, beside whatever `algorithm` names."""
+    if "baselines" not in keys:
+        yield keys
+        return
+    shared = {key: value for key, value in keys.items() if key != "baselines"}
+    plain = {key: value for key, value in shared.items() if key.split(".")[0] != "algorithm"}
+    yield plain | {"algorithm": Suitable(as_list(keys["baselines"]))}
+    if plain != shared:
+        own = shared.get("algorithm")
+        yield (
+            shared
+            if own is None or isinstance(own, Glob)
+            else shared | {"algorithm": Suitable(choices(own))}
+        )
 
 
 def with_experiment(words: list[str], keys: Keys) -> list[Keys]:
@@ -75,5 +92,6 @@ def with_experiment(words: list[str], keys: Keys) -> list[Keys]:
     return [
         split
         for grid in (read_experiment(words[0]) if words else [{}])
-        for split in split_entries(grid | keys)
+        for own in _with_baselines(grid | keys)
+        for split in split_entries(own)
     ]

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.evaluation.options import enumerate_options
-from rrap_hpc.messages import warn
+from rrap_hpc.messages import say, warn
 from rrap_hpc.problems.problem import digest
-from rrap_hpc.reading.overrides import combinations, count_combinations, under
+from rrap_hpc.reading.overrides import Glob, Suitable, combinations, count_combinations, under
 from rrap_hpc.reading.schema import validate
 from rrap_hpc.runner.execution import Job
 from rrap_hpc.runner.instances import (
@@ -125,23 +125,32 @@ class Block:
     def expand(self) -> None:
         self.instances = expand_instances(self.keys)
         self.variants: dict[str, list[Variant]] = {}
+        self.skipped: dict[str, dict[str, str]] = {}
+        is_lenient = any(
+            isinstance(self.keys.get(key), Glob | Suitable) for key in ("problem", "algorithm")
+        )
+        by_name: dict[tuple[str, str], list[Variant]] = {}
         for instance in self.instances:
             problem = instance.problem
             problem.check_bounded()
-            if problem.name not in self.variants:
-                self.variants[problem.name] = [
-                    variant
-                    for algorithm in self.algorithms
-                    for variant in _variants(algorithm, problem.name, self.keys)
-                ]
-            for variant in self.variants[problem.name]:
-                variant.algorithm.check_suits(problem, variant.parameters)
+            own = self.variants[problem.id] = []
+            for number, algorithm in enumerate(self.algorithms):
+                if (reason := algorithm.why_unsuited(problem)) and not is_lenient:
+                    raise InputError(reason)
+                if reason:
+                    self.skipped.setdefault(algorithm.name, {})[problem.name] = reason
+                    continue
+                if (key := (problem.name, str(number))) not in by_name:
+                    by_name[key] = _variants(algorithm, problem.name, self.keys)
+                own += by_name[key]
+            for variant in own:
+                variant.algorithm.check_size(problem, variant.parameters)
             if problem.spec.kind == "catalogue":
                 enumerate_options(problem)  # Refuses a catalogue that is too large.
 
     def settings(self) -> Iterator[Setting]:
         for instance in self.instances:
-            for variant in self.variants[instance.problem.name]:
+            for variant in self.variants[instance.problem.id]:
                 yield Setting(digest([instance.problem.id, variant.id]), instance, variant)
 
 
@@ -163,17 +172,32 @@ class Grid:
         for block in self.blocks:
             block.expand()
             for instance in block.instances:
+                if not block.variants[instance.problem.id]:
+                    continue
                 first = self.instances.setdefault(instance.problem.id, instance).problem.name
                 if first != instance.problem.name:
                     warn(
                         f"{instance.problem.name} is the same problem as {first}, and is run "
                         f"once, as {first}."
                     )
+        self._note_skipped()
+
+    def _note_skipped(self) -> None:
+        skipped: dict[str, dict[str, str]] = {}
+        for block in self.blocks:
+            for name, reasons in block.skipped.items():
+                skipped.setdefault(name, {}).update(reasons)
+        if skipped and not any(self.variants()):
+            raise InputError(next(reason for own in skipped.values() for reason in own.values()))
+        alike: dict[str, list[str]] = {}
+        for name, reasons in skipped.items():
+            alike.setdefault(", ".join(reasons), []).append(name)
+        for problems, names in alike.items():
+            say(f"Skipped as unsuited: {', '.join(names)} on {problems}.")
 
     def variants(self) -> Iterator[Variant]:
-        return (
-            variant for block in self.blocks for own in block.variants.values() for variant in own
-        )
+        every = (one for block in self.blocks for own in block.variants.values() for one in own)
+        return iter({variant.id: variant for variant in every}.values())
 
     def setting_values(self) -> Iterator[dict[str, Any]]:
         """Every value of every setting column."""

@@ -2,6 +2,7 @@
 
 import platform
 import shlex
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from importlib import metadata
@@ -67,24 +68,20 @@ def environment_record() -> dict[str, Any]:
 
 
 def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> dict[str, Any]:
-    grids = [
-        {
-            "problems": [
-                {"id": one.problem.id, "name": one.problem.name, **one.settings}
-                for one in block.instances
-            ],
-            "algorithms": {
-                problem: [
-                    {"name": variant.algorithm.name, "code": variant.algorithm.code.digest}
-                    | variant.settings
-                    for variant in variants
-                ]
-                for problem, variants in block.variants.items()
-            },
-            "seeds": len(block.seeds) if isinstance(block.seeds, range) else block.seeds,
-        }
-        for block in grid.blocks
-    ]
+    grids = []
+    for block in grid.blocks:
+        # Instances of one problem may differ in the algorithms that suit them.
+        alike = defaultdict(list)
+        for one in block.instances:
+            alike[one.problem.name, *(v.id for v in block.variants[one.problem.id])].append(one)
+        for (name, *_), instances in alike.items():
+            problems = [{"id": one.problem.id, "name": name, **one.settings} for one in instances]
+            algorithms = [
+                {"name": one.algorithm.name, "code": one.algorithm.code.digest, **one.settings}
+                for one in block.variants[instances[0].problem.id]
+            ]
+            seeds = len(block.seeds) if isinstance(block.seeds, range) else block.seeds
+            grids.append({"problems": problems, "algorithms": {name: algorithms}, "seeds": seeds})
     codes = {algorithm.code for block in grid.blocks for algorithm in block.algorithms}
     return (
         command

@@ -79,3 +79,10 @@ class Penalised:
             return Scored(genes, self._of_table(table), np.empty((len(genes), 0), bool))
         marks = choosing.extremes(table[USAGE + len(search.resources) :])
         return Scored(genes, self._of_table(table), marks)
+
+
+def merit(search: Search, designs: ArrayLike) -> np.ndarray:
+    """Evaluate (designs, genes), and give a fitness (designs,) that needs no penalty weight: the
+    loss of a feasible design, and 2 + violation otherwise, so that feasible designs come first."""
+    table = search._score(as_population(designs, search._genes))
+    return np.where(table[VIOLATION], 2 + table[VIOLATION], table[LOSS])

@@ -16,6 +16,7 @@ from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.sources import CONF, locate
 from rrap_hpc.reading.documents import read_yaml
 from rrap_hpc.reading.schema import Schema, validate
+from rrap_hpc.search.adapters import library_code
 from rrap_hpc.search.code import Code, read_code
 from rrap_hpc.search.loading import module_of
 from rrap_hpc.search.parameters import parameter_schema
@@ -114,18 +115,34 @@ class Algorithm:
             raise InputError(f"{self.name}: {error}.") from None
         return parameters
 
-    def check_suits(self, problem: Problem, parameters: Mapping[str, Any]) -> None:
+    @property
+    def has_several_objectives(self) -> bool:
+        return bool(self._constant("SEVERAL_OBJECTIVES", False))
+
+    def why_unsuited(self, problem: Problem) -> str:
         if problem.spec.kind not in self.kinds:
-            raise InputError(
+            return (
                 f"{self.name} runs on {' and '.join(self.kinds)} problems, and {problem.name} is a "
                 f"{problem.spec.kind} problem. de, wca, ipso and ga_ardakan run on any."
             )
+        if self.has_several_objectives == (len(problem.spec.objectives) > 1):
+            return ""
+        if self.has_several_objectives:
+            return (
+                f"{self.name} is for several objectives, and {problem.name} has one. Give it more, "
+                "as in 'problem.objective=[reliability,cost]'."
+            )
+        return f"{self.name} is for one objective, and {problem.name} has several. Use nsga2."
+
+    def check_size(self, problem: Problem, parameters: Mapping[str, Any]) -> None:
         if samples := self._constant("SEARCH_SAMPLES", lambda **_: 0)(**parameters):
             check_sampled_size(sum(map(len, enumerate_options(problem))), samples)
 
 
 def find_algorithm(name: str | os.PathLike[str]) -> Algorithm:
-    """From a built-in's name, a `.py` file, or a YAML file of `name` and parameters."""
+    """From a built-in's name, LIBRARY:CLASS, a `.py` file, or a YAML file of `name` and values."""
+    if code := library_code(os.fspath(name)):
+        return Algorithm(code)
     path = locate(os.fspath(name), CONF / "algorithm", "algorithm")
     if path.parent == CONF / "algorithm":
         settings = dict(_composed(path.stem))

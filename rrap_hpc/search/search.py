@@ -15,6 +15,7 @@ from rrap_hpc.evaluation.least_use import LeastUse
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.simulation import SampledModel
 from rrap_hpc.problems.problem import value_of
+from rrap_hpc.search.archive import Archive
 from rrap_kernels import ledger
 from rrap_kernels.jit import for_types_of
 from rrap_kernels.ledger import LOSS, USAGE, VIOLATION
@@ -42,6 +43,11 @@ class Evaluation:
     def value(self) -> np.ndarray:
         """To maximise: the reliability, availability or MTTF; with a target, 1 − loss."""
         return self._model.value_of(self.loss)
+
+    @property
+    def objectives(self) -> np.ndarray:
+        """(designs, objectives), all to minimise, in the problem's order: the loss, or a use."""
+        return self._table.take(self._model.objective_rows, 0).T
 
     @property
     def violation(self) -> np.ndarray:
@@ -131,6 +137,11 @@ class Space:
         return self._model.problem.subsystems
 
     @property
+    def objectives(self) -> tuple[str, ...]:
+        """The names of what is optimised."""
+        return tuple(self._model.problem.spec.objectives)
+
+    @property
     def resources(self) -> tuple[str, ...]:
         return self._model.resources
 
@@ -167,6 +178,8 @@ class Search(Space):
         self._trace = np.zeros((2, ledger.TRACE_LENGTH))
         self._generation_share = 0.0
         self._record = _recorder()
+        several = len(model.objective_rows)
+        self._archive = Archive(several, self._genes) if several > 1 else None
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -210,6 +223,13 @@ class Search(Space):
         """Infinite until a design is feasible."""
         return float(self._best[-1])
 
+    @property
+    def front(self) -> np.ndarray:
+        """(designs, genes): the feasible designs so far that no other beats in every objective."""
+        if self._archive:
+            return self._model.repair(self._archive.front()[1])
+        return np.empty((0, self._genes)) if self.best is None else self.best[None]
+
     def generations(self, count: int) -> Iterator[int]:
         """1, 2, ... `count`; or, when there is a budget, on until it is spent."""
         for generation in itertools.count(1) if self._budget else range(1, count + 1):
@@ -247,6 +267,10 @@ class Search(Space):
         if flawed >= 0:
             self._spent += len(genes)  # The designs before it were recorded, so they are paid for.
             raise nan_error(self._model, genes, flawed)
+        if self._archive:
+            self._archive.add(
+                table.take(self._model.objective_rows, 0).T, genes, table[VIOLATION] == 0
+            )
         if self._objective is not self._model and self._best[-1] < incumbent:
             self._trace_exact_loss()
         self._spent += len(genes)

@@ -7,7 +7,7 @@ random stream, and none evaluates anything unless it says so.
 import numpy as np
 
 from rrap_hpc.search.search import Search
-from rrap_kernels import choosing, genetic, local_search, swarm
+from rrap_kernels import choosing, continuous, dominance, genetic, local_search, swarm, walking
 
 
 def tournament(search: Search, fitness: np.ndarray, entrants: int) -> np.ndarray:
@@ -27,11 +27,16 @@ def best_two(fitness: np.ndarray) -> np.ndarray:
 
 
 def keep_better(
-    kept: np.ndarray, kept_fitness: np.ndarray, designs: np.ndarray, fitness: np.ndarray
+    kept: np.ndarray,
+    kept_fitness: np.ndarray,
+    designs: np.ndarray,
+    fitness: np.ndarray,
+    rows: np.ndarray | None = None,
 ) -> int:
-    """Where fitness < kept_fitness, copy the design (designs, genes) and its fitness (designs,)
-    over the kept ones, in place. Returns the row of the best that is kept."""
-    return genetic.keep_better(kept, kept_fitness, designs, fitness)
+    """Design k of `designs` (designs, genes) challenges row k of `kept`, or row rows[k]. If its
+    `fitness` (designs,) is lower, it takes that place, in both arrays. Returns the row of the best
+    that is kept."""
+    return genetic.keep_better(kept, kept_fitness, designs, fitness, rows)
 
 
 def two_subsystems(search: Search, count: int, between: bool = False) -> np.ndarray:
@@ -112,3 +117,118 @@ def climb(search: Search, designs: np.ndarray, loss: np.ndarray, genes: np.ndarr
         if count := local_search.raise_genes(designs, step, bounds, trials, sources):
             scores = search._score(trials[:count])
             local_search.keep_improvements(designs, loss, step, sources, scores)
+
+
+def accelerate(
+    search: Search,
+    positions: np.ndarray,
+    velocities: np.ndarray,
+    bests: np.ndarray,
+    leader: int,
+    inertia: float,
+    own_pull: float,
+    social_pull: float,
+    speed_limit: float,
+) -> None:
+    """v = inertia × v + own_pull × u × (best − x) + social_pull × u' × (bests[leader] − x), and then
+    x += v, in place. The arrays are (designs, genes). Each v stays within `speed_limit` of its
+    gene's range, and integers are left unrounded."""
+    pulls, bounds = (inertia, own_pull, social_pull, speed_limit), search._model.bounds
+    swarm.accelerate(positions, velocities, bests, leader, *pulls, bounds, search._stream)
+
+
+def inherit(
+    search: Search,
+    positions: np.ndarray,
+    bests: np.ndarray,
+    leader: int,
+    from_leader: float,
+    from_own: float,
+    from_chance: float,
+) -> None:
+    """In `positions` (designs, genes), in place, each gene is copied from bests[leader], copied from
+    its own row of `bests`, or drawn anew, with these three chances. Otherwise it stays."""
+    chances, bounds = (from_leader, from_own, from_chance), search._model.bounds
+    swarm.inherit(positions, bests, leader, *chances, bounds, search._stream)
+
+
+def vary_one_gene(search: Search, designs: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Copies (rows, genes) of designs[rows], each with one random gene x moved to x + φ (x − y),
+    where y is that gene of another design and φ is uniform from −1 to 1. Integers are unrounded."""
+    return swarm.vary_one_gene(designs, rows, search._model.bounds, search._stream)
+
+
+def current_to_best(
+    search: Search,
+    designs: np.ndarray,
+    archive: np.ndarray,
+    elite: np.ndarray,
+    scales: np.ndarray,
+    rates: np.ndarray,
+) -> np.ndarray:
+    """Trials (designs, genes) that take each gene, with chance rates[k], from the mutant
+    x + scales[k] × (e − x + a − b). Here e is one of the rows `elite`, a is another design, and b a
+    third design or a row of `archive` (any, genes). A gene past its bound goes halfway there."""
+    bounds, stream = search._model.bounds, search._stream
+    return continuous.current_to_best(designs, archive, elite, scales, rates, bounds, stream)
+
+
+def simulated_binary_crossover(
+    search: Search, parents: np.ndarray, rate: float, index: float
+) -> np.ndarray:
+    """Children (2 × pairs, genes). A pair is crossed with chance `rate`, and then each gene with
+    chance 1/2: its children lie β times as far apart as the parents, with a density that goes as
+    β^index below 1 and as β^−(index + 2) above, within the bounds (Deb and Agrawal 1995)."""
+    return continuous.simulated_binary(parents, rate, index, search._model.bounds, search._stream)
+
+
+def polynomial_mutation(search: Search, designs: np.ndarray, rate: float, index: float) -> None:
+    """In `designs` (designs, genes), in place, move each gene with chance `rate` by a share δ of its
+    range, with a density that goes as (1 − |δ|)^index, within the bounds."""
+    continuous.polynomial_mutation(designs, rate, index, search._model.bounds, search._stream)
+
+
+def crowded_fitness(objectives: np.ndarray, violation: np.ndarray) -> np.ndarray:
+    """A fitness (designs,) for `objectives` (designs, objectives): the layer of non-domination, plus
+    1 / (2 + crowding distance). Infeasible designs come after all others, by their `violation`."""
+    fitness = len(violation) + 1 + violation
+    rows = (violation == 0).nonzero()[0]
+    rows = rows[np.lexsort(objectives[rows].T[::-1])]
+    points = objectives[rows]
+    layer, distance = dominance.layers(points), np.zeros(len(rows))
+    for values in np.ascontiguousarray(points.T):
+        dominance.add_crowding(distance, values, layer, np.lexsort((values, layer)))
+    fitness[rows] = layer + 1 / (2 + distance)
+    return fitness
+
+
+def undominated(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The rows of `points` (any, measures) that no other row with the same number in `groups`
+    matches or beats in every measure; of equal rows, the first."""
+    order = np.lexsort((*points.T[::-1], groups))
+    return order[dominance.undominated_within(groups[order], points[order])]
+
+
+def tabu_walk(
+    search: Search,
+    owners: np.ndarray,
+    effects: np.ndarray,
+    room: np.ndarray,
+    prices: np.ndarray,
+    widths: np.ndarray,
+    steps: int,
+    tenure: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Walk over moves that each rebuild one subsystem, as if their effects added up.
+
+    Move m belongs to subsystem owners[m], and adds effects[m], which is (moves, 1 + resources), to
+    the loss and to each use. Each step makes the move with the least
+    loss + Σ price × max(use − room + width, 0)² / (2 width), over the resources. Its subsystem is
+    then tabu for up to `tenure` steps. The `prices` rise while a limit is broken and fall while it
+    holds, in place. Returns the move in force in each subsystem (steps, subsystems; −1 for none),
+    and the summed effects (steps, 1 + resources).
+    """
+    columns, size = np.ascontiguousarray(effects.T), len(search.subsystems)
+    return walking.tabu_walk(
+        owners, columns, room, prices, widths, size, steps, tenure, search._stream
+    )

@@ -14,8 +14,8 @@ from rrap_hpc.problems.problem import Problem, problem_from_data
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.schema import RUNS
 
-_LARGE = ("design", "usage", "trace_evaluations", "trace_loss", "front")
-DESIGNS, TRACES, FRONTS = _LARGE[:2], _LARGE[2:4], _LARGE[4:]
+_LARGE = ("design", "usage", "trace_evaluations", "trace_loss")
+DESIGNS, TRACES = _LARGE[:2], _LARGE[2:]
 
 
 class Results:

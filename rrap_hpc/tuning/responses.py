@@ -21,7 +21,7 @@ SMALLEST_GAP = 1e-9
 
 def check_response(name: str, objectives: set[str]) -> None:
     for other in objectives - {"reliability", "availability"}:
-        what = "an MTTF" if other == "mttf" else f"the objective {other}"
+        what = "an MTTF" if other == "mttf" else "a front" if "," in other else f"a {other}"
         if name == "log_unreliability":
             raise InputError(f"{what} has no unreliability; use response=gap.")
         if len(objectives) > 1 and name == "value":

@@ -1,0 +1,115 @@
+"""Each baseline against a library's version with the same settings, objective and budget."""
+
+import statistics
+from collections.abc import Callable
+from typing import Any
+
+import moocore
+import numpy as np
+import pygmo
+from scipy import stats
+
+from rrap_hpc import operators
+from rrap_hpc.evaluation.least_use import search_model
+from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.runner.execution import search_to_the_end
+from rrap_hpc.search.library import find_algorithm
+from rrap_hpc.search.loading import module_of
+from rrap_hpc.search.search import Search
+from rrap_kernels.threads import limited_to
+from timing import duration, seconds, show, spread, verdict
+
+BUDGET = 20_000
+SEEDS = 30
+
+Run = Callable[[Search], None]
+
+
+def named(name: str, **settings: Any) -> Run:
+    algorithm = find_algorithm(name)
+    run, parameters = module_of(algorithm.code).run, algorithm.parameters("", settings)
+    return lambda search: run(search, **parameters)
+
+
+def of_pygmo(make: Callable[[int], Any], size: int) -> Run:
+    def run(search: Search) -> None:
+        margin = 0.499 * search.integer
+
+        class Allocation:
+            def fitness(self, genes: np.ndarray) -> np.ndarray:
+                if len(search.objectives) > 1:
+                    return search.evaluate(genes).objectives[0]
+                return operators.merit(search, genes)
+
+            def get_nobj(self) -> int:
+                return len(search.objectives)
+
+            def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+                return search.lower - margin, search.upper + margin
+
+        seed = int(search.rng.integers(2**31))
+        pygmo.algorithm(make(seed)).evolve(pygmo.population(Allocation(), size, seed=seed))
+
+    return run
+
+
+def peers(name: str, genes: int) -> dict[str, Run]:
+    """pygmo counts generations, and is given as many as fit the budget."""
+    if name == "pso":
+        pulls = {"w": 0.7298, "c1": 1.49618, "c2": 1.49618}
+        swarm = {"omega": 0.7298, "eta1": 1.49618, "eta2": 1.49618, "variant": 1, "neighb_type": 1}
+        return {
+            "pymoo": named(
+                "pymoo:PSO", pop_size=50, **pulls, adaptive=False, max_velocity_rate=0.5
+            ),
+            "pygmo": of_pygmo(lambda seed: pygmo.pso(BUDGET // 50 - 1, **swarm, seed=seed), 50),
+        }
+    if name == "abc":
+        return {
+            "niapy": named("niapy:ArtificialBeeColonyAlgorithm", population_size=80, limit=400),
+            "pygmo": of_pygmo(lambda seed: pygmo.bee_colony(BUDGET // 80, 400, seed), 40),
+        }
+    if name == "lshade":
+        kind = "niapy:LpsrSuccessHistoryAdaptiveDifferentialEvolution"
+        return {"niapy": named(kind, population_size=18 * genes)}
+    settings = {"cr": 0.9, "eta_c": 20, "m": 1 / genes, "eta_m": 20}
+    return {
+        "pymoo": named("pymoo:NSGA2", pop_size=100),
+        "pygmo": of_pygmo(lambda seed: pygmo.nsga2(BUDGET // 100 - 1, **settings, seed=seed), 100),
+    }
+
+
+def scored(run: Run, model: Any, seed: int) -> tuple[float, float]:
+    """The time, and the best loss or minus the hypervolume."""
+    search = Search(model, seed, BUDGET)
+    time = seconds(lambda: search_to_the_end(search, run, {}))
+    if len(search.objectives) == 1:
+        return time, min(search.best_loss, 2.0)
+    points = model.evaluate(search.front)[model.objective_rows].T
+    return time, -moocore.hypervolume(points, np.append(1, model.most_usage()))
+
+
+def contest(name: str, problem: str) -> None:
+    model = search_model(ProblemSource(problem).instance())
+    ours = named(name)
+    scored(ours, model, 0)
+    for library, peer in peers(name, len(model.roles)).items():
+        pairs = np.array(
+            [[scored(run, model, seed) for run in (ours, peer)] for seed in range(SEEDS)]
+        )
+        ratios, (own, other) = pairs[:, 1, 0] / pairs[:, 0, 0], pairs[..., 1].T
+        p_worse = stats.mannwhitneyu(own, other, alternative="greater").pvalue
+        show(
+            f"{name} on {problem} / {library}",
+            f"x {spread(ratios)}; {duration(np.median(pairs[:, 0, 0]))}; "
+            f"{verdict(statistics.median(ratios), 30)}; median loss {np.median(own):.6g} against "
+            f"{np.median(other):.6g}, {'WORSE' if p_worse < 0.025 else 'not worse'} (p {p_worse:.2g})",
+        )
+
+
+def main() -> None:
+    with limited_to(1):
+        for name in ("pso", "abc", "lshade"):
+            for problem in ("bridge_cold", "fyffe"):
+                contest(name, problem)
+        contest("nsga2", "taboada_coit")

@@ -1,0 +1,3 @@
+name: abc
+population: 80
+limit: 400

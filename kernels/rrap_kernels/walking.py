@@ -1,0 +1,63 @@
+"""A tabu search over moves whose effects add up. rrap_hpc.search.steps describes it."""
+
+import numpy as np
+
+from rrap_kernels.jit import kernel
+from rrap_kernels.ledger import expect
+from rrap_kernels.streams import below
+
+
+@kernel
+def tabu_walk(
+    owners: np.ndarray,
+    effects: np.ndarray,
+    room: np.ndarray,
+    prices: np.ndarray,
+    widths: np.ndarray,
+    subsystems: int,
+    steps: int,
+    tenure: int,
+    stream: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """`effects` is (1 + resources, moves). Returns, after each step, the move in force in each
+    subsystem (−1 for none), and the summed effects."""
+    moves, resources = len(owners), len(room)
+    expect(
+        effects.shape == (resources + 1, moves)
+        and len(prices) == len(widths) == resources
+        and moves > 0
+    )
+    expect(owners.min() >= 0 and owners.max() < subsystems and tenure > 0)
+    path, sums = np.empty((steps, subsystems), np.int64), np.empty((steps, resources + 1))
+    change = effects.copy()  # What each move would add to the present design.
+    in_force, now = np.full(subsystems, -1), np.zeros(resources + 1)
+    free_from, cost = np.zeros(moves), np.empty(moves)
+    for step in range(steps):
+        for move in range(moves):
+            cost[move] = change[0, move] if free_from[move] <= step else np.inf
+        for r in range(resources):
+            weight, over = prices[r] / (2 * widths[r]), now[r + 1] - room[r] + widths[r]
+            for move in range(moves):
+                cost[move] += weight * max(over + change[r + 1, move], 0.0) ** 2
+        best = cost.argmin()
+        owner = owners[best]
+        for row in range(resources + 1):
+            now[row] += change[row, best]
+            sums[step, row] = now[row]
+        frozen = step + 2 + below(stream, min(tenure, (subsystems + 1) // 2))
+        for move in range(moves):
+            if owners[move] == owner:
+                is_left = move == in_force[owner] or not change[0, move]
+                free_from[move] = (
+                    max(free_from[move], frozen) if free_from[move] < np.inf else frozen
+                )
+                free_from[move] += is_left * below(stream, 4 * tenure)
+                for row in range(resources + 1):
+                    change[row, move] = effects[row, move] - effects[row, best]
+        in_force[owner], free_from[best] = best, np.inf
+        for i in range(subsystems):
+            path[step, i] = in_force[i]
+        for r in range(resources):
+            excess = (now[r + 1] - room[r]) / widths[r] + 0.05
+            prices[r] = min(max(prices[r] * (1 + 0.15 * min(max(excess, -1), 1)), 1e-150), 1e150)
+    return path, sums

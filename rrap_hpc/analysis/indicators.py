@@ -1,0 +1,65 @@
+"""Runs with several objectives, measured against the solver's front."""
+
+import json
+from typing import Any, NamedTuple
+
+import moocore
+import numpy as np
+
+from rrap_hpc.problems.problem import Problem
+from rrap_hpc.reliability.pareto import front_rows
+
+# Each objective runs from 0 to 1 over the reference front; volumes are taken up to this.
+_CORNER = 1.1
+
+
+class Scores(NamedTuple):
+    """An entry per run. `reference` is (points, objectives); `is_refuted` if a run beat a proof."""
+
+    hypervolume: np.ndarray
+    igd_plus: np.ndarray
+    reference: np.ndarray
+    is_exact: bool
+    is_refuted: bool
+
+
+def stored_points(text: str) -> np.ndarray:
+    return np.array(json.loads(text[: text.index(',"genes"')] + "}")["points"])
+
+
+def _solved_points(problem: Problem, rows: list[dict[str, Any]]) -> np.ndarray:
+    points = [
+        [
+            row["usage"][name]
+            if name != problem.measure
+            else -row["value"]
+            if name == "mttf"
+            else row["unreliability"]
+            for name in problem.spec.objectives
+        ]
+        for row in rows
+        if row["design"]
+    ]
+    return np.reshape(points, (-1, len(problem.spec.objectives)))
+
+
+def score_fronts(problem: Problem, rows: list[dict[str, Any]], fronts: list[str]) -> Scores:
+    """`rows` are the solver's. Unless they are the whole front, the runs' points are added to it."""
+    found, reference = [*map(stored_points, fronts)], _solved_points(problem, rows)
+    is_exact, is_refuted = bool(rows and rows[0].get("complete")), False
+    if is_exact:
+        size = np.abs(reference).max(axis=0) + 1e-300
+        lead = (moocore.epsilon_additive(reference / size, points / size) for points in found)
+        is_refuted = any(amount > 1e-9 for amount in lead)
+    if is_refuted or not is_exact:
+        reference = np.concatenate([reference, *found])
+        reference = reference[front_rows(reference)]
+    low, span = reference.min(axis=0), np.ptp(reference, axis=0)
+    span = np.where(span > 0, span, np.abs(low) + 1e-300)
+    scaled, *others = ((points - low) / span for points in (reference, *found))
+    corner = np.full(len(low), _CORNER)
+    volumes = np.array([moocore.hypervolume(points, corner) for points in (scaled, *others)])
+    distances = np.array([moocore.igd_plus(points, scaled) for points in others])
+    return Scores(
+        volumes[1:] / volumes[0], distances, reference, is_exact and not is_refuted, is_refuted
+    )
