@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-slurm lint bench
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed.")'
@@ -21,6 +21,10 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --quiet --numprocesses=2 --dist=worksteal
+
+# As root, with Debian's iproute2, slurmctld, slurmd, slurm-client and munge.
+test-slurm: $(VENV)/.dev
+	PATH="$(abspath $(BIN)):$$PATH" python tests/slurm/private_slurm.py pytest -q tests/slurm/on_slurm.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

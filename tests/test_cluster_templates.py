@@ -15,9 +15,9 @@ TEMPLATES = ROOT / "experiments" / "cluster"
 STAND_IN = """#!/bin/bash
 trap 'echo "$(basename "$0") stopped" >> calls; exit 130' TERM
 echo "$(basename "$0") $* token=$RAY_AUTH_TOKEN" >> calls
-[ "$1" = health-check ] && exit 0
+[ "$2" = --head ] && echo "Ray runtime started."
 for _ in $(seq 3000); do
-    [ "$2" = finish ] && [ "$(grep -c token= calls)" -ge 4 ] && exit 1
+    [ "$2" = finish ] && [ "$(grep -c token= calls)" -ge 3 ] && exit 1
     sleep 0.1
 done
 """
@@ -42,7 +42,7 @@ def test_the_slurm_script_shares_a_token_passes_on_signals_and_cleans_up(
     job = subprocess.Popen(
         ["bash", TEMPLATES / "slurm.sbatch", experiment], env=os.environ | slurm | {"PATH": path}
     )
-    while job.poll() is None and calls.read_text().count("token=") < 4:
+    while job.poll() is None and calls.read_text().count("token=") < 3:
         time.sleep(0.05)
     if experiment == "overrun":
         job.terminate()
@@ -60,7 +60,10 @@ def test_the_ray_job_runs_a_valid_command_on_a_kept_volume():
     from rrap_hpc.runner.grid import Grid
     from rrap_hpc.runner.options import GRID_KEYS, RunOptions, read_options
 
-    spec = yaml.safe_load((TEMPLATES / "rayjob.yaml").read_text())["spec"]
+    claim, job = yaml.safe_load_all((TEMPLATES / "rayjob.yaml").read_text())
+    spec = job["spec"]
+    assert claim["metadata"]["name"] in str(spec["rayClusterSpec"]["headGroupSpec"])
+    assert spec["backoffLimit"] == 0
     grids = with_experiment(*parse_arguments(spec["entrypoint"].split()[2:], {}))
     assert Grid(grids).blocks[0].size == 33_000
     (head,) = spec["rayClusterSpec"]["headGroupSpec"]["template"]["spec"]["containers"]
@@ -68,3 +71,9 @@ def test_the_ray_job_runs_a_valid_command_on_a_kept_volume():
         head["volumeMounts"][0]["mountPath"]
     )
     assert spec["rayClusterSpec"]["authOptions"] == {"mode": "token"}
+
+
+def test_rrap_new_writes_each_template(rrap):
+    for template in TEMPLATES.iterdir():
+        assert rrap("new", template.name)[0] == 0
+        assert Path(template.name).read_text() == template.read_text()

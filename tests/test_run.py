@@ -6,6 +6,7 @@ import os
 import pty
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -73,7 +74,7 @@ def test_a_users_experiment_with_files_beside_it(tmp_path, plugin):
         ("problem.limits.wieght=5", "Did you mean 'weight'"),
         ("problem.limits.cost=-1", "greater than 0"),
         ("problem.switch.model=ondemand", "Did you mean 'on_demand'"),
-        ("problem.redundancy.strategies=[warm]", "'warm'"),
+        ("problem.redundancy.strategies=[warm]", "warm standby needs a catalogue"),
         ("seed=3", "Did you mean 'seeds'"),
         ("seeds=0", "seeds"),
         ("seeds=[-1]", "seeds"),
@@ -267,11 +268,9 @@ def test_help_loads_no_heavy_library():
 def test_a_program_with_its_own_hydra_keeps_it():
     from hydra import compose, initialize_config_dir
 
-    from rrap_hpc.search import library
-
-    library._composed.cache_clear()
+    Path("small.yaml").write_text("defaults: [de, _self_]\npopulation: 9\n")
     with initialize_config_dir(str(ROOT / "conf/algorithm"), version_base="1.3"):
-        assert len(rrap_hpc.run(*QUICK)) == 1
+        assert len(rrap_hpc.run(*QUICK, "algorithm=small.yaml")) == 1
         assert compose("wca").population == 1500
 
 

@@ -20,7 +20,7 @@ from rrap_hpc.runner import ray_backend, sweep, worker
 from rrap_hpc.runner.execution import Job
 from rrap_hpc.runner.ray_session import start_ray
 from rrap_hpc.search.code import Code
-from systems import RRAP, command, stored
+from systems import ROOT, RRAP, command, stored
 
 SLOW = """
 time.sleep(0 if "HURRY" in os.environ else 0.05)
@@ -206,7 +206,7 @@ def test_auto_turns_to_ray_only_when_that_repays(grid, expected, monkeypatch, ca
     pd.testing.assert_frame_equal(stored("out"), expected)
 
 
-def test_a_cluster_whose_nodes_die_and_join(grid, plugin, tmp_path, monkeypatch):
+def test_a_cluster_whose_nodes_die_join_and_cannot_work(grid, plugin, tmp_path, monkeypatch):
     # Runs wait at these gates, so each node dies in mid-sweep however fast the machine is.
     gates = {seed: tmp_path / f"gate{seed}" for seed in (100, 200)}
     waits = "".join(
@@ -219,19 +219,32 @@ def test_a_cluster_whose_nodes_die_and_join(grid, plugin, tmp_path, monkeypatch)
         gate.touch()
     with start_ray(cpus=0, with_nodes=True) as cluster:
         workers = [cluster.add_node(1), cluster.add_node(1)]
+        broken = tmp_path / "broken" / "llvmlite"
+        broken.mkdir(parents=True)
+        (broken / "__init__.py").write_text("raise OSError('libllvmlite.so is missing')")
         with started(
             *grid, "out=out", env=os.environ | {"RAY_ADDRESS": cluster.address}
         ) as process:
             wait_for_runs(process, "out", 10)
+            bad = cluster.add_node(
+                1, PYTHONPATH=f"{broken.parent}:{os.environ.get('PYTHONPATH', '')}"
+            )
+            while "gets no more work" not in (complaint := process.stderr.readline()):
+                assert complaint
+            assert (
+                f"({bad.node_id[:8]}) cannot load rrap-hpc (OSError: libllvmlite.so is" in complaint
+            )
             cluster.kill_node(workers[0])
             gates[100].unlink()
             wait_for_runs(process, "out", 110)
+            cluster.kill_node(bad)
             cluster.kill_node(workers[1])  # From here on, only a newcomer can finish the sweep.
             gates[200].unlink()
             assert process.poll() is None
             cluster.add_node(1)
             _, error = process.communicate(timeout=240)
         assert process.returncode == 0, error
+        assert "Ended on 1 node with 1 core; 1 could not work" in error
         pd.testing.assert_frame_equal(stored("out"), expected)
 
         refused = command(
@@ -284,3 +297,10 @@ def test_a_hanging_run_does_not_hold_back_its_batch(plugin):
         results = worker.run_batch([(job, seed) for seed in range(5)], 500)
         assert [(result.seed, result.error) for result in results] == [(0, None), (1, None)]
         assert "time_limit" in worker.run_batch([(job, 2)], 2.5)[0].error
+
+
+def test_sweeps_that_are_killed_at_random_end_as_unbroken_ones():
+    result = subprocess.run(
+        [sys.executable, ROOT / "benchmarks/kills.py", "8"], capture_output=True, text=True
+    )
+    assert (result.returncode, result.stdout.count("identical")) == (0, 2), result.stderr

@@ -1,16 +1,30 @@
-# A sweep as a KubeRay RayJob. It needs KubeRay 1.6 or later, an image with rrap-hpc installed over
-# the Ray version named below, and a volume claim called rrap-results.
+# A sweep as a KubeRay RayJob, with the volume that keeps its results. It needs KubeRay 1.6 or later,
+# and the image that the Dockerfile builds. Name your own files by their paths in it: /study/...
 #
 #     kubectl apply -f rayjob.yaml
 #
-# A retry, or the same file applied again later, does only the missing runs.
+# Applying it again does not run a job that has ended. To do the runs that are missing, delete only
+# the job first, so that the volume stays:
+#
+#     kubectl delete rayjob rrap && kubectl apply -f rayjob.yaml
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: rrap-results
+spec:
+  accessModes: [ReadWriteOnce]  # Only the head mounts it.
+  resources:
+    requests: {storage: 10Gi}
+---
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
   name: rrap
 spec:
   entrypoint: rrap run karimi2013 seeds=1000 ray.address=auto out=/results/karimi
-  backoffLimit: 3
+  # Every retry builds a new cluster, and a run that failed would only fail again. Lost workers are
+  # made up for without one.
+  backoffLimit: 0
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"
@@ -23,10 +37,10 @@ spec:
       template:
         spec:
           securityContext:
-            fsGroup: 100  # The group of the user in Ray's images.
+            fsGroup: 100  # The group of the image's user.
           containers:
             - name: ray-head
-              image: your-image-with-rrap-hpc
+              image: REGISTRY/rrap-hpc
               env:
                 - {name: RAY_USAGE_STATS_ENABLED, value: "0"}
               resources:
@@ -47,7 +61,7 @@ spec:
           spec:
             containers:
               - name: ray-worker
-                image: your-image-with-rrap-hpc
+                image: REGISTRY/rrap-hpc
                 resources:
                   requests: {cpu: "8", memory: 8Gi}
                   limits: {cpu: "8", memory: 8Gi}

@@ -1,5 +1,6 @@
 """Compile kernels on first use, once per machine, into a cache that cannot go stale."""
 
+import fcntl
 import functools
 import getpass
 import hashlib
@@ -37,7 +38,8 @@ def working_clock() -> float:
 def _is_usable(folder: Path) -> bool:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        with tempfile.TemporaryFile(dir=folder) as trial:
+            fcntl.flock(trial, fcntl.LOCK_EX)  # Some network file systems cannot.
         # Cached code is executed, so nobody else's folder will do.
         return folder.stat().st_uid == os.getuid()
     except OSError:
@@ -46,7 +48,7 @@ def _is_usable(folder: Path) -> bool:
 
 @functools.cache
 def cache_folder() -> Path:
-    """The first writable place, named by every kernel's source.
+    """The first place that can be written and locked, named by every kernel's source.
 
     numba checks only the caller's file, and would miss a change to a helper in another.
     """
@@ -83,17 +85,17 @@ class _Announcer(event.Listener):
 @contextmanager
 def _sole_compiler(dispatcher: Any) -> Iterator[None]:
     """Make other processes wait, so that they load what this one compiles."""
-    from filelock import FileLock
-
     started = time.perf_counter()
     Compiler.on_busy(True)
     Compiler.depth += 1
     try:
         dispatcher.targetctx.refresh()  # Slow the first time, and needs no lock.
         with (
-            FileLock(cache_folder() / "lock"),
+            (cache_folder() / "lock").open("a") as lock,
             event.install_listener("numba:compile", _Announcer()),
         ):
+            with suppress(OSError):  # Only a folder of this process's own can lack locks.
+                fcntl.flock(lock, fcntl.LOCK_EX)
             yield
     finally:
         Compiler.depth -= 1

@@ -57,8 +57,9 @@ def accelerate(
             speed = inertia * velocities[k, gene] + own_pull * own * (bests[k, gene] - x)
             speed += social_pull * social * (bests[leader, gene] - x)
             most = speed_limit * (high - low)
-            velocities[k, gene] = speed = min(max(speed, -most), most)
+            speed = min(max(speed, -most), most)
             positions[k, gene] = min(max(x + speed, low), high)
+            velocities[k, gene] = speed if low <= x + speed <= high else -speed
 
 
 @lean_kernel

@@ -11,7 +11,11 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-_count: int = numba.config.NUMBA_NUM_THREADS
+from rrap_kernels.cores import usable_cores
+
+_count: int = (
+    numba.config.NUMBA_NUM_THREADS if "NUMBA_NUM_THREADS" in os.environ else usable_cores()
+)
 
 
 def thread_count() -> int:

@@ -69,11 +69,16 @@ _COMMANDS = {
         "example: rrap check problem=skid.yaml",
     ),
     "new": (
-        "FILE.py [from=ALGORITHM]",
-        "write a starter algorithm, or an editable copy of a built-in",
-        "example: rrap new mine.py from=wca",
+        "FILE [from=NAME]",
+        "write a starter algorithm, an editable copy of a built-in, or a cluster template",
+        "templates, by their names: slurm.sbatch, array.sbatch, rayjob.yaml, Dockerfile\n\n"
+        "examples: rrap new mine.py from=wca\n          rrap new slurm.sbatch",
     ),
-    "list": ("[problems|algorithms|experiments]", "what is built in", ""),
+    "list": (
+        "[problems|algorithms|experiments]",
+        "what is built in, and with --config-dir your own",
+        "",
+    ),
 }
 _FLAGS = {
     "run": {"--dry-run": "count the runs and estimate their time; store nothing"},
@@ -111,6 +116,13 @@ def _parser(command: str) -> argparse.ArgumentParser:
         "--format", default="table", choices=("table", "json", "csv", "markdown", "latex")
     )
     parser.add_argument("-m", "--multirun", action="store_true", help=argparse.SUPPRESS)
+    if command not in ("summary", "report", "new"):
+        meaning = "a folder with your own groups: problem/, algorithm/ and experiment/"
+        parser.add_argument("--config-dir", "-cd", metavar="DIR", help=meaning)
+    if command in ("run", "solve", "tune"):
+        meaning = "print the composed configuration, and run nothing"
+        parser.add_argument("--cfg", "-c", choices=["job"], help=meaning)
+        parser.add_argument("--resolve", action="store_true", help=argparse.SUPPRESS)
     for flag, meaning in _FLAGS.get(command, {}).items():
         parser.add_argument(flag, action="store_true", help=meaning)
     return parser
@@ -142,6 +154,7 @@ def _carry_out(command: str, words: Sequence[str]) -> int:
         )
     flags = vars(parsed)
     arguments, format, _ = (flags.pop(key) for key in ("arguments", "format", "multirun"))
+    flags.pop("resolve", None)  # As with --multirun, what Hydra needs it for is always done.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Imports make many objects that all stay alive; collecting among them is wasted time.
     gc.disable()
@@ -161,7 +174,9 @@ def _carry_out(command: str, words: Sequence[str]) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # A locale may lack a name's letters.
     print(view(command, result, format, flags), flush=True)
     failed = (
-        result.failed_runs if command == "tune" else getattr(result, "attrs", {}).get("failed_runs")
+        getattr(result, "attrs", {}).get("failed_runs")
+        if command != "tune"
+        else getattr(result, "failed_runs", 0)
     )
     return 1 if failed else 0
 

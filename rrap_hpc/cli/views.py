@@ -233,7 +233,9 @@ def _sections(tables: dict[str, pd.DataFrame], notes: list[str], format: str) ->
 
 
 def _blocks(command: str, result: Any, format: str, flags: dict[str, bool]) -> Iterator[str]:
-    if isinstance(result, Path):
+    if isinstance(result, str):
+        yield result
+    elif isinstance(result, Path):
         yield (
             printable(str(result))
             if format == "table"

@@ -13,10 +13,11 @@ from rrap_hpc.exact.solver import Solution, solve_problem
 from rrap_hpc.problems.designs import Design, design_records, read_design
 from rrap_hpc.problems.problem import Problem, gap_of, value_of
 from rrap_hpc.problems.published import Published
-from rrap_hpc.problems.sources import CONF, ProblemSource, names_in
+from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.progress import progress
-from rrap_hpc.reading.overrides import keys_only
+from rrap_hpc.reading.groups import files_of, takes_config_dir
 from rrap_hpc.reading.schema import Schema
+from rrap_hpc.runner.experiments import keys_only
 from rrap_hpc.runner.instances import selected_names
 from rrap_hpc.runner.options import Seconds, read_options
 
@@ -79,6 +80,7 @@ def _audit(problem: Problem, result: Published, solution: Solution) -> dict[str,
     )
 
 
+@takes_config_dir
 def audit(*arguments: Any, **keys: Any) -> pd.DataFrame:
     """Recompute every published design, or those of `problem`: its true value, feasibility and
     gap."""
@@ -86,7 +88,7 @@ def audit(*arguments: Any, **keys: Any) -> pd.DataFrame:
     options = read_options(_Options, given, ["problem"])
     if extra := [key for key in given if key.startswith("problem.")]:
         raise InputError(f"an audit uses each paper's own settings, so {extra[0]} cannot be set.")
-    names = selected_names(given, "problem") if "problem" in given else names_in(CONF / "problem")
+    names = selected_names(given, "problem") if "problem" in given else [*files_of("problem")]
     cases = [
         (source, result)
         for source in map(ProblemSource, names)

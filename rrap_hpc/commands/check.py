@@ -10,8 +10,9 @@ from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.wording import law_text, question_text, switch_text
-from rrap_hpc.reading.overrides import keys_only
+from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.schema import Schema
+from rrap_hpc.runner.experiments import keys_only
 from rrap_hpc.runner.instances import expand_instances
 from rrap_hpc.runner.options import read_options
 
@@ -61,6 +62,7 @@ def _rows(problem: Problem) -> list[dict[str, Any]]:
     return rows
 
 
+@takes_config_dir
 def check(*arguments: Any, **keys: Any) -> pd.DataFrame:
     """A problem as it was understood, with a row per part: its subsystem's rule, its law, and its
     reliability at the mission time. `check(problem="skid.yaml")`."""

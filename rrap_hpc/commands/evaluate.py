@@ -12,8 +12,9 @@ from rrap_hpc.messages import warn
 from rrap_hpc.problems.designs import Design, read_design
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.progress import progress
-from rrap_hpc.reading.overrides import keys_only
+from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.schema import Schema, validate
+from rrap_hpc.runner.experiments import keys_only
 from rrap_hpc.runner.instances import expand_instances
 from rrap_hpc.runner.options import Effort, Seed, Workers, read_options
 from rrap_kernels.threads import limited_to
@@ -51,6 +52,7 @@ def _simulated(problem: Problem, design: Design, samples: int, options: _Options
     return dict(zip(fields, main, strict=True)) | record
 
 
+@takes_config_dir
 def evaluate(*arguments: Any, **keys: Any) -> pd.DataFrame:
     """The exact value, resource use and slack of a design; with `samples`, a Monte Carlo estimate
     too.

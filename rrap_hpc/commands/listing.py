@@ -1,26 +1,27 @@
 """rrap list"""
 
 import builtins
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from rrap_hpc.errors import InputError, unknown
-from rrap_hpc.problems.sources import CONF, names_in
 from rrap_hpc.reading.documents import read_yaml
-from rrap_hpc.runner.experiments import EXPERIMENTS
+from rrap_hpc.reading.groups import files_of, is_built_in, takes_config_dir
+from rrap_hpc.runner.experiments import read_experiment
 from rrap_hpc.search.library import find_algorithm
 from rrap_hpc.search.loading import module_of
 
 
-def _problem(name: str) -> dict[str, Any]:
-    data = read_yaml(CONF / "problem" / f"{name}.yaml")
-    return {"kind": data["kind"], "description": data["description"]}
+def _problem(name: str, path: Path) -> dict[str, Any]:
+    data = read_yaml(path)
+    return {"kind": data.get("kind"), "description": data.get("description")}
 
 
-def _algorithm(name: str) -> dict[str, Any]:
+def _algorithm(name: str, path: Path) -> dict[str, Any]:
     algorithm = find_algorithm(name)
-    description = " ".join(module_of(algorithm.code).__doc__.split()).rstrip(".")
+    description = " ".join((module_of(algorithm.code).__doc__ or "").split()).rstrip(".")
     return {
         "kind": ", ".join(algorithm.kinds)
         + "; several objectives" * algorithm.has_several_objectives,
@@ -29,26 +30,38 @@ def _algorithm(name: str) -> dict[str, Any]:
     }
 
 
-def _experiment(name: str) -> dict[str, Any]:
-    data = read_yaml(EXPERIMENTS / f"{name}.yaml")
-    return {"kind": "tune" if "method" in data else "run", "description": data["description"]}
+def _experiment(name: str, path: Path) -> dict[str, Any]:
+    is_study = any("method" in keys for keys in read_experiment(name))
+    return {
+        "kind": "tune" if is_study else "run",
+        "description": read_yaml(path).get("description"),
+    }
 
 
-_GROUPS = {
-    "problem": (CONF / "problem", _problem),
-    "algorithm": (CONF / "algorithm", _algorithm),
-    "experiment": (EXPERIMENTS, _experiment),
-}
+_GROUPS = {"problem": _problem, "algorithm": _algorithm, "experiment": _experiment}
 
 
+def _row(group: str, name: str, path: Path) -> dict[str, Any]:
+    try:
+        row = _GROUPS[group](name, path)
+    except InputError as error:  # One broken file must not hide the others.
+        row = {"kind": "unusable", "description": str(error)}
+    own = f"({path})" * (not is_built_in(path))
+    return (
+        {"group": group, "name": name}
+        | row
+        | {"description": f"{row['description'] or ''} {own}".strip()}
+    )
+
+
+@takes_config_dir
 def list(*groups: str) -> pd.DataFrame:
-    """The built-in problems, algorithms with their parameters, and experiments; or only
+    """The problems, algorithms with their parameters, and experiments; or only
     `groups`."""
     rows: builtins.list[dict[str, Any]] = []
     for given in groups or _GROUPS:
         group = given.removesuffix("s")
         if group not in _GROUPS:
             raise InputError(unknown("group", given, [f"{name}s" for name in _GROUPS]))
-        folder, describe = _GROUPS[group]
-        rows += [{"group": group, "name": name} | describe(name) for name in names_in(folder)]
+        rows += [_row(group, name, path) for name, path in files_of(group).items()]
     return pd.DataFrame(rows, columns=["group", "name", "kind", "description", "parameters"])

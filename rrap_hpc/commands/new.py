@@ -6,9 +6,9 @@ import pprint
 from pathlib import Path
 from typing import Any
 
-from rrap_hpc.data import CONF
+from rrap_hpc.data import CONF, EXPERIMENTS
 from rrap_hpc.errors import InputError, unknown
-from rrap_hpc.problems.sources import names_in
+from rrap_hpc.reading.groups import files_of
 from rrap_hpc.reading.overrides import parse_arguments
 from rrap_hpc.search.library import find_algorithm
 from rrap_hpc.search.loading import module_of
@@ -16,8 +16,8 @@ from rrap_hpc.search.loading import module_of
 
 def _editable_copy(name: str) -> str:
     """A built-in's source, with its defaults written into the signature of `run`."""
-    if name not in names_in(CONF / "algorithm"):
-        raise InputError(unknown("built-in algorithm", name, names_in(CONF / "algorithm")))
+    if name not in files_of("algorithm"):
+        raise InputError(unknown("built-in algorithm", name, files_of("algorithm")))
     algorithm = find_algorithm(name)
     source, defaults = inspect.getsource(module_of(algorithm.code)), algorithm.parameters()
     lines = source.encode().split(b"\n")
@@ -33,15 +33,23 @@ def _editable_copy(name: str) -> str:
 def new(*arguments: Any, **keys: Any) -> Path:
     """Write a starter algorithm, or an editable copy of a built-in, and return its path.
 
-    `new("mine.py")`, or `new("mine.py", "from=wca")`. No file is ever overwritten.
+    `new("mine.py")`, `new("mine.py", "from=wca")`, or for a cluster template `new("slurm.sbatch")`.
+    No file is ever overwritten.
     """
     words, given = parse_arguments(arguments, keys)
     if extra := [key for key in given if key != "from"]:
         raise InputError(unknown("key", extra[0], ["from"]))
-    if len(words) != 1 or not words[0].endswith(".py"):
-        raise InputError("name one new file that ends in .py: rrap new mine.py [from=wca].")
-    path = Path(words[0]).expanduser()
-    if "from" in given:
+    templates = {file.name: file for file in sorted((EXPERIMENTS / "cluster").iterdir())}
+    path = Path(words[0] if words else "").expanduser()
+    template = templates.get(str(given.get("from", path.name)))
+    if len(words) != 1 or not (template or path.suffix == ".py"):
+        raise InputError(
+            "name one new file: an algorithm, as in rrap new mine.py [from=wca], or one of the "
+            f"templates {', '.join(templates)}."
+        )
+    if template:
+        text = template.read_text("utf-8")
+    elif "from" in given:
         text = _editable_copy(str(given["from"]))
     else:
         text = (CONF / "starter.py.txt").read_text("utf-8")

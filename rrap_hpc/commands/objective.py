@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.problems.designs import design_records
-from rrap_hpc.reading.overrides import keys_only
+from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.schema import Schema
+from rrap_hpc.runner.experiments import keys_only
 from rrap_hpc.runner.instances import expand_instances
 from rrap_hpc.runner.options import read_options
 from rrap_hpc.search.search import Evaluation, Space, as_population, nan_error
@@ -35,6 +36,7 @@ class Objective(Space):
         return design_records(self._model.problem, self._model.design(row))
 
 
+@takes_config_dir
 def objective(problem: Any, *overrides: str, **keys: Any) -> Objective:
     """`objective("coit_mttf", "problem.limits.weight=191")`"""
     given = keys_only(overrides, keys | {"problem": problem})

@@ -9,10 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from rrap_hpc.commands.configuration import configuration_text
 from rrap_hpc.commands.summary import summary
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
 from rrap_hpc.problems.problem import digest
+from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.overrides import parse_arguments
 from rrap_hpc.runner.backlog import Backlog, expected_seconds
 from rrap_hpc.runner.experiments import Keys, with_experiment
@@ -88,16 +90,20 @@ def _common_options(grids: list[Keys]) -> RunOptions:
     return options[0]
 
 
-def run(*arguments: Any, dry_run: bool = False, **keys: Any) -> pd.DataFrame:
+@takes_config_dir
+def run(*arguments: Any, dry_run: bool = False, cfg: str | None = None, **keys: Any) -> Any:
     """Run a grid, store it, and return the summary of its folder.
 
     Arguments are those of the command line, `run("ardakan2014", "seeds=5")`, or keywords, where a
     list is a sweep: `run(problem="series_cold", algorithm=["de", "wca"])`. The result's `attrs` has
-    `out` and `failed_runs`. With `dry_run`, returns the count of runs and an estimated time.
+    `out` and `failed_runs`. With `dry_run`, returns the count of runs and an estimated time;
+    with `cfg="job"`, the composed keys as YAML.
     """
     words, given = parse_arguments(arguments, keys)
     grids = with_experiment(words, given)
     options = _common_options(grids)
+    if cfg:
+        return configuration_text(cfg, grids)
     grid = Grid(grids, options.shard)
     out = output_folder(options, words, grid)
     if dry_run:

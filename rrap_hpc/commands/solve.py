@@ -5,8 +5,10 @@ from typing import Any
 import pandas as pd
 
 from rrap_hpc.analysis.solves import answer_table
+from rrap_hpc.commands.configuration import configuration_text
 from rrap_hpc.errors import Interrupted
-from rrap_hpc.reading.overrides import keys_only
+from rrap_hpc.reading.groups import takes_config_dir
+from rrap_hpc.runner.experiments import keys_only
 from rrap_hpc.runner.instances import expand_instances
 from rrap_hpc.runner.options import SolveOptions, read_options
 from rrap_hpc.runner.provenance import command_line
@@ -21,7 +23,8 @@ def _table(sweep: SolveSweep) -> pd.DataFrame:
     )
 
 
-def solve(*arguments: Any, front: bool = False, **keys: Any) -> pd.DataFrame:
+@takes_config_dir
+def solve(*arguments: Any, front: bool = False, cfg: str | None = None, **keys: Any) -> Any:
     """The best design of each instance, with `status` (optimal, best_found or infeasible) and
     `bound`. With `front`, or several objectives, a row for each point of the front.
 
@@ -30,6 +33,8 @@ def solve(*arguments: Any, front: bool = False, **keys: Any) -> pd.DataFrame:
     """
     given = keys_only(arguments, keys)
     options = read_options(SolveOptions, given, ["problem"])
+    if cfg:
+        return configuration_text(cfg, [given])
     sweep = SolveSweep(expand_instances(given), options, front)
     try:
         failed = sweep.carry_out(

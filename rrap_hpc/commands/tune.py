@@ -4,8 +4,10 @@ import os
 from pathlib import Path
 from typing import Any
 
+from rrap_hpc.commands.configuration import configuration_text
 from rrap_hpc.errors import InputError
 from rrap_hpc.presentation.formats import plain
+from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.overrides import parse_arguments
 from rrap_hpc.runner.experiments import with_experiment
 from rrap_hpc.runner.options import GRID_KEYS, read_options
@@ -28,7 +30,8 @@ def _keep(record: dict[str, Any], out: Path, command: dict[str, Any] | None = No
     return Tuning(record)
 
 
-def tune(*arguments: Any, **keys: Any) -> Tuning:
+@takes_config_dir
+def tune(*arguments: Any, cfg: str | None = None, **keys: Any) -> Any:
     """Design, run, analyse and confirm a Taguchi or RSM study; or, with `data`, analyse a table.
 
     `tune("wca_taguchi")`, `tune(method="rsm", problem="bridge_cold", algorithm="de",
@@ -41,6 +44,8 @@ def tune(*arguments: Any, **keys: Any) -> Tuning:
             "tune takes one study, with method=taguchi or method=rsm. rrap list shows the "
             "built-in ones."
         )
+    if cfg:
+        return configuration_text(cfg, [given])
     command = {"command": command_line("tune", arguments, keys)}
     if "data" in given:
         from rrap_hpc.tuning.from_table import TableOptions, analyse_table

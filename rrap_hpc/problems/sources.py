@@ -8,7 +8,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from rrap_hpc.data import CONF
 from rrap_hpc.errors import InputError, blaming, unknown
 from rrap_hpc.problems.columns import ALIASES, KNOWN
 from rrap_hpc.problems.problem import Problem, build_problem
@@ -17,6 +16,7 @@ from rrap_hpc.problems.spec import PARTS, ProblemFile
 from rrap_hpc.problems.structure import check_repeats
 from rrap_hpc.problems.timescale import split_units
 from rrap_hpc.reading.documents import read_yaml
+from rrap_hpc.reading.groups import is_built_in, locate
 from rrap_hpc.reading.remarks import Remarks
 from rrap_hpc.reading.schema import validate, with_keys
 from rrap_hpc.reading.table_files import read_table
@@ -25,28 +25,12 @@ from rrap_hpc.reading.tables import Table, column_key, table_from_records
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
-def names_in(folder: Path) -> list[str]:
-    return sorted(path.stem for path in folder.glob("*.yaml"))
-
-
-def locate(name: str, folder: Path, what: str) -> Path:
-    """A built-in's file, or else the user's."""
-    if name in names_in(folder):
-        return folder / f"{name}.yaml"
-    path = Path(os.path.expanduser(name))
-    if os.path.isfile(path):
-        return path
-    if path.suffix or len(path.parts) > 1:
-        raise InputError(f"there is no {what} file {name}.")
-    raise InputError(unknown(what, name, names_in(folder)))
-
-
 class ProblemSource:
     """A problem file, read once however many instances a sweep makes of it."""
 
     def __init__(self, problem: str | os.PathLike[str]) -> None:
-        self.path = locate(os.fspath(problem), CONF / "problem", "problem")
-        self.label = self.path.stem if self.path.is_relative_to(CONF) else str(self.path)
+        self.path = locate(os.fspath(problem), "problem")
+        self.label = self.path.stem if is_built_in(self.path) else str(self.path)
         alone = {"kind": "catalogue", "parts": self.path.name}
         self.data = alone if self.path.suffix.lower() in _TABLES else read_yaml(self.path)
         self._tables: dict[tuple[str, str, str | None], Table] = {}
@@ -86,7 +70,7 @@ class ProblemSource:
         """The problem with keys such as `limits.weight` replaced. What it leaves unused is said,
         once."""
         problem = self._build(overrides or {})
-        if self.path.is_relative_to(CONF) and "parts" not in (overrides or {}):
+        if is_built_in(self.path) and "parts" not in (overrides or {}):
             # Built-in problems share their tables, so only the user's own keys are remarked on.
             heads = {f"key {key.split('.')[0]}" for key in overrides or {}}
             idle = [name for name in problem.remarks[-1].unused if name.split(".")[0] in heads]

@@ -6,11 +6,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from rrap_hpc import limits
 from rrap_hpc.reading.numbers import typed_number
+from rrap_hpc.reading.overrides import MEASURES
 from rrap_hpc.reading.schema import Schema, as_list
 
 FORMAT = 2
 
-MEASURES = ("reliability", "availability", "mttf")
 # The resource of which every part uses one.
 PARTS = "parts"
 _MOST_RESOURCES = limits.RESOURCES

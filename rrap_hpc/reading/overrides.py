@@ -13,7 +13,18 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
 
 # Values taken as typed, since file names need not fit Hydra's grammar.
-_VERBATIM = ("out", "design", "data", "response", "block", "shard", "ray.address", "description")
+_VERBATIM = (
+    "out",
+    "design",
+    "data",
+    "response",
+    "block",
+    "shard",
+    "ray.address",
+    "description",
+    "hydra.run.dir",
+    "hydra.sweep.dir",
+)
 _NAMES_OR_PATHS = (
     "problem",
     "algorithm",
@@ -26,6 +37,7 @@ _NAMES_OR_PATHS = (
 _WHOLE = re.compile(
     r"seeds|design|data|response|include|grids|factors\..+|problem\.(parts|published|structure.*)"
 )
+MEASURES = ("reliability", "availability", "mttf")
 _SWEEP_FUNCTION = re.compile(r"\s*(range|choice|glob|sort|interval)\(")
 
 
@@ -35,6 +47,10 @@ class Sweep(list[Any]):
 
 class Suitable(Sweep):
     """Algorithms that are each run wherever they suit, and skipped elsewhere."""
+
+
+# The value of ~key.
+REMOVED: Any = object()
 
 
 class Glob:
@@ -92,6 +108,8 @@ def _check_thousands(key: str, text: str) -> None:
 def parse_value(key: str, text: str) -> Any:
     from hydra.errors import HydraException
 
+    if "${" in text and "," not in re.sub(r"\$\{.*\}", "", text):
+        return _unquoted(text)  # It is read again once it is resolved.
     if key in _VERBATIM and not (key == "response" and text.startswith("[")):
         return _unquoted(text)
     if key in _NAMES_OR_PATHS and os.path.isfile(os.path.expanduser(text)):
@@ -146,19 +164,24 @@ def _python_value(key: str, value: Any) -> Any:
     )
 
 
-def dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Keys from YAML or Python. Under `problem` and `algorithm`, `name` says which one."""
+def flat(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """By dotted keys. Under `problem` and `algorithm`, `name` says which one."""
     keys = {}
     for name, value in values.items():
         key = f"{prefix}{name}"
         if isinstance(value, Mapping) and not _WHOLE.fullmatch(key):
-            inner = dotted(value, f"{key}.")
+            inner = flat(value, f"{key}.")
             if key in ("problem", "algorithm") and f"{key}.name" in inner:
                 inner[key] = inner.pop(f"{key}.name")
             keys.update(inner)
         else:
-            keys[key] = _python_value(key, value)
+            keys[key] = value
     return keys
+
+
+def dotted(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Keys from YAML or Python, with their sweeps."""
+    return {key: _python_value(key, value) for key, value in flat(values).items()}
 
 
 def _is_path(text: str) -> bool:
@@ -174,7 +197,11 @@ def parse_arguments(
         for item in argument if isinstance(argument, list | tuple) else [argument]:
             text = os.fspath(item)
             key, has_value, value = text.partition("=")
-            if not has_value or isinstance(item, os.PathLike) or "/" in key or _is_path(text):
+            is_path = isinstance(item, os.PathLike) or _is_path(text)
+            is_path |= "/" in key and not key.lstrip("+").startswith("hydra/")
+            if key.startswith("~") and not is_path:
+                keys[key[1:]] = REMOVED
+            elif is_path or not has_value:
                 words.append(text)
             else:
                 key = key.strip().lstrip("+")
@@ -182,13 +209,6 @@ def parse_arguments(
     return words, keys | dotted(
         {key: value for key, value in keywords.items() if value is not None}
     )
-
-
-def keys_only(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> dict[str, Any]:
-    words, keys = parse_arguments(arguments, keywords)
-    if words:
-        raise InputError(f"expected key=value, such as problem={words[0]}, but found {words[0]!r}.")
-    return keys
 
 
 def under(prefix: str, keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,20 +10,19 @@ from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.published import Published
-from rrap_hpc.problems.sources import CONF, ProblemSource, names_in
+from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.reading.groups import files_of
 from rrap_hpc.reading.overrides import Glob, choices, combinations, count_combinations, under
 from rrap_hpc.reading.schema import flattened
 
 
 def selected_names(keys: Mapping[str, Any], group: str) -> list[str]:
     """The names or paths that `problem` or `algorithm` asks for."""
-    value, folder = keys.get(group), CONF / group
-    names = value.select(names_in(folder)) if isinstance(value, Glob) else choices(value)
+    value, known = keys.get(group), [*files_of(group)]
+    names = value.select(known) if isinstance(value, Glob) else choices(value)
     names = [name for entry in names for name in (entry if isinstance(entry, list) else [entry])]
     if not names or None in names:
-        raise InputError(
-            f"give {group}=NAME or a file's path. Built in: {', '.join(names_in(folder))}."
-        )
+        raise InputError(f"give {group}=NAME or a file's path. Built in: {', '.join(known)}.")
     return [*dict.fromkeys(map(str, names))]
 
 

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
 
+from rrap_hpc.reading.groups import config_dir
 from rrap_hpc.reading.overrides import Sweep, dotted
 from rrap_hpc.runner.grid import Grid
 from rrap_hpc.runner.instances import Instance
@@ -39,6 +40,7 @@ def command_line(name: str, arguments: Iterable[Any], keywords: Mapping[str, Any
         for key, value in dotted(keywords).items()
         if value is not None
     ]
+    words += [f"--config-dir={config_dir.get()}"] * bool(config_dir.get())
     return shlex.join(["rrap", name, *words])
 
 

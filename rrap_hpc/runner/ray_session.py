@@ -128,10 +128,11 @@ class RayUnavailable(OSError):
 
 
 class LocalCluster(NamedTuple):
-    """Several nodes on this machine. `add_node` takes a count of cores and returns the node."""
+    """Several nodes on this machine. `add_node` takes a count of cores and any
+    environment variables, and returns the node."""
 
     address: str
-    add_node: Callable[[int], Any]
+    add_node: Callable[..., Any]
     kill_node: Callable[[Any], None]
 
 
@@ -151,6 +152,7 @@ def start_ray(address: str | None = None, cpus: int = 1, with_nodes: bool = Fals
         if address is None:
             home = _private_home(stack)
             private = _ONE_THREAD | {"HOME": home, "PYTHONUSERBASE": site.getuserbase()}
+            private["RRAP_USER_HOME"] = os.path.expanduser("~")
             token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
             stack.enter_context(_environment(token | {"RAY_TMPDIR": home}))
         elif address != "auto":
@@ -171,8 +173,8 @@ def start_ray(address: str | None = None, cpus: int = 1, with_nodes: bool = Fals
         where = {"address": address} if address else node | {"address": "local", "num_cpus": cpus}
         local = None
 
-        def add_node(cores: int) -> Any:
-            with _environment(private):
+        def add_node(cores: int, **variables: str) -> Any:
+            with _environment(private | variables):
                 return cluster.add_node(num_cpus=cores, **node)
 
         with (

@@ -23,6 +23,7 @@ from rrap_hpc.runner.signals import STOP_SIGNALS, handled_by
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.row import Result
 from rrap_hpc.store.writer import RunWriter
+from rrap_kernels.cores import usable_cores
 from rrap_kernels.threads import limited_to
 
 Record = Callable[[Run, Result], None]
@@ -32,9 +33,7 @@ _ERRORS_SHOWN_PER_KIND = 10
 
 
 def local_cores(options: SweepOptions) -> int:
-    """Ray's own count ignores the affinity that a batch system sets."""
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return options.workers or available or 1
+    return options.workers or usable_cores()
 
 
 def ray_repays(seconds: float, runs: int, cores: int) -> bool:

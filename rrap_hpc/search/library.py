@@ -2,50 +2,26 @@
 
 import functools
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from rrap_hpc import limits
-from rrap_hpc.errors import InputError
+from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.simulation import check_sampled_size
 from rrap_hpc.problems.problem import Problem
-from rrap_hpc.problems.sources import CONF, locate
 from rrap_hpc.reading.documents import read_yaml
-from rrap_hpc.reading.schema import Schema, validate
+from rrap_hpc.reading.groups import BUILT_IN, folders_of, is_built_in, locate
+from rrap_hpc.reading.interpolation import interpolated
+from rrap_hpc.reading.schema import Schema, as_list, validate
 from rrap_hpc.search.adapters import library_code
 from rrap_hpc.search.code import Code, read_code
 from rrap_hpc.search.loading import module_of
 from rrap_hpc.search.parameters import parameter_schema
 
 USUAL_BUDGET = 50_000
-
-
-@contextmanager
-def _own_hydra() -> Iterator[None]:
-    """Hydra has one global instance, which the calling program may be using."""
-    from hydra import initialize_config_dir
-    from hydra.core.global_hydra import GlobalHydra
-
-    shared = GlobalHydra.instance()
-    callers, shared.hydra = shared.hydra, None
-    try:
-        with initialize_config_dir(str(CONF), version_base="1.3"):
-            yield
-    finally:
-        GlobalHydra.instance().hydra = callers
-
-
-@functools.cache
-def _composed(name: str) -> Any:
-    from hydra import compose
-    from omegaconf import OmegaConf
-
-    with _own_hydra():
-        return OmegaConf.to_container(compose(f"algorithm/{name}").algorithm)
 
 
 @dataclass(frozen=True)
@@ -86,18 +62,16 @@ class Algorithm:
     def final_samples(self) -> int:
         return int(self._constant("FINAL_SAMPLES", 0))
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every parameter that has a value before any is overridden, not yet checked."""
+        fields = self.schema.model_fields.items()
+        declared = {key: entry.default for key, entry in fields if not entry.is_required()}
+        return declared | self.defaults | self.given
+
     def _validated(self, problem_name: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
-        declared = {
-            key: entry.default
-            for key, entry in self.schema.model_fields.items()
-            if not entry.is_required()
-        }
         values = (
-            declared
-            | self.defaults
-            | self.by_problem.get(problem_name, {})
-            | self.given
-            | dict(overrides)
+            self.settings | self.by_problem.get(problem_name, {}) | self.given | dict(overrides)
         )
         return validate(self.schema, values, self.name, "algorithm.").model_dump(mode="json")
 
@@ -139,25 +113,48 @@ class Algorithm:
             check_sampled_size(sum(map(len, enumerate_options(problem))), samples)
 
 
+def _for_hydra(path: Path) -> dict[str, Any]:
+    """A built-in is inherited by name, so that its exceptions by problem yield to the user's."""
+    if is_built_in(path):
+        return {"name": path.stem}
+    data = read_yaml(path)
+    if str(data.get("name")).endswith(".py"):
+        data["name"] = str(path.absolute().parent / os.path.expanduser(data["name"]))
+    if "_self_" not in (defaults := as_list(data.get("defaults") or [])):
+        data["defaults"] = [*defaults, "_self_"]
+    return data
+
+
+def _from_settings(path: Path) -> Algorithm:
+    given = _for_hydra(path)
+    if given.pop("defaults") != ["_self_"]:
+        from rrap_hpc.reading.composing import composed
+
+        given = composed(path, [path.parent, *folders_of("algorithm")], _for_hydra)
+    given.pop("description", None)
+    inner = given.pop("name", None)
+    if not isinstance(inner, str) or inner.lower().endswith((".yaml", ".yml")):
+        raise InputError(f"{path}: name must give a built-in algorithm or a .py file.")
+    own = BUILT_IN["algorithm"] / f"{inner}.yaml"
+    base = find_algorithm(own if own.is_file() else inner)
+    with blaming(str(path)):
+        given, *_ = interpolated(given, lambda _: base.settings)
+    return replace(base, given=given)
+
+
 def find_algorithm(name: str | os.PathLike[str]) -> Algorithm:
-    """From a built-in's name, LIBRARY:CLASS, a `.py` file, or a YAML file of `name` and values."""
+    """From a name, LIBRARY:CLASS, a `.py` file, or a YAML file of `name` and parameters."""
     if code := library_code(os.fspath(name)):
         return Algorithm(code)
-    path = locate(os.fspath(name), CONF / "algorithm", "algorithm")
-    if path.parent == CONF / "algorithm":
-        settings = dict(_composed(path.stem))
+    path = locate(os.fspath(name), "algorithm")
+    if is_built_in(path):
+        settings = read_yaml(path)
         del settings["name"]
-        by_problem = settings.pop("by_problem", {})
-        return Algorithm(Code(path.stem), settings, by_problem)
+        return Algorithm(Code(path.stem), settings, settings.pop("by_problem", {}))
     if path.suffix == ".py":
         code = read_code(path)
         by_problem = getattr(module_of(code), "DEFAULTS_BY_PROBLEM", {})
         return Algorithm(code, by_problem=by_problem, path=path.resolve())
     if path.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"{path}: an algorithm is a built-in's name, a .py file or a .yaml file.")
-    given = read_yaml(path)
-    inner = given.pop("name", None)
-    if not isinstance(inner, str) or inner.lower().endswith((".yaml", ".yml")):
-        raise InputError(f"{path}: name must give a built-in algorithm or a .py file.")
-    base = find_algorithm(path.parent / inner if inner.endswith(".py") else inner)
-    return Algorithm(base.code, base.defaults, base.by_problem, given, base.path)
+    return _from_settings(path)

@@ -132,7 +132,7 @@ def accelerate(
 ) -> None:
     """v = inertia × v + own_pull × u × (best − x) + social_pull × u' × (bests[leader] − x), and then
     x += v, in place. The arrays are (designs, genes). Each v stays within `speed_limit` of its
-    gene's range, and integers are left unrounded."""
+    gene's range, and turns round at a bound. Integers are left unrounded."""
     pulls, bounds = (inertia, own_pull, social_pull, speed_limit), search._model.bounds
     swarm.accelerate(positions, velocities, bests, leader, *pulls, bounds, search._stream)
 

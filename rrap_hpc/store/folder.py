@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import time
 import uuid
 from collections.abc import Iterator, Sequence
@@ -11,10 +12,10 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.messages import say, warn
+from rrap_hpc.messages import warn
+from rrap_hpc.store.lock import locked
 from rrap_hpc.store.schema import FORMAT, RUNS, migrated
 
 _MARKER = "rrap.json"
@@ -91,6 +92,15 @@ def read_run_file(path: Path, columns: Sequence[str] | None = None) -> Any:
 
 class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
+        # As a Path, s3://bucket has already become s3:/bucket.
+        if re.match(r"[a-zA-Z][\w+.-]+:/", os.fspath(path)) and not os.path.isdir(
+            Path(path) / "runs"
+        ):
+            raise InputError(
+                f"{os.fspath(path).replace('://', ':/').replace(':/', '://', 1)} is a URL, and results "
+                "need a folder, in which files are renamed and replaced. Write to a disk or a "
+                "mounted volume, and copy the folder afterwards."
+            )
         self.path = Path(os.path.expanduser(path))
         self.runs = self.path / "runs"
 
@@ -114,24 +124,18 @@ class Folder:
     def writing(self) -> Iterator[None]:
         """Make the folder if need be, and be its only writer."""
         self.check_usable()
-        lock = FileLock(self.path / ".lock")
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire(blocking=False)
-        except Timeout:
-            say(f"Another command is writing to {self.path}; waiting for it to end.")
-            lock.acquire()
-        except OSError as error:
-            raise InputError(f"cannot write to {self.path}: {error.strerror}.") from None
-        try:
+        with contextlib.ExitStack() as stack:
+            try:
+                self.path.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(locked(self.path / ".writer"))
+            except OSError as error:
+                raise InputError(f"cannot write to {self.path}: {error.strerror}.") from None
             if not self.exists() or read_json(self.path / _MARKER) != {"format": FORMAT}:
                 write_json(self.path / _MARKER, {"format": FORMAT})
             self.runs.mkdir(exist_ok=True)
             for leftover in self.runs.glob(f"{_PARTIAL}*"):
                 leftover.unlink()
             yield
-        finally:
-            lock.release()
 
     def run_files(self) -> list[Path]:
         """What pandas would read."""

@@ -1,7 +1,7 @@
 """Add runs to a folder.
 
 The newest file is replaced, every second or so, by one that also has the new runs, until it is
-full. So the folder is always compact, and at no moment does a run stand in two files.
+large. So the folder is always compact, and at no moment does a run stand in two files.
 """
 
 import hashlib
@@ -21,6 +21,7 @@ from rrap_hpc.store.schema import RUNS, widened, with_setting_columns
 
 ROWS_PER_FILE = 10_000
 _BYTES_PER_FILE = 30_000_000
+_SMALL_FILE = 400_000
 _SECONDS_BETWEEN_WRITES = 1.0
 _MOST_WAITING = 5 * ROWS_PER_FILE
 _REPEATED = [
@@ -125,14 +126,16 @@ class RunWriter:
             with self._turn:  # Let a slow disk catch up.
                 pass
 
+    @staticmethod
+    def _is_worth_extending(path: Path, rows: Any, added: int) -> bool:
+        """Rewriting a file is cheap if it is small, or if much is being added to it."""
+        is_full = len(rows) >= ROWS_PER_FILE or rows.nbytes >= _BYTES_PER_FILE
+        return not is_full and (len(rows) <= 4 * added or path.stat().st_size < _SMALL_FILE)
+
     def _store(self, table: Any) -> None:
         path = self.folder.runs / unique_name(".parquet")
         size = len(table)
-        if (
-            self._newest
-            and len(self._newest[1]) < ROWS_PER_FILE
-            and self._newest[1].nbytes < _BYTES_PER_FILE
-        ):
+        if self._newest and self._is_worth_extending(*self._newest, size):
             path = self._newest[0]
             table = pa.concat_tables([self._newest[1], table]).combine_chunks()
         _save(path, table)

@@ -1,0 +1,51 @@
+"""--cfg job"""
+
+from contextlib import suppress
+from typing import Any
+
+import yaml
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.reading.numbers import typed_number
+from rrap_hpc.reading.overrides import Glob
+from rrap_hpc.reading.schema import with_keys
+from rrap_hpc.runner.experiments import Keys
+from rrap_hpc.runner.instances import selected_names
+from rrap_hpc.search.library import find_algorithm
+
+
+def _typed(value: Any) -> Any:
+    """Files are read as text, and numbers should print as numbers."""
+    if isinstance(value, dict):
+        return {key: _typed(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [*map(_typed, value)]
+    if isinstance(value, str) and value.isascii() and value.isdigit():
+        return int(value) if str(int(value)) == value else value
+    with suppress(ValueError):
+        return typed_number(value)
+    return value
+
+
+def _nested(keys: Keys) -> Keys:
+    shown: Keys = {}
+    for key, value in keys.items():
+        value = selected_names(keys, key) if isinstance(value, Glob) else value
+        if key == "algorithm" and isinstance(value, str):
+            algorithm = find_algorithm(value)
+            shown["algorithm.name"] = str(algorithm.path or algorithm.name)
+            shown |= {
+                f"algorithm.{name}": keys.get(f"algorithm.{name}", own)
+                for name, own in algorithm.settings.items()
+            }
+        else:
+            shown[f"{key}.name" if key in ("problem", "algorithm") else key] = value
+    return _typed(with_keys({}, shown))
+
+
+def configuration_text(which: str, grids: list[Keys]) -> str:
+    """The composed keys as an experiment file, in which a list is a sweep."""
+    if which != "job":
+        raise InputError(f"--cfg takes job, not {which!r}.")
+    content = _nested(grids[0]) if len(grids) == 1 else {"grids": [*map(_nested, grids)]}
+    return yaml.safe_dump(content, sort_keys=False, allow_unicode=True).rstrip()

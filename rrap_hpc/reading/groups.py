@@ -1,0 +1,74 @@
+"""Find problems, algorithms and experiments by name: the built-in ones, and the user's own."""
+
+import functools
+import os
+from collections.abc import Callable
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from rrap_hpc.data import CONF, EXPERIMENTS
+from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.messages import say
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+BUILT_IN = {"problem": CONF / "problem", "algorithm": CONF / "algorithm", "experiment": EXPERIMENTS}
+_SUFFIXES = {"algorithm": (".py", ".yml", ".yaml")}
+
+config_dir: ContextVar[Path | None] = ContextVar("config_dir", default=None)
+
+
+def takes_config_dir(command: Command) -> Command:
+    """Give a command the keyword `config_dir`, a folder with the user's groups."""
+
+    @functools.wraps(command)
+    def with_groups(*arguments: Any, **keys: Any) -> Any:
+        if (given := keys.pop("config_dir", None)) is None:
+            return command(*arguments, **keys)
+        if not (folder := Path(given).expanduser()).is_dir():
+            raise InputError(f"the config dir {given} is not a folder.")
+        token = config_dir.set(folder)
+        try:
+            for group, own in BUILT_IN.items():
+                for name in _files(folder / group, group).keys() & _files(own, group):
+                    say(f"The {group} {name} in {folder} takes the place of the built-in one.")
+            return command(*arguments, **keys)
+        finally:
+            config_dir.reset(token)
+
+    return cast(Command, with_groups)
+
+
+def _files(folder: Path, group: str) -> dict[str, Path]:
+    suffixes = _SUFFIXES.get(group, (".yml", ".yaml"))
+    return {path.stem: path for end in suffixes for path in folder.glob(f"[!_.]*{end}")}
+
+
+def folders_of(group: str) -> list[Path]:
+    """The user's first."""
+    own = config_dir.get()
+    return [own / group, BUILT_IN[group]] if own else [BUILT_IN[group]]
+
+
+def files_of(group: str) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for folder in reversed(folders_of(group)):
+        files |= _files(folder, group)
+    return dict(sorted(files.items()))
+
+
+def is_built_in(path: Path) -> bool:
+    return path.parent in BUILT_IN.values()
+
+
+def locate(name: str, group: str) -> Path:
+    """The file of that name in the group, or else at that path."""
+    if name in (files := files_of(group)):
+        return files[name]
+    path = Path(os.path.expanduser(name))
+    if os.path.isfile(path):
+        return path
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"there is no {group} file {name}.")
+    raise InputError(unknown(group, name, files))
