@@ -40,8 +40,8 @@ def every_design(problem):
     chosen = np.array(
         [*itertools.product(*map(range, model.starts[:-1], model.starts[1:]))], np.uint32
     )
-    usage, losses = model.usage[chosen].sum(axis=1), np.empty(len(chosen))
-    model.fill_losses(chosen, losses)
+    usage = model.usage[chosen].sum(axis=1)
+    losses = model.losses(chosen)
     fits = (usage <= problem.limits * (1 + 1e-12)).all(axis=1)
     return losses[fits], usage[fits]
 

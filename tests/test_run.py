@@ -315,8 +315,7 @@ def test_kernels_compile_once_when_processes_race_and_the_first_choice_of_cache_
     outputs, notes = zip(*(racer.communicate() for racer in racers), strict=True)
     assert len(set(outputs)) == 1
     assert float(outputs[0]) > 0.99
-    assert 1 <= sum("Compiling" in note for note in notes) <= 2  # There are two kernels to compile.
+    assert sum("Compiling" in note for note in notes) == 1
     assert sorted(path.name.split("-")[0] for path in tmp_path.rglob("*.nbc")) == [
-        "catalogue.choose_options",
-        "catalogue.unreliability",
+        "catalogue.evaluate_options"
     ]

@@ -56,8 +56,7 @@ def brute_force(model):
     chosen = chosen[
         (model.usage[chosen].sum(axis=1) <= model.problem.limits * (1 + 1e-12)).all(axis=1)
     ]
-    losses = np.empty(len(chosen))
-    model.fill_losses(chosen, losses)
+    losses = model.losses(chosen)
     return losses.min(initial=math.inf)
 
 

@@ -7,74 +7,108 @@ import math
 
 import numpy as np
 
-from rrap_kernels.jit import kernel
-from rrap_kernels.ledger import INVERSE_LIMIT, LOWER, THRESHOLD, UPPER, USAGE, VIOLATION
-from rrap_kernels.memory import load, store
-from rrap_kernels.simd import LANES, SINGLE_LANES, fma, full, to_float, total, where
-from rrap_kernels.structure import first_subsystem_row, node_lifetime, system_probability
+from rrap_kernels.jit import inline, kernel
+from rrap_kernels.ledger import INVERSE_LIMIT, LOSS, LOWER, THRESHOLD, UPPER, USAGE, VIOLATION
+from rrap_kernels.memory import aligned, load, load_four, load_some, prefetch, store
+from rrap_kernels.simd import (
+    LANES,
+    ROUNDER,
+    SINGLE_LANES,
+    Vector,
+    any_lane,
+    either_is_nan,
+    fma,
+    full,
+    maximum,
+    minimum,
+    to_float,
+    total,
+    view,
+    where,
+)
+from rrap_kernels.structure import first_subsystem_row, is_series, node_lifetime, system_probability
+from rrap_kernels.threads import next_ticket
+
+# Samples that every design visits before the next ones, so that they stay in the nearest cache.
+STRETCH = 4 * SINGLE_LANES
+_CACHE_LINE = 16
+
+
+@inline
+def _find_places(
+    genes: np.ndarray,
+    block: int,
+    size: int,
+    bounds: np.ndarray,
+    strides: np.ndarray,
+    places: np.ndarray,
+) -> bool:
+    """Put each subsystem's place in the low bits of `places`, and say whether any gene is NaN."""
+    rows, subsystems = len(strides) - 1, strides.shape[1]
+    flaw = full(0.0)
+    for first in range(0, subsystems, LANES):
+        count = min(subsystems - first, LANES)
+        offset = load_some(strides, rows, first, count) + ROUNDER
+        for row in range(rows):
+            column, stride = row * subsystems + first, load_some(strides, row, first, count)
+            lower = load_some(bounds, LOWER, column, count)
+            upper = load_some(bounds, UPPER, column, count)
+            for k in range(size):
+                gene = load_some(genes, block + k, column, count)
+                flaw = where(either_is_nan(gene, gene), gene, flaw)
+                whole = minimum(maximum(gene, lower), upper) + ROUNDER - ROUNDER
+                place = view(load(places, k, first), np.float64) if row else offset
+                store(places, k, first, view(fma(whole, stride, place), np.uint64))
+    return any_lane(either_is_nan(flaw, flaw))
 
 
 @kernel
-def choose_options(
-    genes: np.ndarray,
-    chosen: np.ndarray,
-    out: np.ndarray,
+def evaluate_options(
     bounds: np.ndarray,
     strides: np.ndarray,
     lookup: np.ndarray,
     usage: np.ndarray,
     limits: np.ndarray,
+    fails: np.ndarray,
+    nodes: np.ndarray,
+    genes: np.ndarray,
+    chosen: np.ndarray,
+    out: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """Fill `chosen`, and the usage and violation rows of `out`.
+    """Fill `chosen`, and `out` with the unreliability as the loss.
 
     Genes come in rows of one per subsystem. A subsystem's option is lookup[offset + Σ stride ×
-    gene]; `strides` is (rows + 1, subsystems), with the offsets last.
+    gene]; `strides` is (rows + 1, subsystems), with the offsets last. `usage` (options, resources)
+    is padded to a multiple of four columns.
     """
-    rows, subsystems = len(strides) - 1, strides.shape[1]
-    place = np.empty(subsystems)
-    for design in range(start, stop):
-        flawed = False
-        for i in range(subsystems):
-            place[i] = strides[rows, i]
-        for row in range(rows):
-            for i in range(subsystems):
-                column = np.uint64(row * subsystems + i)
-                gene = genes[design, column]
-                flawed |= math.isnan(gene)
-                gene = gene if gene > bounds[LOWER, column] else bounds[LOWER, column]
-                gene = gene if gene < bounds[UPPER, column] else bounds[UPPER, column]
-                place[i] += np.rint(gene) * strides[row, i]
-        for i in range(subsystems):
-            chosen[design, i] = lookup[np.uint64(np.int64(place[i]))]
-        violation = np.nan if flawed else 0.0
-        for resource in range(usage.shape[1]):
-            used = 0.0
-            for i in range(subsystems):
-                used += usage[chosen[design, i], resource]
-            out[USAGE + resource, design] = used
-            excess = max(used - limits[THRESHOLD, resource], 0.0)
-            violation += excess * limits[INVERSE_LIMIT, resource]
-        out[VIOLATION, design] = violation
-
-
-@kernel
-def unreliability(
-    chosen: np.ndarray, loss: np.ndarray, fails: np.ndarray, nodes: np.ndarray
-) -> None:
-    """System unreliability from each option's, a vector of designs at a time."""
-    designs, subsystems = chosen.shape
-    inputs = first_subsystem_row(nodes)
-    work = np.zeros((inputs + subsystems, LANES))
-    for first in range(0, designs, LANES):
-        lanes = min(LANES, designs - first)
-        for lane in range(lanes):
-            for i in range(subsystems):
-                work[np.uint64(inputs + i), lane] = fails[chosen[first + lane, i]]
+    subsystems, inputs = strides.shape[1], first_subsystem_row(nodes)
+    places = np.empty((LANES, subsystems + -subsystems % LANES), np.uint64)
+    used = np.empty((LANES, usage.shape[1]))
+    work = aligned(np.zeros((inputs + subsystems + 1) * LANES))
+    own_fails = work[inputs:]  # Row 1 of `work`, the loss of a working system, stays 0.
+    for block in range(start, stop, LANES):
+        size = min(LANES, stop - block)
+        is_flawed = _find_places(genes, block, size, bounds, strides, places)
+        for first in range(0, usage.shape[1], 4):
+            for k in range(np.uint64(size)):
+                design, summed = np.uint64(block) + k, load_four(work, 1, 0)
+                for i in range(np.uint64(subsystems)):
+                    option = chosen[design, i] = lookup[np.uint32(places[k, i])]
+                    own_fails[i, k] = fails[option]
+                    summed += load_four(usage, option, first)
+                store(used, k, first, summed)
         system_probability(nodes, work, True)
-        for lane in range(lanes):
-            loss[first + lane] = work[inputs - 1, lane]
+        for k in range(np.uint64(size)):
+            design, violation = np.uint64(block) + k, 0.0
+            for resource in range(np.uint64(limits.shape[1])):
+                out[np.uint64(USAGE) + resource, design] = used[k, resource]
+                excess = max(used[k, resource] - limits[THRESHOLD, resource], 0.0)
+                violation += excess * limits[INVERSE_LIMIT, resource]
+            for column in range(genes.shape[1] * is_flawed):
+                violation = np.nan if math.isnan(genes[design, column]) else violation
+            out[LOSS, design], out[VIOLATION, design] = work[np.uint64(inputs - 1), k], violation
 
 
 @kernel
@@ -89,55 +123,104 @@ def negative_mttf(
     vectors."""
     designs, subsystems = chosen.shape
     inputs = first_subsystem_row(nodes)
-    work = np.empty((inputs + subsystems, LANES))
+    work, in_series = np.empty((inputs + subsystems, LANES)), is_series(nodes, subsystems)
     for design in range(designs):
         integral = full(0.0)
         for first in range(0, survival.shape[1], LANES):
-            for i in range(subsystems):
-                store(work, inputs + i, 0, load(survival, chosen[design, i], first))
-            integral = fma(
-                system_probability(nodes, work, False), load(weights, 0, first), integral
-            )
+            system = full(1.0)
+            if in_series:
+                for i in range(subsystems):
+                    system *= load(survival, chosen[design, i], first)
+            else:
+                for i in range(subsystems):
+                    store(work, inputs + i, 0, load(survival, chosen[design, i], first))
+                system = system_probability(nodes, work, False)
+            integral = fma(system, load(weights, 0, first), integral)
         loss[design] = -total(integral)
 
 
-@kernel
-def sampled_mean(
-    chosen: np.ndarray, mean: np.ndarray, lifetimes: np.ndarray, mission: float, nodes: np.ndarray
-) -> None:
-    """The share of sampled systems that fail within `mission`; if that is 0, their mean lifetime.
+@inline
+def _shortest_lives(
+    chosen: np.ndarray, design: int, lifetimes: np.ndarray, start: int
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """A stretch of a series system's lifetimes. It never leaves the registers."""
+    a = b = c = d = full(np.float32(np.inf))
+    for i in range(chosen.shape[1]):
+        option = chosen[design, i]
+        a = minimum(a, load(lifetimes, option, start))
+        b = minimum(b, load(lifetimes, option, start + SINGLE_LANES))
+        c = minimum(c, load(lifetimes, option, start + 2 * SINGLE_LANES))
+        d = minimum(d, load(lifetimes, option, start + 3 * SINGLE_LANES))
+    return a, b, c, d
 
-    `lifetimes` is (options, samples), the samples a multiple of SINGLE_LANES.
+
+@inline
+def _system_lives(
+    chosen: np.ndarray,
+    design: int,
+    lifetimes: np.ndarray,
+    start: int,
+    nodes: np.ndarray,
+    work: np.ndarray,
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """The same for any structure. `work` has a row for each node."""
+    for k in range(len(nodes)):
+        option, failed, working = chosen[design, nodes[k, 0]], nodes[k, 1], nodes[k, 2]
+        for first in range(0, STRETCH, SINGLE_LANES):
+            own = load(lifetimes, option, start + first)
+            life = node_lifetime(own, load(work, failed, first), load(work, working, first))
+            store(work, k + 2, first, life)
+    top, step = len(nodes) + 1, SINGLE_LANES
+    return (
+        load(work, top, 0),
+        load(work, top, step),
+        load(work, top, 2 * step),
+        load(work, top, 3 * step),
+    )
+
+
+@inline
+def _counted(life: Vector, mission: float) -> Vector:
+    return where(life < mission, 1.0, full(np.float32(0))) if mission else life
+
+
+@inline
+def _fetch_share(lifetimes: np.ndarray, used: np.ndarray, k: int, step: int, start: int) -> None:
+    """Ask for every `step`th row's next stretch, so that fetching is spread over the work."""
+    while k < len(used):
+        for line in range(0, STRETCH, _CACHE_LINE):
+            prefetch(lifetimes, used[k], start + line)
+        k += step
+
+
+@kernel
+def sampled_sums(
+    chosen: np.ndarray,
+    sums: np.ndarray,
+    lifetimes: np.ndarray,
+    used: np.ndarray,
+    mission: float,
+    nodes: np.ndarray,
+    tickets: np.ndarray,
+) -> None:
+    """How many sampled systems fail within `mission`; if that is 0, the sum of their lifetimes.
+
+    `lifetimes` is (options, samples), in whole stretches, and `used` lists the options in `chosen`.
+    Each row of `sums` (pieces, designs) is added to from a fixed piece of the samples.
     """
-    samples, zero = lifetimes.shape[1], full(np.float32(0))
-    # Every design visits one stretch of samples before the next, so that it stays in the cache.
-    stretch = 16 * SINGLE_LANES
-    work = np.empty((len(nodes) + 2, stretch), np.float32)
-    for k in range(stretch):
+    in_series, stretches = is_series(nodes, chosen.shape[1]), lifetimes.shape[1] // STRETCH
+    work = np.empty((len(nodes) + 2, STRETCH), np.float32)
+    for k in range(STRETCH):
         work[0, k], work[1, k] = 0.0, np.inf
-    for design in range(len(chosen)):
-        mean[design] = 0.0
-    for start in range(0, samples, stretch):
-        size = min(stretch, samples - start)
-        for design in range(len(chosen)):
-            for k in range(len(nodes)):
-                option = chosen[design, nodes[k, 0]]
-                failed = nodes[k, 1]
-                working = nodes[k, 2]
-                for first in range(0, size, SINGLE_LANES):
-                    own = load(lifetimes, option, start + first)
-                    store(
-                        work,
-                        k + 2,
-                        first,
-                        node_lifetime(own, load(work, failed, first), load(work, working, first)),
-                    )
-            summed = to_float(zero, np.float64)
-            for first in range(0, size, SINGLE_LANES):
-                life = load(work, len(nodes) + 1, first)
-                summed += to_float(
-                    where(life < mission, 1.0, zero) if mission else life, np.float64
-                )
-            mean[design] += total(summed)
-    for design in range(len(chosen)):
-        mean[design] /= samples
+    while (piece := next_ticket(tickets)) < len(sums):
+        for stretch in range(stretches * piece // len(sums), stretches * (piece + 1) // len(sums)):
+            start = stretch * STRETCH
+            for design in range(len(chosen)):
+                _fetch_share(lifetimes, used, design, len(chosen), start + STRETCH)
+                if in_series:
+                    a, b, c, d = _shortest_lives(chosen, design, lifetimes, start)
+                else:
+                    a, b, c, d = _system_lives(chosen, design, lifetimes, start, nodes, work)
+                pair = _counted(a, mission) + _counted(b, mission)
+                other_pair = _counted(c, mission) + _counted(d, mission)
+                sums[piece, design] += total(to_float(pair + other_pair, np.float64))

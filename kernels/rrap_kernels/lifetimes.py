@@ -160,14 +160,16 @@ def sample_options(
     owners: np.ndarray,
     groups: np.ndarray,
     starts: np.ndarray,
+    start: int,
+    stop: int,
 ) -> None:
-    """Fill `lifetimes` (options, samples) with common random numbers.
+    """Fill the vectors `start` to `stop` of `lifetimes` (options, samples) with common random numbers.
 
     Options of one subsystem, named in `owners`, read the same uniforms for the same sample.
     """
     words = np.empty((4, SINGLE_LANES), np.uint32)
     stream = np.empty(1, np.uint64)
-    for first in range(0, lifetimes.shape[1], SINGLE_LANES):
+    for first in range(start * SINGLE_LANES, stop * SINGLE_LANES, SINGLE_LANES):
         lanes = seeded_lanes(key, first << 16, words, stream)
         for option in range(len(lifetimes)):
             if option and owners[option] != owners[option - 1]:

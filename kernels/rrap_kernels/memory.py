@@ -2,16 +2,24 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic
 
-from rrap_kernels.simd import INT32, VectorType
+from rrap_kernels.simd import INT32, VectorType, broadcast, shuffled
 
 # A row of this many doubles fits the widest registers.
 SHORT_ROW = 8
+
+
+def empty_aligned(shape: tuple[int, int], dtype: Any) -> np.ndarray:
+    """For Python: an array that starts on a cache line, so that no vector straddles two."""
+    size = shape[0] * shape[1] * np.dtype(dtype).itemsize
+    memory = np.empty(size + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
@@ -21,17 +29,49 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     return cgutils.get_item_pointer(context, builder, kinds[0], matrix, index)
 
 
+def _loader(lanes: int | None) -> Any:
+    def infer(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+        vector = VectorType(matrix.dtype, lanes)
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            address = _address(context, builder, signature.args, values)
+            pointer = builder.bitcast(address, context.get_value_type(vector).as_pointer())
+            return builder.load(pointer, align=matrix.dtype.bitwidth // 8)
+
+        return vector(matrix, row, column), emit
+
+    return intrinsic(infer)
+
+
+# matrix[row, column : column + lanes], as a whole vector or as one of four lanes.
+load = _loader(None)
+load_four = _loader(4)
+
+
 @intrinsic
-def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """matrix[row, column : column + lanes]."""
+def load_some(_: Any, matrix: Any, row: Any, column: Any, count: Any) -> Any:
+    """As `load`, but only the first `count` lanes are read. The others are 0."""
     vector = VectorType(matrix.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature.args, values)
-        pointer = builder.bitcast(address, context.get_value_type(vector).as_pointer())
-        return builder.load(pointer, align=matrix.dtype.bitwidth // 8)
+        kind = context.get_value_type(vector)
+        pointer = builder.bitcast(
+            _address(context, builder, signature.args, values), kind.as_pointer()
+        )
+        places = VectorType(types.int32, vector.lanes)
+        numbers = ir.Constant(context.get_value_type(places), [*range(vector.lanes)])
+        mask = builder.icmp_signed(
+            "<", numbers, broadcast(context, builder, values[3], count, places)
+        )
+        operands = [pointer, INT32(matrix.dtype.bitwidth // 8), mask, ir.Constant(kind, None)]
+        function = cgutils.get_or_insert_function(
+            builder.module,
+            ir.FunctionType(kind, [operand.type for operand in operands]),
+            f"llvm.masked.load.v{vector.lanes}f{matrix.dtype.bitwidth}.p0",
+        )
+        return builder.call(function, operands)
 
-    return vector(matrix, row, column), emit
+    return vector(matrix, row, column, count), emit
 
 
 @intrinsic
@@ -43,7 +83,7 @@ def load_four_columns(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def from_pairs(vectors: list[Any], order: range) -> list[Any]:
             return [
-                _shuffled(builder, a, b, order)
+                shuffled(builder, a, b, order)
                 for a, b in zip(vectors[::2], vectors[1::2], strict=True)
             ]
 
@@ -113,12 +153,6 @@ def aligned(_: Any, flat: Any) -> Any:
     return matrix(flat), emit
 
 
-def _shuffled(builder: Any, first: Any, second: Any, order: range) -> Any:
-    return builder.shuffle_vector(
-        first, second, ir.Constant(ir.VectorType(INT32, len(order)), [*order])
-    )
-
-
 def _permuted(builder: Any, address: Any, index: Any) -> Any:
     """One AVX-512 instruction for each half of the lanes. It reads an index's low bits."""
     row = ir.VectorType(ir.DoubleType(), SHORT_ROW)
@@ -127,9 +161,9 @@ def _permuted(builder: Any, address: Any, index: Any) -> Any:
         builder.module, ir.FunctionType(row, [row, places]), "llvm.x86.avx512.permvar.df.512"
     )
     table = builder.load(builder.bitcast(address, row.as_pointer()), align=8)
-    halves = [_shuffled(builder, index, index, range(k, k + SHORT_ROW)) for k in (0, SHORT_ROW)]
+    halves = [shuffled(builder, index, index, range(k, k + SHORT_ROW)) for k in (0, SHORT_ROW)]
     low, high = (builder.call(permute, [table, builder.bitcast(half, places)]) for half in halves)
-    return _shuffled(builder, low, high, range(2 * SHORT_ROW))
+    return shuffled(builder, low, high, range(2 * SHORT_ROW))
 
 
 def _gathered(builder: Any, address: Any, index: Any) -> Any:

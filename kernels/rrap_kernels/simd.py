@@ -43,7 +43,7 @@ def _first_vector(*kinds: Any) -> Any:
     return next((kind for kind in kinds if isinstance(kind, VectorType)), None)
 
 
-def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: VectorType) -> Any:
+def broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: VectorType) -> Any:
     if isinstance(kind, VectorType):
         return value
     blank = ir.Constant(context.get_value_type(vector), ir.Undefined)
@@ -53,10 +53,15 @@ def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector
     return builder.shuffle_vector(first, blank, zeros)
 
 
+def shuffled(builder: Any, first: Any, second: Any, order: range) -> Any:
+    mask = ir.Constant(ir.VectorType(INT32, len(order)), [*order])
+    return builder.shuffle_vector(first, second, mask)
+
+
 def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
     vector = _first_vector(*kinds)
     pairs = zip(values, kinds, strict=True)
-    return [_broadcast(context, builder, value, kind, vector) for value, kind in pairs]
+    return [broadcast(context, builder, value, kind, vector) for value, kind in pairs]
 
 
 def _define(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:
@@ -120,7 +125,7 @@ def full(_: Any, scalar: Any) -> Any:
     vector = VectorType(types.unliteral(scalar))
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _broadcast(context, builder, values[0], scalar, vector)
+        return broadcast(context, builder, values[0], scalar, vector)
 
     return vector(scalar), emit
 
@@ -137,10 +142,11 @@ def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes, added in a fixed order."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        terms = [builder.extract_element(values[0], INT32(i)) for i in range(vector.lanes)]
-        while half := len(terms) // 2:
-            terms = [builder.fadd(terms[i], terms[half + i]) for i in range(half)]
-        return terms[0]
+        terms = values[0]
+        while half := terms.type.count // 2:
+            halves = range(half), range(half, 2 * half)
+            terms = builder.fadd(*(shuffled(builder, terms, terms, own) for own in halves))
+        return builder.extract_element(terms, INT32(0))
 
     return vector.dtype(vector), emit
 
@@ -177,6 +183,15 @@ def either_is_nan(_: Any, a: Any, b: Any) -> Any:
         return builder.fcmp_unordered("uno", *values)
 
     return VectorType(types.boolean, a.lanes)(a, b), emit
+
+
+@intrinsic
+def any_lane(_: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(mask.lanes))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(mask), emit
 
 
 @intrinsic

@@ -17,6 +17,14 @@ def first_subsystem_row(nodes: np.ndarray) -> int:
 
 
 @inline
+def is_series(nodes: np.ndarray, subsystems: int) -> bool:
+    result = len(nodes) == subsystems
+    for k in range(len(nodes)):
+        result &= nodes[k, 1] == 0
+    return result
+
+
+@inline
 def system_probability(nodes: np.ndarray, work: np.ndarray, of_failure: bool) -> Vector:
     """System unreliability from subsystem unreliabilities, or reliability from reliabilities.
 

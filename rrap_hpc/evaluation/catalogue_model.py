@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,19 +14,33 @@ from rrap_hpc.problems.designs import Design, law_in_use
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.reliability.quadrature import mttf_nodes
 from rrap_kernels import catalogue
+from rrap_kernels.jit import for_types_of
 from rrap_kernels.ledger import LOSS, USAGE
 from rrap_kernels.simd import LANES
 from rrap_kernels.threads import share
+
+
+class _Tabulated(NamedTuple):
+    fails: np.ndarray
+    works: np.ndarray
+    weights: np.ndarray
+    option_loss: np.ndarray
 
 
 class CatalogueModel(Model):
     """Options are numbered through the problem: subsystem i has starts[i] to starts[i + 1].
 
     `fails` and `works` are (options, times): at the mission time, or on the MTTF's nodes, which
-    then have `weights`. `option_loss` is each option's loss as a system of its own.
+    then have `weights`. `option_loss` is each option's loss as a system of its own. They are
+    shared with any of the `others` that has the same ones.
     """
 
-    def __init__(self, problem: Problem, checkpoint: Callable[[], None] | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        checkpoint: Callable[[], None] | None = None,
+        others: Iterable["CatalogueModel"] = (),
+    ) -> None:
         super().__init__(problem)
         self._checkpoint = checkpoint or (lambda: None)
         self.options = enumerate_options(problem)
@@ -36,27 +51,37 @@ class CatalogueModel(Model):
             lambda i, option: self.options[i].choice(option - int(self.starts[i]))
         )
         self.is_mttf = problem.measure == "mttf"
-        if self.is_mttf:
-            weights, curves = self._on_mttf_nodes()
-            self.option_loss = -(curves[1] * weights).sum(axis=1)
-            # Past the end of the longest-lived system, nodes only cost time.
-            best, worst = (
-                weights
-                * problem.structure.probability(
-                    extreme.reduceat(curves[1], self.starts[:-1]), False
-                )
-                for extreme in (np.maximum, np.minimum)
-            )
-            needed = np.flatnonzero(best >= 1e-14 * (worst.sum() or 1e-6 * best.sum()))[-1] + 1
-            padding = (0, -needed % LANES)
-            weights = np.pad(weights[:needed], padding)
-            curves = np.pad(curves[..., :needed], [(0, 0), (0, 0), padding])
-        else:
-            weights = np.ones(1)
-            curves = self._curves(np.array([problem.spec.mission_time or 1.0]))
-            self.option_loss = curves[0, :, 0].copy()
-        self.weights = weights[None]
-        self.fails, self.works = map(np.ascontiguousarray, curves)
+        twin = next((other for other in others if other._tabulates_like(self)), None)
+        self._tabulated: _Tabulated = twin._tabulated if twin else self._tabulate()
+        self.fails, self.works, self.weights, self.option_loss = self._tabulated
+
+    def _tabulates_like(self, other: "CatalogueModel") -> bool:
+        """The instances of a sweep over a limit mostly have the same options, and so the same curves."""
+        same = {"limits": None}
+        return self.problem.content | same == other.problem.content | same and all(
+            np.array_equal(one.counts, two.counts)
+            for one, two in zip(self.options, other.options, strict=True)
+        )
+
+    def _tabulate(self) -> _Tabulated:
+        if not self.is_mttf:
+            times = np.array([self.problem.spec.mission_time or 1.0])
+            fails, works = np.ascontiguousarray(self._curves(times))
+            return _Tabulated(fails, works, np.ones((1, 1)), fails[:, 0].copy())
+        weights, curves = self._on_mttf_nodes()
+        option_loss = -(curves[1] * weights).sum(axis=1)
+        # Past the end of the longest-lived system, nodes only cost time.
+        best, worst = (
+            weights
+            * self.problem.structure.probability(end.reduceat(curves[1], self.starts[:-1]), False)
+            for end in (np.maximum, np.minimum)
+        )
+        needed = np.flatnonzero(best >= 1e-14 * (worst.sum() or 1e-6 * best.sum()))[-1] + 1
+        padding = (0, -needed % LANES)
+        fails, works = np.pad(curves[..., :needed], [(0, 0), (0, 0), padding])
+        return _Tabulated(
+            fails.copy(), works.copy(), np.pad(weights[:needed], padding)[None], option_loss
+        )
 
     def _encode(self) -> None:
         problem = self.problem
@@ -83,7 +108,7 @@ class CatalogueModel(Model):
         self.owners = np.tile(np.arange(len(tables)), len(roles))
         lower = np.ravel(lowest, "F")
         self.bounds = np.array([lower, lower + np.ravel(sizes, "F") - 1, np.ones(len(lower))])
-        self._tables = self.bounds, self.strides, self.lookup, self.usage, self.limits
+        self._gene_tables = self.bounds, self.strides, self.lookup
 
     def _curves(self, times: np.ndarray) -> np.ndarray:
         size = len(self.usage) * len(times)
@@ -133,36 +158,45 @@ class CatalogueModel(Model):
         first = latest["times"].searchsorted(times[0])
         return weights, latest["curves"][..., first : first + len(times)]
 
+    @functools.cached_property
+    def _kernel(self) -> Callable[..., None]:
+        """Takes the genes, `chosen`, the evaluation, and the range of designs."""
+        usage = np.zeros((len(self.usage), max(4, len(self.resources) + -len(self.resources) % 4)))
+        usage[:, : len(self.resources)] = self.usage
+        nodes = self.nodes[:0] if self.is_mttf else self.nodes
+        tables = *self._gene_tables, usage, self.limits, self.option_loss, nodes
+        matrix = np.empty((0, 0))
+        examples = *tables, matrix, matrix.astype(np.uint32), matrix, 0, 0
+        return functools.partial(for_types_of(catalogue.evaluate_options, *examples), *tables)
+
     def choose(
         self, genes: np.ndarray, by_subsystem: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each design's options, and an evaluation that still lacks its losses."""
+        """Each design's options, and an evaluation whose losses are not yet set for the MTTF."""
         designs, subsystems = len(genes), len(self.options)
         chosen = np.empty((designs, subsystems), np.uint32)
-        out = np.empty((USAGE + self.usage.shape[1] + by_subsystem * subsystems, designs))
-        share(
-            lambda a, b: catalogue.choose_options(genes, chosen, out, *self._tables, a, b),
-            designs,
-            DESIGNS_PER_THREAD,
-        )
+        out = np.empty((USAGE + len(self.resources) + by_subsystem * subsystems, designs))
+        share(functools.partial(self._kernel, genes, chosen, out), designs, DESIGNS_PER_THREAD)
         if by_subsystem:
             out[-subsystems:] = self.option_loss[chosen.T]
         return chosen, out
 
-    def fill_losses(self, chosen: np.ndarray, loss: np.ndarray) -> None:
-        def work(a: int, b: int) -> None:
-            if self.is_mttf:
-                catalogue.negative_mttf(
-                    chosen[a:b], loss[a:b], self.works, self.weights, self.nodes
-                )
-            else:
-                catalogue.unreliability(chosen[a:b], loss[a:b], self.option_loss, self.nodes)
+    def losses(self, chosen: np.ndarray) -> np.ndarray:
+        """Of (designs, subsystems) options."""
+        if not self.is_mttf:
+            return self.problem.structure.probability(self.option_loss[chosen.T], True)
+        chosen, loss = np.ascontiguousarray(chosen, np.uint32), np.empty(len(chosen))
 
-        share(work, len(chosen), DESIGNS_PER_THREAD)
+        def work(a: int, b: int) -> None:
+            catalogue.negative_mttf(chosen[a:b], loss[a:b], self.works, self.weights, self.nodes)
+
+        share(work, len(chosen), DESIGNS_PER_THREAD // 8)
+        return loss
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         chosen, out = self.choose(genes, by_subsystem)
-        self.fill_losses(chosen, out[LOSS])
+        if self.is_mttf:
+            out[LOSS] = self.losses(chosen)
         return out
 
     def most_usage(self) -> np.ndarray:

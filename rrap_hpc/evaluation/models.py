@@ -18,8 +18,11 @@ def model_of(problem: Problem, checkpoint: Callable[[], None] | None = None) -> 
     model = recent_models.pop(problem, None)
     if model is None:
         catalogue = CountModel if problem.spec.encoding == "counts" else CatalogueModel
+        others = [one for one in recent_models.values() if isinstance(one, CatalogueModel)]
         model = (
-            RateModel(problem) if problem.spec.kind == "rate" else catalogue(problem, checkpoint)
+            RateModel(problem)
+            if problem.spec.kind == "rate"
+            else catalogue(problem, checkpoint, others)
         )
     recent_models[problem] = model
     for stale in [*recent_models][:-_MODELS_KEPT]:

@@ -17,10 +17,13 @@ from rrap_hpc.reliability.laws import Assembly, Law, Switching
 from rrap_hpc.reliability.sampling import draw_lifetimes, with_lifetime
 from rrap_kernels import catalogue, lifetimes
 from rrap_kernels.ledger import LOSS
+from rrap_kernels.memory import empty_aligned
 from rrap_kernels.simd import SINGLE_LANES
-from rrap_kernels.threads import share_by_tickets, thread_count
+from rrap_kernels.threads import share, share_by_tickets, thread_count
 
 _BLOCK = 16_384
+_PIECES = 16
+_LIFETIMES_PER_THREAD = 2_000_000
 _MOST_REMEMBERED = 100_000
 _NORMAL_95 = 1.959963984540054
 
@@ -140,6 +143,13 @@ def check_sampled_size(options: int, samples: int) -> None:
     limits.check(options * samples, limits.SAMPLED_LIFETIMES, "lifetimes to keep", advice)
 
 
+def _rows_apart(rows: int, width: int) -> np.ndarray:
+    """Rows start on cache lines, an odd number of stretches apart. A width such as 16,384 would put
+    the same samples of every row in one set of the cache."""
+    width = (width // catalogue.STRETCH | 1) * catalogue.STRETCH
+    return empty_aligned((rows, width), np.float32)
+
+
 class SampledModel:
     """A catalogue objective from lifetimes drawn once, so that a search does not chase noise."""
 
@@ -153,12 +163,16 @@ class SampledModel:
             for option in range(len(options))
         ]
         plan, key = _Plan(problem, assemblies), stream_key(seed, "fitness")
-        self.unit, samples = plan.unit, samples + -samples % SINGLE_LANES
+        self.unit, self._samples = plan.unit, samples + -samples % SINGLE_LANES
+        width = samples + -samples % catalogue.STRETCH
         owners = np.repeat(np.arange(len(model.options)), np.diff(model.starts))
-        self.lifetimes = np.empty((len(assemblies), samples), np.float32)
-        lifetimes.sample_options(self.lifetimes, key, owners, plan.groups, plan.starts)
+        self.lifetimes = _rows_apart(len(assemblies), width)
+        arguments = self.lifetimes, key, owners, plan.groups, plan.starts
+        share(functools.partial(lifetimes.sample_options, *arguments), width // SINGLE_LANES, 128)
         for number in plan.others:
-            self.lifetimes[number] = plan.draw(number, samples, int(key), int(owners[number]))
+            drawn = plan.draw(number, self._samples, int(key), int(owners[number]))
+            self.lifetimes[number, : self._samples] = drawn
+        self.lifetimes[:, self._samples :] = 0.0 if model.is_mttf else np.inf  # These add nothing.
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         chosen, out = self.model.choose(genes, by_subsystem)
@@ -167,11 +181,13 @@ class SampledModel:
             self._known.clear()
         keys = chosen.view(f"V{chosen.itemsize * chosen.shape[1]}").ravel().tolist()
         new = {key: row for row, key in enumerate(keys) if key not in self._known}
-        mean = np.empty(len(new))
+        unknown, sums = chosen[[*new.values()]], np.zeros((_PIECES, len(new)))
         mission = 0.0 if self.model.is_mttf else 1.0
-        catalogue.sampled_mean(
-            chosen[[*new.values()]], mean, self.lifetimes, mission, self.model.nodes
-        )
+        used = np.flatnonzero(np.bincount(unknown.ravel()))
+        arguments = unknown, sums, self.lifetimes, used, mission, self.model.nodes
+        threads = min(_PIECES, unknown.size * self._samples // _LIFETIMES_PER_THREAD)
+        share_by_tickets(functools.partial(catalogue.sampled_sums, *arguments), threads)
+        mean = sums.sum(axis=0) / self._samples
         self._known.update(
             zip(new, (-self.unit * mean if self.model.is_mttf else mean).tolist(), strict=True)
         )

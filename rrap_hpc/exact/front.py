@@ -132,7 +132,7 @@ def front_of(method: Method, axes: list[int], deadline: Deadline) -> Front:
     elif isinstance(method, CatalogueMethod):
         choices = _by_regions(method, axes, deadline.share(0.7))
     if choices is not None and isinstance(method, CatalogueMethod):
-        losses = method.losses(choices)
+        losses = method.model.losses(choices)
         front = Front(choices, losses, method.usage(choices), losses, True)
     else:
         outcomes = _sampled(method, axes, deadline)

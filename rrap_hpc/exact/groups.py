@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrap_kernels.dominance import undominated
+from rrap_hpc.reliability.pareto import survivors
 
 
 @dataclass(frozen=True)
@@ -59,5 +59,5 @@ class Groups:
                 return None
             own = losses[self.numbers[rows]]
             order = np.lexsort((self.usage[rows].sum(axis=1), own.sum(axis=1)))
-            kept.append(rows[order][undominated(np.hstack([self.usage[rows], own])[order], 0.0)])
+            kept.append(rows[order][survivors(np.hstack([self.usage[rows], own])[order], 0.0)])
         return self.keeping(kept)

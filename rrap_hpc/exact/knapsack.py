@@ -12,12 +12,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Outcome
 from rrap_hpc.exact.prices import NO_SOLUTION, Pricing, one_each, price_resources
-from rrap_kernels.dominance import undominated
+from rrap_hpc.reliability.pareto import survivors
 
 _MOST_STATES = 20_000
 _MOST_PAIRS = 4_000_000
@@ -85,7 +84,7 @@ class Knapsack:
                 kept = kept[np.argsort(excess[kept], kind="stable")[: 10 * width]]
                 is_complete = False
             kept = kept[np.argsort(loss[kept], kind="stable")]
-            kept = kept[undominated(np.column_stack([used[kept], loss[kept]]), margin)]
+            kept = kept[survivors(np.column_stack([used[kept], loss[kept]]), margin)]
             if len(kept) > width:
                 kept = kept[np.sort(np.argsort(excess[kept], kind="stable")[:width])]
                 is_complete = False
@@ -124,6 +123,8 @@ class Knapsack:
 
     def _integer_programme(self, best: Outcome) -> Outcome:
         """HiGHS, for when the states are too many to keep."""
+        from scipy import optimize
+
         allowance = best.loss - self.floor + self._rounding
         groups = self.groups.keeping(self.groups.rows_where(self.reduced <= allowance))
         # HiGHS stops at an absolute gap of 1e-6, so the objective is made large.

@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import optimize
 
 from rrap_hpc.evaluation.catalogue_model import CatalogueModel
 from rrap_hpc.evaluation.model import Model
@@ -94,13 +93,8 @@ class CatalogueMethod(Method):
     def usage(self, choice: np.ndarray) -> np.ndarray:
         return self.model.usage[choice].sum(axis=-2)
 
-    def losses(self, choices: np.ndarray) -> np.ndarray:
-        losses = np.empty(len(choices))
-        self.model.fill_losses(np.ascontiguousarray(choices, np.uint32), losses)
-        return losses
-
     def loss(self, choice: np.ndarray) -> float:
-        return float(self.losses(choice[None])[0])
+        return float(self.model.losses(choice[None])[0])
 
     def design(self, choice: np.ndarray) -> Design:
         return self.model.design_of_options(choice)
@@ -136,6 +130,8 @@ class RateMethod(Method):
         self, choice: np.ndarray, resource: int, ceiling: float, deadline: Deadline
     ) -> np.ndarray:
         """The same counts, at the least cost that still reaches the ceiling."""
+        from scipy import optimize
+
         if resource != self.model.cost:
             return choice
         limits, reaching = self.limits.copy(), {self.usage(choice)[resource]: choice}

@@ -20,6 +20,7 @@ _SMALL_TABLE, _LARGE_TABLE = 4e5, 2.5e7
 _BRIEF_EFFORT = 4e6
 _REWEIGHTINGS = 12
 _FEW_SUBSYSTEMS = 14
+_ALL = slice(None)
 
 
 class Network(NamedTuple):
@@ -34,9 +35,11 @@ class Network(NamedTuple):
     def pruned(self) -> Groups | None:
         return self.groups.pruned(self.fails if self.weights is None else -self.works)
 
-    def states(self, groups: Groups, table_size: float, is_reused: bool = False) -> StateSearch:
+    def states(
+        self, groups: Groups, table_size: float, is_reused: bool = False, ranks: slice = _ALL
+    ) -> StateSearch:
         curves = self.fails, self.works, self.weights
-        return StateSearch(self.structure, groups, curves, table_size, is_reused)
+        return StateSearch(self.structure, groups, curves, table_size, is_reused, ranks)
 
     def solve(
         self, deadline: Deadline, ceiling: float = math.inf, suffices: bool = False
@@ -50,10 +53,17 @@ class Network(NamedTuple):
             is_enough = suffices and best.choice is not None
             return is_enough or best.is_proven or deadline.has_passed
 
-        search = self.states(groups, _SMALL_TABLE)
-        search.fill(None)
+        # The MTTF has a row per time, which leaves a small table too coarse for two resources.
+        singly = [slice(0, 1), slice(1, 2)] * (
+            self.weights is not None and len(groups.capacity) > 1
+        )
         best = Outcome(None, ceiling, -math.inf)
-        best = search.search(groups.capacity, best, _BRIEF_EFFORT, deadline)
+        for ranks in [*singly, _ALL]:
+            search = self.states(groups, _SMALL_TABLE, ranks=ranks)
+            search.fill(None)
+            best = search.search(groups.capacity, best, _BRIEF_EFFORT, deadline)
+            if is_over(best):
+                break
         if not is_over(best) and len(groups) > _FEW_SUBSYSTEMS:
             best = self._improve(groups, best, deadline)
         if not is_over(best) and self.weights is None:

@@ -5,10 +5,9 @@
 holds for every design within the limits, at any prices κ ≥ 0. So the linear solver's tolerances do no harm.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
 
 from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.outcome import Deadline
@@ -16,6 +15,10 @@ from rrap_hpc.exact.outcome import Deadline
 NO_SOLUTION = 2  # SciPy's status for an infeasible programme.
 
 _SHORTLIST = 8
+
+# With so few options, rough prices do, and save the time that importing SciPy's solver takes.
+_FEW_OPTIONS = 300
+_ASCENT_STEPS = 40
 
 
 class Pricing(NamedTuple):
@@ -26,7 +29,9 @@ class Pricing(NamedTuple):
     rows: np.ndarray | None
 
 
-def one_each(groups: Groups) -> sparse.csr_array:
+def one_each(groups: Groups) -> Any:
+    from scipy import sparse
+
     size = len(groups.usage)
     return sparse.csr_array((np.ones(size), np.arange(size), groups.starts))
 
@@ -57,6 +62,30 @@ def _fitting(
     return float(np.exp(high)), found
 
 
+def _ascended(groups: Groups, loss: np.ndarray, prices: np.ndarray, known: float) -> np.ndarray:
+    """Better prices, by subgradient steps (Polyak 1969) toward the `known` loss of some design."""
+    shares, current, best, floor, pace = (
+        groups.usage / groups.capacity,
+        prices * groups.capacity,
+        prices,
+        0.0,
+        1.0,
+    )
+    for _ in range(_ASCENT_STEPS):
+        rows = _cheapest(groups, loss + shares @ current)
+        excess = shares[rows].sum(axis=0) - 1
+        reached = loss[rows].sum() + excess @ current
+        if reached > floor:
+            best, floor = current / groups.capacity, reached
+        else:
+            pace *= 0.7
+        excess *= (current > 0) | (excess > 0)
+        current = np.maximum(
+            current + pace * (known - reached) * excess / max(excess @ excess, 1e-6), 0
+        )
+    return best
+
+
 def price_resources(groups: Groups, loss: np.ndarray, deadline: Deadline) -> Pricing | None:
     """None if not even the relaxation is feasible.
 
@@ -69,8 +98,11 @@ def price_resources(groups: Groups, loss: np.ndarray, deadline: Deadline) -> Pri
         prices, size = 0 * prices, 1.0
     else:
         listed[best], size = True, max(float(loss[best].sum()), 1e-290)
-    scale = np.inf
-    for attempt in range(40):
+    is_small = best is not None and len(loss) <= _FEW_OPTIONS
+    prices, scale = _ascended(groups, loss, prices, size) if is_small else prices, np.inf
+    for attempt in range(0 if is_small else 40):
+        from scipy import optimize
+
         priced = loss + groups.usage @ prices
         order = np.lexsort((priced, owners))
         is_settled = listed[order[groups.starts[:-1]]].all()

@@ -43,14 +43,15 @@ def _rows(structure: Structure, times: int, counted: int) -> tuple[np.ndarray, n
 
 
 def _axes(
-    groups: Groups, extra: np.ndarray, room: np.ndarray, cells: float, slack: float
+    groups: Groups, extra: np.ndarray, room: np.ndarray, cells: float, slack: float, ranks: slice
 ) -> np.ndarray:
     """Grid cells per unit of each resource, on two axes: the scarcest, and the others together.
 
-    A resource is left out if the most that can be used is under `slack` times its room.
+    A resource is left out if the most that can be used is under `slack` times its room, or if
+    its rank in scarcity is not among `ranks`.
     """
     demand = np.maximum.reduceat(extra, groups.starts[:-1]).sum(axis=0) / np.maximum(room, 1e-300)
-    scarce = [r for r in np.argsort(-demand, kind="stable") if demand[r] > slack]
+    scarce = [r for r in np.argsort(-demand, kind="stable") if demand[r] > slack][ranks]
     axes = np.zeros((2, len(room)))
     for axis, resources in enumerate(filter(None, [scarce[1:], scarce[:1]])):
         is_last = axis == 1 or len(scarce) == 1
@@ -86,6 +87,7 @@ class StateSearch:
         curves: tuple[np.ndarray, np.ndarray, np.ndarray | None],
         table_size: float,
         is_reused: bool = False,
+        ranks: slice = slice(None),
     ) -> None:
         rows = groups.rows_where(np.ones(len(groups.usage), bool))
         self._groups = groups = groups.keeping([rows[subsystem] for subsystem in structure.order])
@@ -98,7 +100,7 @@ class StateSearch:
         most = np.maximum.reduceat(self._extra, groups.starts[:-1]).sum(axis=0)
         room = np.clip(groups.capacity - self._least, 0, most * (1 + 1e-9))
         cells = table_size / self._firsts[-1]
-        self._axes = _axes(groups, self._extra, room, cells, 0.0 if is_reused else 1.0)
+        self._axes = _axes(groups, self._extra, room, cells, 0.0 if is_reused else 1.0, ranks)
         height, width = np.floor(self._axes @ room + 1e-5).astype(int) + 1
         self._table = np.empty((self._firsts[-1], height, width + LANES))
         self._table[0] = 0.0

@@ -38,6 +38,7 @@ _WHOLE = re.compile(
     r"seeds|design|data|response|include|grids|factors\..+|problem\.(parts|published|structure.*)"
 )
 MEASURES = ("reliability", "availability", "mttf")
+_PLAIN_WORD = re.compile(r"(?!(?:null|true|false|inf|nan)$)[a-z]\w*|[1-9]\d{0,17}", re.I | re.ASCII)
 _SWEEP_FUNCTION = re.compile(r"\s*(range|choice|glob|sort|interval)\(")
 
 
@@ -106,15 +107,17 @@ def _check_thousands(key: str, text: str) -> None:
 
 
 def parse_value(key: str, text: str) -> Any:
-    from hydra.errors import HydraException
-
     if "${" in text and "," not in re.sub(r"\$\{.*\}", "", text):
         return _unquoted(text)  # It is read again once it is resolved.
     if key in _VERBATIM and not (key == "response" and text.startswith("[")):
         return _unquoted(text)
     if key in _NAMES_OR_PATHS and os.path.isfile(os.path.expanduser(text)):
         return text
+    if _PLAIN_WORD.fullmatch(text):
+        return int(text) if text.isdigit() else text
     _check_thousands(key, text)
+    from hydra.errors import HydraException  # Importing Hydra is a tenth of a small command.
+
     try:
         override = _parser().parse_override(f"key={text}")
     except (HydraException, RecursionError) as error:
@@ -159,6 +162,8 @@ def _python_value(key: str, value: Any) -> Any:
         and all(isinstance(item, str) for item in value)
     ):
         return [*value]
+    if key == "problem.objective" and sum(item in MEASURES for item in value) == 1 < len(value):
+        return [*value]  # The axes of a front.
     return _sweep(
         key, (os.fspath(item) if isinstance(item, os.PathLike) else item for item in value)
     )

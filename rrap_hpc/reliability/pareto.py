@@ -3,6 +3,8 @@
 import moocore
 import numpy as np
 
+from rrap_kernels import dominance
+
 # Values this close, relative to their size, differ only by rounding.
 TIE = 1e-12
 
@@ -12,6 +14,16 @@ def undominated(points: np.ndarray) -> np.ndarray:
     if points.shape[1] == 1 or len(points) < 2:
         return np.argsort(points[:, 0], kind="stable")[:1]
     return np.flatnonzero(moocore.is_nondominated(points))
+
+
+def survivors(points: np.ndarray, margin: float) -> np.ndarray:
+    """For rows in order of merit: a mask that drops only rows which another beats, by `margin` in the
+    last column. moocore is quick up to three columns, and needs no compiled kernel loaded."""
+    if margin or points.shape[1] > 3 or len(points) < 2:
+        return (
+            dominance.undominated(points, margin) if len(points) > 1 else np.ones(len(points), bool)
+        )
+    return moocore.is_nondominated(points)
 
 
 def _ranks(column: np.ndarray) -> np.ndarray:
