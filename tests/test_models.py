@@ -13,6 +13,8 @@ from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.problems.designs import design_records, read_design
 from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.reliability.curves import standby_curves
+from rrap_hpc.reliability.laws import Law, Switching
 from systems import SWITCHES, catalogue_data, random_paths, rate_data
 
 TIME = 100
@@ -209,3 +211,17 @@ def test_the_search_sees_what_evaluate_does(seed):
         exact = assess(problem, read_design(problem, design_records(problem, model.design(row))))
         assert scores[0] == pytest.approx(exact.loss, rel=1e-8, abs=1e-11)
         assert scores[2:] == pytest.approx(exact.usage, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [Law(1.0, 1, shape) for shape in (0.2, 0.5, 1.0, 2.3, 8.0, 50.0)]
+    + [Law(1.0, 3), Law(1.0, sigma=0.05), Law(1.0, sigma=0.8), Law(1.0, sigma=3.0)],
+)
+def test_the_mixed_strategy_at_one_time_agrees_with_its_whole_curve(law):
+    times = np.array([law.quantile(chance) for chance in (1e-4, 0.05, 0.5, 0.99, 1 - 1e-9)])
+    for active, spares in ((2, 1), (3, 4), (9, 2), (2, 14)):
+        whole = np.array(standby_curves(law, active, spares, Switching(), times))
+        for k, time in enumerate(times):
+            one = np.array(standby_curves(law, active, spares, Switching(), np.array([time])))
+            np.testing.assert_allclose(one[..., 0], whole[..., k], rtol=1e-7, atol=1e-29)

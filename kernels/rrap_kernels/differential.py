@@ -81,11 +81,11 @@ def _is_finished(scores: np.ndarray, merit: float, state: Any) -> bool:
 @lean_kernel
 def select(
     trials: np.ndarray,
-    out: np.ndarray,
     members: np.ndarray,
     scores: np.ndarray,
     genome: np.ndarray,
     states: np.ndarray,
+    out: np.ndarray,
     shunned: np.ndarray,
 ) -> bool:
     """Replace each member that its trial matches or beats. Returns whether it is time to restart.
@@ -121,14 +121,14 @@ def select(
 
 @lean_kernel
 def propose(
-    scale: float,
-    crossover_rate: float,
     trials: np.ndarray,
     members: np.ndarray,
     scores: np.ndarray,
     genome: np.ndarray,
     states: np.ndarray,
     stream: np.ndarray,
+    scale: float,
+    crossover_rate: float,
 ) -> None:
     """x + F (leader − x) + F (a − b), the leader being the best of four."""
     size, state = len(members), states[0]

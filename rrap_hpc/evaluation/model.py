@@ -1,6 +1,8 @@
 """A problem as arrays: genes in, loss and resource use out."""
 
+import functools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -47,6 +49,10 @@ class Model(ABC):
     @abstractmethod
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         """For a C-contiguous float64 array (designs, genes). Genes are clipped and rounded."""
+
+    def evaluator(self, genes: np.ndarray) -> Callable[[], np.ndarray]:
+        """For one array that is evaluated again and again. A call may overwrite the last result."""
+        return functools.partial(self.evaluate, genes)
 
     @abstractmethod
     def design(self, genes: np.ndarray) -> Design:

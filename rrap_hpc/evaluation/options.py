@@ -65,7 +65,7 @@ class Options:
         problem, rule = self.problem, self.rule
         spares = self.counts.sum(axis=1) - self.active
         kinds = np.column_stack([self.counts.argmax(axis=1), self.strategy, self.active])
-        standby = {*map(tuple, kinds[spares > 0].tolist())}
+        standby = sorted({*map(tuple, kinds[spares > 0].tolist())})
         voting = rule.required, rule.common_cause
         blocks = []
         for chosen in self.activity_sets:

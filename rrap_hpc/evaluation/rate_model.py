@@ -176,6 +176,15 @@ class RateModel(Model):
             )
         return out
 
+    def evaluator(self, genes: np.ndarray) -> Callable[[], np.ndarray]:
+        designs, width = genes.shape
+        if not LANES <= designs < 2 * DESIGNS_PER_THREAD or width < rate.FEWEST_GENES:
+            return super().evaluator(genes)
+        out = np.empty((USAGE + len(self.by_count), designs))
+        work = genes, out, np.empty(self._scratch_size), _ALONE, *self._tables
+        kernel = self._kernel
+        return lambda: kernel(*work) or out
+
     @functools.cached_property
     def _tables(self) -> tuple[Any, ...]:
         usage = self.cost_first, self.by_count, self.limits

@@ -1,11 +1,11 @@
 """The lifetime law in a row of a catalogue."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 
 from rrap_hpc import limits
-from rrap_hpc.problems.columns import LAW_COLUMNS, LAWS
+from rrap_hpc.problems.columns import LAW_COLUMNS
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.tables import Row
 from rrap_hpc.reliability.laws import Law
@@ -17,9 +17,9 @@ def repair_horizon(spec: ProblemFile) -> float:
     return math.inf if spec.steady_state else spec.mission_time or math.inf
 
 
-def _law_column(row: Row, renamed: Collection[str], resources: Collection[str]) -> str:
+def _law_column(row: Row, renamed: Collection[str], laws: Sequence[Sequence[str]]) -> str:
     """The first column of the row's law. A law under its own name comes before a restatement."""
-    given = [law[0] for law in LAWS if law[0] not in resources and any(map(row.has, law))]
+    given = [law[0] for law in laws if any(map(row.has, law))]
     plain = [column for column in given if column in _PLAIN and column not in renamed]
     if len(plain) > 1 or not given:
         present = [column for column in LAW_COLUMNS if row.table.index(column) is not None]
@@ -68,10 +68,11 @@ def read_law(
     spec: ProblemFile,
     used: Collection[str],
     renamed: Collection[str],
-    resources: Collection[str],
+    laws: Sequence[Sequence[str]],
 ) -> tuple[dict[str, float], Law]:
-    """The law, and its numbers under their plain names. Only the `used` columns are read."""
-    column = _law_column(row, renamed, resources)
+    """The law, and its numbers under their plain names. `laws` are the ways to give one that the
+    table has columns for. Of the further columns, only the `used` ones are read."""
+    column = _law_column(row, renamed, laws)
     values, law = _plain_law(row, column)
     if repair := next(
         (name for name in ("repair_rate", "mttr") if name in used and row.has(name)), ""

@@ -14,6 +14,7 @@ from rrap_hpc.problems.columns import (
     FAILURE_BOUNDS,
     KNOWN,
     LAW_COLUMNS,
+    LAWS,
     LIFETIME,
     RATE,
     REPAIR_BOUNDS,
@@ -77,18 +78,23 @@ def _catalogue(
     priced = _activity_prices(table, spec)
     repair = [name for name in ("repair_rate", "mttr") if spec.measure == "availability"]
     subsystems: Subsystems = {}
-    types = set()
+    types, amounts = set(), table.amounts(resources, _ANY)
+    laws = [
+        law
+        for law in LAWS
+        if law[0] not in resources and any(table.index(name) is not None for name in law)
+    ]
     for name, row in named_rows(table):
         parts, rule = subsystems.setdefault(name, []), rules[name]
         dormant = ["dormant_failure_rate"] * ("warm" in rule.strategies)
-        values, law = read_law(row, spec, {*repair, *dormant} - {*resources}, renamed, resources)
+        values, law = read_law(row, spec, {*repair, *dormant} - {*resources}, renamed, laws)
         if reason := fault_of_law(spec, rule, law, "dormant_failure_rate" in values):
             raise row.error(next(iter(values)), reason)
         if not dormant and rule.has_standby and row.has("dormant_failure_rate"):
             table.remarks.warnings.append(
                 f"'dormant_failure_rate' is not used for {name!r}: {_WARM}"
             )
-        values |= {resource: row.number(resource, 0, _ANY) for resource in resources}
+        values.update(zip(resources, amounts(row), strict=True))
         for column in priced:
             shared = parts[0].values[column] if parts and column.startswith("organis") else None
             values[column] = (

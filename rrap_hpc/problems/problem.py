@@ -71,7 +71,8 @@ class Problem:
     remarks: tuple[Remarks, ...] = ()
 
     def __hash__(self) -> int:
-        return hash(self.id)
+        # Not the id, which takes a second for a large table.
+        return hash((self.subsystems, *sorted(self.spec.limits.items())))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and self.id == other.id

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.headers import skip_text_row
-from rrap_hpc.reading.tables import Row, Table, is_filled
+from rrap_hpc.reading.tables import Row, Table, is_filled, picked
 
 _DITTO = {
     '"',
@@ -88,9 +88,9 @@ def tidy_rows(table: Table, figures: Sequence[str], names: Collection[str] = ())
     heading, absent = "", {}
     for row, below in zip(table.rows, [*table.rows[1:], None], strict=True):
         name = row.text("subsystem")
-        texts = [cell for cell in row.cells if cell != ""]
+        texts = [cell for cell in row.cells if cell != ""] if "" in row.cells else row.cells
         label = name or str(texts[0] if texts else "")
-        own = [row.cells[index] for index in present if index < len(row.cells)]
+        own = picked(row.cells, present)
         has_figures = any(map(is_filled, own))
         is_lone_text = len(texts) == 1 and isinstance(texts[0], str) and _NOTE.match(label)
         if name not in names and (is_lone_text or (not has_figures and _NOTE.match(label))):

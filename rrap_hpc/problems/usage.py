@@ -11,15 +11,9 @@ from rrap_hpc.problems.spec import PARTS
 
 def figures(problem: Problem, parts: Sequence[Part], prefix: str = "") -> np.ndarray:
     """(parts, resources) from the parts table; with a prefix, an activity's figures."""
-    return np.array(
-        [
-            [
-                part.values.get(prefix + key, float(prefix + key == PARTS))
-                for key in problem.resources
-            ]
-            for part in parts
-        ]
-    )
+    keys = [prefix + key for key in problem.resources]
+    defaults = [float(key == PARTS) for key in keys]
+    return np.array([[*map(part.values.get, keys, defaults)] for part in parts])
 
 
 def catalogue_usage(

@@ -1,14 +1,16 @@
 """Numbers as people type them: decimal commas, grouped digits, percentages and currency signs."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from typing import Any
 
 from rrap_hpc.reading.units import plain_powers
 
 _DECORATION = re.compile(r"^(?:[$€£¥]|EUR|USD|GBP|CHF) ?| ?(?:[$€£¥%]|EUR|USD|GBP|CHF)$")
 _TIMES_TEN = re.compile(r"(?<=\d) ?[x×*·⋅] ?10 ?(?:\^|\*\*)\(?([+-]?\d+)\)?$")
 _PLAIN = re.compile(r"\d{1,15}(?:\.\d{1,30})?(?:[eE][+-]?\d\d?)?", re.ASCII)
+_GROUPING_POINTS = re.compile(r"\.\d{3}\.")
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?")
 
 
@@ -43,6 +45,15 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
+def may_have_decimal_comma(cells: Sequence[Any]) -> bool:
+    """A quick look at a whole row for a comma, or for points that group digits."""
+    try:
+        text = " ".join(cells)
+    except TypeError:
+        return True
+    return "," in text or bool(_GROUPING_POINTS.search(text))
+
+
 def parse_number(text: str, marks: set[str], percent: bool = False) -> float:
     """Raises ValueError with the reason. `marks` are the decimal marks that the file uses."""
     if not percent and _PLAIN.fullmatch(text) and (marks == {"."} or "." not in text):
@@ -60,6 +71,18 @@ def parse_number(text: str, marks: set[str], percent: bool = False) -> float:
     if abs(number) == float("inf"):
         raise ValueError(f"{text!r} is too large")
     return number
+
+
+def plain_numbers(cells: Sequence[Any]) -> list[float] | None:
+    """The cells' values, if all are numbers of at least 0, or all are text of digits and a point."""
+    try:
+        digits = "".join(cells).replace(".", "")
+        return [*map(float, cells)] if digits.isascii() and digits.isdigit() else None
+    except TypeError:
+        is_plain = all(isinstance(cell, float) and cell >= 0 for cell in cells)
+        return [cell + 0.0 for cell in cells] if is_plain else None
+    except ValueError:
+        return None
 
 
 def typed_number(value: object) -> object:

@@ -17,6 +17,12 @@ def _text_cell(raw: str) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') and len(text) > 2 else text
 
 
+def _is_untidy(spaced_cells: str) -> bool:
+    """One look at a whole row, which spares most rows the work on each cell."""
+    is_plain = spaced_cells.isascii() and spaced_cells.isprintable()
+    return not is_plain or "  " in spaced_cells or '="' in spaced_cells
+
+
 def _is_comment(cells: list[Cell]) -> bool:
     return str(cells[0]).startswith("#") and not any(cells[1:])
 
@@ -27,9 +33,11 @@ def _split(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[Ce
         for number, raw in enumerate(reader, 1):
             limits.check(number, 2 * limits.TABLE_ROWS, f"lines in {path}")
             limits.check(len(raw), 40 * limits.TABLE_COLUMNS, f"cells in row {number} of {path}")
-            if any("\n" in cell and cell.count(delimiter) >= max(len(raw), 3) for cell in raw):
-                raise InputError(f"{path}, row {number}: a quote is opened and never closed.")
-            cells: list[Cell] = [*map(_text_cell, raw)]
+            cells: list[Cell] = [*raw]
+            if _is_untidy(f" {' '.join(filter(None, raw))} "):
+                if any("\n" in cell and cell.count(delimiter) >= max(len(raw), 3) for cell in raw):
+                    raise InputError(f"{path}, row {number}: a quote is opened and never closed.")
+                cells = [*map(_text_cell, raw)]
             if any(cells):
                 yield number, cells
     except csv.Error as error:

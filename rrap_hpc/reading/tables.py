@@ -3,13 +3,18 @@
 import copy
 import functools
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, nearest
-from rrap_hpc.reading.numbers import decimal_marks, parse_number
+from rrap_hpc.reading.numbers import (
+    decimal_marks,
+    may_have_decimal_comma,
+    parse_number,
+    plain_numbers,
+)
 from rrap_hpc.reading.remarks import Remarks
 from rrap_hpc.reading.text import clean
 
@@ -39,6 +44,14 @@ def describe_row(line: int, cells: list[Cell]) -> str:
 def unit_of(header: str) -> str:
     match = _UNIT.search(header)
     return (match[1] or match[2] or "").strip() if match else ""
+
+
+def picked(cells: list[Cell], indices: Sequence[int]) -> list[Cell]:
+    """The cells in those columns, which are blank past the end of a short row."""
+    try:
+        return [*map(cells.__getitem__, indices)]
+    except IndexError:
+        return [cells[index] if index < len(cells) else "" for index in indices]
 
 
 @dataclass
@@ -207,13 +220,33 @@ class Table:
                 name = repr(header) if header else f"{index + 1}, which has no header"
                 self.remarks.unused.append(f"column {name}")
 
+    def amounts(self, columns: Sequence[str], high: float) -> Callable[[Row], Iterable[float]]:
+        """Reads `row.number(column, 0, high)` for each column, a whole row at once if it is plain."""
+        indices = [index for index in map(self.index, columns) if index is not None]
+        is_converted = any(self.is_percent(name) or self.scale(name) != 1 for name in columns)
+        may_be_plain = self.marks == {"."} and len(indices) == len(columns) and not is_converted
+
+        def read(row: Row) -> Iterable[float]:
+            if (
+                may_be_plain
+                and (numbers := plain_numbers(picked(row.cells, indices)))
+                and max(numbers) <= high
+            ):
+                return numbers
+            return [row.number(column, 0, high) for column in columns]
+
+        return read
+
     def learn_decimal_mark(self, numeric: Collection[str]) -> None:
         """Settle cells like 1,234 from the other numbers; names and notes are no evidence."""
         indices = [index for index in map(self.index, numeric) if index is not None]
-        cells = (row.cells[i] for row in self.rows for i in indices if i < len(row.cells))
-        texts = [cell for cell in cells if isinstance(cell, str)]
-        self.marks = decimal_marks(texts)
-        if not self.marks and self.delimiter != ";" and not any("," in text for text in texts):
+        self.marks, has_comma = set(), False
+        for row in self.rows:
+            if "." not in self.marks or may_have_decimal_comma(row.cells):
+                texts = [cell for cell in picked(row.cells, indices) if isinstance(cell, str)]
+                self.marks |= decimal_marks(texts)
+                has_comma = has_comma or "," in "".join(texts)
+        if not self.marks and self.delimiter != ";" and not has_comma:
             self.marks = {"."}
 
 

@@ -67,6 +67,31 @@ def _densities(law: Law, active: int, spares: int, wear: float) -> tuple[Densiti
     )
 
 
+@functools.lru_cache(maxsize=8)
+def _splits(law: Law, most: int, z: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ways to split the time exp(z) between the active parts and 1 to `most` + 1 spares: one
+    part's log unreliability over its share p, the spares' weights p g(z + log(1 − p)) dy, and the
+    chance that the spares alone outlast the time."""
+    (spares,) = _densities(law, 1, most, 0.0)
+    step = spares.grid.y_step / 2
+    y = np.arange(-40 - max(z, 0), max(z - spares.grid.z[0], 0) + 10 / min(law.shape, 1), step)
+    weights = spares.at(z + special.log_expit(-y)) * special.expit(y) * step
+    log_fails = law.log_unreliability(np.exp(z + special.log_expit(y)))
+    return log_fails, weights, spares.tails(np.array([z]))[1, :, 0]
+
+
+def _reached_at(law: Law, active: int, spares: int, most: int, z: float) -> np.ndarray:
+    """The tails of `_densities` at one time: P(sum ≤ t) = ∫ F(t − s)^active g(s) ds.
+
+    The spares' densities g serve every number of active parts, which saves most convolutions.
+    """
+    log_fails, weights, outlast = _splits(law, most, z)
+    alone = active * law.log_unreliability(np.exp([z]))[0]
+    fails = weights[:spares] @ np.exp(active * log_fails)
+    works = outlast[:spares] - weights[:spares] @ np.expm1(active * log_fails)
+    return np.array([[math.exp(alone), *fails], [-math.expm1(alone), *works]])[..., None]
+
+
 def convolved_curves(
     law: Law, active: int, spares: int, switch: Switching, times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -75,8 +100,12 @@ def convolved_curves(
     # So few parts usually do run out by then.
     too_few = times.max() / law.quantile(0.5)
     for needed in [count for count in (10, 30) if too_few < count < spares] + [spares]:
-        densities = _densities(unit, active, needed, switch.wear * law.scale)
-        reached = densities[0].tails(z)
+        if len(z) == 1 and active > 1 and not switch.wear and z[0] < math.log(unit.horizon()):
+            most = needed if needed < spares else active + spares - 1
+            reached = _reached_at(unit, active, needed, most, float(z[0]))
+        else:
+            densities = _densities(unit, active, needed, switch.wear * law.scale)
+            reached = densities[0].tails(z)
         if reached[0, -1].max() < _NEGLIGIBLE:
             break
     miss = switch.miss(np.arange(needed + 2))[:, None]

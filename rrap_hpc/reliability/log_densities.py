@@ -45,7 +45,7 @@ class Grid:
         size = LANES * math.ceil(((stop - start) / step + 1) / LANES)
         self.z = start + step * np.arange(size)
         self.step = step
-        self._y_step = y_step
+        self.y_step = y_step
         half = math.ceil(reach / y_step)
         cells, fractions = np.divmod(
             special.log_expit(np.arange(-half, half + 1) * y_step) / step, 1
@@ -58,13 +58,13 @@ class Grid:
         out = np.empty((1, len(self.z)))
         pair = _extended(np.array([first, second]), self._margin)
         convolving.convolve(pair, self._starts, self._weights, out)
-        return out[0] + math.log(self._y_step)
+        return out[0] + math.log(self.y_step)
 
 
 class Densities:
     def __init__(self, grid: Grid, densities: Sequence[np.ndarray]) -> None:
         values = np.array(densities)
-        self._grid, self._slope = grid, _slope(values)
+        self.grid, self._slope = grid, _slope(values)
         # (cells, densities, TAPS)
         self._around = sliding_window_view(_extended(values, _BEHIND).T, TAPS, axis=0)
         cells = self._mass(self._around, np.zeros(1), np.ones(1))
@@ -77,12 +77,19 @@ class Densities:
         half = (stop - start) / 2
         weights = _weights((start + half)[:, None] + half[:, None] * _GAUSS_POINTS)
         heights = np.exp(np.minimum(np.ascontiguousarray(around) @ weights.mT, HIGHEST))
-        return (heights @ _GAUSS_WEIGHTS).T * half * self._grid.step
+        return (heights @ _GAUSS_WEIGHTS).T * half * self.grid.step
+
+    def at(self, z: np.ndarray) -> np.ndarray:
+        """(densities, points): the densities themselves."""
+        place = (z - self.grid.z[0]) / self.grid.step
+        whole, fraction = np.divmod(np.clip(place, 0, len(self.grid.z) - 1), 1)
+        within = np.einsum("pdt,pt->dp", self._around[whole.astype(int)], _weights(fraction))
+        return np.exp(np.minimum(within, HIGHEST) + self._slope * np.minimum(place, 0))
 
     def tails(self, z: np.ndarray) -> np.ndarray:
         """(2, densities, times): the mass below z and the mass above it."""
-        place = (z - self._grid.z[0]) / self._grid.step
-        whole, fraction = np.divmod(np.clip(place, 0, len(self._grid.z) - 1), 1)
+        place = (z - self.grid.z[0]) / self.grid.step
+        whole, fraction = np.divmod(np.clip(place, 0, len(self.grid.z) - 1), 1)
         cell = whole.astype(int)
         below = self._before[:, cell] + self._mass(self._around[cell], 0 * fraction, fraction)
         above = self._after[:, cell] + self._mass(self._around[cell], fraction, 1 + 0 * fraction)

@@ -30,8 +30,8 @@ def _steps() -> tuple[Callable[..., Any], Callable[..., Any]]:
     matrix = np.empty((0, 0))
     held = matrix, np.empty(0, kernels.SCORE), matrix, np.empty(0, kernels.STATE)
     return (
-        for_types_of(kernels.propose, 0.0, 0.0, matrix, *held, np.empty(0, np.uint64)),
-        for_types_of(kernels.select, matrix, matrix, *held, np.empty(0)),
+        for_types_of(kernels.propose, matrix, *held, np.empty(0, np.uint64), 0.0, 0.0),
+        for_types_of(kernels.select, matrix, *held, matrix, np.empty(0)),
     )
 
 
@@ -60,10 +60,13 @@ class Members:
         # With no real genes to refine, an integer must be able to leave a value that all share.
         state["jitter"] = 1 + 2 / width if search.integer.all() else 0
         self._trials = np.zeros(size * width + LANES)[:-LANES].reshape(size, width)
-        self._held = members, scores, genome, state
+        held = members, scores, genome, state
         self._shunned = np.empty(0)
-        self._score, self._stream = search._score, search._stream
-        self._propose, self._select = _steps()
+        # A generation takes microseconds, so whatever can be is bound once.
+        propose, select = _steps()
+        self._propose = functools.partial(propose, self._trials, *held, search._stream)
+        self._select = functools.partial(select, self._trials, *held)
+        self._score, self._evaluator = search._score, search._model.evaluator(self._trials)
 
     @property
     def fingerprint(self) -> float:
@@ -74,7 +77,7 @@ class Members:
         """Evaluate (size, genes) and make them the members. Until the next start, designs with a
         `shunned` fingerprint count as infeasible."""
         state = self._state
-        state["record"] = np.minimum(state["record"], state["best_merit"])
+        state["record"] = min(state["record"][0], state["best_merit"][0])
         self.merit[:] = state["best_merit"] = np.inf
         self._shunned = np.array(shunned, float).ravel()
         self.select(designs)
@@ -87,7 +90,7 @@ class Members:
         chance `crossover_rate`; a narrow one takes a few whole subsystems. The two kinds are used
         in proportion to their recent gains.
         """
-        self._propose(scale, crossover_rate, self._trials, *self._held, self._stream)
+        self._propose(scale, crossover_rate)
         return self._trials
 
     def select(self, trials: ArrayLike) -> None:
@@ -97,4 +100,4 @@ class Members:
             if np.shape(trials) != own.shape:
                 raise ValueError(f"trials must have the shape {own.shape}, not {np.shape(trials)}.")
             own[:] = trials
-        self.have_settled = self._select(own, self._score(own), *self._held, self._shunned)
+        self.have_settled = self._select(self._score(own, False, self._evaluator), self._shunned)

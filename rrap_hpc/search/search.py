@@ -192,6 +192,10 @@ class Search(Space):
         return np.random.SeedSequence([self._seed, 1]).generate_state(1, np.uint64)
 
     @cached_property
+    def _ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.upper - self.lower + self.integer, self.lower - 0.5 * self.integer
+
+    @cached_property
     def _is_count(self) -> np.ndarray:
         return self.role == "n"
 
@@ -240,9 +244,9 @@ class Search(Space):
 
     def sample(self, size: int) -> np.ndarray:
         """(size, genes), uniform within the bounds and over each integer's values."""
-        genes = self.rng.random((size, self._genes))
-        genes *= self.upper - self.lower + self.integer
-        genes += self.lower - 0.5 * self.integer
+        genes, (width, start) = self.rng.random((size, self._genes)), self._ranges
+        genes *= width
+        genes += start
         return self._model.repair(genes)
 
     def evaluate(self, population: ArrayLike, subsystems: bool = False) -> Evaluation:
@@ -255,15 +259,24 @@ class Search(Space):
             self._score(as_population(population, self._genes), subsystems), self._model
         )
 
-    def _score(self, genes: np.ndarray, subsystems: bool = False) -> np.ndarray:
-        """`evaluate` for compiled operators, whose arrays need no checks: the ledger's table."""
-        if len(genes) > self._most - self._spent:
+    def _score(
+        self,
+        genes: np.ndarray,
+        subsystems: bool = False,
+        evaluator: Callable[[], np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """`evaluate` for compiled operators, whose arrays need no checks: the ledger's table.
+        `evaluator` is the model's, for these genes."""
+        spent, is_exact = self._spent, self._objective is self._model
+        if len(genes) > self._most - spent:
             if self.remaining:
                 self._score(genes[: self.remaining])
             raise BudgetSpent
-        table = self._objective.evaluate(genes, subsystems)
-        incumbent = self._best[-1]
-        flawed = self._record(genes, table, self._spent, self._best, self._trace)
+        table = (
+            evaluator() if evaluator and is_exact else self._objective.evaluate(genes, subsystems)
+        )
+        incumbent = 0.0 if is_exact else self._best[-1]
+        flawed = self._record(genes, table, spent, self._best, self._trace)
         if flawed >= 0:
             self._spent += len(genes)  # The designs before it were recorded, so they are paid for.
             raise nan_error(self._model, genes, flawed)
@@ -271,7 +284,7 @@ class Search(Space):
             self._archive.add(
                 table.take(self._model.objective_rows, 0).T, genes, table[VIOLATION] == 0
             )
-        if self._objective is not self._model and self._best[-1] < incumbent:
+        if not is_exact and self._best[-1] < incumbent:
             self._trace_exact_loss()
         self._spent += len(genes)
         return table
