@@ -212,7 +212,10 @@ def sampled_sums(
     work = np.empty((len(nodes) + 2, STRETCH), np.float32)
     for k in range(STRETCH):
         work[0, k], work[1, k] = 0.0, np.inf
-    while (piece := next_ticket(tickets)) < len(sums):
+    while True:
+        piece = next_ticket(tickets)
+        if piece >= len(sums):
+            return
         for stretch in range(stretches * piece // len(sums), stretches * (piece + 1) // len(sums)):
             start = stretch * STRETCH
             for design in range(len(chosen)):
