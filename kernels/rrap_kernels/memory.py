@@ -193,7 +193,7 @@ def look_up(_: Any, matrix: Any, row: Any, index: Any, choices: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """Ask for matrix[row, column] ahead of its use. It may lie outside the array."""
+    """Fetch matrix[row, column] into the second cache. It may lie outside the array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = builder.bitcast(
@@ -201,7 +201,7 @@ def prefetch(_: Any, matrix: Any, row: Any, column: Any) -> Any:
         )
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INT32, INT32, INT32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, INT32(0), INT32(3), INT32(1)])
+        builder.call(function, [address, INT32(0), INT32(2), INT32(1)])
         return context.get_dummy_value()
 
     return types.none(matrix, row, column), emit

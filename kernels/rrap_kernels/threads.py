@@ -44,7 +44,8 @@ def _together(work: Callable[[], None], pieces: int) -> None:
     others = [_helpers(_count - 1).submit(work) for _ in range(min(_count, pieces) - 1)]
     work()
     for other in others:
-        other.result()
+        if not other.cancel():  # One that has not even woken is not waited for.
+            other.result()
 
 
 def share(work: Callable[[int, int], None], size: int, grain: int) -> None:
