@@ -103,7 +103,8 @@ def contest(name: str, problem: str) -> None:
             f"{name} on {problem} / {library}",
             f"x {spread(ratios)}; {duration(np.median(pairs[:, 0, 0]))}; "
             f"{verdict(statistics.median(ratios), 30)}; median loss {np.median(own):.6g} against "
-            f"{np.median(other):.6g}, {'WORSE' if p_worse < 0.025 else 'not worse'} (p {p_worse:.2g})",
+            f"{np.median(other):.6g}, "
+            f"{'WORSE' if p_worse < 0.025 else 'not worse'} (p {p_worse:.2g})",
         )
 
 

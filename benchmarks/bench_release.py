@@ -29,7 +29,8 @@ print(statistics.median(times))
 """
 _POPULATION = """
 objective = rrap_hpc.objective({!r})
-genes = np.random.default_rng(0).uniform(objective.lower, objective.upper, (1500, len(objective.lower)))
+shape = 1500, len(objective.lower)
+genes = np.random.default_rng(0).uniform(objective.lower, objective.upper, shape)
 """
 _RUNS = """
 import pandas, rrap_hpc
@@ -86,7 +87,8 @@ def large_inputs(folder: Path) -> tuple[str, str]:
     )
     (folder / "weibull.yaml").write_text(
         "kind: catalogue\nparts: weibull.csv\nmission_time: 400\nlimits: {cost: 2500}\n"
-        "redundancy: {max: 10, strategies: [mixed]}\nswitch: {model: on_demand, reliability: 0.99}\n"
+        "redundancy: {max: 10, strategies: [mixed]}\nswitch: {model: "
+        "on_demand, reliability: 0.99}\n"
     )
     resources = [f"resource_{letter}{other}" for letter in "abcde" for other in "klmnopqrst"]
     rows = [

@@ -15,7 +15,8 @@ import rrap_hpc
 from rrap_hpc.evaluation.models import recent_models
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.sources import ProblemSource
-from timing import compare, seconds, show
+from rrap_hpc.reliability.pareto import front_rows
+from timing import compare
 
 
 def diagram(problem: Problem, edges: list[tuple[str, str]]) -> Any:
@@ -43,7 +44,8 @@ def peer_bridge(problem: Problem) -> float:
     ).reliability
 
 
-def peer_mixing(problem: Problem) -> float:
+def _catalogue(problem: Problem) -> tuple[Any, dict[str, Any]]:
+    """A series in RePyability, and the arguments that state its choices."""
     chain = ["s", *problem.subsystems, "t"]
     options = {
         name: [
@@ -56,8 +58,30 @@ def peer_mixing(problem: Problem) -> float:
         ]
         for name, parts in zip(problem.subsystems, problem.parts, strict=True)
     }
-    allocate = diagram(problem, [*itertools.pairwise(chain)]).allocate_redundancy
-    return allocate(options, budget=problem.spec.limits, max_units=8, mixing=True).reliability
+    required = {name: rule.required for name, rule in zip(options, problem.rules, strict=True)}
+    rules = {"max_units": problem.spec.redundancy.max, "required": required, "mixing": True}
+    given = {"costs": options, "budget": problem.spec.limits or None, **rules}
+    return diagram(problem, [*itertools.pairwise(chain)]), given
+
+
+def peer_mixing(problem: Problem) -> float:
+    series, given = _catalogue(problem)
+    return series.allocate_redundancy(**given).reliability
+
+
+def peer_least_cost(problem: Problem) -> float:
+    series, given = _catalogue(problem)
+    target = problem.spec.target.reliability
+    return series.allocate_redundancy(**given, target=target, minimise="cost").resources["cost"]
+
+
+def peer_front(problem: Problem) -> float:
+    """The sum of its reliabilities, with points that differ only by rounding counted once."""
+    series, given = _catalogue(problem)
+    points = [
+        (1 - one.reliability, *one.resources.values()) for one in series.redundancy_front(**given)
+    ]
+    return float((1 - np.array(points)[front_rows(np.array(points)), 0]).sum())
 
 
 def peer_highs(problem: Problem) -> float:
@@ -87,16 +111,15 @@ def main() -> None:
         ("bridge_active", {}, "RePyability", peer_bridge, 20),
         ("fyffe_mixing", {"limits.weight": 191}, "RePyability", peer_mixing, 10),
         ("fyffe_mixing", {"limits.weight": 191}, "HiGHS", peer_highs, None),
+        ("coit_smith", {}, "RePyability", peer_least_cost, 20),
+        ("taboada_coit", {}, "RePyability", peer_front, 20),
     ):
         problem = ProblemSource(name).instance(overrides)
 
         def ours(name: str = name, overrides: dict[str, Any] = overrides) -> float:
             recent_models.clear()
-            return rrap_hpc.solve(problem={"name": name, **overrides})["value"][0]
+            return rrap_hpc.solve(problem={"name": name, **overrides})["value"].sum()
 
-        assert math.isclose(1 - ours(), 1 - peer(problem), rel_tol=1e-6)
+        own, other = ours(), peer(problem)
+        assert math.isclose(1 - own, 1 - other, rel_tol=1e-6), (own, other)
         compare(f"solve {name} / {library}", ours, lambda p=peer, q=problem: p(q), must, 3, (5, 1))
-    sweep = seconds(
-        lambda: rrap_hpc.solve("problem=coit_mttf", "problem.limits.weight=range(159,192)")
-    )
-    show("solve coit_mttf, 33 limits", f"{sweep:.1f} s; target 20 s")

@@ -69,7 +69,8 @@ def torment(
                 shutil.rmtree(broken)
                 sweeps += 1
     print(
-        f"{command.split()[0]}: {kills} kills over {sweeps} sweeps, each identical to an unbroken one"
+        f"{command.split()[0]}: {kills} kills over {sweeps} sweeps, each "
+        "identical to an unbroken one"
     )
 
 

@@ -12,13 +12,21 @@ import rrap_hpc
 from systems import ROOT
 
 FILES = {
-    "algorithm/small_de.yaml": "defaults: [de, _self_]\npopulation: 12\ntolerance: ${oc.env:TOLERANCE,0.001}",
-    "algorithm/own_ga.yaml": "defaults: [ga_ardakan]\nsecond_mutation: simple\ngenerations: ${tournament}",
+    "algorithm/small_de.yaml": (
+        "defaults: [de, _self_]\npopulation: 12\ntolerance: ${oc.env:TOLERANCE,0.001}"
+    ),
+    "algorithm/own_ga.yaml": (
+        "defaults: [ga_ardakan]\nsecond_mutation: simple\ngenerations: ${tournament}"
+    ),
     "effort/long.yaml": "# @package _global_\nbudget: 700",
     "effort/short.yaml": "# @package _global_\nbudget: 300",
-    "experiment/base.yaml": "defaults: [{problem: fyffe}, {algorithm: wca}]\nseeds: 2\nbudget: 100\noptimum_time: 0",
-    "experiment/study.yaml": "# @package _global_\ndefaults:\n- base\n- override /algorithm: small_de\n"
-    "- effort: short\n- _self_\nproblem:\n  limits: {weight: [160, 170]}\nout: ${oc.env:SCRATCH}/b${budget}",
+    "experiment/base.yaml": (
+        "defaults: [{problem: fyffe}, {algorithm: wca}]\nseeds: 2\nbudget: 100\noptimum_time: 0"
+    ),
+    "experiment/study.yaml": "# @package _global_\ndefaults:\n- base\n- override "
+    "/algorithm: small_de\n"
+    "- effort: short\n- _self_\nproblem:\n  limits: {weight: [160, "
+    "170]}\nout: ${oc.env:SCRATCH}/b${budget}",
 }
 
 

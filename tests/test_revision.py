@@ -28,10 +28,10 @@ class Watched(Search):
 
     checksum = 0.0
 
-    def _score(self, genes, subsystems=False):
+    def _score(self, genes, *others):
         scaled = genes / np.maximum(self.upper, 1e-300) * np.arange(1, genes.shape[1] + 1)
         self.checksum += float(scaled.sum(axis=1) @ np.sqrt(np.arange(1, len(genes) + 1)))
-        table = super()._score(genes, subsystems)
+        table = super()._score(genes, *others)
         # The last digits differ between CPUs, and would break ties between equal designs.
         table.view(np.uint64)[:] = (table.view(np.uint64) + 2**21) >> 22 << 22
         return table

@@ -16,7 +16,8 @@ def mixture_genes(
     keys: np.ndarray,
     meanings: np.ndarray,
 ) -> np.ndarray:
-    """`genes` has rows of one per subsystem: one for each type, then any others, which are passed on.
+    """`genes` has rows of one per subsystem: one for each type, then any others, which are passed
+    on.
 
     A mixture's key is salts[0, i] + Σ count × salts[1 + type, i]. `keys` is an open-addressed table
     of them, and `meanings` has each one's type and n genes. A mixture with too few parts gains some

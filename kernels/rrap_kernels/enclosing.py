@@ -1,8 +1,8 @@
 """What one subsystem of a rate problem can be, over a box of its rates.
 
-A rate's quality is −log λ or log μ, so that more is better and dearer. Unreliability falls as either
-quality rises, so its range is that at the box's two corners. Each slope is a rising factor times a
-falling one, so the corners enclose that too.
+A rate's quality is −log λ or log μ, so that more is better and dearer. Unreliability falls as
+either quality rises, so its range is that at the box's two corners. Each slope is a rising factor
+times a falling one, so the corners enclose that too.
 """
 
 import math

@@ -131,7 +131,7 @@ def keep_better(
     fitness: np.ndarray,
     rows: np.ndarray | None,
 ) -> int:
-    """Replace kept designs by their rivals where those are better, and return the best one's row."""
+    """Replace kept designs by any better rivals, and return the best one's row."""
     expect(kept.shape[1] == designs.shape[1] and len(kept) == len(kept_fitness))
     expect(len(designs) == len(fitness) == (len(kept) if rows is None else len(rows)))
     for k in range(len(designs)):

@@ -163,7 +163,7 @@ def sample_options(
     start: int,
     stop: int,
 ) -> None:
-    """Fill the vectors `start` to `stop` of `lifetimes` (options, samples) with common random numbers.
+    """Draw the vectors `start` to `stop` of `lifetimes` (options, samples).
 
     Options of one subsystem, named in `owners`, read the same uniforms for the same sample.
     """

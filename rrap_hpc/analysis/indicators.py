@@ -44,7 +44,7 @@ def _solved_points(problem: Problem, rows: list[dict[str, Any]]) -> np.ndarray:
 
 
 def score_fronts(problem: Problem, rows: list[dict[str, Any]], fronts: list[str]) -> Scores:
-    """`rows` are the solver's. Unless they are the whole front, the runs' points are added to it."""
+    """`rows` are the solver's. Unless they are the whole front, the runs' points are added."""
     found, reference = [*map(stored_points, fronts)], _solved_points(problem, rows)
     is_exact, is_refuted = bool(rows and rows[0].get("complete")), False
     if is_exact:

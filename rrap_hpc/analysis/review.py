@@ -66,7 +66,10 @@ def failure_shares(problem: Problem, design: Design) -> tuple[np.ndarray, str]:
     else:
         fails = subsystem_curves(problem, design, np.array([mission]))[0]
         shares = (structure.importance(fails) * fails)[:, 0]
-        meaning = "the chance that it is down and that mending it alone would mend the system, scaled to add up to 100%"
+        meaning = (
+            "the chance that it is down and that mending it alone would mend the "
+            "system, scaled to add up to 100%"
+        )
     return shares / (shares.sum() or 1.0), meaning
 
 

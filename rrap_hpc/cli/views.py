@@ -175,7 +175,8 @@ def _check(table: pd.DataFrame) -> Iterator[str]:
             _heading(first)
             + "\n"
             + _prose(
-                f"{first['question']} {unit} The structure is a {first['structure']} of {len(rules)} "
+                f"{first['question']} {unit} The structure is a "
+                f"{first['structure']} of {len(rules)} "
                 f"subsystems, whose options make {designs} designs.",
                 "  ",
             )

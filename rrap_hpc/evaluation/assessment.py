@@ -15,7 +15,7 @@ _NEAR_ZERO = 0.01
 
 
 class Assessment(NamedTuple):
-    """`loss` is that of the problem's measure, and `violations` says in words why a design is infeasible."""
+    """`loss` is of the problem's measure, and `violations` says why a design is infeasible."""
 
     loss: float
     usage: np.ndarray
@@ -115,7 +115,7 @@ def design_record(
     assessment: Assessment | None,
     note: str = "",
 ) -> dict[str, Any]:
-    """The fields that `solve` and `evaluate` share, for a design that is given as its table's rows."""
+    """The fields that `solve` and `evaluate` share, for a design given as its table's rows."""
     objective, resources = problem.objective, problem.resources
     loss, usage, violations = assessment or Assessment(
         math.nan, np.full(len(resources), np.nan), []

@@ -56,7 +56,7 @@ class CatalogueModel(Model):
         self.fails, self.works, self.weights, self.option_loss = self._tabulated
 
     def _tabulates_like(self, other: "CatalogueModel") -> bool:
-        """The instances of a sweep over a limit mostly have the same options, and so the same curves."""
+        """In a sweep over a limit, most instances have the same options, and so the same curves."""
         same = {"limits": None}
         return self.problem.content | same == other.problem.content | same and all(
             np.array_equal(one.counts, two.counts)

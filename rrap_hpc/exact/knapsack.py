@@ -2,9 +2,9 @@
 
     loss = floor + Σ reduced costs of its options + κ · slack,   floor = Σ_i min_i − κ · limit
 
-Here κ ≥ 0 are prices from the linear relaxation, min_i is the least loss + κ · usage in group i, and
-an option's reduced cost is how far it lies above that. Every term after the floor is at least 0. So
-a design under some ceiling has reduced costs that fit between the floor and that ceiling, and
+Here κ ≥ 0 are prices from the linear relaxation, min_i is the least loss + κ · usage in group i,
+and an option's reduced cost is how far it lies above that. Every term after the floor is at least
+0. So a design under some ceiling has reduced costs that fit between the floor and that ceiling, and
 dynamic programming need keep no other partial designs. The ceiling is raised until one is under it.
 """
 

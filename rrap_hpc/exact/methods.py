@@ -1,4 +1,4 @@
-"""The one question that every other is built from: the most dependable design within some limits."""
+"""The question that every other is built from: the most dependable design within some limits."""
 
 import math
 from abc import ABC, abstractmethod
@@ -21,8 +21,8 @@ from rrap_kernels.ledger import LOSS, USAGE
 
 
 class Method(ABC):
-    """`limits` are the problem's, with more than any design uses in place of a missing one. A choice
-    is a catalogue's option numbers, or a rate problem's genes."""
+    """`limits` are the problem's, with more than any design uses in place of a missing one. A
+    choice is a catalogue's option numbers, or a rate problem's genes."""
 
     def __init__(self, model: Model) -> None:
         self.problem = model.problem
@@ -49,7 +49,7 @@ class Method(ABC):
     def trimmed(
         self, choice: np.ndarray, resource: int, ceiling: float, deadline: Deadline
     ) -> np.ndarray:
-        """A choice near this one that uses no more of the resource, and is still below the ceiling."""
+        """A choice nearby that uses no more of the resource, and is still below the ceiling."""
         return choice
 
     def series(self, limits: np.ndarray) -> Series | None:

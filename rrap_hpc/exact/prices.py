@@ -2,7 +2,8 @@
 
     loss ≥ Σ_i min over group i of (loss + κ · usage) − κ · limit
 
-holds for every design within the limits, at any prices κ ≥ 0. So the linear solver's tolerances do no harm.
+holds for every design within the limits, at any prices κ ≥ 0. So the linear solver's tolerances do
+no harm.
 """
 
 from typing import Any, NamedTuple

@@ -30,8 +30,8 @@ def _minima(
     share: float,
     margin: float = 0.0,
 ) -> np.ndarray:
-    """For each subsystem and count, its minimum in the formula above: short of it by at most `share`
-    of it plus `margin`."""
+    """For each subsystem and count, its minimum in the formula above: short of it by at most
+    `share` of it plus `margin`."""
     model, size = rates.model, len(rates.fewest)
     # A subsystem without repair gets a second rate that is fixed and free.
     repair = model.laws["repair_gene"][subsystems] - size
@@ -98,7 +98,7 @@ class _Series:
         return chosen
 
     def candidates(self, price: float, sought: float) -> tuple[np.ndarray, np.ndarray, bool]:
-        """The count vectors whose bound is below `sought`, those bounds, and whether that is all."""
+        """The count vectors whose bound is below `sought`, their bounds, and if that is all."""
         credit = price * self.rates.cost_limit
         knapsack = Knapsack(self.groups, self.priced(price), self.rates.deadline)
         ceiling = (sought + credit) * (1 + 1e-12)

@@ -24,8 +24,8 @@ NOT_TABULATED = (
 
 
 class Solution(NamedTuple):
-    """No design has a loss below `bound`. With a target, the loss is the use of the resource, and if
-    the target is out of reach, `reachable` is the most that was reached."""
+    """No design has a loss below `bound`. With a target, the loss is the use of the resource, and
+    if the target is out of reach, `reachable` is the most that was reached."""
 
     status: str
     design: Design | None

@@ -3,8 +3,8 @@
     loss ≥ Σ over the states s that a partial design can leave, at each time: P(s) × T(s, room)
 
 A state is a node of the decision diagram. T(s, room) is the least loss from s on, with so much of
-the resources left, if every later state could choose its own options. A real design must choose once
-for all states, so it can do no better. T is filled by dynamic programming on a grid of two
+the resources left, if every later state could choose its own options. A real design must choose
+once for all states, so it can do no better. T is filled by dynamic programming on a grid of two
 resources, on which each option's use is rounded down.
 """
 

@@ -3,7 +3,8 @@
     use > c   whenever no design within the limit c on that resource reaches the target
 
 So the best design under each trial limit either lowers the answer, or raises the bound. The proof
-ends with a trial just under the answer. A series needs no trials: it is a knapsack either way round.
+ends with a trial just under the answer. A series needs no trials: it is a knapsack either way
+round.
 """
 
 import math

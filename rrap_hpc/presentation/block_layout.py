@@ -1,4 +1,4 @@
-"""Where the blocks and wires of a reliability block diagram go. A block takes one cell of a grid."""
+"""Where the blocks and wires of a reliability block diagram go. A block takes one grid cell."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field

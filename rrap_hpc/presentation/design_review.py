@@ -31,7 +31,8 @@ def _verdict(problem: Problem, row: dict[str, Any]) -> str:
         "It is proven optimal."
         if row["status"] == "optimal"
         else (
-            f"It is the best found, and is not proven: none can be better than {cell_text(style, row['bound'])}."
+            "It is the best found, and is not proven: none can be better than "
+            f"{cell_text(style, row['bound'])}."
         )
     )
     return f"The design's {cost}{reached}. {proof}"
@@ -48,7 +49,8 @@ def _add_outlook(
         furthest = cell_text("", max(outlook.front[resource].max(), 1.25 * row["usage"][resource]))
         page.text(
             [
-                f"No better design was found with a {resource} of up to {furthest}: the other limits, or the bounds on the counts, hold it back."
+                f"No better design was found with a {resource} of up to {furthest}: the other "
+                "limits, or the bounds on the counts, hold it back."
             ]
         )
     chosen = row["usage"][resource], row.get(problem.measure, row["value"])
@@ -87,7 +89,8 @@ def _add_design(
     else:
         page.text(
             [
-                "There is no curve over time, since the parts are given only for one moment or for the steady state."
+                "There is no curve over time, since the parts are given only for one "
+                "moment or for the steady state."
             ]
         )
     page.figures([figures.share_bars(f"shares_{key}", problem, shares, meaning)])

@@ -79,7 +79,8 @@ def _font_with(letters: frozenset[str]) -> str | None:
             ):
                 return entry.name
     warn(
-        f"no installed font has the letters {''.join(sorted(letters))!r}, so figures show boxes for "
+        "no installed font has the letters "
+        f"{''.join(sorted(letters))!r}, so figures show boxes for "
         "them. Install one, such as Noto Sans CJK, or give a name in Latin letters."
     )
     return None

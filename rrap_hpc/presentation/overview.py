@@ -45,7 +45,8 @@ def critical_difference(ranks: pd.DataFrame, difference: float) -> Drawing:
     ax.spines[["left", "bottom"]].set_visible(False)
     ax.spines["top"].set_visible(True)
     caption = (
-        f"Mean ranks over {ranks['instances'].iloc[0]} instances; 1 is best. A bar joins algorithms "
+        f"Mean ranks over {ranks['instances'].iloc[0]} instances; 1 is "
+        "best. A bar joins algorithms "
         f"within Nemenyi's critical difference at 0.05, {difference:.2f}, of each other."
     )
     return Drawing("critical_difference", caption, figure)

@@ -25,7 +25,8 @@ def _law_column(row: Row, renamed: Collection[str], laws: Sequence[Sequence[str]
         present = [column for column in LAW_COLUMNS if row.table.index(column) is not None]
         raise row.error(
             (given or present or LAW_COLUMNS)[0],
-            "a part needs exactly one lifetime law: reliability, unreliability, failure_rate, mtbf, "
+            "a part needs exactly one lifetime law: reliability, "
+            "unreliability, failure_rate, mtbf, "
             "weibull_shape with weibull_scale, or lognormal_mu with lognormal_sigma; this row has "
             f"{' and '.join(given) or 'none'}",
         )

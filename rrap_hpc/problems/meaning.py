@@ -31,8 +31,10 @@ def check_keys(spec: ProblemFile) -> None:
             ),
             (
                 not measures and not spec.target,
-                f"objective: {objectives[:1] and objectives[0]} is none of {', '.join(MEASURES)}, so it is a "
-                "resource to minimise, and that needs a target, such as target: {reliability: 0.999}",
+                f"objective: {objectives[:1] and objectives[0]} is none of "
+                f"{', '.join(MEASURES)}, so it is a "
+                "resource to minimise, and that needs a target, such as "
+                "target: {reliability: 0.999}",
             ),
             (
                 measures and spec.target,

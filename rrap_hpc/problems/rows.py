@@ -108,7 +108,8 @@ def tidy_rows(table: Table, figures: Sequence[str], names: Collection[str] = ())
                 row.cells = [*row.cells[:place], heading, *row.cells[place + 1 :]]
             if name not in names and _TOTAL.fullmatch(name):
                 table.remarks.warnings.append(
-                    f"{row.describe()} is taken as a subsystem, since it is not the sum of the rows "
+                    f"{row.describe()} is taken as a subsystem, since it is "
+                    "not the sum of the rows "
                     "above. Delete it if it is a total"
                 )
             kept.append(row)

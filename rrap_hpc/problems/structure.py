@@ -100,7 +100,8 @@ def _refuse_repeats(block: Block | str) -> None:
             raise InputError(
                 f"structure: {name!r} is in one block twice, which would be the same part twice "
                 f"over. For several such parts, name it once, and say how many must work: "
-                f"subsystems: {{{name}: {{required: {block[0]}, min: {names[name]}, max: {names[name]}}}}}."
+                "subsystems: "
+                f"{{{name}: {{required: {block[0]}, min: {names[name]}, max: {names[name]}}}}}."
             )
         for child in block[1]:
             _refuse_repeats(child)

@@ -61,7 +61,8 @@ def _column_units(table: Table, columns: Collection[str]) -> dict[str, Unit | No
         if _MULTIPLIER.search(text) or (column in units and (time_unit(text) or rate_unit(text))):
             raise InputError(
                 f"{table.source}, column {column!r}: the unit {text!r} is not understood here, and "
-                "is not converted. Rates take units like 1/h, FIT or per year, and times h or years."
+                "is not converted. Rates take units like 1/h, FIT or per "
+                "year, and times h or years."
             )
         table.remarks.warnings.append(
             f"the unit {text!r} of the column {column!r} is not understood, so its numbers are "

@@ -16,7 +16,7 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 
 def _with_commas_rejoined(mapping: Any) -> list[tuple[Any, Any]]:
-    """In braces, `cost: 1,800` parses as a cost of 1 and an empty key 800. Put it together again."""
+    """In braces, `cost: 1,800` parses as a cost of 1 and an empty key 800. Join them again."""
     pairs: list[tuple[Any, Any]] = []
     for key, value in mapping.value:
         before = pairs[-1][1] if pairs and mapping.flow_style else None

@@ -112,7 +112,8 @@ def skip_text_row(table: Table, line: int, cells: list[Cell]) -> None:
     texts = [clean(cell) for cell in cells]
     if mentions_unit(" ".join(texts)):
         table.remarks.warnings.append(
-            f"{describe_row(line, cells)} is not used. If it gives a unit, put that in the column's "
+            f"{describe_row(line, cells)} is not used. If it gives a unit, "
+            "put that in the column's "
             "header, as in 'failure_rate (FIT)'"
         )
     elif not texts[0].startswith("sep="):

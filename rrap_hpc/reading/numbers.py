@@ -74,7 +74,7 @@ def parse_number(text: str, marks: set[str], percent: bool = False) -> float:
 
 
 def plain_numbers(cells: Sequence[Any]) -> list[float] | None:
-    """The cells' values, if all are numbers of at least 0, or all are text of digits and a point."""
+    """The cells' values, if all are numbers of at least 0, or all are digits and a point."""
     try:
         digits = "".join(cells).replace(".", "")
         return [*map(float, cells)] if digits.isascii() and digits.isdigit() else None

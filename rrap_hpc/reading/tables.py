@@ -166,7 +166,8 @@ class Table:
                 found = [self.headers.index(column)]
             if len(found) > 1:
                 raise InputError(
-                    f"{self.source}: the column {column!r} appears more than once. If these are choices side by side, give each its own row."
+                    f"{self.source}: the column {column!r} appears more than once. If these "
+                    "are choices side by side, give each its own row."
                 )
             self._indices[column] = found[0] if found else None
         return self._indices[column]
@@ -221,7 +222,7 @@ class Table:
                 self.remarks.unused.append(f"column {name}")
 
     def amounts(self, columns: Sequence[str], high: float) -> Callable[[Row], Iterable[float]]:
-        """Reads `row.number(column, 0, high)` for each column, a whole row at once if it is plain."""
+        """Reads `row.number(column, 0, high)` for each column, a plain row all at once."""
         indices = [index for index in map(self.index, columns) if index is not None]
         is_converted = any(self.is_percent(name) or self.scale(name) != 1 for name in columns)
         may_be_plain = self.marks == {"."} and len(indices) == len(columns) and not is_converted

@@ -19,9 +19,9 @@ class Law(NamedTuple):
     """A lifetime of scale × G^(1 / shape), G a sum of `stages` unit exponentials: Erlang for shape
     1, and Weibull for one stage. With `sigma` it is lognormal instead, with the median `scale`.
 
-    Its hazard is multiplied by `share`, and `dormant` is its failure rate as a waiting spare. A part
-    known only by its state at the mission time has `fixed`, its (unreliability, reliability); so
-    has one with `repair`.
+    Its hazard is multiplied by `share`, and `dormant` is its failure rate as a waiting spare. A
+    part known only by its state at the mission time has `fixed`, its (unreliability, reliability);
+    so has one with `repair`.
     """
 
     scale: float = 1.0

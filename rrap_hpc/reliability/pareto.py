@@ -17,8 +17,8 @@ def undominated(points: np.ndarray) -> np.ndarray:
 
 
 def survivors(points: np.ndarray, margin: float) -> np.ndarray:
-    """For rows in order of merit: a mask that drops only rows which another beats, by `margin` in the
-    last column. moocore is quick up to three columns, and needs no compiled kernel loaded."""
+    """For rows in order of merit: a mask that drops only rows which another beats, by `margin` in
+    the last column. moocore is quick up to three columns, and needs no compiled kernel loaded."""
     if margin or points.shape[1] > 3 or len(points) < 2:
         return (
             dominance.undominated(points, margin) if len(points) > 1 else np.ones(len(points), bool)

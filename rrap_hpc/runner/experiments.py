@@ -93,7 +93,7 @@ def split_entries(keys: Keys) -> Iterator[Keys]:
 def read_experiment(
     name: str, inside: tuple[Path, ...] = (), groups: Mapping[str, Any] | None = None
 ) -> list[Keys]:
-    """The keys of each grid that the experiment holds. `groups` are choices in its defaults list."""
+    """The keys of each of the experiment's grids. `groups` are choices in its defaults list."""
     path = locate(name, "experiment")
     if path.resolve() in inside:
         raise InputError(f"{path} includes itself.")

@@ -75,7 +75,8 @@ class Nodes:
         usable = [count for key, count in cores.items() if count and key not in self.faults]
         if not usable and (unfit := [self.faults[key] for key in alive if key in self.faults]):
             raise InputError(
-                f"{'; '.join(unfit)}. No other node can work. Install the same version on every node."
+                f"{'; '.join(unfit)}. No other node can work. Install the "
+                "same version on every node."
             )
         if (len(usable), sum(usable)) != (self.working, self.cores):
             self.working, self.cores = len(usable), sum(usable)
@@ -89,14 +90,16 @@ class Nodes:
 
     @property
     def _size(self) -> str:
-        return f"{self.working:,} node{'s' * (self.working != 1)} with {self.cores:,} core{'s' * (self.cores != 1)}"
+        nodes = f"{self.working:,} node{'s' * (self.working != 1)}"
+        return f"{nodes} with {self.cores:,} core{'s' * (self.cores != 1)}"
 
     def _warn_of_absent_nodes(self) -> None:
         allocated = os.environ.get("SLURM_JOB_NUM_NODES", "")
         if allocated.isdigit() and int(allocated) > self._most_joined and not self._has_warned:
             self._has_warned = True
             warn(
-                f"only {self._most_joined} of this SLURM job's {allocated} nodes joined Ray, and the "
+                f"only {self._most_joined} of this SLURM job's {allocated} "
+                "nodes joined Ray, and the "
                 "others stand idle. The job's log may say why."
             )
 

@@ -130,8 +130,8 @@ def accelerate(
     social_pull: float,
     speed_limit: float,
 ) -> None:
-    """v = inertia × v + own_pull × u × (best − x) + social_pull × u' × (bests[leader] − x), and then
-    x += v, in place. The arrays are (designs, genes). Each v stays within `speed_limit` of its
+    """v = inertia × v + own_pull × u × (best − x) + social_pull × u' × (bests[leader] − x), and
+    then x += v, in place. The arrays are (designs, genes). Each v stays within `speed_limit` of its
     gene's range, and turns round at a bound. Integers are left unrounded."""
     pulls, bounds = (inertia, own_pull, social_pull, speed_limit), search._model.bounds
     swarm.accelerate(positions, velocities, bests, leader, *pulls, bounds, search._stream)
@@ -146,8 +146,8 @@ def inherit(
     from_own: float,
     from_chance: float,
 ) -> None:
-    """In `positions` (designs, genes), in place, each gene is copied from bests[leader], copied from
-    its own row of `bests`, or drawn anew, with these three chances. Otherwise it stays."""
+    """In `positions` (designs, genes), in place, each gene is copied from bests[leader], copied
+    from its own row of `bests`, or drawn anew, with these three chances. Otherwise it stays."""
     chances, bounds = (from_leader, from_own, from_chance), search._model.bounds
     swarm.inherit(positions, bests, leader, *chances, bounds, search._stream)
 
@@ -183,14 +183,15 @@ def simulated_binary_crossover(
 
 
 def polynomial_mutation(search: Search, designs: np.ndarray, rate: float, index: float) -> None:
-    """In `designs` (designs, genes), in place, move each gene with chance `rate` by a share δ of its
-    range, with a density that goes as (1 − |δ|)^index, within the bounds."""
+    """In `designs` (designs, genes), in place, move each gene with chance `rate` by a share δ of
+    its range, with a density that goes as (1 − |δ|)^index, within the bounds."""
     continuous.polynomial_mutation(designs, rate, index, search._model.bounds, search._stream)
 
 
 def crowded_fitness(objectives: np.ndarray, violation: np.ndarray) -> np.ndarray:
-    """A fitness (designs,) for `objectives` (designs, objectives): the layer of non-domination, plus
-    1 / (2 + crowding distance). Infeasible designs come after all others, by their `violation`."""
+    """A fitness (designs,) for `objectives` (designs, objectives): the layer of non-domination,
+    plus 1 / (2 + crowding distance). Infeasible designs come after all others, by their
+    `violation`."""
     fitness = len(violation) + 1 + violation
     rows = (violation == 0).nonzero()[0]
     rows = rows[np.lexsort(objectives[rows].T[::-1])]

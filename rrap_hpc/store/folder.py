@@ -96,8 +96,9 @@ class Folder:
         if re.match(r"[a-zA-Z][\w+.-]+:/", os.fspath(path)) and not os.path.isdir(
             Path(path) / "runs"
         ):
+            url = re.sub(":/+", "://", os.fspath(path), count=1)
             raise InputError(
-                f"{os.fspath(path).replace('://', ':/').replace(':/', '://', 1)} is a URL, and results "
+                f"{url} is a URL, and results "
                 "need a folder, in which files are renamed and replaced. Write to a disk or a "
                 "mounted volume, and copy the folder afterwards."
             )

@@ -1,8 +1,8 @@
 """One writer to a folder, on any file system.
 
 `flock` is missing on some shared file systems, and local to each node on others. So the lock is a
-file that names its holder, who keeps touching it. It is free once the holder is known to be dead, or
-has been silent for a while.
+file that names its holder, who keeps touching it. It is free once the holder is known to be dead,
+or has been silent for a while.
 """
 
 import contextlib
@@ -79,7 +79,8 @@ def _acquire(path: Path, token: str) -> None:
             continue
         if state and not has_told:
             say(
-                f"Another command, on {state[0].partition(',')[0].partition(' ')[0]}, is writing to "
+                "Another command, on "
+                f"{state[0].partition(',')[0].partition(' ')[0]}, is writing to "
                 f"{path.parent}; waiting for it to end, or to be silent for {SILENT_SECONDS:g} s."
             )
             has_told = True

@@ -65,7 +65,7 @@ class Results:
 
     @cached_property
     def solves(self) -> list[tuple[dict[str, Any], dict[str, Any] | None, dict[str, Any] | None]]:
-        """For each instance that a `solve` asked for: its keys, its record and any stored answer."""
+        """For each instance that was to be solved: its keys, its record and any stored answer."""
         asked = {
             one["id"]: one["given"]
             for command in self.commands
