@@ -19,7 +19,8 @@ BLOCK = re.compile(r"^```(console|python|yaml|csv)\n(.*?)^```", re.MULTILINE | r
 def test_commands_and_examples(page, rrap):
     shutil.copytree(ROOT / "examples", "examples")
     for language, text in BLOCK.findall(page.read_text()):
-        if name := re.match(r"# (\w+\.\w+)\n", text):
+        if name := re.match(r"# ([\w/]+\.\w+)\n", text):
+            Path(name[1]).parent.mkdir(parents=True, exist_ok=True)
             Path(name[1]).write_text(text)
         elif language == "python":
             exec(text, {})

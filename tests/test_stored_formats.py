@@ -38,6 +38,20 @@ def test_format_1_problems_keep_their_ids(sample):
     assert set(new["problem_id"]) == set(old["problem_id"])
 
 
+def test_format_2_opens_whole_and_means_what_it_meant(tmp_path, rrap):
+    sample = shutil.copytree(DATA / "format_2", tmp_path / "sample")
+    rows = json.loads(rrap("summary", sample / "stored", "--format=json")[1])
+    for row, old in zip(rows, json.loads((sample / "summary.json").read_text()), strict=True):
+        assert {key: row[key] for key in old} == pytest.approx(old)
+    assert "standard" in rrap_hpc.report(sample / "stored").read_text()
+
+    rrap_hpc.run(sample / "experiment.yaml", out="again", optimum_time=0)
+    old, new = (pd.read_parquet(f"{folder}/runs") for folder in (sample / "stored", "again"))
+    assert set(new["problem_id"]) == set(old["problem_id"])
+    best = rrap_hpc.solve(problem=sample / "system.yaml").iloc[0]
+    assert (best["value"], best["reliability"]) == pytest.approx((6300, 0.95064871))
+
+
 def test_another_revision_is_never_pooled(sample):
     table = rrap_hpc.run(sample / "experiment.yaml", out=sample / "stored")
     assert table["runs"].tolist() == [2] * 14
