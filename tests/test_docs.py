@@ -52,12 +52,13 @@ def test_links_lead_somewhere(page):
 
 def test_every_built_in_experiment_is_a_valid_grid():
     import rrap_hpc
-    from rrap_hpc.runner.experiments import read_experiment
+    from rrap_hpc.runner.experiments import with_experiment
     from rrap_hpc.runner.grid import Grid
 
     names = rrap_hpc.list("experiments").query("kind == 'run'")["name"]
     sizes = {
-        name: sum(block.size for block in Grid(read_experiment(name)).blocks) for name in names
+        name: sum(block.size for block in Grid(with_experiment([name], {})).blocks)
+        for name in names
     }
     assert (sizes["karimi2013"], sizes["zoulfaghari2015"]) == (165, 320)
     assert sizes.pop("testbed") == 47 * 6 * 30

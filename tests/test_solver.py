@@ -295,7 +295,9 @@ def test_a_time_limit_gives_a_feasible_design_and_a_bound(solver_clock):
     "name", ["large_scale_36", "coit_mttf", "series_cold", "bridge_cold", "availability_10"]
 )
 def test_wherever_the_time_runs_out_the_answer_is_honest(name, solver_clock):
-    problem, solver_clock.tick = ProblemSource(name).instance(), 1
+    # With only one limit binding, the MTTF is proven before the first look at the clock.
+    both_bind = {"limits.cost": 90} if name == "coit_mttf" else {}
+    problem, solver_clock.tick = ProblemSource(name).instance(both_bind), 1
     best, statuses = solve_problem(problem, 1e6).loss, set()
     for limit in np.unique(np.geomspace(1, solver_clock.looks, 12).round()):
         solution = solve_problem(problem, limit)

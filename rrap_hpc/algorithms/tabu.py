@@ -35,7 +35,8 @@ def _first_moves(search: Search, columns: np.ndarray, most: int) -> Moves:
         picks = (np.arange(count) + search.rng.random(count) * (ways > most)) * (ways / count)
         places = np.unravel_index(picks.astype(int), sizes[::-1])[::-1]
         blocks.append(np.column_stack(places) + search.lower[own])
-    return Moves(np.arange(len(columns)).repeat([*map(len, blocks)]), np.concatenate(blocks))
+    moves = Moves(np.arange(len(columns)).repeat([*map(len, blocks)]), np.concatenate(blocks))
+    return moves.take(search.rng.permutation(len(moves.owners)))
 
 
 def _variations(search: Search, columns: np.ndarray, moves: Moves, count: int) -> Moves:

@@ -81,10 +81,17 @@ def _scalar(value: Any) -> Any:
     return int(number) if isinstance(number, float) and number.is_integer() else number
 
 
+def _helpers(kind: Any) -> list[type]:
+    """The classes to which the constructor hands its other keywords, as pymoo's DE does with CR."""
+    names = re.findall(r"(\w+)\(\*\*kwargs\)", inspect.getsource(kind.__init__))
+    named = (getattr(inspect.getmodule(kind.__init__), name, None) for name in names)
+    return [one for one in named if isinstance(one, type)]
+
+
 def _arguments(kind: Any) -> list[inspect.Parameter]:
-    """Those of the constructor and its ancestors. One that is left at None is not passed on."""
+    """Those of the constructor, its ancestors and its helpers. One left at None is not passed."""
     found: dict[str, Any] = {}
-    for ancestor in kind.__mro__[:-1]:
+    for ancestor in (*kind.__mro__[:-1], *_helpers(kind)):
         for name, own in inspect.signature(ancestor.__init__).parameters.items():
             if own.kind in (own.POSITIONAL_OR_KEYWORD, own.KEYWORD_ONLY) and name not in _OURS:
                 is_number = type(own.default) in (int, float)
