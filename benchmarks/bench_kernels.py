@@ -60,10 +60,10 @@ def two_threads(name: str, work: Callable[[], Any], rounds: int) -> None:
 
     np.testing.assert_equal(on_threads(2, work)(), on_threads(1, work)())
     before, gains, after = np.array([(ceiling(), gain(work), ceiling()) for _ in range(rounds)]).T
-    show(f"{name}, two threads / one", f"x {spread(gains)}; {verdict(np.median(gains), 1.8)}")
+    show(f"{name}, two threads / one", f"x {spread(gains)}")
     show("  the machine's ceiling meanwhile", f"x {spread([*before, *after])}")
-    if len(quiet := gains[np.minimum(before, after) > 1.85]):
-        show(f"  in the {len(quiet)} rounds with a ceiling over 1.85", f"x {spread(quiet)}")
+    reached = np.median(gains / ((before + after) / 2))
+    show("  the share of that ceiling", f"{reached:.3f}; {verdict(reached, 0.95)}")
 
 
 def population(model: Any, size: int) -> np.ndarray:

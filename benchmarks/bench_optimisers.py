@@ -197,6 +197,8 @@ def time_to_optimum() -> None:
 def every_algorithm() -> None:
     homes = {
         "ga_karimi": "coit_mttf",
+        "tabu": "fyffe_mixing",
+        "nsga2": "taboada_coit",
         "memetic": "coit_activities",
         "ipso": "availability_10",
         "ga_zoulfaghari": "availability_10",
@@ -217,11 +219,12 @@ def every_algorithm() -> None:
             def score(
                 genes: np.ndarray,
                 subsystems: bool = False,
+                evaluator: Any = None,
                 again: Search = again,
                 calls: Any = calls,
             ) -> Any:
                 calls.append((genes.copy(), subsystems))
-                return Search._score(again, genes, subsystems)
+                return Search._score(again, genes, subsystems, evaluator)
 
             again._score = score
             search_to_the_end(again, run, parameters)

@@ -9,40 +9,32 @@ from pathlib import Path
 from unittest import mock
 
 import pandas as pd
-import psutil
 
 import rrap_hpc
 from rrap_hpc.runner import backlog
 from rrap_hpc.runner.ray_session import start_ray
-from timing import RRAP, duration, quietly, seconds, show, verdict
+from timing import RRAP, seconds, show, verdict
 
 SHORT = ["problem=bridge_cold", "algorithm=de", "budget=500"]
 
 
+def _watched(*arguments: str) -> str:
+    """A whole command's time and peak memory."""
+    started = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    _, status, usage = os.wait4(subprocess.Popen([*RRAP, *arguments], **quiet).pid, 0)
+    assert status == 0
+    return f"{time.perf_counter() - started:.1f} s, {usage.ru_maxrss / 1e3:.0f} MB"
+
+
 def many_short_runs(folder: Path) -> None:
-    for count in (10_000, 100_000):
-        out, started = folder / str(count), time.perf_counter()
-        arguments = [*RRAP, "run", *SHORT, f"seeds={count}", "backend=serial", f"out={out}"]
-        process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        peak, watched = 0, psutil.Process(process.pid)
-        while process.poll() is None:
-            peak = max(peak, watched.memory_info().rss)
-            time.sleep(0.02)
-        whole = time.perf_counter() - started
-        searching = pd.read_parquet(out / "runs", columns=["seconds"])["seconds"]
-        assert process.returncode == 0 and len(searching) == count
-        overhead = duration((whole - searching.sum()) / count)
-        show(
-            f"{count:,} short runs",
-            (
-                f"{whole:.1f} s; {overhead} of overhead a run; {peak / 1e6:.0f} MB; "
-                f"{len(os.listdir(out / 'runs'))} files"
-            ),
-        )
-    show(
-        "summary of 100,000 runs, whole command",
-        f"{seconds(lambda: quietly([*RRAP, 'summary', str(out)])):.1f} s; target 5 s",
-    )
+    for count in (10_000, 100_000, 1_000_000):
+        out = folder / str(count)
+        sweep = "run", *SHORT, f"seeds={count}", "backend=serial", f"out={out}"
+        whole = _watched(*sweep)
+        assert len(pd.read_parquet(out / "runs", columns=["seed"])) == count
+        summary, resume = _watched("summary", str(out)), _watched(*sweep)
+        show(f"{count:,} short runs", f"{whole}; summary {summary}; resume {resume}")
 
 
 def ray_against_serial(folder: Path) -> None:

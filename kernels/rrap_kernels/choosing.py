@@ -4,7 +4,7 @@ are a pair, and a mask is (designs or pairs, subsystems)."""
 import numpy as np
 
 from rrap_kernels.jit import kernel, lean_kernel
-from rrap_kernels.ledger import expect
+from rrap_kernels.ledger import expect, merit_of
 from rrap_kernels.streams import below, uniform
 
 
@@ -105,3 +105,11 @@ def best_two(fitness: np.ndarray) -> np.ndarray:
                     second, runner_up = brood * width + k, fitness[brood, k]
         chosen[pair], chosen[pair + 1] = first, second
     return chosen
+
+
+@kernel
+def merits(out: np.ndarray) -> np.ndarray:
+    result = np.empty(out.shape[1])
+    for design in range(len(result)):
+        result[design] = merit_of(out, design)
+    return result

@@ -11,7 +11,7 @@ import numpy as np
 
 from rrap_kernels.elementary import nearest_integer
 from rrap_kernels.jit import inline, lean_kernel
-from rrap_kernels.ledger import LOSS, VIOLATION
+from rrap_kernels.ledger import INFEASIBLE, merit_of
 from rrap_kernels.memory import load, store
 from rrap_kernels.simd import LANES, Vector, fma, full, maximum, minimum, total, view, where
 from rrap_kernels.streams import bits
@@ -36,9 +36,6 @@ STATE = np.dtype(
         ("tolerance", float),
     ]
 )
-
-# Losses are at most 1, so any feasible design has a better merit than any other.
-INFEASIBLE = 2.0
 
 _MOST_STALLED = 150
 _CATCH_UP = 8.0
@@ -95,8 +92,7 @@ def select(
     state, best = states[0], 0
     wide = narrow = 0.0
     for i in range(len(members)):
-        violation, old = out[VIOLATION, i], scores[i].merit
-        merit = INFEASIBLE + violation if violation else out[LOSS, i]
+        merit, old = merit_of(out, i), scores[i].merit
         if merit <= old and len(shunned):
             fingerprint = _fingerprint(trials, i, genome)
             for explored in shunned:

@@ -16,6 +16,9 @@ LOWER, UPPER, IS_INTEGER = range(3)
 # Rows of `limits`: the most that counts as feasible, and what turns an excess into a relative one.
 THRESHOLD, INVERSE_LIMIT = range(2)
 
+# Losses are at most 1, so any feasible design has a better merit than any other.
+INFEASIBLE = 2.0
+
 TRACE_POINTS_PER_DOUBLING = 16
 TRACE_LENGTH = 48 * TRACE_POINTS_PER_DOUBLING
 
@@ -32,6 +35,12 @@ def unrounded_range(bounds: np.ndarray, column: int) -> tuple[float, float]:
     """For a gene that is rounded only when it is evaluated, so that the ends get their share."""
     margin = 0.499 * bounds[IS_INTEGER, column]
     return bounds[LOWER, column] - margin, bounds[UPPER, column] + margin
+
+
+@inline
+def merit_of(out: np.ndarray, design: int) -> float:
+    violation = out[VIOLATION, design]
+    return INFEASIBLE + violation if violation else out[LOSS, design]
 
 
 @lean_kernel
