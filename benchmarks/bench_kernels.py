@@ -98,7 +98,7 @@ def simulation(hertz: float) -> None:
     problem = ProblemSource("coit_mttf").instance({"limits.weight": 191})
     design = solve_problem(problem, 60).design
     assert design is not None
-    subsystems = [assembly(problem, i, choice) for i, choice in enumerate(design)]
+    subsystems = [assembly(problem, i, choice)[:2] for i, choice in enumerate(design)]
 
     def peer() -> float:
         rng, life = np.random.default_rng(0), np.full(10**6, np.inf)

@@ -80,14 +80,14 @@ def large_inputs(folder: Path) -> tuple[str, str]:
     rows = [
         f"s{i},{kind},{rng.uniform(0.8, 3):.3f},{rng.uniform(500, 3000):.0f},{rng.integers(1, 9)}"
         for i in range(140)
-        for kind in "abc"
+        for kind in "abcd"
     ]
     (folder / "weibull.csv").write_text(
         "\n".join(["subsystem,type,weibull_shape,weibull_scale,cost", *rows])
     )
     (folder / "weibull.yaml").write_text(
-        "kind: catalogue\nparts: weibull.csv\nmission_time: 400\nlimits: {cost: 2500}\n"
-        "redundancy: {max: 10, strategies: [mixed]}\nswitch: {model: "
+        "kind: catalogue\nparts: weibull.csv\nmission_time: 400\nlimits: {cost: 3500}\n"
+        "redundancy: {max: 20, strategies: [mixed]}\nswitch: {model: "
         "on_demand, reliability: 0.99}\n"
     )
     resources = [f"resource_{letter}{other}" for letter in "abcde" for other in "klmnopqrst"]

@@ -7,9 +7,18 @@ import math
 
 import numpy as np
 
+from rrap_kernels.elementary import one_minus_exp
 from rrap_kernels.jit import inline, kernel
 from rrap_kernels.ledger import INVERSE_LIMIT, LOSS, LOWER, THRESHOLD, UPPER, USAGE, VIOLATION
-from rrap_kernels.memory import aligned, load, load_four, load_some, prefetch, store
+from rrap_kernels.memory import (
+    aligned,
+    load,
+    load_four,
+    load_four_columns,
+    load_some,
+    prefetch,
+    store,
+)
 from rrap_kernels.simd import (
     LANES,
     ROUNDER,
@@ -43,7 +52,7 @@ def _find_places(
     strides: np.ndarray,
     places: np.ndarray,
 ) -> bool:
-    """Put each subsystem's place in the low bits of `places`, and say whether any gene is NaN."""
+    """Put each subsystem's place in the low bits of `places`, and say if a gene may be NaN."""
     rows, subsystems = len(strides) - 1, strides.shape[1]
     flaw = full(0.0)
     for first in range(0, subsystems, LANES):
@@ -55,11 +64,24 @@ def _find_places(
             upper = load_some(bounds, UPPER, column, count)
             for k in range(size):
                 gene = load_some(genes, block + k, column, count)
-                flaw = where(either_is_nan(gene, gene), gene, flaw)
+                flaw += gene
                 whole = minimum(maximum(gene, lower), upper) + ROUNDER - ROUNDER
                 place = view(load(places, k, first), np.float64) if row else offset
                 store(places, k, first, view(fma(whole, stride, place), np.uint64))
     return any_lane(either_is_nan(flaw, flaw))
+
+
+@inline
+def _put(
+    out: np.ndarray, row: int, block: int, size: int, values: Vector, work: np.ndarray
+) -> None:
+    """out[row, block : block + size] = values. The first row of `work` is scratch."""
+    if size == LANES:
+        store(out, row, block, values)
+        return
+    store(work, 0, 0, values)
+    for k in range(size):
+        out[row, block + k] = work[0, k]
 
 
 @kernel
@@ -67,7 +89,7 @@ def evaluate_options(
     bounds: np.ndarray,
     strides: np.ndarray,
     lookup: np.ndarray,
-    usage: np.ndarray,
+    amounts: np.ndarray,
     limits: np.ndarray,
     fails: np.ndarray,
     nodes: np.ndarray,
@@ -77,38 +99,49 @@ def evaluate_options(
     start: int,
     stop: int,
 ) -> None:
-    """Fill `chosen`, and `out` with the unreliability as the loss.
+    """Fill `out`, with the unreliability as the loss, and `chosen` unless it is empty.
 
     Genes come in rows of one per subsystem. A subsystem's option is lookup[offset + Σ stride ×
-    gene]; `strides` is (rows + 1, subsystems), with the offsets last. `usage` (options, resources)
-    is padded to a multiple of four columns.
+    gene]; `strides` is (rows + 1, subsystems), with the offsets last. `amounts` has what adds up
+    along a series: each option's −log reliability, then its use of each resource, in fours.
     """
     subsystems, inputs = strides.shape[1], first_subsystem_row(nodes)
     places = np.empty((LANES, subsystems + -subsystems % LANES), np.uint64)
-    used = np.empty((LANES, usage.shape[1]))
-    work = aligned(np.zeros((inputs + subsystems + 1) * LANES))
-    own_fails = work[inputs:]  # Row 1 of `work`, the loss of a working system, stays 0.
+    by_design, totals = np.zeros((LANES, 4)), np.empty((amounts.shape[1], LANES))
+    work, zeros = aligned(np.zeros((inputs + subsystems + 1) * LANES)), np.zeros((1, 4))
+    own_fails, is_network = work[inputs:], len(nodes) > 0 and not is_series(nodes, subsystems)
     for block in range(start, stop, LANES):
         size = min(LANES, stop - block)
         is_flawed = _find_places(genes, block, size, bounds, strides, places)
-        for first in range(0, usage.shape[1], 4):
+        for first in range(0, amounts.shape[1], 4):
             for k in range(np.uint64(size)):
-                design, summed = np.uint64(block) + k, load_four(work, 1, 0)
+                summed = load_four(zeros, 0, 0)
                 for i in range(np.uint64(subsystems)):
-                    option = chosen[design, i] = lookup[np.uint32(places[k, i])]
+                    summed += load_four(amounts, lookup[np.uint32(places[k, i])], first)
+                store(by_design, k, 0, summed)
+            for row, column in enumerate(load_four_columns(by_design, 0, 0)):
+                store(totals, first + row, 0, column)
+        for k in range(np.uint64(size if is_network or len(chosen) else 0)):
+            for i in range(np.uint64(subsystems)):
+                option = lookup[np.uint32(places[k, i])]
+                if len(chosen):
+                    chosen[np.uint64(block) + k, i] = option
+                if is_network:
                     own_fails[i, k] = fails[option]
-                    summed += load_four(usage, option, first)
-                store(used, k, first, summed)
-        system_probability(nodes, work, True)
-        for k in range(np.uint64(size)):
-            design, violation = np.uint64(block) + k, 0.0
-            for resource in range(np.uint64(limits.shape[1])):
-                out[np.uint64(USAGE) + resource, design] = used[k, resource]
-                excess = max(used[k, resource] - limits[THRESHOLD, resource], 0.0)
-                violation += excess * limits[INVERSE_LIMIT, resource]
-            for column in range(genes.shape[1] * is_flawed):
-                violation = np.nan if math.isnan(genes[design, column]) else violation
-            out[LOSS, design], out[VIOLATION, design] = work[np.uint64(inputs - 1), k], violation
+
+        loss, violation = one_minus_exp(minimum(load(totals, 0, 0), 50.0)), full(0.0)
+        for resource in range(limits.shape[1]):
+            used = load(totals, 1 + resource, 0)
+            excess = maximum(used - limits[THRESHOLD, resource], 0.0)
+            violation += excess * limits[INVERSE_LIMIT, resource]
+            _put(out, USAGE + resource, block, size, used, work)
+        _put(out, VIOLATION, block, size, violation, work)
+        loss = system_probability(nodes, work, True) if is_network else loss
+        _put(out, LOSS, block, size, loss, work)
+        for design in range(block, block + size * is_flawed):
+            for column in range(genes.shape[1]):
+                if math.isnan(genes[design, column]):
+                    out[VIOLATION, design] = np.nan
 
 
 @kernel

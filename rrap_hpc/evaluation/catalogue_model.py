@@ -16,6 +16,7 @@ from rrap_hpc.reliability.quadrature import mttf_nodes
 from rrap_kernels import catalogue
 from rrap_kernels.jit import for_types_of
 from rrap_kernels.ledger import LOSS, USAGE
+from rrap_kernels.memory import empty_aligned
 from rrap_kernels.simd import LANES
 from rrap_kernels.threads import share
 
@@ -32,7 +33,7 @@ class CatalogueModel(Model):
 
     `fails` and `works` are (options, times): at the mission time, or on the MTTF's nodes, which
     then have `weights`. `option_loss` is each option's loss as a system of its own. They are
-    shared with any of the `others` that has the same ones.
+    shared with any of the `others` that has the same ones, as are the lifetimes kept in `sampled`.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class CatalogueModel(Model):
         twin = next((other for other in others if other._tabulates_like(self)), None)
         self._tabulated: _Tabulated = twin._tabulated if twin else self._tabulate()
         self.fails, self.works, self.weights, self.option_loss = self._tabulated
+        self.sampled: dict[tuple[int, int], tuple[np.ndarray, float]] = twin.sampled if twin else {}
 
     def _tabulates_like(self, other: "CatalogueModel") -> bool:
         """In a sweep over a limit, most instances have the same options, and so the same curves."""
@@ -161,20 +163,23 @@ class CatalogueModel(Model):
     @functools.cached_property
     def _kernel(self) -> Callable[..., None]:
         """Takes the genes, `chosen`, the evaluation, and the range of designs."""
-        usage = np.zeros((len(self.usage), max(4, len(self.resources) + -len(self.resources) % 4)))
-        usage[:, : len(self.resources)] = self.usage
+        width = 1 + len(self.resources)
+        amounts = empty_aligned((len(self.usage), width + -width % 4), float)
+        amounts[:], amounts[:, 1:width] = 0.0, self.usage
+        with np.errstate(divide="ignore"):
+            amounts[:, 0] = 0.0 if self.is_mttf else -np.log1p(-self.option_loss)
         nodes = self.nodes[:0] if self.is_mttf else self.nodes
-        tables = *self._gene_tables, usage, self.limits, self.option_loss, nodes
+        tables = *self._gene_tables, amounts, self.limits, self.option_loss, nodes
         matrix = np.empty((0, 0))
         examples = *tables, matrix, matrix.astype(np.uint32), matrix, 0, 0
         return functools.partial(for_types_of(catalogue.evaluate_options, *examples), *tables)
 
     def choose(
-        self, genes: np.ndarray, by_subsystem: bool = False
+        self, genes: np.ndarray, by_subsystem: bool = False, keeps_options: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each design's options, and an evaluation whose losses are not yet set for the MTTF."""
         designs, subsystems = len(genes), len(self.options)
-        chosen = np.empty((designs, subsystems), np.uint32)
+        chosen = np.empty((designs * (keeps_options or by_subsystem), subsystems), np.uint32)
         out = np.empty((USAGE + len(self.resources) + by_subsystem * subsystems, designs))
         share(functools.partial(self._kernel, genes, chosen, out), designs, DESIGNS_PER_THREAD)
         if by_subsystem:
@@ -194,7 +199,7 @@ class CatalogueModel(Model):
         return loss
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
-        chosen, out = self.choose(genes, by_subsystem)
+        chosen, out = self.choose(genes, by_subsystem, keeps_options=self.is_mttf)
         if self.is_mttf:
             out[LOSS] = self.losses(chosen)
         return out

@@ -33,7 +33,7 @@ class CountModel(CatalogueModel):
         self.owners = np.resize(np.arange(size), len(self.roles))
 
     def choose(
-        self, genes: np.ndarray, by_subsystem: bool = False
+        self, genes: np.ndarray, by_subsystem: bool = False, keeps_options: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
         tables = self.bounds[UPPER], self._fewest, self._salts, self._keys, self._meanings
-        return super().choose(mixture_genes(genes, *tables), by_subsystem)
+        return super().choose(mixture_genes(genes, *tables), by_subsystem, keeps_options)

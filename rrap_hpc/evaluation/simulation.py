@@ -24,6 +24,7 @@ from rrap_kernels.threads import share, share_by_tickets, thread_count
 _BLOCK = 16_384
 _PIECES = 16
 _LIFETIMES_PER_THREAD = 2_000_000
+_MOST_BYTES_KEPT = 100_000_000
 _MOST_REMEMBERED = 100_000
 _NORMAL_95 = 1.959963984540054
 
@@ -150,29 +151,36 @@ def _rows_apart(rows: int, width: int) -> np.ndarray:
     return empty_aligned((rows, width), np.float32)
 
 
+def _sampled_options(model: CatalogueModel, samples: int, seed: int) -> tuple[np.ndarray, float]:
+    """Lifetimes (options, samples and padding), and their unit of time."""
+    assemblies = [
+        assembly(model.problem, i, options.choice(option))
+        for i, options in enumerate(model.options)
+        for option in range(len(options))
+    ]
+    plan, key = _Plan(model.problem, assemblies), stream_key(seed, "fitness")
+    owners = np.repeat(np.arange(len(model.options)), np.diff(model.starts))
+    lives = _rows_apart(len(assemblies), samples + -samples % catalogue.STRETCH)
+    arguments = lives, key, owners, plan.groups, plan.starts
+    share(functools.partial(lifetimes.sample_options, *arguments), samples // SINGLE_LANES, 128)
+    for number in plan.others:
+        lives[number, :samples] = plan.draw(number, samples, int(key), int(owners[number]))
+    lives[:, samples:] = 0.0 if model.is_mttf else np.inf  # These add nothing to a sum.
+    return lives, plan.unit
+
+
 class SampledModel:
     """A catalogue objective from lifetimes drawn once, so that a search does not chase noise."""
 
     def __init__(self, model: CatalogueModel, samples: int, seed: int) -> None:
-        self.model, problem = model, model.problem
         check_sampled_size(len(model.usage), samples)
+        self.model, self._samples = model, samples + -samples % SINGLE_LANES
         self._known: dict[bytes, float] = {}
-        assemblies = [
-            assembly(problem, i, options.choice(option))
-            for i, options in enumerate(model.options)
-            for option in range(len(options))
-        ]
-        plan, key = _Plan(problem, assemblies), stream_key(seed, "fitness")
-        self.unit, self._samples = plan.unit, samples + -samples % SINGLE_LANES
-        width = samples + -samples % catalogue.STRETCH
-        owners = np.repeat(np.arange(len(model.options)), np.diff(model.starts))
-        self.lifetimes = _rows_apart(len(assemblies), width)
-        arguments = self.lifetimes, key, owners, plan.groups, plan.starts
-        share(functools.partial(lifetimes.sample_options, *arguments), width // SINGLE_LANES, 128)
-        for number in plan.others:
-            drawn = plan.draw(number, self._samples, int(key), int(owners[number]))
-            self.lifetimes[number, : self._samples] = drawn
-        self.lifetimes[:, self._samples :] = 0.0 if model.is_mttf else np.inf  # These add nothing.
+        # Each instance of a sweep over a limit would draw the same lifetimes for this seed.
+        kept, key = model.sampled, (self._samples, seed)
+        self.lifetimes, self.unit = drawn = kept.get(key) or _sampled_options(model, *key)
+        if sum(lives.nbytes for lives, _ in (drawn, *kept.values())) <= _MOST_BYTES_KEPT:
+            kept[key] = drawn
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         chosen, out = self.model.choose(genes, by_subsystem)

@@ -7,7 +7,6 @@ rate buys the same loss for its cost; each step moves toward that balance and sp
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.exact.groups import Groups
@@ -229,6 +228,8 @@ class Rates:
         # A rate whose bounds are equal gets a hair of room, which the next step takes back.
         bounds = np.column_stack([self.low - 1e-12, self.high + 1e-12])
         options = {"ftol": 1e-14, "maxiter": 100}
+        from scipy.optimize import minimize
+
         result = minimize(
             objective,
             one.quality[0],
