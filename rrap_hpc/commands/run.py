@@ -12,6 +12,7 @@ import pandas as pd
 from rrap_hpc.commands.configuration import configuration_text
 from rrap_hpc.commands.summary import summary
 from rrap_hpc.errors import InputError
+from rrap_hpc.exact.boxes import compile_ahead
 from rrap_hpc.messages import warn
 from rrap_hpc.problems.problem import digest
 from rrap_hpc.reading.groups import takes_config_dir
@@ -108,6 +109,8 @@ def run(*arguments: Any, dry_run: bool = False, cfg: str | None = None, **keys: 
     out = output_folder(options, words, grid)
     if dry_run:
         return _estimate(grid, options, out)
+    if options.optimum_time != 0 and local_cores(options) > 1:
+        compile_ahead(instance.problem for instance in grid.instances.values())
     failed = carry_out(grid, options, out, {"command": command_line("run", arguments, keys)})
     table = summary(out, optimum_time=options.optimum_time)
     table.attrs.update(out=str(out), failed_runs=failed)

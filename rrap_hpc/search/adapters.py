@@ -81,7 +81,7 @@ def _scalar(value: Any) -> Any:
     return int(number) if isinstance(number, float) and number.is_integer() else number
 
 
-def _helpers(kind: Any) -> list[type]:
+def _helpers(kind: Any) -> list[Any]:
     """The classes to which the constructor hands its other keywords, as pymoo's DE does with CR."""
     names = re.findall(r"(\w+)\(\*\*kwargs\)", inspect.getsource(kind.__init__))
     named = (getattr(inspect.getmodule(kind.__init__), name, None) for name in names)
