@@ -186,6 +186,7 @@ def read(text, **keys):
         ("failure_rate (1/h)", "0.00001"),
         ("Lambda [h⁻¹]", "1×10⁻⁵"),
         ("λ (FIT)", "10000"),
+        ("λ\uff08FIT\uff09", "10000"),
         ("FIT", "10000"),
         ("failure_rate_fit", "10 000"),
         ("Failure rate per million hours", "10"),

@@ -21,7 +21,7 @@ from rrap_hpc.reading.text import clean
 Cell = str | float
 Grid = list[tuple[int, list[Cell]]]
 
-_UNIT = re.compile(r"\s*(?:[(\[](.*)[)\]]|(%))$")
+_UNIT = re.compile(r"\s*(?:[(\[\uff08](.*)[)\]\uff09]|(%))$")
 _BLANKS = ("", "-", "--", "---", "–", "—", "−", "n.a.", "n/a", "na", "#n/a", "nan", "null", "none")
 
 
