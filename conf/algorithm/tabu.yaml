@@ -1,7 +1,8 @@
 name: tabu
-steps: 200
+steps: 60
 tenure: 2
 survey_share: 0.4
-candidates: 20
-patience: 4
-shake: 0.15
+survey_every: 40
+candidates: 8
+patience: 6
+shake: 1.0

@@ -1,11 +1,12 @@
 """Tabu search for catalogues, which rebuilds one subsystem at a time."""
 
+import itertools
 import math
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from rrap_hpc import Evaluation, Range, Search, operators
+from rrap_hpc import Range, Search, operators
 
 KINDS = ("catalogue",)
 
@@ -49,13 +50,73 @@ def _variations(search: Search, columns: np.ndarray, moves: Moves, count: int) -
     return Moves(owners, np.clip(np.rint(genes + 0.5 * steps), lower, upper))
 
 
-def _additive(search: Search, result: Evaluation) -> np.ndarray:
-    """(designs, 1 + resources): the loss and each use, in terms that add up along a series."""
-    if search.resources[-1:] == ("target",):
-        return np.column_stack([result.loss, result.usage[:, :-1], _hazard(result.usage[:, -1])])
-    is_mttf = (result.loss < 0).any()
-    loss = 1 / np.maximum(result.value, 1e-100) if is_mttf else _hazard(result.loss)
-    return np.column_stack([loss, result.usage])
+class Survey(NamedTuple):
+    """For each move: the `outcomes` of making it alone, and its subsystem's own value after it."""
+
+    moves: Moves
+    outcomes: np.ndarray
+    values: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Survey":
+        return Survey(self.moves.take(rows), self.outcomes[rows], self.values[rows])
+
+
+def _survey(
+    search: Search, columns: np.ndarray, design: np.ndarray, moves: Moves
+) -> tuple[Survey, Survey]:
+    """Evaluate the moves: first those that leave each subsystem as it is, then the given ones."""
+    size = len(columns)
+    neighbours = np.tile(design, (1 + len(moves.owners), 1))
+    np.put_along_axis(neighbours[1:], columns[moves.owners], moves.genes, axis=1)
+    result = search.evaluate(neighbours, subsystems=True)
+    outcomes, values = np.column_stack([result.loss, result.usage]), result.subsystem_value
+    staying = Survey(Moves(np.arange(size), design[columns]), outcomes[[0] * size], values[0])
+    return staying, Survey(
+        moves, outcomes[1:], values[1:][np.arange(len(moves.owners)), moves.owners]
+    )
+
+
+def _unreliability_column(search: Search) -> int:
+    """In the outcomes: the loss, or where there is a target, the last resource."""
+    return -1 if search.resources[-1:] == ("target",) else 0
+
+
+def _is_network(search: Search, staying: Survey) -> bool:
+    """Whether what a move does to the reliability depends on the other subsystems."""
+    reliability = 1 - staying.outcomes[0, _unreliability_column(search)]
+    return staying.values.max() <= 1 and not math.isclose(reliability, staying.values.prod())
+
+
+def _weakest(survey: Survey) -> np.ndarray:
+    """The row of each subsystem's least reliable move."""
+    order = np.lexsort((survey.values, survey.moves.owners))
+    return order[np.unique(survey.moves.owners[order], return_index=True)[1]]
+
+
+def _updated(
+    search: Search, columns: np.ndarray, design: np.ndarray, old: Survey
+) -> tuple[Survey, Survey]:
+    """The same survey for another design, from one evaluation a subsystem.
+
+    A move's use of resources does not depend on the other subsystems, and the system's reliability
+    is a straight line in each subsystem's. So the weakest move shows what all the others do. A
+    subsystem that is already at its weakest keeps its old effects, which may tempt it back.
+    """
+    owners, weakest, column = old.moves.owners, _weakest(old), _unreliability_column(search)
+    staying, probes = _survey(search, columns, design, old.moves.take(weakest))
+    outcomes = old.outcomes + (probes.outcomes - old.outcomes[weakest])[owners]
+    rise, run = (probes.outcomes - staying.outcomes)[:, column], probes.values - staying.values
+    gains = (rise / np.where(run, run, np.inf))[owners] * (old.values - staying.values[owners])
+    np.copyto(outcomes[:, column], staying.outcomes[0, column] + gains, where=run[owners] != 0)
+    return staying, old._replace(outcomes=outcomes)
+
+
+def _additive(search: Search, outcomes: np.ndarray) -> np.ndarray:
+    """The loss and each use, (designs, 1 + resources), in terms that add up along a series."""
+    terms = outcomes.copy()
+    own = terms[:, _unreliability_column(search)]
+    own[:] = 1 / np.maximum(-own, 1e-100) if search.objectives == ("mttf",) else _hazard(own)
+    return terms
 
 
 def _hazard(unreliability: np.ndarray) -> np.ndarray:
@@ -68,6 +129,7 @@ def run(
     steps: Annotated[int, Range(1, 100_000)],
     tenure: Annotated[int, Range(1, 1000)],
     survey_share: Annotated[float, Range(0, 1)],
+    survey_every: Annotated[int, Range(1, 10**6)],
     candidates: Annotated[int, Range(1, 100_000)],
     patience: Annotated[int, Range(1, 10**6)],
     shake: Annotated[float, Range(0, 1)],
@@ -75,26 +137,38 @@ def run(
     size = len(search.subsystems)
     columns = np.arange(len(search.lower)).reshape(-1, size).T
     limits = np.minimum(search.limits, 1e100)
-    if search.resources[-1:] == ("target",):
+    if _unreliability_column(search):
         limits[-1] = _hazard(limits[-1])
     design = np.rint((search.lower + search.upper) / 2)
     moves = _first_moves(search, columns, max(1, int(survey_share * search.remaining / size)))
     prices, visited, idle, record = None, set(), 0, np.inf
-    while search.remaining:
+    is_network = False
+    for turn in itertools.count():
         # Measure what each move alone does to the present design, and forget those that are beaten.
-        moves = Moves(np.arange(size), design[columns]).joined(moves)
-        neighbours = np.tile(design, (len(moves.owners), 1))
-        np.put_along_axis(neighbours, columns[moves.owners], moves.genes, axis=1)
-        measured = _additive(search, search.evaluate(neighbours))
-        effects = measured - measured[0]
-        useful = operators.undominated(effects.astype(np.float32), moves.owners)
-        moves, effects = moves.take(useful), effects[useful]
+        if turn % survey_every == 0 or not is_network:
+            if turn:
+                own = Moves(np.arange(size), design[columns])
+                count = len(moves.owners) // 10 + 20
+                for source in (moves, own):
+                    moves = moves.joined(_variations(search, columns, source, count))
+            staying, survey = _survey(search, columns, design, moves)
+            survey = Survey(
+                staying.moves.joined(moves),
+                *map(np.concatenate, zip(staying[1:], survey[1:], strict=True)),
+            )
+            is_network = _is_network(search, staying)
+            changes = (survey.outcomes - staying.outcomes[0]).astype(np.float32)
+            survey = survey.take(operators.undominated(changes, survey.moves.owners))
+        else:
+            staying, survey = _updated(search, columns, design, survey)
+        moves, present = survey.moves, _additive(search, staying.outcomes[:1])[0]
+        effects = _additive(search, survey.outcomes) - present
 
         # Walk on, as if the effects added up. That costs no evaluations.
         spread = np.median(np.abs(effects), axis=0) + 1e-9 * np.abs(effects).max(axis=0) + 1e-100
         prices = spread[0] / spread[1:] if prices is None else prices
         widths = spread[1:] * 4 ** search.rng.uniform(-0.5, 1.3)
-        room = limits * (1 + 1e-13) - measured[0, 1:]
+        room = limits * (1 + 1e-13) - present[1:]
         path, sums = operators.tabu_walk(
             search, moves.owners, effects, room, prices, widths, steps + size, tenure
         )
@@ -116,12 +190,11 @@ def run(
         idle, record = (idle + 1) * (search.best_loss >= record), search.best_loss
         if idle % patience == patience - 1 and idle and search.best is not None:
             design, first = search.best, search.rng.integers(size)
-            is_shaken = (moves.owners - first) % size < max(shake * size, 3)
+            length = 3 * max(shake * size / 3, 1) ** search.rng.random() ** 3
+            is_shaken = (moves.owners - first) % size < length
             shaken = moves.take(search.rng.permutation(is_shaken.nonzero()[0]))
             design[columns[shaken.owners]] = shaken.genes
-
-        changed = Moves(np.arange(size), design[columns])
-        fresh = [
-            _variations(search, columns, own, len(useful) // 10 + 20) for own in (moves, changed)
-        ]
-        moves = moves.joined(fresh[0]).joined(fresh[1])
+            # On a network, a better design often gives up one route for another.
+            weakest = _weakest(survey)
+            is_dropped = is_shaken[weakest] & (search.rng.random(size) < 0.5)
+            design[columns[is_dropped]] = moves.genes[weakest[is_dropped]]
