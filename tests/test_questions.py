@@ -4,6 +4,7 @@ import itertools
 import json
 import signal
 
+import moocore
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +15,7 @@ from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact.answers import answer
 from rrap_hpc.exact.solver import solve_problem
 from rrap_hpc.problems.problem import problem_from_data, value_of
+from rrap_hpc.reliability.pareto import undominated
 from systems import CASES, ROOT, catalogue_data, command, random_paths
 from test_models import random_system
 
@@ -260,3 +262,14 @@ def test_shares_of_failures_follow_the_rates_in_a_plain_series():
     problem = problem_from_data({"kind": "catalogue", "mission_time": 500, "parts": parts})
     design = read_design(problem, [{"subsystem": name, "n": 1} for name in problem.subsystems])
     assert failure_shares(problem, design)[0] == pytest.approx([0.25, 0.75], abs=1e-4)
+
+
+@pytest.mark.parametrize("steps", [7, 60, 10**9])
+def test_the_grid_that_thins_many_points_drops_none_of_the_front(steps):
+    rng = np.random.default_rng(steps)
+    points = rng.integers(steps, size=(8000, 3)) / steps
+    points[:, 0] = np.round(points[:, 0] + 2 - points[:, 1:].sum(axis=1), 2)
+    expected = np.unique(points[moocore.is_nondominated(points)], axis=0)
+    found = points[undominated(points)]
+    assert len(found) == len(expected) > 20
+    np.testing.assert_array_equal(np.unique(found, axis=0), expected)

@@ -1,5 +1,6 @@
 """A checked problem: its content, its identity, and the laws of its resources."""
 
+import functools
 import hashlib
 import json
 import math
@@ -41,6 +42,7 @@ def capacity_of(limits: np.ndarray) -> np.ndarray:
     return limits * (1 + 0.9 * ROUNDING)
 
 
+@functools.lru_cache(maxsize=256)
 def is_resource(objective: str) -> bool:
     """Whether the objective is a use to minimise, as opposed to a dependability to maximise."""
     return not {*MEASURES, HYPERVOLUME}.intersection(objective.split(","))
@@ -50,7 +52,7 @@ def value_of(loss: Any, objective: str) -> Any:
     """The objective from the loss: unreliability, unavailability, minus the MTTF, or a use."""
     if is_resource(objective):
         return loss
-    return -loss if {"mttf", HYPERVOLUME}.intersection(objective.split(",")) else 1 - loss
+    return -loss if "mttf" in objective.split(",") or objective == HYPERVOLUME else 1 - loss
 
 
 def gap_of(loss: Any, optimum: Any) -> Any:
