@@ -104,7 +104,7 @@ def simulation(hertz: float) -> None:
         rng, life = np.random.default_rng(0), np.full(10**6, np.inf)
         for ((law, _),), spares in subsystems:
             used = (
-                np.minimum(rng.geometric(1 - problem.switch.first, len(life)), spares + 1)
+                np.minimum(rng.geometric(1 - problem.rules[0].switch.first, len(life)), spares + 1)
                 if spares
                 else 1
             )

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import resource
 import signal
 import socket
@@ -244,7 +245,8 @@ def test_a_cluster_whose_nodes_die_join_and_cannot_work(grid, plugin, tmp_path, 
             cluster.add_node(1)
             _, error = process.communicate(timeout=240)
         assert process.returncode == 0, error
-        assert "Ended on 1 node with 1 core; 1 could not work" in error
+        # Ray counts a killed node as alive until its heartbeats are missed, which may be later.
+        assert re.search(r"Ended on [123] nodes? with [123] cores?; 1 could not work", error)
         pd.testing.assert_frame_equal(stored("out"), expected)
 
         refused = command(

@@ -108,7 +108,7 @@ def _updated(
     rise, run = (probes.outcomes - staying.outcomes)[:, column], probes.values - staying.values
     gains = (rise / np.where(run, run, np.inf))[owners] * (old.values - staying.values[owners])
     np.copyto(outcomes[:, column], staying.outcomes[0, column] + gains, where=run[owners] != 0)
-    return staying, old._replace(outcomes=outcomes)
+    return staying, Survey(old.moves, outcomes, old.values)
 
 
 def _additive(search: Search, outcomes: np.ndarray) -> np.ndarray:
