@@ -122,4 +122,4 @@ def main() -> None:
 
         own, other = ours(), peer(problem)
         assert math.isclose(1 - own, 1 - other, rel_tol=1e-6), (own, other)
-        compare(f"solve {name} / {library}", ours, lambda p=peer, q=problem: p(q), must, 3, (5, 1))
+        compare(f"solve {name} / {library}", ours, lambda p=peer, q=problem: p(q), must, 7, (5, 1))

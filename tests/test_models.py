@@ -1,5 +1,6 @@
 """Voting, standby, common cause and repair against enumeration, Markov chains and simulation."""
 
+import functools
 import itertools
 import math
 
@@ -10,6 +11,7 @@ from scipy import integrate, linalg, stats
 import naive
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.evaluation.models import model_of
+from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.problems.designs import design_records, read_design
 from rrap_hpc.problems.problem import problem_from_data
@@ -225,3 +227,17 @@ def test_the_mixed_strategy_at_one_time_agrees_with_its_whole_curve(law):
         for k, time in enumerate(times):
             one = np.array(standby_curves(law, active, spares, Switching(), np.array([time])))
             np.testing.assert_allclose(one[..., 0], whole[..., k], rtol=1e-7, atol=1e-29)
+
+
+@pytest.mark.parametrize(("types", "most", "required"), [(5, 6, 3), (7, 4, 2), (3, 9, 4)])
+def test_voting_over_all_mixtures_equals_adding_one_part_at_a_time(types, most, required):
+    works = np.random.default_rng(types).choice([0.5, 0.9, 0.999999, 0.3], types)
+    parts = [{"subsystem": "a", "type": f"t{k}", "reliability": r} for k, r in enumerate(works)]
+    rules = {"required": required, "max": most, "mixing": True}
+    problem = problem_from_data({"kind": "catalogue", "parts": parts, "redundancy": rules})
+    (options,) = enumerate_options(problem)
+    every = itertools.product(range(most + 1), repeat=types)
+    assert sorted(map(tuple, options.counts)) == [c for c in every if required <= sum(c) <= most]
+    for counts, fails in zip(options.counts, options.curves(np.ones(1))[0, :, 0], strict=True):
+        working = functools.reduce(np.convolve, ([1 - r, r] for r in works.repeat(counts)))
+        assert fails == pytest.approx(working[:required].sum(), rel=1e-9, abs=0)

@@ -1,7 +1,9 @@
 """The least cost for a target, fronts, sweeps of solves, and the design review."""
 
+import copy
 import itertools
 import json
+import pickle
 import signal
 
 import moocore
@@ -15,7 +17,7 @@ from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact.answers import answer
 from rrap_hpc.exact.solver import solve_problem
 from rrap_hpc.problems.problem import problem_from_data, value_of
-from rrap_hpc.reliability.pareto import undominated
+from rrap_hpc.reliability.pareto import promising_sums, thinned, undominated
 from systems import CASES, ROOT, catalogue_data, command, random_paths
 from test_models import random_system
 
@@ -269,7 +271,44 @@ def test_the_grid_that_thins_many_points_drops_none_of_the_front(steps):
     rng = np.random.default_rng(steps)
     points = rng.integers(steps, size=(8000, 3)) / steps
     points[:, 0] = np.round(points[:, 0] + 2 - points[:, 1:].sum(axis=1), 2)
-    expected = np.unique(points[moocore.is_nondominated(points)], axis=0)
-    found = points[undominated(points)]
-    assert len(found) == len(expected) > 20
-    np.testing.assert_array_equal(np.unique(found, axis=0), expected)
+    expected, rows = np.flatnonzero(moocore.is_nondominated(points)), thinned(points)
+    assert 20 < len(expected) <= len(rows) < len(points) / 2
+    assert {*map(tuple, points[expected])} <= {*map(tuple, points[rows])}
+
+
+@pytest.mark.parametrize("columns", [2, 3, 4])
+@pytest.mark.parametrize("steps", [1, 4, 30, 10**9])
+def test_promising_sums_fit_and_hold_the_front_of_all_that_do(columns, steps):
+    rng = np.random.default_rng([columns, steps])
+    for _ in range(20):
+        left, right = (
+            rng.integers(steps, size=(n, columns)) / steps for n in rng.integers(1, 60, 2)
+        )
+        for side in (left, right):
+            side[:, 0] += columns - side[:, 1:].sum(axis=1)
+        room = np.r_[np.inf, rng.choice([0.25, 1, 1.5, np.inf], columns - 1)]
+        sums = (left[:, None] + right).reshape(-1, columns)
+        sums = sums[(sums <= room).all(axis=1)]
+        i, j = promising_sums(left, right, room).T
+        front = {*map(tuple, sums[undominated(sums)])}
+        assert front <= {*map(tuple, left[i] + right[j])} <= {*map(tuple, sums)}
+
+
+def test_a_change_to_one_design_of_a_front_cannot_reach_another():
+    front = rrap_hpc.solve(problem="taboada_coit")
+    for design in (front["design"][40], pickle.loads(pickle.dumps(front))["design"][40]):
+        with pytest.raises(TypeError, match="Change a copy"):
+            design[0]["n"] += 1
+    again = rrap_hpc.evaluate(problem="taboada_coit", design=design)
+    assert again["usage"][0] == front["usage"][40]
+    for changed in (copy.deepcopy(design), [*map(copy.copy, design)], [*map(dict, design)]):
+        changed[0]["n"] += 1
+        more = rrap_hpc.evaluate(problem="taboada_coit", design=changed)
+        assert more["unreliability"][0] < front["unreliability"][40]
+
+
+def test_fronts_and_single_designs_give_one_table_fresh_or_resumed(tmp_path):
+    asked = {"problem": ["fyffe", "taboada_coit", "coit_smith"], "out": tmp_path / "solved"}
+    fresh, resumed = (rrap_hpc.solve(**asked, backend="serial") for _ in range(2))
+    assert fresh["problem"].value_counts().tolist() == [6112, 1, 1]
+    pd.testing.assert_frame_equal(fresh, resumed)

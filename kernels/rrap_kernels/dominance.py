@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrap_kernels.jit import kernel
+from rrap_kernels.jit import helper, inline, kernel
 
 # Comparing with only the latest survivors bounds the time. A missed dominator does no harm.
 _MEMORY = 2048
@@ -74,3 +74,68 @@ def add_crowding(
             for k in range(start + 1, stop - 1 if span > 0 else 0):
                 distance[order[k]] += (values[order[k + 1]] - values[order[k - 1]]) / span
             start = stop
+
+
+@helper
+def _place_sums(
+    point: np.ndarray, right: np.ndarray, room: np.ndarray, box: np.ndarray, cell: np.ndarray
+) -> None:
+    """Each sum's cell, counted from (1, 1) in rows of box[2, 0]; 0 if it is not within `room`."""
+    width = box[2, 0]
+    for j in range(len(cell)):
+        a = np.floor((point[-2] + right[-2, j] - box[0, 0]) * box[1, 0])
+        b = np.floor((point[-1] + right[-1, j] - box[0, 1]) * box[1, 1])
+        cell[j] = np.int32(min(a + 1, width - 1) * width + min(b + 1, width - 1))
+    for k in range(len(room)):
+        for j in range(len(cell) if room[k] < np.inf else 0):
+            cell[j] *= point[k] + right[k, j] <= room[k]
+
+
+@inline
+def _beats(left: np.ndarray, right: np.ndarray, p: int, q: int, i: int, j: int) -> bool:
+    beats = p >= 0 and (p != i or q != j)
+    for k in range(len(right) if beats else 0):
+        beats &= left[p, k] + right[k, q] <= left[i, k] + right[k, j]
+    return beats
+
+
+@kernel
+def promising_sums(
+    left: np.ndarray, right: np.ndarray, room: np.ndarray, box: np.ndarray
+) -> np.ndarray:
+    """The (i, j) whose left[i] + right[:, j] is within `room`, less most that another sum beats.
+
+    The rows of `box` lay a grid over the last two columns: its corner, its cells per unit, and its
+    width. A sum's rival is the one with the least first column, in its own cell or any lower one.
+    """
+    width = int(box[2, 0])
+    cell: np.ndarray = np.empty(right.shape[1], np.uint32)
+    least, rival = np.full(width * width, np.inf), np.full((width * width, 2), -1, np.int32)
+    for i in range(len(left)):
+        _place_sums(left[i], right, room, box, cell)
+        for j, own in enumerate(cell):
+            if left[i, 0] + right[0, j] < least[own]:
+                least[own], rival[own, 0], rival[own, 1] = left[i, 0] + right[0, j], i, j
+    least[0], rival[0, 0] = np.inf, -1
+    for a in range(width, width * width, width):
+        for own in range(a + 1, a + width):
+            best = own - 1 if least[own - 1] < least[own - width] else own - width
+            best = best if least[best] <= least[own] else own
+            least[own], rival[own, 0], rival[own, 1] = least[best], rival[best, 0], rival[best, 1]
+    # With no more columns than these three, a sum above its cell's `bar` needs no closer look.
+    bar = np.full(width * width, np.inf)
+    for own in range(width + 1, len(bar) if len(right) <= 3 else 0):
+        bar[own] = least[own - width - 1]
+    bar[0] = -np.inf
+    pairs, count = np.empty((len(left) * len(cell), 2), np.int64), 0
+    for i in range(len(left)):
+        _place_sums(left[i], right, room, box, cell)
+        for j, own in enumerate(cell):
+            below = own - width - 1
+            if left[i, 0] + right[0, j] <= bar[own] and not (
+                _beats(left, right, rival[own, 0], rival[own, 1], i, j)
+                or _beats(left, right, rival[below, 0], rival[below, 1], i, j)
+            ):
+                pairs[count, 0], pairs[count, 1] = i, j
+                count += 1
+    return pairs[:count]

@@ -1,30 +1,36 @@
 """Solves as one table."""
 
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
+from rrap_hpc.columnar import Rows
 from rrap_hpc.messages import warn
 from rrap_hpc.store.results import Results
 
 
+def _keys_first(table: pd.DataFrame) -> pd.DataFrame:
+    """The overridden keys come right after the problem's name."""
+    order = sorted(table, key=lambda column: column.split(".")[0] != "problem")
+    return table if order == [*table] else table[order]
+
+
 def frame_with_keys(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """With the overridden keys right after the problem's name."""
-    table = pd.DataFrame(rows)
-    keys = [column for column in table if column.split(".")[0] == "problem"]
-    return table[keys + [column for column in table if column not in keys]]
+    return _keys_first(pd.DataFrame(rows))
 
 
 def answer_table(answers: Iterable[tuple[dict[str, Any], dict[str, Any]]]) -> pd.DataFrame:
     """From pairs of an instance's own keys and its answer."""
-    return frame_with_keys(
-        [
-            row | given | {"seconds": found["seconds"]}
-            for given, found in answers
-            for row in found["rows"]
-        ]
-    )
+    frames = []
+    shared = ((found["rows"], given | {"seconds": found["seconds"]}) for given, found in answers)
+    for in_columns, run in itertools.groupby(shared, lambda pair: isinstance(pair[0], Rows)):
+        if in_columns:
+            frames += [pd.DataFrame(rows.columns | keys) for rows, keys in run]
+        else:
+            frames.append(pd.DataFrame([row | keys for rows, keys in run for row in rows]))
+    return _keys_first(pd.concat(frames, ignore_index=True)) if frames else pd.DataFrame()
 
 
 def stored_answers(results: Results) -> pd.DataFrame:

@@ -1,10 +1,12 @@
 """The exact objective and resource use of one design, from its lifetime laws."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rrap_hpc.columnar import Row, Rows, either, objects
 from rrap_hpc.problems.designs import Choice, Design, assembly, design_records
 from rrap_hpc.problems.problem import ROUNDING, Problem, value_of
 from rrap_hpc.problems.usage import catalogue_usage, price, rate_usage
@@ -109,37 +111,51 @@ def assess(problem: Problem, design: Design) -> Assessment:
     return Assessment(loss, usage, violations)
 
 
-def design_record(
-    problem: Problem,
-    rows: list[dict[str, Any]] | None,
-    assessment: Assessment | None,
-    note: str = "",
+def _by_name(names: Sequence[str], amounts: np.ndarray) -> np.ndarray:
+    records: list[dict[str, float]] = [{} for _ in range(len(amounts))]
+    for name, column in zip(names, amounts.T.tolist(), strict=True):
+        for record, amount in zip(records, column, strict=True):
+            record[name] = amount
+    return objects(records)
+
+
+def design_columns(
+    problem: Problem, designs: list[Any], losses: np.ndarray, usage: np.ndarray, *notes: str
 ) -> dict[str, Any]:
-    """The fields that `solve` and `evaluate` share, for a design given as its table's rows."""
+    """The fields that `solve` and `evaluate` share, as the columns of `Rows`, for feasible designs.
+    Each is given as its table's rows, and `usage` is (designs, resources)."""
     objective, resources = problem.objective, problem.resources
-    loss, usage, violations = assessment or Assessment(
-        math.nan, np.full(len(resources), np.nan), []
-    )
-    used = dict(zip(resources, usage.tolist(), strict=True))
-    reached = value_of(loss, problem.measure)
-    record: dict[str, Any] = {"problem": problem.name, "objective": objective}
-    record["value"] = used[objective] if problem.spec.target else reached
-    if objective != problem.measure:
-        record[problem.measure] = reached
-    slack = {
-        name: limit - used[name] for name in resources if (limit := problem.spec.limits.get(name))
-    }
-    rounded = [name for name, left in slack.items() if -ROUNDING * used[name] <= left < 0]
-    is_hopeless = problem.measure != "mttf" and reached < _NEAR_ZERO
+    reached = value_of(losses, problem.measure)
+    value = usage[:, resources.index(objective)] if problem.spec.target else reached
+    limited = [k for k, name in enumerate(resources) if problem.spec.limits.get(name)]
+    slack = problem.limits[limited] - usage[:, limited]
+    slack[(slack < 0) & (slack >= -ROUNDING * usage[:, limited])] = 0.0
+    is_hopeless = (reached < _NEAR_ZERO) & (problem.measure != "mttf")
     hint = f"the {problem.measure} is near 0: check the units of the rates and of mission_time"
-    return record | {
-        "unreliability": math.nan if problem.measure == "mttf" else loss,
-        "feasible": bool(rows) and not violations,
-        "usage": rows and used,
-        "slack": rows and slack | dict.fromkeys(rounded, 0.0),
-        "design": rows,
-        "note": "; ".join(filter(None, [*violations, note, hint * is_hopeless, problem.caveat])),
+    texts = ["; ".join(filter(None, [*notes, own, problem.caveat])) for own in (hint, "")]
+    return {
+        "problem": problem.name,
+        "objective": objective,
+        "value": value,
+        **({problem.measure: reached} if objective != problem.measure else {}),
+        "unreliability": math.nan if problem.measure == "mttf" else losses,
+        "feasible": True,
+        "usage": _by_name(resources, usage),
+        "slack": _by_name([resources[k] for k in limited], slack),
+        "design": objects(designs),
+        "note": either(is_hopeless, *texts),
     }
+
+
+def design_record(
+    problem: Problem, rows: list[Row] | None, assessment: Assessment | None, note: str = ""
+) -> Row:
+    """The same fields for one design, which may be infeasible or missing."""
+    nothing = Assessment(math.nan, np.full(len(problem.resources), np.nan), [])
+    loss, usage, violations = assessment or nothing
+    columns = design_columns(problem, [rows], np.array([loss]), usage[None], *violations, note)
+    record = Rows(columns)[0] | {"feasible": bool(rows) and not violations}
+    return record if rows else record | {"usage": rows, "slack": rows}
 
 
 def assessed_record(problem: Problem, design: Design) -> dict[str, Any]:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rrap_hpc import limits
+from rrap_hpc.columnar import Row
 from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model
 from rrap_hpc.evaluation.options import enumerate_options
-from rrap_hpc.problems.designs import Design, law_in_use
+from rrap_hpc.problems.designs import Design, law_in_use, subsystem_records
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.reliability.quadrature import mttf_nodes
 from rrap_kernels import catalogue
@@ -209,6 +210,15 @@ class CatalogueModel(Model):
 
     def design_of_options(self, chosen: Sequence[int] | np.ndarray) -> Design:
         return [*map(self._choice, range(len(self.options)), np.asarray(chosen).tolist())]
+
+    def tables_of(self, options: np.ndarray) -> list[list[Row]]:
+        """Each option's rows of a design's table. The numbers must rise."""
+        by_subsystem = np.split(options, options.searchsorted(self.starts[1:-1]))
+        return [
+            subsystem_records(self.problem, i, choice)
+            for i, own in enumerate(by_subsystem)
+            for choice in self.options[i].choices(own - self.starts[i])
+        ]
 
     def design(self, genes: np.ndarray) -> Design:
         return self.design_of_options(self.choose(genes[None].copy())[0][0])

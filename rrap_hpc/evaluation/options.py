@@ -44,11 +44,16 @@ class Options:
         spares = (self.counts.sum(axis=1) - self.active).max()
         return max(part.law.sharpness for part in self.parts) * math.sqrt(spares + 1)
 
+    def choices(self, options: np.ndarray) -> list[Choice]:
+        activities, rows = divmod(options, len(self.counts))
+        columns = self.counts[rows], self.strategy[rows], self.active[rows], activities
+        return [
+            Choice(tuple(counts), self.rule.strategies[strategy], active, self.activity_sets[k])
+            for counts, strategy, active, k in zip(*(one.tolist() for one in columns), strict=True)
+        ]
+
     def choice(self, option: int) -> Choice:
-        activities, row = divmod(option, len(self.counts))
-        strategy = self.rule.strategies[self.strategy[row]]
-        counts = tuple(self.counts[row].tolist())
-        return Choice(counts, strategy, int(self.active[row]), self.activity_sets[activities])
+        return self.choices(np.array([option]))[0]
 
     def usage(self) -> np.ndarray:
         return np.concatenate(
@@ -64,8 +69,11 @@ class Options:
         """(2, options, times): unreliability and reliability."""
         problem, rule = self.problem, self.rule
         spares = self.counts.sum(axis=1) - self.active
-        kinds = np.column_stack([self.counts.argmax(axis=1), self.strategy, self.active])
-        standby = sorted({*map(tuple, kinds[spares > 0].tolist())})
+        spared = np.flatnonzero(spares)
+        kinds = np.column_stack(
+            [self.counts[spared].argmax(axis=1), self.strategy[spared], self.active[spared]]
+        )
+        standby = sorted({*map(tuple, kinds.tolist())})
         voting = rule.required, rule.common_cause
         blocks = []
         for chosen in self.activity_sets:
@@ -73,7 +81,7 @@ class Options:
             block = np.array(active_curves(laws, self.counts, times, *voting))
             for part, strategy, active in standby:
                 checkpoint()
-                rows = (kinds == (part, strategy, active)).all(axis=1) & (spares > 0)
+                rows = spared[(kinds == (part, strategy, active)).all(axis=1)]
                 law = law_in_use(problem, self.parts[part], chosen, rule.strategies[strategy])
                 most = int(spares[rows].max())
                 curves = standby_curves(law, active, most, rule.switch, times, *voting)
@@ -87,29 +95,39 @@ def _mixtures(
 ) -> np.ndarray:
     """Counts by type, in order of size then reliability, without those that no design can
     afford."""
-    some = np.maximum(sizes, 1)
-    per_part = problem.growth(some) / some[:, None]
-    counts = np.zeros((1, 0), np.int16)
-    used = np.zeros((1, len(room)))
-    for figure in figures(problem, parts):
-        total, grown, grown_use = counts.sum(axis=1), [], []
-        for count in range(sizes[-1] + 1):
-            use = used + count * figure
-            fits = (use * per_part.min(axis=0) <= room).all(axis=1) | (total + count <= sizes[0])
-            keep = (total + count <= sizes[-1]) & (fits | (total == 0) | (count == 0))
-            grown.append(np.column_stack([counts[keep], np.full(keep.sum(), count, np.int16)]))
-            grown_use.append(use[keep])
-            limits.check(sum(map(len, grown)), limits.OPTIONS, "mixtures of part types", _ADVICE)
-            limits.check(
-                sum(block.size for block in grown), 50 * limits.OPTIONS, "mixture entries", _ADVICE
-            )
-        counts, used = np.concatenate(grown), np.concatenate(grown_use)
-    counts = counts[counts.sum(axis=1) >= sizes[0]]
+    some, smallest, largest = np.maximum(sizes, 1), int(sizes[0]), int(sizes[-1])
+    left = (room / (problem.growth(some) / some[:, None]).min(axis=0))[:, None]
+    total, steps = np.zeros(1, np.int16), []
+    for types, figure in enumerate(figures(problem, parts), 1):
+        affordable = np.full(len(total), float(largest))
+        for resource in np.flatnonzero(figure > 0):
+            np.minimum(affordable, left[resource] / figure[resource], out=affordable)
+        # The fewest parts, and those of one type, stay: every gene must stand for something.
+        affordable[total == 0] = largest
+        most = np.maximum(affordable, 0).astype(np.int16)
+        most = np.minimum(np.maximum(most, smallest - total), largest - total)
+        size = int(most.sum()) + len(most)
+        limits.check(size, limits.OPTIONS, "mixtures of part types", _ADVICE)
+        limits.check(size * types, 50 * limits.OPTIONS, "mixture entries", _ADVICE)
+        by_count = [(most >= count).nonzero()[0] for count in range(most.max() + 1)]
+        parent = np.concatenate(by_count)
+        count = np.arange(len(by_count), dtype=np.int16).repeat([*map(len, by_count)])
+        total, left = total[parent] + count, left.take(parent, axis=1) - figure[:, None] * count
+        steps.append((parent, count))
+    rows = large_enough = np.flatnonzero(total >= smallest)
+    counts = np.empty((len(parts), len(rows)), np.int16)
+    for column, (parent, count) in zip(counts[::-1], steps[::-1], strict=True):
+        column[:], rows = count[rows], parent[rows]
     time = np.array([problem.spec.mission_time or parts[0].law.quantile(0.5)])
     log_fails = np.einsum(
-        "ot,t->o", counts, [part.law.log_unreliability(time)[0] for part in parts]
+        "ot,t->o", counts.T.copy(), [part.law.log_unreliability(time)[0] for part in parts]
     )
-    return counts[np.lexsort((log_fails, counts.sum(axis=1)))]
+    order = np.argsort(log_fails)
+    if (log_fails[order[1:]] == log_fails[order[:-1]]).any():  # Only ties need the slower sort.
+        order = np.argsort(log_fails, kind="stable")
+    order = order[np.argsort(total[large_enough[order]], kind="stable")]
+    # A type's counts lie together in memory, which makes sums over the types quick.
+    return counts.take(order, axis=1).T
 
 
 def _options(

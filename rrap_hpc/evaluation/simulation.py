@@ -154,9 +154,9 @@ def _rows_apart(rows: int, width: int) -> np.ndarray:
 def _sampled_options(model: CatalogueModel, samples: int, seed: int) -> tuple[np.ndarray, float]:
     """Lifetimes (options, samples and padding), and their unit of time."""
     assemblies = [
-        assembly(model.problem, i, options.choice(option))
+        assembly(model.problem, i, choice)
         for i, options in enumerate(model.options)
-        for option in range(len(options))
+        for choice in options.choices(np.arange(len(options)))
     ]
     plan, key = _Plan(model.problem, assemblies), stream_key(seed, "fitness")
     owners = np.repeat(np.arange(len(model.options)), np.diff(model.starts))

@@ -1,11 +1,14 @@
 """A solve as plain data: the rows that `solve` gives, and what a results folder keeps of it."""
 
-import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from rrap_hpc.columnar import Row, Rows, collector_paused, either
 from rrap_hpc.errors import InputError
-from rrap_hpc.evaluation.assessment import Assessment, assess, design_record
+from rrap_hpc.evaluation.assessment import assess, design_columns, design_record
 from rrap_hpc.exact.front import front_of
 from rrap_hpc.exact.outcome import INFEASIBLE, PROOF_TOLERANCE, Outcome
 from rrap_hpc.exact.solver import (
@@ -16,12 +19,10 @@ from rrap_hpc.exact.solver import (
     prepare,
     solve_problem,
 )
-from rrap_hpc.problems.designs import design_records, subsystem_records
+from rrap_hpc.problems.designs import design_records
 from rrap_hpc.problems.problem import Problem, value_of
 from rrap_hpc.version import SOLVER_REVISION
 from rrap_kernels.jit import working_clock
-
-Row = dict[str, Any]
 
 _SAMPLED = "solved points along the front, not all of it"
 
@@ -50,39 +51,38 @@ def _row(problem: Problem, solution: Solution) -> Row:
     return row | ({"reachable": solution.reachable} if problem.spec.target else {})
 
 
-def _front_rows(problem: Problem, time_limit: float) -> list[Row]:
+def _front_rows(problem: Problem, time_limit: float) -> tuple[str, Sequence[Row]]:
+    """The status of the whole, and a row for each point."""
     method, deadline = prepare(problem, time_limit)
     if method is None:
-        return [_row(problem, Solution("best_found", None, math.nan, math.nan, NOT_TABULATED))]
+        solution = Solution("best_found", None, math.nan, math.nan, NOT_TABULATED)
+        return solution.status, [_row(problem, solution)]
     names = [name for name in problem.spec.objectives if name != problem.measure]
-    front = front_of(method, [*map(problem.resources.index, names)], deadline)
+    axes = [*map(problem.resources.index, names)]
+    front = front_of(method, axes, deadline)
     if not len(front.losses):
         nothing = INFEASIBLE if front.is_complete else method.best(method.limits, deadline)
-        return [_row(problem, no_design(method, Outcome(None, *nothing[1:]), deadline))]
-    records = functools.cache(functools.partial(subsystem_records, problem))
-    rows, is_rate = [], problem.spec.kind == "rate"
-    for choice, loss, usage, bound in zip(
-        front.choices, front.losses.tolist(), front.usage, front.bounds.tolist(), strict=True
-    ):
-        design = [{**row} for pair in enumerate(method.design(choice)) for row in records(*pair)]
-        row = design_record(
-            problem, design, Assessment(loss, usage, []), _SAMPLED * (not front.is_complete)
-        )
-        is_proven = front.is_complete or (is_rate and loss - bound <= PROOF_TOLERANCE * abs(loss))
-        row |= {name: row["usage"][name] for name in names if name not in row}
-        row["status"] = "optimal" if is_proven else "best_found"
-        row["bound"] = value_of(bound - BOUND_ROUNDING * abs(bound), problem.measure)
-        rows.append(row | {"complete": front.is_complete})
-    return rows
+        solution = no_design(method, Outcome(None, *nothing[1:]), deadline)
+        return solution.status, [_row(problem, solution)]
+    with collector_paused():
+        designs, note = method.design_tables(front.choices), _SAMPLED * (not front.is_complete)
+        columns = design_columns(problem, designs, front.losses, front.usage, note)
+    for name, axis in zip(names, axes, strict=True):
+        columns.setdefault(name, front.usage[:, axis])
+    is_close = front.losses - front.bounds <= PROOF_TOLERANCE * np.abs(front.losses)
+    is_proven = front.is_complete | (is_close & (problem.spec.kind == "rate"))
+    bounds = front.bounds - BOUND_ROUNDING * np.abs(front.bounds)
+    columns["status"] = either(is_proven, "optimal", "best_found")
+    columns["bound"] = value_of(bounds, problem.measure)
+    status = "optimal" if is_proven.all() else "best_found"
+    return status, Rows(columns | {"complete": front.is_complete})
 
 
 def answer(problem: Problem, time_limit: float) -> dict[str, Any]:
     """`stopped_after` is the time limit, if more time could have given more."""
     started = working_clock()
     if len(problem.spec.objectives) > 1:
-        rows = _front_rows(problem, time_limit)
-        is_proven = all(row["status"] == "optimal" for row in rows)
-        status = rows[0]["status"] if len(rows) == 1 else "optimal" if is_proven else "best_found"
+        status, rows = _front_rows(problem, time_limit)
         solution = Solution(status, None, math.nan, math.nan)
     else:
         solution = solve_problem(problem, time_limit)

@@ -20,7 +20,7 @@ from rrap_hpc import limits as sizes
 from rrap_hpc.exact.methods import CatalogueMethod, Method
 from rrap_hpc.exact.modules import Series
 from rrap_hpc.exact.outcome import Deadline, Outcome
-from rrap_hpc.reliability.pareto import front_rows, undominated
+from rrap_hpc.reliability.pareto import front_rows, promising_sums, undominated
 
 _PAIRS_AT_ONCE = 1_000_000
 _TABLE = 4e7
@@ -38,6 +38,7 @@ class Front(NamedTuple):
 
 
 def _of_series(series: Series, axes: list[int], deadline: Deadline) -> np.ndarray | None:
+    """Choices that include the front."""
     groups = series.groups
     most = np.maximum.reduceat(groups.usage, groups.starts[:-1]).sum(axis=0)
     tracked = sorted({*axes, *np.flatnonzero(most > groups.capacity).tolist()})
@@ -45,24 +46,24 @@ def _of_series(series: Series, axes: list[int], deadline: Deadline) -> np.ndarra
     # The most that a partial design may have used after each block, if the rest are to fit.
     least = groups.least[:, tracked]
     rooms = groups.capacity[tracked] - (least.sum(axis=0) - least.cumsum(axis=0))
+    rooms = np.column_stack([np.full(len(rooms), np.inf), rooms])
     points, steps = np.zeros((1, options.shape[1])), []
     for start, stop, room in zip(groups.starts, groups.starts[1:], rooms, strict=False):
         own = start + undominated(options[start:stop])
-        kept, pairs = points[:0], np.zeros(0, int)
+        kept, parents, chosen = points[:0], own[:0], own[:0]
         at_once = max(1, _PAIRS_AT_ONCE // len(own))
         for first in range(0, len(points), at_once):
-            sums = (points[first : first + at_once, None] + options[own]).reshape(
-                -1, points.shape[1]
-            )
-            fits = np.flatnonzero((sums[:, 1:] <= room).all(axis=1))
-            kept, pairs = np.concatenate([kept, sums[fits]]), np.r_[pairs, first * len(own) + fits]
-            rows = front_rows(kept)
-            kept, pairs = kept[rows], pairs[rows]
+            i, j = promising_sums(points[first : first + at_once], options[own], room).T
+            parents, chosen = np.append(parents, first + i), np.append(chosen, own[j])
+            kept = points.take(parents, axis=0) + options.take(chosen, axis=0)
+            if stop < len(options) or len(kept) > sizes.FRONT_POINTS:  # Else the caller sifts them.
+                rows = front_rows(kept)
+                kept, parents, chosen = kept.take(rows, axis=0), parents[rows], chosen[rows]
             if len(kept) > sizes.FRONT_POINTS or deadline.has_passed:
                 return None
         points = kept
-        steps.append((pairs // len(own), own[pairs % len(own)]))
-    state, picked = front_rows(points[:, [0, *(1 + tracked.index(r) for r in axes)]]), []
+        steps.append((parents, chosen))
+    state, picked = np.arange(len(points)), []
     for parents, chosen in reversed(steps):
         picked.append(chosen[state])
         state = parents[state]
@@ -141,5 +142,5 @@ def front_of(method: Method, axes: list[int], deadline: Deadline) -> Front:
         front = Front(picks, losses, usage, bounds, False)
     rows = front_rows(np.column_stack([front.losses, front.usage[:, axes]]))
     rows = rows[np.lexsort(front.usage[rows][:, axes].T[::-1])]
-    choices, losses, usage, bounds = (array[rows] for array in front[:4])
+    choices, losses, usage, bounds = (array.take(rows, axis=0) for array in front[:4])
     return Front(choices, losses, usage, bounds, front.is_complete)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrap_hpc.reliability.pareto import survivors
+from rrap_hpc.reliability.pareto import survivors, thinned
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,16 @@ class Groups:
         `losses` is (original options, measures), and lower is better in each.
         """
         least = self.least
-        fits = (self.usage - least[self.owners] <= self.capacity - least.sum(axis=0)).all(axis=1)
-        kept = []
+        extra = self.usage.T - least.T.repeat(np.diff(self.starts), axis=1)
+        fits = (extra <= (self.capacity - least.sum(axis=0))[:, None]).all(axis=0)
+        resources, kept = len(self.capacity), []
         for rows in self.rows_where(fits):
             if not len(rows):
                 return None
-            own = losses[self.numbers[rows]]
-            order = np.lexsort((self.usage[rows].sum(axis=1), own.sum(axis=1)))
-            kept.append(rows[order][survivors(np.hstack([self.usage[rows], own])[order], 0.0)])
+            points = np.hstack([self.usage.take(rows, 0), losses.take(self.numbers[rows], 0)])
+            few = thinned(points[:, ::-1])
+            few = few[
+                np.lexsort([part.sum(axis=1) for part in np.hsplit(points[few], [resources])])
+            ]
+            kept.append(rows[few[survivors(points[few], 0.0)]])
         return self.keeping(kept)

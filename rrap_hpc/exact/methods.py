@@ -2,9 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from rrap_hpc.columnar import SharedRow, objects
 from rrap_hpc.evaluation.catalogue_model import CatalogueModel
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.rate_model import RateModel
@@ -15,14 +19,14 @@ from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Outcome, series_loss
 from rrap_hpc.exact.rate_network import solve_rate_network
 from rrap_hpc.exact.rate_series import solve_rate_series
 from rrap_hpc.exact.rates import Rates, Tuned
-from rrap_hpc.problems.designs import Design
+from rrap_hpc.problems.designs import Design, design_records
 from rrap_hpc.problems.problem import capacity_of
 from rrap_kernels.ledger import LOSS, USAGE
 
 
 class Method(ABC):
     """`limits` are the problem's, with more than any design uses in place of a missing one. A
-    choice is a catalogue's option numbers, or a rate problem's genes."""
+    question may lower them. A choice is a catalogue's option numbers, or a rate problem's genes."""
 
     def __init__(self, model: Model) -> None:
         self.problem = model.problem
@@ -45,6 +49,9 @@ class Method(ABC):
 
     @abstractmethod
     def design(self, choice: np.ndarray) -> Design: ...
+
+    def design_tables(self, choices: np.ndarray) -> list[list[dict[str, Any]]]:
+        return [design_records(self.problem, self.design(choice)) for choice in choices]
 
     def trimmed(
         self, choice: np.ndarray, resource: int, ceiling: float, deadline: Deadline
@@ -78,11 +85,22 @@ class CatalogueMethod(Method):
             self.problem.structure, self.groups(limits), model.fails, model.works, weights
         )
 
+    @cached_property
+    def _hazards(self) -> np.ndarray:
+        return series_loss(self.model.fails, self.model.works)
+
+    @cached_property
+    def _useful(self) -> Groups | None:
+        """Lower limits make no further option useful."""
+        return self.groups(self.limits).pruned(self._hazards)
+
     def series(self, limits: np.ndarray) -> Series | None:
         if self.model.is_mttf:
             return None
+        pruned = self._useful
+        if pruned and (limits < self.limits).any():
+            pruned = replace(pruned, capacity=self.groups(limits).capacity).pruned(self._hazards)
         fails, works = self.model.fails[:, 0], self.model.works[:, 0]
-        pruned = self.groups(limits).pruned(series_loss(fails, works)[:, None])
         return as_series(self.problem.structure, pruned, fails, works) if pruned else None
 
     def best(self, limits: np.ndarray, deadline: Deadline, ceiling: float = math.inf) -> Outcome:
@@ -91,13 +109,20 @@ class CatalogueMethod(Method):
         return self.network(limits).solve(deadline, ceiling, suffices=ceiling < math.inf)
 
     def usage(self, choice: np.ndarray) -> np.ndarray:
-        return self.model.usage[choice].sum(axis=-2)
+        return self.model.usage.take(choice.T, axis=0).sum(axis=0)
 
     def loss(self, choice: np.ndarray) -> float:
         return float(self.model.losses(choice[None])[0])
 
     def design(self, choice: np.ndarray) -> Design:
         return self.model.design_of_options(choice)
+
+    def design_tables(self, choices: np.ndarray) -> list[list[dict[str, Any]]]:
+        """Thousands of designs share a few hundred options, whose rows are held only once."""
+        options = np.flatnonzero(np.bincount(choices.ravel()))
+        tables = np.empty(options[-1] + 1, object)
+        tables[options] = objects([[*map(SharedRow, one)] for one in self.model.tables_of(options)])
+        return np.add.reduce(tables[choices], axis=1).tolist()
 
 
 class RateMethod(Method):

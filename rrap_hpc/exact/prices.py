@@ -17,8 +17,9 @@ NO_SOLUTION = 2  # SciPy's status for an infeasible programme.
 
 _SHORTLIST = 8
 
-# With so few options, rough prices do, and save the time that importing SciPy's solver takes.
+# With so few options or designs, rough prices do, and save the time that SciPy's solver takes.
 _FEW_OPTIONS = 300
+_FEW_DESIGNS = 100_000
 _ASCENT_STEPS = 40
 
 
@@ -95,11 +96,15 @@ def price_resources(groups: Groups, loss: np.ndarray, deadline: Deadline) -> Pri
     multiple, best = _fitting(groups, loss, 1 / groups.capacity)
     prices, owners = multiple / groups.capacity, groups.owners
     listed = np.full(len(loss), best is None)
+    is_small = np.log(np.diff(groups.starts)).sum() <= np.log(_FEW_DESIGNS)
     if best is None:
         prices, size = 0 * prices, 1.0
+        if is_small:
+            least = np.minimum.reduceat(loss, groups.starts[:-1]).sum()
+            return Pricing(prices, max(least, 1e-6 * loss.mean(), 1e-290), None)
     else:
         listed[best], size = True, max(float(loss[best].sum()), 1e-290)
-    is_small = best is not None and len(loss) <= _FEW_OPTIONS
+        is_small |= len(loss) <= _FEW_OPTIONS
     prices, scale = _ascended(groups, loss, prices, size) if is_small else prices, np.inf
     for attempt in range(0 if is_small else 40):
         from scipy import optimize

@@ -1,14 +1,14 @@
 """Find a problem by name or path, and make its instances under overrides."""
 
-import gc
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from rrap_hpc.columnar import collector_paused
 from rrap_hpc.errors import InputError, blaming, unknown
 from rrap_hpc.problems.columns import ALIASES, KNOWN
 from rrap_hpc.problems.problem import Problem, build_problem
@@ -24,18 +24,6 @@ from rrap_hpc.reading.table_files import read_table
 from rrap_hpc.reading.tables import Table, column_key, table_from_records
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A large table is millions of objects without a cycle, which each collection would visit."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 class ProblemSource:
@@ -64,7 +52,7 @@ class ProblemSource:
             self._tables[key, str(path), sheet] = table
         return self._tables[key, str(path), sheet]
 
-    @_collector_paused()
+    @collector_paused()
     def _build(self, overrides: Mapping[str, Any]) -> Problem:
         data, key_units = split_units(with_keys(self.data, overrides), self.label)
         spec = validate(ProblemFile, data, self.label, "problem." * bool(overrides))

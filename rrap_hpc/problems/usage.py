@@ -21,14 +21,15 @@ def catalogue_usage(
 ) -> np.ndarray:
     """(options, resources) for `counts` (options, types). Mixed types grow as their average
     part."""
-    total = counts.sum(axis=1)
-    usage = np.einsum("ot,tr->or", counts, figures(problem, parts))
-    usage *= problem.growth(total) / np.maximum(total, 1)[:, None]
+    total, by_type = counts.sum(axis=1), counts.T.astype(float)
+    sizes = np.arange(total.max() + 1)
+    usage = np.einsum("to,tr->ro", by_type, figures(problem, parts), order="C")
+    usage *= (problem.growth(sizes).T / np.maximum(sizes, 1)).take(total, axis=1)
     if "technical" in activities:
-        usage += np.einsum("ot,tr->or", counts, figures(problem, parts, "technical_"))
+        usage += np.einsum("to,tr->ro", by_type, figures(problem, parts, "technical_"))
     if "organisational" in activities:
-        usage += figures(problem, parts[:1], "organisational_") * (total > 0)[:, None]
-    return usage
+        usage += figures(problem, parts[:1], "organisational_").T * (total > 0)
+    return usage.T
 
 
 def price_law(problem: Problem, part: Part) -> tuple[float, float, float, float]:

@@ -41,8 +41,14 @@ def takes_config_dir(command: Command) -> Command:
 
 
 def _files(folder: Path, group: str) -> dict[str, Path]:
-    suffixes = _SUFFIXES.get(group, (".yml", ".yaml"))
-    return {path.stem: path for end in suffixes for path in folder.glob(f"[!_.]*{end}")}
+    """Of files with one name, the last suffix wins."""
+    names = [name for name in os.listdir(folder) if name[0] not in "_."] if folder.is_dir() else []
+    return {
+        name.removesuffix(end): folder / name
+        for end in _SUFFIXES.get(group, (".yml", ".yaml"))
+        for name in names
+        if name.endswith(end)
+    }
 
 
 def folders_of(group: str) -> list[Path]:

@@ -12,10 +12,14 @@ class Count(NamedTuple):
     exactly: np.ndarray
     above: np.ndarray
 
+    def cases(self, which: np.ndarray) -> "Count":
+        """Along the second axis."""
+        return Count(self.exactly.take(which, axis=1), self.above.take(which, axis=1))
+
     def plus(self, other: "Count") -> "Count":
-        shape = np.broadcast_shapes(self.exactly.shape, other.exactly.shape)
-        exactly, above = np.zeros(shape), self.above + np.zeros(shape)
-        for j, chance in enumerate(self.exactly):
+        none = self.exactly[0]
+        exactly, above = none * other.exactly, self.above + none * other.above
+        for j, chance in enumerate(self.exactly[1:], 1):
             exactly[j:] += chance * other.exactly[: len(exactly) - j]
             above[j:] += chance * other.above[: len(above) - j]
         return Count(exactly, above)

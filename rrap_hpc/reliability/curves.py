@@ -1,6 +1,5 @@
 """The unreliability and reliability of a subsystem over time, each accurate where it is small."""
 
-import functools
 import math
 
 import numpy as np
@@ -26,13 +25,37 @@ def _without_shock(law: Law, common_cause: float) -> Law:
     return law.with_share(max(1 - common_cause, 1e-300))
 
 
-def _working(law: Law, most: int, required: int, times: np.ndarray) -> Count:
-    """(required, 0 to `most` parts, times): the binomial count of parts that work."""
-    fails, works = law.curves(times)
+def _working(laws: list[Law], most: int, required: int, times: np.ndarray) -> list[Count]:
+    """For each law, (required, 0 to `most` parts, times): the binomial count of parts that work."""
+    fails, works = np.swapaxes([law.curves(times) for law in laws], 0, 1)[:, :, None, None]
     j, n = np.ogrid[:required, : most + 1, :1][:2]
     others = np.maximum(n - j, 0)
     exactly = special.comb(n, j) * works**j * fails**others
-    return Count(exactly, np.where(others, special.betainc(j + 1, np.maximum(others, 1), works), 0))
+    above = np.where(others, special.betainc(j + 1, np.maximum(others, 1), works), 0)
+    return [*map(Count, exactly, above)]
+
+
+def _working_together(
+    by_type: list[Count], counts: np.ndarray, most: int
+) -> tuple[Count, np.ndarray, np.ndarray]:
+    """Cases of the count over all types, the parts in each case, and the case of each row of
+    `counts` (options, types), of which none has more than `most` parts.
+
+    While two halves of the types have fewer combinations than there are options, each combination
+    is worked out once.
+    """
+    if (middle := len(by_type) // 2) == 0:
+        return by_type[0], np.arange(most + 1), counts[:, 0].astype(int)
+    left, left_parts, in_left = _working_together(by_type[:middle], counts[:, :middle], most)
+    right, right_parts, in_right = _working_together(by_type[middle:], counts[:, middle:], most)
+    if len(left_parts) * len(right_parts) < len(counts):
+        is_possible = left_parts[:, None] + right_parts <= most
+        cases = (is_possible.cumsum() - 1)[in_left * len(right_parts) + in_right]
+        in_left, in_right = is_possible.nonzero()
+    else:
+        cases = np.arange(len(counts))
+    both = left.cases(in_left).plus(right.cases(in_right))
+    return both, left_parts[in_left] + right_parts[in_right], cases
 
 
 def active_curves(
@@ -55,16 +78,13 @@ def active_curves(
         for law, count in zip(laws, counts.T, strict=True):
             log_fails += count[:, None] * law.log_unreliability(times)
         return np.exp(log_fails), 0.0 - np.expm1(log_fails)
-    tables = [_working(law, int(counts.max()), required, times) for law in laws]
+    most = int(counts.sum(axis=1).max())
+    tables = _working(laws, most, required, times)
     pieces = []
     size = len(counts) * len(times) * required
     for own_counts in np.array_split(counts, math.ceil(size / _MOST_VALUES_AT_ONCE)):
-        by_type = (
-            Count(table.exactly[:, count], table.above[:, count])
-            for table, count in zip(tables, own_counts.T, strict=True)
-        )
-        working = functools.reduce(Count.plus, by_type)
-        pieces.append([working.exactly.sum(axis=0), working.above[-1]])
+        working, _, cases = _working_together(tables, own_counts, most)
+        pieces.append([working.exactly.sum(axis=0)[cases], working.above[-1][cases]])
     fails, works = np.minimum(np.concatenate(pieces, axis=1), 1.0)
     return fails, works
 

@@ -11,51 +11,51 @@ from rrap_kernels import dominance
 TIE = 1e-12
 
 _MANY = 3_000
+_MOST_CELLS = 255  # A finer grid falls out of the processor's cache.
 
 
-def _is_undominated(points: np.ndarray) -> np.ndarray:
-    """Of many points in three columns, most are first ruled out on a grid of the last two."""
+def promising_sums(left: np.ndarray, right: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Rows (i, j), in order, of the sums left[i] + right[j] within `room`. Most dominated sums are
+    left out, and none is held in memory."""
+    low = np.array([left[:, k].min() + right[:, k].min() for k in (-2, -1)])
+    high = np.array([min(left[:, k].max() + right[:, k].max(), room[k]) for k in (-2, -1)])
+    cells = min(math.isqrt(len(left) * len(right)) // 2 + 1, _MOST_CELLS)
+    box = np.array([low, cells / np.maximum(high - low, 1e-100), [cells + 1] * 2])
+    return dominance.promising_sums(np.ascontiguousarray(left), right.T.copy(), room, box)
+
+
+def thinned(points: np.ndarray) -> np.ndarray:
+    """Row numbers: a quick first cut of many points, which drops only dominated ones. It cuts most
+    if the last two columns are evenly spread."""
     if points.shape[1] != 3 or len(points) < _MANY or not np.isfinite(points).all():
-        return moocore.is_nondominated(points)
-    size = min(math.isqrt(len(points)) // 2, 400)
-    a, b = (
-        ((column - column.min()) * (size / max(np.ptp(column), 1e-300))).astype(int)
-        for column in points.T[1:]
-    )
-    # least[a, b] becomes the least first column over all cells that are lower on both axes.
-    least = np.full((size + 2) ** 2, np.inf)
-    np.minimum.at(least, (a + 1) * (size + 2) + b + 1, points[:, 0])
-    least = np.minimum.accumulate(np.minimum.accumulate(least.reshape(size + 2, -1)), axis=1)
-    kept = points[:, 0] < least[a, b]
-    kept[kept] = moocore.is_nondominated(points[kept])
-    return kept
+        return np.arange(len(points))
+    return promising_sums(np.zeros((1, 3)), points, np.full(3, np.inf))[:, 1]
 
 
 def undominated(points: np.ndarray) -> np.ndarray:
     """Their row numbers. Of equal points, one is kept."""
     if points.shape[1] == 1 or len(points) < 2:
         return np.argsort(points[:, 0], kind="stable")[:1]
-    return np.flatnonzero(_is_undominated(points))
+    return np.flatnonzero(moocore.is_nondominated(points))
 
 
 def survivors(points: np.ndarray, margin: float) -> np.ndarray:
     """For rows in order of merit: a mask that drops only rows which another beats, by `margin` in
     the last column. moocore is quick up to three columns, and needs no compiled kernel loaded."""
-    if margin or points.shape[1] > 3 or len(points) < 2:
-        return (
-            dominance.undominated(points, margin) if len(points) > 1 else np.ones(len(points), bool)
-        )
-    return _is_undominated(points)
+    if len(points) < 2:
+        return np.ones(len(points), bool)
+    if margin or points.shape[1] > 3:
+        return dominance.undominated(points, margin)
+    return moocore.is_nondominated(points)
 
 
 def _ranks(column: np.ndarray) -> np.ndarray:
-    values, places = np.unique(column, return_inverse=True)
-    return np.append(0, np.cumsum(np.diff(values) > TIE * np.abs(values[1:])))[places]
+    order, ranks = np.argsort(column), np.zeros(len(column))
+    values = column[order]
+    ranks[order[1:]] = np.cumsum(np.diff(values) > TIE * np.abs(values[1:]))
+    return ranks
 
 
 def front_rows(points: np.ndarray) -> np.ndarray:
     """As `undominated`, but points that differ only by rounding are equal."""
-    rows = undominated(points)
-    if len(rows) < 2:
-        return rows
-    return rows[undominated(np.column_stack([*map(_ranks, points[rows].T)]).astype(float))]
+    return undominated(np.column_stack([*map(_ranks, points.T)]))

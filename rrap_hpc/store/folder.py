@@ -176,7 +176,9 @@ class Folder:
         return read_json(self.path / "optima" / f"{problem_id}.json")
 
     def keep_optimum(self, problem_id: str, record: dict[str, Any]) -> None:
-        write_json(self.path / "optima" / f"{problem_id}.json", record)
+        write_json(
+            self.path / "optima" / f"{problem_id}.json", record | {"rows": [*record["rows"]]}
+        )
 
     def commands(self) -> list[dict[str, Any]]:
         return [*filter(None, map(read_json, sorted(self.path.glob("commands/[!.]*.json"))))]
