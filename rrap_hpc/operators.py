@@ -1,12 +1,13 @@
 """The compiled steps that the built-in algorithms are made of. docs/python.md lists them."""
 
+from rrap_hpc.search.colony import FoodSources
 from rrap_hpc.search.differential import Members
+from rrap_hpc.search.elite import Elite, crowded_fitness
 from rrap_hpc.search.fitness import Penalised, Scored, merit
 from rrap_hpc.search.steps import (
     accelerate,
     best_two,
     climb,
-    crowded_fitness,
     current_to_best,
     exchange,
     fly,
@@ -24,10 +25,11 @@ from rrap_hpc.search.steps import (
     two_subsystems,
     undominated,
     uniform_crossover,
-    vary_one_gene,
 )
 
 __all__ = [
+    "Elite",
+    "FoodSources",
     "Members",
     "Penalised",
     "Scored",
@@ -53,5 +55,4 @@ __all__ = [
     "two_subsystems",
     "undominated",
     "uniform_crossover",
-    "vary_one_gene",
 ]

@@ -10,12 +10,13 @@ import moocore
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import rrap_hpc
 from rrap_hpc import InputError, operators
 from rrap_hpc.analysis import overview
 from rrap_hpc.problems.sources import ProblemSource
-from rrap_hpc.search import adapters
+from rrap_hpc.search import adapters, archive
 from systems import ROOT, stored
 from test_algorithms import search
 
@@ -198,3 +199,132 @@ def test_the_testbed_adds_a_users_algorithm_and_the_report_ranks_it(plugin):
 
 def test_the_critical_difference_of_demsar_2006():
     assert overview.nemenyi_difference(4, 14) == pytest.approx(1.25, abs=0.005)
+
+
+def naive_crowded_fitness(points, violation):
+    fitness = len(points) + 1.0 + violation
+    left, layer = sorted(np.flatnonzero(violation == 0), key=lambda k: tuple(points[k])), 0
+    while left:
+        front = [k for n, k in enumerate(left) if not (points[left[:n]] <= points[k]).all(1).any()]
+        distance = dict.fromkeys(front, 0.0)
+        for values in points.T:
+            line = sorted(front, key=values.__getitem__)
+            span = values[line[-1]] - values[line[0]] or np.inf
+            for before, k, after in zip(line, line[1:], line[2:], strict=False):
+                distance[k] += (values[after] - values[before]) / span
+            distance[line[0]] = distance[line[-1]] = np.inf
+        fitness[front] = [layer + 1 / (2 + distance[k]) for k in front]
+        left, layer = [k for k in left if k not in distance], layer + 1
+    return fitness
+
+
+@pytest.mark.parametrize("steps", [2, 9, 10**9])
+@pytest.mark.parametrize("objectives", [1, 2, 3, 5])
+def test_crowded_fitness_against_the_obvious_way(objectives, steps):
+    rng = np.random.default_rng([objectives, steps])
+    for size in (0, 1, 2, 16, 31, 32, 33, 97):
+        points = rng.integers(steps, size=(size, objectives)) / steps
+        violation = rng.choice([0, 0, 0, 0.5, rng.random()], size)
+        expected = naive_crowded_fitness(points, violation)
+        assert operators.crowded_fitness(points, violation) == pytest.approx(expected, abs=1e-12)
+    odd = operators.crowded_fitness([[0, np.nan], [np.inf, 0], [1, 1], [np.nan, 2]], [0] * 4)
+    assert odd.astype(int).tolist() == [0, 0, 0, 1]
+
+
+def test_the_elite_keeps_the_fittest_of_its_members_and_the_newcomers():
+    own, problem = search("taboada_coit"), rrap_hpc.objective("taboada_coit")
+    elite = operators.Elite(own, 30)
+    for size in (7, 50, 1, 30):
+        newcomers = own.sample(size)
+        everyone = np.concatenate([elite.genes, newcomers])
+        elite.admit(newcomers)
+        result = problem.evaluate(everyone)
+        fitness = operators.crowded_fitness(result.objectives, result.violation)
+        kept = fitness.argsort(kind="stable")[:30]
+        assert np.array_equal(elite.genes, everyone[kept])
+        assert np.array_equal(elite.fitness, fitness[kept])
+        assert np.array_equal(elite.objectives, result.objectives[kept])
+        assert np.array_equal(elite.violation, result.violation[kept])
+
+
+def test_the_archive_grows_and_loses_nothing(monkeypatch):
+    monkeypatch.setattr(archive, "_FEWEST_VALUES", 90)
+    small, sizes = search("taboada_coit"), [1, 9, 1, 400, 3, 3000, 50, 50]
+    monkeypatch.undo()
+    large = search("taboada_coit")
+    for designs in map(small.sample, sizes):
+        small.evaluate(designs), large.evaluate(designs)
+    assert len(small.front) > 100
+    assert np.array_equal(small.front, large.front)
+
+
+@pytest.mark.parametrize("name", ["bridge_cold", "fyffe", "coit_mttf"])
+def test_bees_change_one_gene_and_count_their_failures(name):
+    own = search(name)
+    first = own.sample(7)
+    sources, visits = operators.FoodSources(own, first), np.zeros(7)
+    genes, merit, failures = first.copy(), operators.merit(own, first), np.zeros(7, int)
+    for by_nectar in (False, True) * 20:
+        trials = sources.propose(by_nectar).copy()
+        changed = (trials[:, None] != genes).sum(axis=2)
+        rows = changed.argmin(axis=1)
+        assert changed.min(axis=1).max() == 1 and (by_nectar or rows.tolist() == [*range(7)])
+        sources.select(trials)
+        for row, trial, score in zip(rows, trials, operators.merit(own, trials), strict=True):
+            failures[row] += 1
+            if score < merit[row]:
+                genes[row], merit[row], failures[row] = trial, score, 0
+        assert np.array_equal(sources.genes, genes) and np.array_equal(sources.merit, merit)
+        assert np.array_equal(sources.failures, failures)
+    assert sources.most_failures == failures.max() > 0
+    sources.abandon(first[:1])
+    assert np.array_equal(sources.genes[failures.argmax()], first[0])
+    assert sources.most_failures == np.sort(failures)[-2]
+
+    sources.genes[:], sources.merit[:] = first, [0, 1, 3, -1, 3, 1, 0]
+    for _ in range(2000):
+        np.add.at(visits, (sources.propose(True)[:, None] != first).sum(axis=2).argmin(axis=1), 1)
+    assert visits / 14_000 == pytest.approx(np.array([4, 2, 1, 8, 1, 2, 4]) / 22, abs=0.015)
+
+
+@pytest.mark.parametrize(("name", "order"), [("bridge_cold", "C"), ("fyffe", "C"), ("fyffe", "F")])
+def test_particles_follow_their_formula(name, order):
+    own = search(name)
+    low, high = own.lower - 0.499 * own.integer, own.upper + 0.499 * own.integer
+    start, bests = (np.array(own.sample(3000), order=order) for _ in range(2))
+    x, v = start.copy(order), (bests - start).copy(order)
+    operators.accelerate(own, x, v, bests, 0, 1.5, 0, 0, 0.25)
+    speed = np.clip(1.5 * (bests - start), (low - high) / 4, (high - low) / 4)
+    assert np.array_equal(x, np.clip(start + speed, low, high))
+    assert np.array_equal(v, np.where(x == start + speed, speed, -speed))
+    for pulls, target in (((1, 0), bests), ((0, 1), bests[5])):
+        x, v = start.copy(order), 0 * start
+        operators.accelerate(own, x, v, bests, 5, 0, *pulls, 1)
+        shares = (x - start)[target != start] / (target - start)[target != start]
+        assert stats.kstest(shares, "uniform").statistic < 0.02
+
+
+def test_crossover_and_mutation_have_the_densities_of_deb_and_agrawal():
+    own, index = search("bridge_cold"), 20
+    real, span = ~own.integer, own.upper - own.lower
+    middle = own.lower + span / 2
+    parents = np.tile([middle - span / 100, middle + span / 100], (4000, 1))
+    children = operators.simulated_binary_crossover(own, parents, 0.9, index)
+    assert children[::2] + children[1::2] == pytest.approx(parents[::2] + parents[1::2])
+    crossed = (children != parents)[::2]
+    spread = ((children[1::2] - children[::2]) / (span / 50))[crossed]
+    assert (crossed.mean(), (spread < 0).mean()) == pytest.approx((0.45, 0.5), abs=0.015)
+    below = np.where(abs(spread) < 1, abs(spread) ** (index + 1), 2 - abs(spread) ** -(index + 1))
+    assert stats.kstest(below / 2, "uniform").statistic < 0.015
+
+    mutants = np.tile(middle, (8000, 1))
+    operators.polynomial_mutation(own, mutants, 0.3, index)
+    steps = ((mutants - middle) / span)[:, real]
+    assert ((steps != 0).mean(), (steps < 0).mean()) == pytest.approx((0.3, 0.15), abs=0.01)
+    assert stats.kstest((1 - abs(steps[steps != 0])) ** (index + 1), "uniform").statistic < 0.02
+
+    ends = np.tile([own.lower, own.upper], (500, 1))
+    children = operators.simulated_binary_crossover(own, ends, 1, 0)
+    operators.polynomial_mutation(own, ends, 1, 0)
+    for genes in (children, ends):
+        assert (abs(genes - middle) <= span / 2 * (1 + 1e-12) + 0.5 * own.integer).all()

@@ -78,6 +78,10 @@ def test_members_take_a_users_own_trials():
         lambda own, x: operators.fly(own, x, x, 4, 0.5, 1.0, 0.1),
         lambda own, x: operators.climb(own, x, np.zeros(4), np.full((1, 4), 10)),
         lambda own, x: operators.Members(own, 5).start(x),
+        lambda own, x: operators.FoodSources(own, x).select(x[:3]),
+        lambda own, x: operators.Elite(own, 4).admit(x[:, 1:]),
+        lambda own, x: operators.crowded_fitness(x, np.zeros(3)),
+        lambda own, x: operators.accelerate(own, x, x[:3], x, 0, 1.0, 1.0, 1.0, 1.0),
     ],
 )
 def test_a_wrong_shape_is_an_error_and_no_crash(misuse):

@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from rrap_kernels.jit import inline, kernel, lean_kernel
+from rrap_kernels.elementary import exp, log
+from rrap_kernels.jit import inline, kernel
 from rrap_kernels.ledger import expect, unrounded_range
+from rrap_kernels.memory import load, store
+from rrap_kernels.simd import LANES, Vector, maximum, minimum, where
 from rrap_kernels.streams import below, two_uniforms, uniform
 
 
@@ -39,45 +42,68 @@ def current_to_best(
 
 
 @inline
-def _spread(room: float, luck: float, index: float) -> float:
+def _power(base: Vector, exponent: float) -> Vector:
+    return exp(exponent * log(maximum(base, 1e-300)))
+
+
+@inline
+def _spread(room: Vector, luck: Vector, index: float) -> Vector:
     """How far a child lies from the parents' middle, in halves of their distance."""
-    reach = 2 - (1 + 2 * room) ** -(index + 1)
-    share = luck * reach
-    return (share if share <= 1 else 1 / (2 - share)) ** (1 / (index + 1))
+    share = luck * (2.0 - _power(1.0 + 2.0 * minimum(maximum(room, 0.0), 1e300), -(index + 1)))
+    return _power(where(share > 1.0, 1.0 / (2.0 - share), share), 1 / (index + 1))
 
 
 @kernel
 def simulated_binary(
     parents: np.ndarray, rate: float, index: float, bounds: np.ndarray, stream: np.ndarray
 ) -> np.ndarray:
+    """The genes that cross are listed first, so that their powers are taken a vector at a time."""
     expect(len(parents) % 2 == 0 and parents.shape[1] == bounds.shape[1])
-    children = parents.copy()
+    children, count = parents.copy(), 0
+    places = np.empty((parents.size // 2, 2), np.uint64)
+    work = np.zeros((3, len(places) + LANES))
     for first in range(0, len(parents), 2):
         for gene in range(parents.shape[1] if uniform(stream) < rate else 0):
-            a, b = parents[first, gene], parents[first + 1, gene]
-            (low, high), (chance, luck) = unrounded_range(bounds, gene), two_uniforms(stream)
-            if chance < 0.5 and a != b:
-                distance, swap = abs(a - b), int(chance < 0.25)
-                below_room, above_room = (min(a, b) - low) / distance, (high - max(a, b)) / distance
-                lower = (a + b - _spread(max(below_room, 0), luck, index) * distance) / 2
-                upper = (a + b + _spread(max(above_room, 0), luck, index) * distance) / 2
-                children[first + swap, gene] = max(lower, low)
-                children[first + 1 - swap, gene] = min(upper, high)
+            chance, work[0, count] = two_uniforms(stream)
+            places[count, 0], places[count, 1] = first + (chance < 0.25), gene
+            count += (chance < 0.5) & (parents[first, gene] != parents[first + 1, gene])
+    for k in range(count):
+        row, gene = places[k, 0], places[k, 1]
+        a, b = parents[row, gene], parents[row ^ np.uint64(1), gene]
+        low, high = unrounded_range(bounds, gene)
+        work[1, k], work[2, k] = (min(a, b) - low) / abs(a - b), (high - max(a, b)) / abs(a - b)
+    for k in range(0, count, LANES):
+        for side in range(1, 3):
+            store(work, side, k, _spread(load(work, side, k), load(work, 0, k), index))
+    for k in range(count):
+        row, other, gene = places[k, 0], places[k, 0] ^ np.uint64(1), places[k, 1]
+        a, b, (low, high) = parents[row, gene], parents[other, gene], unrounded_range(bounds, gene)
+        children[row, gene] = max((a + b - work[1, k] * abs(a - b)) / 2, low)
+        children[other, gene] = min((a + b + work[2, k] * abs(a - b)) / 2, high)
     return children
 
 
-@lean_kernel
+@kernel
 def polynomial_mutation(
     designs: np.ndarray, rate: float, index: float, bounds: np.ndarray, stream: np.ndarray
 ) -> None:
     expect(designs.shape[1] == bounds.shape[1])
-    for k in range(len(designs)):
+    places, count = np.empty((designs.size, 2), np.uint64), 0
+    work = np.empty((3, designs.size + LANES))
+    for row in range(len(designs)):
         for gene in range(designs.shape[1]):
-            (low, high), (chance, luck) = unrounded_range(bounds, gene), two_uniforms(stream)
-            if chance < rate and high > low:
-                x, side = min(max(designs[k, gene], low), high), min(luck, 1 - luck)
-                room = (x - low if luck < 0.5 else high - x) / (high - low)
-                step = 1 - (2 * side + (1 - 2 * side) * (1 - room) ** (index + 1)) ** (
-                    1 / (index + 1)
-                )
-                designs[k, gene] = x + (high - low) * (-step if luck < 0.5 else step)
+            chance, work[0, count] = two_uniforms(stream)
+            places[count, 0], places[count, 1] = row, gene
+            count += chance < rate
+    for k in range(count):
+        row, gene = places[k, 0], places[k, 1]
+        low, high = unrounded_range(bounds, gene)
+        designs[row, gene] = x = min(max(designs[row, gene], low), high)
+        work[1, k], work[2, k] = (x - low) / (high - low) if high > low else 0.0, high - low
+    for k in range(0, count, LANES):
+        luck, place = load(work, 0, k), load(work, 1, k)
+        side, behind = minimum(luck, 1.0 - luck), where(luck < 0.5, 1.0 - place, place)
+        kept = _power(2.0 * side + (1.0 - 2.0 * side) * _power(behind, index + 1), 1 / (index + 1))
+        store(work, 2, k, load(work, 2, k) * where(luck < 0.5, kept - 1.0, 1.0 - kept))
+    for k in range(count):
+        designs[places[k, 0], places[k, 1]] += work[2, k]

@@ -44,38 +44,6 @@ def undominated_within(groups: np.ndarray, points: np.ndarray) -> np.ndarray:
     return kept
 
 
-@kernel
-def layers(points: np.ndarray) -> np.ndarray:
-    """For rows in lexical order: 0 where no other dominates, 1 where only those do, and so on. A
-    copy of an earlier row counts as dominated by it."""
-    layer = np.empty(len(points), np.int64)
-    for row in range(len(points)):
-        own = 0
-        for other in range(row):
-            dominates = True
-            for column in range(1, points.shape[1]):
-                dominates &= points[other, column] <= points[row, column]
-            own = max(own, dominates * (layer[other] + 1))
-        layer[row] = own
-    return layer
-
-
-@kernel
-def add_crowding(
-    distance: np.ndarray, values: np.ndarray, layer: np.ndarray, order: np.ndarray
-) -> None:
-    """For one objective: `order` sorts the rows by layer, then by value."""
-    start = 0
-    for stop in range(1, len(order) + 1):
-        if stop == len(order) or layer[order[stop]] != layer[order[start]]:
-            first, last = order[start], order[stop - 1]
-            distance[first] = distance[last] = np.inf
-            span = values[last] - values[first]
-            for k in range(start + 1, stop - 1 if span > 0 else 0):
-                distance[order[k]] += (values[order[k + 1]] - values[order[k - 1]]) / span
-            start = stop
-
-
 @helper
 def _place_sums(
     point: np.ndarray, right: np.ndarray, room: np.ndarray, box: np.ndarray, cell: np.ndarray

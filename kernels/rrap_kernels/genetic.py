@@ -129,19 +129,14 @@ def keep_better(
     kept_fitness: np.ndarray,
     designs: np.ndarray,
     fitness: np.ndarray,
-    rows: np.ndarray | None,
 ) -> int:
     """Replace kept designs by any better rivals, and return the best one's row."""
-    expect(kept.shape[1] == designs.shape[1] and len(kept) == len(kept_fitness))
-    expect(len(designs) == len(fitness) == (len(kept) if rows is None else len(rows)))
-    for k in range(len(designs)):
-        row = k if rows is None else rows[k]
-        expect(0 <= row < len(kept))
-        if fitness[k] < kept_fitness[row]:
-            kept_fitness[row] = fitness[k]
-            for gene in range(designs.shape[1]):
-                kept[row, gene] = designs[k, gene]
+    expect(kept.shape == designs.shape and len(kept) == len(kept_fitness) == len(fitness))
     leader = 0
     for k in range(len(kept)):
+        if fitness[k] < kept_fitness[k]:
+            kept_fitness[k] = fitness[k]
+            for gene in range(designs.shape[1]):
+                kept[k, gene] = designs[k, gene]
         leader = k if kept_fitness[k] < kept_fitness[leader] else leader
     return leader

@@ -19,6 +19,9 @@ THRESHOLD, INVERSE_LIMIT = range(2)
 # Losses are at most 1, so any feasible design has a better merit than any other.
 INFEASIBLE = 2.0
 
+# How far a gene that is rounded only when it is evaluated may pass its bounds.
+INTEGER_MARGIN = 0.499
+
 TRACE_POINTS_PER_DOUBLING = 16
 TRACE_LENGTH = 48 * TRACE_POINTS_PER_DOUBLING
 
@@ -32,8 +35,8 @@ def repaired(gene: float, bounds: np.ndarray, column: int) -> float:
 
 @inline
 def unrounded_range(bounds: np.ndarray, column: int) -> tuple[float, float]:
-    """For a gene that is rounded only when it is evaluated, so that the ends get their share."""
-    margin = 0.499 * bounds[IS_INTEGER, column]
+    """Wider for an integer, so that the ends get their share."""
+    margin = INTEGER_MARGIN * bounds[IS_INTEGER, column]
     return bounds[LOWER, column] - margin, bounds[UPPER, column] + margin
 
 
@@ -66,6 +69,22 @@ def record(
             trace[0, interval] = count
             trace[1, interval] = loss
     return -1
+
+
+@lean_kernel
+def append_feasible(
+    kept: np.ndarray, count: int, genes: np.ndarray, out: np.ndarray, objective_rows: np.ndarray
+) -> int:
+    """Write each feasible design's objectives and genes to `kept`, from row `count` on, and give
+    the new count. There must be room for all the designs."""
+    several, row = len(objective_rows), np.uint64(count)
+    for design in range(len(genes)):
+        for k in range(several):
+            kept[row, k] = out[np.uint64(objective_rows[k]), design]
+        for gene in range(genes.shape[1]):
+            kept[row, np.uint64(several + gene)] = genes[design, gene]
+        row += np.uint64(out[VIOLATION, design] == 0)
+    return int(row)
 
 
 @inline

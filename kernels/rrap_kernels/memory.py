@@ -48,6 +48,27 @@ load = _loader(None)
 load_four = _loader(4)
 
 
+def _masked(
+    context: Any, builder: Any, kinds: Any, values: Any, vector: VectorType
+) -> tuple[Any, Any, Any]:
+    """The pointer, alignment and mask of LLVM's masked moves, for (matrix, row, column, count)."""
+    pointer = builder.bitcast(
+        _address(context, builder, kinds, values), context.get_value_type(vector).as_pointer()
+    )
+    places = VectorType(types.int32, vector.lanes)
+    numbers = ir.Constant(context.get_value_type(places), [*range(vector.lanes)])
+    mask = builder.icmp_signed(
+        "<", numbers, broadcast(context, builder, values[3], kinds[3], places)
+    )
+    return pointer, INT32(vector.dtype.bitwidth // 8), mask
+
+
+def _move(builder: Any, name: str, vector: VectorType, result: Any, operands: list[Any]) -> Any:
+    kind = ir.FunctionType(result, [operand.type for operand in operands])
+    symbol = f"llvm.masked.{name}.v{vector.lanes}f{vector.dtype.bitwidth}.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), operands)
+
+
 @intrinsic
 def load_some(_: Any, matrix: Any, row: Any, column: Any, count: Any) -> Any:
     """As `load`, but only the first `count` lanes are read. The others are 0."""
@@ -55,23 +76,23 @@ def load_some(_: Any, matrix: Any, row: Any, column: Any, count: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = context.get_value_type(vector)
-        pointer = builder.bitcast(
-            _address(context, builder, signature.args, values), kind.as_pointer()
-        )
-        places = VectorType(types.int32, vector.lanes)
-        numbers = ir.Constant(context.get_value_type(places), [*range(vector.lanes)])
-        mask = builder.icmp_signed(
-            "<", numbers, broadcast(context, builder, values[3], count, places)
-        )
-        operands = [pointer, INT32(matrix.dtype.bitwidth // 8), mask, ir.Constant(kind, None)]
-        function = cgutils.get_or_insert_function(
-            builder.module,
-            ir.FunctionType(kind, [operand.type for operand in operands]),
-            f"llvm.masked.load.v{vector.lanes}f{matrix.dtype.bitwidth}.p0",
-        )
-        return builder.call(function, operands)
+        place = _masked(context, builder, signature.args, values, vector)
+        return _move(builder, "load", vector, kind, [*place, ir.Constant(kind, None)])
 
     return vector(matrix, row, column, count), emit
+
+
+@intrinsic
+def store_some(_: Any, matrix: Any, row: Any, column: Any, count: Any, vector: Any) -> Any:
+    """As `store`, but only the first `count` lanes are written."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = _masked(context, builder, signature.args, values, vector)
+        _move(builder, "store", vector, ir.VoidType(), [values[4], *place])
+        return context.get_dummy_value()
+
+    fits = vector.dtype == matrix.dtype and matrix.layout == "C" and matrix.mutable
+    return (types.none(matrix, row, column, count, vector), emit) if fits else None
 
 
 @intrinsic

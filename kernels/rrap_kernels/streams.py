@@ -8,9 +8,12 @@ import numpy as np
 
 from rrap_kernels.jit import inline
 from rrap_kernels.memory import load
-from rrap_kernels.simd import SINGLE_LANES, Vector, fma, to_float
+from rrap_kernels.simd import LANES, SINGLE_LANES, Vector, fma, to_float, view
 
 Lanes = tuple[Vector, Vector, Vector, Vector]
+
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+_INCREMENTS = np.arange(1, LANES + 1, dtype=np.uint64)[None] * _INCREMENT
 
 
 @inline
@@ -22,7 +25,7 @@ def mixed(x: np.uint64) -> np.uint64:
 
 @inline
 def bits(stream: np.ndarray) -> np.uint64:
-    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    stream[0] += _INCREMENT
     return mixed(stream[0])
 
 
@@ -38,6 +41,19 @@ def two_uniforms(stream: np.ndarray) -> tuple[float, float]:
     both = bits(stream)
     high, low = both >> np.uint64(32), both & np.uint64(0xFFFFFFFF)
     return np.int64(high) * 2.0**-32, np.int64(low) * 2.0**-32
+
+
+@inline
+def _fraction(word: Vector) -> Vector:
+    return view(word | (1043 << 52), np.float64) - 2.0**20
+
+
+@inline
+def many_two_uniforms(stream: np.ndarray, count: int) -> tuple[Vector, Vector]:
+    """What `count` calls of `two_uniforms` would give, in as many lanes."""
+    both = mixed(load(_INCREMENTS, 0, 0) + stream[0])
+    stream[0] += np.uint64(count) * _INCREMENT
+    return _fraction(both >> 32), _fraction(both & 0xFFFFFFFF)
 
 
 @inline

@@ -3,9 +3,11 @@
 import numpy as np
 
 from rrap_kernels.genetic import random_gene
-from rrap_kernels.jit import kernel, lean_kernel
-from rrap_kernels.ledger import expect, repaired, unrounded_range
-from rrap_kernels.streams import below, two_uniforms, uniform
+from rrap_kernels.jit import lean_kernel
+from rrap_kernels.ledger import INTEGER_MARGIN, IS_INTEGER, LOWER, UPPER, expect, repaired
+from rrap_kernels.memory import load_some, store_some
+from rrap_kernels.simd import LANES, maximum, minimum, where
+from rrap_kernels.streams import many_two_uniforms, uniform
 
 
 @lean_kernel
@@ -50,16 +52,23 @@ def accelerate(
 ) -> None:
     expect(positions.shape == bests.shape == velocities.shape and bests.shape[1] == bounds.shape[1])
     expect(0 <= leader < len(bests))
-    for k in range(len(positions)):
-        for gene in range(positions.shape[1]):
-            (low, high), x = unrounded_range(bounds, gene), positions[k, gene]
-            own, social = two_uniforms(stream)
-            speed = inertia * velocities[k, gene] + own_pull * own * (bests[k, gene] - x)
-            speed += social_pull * social * (bests[leader, gene] - x)
-            most = speed_limit * (high - low)
-            speed = min(max(speed, -most), most)
-            positions[k, gene] = min(max(x + speed, low), high)
-            velocities[k, gene] = speed if low <= x + speed <= high else -speed
+    for gene in range(0, positions.shape[1], LANES):
+        count = min(positions.shape[1] - gene, LANES)
+        margin = INTEGER_MARGIN * load_some(bounds, IS_INTEGER, gene, count)
+        low = load_some(bounds, LOWER, gene, count) - margin
+        high = load_some(bounds, UPPER, gene, count) + margin
+        most, lead = speed_limit * (high - low), load_some(bests, leader, gene, count)
+        for k in range(len(positions)):
+            x, (own, social) = (
+                load_some(positions, k, gene, count),
+                many_two_uniforms(stream, count),
+            )
+            speed = inertia * load_some(velocities, k, gene, count)
+            speed += own_pull * own * (load_some(bests, k, gene, count) - x)
+            speed = minimum(most, maximum(0.0 - most, speed + social_pull * social * (lead - x)))
+            moved = minimum(high, maximum(low, x + speed))
+            store_some(positions, k, gene, count, moved)
+            store_some(velocities, k, gene, count, where(moved != x + speed, 0.0 - speed, speed))
 
 
 @lean_kernel
@@ -82,20 +91,3 @@ def inherit(
             positions[k, gene] = remembered if luck < from_leader + from_own else x
             if luck >= 1 - from_chance:
                 positions[k, gene] = random_gene(bounds, gene, stream)
-
-
-@kernel
-def vary_one_gene(
-    designs: np.ndarray, rows: np.ndarray, bounds: np.ndarray, stream: np.ndarray
-) -> np.ndarray:
-    expect(designs.shape[1] == bounds.shape[1] and len(designs) > 1)
-    varied = np.empty((len(rows), designs.shape[1]))
-    for k, row in enumerate(rows):
-        expect(0 <= row < len(designs))
-        for gene in range(designs.shape[1]):
-            varied[k, gene] = designs[row, gene]
-        gene, other = below(stream, designs.shape[1]), below(stream, len(designs) - 1)
-        (low, high), x = unrounded_range(bounds, gene), designs[row, gene]
-        step = (2 * uniform(stream) - 1) * (x - designs[other + (other >= row), gene])
-        varied[k, gene] = min(max(x + step, low), high)
-    return varied

@@ -2,8 +2,6 @@
 
 from typing import Annotated
 
-import numpy as np
-
 from rrap_hpc import Range, Search, operators
 
 
@@ -13,21 +11,9 @@ def run(
     limit: Annotated[int, Range(1, 10**9)],
 ) -> None:
     # Half the bees are employed, one at each food source, and half are onlookers.
-    employed = np.arange(population // 2)
-    sources = search.sample(len(employed))
-    merit = operators.merit(search, sources)
-    failures = np.zeros(len(employed), int)
-
-    def visit(rows: np.ndarray) -> None:
-        trials, before = operators.vary_one_gene(search, sources, rows), merit.copy()
-        operators.keep_better(sources, merit, trials, operators.merit(search, trials), rows)
-        failures[:] = (failures + np.bincount(rows, minlength=len(employed))) * (merit == before)
-
+    sources = operators.FoodSources(search, search.sample(population // 2))
     while search.remaining:
-        visit(employed)
-        nectar = np.where(merit < 0, 1 - merit, 1 / (1 + np.abs(merit))).cumsum()
-        visit(nectar.searchsorted(search.rng.random(len(employed)) * nectar[-1]))
-        exhausted = failures.argmax()
-        if failures[exhausted] > limit:  # Its bee turns scout.
-            sources[exhausted], failures[exhausted] = search.sample(1), 0
-            merit[exhausted] = operators.merit(search, sources[exhausted])[0]
+        sources.select(sources.propose())
+        sources.select(sources.propose(by_nectar=True))
+        if sources.most_failures > limit:  # That source's bee turns scout.
+            sources.abandon(search.sample(1))

@@ -21,6 +21,8 @@ from rrap_kernels.memory import empty_aligned
 from rrap_kernels.simd import LANES
 from rrap_kernels.threads import share
 
+_NO_OPTIONS = np.empty((0, 0), np.uint32)
+
 
 class _Tabulated(NamedTuple):
     fails: np.ndarray
@@ -172,8 +174,15 @@ class CatalogueModel(Model):
         nodes = self.nodes[:0] if self.is_mttf else self.nodes
         tables = *self._gene_tables, amounts, self.limits, self.option_loss, nodes
         matrix = np.empty((0, 0))
-        examples = *tables, matrix, matrix.astype(np.uint32), matrix, 0, 0
+        examples = *tables, matrix, _NO_OPTIONS, matrix, 0, 0
         return functools.partial(for_types_of(catalogue.evaluate_options, *examples), *tables)
+
+    def _as_looked_up(self, genes: np.ndarray) -> np.ndarray:
+        """The genes that the tables are indexed by."""
+        return genes
+
+    def _takes_one_call(self, genes: np.ndarray) -> bool:
+        return not self.is_mttf and len(genes) < 2 * DESIGNS_PER_THREAD
 
     def choose(
         self, genes: np.ndarray, by_subsystem: bool = False, keeps_options: bool = True
@@ -182,7 +191,8 @@ class CatalogueModel(Model):
         designs, subsystems = len(genes), len(self.options)
         chosen = np.empty((designs * (keeps_options or by_subsystem), subsystems), np.uint32)
         out = np.empty((USAGE + len(self.resources) + by_subsystem * subsystems, designs))
-        share(functools.partial(self._kernel, genes, chosen, out), designs, DESIGNS_PER_THREAD)
+        work = functools.partial(self._kernel, self._as_looked_up(genes), chosen, out)
+        share(work, designs, DESIGNS_PER_THREAD)
         if by_subsystem:
             out[-subsystems:] = self.option_loss[chosen.T]
         return chosen, out
@@ -200,10 +210,21 @@ class CatalogueModel(Model):
         return loss
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
+        if not by_subsystem and self._takes_one_call(genes):
+            out = np.empty((USAGE + len(self.resources), len(genes)))
+            self._kernel(self._as_looked_up(genes), _NO_OPTIONS, out, 0, len(genes))
+            return out
         chosen, out = self.choose(genes, by_subsystem, keeps_options=self.is_mttf)
         if self.is_mttf:
             out[LOSS] = self.losses(chosen)
         return out
+
+    def evaluator(self, genes: np.ndarray) -> Callable[[], np.ndarray]:
+        if not self._takes_one_call(genes) or self._as_looked_up(genes) is not genes:
+            return super().evaluator(genes)
+        out = np.empty((USAGE + len(self.resources), len(genes)))
+        fill = functools.partial(self._kernel, genes, _NO_OPTIONS, out, 0, len(genes))
+        return lambda: fill() or out
 
     def most_usage(self) -> np.ndarray:
         return np.maximum.reduceat(self.usage, self.starts[:-1]).sum(axis=0)

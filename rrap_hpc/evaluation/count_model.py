@@ -32,8 +32,6 @@ class CountModel(CatalogueModel):
         self.roles = np.concatenate([["n"] * most.size, self.roles[2 * size :]])
         self.owners = np.resize(np.arange(size), len(self.roles))
 
-    def choose(
-        self, genes: np.ndarray, by_subsystem: bool = False, keeps_options: bool = True
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _as_looked_up(self, genes: np.ndarray) -> np.ndarray:
         tables = self.bounds[UPPER], self._fewest, self._salts, self._keys, self._meanings
-        return super().choose(mixture_genes(genes, *tables), by_subsystem, keeps_options)
+        return mixture_genes(genes, *tables)

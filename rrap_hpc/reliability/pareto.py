@@ -19,7 +19,7 @@ def promising_sums(left: np.ndarray, right: np.ndarray, room: np.ndarray) -> np.
     left out, and none is held in memory."""
     low = np.array([left[:, k].min() + right[:, k].min() for k in (-2, -1)])
     high = np.array([min(left[:, k].max() + right[:, k].max(), room[k]) for k in (-2, -1)])
-    cells = min(math.isqrt(len(left) * len(right)) // 2 + 1, _MOST_CELLS)
+    cells = min(math.isqrt(len(left) * len(right)) + 1, _MOST_CELLS)
     box = np.array([low, cells / np.maximum(high - low, 1e-100), [cells + 1] * 2])
     return dominance.promising_sums(np.ascontiguousarray(left), right.T.copy(), room, box)
 

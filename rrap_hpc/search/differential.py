@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rrap_hpc.search.search import Search
+from rrap_hpc.search.trials import Trials
 from rrap_kernels import differential as kernels
 from rrap_kernels.jit import for_types_of
 from rrap_kernels.simd import LANES
@@ -59,14 +60,12 @@ class Members:
         state["record"] = state["best_merit"] = np.inf
         # With no real genes to refine, an integer must be able to leave a value that all share.
         state["jitter"] = 1 + 2 / width if search.integer.all() else 0
-        self._trials = np.zeros(size * width + LANES)[:-LANES].reshape(size, width)
+        self._trials = Trials(search, size)
         held = members, scores, genome, state
         self._shunned = np.empty(0)
-        # A generation takes microseconds, so whatever can be is bound once.
         propose, select = _steps()
-        self._propose = functools.partial(propose, self._trials, *held, search._stream)
-        self._select = functools.partial(select, self._trials, *held)
-        self._score, self._evaluator = search._score, search._model.evaluator(self._trials)
+        self._propose = functools.partial(propose, self._trials.genes, *held, search._stream)
+        self._select = functools.partial(select, self._trials.genes, *held)
 
     @property
     def fingerprint(self) -> float:
@@ -91,13 +90,8 @@ class Members:
         in proportion to their recent gains.
         """
         self._propose(scale, crossover_rate)
-        return self._trials
+        return self._trials.genes
 
     def select(self, trials: ArrayLike) -> None:
         """Evaluate (size, genes), and replace each member that its trial matches or beats."""
-        own = self._trials
-        if trials is not own:
-            if np.shape(trials) != own.shape:
-                raise ValueError(f"trials must have the shape {own.shape}, not {np.shape(trials)}.")
-            own[:] = trials
-        self.have_settled = self._select(self._score(own, False, self._evaluator), self._shunned)
+        self.have_settled = self._select(self._trials.score(trials), self._shunned)

@@ -178,8 +178,8 @@ class Search(Space):
         self._trace = np.zeros((2, ledger.TRACE_LENGTH))
         self._generation_share = 0.0
         self._record = _recorder()
-        several = len(model.objective_rows)
-        self._archive = Archive(several, self._genes) if several > 1 else None
+        rows = model.objective_rows
+        self._archive = Archive(rows, self._genes) if len(rows) > 1 else None
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -281,9 +281,7 @@ class Search(Space):
             self._spent += len(genes)  # The designs before it were recorded, so they are paid for.
             raise nan_error(self._model, genes, flawed)
         if self._archive:
-            self._archive.add(
-                table.take(self._model.objective_rows, 0).T, genes, table[VIOLATION] == 0
-            )
+            self._archive.add(genes, table)
         if not is_exact and self._best[-1] < incumbent:
             self._trace_exact_loss()
         self._spent += len(genes)

@@ -27,16 +27,12 @@ def best_two(fitness: np.ndarray) -> np.ndarray:
 
 
 def keep_better(
-    kept: np.ndarray,
-    kept_fitness: np.ndarray,
-    designs: np.ndarray,
-    fitness: np.ndarray,
-    rows: np.ndarray | None = None,
+    kept: np.ndarray, kept_fitness: np.ndarray, designs: np.ndarray, fitness: np.ndarray
 ) -> int:
-    """Design k of `designs` (designs, genes) challenges row k of `kept`, or row rows[k]. If its
-    `fitness` (designs,) is lower, it takes that place, in both arrays. Returns the row of the best
-    that is kept."""
-    return genetic.keep_better(kept, kept_fitness, designs, fitness, rows)
+    """Design k of `designs` (designs, genes) challenges row k of `kept`. If its `fitness`
+    (designs,) is lower, it takes that place, in both arrays. Returns the row of the best that is
+    kept."""
+    return genetic.keep_better(kept, kept_fitness, designs, fitness)
 
 
 def two_subsystems(search: Search, count: int, between: bool = False) -> np.ndarray:
@@ -134,7 +130,13 @@ def accelerate(
     then x += v, in place. The arrays are (designs, genes). Each v stays within `speed_limit` of its
     gene's range, and turns round at a bound. Integers are left unrounded."""
     pulls, bounds = (inertia, own_pull, social_pull, speed_limit), search._model.bounds
-    swarm.accelerate(positions, velocities, bests, leader, *pulls, bounds, search._stream)
+    # The kernel moves whole vectors, so each row must lie together in memory.
+    x, v = np.ascontiguousarray(positions, float), np.ascontiguousarray(velocities, float)
+    swarm.accelerate(
+        x, v, np.ascontiguousarray(bests, float), leader, *pulls, bounds, search._stream
+    )
+    if x is not positions or v is not velocities:
+        positions[:], velocities[:] = x, v
 
 
 def inherit(
@@ -150,12 +152,6 @@ def inherit(
     from its own row of `bests`, or drawn anew, with these three chances. Otherwise it stays."""
     chances, bounds = (from_leader, from_own, from_chance), search._model.bounds
     swarm.inherit(positions, bests, leader, *chances, bounds, search._stream)
-
-
-def vary_one_gene(search: Search, designs: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Copies (rows, genes) of designs[rows], each with one random gene x moved to x + φ (x − y),
-    where y is that gene of another design and φ is uniform from −1 to 1. Integers are unrounded."""
-    return swarm.vary_one_gene(designs, rows, search._model.bounds, search._stream)
 
 
 def current_to_best(
@@ -186,21 +182,6 @@ def polynomial_mutation(search: Search, designs: np.ndarray, rate: float, index:
     """In `designs` (designs, genes), in place, move each gene with chance `rate` by a share δ of
     its range, with a density that goes as (1 − |δ|)^index, within the bounds."""
     continuous.polynomial_mutation(designs, rate, index, search._model.bounds, search._stream)
-
-
-def crowded_fitness(objectives: np.ndarray, violation: np.ndarray) -> np.ndarray:
-    """A fitness (designs,) for `objectives` (designs, objectives): the layer of non-domination,
-    plus 1 / (2 + crowding distance). Infeasible designs come after all others, by their
-    `violation`."""
-    fitness = len(violation) + 1 + violation
-    rows = (violation == 0).nonzero()[0]
-    rows = rows[np.lexsort(objectives[rows].T[::-1])]
-    points = objectives[rows]
-    layer, distance = dominance.layers(points), np.zeros(len(rows))
-    for values in np.ascontiguousarray(points.T):
-        dominance.add_crowding(distance, values, layer, np.lexsort((values, layer)))
-    fitness[rows] = layer + 1 / (2 + distance)
-    return fitness
 
 
 def undominated(points: np.ndarray, groups: np.ndarray) -> np.ndarray:

@@ -1,0 +1,67 @@
+"""The population of the artificial bee colony."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrap_hpc.search.fitness import merit
+from rrap_hpc.search.search import Search
+from rrap_hpc.search.trials import Trials, with_spare_vector
+from rrap_kernels import colony as kernels
+from rrap_kernels.jit import for_types_of
+
+
+@functools.cache
+def _steps() -> tuple[Callable[..., Any], Callable[..., Any]]:
+    matrix = np.empty((0, 0))
+    held = matrix, matrix, np.empty(0, kernels.SOURCE)
+    return (
+        for_types_of(kernels.propose, *held, matrix, np.empty(0, np.uint64), False),
+        for_types_of(kernels.select, *held, matrix),
+    )
+
+
+class FoodSources:
+    """Designs that bees try to improve, one gene at a time. The first `designs` are evaluated.
+
+    `genes` (sources, genes), `merit` (sources,) and `failures` (sources,) can be read at any time.
+    `failures` counts the trials since a source last gained, and `most_failures` is their highest.
+    """
+
+    def __init__(self, search: Search, designs: np.ndarray) -> None:
+        if (size := len(designs)) < 2:
+            raise ValueError(f"a colony needs at least 2 food sources, not {size}.")
+        self._search, self._trials = search, Trials(search, size)
+        self.genes = with_spare_vector(*self._trials.genes.shape)
+        sources = np.zeros(size, kernels.SOURCE)
+        sources["merit"], sources["visited"] = np.inf, np.arange(size)
+        self.merit, self.failures, self.most_failures = sources["merit"], sources["failures"], 0
+        (propose, select), held = _steps(), (self._trials.genes, self.genes, sources)
+        self._propose = functools.partial(propose, *held, search._model.bounds, search._stream)
+        self._select = functools.partial(select, *held)
+        self.select(designs)
+
+    def propose(self, by_nectar: bool = False) -> np.ndarray:
+        """Trials (sources, genes), in an array that the next call overwrites: one at each source
+        or, `by_nectar`, at sources drawn in proportion to 1 / (1 + merit), or 1 − merit below 0.
+
+        A trial moves one random gene x to x + φ (x − y), where y is that gene of another source and
+        φ is uniform from −1 to 1. Integers are left unrounded.
+        """
+        self._propose(by_nectar)
+        return self._trials.genes
+
+    def select(self, trials: ArrayLike) -> None:
+        """Evaluate (sources, genes). In turn, each replaces the source that it was proposed for if
+        it is better, and is a failure otherwise."""
+        self.most_failures = self._select(self._trials.score(trials))
+
+    def abandon(self, design: np.ndarray) -> None:
+        """Evaluate one design, and put it in place of the source with the most failures."""
+        row = self.failures.argmax()
+        (self.merit[row],) = merit(self._search, design)
+        self.genes[row], self.failures[row] = design, 0
+        self.most_failures = int(self.failures.max())
