@@ -73,12 +73,14 @@ def instances() -> dict[str, Instance]:
         f"gen_rates_{size}": rates(size, "cold" if size in (50, 200) else "active")
         for size in (20, 50, 100, 200)
     }
-    made["gen_ladder_20"] = catalogue(
-        20, ladder(6), "as the links of a ladder", 1.7, max=4, mixing=True
-    )
-    made["gen_bridges_35"] = catalogue(35, bridges(7), "in seven bridges", 1.7, max=3)
+    made["gen_ladder_35"] = catalogue(35, ladder(11), "as the links of a ladder", 1.7, max=3)
     made["gen_bridges_50"] = catalogue(50, bridges(10), "in ten bridges", 1.7, max=3)
-    made["gen_stations_90"] = catalogue(90, stations(30), "in 2-out-of-3 stations", 1.9, max=4)
+    made |= {
+        f"gen_stations_{size}": catalogue(
+            size, stations(size // 3), "in 2-out-of-3 stations", 1.9, max=4
+        )
+        for size in (60, 90)
+    }
     return made
 
 

@@ -25,7 +25,9 @@ FROM_PAPERS = rrap_hpc.list("problems").query("kind == 'catalogue' and name != '
 ]
 
 
-@pytest.mark.parametrize("name", [name for name in FROM_PAPERS if not name.startswith("gen_")])
+@pytest.mark.parametrize(
+    "name", [*(name for name in FROM_PAPERS if not name.startswith("gen_")), "gen_bridges_50"]
+)
 def test_tabu_comes_within_one_percent(name):
     table = rrap_hpc.run(problem=name, algorithm="tabu", seeds=5, optimum_time=60, backend="serial")
     assert table["median_gap"][0] <= 0.01

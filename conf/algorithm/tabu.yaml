@@ -6,3 +6,4 @@ survey_every: 40
 candidates: 8
 patience: 6
 shake: 1.0
+tolerance: 0.03

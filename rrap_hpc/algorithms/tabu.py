@@ -9,6 +9,8 @@ import numpy as np
 from rrap_hpc import Range, Search, operators
 
 KINDS = ("catalogue",)
+LONGEST_GRAFT = 5  # Subsystems.
+CHANCE_OF_RETURN = 0.1  # To the best design, at each new start.
 
 
 class Moves(NamedTuple):
@@ -124,6 +126,43 @@ def _hazard(unreliability: np.ndarray) -> np.ndarray:
     return -np.log1p(-np.minimum(unreliability, 1 - 1e-15)) + np.maximum(unreliability - 1, 0)
 
 
+def _shaken(
+    search: Search, columns: np.ndarray, design: np.ndarray, survey: Survey, shake: float
+) -> np.ndarray:
+    """The design with a stretch of subsystems rebuilt at random."""
+    size, moves, design = len(columns), survey.moves, design.copy()
+    length = 3 * max(shake * size / 3, 1) ** search.rng.random()
+    is_shaken = (moves.owners - search.rng.integers(size)) % size < length
+    shaken = moves.take(search.rng.permutation(is_shaken.nonzero()[0]))
+    design[columns[shaken.owners]] = shaken.genes
+    # On a network, a better design often gives up one route for another.
+    weakest = _weakest(survey)
+    is_dropped = is_shaken[weakest] & (search.rng.random(size) < 0.5)
+    design[columns[is_dropped]] = moves.genes[weakest[is_dropped]]
+    return design
+
+
+def _grafted(
+    search: Search, columns: np.ndarray, design: np.ndarray, donor: np.ndarray, prices: np.ndarray
+) -> np.ndarray:
+    """The design with each short stretch of the donor that is worth its resources at these prices.
+
+    This keeps the gains that need several subsystems to change at once, even from a worse design.
+    """
+    differing = (design[columns] != donor[columns]).any(axis=1).nonzero()[0]
+    lengths = differing - differing[:, None]
+    first, last = differing[np.array(((lengths > 0) & (lengths < LONGEST_GRAFT)).nonzero())]
+    owners = np.arange(len(design)) % len(columns)
+    stretches = (first[:, None] <= owners) & (owners <= last[:, None])
+    result = search.evaluate(np.vstack([design, np.where(stretches, donor, design)]))
+    costs = _additive(search, np.column_stack([result.loss, result.usage])) @ np.append(1, prices)
+    taken = np.zeros(len(design), bool)
+    for row in costs[1:].argsort(kind="stable"):
+        if costs[1 + row] < costs[0] and not taken[stretches[row]].any():
+            taken |= stretches[row]
+    return np.where(taken, donor, design)
+
+
 def run(
     search: Search,
     steps: Annotated[int, Range(1, 100_000)],
@@ -133,6 +172,7 @@ def run(
     candidates: Annotated[int, Range(1, 100_000)],
     patience: Annotated[int, Range(1, 10**6)],
     shake: Annotated[float, Range(0, 1)],
+    tolerance: Annotated[float, Range(0, 1)],
 ) -> None:
     size = len(search.subsystems)
     columns = np.arange(len(search.lower)).reshape(-1, size).T
@@ -142,7 +182,8 @@ def run(
     design = np.rint((search.lower + search.upper) / 2)
     moves = _first_moves(search, columns, max(1, int(survey_share * search.remaining / size)))
     prices, visited, idle, record = None, set(), 0, np.inf
-    is_network = False
+    is_network, may_graft = False, False
+    home, leader, leader_merit = None, design, np.inf
     for turn in itertools.count():
         # Measure what each move alone does to the present design, and forget those that are beaten.
         if turn % survey_every == 0 or not is_network:
@@ -183,18 +224,22 @@ def run(
         genes = np.where(chosen[..., None] < 0, design[columns], moves.genes[chosen])
         trials = genes.transpose(0, 2, 1).reshape(len(chosen), -1)
         visited.add(design.tobytes())
-        ranked = trials[operators.merit(search, trials).argsort(kind="stable")]
+        merits = operators.merit(search, trials)
+        ranked = trials[merits.argsort(kind="stable")]
         design = next((trial for trial in ranked if trial.tobytes() not in visited), ranked[0])
+        if merits.min() < leader_merit:
+            leader, leader_merit = ranked[0], merits.min()
 
-        # After some rounds without a gain, go back to the best design and rebuild a stretch of it.
+        # After some rounds without a gain, start again from home: the last attempt's leader that
+        # came near the best design.
         idle, record = (idle + 1) * (search.best_loss >= record), search.best_loss
         if idle % patience == patience - 1 and idle and search.best is not None:
-            design, first = search.best, search.rng.integers(size)
-            length = 3 * max(shake * size / 3, 1) ** search.rng.random() ** 3
-            is_shaken = (moves.owners - first) % size < length
-            shaken = moves.take(search.rng.permutation(is_shaken.nonzero()[0]))
-            design[columns[shaken.owners]] = shaken.genes
-            # On a network, a better design often gives up one route for another.
-            weakest = _weakest(survey)
-            is_dropped = is_shaken[weakest] & (search.rng.random(size) < 0.5)
-            design[columns[is_dropped]] = moves.genes[weakest[is_dropped]]
+            if leader_merit <= record + tolerance * abs(record):
+                home = leader
+            if home is None or search.rng.random() < CHANCE_OF_RETURN:
+                home = search.best
+            design = _grafted(search, columns, home, design, prices) if may_graft else home
+            is_grafted = (design != home).any()
+            if not is_grafted:
+                design = _shaken(search, columns, home, survey, shake)
+            may_graft, leader_merit = is_network and not is_grafted, np.inf

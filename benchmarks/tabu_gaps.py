@@ -1,0 +1,35 @@
+"""The median gap of `tabu` on each built-in catalogue with one objective, at its own weight limit
+and at two that played no part in choosing the defaults.
+
+python benchmarks/tabu_gaps.py
+"""
+
+import pandas as pd
+
+import rrap_hpc
+from rrap_hpc.problems.sources import ProblemSource
+
+SHARES = (0.93, 1.0, 1.07)
+
+
+def median_gaps(name: str) -> list[float]:
+    limits = ProblemSource(name).instance().spec.limits
+    weight = "weight" if "weight" in limits else "g4"  # As the large-scale problems call it.
+    values = ",".join(str(round(share * limits[weight])) for share in SHARES)
+    table = rrap_hpc.run(
+        f"problem.limits.{weight}={values}",
+        problem=name,
+        algorithm="tabu",
+        seeds=30,
+        budget=50_000,
+        optimum_time=120,
+        backend="serial",
+    )
+    assert (table["optimum_status"] == "optimal").all(), f"{name} is not proven at every limit"
+    return table["median_gap"].tolist()
+
+
+if __name__ == "__main__":
+    names = rrap_hpc.list("problems").query("kind == 'catalogue' and name != 'taboada_coit'")
+    gaps = {name: median_gaps(name) for name in names["name"]}
+    print(pd.DataFrame(gaps, SHARES).T.round(4))
