@@ -1,11 +1,12 @@
 """Each baseline against a library's version with the same settings, objective and budget.
 
-The target is set against the Python libraries. Against pygmo with a batch evaluator it cannot be
-met, since the objective alone takes more than a thirtieth of that time.
+The ceiling is the ratio that an algorithm would reach if it took no time itself, and only evaluated
+populations of the usual size.
 """
 
 import statistics
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import moocore
@@ -25,6 +26,7 @@ from timing import duration, seconds, show, spread, verdict
 
 BUDGET = 20_000
 SEEDS = 30
+TARGET = 30
 
 Run = Callable[[Search], None]
 
@@ -109,6 +111,20 @@ def scored(run: Run, model: Any, seed: int) -> tuple[float, float]:
     return time, -moocore.hypervolume(points, np.append(1, model.most_usage()))
 
 
+def objective_seconds(model: Any, name: str) -> float:
+    size = find_algorithm(name).parameters("", {}).get("population", 18 * len(model.roles))
+
+    def only_evaluate(search: Search) -> None:
+        genes = search.sample(size)
+        evaluate = (
+            search.evaluate if len(search.objectives) > 1 else partial(operators.merit, search)
+        )
+        while search.remaining:
+            evaluate(genes)
+
+    return statistics.median(scored(only_evaluate, model, seed)[0] for seed in range(SEEDS))
+
+
 def contest(name: str, problem: str) -> None:
     model = search_model(ProblemSource(problem).instance())
     ours = named(name)
@@ -118,14 +134,14 @@ def contest(name: str, problem: str) -> None:
             [[scored(run, model, seed) for run in (ours, peer)] for seed in range(SEEDS)]
         )
         ratios, (own, other) = pairs[:, 1, 0] / pairs[:, 0, 0], pairs[..., 1].T
-        must = None if library.startswith("pygmo") else 30
+        ceiling = np.median(pairs[:, 1, 0]) / objective_seconds(model, name)
         times = " against ".join(map(duration, np.median(pairs[..., 0], axis=0)))
         p_worse = stats.mannwhitneyu(own, other, alternative="greater").pvalue
         show(
             f"{name} on {problem} / {library}",
             f"x {spread(ratios)}; {times}; "
-            f"{verdict(statistics.median(ratios), must)}; median loss {np.median(own):.6g} against "
-            f"{np.median(other):.6g}, "
+            f"{verdict(statistics.median(ratios), TARGET)} (ceiling {ceiling:.3g}); "
+            f"median loss {np.median(own):.6g} against {np.median(other):.6g}, "
             f"{'WORSE' if p_worse < 0.025 else 'not worse'} (p {p_worse:.2g})",
         )
 

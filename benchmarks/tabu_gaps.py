@@ -4,6 +4,8 @@ and at two that played no part in choosing the defaults.
 python benchmarks/tabu_gaps.py
 """
 
+import tempfile
+
 import pandas as pd
 
 import rrap_hpc
@@ -12,7 +14,7 @@ from rrap_hpc.problems.sources import ProblemSource
 SHARES = (0.93, 1.0, 1.07)
 
 
-def median_gaps(name: str) -> list[float]:
+def median_gaps(name: str, out: str) -> list[float]:
     limits = ProblemSource(name).instance().spec.limits
     weight = "weight" if "weight" in limits else "g4"  # As the large-scale problems call it.
     values = ",".join(str(round(share * limits[weight])) for share in SHARES)
@@ -24,6 +26,7 @@ def median_gaps(name: str) -> list[float]:
         budget=50_000,
         optimum_time=120,
         backend="serial",
+        out=f"{out}/{name}",
     )
     assert (table["optimum_status"] == "optimal").all(), f"{name} is not proven at every limit"
     return table["median_gap"].tolist()
@@ -31,5 +34,6 @@ def median_gaps(name: str) -> list[float]:
 
 if __name__ == "__main__":
     names = rrap_hpc.list("problems").query("kind == 'catalogue' and name != 'taboada_coit'")
-    gaps = {name: median_gaps(name) for name in names["name"]}
+    with tempfile.TemporaryDirectory() as out:
+        gaps = {name: median_gaps(name, out) for name in names["name"]}
     print(pd.DataFrame(gaps, SHARES).T.round(4))
