@@ -6,7 +6,6 @@ populations of the usual size.
 
 import statistics
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import moocore
@@ -111,36 +110,30 @@ def scored(run: Run, model: Any, seed: int) -> tuple[float, float]:
     return time, -moocore.hypervolume(points, np.append(1, model.most_usage()))
 
 
-def objective_seconds(model: Any, name: str) -> float:
-    size = find_algorithm(name).parameters("", {}).get("population", 18 * len(model.roles))
-
-    def only_evaluate(search: Search) -> None:
+def only_evaluating(size: int) -> Run:
+    def run(search: Search) -> None:
         genes = search.sample(size)
-        evaluate = (
-            search.evaluate if len(search.objectives) > 1 else partial(operators.merit, search)
-        )
         while search.remaining:
-            evaluate(genes)
+            search.evaluate(genes)
 
-    return statistics.median(scored(only_evaluate, model, seed)[0] for seed in range(SEEDS))
+    return run
 
 
-def contest(name: str, problem: str) -> None:
+def contest(name: str, problem: str, population: int) -> None:
     model = search_model(ProblemSource(problem).instance())
-    ours = named(name)
+    ours, idle = named(name), only_evaluating(population)
     scored(ours, model, 0)
     for library, peer in peers(name, len(model.roles)).items():
-        pairs = np.array(
-            [[scored(run, model, seed) for run in (ours, peer)] for seed in range(SEEDS)]
-        )
-        ratios, (own, other) = pairs[:, 1, 0] / pairs[:, 0, 0], pairs[..., 1].T
-        ceiling = np.median(pairs[:, 1, 0]) / objective_seconds(model, name)
-        times = " against ".join(map(duration, np.median(pairs[..., 0], axis=0)))
+        rounds = [[scored(run, model, seed) for run in (ours, peer, idle)] for seed in range(SEEDS)]
+        (own_time, peer_time, idle_time), (own, other, _) = np.transpose(rounds)
+        ratios = peer_time / own_time
         p_worse = stats.mannwhitneyu(own, other, alternative="greater").pvalue
         show(
             f"{name} on {problem} / {library}",
-            f"x {spread(ratios)}; {times}; "
-            f"{verdict(statistics.median(ratios), TARGET)} (ceiling {ceiling:.3g}); "
+            f"x {spread(ratios)}; "
+            f"{duration(np.median(own_time))} against {duration(np.median(peer_time))}; "
+            f"{verdict(statistics.median(ratios), TARGET)} "
+            f"(ceiling {np.median(peer_time / idle_time):.3g}); "
             f"median loss {np.median(own):.6g} against {np.median(other):.6g}, "
             f"{'WORSE' if p_worse < 0.025 else 'not worse'} (p {p_worse:.2g})",
         )
@@ -148,7 +141,7 @@ def contest(name: str, problem: str) -> None:
 
 def main() -> None:
     with limited_to(1):
-        for name in ("pso", "abc", "lshade"):
+        for name, population in (("pso", 50), ("abc", 40), ("lshade", 180)):
             for problem in ("bridge_cold", "fyffe"):
-                contest(name, problem)
-        contest("nsga2", "taboada_coit")
+                contest(name, problem, population)
+        contest("nsga2", "taboada_coit", 100)
