@@ -4,6 +4,7 @@ python tests/test_revision.py
 """
 
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -23,6 +24,22 @@ ALGORITHMS = rrap_hpc.list("algorithms")["name"].tolist()
 PROBLEMS = rrap_hpc.list("problems")["name"].tolist()
 
 
+def rounded(values):
+    """The last digits differ between CPUs, and would break ties between equal designs."""
+    values.view(np.uint64)[...] = (values.view(np.uint64) + 2**21) >> 22 << 22
+    return values
+
+
+class RoundingNumPy:
+    """For an algorithm's own use: NumPy has other logarithms on a CPU with AVX-512."""
+
+    def __getattr__(self, name):
+        return getattr(np, name)
+
+    def log1p(self, values):
+        return rounded(np.array(np.log1p(values)))
+
+
 class Watched(Search):
     """Sums every gene that is evaluated, weighted by its place, so any step that changes shows."""
 
@@ -31,20 +48,19 @@ class Watched(Search):
     def _score(self, genes, *others):
         scaled = genes / np.maximum(self.upper, 1e-300) * np.arange(1, genes.shape[1] + 1)
         self.checksum += float(scaled.sum(axis=1) @ np.sqrt(np.arange(1, len(genes) + 1)))
-        table = super()._score(genes, *others)
-        # The last digits differ between CPUs, and would break ties between equal designs.
-        table.view(np.uint64)[:] = (table.view(np.uint64) + 2**21) >> 22 << 22
-        return table
+        return rounded(super()._score(genes, *others))
 
 
 def fingerprints(name):
     algorithm, found = find_algorithm(name), {}
+    module = module_of(algorithm.code)
     for problem in (ProblemSource(one).instance() for one in PROBLEMS):
         if not algorithm.why_unsuited(problem):
             search = Watched(search_model(problem), 1, 8000)
             few_samples = {"samples": 256} if "samples" in algorithm.schema.model_fields else {}
             parameters = algorithm.parameters(problem.name, few_samples)
-            search_to_the_end(search, module_of(algorithm.code).run, parameters)
+            with mock.patch.dict(vars(module), np=RoundingNumPy()):
+                search_to_the_end(search, module.run, parameters)
             found[problem.name] = [search.checksum, min(search.best_loss, 9.0)]
     return {"defaults": algorithm.parameters(), "runs": found}
 
