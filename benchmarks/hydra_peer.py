@@ -7,7 +7,7 @@ from typing import Any
 import hydra
 
 from rrap_hpc.problems.sources import ProblemSource
-from rrap_hpc.runner.execution import Job, execute
+from rrap_hpc.runner.execution import Job
 from rrap_hpc.search.library import find_algorithm
 
 
@@ -25,7 +25,7 @@ def job(problem: str, budget: int) -> Job:
 
 @hydra.main(version_base="1.3")
 def main(config: Any) -> None:
-    result = execute(job(config.problem, config.budget), config.seed)
+    result = job(config.problem, config.budget).execute(config.seed)
     with Path("values.txt").open("a") as file:
         print(repr(result.value), file=file)
 
