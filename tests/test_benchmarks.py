@@ -2,11 +2,12 @@
 
 import ast
 import pkgutil
-from pathlib import Path
 
 import pytest
 
-SCRIPTS = sorted((Path(__file__).parent.parent / "benchmarks").glob("*.py"))
+from systems import ROOT
+
+SCRIPTS = sorted((ROOT / "benchmarks").glob("*.py"))
 
 
 def exists(module, name):
