@@ -5,5 +5,5 @@ VERSION = "0.2.0"
 REVISION = 3
 
 # Kept with every stored optimum. Raise it whenever a solver is corrected or can prove more, so that
-# what an older one stored is solved again.
+# what an older one stored is solved again; the same test notices.
 SOLVER_REVISION = 2
