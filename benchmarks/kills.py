@@ -1,9 +1,11 @@
-"""Kill a sweep at random moments, resume it each time, and compare its end with an unbroken one.
+"""Hit sweeps at random moments, resume them, and compare each end with that of an unbroken one.
 
-    python benchmarks/kills.py KILLS [SEED]
+    python benchmarks/kills.py SWEEPS [SEED]
 
-Each attempt is a fork of this warm process that writes every 20 ms, so that kills land in the work
-and in the writing, not in Python's start.
+Each sweep is hit one to three times: killed, suspended, or joined by a second command with an
+overlapping grid. A command that ended well is never repeated, so nothing can restore what it saved.
+Commands are forks of this warm process that write every 20 ms, so that hits land in the work and in
+the writing, not in Python's start.
 """
 
 import os
@@ -13,34 +15,16 @@ import signal
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 import rrap_hpc
 from rrap_hpc.cli.main import main as rrap
-from rrap_hpc.store import writer
-
-RUN = "run problem=series_cold,fyffe algorithm=de,sso seeds=150 budget=2000 optimum_time=0"
-SOLVE = "solve problem=fyffe problem.limits.weight=range(140,180)"
-
-
-def attempt(command: str, out: Path, kill: tuple[float, int] | None = None) -> bool:
-    """Whether it ran to its end."""
-    if not (child := os.fork()):
-        try:
-            for stream in (1, 2):
-                os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-            os._exit(rrap([*command.split(), "backend=serial", f"out={out}"]))
-        finally:
-            os._exit(130 if isinstance(sys.exception(), KeyboardInterrupt) else 1)
-    if kill:
-        time.sleep(kill[0])
-        os.kill(child, kill[1])
-    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    assert status == 0 or (kill and status in (130, -kill[1])), f"it ended with status {status}"
-    return status == 0
+from rrap_hpc.store import lock, writer
 
 
 def runs(out: Path) -> pd.DataFrame:
@@ -49,38 +33,149 @@ def runs(out: Path) -> pd.DataFrame:
 
 
 def solves(out: Path) -> pd.DataFrame:
-    return rrap_hpc.summary(out).drop(columns="seconds")
+    table = rrap_hpc.summary(out).drop(columns="seconds")
+    return table.sort_values("problem.limits.weight", ignore_index=True)
 
 
-def torment(
-    command: str, read: Callable[[Path], pd.DataFrame], kills: int, rng: random.Random
-) -> None:
+class Sweep(NamedTuple):
+    first: str
+    second: str
+    read: Callable[[Path], pd.DataFrame]
+
+
+RUNS = Sweep(
+    "run problem=series_cold,fyffe algorithm=de,sso seeds=60 budget=2000 optimum_time=0",
+    "run problem=series_cold algorithm=de,ipso seeds=80 budget=2000 optimum_time=0",
+    runs,
+)
+SOLVES = Sweep(
+    "solve problem=fyffe problem.limits.weight=range(160,172)",
+    "solve problem=fyffe problem.limits.weight=range(168,176)",
+    solves,
+)
+
+
+class Command:
+    """Starts at once, in a process of its own."""
+
+    def __init__(self, words: str, out: Path) -> None:
+        self.words, self._log = words, tempfile.TemporaryFile()  # noqa: SIM115
+        self._status: int | None = None
+        self._pid = os.fork()
+        if not self._pid:
+            try:
+                for stream in (1, 2):
+                    os.dup2(self._log.fileno(), stream)
+                os._exit(rrap([*words.split(), "backend=serial", f"out={out}"]))
+            finally:
+                os._exit(130 if isinstance(sys.exception(), KeyboardInterrupt) else 99)
+
+    def send(self, number: int) -> bool:
+        """Whether it was still running."""
+        if self._status is None and (ended := os.waitpid(self._pid, os.WNOHANG))[0]:
+            self._status = ended[1]
+        if self._status is None:
+            os.kill(self._pid, number)
+        return self._status is None
+
+    def ends_well(self) -> bool:
+        if self._status is None:
+            self._status = os.waitpid(self._pid, 0)[1]
+        status = os.waitstatus_to_exitcode(self._status)
+        self._log.seek(0)
+        said = self._log.read().decode()
+        is_stopped = status in (130, -signal.SIGKILL, -signal.SIGTERM)
+        assert status == 0 or is_stopped or (status == 1 and "taken over" in said), (status, said)
+        return status == 0
+
+
+class Torment:
+    """Hits one folder. `finished` holds the commands that ended well."""
+
+    def __init__(self, sweep: Sweep, out: Path, seconds: float, rng: random.Random) -> None:
+        self.sweep, self.out, self.seconds, self.rng = sweep, out, seconds, rng
+        self.finished: set[str] = set()
+
+    def _pause(self) -> None:
+        time.sleep(self.rng.uniform(0, self.seconds))
+
+    def _await(self, command: Command) -> None:
+        if command.ends_well():
+            self.finished.add(command.words)
+
+    def kill(self, victim: Command, _: str) -> bool:
+        return victim.send(self.rng.choice([signal.SIGKILL, signal.SIGTERM]))
+
+    def suspend(self, victim: Command, _: str) -> bool:
+        is_hit = victim.send(signal.SIGSTOP)
+        self._pause()
+        victim.send(signal.SIGCONT)
+        return is_hit
+
+    def suspend_and_take_over(self, victim: Command, other: str) -> bool:
+        """The suspended command goes on while the other works, or after it has ended."""
+        is_hit = victim.send(signal.SIGSTOP)
+        second = Command(other, self.out)
+        if self.rng.random() < 0.5:
+            time.sleep(lock.SILENT_SECONDS)
+            self._pause()
+        else:
+            self._await(second)
+        victim.send(signal.SIGCONT)
+        self._await(second)
+        return is_hit
+
+    def break_the_lock(self, victim: Command, other: str) -> bool:
+        is_hit = victim.send(0)
+        (self.out / ".writer").unlink(missing_ok=True)
+        self._await(Command(other, self.out))
+        return is_hit
+
+    def carry_out(self) -> Counter[str]:
+        """Returns the hits that met a running command."""
+        hits = Counter[str]()
+        for _ in range(self.rng.randint(1, 3)):
+            left = [words for words in self.sweep[:2] if words not in self.finished]
+            if not left:
+                break
+            kinds = [self.kill, self.kill, self.suspend]
+            if len(left) == 2:
+                kinds += [self.suspend_and_take_over] * 2 + [self.break_the_lock]
+            hit, victim = self.rng.choice(kinds), Command(left[0], self.out)
+            self._pause()
+            hits[hit.__name__] += hit(victim, left[-1])
+            self._await(victim)
+        for words in self.sweep[:2]:
+            assert words in self.finished or Command(words, self.out).ends_well()
+        return hits
+
+
+def torment(sweep: Sweep, count: int, rng: random.Random) -> None:
     with tempfile.TemporaryDirectory() as place:
         whole, broken, started = Path(place, "whole"), Path(place, "broken"), time.perf_counter()
-        attempt(command, whole)
-        longest, sweeps, left = (time.perf_counter() - started) / 2, 0, kills
+        assert Command(sweep.first, whole).ends_well()
+        seconds = time.perf_counter() - started
+        assert Command(sweep.second, whole).ends_well()
+        expected, hits, left = sweep.read(whole), Counter[str](), count
         while left:
-            kill = rng.uniform(0, longest), rng.choice([signal.SIGKILL, signal.SIGTERM])
-            has_ended = attempt(command, broken, kill)
-            left -= not has_ended
-            if has_ended or not left:
-                attempt(command, broken)
-                pd.testing.assert_frame_equal(read(broken), read(whole), check_exact=True)
-                shutil.rmtree(broken)
-                sweeps += 1
-    print(
-        f"{command.split()[0]}: {kills} kills over {sweeps} sweeps, each "
-        "identical to an unbroken one"
-    )
+            landed = Torment(sweep, broken, seconds, rng).carry_out()
+            pd.testing.assert_frame_equal(sweep.read(broken), expected, check_exact=True)
+            shutil.rmtree(broken)
+            hits += landed
+            left -= bool(landed.total())
+    listed = ", ".join(f"{name.replace('_', ' ')}: {times}" for name, times in sorted(hits.items()))
+    print(f"{sweep.first.split()[0]}: {count} sweeps, each identical to an unbroken one ({listed})")
 
 
-def main(kills: int, seed: int = 0) -> None:
+def main(count: int, seed: int = 0) -> None:
     writer._SECONDS_BETWEEN_WRITES = 0.02
-    rrap_hpc.solve(problem="fyffe", workers=1)
+    lock.BEAT_SECONDS, lock.SILENT_SECONDS = 0.02, 0.15
     with tempfile.TemporaryDirectory() as place:
-        rrap_hpc.run(RUN.split()[1:], seeds=1, backend="serial", out=place)
-    for command, read in ((RUN, runs), (SOLVE, solves)):
-        torment(command, read, kills, random.Random(seed))
+        for words in (*RUNS[:2], *SOLVES[:2]):  # So that every kernel is loaded before the forks.
+            name, *keys = words.split()
+            getattr(rrap_hpc, name)(keys, backend="serial", workers=1, out=Path(place, name))
+    for sweep in (RUNS, SOLVES):
+        torment(sweep, count, random.Random(seed))
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ def test_without_flock_the_cache_moves_on_and_results_are_written(number, tmp_pa
     monkeypatch.setattr(os, "link", link)
     assert jit.cache_folder.__wrapped__().parent == tmp_path / "cache"
     assert rrap_hpc.run(*QUICK, seeds=3, out="out")["runs"][0] == 3
-    assert not list(Path("out").glob(".writer*"))
+    assert not list(Path("out").glob(".*"))
 
 
 def test_a_lock_left_on_another_host_is_taken_over_once_it_is_silent(monkeypatch, capfd):

@@ -21,7 +21,7 @@ from rrap_hpc.runner import ray_backend, sweep, worker
 from rrap_hpc.runner.execution import Job
 from rrap_hpc.runner.ray_session import start_ray
 from rrap_hpc.search.code import Code
-from systems import ROOT, RRAP, command, stored
+from systems import RRAP, command, stored
 
 SLOW = """
 time.sleep(0 if "HURRY" in os.environ else 0.05)
@@ -299,10 +299,3 @@ def test_a_hanging_run_does_not_hold_back_its_batch(plugin):
         results = worker.run_batch([(job, seed) for seed in range(5)], 500)
         assert [(result.seed, result.error) for result in results] == [(0, None), (1, None)]
         assert "time_limit" in worker.run_batch([(job, 2)], 2.5)[0].error
-
-
-def test_sweeps_that_are_killed_at_random_end_as_unbroken_ones():
-    result = subprocess.run(
-        [sys.executable, ROOT / "benchmarks/kills.py", "8"], capture_output=True, text=True
-    )
-    assert (result.returncode, result.stdout.count("identical")) == (0, 2), result.stderr

@@ -12,7 +12,7 @@ from rrap_hpc.reading.overrides import parse_arguments
 from rrap_hpc.runner.experiments import with_experiment
 from rrap_hpc.runner.options import GRID_KEYS, read_options
 from rrap_hpc.runner.provenance import command_line, environment_record
-from rrap_hpc.store.folder import Folder, write_json
+from rrap_hpc.store.folder import Folder
 from rrap_hpc.tuning.result import Tuning
 
 
@@ -24,7 +24,7 @@ def _keep(record: dict[str, Any], out: Path, command: dict[str, Any] | None = No
     with folder.writing(), house_style():
         if command:
             folder.add_command(command | environment_record())
-        write_json(out / "tuning.json", record)
+        folder.write_json(out / "tuning.json", record)
         for drawing in tuning_drawings(record):
             save(drawing, out)
     return Tuning(record)

@@ -17,7 +17,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullLocator
 
 from rrap_hpc.messages import printable, warn
-from rrap_hpc.store.folder import write_atomically
+from rrap_hpc.store.files import write_atomically
 
 WIDTH = 7.0
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from rrap_hpc.presentation import formats
 from rrap_hpc.presentation.drawing import Drawing, save
-from rrap_hpc.store.folder import write_atomically
+from rrap_hpc.store.files import write_atomically
 
 _MOST_ROWS_SHOWN = 2_000
 _FILES = {"tex": formats.as_latex, "md": formats.as_markdown, "csv": formats.as_csv}

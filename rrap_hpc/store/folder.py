@@ -1,11 +1,9 @@
 """The files of a results folder. Each appears whole or not at all."""
 
 import contextlib
-import json
+import math
 import os
 import re
-import time
-import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,53 +13,16 @@ import pyarrow.parquet as pq
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
-from rrap_hpc.store.lock import locked
+from rrap_hpc.store.files import PARTIAL, create, json_bytes, read_json, unique_name
+from rrap_hpc.store.lease import Lease, TakenOver, leased
 from rrap_hpc.store.schema import FORMAT, RUNS, migrated
 
 _MARKER = "rrap.json"
-_PARTIAL = ".partial-"
+_TABLES_IN_A_ROW = ("design", "usage", "slack")
 
 
 class Damaged(Exception):
     pass
-
-
-def write_atomically(path: Path, content: Any, durable: bool = True) -> None:
-    """Readers skip names that start with a dot, so they never meet a partial file."""
-    partial = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex}")
-    try:
-        path.parent.mkdir(exist_ok=True)
-        with partial.open("wb") as file:
-            file.write(content)
-            if durable:
-                file.flush()
-                os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-
-
-def write_json(path: Path, content: Any) -> None:
-    text = json.dumps(content)
-    text = json.dumps(content, indent=1) if len(text) < 100_000 else text
-    write_atomically(path, text.encode(), durable=False)
-
-
-def read_json(path: Path) -> dict[str, Any] | None:
-    """None if it is missing or damaged."""
-    try:
-        content = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return None
-    return content if isinstance(content, dict) else None
-
-
-def unique_name(suffix: str) -> str:
-    """Names sort in the order they were made."""
-    return f"{time.time_ns():020d}-{uuid.uuid4().hex[:6]}{suffix}"
 
 
 def _refuse_newer(version: Any, path: Path) -> None:
@@ -90,7 +51,26 @@ def read_run_file(path: Path, columns: Sequence[str] | None = None) -> Any:
     return table
 
 
+def _with_nan(row: dict[str, Any]) -> dict[str, Any]:
+    """JSON has null where a solve's row had NaN."""
+    return {
+        key: math.nan if value is None and key not in _TABLES_IN_A_ROW else value
+        for key, value in row.items()
+    }
+
+
+def _supersedes(answer: dict[str, Any], stored: dict[str, Any] | None) -> bool:
+    """An answer gives way only to one from a longer search, or from another solver."""
+    if not stored or stored.get("solver_revision") != answer.get("solver_revision"):
+        return True
+    return (answer.get("stopped_after") or math.inf) > (stored.get("stopped_after") or math.inf)
+
+
 class Folder:
+    """Whatever changes a file, apart from `keep_optimum`, is to be called inside `writing`."""
+
+    lease: Lease
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         # As a Path, s3://bucket has already become s3:/bucket.
         if re.match(r"[a-zA-Z][\w+.-]+:/", os.fspath(path)) and not os.path.isdir(
@@ -104,6 +84,7 @@ class Folder:
             )
         self.path = Path(os.path.expanduser(path))
         self.runs = self.path / "runs"
+        self._is_writing = False
 
     def exists(self) -> bool:
         """Whether it is a results folder; one from a newer version is refused."""
@@ -128,15 +109,24 @@ class Folder:
         with contextlib.ExitStack() as stack:
             try:
                 self.path.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(locked(self.path / ".writer"))
+                self.lease = stack.enter_context(leased(self.path))
+            except TakenOver:
+                raise
             except OSError as error:
                 raise InputError(f"cannot write to {self.path}: {error.strerror}.") from None
             if not self.exists() or read_json(self.path / _MARKER) != {"format": FORMAT}:
-                write_json(self.path / _MARKER, {"format": FORMAT})
+                self.write_json(self.path / _MARKER, {"format": FORMAT})
             self.runs.mkdir(exist_ok=True)
-            for leftover in self.runs.glob(f"{_PARTIAL}*"):
-                leftover.unlink()
-            yield
+            for leftover in self.runs.glob(f"{PARTIAL}*"):  # Earlier releases left these.
+                leftover.unlink(missing_ok=True)
+            self._is_writing = True
+            try:
+                yield
+            finally:
+                self._is_writing = False
+
+    def write_json(self, path: Path, content: Any) -> None:
+        self.lease.write(path, json_bytes(content), durable=False)
 
     def run_files(self) -> list[Path]:
         """What pandas would read."""
@@ -170,18 +160,28 @@ class Folder:
 
     def keep_instance(self, problem_id: str, record: dict[str, Any]) -> None:
         if self.instance(problem_id) != record:
-            write_json(self.path / "problems" / f"{problem_id}.json", record)
+            self.write_json(self.path / "problems" / f"{problem_id}.json", record)
 
     def optimum(self, problem_id: str) -> dict[str, Any] | None:
-        return read_json(self.path / "optima" / f"{problem_id}.json")
+        record = read_json(self.path / "optima" / f"{problem_id}.json")
+        if record and record.get("rows"):
+            record["rows"] = [*map(_with_nan, record["rows"])]
+        return record
 
     def keep_optimum(self, problem_id: str, record: dict[str, Any]) -> None:
-        write_json(
-            self.path / "optima" / f"{problem_id}.json", record | {"rows": [*record["rows"]]}
-        )
+        """A summary calls this too, and does not wait its turn: it can add an answer at any time,
+        but gets a BlockingIOError if it would replace one while another command writes."""
+        path = self.path / "optima" / f"{problem_id}.json"
+        content = json_bytes(record | {"rows": [*record["rows"]]})
+        if create(path, content):
+            return
+        turn = contextlib.nullcontext(self.lease) if self._is_writing else leased(self.path, False)
+        with turn as lease:
+            if _supersedes(record, read_json(path)):
+                lease.write(path, content, durable=False)
 
     def commands(self) -> list[dict[str, Any]]:
         return [*filter(None, map(read_json, sorted(self.path.glob("commands/[!.]*.json"))))]
 
     def add_command(self, record: dict[str, Any]) -> None:
-        write_json(self.path / "commands" / unique_name(".json"), record)
+        self.write_json(self.path / "commands" / unique_name(".json"), record)

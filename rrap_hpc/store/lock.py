@@ -1,21 +1,22 @@
-"""One writer to a folder, on any file system.
+"""Commands take turns at writing to a folder, on any file system.
 
 `flock` is missing on some shared file systems, and local to each node on others. So the lock is a
 file that names its holder, who keeps touching it. It is free once the holder is known to be dead,
-or has been silent for a while.
+or has been silent for a while. A silent holder may yet wake up: lease.py makes that harmless.
 """
 
 import contextlib
 import os
-import signal
 import socket
 import threading
 import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
-from rrap_hpc.messages import say, warn
+from rrap_hpc.messages import say
+from rrap_hpc.store.files import create
 
 BEAT_SECONDS = 2.0
 SILENT_SECONDS = 90.0
@@ -49,34 +50,27 @@ def _is_dead(holder: str) -> bool:
         return isinstance(error, ProcessLookupError)
 
 
-def _create(path: Path, token: str) -> bool:
-    """Linking makes the file appear with its content, where the file system can."""
-    draft = path.with_name(f"{path.name}-{uuid.uuid4().hex}")
-    try:
-        draft.write_text(token)
-        try:
-            os.link(draft, path)
-        except FileExistsError:
-            raise
-        except OSError:
-            with path.open("x") as file:
-                file.write(token)
-    except FileExistsError:
-        return False
-    finally:
-        draft.unlink(missing_ok=True)
-    return True
+class Lock(NamedTuple):
+    path: Path
+    token: str
+
+    def is_taken(self) -> bool:
+        """Whether another command holds it now."""
+        state = _state(self.path)
+        return state is not None and state[0] != self.token
 
 
-def _acquire(path: Path, token: str) -> None:
+def _acquire(path: Path, token: str, wait: bool) -> None:
     seen, since, has_told = None, time.monotonic(), False
-    while not _create(path, token):
+    while not create(path, token.encode()):
         if (state := _state(path)) != seen:
             seen, since = state, time.monotonic()
         if state and (_is_dead(state[0]) or time.monotonic() - since > SILENT_SECONDS):
             if _state(path) == state:
                 path.unlink(missing_ok=True)
             continue
+        if not wait:
+            raise BlockingIOError(f"another command is writing to {path.parent}")
         if state and not has_told:
             say(
                 "Another command, on "
@@ -87,23 +81,22 @@ def _acquire(path: Path, token: str) -> None:
         time.sleep(0.1)
 
 
-def _keep_alive(path: Path, token: str, stop: threading.Event) -> None:
+def _keep_alive(lock: Lock, stop: threading.Event) -> None:
     while not stop.wait(BEAT_SECONDS):
         with contextlib.suppress(OSError):
-            if (state := _state(path)) and state[0] != token:
-                warn(f"another command has taken over {path.parent}, so this one stops.")
-                os.kill(os.getpid(), signal.SIGINT)
+            if lock.is_taken():
                 return
-            os.utime(path)
+            os.utime(lock.path)
 
 
 @contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
+def locked(path: Path, wait: bool) -> Iterator[Lock]:
     token, stop = f"{_machine()} {os.getpid()} {uuid.uuid4().hex}", threading.Event()
+    lock = Lock(path, token)
     try:
-        _acquire(path, token)
-        threading.Thread(target=_keep_alive, args=(path, token, stop), daemon=True).start()
-        yield
+        _acquire(path, token, wait)
+        threading.Thread(target=_keep_alive, args=(lock, stop), daemon=True).start()
+        yield lock
     finally:
         stop.set()
         with contextlib.suppress(OSError):

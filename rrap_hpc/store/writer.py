@@ -1,7 +1,9 @@
 """Add runs to a folder.
 
 The newest file is replaced, every second or so, by one that also has the new runs, until it is
-large. So the folder is always compact, and at no moment does a run stand in two files.
+large. So the folder is always compact, and at no moment does a run stand in two files. Every write
+goes through the folder's lease, and so fails if another command has begun to write since this one
+read the files.
 """
 
 import hashlib
@@ -15,7 +17,8 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rrap_hpc.store.folder import Damaged, Folder, read_run_file, unique_name, write_atomically
+from rrap_hpc.store.files import unique_name
+from rrap_hpc.store.folder import Damaged, Folder, read_run_file
 from rrap_hpc.store.row import Result
 from rrap_hpc.store.schema import RUNS, widened, with_setting_columns
 
@@ -35,14 +38,6 @@ _REPEATED = [
 ]
 
 
-def _save(path: Path, table: Any) -> None:
-    sink = pa.BufferOutputStream()
-    pq.write_table(
-        table, sink, compression="zstd", use_dictionary=_REPEATED, write_page_checksum=True
-    )
-    write_atomically(path, sink.getvalue())
-
-
 def _keys(table: Any) -> Iterable[tuple[str, int, bool]]:
     failed = table["error"].is_valid().to_pylist()
     return zip(table["setting_id"].to_pylist(), table["seed"].to_pylist(), failed, strict=True)
@@ -59,7 +54,7 @@ def finished_runs(folder: Folder) -> dict[str, set[int]]:
 
 
 class RunWriter:
-    """Needs the folder's lock. Making one checks every file, and sets damaged ones aside."""
+    """Needs `Folder.writing`. Making one checks every file, and sets damaged ones aside."""
 
     def __init__(self, folder: Folder) -> None:
         self.folder, self.saved = folder, 0
@@ -78,6 +73,13 @@ class RunWriter:
         self._error: BaseException | None = None
         self._newest: tuple[Path, Any] | None = None
 
+    def _save(self, path: Path, table: Any) -> None:
+        sink = pa.BufferOutputStream()
+        pq.write_table(
+            table, sink, compression="zstd", use_dictionary=_REPEATED, write_page_checksum=True
+        )
+        self.folder.lease.write(path, sink.getvalue())
+
     def _take_stock(self, path: Path, table: Any) -> None:
         is_first = []  # Files copied in from another folder may repeat runs.
         for setting, seed, failed in _keys(table):
@@ -90,7 +92,7 @@ class RunWriter:
         if table.schema.metadata != RUNS.metadata:
             self._outdated.add(path)
         if not all(is_first):
-            _save(path, table.filter(pa.array(is_first)))
+            self._save(path, table.filter(pa.array(is_first)))
 
     def prepare(
         self, settings: Iterable[Mapping[str, Any]], runs: Iterable[tuple[str, Sequence[int]]]
@@ -108,7 +110,7 @@ class RunWriter:
             if schema != self._schema or path in retried or path in self._outdated:
                 table = read_run_file(path)
                 kept = pa.array([key[:2] not in retried[path] for key in _keys(table)], pa.bool_())
-                _save(path, with_setting_columns(table.filter(kept), self._schema))
+                self._save(path, with_setting_columns(table.filter(kept), self._schema))
         if self._schemas:
             path = max(self._schemas)
             self._newest = path, read_run_file(path)
@@ -138,7 +140,7 @@ class RunWriter:
         if self._newest and self._is_worth_extending(*self._newest, size):
             path = self._newest[0]
             table = pa.concat_tables([self._newest[1], table]).combine_chunks()
-        _save(path, table)
+        self._save(path, table)
         self._newest, self.saved = (path, table), self.saved + size
 
     def _flush(self) -> None:
@@ -161,6 +163,7 @@ class RunWriter:
     def _keep_flushing(self) -> None:
         try:
             while not self._stop.wait(_SECONDS_BETWEEN_WRITES):
+                self.folder.lease.check()
                 self._flush()
             self._flush()
         except BaseException as error:

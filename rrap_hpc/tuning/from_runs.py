@@ -22,7 +22,8 @@ from rrap_hpc.runner.instances import selected_names
 from rrap_hpc.runner.options import GRID_KEYS, RunOptions, read_seeds
 from rrap_hpc.runner.sweep import carry_out
 from rrap_hpc.search.library import Algorithm, find_algorithm
-from rrap_hpc.store.folder import Folder, write_atomically
+from rrap_hpc.store.files import write_atomically
+from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.results import Results
 from rrap_hpc.tuning.factors import read_levels, read_scales
 from rrap_hpc.tuning.plans import orthogonal_array, surface_design
