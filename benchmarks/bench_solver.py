@@ -8,11 +8,12 @@ from typing import Any
 import moocore
 import numpy as np
 from repyability import ComponentOption, NonRepairableRBD
-from scipy import optimize, sparse
+from scipy import sparse
 from surpyval import FixedEventProbability
 
 import rrap_hpc
 from rrap_hpc.evaluation.models import recent_models
+from rrap_hpc.exact import highs
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.reliability.pareto import front_rows
@@ -96,7 +97,7 @@ def peer_highs(problem: Problem) -> float:
         losses.append(loss[kept])
         uses.append(use[kept])
     one_each = sparse.block_diag([np.ones((1, len(loss))) for loss in losses])
-    result = optimize.milp(
+    result = highs.milp(
         1e4 * np.concatenate(losses),
         integrality=1,
         bounds=(0, 1),

@@ -1,7 +1,7 @@
 """The errors that users see, and the wording they share."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -20,8 +20,14 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> str:
     choices = [*valid]
     match = nearest(str(name), choices)
     hint = f" Did you mean {match!r}?" if match else ""
-    listed = ", ".join(choices[:24]) + (", ..." if len(choices) > 24 else "")
-    return f"unknown {what} {name!r}.{hint} Valid: {listed or 'none'}."
+    shown = ", ".join(choices[:24]) + (", ..." if len(choices) > 24 else "")
+    return f"unknown {what} {name!r}.{hint} Valid: {shown or 'none'}."
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """The first few names, quoted."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + rest
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rrap_kernels.jit import helper, inline
+from rrap_kernels.rate import VAST
 
 
 class Enclosure(NamedTuple):
@@ -85,6 +86,24 @@ def _repaired(failure: float, repair: float, horizon: float) -> tuple[float, flo
     return failure / both * settled, moment / (both * both), horizon * unsettled
 
 
+@inline
+def _repaired_cold(ratio: float, fatal: int, required: int) -> tuple[float, float, float, float]:
+    """Cold standby's steady state at λ / μ = `ratio`: the unavailability U, the availability A,
+    and the mean distances a above and b below the last working state, while down and while up.
+
+    Then dU/d log λ = −dU/d log μ = U A (a + b). U and a rise with the ratio; A and b fall.
+    """
+    up, down, above, below = 1.0, 0.0, 0.0, 0.0
+    for failed in range(1, fatal):
+        earlier = min(up * failed / (ratio * required), VAST)
+        up = earlier + 1
+        below = (below + 1) * earlier / up
+    for working in range(1, required + 1):
+        above = 1 + above * down / (down + 1)
+        down = min((down + 1) * ratio * working / (fatal + required - working), VAST)
+    return down / (up + down), up / (up + down), above, below
+
+
 @helper
 def enclose(
     law: Any, count: int, time: float, miss: np.ndarray, failure: Any, repair: Any
@@ -93,6 +112,17 @@ def enclose(
     required, fatal = law.required, count - law.required + 1
     if fatal < 1:
         return Enclosure(1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0)
+    if law.repair_gene and law.may_be_cold:
+        least, up_high, above_low, below_high = _repaired_cold(
+            failure[0] / repair[0], fatal, required
+        )
+        centre = _repaired_cold(failure[1] / repair[1], fatal, required)[0]
+        most, up_low, above_high, below_low = _repaired_cold(
+            failure[2] / repair[2], fatal, required
+        )
+        gain_low = least * up_low * (above_low + below_low)
+        gain_high = most * up_high * (above_high + below_high)
+        return Enclosure(least, centre, most, gain_low, gain_high, gain_low, gain_high)
     if law.repair_gene:
         horizon = law.repair_horizon
         best = _repaired(failure[0], repair[0], horizon)[0]

@@ -67,6 +67,9 @@ SERIES_SCALE = 128.0
 FEWEST_GENES = 4
 PIECE = 4096
 
+# Odds are cut off here, where they mean certainty and cannot yet overflow.
+VAST = 1e200
+
 _CACHE_LINE = 8
 
 
@@ -127,6 +130,22 @@ def _cold_unreliability(
         every = fma(every, x, term)
         failing = fma(failing, x, where(count >= ROUNDER + (j + 1), series[2 * j + 1], term))
     return failing * x / fma(every, x, 1.0)
+
+
+@inline
+def _cold_unavailability(ratio: Vector, count: Vector, most: int, required: int) -> Vector:
+    """In the steady state of the birth-death chain on the number failed, with `ratio` = λ / μ.
+
+    `up` and `down` sum the states' chances over that of the last state in which it works.
+    """
+    fatal, step = count - ROUNDER, 1.0 / (ratio * required)
+    up, down = full(1.0), full(0.0)
+    for failed in range(1, most):
+        up = where(count >= ROUNDER + (failed + 1), fma(up, step * failed, 1.0), up)
+        up = minimum(up, VAST)
+    for working in range(1, required + 1):
+        down = minimum((down + 1.0) * ratio * working / (fatal + (required - working)), VAST)
+    return down / (up + down)
 
 
 @inline
@@ -219,10 +238,13 @@ def evaluate_rates(
                     repair = load(work, top + law.repair_gene, 0)
                     repair = _clipped(repair, law.repair_min, law.repair_max)
                     price += _power(repair, law.repair_power, law.repair_price)
-                    settled = one_minus_exp((rate + repair) * law.repair_horizon)
-                    fails = _too_few_work(
-                        rate / (rate + repair) * settled, fatal, most, law.required
-                    )
+                    if law.may_be_cold:  # With a perfect switch, it is never the worse.
+                        fails = _cold_unavailability(rate / repair, fatal, most, law.required)
+                    else:
+                        settled = one_minus_exp((rate + repair) * law.repair_horizon)
+                        fails = _too_few_work(
+                            rate / (rate + repair) * settled, fatal, most, law.required
+                        )
                 else:
                     own = series[node, law.switch]
                     fails = _unreliability(fatal, rate, most, law, instants[node], own)

@@ -81,6 +81,8 @@ def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
         record = records.get(key) or {"loss": None, "status": None, "bound": None}
         loss = math.nan if record["loss"] is None else record["loss"]
         status, warning = record["status"], ""
+        if own_limits := record.get("own_limits"):
+            warning = f"The optimum of {results.problems[key].name}: {own_limits}."
         if _is_refuted(record, reached):
             status, warning = "best_found", refutation(results.problems[key].name, record["status"])
         if status and not loss <= reached and not math.isnan(reached):

@@ -9,6 +9,7 @@ import pandas as pd
 from rrap_hpc.columnar import Rows
 from rrap_hpc.messages import warn
 from rrap_hpc.store.results import Results
+from rrap_hpc.version import SOLVER_REVISION
 
 
 def _keys_first(table: pd.DataFrame) -> pd.DataFrame:
@@ -34,13 +35,20 @@ def answer_table(answers: Iterable[tuple[dict[str, Any], dict[str, Any]]]) -> pd
 
 
 def stored_answers(results: Results) -> pd.DataFrame:
-    """attrs["warning"] says if any is missing, and is also shown."""
+    """attrs["warning"] says if any is missing or out of date, and is also shown."""
     done = [(given, found) for given, _, found in results.solves if found]
-    table, missing = answer_table(done), len(results.solves) - len(done)
-    table.attrs["warning"] = (
-        f"{missing:,} of the {len(results.solves):,} planned instances are not solved. Repeat the "
-        "solve command to finish them, or name every shard's folder."
-    ) * bool(missing)
-    if missing:
+    table, planned, warnings = answer_table(done), len(results.solves), []
+    if missing := planned - len(done):
+        warnings.append(
+            f"{missing:,} of the {planned:,} planned instances are not solved. Repeat the "
+            "solve command to finish them, or name every shard's folder."
+        )
+    if old := sum(found.get("solver_revision") != SOLVER_REVISION for _, found in done):
+        warnings.append(
+            f"{old:,} of the {planned:,} instances were solved by another revision of the solver, "
+            "whose claims may have been corrected since. Repeat the solve command to check them."
+        )
+    table.attrs["warning"] = " ".join(warnings)
+    if warnings:
         warn(table.attrs["warning"])
     return table

@@ -143,7 +143,8 @@ def _designs(table: pd.DataFrame) -> Iterator[str]:
         _short_keys(shown), _width(), sum(column.startswith("problem") for column in shown)
     )
     if "complete" in table and table["complete"].eq(True).all():
-        yield f"The front is complete, and proven so: {len(table):,} points."
+        points = "1 point" if len(table) == 1 else f"{len(table):,} points"
+        yield f"The front is complete, and proven so: {points}."
 
 
 def _audit(table: pd.DataFrame) -> Iterator[str]:

@@ -10,7 +10,7 @@ from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.assessment import assess, design_record
 from rrap_hpc.exact.solver import Solution, solve_problem
-from rrap_hpc.problems.designs import Design, design_records, read_design
+from rrap_hpc.problems.designs import Design, read_design
 from rrap_hpc.problems.problem import Problem, gap_of, value_of
 from rrap_hpc.problems.published import Published
 from rrap_hpc.problems.sources import ProblemSource
@@ -55,7 +55,7 @@ def printed_design(problem: Problem, result: Published, cheapest: bool = False) 
 def _audit(problem: Problem, result: Published, solution: Solution) -> dict[str, Any]:
     design = printed_design(problem, result)
     exact = assess(problem, design)
-    record = design_record(problem, design_records(problem, design), exact)
+    record = design_record(problem, design, exact)
     # Rounding is no excuse where the authors themselves print a negative slack.
     is_rounding = (
         not record["feasible"]

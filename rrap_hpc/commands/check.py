@@ -8,6 +8,7 @@ import pandas as pd
 from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.rate_model import RateModel
+from rrap_hpc.messages import warn
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.wording import law_text, question_text, switch_text
 from rrap_hpc.reading.groups import takes_config_dir
@@ -31,6 +32,9 @@ def _rows(problem: Problem) -> list[dict[str, Any]]:
     most, ways = _sizes(problem)
     time = problem.spec.mission_time
     lines = [line for remarks in problem.remarks for _, line in remarks.lines()]
+    for i, reason in problem.unsearchable_standby.items():
+        lines.append(f"solve and run will refuse subsystem {problem.subsystems[i]!r}: {reason}.")
+        warn(lines[-1])
     shared = {
         "question": question_text(problem),
         "structure": "series" if problem.structure.is_series else "network",

@@ -1,5 +1,6 @@
 """rrap evaluate"""
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -31,9 +32,9 @@ def _simulated(problem: Problem, design: Design, samples: int, options: _Options
         estimates = simulate(problem, design, samples, options.seed, advance)
     main = objective_estimate(problem, estimates)
     fields = ("simulated_value", "standard_error", "interval_low", "interval_high")
-    exact = {
+    exact: dict[str, Callable[[Problem, Design], float]] = {
         "mttf": assessment.mttf,
-        "reliability": lambda *pair: 1 - assessment.unreliability(*pair),
+        "reliability": assessment.reliability,
     }
     names = {
         "mttf": "mttf",
@@ -63,6 +64,9 @@ def evaluate(*arguments: Any, **keys: Any) -> pd.DataFrame:
     given = keys_only(arguments, keys)
     options = read_options(_Options, given, ["problem", "design"])
     samples = validate(Effort, {"samples": options.samples}).samples
+    if not samples:
+        for key in sorted(options.model_fields_set - {"samples"}):
+            warn(f"the key {key} is not used: nothing is simulated without samples.")
     instances, rows = expand_instances(given), []
     if given.get("design") is None:
         raise InputError(

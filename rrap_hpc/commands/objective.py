@@ -44,4 +44,5 @@ def objective(problem: Any, *overrides: str, **keys: Any) -> Objective:
     first, *others = expand_instances(given)
     if others:
         raise InputError("an objective is one problem instance, and cannot be swept.")
+    first.problem.check_strategies()
     return Objective(search_model(first.problem))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rrap_hpc.columnar import Row, Rows, either, objects
+from rrap_hpc.messages import joined
 from rrap_hpc.problems.designs import Choice, Design, assembly, design_records
 from rrap_hpc.problems.problem import ROUNDING, Problem, value_of
 from rrap_hpc.problems.usage import catalogue_usage, price, rate_usage
@@ -39,10 +40,19 @@ def system_curve(
     return problem.structure.probability(curves, of_failure)
 
 
+def _at_mission_time(problem: Problem, design: Design, of_failure: bool) -> float:
+    time = np.array([problem.spec.mission_time or 1.0])
+    return float(system_curve(problem, design, time, of_failure)[0])
+
+
 def unreliability(problem: Problem, design: Design) -> float:
-    return float(
-        system_curve(problem, design, np.array([problem.spec.mission_time or 1.0]), True)[0]
-    )
+    return _at_mission_time(problem, design, True)
+
+
+def reliability(problem: Problem, design: Design, loss: float | None = None) -> float:
+    """`loss` is the unreliability, if it is known. Near 1 it lacks the digits that are wanted."""
+    loss = unreliability(problem, design) if loss is None else loss
+    return 1 - loss if loss <= 0.5 else _at_mission_time(problem, design, False)
 
 
 def lifetime_nodes(
@@ -79,8 +89,10 @@ def subsystem_usage(problem: Problem, subsystem: int, choice: Choice) -> np.ndar
 
 def _out_of_bounds(problem: Problem, subsystem: int, choice: Choice) -> list[str]:
     values = problem.parts[subsystem][0].values
-    counts = problem.rules[subsystem].counts
-    decisions = [("n", sum(choice.counts), counts[0], counts[-1])] + [
+    rule = problem.rules[subsystem]
+    decisions = [
+        ("n", sum(choice.counts), rule.min, math.inf if rule.max is None else rule.max)
+    ] + [
         (key, getattr(choice, key), values[f"{key}_min"], values[f"{key}_max"])
         for key in ("failure_rate", "repair_rate")
         if problem.spec.kind == "rate" and f"{key}_min" in values and any(choice.counts)
@@ -111,6 +123,17 @@ def assess(problem: Problem, design: Design) -> Assessment:
     return Assessment(loss, usage, violations)
 
 
+def _within_error(problem: Problem, reached: float) -> str:
+    """For a design that is taken to meet the target: says so if its computed value does not."""
+    target = value_of(problem.target_loss, problem.measure)
+    if reached * (1 + ROUNDING) >= target:
+        return ""
+    return (
+        f"its {problem.measure} is computed as {target - reached:.2g} short of the target, which "
+        "is within the error of that computation"
+    )
+
+
 def _by_name(names: Sequence[str], amounts: np.ndarray) -> np.ndarray:
     records: list[dict[str, float]] = [{} for _ in range(len(amounts))]
     for name, column in zip(names, amounts.T.tolist(), strict=True):
@@ -120,19 +143,24 @@ def _by_name(names: Sequence[str], amounts: np.ndarray) -> np.ndarray:
 
 
 def design_columns(
-    problem: Problem, designs: list[Any], losses: np.ndarray, usage: np.ndarray, *notes: str
+    problem: Problem,
+    designs: list[Any],
+    losses: np.ndarray,
+    reached: np.ndarray,
+    usage: np.ndarray,
+    *notes: str,
 ) -> dict[str, Any]:
     """The fields that `solve` and `evaluate` share, as the columns of `Rows`, for feasible designs.
-    Each is given as its table's rows, and `usage` is (designs, resources)."""
+    Each is given as its table's rows, `reached` is of the measure, and `usage` is (designs,
+    resources)."""
     objective, resources = problem.objective, problem.resources
-    reached = value_of(losses, problem.measure)
     value = usage[:, resources.index(objective)] if problem.spec.target else reached
     limited = [k for k, name in enumerate(resources) if problem.spec.limits.get(name)]
     slack = problem.limits[limited] - usage[:, limited]
     slack[(slack < 0) & (slack >= -ROUNDING * usage[:, limited])] = 0.0
     is_hopeless = (reached < _NEAR_ZERO) & (problem.measure != "mttf")
     hint = f"the {problem.measure} is near 0: check the units of the rates and of mission_time"
-    texts = ["; ".join(filter(None, [*notes, own, problem.caveat])) for own in (hint, "")]
+    texts = [joined(*notes, own, problem.caveat) for own in (hint, "")]
     return {
         "problem": problem.name,
         "objective": objective,
@@ -147,16 +175,28 @@ def design_columns(
     }
 
 
-def design_record(
-    problem: Problem, rows: list[Row] | None, assessment: Assessment | None, note: str = ""
+def _record(
+    problem: Problem, rows: list[Row] | None, exact: Assessment, reached: float, *notes: str
 ) -> Row:
-    """The same fields for one design, which may be infeasible or missing."""
+    losses, values = np.array([exact.loss]), np.array([reached])
+    return Rows(design_columns(problem, [rows], losses, values, exact.usage[None], *notes))[0]
+
+
+def design_record(problem: Problem, design: Design, exact: Assessment, note: str = "") -> Row:
+    """The same fields for one design, which may be infeasible."""
+    reached = -exact.loss if problem.measure == "mttf" else reliability(problem, design, exact.loss)
+    doubt = "" if exact.violations else _within_error(problem, reached)
+    rows = design_records(problem, design)
+    record = _record(problem, rows, exact, reached, *exact.violations, note, doubt)
+    return record | {"feasible": not exact.violations}
+
+
+def empty_record(problem: Problem, note: str) -> Row:
+    """And for no design."""
     nothing = Assessment(math.nan, np.full(len(problem.resources), np.nan), [])
-    loss, usage, violations = assessment or nothing
-    columns = design_columns(problem, [rows], np.array([loss]), usage[None], *violations, note)
-    record = Rows(columns)[0] | {"feasible": bool(rows) and not violations}
-    return record if rows else record | {"usage": rows, "slack": rows}
+    record = _record(problem, None, nothing, math.nan, note)
+    return record | {"feasible": False, "usage": None, "slack": None}
 
 
-def assessed_record(problem: Problem, design: Design) -> dict[str, Any]:
-    return design_record(problem, design_records(problem, design), assess(problem, design))
+def assessed_record(problem: Problem, design: Design, note: str = "") -> Row:
+    return design_record(problem, design, assess(problem, design), note)

@@ -12,7 +12,7 @@ from rrap_hpc.problems.designs import Choice, law_in_use
 from rrap_hpc.problems.parts import Part
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.rules import Rule
-from rrap_hpc.problems.usage import catalogue_usage, figures
+from rrap_hpc.problems.usage import catalogue_usage, figures, least_usage
 from rrap_hpc.reliability.curves import active_curves, standby_curves
 
 _ADVICE = "Set redundancy.max, or lower it."
@@ -170,10 +170,7 @@ def _options(
 
 
 def enumerate_options(problem: Problem) -> list[Options]:
-    least = [
-        problem.growth(rule.counts) * figures(problem, parts).min(axis=0)
-        for rule, parts in zip(problem.rules, problem.parts, strict=True)
-    ]
+    least = [least_usage(problem, i) for i in range(len(problem.subsystems))]
     spare = problem.capacity - np.sum([own[0] for own in least], axis=0)
     tables: list[Options] = []
     size = 0

@@ -12,7 +12,7 @@ import numpy as np
 from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model, limit_table
 from rrap_hpc.problems.designs import Choice, Design, assembly
 from rrap_hpc.problems.problem import Problem
-from rrap_hpc.problems.usage import price, price_law, rate_usage
+from rrap_hpc.problems.usage import least_usage, price_law, rate_usage
 from rrap_hpc.reliability.curves import assembly_curves
 from rrap_hpc.reliability.laws import Assembly, Law, Switching
 from rrap_hpc.reliability.quadrature import mttf_nodes
@@ -70,20 +70,7 @@ class RateModel(Model):
         parts, rules = [part for (part,) in problem.parts], problem.rules
         size, self.cost = len(parts), problem.resources.index("cost")
         self.cost_first = (self.cost, *(r for r in range(len(problem.resources)) if r != self.cost))
-        cheapest = [
-            price(
-                problem,
-                part,
-                part.values["failure_rate_max"],
-                part.values.get("repair_rate_min", 1),
-            )
-            for part in parts
-        ]
-        least = [
-            rate_usage(problem, part, rule.counts, unit)
-            for part, rule, unit in zip(parts, rules, cheapest, strict=True)
-        ]
-        most = problem.most_parts(least)
+        most = problem.most_parts([least_usage(problem, i) for i in range(size)])
         # The usual few parts get a kernel with unrolled loops; one more kernel serves all the rest.
         self.counts = (0,) * _FEW_PARTS if max(most) <= _FEW_PARTS else np.zeros(max(most))
         counts = np.arange(max(len(self.counts) + 1, SHORT_ROW))
@@ -106,6 +93,8 @@ class RateModel(Model):
         laws["required"] = [rule.required for rule in rules]
         for strategy in ("active", "cold"):
             laws[f"may_be_{strategy}"] = [strategy in rule.strategies for rule in rules]
+        # No search is begun on these, but the genes of stored runs are still read.
+        laws["may_be_cold"][[*problem.unsearchable_standby]] = False
 
         self.owners = np.array([*range(size), *range(size), *repairable])
         self.roles = np.repeat(["failure_rate", "n", "repair_rate"], [size, size, len(repairable)])
@@ -221,14 +210,18 @@ class RateModel(Model):
         return model
 
     def _strategy(self, subsystem: int, count: int, failure_rate: float) -> str:
-        strategies, times = self.problem.rules[subsystem].strategies, self.instants["time"]
+        rule, times = self.problem.rules[subsystem], self.instants["time"]
+        if len(rule.strategies) == 1:
+            return rule.strategies[0]
+        if self.laws["repair_gene"][subsystem]:
+            is_cold = self.laws["may_be_cold"][subsystem] and count > rule.required
+            return "cold" if is_cold else "active"
 
         def unreliability(name: str) -> float:
-            return assembly_curves(self._assembly(subsystem, name, count, failure_rate), times)[0][
-                0
-            ]
+            fails, _ = assembly_curves(self._assembly(subsystem, name, count, failure_rate), times)
+            return fails[0]
 
-        return min(strategies, key=unreliability) if len(strategies) > 1 else strategies[0]
+        return min(rule.strategies, key=unreliability)
 
     def design(self, genes: np.ndarray) -> Design:
         values = self.repair(genes).tolist()
@@ -236,7 +229,7 @@ class RateModel(Model):
         design = []
         for i, repair_gene in enumerate(self.laws["repair_gene"].tolist()):
             count = int(values[size + i])
-            strategy = "active" if repair_gene else self._strategy(i, count, values[i])
+            strategy = self._strategy(i, count, values[i])
             repair_rate = values[repair_gene] if repair_gene else math.nan
             design.append(self._choice(i, strategy, count, values[i], repair_rate))
         return design

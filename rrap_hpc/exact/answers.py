@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from rrap_hpc.columnar import Row, Rows, collector_paused, either
+from rrap_hpc.columnar import Row, Rows, collector_paused, either, objects
 from rrap_hpc.errors import InputError
-from rrap_hpc.evaluation.assessment import assess, design_columns, design_record
+from rrap_hpc.evaluation.assessment import assessed_record, design_columns, empty_record
 from rrap_hpc.exact.front import front_of
 from rrap_hpc.exact.outcome import INFEASIBLE, PROOF_TOLERANCE, Outcome
+from rrap_hpc.exact.own_limits import cap_note, default_bounds_note, resolution_note
 from rrap_hpc.exact.solver import (
-    BOUND_ROUNDING,
     NOT_TABULATED,
     Solution,
+    lowered,
     no_design,
     prepare,
     solve_problem,
 )
-from rrap_hpc.problems.designs import design_records
+from rrap_hpc.messages import joined
 from rrap_hpc.problems.problem import Problem, value_of
 from rrap_hpc.version import SOLVER_REVISION
 from rrap_kernels.jit import working_clock
@@ -40,50 +41,64 @@ def as_front(problem: Problem) -> Problem:
 
 
 def _row(problem: Problem, solution: Solution) -> Row:
-    design = solution.design
-    rows, exact = (
-        (design_records(problem, design), assess(problem, design)) if design else (None, None)
-    )
-    row = design_record(problem, rows, exact, solution.note) | {"status": solution.status}
+    design, note = solution.design, solution.note
+    row = assessed_record(problem, design, note) if design else empty_record(problem, note)
+    row["status"] = solution.status
     row["bound"] = value_of(solution.bound, problem.objective)
     if design:  # It was valued again, by other arithmetic; the bound keeps its distance.
         row["bound"] = row["value"] + (row["bound"] - value_of(solution.loss, problem.objective))
     return row | ({"reachable": solution.reachable} if problem.spec.target else {})
 
 
-def _front_rows(problem: Problem, time_limit: float) -> tuple[str, Sequence[Row]]:
-    """The status of the whole, and a row for each point."""
+def _front_rows(problem: Problem, time_limit: float) -> tuple[Solution, Sequence[Row]]:
+    """What holds for the whole, and a row for each point."""
     method, deadline = prepare(problem, time_limit)
     if method is None:
         solution = Solution("best_found", None, math.nan, math.nan, NOT_TABULATED)
-        return solution.status, [_row(problem, solution)]
+        return solution, [_row(problem, solution)]
     names = [name for name in problem.spec.objectives if name != problem.measure]
     axes = [*map(problem.resources.index, names)]
     front = front_of(method, axes, deadline)
     if not len(front.losses):
         nothing = INFEASIBLE if front.is_complete else method.best(method.limits, deadline)
         solution = no_design(method, Outcome(None, *nothing[1:]), deadline)
-        return solution.status, [_row(problem, solution)]
+        return solution, [_row(problem, solution)]
+    least = front.losses.min()
+    own_limits = joined(cap_note(problem, problem.limits, least), resolution_note(problem, least))
+    note = joined("" if front.is_complete else _SAMPLED, own_limits)
     with collector_paused():
-        designs, note = method.design_tables(front.choices), _SAMPLED * (not front.is_complete)
-        columns = design_columns(problem, designs, front.losses, front.usage, note)
+        designs, values = (
+            method.design_tables(front.choices),
+            method.values(front.choices, front.losses),
+        )
+        columns = design_columns(problem, designs, front.losses, values, front.usage, note)
+    if problem.spec.kind == "rate":
+        notes = np.broadcast_to(columns["note"], len(designs)).tolist()
+        own = [default_bounds_note(problem, method.design(choice)) for choice in front.choices]
+        columns["note"] = objects([*map(joined, notes, own)])
     for name, axis in zip(names, axes, strict=True):
         columns.setdefault(name, front.usage[:, axis])
     is_close = front.losses - front.bounds <= PROOF_TOLERANCE * np.abs(front.losses)
     is_proven = front.is_complete | (is_close & (problem.spec.kind == "rate"))
-    bounds = front.bounds - BOUND_ROUNDING * np.abs(front.bounds)
+    bounds = lowered(front.bounds, problem.loss_error)
     columns["status"] = either(is_proven, "optimal", "best_found")
     columns["bound"] = value_of(bounds, problem.measure)
     status = "optimal" if is_proven.all() else "best_found"
-    return status, Rows(columns | {"complete": front.is_complete})
+    whole = Solution(status, None, math.nan, math.nan, own_limits=own_limits)
+    return whole, Rows(columns | {"complete": front.is_complete and not own_limits})
+
+
+def failure(problem: Problem, error: str) -> dict[str, Any]:
+    """A table's row for a solve that broke down. It claims nothing, and is never stored."""
+    row = _row(problem, Solution("failed", None, math.nan, math.nan, f"the solve failed: {error}"))
+    return {"rows": [row | {"feasible": None}], "seconds": math.nan}
 
 
 def answer(problem: Problem, time_limit: float) -> dict[str, Any]:
     """`stopped_after` is the time limit, if more time could have given more."""
     started = working_clock()
     if len(problem.spec.objectives) > 1:
-        status, rows = _front_rows(problem, time_limit)
-        solution = Solution(status, None, math.nan, math.nan)
+        solution, rows = _front_rows(problem, time_limit)
     else:
         solution = solve_problem(problem, time_limit)
         rows = [_row(problem, solution)]
@@ -92,6 +107,7 @@ def answer(problem: Problem, time_limit: float) -> dict[str, Any]:
         "loss": solution.loss if solution.design else None,
         "bound": solution.bound if math.isfinite(solution.bound) else None,
         "design": solution.design and rows[0]["design"],
+        "own_limits": solution.own_limits,
         "stopped_after": time_limit if solution.status == "best_found" else None,
         "solver_revision": SOLVER_REVISION,
         "seconds": working_clock() - started,

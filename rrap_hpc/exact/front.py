@@ -11,6 +11,7 @@ A rate problem's front is a curve, so it is solved at some limits along it. So i
 its whole front takes too long or is too large.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -20,11 +21,15 @@ from rrap_hpc import limits as sizes
 from rrap_hpc.exact.methods import CatalogueMethod, Method
 from rrap_hpc.exact.modules import Series
 from rrap_hpc.exact.outcome import Deadline, Outcome
+from rrap_hpc.exact.states import StateSearch
 from rrap_hpc.reliability.pareto import front_rows, promising_sums, undominated
 
 _PAIRS_AT_ONCE = 1_000_000
 _TABLE = 4e7
 _SAMPLED_POINTS = 25
+
+# Smaller chances have lost their digits.
+_UNDERFLOW = 1e-300
 
 
 class Front(NamedTuple):
@@ -71,25 +76,36 @@ def _of_series(series: Series, axes: list[int], deadline: Deadline) -> np.ndarra
 
 
 def _by_regions(method: CatalogueMethod, axes: list[int], deadline: Deadline) -> np.ndarray | None:
-    network = method.network(method.limits)
     found: list[np.ndarray] = []
-    groups = network.pruned()
+    groups = method.network(method.limits).pruned()
     if groups is None:
         return np.zeros((0, len(method.problem.subsystems)), int)
-    search = network.states(groups, _TABLE, is_reused=True)
-    if not search.fill(deadline):
-        return None
-    # Each region's limits, and the loss and the choice of its best design.
+
+    @functools.cache
+    def tabulated(by_reliability: bool) -> StateSearch | None:
+        network = method.network(method.limits, by_reliability)
+        search = network.states(network.pruned() or groups, _TABLE, is_reused=True)
+        return search if search.fill(deadline) else None
+
+    def best_within(capacity: np.ndarray, by_reliability: bool = False) -> Outcome:
+        nothing, search = Outcome(None, math.inf, -math.inf), tabulated(by_reliability)
+        return search.search(capacity, nothing, math.inf, deadline) if search else nothing
+
+    # Each region's limits, and the ranking and the choice of its best design.
     regions, losses = np.zeros((0, len(groups.capacity))), np.zeros(0)
     choices = np.zeros((0, len(groups)), int)
     fresh = groups.capacity[None]
     while True:
         for capacity in fresh:
-            best = search.search(capacity, Outcome(None, math.inf, -math.inf), math.inf, deadline)
+            best = best_within(capacity)
+            loss = np.array([best.loss])
+            if method.has_low_reliability(best):
+                best = best_within(capacity, by_reliability=True)
             if not best.is_proven or deadline.has_passed or len(found) > sizes.FRONT_POINTS:
                 return None
             if best.choice is not None:
-                regions, losses = np.vstack([regions, capacity]), np.append(losses, best.loss)
+                regions = np.vstack([regions, capacity])
+                losses = np.append(losses, method.ranking(best.choice[None], loss))
                 choices = np.vstack([choices, best.choice])
         if not len(regions):
             return np.array(found, int).reshape(-1, len(groups))
@@ -140,7 +156,9 @@ def front_of(method: Method, axes: list[int], deadline: Deadline) -> Front:
         picks, losses, bounds = (np.array([one[k] for one in outcomes]) for k in range(3))
         usage = np.array([*map(method.usage, picks)]).reshape(-1, len(method.limits))
         front = Front(picks, losses, usage, bounds, False)
-    rows = front_rows(np.column_stack([front.losses, front.usage[:, axes]]))
+    ranking = method.ranking(front.choices, front.losses)
+    ranking = np.where(np.abs(ranking) < _UNDERFLOW, 0.0, ranking)
+    rows = front_rows(np.column_stack([ranking, front.usage[:, axes]]), method.problem.loss_error)
     rows = rows[np.lexsort(front.usage[rows][:, axes].T[::-1])]
     choices, losses, usage, bounds = (array.take(rows, axis=0) for array in front[:4])
     return Front(choices, losses, usage, bounds, front.is_complete)

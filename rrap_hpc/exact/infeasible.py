@@ -6,14 +6,19 @@ import numpy as np
 
 from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.knapsack import solve_knapsack
-from rrap_hpc.exact.outcome import Deadline
+from rrap_hpc.exact.outcome import Deadline, Outcome
 from rrap_hpc.problems.problem import Problem
 
 
-def _rounded_up(amount: float) -> str:
+def rounded_up(amount: float) -> str:
     """Short, and still enough when it is typed back in as the limit."""
     text = f"{amount:.9g}"
     return text if float(text) >= amount * (1 - 1e-13) else f"{amount * (1 + 1e-8):.9g}"
+
+
+def what_would_do(least_use: Outcome) -> str:
+    lead = "the least that would do is" if least_use.is_proven else "it would do to have"
+    return f"{lead} {rounded_up(least_use.loss)}"
 
 
 def explain_limits(problem: Problem, groups: Groups, deadline: Deadline) -> str:
@@ -28,14 +33,11 @@ def explain_limits(problem: Problem, groups: Groups, deadline: Deadline) -> str:
         is_certain &= outcome.is_proven
         lead = f"the {name} limit of {limit:g} cannot be met"
         if outcome.choice is not None:
-            least = "the least that would do is" if outcome.is_proven else "it would do to have"
             given_others.append(
-                f"{lead} with the other limits as they are: {least} {_rounded_up(outcome.loss)}"
+                f"{lead} with the other limits as they are: {what_would_do(outcome)}"
             )
         elif groups.least[:, r].sum() > groups.capacity[r]:
-            alone.append(
-                f"{lead}: no design uses less than {_rounded_up(groups.least[:, r].sum())}"
-            )
+            alone.append(f"{lead}: no design uses less than {rounded_up(groups.least[:, r].sum())}")
     return (
         "; or ".join(given_others)
         or "; and ".join(alone)

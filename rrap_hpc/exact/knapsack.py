@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rrap_hpc.exact import highs
 from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Outcome
 from rrap_hpc.exact.prices import NO_SOLUTION, Pricing, one_each, price_resources
@@ -110,6 +111,8 @@ class Knapsack:
             choices, losses, is_complete = self.sweep(ceiling)
             if len(losses) and losses[0] < best.loss:
                 best = best._replace(choice=choices[0], loss=float(losses[0]))
+            if best.loss == 0:  # No loss is negative.
+                return best._replace(bound=0.0)
             if not is_complete:
                 return self._integer_programme(best)
             best = best._replace(bound=min(ceiling, best.loss))
@@ -136,7 +139,7 @@ class Knapsack:
         ]
         while best.choice is None or not self.deadline.has_passed:
             options = {"mip_rel_gap": 1e-10, "time_limit": max(self.deadline.left, 1.0)}
-            result = optimize.milp(
+            result = highs.milp(
                 objective, integrality=1, bounds=(0, 1), constraints=constraints, options=options
             )
             if result.x is None:

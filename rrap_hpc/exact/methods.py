@@ -20,8 +20,11 @@ from rrap_hpc.exact.rate_network import solve_rate_network
 from rrap_hpc.exact.rate_series import solve_rate_series
 from rrap_hpc.exact.rates import Rates, Tuned
 from rrap_hpc.problems.designs import Design, design_records
-from rrap_hpc.problems.problem import capacity_of
+from rrap_hpc.problems.problem import capacity_of, value_of
 from rrap_kernels.ledger import LOSS, USAGE
+
+# Below this reliability, an unreliability has too few digits left to tell designs apart.
+_LOW_RELIABILITY = 1e-3
 
 
 class Method(ABC):
@@ -49,6 +52,16 @@ class Method(ABC):
 
     @abstractmethod
     def design(self, choice: np.ndarray) -> Design: ...
+
+    def values(self, choices: np.ndarray, losses: np.ndarray) -> np.ndarray:
+        """The measure that each choice reaches."""
+        return value_of(losses, self.problem.measure)
+
+    def ranking(self, choices: np.ndarray, losses: np.ndarray) -> np.ndarray:
+        """Rises with the loss. For a chance it is the odds, which have digits at both ends."""
+        if self.problem.measure == "mttf":
+            return losses
+        return losses / np.maximum(self.values(choices, losses), 1e-300)
 
     def design_tables(self, choices: np.ndarray) -> list[list[dict[str, Any]]]:
         return [design_records(self.problem, self.design(choice)) for choice in choices]
@@ -78,9 +91,10 @@ class CatalogueMethod(Method):
     def groups(self, limits: np.ndarray) -> Groups:
         return Groups.of(self.model.starts, self.model.usage, capacity_of(limits))
 
-    def network(self, limits: np.ndarray) -> Network:
+    def network(self, limits: np.ndarray, by_reliability: bool = False) -> Network:
+        """With `by_reliability`, its loss is minus the reliability."""
         model = self.model
-        weights = model.weights[0] if model.is_mttf else None
+        weights = model.weights[0] if model.is_mttf or by_reliability else None
         return Network(
             self.problem.structure, self.groups(limits), model.fails, model.works, weights
         )
@@ -106,7 +120,22 @@ class CatalogueMethod(Method):
     def best(self, limits: np.ndarray, deadline: Deadline, ceiling: float = math.inf) -> Outcome:
         if series := self.series(limits):
             return _under(series.most_reliable(deadline), ceiling)
-        return self.network(limits).solve(deadline, ceiling, suffices=ceiling < math.inf)
+        best = self.network(limits).solve(deadline, ceiling, suffices=ceiling < math.inf)
+        if ceiling == math.inf and best.is_proven and self.has_low_reliability(best):
+            finer = self.network(limits, by_reliability=True).solve(deadline)
+            if finer.choice is not None and finer.is_proven:
+                return Outcome(finer.choice, self.loss(finer.choice), best.bound)
+        return best
+
+    def has_low_reliability(self, outcome: Outcome) -> bool:
+        return outcome.choice is not None and outcome.loss > 1 - _LOW_RELIABILITY
+
+    def values(self, choices: np.ndarray, losses: np.ndarray) -> np.ndarray:
+        values, is_low = super().values(choices, losses), losses > 0.5
+        if is_low.any():
+            works = self.model.works[choices[is_low].T, 0]
+            values[is_low] = self.problem.structure.probability(works, False)
+        return values
 
     def usage(self, choice: np.ndarray) -> np.ndarray:
         return self.model.usage.take(choice.T, axis=0).sum(axis=0)

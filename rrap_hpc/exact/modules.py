@@ -86,13 +86,13 @@ def as_series(
         if structure.is_series:
             hazards.append(series_loss(fails[own[:, 0]], works[own[:, 0]]))
             continue
-        others_perfect = dict.fromkeys(structure.order, 0.0) | dict(
-            zip(block, fails[own.T], strict=True)
-        )
-        # A block that the structure never needs gives a plain 0.
-        hazards.append(
-            series_loss(structure.probability(others_perfect, True) + np.zeros(len(own)))
-        )
+        chances = []
+        for of_failure, curves in ((True, fails), (False, works)):
+            others_perfect = dict.fromkeys(structure.order, 0.0 if of_failure else 1.0)
+            subsystems = others_perfect | dict(zip(block, curves[own.T], strict=True))
+            # A block that the structure never needs gives a plain number.
+            chances.append(structure.probability(subsystems, of_failure) + np.zeros(len(own)))
+        hazards.append(series_loss(*chances))
     usage = np.concatenate([usage_of[own].sum(axis=1) for own in ways])
     merged = Groups.of(np.cumsum([0, *sizes]), usage, pruned.capacity)
     return Series(merged, np.concatenate(hazards), ways, np.argsort(structure.order))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rrap_hpc.exact import highs
 from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.outcome import Deadline
 
@@ -107,8 +108,6 @@ def price_resources(groups: Groups, loss: np.ndarray, deadline: Deadline) -> Pri
         is_small |= len(loss) <= _FEW_OPTIONS
     prices, scale = _ascended(groups, loss, prices, size) if is_small else prices, np.inf
     for attempt in range(0 if is_small else 40):
-        from scipy import optimize
-
         priced = loss + groups.usage @ prices
         order = np.lexsort((priced, owners))
         is_settled = listed[order[groups.starts[:-1]]].all()
@@ -116,7 +115,7 @@ def price_resources(groups: Groups, loss: np.ndarray, deadline: Deadline) -> Pri
         if attempt and (deadline.has_passed or (is_settled and size > 1e-2 * scale)):
             break
         scale, short = size, groups.keeping(groups.rows_where(listed))
-        result = optimize.linprog(
+        result = highs.linprog(
             np.minimum(loss[listed], 1e7 * scale) / scale,
             (short.usage / groups.capacity).T,
             np.ones(len(prices)),

@@ -208,6 +208,7 @@ class Rates:
         prices = self.prices(one.counts)
         if (
             len(self.low) > _MOST_RATES_TO_POLISH
+            or (self.low == self.high).all()
             or not 0 < scale < np.inf
             or self.deadline.has_passed
         ):

@@ -1,18 +1,22 @@
 """Answer a problem's question with the method that suits it, and say what was proven."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact.infeasible import explain_limits
-from rrap_hpc.exact.methods import Method, method_for
-from rrap_hpc.exact.outcome import Deadline, Outcome
-from rrap_hpc.exact.target import least_use
-from rrap_hpc.messages import warn
-from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import Problem, value_of
+from rrap_hpc.exact.methods import Method, RateMethod, method_for
+from rrap_hpc.exact.outcome import Deadline, Outcome, close_enough
+from rrap_hpc.exact.own_limits import cap_note, default_bounds_note, resolution_note
+from rrap_hpc.exact.target import least_use_for_target
+from rrap_hpc.exact.unreachable import explain_target
+from rrap_hpc.messages import joined, warn
+from rrap_hpc.problems.designs import Design, choices_of_one_type
+from rrap_hpc.problems.problem import Problem
 
-# Every bound is lowered by this share, for the rounding in its own arithmetic.
+# Every bound is lowered by at least this share, for the rounding in its own arithmetic.
 BOUND_ROUNDING = 1e-12
 
 # Tabulating always gets this long, so that a small problem has a design under any time limit.
@@ -21,11 +25,15 @@ NOT_TABULATED = (
     "time_limit ran out while the parts were being tabulated, so there is no design yet. Raise it, "
     "or lower redundancy.max"
 )
+_CUT_SHORT = (
+    "the search was cut short, and a better design may exist; a higher time_limit may find it"
+)
 
 
 class Solution(NamedTuple):
     """No design has a loss below `bound`. With a target, the loss is the use of the resource, and
-    if the target is out of reach, `reachable` is the most that was reached."""
+    if the target is out of reach, `reachable` is the most that was reached. `own_limits` is the
+    part of the note that names limits of ours."""
 
     status: str
     design: Design | None
@@ -33,6 +41,7 @@ class Solution(NamedTuple):
     bound: float
     note: str = ""
     reachable: float = math.nan
+    own_limits: str = ""
 
 
 def prepare(problem: Problem, time_limit: float) -> tuple[Method | None, Deadline]:
@@ -46,26 +55,65 @@ def prepare(problem: Problem, time_limit: float) -> tuple[Method | None, Deadlin
     return method_for(model), deadline
 
 
+def lowered(bound: Any, error: float) -> Any:
+    return bound * (1 - np.copysign(max(error, BOUND_ROUNDING), bound))
+
+
+def _without_room(method: Method, deadline: Deadline) -> str:
+    """The note for a problem in which no design is within the limits."""
+    problem, groups = method.problem, method.groups(method.limits)
+    if problem.spec.target:
+        why = f"no design is within the limits; {explain_target(problem, deadline)}"
+    else:
+        why = explain_limits(problem, groups, deadline)
+    if not isinstance(method, RateMethod):
+        return why
+    if groups.least[:, method.model.cost].sum() <= groups.capacity[method.model.cost]:
+        return why
+    cheapest = [
+        next(choices_of_one_type(problem, i, rule.min, is_best=False))
+        for i, rule in enumerate(problem.rules)
+    ]
+    return joined(default_bounds_note(problem, cheapest), why)
+
+
 def no_design(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
     problem = method.problem
     if not outcome.is_proven:
         note = "no feasible design was found within time_limit"
         return Solution("best_found", None, math.nan, outcome.bound, note)
-    most = method.best(method.limits, deadline) if problem.spec.target else outcome
-    if most.choice is None:
-        note = explain_limits(problem, method.groups(method.limits), deadline)
-        return Solution("infeasible", None, math.nan, math.nan, note)
-    reachable = value_of(most.loss, problem.measure)
-    extent = "the most that can be reached" if most.is_proven else "the most that was reached"
-    note = f"the target cannot be met: {extent} is {reachable:.12g}"
-    return Solution("infeasible", None, math.nan, math.nan, note, reachable)
+    if not problem.spec.target:
+        return Solution("infeasible", None, math.nan, math.nan, _without_room(method, deadline))
+    most = method.best(method.limits, deadline.share(0.5))
+    if most.choice is None and most.is_proven:
+        return Solution("infeasible", None, math.nan, math.nan, _without_room(method, deadline))
+    lead, reachable, bounds = "the target cannot be met", math.nan, ""
+    if most.choice is not None:
+        reachable = float(method.values(most.choice[None], np.array([most.loss]))[0])
+        extent = "the most that can be reached" if most.is_proven else "the most that was reached"
+        lead += f": {extent} is {reachable:.12g}"
+        bounds = default_bounds_note(problem, method.design(most.choice))
+    own = joined(cap_note(problem, problem.limits, problem.target_loss), bounds)
+    note = joined(lead, explain_target(problem, deadline), own)
+    return Solution("infeasible", None, math.nan, math.nan, note, reachable, own)
+
+
+def _own_limits(problem: Problem, design: Design, loss: float) -> str:
+    limits = problem.limits.copy()
+    if problem.spec.target:  # Only a design that uses less would be better.
+        limits[problem.resources.index(problem.objective)] = close_enough(loss)
+        loss = problem.target_loss
+    bounds = default_bounds_note(problem, design)
+    return joined(cap_note(problem, limits, loss), resolution_note(problem, loss), bounds)
 
 
 def _solution(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
     """The bound is passed on as the method gave it, so that a wrong one shows."""
     problem = method.problem
     bound = outcome.bound if problem.objective == "mttf" else max(outcome.bound, 0.0)
-    outcome = outcome._replace(bound=bound * (1 - math.copysign(BOUND_ROUNDING, bound)))
+    outcome = outcome._replace(bound=float(lowered(bound, BOUND_ROUNDING)))
+    # With a target, the ceiling has already allowed for the error of the losses.
+    bound = float(lowered(bound, 0.0 if problem.spec.target else problem.loss_error))
     if outcome.choice is None:
         return no_design(method, outcome, deadline)
     design = method.design(outcome.choice)
@@ -73,12 +121,11 @@ def _solution(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
         note = "the solver's bound contradicts its own design and is withdrawn; please report this"
         warn(f"{problem.name}: {note}.")
         return Solution("best_found", design, outcome.loss, math.nan, note)
+    own = _own_limits(problem, design, outcome.loss)
     if outcome.is_proven:
-        return Solution("optimal", design, outcome.loss, outcome.bound)
-    note = (
-        "the search was cut short, and a better design may exist; a higher time_limit may find it"
-    )
-    return Solution("best_found", design, outcome.loss, outcome.bound, note * deadline.has_passed)
+        return Solution("optimal", design, outcome.loss, bound, own, own_limits=own)
+    note = joined(_CUT_SHORT if deadline.has_passed else "", own)
+    return Solution("best_found", design, outcome.loss, bound, note, own_limits=own)
 
 
 def solve_problem(problem: Problem, time_limit: float) -> Solution:
@@ -87,7 +134,7 @@ def solve_problem(problem: Problem, time_limit: float) -> Solution:
         return Solution("best_found", None, math.nan, math.nan, NOT_TABULATED)
     if problem.spec.target:
         resource = problem.resources.index(problem.objective)
-        outcome = least_use(method, resource, problem.target_ceiling, deadline)
+        outcome = least_use_for_target(method, resource, deadline)
     else:
         outcome = method.best(method.limits, deadline)
     return _solution(method, outcome, deadline)

@@ -14,6 +14,9 @@ import numpy as np
 from rrap_hpc.exact.methods import Method
 from rrap_hpc.exact.outcome import Deadline, Outcome, close_enough
 
+# A use that is lower by this share owes it to more than the error of an MTTF.
+_CLEARLY_LESS = 1e-6
+
 
 def _step_of(amounts: np.ndarray) -> float:
     """The round unit that every amount is a multiple of, or 0."""
@@ -65,7 +68,7 @@ def _by_trials(method: Method, resource: int, ceiling: float, deadline: Deadline
             return Outcome(choice, used, bound)
 
 
-def least_use(method: Method, resource: int, ceiling: float, deadline: Deadline) -> Outcome:
+def _least_use(method: Method, resource: int, ceiling: float, deadline: Deadline) -> Outcome:
     """The outcome's loss is the use. Of designs that tie in it, the most dependable is taken."""
     if series := method.series(method.limits):
         outcome = series.least_use(resource, ceiling, deadline)
@@ -80,3 +83,16 @@ def least_use(method: Method, resource: int, ceiling: float, deadline: Deadline)
     if rival.choice is None or rival.loss >= method.loss(outcome.choice):
         return outcome
     return Outcome(rival.choice, float(method.usage(rival.choice)[resource]), outcome.bound)
+
+
+def least_use_for_target(method: Method, resource: int, deadline: Deadline) -> Outcome:
+    """Free rates must reach the target itself. But with rates at their bounds, a design may meet
+    it exactly and be computed to fall short, and that one counts too."""
+    problem = method.problem
+    outcome = _least_use(method, resource, problem.target_ceiling, deadline)
+    if problem.tolerant_ceiling > problem.target_ceiling and outcome.is_proven and outcome.loss:
+        limits = method.limits.copy()
+        limits[resource] = min(outcome.loss * (1 - _CLEARLY_LESS), limits[resource])
+        if method.best(limits, deadline.share(0.5), problem.tolerant_ceiling).choice is not None:
+            return _least_use(method, resource, problem.tolerant_ceiling, deadline)
+    return outcome

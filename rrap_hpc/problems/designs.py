@@ -4,17 +4,19 @@ import itertools
 import json
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.problems.meaning import fault_of_repaired_standby
 from rrap_hpc.problems.parts import Part
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.rows import named_rows, tidy_rows
 from rrap_hpc.problems.rules import Rule, strategy_name
 from rrap_hpc.problems.timescale import convert_rates
+from rrap_hpc.problems.usage import extreme_rates
 from rrap_hpc.reading.table_files import is_workbook, parse_table
 from rrap_hpc.reading.tables import Row, Table, table_from_records
 from rrap_hpc.reading.text import decode, read_bytes
@@ -60,6 +62,20 @@ def assembly(problem: Problem, subsystem: int, choice: Choice) -> Assembly:
     return Assembly(groups, spares, rule.switch, rule.required, rule.common_cause)
 
 
+def choices_of_one_type(
+    problem: Problem, subsystem: int, count: int, is_best: bool
+) -> Iterator[Choice]:
+    """Each way to fit so many parts of one type: with every activity and the best rates, or with
+    none and the worst."""
+    parts, rule = problem.parts[subsystem], problem.rules[subsystem]
+    activities = tuple(problem.activities) if is_best else ()
+    for own, strategy in itertools.product(parts, rule.strategies):
+        counts = tuple(count if part is own else 0 for part in parts)
+        fewest = rule.running(strategy, count)
+        for active in range(fewest, (count if strategy == "mixed" else fewest) + 1):
+            yield Choice(counts, strategy, active, activities, *extreme_rates(own, is_best))
+
+
 def subsystem_records(problem: Problem, subsystem: int, choice: Choice) -> list[dict[str, Any]]:
     """A row for each type in use; a subsystem with no parts has one row, with n = 0."""
     records, parts = [], problem.parts[subsystem]
@@ -86,8 +102,9 @@ def design_records(problem: Problem, design: Design) -> list[dict[str, Any]]:
 
 
 def _strategy(rule: Rule, row: Row, count: int, repairable: bool) -> str:
-    allowed = ["active"] if repairable else [*rule.strategies]
-    given = strategy_name(row.text("strategy")) if row.has("strategy") else ""
+    allowed = [*rule.strategies]
+    usual = "active" if repairable and "active" in allowed else ""
+    given = strategy_name(row.text("strategy")) if row.has("strategy") else usual
     if given == "standby":
         given = "warm" if "warm" in allowed and "cold" not in allowed else "cold"
     if given in allowed:
@@ -135,6 +152,9 @@ def _choice(problem: Problem, subsystem: int, rows: list[Row]) -> Choice:
         return Choice(tuple(counts), rule.strategies[0], 0)
     used = [row for row in rows if row.number("n")]
     strategy = _strategy(rule, used[0], total, parts[0].is_repairable)
+    is_repaired_standby = parts[0].is_repairable and rule.running(strategy, total) < total
+    if is_repaired_standby and (reason := fault_of_repaired_standby(rule)):
+        raise used[0].error("strategy", reason)
     activities = tuple(name for name in ("technical", "organisational") if used[0].flag(name))
     for name in set(activities).difference(problem.activities):
         raise used[0].error(name, "this problem has no such activity")

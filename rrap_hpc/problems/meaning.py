@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.problems.spec import MEASURES, RATE_ONLY, ProblemFile
@@ -72,11 +73,16 @@ def check_keys(spec: ProblemFile) -> None:
 
 
 def fault_of_rule(spec: ProblemFile, rule: Rule, types: int) -> str:
-    is_rate, most = spec.kind == "rate", rule.counts[-1:].sum()
+    is_rate, most = spec.kind == "rate", max(rule.min, rule.max or 0)
     return _first(
         [
             (
-                rule.max != 0 and rule.required > (rule.max or most),
+                most > rule.cap,
+                f"{most} parts with {rule.required} required are too many: the limit is "
+                f"{limits.SPARES} spares, or {rule.cap} parts",
+            ),
+            (
+                rule.max and rule.required > rule.max,
                 f"required ({rule.required}) is above max ({rule.max})",
             ),
             (not len(rule.counts), f"min ({rule.min}) is above max ({rule.max})"),
@@ -109,6 +115,11 @@ def fault_of_rule(spec: ProblemFile, rule: Rule, types: int) -> str:
             ),
         ]
     )
+
+
+def fault_of_repaired_standby(rule: Rule) -> str:
+    is_undefined = rule.has_standby and rule.switch != Switching()
+    return "standby with repair is defined only for a perfect switch" if is_undefined else ""
 
 
 def fault_of_law(spec: ProblemFile, rule: Rule, law: Law, has_dormant_rate: bool) -> str:
@@ -145,10 +156,7 @@ def fault_of_law(spec: ProblemFile, rule: Rule, law: Law, has_dormant_rate: bool
                 law.repair and "mixed" in rule.strategies,
                 "the mixed strategy is not defined with repair",
             ),
-            (
-                law.repair and standby and rule.switch != Switching(),
-                "standby with repair is defined only for a perfect switch",
-            ),
+            (law.repair and fault_of_repaired_standby(rule), fault_of_repaired_standby(rule)),
             (
                 standby and rule.required > 1 and rule.switch.wear and not law.is_exponential,
                 "with several parts required, a continuous switch needs a constant failure rate; "

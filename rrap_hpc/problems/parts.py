@@ -125,7 +125,7 @@ def _ordered(row: Row, values: dict[str, float], columns: tuple[str, str]) -> No
         )
 
 
-def _repairable(row: Row, spec: ProblemFile, rule: Rule) -> dict[str, float]:
+def _repairable(row: Row, spec: ProblemFile) -> dict[str, float]:
     column = next(column for column in reversed(REPAIR_PRICES) if row.has(column))
     if row.has("alpha"):
         raise row.error(column, "a part has either alpha and beta, or the repair columns, not both")
@@ -136,10 +136,6 @@ def _repairable(row: Row, spec: ProblemFile, rule: Rule) -> dict[str, float]:
             "only for parts "
             "that are not; use objective: availability",
         )
-    if "active" not in rule.strategies:
-        raise row.error(
-            column, "repairable parts run actively, so the strategies must include active"
-        )
     for needed in (*FAILURE_BOUNDS, *REPAIR_PRICES):
         if not row.has(needed):
             raise row.error(needed, "a repairable part needs it, and it is missing")
@@ -149,20 +145,22 @@ def _repairable(row: Row, spec: ProblemFile, rule: Rule) -> dict[str, float]:
     return values | {"p": row.number("p", -10, 0), "q": row.number("q", 0, 10)}
 
 
+def shared_rate_bounds(spec: ProblemFile) -> tuple[float, float]:
+    """The least and the most failure rate that `part_reliability` allows."""
+    bounds, time = spec.part_reliability, spec.mission_time or 1.0
+    return -math.log(bounds.max) / time, -math.log(bounds.min) / time
+
+
 def _non_repairable(row: Row, spec: ProblemFile) -> dict[str, float]:
     if spec.mission_time is None:
         raise row.error("alpha", "a part that is not repaired needs the problem's mission_time")
     values = {"alpha": row.positive("alpha"), "beta": row.number("beta", 0, 10)}
-    defaults = spec.part_reliability.max, spec.part_reliability.min
-    for column, reliability in zip(FAILURE_BOUNDS, defaults, strict=True):
-        default = -math.log(reliability) / spec.mission_time
+    for column, default in zip(FAILURE_BOUNDS, shared_rate_bounds(spec), strict=True):
         values[column] = row.positive(column) if row.has(column) else default
     return values
 
 
-def _rate(
-    table: Table, spec: ProblemFile, rules: dict[str, Rule], resources: list[str]
-) -> Subsystems:
+def _rate(table: Table, spec: ProblemFile, resources: list[str]) -> Subsystems:
     subsystems: Subsystems = {}
     for name, row in named_rows(table):
         if name in subsystems:
@@ -170,7 +168,7 @@ def _rate(
                 "subsystem", f"a rate problem has one row per subsystem, and {name!r} has two"
             )
         is_repaired = any(map(row.has, REPAIR_PRICES))
-        values = _repairable(row, spec, rules[name]) if is_repaired else _non_repairable(row, spec)
+        values = _repairable(row, spec) if is_repaired else _non_repairable(row, spec)
         _ordered(row, values, FAILURE_BOUNDS)
         subsystems[name] = [Part(values | {key: row.number(key, 0, _ANY) for key in resources})]
     return subsystems
@@ -257,7 +255,7 @@ def read_parts(table: Table, spec: ProblemFile, key_units: Mapping[str, Unit]) -
         if reason := fault_of_rule(spec, rule, sizes[name]):
             raise InputError(f"{table.source}, subsystem {name!r}: {reason}.")
     if is_rate:
-        parts = _rate(table, spec, rules, resources)
+        parts = _rate(table, spec, resources)
     else:
         parts = _catalogue(table, spec, rules, resources, renamed)
     table.account_for(["subsystem", *resources, *own, *priced, *settings], _advice(spec))

@@ -14,8 +14,8 @@ import numpy as np
 
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.problems.lifetimes import repair_horizon
-from rrap_hpc.problems.meaning import check_keys
-from rrap_hpc.problems.parts import Listing, Part, activity_factors, read_parts
+from rrap_hpc.problems.meaning import check_keys, fault_of_repaired_standby
+from rrap_hpc.problems.parts import Part, activity_factors, read_parts
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.problems.spec import FORMAT, LABELS, MEASURES, Growth, ProblemFile
 from rrap_hpc.problems.structure import as_text, compile_structure
@@ -23,10 +23,19 @@ from rrap_hpc.reading.remarks import Remarks
 from rrap_hpc.reading.schema import validate
 from rrap_hpc.reading.tables import Table, table_from_records
 from rrap_hpc.reading.units import Unit
+from rrap_hpc.reliability.convolution import CONVOLUTION_ERROR, CONVOLVED_MTTF_ERROR
+from rrap_hpc.reliability.curves import needs_convolution
+from rrap_hpc.reliability.quadrature import QUADRATURE_ERROR
 from rrap_hpc.reliability.structure import Structure
 
 # A sum may exceed its limit by this share, which allows for rounding and nothing more.
 ROUNDING = 1e-12
+
+# The relative error of a loss that closed forms give.
+_CLOSED_FORM_ERROR = ROUNDING / 2
+
+# A loss near 1 hides the digits of a reliability near 0. A target must keep three of them.
+_LEAST_TARGET_IN_ALLOWANCES = 1000
 
 # What runs with several objectives are compared by.
 HYPERVOLUME = "hypervolume"
@@ -145,17 +154,40 @@ class Problem:
         least = getattr(self.spec.target, self.measure)
         return -least if self.measure == "mttf" else float(1 - Decimal(repr(least)))
 
+    @cached_property
+    def is_convolved(self) -> bool:
+        """Whether some option has no closed form."""
+        return any(
+            rule.has_standby
+            and needs_convolution(part.law, "mixed" in rule.strategies, rule.common_cause)
+            for rule, parts in zip(self.rules, self.parts, strict=True)
+            for part in parts
+        )
+
     @property
-    def target_allowance(self) -> float:
-        """By how much a loss may miss the target: rounding, or the error of an MTTF's integral."""
-        return abs(self.target_loss) * (1e-9 if self.measure == "mttf" else ROUNDING)
+    def loss_error(self) -> float:
+        """The most that a computed loss is off by, as a share of it. Every claim allows for it."""
+        if self.measure == "mttf":
+            return CONVOLVED_MTTF_ERROR if self.is_convolved else QUADRATURE_ERROR
+        return CONVOLUTION_ERROR if self.is_convolved else _CLOSED_FORM_ERROR
+
+    @property
+    def tolerant_ceiling(self) -> float:
+        """A design whose computed loss is above this is sure to miss the target."""
+        return self.target_loss + abs(self.target_loss) * self.loss_error
 
     @property
     def target_ceiling(self) -> float:
-        """What searches and solvers must stay under: inside the allowance, as `capacity` is."""
-        is_rate = self.spec.kind == "rate"
-        allowance = abs(self.target_loss) * ROUNDING if is_rate else self.target_allowance
-        return self.target_loss + allowance / 2
+        """What searches and solvers must stay under. Free rates would use up any tolerance, and
+        end just short of the target, so they get only that for rounding."""
+        if self.spec.kind == "rate":
+            return self.target_loss + abs(self.target_loss) * _CLOSED_FORM_ERROR
+        return self.tolerant_ceiling
+
+    @property
+    def target_allowance(self) -> float:
+        """By how much `evaluate` lets a loss miss the target: a solver's error, and its own."""
+        return 2 * abs(self.target_loss) * self.loss_error
 
     def asking(self, **keys: Any) -> "Problem":
         """The same system with another objective, target or limits, over the same resources."""
@@ -194,30 +226,43 @@ class Problem:
             for rule, count in zip(self.rules, fitting, strict=True)
         ]
 
+    @cached_property
+    def unsearchable_standby(self) -> dict[int, str]:
+        """By number, the subsystems of a rate problem that may have repaired spares in standby
+        where no search can value them, each with the reason."""
+        transient = "with free rates, standby with repair is searched only with steady_state: true"
+        reasons = {
+            i: fault_of_repaired_standby(rule) or ("" if self.spec.steady_state else transient)
+            for i, (rule, parts) in enumerate(zip(self.rules, self.parts, strict=True))
+            if parts[0].is_repairable and rule.has_standby and rule.counts[-1] > rule.required
+        }
+        return {i: reason for i, reason in reasons.items() if reason}
+
+    def check_strategies(self) -> None:
+        """Before a search, which must consider every strategy that is allowed."""
+        for i, reason in self.unsearchable_standby.items():
+            name = self.subsystems[i]
+            raise InputError(
+                f"{self.name}, subsystem {name!r}: {reason}. To do without, give it "
+                "strategies: [active] under subsystems."
+            )
+
     def check_bounded(self) -> None:
-        """Before a search. With nothing to hold a count back, the best would be our own ceiling."""
+        """Before a search: refuse a question whose answer would be decided by our own bounds."""
+        self.check_strategies()
         for name, rule in zip(self.subsystems, self.rules, strict=True):
             if rule.max is None and not self.spec.limits and not self.spec.target:
                 raise InputError(
                     f"{self.name}: nothing limits the parts of subsystem {name!r}. Set limits or "
                     "redundancy.max, or ask for the least cost with objective and target."
                 )
-
-
-def _idle_keys(spec: ProblemFile, listing: Listing) -> list[str]:
-    """Keys that are set, and change nothing here."""
-    rules, parts = listing.rules.values(), [part for own in listing.parts.values() for part in own]
-    has_time = spec.kind == "rate" or any(not part.law.fixed or part.law.repair for part in parts)
-    idle: dict[str, Any] = {
-        "switch": spec.switch.model and not any(rule.has_standby for rule in rules),
-        "mission_time": spec.mission_time and not has_time,
-        "redundancy.mixing": spec.redundancy.mixing and len(parts) == len(rules),
-        "switch.reliability": spec.switch.model == "perfect"
-        and spec.switch.reliability not in (None, 1),
-    }
-    for name, own in spec.subsystems.items():
-        idle[f"subsystems.{name}.switch"] = own.switch and not listing.rules[name].has_standby
-    return [key for key, is_idle in idle.items() if is_idle]
+        if self.spec.target:
+            target = getattr(self.spec.target, self.measure)
+            if target < (least := _LEAST_TARGET_IN_ALLOWANCES * self.target_allowance):
+                raise InputError(
+                    f"{self.name}: a {self.measure} of {target:g} is too near 0 to be told from it "
+                    f"here. The least target is {least:.0e}."
+                )
 
 
 def build_problem(
@@ -227,15 +272,14 @@ def build_problem(
     with blaming(source):
         check_keys(spec)
     table = table.copy()
-    listing = read_parts(table, spec, key_units)
-    spec, parts, rules, time_unit = listing
+    spec, parts, rules, time_unit = read_parts(table, spec, key_units)
     with blaming(source):
         if spec.redundancy.mixing and not any(
             "active" in rule.strategies for rule in rules.values()
         ):
             raise InputError("part types can be mixed only under the active strategy.")
         structure = compile_structure(spec.structure, tuple(parts))
-    remarks = table.remarks, Remarks(source, [f"key {key}" for key in _idle_keys(spec, listing)])
+    remarks = (table.remarks,)
     return Problem(
         name, spec, (*parts,), (*parts.values(),), (*rules.values(),), structure, time_unit, remarks
     )

@@ -27,10 +27,13 @@ class Rule(NamedTuple):
     switch: Switching
 
     @property
+    def cap(self) -> int:
+        """The most parts that are ever tried: our own limit, which stands in for a missing max."""
+        return self.required + limits.SPARES
+
+    @property
     def counts(self) -> np.ndarray:
-        return np.arange(
-            self.min, (limits.PARTS_PER_SUBSYSTEM if self.max is None else self.max) + 1
-        )
+        return np.arange(self.min, (self.cap if self.max is None else self.max) + 1)
 
     @property
     def has_standby(self) -> bool:
@@ -60,7 +63,9 @@ def _setting(row: Row, column: str) -> Any:
         return _strategies(row)
     if column == "common_cause":
         return row.number(column, 0, 1)
-    return row.integer(column, int(column == "required"), limits.PARTS_PER_SUBSYSTEM)
+    if column == "required":
+        return row.integer(column, 1, limits.REQUIRED_PARTS)
+    return row.integer(column, 0, limits.PARTS_PER_SUBSYSTEM)
 
 
 def holds_rules(table: Table, column: str) -> bool:

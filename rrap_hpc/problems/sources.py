@@ -11,6 +11,7 @@ from typing import Any
 from rrap_hpc.columnar import collector_paused
 from rrap_hpc.errors import InputError, blaming, unknown
 from rrap_hpc.problems.columns import ALIASES, KNOWN
+from rrap_hpc.problems.idle import idle_settings
 from rrap_hpc.problems.problem import Problem, build_problem
 from rrap_hpc.problems.published import Published, read_published
 from rrap_hpc.problems.spec import PARTS, ProblemFile
@@ -72,11 +73,13 @@ class ProblemSource:
         """The problem with keys such as `limits.weight` replaced. What it leaves unused is said,
         once."""
         problem = self._build(overrides or {})
+        idle, of_table = [*idle_settings(problem)], problem.remarks
         if is_built_in(self.path) and "parts" not in (overrides or {}):
             # Built-in problems share their tables, so only the user's own keys are remarked on.
-            heads = {f"key {key.split('.')[0]}" for key in overrides or {}}
-            idle = [name for name in problem.remarks[-1].unused if name.split(".")[0] in heads]
-            problem = replace(problem, remarks=(Remarks(self.label, idle),))
+            heads = {key.split(".")[0] for key in overrides or {}}
+            idle, of_table = [one for one in idle if one.key.split(".")[0] in heads], ()
+        of_keys = Remarks(self.label, warnings=[one.text for one in idle])
+        problem = replace(problem, remarks=(*of_table, of_keys))
         for remarks in problem.remarks:
             remarks.show(self._said)
         return problem

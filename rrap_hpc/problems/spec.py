@@ -17,6 +17,7 @@ _MOST_RESOURCES = limits.RESOURCES
 
 Positive = Annotated[float, BeforeValidator(typed_number), Field(gt=0, le=1e30)]
 Count = Annotated[int, Field(ge=1, le=limits.PARTS_PER_SUBSYSTEM)]
+Required = Annotated[int, Field(ge=1, le=limits.REQUIRED_PARTS)]
 CountOrNone = Annotated[int, Field(ge=0, le=limits.PARTS_PER_SUBSYSTEM)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Strategies = Annotated[
@@ -38,7 +39,7 @@ class Redundancy(Schema):
     max: Count | None = None
     strategies: Strategies = Field(default=["active"])
     mixing: bool = False
-    required: Count = 1
+    required: Required = 1
     common_cause: Share = 0.0
 
     @model_validator(mode="after")
@@ -76,7 +77,7 @@ class Subsystem(Schema):
     max: CountOrNone | None = None
     strategies: Strategies | None = None
     mixing: bool | None = None
-    required: Count | None = None
+    required: Required | None = None
     common_cause: Share | None = None
     switch: Switch | None = None
 

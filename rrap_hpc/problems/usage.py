@@ -1,5 +1,6 @@
 """What a subsystem's parts use of each resource."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -58,3 +59,24 @@ def rate_usage(
     hardware = 0.0 if part.is_repairable else np.exp(problem.spec.interconnection * counts)
     usage[:, problem.resources.index("cost")] = unit_price * (counts + hardware * (counts > 0))
     return usage
+
+
+def extreme_rates(part: Part, is_best: bool) -> tuple[float, float]:
+    """The failure and repair rate of a part at its best and dearest, or at its worst and cheapest.
+    A rate that is not chosen is NaN."""
+    failure, repair = ("min", "max") if is_best else ("max", "min")
+    values = part.values
+    return (
+        values.get(f"failure_rate_{failure}", math.nan),
+        values.get(f"repair_rate_{repair}", math.nan),
+    )
+
+
+def least_usage(problem: Problem, subsystem: int, counts: np.ndarray | None = None) -> np.ndarray:
+    """(counts, resources): what so many parts use at the least; by default, its rule's counts."""
+    parts = problem.parts[subsystem]
+    counts = problem.rules[subsystem].counts if counts is None else counts
+    if problem.spec.kind == "catalogue":
+        return problem.growth(counts) * figures(problem, parts).min(axis=0)
+    cheapest = price(problem, parts[0], *extreme_rates(parts[0], is_best=False))
+    return rate_usage(problem, parts[0], counts, cheapest)

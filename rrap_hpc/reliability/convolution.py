@@ -15,17 +15,31 @@ from rrap_hpc.reliability.laws import Law, Switching
 from rrap_hpc.reliability.log_densities import Densities, Grid
 
 # Once running out of spares is as unlikely as this, more of them are given no credit.
-_NEGLIGIBLE = 1e-30
+NEGLIGIBLE = 1e-30
+
+# The relative errors of a convolved curve, and of an MTTF that is integrated from it.
+CONVOLUTION_ERROR = 1e-7
+CONVOLVED_MTTF_ERROR = 1e-6
+
+# By the time that a part's whole hazard is this, a large common cause has struck for certain.
+_CERTAIN_SHOCK = 1000.0
+
+
+def _log_end(law: Law) -> float:
+    """Where the grid of one part ends. What a large common cause leaves of its hazard lasts too
+    long for any grid, but counts only until the shock."""
+    shocked = law._replace(share=1.0).time_of_hazard(np.array(_CERTAIN_SHOCK))
+    return min(law.log_horizon(), math.log(shocked))
 
 
 def _grid(law: Law, active: int, spares: int, wear: float) -> Grid:
     shape, stages, parts = law.shape, law.stages, active + spares
+    stop = math.log(spares + 1) + _log_end(law)
     if law.sigma:
-        start, stop = -14 * law.sigma, math.log((spares + 1) * law.horizon())
+        start = -14 * law.sigma
         step = 0.08 * min(law.sigma, 1.0) / max(1.0, math.sqrt(parts) / 2)
         return Grid(start, stop, step, stop - start + 2, 0.25 * min(1.0, 2 * law.sigma))
     start = min(math.log(1e-12) / shape, math.log(1e-12 / wear) if wear else 0.0)
-    stop = math.log((spares + 1) * law.horizon())
     step = 0.08 / max(shape, 1.0 if wear else 0.0) / max(1.0, math.sqrt(stages * parts) / 4)
     y_step = 0.25 / max(1.0, shape * math.sqrt(stages))
     # A long sum is one long life among short ones only if the tail is heavy, or the switch wears.
@@ -100,17 +114,18 @@ def convolved_curves(
     # So few parts usually do run out by then.
     too_few = times.max() / law.quantile(0.5)
     for needed in [count for count in (10, 30) if too_few < count < spares] + [spares]:
-        if len(z) == 1 and active > 1 and not switch.wear and z[0] < math.log(unit.horizon()):
+        if len(z) == 1 and active > 1 and not switch.wear and z[0] < _log_end(unit):
             most = needed if needed < spares else active + spares - 1
             reached = _reached_at(unit, active, needed, most, float(z[0]))
         else:
             densities = _densities(unit, active, needed, switch.wear * law.scale)
             reached = densities[0].tails(z)
-        if reached[0, -1].max() < _NEGLIGIBLE:
+        if reached[0, -1].max() < NEGLIGIBLE:
             break
     miss = switch.miss(np.arange(needed + 2))[:, None]
     stopped = densities[1].tails(z) if switch.wear else np.diff(miss, axis=0) * reached
     curves = (1 - miss[:-1]) * reached
     curves[:, 1:] += np.cumsum(stopped[:, :-1], axis=1)
     fails, works = np.minimum(curves[:, np.minimum(np.arange(spares + 1), needed)], 1.0)
-    return fails, works
+    is_cut_short = _log_end(unit) < unit.log_horizon()
+    return fails, 1 - fails if is_cut_short else works

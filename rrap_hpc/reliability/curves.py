@@ -117,6 +117,12 @@ def _shared_spares(
     return np.minimum(fails, 1.0), np.minimum(np.cumsum(failures.exactly * (1 - miss), axis=0), 1.0)
 
 
+def needs_convolution(law: Law, is_mixed: bool, common_cause: float) -> bool:
+    """Whether `standby_curves` has no closed form for it. `is_mixed` says that several parts may
+    be active where one is required."""
+    return not law.repair and (is_mixed or not _without_shock(law, common_cause).is_erlang)
+
+
 def standby_curves(
     law: Law,
     active: int,

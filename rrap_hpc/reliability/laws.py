@@ -7,6 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+# Less than any 1 − β, and enough that no power of it in a Weibull scale overflows.
+_LEAST_SHARE = 1e-17
+
+# Stands for the logarithm of 0. Its exponential is 0, and unlike −inf it can be multiplied by 0.
+_LOG_OF_NOTHING = -1e4
+
 
 class Repair(NamedTuple):
     """`horizon` is the time at which availability is taken; infinite for the steady state."""
@@ -65,7 +71,7 @@ class Law(NamedTuple):
 
     def with_share(self, share: float) -> "Law":
         """The law whose reliability is this one's to the power `share`."""
-        if self.stages == 1 and not (self.sigma or self.fixed) and share > 1e-6:
+        if self.stages == 1 and not (self.sigma or self.fixed) and share > _LEAST_SHARE:
             return self._replace(scale=self.scale / share ** (1 / self.shape))
         return self._replace(share=self.share * share)
 
@@ -103,7 +109,7 @@ class Law(NamedTuple):
 
     def log_unreliability(self, times: np.ndarray) -> np.ndarray:
         fails, works = self.curves(times)
-        small = np.log(np.maximum(fails, 1e-320))
+        small = np.log(fails, out=np.full_like(fails, _LOG_OF_NOTHING), where=fails > 0)
         return np.where(works < 0.5, np.log1p(-np.minimum(works, 0.5)), small)
 
     def log_density(self, z: np.ndarray) -> np.ndarray:
@@ -136,14 +142,14 @@ class Law(NamedTuple):
             return self.scale * math.exp(self.sigma * float(special.ndtri(probability)))
         return self.scale * float(special.gammaincinv(self.stages, probability)) ** (1 / self.shape)
 
-    def horizon(self) -> float:
-        """A time that one part outlives too rarely to affect even its mean."""
+    def log_horizon(self) -> float:
+        """The logarithm of a time that one part outlives too rarely to affect even its mean."""
         if self.sigma:
-            return self.scale * math.exp(
-                self.sigma * (9 / self.share**0.5 + self.sigma / self.share)
-            )
-        hazard = self.stages + 8 * math.sqrt(self.stages) + 40 + 6 / self.shape
-        return self.scale * (hazard / self.share) ** (1 / self.shape)
+            reach = self.sigma * (9 / self.share**0.5 + self.sigma / self.share)
+        else:
+            hazard = self.stages + 8 * math.sqrt(self.stages) + 40 + 6 / self.shape
+            reach = math.log(hazard / self.share) / self.shape
+        return math.log(self.scale) + reach
 
 
 class Switching(NamedTuple):

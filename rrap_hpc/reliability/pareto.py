@@ -49,13 +49,15 @@ def survivors(points: np.ndarray, margin: float) -> np.ndarray:
     return moocore.is_nondominated(points)
 
 
-def _ranks(column: np.ndarray) -> np.ndarray:
+def _ranks(column: np.ndarray, tie: float) -> np.ndarray:
     order, ranks = np.argsort(column), np.zeros(len(column))
     values = column[order]
-    ranks[order[1:]] = np.cumsum(np.diff(values) > TIE * np.abs(values[1:]))
+    ranks[order[1:]] = np.cumsum(np.diff(values) > tie * np.abs(values[1:]))
     return ranks
 
 
-def front_rows(points: np.ndarray) -> np.ndarray:
-    """As `undominated`, but points that differ only by rounding are equal."""
-    return undominated(np.column_stack([*map(_ranks, points.T)]))
+def front_rows(points: np.ndarray, error: float = 0.0) -> np.ndarray:
+    """As `undominated`, but values are equal if they differ only by rounding, or in the first
+    column by its relative `error`."""
+    ties = [max(error, TIE)] + [TIE] * (points.shape[1] - 1)
+    return undominated(np.column_stack([*map(_ranks, points.T, ties)]))

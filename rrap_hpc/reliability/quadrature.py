@@ -14,6 +14,12 @@ from rrap_hpc.reliability.laws import Law
 
 _MOST_NODES = 100_000
 
+# The relative error of an integral of exact curves.
+QUADRATURE_ERROR = 1e-9
+
+# By this much, at most, log(t / t0) lags behind s once t has passed t0.
+_MOST_LAG = 0.57
+
 
 def _shares_if_converged(terms: np.ndarray) -> np.ndarray | None:
     """Each node's largest share of any integral, if every second node alone agrees to 1e-6, and
@@ -38,7 +44,8 @@ def mttf_nodes(
     """
     distinct = set(laws) or {(Law(), 1)}
     origin = min(law.quantile(0.1 / subsystems) for law, _ in distinct)
-    end = math.log(max(law.horizon() * max(count, 1) for law, count in distinct) / origin) + 0.5
+    horizon = max(law.log_horizon() + math.log(max(count, 1)) for law, count in distinct)
+    end = horizon - math.log(origin) + _MOST_LAG
     step = 0.2
     while (end + 3.3) / step < _MOST_NODES:
         s = np.arange(-3.3, end, step)

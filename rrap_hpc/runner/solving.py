@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.exact.answers import answer, as_front
-from rrap_hpc.messages import say
+from rrap_hpc.messages import say, warn
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.runner.backlog import Backlog, Run
 from rrap_hpc.runner.execution import problem_of
@@ -51,14 +51,20 @@ def is_settled(stored: Answer | None, time_limit: float) -> bool:
 
 
 class SolveSweep:
-    """`answers` fills up, by problem id, as the instances end."""
+    """`answers` and `errors` fill up, by problem id, as the instances end."""
 
     def __init__(self, instances: list[Instance], options: SolveOptions, front: bool) -> None:
+        idle_targets: dict[str, None] = {}
         for instance in instances:
+            if front and instance.problem.spec.target:
+                idle_targets[instance.problem.name] = None
             instance.problem = as_front(instance.problem) if front else instance.problem
             instance.problem.check_bounded()
+        for name in idle_targets:
+            warn(f"{name}: the key target is not used: a front goes over all that can be reached.")
         self.instances, self._options = instances, options
         self.answers: dict[str, Answer] = {}
+        self.errors: dict[str, str] = {}
 
     def settings(self) -> Iterator[tuple[_Setting, Sequence[int]]]:
         shard = Shard.of(self._options.shard)
@@ -93,6 +99,8 @@ class SolveSweep:
                 self.answers[run.setting.id] = result.answer
             elif not folder and str(result.error).startswith("InputError: "):
                 raise InputError(str(result.error).removeprefix("InputError: "))
+            else:
+                self.errors[run.setting.id] = str(result.error)
 
         with handled_by(interrupt), folder.writing() if folder else nullcontext():
             if folder:

@@ -1,0 +1,138 @@
+"""Say what is in the way of a target that cannot be met, and what would do.
+
+It is one limit on a resource, if lifting that one is enough. Otherwise the best parts are added
+until the target is met, and what that design exceeds is named: several limits, or a max. If no
+number of parts meets it, the model itself has a ceiling.
+"""
+
+import bisect
+import functools
+import math
+
+import numpy as np
+
+from rrap_hpc import limits as sizes
+from rrap_hpc.errors import InputError, listed
+from rrap_hpc.evaluation.assessment import assess
+from rrap_hpc.evaluation.models import model_of
+from rrap_hpc.exact.infeasible import rounded_up, what_would_do
+from rrap_hpc.exact.methods import method_for
+from rrap_hpc.exact.outcome import Deadline, Outcome
+from rrap_hpc.exact.target import least_use_for_target
+from rrap_hpc.problems.designs import Choice, Design, assembly, choices_of_one_type
+from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.rules import Rule
+from rrap_hpc.reliability.curves import assembly_curves
+from rrap_hpc.reliability.laws import Switching
+
+_UNKNOWN = Outcome(None, math.inf, 0.0)
+
+
+def _least_without_limit(problem: Problem, name: str, deadline: Deadline) -> Outcome:
+    lifted = problem.asking(limits=problem.spec.limits | {name: math.inf})
+    try:
+        method = method_for(model_of(lifted, deadline.check))
+    except (TimeoutError, InputError):  # The wider problem may be past a limit on size.
+        return _UNKNOWN
+    return least_use_for_target(method, problem.resources.index(name), deadline)
+
+
+def _count(rule: Rule, spares: int, keeps_max: bool) -> int:
+    most = rule.counts[-1] if keeps_max else rule.cap
+    most = min(most, sizes.PARTS_PER_MIXED_SUBSYSTEM) if "mixed" in rule.strategies else most
+    return int(np.clip(rule.required + spares, rule.min, most))
+
+
+def _best_choice(problem: Problem, subsystem: int, count: int) -> Choice:
+    """For an MTTF, it is only the likeliest to last as long as the target."""
+    is_mttf = problem.measure == "mttf"
+    time = np.array([-problem.target_loss if is_mttf else problem.spec.mission_time or 1.0])
+    return min(
+        choices_of_one_type(problem, subsystem, count, is_best=True),
+        key=lambda choice: assembly_curves(assembly(problem, subsystem, choice), time)[0][0],
+    )
+
+
+def _reaching(problem: Problem, keeps_max: bool, deadline: Deadline) -> Design | None:
+    """The best parts, with the fewest spares throughout that meet the target at any cost."""
+    best_choice = functools.cache(functools.partial(_best_choice, problem))
+
+    def design(spares: int) -> Design:
+        deadline.check()
+        return [
+            best_choice(i, _count(one, spares, keeps_max)) for i, one in enumerate(problem.rules)
+        ]
+
+    def is_enough(spares: int) -> bool:
+        return assess(problem, design(spares)).loss <= problem.tolerant_ceiling
+
+    too_few = -1
+    for spares in (1, 4, 16, sizes.SPARES):  # Many spares are slow to work out, and seldom needed.
+        if is_enough(spares):
+            return design(bisect.bisect_left(range(spares), True, too_few + 1, key=is_enough))
+        too_few = spares
+    return None
+
+
+def _needs(problem: Problem, design: Design) -> list[str]:
+    usage = assess(problem, design).usage
+    return [
+        f"a {name} limit of {rounded_up(used)} in place of {limit:g}"
+        for name, used, limit, capacity in zip(
+            problem.resources, usage, problem.limits, problem.capacity, strict=True
+        )
+        if used > capacity
+    ]
+
+
+def _ceiling(problem: Problem) -> str:
+    rules = problem.rules
+    causes = {
+        "common_cause": any(rule.common_cause for rule in rules),
+        "the switch": any(rule.has_standby and rule.switch != Switching() for rule in rules),
+        "the bounds on the rates": problem.spec.kind == "rate",
+    }
+    named = " or ".join(cause for cause, applies in causes.items() if applies)
+    lead = f"no higher limit was found to do, nor any max up to the cap of {sizes.SPARES} spares"
+    return f"{lead}: look at {named}" if named else lead
+
+
+def _obstacle(problem: Problem, deadline: Deadline) -> str:
+    within_max = _reaching(problem, True, deadline)
+    # If the best parts fail within max, no limit can help; for an MTTF they may not be the best.
+    names = [*problem.spec.limits] if within_max or problem.measure == "mttf" else []
+    lifted = {
+        name: _least_without_limit(problem, name, deadline.share(0.8 / (len(names) - done)))
+        for done, name in enumerate(names)
+    }
+    if singly := [
+        f"the {name} limit of {problem.spec.limits[name]:g} is in the way: with the other limits "
+        f"as they are, {what_would_do(outcome)}"
+        for name, outcome in lifted.items()
+        if outcome.choice is not None
+    ]:
+        return "; or ".join(singly)
+    design = within_max or _reaching(problem, False, deadline)
+    if not design:
+        return _ceiling(problem)
+    needs = _needs(problem, design)
+    over = {
+        name: sum(choice.counts)
+        for name, rule, choice in zip(problem.subsystems, problem.rules, design, strict=True)
+        if sum(choice.counts) > rule.counts[-1]
+    }
+    if over:
+        lead = f"redundancy.max is in the way in {listed([*over])}"
+        needs.insert(0, f"a max of {max(over.values())}")
+    elif all(outcome.is_proven for outcome in lifted.values()):
+        lead = "the limits are in the way together"
+    else:
+        lead = "the limits are in the way"
+    return f"{lead}: it would do to have {' and '.join(needs)}"
+
+
+def explain_target(problem: Problem, deadline: Deadline) -> str:
+    try:
+        return _obstacle(problem, deadline)
+    except TimeoutError:
+        return "time_limit ran out before it was found what is in the way"

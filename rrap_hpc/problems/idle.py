@@ -1,0 +1,157 @@
+"""Settings that can change nothing. Each is likely a slip, in it or in another."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rrap_hpc.errors import listed
+from rrap_hpc.problems.columns import FAILURE_BOUNDS
+from rrap_hpc.problems.parts import shared_rate_bounds
+from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.spec import PARTS, RATE_ONLY, Subsystem
+from rrap_hpc.problems.usage import least_usage
+
+
+class Idle(NamedTuple):
+    """`subject` is what to call it, if not by its key."""
+
+    key: str
+    reason: str
+    subject: str = ""
+
+    @property
+    def text(self) -> str:
+        return f"{self.subject or f'the key {self.key}'} is not used: {self.reason}"
+
+
+class _Rules:
+    """For each key of a rule, why it does nothing for a subsystem; or nothing, if it counts."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    @cached_property
+    def _most(self) -> list[int]:
+        """Each subsystem's largest count that both its rule and the limits allow."""
+        problem = self._problem
+        least = [least_usage(problem, i) for i in range(len(problem.rules))]
+        spare = problem.capacity - np.sum([own[0] for own in least], axis=0)
+        if (spare < 0).any():  # No design fits, which is for the solver to say.
+            return [int(rule.counts[-1]) for rule in problem.rules]
+        return [
+            int(rule.counts[(own - own[0] <= spare).all(axis=1)][-1])
+            for rule, own in zip(problem.rules, least, strict=True)
+        ]
+
+    def strategies(self, i: int) -> str:
+        rule = self._problem.rules[i]
+        if rule.has_standby and self._most[i] <= rule.required:
+            return (
+                "there is no room for a spare, so every part runs actively. A part stands by only "
+                "for others of its own subsystem"
+            )
+        return ""
+
+    def switch(self, i: int) -> str:
+        has_spares = self._problem.rules[i].has_standby and not self.strategies(i)
+        return "" if has_spares else "there is no spare in standby to switch to"
+
+    def common_cause(self, i: int) -> str:
+        if self._problem.rules[i].common_cause and self._most[i] <= 1:
+            return (
+                "a common cause strikes the parts of one subsystem, and there is room for only one"
+            )
+        return ""
+
+    def mixing(self, i: int) -> str:
+        if "active" not in self._problem.rules[i].strategies:
+            return "types are mixed only under the active strategy"
+        if len(self._problem.parts[i]) == 1:
+            return "there is only one type"
+        return "there is room for only one part" if self._most[i] <= 1 else ""
+
+
+def _rule_keys(problem: Problem) -> Iterator[Idle]:
+    """A shared key is idle if it counts for no subsystem that takes it."""
+    spec, rules, usual = problem.spec, _Rules(problem), Subsystem()
+    shared = spec.redundancy.model_dump(exclude_defaults=True)
+    shared |= {"switch": spec.switch} if spec.switch.model else {}
+    for key in Subsystem.model_fields:
+        why: Callable[[int], str] = getattr(rules, key, lambda _: "")
+        own = [getattr(spec.subsystems.get(name, usual), key) for name in problem.subsystems]
+        if key in shared:
+            reasons = dict.fromkeys(why(i) for i, value in enumerate(own) if value is None)
+            if all(reasons):
+                reason = "; or ".join(reasons) or "every subsystem has its own"
+                yield Idle(key if key == "switch" else f"redundancy.{key}", reason)
+        by_reason: dict[str, list[str]] = {}
+        for i, value in enumerate(own):
+            if value and (reason := why(i)):
+                by_reason.setdefault(reason, []).append(problem.subsystems[i])
+        for reason, names in by_reason.items():
+            yield Idle("subsystems", reason, f"the setting {key} of {listed(names)}")
+
+
+def _switches(problem: Problem) -> Iterator[Idle]:
+    spec = problem.spec
+    own = {f"subsystems.{name}.switch": one.switch for name, one in spec.subsystems.items()}
+    for key, switch in ({"switch": spec.switch} | own).items():
+        if switch and switch.model == "perfect" and switch.reliability not in (None, 1):
+            yield Idle(f"{key}.reliability", "a perfect switch never fails")
+
+
+def _mission_time(problem: Problem) -> Iterator[Idle]:
+    spec = problem.spec
+    for part in (part for parts in problem.parts for part in parts):
+        is_repaired = part.is_repairable or part.law.repair
+        if not (spec.steady_state if is_repaired else part.law.fixed):
+            return
+    if spec.mission_time:
+        yield Idle("mission_time", "every part has a fixed chance, or is in the steady state")
+
+
+def _rate_keys(problem: Problem) -> Iterator[Idle]:
+    spec = problem.spec
+    given = spec.model_dump(include=set(RATE_ONLY), exclude_defaults=True)
+    unrepaired = [parts[0].values for parts in problem.parts if not parts[0].is_repairable]
+    if "operating_time" in given and not any(values["beta"] for values in unrepaired):
+        yield Idle("operating_time", "no part's cost depends on it")
+    grows_weight = "weight" in spec.resources and "weight" not in spec.growth
+    if "interconnection" in given and not (unrepaired or grows_weight):
+        yield Idle("interconnection", "neither cost nor weight depends on it")
+    for end, column, bound in zip(
+        ("max", "min"), FAILURE_BOUNDS, shared_rate_bounds(spec), strict=True
+    ):
+        is_given = end in given.get("part_reliability", {})
+        if is_given and all(values[column] != bound for values in unrepaired):
+            yield Idle(f"part_reliability.{end}", f"every part has its own {column}")
+
+
+def _resources(problem: Problem) -> Iterator[Idle]:
+    spec, rows = problem.spec, [part.values for parts in problem.parts for part in parts]
+    for name in spec.limits:
+        columns = [name, *(f"{activity}_{name}" for activity in problem.activities)]
+        is_computed = name not in rows[0] and name in (PARTS, "cost")
+        if not is_computed and not any(row.get(column) for row in rows for column in columns):
+            yield Idle(f"limits.{name}", "no part uses any")
+    for name, growth in spec.growth.items():
+        if not growth.exp and all(rule.counts[-1] <= 1 for rule in problem.rules):
+            yield Idle(f"growth.{name}", "no subsystem may have a second part")
+
+
+def idle_settings(problem: Problem) -> Iterator[Idle]:
+    yield from _rule_keys(problem)
+    yield from _switches(problem)
+    yield from _mission_time(problem)
+    if problem.spec.kind == "rate":
+        yield from _rate_keys(problem)
+    yield from _resources(problem)
+    for name, factor in problem.activities.items():
+        if factor == 1:
+            yield Idle(f"activities.{name}", "a factor of 1 leaves every failure rate as it is")
+    tested = set(problem.structure.nodes[:, 0].tolist())
+    if needless := [name for i, name in enumerate(problem.subsystems) if i not in tested]:
+        reason = "the structure works or fails whatever happens there"
+        yield Idle("structure", reason, f"what is fitted in {listed(needless)}")
