@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slurm lint bench
+.PHONY: demo test test-hosts lint bench
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed.")'
@@ -22,9 +22,16 @@ demo: $(VENV)/.base
 test: $(VENV)/.dev
 	$(BIN)/pytest --quiet --numprocesses=2 --dist=worksteal
 
-# As root, with Debian's iproute2, slurmctld, slurmd, slurm-client and munge.
-test-slurm: $(VENV)/.dev
-	PATH="$(abspath $(BIN)):$$PATH" python tests/slurm/private_slurm.py pytest -q tests/slurm/on_slurm.py
+OLDEST_RAY := 2.52.0
+
+$(VENV)/ray-$(OLDEST_RAY): | $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ ray==$(OLDEST_RAY)
+
+# As root, with Debian's iproute2, strace, slurmctld, slurmd, slurm-client and munge.
+test-hosts: $(VENV)/.dev $(VENV)/ray-$(OLDEST_RAY)
+	PATH="$(abspath $(BIN)):$$PATH" OLDEST_RAY="$(abspath $(VENV))/ray-$(OLDEST_RAY)" \
+		tests/hosts/with-hosts 3 pytest --quiet --basetemp=/run/rrap-tests \
+		tests/hosts/on_ray.py tests/hosts/on_slurm.py $(OPTIONS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
-"""`solve` against RePyability, warm and in one process. Each side starts from its parts data."""
+"""`solve` against its peers, warm and in one process. Each side starts from its parts data."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -12,12 +13,13 @@ from scipy import sparse
 from surpyval import FixedEventProbability
 
 import rrap_hpc
+from bench_optimisers import Contest
 from rrap_hpc.evaluation.models import recent_models
 from rrap_hpc.exact import highs
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.reliability.pareto import front_rows
-from timing import compare
+from timing import compare, seconds, show
 
 
 def diagram(problem: Problem, edges: list[tuple[str, str]]) -> Any:
@@ -107,7 +109,33 @@ def peer_highs(problem: Problem) -> float:
     return math.exp(-result.fun / 1e4)
 
 
+def peer_pygmo(name: str) -> Callable[[], None]:
+    """pygmo's `de` in its best setting, started again until a run converges on the optimum.
+
+    It is told the optimum and has its objective compiled beforehand, both of which flatter it.
+    """
+    contest, seeds = Contest(name), itertools.count()
+
+    def search(size: int, scale: float, tolerance: float) -> None:
+        while not contest.tuned_de(next(seeds), size, scale, tolerance)[1]:
+            pass
+
+    settings = itertools.product((20, 30, 40, 60), (0.6, 0.7), (1e-6, 1e-7))
+    searches = [functools.partial(search, *setting) for setting in settings]
+    searches[0]()
+    best = min(searches, key=lambda one: seconds(one, 20))
+    show(f"  pygmo's best setting on {name}", "population {}, F {}, ftol {}".format(*best.args))
+    return best
+
+
+def solved_value(name: str, overrides: dict[str, Any]) -> float:
+    recent_models.clear()
+    return rrap_hpc.solve(problem={"name": name, **overrides})["value"].sum()
+
+
 def main() -> None:
+    proof = functools.partial(solved_value, "bridge_active", {})
+    compare("solve bridge_active / pygmo", proof, peer_pygmo("bridge_active"), None, 9, (3, 20))
     for name, overrides, library, peer, must in (
         ("bridge_active", {}, "RePyability", peer_bridge, 20),
         ("fyffe_mixing", {"limits.weight": 191}, "RePyability", peer_mixing, 10),
@@ -116,11 +144,7 @@ def main() -> None:
         ("taboada_coit", {}, "RePyability", peer_front, 20),
     ):
         problem = ProblemSource(name).instance(overrides)
-
-        def ours(name: str = name, overrides: dict[str, Any] = overrides) -> float:
-            recent_models.clear()
-            return rrap_hpc.solve(problem={"name": name, **overrides})["value"].sum()
-
+        ours = functools.partial(solved_value, name, overrides)
         own, other = ours(), peer(problem)
         assert math.isclose(1 - own, 1 - other, rel_tol=1e-6), (own, other)
         compare(f"solve {name} / {library}", ours, lambda p=peer, q=problem: p(q), must, 7, (5, 1))

@@ -15,11 +15,15 @@ TEMPLATES = ROOT / "experiments" / "cluster"
 STAND_IN = """#!/bin/bash
 trap 'echo "$(basename "$0") stopped" >> calls; exit 130' TERM
 echo "$(basename "$0") $* token=$RAY_AUTH_TOKEN" >> calls
-[ "$2" = --head ] && echo "Ray runtime started."
+[ "$2" = --head ] && echo 127.0.0.1:20007 > "$RAY_TMPDIR/ray_current_cluster"
 for _ in $(seq 3000); do
     [ "$2" = finish ] && [ "$(grep -c token= calls)" -ge 3 ] && exit 1
     sleep 0.1
 done
+"""
+# The other nodes are this machine too, with folders of their own.
+SRUN = """#!/bin/bash
+SLURMD_NODENAME=n2 RAY_TMPDIR=$PWD/on-n2 exec "${@: -3}"
 """
 
 
@@ -28,11 +32,11 @@ def test_the_slurm_script_shares_a_token_passes_on_signals_and_cleans_up(
     tmp_path, experiment, status
 ):
     for name in ("ray", "srun", "rrap"):
-        (tmp_path / name).write_text(STAND_IN)
+        (tmp_path / name).write_text(SRUN if name == "srun" else STAND_IN)
         (tmp_path / name).chmod(0o755)
     slurm = {
         "SLURM_JOB_ID": "7",
-        "SLURMD_NODENAME": "localhost",
+        "SLURMD_NODENAME": "n1",
         "SLURM_CPUS_PER_TASK": "4",
         "SLURM_JOB_NUM_NODES": "3",
     }
@@ -50,8 +54,10 @@ def test_the_slurm_script_shares_a_token_passes_on_signals_and_cleans_up(
     lines = calls.read_text().splitlines()
     (token,) = {line.partition("token=")[2] for line in lines if "token=" in line}
     assert len(token) == 64
-    assert f"rrap run {experiment} ray.address=localhost:20007 token={token}" in lines
-    assert set(lines[-2:]) == {"ray stopped", "srun stopped"}  # Only after the driver has saved.
+    assert f"rrap run {experiment} ray.address=127.0.0.1:20007 token={token}" in lines
+    assert f"ray start --block --address=127.0.0.1:20007 --num-cpus=4 token={token}" in lines
+    assert lines[-2:] == ["ray stopped"] * 2  # Only after the driver has saved.
+    assert not (tmp_path / "on-n2").exists()
 
 
 def test_the_ray_job_runs_a_valid_command_on_a_kept_volume():

@@ -27,7 +27,7 @@ spec:
   backoffLimit: 0
   shutdownAfterJobFinishes: true
   rayClusterSpec:
-    rayVersion: "2.61.0"
+    rayVersion: "2.61.0"  # That of the image.
     # KubeRay makes a token, keeps it in a Secret and gives it to every Ray container.
     authOptions:
       mode: token

@@ -14,7 +14,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import numba
 from numba.core import event
@@ -23,6 +23,9 @@ from numba.core.compiler_lock import global_compiler_lock
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
+
+# Longer than any kernel takes to compile. A process that holds its turn so long is suspended.
+_SECONDS_TO_WAIT_FOR_A_TURN = 90.0
 
 
 class Compiler:
@@ -86,6 +89,19 @@ class _Announcer(event.Listener):
         pass
 
 
+def _wait_for_turn(lock: IO[str]) -> None:
+    """The lock only saves work, so it is done without where it cannot be had."""
+    end = time.monotonic() + _SECONDS_TO_WAIT_FOR_A_TURN
+    while time.monotonic() < end:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return
+        except BlockingIOError:
+            time.sleep(0.005)
+        except OSError:  # Only a folder of this process's own can lack locks.
+            return
+
+
 @contextmanager
 def _sole_compiler(dispatcher: Any) -> Iterator[None]:
     """Make others wait for this file's kernels, so that they load what this process compiles."""
@@ -98,8 +114,7 @@ def _sole_compiler(dispatcher: Any) -> Iterator[None]:
             (cache_folder() / f"{dispatcher.py_func.__module__}.lock").open("a") as lock,
             event.install_listener("numba:compile", _Announcer()),
         ):
-            with suppress(OSError):  # Only a folder of this process's own can lack locks.
-                fcntl.flock(lock, fcntl.LOCK_EX)
+            _wait_for_turn(lock)
             yield
     finally:
         Compiler.depth -= 1

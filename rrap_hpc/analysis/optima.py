@@ -6,11 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from rrap_hpc.exact.answers import answer
 from rrap_hpc.exact.outcome import Deadline
 from rrap_hpc.messages import say, warn
 from rrap_hpc.progress import progress
-from rrap_hpc.runner.solving import is_settled
+from rrap_hpc.runner.solving import answer_in_full_time, is_settled
 from rrap_hpc.store.results import Results
 from rrap_hpc.version import SOLVER_REVISION
 
@@ -68,7 +67,7 @@ def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
                     )
                     break
                 try:
-                    records[key] = answer(results.problems[key], each)
+                    records[key] = answer_in_full_time(results.problems[key], each)
                 except (ValueError, MemoryError) as error:
                     warn(f"no optimum for {results.problems[key].name}: {error}")
                     continue

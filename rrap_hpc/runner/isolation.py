@@ -58,10 +58,10 @@ class Executor:
             while True:
                 since, left = time.perf_counter(), (time_limit or 0) - spent
                 # Waiting in slices notices a death even if the run's own children hold the pipe.
-                has_news = self._connection.poll(
-                    max(min(left, 1.0), 0) if time_limit and is_ticking else 1.0
-                )
-                spent += is_ticking * (time.perf_counter() - since)
+                wait = max(min(left, 1.0), 0) if time_limit and is_ticking else 1.0
+                has_news = self._connection.poll(wait)
+                if is_ticking:  # Any more than the slice was a suspension, not the run's time.
+                    spent += min(time.perf_counter() - since, wait)
                 if has_news:
                     message = self._connection.recv()
                     if isinstance(message, Result):

@@ -6,27 +6,41 @@ from typing import Any
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import say, warn
+from rrap_hpc.runner.heartbeats import NODE_LABEL, ClusterLost, Heartbeat, beacon_starter
 
-NODE_LABEL = "ray.io/node-id"
+OWN_NODE_LOST = "this machine's Ray node has died"
 
 _MOST_TRIALS = 2
 _PATIENCE_SECONDS = 120.0
+_SECONDS_BETWEEN_PINGS = 2.0
 
 
 class Nodes:
-    """Each node is given an empty batch when it joins, to see whether it can load the package."""
+    """Each node is given a trial when it joins, to see whether it can load the package.
 
-    def __init__(self, ray: Any, task: Any) -> None:
-        self._ray, self._task = ray, task
+    `faults` says why a node cannot work, and `lost` holds those that have died or are silent.
+    """
+
+    def __init__(self, ray: Any, trial: Any) -> None:
+        self._ray, self._trial = ray, trial
+        self._own = ray.get_runtime_context().get_node_id()
+        self._start_beacon = beacon_starter(ray)
+        self.own_beacon = self._start_beacon(self._own)
+        self._head = Heartbeat(ray, self.own_beacon, "nodes", 0.0)
+        self._heartbeats: dict[str, Heartbeat] = {}
+        self._listed: dict[str, Any] = {}
+        self._dead: set[str] = set()
         self._names: dict[str, str] = {}
         self._trials: dict[Any, tuple[str, int, float]] = {}
         self._started, self._most_joined, self._has_warned = time.monotonic(), 0, False
         self.faults: dict[str, str] = {}
+        self.lost: set[str] = set()
         self.working, self.cores = 0, -1
 
     @property
     def selector(self) -> dict[str, str] | None:
-        return {NODE_LABEL: f"!in({','.join(self.faults)})"} if self.faults else None
+        avoided = sorted(self.lost.union(self.faults))
+        return {NODE_LABEL: f"!in({','.join(avoided)})"} if avoided else None
 
     @property
     def are_on_trial(self) -> bool:
@@ -36,9 +50,7 @@ class Nodes:
         )
 
     def _try(self, node: str, trial: int) -> None:
-        reference = self._task.options(num_cpus=0, label_selector={NODE_LABEL: node}).remote(
-            None, None
-        )
+        reference = self._trial.options(label_selector={NODE_LABEL: node}).remote()
         self._trials[reference] = node, trial, time.monotonic()
 
     def condemn(self, node: str, reason: str) -> None:
@@ -53,8 +65,10 @@ class Nodes:
         ]:
             node, trial, _ = self._trials.pop(reference)
             try:
-                if isinstance(fault := self._ray.get(reference), tuple):
-                    self.condemn(*fault)
+                if fault := self._ray.get(reference):
+                    self.condemn(node, fault)
+            except self._ray.exceptions.LocalRayletDiedError:
+                raise ClusterLost(OWN_NODE_LOST) from None
             except self._ray.exceptions.RayError as error:
                 if trial < _MOST_TRIALS:
                     self._try(node, trial + 1)
@@ -63,16 +77,51 @@ class Nodes:
                         node, f"loses every worker that loads rrap-hpc ({type(error).__name__})"
                     )
 
-    def look(self) -> None:
-        """Raises InputError if no node that has cores can work."""
-        alive = {node["NodeID"]: node for node in self._ray.nodes() if node["Alive"]}
+    def _welcome(self, key: str, node: dict[str, Any]) -> None:
+        self._names[key] = f"{node['NodeManagerHostname']} ({key[:8]})"
+        self._try(key, 1)
+        if key != self._own:
+            beacon = self._start_beacon(key)
+            self._heartbeats[key] = Heartbeat(self._ray, beacon, "ping", _SECONDS_BETWEEN_PINGS)
+
+    def _living_nodes(self) -> dict[str, Any]:
+        if self._head.is_silent():
+            raise ClusterLost("the Ray head, or this machine's own node, no longer answers")
+        listed = self._head.answer if self._head.has_answered else self._ray.nodes()
+        # Lists may come out of order, so only one that calls a node dead takes it away.
+        self._dead |= {node["NodeID"] for node in listed if not node["Alive"]}
+        self._listed |= {node["NodeID"]: node for node in listed}
+        alive = {key: node for key, node in self._listed.items() if key not in self._dead}
+        if self._own not in alive:
+            raise ClusterLost(OWN_NODE_LOST)
+        return alive
+
+    def _update_lost(self, alive: dict[str, Any]) -> set[str]:
+        self._heartbeats = {key: one for key, one in self._heartbeats.items() if key in alive}
+        silent = {key for key, heartbeat in self._heartbeats.items() if heartbeat.is_silent()}
+        earlier, self.lost = self.lost, silent | (self._names.keys() - alive.keys())
+        for key in self.lost - earlier:
+            fate = "has gone silent" if key in silent else "has left the cluster or died"
+            warn(f"the node {self._names[key]} {fate}. Its runs are done elsewhere.")
+        for key in earlier - self.lost:
+            say(f"The node {self._names[key]} answers again.")
+        return self.lost - earlier
+
+    def look(self) -> set[str]:
+        """Returns the nodes that were lost since the last look.
+
+        Raises InputError if no node that has cores can work, and ClusterLost if the head or the
+        driver's own node is gone.
+        """
+        alive = self._living_nodes()
         cores = {key: int(node["Resources"].get("CPU", 0)) for key, node in alive.items()}
         for key in (key for key in alive if cores[key] and key not in self._names):
-            self._names[key] = f"{alive[key]['NodeManagerHostname']} ({key[:8]})"
-            self._try(key, 1)
+            self._welcome(key, alive[key])
+        newly_lost = self._update_lost(alive)
         if self._trials:
             self._settle_trials(alive)
-        usable = [count for key, count in cores.items() if count and key not in self.faults]
+        avoided = self.lost.union(self.faults)
+        usable = [count for key, count in cores.items() if count and key not in avoided]
         if not usable and (unfit := [self.faults[key] for key in alive if key in self.faults]):
             raise InputError(
                 f"{'; '.join(unfit)}. No other node can work. Install the "
@@ -83,10 +132,14 @@ class Nodes:
             if usable:
                 say(f"At work: {self._size}.")
             else:
-                warn("the Ray cluster has no cores at the moment; waiting for a node.")
+                warn(
+                    "the Ray cluster has no cores at the moment; waiting for a node. Finished "
+                    "runs are saved, so you may also stop this command and repeat it later."
+                )
         self._most_joined = max(self._most_joined, len(alive))
         if time.monotonic() - self._started > _PATIENCE_SECONDS:
             self._warn_of_absent_nodes()
+        return newly_lost
 
     @property
     def _size(self) -> str:

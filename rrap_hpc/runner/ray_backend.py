@@ -1,32 +1,35 @@
 """Feed batches of runs to Ray, and outlive the loss of workers and nodes."""
 
+import itertools
 import math
 import os
 import pickle
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from rrap_hpc.messages import announce_compiling
 from rrap_hpc.runner.backlog import Backlog, Run
-from rrap_hpc.runner.nodes import Nodes
+from rrap_hpc.runner.heartbeats import ClusterLost
+from rrap_hpc.runner.nodes import OWN_NODE_LOST, Nodes
 from rrap_hpc.runner.worker import build
 from rrap_hpc.store.row import Result
 from rrap_kernels.jit import last_compile
 
 _BATCH_SECONDS = 1.0
 _MOST_LOSSES = 4
+_SECONDS_BETWEEN_LOOKS = 0.5
+_SECONDS_FOR_AN_ANSWER = 5.0
+_BATCHES_REMEMBERED = 10_000
 
 
-def _task(expected: str, is_local: bool) -> Callable[..., Any]:
+def _trial(expected: str, is_local: bool) -> Callable[[], str]:
     """A closure travels by value, so it runs even where another version is installed, or none."""
     folder, path = os.getcwd(), [*map(os.path.abspath, sys.path)]
 
-    def rrap_batch(payload: bytes | None, time_limit: float | None) -> Any:
-        """The results; or, if this node cannot work, its id and why."""
-        import ray
-
+    def rrap_trial() -> str:
+        """Make this worker ready. Returns why it cannot work, if so."""
         if "RRAP_USER_HOME" in os.environ:  # Ray's private home is not the one users' code expects.
             os.environ["HOME"] = os.environ["RRAP_USER_HOME"]
         if is_local:
@@ -37,42 +40,118 @@ def _task(expected: str, is_local: bool) -> Callable[..., Any]:
             from rrap_hpc.runner import worker
 
             found = worker.build()
-            fault = f"has version {found} of rrap-hpc, and this machine has {expected}" * (
-                found != expected
-            )
         except (Exception, SystemExit) as error:
-            fault = f"cannot load rrap-hpc ({type(error).__name__}: {error})"
-        if fault:
-            return ray.get_runtime_context().get_node_id(), fault
-        return worker.run_batch(pickle.loads(payload), time_limit) if payload else []
+            return f"cannot load rrap-hpc ({type(error).__name__}: {error})"
+        if found != expected:
+            return f"has version {found} of rrap-hpc, and this machine has {expected}"
+        return ""
+
+    return rrap_trial
+
+
+def _task(trial: Callable[[], str]) -> Callable[..., Any]:
+    def rrap_batch(payload: bytes, time_limit: float | None, beacon: Any, number: int) -> Any:
+        """The results; or, if this node cannot work, its id and why."""
+        import ray
+
+        node = ray.get_runtime_context().get_node_id()
+        beacon.note.remote(number, node)
+        if fault := trial():
+            return node, fault
+        from rrap_hpc.runner import worker
+
+        return worker.run_batch(pickle.loads(payload), time_limit)
 
     return rrap_batch
 
 
-def _results(
-    ray: Any, reference: Any, batch: list[Run], nodes: Nodes, is_doubtful: bool
-) -> list[Result]:
-    """Of the batch's first runs. A lost worker is counted against its runs, in `batch`, unless
-    `is_doubtful`: it may then have been on a node that cannot work."""
-    try:
-        results = ray.get(reference)
-    except ray.exceptions.RayError as error:
-        if is_doubtful or isinstance(error, ray.exceptions.NodeDiedError):
+class _Batch(NamedTuple):
+    number: int
+    runs: list[Run]
+    known_faults: int  # How many nodes were known to be bad when it was sent.
+
+
+class _Feeder:
+    def __init__(
+        self, ray: Any, nodes: Nodes, backlog: Backlog, record: Callable[[Run, Result], None]
+    ) -> None:
+        self._ray, self._nodes, self._backlog, self._record = ray, nodes, backlog, record
+        self.in_flight: dict[Any, _Batch] = {}
+        self._numbers = itertools.count(1)
+        self._setbacks = 0
+
+    def _ask_for_places(self) -> Any:
+        numbers = [batch.number for batch in self.in_flight.values()]
+        return self._nodes.own_beacon.places.remote(numbers)
+
+    def send(self, task: Any, runs: list[Run], time_limit: float | None) -> None:
+        batch = _Batch(next(self._numbers), runs, len(self._nodes.faults))
+        if batch.number % _BATCHES_REMEMBERED == 0:
+            self._ask_for_places()  # Which makes the beacon forget the batches that have ended.
+        if selector := self._nodes.selector:
+            task = task.options(label_selector=selector)
+        payload = pickle.dumps([(run.job, run.seed) for run in runs])
+        reference = task.remote(payload, time_limit, self._nodes.own_beacon, batch.number)
+        self.in_flight[reference] = batch
+
+    def take_back_lost(self) -> None:
+        """A batch that has not started may be on its way to a lost node, and comes back too."""
+        try:
+            places = self._ray.get(self._ask_for_places(), timeout=_SECONDS_FOR_AN_ANSWER)
+        except self._ray.exceptions.RayError:
+            places = {}
+        for reference, batch in [*self.in_flight.items()]:
+            if batch.number not in places or places[batch.number] in self._nodes.lost:
+                del self.in_flight[reference]
+                self._ray.cancel(reference, force=True, recursive=False)
+                self._backlog.put_back(batch.runs)
+
+    def receive(self) -> None:
+        if not self.in_flight:
+            time.sleep(0.2)
+        ready, _ = self._ray.wait([*self.in_flight], timeout=0.2)
+        if ready and len(self.in_flight) > 16:
+            ready, _ = self._ray.wait([*self.in_flight], num_returns=len(self.in_flight), timeout=0)
+        for reference in ready:
+            batch = self.in_flight.pop(reference)
+            results = self._results(reference, batch)
+            for run, result in zip(batch.runs, results, strict=False):
+                self._record(run, result)
+            self._backlog.put_back(batch.runs[len(results) :])
+
+    def _results(self, reference: Any, batch: _Batch) -> list[Result]:
+        """Of the batch's first runs."""
+        try:
+            results = self._ray.get(reference)
+        except self._ray.exceptions.RayError as error:
+            return self._after_loss(batch, error)
+        if isinstance(results, tuple):
+            self._nodes.condemn(*results)
             return []
-        batch[:] = [run._replace(losses=run.losses + 1) for run in batch]
-        if batch[0].losses < _MOST_LOSSES:
+        self._setbacks = 0
+        return results
+
+    def _after_loss(self, batch: _Batch, error: Exception) -> list[Result]:
+        """Only the end of a worker on a sound node is counted against its runs."""
+        errors, nodes = self._ray.exceptions, self._nodes
+        if isinstance(error, errors.LocalRayletDiedError):
+            raise ClusterLost(OWN_NODE_LOST) from None
+        is_doubtful = nodes.are_on_trial or batch.known_faults < len(nodes.faults)
+        if is_doubtful or isinstance(error, errors.NodeDiedError):
             return []
         cause = getattr(error, "cause", error)
         reason = f"{type(cause).__name__}: {' '.join(str(cause).split())[:500]}"
-        return [
-            Result(
-                batch[0].seed, error=f"Crash: its worker was lost {_MOST_LOSSES} times ({reason})"
-            )
-        ]
-    if isinstance(results, tuple):
-        nodes.condemn(*results)
-        return []
-    return results
+        of_a_worker = errors.WorkerCrashedError, errors.OutOfMemoryError, errors.RayTaskError
+        if not isinstance(error, of_a_worker):
+            self._setbacks += 1
+            if self._setbacks > _MOST_LOSSES * 2 * max(nodes.cores, 1):
+                raise ClusterLost(f"Ray fails every batch of runs ({reason})") from None
+            return []
+        batch.runs[:] = [run._replace(losses=run.losses + 1) for run in batch.runs]
+        if batch.runs[0].losses < _MOST_LOSSES:
+            return []
+        crash = f"Crash: its worker was lost {_MOST_LOSSES} times ({reason})"
+        return [Result(batch.runs[0].seed, error=crash)]
 
 
 def run_on_ray(
@@ -85,37 +164,24 @@ def run_on_ray(
     """Ray must be running."""
     import ray
 
-    task = ray.remote(num_cpus=1, max_retries=0)(_task(build(), is_local))
-    nodes, compiled = Nodes(ray, task), last_compile()
-    # Each batch, with how many nodes were known to be bad when it was sent.
-    in_flight: dict[Any, tuple[list[Run], int]] = {}
-    seconds, checked = _BATCH_SECONDS, -math.inf
+    trial = _trial(build(), is_local)
+    task = ray.remote(num_cpus=1, max_retries=0)(_task(trial))
+    compiled, seconds, checked = last_compile(), _BATCH_SECONDS, -math.inf
+    nodes = Nodes(ray, ray.remote(num_cpus=0, max_retries=0)(trial))
+    feeder = _Feeder(ray, nodes, backlog, record)
     while backlog.count:
-        if time.monotonic() - checked > 0.5:  # Nodes come and go.
+        if time.monotonic() - checked > _SECONDS_BETWEEN_LOOKS:  # Nodes come and go.
             if last_compile() != compiled:  # What the workers print stays in Ray's logs.
                 announce_compiling()
-            nodes.look()
+            if nodes.look():
+                feeder.take_back_lost()
             checked = time.monotonic()
             # Batches shrink toward the end, so that the cores finish together.
             seconds = min(
                 _BATCH_SECONDS, max(backlog.seconds_left() / max(nodes.cores, 1) / 4, 0.02)
             )
         most = workers if workers and workers < nodes.cores else 2 * nodes.cores
-        while len(in_flight) < most and (batch := backlog.take_batch(seconds)):
-            payload = pickle.dumps([(run.job, run.seed) for run in batch])
-            placed = task.options(label_selector=nodes.selector) if nodes.faults else task
-            in_flight[placed.remote(payload, time_limit)] = batch, len(nodes.faults)
-        if not in_flight:
-            time.sleep(0.2)
-        ready, _ = ray.wait([*in_flight], timeout=0.2)
-        if ready and len(in_flight) > 16:
-            ready, _ = ray.wait([*in_flight], num_returns=len(in_flight), timeout=0)
-        for reference in ready:
-            batch, known = in_flight.pop(reference)
-            results = _results(
-                ray, reference, batch, nodes, nodes.are_on_trial or known < len(nodes.faults)
-            )
-            for run, result in zip(batch, results, strict=False):
-                record(run, result)
-            backlog.put_back(batch[len(results) :])
+        while len(feeder.in_flight) < most and (runs := backlog.take_batch(seconds)):
+            feeder.send(task, runs, time_limit)
+        feeder.receive()
     nodes.report()

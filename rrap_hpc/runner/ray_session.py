@@ -32,11 +32,19 @@ _OBJECT_STORE_BYTES = 200_000_000
 _CONNECT_SECONDS = 5
 _LONGEST_TEMP_PATH = 20  # Ray's socket paths below it may have at most 107 bytes.
 
+# Prints the cluster's hosts if no node's socket appears on this one.
 _HANDSHAKE = """
-import sys
+import os, sys, time
 from ray._raylet import GcsClient
 try:
-    GcsClient(address=sys.argv[1]).get_all_node_info(timeout=5)
+    client = GcsClient(address=sys.argv[1])
+    for _ in range(10):
+        nodes = [one for one in client.get_all_node_info(timeout=5).values() if one.state == 0]
+        if not nodes or any(os.path.exists(one.raylet_socket_name) for one in nodes):
+            break
+        time.sleep(0.5)
+    else:
+        print("hosts:", *sorted({one.node_manager_hostname for one in nodes}))
 except BaseException as error:
     sys.exit(f"{type(error).__name__}: {error}")
 """
@@ -90,7 +98,7 @@ def _check_reachable(address: str) -> None:
             [sys.executable, "-P", "-c", _HANDSHAKE, address],
             capture_output=True,
             text=True,
-            timeout=3 * _CONNECT_SECONDS,
+            timeout=4 * _CONNECT_SECONDS,
         )
     except OSError as error:
         raise InputError(
@@ -99,6 +107,13 @@ def _check_reachable(address: str) -> None:
     except subprocess.TimeoutExpired as timeout:
         said = (timeout.stderr or b"").decode(errors="replace")
     else:
+        if hosts := handshake.stdout.partition("hosts:")[2].split():
+            listed = ", ".join(hosts[:5]) + (", ..." if len(hosts) > 5 else "")
+            raise InputError(
+                f"this host, {socket.gethostname()}, is no node of the Ray cluster at {address}, "
+                f"and Ray takes commands only on its nodes ({listed}). Run the command on one of "
+                f"them, or join this host first: ray start --address={address} --num-cpus=0"
+            )
         if not handshake.returncode:
             return
         said = handshake.stderr
@@ -161,6 +176,8 @@ def start_ray(address: str | None = None, cpus: int = 1, with_nodes: bool = Fals
         from ray._private import ray_constants
         from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
+        if is_local and not hasattr(ray_constants, "ENABLE_RAY_CLUSTER"):
+            raise RayUnavailable(f"Ray {ray.__version__} cannot be kept to this machine")
         # Ray reads these once, and the program may use it before and after us.
         ray_constants.ENABLE_RAY_CLUSTER = not is_local
         AuthenticationTokenLoader.instance().reset_cache()
@@ -203,6 +220,8 @@ def start_ray(address: str | None = None, cpus: int = 1, with_nodes: bool = Fals
                 if address is None:
                     raise RayUnavailable(f"Ray did not start ({error})") from None
                 raise InputError(
-                    f"cannot join the Ray cluster at the address {address}: {error}"
+                    f"cannot join the Ray cluster at the address {address}: "
+                    f"{str(error.__cause__ or error).strip()} The command must run on one of the "
+                    "cluster's living nodes, with the same versions of Ray and Python."
                 ) from None
         yield local

@@ -1,8 +1,8 @@
-"""Take charge of Ctrl-C and SIGTERM for a while."""
+"""Take charge of signals for a while: Ctrl-C and SIGTERM, unless others are named."""
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,12 +10,14 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 @contextmanager
-def handled_by(handler: Callable[[int, Any], None] | None) -> Iterator[None]:
+def handled_by(
+    handler: Callable[[int, Any], None] | None, signals: Sequence[int] = STOP_SIGNALS
+) -> Iterator[None]:
     """Set `handler`, if any, and at the end put back the earlier ones, whoever replaced them.
 
     Only the main thread may set handlers, so elsewhere this does nothing.
     """
-    numbers = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    numbers = signals if threading.current_thread() is threading.main_thread() else ()
     earlier = {number: signal.getsignal(number) for number in numbers}
     for number in numbers if handler else ():
         signal.signal(number, handler)

@@ -1,6 +1,7 @@
 """Solve instances as a sweep, on the back ends that runs use."""
 
 import math
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
@@ -23,6 +24,15 @@ from rrap_hpc.version import SOLVER_REVISION
 Answer = dict[str, Any]
 
 
+def answer_in_full_time(problem: Problem, time_limit: float) -> Answer:
+    """A solve that was suspended, and then ran out of time, gets its time once more. Otherwise it
+    would be stored as all that this time limit can give."""
+    continued: list[int] = []
+    with handled_by(lambda number, _: continued.append(number), [signal.SIGCONT]):
+        found = answer(problem, time_limit)
+    return answer(problem, time_limit) if continued and found["stopped_after"] else found
+
+
 class SolveJob(NamedTuple):
     problem: str
     time_limit: float
@@ -31,7 +41,7 @@ class SolveJob(NamedTuple):
 
     def execute(self, seed: int, on_start: Callable[[], None] | None = None) -> Result:
         try:
-            found = answer(problem_of(self.problem), self.time_limit)
+            found = answer_in_full_time(problem_of(self.problem), self.time_limit)
         except Exception as error:
             return Result(seed, error=f"{type(error).__name__}: {error}")
         return Result(seed, seconds=found["seconds"], answer=found)

@@ -14,6 +14,7 @@ from rrap_hpc.messages import say, warn
 from rrap_hpc.progress import progress
 from rrap_hpc.runner.backlog import Backlog, Run
 from rrap_hpc.runner.grid import Grid
+from rrap_hpc.runner.heartbeats import ClusterLost
 from rrap_hpc.runner.isolation import Executor
 from rrap_hpc.runner.options import RunOptions, SweepOptions
 from rrap_hpc.runner.provenance import command_record, instance_record
@@ -85,7 +86,11 @@ def _dispatch(
     say(f"Joining Ray at {address}." if address else f"Starting Ray on {cores} local cores.")
     try:
         with start_ray(address, cores):
-            run_on_ray(backlog, record, time_limit, options.workers, is_local=not address)
+            try:
+                run_on_ray(backlog, record, time_limit, options.workers, is_local=not address)
+            except ClusterLost:
+                warn("Ray is lost. Saving, and leaving it, which can take a minute.")
+                raise
     except RayUnavailable as error:
         if options.backend == "ray":
             raise

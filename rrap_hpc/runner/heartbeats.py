@@ -1,0 +1,84 @@
+"""Notice that a Ray cluster's head, or another of its nodes, has gone silent.
+
+Ray takes a minute to give up on a silent node and five on its tasks, and a call to a silent head
+blocks until Ray ends the whole process. Its settings for these belong to whoever started the
+cluster. So each node gets a beacon: an idle process, which answers however busy the workers are.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+NODE_LABEL = "ray.io/node-id"
+SILENT_SECONDS = 30.0
+
+# A longer gap between two looks means that the driver was suspended, and could hear nothing.
+_LONGEST_GAP_SECONDS = 2.0
+
+
+class ClusterLost(OSError):
+    """The driver can no longer use its Ray cluster."""
+
+
+def beacon_starter(ray: Any) -> Callable[[str], Any]:
+    """A function that starts a beacon on the node with that id."""
+
+    class RrapBeacon:  # A local class travels by value, and so needs no rrap-hpc on the node.
+        """That of the driver's node also asks the head, and knows where each batch runs."""
+
+        def __init__(self) -> None:
+            self._places: dict[int, str] = {}
+
+        def ping(self) -> None:
+            pass
+
+        def nodes(self) -> list[dict[str, Any]]:
+            import ray
+
+            return ray.nodes()
+
+        def note(self, batch: int, node: str) -> None:
+            self._places[batch] = node
+
+        def places(self, batches: list[int]) -> dict[int, str]:
+            """Of those that have started. All others are forgotten."""
+            self._places = {key: self._places[key] for key in batches if key in self._places}
+            return self._places
+
+    actor_class = ray.remote(num_cpus=0, max_restarts=-1)(RrapBeacon)
+    return lambda node: actor_class.options(label_selector={NODE_LABEL: node}).remote()
+
+
+class Heartbeat:
+    """Asks a beacon the same question again and again, and never waits for the `answer`."""
+
+    def __init__(self, ray: Any, beacon: Any, question: str, seconds_between: float) -> None:
+        self._ray, self._beacon, self._question = ray, beacon, question
+        self._seconds_between = seconds_between
+        self.answer: Any = None
+        self.has_answered = False
+        self._silence, self._looked = 0.0, time.monotonic()
+        self._ask()
+
+    def _ask(self) -> None:
+        self._pending = getattr(self._beacon, self._question).remote()
+        self._asked = time.monotonic()
+
+    def _listen(self) -> None:
+        if not self._ray.wait([self._pending], timeout=0)[0]:
+            return
+        try:
+            self.answer = self._ray.get(self._pending)
+            self.has_answered, self._silence = True, 0.0
+        except self._ray.exceptions.RayError:
+            pass
+        self._ask()
+
+    def is_silent(self) -> bool:
+        """A slow start is no silence."""
+        now = time.monotonic()
+        self._silence += min(now - self._looked, _LONGEST_GAP_SECONDS)
+        self._looked = now
+        if now - self._asked >= self._seconds_between:
+            self._listen()
+        return self.has_answered and self._silence > SILENT_SECONDS

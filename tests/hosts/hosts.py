@@ -1,0 +1,93 @@
+"""What the tests on three hosts share. `make test-hosts` runs them inside `with-hosts`, whose
+network has no way out."""
+
+import contextlib
+import os
+import subprocess
+import time
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+import rrap_hpc
+
+HOSTS = 1, 2, 3
+
+# Each run of it tells where it is, and half of them wait while the file `gate` exists.
+GATED = """
+import socket
+assert os.environ["HOME"] == {home!r}
+if search.rng.random() < 0.5:
+    while os.path.exists({place!r} + "/gate"):
+        open({place!r} + "/waiting-on-" + socket.gethostname(), "w").close()
+        time.sleep(0.2)
+search.evaluate(search.sample(search.remaining))
+"""
+
+
+def gated_grid(plugin, monkeypatch):
+    """Its serial results are in the folder `expected`."""
+    assert Path("/run/hosts/3").exists(), "these tests need with-hosts"
+    Path("home").mkdir()
+    monkeypatch.setenv("HOME", os.path.abspath("home"))
+    method = plugin(GATED.format(home=os.environ["HOME"], place=os.getcwd()))
+    words = ["problem=bridge_cold,fyffe", f"algorithm=de,{method}", "seeds=20", "budget=500"]
+    words += ["optimum_time=0"]
+    rrap_hpc.run(words, out="expected", backend="serial")
+    return words
+
+
+def on(host, *words):
+    return ["on", str(host), *map(str, words)]
+
+
+def cable(host, state):
+    subprocess.run(["ip", "link", "set", f"host{host}", state], check=True)
+
+
+def wait_until(condition, explain):
+    deadline = time.monotonic() + 600
+    while not condition():
+        assert time.monotonic() < deadline, explain()
+        time.sleep(0.2)
+
+
+def runs_wait_on(*hosts):
+    return all(Path(f"waiting-on-host{host}").exists() for host in hosts)
+
+
+def saved(folder):
+    with contextlib.suppress(OSError, ValueError):
+        return len(pd.read_parquet(f"{folder}/runs"))
+    return 0
+
+
+def programs_on(host):
+    """All but the two that keep the host up. The tests have started every one of them."""
+    first = psutil.Process(int(Path(f"/run/hosts/{host}/pid").read_text()))
+    own, space = {first.pid, first.children()[0].pid}, os.readlink(f"/proc/{first.pid}/ns/pid")
+    found = []
+    for process in psutil.process_iter():
+        with contextlib.suppress(OSError, psutil.Error):
+            is_there = os.readlink(f"/proc/{process.pid}/ns/pid") == space
+            if is_there and process.pid not in own and process.status() != psutil.STATUS_ZOMBIE:
+                found.append(process)
+    return found
+
+
+def kill(host, name=None):
+    for process in programs_on(host):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if name in (None, process.name()):
+                process.kill()
+
+
+def reset_hosts():
+    for host in HOSTS:
+        while programs_on(host):
+            kill(host)
+        subprocess.run(
+            on(host, "find", "/tmp", "/dev/shm", "-mindepth", "1", "-delete"), check=True
+        )
+        cable(host, "up")
