@@ -1,5 +1,5 @@
 """The median gap of `tabu` on each built-in catalogue with one objective, at its own weight limit
-and at two that played no part in choosing the defaults.
+and at two others. Of the others, only 182 for fyffe_mixing played a part in choosing the defaults.
 
 python benchmarks/tabu_gaps.py
 """

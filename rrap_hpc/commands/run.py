@@ -96,9 +96,9 @@ def run(*arguments: Any, dry_run: bool = False, cfg: str | None = None, **keys: 
     """Run a grid, store it, and return the summary of its folder.
 
     Arguments are those of the command line, `run("ardakan2014", "seeds=5")`, or keywords, where a
-    list is a sweep: `run(problem="series_cold", algorithm=["de", "wca"])`. The result's `attrs` has
-    `out` and `failed_runs`. With `dry_run`, returns the count of runs and an estimated time;
-    with `cfg="job"`, the composed keys as YAML.
+    list is a sweep: `run(problem="series_cold", algorithm=["de", "wca"])`, and None is null. The
+    result's `attrs` has `out` and `failed_runs`. With `dry_run`, returns the count of runs and an
+    estimated time; with `cfg="job"`, the composed keys as YAML.
     """
     words, given = parse_arguments(arguments, keys)
     grids = with_experiment(words, given)

@@ -39,7 +39,12 @@ def tune(*arguments: Any, cfg: str | None = None, **keys: Any) -> Any:
     """
     words, own = parse_arguments(arguments, keys)
     given, *others = with_experiment(words, own)
-    if others or "method" not in given:
+    if others and "method" in given:
+        raise InputError(
+            f"tune takes one study, and these keys make {len(others) + 1} grids. Give one option "
+            "of each group, one algorithm, and problems that share their keys."
+        )
+    if "method" not in given:
         raise InputError(
             "tune takes one study, with method=taguchi or method=rsm. rrap list shows the "
             "built-in ones."

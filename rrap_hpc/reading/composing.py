@@ -1,99 +1,274 @@
-"""Compose a file's `defaults` list with Hydra.
+"""Ask Hydra which files a `defaults` list brings in, in which order, and under which package.
 
-Hydra gets each file from our own reader, as dotted keys with their values still text. So files read
-as they do everywhere else, and `algorithm: de` merges with `algorithm.population: 20`.
+Hydra sees only each file's header and defaults list. The keys stay with our own reader, so that a
+file reads as it does everywhere else, and a problem is never interpolated.
 """
 
+import os
+import posixpath
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
-from hydra import compose, initialize_config_dir
+from hydra import initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.object_type import ObjectType
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.plugins import Plugins
-from hydra.errors import HydraException
+from hydra.errors import ConfigCompositionException, HydraException
 from hydra.plugins.config_source import ConfigResult, ConfigSource
+from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rrap_hpc import limits
 from rrap_hpc.data import CONF
 from rrap_hpc.errors import InputError
+from rrap_hpc.reading.documents import read_yaml
+from rrap_hpc.reading.groups import NAMED, files_of
+from rrap_hpc.reading.overrides import Added, Removal
+from rrap_hpc.reading.schema import as_list
 from rrap_hpc.reading.text import read_text
 
-Reader = Callable[[Path], dict[str, Any]]
-
 _PRIMARY = "rrap_primary"
+# After a name: the file that is hidden by the first one of that name.
+_HIDDEN = "^"
+_UNEXPLAINED: dict[type[Exception], str] = {
+    RecursionError: "a defaults list leads back to its own file.",
+    AssertionError: "a defaults list refers to a choice that is null or a list.",
+}
+
+
+class Layer(NamedTuple):
+    """One entry of the final defaults list. `group` is the first folder in its name. A problem or
+    an algorithm that is no YAML file of its group has only its `option`."""
+
+    group: str
+    option: str
+    path: Path | None
+    package: str
+
+
+class Composition(NamedTuple):
+    """`choices` has each group's option, and `written` the problem and the algorithm that the files
+    themselves choose. With `is_interpolated`, one choice may follow from another."""
+
+    layers: list[Layer]
+    choices: dict[str, Any]
+    written: dict[str, Any]
+    is_interpolated: bool
+
+
+def _choice(entry: Any) -> tuple[list[str], str, Any]:
+    """The keywords, group and option of an entry such as `override /effort: long`."""
+    if not isinstance(entry, dict) or len(entry) != 1:
+        return [], "", None
+    ((key, option),) = entry.items()
+    *keywords, group = key.split() or [""]
+    return keywords, group.lstrip("/"), option
+
+
+def keys_in_defaults(data: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries that are keys of ours: Hydra's own groups, and sweeps over names."""
+    return {
+        group: option
+        for _, group, option in map(_choice, as_list(data.get("defaults") or []))
+        if group.startswith("hydra/") or (group in NAMED and isinstance(option, list))
+    }
+
+
+class _Files:
+    """The files of one composition by Hydra's names, and what their defaults lists have chosen."""
+
+    def __init__(
+        self, primary: Path | None, roots: Sequence[Path], named: Mapping[str, Sequence[Path]]
+    ) -> None:
+        self.primary, self._roots, self._named = primary, roots, named
+        # Groups that are overridden though no list has them, as no primary config of ours does.
+        self.undeclared: set[str] = set()
+        self.start()
+
+    def start(self) -> None:
+        self.declared: dict[str, Any] = {}
+        self.overridden: dict[str, Any] = {}
+        self.is_interpolated = False
+
+    def places(self, name: str) -> list[Path]:
+        group, _, rest = name.partition("/")
+        if group in self._named:
+            return [] if os.path.isabs(rest) else [folder / rest for folder in self._named[group]]
+        return [root / name for root in self._roots]
+
+    def find(self, name: str) -> Path | None:
+        if name == _PRIMARY:
+            return self.primary
+        plain = name.rstrip(_HIDDEN)
+        ends = ("",) if plain.lower().endswith((".yaml", ".yml")) else (".yaml", ".yml")
+        paths = (Path(f"{place}{end}") for place in self.places(plain) for end in ends)
+        found: dict[Path, Path] = {}
+        for path in filter(os.path.isfile, paths):
+            found.setdefault(path.resolve(), path)
+        return next(iter([*found.values()][len(name) - len(plain) :]), None)
+
+    def is_named(self, name: str) -> bool:
+        """Whether it is a problem or an algorithm of any kind: a plug-in, a table, a class."""
+        group, _, option = name.partition("/")
+        beside = self.primary.parent if self.primary else Path()
+        paths = Path(os.path.expanduser(option)), beside / option
+        return group in NAMED and (
+            option in files_of(group) or ":" in option or any(map(os.path.isfile, paths))
+        )
+
+    def defaults(self, name: str, path: Path) -> list[Any]:
+        data = read_yaml(path)
+        ours = keys_in_defaults(data)
+        entries: list[Any] = []
+        before_self: list[Any] = []
+        overrides: list[Any] = []
+        for entry in as_list(data.get("defaults") or []):
+            keywords, group, option = _choice(entry)
+            self.is_interpolated |= "${" in str(entry)
+            if group in ours:
+                continue
+            if isinstance(entry, str):
+                # A file may build on the built-in one whose place it takes.
+                meant = self.find(posixpath.join(posixpath.dirname(name), entry).lstrip("/"))
+                entries.append(entry + _HIDDEN if meant and meant.samefile(path) else entry)
+            elif group not in NAMED:
+                (overrides if "override" in keywords else entries).append(entry)
+            elif "override" in keywords and group not in self.undeclared:
+                self.overridden.setdefault(group, option)
+                overrides.append({f"override /{group}": option})
+            elif group not in self.declared:  # Hydra reads first the file that counts most.
+                self.declared[group] = option
+                key = f"optional /{group}" if "optional" in keywords else f"/{group}"
+                (before_self if "override" in keywords else entries).append({key: option})
+        if "_self_" not in entries:
+            entries.append("_self_")
+        own = entries.index("_self_")
+        return [*entries[:own], *before_self, *entries[own:], *overrides]
 
 
 class _Source(ConfigSource):
-    """Serves the composition in hand: `primary`, and by name the files under `roots`."""
+    """Serves the composition in hand."""
 
-    primary: ClassVar[Path]
-    roots: ClassVar[Sequence[Path]]
-    read: ClassVar[Reader]
+    files: ClassVar[_Files]
 
     @staticmethod
     def scheme() -> str:
         return "rrap"
 
-    def _file(self, name: str) -> Path | None:
-        stem = name.removesuffix(".yaml").removesuffix(".yml")
-        if stem == _PRIMARY:
-            return self.primary
-        paths = (root / f"{stem}{end}" for root in self.roots for end in (".yaml", ".yml"))
-        return next((path for path in paths if path.is_file() and path != self.primary), None)
-
     def load_config(self, config_path: str) -> ConfigResult:
-        path = self._file(config_path)
-        assert path
-        package = re.search(
-            r"^#\s*@package\s+(\S+)", read_text(path, limits.YAML_BYTES), re.MULTILINE
-        )
+        path = self.files.find(config_path)
+        text = read_text(path, limits.YAML_BYTES) if path else ""
+        package = re.search(r"^#\s*@package\s+(\S+)", text, re.MULTILINE)
+        content = {"defaults": self.files.defaults(config_path, path)} if path else {}
         header = {"package": package[1] if package else None}
-        return ConfigResult(self.provider, str(path), OmegaConf.create(_Source.read(path)), header)
+        return ConfigResult(self.provider, str(path), OmegaConf.create(content), header)
 
     def available(self) -> bool:
         return True
 
     def is_group(self, config_path: str) -> bool:
-        return any((root / config_path).is_dir() for root in self.roots)
+        return any(map(os.path.isdir, self.files.places(config_path)))
 
     def is_config(self, config_path: str) -> bool:
-        return self._file(config_path) is not None
+        is_file = self.files.find(config_path) is not None
+        return is_file or config_path == _PRIMARY or self.files.is_named(config_path)
 
     def list(self, config_path: str, results_filter: ObjectType | None) -> Any:
-        return sorted(
-            path.stem
-            for root in self.roots
-            for path in root.glob(f"{config_path}/*.yaml".lstrip("/"))
-        )
+        places = self.files.places(config_path)
+        return sorted(path.stem for place in places for path in place.glob("*.y*ml"))
 
 
 @contextmanager
-def _own_hydra() -> Iterator[None]:
+def _own_hydra() -> Iterator[Any]:
     """Hydra has one global instance, which the calling program may be using."""
     shared = GlobalHydra.instance()
     callers, shared.hydra = shared.hydra, None
     try:
         with initialize_config_dir(str(CONF / "composing"), version_base="1.3"):
-            yield
+            yield GlobalHydra.instance().config_loader()
     finally:
         GlobalHydra.instance().hydra = callers
 
 
+def _in_grammar(option: Any) -> str:
+    if isinstance(option, list):
+        return f"[{','.join(map(_in_grammar, option))}]"
+    return QuotedString(str(option), Quote.single).with_quotes()
+
+
+def _override(group: str, option: Any, is_added: bool) -> str:
+    if isinstance(option, Removal):
+        return f"~{group}" if option.text is None else f"~{group}={_in_grammar(option.text)}"
+    return f"{'+' if is_added else ''}{group}={_in_grammar(option)}"
+
+
+def _defaults_list(loader: Any, files: _Files, choices: Mapping[str, Any], mode: RunMode) -> Any:
+    """A choice needs no +, and may have one too many. Hydra's refusal says which is the case."""
+    choices = dict(choices)
+    added: set[str] = {group for group in choices if isinstance(group, Added)}
+    doubtful = [*choices]
+    while True:
+        files.start()
+        overrides = [_override(group, option, group in added) for group, option in choices.items()]
+        try:
+            return loader.compute_defaults_list("primary", overrides, mode)
+        except ConfigCompositionException as error:
+            if undeclared := files.overridden.keys() - files.declared.keys():
+                files.undeclared |= undeclared
+                continue
+            match = re.search(
+                r"No match in the defaults list\.\nTo append to your default list use \+(\S+?)="
+                r"|^Multiple values for (\S+)\. |^(\S+) appears more than once",
+                str(error),
+            )
+            group = next(filter(None, match.groups())) if match else ""
+            if group not in doubtful:
+                raise
+            doubtful.remove(group)
+            if group in NAMED:
+                del choices[group]  # No list has it, so it is a key like any other.
+            else:
+                added ^= {group}
+
+
 def composed(
-    path: Path, roots: Sequence[Path], read: Reader, choices: Sequence[str] = ()
-) -> dict[str, Any]:
-    """Nothing is interpolated yet. `choices` are overrides of groups, such as `effort=long`."""
-    _Source.primary, _Source.roots, _Source.read = path, roots, read
+    primary: Path | None,
+    roots: Sequence[Path],
+    named: Mapping[str, Sequence[Path]],
+    choices: Mapping[str, Any],
+    allow_missing: bool = False,
+) -> Composition:
+    """Groups are folders under `roots`, but for the problems and algorithms, which are in `named`.
+    `choices` are a command's, such as `effort=long`."""
+    files = _Source.files = _Files(primary, roots, named)
     Plugins.instance().register(_Source)
+    mode = RunMode.MULTIRUN if allow_missing else RunMode.RUN
     try:
-        with _own_hydra():
-            return OmegaConf.to_container(compose("primary", [*choices]))  # type: ignore[return-value]
-    except (HydraException, OmegaConfBaseException, RecursionError) as error:
-        reason = str(error).split("Config search path")[0].replace(_PRIMARY, path.name)
-        raise InputError(f"{path} cannot be composed: {' '.join(reason.split())}") from None
+        with _own_hydra() as loader:
+            result = _defaults_list(loader, files, choices, mode)
+    except InputError:
+        raise
+    except (
+        HydraException,
+        OmegaConfBaseException,
+        ValueError,
+        RecursionError,
+        AssertionError,
+    ) as error:
+        reason = " ".join(str(error).split("Config search path")[0].split())
+        reason = _UNEXPLAINED.get(type(error), reason)
+        reason = reason.replace(_PRIMARY, primary.name if primary else "the command")
+        raise InputError(f"{primary or 'the keys'} cannot be composed: {reason}") from None
+    layers = []
+    for entry in result.defaults:
+        group, _, option = entry.config_path.partition("/")
+        path = files.find(entry.config_path)
+        if path or files.is_named(entry.config_path):
+            layers.append(Layer(group if option else "", option, path, entry.package))
+    written = files.declared | files.overridden
+    return Composition(layers, result.overrides.known_choices, written, files.is_interpolated)

@@ -14,6 +14,8 @@ from rrap_hpc.messages import say
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 BUILT_IN = {"problem": CONF / "problem", "algorithm": CONF / "algorithm", "experiment": EXPERIMENTS}
+# The groups whose key holds a name, and has keys of its own under it.
+NAMED = ("problem", "algorithm")
 _SUFFIXES = {"algorithm": (".py", ".yml", ".yaml")}
 
 config_dir: ContextVar[Path | None] = ContextVar("config_dir", default=None)

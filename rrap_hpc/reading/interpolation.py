@@ -2,16 +2,15 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.reading.overrides import Glob, Sweep, choices, dotted
+from rrap_hpc.reading.groups import NAMED
+from rrap_hpc.reading.overrides import Glob, Suitable, Sweep, dotted
 from rrap_hpc.reading.schema import with_keys
 
 Keys = dict[str, Any]
-
-_NAMED = ("problem", "algorithm")
 
 
 def has_interpolation(value: Any) -> bool:
@@ -20,15 +19,21 @@ def has_interpolation(value: Any) -> bool:
     return isinstance(value, str) and "${" in value
 
 
+def _unswept(key: str, value: Any) -> Any:
+    if not isinstance(value, Sweep):
+        return value
+    return value[0] if key in NAMED and len(value) == 1 else [*value]
+
+
 def _resolve(keys: Keys, inherited: Mapping[str, Any]) -> Keys:
     from hydra.core.utils import setup_globals
     from omegaconf import OmegaConf
     from omegaconf.errors import OmegaConfBaseException
 
     setup_globals()  # For ${now:...}
-    paths = {key: f"{key}.name" if key in _NAMED else key for key in {**inherited, **keys}}
+    paths = {key: f"{key}.name" if key in NAMED else key for key in {**inherited, **keys}}
     plain = {
-        paths[key]: [*value] if isinstance(value, Sweep) else value
+        paths[key]: _unswept(key, value)
         for key, value in {**inherited, **keys}.items()
         if not isinstance(value, Glob)
     }
@@ -47,18 +52,38 @@ def _resolve(keys: Keys, inherited: Mapping[str, Any]) -> Keys:
     return resolved
 
 
-def interpolated(keys: Keys, inherited: Callable[[Keys], Keys] = lambda _: {}) -> Iterator[Keys]:
+def _references(value: Any) -> set[str]:
+    """The keys that may be meant, by themselves, relatively, or as a resolver's arguments."""
+    inside = re.findall(r"\$\{([^{}$]*)", str(value)) if has_interpolation(value) else []
+    return {name for text in inside for name in re.findall(r"\w[\w.]*", text.split(":", 1)[-1])}
+
+
+def _is_meant(key: str, references: set[str]) -> bool:
+    return any(f".{name}." in f".{key}." for name in references)
+
+
+def interpolated(
+    keys: Keys, inherited: Callable[[Keys], Keys] = lambda _: {}, variables: Sequence[str] = ()
+) -> Iterator[Keys]:
     """One set of keys; or one for each value of the swept keys that others refer to.
 
-    `inherited` gives further keys that may be referred to.
+    `inherited` gives further keys that may be referred to. The keys under `variables` that are
+    referred to are there for nothing else, and are left out.
     """
-    text = " ".join(str(value) for value in keys.values() if has_interpolation(value))
-    if not text:
+    references = {name for value in keys.values() for name in _references(value)}
+    if not any(map(has_interpolation, keys.values())):
         yield keys
         return
-    named = {name.removesuffix(".name") for name in re.findall(r"\$\{\s*([\w.]+)\s*\}", text)}
-    named |= {name.split(".")[0] for name in named - keys.keys()}
-    swept = [key for key in keys if key in named and isinstance(keys[key], Sweep)]
-    for values in itertools.product(*(choices(keys[key]) for key in swept)):
+    meant = [key for key in keys if _is_meant(key, references)]
+    # What a problem or an algorithm hands down changes with its name.
+    meant += [name.partition(".")[0] for name in references - keys.keys()]
+    swept = {
+        key: [Suitable([one]) if isinstance(value, Suitable) else one for one in value]
+        for key, value in keys.items()
+        if key in meant and key != "seeds" and isinstance(value, Sweep)
+    }
+    spent = [key for key in meant if "." in key and key.partition(".")[0] in variables]
+    for values in itertools.product(*swept.values()):
         own = keys | dict(zip(swept, values, strict=True))
-        yield _resolve(own, inherited(own))
+        resolved = _resolve(own, inherited(own))
+        yield {key: value for key, value in resolved.items() if key not in spent}

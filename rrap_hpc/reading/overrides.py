@@ -6,14 +6,14 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
 
 # Values taken as typed, since file names need not fit Hydra's grammar.
-_VERBATIM = (
+VERBATIM = (
     "out",
     "design",
     "data",
@@ -39,6 +39,15 @@ _WHOLE = re.compile(
 )
 MEASURES = ("reliability", "availability", "mttf")
 _PLAIN_WORD = re.compile(r"(?!(?:null|true|false|inf|nan)$)[a-z]\w*|[1-9]\d{0,17}", re.I | re.ASCII)
+_NESTED_GROUP = re.compile(r"[+~]*[\w-]+(/[\w-]+)+(@[\w.]*)?")
+# The keys that can be null. For any other, a None from Python is a key that was not given.
+_NULLABLE = re.compile(
+    r"(problem|algorithm)\..+|budget|samples|time_limit|baselines"
+    r"|design|centre_points|response|by|confirm_seeds|goal|block"
+)
+_NEVER_NULL = re.compile(
+    r"problem\.(kind|parts|structure|limits|(limits|growth|subsystems)\.[^.]+)"
+)
 _SWEEP_FUNCTION = re.compile(r"\s*(range|choice|glob|sort|interval)\(")
 
 
@@ -50,8 +59,14 @@ class Suitable(Sweep):
     """Algorithms that are each run wherever they suit, and skipped elsewhere."""
 
 
-# The value of ~key.
-REMOVED: Any = object()
+class Removal(NamedTuple):
+    """The value of ~key, or of ~key=text."""
+
+    text: str | None = None
+
+
+class Added(str):
+    """A key that was written with one +, which tells Hydra to add a group to the defaults list."""
 
 
 class Glob:
@@ -109,7 +124,7 @@ def _check_thousands(key: str, text: str) -> None:
 def parse_value(key: str, text: str) -> Any:
     if "${" in text and "," not in re.sub(r"\$\{.*\}", "", text):
         return _unquoted(text)  # It is read again once it is resolved.
-    if key in _VERBATIM and not (key == "response" and text.startswith("[")):
+    if key in VERBATIM and not (key == "response" and text.startswith("[")):
         return _unquoted(text)
     if key in _NAMES_OR_PATHS and os.path.isfile(os.path.expanduser(text)):
         return text
@@ -146,7 +161,7 @@ def _python_value(key: str, value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, str):
-        is_sweep = key not in _VERBATIM and ("," in value or _SWEEP_FUNCTION.match(value))
+        is_sweep = key not in VERBATIM and ("," in value or _SWEEP_FUNCTION.match(value))
         return parse_value(key, value) if is_sweep else value
     if key in ("design", "data"):
         return value
@@ -193,27 +208,46 @@ def _is_path(text: str) -> bool:
     return "/" in text and os.path.exists(os.path.expanduser(text))
 
 
+def _unsigned(key: str) -> str:
+    plain = key.strip().lstrip("+")
+    return Added(plain) if key.strip() == f"+{plain}" else plain
+
+
+def keyword_keys(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """A call's keywords as keys. None is null wherever a key can be null."""
+    return dotted(
+        {
+            key: value
+            for key, value in keywords.items()
+            if value is not None or (_NULLABLE.fullmatch(key) and not _NEVER_NULL.fullmatch(key))
+        }
+    )
+
+
 def parse_arguments(
     arguments: Iterable[Any], keywords: Mapping[str, Any]
 ) -> tuple[list[str], dict[str, Any]]:
     """The positional words, and the keys with their values."""
-    words, keys = [], {}
+    words = []
+    keys: dict[str, Any] = {}
     for argument in arguments:
         for item in argument if isinstance(argument, list | tuple) else [argument]:
             text = os.fspath(item)
             key, has_value, value = text.partition("=")
+            is_group = _NESTED_GROUP.fullmatch(key) and not os.path.splitext(value)[1][1:].isalpha()
             is_path = isinstance(item, os.PathLike) or _is_path(text)
-            is_path |= "/" in key and not key.lstrip("+").startswith("hydra/")
+            is_path |= "/" in key and not is_group
             if key.startswith("~") and not is_path:
-                keys[key[1:]] = REMOVED
+                keys[key[1:]] = Removal(_unquoted(value) or None)
             elif is_path or not has_value:
                 words.append(text)
             else:
-                key = key.strip().lstrip("+")
+                key = _unsigned(key)
                 keys[key] = parse_value(key, value) if value else None
-    return words, keys | dotted(
-        {key: value for key, value in keywords.items() if value is not None}
-    )
+    for key, value in keywords.items():
+        if value is None and _NEVER_NULL.fullmatch(key):
+            warn(f"not used: {key}=None, since {key} cannot be null.")
+    return words, keys | keyword_keys(keywords)
 
 
 def under(prefix: str, keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -165,9 +165,17 @@ class Grid:
             for one in block.algorithms
             for key in one.schema.model_fields
         )
-        for key in (key for keys in grids for key in keys if key.startswith("algorithm.")):
-            if key not in parameters:
+        strangers = [
+            (key, value)
+            for keys in grids
+            for key, value in keys.items()
+            if key.startswith("algorithm.") and key not in parameters
+        ]
+        for key, value in strangers:
+            if value is not None:
                 raise InputError(unknown("key", key, parameters))
+        for key in dict(strangers):
+            warn(f"not used: {key}=null, since no algorithm here has that parameter.")
         self.instances: dict[str, Instance] = {}
         for block in self.blocks:
             block.expand()

@@ -4,23 +4,29 @@ from typing import Any
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import say
+from rrap_hpc.reading.overrides import dotted, under
 
 _SAME = {"hydra.run.dir": "out", "hydra.sweep.dir": "out", "hydra.launcher.n_jobs": "workers"}
 _LAUNCHERS = {"basic": "serial", "ray": "ray", "joblib": "auto"}
-_SWEEP = "hydra.sweeper.params."
+_SWEEP = "hydra.sweeper.params"
 _IDLE = ("hydra.mode", "hydra.sweep.subdir", "hydra.output_subdir", "hydra.job.", "_logging")
 
 
+def sweeper_params(keys: dict[str, Any]) -> dict[str, Any]:
+    """These count as keys of the command, and may choose groups."""
+    return dotted({key.lstrip("+"): value for key, value in under(_SWEEP, keys).items()})
+
+
 def as_our_keys(keys: dict[str, Any]) -> dict[str, Any]:
-    """Where both are given, ours counts."""
+    """Where both are given, ours counts. The sweeper's params are left out."""
     ours, theirs = {}, {}
     for key, value in keys.items():
         if not key.startswith(("hydra.", "hydra/")):
             ours[key] = value
         elif key in _SAME:
             theirs[key] = _SAME[key], None if value in (-1, "-1") else value
-        elif key.startswith(_SWEEP):
-            ours[key.removeprefix(_SWEEP)] = value
+        elif key.startswith(f"{_SWEEP}."):
+            continue
         elif key == "hydra/launcher" and str(value) in _LAUNCHERS:
             theirs[key] = "backend", _LAUNCHERS[value]
         elif any(idle in key for idle in _IDLE):

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.messages import warn
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.overrides import Sweep
 from rrap_hpc.reading.schema import Model, Schema, validate, with_keys
@@ -108,8 +109,12 @@ def read_options(model: type[Model], keys: Mapping[str, Any], others: Iterable[s
         for key, value in keys.items()
         if key not in others and key.split(".")[0] not in groups
     }
-    for key, value in own.items():
+    for key, value in [*own.items()]:
         if key.split(".")[0] not in model.model_fields:
+            if value is None:
+                warn(f"not used: {key}=null, since there is no key {key} here.")
+                del own[key]
+                continue
             if "problem" in groups and key.split(".")[0] in ProblemFile.model_fields:
                 raise InputError(f"unknown key {key!r}. Did you mean 'problem.{key}'?")
             raise InputError(unknown("key", key, [*others, *model.model_fields]))

@@ -9,7 +9,7 @@ from importlib import metadata
 from typing import Any
 
 from rrap_hpc.reading.groups import config_dir
-from rrap_hpc.reading.overrides import Sweep, dotted
+from rrap_hpc.reading.overrides import Sweep, keyword_keys
 from rrap_hpc.runner.grid import Grid
 from rrap_hpc.runner.instances import Instance
 from rrap_hpc.runner.options import RunOptions
@@ -35,11 +35,7 @@ def command_line(name: str, arguments: Iterable[Any], keywords: Mapping[str, Any
         for entry in arguments
         for item in (entry if isinstance(entry, list | tuple) else [entry])
     ]
-    words += [
-        f"{key}={_in_grammar(value)}"
-        for key, value in dotted(keywords).items()
-        if value is not None
-    ]
+    words += [f"{key}={_in_grammar(value)}" for key, value in keyword_keys(keywords).items()]
     words += [f"--config-dir={config_dir.get()}"] * bool(config_dir.get())
     return shlex.join(["rrap", name, *words])
 

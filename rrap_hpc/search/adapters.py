@@ -5,18 +5,18 @@ import importlib
 import importlib.util
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import redirect_stdout
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import BeforeValidator
 
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.reading.numbers import typed_number
 from rrap_hpc.search.code import Code
-from rrap_hpc.search.fitness import merit
+from rrap_hpc.search.drivers import pymoo_algorithm, run_niapy, run_pymoo
 from rrap_hpc.search.search import Search
 
 _OURS = (
@@ -31,6 +31,47 @@ _OURS = (
     "verbose",
 )
 _COUNTS = re.compile("size|pop|^n_|^num|limit|count|archive")
+_RUNNERS = {"pymoo": run_pymoo, "niapy": run_niapy}
+
+# By the start of a class's module and name.
+_UNFIT = {
+    "pymoo.algorithms.base.": "it is a base for other classes, and no algorithm by itself",
+    "pymoo.algorithms.soo.univariate.": "it searches along one variable, without constraints",
+    "pymoo.algorithms.moo.pinsga2.PINSGA2": "it stops to ask a person to rank designs",
+    "pymoo.algorithms.soo.nonconvex.optuna.": "it needs named variables, and genes are an array",
+    "pymoo.algorithms.moo.gde3.GDE3PCD": (
+        "its compiled crowding distance reads past its arrays where objectives tie, so that runs "
+        "differ or crash. Use pymoo:GDE3 or pymoo:GDE3MNN"
+    ),
+    "niapy.algorithms.basic.pso.OppositionVelocityClampingParticleSwarmOptimization": (
+        "its velocities turn to NaN once the swarm agrees on a gene"
+    ),
+    "niapy.algorithms.basic.sca.SineCosineAlgorithm": (
+        "its schedule makes every step 0, so that it never leaves its first population"
+    ),
+}
+
+# Part of a class's code, and so of its run ids. Raise one whenever a change here or in the drivers
+# alters what that class returns.
+_REVISIONS = {
+    "pymoo:CMOPSO": 2,
+    "pymoo:DIRECT": 2,
+    "pymoo:DNSGA2": 2,
+    "pymoo:ISRES": 2,
+    "pymoo:KGB": 2,
+    "pymoo:NRBO": 2,
+    "pymoo:NicheGA": 2,
+    "pymoo:PatternSearch": 2,
+    "pymoo:RVEA": 2,
+    "pymoo:SRES": 2,
+    "pymoo:UNSGA3": 2,
+    "niapy:CamelAlgorithm": 2,
+    "niapy:ComprehensiveLearningParticleSwarmOptimizer": 2,
+    "niapy:FishSchoolSearch": 2,
+    "niapy:HarmonySearchV1": 2,
+    "niapy:HarrisHawksOptimization": 2,
+    "niapy:KrillHerd": 2,
+}
 
 
 @functools.cache
@@ -54,6 +95,9 @@ def _class_of(library: str, name: str) -> Any:
     homes = _homes(library)
     if name not in homes:
         raise InputError(unknown(f"{library} algorithm", name, homes))
+    for start, reason in _UNFIT.items():
+        if f"{homes[name]}.{name}".startswith(start):
+            raise InputError(f"{library}:{name} cannot be run: {reason}.")
     try:
         found = getattr(importlib.import_module(homes[name]), name)
     except Exception as error:  # Some need further packages, and say so in their own ways.
@@ -69,9 +113,10 @@ def library_code(text: str) -> Code | None:
     if library not in _RUNNERS or not name:
         return None
     _class_of(library, name)
+    revision = f", adapter {_REVISIONS[text]}" if text in _REVISIONS else ""
     return Code(
         text,
-        f"# {library} {metadata.version(library)}\nfrom {__name__} import adapted\n"
+        f"# {library} {metadata.version(library)}{revision}\nfrom {__name__} import adapted\n"
         f"run, SEVERAL_OBJECTIVES = adapted({library!r}, {name!r})\n",
     )
 
@@ -106,59 +151,25 @@ def _arguments(kind: Any) -> list[inspect.Parameter]:
     ]
 
 
-def _range(search: Search) -> tuple[np.ndarray, np.ndarray]:
-    margin = 0.499 * search.integer + 1e-12 * search.upper * (search.lower == search.upper)
-    return search.lower - margin, search.upper + margin
+def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _scalar(value) for key, value in arguments.items() if value is not None}
 
 
-def _run_pymoo(kind: Any, search: Search, arguments: dict[str, Any]) -> None:
-    from pymoo.core.problem import Problem
-    from pymoo.optimize import minimize
-    from pymoo.util.ref_dirs import get_reference_directions
-
-    class Allocation(Problem):
-        def _evaluate(self, genes: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
-            result = search.evaluate(genes)
-            out["F"] = result.objectives
-            if self.n_ieq_constr:
-                out["G"] = result.violations
-            else:
-                out["F"] = out["F"] + 1e9 * (result.violation + ~result.feasible)[:, None]
-
-    (low, high), count = _range(search), len(search.objectives)
-    if "ref_dirs" in inspect.signature(kind).parameters:
-        partitions = {2: 99, 3: 12}.get(count, 4)
-        arguments["ref_dirs"] = get_reference_directions(
-            "das-dennis", count, n_partitions=partitions
-        )
-    for constraints in (len(search.resources), 0):
-        problem = Allocation(n_var=len(low), n_obj=count, n_ieq_constr=constraints, xl=low, xu=high)
-        try:
-            seed = int(search.rng.integers(1, 2**31))
-            minimize(problem, kind(**arguments), ("n_eval", search.remaining), seed=seed)
-            return
-        except AssertionError as refusal:  # Some take no constraints, and get a penalty instead.
-            if not constraints or "constraint" not in str(refusal):
-                raise
-
-
-def _run_niapy(kind: Any, search: Search, arguments: dict[str, Any]) -> None:
-    from niapy.problems import Problem
-    from niapy.task import Task
-
-    class Allocation(Problem):
-        def _evaluate(self, genes: np.ndarray) -> float:
-            return float(merit(search, genes)[0])
-
-    algorithm = kind(**arguments, seed=int(search.rng.integers(2**31)))
-    # Some schedule their steps by the number of iterations; the others get no such limit.
-    is_scheduled = "task.max_iters" in inspect.getsource(kind)
-    iterations = -(-search.remaining // algorithm.population_size) if is_scheduled else np.inf
-    problem = Allocation(len(search.lower), *_range(search))
-    algorithm.run(Task(problem, max_evals=search.remaining, max_iters=iterations))
-
-
-_RUNNERS = {"pymoo": _run_pymoo, "niapy": _run_niapy}
+def check_arguments(text: str, /, **arguments: Any) -> None:
+    """Raise a ValueError, before any run, if the class cannot be made with these."""
+    library, _, name = text.partition(":")
+    kind, given = _class_of(library, name), _given(arguments)
+    if "ref_dirs" in given:
+        raise ValueError("ref_dirs cannot be set, since they follow from the problem's objectives")
+    for key, own in inspect.signature(kind).parameters.items():
+        is_required = own.default is own.empty and own.kind is own.POSITIONAL_OR_KEYWORD
+        if is_required and key not in (*given, "ref_dirs"):
+            raise ValueError(f"algorithm.{key} is required")
+    try:
+        with redirect_stdout(None):  # What it has to say, it says again in each run.
+            _ = pymoo_algorithm(kind, given) if library == "pymoo" else kind(**given)
+    except Exception as error:  # The libraries check their arguments in their own ways.
+        raise ValueError(f"{library} refuses these parameters: {error}") from None
 
 
 def adapted(library: str, name: str) -> tuple[Callable[..., None], bool]:
@@ -166,8 +177,7 @@ def adapted(library: str, name: str) -> tuple[Callable[..., None], bool]:
     kind = _class_of(library, name)
 
     def run(search: Search, **arguments: Any) -> None:
-        given = {key: _scalar(value) for key, value in arguments.items() if value is not None}
-        _RUNNERS[library](kind, search, given)
+        _RUNNERS[library](kind, search, _given(arguments))
 
     first = inspect.Parameter("search", inspect.Parameter.POSITIONAL_ONLY)
     run.__signature__ = inspect.Signature([first, *_arguments(kind)])  # type: ignore[attr-defined]

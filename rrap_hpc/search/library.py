@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,11 @@ from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.simulation import check_sampled_size
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.reading.documents import read_yaml
-from rrap_hpc.reading.groups import BUILT_IN, folders_of, is_built_in, locate
+from rrap_hpc.reading.groups import BUILT_IN, config_dir, folders_of, is_built_in, locate
 from rrap_hpc.reading.interpolation import interpolated
-from rrap_hpc.reading.schema import Schema, as_list, validate
-from rrap_hpc.search.adapters import library_code
+from rrap_hpc.reading.overrides import Added, flat, under
+from rrap_hpc.reading.schema import Schema, validate
+from rrap_hpc.search.adapters import check_arguments, library_code
 from rrap_hpc.search.code import Code, read_code
 from rrap_hpc.search.loading import module_of
 from rrap_hpc.search.parameters import parameter_schema
@@ -26,13 +27,15 @@ USUAL_BUDGET = 50_000
 
 @dataclass(frozen=True)
 class Algorithm:
-    """`defaults` are a built-in's settings, `by_problem` its exceptions, `given` a YAML file's."""
+    """`defaults` are a built-in's settings, `by_problem` its exceptions, `given` a YAML file's.
+    `check` stands for `CHECK_PARAMETERS` in code that has none."""
 
     code: Code
     defaults: dict[str, Any] = field(default_factory=dict)
     by_problem: dict[str, dict[str, Any]] = field(default_factory=dict)
     given: dict[str, Any] = field(default_factory=dict)
     path: Path | None = None
+    check: Callable[..., None] = lambda **_: None
 
     @property
     def name(self) -> str:
@@ -70,9 +73,14 @@ class Algorithm:
         return declared | self.defaults | self.given
 
     def _validated(self, problem_name: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
-        values = (
-            self.settings | self.by_problem.get(problem_name, {}) | self.given | dict(overrides)
-        )
+        own = self.settings | self.by_problem.get(problem_name, {}) | self.given
+        # A parameter that has no other default than a built-in's setting takes that for null.
+        fields = self.schema.model_fields
+        values = own | {
+            key: value
+            for key, value in overrides.items()
+            if not (value is None and key in own and fields[key].is_required())
+        }
         return validate(self.schema, values, self.name, "algorithm.").model_dump(mode="json")
 
     def typed(self, key: str, value: Any) -> Any:
@@ -84,7 +92,7 @@ class Algorithm:
     ) -> dict[str, Any]:
         parameters = self._validated(problem_name, overrides or {})
         try:
-            self._constant("CHECK_PARAMETERS", lambda **_: None)(**parameters)
+            self._constant("CHECK_PARAMETERS", self.check)(**parameters)
         except ValueError as error:
             raise InputError(f"{self.name}: {error}.") from None
         return parameters
@@ -113,39 +121,66 @@ class Algorithm:
             check_sampled_size(sum(map(len, enumerate_options(problem))), samples)
 
 
-def _for_hydra(path: Path) -> dict[str, Any]:
-    """A built-in is inherited by name, so that its exceptions by problem yield to the user's."""
-    if is_built_in(path):
-        return {"name": path.stem}
-    data = read_yaml(path)
-    if str(data.get("name")).endswith(".py"):
-        data["name"] = str(path.absolute().parent / os.path.expanduser(data["name"]))
-    if "_self_" not in (defaults := as_list(data.get("defaults") or [])):
-        data["defaults"] = [*defaults, "_self_"]
-    return data
+def parameter_references(settings: Mapping[str, Any]) -> dict[str, str]:
+    """So that `${population}` may stand for `${algorithm.population}`."""
+    return {key: f"${{algorithm.{key}}}" for key in settings}
+
+
+def algorithm_keys(source: Path | str, package: str = "algorithm") -> dict[str, Any]:
+    """One algorithm file as a command's keys. A built-in is inherited by name, so that its
+    exceptions by problem yield to the user's."""
+    if isinstance(source, str) or is_built_in(source):
+        return {package or "algorithm": source if isinstance(source, str) else source.stem}
+    data = read_yaml(source)
+    data = {key: value for key, value in data.items() if key not in ("defaults", "description")}
+    if not package and "algorithm" not in data:
+        package = "algorithm"
+    if package == "algorithm":
+        keys = {package if key == "name" else f"{package}.{key}": data[key] for key in data}
+    else:
+        keys = flat({package: data} if package else data)
+    if str(keys.get("algorithm")).endswith(".py"):
+        keys["algorithm"] = str(source.absolute().parent / os.path.expanduser(keys["algorithm"]))
+    return keys
+
+
+def _composed_keys(path: Path) -> dict[str, Any]:
+    if not read_yaml(path).get("defaults"):
+        return algorithm_keys(path, "")
+    from rrap_hpc.reading.composing import composed
+
+    roots = [*filter(None, [config_dir.get()])]
+    named = {"algorithm": [path.parent, *folders_of("algorithm")]}
+    keys: dict[str, Any] = {}
+    with blaming(str(path)):
+        for layer in composed(None, roots, named, {Added("algorithm"): path.name}).layers:
+            keys |= algorithm_keys(layer.path or layer.option, layer.package)
+    return keys
 
 
 def _from_settings(path: Path) -> Algorithm:
-    given = _for_hydra(path)
-    if given.pop("defaults") != ["_self_"]:
-        from rrap_hpc.reading.composing import composed
-
-        given = composed(path, [path.parent, *folders_of("algorithm")], _for_hydra)
-    given.pop("description", None)
-    inner = given.pop("name", None)
+    keys = _composed_keys(path)
+    inner = keys.pop("algorithm", None)
     if not isinstance(inner, str) or inner.lower().endswith((".yaml", ".yml")):
         raise InputError(f"{path}: name must give a built-in algorithm or a .py file.")
+    if others := [key for key in keys if not key.startswith("algorithm.")]:
+        raise InputError(
+            f"{path}: {others[0]} is no key of the algorithm. To set it from here, choose this "
+            "file in an experiment's defaults list."
+        )
     own = BUILT_IN["algorithm"] / f"{inner}.yaml"
     base = find_algorithm(own if own.is_file() else inner)
+    inherited = flat({"algorithm": base.settings})
+    inherited |= parameter_references(base.settings | under("algorithm", keys))
     with blaming(str(path)):
-        given, *_ = interpolated(given, lambda _: base.settings)
-    return replace(base, given=given)
+        keys, *_ = interpolated(keys, lambda _: inherited)
+    return replace(base, given=under("algorithm", keys))
 
 
 def find_algorithm(name: str | os.PathLike[str]) -> Algorithm:
     """From a name, LIBRARY:CLASS, a `.py` file, or a YAML file of `name` and parameters."""
     if code := library_code(os.fspath(name)):
-        return Algorithm(code)
+        return Algorithm(code, check=functools.partial(check_arguments, code.name))
     path = locate(os.fspath(name), "algorithm")
     if is_built_in(path):
         settings = read_yaml(path)

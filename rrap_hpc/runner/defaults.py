@@ -1,0 +1,193 @@
+"""An experiment file's keys, with those of the files that its `defaults` list brings in."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rrap_hpc import limits
+from rrap_hpc.errors import InputError
+from rrap_hpc.reading.documents import read_yaml
+from rrap_hpc.reading.groups import BUILT_IN, NAMED, config_dir, files_of, folders_of, locate
+from rrap_hpc.reading.overrides import (
+    VERBATIM,
+    Glob,
+    Removal,
+    Sweep,
+    combinations,
+    count_combinations,
+    dotted,
+    flat,
+)
+from rrap_hpc.runner.hydra_keys import sweeper_params
+from rrap_hpc.runner.layering import Draft, Keys, entries_of, laid_over, sweep_like
+from rrap_hpc.search.library import algorithm_keys
+
+if TYPE_CHECKING:
+    from rrap_hpc.reading.composing import Composition, Layer
+
+_FILES = ("problem", "algorithm", "baselines", "include", "data", "problem.parts")
+
+
+def _beside(path: Path, key: str, value: Any) -> Any:
+    if isinstance(value, list) and key not in ("data", "problem.parts"):
+        return type(value)(_beside(path, key, item) for item in value)
+    is_neighbour = isinstance(value, str) and "." in value and os.path.isfile(path.parent / value)
+    return str(path.parent / value) if is_neighbour else value
+
+
+def with_files_found(path: Path, keys: Keys) -> Keys:
+    """A file named in an experiment is looked for beside it first."""
+    return {
+        key: _beside(path, key, value) if key in _FILES else value for key, value in keys.items()
+    }
+
+
+def _merged_mapping(lower: Any, upper: Any) -> Any:
+    from omegaconf import OmegaConf
+
+    is_pair = isinstance(lower, dict) and isinstance(upper, dict)
+    return OmegaConf.to_container(OmegaConf.merge(lower, upper)) if is_pair else upper
+
+
+class Experiment:
+    """A file, or with no path only the groups that a command chooses."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path, self.data = path, read_yaml(path) if path else {}
+        self._complete: dict[str, Composition] = {}
+        self._own_roots = [*filter(None, [config_dir.get()])]
+        beside = [path.parent] if path else []
+        near = [*path.absolute().parents[:2]] if path else []
+        self._roots = [*beside, *self._own_roots, *folders_of("experiment")]
+        self._named = {
+            group: [*(folder / group for folder in near), *folders_of(group)] for group in NAMED
+        }
+
+    def options_of(self, key: str) -> list[str]:
+        """None, unless the key is a group of the user's, such as `effort` or `effort@package`."""
+        group = key.partition("@")[0]
+        may_be_beside = "defaults" in self.data and group not in VERBATIM
+        roots = self._roots if may_be_beside else self._own_roots
+        files = (file for root in roots for file in (root / group).glob("*.y*ml"))
+        return [] if group in BUILT_IN else sorted({file.stem for file in files})
+
+    def _choices(self, keys: Keys) -> Keys:
+        """The keys that choose a group's option."""
+        found = {}
+        for key, value in keys.items():
+            if isinstance(value, dict) or not (options := self.options_of(key)):
+                continue
+            if value is None:
+                raise InputError(f"{key} is a group, and has no option null. ~{key} leaves it out.")
+            found[key] = Sweep(value.select(options)) if isinstance(value, Glob) else value
+            if isinstance(value, Glob) and not found[key]:
+                raise InputError(f"the glob matches no option of {key}: {', '.join(options)}.")
+        limits.check(count_combinations(found), limits.COMPOSITIONS, "choices of groups")
+        return found
+
+    def _composed(self, choices: Keys, allow_missing: bool = False) -> "Composition":
+        from rrap_hpc.reading.composing import composed
+
+        if (known := self._complete.get(repr(choices))) is None:
+            known = composed(self.path, self._roots, self._named, choices, allow_missing)
+        if "???" not in known.choices.values():
+            self._complete[repr(choices)] = known
+        return known
+
+    def _problem(self, layer: "Layer", composition: "Composition") -> str:
+        """The files' own choice, so that a command's replaces it as it does any other name."""
+        option = composition.written.get("problem")
+        if option in (None, "???") or "${" in option:
+            option = layer.option
+        files = (folder / f"{option}.yaml" for folder in self._named["problem"])
+        file, usual = next(filter(os.path.isfile, files), None), files_of("problem").get(option)
+        return str(file) if file and not (usual and usual.samefile(file)) else option
+
+    def _layer(self, layer: "Layer", composition: "Composition") -> tuple[Draft, tuple[str, ...]]:
+        """Its keys, and the groups in which a name of its own replaces what came before."""
+        from rrap_hpc.reading.composing import keys_in_defaults
+
+        if layer.group == "problem" and ("/" not in layer.option or not layer.path):
+            return Draft({layer.package or "problem": self._problem(layer, composition)}), NAMED
+        if layer.group == "algorithm":
+            keys = algorithm_keys(layer.path or layer.option, layer.package)
+            keys |= dotted({key: keys[key] for key in keys if not key.startswith("algorithm.")})
+            return Draft(keys, algorithm_option=composition.choices.get("algorithm")), ("problem",)
+        assert layer.path
+        data = read_yaml(layer.path)
+        own = {key: value for key, value in data.items() if key != "defaults"}
+        keys = dotted(keys_in_defaults(data) | flat({layer.package: own} if layer.package else own))
+        # A group of the user's is an axis of the sweep, whichever problem and algorithm are run.
+        is_axis = layer.group not in ("", "experiment")
+        general = frozenset(key for key in keys if is_axis and key.split(".")[0] not in keys)
+        # As in Hydra, a mapping is merged with what came before, and a bare name takes its place.
+        is_mapping = layer.package == "algorithm" or isinstance(own.get("algorithm"), dict)
+        draft = Draft(with_files_found(layer.path.absolute(), keys), general)
+        return draft, ("problem",) if is_mapping else NAMED
+
+    def _drafts(self, composition: "Composition") -> list[Draft]:
+        drafts = [Draft()]
+        for layer in composition.layers:
+            upper, replacing = self._layer(layer, composition)
+            drafts = [
+                draft
+                for lower in drafts
+                for draft in laid_over(lower, self._onto(lower, upper), replacing)
+            ]
+        return drafts
+
+    @staticmethod
+    def _onto(lower: Draft, upper: Draft) -> Draft:
+        """Between files, mappings are merged, and ??? leaves a value as it is."""
+        keys = {
+            key: _merged_mapping(lower.keys.get(key), value)
+            for key, value in upper.keys.items()
+            if not (value == "???" and key in lower.keys)
+        }
+        return replace(upper, keys=keys)
+
+    def _with_sweeper_params(self, keys: Keys) -> Keys:
+        own = flat(self.data)
+        if "defaults" in self.data or self._choices(keys):
+            first = next(combinations(self._choices(keys) | _names(keys)))
+            own = self._drafts(self._composed(first, allow_missing=True))[0].keys
+        params = sweeper_params(own)
+        return (with_files_found(self.path, params) if self.path else params) | keys
+
+    def variants(self, keys: Keys) -> Iterator[tuple[Keys, list[Draft], Keys]]:
+        """For each choice of options that a command's keys make: the choice, the files' keys, and
+        what is left of the command's."""
+        keys = self._with_sweeper_params(keys)
+        choices = self._choices(keys)
+        others = {key: value for key, value in keys.items() if key not in choices}
+        if "defaults" not in self.data and not choices:
+            yield {}, [Draft(dotted(self.data))], others
+            return
+        names = _names(keys)
+        firsts = next(combinations(names))
+        for options in combinations(choices):
+            first = self._composed(options | firsts)
+            # A name matters to Hydra if it picks an algorithm's file, or another group's.
+            swept = {
+                group: names[group]
+                for group in names
+                if group in first.written and (group == "algorithm" or first.is_interpolated)
+            }
+            for chosen in combinations(swept):
+                own = {group: sweep_like(keys[group], [name]) for group, name in chosen.items()}
+                yield options, self._drafts(self._composed(options | firsts | chosen)), others | own
+
+
+def _names(keys: Keys) -> Keys:
+    """The problems and algorithms of a command that could be options in a defaults list."""
+    found = {}
+    for group in NAMED:
+        if keys.get(group) is not None and not isinstance(keys[group], Removal):
+            entries = entries_of(keys, group)
+            if all(isinstance(entry, str) and "${" not in entry for entry in entries):
+                found[group] = Sweep(entries)
+                for name in (entry for entry in entries if ":" not in entry):
+                    locate(name, group)  # Our refusal of a name is the more helpful.
+    return found

@@ -1,0 +1,150 @@
+"""Lay one set of keys over another: a file over its base, a grid over its experiment, a command
+over all. The keys that were set for a problem or an algorithm go with it when it is replaced."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.reading.groups import NAMED, locate
+from rrap_hpc.reading.overrides import Glob, Removal, Suitable, Sweep, choices, parse_value
+from rrap_hpc.runner.instances import selected_names
+
+Keys = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A grid's keys while they are put together.
+
+    `general` are those that hold for any problem or algorithm. `algorithm_option` is the option of
+    a defaults list that gave the algorithm, and `notes` say which keys went with a replaced name.
+    """
+
+    keys: Keys = field(default_factory=dict)
+    general: frozenset[str] = frozenset()
+    algorithm_option: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+def is_under(key: str, head: str) -> bool:
+    return key == head or key.startswith(f"{head}.")
+
+
+def entries_of(keys: Keys, group: str) -> list[Any]:
+    """Each name that the group's key lists, or mapping with a name."""
+    if isinstance(keys[group], Glob):
+        return selected_names(keys, group)
+    listed = choices(keys[group])
+    return [entry for one in listed for entry in (one if isinstance(one, list) else [one])]
+
+
+def sweep_like(value: Any, entries: list[Any]) -> Any:
+    """Some of a sweep's entries, to be skipped where unsuited if the whole sweep's are."""
+    if isinstance(value, Glob | Suitable):
+        return Suitable(entries)
+    return entries[0] if len(entries) == 1 else Sweep(entries)
+
+
+def _name(entry: Any) -> str:
+    return str(entry.get("name") if isinstance(entry, dict) else entry)
+
+
+def _identity(name: str, group: str) -> Path | str:
+    try:
+        return locate(name, group).resolve()
+    except InputError:
+        return name
+
+
+def _owned(lower: Draft, upper: Draft, group: str) -> list[str]:
+    """A study's factors are its algorithm's too, but without others it cannot do without them."""
+    has_factors = group == "algorithm" and any(is_under(key, "factors") for key in upper.keys)
+    return [
+        key
+        for key in lower.keys
+        if key not in lower.general
+        and (key.startswith(f"{group}.") or (has_factors and is_under(key, "factors")))
+    ]
+
+
+def _replacing(lower: Draft, upper: Draft, group: str) -> Iterator[tuple[Draft, Draft]]:
+    """Both again, once for the names that stay, and once without the keys of those that go."""
+    option = lower.algorithm_option if group == "algorithm" else None
+    owned = _owned(lower, upper, group)
+    if group not in upper.keys or lower.keys.get(group) is None or not (owned or option):
+        yield lower, upper
+        return
+    before = [option] if option else [*map(_name, entries_of(lower.keys, group))]
+    known = {_identity(name, group) for name in before}
+    value = upper.keys[group]
+    for stays, alike in itertools.groupby(
+        entries_of(upper.keys, group), lambda entry: _identity(_name(entry), group) in known
+    ):
+        entries = [*alike]
+        if stays and option:  # The option's file has already given its name and keys.
+            entries = [
+                entry | {"name": lower.keys[group]}
+                if isinstance(entry, dict)
+                else lower.keys[group]
+                for entry in entries
+            ]
+        own = replace(upper, keys=upper.keys | {group: sweep_like(value, entries)})
+        if stays:
+            yield lower, replace(own, algorithm_option=option or own.algorithm_option)
+            continue
+        lost = [key for key in owned if key not in upper.keys]
+        note = (
+            f"Set for {', '.join(before)}, and so not used for "
+            f"{', '.join(map(_name, entries))}: {', '.join(lost)}."
+        )
+        keys = {key: item for key, item in lower.keys.items() if key not in owned}
+        yield replace(lower, keys=keys, notes=(*lower.notes, note) if lost else lower.notes), own
+
+
+def _merged(lower: Draft, upper: Draft) -> Draft:
+    """A value takes the place of all that stood under its key. A name is no such value."""
+    heads = [
+        key for key, value in upper.keys.items() if key not in NAMED or isinstance(value, Removal)
+    ]
+    keys = {
+        key: value
+        for key, value in lower.keys.items()
+        if not any(key.startswith(f"{head}.") for head in heads)
+    }
+    return Draft(
+        {
+            key: value
+            for key, value in (keys | upper.keys).items()
+            if not isinstance(value, Removal)
+        },
+        lower.general.difference(upper.keys) | upper.general,
+        (upper if "algorithm" in upper.keys else lower).algorithm_option,
+        (*lower.notes, *upper.notes),
+    )
+
+
+def laid_over(lower: Draft, upper: Draft, replacing: tuple[str, ...] = NAMED) -> list[Draft]:
+    """Several grids, if `upper` sweeps over names of which only some are `lower`'s."""
+    pairs = [(lower, upper)]
+    for group in replacing:
+        if not isinstance(upper.keys.get(group), Removal):
+            pairs = [pair for below, above in pairs for pair in _replacing(below, above, group)]
+    return [*itertools.starmap(_merged, pairs)]
+
+
+def check_removals(grids: list[Draft], keys: Keys) -> None:
+    for head, removal in keys.items():
+        if not isinstance(removal, Removal):
+            continue
+        if not any(is_under(key, head) for grid in grids for key in grid.keys):
+            raise InputError(f"~{head} removes a key of the experiment, and none sets {head}.")
+        if removal.text is None:
+            continue
+        values = [grid.keys[head] for grid in grids if head in grid.keys]
+        values = [parse_value(head, one) if isinstance(one, str) else one for one in values]
+        options = [grid.algorithm_option for grid in grids if head == "algorithm"]
+        if values and parse_value(head, removal.text) not in values + options:
+            raise InputError(f"~{head}={removal.text} cannot remove {head}, which is {values[0]}.")

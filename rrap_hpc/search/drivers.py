@@ -1,0 +1,123 @@
+"""Run one algorithm of pymoo or niapy on a search, until it stops or the budget is spent."""
+
+import inspect
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import SimpleNamespace
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from rrap_hpc.search.fitness import merit
+from rrap_hpc.search.search import BudgetSpent, Search
+
+
+def _range(search: Search) -> tuple[np.ndarray, np.ndarray]:
+    margin = 0.499 * search.integer + 1e-12 * search.upper * (search.lower == search.upper)
+    return search.lower - margin, search.upper + margin
+
+
+def pymoo_algorithm(kind: Any, arguments: dict[str, Any], objectives: int = 2) -> Any:
+    from pymoo.util.ref_dirs import get_reference_directions
+
+    own = {
+        key: np.array(value, float) if key == "ref_points" else value
+        for key, value in arguments.items()
+    }
+    if "ref_dirs" in inspect.signature(kind).parameters:
+        partitions = {2: 99, 3: 12}.get(objectives, 4)
+        own["ref_dirs"] = get_reference_directions(
+            "das-dennis", objectives, n_partitions=partitions
+        )
+    return kind(**own)
+
+
+@contextmanager
+def _all_seeded(seed: int) -> Iterator[None]:
+    """pymoo makes a new generator, from the system's entropy, wherever a function is handed none.
+    Those functions get one generator of ours, which leaves the algorithm's own as it is."""
+    import pymoo.util
+
+    spare = np.random.default_rng([seed, 1])
+
+    def default_rng(given: Any = None) -> np.random.Generator:
+        return spare if given is None else np.random.default_rng(given)
+
+    numpy = SimpleNamespace(random=SimpleNamespace(default_rng=default_rng))
+    with mock.patch.object(pymoo.util, "np", numpy, create=True):
+        yield
+
+
+def _termination(algorithm: Any, arguments: dict[str, Any], budget: int) -> tuple[str, int]:
+    """The search ends the run. This only tells an algorithm with a schedule how long it has."""
+    if "max_iteration" in arguments:
+        return "n_gen", arguments["max_iteration"]
+    if hasattr(algorithm, "max_iteration"):
+        algorithm.max_iteration = math.ceil(budget / algorithm.pop_size)
+    # RVEA turns evaluations into generations, and leaves one out.
+    generation = getattr(algorithm, "n_offsprings", None)
+    return "n_eval", budget + (generation if isinstance(generation, int) else 0)
+
+
+def run_pymoo(kind: Any, search: Search, arguments: dict[str, Any]) -> None:
+    from pymoo.core.problem import Problem
+    from pymoo.optimize import minimize
+
+    class Allocation(Problem):
+        def _evaluate(self, genes: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
+            result = search.evaluate(genes)
+            out["F"] = result.objectives
+            if self.n_ieq_constr:
+                out["G"] = result.violations
+            else:
+                out["F"] = out["F"] + 1e9 * (result.violation + ~result.feasible)[:, None]
+
+    (low, high), count = _range(search), len(search.objectives)
+    for constraints in (len(search.resources), 0):
+        problem = Allocation(n_var=len(low), n_obj=count, n_ieq_constr=constraints, xl=low, xu=high)
+        seed = int(search.rng.integers(1, 2**31))
+        try:
+            with _all_seeded(seed):
+                algorithm = pymoo_algorithm(kind, arguments, count)
+                termination = _termination(algorithm, arguments, search.remaining)
+                minimize(problem, algorithm, termination, seed=seed)
+            return
+        except AssertionError as refusal:  # Some take no constraints, and get a penalty instead.
+            if not constraints or "constrain" not in str(refusal):
+                raise
+
+
+def run_niapy(kind: Any, search: Search, arguments: dict[str, Any]) -> None:
+    from niapy.callbacks import Callback
+    from niapy.problems import Problem
+    from niapy.task import Task
+
+    class Allocation(Problem):
+        def _evaluate(self, genes: np.ndarray) -> float:
+            fitness = float(merit(search, genes)[0])
+            if not search.remaining:  # niapy would finish its iteration, on infinite fitness.
+                raise BudgetSpent
+            return fitness
+
+    class Pace(Callback):
+        """Schedules go by iterations out of `max_iters`, and an iteration may cost any number of
+        evaluations. So `max_iters` is what the budget allows at the mean cost so far."""
+
+        def before_iteration(self, *_: Any, **__: Any) -> None:
+            if not task.iters:
+                self.first_evals = task.evals
+                return
+            spent = max(task.evals - self.first_evals, 1)
+            left = math.ceil((task.max_evals - task.evals) * task.iters / spent)
+            task.max_iters = task.iters + left + 1
+
+    algorithm = kind(**arguments, seed=int(search.rng.integers(2**31)))
+    algorithm.callbacks.append(Pace())
+    problem = Allocation(len(search.lower), *_range(search))
+    iterations = max(math.ceil(search.remaining / (algorithm.population_size or 1)), 2)
+    task = Task(problem, max_evals=search.remaining, max_iters=iterations)
+    algorithm.run(task)
+    if algorithm.exception:  # Outside the main process and thread, niapy only keeps it.
+        raise algorithm.exception
