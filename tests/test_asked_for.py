@@ -171,9 +171,11 @@ def test_a_replaced_problem_takes_its_keys_with_it(words, instances):
 @pytest.mark.parametrize(
     ("words", "settings"),
     [
-        ("named algorithm=pso", [("pso", 50)]),
-        ("named algorithm=small", [("de", 16)]),
-        ("named algorithm=de,pso", [("de", 20), ("pso", 50)]),
+        ("named algorithm=pso", [("pso", 20)]),
+        ("named algorithm=small", [("de", 20)]),
+        ("named algorithm=de,pso", [("de", 20), ("pso", 20)]),
+        ("joined", [("de", 20), ("pso", 20)]),
+        ("before", [("de", 48)]),
         ("unnamed algorithm=pso", [("pso", 20)]),
         ("chosen algorithm=de", [("de", 48)]),
         ("chosen algorithm=small,pso", [("de", 16), ("pso", 50)]),
@@ -181,15 +183,27 @@ def test_a_replaced_problem_takes_its_keys_with_it(words, instances):
         ("as_in_hydra algorithm=pso", [("pso", 20)]),
     ],
 )
-def test_a_replaced_algorithm_takes_its_keys_with_it(words, settings):
+def test_a_replaced_algorithm_leaves_the_keys_that_its_successor_takes(words, settings):
     write(
-        experiment__named="algorithm: {name: de, population: 20}",
+        experiment__named="algorithm: {name: de, population: 20, scale: 0.7}",
+        experiment__joined=f"algorithm: de\n{POPULATION}: 20\ngrids: [{{}}, {{algorithm: pso}}]",
+        experiment__before="defaults: [_self_, {/algorithm: de}]\nalgorithm: {population: 99}",
         experiment__unnamed=f"{POPULATION}: 20",
         experiment__chosen="defaults: [{/algorithm: small}]",
         experiment__including="include: [chosen]",
         experiment__as_in_hydra=f"defaults: [{{/algorithm: small}}, _self_]\n{POPULATION}: 20",
     )
     assert planned(words, "algorithm", POPULATION, problem="fyffe") == settings
+
+
+def test_a_commands_file_is_not_taken_for_another_of_the_same_name():
+    Path("mine.yaml").write_text("name: de\npopulation: 17")
+    write(
+        algorithm__mine="name: pso\npopulation: 33",
+        experiment__mine="name: pso\npopulation: 34",
+        experiment__chosen="defaults: [{/algorithm: de}, _self_]\nproblem: fyffe",
+    )
+    assert planned("chosen algorithm=mine.yaml", "algorithm", POPULATION) == [("de", 17)]
 
 
 def test_tune_drops_the_keys_and_factors_of_what_is_replaced():

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import warnings
-from importlib import metadata, util
+from importlib import util
 from inspect import isfunction
 from types import SimpleNamespace
 from unittest import mock
@@ -21,7 +21,6 @@ from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.runner.execution import search_to_the_end
 from rrap_hpc.search import adapters, library
-from rrap_hpc.search.code import Code
 from rrap_hpc.search.loading import module_of
 from rrap_hpc.search.search import Search
 
@@ -192,25 +191,6 @@ def test_refusals_come_before_the_sweep(words, message, tmp_path):
 
 def test_reference_points_may_be_given():
     assert not searched("pymoo:RNSGA2", 150, ref_points=[[0, 100]]).remaining
-
-
-@pytest.mark.parametrize(
-    ("name", "is_kept"),
-    [
-        ("pymoo:DE", True),
-        ("niapy:GreyWolfOptimizer", True),
-        ("pymoo:ISRES", False),
-        ("niapy:HarmonySearchV1", False),
-    ],
-)
-def test_only_a_class_whose_results_changed_has_other_ids_than_in_release_0_2(name, is_kept):
-    package, kind = name.split(":")
-    released = (
-        f"# {package} {metadata.version(package)}\nfrom rrap_hpc.search.adapters import adapted\n"
-        f"run, SEVERAL_OBJECTIVES = adapted({package!r}, {kind!r})\n"
-    )
-    assert (find_algorithm(name).code.digest == Code(name, released).digest) == is_kept
-    assert adapters._REVISIONS.keys() <= {*CLASSES}
 
 
 if __name__ == "__main__":

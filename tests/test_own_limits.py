@@ -178,3 +178,30 @@ def test_the_limit_that_is_said_to_do_does_and_a_little_less_does_not(
         problem={"name": name, f"limits.{lifted}": [amount * (1 - 1e-5), amount]}
     )["value"]
     assert best[0] < target <= best[1]
+
+
+def wearing(*rates, **keys):
+    parts = [{"subsystem": "ab"[i], "failure_rate": one, "cost": 1} for i, one in enumerate(rates)]
+    return {"kind": "catalogue", "parts": parts, "mission_time": 300} | for_target(0.9) | keys
+
+
+def test_only_the_max_that_is_in_the_way_is_named_and_the_advice_works():
+    subsystems = {"b": {"strategies": ["mixed"]}}
+    data = wearing(0.01, 0.0001, redundancy={"max": 3}, subsystems=subsystems)
+    advice = re.search(r"in the way in 'a': .* a max of (\d+) there$", solved(data)["note"])
+    subsystems["a"] = {"max": int(advice[1])}
+    assert solved(data)["status"] == "optimal"
+
+
+def test_the_lower_cap_of_the_mixed_strategy_is_named():
+    redundancy = {"strategies": ["active", "mixed"], "max": 3}
+    switch = {"model": "on_demand", "reliability": 0.5}
+    note = solved(wearing(0.01, redundancy=redundancy, switch=switch))["note"]
+    assert "20 parts where the mixed strategy is allowed: look at other strategies" in note
+
+
+def test_no_cap_can_matter_to_a_system_that_never_fails():
+    parts = [{"subsystem": n, "reliability": r, "cost": 1} for n, r in (("a", 1), ("b", 0.9))]
+    keys = {"kind": "catalogue", "limits": {"cost": 500}, "structure": "parallel"}
+    row = solved(keys | {"parts": parts})
+    assert (row["value"], row["note"]) == (1, "")

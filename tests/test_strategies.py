@@ -216,3 +216,31 @@ def test_with_all_but_certain_common_cause_spares_add_nothing():
     assert with_common_cause(part, 1 - 1e-8, "warm", mission_time=1) == pytest.approx(math.exp(-1))
     part = {"lognormal_mu": 0, "lognormal_sigma": 1}
     assert with_common_cause(part, 1 - 1e-8, objective="mttf") == pytest.approx(math.exp(0.5))
+
+
+@pytest.mark.parametrize("switch", [{}, {"switch": {"model": "on_demand", "reliability": 0.9}}])
+def test_repaired_standby_without_room_for_a_spare_is_active(switch):
+    part = {"subsystem": "a", "a": 0.01, "p": -0.5, "b": 10, "q": 1}
+    part |= {"failure_rate_min": 1e-5, "failure_rate_max": 0.01}
+    part |= {"repair_rate_min": 0.01, "repair_rate_max": 0.5}
+    data = {"kind": "rate", "objective": "availability", "mission_time": 10, "parts": [part]}
+    data |= {"limits": {"cost": 3}} | switch
+    for strategies in (["active"], ["active", "cold"], ["cold"]):
+        problem = problem_from_data(data | {"redundancy": {"max": 1, "strategies": strategies}})
+        found = answer(problem, 60)
+        assert found["status"] == "optimal"
+        assert found["loss"] == pytest.approx(1 - 0.99988685, rel=1e-4)
+
+
+@pytest.mark.parametrize("strategy", ["cold", "mixed"])
+@pytest.mark.parametrize(("time", "cost"), [(25, 6), (35, 7), (50, 7)])
+def test_a_convolved_network_is_proven_at_a_reliability_near_0(strategy, time, cost):
+    part = {"weibull_shape": 2, "weibull_scale": 10, "cost": 1}
+    data = {"kind": "catalogue", "parts": [part | {"subsystem": name} for name in "abcde"]}
+    data |= {"mission_time": time, "limits": {"cost": cost}}
+    data |= {"structure": {"paths": [[*path] for path in ("ab", "cd", "aed", "ceb")]}}
+    (row,) = answer(problem_from_data(data | {"redundancy": {"strategies": [strategy]}}), 60)[
+        "rows"
+    ]
+    assert row["status"] == "optimal"
+    assert 0 < row["value"] <= row["bound"] <= row["value"] + 1e-6

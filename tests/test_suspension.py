@@ -17,11 +17,11 @@ def test_a_pause_does_not_count_towards_a_runs_time_limit(plugin, monkeypatch):
     hours = itertools.count(0, 3600)
     clock = types.SimpleNamespace(perf_counter=lambda: next(hours))
     monkeypatch.setattr("rrap_hpc.runner.isolation.time", clock)
-    sleeper = plugin("time.sleep(1.2)\nsearch.evaluate(search.random(search.remaining))")
+    sleeper = plugin("time.sleep(1.2)\nsearch.evaluate(search.sample(search.remaining))")
     table = rrap_hpc.run(
         problem="bridge_cold", algorithm=sleeper, seeds=1, budget=50, time_limit=600, out="o"
     )
-    assert table["error"].isna().all()
+    assert table["failed_runs"].tolist() == [0]
     assert table["evaluations"].tolist() == [50]
 
 

@@ -159,7 +159,10 @@ def design_columns(
     slack = problem.limits[limited] - usage[:, limited]
     slack[(slack < 0) & (slack >= -ROUNDING * usage[:, limited])] = 0.0
     is_hopeless = (reached < _NEAR_ZERO) & (problem.measure != "mttf")
-    hint = f"the {problem.measure} is near 0: check the units of the rates and of mission_time"
+    hint = (
+        f"the {problem.measure} is near 0: check the units of the rates and of mission_time, and "
+        "that the limits leave room for enough parts"
+    )
     texts = [joined(*notes, own, problem.caveat) for own in (hint, "")]
     return {
         "problem": problem.name,

@@ -11,6 +11,7 @@ import numpy as np
 
 from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model, limit_table
 from rrap_hpc.problems.designs import Choice, Design, assembly
+from rrap_hpc.problems.meaning import fault_of_repaired_standby
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.usage import least_usage, price_law, rate_usage
 from rrap_hpc.reliability.curves import assembly_curves
@@ -93,8 +94,11 @@ class RateModel(Model):
         laws["required"] = [rule.required for rule in rules]
         for strategy in ("active", "cold"):
             laws[f"may_be_{strategy}"] = [strategy in rule.strategies for rule in rules]
-        # No search is begun on these, but the genes of stored runs are still read.
-        laws["may_be_cold"][[*problem.unsearchable_standby]] = False
+        # With repair, the kernels have cold standby only in the steady state. Any other such
+        # subsystem has no room for a spare, or is not searched; stored genes are still read.
+        for i in repairable:
+            if not problem.spec.steady_state or fault_of_repaired_standby(rules[i]):
+                laws["may_be_cold"][i] = False
 
         self.owners = np.array([*range(size), *range(size), *repairable])
         self.roles = np.repeat(["failure_rate", "n", "repair_rate"], [size, size, len(repairable)])

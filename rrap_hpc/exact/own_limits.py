@@ -36,7 +36,7 @@ def _chance_of_running_out(problem: Problem, subsystem: int) -> float:
 def cap_note(problem: Problem, limits: np.ndarray, loss: float) -> str:
     """Empty if no spares beyond the cap can bring a design within `limits` below `loss`."""
     unbounded = [i for i, rule in enumerate(problem.rules) if rule.max is None]
-    if not unbounded:
+    if not unbounded or loss == 0:
         return ""
     ends = [
         least_usage(problem, i, np.array([rule.min, rule.cap + 1]))

@@ -89,7 +89,7 @@ def no_design(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
         return Solution("infeasible", None, math.nan, math.nan, _without_room(method, deadline))
     lead, reachable, bounds = "the target cannot be met", math.nan, ""
     if most.choice is not None:
-        reachable = float(method.values(most.choice[None], np.array([most.loss]))[0])
+        reachable = float(method.values(most.choice[None], np.array([most.loss]))[0]) + 0.0
         extent = "the most that can be reached" if most.is_proven else "the most that was reached"
         lead += f": {extent} is {reachable:.12g}"
         bounds = default_bounds_note(problem, method.design(most.choice))

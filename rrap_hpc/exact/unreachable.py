@@ -74,6 +74,15 @@ def _reaching(problem: Problem, keeps_max: bool, deadline: Deadline) -> Design |
     return None
 
 
+def _within_max_where_enough(problem: Problem, design: Design, deadline: Deadline) -> Design:
+    """So that only the subsystems whose max is in the way are named."""
+    for i, rule in enumerate(problem.rules):
+        if sum(design[i].counts) > rule.counts[-1] and not deadline.has_passed:
+            trial = [*design[:i], _best_choice(problem, i, int(rule.counts[-1])), *design[i + 1 :]]
+            design = trial if assess(problem, trial).loss <= problem.tolerant_ceiling else design
+    return design
+
+
 def _needs(problem: Problem, design: Design) -> list[str]:
     usage = assess(problem, design).usage
     return [
@@ -94,6 +103,11 @@ def _ceiling(problem: Problem) -> str:
     }
     named = " or ".join(cause for cause, applies in causes.items() if applies)
     lead = f"no higher limit was found to do, nor any max up to the cap of {sizes.SPARES} spares"
+    if any("mixed" in rule.strategies for rule in rules):
+        lead += (
+            f", or of {sizes.PARTS_PER_MIXED_SUBSYSTEM} parts where the mixed strategy is allowed"
+        )
+        named = " or ".join(filter(None, ["other strategies", named]))
     return f"{lead}: look at {named}" if named else lead
 
 
@@ -115,6 +129,7 @@ def _obstacle(problem: Problem, deadline: Deadline) -> str:
     design = within_max or _reaching(problem, False, deadline)
     if not design:
         return _ceiling(problem)
+    design = _within_max_where_enough(problem, design, deadline)
     needs = _needs(problem, design)
     over = {
         name: sum(choice.counts)
@@ -123,7 +138,8 @@ def _obstacle(problem: Problem, deadline: Deadline) -> str:
     }
     if over:
         lead = f"redundancy.max is in the way in {listed([*over])}"
-        needs.insert(0, f"a max of {max(over.values())}")
+        where = " there" if len(over) < len(design) else ""
+        needs.insert(0, f"a max of {max(over.values())}{where}")
     elif all(outcome.is_proven for outcome in lifted.values()):
         lead = "the limits are in the way together"
     else:

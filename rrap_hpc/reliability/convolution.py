@@ -128,4 +128,8 @@ def convolved_curves(
     curves[:, 1:] += np.cumsum(stopped[:, :-1], axis=1)
     fails, works = np.minimum(curves[:, np.minimum(np.arange(spares + 1), needed)], 1.0)
     is_cut_short = _log_end(unit) < unit.log_horizon()
-    return fails, 1 - fails if is_cut_short else works
+    if is_cut_short:
+        return fails, 1 - fails
+    # The error of the larger can exceed the whole of the smaller, and solvers need them to agree.
+    is_likely_down = works < fails
+    return np.where(is_likely_down, 1 - works, fails), np.where(is_likely_down, works, 1 - fails)

@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Any
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.documents import read_yaml
-from rrap_hpc.reading.groups import BUILT_IN, NAMED, config_dir, files_of, folders_of, locate
+from rrap_hpc.reading.groups import (
+    BUILT_IN,
+    NAMED,
+    config_dir,
+    files_of,
+    folders_of,
+    is_built_in,
+    locate,
+)
 from rrap_hpc.reading.overrides import (
     VERBATIM,
     Glob,
@@ -22,7 +30,7 @@ from rrap_hpc.reading.overrides import (
 )
 from rrap_hpc.runner.hydra_keys import sweeper_params
 from rrap_hpc.runner.layering import Draft, Keys, entries_of, laid_over, sweep_like
-from rrap_hpc.search.library import algorithm_keys
+from rrap_hpc.search.library import algorithm_keys, find_algorithm
 
 if TYPE_CHECKING:
     from rrap_hpc.reading.composing import Composition, Layer
@@ -114,7 +122,14 @@ class Experiment:
         if layer.group == "algorithm":
             keys = algorithm_keys(layer.path or layer.option, layer.package)
             keys |= dotted({key: keys[key] for key in keys if not key.startswith("algorithm.")})
-            return Draft(keys, algorithm_option=composition.choices.get("algorithm")), ("problem",)
+            is_built_in_one = (
+                is_built_in(layer.path) if layer.path else layer.option in files_of("algorithm")
+            )
+            if is_built_in_one and "algorithm" in keys:  # Its values count over earlier ones too.
+                own = find_algorithm(layer.path or layer.option).settings
+                keys |= {f"algorithm.{key}": Removal() for key in own}
+            option = composition.choices.get("algorithm")
+            return Draft(keys, algorithm_option=option, of_option=frozenset(keys)), ("problem",)
         assert layer.path
         data = read_yaml(layer.path)
         own = {key: value for key, value in data.items() if key != "defaults"}
@@ -180,6 +195,14 @@ class Experiment:
                 yield options, self._drafts(self._composed(options | firsts | chosen)), others | own
 
 
+def _as_option(name: str, group: str) -> str:
+    """A command's path is made absolute, or Hydra would look for it in the group's folders."""
+    if ":" in name:
+        return name
+    path = locate(name, group)  # Our refusal of a name is the more helpful.
+    return name if name in files_of(group) else str(path.absolute())
+
+
 def _names(keys: Keys) -> Keys:
     """The problems and algorithms of a command that could be options in a defaults list."""
     found = {}
@@ -187,7 +210,5 @@ def _names(keys: Keys) -> Keys:
         if keys.get(group) is not None and not isinstance(keys[group], Removal):
             entries = entries_of(keys, group)
             if all(isinstance(entry, str) and "${" not in entry for entry in entries):
-                found[group] = Sweep(entries)
-                for name in (entry for entry in entries if ":" not in entry):
-                    locate(name, group)  # Our refusal of a name is the more helpful.
+                found[group] = Sweep(_as_option(entry, group) for entry in entries)
     return found

@@ -173,7 +173,8 @@ class Grid:
         ]
         for key, value in strangers:
             if value is not None:
-                raise InputError(unknown("key", key, parameters))
+                advice = f"If an experiment sets it, ~{key} leaves it out."
+                raise InputError(f"{unknown('key', key, parameters)} {advice}")
         for key in dict(strangers):
             warn(f"not used: {key}=null, since no algorithm here has that parameter.")
         self.instances: dict[str, Instance] = {}

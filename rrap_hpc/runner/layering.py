@@ -1,8 +1,10 @@
 """Lay one set of keys over another: a file over its base, a grid over its experiment, a command
-over all. The keys that were set for a problem or an algorithm go with it when it is replaced."""
+over all. The keys that were set for a problem go with it when it is replaced. So do those of an
+algorithm, but for the ones that its successor takes too."""
 
 import itertools
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.reading.groups import NAMED, locate
 from rrap_hpc.reading.overrides import Glob, Removal, Suitable, Sweep, choices, parse_value
 from rrap_hpc.runner.instances import selected_names
+from rrap_hpc.search.library import find_algorithm
 
 Keys = dict[str, Any]
 
@@ -20,13 +23,15 @@ class Draft:
     """A grid's keys while they are put together.
 
     `general` are those that hold for any problem or algorithm. `algorithm_option` is the option of
-    a defaults list that gave the algorithm, and `notes` say which keys went with a replaced name.
+    a defaults list that gave the algorithm, and `of_option` the keys that came from its file.
+    `notes` say which keys went with a replaced name.
     """
 
     keys: Keys = field(default_factory=dict)
     general: frozenset[str] = frozenset()
     algorithm_option: str | None = None
     notes: tuple[str, ...] = ()
+    of_option: frozenset[str] = frozenset()
 
 
 def is_under(key: str, head: str) -> bool:
@@ -70,6 +75,17 @@ def _owned(lower: Draft, upper: Draft, group: str) -> list[str]:
     ]
 
 
+def _parameters_of(entries: list[Any]) -> set[str]:
+    """The keys that these algorithms take."""
+    found: set[str] = set()
+    for entry in entries:
+        with suppress(InputError):  # It is refused when the grid is checked.
+            found |= {
+                f"algorithm.{key}" for key in find_algorithm(_name(entry)).schema.model_fields
+            }
+    return found
+
+
 def _replacing(lower: Draft, upper: Draft, group: str) -> Iterator[tuple[Draft, Draft]]:
     """Both again, once for the names that stay, and once without the keys of those that go."""
     option = lower.algorithm_option if group == "algorithm" else None
@@ -95,12 +111,14 @@ def _replacing(lower: Draft, upper: Draft, group: str) -> Iterator[tuple[Draft, 
         if stays:
             yield lower, replace(own, algorithm_option=option or own.algorithm_option)
             continue
-        lost = [key for key in owned if key not in upper.keys]
+        shared = _parameters_of(entries) - lower.of_option if group == "algorithm" else set()
+        going = [key for key in owned if key not in shared]
+        lost = [key for key in going if key not in upper.keys]
         note = (
             f"Set for {', '.join(before)}, and so not used for "
             f"{', '.join(map(_name, entries))}: {', '.join(lost)}."
         )
-        keys = {key: item for key, item in lower.keys.items() if key not in owned}
+        keys = {key: item for key, item in lower.keys.items() if key not in going}
         yield replace(lower, keys=keys, notes=(*lower.notes, note) if lost else lower.notes), own
 
 
@@ -123,6 +141,7 @@ def _merged(lower: Draft, upper: Draft) -> Draft:
         lower.general.difference(upper.keys) | upper.general,
         (upper if "algorithm" in upper.keys else lower).algorithm_option,
         (*lower.notes, *upper.notes),
+        lower.of_option.difference(upper.keys) | upper.of_option,
     )
 
 

@@ -51,28 +51,6 @@ _UNFIT = {
     ),
 }
 
-# Part of a class's code, and so of its run ids. Raise one whenever a change here or in the drivers
-# alters what that class returns.
-_REVISIONS = {
-    "pymoo:CMOPSO": 2,
-    "pymoo:DIRECT": 2,
-    "pymoo:DNSGA2": 2,
-    "pymoo:ISRES": 2,
-    "pymoo:KGB": 2,
-    "pymoo:NRBO": 2,
-    "pymoo:NicheGA": 2,
-    "pymoo:PatternSearch": 2,
-    "pymoo:RVEA": 2,
-    "pymoo:SRES": 2,
-    "pymoo:UNSGA3": 2,
-    "niapy:CamelAlgorithm": 2,
-    "niapy:ComprehensiveLearningParticleSwarmOptimizer": 2,
-    "niapy:FishSchoolSearch": 2,
-    "niapy:HarmonySearchV1": 2,
-    "niapy:HarrisHawksOptimization": 2,
-    "niapy:KrillHerd": 2,
-}
-
 
 @functools.cache
 def _homes(library: str) -> dict[str, str]:
@@ -113,10 +91,9 @@ def library_code(text: str) -> Code | None:
     if library not in _RUNNERS or not name:
         return None
     _class_of(library, name)
-    revision = f", adapter {_REVISIONS[text]}" if text in _REVISIONS else ""
     return Code(
         text,
-        f"# {library} {metadata.version(library)}{revision}\nfrom {__name__} import adapted\n"
+        f"# {library} {metadata.version(library)}\nfrom {__name__} import adapted\n"
         f"run, SEVERAL_OBJECTIVES = adapted({library!r}, {name!r})\n",
     )
 
