@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -19,7 +20,7 @@ from rrap_hpc.exact import highs
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.reliability.pareto import front_rows
-from timing import compare, seconds, show
+from timing import compare, show
 
 
 def diagram(problem: Problem, edges: list[tuple[str, str]]) -> Any:
@@ -114,18 +115,21 @@ def peer_pygmo(name: str) -> Callable[[], None]:
 
     It is told the optimum and has its objective compiled beforehand, both of which flatter it.
     """
-    contest, seeds = Contest(name), itertools.count()
+    contest, seeds = Contest(name), itertools.count(30)
 
-    def search(size: int, scale: float, tolerance: float) -> None:
-        while not contest.tuned_de(next(seeds), size, scale, tolerance)[1]:
+    def cost_of_a_success(setting: tuple[int, float, float]) -> float:
+        started = time.perf_counter()
+        successes = sum(bool(contest.tuned_de(seed, *setting)[1]) for seed in range(30))
+        return (time.perf_counter() - started) / successes if successes else math.inf
+
+    def search() -> None:
+        while not contest.tuned_de(next(seeds), *best)[1]:
             pass
 
-    settings = itertools.product((20, 30, 40, 60), (0.6, 0.7), (1e-6, 1e-7))
-    searches = [functools.partial(search, *setting) for setting in settings]
-    searches[0]()
-    best = min(searches, key=lambda one: seconds(one, 20))
-    show(f"  pygmo's best setting on {name}", "population {}, F {}, ftol {}".format(*best.args))
-    return best
+    contest.tuned_de(0)
+    best = min(itertools.product((20, 30, 40, 60), (0.6, 0.7), (1e-7,)), key=cost_of_a_success)
+    show(f"  pygmo's best setting on {name}", "population {}, F {}, ftol {}".format(*best))
+    return search
 
 
 def solved_value(name: str, overrides: dict[str, Any]) -> float:
@@ -135,7 +139,7 @@ def solved_value(name: str, overrides: dict[str, Any]) -> float:
 
 def main() -> None:
     proof = functools.partial(solved_value, "bridge_active", {})
-    compare("solve bridge_active / pygmo", proof, peer_pygmo("bridge_active"), None, 9, (3, 20))
+    compare("solve bridge_active / pygmo", proof, peer_pygmo("bridge_active"), None, 9, (3, 10))
     for name, overrides, library, peer, must in (
         ("bridge_active", {}, "RePyability", peer_bridge, 20),
         ("fyffe_mixing", {"limits.weight": 191}, "RePyability", peer_mixing, 10),
