@@ -10,21 +10,21 @@ from rrap_kernels.jit import kernel
 @kernel
 def mixture_genes(
     genes: np.ndarray,
+    out: np.ndarray,
     upper: np.ndarray,
     fewest: np.ndarray,
     salts: np.ndarray,
     keys: np.ndarray,
     meanings: np.ndarray,
-) -> np.ndarray:
-    """`genes` has rows of one per subsystem: one for each type, then any others, which are passed
-    on.
+) -> None:
+    """`genes` has rows of one per subsystem: one for each type, then any others. `out` gets a row
+    for the type and one for n, and then those others.
 
     A mixture's key is salts[0, i] + Σ count × salts[1 + type, i]. `keys` is an open-addressed table
     of them, and `meanings` has each one's type and n genes. A mixture with too few parts gains some
     of its commonest type, and one that is not in the table loses some.
     """
     types, subsystems = len(salts) - 1, salts.shape[1]
-    out = np.empty((len(genes), genes.shape[1] + (2 - types) * subsystems))
     counts, last = np.empty(types, np.int64), len(keys) - 1
     for k in range(len(genes)):
         for column in range(2 * subsystems, out.shape[1]):
@@ -49,7 +49,6 @@ def mixture_genes(
                 key += step * salts[1 + commonest, i]
             out[k, i] = np.nan if is_flawed else meanings[slot, 0]
             out[k, subsystems + i] = meanings[slot, 1]
-    return out
 
 
 @kernel

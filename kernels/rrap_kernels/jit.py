@@ -32,7 +32,7 @@ class Compiler:
     """What this process has spent on compiling and loading kernels, and who wants to know."""
 
     seconds = 0.0
-    depth = 0
+    has_turn = False
     on_compile: Callable[[], None] = staticmethod(lambda: None)
     on_busy: Callable[[bool], None] = staticmethod(lambda busy: None)
 
@@ -102,43 +102,57 @@ def _wait_for_turn(lock: IO[str]) -> None:
             return
 
 
+class _Stopwatch(event.Listener):
+    """numba holds its compiler's lock while it compiles or loads anything, a user's code too."""
+
+    depth, started = 0, 0.0
+
+    def on_start(self, _: Any) -> None:
+        self.depth += 1
+        if self.depth == 1:
+            self.started = time.perf_counter()
+            Compiler.on_busy(True)
+
+    def on_end(self, _: Any) -> None:
+        self.depth, was = max(self.depth - 1, 0), self.depth  # It may have been added midway.
+        if was == 1:
+            Compiler.seconds += time.perf_counter() - self.started
+            Compiler.on_busy(False)
+
+
+event.register("numba:compiler_lock", _Stopwatch())
+
+
 @contextmanager
-def _sole_compiler(dispatcher: Any) -> Iterator[None]:
-    """Make others wait for this file's kernels, so that they load what this process compiles."""
-    started = time.perf_counter()
-    Compiler.on_busy(True)
-    Compiler.depth += 1
-    try:
-        dispatcher.targetctx.refresh()  # Slow the first time, and needs no lock.
-        with (
-            (cache_folder() / f"{dispatcher.py_func.__module__}.lock").open("a") as lock,
-            event.install_listener("numba:compile", _Announcer()),
-        ):
-            _wait_for_turn(lock)
+def sole_compiler(dispatcher: Any, lock_file: Path) -> Iterator[None]:
+    """Make other processes wait, so that they load what this one compiles."""
+    with global_compiler_lock:
+        if Compiler.has_turn:  # This is a callee of what is being compiled.
             yield
-    finally:
-        Compiler.depth -= 1
-        Compiler.seconds += time.perf_counter() - started
-        Compiler.on_busy(False)
+            return
+        dispatcher.targetctx.refresh()  # Slow the first time, and needs no lock.
+        with lock_file.open("a") as lock, event.install_listener("numba:compile", _Announcer()):
+            _wait_for_turn(lock)
+            Compiler.has_turn = True
+            try:
+                yield
+            finally:
+                Compiler.has_turn = False
 
 
-def _entry_point(function: Function, allocates: bool) -> Function:
+def _entry_point(function: Function, allocates: bool, releases_gil: bool = True) -> Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder())
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
     try:
-        dispatcher = numba.njit(
-            cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates
-        )(function)
+        dispatcher = numba.njit(cache=True, nogil=releases_gil, **options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
     compile_signature = dispatcher.compile
 
     def compile_in_turn(signature: Any) -> Any:
-        with global_compiler_lock:
-            if Compiler.depth:
-                return compile_signature(signature)
-            with _sole_compiler(dispatcher):
-                return compile_signature(signature)
+        with sole_compiler(dispatcher, cache_folder() / f"{function.__module__}.lock"):
+            return compile_signature(signature)
 
     dispatcher.compile = compile_in_turn
     return dispatcher
@@ -152,6 +166,11 @@ def kernel(function: Function) -> Function:
 def lean_kernel(function: Function) -> Function:
     """A kernel that cannot allocate. Its calls are cheaper, since it tracks no array's owner."""
     return _entry_point(function, allocates=False)
+
+
+def atomic_kernel(function: Function) -> Function:
+    """A lean kernel that keeps the GIL, so that no other Python thread runs meanwhile."""
+    return _entry_point(function, allocates=False, releases_gil=False)
 
 
 def inline(function: Function) -> Function:

@@ -16,6 +16,10 @@ LOWER, UPPER, IS_INTEGER = range(3)
 # Rows of `limits`: the most that counts as feasible, and what turns an excess into a relative one.
 THRESHOLD, INVERSE_LIMIT = range(2)
 
+# A search's `counts`: the evaluations spent, the number up to which compiled code may make them by
+# itself, and the designs that it has left waiting for the front.
+SPENT, COMPILED_UNTIL, WAITING = range(3)
+
 # Losses are at most 1, so any feasible design has a better merit than any other.
 INFEASIBLE = 2.0
 
@@ -85,6 +89,29 @@ def append_feasible(
             kept[row, np.uint64(several + gene)] = genes[design, gene]
         row += np.uint64(out[VIOLATION, design] == 0)
     return int(row)
+
+
+@lean_kernel
+def against_target(
+    inner: np.ndarray,
+    out: np.ndarray,
+    limits: np.ndarray,
+    resource: int,
+    loss_unit: float,
+    is_mttf: bool,
+) -> None:
+    """Fill `out`, which has one row more than the evaluation `inner`. Its loss is the use of that
+    resource, and the inner loss, or 1 / MTTF, is the use of one more resource."""
+    last = limits.shape[1] - 1
+    for row in range(USAGE, len(inner)):
+        for design in range(inner.shape[1]):
+            out[row + (row >= USAGE + last), design] = inner[row, design]
+    for design in range(inner.shape[1]):
+        used = 1 / max(-inner[LOSS, design], 1e-100) if is_mttf else inner[LOSS, design]
+        excess = max(used - limits[THRESHOLD, last], 0.0)
+        out[USAGE + last, design] = used
+        out[VIOLATION, design] = inner[VIOLATION, design] + excess * limits[INVERSE_LIMIT, last]
+        out[LOSS, design] = inner[USAGE + resource, design] / loss_unit
 
 
 @inline

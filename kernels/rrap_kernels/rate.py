@@ -177,6 +177,14 @@ def _transpose(genes: np.ndarray, first: int, work: np.ndarray, top: int) -> Vec
     return flaw
 
 
+@lean_kernel
+def pad(genes: np.ndarray, padded: np.ndarray) -> None:
+    """Copy into the corner of an array that is large enough for `evaluate_rates`."""
+    for design in range(len(genes)):
+        for gene in range(genes.shape[1]):
+            padded[design, gene] = genes[design, gene]
+
+
 def scratch_size(laws: np.ndarray, nodes: np.ndarray) -> int:
     return (len(nodes) + 2 + 4 * len(laws) + FEWEST_GENES) * LANES
 

@@ -15,7 +15,7 @@ from rrap_hpc.problems.designs import Design, law_in_use, subsystem_records
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.reliability.quadrature import mttf_nodes
 from rrap_kernels import catalogue
-from rrap_kernels.jit import for_types_of
+from rrap_kernels.binding import BoundCall, Compiled
 from rrap_kernels.ledger import LOSS, USAGE
 from rrap_kernels.memory import empty_aligned
 from rrap_kernels.simd import LANES
@@ -164,25 +164,34 @@ class CatalogueModel(Model):
         return weights, latest["curves"][..., first : first + len(times)]
 
     @functools.cached_property
-    def _kernel(self) -> Callable[..., None]:
-        """Takes the genes, `chosen`, the evaluation, and the range of designs."""
+    def _tables(self) -> tuple[np.ndarray, ...]:
         width = 1 + len(self.resources)
         amounts = empty_aligned((len(self.usage), width + -width % 4), float)
         amounts[:], amounts[:, 1:width] = 0.0, self.usage
         with np.errstate(divide="ignore"):
             amounts[:, 0] = 0.0 if self.is_mttf else -np.log1p(-self.option_loss)
         nodes = self.nodes[:0] if self.is_mttf else self.nodes
-        tables = *self._gene_tables, amounts, self.limits, self.option_loss, nodes
+        return *self._gene_tables, amounts, self.limits, self.option_loss, nodes
+
+    @functools.cached_property
+    def _compiled(self) -> Compiled:
         matrix = np.empty((0, 0))
-        examples = *tables, matrix, _NO_OPTIONS, matrix, 0, 0
-        return functools.partial(for_types_of(catalogue.evaluate_options, *examples), *tables)
+        examples = *self._tables, matrix, _NO_OPTIONS, matrix, 0, 0
+        return Compiled(catalogue.evaluate_options, *examples)
+
+    @functools.cached_property
+    def _kernel(self) -> Callable[..., None]:
+        """Takes the genes, `chosen`, the evaluation, and the range of designs."""
+        return functools.partial(self._compiled.call, *self._tables)
+
+    @functools.cached_property
+    def _integrator(self) -> Compiled:
+        tables = self.works, self.weights, self.nodes
+        return Compiled(catalogue.negative_mttf, _NO_OPTIONS, np.empty(0), *tables)
 
     def _as_looked_up(self, genes: np.ndarray) -> np.ndarray:
         """The genes that the tables are indexed by."""
         return genes
-
-    def _takes_one_call(self, genes: np.ndarray) -> bool:
-        return not self.is_mttf and len(genes) < 2 * DESIGNS_PER_THREAD
 
     def choose(
         self, genes: np.ndarray, by_subsystem: bool = False, keeps_options: bool = True
@@ -204,13 +213,13 @@ class CatalogueModel(Model):
         chosen, loss = np.ascontiguousarray(chosen, np.uint32), np.empty(len(chosen))
 
         def work(a: int, b: int) -> None:
-            catalogue.negative_mttf(chosen[a:b], loss[a:b], self.works, self.weights, self.nodes)
+            self._integrator.call(chosen[a:b], loss[a:b], self.works, self.weights, self.nodes)
 
         share(work, len(chosen), DESIGNS_PER_THREAD // 8)
         return loss
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
-        if not by_subsystem and self._takes_one_call(genes):
+        if not (by_subsystem or self.is_mttf) and len(genes) < 2 * DESIGNS_PER_THREAD:
             out = np.empty((USAGE + len(self.resources), len(genes)))
             self._kernel(self._as_looked_up(genes), _NO_OPTIONS, out, 0, len(genes))
             return out
@@ -219,12 +228,15 @@ class CatalogueModel(Model):
             out[LOSS] = self.losses(chosen)
         return out
 
-    def evaluator(self, genes: np.ndarray) -> Callable[[], np.ndarray]:
-        if not self._takes_one_call(genes) or self._as_looked_up(genes) is not genes:
-            return super().evaluator(genes)
-        out = np.empty((USAGE + len(self.resources), len(genes)))
-        fill = functools.partial(self._kernel, genes, _NO_OPTIONS, out, 0, len(genes))
-        return lambda: fill() or out
+    def bound_calls(self, genes: np.ndarray) -> tuple[list[BoundCall], np.ndarray]:
+        designs = len(genes)
+        chosen = np.empty((designs, len(self.options)), np.uint32) if self.is_mttf else _NO_OPTIONS
+        out = np.empty((USAGE + len(self.resources), designs))
+        calls = [self._compiled.bind(*self._tables, genes, chosen, out, 0, designs)]
+        if self.is_mttf:
+            tables = self.works, self.weights, self.nodes
+            calls.append(self._integrator.bind(chosen, out[LOSS], *tables))
+        return calls, out
 
     def most_usage(self) -> np.ndarray:
         return np.maximum.reduceat(self.usage, self.starts[:-1]).sum(axis=0)

@@ -1,8 +1,11 @@
 """A catalogue with mixed types, whose genes are a count for each type."""
 
+import functools
+
 import numpy as np
 
 from rrap_hpc.evaluation.catalogue_model import CatalogueModel
+from rrap_kernels.binding import BoundCall, Compiled
 from rrap_kernels.counting import mixture_genes, slots_for
 from rrap_kernels.ledger import UPPER
 
@@ -32,6 +35,23 @@ class CountModel(CatalogueModel):
         self.roles = np.concatenate([["n"] * most.size, self.roles[2 * size :]])
         self.owners = np.resize(np.arange(size), len(self.roles))
 
+    @functools.cached_property
+    def _mixture_tables(self) -> tuple[np.ndarray, ...]:
+        return self.bounds[UPPER], self._fewest, self._salts, self._keys, self._meanings
+
+    @functools.cached_property
+    def _mixer(self) -> Compiled:
+        return Compiled(mixture_genes, np.empty((0, 0)), np.empty((0, 0)), *self._mixture_tables)
+
+    def _room_for(self, genes: np.ndarray) -> np.ndarray:
+        return np.empty((len(genes), self._gene_tables[0].shape[1]))
+
     def _as_looked_up(self, genes: np.ndarray) -> np.ndarray:
-        tables = self.bounds[UPPER], self._fewest, self._salts, self._keys, self._meanings
-        return mixture_genes(genes, *tables)
+        looked_up = self._room_for(genes)
+        self._mixer.call(genes, looked_up, *self._mixture_tables)
+        return looked_up
+
+    def bound_calls(self, genes: np.ndarray) -> tuple[list[BoundCall], np.ndarray]:
+        looked_up = self._room_for(genes)
+        calls, out = super().bound_calls(looked_up)
+        return [self._mixer.bind(genes, looked_up, *self._mixture_tables), *calls], out

@@ -1,5 +1,6 @@
 """A problem with a target, as a search sees it: a use to minimise, and one more limit."""
 
+import functools
 import math
 from typing import Any
 
@@ -9,7 +10,14 @@ from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.problems.designs import Design
 from rrap_hpc.problems.problem import Problem
-from rrap_kernels.ledger import LOSS, USAGE, VIOLATION
+from rrap_kernels.binding import BoundCall, Compiled
+from rrap_kernels.ledger import against_target
+
+
+@functools.cache
+def _kernel() -> Compiled:
+    matrix = np.empty((0, 0))
+    return Compiled(against_target, matrix, matrix, matrix, 0, 1.0, False)
 
 
 class LeastUse(Model):
@@ -26,22 +34,27 @@ class LeastUse(Model):
         self._resource = problem.resources.index(problem.objective)
         most = min(inner.most_usage()[self._resource], problem.capacity[self._resource])
         self.loss_unit = 2.0 ** math.frexp(most)[1]
-        limit, threshold = self._as_usage(np.array([problem.target_loss, problem.target_ceiling]))
+        self._is_mttf = problem.measure == "mttf"
+        losses = np.array([problem.target_loss, problem.target_ceiling])
+        limit, threshold = 1 / np.maximum(-losses, 1e-100) if self._is_mttf else losses
         self.resources = (*problem.resources, "target")
         self.stated_limits = np.append(problem.limits, limit)
         self.limits = np.column_stack([self.limits, [threshold, 1 / limit]])
 
-    def _as_usage(self, loss: np.ndarray) -> np.ndarray:
-        return 1 / np.maximum(-loss, 1e-100) if self.problem.measure == "mttf" else loss
+    def _arguments(self, inner: np.ndarray) -> tuple[Any, ...]:
+        """For `against_target`. The second is the evaluation that it fills."""
+        out = np.empty((len(inner) + 1, inner.shape[1]))
+        return inner, out, self.limits, self._resource, self.loss_unit, self._is_mttf
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
-        inner, last = self._scorer.evaluate(genes, by_subsystem), USAGE + len(self.resources) - 1
-        usage = self._as_usage(inner[LOSS])
-        out = np.concatenate([inner[:last], usage[None], inner[last:]])
-        threshold, inverse_limit = self.limits[:, -1]
-        out[VIOLATION] += np.maximum(usage - threshold, 0) * inverse_limit
-        np.divide(inner[USAGE + self._resource], self.loss_unit, out=out[LOSS])
-        return out
+        arguments = self._arguments(self._scorer.evaluate(genes, by_subsystem))
+        _kernel().call(*arguments)
+        return arguments[1]
+
+    def bound_calls(self, genes: np.ndarray) -> tuple[list[BoundCall], np.ndarray]:
+        calls, inner = self.inner.bound_calls(genes)
+        arguments = self._arguments(inner)
+        return [*calls, _kernel().bind(*arguments)], arguments[1]
 
     def value_of(self, loss: np.ndarray) -> np.ndarray:
         return 1 - loss

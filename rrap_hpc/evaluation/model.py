@@ -1,14 +1,13 @@
 """A problem as arrays: genes in, loss and resource use out."""
 
-import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 
 from rrap_hpc.messages import announce_compiling
 from rrap_hpc.problems.designs import Design
 from rrap_hpc.problems.problem import Problem, capacity_of, value_of
+from rrap_kernels.binding import BoundCall
 from rrap_kernels.jit import Compiler
 from rrap_kernels.ledger import IS_INTEGER, LOSS, LOWER, UPPER, USAGE
 
@@ -50,9 +49,10 @@ class Model(ABC):
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         """For a C-contiguous float64 array (designs, genes). Genes are clipped and rounded."""
 
-    def evaluator(self, genes: np.ndarray) -> Callable[[], np.ndarray]:
-        """For one array that is evaluated again and again. A call may overwrite the last result."""
-        return functools.partial(self.evaluate, genes)
+    @abstractmethod
+    def bound_calls(self, genes: np.ndarray) -> tuple[list[BoundCall], np.ndarray]:
+        """For one array that is evaluated again and again: the calls that do it, on one thread,
+        and the evaluation that they fill. That may have spare columns."""
 
     @abstractmethod
     def design(self, genes: np.ndarray) -> Design:

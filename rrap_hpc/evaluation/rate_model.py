@@ -4,7 +4,6 @@ import copy
 import functools
 import itertools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from rrap_hpc.reliability.curves import assembly_curves
 from rrap_hpc.reliability.laws import Assembly, Law, Switching
 from rrap_hpc.reliability.quadrature import mttf_nodes
 from rrap_kernels import rate
-from rrap_kernels.jit import for_types_of
+from rrap_kernels.binding import BoundCall, Compiled
 from rrap_kernels.ledger import LOWER, UPPER, USAGE
 from rrap_kernels.memory import SHORT_ROW
 from rrap_kernels.simd import LANES
@@ -63,6 +62,18 @@ def _time_table(
     for row, tail in zip(series, tails, strict=True):
         row[:, 2 * most : 2 * most + tail] = coefficients[most : most + tail][::-1]
     return instants, series, np.ascontiguousarray(miss)
+
+
+def _padded(genes: np.ndarray) -> np.ndarray:
+    designs, width = genes.shape
+    padded = np.ones((max(designs, LANES), max(width, rate.FEWEST_GENES)))
+    padded[:designs, :width] = genes
+    return padded
+
+
+@functools.cache
+def _padder() -> Compiled:
+    return Compiled(rate.pad, np.empty((0, 0)), np.empty((0, 0)))
 
 
 class RateModel(Model):
@@ -154,29 +165,28 @@ class RateModel(Model):
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         designs, width = genes.shape
         if designs < LANES or width < rate.FEWEST_GENES:
-            padded = np.ones((max(designs, LANES), max(width, rate.FEWEST_GENES)))
-            padded[:designs, :width] = genes
-            return self.evaluate(padded, by_subsystem)[:, :designs].copy()
+            return self.evaluate(_padded(genes), by_subsystem)[:, :designs].copy()
         out = np.empty((USAGE + len(self.by_count) + by_subsystem * len(self.laws), designs))
+        fill = self._kernel.call
         if designs < 2 * DESIGNS_PER_THREAD:
-            self._kernel(genes, out, np.empty(self._scratch_size), _ALONE, *self._tables)
+            fill(genes, out, np.empty(self._scratch_size), _ALONE, *self._tables)
         else:
             share_by_tickets(
-                lambda tickets: self._kernel(
+                lambda tickets: fill(
                     genes, out, np.empty(self._scratch_size), tickets, *self._tables
                 ),
                 designs // DESIGNS_PER_THREAD,
             )
         return out
 
-    def evaluator(self, genes: np.ndarray) -> Callable[[], np.ndarray]:
-        designs, width = genes.shape
-        if not LANES <= designs < 2 * DESIGNS_PER_THREAD or width < rate.FEWEST_GENES:
-            return super().evaluator(genes)
-        out = np.empty((USAGE + len(self.by_count), designs))
-        work = genes, out, np.empty(self._scratch_size), _ALONE, *self._tables
-        kernel = self._kernel
-        return lambda: kernel(*work) or out
+    def bound_calls(self, genes: np.ndarray) -> tuple[list[BoundCall], np.ndarray]:
+        if len(genes) < LANES or genes.shape[1] < rate.FEWEST_GENES:
+            padded = _padded(genes)
+            calls, out = self.bound_calls(padded)
+            return [_padder().bind(genes, padded), *calls], out
+        out = np.empty((USAGE + len(self.by_count), len(genes)))
+        scratch = np.empty(self._scratch_size)
+        return [self._kernel.bind(genes, out, scratch, _ALONE, *self._tables)], out
 
     @functools.cached_property
     def _tables(self) -> tuple[Any, ...]:
@@ -184,9 +194,9 @@ class RateModel(Model):
         return self.laws, self.counts, *usage, self.instants, self.series, self.nodes
 
     @functools.cached_property
-    def _kernel(self) -> Callable[..., None]:
+    def _kernel(self) -> Compiled:
         matrix = np.empty((0, 0))
-        return for_types_of(rate.evaluate_rates, matrix, matrix, np.empty(0), _ALONE, *self._tables)
+        return Compiled(rate.evaluate_rates, matrix, matrix, np.empty(0), _ALONE, *self._tables)
 
     def most_usage(self) -> np.ndarray:
         is_best_when_high = self.roles != "failure_rate"

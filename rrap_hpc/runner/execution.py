@@ -63,11 +63,14 @@ def search_to_the_end(search: Search, run: Callable[..., Any], parameters: dict[
             before = search.evaluations
             run(search, **parameters)
             if not search.evaluations:
-                raise RuntimeError("run returned without calling search.evaluate.")
+                raise RuntimeError("run returned without calling search.evaluate or search.merit.")
             if search.budget is None or not search.remaining or search.evaluations == before:
                 return
     except BudgetSpent:
         return
+    finally:
+        if search._misuse:
+            raise RuntimeError(search._misuse)
 
 
 def _front_text(model: Model, genes: np.ndarray) -> str:

@@ -3,25 +3,42 @@
 import numpy as np
 
 from rrap_hpc.reliability.pareto import front_rows, thinned
-from rrap_kernels.ledger import append_feasible
+from rrap_kernels.ledger import WAITING, append_feasible
 
 _FEWEST_VALUES = 2**19
+_MOST_WAITING = 1024
 
 
 class Archive:
-    """Newcomers wait until they outnumber the front, so each is sifted only a few times."""
+    """Newcomers wait until they outnumber the front, so each is sifted only a few times.
 
-    def __init__(self, objective_rows: np.ndarray, genes: int) -> None:
+    Compiled code leaves its designs in `waiting`, which never moves, and their number in the
+    search's `counts`.
+    """
+
+    def __init__(self, objective_rows: np.ndarray, genes: int, counts: np.ndarray) -> None:
         self._objective_rows, self._several = objective_rows, len(objective_rows)
         width = self._several + genes
         self._rows, self._count = np.empty((_FEWEST_VALUES // width, width)), 0
+        self.waiting, self._counts = np.empty((_MOST_WAITING, width)), memoryview(counts)
+
+    def _make_room(self, designs: int) -> None:
+        if self._count + designs > len(self._rows):
+            self._sift()
+            if (wanted := 2 * self._count + designs) > len(self._rows):
+                self._rows = np.pad(self._rows[: self._count], [(0, wanted), (0, 0)])
+
+    def _admit_waiting(self) -> None:
+        if designs := self._counts[WAITING]:
+            self._make_room(designs)
+            self._rows[self._count : self._count + designs] = self.waiting[:designs]
+            self._count += designs
+            self._counts[WAITING] = 0
 
     def add(self, genes: np.ndarray, table: np.ndarray) -> None:
         """`table` is the designs' evaluation."""
-        if self._count + len(genes) > len(self._rows):
-            self._sift()
-            if (wanted := 2 * self._count + len(genes)) > len(self._rows):
-                self._rows = np.pad(self._rows[: self._count], [(0, wanted), (0, 0)])
+        self._admit_waiting()
+        self._make_room(len(genes))
         self._count = append_feasible(self._rows, self._count, genes, table, self._objective_rows)
 
     def _sift(self) -> None:
@@ -32,6 +49,7 @@ class Archive:
 
     def front(self) -> tuple[np.ndarray, np.ndarray]:
         """Its points (designs, objectives) and their genes."""
+        self._admit_waiting()
         self._sift()
         rows = self._rows[: self._count].copy()
         return rows[:, : self._several], rows[:, self._several :]

@@ -84,4 +84,4 @@ class Penalised:
 def merit(search: Search, designs: ArrayLike) -> np.ndarray:
     """Evaluate (designs, genes), and give a fitness (designs,) that needs no penalty weight: the
     loss of a feasible design, and 2 + violation otherwise, so that feasible designs come first."""
-    return choosing.merits(search._score(as_population(designs, search._genes)))
+    return search._merits(designs)

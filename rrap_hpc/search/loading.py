@@ -16,13 +16,14 @@ from typing import Any
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.search.code import Code
+from rrap_hpc.search.users_kernels import PLUGIN_PREFIX, cache_users_kernels
 
 
 class _Importer:
     """Finds and loads one plug-in's modules from their sources."""
 
     def __init__(self, code: Code) -> None:
-        self.package, self._sources = f"rrap_plugin_{code.digest}", dict(code.modules)
+        self.package, self._sources = f"{PLUGIN_PREFIX}{code.digest}", dict(code.modules)
         self._tops = {path.split("/")[0].removesuffix(".py") for path in self._sources}
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
@@ -69,6 +70,7 @@ def describe_failure(error: BaseException, code: Code) -> str:
 def module_of(code: Code) -> Any:
     if code.source is None:
         return importlib.import_module(f"rrap_hpc.algorithms.{code.name}")
+    cache_users_kernels()
     importer, file = _Importer(code), f"{code.name}.py"
     if code.modules:
         sys.meta_path.append(importer)

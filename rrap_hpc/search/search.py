@@ -16,9 +16,10 @@ from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.simulation import SampledModel
 from rrap_hpc.problems.problem import value_of
 from rrap_hpc.search.archive import Archive
-from rrap_kernels import ledger
+from rrap_hpc.search.merit import Merit
+from rrap_kernels import choosing, ledger
 from rrap_kernels.jit import for_types_of
-from rrap_kernels.ledger import LOSS, USAGE, VIOLATION
+from rrap_kernels.ledger import COMPILED_UNTIL, LOSS, SPENT, USAGE, VIOLATION
 
 
 class BudgetSpent(BaseException):
@@ -170,8 +171,11 @@ class Search(Space):
 
     def __init__(self, model: Model, seed: int, budget: int | None) -> None:
         super().__init__(model)
-        self._seed, self._budget, self._spent = seed, budget, 0
+        self._seed, self._budget = seed, budget
         self._most = sys.maxsize if budget is None else budget
+        self._counts = np.array([0, self._most, 0])
+        self._tally = memoryview(self._counts)  # The same, as Python's own integers.
+        self._misuse = ""
         self._objective: Any = model
         self._genes = len(model.roles)
         self._best = np.full(self._genes + 1, np.inf)
@@ -179,12 +183,22 @@ class Search(Space):
         self._generation_share = 0.0
         self._record = _recorder()
         rows = model.objective_rows
-        self._archive = Archive(rows, self._genes) if len(rows) > 1 else None
+        self._archive = Archive(rows, self._genes, self._counts) if len(rows) > 1 else None
 
     @cached_property
     def rng(self) -> np.random.Generator:
         """The run's random numbers."""
         return np.random.default_rng(self._seed)
+
+    @cached_property
+    def merit(self) -> Merit:
+        """`merit(genes)` is to be minimised: the loss of a feasible design, and 2 + violation of
+        any other. It gives a float for one design, and an array for (designs, genes).
+
+        It costs evaluations, keeps the best design and ends the run as `evaluate` does. It can be
+        passed to a `numba.njit` function and called there, with the same results.
+        """
+        return Merit(self)
 
     @cached_property
     def _stream(self) -> np.ndarray:
@@ -205,17 +219,17 @@ class Search(Space):
 
     @property
     def evaluations(self) -> int:
-        return self._spent
+        return self._tally[SPENT]
 
     @property
     def remaining(self) -> int:
         """Evaluations left; with no budget, a number that is never reached."""
-        return self._most - self._spent
+        return self._most - self._tally[SPENT]
 
     @property
     def progress(self) -> float:
         """From 0 to 1: the share of the budget spent or, with none, of `generations` done."""
-        return self._spent / self._budget if self._budget else self._generation_share
+        return self._tally[SPENT] / self._budget if self._budget else self._generation_share
 
     @property
     def best(self) -> np.ndarray | None:
@@ -259,32 +273,37 @@ class Search(Space):
             self._score(as_population(population, self._genes), subsystems), self._model
         )
 
+    def _merits(self, population: ArrayLike) -> np.ndarray:
+        return choosing.merits(self._score(as_population(population, self._genes)))
+
     def _score(
         self,
         genes: np.ndarray,
         subsystems: bool = False,
-        evaluator: Callable[[], np.ndarray] | None = None,
+        bound: tuple[Callable[[], None], np.ndarray] | None = None,
     ) -> np.ndarray:
         """`evaluate` for compiled operators, whose arrays need no checks: the ledger's table.
-        `evaluator` is the model's, for these genes."""
-        spent, is_exact = self._spent, self._objective is self._model
+        `bound` has the model's bound calls for these genes, and the table that they fill."""
+        spent, is_exact = self._tally[SPENT], self._objective is self._model
         if len(genes) > self._most - spent:
             if self.remaining:
                 self._score(genes[: self.remaining])
             raise BudgetSpent
-        table = (
-            evaluator() if evaluator and is_exact else self._objective.evaluate(genes, subsystems)
-        )
+        if bound and is_exact:
+            fill, table = bound
+            fill()
+        else:
+            table = self._objective.evaluate(genes, subsystems)
         incumbent = 0.0 if is_exact else self._best[-1]
         flawed = self._record(genes, table, spent, self._best, self._trace)
+        # Paid for even with a flaw, since the designs before it were recorded.
+        self._tally[SPENT] = spent + len(genes)
         if flawed >= 0:
-            self._spent += len(genes)  # The designs before it were recorded, so they are paid for.
             raise nan_error(self._model, genes, flawed)
         if self._archive:
             self._archive.add(genes, table)
         if not is_exact and self._best[-1] < incumbent:
-            self._trace_exact_loss()
-        self._spent += len(genes)
+            self._trace_exact_loss(spent)
         return table
 
     def simulate(self, samples: int) -> None:
@@ -296,9 +315,10 @@ class Search(Space):
         if self._objective is self._model:
             sampled = SampledModel(exact, samples, self._seed)
             self._objective = sampled if exact is self._model else LeastUse(exact, sampled)
+            self._tally[COMPILED_UNTIL] = 0
 
-    def _trace_exact_loss(self) -> None:
+    def _trace_exact_loss(self, spent_before: int) -> None:
         """Traces are compared between algorithms, so they never hold a simulated loss."""
-        *passed, latest = np.flatnonzero(self._trace[0] > self._spent)
+        *passed, latest = np.flatnonzero(self._trace[0] > spent_before)
         self._trace[0, passed] = 0
         self._trace[1, latest] = self._model.evaluate(self._best[None, :-1])[LOSS, 0]

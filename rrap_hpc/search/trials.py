@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD
 from rrap_hpc.search.search import Search
+from rrap_kernels.binding import Calls
 from rrap_kernels.simd import LANES
 
 
@@ -17,7 +19,11 @@ class Trials:
 
     def __init__(self, search: Search, size: int) -> None:
         self.genes = with_spare_vector(size, len(search.lower))
-        self._score, self._evaluator = search._score, search._model.evaluator(self.genes)
+        self._score = search._score
+        self._bound = None
+        if size < 2 * DESIGNS_PER_THREAD:
+            calls, out = search._model.bound_calls(self.genes)
+            self._bound = Calls(calls), out
 
     def score(self, trials: ArrayLike) -> np.ndarray:
         """The ledger's table for these, which are first copied to `genes` if they are others."""
@@ -26,4 +32,4 @@ class Trials:
             if np.shape(trials) != own.shape:
                 raise ValueError(f"trials must have the shape {own.shape}, not {np.shape(trials)}.")
             own[:] = trials
-        return self._score(own, False, self._evaluator)
+        return self._score(own, False, self._bound)

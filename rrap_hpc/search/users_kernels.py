@@ -1,0 +1,131 @@
+"""Compile a plug-in's numba functions once a node, whether or not they ask for a cache.
+
+numba's own cache goes by a file's date, which a plug-in that travels as text does not have, and
+misses a change in what a function refers to. This one goes by the function's fingerprint.
+"""
+
+import functools
+import shutil
+import time
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from numba import types
+from numba.core import caching, sigutils
+from numba.core.dispatcher import Dispatcher
+
+from rrap_hpc.search.fingerprints import Opaque, fingerprint
+from rrap_kernels.jit import cache_folder, sole_compiler
+
+PLUGIN_PREFIX = "rrap_plugin_"
+_SECONDS_KEPT = 30 * 86_400
+
+# Each function's fingerprint when it was first compiled, which is when numba froze its globals.
+_first_seen: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
+
+
+def _is_users(function: Any) -> bool:
+    return (getattr(function, "__module__", None) or "").startswith(PLUGIN_PREFIX)
+
+
+@functools.cache
+def _folder(plugin: str) -> Path:
+    """Each edit of a plug-in gets a new one, so those that have lain unchanged are cleared away."""
+    for other in cache_folder().glob(f"{PLUGIN_PREFIX}*"):
+        with suppress(OSError):
+            if other.name != plugin and time.time() - other.stat().st_mtime > _SECONDS_KEPT:
+                shutil.rmtree(other)
+    (cache_folder() / plugin).mkdir(parents=True, exist_ok=True)
+    return cache_folder() / plugin
+
+
+def _folder_of(function: Any) -> Path:
+    return _folder(function.__module__.partition(".")[0].removesuffix("_main"))
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Any) -> None:
+        self._function = function
+
+    @classmethod
+    def from_function(cls, function: Any, _: str) -> "_Locator | None":
+        return cls(function) if _is_users(function) else None
+
+    def get_cache_path(self) -> str:
+        return str(_folder_of(self._function))
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+    def get_disambiguator(self) -> str:
+        return str(self._function.__code__.co_firstlineno)
+
+
+class _Cache(caching.FunctionCache):
+    """It only saves time, so what cannot be kept or read is compiled, without a word."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        return signature, codegen.magic_tuple()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if not (compiled.library.has_dynamic_globals or compiled.lifted):
+            with suppress(Exception):
+                super().save_overload(signature, compiled)
+
+
+def _identity(dispatcher: Any, signature: Any) -> str | None:
+    """None if a fingerprint cannot tell what the machine code will hold."""
+    kinds = sigutils.normalize_signature(signature)[0]
+    passed = [kind.dispatcher for kind in kinds if isinstance(kind, types.Dispatcher)]
+    if sum(str(kind).count("Dispatcher") for kind in kinds) > len(passed):
+        return None
+    try:
+        _first_seen.setdefault(dispatcher, fingerprint(dispatcher))
+        if any(fingerprint(one) != first for one, first in [*_first_seen.items()]):
+            return None
+        for one in passed:  # A stored signature finds the function in its type by this id.
+            one._MemoMixin__uuid = None
+            one._set_uuid(fingerprint(one))
+        return fingerprint(dispatcher, *passed)
+    except (Opaque, ValueError):  # The second is for an outer variable that is not yet set.
+        return None
+
+
+@contextmanager
+def _named(function: Any, identity: str | None) -> Iterator[None]:
+    """The name becomes that of the cache's file, and of the machine code. Two pieces of code with
+    one name would be taken for each other once both are loaded."""
+    name = function.__qualname__
+    function.__qualname__ = f"{name}_{identity}" if identity else name
+    try:
+        yield
+    finally:
+        function.__qualname__ = name
+
+
+def _with_cache(compile_signature: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    def compile_once(dispatcher: Any, signature: Any) -> Any:
+        function = dispatcher.py_func
+        if not _is_users(function) or dispatcher.is_compiling:
+            return compile_signature(dispatcher, signature)
+        with sole_compiler(dispatcher, _folder_of(function) / "lock"):
+            identity = _identity(dispatcher, signature)
+            with _named(function, identity):
+                dispatcher._cache = _Cache(function) if identity else caching.NullCache()
+                return compile_signature(dispatcher, signature)
+
+    return compile_once
+
+
+@functools.cache
+def cache_users_kernels() -> None:
+    """From now on. No function outside a plug-in is affected."""
+    caching.CacheImpl._locator_classes.insert(0, _Locator)
+    Dispatcher.compile = _with_cache(Dispatcher.compile)
