@@ -26,6 +26,17 @@ def solver_clock(monkeypatch):
     return clock
 
 
+@pytest.fixture(autouse=True)
+def alone(monkeypatch):
+    """Nor may it depend on how soon children are ready. Tests of them use the fixture `lanes`."""
+    monkeypatch.setattr("rrap_hpc.runner.local_backend.SECONDS_ALONE", None)
+
+
+@pytest.fixture
+def lanes(alone, monkeypatch):
+    monkeypatch.setattr("rrap_hpc.runner.local_backend.SECONDS_ALONE", 0.0)
+
+
 @pytest.fixture
 def rrap(capfd):
     """The command line, in this process: (status, standard output, standard error)."""

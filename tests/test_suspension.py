@@ -37,7 +37,7 @@ def test_a_solve_that_lost_its_time_to_a_pause_gets_it_again(
             os.kill(os.getpid(), signal.SIGCONT)
         return answer(problem, time_limit)
 
-    monkeypatch.setattr("rrap_hpc.runner.solving.answer", paused_at_first)
+    monkeypatch.setattr("rrap_hpc.runner.solve_job.answer", paused_at_first)
     assert rrap_hpc.solve(problem="bridge_cold")["status"].tolist() == [status]
 
 

@@ -1,14 +1,10 @@
 """Compile kernels on first use, once per machine, into a cache that cannot go stale."""
 
-import atexit
 import fcntl
 import functools
 import getpass
 import hashlib
 import os
-import pickle
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -188,25 +184,6 @@ def for_types_of(function: Any, *examples: Any) -> Callable[..., Any]:
     """A kernel's machine code for arguments just like these. Calling it skips the look at each
     argument's type, which is most of a small call, so the caller must keep to those types."""
     return function.compile(tuple(map(numba.typeof, examples)))
-
-
-def is_cached(function: Any) -> bool:
-    return any(cache_folder().glob(f"*/*.{function.__name__}-*.nbi"))
-
-
-def compile_meanwhile(function: Any, *examples: Any) -> None:
-    """Have another process cache a kernel that will be needed later, for arguments like these."""
-    program = (
-        f"import pickle, sys; sys.path[:] = {[*map(str, sys.path)]!r}; "
-        f"from {function.py_func.__module__} import {function.__name__} as kernel; "
-        "kernel.compile(pickle.loads(bytes.fromhex(sys.argv[1])))"
-    )
-    signature = pickle.dumps(tuple(map(numba.typeof, examples))).hex()
-    quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    with suppress(OSError):  # The kernel is then compiled when it is needed.
-        child = subprocess.Popen([sys.executable, "-P", "-c", program, signature], **quiet)
-        atexit.register(child.wait)
-        atexit.register(child.kill)  # The last to be registered is called first.
 
 
 def helper(function: Function) -> Function:

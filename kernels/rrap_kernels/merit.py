@@ -8,6 +8,7 @@ does it as `evaluate` does and raises the same errors.
 import math
 from typing import Any
 
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -25,7 +26,7 @@ from numba.extending import (
 )
 
 from rrap_kernels.binding import call_at, call_each
-from rrap_kernels.jit import atomic_kernel, inline, lean_kernel
+from rrap_kernels.jit import atomic_kernel, lean_kernel
 from rrap_kernels.ledger import (
     COMPILED_UNTIL,
     SPENT,
@@ -76,7 +77,7 @@ def score_design(
     merit[0] = merit_of(out, 0)
 
 
-@inline
+@numba.njit(inline="always")  # As source, since a list needs the reference counts of its caller.
 def _scored(genes: Any, slot: np.ndarray, call: int) -> float:
     """`slot` holds the genes and then the merit of the bound `score_design` at `call`."""
     if len(genes) != len(slot) - 1:

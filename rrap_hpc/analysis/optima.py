@@ -9,11 +9,10 @@ import pandas as pd
 from rrap_hpc.exact.outcome import Deadline
 from rrap_hpc.messages import say, warn
 from rrap_hpc.progress import progress
-from rrap_hpc.runner.solving import answer_in_full_time, is_settled
+from rrap_hpc.runner.solve_job import OPTIMUM_SECONDS, answer_in_full_time, is_settled
 from rrap_hpc.store.results import Results
 from rrap_hpc.version import SOLVER_REVISION
 
-SECONDS_EACH = 3.0
 SECONDS_IN_ALL = 30.0
 
 
@@ -53,7 +52,7 @@ def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
             ),
             default=None,
         )
-    each = SECONDS_EACH if seconds is None else seconds
+    each = OPTIMUM_SECONDS if seconds is None else seconds
     if unsolved := [
         key for key, record in records.items() if each and not is_settled(record, each)
     ]:

@@ -6,6 +6,7 @@ import contextlib
 import gc
 import io
 import os
+import re
 import signal
 import sys
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,8 @@ from collections.abc import Iterator, Sequence
 import rrap_hpc
 from rrap_hpc.errors import InputError, Interrupted, unknown
 from rrap_hpc.messages import say
+from rrap_hpc.runner import nursery
+from rrap_kernels.cores import usable_cores
 
 _COMMANDS = {
     "run": (
@@ -142,6 +145,15 @@ def _output_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
+def _is_likely_a_local_sweep(command: str, arguments: Sequence[str]) -> bool:
+    """Only a guess, before the keys are read. A wrong one costs a little time."""
+    line = " ".join(arguments)
+    if re.search(r"backend=(serial|ray)|ray\.address=|workers=1\b|data=", line):
+        return False
+    has_sweep = re.search(r"=[^\s\[{]*[,(]", line) is not None
+    return usable_cores() > 1 and (command in ("run", "tune") or (command == "solve" and has_sweep))
+
+
 def _carry_out(command: str, words: Sequence[str]) -> int:
     parsed, unknown_flags = _parser(command).parse_known_intermixed_args(words)
     if unknown_flags:
@@ -156,6 +168,9 @@ def _carry_out(command: str, words: Sequence[str]) -> int:
     arguments, format, _ = (flags.pop(key) for key in ("arguments", "format", "multirun"))
     flags.pop("resolve", None)  # As with --multirun, what Hydra needs it for is always done.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    is_new = "numba" not in sys.modules and not (flags.get("cfg") or flags.get("dry_run"))
+    if is_new and _is_likely_a_local_sweep(command, arguments):
+        nursery.open_ahead()
     # Imports make many objects that all stay alive; collecting among them is wasted time.
     gc.disable()
     function = getattr(rrap_hpc, command)

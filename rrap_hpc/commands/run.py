@@ -12,7 +12,6 @@ import pandas as pd
 from rrap_hpc.commands.configuration import configuration_text
 from rrap_hpc.commands.summary import summary
 from rrap_hpc.errors import InputError
-from rrap_hpc.exact.boxes import compile_ahead
 from rrap_hpc.messages import warn
 from rrap_hpc.problems.problem import digest
 from rrap_hpc.reading.groups import takes_config_dir
@@ -50,7 +49,7 @@ def _estimate(grid: Grid, options: RunOptions, out: Path) -> pd.DataFrame:
     """Time one run of each kind, for as long as patience allows. Nothing is stored."""
     folder = Folder(out)
     folder.check_usable()
-    backlog = Backlog(grid, finished_runs(folder) if folder.exists() else {})
+    backlog = Backlog(grid.settings(), finished_runs(folder) if folder.exists() else {})
     timed: dict[Any, float] = {}
     is_lower_bound = False
     with closing(Executor()) as executor:
@@ -62,14 +61,14 @@ def _estimate(grid: Grid, options: RunOptions, out: Path) -> pd.DataFrame:
                 result = executor.run(probe.job, probe.seed, _PROBE_SECONDS)
             is_lower_bound |= result.seconds >= _PROBE_SECONDS
             if result.error and result.seconds < _PROBE_SECONDS:
-                warn(f"a trial of {probe.setting.kind[1]} failed: {result.error}")
+                warn(f"a trial of {kind.method} failed: {result.error}")
             timed[kind] = expected_seconds(probe, result.seconds)
     usual = sum(timed.values()) / max(len(timed), 1)
     seconds = sum(count * timed.get(kind, usual) for kind, count in backlog.left.items())
     cores = 1 if options.backend == "serial" else max(min(local_cores(options), backlog.count), 1)
     record = {
-        "runs": backlog.in_grid,
-        "done": backlog.in_grid - backlog.count,
+        "runs": backlog.planned,
+        "done": backlog.planned - backlog.count,
         "to_do": backlog.count,
     }
     record |= {"cores": cores}
@@ -109,9 +108,7 @@ def run(*arguments: Any, dry_run: bool = False, cfg: str | None = None, **keys: 
     out = output_folder(options, words, grid)
     if dry_run:
         return _estimate(grid, options, out)
-    if options.optimum_time != 0 and local_cores(options) > 1:
-        compile_ahead(instance.problem for instance in grid.instances.values())
     failed = carry_out(grid, options, out, {"command": command_line("run", arguments, keys)})
-    table = summary(out, optimum_time=options.optimum_time)
+    table = summary(out, optimum_time=0)
     table.attrs.update(out=str(out), failed_runs=failed)
     return table

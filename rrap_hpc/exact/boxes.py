@@ -9,17 +9,13 @@ two slopes cancel, so the error falls as h², which is what lets a proof end. A 
 than its good corner, and is empty if its cheap corner is over the limit.
 """
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.exact.outcome import Deadline, close_enough
 from rrap_hpc.exact.rates import Rates, Tuned
-from rrap_hpc.problems.problem import Problem
 from rrap_kernels.boxes import VERDICT, bound_boxes
-from rrap_kernels.jit import compile_meanwhile, is_cached
 from rrap_kernels.threads import share
 
 _WORK_PER_ROUND = 3_000_000
@@ -41,16 +37,6 @@ class _Boxes(NamedTuple):
         middle = (self.low[rows, split] + self.high[rows, split]) / 2
         both.high[2 * rows, split] = both.low[2 * rows + 1, split] = middle
         return both
-
-
-def compile_ahead(problems: Iterable[Problem]) -> None:
-    """After an install, this kernel takes as long to compile as all those of a run together."""
-    networks = (one for one in problems if one.spec.kind == "rate" and not one.structure.is_series)
-    if (problem := next(networks, None)) and not is_cached(bound_boxes):
-        model, matrix = RateModel(problem), np.empty((0, 0))
-        boxes = matrix, matrix, np.empty(0, int), np.empty(0, VERDICT)
-        tables = matrix.astype(int), matrix, np.empty(0), 0.0, model.laws
-        compile_meanwhile(bound_boxes, *boxes, *tables, model.instants, model.misses, model.nodes)
 
 
 def prove(

@@ -4,9 +4,11 @@ A rate's quality is −log λ or log μ, so that more is better and dearer. At a
 rate buys the same loss for its cost; each step moves toward that balance and spends the limit.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.exact.groups import Groups
@@ -19,6 +21,11 @@ _STEP = 3e-7
 _RESTARTS = 12
 _MOST_GENES_AT_ONCE = 4_000_000
 _MOST_RATES_TO_POLISH = 250
+
+
+@functools.cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 class Tuned(NamedTuple):
@@ -231,13 +238,14 @@ class Rates:
         options = {"ftol": 1e-14, "maxiter": 100}
         from scipy.optimize import minimize
 
-        result = minimize(
-            objective,
-            one.quality[0],
-            jac=True,
-            bounds=bounds,
-            constraints=within,
-            method="SLSQP",
-            options=options,
-        )
+        with _libraries().limit(limits=1):  # BLAS rounds differently on several threads.
+            result = minimize(
+                objective,
+                one.quality[0],
+                jac=True,
+                bounds=bounds,
+                constraints=within,
+                method="SLSQP",
+                options=options,
+            )
         return one.joined(self.tune(counts, start=np.nan_to_num(result.x)[None], steps=3)).best()

@@ -1,23 +1,49 @@
-"""The runs still to do, and how long they are likely to take."""
+"""The tasks still to do, how long they are likely to take, and who should do which next.
+
+A lane is whatever does tasks one after another, and keeps its tables in between. It stays with one
+instance, and then with one problem, so that as little as possible is tabulated twice. Within that
+rule the longest tasks go first, so that none is left to run alone at the end.
+"""
 
 from collections import Counter, deque
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple, Protocol
 
 from rrap_hpc.runner.execution import Task
 
+MOST_LOSSES = 4
 _LARGEST_BATCH = 2_000
+_SHORTEST_BATCH_SECONDS = 0.02
 
 
-class Plan(Protocol):
-    def settings(self) -> Iterator[tuple[Any, Sequence[int]]]:
-        """Each setting, which has an `id`, a `kind` and a `job`, with its seeds."""
+class Kind(NamedTuple):
+    """Tasks of one kind are expected to take about as long as each other."""
+
+    problem: str
+    method: str
+    budget: int | None
+
+
+class Setting(Protocol):
+    """The tasks that differ only in their seed."""
+
+    @property
+    def id(self) -> str: ...
+
+    @property
+    def problem_id(self) -> str: ...
+
+    @property
+    def kind(self) -> Kind: ...
+
+    @property
+    def job(self) -> Task: ...
 
 
 class Run(NamedTuple):
     """`losses` counts the workers that have died with it."""
 
-    setting: Any
+    setting: Setting
     job: Task
     seed: int
     losses: int = 0
@@ -28,39 +54,138 @@ def expected_seconds(run: Run, search_seconds: float) -> float:
     return search_seconds + 2e-4 + 2e-8 * run.job.samples
 
 
+def _runs(settings: Iterable[tuple[Setting, Sequence[int]]]) -> Iterator[Run]:
+    for setting, seeds in settings:
+        job = setting.job
+        yield from (Run(setting, job, seed) for seed in seeds)
+
+
+class _Queue:
+    """The tasks of one instance that nobody has taken."""
+
+    def __init__(self, problem: str) -> None:
+        self.problem = problem
+        self.settings: dict[Kind, list[tuple[Setting, Sequence[int]]]] = {}
+        self.left = Counter[Kind]()
+        self.count = 0
+        self.setup_seconds = 0.0
+        self._returned: deque[Run] = deque()
+        self._begun: Iterator[Run] = iter(())
+
+    def add(self, setting: Setting, seeds: Sequence[int]) -> None:
+        self.settings.setdefault(setting.kind, []).append((setting, seeds))
+        self.left[setting.kind] += len(seeds)
+        self.count += len(seeds)
+
+    def take(self, seconds_of: Callable[[Kind], float]) -> Run:
+        run = self._returned.popleft() if self._returned else next(self._begun, None)
+        if run is None:
+            self._begun = _runs(self.settings.pop(max(self.settings, key=seconds_of)))
+            run = next(self._begun)
+        self.left[run.setting.kind] -= 1
+        self.count -= 1
+        return run
+
+    def put_back(self, run: Run) -> None:
+        self._returned.appendleft(run)
+        self.left[run.setting.kind] += 1
+        self.count += 1
+
+
 class Backlog:
-    def __init__(self, grid: Plan, done: Mapping[str, Collection[int]]) -> None:
-        self._grid, self._done = grid, done
-        self.in_grid = 0
-        self.left: Counter[Hashable] = Counter()
-        self.examples: dict[Hashable, Run] = {}
-        for setting, seeds in grid.settings():
-            finished = done.get(setting.id, ())
-            missing = [seed for seed in seeds if seed not in finished] if finished else seeds
-            self.in_grid += len(seeds)
-            self.left[setting.kind] += len(missing)
-            if missing and setting.kind not in self.examples:
-                self.examples[setting.kind] = Run(setting, setting.job, missing[0])
-        self.count = self.left.total()
-        self._waiting: deque[Run] = deque()
-        self._fresh = self._runs()
-        self._seconds: dict[Hashable, float] = {}
+    """`planned` counts all the tasks, and `count` those that are not finished."""
 
-    def _runs(self) -> Iterator[Run]:
-        for setting, seeds in self._grid.settings():
-            job, finished = setting.job, self._done.get(setting.id, ())
-            yield from (Run(setting, job, seed) for seed in seeds if seed not in finished)
+    def __init__(
+        self,
+        settings: Iterable[tuple[Setting, Sequence[int]]] = (),
+        done: Mapping[str, Collection[int]] | None = None,
+    ) -> None:
+        self.planned = self.count = 0
+        self.left = Counter[Kind]()
+        self.examples: dict[Kind, Run] = {}
+        self._queues: dict[str, _Queue] = {}
+        self._untouched: dict[str, deque[_Queue]] = {}
+        self._begun: dict[_Queue, None] = {}
+        self._lanes: dict[int, _Queue] = {}
+        self._seconds: dict[Kind, float] = {}
+        self._seconds_elsewhere: dict[tuple[str, int | None], float] = {}
+        for setting, seeds in settings:
+            finished = (done or {}).get(setting.id, ())
+            self.planned += len(seeds)
+            self.add(setting, [one for one in seeds if one not in finished] if finished else seeds)
 
-    def take(self) -> Run | None:
-        return self._waiting.popleft() if self._waiting else next(self._fresh, None)
+    def add(self, setting: Setting, seeds: Sequence[int]) -> None:
+        """Before any task is taken."""
+        if not seeds:
+            return
+        kind = setting.kind
+        if not (queue := self._queues.get(setting.problem_id)):
+            queue = self._queues[setting.problem_id] = _Queue(kind.problem)
+            self._untouched.setdefault(kind.problem, deque()).append(queue)
+        queue.add(setting, seeds)
+        self.left[kind] += len(seeds)
+        self.count += len(seeds)
+        if kind not in self.examples:
+            self.examples[kind] = Run(setting, setting.job, seeds[0])
 
-    def put_back(self, runs: list[Run]) -> None:
-        self._waiting.extendleft(reversed(runs))
+    @property
+    def problem_ids(self) -> list[str]:
+        return [*self._queues]
 
-    def take_batch(self, seconds: float) -> list[Run]:
+    def _seconds_of(self, kind: Kind) -> float:
+        """As measured; or else as measured on another problem; or else as guessed."""
+        known = self._seconds.get(kind) or self._seconds_elsewhere.get(kind[1:], 0.0)
+        return known or self.examples[kind].job.guessed_seconds
+
+    def _urgency(self, queue: _Queue) -> tuple[bool, float, int]:
+        """A problem that no lane has yet, with the longest task. A larger one wins a tie."""
+        is_free = all(queue.problem != other.problem for other in self._lanes.values())
+        longest = max(queue.settings, key=self._seconds_of)
+        return is_free, self._seconds_of(longest), len(self.examples[longest].job.problem)
+
+    def _work_in(self, queue: _Queue) -> float:
+        return sum(count * self._seconds_of(kind) for kind, count in queue.left.items())
+
+    def _repays_joining(self, queue: _Queue) -> bool:
+        """A lane that joins must first make its own tables."""
+        is_measured = all(kind in self._seconds for kind, count in queue.left.items() if count)
+        is_deserted = queue not in self._lanes.values()
+        return is_deserted or not is_measured or self._work_in(queue) > queue.setup_seconds
+
+    def _next_queue(self, last: _Queue | None) -> _Queue | None:
+        if not self._untouched:
+            return max(filter(self._repays_joining, self._begun), key=self._work_in, default=None)
+        if last and last.problem in self._untouched:
+            problem = last.problem
+        else:
+            problem = max((own[0] for own in self._untouched.values()), key=self._urgency).problem
+        queue = self._untouched[problem].popleft()
+        if not self._untouched[problem]:
+            del self._untouched[problem]
+        self._begun[queue] = None
+        return queue
+
+    def take(self, lane: int = 0) -> Run | None:
+        """None if there is nothing for this lane at the moment."""
+        queue = self._lanes.get(lane)
+        if not (queue and queue.count) and not (queue := self._next_queue(queue)):
+            return None
+        self._lanes[lane] = queue
+        run = queue.take(self._seconds_of)
+        if not queue.count:
+            del self._begun[queue]
+        return run
+
+    def put_back(self, runs: Sequence[Run]) -> None:
+        for run in reversed(runs):
+            queue = self._queues[run.setting.problem_id]
+            queue.put_back(run)
+            self._begun[queue] = None
+
+    def take_batch(self, seconds: float, lane: int = 0) -> list[Run]:
         """Runs for about that long. One of an untimed kind, or suspected of a crash, goes alone."""
         batch: list[Run] = []
-        while seconds > 0 and len(batch) < _LARGEST_BATCH and (run := self.take()):
+        while seconds > 0 and len(batch) < _LARGEST_BATCH and (run := self.take(lane)):
             expected = seconds if run.losses else self._seconds.get(run.setting.kind, seconds)
             if batch and expected >= seconds:
                 self.put_back([run])
@@ -69,13 +194,23 @@ class Backlog:
             seconds -= expected
         return batch
 
+    def batch_seconds(self, cores: int, most: float) -> float:
+        """Batches shrink toward the end, so that the cores finish together."""
+        return min(most, max(self.seconds_left() / max(cores, 1) / 4, _SHORTEST_BATCH_SECONDS))
+
+    def note_setup(self, run: Run, seconds: float) -> None:
+        """The time that went by beside the run's own, which is mostly for tabulating."""
+        queue = self._queues[run.setting.problem_id]
+        queue.setup_seconds = max(queue.setup_seconds, seconds)
+
     def finish(self, run: Run, seconds: float) -> None:
         kind, seconds = run.setting.kind, expected_seconds(run, seconds)
         self.left[kind] -= 1
         self.count -= 1
         self._seconds[kind] = 0.8 * self._seconds.get(kind, seconds) + 0.2 * seconds
+        if not run.job.keeps_own_time:  # One problem's solve says nothing of another's.
+            self._seconds_elsewhere[kind[1:]] = self._seconds[kind]
 
     def seconds_left(self) -> float:
-        """On one core. Kinds not yet timed are taken to be like the others."""
-        usual = sum(self._seconds.values()) / max(len(self._seconds), 1)
-        return sum(count * self._seconds.get(kind, usual) for kind, count in self.left.items())
+        """On one core."""
+        return sum(count * self._seconds_of(kind) for kind, count in self.left.items() if count)

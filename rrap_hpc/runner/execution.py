@@ -20,18 +20,36 @@ from rrap_hpc.store.row import Result
 from rrap_kernels.jit import working_clock
 from rrap_kernels.ledger import IS_INTEGER, LOSS, USAGE, VIOLATION
 
+_EVALUATIONS_WITHOUT_BUDGET = 100_000
+
 
 class Task(Protocol):
     """What a back end carries out: a run of an algorithm, or a solve."""
 
     @property
+    def problem(self) -> str: ...
+
+    @property
     def samples(self) -> int: ...
+
+    @property
+    def guessed_seconds(self) -> float:
+        """Only to choose what goes first, until such a task has been timed."""
+
+    @property
+    def keeps_own_time(self) -> bool:
+        """Whether it has a time limit of its own, in place of the sweep's."""
 
     @property
     def is_users_code(self) -> bool: ...
 
     def execute(self, seed: int, on_start: Callable[[], None] | None = None) -> Result:
         """Never raises for a fault of the task: the result carries the error."""
+
+
+def is_isolated(job: Task, time_limit: float | None) -> bool:
+    """Whether it may crash or have to be killed, and so needs a child process."""
+    return job.is_users_code or (time_limit is not None and not job.keeps_own_time)
 
 
 class Job(NamedTuple):
@@ -42,6 +60,12 @@ class Job(NamedTuple):
     parameters: dict[str, Any]
     budget: int | None
     samples: int
+    keeps_own_time: bool = False
+
+    @property
+    def guessed_seconds(self) -> float:
+        per_evaluation = 1e-5 if self.is_users_code else 1e-6
+        return (self.budget or _EVALUATIONS_WITHOUT_BUDGET) * per_evaluation + 2e-8 * self.samples
 
     @property
     def is_users_code(self) -> bool:

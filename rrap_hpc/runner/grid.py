@@ -10,6 +10,7 @@ from rrap_hpc.messages import say, warn
 from rrap_hpc.problems.problem import digest
 from rrap_hpc.reading.overrides import Glob, Suitable, combinations, count_combinations, under
 from rrap_hpc.reading.schema import validate
+from rrap_hpc.runner.backlog import Kind
 from rrap_hpc.runner.execution import Job
 from rrap_hpc.runner.instances import (
     Instance,
@@ -47,6 +48,7 @@ class Setting(NamedTuple):
     id: str
     instance: Instance
     variant: Variant
+    kind: Kind
 
     @property
     def job(self) -> Job:
@@ -60,9 +62,8 @@ class Setting(NamedTuple):
         )
 
     @property
-    def kind(self) -> tuple[str, str, int | None]:
-        """Runs of one kind are expected to take about as long as each other."""
-        return self.instance.problem.name, self.variant.algorithm.name, self.variant.budget
+    def problem_id(self) -> str:
+        return self.instance.problem.id
 
     def columns(self) -> dict[str, Any]:
         """What its stored runs have in common."""
@@ -151,7 +152,8 @@ class Block:
     def settings(self) -> Iterator[Setting]:
         for instance in self.instances:
             for variant in self.variants[instance.problem.id]:
-                yield Setting(digest([instance.problem.id, variant.id]), instance, variant)
+                kind = Kind(instance.problem.name, variant.algorithm.name, variant.budget)
+                yield Setting(digest([instance.problem.id, variant.id]), instance, variant, kind)
 
 
 class Grid:

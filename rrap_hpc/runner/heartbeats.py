@@ -52,9 +52,11 @@ def beacon_starter(ray: Any) -> Callable[[str], Any]:
 class Heartbeat:
     """Asks a beacon the same question again and again, and never waits for the `answer`."""
 
-    def __init__(self, ray: Any, beacon: Any, question: str, seconds_between: float) -> None:
+    def __init__(
+        self, ray: Any, beacon: Any, question: str, seconds_between: float, seconds_to_start: float
+    ) -> None:
         self._ray, self._beacon, self._question = ray, beacon, question
-        self._seconds_between = seconds_between
+        self._seconds_between, self._seconds_to_start = seconds_between, seconds_to_start
         self.answer: Any = None
         self.has_answered = False
         self._silence, self._looked = 0.0, time.monotonic()
@@ -75,10 +77,9 @@ class Heartbeat:
         self._ask()
 
     def is_silent(self) -> bool:
-        """A slow start is no silence."""
         now = time.monotonic()
         self._silence += min(now - self._looked, _LONGEST_GAP_SECONDS)
         self._looked = now
         if now - self._asked >= self._seconds_between:
             self._listen()
-        return self.has_answered and self._silence > SILENT_SECONDS
+        return self._silence > (SILENT_SECONDS if self.has_answered else self._seconds_to_start)

@@ -1,110 +1,89 @@
-"""Run users' code, and runs with a time limit, in a child process that can be lost.
+"""Carry out tasks in this process, or in a child that can be lost.
 
-A crash or a hang then costs that one run, on every back end.
+Users' code and runs with a time limit always get a child. A crash or a hang then costs that one
+run, on every back end.
 """
 
-import contextlib
-import ctypes
-import os
 import signal
-import subprocess
-import sys
 import time
-from multiprocessing.connection import Connection, Pipe
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
-from rrap_hpc.runner.execution import Task
+from rrap_hpc.runner.child import Batch, End
+from rrap_hpc.runner.execution import Task, is_isolated
+from rrap_hpc.runner.nursery import Child
 from rrap_hpc.store.row import Result
-from rrap_kernels.jit import Compiler
-from rrap_kernels.threads import limited_to, thread_count
+from rrap_kernels.threads import thread_count
 
-_PR_SET_PDEATHSIG = 1
+CRASH = "Crash: "
 
-
-def _serve(descriptor: int, threads: int) -> None:
-    """The child. It reports when the run's clock should tick, and then the result."""
-    if sys.platform == "linux":  # Do not outlive a killed parent.
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    os.set_inheritable(descriptor, False)
-    connection = Connection(descriptor)
-    Compiler.on_busy = lambda busy: connection.send(not busy)
-    with limited_to(threads), contextlib.suppress(EOFError, ConnectionError):
-        job: Any = None
-        while True:
-            new_job, seed = connection.recv()
-            job = new_job or job
-            connection.send(job.execute(seed, lambda: connection.send(True)))
-
-
-def is_isolated(job: Task, time_limit: float | None) -> bool:
-    return job.is_users_code or time_limit is not None
+# Waiting in slices notices a death even if the run's own children hold the pipe.
+_SLICE_SECONDS = 0.25
+_SLICES_TO_EXIT = 20
 
 
 class Executor:
-    """Carries out runs one at a time, in this process where that is safe."""
+    """One task at a time. Once `is_unwanted` says so, it stops waiting for its child."""
 
-    def __init__(self) -> None:
-        self._child: subprocess.Popen[bytes] | None = None
-        self._job: Task | None = None
+    def __init__(self, is_unwanted: Callable[[], bool] = lambda: False) -> None:
+        self._child: Child | None = None
+        self._is_unwanted = is_unwanted
 
     def run(self, job: Task, seed: int, time_limit: float | None) -> Result:
+        """In this process where that is safe."""
         if not is_isolated(job, time_limit):
             return job.execute(seed)
-        child = self._child or self._start()
+        (result,) = self.run_in_child([(job, seed)], time_limit, thread_count())
+        return result
+
+    def start(self) -> Child:
+        self._child = self._child or Child()
+        return self._child
+
+    def run_in_child(
+        self, tasks: Sequence[tuple[Task, int]], time_limit: float | None, threads: int
+    ) -> Iterator[Result]:
+        """The results of the first tasks, at least one."""
+        child, done = self.start(), 0
         spent, is_ticking = 0.0, False
         try:
-            self._connection.send((None if job is self._job else job, seed))
-            self._job = job
-            while True:
-                since, left = time.perf_counter(), (time_limit or 0) - spent
-                # Waiting in slices notices a death even if the run's own children hold the pipe.
-                wait = max(min(left, 1.0), 0) if time_limit and is_ticking else 1.0
-                has_news = self._connection.poll(wait)
+            child.connection.send(Batch([*tasks], time_limit, threads))
+            while not self._is_unwanted():
+                left = time_limit - spent if time_limit and is_ticking else _SLICE_SECONDS
+                since, wait = time.perf_counter(), max(min(left, _SLICE_SECONDS), 0)
+                has_news = child.connection.poll(wait)
                 if is_ticking:  # Any more than the slice was a suspension, not the run's time.
                     spent += min(time.perf_counter() - since, wait)
-                if has_news:
-                    message = self._connection.recv()
-                    if isinstance(message, Result):
-                        return message
-                    is_ticking = message
-                elif child.poll() is not None:
+                message = child.connection.recv() if has_news else None
+                if isinstance(message, End):
+                    if message.is_worn_out:
+                        self.close()
+                    yield from message.results
+                    return
+                if isinstance(message, list):
+                    done, spent, is_ticking = done + len(message), 0.0, False
+                    yield from message
+                elif has_news:
+                    is_ticking = bool(message)
+                elif child.has_ended() and not child.connection.poll():
                     raise EOFError
                 elif time_limit and spent >= time_limit:
                     self.close()
-                    return Result(
-                        seed,
-                        0,
-                        spent,
-                        f"TimeoutError: the run passed time_limit ({time_limit:g} s).",
-                    )
+                    overrun = f"TimeoutError: the run passed time_limit ({time_limit:g} s)."
+                    yield Result(tasks[done][1], 0, spent, overrun)
+                    return
         except (EOFError, ConnectionError):
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                child.wait(5)
-            self.close()
-            code = child.returncode
-            cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
-            return Result(seed, 0, spent, f"Crash: the run ended its process ({cause}).")
+            yield Result(tasks[done][1], 0, spent, self._cause_of_death(child))
 
-    def _start(self) -> subprocess.Popen[bytes]:
-        self._connection, far_end = Pipe()
-        program = (
-            f"import sys; sys.path[:] = {[*map(str, sys.path)]!r}; "
-            f"from {__name__} import _serve; _serve({far_end.fileno()}, {thread_count()})"
-        )
-        with far_end:
-            self._child = subprocess.Popen(
-                [sys.executable, "-u", "-c", program],
-                stdin=subprocess.DEVNULL,
-                stdout=2,  # Whatever a plug-in prints stays out of the results.
-                pass_fds=[far_end.fileno()],
-                start_new_session=True,
-            )
-        return self._child
+    def _cause_of_death(self, child: Child) -> str:
+        for _ in range(_SLICES_TO_EXIT):  # It has closed its pipe, and may be about to exit.
+            if child.has_ended():
+                break
+            time.sleep(_SLICE_SECONDS)
+        self._child, code = None, child.end()
+        cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
+        return f"{CRASH}the run ended its process ({cause})."
 
     def close(self) -> None:
-        if self._child:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._child.pid, signal.SIGKILL)
-            self._child.wait()
-            self._connection.close()
-            self._child = self._job = None
+        child, self._child = self._child, None
+        if child:
+            child.end()

@@ -1,5 +1,6 @@
 """Which of a Ray cluster's nodes can work, and how many cores they have."""
 
+import math
 import os
 import time
 from typing import Any
@@ -13,6 +14,9 @@ OWN_NODE_LOST = "this machine's Ray node has died"
 _MOST_TRIALS = 2
 _PATIENCE_SECONDS = 120.0
 _SECONDS_BETWEEN_PINGS = 2.0
+# A node may be cut off with runs in hand before its beacon is up. One that is only slow gets work
+# again when it answers.
+_SECONDS_FOR_A_FIRST_PING = 45.0
 
 
 class Nodes:
@@ -26,7 +30,7 @@ class Nodes:
         self._own = ray.get_runtime_context().get_node_id()
         self._start_beacon = beacon_starter(ray)
         self.own_beacon = self._start_beacon(self._own)
-        self._head = Heartbeat(ray, self.own_beacon, "nodes", 0.0)
+        self._head = Heartbeat(ray, self.own_beacon, "nodes", 0.0, math.inf)
         self._heartbeats: dict[str, Heartbeat] = {}
         self._listed: dict[str, Any] = {}
         self._dead: set[str] = set()
@@ -82,7 +86,9 @@ class Nodes:
         self._try(key, 1)
         if key != self._own:
             beacon = self._start_beacon(key)
-            self._heartbeats[key] = Heartbeat(self._ray, beacon, "ping", _SECONDS_BETWEEN_PINGS)
+            self._heartbeats[key] = Heartbeat(
+                self._ray, beacon, "ping", _SECONDS_BETWEEN_PINGS, _SECONDS_FOR_A_FIRST_PING
+            )
 
     def _living_nodes(self) -> dict[str, Any]:
         if self._head.is_silent():

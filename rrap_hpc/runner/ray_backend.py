@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from rrap_hpc.messages import announce_compiling
-from rrap_hpc.runner.backlog import Backlog, Run
+from rrap_hpc.runner.backlog import MOST_LOSSES, Backlog, Run
 from rrap_hpc.runner.heartbeats import ClusterLost
 from rrap_hpc.runner.nodes import OWN_NODE_LOST, Nodes
 from rrap_hpc.runner.worker import build
@@ -18,7 +18,6 @@ from rrap_hpc.store.row import Result
 from rrap_kernels.jit import last_compile
 
 _BATCH_SECONDS = 1.0
-_MOST_LOSSES = 4
 _SECONDS_BETWEEN_LOOKS = 0.5
 _SECONDS_FOR_AN_ANSWER = 5.0
 _BATCHES_REMEMBERED = 10_000
@@ -144,13 +143,13 @@ class _Feeder:
         of_a_worker = errors.WorkerCrashedError, errors.OutOfMemoryError, errors.RayTaskError
         if not isinstance(error, of_a_worker):
             self._setbacks += 1
-            if self._setbacks > _MOST_LOSSES * 2 * max(nodes.cores, 1):
+            if self._setbacks > MOST_LOSSES * 2 * max(nodes.cores, 1):
                 raise ClusterLost(f"Ray fails every batch of runs ({reason})") from None
             return []
         batch.runs[:] = [run._replace(losses=run.losses + 1) for run in batch.runs]
-        if batch.runs[0].losses < _MOST_LOSSES:
+        if batch.runs[0].losses < MOST_LOSSES:
             return []
-        crash = f"Crash: its worker was lost {_MOST_LOSSES} times ({reason})"
+        crash = f"Crash: its worker was lost {MOST_LOSSES} times ({reason})"
         return [Result(batch.runs[0].seed, error=crash)]
 
 
@@ -176,10 +175,7 @@ def run_on_ray(
             if nodes.look():
                 feeder.take_back_lost()
             checked = time.monotonic()
-            # Batches shrink toward the end, so that the cores finish together.
-            seconds = min(
-                _BATCH_SECONDS, max(backlog.seconds_left() / max(nodes.cores, 1) / 4, 0.02)
-            )
+            seconds = backlog.batch_seconds(nodes.cores, _BATCH_SECONDS)
         most = workers if workers and workers < nodes.cores else 2 * nodes.cores
         while len(feeder.in_flight) < most and (runs := backlog.take_batch(seconds)):
             feeder.send(task, runs, time_limit)

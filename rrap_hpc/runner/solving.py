@@ -1,63 +1,22 @@
 """Solve instances as a sweep, on the back ends that runs use."""
 
-import math
-import signal
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
-from typing import Any, NamedTuple
+from typing import Any
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.exact.answers import answer, as_front
+from rrap_hpc.exact.answers import as_front
 from rrap_hpc.messages import say, warn
 from rrap_hpc.problems.problem import Problem
 from rrap_hpc.runner.backlog import Backlog, Run
-from rrap_hpc.runner.execution import problem_of
 from rrap_hpc.runner.instances import Instance
-from rrap_hpc.runner.options import Shard, SolveOptions
+from rrap_hpc.runner.options import RayOptions, Shard, SolveOptions
 from rrap_hpc.runner.provenance import environment_record, instance_record
 from rrap_hpc.runner.signals import handled_by
-from rrap_hpc.runner.sweep import announce, cluster_address, interrupt, work_off
+from rrap_hpc.runner.solve_job import Answer, SolveSetting, is_settled
+from rrap_hpc.runner.sweep import announce, cluster_address, interrupt, reporting, work_off
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.row import Result
-from rrap_hpc.version import SOLVER_REVISION
-
-Answer = dict[str, Any]
-
-
-def answer_in_full_time(problem: Problem, time_limit: float) -> Answer:
-    """A solve that was suspended, and then ran out of time, gets its time once more. Otherwise it
-    would be stored as all that this time limit can give."""
-    continued: list[int] = []
-    with handled_by(lambda number, _: continued.append(number), [signal.SIGCONT]):
-        found = answer(problem, time_limit)
-    return answer(problem, time_limit) if continued and found["stopped_after"] else found
-
-
-class SolveJob(NamedTuple):
-    problem: str
-    time_limit: float
-    samples: int = 0
-    is_users_code: bool = False
-
-    def execute(self, seed: int, on_start: Callable[[], None] | None = None) -> Result:
-        try:
-            found = answer_in_full_time(problem_of(self.problem), self.time_limit)
-        except Exception as error:
-            return Result(seed, error=f"{type(error).__name__}: {error}")
-        return Result(seed, seconds=found["seconds"], answer=found)
-
-
-class _Setting(NamedTuple):
-    id: str
-    kind: tuple[str, str, None]
-    job: SolveJob
-
-
-def is_settled(stored: Answer | None, time_limit: float) -> bool:
-    """Whether solving it again, for that long, would add nothing."""
-    if not stored or stored.get("solver_revision") != SOLVER_REVISION:
-        return False
-    return (stored["stopped_after"] or math.inf) >= time_limit
 
 
 class SolveSweep:
@@ -76,13 +35,12 @@ class SolveSweep:
         self.answers: dict[str, Answer] = {}
         self.errors: dict[str, str] = {}
 
-    def settings(self) -> Iterator[tuple[_Setting, Sequence[int]]]:
+    def settings(self) -> Iterator[tuple[SolveSetting, Sequence[int]]]:
         shard = Shard.of(self._options.shard)
         problems: dict[str, Problem] = {one.problem.id: one.problem for one in self.instances}
         for key, problem in problems.items():
             if seeds := shard.own(key, [0]):
-                job = SolveJob(problem.as_text(), self._options.time_limit)
-                yield _Setting(key, (problem.name, "solve", None), job), seeds
+                yield SolveSetting.of(key, problem, self._options.time_limit), seeds
 
     def _open(self, folder: Folder, command: dict[str, Any]) -> None:
         for instance in self.instances:
@@ -99,7 +57,8 @@ class SolveSweep:
         options = self._options
         folder = Folder(options.out) if options.out else None
         if not folder and "backend" not in options.model_fields_set and not options.ray.address:
-            options = options.model_copy(update={"backend": "serial"})
+            # With nowhere to keep its answers, it joins no cluster that only RAY_ADDRESS names.
+            options = options.model_copy(update={"ray": RayOptions(address="local")})
         cluster_address(options)
 
         def keep(run: Run, result: Result) -> None:
@@ -115,15 +74,17 @@ class SolveSweep:
         with handled_by(interrupt), folder.writing() if folder else nullcontext():
             if folder:
                 self._open(folder, command)
-            backlog = Backlog(self, dict.fromkeys(self.answers, (0,)))
+            backlog = Backlog(self.settings(), dict.fromkeys(self.answers, (0,)))
             if folder:
                 announce(backlog, "instances", folder.path)
             try:
-                return work_off(backlog, keep, options, "instances")
+                with reporting("instances", backlog.count) as report:
+                    work_off(backlog, keep, report, options)
+                return len(self.errors)
             except KeyboardInterrupt:
                 resume = (
                     "Repeat the command to resume." if folder else "Give out=DIR to resume a sweep."
                 )
-                done = backlog.in_grid - backlog.count
-                say(f"Interrupted with {done:,} of {backlog.in_grid:,} instances done. {resume}")
+                done = backlog.planned - backlog.count
+                say(f"Interrupted with {done:,} of {backlog.planned:,} instances done. {resume}")
                 raise

@@ -7,14 +7,12 @@ import time
 from pathlib import Path
 
 import rrap_kernels
-from rrap_hpc.runner.execution import Task
-from rrap_hpc.runner.isolation import Executor, is_isolated
+from rrap_hpc.runner.child import LONGEST_BATCH
+from rrap_hpc.runner.execution import Task, is_isolated
+from rrap_hpc.runner.isolation import Executor
 from rrap_hpc.store.row import Result
 from rrap_hpc.version import VERSION
 from rrap_kernels.threads import limited_to
-
-# A batch that takes longer than expected hands the rest back, so that results keep flowing.
-_LONGEST_BATCH = 2.0
 
 _executor = Executor()
 
@@ -40,12 +38,12 @@ def run_batch(runs: list[tuple[Task, int]], time_limit: float | None) -> list[Re
             is_on_trial = (
                 results
                 and is_isolated(job, time_limit)
-                and (time_limit or math.inf) > _LONGEST_BATCH
+                and (time_limit or math.inf) > LONGEST_BATCH
             )
-            result = _executor.run(job, seed, _LONGEST_BATCH if is_on_trial else time_limit)
-            if is_on_trial and result.error and result.seconds >= _LONGEST_BATCH:
+            result = _executor.run(job, seed, LONGEST_BATCH if is_on_trial else time_limit)
+            if is_on_trial and result.error and result.seconds >= LONGEST_BATCH:
                 break
             results.append(result)
-            if time.perf_counter() - started > _LONGEST_BATCH:
+            if time.perf_counter() - started > LONGEST_BATCH:
                 break
     return results

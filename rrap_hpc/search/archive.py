@@ -20,7 +20,7 @@ class Archive:
         self._objective_rows, self._several = objective_rows, len(objective_rows)
         width = self._several + genes
         self._rows, self._count = np.empty((_FEWEST_VALUES // width, width)), 0
-        self.waiting, self._counts = np.empty((_MOST_WAITING, width)), memoryview(counts)
+        self.waiting, self._counts = np.empty((_MOST_WAITING, width)), counts.data
 
     def _make_room(self, designs: int) -> None:
         if self._count + designs > len(self._rows):

@@ -174,7 +174,7 @@ class Search(Space):
         self._seed, self._budget = seed, budget
         self._most = sys.maxsize if budget is None else budget
         self._counts = np.array([0, self._most, 0])
-        self._tally = memoryview(self._counts)  # The same, as Python's own integers.
+        self._tally = self._counts.data  # The same, as Python's own integers.
         self._misuse = ""
         self._objective: Any = model
         self._genes = len(model.roles)

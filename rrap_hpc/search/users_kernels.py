@@ -128,4 +128,4 @@ def _with_cache(compile_signature: Callable[[Any, Any], Any]) -> Callable[[Any, 
 def cache_users_kernels() -> None:
     """From now on. No function outside a plug-in is affected."""
     caching.CacheImpl._locator_classes.insert(0, _Locator)
-    Dispatcher.compile = _with_cache(Dispatcher.compile)
+    Dispatcher.compile = _with_cache(Dispatcher.compile)  # type: ignore[method-assign, assignment]

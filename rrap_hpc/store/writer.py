@@ -27,6 +27,7 @@ _BYTES_PER_FILE = 30_000_000
 _SMALL_FILE = 400_000
 _SECONDS_BETWEEN_WRITES = 1.0
 _MOST_WAITING = 5 * ROWS_PER_FILE
+_SETTINGS_REMEMBERED = 1_000
 _REPEATED = [
     "problem",
     "algorithm",
@@ -59,6 +60,7 @@ class RunWriter:
     def __init__(self, folder: Folder) -> None:
         self.folder, self.saved = folder, 0
         self.finished: dict[str, set[int]] = defaultdict(set)
+        self.problem_ids: set[str] = set()
         self._failed: dict[str, dict[int, Path]] = defaultdict(dict)
         self._outdated: set[Path] = set()
         self._schemas: dict[Path, Any] = {}
@@ -68,7 +70,7 @@ class RunWriter:
             except Damaged as damage:
                 folder.set_aside(path, damage)
         self._waiting: deque[tuple[dict[str, Any], Result]] = deque()
-        self._columns: tuple[str, dict[str, Any]] = "", {}
+        self._columns: dict[str, dict[str, Any]] = {}
         self._stop, self._turn = threading.Event(), threading.Lock()
         self._error: BaseException | None = None
         self._newest: tuple[Path, Any] | None = None
@@ -89,6 +91,7 @@ class RunWriter:
             else:
                 self.finished[setting].add(seed)
         self._schemas[path] = table.schema
+        self.problem_ids.update(table["problem_id"].unique().to_pylist())
         if table.schema.metadata != RUNS.metadata:
             self._outdated.add(path)
         if not all(is_first):
@@ -120,10 +123,12 @@ class RunWriter:
     def add(self, setting_id: str, columns: Callable[[], dict[str, Any]], result: Result) -> None:
         if self._error:
             raise self._error
-        if self._columns[0] != setting_id:
+        if setting_id not in self._columns:
+            if len(self._columns) > _SETTINGS_REMEMBERED:
+                self._columns.clear()
             shared = columns()
-            self._columns = setting_id, shared | {"settings": json.dumps(shared["settings"])}
-        self._waiting.append((self._columns[1], result))
+            self._columns[setting_id] = shared | {"settings": json.dumps(shared["settings"])}
+        self._waiting.append((self._columns[setting_id], result))
         if len(self._waiting) > _MOST_WAITING:
             with self._turn:  # Let a slow disk catch up.
                 pass

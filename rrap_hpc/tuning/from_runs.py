@@ -132,7 +132,7 @@ class Plan:
 
     def _observe(self, grid: Grid, out: Path, command: dict[str, Any]) -> tuple[pd.DataFrame, int]:
         failed = carry_out(grid, self.options, out, command)
-        study = Study(Results([out]), self.options.optimum_time)
+        study = Study(Results([out]), optimum_time=0)
         return observations(study, grid.blocks, self.options.response), failed
 
     def _analyse(self, observed: pd.DataFrame) -> dict[str, Any]:

@@ -1,0 +1,99 @@
+"""What a child process does: batches of tasks, until its connection closes.
+
+It sends lists of results, and an `End` after each batch. Under a time limit it also sends whether
+the run's clock should tick.
+"""
+
+import contextlib
+import gc
+import resource
+import sys
+import time
+from multiprocessing.connection import Connection
+from typing import NamedTuple
+
+from numba.core.registry import cpu_target
+
+import rrap_hpc.operators
+import rrap_hpc.runner.solve_job  # noqa: F401  # Imported in the nursery, for every child.
+from rrap_hpc.runner.execution import Task, is_isolated
+from rrap_hpc.store.row import Result
+from rrap_kernels.jit import Compiler
+from rrap_kernels.threads import limited_to
+
+# A batch that takes longer than expected hands the rest back, so that others can share it.
+LONGEST_BATCH = 2.0
+
+# numba does not free a function's arrays when an exception ends it, as the end of a budget does.
+_MOST_GROWTH_BYTES = 300_000_000
+
+
+class Batch(NamedTuple):
+    tasks: list[tuple[Task, int]]
+    time_limit: float | None
+    threads: int
+
+
+class End(NamedTuple):
+    results: list[Result]
+    is_worn_out: bool
+
+
+def warm_up() -> None:
+    """In the nursery: what every child would otherwise do before its first kernel."""
+    cpu_target.target_context.refresh()
+    gc.freeze()
+
+
+def _peak_bytes() -> int:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+class _Server:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._is_timed = False
+        self._grown = 0
+        self._last_job: Task | None = None
+        Compiler.on_busy = self._pause_clock
+        Compiler.on_compile = lambda: None  # The driver announces it, once for all its children.
+
+    def _pause_clock(self, is_compiling: bool) -> None:
+        if self._is_timed:
+            self._connection.send(not is_compiling)
+
+    def _start_clock(self) -> None:
+        self._is_timed = True
+        self._connection.send(True)
+
+    def _execute(self, job: Task, seed: int, time_limit: float | None) -> Result:
+        before = _peak_bytes() if job.is_users_code else 0
+        is_timed = time_limit is not None and not job.keeps_own_time
+        result = job.execute(seed, self._start_clock if is_timed else None)
+        self._is_timed = False
+        if job.is_users_code and job == self._last_job:  # Its first run may make tables that stay.
+            self._grown += _peak_bytes() - before
+        self._last_job = job
+        return result
+
+    def do(self, batch: Batch) -> None:
+        results: list[Result] = []
+        started = time.perf_counter()
+        for job, seed in batch.tasks:
+            if results and is_isolated(job, batch.time_limit):  # It may take them with it.
+                self._connection.send(results)
+                results = []
+            results.append(self._execute(job, seed, batch.time_limit))
+            if time.perf_counter() - started > LONGEST_BATCH or self._grown > _MOST_GROWTH_BYTES:
+                break
+        self._connection.send(End(results, self._grown > _MOST_GROWTH_BYTES))
+
+
+def serve(connection: Connection) -> None:
+    server = _Server(connection)
+    with contextlib.suppress(EOFError, ConnectionError):
+        while True:
+            batch = connection.recv()
+            with limited_to(batch.threads):
+                server.do(batch)

@@ -1,0 +1,206 @@
+"""Start child processes in milliseconds, by forking them from one that has done the imports.
+
+The driver itself is not forked, since it has threads, and may be a user's program. Unlike
+multiprocessing's fork server, this one does not import that program again. The module imports
+nothing heavy, so that a command can start the nursery before it does its own imports.
+"""
+
+import atexit
+import contextlib
+import ctypes
+import importlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import traceback
+from multiprocessing.connection import Connection, Pipe
+from typing import Any, NoReturn
+
+_SERVER = "rrap_hpc.runner.child"
+_PR_SET_PDEATHSIG = 1
+# Each child has one core, and a library's threads do not survive a fork.
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+def _become_child(server: Any, descriptors: list[int], surroundings: Any) -> NoReturn:
+    try:
+        os.setsid()
+        if sys.platform == "linux":  # Do not outlive a killed nursery.
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        pipe, messages, folder = descriptors
+        os.set_inheritable(pipe, False)
+        os.dup2(messages, 1)  # Whatever a plug-in prints stays out of the results.
+        os.dup2(messages, 2)
+        os.fchdir(folder)
+        environment, sys.path[:] = surroundings
+        os.environ.clear()
+        os.environ.update(_ONE_THREAD | environment)
+        server.serve(Connection(pipe))
+    except BaseException:
+        traceback.print_exc()
+        os._exit(1)
+    os._exit(0)
+
+
+def _kill(child: int) -> None:
+    """With its own children. It may not have its own process group yet."""
+    for send in (os.killpg, os.kill):
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            send(child, signal.SIGKILL)
+
+
+def _serve(descriptor: int) -> NoReturn:
+    """The nursery's own process. A child is reaped only at `end`, so its id stays its own."""
+    server = importlib.import_module(_SERVER)
+    server.warm_up()
+    connection = Connection(descriptor)
+    children: set[int] = set()
+    line = socket.socket(fileno=os.dup(descriptor))
+    with contextlib.suppress(EOFError, ConnectionError):
+        while True:
+            request, argument = connection.recv()
+            if request == "end":
+                _kill(argument)
+                children.remove(argument)
+                connection.send(os.waitstatus_to_exitcode(os.waitpid(argument, 0)[1]))
+            elif request == "has_ended":
+                flags = os.WEXITED | os.WNOHANG | os.WNOWAIT
+                connection.send(
+                    hasattr(os, "waitid") and bool(os.waitid(os.P_PID, argument, flags))
+                )
+            else:
+                descriptors = socket.recv_fds(line, 1, 3)[1]
+                try:
+                    child = os.fork()
+                except OSError as error:
+                    connection.send(error)
+                else:
+                    if not child:
+                        connection.close()
+                        line.close()
+                        _become_child(server, descriptors, argument)
+                    children.add(child)
+                    connection.send(child)
+                for passed in descriptors:
+                    os.close(passed)
+    for child in children:
+        _kill(child)
+    os._exit(0)
+
+
+class _Nursery:
+    def __init__(self) -> None:
+        self._connection, far_end = Pipe()
+        self._turn = threading.Lock()
+        self.is_open = True
+        program = (
+            f"import sys; sys.path[:] = {[*map(str, sys.path)]!r}; "
+            f"from {__name__} import _serve; _serve({far_end.fileno()})"
+        )
+        with far_end:
+            self._process = subprocess.Popen(
+                [sys.executable, "-u", "-c", program],
+                stdin=subprocess.DEVNULL,
+                stdout=2,
+                env=_ONE_THREAD | dict(os.environ),
+                pass_fds=[far_end.fileno()],
+                start_new_session=True,
+            )
+
+    def ask(self, request: str, argument: Any, descriptors: tuple[int, ...] = ()) -> Any:
+        with self._turn:
+            try:
+                self._connection.send((request, argument))
+                if descriptors:
+                    with socket.socket(fileno=os.dup(self._connection.fileno())) as line:
+                        socket.send_fds(line, [b"."], descriptors)
+                return self._connection.recv()
+            except BaseException as error:  # Even Ctrl-C: its answer would be taken for the next.
+                self.close()
+                self._connection.close()
+                if isinstance(error, EOFError | OSError):
+                    raise ChildProcessError("the process that starts workers has ended") from None
+                raise
+
+    def close(self) -> None:
+        self.is_open = False
+        self._process.kill()
+        self._process.wait()
+
+
+_nursery: _Nursery | None = None
+_opening = threading.Lock()
+is_opened_ahead = False
+
+
+def _opened() -> _Nursery:
+    global _nursery
+    with _opening:
+        if not (_nursery and _nursery.is_open):
+            _nursery = _Nursery()
+        return _nursery
+
+
+def open_ahead() -> None:
+    """For a command that is likely to need children, and has its own imports still to do."""
+    global is_opened_ahead
+    with contextlib.suppress(OSError):
+        _opened()
+        is_opened_ahead = True
+
+
+@atexit.register
+def _close() -> None:
+    if _nursery:
+        _nursery.close()
+
+
+def _disown() -> None:
+    """A fork of the user's program needs a nursery of its own."""
+    global _nursery, _opening
+    if _nursery:
+        _nursery._connection.close()
+    _nursery, _opening = None, threading.Lock()
+
+
+os.register_at_fork(after_in_child=_disown)
+
+
+class Child:
+    """A process that serves `connection`, in the caller's present folder and environment."""
+
+    def __init__(self) -> None:
+        try:
+            self._start()
+        except ChildProcessError:  # The nursery may have been killed since it was last used.
+            self._start()
+
+    def _start(self) -> None:
+        self._nursery = _opened()
+        self.connection, far_end = Pipe()
+        folder = os.open(".", getattr(os, "O_PATH", os.O_RDONLY))
+        surroundings = dict(os.environ), [*map(str, sys.path)]
+        try:
+            self._id = self._nursery.ask("fork", surroundings, (far_end.fileno(), 2, folder))
+        finally:
+            far_end.close()
+            os.close(folder)
+        if isinstance(self._id, OSError):
+            raise self._id
+
+    def has_ended(self) -> bool:
+        try:
+            return self._nursery.ask("has_ended", self._id)
+        except ChildProcessError:
+            return True
+
+    def end(self) -> int:
+        """Kill it if it still runs, and give its exit status, or minus the signal that ended it."""
+        self.connection.close()
+        try:
+            return self._nursery.ask("end", self._id)
+        except ChildProcessError:
+            return -signal.SIGKILL

@@ -1,0 +1,65 @@
+"""A solve as a task, for `solve` and for the optima that runs are measured against."""
+
+import math
+import signal
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from rrap_hpc.exact.answers import answer
+from rrap_hpc.problems.problem import Problem
+from rrap_hpc.runner.backlog import Kind
+from rrap_hpc.runner.execution import problem_of
+from rrap_hpc.runner.signals import handled_by
+from rrap_hpc.store.row import Result
+from rrap_hpc.version import SOLVER_REVISION
+
+Answer = dict[str, Any]
+
+OPTIMUM_SECONDS = 3.0
+
+
+def answer_in_full_time(problem: Problem, time_limit: float) -> Answer:
+    """A solve that was suspended, and then ran out of time, gets its time once more. Otherwise it
+    would be stored as all that this time limit can give."""
+    continued: list[int] = []
+    with handled_by(lambda number, _: continued.append(number), [signal.SIGCONT]):
+        found = answer(problem, time_limit)
+    return answer(problem, time_limit) if continued and found["stopped_after"] else found
+
+
+def is_settled(stored: Answer | None, time_limit: float) -> bool:
+    """Whether solving it again, for that long, would add nothing."""
+    if not stored or stored.get("solver_revision") != SOLVER_REVISION:
+        return False
+    return (stored["stopped_after"] or math.inf) >= time_limit
+
+
+class SolveJob(NamedTuple):
+    problem: str
+    time_limit: float
+    samples: int = 0
+    is_users_code: bool = False
+    keeps_own_time: bool = True
+
+    @property
+    def guessed_seconds(self) -> float:
+        return self.time_limit
+
+    def execute(self, seed: int, on_start: Callable[[], None] | None = None) -> Result:
+        try:
+            found = answer_in_full_time(problem_of(self.problem), self.time_limit)
+        except Exception as error:
+            return Result(seed, error=f"{type(error).__name__}: {error}")
+        return Result(seed, seconds=found["seconds"], answer=found)
+
+
+class SolveSetting(NamedTuple):
+    id: str
+    problem_id: str
+    kind: Kind
+    job: SolveJob
+
+    @classmethod
+    def of(cls, problem_id: str, problem: Problem, time_limit: float) -> "SolveSetting":
+        job = SolveJob(problem.as_text(), time_limit)
+        return cls(problem_id, problem_id, Kind(problem.name, "solve", None), job)
