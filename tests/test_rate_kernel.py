@@ -103,6 +103,7 @@ def test_the_machine_code_is_vectorised():
     model = rrap_hpc.objective("bridge_cold")._model
     fresh = numba.njit(error_model="numpy")(rate.evaluate_rates.py_func)
     tables = (
+        rate.WIDE,
         model.laws,
         model.counts,
         model.cost_first,

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from rrap_kernels.elementary import one_minus_exp
-from rrap_kernels.jit import inline, kernel
+from rrap_kernels.jit import inline, kernel, lean_kernel
 from rrap_kernels.ledger import INVERSE_LIMIT, LOSS, LOWER, THRESHOLD, UPPER, USAGE, VIOLATION
 from rrap_kernels.memory import (
     aligned,
@@ -16,6 +16,7 @@ from rrap_kernels.memory import (
     load_four,
     load_four_columns,
     load_some,
+    matrix_in,
     prefetch,
     store,
 )
@@ -84,7 +85,11 @@ def _put(
         out[row, block + k] = work[0, k]
 
 
-@kernel
+def scratch_size(strides: np.ndarray, amounts: np.ndarray, nodes: np.ndarray) -> int:
+    return (len(nodes) + 2 * strides.shape[1] + amounts.shape[1] + LANES + 8) * LANES
+
+
+@lean_kernel
 def evaluate_options(
     bounds: np.ndarray,
     strides: np.ndarray,
@@ -96,6 +101,7 @@ def evaluate_options(
     genes: np.ndarray,
     chosen: np.ndarray,
     out: np.ndarray,
+    scratch: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
@@ -104,11 +110,14 @@ def evaluate_options(
     Genes come in rows of one per subsystem. A subsystem's option is lookup[offset + Σ stride ×
     gene]; `strides` is (rows + 1, subsystems), with the offsets last. `amounts` has what adds up
     along a series: each option's −log reliability, then its use of each resource, in fours.
+    `scratch` holds zeros at first.
     """
     subsystems, inputs = strides.shape[1], first_subsystem_row(nodes)
-    places = np.empty((LANES, subsystems + -subsystems % LANES), np.uint64)
-    by_design, totals = np.zeros((LANES, 4)), np.empty((amounts.shape[1], LANES))
-    work, zeros = aligned(np.zeros((inputs + subsystems + 1) * LANES)), np.zeros((1, 4))
+    work, past_work = aligned(scratch), inputs + subsystems
+    zeros, totals = work[past_work:], work[past_work + 1 :]
+    by_design = matrix_in(totals, amounts.shape[1], (LANES, 4), np.float64)
+    padded = subsystems + -subsystems % LANES
+    places = matrix_in(totals, amounts.shape[1] + 4, (LANES, padded), np.uint64)
     own_fails, is_network = work[inputs:], len(nodes) > 0 and not is_series(nodes, subsystems)
     for block in range(start, stop, LANES):
         size = min(LANES, stop - block)
@@ -119,7 +128,7 @@ def evaluate_options(
                 for i in range(np.uint64(subsystems)):
                     summed += load_four(amounts, lookup[np.uint32(places[k, i])], first)
                 store(by_design, k, 0, summed)
-            for row, column in enumerate(load_four_columns(by_design, 0, 0)):
+            for row, column in enumerate(load_four_columns(by_design, 0, 0, full(0.0))):
                 store(totals, first + row, 0, column)
         for k in range(np.uint64(size if is_network or len(chosen) else 0)):
             for i in range(np.uint64(subsystems)):
@@ -136,7 +145,7 @@ def evaluate_options(
             violation += excess * limits[INVERSE_LIMIT, resource]
             _put(out, USAGE + resource, block, size, used, work)
         _put(out, VIOLATION, block, size, violation, work)
-        loss = system_probability(nodes, work, True) if is_network else loss
+        loss = system_probability(nodes, work, True, loss) if is_network else loss
         _put(out, LOSS, block, size, loss, work)
         for design in range(block, block + size * is_flawed):
             for column in range(genes.shape[1]):
@@ -167,7 +176,7 @@ def negative_mttf(
             else:
                 for i in range(subsystems):
                     store(work, inputs + i, 0, load(survival, chosen[design, i], first))
-                system = system_probability(nodes, work, False)
+                system = system_probability(nodes, work, False, system)
             integral = fma(system, load(weights, 0, first), integral)
         loss[design] = -total(integral)
 

@@ -4,10 +4,12 @@ import numpy as np
 
 from rrap_kernels.elementary import exp, log
 from rrap_kernels.jit import inline, kernel
-from rrap_kernels.ledger import expect, unrounded_range
-from rrap_kernels.memory import load, store
+from rrap_kernels.ledger import INTEGER_MARGIN, IS_INTEGER, LOWER, UPPER, expect, unrounded_range
+from rrap_kernels.memory import load, load_some, store, store_some
 from rrap_kernels.simd import LANES, Vector, maximum, minimum, where
-from rrap_kernels.streams import below, two_uniforms, uniform
+from rrap_kernels.streams import below, coming_uniforms, skip, two_uniforms, uniform
+
+_LANE_NUMBERS = np.arange(float(LANES))[None]
 
 
 @kernel
@@ -31,13 +33,25 @@ def current_to_best(
             one = below(stream, size)
         while other in (k, one):
             other = below(stream, size + len(archive))
-        away = designs[other] if other < size else archive[other - size]
+        others, away = (designs, other) if other < size else (archive, other - size)
         forced = below(stream, genes)
-        for gene in range(genes):
-            (low, high), x = unrounded_range(bounds, gene), designs[k, gene]
-            moved = x + scales[k] * (designs[leader, gene] - x + designs[one, gene] - away[gene])
-            moved = (x + low) / 2 if moved < low else (x + high) / 2 if moved > high else moved
-            trials[k, gene] = moved if (uniform(stream) < rates[k]) | (gene == forced) else x
+        for gene in range(0, genes, LANES):
+            count = min(genes - gene, LANES)
+            margin = INTEGER_MARGIN * load_some(bounds, IS_INTEGER, gene, count)
+            low = load_some(bounds, LOWER, gene, count) - margin
+            high = load_some(bounds, UPPER, gene, count) + margin
+            x = load_some(designs, k, gene, count)
+            step = (
+                load_some(designs, leader, gene, count) - x + load_some(designs, one, gene, count)
+            )
+            moved = x + scales[k] * (step - load_some(others, away, gene, count))
+            moved = where(
+                moved < low, (x + low) * 0.5, where(moved > high, (x + high) * 0.5, moved)
+            )
+            crossed = where(coming_uniforms(stream) < rates[k], moved, x)
+            skip(stream, count)
+            is_free = load(_LANE_NUMBERS, 0, 0) != float(forced - gene)
+            store_some(trials, k, gene, count, where(is_free, crossed, moved))
     return trials
 
 

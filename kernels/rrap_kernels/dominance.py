@@ -6,6 +6,7 @@ from rrap_kernels.jit import helper, inline, kernel
 
 # Comparing with only the latest survivors bounds the time. A missed dominator does no harm.
 _MEMORY = 2048
+_RIVALS = 48
 
 
 @kernel
@@ -30,6 +31,27 @@ def undominated(points: np.ndarray, margin: float) -> np.ndarray:
             survivors[count, -1] += margin
             count += 1
     return kept
+
+
+@kernel
+def likely_undominated(groups: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Rows in any order, less most that an earlier row of their group matches or beats. That
+    leaves few to be sorted. `groups` are numbered from 0."""
+    rivals = np.empty((groups.max() + 1, _RIVALS), np.int64)
+    seen, kept = np.zeros(len(rivals), np.int64), np.ones(len(points), np.bool_)
+    for row, group in enumerate(groups):
+        for place in range(min(seen[group], _RIVALS)):
+            rival, is_beaten = rivals[group, place], True
+            for column in range(points.shape[1]):
+                is_beaten &= points[rival, column] <= points[row, column]
+            if is_beaten:  # A rival that has won once is likely to win again.
+                rivals[group, place], rivals[group, place // 2] = rivals[group, place // 2], rival
+                kept[row] = False
+                break
+        if kept[row]:
+            rivals[group, min(seen[group], _RIVALS - 1)] = row
+            seen[group] += 1
+    return np.flatnonzero(kept)
 
 
 @kernel

@@ -29,16 +29,16 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     return cgutils.get_item_pointer(context, builder, kinds[0], matrix, index)
 
 
+def _loaded(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    vector = signature.return_type
+    address = _address(context, builder, signature.args, values)
+    pointer = builder.bitcast(address, context.get_value_type(vector).as_pointer())
+    return builder.load(pointer, align=vector.dtype.bitwidth // 8)
+
+
 def _loader(lanes: int | None) -> Any:
     def infer(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-        vector = VectorType(matrix.dtype, lanes)
-
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            address = _address(context, builder, signature.args, values)
-            pointer = builder.bitcast(address, context.get_value_type(vector).as_pointer())
-            return builder.load(pointer, align=matrix.dtype.bitwidth // 8)
-
-        return vector(matrix, row, column), emit
+        return VectorType(matrix.dtype, lanes)(matrix, row, column), _loaded
 
     return intrinsic(infer)
 
@@ -46,6 +46,12 @@ def _loader(lanes: int | None) -> Any:
 # matrix[row, column : column + lanes], as a whole vector or as one of four lanes.
 load = _loader(None)
 load_four = _loader(4)
+
+
+@intrinsic
+def load_like(_: Any, matrix: Any, row: Any, column: Any, like: Any) -> Any:
+    """The same, in as many lanes as that vector has."""
+    return VectorType(matrix.dtype, like.lanes)(matrix, row, column, like), _loaded
 
 
 def _masked(
@@ -96,9 +102,9 @@ def store_some(_: Any, matrix: Any, row: Any, column: Any, count: Any, vector: A
 
 
 @intrinsic
-def load_four_columns(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+def load_four_columns(_: Any, matrix: Any, row: Any, column: Any, like: Any) -> Any:
     """matrix[row : row + lanes, column + k] for k from 0 to 3: far cheaper than one at a time."""
-    vector = VectorType(matrix.dtype)
+    vector = VectorType(matrix.dtype, like.lanes)
     result = types.UniTuple(vector, 4)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -129,7 +135,7 @@ def load_four_columns(_: Any, matrix: Any, row: Any, column: Any) -> Any:
             ]
         return context.make_tuple(builder, result, vectors)
 
-    return result(matrix, row, column), emit
+    return result(matrix, row, column, like), emit
 
 
 @intrinsic
@@ -174,6 +180,28 @@ def aligned(_: Any, flat: Any) -> Any:
     return matrix(flat), emit
 
 
+@intrinsic
+def matrix_in(_: Any, rows: Any, first_row: Any, shape: Any, dtype: Any) -> Any:
+    """The memory of `rows` from that row on, as a matrix of another shape and 8-byte type."""
+    matrix = types.Array(dtype.dtype, 2, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = _address(context, builder, (rows, first_row, types.int32), [*values[:2], INT32(0)])
+        result, size = context.make_array(matrix)(context, builder), cgutils.intp_t(8)
+        height, width = cgutils.unpack_tuple(builder, values[2])
+        context.populate_array(
+            result,
+            data=builder.bitcast(start, result.data.type),
+            shape=[height, width],
+            strides=[builder.mul(size, width), size],
+            itemsize=size,
+            meminfo=None,
+        )
+        return result._getvalue()
+
+    return matrix(rows, first_row, types.UniTuple(types.intp, 2), dtype), emit
+
+
 def _permuted(builder: Any, address: Any, index: Any) -> Any:
     """One AVX-512 instruction for each half of the lanes. It reads an index's low bits."""
     row = ir.VectorType(ir.DoubleType(), SHORT_ROW)
@@ -207,7 +235,8 @@ def look_up(_: Any, matrix: Any, row: Any, index: Any, choices: Any) -> Any:
         address = _address(context, builder, (matrix, row, types.int32), [*values[:2], INT32(0)])
         has_permute = "+avx512f" in context.codegen().magic_tuple()[2].split(",")
         is_short = isinstance(choices, types.BaseTuple) and len(choices) < SHORT_ROW
-        return (_permuted if has_permute and is_short else _gathered)(builder, address, values[2])
+        can_permute = has_permute and is_short and index.lanes == 2 * SHORT_ROW
+        return (_permuted if can_permute else _gathered)(builder, address, values[2])
 
     return index(matrix, row, index, choices), emit
 

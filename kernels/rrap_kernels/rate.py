@@ -11,19 +11,20 @@ from numba.cpython.unsafe.tuple import tuple_setitem
 from rrap_kernels.elementary import exp, log, one_minus_exp
 from rrap_kernels.jit import inline, lean_kernel
 from rrap_kernels.ledger import INVERSE_LIMIT, LOSS, THRESHOLD, USAGE, VIOLATION
-from rrap_kernels.memory import aligned, load, load_four_columns, look_up, prefetch, store
+from rrap_kernels.memory import aligned, load_four_columns, load_like, look_up, prefetch, store
 from rrap_kernels.simd import (
     LANES,
     ROUNDER,
     Vector,
     either_is_nan,
     fma,
-    full,
+    full_like,
     maximum,
     minimum,
     sqrt,
     where,
     zero_for_each,
+    zero_lanes,
 )
 from rrap_kernels.structure import first_subsystem_row, system_probability
 from rrap_kernels.threads import next_ticket
@@ -65,6 +66,9 @@ INSTANT = np.dtype(
 SERIES_SCALE = 128.0
 
 FEWEST_GENES = 4
+
+# The kernel's two widths. One design takes a third as long in the narrow one, with the same bits.
+WIDE, NARROW = (0,) * LANES, (0,) * 4
 PIECE = 4096
 
 # Odds are cut off here, where they mean certainty and cannot yet overflow.
@@ -117,8 +121,8 @@ def _cold_unreliability(
     x = minimum(rate * instant.scaled_time, instant.saturation)
     # Odd and even terms of the tail form two chains, which halves the wait for each result.
     square = x * x
-    odd = full(series[2 * most])
-    even = full(series[2 * most + 1])
+    odd = full_like(x, series[2 * most])
+    even = full_like(x, series[2 * most + 1])
     column, one = np.uint64(2 * most + 2), np.uint64(1)
     while column < instant.series_end:
         odd = fma(odd, square, series[column])
@@ -126,7 +130,7 @@ def _cold_unreliability(
         column += one + one
     every = failing = fma(odd, x, even)
     for j in range(most - 1, 0, -1):
-        term = full(series[2 * j])
+        term = full_like(x, series[2 * j])
         every = fma(every, x, term)
         failing = fma(failing, x, where(count >= ROUNDER + (j + 1), series[2 * j + 1], term))
     return failing * x / fma(every, x, 1.0)
@@ -139,7 +143,7 @@ def _cold_unavailability(ratio: Vector, count: Vector, most: int, required: int)
     `up` and `down` sum the states' chances over that of the last state in which it works.
     """
     fatal, step = count - ROUNDER, 1.0 / (ratio * required)
-    up, down = full(1.0), full(0.0)
+    up, down = full_like(ratio, 1.0), full_like(ratio, 0.0)
     for failed in range(1, most):
         up = where(count >= ROUNDER + (failed + 1), fma(up, step * failed, 1.0), up)
         up = minimum(up, VAST)
@@ -152,7 +156,7 @@ def _cold_unavailability(ratio: Vector, count: Vector, most: int, required: int)
 def _unreliability(
     count: Vector, rate: Vector, most: int, law: Any, instant: Any, series: np.ndarray
 ) -> Vector:
-    result = full(1.0)
+    result = full_like(rate, 1.0)
     if law.may_be_cold:
         result = _cold_unreliability(rate * law.required, count, most, instant, series)
     if law.may_be_active:
@@ -163,12 +167,12 @@ def _unreliability(
 
 
 @inline
-def _transpose(genes: np.ndarray, first: int, work: np.ndarray, top: int) -> Vector:
+def _transpose(genes: np.ndarray, first: int, work: np.ndarray, top: int, zero: Vector) -> Vector:
     """Copy a vector of designs to `work`, a row per gene. Gives NaN where a gene is, else 0."""
-    flaw = full(0.0)
+    flaw = zero
     for group in range(0, genes.shape[1], 4):
         column = min(group, genes.shape[1] - 4)
-        a, b, c, d = load_four_columns(genes, first, column)
+        a, b, c, d = load_four_columns(genes, first, column, zero)
         flaw = where(either_is_nan(a, b) | either_is_nan(c, d), np.nan, flaw)
         store(work, top + column, 0, a)
         store(work, top + column + 1, 0, b)
@@ -195,6 +199,7 @@ def evaluate_rates(
     out: np.ndarray,
     scratch: np.ndarray,
     tickets: np.ndarray,
+    lanes: tuple[int, ...],
     laws: np.ndarray,
     counts: np.ndarray | tuple[int, ...],
     resources: tuple[int, ...],
@@ -204,8 +209,8 @@ def evaluate_rates(
     series: np.ndarray,
     nodes: np.ndarray,
 ) -> None:
-    """Fill `out`, for at least LANES designs, as `ledger` lays it out. Threads share `tickets`;
-    a thread that works alone passes an empty one.
+    """Fill `out`, for at least as many designs as `lanes` has entries, as `ledger` lays it out.
+    Threads share `tickets`; a thread that works alone passes an empty one.
 
     `genes` is (designs, failure rates + counts + repair rates), padded to FEWEST_GENES. `by_count`
     (resources, subsystems, count) is what that many parts use; for cost, which `resources` lists
@@ -213,37 +218,37 @@ def evaluate_rates(
     is a constant, so loops over it unroll.
     """
     subsystems, most, work = len(laws), len(counts), aligned(scratch)
-    inputs = first_subsystem_row(nodes)
+    inputs, zero, width = first_subsystem_row(nodes), zero_lanes(lanes), len(lanes)
     details = USAGE + len(resources)
     top = inputs + subsystems
     block, stop = 0, 0 if len(tickets) else len(genes)
     while True:
         if block >= stop:
             block = PIECE * next_ticket(tickets) if len(tickets) else block
-            if block + LANES > len(genes):
+            if block + width > len(genes):
                 return
             # The last vector overlaps the one before it, so one thread must do both.
-            stop = block + PIECE if block + PIECE + LANES <= len(genes) else len(genes)
-        first, loss = min(block, stop - LANES), full(0.0)
-        block += LANES
-        violation = _transpose(genes, first, work, top)
+            stop = block + PIECE if block + PIECE + width <= len(genes) else len(genes)
+        first, loss = min(block, stop - width), zero
+        block += width
+        violation = _transpose(genes, first, work, top, zero)
         if len(tickets):  # So many designs come from main memory.
-            for column in range(0, LANES * genes.shape[1], _CACHE_LINE):
-                prefetch(genes, first + 4 * LANES, column)
-        usage = zero_for_each(resources)
+            for column in range(0, width * genes.shape[1], _CACHE_LINE):
+                prefetch(genes, first + 4 * width, column)
+        usage = zero_for_each(zero, resources)
         for node in range(len(instants)):
             weight = instants[node].weight
             for i in range(subsystems):
                 law = laws[i]
-                count = load(work, top + subsystems + i, 0)
+                count = load_like(work, top + subsystems + i, 0, zero)
                 count = _clipped(count, law.count_min, law.count_max) + ROUNDER
-                rate = _clipped(load(work, top + i, 0), law.failure_min, law.failure_max)
+                rate = _clipped(load_like(work, top + i, 0, zero), law.failure_min, law.failure_max)
                 fatal = count - (law.required - 1)  # So many failures end the subsystem.
-                price = full(0.0)
+                price = zero
                 if node == 0:  # Resources are counted once, whatever the number of times.
                     price = _power(rate, law.failure_power, law.failure_price)
                 if law.repair_gene:
-                    repair = load(work, top + law.repair_gene, 0)
+                    repair = load_like(work, top + law.repair_gene, 0, zero)
                     repair = _clipped(repair, law.repair_min, law.repair_max)
                     price += _power(repair, law.repair_power, law.repair_price)
                     if law.may_be_cold:  # With a perfect switch, it is never the worse.
@@ -260,7 +265,7 @@ def evaluate_rates(
                     fails = where(fatal > ROUNDER, fails, 1.0)
                 store(work, inputs + i, 0, fails)
                 if len(out) > details:
-                    so_far = load(out, details + i, first) if node else full(0.0)
+                    so_far = load_like(out, details + i, first, zero) if node else zero
                     store(
                         out,
                         details + i,
@@ -272,7 +277,7 @@ def evaluate_rates(
                         amount = look_up(by_count[resources[k]], i, count, counts)
                         used = usage[k] + amount if k else fma(amount, price, usage[k])
                         usage = tuple_setitem(usage, k, used)
-            fails = system_probability(nodes, work, True)
+            fails = system_probability(nodes, work, True, zero)
             loss = fma(fails - 1.0, weight, loss) if weight else fails
         for k in range(len(resources)):
             used = usage[k]

@@ -131,10 +131,27 @@ def full(_: Any, scalar: Any) -> Any:
 
 
 @intrinsic
-def zero_for_each(_: Any, entries: Any) -> Any:
-    """A tuple of vectors of doubles, as long as the given tuple. It can live in registers."""
-    result = types.UniTuple(VectorType(types.float64), len(entries))
+def full_like(_: Any, vector: Any, scalar: Any) -> Any:
+    """The same, in as many lanes as that vector has."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return broadcast(context, builder, values[1], scalar, vector)
+
+    return vector(vector, scalar), emit
+
+
+@intrinsic
+def zero_lanes(_: Any, entries: Any) -> Any:
+    """A vector of doubles with a lane for each entry of the tuple."""
+    result = VectorType(types.float64, len(entries))
     return result(entries), lambda context, *_: context.get_constant_null(result)
+
+
+@intrinsic
+def zero_for_each(_: Any, vector: Any, entries: Any) -> Any:
+    """A tuple of such vectors, as long as the given tuple. It can live in registers."""
+    result = types.UniTuple(vector, len(entries))
+    return result(vector, entries), lambda context, *_: context.get_constant_null(result)
 
 
 @intrinsic
@@ -192,6 +209,17 @@ def any_lane(_: Any, mask: Any) -> Any:
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(mask), emit
+
+
+@intrinsic
+def first_lane(_: Any, mask: Any) -> Any:
+    """The first that is set, or the number of lanes if none is."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(mask.lanes))
+        return builder.zext(builder.cttz(bits, cgutils.false_bit), cgutils.intp_t)
+
+    return types.intp(mask), emit
 
 
 @intrinsic

@@ -4,9 +4,11 @@ xoshiro128++ streams (Blackman and Vigna 2021) for simulation.
 A scalar `stream` is an array of one uint64, advanced in place.
 """
 
+import random
+
 import numpy as np
 
-from rrap_kernels.jit import inline
+from rrap_kernels.jit import inline, lean_kernel
 from rrap_kernels.memory import load
 from rrap_kernels.simd import LANES, SINGLE_LANES, Vector, fma, to_float, view
 
@@ -14,6 +16,13 @@ Lanes = tuple[Vector, Vector, Vector, Vector]
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _INCREMENTS = np.arange(1, LANES + 1, dtype=np.uint64)[None] * _INCREMENT
+
+
+@lean_kernel
+def seed_numbas_own(numpy_seed: int, python_seed: int) -> None:
+    """In compiled code, `np.random` and `random` have states apart from Python's."""
+    np.random.seed(numpy_seed)
+    random.seed(python_seed)
 
 
 @inline
@@ -36,6 +45,17 @@ def uniform(stream: np.ndarray) -> float:
 
 
 @inline
+def coming_uniforms(stream: np.ndarray) -> Vector:
+    """What the next calls of `uniform` would give. `skip` then uses up as many as were taken."""
+    return to_float(mixed(load(_INCREMENTS, 0, 0) + stream[0]) >> 11, np.float64) * 2.0**-53
+
+
+@inline
+def skip(stream: np.ndarray, draws: int) -> None:
+    stream[0] += np.uint64(draws) * _INCREMENT
+
+
+@inline
 def two_uniforms(stream: np.ndarray) -> tuple[float, float]:
     """In [0, 1), with 32 bits each, for the price of one."""
     both = bits(stream)
@@ -52,7 +72,7 @@ def _fraction(word: Vector) -> Vector:
 def many_two_uniforms(stream: np.ndarray, count: int) -> tuple[Vector, Vector]:
     """What `count` calls of `two_uniforms` would give, in as many lanes."""
     both = mixed(load(_INCREMENTS, 0, 0) + stream[0])
-    stream[0] += np.uint64(count) * _INCREMENT
+    skip(stream, count)
     return _fraction(both >> 32), _fraction(both & 0xFFFFFFFF)
 
 

@@ -7,8 +7,8 @@ failure, node 1 success, and row k is node k + 2. `work` has a row per node, the
 import numpy as np
 
 from rrap_kernels.jit import inline
-from rrap_kernels.memory import load, store
-from rrap_kernels.simd import Vector, fma, full, maximum, minimum
+from rrap_kernels.memory import load, load_like, store
+from rrap_kernels.simd import Vector, fma, full, full_like, maximum, minimum
 
 
 @inline
@@ -25,19 +25,21 @@ def is_series(nodes: np.ndarray, subsystems: int) -> bool:
 
 
 @inline
-def system_probability(nodes: np.ndarray, work: np.ndarray, of_failure: bool) -> Vector:
+def system_probability(
+    nodes: np.ndarray, work: np.ndarray, of_failure: bool, like: Vector
+) -> Vector:
     """System unreliability from subsystem unreliabilities, or reliability from reliabilities.
 
     A node is low + p (high − low) with high ≥ low, so a tiny result keeps its digits.
     """
     inputs = first_subsystem_row(nodes)
-    result = full(1.0 if of_failure else 0.0)
+    result = full_like(like, 1.0 if of_failure else 0.0)
     store(work, 0, 0, result)
     store(work, 1, 0, 1.0 - result)
     for k in range(len(nodes)):
-        high = load(work, nodes[k, 1 if of_failure else 2], 0)
-        low = load(work, nodes[k, 2 if of_failure else 1], 0)
-        result = fma(load(work, inputs + nodes[k, 0], 0), high - low, low)
+        high = load_like(work, nodes[k, 1 if of_failure else 2], 0, like)
+        low = load_like(work, nodes[k, 2 if of_failure else 1], 0, like)
+        result = fma(load_like(work, inputs + nodes[k, 0], 0, like), high - low, low)
         store(work, k + 2, 0, result)
     return result
 

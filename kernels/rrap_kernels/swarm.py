@@ -6,8 +6,8 @@ from rrap_kernels.genetic import random_gene
 from rrap_kernels.jit import lean_kernel
 from rrap_kernels.ledger import INTEGER_MARGIN, IS_INTEGER, LOWER, UPPER, expect, repaired
 from rrap_kernels.memory import load_some, store_some
-from rrap_kernels.simd import LANES, maximum, minimum, where
-from rrap_kernels.streams import many_two_uniforms, uniform
+from rrap_kernels.simd import LANES, first_lane, maximum, minimum, where
+from rrap_kernels.streams import coming_uniforms, many_two_uniforms, skip, uniform
 
 
 @lean_kernel
@@ -85,9 +85,19 @@ def inherit(
     expect(positions.shape == bests.shape and bests.shape[1] == bounds.shape[1])
     expect(0 <= leader < len(bests))
     for k in range(len(positions)):
-        for gene in range(positions.shape[1]):
-            luck, x = uniform(stream), positions[k, gene]
-            remembered = bests[np.uint64(leader if luck < from_leader else k), gene]
-            positions[k, gene] = remembered if luck < from_leader + from_own else x
-            if luck >= 1 - from_chance:
-                positions[k, gene] = random_gene(bounds, gene, stream)
+        gene = 0
+        while gene < positions.shape[1]:
+            # A vector of genes, up to the first that is drawn anew, which takes one more number.
+            luck = coming_uniforms(stream)
+            redrawn = first_lane(luck >= 1 - from_chance)
+            count = min(positions.shape[1] - gene, LANES, redrawn + 1)
+            lead, own = load_some(bests, leader, gene, count), load_some(bests, k, gene, count)
+            remembered = where(luck < from_leader, lead, own)
+            x = load_some(positions, k, gene, count)
+            store_some(
+                positions, k, gene, count, where(luck < from_leader + from_own, remembered, x)
+            )
+            skip(stream, count)
+            gene += count
+            if redrawn < count:
+                positions[k, gene - 1] = random_gene(bounds, gene - 1, stream)

@@ -176,13 +176,19 @@ class CatalogueModel(Model):
     @functools.cached_property
     def _compiled(self) -> Compiled:
         matrix = np.empty((0, 0))
-        examples = *self._tables, matrix, _NO_OPTIONS, matrix, 0, 0
+        examples = *self._tables, matrix, _NO_OPTIONS, matrix, np.empty(0), 0, 0
         return Compiled(catalogue.evaluate_options, *examples)
 
     @functools.cached_property
-    def _kernel(self) -> Callable[..., None]:
-        """Takes the genes, `chosen`, the evaluation, and the range of designs."""
-        return functools.partial(self._compiled.call, *self._tables)
+    def _scratch_size(self) -> int:
+        _, strides, _, amounts, *_, nodes = self._tables
+        return catalogue.scratch_size(strides, amounts, nodes)
+
+    def _fill(
+        self, genes: np.ndarray, chosen: np.ndarray, out: np.ndarray, start: int, stop: int
+    ) -> None:
+        scratch = np.zeros(self._scratch_size)
+        self._compiled.call(*self._tables, genes, chosen, out, scratch, start, stop)
 
     @functools.cached_property
     def _integrator(self) -> Compiled:
@@ -200,10 +206,10 @@ class CatalogueModel(Model):
         designs, subsystems = len(genes), len(self.options)
         chosen = np.empty((designs * (keeps_options or by_subsystem), subsystems), np.uint32)
         out = np.empty((USAGE + len(self.resources) + by_subsystem * subsystems, designs))
-        work = functools.partial(self._kernel, self._as_looked_up(genes), chosen, out)
+        work = functools.partial(self._fill, self._as_looked_up(genes), chosen, out)
         share(work, designs, DESIGNS_PER_THREAD)
         if by_subsystem:
-            out[-subsystems:] = self.option_loss[chosen.T]
+            self.option_loss.take(chosen.T, out=out[-subsystems:], mode="clip")
         return chosen, out
 
     def losses(self, chosen: np.ndarray) -> np.ndarray:
@@ -221,7 +227,7 @@ class CatalogueModel(Model):
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         if not (by_subsystem or self.is_mttf) and len(genes) < 2 * DESIGNS_PER_THREAD:
             out = np.empty((USAGE + len(self.resources), len(genes)))
-            self._kernel(self._as_looked_up(genes), _NO_OPTIONS, out, 0, len(genes))
+            self._fill(self._as_looked_up(genes), _NO_OPTIONS, out, 0, len(genes))
             return out
         chosen, out = self.choose(genes, by_subsystem, keeps_options=self.is_mttf)
         if self.is_mttf:
@@ -232,7 +238,8 @@ class CatalogueModel(Model):
         designs = len(genes)
         chosen = np.empty((designs, len(self.options)), np.uint32) if self.is_mttf else _NO_OPTIONS
         out = np.empty((USAGE + len(self.resources), designs))
-        calls = [self._compiled.bind(*self._tables, genes, chosen, out, 0, designs)]
+        scratch = np.zeros(self._scratch_size)
+        calls = [self._compiled.bind(*self._tables, genes, chosen, out, scratch, 0, designs)]
         if self.is_mttf:
             tables = self.works, self.weights, self.nodes
             calls.append(self._integrator.bind(chosen, out[LOSS], *tables))

@@ -67,5 +67,6 @@ class Model(ABC):
         """What no design exceeds, of each resource."""
 
     def repair(self, genes: np.ndarray) -> np.ndarray:
-        clipped = np.minimum(np.maximum(genes, self.bounds[LOWER]), self.bounds[UPPER])
-        return np.where(self.bounds[IS_INTEGER], np.rint(clipped), clipped)
+        clipped = np.maximum(genes, self.bounds[LOWER])
+        np.minimum(clipped, self.bounds[UPPER], out=clipped)
+        return np.rint(clipped, out=clipped, where=self.bounds[IS_INTEGER] > 0)

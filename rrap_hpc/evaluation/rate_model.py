@@ -64,9 +64,9 @@ def _time_table(
     return instants, series, np.ascontiguousarray(miss)
 
 
-def _padded(genes: np.ndarray) -> np.ndarray:
+def _padded(genes: np.ndarray, lanes: int) -> np.ndarray:
     designs, width = genes.shape
-    padded = np.ones((max(designs, LANES), max(width, rate.FEWEST_GENES)))
+    padded = np.ones((max(designs, lanes), max(width, rate.FEWEST_GENES)))
     padded[:designs, :width] = genes
     return padded
 
@@ -165,38 +165,47 @@ class RateModel(Model):
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         designs, width = genes.shape
         if designs < LANES or width < rate.FEWEST_GENES:
-            return self.evaluate(_padded(genes), by_subsystem)[:, :designs].copy()
+            return self.evaluate(_padded(genes, LANES), by_subsystem)[:, :designs].copy()
         out = np.empty((USAGE + len(self.by_count) + by_subsystem * len(self.laws), designs))
         fill = self._kernel.call
         if designs < 2 * DESIGNS_PER_THREAD:
-            fill(genes, out, np.empty(self._scratch_size), _ALONE, *self._tables)
+            fill(genes, out, np.empty(self._scratch_size), _ALONE, rate.WIDE, *self._tables)
         else:
             share_by_tickets(
                 lambda tickets: fill(
-                    genes, out, np.empty(self._scratch_size), tickets, *self._tables
+                    genes, out, np.empty(self._scratch_size), tickets, rate.WIDE, *self._tables
                 ),
                 designs // DESIGNS_PER_THREAD,
             )
         return out
 
     def bound_calls(self, genes: np.ndarray) -> tuple[list[BoundCall], np.ndarray]:
-        if len(genes) < LANES or genes.shape[1] < rate.FEWEST_GENES:
-            padded = _padded(genes)
+        lanes = rate.NARROW if len(genes) <= len(rate.NARROW) else rate.WIDE
+        if len(genes) < len(lanes) or genes.shape[1] < rate.FEWEST_GENES:
+            padded = _padded(genes, len(lanes))
             calls, out = self.bound_calls(padded)
             return [_padder().bind(genes, padded), *calls], out
+        kernel = self._narrow_kernel if lanes is rate.NARROW else self._kernel
         out = np.empty((USAGE + len(self.by_count), len(genes)))
         scratch = np.empty(self._scratch_size)
-        return [self._kernel.bind(genes, out, scratch, _ALONE, *self._tables)], out
+        return [kernel.bind(genes, out, scratch, _ALONE, lanes, *self._tables)], out
 
     @functools.cached_property
     def _tables(self) -> tuple[Any, ...]:
         usage = self.cost_first, self.by_count, self.limits
         return self.laws, self.counts, *usage, self.instants, self.series, self.nodes
 
+    def _compiled(self, lanes: tuple[int, ...]) -> Compiled:
+        arrays = np.empty((0, 0)), np.empty((0, 0)), np.empty(0), _ALONE
+        return Compiled(rate.evaluate_rates, *arrays, lanes, *self._tables)
+
     @functools.cached_property
     def _kernel(self) -> Compiled:
-        matrix = np.empty((0, 0))
-        return Compiled(rate.evaluate_rates, matrix, matrix, np.empty(0), _ALONE, *self._tables)
+        return self._compiled(rate.WIDE)
+
+    @functools.cached_property
+    def _narrow_kernel(self) -> Compiled:
+        return self._compiled(rate.NARROW)
 
     def most_usage(self) -> np.ndarray:
         is_best_when_high = self.roles != "failure_rate"

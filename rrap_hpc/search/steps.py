@@ -6,7 +6,7 @@ random stream, and none evaluates anything unless it says so.
 
 import numpy as np
 
-from rrap_hpc.search.search import Search
+from rrap_hpc.search.search import Search, as_population
 from rrap_kernels import choosing, continuous, dominance, genetic, local_search, swarm, walking
 
 
@@ -151,7 +151,10 @@ def inherit(
     """In `positions` (designs, genes), in place, each gene is copied from bests[leader], copied
     from its own row of `bests`, or drawn anew, with these three chances. Otherwise it stays."""
     chances, bounds = (from_leader, from_own, from_chance), search._model.bounds
-    swarm.inherit(positions, bests, leader, *chances, bounds, search._stream)
+    own, bests = np.ascontiguousarray(positions, float), np.ascontiguousarray(bests, float)
+    swarm.inherit(own, bests, leader, *chances, bounds, search._stream)
+    if own is not positions:
+        positions[:] = own
 
 
 def current_to_best(
@@ -166,6 +169,7 @@ def current_to_best(
     x + scales[k] × (e − x + a − b). Here e is one of the rows `elite`, a is another design, and b a
     third design or a row of `archive` (any, genes). A gene past its bound goes halfway there."""
     bounds, stream = search._model.bounds, search._stream
+    designs, archive = as_population(designs, search._genes), as_population(archive, search._genes)
     return continuous.current_to_best(designs, archive, elite, scales, rates, bounds, stream)
 
 
@@ -187,7 +191,12 @@ def polynomial_mutation(search: Search, designs: np.ndarray, rate: float, index:
 def undominated(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """The rows of `points` (any, measures) that no other row with the same number in `groups`
     matches or beats in every measure; of equal rows, the first."""
-    order = np.lexsort((*points.T[::-1], groups))
+    if len(groups) != len(points):
+        raise ValueError(f"groups must have the shape ({len(points)},), not {groups.shape}.")
+    rows = np.arange(len(points))
+    if len(rows) and groups.dtype.kind in "iu" and 0 <= groups.min() <= groups.max() < len(rows):
+        rows = dominance.likely_undominated(groups, points)
+    order = rows[np.lexsort((*points[rows].T[::-1], groups[rows]))]
     return order[dominance.undominated_within(groups[order], points[order])]
 
 
