@@ -9,7 +9,7 @@ import functools
 import math
 
 import numpy as np
-from scipy import special
+import scipy
 
 from rrap_hpc.reliability.laws import Law, Switching
 from rrap_hpc.reliability.log_densities import Densities, Grid
@@ -50,11 +50,11 @@ def _grid(law: Law, active: int, spares: int, wear: float) -> Grid:
 def _log_failed(law: Law, z: np.ndarray) -> np.ndarray:
     """The logarithm of the unreliability at the time exp(z), even where that itself underflows."""
     if law.sigma:
-        early, is_early = special.log_ndtr(z / law.sigma), z < 0
+        early, is_early = scipy.special.log_ndtr(z / law.sigma), z < 0
     else:
         hazard = np.exp(np.minimum(law.shape * z, 600))
         early = law._replace(share=1.0).log_density(z) - math.log(law.shape * law.stages)
-        early += np.log(special.hyp1f1(1, law.stages + 1, np.minimum(hazard, law.stages)))
+        early += np.log(scipy.special.hyp1f1(1, law.stages + 1, np.minimum(hazard, law.stages)))
         is_early = hazard < law.stages
     if law.share != 1:
         early, is_early = early + math.log(law.share), is_early & (early < -40)
@@ -89,8 +89,8 @@ def _splits(law: Law, most: int, z: float) -> tuple[np.ndarray, np.ndarray, np.n
     (spares,) = _densities(law, 1, most, 0.0)
     step = spares.grid.y_step / 2
     y = np.arange(-40 - max(z, 0), max(z - spares.grid.z[0], 0) + 10 / min(law.shape, 1), step)
-    weights = spares.at(z + special.log_expit(-y)) * special.expit(y) * step
-    log_fails = law.log_unreliability(np.exp(z + special.log_expit(y)))
+    weights = spares.at(z + scipy.special.log_expit(-y)) * scipy.special.expit(y) * step
+    log_fails = law.log_unreliability(np.exp(z + scipy.special.log_expit(y)))
     return log_fails, weights, spares.tails(np.array([z]))[1, :, 0]
 
 

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import special
+import scipy
 
 from rrap_hpc.reliability.convolution import convolved_curves
 from rrap_hpc.reliability.counting import Count
@@ -30,8 +30,8 @@ def _working(laws: list[Law], most: int, required: int, times: np.ndarray) -> li
     fails, works = np.swapaxes([law.curves(times) for law in laws], 0, 1)[:, :, None, None]
     j, n = np.ogrid[:required, : most + 1, :1][:2]
     others = np.maximum(n - j, 0)
-    exactly = special.comb(n, j) * works**j * fails**others
-    above = np.where(others, special.betainc(j + 1, np.maximum(others, 1), works), 0)
+    exactly = scipy.special.comb(n, j) * works**j * fails**others
+    above = np.where(others, scipy.special.betainc(j + 1, np.maximum(others, 1), works), 0)
     return [*map(Count, exactly, above)]
 
 
@@ -94,11 +94,13 @@ def _erlang_curves(law: Law, spares: int, switch: Switching, times: np.ndarray) 
     mean = times / law.scale
     events = np.arange(law.stages * (spares + 1))
     chance = np.exp(
-        special.xlogy(events[:, None], mean) - mean - special.gammaln(events + 1)[:, None]
+        scipy.special.xlogy(events[:, None], mean)
+        - mean
+        - scipy.special.gammaln(events + 1)[:, None]
     )
     miss = switch.miss_given_events(events, law.stages, times)
     last = events[law.stages - 1 :: law.stages]
-    fails = special.gammainc(last[:, None] + 1, mean) + np.cumsum(chance * miss, axis=0)[last]
+    fails = scipy.special.gammainc(last[:, None] + 1, mean) + np.cumsum(chance * miss, axis=0)[last]
     works = np.cumsum(chance * (1 - miss), axis=0)[last]
     return np.minimum(fails, 1.0), np.minimum(works, 1.0)
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 # Less than any 1 − β, and enough that no power of it in a Weibull scale overflows.
 _LEAST_SHARE = 1e-17
@@ -80,24 +80,26 @@ class Law(NamedTuple):
             return np.full(len(times), self.fixed[0]), np.full(len(times), self.fixed[1])
         if self.sigma:
             score = np.log(times / self.scale) / self.sigma
-            return special.ndtr(score), special.ndtr(-score)
+            return scipy.special.ndtr(score), scipy.special.ndtr(-score)
         with np.errstate(over="ignore"):
             hazard = (times / self.scale) ** self.shape
         if self.stages == 1:
             return -np.expm1(-hazard), np.exp(-hazard)
-        return special.gammainc(self.stages, hazard), special.gammaincc(self.stages, hazard)
+        return scipy.special.gammainc(self.stages, hazard), scipy.special.gammaincc(
+            self.stages, hazard
+        )
 
     def _whole_log_reliability(self, times: np.ndarray) -> np.ndarray:
         fails, works = self._whole_curves(times)
         if self.fixed:
             late = np.log(works) if self.fixed[1] else works - 1e300
         elif self.sigma:
-            late = special.log_ndtr(-np.log(times / self.scale) / self.sigma)
+            late = scipy.special.log_ndtr(-np.log(times / self.scale) / self.sigma)
         else:
             log_hazard = np.minimum(self.shape * np.log(times / self.scale), 600)
             passed = np.arange(self.stages)[:, None]
-            terms = passed * log_hazard - special.gammaln(passed + 1)
-            late = special.logsumexp(terms, axis=0) - np.exp(log_hazard)
+            terms = passed * log_hazard - scipy.special.gammaln(passed + 1)
+            late = scipy.special.logsumexp(terms, axis=0) - np.exp(log_hazard)
         return np.where(fails < 0.5, np.log1p(-np.minimum(fails, 0.5)), late)
 
     def curves(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -129,18 +131,20 @@ class Law(NamedTuple):
         """When −log reliability reaches these values. A unit exponential gives a lifetime."""
         whole = hazard / self.share
         if self.sigma:
-            return self.scale * np.exp(-self.sigma * special.ndtri_exp(-whole))
+            return self.scale * np.exp(-self.sigma * scipy.special.ndtri_exp(-whole))
         if self.stages > 1:
             # Past a hazard of 700 the chance underflows, and the law is as good as exponential.
-            whole = special.gammainccinv(self.stages, np.exp(-np.minimum(whole, 700))) + np.maximum(
-                whole - 700, 0
-            )
+            whole = scipy.special.gammainccinv(
+                self.stages, np.exp(-np.minimum(whole, 700))
+            ) + np.maximum(whole - 700, 0)
         return self.scale * whole ** (1 / self.shape)
 
     def quantile(self, probability: float) -> float:
         if self.sigma:
-            return self.scale * math.exp(self.sigma * float(special.ndtri(probability)))
-        return self.scale * float(special.gammaincinv(self.stages, probability)) ** (1 / self.shape)
+            return self.scale * math.exp(self.sigma * float(scipy.special.ndtri(probability)))
+        return self.scale * float(scipy.special.gammaincinv(self.stages, probability)) ** (
+            1 / self.shape
+        )
 
     def log_horizon(self) -> float:
         """The logarithm of a time that one part outlives too rarely to affect even its mean."""
@@ -190,7 +194,7 @@ class Switching(NamedTuple):
             term = term * (a + m) / (b + m) * -np.minimum(exposure, 0.5) / (m + 1)
             series += term
         late = exposure > 0.5
-        series[:, late] = 1 - special.hyp1f1(a, b, -np.minimum(exposure[late], 1e12))
+        series[:, late] = 1 - scipy.special.hyp1f1(a, b, -np.minimum(exposure[late], 1e12))
         return np.clip(series, 0.0, 1.0)
 
 

@@ -7,8 +7,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import special
 
 from rrap_kernels import convolving
 from rrap_kernels.convolving import HIGHEST, TAPS
@@ -48,7 +48,7 @@ class Grid:
         self.y_step = y_step
         half = math.ceil(reach / y_step)
         cells, fractions = np.divmod(
-            special.log_expit(np.arange(-half, half + 1) * y_step) / step, 1
+            scipy.special.log_expit(np.arange(-half, half + 1) * y_step) / step, 1
         )
         self._starts = (cells - cells[0]).astype(np.int64)
         self._weights = _weights(fractions)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import special
+import scipy
 
 from rrap_hpc.reliability.laws import Law, Switching
 
@@ -71,7 +71,7 @@ def repaired_standby(law: Law, required: int, spares: int) -> tuple[float, float
     up += np.maximum(spares - failed, 0) * law.dormant
     down = (failed + 1) * law.repair.rate
     if law.repair.horizon == math.inf:
-        chances = special.softmax(np.append(0, np.log(up / down).cumsum()))
+        chances = scipy.special.softmax(np.append(0, np.log(up / down).cumsum()))
     else:
         rates = np.diag(up, 1) + np.diag(down, -1)
         chances = transitions(rates, np.array([law.repair.horizon]))[0, 0]
