@@ -23,6 +23,7 @@ from rrap_hpc.runner.execution import search_to_the_end
 from rrap_hpc.search import adapters, library
 from rrap_hpc.search.loading import module_of
 from rrap_hpc.search.search import Search
+from rrap_kernels.ledger import COMPILED_UNTIL
 
 find_algorithm = functools.cache(library.find_algorithm)
 
@@ -52,6 +53,7 @@ class Watched(Search):
     def __init__(self, *arguments):
         super().__init__(*arguments)
         self.designs = []
+        self._tally[COMPILED_UNTIL] = 0  # So that single designs pass through Python too.
 
     def _score(self, genes, *arguments):
         self.designs += [row.tobytes() for row in genes]

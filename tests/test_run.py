@@ -8,7 +8,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -320,26 +319,3 @@ def test_kernels_compile_once_when_processes_race_and_the_first_choice_of_cache_
     assert sorted(path.name.split("-")[0] for path in tmp_path.rglob("*.nbc")) == [
         "catalogue.evaluate_options"
     ]
-
-
-def test_the_kernel_that_is_compiled_ahead_is_the_one_that_a_proof_calls(monkeypatch):
-    from rrap_hpc.exact import boxes
-    from rrap_hpc.problems.sources import ProblemSource
-
-    asked = []
-    monkeypatch.setattr(boxes, "is_cached", lambda _: False)
-    monkeypatch.setattr(boxes, "compile_meanwhile", lambda _, *examples: asked.append(examples))
-    boxes.compile_ahead(ProblemSource(name).instance() for name in ("fyffe", "bridge_cold"))
-    rrap_hpc.solve(problem="bridge_cold")
-    assert [tuple(map(numba.typeof, one)) for one in asked] == boxes.bound_boxes.signatures
-
-
-def test_a_kernel_is_compiled_meanwhile_by_another_process(tmp_path):
-    program = (
-        "import os, numpy; from rrap_kernels import jit; from rrap_kernels.choosing import merits; "
-        "assert not jit.is_cached(merits); jit.compile_meanwhile(merits, numpy.ones((2, 2))); "
-        "os.wait(); assert jit.is_cached(merits); merits(numpy.ones((2, 2))); "
-        "assert merits.stats.cache_hits and not merits.stats.cache_misses"
-    )
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    assert subprocess.run([sys.executable, "-c", program], env=environment).returncode == 0

@@ -104,6 +104,7 @@ def test_the_public_interface():
         "generations",
         "sample",
         "simulate",
+        "merit",
         "front",
     }
     assert members(rrap_hpc.Search) == space | own

@@ -19,7 +19,7 @@ import rrap_hpc
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.runner import ray_backend, sweep, worker
 from rrap_hpc.runner.execution import Job
-from rrap_hpc.runner.ray_session import start_ray
+from rrap_hpc.runner.ray_session import RayUnavailable, start_ray
 from rrap_hpc.search.code import Code
 from systems import RRAP, command, stored
 
@@ -97,6 +97,8 @@ def survivors(processes):
     [
         (signal.SIGKILL, "serial"),
         (signal.SIGINT, "serial"),
+        (signal.SIGKILL, "auto"),
+        (signal.SIGINT, "auto"),
         (signal.SIGTERM, "ray"),
         (signal.SIGKILL, "ray"),
     ],
@@ -192,14 +194,9 @@ def test_compiling_in_a_ray_worker_is_announced(grid, tmp_path):
     assert result.stderr.count("Compiling") == 1
 
 
-def test_auto_turns_to_ray_only_when_that_repays(grid, expected, monkeypatch, capfd):
-    assert not sweep.ray_repays(seconds=10, runs=100, cores=2)
-    assert not sweep.ray_repays(seconds=1000, runs=1, cores=64)
-    assert sweep.ray_repays(seconds=100, runs=100, cores=2)
-    monkeypatch.setattr(sweep, "_RAY_START_SECONDS", 0.5)
+def test_a_local_ray_leaves_the_callers_environment_as_it_was(grid, expected):
     environment = dict(os.environ)
-    rrap_hpc.run(grid, workers=2, out="out")
-    assert "Starting Ray" in capfd.readouterr().err
+    rrap_hpc.run(grid, backend="ray", workers=2, out="out")
     assert (os.environ["HOME"], os.environ.get("RAY_AUTH_TOKEN")) == (
         environment["HOME"],
         environment.get("RAY_AUTH_TOKEN"),
@@ -277,16 +274,13 @@ def test_a_wrong_address(grid, rrap, listens, message, monkeypatch):
     assert message in error
 
 
-def test_auto_goes_on_if_ray_does_not_start(grid, monkeypatch, rrap):
+def test_a_ray_that_does_not_start_is_an_error(grid, monkeypatch, rrap):
     def refuse(*_):
-        raise sweep.RayUnavailable("Ray did not start")
+        raise RayUnavailable("Ray did not start")
 
     monkeypatch.setattr(sweep, "start_ray", refuse)
-    monkeypatch.setattr(sweep, "_RAY_START_SECONDS", 0)
-    assert rrap("run", *grid, "seeds=20", "workers=2", "backend=ray", "out=out")[0] == 1
-    status, _, error = rrap("run", *grid, "seeds=20", "workers=2", "out=out")
-    assert (status, len(stored("out"))) == (0, 20)
-    assert "going on without it" in error
+    status, _, error = rrap("run", *grid, "seeds=20", "workers=2", "backend=ray", "out=out")
+    assert (status, "Ray did not start" in error) == (1, True)
 
 
 def test_a_hanging_run_does_not_hold_back_its_batch(plugin):

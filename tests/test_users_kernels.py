@@ -155,3 +155,16 @@ def test_a_fingerprint_follows_values_and_not_identities():
     assert fingerprint(functions_with(A=np.ones(2000), unused=[])) == prints[-2]
     with pytest.raises(Opaque):
         fingerprint(functions_with(A=object()))
+
+
+def test_numbas_own_generators_are_seeded_for_each_run():
+    Path("own.py").write_text(
+        "import random, numba, numpy as np\n"
+        "@numba.njit\n"
+        "def loops(merit, upper):\n"
+        "    while True:\n"
+        "        merit(upper * np.random.rand(len(upper)) * random.random())\n"
+        "def run(search):\n"
+        "    loops(search.merit, search.upper)\n"
+    )
+    rrap_hpc.check_algorithm("own.py")

@@ -19,6 +19,7 @@ from rrap_hpc.search.search import BudgetSpent, Search
 from rrap_hpc.store.row import Result
 from rrap_kernels.jit import working_clock
 from rrap_kernels.ledger import IS_INTEGER, LOSS, USAGE, VIOLATION
+from rrap_kernels.streams import seed_numbas_own
 
 _EVALUATIONS_WITHOUT_BUDGET = 100_000
 
@@ -143,6 +144,7 @@ def _execute(job: Job, seed: int, on_start: Callable[[], None] | None) -> Result
             # A plug-in that reaches for the global generators still repeats exactly.
             random.seed(seed)
             np.random.seed([seed & 0xFFFFFFFF, seed >> 32])
+            seed_numbas_own(*np.random.SeedSequence([seed, 2]).generate_state(2).tolist())
         if on_start:
             on_start()
         search, started = Search(model, seed, job.budget), working_clock()

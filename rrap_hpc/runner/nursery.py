@@ -23,6 +23,8 @@ _SERVER = "rrap_hpc.runner.child"
 _PR_SET_PDEATHSIG = 1
 # Each child has one core, and a library's threads do not survive a fork.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+# glibc would hand each large array back to the system, and fault in the next one page by page.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 
 
 def _become_child(server: Any, descriptors: list[int], surroundings: Any) -> NoReturn:
@@ -105,7 +107,7 @@ class _Nursery:
                 [sys.executable, "-u", "-c", program],
                 stdin=subprocess.DEVNULL,
                 stdout=2,
-                env=_ONE_THREAD | dict(os.environ),
+                env=_ONE_THREAD | _KEEP_MEMORY | dict(os.environ),
                 pass_fds=[far_end.fileno()],
                 start_new_session=True,
             )

@@ -19,7 +19,7 @@ from rrap_hpc.runner.local_backend import Record, run_locally
 from rrap_hpc.runner.options import RunOptions, SweepOptions
 from rrap_hpc.runner.provenance import command_record, instance_record
 from rrap_hpc.runner.ray_backend import run_on_ray
-from rrap_hpc.runner.ray_session import RayUnavailable, start_ray
+from rrap_hpc.runner.ray_session import start_ray
 from rrap_hpc.runner.signals import STOP_SIGNALS, handled_by
 from rrap_hpc.runner.solve_job import OPTIMUM_SECONDS, SolveSetting, is_settled
 from rrap_hpc.store.folder import Folder
@@ -78,14 +78,11 @@ def work_off(
         backlog.finish(run, result.seconds)
         report(run, result)
 
-    if backlog.count and (options.backend == "ray" or cluster_address(options)):
-        try:
-            _run_on_ray(backlog, record, options, time_limit)
-        except RayUnavailable as error:
-            if options.backend == "ray":
-                raise
-            warn(f"{error}; going on without it.")
-    if backlog.count:
+    if not backlog.count:
+        return
+    if options.backend == "ray" or cluster_address(options):
+        _run_on_ray(backlog, record, options, time_limit)
+    else:
         cores = 1 if options.backend == "serial" else local_cores(options)
         with limited_to(options.workers):
             run_locally(backlog, record, time_limit, cores)

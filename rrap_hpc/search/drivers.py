@@ -6,11 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
-from rrap_hpc.search.fitness import merit
 from rrap_hpc.search.search import BudgetSpent, Search
 
 
@@ -38,6 +36,8 @@ def pymoo_algorithm(kind: Any, arguments: dict[str, Any], objectives: int = 2) -
 def _all_seeded(seed: int) -> Iterator[None]:
     """pymoo makes a new generator, from the system's entropy, wherever a function is handed none.
     Those functions get one generator of ours, which leaves the algorithm's own as it is."""
+    from unittest import mock
+
     import pymoo.util
 
     spare = np.random.default_rng([seed, 1])
@@ -96,7 +96,7 @@ def run_niapy(kind: Any, search: Search, arguments: dict[str, Any]) -> None:
 
     class Allocation(Problem):
         def _evaluate(self, genes: np.ndarray) -> float:
-            fitness = float(merit(search, genes)[0])
+            fitness = search.merit(genes)
             if not search.remaining:  # niapy would finish its iteration, on infinite fitness.
                 raise BudgetSpent
             return fitness
