@@ -2,7 +2,7 @@ VERSION = "0.2.0"
 
 # Part of every run_id. Raise it whenever a release changes what any run returns, so that old and
 # new results are never pooled; tests/test_revision.py notices when that is due.
-REVISION = 5
+REVISION = 6
 
 # Kept with every stored optimum. Raise it whenever a solver is corrected or can prove more, so that
 # what an older one stored is solved again; the same test notices.

@@ -9,6 +9,7 @@ import math
 import re
 import sys
 from contextlib import nullcontext
+from types import ModuleType
 from unittest import mock
 
 import numpy as np
@@ -38,7 +39,7 @@ def rounded(values):
     return values
 
 
-class RoundingNumPy:
+class RoundingNumPy(ModuleType):
     """For an algorithm's own use: NumPy has other logarithms on a CPU with AVX-512."""
 
     def __getattr__(self, name):
@@ -67,7 +68,7 @@ def fingerprints(name):
             search = Watched(search_model(problem), 1, 8000)
             few_samples = {"samples": 256} if "samples" in algorithm.schema.model_fields else {}
             parameters = algorithm.parameters(problem.name, few_samples)
-            with mock.patch.dict(vars(module), np=RoundingNumPy()):
+            with mock.patch.dict(vars(module), np=RoundingNumPy("numpy")):
                 search_to_the_end(search, module.run, parameters)
             found[problem.name] = [search.checksum, min(search.best_loss, 9.0)]
     return {"defaults": algorithm.parameters(), "runs": found}

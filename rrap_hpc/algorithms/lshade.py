@@ -1,26 +1,61 @@
 """L-SHADE: differential evolution with a history of successes and a shrinking population (Tanabe
 and Fukunaga 2014)."""
 
+import math
 from typing import Annotated
 
+import numba
 import numpy as np
 
 from rrap_hpc import Range, Search, operators
 
 SMALLEST_POPULATION = 4
+SCALE, RATE = range(2)  # Rows of the history, and of the trials' controls.
 
 
-def _cauchy_scales(rng: np.random.Generator, centres: np.ndarray) -> np.ndarray:
-    """Cauchy with a width of 0.1, given that it is above 0, and cut off at 1."""
-    lowest = np.arctan(-10 * centres)
-    angles = lowest + (np.pi / 2 - lowest) * rng.random(len(centres))
-    return np.minimum(centres + 0.1 * np.tan(angles), 1.0)
+@numba.njit
+def _draw_controls(history: np.ndarray, uniforms: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """Each trial's scale and crossover rate, around those in a random slot of the history."""
+    controls, lowest = np.empty((2, len(normals))), np.empty(history.shape[1])
+    for slot in range(len(lowest)):
+        lowest[slot] = math.atan(-10 * history[SCALE, slot])
+    for k in range(len(normals)):
+        slot = int(uniforms[0, k] * len(lowest))
+        # Cauchy with a width of 0.1, given that it is above 0, and cut off at 1.
+        angle = lowest[slot] + (math.pi / 2 - lowest[slot]) * uniforms[1, k]
+        controls[SCALE, k] = min(history[SCALE, slot] + 0.1 * math.tan(angle), 1.0)
+        controls[RATE, k] = min(max(history[RATE, slot] + 0.1 * normals[k], 0.0), 1.0)
+    return controls
 
 
-def _lehmer_mean(values: np.ndarray, weights: np.ndarray) -> float:
-    """−1 if all are 0, which ends crossover for that slot of the memory."""
-    weighted = weights * values
-    return weighted @ values / weighted.sum() if weighted.any() else -1.0
+@numba.njit
+def _remember(history: np.ndarray, slot: int, controls: np.ndarray, gains: np.ndarray) -> None:
+    """Lehmer means, weighted by gain. A rate of −1 ends crossover for that slot, for good."""
+    for row in (SCALE, RATE):
+        squares = total = 0.0
+        for k in range(len(gains)):
+            weighted = max(gains[k], 0.0) * controls[row, k]
+            squares += weighted * controls[row, k]
+            total += weighted
+        if row == SCALE or history[row, slot] >= 0:
+            history[row, slot] = squares / total if total else -1.0
+
+
+@numba.njit
+def _select(
+    designs: np.ndarray, trials: np.ndarray, gains: np.ndarray, archive: np.ndarray, archived: int
+) -> int:
+    """A trial replaces a design that it matches or beats, and one that is beaten is archived.
+    Returns the new size of the archive."""
+    for k in range(len(designs)):
+        if gains[k] > 0:
+            for gene in range(designs.shape[1]):
+                archive[archived, gene] = designs[k, gene]
+            archived += 1
+        if gains[k] >= 0:
+            for gene in range(designs.shape[1]):
+                designs[k, gene] = trials[k, gene]
+    return archived
 
 
 def run(
@@ -30,17 +65,12 @@ def run(
     elite_share: Annotated[float, Range(0, 1)],
     archive_rate: Annotated[float, Range(0, 100)],
 ) -> None:
-    rng, first_size = (
-        search.rng,
-        max(round(members_per_gene * len(search.lower)), SMALLEST_POPULATION),
-    )
+    rng, genes = search.rng, len(search.lower)
+    first_size = max(round(members_per_gene * genes), SMALLEST_POPULATION)
     designs = search.sample(first_size)
-    merit = operators.merit(search, designs)
-    archive, archived = (
-        np.empty((round(archive_rate * first_size) + first_size, designs.shape[1])),
-        0,
-    )
-    mean_scale, mean_rate, slot = np.full(memory, 0.5), np.full(memory, 0.5), 0
+    merit = search.merit(designs)
+    archive, archived = np.empty((round(archive_rate * first_size) + first_size, genes)), 0
+    history, slot = np.full((2, memory), 0.5), 0
     while search.remaining:
         size = round(first_size + (SMALLEST_POPULATION - first_size) * search.progress)
         survivors = merit.argsort(kind="stable")[:size]
@@ -51,22 +81,16 @@ def run(
                 places = (rng.random(excess) * archived).astype(int)
                 archive[places] = archive[archived : archived + excess]
 
-        slots = (rng.random(size) * memory).astype(int)
-        scales = _cauchy_scales(rng, mean_scale[slots])
-        rates = np.minimum(np.maximum(mean_rate[slots] + 0.1 * rng.standard_normal(size), 0.0), 1.0)
+        controls = _draw_controls(history, rng.random((2, size)), rng.standard_normal(size))
         elite = np.arange(max(round(elite_share * size), 2))
         trials = operators.current_to_best(
-            search, designs, archive[:archived], elite, scales, rates
+            search, designs, archive[:archived], elite, controls[SCALE], controls[RATE]
         )
-        trial_merit = operators.merit(search, trials)
+        trial_merit = search.merit(trials)
 
-        gains = merit - trial_merit
-        if len(better := (gains > 0).nonzero()[0]):
-            archive[archived : archived + len(better)] = designs.take(better, 0)
-            archived += len(better)
-            mean_scale[slot] = _lehmer_mean(scales[better], gains[better])
-            if mean_rate[slot] >= 0:
-                mean_rate[slot] = _lehmer_mean(rates[better], gains[better])
+        gains, before = merit - trial_merit, archived
+        archived = _select(designs, trials, gains, archive, archived)
+        if archived > before:
+            _remember(history, slot, controls, gains)
             slot = (slot + 1) % memory
-        np.copyto(designs, trials, where=(gains >= 0)[:, None])
         merit = np.minimum(merit, trial_merit)

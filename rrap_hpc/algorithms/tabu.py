@@ -20,7 +20,7 @@ class Moves(NamedTuple):
     genes: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Moves":
-        return Moves(self.owners[rows], self.genes[rows])
+        return Moves(self.owners[rows], self.genes.take(rows, 0))
 
     def joined(self, other: "Moves") -> "Moves":
         return Moves(*map(np.concatenate, zip(self, other, strict=True)))
@@ -45,11 +45,11 @@ def _first_moves(search: Search, columns: np.ndarray, most: int) -> Moves:
 def _variations(search: Search, columns: np.ndarray, moves: Moves, count: int) -> Moves:
     """Of random moves, with about half their genes shifted by steps of any size."""
     owners, genes = moves.take(search.rng.integers(len(moves.owners), size=count))
-    lower, upper = search.lower[columns[owners]], search.upper[columns[owners]]
+    lower, upper = search.lower[columns].take(owners, 0), search.upper[columns].take(owners, 0)
     steps = search.rng.standard_normal(genes.shape) * (upper - lower + 1) ** search.rng.random(
         genes.shape
     )
-    return Moves(owners, np.clip(np.rint(genes + 0.5 * steps), lower, upper))
+    return Moves(owners, np.minimum(np.maximum(np.rint(genes + 0.5 * steps), lower), upper))
 
 
 class Survey(NamedTuple):
@@ -60,22 +60,22 @@ class Survey(NamedTuple):
     values: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Survey":
-        return Survey(self.moves.take(rows), self.outcomes[rows], self.values[rows])
+        return Survey(self.moves.take(rows), self.outcomes.take(rows, 0), self.values[rows])
 
 
 def _survey(
     search: Search, columns: np.ndarray, design: np.ndarray, moves: Moves
 ) -> tuple[Survey, Survey]:
     """Evaluate the moves: first those that leave each subsystem as it is, then the given ones."""
-    size = len(columns)
-    neighbours = np.tile(design, (1 + len(moves.owners), 1))
-    np.put_along_axis(neighbours[1:], columns[moves.owners], moves.genes, axis=1)
+    size, rows = len(columns), np.arange(1, 1 + len(moves.owners))
+    neighbours = design[None].repeat(1 + len(rows), axis=0)
+    neighbours.put(columns.take(moves.owners, 0) + len(design) * rows[:, None], moves.genes)
     result = search.evaluate(neighbours, subsystems=True)
     outcomes, values = np.column_stack([result.loss, result.usage]), result.subsystem_value
-    staying = Survey(Moves(np.arange(size), design[columns]), outcomes[[0] * size], values[0])
-    return staying, Survey(
-        moves, outcomes[1:], values[1:][np.arange(len(moves.owners)), moves.owners]
+    staying = Survey(
+        Moves(np.arange(size), design[columns]), outcomes[:1].repeat(size, 0), values[0]
     )
+    return staying, Survey(moves, outcomes[1:], values[rows, moves.owners])
 
 
 def _unreliability_column(search: Search) -> int:
@@ -96,7 +96,7 @@ def _weakest(survey: Survey) -> np.ndarray:
 
 
 def _updated(
-    search: Search, columns: np.ndarray, design: np.ndarray, old: Survey
+    search: Search, columns: np.ndarray, design: np.ndarray, old: Survey, weakest: np.ndarray
 ) -> tuple[Survey, Survey]:
     """The same survey for another design, from one evaluation a subsystem.
 
@@ -104,9 +104,9 @@ def _updated(
     is a straight line in each subsystem's. So the weakest move shows what all the others do. A
     subsystem that is already at its weakest keeps its old effects, which may tempt it back.
     """
-    owners, weakest, column = old.moves.owners, _weakest(old), _unreliability_column(search)
+    owners, column = old.moves.owners, _unreliability_column(search)
     staying, probes = _survey(search, columns, design, old.moves.take(weakest))
-    outcomes = old.outcomes + (probes.outcomes - old.outcomes[weakest])[owners]
+    outcomes = old.outcomes + (probes.outcomes - old.outcomes.take(weakest, 0)).take(owners, 0)
     rise, run = (probes.outcomes - staying.outcomes)[:, column], probes.values - staying.values
     gains = (rise / np.where(run, run, np.inf))[owners] * (old.values - staying.values[owners])
     np.copyto(outcomes[:, column], staying.outcomes[0, column] + gains, where=run[owners] != 0)
@@ -124,6 +124,23 @@ def _additive(search: Search, outcomes: np.ndarray) -> np.ndarray:
 def _hazard(unreliability: np.ndarray) -> np.ndarray:
     """−log reliability, going on as a straight line where that would be infinite."""
     return -np.log1p(-np.minimum(unreliability, 1 - 1e-15)) + np.maximum(unreliability - 1, 0)
+
+
+def _typical_sizes(effects: np.ndarray) -> np.ndarray:
+    """Each column's median size, kept above 0."""
+    sizes = np.abs(effects.T, order="C")
+    sizes.sort()
+    median = (sizes[:, (len(effects) - 1) // 2] + sizes[:, len(effects) // 2]) / 2
+    return median + 1e-9 * sizes[:, -1] + 1e-100
+
+
+def _with_moves(
+    columns: np.ndarray, design: np.ndarray, moves: Moves, in_force: np.ndarray
+) -> np.ndarray:
+    """A design for each row of `in_force`, which has each subsystem's move, or −1 for none."""
+    rows = np.where(in_force < 0, np.arange(len(columns)) - len(columns), in_force)
+    genes = np.concatenate([moves.genes, design[columns]]).T
+    return np.hstack([own.take(rows) for own in genes])
 
 
 def _shaken(
@@ -200,13 +217,14 @@ def run(
             is_network = _is_network(search, staying)
             changes = (survey.outcomes - staying.outcomes[0]).astype(np.float32)
             survey = survey.take(operators.undominated(changes, survey.moves.owners))
+            weakest = _weakest(survey)
         else:
-            staying, survey = _updated(search, columns, design, survey)
+            staying, survey = _updated(search, columns, design, survey, weakest)
         moves, present = survey.moves, _additive(search, staying.outcomes[:1])[0]
         effects = _additive(search, survey.outcomes) - present
 
         # Walk on, as if the effects added up. That costs no evaluations.
-        spread = np.median(np.abs(effects), axis=0) + 1e-9 * np.abs(effects).max(axis=0) + 1e-100
+        spread = _typical_sizes(effects)
         prices = spread[0] / spread[1:] if prices is None else prices
         widths = spread[1:] * 4 ** search.rng.uniform(-0.5, 1.3)
         room = limits * (1 + 1e-13) - present[1:]
@@ -216,16 +234,12 @@ def run(
 
         # Evaluate its first steps, which are the best foretold, and its most promising ones.
         excess = (np.maximum(sums[:, 1:] - room, 0) / limits).sum(axis=1)
-        chosen = path[
-            np.union1d(
-                np.arange(candidates)[: len(path)], np.lexsort((sums[:, 0], excess))[:candidates]
-            )
-        ]
-        genes = np.where(chosen[..., None] < 0, design[columns], moves.genes[chosen])
-        trials = genes.transpose(0, 2, 1).reshape(len(chosen), -1)
+        is_chosen = np.arange(len(path)) < candidates
+        is_chosen[np.lexsort((sums[:, 0], excess))[:candidates]] = True
+        trials = _with_moves(columns, design, moves, path[is_chosen])
         visited.add(design.tobytes())
         merits = operators.merit(search, trials)
-        ranked = trials[merits.argsort(kind="stable")]
+        ranked = trials.take(merits.argsort(kind="stable"), 0)
         design = next((trial for trial in ranked if trial.tobytes() not in visited), ranked[0])
         if merits.min() < leader_merit:
             leader, leader_merit = ranked[0], merits.min()

@@ -16,7 +16,7 @@ from typing import Any
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.search.code import Code
-from rrap_hpc.search.users_kernels import PLUGIN_PREFIX, cache_users_kernels
+from rrap_hpc.search.users_kernels import BUILT_IN_PREFIX, PLUGIN_PREFIX, cache_users_kernels
 
 
 class _Importer:
@@ -68,9 +68,9 @@ def describe_failure(error: BaseException, code: Code) -> str:
 
 @functools.cache
 def module_of(code: Code) -> Any:
-    if code.source is None:
-        return importlib.import_module(f"rrap_hpc.algorithms.{code.name}")
     cache_users_kernels()
+    if code.source is None:
+        return importlib.import_module(f"{BUILT_IN_PREFIX}{code.name}")
     importer, file = _Importer(code), f"{code.name}.py"
     if code.modules:
         sys.meta_path.append(importer)

@@ -1,4 +1,4 @@
-"""Compile a plug-in's numba functions once a node, whether or not they ask for a cache.
+"""Compile an algorithm's numba functions once a node, whether or not they ask for a cache.
 
 numba's own cache goes by a file's date, which a plug-in that travels as text does not have, and
 misses a change in what a function refers to. This one goes by the function's fingerprint.
@@ -21,14 +21,16 @@ from rrap_hpc.search.fingerprints import Opaque, fingerprint
 from rrap_kernels.jit import cache_folder, sole_compiler
 
 PLUGIN_PREFIX = "rrap_plugin_"
+BUILT_IN_PREFIX = "rrap_hpc.algorithms."
 _SECONDS_KEPT = 30 * 86_400
 
 # Each function's fingerprint when it was first compiled, which is when numba froze its globals.
 _first_seen: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
 
-def _is_users(function: Any) -> bool:
-    return (getattr(function, "__module__", None) or "").startswith(PLUGIN_PREFIX)
+def _is_ours_to_keep(function: Any) -> bool:
+    module = getattr(function, "__module__", None) or ""
+    return module.startswith((PLUGIN_PREFIX, BUILT_IN_PREFIX))
 
 
 @functools.cache
@@ -52,7 +54,7 @@ class _Locator(caching._CacheLocator):
 
     @classmethod
     def from_function(cls, function: Any, _: str) -> "_Locator | None":
-        return cls(function) if _is_users(function) else None
+        return cls(function) if _is_ours_to_keep(function) else None
 
     def get_cache_path(self) -> str:
         return str(_folder_of(self._function))
@@ -113,7 +115,7 @@ def _named(function: Any, identity: str | None) -> Iterator[None]:
 def _with_cache(compile_signature: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     def compile_once(dispatcher: Any, signature: Any) -> Any:
         function = dispatcher.py_func
-        if not _is_users(function) or dispatcher.is_compiling:
+        if not _is_ours_to_keep(function) or dispatcher.is_compiling:
             return compile_signature(dispatcher, signature)
         with sole_compiler(dispatcher, _folder_of(function) / "lock"):
             identity = _identity(dispatcher, signature)
@@ -126,6 +128,6 @@ def _with_cache(compile_signature: Callable[[Any, Any], Any]) -> Callable[[Any, 
 
 @functools.cache
 def cache_users_kernels() -> None:
-    """From now on. No function outside a plug-in is affected."""
+    """From now on. No function outside an algorithm is affected."""
     caching.CacheImpl._locator_classes.insert(0, _Locator)
     Dispatcher.compile = _with_cache(Dispatcher.compile)  # type: ignore[method-assign, assignment]
