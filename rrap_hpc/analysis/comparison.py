@@ -14,6 +14,10 @@ from rrap_hpc.problems.problem import HYPERVOLUME, gap_of, value_of
 
 LEVEL = 0.05
 FEWEST_SEEDS = 5
+_COMPARED = (
+    *("instance", "method", "problem_id", "objective", "feasible", "loss", "gap", "evaluations"),
+    *("trace_evaluations", "trace_loss"),
+)
 
 
 @dataclass(frozen=True)
@@ -40,16 +44,12 @@ def scores(runs: pd.DataFrame) -> np.ndarray:
 
 def expected_evaluations(runs: pd.DataFrame, optimum: float) -> float:
     """Evaluations spent, until success or in all, for each success."""
-    spent, successes = 0, 0
-    for run in runs.itertuples():
-        successes += run.gap <= SUCCESS_GAP
-        if run.gap <= SUCCESS_GAP and run.objective != HYPERVOLUME:
-            spent += run.trace_evaluations[
-                np.argmax(gap_of(run.trace_loss, optimum) <= SUCCESS_GAP)
-            ]
-        else:
-            spent += run.evaluations
-    return spent / successes if successes else np.nan
+    spent, is_success = runs["evaluations"].to_numpy(copy=True), runs["gap"] <= SUCCESS_GAP
+    if runs["objective"].iloc[0] != HYPERVOLUME:
+        counts, losses = runs["trace_evaluations"].to_numpy(), runs["trace_loss"].to_numpy()
+        for k in np.flatnonzero(is_success):
+            spent[k] = counts[k][np.argmax(gap_of(losses[k], optimum) <= SUCCESS_GAP)]
+    return spent.sum() / is_success.sum() if is_success.any() else np.nan
 
 
 def _interval(runs: pd.DataFrame, optimum: float) -> dict[str, Any]:
@@ -143,6 +143,7 @@ def compare(study: Study) -> Comparison:
     limits.check(
         (methods * (methods - 1) // 2).sum(), limits.PAIRS, "pairs of algorithms to compare"
     )
+    runs = runs[[*_COMPARED]]
     intervals, pairs, medians = [], [], {}
     for instance, own in runs.groupby("instance", sort=False):
         optimum = study.optima["loss"][own["problem_id"].iloc[0]]

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import stats
-from statsmodels.stats.multitest import multipletests
 
 _RESAMPLES = 2_000
 
@@ -54,7 +53,11 @@ def effect_interval(first: np.ndarray, second: np.ndarray) -> tuple[float, float
 
 
 def holm(p_values: list[float]) -> np.ndarray:
-    return multipletests(p_values, method="holm")[1]
+    """Holm's (1979) adjusted p-values. statsmodels has them, but collects garbage at each call."""
+    order, adjusted = np.argsort(p_values), np.empty(len(p_values))
+    scaled = np.take(p_values, order) * np.arange(len(order), 0, -1)
+    adjusted[order] = np.minimum(np.maximum.accumulate(scaled), 1.0)
+    return adjusted
 
 
 def friedman(scores: np.ndarray) -> tuple[np.ndarray, float]:

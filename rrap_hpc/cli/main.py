@@ -145,13 +145,14 @@ def _output_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def _is_likely_a_local_sweep(command: str, arguments: Sequence[str]) -> bool:
+def _is_likely_to_need_children(command: str, arguments: Sequence[str]) -> bool:
     """Only a guess, before the keys are read. A wrong one costs a little time."""
     line = " ".join(arguments)
     if re.search(r"backend=(serial|ray)|ray\.address=|workers=1\b|data=", line):
         return False
     has_sweep = re.search(r"=[^\s\[{]*[,(]", line) is not None
-    return usable_cores() > 1 and (command in ("run", "tune") or (command == "solve" and has_sweep))
+    is_shared = command in ("run", "tune", "report") or (command == "solve" and has_sweep)
+    return is_shared and usable_cores() > 1
 
 
 def _carry_out(command: str, words: Sequence[str]) -> int:
@@ -169,7 +170,7 @@ def _carry_out(command: str, words: Sequence[str]) -> int:
     flags.pop("resolve", None)  # As with --multirun, what Hydra needs it for is always done.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     is_new = "numba" not in sys.modules and not (flags.get("cfg") or flags.get("dry_run"))
-    if is_new and _is_likely_a_local_sweep(command, arguments):
+    if is_new and _is_likely_to_need_children(command, arguments):
         nursery.open_ahead()
     # Imports make many objects that all stay alive; collecting among them is wasted time.
     gc.disable()

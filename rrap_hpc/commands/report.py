@@ -1,5 +1,6 @@
 """rrap report"""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -50,30 +51,36 @@ def _add_provenance(page: Page, commands: list[dict[str, Any]]) -> None:
     page.text(dict.fromkeys(f"Run with {text}." for text in versions))
 
 
+def _fill(page: Page, results: Results, tuning: Any, seconds: float | None) -> str:
+    """Returns the subtitle."""
+    subtitle = "The analysis of a table of results."
+    if tuning:
+        _add_tuning(page, Tuning(tuning | {"out": None}))
+    if results.solves:
+        add_solves(page, results, seconds)
+        subtitle = f"Solved instances: {sum(bool(found) for *_, found in results.solves):,}."
+    if len(results.runs):
+        study = Study(results, seconds)
+        add_study(page, study)
+        instances, methods = (study.settings[key].nunique() for key in ("instance", "method"))
+        subtitle = (
+            f"Runs: {len(results.runs):,}. Problem instances: {instances:,}. Algorithm "
+            f"settings: {methods:,}."
+        )
+    _add_remarks(page, results)
+    _add_provenance(page, results.commands)
+    return subtitle
+
+
 def report(*folders: Any, optimum_time: float | None = None) -> Path:
     """Write report.html, figures/ and tables/ in the (first) folder, and return the report's
     path."""
     paths, seconds = folders_and_time(folders, optimum_time)
     results = Results(paths, DESIGNS + TRACES)
     folder = results.folders[0].path
-    page, tuning = Page(folder), read_json(folder / "tuning.json")
+    tuning = read_json(folder / "tuning.json")
     if results.runs.empty and not tuning and not results.solves:
         raise InputError(f"{folder} has no runs to report yet.")
-    subtitle = "The analysis of a table of results."
-    with house_style():
-        if tuning:
-            _add_tuning(page, Tuning(tuning | {"out": None}))
-        if results.solves:
-            add_solves(page, results, seconds)
-            subtitle = f"Solved instances: {sum(bool(found) for *_, found in results.solves):,}."
-        if len(results.runs):
-            study = Study(results, seconds)
-            add_study(page, study)
-            instances, methods = (study.settings[key].nunique() for key in ("instance", "method"))
-            subtitle = (
-                f"Runs: {len(results.runs):,}. Problem instances: {instances:,}. Algorithm "
-                f"settings: {methods:,}."
-            )
-    _add_remarks(page, results)
-    _add_provenance(page, results.commands)
-    return page.write(title=folder.resolve().name, subtitle=subtitle)
+    with closing(Page(folder)) as page, house_style():
+        subtitle = _fill(page, results, tuning, seconds)
+        return page.write(title=folder.resolve().name, subtitle=subtitle)

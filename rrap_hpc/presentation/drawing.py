@@ -2,6 +2,7 @@
 
 import functools
 import io
+import math
 import textwrap
 import warnings
 from collections.abc import Iterator
@@ -12,14 +13,16 @@ from typing import Any, NamedTuple
 import matplotlib
 import numpy as np
 from matplotlib import font_manager
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from rrap_hpc.messages import printable, warn
 from rrap_hpc.store.files import write_atomically
 
 WIDTH = 7.0
+_DOTS_PER_INCH = 220
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and three of Paul Tol's.
 COLOURS = (
@@ -38,7 +41,10 @@ COLOURS = (
 _STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
+    "axes.titley": 1.0,  # Or its place is worked out anew at every drawing.
     "figure.labelsize": 8,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
     "axes.spines.top": False,
@@ -53,6 +59,9 @@ _STYLE: Any = {
     "text.usetex": False,
     "text.parse_math": True,
 }
+
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class Drawing(NamedTuple):
@@ -108,6 +117,22 @@ def loss_label(objective: str) -> str:
     return names.get(objective) or label(objective)
 
 
+def _power_of_ten(value: float, _: Any) -> str:
+    """As plain text, since mathematics takes ten times as long to set."""
+    if value <= 0:
+        return ""
+    exponent = math.floor(math.log10(value) + 1e-9)
+    factor, power = f"{value / 10.0**exponent:.3g}", f"10{str(exponent).translate(_SUPERSCRIPTS)}"
+    return power if factor == "1" else f"{factor}×{power}"
+
+
+def mark_decades(axis: Any, ticks: int) -> None:
+    """On a logarithmic axis."""
+    axis.set_major_locator(LogLocator(numticks=ticks))
+    axis.set_major_formatter(FuncFormatter(_power_of_ten))
+    axis.set_minor_locator(NullLocator())
+
+
 def log_axis(axis: Any, ticks: int = 5) -> None:
     """Whole decades if there are enough of them; a narrower range reads better in plain numbers."""
     low, high = axis.get_data_interval()
@@ -116,8 +141,7 @@ def log_axis(axis: Any, ticks: int = 5) -> None:
         "log" if is_wide and np.isfinite(low) else "linear"
     )
     if axis.get_scale() == "log":
-        axis.set_major_locator(LogLocator(numticks=ticks))
-        axis.set_minor_locator(NullLocator())
+        mark_decades(axis, ticks)
     else:
         axis.get_major_locator().set_params(nbins=ticks - 1)
         axis.get_major_formatter().set_useOffset(False)
@@ -136,15 +160,30 @@ def panels(
     return figure, axes[:count]
 
 
-def save(drawing: Drawing, folder: Path) -> bytes:
-    """Write it as PDF and PNG, and return the PNG."""
-    for text in drawing.figure.findobj(Text):  # A name may have brought in another font since.
-        text.set_fontfamily(matplotlib.rcParams["font.family"])
-    for suffix in ("pdf", "png"):
+def _lay_out(figure: Figure) -> None:
+    """Once and for all, since matplotlib would measure every tick again for each file."""
+    if len(families := matplotlib.rcParams["font.family"]) > 1:  # A name has brought in a font.
+        for text in figure.findobj(Text):
+            text.set_fontfamily(families)
+    for ax in figure.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            if not axis.get_label_text():
+                axis.set_label_coords(0.5, 0.5)
+    figure.set_dpi(_DOTS_PER_INCH)
+    FigureCanvasAgg(figure)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
+def figure_file(folder: Path, name: str, suffix: str) -> Path:
+    return folder / "figures" / f"{name}.{suffix}"
+
+
+def save(drawing: Drawing, folder: Path) -> None:
+    _lay_out(drawing.figure)
+    for suffix in ("png", "pdf"):
         content = io.BytesIO()
-        drawing.figure.savefig(content, format=suffix, dpi=220)
-        drawing.figure.set_layout_engine("none")  # Laying it out once is enough.
-        write_atomically(
-            folder / "figures" / f"{drawing.name}.{suffix}", content.getvalue(), durable=False
-        )
-    return content.getvalue()
+        drawing.figure.savefig(content, format=suffix, dpi=_DOTS_PER_INCH)
+        file = figure_file(folder, drawing.name, suffix)
+        write_atomically(file, content.getvalue(), durable=False)

@@ -7,13 +7,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullLocator
 
 from rrap_hpc.analysis.front import families
 from rrap_hpc.analysis.indicators import stored_points
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
 from rrap_hpc.analysis.summary import best_published
-from rrap_hpc.presentation.drawing import COLOURS, Drawing, label, log_axis, loss_label, panels
+from rrap_hpc.presentation.drawing import (
+    COLOURS,
+    Drawing,
+    label,
+    log_axis,
+    loss_label,
+    mark_decades,
+    panels,
+)
 from rrap_hpc.problems.problem import HYPERVOLUME, gap_of, value_of
 
 MOST_INSTANCES = 48
@@ -21,7 +28,24 @@ MOST_METHODS = 20
 _PANELS_PER_FIGURE = 12
 _MOST_CURVES = 500
 _MOST_BANDS = 5
+_DRAWN = (
+    *("instance", "method", "problem_id", "objective", "feasible", "loss", "evaluations"),
+    *("trace_evaluations", "trace_loss", "front"),
+)
 _FLOOR_NOTE = "Gaps of 1e-6 or less count as reaching the optimum, and are drawn at 1e-6."
+
+
+def _box(values: np.ndarray) -> np.ndarray:
+    """The x and y of one broken line that draws a box plot, with whiskers to the extremes.
+    matplotlib's own takes seven lines a box, and most of a report's time."""
+    least, lower, median, upper, most = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
+    strokes = [
+        [(lower, -0.3), (upper, -0.3), (upper, 0.3), (lower, 0.3), (lower, -0.3)],
+        [(median, -0.3), (median, 0.3)],
+        [(least, -0.15), (least, 0.15), (least, 0), (lower, 0)],
+        [(most, -0.15), (most, 0.15), (most, 0), (upper, 0)],
+    ]
+    return np.array([point for stroke in strokes for point in (*stroke, (np.nan, np.nan))]).T
 
 
 class Figures:
@@ -30,7 +54,7 @@ class Figures:
     def __init__(self, study: Study) -> None:
         self.study, runs = study, study.labelled_runs()
         self.methods = [*runs["method"].unique()[:MOST_METHODS]]
-        self.runs = runs[runs["method"].isin(self.methods)]
+        self.runs = runs.loc[runs["method"].isin(self.methods), runs.columns.isin(_DRAWN)]
         self.instances = [*self.runs.groupby("instance", sort=False)][:MOST_INSTANCES]
         self.is_partial = (
             len(self.methods) < runs["method"].nunique()
@@ -92,10 +116,8 @@ class Figures:
             own, last = own.head(_MOST_CURVES), own["evaluations"].max()
             counts = np.geomspace(max(last / 1000, 1), last, 150)
             losses = [
-                np.append(np.inf, run.trace_loss)[
-                    np.searchsorted(run.trace_evaluations, counts + 1e-6, "right")
-                ]
-                for run in own.itertuples()
+                np.append(np.inf, trace)[np.searchsorted(spent, counts + 1e-6, "right")]
+                for spent, trace in zip(own["trace_evaluations"], own["trace_loss"], strict=True)
             ]
             gaps = np.quantile(
                 gap_of(np.array(losses), optimum), (0.25, 0.5, 0.75), axis=0, method="inverted_cdf"
@@ -116,8 +138,7 @@ class Figures:
         ax.set_xlim(min(left, 10 ** (np.floor(np.log10(right)) - 1)), right)  # At least two ticks.
         ax.set_ylim(min(bottom, top / 30), top)
         for axis in (ax.xaxis, ax.yaxis):
-            axis.set_major_locator(LogLocator(numticks=6))
-            axis.set_minor_locator(NullLocator())
+            mark_decades(axis, 6)
 
     def convergence(self) -> Iterator[Drawing]:
         caption = (
@@ -162,37 +183,14 @@ class Figures:
             gaps = np.maximum(gap_of(own["loss"].dropna().to_numpy(), optimum), SUCCESS_GAP)
             colour = self.style(method)["color"]
             if len(gaps):
-                lines = {
-                    f"{part}props": {"color": colour}
-                    for part in ("box", "whisker", "cap", "median")
-                }
-                ax.boxplot(
-                    gaps,
-                    positions=[row],
-                    orientation="horizontal",
-                    whis=(0, 100),
-                    widths=0.6,
-                    manage_ticks=False,
-                    **lines,
-                )
+                x, y = _box(gaps)
+                ax.plot(x, row + y, color=colour, linewidth=1.0)
                 dots = gaps[:_MOST_CURVES]
-                ax.plot(
-                    dots,
-                    row + random.uniform(-0.2, 0.2, len(dots)),
-                    ".",
-                    color=colour,
-                    alpha=0.45,
-                    markeredgewidth=0,
-                )
+                heights = row + random.uniform(-0.2, 0.2, len(dots))
+                ax.plot(dots, heights, ".", color=colour, alpha=0.45, markeredgewidth=0)
             if len(gaps) < len(own):
-                ax.text(
-                    1,
-                    row - 0.32,
-                    f"{len(own) - len(gaps)} infeasible",
-                    transform=ax.get_yaxis_transform(),
-                    ha="right",
-                    size=6,
-                )
+                note, place = f"{len(own) - len(gaps)} infeasible", ax.get_yaxis_transform()
+                ax.text(1, row - 0.32, note, transform=place, ha="right", size=6)
         ax.set(ylim=(len(groups) - 0.4, -0.7), yticks=[])
         if ax.get_subplotspec().is_first_col() or len(groups) < len(self.methods):
             ax.set_yticks(range(len(groups)), [label(method, 26) for method, _ in groups])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rrap_hpc.presentation.drawing import Drawing, label, panels
+from rrap_hpc.presentation.drawing import Drawing, label, mark_decades, panels
 from rrap_hpc.presentation.figures import Figures
 
 
@@ -14,6 +14,7 @@ def targets(
     for method in figures.methods:
         ax.plot(counts, shares[method], **figures.style(method))
     ax.set(xscale="log", xlabel="Evaluations", ylabel="Share of targets reached", ylim=(0, 1))
+    mark_decades(ax.xaxis, 9)
     figures.legend(figure, shares)
     caption = (
         f"The share of targets reached, over all runs on the {instances} instances that every "

@@ -10,7 +10,8 @@ import jinja2
 import pandas as pd
 
 from rrap_hpc.presentation import formats
-from rrap_hpc.presentation.drawing import Drawing, save
+from rrap_hpc.presentation.drawing import Drawing, figure_file
+from rrap_hpc.presentation.saving import Saver
 from rrap_hpc.store.files import write_atomically
 
 _MOST_ROWS_SHOWN = 2_000
@@ -41,6 +42,10 @@ class Page:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.sections: list[dict[str, Any]] = []
+        self._saver = Saver(folder)
+
+    def close(self) -> None:
+        self._saver.close()
 
     def section(self, title: str) -> None:
         self.sections.append({"title": title, "blocks": []})
@@ -87,17 +92,19 @@ class Page:
 
     def figures(self, drawings: Iterable[Drawing]) -> None:
         for drawing in drawings:
-            image = base64.b64encode(save(drawing, self.folder)).decode()
-            width = drawing.figure.get_figwidth()
-            self._add(
-                "figure",
-                name=drawing.name,
-                caption=drawing.caption,
-                image=image,
-                width=round(140 * width),
-            )
+            width = round(140 * drawing.figure.get_figwidth())
+            self._add("figure", name=drawing.name, caption=drawing.caption, width=width)
+            self._saver.add(drawing)
+
+    def _embed_figures(self) -> None:
+        self._saver.finish()
+        for block in (block for section in self.sections for block in section["blocks"]):
+            if block["kind"] == "figure":
+                image = figure_file(self.folder, block["name"], "png").read_bytes()
+                block["image"] = base64.b64encode(image).decode()
 
     def write(self, **header: Any) -> Path:
+        self._embed_figures()
         template = (
             resources.files("rrap_hpc.presentation").joinpath("report.html").read_text("utf-8")
         )
