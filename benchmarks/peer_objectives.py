@@ -129,3 +129,31 @@ def compiled_merit(problem: Problem, target: float) -> tuple[Any, Any]:
         return np.array([one(genes, log) for genes in population])
 
     return one, many
+
+
+def compiled_catalogue_merit(problem: Problem) -> Any:
+    """The same for one design of a series of active parts, from a table made beforehand."""
+    size, types = len(problem.parts), max(map(len, problem.parts))
+    counts = np.arange(problem.rules[0].max + 1)
+    works, use = np.zeros((size, types, len(counts))), np.zeros((size, types, 2))
+    for i, parts in enumerate(problem.parts):
+        for j, part in enumerate(parts):
+            works[i, j] = 1 - part.law.curves(np.ones(1))[0] ** counts
+            use[i, j] = part.values["cost"], part.values["weight"]
+    limits = problem.limits
+
+    @numba.njit
+    def one(genes: np.ndarray, log: np.ndarray) -> float:
+        system, cost, weight = 1.0, 0.0, 0.0
+        for i in range(size):
+            j, n = int(genes[i] + 0.5), int(genes[size + i] + 0.5)
+            system *= works[i, j, n]
+            cost += n * use[i, j, 0]
+            weight += n * use[i, j, 1]
+        excess = max(cost / limits[0] - 1, 0) + max(weight / limits[1] - 1, 0)
+        merit = 2 + excess if excess else 1 - system
+        log[0] += 1
+        log[2] = min(log[2], merit)
+        return merit
+
+    return one

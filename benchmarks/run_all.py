@@ -4,7 +4,17 @@ ours: the median of alternating rounds, with the lowest and highest in brackets.
 import importlib
 import sys
 
-PARTS = ("kernels", "optimisers", "baselines", "solver", "commands", "sweeps", "release")
+PARTS = (
+    "kernels",
+    "optimisers",
+    "merit",
+    "baselines",
+    "solver",
+    "commands",
+    "cores",
+    "sweeps",
+    "release",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]).difference(PARTS):
