@@ -1,4 +1,4 @@
-"""SciPy's differential evolution as a plug-in."""
+"""SciPy's differential evolution as a plug-in. It takes `search.merit` as any other objective."""
 
 import numpy as np
 from scipy.optimize import differential_evolution
@@ -7,13 +7,8 @@ from rrap_hpc import Search
 
 
 def run(search: Search, members_per_gene: int = 10, strategy: str = "best1bin") -> None:
-    def merit(genes: np.ndarray) -> np.ndarray:
-        result = search.evaluate(genes.T)
-        # A loss is at most 1, so every feasible design comes before every other.
-        return np.where(result.feasible, result.loss, 2 + result.violation)
-
     differential_evolution(
-        merit,
+        search.merit,
         np.column_stack([search.lower, search.upper]),
         integrality=search.integer,
         popsize=members_per_gene,
@@ -21,7 +16,5 @@ def run(search: Search, members_per_gene: int = 10, strategy: str = "best1bin") 
         maxiter=search.remaining,
         tol=1e-9,
         polish=False,
-        vectorized=True,
-        updating="deferred",
         rng=search.rng,
     )
