@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-hosts lint bench
+.PHONY: demo test coverage test-hosts lint bench
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed.")'
@@ -21,6 +21,12 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --quiet --numprocesses=2 --dist=worksteal
+
+# The compiled kernels are not traced, but those in plain loops are run again as Python.
+coverage: $(VENV)/.dev
+	$(BIN)/pytest --quiet --numprocesses=2 --dist=worksteal --cov --cov-report=
+	RRAP_KERNELS_AS_PYTHON=1 $(BIN)/pytest --quiet --cov --cov-append --cov-report=term-missing \
+		tests/kernels
 
 OLDEST_RAY := 2.52.0
 

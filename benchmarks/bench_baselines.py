@@ -20,7 +20,7 @@ from rrap_hpc.runner.execution import search_to_the_end
 from rrap_hpc.search.library import find_algorithm
 from rrap_hpc.search.loading import module_of
 from rrap_hpc.search.search import Search
-from rrap_kernels.threads import limited_to
+from rrap_kernels.runtime.threads import limited_to
 from timing import duration, seconds, show, spread, verdict
 
 BUDGET = 20_000

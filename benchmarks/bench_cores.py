@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rrap_kernels.cores import usable_cores
+from rrap_kernels.runtime.cores import usable_cores
 from timing import RRAP, duration, quietly, seconds, show
 
 SWEEPS = {

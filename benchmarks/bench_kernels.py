@@ -17,7 +17,7 @@ from rrap_hpc.exact.solver import solve_problem
 from rrap_hpc.problems.designs import assembly, read_design
 from rrap_hpc.problems.problem import problem_from_data
 from rrap_hpc.problems.sources import ProblemSource
-from rrap_kernels.threads import limited_to, share
+from rrap_kernels.runtime.threads import limited_to, share
 from timing import compare, duration, seconds, show, spread, verdict
 
 
@@ -127,7 +127,7 @@ def simulation(hertz: float) -> None:
             summed += life.sum(dtype=float)
         return summed / 10**6
 
-    ours = on_threads(1, lambda: simulate(problem, design, 10**6, 0)["mttf"])
+    ours = on_threads(1, lambda: simulate(problem, design, 10**6, 0)[problem.measure])
     for name, other in (("gamma draws", peer), ("our method", peer_with_our_method)):
         assert abs(ours().value - other()) < 6 * ours().standard_error
         own = compare(f"10^6 lifetimes / NumPy, {name}", ours, other, 10, calls=(10, 1))

@@ -26,7 +26,7 @@ from rrap_hpc.runner.execution import search_to_the_end
 from rrap_hpc.search.library import find_algorithm
 from rrap_hpc.search.loading import module_of
 from rrap_hpc.search.search import Search
-from rrap_kernels.threads import limited_to
+from rrap_kernels.runtime.threads import limited_to
 from timing import compare, duration, seconds, show, spread, verdict
 
 BUDGET = 50_000

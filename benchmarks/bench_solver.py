@@ -16,20 +16,20 @@ from surpyval import FixedEventProbability
 import rrap_hpc
 from bench_optimisers import Contest
 from rrap_hpc.evaluation.models import recent_models
-from rrap_hpc.exact import highs
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.exact.catalogue import highs
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.reliability.pareto import front_rows
 from timing import compare, show
 
 
-def diagram(problem: Problem, edges: list[tuple[str, str]]) -> Any:
+def diagram(problem: CheckedProblem, edges: list[tuple[str, str]]) -> Any:
     return NonRepairableRBD(
         edges, dict.fromkeys(problem.subsystems, FixedEventProbability.from_params(0.1))
     )
 
 
-def peer_bridge(problem: Problem) -> float:
+def peer_bridge(problem: CheckedProblem) -> float:
     def use(part: dict[str, float]) -> Callable[[float, int], dict[str, float]]:
         return lambda r, n: {
             "cost": part["alpha"] * (-1000 / math.log(r)) ** part["beta"] * (n + math.exp(n / 4)),
@@ -48,7 +48,7 @@ def peer_bridge(problem: Problem) -> float:
     ).reliability
 
 
-def _catalogue(problem: Problem) -> tuple[Any, dict[str, Any]]:
+def _catalogue(problem: CheckedProblem) -> tuple[Any, dict[str, Any]]:
     """A series in RePyability, and the arguments that state its choices."""
     chain = ["s", *problem.subsystems, "t"]
     options = {
@@ -68,18 +68,18 @@ def _catalogue(problem: Problem) -> tuple[Any, dict[str, Any]]:
     return diagram(problem, [*itertools.pairwise(chain)]), given
 
 
-def peer_mixing(problem: Problem) -> float:
+def peer_mixing(problem: CheckedProblem) -> float:
     series, given = _catalogue(problem)
     return series.allocate_redundancy(**given).reliability
 
 
-def peer_least_cost(problem: Problem) -> float:
+def peer_least_cost(problem: CheckedProblem) -> float:
     series, given = _catalogue(problem)
     target = problem.spec.target.reliability
     return series.allocate_redundancy(**given, target=target, minimise="cost").resources["cost"]
 
 
-def peer_front(problem: Problem) -> float:
+def peer_front(problem: CheckedProblem) -> float:
     """The sum of its reliabilities, with points that differ only by rounding counted once."""
     series, given = _catalogue(problem)
     points = [
@@ -88,7 +88,7 @@ def peer_front(problem: Problem) -> float:
     return float((1 - np.array(points)[front_rows(np.array(points)), 0]).sum())
 
 
-def peer_highs(problem: Problem) -> float:
+def peer_highs(problem: CheckedProblem) -> float:
     """An integer programme with a binary for each undominated mixture of each subsystem."""
     losses, uses = [], []
     for parts in problem.parts:

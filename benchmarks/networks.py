@@ -16,10 +16,10 @@ import numpy as np
 
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.exact.solver import solve_problem
-from rrap_hpc.problems.problem import Problem, problem_from_data
+from rrap_hpc.problems.problem import CheckedProblem, problem_from_data
 
 
-def read_case(file: Path, paths: list[list[int]]) -> Problem:
+def read_case(file: Path, paths: list[list[int]]) -> CheckedProblem:
     numbers = np.array(file.read_text().split(), float)
     resources, subsystems, types = numbers[:3].astype(int)
     reliability, *usage = numbers[3 + resources :].reshape(-1, subsystems, types)

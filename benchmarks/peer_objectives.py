@@ -7,7 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import CheckedProblem
 
 SWITCH, TIME = 0.99, 1000.0
 
@@ -26,7 +26,7 @@ def bridge(r: Any) -> Any:
     return r[4] * through + (1 - r[4]) * (upper + lower - upper * lower)
 
 
-def columns(problem: Problem) -> list[np.ndarray]:
+def columns(problem: CheckedProblem) -> list[np.ndarray]:
     return [
         np.array([part.values[key] for (part,) in problem.parts])
         for key in ("alpha", "volume", "weight")
@@ -44,7 +44,7 @@ def _unreliability_of_bridge(q: np.ndarray) -> np.ndarray:
 
 
 def numpy_bridge_cold(
-    problem: Problem, bounds: np.ndarray, shortcuts: bool
+    problem: CheckedProblem, bounds: np.ndarray, shortcuts: bool
 ) -> Callable[[np.ndarray], tuple[np.ndarray, ...]]:
     """(unreliability, violation, usage) of a population.
 
@@ -86,7 +86,7 @@ def numpy_bridge_cold(
     return evaluate
 
 
-def compiled_merit(problem: Problem, target: float) -> tuple[Any, Any]:
+def compiled_merit(problem: CheckedProblem, target: float) -> tuple[Any, Any]:
     """Functions of (genes, log) and (population, log): unreliability if feasible, else 2 +
     violation.
 
@@ -131,7 +131,7 @@ def compiled_merit(problem: Problem, target: float) -> tuple[Any, Any]:
     return one, many
 
 
-def compiled_catalogue_merit(problem: Problem) -> Any:
+def compiled_catalogue_merit(problem: CheckedProblem) -> Any:
     """The same for one design of a series of active parts, from a table made beforehand."""
     size, types = len(problem.parts), max(map(len, problem.parts))
     counts = np.arange(problem.rules[0].max + 1)

@@ -11,20 +11,19 @@ import numpy as np
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
+from random_problems import random_system, round_rate_problem
 from rrap_hpc.algorithms import de
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.exact.solver import solve_problem
-from rrap_hpc.problems.problem import Problem, problem_from_data, value_of
+from rrap_hpc.problems.problem import CheckedProblem, problem_from_data, value_of
 from rrap_hpc.runner.execution import search_to_the_end
 from rrap_hpc.search.library import find_algorithm
 from rrap_hpc.search.search import Search
 from systems import SWITCHES, catalogue_data, random_paths, rate_data
-from test_models import random_system
-from test_proofs import round_rate_problem
 
 
-def random_problem(seed: int) -> Problem:
+def random_problem(seed: int) -> CheckedProblem:
     rng = np.random.default_rng(seed)
     if seed % 5 == 0:
         return round_rate_problem(seed // 5)[0]
@@ -55,7 +54,7 @@ def random_problem(seed: int) -> Problem:
     return problem_from_data(data)
 
 
-def verdict(problem: Problem, seed: int) -> tuple[str, float]:
+def verdict(problem: CheckedProblem, seed: int) -> tuple[str, float]:
     solution, model = solve_problem(problem, 3), search_model(problem)
     search = Search(model, seed, 100_000)
     search_to_the_end(search, de.run, find_algorithm("de").parameters())
@@ -77,11 +76,11 @@ def main(first: int, count: int) -> None:
         found = {"best": status}
         if 0 < abs(loss) != 1 and seed % 3 == 0:
             target = value_of(
-                loss * (0.8 if loss < 0 else min(1.5, 0.5 + 0.5 / loss)), problem.measure
+                loss * (0.8 if loss < 0 else min(1.5, 0.5 + 0.5 / loss)), problem.measure.name
             )
             asked = {
                 "objective": ("cost", "parts")[seed % 4 == 0],
-                "target": {problem.measure: target},
+                "target": {problem.measure.name: target},
             }
             if target != 1:
                 found["least"] = verdict(problem_from_data(problem.as_data() | asked), seed)[0]

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from rrap_hpc.commands.solve import solve
     from rrap_hpc.commands.summary import summary
     from rrap_hpc.commands.tune import tune
+    from rrap_hpc.problems.public import Problem
     from rrap_hpc.runner.conformance import check_algorithm
     from rrap_hpc.search.parameters import Range
     from rrap_hpc.search.search import Evaluation, Search
@@ -33,6 +34,7 @@ _HOMES = {
     "Comparison": "analysis.comparison",
     "Evaluation": "search.search",
     "Objective": "commands.objective",
+    "Problem": "problems.public",
     "Range": "search.parameters",
     "Search": "search.search",
     "Tuning": "tuning.result",
@@ -55,6 +57,7 @@ __all__ = [
     "Evaluation",
     "InputError",
     "Objective",
+    "Problem",
     "Range",
     "Search",
     "Tuning",

@@ -1,10 +1,12 @@
-"""Notes and warnings for the user, on standard error."""
+"""Notes and warnings for the user, through the logger `rrap_hpc`."""
 
 import functools
+import logging
 import re
 import sys
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_PREFIXES = {logging.WARNING: "warning: "}
 
 
 def printable(text: str) -> str:
@@ -12,16 +14,46 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
 def joined(*notes: str) -> str:
     return "; ".join(filter(None, notes))
 
 
+def _is_on_the_console(handler: logging.Handler) -> bool:
+    return getattr(handler, "stream", None) in (sys.stderr, sys.stdout, sys.__stderr__)
+
+
+class _Console(logging.Handler):
+    """Writes to standard error, unless the program's own handlers already do."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        handlers = LOGGER.handlers + (logging.root.handlers if LOGGER.propagate else [])
+        if not any(map(_is_on_the_console, handlers)):
+            say_plainly(_PREFIXES.get(record.levelno, "") + record.getMessage())
+
+
+LOGGER = logging.getLogger("rrap_hpc")
+LOGGER.addHandler(_Console())
+LOGGER.setLevel(LOGGER.level or logging.INFO)
+
+
+def _lines(message: str) -> str:
+    return "\n".join(map(printable, message.split("\n")))
+
+
+def say_plainly(message: str) -> None:
+    print(_lines(message), file=sys.stderr, flush=True)
+
+
 def say(message: str) -> None:
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+    LOGGER.info("%s", _lines(message))
 
 
 def warn(message: str) -> None:
-    say(f"warning: {message}")
+    LOGGER.warning("%s", _lines(message))
 
 
 @functools.cache

@@ -6,9 +6,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+import rrap_hpc
 from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.reliability.subsystem import Alternatives, Part
+from rrap_hpc.search.search import Search
+from rrap_hpc.strategies import STRATEGIES
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -33,7 +38,7 @@ def random_paths(rng, size):
         for _ in range(3)
     ]
     unused = set(range(size)).difference(*paths)
-    return paths + [sorted(unused)] * bool(unused)
+    return [*paths, sorted(unused)] if unused else paths
 
 
 def random_law(rng, kind):
@@ -92,7 +97,7 @@ def save_problem(path, data):
 def reference_optima():
     table = pd.read_csv(DATA / "optima.csv", keep_default_na=False)
     return table.assign(
-        overrides=[[f"problem.limits.{limit}"] * bool(limit) for limit in table["limit"]]
+        overrides=[[f"problem.limits.{limit}"] if limit else [] for limit in table["limit"]]
     )
 
 
@@ -119,3 +124,14 @@ def stored(folder):
         "error",
     ]
     return runs[columns].sort_values("run_id", ignore_index=True)
+
+
+def standby_curves(law, active, spares, switch, times):
+    """By the mixed strategy, which with one active part is cold standby: (2, spares + 1, times)."""
+    counts = active + np.arange(spares + 1)[:, None]
+    alternatives = Alternatives([Part({}, "", law)], counts, 1, switch, {"active": active})
+    return STRATEGIES["mixed"].curves(alternatives, times)
+
+
+def search(name="bridge_cold", budget=None):
+    return Search(rrap_hpc.objective(name)._model, 0, budget)

@@ -32,7 +32,7 @@ def installed(tmp_path_factory):
 
 
 def test_a_ray_grid_from_the_checkout_among_files_named_like_libraries(installed):
-    from rrap_kernels.jit import cache_folder
+    from rrap_kernels.runtime.jit import cache_folder
 
     checkout, site = installed
     for name in ("numpy", "numba", "yaml", "scipy", "random", "rrap_hpc/__init__"):

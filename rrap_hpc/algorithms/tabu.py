@@ -35,7 +35,8 @@ def _first_moves(search: Search, columns: np.ndarray, most: int) -> Moves:
             blocks.append(search.sample(most)[:, own])
             continue
         count = min(ways, most)
-        picks = (np.arange(count) + search.rng.random(count) * (ways > most)) * (ways / count)
+        jitter = search.rng.random(count)
+        picks = (np.arange(count) + (jitter if ways > most else 0.0)) * (ways / count)
         places = np.unravel_index(picks.astype(int), sizes[::-1])[::-1]
         blocks.append(np.column_stack(places) + search.lower[own])
     moves = Moves(np.arange(len(columns)).repeat([*map(len, blocks)]), np.concatenate(blocks))
@@ -50,6 +51,14 @@ def _variations(search: Search, columns: np.ndarray, moves: Moves, count: int) -
         genes.shape
     )
     return Moves(owners, np.minimum(np.maximum(np.rint(genes + 0.5 * steps), lower), upper))
+
+
+def _widened(search: Search, columns: np.ndarray, design: np.ndarray, moves: Moves) -> Moves:
+    """With variations of these moves, and of the design itself."""
+    count = len(moves.owners) // 10 + 20
+    for source in (moves, Moves(np.arange(len(columns)), design[columns])):
+        moves = moves.joined(_variations(search, columns, source, count))
+    return moves
 
 
 class Survey(NamedTuple):
@@ -204,11 +213,7 @@ def run(
     for turn in itertools.count():
         # Measure what each move alone does to the present design, and forget those that are beaten.
         if turn % survey_every == 0 or not is_network:
-            if turn:
-                own = Moves(np.arange(size), design[columns])
-                count = len(moves.owners) // 10 + 20
-                for source in (moves, own):
-                    moves = moves.joined(_variations(search, columns, source, count))
+            moves = _widened(search, columns, design, moves) if turn else moves
             staying, survey = _survey(search, columns, design, moves)
             survey = Survey(
                 staying.moves.joined(moves),
@@ -246,7 +251,7 @@ def run(
 
         # After some rounds without a gain, start again from home: the last attempt's leader that
         # came near the best design.
-        idle, record = (idle + 1) * (search.best_loss >= record), search.best_loss
+        idle, record = idle + 1 if search.best_loss >= record else 0, search.best_loss
         if idle % patience == patience - 1 and idle and search.best is not None:
             if leader_merit <= record + tolerance * abs(record):
                 home = leader

@@ -17,10 +17,12 @@ class Completeness(NamedTuple):
 
     @property
     def warning(self) -> str:
+        if not self.missing:
+            return ""
         return (
             f"{self.missing:,} of the {self.planned:,} planned runs are missing, so these results "
             "are not final. Repeat the run command to finish them, or name every shard's folder."
-        ) * bool(self.missing)
+        )
 
 
 def _key(problem_id: str, algorithm: str, revision: int, settings: dict[str, Any]) -> str:
@@ -59,7 +61,8 @@ def completeness(results: Results) -> Completeness:
         for key, codes, seeds in _asked_for(command):
             found = [setting for code, setting in stored[key].items() if code in codes]
             lists = wanted[found[0] if found else f"{key} {sorted(codes)}"]
-            lists += [seeds] * (seeds not in lists)
+            if seeds not in lists:
+                lists.append(seeds)
     rows, all_seeds = runs.groupby("setting_id").indices, runs["seed"].to_numpy()
     planned, missing = 0, {}
     for setting, lists in wanted.items():

@@ -7,7 +7,8 @@ import moocore
 import numpy as np
 import pandas as pd
 
-from rrap_hpc.analysis.study import Study, describe
+from rrap_hpc.analysis.labels import describe
+from rrap_hpc.analysis.study import Study
 from rrap_hpc.errors import InputError
 from rrap_hpc.problems.problem import digest
 from rrap_hpc.reliability.pareto import undominated

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import moocore
 import numpy as np
 
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.reliability.pareto import front_rows
 
 # Each objective runs from 0 to 1 over the reference front; volumes are taken up to this.
@@ -27,23 +27,16 @@ def stored_points(text: str) -> np.ndarray:
     return np.array(json.loads(text[: text.index(',"genes"')] + "}")["points"])
 
 
-def _solved_points(problem: Problem, rows: list[dict[str, Any]]) -> np.ndarray:
-    points = [
-        [
-            row["usage"][name]
-            if name != problem.measure
-            else -row["value"]
-            if name == "mttf"
-            else row["unreliability"]
-            for name in problem.spec.objectives
-        ]
-        for row in rows
-        if row["design"]
-    ]
+def _solved_points(problem: CheckedProblem, rows: list[dict[str, Any]]) -> np.ndarray:
+    measure, points = problem.measure, []
+    for row in filter(lambda row: row["design"], rows):
+        loss = row["unreliability"] if measure.is_chance else measure.value_of(row["value"])
+        amounts = row["usage"] | {measure.name: loss}
+        points.append([amounts[name] for name in problem.spec.objectives])
     return np.reshape(points, (-1, len(problem.spec.objectives)))
 
 
-def score_fronts(problem: Problem, rows: list[dict[str, Any]], fronts: list[str]) -> Scores:
+def score_fronts(problem: CheckedProblem, rows: list[dict[str, Any]], fronts: list[str]) -> Scores:
     """`rows` are the solver's. Unless they are the whole front, the runs' points are added."""
     found, reference = [*map(stored_points, fronts)], _solved_points(problem, rows)
     is_exact, is_refuted = bool(rows and rows[0].get("complete")), False

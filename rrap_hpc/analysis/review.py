@@ -8,8 +8,8 @@ import pandas as pd
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.assessment import lifetime_nodes, subsystem_curves, subsystem_usage
 from rrap_hpc.exact.answers import answer
-from rrap_hpc.problems.designs import Design, assembly, read_design
-from rrap_hpc.problems.problem import Problem, problem_from_data, value_of
+from rrap_hpc.problems.designs import Design, assemblies, read_design
+from rrap_hpc.problems.problem import CheckedProblem, problem_from_data
 from rrap_hpc.problems.spec import Target
 
 _BEYOND = 1.25
@@ -20,17 +20,15 @@ class History(NamedTuple):
     unreliability: np.ndarray
 
 
-def _ages(problem: Problem, design: Design) -> bool:
-    laws = [
-        law for i, choice in enumerate(design) for law, _ in assembly(problem, i, choice).groups
-    ]
-    return bool(laws) and not any(law.fixed for law in laws)
+def _ages(problem: CheckedProblem, design: Design) -> bool:
+    laws = [law for one in assemblies(problem, design) for law in one.laws]
+    return bool(laws) and all(law.has_lifetime for law in laws)
 
 
-def history(problem: Problem, design: Design) -> History | None:
+def history(problem: CheckedProblem, design: Design) -> History | None:
     """None for parts that are known only at the mission time, and for a steady state."""
     mission = problem.spec.mission_time
-    if problem.measure == "availability" and problem.repair_horizon < np.inf:
+    if problem.measure.counts_repair and problem.repair_horizon < np.inf:
         times, data = np.linspace(0, 2 * problem.repair_horizon, 21)[1:], problem.as_data()
         earlier = (problem_from_data(data | {"mission_time": time}) for time in times.tolist())
         fails = np.array(
@@ -45,7 +43,7 @@ def history(problem: Problem, design: Design) -> History | None:
     fails = problem.structure.probability(subsystem_curves(problem, design, nodes)[0], True)
     end = (
         3 * mission
-        if mission and problem.measure != "mttf"
+        if mission and problem.measure.is_chance
         else nodes[min(int(fails.searchsorted(0.995)), len(nodes) - 1)]
     )
     times = np.linspace(0, end, 121)[1:]
@@ -53,15 +51,15 @@ def history(problem: Problem, design: Design) -> History | None:
     return History(np.append(0, times), np.append(0, fails))
 
 
-def failure_shares(problem: Problem, design: Design) -> tuple[np.ndarray, str]:
+def failure_shares(problem: CheckedProblem, design: Design) -> tuple[np.ndarray, str]:
     """Each subsystem's share, and what that means."""
-    structure, mission = problem.structure, problem.spec.mission_time or 1.0
+    structure, mission = problem.structure, problem.mission
     if _ages(problem, design):
-        end = lifetime_nodes(problem, design)[0][-1] if problem.measure == "mttf" else mission
+        end = mission if problem.measure.is_chance else lifetime_nodes(problem, design)[0][-1]
         fails = subsystem_curves(problem, design, np.geomspace(1e-9 * end, end, 600))[0]
         midway = (fails[:, 1:] + fails[:, :-1]) / 2
         shares = (structure.importance(midway) * np.diff(fails)).sum(axis=1)
-        when = "" if problem.measure == "mttf" else " within the mission"
+        when = " within the mission" if problem.measure.is_chance else ""
         meaning = f"the chance that a failure of the system{when} comes with that subsystem's"
     else:
         fails = subsystem_curves(problem, design, np.array([mission]))[0]
@@ -73,18 +71,20 @@ def failure_shares(problem: Problem, design: Design) -> tuple[np.ndarray, str]:
     return shares / (shares.sum() or 1.0), meaning
 
 
-def parts_table(problem: Problem, rows: list[dict[str, Any]], shares: np.ndarray) -> pd.DataFrame:
+def parts_table(
+    problem: CheckedProblem, rows: list[dict[str, Any]], shares: np.ndarray
+) -> pd.DataFrame:
     """The design's rows; each subsystem's first has its reliability, share and usage too."""
     design = read_design(problem, rows)
     table = pd.DataFrame(rows)
     own = pd.DataFrame(index=pd.Index(problem.subsystems, name="subsystem"))
     if any(rule.required > 1 for rule in problem.rules):
         own["required"] = pd.array([rule.required for rule in problem.rules])
-    if problem.measure != "mttf":
-        time = np.array([problem.spec.mission_time or 1.0])
-        own[problem.measure] = subsystem_curves(problem, design, time)[1, :, 0]
+    if problem.measure.is_chance:
+        time = np.array([problem.mission])
+        own[problem.measure.name] = subsystem_curves(problem, design, time)[1, :, 0]
     own["share_of_failures"] = shares
-    usage = [subsystem_usage(problem, i, choice) for i, choice in enumerate(design)]
+    usage = [subsystem_usage(problem, i, option) for i, option in enumerate(design)]
     for name, amounts in zip(problem.resources, np.transpose(usage), strict=True):
         own[f"{name} used" if name in table or name in own else name] = amounts
     return table.join(
@@ -92,7 +92,7 @@ def parts_table(problem: Problem, rows: list[dict[str, Any]], shares: np.ndarray
     )
 
 
-def limits_table(problem: Problem, usage: dict[str, float]) -> pd.DataFrame:
+def limits_table(problem: CheckedProblem, usage: dict[str, float]) -> pd.DataFrame:
     limits = problem.spec.limits
     return pd.DataFrame(
         {"resource": name, "used": used, "limit": (limit := limits.get(name, np.nan))}
@@ -101,7 +101,7 @@ def limits_table(problem: Problem, usage: dict[str, float]) -> pd.DataFrame:
     )
 
 
-def paying_resource(problem: Problem) -> str | None:
+def paying_resource(problem: CheckedProblem) -> str | None:
     preferred = [*problem.spec.objectives, "cost", *problem.resources]
     return next((name for name in preferred if name in problem.resources), None)
 
@@ -115,9 +115,11 @@ class Outlook(NamedTuple):
     is_complete: bool
 
 
-def outlook(problem: Problem, row: dict[str, Any], resource: str, seconds: float) -> Outlook | None:
+def outlook(
+    problem: CheckedProblem, row: dict[str, Any], resource: str, seconds: float
+) -> Outlook | None:
     """The other limits are kept as they are."""
-    used, measure = row["usage"][resource], problem.measure
+    used, measure = row["usage"][resource], problem.measure.name
     reached = row.get(measure, row["value"])
     dearest = max(part.values.get(resource, 1.0) for parts in problem.parts for part in parts)
     limits = problem.spec.limits | {resource: max(_BEYOND * used, used + 2 * dearest) or 1.0}
@@ -139,9 +141,9 @@ def outlook(problem: Problem, row: dict[str, Any], resource: str, seconds: float
         {resource: one["usage"][resource], measure: one[measure]} for one in points
     )
     front = front.drop_duplicates().sort_values(resource, ignore_index=True)
-    before, after = value_of(reached, measure), value_of(front[measure], measure)
+    before, after = map(problem.measure.value_of, (reached, front[measure]))
     steps = front[after < before - 1e-9 * abs(before)].head(3)
-    gain = "gain_in_mttf" if measure == "mttf" else "fewer_failures"
+    gain = "fewer_failures" if problem.measure.is_chance else f"gain_in_{measure}"
     steps = steps.assign(
         **{f"more {resource}": steps[resource] - used, gain: (before - after) / abs(before or 1)}
     )
@@ -149,10 +151,11 @@ def outlook(problem: Problem, row: dict[str, Any], resource: str, seconds: float
 
 
 def _next_point(
-    wider: Problem, resource: str, reached: float, seconds: float
+    wider: CheckedProblem, resource: str, reached: float, seconds: float
 ) -> list[dict[str, Any]]:
     """The cheapest design that is any better, which a few points along the front would miss."""
-    loss = value_of(reached, wider.measure)
-    target = Target(**{wider.measure: value_of(loss - 1e-6 * abs(loss), wider.measure)})
+    measure = wider.measure
+    loss = measure.value_of(reached)
+    target = Target(**{measure.name: measure.value_of(loss - 1e-6 * abs(loss))})
     rows = answer(wider.asking(objective=resource, target=target), seconds)["rows"]
     return [row for row in rows if row["design"]]

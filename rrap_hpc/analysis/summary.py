@@ -40,7 +40,7 @@ def rounding_note(loss: float, result: dict[str, Any], objective: str) -> str:
     is_plain = re.fullmatch(r"\d*\.?\d+", printed)
     exponent = Decimal(printed if is_plain else repr(result["value"])).as_tuple().exponent
     is_within = abs(values_of(loss, objective) - result["value"]) <= 0.5 * 10.0 ** int(exponent)
-    return "within the rounding of the printed value" * bool(is_within)
+    return "within the rounding of the printed value" if is_within else ""
 
 
 def best_published(study: Study, problem_id: str) -> dict[str, Any]:

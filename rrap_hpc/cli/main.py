@@ -13,9 +13,9 @@ from collections.abc import Iterator, Sequence
 
 import rrap_hpc
 from rrap_hpc.errors import InputError, Interrupted, unknown
-from rrap_hpc.messages import say
+from rrap_hpc.messages import say_plainly
 from rrap_hpc.runner import nursery
-from rrap_kernels.cores import usable_cores
+from rrap_kernels.runtime.cores import usable_cores
 
 _COMMANDS = {
     "run": (
@@ -118,14 +118,16 @@ def _parser(command: str) -> argparse.ArgumentParser:
     parser.add_argument(
         "--format", default="table", choices=("table", "json", "csv", "markdown", "latex")
     )
-    parser.add_argument("-m", "--multirun", action="store_true", help=argparse.SUPPRESS)
+    # Hydra needs these two for what is always done here.
+    parser.add_argument(
+        "-m", "--multirun", "--resolve", action="store_true", help=argparse.SUPPRESS
+    )
     if command not in ("summary", "report", "new"):
         meaning = "a folder with your own groups: problem/, algorithm/ and experiment/"
         parser.add_argument("--config-dir", "-cd", metavar="DIR", help=meaning)
     if command in ("run", "solve", "tune"):
         meaning = "print the composed configuration, and run nothing"
         parser.add_argument("--cfg", "-c", choices=["job"], help=meaning)
-        parser.add_argument("--resolve", action="store_true", help=argparse.SUPPRESS)
     for flag, meaning in _FLAGS.get(command, {}).items():
         parser.add_argument(flag, action="store_true", help=meaning)
     return parser
@@ -167,7 +169,6 @@ def _carry_out(command: str, words: Sequence[str]) -> int:
         )
     flags = vars(parsed)
     arguments, format, _ = (flags.pop(key) for key in ("arguments", "format", "multirun"))
-    flags.pop("resolve", None)  # As with --multirun, what Hydra needs it for is always done.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     is_new = "numba" not in sys.modules and not (flags.get("cfg") or flags.get("dry_run"))
     if is_new and _is_likely_to_need_children(command, arguments):
@@ -207,7 +208,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise InputError(unknown("command", command, _COMMANDS))
         return _carry_out(command, words)
     except InputError as error:
-        say(f"error: {error}")
+        say_plainly(f"error: {error}")
         return 2
     except KeyboardInterrupt:
         return 130
@@ -215,5 +216,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
-        say(f"error: {error}. What was saved before is intact; repeat the command to resume.")
+        say_plainly(
+            f"error: {error}. What was saved before is intact; repeat the command to resume."
+        )
         return 1

@@ -9,12 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from rrap_hpc.measures import MEASURES, is_chance
 from rrap_hpc.messages import printable
 from rrap_hpc.presentation import formats
 from rrap_hpc.presentation.formats import as_text, cell_text, objective_text, records
 from rrap_hpc.presentation.layout import informative, summary_columns
 from rrap_hpc.problems.problem import HYPERVOLUME, is_resource
-from rrap_hpc.problems.spec import MEASURES
 
 
 def _width() -> int | None:
@@ -67,7 +67,7 @@ def _summary(table: pd.DataFrame) -> Iterator[str]:
             )
             columns = [column for column in columns if not column.startswith("optimum")]
         if rows["mpi_reference"].nunique() == 1:
-            gain = "in %" if first["objective"] in MEASURES[:2] else "the relative gain in %"
+            gain = "in %" if is_chance(first["objective"]) else "the relative gain in %"
             facts.append(f"mpi is {gain}, against {rows['mpi_reference'].dropna().iloc[0]}")
         title = f"{name} ({', '.join(filter(None, [first['objective'], first['note']]))})"
         shown = _short_keys(rows[labels + columns]).rename(
@@ -122,7 +122,8 @@ def _design(record: dict[str, Any]) -> Iterator[str]:
             {"resource": name, "usage": used, "slack": record["slack"].get(name)}
             for name, used in record["usage"].items()
         ]
-        yield from [as_text(informative(pd.DataFrame(usage).round(9)))] * bool(usage)
+        if usage:
+            yield as_text(informative(pd.DataFrame(usage).round(9)))
 
 
 def _designs(table: pd.DataFrame) -> Iterator[str]:
@@ -136,7 +137,7 @@ def _designs(table: pd.DataFrame) -> Iterator[str]:
     if "complete" in table and table["complete"].notna().all():
         hidden += ["value", "slack"]
     if "status" in table:
-        hidden += ["feasible"] + ["bound"] * bool((table["status"] == "optimal").all())
+        hidden += ["feasible", "bound"] if (table["status"] == "optimal").all() else ["feasible"]
     last = [column for column in ("slack", "design", "note") if column not in hidden]
     shown = informative(table[[column for column in table if column not in hidden + last] + last])
     yield as_text(

@@ -7,13 +7,14 @@ from typing import Any
 import pandas as pd
 
 from rrap_hpc.analysis.solves import frame_with_keys
+from rrap_hpc.commands.keywords import NOT_GIVEN, FilePath, Problems, Words, stated
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.assessment import assess, design_record
 from rrap_hpc.exact.solver import Solution, solve_problem
 from rrap_hpc.problems.designs import Design, read_design
-from rrap_hpc.problems.problem import Problem, gap_of, value_of
+from rrap_hpc.problems.problem import CheckedProblem, gap_of, value_of
+from rrap_hpc.problems.public import source_of
 from rrap_hpc.problems.published import Published
-from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.progress import progress
 from rrap_hpc.reading.groups import files_of, takes_config_dir
 from rrap_hpc.reading.schema import Schema
@@ -29,7 +30,7 @@ class _Options(Schema):
     time_limit: Seconds = 60.0
 
 
-def printed_design(problem: Problem, result: Published, cheapest: bool = False) -> Design:
+def printed_design(problem: CheckedProblem, result: Published, cheapest: bool = False) -> Design:
     """With `cheapest`, the cheapest design that would round to the printed numbers."""
 
     def cell(column: str, text: str) -> str:
@@ -52,7 +53,7 @@ def printed_design(problem: Problem, result: Published, cheapest: bool = False) 
     return read_design(problem, rows)
 
 
-def _audit(problem: Problem, result: Published, solution: Solution) -> dict[str, Any]:
+def _audit(problem: CheckedProblem, result: Published, solution: Solution) -> dict[str, Any]:
     design = printed_design(problem, result)
     exact = assess(problem, design)
     record = design_record(problem, design, exact)
@@ -81,31 +82,53 @@ def _audit(problem: Problem, result: Published, solution: Solution) -> dict[str,
 
 
 @takes_config_dir
-def audit(*arguments: Any, **keys: Any) -> pd.DataFrame:
-    """Recompute every published design, or those of `problem`: its true value, feasibility and
-    gap."""
-    given = keys_only(arguments, keys)
+def audit(
+    *arguments: Words,
+    problem: Problems | None = None,
+    time_limit: float | None = NOT_GIVEN,
+    config_dir: FilePath | None = None,
+    **keys: Any,
+) -> pd.DataFrame:
+    """Recompute published designs.
+
+    Parameters
+    ----------
+    *arguments, **keys
+        The command line's words, or the same as keywords.
+    problem
+        Whose designs to recompute; by default those of every built-in problem.
+    time_limit
+        The seconds for each optimum; 60 by default.
+    config_dir
+        A folder with your own `problem/` group.
+
+    Returns
+    -------
+    DataFrame
+        A row for each design: its printed and its true value, its feasibility, and its gap.
+    """
+    given = keys_only(arguments, stated(problem=problem, time_limit=time_limit) | keys)
     options = read_options(_Options, given, ["problem"])
     if extra := [key for key in given if key.startswith("problem.")]:
         raise InputError(f"an audit uses each paper's own settings, so {extra[0]} cannot be set.")
     names = selected_names(given, "problem") if "problem" in given else [*files_of("problem")]
     cases = [
         (source, result)
-        for source in map(ProblemSource, names)
+        for source in map(source_of, names)
         for result in source.published()
         if result.design
     ]
     if not cases:
-        raise InputError(f"no published design is on record for {', '.join(names)}.")
-    solutions: dict[Problem, Solution] = {}
+        raise InputError(f"no published design is on record for {', '.join(map(str, names))}.")
+    solutions: dict[CheckedProblem, Solution] = {}
     rows = []
     with progress("designs", len(cases)) as advance:
         for source, result in cases:
-            problem = source.instance(
+            checked = source.instance(
                 {f"limits.{key}": limit for key, limit in result.limits.items()} | result.overrides
             )
-            if problem not in solutions:
-                solutions[problem] = solve_problem(problem, options.time_limit)
-            rows.append(_audit(problem, result, solutions[problem]))
+            if checked not in solutions:
+                solutions[checked] = solve_problem(checked, options.time_limit)
+            rows.append(_audit(checked, result, solutions[checked]))
             advance(1)
     return frame_with_keys(rows)

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from rrap_hpc.analysis.solves import frame_with_keys
+from rrap_hpc.commands.keywords import FilePath, Problems, Words
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.messages import warn
-from rrap_hpc.problems.problem import Problem
-from rrap_hpc.problems.wording import law_text, question_text, switch_text
+from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.wording import law_text, question_text, strategies_text, switch_text
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.runner.experiments import keys_only
@@ -18,7 +19,7 @@ from rrap_hpc.runner.instances import expand_instances
 from rrap_hpc.runner.options import read_options
 
 
-def _sizes(problem: Problem) -> tuple[list[int], list[int]]:
+def _sizes(problem: CheckedProblem) -> tuple[list[int], list[int]]:
     """Each subsystem's largest count, and its ways to be built, rates aside."""
     if problem.spec.kind == "rate":
         laws = RateModel(problem).laws
@@ -28,10 +29,10 @@ def _sizes(problem: Problem) -> tuple[list[int], list[int]]:
     return [int(own.counts.sum(axis=1).max()) for own in tables], [*map(len, tables)]
 
 
-def _rows(problem: Problem) -> list[dict[str, Any]]:
+def _rows(problem: CheckedProblem) -> list[dict[str, Any]]:
     most, ways = _sizes(problem)
     time = problem.spec.mission_time
-    lines = [line for remarks in problem.remarks for _, line in remarks.lines()]
+    lines = [line for own in problem.diagnostics for _, line in own.lines()]
     for i, reason in problem.unsearchable_standby.items():
         lines.append(f"solve and run will refuse subsystem {problem.subsystems[i]!r}: {reason}.")
         warn(lines[-1])
@@ -45,7 +46,7 @@ def _rows(problem: Problem) -> list[dict[str, Any]]:
     rows = []
     for i, (name, rule) in enumerate(zip(problem.subsystems, problem.rules, strict=True)):
         for part in problem.parts[i]:
-            is_known = problem.spec.kind == "catalogue" and (time or part.law.fixed)
+            is_known = problem.spec.kind == "catalogue" and (time or not part.law.has_lifetime)
             works = part.law.curves(np.array([time or 1.0]))[1][0] if is_known else np.nan
             own = {
                 "problem": problem.name,
@@ -53,13 +54,13 @@ def _rows(problem: Problem) -> list[dict[str, Any]]:
                 "required": rule.required,
                 "min": rule.min,
                 "max": most[i],
-                "strategies": ", ".join(rule.strategies) + ", mixing types" * rule.mixing,
+                "strategies": strategies_text(rule),
                 "switch": switch_text(problem, i),
                 "common_cause": rule.common_cause,
                 "options": ways[i],
                 "type": part.type,
                 "law": law_text(problem, part),
-                "availability" if problem.measure == "availability" else "reliability": works,
+                problem.measure.chance.name: works,
                 "usage": {key: part.values[key] for key in problem.resources if key in part.values},
             }
             rows.append(own | shared)
@@ -67,10 +68,31 @@ def _rows(problem: Problem) -> list[dict[str, Any]]:
 
 
 @takes_config_dir
-def check(*arguments: Any, **keys: Any) -> pd.DataFrame:
-    """A problem as it was understood, with a row per part: its subsystem's rule, its law, and its
-    reliability at the mission time. `check(problem="skid.yaml")`."""
-    given = keys_only(arguments, keys)
+def check(
+    *arguments: Words,
+    problem: Problems | None = None,
+    config_dir: FilePath | None = None,
+    **keys: Any,
+) -> pd.DataFrame:
+    """Show a problem as it was understood.
+
+    Parameters
+    ----------
+    *arguments
+        The command line's words, such as `"problem.limits.weight=range(159,192)"`.
+    problem
+        A built-in's name, a file's path or a `Problem`; a list is a sweep.
+    config_dir
+        A folder with your own `problem/`, `algorithm/` and `experiment/` groups.
+    **keys
+        Any other key, such as `**{"problem.limits.weight": [170, 191]}`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each part: its subsystem's rule, its law, and its reliability at the mission time.
+    """
+    given = keys_only(arguments, {"problem": problem} | keys)
     read_options(Schema, given, ["problem"])
     instances = expand_instances(given)
     return frame_with_keys([row | one.given for one in instances for row in _rows(one.problem)])

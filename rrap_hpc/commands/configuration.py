@@ -6,6 +6,7 @@ from typing import Any
 import yaml
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.reading.names import is_object, placeholder
 from rrap_hpc.reading.numbers import typed_number
 from rrap_hpc.reading.overrides import Glob
 from rrap_hpc.reading.schema import with_keys
@@ -20,6 +21,8 @@ def _typed(value: Any) -> Any:
         return {key: _typed(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [*map(_typed, value)]
+    if is_object(value):
+        return placeholder(value)
     if isinstance(value, str) and value.isascii() and value.isdigit():
         return int(value) if str(int(value)) == value else value
     with suppress(ValueError):

@@ -1,24 +1,26 @@
 """rrap evaluate"""
 
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from rrap_hpc.analysis.solves import frame_with_keys
+from rrap_hpc.commands.keywords import NOT_GIVEN, FilePath, Problems, Words, stated
 from rrap_hpc.errors import InputError
-from rrap_hpc.evaluation import assessment, caveats
-from rrap_hpc.evaluation.simulation import objective_estimate, simulate
+from rrap_hpc.evaluation import assessment
+from rrap_hpc.evaluation.caveats import caveat
+from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.messages import warn
 from rrap_hpc.problems.designs import Design, read_design
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.progress import progress
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.schema import Schema, validate
 from rrap_hpc.runner.experiments import keys_only
 from rrap_hpc.runner.instances import expand_instances
 from rrap_hpc.runner.options import Effort, Seed, Workers, read_options
-from rrap_kernels.threads import limited_to
+from rrap_kernels.runtime.threads import limited_to
 
 
 class _Options(Schema):
@@ -27,26 +29,19 @@ class _Options(Schema):
     workers: Workers | None = None
 
 
-def _simulated(problem: Problem, design: Design, samples: int, options: _Options) -> dict[str, Any]:
+def _simulated(
+    problem: CheckedProblem, design: Design, samples: int, options: _Options
+) -> dict[str, Any]:
     with limited_to(options.workers), progress("samples", samples) as advance:
         estimates = simulate(problem, design, samples, options.seed, advance)
-    main = objective_estimate(problem, estimates)
+    main = estimates[problem.measure]
     fields = ("simulated_value", "standard_error", "interval_low", "interval_high")
-    exact: dict[str, Callable[[Problem, Design], float]] = {
-        "mttf": assessment.mttf,
-        "reliability": assessment.reliability,
-    }
-    names = {
-        "mttf": "mttf",
-        "reliability": "availability" if problem.measure == "availability" else "reliability",
-    }
     every = {
-        names[quantity]: {"value": exact[quantity](problem, design)}
+        measure.name: {"value": assessment.value_by(measure, problem, design)}
         | dict(zip(fields, estimate, strict=True))
-        for quantity, estimate in estimates.items()
+        for measure, estimate in estimates.items()
     }
-    checks = {"mttf": caveats.mttf_caveat, "reliability": caveats.reliability_caveat}
-    doubts = [*filter(None, (checks[name](problem, design, samples) for name in estimates))]
+    doubts = [*filter(None, (caveat(measure, problem, design, samples) for measure in estimates))]
     for doubt in doubts:
         warn(f"{doubt}.")
     record = {"samples": samples, "estimates": every, "simulation_warning": "; ".join(doubts)}
@@ -54,14 +49,41 @@ def _simulated(problem: Problem, design: Design, samples: int, options: _Options
 
 
 @takes_config_dir
-def evaluate(*arguments: Any, **keys: Any) -> pd.DataFrame:
-    """The exact value, resource use and slack of a design; with `samples`, a Monte Carlo estimate
-    too.
+def evaluate(
+    *arguments: Words,
+    problem: Problems | None = None,
+    design: FilePath | pd.DataFrame | Sequence[Mapping[str, Any]] | None = NOT_GIVEN,
+    samples: int | None = NOT_GIVEN,
+    seed: int | None = None,
+    workers: int | None = None,
+    config_dir: FilePath | None = None,
+    **keys: Any,
+) -> pd.DataFrame:
+    """The exact value, resource use and slack of one design.
 
-    `evaluate(problem="coit_mttf", design="design.csv", samples=10**6, seed=0)`. The design may also
-    be a list of records or a DataFrame.
+    Parameters
+    ----------
+    *arguments
+        The command line's words, such as `"problem.limits.weight=range(159,192)"`.
+    problem
+        A built-in's name, a file's path or a `Problem`; a list is a sweep.
+    design
+        A table with the columns `subsystem`, `n`, and the type or rates: a file, a DataFrame or a
+        list of records. The table that `solve` returns will do.
+    samples, seed, workers
+        For a Monte Carlo estimate too: so many lifetimes, from that seed, on so many threads.
+    config_dir
+        A folder with your own `problem/`, `algorithm/` and `experiment/` groups.
+    **keys
+        Any other key, such as `**{"problem.limits.weight": [170, 191]}`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each instance, with `value`, `feasible`, `usage` and `slack`.
     """
-    given = keys_only(arguments, keys)
+    simulation = stated(samples=samples, seed=seed, workers=workers)
+    given = keys_only(arguments, stated(problem=problem, design=design) | simulation | keys)
     options = read_options(_Options, given, ["problem", "design"])
     samples = validate(Effort, {"samples": options.samples}).samples
     if not samples:
@@ -73,8 +95,8 @@ def evaluate(*arguments: Any, **keys: Any) -> pd.DataFrame:
             "give design=FILE: a table with the columns subsystem, n, and the type or rates."
         )
     for instance in instances:
-        design = read_design(instance.problem, given["design"])
-        rows.append(assessment.assessed_record(instance.problem, design) | instance.given)
+        read = read_design(instance.problem, given["design"])
+        rows.append(assessment.assessed_record(instance.problem, read) | instance.given)
         if samples:
-            rows[-1] |= _simulated(instance.problem, design, samples, options)
+            rows[-1] |= _simulated(instance.problem, read, samples, options)
     return frame_with_keys(rows)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from rrap_hpc.commands.keywords import FilePath
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.reading.documents import read_yaml
 from rrap_hpc.reading.groups import files_of, is_built_in, takes_config_dir
@@ -24,7 +25,7 @@ def _algorithm(name: str, path: Path) -> dict[str, Any]:
     description = " ".join((module_of(algorithm.code).__doc__ or "").split()).rstrip(".")
     return {
         "kind": ", ".join(algorithm.kinds)
-        + "; several objectives" * algorithm.has_several_objectives,
+        + ("; several objectives" if algorithm.has_several_objectives else ""),
         "description": description,
         "parameters": algorithm.parameters(),
     }
@@ -46,7 +47,7 @@ def _row(group: str, name: str, path: Path) -> dict[str, Any]:
         row = _GROUPS[group](name, path)
     except InputError as error:  # One broken file must not hide the others.
         row = {"kind": "unusable", "description": str(error)}
-    own = f"({path})" * (not is_built_in(path))
+    own = "" if is_built_in(path) else f"({path})"
     return (
         {"group": group, "name": name}
         | row
@@ -55,9 +56,21 @@ def _row(group: str, name: str, path: Path) -> dict[str, Any]:
 
 
 @takes_config_dir
-def list(*groups: str) -> pd.DataFrame:
-    """The problems, algorithms with their parameters, and experiments; or only
-    `groups`."""
+def list(*groups: str, config_dir: FilePath | None = None) -> pd.DataFrame:
+    """What can be named.
+
+    Parameters
+    ----------
+    *groups
+        Any of `problems`, `algorithms` and `experiments`; by default all.
+    config_dir
+        A folder with your own groups, which are listed too.
+
+    Returns
+    -------
+    DataFrame
+        A row for each, with its `kind`, `description` and any `parameters`.
+    """
     rows: builtins.list[dict[str, Any]] = []
     for given in groups or _GROUPS:
         group = given.removesuffix("s")

@@ -4,8 +4,8 @@ import ast
 import inspect
 import pprint
 from pathlib import Path
-from typing import Any
 
+from rrap_hpc.commands.keywords import Words
 from rrap_hpc.data import CONF, EXPERIMENTS
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.reading.groups import files_of
@@ -27,14 +27,22 @@ def _editable_copy(name: str) -> str:
         default = f" = {defaults[argument.arg]!r}".encode()
         lines[row] = lines[row][:end] + default + lines[row][end:]
     exceptions = f"\n\nDEFAULTS_BY_PROBLEM = {pprint.pformat(algorithm.by_problem, width=78)}\n"
-    return b"\n".join(lines).decode() + exceptions * bool(algorithm.by_problem)
+    return b"\n".join(lines).decode() + (exceptions if algorithm.by_problem else "")
 
 
-def new(*arguments: Any, **keys: Any) -> Path:
-    """Write a starter algorithm, or an editable copy of a built-in, and return its path.
+def new(*arguments: Words, **keys: str) -> Path:
+    """Write a starter algorithm, an editable copy of a built-in, or a cluster template.
 
-    `new("mine.py")`, `new("mine.py", "from=wca")`, or for a cluster template `new("slurm.sbatch")`.
-    No file is ever overwritten.
+    Parameters
+    ----------
+    *arguments, **keys
+        The new file, and what to make it `from`: `new("mine.py")`, `new("mine.py", "from=wca")`
+        or `new("slurm.sbatch")`. No file is ever overwritten.
+
+    Returns
+    -------
+    Path
+        The file.
     """
     words, given = parse_arguments(arguments, keys)
     if extra := [key for key in given if key != "from"]:

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rrap_hpc.commands.keywords import FilePath
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.problems.designs import design_records
+from rrap_hpc.problems.public import Problem
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.runner.experiments import keys_only
@@ -37,8 +39,24 @@ class Objective(Space):
 
 
 @takes_config_dir
-def objective(problem: Any, *overrides: str, **keys: Any) -> Objective:
-    """`objective("coit_mttf", "problem.limits.weight=191")`"""
+def objective(
+    problem: FilePath | Problem, *overrides: str, config_dir: FilePath | None = None, **keys: Any
+) -> Objective:
+    """A problem as a plain vectorised function, for use with other tools.
+
+    Parameters
+    ----------
+    problem
+        A built-in's name, a file's path or a `Problem`.
+    *overrides, **keys
+        Keys of the problem, such as `"problem.limits.weight=191"`.
+    config_dir
+        A folder with your own `problem/` group.
+
+    Returns
+    -------
+    Objective
+    """
     given = keys_only(overrides, keys | {"problem": problem})
     read_options(Schema, given, ["problem"])
     first, *others = expand_instances(given)

@@ -4,7 +4,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from rrap_hpc.analysis.study import Study
+from rrap_hpc.commands.keywords import Words
 from rrap_hpc.commands.summary import folders_and_time
 from rrap_hpc.errors import InputError
 from rrap_hpc.presentation.design_review import add_solves
@@ -72,9 +75,22 @@ def _fill(page: Page, results: Results, tuning: Any, seconds: float | None) -> s
     return subtitle
 
 
-def report(*folders: Any, optimum_time: float | None = None) -> Path:
-    """Write report.html, figures/ and tables/ in the (first) folder, and return the report's
-    path."""
+def report(*folders: Words | pd.DataFrame | Tuning, optimum_time: float | None = None) -> Path:
+    """Write report.html, figures/ and tables/ in the (first) results folder.
+
+    Parameters
+    ----------
+    *folders
+        Results folders, or what `run`, `solve`, `summary` or `tune` returned. A solve that had no
+        folder is stored under `results/` first.
+    optimum_time
+        The seconds that an optimum, or the front around a design, may take; 0 computes none.
+
+    Returns
+    -------
+    Path
+        The page.
+    """
     paths, seconds = folders_and_time(folders, optimum_time)
     results = Results(paths, DESIGNS + TRACES)
     folder = results.folders[0].path

@@ -5,11 +5,21 @@ import re
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
 from rrap_hpc.commands.configuration import configuration_text
+from rrap_hpc.commands.keywords import (
+    NOT_GIVEN,
+    Algorithms,
+    Backend,
+    Counts,
+    FilePath,
+    Problems,
+    Words,
+    stated,
+)
 from rrap_hpc.commands.summary import summary
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
@@ -91,24 +101,82 @@ def _common_options(grids: list[Keys]) -> RunOptions:
 
 
 @takes_config_dir
-def run(*arguments: Any, dry_run: bool = False, cfg: str | None = None, **keys: Any) -> Any:
-    """Run a grid, store it, and return the summary of its folder.
+def run(
+    *arguments: Words,
+    problem: Problems | None = None,
+    algorithm: Algorithms | None = None,
+    seeds: Counts | None = None,
+    budget: Counts | None = NOT_GIVEN,
+    samples: Counts | None = NOT_GIVEN,
+    out: FilePath | None = None,
+    backend: Backend | None = None,
+    workers: int | None = None,
+    time_limit: float | None = NOT_GIVEN,
+    optimum_time: float | None = None,
+    dry_run: bool = False,
+    cfg: Literal["job"] | None = None,
+    config_dir: FilePath | None = None,
+    **keys: Any,
+) -> pd.DataFrame:
+    """Run a grid of problems, algorithms and seeds, store it, and summarise its folder.
 
-    Arguments are those of the command line, `run("ardakan2014", "seeds=5")`, or keywords, where a
-    list is a sweep: `run(problem="series_cold", algorithm=["de", "wca"])`, and None is null. The
-    result's `attrs` has `out` and `failed_runs`. With `dry_run`, returns the count of runs and an
-    estimated time; with `cfg="job"`, the composed keys as YAML.
+    Parameters
+    ----------
+    *arguments
+        The command line's words: an experiment, and keys such as `"seeds=5"`.
+    problem
+        A built-in's name, a file's path or a `Problem`; a list is a sweep.
+    algorithm
+        A built-in's name, a file's path or a function `f(search, ...)`; a list is a sweep.
+    seeds
+        A count (10 by default), or a list of seeds.
+    budget, samples
+        The evaluations of each run, and the lifetimes to simulate for its best design.
+    out
+        The results folder. Runs that it already has are not repeated.
+    backend, workers
+        `auto` uses child processes, `serial` this process and `ray` Ray, on so many cores.
+    time_limit, optimum_time
+        The seconds that one run may take, and that each instance's optimum may.
+    dry_run
+        Only count the runs and estimate their time.
+    cfg
+        With `"job"`, run nothing, and return the composed keys as YAML text.
+    config_dir
+        A folder with your own `problem/`, `algorithm/` and `experiment/` groups.
+    **keys
+        Any other key, such as `**{"problem.limits.weight": [170, 191]}`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each instance and algorithm setting. Its `attrs` has `out` and `failed_runs`.
     """
+    keys = (
+        stated(
+            problem=problem,
+            algorithm=algorithm,
+            seeds=seeds,
+            budget=budget,
+            samples=samples,
+            out=out,
+            backend=backend,
+            workers=workers,
+            time_limit=time_limit,
+            optimum_time=optimum_time,
+        )
+        | keys
+    )
     words, given = parse_arguments(arguments, keys)
     grids = with_experiment(words, given)
     options = _common_options(grids)
     if cfg:
         return configuration_text(cfg, grids)
     grid = Grid(grids, options.shard)
-    out = output_folder(options, words, grid)
+    folder = output_folder(options, words, grid)
     if dry_run:
-        return _estimate(grid, options, out)
-    failed = carry_out(grid, options, out, {"command": command_line("run", arguments, keys)})
-    table = summary(out, optimum_time=0)
-    table.attrs.update(out=str(out), failed_runs=failed)
+        return _estimate(grid, options, folder)
+    failed = carry_out(grid, options, folder, {"command": command_line("run", arguments, keys)})
+    table = summary(folder, optimum_time=0)
+    table.attrs.update(out=str(folder), failed_runs=failed)
     return table

@@ -1,11 +1,14 @@
 """rrap solve"""
 
-from typing import Any
+import functools
+from typing import Any, Literal
 
 import pandas as pd
 
 from rrap_hpc.analysis.solves import answer_table
 from rrap_hpc.commands.configuration import configuration_text
+from rrap_hpc.commands.keywords import NOT_GIVEN, Backend, FilePath, Problems, Words, stated
+from rrap_hpc.commands.origins import with_origin
 from rrap_hpc.errors import Interrupted
 from rrap_hpc.exact.answers import failure
 from rrap_hpc.reading.groups import takes_config_dir
@@ -28,25 +31,62 @@ def _table(sweep: SolveSweep) -> pd.DataFrame:
 
 
 @takes_config_dir
-def solve(*arguments: Any, front: bool = False, cfg: str | None = None, **keys: Any) -> Any:
-    """The best design of each instance, with `status` (optimal, best_found or infeasible) and
-    `bound`. With `front`, or several objectives, a row for each point of the front. An instance
-    whose solve broke down has the status failed, no value, and the error as its `note`.
+def solve(
+    *arguments: Words,
+    problem: Problems | None = None,
+    front: bool = False,
+    time_limit: float | None = NOT_GIVEN,
+    out: FilePath | None = None,
+    backend: Backend | None = None,
+    workers: int | None = None,
+    cfg: Literal["job"] | None = None,
+    config_dir: FilePath | None = None,
+    **keys: Any,
+) -> pd.DataFrame:
+    """Find the best design of each instance, and prove it where that can be done in time.
 
-    `solve(problem="fyffe")`, or `solve("problem=fyffe", "problem.limits.weight=range(159,192)")`.
-    With `out`, it stores each instance as it ends, and resumes.
+    Parameters
+    ----------
+    *arguments
+        The command line's words, such as `"problem.limits.weight=range(159,192)"`.
+    problem
+        A built-in's name, a file's path or a `Problem`; a list is a sweep.
+    front
+        Give the front of the objective against every limited resource.
+    time_limit
+        The seconds for each instance; 60 by default.
+    out
+        A folder to store each instance in as it ends, and to resume from.
+    backend, workers
+        `auto` uses child processes, `serial` this process and `ray` Ray, on so many cores.
+    cfg
+        With `"job"`, solve nothing, and return the composed keys as YAML text.
+    config_dir
+        A folder with your own `problem/`, `algorithm/` and `experiment/` groups.
+    **keys
+        Any other key, such as `**{"problem.limits.weight": [170, 191]}`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each instance, or each point of a front, with `value`, `design`, `usage`, `bound`
+        and `status`. That is `optimal`, `best_found` or `infeasible`; or `failed`, with the error
+        as its `note`.
     """
+    where = stated(out=out, backend=backend, workers=workers)
+    keys = stated(problem=problem, time_limit=time_limit) | where | keys
     given = keys_only(arguments, keys)
     options = read_options(SolveOptions, given, ["problem"])
     if cfg:
         return configuration_text(cfg, [given])
     sweep = SolveSweep(expand_instances(given), options, front)
+    command = {"command": command_line("solve", arguments, keys) + (" --front" if front else "")}
     try:
-        failed = sweep.carry_out(
-            {"command": command_line("solve", arguments, keys) + " --front" * front}
-        )
+        failed = sweep.carry_out(command)
     except KeyboardInterrupt:
         raise Interrupted(_table(sweep)) from None
     table = _table(sweep)
     table.attrs.update({"failed_runs": failed} if failed else {})
-    return table
+    if options.out:
+        return with_origin(table, [options.out])
+    return with_origin(table, [], functools.partial(sweep.store, command))

@@ -1,29 +1,47 @@
 """rrap summary"""
 
 import os
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal, overload
 
+import pandas as pd
 from pydantic import Field
 
 from rrap_hpc.analysis.solves import stored_answers
 from rrap_hpc.analysis.study import Study
 from rrap_hpc.analysis.summary import summarise
+from rrap_hpc.commands.keywords import Words
+from rrap_hpc.commands.origins import folders_behind, with_origin
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
 from rrap_hpc.reading.overrides import parse_arguments
-from rrap_hpc.reading.schema import Schema, as_list
+from rrap_hpc.reading.schema import Schema
 from rrap_hpc.runner.options import read_options
 from rrap_hpc.store.results import DESIGNS, TRACES, Results
+
+if TYPE_CHECKING:
+    from rrap_hpc.analysis.comparison import Comparison
 
 
 class _Options(Schema):
     optimum_time: Annotated[float, Field(ge=0, le=1e8)] | None = None
 
 
+def _paths(argument: Any) -> list[Any]:
+    if isinstance(argument, pd.DataFrame):
+        return folders_behind(argument)
+    if isinstance(argument, list | tuple):
+        return [path for item in argument for path in _paths(item)]
+    if isinstance(argument, str | os.PathLike):
+        return [argument]
+    if out := getattr(argument, "record", {}).get("out"):  # A Tuning.
+        return [out]
+    raise InputError(f"give a results folder or a result table, not a {type(argument).__name__}.")
+
+
 def folders_and_time(
     arguments: tuple[Any, ...], optimum_time: float | None
 ) -> tuple[list[str], float | None]:
-    items = [item for entry in arguments for item in as_list(entry)]
+    items = _paths(arguments)
     folders = [os.fspath(item) for item in items if os.path.isdir(item)]
     words, keys = parse_arguments(
         [item for item in items if not os.path.isdir(item)], {"optimum_time": optimum_time}
@@ -31,20 +49,51 @@ def folders_and_time(
     return folders + words, read_options(_Options, keys, ()).optimum_time
 
 
+@overload
 def summary(
-    *folders: Any, front: bool = False, compare: bool = False, optimum_time: float | None = None
-) -> Any:
-    """A DataFrame with a row per problem instance and algorithm setting, over one or more folders.
+    *folders: Words | pd.DataFrame,
+    front: bool = False,
+    compare: Literal[False] = False,
+    optimum_time: float | None = None,
+) -> pd.DataFrame: ...
 
-    With `front`, the non-dominated designs of a sweep over a limit; with `compare`, a Comparison.
-    `optimum_time` is the seconds that an instance's optimum may take; 0 computes none.
+
+@overload
+def summary(
+    *folders: Words | pd.DataFrame, compare: Literal[True], optimum_time: float | None = None
+) -> "Comparison": ...
+
+
+def summary(
+    *folders: Words | pd.DataFrame,
+    front: bool = False,
+    compare: bool = False,
+    optimum_time: float | None = None,
+) -> "pd.DataFrame | Comparison":
+    """The best, worst, mean, median, STD, CV, MPI and gap to the optimum of stored runs.
+
+    Parameters
+    ----------
+    *folders
+        Results folders, or the tables that `run` and `solve` returned.
+    front
+        Give the non-dominated designs of a sweep over a limit.
+    compare
+        Give confidence intervals, rank tests and Friedman ranks.
+    optimum_time
+        The seconds that an instance's optimum may take, if it is not stored; 0 computes none.
+
+    Returns
+    -------
+    DataFrame or Comparison
+        A row for each instance and algorithm setting; with `compare`, a `Comparison`.
     """
     if front and compare:
         raise InputError("ask for the front or the comparison, not both at once.")
     paths, seconds = folders_and_time(folders, optimum_time)
     results = Results(paths, DESIGNS if front else TRACES if compare else ())
     if results.runs.empty and results.solves and not compare:
-        return stored_answers(results)
+        return with_origin(stored_answers(results), paths)
     study = Study(results, 0 if front else seconds)
     if compare:
         from rrap_hpc.analysis import comparison
@@ -58,9 +107,9 @@ def summary(
     if front:
         from rrap_hpc.analysis import front as fronts
 
-        return fronts.front(study)
+        return with_origin(fronts.front(study), paths)
     table = summarise(study).reset_index(drop=True)
     table.attrs.update(
         planned_runs=study.completeness.planned, missing_runs=study.completeness.missing
     )
-    return table
+    return with_origin(table, paths)

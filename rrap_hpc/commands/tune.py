@@ -1,10 +1,14 @@
 """rrap tune"""
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+import pandas as pd
 
 from rrap_hpc.commands.configuration import configuration_text
+from rrap_hpc.commands.keywords import NOT_GIVEN, Algorithms, FilePath, Problems, Words, stated
 from rrap_hpc.errors import InputError
 from rrap_hpc.presentation.formats import plain
 from rrap_hpc.reading.groups import takes_config_dir
@@ -31,12 +35,50 @@ def _keep(record: dict[str, Any], out: Path, command: dict[str, Any] | None = No
 
 
 @takes_config_dir
-def tune(*arguments: Any, cfg: str | None = None, **keys: Any) -> Any:
-    """Design, run, analyse and confirm a Taguchi or RSM study; or, with `data`, analyse a table.
+def tune(
+    *arguments: Words,
+    method: Literal["taguchi", "rsm"] | None = None,
+    problem: Problems | None = None,
+    algorithm: Algorithms | None = None,
+    factors: Mapping[str, Any] | None = None,
+    data: FilePath | pd.DataFrame | Sequence[Mapping[str, Any]] | None = None,
+    response: str | Sequence[str] | None = NOT_GIVEN,
+    out: FilePath | None = None,
+    cfg: Literal["job"] | None = None,
+    config_dir: FilePath | None = None,
+    **keys: Any,
+) -> Tuning:
+    """Design, run, analyse and confirm a Taguchi or response-surface study; or analyse a table.
 
-    `tune("wca_taguchi")`, `tune(method="rsm", problem="bridge_cold", algorithm="de",
-    factors={"scale": [0.4, 0.9]})`, or `tune(method="rsm", data="runs.csv", response="yield")`.
+    Parameters
+    ----------
+    *arguments
+        The command line's words: a study, such as `"wca_taguchi"`, and keys.
+    method
+        `taguchi` for an orthogonal array, or `rsm` for a response surface.
+    problem, algorithm
+        As for `run`, with one algorithm.
+    factors
+        Each parameter's levels or range, such as `{"scale": [0.4, 0.9]}`.
+    data
+        In place of the last three, a table of results that were made elsewhere.
+    response
+        What to optimise: `gap`, `log_gap`, `log_unreliability` or `value`; or columns of `data`.
+    out
+        The results folder.
+    cfg
+        With `"job"`, run nothing, and return the composed keys as YAML text.
+    config_dir
+        A folder with your own `problem/`, `algorithm/` and `experiment/` groups.
+    **keys
+        The other keys of `run` and of a study, such as `seeds` and `confirm_seeds`.
+
+    Returns
+    -------
+    Tuning
     """
+    study = stated(method=method, problem=problem, algorithm=algorithm, factors=factors)
+    keys = study | stated(data=data, response=response, out=out) | keys
     words, own = parse_arguments(arguments, keys)
     given, *others = with_experiment(words, own)
     if others and "method" in given:
@@ -50,7 +92,7 @@ def tune(*arguments: Any, cfg: str | None = None, **keys: Any) -> Any:
             "built-in ones."
         )
     if cfg:
-        return configuration_text(cfg, [given])
+        return configuration_text(cfg, [given])  # type: ignore[return-value]
     command = {"command": command_line("tune", arguments, keys)}
     if "data" in given:
         from rrap_hpc.tuning.from_table import TableOptions, analyse_table
@@ -63,9 +105,9 @@ def tune(*arguments: Any, cfg: str | None = None, **keys: Any) -> Any:
             else Tuning(plain(record))
         )
     from rrap_hpc.commands.run import output_folder
-    from rrap_hpc.tuning.from_runs import Plan, StudyOptions
+    from rrap_hpc.tuning.from_runs import StudyOptions, TuningStudy
 
     options = read_options(StudyOptions, given, [*GRID_KEYS, "factors"])
-    plan = Plan(given, options)
-    out = output_folder(options, words, plan.grid)
-    return _keep(plan.carry_out(out, command), out)
+    tuning = TuningStudy(given, options)
+    folder = output_folder(options, words, tuning.grid)
+    return _keep(tuning.carry_out(folder, command), folder)

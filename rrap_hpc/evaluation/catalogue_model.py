@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,37 +11,44 @@ from rrap_hpc import limits
 from rrap_hpc.columnar import Row
 from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model
 from rrap_hpc.evaluation.options import enumerate_options
-from rrap_hpc.problems.designs import Design, law_in_use, subsystem_records
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.measures import Scenarios
+from rrap_hpc.problems.designs import Design, subsystem_records
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.reliability.quadrature import mttf_nodes
-from rrap_kernels import catalogue
-from rrap_kernels.binding import BoundCall, Compiled
-from rrap_kernels.ledger import LOSS, USAGE
-from rrap_kernels.memory import empty_aligned
-from rrap_kernels.simd import LANES
-from rrap_kernels.threads import share
+from rrap_kernels.evaluation import catalogue
+from rrap_kernels.evaluation.ledger import LOSS, USAGE
+from rrap_kernels.runtime.binding import BoundCall, Compiled
+from rrap_kernels.runtime.memory import empty_aligned
+from rrap_kernels.runtime.simd import LANES
+from rrap_kernels.runtime.threads import share
 
 _NO_OPTIONS = np.empty((0, 0), np.uint32)
+
+
+# The last scenarios are left out if each adds less than this share to any design's loss. Where
+# some design's loss is 0, that of another is taken to be at least the second share of the largest.
+_NEGLIGIBLE_SHARE = 1e-14
+_LEAST_LOSS = 1e-6
 
 
 class _Tabulated(NamedTuple):
     fails: np.ndarray
     works: np.ndarray
-    weights: np.ndarray
+    scenarios: Scenarios
     option_loss: np.ndarray
 
 
 class CatalogueModel(Model):
     """Options are numbered through the problem: subsystem i has starts[i] to starts[i + 1].
 
-    `fails` and `works` are (options, times): at the mission time, or on the MTTF's nodes, which
-    then have `weights`. `option_loss` is each option's loss as a system of its own. They are
-    shared with any of the `others` that has the same ones, as are the lifetimes kept in `sampled`.
+    `fails` and `works` are (options, scenarios), and `option_loss` is each option's loss as a
+    system of its own. They are shared with any of the `others` that has the same ones, as are the
+    lifetimes kept in `sampled`.
     """
 
     def __init__(
         self,
-        problem: Problem,
+        problem: CheckedProblem,
         checkpoint: Callable[[], None] | None = None,
         others: Iterable["CatalogueModel"] = (),
     ) -> None:
@@ -51,13 +58,15 @@ class CatalogueModel(Model):
         self.starts = np.cumsum([0, *map(len, self.options)])
         self.usage = np.concatenate([options.usage() for options in self.options])
         self._encode()
-        self._choice = functools.lru_cache(maxsize=4096)(
-            lambda i, option: self.options[i].choice(option - int(self.starts[i]))
+        self._option = functools.lru_cache(maxsize=4096)(
+            lambda i, number: self.options[i].numbered(np.array([number - self.starts[i]]))[0]
         )
-        self.is_mttf = problem.measure == "mttf"
+        self._probed: tuple[np.ndarray, np.ndarray] | None = None
         twin = next((other for other in others if other._tabulates_like(self)), None)
         self._tabulated: _Tabulated = twin._tabulated if twin else self._tabulate()
-        self.fails, self.works, self.weights, self.option_loss = self._tabulated
+        self.fails, self.works, self.scenarios, self.option_loss = self._tabulated
+        # The look-up kernel gives a single unreliability. Any other loss takes a second kernel.
+        self._needs_sum = not self.scenarios.is_unreliability
         self.sampled: dict[tuple[int, int], tuple[np.ndarray, float]] = twin.sampled if twin else {}
 
     def _tabulates_like(self, other: "CatalogueModel") -> bool:
@@ -69,40 +78,55 @@ class CatalogueModel(Model):
         )
 
     def _tabulate(self) -> _Tabulated:
-        if not self.is_mttf:
-            times = np.array([self.problem.spec.mission_time or 1.0])
-            fails, works = np.ascontiguousarray(self._curves(times))
-            return _Tabulated(fails, works, np.ones((1, 1)), fails[:, 0].copy())
-        weights, curves = self._on_mttf_nodes()
-        option_loss = -(curves[1] * weights).sum(axis=1)
-        # Past the end of the longest-lived system, nodes only cost time.
-        best, worst = (
-            weights
-            * self.problem.structure.probability(end.reduceat(curves[1], self.starts[:-1]), False)
+        scenarios = self.problem.measure.scenarios(self.problem.mission, self._lifetime_nodes)
+        curves, self._probed = self._curves(scenarios.times), None
+        counted = scenarios.counted(*curves)
+        option_loss = scenarios.loss(counted)
+        if not scenarios.is_unreliability:
+            # Past the end of the longest-lived system, scenarios only cost time. The rest are
+            # padded to fill the kernel's vectors.
+            needed = self._scenarios_needed(scenarios, counted)
+            padding = (0, -needed % LANES)
+            curves = np.pad(curves[..., :needed], [(0, 0), (0, 0), padding])
+            scenarios = scenarios._replace(
+                times=np.pad(scenarios.times[:needed], padding, "edge"),
+                weights=np.pad(scenarios.weights[:needed], padding),
+            )
+        fails, works = np.ascontiguousarray(curves)
+        return _Tabulated(fails, works, scenarios, option_loss)
+
+    def _scenarios_needed(self, scenarios: Scenarios, counted: np.ndarray) -> int:
+        most, least = (
+            scenarios.weights
+            * self.problem.structure.probability(
+                end.reduceat(counted, self.starts[:-1]), scenarios.of_failure
+            )
             for end in (np.maximum, np.minimum)
         )
-        needed = np.flatnonzero(best >= 1e-14 * (worst.sum() or 1e-6 * best.sum()))[-1] + 1
-        padding = (0, -needed % LANES)
-        fails, works = np.pad(curves[..., :needed], [(0, 0), (0, 0), padding])
-        return _Tabulated(
-            fails.copy(), works.copy(), np.pad(weights[:needed], padding)[None], option_loss
-        )
+        least_loss = least.sum() or _LEAST_LOSS * most.sum()
+        return int(np.flatnonzero(most >= _NEGLIGIBLE_SHARE * least_loss)[-1]) + 1
 
     def _encode(self) -> None:
         problem = self.problem
         # The axes of a subsystem's table.
-        axes = [*problem.activities, "type", "n", "strategy", "active"]
+        axes = [*problem.activities, "type", "n", "strategy", *problem.choices]
         roles = ["type", "n"]
-        roles += ["strategy"] * any(len(rule.strategies) > 1 for rule in problem.rules)
-        roles += ["active"] * problem.has_mixed_strategy
-        roles += problem.activities
+        if any(len(rule.strategies) > 1 for rule in problem.rules):
+            roles.append("strategy")
+        roles += [*problem.choices, *problem.activities]
+        # A choice among whole numbers in a row is its own gene. Any other gene is its place.
+        first_genes = {
+            name: values.start
+            for name, values in problem.choices.items()
+            if isinstance(values, range) and values.step == 1
+        }
         rows = [axes.index(role) for role in roles]
         tables, strides, lowest, sizes, offset = [], [], [], [], 0
         for options, start in zip(self.options, self.starts, strict=False):
             firsts = start + len(options.counts) * np.arange(len(options.activity_sets))
             table = np.add.outer(firsts.reshape((2,) * len(problem.activities)), options.lookup)
             steps = np.array([math.prod(table.shape[row + 1 :]) for row in rows])
-            lowest.append([{"n": options.rule.min, "active": 1}.get(role, 0) for role in roles])
+            lowest.append([(first_genes | {"n": options.rule.min}).get(role, 0) for role in roles])
             strides.append([*steps, offset - steps @ lowest[-1]])
             sizes.append([table.shape[row] for row in rows])
             tables.append(table.ravel().astype(np.uint32))
@@ -116,28 +140,28 @@ class CatalogueModel(Model):
         self._gene_tables = self.bounds, self.strides, self.lookup
 
     def _curves(self, times: np.ndarray) -> np.ndarray:
+        """(2, options, times). Those at the quadrature's last try are not worked out again."""
+        if self._probed:
+            tried, curves = self._probed
+            first = tried.searchsorted(times[0])
+            if np.array_equal(tried[first : first + len(times)], times):
+                return curves[..., first : first + len(times)]
         size = len(self.usage) * len(times)
         limits.check(
             size, limits.CURVE_VALUES, "options times quadrature nodes", "Lower redundancy.max."
         )
-        curves = []
-        for options in self.options:
-            self._checkpoint()
-            curves.append(options.curves(times, self._checkpoint))
-        return np.concatenate(curves, axis=1)
+        return np.concatenate([one.curves(times, self._checkpoint) for one in self.options], axis=1)
 
-    def _on_mttf_nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The quadrature's weights, and the curves at its nodes."""
-        problem = self.problem
-        latest: dict[str, np.ndarray] = {}
+    def _lifetime_nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Times and weights that integrate the reliability of any design."""
         picks = np.random.default_rng(0).integers(
             self.starts[:-1], self.starts[1:], (64, len(self.options))
         )
 
         def survival(times: np.ndarray) -> np.ndarray:
             """Random designs, the best and worst at a range of times, and each option alone."""
-            latest.update(times=times, curves=self._curves(times))
-            works = latest["curves"][1]
+            self._probed = times, self._curves(times)
+            works = self._probed[1][1]
             extremes = [
                 [
                     start + choose(works[start:stop, node])
@@ -147,31 +171,25 @@ class CatalogueModel(Model):
                 for node in range(0, len(times), max(1, len(times) // 16))
             ]
             systems = works[np.vstack([picks, extremes]).T]
-            return np.vstack([problem.structure.probability(systems, False), works])
+            return np.vstack([self.problem.structure.probability(systems, False), works])
 
-        laws = [
-            (law_in_use(problem, part, chosen, "active"), int(options.counts.sum(axis=1).max()))
-            for options in self.options
-            for part in options.parts
-            for chosen in options.activity_sets
-        ]
+        laws = [law for options in self.options for law in options.laws_in_use]
         # The sharpest subsystem alone rules out most steps, and shows early how large the table is.
         sharpest = max(self.options, key=lambda options: options.sharpness)
-        times, weights = mttf_nodes(
+        return mttf_nodes(
             laws, len(self.options), lambda times: sharpest.curves(times)[1], survival
         )
-        first = latest["times"].searchsorted(times[0])
-        return weights, latest["curves"][..., first : first + len(times)]
 
     @functools.cached_property
     def _tables(self) -> tuple[np.ndarray, ...]:
         width = 1 + len(self.resources)
         amounts = empty_aligned((len(self.usage), width + -width % 4), float)
         amounts[:], amounts[:, 1:width] = 0.0, self.usage
+        if self._needs_sum:
+            return *self._gene_tables, amounts, self.limits, self.option_loss, self.nodes[:0]
         with np.errstate(divide="ignore"):
-            amounts[:, 0] = 0.0 if self.is_mttf else -np.log1p(-self.option_loss)
-        nodes = self.nodes[:0] if self.is_mttf else self.nodes
-        return *self._gene_tables, amounts, self.limits, self.option_loss, nodes
+            amounts[:, 0] = -np.log1p(-self.option_loss)
+        return *self._gene_tables, amounts, self.limits, self.option_loss, self.nodes
 
     @functools.cached_property
     def _compiled(self) -> Compiled:
@@ -191,9 +209,14 @@ class CatalogueModel(Model):
         self._compiled.call(*self._tables, genes, chosen, out, scratch, start, stop)
 
     @functools.cached_property
-    def _integrator(self) -> Compiled:
-        tables = self.works, self.weights, self.nodes
-        return Compiled(catalogue.negative_mttf, _NO_OPTIONS, np.empty(0), *tables)
+    def _scenario_tables(self) -> tuple[Any, ...]:
+        scenarios = self.scenarios
+        counted = scenarios.counted(self.fails, self.works)
+        return counted, scenarios.weights[None], scenarios.of_failure, self.nodes
+
+    @functools.cached_property
+    def _summer(self) -> Compiled:
+        return Compiled(catalogue.weighted_loss, _NO_OPTIONS, np.empty(0), *self._scenario_tables)
 
     def _as_looked_up(self, genes: np.ndarray) -> np.ndarray:
         """The genes that the tables are indexed by."""
@@ -202,10 +225,10 @@ class CatalogueModel(Model):
     def choose(
         self, genes: np.ndarray, by_subsystem: bool = False, keeps_options: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each design's options, and an evaluation whose losses are not yet set for the MTTF."""
+        """Each design's options, and an evaluation. Losses that are sums are not yet set."""
         designs, subsystems = len(genes), len(self.options)
-        chosen = np.empty((designs * (keeps_options or by_subsystem), subsystems), np.uint32)
-        out = np.empty((USAGE + len(self.resources) + by_subsystem * subsystems, designs))
+        chosen = np.empty((designs if keeps_options or by_subsystem else 0, subsystems), np.uint32)
+        out = np.empty((USAGE + len(self.resources) + (subsystems if by_subsystem else 0), designs))
         work = functools.partial(self._fill, self._as_looked_up(genes), chosen, out)
         share(work, designs, DESIGNS_PER_THREAD)
         if by_subsystem:
@@ -214,50 +237,51 @@ class CatalogueModel(Model):
 
     def losses(self, chosen: np.ndarray) -> np.ndarray:
         """Of (designs, subsystems) options."""
-        if not self.is_mttf:
+        if not self._needs_sum:
             return self.problem.structure.probability(self.option_loss[chosen.T], True)
         chosen, loss = np.ascontiguousarray(chosen, np.uint32), np.empty(len(chosen))
 
         def work(a: int, b: int) -> None:
-            self._integrator.call(chosen[a:b], loss[a:b], self.works, self.weights, self.nodes)
+            self._summer.call(chosen[a:b], loss[a:b], *self._scenario_tables)
 
         share(work, len(chosen), DESIGNS_PER_THREAD // 8)
         return loss
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
-        if not (by_subsystem or self.is_mttf) and len(genes) < 2 * DESIGNS_PER_THREAD:
+        if not (by_subsystem or self._needs_sum) and len(genes) < 2 * DESIGNS_PER_THREAD:
             out = np.empty((USAGE + len(self.resources), len(genes)))
             self._fill(self._as_looked_up(genes), _NO_OPTIONS, out, 0, len(genes))
             return out
-        chosen, out = self.choose(genes, by_subsystem, keeps_options=self.is_mttf)
-        if self.is_mttf:
+        chosen, out = self.choose(genes, by_subsystem, keeps_options=self._needs_sum)
+        if self._needs_sum:
             out[LOSS] = self.losses(chosen)
         return out
 
     def bound_calls(self, genes: np.ndarray) -> tuple[list[BoundCall], np.ndarray]:
         designs = len(genes)
-        chosen = np.empty((designs, len(self.options)), np.uint32) if self.is_mttf else _NO_OPTIONS
+        chosen = (
+            np.empty((designs, len(self.options)), np.uint32) if self._needs_sum else _NO_OPTIONS
+        )
         out = np.empty((USAGE + len(self.resources), designs))
         scratch = np.zeros(self._scratch_size)
         calls = [self._compiled.bind(*self._tables, genes, chosen, out, scratch, 0, designs)]
-        if self.is_mttf:
-            tables = self.works, self.weights, self.nodes
-            calls.append(self._integrator.bind(chosen, out[LOSS], *tables))
+        if self._needs_sum:
+            calls.append(self._summer.bind(chosen, out[LOSS], *self._scenario_tables))
         return calls, out
 
     def most_usage(self) -> np.ndarray:
         return np.maximum.reduceat(self.usage, self.starts[:-1]).sum(axis=0)
 
     def design_of_options(self, chosen: Sequence[int] | np.ndarray) -> Design:
-        return [*map(self._choice, range(len(self.options)), np.asarray(chosen).tolist())]
+        return [*map(self._option, range(len(self.options)), np.asarray(chosen).tolist())]
 
     def tables_of(self, options: np.ndarray) -> list[list[Row]]:
         """Each option's rows of a design's table. The numbers must rise."""
         by_subsystem = np.split(options, options.searchsorted(self.starts[1:-1]))
         return [
-            subsystem_records(self.problem, i, choice)
+            subsystem_records(self.problem, i, option)
             for i, own in enumerate(by_subsystem)
-            for choice in self.options[i].choices(own - self.starts[i])
+            for option in self.options[i].numbered(own - self.starts[i])
         ]
 
     def design(self, genes: np.ndarray) -> Design:

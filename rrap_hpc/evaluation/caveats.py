@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from rrap_hpc.evaluation.assessment import lifetime_nodes, subsystem_curves, system_curve
+from rrap_hpc.measures import Measure
 from rrap_hpc.problems.designs import Design, assembly
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import CheckedProblem
 
 # Uniform draws are singles, which lie this far apart below 1.
 _RESOLUTION = 2.0**-24
 
 
-def _skewness(problem: Problem, design: Design) -> float:
+def _skewness(problem: CheckedProblem, design: Design) -> float:
     """Of the system's lifetime, whose k-th moment is ∫ k t^(k−1) R(t) dt."""
     times, weights = lifetime_nodes(problem, design, moments=3)
     terms = system_curve(problem, design, times, False) * weights
@@ -23,7 +24,7 @@ def _skewness(problem: Problem, design: Design) -> float:
     return float((third - 3 * second + 2) / max(second - 1, 1e-9) ** 1.5)
 
 
-def mttf_caveat(problem: Problem, design: Design, samples: int) -> str:
+def _of_a_mean(problem: CheckedProblem, design: Design, samples: int) -> str:
     """Cochran's rule: a normal interval needs more than 25 skewness² samples."""
     needed = 28 + 25 * _skewness(problem, design) ** 2
     if samples >= needed:
@@ -34,15 +35,15 @@ def mttf_caveat(problem: Problem, design: Design, samples: int) -> str:
     )
 
 
-def reliability_caveat(problem: Problem, design: Design, samples: int) -> str:
+def _of_a_chance(problem: CheckedProblem, design: Design, samples: int) -> str:
     """A part's chance of failure is drawn to within the resolution; this is what that can do to the
     system's, against the standard error."""
-    time = np.array([problem.spec.mission_time or 1.0])
+    time = np.array([problem.mission])
     fails = subsystem_curves(problem, design, time)[0]
     bias = 0.0
     for i, weight in enumerate(problem.structure.importance(fails)[:, 0]):
         parts = assembly(problem, i, design[i])
-        rarest = min((float(law.curves(time)[0][0]) for law, _ in parts.groups), default=1.0)
+        rarest = min((float(law.curves(time)[0][0]) for law in parts.laws), default=1.0)
         count = sum(design[i].counts)
         relative = math.expm1(min(count * math.log1p(_RESOLUTION / max(rarest, 1e-300)), 700))
         bias += weight * min(count * _RESOLUTION, max(fails[i, 0], 1e-300) * relative)
@@ -54,3 +55,8 @@ def reliability_caveat(problem: Problem, design: Design, samples: int) -> str:
         f"differences below the resolution of the random numbers, {_RESOLUTION:.0e}. Use the "
         "exact value"
     )
+
+
+def caveat(measure: Measure, problem: CheckedProblem, design: Design, samples: int) -> str:
+    """Empty if the interval of the measure's estimate holds."""
+    return (_of_a_chance if measure.is_chance else _of_a_mean)(problem, design, samples)

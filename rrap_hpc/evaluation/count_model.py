@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from rrap_hpc.evaluation.catalogue_model import CatalogueModel
-from rrap_kernels.binding import BoundCall, Compiled
-from rrap_kernels.counting import mixture_genes, slots_for
-from rrap_kernels.ledger import UPPER
+from rrap_kernels.evaluation.counting import mixture_genes, slots_for
+from rrap_kernels.evaluation.ledger import UPPER
+from rrap_kernels.runtime.binding import BoundCall, Compiled
 
 
 class CountModel(CatalogueModel):

@@ -9,9 +9,9 @@ import numpy as np
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import Problem
-from rrap_kernels.binding import BoundCall, Compiled
-from rrap_kernels.ledger import against_target
+from rrap_hpc.problems.problem import CheckedProblem
+from rrap_kernels.evaluation.ledger import against_target
+from rrap_kernels.runtime.binding import BoundCall, Compiled
 
 
 @functools.cache
@@ -34,9 +34,9 @@ class LeastUse(Model):
         self._resource = problem.resources.index(problem.objective)
         most = min(inner.most_usage()[self._resource], problem.capacity[self._resource])
         self.loss_unit = 2.0 ** math.frexp(most)[1]
-        self._is_mttf = problem.measure == "mttf"
+        self._is_negative = problem.target_loss < 0
         losses = np.array([problem.target_loss, problem.target_ceiling])
-        limit, threshold = 1 / np.maximum(-losses, 1e-100) if self._is_mttf else losses
+        limit, threshold = 1 / np.maximum(-losses, 1e-100) if self._is_negative else losses
         self.resources = (*problem.resources, "target")
         self.stated_limits = np.append(problem.limits, limit)
         self.limits = np.column_stack([self.limits, [threshold, 1 / limit]])
@@ -44,7 +44,7 @@ class LeastUse(Model):
     def _arguments(self, inner: np.ndarray) -> tuple[Any, ...]:
         """For `against_target`. The second is the evaluation that it fills."""
         out = np.empty((len(inner) + 1, inner.shape[1]))
-        return inner, out, self.limits, self._resource, self.loss_unit, self._is_mttf
+        return inner, out, self.limits, self._resource, self.loss_unit, self._is_negative
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         arguments = self._arguments(self._scorer.evaluate(genes, by_subsystem))
@@ -66,5 +66,5 @@ class LeastUse(Model):
         return self.inner.design(genes)
 
 
-def search_model(problem: Problem) -> Model:
+def search_model(problem: CheckedProblem) -> Model:
     return LeastUse(model_of(problem)) if problem.spec.target else model_of(problem)

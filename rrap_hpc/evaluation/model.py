@@ -6,10 +6,10 @@ import numpy as np
 
 from rrap_hpc.messages import announce_compiling
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import Problem, capacity_of, value_of
-from rrap_kernels.binding import BoundCall
-from rrap_kernels.jit import Compiler
-from rrap_kernels.ledger import IS_INTEGER, LOSS, LOWER, UPPER, USAGE
+from rrap_hpc.problems.problem import CheckedProblem, capacity_of
+from rrap_kernels.evaluation.ledger import IS_INTEGER, LOSS, LOWER, UPPER, USAGE
+from rrap_kernels.runtime.binding import BoundCall
+from rrap_kernels.runtime.jit import Compiler
 
 Compiler.on_compile = announce_compiling
 
@@ -23,8 +23,8 @@ def limit_table(limits: np.ndarray) -> np.ndarray:
 
 
 class Model(ABC):
-    """`roles` names each gene and `owners` gives its subsystem; rrap_kernels.ledger has the layout
-    of `bounds`, `limits` and an evaluation."""
+    """`roles` names each gene and `owners` gives its subsystem. The kernels' `ledger` has the
+    layout of `bounds`, `limits` and an evaluation."""
 
     bounds: np.ndarray
     roles: np.ndarray
@@ -32,14 +32,14 @@ class Model(ABC):
     # What a loss of 1 stands for in the stored results.
     loss_unit = 1.0
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: CheckedProblem) -> None:
         self.problem = problem
         self.resources, self.stated_limits = problem.resources, problem.limits
         self.limits = limit_table(problem.limits)
-        objectives = [problem.measure] if problem.spec.target else problem.spec.objectives
+        objectives = [problem.measure.name] if problem.spec.target else problem.spec.objectives
         self.objective_rows = np.array(
             [
-                LOSS if name == problem.measure else USAGE + self.resources.index(name)
+                LOSS if name == problem.measure.name else USAGE + self.resources.index(name)
                 for name in objectives
             ]
         )
@@ -60,7 +60,7 @@ class Model(ABC):
 
     def value_of(self, loss: np.ndarray) -> np.ndarray:
         """What a search maximises."""
-        return value_of(loss, self.problem.measure)
+        return self.problem.measure.value_of(loss)
 
     @abstractmethod
     def most_usage(self) -> np.ndarray:

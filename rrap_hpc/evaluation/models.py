@@ -6,14 +6,14 @@ from rrap_hpc.evaluation.catalogue_model import CatalogueModel
 from rrap_hpc.evaluation.count_model import CountModel
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.rate_model import RateModel
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import CheckedProblem
 
 _MODELS_KEPT = 8
 
-recent_models: dict[Problem, Model] = {}
+recent_models: dict[CheckedProblem, Model] = {}
 
 
-def model_of(problem: Problem, checkpoint: Callable[[], None] | None = None) -> Model:
+def model_of(problem: CheckedProblem, checkpoint: Callable[[], None] | None = None) -> Model:
     """A catalogue can take long to tabulate. `checkpoint` is called meanwhile, and may raise."""
     model = recent_models.pop(problem, None)
     if model is None:

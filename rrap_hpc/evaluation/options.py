@@ -2,36 +2,49 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rrap_hpc import limits
-from rrap_hpc.problems.designs import Choice, law_in_use
-from rrap_hpc.problems.parts import Part
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.designs import Option, part_in_use
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.problems.usage import catalogue_usage, figures, least_usage
-from rrap_hpc.reliability.curves import active_curves, standby_curves
+from rrap_hpc.reliability.quadrature import LawInUse
+from rrap_hpc.reliability.strategy import Strategy
+from rrap_hpc.reliability.subsystem import Alternatives, Part, Subsystem
 
 _ADVICE = "Set redundancy.max, or lower it."
+
+# Mixtures are kept up to this share over a limit, so that rounding drops none that fits.
+_ROOM_FOR_ROUNDING = 1e-9
+
+
+class _Block(NamedTuple):
+    """The arrangements with one strategy and one value of each of its choices."""
+
+    strategy: Strategy
+    choices: Mapping[str, Any]
+    counts: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Options:
     """One subsystem's options: every arrangement of parts, once for each set of activities.
 
-    `lookup` maps genes (type, n − min, strategy, active − 1) to an arrangement. With mixing, the
+    `counts` (arrangements, types) joins those of the `blocks`. `lookup` maps the genes (type,
+    n − min, strategy, and each choice's place among its values) to an arrangement. With mixing, the
     type gene runs through the mixtures of n parts from the most reliable to the least.
     """
 
-    problem: Problem
+    problem: CheckedProblem
     rule: Rule
     parts: list[Part]
+    blocks: list[_Block]
     counts: np.ndarray
-    strategy: np.ndarray
-    active: np.ndarray
     lookup: np.ndarray
     activity_sets: list[tuple[str, ...]]
 
@@ -39,21 +52,37 @@ class Options:
         return len(self.counts) * len(self.activity_sets)
 
     @property
+    def most_spares(self) -> int:
+        rule, most = self.rule, int(self.counts.sum(axis=1).max())
+        return max(
+            strategy.spares(
+                Subsystem(((self.parts[0], most),), rule.required, rule.switch, choices)
+            )
+            for strategy, choices, _ in self.blocks
+        )
+
+    @property
     def sharpness(self) -> float:
         """About the inverse of the least spread, in log time, of any option's lifetime."""
-        spares = (self.counts.sum(axis=1) - self.active).max()
-        return max(part.law.sharpness for part in self.parts) * math.sqrt(spares + 1)
+        return max(part.law.sharpness for part in self.parts) * math.sqrt(self.most_spares + 1)
 
-    def choices(self, options: np.ndarray) -> list[Choice]:
-        activities, rows = divmod(options, len(self.counts))
-        columns = self.counts[rows], self.strategy[rows], self.active[rows], activities
+    @property
+    def laws_in_use(self) -> list[LawInUse]:
+        most, in_turn = int(self.counts.sum(axis=1).max()), self.most_spares > 0
         return [
-            Choice(tuple(counts), self.rule.strategies[strategy], active, self.activity_sets[k])
-            for counts, strategy, active, k in zip(*(one.tolist() for one in columns), strict=True)
+            LawInUse(part_in_use(self.problem, part, activities).law, most, in_turn)
+            for part in self.parts
+            for activities in self.activity_sets
         ]
 
-    def choice(self, option: int) -> Choice:
-        return self.choices(np.array([option]))[0]
+    def numbered(self, numbers: np.ndarray) -> list[Option]:
+        activities, rows = divmod(numbers, len(self.counts))
+        blocks = np.cumsum([len(block.counts) for block in self.blocks]).searchsorted(rows, "right")
+        columns = self.counts[rows].tolist(), [self.blocks[k] for k in blocks], activities.tolist()
+        return [
+            Option(tuple(counts), block.strategy, block.choices, self.activity_sets[k])
+            for counts, block, k in zip(*columns, strict=True)
+        ]
 
     def usage(self) -> np.ndarray:
         return np.concatenate(
@@ -63,35 +92,38 @@ class Options:
             ]
         )
 
+    def _block_curves(
+        self, block: _Block, parts: list[Part], times: np.ndarray, checkpoint: Callable[[], None]
+    ) -> np.ndarray:
+        rule = self.rule
+
+        def curves(types: list[Part], counts: np.ndarray) -> np.ndarray:
+            checkpoint()
+            alternatives = Alternatives(types, counts, rule.required, rule.switch, block.choices)
+            return block.strategy.curves(alternatives, times, rule.common_cause)
+
+        if block.strategy.may_mix:
+            return curves(parts, block.counts)
+        result = np.zeros((2, len(block.counts), len(times)))
+        result[0] = 1.0  # With no part.
+        for part, counts in zip(parts, block.counts.T, strict=True):
+            if (rows := counts > 0).any():
+                result[:, rows] = curves([part], counts[rows, None])
+        return result
+
     def curves(
         self, times: np.ndarray, checkpoint: Callable[[], None] = lambda: None
     ) -> np.ndarray:
         """(2, options, times): unreliability and reliability."""
-        problem, rule = self.problem, self.rule
-        spares = self.counts.sum(axis=1) - self.active
-        spared = np.flatnonzero(spares)
-        kinds = np.column_stack(
-            [self.counts[spared].argmax(axis=1), self.strategy[spared], self.active[spared]]
-        )
-        standby = sorted({*map(tuple, kinds.tolist())})
-        voting = rule.required, rule.common_cause
-        blocks = []
-        for chosen in self.activity_sets:
-            laws = [law_in_use(problem, part, chosen, "active") for part in self.parts]
-            block = np.array(active_curves(laws, self.counts, times, *voting))
-            for part, strategy, active in standby:
-                checkpoint()
-                rows = spared[(kinds == (part, strategy, active)).all(axis=1)]
-                law = law_in_use(problem, self.parts[part], chosen, rule.strategies[strategy])
-                most = int(spares[rows].max())
-                curves = standby_curves(law, active, most, rule.switch, times, *voting)
-                block[:, rows] = np.array(curves)[:, spares[rows]]
-            blocks.append(block)
-        return np.concatenate(blocks, axis=1)
+        pieces = []
+        for activities in self.activity_sets:
+            parts = [part_in_use(self.problem, part, activities) for part in self.parts]
+            pieces += [self._block_curves(one, parts, times, checkpoint) for one in self.blocks]
+        return np.concatenate(pieces, axis=1)
 
 
 def _mixtures(
-    problem: Problem, parts: list[Part], sizes: np.ndarray, room: np.ndarray
+    problem: CheckedProblem, parts: list[Part], sizes: np.ndarray, room: np.ndarray
 ) -> np.ndarray:
     """Counts by type, in order of size then reliability, without those that no design can
     afford."""
@@ -118,7 +150,8 @@ def _mixtures(
     counts = np.empty((len(parts), len(rows)), np.int16)
     for column, (parent, count) in zip(counts[::-1], steps[::-1], strict=True):
         column[:], rows = count[rows], parent[rows]
-    time = np.array([problem.spec.mission_time or parts[0].law.quantile(0.5)])
+    is_timed = problem.measure.is_chance or problem.spec.mission_time
+    time = np.array([problem.mission if is_timed else parts[0].law.quantile(0.5)])
     log_fails = np.einsum(
         "ot,t->o", counts.T.copy(), [part.law.log_unreliability(time)[0] for part in parts]
     )
@@ -130,53 +163,69 @@ def _mixtures(
     return counts.take(order, axis=1).T
 
 
+def _lookup_shape(
+    problem: CheckedProblem, rule: Rule, sizes: np.ndarray, type_genes: int
+) -> list[int]:
+    most = int(sizes[-1])
+    for strategy in rule.strategies:
+        if most > strategy.most_parts:
+            limits.check(most, int(strategy.most_parts), f"parts under {strategy.title}", _ADVICE)
+    shape = [type_genes, len(sizes), len(rule.strategies)]
+    for name in problem.choices:
+        lengths = [len(one.values_of(name, most)) for one in rule.strategies if name in one.choices]
+        shape.append(max(lengths, default=1))
+    limits.check(
+        math.prod(shape), 20 * limits.OPTIONS, "combinations of genes in a subsystem", _ADVICE
+    )
+    return shape
+
+
 def _options(
-    problem: Problem, rule: Rule, parts: list[Part], most: int, room: np.ndarray
+    problem: CheckedProblem, rule: Rule, parts: list[Part], most: int, room: np.ndarray
 ) -> Options:
     sizes = np.arange(rule.min, most + 1)
     pure = (sizes[:, None, None] * np.eye(len(parts), dtype=np.int16)).reshape(-1, len(parts))
     together = _mixtures(problem, parts, sizes, room) if rule.mixing else pure
-    most_active = max(most, 1) if "mixed" in rule.strategies else 1
-    limits.check(
-        most_active, limits.PARTS_PER_MIXED_SUBSYSTEM, "parts under the mixed strategy", _ADVICE
-    )
-
     type_genes = int(np.bincount(together.sum(axis=1)).max())
-    shape = (type_genes, len(sizes), len(rule.strategies), most_active)
-    limits.check(
-        math.prod(shape), 20 * limits.OPTIONS, "combinations of genes in a subsystem", _ADVICE
-    )
-    lookup = np.empty(shape, np.uint32)
-    blocks: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+    lookup = np.empty(_lookup_shape(problem, rule, sizes, type_genes), np.uint32)
+    blocks: list[_Block] = []
+    start = 0
     for index, strategy in enumerate(rule.strategies):
-        for active in range(1, (most_active if strategy == "mixed" else 1) + 1):
-            fewest = active if active > 1 else 0
-            counts = together if strategy == "active" else pure[pure.sum(axis=1) >= fewest]
-            total, reached = counts.sum(axis=1), sizes >= fewest
+        for choices in strategy.all_choices(most):
+            fewest = next(size for size in sizes.tolist() if strategy.allows(choices, size))
+            counts = together if strategy.may_mix else pure
+            counts = counts[counts.sum(axis=1) >= fewest] if fewest > sizes[0] else counts
             first, stop = (
-                np.searchsorted(total, sizes[reached], side) for side in ("left", "right")
+                np.searchsorted(counts.sum(axis=1), sizes[sizes >= fewest], side)
+                for side in ("left", "right")
             )
-            rows = first + np.arange(type_genes)[:, None] * (stop - first) // type_genes
-            # An `active` gene above n, or under another strategy, changes nothing.
-            lookup[:, max(fewest - sizes[0], 0) :, index, active - 1 :] = (
-                sum(len(block[0]) for block in blocks) + rows
-            )[..., None]
-            running = total if strategy == "active" else np.minimum(total, active * rule.required)
-            blocks.append((counts, np.full(len(counts), index), running))
+            rows = start + first + np.arange(type_genes)[:, None] * (stop - first) // type_genes
+            # A gene past the values that n parts allow stands for the last of them, and one for a
+            # choice of another strategy changes nothing.
+            onward = [
+                slice(strategy.values_of(name, most).index(choices[name]), None)
+                if name in choices
+                else slice(None)
+                for name in problem.choices
+            ]
+            lookup[:, fewest - sizes[0] :, index, *onward] = rows[..., *[None] * len(onward)]
+            blocks.append(_Block(strategy, choices, counts))
+            start += len(counts)
+            limits.check(start, limits.OPTIONS, "options", _ADVICE)
     flags = itertools.product((False, True), repeat=len(problem.activities))
     activity_sets = [tuple(itertools.compress(problem.activities, chosen)) for chosen in flags]
-    counts, strategies, running = map(np.concatenate, zip(*blocks, strict=True))
-    return Options(problem, rule, parts, counts, strategies, running, lookup, activity_sets)
+    counts = np.concatenate([block.counts for block in blocks])
+    return Options(problem, rule, parts, blocks, counts, lookup, activity_sets)
 
 
-def enumerate_options(problem: Problem) -> list[Options]:
+def enumerate_options(problem: CheckedProblem) -> list[Options]:
     least = [least_usage(problem, i) for i in range(len(problem.subsystems))]
     spare = problem.capacity - np.sum([own[0] for own in least], axis=0)
     tables: list[Options] = []
     size = 0
     for i, most in enumerate(problem.most_parts(least)):
         limits.check(len(problem.parts[i]), limits.TYPES, "part types in a subsystem")
-        room = (spare + least[i][0]) * (1 + 1e-9)
+        room = (spare + least[i][0]) * (1 + _ROOM_FOR_ROUNDING)
         tables.append(_options(problem, problem.rules[i], problem.parts[i], most, room))
         size += len(tables[-1])
         limits.check(size, limits.OPTIONS, "options", _ADVICE)

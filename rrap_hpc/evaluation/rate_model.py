@@ -9,19 +9,24 @@ from typing import Any
 import numpy as np
 
 from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model, limit_table
-from rrap_hpc.problems.designs import Choice, Design, assembly
-from rrap_hpc.problems.meaning import fault_of_repaired_standby
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.laws.erlang import Erlang
+from rrap_hpc.measures import Scenarios
+from rrap_hpc.problems.designs import Design, Option, assembly
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.usage import least_usage, price_law, rate_usage
-from rrap_hpc.reliability.curves import assembly_curves
-from rrap_hpc.reliability.laws import Assembly, Law, Switching
-from rrap_hpc.reliability.quadrature import mttf_nodes
-from rrap_kernels import rate
-from rrap_kernels.binding import BoundCall, Compiled
-from rrap_kernels.ledger import LOWER, UPPER, USAGE
-from rrap_kernels.memory import SHORT_ROW
-from rrap_kernels.simd import LANES
-from rrap_kernels.threads import share_by_tickets
+from rrap_hpc.reliability.quadrature import LawInUse, mttf_nodes
+from rrap_hpc.reliability.strategy import Strategy
+from rrap_hpc.reliability.switching import Switching
+from rrap_hpc.strategies import STRATEGIES
+from rrap_kernels.evaluation import rate
+from rrap_kernels.evaluation.ledger import LOWER, UPPER, USAGE
+from rrap_kernels.runtime.binding import BoundCall, Compiled
+from rrap_kernels.runtime.memory import SHORT_ROW
+from rrap_kernels.runtime.simd import LANES
+from rrap_kernels.runtime.threads import share_by_tickets
+
+# The kernels have fast forms of these two, which the tests hold to the strategies' own files.
+_ACTIVE, _COLD = STRATEGIES["active"], STRATEGIES["cold"]
 
 _FEW_PARTS = 5
 _ALONE = np.empty(0, np.int64)
@@ -38,10 +43,10 @@ def _series_length(mean: float, misses: np.ndarray) -> int:
 
 
 def _time_table(
-    times: np.ndarray, weights: np.ndarray, fastest: float, most: int, switches: list[Switching]
+    scenarios: Scenarios, fastest: float, most: int, switches: list[Switching]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rate kernel's instants and series, and the switches' chances of a miss."""
-    saturation = most + 10 * math.sqrt(most) + 40
+    times, saturation = scenarios.times, most + 10 * math.sqrt(most) + 40
     # (times, switches, failures)
     miss = np.array([one.miss_given_events(np.arange(most), 1, times) for one in switches])
     miss = miss.transpose(2, 0, 1)
@@ -52,7 +57,8 @@ def _time_table(
     tails = [tail + tail % 2 for tail in tails]
     coefficients = np.cumprod(np.append(1.0, rate.SERIES_SCALE / np.arange(1, most + max(tails))))
     instants = np.zeros(len(times), rate.INSTANT)
-    instants["time"], instants["weight"] = times, weights
+    instants["time"], instants["weight"] = times, scenarios.weights
+    instants["offset"] = 0.0 if scenarios.of_failure else 1.0
     instants["scaled_time"] = times / rate.SERIES_SCALE
     instants["saturation"] = saturation / rate.SERIES_SCALE
     instants["series_end"] = 2 * most + np.array(tails)
@@ -77,7 +83,7 @@ def _padder() -> Compiled:
 
 
 class RateModel(Model):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: CheckedProblem) -> None:
         super().__init__(problem)
         parts, rules = [part for (part,) in problem.parts], problem.rules
         size, self.cost = len(parts), problem.resources.index("cost")
@@ -91,7 +97,7 @@ class RateModel(Model):
         ).copy()
 
         self.laws = laws = np.zeros(size, rate.LAW)
-        repairable = [i for i, part in enumerate(parts) if part.is_repairable]
+        repairable = [i for i, part in enumerate(parts) if part.repair_rate]
         laws["count_min"], laws["count_max"] = [rule.min for rule in rules], most
         for key, end in itertools.product(("failure", "repair"), ("min", "max")):
             laws[f"{key}_{end}"] = [part.values.get(f"{key}_rate_{end}", 1.0) for part in parts]
@@ -103,12 +109,12 @@ class RateModel(Model):
         switches = [*dict.fromkeys(rule.switch for rule in rules)]
         laws["switch"] = [switches.index(rule.switch) for rule in rules]
         laws["required"] = [rule.required for rule in rules]
-        for strategy in ("active", "cold"):
-            laws[f"may_be_{strategy}"] = [strategy in rule.strategies for rule in rules]
+        laws["may_be_active"] = [_ACTIVE in rule.strategies for rule in rules]
+        laws["may_be_cold"] = [_COLD in rule.strategies for rule in rules]
         # With repair, the kernels have cold standby only in the steady state. Any other such
         # subsystem has no room for a spare, or is not searched; stored genes are still read.
         for i in repairable:
-            if not problem.spec.steady_state or fault_of_repaired_standby(rules[i]):
+            if not problem.spec.steady_state or rules[i].refusal(parts[i]):
                 laws["may_be_cold"][i] = False
 
         self.owners = np.array([*range(size), *range(size), *repairable])
@@ -119,17 +125,16 @@ class RateModel(Model):
         )
         self.bounds = np.array([lower, upper, self.roles == "n"])
 
-        times = np.array([problem.spec.mission_time or 1.0])
-        weights = np.zeros(1)
-        if problem.measure == "mttf":
-            times, weights = self._mttf_nodes(most)
+        self.scenarios = problem.measure.scenarios(
+            problem.mission, lambda: self._lifetime_nodes(most)
+        )
         fastest = (laws["failure_max"] * laws["required"]).max()
         self.instants, self.series, self.misses = _time_table(
-            times, weights, fastest, len(self.counts), switches
+            self.scenarios, fastest, len(self.counts), switches
         )
         self._scratch_size = rate.scratch_size(self.laws, self.nodes)
 
-    def _mttf_nodes(self, most: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    def _lifetime_nodes(self, most: list[int]) -> tuple[np.ndarray, np.ndarray]:
         problem, random = self.problem, np.random.default_rng(0)
         low = self.laws["failure_min"]
         high = self.laws["failure_max"]
@@ -141,9 +146,7 @@ class RateModel(Model):
         def survival(times: np.ndarray) -> np.ndarray:
             curves = [
                 [
-                    assembly_curves(
-                        self._assembly(i, rule.strategies[0], counts[i], row[i]), times
-                    )[1]
+                    self._curves(i, rule.strategies[0], counts[i], row[i], times)[1]
                     for i, rule in enumerate(problem.rules)
                 ]
                 for row in rates
@@ -151,22 +154,21 @@ class RateModel(Model):
             ]
             return problem.structure.probability(np.swapaxes(curves, 0, 1), False)
 
-        laws = [(Law(1 / failure_rate), max(most)) for failure_rate in (low.min(), high.max())]
+        laws = [LawInUse(Erlang(1 / end), max(most), True) for end in (low.min(), high.max())]
         return mttf_nodes(laws, len(most), survival)
 
-    def _assembly(self, subsystem: int, strategy: str, count: int, failure_rate: float) -> Assembly:
-        choice = self._choice(subsystem, strategy, count, failure_rate)
-        return assembly(self.problem, subsystem, choice)
-
-    def _choice(self, subsystem: int, strategy: str, count: int, *rates: float) -> Choice:
-        active = self.problem.rules[subsystem].running(strategy, count)
-        return Choice((count,), strategy, active, (), *rates)
+    def _curves(
+        self, subsystem: int, strategy: Strategy, count: int, failure_rate: float, times: np.ndarray
+    ) -> np.ndarray:
+        option = Option((count,), strategy, failure_rate=failure_rate)
+        return assembly(self.problem, subsystem, option).curves(times)
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
         designs, width = genes.shape
         if designs < LANES or width < rate.FEWEST_GENES:
             return self.evaluate(_padded(genes, LANES), by_subsystem)[:, :designs].copy()
-        out = np.empty((USAGE + len(self.by_count) + by_subsystem * len(self.laws), designs))
+        details = len(self.laws) if by_subsystem else 0
+        out = np.empty((USAGE + len(self.by_count) + details, designs))
         fill = self._kernel.call
         if designs < 2 * DESIGNS_PER_THREAD:
             fill(genes, out, np.empty(self._scratch_size), _ALONE, rate.WIDE, *self._tables)
@@ -226,25 +228,23 @@ class RateModel(Model):
         model.by_count = self.by_count[:, own].copy()
         model.laws["repair_gene"] = 2 * model.laws["repair_gene"].astype(bool)
         model.instants = self.instants[node : node + 1].copy()
-        model.instants["weight"] = 0
+        model.instants["weight"], model.instants["offset"] = 1.0, 0.0
         model.series = self.series[node : node + 1]
         vars(model).pop("_tables", None)
         model.nodes = np.array([[0, 0, 1]], np.uint32)
         return model
 
-    def _strategy(self, subsystem: int, count: int, failure_rate: float) -> str:
+    def _strategy(self, subsystem: int, count: int, failure_rate: float) -> Strategy:
         rule, times = self.problem.rules[subsystem], self.instants["time"]
         if len(rule.strategies) == 1:
             return rule.strategies[0]
         if self.laws["repair_gene"][subsystem]:
             is_cold = self.laws["may_be_cold"][subsystem] and count > rule.required
-            return "cold" if is_cold else "active"
-
-        def unreliability(name: str) -> float:
-            fails, _ = assembly_curves(self._assembly(subsystem, name, count, failure_rate), times)
-            return fails[0]
-
-        return min(rule.strategies, key=unreliability)
+            return _COLD if is_cold else _ACTIVE
+        return min(
+            rule.strategies,
+            key=lambda one: self._curves(subsystem, one, count, failure_rate, times)[0, 0],
+        )
 
     def design(self, genes: np.ndarray) -> Design:
         values = self.repair(genes).tolist()
@@ -254,5 +254,5 @@ class RateModel(Model):
             count = int(values[size + i])
             strategy = self._strategy(i, count, values[i])
             repair_rate = values[repair_gene] if repair_gene else math.nan
-            design.append(self._choice(i, strategy, count, values[i], repair_rate))
+            design.append(Option((count,), strategy, {}, (), values[i], repair_rate))
         return design

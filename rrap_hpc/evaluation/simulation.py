@@ -11,15 +11,17 @@ import numpy as np
 
 from rrap_hpc import limits
 from rrap_hpc.evaluation.catalogue_model import CatalogueModel
-from rrap_hpc.problems.designs import Design, assembly
-from rrap_hpc.problems.problem import Problem
-from rrap_hpc.reliability.laws import Assembly, Law, Switching
-from rrap_hpc.reliability.sampling import draw_lifetimes, with_lifetime
-from rrap_kernels import catalogue, lifetimes
-from rrap_kernels.ledger import LOSS
-from rrap_kernels.memory import empty_aligned
-from rrap_kernels.simd import SINGLE_LANES
-from rrap_kernels.threads import share, share_by_tickets, thread_count
+from rrap_hpc.measures import MTTF, Measure
+from rrap_hpc.problems.designs import Design, assemblies, assembly
+from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.reliability.law import GammaPower
+from rrap_hpc.reliability.strategy import Assembly
+from rrap_hpc.reliability.switching import Switching
+from rrap_kernels.evaluation import catalogue, lifetimes
+from rrap_kernels.evaluation.ledger import LOSS
+from rrap_kernels.runtime.memory import empty_aligned
+from rrap_kernels.runtime.simd import SINGLE_LANES
+from rrap_kernels.runtime.threads import share, share_by_tickets, thread_count
 
 _BLOCK = 16_384
 _PIECES = 16
@@ -43,42 +45,52 @@ def stream_key(seed: int, purpose: str) -> np.uint64:
     return np.uint64(int.from_bytes(hashlib.sha256(f"{purpose} {seed}".encode()).digest()[:8]))
 
 
-def _suits_kernel(assembly: Assembly) -> bool:
-    laws = [law for law, _ in assembly.groups]
-    is_special = any(law.sigma or (assembly.spares and (law.dormant or law.repair)) for law in laws)
-    return bool(laws) and assembly.required == 1 and not (assembly.common_cause or is_special)
+def _suits_kernel(assembly: Assembly, mission: float) -> bool:
+    """It draws parts in parallel, followed by cold spares."""
+    strategy, subsystem, common_cause = assembly
+    if not subsystem.groups or subsystem.required > 1 or common_cause:
+        return False
+    can_draw = all(law.with_lifetime(mission).gamma_power for law in assembly.laws)
+    return can_draw and strategy.waits_cold(subsystem)
 
 
-class _Plan:
+def _group_rows(assembly: Assembly, mission: float, drawn_row: int) -> list[tuple[float, ...]]:
+    """For the kernel. Where NumPy draws the lifetimes, only their scales are looked at."""
+    spares = assembly.spares
+    switch = assembly.subsystem.switch if spares else Switching()
+    switching = switch.first, switch.later, 1 / switch.wear if switch.wear else 0.0
+    rows: list[tuple[float, ...]] = []
+    for part, count in assembly.subsystem.groups:
+        law = part.law.with_lifetime(mission)
+        life = law.gamma_power or GammaPower(law.scale, 1, 1.0)
+        rows.append((count - spares, spares, *life, *switching, drawn_row))
+    return rows or [(0, 0, *GammaPower(mission, 1, 1.0), *switching, drawn_row)]
+
+
+class _Sampler:
     """The kernel's `groups` and `starts`, in a time `unit` that keeps lifetimes within a single.
     The assemblies numbered in `others` are drawn by NumPy."""
 
-    def __init__(self, problem: Problem, assemblies: Sequence[Assembly]) -> None:
-        self._assemblies, self._mission = assemblies, problem.spec.mission_time or 1.0
+    def __init__(self, problem: CheckedProblem, built: Sequence[Assembly]) -> None:
+        self._assemblies, self._mission = built, problem.mission
         self.others: list[int] = []
         groups, starts = [], [0]
-        for number, own in enumerate(assemblies):
-            parts, spares, switch = own[:3]
+        for number, own in enumerate(built):
             drawn_row = -1
-            if not _suits_kernel(own):
+            if not _suits_kernel(own, self._mission):
                 drawn_row = len(self.others)
                 self.others.append(number)
-            switch = switch if spares else Switching()
-            switching = switch.first, switch.later, 1 / switch.wear if switch.wear else 0.0
-            for part, active in parts or [(Law(self._mission), 0)]:
-                law = with_lifetime(part, self._mission)
-                life = law.scale, law.stages, 1 / law.shape
-                groups.append((active, spares, *life, *switching, drawn_row))
+            groups += _group_rows(own, self._mission, drawn_row)
             starts.append(len(groups))
         self.groups, self.starts = np.array(groups, lifetimes.GROUP), np.array(starts)
         scales = self.groups["scale"]
-        self.unit = float(np.median(scales)) if problem.measure == "mttf" else self._mission
+        self.unit = self._mission if problem.measure.is_chance else float(np.median(scales))
         self.groups["scale"] = np.clip(scales / self.unit, 1e-30, 1e30)
         self.groups["switch_life"] = np.minimum(self.groups["switch_life"] / self.unit, 1e30)
 
     def draw(self, number: int, size: int, *seed: int) -> np.ndarray:
         rng = np.random.default_rng([*seed])
-        drawn = draw_lifetimes(self._assemblies[number], self._mission, rng, size)
+        drawn = self._assemblies[number].lifetimes(self._mission, rng, size)
         return np.minimum(drawn / self.unit, 1e30)
 
 
@@ -92,51 +104,47 @@ def _proportion(successes: float, samples: int) -> Estimate:
 
 
 def simulate(
-    problem: Problem,
+    problem: CheckedProblem,
     design: Design,
     samples: int,
     seed: int,
     advance: Callable[[int], None] | None = None,
-) -> dict[str, Estimate]:
-    """Estimates of `mttf`, if every part has a lifetime, and `reliability`, if there is a
-    mission."""
-    assemblies = [assembly(problem, i, choice) for i, choice in enumerate(design)]
-    plan, key = _Plan(problem, assemblies), stream_key(seed, "simulation")
-    groups, unit, nodes = plan.groups, plan.unit, problem.structure.nodes
-    mission = (problem.spec.mission_time or 1.0) / unit
+) -> dict[Measure, Estimate]:
+    """Of the MTTF, if every part has a lifetime, and of the chance that the system works, if there
+    is a mission."""
+    built = assemblies(problem, design)
+    sampler, key = _Sampler(problem, built), stream_key(seed, "simulation")
+    groups, unit, nodes = sampler.groups, sampler.unit, problem.structure.nodes
+    mission = problem.mission / unit
     blocks = -(-samples // _BLOCK)
     # Rounds of some tens of milliseconds keep Ctrl-C and the progress bar responsive.
     draws = (groups["stages"] * (groups["active"] + groups["spares"])).sum() + len(nodes)
-    draws += 300 * len(plan.others)
+    draws += 300 * len(sampler.others)
     per_round = thread_count() * min(1024, max(1, int(2e8 / (draws * _BLOCK))))
     totals = np.zeros(3)
     for first in range(0, blocks, per_round):
         sums = np.empty((min(per_round, blocks - first), 3))
-        drawn = np.empty((len(plan.others), len(sums) * _BLOCK), np.float32)
-        for (row, number), block in itertools.product(enumerate(plan.others), range(len(sums))):
+        drawn = np.empty((len(sampler.others), len(sums) * _BLOCK), np.float32)
+        for (row, number), block in itertools.product(enumerate(sampler.others), range(len(sums))):
             own = slice(block * _BLOCK, (block + 1) * _BLOCK)
-            drawn[row, own] = plan.draw(number, _BLOCK, int(key), first + block, number)
-        arguments = sums, first, _BLOCK, samples, key, groups, plan.starts, drawn, mission, nodes
+            drawn[row, own] = sampler.draw(number, _BLOCK, int(key), first + block, number)
+        arguments = sums, first, _BLOCK, samples, key, groups, sampler.starts, drawn, mission, nodes
         share_by_tickets(functools.partial(lifetimes.simulate_blocks, *arguments), len(sums))
         totals = np.cumsum(np.vstack([totals, sums]), axis=0)[-1]  # In block order, always.
         if advance:
             advance(min(len(sums) * _BLOCK, samples - first * _BLOCK))
     lives, squares, failures = totals.tolist()
-    estimates = {}
-    has_lifetime = not any(law.fixed for one in assemblies for law, _ in one.groups)
+    estimates: dict[Measure, Estimate] = {}
+    has_lifetime = all(law.has_lifetime for one in built for law in one.laws)
     if has_lifetime:
         mean = unit * lives / samples
         error = unit * math.sqrt(max(squares - lives**2 / samples, 0) / (samples - 1) / samples)
-        estimates["mttf"] = Estimate(
+        estimates[MTTF] = Estimate(
             mean, error, mean - _NORMAL_95 * error, mean + _NORMAL_95 * error
         )
     if problem.spec.mission_time or not has_lifetime:
-        estimates["reliability"] = _proportion(samples - failures, samples)
+        estimates[problem.measure.chance] = _proportion(samples - failures, samples)
     return estimates
-
-
-def objective_estimate(problem: Problem, estimates: dict[str, Estimate]) -> Estimate:
-    return estimates["mttf" if problem.measure == "mttf" else "reliability"]
 
 
 def check_sampled_size(options: int, samples: int) -> None:
@@ -153,20 +161,21 @@ def _rows_apart(rows: int, width: int) -> np.ndarray:
 
 def _sampled_options(model: CatalogueModel, samples: int, seed: int) -> tuple[np.ndarray, float]:
     """Lifetimes (options, samples and padding), and their unit of time."""
-    assemblies = [
-        assembly(model.problem, i, choice)
+    built = [
+        assembly(model.problem, i, option)
         for i, options in enumerate(model.options)
-        for choice in options.choices(np.arange(len(options)))
+        for option in options.numbered(np.arange(len(options)))
     ]
-    plan, key = _Plan(model.problem, assemblies), stream_key(seed, "fitness")
+    sampler, key = _Sampler(model.problem, built), stream_key(seed, "fitness")
     owners = np.repeat(np.arange(len(model.options)), np.diff(model.starts))
-    lives = _rows_apart(len(assemblies), samples + -samples % catalogue.STRETCH)
-    arguments = lives, key, owners, plan.groups, plan.starts
+    lives = _rows_apart(len(built), samples + -samples % catalogue.STRETCH)
+    arguments = lives, key, owners, sampler.groups, sampler.starts
     share(functools.partial(lifetimes.sample_options, *arguments), samples // SINGLE_LANES, 128)
-    for number in plan.others:
-        lives[number, :samples] = plan.draw(number, samples, int(key), int(owners[number]))
-    lives[:, samples:] = 0.0 if model.is_mttf else np.inf  # These add nothing to a sum.
-    return lives, plan.unit
+    for number in sampler.others:
+        lives[number, :samples] = sampler.draw(number, samples, int(key), int(owners[number]))
+    # These add nothing to a sum.
+    lives[:, samples:] = np.inf if model.problem.measure.is_chance else 0.0
+    return lives, sampler.unit
 
 
 class SampledModel:
@@ -190,14 +199,15 @@ class SampledModel:
         keys = chosen.view(f"V{chosen.itemsize * chosen.shape[1]}").ravel().tolist()
         new = {key: row for row, key in enumerate(keys) if key not in self._known}
         unknown, sums = chosen[[*new.values()]], np.zeros((_PIECES, len(new)))
-        mission = 0.0 if self.model.is_mttf else 1.0
+        is_chance = self.model.problem.measure.is_chance
+        mission = 1.0 if is_chance else 0.0
         used = np.flatnonzero(np.bincount(unknown.ravel()))
         arguments = unknown, sums, self.lifetimes, used, mission, self.model.nodes
         threads = min(_PIECES, unknown.size * self._samples // _LIFETIMES_PER_THREAD)
         share_by_tickets(functools.partial(catalogue.sampled_sums, *arguments), threads)
         mean = sums.sum(axis=0) / self._samples
         self._known.update(
-            zip(new, (-self.unit * mean if self.model.is_mttf else mean).tolist(), strict=True)
+            zip(new, (mean if is_chance else -self.unit * mean).tolist(), strict=True)
         )
         out[LOSS] = [self._known[key] for key in keys]
         return out

@@ -10,7 +10,7 @@ from rrap_hpc.columnar import Row, Rows, collector_paused, either, objects
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.assessment import assessed_record, design_columns, empty_record
 from rrap_hpc.exact.front import front_of
-from rrap_hpc.exact.outcome import INFEASIBLE, PROOF_TOLERANCE, Outcome
+from rrap_hpc.exact.outcome import INFEASIBLE, Outcome
 from rrap_hpc.exact.own_limits import cap_note, default_bounds_note, resolution_note
 from rrap_hpc.exact.solver import (
     NOT_TABULATED,
@@ -20,15 +20,16 @@ from rrap_hpc.exact.solver import (
     prepare,
     solve_problem,
 )
+from rrap_hpc.exact.tolerances import PROOF_TOLERANCE
 from rrap_hpc.messages import joined
-from rrap_hpc.problems.problem import Problem, value_of
+from rrap_hpc.problems.problem import CheckedProblem, value_of
 from rrap_hpc.version import SOLVER_REVISION
-from rrap_kernels.jit import working_clock
+from rrap_kernels.runtime.jit import working_clock
 
 _SAMPLED = "solved points along the front, not all of it"
 
 
-def as_front(problem: Problem) -> Problem:
+def as_front(problem: CheckedProblem) -> CheckedProblem:
     """Its measure against every resource that it limits or minimises."""
     if len(problem.spec.objectives) > 1:
         return problem
@@ -37,10 +38,10 @@ def as_front(problem: Problem) -> Problem:
             f"{problem.name} limits no resource to draw a front against. Name the axes, as in "
             "'problem.objective=[reliability,cost]'."
         )
-    return problem.asking(objective=[problem.measure, *problem.resources], target=None)
+    return problem.asking(objective=[problem.measure.name, *problem.resources], target=None)
 
 
-def _row(problem: Problem, solution: Solution) -> Row:
+def _row(problem: CheckedProblem, solution: Solution) -> Row:
     design, note = solution.design, solution.note
     row = assessed_record(problem, design, note) if design else empty_record(problem, note)
     row["status"] = solution.status
@@ -50,13 +51,13 @@ def _row(problem: Problem, solution: Solution) -> Row:
     return row | ({"reachable": solution.reachable} if problem.spec.target else {})
 
 
-def _front_rows(problem: Problem, time_limit: float) -> tuple[Solution, Sequence[Row]]:
+def _front_rows(problem: CheckedProblem, time_limit: float) -> tuple[Solution, Sequence[Row]]:
     """What holds for the whole, and a row for each point."""
     method, deadline = prepare(problem, time_limit)
     if method is None:
         solution = Solution("best_found", None, math.nan, math.nan, NOT_TABULATED)
         return solution, [_row(problem, solution)]
-    names = [name for name in problem.spec.objectives if name != problem.measure]
+    names = [name for name in problem.spec.objectives if name != problem.measure.name]
     axes = [*map(problem.resources.index, names)]
     front = front_of(method, axes, deadline)
     if not len(front.losses):
@@ -82,19 +83,19 @@ def _front_rows(problem: Problem, time_limit: float) -> tuple[Solution, Sequence
     is_proven = front.is_complete | (is_close & (problem.spec.kind == "rate"))
     bounds = lowered(front.bounds, problem.loss_error)
     columns["status"] = either(is_proven, "optimal", "best_found")
-    columns["bound"] = value_of(bounds, problem.measure)
+    columns["bound"] = problem.measure.value_of(bounds)
     status = "optimal" if is_proven.all() else "best_found"
     whole = Solution(status, None, math.nan, math.nan, own_limits=own_limits)
     return whole, Rows(columns | {"complete": front.is_complete and not own_limits})
 
 
-def failure(problem: Problem, error: str) -> dict[str, Any]:
+def failure(problem: CheckedProblem, error: str) -> dict[str, Any]:
     """A table's row for a solve that broke down. It claims nothing, and is never stored."""
     row = _row(problem, Solution("failed", None, math.nan, math.nan, f"the solve failed: {error}"))
     return {"rows": [row | {"feasible": None}], "seconds": math.nan}
 
 
-def answer(problem: Problem, time_limit: float) -> dict[str, Any]:
+def answer(problem: CheckedProblem, time_limit: float) -> dict[str, Any]:
     """`stopped_after` is the time limit, if more time could have given more."""
     started = working_clock()
     if len(problem.spec.objectives) > 1:

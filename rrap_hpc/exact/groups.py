@@ -6,6 +6,8 @@ import numpy as np
 
 from rrap_hpc.reliability.pareto import survivors, thinned
 
+_LEAST_CAPACITY = 1e-100
+
 
 @dataclass(frozen=True)
 class Groups:
@@ -23,7 +25,7 @@ class Groups:
         if not usage.shape[1]:
             usage, capacity = np.zeros((len(usage), 1)), np.ones(1)
         ample = 2 * np.maximum.reduceat(usage, starts[:-1]).sum(axis=0) + 1
-        capacity = np.clip(np.where(np.isinf(capacity), ample, capacity), 1e-100, None)
+        capacity = np.clip(np.where(np.isinf(capacity), ample, capacity), _LEAST_CAPACITY, None)
         return cls(np.asarray(starts), usage, capacity, np.arange(len(usage)))
 
     def __len__(self) -> int:

@@ -4,16 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from rrap_hpc.exact.catalogue.knapsack import solve_knapsack
 from rrap_hpc.exact.groups import Groups
-from rrap_hpc.exact.knapsack import solve_knapsack
 from rrap_hpc.exact.outcome import Deadline, Outcome
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.exact.tolerances import SUM_ROUNDING
+from rrap_hpc.problems.problem import CheckedProblem
+
+# At least one unit of the last digit that is printed.
+_NINTH_DIGIT = 1e-8
 
 
 def rounded_up(amount: float) -> str:
     """Short, and still enough when it is typed back in as the limit."""
     text = f"{amount:.9g}"
-    return text if float(text) >= amount * (1 - 1e-13) else f"{amount * (1 + 1e-8):.9g}"
+    return (
+        text if float(text) >= amount * (1 - SUM_ROUNDING) else f"{amount * (1 + _NINTH_DIGIT):.9g}"
+    )
 
 
 def what_would_do(least_use: Outcome) -> str:
@@ -21,7 +27,7 @@ def what_would_do(least_use: Outcome) -> str:
     return f"{lead} {rounded_up(least_use.loss)}"
 
 
-def explain_limits(problem: Problem, groups: Groups, deadline: Deadline) -> str:
+def explain_limits(problem: CheckedProblem, groups: Groups, deadline: Deadline) -> str:
     alone, given_others, is_certain = [], [], True
     for r, (name, limit) in enumerate(zip(problem.resources, problem.limits, strict=True)):
         if limit == np.inf:
@@ -41,5 +47,5 @@ def explain_limits(problem: Problem, groups: Groups, deadline: Deadline) -> str:
     return (
         "; or ".join(given_others)
         or "; and ".join(alone)
-        or "the limits cannot be met together" + ", whichever one is raised" * is_certain
+        or "the limits cannot be met together" + (", whichever one is raised" if is_certain else "")
     )

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrap_kernels.jit import working_clock
-
-# A design is optimal when no design can have a loss lower by more than this share.
-PROOF_TOLERANCE = 1e-9
+from rrap_hpc.exact.tolerances import PROOF_TOLERANCE, SHARE_FOR_THE_SEARCH, UNDERFLOW
+from rrap_kernels.runtime.jit import working_clock
 
 
 def close_enough(loss: float) -> float:
     """A bound at which a search may stop, with room left for the rounding of that bound."""
-    return loss - 0.9 * PROOF_TOLERANCE * abs(loss) if math.isfinite(loss) else loss
+    return (
+        loss - SHARE_FOR_THE_SEARCH * PROOF_TOLERANCE * abs(loss) if math.isfinite(loss) else loss
+    )
 
 
 class Outcome(NamedTuple):
@@ -64,4 +64,4 @@ def series_loss(unreliability: np.ndarray, reliability: np.ndarray | None = None
     """−log reliability, which adds up along a series."""
     reliability = 1 - unreliability if reliability is None else reliability
     small = -np.log1p(-np.minimum(unreliability, 0.5))
-    return np.where(unreliability < 0.5, small, -np.log(np.maximum(reliability, 1e-300)))
+    return np.where(unreliability < 0.5, small, -np.log(np.maximum(reliability, UNDERFLOW)))

@@ -10,30 +10,27 @@ import numpy as np
 
 from rrap_hpc import limits as sizes
 from rrap_hpc.errors import listed
-from rrap_hpc.exact.outcome import PROOF_TOLERANCE
-from rrap_hpc.problems.designs import Design, assembly, choices_of_one_type
+from rrap_hpc.exact.tolerances import PROOF_TOLERANCE
+from rrap_hpc.problems.designs import Design, assembly, options_of_one_type
 from rrap_hpc.problems.parts import shared_rate_bounds
-from rrap_hpc.problems.problem import Problem, capacity_of
+from rrap_hpc.problems.problem import CheckedProblem, capacity_of
 from rrap_hpc.problems.spec import PartReliability
 from rrap_hpc.problems.usage import least_usage
 from rrap_hpc.reliability.convolution import CONVOLUTION_ERROR, NEGLIGIBLE
-from rrap_hpc.reliability.curves import assembly_curves
-from rrap_hpc.reliability.laws import Switching
 
 # A local solve ends about this near to a bound that holds it back.
 _ON_THE_BOUND = 1e-6
 
 
-def _chance_of_running_out(problem: Problem, subsystem: int) -> float:
+def _chance_of_running_out(problem: CheckedProblem, subsystem: int) -> float:
     """With as many parts as the cap allows, of the worst kind."""
-    time = np.array([problem.spec.mission_time or 1.0])
-    choices = choices_of_one_type(problem, subsystem, problem.rules[subsystem].cap, is_best=False)
-    built = (assembly(problem, subsystem, choice) for choice in choices)
-    unhindered = (one._replace(switch=Switching(), common_cause=0.0) for one in built)
-    return max(float(assembly_curves(one, time)[0][0]) for one in unhindered)
+    time = np.array([problem.mission])
+    options = options_of_one_type(problem, subsystem, problem.rules[subsystem].cap, is_best=False)
+    built = (assembly(problem, subsystem, option) for option in options)
+    return max(float(one.unhindered().curves(time)[0, 0]) for one in built)
 
 
-def cap_note(problem: Problem, limits: np.ndarray, loss: float) -> str:
+def cap_note(problem: CheckedProblem, limits: np.ndarray, loss: float) -> str:
     """Empty if no spares beyond the cap can bring a design within `limits` below `loss`."""
     unbounded = [i for i, rule in enumerate(problem.rules) if rule.max is None]
     if not unbounded or loss == 0:
@@ -44,7 +41,7 @@ def cap_note(problem: Problem, limits: np.ndarray, loss: float) -> str:
     ]
     spare = capacity_of(limits) - np.sum([fewest for fewest, _ in ends], axis=0)
     capped = [i for i in unbounded if (ends[i][1] - ends[i][0] < spare).all()]
-    if problem.measure != "mttf":  # Any spare lengthens a life.
+    if problem.measure.is_chance:  # Any spare lengthens a life.
         negligible = 0.1 * PROOF_TOLERANCE * loss / len(unbounded)
         capped = [i for i in capped if _chance_of_running_out(problem, i) > negligible]
     if not capped:
@@ -57,24 +54,25 @@ def cap_note(problem: Problem, limits: np.ndarray, loss: float) -> str:
     )
 
 
-def resolution_note(problem: Problem, loss: float) -> str:
+def resolution_note(problem: CheckedProblem, loss: float) -> str:
     """Empty unless the loss is so small that the spares which are not convolved could show."""
-    if problem.is_convolved and 0 < loss * CONVOLUTION_ERROR < NEGLIGIBLE:
+    is_convolved = problem.curve_error >= CONVOLUTION_ERROR
+    if is_convolved and 0 < loss * CONVOLUTION_ERROR < NEGLIGIBLE:
         return f"spares that are needed with a chance below {NEGLIGIBLE:g} may be given no credit"
     return ""
 
 
-def default_bounds_note(problem: Problem, design: Design) -> str:
+def default_bounds_note(problem: CheckedProblem, design: Design) -> str:
     """Empty unless a rate of the design lies on a default of `part_reliability`."""
     notes, defaults = [], dict(PartReliability())
     ends = ("max", "failure_rate_min"), ("min", "failure_rate_max")
     for (end, column), bound in zip(ends, shared_rate_bounds(problem.spec), strict=True):
         names = [
             name
-            for name, parts, choice in zip(problem.subsystems, problem.parts, design, strict=True)
+            for name, parts, option in zip(problem.subsystems, problem.parts, design, strict=True)
             if parts[0].values.get(column) == bound
-            and any(choice.counts)
-            and math.isclose(choice.failure_rate, bound, rel_tol=_ON_THE_BOUND)
+            and any(option.counts)
+            and math.isclose(option.failure_rate, bound, rel_tol=_ON_THE_BOUND)
         ]
         if names and getattr(problem.spec.part_reliability, end) == defaults[end]:
             notes.append(

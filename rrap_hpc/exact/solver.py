@@ -7,17 +7,17 @@ import numpy as np
 
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact.infeasible import explain_limits
-from rrap_hpc.exact.methods import Method, RateMethod, method_for
+from rrap_hpc.exact.method import Method
+from rrap_hpc.exact.methods import method_for
 from rrap_hpc.exact.outcome import Deadline, Outcome, close_enough
 from rrap_hpc.exact.own_limits import cap_note, default_bounds_note, resolution_note
+from rrap_hpc.exact.rate.method import RateMethod
 from rrap_hpc.exact.target import least_use_for_target
+from rrap_hpc.exact.tolerances import BOUND_ROUNDING
 from rrap_hpc.exact.unreachable import explain_target
 from rrap_hpc.messages import joined, warn
-from rrap_hpc.problems.designs import Design, choices_of_one_type
-from rrap_hpc.problems.problem import Problem
-
-# Every bound is lowered by at least this share, for the rounding in its own arithmetic.
-BOUND_ROUNDING = 1e-12
+from rrap_hpc.problems.designs import Design, options_of_one_type
+from rrap_hpc.problems.problem import CheckedProblem
 
 # Tabulating always gets this long, so that a small problem has a design under any time limit.
 _LEAST_SECONDS_TO_TABULATE = 1.0
@@ -44,7 +44,7 @@ class Solution(NamedTuple):
     own_limits: str = ""
 
 
-def prepare(problem: Problem, time_limit: float) -> tuple[Method | None, Deadline]:
+def prepare(problem: CheckedProblem, time_limit: float) -> tuple[Method | None, Deadline]:
     """The method is None if the time ran out first."""
     problem.check_bounded()
     deadline = Deadline(time_limit)
@@ -71,7 +71,7 @@ def _without_room(method: Method, deadline: Deadline) -> str:
     if groups.least[:, method.model.cost].sum() <= groups.capacity[method.model.cost]:
         return why
     cheapest = [
-        next(choices_of_one_type(problem, i, rule.min, is_best=False))
+        next(options_of_one_type(problem, i, rule.min, is_best=False))
         for i, rule in enumerate(problem.rules)
     ]
     return joined(default_bounds_note(problem, cheapest), why)
@@ -98,7 +98,7 @@ def no_design(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
     return Solution("infeasible", None, math.nan, math.nan, note, reachable, own)
 
 
-def _own_limits(problem: Problem, design: Design, loss: float) -> str:
+def _own_limits(problem: CheckedProblem, design: Design, loss: float) -> str:
     limits = problem.limits.copy()
     if problem.spec.target:  # Only a design that uses less would be better.
         limits[problem.resources.index(problem.objective)] = close_enough(loss)
@@ -110,7 +110,8 @@ def _own_limits(problem: Problem, design: Design, loss: float) -> str:
 def _solution(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
     """The bound is passed on as the method gave it, so that a wrong one shows."""
     problem = method.problem
-    bound = outcome.bound if problem.objective == "mttf" else max(outcome.bound, 0.0)
+    may_be_negative = not (problem.spec.target or method.scenarios.of_failure)
+    bound = outcome.bound if may_be_negative else max(outcome.bound, 0.0)
     outcome = outcome._replace(bound=float(lowered(bound, BOUND_ROUNDING)))
     # With a target, the ceiling has already allowed for the error of the losses.
     bound = float(lowered(bound, 0.0 if problem.spec.target else problem.loss_error))
@@ -128,7 +129,21 @@ def _solution(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
     return Solution("best_found", design, outcome.loss, bound, note, own_limits=own)
 
 
-def solve_problem(problem: Problem, time_limit: float) -> Solution:
+def solve_problem(problem: CheckedProblem, time_limit: float) -> Solution:
+    """The best design of a problem with one objective, or the least use that meets its target.
+
+    Parameters
+    ----------
+    problem
+        It is refused if nothing of the user's bounds its designs.
+    time_limit
+        In seconds, without the time for compiling.
+
+    Returns
+    -------
+    Solution
+        `optimal` and `infeasible` are proven; `best_found` has a bound.
+    """
     method, deadline = prepare(problem, time_limit)
     if method is None:
         return Solution("best_found", None, math.nan, math.nan, NOT_TABULATED)

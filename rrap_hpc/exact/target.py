@@ -1,4 +1,4 @@
-"""The least use of one resource that reaches a target.
+"""The least use of one resource that reaches a target, by bisection on its limit.
 
     use > c   whenever no design within the limit c on that resource reaches the target
 
@@ -11,17 +11,18 @@ import math
 
 import numpy as np
 
-from rrap_hpc.exact.methods import Method
+from rrap_hpc.exact.method import Method
 from rrap_hpc.exact.outcome import Deadline, Outcome, close_enough
+from rrap_hpc.exact.tolerances import CLEARLY_LESS, SUM_ROUNDING, USE_IN_CELLS
 
-# A use that is lower by this share owes it to more than the error of an MTTF.
-_CLEARLY_LESS = 1e-6
+# Bisection between limits that could not be settled ends when they are this near.
+_NARROWEST_BRACKET = 1e-4
 
 
 def _step_of(amounts: np.ndarray) -> float:
     """The round unit that every amount is a multiple of, or 0."""
     for step in (1000, 100, 10, 1, 0.5, 0.1, 0.01):
-        if np.allclose(amounts / step, np.rint(amounts / step), rtol=1e-13, atol=0):
+        if np.allclose(amounts / step, np.rint(amounts / step), rtol=SUM_ROUNDING, atol=0):
             return step
     return 0.0
 
@@ -48,8 +49,8 @@ def _by_trials(method: Method, resource: int, ceiling: float, deadline: Deadline
             is_stuck = unsettled <= just_under and tried >= just_under
             low, high = (bound, min(unsettled, used)) if is_stuck else (tried, used)
             middle = math.sqrt(low * high) if 0 < 4 * low < high else (low + high) / 2
-            middle = step * math.floor(middle / step + 1e-9) if step else middle
-            if is_stuck and high - low <= max(step, 1e-4 * used):
+            middle = step * math.floor(middle / step + USE_IN_CELLS) if step else middle
+            if is_stuck and high - low <= max(step, _NARROWEST_BRACKET * used):
                 return Outcome(choice, used, bound)
             is_last = not is_stuck and (
                 is_smooth or tried >= just_under or (not step and trials % 2 == 0)
@@ -70,10 +71,8 @@ def _by_trials(method: Method, resource: int, ceiling: float, deadline: Deadline
 
 def _least_use(method: Method, resource: int, ceiling: float, deadline: Deadline) -> Outcome:
     """The outcome's loss is the use. Of designs that tie in it, the most dependable is taken."""
-    if series := method.series(method.limits):
-        outcome = series.least_use(resource, ceiling, deadline)
-    else:
-        outcome = _by_trials(method, resource, ceiling, deadline)
+    outcome = method.least_use(resource, ceiling, deadline)
+    outcome = outcome or _by_trials(method, resource, ceiling, deadline)
     is_smooth = _is_smooth(method, resource)
     if outcome.choice is None or is_smooth or deadline.has_passed:
         return outcome
@@ -86,13 +85,30 @@ def _least_use(method: Method, resource: int, ceiling: float, deadline: Deadline
 
 
 def least_use_for_target(method: Method, resource: int, deadline: Deadline) -> Outcome:
-    """Free rates must reach the target itself. But with rates at their bounds, a design may meet
-    it exactly and be computed to fall short, and that one counts too."""
+    """The least use of a resource with which the problem's target is met.
+
+    Free rates must reach the target itself. But with rates at their bounds, a design may meet it
+    exactly and be computed to fall short, and that one counts too.
+
+    Parameters
+    ----------
+    method
+        That of a problem with a target.
+    resource
+        Its number.
+    deadline
+        When it passes, the best so far is returned with its bound.
+
+    Returns
+    -------
+    Outcome
+        Its loss and its bound are amounts of the resource.
+    """
     problem = method.problem
     outcome = _least_use(method, resource, problem.target_ceiling, deadline)
     if problem.tolerant_ceiling > problem.target_ceiling and outcome.is_proven and outcome.loss:
         limits = method.limits.copy()
-        limits[resource] = min(outcome.loss * (1 - _CLEARLY_LESS), limits[resource])
+        limits[resource] = min(outcome.loss * (1 - CLEARLY_LESS), limits[resource])
         if method.best(limits, deadline.share(0.5), problem.tolerant_ceiling).choice is not None:
             return _least_use(method, resource, problem.tolerant_ceiling, deadline)
     return outcome

@@ -19,16 +19,15 @@ from rrap_hpc.exact.infeasible import rounded_up, what_would_do
 from rrap_hpc.exact.methods import method_for
 from rrap_hpc.exact.outcome import Deadline, Outcome
 from rrap_hpc.exact.target import least_use_for_target
-from rrap_hpc.problems.designs import Choice, Design, assembly, choices_of_one_type
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.designs import Design, Option, assembly, options_of_one_type
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rules import Rule
-from rrap_hpc.reliability.curves import assembly_curves
-from rrap_hpc.reliability.laws import Switching
+from rrap_hpc.reliability.switching import Switching
 
 _UNKNOWN = Outcome(None, math.inf, 0.0)
 
 
-def _least_without_limit(problem: Problem, name: str, deadline: Deadline) -> Outcome:
+def _least_without_limit(problem: CheckedProblem, name: str, deadline: Deadline) -> Outcome:
     lifted = problem.asking(limits=problem.spec.limits | {name: math.inf})
     try:
         method = method_for(model_of(lifted, deadline.check))
@@ -39,28 +38,27 @@ def _least_without_limit(problem: Problem, name: str, deadline: Deadline) -> Out
 
 def _count(rule: Rule, spares: int, keeps_max: bool) -> int:
     most = rule.counts[-1] if keeps_max else rule.cap
-    most = min(most, sizes.PARTS_PER_MIXED_SUBSYSTEM) if "mixed" in rule.strategies else most
+    most = min(most, rule.most_limited.most_parts)
     return int(np.clip(rule.required + spares, rule.min, most))
 
 
-def _best_choice(problem: Problem, subsystem: int, count: int) -> Choice:
+def _best_option(problem: CheckedProblem, subsystem: int, count: int) -> Option:
     """For an MTTF, it is only the likeliest to last as long as the target."""
-    is_mttf = problem.measure == "mttf"
-    time = np.array([-problem.target_loss if is_mttf else problem.spec.mission_time or 1.0])
+    time = np.array([problem.mission if problem.measure.is_chance else -problem.target_loss])
     return min(
-        choices_of_one_type(problem, subsystem, count, is_best=True),
-        key=lambda choice: assembly_curves(assembly(problem, subsystem, choice), time)[0][0],
+        options_of_one_type(problem, subsystem, count, is_best=True),
+        key=lambda option: assembly(problem, subsystem, option).curves(time)[0, 0],
     )
 
 
-def _reaching(problem: Problem, keeps_max: bool, deadline: Deadline) -> Design | None:
+def _reaching(problem: CheckedProblem, keeps_max: bool, deadline: Deadline) -> Design | None:
     """The best parts, with the fewest spares throughout that meet the target at any cost."""
-    best_choice = functools.cache(functools.partial(_best_choice, problem))
+    best_option = functools.cache(functools.partial(_best_option, problem))
 
     def design(spares: int) -> Design:
         deadline.check()
         return [
-            best_choice(i, _count(one, spares, keeps_max)) for i, one in enumerate(problem.rules)
+            best_option(i, _count(one, spares, keeps_max)) for i, one in enumerate(problem.rules)
         ]
 
     def is_enough(spares: int) -> bool:
@@ -74,16 +72,16 @@ def _reaching(problem: Problem, keeps_max: bool, deadline: Deadline) -> Design |
     return None
 
 
-def _within_max_where_enough(problem: Problem, design: Design, deadline: Deadline) -> Design:
+def _within_max_where_enough(problem: CheckedProblem, design: Design, deadline: Deadline) -> Design:
     """So that only the subsystems whose max is in the way are named."""
     for i, rule in enumerate(problem.rules):
         if sum(design[i].counts) > rule.counts[-1] and not deadline.has_passed:
-            trial = [*design[:i], _best_choice(problem, i, int(rule.counts[-1])), *design[i + 1 :]]
+            trial = [*design[:i], _best_option(problem, i, int(rule.counts[-1])), *design[i + 1 :]]
             design = trial if assess(problem, trial).loss <= problem.tolerant_ceiling else design
     return design
 
 
-def _needs(problem: Problem, design: Design) -> list[str]:
+def _needs(problem: CheckedProblem, design: Design) -> list[str]:
     usage = assess(problem, design).usage
     return [
         f"a {name} limit of {rounded_up(used)} in place of {limit:g}"
@@ -94,7 +92,7 @@ def _needs(problem: Problem, design: Design) -> list[str]:
     ]
 
 
-def _ceiling(problem: Problem) -> str:
+def _ceiling(problem: CheckedProblem) -> str:
     rules = problem.rules
     causes = {
         "common_cause": any(rule.common_cause for rule in rules),
@@ -103,18 +101,18 @@ def _ceiling(problem: Problem) -> str:
     }
     named = " or ".join(cause for cause, applies in causes.items() if applies)
     lead = f"no higher limit was found to do, nor any max up to the cap of {sizes.SPARES} spares"
-    if any("mixed" in rule.strategies for rule in rules):
-        lead += (
-            f", or of {sizes.PARTS_PER_MIXED_SUBSYSTEM} parts where the mixed strategy is allowed"
-        )
+    limited = [rule.most_limited for rule in rules if rule.most_limited.most_parts < rule.cap]
+    for strategy in dict.fromkeys(limited):
+        lead += f", or of {strategy.most_parts} parts where {strategy.title} is allowed"
+    if limited:
         named = " or ".join(filter(None, ["other strategies", named]))
     return f"{lead}: look at {named}" if named else lead
 
 
-def _obstacle(problem: Problem, deadline: Deadline) -> str:
+def _obstacle(problem: CheckedProblem, deadline: Deadline) -> str:
     within_max = _reaching(problem, True, deadline)
     # If the best parts fail within max, no limit can help; for an MTTF they may not be the best.
-    names = [*problem.spec.limits] if within_max or problem.measure == "mttf" else []
+    names = [*problem.spec.limits] if within_max or not problem.measure.is_chance else []
     lifted = {
         name: _least_without_limit(problem, name, deadline.share(0.8 / (len(names) - done)))
         for done, name in enumerate(names)
@@ -132,9 +130,9 @@ def _obstacle(problem: Problem, deadline: Deadline) -> str:
     design = _within_max_where_enough(problem, design, deadline)
     needs = _needs(problem, design)
     over = {
-        name: sum(choice.counts)
-        for name, rule, choice in zip(problem.subsystems, problem.rules, design, strict=True)
-        if sum(choice.counts) > rule.counts[-1]
+        name: sum(option.counts)
+        for name, rule, option in zip(problem.subsystems, problem.rules, design, strict=True)
+        if sum(option.counts) > rule.counts[-1]
     }
     if over:
         lead = f"redundancy.max is in the way in {listed([*over])}"
@@ -147,7 +145,7 @@ def _obstacle(problem: Problem, deadline: Deadline) -> str:
     return f"{lead}: it would do to have {' and '.join(needs)}"
 
 
-def explain_target(problem: Problem, deadline: Deadline) -> str:
+def explain_target(problem: CheckedProblem, deadline: Deadline) -> str:
     try:
         return _obstacle(problem, deadline)
     except TimeoutError:

@@ -10,6 +10,7 @@ from rrap_hpc.reliability.connectivity import Arc, outward
 Point = tuple[float, float]
 
 _BLOCKS_PER_LINE = 7
+_LINK = 2.2
 _RAIL = 0.15
 
 
@@ -39,7 +40,7 @@ def _in_series(members: list[Layout]) -> Layout:
 
 
 def _side_by_side(members: list[Layout], needed: int) -> Layout:
-    inner, tail = max(member.width for member in members), _RAIL + 0.4 * (needed > 1)
+    inner, tail = max(member.width for member in members), _RAIL + (0.4 if needed > 1 else 0)
     layout = Layout(_RAIL + inner + tail, sum(member.height for member in members))
     top, middle, left, right = 0.0, layout.height / 2, _RAIL, _RAIL + inner
     for member in members:
@@ -50,7 +51,8 @@ def _side_by_side(members: list[Layout], needed: int) -> Layout:
             [(x + member.width, y), (right, y), (right, middle), (layout.width, middle)]
         )
         top += member.height
-    layout.marks += [(f"{needed}/{len(members)}", (right + tail / 2, middle))] * (needed > 1)
+    if needed > 1:
+        layout.marks.append((f"{needed}/{len(members)}", (right + tail / 2, middle)))
     return layout
 
 
@@ -79,15 +81,14 @@ def _wrapped(members: list[Layout]) -> Layout:
     return layout
 
 
-def _of_network(arcs: list[Arc], source: str, sink: str) -> Layout:
+def _places(arcs: list[Arc], source: str, sink: str) -> dict[str, Point]:
     """Points stand in columns by their distance from the source, near those that lead to them."""
     depth, parents = {source: 0}, defaultdict(list)
     for start, stop, _ in outward(arcs, source):
         if depth.setdefault(stop, depth[start] + 1) > depth[start]:
             parents[stop].append(start)
     depth[sink] = max(depth[sink], 1 + max(own for point, own in depth.items() if point != sink))
-    are_links = source != ""
-    across, down = (2.2, 2.2) if are_links else (1.4, 1.2)
+    across, down = (_LINK, _LINK) if source else (1.4, 1.2)
     places: dict[str, Point] = {}
     for level in sorted(set(depth.values())):
         column = [point for point in depth if depth[point] == level]
@@ -100,27 +101,39 @@ def _of_network(arcs: list[Arc], source: str, sink: str) -> Layout:
             point: (across * level, down * (k - (len(column) - 1) / 2))
             for k, point in enumerate(column)
         }
-    layout = Layout(0, 0)
+    return places
+
+
+def _add_nodes(layout: Layout, arcs: list[Arc], places: dict[str, Point]) -> None:
+    """Where the subsystems are the points."""
+    for start, stop, name in arcs:
+        if start:
+            layout.arrows.append([places[start], places[stop]])
+        if name and (name, places[stop]) not in layout.blocks:
+            layout.blocks.append((name, places[stop]))
+
+
+def _add_links(layout: Layout, arcs: list[Arc], places: dict[str, Point]) -> None:
+    """Where the subsystems lie between the points."""
     between: dict[frozenset[str], list[str | None]] = defaultdict(list)
     for start, stop, name in arcs:
-        if start in places and name not in between[frozenset((start, stop))]:
+        if name not in between[frozenset((start, stop))]:
             between[frozenset((start, stop))].append(name)
-    for start, stop, name in dict.fromkeys(arcs):
-        if start not in places:
-            continue
+    for start, stop, name in arcs:
         a, b, own = places[start], places[stop], between[frozenset((start, stop))]
-        if not are_links:
-            if start:
-                layout.arrows.append([a, b])
-            if name and (name, b) not in layout.blocks:
-                layout.blocks.append((name, b))
-            continue
-        skips = abs(depth[start] - depth[stop]) > 1 and a[1] == b[1]
+        skips = abs(a[0] - b[0]) > 1.5 * _LINK and a[1] == b[1]
         middle = (a[0] + b[0]) / 2, (a[1] + b[1]) / 2 + own.index(name) - (len(own) - 1) / 2 + skips
         if name and (name, middle) not in layout.blocks:
             layout.blocks.append((name, middle))
         layout.wires.append([a, middle, b])
-        layout.arrows += [[middle, b]] * ((stop, start, name) not in arcs)
+        if (stop, start, name) not in arcs:
+            layout.arrows.append([middle, b])
+
+
+def _of_network(arcs: list[Arc], source: str, sink: str) -> Layout:
+    layout, places = Layout(0, 0), _places(arcs, source, sink)
+    reached = [arc for arc in dict.fromkeys(arcs) if arc[0] in places]
+    (_add_links if source else _add_nodes)(layout, reached, places)
     drawn = {place for _, place in layout.blocks}
     layout.marks = [
         (point, place) for point, place in places.items() if point and place not in drawn

@@ -11,6 +11,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
 from rrap_hpc.analysis.review import History
+from rrap_hpc.messages import counted
 from rrap_hpc.presentation.block_layout import lay_out
 from rrap_hpc.presentation.drawing import (
     COLOURS,
@@ -19,34 +20,40 @@ from rrap_hpc.presentation.drawing import (
     label,
     log_axis,
     loss_label,
+    loss_sign,
     panels,
 )
-from rrap_hpc.problems.problem import Problem, value_of
+from rrap_hpc.problems.problem import CheckedProblem, value_of
 from rrap_hpc.problems.structure import drawable
 
 MOST_BLOCKS = 150
 _MOST_BARS = 15
 
 
-def _contents(problem: Problem, subsystem: int, rows: list[dict[str, Any]]) -> str:
+def _type_text(name: str) -> str:
+    return f"type {name}" if name.isdigit() else name
+
+
+def _contents(problem: CheckedProblem, subsystem: int, rows: list[dict[str, Any]]) -> str:
     own = [row for row in rows if row["subsystem"] == problem.subsystems[subsystem] and row["n"]]
     count, required = sum(row["n"] for row in own), problem.rules[subsystem].required
     if not own:
         return "not fitted"
     if "type" in own[0] and (len(problem.parts[subsystem]) > 1 or own[0]["type"] != "1"):
-        parts = " + ".join(
-            f"{row['n']} × {'type ' * row['type'].isdigit()}{row['type']}" for row in own
-        )
+        parts = " + ".join(f"{row['n']} × {_type_text(row['type'])}" for row in own)
     else:
-        parts = f"{count} part{'s' * (count > 1)}"
+        parts = counted(count, "part")
     lines = [label(parts, 15)]
-    lines += [f"λ {own[0]['failure_rate']:.3g}"] if "failure_rate" in own[0] else []
-    rule = [f"{required} of {count}"] * (required > 1) + [own[0]["strategy"]] * (count > required)
-    return "\n".join(lines + [", ".join(rule)] * bool(rule))
+    if "failure_rate" in own[0]:
+        lines.append(f"λ {own[0]['failure_rate']:.3g}")
+    rule = [f"{required} of {count}"] if required > 1 else []
+    if count > required:
+        rule.append(own[0]["strategy"])
+    return "\n".join([*lines, ", ".join(rule)] if rule else lines)
 
 
 def block_diagram(
-    name: str, problem: Problem, rows: list[dict[str, Any]], shares: np.ndarray
+    name: str, problem: CheckedProblem, rows: list[dict[str, Any]], shares: np.ndarray
 ) -> Drawing | None:
     """None if it has too many blocks to read."""
     layout = lay_out(drawable(problem.spec.structure, problem.subsystems))
@@ -82,16 +89,14 @@ def block_diagram(
         ax.text(x, y, label(text, 10), ha="center", va="center", size=0.85 * size, bbox=box)
     is_repeated = max(Counter(one for one, _ in layout.blocks).values()) > 1
     caption = "The block diagram. The darker a block, the larger its share of the failures."
-    return Drawing(
-        name,
-        caption + " A name that repeats is one subsystem, on several paths." * is_repeated,
-        figure,
-    )
+    if is_repeated:
+        caption += " A name that repeats is one subsystem, on several paths."
+    return Drawing(name, caption, figure)
 
 
-def over_time(name: str, problem: Problem, history: History) -> Drawing:
+def over_time(name: str, problem: CheckedProblem, history: History) -> Drawing:
     figure, (left, right) = panels(2, height=2.1)
-    measure = "availability" if problem.measure == "availability" else "reliability"
+    measure = problem.measure.chance.name
     left.plot(history.times, 1 - history.unreliability, color=COLOURS[0])
     left.set_ylabel(measure.capitalize())
     left.ticklabel_format(axis="y", useOffset=False)
@@ -100,15 +105,17 @@ def over_time(name: str, problem: Problem, history: History) -> Drawing:
     right.set_ylabel(loss_label(measure))
     log_axis(right.yaxis)
     for ax in (left, right):
-        ax.set(xlabel=f"Time{f' ({problem.time_unit}s)' * bool(problem.time_unit)}", xlim=(0, None))
+        ax.set(
+            xlabel=f"Time ({problem.time_unit}s)" if problem.time_unit else "Time", xlim=(0, None)
+        )
         ax.locator_params(axis="x", nbins=5)
         if problem.spec.mission_time:
             ax.axvline(problem.spec.mission_time, color="0.4", linestyle=":")
-    mission = " The dotted line is the mission time." * bool(problem.spec.mission_time)
+    mission = " The dotted line is the mission time." if problem.spec.mission_time else ""
     return Drawing(name, f"The design's {measure} over time.{mission}", figure)
 
 
-def share_bars(name: str, problem: Problem, shares: np.ndarray, meaning: str) -> Drawing:
+def share_bars(name: str, problem: CheckedProblem, shares: np.ndarray, meaning: str) -> Drawing:
     order = np.argsort(-shares, kind="stable")
     names, heights = (
         [label(problem.subsystems[i], 30) for i in order[:_MOST_BARS]],
@@ -121,8 +128,10 @@ def share_bars(name: str, problem: Problem, shares: np.ndarray, meaning: str) ->
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(axis="y", visible=False)
     rest = order[_MOST_BARS:]
-    others = f" The other {len(rest)} have {shares[rest].sum():.1%} between them." * bool(len(rest))
-    return Drawing(name, f"Each subsystem's share of the failures: {meaning}.{others}", figure)
+    caption = f"Each subsystem's share of the failures: {meaning}."
+    if len(rest):
+        caption += f" The other {len(rest)} have {shares[rest].sum():.1%} between them."
+    return Drawing(name, caption, figure)
 
 
 def front_figure(
@@ -135,7 +144,7 @@ def front_figure(
 ) -> Drawing:
     """`front` has a column for the measure and for each resource. `chosen` is (use, value)."""
     figure, (ax,) = panels(1, height=2.6)
-    sign = -1 if measure == "mttf" else 1
+    sign = loss_sign(measure)
     x, y = front[resources[0]], sign * value_of(front[measure], measure)
     if len(resources) > 1:
         dots = ax.scatter(x, y, 6, front[resources[1]], linewidths=0, rasterized=True)
@@ -158,7 +167,7 @@ def front_figure(
     ax.set(xlabel=label(resources[0]), ylabel=loss_label(measure))
     log_axis(ax.yaxis, 7)
     extent = "The whole front" if is_complete else "Solved points along the front"
-    held = ", with any other limits as they are" * bool(chosen)
+    held = ", with any other limits as they are" if chosen else ""
     better = "Higher" if sign < 0 else "Lower"
     return Drawing(
         name, f"{extent} against {' and '.join(resources)}{held}. {better} is better.", figure

@@ -6,14 +6,14 @@ from typing import Any
 import pandas as pd
 
 from rrap_hpc.analysis import review
+from rrap_hpc.analysis.labels import describe
 from rrap_hpc.analysis.solves import stored_answers
-from rrap_hpc.analysis.study import describe
 from rrap_hpc.presentation import design_figures as figures
 from rrap_hpc.presentation.formats import cell_text
 from rrap_hpc.presentation.layout import informative
 from rrap_hpc.presentation.page import Page
 from rrap_hpc.problems.designs import read_design
-from rrap_hpc.problems.problem import Problem, is_resource, problem_from_data
+from rrap_hpc.problems.problem import CheckedProblem, is_resource, problem_from_data
 from rrap_hpc.problems.wording import question_text
 from rrap_hpc.store.results import Results
 
@@ -21,12 +21,10 @@ _MOST_REVIEWS = 8
 _SECONDS_FOR_A_FRONT = 10.0
 
 
-def _verdict(problem: Problem, row: dict[str, Any]) -> str:
-    measure, style = problem.measure, "" if is_resource(problem.objective) else "value"
-    reached = (
-        f"{measure.replace('mttf', 'MTTF')} is {cell_text('value', row.get(measure, row['value']))}"
-    )
-    cost = f"{problem.objective} is {cell_text('', row['value'])}, and its " * (not style)
+def _verdict(problem: CheckedProblem, row: dict[str, Any]) -> str:
+    measure, style = problem.measure.name, "" if is_resource(problem.objective) else "value"
+    reached = f"{problem.measure.title} is {cell_text('value', row.get(measure, row['value']))}"
+    cost = "" if style else f"{problem.objective} is {cell_text('', row['value'])}, and its "
     proof = (
         "It is proven optimal."
         if row["status"] == "optimal"
@@ -39,7 +37,7 @@ def _verdict(problem: Problem, row: dict[str, Any]) -> str:
 
 
 def _add_outlook(
-    page: Page, key: str, problem: Problem, row: dict[str, Any], seconds: float
+    page: Page, key: str, problem: CheckedProblem, row: dict[str, Any], seconds: float
 ) -> None:
     resource = review.paying_resource(problem)
     if not (resource and seconds and (outlook := review.outlook(problem, row, resource, seconds))):
@@ -53,12 +51,12 @@ def _add_outlook(
                 "limits, or the bounds on the counts, hold it back."
             ]
         )
-    chosen = row["usage"][resource], row.get(problem.measure, row["value"])
+    chosen = row["usage"][resource], row.get(problem.measure.name, row["value"])
     page.figures(
         [
             figures.front_figure(
                 f"front_of_{key}",
-                problem.measure,
+                problem.measure.name,
                 outlook.front,
                 [resource],
                 outlook.is_complete,
@@ -69,7 +67,7 @@ def _add_outlook(
 
 
 def _add_design(
-    page: Page, key: str, problem: Problem, row: dict[str, Any], seconds: float
+    page: Page, key: str, problem: CheckedProblem, row: dict[str, Any], seconds: float
 ) -> None:
     design = read_design(problem, row["design"])
     shares, meaning = review.failure_shares(problem, design)
@@ -97,21 +95,22 @@ def _add_design(
     _add_outlook(page, key, problem, row, seconds)
 
 
-def _add_front(page: Page, key: str, problem: Problem, rows: list[dict[str, Any]]) -> None:
-    resources = [name for name in problem.spec.objectives if name != problem.measure]
+def _add_front(page: Page, key: str, problem: CheckedProblem, rows: list[dict[str, Any]]) -> None:
+    resources = [name for name in problem.spec.objectives if name != problem.measure.name]
     front = pd.DataFrame(
         [
-            {problem.measure: row["value"]}
+            {problem.measure.name: row["value"]}
             | row["usage"]
             | {"status": row["status"], "design": row["design"]}
             for row in rows
         ]
     )
-    page.text([f"The front is complete, and has {len(rows):,} points."] * rows[0]["complete"])
+    if rows[0]["complete"]:
+        page.text([f"The front is complete, and has {len(rows):,} points."])
     page.figures(
         [
             figures.front_figure(
-                f"front_of_{key}", problem.measure, front, resources[:2], rows[0]["complete"]
+                f"front_of_{key}", problem.measure.name, front, resources[:2], rows[0]["complete"]
             )
         ]
     )
@@ -128,10 +127,8 @@ def add_solves(page: Page, results: Results, seconds: float | None) -> None:
         singles = table[table["complete"].isna()] if "complete" in table else table
         hidden = ["objective", "feasible", "usage", "design", "seconds"]
         page.table("solves", informative(singles.drop(columns=hidden, errors="ignore")))
-        page.text(
-            [f"The first {_MOST_REVIEWS} are reviewed in full; the others' parts follow."]
-            * (len(solved) > _MOST_REVIEWS)
-        )
+    if len(solved) > _MOST_REVIEWS:
+        page.text([f"The first {_MOST_REVIEWS} are reviewed in full; the others' parts follow."])
     others = []
     for number, (given, record, found) in enumerate(solved, 1):
         title, row = describe(record["problem"]["name"], given), found["rows"][0]
@@ -143,7 +140,8 @@ def add_solves(page: Page, results: Results, seconds: float | None) -> None:
         problem = replace(problem_from_data(record["problem"]), time_unit=record["time_unit"])
         page.section(title)
         page.text(filter(None, [problem.spec.description, question_text(problem)]))
-        page.text([f"{row['note'][:1].upper()}{row['note'][1:]}."] * bool(row["note"]), "warning")
+        if note := row["note"]:
+            page.text([f"{note[0].upper()}{note[1:]}."], "warning")
         if "complete" in row:
             _add_front(page, str(number), problem, found["rows"])
         elif row["design"]:

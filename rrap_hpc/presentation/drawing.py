@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from rrap_hpc.measures import MEASURES
 from rrap_hpc.messages import printable, warn
 from rrap_hpc.store.files import write_atomically
 
@@ -108,13 +109,17 @@ def label(text: str, width: int = 36) -> str:
     if not text.isascii():
         _provide_font(printable(text))
     lines = textwrap.wrap(printable(text), width, max_lines=4, placeholder=" ...")
-    return " " * text.startswith("_") + "\n".join(lines).replace("$", r"\$")
+    return (" " if text.startswith("_") else "") + "\n".join(lines).replace("$", r"\$")
 
 
 def loss_label(objective: str) -> str:
     """For an axis of the loss, or of the MTTF itself."""
-    names = {"mttf": "MTTF", "reliability": "Unreliability", "availability": "Unavailability"}
-    return names.get(objective) or label(objective)
+    return MEASURES[objective].axis_title if objective in MEASURES else label(objective)
+
+
+def loss_sign(objective: str) -> int:
+    """What the loss is multiplied by on that axis."""
+    return -1 if objective in MEASURES and not MEASURES[objective].is_chance else 1
 
 
 def _power_of_ten(value: float, _: Any) -> str:

@@ -18,6 +18,7 @@ from rrap_hpc.presentation.drawing import (
     label,
     log_axis,
     loss_label,
+    loss_sign,
     mark_decades,
     panels,
 )
@@ -156,15 +157,15 @@ class Figures:
         key = runs["problem_id"].iloc[0]
         problem = self.study.results.problems[key]
         names = problem.spec.objectives
-        y = names.index(problem.measure)
-        x, sign = int(y == 0), -1 if problem.measure == "mttf" else 1
+        y = names.index(problem.measure.name)
+        x, sign = int(y == 0), loss_sign(problem.measure.name)
         reference = self.study.reference_fronts[key]
         dots = {"linestyle": "", "marker": ".", "markeredgewidth": 0, "rasterized": True}
         ax.plot(reference[:, x], sign * reference[:, y], **dots, color="0.75", markersize=5)
         for method, own in runs[runs["feasible"]].groupby("method", sort=False):
             points = stored_points(own.sort_values("loss")["front"].iloc[len(own) // 2])
             ax.plot(points[:, x], sign * points[:, y], **self.style(method) | dots, markersize=2.5)
-        ax.set(xlabel=label(names[x]), ylabel=loss_label(problem.measure))
+        ax.set(xlabel=label(names[x]), ylabel=loss_label(problem.measure.name))
         log_axis(ax.yaxis)
 
     def fronts(self) -> Iterator[Drawing]:
@@ -209,7 +210,7 @@ class Figures:
     def _against_limit(
         self, ax: Any, resource: str, keys: list[str], objective: str
     ) -> dict[str, Any]:
-        study, sign = self.study, -1 if objective == "mttf" else 1
+        study, sign = self.study, loss_sign(objective)
         limit = pd.Series(
             {key: study.results.problems[key].spec.limits[resource] for key in keys}
         ).sort_values()
@@ -256,7 +257,7 @@ class Figures:
                 continue
             objective = points["objective"].iloc[0]
             note = points["note"].iloc[0]
-            sign = -1 if objective == "mttf" else 1
+            sign = loss_sign(objective)
             figure, (left, right) = panels(2, height=2.7, share_y=True)
             extra = self._against_limit(left, resource, keys, objective)
             for method, own in points.groupby("algorithm", sort=False):

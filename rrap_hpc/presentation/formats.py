@@ -196,7 +196,8 @@ def as_csv(frame: pd.DataFrame) -> str:
         if isinstance(value, dict | list):
             return printable(json.dumps(value, ensure_ascii=False))
         if isinstance(value, str):
-            return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+            is_like_a_formula = value.lstrip().startswith(("=", "+", "-", "@"))
+            return f"'{printable(value)}" if is_like_a_formula else printable(value)
         return value
 
     text = io.StringIO()

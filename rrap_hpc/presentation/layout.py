@@ -14,5 +14,6 @@ def summary_columns(rows: pd.DataFrame) -> list[str]:
     columns += [name for name in ("failed_runs", "missing_runs") if rows[name].any()]
     columns += ["best", "worst", "mean", "median", "std", "cv"]
     optional = ["mpi", "mpi_note", "optimum", "optimum_status", "gap", "success_rate"]
-    optional += ["igd_plus"] * ("igd_plus" in rows)
+    if "igd_plus" in rows:
+        optional.append("igd_plus")
     return [*columns, *informative(rows[optional]).columns, "evaluations", "seconds"]

@@ -12,7 +12,7 @@ import matplotlib
 from rrap_hpc.presentation.drawing import Drawing, house_style, save
 from rrap_hpc.runner.isolation import Executor
 from rrap_hpc.store.row import Result
-from rrap_kernels.cores import usable_cores
+from rrap_kernels.runtime.cores import usable_cores
 
 # One process cannot make figures faster than this many save them.
 _MOST_HELPERS = 5

@@ -4,9 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
+from rrap_hpc import laws
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.tables import Table, column_key, unit_of
 from rrap_hpc.reading.units import rate_unit, time_unit
+from rrap_hpc.strategies import STRATEGIES
 
 FAILURE_BOUNDS = ("failure_rate_min", "failure_rate_max")
 REPAIR_BOUNDS = ("repair_rate_min", "repair_rate_max")
@@ -14,35 +16,26 @@ REPAIR_PRICES = ("a", "b", "p", "q", *REPAIR_BOUNDS)
 RATE = ("alpha", "beta", *FAILURE_BOUNDS, *REPAIR_PRICES)
 RULES = ("required", "min", "max", "strategy", "common_cause")
 
-# The ways to give a lifetime law. Where a row has several, the first counts.
-LAWS = (
-    ("reliability",),
-    ("failure_rate",),
-    ("weibull_shape", "weibull_scale"),
-    ("unreliability",),
-    ("mtbf",),
-    ("mttf",),
-    ("lognormal_mu", "lognormal_sigma"),
-)
-LAW_COLUMNS = tuple(column for law in LAWS for column in law)
-LIFETIME = (*LAW_COLUMNS, "stages", "dormant_failure_rate", "repair_rate", "mttr")
+STRATEGY_COLUMNS = {column.name: column for one in STRATEGIES.values() for column in one.columns}
+_OF_A_PART = {column.name: column for column in laws.COLUMNS} | STRATEGY_COLUMNS
 
-RATES = ("failure_rate", "dormant_failure_rate", "repair_rate", *FAILURE_BOUNDS, *REPAIR_BOUNDS)
-TIMES = ("weibull_scale", "mtbf", "mttf", "mttr")
+LAW_COLUMNS = tuple(column for form in laws.FORMS for column in form.columns)
+LIFETIME = tuple(dict.fromkeys([*LAW_COLUMNS, *_OF_A_PART]))
+CHECKED_FOR_SLIPS = tuple(name for name, one in _OF_A_PART.items() if one.is_checked_for_slips)
+
+
+def _holding(quantity: str) -> tuple[str, ...]:
+    return tuple(name for name, column in _OF_A_PART.items() if column.quantity == quantity)
+
+
+RATES = (*_holding("rate"), *FAILURE_BOUNDS, *REPAIR_BOUNDS)
+TIMES = _holding("time")
+LOG_TIMES = _holding("log time")
 
 _OTHER_NAMES = {
     "subsystem": "component, item, block, function, stage, equipment, name, part",
     "type": "part number, part no, pn, part, model, option, choice, variant, alternative",
-    "reliability": "r, rel",
-    "unreliability": "failure probability, probability of failure",
-    "failure_rate": "lambda, λ, failure rate lambda, failure rate λ, hazard rate, fr, failures",
-    "mtbf": "mean time between failures",
-    "mttf": "mean time to failure, mean life",
-    "mttr": "mean time to repair, repair time",
-    "stages": "erlang stages, erlang k, erlang shape",
-    "weibull_scale": "weibull eta, weibull η, eta, η, characteristic life, scale",
-    "weibull_shape": "weibull beta, weibull β, beta, β, shape",
-    "dormant_failure_rate": "dormant rate, standby failure rate",
+    **{name: ", ".join(one.other_names) for name, one in _OF_A_PART.items() if one.other_names},
     "common_cause": "beta factor, β factor, ccf, common cause factor",
     "required": "k required, required parts, parts required, needed",
     "strategy": "strategies",
@@ -56,6 +49,7 @@ _UNCLEAR = "it could mean {}. Call it by the one that is meant"
 _COUNT = _UNCLEAR.format(
     "'required' (the parts that must work), or 'min' and 'max' (the parts fitted)"
 )
+_AS_STRATEGY = f"give one of {', '.join(STRATEGIES)} as 'strategy'"
 ADVICE = {
     "k": _UNCLEAR.format("'required' (k out of n) or 'stages' (Erlang)"),
     **dict.fromkeys(("quantity", "qty", "count", "n", "number", "spares", "in service"), _COUNT),
@@ -63,7 +57,7 @@ ADVICE = {
     **dict.fromkeys(("mu", "μ"), _UNCLEAR.format("'repair_rate' or 'lognormal_mu'")),
     **dict.fromkeys(("sigma", "σ"), "if it is meant to be 'lognormal_sigma', call it so"),
     **dict.fromkeys(("voting", "koon", "moon"), "give the parts that must work as 'required'"),
-    **dict.fromkeys(("redundancy", "standby", "mode"), "give active, cold or warm as 'strategy'"),
+    **dict.fromkeys(("redundancy", "standby", "mode"), _AS_STRATEGY),
     **dict.fromkeys(("switch", "switch reliability"), "set switch in the problem file"),
     **dict.fromkeys(("mission time", "time", "duty cycle"), "all parts run for mission_time"),
     **dict.fromkeys(("unit", "units"), "put a column's unit in its header, as in 'mtbf (years)'"),
@@ -75,7 +69,7 @@ ADVICE = {
 def _with_unit_in_brackets(header: str) -> str:
     """'MTBF hours', 'failure_rate_fit' and 'FIT' have their unit outside brackets."""
     words = re.split(r"(?:[\s_,]|(?=/))+", header.strip())
-    for cut in range(len(words) * (not unit_of(header))):
+    for cut in range(0 if unit_of(header) else len(words)):
         name, unit = " ".join(words[:cut]) or "failure_rate", " ".join(words[cut:])
         for columns, read in ((RATES, rate_unit), (TIMES, time_unit)):
             names = [other for column in columns for other in (column, *ALIASES.get(column, ()))]
@@ -91,6 +85,13 @@ def _has_choices(table: Table) -> bool:
     return "" in names or len(set(names)) < len(names)
 
 
+def _is_moot(table: Table, name: str) -> bool:
+    if name == "type":  # With one part to a subsystem, a part number is only a label.
+        return not _has_choices(table)
+    companion = _OF_A_PART[name].goes_with if name in _OF_A_PART else ""
+    return bool(companion) and table.index(companion) is None
+
+
 def adopt_other_names(
     table: Table, wanted: Collection[str], resources: Collection[str]
 ) -> set[str]:
@@ -98,9 +99,7 @@ def adopt_other_names(
     taken = {column_key(name) for name in (*wanted, *resources)}
     adopted = set()
     for name in sorted({*wanted, *resources}, key=lambda name: [*ALIASES, name].index(name)):
-        # With one part to a subsystem, a part number is only a label; beta is a shape only by eta.
-        is_moot = name == "weibull_shape" and table.index("weibull_scale") is None
-        if table.index(name) is not None or is_moot or (name == "type" and not _has_choices(table)):
+        if table.index(name) is not None or _is_moot(table, name):
             continue
         headers = {
             index: _with_unit_in_brackets(header)

@@ -1,123 +1,158 @@
-"""A design as one choice per subsystem, and as the table that users read and write."""
+"""A design as one option per subsystem, and as the table that users read and write."""
 
 import itertools
 import json
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
-from rrap_hpc.problems.meaning import fault_of_repaired_standby
-from rrap_hpc.problems.parts import Part
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.parts import has_free_repair_rate, law_at_rates
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rows import named_rows, tidy_rows
-from rrap_hpc.problems.rules import Rule, strategy_name
+from rrap_hpc.problems.rules import Rule, strategy_word
 from rrap_hpc.problems.timescale import convert_rates
 from rrap_hpc.problems.usage import extreme_rates
 from rrap_hpc.reading.table_files import is_workbook, parse_table
 from rrap_hpc.reading.tables import Row, Table, table_from_records
 from rrap_hpc.reading.text import decode, read_bytes
-from rrap_hpc.reliability.laws import Assembly, Law
+from rrap_hpc.reliability.strategy import Assembly, Strategy
+from rrap_hpc.reliability.subsystem import Part, Subsystem
+from rrap_hpc.strategies import DEFAULT, STRATEGIES, strategy_called
 
 _RATES = ("failure_rate", "reliability", "repair_rate")
 
 
-class Choice(NamedTuple):
-    """`counts` has an entry per part type, and `active` of those parts run from the start."""
+class Option(NamedTuple):
+    """How one subsystem is built. `counts` has an entry per part type, and `choices` the value of
+    each further decision of the strategy. The rates are those that a rate problem chooses."""
 
     counts: tuple[int, ...]
-    strategy: str
-    active: int
+    strategy: Strategy
+    choices: Mapping[str, Any] = MappingProxyType({})
     activities: tuple[str, ...] = ()
     failure_rate: float = math.nan
     repair_rate: float = math.nan
 
 
-Design = Sequence[Choice]
+Design = Sequence[Option]
 
 
-def law_in_use(problem: Problem, part: Part, activities: Sequence[str], strategy: str) -> Law:
-    law = part.law if strategy == "warm" or not part.law.dormant else part.law._replace(dormant=0.0)
+def part_in_use(problem: CheckedProblem, part: Part, activities: Sequence[str]) -> Part:
     for name in activities:
-        law = law.slowed(problem.activities[name])
-    return law
+        part = part.with_law(part.law.slowed(problem.activities[name]))
+    return part
 
 
-def assembly(problem: Problem, subsystem: int, choice: Choice) -> Assembly:
-    parts, rule = problem.parts[subsystem], problem.rules[subsystem]
-    used = itertools.compress(parts, choice.counts)
-    if problem.spec.kind == "catalogue":
-        laws = [law_in_use(problem, part, choice.activities, choice.strategy) for part in used]
-    elif parts[0].is_repairable:
-        rates = choice.failure_rate, choice.repair_rate
-        laws = [Law.of_repair(*rates, problem.repair_horizon) for _ in used]
-    else:
-        laws = [Law(1 / choice.failure_rate) for _ in used]
-    groups = tuple(zip(laws, filter(None, choice.counts), strict=True))
-    if spares := sum(choice.counts) - choice.active:
-        groups = ((groups[0][0], choice.active),)
-    return Assembly(groups, spares, rule.switch, rule.required, rule.common_cause)
+def assembly(problem: CheckedProblem, subsystem: int, option: Option) -> Assembly:
+    rule, groups = problem.rules[subsystem], []
+    for part, count in zip(problem.parts[subsystem], option.counts, strict=True):
+        if count and problem.spec.kind == "rate":
+            repair_rate = option.repair_rate if part.repair_rate else math.nan
+            law = law_at_rates(problem.spec, option.failure_rate, repair_rate)
+            groups.append((part.with_law(law), count))
+        elif count:
+            groups.append((part_in_use(problem, part, option.activities), count))
+    fitted = Subsystem(tuple(groups), rule.required, rule.switch, option.choices)
+    return Assembly(option.strategy, fitted, rule.common_cause)
 
 
-def choices_of_one_type(
-    problem: Problem, subsystem: int, count: int, is_best: bool
-) -> Iterator[Choice]:
+def assemblies(problem: CheckedProblem, design: Design) -> list[Assembly]:
+    return [assembly(problem, i, option) for i, option in enumerate(design)]
+
+
+def options_of_one_type(
+    problem: CheckedProblem, subsystem: int, count: int, is_best: bool
+) -> Iterator[Option]:
     """Each way to fit so many parts of one type: with every activity and the best rates, or with
     none and the worst."""
     parts, rule = problem.parts[subsystem], problem.rules[subsystem]
     activities = tuple(problem.activities) if is_best else ()
     for own, strategy in itertools.product(parts, rule.strategies):
         counts = tuple(count if part is own else 0 for part in parts)
-        fewest = rule.running(strategy, count)
-        for active in range(fewest, (count if strategy == "mixed" else fewest) + 1):
-            yield Choice(counts, strategy, active, activities, *extreme_rates(own, is_best))
+        for choices in strategy.all_choices(count):
+            yield Option(counts, strategy, choices, activities, *extreme_rates(own, is_best))
 
 
-def subsystem_records(problem: Problem, subsystem: int, choice: Choice) -> list[dict[str, Any]]:
+def _choices_shown(
+    problem: CheckedProblem, subsystem: int, option: Option, count: int
+) -> dict[str, Any]:
+    """For a row with `count` parts. A choice of another strategy is blank. But `active`, the number
+    of parts that run from the start, has a meaning under every strategy."""
+    shown = {name: option.choices.get(name) for name in problem.choices}
+    if "active" in shown:
+        shown["active"] = count - assembly(problem, subsystem, option).spares
+    return shown
+
+
+def subsystem_records(
+    problem: CheckedProblem, subsystem: int, option: Option
+) -> list[dict[str, Any]]:
     """A row for each type in use; a subsystem with no parts has one row, with n = 0."""
     records, parts = [], problem.parts[subsystem]
-    used = [pair for pair in zip(parts, choice.counts, strict=True) if pair[1]]
+    used = [pair for pair in zip(parts, option.counts, strict=True) if pair[1]]
     for part, count in used or [(parts[0], 0)]:
         record: dict[str, Any] = {"subsystem": problem.subsystems[subsystem]}
         if part.type:
             record["type"] = part.type
-        record["n"], record["strategy"] = count, choice.strategy
-        if problem.has_mixed_strategy:
-            record["active"] = min(count, choice.active)
+        record["n"], record["strategy"] = count, option.strategy.name
+        record |= _choices_shown(problem, subsystem, option, count)
         for activity in problem.activities:
-            record[activity] = activity in choice.activities
+            record[activity] = activity in option.activities
         if problem.spec.kind == "rate":
-            record["failure_rate"] = choice.failure_rate
-        if part.is_repairable:
-            record["repair_rate"] = choice.repair_rate
+            record["failure_rate"] = option.failure_rate
+        if has_free_repair_rate(part):
+            record["repair_rate"] = option.repair_rate
         records.append(record)
     return records
 
 
-def design_records(problem: Problem, design: Design) -> list[dict[str, Any]]:
+def design_records(problem: CheckedProblem, design: Design) -> list[dict[str, Any]]:
     return [row for pair in enumerate(design) for row in subsystem_records(problem, *pair)]
 
 
-def _strategy(rule: Rule, row: Row, count: int, repairable: bool) -> str:
-    allowed = [*rule.strategies]
-    usual = "active" if repairable and "active" in allowed else ""
-    given = strategy_name(row.text("strategy")) if row.has("strategy") else usual
-    if given == "standby":
-        given = "warm" if "warm" in allowed and "cold" not in allowed else "cold"
-    if given in allowed:
+def _strategy(rule: Rule, row: Row, count: int, repairable: bool) -> Strategy:
+    allowed = [strategy.name for strategy in rule.strategies]
+    usual = DEFAULT if repairable and DEFAULT in allowed else ""
+    word = strategy_word(row.text("strategy")) if row.has("strategy") else usual
+    given = strategy_called(word, rule.strategies)
+    if given and given in rule.strategies:
         return given
-    has_no_spare = count <= rule.required and given in ("", "active", "cold", "warm")
-    if has_no_spare or (not given and len(allowed) == 1):
-        return allowed[0]
-    if not given:
+    # With no spare, these strategies all do the same.
+    is_alike = [one for one in STRATEGIES.values() if one.is_plain_without_spares]
+    is_moot = count <= rule.required and all(one in is_alike for one in rule.strategies)
+    if (is_moot and (not word or given in is_alike)) or (not word and len(allowed) == 1):
+        return rule.strategies[0]
+    if not word:
         raise row.error("strategy", f"this problem allows {' and '.join(allowed)}, so name one")
-    raise row.error("strategy", unknown("strategy for this problem", given, allowed).rstrip("."))
+    raise row.error("strategy", unknown("strategy for this problem", word, allowed).rstrip("."))
 
 
-def _rates(problem: Problem, row: Row, repairable: bool) -> tuple[float, float]:
+def _choices(strategy: Strategy, row: Row, count: int) -> dict[str, Any]:
+    choices = {}
+    for name in strategy.choices:
+        values = strategy.values_of(name, count)
+        if len(values) == 1:
+            choices[name] = values[0]
+        elif isinstance(values, range) and values.step == 1:
+            choices[name] = row.integer(name, values[0], values[-1])
+        else:
+            choices[name] = _one_of(row, name, values)
+    return choices
+
+
+def _one_of(row: Row, column: str, values: Sequence[Any]) -> Any:
+    for value in values:
+        if value == (row.text(column) if isinstance(value, str) else row.number(column)):
+            return value
+    raise row.error(column, unknown(column, row.text(column), map(str, values)).rstrip("."))
+
+
+def _rates(problem: CheckedProblem, row: Row, repairable: bool) -> tuple[float, float]:
     if repairable:
         return row.positive("failure_rate"), row.positive("repair_rate")
     if row.has("repair_rate") and row.number("repair_rate"):
@@ -135,9 +170,9 @@ def _rates(problem: Problem, row: Row, repairable: bool) -> tuple[float, float]:
     return row.positive("failure_rate"), math.nan
 
 
-def _choice(problem: Problem, subsystem: int, rows: list[Row]) -> Choice:
-    parts, first = problem.parts[subsystem], rows[0]
-    types, counts = [part.type for part in parts], [0] * len(parts)
+def _counts(problem: CheckedProblem, subsystem: int, rows: list[Row]) -> tuple[int, ...]:
+    types = [part.type for part in problem.parts[subsystem]]
+    counts = [0] * len(types)
     for row in rows:
         given = row.text("type") if problem.spec.kind == "catalogue" else ""
         if given not in types and (given or (len(types) > 1 and row.number("n"))):
@@ -146,34 +181,42 @@ def _choice(problem: Problem, subsystem: int, rows: list[Row]) -> Choice:
         if counts[index]:
             raise row.error("subsystem", "an earlier row already gives this subsystem and type")
         counts[index] = row.integer("n", 0, limits.PARTS_PER_SUBSYSTEM)
-    total, is_mixture = sum(counts), sum(map(bool, counts)) > 1
-    rule = problem.rules[subsystem]
-    if not total:
-        return Choice(tuple(counts), rule.strategies[0], 0)
-    used = [row for row in rows if row.number("n")]
-    strategy = _strategy(rule, used[0], total, parts[0].is_repairable)
-    is_repaired_standby = parts[0].is_repairable and rule.running(strategy, total) < total
-    if is_repaired_standby and (reason := fault_of_repaired_standby(rule)):
-        raise used[0].error("strategy", reason)
-    activities = tuple(name for name in ("technical", "organisational") if used[0].flag(name))
+    return tuple(counts)
+
+
+def _activities(problem: CheckedProblem, row: Row) -> tuple[str, ...]:
+    activities = tuple(name for name in ("technical", "organisational") if row.flag(name))
     for name in set(activities).difference(problem.activities):
-        raise used[0].error(name, "this problem has no such activity")
-    for row in used[1:]:
-        for column in ("strategy", *problem.activities):
-            if row.has(column) and row.text(column).lower() != used[0].text(column).lower():
-                raise row.error(column, "it differs between the rows of one subsystem")
-    if is_mixture and (strategy != "active" or not rule.mixing):
-        raise used[1].error(
+        raise row.error(name, "this problem has no such activity")
+    return activities
+
+
+def _option(problem: CheckedProblem, subsystem: int, rows: list[Row]) -> Option:
+    part, rule = problem.parts[subsystem][0], problem.rules[subsystem]
+    counts = _counts(problem, subsystem, rows)
+    if not (total := sum(counts)):
+        return Option(counts, rule.strategies[0], next(rule.strategies[0].all_choices(0)))
+    first, *others = [row for row in rows if row.number("n")]
+    strategy = _strategy(rule, first, total, has_free_repair_rate(part))
+    # A catalogue's parts were checked when they were read.
+    is_unchecked = problem.spec.kind == "rate" and total > rule.required
+    if is_unchecked and (reason := strategy.refusal(part, rule.required, rule.switch)):
+        raise first.error("strategy", reason)
+    activities = _activities(problem, first)
+    for row, column in itertools.product(
+        others, ("strategy", *strategy.choices, *problem.activities)
+    ):
+        if row.has(column) and row.text(column).lower() != first.text(column).lower():
+            raise row.error(column, "it differs between the rows of one subsystem")
+    if others and not (strategy.may_mix and rule.mixing):
+        raise others[0].error(
             "type", "types are mixed only under active redundancy with mixing: true"
         )
-    active = rule.running(strategy, total)
-    if strategy == "mixed" and total > 1:
-        active = used[0].integer("active", 1, total)
-    if problem.spec.kind == "rate":
-        return Choice(
-            tuple(counts), strategy, active, (), *_rates(problem, first, parts[0].is_repairable)
-        )
-    return Choice(tuple(counts), strategy, active, activities)
+    option = Option(counts, strategy, _choices(strategy, first, total), activities)
+    if problem.spec.kind == "catalogue":
+        return option
+    failure_rate, repair_rate = _rates(problem, rows[0], has_free_repair_rate(part))
+    return option._replace(failure_rate=failure_rate, repair_rate=repair_rate)
 
 
 def _from_json(source: str, text: str) -> Table:
@@ -212,7 +255,7 @@ def _design_table(design: Any) -> Table:
     return table
 
 
-def read_design(problem: Problem, design: Any) -> Design:
+def read_design(problem: CheckedProblem, design: Any) -> Design:
     """From a file, JSON text, a list of records or a DataFrame."""
     table = _design_table(design)
     table.expect(("subsystem", "n"), ("type", "strategy", *problem.activities))
@@ -221,7 +264,7 @@ def read_design(problem: Problem, design: Any) -> Design:
     is_rate = problem.spec.kind == "rate"
     used = ["subsystem", "n", "strategy", "technical", "organisational"]
     used += _RATES if is_rate else ["type"]
-    table.account_for([*used, *["active"] * problem.has_mixed_strategy])
+    table.account_for([*used, *problem.choices])
     table.learn_decimal_mark(_RATES)
     rows: dict[str, list[Row]] = {name: [] for name in problem.subsystems}
     for name, row in named_rows(table):
@@ -234,6 +277,6 @@ def read_design(problem: Problem, design: Any) -> Design:
         raise InputError(
             f"{table.source} has no row for subsystem {', '.join(map(repr, missing[:24]))}."
         )
-    choices = [_choice(problem, i, group) for i, group in enumerate(rows.values())]
-    table.remarks.show()
-    return choices
+    options = [_option(problem, i, group) for i, group in enumerate(rows.values())]
+    table.diagnostics.show()
+    return options

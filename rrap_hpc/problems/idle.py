@@ -9,7 +9,7 @@ import numpy as np
 from rrap_hpc.errors import listed
 from rrap_hpc.problems.columns import FAILURE_BOUNDS
 from rrap_hpc.problems.parts import shared_rate_bounds
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.spec import PARTS, RATE_ONLY, Subsystem
 from rrap_hpc.problems.usage import least_usage
 
@@ -29,7 +29,7 @@ class Idle(NamedTuple):
 class _Rules:
     """For each key of a rule, why it does nothing for a subsystem; or nothing, if it counts."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: CheckedProblem) -> None:
         self._problem = problem
 
     @cached_property
@@ -66,14 +66,14 @@ class _Rules:
         return ""
 
     def mixing(self, i: int) -> str:
-        if "active" not in self._problem.rules[i].strategies:
+        if not self._problem.rules[i].may_mix:
             return "types are mixed only under the active strategy"
         if len(self._problem.parts[i]) == 1:
             return "there is only one type"
         return "there is room for only one part" if self._most[i] <= 1 else ""
 
 
-def _rule_keys(problem: Problem) -> Iterator[Idle]:
+def _rule_keys(problem: CheckedProblem) -> Iterator[Idle]:
     """A shared key is idle if it counts for no subsystem that takes it."""
     spec, rules, usual = problem.spec, _Rules(problem), Subsystem()
     shared = spec.redundancy.model_dump(exclude_defaults=True)
@@ -94,7 +94,7 @@ def _rule_keys(problem: Problem) -> Iterator[Idle]:
             yield Idle("subsystems", reason, f"the setting {key} of {listed(names)}")
 
 
-def _switches(problem: Problem) -> Iterator[Idle]:
+def _switches(problem: CheckedProblem) -> Iterator[Idle]:
     spec = problem.spec
     own = {f"subsystems.{name}.switch": one.switch for name, one in spec.subsystems.items()}
     for key, switch in ({"switch": spec.switch} | own).items():
@@ -102,20 +102,19 @@ def _switches(problem: Problem) -> Iterator[Idle]:
             yield Idle(f"{key}.reliability", "a perfect switch never fails")
 
 
-def _mission_time(problem: Problem) -> Iterator[Idle]:
+def _mission_time(problem: CheckedProblem) -> Iterator[Idle]:
     spec = problem.spec
     for part in (part for parts in problem.parts for part in parts):
-        is_repaired = part.is_repairable or part.law.repair
-        if not (spec.steady_state if is_repaired else part.law.fixed):
+        if not spec.steady_state if part.repair_rate else part.law.has_lifetime:
             return
     if spec.mission_time:
         yield Idle("mission_time", "every part has a fixed chance, or is in the steady state")
 
 
-def _rate_keys(problem: Problem) -> Iterator[Idle]:
+def _rate_keys(problem: CheckedProblem) -> Iterator[Idle]:
     spec = problem.spec
     given = spec.model_dump(include=set(RATE_ONLY), exclude_defaults=True)
-    unrepaired = [parts[0].values for parts in problem.parts if not parts[0].is_repairable]
+    unrepaired = [parts[0].values for parts in problem.parts if not parts[0].repair_rate]
     if "operating_time" in given and not any(values["beta"] for values in unrepaired):
         yield Idle("operating_time", "no part's cost depends on it")
     grows_weight = "weight" in spec.resources and "weight" not in spec.growth
@@ -129,7 +128,7 @@ def _rate_keys(problem: Problem) -> Iterator[Idle]:
             yield Idle(f"part_reliability.{end}", f"every part has its own {column}")
 
 
-def _resources(problem: Problem) -> Iterator[Idle]:
+def _resources(problem: CheckedProblem) -> Iterator[Idle]:
     spec, rows = problem.spec, [part.values for parts in problem.parts for part in parts]
     for name in spec.limits:
         columns = [name, *(f"{activity}_{name}" for activity in problem.activities)]
@@ -141,7 +140,7 @@ def _resources(problem: Problem) -> Iterator[Idle]:
             yield Idle(f"growth.{name}", "no subsystem may have a second part")
 
 
-def idle_settings(problem: Problem) -> Iterator[Idle]:
+def idle_settings(problem: CheckedProblem) -> Iterator[Idle]:
     yield from _rule_keys(problem)
     yield from _switches(problem)
     yield from _mission_time(problem)

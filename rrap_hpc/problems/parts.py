@@ -3,57 +3,56 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
+from rrap_hpc.laws.erlang import Erlang
+from rrap_hpc.laws.repaired import Repaired
 from rrap_hpc.problems.columns import (
     ADVICE,
     ALIASES,
+    CHECKED_FOR_SLIPS,
     FAILURE_BOUNDS,
     KNOWN,
     LAW_COLUMNS,
-    LAWS,
     LIFETIME,
     RATE,
     REPAIR_BOUNDS,
     REPAIR_PRICES,
     RULES,
+    STRATEGY_COLUMNS,
     adopt_other_names,
     refuse_side_by_side,
 )
-from rrap_hpc.problems.lifetimes import read_law
-from rrap_hpc.problems.meaning import fault_of_law, fault_of_rule
+from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, LawReader, repair_horizon
 from rrap_hpc.problems.rows import check_spelling, named_rows, tidy_rows
 from rrap_hpc.problems.rules import Rule, holds_rules, rule_of, settings_in, with_exceptions
 from rrap_hpc.problems.spec import PARTS, ProblemFile, Subsystem
 from rrap_hpc.problems.structure import names_in_structure
 from rrap_hpc.problems.timescale import settle_units
+from rrap_hpc.problems.validation import fault_of_part, fault_of_rule
 from rrap_hpc.reading.tables import Row, Table, column_key
 from rrap_hpc.reading.units import Unit
-from rrap_hpc.reliability.laws import Law
+from rrap_hpc.reliability.law import Law
+from rrap_hpc.reliability.subsystem import Part
+from rrap_hpc.strategies import STRATEGIES
 
-_WARM = "it counts only under the warm strategy"
-# A header that is nearly one of these is refused, since the table would read without it.
-_CHECKED_FOR_SLIPS = ("reliability", "failure_rate", "stages", "weibull_shape", "weibull_scale")
 _ANY = 1e30
 
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """A checked row: its numbers by column, and for a catalogue its type and lifetime law."""
-
-    values: dict[str, float]
-    type: str = ""
-    law: Law = field(default_factory=Law)
-
-    @property
-    def is_repairable(self) -> bool:
-        return "repair_rate_min" in self.values
-
-
 Subsystems = dict[str, list[Part]]
+
+
+def has_free_repair_rate(part: Part) -> bool:
+    """Whether it is a rate problem's part that is repaired."""
+    return "repair_rate_min" in part.values
+
+
+def law_at_rates(spec: ProblemFile, failure_rate: float, repair_rate: float) -> Law:
+    """Of a rate problem's part. The repair rate is NaN if it is not repaired."""
+    if math.isnan(repair_rate):
+        return Erlang(1 / failure_rate)
+    return Repaired.of(failure_rate, repair_rate, repair_horizon(spec))
 
 
 def activity_factors(spec: ProblemFile) -> dict[str, float]:
@@ -72,46 +71,68 @@ def _activity_prices(table: Table, spec: ProblemFile) -> list[str]:
     return priced
 
 
+def _only_under(column: str) -> str:
+    readers = [
+        name for name, one in STRATEGIES.items() if column in [own.name for own in one.columns]
+    ]
+    return f"it counts only under the {' or '.join(readers)} strategy"
+
+
+def _strategy_values(row: Row, name: str, rule: Rule, present: list[str]) -> dict[str, float]:
+    """`present` are the columns of any strategy that the table has."""
+    values = {}
+    for column in filter(row.has, present):
+        if any(own.name == column for strategy in rule.strategies for own in strategy.columns):
+            values[column] = row.number(column, STRATEGY_COLUMNS[column].least, _ANY)
+        elif rule.has_standby:
+            row.table.diagnostics.warnings.append(
+                f"{column!r} is not used for {name!r}: {_only_under(column)}"
+            )
+    return values
+
+
+def _activity_values(row: Row, name: str, above: list[Part], priced: list[str]) -> dict[str, float]:
+    values = {}
+    for column in priced:
+        shared = above[0].values[column] if above and column.startswith("organis") else None
+        values[column] = (
+            row.number(column, 0, _ANY) if row.has(column) or shared is None else shared
+        )
+        if shared not in (None, values[column]):
+            raise row.error(
+                column, f"it is paid once, and subsystem {name!r} already has {shared:g}"
+            )
+    return values
+
+
 def _catalogue(
     table: Table, spec: ProblemFile, rules: dict[str, Rule], resources: list[str], renamed: set[str]
 ) -> Subsystems:
-    priced = _activity_prices(table, spec)
-    repair = [name for name in ("repair_rate", "mttr") if spec.measure == "availability"]
+    priced, laws = _activity_prices(table, spec), LawReader(table, spec, resources, renamed)
+    of_strategies = [
+        name for name in STRATEGY_COLUMNS if table.index(name) is not None and name not in resources
+    ]
     subsystems: Subsystems = {}
     types, amounts = set(), table.amounts(resources, _ANY)
-    laws = [
-        law
-        for law in LAWS
-        if law[0] not in resources and any(table.index(name) is not None for name in law)
-    ]
     for name, row in named_rows(table):
         parts, rule = subsystems.setdefault(name, []), rules[name]
-        dormant = ["dormant_failure_rate"] * ("warm" in rule.strategies)
-        values, law = read_law(row, spec, {*repair, *dormant} - {*resources}, renamed, laws)
-        if reason := fault_of_law(spec, rule, law, "dormant_failure_rate" in values):
-            raise row.error(next(iter(values)), reason)
-        if not dormant and rule.has_standby and row.has("dormant_failure_rate"):
-            table.remarks.warnings.append(
-                f"'dormant_failure_rate' is not used for {name!r}: {_WARM}"
-            )
+        values, law = laws.read(row)
+        values |= _strategy_values(row, name, rule, of_strategies)
         values.update(zip(resources, amounts(row), strict=True))
-        for column in priced:
-            shared = parts[0].values[column] if parts and column.startswith("organis") else None
-            values[column] = (
-                row.number(column, 0, _ANY) if row.has(column) or shared is None else shared
-            )
-            if shared not in (None, values[column]):
-                raise row.error(
-                    column, f"it is paid once, and subsystem {name!r} already has {shared:g}"
-                )
+        values |= _activity_values(row, name, parts, priced)
         part_type = row.text("type") or ("1" if table.index("type") is None and not parts else "")
+        part = Part(values, part_type, law)
+        if reason := fault_of_part(spec, rule, part):
+            raise row.error(next(iter(values)), reason)
         if not part_type:
             raise row.error("type", f"each part of subsystem {name!r} needs a type")
         if (name, part_type) in types:
             raise row.error("type", f"subsystem {name!r} already has a type {part_type!r}")
         types.add((name, part_type))
-        parts.append(Part(values, part_type, law))
-    if repair and not any(part.law.repair for parts in subsystems.values() for part in parts):
+        parts.append(part)
+    if spec.measure.counts_repair and not any(
+        part.repair_rate for parts in subsystems.values() for part in parts
+    ):
         raise InputError(f"{table.source}: availability needs a column 'mttr' or 'repair_rate'.")
     return subsystems
 
@@ -129,10 +150,10 @@ def _repairable(row: Row, spec: ProblemFile) -> dict[str, float]:
     column = next(column for column in reversed(REPAIR_PRICES) if row.has(column))
     if row.has("alpha"):
         raise row.error(column, "a part has either alpha and beta, or the repair columns, not both")
-    if spec.measure != "availability":
+    if not spec.measure.counts_repair:
         raise row.error(
             column,
-            f"this part is repairable, and the objective {spec.measure} is defined "
+            f"this part is repairable, and the objective {spec.measure.name} is defined "
             "only for parts "
             "that are not; use objective: availability",
         )
@@ -170,18 +191,21 @@ def _rate(table: Table, spec: ProblemFile, resources: list[str]) -> Subsystems:
         is_repaired = any(map(row.has, REPAIR_PRICES))
         values = _repairable(row, spec) if is_repaired else _non_repairable(row, spec)
         _ordered(row, values, FAILURE_BOUNDS)
-        subsystems[name] = [Part(values | {key: row.number(key, 0, _ANY) for key in resources})]
+        values |= {key: row.number(key, 0, _ANY) for key in resources}
+        # Until a design sets its rates, it has the worst.
+        worst = values["failure_rate_max"], values.get("repair_rate_min", math.nan)
+        subsystems[name] = [Part(values, "", law_at_rates(spec, *worst))]
     return subsystems
 
 
 def _resource_columns(table: Table, spec: ProblemFile) -> list[str]:
-    taken = {column_key(column) for column in ("subsystem", "type", *_CHECKED_FOR_SLIPS, *RATE)}
+    taken = {column_key(column) for column in ("subsystem", "type", *CHECKED_FOR_SLIPS, *RATE)}
     for resource in spec.resources:
         if column_key(resource) in taken:
             raise InputError(f"limits: the name {resource!r} is already that of another column.")
         taken.add(column_key(resource))
-    computed = ["cost"] * (spec.kind == "rate") + [PARTS] * (table.index(PARTS) is None)
-    return [resource for resource in spec.resources if resource not in computed]
+    is_computed = {"cost": spec.kind == "rate", PARTS: table.index(PARTS) is None}
+    return [resource for resource in spec.resources if not is_computed.get(resource)]
 
 
 def _advice(spec: ProblemFile) -> dict[str, str]:
@@ -196,10 +220,8 @@ def _advice(spec: ProblemFile) -> dict[str, str]:
         return advice | dict.fromkeys(
             LIFETIME, "in a rate problem, the rates are chosen, not listed"
         )
-    advice |= dict.fromkeys(
-        ("repair_rate", "mttr"), "repair counts only with objective: availability"
-    )
-    return advice | {"dormant_failure_rate": _WARM}
+    advice |= dict.fromkeys(REPAIR_COLUMNS, "repair counts only with objective: availability")
+    return advice | {column: _only_under(column) for column in STRATEGY_COLUMNS}
 
 
 class Listing(NamedTuple):
@@ -212,7 +234,7 @@ class Listing(NamedTuple):
 
 
 def read_parts(table: Table, spec: ProblemFile, key_units: Mapping[str, Unit]) -> Listing:
-    """Changes the table, whose remarks then name all that was not used."""
+    """Changes the table, whose diagnostics then name all that was not used."""
     is_rate, resources = spec.kind == "rate", _resource_columns(table, spec)
     own = [name for name in (RATE if is_rate else ("type", *LIFETIME)) if name not in resources]
     refuse_side_by_side(table, resources)
@@ -220,7 +242,7 @@ def read_parts(table: Table, spec: ProblemFile, key_units: Mapping[str, Unit]) -
     priced = [
         f"{name}_{resource}" for name in activity_factors(spec) for resource in spec.resources
     ]
-    optional = RATE if is_rate else ("type", *_CHECKED_FOR_SLIPS, *priced)
+    optional = RATE if is_rate else ("type", *CHECKED_FOR_SLIPS, *priced)
     table.expect(("subsystem", *resources), optional, set(KNOWN) - {"stage"})
     tidy_rows(
         table, [*resources, *(RATE if is_rate else LAW_COLUMNS)], names_in_structure(spec.structure)
@@ -241,8 +263,11 @@ def read_parts(table: Table, spec: ProblemFile, key_units: Mapping[str, Unit]) -
     spec = with_exceptions(spec, by_name)
     strategies = [*spec.redundancy.strategies]
     strategies += [name for one in spec.subsystems.values() for name in one.strategies or ()]
-    idle = ["dormant_failure_rate"] * ("warm" not in strategies)
-    idle += ["repair_rate", "mttr"] * (spec.measure != "availability")
+    idle = {*STRATEGY_COLUMNS} - {
+        one.name for name in strategies for one in STRATEGIES[name].columns
+    }
+    if not spec.measure.counts_repair:
+        idle.update(REPAIR_COLUMNS)
     own = [name for name in own if name not in idle]
     timed = [name for name in own if name != "type"]
     spec, time_unit = settle_units(table, timed, spec, key_units)

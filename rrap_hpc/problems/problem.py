@@ -4,38 +4,36 @@ import functools
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rrap_hpc.errors import InputError, blaming
+from rrap_hpc.measures import MEASURES, Measure, measure_in
 from rrap_hpc.problems.lifetimes import repair_horizon
-from rrap_hpc.problems.meaning import check_keys, fault_of_repaired_standby
-from rrap_hpc.problems.parts import Part, activity_factors, read_parts
+from rrap_hpc.problems.parts import activity_factors, has_free_repair_rate, read_parts
 from rrap_hpc.problems.rules import Rule
-from rrap_hpc.problems.spec import FORMAT, LABELS, MEASURES, Growth, ProblemFile
+from rrap_hpc.problems.spec import FORMAT, LABELS, Growth, ProblemFile
 from rrap_hpc.problems.structure import as_text, compile_structure
-from rrap_hpc.reading.remarks import Remarks
+from rrap_hpc.problems.validation import check_keys
+from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.reading.schema import validate
 from rrap_hpc.reading.tables import Table, table_from_records
 from rrap_hpc.reading.units import Unit
-from rrap_hpc.reliability.convolution import CONVOLUTION_ERROR, CONVOLVED_MTTF_ERROR
-from rrap_hpc.reliability.curves import needs_convolution
-from rrap_hpc.reliability.quadrature import QUADRATURE_ERROR
+from rrap_hpc.reliability.strategy import CLOSED_FORM_ERROR
 from rrap_hpc.reliability.structure import Structure
+from rrap_hpc.reliability.subsystem import Part
 
 # A sum may exceed its limit by this share, which allows for rounding and nothing more.
 ROUNDING = 1e-12
 
-# The relative error of a loss that closed forms give.
-_CLOSED_FORM_ERROR = ROUNDING / 2
-
 # A loss near 1 hides the digits of a reliability near 0. A target must keep three of them.
 _LEAST_TARGET_IN_ALLOWANCES = 1000
+
+_GAP_OF_ROUNDING = 1e-14
 
 # What runs with several objectives are compared by.
 HYPERVOLUME = "hypervolume"
@@ -59,19 +57,19 @@ def is_resource(objective: str) -> bool:
 
 def value_of(loss: Any, objective: str) -> Any:
     """The objective from the loss: unreliability, unavailability, minus the MTTF, or a use."""
-    if is_resource(objective):
-        return loss
-    return -loss if "mttf" in objective.split(",") or objective == HYPERVOLUME else 1 - loss
+    if measure := measure_in(objective):
+        return measure.value_of(loss)
+    return -loss if objective == HYPERVOLUME else loss
 
 
 def gap_of(loss: Any, optimum: Any) -> Any:
     """U / U_optimum − 1, or for the MTTF 1 − value / optimum. Mere rounding gives 0."""
     gap = (loss - optimum) / np.maximum(np.abs(optimum), 1e-300)
-    return gap * (np.abs(gap) > 1e-14) + 0.0
+    return gap * np.heaviside(np.abs(gap) - _GAP_OF_ROUNDING, 0) + 0.0
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class CheckedProblem:
     name: str
     spec: ProblemFile
     subsystems: tuple[str, ...]
@@ -79,14 +77,14 @@ class Problem:
     rules: tuple[Rule, ...]
     structure: Structure
     time_unit: str = ""
-    remarks: tuple[Remarks, ...] = ()
+    diagnostics: tuple[Diagnostics, ...] = ()
 
     def __hash__(self) -> int:
         # Not the id, which takes a second for a large table.
         return hash((self.subsystems, *sorted(self.spec.limits.items())))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Problem) and self.id == other.id
+        return isinstance(other, CheckedProblem) and self.id == other.id
 
     @cached_property
     def content(self) -> dict[str, Any]:
@@ -125,8 +123,13 @@ class Problem:
         return ",".join(self.spec.objectives)
 
     @cached_property
-    def measure(self) -> str:
+    def measure(self) -> Measure:
         return self.spec.measure
+
+    @property
+    def mission(self) -> float:
+        """The mission time. Where none is needed, any time serves."""
+        return self.spec.mission_time or 1.0
 
     @property
     def caveat(self) -> str:
@@ -151,15 +154,13 @@ class Problem:
         """The loss that just meets the target; infinite if there is none."""
         if not self.spec.target:
             return math.inf
-        least = getattr(self.spec.target, self.measure)
-        return -least if self.measure == "mttf" else float(1 - Decimal(repr(least)))
+        return self.measure.loss_of(getattr(self.spec.target, self.measure.name))
 
     @cached_property
-    def is_convolved(self) -> bool:
-        """Whether some option has no closed form."""
-        return any(
-            rule.has_standby
-            and needs_convolution(part.law, "mixed" in rule.strategies, rule.common_cause)
+    def curve_error(self) -> float:
+        """The most that any option's curve is off by, as a share of it."""
+        return max(
+            rule.curve_error(part)
             for rule, parts in zip(self.rules, self.parts, strict=True)
             for part in parts
         )
@@ -167,9 +168,7 @@ class Problem:
     @property
     def loss_error(self) -> float:
         """The most that a computed loss is off by, as a share of it. Every claim allows for it."""
-        if self.measure == "mttf":
-            return CONVOLVED_MTTF_ERROR if self.is_convolved else QUADRATURE_ERROR
-        return CONVOLUTION_ERROR if self.is_convolved else _CLOSED_FORM_ERROR
+        return self.measure.error(self.curve_error)
 
     @property
     def tolerant_ceiling(self) -> float:
@@ -181,7 +180,7 @@ class Problem:
         """What searches and solvers must stay under. Free rates would use up any tolerance, and
         end just short of the target, so they get only that for rounding."""
         if self.spec.kind == "rate":
-            return self.target_loss + abs(self.target_loss) * _CLOSED_FORM_ERROR
+            return self.target_loss + abs(self.target_loss) * CLOSED_FORM_ERROR
         return self.tolerant_ceiling
 
     @property
@@ -189,13 +188,15 @@ class Problem:
         """By how much `evaluate` lets a loss miss the target: a solver's error, and its own."""
         return 2 * abs(self.target_loss) * self.loss_error
 
-    def asking(self, **keys: Any) -> "Problem":
+    def asking(self, **keys: Any) -> "CheckedProblem":
         """The same system with another objective, target or limits, over the same resources."""
         return replace(self, spec=self.spec.model_copy(update=keys))
 
     @cached_property
-    def has_mixed_strategy(self) -> bool:
-        return any("mixed" in rule.strategies for rule in self.rules)
+    def choices(self) -> dict[str, Sequence[Any]]:
+        """The further decisions of its strategies, each with its values for a single part."""
+        strategies = dict.fromkeys(one for rule in self.rules for one in rule.strategies)
+        return {name: one.values_of(name, 1) for one in strategies for name in one.choices}
 
     @cached_property
     def activities(self) -> dict[str, float]:
@@ -212,7 +213,7 @@ class Problem:
         chosen = [laws.get(resource) or Growth() for resource in self.resources]
         n = counts[:, None].astype(float)
         grown = n ** [law.power for law in chosen] * np.exp(n * [law.exp for law in chosen])
-        return grown * (n > 0)
+        return np.where(n > 0, grown, 0.0)
 
     def most_parts(self, least_usage: list[np.ndarray]) -> list[int]:
         """Each subsystem's largest count: `max`, or else what the limits leave room for.
@@ -232,9 +233,11 @@ class Problem:
         where no search can value them, each with the reason."""
         transient = "with free rates, standby with repair is searched only with steady_state: true"
         reasons = {
-            i: fault_of_repaired_standby(rule) or ("" if self.spec.steady_state else transient)
+            i: rule.refusal(parts[0]) or ("" if self.spec.steady_state else transient)
             for i, (rule, parts) in enumerate(zip(self.rules, self.parts, strict=True))
-            if parts[0].is_repairable and rule.has_standby and rule.counts[-1] > rule.required
+            if has_free_repair_rate(parts[0])
+            and rule.has_standby
+            and rule.counts[-1] > rule.required
         }
         return {i: reason for i, reason in reasons.items() if reason}
 
@@ -257,36 +260,41 @@ class Problem:
                     "redundancy.max, or ask for the least cost with objective and target."
                 )
         if self.spec.target:
-            target = getattr(self.spec.target, self.measure)
+            target = getattr(self.spec.target, self.measure.name)
             if target < (least := _LEAST_TARGET_IN_ALLOWANCES * self.target_allowance):
                 raise InputError(
-                    f"{self.name}: a {self.measure} of {target:g} is too near 0 to be told from it "
-                    f"here. The least target is {least:.0e}."
+                    f"{self.name}: a {self.measure.name} of {target:g} is too near 0 to be told "
+                    f"from it here. The least target is {least:.0e}."
                 )
 
 
 def build_problem(
     name: str, spec: ProblemFile, table: Table, source: str, key_units: Mapping[str, Unit]
-) -> Problem:
+) -> CheckedProblem:
     """`key_units` are the units that the keys' times were given in."""
     with blaming(source):
         check_keys(spec)
     table = table.copy()
     spec, parts, rules, time_unit = read_parts(table, spec, key_units)
     with blaming(source):
-        if spec.redundancy.mixing and not any(
-            "active" in rule.strategies for rule in rules.values()
-        ):
+        if spec.redundancy.mixing and not any(rule.may_mix for rule in rules.values()):
             raise InputError("part types can be mixed only under the active strategy.")
         structure = compile_structure(spec.structure, tuple(parts))
-    remarks = (table.remarks,)
-    return Problem(
-        name, spec, (*parts,), (*parts.values(),), (*rules.values(),), structure, time_unit, remarks
+    diagnostics = (table.diagnostics,)
+    return CheckedProblem(
+        name,
+        spec,
+        (*parts,),
+        (*parts.values(),),
+        (*rules.values(),),
+        structure,
+        time_unit,
+        diagnostics,
     )
 
 
-def problem_from_data(data: dict[str, Any]) -> Problem:
-    """The inverse of Problem.as_data."""
+def problem_from_data(data: dict[str, Any]) -> CheckedProblem:
+    """The inverse of CheckedProblem.as_data."""
     spec = validate(ProblemFile, data)
     name = spec.name or "problem"
     return build_problem(name, spec, table_from_records(name, spec.parts), name, {})

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.headers import skip_text_row
-from rrap_hpc.reading.tables import Row, Table, is_filled, picked
+from rrap_hpc.reading.tables import Cell, Row, Table, is_filled, picked
 
 _DITTO = {
     '"',
@@ -74,6 +74,59 @@ def _is_total(row: Row, above: list[Row], figures: Sequence[str]) -> bool:
     return False
 
 
+def _texts(row: Row) -> list[Cell]:
+    return [cell for cell in row.cells if cell != ""] if "" in row.cells else row.cells
+
+
+class _Sorter:
+    """Tells the parts of a table from its other rows, going down it."""
+
+    def __init__(self, table: Table, figures: Sequence[str], names: Collection[str]) -> None:
+        self._table, self._figures, self._names = table, figures, names
+        self._columns = [index for index in map(table.index, figures) if index is not None]
+        self._heading = ""
+        self.parts: list[Row] = []
+        self.absent: dict[str, Row] = {}
+
+    def _is_note_or_total(self, row: Row, name: str, has_figures: bool) -> bool:
+        """If so, it is named as unused."""
+        texts = _texts(row)
+        label = name or str(texts[0] if texts else "")
+        is_lone_text = len(texts) == 1 and isinstance(texts[0], str)
+        if (is_lone_text or not has_figures) and _NOTE.match(label):
+            skip_text_row(self._table, row.line, row.cells)
+            return True
+        if _TOTAL.match(label) and _is_total(row, self.parts, self._figures):
+            self._table.diagnostics.unused.append(f"{row.describe()}, a total")
+            return True
+        return False
+
+    def _keep(self, row: Row, name: str) -> None:
+        if self._heading and not name:
+            place = self._table.index("subsystem") or 0
+            row.cells = [*row.cells[:place], self._heading, *row.cells[place + 1 :]]
+        if name not in self._names and _TOTAL.fullmatch(name):
+            self._table.diagnostics.warnings.append(
+                f"{row.describe()} is taken as a subsystem, since it is not the sum of the rows "
+                "above. Delete it if it is a total"
+            )
+        self.parts.append(row)
+        self._heading = ""
+
+    def sort(self, row: Row, below: Row | None) -> None:
+        name, figures = row.text("subsystem"), picked(row.cells, self._columns)
+        has_figures = any(map(is_filled, figures))
+        if name not in self._names and self._is_note_or_total(row, name, has_figures):
+            return
+        if not has_figures and any(figures):
+            self._table.diagnostics.unused.append(f"{row.describe()}, marked as absent")
+            self._heading, self.absent[name] = name or self._heading, row
+        elif _texts(row) == [name] and below and below.text("subsystem") in ("", name):
+            self._heading = name
+        else:
+            self._keep(row, name)
+
+
 def tidy_rows(table: Table, figures: Sequence[str], names: Collection[str] = ()) -> None:
     """Fill in ditto marks, and drop notes, totals and choices that are marked absent.
 
@@ -82,40 +135,12 @@ def tidy_rows(table: Table, figures: Sequence[str], names: Collection[str] = ())
     """
     _fill_dittos(table)
     table.learn_decimal_mark(figures)
-    place = table.index("subsystem") or 0
-    present = [index for index in map(table.index, figures) if index is not None]
-    kept: list[Row] = []
-    heading, absent = "", {}
+    sorter = _Sorter(table, figures, names)
     for row, below in zip(table.rows, [*table.rows[1:], None], strict=True):
-        name = row.text("subsystem")
-        texts = [cell for cell in row.cells if cell != ""] if "" in row.cells else row.cells
-        label = name or str(texts[0] if texts else "")
-        own = picked(row.cells, present)
-        has_figures = any(map(is_filled, own))
-        is_lone_text = len(texts) == 1 and isinstance(texts[0], str) and _NOTE.match(label)
-        if name not in names and (is_lone_text or (not has_figures and _NOTE.match(label))):
-            skip_text_row(table, row.line, row.cells)
-        elif name not in names and _TOTAL.match(label) and _is_total(row, kept, figures):
-            table.remarks.unused.append(f"{row.describe()}, a total")
-        elif not has_figures and any(own):
-            table.remarks.unused.append(f"{row.describe()}, marked as absent")
-            heading = name or heading
-            absent[name] = row
-        elif texts == [name] and below and below.text("subsystem") in ("", name):
-            heading = name
-        else:
-            if heading and not name:
-                row.cells = [*row.cells[:place], heading, *row.cells[place + 1 :]]
-            if name not in names and _TOTAL.fullmatch(name):
-                table.remarks.warnings.append(
-                    f"{row.describe()} is taken as a subsystem, since it is "
-                    "not the sum of the rows "
-                    "above. Delete it if it is a total"
-                )
-            kept.append(row)
-            heading = ""
-    if not kept:
+        sorter.sort(row, below)
+    if not sorter.parts:
         raise InputError(f"{table.source} has no rows of data.")
-    table.rows = kept
-    for name in absent.keys() - {"", *(row.text("subsystem") for row in kept)}:
-        raise absent[name].error("subsystem", f"every choice for {name!r} is marked as absent")
+    table.rows = sorter.parts
+    for name in sorter.absent.keys() - {"", *(row.text("subsystem") for row in table.rows)}:
+        reason = f"every choice for {name!r} is marked as absent"
+        raise sorter.absent[name].error("subsystem", reason)

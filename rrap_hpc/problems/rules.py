@@ -11,17 +11,17 @@ from rrap_hpc.problems.rows import named_rows
 from rrap_hpc.problems.spec import ProblemFile, Subsystem
 from rrap_hpc.reading.numbers import is_number
 from rrap_hpc.reading.tables import Row, Table, column_key
-from rrap_hpc.reliability.laws import Switching
-
-_STRATEGIES = ("active", "cold", "warm", "mixed")
-_SYNONYMS = {"hot": "active", "parallel": "active"}
+from rrap_hpc.reliability.strategy import Strategy
+from rrap_hpc.reliability.subsystem import Part
+from rrap_hpc.reliability.switching import Switching
+from rrap_hpc.strategies import STRATEGIES, strategy_called
 
 
 class Rule(NamedTuple):
     required: int
     min: int
     max: int | None
-    strategies: tuple[str, ...]
+    strategies: tuple[Strategy, ...]
     mixing: bool
     common_cause: float
     switch: Switching
@@ -37,24 +37,46 @@ class Rule(NamedTuple):
 
     @property
     def has_standby(self) -> bool:
-        return self.strategies != ("active",)
+        return any(strategy.has_standby for strategy in self.strategies)
 
-    def running(self, strategy: str, count: int) -> int:
-        """How many of so many parts run from the start, unless the strategy is mixed."""
-        return count if strategy == "active" else min(count, self.required)
+    @property
+    def may_mix(self) -> bool:
+        """Whether `mixing` would count."""
+        return any(strategy.may_mix for strategy in self.strategies)
+
+    @property
+    def most_limited(self) -> Strategy:
+        """The strategy that takes the fewest parts."""
+        return min(self.strategies, key=lambda strategy: strategy.most_parts)
+
+    def refusal(self, part: Part) -> str:
+        """Why one of its strategies cannot be used with this type of part, if so."""
+        for strategy in self.strategies:
+            for column in strategy.columns:
+                if column.name not in part.values:
+                    return f"{strategy.title} needs a {column.name}"
+            if reason := strategy.refusal(part, self.required, self.switch):
+                return reason
+        return ""
+
+    def curve_error(self, part: Part) -> float:
+        return max(
+            strategy.error(part, self.required, self.switch, self.common_cause)
+            for strategy in self.strategies
+        )
 
 
-def strategy_name(text: str) -> str:
+def strategy_word(text: str) -> str:
     """'Cold standby' is cold. Plain 'standby' stays as it is."""
-    key = re.sub("(?<=.)(standby|spares?|redundancy)$", "", column_key(text))
-    return _SYNONYMS.get(key, key)
+    return re.sub("(?<=.)(standby|spares?|redundancy)$", "", column_key(text))
 
 
 def _strategies(row: Row) -> list[str]:
-    names = [*map(strategy_name, re.split(r"[,;/|]| or ", row.text("strategy").strip("[]")))]
-    names = ["cold" if name == "standby" else name for name in names]
-    for name in set(names).difference(_STRATEGIES):
-        raise row.error("strategy", unknown("strategy", name, _STRATEGIES).rstrip("."))
+    names = []
+    for word in map(strategy_word, re.split(r"[,;/|]| or ", row.text("strategy").strip("[]"))):
+        if not (strategy := strategy_called(word)):
+            raise row.error("strategy", unknown("strategy", word, STRATEGIES).rstrip("."))
+        names.append(strategy.name)
     return [*dict.fromkeys(names)]
 
 
@@ -72,9 +94,8 @@ def holds_rules(table: Table, column: str) -> bool:
     """A column such as 'required' with only yes and no in it is about something else."""
     texts = {row.text(column) for row in table.rows if row.has(column)}
     if column == "strategy":
-        return any(
-            re.search("active|cold|warm|mixed|standby|hot|parallel", text.lower()) for text in texts
-        )
+        words = [word for one in STRATEGIES.values() for word in (one.name, *one.other_names)]
+        return any(word in text.lower() for word in words for text in texts)
     return any(is_number(text) or text[0].isdigit() for text in texts)
 
 
@@ -92,7 +113,9 @@ def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str
             raise InputError(f"subsystems: {unknown('subsystem', name, settings)}")
         for key, value in given.model_dump(exclude_none=True).items():
             if settings[name].get(key, value) != value:
-                table.remarks.unused.append(f"the {key} of {name!r}, which the problem's keys set")
+                table.diagnostics.unused.append(
+                    f"the {key} of {name!r}, which the problem's keys set"
+                )
             settings[name][key] = value
     return settings
 
@@ -104,8 +127,8 @@ def rule_of(spec: ProblemFile, own: Subsystem) -> Rule:
         values["min"] = values["required"] if values["max"] != 0 else 0
     switch = values.get("switch", spec.switch)
     values["switch"] = Switching.of(switch.model, switch.reliability, spec.mission_time)
-    values["strategies"] = tuple(dict.fromkeys(values["strategies"]))
-    values["mixing"] &= "active" in values["strategies"]
+    values["strategies"] = tuple(STRATEGIES[name] for name in dict.fromkeys(values["strategies"]))
+    values["mixing"] &= any(strategy.may_mix for strategy in values["strategies"])
     return Rule(**values)
 
 

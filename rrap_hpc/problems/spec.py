@@ -2,12 +2,14 @@
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from rrap_hpc import limits
+from rrap_hpc.errors import unknown
+from rrap_hpc.measures import MEASURES, RELIABILITY, Measure
 from rrap_hpc.reading.numbers import typed_number
-from rrap_hpc.reading.overrides import MEASURES
 from rrap_hpc.reading.schema import Schema, as_list
+from rrap_hpc.strategies import DEFAULT, STRATEGIES
 
 FORMAT = 2
 
@@ -15,13 +17,21 @@ FORMAT = 2
 PARTS = "parts"
 _MOST_RESOURCES = limits.RESOURCES
 
+
+def _known_strategies(names: list[str]) -> list[str]:
+    for name in names:
+        if name not in STRATEGIES:
+            raise ValueError(unknown("strategy", name, STRATEGIES).rstrip("."))
+    return names
+
+
 Positive = Annotated[float, BeforeValidator(typed_number), Field(gt=0, le=1e30)]
 Count = Annotated[int, Field(ge=1, le=limits.PARTS_PER_SUBSYSTEM)]
 Required = Annotated[int, Field(ge=1, le=limits.REQUIRED_PARTS)]
 CountOrNone = Annotated[int, Field(ge=0, le=limits.PARTS_PER_SUBSYSTEM)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Strategies = Annotated[
-    list[Literal["active", "cold", "warm", "mixed"]], BeforeValidator(as_list), Field(min_length=1)
+    list[str], BeforeValidator(as_list), Field(min_length=1), AfterValidator(_known_strategies)
 ]
 _MEANT = {
     "k": "required",
@@ -37,7 +47,7 @@ class Redundancy(Schema):
 
     min: CountOrNone = 1
     max: Count | None = None
-    strategies: Strategies = Field(default=["active"])
+    strategies: Strategies = Field(default=[DEFAULT])
     mixing: bool = False
     required: Required = 1
     common_cause: Share = 0.0
@@ -157,13 +167,13 @@ class ProblemFile(Schema):
         return as_list(self.objective)
 
     @property
-    def measure(self) -> str:
+    def measure(self) -> Measure:
         """What a design's dependability is measured by, whether as an objective or as a target."""
         named = [
             *self.objectives,
             *(self.target.model_dump(exclude_none=True) if self.target else ()),
         ]
-        return next((name for name in named if name in MEASURES), "reliability")
+        return next((MEASURES[name] for name in named if name in MEASURES), RELIABILITY)
 
     @property
     def resources(self) -> tuple[str, ...]:

@@ -1,11 +1,12 @@
 """Bring every rate and time of a problem to one unit."""
 
+import math
 import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.problems.columns import RATES, TIMES
+from rrap_hpc.problems.columns import LOG_TIMES, RATES, TIMES
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.schema import with_keys
 from rrap_hpc.reading.tables import Table
@@ -54,7 +55,7 @@ def _column_units(table: Table, columns: Collection[str]) -> dict[str, Unit | No
             continue
         if column in RATES:
             units[column] = rate_unit(text)
-        elif column in TIMES or column == "lognormal_mu":
+        elif column in TIMES or column in LOG_TIMES:
             units[column] = time_unit(re.sub(r"(?i)^(ln|log)\b", "", text))
         if units.get(column) or text.casefold() in _NO_UNIT:
             continue
@@ -64,7 +65,7 @@ def _column_units(table: Table, columns: Collection[str]) -> dict[str, Unit | No
                 "is not converted. Rates take units like 1/h, FIT or per "
                 "year, and times h or years."
             )
-        table.remarks.warnings.append(
+        table.diagnostics.warnings.append(
             f"the unit {text!r} of the column {column!r} is not understood, so its numbers are "
             "taken as they stand"
         )
@@ -76,8 +77,10 @@ def _set_scales(table: Table, units: Mapping[str, Unit | None], base: str) -> No
         if unit:
             size = _size(unit.base, base, f"{table.source}, column {column!r}")
             scale = unit.factor / size if column in RATES else unit.factor * size
-            # The logarithm of a time is not multiplied, so its factor is kept for its reader.
-            table.scales["lognormal_scale" if column == "lognormal_mu" else column] = scale
+            if column in LOG_TIMES:
+                table.shifts[column] = math.log(scale)
+            else:
+                table.scales[column] = scale
 
 
 def convert_rates(table: Table, columns: Collection[str], base: str) -> None:
@@ -110,7 +113,7 @@ def settle_units(
     base = stated[0] if len(bases) == 1 or stated[0] not in HOURS_IN else "hour"
     has_multiple = any(unit and unit.factor != 1 for unit in units.values())
     if bare and (not bases or has_multiple or base != "hour"):
-        table.remarks.warnings.append(
+        table.diagnostics.warnings.append(
             f"no unit is given for {', '.join(map(repr, bare))}, so it is taken to be in {base}s, "
             f"or per {base}. Put the unit in the header"
         )

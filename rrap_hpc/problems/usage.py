@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rrap_hpc.problems.parts import Part
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.spec import PARTS
+from rrap_hpc.reliability.subsystem import Part
 
 
-def figures(problem: Problem, parts: Sequence[Part], prefix: str = "") -> np.ndarray:
+def figures(problem: CheckedProblem, parts: Sequence[Part], prefix: str = "") -> np.ndarray:
     """(parts, resources) from the parts table; with a prefix, an activity's figures."""
     keys = [prefix + key for key in problem.resources]
     defaults = [float(key == PARTS) for key in keys]
@@ -18,7 +18,10 @@ def figures(problem: Problem, parts: Sequence[Part], prefix: str = "") -> np.nda
 
 
 def catalogue_usage(
-    problem: Problem, parts: Sequence[Part], counts: np.ndarray, activities: Sequence[str] = ()
+    problem: CheckedProblem,
+    parts: Sequence[Part],
+    counts: np.ndarray,
+    activities: Sequence[str] = (),
 ) -> np.ndarray:
     """(options, resources) for `counts` (options, types). Mixed types grow as their average
     part."""
@@ -29,35 +32,37 @@ def catalogue_usage(
     if "technical" in activities:
         usage += np.einsum("to,tr->ro", by_type, figures(problem, parts, "technical_"))
     if "organisational" in activities:
-        usage += figures(problem, parts[:1], "organisational_").T * (total > 0)
+        usage[:, total > 0] += figures(problem, parts[:1], "organisational_").T
     return usage.T
 
 
-def price_law(problem: Problem, part: Part) -> tuple[float, float, float, float]:
+def price_law(problem: CheckedProblem, part: Part) -> tuple[float, float, float, float]:
     """(a, p, b, q) such that one part of a rate problem costs a λ^p + b μ^q.
 
     Without repair that is α (−T / ln r)^β with r = exp(−λt).
     """
     values = part.values
-    if part.is_repairable:
+    if part.repair_rate:
         return values["a"], values["p"], values["b"], values["q"]
-    time = problem.spec.mission_time or 1.0
+    time = problem.mission
     ratio = (problem.spec.operating_time or time) / time
     return values["alpha"] * ratio ** values["beta"], -values["beta"], 0.0, 0.0
 
 
-def price(problem: Problem, part: Part, failure_rate: float, repair_rate: float) -> float:
+def price(problem: CheckedProblem, part: Part, failure_rate: float, repair_rate: float) -> float:
     a, p, b, q = price_law(problem, part)
     return float(a * np.float64(failure_rate) ** p + (b * repair_rate**q if b else 0.0))
 
 
 def rate_usage(
-    problem: Problem, part: Part, counts: np.ndarray, unit_price: float = 1.0
+    problem: CheckedProblem, part: Part, counts: np.ndarray, unit_price: float = 1.0
 ) -> np.ndarray:
     """(counts, resources) for parts of a rate problem at the given price."""
     usage = problem.growth(counts) * figures(problem, [part])
-    hardware = 0.0 if part.is_repairable else np.exp(problem.spec.interconnection * counts)
-    usage[:, problem.resources.index("cost")] = unit_price * (counts + hardware * (counts > 0))
+    hardware = 0.0 if part.repair_rate else np.exp(problem.spec.interconnection * counts)
+    usage[:, problem.resources.index("cost")] = unit_price * (
+        counts + np.where(counts > 0, hardware, 0.0)
+    )
     return usage
 
 
@@ -72,7 +77,9 @@ def extreme_rates(part: Part, is_best: bool) -> tuple[float, float]:
     )
 
 
-def least_usage(problem: Problem, subsystem: int, counts: np.ndarray | None = None) -> np.ndarray:
+def least_usage(
+    problem: CheckedProblem, subsystem: int, counts: np.ndarray | None = None
+) -> np.ndarray:
     """(counts, resources): what so many parts use at the least; by default, its rule's counts."""
     parts = problem.parts[subsystem]
     counts = problem.rules[subsystem].counts if counts is None else counts

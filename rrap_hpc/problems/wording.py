@@ -1,32 +1,37 @@
 """A problem's rules and laws in words."""
 
-from rrap_hpc.problems.parts import Part
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.columns import STRATEGY_COLUMNS
+from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.rules import Rule
+from rrap_hpc.reliability.law import rate_text, time_text
+from rrap_hpc.reliability.subsystem import Part
 
 
-def law_text(problem: Problem, part: Part) -> str:
+def law_text(problem: CheckedProblem, part: Part) -> str:
+    """With the figures that only a strategy reads."""
     values, unit = part.values, problem.time_unit
-    per, long = f" per {unit}" * bool(unit), f" {unit}s" * bool(unit)
     if problem.spec.kind == "rate":
         return "; ".join(
-            f"{name} rate {values[f'{name}_rate_min']:.6g} to {values[f'{name}_rate_max']:.6g}{per}"
+            f"{name} rate {values[f'{name}_rate_min']:.6g} to "
+            + rate_text(values[f"{name}_rate_max"], unit)
             for name in ("failure", "repair")
             if f"{name}_rate_min" in values
         )
-    if "weibull_shape" in values:
-        return f"Weibull, shape {part.law.shape:g}, scale {part.law.scale:.6g}{long}"
-    if "lognormal_mu" in values:
-        return f"lognormal, median {part.law.scale:.6g}{long}, sigma {part.law.sigma:g}"
-    if "failure_rate" not in values:
-        return "fixed"
-    name = "exponential" if part.law.stages == 1 else f"Erlang, {part.law.stages} stages"
-    rates = {"failure_rate": "rate", "dormant_failure_rate": "dormant", "repair_rate": "repair"}
-    return ", ".join(
-        [name, *(f"{rates[key]} {values[key]:.6g}{per}" for key in rates if key in values)]
-    )
+    texts = [part.law.describe(unit)]
+    for name, column in STRATEGY_COLUMNS.items():
+        if name in values:
+            as_text = rate_text if column.quantity == "rate" else time_text
+            figure = as_text(values[name], unit if column.quantity else "")
+            texts.append(f"{name.replace('_', ' ')} {figure}")
+    return ", ".join(texts)
 
 
-def switch_text(problem: Problem, subsystem: int) -> str:
+def strategies_text(rule: Rule) -> str:
+    names = [strategy.name for strategy in rule.strategies]
+    return ", ".join([*names, "mixing types"] if rule.mixing else names)
+
+
+def switch_text(problem: CheckedProblem, subsystem: int) -> str:
     own = problem.spec.subsystems.get(problem.subsystems[subsystem])
     switch = (own and own.switch) or problem.spec.switch
     if not problem.rules[subsystem].has_standby:
@@ -36,18 +41,22 @@ def switch_text(problem: Problem, subsystem: int) -> str:
     )
 
 
-def question_text(problem: Problem) -> str:
+def question_text(problem: CheckedProblem) -> str:
     """What is asked, in a sentence."""
-    spec, unit = problem.spec, f" {problem.time_unit}s" * bool(problem.time_unit)
-    measure = "MTTF" if problem.measure == "mttf" else problem.measure
-    if problem.measure == "availability" and problem.repair_horizon == float("inf"):
+    spec, unit = problem.spec, f" {problem.time_unit}s" if problem.time_unit else ""
+    name, measure, is_chance = (
+        problem.measure.name,
+        problem.measure.title,
+        problem.measure.is_chance,
+    )
+    if problem.measure.counts_repair and problem.repair_horizon == float("inf"):
         measure += " in the steady state"
-    elif problem.measure != "mttf" and spec.mission_time:
+    elif is_chance and spec.mission_time:
         measure += f" at the mission time of {spec.mission_time:,.10g}{unit}"
     if spec.target:
-        least = f"{getattr(spec.target, problem.measure):.15g}{unit * (problem.measure == 'mttf')}"
+        least = f"{getattr(spec.target, name):.15g}{'' if is_chance else unit}"
         asked = f"The least {problem.objective} at which the {measure} is at least {least}"
-    elif others := [name for name in spec.objectives if name != problem.measure]:
+    elif others := [other for other in spec.objectives if other != name]:
         asked = f"The trade-off of the {measure} against {' and '.join(others)}"
     else:
         asked = f"The highest {measure}"

@@ -34,7 +34,7 @@ def _with_commas_rejoined(mapping: Any) -> list[tuple[Any, Any]]:
     return pairs
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
+def _root(path: Path) -> yaml.MappingNode:
     try:
         root = yaml.compose(
             read_text(path, limits.YAML_BYTES).replace("\u00a0", " "), Loader=yaml.BaseLoader
@@ -47,6 +47,10 @@ def read_yaml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: nested deeper than the limit of {limits.NESTING}.") from None
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{path}: expected lines of the form 'key: value'.")
+    return root
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
     values = 0
 
     def convert(node: Any, depth: int) -> Any:
@@ -73,4 +77,4 @@ def read_yaml(path: Path) -> dict[str, Any]:
                 own[key.value] = convert(value, depth + 1)
         return merged | own
 
-    return convert(root, 0)
+    return convert(_root(path), 0)

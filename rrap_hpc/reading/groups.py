@@ -22,7 +22,7 @@ config_dir: ContextVar[Path | None] = ContextVar("config_dir", default=None)
 
 
 def takes_config_dir(command: Command) -> Command:
-    """Give a command the keyword `config_dir`, a folder with the user's groups."""
+    """Apply a command's keyword `config_dir`, a folder with the user's groups."""
 
     @functools.wraps(command)
     def with_groups(*arguments: Any, **keys: Any) -> Any:

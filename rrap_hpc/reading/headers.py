@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.reading.numbers import is_number
-from rrap_hpc.reading.tables import Cell, Grid, Table, column_key, describe_row, is_filled, unit_of
+from rrap_hpc.reading.tables import Cell, Lines, Table, column_key, describe_row, is_filled, unit_of
 from rrap_hpc.reading.text import clean
 from rrap_hpc.reading.units import mentions_unit, rate_unit, time_unit
 
@@ -17,7 +17,7 @@ _OTHER_UNITS = re.compile(
 )
 
 
-def header_position(grid: Grid, key_columns: Collection[str]) -> int | None:
+def header_position(grid: Lines, key_columns: Collection[str]) -> int | None:
     """The first row with a key column. A lone cell with that name may be only a title."""
     keys = {column_key(column) for column in key_columns}
     found = [
@@ -66,7 +66,7 @@ def _joined(upper: list[str], lower: list[str], known: Collection[str]) -> list[
 
 def table_below(
     source: str,
-    grid: Grid,
+    grid: Lines,
     key_columns: Collection[str],
     known: Collection[str],
     delimiter: str = "",
@@ -111,10 +111,10 @@ def skip_text_row(table: Table, line: int, cells: list[Cell]) -> None:
     """Name a title or a note as unused, with a warning if it may state a unit."""
     texts = [clean(cell) for cell in cells]
     if mentions_unit(" ".join(texts)):
-        table.remarks.warnings.append(
+        table.diagnostics.warnings.append(
             f"{describe_row(line, cells)} is not used. If it gives a unit, "
             "put that in the column's "
             "header, as in 'failure_rate (FIT)'"
         )
     elif not texts[0].startswith("sep="):
-        table.remarks.unused.append(describe_row(line, cells))
+        table.diagnostics.unused.append(describe_row(line, cells))

@@ -7,6 +7,7 @@ from typing import Any
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.groups import NAMED
+from rrap_hpc.reading.names import as_name, is_object
 from rrap_hpc.reading.overrides import Glob, Suitable, Sweep, dotted
 from rrap_hpc.reading.schema import with_keys
 
@@ -20,9 +21,12 @@ def has_interpolation(value: Any) -> bool:
 
 
 def _unswept(key: str, value: Any) -> Any:
+    if is_object(value):
+        return str(as_name(value))
     if not isinstance(value, Sweep):
         return value
-    return value[0] if key in NAMED and len(value) == 1 else [*value]
+    values = [_unswept(key, one) for one in value]
+    return values[0] if key in NAMED and len(values) == 1 else values
 
 
 def _resolve(keys: Keys, inherited: Mapping[str, Any]) -> Keys:

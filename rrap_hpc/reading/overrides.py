@@ -5,12 +5,15 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
+from rrap_hpc.measures import MEASURES
 from rrap_hpc.messages import warn
+from rrap_hpc.reading.frames import as_records, is_frame
+from rrap_hpc.reading.names import InMemory
 
 # Values taken as typed, since file names need not fit Hydra's grammar.
 VERBATIM = (
@@ -37,7 +40,6 @@ _NAMES_OR_PATHS = (
 _WHOLE = re.compile(
     r"seeds|design|data|response|include|grids|factors\..+|problem\.(parts|published|structure.*)"
 )
-MEASURES = ("reliability", "availability", "mttf")
 _PLAIN_WORD = re.compile(r"(?!(?:null|true|false|inf|nan)$)[a-z]\w*|[1-9]\d{0,17}", re.I | re.ASCII)
 _NESTED_GROUP = re.compile(r"[+~]*[\w-]+(/[\w-]+)+(@[\w.]*)?")
 # The keys that can be null. For any other, a None from Python is a key that was not given.
@@ -131,6 +133,10 @@ def parse_value(key: str, text: str) -> Any:
     if _PLAIN_WORD.fullmatch(text):
         return int(text) if text.isdigit() else text
     _check_thousands(key, text)
+    return _parsed_by_hydra(key, text)
+
+
+def _parsed_by_hydra(key: str, text: str) -> Any:
     from hydra.errors import HydraException  # Importing Hydra is a tenth of a small command.
 
     try:
@@ -156,6 +162,15 @@ def parse_value(key: str, text: str) -> Any:
     return _plain(value)
 
 
+def _is_one_list(key: str, items: Sequence[Any]) -> bool:
+    """Of strategies to choose from, or of the axes of a front."""
+    if not all(isinstance(item, str) for item in items):
+        return False
+    if key == "problem.objective":
+        return sum(item in MEASURES for item in items) == 1 < len(items)
+    return key.startswith("problem.") and key.endswith(".strategies")
+
+
 def _python_value(key: str, value: Any) -> Any:
     """A list is a sweep, unless the key's one value is a list."""
     if isinstance(value, os.PathLike):
@@ -165,20 +180,21 @@ def _python_value(key: str, value: Any) -> Any:
         return parse_value(key, value) if is_sweep else value
     if key in ("design", "data"):
         return value
+    if key in ("problem.parts", "problem.published") and (
+        is_frame(value) or isinstance(value, list)
+    ):
+        return as_records(key, value)
+    if is_frame(value):
+        advice = " Make a problem of it: Problem(parts=table)." if key == "problem" else ""
+        raise InputError(f"{key} cannot be a table.{advice}")
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, range):
         return _sweep(key, value)
     if not isinstance(value, list | tuple) or _WHOLE.fullmatch(key):
         return value
-    if (
-        key.startswith("problem.")
-        and key.endswith(".strategies")
-        and all(isinstance(item, str) for item in value)
-    ):
+    if _is_one_list(key, value):
         return [*value]
-    if key == "problem.objective" and sum(item in MEASURES for item in value) == 1 < len(value):
-        return [*value]  # The axes of a front.
     return _sweep(
         key, (os.fspath(item) if isinstance(item, os.PathLike) else item for item in value)
     )
@@ -213,6 +229,14 @@ def _unsigned(key: str) -> str:
     return Added(plain) if key.strip() == f"+{plain}" else plain
 
 
+def _not_a_word(item: Any) -> str:
+    key = "problem" if isinstance(item, InMemory) else "algorithm" if callable(item) else "KEY"
+    return (
+        f"an argument without a keyword is text, such as 'seeds=5', not a {type(item).__name__}. "
+        f"Give it as {key}=..."
+    )
+
+
 def keyword_keys(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """A call's keywords as keys. None is null wherever a key can be null."""
     return dotted(
@@ -232,6 +256,8 @@ def parse_arguments(
     keys: dict[str, Any] = {}
     for argument in arguments:
         for item in argument if isinstance(argument, list | tuple) else [argument]:
+            if not isinstance(item, str | os.PathLike):
+                raise InputError(_not_a_word(item))
             text = os.fspath(item)
             key, has_value, value = text.partition("=")
             is_group = _NESTED_GROUP.fullmatch(key) and not os.path.splitext(value)[1][1:].isalpha()

@@ -8,7 +8,7 @@ from pathlib import Path
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.headers import SEARCH_ROWS, header_position, skip_text_row, table_below
-from rrap_hpc.reading.tables import Cell, Grid, Table
+from rrap_hpc.reading.tables import Cell, Lines, Table
 from rrap_hpc.reading.text import clean, decode, read_bytes
 
 
@@ -50,7 +50,7 @@ def _from_text(
     opening = text.lstrip().split("\n", SEARCH_ROWS)[:SEARCH_ROWS]
     widths = {}
     for delimiter in ",;\t|":
-        lines: Grid = [
+        lines: Lines = [
             (0, [cell.strip('" ') for cell in line.split(delimiter)]) for line in opening
         ]
         if (position := header_position(lines, key_columns)) is not None:
@@ -102,11 +102,13 @@ def _from_workbook(
     grid, hidden, knows_formats = sheets.pop(found[0])
     table = table_below(f"{path}, sheet {found[0]!r}", grid, key_columns, known)
     assert table
-    table.remarks.unused += [f"sheet {title!r}" for title, other in sheets.items() if other.grid]
+    table.diagnostics.unused += [
+        f"sheet {title!r}" for title, other in sheets.items() if other.grid
+    ]
     if concealed := [row.describe() for row in table.rows if row.line in hidden]:
-        table.remarks.warnings.append(
+        table.diagnostics.warnings.append(
             f"hidden rows are read like any other; delete them to leave them out: "
-            f"{', '.join(concealed[:20])}{', ...' * (len(concealed) > 20)}"
+            f"{', '.join(concealed[:20])}{', ...' if len(concealed) > 20 else ''}"
         )
     if not knows_formats:
         _check_percentages(table)
@@ -131,7 +133,7 @@ def parse_table(
         if is_workbook(content):
             table = _from_workbook(content, path, keys, known, sheet)
         elif (table := _from_text(decode(content, path), path, keys, known)) and sheet:
-            table.remarks.unused.append("the key sheet, since this is no workbook")
+            table.diagnostics.unused.append("the key sheet, since this is no workbook")
         if table:
             return table
     raise InputError(f"{path}: found no header row with a column {key_columns[0]!r}.")

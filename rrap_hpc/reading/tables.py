@@ -9,17 +9,17 @@ from typing import Any
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, nearest
+from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.reading.numbers import (
     decimal_marks,
     may_have_decimal_comma,
     parse_number,
     plain_numbers,
 )
-from rrap_hpc.reading.remarks import Remarks
 from rrap_hpc.reading.text import clean
 
 Cell = str | float
-Grid = list[tuple[int, list[Cell]]]
+Lines = list[tuple[int, list[Cell]]]
 
 _UNIT = re.compile(r"\s*(?:[(\[\uff08](.*)[)\]\uff09]|(%))$")
 _BLANKS = ("", "-", "--", "---", "–", "—", "−", "n.a.", "n/a", "na", "#n/a", "nan", "null", "none")
@@ -38,7 +38,7 @@ def is_filled(cell: Cell) -> bool:
 
 def describe_row(line: int, cells: list[Cell]) -> str:
     text = ", ".join(clean(cell) for cell in cells if cell != "")
-    return f"row {line} ({text[:50] + '...' * (len(text) > 50)!r})"
+    return f"row {line} ({text[:50] + '...' if len(text) > 50 else text!r})"
 
 
 def unit_of(header: str) -> str:
@@ -98,7 +98,7 @@ class Row:
             raise self.error(column, f"{value:g} is above {high:g}{hint}")
         if low is not None and value < low:
             raise self.error(column, f"{value:g} is below {low:g}")
-        return value + 0.0
+        return value + self.table.shifts.get(column, 0.0)
 
     def positive(self, column: str) -> float:
         if self.number(column) <= 0:
@@ -121,9 +121,10 @@ class Row:
 
 
 class Table:
-    """`scales` has the factor by which a column's numbers are converted as they are read."""
+    """A column's numbers are converted as they are read: by a factor in `scales`, or if they are
+    logarithms, by a term in `shifts`."""
 
-    def __init__(self, source: str, headers: list[str], body: Grid, delimiter: str = "") -> None:
+    def __init__(self, source: str, headers: list[str], body: Lines, delimiter: str = "") -> None:
         limits.check(len(body), limits.TABLE_ROWS, f"rows in {source}")
         limits.check(len(headers), limits.TABLE_COLUMNS, f"columns in {source}")
         if not body:
@@ -133,17 +134,18 @@ class Table:
         self.delimiter = delimiter
         self.rows = [Row(self, line, cells) for line, cells in body]
         self.marks = {"."}
-        self.remarks = Remarks(source)
+        self.diagnostics = Diagnostics(source)
         self.scales: dict[str, float] = {}
+        self.shifts: dict[str, float] = {}
         self._indices: dict[str, int | None] = {}
         self._percents: dict[str, bool] = {}
 
     def copy(self) -> "Table":
         """For a reader that renames columns and drops rows."""
         other = copy.copy(self)
-        other.headers, other.remarks = [*self.headers], self.remarks.copy()
+        other.headers, other.diagnostics = [*self.headers], self.diagnostics.copy()
         other.rows = [Row(other, row.line, row.cells) for row in self.rows]
-        other.scales, other._indices, other._percents = {}, {}, {}
+        other.scales, other.shifts, other._indices, other._percents = {}, {}, {}, {}
         return other
 
     def rename(self, index: int, header: str) -> None:
@@ -209,17 +211,17 @@ class Table:
             header = self.headers[index] if index < len(self.headers) else ""
             key = column_key(header)
             if by_key.get(key) in advice:
-                self.remarks.warnings.append(
+                self.diagnostics.warnings.append(
                     f"the column {header!r} is not used: {advice[by_key[key]]}"
                 )
             elif match := _slip_for(key, by_key):
-                self.remarks.warnings.append(
+                self.diagnostics.warnings.append(
                     f"the column {header!r} is not used. If it is meant to be {by_key[match]!r}, "
                     "call it so"
                 )
             else:
                 name = repr(header) if header else f"{index + 1}, which has no header"
-                self.remarks.unused.append(f"column {name}")
+                self.diagnostics.unused.append(f"column {name}")
 
     def amounts(self, columns: Sequence[str], high: float) -> Callable[[Row], Iterable[float]]:
         """Reads `row.number(column, 0, high)` for each column, a plain row all at once."""

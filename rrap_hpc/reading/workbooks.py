@@ -13,7 +13,7 @@ from python_calamine import CalamineWorkbook
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
-from rrap_hpc.reading.tables import Cell, Grid, as_cell
+from rrap_hpc.reading.tables import Cell, Lines, as_cell
 
 _UNSAVED_FORMULA = re.compile(
     rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)\s*(?:<(?:\w+:)?v ?/>|<v></v>)?\s*</(?:\w+:)?c>"
@@ -26,7 +26,7 @@ _FAR_CELL = re.compile(rb' r="([A-Z]{3}\d+|[A-Z]+\d{6,})"[^>/]*>')
 class Sheet(NamedTuple):
     """`hidden` has the numbers of hidden rows. Percent formats are known only in xlsx."""
 
-    grid: Grid
+    grid: Lines
     hidden: set[int]
     knows_formats: bool
 
@@ -76,7 +76,7 @@ def _percent_styles(archive: zipfile.ZipFile) -> list[int]:
 def _as_shown_in_percent(value: float) -> str:
     """So that a header with (%) does not divide it by 100 again."""
     sign, digits, exponent = Decimal(repr(value)).scaleb(2).as_tuple()
-    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}%"
+    return f"{'-' if sign else ''}{''.join(map(str, digits))}e{exponent}%"
 
 
 def _mark_cells(rows: dict[int, list[Cell]], xml: bytes, percent_styles: list[int]) -> None:
@@ -87,9 +87,8 @@ def _mark_cells(rows: dict[int, list[Cell]], xml: bytes, percent_styles: list[in
         if isinstance(value := [*rows.get(row, [])[column : column + 1], ""][0], float):
             rows[row][column] = _as_shown_in_percent(value)
     flaws = [(_ERROR, "a spreadsheet error")]
-    flaws += [(_UNSAVED_FORMULA, "a formula with no saved value")] * bool(
-        re.search(rb"[<:]f[ >]", xml)
-    )
+    if re.search(rb"[<:]f[ >]", xml):
+        flaws.append((_UNSAVED_FORMULA, "a formula with no saved value"))
     for mark, text in flaws:
         for row, column in (_place(tag) for tag in _cells_at(xml, mark) if b't="str"' not in tag):
             cells = rows.setdefault(row, [])

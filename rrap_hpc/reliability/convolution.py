@@ -7,65 +7,56 @@ converges geometrically. Densities are held as their logarithms, so tails keep d
 
 import functools
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
 
-from rrap_hpc.reliability.laws import Law, Switching
-from rrap_hpc.reliability.log_densities import Densities, Grid
+from rrap_hpc.reliability.log_densities import Densities, LogTimeGrid
+from rrap_hpc.reliability.switching import Switching
+
+if TYPE_CHECKING:
+    from rrap_hpc.reliability.law import Law
 
 # Once running out of spares is as unlikely as this, more of them are given no credit.
 NEGLIGIBLE = 1e-30
 
-# The relative errors of a convolved curve, and of an MTTF that is integrated from it.
+# The relative error of a convolved curve.
 CONVOLUTION_ERROR = 1e-7
-CONVOLVED_MTTF_ERROR = 1e-6
 
 # By the time that a part's whole hazard is this, a large common cause has struck for certain.
 _CERTAIN_SHOCK = 1000.0
 
 
-def _log_end(law: Law) -> float:
+def _log_end(law: "Law") -> float:
     """Where the grid of one part ends. What a large common cause leaves of its hazard lasts too
     long for any grid, but counts only until the shock."""
-    shocked = law._replace(share=1.0).time_of_hazard(np.array(_CERTAIN_SHOCK))
+    shocked = law.whole.time_of_hazard(np.array(_CERTAIN_SHOCK))
     return min(law.log_horizon(), math.log(shocked))
 
 
-def _grid(law: Law, active: int, spares: int, wear: float) -> Grid:
-    shape, stages, parts = law.shape, law.stages, active + spares
-    stop = math.log(spares + 1) + _log_end(law)
-    if law.sigma:
-        start = -14 * law.sigma
-        step = 0.08 * min(law.sigma, 1.0) / max(1.0, math.sqrt(parts) / 2)
-        return Grid(start, stop, step, stop - start + 2, 0.25 * min(1.0, 2 * law.sigma))
+def power_law_grid(shape: float, stages: int, stop: float, parts: int, wear: float) -> LogTimeGrid:
+    """`Law.grid` for a lifetime whose power `shape` is a sum of `stages` unit exponentials."""
     start = min(math.log(1e-12) / shape, math.log(1e-12 / wear) if wear else 0.0)
     step = 0.08 / max(shape, 1.0 if wear else 0.0) / max(1.0, math.sqrt(stages * parts) / 4)
     y_step = 0.25 / max(1.0, shape * math.sqrt(stages))
     # A long sum is one long life among short ones only if the tail is heavy, or the switch wears.
-    reach = 30 / (shape * stages) + stop * (shape < 1 or wear > 0) + math.log(parts + wear) + 2
-    return Grid(start, stop, step, reach, y_step)
+    long_life = stop if shape < 1 or wear > 0 else 0.0
+    reach = 30 / (shape * stages) + long_life + math.log(parts + wear) + 2
+    return LogTimeGrid(start, stop, step, reach, y_step)
 
 
-def _log_failed(law: Law, z: np.ndarray) -> np.ndarray:
+def _log_failed(law: "Law", z: np.ndarray) -> np.ndarray:
     """The logarithm of the unreliability at the time exp(z), even where that itself underflows."""
-    if law.sigma:
-        early, is_early = scipy.special.log_ndtr(z / law.sigma), z < 0
-    else:
-        hazard = np.exp(np.minimum(law.shape * z, 600))
-        early = law._replace(share=1.0).log_density(z) - math.log(law.shape * law.stages)
-        early += np.log(scipy.special.hyp1f1(1, law.stages + 1, np.minimum(hazard, law.stages)))
-        is_early = hazard < law.stages
-    if law.share != 1:
-        early, is_early = early + math.log(law.share), is_early & (early < -40)
+    early, is_early = law.early_log_unreliability(z)
     return np.where(is_early, early, law.log_unreliability(np.exp(z)))
 
 
 @functools.lru_cache(maxsize=256)
-def _densities(law: Law, active: int, spares: int, wear: float) -> tuple[Densities, ...]:
+def _densities(law: "Law", active: int, spares: int, wear: float) -> tuple[Densities, ...]:
     """For a law of scale 1, and each number j of spares put to use, the density of the failure
     time of the last with the switch having reached it; and if it wears, with it then worn out."""
-    grid = _grid(law, active, spares, wear)
+    grid = law.grid(math.log(spares + 1) + _log_end(law), active + spares, wear)
     time, part = np.exp(grid.z), law.log_density(grid.z)
     log_failed = _log_failed(law, grid.z) if active > 1 else 0.0
     plain = [math.log(active) + (active - 1) * log_failed + part]
@@ -82,19 +73,19 @@ def _densities(law: Law, active: int, spares: int, wear: float) -> tuple[Densiti
 
 
 @functools.lru_cache(maxsize=8)
-def _splits(law: Law, most: int, z: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _splits(law: "Law", most: int, z: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ways to split the time exp(z) between the active parts and 1 to `most` + 1 spares: one
     part's log unreliability over its share p, the spares' weights p g(z + log(1 − p)) dy, and the
     chance that the spares alone outlast the time."""
     (spares,) = _densities(law, 1, most, 0.0)
     step = spares.grid.y_step / 2
-    y = np.arange(-40 - max(z, 0), max(z - spares.grid.z[0], 0) + 10 / min(law.shape, 1), step)
+    y = np.arange(-40 - max(z, 0), max(z - spares.grid.z[0], 0) + 10 / law.tail_power, step)
     weights = spares.at(z + scipy.special.log_expit(-y)) * scipy.special.expit(y) * step
     log_fails = law.log_unreliability(np.exp(z + scipy.special.log_expit(y)))
     return log_fails, weights, spares.tails(np.array([z]))[1, :, 0]
 
 
-def _reached_at(law: Law, active: int, spares: int, most: int, z: float) -> np.ndarray:
+def _reached_at(law: "Law", active: int, spares: int, most: int, z: float) -> np.ndarray:
     """The tails of `_densities` at one time: P(sum ≤ t) = ∫ F(t − s)^active g(s) ds.
 
     The spares' densities g serve every number of active parts, which saves most convolutions.
@@ -107,12 +98,12 @@ def _reached_at(law: Law, active: int, spares: int, most: int, z: float) -> np.n
 
 
 def convolved_curves(
-    law: Law, active: int, spares: int, switch: Switching, times: np.ndarray
+    law: "Law", active: int, spares: int, switch: Switching, times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Unreliability and reliability, (spares + 1, times), for each number of spares."""
-    z, unit = np.log(times / law.scale), law._replace(scale=1.0)
+    z, unit = np.log(times / law.scale), law.with_scale(1.0)
     # So few parts usually do run out by then.
-    too_few = times.max() / law.quantile(0.5)
+    too_few = times.max() / law.whole.quantile(0.5)
     for needed in [count for count in (10, 30) if too_few < count < spares] + [spares]:
         if len(z) == 1 and active > 1 and not switch.wear and z[0] < _log_end(unit):
             most = needed if needed < spares else active + spares - 1

@@ -10,9 +10,9 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rrap_kernels import convolving
-from rrap_kernels.convolving import HIGHEST, TAPS
-from rrap_kernels.simd import LANES
+from rrap_kernels.evaluation import convolving
+from rrap_kernels.evaluation.convolving import HIGHEST, TAPS
+from rrap_kernels.runtime.simd import LANES
 
 _BEHIND = TAPS // 2 - 1
 _NODES = np.arange(TAPS) - _BEHIND
@@ -38,7 +38,7 @@ def _extended(values: np.ndarray, left: int) -> np.ndarray:
     return np.concatenate([before, values, after], axis=-1)
 
 
-class Grid:
+class LogTimeGrid:
     """`z` from `start` to `stop`, and the trapezoid rule's y from −`reach` to `reach`."""
 
     def __init__(self, start: float, stop: float, step: float, reach: float, y_step: float) -> None:
@@ -62,7 +62,7 @@ class Grid:
 
 
 class Densities:
-    def __init__(self, grid: Grid, densities: Sequence[np.ndarray]) -> None:
+    def __init__(self, grid: LogTimeGrid, densities: Sequence[np.ndarray]) -> None:
         values = np.array(densities)
         self.grid, self._slope = grid, _slope(values)
         # (cells, densities, TAPS)

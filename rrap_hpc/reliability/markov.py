@@ -1,13 +1,11 @@
-"""Subsystems of exponential parts as Markov chains: warm standby, and standby with repair."""
+"""Markov chains, for subsystems of exponential parts."""
 
 import math
 
 import numpy as np
 import scipy
 
-from rrap_hpc.reliability.laws import Law, Switching
-
-_MOST_VALUES_AT_ONCE = 2_000_000
+from rrap_hpc.reliability.law import Curves, Law
 
 
 def transitions(rates: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -32,47 +30,28 @@ def transitions(rates: np.ndarray, times: np.ndarray) -> np.ndarray:
     return chances
 
 
-def warm_curves(
-    law: Law, required: int, spares: int, switch: Switching, times: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Unreliability and reliability, (spares + 1, times), for each number of spares.
-
-    With s spares left, the next failure comes at the rate kλ + s d, and only the kλ share is a
-    demand on the switch. Once the switch is dead, the spares no longer matter.
-    """
-    demand, left = required / law.scale, np.arange(1, spares + 1)
-    dead_switch, failed = spares + 1, spares + 2
-    rates = np.zeros((spares + 3, spares + 3))
-    rates[left, left - 1] = demand * switch.later + left * law.dormant
-    rates[left, failed] = demand * (1 - switch.later)
-    rates[left, dead_switch] = switch.wear
-    rates[[0, dead_switch], failed] = demand
-    pieces = np.array_split(times, math.ceil(len(times) * rates.size / _MOST_VALUES_AT_ONCE))
-    ends = []
-    for piece in pieces:
-        chances = transitions(rates, piece)
-        ends.append([chances[..., failed].T, chances[..., :failed].sum(axis=2).T])
-    curves = np.concatenate(ends, axis=2)
-    # A switch that is worse at its first demand than at later ones may be dead from the start.
-    alive = switch.first / switch.later if switch.later else 1.0
-    fails, works = alive * curves[:, :dead_switch] + (1 - alive) * curves[:, [dead_switch]]
-    return fails, works
-
-
-def repaired_standby(law: Law, required: int, spares: int) -> tuple[float, float]:
-    """Unavailability and availability, from a birth-death chain on the number of parts failed.
-
-    Each failed part is repaired independently, and the switch is perfect.
-    """
-    assert law.repair
+def _availability(law: Law, required: int, spares: int, dormant: float) -> tuple[float, float]:
     parts = required + spares
     failed = np.arange(parts)
     up = np.minimum(required, parts - failed) / law.scale
-    up += np.maximum(spares - failed, 0) * law.dormant
-    down = (failed + 1) * law.repair.rate
-    if law.repair.horizon == math.inf:
+    up += np.maximum(spares - failed, 0) * dormant
+    down = (failed + 1) * law.repair_rate
+    if law.repair_horizon == math.inf:
         chances = scipy.special.softmax(np.append(0, np.log(up / down).cumsum()))
     else:
         rates = np.diag(up, 1) + np.diag(down, -1)
-        chances = transitions(rates, np.array([law.repair.horizon]))[0, 0]
+        chances = transitions(rates, np.array([law.repair_horizon]))[0, 0]
     return float(chances[spares + 1 :].sum()), float(chances[: spares + 1].sum())
+
+
+def repaired_standby(
+    law: Law, required: int, spares: int, dormant: float, times: np.ndarray
+) -> Curves:
+    """Unavailability and availability, (spares + 1, times), for each number of spares, from a
+    birth-death chain on the number of parts failed. They are taken at the law's horizon.
+
+    Each failed part is repaired independently, a waiting one fails at the `dormant` rate, and the
+    switch is perfect.
+    """
+    ends = np.array([_availability(law, required, count, dormant) for count in range(spares + 1)])
+    return ends[:, :1] + 0 * times, ends[:, 1:] + 0 * times

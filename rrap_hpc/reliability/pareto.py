@@ -5,7 +5,7 @@ import math
 import moocore
 import numpy as np
 
-from rrap_kernels import dominance
+from rrap_kernels.operators import dominance
 
 # Values this close, relative to their size, differ only by rounding.
 TIE = 1e-12

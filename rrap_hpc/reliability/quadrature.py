@@ -2,20 +2,27 @@
 
 The trapezoid rule in log time serves lifetimes of very different sizes at once, and converges
 geometrically. The substitution t = t0 exp(s − exp(−s)) crosses the flat start of R in a few nodes.
+Where R has kinks, that rule starts at the last, and the tanh-sinh rule (Takahasi and Mori 1974)
+covers each stretch before it.
 """
 
 import math
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.reliability.laws import Law
+from rrap_hpc.reliability.law import Law
 
 _MOST_NODES = 100_000
 
-# The relative error of an integral of exact curves.
-QUADRATURE_ERROR = 1e-9
+# Both rules start at this s, where their weights are below 1e-13 of the whole.
+_START = -3.3
+
+# A node with less than this share of every integral is left out.
+_NEGLIGIBLE_SHARE = 1e-14
 
 # By this much, at most, log(t / t0) lags behind s once t has passed t0.
 _MOST_LAG = 0.57
@@ -34,28 +41,51 @@ def _shares_if_converged(terms: np.ndarray) -> np.ndarray | None:
     return terms.max(axis=0, initial=0) if is_converged else None
 
 
+class LawInUse(NamedTuple):
+    """With the most parts of it in one subsystem, and whether they may run one after another."""
+
+    law: Law
+    parts: int
+    in_turn: bool
+
+
+def _nodes(step: float, kinks: np.ndarray, origin: float, end: float) -> np.ndarray:
+    """(2, nodes): times and weights. `kinks` rise from 0."""
+    s = np.arange(_START, -_START, step)
+    passed, left = (scipy.special.expit(sign * np.pi * np.sinh(s)) for sign in (1, -1))
+    widths = np.diff(kinks)[:, None]
+    early_times = kinks[:-1, None] + widths * passed
+    early_weights = step * widths * np.pi * np.cosh(s) * passed * left
+    s = np.arange(_START, end, step)
+    since = origin * np.exp(s - np.exp(-s))
+    times = np.append(early_times, kinks[-1] + since)
+    return np.array([times, np.append(early_weights, step * since * (1 + np.exp(-s)))])
+
+
 def mttf_nodes(
-    laws: Iterable[tuple[Law, int]], subsystems: int, *probes: Callable[[np.ndarray], np.ndarray]
+    laws: Iterable[LawInUse], subsystems: int, *probes: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Times and weights that integrate every curve of each probe(times), which is (curves, times).
 
-    `laws` gives each law with the most parts of it in a subsystem. The step shrinks until all
-    converge. A probe is called only where those before it have, so cheap ones should come first.
+    The step shrinks until all converge. A probe is called only where those before it have, so cheap
+    ones should come first.
     """
-    distinct = set(laws) or {(Law(), 1)}
-    origin = min(law.quantile(0.1 / subsystems) for law, _ in distinct)
-    horizon = max(law.log_horizon() + math.log(max(count, 1)) for law, count in distinct)
+    if not (distinct := set(laws)):  # With no part, any one time shows that nothing works.
+        return np.ones(1), np.ones(1)
+    origin = min(one.law.quantile(0.1 / subsystems) for one in distinct)
+    horizon = max(one.law.log_horizon() + math.log(max(one.parts, 1)) for one in distinct)
     end = horizon - math.log(origin) + _MOST_LAG
+    kinks = np.unique(
+        [0.0, *(kink for law, n, in_turn in distinct for kink in law.kinks(n if in_turn else 1))]
+    )
     step = 0.2
-    while (end + 3.3) / step < _MOST_NODES:
-        s = np.arange(-3.3, end, step)
-        times = origin * np.exp(s - np.exp(-s))
-        weights = step * times * (1 + np.exp(-s))
+    while (end - _START * (2 * len(kinks) - 1)) / step < _MOST_NODES:
+        times, weights = _nodes(step, kinks, origin, end)
         for probe in probes:
             if (shares := _shares_if_converged(probe(times) * weights)) is None:
                 break
         else:
-            needed = np.asarray(shares) > 1e-14
+            needed = np.asarray(shares) > _NEGLIGIBLE_SHARE
             span = slice(needed.argmax(), len(needed) - needed[::-1].argmax())
             return times[span], weights[span]
         step /= 1.5

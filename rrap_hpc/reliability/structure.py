@@ -11,7 +11,7 @@ from rrap_hpc.reliability.diagram import WORKING
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """`nodes` is the program of rrap_kernels.structure; it tests subsystems in `order`."""
+    """`nodes` is the program that the kernels run; it tests subsystems in `order`."""
 
     nodes: np.ndarray
     order: tuple[int, ...]

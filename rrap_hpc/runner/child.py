@@ -18,8 +18,8 @@ import rrap_hpc.operators
 import rrap_hpc.runner.solve_job  # noqa: F401  # Imported in the nursery, for every child.
 from rrap_hpc.runner.execution import Task, is_isolated
 from rrap_hpc.store.row import Result
-from rrap_kernels.jit import Compiler
-from rrap_kernels.threads import limited_to
+from rrap_kernels.runtime.jit import Compiler
+from rrap_kernels.runtime.threads import limited_to
 
 # A batch that takes longer than expected hands the rest back, so that others can share it.
 LONGEST_BATCH = 2.0

@@ -1,14 +1,16 @@
 """The checks that every algorithm should pass, built in or not."""
 
 import os
+from collections.abc import Callable
 from contextlib import closing
 from typing import Any
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.problems.designs import read_design
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.reading.names import as_name
 from rrap_hpc.runner.execution import Job
 from rrap_hpc.runner.isolation import Executor
 from rrap_hpc.search.library import Algorithm, find_algorithm
@@ -29,7 +31,7 @@ _SECONDS = 60.0
 
 
 def _faults(
-    algorithm: Algorithm, problem: Problem, parameters: dict[str, Any], executor: Executor
+    algorithm: Algorithm, problem: CheckedProblem, parameters: dict[str, Any], executor: Executor
 ) -> list[str]:
     def run(seed: int, budget: int = _BUDGET) -> Any:
         job = Job(problem.as_text(), algorithm.code, parameters, budget, 0)
@@ -57,17 +59,26 @@ def _faults(
     return [fault for fault, holds in checks.items() if not holds]
 
 
-def check_algorithm(algorithm: str | os.PathLike[str], **parameters: Any) -> None:
+def check_algorithm(
+    algorithm: str | os.PathLike[str] | Callable[..., Any], **parameters: Any
+) -> None:
     """Raise AssertionError, with every fault found, unless the algorithm conforms.
 
     On each kind of problem it takes, it must run without error, stop at the budget, repeat with its
     seed and vary with it, find a feasible design when that is easy, and cope when there is none.
+
+    Parameters
+    ----------
+    algorithm
+        A name, a file's path, or a function.
+    **parameters
+        Values for its parameters.
     """
-    found, faults = find_algorithm(algorithm), []
+    found, faults = find_algorithm(as_name(algorithm)), []
     several = found.has_several_objectives
     problems = [ProblemSource(name).instance(overrides) for name, overrides in _CASES]
     if several:
-        problems = [one.asking(objective=[one.measure, "cost"]) for one in problems]
+        problems = [one.asking(objective=[one.measure.name, "cost"]) for one in problems]
     if not (suited := [problem for problem in problems if problem.spec.kind in found.kinds]):
         raise InputError(f"{found.name}: KINDS must list rate, catalogue or both.")
     with closing(Executor()) as executor:

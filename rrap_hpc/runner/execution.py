@@ -10,16 +10,16 @@ import numpy as np
 
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.evaluation.model import Model
-from rrap_hpc.evaluation.simulation import objective_estimate, simulate
+from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.problems.designs import design_records
-from rrap_hpc.problems.problem import Problem, problem_from_data, value_of
+from rrap_hpc.problems.problem import CheckedProblem, problem_from_data, value_of
 from rrap_hpc.search.code import Code
-from rrap_hpc.search.loading import describe_failure, module_of
+from rrap_hpc.search.loading import describe_failure, run_function
 from rrap_hpc.search.search import BudgetSpent, Search
 from rrap_hpc.store.row import Result
-from rrap_kernels.jit import working_clock
-from rrap_kernels.ledger import IS_INTEGER, LOSS, USAGE, VIOLATION
-from rrap_kernels.streams import seed_numbas_own
+from rrap_kernels.evaluation.ledger import IS_INTEGER, LOSS, USAGE, VIOLATION
+from rrap_kernels.runtime.jit import working_clock
+from rrap_kernels.runtime.streams import seed_numbas_own
 
 _EVALUATIONS_WITHOUT_BUDGET = 100_000
 
@@ -77,7 +77,7 @@ class Job(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def problem_of(text: str) -> Problem:
+def problem_of(text: str) -> CheckedProblem:
     return problem_from_data(json.loads(text))
 
 
@@ -131,7 +131,7 @@ def _outcome(model: Model, search: Search, job: Job, result: Result) -> Result:
         result = result._replace(front=_front_text(model, search.front))
     if not job.samples:
         return result
-    estimate = objective_estimate(problem, simulate(problem, design, job.samples, result.seed))
+    estimate = simulate(problem, design, job.samples, result.seed)[problem.measure]
     return result._replace(simulated_value=estimate.value, standard_error=estimate.standard_error)
 
 
@@ -139,7 +139,7 @@ def _execute(job: Job, seed: int, on_start: Callable[[], None] | None) -> Result
     search, started = None, working_clock()
     try:
         model = search_model(problem_of(job.problem))
-        run = module_of(job.code).run
+        run = run_function(job.code)
         if job.is_users_code:
             # A plug-in that reaches for the global generators still repeats exactly.
             random.seed(seed)

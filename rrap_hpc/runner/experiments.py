@@ -7,9 +7,10 @@ from typing import Any
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import say
-from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.problems.public import source_of
 from rrap_hpc.reading.groups import NAMED, locate
 from rrap_hpc.reading.interpolation import interpolated
+from rrap_hpc.reading.names import Name, as_name, is_object
 from rrap_hpc.reading.overrides import Glob, Suitable, choices, dotted, flat, parse_arguments
 from rrap_hpc.reading.schema import as_list
 from rrap_hpc.runner.defaults import Experiment, with_files_found
@@ -106,9 +107,10 @@ def _with_baselines(keys: Keys) -> Iterator[Keys]:
         )
 
 
-def _one_name(keys: Keys, group: str) -> str | None:
+def _one_name(keys: Keys, group: str) -> Name | None:
     name, *others = choices(keys.get(group))
-    return name if isinstance(name, str) and "${" not in name and not others else None
+    is_name = is_object(name) or (isinstance(name, str) and "${" not in name)
+    return as_name(name) if is_name and not others else None
 
 
 def inherited_keys(keys: Keys) -> Keys:
@@ -118,7 +120,7 @@ def inherited_keys(keys: Keys) -> Keys:
         settings = find_algorithm(name).settings
         found |= flat({"algorithm": settings}) | parameter_references(settings)
     if name := _one_name(keys, "problem"):
-        own = flat(ProblemSource(name).data, "problem.")
+        own = flat(source_of(name).keys, "problem.")
         found |= {key: value for key, value in own.items() if "${" not in str(value)}
     return found
 
@@ -144,7 +146,7 @@ def with_experiment(words: list[str], keys: Keys) -> list[Keys]:
         raise InputError(f"expected one experiment and then key=value pairs, but found {extra!r}.")
     names = selected_names(keys, "experiment") if "experiment" in keys else words
     keys.pop("experiment", None)
-    paths: list[Path | None] = [locate(name, "experiment") for name in names]
+    paths: list[Path | None] = [locate(str(name), "experiment") for name in names]
     return [
         split
         for path in paths or [None]

@@ -8,25 +8,27 @@ from typing import Any
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.public import source_of
 from rrap_hpc.problems.published import Published
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.reading.groups import files_of
+from rrap_hpc.reading.names import Name, as_name
 from rrap_hpc.reading.overrides import Glob, choices, combinations, count_combinations, under
 from rrap_hpc.reading.schema import flattened
 
 
-def selected_names(keys: Mapping[str, Any], group: str) -> list[str]:
-    """The names or paths that `problem` or `algorithm` asks for."""
+def selected_names(keys: Mapping[str, Any], group: str) -> list[Name]:
+    """The names, paths or objects that `problem` or `algorithm` asks for."""
     value, known = keys.get(group), [*files_of(group)]
     names = value.select(known) if isinstance(value, Glob) else choices(value)
     names = [name for entry in names for name in (entry if isinstance(entry, list) else [entry])]
     if not names or None in names:
         raise InputError(f"give {group}=NAME or a file's path. Built in: {', '.join(known)}.")
-    return [*dict.fromkeys(map(str, names))]
+    return [*dict.fromkeys(map(as_name, names))]
 
 
-def problem_settings(problem: Problem) -> dict[str, Any]:
+def problem_settings(problem: CheckedProblem) -> dict[str, Any]:
     """Every key of a problem but its parts, under the name that overrides it."""
     content = problem.spec.model_dump(
         exclude={"parts", "published", "structure", "name", "description", "format"}
@@ -46,7 +48,13 @@ def scalar(value: Any) -> Any:
 
 class Instance:
     def __init__(self, source: ProblemSource, overrides: dict[str, Any]) -> None:
-        self.source, self.overrides = source, overrides
+        self.source = source
+        # What a Problem was called is shown as its name, and is no setting.
+        self.overrides = {
+            key: value
+            for key, value in source.overrides_with(overrides).items()
+            if key in overrides or key not in ("name", "description")
+        }
         self.problem = source.instance(overrides)
 
     @cached_property
@@ -84,7 +92,7 @@ def count_instances(keys: Mapping[str, Any]) -> int:
 
 def expand_instances(keys: Mapping[str, Any]) -> list[Instance]:
     count_instances(keys)
-    sources = [*map(ProblemSource, selected_names(keys, "problem"))]
+    sources = [*map(source_of, selected_names(keys, "problem"))]
     return [
         Instance(source, chosen)
         for source in sources

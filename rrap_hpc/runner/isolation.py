@@ -12,7 +12,7 @@ from rrap_hpc.runner.child import Batch, End
 from rrap_hpc.runner.execution import Task, is_isolated
 from rrap_hpc.runner.nursery import Child
 from rrap_hpc.store.row import Result
-from rrap_kernels.threads import thread_count
+from rrap_kernels.runtime.threads import thread_count
 
 CRASH = "Crash: "
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.groups import NAMED, locate
+from rrap_hpc.reading.names import Name, as_name
 from rrap_hpc.reading.overrides import Glob, Removal, Suitable, Sweep, choices, parse_value
 from rrap_hpc.runner.instances import selected_names
 from rrap_hpc.search.library import find_algorithm
@@ -53,13 +54,13 @@ def sweep_like(value: Any, entries: list[Any]) -> Any:
     return entries[0] if len(entries) == 1 else Sweep(entries)
 
 
-def _name(entry: Any) -> str:
-    return str(entry.get("name") if isinstance(entry, dict) else entry)
+def _name(entry: Any) -> Name:
+    return as_name(entry.get("name") if isinstance(entry, dict) else entry)
 
 
-def _identity(name: str, group: str) -> Path | str:
+def _identity(name: Name, group: str) -> Path | Name:
     try:
-        return locate(name, group).resolve()
+        return locate(name, group).resolve() if isinstance(name, str) else name
     except InputError:
         return name
 
@@ -93,7 +94,7 @@ def _replacing(lower: Draft, upper: Draft, group: str) -> Iterator[tuple[Draft, 
     if group not in upper.keys or lower.keys.get(group) is None or not (owned or option):
         yield lower, upper
         return
-    before = [option] if option else [*map(_name, entries_of(lower.keys, group))]
+    before: list[Name] = [option] if option else [*map(_name, entries_of(lower.keys, group))]
     known = {_identity(name, group) for name in before}
     value = upper.keys[group]
     for stays, alike in itertools.groupby(
@@ -115,8 +116,8 @@ def _replacing(lower: Draft, upper: Draft, group: str) -> Iterator[tuple[Draft, 
         going = [key for key in owned if key not in shared]
         lost = [key for key in going if key not in upper.keys]
         note = (
-            f"Set for {', '.join(before)}, and so not used for "
-            f"{', '.join(map(_name, entries))}: {', '.join(lost)}."
+            f"Set for {', '.join(map(str, before))}, and so not used for "
+            f"{', '.join(str(_name(entry)) for entry in entries)}: {', '.join(lost)}."
         )
         keys = {key: item for key, item in lower.keys.items() if key not in going}
         yield replace(lower, keys=keys, notes=(*lower.notes, note) if lost else lower.notes), own

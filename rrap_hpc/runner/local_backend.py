@@ -14,7 +14,7 @@ from rrap_hpc.runner import nursery
 from rrap_hpc.runner.backlog import MOST_LOSSES, Backlog, Run
 from rrap_hpc.runner.isolation import CRASH, Executor
 from rrap_hpc.store.row import Result
-from rrap_kernels.jit import last_compile
+from rrap_kernels.runtime.jit import last_compile
 
 Record = Callable[[Run, Result], None]
 

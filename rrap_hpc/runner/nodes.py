@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.messages import say, warn
+from rrap_hpc.messages import counted, say, warn
 from rrap_hpc.runner.heartbeats import NODE_LABEL, ClusterLost, Heartbeat, beacon_starter
 
 OWN_NODE_LOST = "this machine's Ray node has died"
@@ -149,8 +149,7 @@ class Nodes:
 
     @property
     def _size(self) -> str:
-        nodes = f"{self.working:,} node{'s' * (self.working != 1)}"
-        return f"{nodes} with {self.cores:,} core{'s' * (self.cores != 1)}"
+        return f"{counted(self.working, 'node')} with {counted(self.cores, 'core')}"
 
     def _warn_of_absent_nodes(self) -> None:
         allocated = os.environ.get("SLURM_JOB_NUM_NODES", "")
@@ -163,6 +162,6 @@ class Nodes:
             )
 
     def report(self) -> None:
-        unused = f"; {len(self.faults)} could not work" * bool(self.faults)
+        unused = f"; {len(self.faults)} could not work" if self.faults else ""
         say(f"Ended on {self._size}{unused}.")
         self._warn_of_absent_nodes()

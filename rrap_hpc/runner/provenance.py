@@ -8,7 +8,9 @@ from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
 
+from rrap_hpc.reading.frames import is_frame
 from rrap_hpc.reading.groups import config_dir
+from rrap_hpc.reading.names import is_object, placeholder
 from rrap_hpc.reading.overrides import Sweep, keyword_keys
 from rrap_hpc.runner.grid import Grid
 from rrap_hpc.runner.instances import Instance
@@ -25,6 +27,10 @@ def _in_grammar(value: Any) -> str:
         return f"[{','.join(map(_in_grammar, value))}]"
     if isinstance(value, Mapping):
         return "{" + ",".join(f"{key}:{_in_grammar(item)}" for key, item in value.items()) + "}"
+    if is_object(value):
+        return placeholder(value)
+    if is_frame(value):
+        return "<a table, from Python>"
     return "null" if value is None else str(value)
 
 
@@ -36,7 +42,8 @@ def command_line(name: str, arguments: Iterable[Any], keywords: Mapping[str, Any
         for item in (entry if isinstance(entry, list | tuple) else [entry])
     ]
     words += [f"{key}={_in_grammar(value)}" for key, value in keyword_keys(keywords).items()]
-    words += [f"--config-dir={config_dir.get()}"] * bool(config_dir.get())
+    if config_dir.get():
+        words.append(f"--config-dir={config_dir.get()}")
     return shlex.join(["rrap", name, *words])
 
 
@@ -46,7 +53,7 @@ def instance_record(instance: Instance) -> dict[str, Any]:
         for r in instance.published
     ]
     problem = instance.problem
-    remarks = [[*line] for remarks in problem.remarks for line in remarks.lines()]
+    remarks = [[*line] for own in problem.diagnostics for line in own.lines()]
     return {
         "problem": problem.as_data(),
         "published": published,

@@ -15,7 +15,7 @@ from rrap_hpc.runner.heartbeats import ClusterLost
 from rrap_hpc.runner.nodes import OWN_NODE_LOST, Nodes
 from rrap_hpc.runner.worker import build
 from rrap_hpc.store.row import Result
-from rrap_kernels.jit import last_compile
+from rrap_kernels.runtime.jit import last_compile
 
 _BATCH_SECONDS = 1.0
 _SECONDS_BETWEEN_LOOKS = 0.5

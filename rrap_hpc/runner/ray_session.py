@@ -12,10 +12,10 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.runner.signals import handled_by
@@ -142,24 +142,14 @@ class RayUnavailable(OSError):
     """A local Ray did not start."""
 
 
-class LocalCluster(NamedTuple):
-    """Several nodes on this machine. `add_node` takes a count of cores and any
-    environment variables, and returns the node."""
-
-    address: str
-    add_node: Callable[..., Any]
-    kill_node: Callable[[Any], None]
-
-
 @contextmanager
-def start_ray(address: str | None = None, cpus: int = 1, with_nodes: bool = False) -> Iterator[Any]:
+def start_ray(address: str | None = None, cpus: int = 1) -> Iterator[None]:
     """Join the cluster at `address`, or start one here that touches only loopback.
 
-    `with_nodes` yields a LocalCluster to add nodes to. A Ray that the calling program has already
-    started is used as it is, and left running.
+    A Ray that the calling program has already started is used as it is, and left running.
     """
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        yield None
+        yield
         return
     is_local, private = address is None or _is_loopback(address), {}
     with ExitStack() as stack:
@@ -183,33 +173,18 @@ def start_ray(address: str | None = None, cpus: int = 1, with_nodes: bool = Fals
         AuthenticationTokenLoader.instance().reset_cache()
         stack.callback(AuthenticationTokenLoader.instance().reset_cache)
 
-        node: dict[str, Any] = {
+        own_node = {
+            "address": "local",
+            "num_cpus": cpus,
             "object_store_memory": _OBJECT_STORE_BYTES,
             "include_dashboard": False,
         }
-        where = {"address": address} if address else node | {"address": "local", "num_cpus": cpus}
-        local = None
-
-        def add_node(cores: int, **variables: str) -> Any:
-            with _environment(private | variables):
-                return cluster.add_node(num_cpus=cores, **node)
-
+        where: dict[str, Any] = {"address": address} if address else own_node
         with (
             _signals_kept(hold=not address),
             warnings.catch_warnings(action="ignore"),
             _environment(private),
         ):
-            if with_nodes:
-                from ray.cluster_utils import Cluster
-
-                cluster = Cluster(initialize_head=True, head_node_args=node | {"num_cpus": cpus})
-                stack.callback(cluster.shutdown)
-                where = {"address": cluster.address}
-                local = LocalCluster(
-                    cluster.address,
-                    add_node,
-                    lambda one: cluster.remove_node(one, allow_graceful=False),
-                )
             stack.callback(ray.shutdown)
             try:
                 # Any other job has the working folder put first on its workers' path, where a
@@ -224,4 +199,4 @@ def start_ray(address: str | None = None, cpus: int = 1, with_nodes: bool = Fals
                     f"{str(error.__cause__ or error).strip()} The command must run on one of the "
                     "cluster's living nodes, with the same versions of Ray and Python."
                 ) from None
-        yield local
+        yield

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from rrap_hpc.exact.answers import answer
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.runner.backlog import Kind
 from rrap_hpc.runner.execution import problem_of
 from rrap_hpc.runner.signals import handled_by
@@ -18,7 +18,7 @@ Answer = dict[str, Any]
 OPTIMUM_SECONDS = 3.0
 
 
-def answer_in_full_time(problem: Problem, time_limit: float) -> Answer:
+def answer_in_full_time(problem: CheckedProblem, time_limit: float) -> Answer:
     """A solve that was suspended, and then ran out of time, gets its time once more. Otherwise it
     would be stored as all that this time limit can give."""
     continued: list[int] = []
@@ -60,6 +60,6 @@ class SolveSetting(NamedTuple):
     job: SolveJob
 
     @classmethod
-    def of(cls, problem_id: str, problem: Problem, time_limit: float) -> "SolveSetting":
+    def of(cls, problem_id: str, problem: CheckedProblem, time_limit: float) -> "SolveSetting":
         job = SolveJob(problem.as_text(), time_limit)
         return cls(problem_id, problem_id, Kind(problem.name, "solve", None), job)

@@ -1,13 +1,15 @@
 """Solve instances as a sweep, on the back ends that runs use."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
+from pathlib import Path
 from typing import Any
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.exact.answers import as_front
 from rrap_hpc.messages import say, warn
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import CheckedProblem, digest
 from rrap_hpc.runner.backlog import Backlog, Run
 from rrap_hpc.runner.instances import Instance
 from rrap_hpc.runner.options import RayOptions, Shard, SolveOptions
@@ -37,7 +39,9 @@ class SolveSweep:
 
     def settings(self) -> Iterator[tuple[SolveSetting, Sequence[int]]]:
         shard = Shard.of(self._options.shard)
-        problems: dict[str, Problem] = {one.problem.id: one.problem for one in self.instances}
+        problems: dict[str, CheckedProblem] = {
+            one.problem.id: one.problem for one in self.instances
+        }
         for key, problem in problems.items():
             if seeds := shard.own(key, [0]):
                 yield SolveSetting.of(key, problem, self._options.time_limit), seeds
@@ -51,6 +55,17 @@ class SolveSweep:
         asked = [{"id": one.problem.id, "given": one.given} for one in self.instances]
         options = self._options.model_dump()
         folder.add_command(command | environment_record() | {"options": options, "solves": asked})
+
+    def store(self, command: dict[str, Any], parent: Path) -> Path:
+        """Afterwards, for a sweep that had no folder. It gets one named after its instances."""
+        name = re.sub(r"[^\w-]", "_", self.instances[0].problem.name[:60])
+        identity = digest([one.problem.id for one in self.instances])
+        folder = Folder(parent / f"{name}-solved-{identity[:8]}")
+        with folder.writing():
+            for key, answer in self.answers.items():
+                folder.keep_optimum(key, answer)
+            self._open(folder, command)
+        return folder.path
 
     def carry_out(self, command: dict[str, Any]) -> int:
         """Returns how many instances failed. Without a folder, bad input is raised instead."""

@@ -25,8 +25,8 @@ from rrap_hpc.runner.solve_job import OPTIMUM_SECONDS, SolveSetting, is_settled
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.row import Result
 from rrap_hpc.store.writer import RunWriter
-from rrap_kernels.cores import usable_cores
-from rrap_kernels.threads import limited_to
+from rrap_kernels.runtime.cores import usable_cores
+from rrap_kernels.runtime.threads import limited_to
 
 _ERRORS_SHOWN_PER_KIND = 10
 

@@ -12,7 +12,7 @@ from rrap_hpc.runner.execution import Task, is_isolated
 from rrap_hpc.runner.isolation import Executor
 from rrap_hpc.store.row import Result
 from rrap_hpc.version import VERSION
-from rrap_kernels.threads import limited_to
+from rrap_kernels.runtime.threads import limited_to
 
 _executor = Executor()
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rrap_hpc.reliability.pareto import front_rows, thinned
-from rrap_kernels.ledger import WAITING, append_feasible
+from rrap_kernels.evaluation.ledger import WAITING, append_feasible
 
 _FEWEST_VALUES = 2**19
 _MOST_WAITING = 1024

@@ -17,17 +17,20 @@ from rrap_hpc.reading.text import read_text
 
 class Code(NamedTuple):
     """A built-in's name; or a plug-in's name, its source, and (path, source) of each module of the
-    user's that it imports."""
+    user's that it imports. A function from Python is `pickled`, and known by its `fingerprint`;
+    its source is then only for the record."""
 
     name: str
     source: str | None = None
     modules: tuple[tuple[str, str], ...] = ()
+    pickled: bytes = b""
+    fingerprint: str = ""
 
     @property
     def digest(self) -> str:
-        if not self.source:
-            return ""
-        text = self.source + json.dumps(self.modules) * bool(self.modules)
+        if self.fingerprint or not self.source:
+            return self.fingerprint[:16]
+        text = self.source + (json.dumps(self.modules) if self.modules else "")
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

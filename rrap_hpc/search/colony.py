@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from rrap_hpc.search.fitness import merit
 from rrap_hpc.search.search import Search
 from rrap_hpc.search.trials import Trials, with_spare_vector
-from rrap_kernels import colony as kernels
-from rrap_kernels.jit import for_types_of
+from rrap_kernels.operators import colony as kernels
+from rrap_kernels.runtime.jit import for_types_of
 
 
 @functools.cache

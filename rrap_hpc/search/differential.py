@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from rrap_hpc.search.search import Search
 from rrap_hpc.search.trials import Trials
-from rrap_kernels import differential as kernels
-from rrap_kernels.jit import for_types_of
-from rrap_kernels.simd import LANES
+from rrap_kernels.operators import differential as kernels
+from rrap_kernels.runtime.jit import for_types_of
+from rrap_kernels.runtime.simd import LANES
 
 
 def _genome(search: Search) -> np.ndarray:

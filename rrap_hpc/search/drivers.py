@@ -13,7 +13,8 @@ from rrap_hpc.search.search import BudgetSpent, Search
 
 
 def _range(search: Search) -> tuple[np.ndarray, np.ndarray]:
-    margin = 0.499 * search.integer + 1e-12 * search.upper * (search.lower == search.upper)
+    margin = np.where(search.integer, 0.499, 0.0)
+    margin += np.where(search.lower == search.upper, 1e-12 * search.upper, 0.0)
     return search.lower - margin, search.upper + margin
 
 

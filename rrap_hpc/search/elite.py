@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rrap_hpc.search.search import Search, as_population
-from rrap_kernels import crowding
+from rrap_kernels.operators import crowding
 
 
 def crowded_fitness(objectives: ArrayLike, violation: ArrayLike) -> np.ndarray:

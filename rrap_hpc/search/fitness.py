@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rrap_hpc.search.search import Evaluation, Search, as_population
-from rrap_kernels import choosing
-from rrap_kernels.ledger import LOSS, USAGE, VIOLATION
+from rrap_kernels.evaluation.ledger import LOSS, USAGE, VIOLATION
+from rrap_kernels.operators import selection
 
 
 class Scored(NamedTuple):
@@ -33,7 +33,7 @@ class Scored(NamedTuple):
 
     def put(self, rows: np.ndarray, other: "Scored", picks: np.ndarray) -> None:
         """self[rows] = other[picks]"""
-        choosing.copy_rows(self.genes, rows, other.genes, picks)
+        selection.copy_rows(self.genes, rows, other.genes, picks)
         self.fitness[rows] = other.fitness.take(picks)
         if self.extremes.size:
             self.extremes[rows] = other.extremes.take(picks, 0)
@@ -77,7 +77,7 @@ class Penalised:
         table = search._score(genes, extremes)
         if not extremes:
             return Scored(genes, self._of_table(table), np.empty((len(genes), 0), bool))
-        marks = choosing.extremes(table[USAGE + len(search.resources) :])
+        marks = selection.extremes(table[USAGE + len(search.resources) :])
         return Scored(genes, self._of_table(table), marks)
 
 

@@ -11,10 +11,11 @@ from rrap_hpc import limits
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.simulation import check_sampled_size
-from rrap_hpc.problems.problem import Problem
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.reading.documents import read_yaml
 from rrap_hpc.reading.groups import BUILT_IN, config_dir, folders_of, is_built_in, locate
 from rrap_hpc.reading.interpolation import interpolated
+from rrap_hpc.reading.names import Function, InMemory, Name
 from rrap_hpc.reading.overrides import Added, flat, under
 from rrap_hpc.reading.schema import Schema, validate
 from rrap_hpc.search.adapters import check_arguments, library_code
@@ -28,7 +29,8 @@ USUAL_BUDGET = 50_000
 @dataclass(frozen=True)
 class Algorithm:
     """`defaults` are a built-in's settings, `by_problem` its exceptions, `given` a YAML file's.
-    `check` stands for `CHECK_PARAMETERS` in code that has none."""
+    `check` stands for `CHECK_PARAMETERS` in code that has none. A `function` from Python may have
+    a module's constants as its attributes."""
 
     code: Code
     defaults: dict[str, Any] = field(default_factory=dict)
@@ -36,6 +38,7 @@ class Algorithm:
     given: dict[str, Any] = field(default_factory=dict)
     path: Path | None = None
     check: Callable[..., None] = lambda **_: None
+    function: Callable[..., Any] | None = None
 
     @property
     def name(self) -> str:
@@ -43,15 +46,15 @@ class Algorithm:
 
     @functools.cached_property
     def schema(self) -> type[Schema]:
-        return parameter_schema(module_of(self.code).run, self.name)
+        return parameter_schema(self.function or module_of(self.code).run, self.name)
 
     @property
     def kinds(self) -> tuple[str, ...]:
-        return tuple(getattr(module_of(self.code), "KINDS", ("rate", "catalogue")))
+        return tuple(self._constant("KINDS", ("rate", "catalogue")))
 
     @property
     def default_budget(self) -> int | None:
-        budget = getattr(module_of(self.code), "DEFAULT_BUDGET", USUAL_BUDGET)
+        budget = self._constant("DEFAULT_BUDGET", USUAL_BUDGET)
         if budget is not None and not (isinstance(budget, int) and 1 <= budget <= limits.BUDGET):
             raise InputError(
                 f"{self.name}: DEFAULT_BUDGET is a positive integer or None, not {budget!r}."
@@ -59,7 +62,7 @@ class Algorithm:
         return budget
 
     def _constant(self, name: str, default: Any) -> Any:
-        return getattr(module_of(self.code), name, default)
+        return getattr(self.function or module_of(self.code), name, default)
 
     @property
     def final_samples(self) -> int:
@@ -101,7 +104,7 @@ class Algorithm:
     def has_several_objectives(self) -> bool:
         return bool(self._constant("SEVERAL_OBJECTIVES", False))
 
-    def why_unsuited(self, problem: Problem) -> str:
+    def why_unsuited(self, problem: CheckedProblem) -> str:
         if problem.spec.kind not in self.kinds:
             return (
                 f"{self.name} runs on {' and '.join(self.kinds)} problems, and {problem.name} is a "
@@ -116,7 +119,7 @@ class Algorithm:
             )
         return f"{self.name} is for one objective, and {problem.name} has several. Use nsga2."
 
-    def check_size(self, problem: Problem, parameters: Mapping[str, Any]) -> None:
+    def check_size(self, problem: CheckedProblem, parameters: Mapping[str, Any]) -> None:
         if samples := self._constant("SEARCH_SAMPLES", lambda **_: 0)(**parameters):
             check_sampled_size(sum(map(len, enumerate_options(problem))), samples)
 
@@ -177,8 +180,16 @@ def _from_settings(path: Path) -> Algorithm:
     return replace(base, given=under("algorithm", keys))
 
 
-def find_algorithm(name: str | os.PathLike[str]) -> Algorithm:
-    """From a name, LIBRARY:CLASS, a `.py` file, or a YAML file of `name` and parameters."""
+def find_algorithm(name: Name | os.PathLike[str]) -> Algorithm:
+    """From a name, LIBRARY:CLASS, a `.py` file, a YAML file of `name` and parameters, or a
+    function."""
+    if isinstance(name, Function):
+        from rrap_hpc.search.functions import code_of
+
+        by_problem = getattr(name.run, "DEFAULTS_BY_PROBLEM", {})
+        return Algorithm(code_of(name), by_problem=by_problem, function=name.run)
+    if isinstance(name, InMemory):
+        raise InputError(f"algorithm takes a name, a path or a function, not the problem {name}.")
     if code := library_code(os.fspath(name)):
         return Algorithm(code, check=functools.partial(check_arguments, code.name))
     path = locate(os.fspath(name), "algorithm")

@@ -7,15 +7,18 @@ import builtins
 import functools
 import importlib
 import linecache
+import pickle
 import sys
 import traceback
 import types
+from collections.abc import Callable
 from contextlib import redirect_stdout
 from importlib.machinery import ModuleSpec
 from typing import Any
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.search.code import Code
+from rrap_hpc.search.fingerprints import is_users_file
 from rrap_hpc.search.users_kernels import BUILT_IN_PREFIX, PLUGIN_PREFIX, cache_users_kernels
 
 
@@ -61,8 +64,12 @@ class _Importer:
 def describe_failure(error: BaseException, code: Code) -> str:
     """The error on one line, with the last line of the user's files that it passed through."""
     files = {f"{code.name}.py", *dict(code.modules)}
-    frames = [one for one in traceback.extract_tb(error.__traceback__) if one.filename in files]
-    place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+    is_own = is_users_file if code.pickled else files.__contains__
+    frames = [one for one in traceback.extract_tb(error.__traceback__) if is_own(one.filename)]
+    place = ""
+    if frames:  # A pickle keeps no file names.
+        where = f"in {frames[-1].name}" if code.pickled else frames[-1].filename
+        place = f" ({where}, line {frames[-1].lineno})"
     return f"{type(error).__name__}: {str(error)[:2000]}{place}"
 
 
@@ -85,3 +92,17 @@ def module_of(code: Code) -> Any:
     if not callable(getattr(module, "run", None)):
         raise InputError(f"{file} must define a function run(search, ...).")
     return module
+
+
+def run_function(code: Code) -> Callable[..., Any]:
+    """In a worker. A pickled one is made anew for each run, so that no run sees what another left
+    in its variables."""
+    if not code.pickled:
+        return module_of(code).run
+    cache_users_kernels()
+    run, compiled = pickle.loads(code.pickled)
+    home = f"{PLUGIN_PREFIX}{code.digest}_main"
+    sys.modules.setdefault(home, types.ModuleType(home))
+    for dispatcher in compiled:  # So that they are compiled once a node, as a plug-in's are.
+        dispatcher.py_func.__module__ = home
+    return run

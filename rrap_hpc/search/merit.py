@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrap_kernels.binding import Compiled, addresses_of
-from rrap_kernels.jit import for_types_of
-from rrap_kernels.merit import MeritType, score_design, scored_for_python
+from rrap_kernels.evaluation.merit import MeritType, score_design, scored_for_python
+from rrap_kernels.runtime.binding import Compiled, addresses_of
+from rrap_kernels.runtime.jit import for_types_of
 
 if TYPE_CHECKING:
     from rrap_hpc.search.search import Search

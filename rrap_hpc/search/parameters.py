@@ -1,5 +1,6 @@
 """An algorithm's parameters are the typed arguments of its `run` function."""
 
+import functools
 import inspect
 import typing
 from collections.abc import Callable, Iterator
@@ -27,6 +28,14 @@ class Range(annotated_types.GroupedMetadata):
             yield annotated_types.Le(self.high)
 
 
+def _globals_of(run: Any) -> dict[str, Any]:
+    while isinstance(run, functools.partial):
+        run = run.func
+    return getattr(
+        inspect.unwrap(run if inspect.isroutine(run) else run.__call__), "__globals__", {}
+    )
+
+
 def parameter_schema(run: Callable[..., Any], name: str) -> type[Schema]:
     arguments = [*inspect.signature(run).parameters.values()]
     if not arguments:
@@ -42,7 +51,7 @@ def parameter_schema(run: Callable[..., Any], name: str) -> type[Schema]:
             kind = argument.annotation
             if isinstance(kind, str):
                 holder = type("Holder", (), {"__annotations__": {"kind": kind}})
-                kind = typing.get_type_hints(holder, run.__globals__, include_extras=True)["kind"]
+                kind = typing.get_type_hints(holder, _globals_of(run), include_extras=True)["kind"]
             if kind is argument.empty:
                 if not has_default or argument.default is None:
                     raise InputError(

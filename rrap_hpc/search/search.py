@@ -14,12 +14,12 @@ from rrap_hpc.evaluation.catalogue_model import CatalogueModel
 from rrap_hpc.evaluation.least_use import LeastUse
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.simulation import SampledModel
-from rrap_hpc.problems.problem import value_of
 from rrap_hpc.search.archive import Archive
 from rrap_hpc.search.merit import Merit
-from rrap_kernels import choosing, ledger
-from rrap_kernels.jit import for_types_of
-from rrap_kernels.ledger import COMPILED_UNTIL, LOSS, SPENT, USAGE, VIOLATION
+from rrap_kernels.evaluation import ledger
+from rrap_kernels.evaluation.ledger import COMPILED_UNTIL, LOSS, SPENT, USAGE, VIOLATION
+from rrap_kernels.operators import selection
+from rrap_kernels.runtime.jit import for_types_of
 
 
 class BudgetSpent(BaseException):
@@ -76,7 +76,7 @@ class Evaluation:
         losses = self._table[USAGE + len(self._model.resources) :]
         if not len(losses):
             raise ValueError("subsystem_value needs evaluate(..., subsystems=True).")
-        return value_of(losses.T, self._model.problem.measure)
+        return self._model.problem.measure.value_of(losses.T)
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:
@@ -274,7 +274,7 @@ class Search(Space):
         )
 
     def _merits(self, population: ArrayLike) -> np.ndarray:
-        return choosing.merits(self._score(as_population(population, self._genes)))
+        return selection.merits(self._score(as_population(population, self._genes)))
 
     def _score(
         self,

@@ -7,23 +7,31 @@ random stream, and none evaluates anything unless it says so.
 import numpy as np
 
 from rrap_hpc.search.search import Search, as_population
-from rrap_kernels import choosing, continuous, dominance, genetic, local_search, swarm, walking
+from rrap_kernels.operators import (
+    continuous,
+    dominance,
+    genetic,
+    local_search,
+    selection,
+    swarm,
+    tabu_search,
+)
 
 
 def tournament(search: Search, fitness: np.ndarray, entrants: int) -> np.ndarray:
     """For `fitness` (designs,), as many row numbers: each the best of `entrants` random rows."""
-    return choosing.tournament(fitness, entrants, search._stream)
+    return selection.tournament(fitness, entrants, search._stream)
 
 
 def random_rows(search: Search, size: int, rate: float, together: int = 1) -> np.ndarray:
     """Row numbers below `size`, in order. Each run of `together` rows is in with chance `rate`."""
-    return choosing.random_rows(size, rate, together, search._stream)
+    return selection.random_rows(size, rate, together, search._stream)
 
 
 def best_two(fitness: np.ndarray) -> np.ndarray:
     """For `fitness` (broods, 2 × pairs), each pair's two best over all broods, as (2 × pairs,)
     indices into the flattened array."""
-    return choosing.best_two(fitness)
+    return selection.best_two(fitness)
 
 
 def keep_better(
@@ -38,12 +46,12 @@ def keep_better(
 def two_subsystems(search: Search, count: int, between: bool = False) -> np.ndarray:
     """Masks (count, subsystems) of two random subsystems or, with `between`, of all those between
     two random cuts."""
-    return choosing.two_places(count, len(search.subsystems), between, search._stream)
+    return selection.two_places(count, len(search.subsystems), between, search._stream)
 
 
 def random_masks(search: Search, masks: np.ndarray, count: int) -> np.ndarray:
     """(count, subsystems): rows drawn from the boolean `masks` (choices, subsystems)."""
-    return choosing.random_masks(masks, count, search._stream)
+    return selection.random_masks(masks, count, search._stream)
 
 
 def uniform_crossover(search: Search, parents: np.ndarray) -> np.ndarray:
@@ -220,6 +228,6 @@ def tabu_walk(
     and the summed effects (steps, 1 + resources).
     """
     columns, size = np.ascontiguousarray(effects.T), len(search.subsystems)
-    return walking.tabu_walk(
+    return tabu_search.tabu_walk(
         owners, columns, room, prices, widths, size, steps, tenure, search._stream
     )

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD
 from rrap_hpc.search.search import Search
-from rrap_kernels.binding import Calls
-from rrap_kernels.simd import LANES
+from rrap_kernels.runtime.binding import Calls
+from rrap_kernels.runtime.simd import LANES
 
 
 def with_spare_vector(rows: int, columns: int) -> np.ndarray:

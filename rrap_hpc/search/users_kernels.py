@@ -18,7 +18,7 @@ from numba.core import caching, sigutils
 from numba.core.dispatcher import Dispatcher
 
 from rrap_hpc.search.fingerprints import Opaque, fingerprint
-from rrap_kernels.jit import cache_folder, sole_compiler
+from rrap_kernels.runtime.jit import cache_folder, sole_compiler
 
 PLUGIN_PREFIX = "rrap_plugin_"
 BUILT_IN_PREFIX = "rrap_hpc.algorithms."

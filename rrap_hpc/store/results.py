@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
-from rrap_hpc.problems.problem import Problem, problem_from_data
+from rrap_hpc.problems.problem import CheckedProblem, problem_from_data
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.schema import RUNS
 
@@ -60,7 +60,7 @@ class Results:
         return found
 
     @cached_property
-    def problems(self) -> dict[str, Problem]:
+    def problems(self) -> dict[str, CheckedProblem]:
         return {key: problem_from_data(record["problem"]) for key, record in self.instances.items()}
 
     @cached_property

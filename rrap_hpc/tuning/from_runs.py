@@ -16,6 +16,7 @@ from rrap_hpc.analysis.study import SUCCESS_GAP, Study
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
 from rrap_hpc.problems.problem import is_resource
+from rrap_hpc.reading.names import placeholder
 from rrap_hpc.reading.overrides import count_combinations, under
 from rrap_hpc.runner.grid import DEFAULT_SEEDS, Grid
 from rrap_hpc.runner.instances import selected_names
@@ -50,7 +51,7 @@ def _warn_if_unequal(evaluations: pd.Series, what: str) -> None:
         )
 
 
-class Plan:
+class TuningStudy:
     """The points of a study and their grid, all checked before anything runs."""
 
     def __init__(self, keys: Mapping[str, Any], options: StudyOptions) -> None:
@@ -186,6 +187,7 @@ class Plan:
     def _write_setting(self, best: dict[str, Any], out: Path) -> Path:
         algorithm, path = self.algorithm, out / "tuned.yaml"
         name = os.path.relpath(algorithm.path, out.resolve()) if algorithm.path else algorithm.name
+        name = placeholder(algorithm.function) if algorithm.function else name
         chosen = under("algorithm", self.keys) | best
         parameters = algorithm.parameters("", chosen)
         setting = {"name": name} | {key: parameters[key] for key in algorithm.given | chosen}

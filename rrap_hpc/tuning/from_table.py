@@ -59,19 +59,20 @@ def _factor_names(table: Table, taken: list[str], method: str) -> list[str]:
     for index, header in enumerate(table.headers):
         if not header or index in indices or not any(row.has(header) for row in table.rows):
             continue
-        reason = _why_no_factor(table, header, method)
-        table.remarks.unused += [f"column {header!r}, which {reason}"] * bool(reason)
-        names += [header] * (not reason)
+        if reason := _why_no_factor(table, header, method):
+            table.diagnostics.unused.append(f"column {header!r}, which {reason}")
+        else:
+            names.append(header)
     if not names:
         raise InputError(f"{table.source} has no factor columns beside the response.")
     for name in names if method == "taguchi" and len(names) > 1 else ():
         if len({row.text(name) for row in table.rows}) == len(table.rows):
-            table.remarks.warnings.append(
+            table.diagnostics.warnings.append(
                 f"{name!r} differs in every row, so as a factor it explains everything. Delete the "
                 "column if it is a label or another response"
             )
     table.account_for([*filter(None, table.headers)])
-    table.remarks.show()
+    table.diagnostics.show()
     return names
 
 

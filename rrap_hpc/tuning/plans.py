@@ -41,7 +41,7 @@ def orthogonal_array(levels: list[int]) -> tuple[str, np.ndarray]:
     }
     for balanced in (True, False):
         fits = {
-            name + " with repeated levels" * (not balanced): rows
+            name if balanced else f"{name} with repeated levels": rows
             for name, array in catalogue.items()
             if (rows := _fitted(array - array.min(), levels, balanced)) is not None
         }

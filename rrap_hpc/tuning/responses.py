@@ -1,5 +1,6 @@
 """Turn stored runs into the response of a tuning study."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from rrap_hpc.analysis.study import Study
 from rrap_hpc.errors import InputError
+from rrap_hpc.measures import MEASURES, is_chance
 from rrap_hpc.problems.problem import gap_of, is_resource, value_of
 from rrap_hpc.runner.grid import Block
 
@@ -20,8 +22,9 @@ SMALLEST_GAP = 1e-9
 
 
 def check_response(name: str, objectives: set[str]) -> None:
-    for other in objectives - {"reliability", "availability"}:
-        what = "an MTTF" if other == "mttf" else "a front" if "," in other else f"a {other}"
+    for other in itertools.filterfalse(is_chance, sorted(objectives)):
+        what = f"an {MEASURES[other].title}" if other in MEASURES else f"a {other}"
+        what = "a front" if "," in other else what
         if name == "log_unreliability":
             raise InputError(f"{what} has no unreliability; use response=gap.")
         if len(objectives) > 1 and name == "value":

@@ -29,7 +29,7 @@ def _confirmation(check: dict[str, Any]) -> str:
         f"The chance that a tuned run beats a default one (A12) is {check['a12']:.2f}{interval}. "
         f"Median response: {check['tuned_median']:.6g} tuned, {check['default_median']:.6g} "
         f"default. Evaluations: {check['tuned_evaluations']:,.0f} tuned, "
-        f"{check['default_evaluations']:,.0f} default.{advice * (not is_shown)}"
+        f"{check['default_evaluations']:,.0f} default.{'' if is_shown else advice}"
     )
 
 
@@ -83,7 +83,7 @@ class Tuning:
     def _surface_conclusions(self) -> list[str]:
         record = self.record
         coding = ", ".join(
-            f"{name} {scale['low']:g} to {scale['high']:g}" + " (log)" * scale["log"]
+            f"{name} {scale['low']:g} to {scale['high']:g}" + (" (log)" if scale["log"] else "")
             for name, scale in record["coding"].items()
         )
         lines = [

@@ -143,7 +143,8 @@ def analyse_surface(
     ]
     # Centred, so that reliabilities which differ only in their last digits still fit well.
     fit = sm.OLS(response - response.mean(), np.hstack([offsets, *terms.values()])).fit()
-    estimates = fit.params + response.mean() * (np.arange(len(labels)) == 0)
+    estimates = fit.params.copy()
+    estimates[0] += response.mean()
     linear, crossed, squares = np.split(estimates[offsets.shape[1] :], [len(names), -len(names)])
     matrix = np.zeros((len(names), len(names)))
     matrix[upper] = crossed / 2

@@ -44,11 +44,11 @@ def start_cluster(grid, monkeypatch):
     for name, value in settings.items():
         monkeypatch.setenv(name, value)
 
-    def start(*hosts):
+    def start(*hosts, cores=1):
         for host in hosts:
             head = ["--head", "--port=6379", "--include-dashboard=false"]
             words = head if host == 1 else [f"--address={ADDRESS}"]
-            words += ["--num-cpus=1", "--object-store-memory=100000000"]
+            words += [f"--num-cpus={cores}", "--object-store-memory=100000000"]
             words += [f"--node-ip-address=10.77.0.{host}"]
             with open("ray.log", "a") as log:
                 subprocess.run(on(host, "ray", "start", *words), check=True, stdout=log, stderr=log)
@@ -72,6 +72,28 @@ def held_in_mid_sweep(host, grid):
     wait_until(lambda: (runs_wait_on(*HOSTS) and saved("out")) or process.poll() is not None, log)
     assert process.poll() is None, log()
     return process
+
+
+def test_nodes_die_join_and_cannot_work(start_cluster, grid, monkeypatch):
+    start_cluster(1, cores=0)
+    start_cluster(2)
+    Path("gate").touch()
+    process = driver(1, *grid)
+    wait_until(lambda: runs_wait_on(2) or process.poll() is not None, log)
+    Path("broken/llvmlite").mkdir(parents=True)
+    Path("broken/llvmlite/__init__.py").write_text("raise OSError('libllvmlite.so is missing')")
+    with monkeypatch.context() as broken:
+        broken.setenv("PYTHONPATH", os.path.abspath("broken"))
+        start_cluster(3)
+    wait_until(lambda: "gets no more work" in log() or process.poll() is not None, log)
+    assert "cannot load rrap-hpc (OSError: libllvmlite.so is" in log()
+    kill(2)  # From here on, only a newcomer can finish the sweep.
+    Path("gate").unlink()
+    assert process.poll() is None
+    start_cluster(2)
+    assert process.wait(600) == 0, log()
+    assert "1 could not work" in log()
+    pd.testing.assert_frame_equal(stored("out"), stored("expected"))
 
 
 def test_a_worker_is_cut_off(either_ray, start_cluster, grid):

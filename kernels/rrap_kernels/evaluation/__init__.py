@@ -1,0 +1,1 @@
+"""Kernels that value designs: exactly, or by simulation."""

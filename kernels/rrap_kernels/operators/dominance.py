@@ -1,0 +1,131 @@
+"""Pareto filtering."""
+
+import numpy as np
+
+from rrap_kernels.runtime.jit import helper, inline, kernel
+
+# Comparing with only the latest survivors bounds the time. A missed dominator does no harm.
+_MEMORY = 2048
+_RIVALS = 48
+
+
+@kernel
+def undominated(points: np.ndarray, margin: float) -> np.ndarray:
+    """Which rows have no earlier row that is at most as large in every column, and in the last one
+    smaller by at least the margin."""
+    kept = np.empty(len(points), np.bool_)
+    survivors = np.empty(points.shape)
+    count = 0
+    for row in range(len(points)):
+        kept[row] = True
+        for other in range(count - 1, max(count - _MEMORY, 0) - 1, -1):
+            column = 0
+            while column < points.shape[1] and survivors[other, column] <= points[row, column]:
+                column += 1
+            if column == points.shape[1]:
+                kept[row] = False
+                break
+        if kept[row]:
+            for column in range(points.shape[1]):
+                survivors[count, column] = points[row, column]
+            survivors[count, -1] += margin
+            count += 1
+    return kept
+
+
+@kernel
+def likely_undominated(groups: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Rows in any order, less most that an earlier row of their group matches or beats. That
+    leaves few to be sorted. `groups` are numbered from 0."""
+    rivals = np.empty((groups.max() + 1, _RIVALS), np.int64)
+    seen, kept = np.zeros(len(rivals), np.int64), np.ones(len(points), np.bool_)
+    for row, group in enumerate(groups):
+        for place in range(min(seen[group], _RIVALS)):
+            rival, is_beaten = rivals[group, place], True
+            for column in range(points.shape[1]):
+                is_beaten &= points[rival, column] <= points[row, column]
+            if is_beaten:  # A rival that has won once is likely to win again.
+                rivals[group, place], rivals[group, place // 2] = rivals[group, place // 2], rival
+                kept[row] = False
+                break
+        if kept[row]:
+            rivals[group, min(seen[group], _RIVALS - 1)] = row
+            seen[group] += 1
+    return np.flatnonzero(kept)
+
+
+@kernel
+def undominated_within(groups: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """As `undominated`, for rows that come group by group, each group on its own."""
+    kept, start = np.empty(len(points), np.bool_), 0
+    for stop in range(1, len(points) + 1):
+        if stop == len(points) or groups[stop] != groups[start]:
+            for k, is_kept in enumerate(undominated(points[start:stop], 0.0)):
+                kept[start + k] = is_kept
+            start = stop
+    return kept
+
+
+@helper
+def _place_sums(
+    point: np.ndarray, right: np.ndarray, room: np.ndarray, box: np.ndarray, cell: np.ndarray
+) -> None:
+    """Each sum's cell, counted from (1, 1) in rows of box[2, 0]; 0 if it is not within `room`."""
+    width = box[2, 0]
+    for j in range(len(cell)):
+        a = np.floor((point[-2] + right[-2, j] - box[0, 0]) * box[1, 0])
+        b = np.floor((point[-1] + right[-1, j] - box[0, 1]) * box[1, 1])
+        cell[j] = np.int32(min(a + 1, width - 1) * width + min(b + 1, width - 1))
+    for k in range(len(room)):
+        for j in range(len(cell) if room[k] < np.inf else 0):
+            cell[j] = cell[j] if point[k] + right[k, j] <= room[k] else 0
+
+
+@inline
+def _beats(left: np.ndarray, right: np.ndarray, p: int, q: int, i: int, j: int) -> bool:
+    beats = p >= 0 and (p != i or q != j)
+    for k in range(len(right) if beats else 0):
+        beats &= left[p, k] + right[k, q] <= left[i, k] + right[k, j]
+    return beats
+
+
+@kernel
+def promising_sums(
+    left: np.ndarray, right: np.ndarray, room: np.ndarray, box: np.ndarray
+) -> np.ndarray:
+    """The (i, j) whose left[i] + right[:, j] is within `room`, less most that another sum beats.
+
+    The rows of `box` lay a grid over the last two columns: its corner, its cells per unit, and its
+    width. A sum's rival is the one with the least first column, in its own cell or any lower one.
+    """
+    width = int(box[2, 0])
+    cell: np.ndarray = np.empty(right.shape[1], np.uint32)
+    least, rival = np.full(width * width, np.inf), np.full((width * width, 2), -1, np.int32)
+    for i in range(len(left)):
+        _place_sums(left[i], right, room, box, cell)
+        for j, own in enumerate(cell):
+            if left[i, 0] + right[0, j] < least[own]:
+                least[own], rival[own, 0], rival[own, 1] = left[i, 0] + right[0, j], i, j
+    least[0], rival[0, 0] = np.inf, -1
+    for a in range(width, width * width, width):
+        for own in range(a + 1, a + width):
+            best = own - 1 if least[own - 1] < least[own - width] else own - width
+            best = best if least[best] <= least[own] else own
+            least[own], rival[own, 0], rival[own, 1] = least[best], rival[best, 0], rival[best, 1]
+    # With no more columns than these three, a sum above its cell's `bar` needs no closer look.
+    bar = np.full(width * width, np.inf)
+    for own in range(width + 1, len(bar) if len(right) <= 3 else 0):
+        bar[own] = least[own - width - 1]
+    bar[0] = -np.inf
+    pairs, count = np.empty((len(left) * len(cell), 2), np.int64), 0
+    for i in range(len(left)):
+        _place_sums(left[i], right, room, box, cell)
+        for j, own in enumerate(cell):
+            below = own - width - 1
+            if left[i, 0] + right[0, j] <= bar[own] and not (
+                _beats(left, right, rival[own, 0], rival[own, 1], i, j)
+                or _beats(left, right, rival[below, 0], rival[below, 1], i, j)
+            ):
+                pairs[count, 0], pairs[count, 1] = i, j
+                count += 1
+    return pairs[:count]

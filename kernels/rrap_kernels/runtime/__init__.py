@@ -1,0 +1,1 @@
+"""What every kernel is built on: compiling, vectors, memory, threads and random numbers."""

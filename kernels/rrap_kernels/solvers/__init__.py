@@ -1,0 +1,1 @@
+"""Kernels for the bounds and the branching of the exact solvers."""

@@ -1,0 +1,156 @@
+"""Name the settings of stored runs by what tells them apart, and put them in order."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrap_hpc.reading.text import clean
+from rrap_hpc.runner.instances import problem_settings
+from rrap_hpc.store.results import Results
+
+
+def _varying(rows: list[dict[str, Any]], groups: list[Any], prefix: str) -> list[str]:
+    """The keys that take more than one value within some group."""
+    first: dict[Any, dict[str, Any]] = {}
+    found: dict[str, None] = {}
+    for group, row in zip(groups, rows, strict=True):
+        other = first.setdefault(group, row)
+        found |= {
+            key: None
+            for key in row | other
+            if key.startswith(prefix) and row.get(key) != other.get(key)
+        }
+    return [*found]
+
+
+def describe(name: str, values: dict[str, Any]) -> str:
+    details = [
+        f"{key.split('.', 1)[-1].removeprefix('limits.')}={clean(value)}"
+        for key, value in values.items()
+        if value is not None
+    ]
+    return f"{name} ({', '.join(details)})" if details else name
+
+
+def _sort_key(value: Any) -> tuple[int, Any]:
+    return (0, 0) if value is None else (2, value) if isinstance(value, str) else (1, value)
+
+
+def _distinct(
+    labels: list[str], versions: list[str], scopes: list[str]
+) -> tuple[list[str], list[str | None]]:
+    """Where a label has several versions within one scope, as after a change to a file or a new
+    release, it gets its version as a mark. Returns the labels and the marks."""
+    seen: dict[tuple[str, str], set[str]] = {}
+    for label, version, scope in zip(labels, versions, scopes, strict=True):
+        seen.setdefault((label, scope), set()).add(version)
+    clashing = {label for (label, _), found in seen.items() if len(found) > 1}
+    marks = [
+        one if label in clashing else None for label, one in zip(labels, versions, strict=True)
+    ]
+    marked = [f"{label} #{one}" if one else label for label, one in zip(labels, marks, strict=True)]
+    return marked, marks
+
+
+def _typed(values: list[Any]) -> Any:
+    has_one_type = len({*map(type, values)} - {type(None)}) == 1
+    return pd.array(values) if has_one_type else np.array(values, object)
+
+
+def _names_as_asked(results: Results) -> list[str]:
+    grids = [grid for command in results.commands for grid in command.get("grids", ())]
+    variants = [one for grid in grids for own in grid["algorithms"].values() for one in own]
+    return [one["name"] for one in [*(p for grid in grids for p in grid["problems"]), *variants]]
+
+
+class _Settings:
+    """The lists have an entry for each setting, of which `firsts` has one run."""
+
+    def __init__(self, results: Results, firsts: pd.DataFrame) -> None:
+        self._results, self._firsts = results, firsts
+        own = {key: problem_settings(problem) for key, problem in results.problems.items()}
+        names = firsts.groupby("problem_id")["problem"].min().to_dict()
+        self._problem_ids = firsts["problem_id"].tolist()
+        self._problems = [names[key] for key in self._problem_ids]
+        self._algorithms = firsts["algorithm"].tolist()
+        self._rows = [
+            json.loads(text) | own.get(key, {})
+            for text, key in zip(firsts["settings"], self._problem_ids, strict=True)
+        ]
+
+    def _changing_keys(self) -> list[str]:
+        rows, pairs = self._rows, [*zip(self._problems, self._algorithms, strict=True)]
+        return [
+            *_varying(rows, self._problems, "problem."),
+            *_varying(rows, pairs, "algorithm."),
+            *_varying(rows, self._algorithms, "budget"),
+            *_varying(rows, pairs, "samples"),
+        ]
+
+    def _shown_keys(self, changing: list[str]) -> list[str]:
+        """Those that the user gave or that change; the problem's first."""
+        given = [key for one in self._results.commands for key in one.get("given_keys", ())]
+        keys = dict.fromkeys(given + changing)
+        filled = [key for key in keys if any(row.get(key) is not None for row in self._rows)]
+        return sorted(filled, key=lambda key: not key.startswith("problem."))
+
+    def _described(self, names: list[str], keys: list[str]) -> list[str]:
+        return [
+            describe(name, {key: row.get(key) for key in keys})
+            for name, row in zip(names, self._rows, strict=True)
+        ]
+
+    def _order(self, columns: dict[str, list[Any]]) -> list[int]:
+        """Names keep the order in which they were first asked for; values rise."""
+        names = _names_as_asked(self._results) + sorted(self._problems + self._algorithms)
+        place = {name: k for k, name in enumerate(dict.fromkeys(names))}
+        of_problem = [values for key, values in columns.items() if key.startswith("problem")]
+        return sorted(
+            range(len(self._rows)),
+            key=lambda k: (
+                place[self._problems[k]],
+                [_sort_key(values[k]) for values in of_problem],
+                place[self._algorithms[k]],
+                [_sort_key(values[k]) for values in columns.values()],
+            ),
+        )
+
+    def table(self) -> tuple[pd.DataFrame, list[str]]:
+        firsts, changing = self._firsts, self._changing_keys()
+        keys = self._shown_keys(changing)
+        problem_keys = [key for key in keys if key.startswith("problem.")]
+        method_keys = [key for key in keys if key in changing and key not in problem_keys]
+        instances, problem_marks = _distinct(
+            self._described(self._problems, problem_keys),
+            [key[:8] for key in self._problem_ids],
+            self._problems,
+        )
+        codes = zip(firsts["algorithm_id"], firsts["revision"], strict=True)
+        methods, code_marks = _distinct(
+            self._described(self._algorithms, method_keys),
+            [f"{code[:8]}r{revision}" for code, revision in codes],
+            self._problem_ids,
+        )
+        columns: dict[str, list[Any]] = {key: [row.get(key) for row in self._rows] for key in keys}
+        for key, marks in (("problem_version", problem_marks), ("algorithm_version", code_marks)):
+            if any(marks):
+                columns[key] = marks
+        labels = {
+            "problem": self._problems,
+            "algorithm": self._algorithms,
+            "instance": instances,
+            "method": methods,
+            "problem_id": self._problem_ids,
+            "objective": firsts["objective"].tolist(),
+        }
+        typed = {key: _typed(values) for key, values in columns.items()}
+        table = pd.DataFrame(labels | typed, index=firsts.index)
+        return table.iloc[self._order(columns)], [*columns]
+
+
+def labelled_settings(results: Results) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each setting, by its id; and the names of the columns that tell settings apart."""
+    firsts = results.runs.drop_duplicates("setting_id").set_index("setting_id")
+    return _Settings(results, firsts).table()

@@ -1,0 +1,58 @@
+"""Where a result table came from, so that `report` and `summary` can take the table itself."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.messages import warn
+
+_KEY = "origin"
+
+
+class _Origin(str):
+    """It is text, since pandas copies a table's `attrs` at each step and saves them as JSON."""
+
+    folders: list[str]
+    rows: int
+    store: Callable[[Path], Path] | None
+
+    def __deepcopy__(self, _: Any) -> "_Origin":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+
+def with_origin(
+    table: pd.DataFrame,
+    folders: Iterable[str | os.PathLike[str]],
+    store: Callable[[Path], Path] | None = None,
+) -> pd.DataFrame:
+    """For results that are in no folder yet, `store` makes one within the folder that it gets."""
+    paths = [os.path.abspath(os.path.expanduser(folder)) for folder in folders]
+    origin = table.attrs[_KEY] = _Origin(os.pathsep.join(paths))
+    origin.folders, origin.rows, origin.store = paths, len(table), store
+    return table
+
+
+def folders_behind(table: pd.DataFrame) -> list[str]:
+    origin = table.attrs.get(_KEY)
+    if not isinstance(origin, _Origin):
+        if origin:  # The table was saved and loaded again.
+            return str(origin).split(os.pathsep)
+        raise InputError(
+            "this table does not say where its results are. Give the table as run, solve or "
+            "summary returned it, or name the results folder."
+        )
+    if origin.store and not origin.folders:
+        origin.folders = [os.path.abspath(origin.store(Path("results")))]
+    if len(table) != origin.rows:
+        warn(
+            f"the table had {origin.rows:,} rows and now has {len(table):,}, but all the results "
+            f"in {', '.join(origin.folders)} are used."
+        )
+    return origin.folders

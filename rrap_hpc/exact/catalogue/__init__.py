@@ -1,0 +1,1 @@
+"""Exact methods for catalogues, in which each subsystem has a table of options."""

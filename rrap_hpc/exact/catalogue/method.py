@@ -1,0 +1,107 @@
+"""The best design of a catalogue: as a knapsack if it is a series, and else by branch and bound."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rrap_hpc.columnar import SharedRow, objects
+from rrap_hpc.evaluation.catalogue_model import CatalogueModel
+from rrap_hpc.exact.catalogue.fronts import front_by_regions, series_front
+from rrap_hpc.exact.catalogue.modules import Series, as_series
+from rrap_hpc.exact.catalogue.network import Network
+from rrap_hpc.exact.groups import Groups
+from rrap_hpc.exact.method import Method, under_ceiling
+from rrap_hpc.exact.outcome import Deadline, Outcome, series_loss
+from rrap_hpc.problems.designs import Design
+from rrap_hpc.problems.problem import capacity_of
+
+# Below this reliability, an unreliability has too few digits left to tell designs apart.
+_LOW_RELIABILITY = 1e-3
+
+
+class CatalogueMethod(Method):
+    def __init__(self, model: CatalogueModel) -> None:
+        super().__init__(model)
+        self.model = model
+
+    def groups(self, limits: np.ndarray) -> Groups:
+        return Groups.of(self.model.starts, self.model.usage, capacity_of(limits))
+
+    def network(self, limits: np.ndarray, by_reliability: bool = False) -> Network:
+        """With `by_reliability`, its loss is minus the reliability."""
+        model = self.model
+        scenarios = self.scenarios.by_success() if by_reliability else self.scenarios
+        return Network(
+            self.problem.structure, self.groups(limits), model.fails, model.works, scenarios
+        )
+
+    @cached_property
+    def _hazards(self) -> np.ndarray:
+        return series_loss(self.model.fails, self.model.works)
+
+    @cached_property
+    def _useful(self) -> Groups | None:
+        """Lower limits make no further option useful."""
+        return self.groups(self.limits).pruned(self._hazards)
+
+    def series(self, limits: np.ndarray) -> Series | None:
+        """The problem as a knapsack, if it is one."""
+        if not self.scenarios.is_unreliability:
+            return None
+        pruned = self._useful
+        if pruned and (limits < self.limits).any():
+            pruned = replace(pruned, capacity=self.groups(limits).capacity).pruned(self._hazards)
+        fails, works = self.model.fails[:, 0], self.model.works[:, 0]
+        return as_series(self.problem.structure, pruned, fails, works) if pruned else None
+
+    def best(self, limits: np.ndarray, deadline: Deadline, ceiling: float = math.inf) -> Outcome:
+        if series := self.series(limits):
+            return under_ceiling(series.most_reliable(deadline), ceiling)
+        best = self.network(limits).solve(deadline, ceiling, suffices=ceiling < math.inf)
+        if ceiling == math.inf and best.is_proven and self.has_low_reliability(best):
+            finer = self.network(limits, by_reliability=True).solve(deadline)
+            if finer.choice is not None and finer.is_proven:
+                return Outcome(finer.choice, self.loss(finer.choice), best.bound)
+        return best
+
+    def least_use(self, resource: int, ceiling: float, deadline: Deadline) -> Outcome | None:
+        series = self.series(self.limits)
+        return series.least_use(resource, ceiling, deadline) if series else None
+
+    def whole_front(
+        self, axes: list[int], deadline: Deadline
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        if series := self.series(self.limits):
+            choices = series_front(series, axes, deadline)
+        else:
+            choices = front_by_regions(self, axes, deadline)
+        return None if choices is None else (choices, self.model.losses(choices))
+
+    def has_low_reliability(self, outcome: Outcome) -> bool:
+        return outcome.choice is not None and outcome.loss > 1 - _LOW_RELIABILITY
+
+    def values(self, choices: np.ndarray, losses: np.ndarray) -> np.ndarray:
+        values, is_low = super().values(choices, losses), losses > 0.5
+        if is_low.any():
+            works = self.problem.structure.probability(self.model.works[choices[is_low].T], False)
+            values[is_low] = -self.scenarios.by_success().loss(works)
+        return values
+
+    def usage(self, choice: np.ndarray) -> np.ndarray:
+        return self.model.usage.take(choice.T, axis=0).sum(axis=0)
+
+    def loss(self, choice: np.ndarray) -> float:
+        return float(self.model.losses(choice[None])[0])
+
+    def design(self, choice: np.ndarray) -> Design:
+        return self.model.design_of_options(choice)
+
+    def design_tables(self, choices: np.ndarray) -> list[list[dict[str, Any]]]:
+        """Thousands of designs share a few hundred options, whose rows are held only once."""
+        options = np.flatnonzero(np.bincount(choices.ravel()))
+        tables = np.empty(options[-1] + 1, object)
+        tables[options] = objects([[*map(SharedRow, one)] for one in self.model.tables_of(options)])
+        return np.add.reduce(tables[choices], axis=1).tolist()

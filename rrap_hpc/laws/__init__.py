@@ -1,0 +1,22 @@
+"""Lifetime laws, one to a file. Every file here is found by itself.
+
+A file has `COLUMNS`, the columns that it reads, and `FORMS`, the ways in which a row gives the law.
+Where a row has several, the file with the lowest `RANK` counts; without one, it comes last.
+"""
+
+import importlib
+import math
+import pkgutil
+
+from rrap_hpc.reading.column import Column
+from rrap_hpc.reliability.law import Form
+
+_FILES = sorted(
+    (importlib.import_module(f"{__name__}.{file.name}") for file in pkgutil.iter_modules(__path__)),
+    key=lambda file: getattr(file, "RANK", math.inf),
+)
+
+COLUMNS: list[Column] = [column for file in _FILES for column in file.COLUMNS]
+FORMS: list[Form] = sorted(
+    (form for file in _FILES for form in file.FORMS), key=lambda form: form.gives_way
+)

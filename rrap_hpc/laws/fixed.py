@@ -1,0 +1,71 @@
+"""A part of which only its chance of working at the mission time is known."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from rrap_hpc.laws.erlang import Erlang
+from rrap_hpc.reading.column import Column
+from rrap_hpc.reading.tables import Row
+from rrap_hpc.reliability.law import Curves, Form, Law
+
+RANK = 0
+COLUMNS = (
+    Column("reliability", ("r", "rel"), is_checked_for_slips=True),
+    Column("unreliability", ("failure probability", "probability of failure")),
+)
+
+# Stand for the hazards of a part that is sure to work, and of one that is sure to fail.
+_LEAST_HAZARD, _MOST_HAZARD = 1e-30, 1e30
+
+
+@dataclass(frozen=True)
+class Fixed(Law):
+    """It has the same chances at every time, so its `scale` means nothing."""
+
+    fails: float
+    works: float
+
+    @property
+    def has_lifetime(self) -> bool:
+        return False
+
+    def describe(self, time_unit: str) -> str:
+        return "fixed"
+
+    def curves(self, times: np.ndarray) -> Curves:
+        return np.full(len(times), self.fails), np.full(len(times), self.works)
+
+    def time_of_hazard(self, hazard: np.ndarray) -> np.ndarray:
+        raise ValueError("a part with a fixed chance has no lifetime.")
+
+    def with_lifetime(self, mission: float) -> Law:
+        """The exponential law that has this chance at the mission time."""
+        if self.fails < 0.5:
+            hazard = -math.log1p(-self.fails)
+        else:
+            hazard = -math.log(self.works) if self.works else _MOST_HAZARD
+        return Erlang(mission / max(hazard, _LEAST_HAZARD))
+
+
+def _complement(chance: float) -> float:
+    """In decimal, so that 0.999999999999999 leaves 1e-15 and not 9.99e-16."""
+    return float(1 - Decimal(repr(chance)))
+
+
+def _read_reliability(row: Row) -> tuple[dict[str, float], Law]:
+    works = row.number("reliability", 0, 1)
+    return {"reliability": works}, Fixed(1.0, _complement(works), works)
+
+
+def _read_unreliability(row: Row) -> tuple[dict[str, float], Law]:
+    fails = row.number("unreliability", 0, 1)
+    return {"unreliability": fails}, Fixed(1.0, fails, _complement(fails))
+
+
+FORMS = (
+    Form(("reliability",), _read_reliability),
+    Form(("unreliability",), _read_unreliability, gives_way=True),
+)

@@ -1,0 +1,149 @@
+"""What a design's dependability is measured by. Every measure is a weighted sum over scenarios."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# The relative error of an integral of exact curves, and what integrating multiplies theirs by.
+_QUADRATURE_ERROR = 1e-9
+_ERROR_GROWTH = 10
+
+# Gives times and weights that integrate the reliability of the designs in question.
+Quadrature = Callable[[], tuple[np.ndarray, np.ndarray]]
+
+
+class Scenarios(NamedTuple):
+    """All that tables, kernels and solvers know of a measure.
+
+    With `of_failure`, the loss is Σ weight × the chance that the system has failed at each time.
+    Otherwise it is minus Σ weight × the chance that it works. No weight is negative, so either sum
+    has terms of one sign, and keeps its digits near 0.
+    """
+
+    times: np.ndarray
+    weights: np.ndarray
+    of_failure: bool
+
+    @classmethod
+    def at(cls, time: float) -> "Scenarios":
+        """The loss is the unreliability at that time."""
+        return cls(np.array([time]), np.ones(1), True)
+
+    @property
+    def is_unreliability(self) -> bool:
+        """Whether the loss is one chance of failure. Along a series it then becomes a sum."""
+        return self.of_failure and len(self.weights) == 1 and self.weights[0] == 1
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.of_failure else -1.0
+
+    def counted(self, fails: np.ndarray, works: np.ndarray) -> np.ndarray:
+        """Whichever of the two the loss is a sum of."""
+        return fails if self.of_failure else works
+
+    def loss(self, counted: np.ndarray) -> Any:
+        """From the counted chances, with the scenarios along the last axis."""
+        return self.sign * (counted * self.weights).sum(axis=-1)
+
+    def by_success(self) -> "Scenarios":
+        """They rank designs in the same order, and have their digits where success is rare."""
+        return self._replace(of_failure=False)
+
+
+@dataclass(frozen=True)
+class Measure(ABC):
+    """A quantity to maximise. Everything else minimises its loss.
+
+    Attributes:
+        name: As in a problem file.
+        title: As in a sentence.
+        axis_title: For a figure, which shows a chance by its loss, and a time as it is.
+        counts_repair: Whether parts may be repaired.
+    """
+
+    name: str
+    title: str
+    axis_title: str
+    counts_repair: bool = False
+
+    @property
+    @abstractmethod
+    def is_chance(self) -> bool:
+        """Whether it lies between 0 and 1, or else is a time, and needs every part's lifetime."""
+
+    @property
+    def chance(self) -> "Measure":
+        """What the chance that the system works at some time is called."""
+        return self if self.is_chance else RELIABILITY
+
+    @abstractmethod
+    def scenarios(self, mission: float, quadrature: Quadrature) -> Scenarios: ...
+
+    @abstractmethod
+    def value_of(self, loss: Any) -> Any:
+        """It is its own inverse."""
+
+    @abstractmethod
+    def loss_of(self, stated: float) -> float:
+        """Of a value that a user wrote, with all the digits that were meant."""
+
+    @abstractmethod
+    def error(self, curve_error: float) -> float:
+        """The relative error of a loss, from that of the subsystems' curves."""
+
+
+class Chance(Measure):
+    """That the system works at the mission time."""
+
+    is_chance = True
+
+    def scenarios(self, mission: float, quadrature: Quadrature) -> Scenarios:
+        return Scenarios.at(mission)
+
+    def value_of(self, loss: Any) -> Any:
+        return 1 - loss
+
+    def loss_of(self, stated: float) -> float:
+        return float(1 - Decimal(repr(stated)))
+
+    def error(self, curve_error: float) -> float:
+        return curve_error
+
+
+class MeanLife(Measure):
+    """The integral of the reliability over time."""
+
+    is_chance = False
+
+    def scenarios(self, mission: float, quadrature: Quadrature) -> Scenarios:
+        return Scenarios(*quadrature(), of_failure=False)
+
+    def value_of(self, loss: Any) -> Any:
+        return -loss
+
+    def loss_of(self, stated: float) -> float:
+        return -stated
+
+    def error(self, curve_error: float) -> float:
+        return max(_QUADRATURE_ERROR, _ERROR_GROWTH * curve_error)
+
+
+RELIABILITY = Chance("reliability", "reliability", "Unreliability")
+AVAILABILITY = Chance("availability", "availability", "Unavailability", counts_repair=True)
+MTTF = MeanLife("mttf", "MTTF", "MTTF")
+MEASURES: dict[str, Measure] = {one.name: one for one in (RELIABILITY, AVAILABILITY, MTTF)}
+
+
+def measure_in(objective: str) -> Measure | None:
+    """Of an objective as results name it, where several are joined by commas."""
+    return next((MEASURES[name] for name in objective.split(",") if name in MEASURES), None)
+
+
+def is_chance(objective: str) -> bool:
+    """Whether it is a single measure that lies between 0 and 1."""
+    return objective in MEASURES and MEASURES[objective].is_chance

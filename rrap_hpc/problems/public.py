@@ -1,0 +1,185 @@
+"""A problem as a Python object."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from rrap_hpc.errors import InputError, listed
+from rrap_hpc.messages import warn
+from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.problems.wording import question_text
+from rrap_hpc.reading.frames import as_records
+from rrap_hpc.reading.names import InMemory, Name
+from rrap_hpc.reading.schema import flattened
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Parts: TypeAlias = (
+    "pd.DataFrame | Sequence[Mapping[str, Any]] | Mapping[str, Any] | str | os.PathLike[str]"
+)
+
+# Mappings that say one thing, of which nobody would expect a part to stay.
+_ONE_VALUE = ("target", "structure", "parts")
+
+
+def _plain(value: Any) -> Any:
+    """A copy, as a problem file would hold it."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [*map(_plain, value)]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _as_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Nothing that the caller does later changes them, not even a change of folder."""
+    copied = {}
+    for key, value in keys.items():
+        if key not in ("parts", "published"):
+            copied[key] = _plain(value)
+        elif isinstance(value, str | os.PathLike):
+            copied[key] = os.path.abspath(os.path.expanduser(value))
+        else:
+            copied[key] = as_records(key, value)
+    return copied
+
+
+class Problem(InMemory):
+    """A system and a question about it. It can stand wherever a problem's name does.
+
+    It is read and checked when it is made, and never changes.
+
+    Parameters
+    ----------
+    parts
+        The parts table: a DataFrame, a list of records, a mapping of columns, or a file's path.
+    kind
+        `catalogue` to choose among the listed parts, or `rate` to choose their failure rates.
+    name
+        What results call it. By default the parts file's name, or `problem`.
+    objective
+        `reliability` (the default), `availability` or `mttf`; a resource to minimise, with a
+        `target`; or a list, for a front.
+    target
+        Such as `{"reliability": 0.999}`.
+    mission_time
+        A number in the table's unit of time, or text such as `"2 years"`.
+    limits
+        The most that may be used of each resource, such as `{"cost": 16_000}`.
+    structure
+        `series` (the default), a formula, paths, cuts or edges.
+    redundancy, switch, subsystems, **keys
+        These and all other keys are those of a problem file.
+
+    Raises
+    ------
+    InputError
+        With the cause, if the table or a key cannot be read.
+
+    Examples
+    --------
+    >>> parts = [{"subsystem": "pump", "mtbf (h)": 40_000, "cost": 900}]
+    >>> problem = Problem(parts=parts, mission_time="2 years", limits={"cost": 3000})
+    >>> heavier = Problem.load("fyffe").replace(limits={"cost": 130, "weight": 191})
+    """
+
+    def __init__(
+        self,
+        parts: Parts,
+        *,
+        kind: Literal["catalogue", "rate"] = "catalogue",
+        name: str | None = None,
+        objective: str | Sequence[str] | None = None,
+        target: Mapping[str, float | str] | None = None,
+        mission_time: float | str | None = None,
+        limits: Mapping[str, float] | None = None,
+        structure: str | Mapping[str, Any] | None = None,
+        redundancy: Mapping[str, Any] | None = None,
+        switch: Mapping[str, Any] | None = None,
+        subsystems: Mapping[str, Mapping[str, Any]] | None = None,
+        **keys: Any,
+    ) -> None:
+        named = {
+            "parts": parts,
+            "kind": kind,
+            "name": name,
+            "objective": objective,
+            "target": target,
+            "mission_time": mission_time,
+            "limits": limits,
+            "structure": structure,
+            "redundancy": redundancy,
+            "switch": switch,
+            "subsystems": subsystems,
+        }
+        given = {key: value for key, value in (named | keys).items() if value is not None}
+        self._read(ProblemSource(_as_keys(given)))
+
+    def _read(self, source: ProblemSource) -> None:
+        checked = source.instance()
+        source.published()  # So that every file is read now.
+        self._source, self._id, self._question = source, checked.id, question_text(checked)
+        self.name = checked.name
+
+    @classmethod
+    def _of(cls, source: ProblemSource) -> "Problem":
+        problem = cls.__new__(cls)
+        problem._read(source)
+        return problem
+
+    @classmethod
+    def load(cls, problem: str | os.PathLike[str], /, **keys: Any) -> "Problem":
+        """A built-in problem by its name, or a problem file or a parts table by its path.
+
+        Parameters
+        ----------
+        problem
+            The name or path.
+        **keys
+            Keys to set, as in `replace`.
+        """
+        return cls._of(_replaced(ProblemSource(problem), keys))
+
+    def replace(self, **keys: Any) -> "Problem":
+        """A new problem, with other values for some keys.
+
+        Parameters
+        ----------
+        **keys
+            Each takes the place of the whole of that key, so `limits` must name every limit that
+            is to hold. To change one, use a dotted key: `replace(**{"limits.weight": 191})`.
+            None gives a key its default.
+        """
+        return self._of(_replaced(self._source, keys))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and (self.name, self._id) == (other.name, other._id)
+
+    def __hash__(self) -> int:
+        return hash(self._id)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {self._question}>"
+
+
+def _replaced(source: ProblemSource, keys: Mapping[str, Any]) -> ProblemSource:
+    replaced = source.with_keys(_as_keys(keys))
+    before, after = flattened(source.keys), flattened(replaced.keys)
+    for key, value in keys.items():
+        may_be_meant_to_merge = isinstance(value, Mapping) and value and key not in _ONE_VALUE
+        lost = [name for name in before if name.startswith(f"{key}.") and name not in after]
+        if may_be_meant_to_merge and lost:
+            warn(
+                f"{source.label}: {key} is replaced whole, so it no longer has {listed(lost)}. To "
+                f"change one entry, use a dotted key, as in replace(**{{{lost[0]!r}: ...}})."
+            )
+    return replaced
+
+
+def source_of(problem: Name) -> ProblemSource:
+    if isinstance(problem, Problem):
+        return problem._source
+    if isinstance(problem, InMemory):
+        raise InputError(f"problem takes a name, a path or a Problem, not the function {problem}.")
+    return ProblemSource(problem)

@@ -1,0 +1,24 @@
+"""A column that a law or a strategy reads from the parts table."""
+
+from typing import Literal, NamedTuple
+
+
+class Column(NamedTuple):
+    """What the reader must know to find a column and convert its numbers.
+
+    Attributes:
+        name: Our own header.
+        other_names: Headers that mean the same, tried in this order if the table lacks ours.
+        quantity: Which units its header may give. They are converted to the problem's.
+        goes_with: The other names count only in a table that has this column too.
+        is_checked_for_slips: Whether a header that is nearly this one is refused. That is for a
+            column without which the table would still read.
+        least: For a strategy's column, the lowest number that it may hold.
+    """
+
+    name: str
+    other_names: tuple[str, ...] = ()
+    quantity: Literal["", "rate", "time", "log time"] = ""
+    goes_with: str = ""
+    is_checked_for_slips: bool = False
+    least: float = -1e30

@@ -1,0 +1,104 @@
+"""What a strategy is given: the parts that are fitted in one subsystem, and its rule."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rrap_hpc.reliability.law import Law
+from rrap_hpc.reliability.switching import Switching
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One type of part. `part["column"]` is a number from its row, in the problem's units."""
+
+    values: dict[str, float]
+    type: str
+    law: Law
+
+    def __getitem__(self, column: str) -> float:
+        return self.values[column]
+
+    def unreliability(self, times: np.ndarray) -> np.ndarray:
+        """The chance that it has failed by each time; with repair, that it is down."""
+        return self.law.curves(times)[0]
+
+    def reliability(self, times: np.ndarray) -> np.ndarray:
+        return self.law.curves(times)[1]
+
+    @property
+    def has_constant_rate(self) -> bool:
+        return self.law.is_exponential or self.repair_rate > 0
+
+    @property
+    def failure_rate(self) -> float:
+        """Raises ValueError unless it is constant."""
+        if not self.has_constant_rate:
+            raise ValueError(f"this part has no constant failure rate: {self.law.describe('')}.")
+        return 1 / self.law.scale
+
+    @property
+    def repair_rate(self) -> float:
+        """0 if it is not repaired."""
+        return self.law.repair_rate
+
+    def with_law(self, law: Law) -> "Part":
+        return Part(self.values, self.type, law)
+
+
+@dataclass(frozen=True)
+class Subsystem:
+    """One way to fit a subsystem.
+
+    Attributes:
+        groups: Each type in use, with its count, in the table's order.
+        required: The parts that must work.
+        switch: What puts a spare to work.
+        choices: The value of each of the strategy's further decisions.
+    """
+
+    groups: tuple[tuple[Part, int], ...]
+    required: int
+    switch: Switching
+    choices: Mapping[str, Any]
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        """One for each part fitted, in the table's order."""
+        return tuple(part for part, count in self.groups for _ in range(count))
+
+    @property
+    def size(self) -> int:
+        return sum(count for _, count in self.groups)
+
+    def with_share(self, share: float) -> "Subsystem":
+        """With this share of each part's hazard."""
+        groups = [(part.with_law(part.law.with_share(share)), n) for part, n in self.groups]
+        return replace(self, groups=tuple(groups))
+
+    def as_alternatives(self) -> "Alternatives":
+        types, counts = zip(*self.groups, strict=True)
+        return Alternatives(types, np.array([counts]), self.required, self.switch, self.choices)
+
+
+@dataclass(frozen=True)
+class Alternatives:
+    """Many ways to fit a subsystem, which differ only in their `counts` (alternatives, types)."""
+
+    types: Sequence[Part]
+    counts: np.ndarray
+    required: int
+    switch: Switching
+    choices: Mapping[str, Any]
+
+    def __iter__(self) -> Iterator[Subsystem]:
+        for counts in self.counts.tolist():
+            groups = tuple(pair for pair in zip(self.types, counts, strict=True) if pair[1])
+            yield Subsystem(groups, self.required, self.switch, self.choices)
+
+    def with_share(self, share: float) -> "Alternatives":
+        """With this share of each part's hazard."""
+        types = [part.with_law(part.law.with_share(share)) for part in self.types]
+        return replace(self, types=types)

@@ -1,0 +1,49 @@
+"""The switch that puts a spare to work."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+
+class Switching(NamedTuple):
+    """The chance of meeting the first demand and each later one, and the rate of wearing out."""
+
+    first: float = 1.0
+    later: float = 1.0
+    wear: float = 0.0
+
+    @classmethod
+    def of(cls, model: str | None, reliability: float | None, mission: float | None) -> "Switching":
+        if model in (None, "perfect") or reliability is None:
+            return cls()
+        if model == "continuous":
+            return cls(wear=-math.log(reliability) / (mission or 1.0) + 0.0)
+        return cls(reliability, reliability if model == "on_demand" else 1.0)
+
+    def miss(self, demands: np.ndarray) -> np.ndarray:
+        """The chance of failing one of so many demands, wear aside."""
+        first, later = (math.log(max(chance, 1e-300)) for chance in (self.first, self.later))
+        return np.where(demands > 0, -np.expm1(first + later * np.maximum(demands - 1, 0)), 0.0)
+
+    def miss_given_events(self, events: np.ndarray, stages: int, times: np.ndarray) -> np.ndarray:
+        """(events, times): the chance that a switch-over failed, given so many stages have passed.
+
+        Given l Poisson events by time t, the a-th fell at t × Beta(a, l − a + 1) whatever the rate,
+        so a wearing switch was still alive with chance 1F1(a; l + 1; −wear × t).
+        """
+        demands = (events // stages)[:, None]
+        if not self.wear:
+            return np.broadcast_to(self.miss(demands), (len(events), len(times)))
+        a = demands * stages
+        b = events[:, None] + 1.0
+        exposure = self.wear * times
+        term = -np.ones((len(events), len(times)))
+        series = np.zeros_like(term)
+        for m in range(20):
+            term = term * (a + m) / (b + m) * -np.minimum(exposure, 0.5) / (m + 1)
+            series += term
+        late = exposure > 0.5
+        series[:, late] = 1 - scipy.special.hyp1f1(a, b, -np.minimum(exposure[late], 1e12))
+        return np.clip(series, 0.0, 1.0)

@@ -1,0 +1,71 @@
+"""A function from a script or a notebook, as code that can be hashed and sent to a worker."""
+
+import functools
+import inspect
+import io
+import pickle
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import cloudpickle
+
+from rrap_hpc import limits
+from rrap_hpc.errors import InputError
+from rrap_hpc.reading.names import Function
+from rrap_hpc.search.code import Code
+from rrap_hpc.search.fingerprints import CACHED_FUNCTION, Opaque, ValueDescription, is_users_module
+
+
+@contextmanager
+def _users_modules_by_value() -> Iterator[None]:
+    """A worker cannot import them, or might find another version."""
+    already = cloudpickle.list_registry_pickle_by_value()
+    with ExitStack() as undo:
+        for name, module in [*sys.modules.items()]:
+            if name not in already and is_users_module(name) and module.__name__ == name:
+                cloudpickle.register_pickle_by_value(module)
+                undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        yield
+
+
+def _cached(function: Any, settings: dict[str, Any]) -> Any:
+    return functools.lru_cache(**settings)(function)
+
+
+class _Pickler(cloudpickle.Pickler):
+    """cloudpickle would send a function under `functools.cache` by its name alone."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CACHED_FUNCTION) and is_users_module(value.__module__):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _source(function: Function) -> str:
+    inner = function.run
+    while isinstance(inner, functools.partial):
+        inner = inner.func
+    try:
+        return inspect.getsource(inner if inspect.isroutine(inner) else type(inner))
+    except (OSError, TypeError):
+        return "# Python kept no source for this function.\n"
+
+
+def code_of(function: Function) -> Code:
+    """As it is now, with the present values of all that it refers to."""
+    description, file = ValueDescription(), io.BytesIO()
+    try:
+        fingerprint = description.digest(function.run)
+        with _users_modules_by_value():
+            _Pickler(file).dump((function.run, description.compiled))
+    except (Opaque, TypeError, ValueError, RecursionError, pickle.PickleError) as error:
+        raise InputError(
+            f"the algorithm {function} cannot be sent to a worker: {error}. Make such an object "
+            "inside the function."
+        ) from None
+    pickled = file.getvalue()
+    advice = "Let the function read large data from a file."
+    limits.check(len(pickled), limits.FUNCTION_BYTES, f"bytes in what {function} refers to", advice)
+    return Code(function.name, _source(function), pickled=pickled, fingerprint=fingerprint)

@@ -1,0 +1,84 @@
+"""Active redundancy: all parts run from the start, and k out of n must work."""
+
+import math
+
+import numpy as np
+import scipy
+
+from rrap_hpc.reliability.counting import Count
+from rrap_hpc.reliability.law import Curves, Law
+from rrap_hpc.reliability.subsystem import Alternatives, Subsystem
+
+OTHER_NAMES = ("hot", "parallel")
+KINDS = ("catalogue", "rate")
+MIXING = True
+PLAIN_WITHOUT_SPARES = True
+
+_MOST_VALUES_AT_ONCE = 4_000_000
+
+
+def _working(laws: list[Law], most: int, required: int, times: np.ndarray) -> list[Count]:
+    """For each law, (required, 0 to `most` parts, times): the binomial count of parts that work."""
+    fails, works = np.swapaxes([law.curves(times) for law in laws], 0, 1)[:, :, None, None]
+    j, n = np.ogrid[:required, : most + 1, :1][:2]
+    others = np.maximum(n - j, 0)
+    exactly = scipy.special.comb(n, j) * works**j * fails**others
+    above = np.where(others, scipy.special.betainc(j + 1, np.maximum(others, 1), works), 0)
+    return [*map(Count, exactly, above)]
+
+
+def _working_together(
+    by_type: list[Count], counts: np.ndarray, most: int
+) -> tuple[Count, np.ndarray, np.ndarray]:
+    """Cases of the count over all types, the parts in each case, and the case of each row of
+    `counts` (options, types), of which none has more than `most` parts.
+
+    While two halves of the types have fewer combinations than there are options, each combination
+    is worked out once.
+    """
+    if (middle := len(by_type) // 2) == 0:
+        return by_type[0], np.arange(most + 1), counts[:, 0].astype(int)
+    left, left_parts, in_left = _working_together(by_type[:middle], counts[:, :middle], most)
+    right, right_parts, in_right = _working_together(by_type[middle:], counts[:, middle:], most)
+    if len(left_parts) * len(right_parts) < len(counts):
+        is_possible = left_parts[:, None] + right_parts <= most
+        cases = (is_possible.cumsum() - 1)[in_left * len(right_parts) + in_right]
+        in_left, in_right = is_possible.nonzero()
+    else:
+        cases = np.arange(len(counts))
+    both = left.cases(in_left).plus(right.cases(in_right))
+    return both, left_parts[in_left] + right_parts[in_right], cases
+
+
+def curves(alternatives: Alternatives, times: np.ndarray) -> Curves:
+    laws = [part.law for part in alternatives.types]
+    counts, required = alternatives.counts, alternatives.required
+    if required == 1:
+        log_fails = np.zeros((len(counts), len(times)))
+        for law, count in zip(laws, counts.T, strict=True):
+            log_fails += count[:, None] * law.log_unreliability(times)
+        return np.exp(log_fails), 0.0 - np.expm1(log_fails)
+    most = int(counts.sum(axis=1).max())
+    tables = _working(laws, most, required, times)
+    pieces = []
+    size = len(counts) * len(times) * required
+    for own_counts in np.array_split(counts, math.ceil(size / _MOST_VALUES_AT_ONCE)):
+        working, _, cases = _working_together(tables, own_counts, most)
+        pieces.append([working.exactly.sum(axis=0)[cases], working.above[-1][cases]])
+    fails, works = np.minimum(np.concatenate(pieces, axis=1), 1.0)
+    return fails, works
+
+
+def unreliability(subsystem: Subsystem, times: np.ndarray) -> np.ndarray:
+    return curves(subsystem.as_alternatives(), times)[0][0]
+
+
+def waits_cold(subsystem: Subsystem) -> bool:
+    return True  # No part waits.
+
+
+def lifetimes(
+    subsystem: Subsystem, mission: float, rng: np.random.Generator, size: int
+) -> np.ndarray:
+    own = [part.law.with_lifetime(mission).draw(rng, size, n) for part, n in subsystem.groups]
+    return np.sort(np.hstack(own), axis=1)[:, -subsystem.required]

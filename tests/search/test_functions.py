@@ -1,0 +1,176 @@
+"""A function as an algorithm: it travels by value, and all that it refers to is in its id."""
+
+import functools
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import rrap_hpc
+from rrap_hpc.reading.names import Function
+from rrap_hpc.search.functions import code_of
+from systems import stored
+
+GRID = {"problem": "bridge_cold", "seeds": 3, "budget": 200, "optimum_time": 0}
+
+NOTEBOOK = """
+import dataclasses, enum, functools, re
+import numba, numpy as np, pandas as pd
+from scipy import stats
+
+SIZE = 20
+SETTINGS = {"spread": [0.1, {"a", "b", "c"}]}
+TABLE = pd.DataFrame({"x": [1.5, 2.5], "name": ["p", "q"]})
+START = np.random.default_rng(4)
+PATTERN = re.compile("a+")
+
+class Kind(enum.Enum):
+    FAST = 1
+
+@dataclasses.dataclass
+class Step:
+    length: float = 0.25
+
+    @property
+    def twice(self):
+        return 2 * self.length
+
+@numba.njit
+def shifted(x):
+    return x + 0.125
+
+@functools.cache
+def size():
+    return SIZE
+
+STEP = Step(0.5)
+
+def method(search, scale: float = 1.0, *, extra=3):
+    used = SETTINGS, TABLE, START, PATTERN, Kind.FAST, STEP.twice, stats.norm, shifted(1.0)
+    search.evaluate(search.sample(size()))
+"""
+
+
+def digest(source):
+    namespace = {"__name__": "__main__"}
+    exec(source, namespace)
+    return code_of(Function(namespace["method"])).digest
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("SIZE = 20", "SIZE = 21"),
+        ("[0.1,", "[0.2,"),
+        ('"c"}', '"d"}'),
+        ("2.5]", "2.6]"),
+        ('"q"', '"r"'),
+        ("default_rng(4)", "default_rng(5)"),
+        ("a+", "b+"),
+        ("FAST = 1", "FAST = 2"),
+        ("2 * self", "3 * self"),
+        ("Step(0.5)", "Step(0.6)"),
+        ("0.125", "0.25"),
+        ("stats.norm", "stats.expon"),
+        ("import stats", "import special as stats"),
+        ("extra=3", "extra=4"),
+        ("sample(size())", "sample(size() + 1)"),
+    ],
+)
+def test_whatever_it_refers_to_is_in_its_id(old, new):
+    assert old in NOTEBOOK
+    assert digest(NOTEBOOK.replace(old, new)) != digest(NOTEBOOK)
+
+
+def test_its_id_is_the_same_in_any_process_and_place():
+    Path("script.py").write_text(
+        f"# A comment.\nUNUSED = 1\n{NOTEBOOK}\nshifted(2)\n"
+        "from rrap_hpc.reading.names import Function\n"
+        "from rrap_hpc.search.functions import code_of\nprint(code_of(Function(method)).digest)"
+    )
+    printed = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
+    assert printed.stdout.strip() == digest(NOTEBOOK), printed.stderr
+
+
+def test_it_gives_the_results_of_the_same_code_in_a_file(lanes):
+    source = NOTEBOOK.replace("def method", "def run")
+    Path("method.py").write_text(source)
+    namespace = {"__name__": "__main__"}
+    exec(source, namespace)
+    rrap_hpc.run(algorithm=namespace["run"], out="function", **GRID)
+    rrap_hpc.run(algorithm="method.py", out="file", **GRID)
+    ours, theirs = (stored(out).sort_values("seed")["value"] for out in ("function", "file"))
+    assert ours.notna().all()
+    assert ours.tolist() == theirs.tolist()
+
+
+def test_a_module_of_the_users_travels_with_it(monkeypatch, tmp_path):
+    Path("lib").mkdir()
+    Path("lib/my_steps.py").write_text("SIZE = 5\ndef draw(search):\n return search.sample(SIZE)")
+    with monkeypatch.context() as while_importing:
+        while_importing.syspath_prepend(tmp_path / "lib")
+        import my_steps
+
+    def method(search):
+        search.evaluate(my_steps.draw(search))
+
+    assert rrap_hpc.run(algorithm=method, out="out", **GRID).attrs["failed_runs"] == 0
+    my_steps.SIZE = 6
+    assert rrap_hpc.run(algorithm=method, out="out", **GRID)["algorithm_version"].nunique() == 2
+    del sys.modules["my_steps"]
+
+
+def test_no_run_sees_what_another_left():
+    seen = []
+
+    def method(search):
+        assert not seen
+        seen.append(1)
+        search.evaluate(search.sample(search.remaining))
+
+    assert rrap_hpc.run(algorithm=method, **GRID).attrs["failed_runs"] == 0
+
+
+def sampler(search, size: int = 10):
+    search.evaluate(search.sample(size))
+
+
+class Sampler:
+    def __call__(self, search, size: int = 10):
+        sampler(search, size)
+
+
+def test_any_callable_with_its_parameters():
+    algorithms = [
+        sampler,
+        functools.partial(sampler, size=4),
+        Sampler(),
+        lambda s: sampler(s),
+        "de",
+    ]
+    table = rrap_hpc.run(algorithm=algorithms, **GRID)
+    assert table["algorithm"].tolist() == ["sampler", "sampler", "Sampler", "lambda", "de"]
+    assert table.attrs["failed_runs"] == 0
+    swept = rrap_hpc.run("algorithm.size=2,3", algorithm=sampler, **GRID)
+    assert swept["algorithm.size"].tolist() == [2, 3]
+    assert rrap_hpc.check_algorithm(sampler) is None
+
+
+def test_an_error_gives_its_line():
+    def method(search):
+        raise KeyError("mine")
+
+    out = rrap_hpc.run(algorithm=method, **GRID).attrs["out"]
+    line = method.__code__.co_firstlineno + 1
+    assert set(pd.read_parquet(f"{out}/runs")["error"]) == {
+        f"KeyError: 'mine' (in method, line {line})"
+    }
+
+
+def test_what_cannot_travel_is_refused():
+    lock = threading.Lock()
+    with pytest.raises(rrap_hpc.InputError, match=r"cannot be sent to a worker: .*lock"):
+        rrap_hpc.run(algorithm=lambda search: lock, **GRID)
