@@ -1,4 +1,4 @@
-"""The Weibull law, whose hazard is a power of time."""
+"""The Weibull law, whose hazard is a power of time. With a location, that time starts late."""
 
 import math
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ from rrap_hpc.reliability.law import (
     time_text,
 )
 from rrap_hpc.reliability.log_densities import LogTimeGrid
+from rrap_hpc.reliability.switching import Switching
 
 RANK = 2
 COLUMNS = (
@@ -34,6 +35,7 @@ COLUMNS = (
         goes_with="weibull_scale",
         is_checked_for_slips=True,
     ),
+    Column("weibull_location", ("weibull gamma", "weibull γ"), "time"),
 )
 
 
@@ -100,9 +102,71 @@ class Weibull(Law):
         return self.log_density(z) - math.log(self.shape) + np.log(series), hazard < 1
 
 
+@dataclass(frozen=True)
+class Delayed(Law):
+    """No part fails before the age `location`. What is left of its life then follows `law`."""
+
+    law: Law
+    location: float
+
+    def describe(self, time_unit: str) -> str:
+        return f"{self.law.describe(time_unit)}, location {time_text(self.location, time_unit)}"
+
+    def with_scale(self, scale: float) -> Law:
+        return Delayed(scale, self.law.with_scale(scale), self.location * scale / self.scale)
+
+    def with_share(self, share: float) -> Law:
+        thinned = self.law.with_share(share)
+        return Delayed(thinned.scale, thinned, self.location)
+
+    def curves(self, times: np.ndarray) -> Curves:
+        curves, is_late = _unfailed(len(times)), times > self.location
+        curves[:, is_late] = self.law.curves(times[is_late] - self.location)
+        return curves[0], curves[1]
+
+    def time_of_hazard(self, hazard: np.ndarray) -> np.ndarray:
+        return self.location + self.law.time_of_hazard(hazard)
+
+    def log_horizon(self, share: float = 1.0) -> float:
+        return float(np.logaddexp(math.log(self.location), self.law.log_horizon(share)))
+
+    def kinks(self, parts_in_turn: int) -> list[float]:
+        return [self.location * parts for parts in range(1, parts_in_turn + 1)]
+
+    def standby_refusal(self, switch: Switching) -> str:
+        if not switch.wear:
+            return ""
+        return (
+            "a weibull_location cannot go with a continuous switch; continuous_bound gives a lower "
+            "bound"
+        )
+
+    def in_turn(self, active: int, spares: int, switch: Switching, times: np.ndarray) -> Curves:
+        """With j spares used, the life is j + 1 locations and that of the parts without them."""
+        lives = _unfailed(spares + 1, len(times))
+        for used in range(spares + 1):
+            beyond = times - (used + 1) * self.location
+            if (is_late := beyond > 0).any():
+                plain = self.law.in_turn(active, spares, Switching(), beyond[is_late])
+                lives[:, used, is_late] = np.array(plain)[:, used]
+        miss = switch.miss(np.arange(spares + 1))[:, None]
+        curves = (1 - miss) * lives
+        curves[:, 1:] += np.cumsum(np.diff(miss, axis=0) * lives[:, :-1], axis=1)
+        fails, works = np.minimum(curves, 1.0)
+        return fails, works
+
+
+def _unfailed(*shape: int) -> np.ndarray:
+    return np.array([np.zeros(shape), np.ones(shape)])
+
+
 def _read(row: Row) -> tuple[dict[str, float], Law]:
     shape, scale = row.number("weibull_shape", 0.2, 50), row.positive("weibull_scale")
-    return {"weibull_shape": shape, "weibull_scale": scale}, Weibull(scale, shape)
+    values, law = {"weibull_shape": shape, "weibull_scale": scale}, Weibull(scale, shape)
+    location = row.number("weibull_location", 0, 1e30) if row.has("weibull_location") else 0.0
+    if not location:
+        return values, law
+    return values | {"weibull_location": location}, Delayed(scale, law, location)
 
 
-FORMS = (Form(("weibull_shape", "weibull_scale"), _read),)
+FORMS = (Form(("weibull_shape", "weibull_scale"), _read, optional={"weibull_location": 0}),)
