@@ -22,11 +22,11 @@ demo: $(VENV)/.base
 test: $(VENV)/.dev
 	$(BIN)/pytest --quiet --numprocesses=2 --dist=worksteal
 
-# The compiled kernels are not traced, but those in plain loops are run again as Python.
+# Compiled code cannot be traced, so the kernels that can run as Python do so in a second pass.
 coverage: $(VENV)/.dev
 	$(BIN)/pytest --quiet --numprocesses=2 --dist=worksteal --cov --cov-report=
-	RRAP_KERNELS_AS_PYTHON=1 $(BIN)/pytest --quiet --cov --cov-append --cov-report=term-missing \
-		tests/kernels
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest --quiet --cov --cov-append --cov-report=term-missing \
+		tests/exact/test_kernels.py
 
 OLDEST_RAY := 2.52.0
 

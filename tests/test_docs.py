@@ -1,5 +1,7 @@
 """Run the manual: a block that starts with `# name.ext` is that file, and the others are run."""
 
+import json
+import math
 import re
 import shlex
 import shutil
@@ -9,7 +11,7 @@ import pytest
 
 from systems import ROOT, command
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(console|python|yaml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -63,3 +65,35 @@ def test_every_built_in_experiment_is_a_valid_grid():
     assert (sizes["karimi2013"], sizes["zoulfaghari2015"]) == (165, 320)
     assert sizes.pop("testbed") == 47 * 6 * 30
     assert 2 * sizes["all_papers"] == sum(sizes.values())
+
+
+def test_the_readme_prints_what_its_commands_do(rrap):
+    """But for times. A line of three dots stands for any lines."""
+
+    def words(text):
+        return re.sub(r"(?m)(50,000) +[\d.]+$", r"\1", text).split()
+
+    shutil.copytree(ROOT / "examples", "examples")
+    shown = re.findall(r"^\$ rrap (.*)\n((?:[^$`].*\n|\n)+)", PAGES[0].read_text(), re.MULTILINE)
+    assert len(shown) == 2
+    for line, expected in shown:
+        printed = " ".join(words(rrap(*shlex.split(line))[1]))
+        assert " ".join(words(expected.removeprefix("...\n"))) in printed
+
+
+def test_the_files_of_the_page_on_extending_are_all_that_it_takes():
+    for package in ("rrap_hpc", "conf", "experiments"):
+        shutil.copytree(ROOT / package, package if package == "rrap_hpc" else f"rrap_hpc/{package}")
+    page = (ROOT / "docs/extending.md").read_text()
+    for _, text in BLOCK.findall(page):
+        Path(text.splitlines()[0].removeprefix("# ")).write_text(text)
+    Path("design.csv").write_text("subsystem,n\na,3\n")
+    solved, simulated = (
+        json.loads(command(*words, "problem=voted.yaml", "--format=json").stdout)[0]
+        for words in (["solve"], ["evaluate", "design=design.csv", "samples=100000"])
+    )
+    expected = math.exp(-0.01) * (1 - 0.2**3)
+    assert (solved["status"], solved["value"]) == ("optimal", pytest.approx(expected, rel=1e-14))
+    assert f"{expected:.8f}" in page
+    for estimate in simulated["estimates"].values():
+        assert abs(estimate["simulated_value"] - estimate["value"]) < 4 * estimate["standard_error"]

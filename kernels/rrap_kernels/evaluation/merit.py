@@ -5,10 +5,10 @@ machine code. Anything else, from a population to the end of the budget, is hand
 does it as `evaluate` does and raises the same errors.
 """
 
+import functools
 import math
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -35,7 +35,7 @@ from rrap_kernels.evaluation.ledger import (
     record,
 )
 from rrap_kernels.runtime.binding import call_at, call_each
-from rrap_kernels.runtime.jit import atomic_kernel, lean_kernel
+from rrap_kernels.runtime.jit import atomic_kernel, compiled, lean_kernel
 
 _thread_id = types.ExternalFunction("PyThread_get_thread_ident", types.intp())
 _FIELDS = {
@@ -77,7 +77,8 @@ def score_design(
     merit[0] = merit_of(out, 0)
 
 
-@numba.njit(inline="always")  # As source, since a list needs the reference counts of its caller.
+# As source, since a list needs the reference counts of its caller.
+@functools.partial(compiled, inline="always")
 def _scored(genes: Any, slot: np.ndarray, call: int) -> float:
     """`slot` holds the genes and then the merit of the bound `score_design` at `call`."""
     if len(genes) != len(slot) - 1:

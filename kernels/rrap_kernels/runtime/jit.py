@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
@@ -22,6 +23,16 @@ _PACKAGE = Path(__file__).parents[1]
 
 # Longer than any kernel takes to compile. A process that holds its turn so long is suspended.
 _SECONDS_TO_WAIT_FOR_A_TURN = 90.0
+
+# With NUMBA_DISABLE_JIT=1 these run as Python, for a debugger or for coverage. The others are
+# written in vectors or called by address, so they are compiled all the same.
+_IN_PLAIN_LOOPS = (
+    "budget_projection",
+    "dominance",
+    "interval_bounds",
+    "interval_branching",
+    "tangent_planes",
+)
 
 
 class Compiler:
@@ -120,9 +131,41 @@ event.register("numba:compiler_lock", _Stopwatch())
 
 
 @contextmanager
+def _configured(**settings: Any) -> Iterator[None]:
+    users = {name: getattr(numba.config, name) for name in settings}
+    vars(numba.config).update(settings)
+    try:
+        yield
+    finally:
+        vars(numba.config).update(users)
+
+
+def _runs_as_python(function: Any) -> bool:
+    return bool(numba.config.DISABLE_JIT) and function.__module__.endswith(_IN_PLAIN_LOOPS)
+
+
+def _as_python(function: Function) -> Any:
+    """With records whose fields are attributes, and NumPy's silent division, as in a kernel."""
+
+    def call(*arguments: Any) -> Any:
+        has_records = [isinstance(one, np.ndarray) and one.dtype.names for one in arguments]
+        pairs = zip(arguments, has_records, strict=True)
+        with np.errstate(all="ignore"):
+            return function(*(one.view(np.recarray) if records else one for one, records in pairs))
+
+    return functools.wraps(function)(call)
+
+
+def compiled(function: Function, **options: Any) -> Any:
+    """`numba.njit`, whatever NUMBA_DISABLE_JIT says."""
+    with _configured(DISABLE_JIT=False):
+        return numba.njit(**options)(function)
+
+
+@contextmanager
 def sole_compiler(dispatcher: Any, lock_file: Path) -> Iterator[None]:
     """Make other processes wait, so that they load what this one compiles."""
-    with global_compiler_lock:
+    with global_compiler_lock, _configured(DISABLE_JIT=False):
         if Compiler.has_turn:  # This is a callee of what is being compiled.
             yield
             return
@@ -137,13 +180,11 @@ def sole_compiler(dispatcher: Any, lock_file: Path) -> Iterator[None]:
 
 
 def _entry_point(function: Function, allocates: bool, releases_gil: bool = True) -> Function:
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder())
+    if _runs_as_python(function):
+        return _as_python(function)
     options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
-    try:
-        dispatcher = numba.njit(cache=True, nogil=releases_gil, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    with _configured(CACHE_DIR=str(cache_folder())):
+        dispatcher = compiled(function, cache=True, nogil=releases_gil, **options)
     compile_signature = dispatcher.compile
 
     def compile_in_turn(signature: Any) -> Any:
@@ -169,25 +210,20 @@ def atomic_kernel(function: Function) -> Function:
     return _entry_point(function, allocates=False, releases_gil=False)
 
 
+def helper(function: Function, **options: Any) -> Function:
+    """For kernels to call. It cannot allocate, and so counts no references to its arrays."""
+    if _runs_as_python(function):
+        return function
+    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return compiled(function, error_model="numpy", _nrt=False, **unwrapped, **options)
+
+
 def inline(function: Function) -> Function:
-    """A helper for kernels. It cannot allocate, and so counts no references to its arrays."""
-    return numba.njit(
-        forceinline=True,
-        error_model="numpy",
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        _nrt=False,
-    )(function)
+    """A helper that is compiled into each place that calls it."""
+    return helper(function, forceinline=True)
 
 
 def for_types_of(function: Any, *examples: Any) -> Callable[..., Any]:
     """A kernel's machine code for arguments just like these. Calling it skips the look at each
     argument's type, which is most of a small call, so the caller must keep to those types."""
     return function.compile(tuple(map(numba.typeof, examples)))
-
-
-def helper(function: Function) -> Function:
-    """Like `inline`, but compiled once however many places call it."""
-    return numba.njit(
-        error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
-    )(function)
