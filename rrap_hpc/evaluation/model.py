@@ -1,15 +1,18 @@
 """A problem as arrays: genes in, loss and resource use out."""
 
+import functools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from rrap_hpc.messages import announce_compiling
 from rrap_hpc.problems.designs import Design
 from rrap_hpc.problems.problem import CheckedProblem, capacity_of
-from rrap_kernels.evaluation.ledger import IS_INTEGER, LOSS, LOWER, UPPER, USAGE
+from rrap_kernels.evaluation.ledger import IS_INTEGER, LOSS, LOWER, UPPER, USAGE, repair_in_place
 from rrap_kernels.runtime.binding import BoundCall
-from rrap_kernels.runtime.jit import Compiler
+from rrap_kernels.runtime.jit import Compiler, for_types_of
 
 Compiler.on_compile = announce_compiling
 
@@ -20,6 +23,28 @@ DESIGNS_PER_THREAD = 8192
 def limit_table(limits: np.ndarray) -> np.ndarray:
     """In the kernels' layout. An infinite limit is never exceeded."""
     return np.array([np.minimum(capacity_of(limits), 1e300), 1 / np.maximum(limits, 1e-300)])
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """A copy that nothing can make writeable, so that all runs can share it."""
+    return np.frombuffer(array.tobytes(), array.dtype)
+
+
+@functools.cache
+def _repairer() -> Callable[[np.ndarray, np.ndarray], None]:
+    return for_types_of(repair_in_place, np.empty((0, 0)), np.empty((0, 0)))
+
+
+class GeneLayout(NamedTuple):
+    """An entry for each gene. A uniform draw u gives the gene start + u × width."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    subsystem: np.ndarray
+    role: np.ndarray
+    width: np.ndarray
+    start: np.ndarray
 
 
 class Model(ABC):
@@ -66,7 +91,18 @@ class Model(ABC):
     def most_usage(self) -> np.ndarray:
         """What no design exceeds, of each resource."""
 
+    def repair_in_place(self, genes: np.ndarray) -> np.ndarray:
+        """For C-contiguous float64 genes, along the last axis. Returns them."""
+        _repairer()(genes.reshape(-1, len(self.roles)), self.bounds)
+        return genes
+
     def repair(self, genes: np.ndarray) -> np.ndarray:
-        clipped = np.maximum(genes, self.bounds[LOWER])
-        np.minimum(clipped, self.bounds[UPPER], out=clipped)
-        return np.rint(clipped, out=clipped, where=self.bounds[IS_INTEGER] > 0)
+        """Clipped to their bounds, with integers rounded."""
+        shape = np.broadcast_shapes(genes.shape, self.roles.shape)
+        return self.repair_in_place(np.array(np.broadcast_to(genes, shape), float, order="C"))
+
+    @functools.cached_property
+    def layout(self) -> GeneLayout:
+        lower, upper, integer = self.bounds[LOWER], self.bounds[UPPER], self.bounds[IS_INTEGER] > 0
+        arrays = lower, upper, integer, self.owners, self.roles
+        return GeneLayout(*map(frozen, (*arrays, upper - lower + integer, lower - 0.5 * integer)))

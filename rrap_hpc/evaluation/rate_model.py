@@ -235,7 +235,7 @@ class RateModel(Model):
         return model
 
     def _strategy(self, subsystem: int, count: int, failure_rate: float) -> Strategy:
-        rule, times = self.problem.rules[subsystem], self.instants["time"]
+        rule, times = self.problem.rules[subsystem], self.scenarios.times
         if len(rule.strategies) == 1:
             return rule.strategies[0]
         if self.laws["repair_gene"][subsystem]:
@@ -247,7 +247,7 @@ class RateModel(Model):
         )
 
     def design(self, genes: np.ndarray) -> Design:
-        values = self.repair(genes).tolist()
+        values = self.repair_in_place(genes.astype(float)).tolist()
         size = len(self.laws)
         design = []
         for i, repair_gene in enumerate(self.laws["repair_gene"].tolist()):

@@ -100,7 +100,8 @@ def subsystem_records(
         if part.type:
             record["type"] = part.type
         record["n"], record["strategy"] = count, option.strategy.name
-        record |= _choices_shown(problem, subsystem, option, count)
+        if problem.choices:
+            record |= _choices_shown(problem, subsystem, option, count)
         for activity in problem.activities:
             record[activity] = activity in option.activities
         if problem.spec.kind == "rate":

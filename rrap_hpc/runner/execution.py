@@ -117,7 +117,7 @@ def _outcome(model: Model, search: Search, job: Job, result: Result) -> Result:
     if table[VIOLATION]:  # It met its target only in the search's own simulation.
         return result
     design, loss = model.design(genes), table[LOSS] * model.loss_unit
-    counts, losses = search._trace[:, search._trace[0] > 0]
+    counts, losses = search._trace.take(search._trace[0].nonzero()[0], axis=1)
     result = result._replace(
         feasible=True,
         value=value_of(loss, problem.objective),

@@ -13,16 +13,19 @@ from rrap_kernels.operators import differential as kernels
 from rrap_kernels.runtime.jit import for_types_of
 from rrap_kernels.runtime.simd import LANES
 
+_FINGERPRINT_SHIFT = 40  # What is left of the keys adds up exactly in a double.
+
 
 def _genome(search: Search) -> np.ndarray:
-    genes = len(search.lower)
+    genes, owners = len(search.lower), search.subsystem
     genome = np.zeros((kernels.GENOME_ROWS, genes + -genes % LANES))
-    keys = search.rng.bit_generator.random_raw((2, genes)) | np.uint64(1)
+    keys = search.rng.bit_generator.random_raw((2, genes)) | 1
     rows = genome[:, :genes]
     rows[kernels.LOWER : kernels.IS_INTEGER + 1] = search._model.bounds
-    rows[kernels.FINGERPRINT] = (keys[0] >> np.uint64(40)) * search.integer
-    rows[kernels.SUBSYSTEM] = search.subsystem
-    rows.view(np.uint64)[kernels.GENE_KEY :] = keys[0], keys[1, search.subsystem]
+    rows[kernels.FINGERPRINT] = np.where(search.integer, keys[0] >> _FINGERPRINT_SHIFT, 0)
+    rows[kernels.SUBSYSTEM] = owners
+    bits = rows.view(np.uint64)
+    bits[kernels.GENE_KEY], bits[kernels.GENE_KEY + 1] = keys[0], keys[1].take(owners)
     return genome
 
 

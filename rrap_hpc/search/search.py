@@ -12,14 +12,18 @@ from numpy.typing import ArrayLike
 
 from rrap_hpc.evaluation.catalogue_model import CatalogueModel
 from rrap_hpc.evaluation.least_use import LeastUse
-from rrap_hpc.evaluation.model import Model
+from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model, frozen
 from rrap_hpc.evaluation.simulation import SampledModel
 from rrap_hpc.search.archive import Archive
 from rrap_hpc.search.merit import Merit
 from rrap_kernels.evaluation import ledger
 from rrap_kernels.evaluation.ledger import COMPILED_UNTIL, LOSS, SPENT, USAGE, VIOLATION
 from rrap_kernels.operators import selection
+from rrap_kernels.runtime.binding import Calls
 from rrap_kernels.runtime.jit import for_types_of
+
+# The calls that evaluate one array of designs, and the table that they fill.
+Bound = tuple[Callable[[], None], np.ndarray]
 
 
 class BudgetSpent(BaseException):
@@ -79,12 +83,6 @@ class Evaluation:
         return self._model.problem.measure.value_of(losses.T)
 
 
-def _frozen(array: np.ndarray) -> np.ndarray:
-    copy = array.copy()
-    copy.flags.writeable = False
-    return copy
-
-
 def as_population(population: ArrayLike, genes: int) -> np.ndarray:
     array = np.ascontiguousarray(population, np.float64)
     if array.ndim == 1 and len(array) == genes:
@@ -106,31 +104,31 @@ class Space:
     """A problem's genes and limits."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self._model, self._layout = model, model.layout
 
-    @cached_property
+    @property
     def lower(self) -> np.ndarray:
-        return _frozen(self._model.bounds[ledger.LOWER])
+        return self._layout.lower
 
-    @cached_property
+    @property
     def upper(self) -> np.ndarray:
-        return _frozen(self._model.bounds[ledger.UPPER])
+        return self._layout.upper
 
-    @cached_property
+    @property
     def integer(self) -> np.ndarray:
         """Which genes take whole values."""
-        return _frozen(self._model.bounds[ledger.IS_INTEGER] > 0)
+        return self._layout.integer
 
-    @cached_property
+    @property
     def subsystem(self) -> np.ndarray:
         """Each gene's subsystem, numbered from 0."""
-        return _frozen(self._model.owners)
+        return self._layout.subsystem
 
-    @cached_property
+    @property
     def role(self) -> np.ndarray:
         """What each gene decides: n, failure_rate, repair_rate, type, strategy, active or an
         activity."""
-        return _frozen(self._model.roles)
+        return self._layout.role
 
     @property
     def subsystems(self) -> tuple[str, ...]:
@@ -148,7 +146,7 @@ class Space:
 
     @cached_property
     def limits(self) -> np.ndarray:
-        return _frozen(self._model.stated_limits)
+        return frozen(self._model.stated_limits)
 
     def value_of(self, loss: np.ndarray) -> np.ndarray:
         """The objective's value at these losses."""
@@ -182,6 +180,8 @@ class Search(Space):
         self._trace = np.zeros((2, ledger.TRACE_LENGTH))
         self._generation_share = 0.0
         self._record = _recorder()
+        self._scored_last: np.ndarray | None = None
+        self._bound: Bound | None = None
         rows = model.objective_rows
         self._archive = Archive(rows, self._genes, self._counts) if len(rows) > 1 else None
 
@@ -204,10 +204,6 @@ class Search(Space):
     def _stream(self) -> np.ndarray:
         """The run's random numbers for compiled operators."""
         return np.random.SeedSequence([self._seed, 1]).generate_state(1, np.uint64)
-
-    @cached_property
-    def _ranges(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.upper - self.lower + self.integer, self.lower - 0.5 * self.integer
 
     @cached_property
     def _is_count(self) -> np.ndarray:
@@ -234,7 +230,8 @@ class Search(Space):
     @property
     def best(self) -> np.ndarray | None:
         """The genes of the best feasible design so far."""
-        return self._model.repair(self._best[:-1]) if self._best[-1] < np.inf else None
+        is_found = self._best[-1] < np.inf
+        return self._model.repair_in_place(self._best[:-1].copy()) if is_found else None
 
     @property
     def best_loss(self) -> float:
@@ -258,10 +255,10 @@ class Search(Space):
 
     def sample(self, size: int) -> np.ndarray:
         """(size, genes), uniform within the bounds and over each integer's values."""
-        genes, (width, start) = self.rng.random((size, self._genes)), self._ranges
-        genes *= width
-        genes += start
-        return self._model.repair(genes)
+        genes = self.rng.random((size, self._genes))
+        genes *= self._layout.width
+        genes += self._layout.start
+        return self._model.repair_in_place(genes)
 
     def evaluate(self, population: ArrayLike, subsystems: bool = False) -> Evaluation:
         """Score (designs, genes), one evaluation each. The array is not changed.
@@ -274,16 +271,28 @@ class Search(Space):
         )
 
     def _merits(self, population: ArrayLike) -> np.ndarray:
-        return selection.merits(self._score(as_population(population, self._genes)))
+        genes = as_population(population, self._genes)
+        if genes is not self._scored_last:
+            self._scored_last, self._bound = genes, None
+        elif not self._bound:  # A swarm moves in place, so this array is likely to come again.
+            self._bound = self._bind(genes)
+        return selection.merits(self._score(genes, False, self._bound))[: len(genes)]
+
+    def _bind(self, genes: np.ndarray) -> Bound | None:
+        """None for so many designs that threads should share them."""
+        if not 0 < len(genes) < 2 * DESIGNS_PER_THREAD:
+            return None
+        calls, out = self._model.bound_calls(genes)
+        return Calls(calls), out
 
     def _score(
         self,
         genes: np.ndarray,
         subsystems: bool = False,
-        bound: tuple[Callable[[], None], np.ndarray] | None = None,
+        bound: Bound | None = None,
     ) -> np.ndarray:
-        """`evaluate` for compiled operators, whose arrays need no checks: the ledger's table.
-        `bound` has the model's bound calls for these genes, and the table that they fill."""
+        """`evaluate` for compiled operators, whose arrays need no checks: the ledger's table. With
+        `bound`, it may have spare columns."""
         spent, is_exact = self._tally[SPENT], self._objective is self._model
         if len(genes) > self._most - spent:
             if self.remaining:

@@ -201,11 +201,10 @@ def undominated(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
     matches or beats in every measure; of equal rows, the first."""
     if len(groups) != len(points):
         raise ValueError(f"groups must have the shape ({len(points)},), not {groups.shape}.")
-    rows = np.arange(len(points))
-    if len(rows) and groups.dtype.kind in "iu" and 0 <= groups.min() <= groups.max() < len(rows):
-        rows = dominance.likely_undominated(groups, points)
-    order = rows[np.lexsort((*points[rows].T[::-1], groups[rows]))]
-    return order[dominance.undominated_within(groups[order], points[order])]
+    is_short = groups.dtype.kind in "iu" and np.abs(groups).max(initial=0) < 2**15
+    keys = groups.astype(np.int16) if is_short else groups  # NumPy sorts these by radix.
+    rows = dominance.undominated_by_group(keys.argsort(kind="stable"), groups, points)
+    return rows[np.lexsort((*points[rows].T[::-1], keys[rows]))]
 
 
 def tabu_walk(

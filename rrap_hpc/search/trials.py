@@ -3,9 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD
 from rrap_hpc.search.search import Search
-from rrap_kernels.runtime.binding import Calls
 from rrap_kernels.runtime.simd import LANES
 
 
@@ -20,10 +18,7 @@ class Trials:
     def __init__(self, search: Search, size: int) -> None:
         self.genes = with_spare_vector(size, len(search.lower))
         self._score = search._score
-        self._bound = None
-        if size < 2 * DESIGNS_PER_THREAD:
-            calls, out = search._model.bound_calls(self.genes)
-            self._bound = Calls(calls), out
+        self._bound = search._bind(self.genes)
 
     def score(self, trials: ArrayLike) -> np.ndarray:
         """The ledger's table for these, which are first copied to `genes` if they are others."""

@@ -37,6 +37,15 @@ def repaired(gene: float, bounds: np.ndarray, column: int) -> float:
     return np.rint(gene) if bounds[IS_INTEGER, column] else gene
 
 
+@lean_kernel
+def repair_in_place(genes: np.ndarray, bounds: np.ndarray) -> None:
+    """For (designs, genes). A NaN stays."""
+    for design in range(len(genes)):
+        for column in range(genes.shape[1]):
+            gene = genes[design, column]
+            genes[design, column] = gene if math.isnan(gene) else repaired(gene, bounds, column)
+
+
 @inline
 def unrounded_range(bounds: np.ndarray, column: int) -> tuple[float, float]:
     """Wider for an integer, so that the ends get their share."""

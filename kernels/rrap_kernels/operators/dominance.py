@@ -6,7 +6,9 @@ from rrap_kernels.runtime.jit import helper, inline, kernel
 
 # Comparing with only the latest survivors bounds the time. A missed dominator does no harm.
 _MEMORY = 2048
-_RIVALS = 48
+
+# What a point of a front does to a newcomer.
+_BEATS, _IS_BEATEN = 1, 2
 
 
 @kernel
@@ -33,37 +35,47 @@ def undominated(points: np.ndarray, margin: float) -> np.ndarray:
     return kept
 
 
-@kernel
-def likely_undominated(groups: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Rows in any order, less most that an earlier row of their group matches or beats. That
-    leaves few to be sorted. `groups` are numbered from 0."""
-    rivals = np.empty((groups.max() + 1, _RIVALS), np.int64)
-    seen, kept = np.zeros(len(rivals), np.int64), np.ones(len(points), np.bool_)
-    for row, group in enumerate(groups):
-        for place in range(min(seen[group], _RIVALS)):
-            rival, is_beaten = rivals[group, place], True
-            for column in range(points.shape[1]):
-                is_beaten &= points[rival, column] <= points[row, column]
-            if is_beaten:  # A rival that has won once is likely to win again.
-                rivals[group, place], rivals[group, place // 2] = rivals[group, place // 2], rival
-                kept[row] = False
-                break
-        if kept[row]:
-            rivals[group, min(seen[group], _RIVALS - 1)] = row
-            seen[group] += 1
-    return np.flatnonzero(kept)
+@inline
+def _take_in(front: np.ndarray, rows: np.ndarray, size: int, flags: np.ndarray) -> int:
+    """`front` (measures, places) has `size` points and then a newcomer, with their `rows`. Drop it
+    or else those that it beats, and return the new size."""
+    for place in range(size):
+        flags[place] = _BEATS | _IS_BEATEN
+    for measure in range(len(front)):
+        own = front[measure, size]
+        for place in range(size):
+            other = front[measure, place]
+            flags[place] &= (_BEATS if other <= own else 0) | (_IS_BEATEN if own <= other else 0)
+    seen = 0
+    for place in range(size):
+        seen |= flags[place]
+    if seen & _BEATS:
+        return size
+    flags[size], size = 0, size + 1
+    for place in range(size - 1 if seen else -1, -1, -1):
+        if flags[place]:
+            size -= 1
+            rows[place] = rows[size]
+            for measure in range(len(front)):
+                front[measure, place] = front[measure, size]
+    return size
 
 
 @kernel
-def undominated_within(groups: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """As `undominated`, for rows that come group by group, each group on its own."""
-    kept, start = np.empty(len(points), np.bool_), 0
-    for stop in range(1, len(points) + 1):
-        if stop == len(points) or groups[stop] != groups[start]:
-            for k, is_kept in enumerate(undominated(points[start:stop], 0.0)):
-                kept[start + k] = is_kept
-            start = stop
-    return kept
+def undominated_by_group(order: np.ndarray, groups: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The rows that no other of their group beats, nor an earlier one matches, in no set order.
+    `order` lists the rows group by group."""
+    front = np.empty((points.shape[1], len(order)), points.dtype)
+    kept, flags = np.empty(len(order), np.int64), np.empty(len(order), np.int32)
+    start = size = 0
+    for k, row in enumerate(order):
+        if k and groups[row] != groups[order[k - 1]]:
+            start, size = start + size, 0
+        kept[start + size] = row
+        for measure in range(len(front)):
+            front[measure, size] = points[row, measure]
+        size = _take_in(front, kept[start:], size, flags)
+    return kept[: start + size]
 
 
 @helper

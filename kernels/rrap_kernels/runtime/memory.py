@@ -54,6 +54,10 @@ def load_like(_: Any, matrix: Any, row: Any, column: Any, like: Any) -> Any:
     return VectorType(matrix.dtype, like.lanes)(matrix, row, column, like), _loaded
 
 
+def _has_avx512(context: Any) -> bool:
+    return "+avx512f" in context.codegen().magic_tuple()[2].split(",")
+
+
 def _masked(
     context: Any, builder: Any, kinds: Any, values: Any, vector: VectorType
 ) -> tuple[Any, Any, Any]:
@@ -88,13 +92,28 @@ def load_some(_: Any, matrix: Any, row: Any, column: Any, count: Any) -> Any:
     return vector(matrix, row, column, count), emit
 
 
+def _copy_lanes(builder: Any, vector: Any, pointer: Any, count: Any, lane_bytes: int) -> None:
+    is_whole = builder.icmp_signed(">=", count, count.type(vector.type.count))
+    with builder.if_else(is_whole) as (whole, part):
+        with whole:
+            builder.store(vector, pointer, align=lane_bytes)
+        with part:
+            spilt = cgutils.alloca_once(builder, vector.type)
+            builder.store(vector, spilt)
+            cgutils.raw_memcpy(builder, pointer, spilt, count, lane_bytes)
+
+
 @intrinsic
 def store_some(_: Any, matrix: Any, row: Any, column: Any, count: Any, vector: Any) -> Any:
     """As `store`, but only the first `count` lanes are written."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = _masked(context, builder, signature.args, values, vector)
-        _move(builder, "store", vector, ir.VoidType(), [values[4], *place])
+        pointer, alignment, mask = _masked(context, builder, signature.args, values, vector)
+        if _has_avx512(context):
+            _move(builder, "store", vector, ir.VoidType(), [values[4], pointer, alignment, mask])
+        else:  # Other processors' masked stores take longer than a copy through the stack.
+            lanes = context.cast(builder, values[3], count, types.intp)
+            _copy_lanes(builder, values[4], pointer, lanes, alignment.constant)
         return context.get_dummy_value()
 
     fits = vector.dtype == matrix.dtype and matrix.layout == "C" and matrix.mutable
@@ -233,9 +252,8 @@ def look_up(_: Any, matrix: Any, row: Any, index: Any, choices: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, (matrix, row, types.int32), [*values[:2], INT32(0)])
-        has_permute = "+avx512f" in context.codegen().magic_tuple()[2].split(",")
         is_short = isinstance(choices, types.BaseTuple) and len(choices) < SHORT_ROW
-        can_permute = has_permute and is_short and index.lanes == 2 * SHORT_ROW
+        can_permute = _has_avx512(context) and is_short and index.lanes == 2 * SHORT_ROW
         return (_permuted if can_permute else _gathered)(builder, address, values[2])
 
     return index(matrix, row, index, choices), emit

@@ -45,9 +45,17 @@ def uniform(stream: np.ndarray) -> float:
 
 
 @inline
+def _fraction(word: Vector) -> Vector:
+    """word / 2³², for words of up to 32 bits."""
+    return view(word | (1043 << 52), np.float64) - 2.0**20
+
+
+@inline
 def coming_uniforms(stream: np.ndarray) -> Vector:
     """What the next calls of `uniform` would give. `skip` then uses up as many as were taken."""
-    return to_float(mixed(load(_INCREMENTS, 0, 0) + stream[0]) >> 11, np.float64) * 2.0**-53
+    # In two pieces, since only AVX-512 can convert a vector of 64-bit integers.
+    word = mixed(load(_INCREMENTS, 0, 0) + stream[0])
+    return fma(_fraction((word >> 11) & 0x1FFFFF), 2.0**-21, _fraction(word >> 32))
 
 
 @inline
@@ -61,11 +69,6 @@ def two_uniforms(stream: np.ndarray) -> tuple[float, float]:
     both = bits(stream)
     high, low = both >> np.uint64(32), both & np.uint64(0xFFFFFFFF)
     return np.int64(high) * 2.0**-32, np.int64(low) * 2.0**-32
-
-
-@inline
-def _fraction(word: Vector) -> Vector:
-    return view(word | (1043 << 52), np.float64) - 2.0**20
 
 
 @inline
