@@ -38,6 +38,7 @@ class _Console(logging.Handler):
 LOGGER = logging.getLogger("rrap_hpc")
 LOGGER.addHandler(_Console())
 LOGGER.setLevel(LOGGER.level or logging.INFO)
+INPUT_LOGGER = LOGGER.getChild("input")
 
 
 def _lines(message: str) -> str:
@@ -54,6 +55,11 @@ def say(message: str) -> None:
 
 def warn(message: str) -> None:
     LOGGER.warning("%s", _lines(message))
+
+
+def warn_of_input(message: str) -> None:
+    """For a warning that also goes into the answer."""
+    INPUT_LOGGER.warning("%s", _lines(message))
 
 
 @functools.cache

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from rrap_hpc.columnar import Rows
+from rrap_hpc.columnar import Rows, objects
 from rrap_hpc.messages import warn
-from rrap_hpc.store.results import Results
+from rrap_hpc.store.results import Results, warnings_in
 from rrap_hpc.version import SOLVER_REVISION
 
 
@@ -22,13 +22,22 @@ def frame_with_keys(rows: list[dict[str, Any]]) -> pd.DataFrame:
     return _keys_first(pd.DataFrame(rows))
 
 
+def _repeated(keys: dict[str, Any], count: int) -> dict[str, Any]:
+    """pandas would take a list for a column."""
+    return {
+        key: objects([one] * count) if isinstance(one, list) else one for key, one in keys.items()
+    }
+
+
 def answer_table(answers: Iterable[tuple[dict[str, Any], dict[str, Any]]]) -> pd.DataFrame:
     """From pairs of an instance's own keys and its answer."""
     frames = []
     shared = ((found["rows"], given | {"seconds": found["seconds"]}) for given, found in answers)
     for in_columns, run in itertools.groupby(shared, lambda pair: isinstance(pair[0], Rows)):
         if in_columns:
-            frames += [pd.DataFrame(rows.columns | keys) for rows, keys in run]
+            frames += [
+                pd.DataFrame(rows.columns | _repeated(keys, len(rows))) for rows, keys in run
+            ]
         else:
             frames.append(pd.DataFrame([row | keys for rows, keys in run for row in rows]))
     return _keys_first(pd.concat(frames, ignore_index=True)) if frames else pd.DataFrame()
@@ -36,7 +45,11 @@ def answer_table(answers: Iterable[tuple[dict[str, Any], dict[str, Any]]]) -> pd
 
 def stored_answers(results: Results) -> pd.DataFrame:
     """attrs["warning"] says if any is missing or out of date, and is also shown."""
-    done = [(given, found) for given, _, found in results.solves if found]
+    done = [
+        (given | {"warnings": warnings_in(record)}, found)
+        for given, record, found in results.solves
+        if found
+    ]
     table, planned, warnings = answer_table(done), len(results.solves), []
     if missing := planned - len(done):
         warnings.append(

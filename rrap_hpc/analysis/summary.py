@@ -9,6 +9,7 @@ import pandas as pd
 
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
 from rrap_hpc.problems.problem import HYPERVOLUME, value_of
+from rrap_hpc.store.results import warnings_in
 
 
 def values_of(loss: Any, objective: Any) -> Any:
@@ -103,4 +104,8 @@ def summarise(study: Study) -> pd.DataFrame:
         table["igd_plus"] = runs.groupby("setting_id")["igd_plus"].median()
     table["objective"] = objective
     table["note"] = [study.note(key) for key in settings["problem_id"]]
+    instances = study.results.instances
+    table["warnings"] = [
+        warnings_in(instances.get(key)) + study.warnings for key in settings["problem_id"]
+    ]
     return table

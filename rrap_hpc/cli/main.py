@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 
 import rrap_hpc
 from rrap_hpc.errors import InputError, Interrupted, unknown
-from rrap_hpc.messages import say_plainly
+from rrap_hpc.messages import INPUT_LOGGER, say_plainly
 from rrap_hpc.runner import nursery
 from rrap_kernels.runtime.cores import usable_cores
 
@@ -23,12 +23,12 @@ _COMMANDS = {
         "run a grid, store it and print its summary",
         "keys: problem, algorithm, problem.KEY, algorithm.KEY, seeds, budget, samples, "
         "out, backend,\n"
-        "workers, ray.address, time_limit, shard, optimum_time\n\n"
+        "workers, ray.address, time_limit, shard, optimum_time, strict\n\n"
         "example: rrap run problem=series_cold,bridge_cold algorithm=de,wca seeds=30 "
         "out=results/first",
     ),
     "summary": (
-        "DIR [DIR ...] [optimum_time=S]",
+        "DIR [DIR ...] [optimum_time=S] [strict=true]",
         "best, worst, mean, median, STD, CV, MPI and gap to the optimum",
         "example: rrap summary results/first --compare",
     ),
@@ -41,7 +41,8 @@ _COMMANDS = {
         "problem=P [key=value ...]",
         "the best design, and whether it is proven",
         (
-            "keys: problem, problem.KEY, time_limit, out, backend, workers, ray.address, shard\n\n"
+            "keys: problem, problem.KEY, time_limit, strict, out, backend, workers, ray.address, "
+            "shard\n\n"
             "examples: rrap solve problem=fyffe problem.limits.weight=191\n"
             "          rrap solve problem=fyffe problem.objective=cost "
             "problem.target.reliability=0.95"
@@ -50,7 +51,7 @@ _COMMANDS = {
     "evaluate": (
         "problem=P design=FILE [key=value ...]",
         "the value and slack of one design, exact and simulated",
-        "keys: problem, problem.KEY, design, samples, seed, workers\n\n"
+        "keys: problem, problem.KEY, design, ignore, strict, samples, seed, workers\n\n"
         "example: rrap evaluate problem=coit_mttf design=design.csv samples=1000000",
     ),
     "tune": (
@@ -58,7 +59,8 @@ _COMMANDS = {
         "tune an algorithm with a Taguchi array or a response surface",
         "keys: method, factors.NAME, design, centre_points, response, by, confirm_seeds and "
         "those of run;\n"
-        "for a table made elsewhere: method, data, response, goal, block, by, out\n\n"
+        "for a table made elsewhere: method, data, response, factors, ignore, goal, block, by, "
+        "out\n\n"
         "example: rrap tune method=rsm problem=bridge_cold algorithm=de 'factors.scale=[0.4,0.9]'",
     ),
     "audit": (
@@ -69,13 +71,14 @@ _COMMANDS = {
     "check": (
         "problem=P [key=value ...]",
         "show a problem as it was understood, and what was left unused",
-        "example: rrap check problem=skid.yaml",
+        "keys: problem, problem.KEY, strict\n\nexample: rrap check problem=parts.xlsx",
     ),
     "new": (
         "FILE [from=NAME]",
-        "write a starter algorithm, an editable copy of a built-in, or a cluster template",
+        "write a problem file for a table, a workbook to fill in, an algorithm, or a template",
         "templates, by their names: slurm.sbatch, array.sbatch, rayjob.yaml, Dockerfile\n\n"
-        "examples: rrap new mine.py from=wca\n          rrap new slurm.sbatch",
+        "examples: rrap new hall.yaml from=equipment.xlsx\n          rrap new parts.xlsx\n"
+        "          rrap new mine.py from=wca\n          rrap new slurm.sbatch",
     ),
     "list": (
         "[problems|algorithms|experiments]",
@@ -83,6 +86,7 @@ _COMMANDS = {
         "",
     ),
 }
+_QUICK = ("check", "solve", "evaluate", "summary")
 _FLAGS = {
     "run": {"--dry-run": "count the runs and estimate their time; store nothing"},
     "solve": {"--front": "the front of the objective against every limited resource"},
@@ -169,6 +173,8 @@ def _carry_out(command: str, words: Sequence[str]) -> int:
         )
     flags = vars(parsed)
     arguments, format, _ = (flags.pop(key) for key in ("arguments", "format", "multirun"))
+    if format == "table" and command in _QUICK and sys.stdout.isatty() and sys.stderr.isatty():
+        INPUT_LOGGER.disabled = True  # The answer shows these, on the same screen.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     is_new = "numba" not in sys.modules and not (flags.get("cfg") or flags.get("dry_run"))
     if is_new and _is_likely_to_need_children(command, arguments):

@@ -21,15 +21,22 @@ def _width() -> int | None:
     return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
 
 
-def _prose(text: str, indent: str = "") -> str:
+def _prose(text: str, indent: str = "", hanging: str = "") -> str:
     width = min(_width() or 100, 100)
     return textwrap.fill(
         printable(text),
         width,
         initial_indent=indent,
-        subsequent_indent=indent,
+        subsequent_indent=indent + hanging,
         break_on_hyphens=False,
+        break_long_words=False,
     )
+
+
+def _warnings(table: pd.DataFrame, indent: str = "") -> Iterator[str]:
+    lines = dict.fromkeys(line for own in table.get("warnings", ()) for line in own)
+    if lines:
+        yield "\n".join(_prose(f"warning: {line}", indent, "  ") for line in lines)
 
 
 def _short_keys(frame: pd.DataFrame) -> pd.DataFrame:
@@ -82,6 +89,7 @@ def _summary(table: pd.DataFrame) -> Iterator[str]:
             + "\n"
             + as_text(shown, _width(), len(labels))
         )
+        yield from _warnings(rows)
 
 
 def _heading(record: dict[str, Any]) -> str:
@@ -110,7 +118,8 @@ def _design(record: dict[str, Any]) -> Iterator[str]:
         fields["bound"] = cell_text(style, record["bound"])
     if record["note"]:
         fields["note"] = printable(record["note"])
-    yield "\n".join(lines + [f"  {key:15}{value}" for key, value in fields.items()])
+    lines += [f"  {key:15}{value}" for key, value in fields.items()]
+    yield "\n".join([*lines, *_warnings(pd.DataFrame([record]), "  ")])
     if record.get("estimates"):
         rows = [{"quantity": name} | values for name, values in record["estimates"].items()]
         yield f"{record['samples']:,} samples, with 95% intervals\n" + as_text(
@@ -134,6 +143,7 @@ def _designs(table: pd.DataFrame) -> Iterator[str]:
         yield from _design(records(table)[0])
         return
     hidden = ["objective", "unreliability", "usage", "estimates", "samples", "seconds", "complete"]
+    hidden.append("warnings")
     if "complete" in table and table["complete"].notna().all():
         hidden += ["value", "slack"]
     if "status" in table:
@@ -143,6 +153,7 @@ def _designs(table: pd.DataFrame) -> Iterator[str]:
     yield as_text(
         _short_keys(shown), _width(), sum(column.startswith("problem") for column in shown)
     )
+    yield from _warnings(table)
     if "complete" in table and table["complete"].eq(True).all():
         points = "1 point" if len(table) == 1 else f"{len(table):,} points"
         yield f"The front is complete, and proven so: {points}."
@@ -190,7 +201,12 @@ def _check(table: pd.DataFrame) -> Iterator[str]:
             if column in rows
         ]
         yield as_text(informative(rows[["subsystem", *parts]]), _width())
-        yield _prose(first["remarks"] or "Every cell was used.")
+        notes = first["remarks"]
+        for line in first["warnings"]:
+            notes = notes.replace(line, "")
+        if notes.strip() or not first["warnings"]:
+            yield _prose(notes.strip() or "Every cell was used.")
+        yield from _warnings(rows[:1])
 
 
 def _listing(table: pd.DataFrame) -> Iterator[str]:
@@ -208,11 +224,14 @@ def _listing(table: pd.DataFrame) -> Iterator[str]:
 
 def _front(table: pd.DataFrame) -> Iterator[str]:
     yield as_text(
-        informative(table.drop(columns=["hypervolume", "run_id", "objective", "usage"])),
+        informative(
+            table.drop(columns=["hypervolume", "run_id", "objective", "usage", "warnings"])
+        ),
         _width(),
         3,
     )
     yield as_text(table[["problem", "algorithm", "hypervolume"]].drop_duplicates())
+    yield from _warnings(table)
 
 
 def _sections(tables: dict[str, pd.DataFrame], notes: list[str], format: str) -> Iterator[str]:

@@ -9,14 +9,16 @@ from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.commands.keywords import FilePath, Problems, Words
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.rate_model import RateModel
-from rrap_hpc.messages import warn
+from rrap_hpc.messages import warn_of_input
+from rrap_hpc.problems.lifetimes import lacks_mission_time
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.wording import law_text, question_text, strategies_text, switch_text
+from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.runner.experiments import keys_only
-from rrap_hpc.runner.instances import expand_instances
-from rrap_hpc.runner.options import read_options
+from rrap_hpc.runner.instances import expand_instances, is_strict
+from rrap_hpc.runner.options import INSTANCE_KEYS, read_options
 
 
 def _sizes(problem: CheckedProblem) -> tuple[list[int], list[int]]:
@@ -29,19 +31,31 @@ def _sizes(problem: CheckedProblem) -> tuple[list[int], list[int]]:
     return [int(own.counts.sum(axis=1).max()) for own in tables], [*map(len, tables)]
 
 
+def _obstacles(problem: CheckedProblem) -> list[str]:
+    found = [
+        f"solve and run will refuse subsystem {problem.subsystems[i]!r}: {reason}."
+        for i, reason in problem.unsearchable_standby.items()
+    ]
+    laws = (part.law for parts in problem.parts for part in parts)
+    if problem.is_asked and any(lacks_mission_time(problem.spec, law) for law in laws):
+        found.append("solve and run will need a mission_time.")
+    for line in found:
+        warn_of_input(line)
+    return found
+
+
 def _rows(problem: CheckedProblem) -> list[dict[str, Any]]:
     most, ways = _sizes(problem)
     time = problem.spec.mission_time
     lines = [line for own in problem.diagnostics for _, line in own.lines()]
-    for i, reason in problem.unsearchable_standby.items():
-        lines.append(f"solve and run will refuse subsystem {problem.subsystems[i]!r}: {reason}.")
-        warn(lines[-1])
+    obstacles = _obstacles(problem)
     shared = {
         "question": question_text(problem),
         "structure": "series" if problem.structure.is_series else "network",
         "time_unit": problem.time_unit,
         "log10_designs": float(np.log10(ways).sum()),
-        "remarks": " ".join(lines),
+        "remarks": " ".join(lines + obstacles),
+        "warnings": problem.warnings + obstacles,
     }
     rows = []
     for i, (name, rule) in enumerate(zip(problem.subsystems, problem.rules, strict=True)):
@@ -71,6 +85,7 @@ def _rows(problem: CheckedProblem) -> list[dict[str, Any]]:
 def check(
     *arguments: Words,
     problem: Problems | None = None,
+    strict: bool | None = None,
     config_dir: FilePath | None = None,
     **keys: Any,
 ) -> pd.DataFrame:
@@ -82,6 +97,8 @@ def check(
         The command line's words, such as `"problem.limits.weight=range(159,192)"`.
     problem
         A built-in's name, a file's path or a `Problem`; a list is a sweep.
+    strict
+        Refuse whatever would get a warning about how the input was read.
     config_dir
         A folder with your own `problem/`, `algorithm/` and `experiment/` groups.
     **keys
@@ -92,7 +109,9 @@ def check(
     DataFrame
         A row for each part: its subsystem's rule, its law, and its reliability at the mission time.
     """
-    given = keys_only(arguments, {"problem": problem} | keys)
-    read_options(Schema, given, ["problem"])
-    instances = expand_instances(given)
-    return frame_with_keys([row | one.given for one in instances for row in _rows(one.problem)])
+    given = keys_only(arguments, {"problem": problem, "strict": strict} | keys)
+    read_options(Schema, given, INSTANCE_KEYS)
+    instances = expand_instances(given, is_preview=True)
+    rows = [row | one.given for one in instances for row in _rows(one.problem)]
+    refuse_if_strict([line for row in rows for line in row["warnings"]], is_strict(given))
+    return frame_with_keys(rows)

@@ -1,9 +1,10 @@
 """rrap evaluate"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
+from pydantic import BeforeValidator, Field
 
 from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.commands.keywords import NOT_GIVEN, FilePath, Problems, Words, stated
@@ -11,15 +12,17 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation import assessment
 from rrap_hpc.evaluation.caveats import caveat
 from rrap_hpc.evaluation.simulation import simulate
-from rrap_hpc.messages import warn
-from rrap_hpc.problems.designs import Design, read_design
+from rrap_hpc.messages import warn, warn_of_input
+from rrap_hpc.problems.designs import Design, design_and_warnings
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.progress import progress
+from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.groups import takes_config_dir
-from rrap_hpc.reading.schema import Schema, validate
+from rrap_hpc.reading.ignoring import Ignore
+from rrap_hpc.reading.schema import Schema, as_list, validate
 from rrap_hpc.runner.experiments import keys_only
-from rrap_hpc.runner.instances import expand_instances
-from rrap_hpc.runner.options import Effort, Seed, Workers, read_options
+from rrap_hpc.runner.instances import expand_instances, is_strict
+from rrap_hpc.runner.options import INSTANCE_KEYS, Effort, Seed, Workers, read_options
 from rrap_kernels.runtime.threads import limited_to
 
 
@@ -27,6 +30,7 @@ class _Options(Schema):
     samples: Any = 0
     seed: Seed = 0
     workers: Workers | None = None
+    ignore: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
 
 
 def _simulated(
@@ -43,7 +47,7 @@ def _simulated(
     }
     doubts = [*filter(None, (caveat(measure, problem, design, samples) for measure in estimates))]
     for doubt in doubts:
-        warn(f"{doubt}.")
+        warn_of_input(f"{doubt}.")
     record = {"samples": samples, "estimates": every, "simulation_warning": "; ".join(doubts)}
     return dict(zip(fields, main, strict=True)) | record
 
@@ -53,9 +57,11 @@ def evaluate(
     *arguments: Words,
     problem: Problems | None = None,
     design: FilePath | pd.DataFrame | Sequence[Mapping[str, Any]] | None = NOT_GIVEN,
+    ignore: Sequence[str] | None = None,
     samples: int | None = NOT_GIVEN,
     seed: int | None = None,
     workers: int | None = None,
+    strict: bool | None = None,
     config_dir: FilePath | None = None,
     **keys: Any,
 ) -> pd.DataFrame:
@@ -70,8 +76,12 @@ def evaluate(
     design
         A table with the columns `subsystem`, `n`, and the type or rates: a file, a DataFrame or a
         list of records. The table that `solve` returns will do.
+    ignore
+        Columns and rows of the design's table to leave out.
     samples, seed, workers
         For a Monte Carlo estimate too: so many lifetimes, from that seed, on so many threads.
+    strict
+        Refuse whatever would get a warning about how the input was read.
     config_dir
         A folder with your own `problem/`, `algorithm/` and `experiment/` groups.
     **keys
@@ -83,11 +93,14 @@ def evaluate(
         A row for each instance, with `value`, `feasible`, `usage` and `slack`.
     """
     simulation = stated(samples=samples, seed=seed, workers=workers)
-    given = keys_only(arguments, stated(problem=problem, design=design) | simulation | keys)
-    options = read_options(_Options, given, ["problem", "design"])
+    given = keys_only(
+        arguments,
+        stated(problem=problem, design=design, ignore=ignore, strict=strict) | simulation | keys,
+    )
+    options = read_options(_Options, given, [*INSTANCE_KEYS, "design"])
     samples = validate(Effort, {"samples": options.samples}).samples
     if not samples:
-        for key in sorted(options.model_fields_set - {"samples"}):
+        for key in sorted(options.model_fields_set - {"samples", "ignore"}):
             warn(f"the key {key} is not used: nothing is simulated without samples.")
     instances, rows = expand_instances(given), []
     if given.get("design") is None:
@@ -95,8 +108,17 @@ def evaluate(
             "give design=FILE: a table with the columns subsystem, n, and the type or rates."
         )
     for instance in instances:
-        read = read_design(instance.problem, given["design"])
+        read, of_design = design_and_warnings(
+            instance.problem, given["design"], Ignore.of(options.ignore)
+        )
         rows.append(assessment.assessed_record(instance.problem, read) | instance.given)
         if samples:
             rows[-1] |= _simulated(instance.problem, read, samples, options)
+        doubt = rows[-1].get("simulation_warning")
+        rows[-1]["warnings"] = [
+            *instance.problem.warnings,
+            *of_design,
+            *([f"{doubt}."] if doubt else []),
+        ]
+        refuse_if_strict(rows[-1]["warnings"], is_strict(given))
     return frame_with_keys(rows)

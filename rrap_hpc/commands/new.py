@@ -5,9 +5,11 @@ import inspect
 import pprint
 from pathlib import Path
 
-from rrap_hpc.commands.keywords import Words
+from rrap_hpc.commands.keywords import FilePath, Words
 from rrap_hpc.data import CONF, EXPERIMENTS
 from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.presentation.blank_workbook import blank_workbook
+from rrap_hpc.problems.drafting import drafted_problem
 from rrap_hpc.reading.groups import files_of
 from rrap_hpc.reading.overrides import parse_arguments
 from rrap_hpc.search.library import find_algorithm
@@ -30,41 +32,52 @@ def _editable_copy(name: str) -> str:
     return b"\n".join(lines).decode() + (exceptions if algorithm.by_problem else "")
 
 
-def new(*arguments: Words, **keys: str) -> Path:
-    """Write a starter algorithm, an editable copy of a built-in, or a cluster template.
+def _content(path: Path, origin: str | None, sheet: str | None) -> str | bytes:
+    templates = {file.name: file for file in sorted((EXPERIMENTS / "cluster").iterdir())}
+    suffix = path.suffix.lower()
+    if template := templates.get(origin or path.name):
+        return template.read_text("utf-8")
+    if suffix == ".py":
+        return _editable_copy(origin) if origin else (CONF / "starter.py.txt").read_text("utf-8")
+    if suffix in (".yaml", ".yml") and origin:
+        return drafted_problem(Path(origin).expanduser(), path.parent, sheet)
+    if suffix == ".xlsx" and not origin:
+        return blank_workbook()
+    raise InputError(
+        "name one new file: a problem file, as in rrap new hall.yaml from=equipment.xlsx; a "
+        "workbook to fill in, as in rrap new parts.xlsx; an algorithm, as in rrap new mine.py "
+        f"[from=wca]; or one of the templates {', '.join(templates)}."
+    )
+
+
+def new(*arguments: Words, sheet: str | None = None, **keys: FilePath) -> Path:
+    """Write a file to start from. No file is ever overwritten.
 
     Parameters
     ----------
     *arguments, **keys
-        The new file, and what to make it `from`: `new("mine.py")`, `new("mine.py", "from=wca")`
-        or `new("slurm.sbatch")`. No file is ever overwritten.
+        The new file, and what to make it `from`: a problem file for a table, `new("hall.yaml",
+        "from=equipment.xlsx")`; a workbook to fill in, `new("parts.xlsx")`; an algorithm,
+        `new("mine.py")` or `new("mine.py", "from=wca")`; or a template, `new("slurm.sbatch")`.
+    sheet
+        The table's, if several could be it.
 
     Returns
     -------
     Path
         The file.
     """
-    words, given = parse_arguments(arguments, keys)
-    if extra := [key for key in given if key != "from"]:
-        raise InputError(unknown("key", extra[0], ["from"]))
-    templates = {file.name: file for file in sorted((EXPERIMENTS / "cluster").iterdir())}
-    path = Path(words[0] if words else "").expanduser()
-    template = templates.get(str(given.get("from", path.name)))
-    if len(words) != 1 or not (template or path.suffix == ".py"):
-        raise InputError(
-            "name one new file: an algorithm, as in rrap new mine.py [from=wca], or one of the "
-            f"templates {', '.join(templates)}."
-        )
-    if template:
-        text = template.read_text("utf-8")
-    elif "from" in given:
-        text = _editable_copy(str(given["from"]))
-    else:
-        text = (CONF / "starter.py.txt").read_text("utf-8")
+    words, given = parse_arguments(arguments, {"sheet": sheet} | keys)
+    if extra := [key for key in given if key not in ("from", "sheet")]:
+        raise InputError(unknown("key", extra[0], ["from", "sheet"]))
+    path = Path(words[0] if len(words) == 1 else "").expanduser()
+    if "sheet" in given and path.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError("sheet goes only with a problem file that is made from a workbook.")
+    content = _content(path, given.get("from"), given.get("sheet"))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
+        with path.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
     except FileExistsError:
         raise InputError(f"{path} already exists, and is left as it is.") from None
     except OSError as error:

@@ -14,7 +14,7 @@ from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.runner.experiments import keys_only
 from rrap_hpc.runner.instances import expand_instances
-from rrap_hpc.runner.options import read_options
+from rrap_hpc.runner.options import INSTANCE_KEYS, read_options
 from rrap_hpc.search.search import Evaluation, Space, as_population, nan_error
 
 
@@ -58,7 +58,7 @@ def objective(
     Objective
     """
     given = keys_only(overrides, keys | {"problem": problem})
-    read_options(Schema, given, ["problem"])
+    read_options(Schema, given, INSTANCE_KEYS)
     first, *others = expand_instances(given)
     if others:
         raise InputError("an objective is one problem instance, and cannot be swept.")

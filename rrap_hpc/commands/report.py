@@ -8,12 +8,13 @@ import pandas as pd
 
 from rrap_hpc.analysis.study import Study
 from rrap_hpc.commands.keywords import Words
-from rrap_hpc.commands.summary import folders_and_time
+from rrap_hpc.commands.summary import folders_and_options
 from rrap_hpc.errors import InputError
 from rrap_hpc.presentation.design_review import add_solves
 from rrap_hpc.presentation.drawing import house_style
 from rrap_hpc.presentation.page import Page
 from rrap_hpc.presentation.study_report import add_study
+from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.store.folder import read_json
 from rrap_hpc.store.results import DESIGNS, TRACES, Results
 from rrap_hpc.tuning.result import Tuning
@@ -35,13 +36,17 @@ def _add_tuning(page: Page, tuning: Tuning) -> None:
         page.table(f"tuning_{name}", table, _TUNING_TITLES.get(name, name.capitalize()))
 
 
+def _open_questions(results: Results, tuning: Any) -> list[str]:
+    return [*dict.fromkeys([*results.warnings, *(tuning or {}).get("warnings", ())])]
+
+
 def _add_remarks(page: Page, results: Results) -> None:
-    page.section("What was read")
+    page.section("What was not used")
     records = [*results.instances.values(), *(record or {} for _, record, _ in results.solves)]
     for is_warning, line in dict.fromkeys(
         (*line,) for one in records for line in one.get("remarks", ())
     ):
-        page.text([line], "warning" if is_warning else "text")
+        page.text([] if is_warning else [line])
 
 
 def _add_provenance(page: Page, commands: list[dict[str, Any]]) -> None:
@@ -57,6 +62,8 @@ def _add_provenance(page: Page, commands: list[dict[str, Any]]) -> None:
 def _fill(page: Page, results: Results, tuning: Any, seconds: float | None) -> str:
     """Returns the subtitle."""
     subtitle = "The analysis of a table of results."
+    page.section("Open questions")
+    page.text(_open_questions(results, tuning), "warning")
     if tuning:
         _add_tuning(page, Tuning(tuning | {"out": None}))
     if results.solves:
@@ -75,7 +82,11 @@ def _fill(page: Page, results: Results, tuning: Any, seconds: float | None) -> s
     return subtitle
 
 
-def report(*folders: Words | pd.DataFrame | Tuning, optimum_time: float | None = None) -> Path:
+def report(
+    *folders: Words | pd.DataFrame | Tuning,
+    optimum_time: float | None = None,
+    strict: bool | None = None,
+) -> Path:
     """Write report.html, figures/ and tables/ in the (first) results folder.
 
     Parameters
@@ -85,18 +96,21 @@ def report(*folders: Words | pd.DataFrame | Tuning, optimum_time: float | None =
         folder is stored under `results/` first.
     optimum_time
         The seconds that an optimum, or the front around a design, may take; 0 computes none.
+    strict
+        Refuse results whose input was read with a warning.
 
     Returns
     -------
     Path
         The page.
     """
-    paths, seconds = folders_and_time(folders, optimum_time)
+    paths, options = folders_and_options(folders, optimum_time=optimum_time, strict=strict)
     results = Results(paths, DESIGNS + TRACES)
     folder = results.folders[0].path
     tuning = read_json(folder / "tuning.json")
     if results.runs.empty and not tuning and not results.solves:
         raise InputError(f"{folder} has no runs to report yet.")
+    refuse_if_strict(_open_questions(results, tuning), options.strict)
     with closing(Page(folder)) as page, house_style():
-        subtitle = _fill(page, results, tuning, seconds)
+        subtitle = _fill(page, results, tuning, options.optimum_time)
         return page.write(title=folder.resolve().name, subtitle=subtitle)

@@ -115,6 +115,7 @@ def run(
     optimum_time: float | None = None,
     dry_run: bool = False,
     cfg: Literal["job"] | None = None,
+    strict: bool | None = None,
     config_dir: FilePath | None = None,
     **keys: Any,
 ) -> pd.DataFrame:
@@ -142,6 +143,8 @@ def run(
         Only count the runs and estimate their time.
     cfg
         With `"job"`, run nothing, and return the composed keys as YAML text.
+    strict
+        Refuse whatever would get a warning about how the input was read.
     config_dir
         A folder with your own `problem/`, `algorithm/` and `experiment/` groups.
     **keys
@@ -164,6 +167,7 @@ def run(
             workers=workers,
             time_limit=time_limit,
             optimum_time=optimum_time,
+            strict=strict,
         )
         | keys
     )

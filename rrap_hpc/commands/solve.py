@@ -11,10 +11,11 @@ from rrap_hpc.commands.keywords import NOT_GIVEN, Backend, FilePath, Problems, W
 from rrap_hpc.commands.origins import with_origin
 from rrap_hpc.errors import Interrupted
 from rrap_hpc.exact.answers import failure
+from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.runner.experiments import keys_only
-from rrap_hpc.runner.instances import expand_instances
-from rrap_hpc.runner.options import SolveOptions, read_options
+from rrap_hpc.runner.instances import expand_instances, is_strict
+from rrap_hpc.runner.options import INSTANCE_KEYS, SolveOptions, read_options
 from rrap_hpc.runner.provenance import command_line
 from rrap_hpc.runner.solving import SolveSweep
 
@@ -26,7 +27,9 @@ def _table(sweep: SolveSweep) -> pd.DataFrame:
         if problem.id in sweep.errors:
             found = failure(problem, sweep.errors[problem.id])
         if found:
-            answers.append((instance.given | {"problem": problem.name}, found))
+            answers.append(
+                (instance.given | {"problem": problem.name, "warnings": problem.warnings}, found)
+            )
     return answer_table(answers)
 
 
@@ -40,6 +43,7 @@ def solve(
     backend: Backend | None = None,
     workers: int | None = None,
     cfg: Literal["job"] | None = None,
+    strict: bool | None = None,
     config_dir: FilePath | None = None,
     **keys: Any,
 ) -> pd.DataFrame:
@@ -61,6 +65,8 @@ def solve(
         `auto` uses child processes, `serial` this process and `ray` Ray, on so many cores.
     cfg
         With `"job"`, solve nothing, and return the composed keys as YAML text.
+    strict
+        Refuse whatever would get a warning about how the input was read.
     config_dir
         A folder with your own `problem/`, `algorithm/` and `experiment/` groups.
     **keys
@@ -74,12 +80,15 @@ def solve(
         as its `note`.
     """
     where = stated(out=out, backend=backend, workers=workers)
-    keys = stated(problem=problem, time_limit=time_limit) | where | keys
+    keys = stated(problem=problem, time_limit=time_limit, strict=strict) | where | keys
     given = keys_only(arguments, keys)
-    options = read_options(SolveOptions, given, ["problem"])
+    options = read_options(SolveOptions, given, INSTANCE_KEYS)
     if cfg:
         return configuration_text(cfg, [given])
     sweep = SolveSweep(expand_instances(given), options, front)
+    refuse_if_strict(
+        [line for one in sweep.instances for line in one.problem.warnings], is_strict(given)
+    )
     command = {"command": command_line("solve", arguments, keys) + (" --front" if front else "")}
     try:
         failed = sweep.carry_out(command)

@@ -12,7 +12,8 @@ from rrap_hpc.analysis.summary import summarise
 from rrap_hpc.commands.keywords import Words
 from rrap_hpc.commands.origins import folders_behind, with_origin
 from rrap_hpc.errors import InputError
-from rrap_hpc.messages import warn
+from rrap_hpc.messages import warn, warn_of_input
+from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.overrides import parse_arguments
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.runner.options import read_options
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     from rrap_hpc.analysis.comparison import Comparison
 
 
-class _Options(Schema):
+class ReadOptions(Schema):
+    strict: bool = False
     optimum_time: Annotated[float, Field(ge=0, le=1e8)] | None = None
 
 
@@ -38,15 +40,13 @@ def _paths(argument: Any) -> list[Any]:
     raise InputError(f"give a results folder or a result table, not a {type(argument).__name__}.")
 
 
-def folders_and_time(
-    arguments: tuple[Any, ...], optimum_time: float | None
-) -> tuple[list[str], float | None]:
+def folders_and_options(
+    arguments: tuple[Any, ...], **keywords: Any
+) -> tuple[list[str], ReadOptions]:
     items = _paths(arguments)
     folders = [os.fspath(item) for item in items if os.path.isdir(item)]
-    words, keys = parse_arguments(
-        [item for item in items if not os.path.isdir(item)], {"optimum_time": optimum_time}
-    )
-    return folders + words, read_options(_Options, keys, ()).optimum_time
+    words, keys = parse_arguments([item for item in items if not os.path.isdir(item)], keywords)
+    return folders + words, read_options(ReadOptions, keys, ())
 
 
 @overload
@@ -55,12 +55,16 @@ def summary(
     front: bool = False,
     compare: Literal[False] = False,
     optimum_time: float | None = None,
+    strict: bool | None = None,
 ) -> pd.DataFrame: ...
 
 
 @overload
 def summary(
-    *folders: Words | pd.DataFrame, compare: Literal[True], optimum_time: float | None = None
+    *folders: Words | pd.DataFrame,
+    compare: Literal[True],
+    optimum_time: float | None = None,
+    strict: bool | None = None,
 ) -> "Comparison": ...
 
 
@@ -69,6 +73,7 @@ def summary(
     front: bool = False,
     compare: bool = False,
     optimum_time: float | None = None,
+    strict: bool | None = None,
 ) -> "pd.DataFrame | Comparison":
     """The best, worst, mean, median, STD, CV, MPI and gap to the optimum of stored runs.
 
@@ -82,6 +87,8 @@ def summary(
         Give confidence intervals, rank tests and Friedman ranks.
     optimum_time
         The seconds that an instance's optimum may take, if it is not stored; 0 computes none.
+    strict
+        Refuse results that have a warning.
 
     Returns
     -------
@@ -90,24 +97,31 @@ def summary(
     """
     if front and compare:
         raise InputError("ask for the front or the comparison, not both at once.")
-    paths, seconds = folders_and_time(folders, optimum_time)
+    paths, options = folders_and_options(folders, optimum_time=optimum_time, strict=strict)
     results = Results(paths, DESIGNS if front else TRACES if compare else ())
+    refuse_if_strict(results.warnings, options.strict)
     if results.runs.empty and results.solves and not compare:
-        return with_origin(stored_answers(results), paths)
-    study = Study(results, 0 if front else seconds)
+        table = stored_answers(results)
+        refuse_if_strict([*filter(None, [table.attrs["warning"]])], options.strict)
+        return with_origin(table, paths)
+    study = Study(results, 0 if front else options.optimum_time)
+    refuse_if_strict(study.warnings, options.strict)
     if compare:
         from rrap_hpc.analysis import comparison
 
         result = comparison.compare(study)
+        result.warnings[:0] = results.warnings
         for warning in result.warnings:
             warn(warning)
         return result
     for warning in study.warnings:
-        warn(warning)
+        warn_of_input(warning)
     if front:
         from rrap_hpc.analysis import front as fronts
 
-        return with_origin(fronts.front(study), paths)
+        points = fronts.front(study)
+        points["warnings"] = [results.warnings + study.warnings] * len(points)
+        return with_origin(points, paths)
     table = summarise(study).reset_index(drop=True)
     table.attrs.update(
         planned_runs=study.completeness.planned, missing_runs=study.completeness.missing

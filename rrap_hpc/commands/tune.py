@@ -11,9 +11,12 @@ from rrap_hpc.commands.configuration import configuration_text
 from rrap_hpc.commands.keywords import NOT_GIVEN, Algorithms, FilePath, Problems, Words, stated
 from rrap_hpc.errors import InputError
 from rrap_hpc.presentation.formats import plain
+from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.overrides import parse_arguments
+from rrap_hpc.reading.schema import as_list
 from rrap_hpc.runner.experiments import with_experiment
+from rrap_hpc.runner.instances import is_strict
 from rrap_hpc.runner.options import GRID_KEYS, read_options
 from rrap_hpc.runner.provenance import command_line, environment_record
 from rrap_hpc.store.folder import Folder
@@ -34,17 +37,24 @@ def _keep(record: dict[str, Any], out: Path, command: dict[str, Any] | None = No
     return Tuning(record)
 
 
+def _with_factors_as_list(keys: dict[str, Any]) -> dict[str, Any]:
+    """From Python or YAML, a list has been taken for a sweep."""
+    return keys | {"factors": as_list(keys["factors"])} if "factors" in keys else keys
+
+
 @takes_config_dir
 def tune(
     *arguments: Words,
     method: Literal["taguchi", "rsm"] | None = None,
     problem: Problems | None = None,
     algorithm: Algorithms | None = None,
-    factors: Mapping[str, Any] | None = None,
+    factors: Mapping[str, Any] | Sequence[str] | None = None,
     data: FilePath | pd.DataFrame | Sequence[Mapping[str, Any]] | None = None,
     response: str | Sequence[str] | None = NOT_GIVEN,
+    ignore: Sequence[str] | None = None,
     out: FilePath | None = None,
     cfg: Literal["job"] | None = None,
+    strict: bool | None = None,
     config_dir: FilePath | None = None,
     **keys: Any,
 ) -> Tuning:
@@ -59,15 +69,20 @@ def tune(
     problem, algorithm
         As for `run`, with one algorithm.
     factors
-        Each parameter's levels or range, such as `{"scale": [0.4, 0.9]}`.
+        Each parameter's levels or range, such as `{"scale": [0.4, 0.9]}`; or the columns of
+        `data` that are factors.
     data
-        In place of the last three, a table of results that were made elsewhere.
+        In place of a problem and an algorithm, a table of results that were made elsewhere.
     response
         What to optimise: `gap`, `log_gap`, `log_unreliability` or `value`; or columns of `data`.
+    ignore
+        Columns and rows of `data` to leave out.
     out
         The results folder.
     cfg
         With `"job"`, run nothing, and return the composed keys as YAML text.
+    strict
+        Refuse whatever would get a warning about how the input was read.
     config_dir
         A folder with your own `problem/`, `algorithm/` and `experiment/` groups.
     **keys
@@ -78,7 +93,9 @@ def tune(
     Tuning
     """
     study = stated(method=method, problem=problem, algorithm=algorithm, factors=factors)
-    keys = study | stated(data=data, response=response, out=out) | keys
+    keys = (
+        study | stated(data=data, response=response, ignore=ignore, out=out, strict=strict) | keys
+    )
     words, own = parse_arguments(arguments, keys)
     given, *others = with_experiment(words, own)
     if others and "method" in given:
@@ -97,8 +114,9 @@ def tune(
     if "data" in given:
         from rrap_hpc.tuning.from_table import TableOptions, analyse_table
 
-        table_options = read_options(TableOptions, given, ["data"])
+        table_options = read_options(TableOptions, _with_factors_as_list(given), ["data", "strict"])
         record = analyse_table(given["data"], table_options)
+        refuse_if_strict(record["warnings"], is_strict(given))
         return (
             _keep(record, Path(os.path.expanduser(table_options.out)), command)
             if table_options.out

@@ -26,13 +26,13 @@ RANK = 1
 COLUMNS = (
     Column(
         "failure_rate",
-        ("lambda", "λ", "failure rate lambda", "failure rate λ", "hazard rate", "fr", "failures"),
+        ("lambda", "λ", "failure rate lambda", "failure rate λ", "hazard rate"),
         "rate",
-        is_checked_for_slips=True,
+        likely_names=("fr", "failures"),
     ),
     Column("mtbf", ("mean time between failures",), "time"),
     Column("mttf", ("mean time to failure", "mean life"), "time"),
-    Column("stages", ("erlang stages", "erlang k", "erlang shape"), is_checked_for_slips=True),
+    Column("stages", ("erlang stages", "erlang k", "erlang shape")),
 )
 
 # Past this hazard the reliability underflows, and the law is as good as exponential.

@@ -13,7 +13,7 @@ from rrap_hpc.reliability.law import Curves, Form, Law
 
 RANK = 0
 COLUMNS = (
-    Column("reliability", ("r", "rel"), is_checked_for_slips=True),
+    Column("reliability", likely_names=("r", "rel")),
     Column("unreliability", ("failure probability", "probability of failure")),
 )
 
@@ -56,12 +56,12 @@ def _complement(chance: float) -> float:
 
 
 def _read_reliability(row: Row) -> tuple[dict[str, float], Law]:
-    works = row.number("reliability", 0, 1)
+    works = row.chance("reliability")
     return {"reliability": works}, Fixed(1.0, _complement(works), works)
 
 
 def _read_unreliability(row: Row) -> tuple[dict[str, float], Law]:
-    fails = row.number("unreliability", 0, 1)
+    fails = row.chance("unreliability")
     return {"unreliability": fails}, Fixed(1.0, fails, _complement(fails))
 
 

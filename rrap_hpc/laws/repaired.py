@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from rrap_hpc.laws.fixed import Fixed
 from rrap_hpc.reading.column import Column
+from rrap_hpc.reading.ignoring import to_ignore
 from rrap_hpc.reading.tables import Row
 from rrap_hpc.reliability.law import Form, Law, rate_text
 
@@ -46,17 +47,31 @@ class Repaired(Fixed):
         return Repaired.of(factor / self.scale, self.repair_rate, self.horizon)
 
 
+def is_never(row: Row, column: str) -> bool:
+    """The way to say that a part is not repaired, where a blank would be in doubt."""
+    return row.text(column).casefold() == "never"
+
+
 def read(
     row: Row, values: dict[str, float], law: Law, used: Collection[str], horizon: float
 ) -> tuple[dict[str, float], Law]:
     """The row's numbers and law with its repair, if it fills one of the `used` columns."""
-    given = [column.name for column in COLUMNS if column.name in used and row.has(column.name)]
+    given = [one.name for one in COLUMNS if one.name in used and row.has(one.name)]
+    given = [name for name in given if not is_never(row, name)]
     if not given:
         return values, law
     if not law.is_exponential:
         raise row.error(given[0], "a part that is repaired needs a plain failure_rate or an mtbf")
     if len(given) > 1:
-        row.table.diagnostics.warnings.append("'mttr' is not used in the rows with a 'repair_rate'")
+        first, second = map(row.table.header, given)
+        row.table.diagnostics.warnings.append(
+            f"the columns {first!r} and {second!r} both give the repair, and {first!r} is read "
+            f"where a row has both. Leave one out, as with {to_ignore(second)}"
+        )
     rate = row.positive("repair_rate") if "repair_rate" in given else 1 / row.positive("mttr")
     failure_rate = values.get("failure_rate", 1 / law.scale)
+    if rate < failure_rate:
+        row.table.diagnostics.warnings.append(
+            f"{row.place(given[0])}: the repair takes longer than the part lasts. Check the units"
+        )
     return values | {"repair_rate": rate}, Repaired.of(failure_rate, rate, horizon)

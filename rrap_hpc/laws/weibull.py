@@ -27,13 +27,11 @@ COLUMNS = (
         "weibull_scale",
         ("weibull eta", "weibull η", "eta", "η", "characteristic life", "scale"),
         "time",
-        is_checked_for_slips=True,
     ),
     Column(
         "weibull_shape",
         ("weibull beta", "weibull β", "beta", "β", "shape"),
         goes_with="weibull_scale",
-        is_checked_for_slips=True,
     ),
     Column("weibull_location", ("weibull gamma", "weibull γ"), "time"),
 )
@@ -161,7 +159,7 @@ def _unfailed(*shape: int) -> np.ndarray:
 
 
 def _read(row: Row) -> tuple[dict[str, float], Law]:
-    shape, scale = row.number("weibull_shape", 0.2, 50), row.positive("weibull_scale")
+    shape, scale = row.number("weibull_shape", 0.2, 50, bare=True), row.positive("weibull_scale")
     values, law = {"weibull_shape": shape, "weibull_scale": scale}, Weibull(scale, shape)
     location = row.number("weibull_location", 0, 1e30) if row.has("weibull_location") else 0.0
     if not location:

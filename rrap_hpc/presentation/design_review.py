@@ -125,7 +125,7 @@ def add_solves(page: Page, results: Results, seconds: float | None) -> None:
         page.section("All instances")
         page.text(filter(None, [table.attrs["warning"]]), "warning")
         singles = table[table["complete"].isna()] if "complete" in table else table
-        hidden = ["objective", "feasible", "usage", "design", "seconds"]
+        hidden = ["objective", "feasible", "usage", "design", "seconds", "warnings"]
         page.table("solves", informative(singles.drop(columns=hidden, errors="ignore")))
     if len(solved) > _MOST_REVIEWS:
         page.text([f"The first {_MOST_REVIEWS} are reviewed in full; the others' parts follow."])

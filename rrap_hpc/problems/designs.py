@@ -11,13 +11,16 @@ from typing import Any, NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.problems.columns import ALIASES
 from rrap_hpc.problems.parts import has_free_repair_rate, law_at_rates
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rows import named_rows, tidy_rows
 from rrap_hpc.problems.rules import Rule, strategy_word
 from rrap_hpc.problems.timescale import convert_rates
 from rrap_hpc.problems.usage import extreme_rates
-from rrap_hpc.reading.table_files import is_workbook, parse_table
+from rrap_hpc.reading.accounting import account_for_columns
+from rrap_hpc.reading.ignoring import NOTHING, Ignore
+from rrap_hpc.reading.table_files import Sought, is_workbook, parse_table
 from rrap_hpc.reading.tables import Row, Table, table_from_records
 from rrap_hpc.reading.text import decode, read_bytes
 from rrap_hpc.reliability.strategy import Assembly, Strategy
@@ -25,6 +28,7 @@ from rrap_hpc.reliability.subsystem import Part, Subsystem
 from rrap_hpc.strategies import DEFAULT, STRATEGIES, strategy_called
 
 _RATES = ("failure_rate", "reliability", "repair_rate")
+_COUNT_NAMES = ("qty", "quantity", "count")
 
 
 class Option(NamedTuple):
@@ -160,7 +164,7 @@ def _rates(problem: CheckedProblem, row: Row, repairable: bool) -> tuple[float, 
         raise row.error("repair_rate", "this subsystem is not repairable")
     if not row.has("reliability"):
         return row.positive("failure_rate"), math.nan
-    reliability = row.number("reliability", 0, 1)
+    reliability = row.chance("reliability")
     if reliability in (0, 1):
         raise row.error("reliability", "it must lie strictly between 0 and 1")
     time = problem.spec.mission_time or 1.0
@@ -238,7 +242,7 @@ def _from_data(source: str, data: Any) -> Table:
     return table_from_records(source, records)
 
 
-def _design_table(design: Any) -> Table:
+def _design_table(design: Any, ignore: Ignore) -> Table:
     if hasattr(design, "to_dict"):
         design = design.to_dict("records")
     if isinstance(design, str) and design.lstrip().startswith("[{"):
@@ -250,23 +254,46 @@ def _design_table(design: Any) -> Table:
     text = "" if is_workbook(content) else decode(content, path).lstrip()
     if text.startswith(("[", "{")):
         return _from_json(str(path), text)
-    table = parse_table(content, path, ["subsystem", "design"], known=["type", "n", *_RATES])
-    if table.index("subsystem") is None:
+    table = parse_table(
+        content, path, Sought(("subsystem", "design"), (), ("type", "n", *_RATES), None, ignore)
+    )
+    if table.index("subsystem") is None and table.index("design") is not None:
         return _from_data(str(path), [{"design": row.text("design")} for row in table.rows])
     return table
 
 
+def _bind_other_names(table: Table, problem: CheckedProblem) -> None:
+    """A design may keep the headers of the problem's own table."""
+    others = {"n": _COUNT_NAMES} | {
+        name: (problem.spec.columns.get(name, name), *ALIASES[name])
+        for name in ("subsystem", "type")
+    }
+    for name, headers in others.items():
+        found = [
+            k for header in headers for k in table.places_of(header) if k in table.free_columns
+        ]
+        if table.index(name) is None and found:
+            table.bind(name, found[0])
+
+
 def read_design(problem: CheckedProblem, design: Any) -> Design:
+    return design_and_warnings(problem, design)[0]
+
+
+def design_and_warnings(
+    problem: CheckedProblem, design: Any, ignore: Ignore = NOTHING
+) -> tuple[Design, list[str]]:
     """From a file, JSON text, a list of records or a DataFrame."""
-    table = _design_table(design)
-    table.expect(("subsystem", "n"), ("type", "strategy", *problem.activities))
-    convert_rates(table, ("failure_rate", "repair_rate"), problem.time_unit)
+    table = _design_table(design, ignore)
+    table.heed({}, ignore)
+    _bind_other_names(table, problem)
+    table.expect(("subsystem", "n"))
     tidy_rows(table, ["n"], problem.subsystems)
     is_rate = problem.spec.kind == "rate"
     used = ["subsystem", "n", "strategy", "technical", "organisational"]
     used += _RATES if is_rate else ["type"]
-    table.account_for([*used, *problem.choices])
-    table.learn_decimal_mark(_RATES)
+    table.diagnostics.warnings.append(table.learn_decimal_mark(_RATES))
+    convert_rates(table, ("failure_rate", "repair_rate") if is_rate else (), problem.time_unit)
     rows: dict[str, list[Row]] = {name: [] for name in problem.subsystems}
     for name, row in named_rows(table):
         if name not in rows and name.removesuffix(".0") in rows:
@@ -279,5 +306,6 @@ def read_design(problem: CheckedProblem, design: Any) -> Design:
             f"{table.source} has no row for subsystem {', '.join(map(repr, missing[:24]))}."
         )
     options = [_option(problem, i, group) for i, group in enumerate(rows.values())]
+    account_for_columns(table, [*used, *problem.choices])
     table.diagnostics.show()
-    return options
+    return options, table.diagnostics.warning_lines

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Collection
 
+from rrap_hpc.errors import InputError
 from rrap_hpc.laws import FORMS, repaired
-from rrap_hpc.problems.columns import LAW_COLUMNS
+from rrap_hpc.problems.rows import if_no_part
 from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.reading.ignoring import to_ignore, to_map
 from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reliability.law import Form, Law
 
@@ -16,23 +18,47 @@ def repair_horizon(spec: ProblemFile) -> float:
     return math.inf if spec.steady_state else spec.mission_time or math.inf
 
 
+def lacks_mission_time(spec: ProblemFile, law: Law) -> bool:
+    return law.has_lifetime and spec.mission_time is None and spec.measure.is_chance
+
+
 def _form_text(form: Form) -> str:
     return " with ".join(form.columns)
+
+
+_WAYS = f"{', '.join(map(_form_text, FORMS[:-1]))}, or {_form_text(FORMS[-1])}"
+
+
+def _forms_in(table: Table, resources: Collection[str]) -> list[Form]:
+    return [
+        form
+        for form in FORMS
+        if form.columns[0] not in resources
+        and any(table.index(name) is not None for name in form.columns)
+    ]
+
+
+def expect_a_law(table: Table, resources: Collection[str]) -> None:
+    if not _forms_in(table, resources):
+        raise InputError(
+            f"{table.source} has no column that gives a lifetime law: {_WAYS}. Name one, as in "
+            f"{to_map('mtbf', 'HEADER')}. {table.listing}"
+        )
 
 
 class LawReader:
     """For the rows of one table. `renamed` are its columns that had another header."""
 
     def __init__(
-        self, table: Table, spec: ProblemFile, resources: Collection[str], renamed: Collection[str]
+        self,
+        table: Table,
+        spec: ProblemFile,
+        resources: Collection[str],
+        renamed: Collection[str],
+        needs_time: bool,
     ) -> None:
-        self._spec, self._renamed = spec, renamed
-        self._forms = [
-            form
-            for form in FORMS
-            if form.columns[0] not in resources
-            and any(table.index(name) is not None for name in form.columns)
-        ]
+        self._spec, self._renamed, self._needs_time = spec, renamed, needs_time
+        self._forms = _forms_in(table, resources)
         self._neutral = {
             name: value
             for form in FORMS
@@ -42,23 +68,31 @@ class LawReader:
         self._repair = set(REPAIR_COLUMNS) - set(resources) if spec.measure.counts_repair else set()
 
     def _form(self, row: Row) -> Form:
-        """A law under its own name comes before a restatement."""
+        """One that the user has named comes first, and then one under its own name."""
+        table = row.table
         given = [form for form in self._forms if any(map(row.has, form.columns))]
-        names = [form.columns[0] for form in given]
-        plain = [one for one in given if not (one.gives_way or one.columns[0] in self._renamed)]
-        if len(plain) > 1 or not given:
-            present = [column for column in LAW_COLUMNS if row.table.index(column) is not None]
+        if len(given) == 1:
+            return given[0]
+        if not given:
+            reason = f"a part needs a lifetime law, and this row has none. {if_no_part(row)}"
+            raise row.error(self._forms[0].columns[0], reason)
+        headers = {form.columns: [*map(table.header, form.columns)] for form in given}
+        plain = [form for form in given if table.stated.intersection(form.columns)] or [
+            form for form in given if not (form.gives_way or form.columns[0] in self._renamed)
+        ]
+        if len(plain) > 1:
+            first, second = (headers[form.columns] for form in plain[:2])
             raise row.error(
-                (names or present or LAW_COLUMNS)[0],
-                f"a part needs exactly one lifetime law: {', '.join(map(_form_text, FORMS[:-1]))}, "
-                f"or {_form_text(FORMS[-1])}; this row has {' and '.join(names) or 'none'}",
+                plain[0].columns[0],
+                f"a part needs exactly one lifetime law, and this row has {first[0]!r} and "
+                f"{second[0]!r}. Leave one out, as with {to_ignore(*second)}",
             )
         chosen = (plain or given)[0]
-        for other in names:
-            if other != chosen.columns[0]:
-                row.table.diagnostics.warnings.append(
-                    f"{other!r} is not used in the rows where {chosen.columns[0]!r} gives the law"
-                )
+        for other in (headers[form.columns] for form in given if form is not chosen):
+            table.diagnostics.warnings.append(
+                f"{other[0]!r} is not used in the rows where {headers[chosen.columns][0]!r} gives "
+                f"the law. Leave one out, as with {to_ignore(*other)}"
+            )
         return chosen
 
     def _refuse_stray_columns(self, row: Row, form: Form) -> None:
@@ -74,7 +108,7 @@ class LawReader:
         values, law = form.read(row)
         if self._repair:
             values, law = repaired.read(row, values, law, self._repair, repair_horizon(spec))
-        if law.has_lifetime and spec.mission_time is None and spec.measure.is_chance:
+        if self._needs_time and lacks_mission_time(spec, law):
             or_repair = ", or an mttr" if spec.measure.counts_repair else ""
             raise row.error(
                 form.columns[0], f"a lifetime law needs the problem's mission_time{or_repair}"

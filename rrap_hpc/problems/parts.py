@@ -2,19 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
+from rrap_hpc.laws import FORMS
 from rrap_hpc.laws.erlang import Erlang
 from rrap_hpc.laws.repaired import Repaired
+from rrap_hpc.problems.binding import Binding, check_stated_names
 from rrap_hpc.problems.columns import (
-    ADVICE,
-    ALIASES,
-    CHECKED_FOR_SLIPS,
     FAILURE_BOUNDS,
-    KNOWN,
     LAW_COLUMNS,
     LIFETIME,
     RATE,
@@ -22,23 +20,31 @@ from rrap_hpc.problems.columns import (
     REPAIR_PRICES,
     RULES,
     STRATEGY_COLUMNS,
-    adopt_other_names,
-    refuse_side_by_side,
+    USUAL_RESOURCES,
 )
-from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, LawReader, repair_horizon
-from rrap_hpc.problems.rows import check_spelling, named_rows, tidy_rows
-from rrap_hpc.problems.rules import Rule, holds_rules, rule_of, settings_in, with_exceptions
+from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, LawReader, expect_a_law, repair_horizon
+from rrap_hpc.problems.plausibility import (
+    warn_of_blank_figures,
+    warn_of_blank_settings,
+    warn_of_equal_alternatives,
+)
+from rrap_hpc.problems.rows import check_spelling, if_no_part, named_rows, tidy_rows
+from rrap_hpc.problems.rules import Rule, rule_of, settings_in, with_exceptions
 from rrap_hpc.problems.spec import PARTS, ProblemFile, Subsystem
 from rrap_hpc.problems.structure import names_in_structure
 from rrap_hpc.problems.timescale import settle_units
 from rrap_hpc.problems.validation import fault_of_part, fault_of_rule
-from rrap_hpc.reading.tables import Row, Table, column_key
+from rrap_hpc.reading.accounting import account_for_columns
+from rrap_hpc.reading.cells import column_key
+from rrap_hpc.reading.ignoring import Ignore, to_map
+from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reading.units import Unit
 from rrap_hpc.reliability.law import Law
 from rrap_hpc.reliability.subsystem import Part
 from rrap_hpc.strategies import STRATEGIES
 
 _ANY = 1e30
+_TEXTS = ("type", "strategy", "redundancy")
 
 Subsystems = dict[str, list[Part]]
 
@@ -75,7 +81,7 @@ def _only_under(column: str) -> str:
     readers = [
         name for name, one in STRATEGIES.items() if column in [own.name for own in one.columns]
     ]
-    return f"it counts only under the {' or '.join(readers)} strategy"
+    return f"It counts only under the {' or '.join(readers)} strategy"
 
 
 def _strategy_values(row: Row, name: str, rule: Rule, present: list[str]) -> dict[str, float]:
@@ -86,7 +92,7 @@ def _strategy_values(row: Row, name: str, rule: Rule, present: list[str]) -> dic
             values[column] = row.number(column, STRATEGY_COLUMNS[column].least, _ANY)
         elif rule.has_standby:
             row.table.diagnostics.warnings.append(
-                f"{column!r} is not used for {name!r}: {_only_under(column)}"
+                f"{row.table.header(column)!r} is not used for {name!r}. {_only_under(column)}"
             )
     return values
 
@@ -105,10 +111,16 @@ def _activity_values(row: Row, name: str, above: list[Part], priced: list[str]) 
     return values
 
 
+def _for_a_type(row: Row) -> str:
+    if row.table.index("type") is not None:
+        return if_no_part(row)
+    return f"Name its column, as in {to_map('type', 'HEADER')}. {row.table.listing[:-1]}"
+
+
 def _catalogue(
-    table: Table, spec: ProblemFile, rules: dict[str, Rule], resources: list[str], renamed: set[str]
+    table: Table, spec: ProblemFile, rules: dict[str, Rule], resources: list[str], laws: LawReader
 ) -> Subsystems:
-    priced, laws = _activity_prices(table, spec), LawReader(table, spec, resources, renamed)
+    priced = _activity_prices(table, spec)
     of_strategies = [
         name for name in STRATEGY_COLUMNS if table.index(name) is not None and name not in resources
     ]
@@ -125,7 +137,9 @@ def _catalogue(
         if reason := fault_of_part(spec, rule, part):
             raise row.error(next(iter(values)), reason)
         if not part_type:
-            raise row.error("type", f"each part of subsystem {name!r} needs a type")
+            raise row.error(
+                "type", f"each part of subsystem {name!r} needs a type. {_for_a_type(row)}"
+            )
         if (name, part_type) in types:
             raise row.error("type", f"subsystem {name!r} already has a type {part_type!r}")
         types.add((name, part_type))
@@ -133,7 +147,10 @@ def _catalogue(
     if spec.measure.counts_repair and not any(
         part.repair_rate for parts in subsystems.values() for part in parts
     ):
-        raise InputError(f"{table.source}: availability needs a column 'mttr' or 'repair_rate'.")
+        raise InputError(
+            f"{table.source}: availability needs a column 'mttr' or 'repair_rate'. Name it, as in "
+            f"{to_map('mttr', 'HEADER')}. {table.listing}"
+        )
     return subsystems
 
 
@@ -199,7 +216,10 @@ def _rate(table: Table, spec: ProblemFile, resources: list[str]) -> Subsystems:
 
 
 def _resource_columns(table: Table, spec: ProblemFile) -> list[str]:
-    taken = {column_key(column) for column in ("subsystem", "type", *CHECKED_FOR_SLIPS, *RATE)}
+    of_laws = [
+        name for form in FORMS if not form.gives_way for name in (*form.columns, *form.optional)
+    ]
+    taken = {column_key(column) for column in ("subsystem", "type", *of_laws, *RATE)}
     for resource in spec.resources:
         if column_key(resource) in taken:
             raise InputError(f"limits: the name {resource!r} is already that of another column.")
@@ -208,20 +228,20 @@ def _resource_columns(table: Table, spec: ProblemFile) -> list[str]:
     return [resource for resource in spec.resources if not is_computed.get(resource)]
 
 
-def _advice(spec: ProblemFile) -> dict[str, str]:
-    """Why a column that looks like part of the model is not read."""
-    advice = {
-        other: f"{name!r} is read instead"
-        for name in LAW_COLUMNS
-        for other in ALIASES.get(name, ())
-    }
-    advice |= ADVICE | dict.fromkeys(RULES, "its cells are not what that setting takes")
+def _idle_columns(spec: ProblemFile) -> dict[str, str]:
+    """Why each of our columns that this problem does not read is not."""
+    idle = dict.fromkeys(
+        set(USUAL_RESOURCES) - set(spec.resources), "It counts only if it is limited or minimised"
+    )
     if spec.kind == "rate":
-        return advice | dict.fromkeys(
-            LIFETIME, "in a rate problem, the rates are chosen, not listed"
-        )
-    advice |= dict.fromkeys(REPAIR_COLUMNS, "repair counts only with objective: availability")
-    return advice | {column: _only_under(column) for column in STRATEGY_COLUMNS}
+        return idle | dict.fromkeys(LIFETIME, "In a rate problem, the rates are chosen, not listed")
+    strategies = [*spec.redundancy.strategies]
+    strategies += [name for one in spec.subsystems.values() for name in one.strategies or ()]
+    read = {column.name for name in strategies for column in STRATEGIES[name].columns}
+    idle |= {column: _only_under(column) for column in STRATEGY_COLUMNS if column not in read}
+    if not spec.measure.counts_repair:
+        idle |= dict.fromkeys(REPAIR_COLUMNS, "Repair counts only with objective: availability")
+    return idle
 
 
 class Listing(NamedTuple):
@@ -233,55 +253,69 @@ class Listing(NamedTuple):
     time_unit: str
 
 
-def read_parts(table: Table, spec: ProblemFile, key_units: Mapping[str, Unit]) -> Listing:
-    """Changes the table, whose diagnostics then name all that was not used."""
-    is_rate, resources = spec.kind == "rate", _resource_columns(table, spec)
-    own = [name for name in (RATE if is_rate else ("type", *LIFETIME)) if name not in resources]
-    refuse_side_by_side(table, resources)
-    renamed = adopt_other_names(table, ["subsystem", *own, *RULES], resources)
-    priced = [
-        f"{name}_{resource}" for name in activity_factors(spec) for resource in spec.resources
+def bound_columns(table: Table, spec: ProblemFile) -> tuple[Binding, list[str], list[str]]:
+    """Applies what the user says of the table, and binds the rest. Also gives the columns of a
+    part, and those of the resources."""
+    table.heed(spec.columns, Ignore.of(spec.ignore), spec.decimal_mark or "")
+    resources = _resource_columns(table, spec)
+    own = [
+        name
+        for name in (RATE if spec.kind == "rate" else ("type", *LIFETIME))
+        if name not in resources
     ]
-    optional = RATE if is_rate else ("type", *CHECKED_FOR_SLIPS, *priced)
-    table.expect(("subsystem", *resources), optional, set(KNOWN) - {"stage"})
-    tidy_rows(
-        table, [*resources, *(RATE if is_rate else LAW_COLUMNS)], names_in_structure(spec.structure)
-    )
-    settings = [name for name in RULES if name not in resources and holds_rules(table, name)]
-    table.learn_decimal_mark(
-        [
-            name
-            for name in (*resources, *own, *priced, *settings)
-            if name not in ("type", "strategy")
-        ]
-    )
-    if isinstance(spec.structure, str) and not is_rate:
-        check_spelling(table)
+    return Binding(table, ["subsystem", *own, *RULES], resources), own, resources
 
-    by_name = settings_in(table, settings, spec)
-    limits.check(len(by_name), limits.SUBSYSTEMS, f"subsystems in {table.source}")
-    spec = with_exceptions(spec, by_name)
-    strategies = [*spec.redundancy.strategies]
-    strategies += [name for one in spec.subsystems.values() for name in one.strategies or ()]
-    idle = {*STRATEGY_COLUMNS} - {
-        one.name for name in strategies for one in STRATEGIES[name].columns
-    }
-    if not spec.measure.counts_repair:
-        idle.update(REPAIR_COLUMNS)
-    own = [name for name in own if name not in idle]
-    timed = [name for name in own if name != "type"]
-    spec, time_unit = settle_units(table, timed, spec, key_units)
 
+def _rules(table: Table, spec: ProblemFile, names: Iterable[str]) -> dict[str, Rule]:
     usual, sizes = rule_of(spec, Subsystem()), Counter(name for name, _ in named_rows(table))
-    rules = dict.fromkeys(by_name, usual) | {
+    rules = dict.fromkeys(names, usual) | {
         name: rule_of(spec, one) for name, one in spec.subsystems.items()
     }
     for name, rule in rules.items():
         if reason := fault_of_rule(spec, rule, sizes[name]):
             raise InputError(f"{table.source}, subsystem {name!r}: {reason}.")
-    if is_rate:
-        parts = _rate(table, spec, resources)
+    return rules
+
+
+def read_parts(
+    table: Table, spec: ProblemFile, key_units: Mapping[str, Unit], needs_time: bool = True
+) -> Listing:
+    """Changes the table, whose diagnostics then name all that was not used. Without `needs_time`,
+    it is read even if the mission time is missing."""
+    is_rate = spec.kind == "rate"
+    binding, own, resources = bound_columns(table, spec)
+    priced = [f"{name}_{one}" for name in activity_factors(spec) for one in spec.resources]
+    unlimited = check_stated_names(table, spec.resources, priced)
+    table.expect(("subsystem", *resources), has_keys=True)
+    if not is_rate:
+        expect_a_law(table, resources)
+    names = {*names_in_structure(spec.structure), *spec.subsystems}
+    tidy_rows(table, [*resources, *(RATE if is_rate else LAW_COLUMNS)], names)
+    settings = [name for name in RULES if name not in resources and table.index(name) is not None]
+    numeric = [one for one in (*resources, *own, *priced, *settings) if one not in _TEXTS]
+    table.diagnostics.warnings.append(table.learn_decimal_mark(numeric))
+    if isinstance(spec.structure, str) and not is_rate:
+        check_spelling(table)
+
+    by_name = settings_in(table, settings, spec)
+    limits.check(len(by_name), limits.SUBSYSTEMS, f"subsystems in {table.source}")
+    warn_of_blank_settings(table, settings, spec)
+    spec = with_exceptions(spec, by_name)
+    idle = _idle_columns(spec)
+    own = [name for name in own if name not in idle]
+    spec, time_unit = settle_units(table, [one for one in own if one != "type"], spec, key_units)
+    rules = _rules(table, spec, by_name)
+    if not is_rate:
+        laws = LawReader(table, spec, resources, binding.by_other_name, needs_time)
+        parts = _catalogue(table, spec, rules, resources, laws)
+        warn_of_blank_figures(table, own)
+        warn_of_equal_alternatives(table, parts, resources)
     else:
-        parts = _catalogue(table, spec, rules, resources, renamed)
-    table.account_for(["subsystem", *resources, *own, *priced, *settings], _advice(spec))
+        parts = _rate(table, spec, resources)
+    # The user has said what these are, or they only label a row, so they leave nothing open.
+    harmless = [*binding.labels, *(name for name in unlimited if name in USUAL_RESOURCES)]
+    table.diagnostics.unused += [f"column {table.header(name)!r}" for name in harmless]
+    idle |= dict.fromkeys(unlimited, "It is no column of ours, and is not limited or minimised")
+    used = ["subsystem", *resources, *own, *priced, *settings, *harmless]
+    account_for_columns(table, used, binding.advisor(idle))
     return Listing(spec, parts, rules, time_unit)

@@ -78,6 +78,7 @@ class CheckedProblem:
     structure: Structure
     time_unit: str = ""
     diagnostics: tuple[Diagnostics, ...] = ()
+    is_asked: bool = True  # False in a preview of a table, whose objective and limits are our own.
 
     def __hash__(self) -> int:
         # Not the id, which takes a second for a large table.
@@ -130,6 +131,11 @@ class CheckedProblem:
     def mission(self) -> float:
         """The mission time. Where none is needed, any time serves."""
         return self.spec.mission_time or 1.0
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is open about the way in which it was read."""
+        return [line for own in self.diagnostics for line in own.warning_lines]
 
     @property
     def caveat(self) -> str:
@@ -269,13 +275,18 @@ class CheckedProblem:
 
 
 def build_problem(
-    name: str, spec: ProblemFile, table: Table, source: str, key_units: Mapping[str, Unit]
+    name: str,
+    spec: ProblemFile,
+    table: Table,
+    source: str,
+    key_units: Mapping[str, Unit],
+    needs_time: bool = True,
 ) -> CheckedProblem:
     """`key_units` are the units that the keys' times were given in."""
     with blaming(source):
         check_keys(spec)
     table = table.copy()
-    spec, parts, rules, time_unit = read_parts(table, spec, key_units)
+    spec, parts, rules, time_unit = read_parts(table, spec, key_units, needs_time)
     with blaming(source):
         if spec.redundancy.mixing and not any(rule.may_mix for rule in rules.values()):
             raise InputError("part types can be mixed only under the active strategy.")

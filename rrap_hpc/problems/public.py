@@ -117,7 +117,7 @@ class Problem(InMemory):
         self._read(ProblemSource(_as_keys(given)))
 
     def _read(self, source: ProblemSource) -> None:
-        checked = source.instance()
+        checked = source.instance(is_preview=True)
         source.published()  # So that every file is read now.
         self._source, self._id, self._question = source, checked.id, question_text(checked)
         self.name = checked.name

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from rrap_hpc.reading.accounting import account_for_columns
 from rrap_hpc.reading.tables import Row, Table
 
 
@@ -33,8 +34,9 @@ def _numbers(row: Row, column: str) -> dict[str, float]:
 
 def read_published(table: Table) -> list[Published]:
     table.expect(("source", "value"))
-    table.account_for(("source", "value", "limits", "design", "slack", "overrides", "excluded"))
-    table.learn_decimal_mark(["value"])
+    used = ("source", "value", "limits", "design", "slack", "overrides", "excluded")
+    account_for_columns(table, used)
+    table.diagnostics.warnings.append(table.learn_decimal_mark(["value"]))
     return [
         Published(
             row.text("source"),

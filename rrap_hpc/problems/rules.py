@@ -1,16 +1,18 @@
 """How each subsystem may be built: `redundancy` and `switch`, with its own exceptions."""
 
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.problems.patterns import Pattern, pattern_in
 from rrap_hpc.problems.rows import named_rows
 from rrap_hpc.problems.spec import ProblemFile, Subsystem
-from rrap_hpc.reading.numbers import is_number
-from rrap_hpc.reading.tables import Row, Table, column_key
+from rrap_hpc.reading.cells import column_key
+from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.reliability.subsystem import Part
 from rrap_hpc.reliability.switching import Switching
@@ -84,19 +86,43 @@ def _setting(row: Row, column: str) -> Any:
     if column == "strategy":
         return _strategies(row)
     if column == "common_cause":
-        return row.number(column, 0, 1)
+        return row.chance(column)
     if column == "required":
         return row.integer(column, 1, limits.REQUIRED_PARTS)
     return row.integer(column, 0, limits.PARTS_PER_SUBSYSTEM)
 
 
-def holds_rules(table: Table, column: str) -> bool:
-    """A column such as 'required' with only yes and no in it is about something else."""
-    texts = {row.text(column) for row in table.rows if row.has(column)}
-    if column == "strategy":
-        words = [word for one in STRATEGIES.values() for word in (one.name, *one.other_names)]
-        return any(word in text.lower() for word in words for text in texts)
-    return any(is_number(text) or text[0].isdigit() for text in texts)
+def _pattern(row: Row, column: str) -> Pattern | None:
+    """A column of `required` may also hold plain numbers."""
+    pattern = pattern_in(row.text(column)) if row.has(column) else None
+    is_plain = column == "required" and not (pattern and pattern.required is not None)
+    if is_plain or not row.has(column):
+        return None
+    if not pattern:
+        raise row.error(column, f"{row.text(column)!r} is no pattern such as N+1, 2N, 3+1 or 2oo3")
+    if pattern.more < 0 or 0 in (pattern.times, pattern.required):
+        raise row.error(column, f"{row.text(column)!r} cannot be built")
+    limits.check(pattern.required or 1, limits.REQUIRED_PARTS, f"parts required in row {row.line}")
+    return pattern
+
+
+def _row_settings(row: Row, columns: list[str]) -> Iterator[tuple[str, str, Any]]:
+    """Each with its column and its key."""
+    for column in filter(row.has, columns):
+        if column in ("required", "redundancy") and (pattern := _pattern(row, column)):
+            yield column, f"pattern in {column}", pattern
+            if pattern.required:
+                yield column, "required", pattern.required
+        else:
+            yield column, column.replace("strategy", "strategies"), _setting(row, column)
+
+
+def _with_patterns_applied(own: dict[str, Any], required: int) -> dict[str, Any]:
+    patterns = [value for value in own.values() if isinstance(value, Pattern)]
+    plain = {key: value for key, value in own.items() if not isinstance(value, Pattern)}
+    if patterns:
+        plain["min"] = max(plain.get("min", 0), *(one.fewest(required) for one in patterns))
+    return plain
 
 
 def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str, dict[str, Any]]:
@@ -104,19 +130,24 @@ def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str
     settings: dict[str, dict[str, Any]] = {}
     for name, row in named_rows(table):
         own = settings.setdefault(name, {})
-        for column in filter(row.has, columns):
-            value, key = _setting(row, column), column.replace("strategy", "strategies")
+        for column, key, value in _row_settings(row, columns):
             if own.setdefault(key, value) != value:
-                raise row.error(column, f"it differs between the rows of subsystem {name!r}")
-    for name, given in spec.subsystems.items():
-        if name not in settings:
-            raise InputError(f"subsystems: {unknown('subsystem', name, settings)}")
-        for key, value in given.model_dump(exclude_none=True).items():
-            if settings[name].get(key, value) != value:
+                raise row.error(column, f"it disagrees with another cell of subsystem {name!r}")
+    for name in spec.subsystems.keys() - settings.keys():
+        raise InputError(f"subsystems: {unknown('subsystem', name, settings)}")
+    for name, own in settings.items():
+        given = (
+            spec.subsystems[name].model_dump(exclude_none=True) if name in spec.subsystems else {}
+        )
+        required = (own | given).get("required", spec.redundancy.required)
+        own = _with_patterns_applied(own, required)
+        limits.check(own.get("min", 0), limits.PARTS_PER_SUBSYSTEM, f"parts in subsystem {name!r}")
+        for key, value in given.items():
+            if own.get(key, value) != value:
                 table.diagnostics.unused.append(
                     f"the {key} of {name!r}, which the problem's keys set"
                 )
-            settings[name][key] = value
+        settings[name] = own | given
     return settings
 
 

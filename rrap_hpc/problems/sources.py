@@ -9,23 +9,37 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from rrap_hpc import limits
 from rrap_hpc.columnar import collector_paused
 from rrap_hpc.errors import InputError, blaming, unknown
 from rrap_hpc.problems.columns import ALIASES, KNOWN
 from rrap_hpc.problems.idle import idle_settings
+from rrap_hpc.problems.preview import has_question, widest_question
 from rrap_hpc.problems.problem import CheckedProblem, build_problem
 from rrap_hpc.problems.published import Published, read_published
-from rrap_hpc.problems.spec import PARTS, ProblemFile
+from rrap_hpc.problems.spec import HOW_TO_READ, PARTS, ProblemFile
 from rrap_hpc.problems.structure import check_repeats
 from rrap_hpc.problems.timescale import split_units
+from rrap_hpc.reading.cells import column_key, without_unit
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.reading.documents import read_yaml
 from rrap_hpc.reading.groups import is_built_in, locate
+from rrap_hpc.reading.ignoring import Ignore
 from rrap_hpc.reading.schema import validate, with_keys
-from rrap_hpc.reading.table_files import read_table
-from rrap_hpc.reading.tables import Table, column_key, table_from_records
+from rrap_hpc.reading.table_files import Sought, parse_table
+from rrap_hpc.reading.tables import Table, table_from_records
+from rrap_hpc.reading.text import read_bytes
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+
+
+def sought_for(spec: ProblemFile) -> Sought:
+    """The header is found by the columns that the user has named, or else by the subsystems'."""
+    named = {without_unit(name): header for name, header in spec.columns.items()}
+    key = named.pop("subsystem", "subsystem")
+    fallbacks = (*named.values(), *ALIASES["subsystem"])
+    known = (*KNOWN, *spec.columns.values())
+    return Sought((key,), fallbacks, known, spec.sheet, Ignore.of(spec.ignore))
 
 
 class ProblemSource:
@@ -46,7 +60,7 @@ class ProblemSource:
             alone = {"kind": "catalogue", "parts": self.path.name}
             self.data = alone if self.path.suffix.lower() in _TABLES else read_yaml(self.path)
         self.overrides: dict[str, Any] = {}
-        self._tables: dict[tuple[str, str, str | None, bool], Table] = {}
+        self._files: dict[tuple[str, str, bool], tuple[bytes, Path, dict[Sought, Table]]] = {}
         self._said: set[str] = set()
 
     def with_keys(self, keys: Mapping[str, Any]) -> "ProblemSource":
@@ -54,7 +68,7 @@ class ProblemSource:
         other = copy.copy(self)
         other.overrides = self.overrides_with(keys)
         if "parts" in keys:  # The file may have changed since.
-            other._tables = {}
+            other._files = {}
         return other
 
     def overrides_with(self, keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -67,47 +81,68 @@ class ProblemSource:
     def keys(self) -> dict[str, Any]:
         return with_keys(self.data, self.overrides)
 
-    def _table(self, key: str, value: Any, column: str, sheet: str | None, own: bool) -> Table:
+    def table(self, key: str, value: Any, sought: Sought, own: bool = True) -> Table:
+        """`own` says that the value is the file's, not an override."""
         if isinstance(value, list):
-            return table_from_records(f"{self.label}, {key}", value)
+            return table_from_records(f"{self.label}, {key}", value, sought.ignore)
         if not isinstance(value, str | Path):
             raise InputError(f"{self.label}: {key} is a table's file, or a list of rows.")
-        if (known := (key, str(value), sheet, own)) in self._tables:
-            return self._tables[known]
-        given = Path(os.path.expanduser(value))
-        # A path typed on the command line is relative to the user.
-        path = given if not own and os.path.isfile(given) else self.path.parent / given
-        if os.path.exists(path) and (not path.is_file() or path.resolve().is_relative_to("/proc")):
-            raise InputError(f"{self.label}: {key} must be an ordinary file, and {path} is not.")
-        self._tables[known] = read_table(path, [column], sheet, KNOWN, ALIASES.get(column, ()))
-        return self._tables[known]
+        if (known := (key, str(value), own)) not in self._files:
+            given = Path(os.path.expanduser(value))
+            # A path typed on the command line is relative to the user.
+            path = given if not own and os.path.isfile(given) else self.path.parent / given
+            is_special = not path.is_file() or path.resolve().is_relative_to("/proc")
+            if os.path.exists(path) and is_special:
+                raise InputError(
+                    f"{self.label}: {key} must be an ordinary file, and {path} is not."
+                )
+            self._files[known] = read_bytes(path, limits.TABLE_BYTES), path, {}
+        content, path, tables = self._files[known]
+        if sought not in tables:
+            tables[sought] = parse_table(content, path, sought)
+        return tables[sought]
 
-    @collector_paused()
-    def _build(self, overrides: Mapping[str, Any]) -> CheckedProblem:
-        data, key_units = split_units(with_keys(self.data, overrides), self.label)
-        spec = validate(ProblemFile, data, self.label, "problem." if overrides else "")
-        table = self._table("parts", spec.parts, "subsystem", spec.sheet, "parts" not in overrides)
+    def _check_new_limits(self, spec: ProblemFile, table: Table) -> None:
         own_limits = self.data["limits"] if isinstance(self.data.get("limits"), dict) else {}
         for resource in spec.limits if own_limits else ():
-            is_new = resource not in [*own_limits, *spec.objectives, PARTS]
+            is_new = resource not in [*own_limits, *spec.objectives, *spec.columns, PARTS]
             is_twin = column_key(resource) in map(column_key, own_limits)
-            if is_new and (is_twin or table.index(resource) is None):
+            names = (resource, *ALIASES.get(resource, ()))
+            if is_new and (is_twin or not any(map(table.places_of, names))):
                 raise InputError(f"{self.label}: {unknown('limit', resource, own_limits)}")
-        problem = build_problem(spec.name or self.path.stem, spec, table, self.label, key_units)
+
+    @collector_paused()
+    def _build(self, overrides: Mapping[str, Any], is_preview: bool = False) -> CheckedProblem:
+        data, key_units = split_units(with_keys(self.data, overrides), self.label)
+        spec = validate(ProblemFile, data, self.label, "problem." if overrides else "")
+        table = self.table("parts", spec.parts, sought_for(spec), "parts" not in overrides)
+        self._check_new_limits(spec, table)
+        name = spec.name or self.path.stem
+        problem = None
+        if is_preview and not has_question(spec):
+            with suppress(InputError):  # Not every table suits the widest question.
+                widest = widest_question(spec, table)
+                problem = build_problem(name, widest, table, self.label, key_units, False)
+        problem = problem or build_problem(name, spec, table, self.label, key_units, not is_preview)
         with blaming(self.label):
             check_repeats(spec.structure)
-        return problem
+        return replace(problem, is_asked=not is_preview or has_question(spec))
 
-    def instance(self, overrides: Mapping[str, Any] | None = None) -> CheckedProblem:
+    def instance(
+        self, overrides: Mapping[str, Any] | None = None, is_preview: bool = False
+    ) -> CheckedProblem:
         """The problem with keys such as `limits.weight` replaced. What it leaves unused is said,
-        once."""
+        once. A preview only shows what was read, so it needs no question and no mission time."""
         overrides = self.overrides_with(overrides or {})
-        problem = self._build(overrides)
+        problem = self._build(overrides, is_preview)
         idle, of_table = [*idle_settings(problem)], problem.diagnostics
+        if not problem.is_asked:
+            idle = [one for one in idle if not one.key.startswith("limits")]
         if is_built_in(self.path) and "parts" not in overrides:
             # Built-in problems share their tables, so only the user's own keys are remarked on.
             heads = {key.split(".")[0] for key in overrides}
-            idle, of_table = [one for one in idle if one.key.split(".")[0] in heads], ()
+            idle = [one for one in idle if one.key.split(".")[0] in heads]
+            of_table = of_table if heads & HOW_TO_READ else ()
         of_keys = Diagnostics(self.label, warnings=[one.text for one in idle])
         problem = replace(problem, diagnostics=(*of_table, of_keys))
         for diagnostics in problem.diagnostics:
@@ -117,7 +152,7 @@ class ProblemSource:
     def published(self) -> list[Published]:
         if not self.data.get("published"):
             return []
-        table = self._table("published", self.data["published"], "source", None, True).copy()
+        table = self.table("published", self.data["published"], Sought(("source",))).copy()
         results = read_published(table)
         table.diagnostics.show(self._said)
         return results

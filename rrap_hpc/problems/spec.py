@@ -145,6 +145,9 @@ class ProblemFile(Schema):
     mission_time: Positive | None = None
     parts: Any
     sheet: str | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+    ignore: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
+    decimal_mark: Literal[".", ","] | None = None
     structure: Any = "series"
     limits: Annotated[dict[str, Positive], Field(max_length=_MOST_RESOURCES)] = Field(
         default_factory=dict
@@ -184,5 +187,6 @@ class ProblemFile(Schema):
 
 
 # Keys that describe a problem without changing it.
-LABELS = {"format", "name", "description", "sheet", "published", "reconstruction"}
+HOW_TO_READ = {"columns", "ignore", "decimal_mark"}
+LABELS = {"format", "name", "description", "sheet", "published", "reconstruction", *HOW_TO_READ}
 RATE_ONLY = ("operating_time", "interconnection", "part_reliability")

@@ -2,14 +2,17 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.laws.repaired import is_never
 from rrap_hpc.problems.columns import LOG_TIMES, RATES, TIMES
 from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.reading.ignoring import to_map
+from rrap_hpc.reading.quantities import CLOCK
 from rrap_hpc.reading.schema import with_keys
-from rrap_hpc.reading.tables import Table
+from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reading.units import HOURS_IN, Unit, rate_unit, time_unit
 
 _TIME_KEYS = ("mission_time", "operating_time", "target.mttf")
@@ -46,48 +49,116 @@ def _size(base: str, within: str, source: str) -> float:
     return 1.0 if base == within else HOURS_IN[base] / HOURS_IN[within]
 
 
-def _column_units(table: Table, columns: Collection[str]) -> dict[str, Unit | None]:
-    """Of the columns that hold a rate or a time. None where no unit is given or understood."""
-    units: dict[str, Unit | None] = {}
-    for column in columns:
-        text = table.unit(column)
-        if not any(row.has(column) for row in table.rows if table.index(column) is not None):
-            continue
-        if column in RATES:
-            units[column] = rate_unit(text)
-        elif column in TIMES or column in LOG_TIMES:
-            units[column] = time_unit(re.sub(r"(?i)^(ln|log)\b", "", text))
-        if units.get(column) or text.casefold() in _NO_UNIT:
-            continue
-        if _MULTIPLIER.search(text) or (column in units and (time_unit(text) or rate_unit(text))):
-            raise InputError(
-                f"{table.source}, column {column!r}: the unit {text!r} is not understood here, and "
-                "is not converted. Rates take units like 1/h, FIT or per "
-                "year, and times h or years."
-            )
-        table.diagnostics.warnings.append(
-            f"the unit {text!r} of the column {column!r} is not understood, so its numbers are "
-            "taken as they stand"
+class _Units(NamedTuple):
+    """Of a column of times or rates: the header's, if it is understood, and those in its cells."""
+
+    header: Unit | None
+    cells: dict[str, Unit]
+    has_bare_cells: bool
+
+    @property
+    def stated(self) -> list[Unit]:
+        return [*filter(None, [self.header]), *self.cells.values()]
+
+
+def _reader_of(column: str) -> Callable[[str], Unit | None]:
+    return rate_unit if column in RATES else time_unit
+
+
+def _header_unit(table: Table, column: str, is_timed: bool) -> Unit | None:
+    text, header = table.conversion(column).unit, table.header(column)
+    unit = _reader_of(column)(re.sub(r"(?i)^(ln|log)\b", "", text)) if is_timed else None
+    if unit or text.casefold() in _NO_UNIT:
+        return unit
+    restated = to_map(f"{column} (UNIT)", header)
+    if _MULTIPLIER.search(text) or (is_timed and (time_unit(text) or rate_unit(text))):
+        raise InputError(
+            f"{table.source}, column {header!r}: the unit {text!r} is not understood here, and is "
+            "not converted. Rates take units like 1/h, FIT or per year, and times h or years. To "
+            f"say which, or - for none, set {restated}."
         )
+    table.diagnostics.warnings.append(
+        f"the unit {text!r} of the column {header!r} is not understood, so its numbers are taken "
+        f"as they stand. To say which it is, or - for none, set {restated}"
+    )
+    return None
+
+
+def _cell_unit(row: Row, column: str, text: str, header: Unit | None) -> Unit:
+    if text == CLOCK and column not in RATES:
+        if header and header.base in ("minute", "second"):
+            raise row.error(column, f"{row.text(column)!r} could be in hours or in minutes")
+        return Unit("hour")
+    if column in LOG_TIMES or not (unit := _reader_of(column)(text)):
+        raise row.error(column, f"the unit {text!r} is not understood here")
+    return unit
+
+
+def _column_units(table: Table, columns: Collection[str]) -> dict[str, _Units]:
+    """Of the columns that hold a rate or a time."""
+    units = {}
+    for column in columns:
+        rows = (
+            [row for row in table.rows if row.has(column)]
+            if table.index(column) is not None
+            else []
+        )
+        is_timed = column in (*RATES, *TIMES, *LOG_TIMES)
+        header = _header_unit(table, column, is_timed) if rows else None
+        if rows and is_timed:
+            texts = {row.quantity(column).unit: row for row in rows if not is_never(row, column)}
+            cells = {
+                text: _cell_unit(row, column, text, header) for text, row in texts.items() if text
+            }
+            units[column] = _Units(header, cells, "" in texts)
     return units
 
 
-def _set_scales(table: Table, units: Mapping[str, Unit | None], base: str) -> None:
-    for column, unit in units.items():
-        if unit:
-            size = _size(unit.base, base, f"{table.source}, column {column!r}")
-            scale = unit.factor / size if column in RATES else unit.factor * size
-            if column in LOG_TIMES:
-                table.shifts[column] = math.log(scale)
-            else:
-                table.scales[column] = scale
+def _unit_of_bare_cells(table: Table, column: str, units: _Units) -> Unit | None:
+    if units.header or not (units.cells and units.has_bare_cells):
+        return units.header
+    row = next(
+        row
+        for row in table.rows
+        if row.has(column) and not is_never(row, column) and not row.quantity(column).unit
+    )
+    if len(set(units.cells.values())) > 1:
+        raise row.error(column, "it has no unit, and the other cells of its column have several")
+    text, unit = next(iter(units.cells.items()))
+    table.diagnostics.warnings.append(
+        f"{row.place(column)} has no unit, and is taken to be in {text!r}, as the other cells are. "
+        f"To confirm it, set {to_map(f'{column} ({_spelt(unit, text)})', table.header(column))}"
+    )
+    return unit
+
+
+def _spelt(unit: Unit, text: str) -> str:
+    return unit.base if text == CLOCK else text
+
+
+def _set_conversions(table: Table, columns: Mapping[str, _Units], base: str) -> None:
+    for column, units in columns.items():
+        factors, place = {"": 1.0}, f"{table.source}, column {table.header(column)!r}"
+        for text, unit in {"": _unit_of_bare_cells(table, column, units), **units.cells}.items():
+            if unit:
+                size = _size(unit.base, base, place)
+                factors[text] = unit.factor / size if column in RATES else unit.factor * size
+        conversion = table.conversion(column)
+        if column in LOG_TIMES:
+            conversion.shift, factors = math.log(factors[""]), {"": 1.0}
+        conversion.factors = factors
 
 
 def convert_rates(table: Table, columns: Collection[str], base: str) -> None:
     """For a design's table. If the problem names no unit, the table's own is taken to be it."""
     units = _column_units(table, [*columns, "reliability"])
-    stated = [unit.base for unit in units.values() if unit]
-    _set_scales(table, units, base or "".join(stated[:1]))
+    stated = [unit.base for own in units.values() for unit in own.stated]
+    _set_conversions(table, units, base or "".join(stated[:1]))
+
+
+def _to_give_unit(table: Table, column: str, base: str) -> str:
+    unit = f"per {base}" if column in RATES else f"{base}s"
+    return to_map(f"{column} ({unit})", table.header(column))
 
 
 def settle_units(
@@ -98,26 +169,29 @@ def settle_units(
     That is the table's own unit if it has only one, and otherwise the hour.
     """
     units = _column_units(table, columns)
-    bases = sorted({unit.base for unit in units.values() if unit})
+    bases = sorted({unit.base for own in units.values() for unit in own.stated})
     data = spec.model_dump(include={"mission_time", "operating_time", "target"})
-    bare = [column for column, unit in units.items() if not unit]
-    unclear = bare + [key for key in _TIME_KEYS if _at(data, key) and key not in key_units]
+    bare = [column for column, own in units.items() if not own.stated]
+    unclear = [repr(table.header(column)) for column in bare]
+    unclear += [key for key in _TIME_KEYS if _at(data, key) and key not in key_units]
     if len(bases) > 1 and unclear:
+        example = _to_give_unit(table, bare[0], "hour") if bare else f"{unclear[0]}: 5 years"
         raise InputError(
             f"{table.source} has columns in {' and '.join(f'{name}s' for name in bases)}, and "
-            f"{unclear[0]} has no unit. Give it one, as in 'mission_time: 5 years' or 'mttr (h)'."
+            f"{unclear[0]} has no unit. Give it one, as in {example}."
         )
     stated = bases or [unit.base for unit in key_units.values()]
     if not stated:
+        _set_conversions(table, units, "")
         return spec, ""
     base = stated[0] if len(bases) == 1 or stated[0] not in HOURS_IN else "hour"
-    has_multiple = any(unit and unit.factor != 1 for unit in units.values())
-    if bare and (not bases or has_multiple or base != "hour"):
+    for column in bare:
         table.diagnostics.warnings.append(
-            f"no unit is given for {', '.join(map(repr, bare))}, so it is taken to be in {base}s, "
-            f"or per {base}. Put the unit in the header"
+            f"no unit is given for the column {table.header(column)!r}, so it is taken to be "
+            f"{f'per {base}' if column in RATES else f'in {base}s'}. To confirm or change that, "
+            f"set {_to_give_unit(table, column, base)}"
         )
-    _set_scales(table, units, base)
+    _set_conversions(table, units, base)
     times = {
         key: _at(data, key) * unit.factor * _size(unit.base, base, key)
         for key, unit in key_units.items()

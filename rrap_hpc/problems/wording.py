@@ -43,6 +43,8 @@ def switch_text(problem: CheckedProblem, subsystem: int) -> str:
 
 def question_text(problem: CheckedProblem) -> str:
     """What is asked, in a sentence."""
+    if not problem.is_asked:
+        return "No question is asked yet."
     spec, unit = problem.spec, f" {problem.time_unit}s" if problem.time_unit else ""
     name, measure, is_chance = (
         problem.measure.name,

@@ -11,8 +11,7 @@ class Column(NamedTuple):
         other_names: Headers that mean the same, tried in this order if the table lacks ours.
         quantity: Which units its header may give. They are converted to the problem's.
         goes_with: The other names count only in a table that has this column too.
-        is_checked_for_slips: Whether a header that is nearly this one is refused. That is for a
-            column without which the table would still read.
+        likely_names: Headers that probably mean it. Reading one is a guess, and gets a warning.
         least: For a strategy's column, the lowest number that it may hold.
     """
 
@@ -20,5 +19,5 @@ class Column(NamedTuple):
     other_names: tuple[str, ...] = ()
     quantity: Literal["", "rate", "time", "log time"] = ""
     goes_with: str = ""
-    is_checked_for_slips: bool = False
+    likely_names: tuple[str, ...] = ()
     least: float = -1e30

@@ -1,36 +1,55 @@
 """What a reader left unused or had to assume. Nothing that a user wrote is dropped in silence."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from rrap_hpc.messages import say, warn
+from rrap_hpc.errors import InputError
+from rrap_hpc.messages import say, warn_of_input
 
 _MOST_NAMED = 60
 
 
 @dataclass
 class Diagnostics:
-    """`unused` names columns, rows and keys, and `warnings` are sentences about likely slips."""
+    """`warnings` are sentences on whatever could bear on the answer, and `unused` names the other
+    columns, rows and keys that were not read. `dropped_rows` has the number and text of each."""
 
     source: str = ""
     unused: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    dropped_rows: list[tuple[int, str]] = field(default_factory=list)
 
     def lines(self) -> list[tuple[bool, str]]:
         """Each line, and whether it is a warning."""
-        names = [*dict.fromkeys(self.unused)]
+        names, warnings = (
+            [*dict.fromkeys(self.unused)],
+            [*dict.fromkeys(filter(None, self.warnings))],
+        )
         listed = "; ".join(names[:_MOST_NAMED])
         if len(names) > _MOST_NAMED:
             listed += f"; and {len(names) - _MOST_NAMED:,} more"
+        if len(warnings) > _MOST_NAMED:
+            warnings[_MOST_NAMED:] = [f"there are {len(warnings) - _MOST_NAMED:,} more warnings"]
         lines = [(False, f"{self.source}: not used: {listed}.")] if names else []
-        return lines + [(True, f"{self.source}: {text}.") for text in dict.fromkeys(self.warnings)]
+        return lines + [(True, f"{self.source}: {text}.") for text in warnings]
+
+    @property
+    def warning_lines(self) -> list[str]:
+        return [line for is_warning, line in self.lines() if is_warning]
 
     def show(self, already: set[str] | None = None) -> None:
-        """On standard error. Lines in `already` are skipped, and the others are added to it."""
+        """Lines in `already` are skipped, and the others are added to it."""
         already = set() if already is None else already
         for is_warning, line in self.lines():
             if line not in already:
-                (warn if is_warning else say)(line)
+                (warn_of_input if is_warning else say)(line)
                 already.add(line)
 
     def copy(self) -> "Diagnostics":
-        return Diagnostics(self.source, [*self.unused], [*self.warnings])
+        return Diagnostics(self.source, [*self.unused], [*self.warnings], [*self.dropped_rows])
+
+
+def refuse_if_strict(warnings: Sequence[str], is_strict: bool) -> None:
+    if is_strict and warnings:
+        lead = "with strict=true, nothing may be left open:"
+        raise InputError("\n  ".join([lead, *dict.fromkeys(warnings)]))

@@ -4,10 +4,13 @@ import re
 from collections.abc import Collection
 
 from rrap_hpc.errors import InputError, blaming
+from rrap_hpc.reading.accounting import account_for_row
+from rrap_hpc.reading.cells import Cell, Lines, column_key, is_filled, unit_of
 from rrap_hpc.reading.numbers import is_number
-from rrap_hpc.reading.tables import Cell, Lines, Table, column_key, describe_row, is_filled, unit_of
+from rrap_hpc.reading.quantities import currency_in, is_quantity
+from rrap_hpc.reading.tables import Table
 from rrap_hpc.reading.text import clean
-from rrap_hpc.reading.units import mentions_unit, rate_unit, time_unit
+from rrap_hpc.reading.units import rate_unit, time_unit
 
 SEARCH_ROWS = 100
 
@@ -17,25 +20,42 @@ _OTHER_UNITS = re.compile(
 )
 
 
-def header_position(grid: Lines, key_columns: Collection[str]) -> int | None:
+def header_position(lines: Lines, key_columns: Collection[str]) -> int | None:
     """The first row with a key column. A lone cell with that name may be only a title."""
     keys = {column_key(column) for column in key_columns}
     found = [
         (-sum(cell != "" for cell in cells), position)
-        for position, (_, cells) in enumerate(grid[:SEARCH_ROWS])
+        for position, (_, cells) in enumerate(lines[:SEARCH_ROWS])
         if any(column_key(clean(cell).lstrip("# ")) in keys for cell in cells)
     ]
     several = [position for width, position in found if width < -1]
     return several[0] if several else min(found)[1] if found else None
 
 
+def likely_header_position(lines: Lines) -> int | None:
+    """Where no header is known: the widest row of words above the first that has a quantity."""
+    widths: list[int] = []
+    for _, cells in lines[:SEARCH_ROWS]:
+        texts = [clean(cell) for cell in cells if cell != ""]
+        has_quantity = any(is_quantity(text) and not _is_unit(text) for text in texts)
+        if has_quantity and len(texts) >= max(widths, default=0) / 2 and max(widths, default=0) > 1:
+            break
+        widths.append(0 if has_quantity else len(texts))
+    else:
+        return None
+    return widths.index(max(widths))
+
+
 def _is_unit(text: str) -> bool:
-    return bool(rate_unit(text) or time_unit(text) or _OTHER_UNITS.fullmatch(text))
+    is_currency = len(text) < 5 and currency_in(text) and not is_quantity(text)
+    return bool(rate_unit(text) or time_unit(text) or _OTHER_UNITS.fullmatch(text) or is_currency)
 
 
-def _words(cells: list[Cell], key_index: int) -> list[str] | None:
+def _words(cells: list[Cell], key_index: int, header: list[str]) -> list[str] | None:
     """The row as text, if it could be a part of the header: no numbers, and no name of its own."""
     texts = [clean(cell) if is_filled(cell) else "" for cell in cells]
+    if texts[key_index : key_index + 1] == [header[key_index]]:  # Cells merged over both rows.
+        texts = ["" if [text] == header[k : k + 1] else text for k, text in enumerate(texts)]
     if column_key("".join(texts[key_index : key_index + 1])) in ("unit", "units", "uom"):
         texts[key_index] = ""
     is_data = "".join(texts[key_index : key_index + 1]) or any(map(is_number, texts))
@@ -64,57 +84,54 @@ def _joined(upper: list[str], lower: list[str], known: Collection[str]) -> list[
     return headers
 
 
-def table_below(
-    source: str,
-    grid: Lines,
-    key_columns: Collection[str],
-    known: Collection[str],
-    delimiter: str = "",
-) -> Table | None:
-    """The table whose header has a key column. `known` are the names that a column may have."""
-    if (first := header_position(grid, key_columns)) is None:
-        return None
-    own, last = grid[first][1], first
-    header = [clean(cell) for cell in own]
-    keys = {column_key(column) for column in key_columns}
-    key_index = [column_key(name.lstrip("# ")) in keys for name in header].index(True)
-    with blaming(source):
-        above = _words(grid[first - 1][1], key_index) if first else None
-        if above and not above[0]:
-            joined = _joined(above, header, known)
-            if any(map(_is_unit, above)) or any(
-                column_key(name) in map(column_key, known) for name in set(joined) - set(header)
-            ):
-                header, first = joined, first - 1
-        while last + 2 < len(grid) and (below := _words(grid[last + 1][1], key_index)):
-            if sum(map(bool, below)) == 1 and not any(map(_is_unit, below)) and below[0]:
-                break
-            header, last = _joined(header, below, known), last + 1
-    body = [(line, cells) for line, cells in grid[last + 1 :] if cells != own]
+def _whole_header(
+    lines: Lines, position: int, key_index: int, known: Collection[str]
+) -> tuple[list[str], int, int]:
+    """The headers, and the first and the last row that they take up."""
+    header, first, last = [clean(cell) for cell in lines[position][1]], position, position
+    above = _words(lines[first - 1][1], key_index, header) if first else None
+    if above and not above[0]:
+        joined, keys = _joined(above, header, known), {*map(column_key, known)}
+        if any(map(_is_unit, above)) or keys & {*map(column_key, set(joined) - set(header))}:
+            header, first = joined, first - 1
+    while last + 2 < len(lines) and (below := _words(lines[last + 1][1], key_index, header)):
+        if sum(map(bool, below)) == 1 and not any(map(_is_unit, below)) and below[0]:
+            break
+        header, last = _joined(header, below, known), last + 1
+    return header, first, last
+
+
+def _refuse_spilt_cells(source: str, header: list[str], body: Lines, delimiter: str) -> None:
     width = max(i for i, name in enumerate(header) if name) + 1
-    for line, cells in body if delimiter else ():
-        has_spilt = any(cell != "" for cell in cells[len(header) :]) or (
+    for line, cells in body:
+        if any(cell != "" for cell in cells[len(header) :]) or (
             delimiter == "," and any(str(cell).isdigit() for cell in cells[width:])
-        )
-        if has_spilt:
+        ):
             raise InputError(
                 f"{source}, row {line}: more cells than the header has. If a number or name "
                 f"contains {delimiter!r}, put it in quotes."
             )
-    table = Table(source, header, body, delimiter)
-    for line, cells in grid[:first]:
-        skip_text_row(table, line, cells)
+
+
+def table_below(
+    source: str,
+    lines: Lines,
+    position: int,
+    key_columns: Collection[str],
+    known: Collection[str],
+    origin: str,
+) -> Table:
+    """The table whose header is at that position. `known` are the names that a column may have."""
+    own, keys = lines[position][1], {column_key(column) for column in key_columns}
+    filled = [k for k, cell in enumerate(own) if cell != ""]
+    keyed = (k for k in filled if column_key(clean(own[k]).lstrip("# ")) in keys)
+    with blaming(source):
+        header, first, last = _whole_header(lines, position, next(keyed, filled[0]), known)
+    body = [(line, cells) for line, cells in lines[last + 1 :] if cells != own]
+    if len(origin) == 1:
+        _refuse_spilt_cells(source, header, body, origin)
+    table = Table(source, header, body, origin)
+    for line, cells in lines[:first]:
+        if not str(cells[0]).startswith("sep="):
+            account_for_row(table, line, cells)
     return table
-
-
-def skip_text_row(table: Table, line: int, cells: list[Cell]) -> None:
-    """Name a title or a note as unused, with a warning if it may state a unit."""
-    texts = [clean(cell) for cell in cells]
-    if mentions_unit(" ".join(texts)):
-        table.diagnostics.warnings.append(
-            f"{describe_row(line, cells)} is not used. If it gives a unit, "
-            "put that in the column's "
-            "header, as in 'failure_rate (FIT)'"
-        )
-    elif not texts[0].startswith("sep="):
-        table.diagnostics.unused.append(describe_row(line, cells))

@@ -1,7 +1,7 @@
-"""Numbers as people type them: decimal commas, grouped digits, percentages and currency signs."""
+"""Numbers as people type them: decimal commas, grouped digits and powers of ten."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -23,9 +23,9 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def _readings(text: str) -> dict[str, Decimal]:
+def readings(text: str) -> dict[str, Decimal]:
     """The value under each decimal mark that the text allows."""
-    text = _TIMES_TEN.sub(r"e\1", plain_powers(_DECORATION.sub("", text)))
+    text = _TIMES_TEN.sub(r"e\1", plain_powers(text))
     if _SPACED.fullmatch(text):
         text = re.sub("[ '’]", "", text)
     return {
@@ -33,16 +33,6 @@ def _readings(text: str) -> dict[str, Decimal]:
         for mark, pattern in _PATTERNS.items()
         if len(text) < 100 and pattern.fullmatch(text)
     }
-
-
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that some cell leaves in no doubt."""
-    marks: set[str] = set()
-    for cell in cells:
-        is_telling = "," in cell or cell.count(".") > ("." in marks)
-        if is_telling and len(readings := _readings(cell)) == 1:
-            marks.update(readings)
-    return marks
 
 
 def may_have_decimal_comma(cells: Sequence[Any]) -> bool:
@@ -54,23 +44,11 @@ def may_have_decimal_comma(cells: Sequence[Any]) -> bool:
     return "," in text or bool(_GROUPING_POINTS.search(text))
 
 
-def parse_number(text: str, marks: set[str], percent: bool = False) -> float:
-    """Raises ValueError with the reason. `marks` are the decimal marks that the file uses."""
-    if not percent and _PLAIN.fullmatch(text) and (marks == {"."} or "." not in text):
-        return float(text)
-    readings = _readings(text)
-    if not readings:
-        raise ValueError(f"{text!r} is not a number")
-    if len(set(readings.values())) > 1:
-        if len(marks) != 1:
-            low, high = sorted(readings.values())
-            raise ValueError(f"{text!r} could be {low} or {high}; write {low}0 or {high}")
-        readings = {mark: readings[mark] for mark in marks}
-    value = next(iter(readings.values()))
-    number = float(value / 100 if percent or text.endswith("%") else value)
-    if abs(number) == float("inf"):
-        raise ValueError(f"{text!r} is too large")
-    return number
+def plain_number(cell: str | float, marks: set[str]) -> float | None:
+    """The cell's value, if no grammar is needed to read it."""
+    if not isinstance(cell, str):
+        return cell + 0.0 if type(cell) is float else None
+    return float(cell) if _PLAIN.fullmatch(cell) and (marks == {"."} or "." not in cell) else None
 
 
 def plain_numbers(cells: Sequence[Any]) -> list[float] | None:
@@ -79,7 +57,7 @@ def plain_numbers(cells: Sequence[Any]) -> list[float] | None:
         digits = "".join(cells).replace(".", "")
         return [*map(float, cells)] if digits.isascii() and digits.isdigit() else None
     except TypeError:
-        is_plain = all(isinstance(cell, float) and cell >= 0 for cell in cells)
+        is_plain = all(type(cell) is float and cell >= 0 for cell in cells)
         return [cell + 0.0 for cell in cells] if is_plain else None
     except ValueError:
         return None
@@ -90,10 +68,14 @@ def typed_number(value: object) -> object:
 
     Anything else is passed on as it is. Raises ValueError if a comma could mean two things.
     """
-    if not isinstance(value, str) or not _readings(value.strip()):
+    if not isinstance(value, str) or not (found := readings(_DECORATION.sub("", value.strip()))):
         return value
-    return parse_number(value.strip(), set() if "," in value else {"."})
+    low, high = min(found.values()), max(found.values())
+    if "," in value and low != high:
+        raise ValueError(f"{value.strip()!r} could be {low} or {high}; write {low}0 or {high}")
+    number = found.get(".", low)
+    return float(number / 100 if value.rstrip().endswith("%") else number)
 
 
 def is_number(text: str) -> bool:
-    return bool(_readings(text))
+    return bool(readings(_DECORATION.sub("", text)))

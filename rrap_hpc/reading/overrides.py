@@ -20,6 +20,8 @@ VERBATIM = (
     "out",
     "design",
     "data",
+    "from",
+    "sheet",
     "response",
     "block",
     "shard",
@@ -38,8 +40,9 @@ _NAMES_OR_PATHS = (
 )
 # Keys whose one value is a list or a mapping.
 _WHOLE = re.compile(
-    r"seeds|design|data|response|include|grids|factors\..+|problem\.(parts|published|structure.*)"
+    r"seeds|design|data|response|include|grids|factors\..+|ignore|problem\.(parts|published|ignore|structure.*)"
 )
+_HEADERS = re.compile(r"ignore|factors|problem\.(ignore|decimal_mark|columns(\..+)?)")
 _PLAIN_WORD = re.compile(r"(?!(?:null|true|false|inf|nan)$)[a-z]\w*|[1-9]\d{0,17}", re.I | re.ASCII)
 _NESTED_GROUP = re.compile(r"[+~]*[\w-]+(/[\w-]+)+(@[\w.]*)?")
 # The keys that can be null. For any other, a None from Python is a key that was not given.
@@ -123,7 +126,23 @@ def _check_thousands(key: str, text: str) -> None:
         warn(f"{key}={text} is taken as a sweep over {len(groups) + 1} values. {ways}")
 
 
+def _headers(key: str, text: str) -> Any:
+    """One header, or a list or mapping of them as in YAML. Hydra's grammar has no room for them."""
+    if not text.startswith(("[", "{")) or key.startswith("problem.columns."):
+        return _unquoted(text)
+    import yaml
+
+    try:
+        return yaml.load(text, yaml.BaseLoader)
+    except (yaml.YAMLError, RecursionError):
+        raise InputError(
+            f'cannot read {key}={text}. Put "quotes" around a header with a comma or a bracket.'
+        ) from None
+
+
 def parse_value(key: str, text: str) -> Any:
+    if _HEADERS.fullmatch(key):
+        return _headers(key, text)
     if "${" in text and "," not in re.sub(r"\$\{.*\}", "", text):
         return _unquoted(text)  # It is read again once it is resolved.
     if key in VERBATIM and not (key == "response" and text.startswith("[")):
@@ -176,8 +195,9 @@ def _python_value(key: str, value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, str):
-        is_sweep = key not in VERBATIM and ("," in value or _SWEEP_FUNCTION.match(value))
-        return parse_value(key, value) if is_sweep else value
+        is_sweep = "," in value or _SWEEP_FUNCTION.match(value)
+        is_verbatim = key in VERBATIM or _HEADERS.fullmatch(key)
+        return parse_value(key, value) if is_sweep and not is_verbatim else value
     if key in ("design", "data"):
         return value
     if key in ("problem.parts", "problem.published") and (

@@ -2,14 +2,52 @@
 
 import csv
 import io
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
-from rrap_hpc.reading.headers import SEARCH_ROWS, header_position, skip_text_row, table_below
-from rrap_hpc.reading.tables import Cell, Lines, Table
+from rrap_hpc.reading.accounting import account_for_row
+from rrap_hpc.reading.cells import Cell, Lines, column_key
+from rrap_hpc.reading.headers import (
+    SEARCH_ROWS,
+    header_position,
+    likely_header_position,
+    table_below,
+)
+from rrap_hpc.reading.ignoring import NOTHING, Ignore, to_ignore
+from rrap_hpc.reading.tables import Table
 from rrap_hpc.reading.text import clean, decode, read_bytes
+
+
+class Sought(NamedTuple):
+    """A header has one of the `key_columns`, or else one of the `fallbacks`. `known` are the names
+    that a header on two rows may be making up."""
+
+    key_columns: tuple[str, ...]
+    fallbacks: tuple[str, ...] = ()
+    known: tuple[str, ...] = ()
+    sheet: str | None = None
+    ignore: Ignore = NOTHING
+
+    def header_in(self, lines: Lines) -> tuple[int, int] | None:
+        """How doubtful the find is, and the header's position. With no key column, a header is
+        still found, so that a refusal can list it."""
+        for doubt, keys in enumerate((self.key_columns, self.fallbacks)):
+            if (position := header_position(lines, keys)) is not None:
+                return doubt, position
+        position = likely_header_position(lines)
+        return None if position is None else (2, position)
+
+    def table(self, source: str, lines: Lines, origin: str) -> Table | None:
+        kept = self.ignore.kept(lines)
+        if not (found := self.header_in(kept)):
+            return None
+        keys = self.fallbacks if found[0] else self.key_columns
+        table = table_below(source, kept, found[1], keys, self.known, origin)
+        table.diagnostics.warnings += self.ignore.rows_not_among(lines)
+        return table
 
 
 def _text_cell(raw: str) -> str:
@@ -44,24 +82,28 @@ def _split(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[Ce
         raise InputError(f"{path}, row {reader.line_num}: {error}.") from None
 
 
-def _from_text(
-    text: str, path: Path, key_columns: Collection[str], known: Collection[str]
-) -> Table | None:
-    opening = text.lstrip().split("\n", SEARCH_ROWS)[:SEARCH_ROWS]
-    widths = {}
+def _delimiter(text: str, sought: Sought) -> str:
+    opening, ranks = text.lstrip().split("\n", SEARCH_ROWS)[:SEARCH_ROWS], {}
     for delimiter in ",;\t|":
         lines: Lines = [
             (0, [cell.strip('" ') for cell in line.split(delimiter)]) for line in opening
         ]
-        if (position := header_position(lines, key_columns)) is not None:
-            widths[delimiter] = len(lines[position][1])
-    delimiter = max(widths, key=widths.__getitem__, default=",")
+        if found := sought.header_in(lines):
+            ranks[delimiter] = found[0], -len(lines[found[1]][1])
+    return min(ranks, key=ranks.__getitem__, default=",")
+
+
+def _from_text(text: str, path: Path, sought: Sought) -> Table | None:
+    delimiter = _delimiter(text, sought)
     rows = [*_split(text, delimiter, path)]
-    grid = [row for row in rows if not _is_comment(row[1])]
-    if table := table_below(str(path), grid, key_columns, known, delimiter):
-        for line, cells in rows:
-            if _is_comment(cells):
-                skip_text_row(table, line, cells)
+    table = sought.table(str(path), [row for row in rows if not _is_comment(row[1])], delimiter)
+    if not table:
+        return None
+    for line, cells in sought.ignore.kept(rows):
+        if _is_comment(cells):
+            account_for_row(table, line, cells, table.rows[0].line < line < table.rows[-1].line)
+    if sought.sheet:
+        table.diagnostics.unused.append("the key sheet, since this is no workbook")
     return table
 
 
@@ -76,40 +118,44 @@ def _check_percentages(table: Table) -> None:
             )
 
 
-def _from_workbook(
-    content: bytes,
-    path: Path,
-    key_columns: Collection[str],
-    known: Collection[str],
-    sheet: str | None,
-) -> Table | None:
+def _sheet_name(sheets: dict[str, Lines], path: Path, sought: Sought) -> str | None:
+    if sought.sheet is not None:
+        if sought.sheet not in sheets:
+            names = ", ".join(sheets)
+            raise InputError(f"{path} has no sheet {sought.sheet!r}. Its sheets are: {names}.")
+        return sought.sheet
+    known, ranks = {*map(column_key, sought.known)}, {}
+    for title, lines in sheets.items():
+        if found := sought.header_in(lines):
+            doubt, position = found
+            headers = {column_key(clean(cell)) for cell in lines[position][1]}
+            ranks[title] = doubt, doubt > 1 and not headers & known
+    best = [title for title, rank in ranks.items() if rank == min(ranks.values())]
+    if len(best) > 1:
+        raise InputError(
+            f"{path}: the sheets {', '.join(best)} could each be the table. Set sheet."
+        )
+    return best[0] if best else None
+
+
+def _from_workbook(content: bytes, path: Path, sought: Sought) -> Table | None:
     from rrap_hpc.reading.workbooks import read_sheets
 
     sheets = read_sheets(content, path)
-    if sheet is not None and sheet not in sheets:
-        raise InputError(f"{path} has no sheet {sheet!r}. Its sheets are: {', '.join(sheets)}.")
-    found = [
-        title
-        for title, own in sheets.items()
-        if sheet in (None, title) and header_position(own.grid, key_columns) is not None
-    ]
-    if len(found) > 1:
-        raise InputError(
-            f"{path}: the sheets {', '.join(found)} could each be the table. Set sheet."
-        )
-    if not found:
+    name = _sheet_name({title: one.lines for title, one in sheets.items()}, path, sought)
+    if name is None:
         return None
-    grid, hidden, knows_formats = sheets.pop(found[0])
-    table = table_below(f"{path}, sheet {found[0]!r}", grid, key_columns, known)
-    assert table
-    table.diagnostics.unused += [
-        f"sheet {title!r}" for title, other in sheets.items() if other.grid
+    lines, set_aside, knows_formats = sheets.pop(name)
+    if not (table := sought.table(f"{path}, sheet {name!r}", lines, "workbook")):
+        return None
+    table.sheet = name if sheets else None
+    table.diagnostics.unused += [f"sheet {title!r}" for title, one in sheets.items() if one.lines]
+    table.diagnostics.warnings += [
+        f"{row.describe()} is {set_aside[row.line]}, but is read like any other. To leave it out, "
+        f"set {to_ignore(f'row {row.line}')}"
+        for row in table.rows
+        if row.line in set_aside
     ]
-    if concealed := [row.describe() for row in table.rows if row.line in hidden]:
-        table.diagnostics.warnings.append(
-            f"hidden rows are read like any other; delete them to leave them out: "
-            f"{', '.join(concealed[:20])}{', ...' if len(concealed) > 20 else ''}"
-        )
     if not knows_formats:
         _check_percentages(table)
     return table
@@ -119,32 +165,18 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def parse_table(
-    content: bytes,
-    path: Path,
-    key_columns: Sequence[str],
-    sheet: str | None = None,
-    known: Collection[str] = (),
-    fallbacks: Sequence[str] = (),
-) -> Table:
-    """The table whose header has one of `key_columns`, or else one of `fallbacks`. `known` are the
-    names that a header on two rows may be making up."""
-    for keys in filter(None, (key_columns, fallbacks)):
-        if is_workbook(content):
-            table = _from_workbook(content, path, keys, known, sheet)
-        elif (table := _from_text(decode(content, path), path, keys, known)) and sheet:
-            table.diagnostics.unused.append("the key sheet, since this is no workbook")
-        if table:
-            return table
-    raise InputError(f"{path}: found no header row with a column {key_columns[0]!r}.")
+def parse_table(content: bytes, path: Path, sought: Sought) -> Table:
+    if is_workbook(content):
+        table = _from_workbook(content, path, sought)
+    else:
+        table = _from_text(decode(content, path), path, sought)
+    if not table:
+        raise InputError(
+            f"{path}: found no header row with a column {sought.key_columns[0]!r}, nor any other "
+            "with numbers below it."
+        )
+    return table
 
 
-def read_table(
-    path: Path,
-    key_columns: Sequence[str],
-    sheet: str | None = None,
-    known: Collection[str] = (),
-    fallbacks: Sequence[str] = (),
-) -> Table:
-    content = read_bytes(path, limits.TABLE_BYTES)
-    return parse_table(content, path, key_columns, sheet, known, fallbacks)
+def read_table(path: Path, sought: Sought) -> Table:
+    return parse_table(read_bytes(path, limits.TABLE_BYTES), path, sought)

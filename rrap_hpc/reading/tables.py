@@ -1,7 +1,7 @@
-"""A user's table: its cells as names and numbers, with errors that give the row and column."""
+"""A user's table: which header stands for which of our names, and its cells as names and numbers.
+Errors give the row, and the column under the user's own header."""
 
 import copy
-import functools
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,49 +9,23 @@ from typing import Any
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, nearest
-from rrap_hpc.reading.diagnostics import Diagnostics
-from rrap_hpc.reading.numbers import (
-    decimal_marks,
-    may_have_decimal_comma,
-    parse_number,
-    plain_numbers,
+from rrap_hpc.reading.cells import (
+    Cell,
+    Lines,
+    as_cell,
+    column_key,
+    describe_row,
+    is_filled,
+    picked,
+    unit_of,
+    without_unit,
 )
+from rrap_hpc.reading.conversion import Conversion
+from rrap_hpc.reading.diagnostics import Diagnostics
+from rrap_hpc.reading.ignoring import NOTHING, Ignore, to_ignore, to_map
+from rrap_hpc.reading.numbers import may_have_decimal_comma, plain_number, plain_numbers
+from rrap_hpc.reading.quantities import Quantity, evidence, parse_quantity
 from rrap_hpc.reading.text import clean
-
-Cell = str | float
-Lines = list[tuple[int, list[Cell]]]
-
-_UNIT = re.compile(r"\s*(?:[(\[\uff08](.*)[)\]\uff09]|(%))$")
-_BLANKS = ("", "-", "--", "---", "–", "—", "−", "n.a.", "n/a", "na", "#n/a", "nan", "null", "none")
-
-
-@functools.lru_cache(maxsize=4096)
-def column_key(header: str) -> str:
-    """What a header means, whatever its case, spacing, spelling or unit."""
-    letters = re.sub(r"[\W_]+", "", _UNIT.sub("", header).casefold())
-    return letters.replace("organizational", "organisational") or header
-
-
-def is_filled(cell: Cell) -> bool:
-    return cell == cell if isinstance(cell, float) else cell.casefold() not in _BLANKS
-
-
-def describe_row(line: int, cells: list[Cell]) -> str:
-    text = ", ".join(clean(cell) for cell in cells if cell != "")
-    return f"row {line} ({text[:50] + '...' if len(text) > 50 else text!r})"
-
-
-def unit_of(header: str) -> str:
-    match = _UNIT.search(header)
-    return (match[1] or match[2] or "").strip() if match else ""
-
-
-def picked(cells: list[Cell], indices: Sequence[int]) -> list[Cell]:
-    """The cells in those columns, which are blank past the end of a short row."""
-    try:
-        return [*map(cells.__getitem__, indices)]
-    except IndexError:
-        return [cells[index] if index < len(cells) else "" for index in indices]
 
 
 @dataclass
@@ -60,45 +34,60 @@ class Row:
     line: int
     cells: list[Cell]
 
-    def error(self, column: str, reason: str) -> InputError:
-        return InputError(f"{self.table.source}, row {self.line}, column {column!r}: {reason}.")
+    def place(self, column: str) -> str:
+        return f"row {self.line}, column {self.table.header(column)!r}"
 
-    def _cell(self, column: str) -> Cell:
+    def error(self, column: str, reason: str) -> InputError:
+        return InputError(f"{self.table.source}, {self.place(column)}: {reason}.")
+
+    def cell(self, column: str) -> Cell:
         index = self.table.index(column)
         return "" if index is None or index >= len(self.cells) else self.cells[index]
 
     def text(self, column: str) -> str:
         # Our own CSV output guards against formulas with a leading quote.
-        text = clean(self._cell(column))
+        text = clean(self.cell(column))
         return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
 
     def has(self, column: str) -> bool:
-        return is_filled(self._cell(column))
+        return is_filled(self.cell(column))
 
     def describe(self) -> str:
         return describe_row(self.line, self.cells)
 
-    def number(self, column: str, low: float | None = None, high: float | None = None) -> float:
-        cell, scale = self._cell(column), self.table.scale(column)
+    def quantity(self, column: str) -> Quantity:
+        """As written, with no unit converted."""
+        table, cell = self.table, self.cell(column)
         if not is_filled(cell):
-            absent = self.table.index(column) is None
+            absent = table.index(column) is None
             raise self.error(column, "this column is missing" if absent else "a number is needed")
-        percent = self.table.is_percent(column)
+        is_percent = table.conversion(column).is_percent
+        if not is_percent and (value := plain_number(cell, table.marks)) is not None:
+            return Quantity(value)
         try:
-            if isinstance(cell, str):
-                value = parse_number(cell.removeprefix("'"), self.table.marks, percent)
-            else:
-                value = parse_number(repr(cell), {"."}, True) if percent else cell
+            text = cell.removeprefix("'") if isinstance(cell, str) else cell
+            return parse_quantity(text, table.marks, is_percent)
         except ValueError as reason:
             raise self.error(column, str(reason)) from None
-        if scale != 1:
-            value = float(f"{value * scale:.15g}")  # So that 10 FIT is exactly 1e-8.
+
+    def number(
+        self, column: str, low: float | None = None, high: float | None = None, bare: bool = False
+    ) -> float:
+        """In the problem's units. A `bare` number, such as a count or a chance, can have none."""
+        quantity, conversion = self.quantity(column), self.table.conversion(column)
+        try:
+            value = conversion.of(quantity, self.line, bare)
+        except ValueError as reason:
+            raise self.error(column, f"{self.text(column)!r} {reason}") from None
         if high is not None and value > high:
             hint = f"; for a percentage, write {value:g}%" if high == 1 and value <= 100 else ""
             raise self.error(column, f"{value:g} is above {high:g}{hint}")
         if low is not None and value < low:
             raise self.error(column, f"{value:g} is below {low:g}")
-        return value + self.table.shifts.get(column, 0.0)
+        return value + conversion.shift
+
+    def chance(self, column: str) -> float:
+        return self.number(column, 0, 1, bare=True)
 
     def positive(self, column: str) -> float:
         if self.number(column) <= 0:
@@ -106,7 +95,7 @@ class Row:
         return self.number(column, 1e-30, 1e30)
 
     def integer(self, column: str, low: int, high: int) -> int:
-        value = self.number(column, low, high)
+        value = self.number(column, low, high, bare=True)
         if not value.is_integer():
             raise self.error(column, f"{value:g} is not a whole number")
         return int(value)
@@ -115,118 +104,159 @@ class Row:
         text = self.text(column).casefold()
         if text in ("1", "1.0", "true", "yes", "y", "x"):
             return True
-        if text in ("0", "0.0", "false", "no", "n", *_BLANKS):
+        if text in ("0", "0.0", "false", "no", "n") or not self.has(column):
             return False
         raise self.error(column, f"{text!r} is neither yes nor no")
 
 
 class Table:
-    """A column's numbers are converted as they are read: by a factor in `scales`, or if they are
-    logarithms, by a term in `shifts`."""
+    """A name of ours stands for the column that it was bound to, or else for the one with that
+    header. `stated` are the names that the user bound, and `ignored` the columns left out.
 
-    def __init__(self, source: str, headers: list[str], body: Lines, delimiter: str = "") -> None:
+    `origin` is a text file's delimiter, "workbook", or "typed" for records.
+    """
+
+    def __init__(self, source: str, headers: list[str], body: Lines, origin: str = "typed") -> None:
         limits.check(len(body), limits.TABLE_ROWS, f"rows in {source}")
         limits.check(len(headers), limits.TABLE_COLUMNS, f"columns in {source}")
         if not body:
             raise InputError(f"{source} has no rows of data.")
-        self.source = source
-        self.headers = headers
-        self.delimiter = delimiter
+        self.source, self.headers, self.origin = source, headers, origin
         self.rows = [Row(self, line, cells) for line, cells in body]
+        self.sheet: str | None = None
         self.marks = {"."}
         self.diagnostics = Diagnostics(source)
-        self.scales: dict[str, float] = {}
-        self.shifts: dict[str, float] = {}
-        self._indices: dict[str, int | None] = {}
-        self._percents: dict[str, bool] = {}
+        self._unbind()
+
+    def _unbind(self) -> None:
+        self.stated: set[str] = set()
+        self.ignored: set[int] = set()
+        self._stated_mark = ""
+        self._bound: dict[str, int | None] = {}
+        self._found: dict[str, int | None] = {}
+        self._conversions: dict[str, Conversion] = {}
 
     def copy(self) -> "Table":
-        """For a reader that renames columns and drops rows."""
+        """For a reader, which binds columns and drops rows."""
         other = copy.copy(self)
-        other.headers, other.diagnostics = [*self.headers], self.diagnostics.copy()
+        other.diagnostics = self.diagnostics.copy()
         other.rows = [Row(other, row.line, row.cells) for row in self.rows]
-        other.scales, other.shifts, other._indices, other._percents = {}, {}, {}, {}
+        other._unbind()
         return other
 
-    def rename(self, index: int, header: str) -> None:
-        self.headers[index] = header
-        self._indices, self._percents = {}, {}
+    @property
+    def width(self) -> int:
+        return max(len(self.headers), *(len(row.cells) for row in self.rows))
 
-    def scale(self, column: str) -> float:
-        return self.scales.get(column, 1.0)
+    def label(self, index: int) -> str:
+        """What the user can call the column at that place."""
+        header = self.headers[index] if index < len(self.headers) else ""
+        return header if header and self.headers.count(header) == 1 else f"column {index + 1}"
 
-    def is_percent(self, column: str) -> bool:
-        if column not in self._percents:
-            self._percents[column] = self.unit(column).casefold() in ("%", "in %", "percent")
-        return self._percents[column]
+    @property
+    def listing(self) -> str:
+        return f"Its columns are: {', '.join(filter(None, self.headers))}."
+
+    def places_of(self, written: str) -> list[int]:
+        """The columns that the user may mean. The header as it is written comes first."""
+        written = clean(written)
+        for same in (str, str.casefold, column_key):
+            if found := [k for k, one in enumerate(self.headers) if same(one) == same(written)]:
+                return found
+        match = re.fullmatch(r"column ?(\d{1,4})", written, re.IGNORECASE)
+        return [int(match[1]) - 1] if match and 0 < int(match[1]) <= self.width else []
+
+    def bind(self, name: str, index: int | None, unit: str | None = None) -> None:
+        """With no index, the name stands for nothing, even if a header has it."""
+        self._bound[name], self._found = index, {}
+        self._conversions.pop(name, None)
+        if unit is not None:
+            self._conversions[name] = Conversion(unit)
+
+    def heed(self, columns: Mapping[str, str], ignore: Ignore, decimal_mark: str = "") -> None:
+        """What the user says of the table. A name in `columns` may have a unit in brackets."""
+        self._stated_mark = decimal_mark
+        for written in ignore.columns:
+            self.ignored.update(found := self.places_of(written))
+            if not found:
+                self.diagnostics.warnings.append(
+                    f"ignore names {written!r}, which is no column or row. {self.listing[:-1]}"
+                )
+        self._found = {}
+        for given, written in columns.items():
+            index, name = self._the_column(given, written), without_unit(given)
+            self.bind(name, index, unit_of(given) or None)
+            self.stated.add(name)
+
+    def _the_column(self, name: str, written: str) -> int:
+        found = self.places_of(written)
+        lead = f"{self.source}: columns.{name} is {written!r}"
+        if not found:
+            similar = nearest(written, filter(None, self.headers))
+            hint = f" Did you mean {similar!r}?" if similar else ""
+            raise InputError(f"{lead}, but no column has that header.{hint} {self.listing}")
+        if len(found) > 1:
+            ways = " or ".join(repr(self.label(index)) for index in found)
+            raise InputError(f"{lead}, which could be {ways}. Write one of those.")
+        if found[0] in self.ignored:
+            raise InputError(f"{lead}, and ignore names that column too.")
+        return found[0]
+
+    @property
+    def free_columns(self) -> list[int]:
+        """Those that are neither bound nor ignored."""
+        taken = {*self._bound.values(), *self.ignored}
+        return [k for k, header in enumerate(self.headers) if header and k not in taken]
 
     def index(self, column: str) -> int | None:
-        if column not in self._indices:
+        if column in self._bound:
+            return self._bound[column]
+        if column not in self._found:
             key = column_key(column)
-            found = [i for i, header in enumerate(self.headers) if column_key(header) == key]
-            if len(found) > 1 and self.headers.count(column) == 1 and _UNIT.search(column):
-                found = [self.headers.index(column)]
+            found = [k for k in self.free_columns if column_key(self.headers[k]) == key]
+            exact = [k for k in found if self.headers[k] == column]
+            found = exact if len(exact) == 1 and unit_of(column) else found
             if len(found) > 1:
+                ways = " or ".join(to_map(column, self.label(k)) for k in found)
                 raise InputError(
-                    f"{self.source}: the column {column!r} appears more than once. If these "
-                    "are choices side by side, give each its own row."
+                    f"{self.source}: the column {column!r} appears more than once. Say which is "
+                    f"meant, with {ways}. If these are choices side by side, give each its own row."
                 )
-            self._indices[column] = found[0] if found else None
-        return self._indices[column]
+            self._found[column] = found[0] if found else None
+        return self._found[column]
 
-    def unit(self, column: str) -> str:
+    def header(self, column: str) -> str:
+        """The user's own, if the table has that column."""
         index = self.index(column)
-        return "" if index is None else unit_of(self.headers[index])
+        return column if index is None else self.label(index)
 
-    def expect(
-        self,
-        required: Collection[str],
-        optional: Collection[str] = (),
-        others: Collection[str] = (),
-    ) -> None:
-        """Refuse a missing column, and an extra one that looks like a misspelt optional one.
-        `others` are further columns that are no slips."""
-        known = {column_key(column) for column in (*required, *optional, *others)}
-        extra = [header for header in self.headers if header and column_key(header) not in known]
-        for column in (*required, *optional):
+    def conversion(self, column: str) -> Conversion:
+        if column not in self._conversions:
+            is_there = self.index(column) is not None
+            self._conversions[column] = Conversion(unit_of(self.header(column)) if is_there else "")
+        return self._conversions[column]
+
+    def expect(self, required: Collection[str], has_keys: bool = False) -> None:
+        """Refuse a missing column. With `has_keys`, the user can map one."""
+        for column in required:
             if self.index(column) is not None:
                 continue
-            similar = nearest(column, extra, 0.6 if column in required else 0.86)
-            hint = f" Is {similar!r} meant to be it?" if similar else ""
-            if column in required or similar:
+            if dropped := sorted(self.ignored.intersection(self.places_of(column))):
                 raise InputError(
-                    f"{self.source} has no column {column!r}.{hint} "
-                    f"Its columns are: {', '.join(filter(None, self.headers))}."
+                    f"{self.source}: the column {self.label(dropped[0])!r} is needed, so take it "
+                    f"out of {to_ignore(self.label(dropped[0]))}."
                 )
-
-    def account_for(self, used: Collection[str], advice: Mapping[str, str] | None = None) -> None:
-        """Name every other column that has cells. One that has `advice`, or that looks like a slip
-        for a used or advised one, gets a warning."""
-        taken, advice = {self.index(column) for column in used}, advice or {}
-        by_key = {column_key(column): column for column in (*used, *advice)}
-        for index in range(max(len(row.cells) for row in self.rows)):
-            cells = (row.cells[index] for row in self.rows if index < len(row.cells))
-            if index in taken or not any(map(is_filled, cells)):
-                continue
-            header = self.headers[index] if index < len(self.headers) else ""
-            key = column_key(header)
-            if by_key.get(key) in advice:
-                self.diagnostics.warnings.append(
-                    f"the column {header!r} is not used: {advice[by_key[key]]}"
-                )
-            elif match := _slip_for(key, by_key):
-                self.diagnostics.warnings.append(
-                    f"the column {header!r} is not used. If it is meant to be {by_key[match]!r}, "
-                    "call it so"
-                )
-            else:
-                name = repr(header) if header else f"{index + 1}, which has no header"
-                self.diagnostics.unused.append(f"column {name}")
+            free = [self.headers[k] for k in self.free_columns]
+            similar = nearest(column, free) or next((h for h in free if column in h.lower()), "")
+            hint = f" Is {similar!r} meant to be it?" if similar else ""
+            if has_keys:
+                hint += f" Name it, as in {to_map(column, similar or 'HEADER')}."
+            raise InputError(f"{self.source} has no column {column!r}.{hint} {self.listing}")
 
     def amounts(self, columns: Sequence[str], high: float) -> Callable[[Row], Iterable[float]]:
         """Reads `row.number(column, 0, high)` for each column, a plain row all at once."""
         indices = [index for index in map(self.index, columns) if index is not None]
-        is_converted = any(self.is_percent(name) or self.scale(name) != 1 for name in columns)
+        is_converted = not all(self.conversion(name).keeps_plain_numbers for name in columns)
         may_be_plain = self.marks == {"."} and len(indices) == len(columns) and not is_converted
 
         def read(row: Row) -> Iterable[float]:
@@ -240,32 +270,59 @@ class Table:
 
         return read
 
-    def learn_decimal_mark(self, numeric: Collection[str]) -> None:
-        """Settle cells like 1,234 from the other numbers; names and notes are no evidence."""
-        indices = [index for index in map(self.index, numeric) if index is not None]
-        self.marks, has_comma = set(), False
+    def learn_decimal_mark(self, numeric: Collection[str]) -> str:
+        """Settle cells like 1,234 from the other numbers; names and notes are no evidence. Returns
+        a warning if that takes a guess."""
+        if self._stated_mark:
+            self.marks = {self._stated_mark}
+            return ""
+        columns = [name for name in numeric if self.index(name) is not None]
+        indices = [index for index in map(self.index, columns) if index is not None]
+        certain, likely, doubtful = set[str](), set[str](), []
         for row in self.rows:
-            if "." not in self.marks or may_have_decimal_comma(row.cells):
-                texts = [cell for cell in picked(row.cells, indices) if isinstance(cell, str)]
-                self.marks |= decimal_marks(texts)
-                has_comma = has_comma or "," in "".join(texts)
-        if not self.marks and self.delimiter != ";" and not has_comma:
+            if "." in certain and not may_have_decimal_comma(row.cells):
+                continue
+            for column, cell in zip(columns, picked(row.cells, indices), strict=True):
+                if isinstance(cell, str) and ("." in cell or "," in cell):
+                    found = evidence(cell)
+                    certain.update(found.certain)
+                    likely.update(found.likely)
+                    doubtful += [(row, column)] if found.is_ambiguous else []
+        self.marks = certain if certain or doubtful else {"."}
+        return "" if certain or not doubtful else self._guess_decimal_mark(likely, doubtful)
+
+    def _guess_decimal_mark(self, likely: set[str], doubtful: list[tuple[Row, str]]) -> str:
+        """With no mark left, such cells are refused when they are read."""
+        with_commas = [(row, column) for row, column in doubtful if "," in row.text(column)]
+        if not with_commas and not likely and self.origin in (",", "typed"):
             self.marks = {"."}
+            return ""
+        is_point_usual = self.origin == "," or (self.origin != ";" and not with_commas)
+        self.marks = likely or ({"."} if is_point_usual else set())
+        if len(self.marks) != 1:
+            return ""
+        (mark,), (row, column) = self.marks, (with_commas or doubtful)[0]
+        return (
+            f"no number shows the decimal mark, so it is taken to be {mark!r}, and "
+            f"{row.place(column)} ({row.text(column)!r}) is read as "
+            f"{row.quantity(column).value:g}. To settle it, set decimal_mark: {mark!r} or the other"
+        )
+
+    def warn_of_bare_cells(self) -> None:
+        """After the reading: where some amounts have a unit that the others and the header lack."""
+        for column, conversion in self._conversions.items():
+            if unit := conversion.unit_of_some_cells:
+                bare = (
+                    row for row in self.rows if row.has(column) and not row.quantity(column).unit
+                )
+                if row := next(bare, None):
+                    self.diagnostics.warnings.append(
+                        f"{row.place(column)} has no unit, and is taken to be in {unit!r}, as "
+                        "others in that column are"
+                    )
 
 
-def _slip_for(key: str, known: Collection[str]) -> str | None:
-    """A known key that is much like this one, or stands within it."""
-    within = [other for other in known if len(other) > 3 and other in key]
-    similar = nearest(key, [other for other in known if len(other) > 2], 0.75)
-    return similar or max(within, key=len, default=None)
-
-
-def as_cell(value: Any) -> Cell:
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return float(value) if is_number and abs(value) < 1e15 else clean(value)
-
-
-def table_from_records(source: str, records: Sequence[Any]) -> Table:
+def table_from_records(source: str, records: Sequence[Any], ignore: Ignore = NOTHING) -> Table:
     for number, record in enumerate(records, 1):
         if not isinstance(record, Mapping):
             raise InputError(f"{source}, row {number}: expected column names with their values.")
@@ -273,4 +330,6 @@ def table_from_records(source: str, records: Sequence[Any]) -> Table:
     body = [
         (i, [as_cell(record.get(key)) for key in headers]) for i, record in enumerate(records, 1)
     ]
-    return Table(source, [clean(header) for header in headers], body)
+    table = Table(source, [clean(header) for header in headers], ignore.kept(body))
+    table.diagnostics.warnings += ignore.rows_not_among(body)
+    return table

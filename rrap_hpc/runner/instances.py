@@ -12,10 +12,12 @@ from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.public import source_of
 from rrap_hpc.problems.published import Published
 from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.problems.spec import HOW_TO_READ
+from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.groups import files_of
 from rrap_hpc.reading.names import Name, as_name
-from rrap_hpc.reading.overrides import Glob, choices, combinations, count_combinations, under
-from rrap_hpc.reading.schema import flattened
+from rrap_hpc.reading.overrides import Glob, Sweep, choices, combinations, count_combinations, under
+from rrap_hpc.reading.schema import Schema, flattened, validate
 
 
 def selected_names(keys: Mapping[str, Any], group: str) -> list[Name]:
@@ -31,7 +33,7 @@ def selected_names(keys: Mapping[str, Any], group: str) -> list[Name]:
 def problem_settings(problem: CheckedProblem) -> dict[str, Any]:
     """Every key of a problem but its parts, under the name that overrides it."""
     content = problem.spec.model_dump(
-        exclude={"parts", "published", "structure", "name", "description", "format"}
+        exclude={"parts", "published", "structure", "name", "description", "format", *HOW_TO_READ}
     )
     settings = flattened(content, "problem.") | {
         "problem.structure": problem.content.get("structure", "series")
@@ -47,15 +49,19 @@ def scalar(value: Any) -> Any:
 
 
 class Instance:
-    def __init__(self, source: ProblemSource, overrides: dict[str, Any]) -> None:
+    def __init__(
+        self, source: ProblemSource, overrides: dict[str, Any], is_preview: bool = False
+    ) -> None:
         self.source = source
-        # What a Problem was called is shown as its name, and is no setting.
+        # What a Problem was called is shown as its name, and is no setting. Nor is how its
+        # table is read.
         self.overrides = {
             key: value
             for key, value in source.overrides_with(overrides).items()
-            if key in overrides or key not in ("name", "description")
+            if (key in overrides or key not in ("name", "description"))
+            and key.partition(".")[0] not in HOW_TO_READ
         }
-        self.problem = source.instance(overrides)
+        self.problem = source.instance(overrides, is_preview)
 
     @cached_property
     def given(self) -> dict[str, Any]:
@@ -90,11 +96,24 @@ def count_instances(keys: Mapping[str, Any]) -> int:
     return count
 
 
-def expand_instances(keys: Mapping[str, Any]) -> list[Instance]:
+class _Strictness(Schema):
+    strict: bool = False
+
+
+def is_strict(keys: Mapping[str, Any]) -> bool:
+    if isinstance(keys.get("strict"), Sweep):
+        raise InputError("strict takes one value and cannot be swept.")
+    return validate(_Strictness, {"strict": keys.get("strict")}).strict
+
+
+def expand_instances(keys: Mapping[str, Any], is_preview: bool = False) -> list[Instance]:
+    """With `strict` among the keys, one that has a warning is refused."""
     count_instances(keys)
     sources = [*map(source_of, selected_names(keys, "problem"))]
-    return [
-        Instance(source, chosen)
+    instances = [
+        Instance(source, chosen, is_preview)
         for source in sources
         for chosen in combinations(under("problem", keys))
     ]
+    refuse_if_strict([line for one in instances for line in one.problem.warnings], is_strict(keys))
+    return instances

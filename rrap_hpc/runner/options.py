@@ -18,7 +18,8 @@ Workers = Annotated[int, Field(ge=1, le=100_000)]
 Seed = Annotated[int, Field(ge=0, lt=2**53)]
 Samples = Annotated[int, Field(ge=0, le=limits.SAMPLES)]
 
-GRID_KEYS = ("problem", "algorithm", "seeds", "budget", "samples")
+INSTANCE_KEYS = ("problem", "strict")
+GRID_KEYS = (*INSTANCE_KEYS, "algorithm", "seeds", "budget", "samples")
 
 
 class Shard(NamedTuple):

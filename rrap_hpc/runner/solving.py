@@ -3,13 +3,15 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.exact.answers import as_front
-from rrap_hpc.messages import say, warn
+from rrap_hpc.messages import say
 from rrap_hpc.problems.problem import CheckedProblem, digest
+from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.runner.backlog import Backlog, Run
 from rrap_hpc.runner.instances import Instance
 from rrap_hpc.runner.options import RayOptions, Shard, SolveOptions
@@ -20,19 +22,22 @@ from rrap_hpc.runner.sweep import announce, cluster_address, interrupt, reportin
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.row import Result
 
+_IDLE_TARGET = "the key target is not used: a front goes over all that can be reached"
+
 
 class SolveSweep:
     """`answers` and `errors` fill up, by problem id, as the instances end."""
 
     def __init__(self, instances: list[Instance], options: SolveOptions, front: bool) -> None:
-        idle_targets: dict[str, None] = {}
+        said: set[str] = set()
         for instance in instances:
-            if front and instance.problem.spec.target:
-                idle_targets[instance.problem.name] = None
-            instance.problem = as_front(instance.problem) if front else instance.problem
+            problem = instance.problem
+            if front and problem.spec.target:
+                idle = Diagnostics(problem.name, warnings=[_IDLE_TARGET])
+                idle.show(said)
+                problem = replace(problem, diagnostics=(*problem.diagnostics, idle))
+            instance.problem = as_front(problem) if front else problem
             instance.problem.check_bounded()
-        for name in idle_targets:
-            warn(f"{name}: the key target is not used: a front goes over all that can be reached.")
         self.instances, self._options = instances, options
         self.answers: dict[str, Answer] = {}
         self.errors: dict[str, str] = {}

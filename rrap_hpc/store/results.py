@@ -18,6 +18,11 @@ _LARGE = ("design", "usage", "trace_evaluations", "trace_loss")
 DESIGNS, TRACES = _LARGE[:2], _LARGE[2:]
 
 
+def warnings_in(record: dict[str, Any] | None) -> list[str]:
+    """Of a stored instance: what was open when it was last read."""
+    return [line for is_warning, line in (record or {}).get("remarks", ()) if is_warning]
+
+
 class Results:
     """`runs` has each run once, by setting and seed; of the large columns, only those in
     `extra`."""
@@ -58,6 +63,12 @@ class Results:
                     "command to restore it."
                 )
         return found
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of all its instances."""
+        records = [*self.instances.values(), *(record for _, record, _ in self.solves)]
+        return [*dict.fromkeys(line for record in records for line in warnings_in(record))]
 
     @cached_property
     def problems(self) -> dict[str, CheckedProblem]:

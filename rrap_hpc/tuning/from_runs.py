@@ -212,6 +212,11 @@ class TuningStudy:
             **analysis,
             "confirmation": confirmation,
             "algorithm_file": str(file),
+            "warnings": [
+                *dict.fromkeys(
+                    line for one in self.grid.instances.values() for line in one.problem.warnings
+                )
+            ],
             "feasible_share": observed["feasible"].mean(),
             "failed_runs": failed + failed_later,
         }

@@ -1,79 +1,31 @@
 """Analyse a table of results that was made elsewhere."""
 
-import os
-import re
-from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import BeforeValidator, Field
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import say
+from rrap_hpc.reading.ignoring import Ignore
+from rrap_hpc.reading.numbers import is_number
 from rrap_hpc.reading.schema import Schema, as_list
-from rrap_hpc.reading.table_files import read_table
-from rrap_hpc.reading.tables import Table, column_key, table_from_records
+from rrap_hpc.reading.tables import Table
 from rrap_hpc.tuning.factors import Scale
-
-_ROW_NUMBER = re.compile(
-    r"(std|standard|run)order|#|(run|row|id|trial|test|exp|expt|experiment|case|sl|sr|s|serial)?"
-    r"(no|nr|num|number|id)?|unnamed0"
-)
-_COMMENT = re.compile("(remark|note|comment|description|observation|date)s?")
-# What Minitab adds to a design, and stores beside it after an analysis.
-_MINITAB = re.compile(r"pttype|centerpt|(p?snra|p?mean|p?stde|lstd|cvar|fits|resi|sres|coef)\d+")
+from rrap_hpc.tuning.table_columns import factor_names, read_experiment_table
 
 
 class TableOptions(Schema):
     method: Literal["taguchi", "rsm"]
     response: Any
     goal: Literal["maximise", "minimise", "maximize", "minimize", "max", "min"] = "maximise"
+    factors: list[str] | None = None
+    ignore: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
     block: str | None = None
     by: Literal["snr", "mean"] = "snr"
     out: str | None = None
-
-
-def _table(data: Any, response: str) -> Table:
-    if isinstance(data, str | os.PathLike):
-        return read_table(Path(os.path.expanduser(data)), [response])
-    return table_from_records("data", pd.DataFrame(data).to_dict("records"))
-
-
-def _why_no_factor(table: Table, header: str, method: str) -> str:
-    key, texts = column_key(header), [row.text(header) for row in table.rows]
-    is_distinct = len(set(texts)) == len(texts)
-    has_numbers = any(re.search(r"\d", text) for text in texts)
-    reasons = {
-        "numbers the rows": is_distinct and _ROW_NUMBER.fullmatch(key),
-        "is Minitab's own": _MINITAB.fullmatch(key),
-        "holds remarks": _COMMENT.fullmatch(key) and (is_distinct or not has_numbers),
-        "never changes": len(set(texts)) == 1,
-        "has no numbers": method == "rsm" and not has_numbers,
-    }
-    return next((reason for reason, holds in reasons.items() if holds), "")
-
-
-def _factor_names(table: Table, taken: list[str], method: str) -> list[str]:
-    names, indices = [], [table.index(name) for name in taken]
-    for index, header in enumerate(table.headers):
-        if not header or index in indices or not any(row.has(header) for row in table.rows):
-            continue
-        if reason := _why_no_factor(table, header, method):
-            table.diagnostics.unused.append(f"column {header!r}, which {reason}")
-        else:
-            names.append(header)
-    if not names:
-        raise InputError(f"{table.source} has no factor columns beside the response.")
-    for name in names if method == "taguchi" and len(names) > 1 else ():
-        if len({row.text(name) for row in table.rows}) == len(table.rows):
-            table.diagnostics.warnings.append(
-                f"{name!r} differs in every row, so as a factor it explains everything. Delete the "
-                "column if it is a label or another response"
-            )
-    table.account_for([*filter(None, table.headers)])
-    table.diagnostics.show()
-    return names
 
 
 def _levels(table: Table, name: str) -> list[Any]:
@@ -82,7 +34,7 @@ def _levels(table: Table, name: str) -> list[Any]:
         if not row.text(name):
             raise row.error(name, "a level is needed")
     texts = [row.text(name) for row in table.rows]
-    if any(text[0] == "0" and text[1:2].isdigit() for text in texts):
+    if any((text[0] == "0" and text[1:2].isdigit()) or not is_number(text) for text in texts):
         return texts
     try:
         numbers = [row.number(name) for row in table.rows]
@@ -101,7 +53,7 @@ def _scale(column: np.ndarray) -> Scale:
 def analyse_table(data: Any, options: TableOptions) -> dict[str, Any]:
     """Several response columns are replicates."""
     responses = [*map(str, as_list(options.response))]
-    table = _table(data, responses[0])
+    table = read_experiment_table(data, responses[0], Ignore.of(options.ignore))
     if options.block and options.method == "taguchi":
         say(f"A Taguchi analysis has no block term, so {options.block!r} is taken as a factor.")
     block = options.block or next(
@@ -110,8 +62,17 @@ def analyse_table(data: Any, options: TableOptions) -> dict[str, Any]:
     table.expect([*filter(None, [block])])
     block = block if options.method == "rsm" else None
     table.expect(responses)
-    names = _factor_names(table, [*responses, *filter(None, [block])], options.method)
-    table.learn_decimal_mark(names + responses)
+    names = factor_names(table, responses, block, options.method, options.factors)
+    table.diagnostics.warnings.append(table.learn_decimal_mark(names + responses))
+    record = _analysis(table, names, responses, block, options)
+    table.warn_of_bare_cells()
+    table.diagnostics.show()
+    return record | {"warnings": table.diagnostics.warning_lines}
+
+
+def _analysis(
+    table: Table, names: list[str], responses: list[str], block: str | None, options: TableOptions
+) -> dict[str, Any]:
     response = np.array([row.number(column) for column in responses for row in table.rows])
     maximise = options.goal.startswith("max")
     record = {

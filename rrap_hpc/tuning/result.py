@@ -49,6 +49,11 @@ class Tuning:
         return self.record.get("failed_runs", 0)
 
     @property
+    def warnings(self) -> list[str]:
+        """What is open about how the table or the problems were read."""
+        return self.record.get("warnings", [])
+
+    @property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {
             name: pd.DataFrame(self.record[name], dtype=object)
@@ -76,6 +81,7 @@ class Tuning:
             lines.append(_confirmation(check))
         if "algorithm_file" in record:
             lines.append(f"To use it: rrap run algorithm={record['algorithm_file']} problem=...")
+        lines += [f"Warning: {line}" for line in self.warnings]
         if record.get("out"):
             lines.append(f"Plots are in {record['out']}/figures.")
         return lines
@@ -83,12 +89,12 @@ class Tuning:
     def _surface_conclusions(self) -> list[str]:
         record = self.record
         coding = ", ".join(
-            f"{name} {scale['low']:g} to {scale['high']:g}" + (" (log)" if scale["log"] else "")
+            f"{name} {scale['low']:g} and {scale['high']:g}" + (" (log)" if scale["log"] else "")
             for name, scale in record["coding"].items()
         )
         lines = [
             (
-                f"Coefficients are coded from -1 to 1 over {coding}. R-squared is "
+                f"Coefficients are coded so that -1 and 1 stand for {coding}. R-squared is "
                 f"{cell_text('r_squared', record['r_squared'])}."
             )
         ]
@@ -104,9 +110,13 @@ class Tuning:
                 "The surface is flat or a ridge in some direction, and has no single "
                 "stationary point."
             )
+        ranges = ", ".join(
+            f"{name} {low:g} to {high:g}" for name, (low, high) in record["ranges"].items()
+        )
         return [
             *lines,
             (
+                f"The ranges that were tried are {ranges}. "
                 f"Best inside the ranges: {cell_text('', self.best)}, predicted "
                 f"{record['best_value']:.7g}."
             ),

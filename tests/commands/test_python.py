@@ -47,7 +47,7 @@ def test_anything_else_is_refused(thing):
     ("setting", "expected"),
     [
         ("pass", ["warning: fyffe: the key switch"]),
-        ("logging.basicConfig()", ["WARNING:rrap_hpc:fyffe: the key switch"]),
+        ("logging.basicConfig()", ["WARNING:rrap_hpc.input:fyffe: the key switch"]),
         ("logging.getLogger('rrap_hpc').setLevel('ERROR')", []),
     ],
 )
@@ -64,7 +64,7 @@ def test_notes_and_warnings_are_log_records(caplog):
     rrap_hpc.run("problem.switch.model=perfect", **GRID)
     assert {(one.name, one.levelno) for one in caplog.records} == {
         ("rrap_hpc", logging.INFO),
-        ("rrap_hpc", logging.WARNING),
+        ("rrap_hpc.input", logging.WARNING),
     }
 
 

@@ -98,7 +98,8 @@ def test_a_name_twice_in_a_block_is_refused(file):
 def test_files_as_engineers_save_them(case, value, said, capfd):
     assert solved(f"reading/{case}")["value"] == pytest.approx(value, abs=1e-8)
     error = capfd.readouterr().err
-    assert said in error and ("not used" in error) == bool(said) and "warning" not in error
+    assert said in error and ("not used" in error) == bool(said)
+    assert ("warning" in error) == (case in ("total_row", "dash_absent"))
 
 
 def test_readings_that_change_the_answer(capfd):
@@ -108,7 +109,7 @@ def test_readings_that_change_the_answer(capfd):
     assert solved("reading/inline_comma")["usage"]["cost"] == 3600
     solved("reading/hidden_row")
     assert (
-        "hidden rows are read like any other; delete them to leave them out: row 5"
+        "is hidden, but is read like any other. To leave it out, set ignore: [row 5]"
         in capfd.readouterr().err
     )
     assert solved("slow/xlsx_far_format")["value"] == pytest.approx(0.92511557, abs=1e-8)
@@ -120,7 +121,7 @@ def test_readings_that_change_the_answer(capfd):
         (
             "standby_design",
             "evaluate problem=p.yaml design=design.csv",
-            "strategy for this problem 'cold'",
+            "strategy for this problem 'standby'",
         ),
         ("budget_comma", "run study.yaml --dry-run", "Write 2500"),
         ("ods", "solve problem=p.yaml problem.limits.cost=9,000", "Write 9000"),
@@ -227,15 +228,15 @@ def test_headers_on_two_rows(text):
     ("text", "said"),
     [
         ("subsystem,mtbf (h),cost,vendor\na,1e5,10,x\n", "t.csv: not used: column 'vendor'."),
-        ("subsystem,mtbf (h),cost,\na,1e5,10,x\n", "column 4, which has no header"),
-        ("subsystem,mtbf (h),cost,k\na,1e5,10,2\n", "'required' (k out of n) or 'stages'"),
-        ("subsystem,mtbf (h),cost,Qty\na,1e5,10,2\n", "warning: t.csv: the column 'Qty'"),
+        ("subsystem,mtbf (h),cost,\na,1e5,10,x\n", "not used: column 4"),
+        ("subsystem,mtbf (h),cost,k\na,1e5,10,2\n", "warning: t.csv: column 'k' is not used"),
+        ("subsystem,mtbf (h),cost,Qty\na,1e5,10,2\n", "warning: t.csv: column 'Qty'"),
         ("subsystem,mtbf (h),cost,requird\na,1e5,10,2\n", "meant to be 'required'"),
         ("subsystem,mtbf (h),cost,mttr\na,1e5,10,2\n", "only with objective: availability"),
         ("subsystem,mtbf (shifts),cost\na,1e5,10\n", "the unit 'shifts'"),
         ("subsystem,mtbf,cost\na,1e5,10\n", "taken to be in hours"),
         ("All rates in FIT\nsubsystem,failure_rate (1/h),cost\na,1,10\n", "If it gives a unit"),
-        ("subsystem,mtbf (h),reliability,cost\na,1e5,0.9,10\n", "'mtbf' is not used"),
+        ("subsystem,mtbf (h),reliability,cost\na,1e5,0.9,10\n", "'mtbf (h)' is not used"),
     ],
 )
 def test_what_is_not_used_is_named_and_reaches_the_report(text, said, capfd):
@@ -248,7 +249,7 @@ def test_what_is_not_used_is_named_and_reaches_the_report(text, said, capfd):
 
 
 def test_choices_side_by_side_are_refused():
-    with pytest.raises(InputError, match="side by side"):
+    with pytest.raises(InputError, match="Its columns are: subsystem, reliability 1, cost 1"):
         read("subsystem,reliability 1,cost 1,reliability 2,cost 2\na,0.9,1,0.8,2\n")
 
 

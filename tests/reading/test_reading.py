@@ -106,7 +106,7 @@ def test_workbooks(load, tmp_path):
     book.save(tmp_path / "parts.xlsx")
     with pytest.raises(InputError, match="could each be the table"):
         load(problem=problem)
-    with pytest.raises(InputError, match=r"row 4, column 'cost'.*no saved value"):
+    with pytest.raises(InputError, match=r"row 4, column 'Cost'.*no saved value"):
         load(problem=problem + "sheet: Parts\n")
 
 
@@ -127,7 +127,6 @@ def test_workbooks(load, tmp_path):
         (CLEAN.replace("cost", "costs"), "no column 'cost'. Is 'costs'"),
         (CLEAN.replace("cost", "cost,Cost"), "more than once"),
         (CLEAN.replace("reliability", "failure rate (per 3 shifts)"), "is not converted"),
-        (CLEAN.replace("cost", "cost,stage"), "no column 'stages'"),
         (CLEAN.replace("01,no", '01,"no'), "never closed"),
         (CLEAN + "2,,,1253.5\n", "row 5.*lifetime law"),
         (CLEAN.encode() + b"\xe9\n", "line 5: this is not text"),

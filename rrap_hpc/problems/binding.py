@@ -1,0 +1,204 @@
+"""Which of a table's headers stands for which of our names, and what to say of the others."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from rrap_hpc.errors import InputError, nearest, unknown
+from rrap_hpc.problems.columns import (
+    ALIASES,
+    COUNTS,
+    KNOWN,
+    LIKELY,
+    OF_A_PART,
+    OUR_NAMES,
+    RATES,
+    RULES,
+    TIMES,
+    YEARLY_RATE,
+)
+from rrap_hpc.problems.patterns import pattern_in
+from rrap_hpc.problems.rules import strategy_word
+from rrap_hpc.reading.accounting import Advisor
+from rrap_hpc.reading.cells import Cell, column_key, has_digit, unit_of, without_unit
+from rrap_hpc.reading.conversion import is_unit_of_a_count
+from rrap_hpc.reading.ignoring import to_ignore, to_map
+from rrap_hpc.reading.tables import Table
+from rrap_hpc.reading.text import clean
+from rrap_hpc.reading.units import rate_unit, time_unit
+from rrap_hpc.strategies import strategy_called
+
+
+def _name_and_unit(header: str) -> tuple[str, str]:
+    """'MTBF hours', 'failure_rate_fit', 'FIT' and 'AFR' have their unit outside brackets."""
+    key, unit = column_key(header), unit_of(header)
+    if key in map(column_key, YEARLY_RATE):
+        return "failure_rate", unit if rate_unit(unit) else "%/year" if "%" in unit else "1/year"
+    if key in ("fitrate", "fit"):
+        return "failure_rate", "FIT"
+    words = re.split(r"(?:[\s_,]|(?=/))+", header.strip().rstrip("*†‡"))
+    for cut in range(0 if unit else len(words)):
+        name, last = " ".join(words[:cut]) or "failure_rate", " ".join(words[cut:])
+        if rate_unit(last) or (cut and time_unit(last)):
+            return name, last
+    return without_unit(header), unit
+
+
+def _has_choices(table: Table) -> bool:
+    names = [
+        row.text("subsystem") for row in table.rows if sum(cell != "" for cell in row.cells) > 2
+    ]
+    return "" in names or len(set(names)) < len(names)
+
+
+def _cells(table: Table, name: str) -> set[str]:
+    return {row.text(name) for row in table.rows if row.has(name)}
+
+
+def _is_strategy(text: str) -> bool:
+    words = re.split(r"[,;/|]| or ", text.strip("[]"))
+    return any(strategy_called(strategy_word(word)) for word in words)
+
+
+def _why_not_ours(table: Table, name: str) -> str:
+    """For a header that is one of our names by chance, such as 'Max (°C)'."""
+    unit, texts = table.conversion(name).unit, _cells(table, name)
+    if name in COUNTS and not is_unit_of_a_count(unit):
+        return f"A count has no unit such as {unit!r}"
+    holds_it = {"strategy": _is_strategy, "redundancy": pattern_in}.get(name, has_digit)
+    if name in RULES and texts and not any(map(holds_it, texts)):
+        return f"Its cells are not what {name} takes"
+    return ""
+
+
+class Binding:
+    """Binds the `wanted` names that the user has not. `by_other_name` are those whose header is not
+    our own name, and `labels` the columns that only label a row."""
+
+    def __init__(self, table: Table, wanted: Sequence[str], resources: Collection[str]) -> None:
+        self._table, self._wanted = table, [*dict.fromkeys([*wanted, *resources])]
+        self._reasons: dict[str, str] = {}
+        self.by_other_name: set[str] = set()
+        self.guesses: set[str] = set()
+        self.labels: list[str] = []
+        self._read_units_of_stated()
+        ours = {column_key(name) for name in self._wanted}
+        self._meanings = {
+            index: _name_and_unit(table.headers[index])
+            for index in table.free_columns
+            if column_key(table.headers[index]) not in ours
+        }
+        for name in sorted(self._wanted, key=lambda name: [*ALIASES, name].index(name)):
+            if name not in table.stated:
+                self._bind(name)
+        self._warn_of_bare_yearly_rate()
+
+    def _read_units_of_stated(self) -> None:
+        table = self._table
+        for name in table.stated.intersection([*RATES, *TIMES]):
+            header = table.header(name)
+            if table.conversion(name).unit == unit_of(header):
+                table.bind(name, table.index(name), _name_and_unit(header)[1])
+
+    def _candidates(self, name: str) -> list[int]:
+        """In the order of its other names."""
+        free = set(self._table.free_columns)
+        return [
+            index
+            for other in (name, *ALIASES.get(name, ()))
+            for index, (meaning, unit) in self._meanings.items()
+            if index in free
+            and column_key(meaning) == column_key(other)
+            and (name in (*RATES, *TIMES) or unit == unit_of(self._table.headers[index]))
+        ]
+
+    def _bind(self, name: str) -> None:
+        table, companion = self._table, OF_A_PART[name].goes_with if name in OF_A_PART else ""
+        is_moot = bool(companion) and table.index(companion) is None
+        others = [] if is_moot else self._candidates(name)
+        if table.index(name) is None and others:
+            self._adopt(name, others.pop(0))
+        if table.index(name) is not None and (reason := _why_not_ours(table, name)):
+            self._reasons[table.header(name)] = reason
+            table.bind(name, None)
+        elif table.index(name) is not None and name not in ("subsystem", "type"):
+            for index in others:
+                self._reasons[table.label(index)] = (
+                    f"It and {table.header(name)!r} could both be {name}, and that one is read. To "
+                    f"read this one, set {to_map(name, table.label(index))} and "
+                    f"{to_ignore(table.header(name))}"
+                )
+
+    def _adopt(self, name: str, index: int) -> None:
+        table, (meaning, unit) = self._table, self._meanings[index]
+        if name == "type" and not _has_choices(table):  # A part number is then only a label.
+            name = "label"
+            self.labels.append(name)
+        table.bind(name, index, unit)
+        self.by_other_name.add(name)
+        if column_key(meaning) in map(column_key, LIKELY.get(name, ())):
+            self.guesses.add(name)
+            table.diagnostics.warnings.append(
+                f"the column {table.label(index)!r} is taken as {name}, which is a guess. To "
+                f"confirm it, set {to_map(name, table.label(index))}"
+            )
+
+    def _warn_of_bare_yearly_rate(self) -> None:
+        table, name = self._table, "failure_rate"
+        header = table.header(name)
+        is_yearly = column_key(header) in map(column_key, YEARLY_RATE) and name not in table.stated
+        if is_yearly and not unit_of(header) and any("%" not in one for one in _cells(table, name)):
+            table.diagnostics.warnings.append(
+                f"the column {header!r} has numbers with no % sign, which are taken as fractions. "
+                f"Set {to_map(f'{name} (1/year)', header)}, or if they are percentages, "
+                f"{to_map(f'{name} (%/year)', header)}"
+            )
+
+    def suggestion(self, header: str, cells: list[Cell]) -> str:
+        """One of the wanted names that the table lacks, which this column may stand for."""
+        table, key = self._table, column_key(header)
+        lacking = [name for name in self._wanted if table.index(name) is None]
+        texts = [*map(clean, cells)]
+        for name, holds_it in (("redundancy", pattern_in), ("strategy", _is_strategy)):
+            if name in lacking and all(map(holds_it, texts)):
+                return name
+        if not any(map(has_digit, cells)):
+            return ""
+        names = {
+            column_key(other): name for name in lacking for other in (name, *ALIASES.get(name, ()))
+        }
+        names = {other: name for other, name in names.items() if name not in ("subsystem", "type")}
+        within = [other for other in names if len(other) > 3 and other in key]
+        similar = nearest(key, [other for other in names if len(other) > 2], 0.75)
+        return names.get(similar or max(within, key=len, default=""), "")
+
+    def advisor(self, idle: dict[str, str]) -> Advisor:
+        """`idle` says, for each of our names that this problem does not read, why not."""
+        table = self._table
+        by_key = {
+            column_key(other): name for name in idle for other in (name, *ALIASES.get(name, ()))
+        }
+        stated = {table.header(name): name for name in table.stated}
+
+        def advise(header: str, cells: list[Cell]) -> tuple[str, bool]:
+            if reason := self._reasons.get(header):
+                return reason, True
+            if (
+                name := stated.get(header) or by_key.get(column_key(_name_and_unit(header)[0]))
+            ) in idle:
+                return idle[name], True
+            if name := self.suggestion(header, cells):
+                return f"If it is meant to be {name!r}, set {to_map(name, header)}", True
+            return "", False
+
+        return advise
+
+
+def check_stated_names(
+    table: Table, resources: Collection[str], priced: Collection[str]
+) -> list[str]:
+    """Returns those that can only be resources which this question does not limit."""
+    others = sorted(table.stated.difference(OUR_NAMES, resources, priced))
+    for name in others:
+        if name not in KNOWN and nearest(name, OUR_NAMES, 0.8):
+            raise InputError(f"columns: {unknown('column', name, [*resources, *OUR_NAMES])}")
+    return others

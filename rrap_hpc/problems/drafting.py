@@ -1,0 +1,123 @@
+"""Write a problem file for a table, with each guess marked as one."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.messages import printable
+from rrap_hpc.problems.columns import LAW_COLUMNS, RULES, USUAL_RESOURCES
+from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS
+from rrap_hpc.problems.parts import bound_columns
+from rrap_hpc.problems.rows import tidy_rows
+from rrap_hpc.problems.sources import sought_for
+from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.reading.accounting import unused_columns
+from rrap_hpc.reading.cells import has_digit
+from rrap_hpc.reading.ignoring import as_entry
+from rrap_hpc.reading.quantities import is_quantity
+from rrap_hpc.reading.table_files import read_table
+from rrap_hpc.reading.tables import Table
+
+_GUESS = "  # a guess"
+
+
+def _guess_the_rest(table: Table, spec: ProblemFile) -> tuple[set[str], list[str]]:
+    """Binds what can be. Returns the names that were guessed, and all that were looked for."""
+    binding, own, resources = bound_columns(table, spec)
+    guesses, wanted = set(binding.guesses), ["subsystem", *own, *RULES, *resources]
+    if binding.labels:
+        table.bind("type", table.index(binding.labels[0]))
+    for index, cells in unused_columns(table, wanted).items():
+        name = binding.suggestion(table.label(index), cells)
+        if not name and not any(not isinstance(one, str) or is_quantity(one) for one in cells):
+            is_lacking = {"subsystem": True, "type": _repeats_names(table)}
+            name = next(
+                (one for one in is_lacking if is_lacking[one] and table.index(one) is None), ""
+            )
+        if name:
+            table.bind(name, index)
+            guesses.add(name)
+    return guesses, wanted
+
+
+def _repeats_names(table: Table) -> bool:
+    names = [row.text("subsystem") for row in table.rows]
+    return "" in names or len(set(names)) < len(names)
+
+
+def _column_lines(table: Table, guesses: set[str], wanted: list[str]) -> list[str]:
+    lines = ["columns:  # Our name, and the header as the table has it."]
+    for name in (name for name in wanted if table.index(name) is not None):
+        lines.append(f"  {name}: {as_entry(table.header(name))}{_GUESS if name in guesses else ''}")
+    if all(table.index(name) is None for name in LAW_COLUMNS):
+        lines.append("  # A lifetime is needed, such as one of these. A unit may follow our name.")
+        lines += [
+            f"  # {name}: HEADER" for name in ("mtbf (h)", "failure_rate (FIT)", "reliability")
+        ]
+    if table.index("subsystem") is None:
+        lines.append("  # subsystem: HEADER")
+    return lines
+
+
+def _comment(text: str) -> str:
+    return " ".join(printable(text).split())
+
+
+def _ignore_lines(table: Table, wanted: list[str]) -> list[str]:
+    """A column of numbers is left for the user to decide, so that it stays a warning."""
+    lines = []
+    for index, cells in unused_columns(table, wanted).items():
+        entry = f"- {as_entry(table.label(index))}"
+        if any(not isinstance(cell, str) or is_quantity(cell) for cell in cells):
+            lines.append(
+                f"  # {entry}  # It holds numbers. Name it above, or take away the first #."
+            )
+        else:
+            lines.append(f"  {entry}{_GUESS if any(map(has_digit, cells)) else ''}")
+    for line, text in sorted(table.diagnostics.dropped_rows):
+        lines.append(
+            f"  - row {line}{_GUESS}: {_comment(text.partition(' ')[2].partition(' ')[2])}"
+        )
+    return ["ignore:  # Columns and rows that are left out on purpose.", *lines]
+
+
+def _question_lines(table: Table) -> list[str]:
+    has_repair = any(table.index(name) is not None for name in REPAIR_COLUMNS)
+    measure = "availability" if has_repair else "reliability"
+    lines = ["# The question. Take away the # from one of these two, and put in your own figures."]
+    if not has_repair and table.index("reliability") is None:
+        lines.append("# mission_time: 1 year  # Both need it.")
+    return [
+        *lines,
+        "#",
+        "# objective: cost  # The cheapest design that is good enough.",
+        f"# target: {{{measure}: 0.999}}",
+        "#",
+        f"# objective: {measure}  # The best design within the limits.",
+        "# limits: {cost: 10000}",
+    ]
+
+
+def drafted_problem(table_path: Path, beside: Path, sheet: str | None = None) -> str:
+    """`beside` is the folder that the file will be in."""
+    limits = dict.fromkeys(USUAL_RESOURCES, 1.0)
+    spec = ProblemFile(kind="catalogue", parts="", sheet=sheet, limits=limits)
+    table = read_table(table_path, sought_for(spec))
+    guesses, wanted = _guess_the_rest(table, spec)
+    with suppress(InputError):  # `check` will say what is wrong, once the columns are settled.
+        tidy_rows(table, [*USUAL_RESOURCES, *LAW_COLUMNS])
+    lines = [
+        "# Look at each line that is marked as a guess. Then see what is read: rrap check "
+        "problem=FILE",
+        "kind: catalogue",
+        f"parts: {as_entry(os.path.relpath(table_path, beside))}",
+        *([f"sheet: {as_entry(table.sheet)}"] if table.sheet else []),
+        "",
+        *_column_lines(table, guesses, wanted),
+        "",
+        *_ignore_lines(table, wanted),
+        "",
+        *_question_lines(table),
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,34 @@
+"""Redundancy as engineers write it: N+1, 2N, 3+1, 2oo3."""
+
+import re
+from typing import NamedTuple
+
+_NUMBER = r"(\d{1,3})"
+_OF_N = re.compile(rf"{_NUMBER}?[x×*]?n(?:\+{_NUMBER})?")
+_BRACKETED = re.compile(rf"{_NUMBER}[x×*]?\(n\+{_NUMBER}\)")
+_WITH_SPARES = re.compile(rf"{_NUMBER}\+{_NUMBER}")
+_VOTING = re.compile(rf"{_NUMBER}(?:oo|-?out-?of-?|-?of-?){_NUMBER}")
+
+
+class Pattern(NamedTuple):
+    """The fewest parts to fit are `times` × required + `more`. Some patterns state `required`."""
+
+    times: int
+    more: int
+    required: int | None = None
+
+    def fewest(self, required: int) -> int:
+        return self.times * required + self.more
+
+
+def pattern_in(text: str) -> Pattern | None:
+    text = "".join(text.casefold().split())
+    if match := _OF_N.fullmatch(text):
+        return Pattern(int(match[1] or 1), int(match[2] or 0))
+    if match := _BRACKETED.fullmatch(text):
+        return Pattern(int(match[1]), int(match[1]) * int(match[2]))
+    if match := _WITH_SPARES.fullmatch(text):
+        return Pattern(1, int(match[2]), int(match[1]))
+    if match := _VOTING.fullmatch(text):
+        return Pattern(1, int(match[2]) - int(match[1]), int(match[1]))
+    return None

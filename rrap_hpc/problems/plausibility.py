@@ -1,0 +1,85 @@
+"""Tables that read, but may not mean what the user meant."""
+
+from collections.abc import Collection, Mapping
+
+from rrap_hpc.errors import listed
+from rrap_hpc.laws import FORMS
+from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS
+from rrap_hpc.problems.rows import named_rows
+from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.reading.ignoring import to_map
+from rrap_hpc.reading.tables import Row, Table
+from rrap_hpc.reliability.subsystem import Part
+
+# What each setting's blank falls back on.
+_KEY_OF = {"strategy": "strategies", "redundancy": "min"}
+
+
+def _warn_of_blank(rows: list[Row], column: str, outcome: str) -> None:
+    """Once for the column, if it has both blank and filled cells."""
+    if rows and any(row.has(column) for row in rows[0].table.rows):
+        lines = [str(row.line) for row in rows]
+        others = f" So is it in row {', '.join(lines[1:12])}{', ...' if lines[12:] else ''}."
+        rows[0].table.diagnostics.warnings.append(
+            f"{rows[0].place(column)} is blank among filled cells, so {outcome}."
+            f"{others if lines[1:] else ''}"[:-1]
+        )
+
+
+def warn_of_blank_settings(table: Table, columns: Collection[str], spec: ProblemFile) -> None:
+    """`spec` is as the user wrote it. A key that they set for a blank settles it."""
+    by_name: dict[str, list[Row]] = {}
+    for name, row in named_rows(table) if columns else ():
+        by_name.setdefault(name, []).append(row)
+    for column in columns:
+        key = _KEY_OF.get(column, column)
+        if key in spec.redundancy.model_fields_set:
+            continue
+        blank = [
+            rows[0]
+            for name, rows in by_name.items()
+            if not any(row.has(column) or row.text(column).casefold() == "none" for row in rows)
+            and getattr(spec.subsystems.get(name), key, None) is None
+        ]
+        _warn_of_blank(blank, column, f"the default holds. Fill it in, or set redundancy.{key}")
+
+
+def warn_of_blank_figures(table: Table, used: Collection[str]) -> None:
+    if repair := [
+        name for name in REPAIR_COLUMNS if name in used and table.index(name) is not None
+    ]:
+        can_be_repaired = [
+            name for form in FORMS if "stages" in form.optional for name in form.columns
+        ]
+        blank = [
+            row
+            for row in table.rows
+            if not any(map(row.has, repair)) and any(map(row.has, can_be_repaired))
+        ]
+        _warn_of_blank(blank, repair[-1], "that part is never repaired. If so, write never there")
+    for form in FORMS:
+        for column, neutral in form.optional.items():
+            if table.index(column) is not None:
+                blank = [
+                    row for row in table.rows if row.has(form.columns[0]) and not row.has(column)
+                ]
+                _warn_of_blank(blank, column, f"it is taken as {neutral}. If so, write that there")
+
+
+def warn_of_equal_alternatives(
+    table: Table, subsystems: Mapping[str, list[Part]], resources: Collection[str]
+) -> None:
+    """A bill of materials looks like this, but all of its parts are fitted."""
+    names = [
+        name
+        for name, parts in subsystems.items()
+        if len(parts) > 1
+        and all(part.values[key] == parts[0].values[key] for part in parts for key in resources)
+    ]
+    if names:
+        table.diagnostics.warnings.append(
+            f"the rows of {listed(names)} in the column {table.header('subsystem')!r} are taken as "
+            "alternatives, but no limited or minimised resource tells them apart, so the most "
+            "reliable is simply chosen. If all of them are fitted, name a column that differs in "
+            f"every row, as in {to_map('subsystem', table.header('type'))}"
+        )

@@ -1,0 +1,59 @@
+"""The one rule for what is not used. A column or a row that could bear on the answer is a warning
+until `ignore` names it; any other is only named."""
+
+from collections.abc import Callable, Collection
+
+from rrap_hpc.reading.cells import Cell, describe_row, has_digit, is_filled
+from rrap_hpc.reading.ignoring import to_ignore
+from rrap_hpc.reading.tables import Table
+from rrap_hpc.reading.units import mentions_unit
+
+# From a header and its filled cells: what else could be done about the column, and whether it could
+# bear on the answer even with no digit in it.
+Advisor = Callable[[str, list[Cell]], tuple[str, bool]]
+
+
+def account_for_row(
+    table: Table, line: int, cells: list[Cell], is_among_data: bool = False, seems: str = ""
+) -> None:
+    """For a row that is dropped. `seems` says what it was taken for."""
+    row, texts = describe_row(line, cells), [cell for cell in cells if isinstance(cell, str)]
+    may_give_unit = not seems and mentions_unit(" ".join(texts))
+    table.diagnostics.dropped_rows.append((line, row))
+    if not (is_among_data or may_give_unit or any(map(has_digit, cells))):
+        table.diagnostics.unused.append(row)
+        return
+    advice = "If it gives a unit, put that in the column's header. " if may_give_unit else ""
+    table.diagnostics.warnings.append(
+        f"{row} is not used{f', since {seems}' if seems else ''}. {advice}To leave it out on "
+        f"purpose, set {to_ignore(f'row {line}')}"
+    )
+
+
+def unused_columns(table: Table, used: Collection[str]) -> dict[int, list[Cell]]:
+    """The filled cells of each column that has some, and is neither used nor ignored."""
+    taken = {table.index(column) for column in used} | table.ignored
+    found = {
+        index: [row.cells[index] for row in table.rows if index < len(row.cells)]
+        for index in range(table.width)
+        if index not in taken
+    }
+    filled = {index: [*filter(is_filled, cells)] for index, cells in found.items()}
+    return {index: cells for index, cells in filled.items() if cells}
+
+
+def account_for_columns(
+    table: Table, used: Collection[str], advisor: Advisor = lambda *_: ("", False)
+) -> None:
+    table.warn_of_bare_cells()
+    for index, cells in unused_columns(table, used).items():
+        label = table.label(index)
+        name = label if label.startswith("column ") else f"column {label!r}"
+        advice, may_bear = advisor(label, cells)
+        if may_bear or any(map(has_digit, cells)):
+            table.diagnostics.warnings.append(
+                f"{name} is not used. {advice and f'{advice}. '}To leave it out on purpose, set "
+                f"{to_ignore(label)}"
+            )
+        else:
+            table.diagnostics.unused.append(name)

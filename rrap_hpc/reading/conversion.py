@@ -1,0 +1,83 @@
+"""What becomes of the units in one column."""
+
+import re
+
+from rrap_hpc.reading.quantities import CLOCK, Quantity, currency_in
+
+_PERCENT = ("%", "in %", "percent")
+_PIECES = re.compile(
+    r"|-|–|1|#|x|×|n|no\.?|pcs?\.?|pieces?|ea\.?|each|units?|parts?|qty|count|st(ück|k)\.?"
+)
+# Such as kg, kW, m², m3 or kg/m. Longer words may say anything.
+_AMOUNT_UNIT = re.compile(r"(?:°|[^\W\d]){1,4}[23]?(?:/[^\W\d]{1,4}[23]?)?\.?")
+
+
+def is_unit_of_a_count(text: str) -> bool:
+    return bool(_PIECES.fullmatch(text.casefold()))
+
+
+class Conversion:
+    """`unit` is the header's.
+
+    A column of times or rates gets `factors`, by the unit that a cell has or by "" for none, and a
+    column of their logarithms a `shift`. Any other holds amounts, which are never converted, so
+    they must all be in one unit and one currency.
+    """
+
+    def __init__(self, unit: str) -> None:
+        self.unit = unit
+        self.is_percent = unit.casefold() in _PERCENT
+        self.factors: dict[str, float] | None = None
+        self.shift = 0.0
+        self._first: dict[str, tuple[str, str]] = {}
+        if currency := currency_in(unit):
+            self._first["currency"] = currency, "the header"
+
+    @property
+    def keeps_plain_numbers(self) -> bool:
+        return not self.is_percent and (self.factors or {"": 1})[""] == 1 and not self.shift
+
+    @property
+    def unit_of_some_cells(self) -> str:
+        """Unless the header has it too."""
+        return "" if self.unit else self._first.get("unit", ("", ""))[0]
+
+    def of(self, quantity: Quantity, line: int, is_bare: bool) -> float:
+        """Raises ValueError with what is wrong with the cell."""
+        if self.factors is not None:
+            return self._converted(quantity, self.factors)
+        if is_bare and (quantity.currency or not is_unit_of_a_count(quantity.unit)):
+            raise ValueError("must be a plain number, with no unit")
+        if not is_bare and (quantity.unit or quantity.currency or quantity.multiple):
+            self._check_amount(quantity, line)
+        return quantity.value
+
+    def _converted(self, quantity: Quantity, factors: dict[str, float]) -> float:
+        if quantity.currency:
+            raise ValueError("is money, and this column holds times or rates")
+        if quantity.unit not in factors:
+            raise ValueError(f"has the unit {quantity.unit!r}, which is not understood here")
+        factor = factors[quantity.unit]
+        if quantity.is_percent and "%" in self.unit and not self.is_percent:
+            factor *= 100  # The header's own factor has the percent too.
+        # Rounded, so that 10 FIT is exactly 1e-8.
+        return quantity.value if factor == 1 else float(f"{quantity.value * factor:.15g}")
+
+    def _check_amount(self, quantity: Quantity, line: int) -> None:
+        if quantity.unit == CLOCK or (quantity.unit and not _AMOUNT_UNIT.fullmatch(quantity.unit)):
+            raise ValueError("is not a number with a unit")
+        if quantity.multiple and re.search(r"^[kKMT](?![a-z])|000|thous|mill|mio", self.unit):
+            raise ValueError(
+                f"has a {quantity.multiple}, and the header's {self.unit!r} has one too"
+            )
+        if quantity.unit and self.unit and not self._first.get("currency"):
+            self._first.setdefault("unit", (self.unit, "the header"))
+        for kind, own in (("currency", quantity.currency), ("unit", quantity.unit)):
+            first, place = self._first.setdefault(kind, (own, f"row {line}")) if own else ("", "")
+            if own != first:
+                raise ValueError(
+                    f"is in {own}, and {place} is in {first}. Amounts are not converted, so give "
+                    f"the whole column in one {kind}"
+                )
+        if quantity.unit and "currency" in self._first:
+            raise ValueError(f"is in {quantity.unit}, and this column is in money")

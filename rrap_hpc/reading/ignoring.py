@@ -1,0 +1,61 @@
+"""The key `ignore`: columns and rows that are left out on purpose."""
+
+import json
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from rrap_hpc import limits
+from rrap_hpc.errors import InputError
+from rrap_hpc.reading.cells import Lines
+from rrap_hpc.reading.text import clean
+
+_ROWS = re.compile(r"rows? ?(\d{1,9})(?: ?(?:-|–|to) ?(\d{1,9}))?", re.IGNORECASE)
+_PLAIN = re.compile(r"(?!null$)[^\W\d][\w ()./-]*(?<! )", re.IGNORECASE)
+
+
+class Ignore(NamedTuple):
+    """`columns` are headers as written, or such as 'column 4'."""
+
+    columns: tuple[str, ...] = ()
+    rows: frozenset[int] = frozenset()
+
+    @classmethod
+    def of(cls, entries: Iterable[str]) -> "Ignore":
+        columns, rows = [], set[int]()
+        for entry in map(clean, entries):
+            if not (match := _ROWS.fullmatch(entry)):
+                columns.append(entry)
+                continue
+            first, last = int(match[1]), int(match[2] or match[1])
+            if first > last:
+                raise InputError(f"ignore: {entry!r} runs backwards.")
+            limits.check(last - first, 2 * limits.TABLE_ROWS, "rows to ignore")
+            rows.update(range(first, last + 1))
+        return cls(tuple(columns), frozenset(rows))
+
+    def kept(self, lines: Lines) -> Lines:
+        return [line for line in lines if line[0] not in self.rows] if self.rows else lines
+
+    def rows_not_among(self, lines: Lines) -> list[str]:
+        """A warning, if it names rows past the last. The table may have changed since."""
+        last = lines[-1][0] if lines else 0
+        if beyond := sorted(row for row in self.rows if not 0 < row <= last):
+            return [f"ignore names row {beyond[0]}, but the last row is {last}"]
+        return []
+
+
+NOTHING = Ignore()
+
+
+def as_entry(text: str) -> str:
+    """As it can be typed in a YAML list or mapping."""
+    return text if _PLAIN.fullmatch(text) else json.dumps(text, ensure_ascii=False)
+
+
+def to_ignore(*entries: str) -> str:
+    return f"ignore: [{', '.join(map(as_entry, entries))}]"
+
+
+def to_map(name: str, header: str) -> str:
+    return f"columns: {{{name}: {as_entry(header)}}}"

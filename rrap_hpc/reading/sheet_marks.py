@@ -1,0 +1,166 @@
+"""What a sheet shows besides its values: formats, hidden and struck-out rows, and merged cells."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from xml.etree import ElementTree
+
+Place = tuple[int, int]  # A row from 1, and a column from 0.
+
+_UNSAVED_FORMULA = re.compile(
+    rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)\s*(?:<(?:\w+:)?v ?/>|<v></v>)?\s*</(?:\w+:)?c>"
+)
+_ERROR = re.compile(rb' t="e"')
+_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row [^>]*hidden="(?:1|true)"[^>]*>')
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|([$€£¥₹₩])|[_*].|\[[^\]]*\]')
+# With the k or M of a format that shows thousands or millions of a value that is held whole.
+_SHOWN_NUMBER = re.compile(r"[-+−]?\d[\d.,'’\s]*(?:[eE][-+]?\d+|/\d+|[kKM]\b)?")
+_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
+_MOST_REPEATS = 1_000  # An ods file repeats its empty cells to the edge of the sheet.
+
+
+@dataclass
+class Marks:
+    """`shown` has what a number's format adds to it: a percent sign, a currency or a unit. `flaws`
+    say what stands in place of a value, and `merged` has the corners of each merged range."""
+
+    shown: dict[Place, str] = field(default_factory=dict)
+    flaws: dict[Place, str] = field(default_factory=dict)
+    struck: set[Place] = field(default_factory=set)
+    hidden: set[int] = field(default_factory=set)
+    merged: list[tuple[Place, Place]] = field(default_factory=list)
+
+
+def place_of(tag: bytes) -> Place:
+    """Of a cell's or a row's tag."""
+    match = re.search(rb'\br="([A-Z]*)(\d+)"', tag)
+    letters, row = match.groups() if match else (b"", b"0")
+    return int(row), sum((code - 64) * 26**k for k, code in enumerate(reversed(letters))) - 1
+
+
+def _cells_at(xml: bytes, mark: re.Pattern[bytes]) -> Iterator[bytes]:
+    """The opening tag of each cell that has the mark in it."""
+    for match in mark.finditer(xml):
+        start = max(
+            xml.rfind(b"<c ", 0, match.start()),
+            xml.rfind(b":c ", max(match.start() - 9999, 0), match.start()),
+        )
+        yield xml[start : xml.index(b">", start)]
+
+
+def _cells_with_style(xml: bytes, style: int) -> Iterator[Place]:
+    for match in re.finditer(rb'<(?:\w+:)?c [^>]*?\bs="%d"[^>]*>' % style, xml):
+        yield place_of(match[0])
+
+
+def xlsx_sheets(archive: zipfile.ZipFile) -> dict[str, bytes]:
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    found = {}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        target = next(targets[value] for key, value in sheet.items() if key.endswith("}id"))
+        found[sheet.get("name", "")] = archive.read(
+            target[1:] if target[0] == "/" else f"xl/{target}"
+        )
+    return found
+
+
+def _shown_by(code: str) -> str:
+    """What a number format writes beside a positive number."""
+    code = re.split(r';(?=(?:[^"]*"[^"]*")*[^"]*$)', code)[0]
+    digits = _LITERAL.sub("", code).strip()
+    if "%" in digits:
+        return "%"
+    text = "".join("".join(filter(None, match.groups())) for match in _LITERAL.finditer(code))
+    if digits.endswith(","):  # It shows thousands or millions of a value that is held whole.
+        text = re.sub(r"(?i)^\s*(?:k|m|mio\.?|mn|tsd\.?)\b|(?<=[$€£¥])\s*[kmKM]\b", "", text)
+    return text.strip(" ()-+")
+
+
+def xlsx_styles(archive: zipfile.ZipFile) -> list[tuple[str, bool]]:
+    """For each style, what its format shows, and whether its font is struck out."""
+    if "xl/styles.xml" not in archive.namelist():
+        return []
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    codes = _BUILT_IN_FORMATS | {
+        entry.get("numFmtId", ""): entry.get("formatCode", "")
+        for entry in styles.iterfind("{*}numFmts/{*}numFmt")
+    }
+    struck = {
+        str(number)
+        for number, font in enumerate(styles.iterfind("{*}fonts/{*}font"))
+        if any(one.get("val") not in ("0", "false") for one in font.iterfind("{*}strike"))
+    }
+    return [
+        (_shown_by(codes.get(style.get("numFmtId", ""), "")), style.get("fontId") in struck)
+        for style in styles.iterfind("{*}cellXfs/{*}xf")
+    ]
+
+
+def xlsx_marks(xml: bytes, styles: list[tuple[str, bool]]) -> Marks:
+    marks = Marks()
+    for number, (shown, is_struck) in enumerate(styles):
+        if (shown or is_struck) and b' s="%d"' % number in xml:
+            places = [*_cells_with_style(xml, number)]
+            marks.shown.update(dict.fromkeys(places if shown else (), shown))
+            marks.struck.update(places if is_struck else ())
+    flaws = [(_ERROR, "a spreadsheet error")]
+    if re.search(rb"[<:]f[ >]", xml):
+        flaws.append((_UNSAVED_FORMULA, "a formula with no saved value"))
+    for mark, text in flaws:
+        tags = (tag for tag in _cells_at(xml, mark) if b't="str"' not in tag)
+        marks.flaws.update(dict.fromkeys(map(place_of, tags), text))
+    if b' hidden="' in xml:
+        marks.hidden = {place_of(tag)[0] for tag in _HIDDEN_ROW.findall(xml)}
+    return marks
+
+
+def _attribute(element: ElementTree.Element, name: str) -> str:
+    return next((value for key, value in element.items() if key.endswith(f"}}{name}")), "")
+
+
+def _count(element: ElementTree.Element, name: str) -> int:
+    return int(_attribute(element, f"number-{name}") or 1)
+
+
+def _mark_ods_cell(marks: Marks, cell: ElementTree.Element, place: Place, is_struck: bool) -> None:
+    if is_struck:
+        marks.struck.add(place)
+    if _attribute(cell, "value"):
+        text = "".join(text for line in cell.iterfind("{*}p") for text in line.itertext())
+        if shown := _SHOWN_NUMBER.sub("", text, count=1).strip(" .()#"):
+            marks.shown[place] = shown
+    rows, columns = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
+    if rows * columns > 1:
+        marks.merged.append((place, (place[0] + rows - 1, place[1] + columns - 1)))
+
+
+def _mark_ods_row(marks: Marks, row: ElementTree.Element, line: int, struck: set[str]) -> None:
+    if _attribute(row, "visibility") in ("collapse", "filter"):
+        marks.hidden.add(line)
+    column = 0
+    for cell in row:
+        repeats = _count(cell, "columns-repeated")
+        for offset in range(min(repeats, _MOST_REPEATS) if len(cell) else 0):
+            is_struck = _attribute(cell, "style-name") in struck
+            _mark_ods_cell(marks, cell, (line, column + offset), is_struck)
+        column += repeats
+
+
+def ods_marks(archive: zipfile.ZipFile) -> dict[str, Marks]:
+    content = ElementTree.fromstring(archive.read("content.xml"))
+    struck = {
+        _attribute(style, "name")
+        for style in content.iterfind(".//{*}style")
+        if any(_attribute(one, "text-line-through-style") not in ("", "none") for one in style)
+    }
+    found: dict[str, Marks] = {}
+    for table in content.iterfind(".//{*}table"):
+        line, marks = 1, found.setdefault(_attribute(table, "name"), Marks())
+        for row in table.iterfind(".//{*}table-row"):
+            repeats = _count(row, "rows-repeated")
+            for offset in range(min(repeats, _MOST_REPEATS) if any(map(len, row)) else 0):
+                _mark_ods_row(marks, row, line + offset, struck)
+            line += repeats
+    return found
