@@ -19,8 +19,11 @@ demo: $(VENV)/.base
 		algorithm=ga_ardakan,wca,de seeds=30 budget=50000 out=results/demo
 	$(BIN)/rrap report results/demo
 
+# Many tests start the command anew, so its bytecode is written even where that is turned off.
+# Others wait for Ray, so there is one more worker than two cores would suggest.
 test: $(VENV)/.dev
-	$(BIN)/pytest --quiet --numprocesses=2 --dist=worksteal
+	$(BIN)/python -m compileall -q rrap_hpc kernels
+	$(BIN)/pytest --quiet --numprocesses=3 --dist=worksteal
 
 # Compiled code cannot be traced, so the kernels that can run as Python do so in a second pass.
 coverage: $(VENV)/.dev

@@ -229,6 +229,7 @@ def test_a_cluster_is_joined_only_with_its_token_and_our_version(grid, expected,
 )
 def test_a_wrong_address(grid, rrap, listens, message, monkeypatch):
     monkeypatch.setenv("RAY_AUTH_TOKEN", "any")
+    monkeypatch.setattr("rrap_hpc.runner.ray_session._CONNECT_SECONDS", 1)
     with socket.socket() as own:
         own.bind(("127.0.0.1", 0))
         if listens:
