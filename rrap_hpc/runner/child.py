@@ -79,11 +79,13 @@ class _Server:
 
     def do(self, batch: Batch) -> None:
         results: list[Result] = []
-        started = time.perf_counter()
+        started, was_isolated = time.perf_counter(), False
         for job, seed in batch.tasks:
-            if results and is_isolated(job, batch.time_limit):  # It may take them with it.
+            # The first task without a result is blamed for a crash, and its clock goes on ticking.
+            if results and (was_isolated or is_isolated(job, batch.time_limit)):
                 self._connection.send(results)
                 results = []
+            was_isolated = is_isolated(job, batch.time_limit)
             results.append(self._execute(job, seed, batch.time_limit))
             if time.perf_counter() - started > LONGEST_BATCH or self._grown > _MOST_GROWTH_BYTES:
                 break

@@ -22,7 +22,7 @@ _CASES: tuple[tuple[str, dict[str, Any]], ...] = (
     ("bridge_cold", _LOOSE | {"limits.volume": 1e4}),
     ("availability_10", _LOOSE | {"limits.volume": 1e4}),
     ("coit_activities", _LOOSE),
-    ("coit_mttf", _LOOSE | {"redundancy.max": 1}),
+    ("coit_mttf", _LOOSE | {"redundancy.max": 1, "redundancy.strategies": "active"}),
     ("series_active", {"limits.weight": 1}),
     ("fyffe", {"limits.weight": 1}),
 )

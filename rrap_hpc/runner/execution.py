@@ -16,6 +16,7 @@ from rrap_hpc.problems.problem import CheckedProblem, problem_from_data, value_o
 from rrap_hpc.search.code import Code
 from rrap_hpc.search.loading import describe_failure, run_function
 from rrap_hpc.search.search import BudgetSpent, Search
+from rrap_hpc.search.users_kernels import PLUGIN_PREFIX, refuse_changed_globals
 from rrap_hpc.store.row import Result
 from rrap_kernels.evaluation.ledger import IS_INTEGER, LOSS, USAGE, VIOLATION
 from rrap_kernels.runtime.jit import working_clock
@@ -150,6 +151,8 @@ def _execute(job: Job, seed: int, on_start: Callable[[], None] | None) -> Result
         search, started = Search(model, seed, job.budget), working_clock()
         search_to_the_end(search, run, job.parameters)
         seconds = working_clock() - started
+        if job.is_users_code and not job.code.pickled:
+            refuse_changed_globals(f"{PLUGIN_PREFIX}{job.code.digest}")
         return _outcome(model, search, job, Result(seed, search.evaluations, seconds))
     except (Exception, SystemExit) as error:
         seconds = working_clock() - started

@@ -32,8 +32,8 @@ class Executor:
         """In this process where that is safe."""
         if not is_isolated(job, time_limit):
             return job.execute(seed)
-        (result,) = self.run_in_child([(job, seed)], time_limit, thread_count())
-        return result
+        results = [*self.run_in_child([(job, seed)], time_limit, thread_count())]
+        return results[0] if results else Result(seed, error="The run is no longer wanted.")
 
     def start(self) -> Child:
         self._child = self._child or Child()

@@ -86,11 +86,11 @@ class _Lanes:
 
     def lead(self) -> None:
         with closing(Executor(self._is_unwanted)) as executor:
+            while not (self._is_over.is_set() or self._with_children):
+                self._do_one_here(executor)
+            self._do_batches(0, executor)
             while not self._is_over.is_set():
-                if self._with_children:
-                    self._do_batch(0, executor)
-                else:
-                    self._do_one_here(executor)
+                self._do_one_here(executor)
         if self._error:
             raise self._error
 
@@ -102,11 +102,12 @@ class _Lanes:
                 if not self._is_over.is_set():
                     warn(f"a worker could not be started ({error}); going on with fewer.")
             return False
-        else:
-            self._with_children.append(threading.current_thread())
-            return True
-        finally:
-            self.has_tried_children.set()
+        return True
+
+    def _do_batches(self, lane: int, executor: Executor) -> None:
+        """Until the end, or until a child cannot be had."""
+        while not self._is_over.is_set() and self._start_child(executor):
+            self._do_batch(lane, executor)
 
     def follow(self, lane: int, delay: float | None) -> None:
         if self._is_over.wait(delay):
@@ -114,11 +115,14 @@ class _Lanes:
         try:
             with closing(Executor(self._is_unwanted)) as executor:
                 if self._start_child(executor):
-                    while not self._is_over.is_set():
-                        self._do_batch(lane, executor)
+                    self._with_children.append(threading.current_thread())
+                    self.has_tried_children.set()
+                    self._do_batches(lane, executor)
         except BaseException as error:
             self._error = self._error or error
             self._is_over.set()
+        finally:
+            self.has_tried_children.set()
 
     def end(self) -> None:
         """Nothing is recorded after this. A lane that still waits for its child ends by itself."""

@@ -80,6 +80,13 @@ def _files(name: list[str], folders: list[Path]) -> Iterator[tuple[str, Path]]:
             return
 
 
+def warn_of_own_generator(algorithm: str) -> None:
+    warn(
+        f"{algorithm} keeps a random generator of its own, which a run's seed does not set. Draw "
+        "from search.rng, or its runs are not independent or do not repeat."
+    )
+
+
 def read_code(plugin: Path) -> Code:
     source, folders = read_text(plugin, limits.YAML_BYTES), _users_folders(plugin)
     modules: dict[str, str] = {}

@@ -1,9 +1,12 @@
 """A hash of a function together with all that it refers to, the same in every process."""
 
 import copyreg
+import dis
 import functools
 import hashlib
+import importlib.util
 import inspect
+import random
 import site
 import sys
 import sysconfig
@@ -18,9 +21,13 @@ from numba.core.dispatcher import Dispatcher
 from numba.np.ufunc.dufunc import DUFunc
 
 import rrap_kernels
+from rrap_hpc.search.code import read_code
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, np.generic, np.dtype)
 _KNOWN_BY_NAME = {"builtins", "numba", "numpy", *sys.stdlib_module_names}
+
+
+_STARRED = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS
 
 
 class Opaque(Exception):
@@ -81,7 +88,8 @@ class _Description:
             yield len(value), getattr(value, "_fields", ())
             yield from (word for item in items for word in self.of(item, names))
         elif isinstance(value, types.CodeType):
-            yield value.co_code, value.co_names, value.co_varnames
+            yield value.co_code, value.co_names, value.co_varnames, value.co_exceptiontable
+            yield value.co_argcount, value.co_kwonlyargcount, value.co_flags & _STARRED
             yield from self.of(value.co_consts, names)
         elif name := self._name_of(value):
             yield name
@@ -96,6 +104,7 @@ class _Description:
             yield from self._of_namespace(vars(value), names)
         elif isinstance(value, Dispatcher):
             yield sorted(value.targetoptions.items(), key=str), sorted(value.locals.items())
+            yield [] if vars(value)["_can_compile"] else sorted(map(str, value.nopython_signatures))
             yield from self._of_function(value.py_func)
         elif isinstance(value, types.FunctionType):
             yield from self._of_function(value)
@@ -165,7 +174,7 @@ _PARTS: dict[Any, Callable[[Any], Any]] = {
     property: lambda value: (value.fget, value.fset),
     functools.cached_property: lambda value: value.func,
     CACHED_FUNCTION: lambda cached: cached.__wrapped__,
-    DUFunc: lambda vectorised: vectorised._dispatcher.py_func,
+    DUFunc: lambda one: (one._dispatcher.py_func, *(one.types if one._frozen else ())),
     types.MemberDescriptorType | types.GetSetDescriptorType | weakref.ref: lambda _: None,
 }
 
@@ -180,6 +189,40 @@ def _parts_of(value: Any) -> Any:
     return tuple(tuple(one) if isinstance(one, Iterator) else one for one in recipe)
 
 
+GENERATORS = np.random.Generator, np.random.RandomState, random.Random
+
+
+def global_draw(value: Any) -> tuple[str, str] | None:
+    """The module and name of a method of a global generator, which each run seeds."""
+    if not callable(value) or not isinstance(getattr(value, "__self__", None), GENERATORS):
+        return None
+    name = getattr(value, "__name__", "")
+    homes = (home for home in (random, np.random) if getattr(home, name, None) == value)
+    return next(((home.__name__, name) for home in homes), None)
+
+
+def _imports(code: types.CodeType) -> list[str]:
+    """The packages that the code imports when it runs."""
+    inner = [one for one in code.co_consts if isinstance(one, types.CodeType)]
+    own = [step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME"]
+    return [name.partition(".")[0] for name in own if name] + [
+        name for one in inner for name in _imports(one)
+    ]
+
+
+def _content_of(package: str) -> Any:
+    """Of the user's files that a worker will import by that name."""
+    try:
+        origin = getattr(importlib.util.find_spec(package), "origin", None) or ""
+    except (ImportError, ValueError):
+        return None
+    if not (origin.endswith(".py") and is_users_file(origin)):
+        return None
+    path = Path(origin)
+    files = sorted(path.parent.rglob("*.py")) if path.stem == "__init__" else [path]
+    return [read_code(file).digest for file in files]
+
+
 class ValueDescription(_Description):
     """Of anything that can be pickled. Whatever is installed is known by its name.
 
@@ -190,9 +233,20 @@ class ValueDescription(_Description):
     def __init__(self) -> None:
         super().__init__()
         self.compiled: list[Dispatcher] = []
+        self.has_generator = False
         self._kept: list[Any] = []  # An id must not be used again while it is in `_seen`.
 
+    def of(self, value: Any, names: list[str]) -> Iterator[Any]:
+        yield from super().of(value, names)
+        if isinstance(value, (*_PLAIN, tuple, np.ndarray)) and type(value) not in _PLAIN:
+            if is_users_module(type(value).__module__):  # It may have methods of its own.
+                yield from self.of(type(value), names)
+            if isinstance(value, np.ma.MaskedArray):
+                yield from self.of(np.ma.getmaskarray(value), names)
+
     def _name_of(self, value: Any) -> str:
+        if seeded := global_draw(value):
+            return ".".join(seeded)
         if isinstance(value, types.ModuleType):
             return "" if is_users_module(value.__name__) else value.__name__
         home, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
@@ -201,16 +255,20 @@ class ValueDescription(_Description):
         found: Any = sys.modules[home]
         for step in name.split("."):
             found = getattr(found, step, None)
-        return f"{home}.{name}" if found is value or isinstance(value, type) else ""
+        # A class that was made by a call seems to be at home where that call is defined.
+        is_installed_class = isinstance(value, type) and home not in ("abc", "types")
+        return f"{home}.{name}" if found is value or is_installed_class else ""
 
     def _of_function(self, function: types.FunctionType) -> Iterator[Any]:
         yield from super()._of_function(function)
         yield from self.of((function.__kwdefaults__, vars(function)), _names(function.__code__))
+        yield from map(_content_of, _imports(function.__code__))
 
     def _of_container(self, value: Any, names: list[str]) -> Iterator[Any]:
         self._kept.append(value)
         if isinstance(value, Dispatcher):
             self.compiled.append(value)
+        self.has_generator |= isinstance(value, GENERATORS)
         if isinstance(value, types.ModuleType):  # All of it, since it may be passed on.
             names = [name for name in vars(value) if not name.startswith("__")]
             yield from self._of_namespace(vars(value), names)

@@ -1,6 +1,7 @@
 """A function from a script or a notebook, as code that can be hashed and sent to a worker."""
 
 import functools
+import importlib
 import inspect
 import io
 import pickle
@@ -14,8 +15,14 @@ import cloudpickle
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.names import Function
-from rrap_hpc.search.code import Code
-from rrap_hpc.search.fingerprints import CACHED_FUNCTION, Opaque, ValueDescription, is_users_module
+from rrap_hpc.search.code import Code, warn_of_own_generator
+from rrap_hpc.search.fingerprints import (
+    CACHED_FUNCTION,
+    Opaque,
+    ValueDescription,
+    global_draw,
+    is_users_module,
+)
 
 
 @contextmanager
@@ -34,12 +41,18 @@ def _cached(function: Any, settings: dict[str, Any]) -> Any:
     return functools.lru_cache(**settings)(function)
 
 
+def _imported(module: str, name: str) -> Any:
+    return getattr(importlib.import_module(module), name)
+
+
 class _Pickler(cloudpickle.Pickler):
     """cloudpickle would send a function under `functools.cache` by its name alone."""
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CACHED_FUNCTION) and is_users_module(value.__module__):
             return _cached, (value.__wrapped__, value.cache_parameters())
+        if seeded := global_draw(value):  # A copy of its generator would never be seeded.
+            return _imported, seeded
         return super().reducer_override(value)
 
 
@@ -65,6 +78,8 @@ def code_of(function: Function) -> Code:
             f"the algorithm {function} cannot be sent to a worker: {error}. Make such an object "
             "inside the function."
         ) from None
+    if description.has_generator:
+        warn_of_own_generator(function.name)
     pickled = file.getvalue()
     advice = "Let the function read large data from a file."
     limits.check(len(pickled), limits.FUNCTION_BYTES, f"bytes in what {function} refers to", advice)

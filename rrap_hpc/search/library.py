@@ -19,11 +19,18 @@ from rrap_hpc.reading.names import Function, InMemory, Name
 from rrap_hpc.reading.overrides import Added, flat, under
 from rrap_hpc.reading.schema import Schema, validate
 from rrap_hpc.search.adapters import check_arguments, library_code
-from rrap_hpc.search.code import Code, read_code
+from rrap_hpc.search.code import Code, read_code, warn_of_own_generator
+from rrap_hpc.search.fingerprints import GENERATORS
 from rrap_hpc.search.loading import module_of
 from rrap_hpc.search.parameters import parameter_schema
 
 USUAL_BUDGET = 50_000
+
+
+def _attribute(holder: Any, name: str, default: Any) -> Any:
+    while isinstance(holder, functools.partial) and not hasattr(holder, name):
+        holder = holder.func
+    return getattr(holder, name, default)
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,7 @@ class Algorithm:
         return budget
 
     def _constant(self, name: str, default: Any) -> Any:
-        return getattr(self.function or module_of(self.code), name, default)
+        return _attribute(self.function or module_of(self.code), name, default)
 
     @property
     def final_samples(self) -> int:
@@ -186,7 +193,7 @@ def find_algorithm(name: Name | os.PathLike[str]) -> Algorithm:
     if isinstance(name, Function):
         from rrap_hpc.search.functions import code_of
 
-        by_problem = getattr(name.run, "DEFAULTS_BY_PROBLEM", {})
+        by_problem = _attribute(name.run, "DEFAULTS_BY_PROBLEM", {})
         return Algorithm(code_of(name), by_problem=by_problem, function=name.run)
     if isinstance(name, InMemory):
         raise InputError(f"algorithm takes a name, a path or a function, not the problem {name}.")
@@ -199,6 +206,8 @@ def find_algorithm(name: Name | os.PathLike[str]) -> Algorithm:
         return Algorithm(Code(path.stem), settings, settings.pop("by_problem", {}))
     if path.suffix == ".py":
         code = read_code(path)
+        if any(isinstance(one, GENERATORS) for one in vars(module_of(code)).values()):
+            warn_of_own_generator(path.name)
         by_problem = getattr(module_of(code), "DEFAULTS_BY_PROBLEM", {})
         return Algorithm(code, by_problem=by_problem, path=path.resolve())
     if path.suffix.lower() not in (".yaml", ".yml"):

@@ -70,6 +70,10 @@ def describe_failure(error: BaseException, code: Code) -> str:
     if frames:  # A pickle keeps no file names.
         where = f"in {frames[-1].name}" if code.pickled else frames[-1].filename
         place = f" ({where}, line {frames[-1].lineno})"
+    if "non-precise type pyobject" in str(error):
+        place += (
+            ". Compiled code takes search.merit, search.rng, numbers and arrays, not search itself."
+        )
     return f"{type(error).__name__}: {str(error)[:2000]}{place}"
 
 

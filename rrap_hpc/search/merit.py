@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import math
+import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -47,7 +48,7 @@ class Merit:
         books = search._counts, search._best, search._trace, waiting, model.objective_rows
         scorer, scored = _kernels()
         self._call = scorer.bind(merit, genes, out, addresses_of(self._evaluation), *books)
-        self.address = self._call.address
+        self.address, self.thread = self._call.address, threading.get_ident()
         self._scored = functools.partial(scored, self.slot, self.address)
 
     def __call__(self, genes: ArrayLike) -> Any:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import annotated_types
+import numpy as np
 from pydantic import PydanticUserError, create_model
 
 from rrap_hpc.errors import InputError
@@ -48,7 +49,8 @@ def parameter_schema(run: Callable[..., Any], name: str) -> type[Schema]:
             if argument.name == "name":
                 raise InputError(f"{name}: a parameter cannot be called name.")
             has_default = argument.default is not argument.empty
-            kind = argument.annotation
+            kind, default = argument.annotation, argument.default
+            default = default.item() if isinstance(default, np.generic) else default
             if isinstance(kind, str):
                 holder = type("Holder", (), {"__annotations__": {"kind": kind}})
                 kind = typing.get_type_hints(holder, _globals_of(run), include_extras=True)["kind"]
@@ -57,8 +59,8 @@ def parameter_schema(run: Callable[..., Any], name: str) -> type[Schema]:
                     raise InputError(
                         f"{name}: the parameter {argument.name} needs a type or a default."
                     )
-                kind = type(argument.default)
-            fields[argument.name] = (kind, argument.default if has_default else ...)
+                kind = type(default)
+            fields[argument.name] = (kind, default if has_default else ...)
         schema = create_model("Parameters", __base__=Schema, **fields)
         schema.model_rebuild()
     except (PydanticUserError, NameError) as error:

@@ -5,6 +5,7 @@ misses a change in what a function refers to. This one goes by the function's fi
 """
 
 import functools
+import os
 import shutil
 import time
 import weakref
@@ -16,6 +17,7 @@ from typing import Any
 from numba import types
 from numba.core import caching, sigutils
 from numba.core.dispatcher import Dispatcher
+from numba.core.typing.templates import builtin_registry
 
 from rrap_hpc.search.fingerprints import Opaque, fingerprint
 from rrap_kernels.runtime.jit import cache_folder, sole_compiler
@@ -23,9 +25,14 @@ from rrap_kernels.runtime.jit import cache_folder, sole_compiler
 PLUGIN_PREFIX = "rrap_plugin_"
 BUILT_IN_PREFIX = "rrap_hpc.algorithms."
 _SECONDS_KEPT = 30 * 86_400
+_COMPILER_SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_OPT", "NUMBA_DEBUGINFO")
 
 # Each function's fingerprint when it was first compiled, which is when numba froze its globals.
 _first_seen: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
+
+
+# And when it was last compiled, which `recompile` may have been asked to do again.
+_last_seen: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
 
 def _is_ours_to_keep(function: Any) -> bool:
@@ -33,19 +40,32 @@ def _is_ours_to_keep(function: Any) -> bool:
     return module.startswith((PLUGIN_PREFIX, BUILT_IN_PREFIX))
 
 
+def _plugin_of(function: Any) -> str:
+    return (function.__module__ or "").partition(".")[0].removesuffix("_main")
+
+
 @functools.cache
-def _folder(plugin: str) -> Path:
-    """Each edit of a plug-in gets a new one, so those that have lain unchanged are cleared away."""
-    for other in cache_folder().glob(f"{PLUGIN_PREFIX}*"):
+def _clear_unused() -> None:
+    """Each edit of a plug-in gets a new folder."""
+    for folder in cache_folder().glob(f"{PLUGIN_PREFIX}*"):
         with suppress(OSError):
-            if other.name != plugin and time.time() - other.stat().st_mtime > _SECONDS_KEPT:
-                shutil.rmtree(other)
-    (cache_folder() / plugin).mkdir(parents=True, exist_ok=True)
-    return cache_folder() / plugin
+            if time.time() - folder.stat().st_mtime > _SECONDS_KEPT:
+                shutil.rmtree(folder)
 
 
 def _folder_of(function: Any) -> Path:
-    return _folder(function.__module__.partition(".")[0].removesuffix("_main"))
+    _clear_unused()
+    folder = cache_folder() / _plugin_of(function)
+    folder.mkdir(parents=True, exist_ok=True)
+    os.utime(folder)
+    return folder
+
+
+def _overloads_beside(function: Any) -> list[Any]:
+    """numba finds these by itself, so the function need not refer to them."""
+    templates = [*builtin_registry.functions, *builtin_registry.attributes]
+    found = (getattr(template, "_overload_func", None) for template in templates)
+    return [one for one in found if one and _plugin_of(one) == _plugin_of(function)]
 
 
 class _Locator(caching._CacheLocator):
@@ -89,15 +109,30 @@ def _identity(dispatcher: Any, signature: Any) -> str | None:
     if sum(str(kind).count("Dispatcher") for kind in kinds) > len(passed):
         return None
     try:
-        _first_seen.setdefault(dispatcher, fingerprint(dispatcher))
+        _last_seen[dispatcher] = fingerprint(dispatcher)
+        _first_seen.setdefault(dispatcher, _last_seen[dispatcher])
         if any(fingerprint(one) != first for one, first in [*_first_seen.items()]):
             return None
         for one in passed:  # A stored signature finds the function in its type by this id.
             one._MemoMixin__uuid = None
             one._set_uuid(fingerprint(one))
-        return fingerprint(dispatcher, *passed)
+        settings = tuple(map(os.environ.get, _COMPILER_SETTINGS))
+        return fingerprint(dispatcher, *passed, *_overloads_beside(dispatcher.py_func), settings)
     except (Opaque, ValueError):  # The second is for an outer variable that is not yet set.
         return None
+
+
+def refuse_changed_globals(plugin: str) -> None:
+    """After a run: its compiled functions may have gone on with an earlier run's values."""
+    for dispatcher, seen in [*_last_seen.items()]:
+        function = dispatcher.py_func
+        is_global = function.__globals__.get(function.__name__) is dispatcher
+        with suppress(Opaque, ValueError):
+            if is_global and _plugin_of(function) == plugin and fingerprint(dispatcher) != seen:
+                raise RuntimeError(
+                    f"a global that {function.__name__} uses has changed since numba compiled it "
+                    "in. Pass it as an argument."
+                )
 
 
 @contextmanager

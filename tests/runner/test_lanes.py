@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import pytest
 import rrap_hpc
 from rrap_hpc.runner import nursery
 from rrap_hpc.runner.backlog import Backlog, Kind
+from rrap_hpc.runner.isolation import Executor
 from rrap_hpc.runner.local_backend import run_locally
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.row import Result
@@ -167,6 +169,28 @@ def test_our_own_task_is_tried_again_when_its_worker_is_killed(lanes, deaths, fa
     run_locally(backlog, record, None, 2)
     assert sorted(result.seed for result in results) == [*range(40)]
     assert [result.seed for result in results if result.error] == failed
+
+
+def test_a_finished_run_is_not_blamed_for_the_next_task():
+    os.mkdir("deaths")
+    tasks = [(Job(is_users_code=True), 4), (Job(deaths=1), 5)]
+    with closing(Executor()) as executor:
+        results = [*executor.run_in_child(tasks, None, 1)]
+    assert [(result.seed, bool(result.error)) for result in results] == [(4, False), (5, True)]
+
+
+def test_one_child_is_enough(lanes, monkeypatch):
+    had = []
+
+    def only_one():
+        if had:
+            raise BlockingIOError("Resource temporarily unavailable")
+        had.append(nursery.Child())
+        return had[0]
+
+    monkeypatch.setattr("rrap_hpc.runner.isolation.Child", only_one)
+    grid = "problem=fyffe", "algorithm=de", "seeds=20", "budget=100", "optimum_time=0"
+    assert rrap_hpc.run(grid, workers=2)["runs"][0] == 20
 
 
 def test_the_longest_go_first_and_a_lane_keeps_to_its_problem():

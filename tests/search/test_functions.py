@@ -6,6 +6,7 @@ import sys
 import threading
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -174,3 +175,60 @@ def test_what_cannot_travel_is_refused():
     lock = threading.Lock()
     with pytest.raises(rrap_hpc.InputError, match=r"cannot be sent to a worker: .*lock"):
         rrap_hpc.run(algorithm=lambda search: lock, **GRID)
+
+
+def defined(source):
+    namespace = {"__name__": "__main__"}
+    exec(source, namespace)
+    return namespace["run"]
+
+
+def test_draws_from_the_global_generators_follow_the_seed():
+    run = defined(
+        "from numpy.random import uniform\nfrom random import random\n"
+        "def run(search):\n    search.merit(uniform(search.lower, search.upper) + 0 * random())"
+    )
+    before = code_of(Function(run)).digest
+    run.__globals__["uniform"](), run.__globals__["random"]()
+    assert code_of(Function(run)).digest == before
+    assert rrap_hpc.run(algorithm=run, **GRID)["std"][0] > 0
+
+
+def test_a_generator_of_its_own_is_warned_of(capfd):
+    source = "import numpy\nRNG = numpy.random.default_rng(1)\ndef run(search):\n    RNG.random()\n"
+    Path("own.py").write_text(source)
+    for algorithm in (defined(source), "own.py"):
+        rrap_hpc.run(algorithm=algorithm, dry_run=True, **GRID)
+        assert "generator of its own" in capfd.readouterr().err
+
+
+def test_a_module_that_it_imports_itself_is_in_its_id(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(tmp_path)
+    digests, run = set(), defined("def run(search):\n    from late_helper import SIZE")
+    for size in (3, 44):
+        Path("late_helper.py").write_text(f"SIZE = {size}")
+        digests.add(code_of(Function(run)).digest)
+    assert len(digests) == 2
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "import typing\nclass P(typing.NamedTuple):\n  x: int\n  def f(self): return {}\nV = P(0)",
+        "import enum\nclass P(enum.IntEnum):\n  A = 0\n  def f(self): return {}\nV = P.A",
+        "import dataclasses\nV = dataclasses.make_dataclass('P', [('x', int, {})])",
+        "import numpy\nV = numpy.ma.masked_equal([4, 8], {})",
+        "import numba\nV = numba.njit('f{0}(f{0})')(lambda x: x)",
+    ],
+)
+def test_less_usual_edits_change_the_id(source):
+    runs = [defined(f"{source.format(k)}\ndef run(search): V") for k in (4, 8, 4)]
+    first, other, again = (code_of(Function(run)).digest for run in runs)
+    assert first == again != other
+
+
+def test_a_partial_keeps_constants_and_takes_numpy_numbers():
+    run = defined("def run(search, size=1):\n    search.merit(search.sample(size))")
+    run.DEFAULT_BUDGET = 7
+    partial = functools.partial(run, size=np.int64(3))
+    assert rrap_hpc.run(algorithm=partial, **GRID | {"budget": None})["evaluations"][0] == 7

@@ -100,6 +100,37 @@ def test_a_change_in_what_it_refers_to_is_noticed(sweep):
         assert sweep(source) == ([count], compiled)
 
 
+def test_a_change_in_an_overload_is_noticed(sweep):
+    source = """
+        COUNT = float(np.loadtxt("count.txt"))
+        def count(): ...
+        @numba.extending.overload(count)
+        def compiled_count():
+            return lambda: COUNT
+        @numba.njit
+        def loops(merit, genes):
+            merit(np.full(genes, count()))
+        def run(search):
+            loops(search.merit, len(search.lower))
+    """
+    for count in (2, 3):
+        Path("count.txt").write_text(str(count))
+        assert sweep(source)[0] == [count]
+
+
+def test_a_check_of_bounds_is_not_skipped_for_the_cache(sweep, monkeypatch):
+    source = """
+        @numba.njit
+        def loops(merit, genes):
+            merit(np.full(genes, 2.0))
+        def run(search):
+            loops(search.merit, len(search.lower))
+    """
+    assert [sweep(source)[1] for _ in range(2)] == [["loops"], []]
+    monkeypatch.setenv("NUMBA_BOUNDSCHECK", "1")
+    assert sweep(source)[1] == ["loops"]
+
+
 def test_what_cannot_be_cached_is_compiled_once_a_process(sweep):
     source = """
         @numba.vectorize
@@ -168,3 +199,16 @@ def test_numbas_own_generators_are_seeded_for_each_run():
         "    loops(search.merit, search.upper)\n"
     )
     rrap_hpc.check_algorithm("own.py")
+
+
+def test_a_global_that_numba_has_frozen_fails_the_run():
+    Path("frozen.py").write_text(
+        "import numba\nSTEP = 0.0\n"
+        "@numba.njit\ndef loops(merit, upper):\n    merit(upper * STEP)\n"
+        "def run(search, step: float = 0.0):\n"
+        "    global STEP\n    STEP = step\n    loops(search.merit, search.upper)\n"
+    )
+    grid = "problem=fyffe", "algorithm.step=0.1,0.3", "seeds=1", "budget=1", "optimum_time=0"
+    rrap_hpc.run(grid, algorithm="frozen.py", backend="serial", out="out")
+    (error,) = pd.read_parquet("out/runs")["error"].dropna()
+    assert "a global that loops uses has changed" in error

@@ -10,7 +10,6 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.errors import TypingError
@@ -168,10 +167,10 @@ class MeritType(types.Callable):
     def get_call_type(self, context: Any, arguments: Any, keywords: Any) -> Any:
         genes = arguments[0] if len(arguments) == 1 and not keywords else None
         if not (_is_design(genes) or _is_population(genes)):
-            given = ", ".join(map(str, [*arguments, *dict(keywords).values()]))
+            given = ", ".join(map(str, [*arguments, *(f"{key}=..." for key in dict(keywords))]))
             raise TypingError(
-                "search.merit takes the genes of one design, or an array (designs, genes), "
-                f"and not ({given})."
+                "search.merit takes the genes of one design, or an array (designs, genes), with no "
+                f"keyword, and not ({given})."
             )
         result = types.float64[::1] if _is_population(genes) else types.float64
         return result(genes).replace(recvr=self)
@@ -195,14 +194,11 @@ for _name in _FIELDS:
 
 @unbox(MeritType)
 def _unbox(kind: MeritType, owner: Any, unboxer: Any) -> Any:
-    """The owner has `address` and `slot`, and the methods that `_ask_python` names."""
+    """The owner has `address`, `slot` and `thread`, and the methods that `_ask_python` names."""
     context, builder, python = unboxer.context, unboxer.builder, unboxer.pyapi
     merit = cgutils.create_struct_proxy(kind)(context, builder)
     merit.owner = builder.ptrtoint(owner, cgutils.intp_t)
-    without_arguments = ir.FunctionType(cgutils.intp_t, [])
-    thread_id = cgutils.get_or_insert_function(builder.module, without_arguments, _thread_id.symbol)
-    merit.thread = builder.call(thread_id, [])
-    for field, attribute in (("call", "address"), ("slot", "slot")):
+    for field, attribute in (("call", "address"), ("slot", "slot"), ("thread", "thread")):
         held = python.object_getattr_string(owner, attribute)
         setattr(merit, field, unboxer.unbox(_FIELDS[field], held).value)
         python.decref(held)
