@@ -20,6 +20,12 @@ class _Origin(str):
     rows: int
     store: Callable[[Path], Path] | None
 
+    def __eq__(self, other: object) -> bool:
+        """pandas keeps the `attrs` of joined tables if they are equal."""
+        return self is other or (bool(self) and str.__eq__(self, other) is True)
+
+    __hash__ = str.__hash__
+
     def __deepcopy__(self, _: Any) -> "_Origin":
         return self
 
@@ -46,7 +52,7 @@ def folders_behind(table: pd.DataFrame) -> list[str]:
             return str(origin).split(os.pathsep)
         raise InputError(
             "this table does not say where its results are. Give the table as run, solve or "
-            "summary returned it, or name the results folder."
+            "summary returned it, several as a list, or name the results folder."
         )
     if origin.store and not origin.folders:
         origin.folders = [os.path.abspath(origin.store(Path("results")))]

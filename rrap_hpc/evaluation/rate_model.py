@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model, limit_table
 from rrap_hpc.laws.erlang import Erlang
 from rrap_hpc.measures import Scenarios
@@ -86,6 +87,8 @@ class RateModel(Model):
     def __init__(self, problem: CheckedProblem) -> None:
         super().__init__(problem)
         parts, rules = [part for (part,) in problem.parts], problem.rules
+        for strategy in {one for rule in rules for one in rule.strategies} - {_ACTIVE, _COLD}:
+            raise InputError(f"{problem.name}: {strategy.title} needs a catalogue problem.")
         size, self.cost = len(parts), problem.resources.index("cost")
         self.cost_first = (self.cost, *(r for r in range(len(problem.resources)) if r != self.cost))
         most = problem.most_parts([least_usage(problem, i) for i in range(size)])

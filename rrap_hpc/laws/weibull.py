@@ -158,12 +158,18 @@ def _unfailed(*shape: int) -> np.ndarray:
     return np.array([np.zeros(shape), np.ones(shape)])
 
 
+# Further out, the failures fill so small a part of the time axis that the MTTF misses its accuracy.
+_MOST_SCALES = 100
+
+
 def _read(row: Row) -> tuple[dict[str, float], Law]:
     shape, scale = row.number("weibull_shape", 0.2, 50, bare=True), row.positive("weibull_scale")
     values, law = {"weibull_shape": shape, "weibull_scale": scale}, Weibull(scale, shape)
     location = row.number("weibull_location", 0, 1e30) if row.has("weibull_location") else 0.0
     if not location:
         return values, law
+    if location > _MOST_SCALES * scale:
+        raise row.error("weibull_location", f"it may be at most {_MOST_SCALES} times the scale")
     return values | {"weibull_location": location}, Delayed(scale, law, location)
 
 

@@ -8,6 +8,7 @@ from rrap_hpc.problems.columns import (
     ALIASES,
     COUNTS,
     KNOWN,
+    LAW_COLUMNS,
     LIKELY,
     OF_A_PART,
     OUR_NAMES,
@@ -18,14 +19,26 @@ from rrap_hpc.problems.columns import (
 )
 from rrap_hpc.problems.patterns import pattern_in
 from rrap_hpc.problems.rules import strategy_word
+from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.accounting import Advisor
 from rrap_hpc.reading.cells import Cell, column_key, has_digit, unit_of, without_unit
 from rrap_hpc.reading.conversion import is_unit_of_a_count
-from rrap_hpc.reading.ignoring import to_ignore, to_map
+from rrap_hpc.reading.ignoring import Ignore, to_ignore, to_map
+from rrap_hpc.reading.quantities import currency_in, is_unit
+from rrap_hpc.reading.table_files import Sought
 from rrap_hpc.reading.tables import Table
 from rrap_hpc.reading.text import clean
 from rrap_hpc.reading.units import rate_unit, time_unit
 from rrap_hpc.strategies import strategy_called
+
+
+def sought_for(spec: ProblemFile) -> Sought:
+    """The header is found by the columns that the user has named, or else by the subsystems'."""
+    named = {without_unit(name): header for name, header in spec.columns.items()}
+    key = named.pop("subsystem", "subsystem")
+    fallbacks = (*named.values(), *ALIASES["subsystem"])
+    known = (*KNOWN, *spec.columns.values())
+    return Sought((key,), fallbacks, known, spec.sheet, Ignore.of(spec.ignore))
 
 
 def _name_and_unit(header: str) -> tuple[str, str]:
@@ -61,9 +74,14 @@ def _is_strategy(text: str) -> bool:
 
 def _why_not_ours(table: Table, name: str) -> str:
     """For a header that is one of our names by chance, such as 'Max (°C)'."""
+    if name not in (*COUNTS, *RULES):
+        return ""
     unit, texts = table.conversion(name).unit, _cells(table, name)
     if name in COUNTS and not is_unit_of_a_count(unit):
-        return f"A count has no unit such as {unit!r}"
+        return (
+            f"A count has no unit such as {unit!r}. If it is the {name} number of parts after all, "
+            f"set {to_map(name, table.header(name))}"
+        )
     holds_it = {"strategy": _is_strategy, "redundancy": pattern_in}.get(name, has_digit)
     if name in RULES and texts and not any(map(holds_it, texts)):
         return f"Its cells are not what {name} takes"
@@ -90,13 +108,13 @@ class Binding:
         for name in sorted(self._wanted, key=lambda name: [*ALIASES, name].index(name)):
             if name not in table.stated:
                 self._bind(name)
-        self._warn_of_bare_yearly_rate()
+        self._check_yearly_rate()
 
     def _read_units_of_stated(self) -> None:
         table = self._table
         for name in table.stated.intersection([*RATES, *TIMES]):
             header = table.header(name)
-            if table.conversion(name).unit == unit_of(header):
+            if name not in table.with_stated_unit:
                 table.bind(name, table.index(name), _name_and_unit(header)[1])
 
     def _candidates(self, name: str) -> list[int]:
@@ -142,11 +160,17 @@ class Binding:
                 f"confirm it, set {to_map(name, table.label(index))}"
             )
 
-    def _warn_of_bare_yearly_rate(self) -> None:
+    def _check_yearly_rate(self) -> None:
+        """It is usually worked out from an MTBF beside it, and may lack its percent sign."""
         table, name = self._table, "failure_rate"
         header = table.header(name)
-        is_yearly = column_key(header) in map(column_key, YEARLY_RATE) and name not in table.stated
-        if is_yearly and not unit_of(header) and any("%" not in one for one in _cells(table, name)):
+        if column_key(header) not in map(column_key, YEARLY_RATE) or name in table.with_stated_unit:
+            return
+        laws = [one for one in LAW_COLUMNS if one != name and table.index(one) is not None]
+        if laws and name not in table.stated:
+            self._reasons[header] = f"{table.header(laws[0])!r} gives the law"
+            table.bind(name, None)
+        elif not unit_of(header) and any("%" not in one for one in _cells(table, name)):
             table.diagnostics.warnings.append(
                 f"the column {header!r} has numbers with no % sign, which are taken as fractions. "
                 f"Set {to_map(f'{name} (1/year)', header)}, or if they are percentages, "
@@ -156,6 +180,8 @@ class Binding:
     def suggestion(self, header: str, cells: list[Cell]) -> str:
         """One of the wanted names that the table lacks, which this column may stand for."""
         table, key = self._table, column_key(header)
+        if header in self._reasons:
+            return ""
         lacking = [name for name in self._wanted if table.index(name) is None]
         texts = [*map(clean, cells)]
         for name, holds_it in (("redundancy", pattern_in), ("strategy", _is_strategy)):
@@ -188,7 +214,12 @@ class Binding:
                 return idle[name], True
             if name := self.suggestion(header, cells):
                 return f"If it is meant to be {name!r}, set {to_map(name, header)}", True
-            return "", False
+            texts = {*map(clean, cells)}
+            if all(map(is_unit, texts)):
+                name = "cost" if all(map(currency_in, texts)) else "mtbf"
+                example = to_map(f"{name} ({header})", table.header(name))
+                return f"If it holds another column's units, say so, as in {example}", True
+            return "", any(_is_strategy(text) or pattern_in(text) for text in texts)
 
         return advise
 

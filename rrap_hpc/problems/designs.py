@@ -224,41 +224,45 @@ def _option(problem: CheckedProblem, subsystem: int, rows: list[Row]) -> Option:
     return option._replace(failure_rate=failure_rate, repair_rate=repair_rate)
 
 
-def _from_json(source: str, text: str) -> Table:
+def _from_json(source: str, text: str, ignore: Ignore) -> Table:
     try:
-        return _from_data(source, json.loads(text, parse_constant=lambda _: None))
+        return _from_data(source, json.loads(text, parse_constant=lambda _: None), ignore)
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{source} is not valid JSON: {error}.") from None
 
 
-def _from_data(source: str, data: Any) -> Table:
+def _from_data(source: str, data: Any, ignore: Ignore) -> Table:
     """A list of rows, or what `solve` prints: one record with its design inside."""
     records = data if isinstance(data, list) else [data]
     if records and isinstance(records[0], dict) and "design" in records[0]:
         if len(records) > 1:
             raise InputError(f"{source} holds {len(records)} designs; evaluate takes one.")
         inner = records[0]["design"] or []
-        return _from_json(source, inner) if isinstance(inner, str) else _from_data(source, inner)
-    return table_from_records(source, records)
+        if isinstance(inner, str):
+            return _from_json(source, inner, ignore)
+        return _from_data(source, inner, ignore)
+    return table_from_records(source, records, ignore)
 
 
 def _design_table(design: Any, ignore: Ignore) -> Table:
     if hasattr(design, "to_dict"):
         design = design.to_dict("records")
     if isinstance(design, str) and design.lstrip().startswith("[{"):
-        return _from_json("the design", design)
+        return _from_json("the design", design, ignore)
     if not isinstance(design, str | os.PathLike):
-        return _from_data("the design", design)
+        return _from_data("the design", design, ignore)
     path = Path(os.path.expanduser(design))
     content = read_bytes(path, limits.TABLE_BYTES)
     text = "" if is_workbook(content) else decode(content, path).lstrip()
     if text.startswith(("[", "{")):
-        return _from_json(str(path), text)
+        return _from_json(str(path), text, ignore)
     table = parse_table(
         content, path, Sought(("subsystem", "design"), (), ("type", "n", *_RATES), None, ignore)
     )
     if table.index("subsystem") is None and table.index("design") is not None:
-        return _from_data(str(path), [{"design": row.text("design")} for row in table.rows])
+        return _from_data(
+            str(path), [{"design": row.text("design")} for row in table.rows], NOTHING
+        )
     return table
 
 

@@ -6,14 +6,13 @@ from pathlib import Path
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import printable
+from rrap_hpc.problems.binding import sought_for
 from rrap_hpc.problems.columns import LAW_COLUMNS, RULES, USUAL_RESOURCES
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS
 from rrap_hpc.problems.parts import bound_columns
 from rrap_hpc.problems.rows import tidy_rows
-from rrap_hpc.problems.sources import sought_for
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.accounting import unused_columns
-from rrap_hpc.reading.cells import has_digit
 from rrap_hpc.reading.ignoring import as_entry
 from rrap_hpc.reading.quantities import is_quantity
 from rrap_hpc.reading.table_files import read_table
@@ -22,7 +21,7 @@ from rrap_hpc.reading.tables import Table
 _GUESS = "  # a guess"
 
 
-def _guess_the_rest(table: Table, spec: ProblemFile) -> tuple[set[str], list[str]]:
+def guess_columns(table: Table, spec: ProblemFile) -> tuple[set[str], list[str]]:
     """Binds what can be. Returns the names that were guessed, and all that were looked for."""
     binding, own, resources = bound_columns(table, spec)
     guesses, wanted = set(binding.guesses), ["subsystem", *own, *RULES, *resources]
@@ -49,7 +48,9 @@ def _repeats_names(table: Table) -> bool:
 def _column_lines(table: Table, guesses: set[str], wanted: list[str]) -> list[str]:
     lines = ["columns:  # Our name, and the header as the table has it."]
     for name in (name for name in wanted if table.index(name) is not None):
-        lines.append(f"  {name}: {as_entry(table.header(name))}{_GUESS if name in guesses else ''}")
+        line = f"{name}: {as_entry(table.header(name))}{_GUESS if name in guesses else ''}"
+        # A table reads without these, so a wrong guess would not show.
+        lines.append(f"  # {line}" if name in guesses and name in RULES else f"  {line}")
     if all(table.index(name) is None for name in LAW_COLUMNS):
         lines.append("  # A lifetime is needed, such as one of these. A unit may follow our name.")
         lines += [
@@ -65,21 +66,16 @@ def _comment(text: str) -> str:
 
 
 def _ignore_lines(table: Table, wanted: list[str]) -> list[str]:
-    """A column of numbers is left for the user to decide, so that it stays a warning."""
-    lines = []
-    for index, cells in unused_columns(table, wanted).items():
-        entry = f"- {as_entry(table.label(index))}"
-        if any(not isinstance(cell, str) or is_quantity(cell) for cell in cells):
-            lines.append(
-                f"  # {entry}  # It holds numbers. Name it above, or take away the first #."
-            )
-        else:
-            lines.append(f"  {entry}{_GUESS if any(map(has_digit, cells)) else ''}")
-    for line, text in sorted(table.diagnostics.dropped_rows):
-        lines.append(
-            f"  - row {line}{_GUESS}: {_comment(text.partition(' ')[2].partition(' ')[2])}"
-        )
-    return ["ignore:  # Columns and rows that are left out on purpose.", *lines]
+    """They are all left for the user to decide, so that a draft silences no warning."""
+    columns = [as_entry(table.label(index)) for index in unused_columns(table, wanted)]
+    rows = [
+        f"row {line}{_GUESS}: {_comment(text.split(' ', 2)[2])}"
+        for line, text in sorted(table.diagnostics.dropped_rows)
+    ]
+    lead = (
+        "ignore:  # These are not used. Name each above, or take away its first # to leave it out."
+    )
+    return [lead, *(f"  # - {entry}" for entry in columns + rows)]
 
 
 def _question_lines(table: Table) -> list[str]:
@@ -104,12 +100,13 @@ def drafted_problem(table_path: Path, beside: Path, sheet: str | None = None) ->
     limits = dict.fromkeys(USUAL_RESOURCES, 1.0)
     spec = ProblemFile(kind="catalogue", parts="", sheet=sheet, limits=limits)
     table = read_table(table_path, sought_for(spec))
-    guesses, wanted = _guess_the_rest(table, spec)
-    with suppress(InputError):  # `check` will say what is wrong, once the columns are settled.
-        tidy_rows(table, [*USUAL_RESOURCES, *LAW_COLUMNS])
+    guesses, wanted = guess_columns(table, spec)
+    if any(table.index(name) is not None for name in LAW_COLUMNS):
+        with suppress(InputError):  # `check` will say what is wrong, once the columns are settled.
+            tidy_rows(table, [*USUAL_RESOURCES, *LAW_COLUMNS])
     lines = [
-        "# Look at each line that is marked as a guess. Then see what is read: rrap check "
-        "problem=FILE",
+        "# Look at each line that is marked as a guess. One that begins with # is not in force.",
+        "# Then see what is read: rrap check problem=FILE",
         "kind: catalogue",
         f"parts: {as_entry(os.path.relpath(table_path, beside))}",
         *([f"sheet: {as_entry(table.sheet)}"] if table.sheet else []),

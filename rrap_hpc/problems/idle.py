@@ -104,9 +104,11 @@ def _switches(problem: CheckedProblem) -> Iterator[Idle]:
 
 def _mission_time(problem: CheckedProblem) -> Iterator[Idle]:
     spec = problem.spec
-    for part in (part for parts in problem.parts for part in parts):
-        if not spec.steady_state if part.repair_rate else part.law.has_lifetime:
-            return
+    for rule, parts in zip(problem.rules, problem.parts, strict=True):
+        for part in parts:
+            is_timed = not spec.steady_state if part.repair_rate else part.law.has_lifetime
+            if is_timed or rule.needs_time(part):
+                return
     if spec.mission_time:
         yield Idle("mission_time", "every part has a fixed chance, or is in the steady state")
 

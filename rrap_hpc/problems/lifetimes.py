@@ -106,6 +106,10 @@ class LawReader:
         spec, form = self._spec, self._form(row)
         self._refuse_stray_columns(row, form)
         values, law = form.read(row)
+        for name in form.optional.keys() & self._neutral.keys() - values.keys():
+            # Workers get only these numbers, so they would value another part than `check` shows.
+            if row.has(name) and row.number(name) != form.optional[name]:
+                raise row.error(name, "the law's reader does not return it among its numbers")
         if self._repair:
             values, law = repaired.read(row, values, law, self._repair, repair_horizon(spec))
         if self._needs_time and lacks_mission_time(spec, law):

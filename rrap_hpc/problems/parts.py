@@ -289,7 +289,8 @@ def read_parts(
     table.expect(("subsystem", *resources), has_keys=True)
     if not is_rate:
         expect_a_law(table, resources)
-    names = {*names_in_structure(spec.structure), *spec.subsystems}
+    stated = {*spec.subsystems}
+    names = names_in_structure(spec.structure) | stated
     tidy_rows(table, [*resources, *(RATE if is_rate else LAW_COLUMNS)], names)
     settings = [name for name in RULES if name not in resources and table.index(name) is not None]
     numeric = [one for one in (*resources, *own, *priced, *settings) if one not in _TEXTS]
@@ -309,7 +310,7 @@ def read_parts(
         laws = LawReader(table, spec, resources, binding.by_other_name, needs_time)
         parts = _catalogue(table, spec, rules, resources, laws)
         warn_of_blank_figures(table, own)
-        warn_of_equal_alternatives(table, parts, resources)
+        warn_of_equal_alternatives(table, parts, resources, stated)
     else:
         parts = _rate(table, spec, resources)
     # The user has said what these are, or they only label a row, so they leave nothing open.

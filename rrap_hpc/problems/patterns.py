@@ -1,4 +1,4 @@
-"""Redundancy as engineers write it: N+1, 2N, 3+1, 2oo3."""
+"""Redundancy as engineers write it: N+1, 2N, 3+1, 2oo3, 3x50%."""
 
 import re
 from typing import NamedTuple
@@ -7,6 +7,7 @@ _NUMBER = r"(\d{1,3})"
 _OF_N = re.compile(rf"{_NUMBER}?[x×*]?n(?:\+{_NUMBER})?")
 _BRACKETED = re.compile(rf"{_NUMBER}[x×*]?\(n\+{_NUMBER}\)")
 _WITH_SPARES = re.compile(rf"{_NUMBER}\+{_NUMBER}")
+_SHARES = re.compile(rf"{_NUMBER}[x×*](100|50|33(?:[.,]3+)?|25|20)%")
 _VOTING = re.compile(rf"{_NUMBER}(?:oo|-?out-?of-?|-?of-?){_NUMBER}")
 
 
@@ -31,4 +32,7 @@ def pattern_in(text: str) -> Pattern | None:
         return Pattern(1, int(match[2]), int(match[1]))
     if match := _VOTING.fullmatch(text):
         return Pattern(1, int(match[2]) - int(match[1]), int(match[1]))
+    if match := _SHARES.fullmatch(text):
+        required = round(100 / int(match[2][:3].rstrip(".,")))
+        return Pattern(1, int(match[1]) - required, required)
     return None

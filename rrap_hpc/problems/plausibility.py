@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from rrap_hpc.errors import listed
 from rrap_hpc.laws import FORMS
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS
-from rrap_hpc.problems.rows import named_rows
+from rrap_hpc.problems.rows import named_rows, to_confirm
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.ignoring import to_map
 from rrap_hpc.reading.tables import Row, Table
@@ -67,19 +67,27 @@ def warn_of_blank_figures(table: Table, used: Collection[str]) -> None:
 
 
 def warn_of_equal_alternatives(
-    table: Table, subsystems: Mapping[str, list[Part]], resources: Collection[str]
+    table: Table,
+    subsystems: Mapping[str, list[Part]],
+    resources: Collection[str],
+    stated: Collection[str],
 ) -> None:
-    """A bill of materials looks like this, but all of its parts are fitted."""
+    """A bill of materials looks like this, but all of its parts are fitted. The user has said
+    that the `stated` names are subsystems."""
     names = [
         name
         for name, parts in subsystems.items()
         if len(parts) > 1
+        and name not in stated
         and all(part.values[key] == parts[0].values[key] for part in parts for key in resources)
     ]
     if names:
+        types = [part.type for parts in subsystems.values() for part in parts]
+        header = table.header("type") if len(set(types)) == len(types) else "HEADER"
         table.diagnostics.warnings.append(
             f"the rows of {listed(names)} in the column {table.header('subsystem')!r} are taken as "
             "alternatives, but no limited or minimised resource tells them apart, so the most "
             "reliable is simply chosen. If all of them are fitted, name a column that differs in "
-            f"every row, as in {to_map('subsystem', table.header('type'))}"
+            f"every row, as in {to_map('subsystem', header)}. If they are alternatives, set "
+            f"{to_confirm(*names[:12])}"
         )

@@ -1,13 +1,19 @@
 """Read as much of a table as can be, before the user has asked a question of it."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 
+from rrap_hpc.errors import InputError
 from rrap_hpc.measures import AVAILABILITY
-from rrap_hpc.problems.columns import OUR_NAMES, USUAL_RESOURCES
+from rrap_hpc.problems.columns import OUR_NAMES, RULES, USUAL_RESOURCES
+from rrap_hpc.problems.drafting import guess_columns
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS
 from rrap_hpc.problems.parts import bound_columns
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.cells import without_unit
+from rrap_hpc.reading.ignoring import as_entry
 from rrap_hpc.reading.tables import Table
 
 
@@ -16,7 +22,7 @@ def has_question(spec: ProblemFile) -> bool:
     return bool(is_set) or spec.kind == "rate" or "objective" in spec.model_fields_set
 
 
-def widest_question(spec: ProblemFile, table: Table) -> ProblemFile:
+def _widest_question(spec: ProblemFile, table: Table) -> ProblemFile:
     """With every resource that the table is known to have, and with repair if it has that."""
     named = [name for name in map(without_unit, spec.columns) if name not in OUR_NAMES]
     limits = dict.fromkeys([*USUAL_RESOURCES, *named], math.inf)
@@ -27,3 +33,36 @@ def widest_question(spec: ProblemFile, table: Table) -> ProblemFile:
     if any(table.index(name) is not None for name in REPAIR_COLUMNS):
         keys["objective"] = AVAILABILITY.name
     return spec.model_copy(update=keys)
+
+
+def _guessed_columns(spec: ProblemFile, table: Table) -> dict[str, str]:
+    """Those that a draft would state, if the table cannot be read without."""
+    widest = spec.model_copy(update={"limits": dict.fromkeys(USUAL_RESOURCES, math.inf)})
+    guesses, _ = guess_columns(table := table.copy(), widest)
+    return {name: table.header(name) for name in sorted(guesses.difference(RULES))}
+
+
+def previewed(
+    spec: ProblemFile, table: Table, build: Callable[[ProblemFile], CheckedProblem]
+) -> CheckedProblem:
+    """What stands in the way of the widest question becomes a warning, if a narrower one reads."""
+    try:
+        return build(_widest_question(spec, table))
+    except InputError as error:
+        obstacle = error
+    with suppress(InputError):
+        problem = build(spec)
+        reason = str(obstacle).removeprefix(table.source).lstrip(",: ").rstrip(".")
+        # Advice about resources and repair would mislead, since they were not read at all.
+        problem.diagnostics[0].warnings[:] = [f"resources and repair are not shown: {reason}"]
+        return problem
+    with suppress(InputError):
+        if guessed := _guessed_columns(spec, table):
+            stated = spec.model_copy(update={"columns": guessed | spec.columns})
+            problem = build(_widest_question(stated, table))
+            entries = ", ".join(f"{name}: {as_entry(one)}" for name, one in guessed.items())
+            problem.diagnostics[0].warnings.insert(
+                0, f"it is shown with a guess at its columns. If so, set columns: {{{entries}}}"
+            )
+            return problem
+    raise obstacle

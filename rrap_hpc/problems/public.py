@@ -1,5 +1,6 @@
 """A problem as a Python object."""
 
+import datetime
 import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -8,8 +9,9 @@ from rrap_hpc.errors import InputError, listed
 from rrap_hpc.messages import warn
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.problems.wording import question_text
+from rrap_hpc.reading.cells import as_cell
 from rrap_hpc.reading.frames import as_records
-from rrap_hpc.reading.names import InMemory, Name
+from rrap_hpc.reading.names import InMemory, Name, as_name
 from rrap_hpc.reading.schema import flattened
 
 if TYPE_CHECKING:
@@ -29,6 +31,8 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [*map(_plain, value)]
+    if isinstance(value, datetime.timedelta):
+        return as_cell(value)
     return value.tolist() if hasattr(value, "tolist") else value
 
 
@@ -120,7 +124,12 @@ class Problem(InMemory):
         checked = source.instance(is_preview=True)
         source.published()  # So that every file is read now.
         self._source, self._id, self._question = source, checked.id, question_text(checked)
-        self.name = checked.name
+        object.__setattr__(self, "name", checked.name)
+
+    def __setattr__(self, key: str, value: Any) -> None:
+        if not key.startswith("_"):
+            raise AttributeError(f"a Problem never changes. Use problem.replace({key}=...).")
+        super().__setattr__(key, value)
 
     @classmethod
     def _of(cls, source: ProblemSource) -> "Problem":
@@ -129,7 +138,7 @@ class Problem(InMemory):
         return problem
 
     @classmethod
-    def load(cls, problem: str | os.PathLike[str], /, **keys: Any) -> "Problem":
+    def load(cls, problem: "str | os.PathLike[str] | Problem", /, **keys: Any) -> "Problem":
         """A built-in problem by its name, or a problem file or a parts table by its path.
 
         Parameters
@@ -139,7 +148,7 @@ class Problem(InMemory):
         **keys
             Keys to set, as in `replace`.
         """
-        return cls._of(_replaced(ProblemSource(problem), keys))
+        return cls._of(_replaced(source_of(as_name(problem)), keys))
 
     def replace(self, **keys: Any) -> "Problem":
         """A new problem, with other values for some keys.

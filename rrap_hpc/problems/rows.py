@@ -1,13 +1,14 @@
 """The rows of a table of subsystems: their names, and those that are no parts at all."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
 from itertools import pairwise
 
+from rrap_hpc import limits
 from rrap_hpc.errors import InputError
+from rrap_hpc.problems.columns import LAW_COLUMNS
+from rrap_hpc.problems.totals import SUMMARY_LABEL, TOTAL_LABEL, Figures
 from rrap_hpc.reading.accounting import account_for_row
 from rrap_hpc.reading.cells import Cell, is_filled, picked
 from rrap_hpc.reading.ignoring import as_entry, to_ignore
@@ -16,15 +17,9 @@ from rrap_hpc.reading.tables import Row, Table
 
 _DITTO = {*'"〃„”“″', "''", '-"-', '--"--', "ditto", "do.", "dito", "same as above"}
 
-# Neither of these drops a row in silence, and the first drops one only if its figures agree.
-_SUMMARY = re.compile(
-    r"(?:(?:sub|grand|system)[ -]?)?(?:totals?|sum|summe|gesamt|σ|average|mean)\b", re.IGNORECASE
-)
 _FOOTNOTE = re.compile(r"[*#†(]|(?:notes?|sources?|remarks?|nb)(?: ?\d*:|$)", re.IGNORECASE)
 _MARKED_AS_NOTE = re.compile(rf"{_FOOTNOTE.pattern}|.*:.|.*\.$", re.IGNORECASE)
 
-# A total may have been rounded by this share.
-_ROUNDED = 1e-3
 # Among parts that bear their own names, a lone text with more words may be a note or a heading.
 _MOST_WORDS_IN_A_NAME = 3
 
@@ -43,8 +38,9 @@ def if_no_part(row: Row) -> str:
     return f"If the row is no part, set {to_ignore(f'row {row.line}')}"
 
 
-def _to_confirm(name: str) -> str:
-    return f"subsystems: {{{as_entry(name)}: {{}}}}"
+def to_confirm(*names: str) -> str:
+    entries = ", ".join(f"{as_entry(name)}: {{}}" for name in dict.fromkeys(names))
+    return f"subsystems: {{{entries}}}"
 
 
 def check_spelling(table: Table) -> None:
@@ -57,33 +53,39 @@ def check_spelling(table: Table) -> None:
             raise row.error("subsystem", f"is {name!r} the same as {first!r}? {advice}")
 
 
-def _fill_dittos(table: Table) -> None:
+def _with_name(row: Row, name: str) -> None:
+    place = row.table.index("subsystem") or 0
+    cells = picked(row.cells, range(max(len(row.cells), place + 1)))
+    row.cells = [*cells[:place], name, *cells[place + 1 :]]
+
+
+def _fill_dittos(rows: Sequence[Row]) -> None:
     """They repeat the row of data above, not a note. Under the names, one is as good as a blank."""
     above: list[Cell] = []
-    for row in table.rows:
+    for row in rows:
         if not _DITTO.isdisjoint(row.cells):
             repeated = picked(above, range(len(row.cells)))
-            if (place := table.index("subsystem") or 0) < len(repeated):
+            if (place := row.table.index("subsystem") or 0) < len(repeated):
                 repeated[place] = ""
             row.cells = [repeated[k] if one in _DITTO else one for k, one in enumerate(row.cells)]
         if len(_texts(row)) > 1:
             above = row.cells
 
 
-def _figures(rows: Sequence[Row], column: str) -> list[float]:
-    return [row.quantity(column).value for row in rows if row.has(column)]
-
-
-def _sums_up(row: Row, above: Sequence[Row], column: str, of_all: bool) -> bool:
-    """Whether its figure is the sum or the mean of all the rows above, or else of the last few."""
-    with suppress(InputError):
-        own, summed, figures = row.quantity(column).value, 0.0, _figures(above, column)
-        for count, figure in enumerate(reversed(figures), 1):
-            summed += figure
-            counts = count == len(figures) or (count > 1 and not of_all)
-            if counts and any(math.isclose(own, summed / n, rel_tol=_ROUNDED) for n in (1, count)):
-                return own != 0
-    return False
+def _hand_down(table: Table) -> None:
+    """A part that is ignored still gives its name, and what is dittoed, to the rows below it."""
+    ignored = {line: Row(table, line, cells) for line, cells in table.ignored_rows}
+    rows = sorted([*table.rows, *ignored.values()], key=lambda row: row.line)
+    _fill_dittos(rows)
+    owed = ""
+    for row in rows if ignored else ():
+        name, is_data = row.text("subsystem"), len(_texts(row)) > 1
+        if row.line in ignored:
+            owed = name if name and is_data and not SUMMARY_LABEL.match(name) else owed
+        elif name or is_data:
+            if owed and not name:
+                _with_name(row, owed)
+            owed = owed if _MARKED_AS_NOTE.match(name) else ""
 
 
 class _Sorter:
@@ -97,10 +99,12 @@ class _Sorter:
         with_figures = [row for row in table.rows if self._has_figures(row)]
         self._last_line = with_figures[-1].line if with_figures else 0
         self._has_names_on_parts = any(
-            row.has("subsystem") and not _SUMMARY.match(row.text("subsystem"))
+            row.has("subsystem") and not SUMMARY_LABEL.match(row.text("subsystem"))
             for row in with_figures
         )
+        self._sums = Figures(self._figures)
         self._heading = ""
+        self._guessed_headings: list[Row] = []
         self.parts: list[Row] = []
         self.absent: dict[str, Row] = {}
 
@@ -115,67 +119,88 @@ class _Sorter:
         is_among_data = may_be_a_part or row.line < self._last_line
         account_for_row(self._table, row.line, row.cells, is_among_data, seems)
 
+    def _lacks_figures(self, row: Row) -> bool:
+        """Those that the part above has. Any law will do for another."""
+        has_law = any(row.has(column) for column in self._figures if column in LAW_COLUMNS)
+        return any(
+            self.parts[-1].has(column)
+            and not (row.has(column) or (has_law and column in LAW_COLUMNS))
+            for column in self._figures
+        )
+
     def _is_summary(self, row: Row, name: str) -> bool:
-        """It is called one, and lacks a figure that the row above has, or sums up those above."""
-        if name in self._names or not _SUMMARY.match(name or str(_texts(row)[0])) or not self.parts:
+        """It is called one, and either cannot be a part or sums up those above."""
+        label = name or str(_texts(row)[0])
+        words = TOTAL_LABEL if not name and row.has("type") else SUMMARY_LABEL
+        if name in self._names or not self.parts or not words.match(label):
             return False
-        filled = [column for column in self._figures if row.has(column)]
-        is_plain_word = not name or _SUMMARY.fullmatch(name.rstrip(":"))
-        if not is_plain_word and (row.has("type") or not filled):  # Such as a sum amplifier.
-            return False
-        if any(self.parts[-1].has(column) for column in self._figures if column not in filled):
+        is_plain_word = words.fullmatch(label)
+        if not is_plain_word and name and (row.has("type") or not self._has_figures(row)):
+            return False  # Such as a sum amplifier.
+        if self._lacks_figures(row):
             return True
-        sums = [_sums_up(row, self.parts, column, of_all=False) for column in filled]
-        return any(sums) if is_plain_word else all(sums)
+        agrees = self._sums.agreement(row, self.parts[::-1], not TOTAL_LABEL.match(label))
+        agrees = agrees[1:] if len(agrees) > 1 or not is_plain_word else agrees
+        return bool(agrees.any() if is_plain_word else (agrees.all(1) & (agrees.sum(1) > 1)).any())
 
-    def _may_be_summary(self, row: Row, name: str) -> bool:
-        """In any language, a last row whose figures sum up the others is in doubt."""
-        if name in self._names:
+    def _may_be_summary(self, position: int) -> bool:
+        """In any language, a part with no type is in doubt if its figures sum up others."""
+        row, name = self.parts[position], self.parts[position].text("subsystem")
+        is_typed = row.has("type") or row.has("label")
+        if name in self._names or SUMMARY_LABEL.fullmatch(name):
+            return name not in self._names
+        if is_typed or not name or len(self.parts) > limits.SUBSYSTEMS:
             return False
-        if _SUMMARY.fullmatch(name) or (_SUMMARY.match(name) and not row.has("type")):
-            return True
-        is_last = row.line == self._last_line and len(self.parts) > 1
-        if not is_last or row.has("type") or row.has("label") or name == self._name_above():
-            return False
-        filled = [column for column in self._figures if row.has(column)]
-        matches = sum(_sums_up(row, self.parts, column, of_all=True) for column in filled)
-        return matches > 0 and (matches > 1 or len(self.parts) > 2)
+        others = self.parts[position - 1 :: -1] if position else self.parts[1:]
+        agrees = self._sums.agreement(row, others, may_be_mean=False)[1:]
+        is_last = position == len(self.parts) - 1 and position > 2
+        return bool(
+            SUMMARY_LABEL.match(name)
+            or (agrees.all(axis=1) & (agrees.sum(axis=1) > 1)).any()
+            or (is_last and agrees[-1].any())
+        )
 
-    def _name_above(self) -> str:
-        return next((name for row in reversed(self.parts) if (name := row.text("subsystem"))), "")
+    def _warn_of_guesses(self) -> None:
+        warnings = self._table.diagnostics.warnings
+        for position in filter(self._may_be_summary, range(len(self.parts))):
+            row = self.parts[position]
+            warnings.append(
+                f"{row.describe()} is taken as a part, but may be a total. {if_no_part(row)}; if "
+                f"it is a subsystem, set {to_confirm(row.text('subsystem'))}"
+            )
+        if rows := self._guessed_headings:
+            warnings.append(
+                f"a text on its own is taken to name the subsystem of the rows below it, in "
+                f"{', '.join(row.describe() for row in rows)}. To confirm that, set "
+                f"{to_confirm(*(row.text('subsystem') for row in rows))}. Leave out any that is a "
+                f"note, as with {to_ignore(f'row {rows[0].line}')}"
+            )
 
     def _keep(self, row: Row, name: str) -> None:
         if self._heading and not name:
-            cells = picked(row.cells, range(max(len(row.cells), self._place + 1)))
-            row.cells = [*cells[: self._place], self._heading, *cells[self._place + 1 :]]
-        if self._may_be_summary(row, name):
-            confirm = f"; if it is a subsystem, set {_to_confirm(name)}" if name else ""
-            self._table.diagnostics.warnings.append(
-                f"{row.describe()} is taken as a part, but may be a total. "
-                f"{if_no_part(row)}{confirm}"
-            )
+            _with_name(row, self._heading)
         self.parts.append(row)
         self._heading = ""
 
     def _take_heading(self, row: Row, name: str) -> None:
         """For a lone text above a part that has no name."""
-        is_certain = name in self._names or not self.parts
-        is_in_doubt = self._has_names_on_parts and not is_certain
-        ways = f"If it is a heading, set {_to_confirm(name)}. {if_no_part(row)}"
-        is_marked = _MARKED_AS_NOTE.match(name) and name not in self._names
-        if is_marked and (self.parts or self._heading):
-            if not (self._has_names_on_parts or self._heading or _FOOTNOTE.match(name)):
-                raise row.error("subsystem", f"{name!r} could be a heading or a note. {ways}")
-            self._drop(row, f"it seems a note. If it heads a subsystem, set {_to_confirm(name)}")
+        is_in_doubt = name not in self._names and bool(self.parts or self._heading)
+        is_marked = _MARKED_AS_NOTE.match(name)
+        ways = f"If it is a heading, set {to_confirm(name)}. {if_no_part(row)}"
+        if (
+            is_in_doubt
+            and is_marked
+            and (self._has_names_on_parts or self._heading or _FOOTNOTE.match(name))
+        ):
+            self._drop(row, f"it seems a note. If it heads a subsystem, set {to_confirm(name)}")
             return
-        if is_in_doubt and len(name.split()) > _MOST_WORDS_IN_A_NAME:
+        is_long = self._has_names_on_parts and len(name.split()) > _MOST_WORDS_IN_A_NAME
+        if is_in_doubt and (is_marked or is_long):
             raise row.error("subsystem", f"{name!r} could be a heading or a note. {ways}")
-        if is_in_doubt:
-            self._table.diagnostics.warnings.append(
-                f"{row.describe()} is taken to name the subsystem of the rows below it. {ways}"
-            )
         if self._heading:
             raise row.error("subsystem", f"{self._heading!r} above it has no parts. {ways}")
+        if is_in_doubt or (self._has_names_on_parts and name not in self._names):
+            self._guessed_headings.append(row)
         self._heading = name
 
     def _sort_text(self, row: Row, name: str, below: Row | None) -> None:
@@ -199,12 +224,15 @@ class _Sorter:
         for position, row in enumerate(rows):
             name = row.text("subsystem")
             if self._is_summary(row, name):
-                self._drop(row, "it seems a total")
+                could_be_a_part = name and (row.has("type") or self._table.index("type") is None)
+                keep = f". If it is a subsystem, set {to_confirm(name)}" if could_be_a_part else ""
+                self._drop(row, f"it seems a total{keep}")
             elif self._has_figures(row):
                 self._keep(row, name)
             else:
                 later = (rows[k] for k in range(position + 1, len(rows)))
                 self._sort_text(row, name, next(filter(self._is_no_note, later), None))
+        self._warn_of_guesses()
 
     def _is_no_note(self, row: Row) -> bool:
         name = row.text("subsystem")
@@ -238,7 +266,7 @@ def tidy_rows(table: Table, figures: Sequence[str], names: Collection[str] = ())
     `figures` are the columns that make a row a part. The user has said that `names` are subsystems,
     so a row with one of those is no note or total.
     """
-    _fill_dittos(table)
+    _hand_down(table)
     table.rows = [row for row in table.rows if _texts(row)]
     table.learn_decimal_mark(figures)
     sorter = _Sorter(table, figures, names)

@@ -9,7 +9,7 @@ import numpy as np
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.problems.patterns import Pattern, pattern_in
-from rrap_hpc.problems.rows import named_rows
+from rrap_hpc.problems.rows import if_no_part, named_rows
 from rrap_hpc.problems.spec import ProblemFile, Subsystem
 from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.tables import Row, Table
@@ -61,6 +61,10 @@ class Rule(NamedTuple):
                 return reason
         return ""
 
+    def needs_time(self, part: Part) -> bool:
+        """Whether a strategy brings in time where the part's own law does not."""
+        return any(one.needs_time(part, self.required, self.switch) for one in self.strategies)
+
     def curve_error(self, part: Part) -> float:
         return max(
             strategy.error(part, self.required, self.switch, self.common_cause)
@@ -99,7 +103,11 @@ def _pattern(row: Row, column: str) -> Pattern | None:
     if is_plain or not row.has(column):
         return None
     if not pattern:
-        raise row.error(column, f"{row.text(column)!r} is no pattern such as N+1, 2N, 3+1 or 2oo3")
+        raise row.error(
+            column,
+            f"{row.text(column)!r} is no pattern such as N+1, 2N, 3+1 or 2oo3. To do without the "
+            "column, ignore it, and give required and min under subsystems",
+        )
     if pattern.more < 0 or 0 in (pattern.times, pattern.required):
         raise row.error(column, f"{row.text(column)!r} cannot be built")
     limits.check(pattern.required or 1, limits.REQUIRED_PARTS, f"parts required in row {row.line}")
@@ -132,7 +140,10 @@ def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str
         own = settings.setdefault(name, {})
         for column, key, value in _row_settings(row, columns):
             if own.setdefault(key, value) != value:
-                raise row.error(column, f"it disagrees with another cell of subsystem {name!r}")
+                raise row.error(
+                    column,
+                    f"it disagrees with another cell of subsystem {name!r}. {if_no_part(row)}",
+                )
     for name in spec.subsystems.keys() - settings.keys():
         raise InputError(f"subsystems: {unknown('subsystem', name, settings)}")
     for name, own in settings.items():

@@ -12,34 +12,25 @@ from typing import Any
 from rrap_hpc import limits
 from rrap_hpc.columnar import collector_paused
 from rrap_hpc.errors import InputError, blaming, unknown
-from rrap_hpc.problems.columns import ALIASES, KNOWN
+from rrap_hpc.problems.binding import sought_for
+from rrap_hpc.problems.columns import ALIASES
 from rrap_hpc.problems.idle import idle_settings
-from rrap_hpc.problems.preview import has_question, widest_question
+from rrap_hpc.problems.preview import has_question, previewed
 from rrap_hpc.problems.problem import CheckedProblem, build_problem
 from rrap_hpc.problems.published import Published, read_published
 from rrap_hpc.problems.spec import HOW_TO_READ, PARTS, ProblemFile
 from rrap_hpc.problems.structure import check_repeats
 from rrap_hpc.problems.timescale import split_units
-from rrap_hpc.reading.cells import column_key, without_unit
+from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.reading.documents import read_yaml
 from rrap_hpc.reading.groups import is_built_in, locate
-from rrap_hpc.reading.ignoring import Ignore
 from rrap_hpc.reading.schema import validate, with_keys
 from rrap_hpc.reading.table_files import Sought, parse_table
 from rrap_hpc.reading.tables import Table, table_from_records
 from rrap_hpc.reading.text import read_bytes
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
-
-
-def sought_for(spec: ProblemFile) -> Sought:
-    """The header is found by the columns that the user has named, or else by the subsystems'."""
-    named = {without_unit(name): header for name, header in spec.columns.items()}
-    key = named.pop("subsystem", "subsystem")
-    fallbacks = (*named.values(), *ALIASES["subsystem"])
-    known = (*KNOWN, *spec.columns.values())
-    return Sought((key,), fallbacks, known, spec.sheet, Ignore.of(spec.ignore))
 
 
 class ProblemSource:
@@ -118,12 +109,14 @@ class ProblemSource:
         table = self.table("parts", spec.parts, sought_for(spec), "parts" not in overrides)
         self._check_new_limits(spec, table)
         name = spec.name or self.path.stem
-        problem = None
         if is_preview and not has_question(spec):
-            with suppress(InputError):  # Not every table suits the widest question.
-                widest = widest_question(spec, table)
-                problem = build_problem(name, widest, table, self.label, key_units, False)
-        problem = problem or build_problem(name, spec, table, self.label, key_units, not is_preview)
+            problem = previewed(
+                spec,
+                table,
+                lambda asked: build_problem(name, asked, table, self.label, key_units, False),
+            )
+        else:
+            problem = build_problem(name, spec, table, self.label, key_units, not is_preview)
         with blaming(self.label):
             check_repeats(spec.structure)
         return replace(problem, is_asked=not is_preview or has_question(spec))

@@ -115,6 +115,8 @@ def fault_of_part(spec: ProblemFile, rule: Rule, part: Part) -> str:
     """For a catalogue."""
     if reason := rule.refusal(part):
         return reason
+    if spec.mission_time is None and not part.law.has_lifetime and rule.needs_time(part):
+        return "its strategy depends on time, so it needs the problem's mission_time"
     if part.repair_rate:
         return "common_cause is defined only for parts without repair" if rule.common_cause else ""
     if part.law.has_lifetime:

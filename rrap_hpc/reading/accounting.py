@@ -3,7 +3,7 @@ until `ignore` names it; any other is only named."""
 
 from collections.abc import Callable, Collection
 
-from rrap_hpc.reading.cells import Cell, describe_row, has_digit, is_filled
+from rrap_hpc.reading.cells import Cell, column_key, describe_row, has_digit, is_filled
 from rrap_hpc.reading.ignoring import to_ignore
 from rrap_hpc.reading.tables import Table
 from rrap_hpc.reading.units import mentions_unit
@@ -13,12 +13,26 @@ from rrap_hpc.reading.units import mentions_unit
 Advisor = Callable[[str, list[Cell]], tuple[str, bool]]
 
 
+def _is_about_numbers(table: Table, text: str) -> bool:
+    """In any language: it names a column of numbers, or is the footnote of a cell."""
+    words = {*map(column_key, text.split())}
+    numeric = (
+        header
+        for header, cell in zip(table.headers, table.rows[0].cells, strict=False)
+        if has_digit(cell) and len(header) > 2
+    )
+    is_footnote = text.startswith(("*", "†", "‡")) and any(
+        str(cell).endswith(text[0]) for row in table.rows for cell in row.cells
+    )
+    return is_footnote or mentions_unit(text) or not words.isdisjoint(map(column_key, numeric))
+
+
 def account_for_row(
     table: Table, line: int, cells: list[Cell], is_among_data: bool = False, seems: str = ""
 ) -> None:
     """For a row that is dropped. `seems` says what it was taken for."""
     row, texts = describe_row(line, cells), [cell for cell in cells if isinstance(cell, str)]
-    may_give_unit = not seems and mentions_unit(" ".join(texts))
+    may_give_unit = not seems and _is_about_numbers(table, " ".join(texts).strip())
     table.diagnostics.dropped_rows.append((line, row))
     if not (is_among_data or may_give_unit or any(map(has_digit, cells))):
         table.diagnostics.unused.append(row)

@@ -2,14 +2,32 @@
 
 import re
 
-from rrap_hpc.reading.quantities import CLOCK, Quantity, currency_in
+from rrap_hpc.reading.quantities import CLOCK, Quantity, currency_in, may_be_same_currency
+from rrap_hpc.reading.units import time_unit
 
 _PERCENT = ("%", "in %", "percent")
 _PIECES = re.compile(
     r"|-|–|1|#|x|×|n|no\.?|pcs?\.?|pieces?|ea\.?|each|units?|parts?|qty|count|st(ück|k)\.?"
+    r"|k|k ?(of|/|oo) ?n|number|quantity|components?|items?|per (sub)?system"
 )
 # Such as kg, kW, m², m3 or kg/m. Longer words may say anything.
 _AMOUNT_UNIT = re.compile(r"(?:°|[^\W\d]){1,4}[23]?(?:/[^\W\d]{1,4}[23]?)?\.?")
+
+
+_MULTIPLE_IN_HEADER = {
+    1e3: re.compile(r"(?<![A-Za-z])[kKT](?![a-z]|W|V)|000|[Tt]hous|[Tt]sd"),
+    1e6: re.compile(r"(?<![A-Za-z])M(?![a-z]|W|V|XN)|[Mm](?:ill|io|n\b)|000.?000"),
+}
+
+
+def _multiple_in(unit: str) -> float:
+    return max([1.0, *(size for size, mark in _MULTIPLE_IN_HEADER.items() if mark.search(unit))])
+
+
+def _is_scaled(unit: str) -> bool:
+    """Then a k or an M may only repeat it; the latter may also stand for months or minutes."""
+    time = time_unit(unit)
+    return bool(time and (time.factor != 1 or time.base in ("month", "minute")))
 
 
 def is_unit_of_a_count(text: str) -> bool:
@@ -50,6 +68,8 @@ class Conversion:
             raise ValueError("must be a plain number, with no unit")
         if not is_bare and (quantity.unit or quantity.currency or quantity.multiple):
             self._check_amount(quantity, line)
+        if quantity.multiple:  # Under a header in k$, $3k is 3.
+            return float(f"{quantity.value / _multiple_in(self.unit):.15g}")
         return quantity.value
 
     def _converted(self, quantity: Quantity, factors: dict[str, float]) -> float:
@@ -57,6 +77,10 @@ class Conversion:
             raise ValueError("is money, and this column holds times or rates")
         if quantity.unit not in factors:
             raise ValueError(f"has the unit {quantity.unit!r}, which is not understood here")
+        if quantity.multiple and not quantity.unit and _is_scaled(self.unit):
+            raise ValueError(f"has a {quantity.multiple}, which is unclear under {self.unit!r}")
+        if quantity.is_percent and time_unit(self.unit):
+            raise ValueError("is a percentage, and this column holds times")
         factor = factors[quantity.unit]
         if quantity.is_percent and "%" in self.unit and not self.is_percent:
             factor *= 100  # The header's own factor has the percent too.
@@ -66,15 +90,15 @@ class Conversion:
     def _check_amount(self, quantity: Quantity, line: int) -> None:
         if quantity.unit == CLOCK or (quantity.unit and not _AMOUNT_UNIT.fullmatch(quantity.unit)):
             raise ValueError("is not a number with a unit")
-        if quantity.multiple and re.search(r"^[kKMT](?![a-z])|000|thous|mill|mio", self.unit):
-            raise ValueError(
-                f"has a {quantity.multiple}, and the header's {self.unit!r} has one too"
-            )
         if quantity.unit and self.unit and not self._first.get("currency"):
             self._first.setdefault("unit", (self.unit, "the header"))
         for kind, own in (("currency", quantity.currency), ("unit", quantity.unit)):
             first, place = self._first.setdefault(kind, (own, f"row {line}")) if own else ("", "")
-            if own != first:
+            if own != first and kind == "currency" and may_be_same_currency(own, first):
+                self._first[kind] = max(
+                    (first, place), (own, f"row {line}"), key=lambda one: len(one[0])
+                )
+            elif own != first:
                 raise ValueError(
                     f"is in {own}, and {place} is in {first}. Amounts are not converted, so give "
                     f"the whole column in one {kind}"

@@ -7,17 +7,11 @@ from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.reading.accounting import account_for_row
 from rrap_hpc.reading.cells import Cell, Lines, column_key, is_filled, unit_of
 from rrap_hpc.reading.numbers import is_number
-from rrap_hpc.reading.quantities import currency_in, is_quantity
+from rrap_hpc.reading.quantities import is_quantity, is_unit
 from rrap_hpc.reading.tables import Table
 from rrap_hpc.reading.text import clean
-from rrap_hpc.reading.units import rate_unit, time_unit
 
 SEARCH_ROWS = 100
-
-_OTHER_UNITS = re.compile(
-    r"[(\[].*[)\]]|%|(?:k|M)? ?(?:[$€£¥]|EUR|USD|GBP|CHF)|k?g|t|lbs?|[cm]?m[23²³]?|l|k?W|pcs|ea",
-    re.IGNORECASE,
-)
 
 
 def header_position(lines: Lines, key_columns: Collection[str]) -> int | None:
@@ -47,8 +41,7 @@ def likely_header_position(lines: Lines) -> int | None:
 
 
 def _is_unit(text: str) -> bool:
-    is_currency = len(text) < 5 and currency_in(text) and not is_quantity(text)
-    return bool(rate_unit(text) or time_unit(text) or _OTHER_UNITS.fullmatch(text) or is_currency)
+    return is_unit(text) or bool(re.fullmatch(r"[(\[].*[)\]]", text))
 
 
 def _words(cells: list[Cell], key_index: int, header: list[str]) -> list[str] | None:
@@ -74,7 +67,9 @@ def _joined(upper: list[str], lower: list[str], known: Collection[str]) -> list[
         )
         names = [name for name in (f"{group} {bottom}", bottom) if column_key(name) in keys]
         if bottom and names and not (top and _is_unit(top)) and not (top and _is_unit(bottom)):
-            headers.append(names[0])
+            # So short a name as Max may belong to the word above it.
+            is_vague = names[0] == bottom and len(bottom) <= 3 and column_key(group) not in keys
+            headers.append(f"{bottom} ({group})" if is_vague and group else names[0])
         elif name and unit and (_is_unit(unit) or column_key(name) in keys):
             if unit_of(name) and unit_of(name) != unit.strip("()[]"):
                 raise InputError(f"the column {name!r} has a second unit, {unit!r}.")

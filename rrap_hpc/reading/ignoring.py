@@ -48,6 +48,10 @@ class Ignore(NamedTuple):
 NOTHING = Ignore()
 
 
+def names_rows(text: str) -> bool:
+    return bool(_ROWS.fullmatch(text))
+
+
 def as_entry(text: str) -> str:
     """As it can be typed in a YAML list or mapping."""
     return text if _PLAIN.fullmatch(text) else json.dumps(text, ensure_ascii=False)

@@ -11,13 +11,14 @@ _DECORATION = re.compile(r"^(?:[$€£¥]|EUR|USD|GBP|CHF) ?| ?(?:[$€£¥%]|EU
 _TIMES_TEN = re.compile(r"(?<=\d) ?[x×*·⋅] ?10 ?(?:\^|\*\*)\(?([+-]?\d+)\)?$")
 _PLAIN = re.compile(r"\d{1,15}(?:\.\d{1,30})?(?:[eE][+-]?\d\d?)?", re.ASCII)
 _GROUPING_POINTS = re.compile(r"\.\d{3}\.")
-_SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?")
+_SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?")
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     plain = rf"(?:\d+[{decimal}]?\d*|[{decimal}]\d+)(?:[eE][+-]?\d{{1,4}})?"
-    grouped = rf"[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+(?:[{decimal}]\d+)?"
-    return re.compile(rf"[+-]?(?:{plain}|{grouped})", re.ASCII)
+    grouped = rf"[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+(?:[{decimal}]\d*)?"
+    in_lakhs = r"[1-9]\d?(?:,\d\d)+,\d{3}(?:\.\d+)?" if decimal == "." else grouped
+    return re.compile(rf"[+-]?(?:{plain}|{grouped}|{in_lakhs})", re.ASCII)
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}

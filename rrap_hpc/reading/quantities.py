@@ -5,19 +5,24 @@
 
 import re
 from collections.abc import Collection
+from decimal import Decimal
 from typing import NamedTuple
 
 from rrap_hpc.reading.numbers import readings
+from rrap_hpc.reading.units import rate_unit, time_unit
 
 _SIGNS = "$€£¥₹₩₽₺₪฿₫₱₦"
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|KRW|SGD|HKD"
 _CURRENCY = rf"[A-Z]{{0,2}}\$|[{_SIGNS}]|(?<![A-Za-z])(?:{_CODES})(?![A-Za-z])"
-_SAME_AS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "CNY": "¥", "INR": "₹"}
+_SAME_AS = {"US$": "USD", "A$": "AUD", "C$": "CAD", "R$": "BRL", "RMB": "CNY"}
+_SAME_AS |= {"€": "EUR", "£": "GBP", "₹": "INR", "₩": "KRW"}
+_SHARED_SIGNS = {"$": "USD CAD AUD NZD MXN SGD HKD", "¥": "JPY CNY"}
+_OTHER_UNITS = re.compile(r"%|k?g|t|lbs?|[cm]?m[23²³]?|l|[km]?W|pcs|ea", re.IGNORECASE)
 
 _POWER = r"[eE][+\-−]?\d+| ?[x×*·⋅] ?10 ?(?:(?:\^|\*\*)\(?[+\-−]?\d+\)?|[⁻⁺]?[⁰¹²³⁴-⁹]+)"
 _CELL = re.compile(
     rf"(?:(?P<before>{_CURRENCY}) ?)?"
-    rf"(?P<number>[+\-−]?[.,]?\d(?:[ .,'’]?\d)*[.,]?(?:{_POWER})?)"
+    rf"(?P<number>[+\-−]?[.,]?\d(?:[ .,'’]?\d)*[.,]?(?:{_POWER})?)(?:(?<=[.,])[-–—]{{1,2}})?"
     rf"(?: ?(?P<multiple>[kKM])(?=$| |{_CURRENCY}))? ?(?P<rest>.*?)[*†‡]*"
 )
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?(?: ?h)?")
@@ -49,9 +54,47 @@ def formatted(value: float, shown: str) -> Formatted:
 
 
 def currency_in(text: str) -> str:
-    """The first that it names, as a sign where there is one."""
+    """The first that it names, by its code where that is certain."""
     match = re.search(_CURRENCY, text)
     return _SAME_AS.get(match[0], match[0]) if match else ""
+
+
+def may_be_same_currency(one: str, other: str) -> bool:
+    sign, code = sorted((one, other), key=len)
+    return sign == code or code in _SHARED_SIGNS.get(sign, "").split()
+
+
+def is_unit(text: str) -> bool:
+    """Of a time, a rate, money, or one of the usual amounts."""
+    is_money = re.fullmatch(rf"[kKM]? ?(?:{_CURRENCY})", text)
+    return bool(rate_unit(text) or time_unit(text) or _OTHER_UNITS.fullmatch(text) or is_money)
+
+
+def as_text(cell: str | float) -> str:
+    """A spreadsheet's number is written with no decimal mark, so it suits any."""
+    if isinstance(cell, str):
+        return cell
+    sign, digits, exponent = Decimal(repr(float(cell))).as_tuple()
+    return f"{'-' if sign else ''}{''.join(map(str, digits))}e{exponent}"
+
+
+def _words_shown(cell: str | float) -> str:
+    return re.sub(_CURRENCY, "", getattr(cell, "shown", "")).strip()
+
+
+def unread_format(cell: str | float) -> str:
+    """What its number format shows that may mean something, but is no unit or multiple."""
+    words = _words_shown(cell)
+    is_known = words in _MULTIPLES or words in ("each", "x") or (words and is_unit(words))
+    return words if any(map(str.isalpha, words)) and not is_known else ""
+
+
+def _of_spreadsheet(cell: float, is_percent: bool) -> Quantity:
+    words, currency = _words_shown(cell), currency_in(getattr(cell, "shown", ""))
+    value = _value(as_text(cell), ".", _MULTIPLES.get(words, 1), is_percent)
+    if words in _MULTIPLES:
+        return Quantity(value, "", currency, words)
+    return Quantity(value, words if words and is_unit(words) and not currency else "", currency)
 
 
 def _split(text: str) -> re.Match[str] | None:
@@ -83,10 +126,7 @@ def parse_quantity(cell: str | float, marks: Collection[str], is_percent: bool =
     """Raises ValueError with the reason. `marks` are the decimal marks that the table uses, and
     `is_percent` says that its header has a percent sign."""
     if not isinstance(cell, str):
-        value = _value(repr(float(cell)), ".", 1, True) if is_percent else float(cell)
-        shown = getattr(cell, "shown", "")
-        currency = currency_in(shown)
-        return Quantity(value, re.sub(_CURRENCY, "", shown).strip(), currency)
+        return _of_spreadsheet(cell, is_percent)
     if clock := _CLOCK.fullmatch(cell):
         hours, minutes, seconds = (int(part or 0) for part in clock.groups())
         return Quantity((3600 * hours + 60 * minutes + seconds) / 3600, CLOCK)
@@ -94,12 +134,12 @@ def parse_quantity(cell: str | float, marks: Collection[str], is_percent: bool =
         raise ValueError(f"{cell!r} is not a number")
     rest, multiple = match["rest"].strip(), match["multiple"] or ""
     after = rest if re.fullmatch(_CURRENCY, rest) else ""
-    currencies = {*map(currency_in, filter(None, (match["before"], after)))}
-    if len(currencies) > 1 or (currencies and rest != after):
+    currencies = [*map(currency_in, filter(None, (match["before"], after)))]
+    if currencies and (rest != after or not may_be_same_currency(currencies[0], currencies[-1])):
         raise ValueError(f"{cell!r} is not a number")
     value = _value(match["number"], marks, _MULTIPLES.get(multiple, 1), is_percent or rest == "%")
     unit = "" if rest in ("%", after) else rest
-    return Quantity(value, unit, "".join(currencies), multiple, rest == "%")
+    return Quantity(value, unit, max(currencies, key=len, default=""), multiple, rest == "%")
 
 
 class Evidence(NamedTuple):
@@ -118,7 +158,7 @@ def evidence(text: str) -> Evidence:
         return Evidence(certain=next(iter(found)))
     if len(set(found.values())) == 1:
         return Evidence()
-    if currency_in(match["before"] or "") in ("$", "£"):  # As English is written.
+    if match["before"] in ("$", "US$", "USD", "£", "GBP"):  # As English is written.
         return Evidence(certain=".")
     if currency_in(match["rest"]) and not match["multiple"]:  # Money has no third decimal.
         return Evidence(likely=max(found, key=found.__getitem__), is_ambiguous=True)

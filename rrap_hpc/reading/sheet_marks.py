@@ -6,6 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
+from rrap_hpc.reading.quantities import currency_in
+
+# A format that multiplies by 100. One may also write a percent sign after the value as it is.
+SCALED_TO_PERCENT = "100%"
+
 Place = tuple[int, int]  # A row from 1, and a column from 0.
 
 _UNSAVED_FORMULA = re.compile(
@@ -71,10 +76,10 @@ def _shown_by(code: str) -> str:
     code = re.split(r';(?=(?:[^"]*"[^"]*")*[^"]*$)', code)[0]
     digits = _LITERAL.sub("", code).strip()
     if "%" in digits:
-        return "%"
+        return SCALED_TO_PERCENT
     text = "".join("".join(filter(None, match.groups())) for match in _LITERAL.finditer(code))
     if digits.endswith(","):  # It shows thousands or millions of a value that is held whole.
-        text = re.sub(r"(?i)^\s*(?:k|m|mio\.?|mn|tsd\.?)\b|(?<=[$€£¥])\s*[kmKM]\b", "", text)
+        return currency_in(text)
     return text.strip(" ()-+")
 
 
@@ -130,7 +135,8 @@ def _mark_ods_cell(marks: Marks, cell: ElementTree.Element, place: Place, is_str
     if _attribute(cell, "value"):
         text = "".join(text for line in cell.iterfind("{*}p") for text in line.itertext())
         if shown := _SHOWN_NUMBER.sub("", text, count=1).strip(" .()#"):
-            marks.shown[place] = shown
+            is_scaled = _attribute(cell, "value-type") == "percentage"
+            marks.shown[place] = SCALED_TO_PERCENT if is_scaled else shown
     rows, columns = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
     if rows * columns > 1:
         marks.merged.append((place, (place[0] + rows - 1, place[1] + columns - 1)))

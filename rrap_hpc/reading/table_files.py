@@ -46,7 +46,7 @@ class Sought(NamedTuple):
             return None
         keys = self.fallbacks if found[0] else self.key_columns
         table = table_below(source, kept, found[1], keys, self.known, origin)
-        table.diagnostics.warnings += self.ignore.rows_not_among(lines)
+        table.heed_ignored_rows(self.ignore, lines, kept[found[1]][0])
         return table
 
 

@@ -22,9 +22,9 @@ from rrap_hpc.reading.cells import (
 )
 from rrap_hpc.reading.conversion import Conversion
 from rrap_hpc.reading.diagnostics import Diagnostics
-from rrap_hpc.reading.ignoring import NOTHING, Ignore, to_ignore, to_map
+from rrap_hpc.reading.ignoring import NOTHING, Ignore, names_rows, to_ignore, to_map
 from rrap_hpc.reading.numbers import may_have_decimal_comma, plain_number, plain_numbers
-from rrap_hpc.reading.quantities import Quantity, evidence, parse_quantity
+from rrap_hpc.reading.quantities import Quantity, as_text, evidence, parse_quantity, unread_format
 from rrap_hpc.reading.text import clean
 
 
@@ -66,6 +66,11 @@ class Row:
             return Quantity(value)
         try:
             text = cell.removeprefix("'") if isinstance(cell, str) else cell
+            if words := unread_format(cell):
+                table.diagnostics.warnings.append(
+                    f"the number format of the column {table.header(column)!r} shows {words!r}, "
+                    "which is not understood, so its numbers are taken as they stand"
+                )
             return parse_quantity(text, table.marks, is_percent)
         except ValueError as reason:
             raise self.error(column, str(reason)) from None
@@ -124,12 +129,14 @@ class Table:
         self.source, self.headers, self.origin = source, headers, origin
         self.rows = [Row(self, line, cells) for line, cells in body]
         self.sheet: str | None = None
+        self.ignored_rows: Lines = []
         self.marks = {"."}
         self.diagnostics = Diagnostics(source)
         self._unbind()
 
     def _unbind(self) -> None:
         self.stated: set[str] = set()
+        self.with_stated_unit: set[str] = set()
         self.ignored: set[int] = set()
         self._stated_mark = ""
         self._bound: dict[str, int | None] = {}
@@ -151,7 +158,8 @@ class Table:
     def label(self, index: int) -> str:
         """What the user can call the column at that place."""
         header = self.headers[index] if index < len(self.headers) else ""
-        return header if header and self.headers.count(header) == 1 else f"column {index + 1}"
+        is_clear = header and self.headers.count(header) == 1 and not names_rows(header)
+        return header if is_clear else f"column {index + 1}"
 
     @property
     def listing(self) -> str:
@@ -174,7 +182,8 @@ class Table:
             self._conversions[name] = Conversion(unit)
 
     def heed(self, columns: Mapping[str, str], ignore: Ignore, decimal_mark: str = "") -> None:
-        """What the user says of the table. A name in `columns` may have a unit in brackets."""
+        """What the user says of the table. A name in `columns` may have a unit in brackets,
+        or the header of a column of units."""
         self._stated_mark = decimal_mark
         for written in ignore.columns:
             self.ignored.update(found := self.places_of(written))
@@ -185,8 +194,26 @@ class Table:
         self._found = {}
         for given, written in columns.items():
             index, name = self._the_column(given, written), without_unit(given)
-            self.bind(name, index, unit_of(given) or None)
+            unit = unit_of(given)
             self.stated.add(name)
+            self.with_stated_unit.update([name] if unit else [])
+            if unit and unit in self.headers:
+                self._join_units(index, self.headers.index(unit))
+                unit = ""
+            self.bind(name, index, unit or None)
+
+    def _join_units(self, numbers: int, units: int) -> None:
+        self.ignored.add(units)
+        for row in self.rows:
+            number, unit = picked(row.cells, [numbers, units])
+            if is_filled(number) and is_filled(unit):
+                row.cells = [*row.cells]
+                row.cells[numbers] = f"{as_text(number)} {clean(unit)}"
+
+    def heed_ignored_rows(self, ignore: Ignore, lines: Lines, header_line: int = 0) -> None:
+        """`lines` are all that the file has."""
+        self.ignored_rows = [one for one in lines if one[0] in ignore.rows and one[0] > header_line]
+        self.diagnostics.warnings += ignore.rows_not_among(lines)
 
     def _the_column(self, name: str, written: str) -> int:
         found = self.places_of(written)
@@ -215,12 +242,12 @@ class Table:
             key = column_key(column)
             found = [k for k in self.free_columns if column_key(self.headers[k]) == key]
             exact = [k for k in found if self.headers[k] == column]
-            found = exact if len(exact) == 1 and unit_of(column) else found
+            found = exact if len(exact) == 1 and (unit_of(column) or len(column) == 1) else found
             if len(found) > 1:
-                ways = " or ".join(to_map(column, self.label(k)) for k in found)
+                ways = " or ".join(to_ignore(self.label(k)) for k in found)
                 raise InputError(
-                    f"{self.source}: the column {column!r} appears more than once. Say which is "
-                    f"meant, with {ways}. If these are choices side by side, give each its own row."
+                    f"{self.source}: the column {column!r} appears more than once. Leave one out, "
+                    f"with {ways}. If these are choices side by side, give each its own row."
                 )
             self._found[column] = found[0] if found else None
         return self._found[column]
@@ -240,6 +267,9 @@ class Table:
         """Refuse a missing column. With `has_keys`, the user can map one."""
         for column in required:
             if self.index(column) is not None:
+                continue
+            if taken := [k for k in self.places_of(column) if k not in self.ignored]:
+                self.bind(column, taken[0])  # One header may serve two names.
                 continue
             if dropped := sorted(self.ignored.intersection(self.places_of(column))):
                 raise InputError(
@@ -289,6 +319,13 @@ class Table:
                     likely.update(found.likely)
                     doubtful += [(row, column)] if found.is_ambiguous else []
         self.marks = certain if certain or doubtful else {"."}
+        if len(certain) == 1 and likely - certain:
+            row, column = next(one for one in doubtful if evidence(one[0].text(one[1])).likely)
+            return (
+                f"{row.place(column)} ({row.text(column)!r}) is read as "
+                f"{row.quantity(column).value:g}, since other numbers have that decimal mark. To "
+                f"confirm it, set decimal_mark: {min(certain)!r}"
+            )
         return "" if certain or not doubtful else self._guess_decimal_mark(likely, doubtful)
 
     def _guess_decimal_mark(self, likely: set[str], doubtful: list[tuple[Row, str]]) -> str:
@@ -331,5 +368,5 @@ def table_from_records(source: str, records: Sequence[Any], ignore: Ignore = NOT
         (i, [as_cell(record.get(key)) for key in headers]) for i, record in enumerate(records, 1)
     ]
     table = Table(source, [clean(header) for header in headers], ignore.kept(body))
-    table.diagnostics.warnings += ignore.rows_not_among(body)
+    table.heed_ignored_rows(ignore, body)
     return table

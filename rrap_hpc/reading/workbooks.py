@@ -14,7 +14,7 @@ from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading import sheet_marks
 from rrap_hpc.reading.cells import Cell, Lines, as_cell, picked
-from rrap_hpc.reading.quantities import formatted
+from rrap_hpc.reading.quantities import as_text, formatted
 from rrap_hpc.reading.sheet_marks import Marks, Place
 
 _FAR_CELL = re.compile(rb' r="([A-Z]{3}\d+|[A-Z]+\d{6,})"[^>/]*>')
@@ -30,10 +30,11 @@ class Sheet(NamedTuple):
     knows_formats: bool
 
 
-def _as_shown_in_percent(value: float) -> str:
-    """So that a header with (%) does not divide it by 100 again."""
-    sign, digits, exponent = Decimal(repr(value)).scaleb(2).as_tuple()
-    return f"{'-' if sign else ''}{''.join(map(str, digits))}e{exponent}%"
+def _as_shown(value: float, shown: str) -> Cell:
+    """A percentage keeps its sign, so that a header with (%) does not divide it by 100 again."""
+    if shown == sheet_marks.SCALED_TO_PERCENT:
+        return f"{as_text(float(Decimal(repr(value)).scaleb(2)))}%"
+    return f"{as_text(value)}%" if shown == "%" else formatted(value, shown)
 
 
 def _at(rows: Rows, place: Place) -> Cell:
@@ -47,12 +48,10 @@ def _put(rows: Rows, place: Place, cell: Cell) -> None:
 
 
 def _fill_merged(rows: Rows, first: Place, last: Place) -> None:
-    """Text is not filled sideways, since that is how titles and notes are set."""
-    cell = _at(rows, first)
-    columns = [first[1]] if isinstance(cell, str) else range(first[1], last[1] + 1)
+    """Only downwards. Sideways it is a title or a note, or a number of one column only."""
     for line in range(first[0], min(last[0], max(rows, default=0)) + 1):
-        for column in columns[: limits.TABLE_COLUMNS] if line in rows else ():
-            _put(rows, (line, column), cell)
+        if line in rows:
+            _put(rows, (line, first[1]), _at(rows, first))
 
 
 def _marked(rows: Rows, marks: Marks | None, merged: list[tuple[Place, Place]]) -> Sheet:
@@ -60,11 +59,7 @@ def _marked(rows: Rows, marks: Marks | None, merged: list[tuple[Place, Place]]) 
     own = marks or Marks()
     for place, shown in own.shown.items():
         if isinstance(value := _at(rows, place), float):
-            _put(
-                rows,
-                place,
-                _as_shown_in_percent(value) if shown == "%" else formatted(value, shown),
-            )
+            _put(rows, place, _as_shown(value, shown))
     for place, flaw in own.flaws.items():
         _put(rows, place, flaw)
     for first, last in [*merged, *own.merged]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rrap_hpc.errors import InputError
 from rrap_hpc.reading.column import Column
 from rrap_hpc.reliability.law import Law
 from rrap_hpc.reliability.quadrature import LawInUse
@@ -97,7 +98,9 @@ class Strategy:
         laws = [part.law.with_lifetime(mission) for part, _ in subsystem.groups]
         first = min(law.quantile(_FIRST_QUANTILE) for law in laws)
         last = subsystem.size * math.exp(max(law.log_horizon() for law in laws))
-        times = np.union1d(np.geomspace(first, last, _POINTS_TO_INVERT), [mission])
+        # The subsystem may fail long before any part does, as by a voter of its own.
+        early = np.geomspace(first * _FIRST_QUANTILE, first, _POINTS_TO_INVERT // 4)
+        times = np.unique([*early, *np.geomspace(first, last, _POINTS_TO_INVERT), mission])
         fails = np.maximum.accumulate(self._own_curves(subsystem.as_alternatives(), times)[0, 0])
         return np.interp(rng.random(size), fails, times, left=0.0)
 
@@ -108,7 +111,20 @@ class Strategy:
         for row, subsystem in zip(fails, alternatives, strict=True):
             if subsystem.size >= subsystem.required:
                 row[:] = self._file.unreliability(subsystem, times)
+        if not (is_chance := (fails >= 0) & (fails <= 1)).all():
+            raise InputError(
+                f"{self.title} gave an unreliability of {fails[~is_chance][0]:g}, which is not "
+                "between 0 and 1."
+            )
         return np.array([fails, 1 - fails])
+
+    def needs_time(self, part: Part, required: int, switch: Switching) -> bool:
+        """For parts whose own chances do not change with time: whether the subsystem's does."""
+        if hasattr(self._file, "curves") or self.refusal(part, required, switch):
+            return False
+        alone = self._with_a_spare(part, required, switch).as_alternatives()
+        early, late = self._own_curves(alone, np.array([1.0, 1e6]))[0, 0]
+        return bool(early != late)
 
     def curves(
         self, alternatives: Alternatives, times: np.ndarray, common_cause: float = 0.0

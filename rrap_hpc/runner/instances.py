@@ -1,7 +1,7 @@
 """The problem instances that a command's keys describe."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -50,16 +50,20 @@ def scalar(value: Any) -> Any:
 
 class Instance:
     def __init__(
-        self, source: ProblemSource, overrides: dict[str, Any], is_preview: bool = False
+        self,
+        source: ProblemSource,
+        overrides: dict[str, Any],
+        is_preview: bool = False,
+        swept: Collection[str] = (),
     ) -> None:
         self.source = source
         # What a Problem was called is shown as its name, and is no setting. Nor is how its
-        # table is read.
+        # table is read, unless that is swept.
         self.overrides = {
             key: value
             for key, value in source.overrides_with(overrides).items()
             if (key in overrides or key not in ("name", "description"))
-            and key.partition(".")[0] not in HOW_TO_READ
+            and (key in swept or key.partition(".")[0] not in HOW_TO_READ)
         }
         self.problem = source.instance(overrides, is_preview)
 
@@ -110,8 +114,9 @@ def expand_instances(keys: Mapping[str, Any], is_preview: bool = False) -> list[
     """With `strict` among the keys, one that has a warning is refused."""
     count_instances(keys)
     sources = [*map(source_of, selected_names(keys, "problem"))]
+    swept = [key for key, value in under("problem", keys).items() if isinstance(value, Sweep)]
     instances = [
-        Instance(source, chosen, is_preview)
+        Instance(source, chosen, is_preview, swept)
         for source in sources
         for chosen in combinations(under("problem", keys))
     ]

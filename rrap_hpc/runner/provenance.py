@@ -47,18 +47,31 @@ def command_line(name: str, arguments: Iterable[Any], keywords: Mapping[str, Any
     return shlex.join(["rrap", name, *words])
 
 
-def instance_record(instance: Instance) -> dict[str, Any]:
+def _instance_record(instance: Instance, remarks: Iterable[tuple[bool, str]]) -> dict[str, Any]:
     published = [
         {"source": r.source, "value": r.value, "printed": r.printed, "excluded": r.excluded}
         for r in instance.published
     ]
     problem = instance.problem
-    remarks = [[*line] for own in problem.diagnostics for line in own.lines()]
     return {
         "problem": problem.as_data(),
         "published": published,
         "time_unit": problem.time_unit,
-        "remarks": remarks,
+        "remarks": [[*line] for line in dict.fromkeys(remarks)],
+    }
+
+
+def instance_records(instances: Iterable[Instance]) -> dict[str, dict[str, Any]]:
+    """By id. Tables that read as the same problem share a record, with the remarks of all."""
+    by_id: dict[str, list[Instance]] = {}
+    for instance in instances:
+        by_id.setdefault(instance.problem.id, []).append(instance)
+    return {
+        key: _instance_record(
+            own[0],
+            (line for one in own for part in one.problem.diagnostics for line in part.lines()),
+        )
+        for key, own in by_id.items()
     }
 
 

@@ -15,7 +15,7 @@ from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.runner.backlog import Backlog, Run
 from rrap_hpc.runner.instances import Instance
 from rrap_hpc.runner.options import RayOptions, Shard, SolveOptions
-from rrap_hpc.runner.provenance import environment_record, instance_record
+from rrap_hpc.runner.provenance import environment_record, instance_records
 from rrap_hpc.runner.signals import handled_by
 from rrap_hpc.runner.solve_job import Answer, SolveSetting, is_settled
 from rrap_hpc.runner.sweep import announce, cluster_address, interrupt, reporting, work_off
@@ -52,9 +52,8 @@ class SolveSweep:
                 yield SolveSetting.of(key, problem, self._options.time_limit), seeds
 
     def _open(self, folder: Folder, command: dict[str, Any]) -> None:
-        for instance in self.instances:
-            key = instance.problem.id
-            folder.keep_instance(key, instance_record(instance))
+        for key, record in instance_records(self.instances).items():
+            folder.keep_instance(key, record)
             if (stored := folder.optimum(key)) and is_settled(stored, self._options.time_limit):
                 self.answers[key] = stored
         asked = [{"id": one.problem.id, "given": one.given} for one in self.instances]

@@ -17,7 +17,7 @@ from rrap_hpc.runner.grid import Grid, Setting
 from rrap_hpc.runner.heartbeats import ClusterLost
 from rrap_hpc.runner.local_backend import Record, run_locally
 from rrap_hpc.runner.options import RunOptions, SweepOptions
-from rrap_hpc.runner.provenance import command_record, instance_record
+from rrap_hpc.runner.provenance import command_record, instance_records
 from rrap_hpc.runner.ray_backend import run_on_ray
 from rrap_hpc.runner.ray_session import start_ray
 from rrap_hpc.runner.signals import STOP_SIGNALS, handled_by
@@ -133,8 +133,9 @@ def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any
     with handled_by(interrupt), folder.writing():
         writer = RunWriter(folder)
         backlog = Backlog(grid.settings(), writer.finished)
-        for instance in grid.instances.values():
-            folder.keep_instance(instance.problem.id, instance_record(instance))
+        records = instance_records(one for block in grid.blocks for one in block.instances)
+        for key in grid.instances:
+            folder.keep_instance(key, records[key])
         folder.add_command(command_record(grid, options, command))
         wanted = backlog.count
         announce(backlog, "runs", out)

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rrap_hpc.errors import InputError, listed
@@ -24,11 +25,17 @@ _ROW_NUMBER = re.compile(
 )
 _COMMENT = re.compile("(remark|note|comment|description|observation|date)s?")
 # What Minitab, Design-Expert and JMP add to a design, or store beside it after an analysis.
-_OF_A_PROGRAM = re.compile(
-    r"pttype|centerpt|(p?snra|p?mean|p?stde|lstd|cvar|fits|resi|sres|coef)\d+"
-    r"|(build|space)type|pattern|predformula.*"
+_OF_A_DESIGN = re.compile(r"pttype|centerpt|(build|space)type")
+_OF_AN_ANALYSIS = re.compile(
+    r"(p?snra|p?mean|p?stde|lstd|cvar|fits|resi|sres|coef)\d+|predformula.*"
 )
+_REPLICATE = re.compile(r"rep(licate|lication|eat)?s?\.?", re.IGNORECASE)
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+_PATTERN = re.compile(r"[-+−0aA]{2,}")
 _SUMMARY = re.compile(r"(?:totals?|sum|average|mean|min|max|std ?dev)\.?:?", re.IGNORECASE)
+
+# The most by which the levels of two designed factors go together, as after a run that was lost.
+_MOST_CORRELATION = 0.2
 
 # A central composite design has this many levels. A column with more may have been measured.
 _DESIGNED_LEVELS = 5
@@ -47,9 +54,12 @@ def read_experiment_table(data: Any, response: str, ignore: Ignore) -> Table:
             "data", as_records("data", pd.DataFrame(data).reset_index(drop=True)), ignore
         )
     table.heed({}, ignore)
+    firsts = [next(filter(None, map(clean, row.cells)), "") for row in table.rows]
+    # One that comes again is a factor's level.
+    labels = {text for text in firsts if _SUMMARY.fullmatch(text) and firsts.count(text) == 1}
     is_run = [
-        _has_quantity(row) and not _SUMMARY.fullmatch(next(filter(None, map(clean, row.cells))))
-        for row in table.rows
+        _has_quantity(row) and first not in labels
+        for row, first in zip(table.rows, firsts, strict=True)
     ]
     if not any(is_run):
         raise InputError(f"{table.source} has no rows of numbers. {table.listing}")
@@ -61,12 +71,14 @@ def read_experiment_table(data: Any, response: str, ignore: Ignore) -> Table:
     return table
 
 
-def _why_no_factor(header: str, texts: list[str], rows: int) -> str:
+def _why_no_factor(header: str, texts: list[str], rows: int, is_after_response: bool) -> str:
     """Empty unless it is certain."""
     key, levels = column_key(header), set(texts)
     reasons = {
         "numbers the rows": len(levels) == rows and _ROW_NUMBER.fullmatch(key),
-        "was added by the program that made the design": _OF_A_PROGRAM.fullmatch(key),
+        "was added by the program that made the design": _OF_A_DESIGN.fullmatch(key)
+        or (key == "pattern" and all(map(_PATTERN.fullmatch, texts))),
+        "was added by an analysis": is_after_response and _OF_AN_ANALYSIS.fullmatch(key),
         "holds remarks": _COMMENT.fullmatch(key) and not all(map(is_quantity, texts)),
         "never changes": len(levels) == 1 and len(texts) == rows,
     }
@@ -74,46 +86,62 @@ def _why_no_factor(header: str, texts: list[str], rows: int) -> str:
 
 
 def _in_doubt(table: Table, columns: dict[int, list[str]], response: int) -> list[int]:
-    """A designed factor repeats a few levels. Where every column has many, as in a Latin hypercube,
-    only the place tells: responses stand last."""
-    most = max(_DESIGNED_LEVELS, len(table.rows) / 2)
-    measured = [
+    """A designed factor repeats a few levels, and what is measured stands last. Where every column
+    has many levels, as in a Latin hypercube, only the place tells."""
+    rows = len(table.rows)
+    designed = [
         index
         for index, texts in columns.items()
-        if len(set(texts)) > most or len(set(texts)) == len(table.rows)
+        if len(set(texts)) <= max(_DESIGNED_LEVELS, rows / 2) and len(set(texts)) < rows
     ]
-    if len(measured) < len(columns):
-        return measured
-    return [index for index in measured if index > response > min(columns)]
+    is_hypercube = not designed or min(columns) not in designed
+    last = (
+        (response if response > min(columns) else max(columns)) if is_hypercube else max(designed)
+    )
+    return [index for index in columns if index > last and index not in designed]
+
+
+def _is_a_design(columns: dict[int, list[str]]) -> bool:
+    """Each level comes several times, and the columns vary independently."""
+    codes = [np.unique(texts, return_inverse=True)[1] for texts in columns.values()]
+    if len({*map(len, codes)}) > 1 or any(2 * (own.max() + 1) > len(own) for own in codes):
+        return False
+    levels = [
+        np.array(texts, float) if all(map(_PLAIN_NUMBER.fullmatch, texts)) else own
+        for texts, own in zip(columns.values(), codes, strict=True)
+    ]
+    with np.errstate(all="ignore"):
+        together = np.abs(np.atleast_2d(np.corrcoef(levels))) - np.eye(len(levels))
+    return bool((together < _MOST_CORRELATION).all())
 
 
 def _found_factors(table: Table, taken: list[str], method: str) -> tuple[list[str], list[str]]:
     """The factors, and the columns that are certain to be none."""
-    columns, others = {}, []
+    columns, others, response = {}, [], table.index(taken[0]) or 0
     for index, cells in unused_columns(table, taken).items():
         label, texts = table.label(index), [*map(clean, cells)]
-        if reason := _why_no_factor(label, texts, len(table.rows)):
+        if reason := _why_no_factor(label, texts, len(table.rows), index > response):
             table.diagnostics.unused.append(f"column {label!r}, which {reason}")
             table.bind(label, index)
             others.append(label)
         elif label in table.headers and (method == "taguchi" or any(map(is_quantity, texts))):
             columns[index] = texts
-    response = table.index(taken[0]) or 0
+    if not columns:
+        return [], others
+    names = [*map(table.label, columns)]
+    to_confirm = f"set factors: [{', '.join(map(as_entry, names))}]"
     if doubtful := [*map(table.label, _in_doubt(table, columns, response))]:
-        every = ", ".join(as_entry(table.label(index)) for index in columns)
         raise InputError(
             f"{table.source}: {listed(doubtful)} could be a factor, or another response or a "
-            f"label. If it is no factor, set {to_ignore(*doubtful)}. If it is, set factors: "
-            f"[{every}]."
+            f"label. If it is no factor, set {to_ignore(*doubtful)}. If it is, {to_confirm}."
         )
-    for index in columns:
-        if index > response > min(columns):
-            table.diagnostics.warnings.append(
-                f"the column {table.label(index)!r} is taken as a factor, though it stands after "
-                "the response. To confirm it, list the factors; or set "
-                f"{to_ignore(table.label(index))}"
-            )
-    return [*map(table.label, columns)], others
+    is_split = min(columns) < response < max(columns)
+    if is_split or not _is_a_design(columns) or any(map(_REPLICATE.fullmatch, names)):
+        table.diagnostics.warnings.append(
+            f"{listed(names)} are taken as the factors, which is a guess, since they are not laid "
+            f"out as a design. To confirm it, {to_confirm}. Leave out any other with ignore"
+        )
+    return names, others
 
 
 def _advice(header: str, cells: list[Cell]) -> tuple[str, bool]:

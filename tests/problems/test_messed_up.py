@@ -125,10 +125,7 @@ class Sheet:
         self.clean = [[*row] for row in self.rows]
         ways = [self.extra_column, self.title, self.lone_text, self.blank_row, self.total]
         ways += [self.names_once, self.names_as_headings, self.units, self.marks, self.blank_cell]
-        chosen = self.rng.sample(ways, self.rng.randint(1, 4))
-        if self.names_as_headings in chosen and self.lone_text in chosen:
-            chosen.remove(self.lone_text)  # It would be one more heading, and so another system.
-        for way in chosen:
+        for way in self.rng.sample(ways, self.rng.randint(1, 4)):
             way()
 
     def places(self):

@@ -122,3 +122,18 @@ def test_it_stands_wherever_a_name_does():
 def test_a_mistake_is_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_a_problem_refuses_changes_and_takes_a_duration():
+    parts = [{"subsystem": "a", "mtbf (h)": 1e4}]
+    problem = rrap_hpc.Problem(parts, mission_time=pd.Timedelta(days=2))
+    assert rrap_hpc.Problem.load(problem) == rrap_hpc.Problem(parts, mission_time="48 h")
+    with pytest.raises(AttributeError, match="replace"):
+        problem.limits = {"cost": 9}
+
+
+def test_joined_tables_of_solves_do_not_pass_for_the_first():
+    tables = [rrap_hpc.solve(problem=name) for name in ("fyffe", "coit_cold")]
+    with pytest.raises(rrap_hpc.InputError, match="several as a list"):
+        rrap_hpc.summary(pd.concat(tables))
+    assert len(rrap_hpc.summary(tables)) == 2

@@ -143,15 +143,37 @@ def test_check_and_new_work_on_any_sheet_before_a_question(file, rrap):
     status, output, error = rrap("check", "problem=p.yaml", "--format=json")
     assert status == 0, error
     assert len(json.loads(output)) >= 2
-    if file != "data_hall.xlsx":
-        assert rrap("check", f"problem={SHEETS / file}")[0] == 0
+    assert rrap("check", f"problem={SHEETS / file}")[0] == 0
 
 
 def test_a_draft_marks_its_guesses_and_gives_the_answer():
     path = rrap_hpc.new("hall.yaml", f"from={SHEETS / 'data_hall.xlsx'}")
     assert re.search(r"subsystem: System +# a guess", path.read_text())
-    row = rrap_hpc.solve(problem=rrap_hpc.Problem.load(path).replace(**CHEAPEST)).iloc[0]
-    assert row["value"] == 2_359_500
+    before = rrap_hpc.solve(problem=rrap_hpc.Problem.load(path, **CHEAPEST)).iloc[0]
+    assert "columns: {required: Qty required}" in " ".join(before["warnings"])
+    path.write_text(re.sub(r"(?m)^  # (required:|- )", r"  \1", path.read_text()))
+    row = rrap_hpc.solve(problem=rrap_hpc.Problem.load(path, **CHEAPEST)).iloc[0]
+    assert (row["value"], row["warnings"]) == (2_359_500, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ((SHEETS / "max_celsius.csv").read_text(), "'Max (°C)' is not used"),
+        ("subsystem,AFR,cost\na,2,1\n", "no % sign"),
+        ("MTBF in thousands of hours\nsubsystem,MTBF,cost\na,60,5\n", "If it gives a unit"),
+        ("subsystem,mtbf,cost,Row 2\na,60,5,1\nb,70,6,2\n", "ignore: [column 4]"),
+    ],
+)
+def test_a_draft_silences_no_warning(text, said):
+    path = rrap_hpc.new("p.yaml", f"from={written(text)}")
+    problem = rrap_hpc.Problem.load(path, limits={"cost": 20}, mission_time=1)
+    assert said in " ".join(rrap_hpc.solve(problem=problem)["warnings"][0])
+
+
+def test_a_draft_leaves_out_no_part():
+    file = written("System,Model,Life (h),Budget\nchiller,A,28000,900\n,B,33000,500\n")
+    assert "row 3" not in rrap_hpc.new("p.yaml", f"from={file}").read_text()
 
 
 def test_a_table_in_another_language():
@@ -181,6 +203,8 @@ HEAD = "subsystem,type,MTBF (h),MTTR (h),cost"
         ("3+1", 3, 4),
         ("2oo3", 2, 3),
         ("1 out of 2", 1, 2),
+        ("3 x 50%", 2, 3),
+        ("4x33%", 3, 4),
     ],
 )
 def test_redundancy_as_engineers_write_it(pattern, required, fewest):
@@ -218,6 +242,8 @@ def test_refusals_use_the_tables_own_words(text, keys, message):
         ),
         (f"{HEAD},FIT\na,A,9000,12,5,700\n", "'MTBF (h)' is not used"),
         (f"{HEAD}\na,A,9000,12,5\na,B,7000,12,5\n", "no limited or minimised resource"),
+        (f"MTBF in migliaia di ore\n{HEAD}\na,A,90,12,5\n", "row 1 ('MTBF in migliaia"),
+        (f"{HEAD}\na,A,90*,12,5\n* in Jahren\n", "row 3 ('* in Jahren')"),
         (f"{HEAD},Year\na,A,9000,12,5,2019\n", "ignore: [Year]"),
         (f"{HEAD.replace('subsystem', 'Item')}\na,A,9000,12,5\n", "which is a guess"),
     ],
@@ -290,3 +316,91 @@ def test_the_workbook_to_fill_in():
     assert all(cell.comment.text for cell in openpyxl.load_workbook(path).active[1])
     row = solved("parts.xlsx")
     assert (row["status"], row["warnings"]) == ("optimal", [])
+
+
+def parts_of(file, **keys):
+    keys = {"limits": {"cost": 1e6}, "redundancy": {"max": 2}} | keys
+    return rrap_hpc.check(problem=rrap_hpc.Problem(parts=file, **keys))
+
+
+def test_an_ignored_part_still_names_those_below_it():
+    file = written('subsystem,type,reliability,cost\npump,A,0.9,2\nvalve,A,0.5,7\n,B,0.9,""""\n')
+    table = parts_of(file, ignore=["row 3"])
+    assert (table["subsystem"].tolist(), table["usage"][1]) == (["pump", "valve"], {"cost": 7})
+
+
+@pytest.mark.parametrize(
+    ("rows", "parts", "is_in_doubt"),
+    [
+        ("a,0.9,2 b,0.9,3 c,0.9,7 d,0.9,4", 4, False),
+        ("a,0.9,2 b,0.9,3 sum,0.9,4", 3, True),
+        ("a,0.9,2 b,0.9,3 Total,0.81,5", 2, True),
+        ("a,0.9,2 b,0.9,3 Overall,0.81,5", 3, True),
+        ("System,0.81,5 a,0.9,2 b,0.9,3", 3, True),
+        ("a,0.9,2 b,0.9,3 Zwischensumme,0.81,5 c,0.8,1", 4, True),
+        ("a,0.8,2 b,0.9,3 Total-station,0.85,2.5", 3, True),
+    ],
+)
+def test_a_total_is_dropped_only_if_its_figures_agree(rows, parts, is_in_doubt):
+    table = parts_of(written("\n".join(["subsystem,reliability,cost", *rows.split()])))
+    assert (len(table), bool(table["warnings"][0])) == (parts, is_in_doubt)
+
+
+@pytest.mark.parametrize(
+    ("header", "value", "shown", "typed"),
+    [
+        ("unreliability (%)", 0.5, '0.0"%"', "0.5"),
+        ("unreliability", 0.5, r"0.0\%", "0.5%"),
+        ("unreliability (%)", 0.005, "0.0%", "0.5"),
+        ("mtbf (h)", 9000, '0.0,"kh"', "9000"),
+        ("mtbf (h)", 9, '0.0"kh"', "9000"),
+        ("cost", 28, '$#,##0"k"', "28000"),
+        ("cost", 28000, '$#,##0,"k"', "28000"),
+        ("cost (k$)", 28, '"$"0.0"k"', "28"),
+        ("cost (k$)", "$1.2M", "General", "1200"),
+        ("cost (AUD)", 28, '"$"0.00" each"', "28"),
+        ("cost", "1,75,000", "General", "175000"),
+        ("cost", "CHF 86'500.–", "General", "86500"),
+    ],
+)
+def test_a_cell_counts_as_it_is_shown(header, value, shown, typed):
+    other = ["reliability", 0.9] if header.startswith("cost") else ["cost", 1]
+    book = openpyxl.Workbook()
+    book.active.append(["subsystem", header, other[0]])
+    book.active.append(["a", value, other[1]])
+    book.active["B2"].number_format = shown
+    book.save("t.xlsx")
+    file = written(f"subsystem,{header},{other[0]}\na,{typed},{other[1]}\n")
+    time = {"mission_time": 1000} if header.startswith("mtbf") else {}
+    assert parts_of("t.xlsx", **time).equals(parts_of(file, **time))
+
+
+@pytest.mark.parametrize(
+    "cells",
+    ["mtbf (kh),cost a,50k,1", "mtbf (months),cost a,18M,1", "mtbf,cost a,9,CNY2 b,9,JPY3"],
+)
+def test_a_multiple_or_currency_in_doubt_is_refused(cells):
+    with pytest.raises(InputError, match=r"unclear|one currency"):
+        parts_of(
+            written("subsystem," + cells.replace(" a", "\na").replace(" b", "\nb")), mission_time=1
+        )
+
+
+def test_a_column_of_units():
+    file = written("subsystem,MTBF,Unit,MTTR (h),cost\npump,5,years,12,1800\nv,26000,h,0.5,900\n")
+    assert "columns: {mtbf (Unit): MTBF}" in " ".join(solved(file)["warnings"])
+    row = solved(file, columns={"mtbf (Unit)": "MTBF"})
+    assert (row["value"], row["warnings"]) == (4500, [])
+
+
+def test_check_names_what_it_cannot_read():
+    (line,) = rrap_hpc.check(problem=SHEETS / "two_currencies.csv")["warnings"][0]
+    assert "row 3, column 'cost'" in line
+
+
+def test_a_clean_twin_does_not_hide_a_tables_warning():
+    Path("a.csv").write_text("subsystem,reliability,cost,Qty\na,0.9,1,2\n")
+    Path("b.csv").write_text("subsystem,reliability,cost\na,0.9,1\n")
+    rrap_hpc.solve("problem=a.csv,b.csv", "problem.limits.cost=3", out="out")
+    with pytest.raises(InputError, match="Qty"):
+        rrap_hpc.summary("out", strict=True)

@@ -1,5 +1,6 @@
 """Tables of experiments, as Design-Expert, JMP and Minitab export them."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -48,3 +49,15 @@ def test_what_a_program_adds_is_no_factor(program):
         frame.insert(0, "Pattern", ["+-+", "000", "a00", "--+"] * (len(frame) // 4))
     frame.to_csv("t.csv", index=False)
     assert fitted("t.csv", strict=True).best == pytest.approx(BEST, abs=1e-3)
+
+
+def test_levels_called_min_and_max_are_no_totals():
+    rows = [(a, b, len(a) + b + k) for k, a in enumerate(("min", "mid", "max")) for b in (1, 2)]
+    data = pd.DataFrame(rows, columns=["a", "b", "y"])
+    assert rrap_hpc.tune(method="taguchi", data=data, response="y", strict=True).best["a"] == "max"
+
+
+def test_factors_that_form_no_design_are_a_guess():
+    data = pd.DataFrame(np.random.default_rng(0).random((20, 4)), columns=["a", "b", "z", "y"])
+    assert "set factors: [a, b, z]" in fitted(data, "y").warnings[0]
+    assert fitted(data, "y", factors=["a", "b"]).warnings == []

@@ -1,0 +1,53 @@
+"""Whether a row of a table sums up others, by its label and by its figures."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.reading.tables import Row
+
+_TOTAL = r"(?:(?:sub|grand|system)[ -]?)?(?:totals?|sum|summe|gesamt|σ)"
+_MEAN = r"average|mean"
+# A label alone drops no row, and no row is dropped in silence.
+TOTAL_LABEL = re.compile(rf"{_TOTAL}\b:?", re.IGNORECASE)
+SUMMARY_LABEL = re.compile(rf"(?:{_TOTAL}|{_MEAN})\b:?", re.IGNORECASE)
+
+# A total may have been rounded by this share.
+_ROUNDED = 1e-3
+
+
+def _figure(row: Row, column: str) -> float:
+    try:
+        return row.quantity(column).value if row.has(column) else math.nan
+    except InputError:
+        return math.nan
+
+
+class Figures:
+    """The numbers of some rows, each worked out when it is first needed."""
+
+    def __init__(self, columns: Sequence[str]) -> None:
+        self._columns = columns
+        self._by_line: dict[int, list[float]] = {}
+
+    def _of(self, row: Row) -> list[float]:
+        if row.line not in self._by_line:
+            self._by_line[row.line] = [_figure(row, column) for column in self._columns]
+        return self._by_line[row.line]
+
+    def agreement(self, row: Row, others: Sequence[Row], may_be_mean: bool) -> np.ndarray:
+        """(others, the row's figures): whether each is what the others up to there come to in a
+        series. That is their sum, the product of chances, or for MTBFs the harmonic sum."""
+        own = np.array(self._of(row))
+        is_filled = np.isfinite(own) & (own != 0)
+        values = np.array([*map(self._of, others)]).reshape(-1, len(own))[:, is_filled]
+        with np.errstate(all="ignore"):
+            sums = np.nancumsum(values, axis=0)
+            products = np.where(values < 1, np.nancumprod(values, axis=0), np.nan)
+            ways = [sums, products, 1 / np.nancumsum(1 / values, axis=0)]
+            if may_be_mean:
+                ways.append(sums / np.isfinite(values).cumsum(axis=0))
+            return np.logical_or.reduce(np.isclose(ways, own[is_filled], rtol=_ROUNDED, atol=0))
