@@ -104,7 +104,8 @@ class _Description:
             yield from self._of_namespace(vars(value), names)
         elif isinstance(value, Dispatcher):
             yield sorted(value.targetoptions.items(), key=str), sorted(value.locals.items())
-            yield [] if vars(value)["_can_compile"] else sorted(map(str, value.nopython_signatures))
+            if not value._can_compile:  # type: ignore[attr-defined]  # It was given its signatures.
+                yield sorted(map(str, value.nopython_signatures))
             yield from self._of_function(value.py_func)
         elif isinstance(value, types.FunctionType):
             yield from self._of_function(value)
