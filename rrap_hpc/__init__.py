@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from rrap_hpc.commands.summary import summary
     from rrap_hpc.commands.tune import tune
     from rrap_hpc.problems.public import Problem
+    from rrap_hpc.reliability.subsystem import Subsystem
     from rrap_hpc.runner.conformance import check_algorithm
     from rrap_hpc.search.parameters import Range
     from rrap_hpc.search.search import Evaluation, Search
@@ -37,6 +38,7 @@ _HOMES = {
     "Problem": "problems.public",
     "Range": "search.parameters",
     "Search": "search.search",
+    "Subsystem": "reliability.subsystem",
     "Tuning": "tuning.result",
     "audit": "commands.audit",
     "check": "commands.check",
@@ -60,6 +62,7 @@ __all__ = [
     "Problem",
     "Range",
     "Search",
+    "Subsystem",
     "Tuning",
     "__version__",
     "audit",

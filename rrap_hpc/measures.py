@@ -16,6 +16,20 @@ _ERROR_GROWTH = 10
 Quadrature = Callable[[], tuple[np.ndarray, np.ndarray]]
 
 
+class Demand(NamedTuple):
+    """The levels that capacities must meet, and the share of the time that each holds."""
+
+    levels: np.ndarray
+    shares: np.ndarray
+
+    def mean(self, by_level: np.ndarray) -> np.ndarray:
+        """Over the last axis."""
+        return (by_level * self.shares).sum(axis=-1)
+
+
+NO_DEMAND = Demand(np.zeros(1), np.ones(1))
+
+
 class Scenarios(NamedTuple):
     """All that tables, kernels and solvers know of a measure.
 
@@ -32,6 +46,11 @@ class Scenarios(NamedTuple):
     def at(cls, time: float) -> "Scenarios":
         """The loss is the unreliability at that time."""
         return cls(np.array([time]), np.ones(1), True)
+
+    def under(self, demand: Demand) -> "Scenarios":
+        """Each of them, once for each level."""
+        weights = np.outer(self.weights, demand.shares).ravel()
+        return self._replace(times=self.times.repeat(len(demand.shares)), weights=weights)
 
     @property
     def is_unreliability(self) -> bool:

@@ -37,6 +37,36 @@ def refutation(problem: str, claim: str) -> str:
     )
 
 
+def _solve_missing(results: Results, records: dict[str, Any], seconds: float | None) -> None:
+    each = OPTIMUM_SECONDS if seconds is None else seconds
+    unsolved = []
+    for key in (key for key, record in records.items() if each and not is_settled(record, each)):
+        problem = results.problems[key]
+        if not problem.absent_files:
+            unsolved.append(key)
+        elif not records[key]:
+            say(f"The optimum of {problem.name} needs plugins={','.join(problem.absent_files)}.")
+    if not unsolved:
+        return
+    overall = Deadline(SECONDS_IN_ALL if seconds is None else math.inf)
+    with progress("optima", len(unsolved)) as advance:
+        for done, key in enumerate(unsolved):
+            if overall.has_passed:
+                say(
+                    f"{len(unsolved) - done:,} optima are left for the next summary; "
+                    "optimum_time=3 computes all."
+                )
+                break
+            try:
+                records[key] = answer_in_full_time(results.problems[key], each)
+            except (ValueError, MemoryError) as error:
+                warn(f"no optimum for {results.problems[key].name}: {error}")
+                continue
+            with suppress(OSError):  # A folder that is read-only can still be summarised.
+                results.folders[0].keep_optimum(key, records[key])
+            advance(1)
+
+
 def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
     """By problem_id: `loss`, `status`, `warning` and the solve's `rows`."""
     records: dict[str, Any] = {}
@@ -52,27 +82,7 @@ def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
             ),
             default=None,
         )
-    each = OPTIMUM_SECONDS if seconds is None else seconds
-    if unsolved := [
-        key for key, record in records.items() if each and not is_settled(record, each)
-    ]:
-        overall = Deadline(SECONDS_IN_ALL if seconds is None else math.inf)
-        with progress("optima", len(unsolved)) as advance:
-            for done, key in enumerate(unsolved):
-                if overall.has_passed:
-                    say(
-                        f"{len(unsolved) - done:,} optima are left for the next summary; "
-                        "optimum_time=3 computes all."
-                    )
-                    break
-                try:
-                    records[key] = answer_in_full_time(results.problems[key], each)
-                except (ValueError, MemoryError) as error:
-                    warn(f"no optimum for {results.problems[key].name}: {error}")
-                    continue
-                with suppress(OSError):  # A folder that is read-only can still be summarised.
-                    results.folders[0].keep_optimum(key, records[key])
-                advance(1)
+    _solve_missing(results, records, seconds)
     best_run = results.runs.groupby("problem_id")["loss"].min()
     rows = {}
     for key, reached in best_run.items():

@@ -6,7 +6,12 @@ import numpy as np
 import pandas as pd
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.evaluation.assessment import lifetime_nodes, subsystem_curves, subsystem_usage
+from rrap_hpc.evaluation.assessment import (
+    lifetime_nodes,
+    subsystem_curves,
+    subsystem_usage,
+    system_curve,
+)
 from rrap_hpc.exact.answers import answer
 from rrap_hpc.problems.designs import Design, assemblies, read_design
 from rrap_hpc.problems.problem import CheckedProblem, problem_from_data
@@ -28,26 +33,23 @@ def _ages(problem: CheckedProblem, design: Design) -> bool:
 def history(problem: CheckedProblem, design: Design) -> History | None:
     """None for parts that are known only at the mission time, and for a steady state."""
     mission = problem.spec.mission_time
-    if problem.measure.counts_repair and problem.repair_horizon < np.inf:
+    laws = [law for one in assemblies(problem, design) for law in one.laws]
+    is_fixed = not any(law.repair_rate or law.has_lifetime for law in laws)
+    if problem.measure.counts_repair and problem.repair_horizon < np.inf and not is_fixed:
         times, data = np.linspace(0, 2 * problem.repair_horizon, 21)[1:], problem.as_data()
         earlier = (problem_from_data(data | {"mission_time": time}) for time in times.tolist())
-        fails = np.array(
-            [subsystem_curves(one, design, times[[k]])[0, :, 0] for k, one in enumerate(earlier)]
-        ).T
-        return History(
-            np.append(0, times), np.append(0, problem.structure.probability(fails, True))
-        )
+        downs = [system_curve(one, design, times[[k]], True) for k, one in enumerate(earlier)]
+        return History(np.append(0, times), np.append(0, downs))
     if not _ages(problem, design):
         return None
-    nodes, _ = lifetime_nodes(problem, design)
-    fails = problem.structure.probability(subsystem_curves(problem, design, nodes)[0], True)
-    end = (
-        3 * mission
-        if mission and problem.measure.is_chance
-        else nodes[min(int(fails.searchsorted(0.995)), len(nodes) - 1)]
-    )
+    if mission and problem.measure.is_chance:
+        end = 3 * mission
+    else:
+        nodes, _ = lifetime_nodes(problem, design)
+        fails = system_curve(problem, design, nodes, True)
+        end = nodes[min(int(fails.searchsorted(0.995)), len(nodes) - 1)]
     times = np.linspace(0, end, 121)[1:]
-    fails = problem.structure.probability(subsystem_curves(problem, design, times)[0], True)
+    fails = system_curve(problem, design, times, True)
     return History(np.append(0, times), np.append(0, fails))
 
 
@@ -58,7 +60,9 @@ def failure_shares(problem: CheckedProblem, design: Design) -> tuple[np.ndarray,
         end = mission if problem.measure.is_chance else lifetime_nodes(problem, design)[0][-1]
         fails = subsystem_curves(problem, design, np.geomspace(1e-9 * end, end, 600))[0]
         midway = (fails[:, 1:] + fails[:, :-1]) / 2
-        shares = (structure.importance(midway) * np.diff(fails)).sum(axis=1)
+        shares = (structure.importance(midway) * np.diff(fails, axis=1)).sum(axis=1)
+        if problem.spec.demand or problem.users_strategies:  # It may be down from the start.
+            shares += (structure.importance(fails) * fails)[:, 0]
         when = " within the mission" if problem.measure.is_chance else ""
         meaning = f"the chance that a failure of the system{when} comes with that subsystem's"
     else:
@@ -68,6 +72,7 @@ def failure_shares(problem: CheckedProblem, design: Design) -> tuple[np.ndarray,
             "the chance that it is down and that mending it alone would mend the "
             "system, scaled to add up to 100%"
         )
+    shares = problem.demand.mean(shares)
     return shares / (shares.sum() or 1.0), meaning
 
 
@@ -82,7 +87,10 @@ def parts_table(
         own["required"] = pd.array([rule.required for rule in problem.rules])
     if problem.measure.is_chance:
         time = np.array([problem.mission])
-        own[problem.measure.name] = subsystem_curves(problem, design, time)[1, :, 0]
+        title = problem.measure.name  # A design may have one part's under that name.
+        own[f"subsystem {title}" if title in table else title] = problem.demand.mean(
+            subsystem_curves(problem, design, time)[1, :, 0]
+        )
     own["share_of_failures"] = shares
     usage = [subsystem_usage(problem, i, option) for i, option in enumerate(design)]
     for name, amounts in zip(problem.resources, np.transpose(usage), strict=True):

@@ -23,12 +23,12 @@ _COMMANDS = {
         "run a grid, store it and print its summary",
         "keys: problem, algorithm, problem.KEY, algorithm.KEY, seeds, budget, samples, "
         "out, backend,\n"
-        "workers, ray.address, time_limit, shard, optimum_time, strict\n\n"
+        "workers, ray.address, time_limit, shard, optimum_time, plugins, strict\n\n"
         "example: rrap run problem=series_cold,bridge_cold algorithm=de,wca seeds=30 "
         "out=results/first",
     ),
     "summary": (
-        "DIR [DIR ...] [optimum_time=S] [strict=true]",
+        "DIR [DIR ...] [optimum_time=S] [plugins=FILE.py] [strict=true]",
         "best, worst, mean, median, STD, CV, MPI and gap to the optimum",
         "example: rrap summary results/first --compare",
     ),
@@ -41,8 +41,8 @@ _COMMANDS = {
         "problem=P [key=value ...]",
         "the best design, and whether it is proven",
         (
-            "keys: problem, problem.KEY, time_limit, strict, out, backend, workers, ray.address, "
-            "shard\n\n"
+            "keys: problem, problem.KEY, time_limit, plugins, strict, out, backend, workers, "
+            "ray.address, shard\n\n"
             "examples: rrap solve problem=fyffe problem.limits.weight=191\n"
             "          rrap solve problem=fyffe problem.objective=cost "
             "problem.target.reliability=0.95"
@@ -51,7 +51,7 @@ _COMMANDS = {
     "evaluate": (
         "problem=P design=FILE [key=value ...]",
         "the value and slack of one design, exact and simulated",
-        "keys: problem, problem.KEY, design, ignore, strict, samples, seed, workers\n\n"
+        "keys: problem, problem.KEY, design, ignore, plugins, strict, samples, seed, workers\n\n"
         "example: rrap evaluate problem=coit_mttf design=design.csv samples=1000000",
     ),
     "tune": (
@@ -71,7 +71,7 @@ _COMMANDS = {
     "check": (
         "problem=P [key=value ...]",
         "show a problem as it was understood, and what was left unused",
-        "keys: problem, problem.KEY, strict\n\nexample: rrap check problem=parts.xlsx",
+        "keys: problem, problem.KEY, plugins, strict\n\nexample: rrap check problem=parts.xlsx",
     ),
     "new": (
         "FILE [from=NAME]",

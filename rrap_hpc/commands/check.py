@@ -7,10 +7,12 @@ import pandas as pd
 
 from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.commands.keywords import FilePath, Problems, Words
+from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.messages import warn_of_input
 from rrap_hpc.problems.lifetimes import lacks_mission_time
+from rrap_hpc.problems.plugins import Plugins
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.wording import law_text, question_text, strategies_text, switch_text
 from rrap_hpc.reading.diagnostics import refuse_if_strict
@@ -24,9 +26,10 @@ from rrap_hpc.runner.options import INSTANCE_KEYS, read_options
 def _sizes(problem: CheckedProblem) -> tuple[list[int], list[int]]:
     """Each subsystem's largest count, and its ways to be built, rates aside."""
     if problem.spec.kind == "rate":
-        laws = RateModel(problem).laws
-        ways = laws["count_max"] - laws["count_min"] + 1
-        return laws["count_max"].astype(int).tolist(), ways.astype(int).tolist()
+        model = model_of(problem)
+        assert isinstance(model, RateModel)
+        ways = [len(model.arrangements(i)) for i in range(len(problem.rules))]
+        return model.laws["count_max"].astype(int).tolist(), ways
     tables = enumerate_options(problem)
     return [int(own.counts.sum(axis=1).max()) for own in tables], [*map(len, tables)]
 
@@ -37,7 +40,12 @@ def _obstacles(problem: CheckedProblem) -> list[str]:
         for i, reason in problem.unsearchable_standby.items()
     ]
     laws = (part.law for parts in problem.parts for part in parts)
-    if problem.is_asked and any(lacks_mission_time(problem.spec, law) for law in laws):
+    is_catalogue = problem.spec.kind == "catalogue"
+    if (
+        problem.is_asked
+        and is_catalogue
+        and any(lacks_mission_time(problem.spec, law) for law in laws)
+    ):
         found.append("solve and run will need a mission_time.")
     for line in found:
         warn_of_input(line)
@@ -75,7 +83,8 @@ def _rows(problem: CheckedProblem) -> list[dict[str, Any]]:
                 "type": part.type,
                 "law": law_text(problem, part),
                 problem.measure.chance.name: works,
-                "usage": {key: part.values[key] for key in problem.resources if key in part.values},
+                "usage": {key: part.values[key] for key in problem.resources if key in part.values}
+                | {key: problem.spec.usage[key] for key in problem.formulas},
             }
             rows.append(own | shared)
     return rows
@@ -85,6 +94,7 @@ def _rows(problem: CheckedProblem) -> list[dict[str, Any]]:
 def check(
     *arguments: Words,
     problem: Problems | None = None,
+    plugins: Plugins = None,
     strict: bool | None = None,
     config_dir: FilePath | None = None,
     **keys: Any,
@@ -97,6 +107,8 @@ def check(
         The command line's words, such as `"problem.limits.weight=range(159,192)"`.
     problem
         A built-in's name, a file's path or a `Problem`; a list is a sweep.
+    plugins
+        The files of your own strategies.
     strict
         Refuse whatever would get a warning about how the input was read.
     config_dir
@@ -109,7 +121,7 @@ def check(
     DataFrame
         A row for each part: its subsystem's rule, its law, and its reliability at the mission time.
     """
-    given = keys_only(arguments, {"problem": problem, "strict": strict} | keys)
+    given = keys_only(arguments, {"problem": problem, "plugins": plugins, "strict": strict} | keys)
     read_options(Schema, given, INSTANCE_KEYS)
     instances = expand_instances(given, is_preview=True)
     rows = [row | one.given for one in instances for row in _rows(one.problem)]

@@ -14,6 +14,7 @@ from rrap_hpc.evaluation.caveats import caveat
 from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.messages import warn, warn_of_input
 from rrap_hpc.problems.designs import Design, design_and_warnings
+from rrap_hpc.problems.plugins import Plugins
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.progress import progress
 from rrap_hpc.reading.diagnostics import refuse_if_strict
@@ -61,6 +62,7 @@ def evaluate(
     samples: int | None = NOT_GIVEN,
     seed: int | None = None,
     workers: int | None = None,
+    plugins: Plugins = None,
     strict: bool | None = None,
     config_dir: FilePath | None = None,
     **keys: Any,
@@ -80,6 +82,8 @@ def evaluate(
         Columns and rows of the design's table to leave out.
     samples, seed, workers
         For a Monte Carlo estimate too: so many lifetimes, from that seed, on so many threads.
+    plugins
+        The files of your own strategies.
     strict
         Refuse whatever would get a warning about how the input was read.
     config_dir
@@ -95,7 +99,9 @@ def evaluate(
     simulation = stated(samples=samples, seed=seed, workers=workers)
     given = keys_only(
         arguments,
-        stated(problem=problem, design=design, ignore=ignore, strict=strict) | simulation | keys,
+        stated(problem=problem, design=design, ignore=ignore, plugins=plugins, strict=strict)
+        | simulation
+        | keys,
     )
     options = read_options(_Options, given, [*INSTANCE_KEYS, "design"])
     samples = validate(Effort, {"samples": options.samples}).samples

@@ -1,8 +1,10 @@
 """rrap new"""
 
 import ast
+import importlib
 import inspect
 import pprint
+import re
 from pathlib import Path
 
 from rrap_hpc.commands.keywords import FilePath, Words
@@ -14,12 +16,21 @@ from rrap_hpc.reading.groups import files_of
 from rrap_hpc.reading.overrides import parse_arguments
 from rrap_hpc.search.library import find_algorithm
 from rrap_hpc.search.loading import module_of
+from rrap_hpc.strategies import STRATEGIES
+
+_ABOUT_A_COPY = """\
+# Load it with plugins=FILE.py, and name it under redundancy.strategies by the file's name.
+# Only `unreliability` is needed. `curves` gives the same for many counts at once, and `lifetimes`
+# and `waits_cold` serve the simulation. When you change the model, change or delete those too.
+"""
 
 
 def _editable_copy(name: str) -> str:
     """A built-in's source, with its defaults written into the signature of `run`."""
     if name not in files_of("algorithm"):
-        raise InputError(unknown("built-in algorithm", name, files_of("algorithm")))
+        raise InputError(
+            unknown("built-in algorithm or strategy", name, [*files_of("algorithm"), *STRATEGIES])
+        )
     algorithm = find_algorithm(name)
     source, defaults = inspect.getsource(module_of(algorithm.code)), algorithm.parameters()
     lines = source.encode().split(b"\n")
@@ -32,11 +43,23 @@ def _editable_copy(name: str) -> str:
     return b"\n".join(lines).decode() + (exceptions if algorithm.by_problem else "")
 
 
+def _strategy_copy(name: str) -> str:
+    source = inspect.getsource(importlib.import_module(f"rrap_hpc.strategies.{name}"))
+    source = re.sub(
+        r"(?m)^(TITLE|OTHER_NAMES|KINDS) = .*\n",
+        lambda line: line[0] if line[1] == "TITLE" else "",
+        source,
+    )
+    return f"{_ABOUT_A_COPY}{source}"
+
+
 def _content(path: Path, origin: str | None, sheet: str | None) -> str | bytes:
     templates = {file.name: file for file in sorted((EXPERIMENTS / "cluster").iterdir())}
     suffix = path.suffix.lower()
     if template := templates.get(origin or path.name):
         return template.read_text("utf-8")
+    if suffix == ".py" and origin in STRATEGIES:
+        return _strategy_copy(origin)
     if suffix == ".py":
         return _editable_copy(origin) if origin else (CONF / "starter.py.txt").read_text("utf-8")
     if suffix in (".yaml", ".yml") and origin:
@@ -46,7 +69,8 @@ def _content(path: Path, origin: str | None, sheet: str | None) -> str | bytes:
     raise InputError(
         "name one new file: a problem file, as in rrap new hall.yaml from=equipment.xlsx; a "
         "workbook to fill in, as in rrap new parts.xlsx; an algorithm, as in rrap new mine.py "
-        f"[from=wca]; or one of the templates {', '.join(templates)}."
+        "[from=wca]; a strategy, as in rrap new mine.py from=cold; or one of the templates "
+        f"{', '.join(templates)}."
     )
 
 
@@ -58,7 +82,8 @@ def new(*arguments: Words, sheet: str | None = None, **keys: FilePath) -> Path:
     *arguments, **keys
         The new file, and what to make it `from`: a problem file for a table, `new("hall.yaml",
         "from=equipment.xlsx")`; a workbook to fill in, `new("parts.xlsx")`; an algorithm,
-        `new("mine.py")` or `new("mine.py", "from=wca")`; or a template, `new("slurm.sbatch")`.
+        `new("mine.py")` or `new("mine.py", "from=wca")`; a strategy, `new("mine.py", "from=cold")`;
+        or a template, `new("slurm.sbatch")`.
     sheet
         The table's, if several could be it.
 

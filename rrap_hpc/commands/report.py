@@ -14,6 +14,7 @@ from rrap_hpc.presentation.design_review import add_solves
 from rrap_hpc.presentation.drawing import house_style
 from rrap_hpc.presentation.page import Page
 from rrap_hpc.presentation.study_report import add_study
+from rrap_hpc.problems.plugins import Plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.store.folder import read_json
 from rrap_hpc.store.results import DESIGNS, TRACES, Results
@@ -85,6 +86,7 @@ def _fill(page: Page, results: Results, tuning: Any, seconds: float | None) -> s
 def report(
     *folders: Words | pd.DataFrame | Tuning,
     optimum_time: float | None = None,
+    plugins: Plugins = None,
     strict: bool | None = None,
 ) -> Path:
     """Write report.html, figures/ and tables/ in the (first) results folder.
@@ -96,6 +98,8 @@ def report(
         folder is stored under `results/` first.
     optimum_time
         The seconds that an optimum, or the front around a design, may take; 0 computes none.
+    plugins
+        The files of your own strategies.
     strict
         Refuse results whose input was read with a warning.
 
@@ -104,7 +108,9 @@ def report(
     Path
         The page.
     """
-    paths, options = folders_and_options(folders, optimum_time=optimum_time, strict=strict)
+    paths, options = folders_and_options(
+        folders, optimum_time=optimum_time, plugins=plugins, strict=strict
+    )
     results = Results(paths, DESIGNS + TRACES)
     folder = results.folders[0].path
     tuning = read_json(folder / "tuning.json")

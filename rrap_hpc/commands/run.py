@@ -23,6 +23,7 @@ from rrap_hpc.commands.keywords import (
 from rrap_hpc.commands.summary import summary
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
+from rrap_hpc.problems.plugins import Plugins
 from rrap_hpc.problems.problem import digest
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.overrides import parse_arguments
@@ -115,6 +116,7 @@ def run(
     optimum_time: float | None = None,
     dry_run: bool = False,
     cfg: Literal["job"] | None = None,
+    plugins: Plugins = None,
     strict: bool | None = None,
     config_dir: FilePath | None = None,
     **keys: Any,
@@ -143,6 +145,8 @@ def run(
         Only count the runs and estimate their time.
     cfg
         With `"job"`, run nothing, and return the composed keys as YAML text.
+    plugins
+        The files of your own strategies.
     strict
         Refuse whatever would get a warning about how the input was read.
     config_dir
@@ -167,6 +171,7 @@ def run(
             workers=workers,
             time_limit=time_limit,
             optimum_time=optimum_time,
+            plugins=plugins,
             strict=strict,
         )
         | keys

@@ -11,6 +11,7 @@ from rrap_hpc.commands.keywords import NOT_GIVEN, Backend, FilePath, Problems, W
 from rrap_hpc.commands.origins import with_origin
 from rrap_hpc.errors import Interrupted
 from rrap_hpc.exact.answers import failure
+from rrap_hpc.problems.plugins import Plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.runner.experiments import keys_only
@@ -43,6 +44,7 @@ def solve(
     backend: Backend | None = None,
     workers: int | None = None,
     cfg: Literal["job"] | None = None,
+    plugins: Plugins = None,
     strict: bool | None = None,
     config_dir: FilePath | None = None,
     **keys: Any,
@@ -65,6 +67,8 @@ def solve(
         `auto` uses child processes, `serial` this process and `ray` Ray, on so many cores.
     cfg
         With `"job"`, solve nothing, and return the composed keys as YAML text.
+    plugins
+        The files of your own strategies.
     strict
         Refuse whatever would get a warning about how the input was read.
     config_dir
@@ -80,7 +84,11 @@ def solve(
         as its `note`.
     """
     where = stated(out=out, backend=backend, workers=workers)
-    keys = stated(problem=problem, time_limit=time_limit, strict=strict) | where | keys
+    keys = (
+        stated(problem=problem, time_limit=time_limit, plugins=plugins, strict=strict)
+        | where
+        | keys
+    )
     given = keys_only(arguments, keys)
     options = read_options(SolveOptions, given, INSTANCE_KEYS)
     if cfg:

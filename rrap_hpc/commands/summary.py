@@ -13,6 +13,7 @@ from rrap_hpc.commands.keywords import Words
 from rrap_hpc.commands.origins import folders_behind, with_origin
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn, warn_of_input
+from rrap_hpc.problems.plugins import Plugins, load_plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.overrides import parse_arguments
 from rrap_hpc.reading.schema import Schema
@@ -46,7 +47,8 @@ def folders_and_options(
     items = _paths(arguments)
     folders = [os.fspath(item) for item in items if os.path.isdir(item)]
     words, keys = parse_arguments([item for item in items if not os.path.isdir(item)], keywords)
-    return folders + words, read_options(ReadOptions, keys, ())
+    load_plugins(keys.get("plugins"))  # Stored problems then find them.
+    return folders + words, read_options(ReadOptions, keys, ("plugins",))
 
 
 @overload
@@ -55,6 +57,7 @@ def summary(
     front: bool = False,
     compare: Literal[False] = False,
     optimum_time: float | None = None,
+    plugins: Plugins = None,
     strict: bool | None = None,
 ) -> pd.DataFrame: ...
 
@@ -64,6 +67,7 @@ def summary(
     *folders: Words | pd.DataFrame,
     compare: Literal[True],
     optimum_time: float | None = None,
+    plugins: Plugins = None,
     strict: bool | None = None,
 ) -> "Comparison": ...
 
@@ -73,6 +77,7 @@ def summary(
     front: bool = False,
     compare: bool = False,
     optimum_time: float | None = None,
+    plugins: Plugins = None,
     strict: bool | None = None,
 ) -> "pd.DataFrame | Comparison":
     """The best, worst, mean, median, STD, CV, MPI and gap to the optimum of stored runs.
@@ -87,6 +92,8 @@ def summary(
         Give confidence intervals, rank tests and Friedman ranks.
     optimum_time
         The seconds that an instance's optimum may take, if it is not stored; 0 computes none.
+    plugins
+        The files of your own strategies.
     strict
         Refuse results that have a warning.
 
@@ -97,7 +104,9 @@ def summary(
     """
     if front and compare:
         raise InputError("ask for the front or the comparison, not both at once.")
-    paths, options = folders_and_options(folders, optimum_time=optimum_time, strict=strict)
+    paths, options = folders_and_options(
+        folders, optimum_time=optimum_time, plugins=plugins, strict=strict
+    )
     results = Results(paths, DESIGNS if front else TRACES if compare else ())
     refuse_if_strict(results.warnings, options.strict)
     if results.runs.empty and results.solves and not compare:

@@ -11,6 +11,7 @@ from rrap_hpc.commands.configuration import configuration_text
 from rrap_hpc.commands.keywords import NOT_GIVEN, Algorithms, FilePath, Problems, Words, stated
 from rrap_hpc.errors import InputError
 from rrap_hpc.presentation.formats import plain
+from rrap_hpc.problems.plugins import Plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.overrides import parse_arguments
@@ -54,6 +55,7 @@ def tune(
     ignore: Sequence[str] | None = None,
     out: FilePath | None = None,
     cfg: Literal["job"] | None = None,
+    plugins: Plugins = None,
     strict: bool | None = None,
     config_dir: FilePath | None = None,
     **keys: Any,
@@ -81,6 +83,8 @@ def tune(
         The results folder.
     cfg
         With `"job"`, run nothing, and return the composed keys as YAML text.
+    plugins
+        The files of your own strategies.
     strict
         Refuse whatever would get a warning about how the input was read.
     config_dir
@@ -94,7 +98,11 @@ def tune(
     """
     study = stated(method=method, problem=problem, algorithm=algorithm, factors=factors)
     keys = (
-        study | stated(data=data, response=response, ignore=ignore, out=out, strict=strict) | keys
+        study
+        | stated(
+            data=data, response=response, ignore=ignore, out=out, plugins=plugins, strict=strict
+        )
+        | keys
     )
     words, own = parse_arguments(arguments, keys)
     given, *others = with_experiment(words, own)

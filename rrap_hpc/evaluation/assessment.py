@@ -10,6 +10,7 @@ from rrap_hpc.columnar import Row, Rows, either, objects
 from rrap_hpc.measures import Measure, Scenarios
 from rrap_hpc.messages import joined
 from rrap_hpc.problems.designs import Design, Option, assemblies, design_records
+from rrap_hpc.problems.formula_usage import formula_use
 from rrap_hpc.problems.problem import ROUNDING, CheckedProblem
 from rrap_hpc.problems.usage import catalogue_usage, price, rate_usage
 from rrap_hpc.reliability.quadrature import mttf_nodes
@@ -26,15 +27,15 @@ class Assessment(NamedTuple):
 
 
 def subsystem_curves(problem: CheckedProblem, design: Design, times: np.ndarray) -> np.ndarray:
-    """(2, subsystems, times): unreliability and reliability."""
-    return np.swapaxes([one.curves(times) for one in assemblies(problem, design)], 0, 1)
+    """(2, subsystems, times, levels of the demand): unreliability and reliability."""
+    return np.swapaxes([one.curves_by_level(times) for one in assemblies(problem, design)], 0, 1)
 
 
 def system_curve(
     problem: CheckedProblem, design: Design, times: np.ndarray, of_failure: bool
 ) -> np.ndarray:
     curves = subsystem_curves(problem, design, times)[int(not of_failure)]
-    return problem.structure.probability(curves, of_failure)
+    return problem.demand.mean(problem.structure.probability(curves, of_failure))
 
 
 def lifetime_nodes(
@@ -76,11 +77,17 @@ def value_by(
 def subsystem_usage(problem: CheckedProblem, subsystem: int, option: Option) -> np.ndarray:
     parts = problem.parts[subsystem]
     if problem.spec.kind == "catalogue":
-        return catalogue_usage(problem, parts, np.array([option.counts]), option.activities)[0]
+        counts = np.array([option.counts])
+        return catalogue_usage(problem, parts, counts, option.activities, option.choices)[0]
     if not any(option.counts):
         return np.zeros(len(problem.resources))
     unit_price = price(problem, parts[0], option.failure_rate, option.repair_rate)
-    return rate_usage(problem, parts[0], np.array(option.counts), unit_price)[0]
+    counts, rates = np.array(option.counts), (option.failure_rate, option.repair_rate)
+    usage = rate_usage(problem, parts[0], counts, unit_price)[0]
+    for resource in problem.formulas:
+        (use,) = formula_use(problem, resource, parts[0], counts, option.choices, rates)
+        usage[problem.resources.index(resource)] = use
+    return usage
 
 
 def _out_of_bounds(problem: CheckedProblem, subsystem: int, option: Option) -> list[str]:

@@ -80,6 +80,10 @@ class CatalogueModel(Model):
     def _tabulate(self) -> _Tabulated:
         scenarios = self.problem.measure.scenarios(self.problem.mission, self._lifetime_nodes)
         curves, self._probed = self._curves(scenarios.times), None
+        scenarios, curves = (
+            scenarios.under(self.problem.demand),
+            curves.reshape(*curves.shape[:2], -1),
+        )
         counted = scenarios.counted(*curves)
         option_loss = scenarios.loss(counted)
         if not scenarios.is_unreliability:
@@ -140,13 +144,14 @@ class CatalogueModel(Model):
         self._gene_tables = self.bounds, self.strides, self.lookup
 
     def _curves(self, times: np.ndarray) -> np.ndarray:
-        """(2, options, times). Those at the quadrature's last try are not worked out again."""
+        """(2, options, times, levels). Those at the quadrature's last try are not worked out
+        again."""
         if self._probed:
             tried, curves = self._probed
             first = tried.searchsorted(times[0])
             if np.array_equal(tried[first : first + len(times)], times):
-                return curves[..., first : first + len(times)]
-        size = len(self.usage) * len(times)
+                return curves[:, :, first : first + len(times)]
+        size = len(self.usage) * len(times) * len(self.problem.demand.levels)
         limits.check(
             size, limits.CURVE_VALUES, "options times quadrature nodes", "Lower redundancy.max."
         )
@@ -161,14 +166,19 @@ class CatalogueModel(Model):
         def survival(times: np.ndarray) -> np.ndarray:
             """Random designs, the best and worst at a range of times, and each option alone."""
             self._probed = times, self._curves(times)
-            works = self._probed[1][1]
+            # Each level of the demand counts as a further system.
+            by_level = np.moveaxis(self._probed[1][1], -1, 0)
+            return np.vstack([*map(curves_at_level, by_level)])
+
+        def curves_at_level(works: np.ndarray) -> np.ndarray:
+            nodes = works.shape[1]
             extremes = [
                 [
                     start + choose(works[start:stop, node])
                     for start, stop in zip(self.starts, self.starts[1:], strict=False)
                 ]
                 for choose in (np.argmax, np.argmin)
-                for node in range(0, len(times), max(1, len(times) // 16))
+                for node in range(0, nodes, max(1, nodes // 16))
             ]
             systems = works[np.vstack([picks, extremes]).T]
             return np.vstack([self.problem.structure.probability(systems, False), works])
@@ -177,7 +187,7 @@ class CatalogueModel(Model):
         # The sharpest subsystem alone rules out most steps, and shows early how large the table is.
         sharpest = max(self.options, key=lambda options: options.sharpness)
         return mttf_nodes(
-            laws, len(self.options), lambda times: sharpest.curves(times)[1], survival
+            laws, len(self.options), lambda times: sharpest.curves(times)[1, ..., 0], survival
         )
 
     @functools.cached_property

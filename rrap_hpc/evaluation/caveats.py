@@ -39,7 +39,7 @@ def _of_a_chance(problem: CheckedProblem, design: Design, samples: int) -> str:
     """A part's chance of failure is drawn to within the resolution; this is what that can do to the
     system's, against the standard error."""
     time = np.array([problem.mission])
-    fails = subsystem_curves(problem, design, time)[0]
+    fails = problem.demand.mean(subsystem_curves(problem, design, time)[0])
     bias = 0.0
     for i, weight in enumerate(problem.structure.importance(fails)[:, 0]):
         parts = assembly(problem, i, design[i])
@@ -47,7 +47,7 @@ def _of_a_chance(problem: CheckedProblem, design: Design, samples: int) -> str:
         count = sum(design[i].counts)
         relative = math.expm1(min(count * math.log1p(_RESOLUTION / max(rarest, 1e-300)), 700))
         bias += weight * min(count * _RESOLUTION, max(fails[i, 0], 1e-300) * relative)
-    chance = float(problem.structure.probability(fails, True)[0])
+    chance = float(system_curve(problem, design, time, True)[0])
     if bias <= 0.25 * math.sqrt(max(chance * (1 - chance), 0.1 / samples) / samples):
         return ""
     return (

@@ -30,6 +30,7 @@ class LeastUse(Model):
     def __init__(self, inner: Model, scorer: Any = None) -> None:
         super().__init__(problem := inner.problem)
         self.inner, self._scorer = inner, scorer or inner
+        self.is_compiled = inner.is_compiled
         self.bounds, self.roles, self.owners = inner.bounds, inner.roles, inner.owners
         self._resource = problem.resources.index(problem.objective)
         most = min(inner.most_usage()[self._resource], problem.capacity[self._resource])

@@ -56,6 +56,8 @@ class Model(ABC):
     owners: np.ndarray
     # What a loss of 1 stands for in the stored results.
     loss_unit = 1.0
+    # If not, it has no `bound_calls`, and every evaluation goes through Python.
+    is_compiled = True
 
     def __init__(self, problem: CheckedProblem) -> None:
         self.problem = problem

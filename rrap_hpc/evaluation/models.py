@@ -5,7 +5,8 @@ from collections.abc import Callable
 from rrap_hpc.evaluation.catalogue_model import CatalogueModel
 from rrap_hpc.evaluation.count_model import CountModel
 from rrap_hpc.evaluation.model import Model
-from rrap_hpc.evaluation.rate_model import RateModel
+from rrap_hpc.evaluation.rate_model import RateModel, has_fast_forms
+from rrap_hpc.evaluation.strategy_rate_model import StrategyRateModel
 from rrap_hpc.problems.problem import CheckedProblem
 
 _MODELS_KEPT = 8
@@ -19,11 +20,10 @@ def model_of(problem: CheckedProblem, checkpoint: Callable[[], None] | None = No
     if model is None:
         catalogue = CountModel if problem.spec.encoding == "counts" else CatalogueModel
         others = [one for one in recent_models.values() if isinstance(one, CatalogueModel)]
-        model = (
-            RateModel(problem)
-            if problem.spec.kind == "rate"
-            else catalogue(problem, checkpoint, others)
-        )
+        if problem.spec.kind == "rate":
+            model = (RateModel if has_fast_forms(problem) else StrategyRateModel)(problem)
+        else:
+            model = catalogue(problem, checkpoint, others)
     recent_models[problem] = model
     for stale in [*recent_models][:-_MODELS_KEPT]:
         recent_models.pop(stale, None)

@@ -87,24 +87,25 @@ class Options:
     def usage(self) -> np.ndarray:
         return np.concatenate(
             [
-                catalogue_usage(self.problem, self.parts, self.counts, chosen)
+                catalogue_usage(self.problem, self.parts, counts, chosen, choices)
                 for chosen in self.activity_sets
+                for _, choices, counts in self.blocks
             ]
         )
 
     def _block_curves(
         self, block: _Block, parts: list[Part], times: np.ndarray, checkpoint: Callable[[], None]
     ) -> np.ndarray:
-        rule = self.rule
+        rule, demand = self.rule, self.problem.demand
 
         def curves(types: list[Part], counts: np.ndarray) -> np.ndarray:
             checkpoint()
             alternatives = Alternatives(types, counts, rule.required, rule.switch, block.choices)
-            return block.strategy.curves(alternatives, times, rule.common_cause)
+            return block.strategy.curves_by_level(alternatives, times, rule.common_cause, demand)
 
         if block.strategy.may_mix:
             return curves(parts, block.counts)
-        result = np.zeros((2, len(block.counts), len(times)))
+        result = np.zeros((2, len(block.counts), len(times), len(demand.levels)))
         result[0] = 1.0  # With no part.
         for part, counts in zip(parts, block.counts.T, strict=True):
             if (rows := counts > 0).any():
@@ -114,7 +115,7 @@ class Options:
     def curves(
         self, times: np.ndarray, checkpoint: Callable[[], None] = lambda: None
     ) -> np.ndarray:
-        """(2, options, times): unreliability and reliability."""
+        """(2, options, times, levels of the demand): unreliability and reliability."""
         pieces = []
         for activities in self.activity_sets:
             parts = [part_in_use(self.problem, part, activities) for part in self.parts]

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from rrap_hpc.errors import InputError
+from rrap_hpc.evaluation.formula_steps import FormulaSteps
 from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model, limit_table
+from rrap_hpc.formulas.values import VAST_USE
 from rrap_hpc.laws.erlang import Erlang
 from rrap_hpc.measures import Scenarios
 from rrap_hpc.problems.designs import Design, Option, assembly
+from rrap_hpc.problems.formula_usage import formula_range
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.usage import least_usage, price_law, rate_usage
 from rrap_hpc.reliability.quadrature import LawInUse, mttf_nodes
@@ -20,7 +22,8 @@ from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.reliability.switching import Switching
 from rrap_hpc.strategies import STRATEGIES
 from rrap_kernels.evaluation import rate
-from rrap_kernels.evaluation.ledger import LOWER, UPPER, USAGE
+from rrap_kernels.evaluation.formulas import evaluate_formulas
+from rrap_kernels.evaluation.ledger import LOSS, LOWER, UPPER, USAGE
 from rrap_kernels.runtime.binding import BoundCall, Compiled
 from rrap_kernels.runtime.memory import SHORT_ROW
 from rrap_kernels.runtime.simd import LANES
@@ -28,6 +31,8 @@ from rrap_kernels.runtime.threads import share_by_tickets
 
 # The kernels have fast forms of these two, which the tests hold to the strategies' own files.
 _ACTIVE, _COLD = STRATEGIES["active"], STRATEGIES["cold"]
+
+_formula_kernels: dict[tuple[int, ...], Compiled] = {}
 
 _FEW_PARTS = 5
 _ALONE = np.empty(0, np.int64)
@@ -83,13 +88,17 @@ def _padder() -> Compiled:
     return Compiled(rate.pad, np.empty((0, 0)), np.empty((0, 0)))
 
 
+def has_fast_forms(problem: CheckedProblem) -> bool:
+    return all(one in (_ACTIVE, _COLD) for rule in problem.rules for one in rule.strategies)
+
+
 class RateModel(Model):
     def __init__(self, problem: CheckedProblem) -> None:
         super().__init__(problem)
         parts, rules = [part for (part,) in problem.parts], problem.rules
-        for strategy in {one for rule in rules for one in rule.strategies} - {_ACTIVE, _COLD}:
-            raise InputError(f"{problem.name}: {strategy.title} needs a catalogue problem.")
-        size, self.cost = len(parts), problem.resources.index("cost")
+        # The kernel multiplies one resource by the price of the rates, which a formula leaves at 0.
+        priced = "cost" if problem.spec.has_cost_law else next(iter(problem.formulas))
+        size, self.cost = len(parts), problem.resources.index(priced)
         self.cost_first = (self.cost, *(r for r in range(len(problem.resources)) if r != self.cost))
         most = problem.most_parts([least_usage(problem, i) for i in range(size)])
         # The usual few parts get a kernel with unrolled loops; one more kernel serves all the rest.
@@ -136,6 +145,10 @@ class RateModel(Model):
             self.scenarios, fastest, len(self.counts), switches
         )
         self._scratch_size = rate.scratch_size(self.laws, self.nodes)
+        self._steps = None
+        if problem.formulas and self.is_compiled:
+            self._steps = FormulaSteps(problem, counts, laws["repair_gene"].tolist())
+            self._scratch_size += self._steps.depth * LANES
 
     def _lifetime_nodes(self, most: list[int]) -> tuple[np.ndarray, np.ndarray]:
         problem, random = self.problem, np.random.default_rng(0)
@@ -163,7 +176,8 @@ class RateModel(Model):
     def _curves(
         self, subsystem: int, strategy: Strategy, count: int, failure_rate: float, times: np.ndarray
     ) -> np.ndarray:
-        option = Option((count,), strategy, failure_rate=failure_rate)
+        choices = next(strategy.all_choices(count))
+        option = Option((count,), strategy, choices, failure_rate=failure_rate)
         return assembly(self.problem, subsystem, option).curves(times)
 
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
@@ -182,7 +196,23 @@ class RateModel(Model):
                 ),
                 designs // DESIGNS_PER_THREAD,
             )
+        if self._steps:
+            self._formula_kernel(rate.WIDE).call(*self._formula_arguments(genes, out, rate.WIDE))
         return out
+
+    def _formula_arguments(
+        self, genes: np.ndarray, out: np.ndarray, lanes: tuple[int, ...]
+    ) -> tuple[Any, ...]:
+        assert self._steps
+        own, scratch = self._steps, np.empty(self._scratch_size)
+        tables = own.steps, own.tables, self.bounds, own.resources, self.limits
+        return genes, out, scratch, lanes, *tables, own.depth, VAST_USE
+
+    def _formula_kernel(self, lanes: tuple[int, ...]) -> Compiled:
+        if lanes not in _formula_kernels:
+            examples = self._formula_arguments(np.empty((0, 0)), np.empty((0, 0)), lanes)
+            _formula_kernels[lanes] = Compiled(evaluate_formulas, *examples)
+        return _formula_kernels[lanes]
 
     def bound_calls(self, genes: np.ndarray) -> tuple[list[BoundCall], np.ndarray]:
         lanes = rate.NARROW if len(genes) <= len(rate.NARROW) else rate.WIDE
@@ -193,7 +223,12 @@ class RateModel(Model):
         kernel = self._narrow_kernel if lanes is rate.NARROW else self._kernel
         out = np.empty((USAGE + len(self.by_count), len(genes)))
         scratch = np.empty(self._scratch_size)
-        return [kernel.bind(genes, out, scratch, _ALONE, lanes, *self._tables)], out
+        calls = [kernel.bind(genes, out, scratch, _ALONE, lanes, *self._tables)]
+        if self._steps:
+            calls.append(
+                self._formula_kernel(lanes).bind(*self._formula_arguments(genes, out, lanes))
+            )
+        return calls, out
 
     @functools.cached_property
     def _tables(self) -> tuple[Any, ...]:
@@ -215,7 +250,28 @@ class RateModel(Model):
     def most_usage(self) -> np.ndarray:
         is_best_when_high = self.roles != "failure_rate"
         genes = np.where(is_best_when_high, self.bounds[UPPER], self.bounds[LOWER])
-        return self.evaluate(genes[None])[USAGE:, 0]
+        most = self.evaluate(genes[None])[USAGE:, 0]
+        for resource in self.problem.formulas:  # It may be highest anywhere.
+            most[self.problem.resources.index(resource)] = sum(
+                formula_range(self.problem, resource, i, np.arange(low, high + 1, dtype=int))[
+                    1
+                ].max()
+                for i, (low, high) in enumerate(self.laws[["count_min", "count_max"]].tolist())
+            )
+        return most
+
+    def arrangements(self, subsystem: int) -> list[tuple[Option, dict[str, int]]]:
+        """Each way to build it, rates aside, with its genes by role. Of two strategies, the kernel
+        takes the better."""
+        fewest, most = map(int, self.laws[["count_min", "count_max"]][subsystem].tolist())
+        strategy = self.problem.rules[subsystem].strategies[0]
+        return [(Option((count,), strategy), {"n": count}) for count in range(fewest, most + 1)]
+
+    def unreliabilities(self, subsystem: int, genes: np.ndarray) -> np.ndarray:
+        """(designs, scenarios), of one subsystem."""
+        own = np.ascontiguousarray(genes[:, self.owners == subsystem])
+        nodes = range(len(self.instants))
+        return np.column_stack([self.alone(subsystem, k).evaluate(own)[LOSS] for k in nodes])
 
     def within(self, limits: np.ndarray) -> "RateModel":
         """The same model under limits that are no higher."""
@@ -227,7 +283,7 @@ class RateModel(Model):
     def alone(self, subsystem: int, node: int = 0) -> "RateModel":
         """One subsystem's unreliability at one time, for the genes (λ, n, μ). It only evaluates."""
         model, own = copy.copy(self), slice(subsystem, subsystem + 1)
-        model.laws = self.laws[own].copy()
+        model.laws, model._steps = self.laws[own].copy(), None
         model.by_count = self.by_count[:, own].copy()
         model.laws["repair_gene"] = 2 * model.laws["repair_gene"].astype(bool)
         model.instants = self.instants[node : node + 1].copy()

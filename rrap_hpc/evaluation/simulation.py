@@ -28,6 +28,7 @@ _PIECES = 16
 _LIFETIMES_PER_THREAD = 2_000_000
 _MOST_BYTES_KEPT = 100_000_000
 _MOST_REMEMBERED = 100_000
+_STREAM_OF_LEVELS = 2**31
 _NORMAL_95 = 1.959963984540054
 
 
@@ -47,8 +48,8 @@ def stream_key(seed: int, purpose: str) -> np.uint64:
 
 def _suits_kernel(assembly: Assembly, mission: float) -> bool:
     """It draws parts in parallel, followed by cold spares."""
-    strategy, subsystem, common_cause = assembly
-    if not subsystem.groups or subsystem.required > 1 or common_cause:
+    strategy, subsystem, common_cause, _ = assembly
+    if not subsystem.groups or subsystem.required > 1 or common_cause or assembly.has_capacities:
         return False
     can_draw = all(law.with_lifetime(mission).gamma_power for law in assembly.laws)
     return can_draw and strategy.waits_cold(subsystem)
@@ -89,8 +90,14 @@ class _Sampler:
         self.groups["switch_life"] = np.minimum(self.groups["switch_life"] / self.unit, 1e30)
 
     def draw(self, number: int, size: int, *seed: int) -> np.ndarray:
-        rng = np.random.default_rng([*seed])
-        drawn = self._assemblies[number].lifetimes(self._mission, rng, size)
+        """Seeds that differ only in their last number share each draw's level of the demand."""
+        rng, own = np.random.default_rng([*seed]), self._assemblies[number]
+        if own.has_capacities:
+            shared = np.random.default_rng([*seed[:-1], _STREAM_OF_LEVELS])
+            levels = shared.choice(own.demand.levels, size, p=own.demand.shares)
+            drawn = own.lifetimes_at(levels, self._mission, rng)
+        else:
+            drawn = own.lifetimes(self._mission, rng, size)
         return np.minimum(drawn / self.unit, 1e30)
 
 
@@ -136,7 +143,9 @@ def simulate(
     lives, squares, failures = totals.tolist()
     estimates: dict[Measure, Estimate] = {}
     has_lifetime = all(law.has_lifetime for one in built for law in one.laws)
-    if has_lifetime:
+    # A user's curve need not be that of a life, as a mean chance of failure on demand is not.
+    may_be_no_life = any(one.strategy.is_users and not one.strategy.draws_its_own for one in built)
+    if has_lifetime and not (may_be_no_life and problem.measure.is_chance):
         mean = unit * lives / samples
         error = unit * math.sqrt(max(squares - lives**2 / samples, 0) / (samples - 1) / samples)
         estimates[MTTF] = Estimate(

@@ -24,8 +24,10 @@ class Groups:
         """The methods divide by the capacity, so it is kept above 0 and finite."""
         if not usage.shape[1]:
             usage, capacity = np.zeros((len(usage), 1)), np.ones(1)
-        ample = 2 * np.maximum.reduceat(usage, starts[:-1]).sum(axis=0) + 1
-        capacity = np.clip(np.where(np.isinf(capacity), ample, capacity), _LEAST_CAPACITY, None)
+        if np.isinf(capacity).any():
+            ample = 2 * np.maximum.reduceat(usage, starts[:-1]).sum(axis=0) + 1
+            capacity = np.where(np.isinf(capacity), ample, capacity)
+        capacity = np.maximum(capacity, _LEAST_CAPACITY)
         return cls(np.asarray(starts), usage, capacity, np.arange(len(usage)))
 
     def __len__(self) -> int:
@@ -66,4 +68,6 @@ class Groups:
                 np.lexsort([part.sum(axis=1) for part in np.hsplit(points[few], [resources])])
             ]
             kept.append(rows[few[survivors(points[few], 0.0)]])
-        return self.keeping(kept)
+        left = self.keeping(kept)
+        # Without an option that was the least in one resource, there is less room for the others.
+        return left.pruned(losses) if (left.least > least).any() else left

@@ -38,7 +38,14 @@ def explain_limits(problem: CheckedProblem, groups: Groups, deadline: Deadline) 
         outcome = solve_knapsack(replace(groups, capacity=unlimited), groups.usage[:, r], deadline)
         is_certain &= outcome.is_proven
         lead = f"the {name} limit of {limit:g} cannot be met"
-        if outcome.choice is not None:
+        if outcome.choice is not None and problem.spec.kind == "rate" and problem.formulas:
+            if outcome.bound > limit:  # The options' uses are only bounds.
+                given_others.append(
+                    f"{lead} with the other limits as they are: none uses less than "
+                    f"{outcome.bound:.6g}"
+                )
+            is_certain = False
+        elif outcome.choice is not None:
             given_others.append(
                 f"{lead} with the other limits as they are: {what_would_do(outcome)}"
             )

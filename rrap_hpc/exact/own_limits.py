@@ -1,7 +1,8 @@
 """Name the limits that the user did not set, where they may have decided an answer.
 
 Spares beyond the cap help only once all those within it have failed. So they lower the system's
-unreliability by no more than the chance of that, summed over the subsystems.
+unreliability by no more than the chance of that, summed over the subsystems. Under a user's
+strategy that need not hold.
 """
 
 import math
@@ -12,14 +13,17 @@ from rrap_hpc import limits as sizes
 from rrap_hpc.errors import listed
 from rrap_hpc.exact.tolerances import PROOF_TOLERANCE
 from rrap_hpc.problems.designs import Design, assembly, options_of_one_type
-from rrap_hpc.problems.parts import shared_rate_bounds
 from rrap_hpc.problems.problem import CheckedProblem, capacity_of
+from rrap_hpc.problems.rate_parts import shared_rate_bounds
 from rrap_hpc.problems.spec import PartReliability
 from rrap_hpc.problems.usage import least_usage
 from rrap_hpc.reliability.convolution import CONVOLUTION_ERROR, NEGLIGIBLE
 
 # A local solve ends about this near to a bound that holds it back.
 _ON_THE_BOUND = 1e-6
+
+# A formula may give a discount beyond the cap, and is searched for one up to this count.
+_FAR_PAST_THE_CAP = 1_000
 
 
 def _chance_of_running_out(problem: CheckedProblem, subsystem: int) -> float:
@@ -30,20 +34,37 @@ def _chance_of_running_out(problem: CheckedProblem, subsystem: int) -> float:
     return max(float(one.unhindered().curves(time)[0, 0]) for one in built)
 
 
+def _may_gain_otherwise(problem: CheckedProblem, subsystem: int, beyond: np.ndarray) -> bool:
+    """Than by not running out: by a user's strategy, or by using only `beyond` with more parts."""
+    rule = problem.rules[subsystem]
+    return rule.has_users_strategy or bool((beyond < least_usage(problem, subsystem)[-1]).any())
+
+
 def cap_note(problem: CheckedProblem, limits: np.ndarray, loss: float) -> str:
     """Empty if no spares beyond the cap can bring a design within `limits` below `loss`."""
     unbounded = [i for i, rule in enumerate(problem.rules) if rule.max is None]
     if not unbounded or loss == 0:
         return ""
     ends = [
-        least_usage(problem, i, np.array([rule.min, rule.cap + 1]))
+        least_usage(
+            problem,
+            i,
+            np.array(
+                [rule.min, rule.cap + 1, _FAR_PAST_THE_CAP if problem.formulas else rule.cap + 1]
+            ),
+        )[:2]
         for i, rule in enumerate(problem.rules)
     ]
     spare = capacity_of(limits) - np.sum([fewest for fewest, _ in ends], axis=0)
     capped = [i for i in unbounded if (ends[i][1] - ends[i][0] < spare).all()]
     if problem.measure.is_chance:  # Any spare lengthens a life.
         negligible = 0.1 * PROOF_TOLERANCE * loss / len(unbounded)
-        capped = [i for i in capped if _chance_of_running_out(problem, i) > negligible]
+        capped = [
+            i
+            for i in capped
+            if _may_gain_otherwise(problem, i, ends[i][1])
+            or _chance_of_running_out(problem, i) > negligible
+        ]
     if not capped:
         return ""
     most = " or ".join(map(str, sorted({problem.rules[i].cap for i in capped})))

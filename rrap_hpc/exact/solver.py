@@ -77,10 +77,18 @@ def _without_room(method: Method, deadline: Deadline) -> str:
     return joined(default_bounds_note(problem, cheapest), why)
 
 
+def _unprovable(problem: CheckedProblem) -> str:
+    if problem.spec.kind == "rate" and problem.users_strategies:
+        return "with free rates, nothing is proven under a strategy of your own"
+    if problem.spec.kind == "rate" and problem.formulas:
+        return "the bounds on its formulas did not close"
+    return ""
+
+
 def no_design(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
     problem = method.problem
     if not outcome.is_proven:
-        note = "no feasible design was found within time_limit"
+        note = joined("no feasible design was found within time_limit", _unprovable(problem))
         return Solution("best_found", None, math.nan, outcome.bound, note)
     if not problem.spec.target:
         return Solution("infeasible", None, math.nan, math.nan, _without_room(method, deadline))
@@ -125,7 +133,7 @@ def _solution(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
     own = _own_limits(problem, design, outcome.loss)
     if outcome.is_proven:
         return Solution("optimal", design, outcome.loss, bound, own, own_limits=own)
-    note = joined(_CUT_SHORT if deadline.has_passed else "", own)
+    note = joined(_CUT_SHORT if deadline.has_passed else "", _unprovable(problem), own)
     return Solution("best_found", design, outcome.loss, bound, note, own_limits=own)
 
 

@@ -28,7 +28,11 @@ def _step_of(amounts: np.ndarray) -> float:
 
 
 def _is_smooth(method: Method, resource: int) -> bool:
-    return method.problem.spec.kind == "rate" and method.problem.resources[resource] == "cost"
+    problem = method.problem
+    return problem.spec.kind == "rate" and problem.resources[resource] in (
+        "cost",
+        *problem.formulas,
+    )
 
 
 def _by_trials(method: Method, resource: int, ceiling: float, deadline: Deadline) -> Outcome:

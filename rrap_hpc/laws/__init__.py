@@ -1,7 +1,8 @@
 """Lifetime laws, one to a file. Every file here is found by itself.
 
 A file has `COLUMNS`, the columns that it reads, and `FORMS`, the ways in which a row gives the law.
-Where a row has several, the file with the lowest `RANK` counts; without one, it comes last.
+Where a row has several, the file with the lowest `RANK` counts; without one, it comes last. A file
+with `adjust(row, values, law)` changes the law that any form has given.
 """
 
 import importlib
@@ -17,6 +18,7 @@ _FILES = sorted(
 )
 
 COLUMNS: list[Column] = [column for file in _FILES for column in file.COLUMNS]
+ADJUSTMENTS = [file for file in _FILES if hasattr(file, "adjust")]
 FORMS: list[Form] = sorted(
     (form for file in _FILES for form in file.FORMS), key=lambda form: form.gives_way
 )

@@ -50,19 +50,19 @@ class Fixed(Law):
         return Erlang(mission / max(hazard, _LEAST_HAZARD))
 
 
-def _complement(chance: float) -> float:
+def complement(chance: float) -> float:
     """In decimal, so that 0.999999999999999 leaves 1e-15 and not 9.99e-16."""
     return float(1 - Decimal(repr(chance)))
 
 
 def _read_reliability(row: Row) -> tuple[dict[str, float], Law]:
     works = row.chance("reliability")
-    return {"reliability": works}, Fixed(1.0, _complement(works), works)
+    return {"reliability": works}, Fixed(1.0, complement(works), works)
 
 
 def _read_unreliability(row: Row) -> tuple[dict[str, float], Law]:
     fails = row.chance("unreliability")
-    return {"unreliability": fails}, Fixed(1.0, fails, _complement(fails))
+    return {"unreliability": fails}, Fixed(1.0, fails, complement(fails))
 
 
 FORMS = (

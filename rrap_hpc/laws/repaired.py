@@ -1,14 +1,17 @@
-"""An exponential part that is repaired at a constant rate. Its chance is its availability."""
+"""An exponential part that is repaired at a constant rate."""
 
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
+
+from rrap_hpc.laws.erlang import Erlang
 from rrap_hpc.laws.fixed import Fixed
 from rrap_hpc.reading.column import Column
 from rrap_hpc.reading.ignoring import to_ignore
 from rrap_hpc.reading.tables import Row
-from rrap_hpc.reliability.law import Form, Law, rate_text
+from rrap_hpc.reliability.law import LEAST_FOLDED_SHARE, Curves, Form, Law, rate_text
 
 COLUMNS = (
     Column("repair_rate", quantity="rate"),
@@ -17,10 +20,55 @@ COLUMNS = (
 FORMS: tuple[Form, ...] = ()  # Repair is added to another form, by `read`.
 
 
+# Of a first passage, whose chain is squared many times over.
+_PASSAGE_ERROR = 1e-10
+
+
+def _description(law: Law, time_unit: str) -> str:
+    failure, repair = (rate_text(one, time_unit) for one in (1 / law.scale, law.repair_rate))
+    return f"exponential, rate {failure}, repair {repair}"
+
+
+@dataclass(frozen=True)
+class RepairedInMission(Law):
+    """Its own curves end at its first failure. Its subsystem lasts until too many are down."""
+
+    rate_of_repair: float
+
+    @property
+    def repair_rate(self) -> float:
+        return self.rate_of_repair
+
+    @property
+    def error(self) -> float:
+        return _PASSAGE_ERROR
+
+    def describe(self, time_unit: str) -> str:
+        return _description(self, time_unit)
+
+    def curves(self, times: np.ndarray) -> Curves:
+        return Erlang(self.scale).curves(times)
+
+    def time_of_hazard(self, hazard: np.ndarray) -> np.ndarray:
+        return self.scale * hazard
+
+    def with_share(self, share: float) -> Law:
+        return self.slowed(max(share, LEAST_FOLDED_SHARE))
+
+    def with_repair_rate(self, rate: float) -> Law:
+        return RepairedInMission(self.scale, rate)
+
+    def log_horizon_of(self, parts: int) -> float:
+        """The mean life is longest in cold standby, where the j-th spare adds a factor of at most
+        1 + j μ / λ."""
+        factors = np.log1p(np.arange(parts) * self.repair_rate * self.scale)
+        return super().log_horizon_of(parts) + float(factors.sum())
+
+
 @dataclass(frozen=True)
 class Repaired(Fixed):
-    """`scale` is the mean time to failure. The availability is taken at the time `horizon`, which
-    is infinite for the steady state."""
+    """Its chance is its availability at the time `horizon`, which is infinite for the steady state.
+    `scale` is the mean time to failure."""
 
     rate_of_repair: float
     horizon: float
@@ -40,8 +88,13 @@ class Repaired(Fixed):
         return self.horizon
 
     def describe(self, time_unit: str) -> str:
-        failure, repair = (rate_text(one, time_unit) for one in (1 / self.scale, self.repair_rate))
-        return f"exponential, rate {failure}, repair {repair}"
+        return _description(self, time_unit)
+
+    def with_share(self, share: float) -> Law:
+        return self.slowed(max(share, LEAST_FOLDED_SHARE))
+
+    def with_repair_rate(self, rate: float) -> Law:
+        return Repaired.of(1 / self.scale, rate, self.horizon)
 
     def slowed(self, factor: float) -> Law:
         return Repaired.of(factor / self.scale, self.repair_rate, self.horizon)
@@ -53,9 +106,10 @@ def is_never(row: Row, column: str) -> bool:
 
 
 def read(
-    row: Row, values: dict[str, float], law: Law, used: Collection[str], horizon: float
+    row: Row, values: dict[str, float], law: Law, used: Collection[str], horizon: float | None
 ) -> tuple[dict[str, float], Law]:
-    """The row's numbers and law with its repair, if it fills one of the `used` columns."""
+    """The row's numbers and law with its repair, if it fills one of the `used` columns. With no
+    `horizon`, it is repaired during a mission."""
     given = [one.name for one in COLUMNS if one.name in used and row.has(one.name)]
     given = [name for name in given if not is_never(row, name)]
     if not given:
@@ -69,9 +123,14 @@ def read(
             f"where a row has both. Leave one out, as with {to_ignore(second)}"
         )
     rate = row.positive("repair_rate") if "repair_rate" in given else 1 / row.positive("mttr")
-    failure_rate = values.get("failure_rate", 1 / law.scale)
+    # As it was written if nothing has changed it, since 1 / (1 / x) may round otherwise.
+    written = values.get("failure_rate", math.inf)
+    failure_rate = written if 1 / written == law.scale else 1 / law.scale
     if rate < failure_rate:
         row.table.diagnostics.warnings.append(
             f"{row.place(given[0])}: the repair takes longer than the part lasts. Check the units"
         )
-    return values | {"repair_rate": rate}, Repaired.of(failure_rate, rate, horizon)
+    values = values | {"repair_rate": rate}
+    if horizon is None:
+        return values, RepairedInMission(law.scale, rate)
+    return values, Repaired.of(failure_rate, rate, horizon)

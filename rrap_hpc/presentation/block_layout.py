@@ -25,6 +25,12 @@ class Layout:
     arrows: list[list[Point]] = field(default_factory=list)
     marks: list[tuple[str, Point]] = field(default_factory=list)
 
+    def draw_as_blocks(self, subsystems: tuple[str, ...]) -> None:
+        """The points of a network that are subsystems too."""
+        undrawn = set(subsystems).difference(name for name, _ in self.blocks)
+        self.blocks += [mark for mark in self.marks if mark[0] in undrawn]
+        self.marks = [mark for mark in self.marks if mark[0] not in undrawn]
+
     def place(self, other: "Layout", x: float, y: float) -> None:
         self.blocks += [(name, (a + x, b + y)) for name, (a, b) in other.blocks]
         self.marks += [(text, (a + x, b + y)) for text, (a, b) in other.marks]
@@ -94,7 +100,8 @@ def _places(arcs: list[Arc], source: str, sink: str) -> dict[str, Point]:
         column = [point for point in depth if depth[point] == level]
         column.sort(
             key=lambda point: (
-                sum(places[one][1] for one in parents[point]) / max(len(parents[point]), 1)
+                sum(places.get(one, (0, 0))[1] for one in parents[point])
+                / max(len(parents[point]), 1)
             )
         )
         places |= {

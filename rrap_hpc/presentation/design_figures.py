@@ -57,6 +57,7 @@ def block_diagram(
 ) -> Drawing | None:
     """None if it has too many blocks to read."""
     layout = lay_out(drawable(problem.spec.structure, problem.subsystems))
+    layout.draw_as_blocks(problem.subsystems)
     if len(layout.blocks) > MOST_BLOCKS:
         return None
     centres = np.array([place for _, place in layout.blocks + layout.marks])

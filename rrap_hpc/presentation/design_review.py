@@ -8,6 +8,7 @@ import pandas as pd
 from rrap_hpc.analysis import review
 from rrap_hpc.analysis.labels import describe
 from rrap_hpc.analysis.solves import stored_answers
+from rrap_hpc.messages import say
 from rrap_hpc.presentation import design_figures as figures
 from rrap_hpc.presentation.formats import cell_text
 from rrap_hpc.presentation.layout import informative
@@ -69,6 +70,18 @@ def _add_outlook(
 def _add_design(
     page: Page, key: str, problem: CheckedProblem, row: dict[str, Any], seconds: float
 ) -> None:
+    if files := problem.absent_files:
+        page.text([_verdict(problem, row)])
+        page.table(f"parts_{key}", pd.DataFrame(row["design"]), "Parts")
+        page.table(
+            f"limits_{key}",
+            informative(review.limits_table(problem, row["usage"])),
+            "Use of each limit",
+        )
+        advice = f"For the figures, make the report with plugins={','.join(files)}, as it was then."
+        page.text([advice])
+        say(advice)
+        return
     design = read_design(problem, row["design"])
     shares, meaning = review.failure_shares(problem, design)
     page.text([_verdict(problem, row)])

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.problems.columns import ALIASES
-from rrap_hpc.problems.parts import has_free_repair_rate, law_at_rates
 from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.rate_parts import has_free_repair_rate, law_at_rates
 from rrap_hpc.problems.rows import named_rows, tidy_rows
 from rrap_hpc.problems.rules import Rule, strategy_word
 from rrap_hpc.problems.timescale import convert_rates
@@ -62,7 +62,7 @@ def assembly(problem: CheckedProblem, subsystem: int, option: Option) -> Assembl
         elif count:
             groups.append((part_in_use(problem, part, option.activities), count))
     fitted = Subsystem(tuple(groups), rule.required, rule.switch, option.choices)
-    return Assembly(option.strategy, fitted, rule.common_cause)
+    return Assembly(option.strategy, fitted, rule.common_cause, problem.demand)
 
 
 def assemblies(problem: CheckedProblem, design: Design) -> list[Assembly]:
@@ -88,7 +88,7 @@ def _choices_shown(
     """For a row with `count` parts. A choice of another strategy is blank. But `active`, the number
     of parts that run from the start, has a meaning under every strategy."""
     shown = {name: option.choices.get(name) for name in problem.choices}
-    if "active" in shown:
+    if "active" in shown and (option.strategy.has_standby or shown["active"] is None):
         shown["active"] = count - assembly(problem, subsystem, option).spares
     return shown
 
@@ -110,6 +110,8 @@ def subsystem_records(
             record[activity] = activity in option.activities
         if problem.spec.kind == "rate":
             record["failure_rate"] = option.failure_rate
+        if problem.spec.kind == "rate" and problem.spec.usage and not part.repair_rate:
+            record["reliability"] = math.exp(-option.failure_rate * problem.mission)
         if has_free_repair_rate(part):
             record["repair_rate"] = option.repair_rate
         records.append(record)
@@ -128,7 +130,9 @@ def _strategy(rule: Rule, row: Row, count: int, repairable: bool) -> Strategy:
     if given and given in rule.strategies:
         return given
     # With no spare, these strategies all do the same.
-    is_alike = [one for one in STRATEGIES.values() if one.is_plain_without_spares]
+    is_alike = [
+        one for one in (*STRATEGIES.values(), *rule.strategies) if one.is_plain_without_spares
+    ]
     is_moot = count <= rule.required and all(one in is_alike for one in rule.strategies)
     if (is_moot and (not word or given in is_alike)) or (not word and len(allowed) == 1):
         return rule.strategies[0]
@@ -165,9 +169,9 @@ def _rates(problem: CheckedProblem, row: Row, repairable: bool) -> tuple[float, 
     if not row.has("reliability"):
         return row.positive("failure_rate"), math.nan
     reliability = row.chance("reliability")
-    if reliability in (0, 1):
+    if reliability in (0, 1) and not row.has("failure_rate"):
         raise row.error("reliability", "it must lie strictly between 0 and 1")
-    time = problem.spec.mission_time or 1.0
+    time = problem.mission
     if not row.has("failure_rate"):
         return -math.log(reliability) / time, math.nan
     if abs(math.exp(-row.positive("failure_rate") * time) - reliability) > 1e-4:

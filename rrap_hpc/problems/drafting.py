@@ -8,7 +8,7 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.messages import printable
 from rrap_hpc.problems.binding import sought_for
 from rrap_hpc.problems.columns import LAW_COLUMNS, RULES, USUAL_RESOURCES
-from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS
+from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, WITH_REPAIR
 from rrap_hpc.problems.parts import bound_columns
 from rrap_hpc.problems.rows import tidy_rows
 from rrap_hpc.problems.spec import ProblemFile
@@ -79,7 +79,7 @@ def _ignore_lines(table: Table, wanted: list[str]) -> list[str]:
 
 
 def _question_lines(table: Table) -> list[str]:
-    has_repair = any(table.index(name) is not None for name in REPAIR_COLUMNS)
+    has_repair = any(table.index(name) is not None for name in (*REPAIR_COLUMNS, *WITH_REPAIR))
     measure = "availability" if has_repair else "reliability"
     lines = ["# The question. Take away the # from one of these two, and put in your own figures."]
     if not has_repair and table.index("reliability") is None:

@@ -8,10 +8,14 @@ import numpy as np
 
 from rrap_hpc.errors import listed
 from rrap_hpc.problems.columns import FAILURE_BOUNDS
-from rrap_hpc.problems.parts import shared_rate_bounds
 from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.rate_parts import shared_rate_bounds
 from rrap_hpc.problems.spec import PARTS, RATE_ONLY, Subsystem
+from rrap_hpc.problems.strategy_trials import unheeded
 from rrap_hpc.problems.usage import least_usage
+from rrap_hpc.reliability.subsystem import CAPACITY
+
+_OUT_OF_PROPORTION = 20
 
 
 class Idle(NamedTuple):
@@ -55,7 +59,8 @@ class _Rules:
         return ""
 
     def switch(self, i: int) -> str:
-        has_spares = self._problem.rules[i].has_standby and not self.strategies(i)
+        rule = self._problem.rules[i]
+        has_spares = (rule.has_standby or rule.has_users_strategy) and not self.strategies(i)
         return "" if has_spares else "there is no spare in standby to switch to"
 
     def common_cause(self, i: int) -> str:
@@ -104,6 +109,8 @@ def _switches(problem: CheckedProblem) -> Iterator[Idle]:
 
 def _mission_time(problem: CheckedProblem) -> Iterator[Idle]:
     spec = problem.spec
+    if any("t" in tree.names for tree in problem.formulas.values()):
+        return
     for rule, parts in zip(problem.rules, problem.parts, strict=True):
         for part in parts:
             is_timed = not spec.steady_state if part.repair_rate else part.law.has_lifetime
@@ -117,10 +124,12 @@ def _rate_keys(problem: CheckedProblem) -> Iterator[Idle]:
     spec = problem.spec
     given = spec.model_dump(include=set(RATE_ONLY), exclude_defaults=True)
     unrepaired = [parts[0].values for parts in problem.parts if not parts[0].repair_rate]
-    if "operating_time" in given and not any(values["beta"] for values in unrepaired):
+    if "operating_time" in given and not any(
+        spec.has_cost_law and values["beta"] for values in unrepaired
+    ):
         yield Idle("operating_time", "no part's cost depends on it")
-    grows_weight = "weight" in spec.resources and "weight" not in spec.growth
-    if "interconnection" in given and not (unrepaired or grows_weight):
+    grows_weight = "weight" in spec.resources and "weight" not in {*spec.growth, *spec.usage}
+    if "interconnection" in given and not ((unrepaired and spec.has_cost_law) or grows_weight):
         yield Idle("interconnection", "neither cost nor weight depends on it")
     for end, column, bound in zip(
         ("max", "min"), FAILURE_BOUNDS, shared_rate_bounds(spec), strict=True
@@ -134,15 +143,42 @@ def _resources(problem: CheckedProblem) -> Iterator[Idle]:
     spec, rows = problem.spec, [part.values for parts in problem.parts for part in parts]
     for name in spec.limits:
         columns = [name, *(f"{activity}_{name}" for activity in problem.activities)]
-        is_computed = name not in rows[0] and name in (PARTS, "cost")
+        is_computed = name in spec.usage or (name not in rows[0] and name in (PARTS, "cost"))
         if not is_computed and not any(row.get(column) for row in rows for column in columns):
             yield Idle(f"limits.{name}", "no part uses any")
+    for name in spec.usage.keys() - spec.resources:
+        yield Idle(f"usage.{name}", "that resource is neither limited nor minimised")
     for name, growth in spec.growth.items():
         if not growth.exp and all(rule.counts[-1] <= 1 for rule in problem.rules):
             yield Idle(f"growth.{name}", "no subsystem may have a second part")
 
 
+def _demand(problem: CheckedProblem) -> Iterator[Idle]:
+    """A demand that is out of all proportion to the capacities is likely in another unit."""
+    highest = problem.demand.levels.max()
+    for name, rule, parts in zip(problem.subsystems, problem.rules, problem.parts, strict=True):
+        if highest and CAPACITY in parts[0].values:
+            sizes = [part[CAPACITY] for part in parts]
+            subject, advice = f"the capacity of {name!r}", "Check that both are in one unit"
+            if min(sizes) > _OUT_OF_PROPORTION * highest:
+                yield Idle(
+                    "demand", f"each part far exceeds the demand of {highest:g}. {advice}", subject
+                )
+            elif (
+                max(sizes) * _OUT_OF_PROPORTION < highest
+                and max(sizes) * rule.counts[-1] <= highest
+            ):
+                yield Idle(
+                    "demand",
+                    f"{max(sizes):g} is far below the demand of {highest:g}. {advice}",
+                    subject,
+                )
+
+
 def idle_settings(problem: CheckedProblem) -> Iterator[Idle]:
+    for what, strategy in unheeded(problem):
+        yield Idle("redundancy", f"{strategy}.py gives the same whatever it is", what)
+    yield from _demand(problem)
     yield from _rule_keys(problem)
     yield from _switches(problem)
     yield from _mission_time(problem)
@@ -153,6 +189,9 @@ def idle_settings(problem: CheckedProblem) -> Iterator[Idle]:
         if factor == 1:
             yield Idle(f"activities.{name}", "a factor of 1 leaves every failure rate as it is")
     tested = set(problem.structure.nodes[:, 0].tolist())
-    if needless := [name for i, name in enumerate(problem.subsystems) if i not in tested]:
+    if off_route := [problem.subsystems[i] for i in problem.structure.off_route]:
+        reason = "it is on no route from the source to the sink, and gets as little as it may"
+        yield Idle("structure", reason, f"the subsystem {listed(off_route)}")
+    elif needless := [name for i, name in enumerate(problem.subsystems) if i not in tested]:
         reason = "the structure works or fails whatever happens there"
         yield Idle("structure", reason, f"what is fitted in {listed(needless)}")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.laws import FORMS, repaired
+from rrap_hpc.laws import ADJUSTMENTS, FORMS, repaired
 from rrap_hpc.problems.rows import if_no_part
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.ignoring import to_ignore, to_map
@@ -12,6 +12,8 @@ from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reliability.law import Form, Law
 
 REPAIR_COLUMNS = tuple(column.name for column in repaired.COLUMNS)
+
+WITH_REPAIR = tuple(form.columns[0] for form in FORMS if form.includes_repair)
 
 
 def repair_horizon(spec: ProblemFile) -> float:
@@ -29,17 +31,23 @@ def _form_text(form: Form) -> str:
 _WAYS = f"{', '.join(map(_form_text, FORMS[:-1]))}, or {_form_text(FORMS[-1])}"
 
 
-def _forms_in(table: Table, resources: Collection[str]) -> list[Form]:
+def _forms_in(table: Table, spec: ProblemFile, resources: Collection[str]) -> list[Form]:
     return [
         form
         for form in FORMS
         if form.columns[0] not in resources
+        and (spec.measure.counts_repair or not form.includes_repair)
         and any(table.index(name) is not None for name in form.columns)
     ]
 
 
-def expect_a_law(table: Table, resources: Collection[str]) -> None:
-    if not _forms_in(table, resources):
+def expect_a_law(table: Table, spec: ProblemFile, resources: Collection[str]) -> None:
+    if not _forms_in(table, spec, resources):
+        for name in (name for name in WITH_REPAIR if table.index(name) is not None):
+            raise InputError(
+                f"{table.source}: the column {table.header(name)!r} counts only for the "
+                "availability. Set objective: availability, or a target for it."
+            )
         raise InputError(
             f"{table.source} has no column that gives a lifetime law: {_WAYS}. Name one, as in "
             f"{to_map('mtbf', 'HEADER')}. {table.listing}"
@@ -58,14 +66,22 @@ class LawReader:
         needs_time: bool,
     ) -> None:
         self._spec, self._renamed, self._needs_time = spec, renamed, needs_time
-        self._forms = _forms_in(table, resources)
+        self._forms = _forms_in(table, spec, resources)
+        self._adjustments = [
+            file.adjust
+            for file in ADJUSTMENTS
+            if any(
+                one.name not in resources and table.index(one.name) is not None
+                for one in file.COLUMNS
+            )
+        ]
         self._neutral = {
             name: value
             for form in FORMS
             for name, value in form.optional.items()
             if table.index(name) is not None
         }
-        self._repair = set(REPAIR_COLUMNS) - set(resources) if spec.measure.counts_repair else set()
+        self._repair = set(REPAIR_COLUMNS) - set(resources) if spec.counts_repair else set()
 
     def _form(self, row: Row) -> Form:
         """One that the user has named comes first, and then one under its own name."""
@@ -110,8 +126,17 @@ class LawReader:
             # Workers get only these numbers, so they would value another part than `check` shows.
             if row.has(name) and row.number(name) != form.optional[name]:
                 raise row.error(name, "the law's reader does not return it among its numbers")
-        if self._repair:
-            values, law = repaired.read(row, values, law, self._repair, repair_horizon(spec))
+        for adjust in self._adjustments:
+            values, law = adjust(row, values, law)
+        for name in filter(row.has, sorted(self._repair) if form.includes_repair else ()):
+            header = row.table.header(name)
+            row.table.diagnostics.warnings.append(
+                f"{header!r} is not used in the rows where {row.table.header(form.columns[0])!r} "
+                f"gives the law. If no other needs it, set {to_ignore(header)}"
+            )
+        if self._repair and not form.includes_repair:
+            horizon = repair_horizon(spec) if spec.measure.counts_repair else None
+            values, law = repaired.read(row, values, law, self._repair, horizon)
         if self._needs_time and lacks_mission_time(spec, law):
             or_repair = ", or an mttr" if spec.measure.counts_repair else ""
             raise row.error(

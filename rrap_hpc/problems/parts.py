@@ -1,6 +1,5 @@
 """Read and check the rows of a parts table."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -8,26 +7,29 @@ from typing import NamedTuple
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.laws import FORMS
-from rrap_hpc.laws.erlang import Erlang
-from rrap_hpc.laws.repaired import Repaired
 from rrap_hpc.problems.binding import Binding, check_stated_names
 from rrap_hpc.problems.columns import (
-    FAILURE_BOUNDS,
+    COST_LAW,
     LAW_COLUMNS,
     LIFETIME,
     RATE,
-    REPAIR_BOUNDS,
-    REPAIR_PRICES,
     RULES,
     STRATEGY_COLUMNS,
     USUAL_RESOURCES,
 )
-from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, LawReader, expect_a_law, repair_horizon
+from rrap_hpc.problems.further_columns import FurtherColumns
+from rrap_hpc.problems.lifetimes import (
+    REPAIR_COLUMNS,
+    WITH_REPAIR,
+    LawReader,
+    expect_a_law,
+)
 from rrap_hpc.problems.plausibility import (
     warn_of_blank_figures,
     warn_of_blank_settings,
     warn_of_equal_alternatives,
 )
+from rrap_hpc.problems.rate_parts import read_rates
 from rrap_hpc.problems.rows import check_spelling, if_no_part, named_rows, tidy_rows
 from rrap_hpc.problems.rules import Rule, rule_of, settings_in, with_exceptions
 from rrap_hpc.problems.spec import PARTS, ProblemFile, Subsystem
@@ -39,26 +41,13 @@ from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.ignoring import Ignore, to_map
 from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reading.units import Unit
-from rrap_hpc.reliability.law import Law
-from rrap_hpc.reliability.subsystem import Part
-from rrap_hpc.strategies import STRATEGIES
+from rrap_hpc.reliability.subsystem import CAPACITY, Part
+from rrap_hpc.strategies import STRATEGIES, known_strategies
 
 _ANY = 1e30
 _TEXTS = ("type", "strategy", "redundancy")
 
 Subsystems = dict[str, list[Part]]
-
-
-def has_free_repair_rate(part: Part) -> bool:
-    """Whether it is a rate problem's part that is repaired."""
-    return "repair_rate_min" in part.values
-
-
-def law_at_rates(spec: ProblemFile, failure_rate: float, repair_rate: float) -> Law:
-    """Of a rate problem's part. The repair rate is NaN if it is not repaired."""
-    if math.isnan(repair_rate):
-        return Erlang(1 / failure_rate)
-    return Repaired.of(failure_rate, repair_rate, repair_horizon(spec))
 
 
 def activity_factors(spec: ProblemFile) -> dict[str, float]:
@@ -111,6 +100,12 @@ def _activity_values(row: Row, name: str, above: list[Part], priced: list[str]) 
     return values
 
 
+def _capacity(row: Row, name: str, above: list[Part]) -> dict[str, float]:
+    if above and row.has(CAPACITY) != (CAPACITY in above[0].values):
+        raise row.error(CAPACITY, f"either every part of {name!r} has a capacity, or none has")
+    return {CAPACITY: row.number(CAPACITY, 0, _ANY)} if row.has(CAPACITY) else {}
+
+
 def _for_a_type(row: Row) -> str:
     if row.table.index("type") is not None:
         return if_no_part(row)
@@ -118,7 +113,12 @@ def _for_a_type(row: Row) -> str:
 
 
 def _catalogue(
-    table: Table, spec: ProblemFile, rules: dict[str, Rule], resources: list[str], laws: LawReader
+    table: Table,
+    spec: ProblemFile,
+    rules: dict[str, Rule],
+    resources: list[str],
+    laws: LawReader,
+    further: FurtherColumns,
 ) -> Subsystems:
     priced = _activity_prices(table, spec)
     of_strategies = [
@@ -131,9 +131,13 @@ def _catalogue(
         values, law = laws.read(row)
         values |= _strategy_values(row, name, rule, of_strategies)
         values.update(zip(resources, amounts(row), strict=True))
-        values |= _activity_values(row, name, parts, priced)
+        values |= _activity_values(row, name, parts, priced) | further.values(row, rule)
         part_type = row.text("type") or ("1" if table.index("type") is None and not parts else "")
-        part = Part(values, part_type, law)
+        if spec.demand:
+            values |= _capacity(row, name, parts)
+        part = Part(values, part_type, law, name)
+        if reason := further.fault(part):
+            raise row.error("subsystem", reason)
         if reason := fault_of_part(spec, rule, part):
             raise row.error(next(iter(values)), reason)
         if not part_type:
@@ -144,74 +148,42 @@ def _catalogue(
             raise row.error("type", f"subsystem {name!r} already has a type {part_type!r}")
         types.add((name, part_type))
         parts.append(part)
-    if spec.measure.counts_repair and not any(
-        part.repair_rate for parts in subsystems.values() for part in parts
-    ):
+    every = [part for parts in subsystems.values() for part in parts]
+    if spec.demand and not any(CAPACITY in part.values for part in every):
         raise InputError(
-            f"{table.source}: availability needs a column 'mttr' or 'repair_rate'. Name it, as in "
+            f"{table.source}: demand needs a column 'capacity'. Name it, as in "
+            f"{to_map(CAPACITY, 'HEADER')}. {table.listing}"
+        )
+    if spec.counts_repair and not any(
+        part.repair_rate or part.values.keys() & WITH_REPAIR for part in every
+    ):
+        asking = "availability" if spec.measure.counts_repair else "repair_during_mission"
+        raise InputError(
+            f"{table.source}: {asking} needs a column 'mttr' or 'repair_rate'. Name it, as in "
             f"{to_map('mttr', 'HEADER')}. {table.listing}"
         )
     return subsystems
 
 
-def _ordered(row: Row, values: dict[str, float], columns: tuple[str, str]) -> None:
-    low, high = (values[column] for column in columns)
-    if low > high:
-        raise row.error(
-            columns[0],
-            f"the bounds are in the wrong order: {low:g} is above {columns[1]}, {high:g}",
-        )
-
-
-def _repairable(row: Row, spec: ProblemFile) -> dict[str, float]:
-    column = next(column for column in reversed(REPAIR_PRICES) if row.has(column))
-    if row.has("alpha"):
-        raise row.error(column, "a part has either alpha and beta, or the repair columns, not both")
-    if not spec.measure.counts_repair:
-        raise row.error(
-            column,
-            f"this part is repairable, and the objective {spec.measure.name} is defined "
-            "only for parts "
-            "that are not; use objective: availability",
-        )
-    for needed in (*FAILURE_BOUNDS, *REPAIR_PRICES):
-        if not row.has(needed):
-            raise row.error(needed, "a repairable part needs it, and it is missing")
-    values = {column: row.positive(column) for column in (*FAILURE_BOUNDS, *REPAIR_BOUNDS)}
-    _ordered(row, values, REPAIR_BOUNDS)
-    values |= {"a": row.number("a", 0, _ANY), "b": row.number("b", 0, _ANY)}
-    return values | {"p": row.number("p", -10, 0), "q": row.number("q", 0, 10)}
-
-
-def shared_rate_bounds(spec: ProblemFile) -> tuple[float, float]:
-    """The least and the most failure rate that `part_reliability` allows."""
-    bounds, time = spec.part_reliability, spec.mission_time or 1.0
-    return -math.log(bounds.max) / time, -math.log(bounds.min) / time
-
-
-def _non_repairable(row: Row, spec: ProblemFile) -> dict[str, float]:
-    if spec.mission_time is None:
-        raise row.error("alpha", "a part that is not repaired needs the problem's mission_time")
-    values = {"alpha": row.positive("alpha"), "beta": row.number("beta", 0, 10)}
-    for column, default in zip(FAILURE_BOUNDS, shared_rate_bounds(spec), strict=True):
-        values[column] = row.positive(column) if row.has(column) else default
-    return values
-
-
-def _rate(table: Table, spec: ProblemFile, resources: list[str]) -> Subsystems:
+def _rate(
+    table: Table,
+    spec: ProblemFile,
+    rules: dict[str, Rule],
+    resources: list[str],
+    further: FurtherColumns,
+) -> Subsystems:
     subsystems: Subsystems = {}
     for name, row in named_rows(table):
         if name in subsystems:
             raise row.error(
                 "subsystem", f"a rate problem has one row per subsystem, and {name!r} has two"
             )
-        is_repaired = any(map(row.has, REPAIR_PRICES))
-        values = _repairable(row, spec) if is_repaired else _non_repairable(row, spec)
-        _ordered(row, values, FAILURE_BOUNDS)
+        values, law = read_rates(row, spec)
         values |= {key: row.number(key, 0, _ANY) for key in resources}
-        # Until a design sets its rates, it has the worst.
-        worst = values["failure_rate_max"], values.get("repair_rate_min", math.nan)
-        subsystems[name] = [Part(values, "", law_at_rates(spec, *worst))]
+        part, rule = Part(values | further.values(row, rules[name]), "", law, name), rules[name]
+        if reason := further.fault(part) or (rule.has_users_strategy and rule.refusal(part)):
+            raise row.error("subsystem", reason)
+        subsystems[name] = [part]
     return subsystems
 
 
@@ -225,6 +197,7 @@ def _resource_columns(table: Table, spec: ProblemFile) -> list[str]:
             raise InputError(f"limits: the name {resource!r} is already that of another column.")
         taken.add(column_key(resource))
     is_computed = {"cost": spec.kind == "rate", PARTS: table.index(PARTS) is None}
+    is_computed |= dict.fromkeys(spec.usage, True)
     return [resource for resource in spec.resources if not is_computed.get(resource)]
 
 
@@ -233,14 +206,21 @@ def _idle_columns(spec: ProblemFile) -> dict[str, str]:
     idle = dict.fromkeys(
         set(USUAL_RESOURCES) - set(spec.resources), "It counts only if it is limited or minimised"
     )
+    idle |= dict.fromkeys(spec.formulas, "The formula under usage takes its place")
     if spec.kind == "rate":
+        idle |= dict.fromkeys(() if spec.has_cost_law else COST_LAW, "No formula uses it")
         return idle | dict.fromkeys(LIFETIME, "In a rate problem, the rates are chosen, not listed")
     strategies = [*spec.redundancy.strategies]
     strategies += [name for one in spec.subsystems.values() for name in one.strategies or ()]
-    read = {column.name for name in strategies for column in STRATEGIES[name].columns}
+    read = {column.name for name in strategies for column in known_strategies()[name].columns}
     idle |= {column: _only_under(column) for column in STRATEGY_COLUMNS if column not in read}
     if not spec.measure.counts_repair:
-        idle |= dict.fromkeys(REPAIR_COLUMNS, "Repair counts only with objective: availability")
+        idle |= dict.fromkeys(WITH_REPAIR, "It counts only with objective: availability")
+    if not spec.counts_repair:
+        reason = "Repair counts only with objective: availability, or repair_during_mission: true"
+        idle |= dict.fromkeys(REPAIR_COLUMNS, reason)
+    if not spec.demand:
+        idle[CAPACITY] = "It counts only against a demand"
     return idle
 
 
@@ -260,10 +240,11 @@ def bound_columns(table: Table, spec: ProblemFile) -> tuple[Binding, list[str], 
     resources = _resource_columns(table, spec)
     own = [
         name
-        for name in (RATE if spec.kind == "rate" else ("type", *LIFETIME))
+        for name in (RATE if spec.kind == "rate" else ("type", CAPACITY, *LIFETIME))
         if name not in resources
     ]
-    return Binding(table, ["subsystem", *own, *RULES], resources), own, resources
+    further = FurtherColumns(spec).names
+    return Binding(table, ["subsystem", *own, *RULES], [*resources, *further]), own, resources
 
 
 def _rules(table: Table, spec: ProblemFile, names: Iterable[str]) -> dict[str, Rule]:
@@ -285,15 +266,21 @@ def read_parts(
     is_rate = spec.kind == "rate"
     binding, own, resources = bound_columns(table, spec)
     priced = [f"{name}_{one}" for name in activity_factors(spec) for one in spec.resources]
-    unlimited = check_stated_names(table, spec.resources, priced)
+    further = FurtherColumns(spec)
+    unlimited = check_stated_names(table, spec.resources, [*priced, *further.names])
     table.expect(("subsystem", *resources), has_keys=True)
+    further.expect(table)
     if not is_rate:
-        expect_a_law(table, resources)
+        expect_a_law(table, spec, resources)
     stated = {*spec.subsystems}
     names = names_in_structure(spec.structure) | stated
-    tidy_rows(table, [*resources, *(RATE if is_rate else LAW_COLUMNS)], names)
+    figures = [*resources, *further.names, *(RATE if is_rate else LAW_COLUMNS)]
+    if any(table.index(name) is not None for name in figures):
+        tidy_rows(table, figures, names)
     settings = [name for name in RULES if name not in resources and table.index(name) is not None]
-    numeric = [one for one in (*resources, *own, *priced, *settings) if one not in _TEXTS]
+    numeric = [
+        one for one in (*resources, *own, *priced, *settings, *further.names) if one not in _TEXTS
+    ]
     table.diagnostics.warnings.append(table.learn_decimal_mark(numeric))
     if isinstance(spec.structure, str) and not is_rate:
         check_spelling(table)
@@ -304,19 +291,24 @@ def read_parts(
     spec = with_exceptions(spec, by_name)
     idle = _idle_columns(spec)
     own = [name for name in own if name not in idle]
-    spec, time_unit = settle_units(table, [one for one in own if one != "type"], spec, key_units)
+    spec, time_unit = settle_units(
+        table, [one for one in own if one not in ("type", CAPACITY)], spec, key_units
+    )
     rules = _rules(table, spec, by_name)
+    extra = further.used(rules.values())
     if not is_rate:
         laws = LawReader(table, spec, resources, binding.by_other_name, needs_time)
-        parts = _catalogue(table, spec, rules, resources, laws)
+        parts = _catalogue(table, spec, rules, resources, laws, further)
         warn_of_blank_figures(table, own)
-        warn_of_equal_alternatives(table, parts, resources, stated)
+        if not spec.formulas:
+            warn_of_equal_alternatives(table, parts, resources, stated)
     else:
-        parts = _rate(table, spec, resources)
+        parts = _rate(table, spec, rules, resources, further)
+    further.warn_of_units(table, extra, time_unit)
     # The user has said what these are, or they only label a row, so they leave nothing open.
     harmless = [*binding.labels, *(name for name in unlimited if name in USUAL_RESOURCES)]
     table.diagnostics.unused += [f"column {table.header(name)!r}" for name in harmless]
     idle |= dict.fromkeys(unlimited, "It is no column of ours, and is not limited or minimised")
-    used = ["subsystem", *resources, *own, *priced, *settings, *harmless]
+    used = ["subsystem", *resources, *own, *priced, *settings, *extra, *harmless]
     account_for_columns(table, used, binding.advisor(idle))
     return Listing(spec, parts, rules, time_unit)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from rrap_hpc.errors import listed
-from rrap_hpc.laws import FORMS
+from rrap_hpc.laws import ADJUSTMENTS, FORMS
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS
 from rrap_hpc.problems.rows import named_rows, to_confirm
 from rrap_hpc.problems.spec import ProblemFile
@@ -57,6 +57,10 @@ def warn_of_blank_figures(table: Table, used: Collection[str]) -> None:
             if not any(map(row.has, repair)) and any(map(row.has, can_be_repaired))
         ]
         _warn_of_blank(blank, repair[-1], "that part is never repaired. If so, write never there")
+    for column in (one.name for file in ADJUSTMENTS for one in file.COLUMNS):
+        if table.index(column) is not None:
+            blank = [row for row in table.rows if not row.has(column)]
+            _warn_of_blank(blank, column, "it is taken to change nothing. If so, write 1 there")
     for form in FORMS:
         for column, neutral in form.optional.items():
             if table.index(column) is not None:

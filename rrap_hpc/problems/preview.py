@@ -8,7 +8,7 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.measures import AVAILABILITY
 from rrap_hpc.problems.columns import OUR_NAMES, RULES, USUAL_RESOURCES
 from rrap_hpc.problems.drafting import guess_columns
-from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS
+from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, WITH_REPAIR
 from rrap_hpc.problems.parts import bound_columns
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.spec import ProblemFile
@@ -18,7 +18,7 @@ from rrap_hpc.reading.tables import Table
 
 
 def has_question(spec: ProblemFile) -> bool:
-    is_set = spec.limits or spec.target or spec.mission_time or spec.redundancy.max
+    is_set = spec.limits or spec.target or spec.mission_time or spec.redundancy.max or spec.usage
     return bool(is_set) or spec.kind == "rate" or "objective" in spec.model_fields_set
 
 
@@ -30,7 +30,7 @@ def _widest_question(spec: ProblemFile, table: Table) -> ProblemFile:
     keys: dict[str, object] = {
         "limits": {name: math.inf for name in limits if table.index(name) is not None}
     }
-    if any(table.index(name) is not None for name in REPAIR_COLUMNS):
+    if any(table.index(name) is not None for name in (*REPAIR_COLUMNS, *WITH_REPAIR)):
         keys["objective"] = AVAILABILITY.name
     return spec.model_copy(update=keys)
 

@@ -12,20 +12,24 @@ from typing import Any
 import numpy as np
 
 from rrap_hpc.errors import InputError, blaming
-from rrap_hpc.measures import MEASURES, Measure, measure_in
+from rrap_hpc.formulas.parsing import Node
+from rrap_hpc.measures import MEASURES, NO_DEMAND, Demand, Measure, measure_in
 from rrap_hpc.problems.lifetimes import repair_horizon
-from rrap_hpc.problems.parts import activity_factors, has_free_repair_rate, read_parts
+from rrap_hpc.problems.parts import activity_factors, read_parts
+from rrap_hpc.problems.plugins import as_declared, from_source
+from rrap_hpc.problems.rate_parts import has_free_repair_rate
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.problems.spec import FORMAT, LABELS, Growth, ProblemFile
 from rrap_hpc.problems.structure import as_text, compile_structure
-from rrap_hpc.problems.validation import check_keys
+from rrap_hpc.problems.validation import check_keys, check_places
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.reading.schema import validate
 from rrap_hpc.reading.tables import Table, table_from_records
 from rrap_hpc.reading.units import Unit
-from rrap_hpc.reliability.strategy import CLOSED_FORM_ERROR
+from rrap_hpc.reliability.strategy import CLOSED_FORM_ERROR, Strategy
 from rrap_hpc.reliability.structure import Structure
 from rrap_hpc.reliability.subsystem import Part
+from rrap_hpc.strategies import plugged_in
 
 # A sum may exceed its limit by this share, which allows for rounding and nothing more.
 ROUNDING = 1e-12
@@ -99,6 +103,9 @@ class CheckedProblem:
             }
         if "structure" in content:
             content["structure"] = as_text(content["structure"])
+        if own := self.users_strategies:
+            most = max(int(rule.counts[-1]) for rule in self.rules)
+            content["strategy_files"] = {one.name: one.declaration(most) for one in own}
         content["parts"] = [
             {"subsystem": name, **({"type": part.type} if part.type else {}), **part.values}
             for name, parts in zip(self.subsystems, self.parts, strict=True)
@@ -116,7 +123,23 @@ class CheckedProblem:
 
     def as_text(self) -> str:
         """The problem as workers receive it."""
-        return json.dumps(self.as_data())
+        sources = {one.name: one.source for one in self.users_strategies}
+        return json.dumps(self.as_data() | ({"sources": sources} if sources else {}))
+
+    @cached_property
+    def users_strategies(self) -> list[Strategy]:
+        return [
+            *dict.fromkeys(one for rule in self.rules for one in rule.strategies if one.is_users)
+        ]
+
+    @property
+    def absent_files(self) -> list[str]:
+        """Of a stored problem: the strategies without which no design of it can be valued."""
+        return [f"{one.name}.py" for one in self.users_strategies if not one.source]
+
+    @cached_property
+    def formulas(self) -> dict[str, Node]:
+        return self.spec.formulas
 
     @cached_property
     def objective(self) -> str:
@@ -131,6 +154,13 @@ class CheckedProblem:
     def mission(self) -> float:
         """The mission time. Where none is needed, any time serves."""
         return self.spec.mission_time or 1.0
+
+    @cached_property
+    def demand(self) -> Demand:
+        if not self.spec.demand:
+            return NO_DEMAND
+        levels, durations = np.array([(one.level, one.duration) for one in self.spec.demand]).T
+        return Demand(levels, durations / durations.sum())
 
     @property
     def warnings(self) -> list[str]:
@@ -242,6 +272,7 @@ class CheckedProblem:
             i: rule.refusal(parts[0]) or ("" if self.spec.steady_state else transient)
             for i, (rule, parts) in enumerate(zip(self.rules, self.parts, strict=True))
             if has_free_repair_rate(parts[0])
+            and not self.users_strategies
             and rule.has_standby
             and rule.counts[-1] > rule.required
         }
@@ -289,8 +320,14 @@ def build_problem(
     spec, parts, rules, time_unit = read_parts(table, spec, key_units, needs_time)
     with blaming(source):
         if spec.redundancy.mixing and not any(rule.may_mix for rule in rules.values()):
-            raise InputError("part types can be mixed only under the active strategy.")
+            raise InputError(
+                "part types can be mixed only under the active strategy, or one with MIXING = True."
+            )
         structure = compile_structure(spec.structure, tuple(parts))
+        check_places(spec, structure, parts, rules)
+    # Under a formula more parts may use less, so there the count is left to the solver.
+    for own in ([*rules][i] for i in structure.off_route if not spec.formulas):
+        rules[own] = rules[own]._replace(max=rules[own].min)
     diagnostics = (table.diagnostics,)
     return CheckedProblem(
         name,
@@ -305,7 +342,16 @@ def build_problem(
 
 
 def problem_from_data(data: dict[str, Any]) -> CheckedProblem:
-    """The inverse of CheckedProblem.as_data."""
-    spec = validate(ProblemFile, data)
-    name = spec.name or "problem"
-    return build_problem(name, spec, table_from_records(name, spec.parts), name, {})
+    """The inverse of CheckedProblem.as_data. It runs no code."""
+    with plugged_in(as_declared(data.get("strategy_files") or {})):
+        spec = validate(ProblemFile, data)
+        name = spec.name or "problem"
+        return build_problem(name, spec, table_from_records(name, spec.parts), name, {})
+
+
+def problem_from_text(text: str) -> CheckedProblem:
+    """The inverse of CheckedProblem.as_text, for a task. Such text is never stored."""
+    data = json.loads(text)
+    for name, source in data.pop("sources", {}).items():
+        from_source(name, source)
+    return problem_from_data(data)

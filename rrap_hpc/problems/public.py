@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from rrap_hpc.errors import InputError, listed
 from rrap_hpc.messages import warn
+from rrap_hpc.problems.plugins import Plugins, load_plugins
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.problems.wording import question_text
 from rrap_hpc.reading.cells import as_cell
@@ -73,6 +74,8 @@ class Problem(InMemory):
         The most that may be used of each resource, such as `{"cost": 16_000}`.
     structure
         `series` (the default), a formula, paths, cuts or edges.
+    plugins
+        The files of any strategies of your own that it names.
     redundancy, switch, subsystems, **keys
         These and all other keys are those of a problem file.
 
@@ -102,6 +105,7 @@ class Problem(InMemory):
         redundancy: Mapping[str, Any] | None = None,
         switch: Mapping[str, Any] | None = None,
         subsystems: Mapping[str, Mapping[str, Any]] | None = None,
+        plugins: Plugins = None,
         **keys: Any,
     ) -> None:
         named = {
@@ -118,10 +122,13 @@ class Problem(InMemory):
             "subsystems": subsystems,
         }
         given = {key: value for key, value in (named | keys).items() if value is not None}
-        self._read(ProblemSource(_as_keys(given)))
+        self._read(ProblemSource(_as_keys(given)).with_plugins(load_plugins(plugins)))
 
     def _read(self, source: ProblemSource) -> None:
         checked = source.instance(is_preview=True)
+        for plugin in source.plugins:
+            if plugin not in checked.users_strategies:
+                warn(f"{plugin.name}.py is not used: no strategy of the problem names it.")
         source.published()  # So that every file is read now.
         self._source, self._id, self._question = source, checked.id, question_text(checked)
         object.__setattr__(self, "name", checked.name)
@@ -173,7 +180,9 @@ class Problem(InMemory):
 
 
 def _replaced(source: ProblemSource, keys: Mapping[str, Any]) -> ProblemSource:
-    replaced = source.with_keys(_as_keys(keys))
+    keys = dict(keys)
+    plugins = load_plugins(keys.pop("plugins", None))
+    replaced = source.with_keys(_as_keys(keys)).with_plugins(plugins)
     before, after = flattened(source.keys), flattened(replaced.keys)
     for key, value in keys.items():
         may_be_meant_to_merge = isinstance(value, Mapping) and value and key not in _ONE_VALUE

@@ -10,13 +10,13 @@ from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.problems.patterns import Pattern, pattern_in
 from rrap_hpc.problems.rows import if_no_part, named_rows
-from rrap_hpc.problems.spec import ProblemFile, Subsystem
+from rrap_hpc.problems.spec import ProblemFile, Subsystem, no_such_strategy
 from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.reliability.subsystem import Part
 from rrap_hpc.reliability.switching import Switching
-from rrap_hpc.strategies import STRATEGIES, strategy_called
+from rrap_hpc.strategies import known_strategies, strategy_called
 
 
 class Rule(NamedTuple):
@@ -40,6 +40,10 @@ class Rule(NamedTuple):
     @property
     def has_standby(self) -> bool:
         return any(strategy.has_standby for strategy in self.strategies)
+
+    @property
+    def has_users_strategy(self) -> bool:
+        return any(strategy.is_users for strategy in self.strategies)
 
     @property
     def may_mix(self) -> bool:
@@ -66,22 +70,21 @@ class Rule(NamedTuple):
         return any(one.needs_time(part, self.required, self.switch) for one in self.strategies)
 
     def curve_error(self, part: Part) -> float:
-        return max(
-            strategy.error(part, self.required, self.switch, self.common_cause)
-            for strategy in self.strategies
-        )
+        rule = self.required, self.switch, self.common_cause
+        return max(part.law.error, *(strategy.error(part, *rule) for strategy in self.strategies))
 
 
 def strategy_word(text: str) -> str:
     """'Cold standby' is cold. Plain 'standby' stays as it is."""
-    return re.sub("(?<=.)(standby|spares?|redundancy)$", "", column_key(text))
+    key = column_key(text)
+    return key if strategy_called(key) else re.sub("(?<=.)(standby|spares?|redundancy)$", "", key)
 
 
 def _strategies(row: Row) -> list[str]:
     names = []
     for word in map(strategy_word, re.split(r"[,;/|]| or ", row.text("strategy").strip("[]"))):
         if not (strategy := strategy_called(word)):
-            raise row.error("strategy", unknown("strategy", word, STRATEGIES).rstrip("."))
+            raise row.error("strategy", no_such_strategy(word))
         names.append(strategy.name)
     return [*dict.fromkeys(names)]
 
@@ -169,7 +172,9 @@ def rule_of(spec: ProblemFile, own: Subsystem) -> Rule:
         values["min"] = values["required"] if values["max"] != 0 else 0
     switch = values.get("switch", spec.switch)
     values["switch"] = Switching.of(switch.model, switch.reliability, spec.mission_time)
-    values["strategies"] = tuple(STRATEGIES[name] for name in dict.fromkeys(values["strategies"]))
+    values["strategies"] = tuple(
+        known_strategies()[name] for name in dict.fromkeys(values["strategies"])
+    )
     values["mixing"] &= any(strategy.may_mix for strategy in values["strategies"])
     return Rule(**values)
 

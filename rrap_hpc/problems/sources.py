@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -14,11 +14,13 @@ from rrap_hpc.columnar import collector_paused
 from rrap_hpc.errors import InputError, blaming, unknown
 from rrap_hpc.problems.binding import sought_for
 from rrap_hpc.problems.columns import ALIASES
+from rrap_hpc.problems.formula_usage import check_formulas
 from rrap_hpc.problems.idle import idle_settings
 from rrap_hpc.problems.preview import has_question, previewed
 from rrap_hpc.problems.problem import CheckedProblem, build_problem
 from rrap_hpc.problems.published import Published, read_published
 from rrap_hpc.problems.spec import HOW_TO_READ, PARTS, ProblemFile
+from rrap_hpc.problems.strategy_trials import try_strategies
 from rrap_hpc.problems.structure import check_repeats
 from rrap_hpc.problems.timescale import split_units
 from rrap_hpc.reading.cells import column_key
@@ -29,6 +31,8 @@ from rrap_hpc.reading.schema import validate, with_keys
 from rrap_hpc.reading.table_files import Sought, parse_table
 from rrap_hpc.reading.tables import Table, table_from_records
 from rrap_hpc.reading.text import read_bytes
+from rrap_hpc.reliability.strategy import Strategy
+from rrap_hpc.strategies import plugged_in
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
@@ -53,6 +57,12 @@ class ProblemSource:
         self.overrides: dict[str, Any] = {}
         self._files: dict[tuple[str, str, bool], tuple[bytes, Path, dict[Sought, Table]]] = {}
         self._said: set[str] = set()
+        self.plugins: list[Strategy] = []
+
+    def with_plugins(self, plugins: Sequence[Strategy]) -> "ProblemSource":
+        other = copy.copy(self)
+        other.plugins = [*self.plugins, *plugins]
+        return other
 
     def with_keys(self, keys: Mapping[str, Any]) -> "ProblemSource":
         """It shares the tables that have been read."""
@@ -96,7 +106,13 @@ class ProblemSource:
     def _check_new_limits(self, spec: ProblemFile, table: Table) -> None:
         own_limits = self.data["limits"] if isinstance(self.data.get("limits"), dict) else {}
         for resource in spec.limits if own_limits else ():
-            is_new = resource not in [*own_limits, *spec.objectives, *spec.columns, PARTS]
+            is_new = resource not in [
+                *own_limits,
+                *spec.objectives,
+                *spec.columns,
+                *spec.usage,
+                PARTS,
+            ]
             is_twin = column_key(resource) in map(column_key, own_limits)
             names = (resource, *ALIASES.get(resource, ()))
             if is_new and (is_twin or not any(map(table.places_of, names))):
@@ -104,6 +120,20 @@ class ProblemSource:
 
     @collector_paused()
     def _build(self, overrides: Mapping[str, Any], is_preview: bool = False) -> CheckedProblem:
+        with plugged_in(self.plugins):
+            problem = self._read(overrides, is_preview)
+        with blaming(self.label):
+            check_repeats(problem.spec.structure)
+            check_formulas(problem)
+        try_strategies(problem)
+        return problem
+
+    def _read(self, overrides: Mapping[str, Any], is_preview: bool) -> CheckedProblem:
+        if "plugins" in self.keys:
+            raise InputError(
+                f"{self.label}: a problem file loads no code. Give plugins=FILE.py to the command, "
+                "or in an experiment."
+            )
         data, key_units = split_units(with_keys(self.data, overrides), self.label)
         spec = validate(ProblemFile, data, self.label, "problem." if overrides else "")
         table = self.table("parts", spec.parts, sought_for(spec), "parts" not in overrides)
@@ -117,8 +147,6 @@ class ProblemSource:
             )
         else:
             problem = build_problem(name, spec, table, self.label, key_units, not is_preview)
-        with blaming(self.label):
-            check_repeats(spec.structure)
         return replace(problem, is_asked=not is_preview or has_question(spec))
 
     def instance(
@@ -152,7 +180,8 @@ class ProblemSource:
 
     @cached_property
     def _own_limits(self) -> dict[str, float]:
-        return validate(ProblemFile, split_units(self.data, self.label)[0], self.label).limits
+        with plugged_in(self.plugins):
+            return validate(ProblemFile, split_units(self.data, self.label)[0], self.label).limits
 
     def published_for(self, problem: CheckedProblem) -> list[Published]:
         """The published results that were obtained for exactly this instance."""

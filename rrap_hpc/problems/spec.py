@@ -6,22 +6,28 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from rrap_hpc import limits
 from rrap_hpc.errors import unknown
+from rrap_hpc.formulas.parsing import Node, parse
 from rrap_hpc.measures import MEASURES, RELIABILITY, Measure
 from rrap_hpc.reading.numbers import typed_number
 from rrap_hpc.reading.schema import Schema, as_list
-from rrap_hpc.strategies import DEFAULT, STRATEGIES
+from rrap_hpc.strategies import DEFAULT, known_strategies
 
 FORMAT = 2
 
 # The resource of which every part uses one.
 PARTS = "parts"
-_MOST_RESOURCES = limits.RESOURCES
+_MOST_RESOURCES, _MOST_LEVELS = limits.RESOURCES, limits.DEMAND_LEVELS
+
+
+def no_such_strategy(name: str) -> str:
+    refusal = unknown("strategy", name, known_strategies())
+    return f"{refusal} For one of your own, set plugins={name}.py"
 
 
 def _known_strategies(names: list[str]) -> list[str]:
     for name in names:
-        if name not in STRATEGIES:
-            raise ValueError(unknown("strategy", name, STRATEGIES).rstrip("."))
+        if name not in known_strategies():
+            raise ValueError(no_such_strategy(name))
     return names
 
 
@@ -131,6 +137,22 @@ class PartReliability(Schema):
         return self
 
 
+class Level(Schema):
+    level: Positive
+    duration: Positive
+
+
+def _formula_text(value: Any) -> Any:
+    return repr(value) if type(value) in (int, float) else value
+
+
+def _as_levels(value: Any) -> Any:
+    """A number is one level that always holds."""
+    if isinstance(value, list | tuple) and not all(isinstance(one, dict | Level) for one in value):
+        raise ValueError("give one number, or a list such as [{level: 100, duration: 20}]")
+    return value if isinstance(value, list | tuple) else [{"level": value, "duration": 1}]
+
+
 def _single_if_one(value: Any) -> Any:
     return value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
 
@@ -153,15 +175,24 @@ class ProblemFile(Schema):
         default_factory=dict
     )
     growth: dict[str, Growth] = Field(default_factory=dict)
+    usage: dict[str, Annotated[str, BeforeValidator(_formula_text)]] = Field(default_factory=dict)
+    demand: (
+        Annotated[
+            list[Level], BeforeValidator(_as_levels), Field(min_length=1, max_length=_MOST_LEVELS)
+        ]
+        | None
+    ) = None
     redundancy: Redundancy = Field(default_factory=Redundancy)
     switch: Switch = Field(default_factory=Switch)
     subsystems: dict[str, Subsystem] = Field(default_factory=dict)
     activities: Activities = Field(default_factory=Activities)
     encoding: Literal["mixtures", "counts"] = "mixtures"
     steady_state: bool = False
+    repair_during_mission: bool = False
     operating_time: Positive | None = None
     interconnection: Annotated[float, Field(ge=0, le=3)] = 0.25
     part_reliability: PartReliability = Field(default_factory=PartReliability)
+    strategy_files: Any = None  # A stored problem's record of them. It loads nothing.
     published: Any = None
     reconstruction: bool = False
 
@@ -179,6 +210,20 @@ class ProblemFile(Schema):
         return next((MEASURES[name] for name in named if name in MEASURES), RELIABILITY)
 
     @property
+    def formulas(self) -> dict[str, Node]:
+        """Of the resources that are limited or minimised."""
+        return {name: parse(self.usage[name]) for name in self.resources if name in self.usage}
+
+    @property
+    def has_cost_law(self) -> bool:
+        """Whether its rates are priced by the built-in law."""
+        return self.kind == "rate" and "cost" in self.resources and "cost" not in self.usage
+
+    @property
+    def counts_repair(self) -> bool:
+        return self.measure.counts_repair or self.repair_during_mission
+
+    @property
     def resources(self) -> tuple[str, ...]:
         """Those that are limited or minimised."""
         return tuple(
@@ -188,5 +233,14 @@ class ProblemFile(Schema):
 
 # Keys that describe a problem without changing it.
 HOW_TO_READ = {"columns", "ignore", "decimal_mark"}
-LABELS = {"format", "name", "description", "sheet", "published", "reconstruction", *HOW_TO_READ}
+LABELS = {
+    "format",
+    "strategy_files",
+    "name",
+    "description",
+    "sheet",
+    "published",
+    "reconstruction",
+    *HOW_TO_READ,
+}
 RATE_ONLY = ("operating_time", "interconnection", "part_reliability")

@@ -12,7 +12,7 @@ from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.reading.text import clean
 from rrap_hpc.reliability.connectivity import Arc, connection, outward
-from rrap_hpc.reliability.diagram import Diagram
+from rrap_hpc.reliability.diagram import WORKING, Diagram
 from rrap_hpc.reliability.structure import Structure
 
 _BLOCKS = ("series", "parallel", "k_out_of_n", "paths", "edges")
@@ -169,24 +169,43 @@ def _levels(used: list[str], names: tuple[str, ...]) -> dict[str, int]:
     return level
 
 
+def failing_points(arcs: list[Arc], names: tuple[str, ...]) -> list[str]:
+    """The points that are subsystems too, unless an arc already stands for that subsystem."""
+    points = dict.fromkeys(point for arc in arcs for point in arc[:2])
+    on_arcs = {name for _, _, name in arcs}
+    return [point for point in points if point in names and point not in on_arcs]
+
+
+def _connected(
+    diagram: Diagram, arcs: list[Arc], source: str, sink: str, names: tuple[str, ...]
+) -> tuple[int, dict[str, int]]:
+    """The diagram's root, and each subsystem's place in the order."""
+    # A point that can fail becomes an arc, from where its links come in to where they go out.
+    exits = {point: f"{point}\0" for point in failing_points(arcs, names)}
+    arcs = [(exits.get(start, start), stop, name) for start, stop, name in arcs]
+    arcs += [(point, far, point) for point, far in exits.items()]
+    reached, end = outward(arcs, source), exits.get(sink, sink)
+    level = _levels([name for _, _, name in reached + arcs if name is not None], names)
+    if not any(stop == end for _, stop, _ in reached):
+        raise InputError(f"structure: no route leads from the source to {sink!r}.")
+    root = connection(diagram, reached, source, end, level)
+    if root == WORKING:
+        raise InputError("structure: a route from source to sink needs no subsystem at all.")
+    return root, level
+
+
 @functools.lru_cache(maxsize=32)
 def _compile(text: str, names: tuple[str, ...]) -> Structure:
     description, diagram = json.loads(text), Diagram(len(names))
+    off_route: tuple[int, ...] = ()
     if isinstance(description, str):
         if description not in ("series", "parallel"):
             raise InputError(unknown("structure", description, ("series", "parallel")))
         description = {description: [*names]}
     if isinstance(description, dict) and "edges" in description:
-        arcs, source, sink = _network(description, names)
-        _levels([name for _, _, name in arcs if name is not None], names)
-        arcs = outward(arcs, source)
-        if not any(stop == sink for _, stop, _ in arcs):
-            raise InputError(f"structure: no route leads from the source to {sink!r}.")
-        level = _levels([name for _, _, name in arcs if name is not None], names)
-        root = connection(diagram, arcs, source, sink, level)
-        if idle := set(level.values()).difference(diagram.flatten(root).reshape(-1, 3)[:, 0]):
-            name = [*level][min(idle)]
-            raise InputError(f"structure: no route from source to sink needs {name!r}.")
+        root, level = _connected(diagram, *_network(description, names), names)
+        tested = set(diagram.flatten(root).reshape(-1, 3)[:, 0].tolist())
+        off_route = tuple(sorted(names.index(name) for name, k in level.items() if k not in tested))
     else:
         top = _block(description)
         level = _levels([*_leaves(top)], names)
@@ -200,7 +219,7 @@ def _compile(text: str, names: tuple[str, ...]) -> Structure:
     order = tuple(names.index(name) for name in level)
     nodes = diagram.flatten(root)
     nodes[:, 0] = np.array(order)[nodes[:, 0]]
-    return Structure(nodes, order)
+    return Structure(nodes, order, off_route)
 
 
 def compile_structure(description: Any, names: tuple[str, ...]) -> Structure:

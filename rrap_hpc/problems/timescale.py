@@ -191,6 +191,13 @@ def settle_units(
             f"{f'per {base}' if column in RATES else f'in {base}s'}. To confirm or change that, "
             f"set {_to_give_unit(table, column, base)}"
         )
+    names = {name for tree in spec.formulas.values() for name in tree.names}
+    is_confirmed = any(unit.base == base for unit in key_units.values())
+    if len(bases) > 1 and names & {"t", "failure_rate", "repair_rate"} and not is_confirmed:
+        table.diagnostics.warnings.append(
+            f"it has several units of time, so a formula's t and rates are in {base}s. To confirm "
+            f"that, give mission_time in {base}s"
+        )
     _set_conversions(table, units, base)
     times = {
         key: _at(data, key) * unit.factor * _size(unit.base, base, key)

@@ -2,19 +2,27 @@
 
 import math
 from collections.abc import Sequence
+from types import MappingProxyType
 
 import numpy as np
 
+from rrap_hpc.formulas.parsing import Node, name, node, number
+from rrap_hpc.problems.formula_usage import Choices, formula_for, formula_use, least_formula_use
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.spec import PARTS
 from rrap_hpc.reliability.subsystem import Part
+
+_USUAL_POWER = -1.5
 
 
 def figures(problem: CheckedProblem, parts: Sequence[Part], prefix: str = "") -> np.ndarray:
     """(parts, resources) from the parts table; with a prefix, an activity's figures."""
     keys = [prefix + key for key in problem.resources]
     defaults = [float(key == PARTS) for key in keys]
-    return np.array([[*map(part.values.get, keys, defaults)] for part in parts])
+    table = np.array([[*map(part.values.get, keys, defaults)] for part in parts])
+    if not prefix:  # A formula takes the place of a column with its resource's name.
+        table[:, [*map(problem.resources.index, problem.formulas)]] = 0.0
+    return table
 
 
 def catalogue_usage(
@@ -22,13 +30,18 @@ def catalogue_usage(
     parts: Sequence[Part],
     counts: np.ndarray,
     activities: Sequence[str] = (),
+    choices: Choices = MappingProxyType({}),
 ) -> np.ndarray:
     """(options, resources) for `counts` (options, types). Mixed types grow as their average
-    part."""
+    part, but a formula prices each with its own count."""
     total, by_type = counts.sum(axis=1), counts.T.astype(float)
     sizes = np.arange(total.max() + 1)
     usage = np.einsum("to,tr->ro", by_type, figures(problem, parts), order="C")
     usage *= (problem.growth(sizes).T / np.maximum(sizes, 1)).take(total, axis=1)
+    for resource in problem.formulas:
+        for part, own in zip(parts, counts.T, strict=True):
+            by_count = formula_use(problem, resource, part, np.arange(own.max() + 1), choices)
+            usage[problem.resources.index(resource)] += by_count[own]
     if "technical" in activities:
         usage += np.einsum("to,tr->ro", by_type, figures(problem, parts, "technical_"))
     if "organisational" in activities:
@@ -42,6 +55,8 @@ def price_law(problem: CheckedProblem, part: Part) -> tuple[float, float, float,
     Without repair that is α (−T / ln r)^β with r = exp(−λt).
     """
     values = part.values
+    if not problem.spec.has_cost_law:
+        return 0.0, _USUAL_POWER, 0.0, 0.0
     if part.repair_rate:
         return values["a"], values["p"], values["b"], values["q"]
     time = problem.mission
@@ -57,13 +72,36 @@ def price(problem: CheckedProblem, part: Part, failure_rate: float, repair_rate:
 def rate_usage(
     problem: CheckedProblem, part: Part, counts: np.ndarray, unit_price: float = 1.0
 ) -> np.ndarray:
-    """(counts, resources) for parts of a rate problem at the given price."""
+    """(counts, resources) for parts of a rate problem at the given price, formulas aside."""
     usage = problem.growth(counts) * figures(problem, [part])
+    if not problem.spec.has_cost_law:
+        return usage
     hardware = 0.0 if part.repair_rate else np.exp(problem.spec.interconnection * counts)
     usage[:, problem.resources.index("cost")] = unit_price * (
         counts + np.where(counts > 0, hardware, 0.0)
     )
     return usage
+
+
+def rate_formulas(
+    problem: CheckedProblem, part: Part, counts: np.ndarray, choices: Choices
+) -> list[Node]:
+    """Every resource of a rate problem as a formula of the rates, with an entry for each count."""
+    trees = [*map(number, rate_usage(problem, part, counts).T)]
+    for resource in problem.formulas:
+        trees[problem.resources.index(resource)] = formula_for(
+            problem, resource, part, counts, choices
+        )
+    if problem.spec.has_cost_law:
+        a, p, b, q = price_law(problem, part)
+        unit_price = node("*", number(a), node("**", name("failure_rate"), number(p)))
+        if b:
+            unit_price = node(
+                "+", unit_price, node("*", number(b), node("**", name("repair_rate"), number(q)))
+            )
+        cost = problem.resources.index("cost")
+        trees[cost] = node("*", trees[cost], unit_price)
+    return trees
 
 
 def extreme_rates(part: Part, is_best: bool) -> tuple[float, float]:
@@ -84,6 +122,12 @@ def least_usage(
     parts = problem.parts[subsystem]
     counts = problem.rules[subsystem].counts if counts is None else counts
     if problem.spec.kind == "catalogue":
-        return problem.growth(counts) * figures(problem, parts).min(axis=0)
-    cheapest = price(problem, parts[0], *extreme_rates(parts[0], is_best=False))
-    return rate_usage(problem, parts[0], counts, cheapest)
+        least = problem.growth(counts) * figures(problem, parts).min(axis=0)
+    else:
+        cheapest = price(problem, parts[0], *extreme_rates(parts[0], is_best=False))
+        least = rate_usage(problem, parts[0], counts, cheapest)
+    for resource in problem.formulas:
+        least[:, problem.resources.index(resource)] = least_formula_use(
+            problem, resource, subsystem, counts
+        )
+    return least

@@ -4,7 +4,7 @@ from rrap_hpc.problems.columns import STRATEGY_COLUMNS
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.reliability.law import rate_text, time_text
-from rrap_hpc.reliability.subsystem import Part
+from rrap_hpc.reliability.subsystem import CAPACITY, Part
 
 
 def law_text(problem: CheckedProblem, part: Part) -> str:
@@ -23,6 +23,14 @@ def law_text(problem: CheckedProblem, part: Part) -> str:
             as_text = rate_text if column.quantity == "rate" else time_text
             figure = as_text(values[name], unit if column.quantity else "")
             texts.append(f"{name.replace('_', ' ')} {figure}")
+    own = (column.name for one in problem.users_strategies for column in one.columns)
+    texts += [
+        f"{name} {values[name]:g}"
+        for name in dict.fromkeys(own)
+        if name in values and name not in STRATEGY_COLUMNS
+    ]
+    if problem.spec.demand and CAPACITY in values:
+        texts.append(f"capacity {values[CAPACITY]:g}")
     return ", ".join(texts)
 
 
@@ -34,7 +42,8 @@ def strategies_text(rule: Rule) -> str:
 def switch_text(problem: CheckedProblem, subsystem: int) -> str:
     own = problem.spec.subsystems.get(problem.subsystems[subsystem])
     switch = (own and own.switch) or problem.spec.switch
-    if not problem.rules[subsystem].has_standby:
+    rule = problem.rules[subsystem]
+    if not (rule.has_standby or rule.has_users_strategy):
         return ""
     return (
         "perfect" if switch.model in (None, "perfect") else f"{switch.model} {switch.reliability:g}"
@@ -55,6 +64,11 @@ def question_text(problem: CheckedProblem) -> str:
         measure += " in the steady state"
     elif is_chance and spec.mission_time:
         measure += f" at the mission time of {spec.mission_time:,.10g}{unit}"
+    if spec.repair_during_mission:
+        measure += ", with repair,"
+    if spec.demand:
+        levels = ", ".join(f"{one.level:,.10g}" for one in spec.demand)
+        measure += f" against a demand of {levels}"
     if spec.target:
         least = f"{getattr(spec.target, name):.15g}{'' if is_chance else unit}"
         asked = f"The least {problem.objective} at which the {measure} is at least {least}"
@@ -63,4 +77,4 @@ def question_text(problem: CheckedProblem) -> str:
     else:
         asked = f"The highest {measure}"
     limits = ", ".join(f"{name} at most {limit:,.12g}" for name, limit in spec.limits.items())
-    return f"{asked}, with {limits or 'no limits'}."
+    return f"{asked.rstrip(',')}, with {limits or 'no limits'}."

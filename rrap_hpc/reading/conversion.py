@@ -88,7 +88,10 @@ class Conversion:
         return quantity.value if factor == 1 else float(f"{quantity.value * factor:.15g}")
 
     def _check_amount(self, quantity: Quantity, line: int) -> None:
-        if quantity.unit == CLOCK or (quantity.unit and not _AMOUNT_UNIT.fullmatch(quantity.unit)):
+        if quantity.unit == CLOCK or (
+            quantity.unit
+            and not (_AMOUNT_UNIT.fullmatch(quantity.unit) or time_unit(quantity.unit))
+        ):
             raise ValueError("is not a number with a unit")
         if quantity.unit and self.unit and not self._first.get("currency"):
             self._first.setdefault("unit", (self.unit, "the header"))

@@ -82,6 +82,16 @@ class Law(ABC):
         return math.inf
 
     @property
+    def is_repaired_in_mission(self) -> bool:
+        """Whether a subsystem of such parts has a life that their repairs prolong."""
+        return self.repair_rate > 0 and self.has_lifetime
+
+    @property
+    def error(self) -> float:
+        """The least relative error of any strategy's curves with it."""
+        return 0.0
+
+    @property
     def erlang_stages(self) -> int:
         """The number of exponential stages, each with the mean `scale`; 0 for any other law."""
         return 0
@@ -111,6 +121,10 @@ class Law(ABC):
     def slowed(self, factor: float) -> "Law":
         """The law of a part that ages `factor` times as fast."""
         return self.with_scale(self.scale / factor)
+
+    def with_repair_rate(self, rate: float) -> "Law":
+        """For a law that has one."""
+        raise NotImplementedError
 
     def with_share(self, share: float) -> "Law":
         """The law with this share of the hazard."""
@@ -142,6 +156,10 @@ class Law(ABC):
         """The logarithm of a time that one part, with this share of the hazard, outlives too
         rarely to affect even its mean."""
         return math.log(self.time_of_hazard(np.array(_LAST_HAZARD / share)))
+
+    def log_horizon_of(self, parts: int) -> float:
+        """Likewise for a subsystem of so many."""
+        return self.log_horizon() + math.log(max(parts, 1))
 
     def kinks(self, parts_in_turn: int) -> list[float]:
         """The times at which the curves of so many parts, one after another, are not smooth."""
@@ -239,12 +257,14 @@ class Form(NamedTuple):
             do not give way are refused.
         optional: Further columns, each with the value that changes nothing. Any other value is
             refused in a row of another form.
+        includes_repair: It is read only for the availability.
     """
 
     columns: tuple[str, ...]
     read: Callable[[Row], tuple[dict[str, float], Law]]
     gives_way: bool = False
     optional: Mapping[str, float] = MappingProxyType({})
+    includes_repair: bool = False
 
 
 def time_text(time: float, unit: str) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.reliability.law import Law
+from rrap_hpc.reliability.law import MOST_LOG_HAZARD, Law
 
 _MOST_NODES = 100_000
 
@@ -23,6 +23,9 @@ _START = -3.3
 
 # A node with less than this share of every integral is left out.
 _NEGLIGIBLE_SHARE = 1e-14
+
+# With a larger share in its last node, an integral goes on by this much in log time.
+_MOST_AT_THE_END, _FURTHER = 1e-12, 4.0
 
 # By this much, at most, log(t / t0) lags behind s once t has passed t0.
 _MOST_LAG = 0.57
@@ -73,7 +76,11 @@ def mttf_nodes(
     if not (distinct := set(laws)):  # With no part, any one time shows that nothing works.
         return np.ones(1), np.ones(1)
     origin = min(one.law.quantile(0.1 / subsystems) for one in distinct)
-    horizon = max(one.law.log_horizon() + math.log(max(one.parts, 1)) for one in distinct)
+    horizon = max(one.law.log_horizon_of(one.parts) for one in distinct)
+    if horizon > MOST_LOG_HAZARD:
+        raise InputError(
+            "with so many spares, the MTTF is too long to work out. Lower redundancy.max."
+        )
     end = horizon - math.log(origin) + _MOST_LAG
     kinks = np.unique(
         [0.0, *(kink for law, n, in_turn in distinct for kink in law.kinks(n if in_turn else 1))]
@@ -82,11 +89,17 @@ def mttf_nodes(
     while (end - _START * (2 * len(kinks) - 1)) / step < _MOST_NODES:
         times, weights = _nodes(step, kinks, origin, end)
         for probe in probes:
-            if (shares := _shares_if_converged(probe(times) * weights)) is None:
+            terms = probe(times) * weights
+            if is_cut_short := (terms[:, -1] > _MOST_AT_THE_END * terms.sum(axis=1)).any():
+                break
+            if (shares := _shares_if_converged(terms)) is None:
                 break
         else:
             needed = np.asarray(shares) > _NEGLIGIBLE_SHARE
             span = slice(needed.argmax(), len(needed) - needed[::-1].argmax())
             return times[span], weights[span]
-        step /= 1.5
+        # A user's strategy may outlast the laws' own horizon.
+        end, step = (end + _FURTHER, step) if is_cut_short else (end, step / 1.5)
+        if end + math.log(origin) > MOST_LOG_HAZARD:
+            break
     raise InputError("these lifetimes are too sharp and too far apart to integrate for the MTTF.")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rrap_hpc.reliability.law import Law
+from rrap_hpc.reliability.passage import Chain
 from rrap_hpc.reliability.subsystem import Subsystem
 
 # A chain of repairs forgets its start at least as fast as exp(−μt).
@@ -32,9 +33,11 @@ def standby_lifetimes(
 ) -> np.ndarray:
     """For parts of one type, of which `spares` wait and meanwhile fail at the `dormant` rate.
 
-    One that is repaired gets 0 or infinity, as it is down or up at its horizon.
+    For an availability it gives 0 or infinity, as it is down or up at its horizon.
     """
     law, required = subsystem.parts[0].law, subsystem.required
+    if law.is_repaired_in_mission:
+        return Chain.of(law, required, spares, dormant).draw(rng, size)
     if law.repair_rate:
         return np.where(_is_up_with_repair(law, required, spares, dormant, rng, size), np.inf, 0.0)
     # When each of the required positions falls empty. The next spare fills the earliest.

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.measures import NO_DEMAND, Demand
 from rrap_hpc.reading.column import Column
-from rrap_hpc.reliability.law import Law
+from rrap_hpc.reliability.law import Curves, Law
 from rrap_hpc.reliability.quadrature import LawInUse
-from rrap_hpc.reliability.subsystem import Alternatives, Part, Subsystem
+from rrap_hpc.reliability.subsystem import CAPACITY, Alternatives, Part, Subsystem
 from rrap_hpc.reliability.switching import Switching
 
 # The relative error of a curve that closed forms or Markov chains give.
@@ -24,6 +25,7 @@ _NO_SHARE = 1e-300
 
 _FIRST_QUANTILE = 1e-9
 _POINTS_TO_INVERT = 8_000
+_INVERSES_KEPT = 200
 
 
 def own_share(common_cause: float) -> float:
@@ -31,8 +33,15 @@ def own_share(common_cause: float) -> float:
     return max(1 - common_cause, _NO_SHARE)
 
 
+def _is_alone_unshocked(law: Law) -> bool:
+    return law.repair_rate > 0 and not law.has_lifetime
+
+
 class Strategy:
     """It fills in what the file leaves out, and adds a common cause to any strategy."""
+
+    is_users = False
+    source = ""
 
     def __init__(self, name: str, file: ModuleType) -> None:
         self.name, self._file = name, file
@@ -46,12 +55,27 @@ class Strategy:
             Column(column) if isinstance(column, str) else column
             for column in getattr(file, "COLUMNS", ())
         ]
+        self.time_unit: str = getattr(file, "TIME_UNIT", "")
+        self._inverted: dict[Any, Curves] = {}
         self.has_standby = hasattr(file, "spares")
         self.draws_its_own = hasattr(file, "lifetimes")
         self.is_plain_without_spares: bool = getattr(file, "PLAIN_WITHOUT_SPARES", False)
 
     def __repr__(self) -> str:
         return f"Strategy({self.name!r})"
+
+    def declaration(self, most_parts: int) -> dict[str, Any]:
+        """What a problem's id and its stored file must say of it, besides its name."""
+        return {}
+
+    def _call(self, function: str, subsystem: Subsystem | Alternatives, *others: Any) -> Any:
+        return getattr(self._file, function)(subsystem, *others)
+
+    def _chances(
+        self, function: str, subsystem: Subsystem | Alternatives, times: np.ndarray, *rows: int
+    ) -> np.ndarray:
+        """Of the shape (*rows, times)."""
+        return np.array(self._call(function, subsystem, times))
 
     def values_of(self, choice: str, parts: int) -> Sequence[Any]:
         """What a choice may be, with so many parts fitted. More parts only add values."""
@@ -74,43 +98,57 @@ class Strategy:
         """Why it cannot be used with parts of this type, if so."""
         if not hasattr(self._file, "refusal"):
             return ""
-        return self._file.refusal(self._with_a_spare(part, required, switch))
+        return self._call("refusal", self._with_a_spare(part, required, switch))
 
     def error(self, part: Part, required: int, switch: Switching, common_cause: float) -> float:
         """The relative error of its curves, with parts of this type."""
         if not hasattr(self._file, "error"):
             return CLOSED_FORM_ERROR
         subsystem = self._with_a_spare(part, required, switch)
-        return self._file.error(subsystem.with_share(own_share(common_cause)))
+        return self._call("error", subsystem.with_share(own_share(common_cause)))
 
     def spares(self, subsystem: Subsystem) -> int:
-        return self._file.spares(subsystem) if self.has_standby else 0
+        return self._call("spares", subsystem) if self.has_standby else 0
 
     def waits_cold(self, subsystem: Subsystem) -> bool:
-        return hasattr(self._file, "waits_cold") and self._file.waits_cold(subsystem)
+        return hasattr(self._file, "waits_cold") and self._call("waits_cold", subsystem)
 
     def lifetimes(
         self, subsystem: Subsystem, mission: float, rng: np.random.Generator, size: int
     ) -> np.ndarray:
         if self.draws_its_own:
-            return self._file.lifetimes(subsystem, mission, rng, size)
-        # By inverse transform. The grid holds the mission time, so the chance there is exact.
-        laws = [part.law.with_lifetime(mission) for part, _ in subsystem.groups]
-        first = min(law.quantile(_FIRST_QUANTILE) for law in laws)
-        last = subsystem.size * math.exp(max(law.log_horizon() for law in laws))
-        # The subsystem may fail long before any part does, as by a voter of its own.
-        early = np.geomspace(first * _FIRST_QUANTILE, first, _POINTS_TO_INVERT // 4)
-        times = np.unique([*early, *np.geomspace(first, last, _POINTS_TO_INVERT), mission])
-        fails = np.maximum.accumulate(self._own_curves(subsystem.as_alternatives(), times)[0, 0])
+            return self._call("lifetimes", subsystem, mission, rng, size)
+        fails, times = self._to_invert(subsystem, mission)
         return np.interp(rng.random(size), fails, times, left=0.0)
+
+    def _to_invert(self, subsystem: Subsystem, mission: float) -> Curves:
+        """Its unreliability on a grid that holds the mission time, so that the chance there is
+        exact. Each block of samples asks again."""
+        parts = tuple((*part.values.items(), part.law, n) for part, n in subsystem.groups)
+        key = parts, subsystem.required, subsystem.switch, *subsystem.choices.items(), mission
+        if key not in self._inverted:
+            laws = [part.law.with_lifetime(mission) for part, _ in subsystem.groups]
+            first = min(law.quantile(_FIRST_QUANTILE) for law in laws)
+            last = math.exp(max(law.log_horizon_of(subsystem.size) for law in laws))
+            # It may fail long before any part does, as by a voter of its own, or long after.
+            early = np.geomspace(first * _FIRST_QUANTILE, first, _POINTS_TO_INVERT // 4)
+            late = np.geomspace(last, last / _FIRST_QUANTILE, _POINTS_TO_INVERT // 4)
+            times = np.unique(
+                [*early, *np.geomspace(first, last, _POINTS_TO_INVERT), *late, mission]
+            )
+            fails = self._own_curves(subsystem.as_alternatives(), times)[0, 0]
+            if len(self._inverted) >= _INVERSES_KEPT:
+                self._inverted.clear()
+            self._inverted[key] = np.maximum.accumulate(fails), times
+        return self._inverted[key]
 
     def _own_curves(self, alternatives: Alternatives, times: np.ndarray) -> np.ndarray:
         if hasattr(self._file, "curves"):
-            return np.array(self._file.curves(alternatives, times))
+            return self._chances("curves", alternatives, times, 2, len(alternatives.counts))
         fails = np.ones((len(alternatives.counts), len(times)))
         for row, subsystem in zip(fails, alternatives, strict=True):
             if subsystem.size >= subsystem.required:
-                row[:] = self._file.unreliability(subsystem, times)
+                row[:] = self._chances("unreliability", subsystem, times)
         if not (is_chance := (fails >= 0) & (fails <= 1)).all():
             raise InputError(
                 f"{self.title} gave an unreliability of {fails[~is_chance][0]:g}, which is not "
@@ -126,25 +164,40 @@ class Strategy:
         early, late = self._own_curves(alone, np.array([1.0, 1e6]))[0, 0]
         return bool(early != late)
 
+    def curves_by_level(
+        self, alternatives: Alternatives, times: np.ndarray, common_cause: float, demand: Demand
+    ) -> np.ndarray:
+        """(2, alternatives, times, levels). Without capacities, the levels are all alike."""
+        if not (demand.levels.any() and CAPACITY in alternatives.types[0].values):
+            curves = self.curves(alternatives, times, common_cause)[..., None]
+            return np.broadcast_to(curves, (*curves.shape[:-1], len(demand.levels)))
+        cases = (replace(alternatives, demand=level) for level in demand.levels.tolist())
+        return np.stack([self.curves(one, times, common_cause) for one in cases], axis=-1)
+
     def curves(
         self, alternatives: Alternatives, times: np.ndarray, common_cause: float = 0.0
     ) -> np.ndarray:
         """(2, alternatives, times): unreliability and reliability.
 
         A common cause is the beta factor: a shock with that share of one part's hazard fails the
-        whole subsystem. Each alternative must then have parts of one type.
+        whole subsystem. Each alternative must then have parts of one type. A single part whose
+        availability is asked for has no shock, which would be repaired apart from it.
         """
         if not common_cause:
             return self._own_curves(alternatives, times)
-        if common_cause < 1:
+        sizes = alternatives.counts.sum(axis=1)
+        if common_cause < 1 or alternatives.demand:
             curves = self._own_curves(alternatives.with_share(own_share(common_cause)), times)
         else:  # Nothing fails but by the shock.
-            has_enough = alternatives.counts.sum(axis=1) >= alternatives.required
+            has_enough = sizes >= alternatives.required
             curves = np.array([~has_enough, has_enough], float)[..., None].repeat(len(times), 2)
         for part, rows in zip(alternatives.types, alternatives.counts.T > 0, strict=True):
             strikes, holds_off = part.law.with_share(common_cause).curves(times)
             curves[0, rows] = strikes + holds_off * curves[0, rows]
             curves[1, rows] *= holds_off
+            if _is_alone_unshocked(part.law) and (alone := rows & (sizes == 1)).any():
+                single = replace(alternatives, counts=alternatives.counts[alone])
+                curves[:, alone] = self._own_curves(single, times)
         return curves
 
 
@@ -154,6 +207,12 @@ class Assembly(NamedTuple):
     strategy: Strategy
     subsystem: Subsystem
     common_cause: float = 0.0
+    demand: Demand = NO_DEMAND
+
+    @property
+    def has_capacities(self) -> bool:
+        groups = self.subsystem.groups
+        return bool(groups and self.demand.levels.any() and CAPACITY in groups[0][0].values)
 
     @property
     def laws(self) -> list[Law]:
@@ -170,22 +229,41 @@ class Assembly(NamedTuple):
 
     def unhindered(self) -> "Assembly":
         """With a perfect switch and no common cause, so that it fails only by running out."""
-        return Assembly(self.strategy, replace(self.subsystem, switch=Switching()))
+        return Assembly(
+            self.strategy, replace(self.subsystem, switch=Switching()), 0.0, self.demand
+        )
+
+    def curves_by_level(self, times: np.ndarray) -> np.ndarray:
+        """(2, times, levels of the demand): unreliability and reliability."""
+        if not self.subsystem.groups:
+            shape = len(times), len(self.demand.levels)
+            return np.array([np.ones(shape), np.zeros(shape)])
+        alone = self.subsystem.as_alternatives()
+        return self.strategy.curves_by_level(alone, times, self.common_cause, self.demand)[:, 0]
 
     def curves(self, times: np.ndarray) -> np.ndarray:
-        """(2, times): unreliability and reliability."""
-        if not self.subsystem.groups:
-            return np.array([np.ones(len(times)), np.zeros(len(times))])
-        alone = self.subsystem.as_alternatives()
-        return self.strategy.curves(alone, times, self.common_cause)[:, 0]
+        """(2, times), on its own."""
+        return self.demand.mean(self.curves_by_level(times))
+
+    def lifetimes_at(
+        self, levels: np.ndarray, mission: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A draw for each of these levels of the demand."""
+        lives = np.empty(len(levels))
+        for level in np.unique(levels).tolist():
+            under = self._replace(subsystem=replace(self.subsystem, demand=level))
+            lives[levels == level] = under.lifetimes(mission, rng, int((levels == level).sum()))
+        return lives
 
     def lifetimes(self, mission: float, rng: np.random.Generator, size: int) -> np.ndarray:
         """So many draws. One that is repaired is only right about its state at its horizon."""
         if self.subsystem.size < self.subsystem.required:
             return np.zeros(size)
-        if not self.common_cause:
+        if not self.common_cause or (
+            self.subsystem.size == 1 and _is_alone_unshocked(self.laws[0])
+        ):
             return self.strategy.lifetimes(self.subsystem, mission, rng, size)
         own = self.subsystem.with_share(own_share(self.common_cause))
         life = self.strategy.lifetimes(own, mission, rng, size)
-        shock = self.laws[0].with_lifetime(mission).with_share(self.common_cause)
+        shock = self.laws[0].with_share(self.common_cause).with_lifetime(mission)
         return np.minimum(life, shock.draw(rng, size))

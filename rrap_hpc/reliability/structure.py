@@ -11,14 +11,20 @@ from rrap_hpc.reliability.diagram import WORKING
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """`nodes` is the program that the kernels run; it tests subsystems in `order`."""
+    """`nodes` is the program that the kernels run; it tests subsystems in `order`. Those of a
+    network that lie on no route are `off_route`."""
 
     nodes: np.ndarray
     order: tuple[int, ...]
+    off_route: tuple[int, ...] = ()
 
     @property
     def is_series(self) -> bool:
         return len(self.nodes) == len(self.order) and not self.nodes[:, 1].any()
+
+    def is_in_series(self, subsystem: int) -> bool:
+        """Whether the system fails whenever that subsystem does."""
+        return bool(self.probability(np.arange(len(self.order)) == subsystem, True) == 1)
 
     def _node_values(self, subsystems: Any, of_failure: bool) -> list[Any]:
         values: list[Any] = [float(of_failure), float(not of_failure)]

@@ -9,6 +9,8 @@ import numpy as np
 from rrap_hpc.reliability.law import Law
 from rrap_hpc.reliability.switching import Switching
 
+CAPACITY = "capacity"
+
 
 @dataclass(frozen=True, eq=False)
 class Part:
@@ -17,6 +19,7 @@ class Part:
     values: dict[str, float]
     type: str
     law: Law
+    subsystem: str = ""
 
     def __getitem__(self, column: str) -> float:
         return self.values[column]
@@ -45,7 +48,7 @@ class Part:
         return self.law.repair_rate
 
     def with_law(self, law: Law) -> "Part":
-        return Part(self.values, self.type, law)
+        return Part(self.values, self.type, law, self.subsystem)
 
 
 @dataclass(frozen=True)
@@ -57,12 +60,14 @@ class Subsystem:
         required: The parts that must work.
         switch: What puts a spare to work.
         choices: The value of each of the strategy's further decisions.
+        demand: What the capacities of its working parts must add up to; 0 if it has none.
     """
 
     groups: tuple[tuple[Part, int], ...]
     required: int
     switch: Switching
     choices: Mapping[str, Any]
+    demand: float = 0.0
 
     @property
     def parts(self) -> tuple[Part, ...]:
@@ -80,7 +85,9 @@ class Subsystem:
 
     def as_alternatives(self) -> "Alternatives":
         types, counts = zip(*self.groups, strict=True)
-        return Alternatives(types, np.array([counts]), self.required, self.switch, self.choices)
+        return Alternatives(
+            types, np.array([counts]), self.required, self.switch, self.choices, self.demand
+        )
 
 
 @dataclass(frozen=True)
@@ -92,11 +99,12 @@ class Alternatives:
     required: int
     switch: Switching
     choices: Mapping[str, Any]
+    demand: float = 0.0
 
     def __iter__(self) -> Iterator[Subsystem]:
         for counts in self.counts.tolist():
             groups = tuple(pair for pair in zip(self.types, counts, strict=True) if pair[1])
-            yield Subsystem(groups, self.required, self.switch, self.choices)
+            yield Subsystem(groups, self.required, self.switch, self.choices, self.demand)
 
     def with_share(self, share: float) -> "Alternatives":
         """With this share of each part's hazard."""

@@ -22,6 +22,11 @@ class Switching(NamedTuple):
             return cls(wear=-math.log(reliability) / (mission or 1.0) + 0.0)
         return cls(reliability, reliability if model == "on_demand" else 1.0)
 
+    @property
+    def reliability(self) -> float:
+        """The chance that it meets a first demand, wear aside."""
+        return self.first
+
     def miss(self, demands: np.ndarray) -> np.ndarray:
         """The chance of failing one of so many demands, wear aside."""
         first, later = (math.log(max(chance, 1e-300)) for chance in (self.first, self.later))

@@ -35,7 +35,7 @@ from rrap_hpc.search.library import algorithm_keys, find_algorithm
 if TYPE_CHECKING:
     from rrap_hpc.reading.composing import Composition, Layer
 
-_FILES = ("problem", "algorithm", "baselines", "include", "data", "problem.parts")
+_FILES = ("problem", "algorithm", "baselines", "include", "data", "plugins", "problem.parts")
 
 
 def _beside(path: Path, key: str, value: Any) -> Any:

@@ -12,7 +12,7 @@ from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.problems.designs import design_records
-from rrap_hpc.problems.problem import CheckedProblem, problem_from_data, value_of
+from rrap_hpc.problems.problem import CheckedProblem, problem_from_text, value_of
 from rrap_hpc.search.code import Code
 from rrap_hpc.search.loading import describe_failure, run_function
 from rrap_hpc.search.search import BudgetSpent, Search
@@ -79,7 +79,7 @@ class Job(NamedTuple):
 
 @functools.lru_cache(maxsize=16)
 def problem_of(text: str) -> CheckedProblem:
-    return problem_from_data(json.loads(text))
+    return problem_from_text(text)
 
 
 def search_to_the_end(search: Search, run: Callable[..., Any], parameters: dict[str, Any]) -> None:

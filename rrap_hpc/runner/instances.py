@@ -2,18 +2,20 @@
 
 import json
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
+from rrap_hpc.problems.plugins import load_plugins
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.public import source_of
 from rrap_hpc.problems.published import Published
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.problems.spec import HOW_TO_READ
-from rrap_hpc.reading.diagnostics import refuse_if_strict
+from rrap_hpc.reading.diagnostics import Diagnostics, refuse_if_strict
 from rrap_hpc.reading.groups import files_of
 from rrap_hpc.reading.names import Name, as_name
 from rrap_hpc.reading.overrides import Glob, Sweep, choices, combinations, count_combinations, under
@@ -33,7 +35,16 @@ def selected_names(keys: Mapping[str, Any], group: str) -> list[Name]:
 def problem_settings(problem: CheckedProblem) -> dict[str, Any]:
     """Every key of a problem but its parts, under the name that overrides it."""
     content = problem.spec.model_dump(
-        exclude={"parts", "published", "structure", "name", "description", "format", *HOW_TO_READ}
+        exclude={
+            "parts",
+            "published",
+            "strategy_files",
+            "structure",
+            "name",
+            "description",
+            "format",
+            *HOW_TO_READ,
+        }
     )
     settings = flattened(content, "problem.") | {
         "problem.structure": problem.content.get("structure", "series")
@@ -113,12 +124,20 @@ def is_strict(keys: Mapping[str, Any]) -> bool:
 def expand_instances(keys: Mapping[str, Any], is_preview: bool = False) -> list[Instance]:
     """With `strict` among the keys, one that has a warning is refused."""
     count_instances(keys)
-    sources = [*map(source_of, selected_names(keys, "problem"))]
+    plugins = load_plugins(keys.get("plugins"))
+    sources = [source_of(name).with_plugins(plugins) for name in selected_names(keys, "problem")]
     swept = [key for key, value in under("problem", keys).items() if isinstance(value, Sweep)]
     instances = [
         Instance(source, chosen, is_preview, swept)
         for source in sources
         for chosen in combinations(under("problem", keys))
     ]
+    named = {one.name for instance in instances for one in instance.problem.users_strategies}
+    for plugin in (one for one in plugins if one.name not in named):
+        advice = f"To use it, set problem.redundancy.strategies={plugin.name}"
+        unused = Diagnostics(f"{plugin.name}.py", warnings=[f"no problem names it. {advice}"])
+        unused.show()
+        for one in instances if not named else ():
+            one.problem = replace(one.problem, diagnostics=(*one.problem.diagnostics, unused))
     refuse_if_strict([line for one in instances for line in one.problem.warnings], is_strict(keys))
     return instances

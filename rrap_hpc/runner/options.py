@@ -18,7 +18,7 @@ Workers = Annotated[int, Field(ge=1, le=100_000)]
 Seed = Annotated[int, Field(ge=0, lt=2**53)]
 Samples = Annotated[int, Field(ge=0, le=limits.SAMPLES)]
 
-INSTANCE_KEYS = ("problem", "strict")
+INSTANCE_KEYS = ("problem", "plugins", "strict")
 GRID_KEYS = (*INSTANCE_KEYS, "algorithm", "seeds", "budget", "samples")
 
 

@@ -122,7 +122,9 @@ def _missing_optima(
         if key in grid.instances:
             yield SolveSetting.of(key, grid.instances[key].problem, seconds)
         elif record := folder.instance(key):
-            yield SolveSetting.of(key, problem_from_data(record["problem"]), seconds)
+            problem = problem_from_data(record["problem"])
+            if not problem.absent_files:
+                yield SolveSetting.of(key, problem, seconds)
 
 
 def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any]) -> int:

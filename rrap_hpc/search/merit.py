@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rrap_hpc.search.search import Search
 
 _FLOAT = np.dtype(float)
-_NO_FRONT = np.empty((1, 1))
+_UNUSED = np.empty((1, 1))
 _ONE_AT_A_TIME = (
     "search.merit cannot be called from several threads or processes, as with parallel=True or "
     "workers=2: a run's evaluations have an order. The sweep keeps every core busy already."
@@ -43,8 +43,8 @@ class Merit:
         self._search, model = search, search._model
         self.slot = np.zeros(search._genes + 1)
         genes, merit = self.slot[None, :-1], self.slot[-1:]
-        self._evaluation, out = model.bound_calls(genes)
-        waiting = search._archive.waiting if search._archive else _NO_FRONT
+        self._evaluation, out = model.bound_calls(genes) if model.is_compiled else ([], _UNUSED)
+        waiting = search._archive.waiting if search._archive else _UNUSED
         books = search._counts, search._best, search._trace, waiting, model.objective_rows
         scorer, scored = _kernels()
         self._call = scorer.bind(merit, genes, out, addresses_of(self._evaluation), *books)

@@ -171,7 +171,7 @@ class Search(Space):
         super().__init__(model)
         self._seed, self._budget = seed, budget
         self._most = sys.maxsize if budget is None else budget
-        self._counts = np.array([0, self._most, 0])
+        self._counts = np.array([0, self._most if model.is_compiled else 0, 0])
         self._tally = self._counts.data  # The same, as Python's own integers.
         self._misuse = ""
         self._objective: Any = model
@@ -279,8 +279,9 @@ class Search(Space):
         return selection.merits(self._score(genes, False, self._bound))[: len(genes)]
 
     def _bind(self, genes: np.ndarray) -> Bound | None:
-        """None for so many designs that threads should share them."""
-        if not 0 < len(genes) < 2 * DESIGNS_PER_THREAD:
+        """None for so many designs that threads should share them, or if no kernel can score
+        them."""
+        if not (0 < len(genes) < 2 * DESIGNS_PER_THREAD and self._model.is_compiled):
             return None
         calls, out = self._model.bound_calls(genes)
         return Calls(calls), out

@@ -1,13 +1,17 @@
 """Redundancy strategies, one to a file. Every file here is found by itself, under its own name.
 
 A file must define `unreliability(subsystem, times)`, for a `Subsystem` with at least its required
-parts. docs/extending.md lists the constants and functions that it may define as well.
+parts. docs/your-own-model.md lists the constants and functions that it may define as well.
 """
 
 import importlib
 import pkgutil
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import MappingProxyType
 
+from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reliability.strategy import Strategy
 
 STRATEGIES = {
@@ -16,8 +20,25 @@ STRATEGIES = {
 }
 DEFAULT = "active"
 
+_plugged: ContextVar[Mapping[str, Strategy]] = ContextVar("plugged", default=MappingProxyType({}))
+
+
+@contextmanager
+def plugged_in(strategies: Iterable[Strategy]) -> Iterator[None]:
+    """A problem that is read meanwhile may name them."""
+    token = _plugged.set({**_plugged.get(), **{one.name: one for one in strategies}})
+    try:
+        yield
+    finally:
+        _plugged.reset(token)
+
+
+def known_strategies() -> dict[str, Strategy]:
+    return {**STRATEGIES, **_plugged.get()}
+
 
 def strategy_called(word: str, preferred: Collection[Strategy] = ()) -> Strategy | None:
-    """By its name or another. Of several with that other name, a `preferred` one is taken."""
-    fitting = [one for one in STRATEGIES.values() if word in (one.name, *one.other_names)]
-    return next((one for one in fitting if one in preferred), fitting[0] if fitting else None)
+    """By its name, or else by another. Of several with that one, a `preferred` one is taken."""
+    every, key = [*preferred, *known_strategies().values()], column_key(word)
+    named = [one for one in every if column_key(one.name) == key]
+    return next(iter(named or [one for one in every if word in one.other_names]), None)

@@ -5,8 +5,10 @@ import math
 import numpy as np
 import scipy
 
+from rrap_hpc.reliability.capacity import capacity_curves, capacity_lifetimes
 from rrap_hpc.reliability.counting import Count
 from rrap_hpc.reliability.law import Curves, Law
+from rrap_hpc.reliability.passage import Chain, passage_curves
 from rrap_hpc.reliability.subsystem import Alternatives, Subsystem
 
 OTHER_NAMES = ("hot", "parallel")
@@ -50,9 +52,8 @@ def _working_together(
     return both, left_parts[in_left] + right_parts[in_right], cases
 
 
-def curves(alternatives: Alternatives, times: np.ndarray) -> Curves:
-    laws = [part.law for part in alternatives.types]
-    counts, required = alternatives.counts, alternatives.required
+def _independent(laws: list[Law], counts: np.ndarray, required: int, times: np.ndarray) -> Curves:
+    """Where the subsystem's state at a time follows from its parts' own chances then."""
     if required == 1:
         log_fails = np.zeros((len(counts), len(times)))
         for law, count in zip(laws, counts.T, strict=True):
@@ -69,6 +70,31 @@ def curves(alternatives: Alternatives, times: np.ndarray) -> Curves:
     return fails, works
 
 
+def _with_repair(laws: list[Law], counts: np.ndarray, required: int, times: np.ndarray) -> Curves:
+    """Each row of `counts` has one type. A part that runs fails as a warm spare at the full
+    rate."""
+    curves = np.array([np.ones((len(counts), len(times))), np.zeros((len(counts), len(times)))])
+    for law, own in zip(laws, counts.T, strict=True):
+        rows = own > 0
+        if law.is_repaired_in_mission:
+            curves[:, rows] = passage_curves(
+                law, required, own[rows] - required, 1 / law.scale, times
+            )
+        elif rows.any():
+            curves[:, rows] = _independent([law], own[rows, None], required, times)
+    return curves[0], curves[1]
+
+
+def curves(alternatives: Alternatives, times: np.ndarray) -> Curves:
+    laws = [part.law for part in alternatives.types]
+    counts, required = alternatives.counts, alternatives.required
+    if alternatives.demand:
+        return capacity_curves(alternatives.types, counts, alternatives.demand, times)
+    if any(law.is_repaired_in_mission for law in laws):
+        return _with_repair(laws, counts, required, times)
+    return _independent(laws, counts, required, times)
+
+
 def unreliability(subsystem: Subsystem, times: np.ndarray) -> np.ndarray:
     return curves(subsystem.as_alternatives(), times)[0][0]
 
@@ -80,5 +106,10 @@ def waits_cold(subsystem: Subsystem) -> bool:
 def lifetimes(
     subsystem: Subsystem, mission: float, rng: np.random.Generator, size: int
 ) -> np.ndarray:
+    if (law := subsystem.parts[0].law).is_repaired_in_mission:
+        spares = subsystem.size - subsystem.required
+        return Chain.of(law, subsystem.required, spares, 1 / law.scale).draw(rng, size)
     own = [part.law.with_lifetime(mission).draw(rng, size, n) for part, n in subsystem.groups]
+    if subsystem.demand:
+        return capacity_lifetimes(subsystem, np.hstack(own))
     return np.sort(np.hstack(own), axis=1)[:, -subsystem.required]

@@ -9,6 +9,7 @@ from rrap_hpc.reliability.convolution import CONVOLUTION_ERROR
 from rrap_hpc.reliability.counting import Count
 from rrap_hpc.reliability.law import NEEDS_LIFETIME, Curves, Law
 from rrap_hpc.reliability.markov import repaired_standby
+from rrap_hpc.reliability.passage import passage_curves
 from rrap_hpc.reliability.sampling import standby_lifetimes
 from rrap_hpc.reliability.strategy import CLOSED_FORM_ERROR
 from rrap_hpc.reliability.subsystem import Alternatives, Subsystem
@@ -79,6 +80,8 @@ def _by_spares(
     law: Law, required: int, spares: int, switch: Switching, times: np.ndarray
 ) -> Curves:
     """(spares + 1, times), for each number of spares up to `spares`."""
+    if law.is_repaired_in_mission:
+        return passage_curves(law, required, np.arange(spares + 1), 0.0, times)
     if law.repair_rate:
         return repaired_standby(law, required, spares, 0.0, times)
     if required > 1 and law.is_exponential:

@@ -7,6 +7,7 @@ import numpy as np
 from rrap_hpc.reading.column import Column
 from rrap_hpc.reliability.law import NEEDS_LIFETIME, Curves
 from rrap_hpc.reliability.markov import repaired_standby, transitions
+from rrap_hpc.reliability.passage import passage_curves
 from rrap_hpc.reliability.sampling import standby_lifetimes
 from rrap_hpc.reliability.subsystem import Alternatives, Part, Subsystem
 from rrap_hpc.reliability.switching import Switching
@@ -42,6 +43,8 @@ def _by_spares(
     demand on the switch. Once the switch is dead, the spares no longer matter.
     """
     dormant = part[_DORMANT]
+    if part.law.is_repaired_in_mission:
+        return passage_curves(part.law, required, np.arange(spares + 1), dormant, times)
     if part.repair_rate:
         return repaired_standby(part.law, required, spares, dormant, times)
     demand, left = required / part.law.scale, np.arange(1, spares + 1)

@@ -168,8 +168,10 @@ def test_k_out_of_n(k, n):
         ({"paths": [["pump", "valve"], []]}, "at least one entry"),
         ({"k": 3, "of": ["pump", "valve"]}, "k must be from 1 to 2"),
         ({"edges": [["s", "pump"], ["valve", "t"], ["t", "valve"]]}, "no route leads"),
-        ({"edges": [["s", "pump"], ["pump", "t"], ["pump", "valve"]]}, "needs 'valve'"),
-        ({"edges": [["s", "t"], ["s", "pump"], ["pump", "valve"], ["valve", "t"]]}, "needs 'pump'"),
+        (
+            {"edges": [["s", "t"], ["s", "pump"], ["pump", "valve"], ["valve", "t"]]},
+            "needs no subsystem",
+        ),
         ({"edges": [["a", "b", "pump"], ["b", "c", "valve"]]}, "set source"),
         ([["pump", "valve"]], "a block is"),
     ],

@@ -22,7 +22,7 @@ RANDOM_SEARCH = "search.evaluate(search.sample(100))"
 
 def test_a_grid_from_the_command_line(rrap):
     sweeps = (
-        "problem=glob(bridge_*)",
+        "problem=glob(bridge_*,exclude=*cost)",
         "problem.limits.cost=range(170,181,10)",
         "algorithm=de,wca",
         "algorithm.leaders=3,4",

@@ -86,7 +86,7 @@ _CACHE_LINE = 8
 
 
 @inline
-def _clipped(gene: Vector, lower: float, upper: float) -> Vector:
+def clipped(gene: Vector, lower: float, upper: float) -> Vector:
     """NaN becomes the lower bound."""
     return minimum(maximum(gene, lower), upper)
 
@@ -227,7 +227,7 @@ def _fetch_ahead(genes: np.ndarray, first: int, width: int) -> None:
 
 
 @inline
-def _transpose(genes: np.ndarray, first: int, work: np.ndarray, top: int, zero: Vector) -> Vector:
+def transpose(genes: np.ndarray, first: int, work: np.ndarray, top: int, zero: Vector) -> Vector:
     """Copy a vector of designs to `work`, a row per gene. Gives NaN where a gene is, else 0."""
     flaw = zero
     for group in range(0, genes.shape[1], 4):
@@ -291,7 +291,7 @@ def evaluate_rates(
             stop = block + PIECE if block + PIECE + width <= len(genes) else len(genes)
         first, loss = min(block, stop - width), zero
         block += width
-        violation = _transpose(genes, first, work, top, zero)
+        violation = transpose(genes, first, work, top, zero)
         if len(tickets):  # So many designs come from main memory.
             _fetch_ahead(genes, first, width)
         usage = zero_for_each(zero, resources)
@@ -300,14 +300,14 @@ def evaluate_rates(
             for i in range(subsystems):
                 law = laws[i]
                 count = load_like(work, top + subsystems + i, 0, zero)
-                count = _clipped(count, law.count_min, law.count_max) + ROUNDER
-                rate = _clipped(load_like(work, top + i, 0, zero), law.failure_min, law.failure_max)
+                count = clipped(count, law.count_min, law.count_max) + ROUNDER
+                rate = clipped(load_like(work, top + i, 0, zero), law.failure_min, law.failure_max)
                 fatal = count - (law.required - 1)  # So many failures end the subsystem.
                 # Resources are counted once, whatever the number of times.
                 price = zero if node else _power(rate, law.failure_power, law.failure_price)
                 if law.repair_gene:
                     repair = load_like(work, top + law.repair_gene, 0, zero)
-                    repair = _clipped(repair, law.repair_min, law.repair_max)
+                    repair = clipped(repair, law.repair_min, law.repair_max)
                     price += _power(repair, law.repair_power, law.repair_price)
                     fails = _unavailability(fatal, rate, repair, most, law)
                 else:

@@ -81,6 +81,22 @@ class _Work(NamedTuple):
     gain: np.ndarray
 
 
+@kernel
+def _new_work(subsystems: int, nodes: int, rates: int) -> _Work:
+    work = _Work(
+        own=np.empty((subsystems, 3)),
+        importance=np.empty((subsystems, 2)),
+        value=np.zeros((nodes + 2, 3)),
+        reach=np.zeros((nodes + 2, 2)),
+        rate=np.empty((rates, 3)),
+        outlay=np.empty(rates),
+        own_gain=np.empty((rates, 2)),
+        gain=np.empty((rates, 2)),
+    )
+    work.value[0].fill(1.0)
+    return work
+
+
 @inline
 def _cut_to_budget(
     low: np.ndarray,
@@ -186,6 +202,31 @@ def _most_harmful(
 
 
 @kernel
+def enclose_losses(
+    low: np.ndarray,
+    high: np.ndarray,
+    counts: np.ndarray,
+    least: np.ndarray,
+    centre: np.ndarray,
+    gains: np.ndarray,
+    laws: np.ndarray,
+    instants: np.ndarray,
+    misses: np.ndarray,
+    nodes: np.ndarray,
+) -> None:
+    """For each box: its `least` loss, that at its `centre`, and in `gains` (boxes, rates, 2) the
+    range of its fall per unit of each quality."""
+    work = _new_work(len(laws), len(nodes), low.shape[1])
+    for box in range(len(low)):
+        for j in range(low.shape[1]):
+            rates = rates_at(low[box, j], high[box, j], -1.0 if j < len(laws) else 1.0)
+            work.rate[j, 0], work.rate[j, 1], work.rate[j, 2] = rates
+        least[box], centre[box] = _enclose_loss(counts[box], laws, instants, misses, nodes, work)
+        for j in range(low.shape[1]):
+            gains[box, j, LOW], gains[box, j, HIGH] = work.gain[j, LOW], work.gain[j, HIGH]
+
+
+@kernel
 def bound_boxes(
     low: np.ndarray,
     high: np.ndarray,
@@ -204,17 +245,7 @@ def bound_boxes(
 
     Box b has the counts and prices in row origins[b].
     """
-    work = _Work(
-        own=np.empty((len(laws), 3)),
-        importance=np.empty((len(laws), 2)),
-        value=np.zeros((len(nodes) + 2, 3)),
-        reach=np.zeros((len(nodes) + 2, 2)),
-        rate=np.empty((len(powers), 3)),
-        outlay=np.empty(len(powers)),
-        own_gain=np.empty((len(powers), 2)),
-        gain=np.empty((len(powers), 2)),
-    )
-    work.value[0].fill(1.0)
+    work = _new_work(len(laws), len(nodes), len(powers))
     for box in range(len(low)):
         verdict, origin = verdicts[box], origins[box]
         verdict.bound, verdict.centre_loss, verdict.split = np.inf, np.inf, 0

@@ -32,11 +32,27 @@ class CatalogueMethod(Method):
 
     def network(self, limits: np.ndarray, by_reliability: bool = False) -> Network:
         """With `by_reliability`, its loss is minus the reliability."""
-        model = self.model
-        scenarios = self.scenarios.by_success() if by_reliability else self.scenarios
-        return Network(
-            self.problem.structure, self.groups(limits), model.fails, model.works, scenarios
-        )
+        whole, groups = self._whole, self.groups(limits)
+        if by_reliability:
+            return whole._replace(groups=groups, scenarios=whole.scenarios.by_success())
+        if self._undominated:
+            groups = replace(self._undominated, capacity=groups.capacity)
+        return whole._replace(groups=groups)
+
+    @cached_property
+    def _whole(self) -> Network:
+        """Without the scenarios that only fill the kernels' vectors, where those are most."""
+        model, scenarios = self.model, self.scenarios
+        used = np.count_nonzero(scenarios.weights)
+        kept = slice(used if 2 * used <= len(scenarios.weights) else None)
+        scenarios = scenarios._replace(times=scenarios.times[kept], weights=scenarios.weights[kept])
+        fails, works = (np.ascontiguousarray(own[:, kept]) for own in (model.fails, model.works))
+        return Network(self.problem.structure, self.groups(self.limits), fails, works, scenarios)
+
+    @cached_property
+    def _undominated(self) -> Groups | None:
+        """A least use or a front tries many limits, and lower ones bring back no option."""
+        return self._whole.pruned()
 
     @cached_property
     def _hazards(self) -> np.ndarray:
@@ -68,8 +84,8 @@ class CatalogueMethod(Method):
         return best
 
     def least_use(self, resource: int, ceiling: float, deadline: Deadline) -> Outcome | None:
-        series = self.series(self.limits)
-        return series.least_use(resource, ceiling, deadline) if series else None
+        whole = self.series(self.limits) or self.network(self.limits)
+        return whole.least_use(resource, ceiling, deadline)
 
     def whole_front(
         self, axes: list[int], deadline: Deadline

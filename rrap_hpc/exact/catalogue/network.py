@@ -1,7 +1,8 @@
 """One option per subsystem, on any structure and by any measure: which search to run, and when.
 
 A small table of states ends most problems at once. Tangent planes are far tighter on large
-networks, but hold only for the unreliability. A large table of states takes the time that is left.
+networks, but hold only for the unreliability; chords serve a series with several scenarios. A large
+table of states takes the time that is left.
 """
 
 import math
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rrap_hpc.exact.catalogue.branch_and_bound import StateSearch
+from rrap_hpc.exact.catalogue.chords import least_use_by_chords, solve_by_chords
 from rrap_hpc.exact.catalogue.knapsack import Knapsack
 from rrap_hpc.exact.catalogue.tangent_planes import Tangents
 from rrap_hpc.exact.groups import Groups
@@ -38,8 +40,20 @@ class Network(NamedTuple):
     def _counted(self) -> np.ndarray:
         return self.scenarios.counted(self.fails, self.works)
 
+    @property
+    def _has_chords(self) -> bool:
+        scenarios = self.scenarios
+        return self.structure.is_series and scenarios.of_failure and not scenarios.is_unreliability
+
     def pruned(self) -> Groups | None:
-        return self.groups.pruned(self.scenarios.sign * self._counted)
+        return self.groups.pruned(self.fails if self.scenarios.of_failure else -self.works)
+
+    def least_use(self, resource: int, ceiling: float, deadline: Deadline) -> Outcome | None:
+        """If there is a direct way."""
+        if not (self._has_chords and (groups := self.pruned())):
+            return None
+        curves = self.fails, self.works, self.scenarios.weights
+        return least_use_by_chords(groups, *curves, resource, ceiling, deadline.share(0.5))
 
     def states(
         self, groups: Groups, table_size: float, is_reused: bool = False, ranks: slice = _ALL
@@ -83,6 +97,9 @@ class Network(NamedTuple):
             best = search.search(groups.capacity, best, _BRIEF_EFFORT, deadline)
             if is_over(best):
                 break
+        if not is_over(best) and self._has_chords:
+            curves = self.fails, self.works, self.scenarios.weights
+            best = solve_by_chords(groups, *curves, best, suffices, deadline.share(0.6))
         if not is_over(best) and len(groups) > _FEW_SUBSYSTEMS:
             best = self._improve(groups, best, deadline)
         if not is_over(best) and self.scenarios.is_unreliability:
@@ -95,7 +112,7 @@ class Network(NamedTuple):
     def _improve(self, groups: Groups, best: Outcome, deadline: Deadline) -> Outcome:
         """Solve the system as a series whose subsystems are weighted by Birnbaum's importance, and
         take new weights from the result, a few times over."""
-        hazards = series_loss(self.fails, self.works)[groups.numbers]
+        hazards = series_loss(self.fails[groups.numbers], self.works[groups.numbers])
         owners = groups.owners
         scenarios, weights = self.scenarios, self.scenarios.weights
         choice = groups.numbers[(groups.starts[:-1] + groups.starts[1:]) // 2]

@@ -43,7 +43,7 @@ _MOST_RATES_TO_POLISH = 250
 
 
 @functools.cache
-def _libraries() -> ThreadpoolController:
+def blas_libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
@@ -275,7 +275,7 @@ class Rates:
         options = {"ftol": TERM_ROUNDING, "maxiter": 100}
         from scipy.optimize import minimize
 
-        with _libraries().limit(limits=1):  # BLAS rounds differently on several threads.
+        with blas_libraries().limit(limits=1):  # BLAS rounds differently on several threads.
             result = minimize(
                 objective,
                 one.quality[0],

@@ -1,0 +1,1 @@
+"""Users' formulas for resources: parsed, never run, and worked out at points or over ranges."""

@@ -1,0 +1,16 @@
+"""A part of which only its availability is known."""
+
+from rrap_hpc.laws.fixed import Fixed, complement
+from rrap_hpc.reading.column import Column
+from rrap_hpc.reading.tables import Row
+from rrap_hpc.reliability.law import Form, Law
+
+COLUMNS = (Column("availability"),)
+
+
+def _read(row: Row) -> tuple[dict[str, float], Law]:
+    works = row.chance("availability")
+    return {"availability": works}, Fixed(1.0, complement(works), works)
+
+
+FORMS = (Form(("availability",), _read, gives_way=True, includes_repair=True),)

@@ -1,0 +1,208 @@
+"""What a subsystem uses of the resources that have a formula, and whether each formula is valid."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.formulas.intervals import enclose
+from rrap_hpc.formulas.parsing import LOG_R, ONE_MINUS_R, Node, node, number
+from rrap_hpc.formulas.values import ROUNDED_ZERO, as_use, folded, of_rates, taken, value_at
+from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.rules import Rule
+from rrap_hpc.reliability.subsystem import Part
+
+Choices = Mapping[str, Any]
+
+_CELLS = 64
+_DEEPEST = 90
+_MOST_BOXES = 100_000
+
+
+def all_choices(rule: Rule, most: int) -> list[Choices]:
+    return [choices for strategy in rule.strategies for choices in strategy.all_choices(most)]
+
+
+def _known(
+    problem: CheckedProblem, part: Part, counts: np.ndarray, choices: Choices
+) -> dict[str, Any]:
+    """All but what a rate problem chooses. A choice of another strategy counts as 0."""
+    known: dict[str, Any] = part.values | {"n": np.maximum(counts, 1), "t": problem.mission}
+    for choice in problem.choices:
+        value = np.asarray(choices.get(choice, 0))
+        known[choice] = value if value.dtype.kind in "iuf" else math.nan
+    if not part.repair_rate or problem.spec.kind == "catalogue":
+        known["repair_rate"] = part.repair_rate
+    if problem.spec.kind == "rate":
+        return known
+    time = np.array([problem.mission])
+    (fails,), (works,) = part.law.curves(time)
+    known |= {"r": works, ONE_MINUS_R: fails}
+    known[LOG_R] = part.law.log_reliability(time)[0] if works else math.nan
+    known.setdefault("failure_rate", math.nan)
+    return known
+
+
+def formula_for(
+    problem: CheckedProblem, resource: str, part: Part, counts: np.ndarray, choices: Choices
+) -> Node:
+    """With an entry for each count, and no name left but a rate problem's rates."""
+    tree = problem.formulas[resource]
+    if not counts.all():
+        tree = node("if", number(1.0 * (counts > 0)), tree, number(0.0))
+    return folded(tree, _known(problem, part, counts, choices))
+
+
+def formula_use(
+    problem: CheckedProblem,
+    resource: str,
+    part: Part,
+    counts: np.ndarray,
+    choices: Choices,
+    rates: tuple[float, float] = (math.nan, math.nan),
+) -> np.ndarray:
+    """For each count of parts of one type. Outside the problem's bounds it may be NaN."""
+    tree = formula_for(problem, resource, part, counts, choices)
+    return np.broadcast_to(as_use(value_at(tree, of_rates(*rates, problem.mission))), counts.shape)
+
+
+def quality_range(part: Part) -> np.ndarray:
+    """(2, qualities): the ends of −log λ, and then of log μ if a rate problem chooses that too."""
+    values = part.values
+    ends = [[-math.log(values[f"failure_rate_{end}"]) for end in ("max", "min")]]
+    if part.repair_rate:
+        ends.append([math.log(values[f"repair_rate_{end}"]) for end in ("min", "max")])
+    return np.array(ends).T
+
+
+def cells_of(part: Part, cells: int = _CELLS) -> tuple[np.ndarray, np.ndarray]:
+    """The low and the high corners, (qualities, about so many cells), that cover its rates."""
+    ends = quality_range(part)
+    splits = max(1, round(cells ** (1 / ends.shape[1])))
+    edges = np.linspace(ends[0], ends[1], splits + 1).T
+    steps = np.array([*itertools.product(range(splits), repeat=len(edges))]).T
+    return np.take_along_axis(edges, steps, 1), np.take_along_axis(edges, steps + 1, 1)
+
+
+def range_by_cell(
+    tree: Node, entries: int, cells: tuple[np.ndarray, np.ndarray], time: float
+) -> np.ndarray:
+    """(2, entries, cells): no less and no more than the use."""
+    size = cells[0].shape[1]
+    low, high = (np.tile(corner, entries) for corner in cells)
+    least, most = enclose(taken(tree, np.arange(entries).repeat(size)), low, high, time).value
+    most = np.where(np.isnan(least), np.inf, most)
+    return as_use([np.nan_to_num(least), most]).reshape(2, entries, size)
+
+
+def formula_range(
+    problem: CheckedProblem, resource: str, subsystem: int, counts: np.ndarray
+) -> np.ndarray:
+    """(2, counts): no less and no more than so many parts of one type use."""
+    found = []
+    every = all_choices(problem.rules[subsystem], int(counts.max()))
+    is_chosen = not set(problem.choices).isdisjoint(problem.formulas[resource].names)
+    for part, choices in itertools.product(problem.parts[subsystem], every if is_chosen else [{}]):
+        if problem.spec.kind == "rate":
+            tree = formula_for(problem, resource, part, counts, choices)
+            found += [
+                *range_by_cell(tree, len(counts), cells_of(part), problem.mission).transpose(
+                    2, 0, 1
+                )
+            ]
+        else:
+            found.append(np.nan_to_num([formula_use(problem, resource, part, counts, choices)] * 2))
+    return np.array([np.min(found, axis=0)[0], np.max(found, axis=0)[1]])
+
+
+def least_formula_use(
+    problem: CheckedProblem, resource: str, subsystem: int, counts: np.ndarray
+) -> np.ndarray:
+    """No more than each count uses, or any higher one of them. A discount can make more cheaper."""
+    least = formula_range(problem, resource, subsystem, np.arange(counts.max() + 1))[0]
+    if problem.rules[subsystem].mixing:  # A mixture is priced as smaller lots.
+        for total in range(2, len(least)):
+            least[total] = min(least[total], (least[1:total] + least[total - 1 : 0 : -1]).min())
+    return np.minimum.accumulate(least[::-1])[::-1][counts]
+
+
+Fault = tuple[str, int, dict[str, float]]  # What is wrong, the count's place, and the rates.
+
+
+def _fault_in(values: np.ndarray) -> tuple[str, int] | None:
+    is_wrong = ~(values >= -ROUNDED_ZERO)
+    if not is_wrong.any():
+        return None
+    k = int(is_wrong.argmax())
+    return "undefined" if np.isnan(values[k]) else f"negative ({values[k]:g})", k
+
+
+def _rates_at(quality: np.ndarray, time: float) -> dict[str, Any]:
+    return of_rates(np.exp(-quality[0]), np.exp(quality[-1]), time)
+
+
+def _point(quality: np.ndarray, time: float) -> dict[str, float]:
+    shown = ("r", "failure_rate", "repair_rate")[: len(quality) + 1]
+    return {key: float(_rates_at(quality, time)[key]) for key in shown}
+
+
+def _fault_within(tree: Node, entries: int, part: Part, time: float) -> Fault | None:
+    """Halve the boxes in which it may be undefined or negative, until a point shows it."""
+    rows = np.arange(entries)
+    low, high = (np.tile(end[:, None], entries) for end in quality_range(part))
+    for depth in range(_DEEPEST):
+        own, middle = taken(tree, rows), (low + high) / 2
+        for quality in (low, high, middle):
+            values = np.broadcast_to(value_at(own, _rates_at(quality, time)), rows.shape)
+            if fault := _fault_in(values):
+                return fault[0], rows[fault[1]], _point(quality[:, fault[1]], time)
+        least = enclose(own, low, high, time).value.low
+        doubtful = np.flatnonzero(~(least >= -ROUNDED_ZERO))
+        if not len(doubtful):
+            return None
+        if depth == _DEEPEST - 1 or len(doubtful) > _MOST_BOXES:
+            break
+        rows, low, high, middle = (one[..., doubtful] for one in (rows, low, high, middle))
+        is_split = (np.arange(len(low)) == depth % len(low))[:, None]
+        rows = np.tile(rows, 2)
+        low = np.hstack([low, np.where(is_split, middle, low)])
+        high = np.hstack([np.where(is_split, middle, high), high])
+    # What only may be negative is 0 within rounding. What is still unbounded is a pole.
+    for k in np.flatnonzero(np.isnan(least))[:1]:
+        return "undefined, or cannot be bounded,", rows[k], _point(middle[:, k], time)
+    return None
+
+
+def _faults(problem: CheckedProblem, resource: str, subsystem: int) -> Iterator[str]:
+    rule = problem.rules[subsystem]
+    counts = np.arange(1 if rule.mixing else max(rule.min, 1), rule.counts[-1] + 1)
+    if not len(counts):
+        return
+    every = all_choices(rule, int(counts[-1]))
+    for part, choices in itertools.product(problem.parts[subsystem], every):
+        tree, fault = formula_for(problem, resource, part, counts, choices), None
+        if tree.kind != "number":
+            fault = _fault_within(tree, len(counts), part, problem.mission)
+        elif found := _fault_in(np.broadcast_to(tree.value, counts.shape)):
+            fault = *found, {}
+        if fault:
+            used = {"r" if name in (ONE_MINUS_R, LOG_R) else name for name in tree.names}
+            point = {"n": counts[fault[1]], **choices} | {
+                k: v for k, v in fault[2].items() if k in used
+            }
+            values = ", ".join(
+                f"{key} = {v if isinstance(v, str) else f'{v:.9g}'}" for key, v in point.items()
+            )
+            of_type = f", type {part.type!r}," if len(problem.parts[subsystem]) > 1 else ""
+            yield f"{fault[0]} for subsystem {problem.subsystems[subsystem]!r}{of_type} at {values}"
+
+
+def check_formulas(problem: CheckedProblem) -> None:
+    for resource, subsystem in itertools.product(problem.formulas, range(len(problem.rules))):
+        for fault in _faults(problem, resource, subsystem):
+            raise InputError(
+                f"usage.{resource} is {fault}. Change the formula, or the bounds that allow that."
+            )

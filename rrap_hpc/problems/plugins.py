@@ -1,0 +1,139 @@
+"""Load users' strategies. Only the key `plugins` leads here with a file, and only a task that
+carries the source of one does without."""
+
+import ast
+import linecache
+import math
+import os
+import sys
+import traceback
+import types
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from rrap_hpc import limits
+from rrap_hpc.errors import InputError, blaming
+from rrap_hpc.formulas.parsing import GIVEN
+from rrap_hpc.reading.column import Column
+from rrap_hpc.reading.overrides import choices
+from rrap_hpc.reading.text import read_text
+from rrap_hpc.reliability.strategy import Strategy
+from rrap_hpc.reliability.users_strategy import AbsentStrategy, UsersStrategy, digest_of
+from rrap_hpc.strategies import STRATEGIES
+
+Plugins: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+
+_IN_A_DESIGN = ("subsystem", "type", "strategy", "reliability", "technical", "organisational", "pi")
+
+# By name and digest, those that this process has been asked to load.
+_loaded: dict[tuple[str, str], UsersStrategy] = {}
+
+
+def _is_value(value: Any) -> bool:
+    return isinstance(value, str) or (type(value) in (int, float) and math.isfinite(value))
+
+
+def _checked_choices(given: Any) -> dict[str, Any]:
+    example = 'such as {"test_interval": (4380, 8760)}'
+    if not isinstance(given, Mapping):
+        raise InputError(f"CHOICES is a mapping, {example}.")
+    checked = {}
+    for name, values in given.items():
+        if not str(name).isidentifier() or name in (*GIVEN, *_IN_A_DESIGN):
+            raise InputError(f"a choice cannot be called {name!r}.")
+        if isinstance(values, Iterable) and not isinstance(values, str | range | set):
+            values = tuple(one.item() if hasattr(one, "item") else one for one in values)
+        is_listed = isinstance(values, range | tuple) and 0 < len(values) <= limits.CHOICE_VALUES
+        if not (
+            callable(values)
+            or (is_listed and all(map(_is_value, values)) and len({*values}) == len(values))
+        ):
+            raise InputError(
+                f"the choice {name!r} needs 1 to {limits.CHOICE_VALUES:,} different numbers or "
+                f"texts, {example}."
+            )
+        checked[name] = values
+    return checked
+
+
+def _check_contract(file: Any) -> None:
+    if not callable(getattr(file, "unreliability", None)):
+        is_algorithm = callable(getattr(file, "run", None))
+        hint = " An algorithm is given with algorithm=." if is_algorithm else ""
+        raise InputError(f"a strategy defines a function unreliability(subsystem, times).{hint}")
+    columns = getattr(file, "COLUMNS", ())
+    is_listed = isinstance(columns, list | tuple) and not isinstance(columns, Column)
+    if not is_listed or not all(isinstance(one, str | Column) for one in columns):
+        raise InputError('COLUMNS lists names, as in ("load_exponent",), with that comma.')
+    if not isinstance(getattr(file, "MIXING", False), bool):
+        raise InputError("MIXING is True or False.")
+    file.CHOICES = _checked_choices(getattr(file, "CHOICES", {}))
+
+
+def _refuse_own_modules(source: str, folder: Path) -> None:
+    """They would be in no id, and would not reach a worker."""
+    try:
+        statements = [*ast.walk(ast.parse(source))]
+    except (SyntaxError, ValueError):  # Loading it will say what is wrong.
+        return
+    names = [one.name for node in statements if isinstance(node, ast.Import) for one in node.names]
+    names += [node.module or "" for node in statements if isinstance(node, ast.ImportFrom)]
+    for top in {name.partition(".")[0] for name in names} - {"rrap_hpc", *sys.stdlib_module_names}:
+        places = [
+            one / file
+            for one in (folder, Path.cwd())
+            for file in (f"{top}.py", f"{top}/__init__.py")
+        ]
+        if any(place.is_file() for place in places):
+            raise InputError(f"a strategy is one file, so copy into it what it needs of {top!r}.")
+
+
+def from_source(name: str, source: str) -> UsersStrategy:
+    if (key := (name, digest_of(source))) in _loaded:
+        return _loaded[key]
+    label, file = f"{name}.py", types.ModuleType(f"rrap_strategy_{name}_{key[1]}")
+    sys.modules[file.__name__] = file
+    linecache.cache[label] = (len(source), None, source.splitlines(True), label)
+    try:
+        with redirect_stdout(sys.stderr):
+            exec(compile(source, label, "exec"), vars(file))
+    except (Exception, SystemExit) as error:
+        frames = [one for one in traceback.extract_tb(error.__traceback__) if one.filename == label]
+        line = frames[-1].lineno if frames else getattr(error, "lineno", 1)
+        raise InputError(f"{label}, line {line}: {type(error).__name__}: {error}") from None
+    with blaming(label):
+        _check_contract(file)
+    return _loaded.setdefault(key, UsersStrategy(name, file, source))
+
+
+def load_plugins(value: Any) -> list[UsersStrategy]:
+    """From the key `plugins`: a file, or several."""
+    entries = [
+        one for own in choices(value) for one in (own if isinstance(own, list | tuple) else [own])
+    ]
+    found: dict[str, UsersStrategy] = {}
+    for entry in filter(None, entries):
+        if not isinstance(entry, str | os.PathLike) or Path(entry).suffix != ".py":
+            raise InputError(f"plugins names Python files, as in plugins=mine.py, not {entry!r}.")
+        path = Path(entry).expanduser()
+        if path.stem in STRATEGIES or not path.stem.isidentifier():
+            raise InputError(
+                f"{path}: the file's name is the strategy's, so it needs letters, digits and _ "
+                f"only, and must be none of {', '.join(STRATEGIES)}."
+            )
+        source = read_text(path, limits.YAML_BYTES)
+        with blaming(str(path)):
+            _refuse_own_modules(source, path.parent)
+        if found.setdefault(path.stem, own := from_source(path.stem, source)) is not own:
+            raise InputError(f"plugins has two files called {path.name}. Rename one.")
+    return [*found.values()]
+
+
+def as_declared(declarations: Mapping[str, dict[str, Any]]) -> list[Strategy]:
+    """The very files, where they have been loaded; no code is run."""
+    return [
+        _loaded.get((name, own["digest"])) or AbsentStrategy(name, own)
+        for name, own in declarations.items()
+    ]

@@ -1,0 +1,117 @@
+"""Read the rows of a rate problem: the bounds on each subsystem's rates, and what prices them."""
+
+import math
+
+from rrap_hpc.laws.erlang import Erlang
+from rrap_hpc.laws.repaired import Repaired
+from rrap_hpc.problems.columns import (
+    FAILURE_BOUNDS,
+    RELIABILITY_BOUNDS,
+    REPAIR_BOUNDS,
+    REPAIR_PRICES,
+)
+from rrap_hpc.problems.lifetimes import repair_horizon
+from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.reading.tables import Row
+from rrap_hpc.reliability.law import Law
+from rrap_hpc.reliability.subsystem import Part
+
+_ANY = 1e30
+
+
+def has_free_repair_rate(part: Part) -> bool:
+    """Whether it is a rate problem's part that is repaired."""
+    return "repair_rate_min" in part.values
+
+
+def law_at_rates(spec: ProblemFile, failure_rate: float, repair_rate: float) -> Law:
+    """Of a rate problem's part. The repair rate is NaN if it is not repaired."""
+    if math.isnan(repair_rate):
+        return Erlang(1 / failure_rate)
+    return Repaired.of(failure_rate, repair_rate, repair_horizon(spec))
+
+
+def shared_rate_bounds(spec: ProblemFile) -> tuple[float, float]:
+    """The least and the most failure rate that `part_reliability` allows."""
+    bounds, time = spec.part_reliability, spec.mission_time or 1.0
+    return -math.log(bounds.max) / time, -math.log(bounds.min) / time
+
+
+def _ordered(row: Row, values: dict[str, float], columns: tuple[str, str]) -> None:
+    low, high = (values[column] for column in columns)
+    if low > high:
+        raise row.error(
+            columns[0],
+            f"the bounds are in the wrong order: {low:g} is above {columns[1]}, {high:g}",
+        )
+
+
+def _repairable(row: Row, spec: ProblemFile, columns: tuple[str, ...]) -> dict[str, float]:
+    column = next(column for column in reversed(columns) if row.has(column))
+    if spec.has_cost_law and row.has("alpha"):
+        raise row.error(column, "a part has either alpha and beta, or the repair columns, not both")
+    if not spec.measure.counts_repair:
+        raise row.error(
+            column,
+            f"this part is repairable, and the objective {spec.measure.name} is defined only for "
+            "parts that are not; use objective: availability",
+        )
+    for needed in (*FAILURE_BOUNDS, *columns):
+        if not row.has(needed):
+            raise row.error(needed, "a repairable part needs it, and it is missing")
+    for other in filter(row.has, RELIABILITY_BOUNDS):
+        raise row.error(other, "a repairable part has bounds on its rates instead")
+    values = {column: row.positive(column) for column in (*FAILURE_BOUNDS, *REPAIR_BOUNDS)}
+    _ordered(row, values, REPAIR_BOUNDS)
+    if not spec.has_cost_law:
+        return values
+    values |= {"a": row.number("a", 0, _ANY), "b": row.number("b", 0, _ANY)}
+    return values | {"p": row.number("p", -10, 0), "q": row.number("q", 0, 10)}
+
+
+def _failure_bound(row: Row, spec: ProblemFile, end: int) -> dict[str, float]:
+    """The lower or the upper one. It may be given as the other bound on the reliability."""
+    column, other = FAILURE_BOUNDS[end], RELIABILITY_BOUNDS[1 - end]
+    if row.has(other):
+        if (chance := row.chance(other)) in (0, 1):
+            raise row.error(other, "it must lie strictly between 0 and 1")
+        rate = -math.log(chance) / (spec.mission_time or 1.0)
+        if row.has(column) and not math.isclose(row.positive(column), rate):
+            raise row.error(other, f"it disagrees with {column}; give only one of them")
+        return {column: rate, other: chance}
+    shared = shared_rate_bounds(spec)[end]
+    if row.has(column) and spec.mission_time is None and row.positive(column) != shared:
+        raise row.error(column, "a bound on a rate needs the problem's mission_time")
+    return {column: row.positive(column) if row.has(column) else shared}
+
+
+def _non_repairable(row: Row, spec: ProblemFile) -> dict[str, float]:
+    if spec.mission_time is None and (spec.has_cost_law or spec.measure.counts_repair):
+        raise row.error(
+            "alpha" if spec.has_cost_law else "subsystem",
+            "a part that is not repaired needs the problem's mission_time",
+        )
+    values = {}
+    if spec.has_cost_law:
+        values = {"alpha": row.positive("alpha"), "beta": row.number("beta", 0, 10)}
+    values |= _failure_bound(row, spec, 0) | _failure_bound(row, spec, 1)
+    if any(map(row.has, RELIABILITY_BOUNDS)):
+        time = spec.mission_time or 1.0
+        ends = zip(RELIABILITY_BOUNDS, reversed(FAILURE_BOUNDS), strict=True)
+        _ordered(
+            row, {own: math.exp(-values[rate] * time) for own, rate in ends}, RELIABILITY_BOUNDS
+        )
+    return values
+
+
+def read_rates(row: Row, spec: ProblemFile) -> tuple[dict[str, float], Law]:
+    """The row's numbers, and the law at its worst rates, which it has until a design sets them."""
+    columns = REPAIR_PRICES if spec.has_cost_law else REPAIR_BOUNDS
+    values = (
+        _repairable(row, spec, columns)
+        if any(map(row.has, columns))
+        else _non_repairable(row, spec)
+    )
+    _ordered(row, values, FAILURE_BOUNDS)
+    worst = values["failure_rate_max"], values.get("repair_rate_min", math.nan)
+    return values, law_at_rates(spec, *worst)

@@ -1,0 +1,114 @@
+"""Active parts whose capacities add up, against a demand.
+
+The distribution of the capacity that works is built type by type, as the universal generating
+function is. Mixtures share the distributions of each half of their types.
+
+References
+----------
+Ushakov (1986); Levitin, Lisnianski, Ben-Haim and Elmakis (1998).
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from rrap_hpc import limits
+from rrap_hpc.reliability.law import Curves
+from rrap_hpc.reliability.subsystem import CAPACITY, Part, Subsystem
+
+# A sum of capacities may fall short of the demand by this share, which allows for its rounding.
+_ROUNDING = 1e-9
+_DIGITS = 12
+_MOST_VALUES_AT_ONCE = 4_000_000
+
+
+class _Supply(NamedTuple):
+    """For some cases: the chance of each of the rising `shares` of the demand, (cases, times,
+    shares), and that of `enough`, (cases, times)."""
+
+    shares: np.ndarray
+    chances: np.ndarray
+    enough: np.ndarray
+
+    def with_type(
+        self, part: Part, share: float, counts: np.ndarray, times: np.ndarray
+    ) -> "_Supply":
+        fails, works = part.law.curves(times)
+        n, working = np.ogrid[: counts.max() + 1, : counts.max() + 1]
+        exactly = scipy.special.comb(n, working)[..., None] * works ** working[..., None]
+        exactly = exactly * fails ** np.maximum(n - working, 0)[..., None]
+        sums = np.round(self.shares + share * working.T, _DIGITS)
+        is_short = sums < 1 - _ROUNDING
+        shares = np.unique(sums[is_short])
+        advice = "Round the capacities, or lower redundancy.max."
+        limits.check(len(shares), limits.CAPACITY_SUMS, "sums of capacities", advice)
+        chances, enough = np.zeros((*self.enough.shape, len(shares))), self.enough.copy()
+        for j, (own, short) in enumerate(zip(sums, is_short.sum(axis=1), strict=True)):
+            rows = np.flatnonzero(counts >= j)
+            both = self.chances[rows] * exactly[counts[rows], j, :, None]
+            enough[rows] += both[..., short:].sum(axis=2)
+            moved = chances[rows]
+            moved[..., shares.searchsorted(own[:short])] += both[..., :short]
+            chances[rows] = moved
+        return _Supply(shares, chances, enough)
+
+
+def _supply(
+    types: Sequence[Part], counts: np.ndarray, demand: float, times: np.ndarray
+) -> tuple[_Supply, np.ndarray]:
+    """With a case for each distinct row of `counts`, and each row's case."""
+    supply = _Supply(np.zeros(1), np.ones((1, len(times), 1)), np.zeros((1, len(times))))
+    cases = np.zeros(len(counts), np.int64)
+    for part, own in zip(types, counts.T, strict=True):
+        base = int(own.max()) + 1
+        keys = cases * base + own
+        is_there = np.bincount(keys) > 0
+        cases, (earlier, fitted) = (
+            (is_there.cumsum() - 1)[keys],
+            divmod(np.flatnonzero(is_there), base),
+        )
+        supply = _Supply(supply.shares, supply.chances[earlier], supply.enough[earlier])
+        supply = supply.with_type(part, part[CAPACITY] / demand, fitted, times)
+    return supply, cases
+
+
+def _curves(
+    types: Sequence[Part], counts: np.ndarray, demand: float, times: np.ndarray
+) -> np.ndarray:
+    middle = len(types) // 2
+    left, in_left = _supply(types[:middle], counts[:, :middle], demand, times)
+    right, in_right = _supply(types[middle:], counts[:, middle:], demand, times)
+    # For each share on the left: the chances that the right falls short of the rest, or gives it.
+    cut = right.shares.searchsorted(1 - _ROUNDING - left.shares)
+    padding = [(0, 0), (0, 0)]
+    short = np.pad(right.chances.cumsum(axis=2), [*padding, (1, 0)])[..., cut]
+    ample = np.pad(right.chances[..., ::-1].cumsum(axis=2)[..., ::-1], [*padding, (0, 1)])[..., cut]
+    ample += right.enough[..., None]
+    curves = np.empty((2, len(counts), len(times)))
+    pieces = math.ceil(curves[0].size * len(left.shares) / _MOST_VALUES_AT_ONCE)
+    for rows in np.array_split(np.arange(len(counts)), pieces):
+        own, other = left.chances[in_left[rows]], in_right[rows]
+        curves[0, rows] = np.einsum("ots,ots->ot", own, short[other])
+        curves[1, rows] = np.einsum("ots,ots->ot", own, ample[other]) + left.enough[in_left[rows]]
+    return np.minimum(curves, 1.0)
+
+
+def capacity_curves(
+    types: Sequence[Part], counts: np.ndarray, demand: float, times: np.ndarray
+) -> Curves:
+    """(rows of counts, times): the chances that the demand is not met, and that it is."""
+    pieces = math.ceil(len(counts) * len(times) * 20 / _MOST_VALUES_AT_ONCE)
+    spans = np.array_split(times, min(pieces, len(times)))
+    fails, works = np.concatenate([_curves(types, counts, demand, one) for one in spans], axis=2)
+    return fails, works
+
+
+def capacity_lifetimes(subsystem: Subsystem, lives: np.ndarray) -> np.ndarray:
+    """From the `lives` (draws, parts): when what is left no longer meets the demand."""
+    order = np.argsort(-lives, axis=1)
+    capacities = np.array([part[CAPACITY] for part in subsystem.parts])
+    is_met = capacities[order].cumsum(axis=1) >= subsystem.demand * (1 - _ROUNDING)
+    return (np.where(is_met, np.take_along_axis(lives, order, axis=1), 0.0)).max(axis=1)

@@ -1,0 +1,127 @@
+"""A strategy from a user's file. What it gives is checked, and its errors name their place."""
+
+import hashlib
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType, SimpleNamespace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.reliability.strategy import Strategy
+from rrap_hpc.reliability.subsystem import Alternatives, Subsystem
+
+# A chance such as 1 minus a sum may be rounded to this far outside 0 to 1.
+_ROUNDING = 1e-12
+# Two ways to work out one curve agree to this share, or to their rounding.
+_AGREEMENT = 1e-6
+
+
+def digest_of(source: str) -> str:
+    return hashlib.sha256(source.encode()).hexdigest()[:16]
+
+
+class UsersStrategy(Strategy):
+    is_users = True
+
+    def __init__(self, name: str, file: ModuleType, source: str) -> None:
+        super().__init__(name, file)
+        self.source, self.digest, self._label = source, digest_of(source), f"{name}.py"
+        self.title, self.other_names = f"the {name} strategy", ()
+        self.kinds = getattr(file, "KINDS", ("catalogue", "rate"))
+        self._compared: set[str] = set()
+
+    def declaration(self, most_parts: int) -> dict[str, Any]:
+        """All that is needed to read its designs."""
+        return {
+            "digest": self.digest,
+            "columns": [column.name for column in self.columns],
+            "choices": {name: [*self.values_of(name, most_parts)] for name in self.choices},
+            "mixing": self.may_mix,
+        }
+
+    def _place(self, line: int, subsystem: Subsystem | Alternatives) -> str:
+        part = subsystem.types[0] if isinstance(subsystem, Alternatives) else subsystem.groups[0][0]
+        fitted = f" with n = {subsystem.size}" if isinstance(subsystem, Subsystem) else ""
+        chosen = "".join(f", {name} = {value}" for name, value in subsystem.choices.items())
+        return f"{self._label}, line {line}, for subsystem {part.subsystem!r}{fitted}{chosen}"
+
+    @contextmanager
+    def _blamed(self, function: str, subsystem: Subsystem | Alternatives) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [frame.lineno or 0 for frame in frames if frame.filename == self._label]
+            code = getattr(getattr(self._file, function), "__code__", None)
+            line = lines[-1] if lines else getattr(code, "co_firstlineno", 1)
+            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+            hint = ". A column must be listed in COLUMNS." if isinstance(error, KeyError) else ""
+            raise InputError(f"{self._place(line, subsystem)}: {kind}{error}{hint}") from None
+
+    def _call(self, function: str, subsystem: Subsystem | Alternatives, *others: Any) -> Any:
+        with self._blamed(function, subsystem):
+            return super()._call(function, subsystem, *others)
+
+    def _chances(
+        self, function: str, subsystem: Subsystem | Alternatives, times: np.ndarray, *rows: int
+    ) -> np.ndarray:
+        with self._blamed(function, subsystem):
+            given = getattr(self._file, function)(subsystem, times.copy())
+            if given is None:
+                raise InputError(f"{function} returned nothing.")
+            chances, shape = np.array(given, float), (*rows, len(times))
+            if chances.shape != shape and (chances.ndim or rows):
+                raise InputError(f"{function} returned the shape {chances.shape}, not {shape}.")
+            is_chance = (chances >= -_ROUNDING) & (chances <= 1 + _ROUNDING)
+            if not is_chance.all():
+                where = np.broadcast_to(times, shape)[np.broadcast_to(~is_chance, shape)][0]
+                raise InputError(
+                    f"{function} returned {chances[~is_chance].flat[0]:g} at the time {where:g}, "
+                    "which is not between 0 and 1."
+                )
+            return np.clip(np.broadcast_to(chances, shape), 0.0, 1.0)
+
+    def _own_curves(self, alternatives: Alternatives, times: np.ndarray) -> np.ndarray:
+        curves = super()._own_curves(alternatives, times)
+        name = alternatives.types[0].subsystem
+        if hasattr(self._file, "curves") and name not in self._compared:
+            # Otherwise an edit of the plain function would change nothing.
+            *_, (row, last) = enumerate(alternatives)
+            if last.size > last.required:
+                plain = self._chances("unreliability", last, times)
+                with self._blamed("curves", last):
+                    if not np.allclose(curves[0, row], plain, _AGREEMENT, _ROUNDING):
+                        raise InputError(
+                            "curves and unreliability disagree. Change both, or delete curves."
+                        )
+                self._compared.add(name)
+        return curves
+
+
+class AbsentStrategy(Strategy):
+    """What a results folder knows of a user's strategy. It can read designs, and value none."""
+
+    is_users = True
+
+    def __init__(self, name: str, declaration: dict[str, Any]) -> None:
+        file: Any = SimpleNamespace(
+            COLUMNS=declaration["columns"],
+            CHOICES=declaration["choices"],
+            MIXING=declaration["mixing"],
+            KINDS=("catalogue", "rate"),
+            curves=self._refuse,
+        )
+        super().__init__(name, file)
+        self._declaration = declaration
+
+    def declaration(self, most_parts: int) -> dict[str, Any]:
+        return self._declaration
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise InputError(f"this needs plugins={self.name}.py, as it was for these results.")
+
+    def _chances(self, *_: Any) -> NoReturn:
+        self._refuse()
