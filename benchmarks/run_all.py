@@ -10,6 +10,7 @@ PARTS = (
     "merit",
     "baselines",
     "solver",
+    "models",
     "commands",
     "cores",
     "sweeps",
