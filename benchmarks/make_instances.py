@@ -64,6 +64,15 @@ def ladder(rungs: int) -> Any:
     return {"edges": [[*ends, number] for number, ends in enumerate(links, 1)]}
 
 
+def chains(count: int, length: int, first: int = 1) -> Any:
+    starts = range(first, first + count * length, length)
+    return {"parallel": [{"series": [*range(start, start + length)]} for start in starts]}
+
+
+def trains(pairs: int) -> Any:
+    return {"series": [chains(2, 2, 4 * k + 1) for k in range(pairs)]}
+
+
 def instances() -> dict[str, Instance]:
     made = {
         f"gen_series_{size}": catalogue(size, "series", "in series", 3.2, max=5, mixing=size <= 50)
@@ -81,6 +90,13 @@ def instances() -> dict[str, Instance]:
         )
         for size in (60, 90)
     }
+    made["gen_trains_200"] = catalogue(200, trains(50), "in fifty pairs of trains", 2.0, max=4)
+    made["gen_optional_trains_60"] = catalogue(
+        60, trains(15), "in fifteen pairs of trains, each optional", 1.3, min=0, max=4
+    )
+    made["gen_optional_chains_16"] = catalogue(
+        16, chains(4, 4), "in four chains, each optional", 1.2, min=0, max=6
+    )
     return made
 
 

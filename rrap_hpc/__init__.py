@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rrap_hpc.commands.audit import audit
     from rrap_hpc.commands.check import check
     from rrap_hpc.commands.evaluate import evaluate
+    from rrap_hpc.commands.figures import figures
     from rrap_hpc.commands.listing import list
     from rrap_hpc.commands.new import new
     from rrap_hpc.commands.objective import Objective, objective
@@ -44,6 +45,7 @@ _HOMES = {
     "check": "commands.check",
     "check_algorithm": "runner.conformance",
     "evaluate": "commands.evaluate",
+    "figures": "commands.figures",
     "list": "commands.listing",
     "new": "commands.new",
     "objective": "commands.objective",
@@ -69,6 +71,7 @@ __all__ = [
     "check",
     "check_algorithm",
     "evaluate",
+    "figures",
     "list",
     "new",
     "objective",

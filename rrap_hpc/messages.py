@@ -2,10 +2,14 @@
 
 import functools
 import logging
+import math
 import re
 import sys
+from collections.abc import Sequence
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_MOST_WHOLE = 1e15
+_NEAR_ONE, _DIGITS_OF_THE_LOSS = 0.999, 2
 _PREFIXES = {logging.WARNING: "warning: "}
 
 
@@ -16,6 +20,23 @@ def printable(text: str) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def number_text(number: float, digits: int = 7) -> str:
+    """No whole digit is lost to an exponent, and no chance is rounded to 1."""
+    if 10**digits - 0.5 <= abs(number) < _MOST_WHOLE:
+        return f"{number:.0f}"
+    if _NEAR_ONE < number < 1:
+        digits = max(digits, _DIGITS_OF_THE_LOSS - math.floor(math.log10(1 - number)))
+    return f"{number:.{min(digits, 16)}g}"
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}."
+
+
+def in_words(items: Sequence[str]) -> str:
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
 
 
 def joined(*notes: str) -> str:

@@ -1,7 +1,7 @@
 """Compare the methods of a study in a way that a referee would accept."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from rrap_hpc.problems.problem import HYPERVOLUME, gap_of, value_of
 
 LEVEL = 0.05
 FEWEST_SEEDS = 5
+_MOST_FURTHER_RANKINGS = 3
 _COMPARED = (
     *("instance", "method", "problem_id", "objective", "feasible", "loss", "gap", "evaluations"),
     *("trace_evaluations", "trace_loss"),
@@ -24,13 +25,15 @@ _COMPARED = (
 class Comparison:
     """`intervals` has a row per instance and algorithm, `pairs` per instance and pair of
     algorithms, and `ranks` per algorithm. `notes` state the rules, and `warnings` what to
-    distrust."""
+    distrust. Where not every algorithm ran on every instance, `further_ranks` ranks those that did
+    run together, with a number for each `ranking`."""
 
     intervals: pd.DataFrame
     pairs: pd.DataFrame
     ranks: pd.DataFrame
     notes: list[str]
     warnings: list[str]
+    further_ranks: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def scores(runs: pd.DataFrame) -> np.ndarray:
@@ -89,32 +92,55 @@ def _pairs(instance: str, by_method: dict[str, np.ndarray]) -> list[dict[str, An
     return rows
 
 
-def _ranks(medians: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    complete = medians.dropna()
-    if len(complete) < 2 or complete.shape[1] < 2:
-        notes.append(
-            "Friedman ranks need two instances on which every one of at least two algorithms ran."
-        )
-        return pd.DataFrame(columns=["algorithm", "mean_rank", "instances", "p_value"])
-    mean_ranks, p_value = friedman(complete.to_numpy())
-    notes.append(
-        f"Friedman ranks are of the median run, on the {len(complete)} of {len(medians)} "
-        "instances that every algorithm ran; 1 is best. "
-        + (
-            "With two algorithms, p is from the sign test."
-            if len(mean_ranks) == 2
-            else "Its p is a chi-squared approximation, rough for few instances."
-        )
-    )
+def _friedman_ranks(medians: pd.DataFrame, problems: pd.Series) -> pd.DataFrame:
+    """Each problem ranks the algorithms by their mean rank over its instances."""
+    by_problem = medians.rank(axis=1).groupby(problems, sort=False).mean()
+    mean_ranks, p_value = friedman(by_problem.to_numpy())
     table = pd.DataFrame(
         {
-            "algorithm": complete.columns,
+            "algorithm": medians.columns,
             "mean_rank": mean_ranks,
-            "instances": len(complete),
+            "instances": len(medians),
             "p_value": p_value,
+            "problems": len(by_problem),
         }
     )
     return table.sort_values("mean_rank", kind="stable", ignore_index=True)
+
+
+def _ranking(study: Study, medians: pd.DataFrame) -> pd.DataFrame:
+    """Over the instances that all these algorithms ran."""
+    complete = medians.dropna()
+    if len(complete) < 2 or complete.shape[1] < 2:
+        return pd.DataFrame(columns=["algorithm", "mean_rank", "instances", "p_value", "problems"])
+    return _friedman_ranks(complete, study.problems_of(complete.index))
+
+
+def _further_rankings(study: Study, medians: pd.DataFrame) -> pd.DataFrame:
+    """Of the fewer algorithms that some instances suit."""
+    groups = medians.notna().value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    tables = (_ranking(study, medians.loc[:, [*ran]]) for ran in groups.index if not all(ran))
+    ranked = [*itertools.islice(filter(len, tables), _MOST_FURTHER_RANKINGS)]
+    numbered = [table.assign(ranking=number) for number, table in enumerate(ranked, 2)]
+    return pd.concat(numbered, ignore_index=True) if numbered else pd.DataFrame()
+
+
+def _ranks_note(ranks: pd.DataFrame, instances: int) -> str:
+    if ranks.empty:
+        return (
+            "Friedman ranks need two instances on which every one of at least two algorithms ran."
+        )
+    ranked, problems = ranks["instances"].iloc[0], ranks["problems"].iloc[0]
+    weights = f"Each of their {problems} problems counts once. " if problems < ranked else ""
+    test = (
+        "With two algorithms, p is from the sign test."
+        if len(ranks) == 2
+        else "Its p is a chi-squared approximation, rough for few instances."
+    )
+    return (
+        f"Friedman ranks are of the median run, on the {ranked} of {instances} instances that "
+        f"every algorithm ran; 1 is best. {weights}{test}"
+    )
 
 
 def _warnings(study: Study, intervals: pd.DataFrame) -> list[str]:
@@ -168,7 +194,12 @@ def compare(study: Study) -> Comparison:
             "runs rank last."
         ),
     ]
-    ranks = _ranks(pd.DataFrame.from_dict(medians, "index"), notes)
+    by_instance = pd.DataFrame.from_dict(medians, "index")
+    ranks = _ranking(study, by_instance)
+    further = _further_rankings(study, by_instance) if medians else pd.DataFrame()
+    notes.append(_ranks_note(ranks, len(medians)))
+    if len(further):
+        notes.append("Each further ranking leaves out algorithms, and so covers more instances.")
     table = pd.DataFrame(intervals)
     columns = ["problem", "algorithm", "other", "a12", "p_value", "p_holm", "verdict"]
     return Comparison(
@@ -177,4 +208,5 @@ def compare(study: Study) -> Comparison:
         ranks,
         notes,
         study.warnings + (_warnings(study, table) if intervals else []),
+        further,
     )

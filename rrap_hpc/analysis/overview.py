@@ -14,7 +14,8 @@ TARGETS = np.logspace(-6, 0, 13)
 
 def targets_reached(study: Study) -> tuple[np.ndarray, dict[str, np.ndarray], int]:
     """Counts of evaluations, each method's share of the targets by then, and how many instances
-    that is over: those with an optimum that every method ran. The study needs the runs' traces."""
+    that is over: those with an optimum that every method ran. Each problem counts once. The study
+    needs the runs' traces."""
     runs = study.labelled_runs()
     runs = runs[
         (runs["objective"] != HYPERVOLUME) & runs["problem_id"].map(study.optima["loss"]).notna()
@@ -23,11 +24,10 @@ def targets_reached(study: Study) -> tuple[np.ndarray, dict[str, np.ndarray], in
     counts = np.geomspace(10, max(runs["evaluations"].max(), 100), 120) if len(runs) else np.ones(0)
     optimum = study.optima["loss"].to_dict()
     shares: dict[str, np.ndarray] = {}
-    weights = (
-        1
-        / runs.groupby(["method", "instance"])["seed"].transform("size")
-        / runs["instance"].nunique()
-    )
+    problems = study.problems_of(runs["instance"].unique())
+    share_of_instance = 1 / problems.map(problems.value_counts()) / problems.nunique()
+    seeds = runs.groupby(["method", "instance"])["seed"].transform("size")
+    weights = runs["instance"].map(share_of_instance) / seeds
     for run, weight in zip(runs.itertuples(), weights, strict=True):
         gaps = np.append(np.inf, gap_of(run.trace_loss, optimum[run.problem_id]))
         reached = 1 - TARGETS.searchsorted(gaps) / len(TARGETS)
@@ -42,15 +42,19 @@ def nemenyi_difference(methods: int, instances: int) -> float:
     return float(spread * np.sqrt(methods * (methods + 1) / (12 * instances)))
 
 
-def wins_ties_losses(pairs: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
-    """On how many instances each row's algorithm is shown better than each column's, not shown to
-    differ, and shown worse."""
-    counts = np.zeros((len(methods), len(methods), 3), int)
-    for pair in pairs.itertuples():
+def wins_ties_losses(study: Study, pairs: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
+    """On how many problems each row's algorithm is shown better than each column's, not shown to
+    differ, and shown worse. Of a problem's instances, the wins are set against the losses."""
+    problems = pairs["problem"].map(study.problems_of(pairs["problem"].unique()))
+    scores = np.zeros((len(methods), len(methods), problems.nunique()))
+    has_met = np.zeros(scores.shape, bool)
+    for pair, problem in zip(pairs.itertuples(), problems, strict=True):
         first, second = methods.index(pair.algorithm), methods.index(pair.other)
-        outcome = 1 if not pair.verdict.endswith("is better") else 0 if pair.a12 > 0.5 else 2
-        counts[first, second, outcome] += 1
-        counts[second, first, 2 - outcome] += 1
+        score = np.sign(pair.a12 - 0.5) if pair.verdict.endswith("is better") else 0
+        scores[[first, second], [second, first], problem] += score, -score
+        has_met[[first, second], [second, first], problem] = True
+    outcomes = [has_met & (np.sign(scores) == sign) for sign in (1, 0, -1)]
+    counts = np.stack(outcomes, axis=-1).sum(axis=2)
     cells = np.concatenate([counts, counts.sum(axis=1, keepdims=True)], axis=1)
     texts = [[" / ".join(map(str, cell)) if cell.any() else None for cell in row] for row in cells]
     table = pd.DataFrame(texts, columns=[*(f"against {name}" for name in methods), "in all"])

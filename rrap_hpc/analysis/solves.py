@@ -1,11 +1,13 @@
 """Solves as one table."""
 
 import itertools
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
+from rrap_hpc.analysis.solved import labels_of, versions
 from rrap_hpc.columnar import Rows, objects
 from rrap_hpc.messages import warn
 from rrap_hpc.store.results import Results, warnings_in
@@ -14,7 +16,7 @@ from rrap_hpc.version import SOLVER_REVISION
 
 def _keys_first(table: pd.DataFrame) -> pd.DataFrame:
     """The overridden keys come right after the problem's name."""
-    order = sorted(table, key=lambda column: column.split(".")[0] != "problem")
+    order = sorted(table, key=lambda column: re.split("[._]", column)[0] != "problem")
     return table if order == [*table] else table[order]
 
 
@@ -45,9 +47,10 @@ def answer_table(answers: Iterable[tuple[dict[str, Any], dict[str, Any]]]) -> pd
 
 def stored_answers(results: Results) -> pd.DataFrame:
     """attrs["warning"] says if any is missing or out of date, and is also shown."""
+    marks = [{"problem_version": one} if one else {} for one in versions(labels_of(results))]
     done = [
-        (given | {"warnings": warnings_in(record)}, found)
-        for given, record, found in results.solves
+        (given | mark | {"warnings": warnings_in(record)}, found)
+        for mark, (given, record, found) in zip(marks, results.solves, strict=True)
         if found
     ]
     table, planned, warnings = answer_table(done), len(results.solves), []

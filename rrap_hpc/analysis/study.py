@@ -1,5 +1,7 @@
 """Stored runs with their labels and their gaps to the optimum: what every analysis starts from."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -57,6 +59,20 @@ class Study:
     def note(self, problem_id: str) -> str:
         problem = self.results.problems.get(problem_id)
         return problem.caveat if problem else ""
+
+    def problems_of(self, instances: Iterable[str]) -> pd.Series:
+        """By instance, what counts once in a ranking of these: its problem, which is a name with
+        its subsystems. If they are all of one problem, each instance counts."""
+        firsts = self.settings.drop_duplicates("instance").set_index("instance").loc[[*instances]]
+        known = self.results.problems
+        keys = [
+            (name, known[key].subsystems if key in known else ())
+            for name, key in zip(firsts["problem"], firsts["problem_id"], strict=True)
+        ]
+        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+        return pd.Series(
+            [*map(numbers.get, keys)] if len(numbers) > 1 else range(len(keys)), firsts.index
+        )
 
     def labelled_runs(self) -> pd.DataFrame:
         """The runs that did not fail, with `instance` and `method`, in the order of `settings`."""

@@ -2,13 +2,14 @@
 
 import re
 from decimal import Decimal
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
-from rrap_hpc.problems.problem import HYPERVOLUME, value_of
+from rrap_hpc.problems.problem import HYPERVOLUME, is_resource, value_of
 from rrap_hpc.store.results import warnings_in
 
 
@@ -51,6 +52,16 @@ def best_published(study: Study, problem_id: str) -> dict[str, Any]:
         return {"source": None, "value": np.nan}
     objective = study.results.problems[problem_id].objective
     return min(comparable, key=lambda result: value_of(result["value"], objective))
+
+
+def papers_results(study: Study, problem_id: str) -> list[dict[str, Any]]:
+    """From the best down. Of a paper's repeated runs, only the best."""
+    objective = study.results.problems[problem_id].objective
+    results = study.results.instances[problem_id]["published"]
+    papers: dict[str, dict[str, Any]] = {}
+    for result in sorted(results, key=itemgetter("value"), reverse=not is_resource(objective)):
+        papers.setdefault(result["source"].partition(", run ")[0], result)
+    return [*papers.values()]
 
 
 def summarise(study: Study) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from rrap_hpc.messages import printable
 from rrap_hpc.presentation import formats
 from rrap_hpc.presentation.formats import as_text, cell_text, objective_text, records
 from rrap_hpc.presentation.layout import informative, summary_columns
+from rrap_hpc.presentation.numerals import downtime_text
 from rrap_hpc.problems.problem import HYPERVOLUME, is_resource
 
 
@@ -111,6 +112,8 @@ def _design(record: dict[str, Any]) -> Iterator[str]:
         fields[measure] = cell_text("value", record.get(measure, record["value"]))
     if record["unreliability"] is not None:
         fields[f"un{measure}"] = cell_text("unreliability", record["unreliability"])
+        if MEASURES[measure].counts_repair:
+            fields["downtime"] = f"{downtime_text(record['unreliability'])} a year"
     fields["status" if "status" in record else "feasible"] = record.get("status") or cell_text(
         "", record["feasible"]
     )
@@ -269,7 +272,10 @@ def _blocks(command: str, result: Any, format: str, flags: dict[str, bool]) -> I
         yield from _sections(result.tables, result.conclusions(), format)
     elif flags.get("compare"):
         yield from _sections(
-            {name: getattr(result, name) for name in ("intervals", "pairs", "ranks")},
+            {
+                name: getattr(result, name)
+                for name in ("intervals", "pairs", "ranks", "further_ranks")
+            },
             result.notes,
             format,
         )

@@ -2,7 +2,7 @@
 
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,6 +13,7 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.presentation.design_review import add_solves
 from rrap_hpc.presentation.drawing import house_style
 from rrap_hpc.presentation.page import Page
+from rrap_hpc.presentation.report_files import ReportFiles
 from rrap_hpc.presentation.study_report import add_study
 from rrap_hpc.problems.plugins import Plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
@@ -60,27 +61,42 @@ def _add_provenance(page: Page, commands: list[dict[str, Any]]) -> None:
     page.text(dict.fromkeys(f"Run with {text}." for text in versions))
 
 
-def _fill(page: Page, results: Results, tuning: Any, seconds: float | None) -> str:
-    """Returns the subtitle."""
-    subtitle = "The analysis of a table of results."
-    page.section("Open questions")
-    page.text(_open_questions(results, tuning), "warning")
-    if tuning:
-        _add_tuning(page, Tuning(tuning | {"out": None}))
-    if results.solves:
-        add_solves(page, results, seconds)
-        subtitle = f"Solved instances: {sum(bool(found) for *_, found in results.solves):,}."
-    if len(results.runs):
-        study = Study(results, seconds)
-        add_study(page, study)
-        instances, methods = (study.settings[key].nunique() for key in ("instance", "method"))
-        subtitle = (
-            f"Runs: {len(results.runs):,}. Problem instances: {instances:,}. Algorithm "
-            f"settings: {methods:,}."
-        )
-    _add_remarks(page, results)
-    _add_provenance(page, results.commands)
-    return subtitle
+class Material(NamedTuple):
+    """What a report is made of."""
+
+    results: Results
+    tuning: Any
+    seconds: float | None
+
+    @classmethod
+    def of(cls, folders: tuple[Any, ...], **keywords: Any) -> "Material":
+        paths, options = folders_and_options(folders, **keywords)
+        results = Results(paths, DESIGNS + TRACES)
+        folder = results.folders[0].path
+        tuning = read_json(folder / "tuning.json")
+        if results.runs.empty and not tuning and not results.solves:
+            raise InputError(f"{folder} has no runs to report yet.")
+        refuse_if_strict(_open_questions(results, tuning), options.strict)
+        return cls(results, tuning, options.optimum_time)
+
+    @property
+    def folder(self) -> Path:
+        return self.results.folders[0].path
+
+    def fill(self, page: Page) -> None:
+        results, tuning, seconds = self
+        page.title = self.folder.resolve().name
+        page.section("Open questions")
+        page.text(_open_questions(results, tuning), "warning")
+        if results.solves:
+            add_solves(page, results, seconds)
+        if tuning:
+            _add_tuning(page, Tuning(tuning | {"out": None}))
+        if len(results.runs):
+            add_study(page, Study(results, seconds))
+        page.lead = page.lead or (["The analysis of a table of results."] if tuning else [])
+        _add_remarks(page, results)
+        _add_provenance(page, results.commands)
 
 
 def report(
@@ -89,7 +105,7 @@ def report(
     plugins: Plugins = None,
     strict: bool | None = None,
 ) -> Path:
-    """Write report.html, figures/ and tables/ in the (first) results folder.
+    """Write report.html in the (first) results folder, with its figures and tables beside it.
 
     Parameters
     ----------
@@ -97,7 +113,8 @@ def report(
         Results folders, or what `run`, `solve`, `summary` or `tune` returned. A solve that had no
         folder is stored under `results/` first.
     optimum_time
-        The seconds that an optimum, or the front around a design, may take; 0 computes none.
+        The seconds that an optimum may take, as may the front around a design and its
+        sensitivity; 0 computes none.
     plugins
         The files of your own strategies.
     strict
@@ -108,15 +125,7 @@ def report(
     Path
         The page.
     """
-    paths, options = folders_and_options(
-        folders, optimum_time=optimum_time, plugins=plugins, strict=strict
-    )
-    results = Results(paths, DESIGNS + TRACES)
-    folder = results.folders[0].path
-    tuning = read_json(folder / "tuning.json")
-    if results.runs.empty and not tuning and not results.solves:
-        raise InputError(f"{folder} has no runs to report yet.")
-    refuse_if_strict(_open_questions(results, tuning), options.strict)
-    with closing(Page(folder)) as page, house_style():
-        subtitle = _fill(page, results, tuning, options.optimum_time)
-        return page.write(title=folder.resolve().name, subtitle=subtitle)
+    material = Material.of(folders, optimum_time=optimum_time, plugins=plugins, strict=strict)
+    with closing(ReportFiles(material.folder)) as page, house_style():
+        material.fill(page)
+        return page.write()

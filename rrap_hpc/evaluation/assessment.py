@@ -8,7 +8,7 @@ import numpy as np
 
 from rrap_hpc.columnar import Row, Rows, either, objects
 from rrap_hpc.measures import Measure, Scenarios
-from rrap_hpc.messages import joined
+from rrap_hpc.messages import joined, number_text
 from rrap_hpc.problems.designs import Design, Option, assemblies, design_records
 from rrap_hpc.problems.formula_usage import formula_use
 from rrap_hpc.problems.problem import ROUNDING, CheckedProblem
@@ -111,7 +111,7 @@ def assess(problem: CheckedProblem, design: Design) -> Assessment:
     loss = loss_by(problem.measure, problem, design)
     usage = np.sum([subsystem_usage(problem, i, option) for i, option in enumerate(design)], axis=0)
     violations = [
-        f"{resource} is {used - limit:.6g} over its limit of {limit:g}"
+        f"{resource} is {number_text(used - limit, 6)} over its limit of {limit:.15g}"
         for resource, used, limit in zip(problem.resources, usage, problem.limits, strict=True)
         if used > limit * (1 + ROUNDING)
     ]

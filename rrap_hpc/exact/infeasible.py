@@ -8,6 +8,7 @@ from rrap_hpc.exact.catalogue.knapsack import solve_knapsack
 from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.outcome import Deadline, Outcome
 from rrap_hpc.exact.tolerances import SUM_ROUNDING
+from rrap_hpc.messages import number_text
 from rrap_hpc.problems.problem import CheckedProblem
 
 # At least one unit of the last digit that is printed.
@@ -16,10 +17,9 @@ _NINTH_DIGIT = 1e-8
 
 def rounded_up(amount: float) -> str:
     """Short, and still enough when it is typed back in as the limit."""
-    text = f"{amount:.9g}"
-    return (
-        text if float(text) >= amount * (1 - SUM_ROUNDING) else f"{amount * (1 + _NINTH_DIGIT):.9g}"
-    )
+    text = number_text(amount, 9)
+    is_enough = float(text) >= amount * (1 - SUM_ROUNDING)
+    return text if is_enough else number_text(amount * (1 + _NINTH_DIGIT), 9)
 
 
 def what_would_do(least_use: Outcome) -> str:
@@ -37,12 +37,12 @@ def explain_limits(problem: CheckedProblem, groups: Groups, deadline: Deadline) 
         )
         outcome = solve_knapsack(replace(groups, capacity=unlimited), groups.usage[:, r], deadline)
         is_certain &= outcome.is_proven
-        lead = f"the {name} limit of {limit:g} cannot be met"
+        lead = f"the {name} limit of {limit:.15g} cannot be met"
         if outcome.choice is not None and problem.spec.kind == "rate" and problem.formulas:
             if outcome.bound > limit:  # The options' uses are only bounds.
                 given_others.append(
                     f"{lead} with the other limits as they are: none uses less than "
-                    f"{outcome.bound:.6g}"
+                    f"{number_text(outcome.bound, 6)}"
                 )
             is_certain = False
         elif outcome.choice is not None:

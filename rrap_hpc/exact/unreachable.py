@@ -84,7 +84,7 @@ def _within_max_where_enough(problem: CheckedProblem, design: Design, deadline: 
 def _needs(problem: CheckedProblem, design: Design) -> list[str]:
     usage = assess(problem, design).usage
     return [
-        f"a {name} limit of {rounded_up(used)} in place of {limit:g}"
+        f"a {name} limit of {rounded_up(used)} in place of {limit:.15g}"
         for name, used, limit, capacity in zip(
             problem.resources, usage, problem.limits, problem.capacity, strict=True
         )
@@ -118,8 +118,8 @@ def _obstacle(problem: CheckedProblem, deadline: Deadline) -> str:
         for done, name in enumerate(names)
     }
     if singly := [
-        f"the {name} limit of {problem.spec.limits[name]:g} is in the way: with the other limits "
-        f"as they are, {what_would_do(outcome)}"
+        f"the {name} limit of {problem.spec.limits[name]:.15g} is in the way: with the other "
+        f"limits as they are, {what_would_do(outcome)}"
         for name, outcome in lifted.items()
         if outcome.choice is not None
     ]:

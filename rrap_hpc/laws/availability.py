@@ -5,7 +5,13 @@ from rrap_hpc.reading.column import Column
 from rrap_hpc.reading.tables import Row
 from rrap_hpc.reliability.law import Form, Law
 
-COLUMNS = (Column("availability"),)
+
+def _scaled(works: float, factor: float) -> float:
+    """Its repairs take as long as before."""
+    return works / (works + factor * complement(works))
+
+
+COLUMNS = (Column("availability", scaling=_scaled),)
 
 
 def _read(row: Row) -> tuple[dict[str, float], Law]:

@@ -12,9 +12,19 @@ from rrap_hpc.reading.tables import Row
 from rrap_hpc.reliability.law import Curves, Form, Law
 
 RANK = 0
+
+
+def _scaled_unreliability(fails: float, factor: float) -> float:
+    return -math.expm1(factor * math.log1p(-fails)) if fails < 1 else 1.0
+
+
 COLUMNS = (
-    Column("reliability", likely_names=("r", "rel")),
-    Column("unreliability", ("failure probability", "probability of failure")),
+    Column("reliability", likely_names=("r", "rel"), scaling=pow),
+    Column(
+        "unreliability",
+        ("failure probability", "probability of failure"),
+        scaling=_scaled_unreliability,
+    ),
 )
 
 # Stand for the hazards of a part that is sure to work, and of one that is sure to fail.

@@ -13,9 +13,14 @@ from rrap_hpc.reading.ignoring import to_ignore
 from rrap_hpc.reading.tables import Row
 from rrap_hpc.reliability.law import LEAST_FOLDED_SHARE, Curves, Form, Law, rate_text
 
+
+def _unchanged(number: float, factor: float) -> float:
+    return number
+
+
 COLUMNS = (
-    Column("repair_rate", quantity="rate"),
-    Column("mttr", ("mean time to repair", "repair time"), "time"),
+    Column("repair_rate", quantity="rate", scaling=_unchanged),
+    Column("mttr", ("mean time to repair", "repair time"), "time", scaling=_unchanged),
 )
 FORMS: tuple[Form, ...] = ()  # Repair is added to another form, by `read`.
 

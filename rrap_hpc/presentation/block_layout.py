@@ -9,7 +9,6 @@ from rrap_hpc.reliability.connectivity import Arc, outward
 
 Point = tuple[float, float]
 
-_BLOCKS_PER_LINE = 7
 _LINK = 2.2
 _RAIL = 0.15
 
@@ -69,11 +68,11 @@ def _of_block(block: Block | str) -> Layout:
     return _in_series(members) if block[0] == len(members) else _side_by_side(members, block[0])
 
 
-def _wrapped(members: list[Layout]) -> Layout:
+def _wrapped(members: list[Layout], blocks_per_line: int) -> Layout:
     """A long series goes on in further lines, as text does."""
     lines: list[list[Layout]] = [[]]
     for member in members:
-        if lines[-1] and sum(one.width for one in lines[-1]) + member.width > _BLOCKS_PER_LINE:
+        if lines[-1] and sum(one.width for one in lines[-1]) + member.width > blocks_per_line:
             lines.append([])
         lines[-1].append(member)
     layout, end = Layout(0, 0), None
@@ -148,9 +147,9 @@ def _of_network(arcs: list[Arc], source: str, sink: str) -> Layout:
     return layout
 
 
-def lay_out(structure: Any) -> Layout:
+def lay_out(structure: Any, blocks_per_line: int) -> Layout:
     """For what `drawable` gives."""
     if isinstance(structure, tuple) and len(structure) == 3:
         return _of_network(*structure)
     is_series = not isinstance(structure, str) and structure[0] == len(structure[1])
-    return _wrapped([*map(_of_block, structure[1] if is_series else [structure])])
+    return _wrapped([*map(_of_block, structure[1] if is_series else [structure])], blocks_per_line)

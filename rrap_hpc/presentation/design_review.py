@@ -1,169 +1,265 @@
 """The report's sections on solved designs, as an engineer would take them to a design review."""
 
-from dataclasses import replace
-from typing import Any
-
 import pandas as pd
 
 from rrap_hpc.analysis import review
-from rrap_hpc.analysis.labels import describe
+from rrap_hpc.analysis.outlook import outlook as outlook_of
+from rrap_hpc.analysis.sensitivity import sensitivity
+from rrap_hpc.analysis.solved import Solved, solved_instances, systems
 from rrap_hpc.analysis.solves import stored_answers
-from rrap_hpc.messages import say
+from rrap_hpc.measures import measure_in
+from rrap_hpc.messages import counted, in_words, say, sentence
 from rrap_hpc.presentation import design_figures as figures
-from rrap_hpc.presentation.formats import cell_text
+from rrap_hpc.presentation import design_sheets as sheets
+from rrap_hpc.presentation import design_tables as tables
 from rrap_hpc.presentation.layout import informative
-from rrap_hpc.presentation.page import Page
-from rrap_hpc.problems.designs import read_design
-from rrap_hpc.problems.problem import CheckedProblem, is_resource, problem_from_data
+from rrap_hpc.presentation.numerals import factor_text
+from rrap_hpc.presentation.page import Page, as_printed
+from rrap_hpc.presentation.phrasing import Phrasing
+from rrap_hpc.presentation.side_by_side import side_by_side
+from rrap_hpc.presentation.workbook import MOST_ROWS
+from rrap_hpc.problems.designs import Design, read_design
 from rrap_hpc.problems.wording import question_text
 from rrap_hpc.store.results import Results
 
 _MOST_REVIEWS = 8
-_SECONDS_FOR_A_FRONT = 10.0
+_MOST_COMPARED = 50
+_MOST_POINTS_SHOWN = 500
+_MOST_NAMES_IN_A_TITLE = 3
+_USUAL_SECONDS = 10.0
+
+_FACTORS = (
+    "Each row multiplies the failure rate of every type of part for one subsystem, and leaves all "
+    "else as it is: × 2 is half the MTBF."
+)
 
 
-def _verdict(problem: CheckedProblem, row: dict[str, Any]) -> str:
-    measure, style = problem.measure.name, "" if is_resource(problem.objective) else "value"
-    reached = f"{problem.measure.title} is {cell_text('value', row.get(measure, row['value']))}"
-    cost = "" if style else f"{problem.objective} is {cell_text('', row['value'])}, and its "
-    proof = (
-        "It is proven optimal."
-        if row["status"] == "optimal"
-        else (
-            "It is the best found, and is not proven: none can be better than "
-            f"{cell_text(style, row['bound'])}."
-        )
-    )
-    return f"The design's {cost}{reached}. {proof}"
+class _Review:
+    """Of one instance. `key` ends the names of its files, and `seconds` is the time for its front,
+    and again for its sensitivity."""
 
+    def __init__(self, page: Page, words: Phrasing, key: int, is_alone: bool) -> None:
+        self._page, self._words, self._key, self._is_alone = page, words, key, is_alone
+        self._solved, self._problem = words.solved, words.problem
 
-def _add_outlook(
-    page: Page, key: str, problem: CheckedProblem, row: dict[str, Any], seconds: float
-) -> None:
-    resource = review.paying_resource(problem)
-    if not (resource and seconds and (outlook := review.outlook(problem, row, resource, seconds))):
-        return
-    page.table(f"next_steps_{key}", outlook.steps, f"What more {resource} would buy")
-    if outlook.steps.empty:
-        furthest = cell_text("", max(outlook.front[resource].max(), 1.25 * row["usage"][resource]))
-        page.text(
-            [
-                f"No better design was found with a {resource} of up to {furthest}: the other "
-                "limits, or the bounds on the counts, hold it back."
-            ]
-        )
-    chosen = row["usage"][resource], row.get(problem.measure.name, row["value"])
-    page.figures(
-        [
-            figures.front_figure(
-                f"front_of_{key}",
-                problem.measure.name,
-                outlook.front,
-                [resource],
-                outlook.is_complete,
-                chosen,
+    def _sheet(self, name: str, table: pd.DataFrame) -> None:
+        if not (self._is_alone or table.empty):
+            table.insert(0, "instance", self._solved.title, allow_duplicates=True)
+        self._page.sheet(name, table)
+
+    def _topic(self, title: str) -> None:
+        if self._is_alone:
+            self._page.section(title)
+        else:
+            self._page.text([title], "heading")
+
+    def add_sheets(self, own: pd.DataFrame | None = None) -> None:
+        self._sheet("Answer", sheets.answer(self._words))
+        self._sheet("Design", sheets.design(self._words, own))
+        self._sheet("Inputs", sheets.inputs(self._words))
+
+    def _add_parts(self, own: pd.DataFrame | None) -> None:
+        page, words, row = self._page, self._words, self._solved.row
+        full = review.parts_table(self._problem, row["design"], own)
+        page.table(f"parts_{self._key}", full, printed=tables.parts(words, own))
+        if len(limits := review.limits_table(self._problem, row["usage"])):
+            self._sheet("Limits", sheets.limits(words, informative(limits)))
+            page.keep(f"limits_{self._key}", informative(limits))
+            if self._problem.spec.limits:
+                page.show(tables.limits(words, limits), "Use of each limit")
+
+    def _add_failures(self, design: Design, own: pd.DataFrame, meaning: str) -> None:
+        page, problem, shares = self._page, self._problem, own["share"].to_numpy()
+        self._topic("Where it fails")
+        page.figures([figures.share_bars(f"shares_{self._key}", problem, shares, meaning)])
+        if history := review.history(problem, design):
+            page.figures([figures.over_time(f"over_time_{self._key}", problem, history)])
+
+    def _add_outlook(self, design: Design, seconds: float) -> None:
+        page, words, key = self._page, self._words, self._key
+        if not (outlook := outlook_of(self._problem, self._solved.row, design, seconds)):
+            return
+        resource, savings = outlook.resource, [outlook.saving] if outlook.saving else []
+        self._topic(f"What more {resource} would buy")
+        if outlook.steps:
+            page.text(["These steps buy most for their price. Each starts from the design above."])
+        else:
+            page.text(
+                [
+                    f"No better design was found with a {resource} of up to "
+                    f"{words.amount(resource, outlook.reach)}: the other limits, or the bounds on "
+                    "the counts, hold it back."
+                ]
             )
-        ]
-    )
+        for name, title, points in (
+            ("next_steps", "", outlook.steps),
+            ("saving", "The saving that loses least for what it saves", savings),
+        ):
+            full, shown = sheets.full_steps, tables.steps
+            if points:
+                printed = shown(words, outlook, points)
+                page.table(f"{name}_{key}", full(words, outlook, points), title, printed=printed)
+        if not savings and outlook.is_complete:
+            page.text([f"Nothing can be saved: no design that is allowed has a lower {resource}."])
+        if not outlook.is_complete:
+            page.text(["They are chosen among the points that were solved, not among all designs."])
+        self._sheet("Steps", sheets.steps(words, outlook, outlook.steps + savings))
+        self._sheet("Front", sheets.front(words, [one.row for one in outlook.front[:MOST_ROWS]]))
+        page.figures([figures.outlook_figure(f"front_of_{key}", words, outlook)])
 
+    def _sensitivity_notes(self, table: pd.DataFrame, seconds: float) -> list[str]:
+        notes, problem = [], self._problem
+        if problem.spec.target and (table["target_met_to_is"] == "edge").any():
+            tightest = table.loc[table["target_met_to"].idxmin()]
+            notes.append(
+                f"The margin is least for {tightest['subsystem']}: the target is missed if it "
+                f"fails more than {factor_text(tightest['target_met_to'])} times as often as "
+                "assumed."
+            )
+        notes.append(_FACTORS)
+        if problem.spec.kind == "rate":
+            notes.append("Here the rates are chosen, so there is no range in which it stays best.")
+        elif "best_to" not in table:
+            notes.append("The design is not proven the best, so no range is given for that.")
+        if (table.filter(like="_is") == "unknown").any(axis=None) or table.isna().any(axis=None):
+            notes.append(
+                f"Not all of it could be worked out in {seconds:g} s; optimum_time gives it longer."
+            )
+        return notes
 
-def _add_design(
-    page: Page, key: str, problem: CheckedProblem, row: dict[str, Any], seconds: float
-) -> None:
-    if files := problem.absent_files:
-        page.text([_verdict(problem, row)])
-        page.table(f"parts_{key}", pd.DataFrame(row["design"]), "Parts")
-        page.table(
-            f"limits_{key}",
-            informative(review.limits_table(problem, row["usage"])),
-            "Use of each limit",
-        )
-        advice = f"For the figures, make the report with plugins={','.join(files)}, as it was then."
-        page.text([advice])
-        say(advice)
-        return
-    design = read_design(problem, row["design"])
-    shares, meaning = review.failure_shares(problem, design)
-    page.text([_verdict(problem, row)])
-    if diagram := figures.block_diagram(f"diagram_{key}", problem, row["design"], shares):
-        page.figures([diagram])
-    else:
-        page.text([f"A block diagram is drawn for up to {figures.MOST_BLOCKS} blocks."])
-    page.table(f"parts_{key}", review.parts_table(problem, row["design"], shares), "Parts")
-    page.table(
-        f"limits_{key}",
-        informative(review.limits_table(problem, row["usage"])),
-        "Use of each limit",
-    )
-    if history := review.history(problem, design):
-        page.figures([figures.over_time(f"over_time_{key}", problem, history)])
-    else:
-        page.text(
-            [
-                "There is no curve over time, since the parts are given only for one "
-                "moment or for the steady state."
-            ]
-        )
-    page.figures([figures.share_bars(f"shares_{key}", problem, shares, meaning)])
-    _add_outlook(page, key, problem, row, seconds)
+    def _add_sensitivity(self, design: Design, own: pd.DataFrame, seconds: float) -> None:
+        page, words, name = self._page, self._words, f"sensitivity_{self._key}"
+        order = (-own["share"].to_numpy()).argsort(kind="stable").tolist()
+        is_proven = self._solved.row["status"] == "optimal"
+        table = sensitivity(self._problem, design, order, is_proven, seconds)
+        self._topic("How far can the data be wrong?")
+        page.text([" ".join(self._sensitivity_notes(table, seconds))])
+        page.figures(figures.factor_ranges(name, table))
+        page.table(name, table, printed=tables.sensitivity(words, table))
+        self._sheet("Sensitivity", sheets.sensitivity(words, table))
 
+    def _add_design(self, seconds: float) -> None:
+        page, problem = self._page, self._problem
+        if files := problem.absent_files:
+            self.add_sheets()
+            self._add_parts(None)
+            plugins = ",".join(files)
+            advice = f"For the figures, make the report with plugins={plugins}, as it was then."
+            page.text([advice])
+            say(advice)
+            return
+        design = read_design(problem, self._solved.design)
+        own, meaning = review.subsystem_figures(problem, design)
+        self.add_sheets(own)
+        shares = own["share"].to_numpy()
+        if diagram := figures.block_diagram(f"diagram_{self._key}", self._words, shares):
+            page.figures([diagram])
+        else:
+            page.text([f"A block diagram is drawn for up to {figures.MOST_BLOCKS} blocks."])
+        self._add_parts(own)
+        self._add_failures(design, own, meaning)
+        if seconds:
+            self._add_outlook(design, seconds)
+            self._add_sensitivity(design, own, seconds)
 
-def _add_front(page: Page, key: str, problem: CheckedProblem, rows: list[dict[str, Any]]) -> None:
-    resources = [name for name in problem.spec.objectives if name != problem.measure.name]
-    front = pd.DataFrame(
-        [
-            {problem.measure.name: row["value"]}
+    def _add_front(self) -> None:
+        page, words, rows = self._page, self._words, self._solved.rows
+        full = pd.DataFrame(
+            {words.measure.name: row["value"]}
             | row["usage"]
             | {"status": row["status"], "design": row["design"]}
             for row in rows
-        ]
-    )
-    if rows[0]["complete"]:
-        page.text([f"The front is complete, and has {len(rows):,} points."])
-    page.figures(
-        [
-            figures.front_figure(
-                f"front_of_{key}", problem.measure.name, front, resources[:2], rows[0]["complete"]
-            )
-        ]
-    )
-    page.table(f"points_{key}", front, "Points")
+        )
+        page.figures([figures.front_figure(f"front_of_{self._key}", words)])
+        printed = tables.front(words, rows[:_MOST_POINTS_SHOWN])
+        page.table(f"points_{self._key}", full, "Points", printed=printed)
+        self._sheet("Front", sheets.front(words, rows[: MOST_ROWS + 1]))
+
+    def add(self, seconds: float) -> None:
+        page, solved = self._page, self._solved
+        page.section("The design" if self._is_alone else solved.title)
+        page.text([] if self._is_alone else [self._words.answer()], "lead")
+        page.text(filter(None, [self._problem.spec.description]))
+        page.text([f"The question: {question_text(self._problem)}"])
+        page.text(map(sentence, filter(None, [solved.row["note"]])), "warning")
+        if solved.design:
+            self._add_design(seconds)
+            return
+        self.add_sheets()
+        if solved.is_front:
+            self._add_front()
+
+
+def _add_all_instances(page: Page, table: pd.DataFrame, is_shown: bool) -> None:
+    singles = table[table["complete"].isna()] if "complete" in table else table
+    hidden = ["objective", "feasible", "usage", "design", "seconds", "warnings"]
+    full = informative(singles.drop(columns=hidden, errors="ignore"))
+    page.keep("solves", full)
+    if is_shown and len(full):
+        page.section("All instances")
+        # Where it is a resource that is minimised, only the measure's own column tells.
+        is_repaired = [
+            (own := measure_in(objective)) and own.counts_repair
+            for objective in singles["objective"]
+        ] | singles.get("availability", pd.Series(None, singles.index)).notna()
+        shown = full.copy()
+        if "unreliability" in full:
+            place = shown.columns.get_loc("unreliability")
+            shown.insert(place, "unavailability", full["unreliability"].where(is_repaired))
+            shown["unreliability"] = full["unreliability"].mask(is_repaired)
+        page.table("solves", full, printed=as_printed(informative(shown)))
+
+
+def _add_comparisons(page: Page, instances: list[Solved], words: dict[str, Phrasing]) -> None:
+    page.section("Side by side")
+    compared = [group for group in systems(instances) if len(group) > 1]
+    for number, group in enumerate(compared, 1):
+        printed, numbers = side_by_side([words[one.title] for one in group])
+        page.show(printed, footer="Bold is whatever differs from the first column.")
+        page.sheet("Side by side" if number == 1 else f"Side by side {number}", numbers)
+
+
+def _title(instances: list[Solved]) -> str:
+    names = [*dict.fromkeys(one.record["problem"]["name"] for one in instances)]
+    if len(names) > _MOST_NAMES_IN_A_TITLE:
+        return f"{names[0]} and {counted(len(names) - 1, 'other problem')}"
+    return in_words(names)
+
+
+def _lead(instances: list[Solved], words: dict[str, Phrasing]) -> list[str]:
+    if len(instances) == 1:
+        return [one.answer() for one in words.values()]
+    if len(instances) <= _MOST_REVIEWS:
+        return [f"{title}. {one.answer()}" for title, one in words.items()]
+    proven = sum(one.row["status"] == "optimal" for one in instances)
+    return [
+        f"Of {len(instances):,} solved instances, {proven:,} have a design that is proven optimal. "
+        f"The first {_MOST_REVIEWS} are reviewed in full, and up to {_MOST_COMPARED} are compared."
+    ]
 
 
 def add_solves(page: Page, results: Results, seconds: float | None) -> None:
-    """`seconds` is the time for each design's front; 0 leaves the fronts out."""
-    table = stored_answers(results)
-    solved = [(given, record, found) for given, record, found in results.solves if record and found]
+    """`seconds` is the time for each design's front, and for its sensitivity; 0 leaves both out."""
+    table, instances = stored_answers(results), solved_instances(results)
+    page.text(filter(None, [table.attrs["warning"]]), "warning")
+    if not instances:
+        return
+    words = {one.title: Phrasing(one) for one in instances[:_MOST_COMPARED]}
+    page.title, page.lead = _title(instances), _lead(instances, words)
+    if len(instances) == 1:
+        page.title = instances[0].title
+    _add_comparisons(page, instances[:_MOST_COMPARED], words)
     if len(results.solves) > 1:
-        page.section("All instances")
-        page.text(filter(None, [table.attrs["warning"]]), "warning")
-        singles = table[table["complete"].isna()] if "complete" in table else table
-        hidden = ["objective", "feasible", "usage", "design", "seconds", "warnings"]
-        page.table("solves", informative(singles.drop(columns=hidden, errors="ignore")))
-    if len(solved) > _MOST_REVIEWS:
-        page.text([f"The first {_MOST_REVIEWS} are reviewed in full; the others' parts follow."])
-    others = []
-    for number, (given, record, found) in enumerate(solved, 1):
-        title, row = describe(record["problem"]["name"], given), found["rows"][0]
-        if number > _MOST_REVIEWS:
-            others += [
-                {"problem": title} | part for part in row["design"] or () if "complete" not in row
-            ]
-            continue
-        problem = replace(problem_from_data(record["problem"]), time_unit=record["time_unit"])
-        page.section(title)
-        page.text(filter(None, [problem.spec.description, question_text(problem)]))
-        if note := row["note"]:
-            page.text([f"{note[0].upper()}{note[1:]}."], "warning")
-        if "complete" in row:
-            _add_front(page, str(number), problem, found["rows"])
-        elif row["design"]:
-            _add_design(
-                page,
-                str(number),
-                problem,
-                row,
-                _SECONDS_FOR_A_FRONT if seconds is None else seconds,
-            )
+        _add_all_instances(page, table, len(instances) > _MOST_REVIEWS)
+    for number, own in enumerate(words.values(), 1):
+        instance = _Review(page, own, number, len(instances) == 1)
+        if number <= _MOST_REVIEWS:
+            instance.add(_USUAL_SECONDS if seconds is None else seconds)
+        else:
+            instance.add_sheets()
+    others = instances[_MOST_REVIEWS:]
     page.section("Other designs")
-    page.table("other_designs", pd.DataFrame(others))
+    page.table(
+        "other_designs",
+        pd.DataFrame({"problem": one.title} | part for one in others for part in one.design),
+    )

@@ -2,7 +2,6 @@
 
 import functools
 import io
-import math
 import textwrap
 import warnings
 from collections.abc import Iterator
@@ -20,10 +19,12 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from rrap_hpc.measures import MEASURES
 from rrap_hpc.messages import printable, warn
+from rrap_hpc.presentation.numerals import power_text
 from rrap_hpc.store.files import write_atomically
 
 WIDTH = 7.0
-_DOTS_PER_INCH = 220
+_DOTS_PER_INCH, _DOTS_ON_A_SCREEN = 220, 130
+_MOST_LINES = 8
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and three of Paul Tol's.
 COLOURS = (
@@ -62,7 +63,12 @@ _STYLE: Any = {
 }
 
 
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+class Sheet(Figure):
+    """A notebook shows it without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(content := io.BytesIO(), format="png")
+        return content.getvalue()
 
 
 class Drawing(NamedTuple):
@@ -108,7 +114,7 @@ def label(text: str, width: int = 36) -> str:
     """A user's name as plot text: wrapped, never mathematics, and never hidden from a legend."""
     if not text.isascii():
         _provide_font(printable(text))
-    lines = textwrap.wrap(printable(text), width, max_lines=4, placeholder=" ...")
+    lines = textwrap.wrap(printable(text), width, max_lines=_MOST_LINES, placeholder=" ...")
     return (" " if text.startswith("_") else "") + "\n".join(lines).replace("$", r"\$")
 
 
@@ -122,19 +128,25 @@ def loss_sign(objective: str) -> int:
     return -1 if objective in MEASURES and not MEASURES[objective].is_chance else 1
 
 
-def _power_of_ten(value: float, _: Any) -> str:
-    """As plain text, since mathematics takes ten times as long to set."""
-    if value <= 0:
-        return ""
-    exponent = math.floor(math.log10(value) + 1e-9)
-    factor, power = f"{value / 10.0**exponent:.3g}", f"10{str(exponent).translate(_SUPERSCRIPTS)}"
-    return power if factor == "1" else f"{factor}×{power}"
+def _decade_text(value: float, _: Any) -> str:
+    return power_text(value) if value > 0 else ""
+
+
+def _tick_text(value: float, _: Any) -> str:
+    is_plain = not value or 1e-3 <= abs(value) < 1e12
+    return f"{value + 0.0:,.12g}" if is_plain else power_text(value, 9)
+
+
+def plain_axis(axis: Any, ticks: int) -> None:
+    """Each tick has its whole number, with no factor or offset at the end of the axis."""
+    axis.get_major_locator().set_params(nbins=ticks - 1)
+    axis.set_major_formatter(FuncFormatter(_tick_text))
 
 
 def mark_decades(axis: Any, ticks: int) -> None:
     """On a logarithmic axis."""
     axis.set_major_locator(LogLocator(numticks=ticks))
-    axis.set_major_formatter(FuncFormatter(_power_of_ten))
+    axis.set_major_formatter(FuncFormatter(_decade_text))
     axis.set_minor_locator(NullLocator())
 
 
@@ -148,9 +160,7 @@ def log_axis(axis: Any, ticks: int = 5) -> None:
     if axis.get_scale() == "log":
         mark_decades(axis, ticks)
     else:
-        axis.get_major_locator().set_params(nbins=ticks - 1)
-        axis.get_major_formatter().set_useOffset(False)
-        axis.get_major_formatter().set_powerlimits((-4, 6))
+        plain_axis(axis, ticks)
 
 
 def panels(
@@ -158,7 +168,7 @@ def panels(
 ) -> tuple[Figure, list[Any]]:
     columns = 2 if count == 4 and columns == 3 else min(columns, count)
     rows = -(-count // columns)
-    figure = Figure((WIDTH, rows * height + 0.3), layout="constrained")
+    figure = Sheet((WIDTH, rows * height + 0.3), layout="constrained")
     axes = [*figure.subplots(rows, columns, sharey=share_y, squeeze=False).flat]
     for unused in axes[count:]:
         unused.remove()
@@ -179,6 +189,16 @@ def _lay_out(figure: Figure) -> None:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
+
+
+def for_a_screen(drawing: Drawing) -> Figure:
+    """It keeps its look outside the house style."""
+    figure, engine = drawing.figure, drawing.figure.get_layout_engine()
+    _lay_out(figure)
+    figure.set_dpi(_DOTS_ON_A_SCREEN)
+    figure.set_layout_engine(engine)
+    figure.set_label(drawing.caption)
+    return figure
 
 
 def figure_file(folder: Path, name: str, suffix: str) -> Path:

@@ -21,10 +21,11 @@ from rrap_hpc.presentation.drawing import (
     loss_sign,
     mark_decades,
     panels,
+    plain_axis,
 )
 from rrap_hpc.problems.problem import HYPERVOLUME, gap_of, value_of
 
-MOST_INSTANCES = 48
+MOST_INSTANCES = 72
 MOST_METHODS = 20
 _PANELS_PER_FIGURE = 12
 _MOST_CURVES = 500
@@ -167,6 +168,7 @@ class Figures:
             ax.plot(points[:, x], sign * points[:, y], **self.style(method) | dots, markersize=2.5)
         ax.set(xlabel=label(names[x]), ylabel=loss_label(problem.measure.name))
         log_axis(ax.yaxis)
+        plain_axis(ax.xaxis, 6)
 
     def fronts(self) -> Iterator[Drawing]:
         caption = (
@@ -269,6 +271,8 @@ class Figures:
             left.set(title="Best run at each limit", ylabel=loss_label(objective))
             right.set(title="Non-dominated designs", xlabel=label(f"Use of {resource}"))
             log_axis(left.yaxis, 6)
+            for ax in (left, right):
+                plain_axis(ax.xaxis, 6)
             self.legend(figure, set(points["algorithm"]), extra)
             caption = f"{title}{f' ({note})' if note else ''}: the trade-off against {resource}. "
             yield Drawing(

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrap_hpc.messages import printable
+from rrap_hpc.messages import number_text, printable
 
 _OBJECTIVE_COLUMNS = {
     "value",
@@ -92,12 +92,14 @@ def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def objective_text(value: float, decimals: int | None = None) -> str:
+    if value >= 1e8:
+        return number_text(value, 9)
     if value > 1 or value < 1e-3:
         return f"{value:#.9g}".rstrip(".") if value % 1 else f"{value:.9g}"
-    return f"{value:.{decimals or _decimals([value])}f}"
+    return f"{value:.{decimals or decimals_for([value])}f}"
 
 
-def _decimals(values: Any) -> int:
+def decimals_for(values: Any) -> int:
     """Enough for five digits of the smallest unreliability, and at least eight."""
     smallest = min(
         (1 - value for value in values if value is not None and 0 < value < 1), default=1.0
@@ -140,7 +142,7 @@ def cell_text(column: str, value: Any, decimals: int | None = None) -> str:
         return printable(str(value))
     if column in _OBJECTIVE_COLUMNS:
         return objective_text(value, decimals)
-    text = format(value, _STYLES.get(column, ".7g"))
+    text = format(value, _STYLES[column]) if column in _STYLES else number_text(value)
     return "0" if value == 0 and "e" in text else text
 
 
@@ -148,7 +150,7 @@ def displayed(frame: pd.DataFrame) -> pd.DataFrame:
     """Every cell as the text that a reader sees. attrs["numeric"] says which columns hold
     numbers."""
     rows, columns = records(frame), [*map(str, frame.columns)]
-    decimals = _decimals(
+    decimals = decimals_for(
         row[key]
         for row in rows
         for key in _OBJECTIVE_COLUMNS.intersection(columns)
@@ -206,7 +208,7 @@ def as_csv(frame: pd.DataFrame) -> str:
     return text.getvalue().rstrip("\n")
 
 
-def _markdown_text(text: str) -> str:
+def markdown_text(text: str) -> str:
     return html.escape(
         re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text), quote=False
     )
@@ -214,16 +216,20 @@ def _markdown_text(text: str) -> str:
 
 def as_note(text: str, format: str) -> str:
     """A sentence to go beside Markdown or LaTeX tables."""
-    return f"% {printable(text)}" if format == "latex" else _markdown_text(printable(text))
+    return f"% {printable(text)}" if format == "latex" else markdown_text(printable(text))
 
 
 def as_markdown(frame: pd.DataFrame) -> str:
     def line(cells: Any) -> str:
-        return f"| {' | '.join(map(_markdown_text, cells))} |"
+        return f"| {' | '.join(map(markdown_text, cells))} |"
 
     table = displayed(frame)
     rule = line("---:" if is_numeric else "---" for is_numeric in table.attrs["numeric"])
     return "\n".join([line(table.columns), rule, *map(line, table.to_numpy())])
+
+
+def latex_text(text: str) -> str:
+    return "".join(_LATEX.get(sign, sign) for sign in text)
 
 
 def as_latex(frame: pd.DataFrame) -> str:
@@ -235,7 +241,7 @@ def as_latex(frame: pd.DataFrame) -> str:
             return rf"${match[1]}\times10^{{{int(match[2])}}}$"
         if is_numeric and text.startswith("-"):
             return "--" if text == _MISSING else f"$-${cell(text[1:], False)}"
-        return "".join(_LATEX.get(sign, sign) for sign in text)
+        return latex_text(text)
 
     def line(cells: Any) -> str:
         return " & ".join(map(cell, cells, table.attrs["numeric"])) + r" \\"

@@ -5,6 +5,7 @@ import pandas as pd
 
 from rrap_hpc.presentation.drawing import Drawing, label, mark_decades, panels
 from rrap_hpc.presentation.figures import Figures
+from rrap_hpc.presentation.journal import ranked_over
 
 
 def targets(
@@ -18,12 +19,13 @@ def targets(
     figures.legend(figure, shares)
     caption = (
         f"The share of targets reached, over all runs on the {instances} instances that every "
-        "algorithm ran. The targets are 13 gaps from 1 down to 1e-6, two to a decade."
+        "algorithm ran; each problem counts once. The targets are 13 gaps from 1 down to 1e-6, two "
+        "to a decade."
     )
     return Drawing("targets", caption, figure)
 
 
-def critical_difference(ranks: pd.DataFrame, difference: float) -> Drawing:
+def critical_difference(name: str, ranks: pd.DataFrame, difference: float) -> Drawing:
     means, count = ranks["mean_rank"].to_numpy(), len(ranks)
     reach = means.searchsorted(means + difference) - 1
     bars = [
@@ -46,8 +48,8 @@ def critical_difference(ranks: pd.DataFrame, difference: float) -> Drawing:
     ax.spines[["left", "bottom"]].set_visible(False)
     ax.spines["top"].set_visible(True)
     caption = (
-        f"Mean ranks over {ranks['instances'].iloc[0]} instances; 1 is "
+        f"Mean ranks over {ranked_over(ranks)}; 1 is "
         "best. A bar joins algorithms "
         f"within Nemenyi's critical difference at 0.05, {difference:.2f}, of each other."
     )
-    return Drawing("critical_difference", caption, figure)
+    return Drawing(name, caption, figure)

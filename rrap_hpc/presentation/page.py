@@ -1,21 +1,15 @@
-"""Put a report together: one HTML file, with its figures and tables saved beside it."""
+"""What a report says, section by section."""
 
-import base64
 from collections.abc import Iterable
-from importlib import resources
-from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 
 from rrap_hpc.presentation import formats
-from rrap_hpc.presentation.drawing import Drawing, figure_file
-from rrap_hpc.presentation.saving import Saver
-from rrap_hpc.store.files import write_atomically
+from rrap_hpc.presentation.drawing import Drawing
+from rrap_hpc.presentation.printed import Column, Printed
 
 _MOST_ROWS_SHOWN = 2_000
-_FILES = {"tex": formats.as_latex, "md": formats.as_markdown, "csv": formats.as_csv}
 _HEADINGS = {
     "std": "STD",
     "cv": "CV",
@@ -36,16 +30,41 @@ _HEADINGS = {
     "median_high": "to",
 }
 _PROSE = ("design", "source", "note", "slack", "mpi_note")
+_GROUPING = ("problem", "factor", "subsystem")
+
+
+def once_each(names: Iterable[str]) -> list[str]:
+    """A name that repeats the one above it is left blank."""
+    names = [*names]
+    return [name if not k or name != names[k - 1] else "" for k, name in enumerate(names)]
+
+
+def as_printed(table: pd.DataFrame) -> Printed:
+    shown = formats.displayed(table.head(_MOST_ROWS_SHOWN))
+    columns = []
+    for k, (name, is_numeric) in enumerate(zip(shown.columns, shown.attrs["numeric"], strict=True)):
+        cells = shown.iloc[:, k].tolist()
+        columns.append(
+            Column(
+                _HEADINGS.get(name, name.replace("_", " ")),
+                "number" if is_numeric else "prose" if name in _PROSE else "name",
+                once_each(cells) if k == 0 and name in _GROUPING else cells,
+            )
+        )
+    return Printed.of(columns)
 
 
 class Page:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.sections: list[dict[str, Any]] = []
-        self._saver = Saver(folder)
+    """It only collects. `tables` are the full ones by name, for programs; `papers` are those for a
+    journal, each with its caption; and `sheets` has the pieces of each sheet of the workbook."""
 
-    def close(self) -> None:
-        self._saver.close()
+    def __init__(self) -> None:
+        self.title, self.lead = "", list[str]()
+        self.sections: list[dict[str, Any]] = []
+        self.drawings: list[Drawing] = []
+        self.tables: dict[str, pd.DataFrame] = {}
+        self.papers: dict[str, tuple[str, Printed]] = {}
+        self.sheets: dict[str, list[pd.DataFrame]] = {}
 
     def section(self, title: str) -> None:
         self.sections.append({"title": title, "blocks": []})
@@ -57,61 +76,47 @@ class Page:
         for paragraph in paragraphs:
             self._add(kind, text=paragraph)
 
+    def show(self, table: Printed, title: str = "", footer: str = "") -> None:
+        if table.rows:
+            self._add("table", table=table, title=title, footer=footer)
+
+    def keep(self, name: str, table: pd.DataFrame) -> None:
+        if not table.empty:
+            self.tables[name] = table
+
     def table(
-        self, name: str, table: pd.DataFrame, title: str = "", parts: Iterable[list[str]] = ()
+        self,
+        name: str,
+        table: pd.DataFrame,
+        title: str = "",
+        parts: Iterable[list[str]] = (),
+        printed: Printed | None = None,
     ) -> None:
-        """It is saved whole. With `parts`, lists of columns, it is shown as several tables."""
+        """It is kept whole, and shown as `printed` if that is given. With `parts`, lists of
+        columns, it is shown as several tables."""
         if table.empty:
             return
-        for suffix, write in _FILES.items():
-            write_atomically(
-                self.folder / "tables" / f"{name}.{suffix}",
-                f"{write(table)}\n".encode(),
-                durable=False,
-            )
-        for columns in parts or [[*table.columns]]:
-            self._show(name, table[[column for column in columns if column in table]], title)
+        self.keep(name, table)
+        pieces = (table[[one for one in own if one in table]] for own in parts or [[*table]])
+        for shown in [printed] if printed else map(as_printed, pieces):
+            left_out = len(table) - len(shown.rows)
+            rest = f"Another {left_out:,} rows are not shown. " if left_out > 0 else ""
+            self.show(shown, title, f"{rest}In full in tables/{name}.csv, .md and .tex.")
 
-    def _show(self, name: str, table: pd.DataFrame, title: str) -> None:
-        shown = formats.displayed(table.head(_MOST_ROWS_SHOWN))
-        styles = [
-            "number" if is_numeric else "prose" if column in _PROSE else "name"
-            for column, is_numeric in zip(shown.columns, shown.attrs["numeric"], strict=True)
-        ]
-        headings = [_HEADINGS.get(column, column.replace("_", " ")) for column in shown.columns]
-        self._add(
-            "table",
-            name=name,
-            title=title,
-            headings=headings,
-            styles=styles,
-            rows=shown.to_numpy().tolist(),
-            is_grouped=shown.columns[0] in ("problem", "factor", "subsystem"),
-            left_out=len(table) - len(shown),
-        )
+    def paper_table(self, name: str, table: Printed, title: str, caption: str) -> None:
+        if table.rows:
+            self.papers[name] = caption, table
+            self.show(table, title, f"{caption} In journal/{name}.tex and .md.")
+
+    def sheet(self, name: str, table: pd.DataFrame) -> None:
+        if not table.empty:
+            self.sheets.setdefault(name, []).append(table)
+
+    def _keep_drawing(self, drawing: Drawing) -> None:
+        self.drawings.append(drawing)
 
     def figures(self, drawings: Iterable[Drawing]) -> None:
         for drawing in drawings:
             width = round(140 * drawing.figure.get_figwidth())
             self._add("figure", name=drawing.name, caption=drawing.caption, width=width)
-            self._saver.add(drawing)
-
-    def _embed_figures(self) -> None:
-        self._saver.finish()
-        for block in (block for section in self.sections for block in section["blocks"]):
-            if block["kind"] == "figure":
-                image = figure_file(self.folder, block["name"], "png").read_bytes()
-                block["image"] = base64.b64encode(image).decode()
-
-    def write(self, **header: Any) -> Path:
-        self._embed_figures()
-        template = (
-            resources.files("rrap_hpc.presentation").joinpath("report.html").read_text("utf-8")
-        )
-        sections = [section for section in self.sections if section["blocks"]]
-        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        path = self.folder / "report.html"
-        write_atomically(
-            path, environment.from_string(template).render(sections=sections, **header).encode()
-        )
-        return path
+            self._keep_drawing(drawing)

@@ -1,19 +1,17 @@
 """The tables of a report."""
 
 import json
-from operator import itemgetter
 
 import numpy as np
 import pandas as pd
 
 from rrap_hpc.analysis.study import Study
-from rrap_hpc.analysis.summary import improvement, rounding_note, summarise
+from rrap_hpc.analysis.summary import improvement, papers_results, rounding_note
 from rrap_hpc.presentation.layout import informative, summary_columns
-from rrap_hpc.problems.problem import HYPERVOLUME, is_resource
+from rrap_hpc.problems.problem import HYPERVOLUME
 
 
-def summary_table(study: Study) -> pd.DataFrame:
-    table = summarise(study)
+def summary_table(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     labels = study.settings[["instance", "method"]].set_axis(["problem", "algorithm"], axis=1)
     return informative(labels.join(table[[*summary_columns(table), "note"]]))
 
@@ -26,29 +24,22 @@ def _best_runs(study: Study) -> pd.DataFrame:
 
 
 def published_table(study: Study) -> pd.DataFrame:
-    """Each published result beside the best run. Of a paper's repeated runs, only the best."""
+    """Each published result beside the best run."""
     rows: list[dict[str, object]] = []
     for run in _best_runs(study).itertuples():
-        results = study.results.instances[run.problem_id]["published"]
-        results = sorted(results, key=itemgetter("value"), reverse=not is_resource(run.objective))
-        papers: dict[str, dict[str, object]] = {}
-        for result in results:
+        for result in papers_results(study, run.problem_id):
             gain = float(improvement(run.loss, result["value"], run.objective))
-            papers.setdefault(
-                result["source"].partition(", run ")[0],
+            rows.append(
                 {
                     "problem": run.instance,
                     "source": result["source"],
                     "published": result["value"],
                     "best": run.value,
-                }
-                | {
                     "algorithm": run.method,
                     "mpi": np.nan if result["excluded"] else gain,
                     "note": result["excluded"] or rounding_note(run.loss, result, run.objective),
-                },
+                }
             )
-        rows += papers.values()
     return informative(pd.DataFrame(rows))
 
 

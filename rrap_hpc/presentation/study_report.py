@@ -1,10 +1,14 @@
 """The report's sections on runs."""
 
+import pandas as pd
+
 from rrap_hpc.analysis import overview
 from rrap_hpc.analysis.comparison import Comparison, compare
 from rrap_hpc.analysis.front import families, front
 from rrap_hpc.analysis.study import Study
-from rrap_hpc.messages import warn
+from rrap_hpc.analysis.summary import summarise
+from rrap_hpc.messages import counted, warn
+from rrap_hpc.presentation import journal
 from rrap_hpc.presentation.figures import MOST_INSTANCES, MOST_METHODS, Figures
 from rrap_hpc.presentation.layout import informative
 from rrap_hpc.presentation.overview import critical_difference, targets
@@ -16,6 +20,11 @@ from rrap_hpc.presentation.report_tables import (
     summary_table,
 )
 
+_MOST_DESIGN_TABLES = 100
+_PUBLISHED = (
+    "Published values are as printed. One that was rounded up or simulated can lie above the "
+    "optimum."
+)
 _SUMMARY = (
     "Statistics are over the feasible runs. STD divides by n − 1, and CV is STD / mean. "
     "MPI is against the best published value; for an MTTF it is the relative gain. "
@@ -25,51 +34,81 @@ _SUMMARY = (
 )
 
 
+def _rankings(comparison: Comparison) -> dict[str, pd.DataFrame]:
+    """By what ends the names of their files."""
+    further = comparison.further_ranks
+    rankings = {f"_{k}": own for k, own in (further.groupby("ranking") if len(further) else ())}
+    return ({"": comparison.ranks} if len(comparison.ranks) else {}) | rankings
+
+
 def _add_overview(page: Page, study: Study, comparison: Comparison, figures: Figures) -> None:
-    ranks, (counts, shares, instances) = comparison.ranks, overview.targets_reached(study)
+    counts, shares, instances = overview.targets_reached(study)
     if set(figures.methods) <= set(shares):
         page.figures([targets(figures, counts, shares, instances)])
-    if len(ranks) <= MOST_METHODS:
-        difference = overview.nemenyi_difference(len(ranks), ranks["instances"].iloc[0])
-        page.figures([critical_difference(ranks, difference)])
-        table = overview.wins_ties_losses(comparison.pairs, ranks["algorithm"].tolist())
-        page.table("wins", table, "Instances won / tied / lost")
+    rankings = _rankings(comparison)
+    methods = [name for ranks in rankings.values() for name in ranks["algorithm"]]
+    methods = [*dict.fromkeys([*methods, *comparison.intervals["algorithm"]])]
+    if len(methods) <= MOST_METHODS:
+        for suffix, ranks in rankings.items():
+            difference = overview.nemenyi_difference(len(ranks), ranks["problems"].iloc[0])
+            page.figures([critical_difference(f"critical_difference{suffix}", ranks, difference)])
+        table = overview.wins_ties_losses(study, comparison.pairs, methods)
+        page.table("wins", table, "Problems won / tied / lost")
+
+
+def _add_summary(page: Page, study: Study, table: pd.DataFrame, pairs: pd.DataFrame) -> None:
+    statistics = journal.statistics_table(study, table, pairs)
+    page.paper_table("statistics", statistics, "", journal.STATISTICS)
+    summary = summary_table(study, table)
+    spread = ["best", "worst", "mean", "median", "std"]
+    parts = [[column for column in summary if column not in spread]]
+    page.table("summary", summary, "Against the optimum, and effort", parts)
+    page.text([_SUMMARY])
+
+
+def _add_results(page: Page, study: Study) -> None:
+    instances = [*journal.best_entries(study)]
+    page.section("Published results")
+    if len(published := published_table(study)):
+        page.keep("published", published)
+        page.paper_table(
+            "published", journal.published_table(study, instances), "", journal.PUBLISHED
+        )
+        page.text([_PUBLISHED])
+    page.section("Best designs")
+    designs = design_table(study)
+    page.table("designs", designs, parts=[[column for column in designs if column != "design"]])
+    for number, (_, parts) in enumerate(best_parts(study)[:MOST_INSTANCES], 1):
+        page.keep(f"design_{number}", parts)
+    for number, (instance, key, entries) in enumerate(instances[:_MOST_DESIGN_TABLES], 1):
+        table, caption = journal.design_table(study, instance, key, entries)
+        page.paper_table(f"designs_{number}", table, instance, caption)
+    if len(instances) > _MOST_DESIGN_TABLES:
+        page.text([f"Designs are listed for the first {_MOST_DESIGN_TABLES} instances."], "warning")
+
+
+def _lead(study: Study) -> str:
+    instances, methods = (study.settings[key].nunique() for key in ("instance", "method"))
+    return (
+        f"{counted(len(study.all_runs), 'run')} of {counted(methods, 'algorithm setting')} on "
+        f"{counted(instances, 'problem instance')}."
+    )
 
 
 def add_study(page: Page, study: Study) -> None:
     comparison, figures = compare(study), Figures(study)
+    page.lead.append(_lead(study))
     for warning in study.warnings:
         warn(warning)
-    has_overview = (
-        len(comparison.ranks) and study.settings["instance"].nunique() >= overview.FEWEST_INSTANCES
-    )
+    rankings = _rankings(comparison)
+    has_overview = rankings and study.settings["instance"].nunique() >= overview.FEWEST_INSTANCES
     page.section("Overview" if has_overview else "Summary")
     page.text(comparison.warnings, "warning")
     if has_overview:
         _add_overview(page, study, comparison, figures)
         page.section("Summary")
-    summary = summary_table(study)
-    spread = [*summary.loc[:, :"feasible_runs"].columns, "failed_runs", "missing_runs"]
-    spread += ["best", "worst", "mean", "median", "std", "cv"]
-    rest = ["problem", "algorithm", *(column for column in summary if column not in spread)]
-    page.table("summary", summary, parts=[spread, rest])
-    page.text([_SUMMARY])
-    page.section("Published results")
-    if len(published := published_table(study)):
-        page.table("published", published)
-        page.text(
-            [
-                (
-                    "Published values are as printed. One that was rounded up or simulated can "
-                    "lie above the optimum."
-                )
-            ]
-        )
-    page.section("Best designs")
-    designs = design_table(study)
-    page.table("designs", designs, parts=[[column for column in designs if column != "design"]])
-    for number, (instance, parts) in enumerate(best_parts(study)[:MOST_INSTANCES], 1):
-        page.table(f"design_{number}", parts, instance)
+    _add_summary(page, study, summarise(study), comparison.pairs)
+    _add_results(page, study)
     page.section("Convergence")
     if figures.is_partial:
         page.text(
@@ -94,5 +133,8 @@ def add_study(page: Page, study: Study) -> None:
     page.section("Statistics")
     page.table("intervals", informative(comparison.intervals), "Medians and effort")
     page.table("pairs", comparison.pairs, "Pairwise tests")
-    page.table("ranks", comparison.ranks, "Friedman ranks")
+    for suffix, ranks in rankings.items():
+        table, caption = journal.ranks_table(ranks)
+        page.keep(f"ranks{suffix}", ranks)
+        page.paper_table(f"ranks{suffix}", table, "Friedman ranks", caption)
     page.text(comparison.notes)

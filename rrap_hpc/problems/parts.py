@@ -18,6 +18,7 @@ from rrap_hpc.problems.columns import (
     USUAL_RESOURCES,
 )
 from rrap_hpc.problems.further_columns import FurtherColumns
+from rrap_hpc.problems.inputs import Inputs
 from rrap_hpc.problems.lifetimes import (
     REPAIR_COLUMNS,
     WITH_REPAIR,
@@ -36,6 +37,7 @@ from rrap_hpc.problems.spec import PARTS, ProblemFile, Subsystem
 from rrap_hpc.problems.structure import names_in_structure
 from rrap_hpc.problems.timescale import settle_units
 from rrap_hpc.problems.validation import fault_of_part, fault_of_rule
+from rrap_hpc.problems.what_if import change_cells, warn_of_idle_cells
 from rrap_hpc.reading.accounting import account_for_columns
 from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.ignoring import Ignore, to_map
@@ -231,6 +233,7 @@ class Listing(NamedTuple):
     parts: Subsystems
     rules: dict[str, Rule]
     time_unit: str
+    inputs: Inputs
 
 
 def bound_columns(table: Table, spec: ProblemFile) -> tuple[Binding, list[str], list[str]]:
@@ -284,6 +287,7 @@ def read_parts(
     table.diagnostics.warnings.append(table.learn_decimal_mark(numeric))
     if isinstance(spec.structure, str) and not is_rate:
         check_spelling(table)
+    changed = change_cells(table, spec.cells, [*numeric, *settings])
 
     by_name = settings_in(table, settings, spec)
     limits.check(len(by_name), limits.SUBSYSTEMS, f"subsystems in {table.source}")
@@ -309,6 +313,7 @@ def read_parts(
     harmless = [*binding.labels, *(name for name in unlimited if name in USUAL_RESOURCES)]
     table.diagnostics.unused += [f"column {table.header(name)!r}" for name in harmless]
     idle |= dict.fromkeys(unlimited, "It is no column of ours, and is not limited or minimised")
-    used = ["subsystem", *resources, *own, *priced, *settings, *extra, *harmless]
-    account_for_columns(table, used, binding.advisor(idle))
-    return Listing(spec, parts, rules, time_unit)
+    read = [*resources, *own, *priced, *settings, *extra]
+    account_for_columns(table, ["subsystem", *read, *harmless], binding.advisor(idle))
+    warn_of_idle_cells(table, changed, read)
+    return Listing(spec, parts, rules, time_unit, Inputs(table, [*binding.labels, *read]))

@@ -14,6 +14,7 @@ import numpy as np
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.formulas.parsing import Node
 from rrap_hpc.measures import MEASURES, NO_DEMAND, Demand, Measure, measure_in
+from rrap_hpc.problems.inputs import Inputs
 from rrap_hpc.problems.lifetimes import repair_horizon
 from rrap_hpc.problems.parts import activity_factors, read_parts
 from rrap_hpc.problems.plugins import as_declared, from_source
@@ -80,6 +81,7 @@ class CheckedProblem:
     parts: tuple[list[Part], ...]
     rules: tuple[Rule, ...]
     structure: Structure
+    inputs: Inputs
     time_unit: str = ""
     diagnostics: tuple[Diagnostics, ...] = ()
     is_asked: bool = True  # False in a preview of a table, whose objective and limits are our own.
@@ -188,9 +190,7 @@ class CheckedProblem:
     @cached_property
     def target_loss(self) -> float:
         """The loss that just meets the target; infinite if there is none."""
-        if not self.spec.target:
-            return math.inf
-        return self.measure.loss_of(getattr(self.spec.target, self.measure.name))
+        return self.spec.target.loss if self.spec.target else math.inf
 
     @cached_property
     def curve_error(self) -> float:
@@ -297,7 +297,7 @@ class CheckedProblem:
                     "redundancy.max, or ask for the least cost with objective and target."
                 )
         if self.spec.target:
-            target = getattr(self.spec.target, self.measure.name)
+            target = self.spec.target.value
             if target < (least := _LEAST_TARGET_IN_ALLOWANCES * self.target_allowance):
                 raise InputError(
                     f"{self.name}: a {self.measure.name} of {target:g} is too near 0 to be told "
@@ -317,7 +317,7 @@ def build_problem(
     with blaming(source):
         check_keys(spec)
     table = table.copy()
-    spec, parts, rules, time_unit = read_parts(table, spec, key_units, needs_time)
+    spec, parts, rules, time_unit, inputs = read_parts(table, spec, key_units, needs_time)
     with blaming(source):
         if spec.redundancy.mixing and not any(rule.may_mix for rule in rules.values()):
             raise InputError(
@@ -336,6 +336,7 @@ def build_problem(
         (*parts.values(),),
         (*rules.values(),),
         structure,
+        inputs,
         time_unit,
         diagnostics,
     )

@@ -1,6 +1,7 @@
 """Find a problem by name or path, and make its instances under overrides."""
 
 import copy
+import itertools
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -35,6 +36,14 @@ from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.strategies import plugged_in
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+
+
+def _overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A downtime and an availability are one target, so either takes the other's place."""
+    for one, other in itertools.permutations(("downtime", "availability")):
+        if overrides.get(f"target.{one}") is not None and isinstance(data.get("target"), dict):
+            data = with_keys(data, {f"target.{other}": None})
+    return with_keys(data, overrides)
 
 
 class ProblemSource:
@@ -80,7 +89,7 @@ class ProblemSource:
 
     @property
     def keys(self) -> dict[str, Any]:
-        return with_keys(self.data, self.overrides)
+        return _overridden(self.data, self.overrides)
 
     def table(self, key: str, value: Any, sought: Sought, own: bool = True) -> Table:
         """`own` says that the value is the file's, not an override."""
@@ -134,7 +143,7 @@ class ProblemSource:
                 f"{self.label}: a problem file loads no code. Give plugins=FILE.py to the command, "
                 "or in an experiment."
             )
-        data, key_units = split_units(with_keys(self.data, overrides), self.label)
+        data, key_units = split_units(_overridden(self.data, overrides), self.label)
         spec = validate(ProblemFile, data, self.label, "problem." if overrides else "")
         table = self.table("parts", spec.parts, sought_for(spec), "parts" not in overrides)
         self._check_new_limits(spec, table)

@@ -1,5 +1,6 @@
 """The keys of a problem file."""
 
+import re
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -7,8 +8,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from rrap_hpc import limits
 from rrap_hpc.errors import unknown
 from rrap_hpc.formulas.parsing import Node, parse
-from rrap_hpc.measures import MEASURES, RELIABILITY, Measure
+from rrap_hpc.measures import AVAILABILITY, MEASURES, RELIABILITY, Measure
 from rrap_hpc.reading.numbers import typed_number
+from rrap_hpc.reading.quantities import share_of_time
 from rrap_hpc.reading.schema import Schema, as_list
 from rrap_hpc.strategies import DEFAULT, known_strategies
 
@@ -16,6 +18,7 @@ FORMAT = 2
 
 # The resource of which every part uses one.
 PARTS = "parts"
+_LEAST_DOWNTIME = 1e-16
 _MOST_RESOURCES, _MOST_LEVELS = limits.RESOURCES, limits.DEMAND_LEVELS
 
 
@@ -98,16 +101,43 @@ class Subsystem(Schema):
     switch: Switch | None = None
 
 
+def _downtime(text: str) -> str:
+    if not _LEAST_DOWNTIME <= share_of_time(text) < 1:
+        raise ValueError(f"{text!r} must be above 0, and less than all the time")
+    return " ".join(text.split())
+
+
 class Target(Schema):
     reliability: Annotated[float, Field(gt=0, lt=1)] | None = None
     availability: Annotated[float, Field(gt=0, lt=1)] | None = None
     mttf: Positive | None = None
+    downtime: Annotated[str, AfterValidator(_downtime)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if len(self.model_dump(exclude_none=True)) != 1:
-            raise ValueError("give exactly one of reliability, availability and mttf")
+            raise ValueError("give exactly one of reliability, availability, downtime and mttf")
         return self
+
+    @property
+    def measure(self) -> Measure:
+        (name,) = self.model_dump(exclude_none=True)
+        return AVAILABILITY if self.downtime else MEASURES[name]
+
+    @property
+    def value(self) -> float:
+        """The least that the measure must reach."""
+        return 1 - self.loss if self.downtime else getattr(self, self.measure.name)
+
+    @property
+    def downtime_text(self) -> str:
+        """With its period."""
+        has_period = re.search(r"/| (per|a|each) ", self.downtime or "")
+        return f"{self.downtime}{'' if has_period else ' a year'}"
+
+    @property
+    def loss(self) -> float:
+        return share_of_time(self.downtime) if self.downtime else self.measure.loss_of(self.value)
 
 
 class Growth(Schema):
@@ -170,6 +200,7 @@ class ProblemFile(Schema):
     columns: dict[str, str] = Field(default_factory=dict)
     ignore: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
     decimal_mark: Literal[".", ","] | None = None
+    cells: dict[str, Any] = Field(default_factory=dict)
     structure: Any = "series"
     limits: Annotated[dict[str, Positive], Field(max_length=_MOST_RESOURCES)] = Field(
         default_factory=dict
@@ -203,11 +234,8 @@ class ProblemFile(Schema):
     @property
     def measure(self) -> Measure:
         """What a design's dependability is measured by, whether as an objective or as a target."""
-        named = [
-            *self.objectives,
-            *(self.target.model_dump(exclude_none=True) if self.target else ()),
-        ]
-        return next((MEASURES[name] for name in named if name in MEASURES), RELIABILITY)
+        otherwise = self.target.measure if self.target else RELIABILITY
+        return next((MEASURES[name] for name in self.objectives if name in MEASURES), otherwise)
 
     @property
     def formulas(self) -> dict[str, Node]:
@@ -231,7 +259,7 @@ class ProblemFile(Schema):
         )
 
 
-# Keys that describe a problem without changing it.
+# Keys that describe a problem without changing it, or whose effect is in its parts.
 HOW_TO_READ = {"columns", "ignore", "decimal_mark"}
 LABELS = {
     "format",
@@ -239,6 +267,7 @@ LABELS = {
     "name",
     "description",
     "sheet",
+    "cells",
     "published",
     "reconstruction",
     *HOW_TO_READ,

@@ -1,5 +1,6 @@
 """A problem's rules and laws in words."""
 
+from rrap_hpc.messages import number_text
 from rrap_hpc.problems.columns import STRATEGY_COLUMNS
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rules import Rule
@@ -50,31 +51,36 @@ def switch_text(problem: CheckedProblem, subsystem: int) -> str:
     )
 
 
+def measure_text(problem: CheckedProblem) -> str:
+    """The measure, and when it is taken."""
+    spec, text = problem.spec, problem.measure.title
+    if problem.measure.counts_repair and problem.repair_horizon == float("inf"):
+        text += " in the steady state"
+    elif problem.measure.is_chance and spec.mission_time:
+        unit = f" {problem.time_unit}s" if problem.time_unit else ""
+        text += f" at the mission time of {spec.mission_time:,.10g}{unit}"
+    if spec.repair_during_mission:
+        text += " with repair"
+    if spec.demand:
+        levels = ", ".join(f"{one.level:,.10g}" for one in spec.demand)
+        text += f" against a demand of {levels}"
+    return text
+
+
 def question_text(problem: CheckedProblem) -> str:
     """What is asked, in a sentence."""
     if not problem.is_asked:
         return "No question is asked yet."
-    spec, unit = problem.spec, f" {problem.time_unit}s" if problem.time_unit else ""
-    name, measure, is_chance = (
-        problem.measure.name,
-        problem.measure.title,
-        problem.measure.is_chance,
-    )
-    if problem.measure.counts_repair and problem.repair_horizon == float("inf"):
-        measure += " in the steady state"
-    elif is_chance and spec.mission_time:
-        measure += f" at the mission time of {spec.mission_time:,.10g}{unit}"
-    if spec.repair_during_mission:
-        measure += ", with repair,"
-    if spec.demand:
-        levels = ", ".join(f"{one.level:,.10g}" for one in spec.demand)
-        measure += f" against a demand of {levels}"
+    spec, measure = problem.spec, measure_text(problem)
     if spec.target:
-        least = f"{getattr(spec.target, name):.15g}{'' if is_chance else unit}"
+        unit = f" {problem.time_unit}s" if problem.time_unit else ""
+        least = f"{spec.target.value:.15g}{'' if problem.measure.is_chance else unit}"
+        if spec.target.downtime:
+            least = f"{number_text(spec.target.value)}, a downtime of {spec.target.downtime_text}"
         asked = f"The least {problem.objective} at which the {measure} is at least {least}"
-    elif others := [other for other in spec.objectives if other != name]:
+    elif others := [other for other in spec.objectives if other != problem.measure.name]:
         asked = f"The trade-off of the {measure} against {' and '.join(others)}"
     else:
         asked = f"The highest {measure}"
     limits = ", ".join(f"{name} at most {limit:,.12g}" for name, limit in spec.limits.items())
-    return f"{asked.rstrip(',')}, with {limits or 'no limits'}."
+    return f"{asked}, with {limits or 'no limits'}."

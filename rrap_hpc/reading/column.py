@@ -1,5 +1,7 @@
 """A column that a law or a strategy reads from the parts table."""
 
+import math
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 
@@ -13,6 +15,8 @@ class Column(NamedTuple):
         goes_with: The other names count only in a table that has this column too.
         likely_names: Headers that probably mean it. Reading one is a guess, and gets a warning.
         least: For a strategy's column, the lowest number that it may hold.
+        scaling: From its number and a factor, its number for a part that fails that many times as
+            fast. Without one, a rate is multiplied, a time is divided, and any other stays.
     """
 
     name: str
@@ -21,3 +25,14 @@ class Column(NamedTuple):
     goes_with: str = ""
     likely_names: tuple[str, ...] = ()
     least: float = -1e30
+    scaling: Callable[[float, float], float] | None = None
+
+    def scaled(self, number: float, factor: float) -> float:
+        if self.scaling:
+            return self.scaling(number, factor)
+        by_quantity = {
+            "rate": number * factor,
+            "time": number / factor,
+            "log time": number - math.log(factor),
+        }
+        return by_quantity.get(self.quantity, number)

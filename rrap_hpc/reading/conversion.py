@@ -60,6 +60,19 @@ class Conversion:
         """Unless the header has it too."""
         return "" if self.unit else self._first.get("unit", ("", ""))[0]
 
+    @property
+    def currency(self) -> str:
+        return self._first.get("currency", ("", ""))[0]
+
+    @property
+    def amount_unit(self) -> str:
+        """Of amounts that have been read: their currency or unit, with any multiple."""
+        if _multiple_in(self.unit) > 1 and self.currency:
+            return self.unit if currency_in(self.unit) else f"{self.unit} {self.currency}"
+        is_unit = _AMOUNT_UNIT.fullmatch(self.unit) and not is_unit_of_a_count(self.unit)
+        is_multiple = _multiple_in(self.unit) > 1
+        return self.currency or (self.unit if is_unit or is_multiple else self.unit_of_some_cells)
+
     def of(self, quantity: Quantity, line: int, is_bare: bool) -> float:
         """Raises ValueError with what is wrong with the cell."""
         if self.factors is not None:

@@ -43,6 +43,7 @@ _WHOLE = re.compile(
     r"seeds|design|data|response|include|grids|factors\..+|ignore|problem\.(parts|published|ignore|structure.*)"
 )
 _HEADERS = re.compile(r"ignore|factors|problem\.(ignore|decimal_mark|columns(\..+)?)")
+_CELL = re.compile(r"[+~]*problem\.cells\.")
 _PLAIN_WORD = re.compile(r"(?!(?:null|true|false|inf|nan)$)[a-z]\w*|[1-9]\d{0,17}", re.I | re.ASCII)
 _NESTED_GROUP = re.compile(r"[+~]*[\w-]+(/[\w-]+)+(@[\w.]*)?")
 # The keys that can be null. For any other, a None from Python is a key that was not given.
@@ -282,7 +283,7 @@ def parse_arguments(
             key, has_value, value = text.partition("=")
             is_group = _NESTED_GROUP.fullmatch(key) and not os.path.splitext(value)[1][1:].isalpha()
             is_path = isinstance(item, os.PathLike) or _is_path(text)
-            is_path |= "/" in key and not is_group
+            is_path |= "/" in key and not (is_group or _CELL.match(key))
             if key.startswith("~") and not is_path:
                 keys[key[1:]] = Removal(_unquoted(value) or None)
             elif is_path or not has_value:

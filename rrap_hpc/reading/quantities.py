@@ -8,8 +8,8 @@ from collections.abc import Collection
 from decimal import Decimal
 from typing import NamedTuple
 
-from rrap_hpc.reading.numbers import readings
-from rrap_hpc.reading.units import rate_unit, time_unit
+from rrap_hpc.reading.numbers import readings, typed_number
+from rrap_hpc.reading.units import HOURS_IN, rate_unit, time_unit
 
 _SIGNS = "$€£¥₹₩₽₺₪฿₫₱₦"
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|KRW|SGD|HKD"
@@ -140,6 +140,18 @@ def parse_quantity(cell: str | float, marks: Collection[str], is_percent: bool =
     value = _value(match["number"], marks, _MULTIPLES.get(multiple, 1), is_percent or rest == "%")
     unit = "" if rest in ("%", after) else rest
     return Quantity(value, unit, max(currencies, key=len, default=""), multiple, rest == "%")
+
+
+def share_of_time(text: str) -> float:
+    """From `5 minutes`, which is per year, `4 h/month` and the like. Raises ValueError."""
+    pattern = r"([\d.,' ]*\d(?:[eE][+-]?\d+)?)\s*([^\W\d]+)\.?(?:\s*(?:/|\s(?:per|a|each)\s)(.+))?"
+    match = re.fullmatch(pattern, text.strip()) if len(text) < 100 else None
+    units = [time_unit(match[2]), time_unit(match[3] or "year")] if match else []
+    hours = [one.factor * HOURS_IN[one.base] for one in units if one and one.base in HOURS_IN]
+    number = typed_number(match[1]) if match else None
+    if not isinstance(number, float) or len(hours) < 2:
+        raise ValueError(f"{text!r} is no time with a unit, such as 5 minutes or 4 hours per month")
+    return number * hours[0] / hours[1]
 
 
 class Evidence(NamedTuple):

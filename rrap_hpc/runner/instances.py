@@ -44,6 +44,7 @@ def problem_settings(problem: CheckedProblem) -> dict[str, Any]:
             "description",
             "format",
             *HOW_TO_READ,
+            *([] if problem.spec.cells else ["cells"]),
         }
     )
     settings = flattened(content, "problem.") | {

@@ -1,0 +1,158 @@
+# Made by benchmarks/make_instances.py.
+description: Generated, with 200 subsystems in fifty pairs of trains, three part types each
+parts: parts/gen_trains_200.csv
+kind: catalogue
+structure:
+  series:
+  - parallel:
+    - series: [1, 2]
+    - series: [3, 4]
+  - parallel:
+    - series: [5, 6]
+    - series: [7, 8]
+  - parallel:
+    - series: [9, 10]
+    - series: [11, 12]
+  - parallel:
+    - series: [13, 14]
+    - series: [15, 16]
+  - parallel:
+    - series: [17, 18]
+    - series: [19, 20]
+  - parallel:
+    - series: [21, 22]
+    - series: [23, 24]
+  - parallel:
+    - series: [25, 26]
+    - series: [27, 28]
+  - parallel:
+    - series: [29, 30]
+    - series: [31, 32]
+  - parallel:
+    - series: [33, 34]
+    - series: [35, 36]
+  - parallel:
+    - series: [37, 38]
+    - series: [39, 40]
+  - parallel:
+    - series: [41, 42]
+    - series: [43, 44]
+  - parallel:
+    - series: [45, 46]
+    - series: [47, 48]
+  - parallel:
+    - series: [49, 50]
+    - series: [51, 52]
+  - parallel:
+    - series: [53, 54]
+    - series: [55, 56]
+  - parallel:
+    - series: [57, 58]
+    - series: [59, 60]
+  - parallel:
+    - series: [61, 62]
+    - series: [63, 64]
+  - parallel:
+    - series: [65, 66]
+    - series: [67, 68]
+  - parallel:
+    - series: [69, 70]
+    - series: [71, 72]
+  - parallel:
+    - series: [73, 74]
+    - series: [75, 76]
+  - parallel:
+    - series: [77, 78]
+    - series: [79, 80]
+  - parallel:
+    - series: [81, 82]
+    - series: [83, 84]
+  - parallel:
+    - series: [85, 86]
+    - series: [87, 88]
+  - parallel:
+    - series: [89, 90]
+    - series: [91, 92]
+  - parallel:
+    - series: [93, 94]
+    - series: [95, 96]
+  - parallel:
+    - series: [97, 98]
+    - series: [99, 100]
+  - parallel:
+    - series: [101, 102]
+    - series: [103, 104]
+  - parallel:
+    - series: [105, 106]
+    - series: [107, 108]
+  - parallel:
+    - series: [109, 110]
+    - series: [111, 112]
+  - parallel:
+    - series: [113, 114]
+    - series: [115, 116]
+  - parallel:
+    - series: [117, 118]
+    - series: [119, 120]
+  - parallel:
+    - series: [121, 122]
+    - series: [123, 124]
+  - parallel:
+    - series: [125, 126]
+    - series: [127, 128]
+  - parallel:
+    - series: [129, 130]
+    - series: [131, 132]
+  - parallel:
+    - series: [133, 134]
+    - series: [135, 136]
+  - parallel:
+    - series: [137, 138]
+    - series: [139, 140]
+  - parallel:
+    - series: [141, 142]
+    - series: [143, 144]
+  - parallel:
+    - series: [145, 146]
+    - series: [147, 148]
+  - parallel:
+    - series: [149, 150]
+    - series: [151, 152]
+  - parallel:
+    - series: [153, 154]
+    - series: [155, 156]
+  - parallel:
+    - series: [157, 158]
+    - series: [159, 160]
+  - parallel:
+    - series: [161, 162]
+    - series: [163, 164]
+  - parallel:
+    - series: [165, 166]
+    - series: [167, 168]
+  - parallel:
+    - series: [169, 170]
+    - series: [171, 172]
+  - parallel:
+    - series: [173, 174]
+    - series: [175, 176]
+  - parallel:
+    - series: [177, 178]
+    - series: [179, 180]
+  - parallel:
+    - series: [181, 182]
+    - series: [183, 184]
+  - parallel:
+    - series: [185, 186]
+    - series: [187, 188]
+  - parallel:
+    - series: [189, 190]
+    - series: [191, 192]
+  - parallel:
+    - series: [193, 194]
+    - series: [195, 196]
+  - parallel:
+    - series: [197, 198]
+    - series: [199, 200]
+limits: {cost: 1120, weight: 1120, volume: 1120}
+redundancy: {max: 4}

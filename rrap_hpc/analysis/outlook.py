@@ -1,0 +1,141 @@
+"""What more of a resource would buy, and what less would lose."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.exact.answers import answer
+from rrap_hpc.exact.outcome import Deadline
+from rrap_hpc.problems.designs import Design
+from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.usage import catalogue_usage
+
+Row = dict[str, Any]
+
+_BEYOND = 1.25
+_MOST_STEPS = 3
+
+# Where the whole front is not to be had, it is solved at these multiples of the design's use.
+_NEARBY = (1.1, 0.95, 1.05, 0.9, 1.02, 0.98)
+
+# A step or a saving below this share is listed only if there is no other.
+_TRIFLING = 0.01
+
+
+class Point(NamedTuple):
+    use: float
+    loss: float
+    row: Row
+
+
+class Outlook(NamedTuple):
+    """The front of the measure against `resource`, up to `reach`, with the other limits as they
+    are. `steps` and `saving` are points of it."""
+
+    resource: str
+    reach: float
+    own: Point
+    front: list[Point]
+    steps: list[Point]
+    saving: Point | None
+    is_complete: bool
+
+
+def paying_resource(problem: CheckedProblem) -> str | None:
+    preferred = [*problem.spec.objectives, "cost", *problem.resources]
+    return next((name for name in preferred if name in problem.resources), None)
+
+
+def loss_in(problem: CheckedProblem, row: Row) -> float:
+    measure = problem.measure
+    if measure.is_chance:
+        return row["unreliability"]
+    return measure.value_of(row.get(measure.name, row["value"]))
+
+
+def gain(own: Point, other: Point) -> float:
+    """The share of the failures that the other avoids, or its relative gain in MTTF."""
+    return (own.loss - other.loss) / abs(own.loss or 1.0)
+
+
+def _undominated(points: list[Point]) -> list[Point]:
+    kept: list[Point] = []
+    for point in sorted(points, key=lambda one: one[:2]):
+        if not kept or point.loss < kept[-1].loss:
+            kept.append(point)
+    return kept
+
+
+def _lower_hull(points: list[Point]) -> list[Point]:
+    """Each of its steps gains more for what it costs than any other from the same point."""
+    hull: list[Point] = []
+    for point in points:
+        while len(hull) > 1:
+            first, middle = hull[-2:]
+            to_middle = (first.loss - middle.loss) * (point.use - first.use)
+            if to_middle >= (first.loss - point.loss) * (middle.use - first.use) * (1 - 1e-9):
+                break
+            hull.pop()
+        hull.append(point)
+    return hull
+
+
+def _steps(own: Point, front: list[Point]) -> list[Point]:
+    hull = _lower_hull([own, *(point for point in front if gain(own, point) > 1e-9)])
+    gains = np.diff([gain(own, point) for point in hull])
+    largest = np.argsort(-gains, kind="stable")[:_MOST_STEPS]
+    worthwhile = [k for k in largest if gains[k] >= _TRIFLING] or largest[:1]
+    return [hull[k + 1] for k in sorted(worthwhile)]
+
+
+def _saving(own: Point, front: list[Point]) -> Point | None:
+    cheaper = [point for point in front if point.use < own.use * (1 - 1e-9)]
+    worthwhile = [point for point in cheaper if point.use <= own.use * (1 - _TRIFLING)]
+    return min(
+        worthwhile or cheaper,
+        key=lambda point: ((point.loss - own.loss) / (own.use - point.use), point.use),
+        default=None,
+    )
+
+
+def _dearest_step(problem: CheckedProblem, design: Design, resource: str) -> float:
+    """The most that one further part of a catalogue would use."""
+    most, column = 0.0, problem.resources.index(resource)
+    for parts, rule, option in zip(problem.parts, problem.rules, design, strict=True):
+        if problem.spec.kind == "catalogue" and sum(option.counts) < rule.counts[-1]:
+            counts = option.counts + np.eye(len(parts) + 1, len(parts), -1, int)
+            usage = catalogue_usage(problem, parts, counts, option.activities, option.choices)
+            most = max(most, usage[1:, column].max() - usage[0, column])
+    return float(most)
+
+
+def outlook(problem: CheckedProblem, row: Row, design: Design, seconds: float) -> Outlook | None:
+    """None if the problem has no resource, or its front is past a limit on size."""
+    if not (resource := paying_resource(problem)):
+        return None
+    own = Point(row["usage"][resource], loss_in(problem, row), row)
+    deadline, measure = Deadline(seconds), problem.measure.name
+
+    def solved(objective: Any, limit: float, share: float) -> list[Point]:
+        limits = problem.spec.limits | {resource: limit}
+        asked = problem.asking(objective=objective, target=None, limits=limits)
+        rows = answer(asked, share * deadline.left)["rows"]
+        return [
+            Point(one["usage"][resource], loss_in(problem, one), one)
+            for one in rows
+            if one["design"]
+        ]
+
+    try:
+        reach = max(_BEYOND * own.use, own.use + 2 * _dearest_step(problem, design, resource))
+        points = solved([measure, resource], reach or 1.0, 0.6)
+        is_complete = bool(points) and points[0].row["complete"]
+        for done, multiple in enumerate(() if is_complete or not own.use else _NEARBY):
+            if not deadline.has_passed:
+                points += solved(measure, multiple * own.use, 1 / (len(_NEARBY) - done))
+    except InputError:
+        return None
+    front = _undominated(points if is_complete else [own, *points])
+    steps, saving = _steps(own, front), _saving(own, front)
+    return Outlook(resource, reach or 1.0, own, front, steps, saving, is_complete)

@@ -1,0 +1,161 @@
+"""How far one subsystem's failure rate can be wrong before the answer changes.
+
+The factor steps outward from 1. At each step the solver looks for a better design, or proves that
+there is none. If it finds one, bisection gives the factor at which that rival draws level, and the
+solver is asked again there. So each end of a range is itself proven.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.evaluation.assessment import Assessment, assess, loss_by
+from rrap_hpc.exact.outcome import Deadline
+from rrap_hpc.exact.solver import prepare
+from rrap_hpc.exact.tolerances import PROOF_TOLERANCE
+from rrap_hpc.problems.designs import Design
+from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.scaling import with_failure_factor
+
+STEPS = (1.5, 3.0, 10.0, 30.0, 100.0)
+_PRECISION = 1e-5
+
+# Past this loss, a chance has too few digits left to tell designs apart.
+_HOPELESS = 1 - 1e-5
+
+# A figure may leave the range of its law, or a solve may run out of time.
+_GIVING_UP = InputError, TimeoutError
+
+
+class End(NamedTuple):
+    """What was asked holds as far as `factor`. `kind` is `edge` if it ends there, `open` if that is
+    the last step, and `unknown` if the search stopped short."""
+
+    factor: float
+    kind: str
+
+
+_NOT_REACHED = End(math.nan, "unknown")
+
+
+def _last_holding(holds: Callable[[float], bool], inside: float, outside: float) -> float:
+    while abs(math.log(outside / inside)) > _PRECISION:
+        middle = math.sqrt(inside * outside)
+        inside, outside = (middle, outside) if holds(middle) else (inside, middle)
+    return inside
+
+
+class _Probe:
+    """One design, under factors on one subsystem."""
+
+    def __init__(
+        self, problem: CheckedProblem, design: Design, subsystem: int, deadline: Deadline
+    ) -> None:
+        self._problem, self._design, self._subsystem = problem, design, subsystem
+        self._deadline = deadline
+        self._rivals: list[Design] = []
+
+    def _at(self, factor: float) -> tuple[CheckedProblem, Design]:
+        self._deadline.check()
+        return with_failure_factor(self._problem, self._design, self._subsystem, factor)
+
+    def loss(self, factor: float) -> float:
+        return loss_by(self._problem.measure, *self._at(factor))
+
+    def _meets_target(self, factor: float) -> bool:
+        return self.loss(factor) <= self._problem.target_loss + self._problem.target_allowance
+
+    def target_end(self) -> End:
+        for held, step in itertools.pairwise((1.0, *STEPS)):
+            if not self._meets_target(step):
+                return End(_last_holding(self._meets_target, held, step), "edge")
+        return End(STEPS[-1], "open")
+
+    def _score(self, assessment: Assessment) -> float:
+        problem = self._problem
+        if problem.spec.target:
+            return float(assessment.usage[problem.resources.index(problem.objective)])
+        return assessment.loss
+
+    def _to_beat(self, own: Assessment) -> float:
+        """A score that is lower by more than `optimal` allows for."""
+        error = 0.0 if self._problem.spec.target else 2 * self._problem.loss_error
+        return self._score(own) - (2 * PROOF_TOLERANCE + error) * abs(self._score(own))
+
+    def _stands(self, factor: float) -> bool:
+        """Against the rivals that are known."""
+        problem, design = self._at(factor)
+        own, others = assess(problem, design), (assess(problem, one) for one in self._rivals)
+        return not own.violations and all(
+            other.violations or self._score(other) >= self._to_beat(own) for other in others
+        )
+
+    def _finds_rival(self, factor: float) -> bool:
+        problem, design = self._at(factor)
+        own = assess(problem, design)
+        method, deadline = prepare(problem, self._deadline.left)
+        if method is None or (not problem.spec.target and own.loss > _HOPELESS):
+            raise TimeoutError
+        limits, ceiling = method.limits.copy(), self._to_beat(own)
+        if problem.spec.target:
+            if ceiling <= 0:
+                return False
+            limits[problem.resources.index(problem.objective)] = ceiling
+            ceiling = problem.target_ceiling
+        outcome = method.best(limits, deadline, ceiling)
+        if outcome.choice is None:
+            if not outcome.is_proven:
+                raise TimeoutError
+            return False
+        self._rivals.append(method.design(outcome.choice))
+        return not self._stands(factor)
+
+    def range_end(self, steps: Sequence[float]) -> End:
+        held = 1.0
+        with suppress(*_GIVING_UP):
+            for step in steps:
+                factor = step
+                while not self._stands(factor) or self._finds_rival(factor):
+                    factor = _last_holding(self._stands, held, factor)
+                if factor != step:
+                    return End(factor, "edge")
+                held = step
+            return End(held, "open")
+        return End(held, "unknown")
+
+
+def sensitivity(
+    problem: CheckedProblem, design: Design, order: Sequence[int], is_proven: bool, seconds: float
+) -> pd.DataFrame:
+    """A row for each subsystem, in `order`, which is also how the time is spent.
+
+    `loss_at_double` is for a factor of 2. `target_met_to`, `best_from` and `best_to` are factors,
+    each with its `End.kind` in a column beside it. The range is given only for a catalogue's
+    proven design: a design with free rates moves with any change in the data.
+    """
+    deadline = Deadline(seconds)
+    probes = [_Probe(problem, design, i, deadline) for i in order]
+    rows: list[dict[str, Any]] = [
+        {"subsystem": problem.subsystems[i], "loss_at_double": math.nan} for i in order
+    ]
+
+    def keep(row: dict[str, Any], name: str, end: End) -> None:
+        row[name], row[f"{name}_is"] = end
+
+    for row, probe in zip(rows, probes, strict=True):
+        end = _NOT_REACHED
+        with suppress(*_GIVING_UP):
+            row["loss_at_double"] = probe.loss(2.0)
+            end = probe.target_end() if problem.spec.target else end
+        if problem.spec.target:
+            keep(row, "target_met_to", end)
+    if is_proven and problem.spec.kind == "catalogue":
+        for row, probe in zip(rows, probes, strict=True):
+            keep(row, "best_from", probe.range_end([1 / step for step in STEPS]))
+            keep(row, "best_to", probe.range_end(STEPS))
+    return pd.DataFrame(rows)

@@ -1,0 +1,36 @@
+"""A report's figures, for a notebook."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from rrap_hpc.commands.keywords import Words
+from rrap_hpc.commands.report import Material
+from rrap_hpc.presentation.drawing import for_a_screen, house_style
+from rrap_hpc.presentation.page import Page
+from rrap_hpc.problems.plugins import Plugins
+from rrap_hpc.tuning.result import Tuning
+
+
+def figures(
+    *folders: Words | pd.DataFrame | Tuning,
+    optimum_time: float | None = None,
+    plugins: Plugins = None,
+    strict: bool | None = None,
+) -> dict[str, Figure]:
+    """The figures that `report` would draw, with no report written.
+
+    Parameters
+    ----------
+    *folders, optimum_time, plugins, strict
+        As for `report`.
+
+    Returns
+    -------
+    dict
+        matplotlib figures, by the names that the report's files have. Each shows in a notebook,
+        can be changed and saved, and has its caption as `get_label()`.
+    """
+    material = Material.of(folders, optimum_time=optimum_time, plugins=plugins, strict=strict)
+    with house_style():
+        material.fill(page := Page())
+        return {drawing.name: for_a_screen(drawing) for drawing in page.drawings}

@@ -1,0 +1,300 @@
+"""A study's tables as the papers of this field print them."""
+
+import json
+import math
+import re
+import string
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from rrap_hpc.analysis.comparison import FEWEST_SEEDS, LEVEL
+from rrap_hpc.analysis.study import Study
+from rrap_hpc.analysis.summary import best_published, improvement, papers_results, rounding_note
+from rrap_hpc.presentation.formats import decimals_for, objective_text
+from rrap_hpc.presentation.phrasing import by_subsystem
+from rrap_hpc.presentation.printed import Cell, Printed, Style
+from rrap_hpc.problems.problem import HYPERVOLUME, CheckedProblem, is_resource
+
+Row = dict[str, Any]
+Line = list[str | Cell]
+
+_COUNTS_IN_A_ROW = 5
+_STATISTICS = ("best", "mean", "median", "worst")
+_NONE = Cell("-", latex="--")
+
+STATISTICS = (
+    "The best, mean, median and worst value over the feasible runs, and their standard deviation. "
+    "Bold is the best in its column; past the first, only among the algorithms that were feasible "
+    "most often. The last column lists the algorithms that this one is significantly better than "
+    f"(two-sided Mann-Whitney test at {LEVEL}, with Holm's correction within an instance; none "
+    f"with fewer than {FEWEST_SEEDS} runs)."
+)
+PUBLISHED = (
+    "Each algorithm's best value, and its MPI in percent against each published value: 100 (R − "
+    "R_published) / (1 − R_published), or for an MTTF or a cost the relative gain. ≈ marks a "
+    "value within the rounding of the published one."
+)
+
+
+class Entry(NamedTuple):
+    """The best design of one algorithm, or the optimum. `design` is empty if none was feasible."""
+
+    name: str
+    design: list[Row]
+    usage: dict[str, float]
+    value: float
+    loss: float
+
+
+def _number(text: str, is_bold: bool = False) -> Cell:
+    if match := re.fullmatch(r"(-?[\d.]+)e([+-]\d+)", text):
+        latex = rf"${match[1]}{{\times}}10^{{{int(match[2])}}}$"
+        return Cell(f"{match[1]}E{match[2]}".replace("-", "−"), is_bold, latex)
+    return _NONE if "nan" in text else Cell(text.replace("-", "−"), is_bold)
+
+
+def _values(values: Sequence[float], objective: str) -> list[str]:
+    """With the same digits throughout."""
+    known = [one for one in values if not math.isnan(one)]
+    if is_resource(objective):
+        whole = len(f"{max(known, default=1):.0f}")
+        places = 0 if all(one.is_integer() for one in known) else max(7 - whole, 0)
+        return [
+            f"{one:.{places}f}" if max(known, default=1) >= 0.1 else f"{one:.5e}" for one in values
+        ]
+    places = decimals_for(known) if objective != HYPERVOLUME else 6
+    return ["nan" if math.isnan(one) else objective_text(one, places) for one in values]
+
+
+def _title(study: Study, instance: str, key: str) -> str:
+    return f"{instance}, {note}" if (note := study.note(key)) else instance
+
+
+def best_entries(study: Study) -> Iterator[tuple[str, str, list[Entry]]]:
+    """For each instance with one objective: its label, its id, and each algorithm's best."""
+    runs = study.labelled_runs()
+    runs = runs[runs["problem_id"].isin([*study.results.problems])]
+    runs = runs[runs["objective"] != HYPERVOLUME]
+    losses = runs["loss"].where(runs["feasible"]).fillna(math.inf)
+    best = runs.loc[losses.groupby([runs["instance"], runs["method"]], sort=False).idxmin()]
+    for instance, own in best.groupby("instance", sort=False):
+        entries = [
+            Entry(run.method, json.loads(run.design), json.loads(run.usage), run.value, run.loss)
+            if run.feasible
+            else Entry(run.method, [], {}, math.nan, math.nan)
+            for run in own.itertuples()
+        ]
+        yield instance, own["problem_id"].iloc[0], entries
+
+
+def _optimum(study: Study, key: str) -> list[Entry]:
+    optimum = study.optima.loc[key]
+    if optimum["status"] != "optimal" or not optimum["rows"]:
+        return []
+    row = optimum["rows"][0]
+    return [Entry("Proven optimum", row["design"], row["usage"], row["value"], optimum["loss"])]
+
+
+def _symbol(text: str, latex: str, name: str) -> str | Cell:
+    return (
+        Cell(f"{text}{name}", latex=f"${latex}_{{{name}}}$")
+        if name.isdigit()
+        else f"{text}, {name}"
+    )
+
+
+def _arrangement(problem: CheckedProblem, row: Row) -> str:
+    rule = problem.rules[problem.subsystems.index(row["subsystem"])]
+    texts = [row["strategy"]] if len(rule.strategies) > 1 else []
+    texts += [f"{name} {row[name]}" for name in problem.choices if row.get(name) is not None]
+    return ", ".join(texts + [name for name in problem.activities if row[name]])
+
+
+def _catalogue_lines(problem: CheckedProblem, entries: Sequence[Entry]) -> Iterator[Line]:
+    designs = [by_subsystem(one.design) for one in entries]
+    for name, parts in zip(problem.subsystems, problem.parts, strict=True):
+        line: Line = [name]
+        for design in designs:
+            rows = [row for row in design.get(name, ()) if row["n"]]
+            texts = [
+                f"{row['n']}×{row['type']}" if len(parts) > 1 else f"{row['n']}" for row in rows
+            ]
+            how = _arrangement(problem, rows[0]) if rows else ""
+            text = " + ".join(texts) or "0"
+            line.append((f"{text}, {how}" if how else text) if design else _NONE)
+        yield line
+
+
+def _rate_lines(problem: CheckedProblem, entries: Sequence[Entry]) -> Iterator[Line]:
+    names = problem.subsystems
+
+    def line(label: str | Cell, text: Any) -> Line:
+        return [label, *(text(one.design) if one.design else _NONE for one in entries)]
+
+    for first in range(0, len(names), _COUNTS_IN_A_ROW):
+        own = slice(first, first + _COUNTS_IN_A_ROW)
+        ends = " to ".join(dict.fromkeys([names[own][0], names[own][-1]]))
+        label = Cell("n", latex="$n$") if len(names) <= _COUNTS_IN_A_ROW else f"n, {ends}"
+        yield line(label, lambda rows, own=own: f"({','.join(str(one['n']) for one in rows[own])})")
+    for i, (name, (part,)) in enumerate(zip(names, problem.parts, strict=True)):
+        if part.repair_rate or not problem.measure.is_chance:
+            symbols = {"failure_rate": ("λ", r"\lambda"), "repair_rate": ("μ", r"\mu")}
+            for rate in [*symbols][: 2 if part.repair_rate else 1]:
+                label = _symbol(*symbols[rate], name)
+                yield line(label, lambda rows, i=i, rate=rate: _number(f"{rows[i][rate]:.7e}"))
+        else:
+            yield line(_symbol("r", "r", name), lambda rows, i=i: _reliability(problem, rows[i]))
+        if any(_arrangement(problem, one.design[i]) for one in entries if one.design):
+            yield line(f"Strategy, {name}", lambda rows, i=i: _arrangement(problem, rows[i]))
+
+
+def _reliability(problem: CheckedProblem, row: Row) -> Cell:
+    works = math.exp(-row["failure_rate"] * problem.mission)
+    return _number(f"{works:.{max(decimals_for([works]), 10)}f}") if row["n"] else _NONE
+
+
+def _mpi(entry: Entry, result: Row, objective: str) -> Cell:
+    text = f"{float(improvement(entry.loss, result['value'], objective)):.4f}"
+    cell = _number("0.0000" if text == "-0.0000" else text)
+    return Cell(f"≈ {cell.text}") if rounding_note(entry.loss, result, objective) else cell
+
+
+def _result_lines(study: Study, key: str, entries: Sequence[Entry], rivals: int) -> Iterator[Line]:
+    problem, losses = study.results.problems[key], [one.loss for one in entries[:rivals]]
+    objective = problem.objective
+    texts = _values([one.value for one in entries], objective)
+    leader = min(range(rivals), key=lambda k: (math.isnan(losses[k]), losses[k]))
+    title = objective if is_resource(objective) else problem.measure.title
+    cells = [_number(text, text == texts[leader] and k < rivals) for k, text in enumerate(texts)]
+    yield [f"{title[0].upper()}{title[1:]}", *cells]
+    for name, limit in problem.spec.limits.items():
+        slacks = (round(limit - one.usage.get(name, math.nan), 9) + 0.0 for one in entries)
+        yield [
+            f"Slack of {name}",
+            *(_number(f"{one:.{9 if one > 1e6 else 7 if one > 1e-4 else 2}g}") for one in slacks),
+        ]
+    if (published := best_published(study, key))["source"]:
+        yield ["MPI (%)", *(_mpi(one, published, objective) for one in entries)]
+
+
+def design_table(study: Study, instance: str, key: str, own: list[Entry]) -> tuple[Printed, str]:
+    """Each algorithm's best design on one instance, and the caption."""
+    problem, entries = study.results.problems[key], own + _optimum(study, key)
+    is_rate = problem.spec.kind == "rate"
+    lines = [
+        *(_rate_lines if is_rate else _catalogue_lines)(problem, entries),
+        *_result_lines(study, key, entries, len(own)),
+    ]
+    headings: list[tuple[str, Style]] = [("" if is_rate else "Subsystem", "name")]
+    headings += [(one.name, "number") for one in entries]
+    caption = f"The best design of each algorithm on {_title(study, instance, key)}."
+    if not is_rate:
+        has_types = any(len(parts) > 1 for parts in problem.parts)
+        caption += f" A cell gives the number of parts{' × their type' if has_types else ''}."
+    if not all(one.design for one in entries):
+        caption += " A dash means that no run was feasible."
+    if source := best_published(study, key)["source"]:
+        caption += f" The MPI is against {source}; ≈ is within the rounding of that value."
+    return Printed.of_groups(headings, [("", lines)]), caption
+
+
+def _letter(number: int) -> str:
+    rounds, place = divmod(number, len(string.ascii_lowercase))
+    return string.ascii_lowercase[place] + (str(rounds + 1) if rounds else "")
+
+
+def _statistics_lines(own: pd.DataFrame, beaten: dict[str, list[str]]) -> Iterator[Line]:
+    objective = own["objective"].iloc[0]
+    texts = _values(own[[*_STATISTICS]].to_numpy(float).T.ravel().tolist(), objective)
+    columns = {name: texts[k * len(own) :][: len(own)] for k, name in enumerate(_STATISTICS)}
+    columns["std"] = [f"{one:.2e}" if one else "0" for one in own["std"]]
+    shares = (own["feasible_runs"] / own["runs"]).to_numpy()
+    cells = {}
+    for name, column in columns.items():
+        competes = own[name].notna().to_numpy() & ((shares == shares.max()) | (name == "best"))
+        pick = min if name == "std" or is_resource(objective) else max
+        rivals = [text for text, flag in zip(column, competes, strict=True) if flag]
+        best = pick(rivals, key=float, default=None) if len(own) > 1 else None
+        pairs = zip(column, competes, strict=True)
+        cells[name] = [_number(text, bool(flag) and text == best) for text, flag in pairs]
+    for k, row in enumerate(own.itertuples()):
+        name = f"({row.letter}) {row.method}"
+        if row.feasible_runs < row.runs:
+            name += f", feasible in {row.feasible_runs} of {row.runs}"
+        yield [
+            name,
+            *(column[k] for column in cells.values()),
+            " ".join(beaten.get(row.method, ())),
+        ]
+
+
+def statistics_table(study: Study, summary: pd.DataFrame, pairs: pd.DataFrame) -> Printed:
+    """`summary` is the study's, and `pairs` are its tests."""
+    rows = summary.join(study.settings[["instance", "method", "problem_id"]])
+    rows = rows[rows["runs"] > 0]
+    letters = {method: _letter(k) for k, method in enumerate(rows["method"].unique())}
+    rows = rows.assign(letter=rows["method"].map(letters))
+    beaten: dict[str, dict[str, list[str]]] = {}
+    for pair in pairs[pairs["verdict"].str.endswith("is better")].itertuples():
+        winner, loser = (pair.algorithm, pair.other)[:: 1 if pair.a12 > 0.5 else -1]
+        own = beaten.setdefault(pair.problem, {}).setdefault(winner, [])
+        own[:] = sorted([*own, letters[loser]], key=[*letters.values()].index)
+    groups = []
+    for instance, own_rows in rows.groupby("instance", sort=False):
+        first = own_rows.iloc[0]
+        runs = " to ".join(map(str, sorted({own_rows["runs"].min(), own_rows["runs"].max()})))
+        title = f"{_title(study, instance, first['problem_id'])}: {first['objective']}, {runs} runs"
+        if first["optimum_status"] == "optimal" and first["objective"] != HYPERVOLUME:
+            (text, *_) = _values([first["optimum"], *own_rows["best"]], first["objective"])
+            title += f", optimum {text}"
+        groups.append((title, _statistics_lines(own_rows, beaten.get(instance, {}))))
+    headings: list[tuple[str, Style]] = [("Algorithm", "name")]
+    headings += [(name, "number") for name in (*map(str.capitalize, _STATISTICS), "STD")]
+    return Printed.of_groups([*headings, ("Beats", "prose")], groups)
+
+
+def published_table(study: Study, instances: Sequence[tuple[str, str, list[Entry]]]) -> Printed:
+    """Each algorithm against each published result."""
+    instances = [one for one in instances if study.results.instances[one[1]]["published"]]
+    methods = [*dict.fromkeys(entry.name for *_, own in instances for entry in own)]
+    groups = []
+    for instance, key, own in instances:
+        objective, found = study.results.problems[key].objective, {one.name: one for one in own}
+        entries = [found.get(name, Entry(name, [], {}, math.nan, math.nan)) for name in methods]
+        values = _values([one.value for one in entries], objective)
+        lines: list[Line] = [["Best value", "", *map(_number, values)]]
+        for result in papers_results(study, key):
+            printed = str(result.get("printed", result["value"]))
+            if reason := result["excluded"]:
+                lines.append([f"{result['source']}: {reason}", printed, *[_NONE] * len(entries)])
+            else:
+                gains = (_mpi(one, result, objective) for one in entries)
+                lines.append([result["source"], printed, *gains])
+        groups.append((_title(study, instance, key), lines))
+    headings: list[tuple[str, Style]] = [("Source", "name"), ("Published", "number")]
+    return Printed.of_groups([*headings, *((name, "number") for name in methods)], groups)
+
+
+def ranks_table(ranks: pd.DataFrame) -> tuple[Printed, str]:
+    first = ranks.iloc[0]
+    lines: list[Line] = [
+        [row.algorithm, _number(f"{row.mean_rank:.2f}", row.mean_rank == first["mean_rank"])]
+        for row in ranks.itertuples()
+    ]
+    headings: list[tuple[str, Style]] = [("Algorithm", "name"), ("Mean rank", "number")]
+    caption = (
+        f"Friedman's mean ranks of the median run over {ranked_over(ranks)}; 1 is best. "
+        f"For the hypothesis that all rank alike, p = {first['p_value']:.2g}."
+    )
+    return Printed.of_groups(headings, [("", lines)]), caption
+
+
+def ranked_over(ranks: pd.DataFrame) -> str:
+    instances, problems = ranks["instances"].iloc[0], ranks["problems"].iloc[0]
+    if instances == problems:
+        return f"{instances} instances"
+    return (
+        f"{problems} problems, each counted once however many of the {instances} instances it has"
+    )

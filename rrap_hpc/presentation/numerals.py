@@ -1,0 +1,67 @@
+"""Numbers for people, with only the digits that matter."""
+
+import math
+from decimal import Decimal
+from typing import Any
+
+from rrap_hpc.messages import number_text
+from rrap_hpc.reading.units import HOURS_IN
+
+MINUTES_IN_A_YEAR = 60 * HOURS_IN["year"]
+
+_LEAST_SECONDS = 0.001
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def power_text(value: float, digits: int = 3) -> str:
+    """As plain text, since mathematics takes ten times as long to set."""
+    factor, exponent = f"{value:.{digits - 1}e}".split("e")
+    factor, power = f"{float(factor):.{digits}g}", str(int(exponent)).translate(_SUPERSCRIPTS)
+    return f"10{power}" if factor == "1" else f"{factor}×10{power}"
+
+
+def figure_text(number: Any, digits: int = 6) -> str:
+    """With thousands marks. Anything but a number stays as it is."""
+    if number is None or number != number:
+        return "-"
+    if isinstance(number, bool):
+        return "yes" if number else "no"
+    if not isinstance(number, int | float):
+        return str(number)
+    if abs(number) >= 1e15 or 0 < abs(number) < 1e-4:
+        return power_text(number, digits)
+    return f"{Decimal(number_text(number + 0.0, digits)):,f}"
+
+
+def chance_text(value: float, loss: float) -> str:
+    """In percent, to three digits of whichever of the two is the smaller."""
+    if loss > 0.5:
+        return f"{figure_text(100 * value, 3)}%"
+    return f"{(100 - 100 * Decimal(f'{loss:.3g}')).normalize():f}%"
+
+
+def downtime_text(unavailability: float) -> str:
+    """Per year."""
+    seconds = 60 * MINUTES_IN_A_YEAR * unavailability
+    if 0 < seconds < _LEAST_SECONDS:
+        return f"under {_LEAST_SECONDS} seconds"
+    units = ("day", 5), ("hour", 2), ("minute", 1), ("second", 0)
+    unit = next(name for name, least in units if seconds >= least * 3600 * HOURS_IN[name])
+    text = figure_text(seconds / (3600 * HOURS_IN[unit]), 3)
+    return f"{text} {unit}" if text == "1" else f"{text} {unit}s"
+
+
+def share_text(share: float, sign: str = "") -> str:
+    """Nothing but none shows as 0%, and nothing but all as 100%."""
+    if 0 < abs(share) < 1e-3:
+        return f"{'−' if share < 0 else sign}{figure_text(100 * abs(share), 1)}%"
+    decimals = 1 if abs(share) < 0.1 else 0
+    if 0.99 < abs(share) < 1:
+        decimals = min(-math.floor(math.log10(1 - abs(share))) - 2, 10)
+    return f"{share:{sign},.{decimals}%}".replace("-", "−")
+
+
+def factor_text(factor: float) -> str:
+    """To three digits, or to two of its distance from 1."""
+    distance = abs(factor - 1)
+    return figure_text(factor, 4 if 0 < distance < 0.1 else 3) if distance > 5e-4 else "1.000"

@@ -1,0 +1,68 @@
+"""Write a report: one HTML file, with its figures, tables and workbook beside it."""
+
+import base64
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+
+from rrap_hpc.presentation import formats, typesetting
+from rrap_hpc.presentation.drawing import Drawing, figure_file
+from rrap_hpc.presentation.page import Page
+from rrap_hpc.presentation.saving import Saver
+from rrap_hpc.presentation.workbook import workbook
+from rrap_hpc.store.files import write_atomically
+
+WORKBOOK = "report.xlsx"
+
+_FILES = {"tex": formats.as_latex, "md": formats.as_markdown, "csv": formats.as_csv}
+
+
+class ReportFiles(Page):
+    """Its figures are saved as they come."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self._folder, self._saver = folder, Saver(folder)
+
+    def close(self) -> None:
+        self._saver.close()
+
+    def _keep_drawing(self, drawing: Drawing) -> None:
+        self._saver.add(drawing)
+
+    def _write_text(self, name: str, text: str) -> None:
+        write_atomically(self._folder / name, f"{text}\n".encode(), durable=False)
+
+    def _write_tables(self) -> None:
+        for name, table in self.tables.items():
+            for suffix, write in _FILES.items():
+                self._write_text(f"tables/{name}.{suffix}", write(table))
+        for name, (caption, printed) in self.papers.items():
+            self._write_text(f"journal/{name}.tex", typesetting.as_latex(name, caption, printed))
+            self._write_text(f"journal/{name}.md", typesetting.as_markdown(caption, printed))
+        if self.papers:
+            self._write_text("journal/article.tex", typesetting.article(self.papers))
+        if self.sheets:
+            write_atomically(self._folder / WORKBOOK, workbook(self.sheets), durable=False)
+
+    def _embed_figures(self) -> None:
+        self._saver.finish()
+        for block in (block for section in self.sections for block in section["blocks"]):
+            if block["kind"] == "figure":
+                image = figure_file(self._folder, block["name"], "png").read_bytes()
+                block["image"] = base64.b64encode(image).decode()
+
+    def write(self) -> Path:
+        self._write_tables()
+        self._embed_figures()
+        text = resources.files("rrap_hpc.presentation").joinpath("report.html").read_text("utf-8")
+        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        page = environment.from_string(text).render(
+            title=self.title,
+            lead=self.lead,
+            workbook=WORKBOOK if self.sheets else "",
+            sections=[section for section in self.sections if section["blocks"]],
+        )
+        write_atomically(path := self._folder / "report.html", page.encode())
+        return path

@@ -1,0 +1,97 @@
+"""The parts table in the user's own headers and units, for showing beside an answer."""
+
+import re
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.laws import FORMS
+from rrap_hpc.problems.columns import LOG_TIMES, RATES, RULES, TIMES
+from rrap_hpc.problems.rows import named_rows
+from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.reading.cells import unit_of, without_unit
+from rrap_hpc.reading.quantities import CLOCK
+from rrap_hpc.reading.tables import Row, Table
+
+_TEXTS = ("label", "strategy", "redundancy")
+_NEUTRAL = {name: value for form in FORMS for name, value in form.optional.items()}
+
+
+def _units_in_cells(rows: Sequence[Row], name: str) -> set[str]:
+    units = set()
+    for row in rows:
+        with suppress(InputError):  # A blank, or a word such as never.
+            units.add("h" if (unit := row.quantity(name).unit) == CLOCK else unit)
+    return units
+
+
+class Inputs(NamedTuple):
+    """A table that has been read, and our names for the columns that were used."""
+
+    table: Table
+    used: Collection[str]
+
+    def _cell(self, row: Row, name: str, is_converted: bool) -> float | str | None:
+        if not row.has(name):
+            return None
+        with suppress(InputError):
+            if name not in _TEXTS and not (
+                name in RULES and re.search(r"[^\d.,%]", row.text(name))
+            ):
+                is_timed = name in (*RATES, *TIMES, *LOG_TIMES)
+                as_written = is_timed and not is_converted
+                number = row.quantity(name).value if as_written else row.number(name)
+                unit = self.table.conversion(name).unit
+                is_percent = self.table.conversion(name).is_percent or (
+                    as_written and "%" in unit and row.quantity(name).is_percent
+                )
+                return float(f"{100 * number:.15g}") if is_percent else number
+        return row.text(name)
+
+    def _unit(self, name: str, time_unit: str) -> tuple[str, bool]:
+        """That of the whole column, and whether its cells must be converted to have one."""
+        conversion = self.table.conversion(name)
+        if name not in (*RATES, *TIMES):
+            return conversion.unit or conversion.amount_unit, False
+        ours = time_unit and (f"per {time_unit}" if name in RATES else f"{time_unit}s")
+        units = {unit or conversion.unit for unit in _units_in_cells(self.table.rows, name)}
+        return (ours, True) if len(units) > 1 else ("".join(units) or ours, False)
+
+    def _column(self, name: str, time_unit: str) -> dict[str, Any]:
+        header, (unit, is_converted) = self.table.header(name), self._unit(name, time_unit)
+        if unit and unit != unit_of(header) and not header.endswith(f" {unit}") and unit != header:
+            header = f"{without_unit(header)} ({unit})"
+        cells = [self._cell(row, name, is_converted) for row in self.table.rows]
+        return {"name": name, "header": header, "unit": unit, "cells": cells}
+
+    def _resource_unit(self, spec: ProblemFile, resource: str) -> str:
+        """A formula's cost is taken to be in the money of its columns, if they agree."""
+        table = self.table
+        if resource not in spec.formulas:
+            return table.conversion(resource).amount_unit if resource in self.used else ""
+        names = spec.formulas[resource].names if resource == "cost" else ()
+        conversions = [table.conversion(name) for name in names if name in self.used]
+        units = {one.amount_unit for one in conversions if one.currency}
+        return units.pop() if len(units) == 1 else ""
+
+    def record(self, spec: ProblemFile, time_unit: str) -> dict[str, Any]:
+        """`parts` has each row's subsystem and type, each of the `columns` its cells, and `units`
+        the unit or currency of each resource."""
+        table = self.table
+        names = [name for name in dict.fromkeys(self.used) if table.index(name) is not None]
+        names.sort(key=lambda name: table.index(name) or 0)
+        columns = [
+            self._column(name, time_unit) for name in names if name not in ("subsystem", "type")
+        ]
+        usual_type = "1" if spec.kind == "catalogue" else ""
+        return {
+            "parts": [
+                [name, usual_type and (row.text("type") or usual_type)]
+                for name, row in named_rows(table)
+            ],
+            "columns": [
+                one for one in columns if {*one["cells"]} - {None, _NEUTRAL.get(one["name"])}
+            ],
+            "units": {name: self._resource_unit(spec, name) for name in spec.resources},
+        }

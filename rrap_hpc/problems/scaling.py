@@ -1,0 +1,36 @@
+"""The same problem, but for one subsystem whose parts fail faster or more slowly."""
+
+from dataclasses import replace
+
+from rrap_hpc.problems.columns import OF_A_PART
+from rrap_hpc.problems.designs import Design
+from rrap_hpc.problems.lifetimes import LawReader
+from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.reading.tables import table_from_records
+from rrap_hpc.reliability.subsystem import Part
+
+
+def _scaled_part(problem: CheckedProblem, part: Part, factor: float) -> Part:
+    values = {
+        name: OF_A_PART[name].scaled(number, factor)
+        if name in OF_A_PART and name not in problem.resources
+        else number
+        for name, number in part.values.items()
+    }
+    table = table_from_records(problem.name, [values])
+    _, law = LawReader(table, problem.spec, problem.resources, (), True).read(table.rows[0])
+    return Part(values, part.type, law, part.subsystem)
+
+
+def with_failure_factor(
+    problem: CheckedProblem, design: Design, subsystem: int, factor: float
+) -> tuple[CheckedProblem, Design]:
+    """The factor goes on every type of a catalogue's subsystem, or on the rate that a design has
+    chosen. Raises InputError if a figure leaves the range that its law allows."""
+    if problem.spec.kind == "rate":
+        options, own = [*design], design[subsystem]
+        options[subsystem] = own._replace(failure_rate=own.failure_rate * factor)
+        return problem, options
+    parts = [*problem.parts]
+    parts[subsystem] = [_scaled_part(problem, part, factor) for part in parts[subsystem]]
+    return replace(problem, parts=tuple(parts)), design

@@ -1,0 +1,119 @@
+"""The key `cells`: other values for single cells of a parts table."""
+
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from typing import Any
+
+from rrap_hpc.errors import InputError, blaming, unknown
+from rrap_hpc.problems.columns import ALIASES, RATES, RULES, TIMES
+from rrap_hpc.problems.rows import named_rows
+from rrap_hpc.reading.cells import Cell, as_cell, column_key, picked
+from rrap_hpc.reading.numbers import plain_number
+from rrap_hpc.reading.quantities import CLOCK, as_text
+from rrap_hpc.reading.schema import flattened
+from rrap_hpc.reading.tables import Row, Table
+from rrap_hpc.reading.text import clean
+
+_FORM = "Write cells.SUBSYSTEM.TYPE.COLUMN"
+_NAMING = ("subsystem", "type", "label")
+
+
+def _split(path: str, names: Collection[str]) -> tuple[str, str]:
+    """The longest name that the path starts with, and the rest. A name may have dots of its own."""
+    name = max((one for one in names if path.startswith(f"{one}.")), key=len, default="")
+    return name, path[len(name) + 1 :] if name else path
+
+
+def _types(rows: list[Row]) -> dict[str, Row]:
+    """A subsystem's only part is type 1 in a design, if the table gives it no other."""
+    found = {row.text(name): row for row in rows for name in ("type", "label") if row.has(name)}
+    return found | ({"1": rows[0]} if len(rows) == 1 and not rows[0].has("type") else {})
+
+
+def _column(table: Table, written: str, ours: Collection[str]) -> int | None:
+    """By its header, or by our name for it."""
+    found = table.places_of(written)
+    if len(found) > 1:
+        ways = " or ".join(repr(table.label(index)) for index in found)
+        raise InputError(f"{written!r} could be {ways}. Write one of those.")
+    exact = [index for index in found if table.label(index).casefold() == written.casefold()]
+    if exact:
+        return exact[0]
+    if written != (name := written.partition("(")[0].partition("[")[0].strip()) and found:
+        raise InputError(
+            f"the column is {table.label(found[0])!r}. Write that or {name!r}, and give any "
+            "other unit with the value."
+        )
+    meant = (
+        table.index(name)
+        for name in ours
+        if column_key(name) == column_key(written) or written in ALIASES.get(name, ())
+    )
+    return next((index for index in (*meant, *found) if index is not None), None)
+
+
+def _place(table: Table, path: str, ours: Collection[str]) -> tuple[list[Row], int]:
+    by_subsystem: dict[str, list[Row]] = {}
+    for name, row in named_rows(table):
+        by_subsystem.setdefault(name, []).append(row)
+    subsystem, rest = _split(path, by_subsystem)
+    if not subsystem:
+        if path in by_subsystem:
+            raise InputError(f"it names no column. {_FORM}.")
+        raise InputError(unknown("subsystem", path.partition(".")[0], by_subsystem))
+    rows = by_subsystem[subsystem]
+    types = _types(rows)
+    part_type, written = _split(rest, types)
+    if (index := _column(table, written, ours)) is None:
+        if part_type or ("." not in rest and rest not in types):
+            raise InputError(unknown("column", written, filter(None, table.headers)))
+        if rest in types:
+            raise InputError(f"it names no column. {_FORM}.")
+        raise InputError(unknown("type", rest.rpartition(".")[0], types))
+    if index in map(table.index, _NAMING):
+        raise InputError("that column names the part, and cannot be changed here.")
+    if index in [table.index(name) for name in RULES if name in ours]:
+        return rows, index  # A rule is the whole subsystem's.
+    if not part_type and len(rows) > 1:
+        raise InputError(f"{subsystem!r} has the types {', '.join(types)}. {_FORM}.")
+    return [types[part_type]] if part_type else rows, index
+
+
+def _in_unit(row: Row, index: int, cell: Cell) -> Cell:
+    """Where the header has no unit, a bare number takes that of the cell that it replaces."""
+    table = row.table
+    for name in (*RATES, *TIMES):
+        is_bare = plain_number(cell, table.marks) is not None
+        if is_bare and table.index(name) == index and not table.conversion(name).unit:
+            with suppress(InputError):  # The old cell may be blank or unreadable.
+                if unit := row.quantity(name).unit:
+                    return f"{as_text(cell)} {'h' if unit == CLOCK else unit}"
+    return cell
+
+
+def change_cells(table: Table, cells: Mapping[str, Any], ours: Collection[str]) -> dict[str, int]:
+    """`ours` are the names that the table's columns may stand for. Returns the column that each
+    key has changed."""
+    changed, keys = {}, dict[tuple[int, int], str]()
+    for path, value in flattened(dict(cells)).items():
+        key = f"cells.{path}"
+        with blaming(f"{table.source}: {key}"):
+            rows, index = _place(table, clean(path), ours)
+            if isinstance(value, list | dict):
+                raise InputError("a cell takes one value. Sweep it on the command line.")
+            for row in rows if value is not None else ():
+                if (other := keys.setdefault((row.line, index), key)) != key:
+                    raise InputError(f"{other} sets the same cell. Keep one of them.")
+                cell = _in_unit(row, index, as_cell(value))
+                row.cells = picked(row.cells, range(max(len(row.cells), index + 1)))
+                row.cells[index], changed[key] = cell, index
+    return changed
+
+
+def warn_of_idle_cells(table: Table, changed: Mapping[str, int], used: Collection[str]) -> None:
+    read = {*map(table.index, used)}
+    table.diagnostics.warnings += [
+        f"{key} changes nothing, since the column {table.label(index)!r} is not used"
+        for key, index in changed.items()
+        if index not in read
+    ]
