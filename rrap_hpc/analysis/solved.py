@@ -1,6 +1,6 @@
 """The solved instances of a folder, each under a title of its own, and how they differ."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,9 +17,11 @@ PartName = tuple[str, str]
 
 @dataclass
 class Solved:
-    """`rows` are those of its answer: one, or one for each point of a front."""
+    """`title` tells it from the others, and `label` has every key that was set. `rows` are those of
+    its answer: one, or one for each point of a front."""
 
     title: str
+    label: str
     record: dict[str, Any]
     rows: Sequence[dict[str, Any]]
 
@@ -81,15 +83,29 @@ def labels_of(results: Results) -> list[str]:
     ]
 
 
+def _title(name: str, given: dict[str, Any], others: Sequence[dict[str, Any]]) -> str:
+    """With only the keys in which it differs from others of that name."""
+    telling = {
+        key.replace("problem.cells.", "problem."): value
+        for key, value in given.items()
+        if any(other.get(key) != value for other in others)
+    }
+    return describe(name, telling)
+
+
 def solved_instances(results: Results) -> list[Solved]:
-    labels = labels_of(results)
-    return [
-        Solved(f"{label}, version {version}" if version else label, record, found["rows"])
-        for label, version, (_, record, found) in zip(
-            labels, versions(labels), results.solves, strict=True
-        )
-        if record and found
-    ]
+    labels, by_name = labels_of(results), defaultdict(list)
+    for given, record, _ in results.solves:
+        by_name[record and record["problem"]["name"]].append(given)
+    instances = []
+    for label, version, (given, record, found) in zip(
+        labels, versions(labels), results.solves, strict=True
+    ):
+        if record and found:
+            name, mark = record["problem"]["name"], f", version {version}" if version else ""
+            title = _title(name, given, by_name[name]) + mark
+            instances.append(Solved(title, label + mark, record, found["rows"]))
+    return instances
 
 
 def _is_same_system(one: Solved, other: Solved) -> bool:

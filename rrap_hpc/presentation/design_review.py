@@ -7,14 +7,13 @@ from rrap_hpc.analysis.outlook import outlook as outlook_of
 from rrap_hpc.analysis.sensitivity import sensitivity
 from rrap_hpc.analysis.solved import Solved, solved_instances, systems
 from rrap_hpc.analysis.solves import stored_answers
-from rrap_hpc.measures import measure_in
 from rrap_hpc.messages import counted, in_words, say, sentence
 from rrap_hpc.presentation import design_figures as figures
 from rrap_hpc.presentation import design_sheets as sheets
 from rrap_hpc.presentation import design_tables as tables
 from rrap_hpc.presentation.layout import informative
 from rrap_hpc.presentation.numerals import factor_text
-from rrap_hpc.presentation.page import Page, as_printed
+from rrap_hpc.presentation.page import Page
 from rrap_hpc.presentation.phrasing import Phrasing
 from rrap_hpc.presentation.side_by_side import side_by_side
 from rrap_hpc.presentation.workbook import MOST_ROWS
@@ -111,10 +110,11 @@ class _Review:
         notes, problem = [], self._problem
         if problem.spec.target and (table["target_met_to_is"] == "edge").any():
             tightest = table.loc[table["target_met_to"].idxmin()]
+            factor = factor_text(tightest["target_met_to"])
+            how = "any more often than" if factor == "1" else f"over {factor} times as often as"
             notes.append(
-                f"The margin is least for {tightest['subsystem']}: the target is missed if it "
-                f"fails more than {factor_text(tightest['target_met_to'])} times as often as "
-                "assumed."
+                f"The least margin is that of subsystem {tightest['subsystem']}: the target is "
+                f"missed if its parts fail {how} assumed."
             )
         notes.append(_FACTORS)
         if problem.spec.kind == "rate":
@@ -190,24 +190,15 @@ class _Review:
             self._add_front()
 
 
-def _add_all_instances(page: Page, table: pd.DataFrame, is_shown: bool) -> None:
+def _add_all_instances(page: Page, table: pd.DataFrame, words: list[Phrasing]) -> None:
     singles = table[table["complete"].isna()] if "complete" in table else table
     hidden = ["objective", "feasible", "usage", "design", "seconds", "warnings"]
     full = informative(singles.drop(columns=hidden, errors="ignore"))
     page.keep("solves", full)
-    if is_shown and len(full):
+    designs = [one for one in words if not one.solved.is_front]
+    if len(words) > _MOST_REVIEWS and designs:
         page.section("All instances")
-        # Where it is a resource that is minimised, only the measure's own column tells.
-        is_repaired = [
-            (own := measure_in(objective)) and own.counts_repair
-            for objective in singles["objective"]
-        ] | singles.get("availability", pd.Series(None, singles.index)).notna()
-        shown = full.copy()
-        if "unreliability" in full:
-            place = shown.columns.get_loc("unreliability")
-            shown.insert(place, "unavailability", full["unreliability"].where(is_repaired))
-            shown["unreliability"] = full["unreliability"].mask(is_repaired)
-        page.table("solves", full, printed=as_printed(informative(shown)))
+        page.table("solves", full, printed=tables.instances(designs))
 
 
 def _add_comparisons(page: Page, instances: list[Solved], words: dict[str, Phrasing]) -> None:
@@ -246,11 +237,9 @@ def add_solves(page: Page, results: Results, seconds: float | None) -> None:
         return
     words = {one.title: Phrasing(one) for one in instances[:_MOST_COMPARED]}
     page.title, page.lead = _title(instances), _lead(instances, words)
-    if len(instances) == 1:
-        page.title = instances[0].title
-    _add_comparisons(page, instances[:_MOST_COMPARED], words)
     if len(results.solves) > 1:
-        _add_all_instances(page, table, len(instances) > _MOST_REVIEWS)
+        _add_all_instances(page, table, [*words.values()])
+    _add_comparisons(page, instances[:_MOST_COMPARED], words)
     for number, own in enumerate(words.values(), 1):
         instance = _Review(page, own, number, len(instances) == 1)
         if number <= _MOST_REVIEWS:
@@ -261,5 +250,5 @@ def add_solves(page: Page, results: Results, seconds: float | None) -> None:
     page.section("Other designs")
     page.table(
         "other_designs",
-        pd.DataFrame({"problem": one.title} | part for one in others for part in one.design),
+        pd.DataFrame({"problem": one.label} | part for one in others for part in one.design),
     )

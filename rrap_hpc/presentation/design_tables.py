@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from rrap_hpc.analysis.outlook import Outlook, Point, gain
+from rrap_hpc.messages import joined
 from rrap_hpc.presentation.numerals import chance_text, factor_text, figure_text, share_text
 from rrap_hpc.presentation.page import once_each
-from rrap_hpc.presentation.phrasing import Phrasing, by_subsystem
-from rrap_hpc.presentation.printed import Column, Printed
+from rrap_hpc.presentation.phrasing import STATUS, Phrasing, by_subsystem
+from rrap_hpc.presentation.printed import Column, Printed, Style
 
 Row = dict[str, Any]
 
@@ -62,6 +63,25 @@ def parts(words: Phrasing, own: pd.DataFrame | None) -> Printed:
         columns.append(of_subsystem("share of failures", "share", share_text))
     columns += _input_columns(words, [(row["subsystem"], row.get("type", "")) for row in design])
     return Printed.of(columns)
+
+
+def instances(solved: Sequence[Phrasing]) -> Printed:
+    """A row each. They may be of unlike problems, so each cell says what it holds."""
+
+    def row(words: Phrasing) -> list[str]:
+        found = words.solved.row
+        lead = [words.solved.title, STATUS[found["status"]]]
+        if not found["design"]:
+            return [*lead, "", found["note"]]
+        reached = f"{words.measure.title} {words.reached(found)}"
+        if words.has_downtime:
+            reached += f", down for {words.loss(found['unreliability'])} a year"
+        uses = (f"{name} {words.amount(name, used)}" for name, used in found["usage"].items())
+        return [*lead, reached, joined(*uses, found["note"])]
+
+    headings: list[tuple[str, Style]] = [("instance", "name"), ("status", "name")]
+    headings += [("reaches", "prose"), ("uses", "prose")]
+    return Printed.of_groups(headings, [("", map(row, solved))])
 
 
 def limits(words: Phrasing, table: pd.DataFrame) -> Printed:

@@ -159,6 +159,8 @@ def log_axis(axis: Any, ticks: int = 5) -> None:
     )
     if axis.get_scale() == "log":
         mark_decades(axis, ticks)
+        if low >= 1e-3 and high > 1:  # Minutes and hours, as opposed to chances.
+            axis.set_major_formatter(FuncFormatter(_tick_text))
     else:
         plain_axis(axis, ticks)
 

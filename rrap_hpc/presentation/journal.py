@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import string
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -12,29 +11,33 @@ import pandas as pd
 from rrap_hpc.analysis.comparison import FEWEST_SEEDS, LEVEL
 from rrap_hpc.analysis.study import Study
 from rrap_hpc.analysis.summary import best_published, improvement, papers_results, rounding_note
-from rrap_hpc.presentation.formats import decimals_for, objective_text
+from rrap_hpc.evaluation.assessment import value_by
+from rrap_hpc.measures import is_chance
+from rrap_hpc.messages import number_text
+from rrap_hpc.presentation.formats import decimals_for
 from rrap_hpc.presentation.phrasing import by_subsystem
-from rrap_hpc.presentation.printed import Cell, Printed, Style
+from rrap_hpc.presentation.printed import Cell, PaperTable, Printed, Style
+from rrap_hpc.problems.designs import read_design
 from rrap_hpc.problems.problem import HYPERVOLUME, CheckedProblem, is_resource
 
 Row = dict[str, Any]
 Line = list[str | Cell]
 
 _COUNTS_IN_A_ROW = 5
+_DIGITS, _LEAST_PLAIN, _MOST_PLAIN = 8, 1e-2, 1e12
 _STATISTICS = ("best", "mean", "median", "worst")
 _NONE = Cell("-", latex="--")
 
-STATISTICS = (
-    "The best, mean, median and worst value over the feasible runs, and their standard deviation. "
-    "Bold is the best in its column; past the first, only among the algorithms that were feasible "
-    "most often. The last column lists the algorithms that this one is significantly better than "
-    f"(two-sided Mann-Whitney test at {LEVEL}, with Holm's correction within an instance; none "
-    f"with fewer than {FEWEST_SEEDS} runs)."
+_STATISTICS_NOTE = (
+    "Statistics are over the feasible runs. Bold is the best in its column; past the first, only "
+    "among the algorithms that were feasible most often. The last column lists the algorithms that "
+    f"this one is significantly better than (two-sided Mann-Whitney test at {LEVEL}, with Holm's "
+    f"correction within an instance; none with fewer than {FEWEST_SEEDS} runs)."
 )
-PUBLISHED = (
-    "Each algorithm's best value, and its MPI in percent against each published value: 100 (R − "
-    "R_published) / (1 − R_published), or for an MTTF or a cost the relative gain. ≈ marks a "
-    "value within the rounding of the published one."
+_PUBLISHED_NOTE = (
+    "The MPI is 100 (R − R') / (1 − R'), where R' is the published value as printed; for an MTTF "
+    "or a cost it is the relative gain in percent. ≈ marks a value within the rounding of the "
+    "published one. One that was rounded up or simulated can lie above the optimum."
 )
 
 
@@ -49,23 +52,29 @@ class Entry(NamedTuple):
 
 
 def _number(text: str, is_bold: bool = False) -> Cell:
-    if match := re.fullmatch(r"(-?[\d.]+)e([+-]\d+)", text):
-        latex = rf"${match[1]}{{\times}}10^{{{int(match[2])}}}$"
-        return Cell(f"{match[1]}E{match[2]}".replace("-", "−"), is_bold, latex)
-    return _NONE if "nan" in text else Cell(text.replace("-", "−"), is_bold)
+    return _NONE if "nan" in text else Cell(text.upper().replace("-", "−"), is_bold)
 
 
 def _values(values: Sequence[float], objective: str) -> list[str]:
     """With the same digits throughout."""
     known = [one for one in values if not math.isnan(one)]
-    if is_resource(objective):
-        whole = len(f"{max(known, default=1):.0f}")
-        places = 0 if all(one.is_integer() for one in known) else max(7 - whole, 0)
-        return [
-            f"{one:.{places}f}" if max(known, default=1) >= 0.1 else f"{one:.5e}" for one in values
-        ]
-    places = decimals_for(known) if objective != HYPERVOLUME else 6
-    return ["nan" if math.isnan(one) else objective_text(one, places) for one in values]
+    largest = max(known, default=1.0)
+    if largest < _LEAST_PLAIN or largest >= _MOST_PLAIN:
+        return [f"{one:.6e}" for one in values]
+    if is_chance(objective):
+        places = decimals_for(known)
+    elif is_resource(objective):
+        exact = (k for k in range(_DIGITS) if all(abs(round(one, k) - one) < 1e-9 for one in known))
+        places = min(next(exact, _DIGITS), max(_DIGITS - len(f"{largest:.0f}"), 2))
+    else:
+        places = max(_DIGITS - len(f"{largest:.0f}"), 0)
+    return [f"{one:.{places}f}" for one in values]
+
+
+def _slack(limit: float, used: float) -> Cell:
+    """To nine decimals, past which it is the rounding of a sum."""
+    slack = round(limit - used, 9) + 0.0
+    return _number(f"{slack:.1e}" if 0 < abs(slack) < 1e-4 else number_text(slack))
 
 
 def _title(study: Study, instance: str, key: str) -> str:
@@ -161,6 +170,16 @@ def _mpi(entry: Entry, result: Row, objective: str) -> Cell:
     return Cell(f"≈ {cell.text}") if rounding_note(entry.loss, result, objective) else cell
 
 
+def _capitalised(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}"
+
+
+def _reached(problem: CheckedProblem, entry: Entry) -> float:
+    if not entry.design:
+        return math.nan
+    return value_by(problem.measure, problem, read_design(problem, entry.design))
+
+
 def _result_lines(study: Study, key: str, entries: Sequence[Entry], rivals: int) -> Iterator[Line]:
     problem, losses = study.results.problems[key], [one.loss for one in entries[:rivals]]
     objective = problem.objective
@@ -168,19 +187,19 @@ def _result_lines(study: Study, key: str, entries: Sequence[Entry], rivals: int)
     leader = min(range(rivals), key=lambda k: (math.isnan(losses[k]), losses[k]))
     title = objective if is_resource(objective) else problem.measure.title
     cells = [_number(text, text == texts[leader] and k < rivals) for k, text in enumerate(texts)]
-    yield [f"{title[0].upper()}{title[1:]}", *cells]
+    yield [_capitalised(title), *cells]
+    if problem.spec.target and not problem.absent_files:
+        reached = _values([_reached(problem, one) for one in entries], problem.measure.name)
+        yield [_capitalised(problem.measure.title), *map(_number, reached)]
     for name, limit in problem.spec.limits.items():
-        slacks = (round(limit - one.usage.get(name, math.nan), 9) + 0.0 for one in entries)
-        yield [
-            f"Slack of {name}",
-            *(_number(f"{one:.{9 if one > 1e6 else 7 if one > 1e-4 else 2}g}") for one in slacks),
-        ]
+        slacks = (_slack(limit, one.usage.get(name, math.nan)) for one in entries)
+        yield [f"Slack of {name}", *slacks]
     if (published := best_published(study, key))["source"]:
         yield ["MPI (%)", *(_mpi(one, published, objective) for one in entries)]
 
 
-def design_table(study: Study, instance: str, key: str, own: list[Entry]) -> tuple[Printed, str]:
-    """Each algorithm's best design on one instance, and the caption."""
+def design_table(study: Study, instance: str, key: str, own: list[Entry]) -> PaperTable:
+    """Each algorithm's best design on one instance."""
     problem, entries = study.results.problems[key], own + _optimum(study, key)
     is_rate = problem.spec.kind == "rate"
     lines = [
@@ -189,15 +208,16 @@ def design_table(study: Study, instance: str, key: str, own: list[Entry]) -> tup
     ]
     headings: list[tuple[str, Style]] = [("" if is_rate else "Subsystem", "name")]
     headings += [(one.name, "number") for one in entries]
-    caption = f"The best design of each algorithm on {_title(study, instance, key)}."
+    notes = []
     if not is_rate:
         has_types = any(len(parts) > 1 for parts in problem.parts)
-        caption += f" A cell gives the number of parts{' × their type' if has_types else ''}."
+        notes.append(f"A cell gives the number of parts{' × their type' if has_types else ''}.")
     if not all(one.design for one in entries):
-        caption += " A dash means that no run was feasible."
+        notes.append("A dash means that no run was feasible.")
     if source := best_published(study, key)["source"]:
-        caption += f" The MPI is against {source}; ≈ is within the rounding of that value."
-    return Printed.of_groups(headings, [("", lines)]), caption
+        notes.append(f"The MPI is against {source}; ≈ is within the rounding of that value.")
+    caption = f"The best design of each algorithm on {_title(study, instance, key)}"
+    return PaperTable(Printed.of_groups(headings, [("", lines)]), caption, " ".join(notes))
 
 
 def _letter(number: int) -> str:
@@ -226,11 +246,11 @@ def _statistics_lines(own: pd.DataFrame, beaten: dict[str, list[str]]) -> Iterat
         yield [
             name,
             *(column[k] for column in cells.values()),
-            " ".join(beaten.get(row.method, ())),
+            "".join(beaten.get(row.method, ())),
         ]
 
 
-def statistics_table(study: Study, summary: pd.DataFrame, pairs: pd.DataFrame) -> Printed:
+def statistics_table(study: Study, summary: pd.DataFrame, pairs: pd.DataFrame) -> PaperTable:
     """`summary` is the study's, and `pairs` are its tests."""
     rows = summary.join(study.settings[["instance", "method", "problem_id"]])
     rows = rows[rows["runs"] > 0]
@@ -252,10 +272,11 @@ def statistics_table(study: Study, summary: pd.DataFrame, pairs: pd.DataFrame) -
         groups.append((title, _statistics_lines(own_rows, beaten.get(instance, {}))))
     headings: list[tuple[str, Style]] = [("Algorithm", "name")]
     headings += [(name, "number") for name in (*map(str.capitalize, _STATISTICS), "STD")]
-    return Printed.of_groups([*headings, ("Beats", "prose")], groups)
+    table = Printed.of_groups([*headings, ("Beats", "prose")], groups)
+    return PaperTable(table, "The results of independent runs", _STATISTICS_NOTE)
 
 
-def published_table(study: Study, instances: Sequence[tuple[str, str, list[Entry]]]) -> Printed:
+def published_table(study: Study, instances: Sequence[tuple[str, str, list[Entry]]]) -> PaperTable:
     """Each algorithm against each published result."""
     instances = [one for one in instances if study.results.instances[one[1]]["published"]]
     methods = [*dict.fromkeys(entry.name for *_, own in instances for entry in own)]
@@ -274,21 +295,24 @@ def published_table(study: Study, instances: Sequence[tuple[str, str, list[Entry
                 lines.append([result["source"], printed, *gains])
         groups.append((_title(study, instance, key), lines))
     headings: list[tuple[str, Style]] = [("Source", "name"), ("Published", "number")]
-    return Printed.of_groups([*headings, *((name, "number") for name in methods)], groups)
+    table = Printed.of_groups([*headings, *((name, "number") for name in methods)], groups)
+    caption = "Each algorithm's best value, and its MPI (%) against each published result"
+    return PaperTable(table, caption, _PUBLISHED_NOTE)
 
 
-def ranks_table(ranks: pd.DataFrame) -> tuple[Printed, str]:
+def ranks_table(ranks: pd.DataFrame) -> PaperTable:
     first = ranks.iloc[0]
     lines: list[Line] = [
         [row.algorithm, _number(f"{row.mean_rank:.2f}", row.mean_rank == first["mean_rank"])]
         for row in ranks.itertuples()
     ]
     headings: list[tuple[str, Style]] = [("Algorithm", "name"), ("Mean rank", "number")]
-    caption = (
-        f"Friedman's mean ranks of the median run over {ranked_over(ranks)}; 1 is best. "
-        f"For the hypothesis that all rank alike, p = {first['p_value']:.2g}."
+    note = (
+        f"Over {ranked_over(ranks)}; 1 is best. For the hypothesis that all rank alike, "
+        f"p = {first['p_value']:.2g}."
     )
-    return Printed.of_groups(headings, [("", lines)]), caption
+    caption = "Friedman's mean ranks of the median run"
+    return PaperTable(Printed.of_groups(headings, [("", lines)]), caption, note)
 
 
 def ranked_over(ranks: pd.DataFrame) -> str:

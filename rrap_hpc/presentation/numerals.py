@@ -9,7 +9,6 @@ from rrap_hpc.reading.units import HOURS_IN
 
 MINUTES_IN_A_YEAR = 60 * HOURS_IN["year"]
 
-_LEAST_SECONDS = 0.001
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -43,8 +42,8 @@ def chance_text(value: float, loss: float) -> str:
 def downtime_text(unavailability: float) -> str:
     """Per year."""
     seconds = 60 * MINUTES_IN_A_YEAR * unavailability
-    if 0 < seconds < _LEAST_SECONDS:
-        return f"under {_LEAST_SECONDS} seconds"
+    if 0 < seconds < 1:
+        return "under 1 second"
     units = ("day", 5), ("hour", 2), ("minute", 1), ("second", 0)
     unit = next(name for name, least in units if seconds >= least * 3600 * HOURS_IN[name])
     text = figure_text(seconds / (3600 * HOURS_IN[unit]), 3)
@@ -53,8 +52,10 @@ def downtime_text(unavailability: float) -> str:
 
 def share_text(share: float, sign: str = "") -> str:
     """Nothing but none shows as 0%, and nothing but all as 100%."""
-    if 0 < abs(share) < 1e-3:
-        return f"{'−' if share < 0 else sign}{figure_text(100 * abs(share), 1)}%"
+    if not share:
+        return "0%"
+    if abs(share) < 1e-3:
+        return f"under {'−' if share < 0 else sign}0.1%"
     decimals = 1 if abs(share) < 0.1 else 0
     if 0.99 < abs(share) < 1:
         decimals = min(-math.floor(math.log10(1 - abs(share))) - 2, 10)
@@ -62,6 +63,6 @@ def share_text(share: float, sign: str = "") -> str:
 
 
 def factor_text(factor: float) -> str:
-    """To three digits, or to two of its distance from 1."""
+    """To three digits, and to four near 1."""
     distance = abs(factor - 1)
-    return figure_text(factor, 4 if 0 < distance < 0.1 else 3) if distance > 5e-4 else "1.000"
+    return figure_text(factor, 4 if 0 < distance < 0.1 else 3) if distance > 5e-4 else "1"

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rrap_hpc.presentation import formats
 from rrap_hpc.presentation.drawing import Drawing
-from rrap_hpc.presentation.printed import Column, Printed
+from rrap_hpc.presentation.printed import Column, PaperTable, Printed
 
 _MOST_ROWS_SHOWN = 2_000
 _HEADINGS = {
@@ -39,7 +39,7 @@ def once_each(names: Iterable[str]) -> list[str]:
     return [name if not k or name != names[k - 1] else "" for k, name in enumerate(names)]
 
 
-def as_printed(table: pd.DataFrame) -> Printed:
+def _as_printed(table: pd.DataFrame) -> Printed:
     shown = formats.displayed(table.head(_MOST_ROWS_SHOWN))
     columns = []
     for k, (name, is_numeric) in enumerate(zip(shown.columns, shown.attrs["numeric"], strict=True)):
@@ -56,14 +56,14 @@ def as_printed(table: pd.DataFrame) -> Printed:
 
 class Page:
     """It only collects. `tables` are the full ones by name, for programs; `papers` are those for a
-    journal, each with its caption; and `sheets` has the pieces of each sheet of the workbook."""
+    journal; and `sheets` has the pieces of each sheet of the workbook."""
 
     def __init__(self) -> None:
         self.title, self.lead = "", list[str]()
         self.sections: list[dict[str, Any]] = []
         self.drawings: list[Drawing] = []
         self.tables: dict[str, pd.DataFrame] = {}
-        self.papers: dict[str, tuple[str, Printed]] = {}
+        self.papers: dict[str, PaperTable] = {}
         self.sheets: dict[str, list[pd.DataFrame]] = {}
 
     def section(self, title: str) -> None:
@@ -98,15 +98,15 @@ class Page:
             return
         self.keep(name, table)
         pieces = (table[[one for one in own if one in table]] for own in parts or [[*table]])
-        for shown in [printed] if printed else map(as_printed, pieces):
+        for shown in [printed] if printed else map(_as_printed, pieces):
             left_out = len(table) - len(shown.rows)
             rest = f"Another {left_out:,} rows are not shown. " if left_out > 0 else ""
             self.show(shown, title, f"{rest}In full in tables/{name}.csv, .md and .tex.")
 
-    def paper_table(self, name: str, table: Printed, title: str, caption: str) -> None:
-        if table.rows:
-            self.papers[name] = caption, table
-            self.show(table, title, f"{caption} In journal/{name}.tex and .md.")
+    def paper_table(self, name: str, paper: PaperTable) -> None:
+        if paper.table.rows:
+            self.papers[name] = paper
+            self.show(paper.table, paper.caption, f"{paper.note} In journal/{name}.tex and .md.")
 
     def sheet(self, name: str, table: pd.DataFrame) -> None:
         if not table.empty:

@@ -18,6 +18,7 @@ from rrap_hpc.strategies import DEFAULT
 Row = dict[str, Any]
 
 _SIGNS_IN_FRONT = ("$", "¥")
+STATUS = {"optimal": "proven optimal", "best_found": "not proven", "infeasible": "no design"}
 _RATES = ("failure_rate", "repair_rate")
 
 
@@ -92,8 +93,10 @@ class Phrasing:
         text = f"{measure_text(self.problem)} is {self.reached(row)}"
         if not self.has_downtime:
             return text
-        link = "or" if self.problem.repair_horizon == math.inf else "which all year would mean"
-        return f"{text}, {link} {downtime_text(row['unreliability'])} of downtime a year"
+        downtime = downtime_text(row["unreliability"])
+        if self.problem.repair_horizon == math.inf:
+            return f"{text}, or {downtime} of downtime a year"
+        return f"{text}; a whole year at that level would have {downtime} of downtime"
 
     def _use(self, row: Row) -> str:
         resource = paying_resource(self.problem)
@@ -128,6 +131,12 @@ class Phrasing:
         )
 
     def answer(self) -> str:
+        """With any cells that were changed, lest it be taken for that of the table as it is."""
+        cells = self.solved.inputs.get("changed", {}).items()
+        changes = [f"{path} = {figure_text(value, 15)}" for path, value in cells]
+        return self._answer() + (f" This assumes {in_words(changes)}." if changes else "")
+
+    def _answer(self) -> str:
         row, problem = self.solved.row, self.problem
         if not row["design"]:
             is_proven = row["status"] == "infeasible"

@@ -60,3 +60,11 @@ class Printed:
                 titles[len(rows)] = printable(title)
             rows += cells
         return cls([*map(as_cell, texts)], [*styles], rows, titles)
+
+
+class PaperTable(NamedTuple):
+    """`note` goes under it."""
+
+    table: Printed
+    caption: str
+    note: str = ""

@@ -38,9 +38,9 @@ class ReportFiles(Page):
         for name, table in self.tables.items():
             for suffix, write in _FILES.items():
                 self._write_text(f"tables/{name}.{suffix}", write(table))
-        for name, (caption, printed) in self.papers.items():
-            self._write_text(f"journal/{name}.tex", typesetting.as_latex(name, caption, printed))
-            self._write_text(f"journal/{name}.md", typesetting.as_markdown(caption, printed))
+        for name, paper in self.papers.items():
+            self._write_text(f"journal/{name}.tex", typesetting.as_latex(name, paper))
+            self._write_text(f"journal/{name}.md", typesetting.as_markdown(paper))
         if self.papers:
             self._write_text("journal/article.tex", typesetting.article(self.papers))
         if self.sheets:

@@ -8,10 +8,9 @@ import pandas as pd
 from rrap_hpc.analysis.outlook import loss_in
 from rrap_hpc.analysis.solved import differing_cells, differing_keys
 from rrap_hpc.presentation.numerals import MINUTES_IN_A_YEAR, figure_text
-from rrap_hpc.presentation.phrasing import Phrasing, by_subsystem
+from rrap_hpc.presentation.phrasing import STATUS, Phrasing, by_subsystem
 from rrap_hpc.presentation.printed import Cell, Printed, Style
 
-_STATUS = {"optimal": "proven optimal", "best_found": "not proven", "infeasible": "no design"}
 _GROUPS = ("What differs in the inputs", "The answer", "What differs in the design")
 
 
@@ -39,7 +38,7 @@ def _inputs(instances: Sequence[Phrasing]) -> list[Line]:
 
 def _figures(words: Phrasing) -> dict[str, tuple[Any, str]]:
     row, measure = words.solved.row, words.measure
-    figures = {"status": (row["status"], _STATUS.get(row["status"], row["status"]))}
+    figures = {"status": (row["status"], STATUS[row["status"]])}
     if words.solved.is_front:
         return figures | {"points": (len(words.solved.rows), f"{len(words.solved.rows):,}")}
     if not row["design"]:

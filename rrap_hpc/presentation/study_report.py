@@ -21,10 +21,6 @@ from rrap_hpc.presentation.report_tables import (
 )
 
 _MOST_DESIGN_TABLES = 100
-_PUBLISHED = (
-    "Published values are as printed. One that was rounded up or simulated can lie above the "
-    "optimum."
-)
 _SUMMARY = (
     "Statistics are over the feasible runs. STD divides by n − 1, and CV is STD / mean. "
     "MPI is against the best published value; for an MTTF it is the relative gain. "
@@ -57,8 +53,7 @@ def _add_overview(page: Page, study: Study, comparison: Comparison, figures: Fig
 
 
 def _add_summary(page: Page, study: Study, table: pd.DataFrame, pairs: pd.DataFrame) -> None:
-    statistics = journal.statistics_table(study, table, pairs)
-    page.paper_table("statistics", statistics, "", journal.STATISTICS)
+    page.paper_table("statistics", journal.statistics_table(study, table, pairs))
     summary = summary_table(study, table)
     spread = ["best", "worst", "mean", "median", "std"]
     parts = [[column for column in summary if column not in spread]]
@@ -69,20 +64,15 @@ def _add_summary(page: Page, study: Study, table: pd.DataFrame, pairs: pd.DataFr
 def _add_results(page: Page, study: Study) -> None:
     instances = [*journal.best_entries(study)]
     page.section("Published results")
-    if len(published := published_table(study)):
-        page.keep("published", published)
-        page.paper_table(
-            "published", journal.published_table(study, instances), "", journal.PUBLISHED
-        )
-        page.text([_PUBLISHED])
+    page.keep("published", published_table(study))
+    page.paper_table("published", journal.published_table(study, instances))
     page.section("Best designs")
     designs = design_table(study)
     page.table("designs", designs, parts=[[column for column in designs if column != "design"]])
     for number, (_, parts) in enumerate(best_parts(study)[:MOST_INSTANCES], 1):
         page.keep(f"design_{number}", parts)
     for number, (instance, key, entries) in enumerate(instances[:_MOST_DESIGN_TABLES], 1):
-        table, caption = journal.design_table(study, instance, key, entries)
-        page.paper_table(f"designs_{number}", table, instance, caption)
+        page.paper_table(f"designs_{number}", journal.design_table(study, instance, key, entries))
     if len(instances) > _MOST_DESIGN_TABLES:
         page.text([f"Designs are listed for the first {_MOST_DESIGN_TABLES} instances."], "warning")
 
@@ -134,7 +124,6 @@ def add_study(page: Page, study: Study) -> None:
     page.table("intervals", informative(comparison.intervals), "Medians and effort")
     page.table("pairs", comparison.pairs, "Pairwise tests")
     for suffix, ranks in rankings.items():
-        table, caption = journal.ranks_table(ranks)
         page.keep(f"ranks{suffix}", ranks)
-        page.paper_table(f"ranks{suffix}", table, "Friedman ranks", caption)
+        page.paper_table(f"ranks{suffix}", journal.ranks_table(ranks))
     page.text(comparison.notes)

@@ -2,37 +2,45 @@
 article class: one that is too wide or too long goes on in a further table."""
 
 import functools
+import itertools
 import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from rrap_hpc.presentation.formats import latex_text, markdown_text
-from rrap_hpc.presentation.printed import Cell, Printed
+from rrap_hpc.presentation.printed import Cell, PaperTable, Printed
 
 # In points, at \footnotesize in a 10-point article, whose text is 345 by 550.
-_PAGE_WIDTH, _GAP = 340.0, 7.0
-_WIDEST = {"name": 100.0, "number": 64.0, "prose": 64.0}
-_MOST_LINES = 42
-_WIDTHS = (("iljI.,:;'|!() ", 3.4), ("0123456789", 4.3), ("mwMW%@+=−×<>&#", 8.0))
-_CAPITAL, _OTHER, _BOLD = 6.6, 4.8, 1.16
+_PAGE_WIDTH, _GAP, _WIDEST_WORD = 343.0, 5.0, 70.0
+_MOST_LINES, _MOST_FLOATS = 44, 12
+_WIDTHS = ((".,:;il'", 2.4), ("jI!() -", 3.4), ("0123456789", 4.26), ("mwMW%@+=×≈<>&#|", 8.8))
+_CAPITAL, _OTHER, _FOREIGN = 6.7, 4.8, 8.0
+
+# The most that a column's text may take before it is broken, from the roomiest layout down.
+_LAYOUTS = (
+    {"name": 130.0, "number": 70.0, "prose": 70.0},
+    {"name": 90.0, "number": 56.0, "prose": 40.0},
+    {"name": 65.0, "number": 50.0, "prose": 30.0},
+    {"name": 48.0, "number": 50.0, "prose": 24.0},
+)
 
 
 @functools.lru_cache(maxsize=1024)
 def _letter_width(letter: str) -> float:
-    usual = _CAPITAL if letter.isupper() else _OTHER if letter.isascii() else 8.0
+    usual = _CAPITAL if letter.isupper() else _OTHER if letter.isascii() else _FOREIGN
     return next((width for letters, width in _WIDTHS if letter in letters), usual)
 
 
-def _width(text: str, is_bold: bool = False) -> float:
+def _width(text: str) -> float:
     """A little more than it takes."""
-    return sum(map(_letter_width, text)) * (_BOLD if is_bold else 1.0)
+    return sum(map(_letter_width, text.replace("E−", "E0")))
 
 
 def _wrapped(text: str, widest: float) -> list[str]:
     """At a space or after a sign where that can be done, and else anywhere."""
     lines = [""]
     for word in re.findall(r"[^ _:/=-]*[ _:/=-]?", text):
-        for piece in [word] if _width(word.rstrip()) <= widest else word:
+        for piece in [word] if _width(word.rstrip()) <= max(widest, _WIDEST_WORD) else word:
             if lines[-1] and _width((lines[-1] + piece).rstrip()) > widest:
                 lines.append("")
             lines[-1] += piece
@@ -46,19 +54,21 @@ class _Set(NamedTuple):
 
 
 def _escaped(text: str) -> str:
-    return latex_text(text).replace("×", r"$\times$").replace("−", "$-$").replace("≈", r"$\approx$")
+    signs = {"E−": "E--", "×": r"$\times$", "−": "$-$", "≈": r"$\approx$"}
+    return re.sub("|".join(signs), lambda match: signs[match[0]], latex_text(text))
 
 
+@functools.lru_cache(maxsize=4096)
 def _set(cell: Cell, widest: float, side: str, anchor: str = "t") -> _Set:
-    """A number is never broken."""
-    is_whole = cell.latex or re.fullmatch(r"[\d.,−%≈ ]{0,24}", cell.text)
+    """A number is never broken. The bold is of the narrow kind, so that digits keep their width."""
+    is_whole = cell.latex or re.fullmatch(r"[\d.,E+−≈ ]{0,24}", cell.text)
     lines = [cell.text] if is_whole else _wrapped(cell.text, widest)
     texts = [cell.latex] if cell.latex else [*map(_escaped, lines)]
-    texts = [rf"\textbf{{\boldmath {text}}}" if cell.is_bold else text for text in texts]
+    texts = [rf"{{\fontseries{{b}}\selectfont {text}}}" if cell.is_bold else text for text in texts]
     stacked = r"\\".join(texts)
     if len(texts) > 1:
         stacked = rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"
-    return _Set(stacked, max(_width(line, cell.is_bold) for line in lines), len(lines))
+    return _Set(stacked, max(map(_width, lines)), len(lines))
 
 
 def _column_blocks(widths: list[float]) -> list[list[int]]:
@@ -77,63 +87,86 @@ def _column_blocks(widths: list[float]) -> list[list[int]]:
     return next(own for most in range(1, len(widths) + 1) if len(own := packed(most)) == fewest)
 
 
-def _pages(table: Printed, cells: list[list[_Set]], width: float) -> Iterator[list[str]]:
-    """The lines of each page's body. A group is broken only if it is longer than a page."""
-    heights = [max(cell.lines for cell in row) for row in cells]
-    head, lines, used, title = heights.pop(0), list[str](), 0, _Set("", 0, 0)
-    for k, (row, height) in enumerate(zip(cells[1:], heights, strict=True)):
+def _sides(table: Printed) -> list[str]:
+    return ["l" if style == "name" else "r" for style in table.styles]
+
+
+def _laid_out(table: Printed) -> tuple[list[list[_Set]], list[list[int]]]:
+    """The cells, headings first, and the columns that stand together: in the roomiest layout that
+    needs no more tables than any other."""
+    tried = []
+    for widest in _LAYOUTS:
+        cells = [
+            [
+                _set(cell, widest[style], side, "t" if number else "b")
+                for cell, style, side in zip(row, table.styles, _sides(table), strict=True)
+            ]
+            for number, row in enumerate([table.headings, *table.rows])
+        ]
+        widths = [max(cell.width for cell in column) for column in zip(*cells, strict=True)]
+        tried.append((cells, _column_blocks(widths)))
+        if len(tried[-1][1]) == 1:
+            break
+    return min(tried, key=lambda layout: len(layout[1]))
+
+
+def _title(text: str) -> _Set:
+    return _set(Cell(text), 0.92 * _PAGE_WIDTH, "l")  # Italic digits are wider.
+
+
+def _pages(table: Printed, cells: list[list[_Set]]) -> Iterator[range]:
+    """The rows of each. A group is broken only if it is longer than a page."""
+    head, *heights = (max(cell.lines for cell in row) for row in cells)
+    room, first, used, title = _MOST_LINES - head, 0, 0, 0
+    for k, height in enumerate(heights):
         needed = height
         if k in table.groups:
-            title = _set(Cell(table.groups[k]), width, "l")
+            title = _title(table.groups[k]).lines + 1
             stop = min((start for start in table.groups if start > k), default=len(heights))
-            whole = title.lines + 1 + sum(heights[k:stop])
-            needed = whole if head + whole <= _MOST_LINES else title.lines + 1 + height
-        if lines and head + used + needed > _MOST_LINES:
-            yield lines
-            lines, used = [], 0
-        if title.lines and (k in table.groups or not lines):
-            lines += [r"\midrule"] if lines else []
-            lines.append(rf"\multicolumn{{{len(row)}}}{{@{{}}l@{{}}}}{{\itshape {title.latex}}} \\")
-            used += title.lines + 1
-        lines.append(" & ".join(cell.latex for cell in row) + r" \\")
-        used += height
-    yield lines
+            whole = title + sum(heights[k:stop])
+            needed = whole if whole <= room else title + height
+        if used and used + needed > room:
+            yield range(first, k)
+            first, used = k, 0
+        used += height + (title if k in table.groups or not used else 0)
+    yield range(first, len(heights))
 
 
-def _tabulars(table: Printed) -> Iterator[list[str]]:
-    sides = ["l" if style == "name" else "r" for style in table.styles]
-    cells = [
-        [
-            _set(cell, _WIDEST[style], side, "t" if number else "b")
-            for cell, style, side in zip(row, table.styles, sides, strict=True)
-        ]
-        for number, row in enumerate([table.headings, *table.rows])
-    ]
-    widths = [max(cell.width for cell in column) for column in zip(*cells, strict=True)]
-    for block in _column_blocks(widths):
-        own = [[row[k] for k in block] for row in cells]
-        top = [
-            rf"\begin{{tabular}}{{@{{}}{''.join(sides[k] for k in block)}@{{}}}}",
-            r"\toprule",
-            " & ".join(cell.latex for cell in own[0]) + r" \\",
-            r"\midrule",
-        ]
-        for body in _pages(table, own, _PAGE_WIDTH):
-            yield [*top, *body, r"\bottomrule", r"\end{tabular}"]
+def _tabular(table: Printed, cells: list[list[_Set]], rows: range, columns: list[int]) -> list[str]:
+    def line(row: list[_Set]) -> str:
+        return " & ".join(row[k].latex for k in columns) + r" \\"
+
+    sides = "".join(_sides(table)[k] for k in columns)
+    lines = [rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{sides}@{{}}}}"]
+    lines += [r"\toprule", line(cells[0]), r"\midrule"]
+    for k in rows:
+        starts = [start for start in table.groups if start <= k] if k == rows[0] else []
+        if (start := max(starts, default=k)) in table.groups:
+            lines += [] if k == rows[0] else [r"\midrule"]
+            lines.append(rf"\makebox[0pt][l]{{\itshape {_title(table.groups[start]).latex}}} \\")
+        lines.append(line(cells[k + 1]))
+    return [*lines, r"\bottomrule", r"\end{tabular*}"]
 
 
-def as_latex(name: str, caption: str, table: Printed) -> str:
-    breakable = re.sub(r"(\\_|[/=,])(?=\S)", r"\1\\allowbreak{}", _escaped(caption))
-    floats = []
-    for number, tabular in enumerate(_tabulars(table)):
-        top = rf"\caption{{{breakable}}}\label{{tab:{name}}}"
-        if number:
-            top = r"\addtocounter{table}{-1}\caption[]{(continued)}"
-        layout = r"\centering\footnotesize\setlength{\tabcolsep}{3.5pt}"
-        lines = [r"\begin{table}[htbp]", layout, top, r"\smallskip", *tabular, r"\end{table}"]
-        floats.append("\n".join(lines))
+def _paragraph(text: str) -> str:
+    """A user's long name may be broken at its signs."""
+    return re.sub(r"(\\_|[/=,])(?=\S)", r"\1\\allowbreak{}", _escaped(text))
+
+
+def as_latex(name: str, paper: PaperTable) -> str:
+    table = paper.table
+    cells, blocks = _laid_out(table)
+    top = [r"\begin{table}[htbp]", r"\footnotesize\sloppy\setlength{\tabcolsep}{2.5pt}"]
+    first = rf"\caption{{{_paragraph(paper.caption)}}}\label{{tab:{name}}}"
+    further = r"\addtocounter{table}{-1}\caption[]{(continued)}"
+    floats: list[str] = []
+    for rows, columns in itertools.product(_pages(table, cells), blocks):
+        note = [rf"\par\smallskip {_paragraph(paper.note)}"] if paper.note and not floats else []
+        body = [further if floats else first, r"\smallskip", *_tabular(table, cells, rows, columns)]
+        floats.append("\n".join([*top, *body, *note, r"\end{table}"]))
     # Floats with no text between them would pile up, and LaTeX holds only so many.
-    return ("\n\\clearpage\n" if len(floats) > 4 else "\n\n").join(floats)
+    batches = (floats[k : k + _MOST_FLOATS] for k in range(0, len(floats), _MOST_FLOATS))
+    return "\n\\clearpage\n".join(map("\n\n".join, batches))
 
 
 def article(names: Iterable[str]) -> str:
@@ -143,7 +176,7 @@ def article(names: Iterable[str]) -> str:
     return "\n".join([*top, *body, r"\end{document}"])
 
 
-def as_markdown(caption: str, table: Printed) -> str:
+def as_markdown(paper: PaperTable) -> str:
     def line(cells: Iterable[Cell]) -> str:
         texts = (
             f"**{markdown_text(text)}**" if is_bold else markdown_text(text)
@@ -151,10 +184,11 @@ def as_markdown(caption: str, table: Printed) -> str:
         )
         return f"| {' | '.join(texts)} |"
 
+    table = paper.table
     rule = " | ".join("---" if style == "name" else "---:" for style in table.styles)
-    lines = [markdown_text(caption), "", line(table.headings), f"| {rule} |"]
+    lines = [markdown_text(paper.caption), "", line(table.headings), f"| {rule} |"]
     for k, row in enumerate(table.rows):
         if k in table.groups:
             lines.append(f"| *{markdown_text(table.groups[k])}* |{' |' * (len(row) - 1)}")
         lines.append(line(row))
-    return "\n".join(lines)
+    return "\n".join([*lines, "", markdown_text(paper.note)]).rstrip()

@@ -12,6 +12,7 @@ from rrap_hpc.problems.rows import named_rows
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.cells import unit_of, without_unit
 from rrap_hpc.reading.quantities import CLOCK
+from rrap_hpc.reading.schema import flattened
 from rrap_hpc.reading.tables import Row, Table
 
 _TEXTS = ("label", "strategy", "redundancy")
@@ -76,8 +77,8 @@ class Inputs(NamedTuple):
         return units.pop() if len(units) == 1 else ""
 
     def record(self, spec: ProblemFile, time_unit: str) -> dict[str, Any]:
-        """`parts` has each row's subsystem and type, each of the `columns` its cells, and `units`
-        the unit or currency of each resource."""
+        """`parts` has each row's subsystem and type, each of the `columns` its cells, `changed` the
+        values from the key `cells`, and `units` the unit or currency of each resource."""
         table = self.table
         names = [name for name in dict.fromkeys(self.used) if table.index(name) is not None]
         names.sort(key=lambda name: table.index(name) or 0)
@@ -93,5 +94,8 @@ class Inputs(NamedTuple):
             "columns": [
                 one for one in columns if {*one["cells"]} - {None, _NEUTRAL.get(one["name"])}
             ],
+            "changed": {
+                path: one for path, one in flattened(spec.cells).items() if one is not None
+            },
             "units": {name: self._resource_unit(spec, name) for name in spec.resources},
         }
