@@ -43,6 +43,18 @@ score, design = getattr(search, "merit", search.evaluate), search.sample(1)[0]
 print(min(timeit.repeat(lambda: score(design), number=10_000, repeat=7)) / 10_000)
 """
 
+# Both sides must do the same work, and the testbed has grown since.
+_EARLIER_TESTBED = """
+baselines: [de, pso, abc, sso, lshade, tabu]
+seeds: 30
+budget: 20000
+optimum_time: 30
+grids:
+  - {problem: fyffe_mixing, problem.limits.weight: "range(159,192)"}
+  - {problem: [series_15, large_scale_50]}
+  - {problem: "glob(gen_*,exclude=[gen_trains_*,gen_optional_*])"}
+"""
+
 
 def installed(commit: str, folder: Path) -> str:
     source, site = folder / f"source-{commit}", folder / f"site-{commit}"
@@ -86,7 +98,9 @@ def report(environment: dict[str, str]) -> float:
 def testbed(environment: dict[str, str]) -> float:
     folder = Path(environment["PYTHONPATH"], "testbed")
     shutil.rmtree(folder, ignore_errors=True)
-    return command("run", "testbed", f"out={folder}")(environment)
+    experiment = folder.with_suffix(".yaml")
+    experiment.write_text(_EARLIER_TESTBED)
+    return command("run", str(experiment), f"out={folder}")(environment)
 
 
 def contests() -> dict[str, tuple[Measure, float, int]]:

@@ -1,5 +1,6 @@
-"""The median gap of `tabu` on each built-in catalogue with one objective, at its own weight limit
-and at two others. Of the others, only 182 for fyffe_mixing played a part in choosing the defaults.
+"""The median gap of `tabu` on each built-in catalogue with one objective and a weight limit, at
+that limit and at two others. Of the others, only 182 for fyffe_mixing played a part in choosing the
+defaults.
 
 python benchmarks/tabu_gaps.py
 """
@@ -16,7 +17,9 @@ SHARES = (0.93, 1.0, 1.07)
 
 def median_gaps(name: str, out: str) -> list[float]:
     limits = ProblemSource(name).instance().spec.limits
-    weight = "weight" if "weight" in limits else "g4"  # As the large-scale problems call it.
+    # The large-scale problems call it g4.
+    if not (weight := next((key for key in ("weight", "g4") if key in limits), None)):
+        return []
     values = ",".join(str(round(share * limits[weight])) for share in SHARES)
     table = rrap_hpc.run(
         f"problem.limits.{weight}={values}",
@@ -36,4 +39,4 @@ if __name__ == "__main__":
     names = rrap_hpc.list("problems").query("kind == 'catalogue' and name != 'taboada_coit'")
     with tempfile.TemporaryDirectory() as out:
         gaps = {name: median_gaps(name, out) for name in names["name"]}
-    print(pd.DataFrame(gaps, SHARES).T.round(4))
+    print(pd.DataFrame({name: own for name, own in gaps.items() if own}, SHARES).T.round(4))

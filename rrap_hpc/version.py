@@ -1,4 +1,4 @@
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 
 # Part of every run_id. Raise it whenever a release changes what any run returns, so that old and
 # new results are never pooled; tests/test_revision.py notices when that is due.

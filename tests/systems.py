@@ -1,7 +1,9 @@
 """Seeded random problems, and small helpers that the tests share."""
 
+import html
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -135,3 +137,22 @@ def standby_curves(law, active, spares, switch, times):
 
 def search(name="bridge_cold", budget=None):
     return Search(rrap_hpc.objective(name)._model, 0, budget)
+
+
+def data_hall(**keys):
+    """An equipment list as it was written, and the cheapest design for five nines."""
+    known = {
+        "name": "Data hall",
+        "parts": str(CASES / "sheets/data_hall.xlsx"),
+        "columns": {"subsystem": "System", "required": "Qty required", "cost": "Unit price (USD)"},
+        "ignore": ["Vendor", "Footprint (m2)", "Notes", "row 2"],
+        "objective": "cost",
+        "target": {"availability": 0.99999},
+    }
+    return {"kind": "catalogue"} | known | keys
+
+
+def page_text(path):
+    """What a reader sees of a report, with a bar after each cell."""
+    page = re.sub(r"(?s)<style.*?</style>", "", Path(path).read_text())
+    return html.unescape(re.sub(r"<[^>]+>", "", re.sub(r"</t[dh]>", " | ", page)))

@@ -65,7 +65,7 @@ def test_every_built_in_experiment_is_a_valid_grid():
         for name in names
     }
     assert (sizes["karimi2013"], sizes["zoulfaghari2015"]) == (165, 320)
-    assert sizes.pop("testbed") == 47 * 6 * 30
+    assert sizes.pop("testbed") == 61 * 6 * 30
     assert 2 * sizes["all_papers"] == sum(sizes.values())
 
 

@@ -136,7 +136,8 @@ def sensitivity(
 
     `loss_at_double` is for a factor of 2. `target_met_to`, `best_from` and `best_to` are factors,
     each with its `End.kind` in a column beside it. The range is given only for a catalogue's
-    proven design: a design with free rates moves with any change in the data.
+    proven design: a design with free rates moves with any change in the data. `attrs` says whether
+    it `ran_out_of_time`.
     """
     deadline = Deadline(seconds)
     probes = [_Probe(problem, design, i, deadline) for i in order]
@@ -158,4 +159,6 @@ def sensitivity(
         for row, probe in zip(rows, probes, strict=True):
             keep(row, "best_from", probe.range_end([1 / step for step in STEPS]))
             keep(row, "best_to", probe.range_end(STEPS))
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    table.attrs["ran_out_of_time"] = deadline.has_passed
+    return table

@@ -31,6 +31,10 @@ _FACTORS = (
     "Each row multiplies the failure rate of every type of part for one subsystem, and leaves all "
     "else as it is: × 2 is half the MTBF."
 )
+_STOPPED_SHORT = (
+    "The search stops short where the system is all but sure to fail, or where the model or the "
+    "solver cannot take the changed figures."
+)
 
 
 class _Review:
@@ -124,6 +128,8 @@ class _Review:
         if (table.filter(like="_is") == "unknown").any(axis=None) or table.isna().any(axis=None):
             notes.append(
                 f"Not all of it could be worked out in {seconds:g} s; optimum_time gives it longer."
+                if table.attrs["ran_out_of_time"]
+                else _STOPPED_SHORT
             )
         return notes
 

@@ -95,7 +95,7 @@ class SolveSweep:
                 self._open(folder, command)
             backlog = Backlog(self.settings(), dict.fromkeys(self.answers, (0,)))
             if folder:
-                announce(backlog, "instances", folder.path)
+                announce(backlog, "instance", folder.path)
             try:
                 with reporting("instances", backlog.count) as report:
                     work_off(backlog, keep, report, options)

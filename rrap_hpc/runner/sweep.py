@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.messages import say, warn
+from rrap_hpc.messages import counted, say, warn
 from rrap_hpc.problems.problem import problem_from_data
 from rrap_hpc.progress import progress
 from rrap_hpc.runner.backlog import Backlog, Run
@@ -91,7 +91,7 @@ def work_off(
 def announce(backlog: Backlog, unit: str, out: Path) -> None:
     done = backlog.planned - backlog.count
     already = f", {done:,} already done" if done else ""
-    say(f"{backlog.count:,} {unit} to do{already}, in {out}.")
+    say(f"{counted(backlog.count, unit)} to do{already}, in {out}.")
 
 
 @contextmanager
@@ -140,7 +140,7 @@ def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any
             folder.keep_instance(key, records[key])
         folder.add_command(command_record(grid, options, command))
         wanted = backlog.count
-        announce(backlog, "runs", out)
+        announce(backlog, "run", out)
         with_runs = dict.fromkeys([*backlog.problem_ids, *writer.problem_ids])
         for optimum in [*_missing_optima(folder, grid, with_runs, options.optimum_time)]:
             backlog.add(optimum, [0])

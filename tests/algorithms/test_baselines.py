@@ -194,7 +194,7 @@ def test_the_testbed_adds_a_users_algorithm_and_the_report_ranks_it(plugin):
     )
     assert (
         rrap_hpc.run("testbed", f"+algorithm={mine}", dry_run=True, budget=50)["runs"][0]
-        == (47 * 7 - 4) * 30
+        == (61 * 7 - 12) * 30
     )
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
+from systems import ROOT
 
 GRID = {"problem": "bridge_cold", "algorithm": "de", "seeds": 2, "budget": 200, "optimum_time": 0}
 
@@ -105,13 +106,26 @@ print(on_ray["algorithm"].tolist(), on_ray["feasible_runs"].tolist(), round(on_r
 """
 
 
-def test_a_frame_and_a_function_go_from_a_notebook_to_a_summary_under_ray(tmp_path, monkeypatch):
+@pytest.fixture
+def jupyter(tmp_path, monkeypatch):
     for name in ("IPYTHONDIR", "JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR"):
         monkeypatch.setenv(name, str(tmp_path / "jupyter"))
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}", prepend=":")
+    return lambda book: nbclient.NotebookClient(book, kernel_name="python3", timeout=None).execute()
+
+
+def test_the_example_notebook_shows_its_figures(jupyter):
+    notebook = jupyter(nbformat.read(ROOT / "examples/first_look.ipynb", as_version=4))
+    shown = [one.get("data", {}) for cell in notebook.cells for one in cell.get("outputs", ())]
+    assert sum("image/png" in one for one in shown) == 3
+    assert "optimal" in next(filter(None, shown))["text/plain"]
+    assert len([*Path("results").glob("*/journal/statistics.tex")]) == 1
+
+
+def test_a_frame_and_a_function_go_from_a_notebook_to_a_summary_under_ray(jupyter):
     notebook = nbformat.v4.new_notebook(
         cells=[*map(nbformat.v4.new_code_cell, CELLS.split("\n\n"))]
     )
-    nbclient.NotebookClient(notebook, kernel_name="python3", timeout=None).execute()
+    jupyter(notebook)
     # Three of type x and three of z: (1 − 0.1³)(1 − 0.2³).
     assert notebook.cells[-1].outputs[0].text == "['my_function', 'de'] [3, 3] 0.991008\n"

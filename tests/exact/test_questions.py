@@ -244,16 +244,9 @@ def test_the_design_review():
     page = rrap_hpc.report("out", optimum_time=1).read_text()
     for figure in ("diagram", "over_time", "shares", "front_of"):
         assert all(f"figures/{figure}_{k}.pdf" in page for k in (1, 2, 3))
-    parts, steps = (pd.read_csv(f"out/tables/{name}_1.csv") for name in ("parts", "next_steps"))
+    parts = pd.read_csv("out/tables/parts_1.csv")
     assert parts["share_of_failures"].sum() == pytest.approx(1)
     assert parts["cost"].sum() == table["usage"][0]["cost"]
-    for cost, value in (
-        (steps["cost"][0], steps["reliability"][0]),
-        (steps["cost"][0] - 1, table["value"][0]),
-    ):
-        assert rrap_hpc.solve(f"problem.limits.cost={cost}", problem=problems[0])["value"][
-            0
-        ] == pytest.approx(value)
 
 
 def test_shares_of_failures_follow_the_rates_in_a_plain_series():

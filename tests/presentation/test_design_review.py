@@ -1,0 +1,144 @@
+"""The report on a solved design: its page, its workbook and its figures."""
+
+import math
+import re
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+
+import rrap_hpc
+from systems import ROOT, data_hall, page_text, save_problem
+
+LOOP = ROOT / "examples/cooling_loop.yaml"
+
+
+def sheets(folder="out"):
+    return pd.read_excel(f"{folder}/report.xlsx", sheet_name=None, engine="calamine")
+
+
+def test_the_data_hall():
+    rrap_hpc.solve(problem=rrap_hpc.Problem(**data_hall()), out="out")
+    text = page_text(rrap_hpc.report("out", optimum_time=1e6))
+    assert (
+        "Data hall\nFor an availability of at least 99.999%, the cheapest design costs 2,425,500 "
+        "USD, and its availability in the steady state is 99.999327%, or 3.54 minutes of downtime "
+        "a year. It is proven optimal."
+    ) in text
+    assert "Chiller | C-100 | 3 | 780,000 | 3.01 minutes | 85% | 2 | N+1 | 26,000 | 36 |" in text
+    assert "MV switchgear: remove 1 × MS-100 | −60,000 USD" in text
+    assert not re.search(r"unreliability|\d{10}|\de[+-]\d", text)
+
+    steps = pd.read_csv("out/tables/next_steps_1.csv")
+    assert "Chiller: add 1 × C-100" in steps["change"][0]
+    assert steps["fewer_failures"][0] > 0.85
+
+    book = sheets()
+    assert [*book] == ["Answer", "Design", "Inputs", "Limits", "Steps", "Front", "Sensitivity"]
+    design, answer = book["Design"].set_index("subsystem"), book["Answer"].iloc[0]
+    assert (design["n"] * design["Unit price (USD)"]).sum() == answer["cost (USD)"] == 2_425_500
+    down = 36 / 26_036
+    assert design["own unavailability"]["Chiller"] == pytest.approx(3 * down**2 - 2 * down**3)
+    assert answer["availability"] == pytest.approx(math.prod(1 - design["own unavailability"]))
+    assert answer["downtime (minutes a year)"] == pytest.approx(525_600 * answer["unavailability"])
+    assert (len(book["Inputs"]), book["Inputs"]["fitted"].sum()) == (19, design["n"].sum())
+    assert book["Front"]["availability"].is_monotonic_increasing
+
+
+def test_the_steps_and_the_saving_against_the_whole_front():
+    own = rrap_hpc.solve(problem=LOOP, out="out").iloc[0]
+    rrap_hpc.report("out", optimum_time=1e6)
+    steps, saving = (pd.read_csv(f"out/tables/{name}_1.csv") for name in ("next_steps", "saving"))
+    for row in pd.concat([steps, saving]).itertuples():
+        again = rrap_hpc.solve(f"problem.limits.cost={row.cost}", problem=LOOP).iloc[0]
+        evaluated = rrap_hpc.evaluate(problem=LOOP, design=row.design).iloc[0]
+        assert row.reliability == pytest.approx(again["value"], rel=1e-12)
+        assert (row.reliability, row.cost) == pytest.approx(
+            (evaluated["value"], evaluated["usage"]["cost"]), rel=1e-12
+        )
+    front = rrap_hpc.solve("problem.limits.cost=19000", problem=LOOP, front=True)
+    more = front["usage"].str["cost"] - own["usage"]["cost"]
+    slopes = (front["value"] - own["value"]) / more
+    first, saved = (
+        (table["reliability"][0] - own["value"]) / table["more cost"][0]
+        for table in (steps, saving)
+    )
+    assert first == pytest.approx(slopes[more > 0].max())
+    assert saved == pytest.approx(slopes[more < -0.01 * own["usage"]["cost"]].min())
+
+
+def test_the_terminal_keeps_whole_costs_and_every_nine(rrap):
+    Path("t.csv").write_text("subsystem,mtbf (h),mttr (h),cost\na,1000,2,14556945\n")
+    words = "problem=t.csv", "problem.objective=cost", "problem.target.availability=0.999999999"
+    output = rrap("solve", *words)[1]
+    assert re.search(r"=0\.999999999\n +cost +58227780\n", output)
+    assert "unreliability" not in output
+
+
+def test_a_sweep_is_compared_side_by_side(tmp_path):
+    file = save_problem(tmp_path / "hall.yaml", data_hall())
+    table = rrap_hpc.solve("problem.cells.Chiller.C-100.mtbf=26000,9000", problem=file, out="out")
+    text = page_text(rrap_hpc.report("out", optimum_time=0))
+    assert "Chiller, C-100, MTBF (hrs) | 26,000 | 9,000 |" in text
+    assert "This assumes Chiller.C-100.mtbf = 9,000." in text
+    compared = sheets()["Side by side"].set_index("item ").iloc[:, 1:]
+    assert compared.loc["cost (USD)"].tolist() == table["value"].tolist()
+    designs = [{row["subsystem"]: row for row in design} for design in table["design"]]
+    changed = {name for name in designs[0] if designs[0][name] != designs[1][name]}
+    assert changed == set(compared.index) & set(designs[0]) != set()
+
+
+def test_versions_of_one_file_are_told_apart():
+    for price, limit in ((900, 3000), (1200, 3000), (1200, 4000)):
+        Path("t.csv").write_text(f"subsystem,reliability,cost\npump,0.9,{price}\nvalve,0.95,100\n")
+        Path("p.yaml").write_text(f"kind: catalogue\nparts: t.csv\nlimits: {{cost: {limit}}}\n")
+        rrap_hpc.solve(problem="p.yaml", out="out")
+    page = rrap_hpc.report("out", optimum_time=0)
+    headings = re.findall(r"<h2[^>]*>(.*)</h2>", page.read_text())
+    assert [one for one in headings if "version" in one] == [f"p, version {k}" for k in (1, 2, 3)]
+    for line in ("pump, cost | 900 | 1,200 | 1,200 |", "limits.cost | 3,000 | 3,000 | 4,000 |"):
+        assert line in page_text(page)
+    assert "valve, cost" not in page_text(page)
+
+
+def test_many_instances_are_listed_and_the_first_are_reviewed():
+    table = rrap_hpc.solve("problem.limits.cost=range(1000,19000,2000)", problem=LOOP, out="out")
+    text = page_text(rrap_hpc.report("out", optimum_time=0))
+    assert "Of 9 solved instances, 7 have a design that is proven optimal" in text
+    assert sheets()["Answer"]["status"].tolist() == table["status"].tolist()
+
+
+def test_users_text_stays_text():
+    names = ["=1+1", "#N/A", "<script>alert(1)</script>", "007", "$x^2$ & 5%", "@SUM(A1)"]
+    parts = [
+        {"subsystem": name, "type": f"+{name}", "reliability": 0.9, "cost": 1} for name in names
+    ]
+    problem = rrap_hpc.Problem(name="=cmd", parts=parts, limits={"cost": 8})
+    page = rrap_hpc.report(rrap_hpc.solve(problem=problem, out="out"))
+    assert "<script>" not in page.read_text()
+    assert all(name in page_text(page) for name in names)
+    book = openpyxl.load_workbook("out/report.xlsx")
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} <= {"s", "n"}
+    for sheet in ("Design", "Inputs"):
+        assert [cell.value for cell in book[sheet]["A"][1:]] == names
+
+
+def test_figures_are_those_of_the_report_and_cut_no_name():
+    names = ["Medium voltage switchgear with bus coupler, north side", "Chilled water pump"]
+    parts = [{"subsystem": name, "mtbf (h)": 9e4, "mttr (h)": 9, "cost": 2e6} for name in names]
+    problem = rrap_hpc.Problem(parts=parts, objective="cost", target={"downtime": "5 minutes"})
+    table = rrap_hpc.solve(problem=problem, out="out")
+    figures = rrap_hpc.figures(table)
+    assert not Path("out/report.html").exists()
+    page = rrap_hpc.report(table)
+    assert set(figures) == {path.stem for path in Path("out/figures").glob("*.pdf")}
+    texts = {}
+    for name, figure in figures.items():
+        assert figure._repr_png_().startswith(b"\x89PNG")
+        assert figure.get_label() in page_text(page)
+        texts[name] = [" ".join(one.get_text().split()) for one in figure.findobj(Text)]
+    assert all(names[0] in texts[name] for name in ("diagram_1", "shares_1", "sensitivity_1"))
+    assert "8,000,000" in texts["front_of_1"]
+    assert not re.search(r"1e\d|nreliab", " ".join(texts["front_of_1"]))

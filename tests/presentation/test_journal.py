@@ -1,0 +1,134 @@
+"""Tables for a paper, against the stored runs."""
+
+import json
+import math
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+import rrap_hpc
+from rrap_hpc.presentation import typesetting
+from rrap_hpc.presentation.printed import PaperTable, Printed
+
+QUICK = {"budget": 1500, "backend": "serial", "out": "out"}
+
+
+def rows(name):
+    """By the first cell; the headings are first."""
+    lines = Path(f"out/journal/{name}.md").read_text().replace("\\", "").splitlines()
+    cells = [[one.strip() for one in line.split("|")[1:-1]] for line in lines if line[:1] == "|"]
+    return {first: rest for first, *rest in cells if first != "---"}
+
+
+def number(text):
+    return float(text.strip("*≈ ").replace("−", "-"))
+
+
+def test_the_tables_agree_with_the_runs(plugin):
+    mine = plugin("search.evaluate(search.sample(500))", "my_method")
+    summary = rrap_hpc.run(problem="bridge_cold", algorithm=["de", "abc", mine], seeds=8, **QUICK)
+    rrap_hpc.report("out")
+    runs = dict([*pd.read_parquet("out/runs").groupby("algorithm")])
+    names = summary["algorithm"].tolist()
+
+    designs, published = rows("designs_1"), rows("published")
+    assert designs[""] == [*names, "Proven optimum"]
+    for k, name in enumerate(names):
+        best = runs[name].loc[runs[name]["value"].idxmax()]
+        parts, own = json.loads(best["design"]), {key: cells[k] for key, cells in designs.items()}
+        assert own["n"] == f"({','.join(str(part['n']) for part in parts)})"
+        assert [number(own[f"r{i}"]) for i in range(1, 6)] == pytest.approx(
+            [math.exp(-1000 * part["failure_rate"]) for part in parts], abs=1e-10
+        )
+        assert number(own["Reliability"]) == pytest.approx(best["value"], abs=1e-9)
+        assert own["Reliability"].startswith("**") == (best["value"] == summary["best"].max())
+        assert number(own["Slack of cost"]) == pytest.approx(
+            175 - json.loads(best["usage"])["cost"], rel=0.05, abs=1e-9
+        )
+        assert number(own["MPI (%)"]) == pytest.approx(summary["mpi"][k], abs=1e-4)
+        printed, *gains = published[summary["mpi_reference"][k]]
+        expected = 100 * (best["value"] - float(printed)) / (1 - float(printed))
+        assert number(gains[k]) == pytest.approx(expected, abs=1e-4)
+
+    statistics = rows("statistics")
+    lines = [statistics[f"({letter}) {name}"] for letter, name in zip("abc", names, strict=True)]
+    for column, key in enumerate(["best", "mean", "median", "worst"]):
+        assert [number(line[column]) for line in lines] == pytest.approx([*summary[key]], abs=1e-8)
+        is_best = summary[key] == summary[key].max()
+        assert [line[column][:2] == "**" for line in lines] == is_best.tolist()
+    for name, line in zip(names, lines, strict=True):
+        for letter, other in zip("abc", names, strict=True):
+            values = runs[name]["value"], runs[other]["value"]
+            p_value = 2 * stats.mannwhitneyu(*values, alternative="greater").pvalue
+            if not 0.05 / 3 < p_value < 0.05:  # Between these, it depends on the other pairs.
+                assert (letter in line[-1]) == (p_value < 0.05)
+    assert any(line[-1] for line in lines)
+    assert "feasible_runs" in pd.read_csv("out/tables/summary.csv")
+
+
+def test_the_lowest_cost_is_the_bold_one():
+    summary = rrap_hpc.run(problem="lev5", algorithm=["de", "abc"], seeds=3, **QUICK)
+    rrap_hpc.report("out")
+    *found, optimum = rows("designs_1")["Cost"]
+    assert [number(one) for one in found] == pytest.approx(summary["best"].tolist())
+    assert [one[:2] == "**" for one in found] == (summary["best"] == summary["best"].min()).tolist()
+    assert number(optimum) < summary["best"].max()
+
+
+def test_each_problem_counts_once_in_a_ranking(plugin):
+    """One algorithm wins at the five limits of one problem, and the other on two problems."""
+    body = "search.evaluate(search.sample(99) if len(search.subsystems) {} 14 else search.lower)"
+    first, second = plugin(body.format("=="), "first"), plugin(body.format("!="), "second")
+    keys = {"algorithm": [first, second], "seeds": 5, "optimum_time": 0} | QUICK
+    rrap_hpc.run(
+        "problem.limits.weight=range(900,905)", "problem.limits.cost=900", problem="fyffe", **keys
+    )
+    rrap_hpc.run(problem=["bridge_cold", "series_cold"], **keys)
+    ranks = rrap_hpc.summary("out", compare=True, optimum_time=0).ranks
+    assert ranks[["algorithm", "instances", "problems"]].to_numpy().tolist() == [
+        ["second", 7, 3],
+        ["first", 7, 3],
+    ]
+    assert ranks["mean_rank"].tolist() == pytest.approx([4 / 3, 5 / 3])
+
+
+def test_an_algorithm_that_suits_few_problems_does_not_narrow_the_others_ranking():
+    problems = "problem=glob([fyffe,coit_cold,bridge_cold,series_cold])"
+    rrap_hpc.run(problems, algorithm=["de", "pso", "tabu"], seeds=2, optimum_time=0, **QUICK)
+    comparison = rrap_hpc.summary("out", compare=True, optimum_time=0)
+    assert comparison.ranks["problems"].tolist() == [2] * 3
+    assert comparison.further_ranks["problems"].tolist() == [4] * 2
+
+
+def crowded_table(columns):
+    names = [f"my_algorithm_{k} population={k}00 100% & #{k}" for k in range(columns)]
+    headings = [("", "name"), *((name, "number") for name in names)]
+    lines = [[f"[row] {k} $x^2$ \\bye {'W' * 40}", *["0.9999753774"] * columns] for k in range(60)]
+    return PaperTable(Printed.of_groups(headings, [("A ~group_ " * 12, lines)]), "a_b", "50% {")
+
+
+@pytest.mark.parametrize("columns", [1, 4, 12])
+def test_a_table_that_goes_on_loses_no_cell(columns):
+    text = typesetting.as_latex("crowded", crowded_table(columns))
+    assert text.count("0.9999753774") == 60 * columns
+    assert "\\bye" not in text
+    assert not re.search(r"(?<!\\)[%#^~]", text)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_the_tables_fit_the_page_of_an_article():
+    problems = ["bridge_cold", "coit_mixed", "availability_10", "lev4"]
+    algorithms = ["de", "pso", "abc", "sso", "lshade"]
+    rrap_hpc.run(problem=problems, algorithm=algorithms, seeds=5, optimum_time=0, **QUICK)
+    rrap_hpc.report("out", optimum_time=0)
+    folder = Path("out/journal")
+    (folder / "crowded.tex").write_text(typesetting.as_latex("crowded", crowded_table(12)))
+    article = folder / "article.tex"
+    article.write_text(article.read_text().replace(r"\end{d", r"\input{crowded}\end{d"))
+    subprocess.run(["pdflatex", "-halt-on-error", "article"], cwd=folder, check=True, input=b"")
+    assert not re.findall("Overfull.*|Float too large.*", (folder / "article.log").read_text())

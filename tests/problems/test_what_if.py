@@ -1,0 +1,140 @@
+"""The keys `cells` and `target.downtime`."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import rrap_hpc
+from rrap_hpc import InputError
+from systems import data_hall, save_problem
+
+TABLE = """subsystem,type,MTBF (years),MTTR (h),Cost (EUR),required,Vendor
+pump,P-1.5,2,10,900,1,x
+,big one,{big},10,{price},1,y
+no. 2 valve,V/3,{valve},4,200,{required},z
+"""
+AS_LISTED = {"big": 5, "price": 2000, "valve": 8, "required": 1}
+QUESTION = ["problem.mission_time=1 year", "problem.limits.cost=6000", "problem.redundancy.max=4"]
+
+
+def table(name="t.csv", **cells):
+    Path(name).write_text(TABLE.format(**AS_LISTED | cells))
+    return name
+
+
+def solved(*words, **cells):
+    rows = rrap_hpc.solve(*QUESTION, *words, problem=table(**cells))
+    return [(row.value, row.design, row.usage) for row in rows.itertuples()]
+
+
+@pytest.mark.parametrize(
+    ("word", "cells"),
+    [
+        ("pump.big one.mtbf=50", {"big": 50}),
+        ("pump.big one.MTBF (years)=50", {"big": 50}),
+        ("pump.big one.mtbf=438000 h", {"big": 50}),
+        ("pump.big one.cost=1100", {"price": 1100}),
+        ("no. 2 valve.V/3.mtbf=1", {"valve": 1}),
+        ("no. 2 valve.mtbf=1", {"valve": 1}),
+        ("no. 2 valve.required=2", {"required": 2}),
+    ],
+)
+def test_a_changed_cell_is_the_same_as_an_edited_table(word, cells):
+    assert solved(f"problem.cells.{word}") == solved(**cells) != solved()
+
+
+def test_a_sweep_and_null():
+    expected = [*solved(big=1), *solved(), *solved(big=50)]
+    assert solved("problem.cells.pump.big one.mtbf=1,null,50") == expected
+
+
+def test_cells_in_a_file_an_experiment_and_python_give_the_id_of_the_edited_table(tmp_path):
+    keys = {"mission_time": "1 year", "limits": {"cost": 6000}, "redundancy": {"max": 4}}
+    cells = {"pump": {"big one": {"mtbf": 50}}}
+    plain = {"kind": "catalogue", "parts": table()} | keys
+    save_problem(tmp_path / "changed.yaml", plain | {"cells": cells})
+    save_problem(tmp_path / "plain.yaml", plain)
+    Path("study.yaml").write_text("problem: plain.yaml\nproblem.cells.pump.big one.mtbf: [50]\n")
+    asked = [
+        {"problem": rrap_hpc.Problem(parts=table("edited.csv", big=50), **keys)},
+        {"problem": "changed.yaml"},
+        {"problem": rrap_hpc.Problem(parts="t.csv", cells=cells, **keys)},
+        {"problem": rrap_hpc.Problem.load("plain.yaml", **{"cells.pump.big one.mtbf": 50})},
+    ]
+    runs = {"algorithm": "de", "seeds": 1, "budget": 50, "optimum_time": 0}
+    for k, problem in enumerate(asked):
+        rrap_hpc.run(**problem, **runs, out=f"out{k}")
+    rrap_hpc.run("study.yaml", **runs, out="out4")
+    names = [path.name for path in Path().glob("out*/problems/*.json")]
+    assert (len(names), len(set(names))) == (5, 1)
+
+
+def test_a_bare_number_takes_the_unit_of_the_cell_that_it_replaces():
+    Path("t.csv").write_text("subsystem,mtbf,cost\na,2 years,1\nb,9000 h,1\n")
+    words = "problem.mission_time=1 year", "problem.redundancy.max=1", "problem.cells.a.mtbf=4"
+    changed = rrap_hpc.solve(*words, problem="t.csv")["value"][0]
+    Path("t.csv").write_text("subsystem,mtbf,cost\na,4 years,1\nb,9000 h,1\n")
+    assert changed == rrap_hpc.solve(*words[:2], problem="t.csv")["value"][0]
+
+
+@pytest.mark.parametrize(
+    ("word", "message"),
+    [
+        ("pmup.big one.mtbf=1", "Did you mean 'pump'"),
+        ("pump.big on.mtbf=1", "Did you mean 'big one'"),
+        ("pump.big one.weight=1", "weight.*MTBF"),
+        ("pump.mtbf=1", "has the types P-1.5, big one"),
+        ("pump.big one=1", "names no column"),
+        ("pump.big one.type=other", "names the part"),
+        ("pump.big one.MTBF (h)=1", "the column is 'MTBF \\(years\\)'"),
+        ("pump.big one.mtbf=-1", "MTBF"),
+        ("pump.big one.mtbf=soon", "soon"),
+    ],
+)
+def test_a_cell_that_cannot_be_changed_is_refused(word, message):
+    with pytest.raises(InputError, match=message):
+        solved(f"problem.cells.{word}")
+
+
+def test_a_cell_of_an_unused_column_gets_a_warning():
+    row = rrap_hpc.solve(*QUESTION, "problem.cells.pump.big one.Vendor=w", problem=table()).iloc[0]
+    assert "cells.pump.big one.Vendor changes nothing" in " ".join(row["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("downtime", "availability"),
+    [
+        ("5.256 minutes", 0.99999),
+        ("52.56 min/year", 0.9999),
+        ("0.73 hours per month", 0.999),
+        ("0.864 s a day", 0.99999),
+    ],
+)
+def test_a_downtime_is_an_availability(downtime, availability):
+    as_time, as_chance = (
+        rrap_hpc.solve(problem=rrap_hpc.Problem(**data_hall(target=target))).iloc[0]
+        for target in ({"downtime": downtime}, {"availability": availability})
+    )
+    for key in ("value", "status", "design", "availability"):
+        assert as_time[key] == as_chance[key]
+
+
+def test_a_downtime_that_is_met_exactly_counts():
+    part = {"subsystem": "a", "mtbf (h)": 8759, "mttr (h)": 1, "cost": 1}
+    problem = rrap_hpc.Problem(parts=[part], objective="cost", target={"downtime": "1 hour"})
+    table = rrap_hpc.solve("problem.target.downtime=60 minutes,59.99 minutes", problem=problem)
+    assert table["value"].tolist() == [1, 2]
+
+
+def test_a_downtime_on_the_command_line_replaces_the_files_availability(rrap, tmp_path):
+    file = save_problem(tmp_path / "hall.yaml", data_hall())
+    words = f"problem={file}", "problem.target.downtime=1 hour"
+    assert json.loads(rrap("solve", *words, "--format=json")[1])[0]["value"] == 2_359_500
+    assert "minutes a year" in rrap("solve", *words)[1]
+
+
+@pytest.mark.parametrize("downtime", [5, "5", "0 minutes", "2 years", "-1 h", "5 km", "soon"])
+def test_a_downtime_needs_a_time_with_its_unit(downtime):
+    with pytest.raises(InputError, match="downtime"):
+        rrap_hpc.Problem(**data_hall(target={"downtime": downtime}))
