@@ -12,6 +12,7 @@ from rrap_hpc.presentation.formats import plain
 
 MOST_ROWS = 50_000
 _MOST_CHARACTERS = 32_767  # Of a cell, in Excel.
+_DIGITS = 6
 _NARROWEST, _WIDEST = 10, 60
 _PERCENTAGES = ("share of failures", "share of limit", "fewer failures", "gain in MTTF")
 
@@ -23,7 +24,11 @@ def _number_format(heading: str, number: float) -> str:
         return "#,##0" if float(number).is_integer() else "#,##0.00"
     if 0.99 < number < 1:  # Or a chance could show as 1.
         return "0." + "0" * min(2 - math.floor(math.log10(1 - number)), 15)
-    return "0.00E+00" if 0 < abs(number) < 1e-4 else "General"
+    if float(f"{number:.{_DIGITS}g}") == number and not 0 < abs(number) < 1e-4:
+        return "General"
+    if abs(number) < 1e-4:
+        return "0.00E+00"
+    return "0." + "0" * (_DIGITS - 1 - math.floor(math.log10(abs(number))))
 
 
 def _as_text(value: Any) -> str:
@@ -63,7 +68,7 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
     for cell in top:
         cell.font, cell.alignment = Font(bold=True), Alignment(wrap_text=True, vertical="top")
     sheet.append(top)
-    wrapped = Alignment(wrap_text=True, vertical="top")
+    wrapped = Alignment(wrap_text=True)
     for row in rows:
         cells = [*_cells(sheet, headings, row)]
         for cell in cells:
