@@ -22,6 +22,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
+def with_unit(number: str, unit: str) -> str:
+    """`unit` is a word in the singular, or empty."""
+    return f"{number} {unit}{'' if number == '1' else 's'}" if unit else number
+
+
 def number_text(number: float, digits: int = 7) -> str:
     """No whole digit is lost to an exponent, and no chance is rounded to 1."""
     if 10**digits - 0.5 <= abs(number) < _MOST_WHOLE:

@@ -10,6 +10,7 @@ import pandas as pd
 from rrap_hpc import limits
 from rrap_hpc.analysis.statistics import friedman, holm, median_interval, rank_test
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
+from rrap_hpc.messages import counted
 from rrap_hpc.problems.problem import HYPERVOLUME, gap_of, value_of
 
 LEVEL = 0.05
@@ -143,8 +144,22 @@ def _ranks_note(ranks: pd.DataFrame, instances: int) -> str:
     )
 
 
-def _warnings(study: Study, intervals: pd.DataFrame) -> list[str]:
-    warnings = []
+def powerless_tests(intervals: pd.DataFrame, pairs: pd.DataFrame) -> list[str]:
+    """A warning, if even runs that never overlap would not pass Holm's correction somewhere."""
+    tests = pairs.groupby("problem", sort=False)["p_holm"].agg(["size", "min"])
+    seeds = intervals.groupby("problem")["runs"].max()[tests.index] if len(tests) else tests["size"]
+    least = {n: rank_test(np.arange(n), n + np.arange(n))[0] for n in set(seeds)}
+    is_powerless = (seeds.map(least) * tests["size"] >= LEVEL) & (tests["min"] >= LEVEL)
+    if not (count := (is_powerless & (seeds >= FEWEST_SEEDS)).sum()):
+        return []
+    return [
+        f"On {counted(count, 'instance')}, there are too few seeds for so many pairs: even runs "
+        "that never overlap would show no difference."
+    ]
+
+
+def _warnings(study: Study, intervals: pd.DataFrame, pairs: pd.DataFrame) -> list[str]:
+    warnings = powerless_tests(intervals, pairs)
     spans = intervals.groupby("problem", sort=False)["evaluations"].agg(["min", "max"])
     if len(unequal := spans[spans["max"] > 1.01 * spans["min"]]):
         low, high = unequal.iloc[0]
@@ -202,11 +217,12 @@ def compare(study: Study) -> Comparison:
         notes.append("Each further ranking leaves out algorithms, and so covers more instances.")
     table = pd.DataFrame(intervals)
     columns = ["problem", "algorithm", "other", "a12", "p_value", "p_holm", "verdict"]
+    tests = pd.DataFrame(pairs, columns=columns)
     return Comparison(
         table,
-        pd.DataFrame(pairs, columns=columns),
+        tests,
         ranks,
         notes,
-        study.warnings + (_warnings(study, table) if intervals else []),
+        study.warnings + (_warnings(study, table, tests) if intervals else []),
         further,
     )

@@ -99,14 +99,19 @@ def _saving(own: Point, front: list[Point]) -> Point | None:
     )
 
 
-def _dearest_step(problem: CheckedProblem, design: Design, resource: str) -> float:
-    """The most that one further part of a catalogue would use."""
+def _dearest_change(problem: CheckedProblem, design: Design, resource: str) -> float:
+    """The most that one subsystem of a catalogue would use more: with two more parts, with parts
+    of another type, or with every activity."""
     most, column = 0.0, problem.resources.index(resource)
     for parts, rule, option in zip(problem.parts, problem.rules, design, strict=True):
-        if problem.spec.kind == "catalogue" and sum(option.counts) < rule.counts[-1]:
-            counts = option.counts + np.eye(len(parts) + 1, len(parts), -1, int)
-            usage = catalogue_usage(problem, parts, counts, option.activities, option.choices)
-            most = max(most, usage[1:, column].max() - usage[0, column])
+        fitted, each = sum(option.counts), np.eye(len(parts), dtype=int)
+        more = min(max(fitted + 2, rule.required), rule.counts[-1]) - fitted
+        counts = np.vstack([option.counts, option.counts + more * each, fitted * each])
+        own, invested = (
+            catalogue_usage(problem, parts, counts, activities, option.choices)[:, column]
+            for activities in (option.activities, [*problem.activities])
+        )
+        most = max(most, own.max() - own[0], invested[0] - own[0])
     return float(most)
 
 
@@ -128,7 +133,9 @@ def outlook(problem: CheckedProblem, row: Row, design: Design, seconds: float) -
         ]
 
     try:
-        reach = max(_BEYOND * own.use, own.use + 2 * _dearest_step(problem, design, resource))
+        reach = _BEYOND * own.use
+        if problem.spec.kind == "catalogue":
+            reach = max(reach, own.use + _dearest_change(problem, design, resource))
         points = solved([measure, resource], reach or 1.0, 0.6)
         is_complete = bool(points) and points[0].row["complete"]
         for done, multiple in enumerate(() if is_complete or not own.use else _NEARBY):

@@ -3,6 +3,9 @@
 The factor steps outward from 1. At each step the solver looks for a better design, or proves that
 there is none. If it finds one, bisection gives the factor at which that rival draws level, and the
 solver is asked again there. So each end of a range is itself proven.
+
+With a target that is a proof for the whole range, since a lower rate only lets more rivals meet the
+target. Without one a rival can lead between two steps and at neither, so the steps are short.
 """
 
 import itertools
@@ -18,18 +21,25 @@ from rrap_hpc.evaluation.assessment import Assessment, assess, loss_by
 from rrap_hpc.exact.outcome import Deadline
 from rrap_hpc.exact.solver import prepare
 from rrap_hpc.exact.tolerances import PROOF_TOLERANCE
+from rrap_hpc.problems.columns import OF_A_PART
 from rrap_hpc.problems.designs import Design
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.scaling import with_failure_factor
 
-STEPS = (1.5, 3.0, 10.0, 30.0, 100.0)
+STEPS = (1.25, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 45.0, 67.0, 100.0)
+_LONG_STEPS = (3.0, 10.0, 100.0)
 _PRECISION = 1e-5
 
 # Past this loss, a chance has too few digits left to tell designs apart.
 _HOPELESS = 1 - 1e-5
 
-# A figure may leave the range of its law, or a solve may run out of time.
-_GIVING_UP = InputError, TimeoutError
+
+class _Undecided(Exception):
+    """The solver has neither a rival nor a proof that there is none."""
+
+
+# A figure may also leave the range of its law, and the time may run out.
+_GIVING_UP = _Undecided, InputError, TimeoutError
 
 
 class End(NamedTuple):
@@ -71,7 +81,7 @@ class _Probe:
         return self.loss(factor) <= self._problem.target_loss + self._problem.target_allowance
 
     def target_end(self) -> End:
-        for held, step in itertools.pairwise((1.0, *STEPS)):
+        for held, step in itertools.pairwise((1.0, *_LONG_STEPS)):
             if not self._meets_target(step):
                 return End(_last_holding(self._meets_target, held, step), "edge")
         return End(STEPS[-1], "open")
@@ -100,7 +110,7 @@ class _Probe:
         own = assess(problem, design)
         method, deadline = prepare(problem, self._deadline.left)
         if method is None or (not problem.spec.target and own.loss > _HOPELESS):
-            raise TimeoutError
+            raise _Undecided
         limits, ceiling = method.limits.copy(), self._to_beat(own)
         if problem.spec.target:
             if ceiling <= 0:
@@ -110,7 +120,7 @@ class _Probe:
         outcome = method.best(limits, deadline, ceiling)
         if outcome.choice is None:
             if not outcome.is_proven:
-                raise TimeoutError
+                raise _Undecided
             return False
         self._rivals.append(method.design(outcome.choice))
         return not self._stands(factor)
@@ -127,6 +137,18 @@ class _Probe:
                 held = step
             return End(held, "open")
         return End(held, "unknown")
+
+
+def is_repriced(problem: CheckedProblem) -> bool:
+    """Whether a factor also changes what a catalogue's parts use."""
+    names = {name for tree in problem.formulas.values() for name in tree.names}
+    scaled = (name for name, column in OF_A_PART.items() if column.scaled(0.5, 2) != 0.5)
+    return problem.spec.kind == "catalogue" and bool(names & {"r", *scaled})
+
+
+def is_proven_throughout(problem: CheckedProblem) -> bool:
+    """Whether the ends of a range prove all that lies between them."""
+    return bool(problem.spec.target) and not (is_repriced(problem) or problem.users_strategies)
 
 
 def sensitivity(
@@ -156,9 +178,10 @@ def sensitivity(
         if problem.spec.target:
             keep(row, "target_met_to", end)
     if is_proven and problem.spec.kind == "catalogue":
+        steps = _LONG_STEPS if is_proven_throughout(problem) else STEPS
         for row, probe in zip(rows, probes, strict=True):
-            keep(row, "best_from", probe.range_end([1 / step for step in STEPS]))
-            keep(row, "best_to", probe.range_end(STEPS))
+            keep(row, "best_from", probe.range_end([1 / step for step in steps]))
+            keep(row, "best_to", probe.range_end(steps))
     table = pd.DataFrame(rows)
     table.attrs["ran_out_of_time"] = deadline.has_passed
     return table

@@ -1,4 +1,4 @@
-"""The solved instances of a folder, each under a title of its own, and how they differ."""
+"""The solved instances of a folder, each under a title of its own."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -7,9 +7,10 @@ from functools import cached_property
 from typing import Any
 
 from rrap_hpc.analysis.labels import describe
-from rrap_hpc.problems.columns import RULES
+from rrap_hpc.messages import with_unit
 from rrap_hpc.problems.problem import CheckedProblem, problem_from_data
-from rrap_hpc.runner.instances import problem_settings
+from rrap_hpc.problems.timescale import TIME_KEYS
+from rrap_hpc.reading.units import HOURS_IN
 from rrap_hpc.store.results import Results
 
 PartName = tuple[str, str]
@@ -32,6 +33,12 @@ class Solved:
     @property
     def is_front(self) -> bool:
         return "complete" in self.row
+
+    @property
+    def note(self) -> str:
+        """Of a front, that of its best point: the cheapest may well be hopeless."""
+        best = max(self.rows, key=lambda row: row["value"]) if self.is_front else self.row
+        return best["note"]
 
     @property
     def design(self) -> list[dict[str, Any]]:
@@ -83,6 +90,26 @@ def labels_of(results: Results) -> list[str]:
     ]
 
 
+def with_units(rows: Sequence[dict[str, Any]], units: Sequence[str]) -> list[dict[str, Any]]:
+    """Of keys, whose times are each in the unit of their own problem. If those differ, the times
+    become text: in hours, where they convert."""
+    if len(set(units)) == 1:
+        return [*rows]
+
+    def text(time: float, unit: str) -> str:
+        return with_unit(
+            f"{time * HOURS_IN.get(unit, 1):.12g}", "hour" if unit in HOURS_IN else unit
+        )
+
+    return [
+        {
+            key: text(value, unit) if value and key.removeprefix("problem.") in TIME_KEYS else value
+            for key, value in row.items()
+        }
+        for row, unit in zip(rows, units, strict=True)
+    ]
+
+
 def _title(name: str, given: dict[str, Any], others: Sequence[dict[str, Any]]) -> str:
     """With only the keys in which it differs from others of that name."""
     telling = {
@@ -93,19 +120,33 @@ def _title(name: str, given: dict[str, Any], others: Sequence[dict[str, Any]]) -
     return describe(name, telling)
 
 
+def _titles(results: Results) -> list[str]:
+    by_name, titles = defaultdict(list), [""] * len(results.solves)
+    for k, (given, record, _) in enumerate(results.solves):
+        if record:
+            by_name[record["problem"]["name"]].append((k, given, record["time_unit"]))
+    for name, own in by_name.items():
+        places, keys, units = zip(*own, strict=True)
+        rows = with_units(keys, units)
+        for k, row in zip(places, rows, strict=True):
+            titles[k] = _title(name, row, rows)
+    return titles
+
+
 def solved_instances(results: Results) -> list[Solved]:
-    labels, by_name = labels_of(results), defaultdict(list)
-    for given, record, _ in results.solves:
-        by_name[record and record["problem"]["name"]].append(given)
-    instances = []
-    for label, version, (given, record, found) in zip(
-        labels, versions(labels), results.solves, strict=True
-    ):
-        if record and found:
-            name, mark = record["problem"]["name"], f", version {version}" if version else ""
-            title = _title(name, given, by_name[name]) + mark
-            instances.append(Solved(title, label + mark, record, found["rows"]))
-    return instances
+    labels, titles = labels_of(results), _titles(results)
+
+    def marked(texts: list[str]) -> list[str]:
+        pairs = zip(texts, versions(texts), strict=True)
+        return [f"{text}, version {number}" if number else text for text, number in pairs]
+
+    return [
+        Solved(title, label, record, found["rows"])
+        for title, label, (_, record, found) in zip(
+            marked(titles), marked(labels), results.solves, strict=True
+        )
+        if record and found
+    ]
 
 
 def _is_same_system(one: Solved, other: Solved) -> bool:
@@ -127,56 +168,3 @@ def systems(instances: Sequence[Solved]) -> list[list[Solved]]:
         else:
             groups.append([instance])
     return groups
-
-
-def _differing(rows: Sequence[dict[Any, Any]]) -> dict[Any, list[Any]]:
-    keys = dict.fromkeys(key for row in rows for key in row)
-    values = {key: [row.get(key) for row in rows] for key in keys}
-    return {key: own for key, own in values.items() if any(one != own[0] for one in own)}
-
-
-def _settings(problem: CheckedProblem) -> dict[str, Any]:
-    """With each subsystem's rule in full, so that an exception stands beside what it replaces."""
-    settings = {
-        key.removeprefix("problem."): value
-        for key, value in problem_settings(problem).items()
-        if value != "{}"
-    }
-    files = problem.content.get("strategy_files", {})
-    return settings | {f"{name}.py": str(own["digest"])[:8] for name, own in files.items()}
-
-
-def differing_keys(instances: Sequence[Solved]) -> dict[str, list[Any]]:
-    """Each with its value in every instance. A subsystem with no exception has the shared rule."""
-    rows = [_settings(one.problem) for one in instances]
-    for key in {key for row in rows for key in row if key.startswith("subsystems.")}:
-        name, _, rule = key.removeprefix("subsystems.").rpartition(".")
-        for row, instance in zip(rows, instances, strict=True):
-            problem = instance.problem
-            if row.get(key) is None and name in problem.subsystems:
-                own = problem.rules[problem.subsystems.index(name)]
-                row[key] = own.min if rule == "min" else row.get(f"redundancy.{rule}")
-    units = [one.problem.time_unit or None for one in instances]
-    return _differing([row | {"unit of time": unit} for row, unit in zip(rows, units, strict=True)])
-
-
-def differing_cells(instances: Sequence[Solved]) -> dict[tuple[str, str, str], list[Any]]:
-    """By subsystem, type and header. A part that only some list has one entry, with no header."""
-    tables = [one.inputs for one in instances]
-    layouts = {frozenset((one["name"], one["unit"]) for one in own["columns"]) for own in tables}
-    if len(layouts) > 1:  # The numbers as they were written cannot be compared.
-        tables = [one.plain_inputs for one in instances]
-    rows: list[dict[tuple[str, str, str], Any]] = []
-    headers: dict[str, str] = {}
-    for table in tables:
-        headers = {one["name"]: one["header"] for one in table["columns"]} | headers
-        rows.append({})
-        for part, cells in cells_by_part(table).items():
-            rows[-1][*part, ""] = "listed"
-            rows[-1] |= {(*part, headers[name]): cells[name] for name in cells if name not in RULES}
-    found = _differing(rows)
-
-    def differs_where_listed(key: tuple[str, str, str]) -> bool:
-        return len({row.get(key) for row in rows if (*key[:2], "") in row}) > 1
-
-    return {key: own for key, own in found.items() if not key[2] or differs_where_listed(key)}

@@ -13,6 +13,7 @@ from rrap_hpc.problems.designs import Design, Option, assemblies, design_records
 from rrap_hpc.problems.formula_usage import formula_use
 from rrap_hpc.problems.problem import ROUNDING, CheckedProblem
 from rrap_hpc.problems.usage import catalogue_usage, price, rate_usage
+from rrap_hpc.reading.units import MINUTES_IN_A_YEAR
 from rrap_hpc.reliability.quadrature import mttf_nodes
 
 _NEAR_ZERO = 0.01
@@ -173,6 +174,7 @@ def design_columns(
         "value": value,
         **({problem.measure.name: reached} if objective != problem.measure.name else {}),
         "unreliability": losses if problem.measure.is_chance else math.nan,
+        **({"downtime": MINUTES_IN_A_YEAR * losses} if problem.has_downtime else {}),
         "feasible": True,
         "usage": _by_name(resources, usage),
         "slack": _by_name([resources[k] for k in limited], slack),

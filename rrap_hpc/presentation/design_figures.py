@@ -28,10 +28,11 @@ from rrap_hpc.presentation.drawing import (
     panels,
     plain_axis,
 )
-from rrap_hpc.presentation.numerals import MINUTES_IN_A_YEAR, figure_text, share_text
+from rrap_hpc.presentation.numerals import figure_text, share_text
 from rrap_hpc.presentation.phrasing import Phrasing, by_subsystem
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.structure import drawable
+from rrap_hpc.reading.units import MINUTES_IN_A_YEAR
 
 MOST_BLOCKS = 150
 _MOST_BARS = 15

@@ -4,7 +4,7 @@ import pandas as pd
 
 from rrap_hpc.analysis import review
 from rrap_hpc.analysis.outlook import outlook as outlook_of
-from rrap_hpc.analysis.sensitivity import sensitivity
+from rrap_hpc.analysis.sensitivity import is_proven_throughout, is_repriced, sensitivity
 from rrap_hpc.analysis.solved import Solved, solved_instances, systems
 from rrap_hpc.analysis.solves import stored_answers
 from rrap_hpc.messages import counted, in_words, say, sentence
@@ -28,8 +28,17 @@ _MOST_NAMES_IN_A_TITLE = 3
 _USUAL_SECONDS = 10.0
 
 _FACTORS = (
-    "Each row multiplies the failure rate of every type of part for one subsystem, and leaves all "
-    "else as it is: × 2 is half the MTBF."
+    "Each row multiplies the failure rate of every type of part for one subsystem: × 2 is half the "
+    "MTBF. The other subsystems stay as they are."
+)
+_WEAR = (
+    "Where a part's rate changes with age, the factor divides every lifetime, so its chance of "
+    "failing early changes by more or less than that."
+)
+_REPRICED = "The formulas under usage get the changed figures too, so the design's use moves."
+_IN_STEPS = (
+    "The design is proven the best at each end of a range, and within it at factors that are at "
+    "most 1.5 times apart."
 )
 _STOPPED_SHORT = (
     "The search stops short where the system is all but sure to fail, or where the model or the "
@@ -90,8 +99,8 @@ class _Review:
             page.text(
                 [
                     f"No better design was found with a {resource} of up to "
-                    f"{words.amount(resource, outlook.reach)}: the other limits, or the bounds on "
-                    "the counts, hold it back."
+                    f"{words.amount(resource, outlook.reach)}, under the same rules and any other "
+                    "limits."
                 ]
             )
         for name, title, points in (
@@ -107,7 +116,8 @@ class _Review:
         if not outlook.is_complete:
             page.text(["They are chosen among the points that were solved, not among all designs."])
         self._sheet("Steps", sheets.steps(words, outlook, outlook.steps + savings))
-        self._sheet("Front", sheets.front(words, [one.row for one in outlook.front[:MOST_ROWS]]))
+        rows = [one.row for one in outlook.front[: MOST_ROWS + 1]]
+        self._sheet("Front", sheets.front(words, rows))
         page.figures([figures.outlook_figure(f"front_of_{key}", words, outlook)])
 
     def _sensitivity_notes(self, table: pd.DataFrame, seconds: float) -> list[str]:
@@ -120,18 +130,22 @@ class _Review:
                 f"The least margin is that of subsystem {tightest['subsystem']}: the target is "
                 f"missed if its parts fail {how} assumed."
             )
-        notes.append(_FACTORS)
+        laws = [part.law.whole for parts in problem.parts for part in parts]
+        has_wear = any(law.has_lifetime and not law.is_exponential for law in laws)
+        notes += [_FACTORS, _WEAR if has_wear else "", _REPRICED if is_repriced(problem) else ""]
         if problem.spec.kind == "rate":
             notes.append("Here the rates are chosen, so there is no range in which it stays best.")
         elif "best_to" not in table:
             notes.append("The design is not proven the best, so no range is given for that.")
+        elif not is_proven_throughout(problem):
+            notes.append(_IN_STEPS)
         if (table.filter(like="_is") == "unknown").any(axis=None) or table.isna().any(axis=None):
             notes.append(
                 f"Not all of it could be worked out in {seconds:g} s; optimum_time gives it longer."
                 if table.attrs["ran_out_of_time"]
                 else _STOPPED_SHORT
             )
-        return notes
+        return [*filter(None, notes)]
 
     def _add_sensitivity(self, design: Design, own: pd.DataFrame, seconds: float) -> None:
         page, words, name = self._page, self._words, f"sensitivity_{self._key}"
@@ -187,7 +201,7 @@ class _Review:
         page.text([] if self._is_alone else [self._words.answer()], "lead")
         page.text(filter(None, [self._problem.spec.description]))
         page.text([f"The question: {question_text(self._problem)}"])
-        page.text(map(sentence, filter(None, [solved.row["note"]])), "warning")
+        page.text(map(sentence, filter(None, [solved.note])), "warning")
         if solved.design:
             self._add_design(seconds)
             return

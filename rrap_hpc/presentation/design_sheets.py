@@ -7,8 +7,8 @@ import pandas as pd
 
 from rrap_hpc.analysis.outlook import Outlook, Point, gain, loss_in
 from rrap_hpc.presentation.formats import design_text
-from rrap_hpc.presentation.numerals import MINUTES_IN_A_YEAR
 from rrap_hpc.presentation.phrasing import Phrasing
+from rrap_hpc.reading.units import MINUTES_IN_A_YEAR
 from rrap_hpc.store.results import warnings_in
 
 Row = dict[str, Any]

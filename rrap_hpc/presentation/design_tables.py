@@ -108,7 +108,7 @@ def steps(words: Phrasing, outlook: Outlook, points: Sequence[Point]) -> Printed
         Column("what to change", "prose", changes),
         Column(resource, "number", prices),
         Column(effect, "number", effects),
-        Column(f"new {resource}", "number", [words.amount(resource, one.use) for one in points]),
+        Column(f"{resource} in all", "number", [words.amount(resource, one.use) for one in points]),
         Column(f"new {words.measure.title}", "number", [words.reached(one.row) for one in points]),
     ]
     if words.has_downtime:

@@ -135,6 +135,8 @@ class Figures:
                 alpha=0.18 if len(groups) <= _MOST_BANDS else 0.07,
                 linewidth=0,
             )
+        if not np.isfinite(ax.dataLim.extents).all():  # No run was feasible for long enough.
+            ax.set(xlim=(1, max(runs["evaluations"].max(), 10)), ylim=(SUCCESS_GAP, 1))
         ax.set(xscale="log", yscale="log")
         (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
         ax.set_xlim(min(left, 10 ** (np.floor(np.log10(right)) - 1)), right)  # At least two ticks.

@@ -4,18 +4,19 @@ import json
 import math
 import string
 from collections.abc import Iterator, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rrap_hpc.analysis.comparison import FEWEST_SEEDS, LEVEL
+from rrap_hpc.analysis.comparison import FEWEST_SEEDS, LEVEL, Comparison, powerless_tests
 from rrap_hpc.analysis.study import Study
 from rrap_hpc.analysis.summary import best_published, improvement, papers_results, rounding_note
 from rrap_hpc.evaluation.assessment import value_by
 from rrap_hpc.measures import is_chance
-from rrap_hpc.messages import number_text
+from rrap_hpc.messages import counted, number_text
 from rrap_hpc.presentation.formats import decimals_for
-from rrap_hpc.presentation.phrasing import by_subsystem
+from rrap_hpc.presentation.phrasing import by_subsystem, further_decisions
 from rrap_hpc.presentation.printed import Cell, PaperTable, Printed, Style
 from rrap_hpc.problems.designs import read_design
 from rrap_hpc.problems.problem import HYPERVOLUME, CheckedProblem, is_resource
@@ -29,7 +30,8 @@ _STATISTICS = ("best", "mean", "median", "worst")
 _NONE = Cell("-", latex="--")
 
 _STATISTICS_NOTE = (
-    "Statistics are over the feasible runs. Bold is the best in its column; past the first, only "
+    "Statistics are over the feasible runs; a run that failed ended in an error, and is left out. "
+    "Bold is the best in its column; past the first, only "
     "among the algorithms that were feasible most often. The last column lists the algorithms that "
     f"this one is significantly better than (two-sided Mann-Whitney test at {LEVEL}, with Holm's "
     f"correction within an instance; none with fewer than {FEWEST_SEEDS} runs)."
@@ -117,8 +119,7 @@ def _symbol(text: str, latex: str, name: str) -> str | Cell:
 def _arrangement(problem: CheckedProblem, row: Row) -> str:
     rule = problem.rules[problem.subsystems.index(row["subsystem"])]
     texts = [row["strategy"]] if len(rule.strategies) > 1 else []
-    texts += [f"{name} {row[name]}" for name in problem.choices if row.get(name) is not None]
-    return ", ".join(texts + [name for name in problem.activities if row[name]])
+    return ", ".join(texts + further_decisions(problem, row))
 
 
 def _catalogue_lines(problem: CheckedProblem, entries: Sequence[Entry]) -> Iterator[Line]:
@@ -152,16 +153,30 @@ def _rate_lines(problem: CheckedProblem, entries: Sequence[Entry]) -> Iterator[L
             symbols = {"failure_rate": ("λ", r"\lambda"), "repair_rate": ("μ", r"\mu")}
             for rate in [*symbols][: 2 if part.repair_rate else 1]:
                 label = _symbol(*symbols[rate], name)
-                yield line(label, lambda rows, i=i, rate=rate: _number(f"{rows[i][rate]:.7e}"))
+                yield line(label, lambda rows, i=i, rate=rate: _rate(problem, rows[i], rate))
         else:
             yield line(_symbol("r", "r", name), lambda rows, i=i: _reliability(problem, rows[i]))
         if any(_arrangement(problem, one.design[i]) for one in entries if one.design):
             yield line(f"Strategy, {name}", lambda rows, i=i: _arrangement(problem, rows[i]))
 
 
+def _toward_feasible(problem: CheckedProblem, number: float, digits: int, is_good: bool) -> Decimal:
+    """So that the design can be typed in again: a little better under a target, and else a little
+    cheaper. `is_good` says that a higher number makes a better part."""
+    rounding = ROUND_CEILING if is_good == bool(problem.spec.target) else ROUND_FLOOR
+    return Context(digits, rounding).create_decimal(f"{number:.15g}")
+
+
+def _rate(problem: CheckedProblem, row: Row, name: str) -> Cell:
+    rate = _toward_feasible(problem, row[name], _DIGITS, name == "repair_rate")
+    return _number(f"{float(rate):.{_DIGITS - 1}e}")
+
+
 def _reliability(problem: CheckedProblem, row: Row) -> Cell:
     works = math.exp(-row["failure_rate"] * problem.mission)
-    return _number(f"{works:.{max(decimals_for([works]), 10)}f}") if row["n"] else _NONE
+    digits = max(decimals_for([works]), 10)
+    text = f"{_toward_feasible(problem, works, digits, True):.{digits}f}"
+    return _number(text) if row["n"] else _NONE
 
 
 def _mpi(entry: Entry, result: Row, objective: str) -> Cell:
@@ -209,7 +224,10 @@ def design_table(study: Study, instance: str, key: str, own: list[Entry]) -> Pap
     headings: list[tuple[str, Style]] = [("" if is_rate else "Subsystem", "name")]
     headings += [(one.name, "number") for one in entries]
     notes = []
-    if not is_rate:
+    if is_rate:
+        side = "target" if problem.spec.target else "limits"
+        notes.append(f"The parts' figures are rounded to the side of the {side}.")
+    else:
         has_types = any(len(parts) > 1 for parts in problem.parts)
         notes.append(f"A cell gives the number of parts{' × their type' if has_types else ''}.")
     if not all(one.design for one in entries):
@@ -230,7 +248,8 @@ def _statistics_lines(own: pd.DataFrame, beaten: dict[str, list[str]]) -> Iterat
     texts = _values(own[[*_STATISTICS]].to_numpy(float).T.ravel().tolist(), objective)
     columns = {name: texts[k * len(own) :][: len(own)] for k, name in enumerate(_STATISTICS)}
     columns["std"] = [f"{one:.2e}" if one else "0" for one in own["std"]]
-    shares = (own["feasible_runs"] / own["runs"]).to_numpy()
+    tried = own["runs"] + own["failed_runs"]
+    shares = (own["feasible_runs"] / tried).to_numpy()
     cells = {}
     for name, column in columns.items():
         competes = own[name].notna().to_numpy() & ((shares == shares.max()) | (name == "best"))
@@ -241,8 +260,12 @@ def _statistics_lines(own: pd.DataFrame, beaten: dict[str, list[str]]) -> Iterat
         cells[name] = [_number(text, bool(flag) and text == best) for text, flag in pairs]
     for k, row in enumerate(own.itertuples()):
         name = f"({row.letter}) {row.method}"
+        if row.failed_runs:
+            name += f", {row.failed_runs} of {tried.iloc[k]} failed"
         if row.feasible_runs < row.runs:
-            name += f", feasible in {row.feasible_runs} of {row.runs}"
+            name += f", feasible in {row.feasible_runs} of {tried.iloc[k]}"
+        elif not row.failed_runs and tried.iloc[k] < tried.max():
+            name += f", {counted(row.runs, 'run')}"
         yield [
             name,
             *(column[k] for column in cells.values()),
@@ -250,10 +273,11 @@ def _statistics_lines(own: pd.DataFrame, beaten: dict[str, list[str]]) -> Iterat
         ]
 
 
-def statistics_table(study: Study, summary: pd.DataFrame, pairs: pd.DataFrame) -> PaperTable:
-    """`summary` is the study's, and `pairs` are its tests."""
+def statistics_table(study: Study, summary: pd.DataFrame, comparison: Comparison) -> PaperTable:
+    """`summary` and `comparison` are the study's."""
+    pairs = comparison.pairs
     rows = summary.join(study.settings[["instance", "method", "problem_id"]])
-    rows = rows[rows["runs"] > 0]
+    rows = rows[rows["runs"] + rows["failed_runs"] > 0]
     letters = {method: _letter(k) for k, method in enumerate(rows["method"].unique())}
     rows = rows.assign(letter=rows["method"].map(letters))
     beaten: dict[str, dict[str, list[str]]] = {}
@@ -264,8 +288,8 @@ def statistics_table(study: Study, summary: pd.DataFrame, pairs: pd.DataFrame) -
     groups = []
     for instance, own_rows in rows.groupby("instance", sort=False):
         first = own_rows.iloc[0]
-        runs = " to ".join(map(str, sorted({own_rows["runs"].min(), own_rows["runs"].max()})))
-        title = f"{_title(study, instance, first['problem_id'])}: {first['objective']}, {runs} runs"
+        runs = counted((own_rows["runs"] + own_rows["failed_runs"]).max(), "run")
+        title = f"{_title(study, instance, first['problem_id'])}: {first['objective']}, {runs}"
         if first["optimum_status"] == "optimal" and first["objective"] != HYPERVOLUME:
             (text, *_) = _values([first["optimum"], *own_rows["best"]], first["objective"])
             title += f", optimum {text}"
@@ -273,7 +297,8 @@ def statistics_table(study: Study, summary: pd.DataFrame, pairs: pd.DataFrame) -
     headings: list[tuple[str, Style]] = [("Algorithm", "name")]
     headings += [(name, "number") for name in (*map(str.capitalize, _STATISTICS), "STD")]
     table = Printed.of_groups([*headings, ("Beats", "prose")], groups)
-    return PaperTable(table, "The results of independent runs", _STATISTICS_NOTE)
+    note = " ".join([_STATISTICS_NOTE, *powerless_tests(comparison.intervals, pairs)])
+    return PaperTable(table, "The results of independent runs", note)
 
 
 def published_table(study: Study, instances: Sequence[tuple[str, str, list[Entry]]]) -> PaperTable:

@@ -5,9 +5,7 @@ import pandas as pd
 
 def informative(table: pd.DataFrame) -> pd.DataFrame:
     """Without the columns that are empty throughout."""
-    is_empty = table.isna() | table.map(
-        lambda value: isinstance(value, str | list | dict) and not value
-    )
+    is_empty = table.isna() | table.map(lambda value: isinstance(value, str) and not value)
     return table.loc[:, ~is_empty.all()] if len(table) else table
 
 

@@ -1,13 +1,13 @@
 """Numbers for people, with only the digits that matter."""
 
 import math
-from decimal import Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
 from rrap_hpc.messages import number_text
-from rrap_hpc.reading.units import HOURS_IN
+from rrap_hpc.reading.units import HOURS_IN, MINUTES_IN_A_YEAR
 
-MINUTES_IN_A_YEAR = 60 * HOURS_IN["year"]
+_MOST_NINES = 12
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -34,6 +34,8 @@ def figure_text(number: Any, digits: int = 6) -> str:
 
 def chance_text(value: float, loss: float) -> str:
     """In percent, to three digits of whichever of the two is the smaller."""
+    if 0 < loss < 10.0**-_MOST_NINES:
+        return f"1 − {power_text(loss)}"
     if loss > 0.5:
         return f"{figure_text(100 * value, 3)}%"
     return f"{(100 - 100 * Decimal(f'{loss:.3g}')).normalize():f}%"
@@ -56,13 +58,17 @@ def share_text(share: float, sign: str = "") -> str:
         return "0%"
     if abs(share) < 1e-3:
         return f"under {'−' if share < 0 else sign}0.1%"
+    if 0.9999 < abs(share) < 1:
+        return f"over {'−' if share < 0 else sign}99.99%"
     decimals = 1 if abs(share) < 0.1 else 0
     if 0.99 < abs(share) < 1:
-        decimals = min(-math.floor(math.log10(1 - abs(share))) - 2, 10)
+        decimals = -math.floor(math.log10(1 - abs(share))) - 2
     return f"{share:{sign},.{decimals}%}".replace("-", "−")
 
 
 def factor_text(factor: float) -> str:
-    """To three digits, and to four near 1."""
-    distance = abs(factor - 1)
-    return figure_text(factor, 4 if 0 < distance < 0.1 else 3) if distance > 5e-4 else "1"
+    """To three digits, and to four near 1. It is rounded toward 1, so that what holds up to the
+    factor holds up to its text."""
+    digits = 4 if abs(factor - 1) < 0.1 else 3
+    inward = Context(digits, ROUND_FLOOR if factor > 1 else ROUND_CEILING)
+    return figure_text(float(inward.create_decimal(f"{factor:.12g}")))

@@ -46,7 +46,7 @@ def _as_printed(table: pd.DataFrame) -> Printed:
         cells = shown.iloc[:, k].tolist()
         columns.append(
             Column(
-                _HEADINGS.get(name, name.replace("_", " ")),
+                _HEADINGS.get(name, name if " " in name else name.replace("_", " ")),
                 "number" if is_numeric else "prose" if name in _PROSE else "name",
                 once_each(cells) if k == 0 and name in _GROUPING else cells,
             )

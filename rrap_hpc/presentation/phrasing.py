@@ -8,9 +8,9 @@ from typing import Any
 
 from rrap_hpc.analysis.outlook import loss_in, paying_resource
 from rrap_hpc.analysis.solved import Solved, cells_by_part
-from rrap_hpc.measures import AVAILABILITY
-from rrap_hpc.messages import counted, in_words
+from rrap_hpc.messages import counted, in_words, with_unit
 from rrap_hpc.presentation.numerals import chance_text, downtime_text, figure_text, share_text
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.wording import measure_text
 from rrap_hpc.reading.quantities import currency_in
 from rrap_hpc.strategies import DEFAULT
@@ -19,6 +19,7 @@ Row = dict[str, Any]
 
 _SIGNS_IN_FRONT = ("$", "¥")
 STATUS = {"optimal": "proven optimal", "best_found": "not proven", "infeasible": "no design"}
+_MOST_RATES_NAMED = 5
 _RATES = ("failure_rate", "repair_rate")
 
 
@@ -29,7 +30,7 @@ class Phrasing:
         self.solved, self.problem = solved, solved.problem
         self.measure, self.units = solved.problem.measure, solved.inputs["units"]
         self.cells = cells_by_part(solved.inputs)
-        self.has_downtime = self.measure is AVAILABILITY
+        self.has_downtime = self.problem.has_downtime
         self._has_strategies = any(
             [one.name for one in rule.strategies] != [DEFAULT] for rule in self.problem.rules
         )
@@ -49,8 +50,7 @@ class Phrasing:
         )
 
     def time(self, time: float, digits: int = 4) -> str:
-        unit = self.problem.time_unit
-        return f"{figure_text(time, digits)} {unit}s" if unit else figure_text(time, digits)
+        return with_unit(figure_text(time, digits), self.problem.time_unit)
 
     def value(self, loss: float, value: float | None = None) -> str:
         """Of the measure. Near 0, a chance needs its own `value`."""
@@ -64,6 +64,8 @@ class Phrasing:
     def loss_heading(self) -> str:
         if self.has_downtime:
             return "downtime a year"
+        if self.measure.counts_repair:
+            return f"un{self.measure.name}"
         return "chance of failure" if self.measure.is_chance else self.measure.title
 
     def loss(self, loss: float) -> str:
@@ -93,10 +95,7 @@ class Phrasing:
         text = f"{measure_text(self.problem)} is {self.reached(row)}"
         if not self.has_downtime:
             return text
-        downtime = downtime_text(row["unreliability"])
-        if self.problem.repair_horizon == math.inf:
-            return f"{text}, or {downtime} of downtime a year"
-        return f"{text}; a whole year at that level would have {downtime} of downtime"
+        return f"{text}, or {downtime_text(row['unreliability'])} of downtime a year"
 
     def _use(self, row: Row) -> str:
         resource = paying_resource(self.problem)
@@ -171,12 +170,7 @@ class Phrasing:
         required = problem.rules[problem.subsystems.index(first["subsystem"])].required
         has_spares = sum(row["n"] for row in rows) > required
         texts = [first["strategy"]] if self._has_strategies and has_spares else []
-        texts += [
-            f"{name.replace('_', ' ')} {figure_text(first[name])}"
-            for name in problem.choices
-            if first.get(name) is not None and (name != "active" or first["strategy"] == "mixed")
-        ]
-        return ", ".join(texts + [f"{name} activity" for name in problem.activities if first[name]])
+        return ", ".join(texts + further_decisions(problem, first))
 
     def parts(self, rows: Sequence[Row]) -> str:
         return " + ".join(self._parts(row, row["n"]) for row in rows if row["n"]) or "not fitted"
@@ -192,17 +186,20 @@ class Phrasing:
 
     def _change(self, before: Sequence[Row], after: Sequence[Row]) -> str:
         old, new = ({row.get("type"): row for row in rows if row["n"]} for rows in (before, after))
-        if not (old and old.keys() == new.keys()):
+        if not (old and new):
+            return f"fit {self.fitted(after)}" if new else "leave it out"
+        was, how = self.arrangement(before), self.arrangement(after)
+        kept = set(further_decisions(self.problem, after[0]))
+        if old.keys() != new.keys() or set(further_decisions(self.problem, before[0])) - kept:
             return f"{self.fitted(after)} in place of {self.fitted(before)}"
         steps = [
             f"{'add' if more > 0 else 'remove'} {self._parts(row, abs(more))}"
             for key, row in new.items()
             if (more := row["n"] - old[key]["n"])
         ]
-        how, was = self.arrangement(after), self.arrangement(before)
         if how and how != was:
             return f"{in_words(steps)} ({how})" if steps else f"{how} in place of {was or 'none'}"
-        return in_words(steps) or f"without {was}"
+        return in_words(steps)
 
     def changes(self, before: Sequence[Row], after: Sequence[Row]) -> str:
         """What to do to one design, to get the other."""
@@ -215,6 +212,18 @@ class Phrasing:
         return "; ".join([*texts, *_rate_changes(old, new)])
 
 
+def further_decisions(problem: CheckedProblem, row: Row) -> list[str]:
+    """The choices and activities in a subsystem's row of a design."""
+    rule = problem.rules[problem.subsystems.index(row["subsystem"])]
+    own = [name for one in rule.strategies if one.name == row["strategy"] for name in one.choices]
+    texts = [
+        f"{name.replace('_', ' ')} {figure_text(row[name])}"
+        for name in own
+        if row.get(name) is not None
+    ]
+    return texts + [f"{name} activity" for name in problem.activities if row[name]]
+
+
 def by_subsystem(design: Iterable[Row]) -> dict[str, list[Row]]:
     groups: dict[str, list[Row]] = {}
     for row in design:
@@ -224,11 +233,14 @@ def by_subsystem(design: Iterable[Row]) -> dict[str, list[Row]]:
 
 def _rate_changes(old: Mapping[str, list[Row]], new: Mapping[str, list[Row]]) -> Iterable[str]:
     for rate in _RATES:
-        shares = [
-            rows[0][rate] / old[name][0][rate] - 1
+        shares = {
+            name: round(rows[0][rate] / old[name][0][rate] - 1, 4)
             for name, rows in new.items()
             if rows[0].get(rate) and old[name][0].get(rate) and rows[0]["n"] and old[name][0]["n"]
-        ]
-        if any(abs(share) > 1e-4 for share in shares):
-            ends = dict.fromkeys(share_text(round(end(shares), 4), "+") for end in (min, max))
-            yield f"{rate.replace('_', ' ')}s change by {' to '.join(ends)}"
+        }
+        changed = sorted(filter(shares.get, shares), key=lambda name: -abs(shares[name]))
+        texts = [f"{name} by {share_text(shares[name], '+')}" for name in changed]
+        if rest := texts[_MOST_RATES_NAMED:]:
+            texts[_MOST_RATES_NAMED:] = [f"{counted(len(rest), 'other')} by less"]
+        if texts:
+            yield f"change the {rate.replace('_', ' ')} of subsystem {in_words(texts)}"

@@ -1,6 +1,7 @@
 """Write a report: one HTML file, with its figures, tables and workbook beside it."""
 
 import base64
+import re
 from importlib import resources
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from rrap_hpc.store.files import write_atomically
 
 WORKBOOK = "report.xlsx"
 
+_LISTING = ".report-files"
+_OUR_NAME = re.compile(r"(figures|tables|journal)/\w+\.\w+")
 _FILES = {"tex": formats.as_latex, "md": formats.as_markdown, "csv": formats.as_csv}
 
 
@@ -24,15 +27,27 @@ class ReportFiles(Page):
     def __init__(self, folder: Path) -> None:
         super().__init__()
         self._folder, self._saver = folder, Saver(folder)
+        self._written: list[str] = []
 
     def close(self) -> None:
         self._saver.close()
 
     def _keep_drawing(self, drawing: Drawing) -> None:
         self._saver.add(drawing)
+        self._written += [f"figures/{drawing.name}.{suffix}" for suffix in ("png", "pdf")]
 
     def _write_text(self, name: str, text: str) -> None:
         write_atomically(self._folder / name, f"{text}\n".encode(), durable=False)
+        self._written.append(name)
+
+    def _remove_outdated(self) -> None:
+        """What the last report wrote and this one does not, which could pass for a part of it."""
+        listing = self._folder / _LISTING
+        earlier = listing.read_text("utf-8", "replace").splitlines() if listing.is_file() else []
+        for name in filter(_OUR_NAME.fullmatch, set(earlier) - set(self._written)):
+            if (file := self._folder / name).resolve().is_relative_to(self._folder.resolve()):
+                file.unlink(missing_ok=True)
+        self._write_text(_LISTING, "\n".join(self._written))
 
     def _write_tables(self) -> None:
         for name, table in self.tables.items():
@@ -56,6 +71,7 @@ class ReportFiles(Page):
     def write(self) -> Path:
         self._write_tables()
         self._embed_figures()
+        self._remove_outdated()
         text = resources.files("rrap_hpc.presentation").joinpath("report.html").read_text("utf-8")
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         page = environment.from_string(text).render(

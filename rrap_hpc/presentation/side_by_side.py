@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from rrap_hpc.analysis.differences import differing_cells, differing_keys
 from rrap_hpc.analysis.outlook import loss_in
-from rrap_hpc.analysis.solved import differing_cells, differing_keys
-from rrap_hpc.presentation.numerals import MINUTES_IN_A_YEAR, figure_text
+from rrap_hpc.presentation.numerals import figure_text
 from rrap_hpc.presentation.phrasing import STATUS, Phrasing, by_subsystem
 from rrap_hpc.presentation.printed import Cell, Printed, Style
+from rrap_hpc.reading.units import MINUTES_IN_A_YEAR
 
 _GROUPS = ("What differs in the inputs", "The answer", "What differs in the design")
 
@@ -22,7 +23,7 @@ class Line(NamedTuple):
     texts: list[str]
 
 
-def _line(name: str, values: list[Any], digits: int = 15) -> Line:
+def _line(name: str, values: list[Any], digits: int = 10) -> Line:
     return Line(name, values, [figure_text(value, digits) for value in values])
 
 

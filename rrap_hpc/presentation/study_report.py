@@ -52,8 +52,8 @@ def _add_overview(page: Page, study: Study, comparison: Comparison, figures: Fig
         page.table("wins", table, "Problems won / tied / lost")
 
 
-def _add_summary(page: Page, study: Study, table: pd.DataFrame, pairs: pd.DataFrame) -> None:
-    page.paper_table("statistics", journal.statistics_table(study, table, pairs))
+def _add_summary(page: Page, study: Study, table: pd.DataFrame, comparison: Comparison) -> None:
+    page.paper_table("statistics", journal.statistics_table(study, table, comparison))
     summary = summary_table(study, table)
     spread = ["best", "worst", "mean", "median", "std"]
     parts = [[column for column in summary if column not in spread]]
@@ -97,7 +97,7 @@ def add_study(page: Page, study: Study) -> None:
     if has_overview:
         _add_overview(page, study, comparison, figures)
         page.section("Summary")
-    _add_summary(page, study, summarise(study), comparison.pairs)
+    _add_summary(page, study, summarise(study), comparison)
     _add_results(page, study)
     page.section("Convergence")
     if figures.is_partial:

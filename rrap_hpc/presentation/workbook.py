@@ -76,7 +76,7 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
                 cell.alignment = wrapped
         sheet.append(cells)
     if len(table) > MOST_ROWS:
-        sheet.append([f"Another {len(table) - MOST_ROWS:,} rows are in the folder tables."])
+        sheet.append([f"Only the first {MOST_ROWS:,} rows are here."])
 
 
 def workbook(sheets: Mapping[str, Sequence[pd.DataFrame]]) -> bytes:

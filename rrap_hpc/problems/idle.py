@@ -111,12 +111,7 @@ def _mission_time(problem: CheckedProblem) -> Iterator[Idle]:
     spec = problem.spec
     if any("t" in tree.names for tree in problem.formulas.values()):
         return
-    for rule, parts in zip(problem.rules, problem.parts, strict=True):
-        for part in parts:
-            is_timed = not spec.steady_state if part.repair_rate else part.law.has_lifetime
-            if is_timed or rule.needs_time(part):
-                return
-    if spec.mission_time:
+    if spec.mission_time and problem.changing_subsystem is None:
         yield Idle("mission_time", "every part has a fixed chance, or is in the steady state")
 
 

@@ -9,6 +9,7 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.laws import FORMS
 from rrap_hpc.problems.columns import LOG_TIMES, RATES, RULES, TIMES
 from rrap_hpc.problems.rows import named_rows
+from rrap_hpc.problems.rules import Overruled, key_of
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.cells import unit_of, without_unit
 from rrap_hpc.reading.quantities import CLOCK
@@ -32,6 +33,7 @@ class Inputs(NamedTuple):
 
     table: Table
     used: Collection[str]
+    overruled: Overruled
 
     def _cell(self, row: Row, name: str, is_converted: bool) -> float | str | None:
         if not row.has(name):
@@ -43,12 +45,20 @@ class Inputs(NamedTuple):
                 is_timed = name in (*RATES, *TIMES, *LOG_TIMES)
                 as_written = is_timed and not is_converted
                 number = row.quantity(name).value if as_written else row.number(name)
-                unit = self.table.conversion(name).unit
-                is_percent = self.table.conversion(name).is_percent or (
-                    as_written and "%" in unit and row.quantity(name).is_percent
+                conversion = self.table.conversion(name)
+                if is_converted and conversion.unit and conversion.factors:
+                    number = float(f"{number / conversion.factors['']:.15g}")
+                is_percent = conversion.is_percent or (
+                    as_written and "%" in conversion.unit and row.quantity(name).is_percent
                 )
                 return float(f"{100 * number:.15g}") if is_percent else number
         return row.text(name)
+
+    def _key(self, subsystem: str, name: str) -> str:
+        """What holds in place of the cell, if anything does."""
+        if (value := self.overruled.get((subsystem, name))) is None:
+            return ""
+        return f"{key_of(name)}: {', '.join(value) if isinstance(value, list) else value}"
 
     def _unit(self, name: str, time_unit: str) -> tuple[str, bool]:
         """That of the whole column, and whether its cells must be converted to have one."""
@@ -57,13 +67,18 @@ class Inputs(NamedTuple):
             return conversion.unit or conversion.amount_unit, False
         ours = time_unit and (f"per {time_unit}" if name in RATES else f"{time_unit}s")
         units = {unit or conversion.unit for unit in _units_in_cells(self.table.rows, name)}
-        return (ours, True) if len(units) > 1 else ("".join(units) or ours, False)
+        if len(units) > 1 or (conversion.unit and units - {conversion.unit}):
+            return conversion.unit or ours, True
+        return "".join(units) or ours, False
 
     def _column(self, name: str, time_unit: str) -> dict[str, Any]:
         header, (unit, is_converted) = self.table.header(name), self._unit(name, time_unit)
         if unit and unit != unit_of(header) and not header.endswith(f" {unit}") and unit != header:
             header = f"{without_unit(header)} ({unit})"
-        cells = [self._cell(row, name, is_converted) for row in self.table.rows]
+        cells = [
+            self._key(subsystem, name) or self._cell(row, name, is_converted)
+            for subsystem, row in named_rows(self.table)
+        ]
         return {"name": name, "header": header, "unit": unit, "cells": cells}
 
     def _resource_unit(self, spec: ProblemFile, resource: str) -> str:

@@ -242,6 +242,22 @@ class CheckedProblem:
     def repair_horizon(self) -> float:
         return repair_horizon(self.spec)
 
+    @cached_property
+    def changing_subsystem(self) -> str | None:
+        """The first whose chance of working changes with time, if any does."""
+        is_settled = self.repair_horizon == math.inf
+        for name, rule, parts in zip(self.subsystems, self.rules, self.parts, strict=True):
+            for part in parts:
+                is_timed = not is_settled if part.repair_rate else part.law.has_lifetime
+                if is_timed or rule.needs_time(part):
+                    return name
+        return None
+
+    @property
+    def has_downtime(self) -> bool:
+        """Only an unavailability that holds at all times is a share of each year."""
+        return self.measure.counts_repair and self.changing_subsystem is None
+
     def growth(self, counts: np.ndarray) -> np.ndarray:
         """(counts, resources): what so many parts use, in multiples of the table's figure."""
         usual = {"volume": Growth(power=2), "weight": Growth(exp=self.spec.interconnection)}
@@ -314,6 +330,9 @@ def build_problem(
     needs_time: bool = True,
 ) -> CheckedProblem:
     """`key_units` are the units that the keys' times were given in."""
+    has_downtime_target = bool(spec.target and spec.target.downtime)
+    if has_downtime_target and "steady_state" not in spec.model_fields_set:
+        spec = spec.model_copy(update={"steady_state": True})
     with blaming(source):
         check_keys(spec)
     table = table.copy()
@@ -329,7 +348,7 @@ def build_problem(
     for own in ([*rules][i] for i in structure.off_route if not spec.formulas):
         rules[own] = rules[own]._replace(max=rules[own].min)
     diagnostics = (table.diagnostics,)
-    return CheckedProblem(
+    problem = CheckedProblem(
         name,
         spec,
         (*parts,),
@@ -340,6 +359,13 @@ def build_problem(
         time_unit,
         diagnostics,
     )
+    if has_downtime_target and not problem.has_downtime:
+        raise InputError(
+            f"{source}: target.downtime is for the long run, but the availability of "
+            f"{problem.changing_subsystem!r} changes with time, as it does with no repair or with "
+            "steady_state: false. Give target.availability, which is at the mission_time."
+        )
+    return problem
 
 
 def problem_from_data(data: dict[str, Any]) -> CheckedProblem:

@@ -18,6 +18,9 @@ from rrap_hpc.reliability.subsystem import Part
 from rrap_hpc.reliability.switching import Switching
 from rrap_hpc.strategies import known_strategies, strategy_called
 
+# By subsystem and column of the table, the values under `subsystems` that hold over its cells.
+Overruled = dict[tuple[str, str], Any]
+
 
 class Rule(NamedTuple):
     required: int
@@ -117,6 +120,19 @@ def _pattern(row: Row, column: str) -> Pattern | None:
     return pattern
 
 
+def key_of(column: str) -> str:
+    return {"strategy": "strategies", "redundancy": "min"}.get(column, column)
+
+
+def overruled_cells(spec: ProblemFile, columns: list[str]) -> Overruled:
+    return {
+        (name, column): value
+        for name, own in spec.subsystems.items()
+        for column in columns
+        if (value := getattr(own, key_of(column))) is not None
+    }
+
+
 def _row_settings(row: Row, columns: list[str]) -> Iterator[tuple[str, str, Any]]:
     """Each with its column and its key."""
     for column in filter(row.has, columns):
@@ -125,7 +141,7 @@ def _row_settings(row: Row, columns: list[str]) -> Iterator[tuple[str, str, Any]
             if pattern.required:
                 yield column, "required", pattern.required
         else:
-            yield column, column.replace("strategy", "strategies"), _setting(row, column)
+            yield column, key_of(column), _setting(row, column)
 
 
 def _with_patterns_applied(own: dict[str, Any], required: int) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from rrap_hpc.reading.schema import with_keys
 from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reading.units import HOURS_IN, Unit, rate_unit, time_unit
 
-_TIME_KEYS = ("mission_time", "operating_time", "target.mttf")
+TIME_KEYS = ("mission_time", "operating_time", "target.mttf")
 _MULTIPLIER = re.compile(r"\d\d|\d[e^]|[2-9]|fit|mill|thous|ppm|pmh|‰|\bk ?h", re.IGNORECASE)
 _NO_UNIT = ("", "-", "–", "1", "0-1", "0..1", "%", "in %", "percent", "fraction", "probability")
 
@@ -29,7 +29,7 @@ def _at(data: Any, key: str) -> Any:
 def split_units(data: dict[str, Any], source: str) -> tuple[dict[str, Any], dict[str, Unit]]:
     """The problem's keys with plain numbers for their times, and the units that those carried."""
     units = {}
-    for key in _TIME_KEYS:
+    for key in TIME_KEYS:
         text = _at(data, key)
         pattern = r"([\d.,' ]*\d(?:[eE][+-]?\d+)?)\s*((?![eE][\d+-])[^\W\d].*)"
         if isinstance(text, str) and (match := re.fullmatch(pattern, text.strip())):
@@ -173,7 +173,7 @@ def settle_units(
     data = spec.model_dump(include={"mission_time", "operating_time", "target"})
     bare = [column for column, own in units.items() if not own.stated]
     unclear = [repr(table.header(column)) for column in bare]
-    unclear += [key for key in _TIME_KEYS if _at(data, key) and key not in key_units]
+    unclear += [key for key in TIME_KEYS if _at(data, key) and key not in key_units]
     if len(bases) > 1 and unclear:
         example = _to_give_unit(table, bare[0], "hour") if bare else f"{unclear[0]}: 5 years"
         raise InputError(

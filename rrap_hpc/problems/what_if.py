@@ -1,5 +1,6 @@
 """The key `cells`: other values for single cells of a parts table."""
 
+import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 from rrap_hpc.errors import InputError, blaming, unknown
 from rrap_hpc.problems.columns import ALIASES, RATES, RULES, TIMES
 from rrap_hpc.problems.rows import named_rows
+from rrap_hpc.problems.rules import Overruled, key_of
 from rrap_hpc.reading.cells import Cell, as_cell, column_key, picked
-from rrap_hpc.reading.numbers import plain_number
+from rrap_hpc.reading.numbers import plain_number, readings
 from rrap_hpc.reading.quantities import CLOCK, as_text
 from rrap_hpc.reading.schema import flattened
 from rrap_hpc.reading.tables import Row, Table
@@ -16,6 +18,9 @@ from rrap_hpc.reading.text import clean
 
 _FORM = "Write cells.SUBSYSTEM.TYPE.COLUMN"
 _NAMING = ("subsystem", "type", "label")
+
+# A value below this share of the one that it replaces may have lost its thousands.
+_FAR_LOWER = 0.02
 
 
 def _split(path: str, names: Collection[str]) -> tuple[str, str]:
@@ -52,7 +57,7 @@ def _column(table: Table, written: str, ours: Collection[str]) -> int | None:
     return next((index for index in (*meant, *found) if index is not None), None)
 
 
-def _place(table: Table, path: str, ours: Collection[str]) -> tuple[list[Row], int]:
+def _place(table: Table, path: str, ours: Collection[str]) -> tuple[str, list[Row], int]:
     by_subsystem: dict[str, list[Row]] = {}
     for name, row in named_rows(table):
         by_subsystem.setdefault(name, []).append(row)
@@ -73,10 +78,10 @@ def _place(table: Table, path: str, ours: Collection[str]) -> tuple[list[Row], i
     if index in map(table.index, _NAMING):
         raise InputError("that column names the part, and cannot be changed here.")
     if index in [table.index(name) for name in RULES if name in ours]:
-        return rows, index  # A rule is the whole subsystem's.
+        return subsystem, rows, index  # A rule is the whole subsystem's.
     if not part_type and len(rows) > 1:
         raise InputError(f"{subsystem!r} has the types {', '.join(types)}. {_FORM}.")
-    return [types[part_type]] if part_type else rows, index
+    return subsystem, [types[part_type]] if part_type else rows, index
 
 
 def _in_unit(row: Row, index: int, cell: Cell) -> Cell:
@@ -91,19 +96,47 @@ def _in_unit(row: Row, index: int, cell: Cell) -> Cell:
     return cell
 
 
-def change_cells(table: Table, cells: Mapping[str, Any], ours: Collection[str]) -> dict[str, int]:
+def _check_decimal_mark(row: Row, index: int, key: str, value: Any) -> None:
+    """Keys have a decimal point, and in this table a point may mark the thousands."""
+    if row.table.marks == {"."}:
+        return
+    number, old = re.search(r"\d[\d.,]*\d", str(value)), picked(row.cells, [index])[0]
+    if isinstance(value, str):
+        found = sorted(set(readings(number[0]).values())) if number else []
+        if len(found) > 1:
+            raise InputError(
+                f"{value!r} could be {found[0]} or {found[1]}, since the table has decimal commas. "
+                f"Write {found[0]}0 or {found[1]}."
+            )
+        return
+    grouped = re.search(r"[1-9]\d{0,2}(\.\d{3})+", old) if isinstance(old, str) else None
+    if grouped and 0 < value < _FAR_LOWER * int(grouped[0].replace(".", "")):
+        row.table.diagnostics.warnings.append(
+            f"{key} is {value:g}, in place of {old!r}. In a key a point is the decimal mark, so "
+            "write thousands with no mark. To confirm the number, put it in the table"
+        )
+
+
+def change_cells(
+    table: Table, cells: Mapping[str, Any], ours: Collection[str], overruled: Overruled
+) -> dict[str, int]:
     """`ours` are the names that the table's columns may stand for. Returns the column that each
     key has changed."""
     changed, keys = {}, dict[tuple[int, int], str]()
     for path, value in flattened(dict(cells)).items():
         key = f"cells.{path}"
         with blaming(f"{table.source}: {key}"):
-            rows, index = _place(table, clean(path), ours)
+            subsystem, rows, index = _place(table, clean(path), ours)
+            for name, column in overruled if value is not None else ():
+                if (name, table.index(column)) == (subsystem, index):
+                    other = f"subsystems.{name}.{key_of(column)}"
+                    raise InputError(f"{other} holds over that cell. Change that key instead.")
             if isinstance(value, list | dict):
                 raise InputError("a cell takes one value. Sweep it on the command line.")
             for row in rows if value is not None else ():
                 if (other := keys.setdefault((row.line, index), key)) != key:
                     raise InputError(f"{other} sets the same cell. Keep one of them.")
+                _check_decimal_mark(row, index, key, value)
                 cell = _in_unit(row, index, as_cell(value))
                 row.cells = picked(row.cells, range(max(len(row.cells), index + 1)))
                 row.cells[index], changed[key] = cell, index

@@ -1,9 +1,10 @@
 """A problem's rules and laws in words."""
 
-from rrap_hpc.messages import number_text
+from rrap_hpc.messages import in_words, number_text, with_unit
 from rrap_hpc.problems.columns import STRATEGY_COLUMNS
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rules import Rule
+from rrap_hpc.problems.spec import PARTS
 from rrap_hpc.reliability.law import rate_text, time_text
 from rrap_hpc.reliability.subsystem import CAPACITY, Part
 
@@ -57,13 +58,13 @@ def measure_text(problem: CheckedProblem) -> str:
     if problem.measure.counts_repair and problem.repair_horizon == float("inf"):
         text += " in the steady state"
     elif problem.measure.is_chance and spec.mission_time:
-        unit = f" {problem.time_unit}s" if problem.time_unit else ""
-        text += f" at the mission time of {spec.mission_time:,.10g}{unit}"
+        time = with_unit(f"{spec.mission_time:,.10g}", problem.time_unit)
+        text += f" at the mission time of {time}"
     if spec.repair_during_mission:
         text += " with repair"
     if spec.demand:
-        levels = ", ".join(f"{one.level:,.10g}" for one in spec.demand)
-        text += f" against a demand of {levels}"
+        levels = [f"{one.level:,.10g}" for one in spec.demand]
+        text += f" against {'demands' if levels[1:] else 'a demand'} of {in_words(levels)}"
     return text
 
 
@@ -73,11 +74,12 @@ def question_text(problem: CheckedProblem) -> str:
         return "No question is asked yet."
     spec, measure = problem.spec, measure_text(problem)
     if spec.target:
-        unit = f" {problem.time_unit}s" if problem.time_unit else ""
-        least = f"{spec.target.value:.15g}{'' if problem.measure.is_chance else unit}"
+        unit = "" if problem.measure.is_chance else problem.time_unit
+        least = with_unit(f"{spec.target.value:.15g}", unit)
         if spec.target.downtime:
             least = f"{number_text(spec.target.value)}, a downtime of {spec.target.downtime_text}"
-        asked = f"The least {problem.objective} at which the {measure} is at least {least}"
+        lowest = "fewest" if problem.objective == PARTS else "least"
+        asked = f"The {lowest} {problem.objective} at which the {measure} is at least {least}"
     elif others := [other for other in spec.objectives if other != problem.measure.name]:
         asked = f"The trade-off of the {measure} against {' and '.join(others)}"
     else:

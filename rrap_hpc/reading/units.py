@@ -13,6 +13,7 @@ HOURS_IN = {
     "month": 730.0,
     "year": 8760.0,
 }
+MINUTES_IN_A_YEAR = 60 * HOURS_IN["year"]
 _SHORT = {
     "second": "s sec secs",
     "minute": "min mins",

@@ -131,6 +131,24 @@ def test_the_target_is_met_up_to_its_factor_and_the_design_stays_the_cheapest(la
         check_the_range(row, is_best)
 
 
+def test_a_rival_that_leads_only_for_a_while_ends_the_range():
+    """The two cheaper pumps win from about × 3.2 to × 8."""
+    parts = [
+        {"subsystem": "pump", "type": "a", "failure_rate": 8.5e-5, "cost": 100},
+        {"subsystem": "pump", "type": "b", "failure_rate": 1.275e-4, "cost": 60},
+        {"subsystem": "valve", "type": "a", "reliability": 0.99, "cost": 30},
+        {"subsystem": "valve", "type": "b", "reliability": 0.85, "cost": 10},
+    ]
+    keys = {"mission_time": 1000, "limits": {"cost": 130}, "subsystems": {"valve": {"max": 1}}}
+    rrap_hpc.solve(problem=rrap_hpc.Problem(parts=parts, **keys), out="out")
+    assert "at most 1.5 times apart" in rrap_hpc.report("out").read_text()
+    edge = pd.read_csv("out/tables/sensitivity_1.csv", index_col="subsystem")["best_to"]["pump"]
+    own, rival = 0.99 * math.exp(-0.085 * edge), 0.85 * (1 - math.expm1(-0.1275 * edge) ** 2)
+    assert 3 < edge < 3.5
+    assert own == pytest.approx(rival, rel=1e-5)
+    assert max(np.divide(STEPS, (1, *STEPS[:-1]))) <= 1.5
+
+
 def test_one_part_meets_its_target_up_to_the_ratio_of_the_logarithms():
     part = {"subsystem": "a", "failure_rate": 1e-4, "cost": 1}
     keys = {"mission_time": 100, "objective": "cost", "target": {"reliability": 0.97}}

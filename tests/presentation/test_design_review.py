@@ -2,6 +2,7 @@
 
 import math
 import re
+import shutil
 from pathlib import Path
 
 import openpyxl
@@ -142,3 +143,71 @@ def test_figures_are_those_of_the_report_and_cut_no_name():
     assert all(names[0] in texts[name] for name in ("diagram_1", "shares_1", "sensitivity_1"))
     assert "8,000,000" in texts["front_of_1"]
     assert not re.search(r"1e\d|nreliab", " ".join(texts["front_of_1"]))
+
+
+def reviewed(parts, **keys):
+    problem = rrap_hpc.Problem(parts=parts, **keys)
+    return page_text(rrap_hpc.report(rrap_hpc.solve(problem=problem, out="out")))
+
+
+def test_a_step_may_be_to_a_better_type():
+    parts = [
+        {"subsystem": "pump", "type": "plain", "reliability": 0.9, "cost": 100},
+        {"subsystem": "pump", "type": "good", "reliability": 0.999, "cost": 200},
+    ]
+    text = reviewed(parts, limits={"cost": 130}, redundancy={"max": 1})
+    assert "pump: 1 × good in place of 1 × plain | +100 | −99%" in text
+
+
+def test_a_step_names_the_activity_that_it_drops():
+    part = {"subsystem": "a", "failure_rate": 1e-4, "cost": 100, "technical_cost": 60}
+    keys = {"mission_time": 1000, "activities": {"technical": {"factor": 0.5}}}
+    text = reviewed([part], limits={"cost": 170}, redundancy={"max": 3}, **keys)
+    assert "a: 2 parts in place of 1 part (technical activity) | +40 |" in text
+
+
+def test_the_page_says_what_else_a_factor_does():
+    keys = {"mission_time": 1000, "limits": {"cost": 5}}
+    part = {"subsystem": "a", "weibull_shape": 3, "weibull_scale": 1e4, "cost": 2}
+    text = reviewed([part], **keys)
+    assert ("divides every lifetime" in text, "formulas under usage" in text) == (True, False)
+    shutil.rmtree("out")
+    part = {"subsystem": "a", "failure_rate": 1e-4}
+    text = reviewed([part], usage={"cost": "n * (1 + 1e4 * failure_rate)"}, **keys)
+    assert ("divides every lifetime" in text, "formulas under usage" in text) == (False, True)
+
+
+def test_versions_in_other_units_are_compared_in_one():
+    for header, pump, valve in (("h),cost (USD", 8760, 87_600), ("years),cost (EUR", 2, 10)):
+        Path("t.csv").write_text(f"subsystem,MTBF ({header})\npump,{pump},10\nvalve,{valve},3\n")
+        words = "problem.mission_time=1 year", "problem.limits.cost=30"
+        rrap_hpc.solve(*words, problem="t.csv", out="out")
+    text = page_text(rrap_hpc.report("out", optimum_time=0))
+    assert "pump, MTBF (h) | 8,760 | 17,520 |" in text
+    assert "pump, cost | 10 USD | 10 EUR |" in text
+    assert "t, version 2" in text
+    assert not re.search(r"valve, MTBF|mission_time \||1 years", text)
+
+
+def test_a_changed_cell_is_shown_in_its_columns_unit():
+    Path("t.csv").write_text("subsystem,MTBF (h),MTTR (min),cost\nups,9000,240,1\n")
+    words = "problem.objective=availability", "problem.limits.cost=2"
+    rrap_hpc.solve(*words, "problem.cells.ups.mttr=240,2 days", problem="t.csv", out="out")
+    text = page_text(rrap_hpc.report("out", optimum_time=0))
+    assert "ups, MTTR (min) | 240 | 2,880 |" in text
+    assert sheets()["Inputs"]["MTTR (min)"].tolist() == [240, 2880]
+
+
+def test_a_front_with_a_hopeless_cheapest_point_is_no_alarm():
+    part = {"subsystem": "a", "reliability": 0.9, "cost": 1}
+    keys = {"objective": ["reliability", "cost"], "redundancy": {"min": 0, "max": 3}}
+    assert "near 0" not in reviewed([part], **keys)
+
+
+def test_a_report_leaves_none_of_the_last_ones_files_and_all_of_the_users():
+    rrap_hpc.report(rrap_hpc.solve(problem=LOOP, out="out"))
+    Path("out/tables/mine.csv").write_text("a\n")
+    assert len([*Path("out").glob("*/sensitivity_1.*")]) == 5
+    rrap_hpc.report("out", optimum_time=0)
+    assert not [*Path("out").glob("*/sensitivity_1.*")]
+    assert all(Path(f"out/tables/{name}.csv").exists() for name in ("mine", "parts_1"))

@@ -71,6 +71,47 @@ def test_the_tables_agree_with_the_runs(plugin):
     assert "feasible_runs" in pd.read_csv("out/tables/summary.csv")
 
 
+@pytest.mark.parametrize("problem", ["series_active", "bridge_cold", "bridge_least_cost"])
+def test_a_design_is_feasible_as_it_is_printed(problem):
+    rrap_hpc.run(problem=problem, algorithm="de", seeds=1, optimum_time=1e6, **QUICK)
+    rrap_hpc.report("out")
+    optimum = {key: cells[-1] for key, cells in rows("designs_1").items()}
+    design = [
+        {"subsystem": i, "n": int(n), "reliability": number(optimum[f"r{i}"])}
+        for i, n in enumerate(optimum["n"].strip("()").split(","), 1)
+    ]
+    assert rrap_hpc.evaluate(problem=problem, design=design)["feasible"][0]
+
+
+def test_runs_that_failed_are_owned_up_to(plugin):
+    body = "assert search.rng.random() < {}\nsearch.evaluate(search.sample(1500))"
+    flaky, dead = plugin(body.format(0.5), "flaky"), plugin(body.format(0), "dead")
+    summary = rrap_hpc.run(problem="series_cold", algorithm=["abc", flaky, dead], seeds=8, **QUICK)
+    rrap_hpc.report("out")
+    failed, lines = summary["failed_runs"][1], rows("statistics")
+    assert not any(cell[:2] == "**" for cell in lines[f"(b) flaky, {failed} of 8 failed"][1:])
+    assert lines["(c) dead, 8 of 8 failed"][:5] == ["-"] * 5
+
+
+def test_tests_that_cannot_show_a_difference_say_so():
+    """With five seeds the least p is 2 / 252, which allows for six pairs, but not for ten."""
+    for names, is_warned in ((["de", "pso", "abc", "sso"], False), (["lshade"], True)):
+        rrap_hpc.run(problem="series_cold", algorithm=names, seeds=5, **QUICK)
+        rrap_hpc.report("out")
+        assert ("so many pairs" in Path("out/journal/statistics.md").read_text()) == is_warned
+
+
+def test_only_a_strategys_own_choices_are_printed():
+    strategies = "problem.redundancy.strategies=[active,cold,mixed]"
+    rrap_hpc.run(strategies, problem="coit_mixed", algorithm="de", seeds=1, **QUICK)
+    rrap_hpc.report("out")
+    cells = [cell for line in rows("designs_1").values() for cell in line if "×" in cell]
+    assert {("mixed" in cell, bool(re.search(r"active \d", cell))) for cell in cells} == {
+        (True, True),
+        (False, False),
+    }
+
+
 def test_the_lowest_cost_is_the_bold_one():
     summary = rrap_hpc.run(problem="lev5", algorithm=["de", "abc"], seeds=3, **QUICK)
     rrap_hpc.report("out")

@@ -15,7 +15,7 @@ from rrap_hpc.presentation import numerals
         (numerals.figure_text, [2.5e-7], "2.5×10⁻⁷"),
         (numerals.figure_text, [float("nan")], "-"),
         (numerals.chance_text, [1 - 6.730276e-6, 6.730276e-6], "99.999327%"),
-        (numerals.chance_text, [1.0, 1.5e-20], "99.9999999999999999985%"),
+        (numerals.chance_text, [1.0, 1.5e-20], "1 − 1.5×10⁻²⁰"),
         (numerals.chance_text, [0.012345, 0.987655], "1.23%"),
         (numerals.downtime_text, [1e-5], "5.26 minutes"),
         (numerals.downtime_text, [1e-3], "8.76 hours"),
@@ -25,6 +25,9 @@ from rrap_hpc.presentation import numerals
         (numerals.share_text, [1e-5], "under 0.1%"),
         (numerals.share_text, [-0.5, "+"], "−50%"),
         (numerals.factor_text, [1.0123], "1.012"),
+        (numerals.factor_text, [1.2988], "1.29"),
+        (numerals.factor_text, [0.5551], "0.556"),
+        (numerals.factor_text, [1 / 100], "0.01"),
     ],
 )
 def test_only_the_digits_that_matter(write, arguments, text):
@@ -36,4 +39,4 @@ def test_no_chance_is_shown_as_certain(nines):
     loss = 10.0**-nines
     assert float(number_text(1 - loss)) < 1
     assert numerals.chance_text(1 - loss, loss) != "100%"
-    assert nines > 12 or not numerals.share_text(1 - loss).startswith("100")
+    assert "100" not in numerals.share_text(1 - loss)

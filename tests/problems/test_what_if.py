@@ -1,13 +1,14 @@
 """The keys `cells` and `target.downtime`."""
 
 import json
+import math
 from pathlib import Path
 
 import pytest
 
 import rrap_hpc
 from rrap_hpc import InputError
-from systems import data_hall, save_problem
+from systems import data_hall, page_text, save_problem
 
 TABLE = """subsystem,type,MTBF (years),MTTR (h),Cost (EUR),required,Vendor
 pump,P-1.5,2,10,900,1,x
@@ -138,3 +139,54 @@ def test_a_downtime_on_the_command_line_replaces_the_files_availability(rrap, tm
 def test_a_downtime_needs_a_time_with_its_unit(downtime):
     with pytest.raises(InputError, match="downtime"):
         rrap_hpc.Problem(**data_hall(target={"downtime": downtime}))
+
+
+PLANT = [
+    {"subsystem": "chiller", "required": 2, "mtbf (h)": 26_000, "mttr (h)": 36, "cost": 260},
+    {"subsystem": "valve", "required": 1, "mtbf (h)": 100_000, "mttr (h)": 4, "cost": 1},
+]
+
+
+def test_a_downtime_is_that_of_the_long_run_whatever_the_mission_time():
+    plant = rrap_hpc.Problem(parts=PLANT, objective="cost", target={"downtime": "1 minute"})
+    alone, timed = (
+        rrap_hpc.solve(*words, problem=plant).iloc[0] for words in ([], ["problem.mission_time=12"])
+    )
+    assert (timed["value"], timed["downtime"]) == (alone["value"], alone["downtime"])
+    assert timed["downtime"] == pytest.approx(525_600 * timed["unreliability"])
+    assert "mission_time" in " ".join(timed["warnings"])
+    for keys in ({"steady_state": False}, {"cells": {"valve": {"mttr": "never"}}}):
+        with pytest.raises(InputError, match="changes with time"):
+            plant.replace(mission_time=12, **keys)
+
+
+def test_an_availability_at_one_time_is_no_downtime(rrap, tmp_path):
+    keys = {"objective": "availability", "mission_time": 12, "limits": {"cost": 800}}
+    file = save_problem(tmp_path / "p.yaml", {"kind": "catalogue", "parts": PLANT} | keys)
+    output = rrap("solve", f"problem={file}", "out=out")[1]
+    for text in (output, page_text(rrap_hpc.report("out"))):
+        assert "unavailability" in text
+        assert "a year" not in text
+
+
+def test_a_rule_that_the_keys_set_cannot_be_changed_in_the_table():
+    words = "problem.subsystems.pump.required=2", "problem.cells.pump.required=3"
+    with pytest.raises(InputError, match=r"subsystems\.pump\.required holds over that cell"):
+        solved(*words)
+    rrap_hpc.solve(*QUESTION, words[0], problem=table(), out="out")
+    assert "| required: 2 |" in page_text(rrap_hpc.report("out", optimum_time=0))
+
+
+def test_a_point_in_a_table_with_decimal_commas():
+    def rate_and_warnings(value):
+        Path("t.csv").write_text("subsystem;MTBF (h);cost\npump;26.000;1.250,50\n")
+        words = "problem.mission_time=1 hour", "problem.limits.cost=2000"
+        row = rrap_hpc.solve(*words, f"problem.cells.pump.mtbf={value}", problem="t.csv").iloc[0]
+        return pytest.approx(-1 / math.log(row["value"])), " ".join(row["warnings"])
+
+    assert rate_and_warnings("13000") == (13_000, "")
+    assert rate_and_warnings("1.5 years") == (13_140, "")
+    assert "a point is the decimal mark" in rate_and_warnings("13.000")[1]
+    for value in ("1.125 years", "'13.000'"):
+        with pytest.raises(InputError, match="could be"):
+            rate_and_warnings(value)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
-from systems import DATA
+from systems import DATA, page_text
 
 
 @pytest.fixture
@@ -44,12 +44,26 @@ def test_format_2_opens_whole_and_means_what_it_meant(tmp_path, rrap):
     for row, old in zip(rows, json.loads((sample / "summary.json").read_text()), strict=True):
         assert {key: row[key] for key in old} == pytest.approx(old)
     assert "standard" in rrap_hpc.report(sample / "stored").read_text()
+    assert "slack" in pd.read_csv(sample / "stored/tables/designs.csv")
 
     rrap_hpc.run(sample / "experiment.yaml", out="again", optimum_time=0)
     old, new = (pd.read_parquet(f"{folder}/runs") for folder in (sample / "stored", "again"))
     assert set(new["problem_id"]) == set(old["problem_id"])
     best = rrap_hpc.solve(problem=sample / "system.yaml").iloc[0]
     assert (best["value"], best["reliability"]) == pytest.approx((6300, 0.95064871))
+
+
+def test_the_keys_of_an_open_model_open_whole_and_mean_what_they_meant(tmp_path, rrap):
+    sample = shutil.copytree(DATA / "format_2/open_model", tmp_path / "sample")
+    rows = json.loads(rrap("summary", sample / "stored", "--format=json")[1])
+    for row, old in zip(rows, json.loads((sample / "summary.json").read_text()), strict=True):
+        assert {key: row[key] for key in old} == pytest.approx(old)
+    page = page_text(rrap_hpc.report(sample / "stored", optimum_time=0))
+    assert all(text in page for text in ("Life (years)", "30 minutes a year", "pump.half.mtbf = 2"))
+
+    rrap_hpc.run(sample / "experiment.yaml", out="again", optimum_time=0)
+    old, new = (pd.read_parquet(f"{folder}/runs") for folder in (sample / "stored", "again"))
+    assert set(new["problem_id"]) == set(old["problem_id"])
 
 
 def test_another_revision_is_never_pooled(sample):
