@@ -112,7 +112,7 @@ def _design(record: dict[str, Any]) -> Iterator[str]:
         fields[measure] = cell_text("value", record.get(measure, record["value"]))
     if record["unreliability"] is not None:
         fields[f"un{measure}"] = cell_text("unreliability", record["unreliability"])
-        if record.get("downtime") is not None:
+        if record.get("downtime_minutes") is not None:
             fields["downtime"] = f"{downtime_text(record['unreliability'])} a year"
     fields["status" if "status" in record else "feasible"] = record.get("status") or cell_text(
         "", record["feasible"]

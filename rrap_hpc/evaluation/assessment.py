@@ -174,7 +174,7 @@ def design_columns(
         "value": value,
         **({problem.measure.name: reached} if objective != problem.measure.name else {}),
         "unreliability": losses if problem.measure.is_chance else math.nan,
-        **({"downtime": MINUTES_IN_A_YEAR * losses} if problem.has_downtime else {}),
+        **({"downtime_minutes": MINUTES_IN_A_YEAR * losses} if problem.has_downtime else {}),
         "feasible": True,
         "usage": _by_name(resources, usage),
         "slack": _by_name([resources[k] for k in limited], slack),

@@ -142,8 +142,6 @@ def cell_text(column: str, value: Any, decimals: int | None = None) -> str:
         return printable(str(value))
     if column in _OBJECTIVE_COLUMNS:
         return objective_text(value, decimals)
-    if column == "downtime":
-        return f"{number_text(value, 4)} min/year"
     text = format(value, _STYLES[column]) if column in _STYLES else number_text(value)
     return "0" if value == 0 and "e" in text else text
 

@@ -46,13 +46,13 @@ def test_the_published_optima_of_the_mixed_problem_and_of_the_large_ones():
 def test_the_generated_instances_are_those_of_their_script_and_are_proven():
     subprocess.run([sys.executable, ROOT / "benchmarks/make_instances.py", "made"], check=True)
     files = [path.relative_to("made") for path in Path("made").rglob("*.*")]
-    assert len(files) == 24
+    assert len(files) == 30
     assert all(
         Path("made", file).read_text() == (ROOT / "conf/problem" / file).read_text()
         for file in files
     )
     table = rrap_hpc.solve("problem=glob(gen_*)")
-    assert table["status"].tolist() == ["optimal"] * 12 and table["feasible"].all()
+    assert table["status"].tolist() == ["optimal"] * 15 and table["feasible"].all()
 
 
 def test_counts_per_type_mean_what_they_say():

@@ -98,7 +98,7 @@ def test_built_in_formulas(name, value):
 
 @pytest.mark.parametrize(
     "known",
-    csv.DictReader((ROOT / "tests/data/capacity_optima.csv").read_text().splitlines()),
+    [*csv.DictReader((ROOT / "tests/data/capacity_optima.csv").read_text().splitlines())],
     ids=lambda row: "-".join([*row.values()][:3]),
 )
 def test_least_costs_against_a_demand(known):

@@ -152,8 +152,11 @@ def test_a_downtime_is_that_of_the_long_run_whatever_the_mission_time():
     alone, timed = (
         rrap_hpc.solve(*words, problem=plant).iloc[0] for words in ([], ["problem.mission_time=12"])
     )
-    assert (timed["value"], timed["downtime"]) == (alone["value"], alone["downtime"])
-    assert timed["downtime"] == pytest.approx(525_600 * timed["unreliability"])
+    assert (timed["value"], timed["downtime_minutes"]) == (
+        alone["value"],
+        alone["downtime_minutes"],
+    )
+    assert timed["downtime_minutes"] == pytest.approx(525_600 * timed["unreliability"])
     assert "mission_time" in " ".join(timed["warnings"])
     for keys in ({"steady_state": False}, {"cells": {"valve": {"mttr": "never"}}}):
         with pytest.raises(InputError, match="changes with time"):
