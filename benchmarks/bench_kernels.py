@@ -14,7 +14,7 @@ from peer_objectives import numpy_bridge_cold
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.exact.solver import solve_problem
-from rrap_hpc.problems.designs import assembly, read_design
+from rrap_hpc.problems.designs import assemblies, read_design
 from rrap_hpc.problems.problem import problem_from_data
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_kernels.runtime.threads import limited_to, share
@@ -98,11 +98,11 @@ def simulation(hertz: float) -> None:
     problem = ProblemSource("coit_mttf").instance({"limits.weight": 191})
     design = solve_problem(problem, 60).design
     assert design is not None
-    subsystems = [assembly(problem, i, choice)[:2] for i, choice in enumerate(design)]
+    subsystems = [(one.laws[0], one.spares) for one in assemblies(problem, design)]
 
     def peer() -> float:
         rng, life = np.random.default_rng(0), np.full(10**6, np.inf)
-        for ((law, _),), spares in subsystems:
+        for law, spares in subsystems:
             used = (
                 np.minimum(rng.geometric(1 - problem.rules[0].switch.first, len(life)), spares + 1)
                 if spares
@@ -116,7 +116,7 @@ def simulation(hertz: float) -> None:
         rng, block, summed = np.random.Generator(np.random.SFC64(0)), 20_000, 0.0
         for _ in range(10**6 // block):
             life = np.full(block, np.inf, np.float32)
-            for ((law, _),), spares in subsystems:
+            for law, spares in subsystems:
                 draws = rng.random((spares + 1, law.stages, block), np.float32)
                 parts = draws[:, 0] if law.stages == 1 else draws.prod(axis=1)
                 product, luck = parts[0], rng.random(block, np.float32) if spares else None
@@ -131,7 +131,7 @@ def simulation(hertz: float) -> None:
     for name, other in (("gamma draws", peer), ("our method", peer_with_our_method)):
         assert abs(ours().value - other()) < 6 * ours().standard_error
         own = compare(f"10^6 lifetimes / NumPy, {name}", ours, other, 10, calls=(10, 1))
-    draws = sum(law.stages * (spares + 1) + bool(spares) for ((law, _),), spares in subsystems)
+    draws = sum(law.stages * (spares + 1) + bool(spares) for law, spares in subsystems)
     show(f"  per random number ({draws} a lifetime)", f"{own / 1e6 / draws * hertz:.2f} cycles")
     for power, rounds in ((6, 201), (8, 9)):
         work = functools.partial(simulate, problem, design, 10**power, 0)
