@@ -46,6 +46,8 @@ def _factor_to(name: str, unit: str, other: str) -> float | None:
     """What turns a number of that column from one unit into the other, if anything does."""
     if unit == other:
         return 1.0
+    if {unit, other} == {"%", ""}:
+        return 100.0 if other else 0.01
     read = rate_unit if name in RATES else time_unit
     own, wanted = (read(unit), read(other)) if name in (*RATES, *TIMES) else (None, None)
     if not (own and wanted and {own.base, wanted.base} <= HOURS_IN.keys()):
@@ -55,18 +57,17 @@ def _factor_to(name: str, unit: str, other: str) -> float | None:
 
 
 def _in_one_unit(columns: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """One column of several tables, under the header of the first. If its units do not convert,
-    each cell has its own."""
-    first = columns[0]
+    """One column of several tables, in the first unit that is stated. If some do not convert,
+    each cell says its unit."""
+    first = next((one for one in columns if one["unit"]), columns[0])
     factors = [_factor_to(first["name"], one["unit"], first["unit"]) for one in columns]
     header = without_unit(first["header"]) if None in factors else first["header"]
 
     def converted(cell: Any, unit: str, factor: float | None) -> Any:
         if not isinstance(cell, int | float):
             return cell
-        if None in factors:
-            return f"{cell:,.15g} {unit}".strip()
-        return float(f"{cell * (factor or 1):.12g}")
+        number, unit = float(f"{cell * (factor or 1):.12g}"), first["unit"] if factor else unit
+        return f"{number:,.12g} {unit}".strip() if None in factors else number
 
     return [
         one | {"header": header, "cells": [converted(c, one["unit"], factor) for c in one["cells"]]}
@@ -74,11 +75,27 @@ def _in_one_unit(columns: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     ]
 
 
+def _plain_inputs(instance: Solved) -> dict[str, Any]:
+    """Resources stay as they were written, since only there do they have their units."""
+    inputs, plain = instance.inputs, instance.plain_inputs
+    written = {one["name"]: one for one in inputs["columns"] if one["name"] in inputs["units"]}
+    places = {(*part,): k for k, part in enumerate(inputs["parts"])}
+
+    def in_order(column: dict[str, Any]) -> dict[str, Any]:
+        return column | {"cells": [column["cells"][places[*part]] for part in plain["parts"]]}
+
+    columns = [
+        in_order(written[one["name"]]) if one["name"] in written else one
+        for one in plain["columns"]
+    ]
+    return plain | {"columns": columns}
+
+
 def differing_cells(instances: Sequence[Solved]) -> dict[tuple[str, str, str], list[Any]]:
     """By subsystem, type and header. A part that only some list has one entry, with no header."""
     tables = [one.inputs for one in instances]
     if len({frozenset(one["name"] for one in own["columns"]) for own in tables}) > 1:
-        tables = [one.plain_inputs for one in instances]  # One may have MTBFs, and another rates.
+        tables = [*map(_plain_inputs, instances)]  # One may have MTBFs, and another rates.
     rows: list[dict[tuple[str, str, str], Any]] = [
         {(name, part_type, ""): "listed" for name, part_type in own["parts"]} for own in tables
     ]

@@ -3,7 +3,7 @@
 import json
 import math
 import string
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any, NamedTuple
 
@@ -160,23 +160,34 @@ def _rate_lines(problem: CheckedProblem, entries: Sequence[Entry]) -> Iterator[L
             yield line(f"Strategy, {name}", lambda rows, i=i: _arrangement(problem, rows[i]))
 
 
-def _toward_feasible(problem: CheckedProblem, number: float, digits: int, is_good: bool) -> Decimal:
-    """So that the design can be typed in again: a little better under a target, and else a little
-    cheaper. `is_good` says that a higher number makes a better part."""
-    rounding = ROUND_CEILING if is_good == bool(problem.spec.target) else ROUND_FLOOR
-    return Context(digits, rounding).create_decimal(f"{number:.15g}")
+def _toward_feasible(
+    number: float, digits: int, is_upward: bool, bounds: Iterable[float]
+) -> Decimal:
+    """So that the design can be typed in again. At a bound, it is rounded inward instead."""
+    exact, *ends = (Decimal(f"{one:.15g}") for one in (number, *bounds))
+    ways = (ROUND_CEILING, ROUND_FLOOR) if is_upward else (ROUND_FLOOR, ROUND_CEILING)
+    wanted, other = (Context(digits, way).plus(exact) for way in ways)
+    return wanted if min(ends) <= wanted <= max(ends) else other
+
+
+def _bounds(problem: CheckedProblem, row: Row, rate: str) -> list[float]:
+    (part,) = problem.parts[problem.subsystems.index(row["subsystem"])]
+    return [part.values[f"{rate}_{end}"] for end in ("min", "max")]
 
 
 def _rate(problem: CheckedProblem, row: Row, name: str) -> Cell:
-    rate = _toward_feasible(problem, row[name], _DIGITS, name == "repair_rate")
+    """Under a target the part is made a little better, and else a little cheaper."""
+    is_upward = (name == "repair_rate") == bool(problem.spec.target)
+    rate = _toward_feasible(row[name], _DIGITS, is_upward, _bounds(problem, row, name))
     return _number(f"{float(rate):.{_DIGITS - 1}e}")
 
 
 def _reliability(problem: CheckedProblem, row: Row) -> Cell:
-    works = math.exp(-row["failure_rate"] * problem.mission)
+    rates = row["failure_rate"], *_bounds(problem, row, "failure_rate")
+    works, *bounds = (math.exp(-rate * problem.mission) for rate in rates)
     digits = max(decimals_for([works]), 10)
-    text = f"{_toward_feasible(problem, works, digits, True):.{digits}f}"
-    return _number(text) if row["n"] else _NONE
+    rounded = _toward_feasible(works, digits, bool(problem.spec.target), bounds)
+    return _number(f"{rounded:.{digits}f}") if row["n"] else _NONE
 
 
 def _mpi(entry: Entry, result: Row, objective: str) -> Cell:

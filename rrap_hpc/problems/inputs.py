@@ -1,16 +1,17 @@
 """The parts table in the user's own headers and units, for showing beside an answer."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.laws import FORMS
 from rrap_hpc.problems.columns import LOG_TIMES, RATES, RULES, TIMES
+from rrap_hpc.problems.patterns import pattern_in
 from rrap_hpc.problems.rows import named_rows
-from rrap_hpc.problems.rules import Overruled, key_of
-from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.problems.rules import overruling_keys
+from rrap_hpc.problems.spec import ProblemFile, Subsystem
 from rrap_hpc.reading.cells import unit_of, without_unit
 from rrap_hpc.reading.quantities import CLOCK
 from rrap_hpc.reading.schema import flattened
@@ -29,11 +30,12 @@ def _units_in_cells(rows: Sequence[Row], name: str) -> set[str]:
 
 
 class Inputs(NamedTuple):
-    """A table that has been read, and our names for the columns that were used."""
+    """A table that has been read, our names for the columns that were used, and the key
+    `subsystems` as it was given."""
 
     table: Table
     used: Collection[str]
-    overruled: Overruled
+    exceptions: Mapping[str, Subsystem]
 
     def _cell(self, row: Row, name: str, is_converted: bool) -> float | str | None:
         if not row.has(name):
@@ -54,11 +56,16 @@ class Inputs(NamedTuple):
                 return float(f"{100 * number:.15g}") if is_percent else number
         return row.text(name)
 
-    def _key(self, subsystem: str, name: str) -> str:
-        """What holds in place of the cell, if anything does."""
-        if (value := self.overruled.get((subsystem, name))) is None:
-            return ""
-        return f"{key_of(name)}: {', '.join(value) if isinstance(value, list) else value}"
+    def _in_force(self, subsystem: str, row: Row, name: str) -> str:
+        """Empty, unless the problem's keys hold over the cell."""
+        own = self.exceptions.get(subsystem) if name in RULES else None
+        texts = [
+            f"{key}: {', '.join(value) if isinstance(value, list) else value}"
+            for key, value in (overruling_keys(own, name, row.text(name)) if own else {}).items()
+        ]
+        if texts and pattern_in(row.text(name)) and not row.text(name).isdigit():
+            return f"{row.text(name)}, but {', '.join(texts)}"
+        return ", ".join(texts)
 
     def _unit(self, name: str, time_unit: str) -> tuple[str, bool]:
         """That of the whole column, and whether its cells must be converted to have one."""
@@ -76,7 +83,7 @@ class Inputs(NamedTuple):
         if unit and unit != unit_of(header) and not header.endswith(f" {unit}") and unit != header:
             header = f"{without_unit(header)} ({unit})"
         cells = [
-            self._key(subsystem, name) or self._cell(row, name, is_converted)
+            self._in_force(subsystem, row, name) or self._cell(row, name, is_converted)
             for subsystem, row in named_rows(self.table)
         ]
         return {"name": name, "header": header, "unit": unit, "cells": cells}

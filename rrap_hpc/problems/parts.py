@@ -32,7 +32,7 @@ from rrap_hpc.problems.plausibility import (
 )
 from rrap_hpc.problems.rate_parts import read_rates
 from rrap_hpc.problems.rows import check_spelling, if_no_part, named_rows, tidy_rows
-from rrap_hpc.problems.rules import Rule, overruled_cells, rule_of, settings_in, with_exceptions
+from rrap_hpc.problems.rules import Rule, rule_of, settings_in, with_exceptions
 from rrap_hpc.problems.spec import PARTS, ProblemFile, Subsystem
 from rrap_hpc.problems.structure import names_in_structure
 from rrap_hpc.problems.timescale import settle_units
@@ -287,8 +287,8 @@ def read_parts(
     table.diagnostics.warnings.append(table.learn_decimal_mark(numeric))
     if isinstance(spec.structure, str) and not is_rate:
         check_spelling(table)
-    overruled = overruled_cells(spec, settings)
-    changed = change_cells(table, spec.cells, [*numeric, *settings], overruled)
+    exceptions = spec.subsystems
+    changed = change_cells(table, spec.cells, [*numeric, *settings], exceptions)
 
     by_name = settings_in(table, settings, spec)
     limits.check(len(by_name), limits.SUBSYSTEMS, f"subsystems in {table.source}")
@@ -318,5 +318,5 @@ def read_parts(
     account_for_columns(table, ["subsystem", *read, *harmless], binding.advisor(idle))
     warn_of_idle_cells(table, changed, read)
     return Listing(
-        spec, parts, rules, time_unit, Inputs(table, [*binding.labels, *read], overruled)
+        spec, parts, rules, time_unit, Inputs(table, [*binding.labels, *read], exceptions)
     )

@@ -256,7 +256,8 @@ class CheckedProblem:
     @property
     def has_downtime(self) -> bool:
         """Only an unavailability that holds at all times is a share of each year."""
-        return self.measure.counts_repair and self.changing_subsystem is None
+        is_known = not self.absent_files or bool(self.spec.target and self.spec.target.downtime)
+        return self.measure.counts_repair and is_known and self.changing_subsystem is None
 
     def growth(self, counts: np.ndarray) -> np.ndarray:
         """(counts, resources): what so many parts use, in multiples of the table's figure."""

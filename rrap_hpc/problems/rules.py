@@ -18,9 +18,6 @@ from rrap_hpc.reliability.subsystem import Part
 from rrap_hpc.reliability.switching import Switching
 from rrap_hpc.strategies import known_strategies, strategy_called
 
-# By subsystem and column of the table, the values under `subsystems` that hold over its cells.
-Overruled = dict[tuple[str, str], Any]
-
 
 class Rule(NamedTuple):
     required: int
@@ -120,17 +117,17 @@ def _pattern(row: Row, column: str) -> Pattern | None:
     return pattern
 
 
-def key_of(column: str) -> str:
-    return {"strategy": "strategies", "redundancy": "min"}.get(column, column)
+def _key_of(column: str) -> str:
+    return column.replace("strategy", "strategies")
 
 
-def overruled_cells(spec: ProblemFile, columns: list[str]) -> Overruled:
-    return {
-        (name, column): value
-        for name, own in spec.subsystems.items()
-        for column in columns
-        if (value := getattr(own, key_of(column))) is not None
-    }
+def overruling_keys(own: Subsystem | None, column: str, text: str) -> dict[str, Any]:
+    """Those of a subsystem's own keys that hold over a cell of its rule with this text."""
+    pattern = pattern_in(text) if column in ("required", "redundancy") else None
+    keys = [_key_of(column)]
+    if pattern and (pattern.required or column == "redundancy"):
+        keys = ["min", "required"] if pattern.required else ["min"]
+    return own.model_dump(include={*keys}, exclude_none=True) if own else {}
 
 
 def _row_settings(row: Row, columns: list[str]) -> Iterator[tuple[str, str, Any]]:
@@ -141,7 +138,7 @@ def _row_settings(row: Row, columns: list[str]) -> Iterator[tuple[str, str, Any]
             if pattern.required:
                 yield column, "required", pattern.required
         else:
-            yield column, key_of(column), _setting(row, column)
+            yield column, _key_of(column), _setting(row, column)
 
 
 def _with_patterns_applied(own: dict[str, Any], required: int) -> dict[str, Any]:

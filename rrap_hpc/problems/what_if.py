@@ -8,7 +8,8 @@ from typing import Any
 from rrap_hpc.errors import InputError, blaming, unknown
 from rrap_hpc.problems.columns import ALIASES, RATES, RULES, TIMES
 from rrap_hpc.problems.rows import named_rows
-from rrap_hpc.problems.rules import Overruled, key_of
+from rrap_hpc.problems.rules import overruling_keys
+from rrap_hpc.problems.spec import Subsystem
 from rrap_hpc.reading.cells import Cell, as_cell, column_key, picked
 from rrap_hpc.reading.numbers import plain_number, readings
 from rrap_hpc.reading.quantities import CLOCK, as_text
@@ -117,20 +118,31 @@ def _check_decimal_mark(row: Row, index: int, key: str, value: Any) -> None:
         )
 
 
+def _check_not_overruled(
+    table: Table, index: int, value: Any, subsystem: str, own: Subsystem | None
+) -> None:
+    for column in (name for name in RULES if table.index(name) == index):
+        for key in overruling_keys(own, column, str(value)):
+            raise InputError(
+                f"subsystems.{subsystem}.{key} holds over that cell. Change that key instead."
+            )
+
+
 def change_cells(
-    table: Table, cells: Mapping[str, Any], ours: Collection[str], overruled: Overruled
+    table: Table,
+    cells: Mapping[str, Any],
+    ours: Collection[str],
+    exceptions: Mapping[str, Subsystem],
 ) -> dict[str, int]:
-    """`ours` are the names that the table's columns may stand for. Returns the column that each
-    key has changed."""
+    """`ours` are the names that the table's columns may stand for, and `exceptions` is the key
+    `subsystems`. Returns the column that each key has changed."""
     changed, keys = {}, dict[tuple[int, int], str]()
     for path, value in flattened(dict(cells)).items():
         key = f"cells.{path}"
         with blaming(f"{table.source}: {key}"):
             subsystem, rows, index = _place(table, clean(path), ours)
-            for name, column in overruled if value is not None else ():
-                if (name, table.index(column)) == (subsystem, index):
-                    other = f"subsystems.{name}.{key_of(column)}"
-                    raise InputError(f"{other} holds over that cell. Change that key instead.")
+            if value is not None:
+                _check_not_overruled(table, index, value, subsystem, exceptions.get(subsystem))
             if isinstance(value, list | dict):
                 raise InputError("a cell takes one value. Sweep it on the command line.")
             for row in rows if value is not None else ():

@@ -158,7 +158,9 @@ class Strategy:
 
     def needs_time(self, part: Part, required: int, switch: Switching) -> bool:
         """For parts whose own chances do not change with time: whether the subsystem's does."""
-        if hasattr(self._file, "curves") or self.refusal(part, required, switch):
+        # Our own fast forms follow their parts, and one whose file is absent cannot be asked.
+        is_unasked = hasattr(self._file, "curves") and not self.source
+        if is_unasked or self.refusal(part, required, switch):
             return False
         alone = self._with_a_spare(part, required, switch).as_alternatives()
         early, late = self._own_curves(alone, np.array([1.0, 1e6]))[0, 0]

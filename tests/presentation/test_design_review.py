@@ -211,3 +211,22 @@ def test_a_report_leaves_none_of_the_last_ones_files_and_all_of_the_users():
     rrap_hpc.report("out", optimum_time=0)
     assert not [*Path("out").glob("*/sensitivity_1.*")]
     assert all(Path(f"out/tables/{name}.csv").exists() for name in ("mine", "parts_1"))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "lines"),
+    [
+        ("reliability (%),cost\na,90,10", "reliability,cost\na,0.9,11", ["a, cost | 10 | 11 |"]),
+        (
+            "MTBF (h),cost (kUSD)\na,1e6,10",
+            "FIT,cost (USD)\na,2000,10",
+            ["a, failure_rate (per hour) | 10⁻⁶ | 2×10⁻⁶ |", "a, cost | 10 kUSD | 10 USD |"],
+        ),
+    ],
+)
+def test_only_what_means_something_else_differs(first, second, lines):
+    for text in (first, second):
+        Path("t.csv").write_text(f"subsystem,{text}\n")
+        rrap_hpc.solve("problem.mission_time=9", "problem.limits.cost=30", problem="t.csv", out="o")
+    text = page_text(rrap_hpc.report("o", optimum_time=0))
+    assert [line.strip() for line in text.splitlines() if line.startswith("a, ")] == lines

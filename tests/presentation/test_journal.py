@@ -83,6 +83,20 @@ def test_a_design_is_feasible_as_it_is_printed(problem):
     assert rrap_hpc.evaluate(problem=problem, design=design)["feasible"][0]
 
 
+def test_a_rate_on_its_bound_is_printed_within_it():
+    law = {"beta": 1.5, "failure_rate_min": 0.0002, "failure_rate_max": 0.002}
+    parts = [{"subsystem": 1, "alpha": 1e-8} | law, {"subsystem": 2, "alpha": 1e-4} | law]
+    keys = {"objective": "cost", "target": {"reliability": 0.96}}
+    problem = rrap_hpc.Problem(
+        kind="rate", parts=parts, mission_time=50, redundancy={"max": 1}, **keys
+    )
+    rrap_hpc.report(rrap_hpc.run(problem=problem, algorithm="de", seeds=1, **QUICK))
+    printed = [number(rows("designs_1")[f"r{i}"][-1]) for i in (1, 2)]
+    design = [{"subsystem": i, "n": 1, "reliability": r} for i, r in enumerate(printed, 1)]
+    assert rrap_hpc.evaluate(problem=problem, design=design)["feasible"][0]
+    assert printed[0] == pytest.approx(math.exp(-0.01), abs=1e-10)
+
+
 def test_runs_that_failed_are_owned_up_to(plugin):
     body = "assert search.rng.random() < {}\nsearch.evaluate(search.sample(1500))"
     flaky, dead = plugin(body.format(0.5), "flaky"), plugin(body.format(0), "dead")

@@ -193,3 +193,39 @@ def test_a_point_in_a_table_with_decimal_commas():
     for value in ("1.125 years", "'13.000'"):
         with pytest.raises(InputError, match="could be"):
             rate_and_warnings(value)
+
+
+def test_a_pattern_is_overruled_only_in_what_it_sets():
+    parts = [{"subsystem": "a", "redundancy": "2oo3", "reliability": 0.9, "cost": 1}]
+    plant = rrap_hpc.Problem(parts=parts, limits={"cost": 5}, subsystems={"a": {"required": 1}})
+    page = rrap_hpc.report(rrap_hpc.solve(problem=plant, out="out"), optimum_time=0)
+    assert "| 2oo3, but required: 1 |" in page_text(page)
+    with pytest.raises(InputError, match=r"subsystems\.a\.required holds"):
+        plant.replace(cells={"a": {"redundancy": "3oo4"}})
+    more = plant.replace(cells={"a": {"redundancy": "N+5"}})
+    assert rrap_hpc.solve(problem=more)["status"][0] == "infeasible"
+
+
+AGEING = """
+import numpy as np
+
+def unreliability(subsystem, times):
+    return 0.01 ** len(subsystem.parts) * -np.expm1(-times / 1000)
+"""
+FAST_FORM = """
+def curves(alternatives, times):
+    down = 0.01 ** alternatives.counts.sum(axis=1)[:, None] * -np.expm1(-times / 1000)
+    return np.array([down, 1 - down])
+"""
+
+
+@pytest.mark.parametrize("source", [AGEING, AGEING + FAST_FORM], ids=["plain", "fast"])
+def test_a_strategy_that_ages_has_no_downtime(source):
+    Path("ageing.py").write_text(source)
+    keys = {"parts": PLANT[1:], "mission_time": 10, "objective": "cost", "plugins": "ageing.py"}
+    keys["redundancy"] = {"max": 3, "strategies": ["ageing"]}
+    with pytest.raises(InputError, match="changes with time"):
+        rrap_hpc.Problem(target={"downtime": "5 minutes"}, **keys)
+    plant = rrap_hpc.Problem(target={"availability": 0.99999}, steady_state=True, **keys)
+    assert "downtime_minutes" not in rrap_hpc.solve(problem=plant, out="out")
+    assert "a year" not in page_text(rrap_hpc.report("out", optimum_time=0))
