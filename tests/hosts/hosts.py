@@ -3,6 +3,7 @@ network has no way out."""
 
 import contextlib
 import os
+import shutil
 import subprocess
 import time
 from pathlib import Path
@@ -83,11 +84,30 @@ def kill(host, name=None):
                 process.kill()
 
 
-def reset_hosts():
-    for host in HOSTS:
-        while programs_on(host):
-            kill(host)
-        subprocess.run(
-            on(host, "find", "/tmp", "/dev/shm", "-mindepth", "1", "-delete"), check=True
-        )
-        cable(host, "up")
+@contextlib.contextmanager
+def tidying_up(folders):
+    """Remove afterwards the entries that have appeared in the folders. Those that were there stay
+    whole, since one may lead to the checkout, which `with-hosts` mounts at its usual path."""
+    before = {entry for folder in folders for entry in folder.iterdir()}
+    try:
+        yield
+    finally:
+        for entry in {entry for folder in folders for entry in folder.iterdir()} - before:
+            if entry.is_dir() and not entry.is_symlink():
+                shutil.rmtree(entry)
+            else:
+                entry.unlink()
+
+
+@contextlib.contextmanager
+def borrowed_hosts():
+    """Leave each host as it was found: no programs, no new files, and its cable in."""
+    ids = [int(Path(f"/run/hosts/{host}/pid").read_text()) for host in HOSTS]
+    with tidying_up([Path(f"/proc/{pid}/root", own) for pid in ids for own in ("tmp", "dev/shm")]):
+        try:
+            yield
+        finally:
+            for host in HOSTS:
+                while programs_on(host):
+                    kill(host)
+                cable(host, "up")

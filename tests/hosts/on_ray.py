@@ -11,7 +11,17 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
-from hosts import HOSTS, cable, gated_grid, kill, on, reset_hosts, runs_wait_on, saved, wait_until
+from hosts import (
+    HOSTS,
+    borrowed_hosts,
+    cable,
+    gated_grid,
+    kill,
+    on,
+    runs_wait_on,
+    saved,
+    wait_until,
+)
 from systems import RRAP, stored
 
 ADDRESS = "host1:6379"
@@ -26,8 +36,8 @@ def either_ray(request, monkeypatch):
 
 @pytest.fixture
 def grid(plugin, monkeypatch):
-    yield gated_grid(plugin, monkeypatch)
-    reset_hosts()
+    with borrowed_hosts():
+        yield gated_grid(plugin, monkeypatch)
 
 
 @pytest.fixture

@@ -9,7 +9,17 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
-from hosts import HOSTS, cable, gated_grid, kill, on, reset_hosts, runs_wait_on, saved, wait_until
+from hosts import (
+    HOSTS,
+    borrowed_hosts,
+    cable,
+    gated_grid,
+    kill,
+    on,
+    runs_wait_on,
+    saved,
+    wait_until,
+)
 from systems import stored
 
 
@@ -37,8 +47,14 @@ def configuration(folder):
     return "\n".join([*lines, "PartitionName=all Nodes=ALL Default=YES State=UP", ""])
 
 
+@pytest.fixture
+def hosts():
+    with borrowed_hosts():
+        yield
+
+
 @pytest.fixture(autouse=True)
-def slurm(tmp_path_factory, monkeypatch):
+def slurm(hosts, tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("slurm")
     for place in (folder, folder.parent):
         place.chmod(0o755)
@@ -58,8 +74,6 @@ def slurm(tmp_path_factory, monkeypatch):
             subprocess.Popen(on(host, "slurmd", "-D"), stdout=file, stderr=file)
     idle = "on 1 sinfo --noheader --states=idle --format=%D"
     wait_until(lambda: subprocess.getoutput(idle) == "3", said)
-    yield
-    reset_hosts()
 
 
 @pytest.fixture
