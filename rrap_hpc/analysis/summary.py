@@ -115,8 +115,10 @@ def summarise(study: Study) -> pd.DataFrame:
         table["igd_plus"] = runs.groupby("setting_id")["igd_plus"].median()
     table["objective"] = objective
     table["note"] = [study.note(key) for key in settings["problem_id"]]
-    instances = study.results.instances
+    instances, unlisted = study.results.instances, study.results.unlisted
+    algorithm_ids = study.all_runs.groupby("setting_id")["algorithm_id"].first()[settings.index]
     table["warnings"] = [
-        warnings_in(instances.get(key)) + study.warnings for key in settings["problem_id"]
+        warnings_in(instances.get(problem)) + unlisted.warnings([algorithm]) + study.warnings
+        for problem, algorithm in zip(settings["problem_id"], algorithm_ids, strict=True)
     ]
     return table

@@ -28,9 +28,8 @@ def _table(sweep: SolveSweep) -> pd.DataFrame:
         if problem.id in sweep.errors:
             found = failure(problem, sweep.errors[problem.id])
         if found:
-            answers.append(
-                (instance.given | {"problem": problem.name, "warnings": problem.warnings}, found)
-            )
+            keys = {"problem": problem.name, "warnings": sweep.warnings_of(problem)}
+            answers.append((instance.given | keys, found))
     return answer_table(answers)
 
 

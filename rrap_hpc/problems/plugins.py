@@ -16,11 +16,14 @@ from typing import Any, TypeAlias
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.formulas.parsing import GIVEN
+from rrap_hpc.plugins.imports import files_on_the_path, imported_by_source
+from rrap_hpc.plugins.private_modules import STRATEGY_PREFIX
+from rrap_hpc.plugins.watch import FileVersion, Watch, digest_of
 from rrap_hpc.reading.column import Column
 from rrap_hpc.reading.overrides import choices
 from rrap_hpc.reading.text import read_text
 from rrap_hpc.reliability.strategy import Strategy
-from rrap_hpc.reliability.users_strategy import AbsentStrategy, UsersStrategy, digest_of
+from rrap_hpc.reliability.users_strategy import AbsentStrategy, UsersStrategy
 from rrap_hpc.strategies import STRATEGIES
 
 Plugins: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
@@ -73,7 +76,7 @@ def _check_contract(file: Any) -> None:
 
 
 def _refuse_own_modules(source: str, folder: Path) -> None:
-    """They would be in no id, and would not reach a worker."""
+    """They would not reach a worker."""
     try:
         statements = [*ast.walk(ast.parse(source))]
     except (SyntaxError, ValueError):  # Loading it will say what is wrong.
@@ -90,22 +93,37 @@ def _refuse_own_modules(source: str, folder: Path) -> None:
             raise InputError(f"a strategy is one file, so copy into it what it needs of {top!r}.")
 
 
-def from_source(name: str, source: str) -> UsersStrategy:
-    if (key := (name, digest_of(source))) in _loaded:
-        return _loaded[key]
-    label, file = f"{name}.py", types.ModuleType(f"rrap_strategy_{name}_{key[1]}")
+def _execute(name: str, source: str, watch: Watch) -> types.ModuleType:
+    label, file = f"{name}.py", types.ModuleType(f"{STRATEGY_PREFIX}{name}_{digest_of(source)}")
     sys.modules[file.__name__] = file
     linecache.cache[label] = (len(source), None, source.splitlines(True), label)
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), watch:
             exec(compile(source, label, "exec"), vars(file))
+            watch.expect(files_on_the_path(imported_by_source(source, [], in_functions_only=True)))
     except (Exception, SystemExit) as error:
         frames = [one for one in traceback.extract_tb(error.__traceback__) if one.filename == label]
         line = frames[-1].lineno if frames else getattr(error, "lineno", 1)
         raise InputError(f"{label}, line {line}: {type(error).__name__}: {error}") from None
     with blaming(label):
         _check_contract(file)
-    return _loaded.setdefault(key, UsersStrategy(name, file, source))
+    return file
+
+
+def from_source(name: str, source: str) -> UsersStrategy:
+    """Run a strategy's source anew, since the files that it reads may have changed."""
+    watch = Watch()
+    file = _execute(name, source, watch)
+    watch.listed = watch.inputs
+    strategy = UsersStrategy(name, file, source, watch)
+    return _loaded.setdefault((name, strategy.digest), strategy)
+
+
+def load_as_sent(name: str, source: str, files: tuple[FileVersion, ...]) -> None:
+    """Make the strategy of a task known to this process, with the id that the task gives it."""
+    if (key := (name, digest_of(source, files))) not in _loaded:
+        watch = Watch(files)
+        _loaded[key] = UsersStrategy(name, _execute(name, source, watch), source, watch)
 
 
 def load_plugins(value: Any) -> list[UsersStrategy]:

@@ -14,10 +14,11 @@ import numpy as np
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.formulas.parsing import Node
 from rrap_hpc.measures import MEASURES, NO_DEMAND, Demand, Measure, measure_in
+from rrap_hpc.plugins.watch import FileVersion, UnlistedFiles
 from rrap_hpc.problems.inputs import Inputs
 from rrap_hpc.problems.lifetimes import repair_horizon
 from rrap_hpc.problems.parts import activity_factors, read_parts
-from rrap_hpc.problems.plugins import as_declared, from_source
+from rrap_hpc.problems.plugins import as_declared, load_as_sent
 from rrap_hpc.problems.rate_parts import has_free_repair_rate
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.problems.spec import FORMAT, LABELS, Growth, ProblemFile
@@ -125,7 +126,7 @@ class CheckedProblem:
 
     def as_text(self) -> str:
         """The problem as workers receive it."""
-        sources = {one.name: one.source for one in self.users_strategies}
+        sources = {one.name: (one.source, one.files) for one in self.users_strategies}
         return json.dumps(self.as_data() | ({"sources": sources} if sources else {}))
 
     @cached_property
@@ -166,8 +167,18 @@ class CheckedProblem:
 
     @property
     def warnings(self) -> list[str]:
-        """What is open about the way in which it was read."""
-        return [line for own in self.diagnostics for line in own.warning_lines]
+        """What is open about the way in which it was read, and about its strategies' files."""
+        lines = [line for own in self.diagnostics for line in own.warning_lines]
+        return lines + [line for report in self.unlisted for line in report.warnings]
+
+    @property
+    def unlisted(self) -> tuple[UnlistedFiles, ...]:
+        """The files that its strategies have read in this process, and that are in no id."""
+        return tuple(report for one in self.users_strategies for report in one.unlisted())
+
+    @property
+    def plugin_ids(self) -> list[str]:
+        return [one.digest for one in self.users_strategies]
 
     @property
     def caveat(self) -> str:
@@ -380,6 +391,6 @@ def problem_from_data(data: dict[str, Any]) -> CheckedProblem:
 def problem_from_text(text: str) -> CheckedProblem:
     """The inverse of CheckedProblem.as_text, for a task. Such text is never stored."""
     data = json.loads(text)
-    for name, source in data.pop("sources", {}).items():
-        from_source(name, source)
+    for name, (source, files) in data.pop("sources", {}).items():
+        load_as_sent(name, source, tuple(map(FileVersion._make, files)))
     return problem_from_data(data)

@@ -11,6 +11,7 @@ import numpy as np
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.measures import NO_DEMAND, Demand
+from rrap_hpc.plugins.watch import FileVersion, UnlistedFiles
 from rrap_hpc.reading.column import Column
 from rrap_hpc.reliability.law import Curves, Law
 from rrap_hpc.reliability.quadrature import LawInUse
@@ -41,7 +42,8 @@ class Strategy:
     """It fills in what the file leaves out, and adds a common cause to any strategy."""
 
     is_users = False
-    source = ""
+    source = digest = ""
+    files: tuple[FileVersion, ...] = ()
 
     def __init__(self, name: str, file: ModuleType) -> None:
         self.name, self._file = name, file
@@ -67,6 +69,10 @@ class Strategy:
     def declaration(self, most_parts: int) -> dict[str, Any]:
         """What a problem's id and its stored file must say of it, besides its name."""
         return {}
+
+    def unlisted(self) -> tuple[UnlistedFiles, ...]:
+        """The user's files that it has read, and that are not in its digest."""
+        return ()
 
     def _call(self, function: str, subsystem: Subsystem | Alternatives, *others: Any) -> Any:
         return getattr(self._file, function)(subsystem, *others)

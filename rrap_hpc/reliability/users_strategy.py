@@ -1,15 +1,15 @@
 """A strategy from a user's file. What it gives is checked, and its errors name their place."""
 
-import hashlib
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from types import ModuleType, SimpleNamespace
 from typing import Any, NoReturn
 
 import numpy as np
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.plugins.watch import UnlistedFiles, Watch, digest_of
 from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.reliability.subsystem import Alternatives, Subsystem
 
@@ -19,16 +19,14 @@ _ROUNDING = 1e-12
 _AGREEMENT = 1e-6
 
 
-def digest_of(source: str) -> str:
-    return hashlib.sha256(source.encode()).hexdigest()[:16]
-
-
 class UsersStrategy(Strategy):
     is_users = True
 
-    def __init__(self, name: str, file: ModuleType, source: str) -> None:
+    def __init__(self, name: str, file: ModuleType, source: str, watch: Watch) -> None:
+        """`watch` is the one under which the file was loaded, and lists the files for its id."""
         super().__init__(name, file)
-        self.source, self.digest, self._label = source, digest_of(source), f"{name}.py"
+        self.source, self.files, self._watch = source, watch.listed, watch
+        self.digest, self._label = digest_of(source, self.files), f"{name}.py"
         self.title, self.other_names = f"the {name} strategy", ()
         self.kinds = getattr(file, "KINDS", ("catalogue", "rate"))
         self._compared: set[str] = set()
@@ -42,6 +40,13 @@ class UsersStrategy(Strategy):
             "mixing": self.may_mix,
         }
 
+    def unlisted(self) -> tuple[UnlistedFiles, ...]:
+        return self._watch.unlisted(self.digest, self._label)
+
+    def values_of(self, choice: str, parts: int) -> Sequence[Any]:
+        with self._watch if callable(self.choices[choice]) else nullcontext():
+            return super().values_of(choice, parts)
+
     def _place(self, line: int, subsystem: Subsystem | Alternatives) -> str:
         part = subsystem.types[0] if isinstance(subsystem, Alternatives) else subsystem.groups[0][0]
         fitted = f" with n = {subsystem.size}" if isinstance(subsystem, Subsystem) else ""
@@ -51,7 +56,8 @@ class UsersStrategy(Strategy):
     @contextmanager
     def _blamed(self, function: str, subsystem: Subsystem | Alternatives) -> Iterator[None]:
         try:
-            yield
+            with self._watch:
+                yield
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [frame.lineno or 0 for frame in frames if frame.filename == self._label]
@@ -115,7 +121,7 @@ class AbsentStrategy(Strategy):
             curves=self._refuse,
         )
         super().__init__(name, file)
-        self._declaration = declaration
+        self._declaration, self.digest = declaration, declaration["digest"]
 
     def declaration(self, most_parts: int) -> dict[str, Any]:
         return self._declaration

@@ -2,8 +2,10 @@
 
 import functools
 import json
+import os
 import random
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -11,12 +13,13 @@ import numpy as np
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.simulation import simulate
+from rrap_hpc.plugins.watch import UnlistedFiles
 from rrap_hpc.problems.designs import design_records
 from rrap_hpc.problems.problem import CheckedProblem, problem_from_text, value_of
 from rrap_hpc.search.code import Code
-from rrap_hpc.search.loading import describe_failure, run_function
+from rrap_hpc.search.loading import describe_failure, run_function, watch_of
 from rrap_hpc.search.search import BudgetSpent, Search
-from rrap_hpc.search.users_kernels import PLUGIN_PREFIX, refuse_changed_globals
+from rrap_hpc.search.users_kernels import refuse_changed_globals
 from rrap_hpc.store.row import Result
 from rrap_kernels.evaluation.ledger import IS_INTEGER, LOSS, USAGE, VIOLATION
 from rrap_kernels.runtime.jit import working_clock
@@ -74,7 +77,12 @@ class Job(NamedTuple):
         return self.code.source is not None
 
     def execute(self, seed: int, on_start: Callable[[], None] | None = None) -> Result:
-        return _execute(self, seed, on_start)
+        result = _execute(self, seed, on_start)
+        unlisted = unlisted_in(self.problem)
+        if self.is_users_code:
+            label = self.code.name if self.code.pickled else f"{self.code.name}.py"
+            unlisted += watch_of(self.code).unlisted(self.code.digest, label)
+        return result._replace(unlisted=unlisted) if unlisted else result
 
 
 @functools.lru_cache(maxsize=16)
@@ -82,12 +90,23 @@ def problem_of(text: str) -> CheckedProblem:
     return problem_from_text(text)
 
 
+def unlisted_in(text: str) -> tuple[UnlistedFiles, ...]:
+    """The files that a problem's strategies have read in this process, and that are in no id."""
+    try:
+        return problem_of(text).unlisted
+    except Exception:  # The task has met the same error, and reports it.
+        return ()
+
+
 def search_to_the_end(search: Search, run: Callable[..., Any], parameters: dict[str, Any]) -> None:
     """An algorithm that returns with budget left is started again, so all get the same effort."""
+    process = os.getpid()
     try:
         while True:
             before = search.evaluations
             run(search, **parameters)
+            if os.getpid() != process:  # The algorithm has forked, and this is the copy.
+                return
             if not search.evaluations:
                 raise RuntimeError("run returned without calling search.evaluate or search.merit.")
             if search.budget is None or not search.remaining or search.evaluations == before:
@@ -140,19 +159,20 @@ def _execute(job: Job, seed: int, on_start: Callable[[], None] | None) -> Result
     search, started = None, working_clock()
     try:
         model = search_model(problem_of(job.problem))
-        run = run_function(job.code)
-        if job.is_users_code:
-            # A plug-in that reaches for the global generators still repeats exactly.
-            random.seed(seed)
-            np.random.seed([seed & 0xFFFFFFFF, seed >> 32])
-            seed_numbas_own(*np.random.SeedSequence([seed, 2]).generate_state(2).tolist())
-        if on_start:
-            on_start()
-        search, started = Search(model, seed, job.budget), working_clock()
-        search_to_the_end(search, run, job.parameters)
-        seconds = working_clock() - started
+        with watch_of(job.code) if job.is_users_code else nullcontext():
+            run = run_function(job.code)
+            if job.is_users_code:
+                # A plug-in that reaches for the global generators still repeats exactly.
+                random.seed(seed)
+                np.random.seed([seed & 0xFFFFFFFF, seed >> 32])
+                seed_numbas_own(*np.random.SeedSequence([seed, 2]).generate_state(2).tolist())
+            if on_start:
+                on_start()
+            search, started = Search(model, seed, job.budget), working_clock()
+            search_to_the_end(search, run, job.parameters)
+            seconds = working_clock() - started
         if job.is_users_code and not job.code.pickled:
-            refuse_changed_globals(f"{PLUGIN_PREFIX}{job.code.digest}")
+            refuse_changed_globals(job.code.package)
         return _outcome(model, search, job, Result(seed, search.evaluations, seconds))
     except (Exception, SystemExit) as error:
         seconds = working_clock() - started

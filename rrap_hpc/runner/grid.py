@@ -210,6 +210,11 @@ class Grid:
         every = (one for block in self.blocks for own in block.variants.values() for one in own)
         return iter({variant.id: variant for variant in every}.values())
 
+    def plugin_ids(self) -> set[str]:
+        """The digests of the users' algorithms and strategies."""
+        ids = {one.code.digest for block in self.blocks for one in block.algorithms}
+        return ids.union(*(one.problem.plugin_ids for one in self.instances.values())) - {""}
+
     def setting_values(self) -> Iterator[dict[str, Any]]:
         """Every value of every setting column."""
         yield from (instance.settings for block in self.blocks for instance in block.instances)

@@ -110,6 +110,7 @@ def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> 
             "given_keys": grid.given_keys(),
             "grids": grids,
             "plugins": {code.digest: code.source for code in codes if code.source},
+            "plugin_files": {code.digest: dict(code.files) for code in codes if code.files},
             "plugin_modules": {code.digest: dict(code.modules) for code in codes if code.modules},
         }
     )

@@ -50,7 +50,8 @@ class SolveJob(NamedTuple):
             found = answer_in_full_time(problem_of(self.problem), self.time_limit)
         except Exception as error:
             return Result(seed, error=f"{type(error).__name__}: {error}")
-        return Result(seed, seconds=found["seconds"], answer=found)
+        unlisted = problem_of(self.problem).unlisted
+        return Result(seed, seconds=found["seconds"], answer=found, unlisted=unlisted)
 
 
 class SolveSetting(NamedTuple):

@@ -21,6 +21,7 @@ from rrap_hpc.runner.solve_job import Answer, SolveSetting, is_settled
 from rrap_hpc.runner.sweep import announce, cluster_address, interrupt, reporting, work_off
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.row import Result
+from rrap_hpc.store.unlisted import UnlistedRecord
 
 _IDLE_TARGET = "the key target is not used: a front goes over all that can be reached"
 
@@ -41,6 +42,10 @@ class SolveSweep:
         self.instances, self._options = instances, options
         self.answers: dict[str, Answer] = {}
         self.errors: dict[str, str] = {}
+        self._unlisted = UnlistedRecord()
+
+    def warnings_of(self, problem: CheckedProblem) -> list[str]:
+        return [*dict.fromkeys([*problem.warnings, *self._unlisted.warnings(problem.plugin_ids)])]
 
     def settings(self) -> Iterator[tuple[SolveSetting, Sequence[int]]]:
         shard = Shard.of(self._options.shard)
@@ -56,6 +61,8 @@ class SolveSweep:
             folder.keep_instance(key, record)
             if (stored := folder.optimum(key)) and is_settled(stored, self._options.time_limit):
                 self.answers[key] = stored
+        plugin_ids = {key for one in self.instances for key in one.problem.plugin_ids}
+        self._unlisted.keep_in(folder, plugin_ids)
         asked = [{"id": one.problem.id, "given": one.given} for one in self.instances]
         options = self._options.model_dump()
         folder.add_command(command | environment_record() | {"options": options, "solves": asked})
@@ -81,6 +88,7 @@ class SolveSweep:
         cluster_address(options)
 
         def keep(run: Run, result: Result) -> None:
+            self._unlisted.add(result.unlisted)
             if result.answer:
                 if folder:
                     folder.keep_optimum(run.setting.id, result.answer)

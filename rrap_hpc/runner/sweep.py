@@ -24,6 +24,7 @@ from rrap_hpc.runner.signals import STOP_SIGNALS, handled_by
 from rrap_hpc.runner.solve_job import OPTIMUM_SECONDS, SolveSetting, is_settled
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.row import Result
+from rrap_hpc.store.unlisted import UnlistedRecord
 from rrap_hpc.store.writer import RunWriter
 from rrap_kernels.runtime.cores import usable_cores
 from rrap_kernels.runtime.threads import limited_to
@@ -139,6 +140,8 @@ def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any
         for key in grid.instances:
             folder.keep_instance(key, records[key])
         folder.add_command(command_record(grid, options, command))
+        unlisted = UnlistedRecord()
+        unlisted.keep_in(folder, grid.plugin_ids())
         wanted = backlog.count
         announce(backlog, "run", out)
         with_runs = dict.fromkeys([*backlog.problem_ids, *writer.problem_ids])
@@ -152,6 +155,7 @@ def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any
 
         def keep(run: Run, result: Result) -> None:
             nonlocal failed
+            unlisted.add(result.unlisted)
             if isinstance(run.setting, Setting):
                 writer.add(run.setting.id, run.setting.columns, result)
                 failed += bool(result.error)

@@ -1,7 +1,5 @@
 """An algorithm's code as plain data, which can be hashed, stored and sent to a worker."""
 
-import ast
-import hashlib
 import importlib.util
 import json
 import os
@@ -12,41 +10,36 @@ from typing import NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.messages import warn
+from rrap_hpc.plugins.imports import candidate_paths, imported_by_source
+from rrap_hpc.plugins.private_modules import PLUGIN_PREFIX
+from rrap_hpc.plugins.watch import FileVersion, digest_of
 from rrap_hpc.reading.text import read_text
 
 
 class Code(NamedTuple):
     """A built-in's name; or a plug-in's name, its source, and (path, source) of each module of the
     user's that it imports. A function from Python is `pickled`, and known by its `fingerprint`;
-    its source is then only for the record."""
+    its source is then only for the record. `files` are the user's other files that it loads, which
+    do not travel."""
 
     name: str
     source: str | None = None
     modules: tuple[tuple[str, str], ...] = ()
     pickled: bytes = b""
     fingerprint: str = ""
+    files: tuple[FileVersion, ...] = ()
 
     @property
     def digest(self) -> str:
         if self.fingerprint or not self.source:
             return self.fingerprint[:16]
-        text = self.source + (json.dumps(self.modules) if self.modules else "")
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+        modules = json.dumps(self.modules) if self.modules else ""
+        return digest_of(self.source + modules, self.files)
 
-
-def _imported(source: str, package: list[str]) -> Iterator[list[str]]:
-    """The dotted names that the source may import, split at their dots."""
-    try:
-        nodes = ast.walk(ast.parse(source))
-    except (SyntaxError, ValueError):  # Loading it will say what is wrong.
-        return
-    for node in nodes:
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) + 1 - node.level] if node.level else []
-            base += node.module.split(".") if node.module else []
-            yield from ([*base, alias.name] for alias in node.names)
+    @property
+    def package(self) -> str:
+        """The name under which it is loaded. Its files are known only after that."""
+        return f"{PLUGIN_PREFIX}{self._replace(files=()).digest}"
 
 
 def _users_folders(plugin: Path) -> list[Path]:
@@ -70,9 +63,7 @@ def _is_installed(name: str, folders: list[Path]) -> bool:
 def _files(name: list[str], folders: list[Path]) -> Iterator[tuple[str, Path]]:
     """The user's files that importing the name would run. An installed module is never shadowed."""
     for folder in folders:
-        stems = ["/".join(name[: depth + 1]) for depth in range(len(name))]
-        paths = [path for stem in stems for path in (f"{stem}.py", f"{stem}/__init__.py")]
-        if found := [path for path in paths if (folder / path).is_file()]:
+        if found := [path for path in candidate_paths(name) if (folder / path).is_file()]:
             if not _is_installed(name[0], folders):
                 yield from ((path, folder / path) for path in found)
             elif not name[0].startswith("rrap_"):
@@ -90,11 +81,11 @@ def warn_of_own_generator(algorithm: str) -> None:
 def read_code(plugin: Path) -> Code:
     source, folders = read_text(plugin, limits.YAML_BYTES), _users_folders(plugin)
     modules: dict[str, str] = {}
-    pending = [*_imported(source, [])]
+    pending = [*imported_by_source(source, [])]
     for name in pending:
         for path, file in _files(name, folders):
             if path not in modules:
                 modules[path] = read_text(file, limits.YAML_BYTES)
                 limits.check(len(modules), limits.PLUGIN_MODULES, f"modules that {plugin} imports")
-                pending += _imported(modules[path], path.split("/")[:-1])
+                pending += imported_by_source(modules[path], path.split("/")[:-1])
     return Code(plugin.stem, source, tuple(sorted(modules.items())))

@@ -1,15 +1,14 @@
 """A hash of a function together with all that it refers to, the same in every process."""
 
 import copyreg
+import dataclasses
 import dis
 import functools
 import hashlib
 import importlib.util
 import inspect
 import random
-import site
 import sys
-import sysconfig
 import types
 import weakref
 from collections.abc import Callable, Iterator
@@ -20,8 +19,12 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 from numba.np.ufunc.dufunc import DUFunc
 
-import rrap_kernels
-from rrap_hpc.search.code import read_code
+from rrap_hpc import limits
+from rrap_hpc.plugins.imports import files_on_the_path, imported_by_code
+from rrap_hpc.plugins.ownership import is_users_file, is_users_module
+from rrap_hpc.plugins.watch import version_of
+from rrap_hpc.reading.text import read_text
+from rrap_hpc.search.code import Code, read_code
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, np.generic, np.dtype)
 _KNOWN_BY_NAME = {"builtins", "numba", "numpy", *sys.stdlib_module_names}
@@ -34,10 +37,26 @@ class Opaque(Exception):
     """The function refers to something whose content cannot be seen."""
 
 
+def _inner(code: types.CodeType) -> list[types.CodeType]:
+    return [one for one in code.co_consts if isinstance(one, types.CodeType)]
+
+
 def _names(code: types.CodeType) -> list[str]:
-    """Of the globals and attributes that the code uses, in its inner functions too."""
-    inner = [one for one in code.co_consts if isinstance(one, types.CodeType)]
-    return [*code.co_names, *(name for one in inner for name in _names(one))]
+    """The globals and attributes that the code uses, in its inner functions too."""
+    return [*code.co_names, *(name for one in _inner(code) for name in _names(one))]
+
+
+@functools.lru_cache(maxsize=10_000)
+def _global_names(code: types.CodeType) -> frozenset[str]:
+    """Of `_names`, those that are globals. In `search.rng`, `rng` is none."""
+    steps = dis.get_instructions(code)
+    own = {step.argval for step in steps if "GLOBAL" in step.opname or step.opname == "LOAD_NAME"}
+    return frozenset(own.union(*map(_global_names, _inner(code))))
+
+
+def _in_order(option: Any) -> Any:
+    """One of numba's options. A set prints in another order in each process."""
+    return sorted(option) if isinstance(option, set | frozenset) and len(option) > 1 else option
 
 
 def _library_name(value: Any) -> str:
@@ -64,11 +83,17 @@ class _Description:
     def _name_of(self, value: Any) -> str:
         return _library_name(value)
 
+    def _rank(self, member: Any) -> str:
+        """What to sort a set by. A member's own text may hold an address, or a set."""
+        text = repr(member)
+        return type(self)().digest(member) if " at 0x" in text or "{" in text else text
+
     def _of_function(self, function: types.FunctionType) -> Iterator[Any]:
         names = _names(function.__code__)
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         yield from self.of((function.__code__, function.__defaults__, *cells), names)
-        yield from self._of_namespace(function.__globals__, names)
+        used = _global_names(function.__code__) & function.__globals__.keys()
+        yield from self._of_namespace({name: function.__globals__[name] for name in used}, names)
 
     def _of_namespace(self, namespace: dict[str, Any], names: list[str]) -> Iterator[Any]:
         for name in dict.fromkeys(names):
@@ -84,7 +109,7 @@ class _Description:
         elif isinstance(value, _PLAIN):
             yield value
         elif isinstance(value, tuple | frozenset):
-            items = value if isinstance(value, tuple) else sorted(value, key=repr)
+            items = value if isinstance(value, tuple) else sorted(value, key=self._rank)
             yield len(value), getattr(value, "_fields", ())
             yield from (word for item in items for word in self.of(item, names))
         elif isinstance(value, types.CodeType):
@@ -103,12 +128,15 @@ class _Description:
         if isinstance(value, types.ModuleType):
             yield from self._of_namespace(vars(value), names)
         elif isinstance(value, Dispatcher):
-            yield sorted(value.targetoptions.items(), key=str), sorted(value.locals.items())
+            options = [(name, _in_order(option)) for name, option in value.targetoptions.items()]
+            yield sorted(options, key=str), sorted(value.locals.items())
             if not value._can_compile:  # type: ignore[attr-defined]  # It was given its signatures.
                 yield sorted(map(str, value.nopython_signatures))
             yield from self._of_function(value.py_func)
         elif isinstance(value, types.FunctionType):
             yield from self._of_function(value)
+        elif isinstance(value, slice):  # A constant, from Python 3.14 on.
+            yield from self.of((value.start, value.stop, value.step), names)
         else:
             raise Opaque(type(value).__name__)
 
@@ -116,31 +144,6 @@ class _Description:
 def fingerprint(*functions: Any) -> str:
     """Of their code, and of the values of their globals and outer variables, however deep."""
     return _Description().digest(functions)
-
-
-@functools.cache
-def _installed_folders() -> tuple[Path, ...]:
-    homes = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    homes += [*site.getsitepackages(), site.getusersitepackages()]
-    packages = [str(Path(__file__).parents[1]), *rrap_kernels.__path__]
-    return tuple(Path(folder).resolve() for folder in homes + packages)
-
-
-@functools.lru_cache(maxsize=20_000)
-def is_users_file(file: str) -> bool:
-    """A notebook's cell is one too."""
-    path = Path(file).resolve()
-    if file.startswith("<frozen") or {"site-packages", "dist-packages"}.intersection(path.parts):
-        return False
-    return not any(path.is_relative_to(folder) for folder in _installed_folders())
-
-
-def is_users_module(name: str) -> bool:
-    """Whether it is a script, a notebook, or Python source that is not installed."""
-    if name == "__main__" or name not in sys.modules:
-        return True
-    file = inspect.getattr_static(sys.modules[name], "__file__", None)  # Some load when touched.
-    return isinstance(file, str) and file.endswith(".py") and is_users_file(file)
 
 
 # What Python adds to a class, which says nothing of what it does.
@@ -153,13 +156,26 @@ _BOOKKEEPING = {
     "__slotnames__",
     "__dataclass_fields__",
     "__dataclass_params__",
+    "__annotations_cache__",
     "_abc_impl",
+    # pydantic derives these from the fields and the validators, and puts addresses in them.
+    "__pydantic_core_schema__",
+    "__pydantic_validator__",
+    "__pydantic_serializer__",
+    "__pydantic_parent_namespace__",
+    "__pydantic_setattr_handlers__",
 }
 
 
 def _members(kind: type) -> tuple[Any, ...]:
-    members = [pair for pair in vars(kind).items() if pair[0] not in _BOOKKEEPING]
-    return kind.__name__, kind.__bases__, *sorted(members)
+    members = {name: member for name, member in vars(kind).items() if name not in _BOOKKEEPING}
+    if validators := members.get("__pydantic_decorators__"):
+        groups = (getattr(validators, field.name) for field in dataclasses.fields(validators))
+        members["__pydantic_decorators__"] = [
+            (name, validator.info) for group in groups for name, validator in group.items()
+        ]
+        members.pop("__signature__", None)
+    return kind.__name__, kind.__bases__, *sorted(members.items())
 
 
 CACHED_FUNCTION: Any = type(functools.cache(len))
@@ -193,8 +209,11 @@ def _parts_of(value: Any) -> Any:
 GENERATORS = np.random.Generator, np.random.RandomState, random.Random
 
 
-def global_draw(value: Any) -> tuple[str, str] | None:
-    """The module and name of a method of a global generator, which each run seeds."""
+def global_generator_name(value: Any) -> tuple[str, str] | None:
+    """The module and name of a global generator, which each run seeds, or of one of its methods."""
+    for home, name in (("numpy.random.mtrand", "_rand"), ("random", "_inst")):
+        if value is getattr(sys.modules[home], name):  # SciPy's distributions hold the first.
+            return home, name
     if not callable(value) or not isinstance(getattr(value, "__self__", None), GENERATORS):
         return None
     name = getattr(value, "__name__", "")
@@ -202,17 +221,8 @@ def global_draw(value: Any) -> tuple[str, str] | None:
     return next(((home.__name__, name) for home in homes), None)
 
 
-def _imports(code: types.CodeType) -> list[str]:
-    """The packages that the code imports when it runs."""
-    inner = [one for one in code.co_consts if isinstance(one, types.CodeType)]
-    own = [step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME"]
-    return [name.partition(".")[0] for name in own if name] + [
-        name for one in inner for name in _imports(one)
-    ]
-
-
-def _content_of(package: str) -> Any:
-    """Of the user's files that a worker will import by that name."""
+def _codes_of(package: str) -> list[Code] | None:
+    """The user's module of that name, or every module of such a package."""
     try:
         origin = getattr(importlib.util.find_spec(package), "origin", None) or ""
     except (ImportError, ValueError):
@@ -221,20 +231,27 @@ def _content_of(package: str) -> Any:
         return None
     path = Path(origin)
     files = sorted(path.parent.rglob("*.py")) if path.stem == "__init__" else [path]
-    return [read_code(file).digest for file in files]
+    return [*map(read_code, files)]
+
+
+def _imported_packages(code: types.CodeType) -> list[str]:
+    steps = dis.get_instructions(code)
+    own = [step.argval.partition(".")[0] for step in steps if step.opname == "IMPORT_NAME"]
+    return [*filter(None, own), *(name for one in _inner(code) for name in _imported_packages(one))]
 
 
 class ValueDescription(_Description):
     """Of anything that can be pickled. Whatever is installed is known by its name.
 
     A pickle would not do, since it holds file names, line numbers and the order of sets. `compiled`
-    collects the user's numba functions.
+    collects the user's numba functions, and `late_files` the modules that are imported as it runs.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self.compiled: list[Dispatcher] = []
         self.has_generator = False
+        self.late_files: dict[Path, None] = {}
         self._kept: list[Any] = []  # An id must not be used again while it is in `_seen`.
 
     def of(self, value: Any, names: list[str]) -> Iterator[Any]:
@@ -246,7 +263,7 @@ class ValueDescription(_Description):
                 yield from self.of(np.ma.getmaskarray(value), names)
 
     def _name_of(self, value: Any) -> str:
-        if seeded := global_draw(value):
+        if seeded := global_generator_name(value):
             return ".".join(seeded)
         if isinstance(value, types.ModuleType):
             return "" if is_users_module(value.__name__) else value.__name__
@@ -263,7 +280,21 @@ class ValueDescription(_Description):
     def _of_function(self, function: types.FunctionType) -> Iterator[Any]:
         yield from super()._of_function(function)
         yield from self.of((function.__kwdefaults__, vars(function)), _names(function.__code__))
-        yield from map(_content_of, _imports(function.__code__))
+        yield from self._of_imports(function)
+
+    def _of_imports(self, function: types.FunctionType) -> Iterator[Any]:
+        """Describe the user's modules that the function imports in its body."""
+        sources: set[str | None] = set()
+        for codes in map(_codes_of, _imported_packages(function.__code__)):
+            yield codes and [code.digest for code in codes]
+            for code in codes or ():
+                sources.update([code.source, *dict(code.modules).values()])
+        package = (function.__globals__.get("__package__") or "").split(".")
+        for file in files_on_the_path(imported_by_code(function.__code__, package)):
+            self.late_files[file] = None
+            # Stored ids rest on the digests above, so only what those miss is added.
+            if read_text(file, limits.YAML_BYTES) not in sources:
+                yield version_of(file).identity
 
     def _of_container(self, value: Any, names: list[str]) -> Iterator[Any]:
         self._kept.append(value)

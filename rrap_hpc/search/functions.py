@@ -14,14 +14,15 @@ import cloudpickle
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
+from rrap_hpc.plugins.ownership import is_users_module
+from rrap_hpc.plugins.watch import version_of
 from rrap_hpc.reading.names import Function
 from rrap_hpc.search.code import Code, warn_of_own_generator
 from rrap_hpc.search.fingerprints import (
     CACHED_FUNCTION,
     Opaque,
     ValueDescription,
-    global_draw,
-    is_users_module,
+    global_generator_name,
 )
 
 
@@ -51,7 +52,7 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CACHED_FUNCTION) and is_users_module(value.__module__):
             return _cached, (value.__wrapped__, value.cache_parameters())
-        if seeded := global_draw(value):  # A copy of its generator would never be seeded.
+        if seeded := global_generator_name(value):  # A copy would never be seeded.
             return _imported, seeded
         return super().reducer_override(value)
 
@@ -83,4 +84,5 @@ def code_of(function: Function) -> Code:
     pickled = file.getvalue()
     advice = "Let the function read large data from a file."
     limits.check(len(pickled), limits.FUNCTION_BYTES, f"bytes in what {function} refers to", advice)
-    return Code(function.name, _source(function), pickled=pickled, fingerprint=fingerprint)
+    files = tuple(map(version_of, description.late_files))
+    return Code(function.name, _source(function), (), pickled, fingerprint, files)

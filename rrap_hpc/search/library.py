@@ -21,7 +21,7 @@ from rrap_hpc.reading.schema import Schema, validate
 from rrap_hpc.search.adapters import check_arguments, library_code
 from rrap_hpc.search.code import Code, read_code, warn_of_own_generator
 from rrap_hpc.search.fingerprints import GENERATORS
-from rrap_hpc.search.loading import module_of
+from rrap_hpc.search.loading import module_of, with_its_files
 from rrap_hpc.search.parameters import parameter_schema
 
 USUAL_BUDGET = 50_000
@@ -205,7 +205,7 @@ def find_algorithm(name: Name | os.PathLike[str]) -> Algorithm:
         del settings["name"]
         return Algorithm(Code(path.stem), settings, settings.pop("by_problem", {}))
     if path.suffix == ".py":
-        code = read_code(path)
+        code = with_its_files(read_code(path))
         if any(isinstance(one, GENERATORS) for one in vars(module_of(code)).values()):
             warn_of_own_generator(path.name)
         by_problem = getattr(module_of(code), "DEFAULTS_BY_PROBLEM", {})

@@ -17,17 +17,21 @@ from importlib.machinery import ModuleSpec
 from typing import Any
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.plugins.imports import files_on_the_path, imported_by_source
+from rrap_hpc.plugins.ownership import is_users_file
+from rrap_hpc.plugins.watch import Watch
 from rrap_hpc.search.code import Code
-from rrap_hpc.search.fingerprints import is_users_file
-from rrap_hpc.search.users_kernels import BUILT_IN_PREFIX, PLUGIN_PREFIX, cache_users_kernels
+from rrap_hpc.search.users_kernels import BUILT_IN_PREFIX, cache_users_kernels
+
+_modules: dict[Code, Any] = {}
 
 
 class _Importer:
     """Finds and loads one plug-in's modules from their sources."""
 
     def __init__(self, code: Code) -> None:
-        self.package, self._sources = f"{PLUGIN_PREFIX}{code.digest}", dict(code.modules)
-        self._tops = {path.split("/")[0].removesuffix(".py") for path in self._sources}
+        self.package, self._sources = code.package, dict(code.modules)
+        self.tops = {path.split("/")[0].removesuffix(".py") for path in self._sources}
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         package, inner = name.partition(".")[::2]
@@ -55,7 +59,7 @@ class _Importer:
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
     ) -> Any:
         top = name.partition(".")[0]
-        if level or top not in self._tops:
+        if level or top not in self.tops:
             return __import__(name, globals, locals, fromlist, level)
         module = __import__(f"{self.package}.{name}", fromlist=fromlist)
         return module if fromlist else sys.modules[f"{self.package}.{top}"]
@@ -78,24 +82,59 @@ def describe_failure(error: BaseException, code: Code) -> str:
 
 
 @functools.cache
-def module_of(code: Code) -> Any:
-    cache_users_kernels()
-    if code.source is None:
-        return importlib.import_module(f"{BUILT_IN_PREFIX}{code.name}")
-    importer, file = _Importer(code), f"{code.name}.py"
+def _importer_of(code: Code) -> _Importer:
+    importer = _Importer(code)
     if code.modules:
         sys.meta_path.append(importer)
+    return importer
+
+
+def _execute(code: Code) -> Any:
+    """Run a plug-in's file anew, and its modules as it imports them."""
+    importer, file = _importer_of(code._replace(files=())), f"{code.name}.py"
+    for name in [name for name in sys.modules if name.partition(".")[0] == code.package]:
+        del sys.modules[name]
     module = types.ModuleType(f"{importer.package}_main")
     module.__package__ = importer.package if code.modules else None
     sys.modules[module.__name__] = module
     try:
         with redirect_stdout(sys.stderr):
-            importer.execute(module, file, code.source)
+            importer.execute(module, file, code.source or "")
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot load {file}: {describe_failure(error, code)}") from None
     if not callable(getattr(module, "run", None)):
         raise InputError(f"{file} must define a function run(search, ...).")
     return module
+
+
+def with_its_files(code: Code) -> Code:
+    """Load a plug-in, and add to its code the user's files that it was seen to read, and those that
+    its functions will import from the path."""
+    cache_users_kernels()
+    watch, travelling = Watch(), _importer_of(code).tops
+    with watch:
+        module = _execute(code)
+        for path, source in (("", code.source or ""), *code.modules):
+            names = imported_by_source(source, path.split("/")[:-1], in_functions_only=True)
+            watch.expect(files_on_the_path(one for one in names if one[0] not in travelling))
+    code = code._replace(files=watch.inputs)
+    _modules[code] = module
+    return code
+
+
+@functools.cache
+def watch_of(code: Code) -> Watch:
+    """What a worker loads and runs this code under."""
+    return Watch(code.files)
+
+
+def module_of(code: Code) -> Any:
+    cache_users_kernels()
+    if code.source is None:
+        return importlib.import_module(f"{BUILT_IN_PREFIX}{code.name}")
+    if code not in _modules:
+        _modules[code] = _execute(code)
+    return _modules[code]
 
 
 def run_function(code: Code) -> Callable[..., Any]:
@@ -105,7 +144,7 @@ def run_function(code: Code) -> Callable[..., Any]:
         return module_of(code).run
     cache_users_kernels()
     run, compiled = pickle.loads(code.pickled)
-    home = f"{PLUGIN_PREFIX}{code.digest}_main"
+    home = f"{code.package}_main"
     sys.modules.setdefault(home, types.ModuleType(home))
     for dispatcher in compiled:  # So that they are compiled once a node, as a plug-in's are.
         dispatcher.py_func.__module__ = home

@@ -19,10 +19,10 @@ from numba.core import caching, sigutils
 from numba.core.dispatcher import Dispatcher
 from numba.core.typing.templates import builtin_registry
 
+from rrap_hpc.plugins.private_modules import PLUGIN_PREFIX
 from rrap_hpc.search.fingerprints import Opaque, fingerprint
 from rrap_kernels.runtime.jit import cache_folder, sole_compiler
 
-PLUGIN_PREFIX = "rrap_plugin_"
 BUILT_IN_PREFIX = "rrap_hpc.algorithms."
 _SECONDS_KEPT = 30 * 86_400
 _COMPILER_SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_OPT", "NUMBA_DEBUGINFO")

@@ -13,6 +13,7 @@ from rrap_hpc.messages import warn
 from rrap_hpc.problems.problem import CheckedProblem, problem_from_data
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.schema import RUNS
+from rrap_hpc.store.unlisted import UnlistedRecord, stored_unlisted
 
 _LARGE = ("design", "usage", "trace_evaluations", "trace_loss")
 DESIGNS, TRACES = _LARGE[:2], _LARGE[2:]
@@ -50,12 +51,23 @@ class Results:
         return [command for folder in self.folders for command in folder.commands()]
 
     @cached_property
+    def unlisted(self) -> UnlistedRecord:
+        return UnlistedRecord(one for folder in self.folders for one in stored_unlisted(folder))
+
+    def _instance(self, problem_id: str) -> dict[str, Any] | None:
+        """The stored record, with the warnings on its strategies' files among its remarks."""
+        record = next(filter(None, (folder.instance(problem_id) for folder in self.folders)), None)
+        if not record:
+            return None
+        declared = record["problem"].get("strategy_files", {}).values()
+        lines = self.unlisted.warnings(one["digest"] for one in declared)
+        return record | {"remarks": [*record.get("remarks", ()), *([True, one] for one in lines)]}
+
+    @cached_property
     def instances(self) -> dict[str, dict[str, Any]]:
         found = {}
         for problem_id in self.runs["problem_id"].unique():
-            if record := next(
-                filter(None, (folder.instance(problem_id) for folder in self.folders)), None
-            ):
+            if record := self._instance(problem_id):
                 found[problem_id] = record
             else:
                 warn(
@@ -66,9 +78,10 @@ class Results:
 
     @property
     def warnings(self) -> list[str]:
-        """Of all its instances."""
+        """The warnings on all its instances and algorithms."""
         records = [*self.instances.values(), *(record for _, record, _ in self.solves)]
-        return [*dict.fromkeys(line for record in records for line in warnings_in(record))]
+        lines = [line for record in records for line in warnings_in(record)]
+        return [*dict.fromkeys(lines + self.unlisted.warnings(self.runs["algorithm_id"].unique()))]
 
     @cached_property
     def problems(self) -> dict[str, CheckedProblem]:
@@ -88,6 +101,5 @@ class Results:
                 one for folder in self.folders if (one := folder.optimum(key)) and "rows" in one
             ]
             best = min(answers, key=lambda one: one["status"] == "best_found", default=None)
-            record = next(filter(None, (folder.instance(key) for folder in self.folders)), None)
-            found.append((given, record, best))
+            found.append((given, self._instance(key), best))
         return found

@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from rrap_hpc.plugins.watch import UnlistedFiles
+
 
 class Result(NamedTuple):
     """The columns that differ from run to run of one setting."""
@@ -22,3 +24,4 @@ class Result(NamedTuple):
     standard_error: float = math.nan
     front: str | None = None
     answer: dict[str, Any] | None = None  # Of a solve, which is stored apart from the runs.
+    unlisted: tuple[UnlistedFiles, ...] = ()  # So are these.

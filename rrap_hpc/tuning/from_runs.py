@@ -202,6 +202,8 @@ class TuningStudy:
         analysis = self._analyse(observed)
         file = self._write_setting(analysis["best"], out)
         confirmation, failed_later = self._confirm(analysis["best"], out, command)
+        warnings = [line for one in self.grid.instances.values() for line in one.problem.warnings]
+        warnings += Results([out, out / "confirmation"]).unlisted.warnings(self.grid.plugin_ids())
         return {
             "method": self.options.method,
             "algorithm": self.algorithm.name,
@@ -212,11 +214,7 @@ class TuningStudy:
             **analysis,
             "confirmation": confirmation,
             "algorithm_file": str(file),
-            "warnings": [
-                *dict.fromkeys(
-                    line for one in self.grid.instances.values() for line in one.problem.warnings
-                )
-            ],
+            "warnings": [*dict.fromkeys(warnings)],
             "feasible_share": observed["feasible"].mean(),
             "failed_runs": failed + failed_later,
         }

@@ -1,6 +1,7 @@
 """A function as an algorithm: it travels by value, and all that it refers to is in its id."""
 
 import functools
+import os
 import subprocess
 import sys
 import threading
@@ -94,6 +95,69 @@ def test_its_id_is_the_same_in_any_process_and_place():
     )
     printed = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
     assert printed.stdout.strip() == digest(NOTEBOOK), printed.stderr
+
+
+UNSTEADY = {
+    "a global that is named like an attribute": "rng = np.random.default_rng(); V = 1",
+    "a distribution of SciPy's": "from scipy.stats import cauchy; V = cauchy, cauchy(1, {})",
+    "a set of numba's options": "V = numba.njit(fastmath=set('nsz arcp afn'.split()))(lambda: {})",
+    "a set of functions": "V = set([lambda: 0, lambda: {}, lambda: 1, lambda: 2, object()])",
+    "a set of sets": "V = set(frozenset([k, 'a', 'b', {}]) for k in 'pqrs')",
+    "a pydantic class": "class V(pydantic.BaseModel):\n x: int = pydantic.Field(1, le={})",
+    "its validator": (
+        "class M(pydantic.BaseModel):\n x: int = 1\n @pydantic.field_validator('x')\n"
+        " @classmethod\n def f(cls, x): return {}\nV = M(x=2)\nV.x = 3"
+    ),
+    "a pydantic dataclass": "@pydantic.dataclasses.dataclass\nclass V:\n x: int = {}",
+}
+
+
+def test_an_unchanged_function_keeps_its_id_in_another_process():
+    header = "import numba, numpy as np, pydantic.dataclasses\n"
+    sources = {
+        name: f"{header}{source}\ndef method(search): return V, search.rng, {{0}}".replace(
+            "{}", "{0}"
+        )
+        for name, source in UNSTEADY.items()
+    }
+    Path("script.py").write_text(
+        "from rrap_hpc.reading.names import Function\n"
+        "from rrap_hpc.search.functions import code_of\n"
+        f"for source in {[one.format(4) for one in sources.values()]!r}:\n"
+        "    exec(source, own := {'__name__': '__main__'})\n"
+        "    print(code_of(Function(own['method'])).digest)"
+    )
+    here = {name: digest(source.format(4)) for name, source in sources.items()}
+    for seed in "12":
+        environment = os.environ | {"PYTHONHASHSEED": seed}
+        printed = subprocess.check_output([sys.executable, "script.py"], env=environment, text=True)
+        assert dict(zip(sources, printed.split(), strict=True)) == here
+
+
+@pytest.mark.parametrize("source", [one for one in UNSTEADY.values() if "{}" in one])
+def test_what_is_kept_steady_still_shows_an_edit(source):
+    whole = f"import numba, pydantic.dataclasses\n{source}\ndef method(search): return V"
+    assert digest(whole.format(4)) != digest(whole.format(8))
+
+
+def test_a_pydantic_class_travels():
+    source = f"import pydantic\n{UNSTEADY['its validator'].format(4)}\n"
+    run = defined(source + "def run(search): search.merit(search.sample(M(x=1).x + V.x))")
+    run.DEFAULT_BUDGET = None
+    assert rrap_hpc.run(algorithm=run, **GRID | {"budget": None})["evaluations"][0] == 7
+
+
+def test_a_distribution_of_scipys_draws_by_the_runs_seed():
+    run = defined(
+        "from scipy.stats import uniform\ndef run(search):\n"
+        "    search.merit(uniform.rvs(search.lower, search.upper - search.lower))"
+    )
+    for out in ("first", "again"):
+        np.random.random()
+        rrap_hpc.run(algorithm=run, out=out, **GRID)
+    first, again = (stored(out).sort_values("seed")["value"].tolist() for out in ("first", "again"))
+    assert first == again
+    assert len(set(first)) == 3
 
 
 def test_it_gives_the_results_of_the_same_code_in_a_file(lanes):

@@ -1,0 +1,1 @@
+"""Users' code: which files are theirs, and which of them a plug-in loads."""

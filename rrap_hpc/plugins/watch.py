@@ -1,0 +1,269 @@
+"""Observe which of the user's files a plug-in reads, through Python's audit events.
+
+What a plug-in reads as it is loaded enters its id. What it reads later cannot, since the id must be
+known before a run, so those files are reported with the results.
+"""
+
+import functools
+import hashlib
+import os
+import stat
+import sys
+import threading
+import traceback
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from types import FrameType
+from typing import Any, NamedTuple, NoReturn
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.plugins.ownership import is_users_file
+from rrap_hpc.plugins.private_modules import PrivateModules
+
+# These read source for a traceback, or their caches and settings: never a plug-in's data.
+_HOUSEKEEPERS = ("numba.", "llvmlite.", "rrap_kernels.", "linecache.", "importlib.metadata.")
+# These open files in compiled code, which raises no event, but first expand `~` in Python.
+_COMPILED_READERS = ("pyarrow.", "polars.")
+_MOST_UNLISTED = 10
+
+
+class FileVersion(NamedTuple):
+    """A file's path, from the working folder if it lies below that, and a hash of its content."""
+
+    path: str
+    digest: str
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        """What enters an id. It leaves out the folder, so that a project can be moved."""
+        return os.path.basename(self.path), self.digest
+
+
+def digest_of(source: str, files: Iterable[FileVersion] = ()) -> str:
+    """The id of a plug-in that has this source and loads these files."""
+    text = "\0".join([source, *(word for file in files for word in file.identity)])
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _stamp(path: str) -> tuple[int, ...] | None:
+    """What changes when a file is written; None unless it is an ordinary file."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    is_file = stat.S_ISREG(status.st_mode)
+    return (status.st_ino, status.st_size, status.st_ctime_ns) if is_file else None
+
+
+def version_of(path: str | os.PathLike[str]) -> FileVersion:
+    """The file as it is now. One that cannot be read has an empty digest."""
+    shown = os.path.abspath(path).removeprefix(os.path.join(os.getcwd(), ""))
+    try:
+        with open(path, "rb") as file:
+            return FileVersion(shown, hashlib.file_digest(file, "sha256").hexdigest()[:16])
+    except OSError:
+        return FileVersion(shown, "")
+
+
+def _is_in(frame: FrameType, packages: tuple[str, ...]) -> bool:
+    return f"{frame.f_globals.get('__name__')}.".startswith(packages)
+
+
+def _is_for_a_library(frame: FrameType | None) -> bool:
+    """Whether the calls that lead to a frame are a library's own business, such as its import."""
+    while frame and not is_users_file(frame.f_code.co_filename):
+        if frame.f_code.co_name == "<module>" or _is_in(frame, (*_HOUSEKEEPERS, f"{__name__}.")):
+            return True
+        frame = frame.f_back
+    return False
+
+
+class UnlistedFiles(NamedTuple):
+    """The first few files that a plug-in read while it ran, each in one version or in two."""
+
+    plugin_id: str
+    plugin: str
+    files: tuple[FileVersion, ...] = ()
+
+    def with_files(self, others: Iterable[FileVersion]) -> "UnlistedFiles":
+        files = [*self.files]
+        for file in others:
+            versions = Counter(one.path for one in files)
+            has_room = file.path in versions or len(versions) < _MOST_UNLISTED
+            if file not in files and has_room and versions[file.path] < 2:
+                files.append(file)
+        return self._replace(files=tuple(files))
+
+    @property
+    def warnings(self) -> list[str]:
+        """What whoever uses its results must be told."""
+        lines = []
+        for path, versions in Counter(one.path for one in self.files).items():
+            lines.append(
+                f"{self.plugin} reads {path} while it runs, so that file is in no id, and an edit "
+                "of it gives no new results. Read or import it outside any function."
+            )
+            if versions > 1:
+                lines.append(f"{path} has changed since some results of {self.plugin} were stored.")
+        return lines
+
+
+def _end_fork(error: BaseException | None) -> NoReturn:
+    """End a process that a plug-in forked, which would otherwise go on with its parent's work."""
+    status = error.code if isinstance(error, SystemExit) else int(error is not None)
+    with suppress(Exception):
+        if error and not isinstance(error, SystemExit):
+            traceback.print_exception(error)
+        sys.stdout.flush()
+    os._exit(status if isinstance(status, int) else int(status is not None))
+
+
+class Watch:
+    """Notes the user's files that are read while it is entered. `listed` are those in the id.
+
+    It can be entered again and again, and keeps the modules that were imported under it. A process
+    that is forked under it ends where it would leave it.
+    """
+
+    def __init__(self, listed: tuple[FileVersion, ...] = ()) -> None:
+        self.listed = listed
+        self._modules = PrivateModules()
+        self._read: dict[str, FileVersion] = {}
+        self._written: set[str] = set()
+        self._named: dict[str, tuple[int, ...]] = {}
+
+    def __enter__(self) -> None:
+        _install_hooks()
+        self._modules.__enter__()
+        thread = threading.current_thread()
+        _entered.append(_Entry(self, os.getpid(), thread, threading.enumerate()))
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        entry = _innermost()
+        assert entry
+        if entry.process != os.getpid():
+            _end_fork(error)
+        _entered.remove(entry)
+        self._modules.__exit__()
+        for path, stamp in self._named.items():  # One that has changed was an output.
+            if _stamp(path) != stamp:
+                self._written.add(path)
+                self._read.pop(path, None)
+        self._named.clear()
+
+    @property
+    def inputs(self) -> tuple[FileVersion, ...]:
+        """The files that were read and never written, which can therefore stand in an id."""
+        return tuple(sorted(one for path, one in self._read.items() if path not in self._written))
+
+    def unlisted(self, plugin_id: str, plugin: str) -> tuple[UnlistedFiles, ...]:
+        """A report of the files that were read and are not in the id, if there are any."""
+        known = {one.identity for one in self.listed}
+        files = [one for one in self._read.values() if one.identity not in known]
+        return (UnlistedFiles(plugin_id, plugin, tuple(files[:_MOST_UNLISTED])),) if files else ()
+
+    def expect(self, files: Iterable[os.PathLike[str]]) -> None:
+        """Count as read the files that will be."""
+        for file in files:
+            self.note_read(os.path.abspath(file))
+
+    def note_read(self, path: str) -> None:
+        if path in self._read or path in self._written:
+            return
+        self._read[path] = version = version_of(path)
+        if any(one.path == version.path and one != version for one in self.listed):
+            del self._read[path]
+            raise InputError(
+                f"{version.path} is not as it was when the plug-in was loaded. Repeat the command, "
+                "and on a cluster give every node the same file."
+            )
+
+    def note_open(self, path: str, flags: int) -> None:
+        if flags & (os.O_WRONLY | os.O_RDWR):
+            if not flags & (os.O_WRONLY | os.O_TRUNC) and _stamp(path):
+                self.note_read(path)
+            self._written.add(path)
+        elif path.endswith(".pyc") and "__pycache__" in path:
+            # Bytecode goes by the source's size and second, and so can miss an edit.
+            raise FileNotFoundError(path)
+        elif _stamp(path):
+            self.note_read(path)
+
+    def note_name(self, path: str) -> None:
+        """For a file that is handed to compiled code, which may read it or write it."""
+        if stamp := _stamp(path):
+            self._named.setdefault(path, stamp)
+            self.note_read(path)
+        else:
+            self._written.add(path)
+
+
+class _Entry(NamedTuple):
+    watch: Watch
+    process: int
+    thread: threading.Thread
+    older_threads: list[threading.Thread]
+
+
+_entered: list[_Entry] = []
+
+
+def _innermost() -> _Entry | None:
+    """The last watch that this thread has entered, or under which it was started."""
+    thread = threading.current_thread()
+    entries = [entry for entry in _entered if entry.thread is thread]
+    entries = entries or [entry for entry in _entered if thread not in entry.older_threads]
+    return entries[-1] if entries else None
+
+
+def _users_paths(values: Iterable[Any]) -> Iterator[str]:
+    for value in values:
+        with suppress(TypeError, ValueError, OSError):
+            if is_users_file(path := os.path.abspath(os.fsdecode(value))):
+                yield path
+
+
+def _words_of(command: Any) -> list[Any]:
+    arguments = command if isinstance(command, list | tuple) else [command]
+    return [*arguments, *(word for one in arguments for word in os.fsdecode(one).split())]
+
+
+# For each audit event that may lead to a read, the arguments that may be files.
+_FILES_IN = {
+    "open": lambda arguments: arguments[:1],
+    "import": lambda arguments: arguments[1:2],  # A compiled module.
+    "ctypes.dlopen": lambda arguments: arguments[:1],
+    "sqlite3.connect": lambda arguments: arguments[:1],
+    "subprocess.Popen": lambda arguments: _words_of(arguments[1]),
+    "os.system": lambda arguments: _words_of(arguments[0]),
+}
+
+
+def _note(files: Iterable[Any], caller: FrameType | None, flags: int | None = None) -> None:
+    """Tell this thread's watch of files that are opened with `flags`, or else handed on."""
+    paths = [*_users_paths(files)]
+    if paths and (entry := _innermost()) and not _is_for_a_library(caller):
+        for path in paths:
+            entry.watch.note_name(path) if flags is None else entry.watch.note_open(path, flags)
+
+
+def _audit(event: str, arguments: tuple[Any, ...]) -> None:
+    if _entered and event in _FILES_IN:
+        flags = arguments[2] if event == "open" else None
+        _note(_FILES_IN[event](arguments), sys._getframe().f_back, flags)
+
+
+@functools.cache
+def _install_hooks() -> None:
+    """For good, since an audit hook cannot be removed. They do nothing outside a watch."""
+    sys.addaudithook(_audit)
+    expand = os.path.expanduser
+
+    @functools.wraps(expand)
+    def expand_and_note(path: Any) -> Any:
+        if _entered and _is_in(caller := sys._getframe(1), _COMPILED_READERS):
+            _note([expand(path)], caller)
+        return expand(path)
+
+    os.path.expanduser = expand_and_note
