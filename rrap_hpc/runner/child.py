@@ -6,6 +6,7 @@ the run's clock should tick.
 
 import contextlib
 import gc
+import os
 import resource
 import sys
 import time
@@ -55,9 +56,15 @@ class _Server:
         self._connection = connection
         self._is_timed = False
         self._grown = 0
-        self._last_job: Task | None = None
+        self._has_run_users_code = False
+        os.register_at_fork(after_in_child=self._fall_silent)
         Compiler.on_busy = self._pause_clock
         Compiler.on_compile = lambda: None  # The driver announces it, once for all its children.
+
+    def _fall_silent(self) -> None:
+        """In a process that a plug-in has forked, which must not speak for this one."""
+        self._is_timed = False
+        self._connection.close()
 
     def _pause_clock(self, is_compiling: bool) -> None:
         if self._is_timed:
@@ -72,9 +79,10 @@ class _Server:
         is_timed = time_limit is not None and not job.keeps_own_time
         result = job.execute(seed, self._start_clock if is_timed else None)
         self._is_timed = False
-        if job.is_users_code and job == self._last_job:  # Its first run may make tables that stay.
+        # The first run may make tables that stay, and that a new child would only make again.
+        if job.is_users_code and self._has_run_users_code:
             self._grown += _peak_bytes() - before
-        self._last_job = job
+        self._has_run_users_code |= job.is_users_code
         return result
 
     def do(self, batch: Batch) -> None:

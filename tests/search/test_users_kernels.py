@@ -162,15 +162,25 @@ def test_compiling_counts_neither_as_a_runs_time_nor_towards_its_limit():
     assert table["seconds"][0] < 2.9
 
 
-def test_a_plugin_that_leaks_gets_a_new_process(plugin):
+@pytest.mark.parametrize(
+    "sweep", ["seeds=7", "algorithm.a=range(7)", "problem.limits.weight=range(170,177)"]
+)
+def test_a_plugin_that_leaks_gets_a_new_process(plugin, sweep):
     body = """
         KEPT = globals().setdefault("KEPT", [])
         KEPT.append(np.ones(20_000_000))
         assert len(KEPT) <= 3
         search.merit(search.lower)
     """
-    grid = "problem=fyffe", "seeds=7", "budget=1", "optimum_time=0"
-    assert rrap_hpc.run(grid, algorithm=plugin(body))["failed_runs"][0] == 0
+    grid = ["problem=fyffe", sweep, "budget=1", "optimum_time=0"] + ["seeds=1"] * ("range" in sweep)
+    table = rrap_hpc.run(grid, algorithm=plugin(body, parameters="a: int = 0"))
+    assert table["runs"].sum() == 7
+
+
+def test_a_slice_hides_no_change_of_a_global():
+    """From Python 3.14 on, a constant slice is one of a function's constants."""
+    prints = {fingerprint(functions_with(A=value)) for value in (slice(3), slice(4), slice(3))}
+    assert len(prints) == 2
 
 
 def functions_with(**values):
