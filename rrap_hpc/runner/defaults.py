@@ -163,27 +163,13 @@ class Experiment:
         }
         return replace(upper, keys=keys)
 
-    def _with_sweeper_params(self, keys: Keys) -> Keys:
-        own = flat(self.data)
-        if "defaults" in self.data or self._choices(keys):
-            first = next(combinations(self._choices(keys) | _names(keys)))
-            own = self._drafts(self._composed(first, allow_missing=True))[0].keys
-        params = sweeper_params(own)
-        return (with_files_found(self.path, params) if self.path else params) | keys
-
-    def variants(self, keys: Keys) -> Iterator[tuple[Keys, list[Draft], Keys]]:
-        """For each choice of options that a command's keys make: the choice, the files' keys, and
-        what is left of the command's."""
-        keys = self._with_sweeper_params(keys)
-        choices = self._choices(keys)
-        others = {key: value for key, value in keys.items() if key not in choices}
-        if "defaults" not in self.data and not choices:
-            yield {}, [Draft(dotted(self.data))], others
-            return
+    def _with_single_choices(self, keys: Keys) -> Iterator[tuple[Keys, Keys]]:
+        """Each choice of options that the keys make: the keys with only that choice left in them,
+        and the choice as Hydra takes it."""
         names = _names(keys)
         firsts = next(combinations(names))
-        for options in combinations(choices):
-            first = self._composed(options | firsts)
+        for options in combinations(self._choices(keys)):
+            first = self._composed(options | firsts, allow_missing=True)
             # A name matters to Hydra if it picks an algorithm's file, or another group's.
             swept = {
                 group: names[group]
@@ -192,7 +178,36 @@ class Experiment:
             }
             for chosen in combinations(swept):
                 own = {group: sweep_like(keys[group], [name]) for group, name in chosen.items()}
-                yield options, self._drafts(self._composed(options | firsts | chosen)), others | own
+                yield keys | options | own, options | firsts | chosen
+
+    def _sweeper_params(self, files_keys: Keys, keys: Keys) -> Keys:
+        """Those of the files' params that the command's keys leave open."""
+        params = sweeper_params(files_keys)
+        params = with_files_found(self.path, params) if self.path else params
+        return {key: value for key, value in params.items() if key not in keys}
+
+    def _choosing(self, params: Keys) -> Keys:
+        return {key: params[key] for key in (*self._choices(params), *NAMED) if key in params}
+
+    def variants(self, keys: Keys) -> Iterator[tuple[Keys, list[Draft], Keys]]:
+        """For each choice of options that a command's keys make: the choice, the files' keys, and
+        what is left of the command's. Each choice has the sweeper's params of its own files."""
+        if "defaults" not in self.data and not self._choices(keys):
+            params = self._sweeper_params(flat(self.data), keys)
+            if self._choices(params):
+                yield from self.variants(self._choosing(params) | keys)
+            else:
+                yield {}, [Draft(dotted(self.data))], params | keys
+            return
+        for single, choice in self._with_single_choices(keys):
+            drafts = self._drafts(self._composed(choice, allow_missing=True))
+            params = self._sweeper_params(drafts[0].keys, single)
+            if further := self._choosing(params):
+                yield from self.variants(further | single)
+                continue
+            self._composed(choice)  # Refuses a choice that is still missing.
+            options = self._choices(single)
+            yield options, drafts, params | {k: single[k] for k in single if k not in options}
 
 
 def _as_option(name: str, group: str) -> str:

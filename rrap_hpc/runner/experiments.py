@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import say
 from rrap_hpc.problems.public import source_of
@@ -70,6 +71,7 @@ def _read(path: Path | None, keys: Keys, inside: tuple[Path, ...] = ()) -> list[
     seen: list[tuple[str, list[Keys]]] = []
     every: list[Draft] = []
     for options, drafts, others in experiment.variants(keys):
+        limits.check(len(seen) + 1, limits.COMPOSITIONS, "choices of groups")
         grids = [grid for draft in drafts for grid in _grids_of(path, draft, inside)]
         every, removals = every + grids, others
         own = [one for grid in grids for one in laid_over(grid, Draft(others))]

@@ -13,6 +13,7 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.reading.groups import NAMED, locate
 from rrap_hpc.reading.names import Name, as_name
 from rrap_hpc.reading.overrides import Glob, Removal, Suitable, Sweep, choices, parse_value
+from rrap_hpc.runner.hydra_keys import is_sweeper_param
 from rrap_hpc.runner.instances import selected_names
 from rrap_hpc.search.library import find_algorithm
 
@@ -126,7 +127,9 @@ def _replacing(lower: Draft, upper: Draft, group: str) -> Iterator[tuple[Draft, 
 def _merged(lower: Draft, upper: Draft) -> Draft:
     """A value takes the place of all that stood under its key. A name is no such value."""
     heads = [
-        key for key, value in upper.keys.items() if key not in NAMED or isinstance(value, Removal)
+        key
+        for key, value in upper.keys.items()
+        if (key not in NAMED and not is_sweeper_param(key)) or isinstance(value, Removal)
     ]
     keys = {
         key: value

@@ -48,6 +48,14 @@ def random_keys(rng, package):
     return keys
 
 
+def random_params(rng, groups=()):
+    """Hydra's sweeper takes these as words of the command."""
+    keys = "++budget", "++algorithm.scale", "++problem.limits.cost"
+    params = {key: rng.choice(["1,2", "3", "range(4,6)"]) for key in keys if rng.random() < 0.3}
+    params |= {group: rng.choice(["b", "a,c"]) for group in groups if rng.random() < 0.2}
+    return {"hydra": {"sweeper": {"params": params}}} if params and rng.random() < 0.5 else {}
+
+
 def random_entry(rng, name):
     option = rng.choice([*OPTIONS, *OPTIONS, None])
     if "algorithm" not in name and rng.random() < 0.1:
@@ -81,7 +89,7 @@ def random_folder(rng, folder):
             package = "algorithm"
         elif group == "effort" and rng.random() < 0.5:
             defaults = [random_entry(rng, rng.choice(["depth", "depth", "/site"]))]
-        keys = random_keys(rng, package)
+        keys = random_keys(rng, package) | (random_params(rng) if package == "_global_" else {})
         write(folder, f"{group}/{option}", package, with_self(rng, defaults), keys)
     write(folder, "algorithm/de", None, [], {"name": "de", "scale": 5})
     listed = [group for group in ("effort", "site", "algorithm") if rng.random() < 0.7]
@@ -97,7 +105,8 @@ def random_folder(rng, folder):
     own = with_self(rng, own)
     own += [{f"override /{g}": rng.choice(OPTIONS)} for g in in_base if rng.random() < 0.5]
     header = rng.choice([None, "_global_"])
-    write(folder, "experiment/study", header, own, random_keys(rng, "_global_"))
+    keys = random_keys(rng, "_global_") | random_params(rng, listed)
+    write(folder, "experiment/study", header, own, keys)
     return listed
 
 
@@ -131,10 +140,25 @@ def hydras_jobs(folder, words):
         loader = GlobalHydra.instance().config_loader()
         options = loader.get_group_options
         loader.get_group_options = lambda name, **_: options(name, overrides=[path])
-        # Its sweeper would spell ~group as ~group=null, which means the same.
-        parsed = OverridesParser.create(loader).parse_overrides(words)
-        (jobs,) = BasicSweeper.split_arguments(parsed, None)
-        configs = [compose("study", [path, *job]) for job in jobs]
+
+        def split(words):
+            # Its sweeper would spell ~group as ~group=null, which means the same.
+            parsed = OverridesParser.create(loader).parse_overrides(words)
+            return BasicSweeper.split_arguments(parsed, None)[0]
+
+        def with_params(job):
+            """As if Hydra were started once for each choice of groups."""
+            own = compose("study", [path, *job], return_hydra_config=True).hydra.sweeper.params
+            given = {word.partition("=")[0].lstrip("+~") for word in job}
+            params = {k: v for k, v in (own or {}).items() if k.lstrip("+") not in given}
+            groups = {key: value for key, value in params.items() if key in GROUPS}
+            words = [f"{key}={value}" for key, value in (groups or params).items()]
+            jobs = [[*more, *job] for more in split(words)]
+            return [one for job in jobs for one in with_params(job)] if groups else jobs
+
+        configs = [
+            compose("study", [path, *one]) for job in split(words) for one in with_params(job)
+        ]
     plain = (OmegaConf.to_container(one, resolve=True, throw_on_missing=True) for one in configs)
     return {as_text(flat(one)) for one in plain}
 
