@@ -128,7 +128,12 @@ def _parser(command: str) -> argparse.ArgumentParser:
     )
     if command not in ("summary", "report", "new"):
         meaning = "a folder with your own groups: problem/, algorithm/ and experiment/"
-        parser.add_argument("--config-dir", "-cd", metavar="DIR", help=meaning)
+        parser.add_argument(
+            "--config-dir", "-cd", "--config-path", "-cp", metavar="DIR", help=meaning
+        )
+    if command in ("run", "tune"):
+        meaning = "the experiment, as Hydra names it"
+        parser.add_argument("--config-name", "-cn", metavar="EXPERIMENT", help=meaning)
     if command in ("run", "solve", "tune"):
         meaning = "print the composed configuration, and run nothing"
         parser.add_argument("--cfg", "-c", choices=["job"], help=meaning)
@@ -161,18 +166,24 @@ def _is_likely_to_need_children(command: str, arguments: Sequence[str]) -> bool:
     return is_shared and usable_cores() > 1
 
 
+def _unknown_option(command: str, words: Sequence[str], option: str) -> InputError:
+    """It suggests a key only where the command has one of that name."""
+    key, _, value = option.lstrip("-").partition("=")
+    key, after = key.replace("-", "_"), [*words[words.index(option) + 1 :], "VALUE"]
+    is_key = key.partition(".")[0] in re.findall(r"\w+", " ".join(_COMMANDS[command][::2]))
+    advice = f"Keys take no dashes: write {key}={value or after[0]}. " if is_key else ""
+    own = ", ".join(re.findall(r"^  (--[\w-]+)", _parser(command).format_help(), flags=re.M))
+    return InputError(f"unknown option {option}. {advice}The options are {own}.")
+
+
 def _carry_out(command: str, words: Sequence[str]) -> int:
     parsed, unknown_flags = _parser(command).parse_known_intermixed_args(words)
     if unknown_flags:
-        key, _, value = unknown_flags[0].lstrip("-").partition("=")
-        after = [*words[words.index(unknown_flags[0]) + 1 :], "VALUE"]
-        own = ", ".join(["--format", *_FLAGS.get(command, {})])
-        raise InputError(
-            f"unknown option {unknown_flags[0]}. Keys take no dashes: write "
-            f"{key.replace('-', '_')}={value or after[0]}. The options are {own}."
-        )
+        raise _unknown_option(command, words, unknown_flags[0])
     flags = vars(parsed)
     arguments, format, _ = (flags.pop(key) for key in ("arguments", "format", "multirun"))
+    if name := flags.pop("config_name", None):  # Hydra takes a name with its suffix too.
+        arguments.append(name if os.path.isfile(name) else name.removesuffix(".yaml"))
     if format == "table" and command in _QUICK and sys.stdout.isatty() and sys.stderr.isatty():
         INPUT_LOGGER.disabled = True  # The answer shows these, on the same screen.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -12,7 +12,7 @@ import pandas as pd
 from rrap_hpc.measures import MEASURES, is_chance
 from rrap_hpc.messages import printable
 from rrap_hpc.presentation import formats
-from rrap_hpc.presentation.formats import as_text, cell_text, objective_text, records
+from rrap_hpc.presentation.formats import SETTINGS, as_text, cell_text, objective_text, records
 from rrap_hpc.presentation.layout import informative, summary_columns
 from rrap_hpc.presentation.numerals import downtime_text
 from rrap_hpc.problems.problem import HYPERVOLUME, is_resource
@@ -43,9 +43,10 @@ def _warnings(table: pd.DataFrame, indent: str = "") -> Iterator[str]:
 def _short_keys(frame: pd.DataFrame) -> pd.DataFrame:
     short = {key: key.split(".", 1)[-1].removeprefix("limits.") for key in frame}
     names = [*short.values()]
-    return frame.rename(
-        columns={key: name for key, name in short.items() if names.count(name) == 1}
-    )
+    short = {key: name for key, name in short.items() if names.count(name) == 1}
+    renamed = frame.rename(columns=short)
+    renamed.attrs = {"settings": [name for key, name in short.items() if key.startswith(SETTINGS)]}
+    return renamed
 
 
 def _summary(table: pd.DataFrame) -> Iterator[str]:

@@ -6,6 +6,7 @@ import io
 import json
 import math
 import re
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,7 @@ _LATEX = {
     '"': "{''}",
 } | {sign: f"\\{sign}" for sign in "&%$#_{}"}
 _MISSING = "-"
+SETTINGS = ("problem.", "algorithm.")
 
 
 def plain(value: Any) -> Any:
@@ -146,9 +148,20 @@ def cell_text(column: str, value: Any, decimals: int | None = None) -> str:
     return "0" if value == 0 and "e" in text else text
 
 
+def _told_apart(values: list[Any], texts: list[str]) -> list[str]:
+    """The texts of a setting's values, with all digits wherever two values would look alike."""
+    meanings = defaultdict(set)
+    for value, text in zip(values, texts, strict=True):
+        meanings[text].add(repr(value))
+    return [
+        repr(value) if isinstance(value, float) and len(meanings[text]) > 1 else text
+        for value, text in zip(values, texts, strict=True)
+    ]
+
+
 def displayed(frame: pd.DataFrame) -> pd.DataFrame:
     """Every cell as the text that a reader sees. attrs["numeric"] says which columns hold
-    numbers."""
+    numbers. The frame's attrs["settings"] may name columns of settings that have lost their key."""
     rows, columns = records(frame), [*map(str, frame.columns)]
     decimals = decimals_for(
         row[key]
@@ -156,10 +169,15 @@ def displayed(frame: pd.DataFrame) -> pd.DataFrame:
         for key in _OBJECTIVE_COLUMNS.intersection(columns)
         if isinstance(row[key], float)
     )
-    cells = [
-        [printable(cell_text(column, row[column], decimals)) for column in columns] for row in rows
-    ]
-    table = pd.DataFrame(cells, columns=[*map(printable, columns)], dtype=object)
+    cells = []
+    for column in columns:
+        values = [row[column] for row in rows]
+        texts = [printable(cell_text(column, value, decimals)) for value in values]
+        is_setting = column in frame.attrs.get("settings", ()) or column.startswith(SETTINGS)
+        cells.append(_told_apart(values, texts) if is_setting else texts)
+    table = pd.DataFrame(
+        [*zip(*cells, strict=True)], columns=[*map(printable, columns)], dtype=object
+    )
     table.attrs["numeric"] = [
         all(row[column] is None or type(row[column]) in (int, float) for row in rows)
         for column in columns

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.measures import MEASURES
-from rrap_hpc.messages import warn
+from rrap_hpc.messages import say, warn
 from rrap_hpc.reading.frames import as_records, is_frame
 from rrap_hpc.reading.names import InMemory
 
@@ -156,6 +156,17 @@ def parse_value(key: str, text: str) -> Any:
     return _parsed_by_hydra(key, text)
 
 
+def _note_rounding(key: str, text: str, values: Sweep, stop: float) -> None:
+    """Hydra adds up a range's steps in binary. Stored ids rest on its values, so they stay."""
+    if not isinstance(values[-1], float):
+        return
+    plain = [float(f"{value:.12g}") for value in values]
+    facts = ["The stop is included."] if plain[-1] == stop and len(values) > 1 else []
+    facts += [f"It has {a!r} for {b!r}." for a, b in zip(values, plain, strict=True) if a != b][:1]
+    if facts:
+        say(f"{key}={text} is rounded as in Hydra. {' '.join(facts)} To be exact, list the values.")
+
+
 def _parsed_by_hydra(key: str, text: str) -> Any:
     from hydra.errors import HydraException  # Importing Hydra is a tenth of a small command.
 
@@ -176,7 +187,9 @@ def _parsed_by_hydra(key: str, text: str) -> Any:
     if override.is_range_sweep():
         if not value.step:
             raise InputError(f"{key}: a range cannot have a step of 0.")
-        return _sweep(key, value.range())
+        values = _sweep(key, value.range())
+        _note_rounding(key, text, values, value.stop)
+        return values
     if override.is_sweep_override():
         return _sweep(key, map(_plain, value.list))
     return _plain(value)

@@ -11,6 +11,20 @@ _LAUNCHERS = {"basic": "serial", "ray": "ray", "joblib": "auto"}
 _SWEEP = "hydra.sweeper.params"
 _IDLE = ("hydra.mode", "hydra.sweep.subdir", "hydra.output_subdir", "hydra.job.", "_logging")
 
+_AS_ALWAYS = [("hydra/sweeper", "basic"), (_SWEEP, None)]
+_ADVICE = {
+    "hydra/launcher": (
+        "Use backend=serial or backend=ray to say how runs are launched, and ray.address to join a "
+        "cluster. For SLURM, rrap new slurm.sbatch writes a job script."
+    ),
+    "hydra/sweeper": "Leave it out: a,b and range() are swept, and rrap tune searches for values.",
+    "hydra/searchpath": "Give the folder of your groups with --config-dir.",
+}
+
+
+def is_sweeper_param(key: str) -> bool:
+    return key.startswith(f"{_SWEEP}.")
+
 
 def sweeper_params(keys: dict[str, Any]) -> dict[str, Any]:
     """These count as keys of the command, and may choose groups."""
@@ -25,18 +39,17 @@ def as_our_keys(keys: dict[str, Any]) -> dict[str, Any]:
             ours[key] = value
         elif key in _SAME:
             theirs[key] = _SAME[key], None if value in (-1, "-1") else value
-        elif key.startswith(f"{_SWEEP}."):
+        elif is_sweeper_param(key) or (key, value) in _AS_ALWAYS:
             continue
         elif key == "hydra/launcher" and str(value) in _LAUNCHERS:
             theirs[key] = "backend", _LAUNCHERS[value]
         elif any(idle in key for idle in _IDLE):
             say(f"not used: {key}, since all runs go into one results folder, out.")
+        elif key == "hydra.verbose":
+            say(f"not used: {key}, since every message is shown already.")
         else:
-            raise InputError(
-                f"{key} has no meaning here. Use backend=serial or backend=ray to say how runs are "
-                "launched, ray.address to join a cluster, and out for the results. For SLURM, "
-                "rrap new slurm.sbatch writes a job script."
-            )
+            group = "/".join(key.replace("/", ".").split(".")[:2])
+            raise InputError(f"{key} has no meaning here. {_ADVICE.get(group, 'Leave it out.')}")
     for key, (name, value) in sorted(theirs.items(), reverse=True):
         if ours.setdefault(name, value) != value:
             say(f"not used: {key}, since {name} is {ours[name]}.")

@@ -113,10 +113,59 @@ def test_hydras_own_keys(rrap):
 
 
 @pytest.mark.parametrize(
+    "words",
+    [
+        "--config-name study",
+        "-cn study",
+        "--config-name=study.yaml",
+        "study hydra/sweeper=basic",
+        "study hydra.verbose=true",
+    ],
+)
+def test_what_a_hydra_user_types_is_taken(rrap, words):
+    assert shown(rrap, *words.split()) == shown(rrap, "study")
+
+
+def populations(*words):
+    shutil.rmtree("results", ignore_errors=True)
+    table = rrap_hpc.run("sizes", *words, config_dir="conf", optimum_time=0)
+    return table["algorithm.population"].tolist()
+
+
+def test_each_option_of_a_swept_group_keeps_its_sweeper_params(capfd):
+    Path("conf/size").mkdir()
+    for name, values in ("small", "10,20"), ("large", "30,40"):
+        params = {"hydra": {"sweeper": {"params": {"algorithm.population": values}}}}
+        Path(f"conf/size/{name}.yaml").write_text(f"# @package _global_\n{yaml.safe_dump(params)}")
+    study = "defaults: [{/size: small}, _self_]\nproblem: series_cold\nseeds: 1\nbudget: 50\n"
+    Path("conf/experiment/sizes.yaml").write_text(f"{study}algorithm: de")
+    assert populations("size=small,large") == [10, 20, 30, 40]
+    assert "same runs" not in capfd.readouterr().err
+    assert populations("size=small,large", "algorithm.population=8") == [8]
+    params = "hydra: {sweeper: {params: {size: 'small,large', algorithm: de}}}"
+    Path("conf/experiment/sizes.yaml").write_text(study + params)
+    assert populations() == [10, 20, 30, 40]
+
+
+def test_a_range_of_fractions_is_hydras_and_says_so(rrap):
+    words = "run", "problem=series_cold", "algorithm=de", "seeds=1", "budget=50", "out=out"
+    error = rrap(*words, "algorithm.crossover_rate=range(0.7,1.0,0.1)")[2]
+    assert "The stop is included. It has 0.7999999999999999 for 0.8" in error
+    lines = rrap(*words, "algorithm.crossover_rate=0.8")[1].splitlines()
+    shown_rates = [line.split()[1] for line in lines[3:8]]
+    assert shown_rates == ["0.7", "0.7999999999999999", "0.8", "0.9", "1"]
+    assert "as in Hydra" not in rrap(*words, "algorithm.crossover_rate=range(0.25,1.0,0.25)")[2]
+
+
+@pytest.mark.parametrize(
     ("words", "message"),
     [
         ("study hydra/launcher=submitit_slurm", "rrap new slurm.sbatch"),
         ("study out=${oc.env:NOT_SET_ANYWHERE}", "NOT_SET_ANYWHERE"),
+        ("study hydra/sweeper=optuna", "rrap tune"),
+        ("study hydra.help.header=x", "Leave it out."),
+        ("study --seeds 3", "write seeds=3"),
+        ("study --info", "--info. The options are --format, --config-dir"),
         ("study out=${nothing}", "'nothing' not found"),
         ("study ~workers", "none sets workers"),
         ("study effort=middling", "effort/middling"),
