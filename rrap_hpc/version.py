@@ -6,4 +6,7 @@ REVISION = 6
 
 # Kept with every stored optimum. Raise it whenever a solver is corrected or can prove more, so that
 # what an older one stored is solved again; the same test notices.
-SOLVER_REVISION = 4
+SOLVER_REVISION = 5
+
+# The first of those revisions whose proofs rest on today's methods.
+SAME_METHODS_SINCE = 4

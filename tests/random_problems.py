@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from rrap_hpc.evaluation.assessment import assess
+from rrap_hpc.problems.codec import problem_from_data
 from rrap_hpc.problems.designs import Option
-from rrap_hpc.problems.problem import problem_from_data
 from rrap_hpc.strategies import STRATEGIES
 from systems import SWITCHES, catalogue_data, random_paths, rate_data
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import rrap_hpc
-from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.problems.codec import problem_from_data
 from rrap_hpc.reliability.subsystem import Alternatives, Part
 from rrap_hpc.search.search import Search
 from rrap_hpc.strategies import STRATEGIES

@@ -12,7 +12,7 @@ from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.exact.methods import method_for
 from rrap_hpc.exact.outcome import Deadline
 from rrap_hpc.measures import MEASURES, Chance, Scenarios
-from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.problems.codec import problem_from_data
 from systems import catalogue_data, random_paths, rate_data
 
 SHARES, WEIGHTS = np.array([0.2, 1.0, 3.0]), np.array([0.5, 0.3, 0.2])

@@ -8,17 +8,20 @@ import pandas as pd
 
 from rrap_hpc.exact.outcome import Deadline
 from rrap_hpc.messages import say, warn
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.progress import progress
 from rrap_hpc.runner.solve_job import OPTIMUM_SECONDS, answer_in_full_time, is_settled
 from rrap_hpc.store.results import Results
-from rrap_hpc.version import SOLVER_REVISION
+from rrap_hpc.version import SAME_METHODS_SINCE, SOLVER_REVISION
 
 SECONDS_IN_ALL = 30.0
 
 
-def _trusted(record: dict[str, Any]) -> dict[str, Any]:
-    """Of what an older solver stored, only the design counts, and only until it is solved again."""
-    if record.get("solver_revision") == SOLVER_REVISION:
+def _trusted(record: dict[str, Any], problem: CheckedProblem) -> dict[str, Any]:
+    """Of what an older solver stored, only the design counts, and only until it is solved again.
+    Where that needs a file that is absent, a proof stands if the method behind it still does."""
+    oldest = SAME_METHODS_SINCE if problem.absent_files else SOLVER_REVISION
+    if oldest <= record.get("solver_revision", 0) <= SOLVER_REVISION:
         return record
     return record | {"status": "best_found", "bound": None, "rows": None}
 
@@ -70,10 +73,10 @@ def _solve_missing(results: Results, records: dict[str, Any], seconds: float | N
 def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
     """By problem_id: `loss`, `status`, `warning` and the solve's `rows`."""
     records: dict[str, Any] = {}
-    for key in results.problems:
+    for key, problem in results.problems.items():
         stored = [*filter(None, (folder.optimum(key) for folder in results.folders))]
         records[key] = min(
-            map(_trusted, stored),
+            (_trusted(one, problem) for one in stored),
             key=lambda one: (
                 one["status"] != "optimal",
                 one.get("solver_revision") != SOLVER_REVISION,

@@ -8,7 +8,9 @@ from typing import Any
 
 from rrap_hpc.analysis.labels import describe
 from rrap_hpc.messages import with_unit
-from rrap_hpc.problems.problem import CheckedProblem, problem_from_data
+from rrap_hpc.problems.codec import restored
+from rrap_hpc.problems.plain_inputs import plain_inputs
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.timescale import TIME_KEYS
 from rrap_hpc.reading.units import HOURS_IN
 from rrap_hpc.store.results import Results
@@ -21,6 +23,7 @@ class Solved:
     """`title` tells it from the others, and `label` has every key that was set. `rows` are those of
     its answer: one, or one for each point of a front."""
 
+    problem_id: str
     title: str
     label: str
     record: dict[str, Any]
@@ -47,13 +50,13 @@ class Solved:
 
     @cached_property
     def problem(self) -> CheckedProblem:
-        problem = problem_from_data(self.record["problem"])
+        problem = restored(self.record["problem"], self.problem_id)
         return replace(problem, time_unit=self.record["time_unit"])
 
     @cached_property
     def plain_inputs(self) -> dict[str, Any]:
         """Under our own names, and in the problem's units."""
-        return self.problem.inputs.record(self.problem.spec, self.problem.time_unit)
+        return plain_inputs(self.problem)
 
     @property
     def inputs(self) -> dict[str, Any]:
@@ -141,9 +144,9 @@ def solved_instances(results: Results) -> list[Solved]:
         return [f"{text}, version {number}" if number else text for text, number in pairs]
 
     return [
-        Solved(title, label, record, found["rows"])
-        for title, label, (_, record, found) in zip(
-            marked(titles), marked(labels), results.solves, strict=True
+        Solved(key, title, label, record, found["rows"])
+        for key, title, label, (_, record, found) in zip(
+            results.asked_solves, marked(titles), marked(labels), results.solves, strict=True
         )
         if record and found
     ]

@@ -2,7 +2,7 @@
 
 from rrap_hpc.laws.fixed import Fixed, complement
 from rrap_hpc.reading.column import Column
-from rrap_hpc.reading.tables import Row
+from rrap_hpc.reading.fields import Fields
 from rrap_hpc.reliability.law import Form, Law
 
 
@@ -14,7 +14,7 @@ def _scaled(works: float, factor: float) -> float:
 COLUMNS = (Column("availability", scaling=_scaled),)
 
 
-def _read(row: Row) -> tuple[dict[str, float], Law]:
+def _read(row: Fields) -> tuple[dict[str, float], Law]:
     works = row.chance("availability")
     return {"availability": works}, Fixed(1.0, complement(works), works)
 

@@ -1,7 +1,7 @@
 """A part that runs for only a share of the time, and so ages that much more slowly."""
 
 from rrap_hpc.reading.column import Column
-from rrap_hpc.reading.tables import Row
+from rrap_hpc.reading.fields import Fields
 from rrap_hpc.reliability.law import NEEDS_LIFETIME, Form, Law
 
 COLUMNS = (Column("duty_cycle"),)
@@ -10,7 +10,7 @@ FORMS: tuple[Form, ...] = ()
 _LEAST_SHARE = 1e-9
 
 
-def adjust(row: Row, values: dict[str, float], law: Law) -> tuple[dict[str, float], Law]:
+def adjust(row: Fields, values: dict[str, float], law: Law) -> tuple[dict[str, float], Law]:
     share = row.number("duty_cycle", _LEAST_SHARE, 1, bare=True) if row.has("duty_cycle") else 1.0
     if share == 1:
         return values, law

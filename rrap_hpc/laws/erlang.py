@@ -9,7 +9,7 @@ import scipy
 
 from rrap_hpc import limits
 from rrap_hpc.reading.column import Column
-from rrap_hpc.reading.tables import Row
+from rrap_hpc.reading.fields import Fields
 from rrap_hpc.reliability.convolution import power_law_grid
 from rrap_hpc.reliability.law import (
     LEAST_FOLDED_SHARE,
@@ -110,7 +110,7 @@ class Erlang(Law):
         return self.log_density(z) - math.log(self.stages) + np.log(series), mean < self.stages
 
 
-def _read(column: str, row: Row) -> tuple[dict[str, float], Law]:
+def _read(column: str, row: Fields) -> tuple[dict[str, float], Law]:
     """A failure rate is that of one stage, and a mean is that of the whole life."""
     stages = row.integer("stages", 1, limits.STAGES) if row.has("stages") else 1
     rate = row.positive(column) if column == "failure_rate" else stages / row.positive(column)

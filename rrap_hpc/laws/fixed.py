@@ -8,7 +8,7 @@ import numpy as np
 
 from rrap_hpc.laws.erlang import Erlang
 from rrap_hpc.reading.column import Column
-from rrap_hpc.reading.tables import Row
+from rrap_hpc.reading.fields import Fields
 from rrap_hpc.reliability.law import Curves, Form, Law
 
 RANK = 0
@@ -65,12 +65,12 @@ def complement(chance: float) -> float:
     return float(1 - Decimal(repr(chance)))
 
 
-def _read_reliability(row: Row) -> tuple[dict[str, float], Law]:
+def _read_reliability(row: Fields) -> tuple[dict[str, float], Law]:
     works = row.chance("reliability")
     return {"reliability": works}, Fixed(1.0, complement(works), works)
 
 
-def _read_unreliability(row: Row) -> tuple[dict[str, float], Law]:
+def _read_unreliability(row: Fields) -> tuple[dict[str, float], Law]:
     fails = row.chance("unreliability")
     return {"unreliability": fails}, Fixed(1.0, fails, complement(fails))
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from rrap_hpc.reading.column import Column
-from rrap_hpc.reading.tables import Row
+from rrap_hpc.reading.fields import Fields
 from rrap_hpc.reliability.law import Curves, Form, Law, time_text
 from rrap_hpc.reliability.log_densities import LogTimeGrid
 
@@ -59,7 +59,7 @@ class Lognormal(Law):
         return scipy.special.log_ndtr(z / self.sigma), z < 0
 
 
-def _read(row: Row) -> tuple[dict[str, float], Law]:
+def _read(row: Fields) -> tuple[dict[str, float], Law]:
     mu, sigma = row.number("lognormal_mu", -60, 60), row.number("lognormal_sigma", 0.02, 4)
     return {"lognormal_mu": mu, "lognormal_sigma": sigma}, Lognormal(math.exp(mu), sigma)
 

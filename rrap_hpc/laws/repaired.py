@@ -9,8 +9,7 @@ import numpy as np
 from rrap_hpc.laws.erlang import Erlang
 from rrap_hpc.laws.fixed import Fixed
 from rrap_hpc.reading.column import Column
-from rrap_hpc.reading.ignoring import to_ignore
-from rrap_hpc.reading.tables import Row
+from rrap_hpc.reading.fields import Fields
 from rrap_hpc.reliability.law import LEAST_FOLDED_SHARE, Curves, Form, Law, rate_text
 
 
@@ -105,36 +104,30 @@ class Repaired(Fixed):
         return Repaired.of(factor / self.scale, self.repair_rate, self.horizon)
 
 
-def is_never(row: Row, column: str) -> bool:
+def is_never(row: Fields, column: str) -> bool:
     """The way to say that a part is not repaired, where a blank would be in doubt."""
     return row.text(column).casefold() == "never"
 
 
+def filled_columns(row: Fields, used: Collection[str]) -> list[str]:
+    """Those of the `used` columns that give the row's repair. The first of them counts."""
+    filled = [one.name for one in COLUMNS if one.name in used and row.has(one.name)]
+    return [name for name in filled if not is_never(row, name)]
+
+
 def read(
-    row: Row, values: dict[str, float], law: Law, used: Collection[str], horizon: float | None
+    row: Fields, values: dict[str, float], law: Law, used: Collection[str], horizon: float | None
 ) -> tuple[dict[str, float], Law]:
     """The row's numbers and law with its repair, if it fills one of the `used` columns. With no
     `horizon`, it is repaired during a mission."""
-    given = [one.name for one in COLUMNS if one.name in used and row.has(one.name)]
-    given = [name for name in given if not is_never(row, name)]
-    if not given:
+    if not (given := filled_columns(row, used)):
         return values, law
     if not law.is_exponential:
         raise row.error(given[0], "a part that is repaired needs a plain failure_rate or an mtbf")
-    if len(given) > 1:
-        first, second = map(row.table.header, given)
-        row.table.diagnostics.warnings.append(
-            f"the columns {first!r} and {second!r} both give the repair, and {first!r} is read "
-            f"where a row has both. Leave one out, as with {to_ignore(second)}"
-        )
     rate = row.positive("repair_rate") if "repair_rate" in given else 1 / row.positive("mttr")
     # As it was written if nothing has changed it, since 1 / (1 / x) may round otherwise.
     written = values.get("failure_rate", math.inf)
     failure_rate = written if 1 / written == law.scale else 1 / law.scale
-    if rate < failure_rate:
-        row.table.diagnostics.warnings.append(
-            f"{row.place(given[0])}: the repair takes longer than the part lasts. Check the units"
-        )
     values = values | {"repair_rate": rate}
     if horizon is None:
         return values, RepairedInMission(law.scale, rate)

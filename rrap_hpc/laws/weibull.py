@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from rrap_hpc.reading.column import Column
-from rrap_hpc.reading.tables import Row
+from rrap_hpc.reading.fields import Fields
 from rrap_hpc.reliability.convolution import power_law_grid
 from rrap_hpc.reliability.law import (
     LEAST_FOLDED_SHARE,
@@ -162,7 +162,7 @@ def _unfailed(*shape: int) -> np.ndarray:
 _MOST_SCALES = 100
 
 
-def _read(row: Row) -> tuple[dict[str, float], Law]:
+def _read(row: Fields) -> tuple[dict[str, float], Law]:
     shape, scale = row.number("weibull_shape", 0.2, 50, bare=True), row.positive("weibull_scale")
     values, law = {"weibull_shape": shape, "weibull_scale": scale}, Weibull(scale, shape)
     location = row.number("weibull_location", 0, 1e30) if row.has("weibull_location") else 0.0

@@ -7,6 +7,7 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.laws import ADJUSTMENTS, FORMS, repaired
 from rrap_hpc.problems.rows import if_no_part
 from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.reading.fields import Fields, Record
 from rrap_hpc.reading.ignoring import to_ignore, to_map
 from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reliability.law import Form, Law
@@ -54,6 +55,30 @@ def expect_a_law(table: Table, spec: ProblemFile, resources: Collection[str]) ->
         )
 
 
+def _repair_columns(spec: ProblemFile) -> set[str]:
+    return set(REPAIR_COLUMNS).difference(spec.resources) if spec.counts_repair else set()
+
+
+def _read_law(form: Form, row: Fields, spec: ProblemFile) -> tuple[dict[str, float], Law]:
+    """The law of that form, with the row's adjustments and its repair."""
+    values, law = form.read(row)
+    for file in ADJUSTMENTS:
+        if any(row.has(one.name) and one.name not in spec.resources for one in file.COLUMNS):
+            values, law = file.adjust(row, values, law)
+    if form.includes_repair or not spec.counts_repair:
+        return values, law
+    horizon = repair_horizon(spec) if spec.measure.counts_repair else None
+    return repaired.read(row, values, law, _repair_columns(spec), horizon)
+
+
+def law_in(record: Record, spec: ProblemFile) -> tuple[dict[str, float], Law]:
+    """The law's numbers and the law, from the record of a catalogue's part."""
+    for form in FORMS:
+        if record.has(form.columns[0]) and form.columns[0] not in spec.resources:
+            return _read_law(form, record, spec)
+    raise record.error(FORMS[0].columns[0], "a part needs a lifetime law")
+
+
 class LawReader:
     """For the rows of one table. `renamed` are its columns that had another header."""
 
@@ -67,21 +92,13 @@ class LawReader:
     ) -> None:
         self._spec, self._renamed, self._needs_time = spec, renamed, needs_time
         self._forms = _forms_in(table, spec, resources)
-        self._adjustments = [
-            file.adjust
-            for file in ADJUSTMENTS
-            if any(
-                one.name not in resources and table.index(one.name) is not None
-                for one in file.COLUMNS
-            )
-        ]
         self._neutral = {
             name: value
             for form in FORMS
             for name, value in form.optional.items()
             if table.index(name) is not None
         }
-        self._repair = set(REPAIR_COLUMNS) - set(resources) if spec.counts_repair else set()
+        self._repair = _repair_columns(spec)
 
     def _form(self, row: Row) -> Form:
         """One that the user has named comes first, and then one under its own name."""
@@ -117,26 +134,38 @@ class LawReader:
                 homes = [_form_text(other) for other in FORMS if name in other.optional]
                 raise row.error(name, f"it goes only with {' or '.join(homes)}")
 
+    def _warn_of_repair(self, row: Row, form: Form, law: Law) -> None:
+        table, given = row.table, repaired.filled_columns(row, self._repair)
+        headers = [*map(table.header, given)]
+        if form.includes_repair:
+            table.diagnostics.warnings += [
+                f"{header!r} is not used in the rows where {table.header(form.columns[0])!r} "
+                f"gives the law. If no other needs it, set {to_ignore(header)}"
+                for header in headers
+            ]
+            return
+        if len(given) > 1:
+            table.diagnostics.warnings.append(
+                f"the columns {headers[0]!r} and {headers[1]!r} both give the repair, and "
+                f"{headers[0]!r} is read where a row has both. Leave one out, as with "
+                f"{to_ignore(headers[1])}"
+            )
+        if given and law.repair_rate < 1 / law.scale:
+            table.diagnostics.warnings.append(
+                f"{row.place(given[0])}: the repair takes longer than the part lasts. Check the "
+                "units"
+            )
+
     def read(self, row: Row) -> tuple[dict[str, float], Law]:
         """The law's numbers under their plain names, and the law."""
         spec, form = self._spec, self._form(row)
         self._refuse_stray_columns(row, form)
-        values, law = form.read(row)
+        values, law = _read_law(form, row, spec)
         for name in form.optional.keys() & self._neutral.keys() - values.keys():
             # Workers get only these numbers, so they would value another part than `check` shows.
             if row.has(name) and row.number(name) != form.optional[name]:
                 raise row.error(name, "the law's reader does not return it among its numbers")
-        for adjust in self._adjustments:
-            values, law = adjust(row, values, law)
-        for name in filter(row.has, sorted(self._repair) if form.includes_repair else ()):
-            header = row.table.header(name)
-            row.table.diagnostics.warnings.append(
-                f"{header!r} is not used in the rows where {row.table.header(form.columns[0])!r} "
-                f"gives the law. If no other needs it, set {to_ignore(header)}"
-            )
-        if self._repair and not form.includes_repair:
-            horizon = repair_horizon(spec) if spec.measure.counts_repair else None
-            values, law = repaired.read(row, values, law, self._repair, horizon)
+        self._warn_of_repair(row, form, law)
         if self._needs_time and lacks_mission_time(spec, law):
             or_repair = ", or an mttr" if spec.measure.counts_repair else ""
             raise row.error(

@@ -14,24 +14,21 @@ import numpy as np
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.formulas.parsing import Node
 from rrap_hpc.measures import MEASURES, NO_DEMAND, Demand, Measure, measure_in
-from rrap_hpc.plugins.watch import FileVersion, UnlistedFiles
+from rrap_hpc.plugins.watch import UnlistedFiles
 from rrap_hpc.problems.inputs import Inputs
 from rrap_hpc.problems.lifetimes import repair_horizon
 from rrap_hpc.problems.parts import activity_factors, read_parts
-from rrap_hpc.problems.plugins import as_declared, load_as_sent
 from rrap_hpc.problems.rate_parts import has_free_repair_rate
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.problems.spec import FORMAT, LABELS, Growth, ProblemFile
 from rrap_hpc.problems.structure import as_text, compile_structure
 from rrap_hpc.problems.validation import check_keys, check_places
 from rrap_hpc.reading.diagnostics import Diagnostics
-from rrap_hpc.reading.schema import validate
-from rrap_hpc.reading.tables import Table, table_from_records
+from rrap_hpc.reading.tables import Table
 from rrap_hpc.reading.units import Unit
 from rrap_hpc.reliability.strategy import CLOSED_FORM_ERROR, Strategy
 from rrap_hpc.reliability.structure import Structure
 from rrap_hpc.reliability.subsystem import Part
-from rrap_hpc.strategies import plugged_in
 
 # A sum may exceed its limit by this share, which allows for rounding and nothing more.
 ROUNDING = 1e-12
@@ -82,7 +79,7 @@ class CheckedProblem:
     parts: tuple[list[Part], ...]
     rules: tuple[Rule, ...]
     structure: Structure
-    inputs: Inputs
+    inputs: Inputs | None = None  # None for a problem that was restored.
     time_unit: str = ""
     diagnostics: tuple[Diagnostics, ...] = ()
     is_asked: bool = True  # False in a preview of a table, whose objective and limits are our own.
@@ -127,7 +124,7 @@ class CheckedProblem:
     def as_text(self) -> str:
         """The problem as workers receive it."""
         sources = {one.name: (one.source, one.files) for one in self.users_strategies}
-        return json.dumps(self.as_data() | ({"sources": sources} if sources else {}))
+        return json.dumps(self.as_data() | {"id": self.id, "sources": sources})
 
     @cached_property
     def users_strategies(self) -> list[Strategy]:
@@ -333,22 +330,21 @@ class CheckedProblem:
                 )
 
 
-def build_problem(
+def with_implied_keys(spec: ProblemFile) -> ProblemFile:
+    """A target for the downtime is for the steady state, unless the keys say otherwise."""
+    if spec.target and spec.target.downtime and "steady_state" not in spec.model_fields_set:
+        return spec.model_copy(update={"steady_state": True})
+    return spec
+
+
+def assemble(
     name: str,
     spec: ProblemFile,
-    table: Table,
+    parts: Mapping[str, list[Part]],
+    rules: Mapping[str, Rule],
     source: str,
-    key_units: Mapping[str, Unit],
-    needs_time: bool = True,
 ) -> CheckedProblem:
-    """`key_units` are the units that the keys' times were given in."""
-    has_downtime_target = bool(spec.target and spec.target.downtime)
-    if has_downtime_target and "steady_state" not in spec.model_fields_set:
-        spec = spec.model_copy(update={"steady_state": True})
-    with blaming(source):
-        check_keys(spec)
-    table = table.copy()
-    spec, parts, rules, time_unit, inputs = read_parts(table, spec, key_units, needs_time)
+    """Join each subsystem's parts and rule by the structure. Refusals name the `source`."""
     with blaming(source):
         if spec.redundancy.mixing and not any(rule.may_mix for rule in rules.values()):
             raise InputError(
@@ -356,22 +352,12 @@ def build_problem(
             )
         structure = compile_structure(spec.structure, tuple(parts))
         check_places(spec, structure, parts, rules)
+    in_order = [*rules.values()]
     # Under a formula more parts may use less, so there the count is left to the solver.
-    for own in ([*rules][i] for i in structure.off_route if not spec.formulas):
-        rules[own] = rules[own]._replace(max=rules[own].min)
-    diagnostics = (table.diagnostics,)
-    problem = CheckedProblem(
-        name,
-        spec,
-        (*parts,),
-        (*parts.values(),),
-        (*rules.values(),),
-        structure,
-        inputs,
-        time_unit,
-        diagnostics,
-    )
-    if has_downtime_target and not problem.has_downtime:
+    for i in structure.off_route if not spec.formulas else ():
+        in_order[i] = in_order[i]._replace(max=in_order[i].min)
+    problem = CheckedProblem(name, spec, (*parts,), (*parts.values(),), (*in_order,), structure)
+    if spec.target and spec.target.downtime and not problem.has_downtime:
         raise InputError(
             f"{source}: target.downtime is for the long run, but the availability of "
             f"{problem.changing_subsystem!r} changes with time, as it does with no repair or with "
@@ -380,17 +366,19 @@ def build_problem(
     return problem
 
 
-def problem_from_data(data: dict[str, Any]) -> CheckedProblem:
-    """The inverse of CheckedProblem.as_data. It runs no code."""
-    with plugged_in(as_declared(data.get("strategy_files") or {})):
-        spec = validate(ProblemFile, data)
-        name = spec.name or "problem"
-        return build_problem(name, spec, table_from_records(name, spec.parts), name, {})
-
-
-def problem_from_text(text: str) -> CheckedProblem:
-    """The inverse of CheckedProblem.as_text, for a task. Such text is never stored."""
-    data = json.loads(text)
-    for name, (source, files) in data.pop("sources", {}).items():
-        load_as_sent(name, source, tuple(map(FileVersion._make, files)))
-    return problem_from_data(data)
+def build_problem(
+    name: str,
+    spec: ProblemFile,
+    table: Table,
+    source: str,
+    key_units: Mapping[str, Unit],
+    needs_time: bool = True,
+) -> CheckedProblem:
+    """Read a problem from a user's table. `key_units` are the units of the keys' times."""
+    spec = with_implied_keys(spec)
+    with blaming(source):
+        check_keys(spec)
+    table = table.copy()
+    spec, parts, rules, time_unit, inputs = read_parts(table, spec, key_units, needs_time)
+    problem = assemble(name, spec, parts, rules, source)
+    return replace(problem, inputs=inputs, time_unit=time_unit, diagnostics=(table.diagnostics,))

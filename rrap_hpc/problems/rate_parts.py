@@ -12,7 +12,7 @@ from rrap_hpc.problems.columns import (
 )
 from rrap_hpc.problems.lifetimes import repair_horizon
 from rrap_hpc.problems.spec import ProblemFile
-from rrap_hpc.reading.tables import Row
+from rrap_hpc.reading.fields import Fields
 from rrap_hpc.reliability.law import Law
 from rrap_hpc.reliability.subsystem import Part
 
@@ -37,7 +37,7 @@ def shared_rate_bounds(spec: ProblemFile) -> tuple[float, float]:
     return -math.log(bounds.max) / time, -math.log(bounds.min) / time
 
 
-def _ordered(row: Row, values: dict[str, float], columns: tuple[str, str]) -> None:
+def _ordered(row: Fields, values: dict[str, float], columns: tuple[str, str]) -> None:
     low, high = (values[column] for column in columns)
     if low > high:
         raise row.error(
@@ -46,7 +46,7 @@ def _ordered(row: Row, values: dict[str, float], columns: tuple[str, str]) -> No
         )
 
 
-def _repairable(row: Row, spec: ProblemFile, columns: tuple[str, ...]) -> dict[str, float]:
+def _repairable(row: Fields, spec: ProblemFile, columns: tuple[str, ...]) -> dict[str, float]:
     column = next(column for column in reversed(columns) if row.has(column))
     if spec.has_cost_law and row.has("alpha"):
         raise row.error(column, "a part has either alpha and beta, or the repair columns, not both")
@@ -69,7 +69,7 @@ def _repairable(row: Row, spec: ProblemFile, columns: tuple[str, ...]) -> dict[s
     return values | {"p": row.number("p", -10, 0), "q": row.number("q", 0, 10)}
 
 
-def _failure_bound(row: Row, spec: ProblemFile, end: int) -> dict[str, float]:
+def _failure_bound(row: Fields, spec: ProblemFile, end: int) -> dict[str, float]:
     """The lower or the upper one. It may be given as the other bound on the reliability."""
     column, other = FAILURE_BOUNDS[end], RELIABILITY_BOUNDS[1 - end]
     if row.has(other):
@@ -85,7 +85,7 @@ def _failure_bound(row: Row, spec: ProblemFile, end: int) -> dict[str, float]:
     return {column: row.positive(column) if row.has(column) else shared}
 
 
-def _non_repairable(row: Row, spec: ProblemFile) -> dict[str, float]:
+def _non_repairable(row: Fields, spec: ProblemFile) -> dict[str, float]:
     if spec.mission_time is None and (spec.has_cost_law or spec.measure.counts_repair):
         raise row.error(
             "alpha" if spec.has_cost_law else "subsystem",
@@ -104,7 +104,7 @@ def _non_repairable(row: Row, spec: ProblemFile) -> dict[str, float]:
     return values
 
 
-def read_rates(row: Row, spec: ProblemFile) -> tuple[dict[str, float], Law]:
+def read_rates(row: Fields, spec: ProblemFile) -> tuple[dict[str, float], Law]:
     """The row's numbers, and the law at its worst rates, which it has until a design sets them."""
     columns = REPAIR_PRICES if spec.has_cost_law else REPAIR_BOUNDS
     values = (

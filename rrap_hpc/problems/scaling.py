@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from rrap_hpc.problems.columns import OF_A_PART
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.lifetimes import LawReader
+from rrap_hpc.problems.lifetimes import law_in
 from rrap_hpc.problems.problem import CheckedProblem
-from rrap_hpc.reading.tables import table_from_records
+from rrap_hpc.reading.fields import Record
 from rrap_hpc.reliability.subsystem import Part
 
 
@@ -17,8 +17,7 @@ def _scaled_part(problem: CheckedProblem, part: Part, factor: float) -> Part:
         else number
         for name, number in part.values.items()
     }
-    table = table_from_records(problem.name, [values])
-    _, law = LawReader(table, problem.spec, problem.resources, (), True).read(table.rows[0])
+    _, law = law_in(Record(problem.name, values), problem.spec)
     return Part(values, part.type, law, part.subsystem)
 
 

@@ -22,6 +22,7 @@ from rrap_hpc.reading.cells import (
 )
 from rrap_hpc.reading.conversion import Conversion
 from rrap_hpc.reading.diagnostics import Diagnostics
+from rrap_hpc.reading.fields import Fields
 from rrap_hpc.reading.ignoring import NOTHING, Ignore, names_rows, to_ignore, to_map
 from rrap_hpc.reading.numbers import may_have_decimal_comma, plain_number, plain_numbers
 from rrap_hpc.reading.quantities import Quantity, as_text, evidence, parse_quantity, unread_format
@@ -29,7 +30,7 @@ from rrap_hpc.reading.text import clean
 
 
 @dataclass
-class Row:
+class Row(Fields):
     table: "Table"
     line: int
     cells: list[Cell]
@@ -78,7 +79,6 @@ class Row:
     def number(
         self, column: str, low: float | None = None, high: float | None = None, bare: bool = False
     ) -> float:
-        """In the problem's units. A `bare` number, such as a count or a chance, can have none."""
         quantity, conversion = self.quantity(column), self.table.conversion(column)
         try:
             value = conversion.of(quantity, self.line, bare)
@@ -90,20 +90,6 @@ class Row:
         if low is not None and value < low:
             raise self.error(column, f"{value:g} is below {low:g}")
         return value + conversion.shift
-
-    def chance(self, column: str) -> float:
-        return self.number(column, 0, 1, bare=True)
-
-    def positive(self, column: str) -> float:
-        if self.number(column) <= 0:
-            raise self.error(column, f"it must be above 0, not {self.text(column)}")
-        return self.number(column, 1e-30, 1e30)
-
-    def integer(self, column: str, low: int, high: int) -> int:
-        value = self.number(column, low, high, bare=True)
-        if not value.is_integer():
-            raise self.error(column, f"{value:g} is not a whole number")
-        return int(value)
 
     def flag(self, column: str) -> bool:
         text = self.text(column).casefold()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrap_hpc.reading.tables import Row
+from rrap_hpc.reading.fields import Fields
 from rrap_hpc.reliability.convolution import convolved_curves
 from rrap_hpc.reliability.log_densities import LogTimeGrid
 from rrap_hpc.reliability.switching import Switching
@@ -261,7 +261,7 @@ class Form(NamedTuple):
     """
 
     columns: tuple[str, ...]
-    read: Callable[[Row], tuple[dict[str, float], Law]]
+    read: Callable[[Fields], tuple[dict[str, float], Law]]
     gives_way: bool = False
     optional: Mapping[str, float] = MappingProxyType({})
     includes_repair: bool = False

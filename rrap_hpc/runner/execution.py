@@ -14,8 +14,9 @@ from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.plugins.watch import UnlistedFiles
+from rrap_hpc.problems.codec import problem_from_text
 from rrap_hpc.problems.designs import design_records
-from rrap_hpc.problems.problem import CheckedProblem, problem_from_text, value_of
+from rrap_hpc.problems.problem import CheckedProblem, value_of
 from rrap_hpc.search.code import Code
 from rrap_hpc.search.loading import describe_failure, run_function, watch_of
 from rrap_hpc.search.search import BudgetSpent, Search

@@ -4,13 +4,13 @@ import os
 import signal
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import counted, say, warn
-from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.problems.codec import restored
 from rrap_hpc.progress import progress
 from rrap_hpc.runner.backlog import Backlog, Run
 from rrap_hpc.runner.grid import Grid, Setting
@@ -123,9 +123,10 @@ def _missing_optima(
         if key in grid.instances:
             yield SolveSetting.of(key, grid.instances[key].problem, seconds)
         elif record := folder.instance(key):
-            problem = problem_from_data(record["problem"])
-            if not problem.absent_files:
-                yield SolveSetting.of(key, problem, seconds)
+            with suppress(InputError):  # The summary says that its record is damaged.
+                problem = restored(record["problem"], key)
+                if not problem.absent_files:
+                    yield SolveSetting.of(key, problem, seconds)
 
 
 def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any]) -> int:

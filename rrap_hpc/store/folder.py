@@ -19,6 +19,7 @@ from rrap_hpc.store.schema import FORMAT, RUNS, migrated
 
 _MARKER = "rrap.json"
 _TABLES_IN_A_ROW = ("design", "usage", "slack")
+_LAST_TO_LOSE_ROWS = 4  # A revision of the solver.
 
 
 class Damaged(Exception):
@@ -162,8 +163,20 @@ class Folder:
         if self.instance(problem_id) != record:
             self.write_json(self.path / "problems" / f"{problem_id}.json", record)
 
+    def _lacks_a_subsystem(self, problem_id: str, answer: dict[str, Any]) -> bool:
+        """Whether an older solver was given the problem without a row that it took for a total."""
+        if answer.get("solver_revision", 0) > _LAST_TO_LOSE_ROWS:
+            return False
+        design = answer.get("design") or (answer.get("rows") or [{}])[0].get("design")
+        if not (design and (instance := self.instance(problem_id))):
+            return False
+        fitted = {row["subsystem"] for row in design}
+        return any(part["subsystem"] not in fitted for part in instance["problem"]["parts"])
+
     def optimum(self, problem_id: str) -> dict[str, Any] | None:
         record = read_json(self.path / "optima" / f"{problem_id}.json")
+        if record and self._lacks_a_subsystem(problem_id, record):
+            return None
         if record and record.get("rows"):
             record["rows"] = [*map(_with_nan, record["rows"])]
         return record

@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
-from rrap_hpc.problems.problem import CheckedProblem, problem_from_data
+from rrap_hpc.problems.codec import restored
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.schema import RUNS
 from rrap_hpc.store.unlisted import UnlistedRecord, stored_unlisted
@@ -64,17 +65,22 @@ class Results:
         return record | {"remarks": [*record.get("remarks", ()), *([True, one] for one in lines)]}
 
     @cached_property
-    def instances(self) -> dict[str, dict[str, Any]]:
+    def _restored(self) -> dict[str, tuple[dict[str, Any], CheckedProblem]]:
         found = {}
-        for problem_id in self.runs["problem_id"].unique():
-            if record := self._instance(problem_id):
-                found[problem_id] = record
-            else:
-                warn(
-                    f"problems/{problem_id}.json is missing or damaged. Repeat the run "
-                    "command to restore it."
-                )
+        for key in self.runs["problem_id"].unique():
+            record, fault = self._instance(key), "is missing or damaged."
+            if record:
+                try:
+                    found[key] = record, restored(record["problem"], key)
+                    continue
+                except InputError as error:
+                    fault = f"is damaged: {error}"
+            warn(f"problems/{key}.json {fault} Repeat the run command to restore it.")
         return found
+
+    @cached_property
+    def instances(self) -> dict[str, dict[str, Any]]:
+        return {key: record for key, (record, _) in self._restored.items()}
 
     @property
     def warnings(self) -> list[str]:
@@ -85,18 +91,19 @@ class Results:
 
     @cached_property
     def problems(self) -> dict[str, CheckedProblem]:
-        return {key: problem_from_data(record["problem"]) for key, record in self.instances.items()}
+        return {key: problem for key, (_, problem) in self._restored.items()}
+
+    @cached_property
+    def asked_solves(self) -> dict[str, dict[str, Any]]:
+        """By id, the keys of each instance that was to be solved."""
+        solves = (one for command in self.commands for one in command.get("solves", ()))
+        return {one["id"]: one["given"] for one in solves}
 
     @cached_property
     def solves(self) -> list[tuple[dict[str, Any], dict[str, Any] | None, dict[str, Any] | None]]:
         """For each instance that was to be solved: its keys, its record and any stored answer."""
-        asked = {
-            one["id"]: one["given"]
-            for command in self.commands
-            for one in command.get("solves", ())
-        }
         found = []
-        for key, given in asked.items():
+        for key, given in self.asked_solves.items():
             answers = [
                 one for folder in self.folders if (one := folder.optimum(key)) and "rows" in one
             ]

@@ -13,7 +13,7 @@ import naive
 import rrap_hpc
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.evaluation.models import model_of
-from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.problems.codec import problem_from_data
 from rrap_kernels.evaluation import rate
 from rrap_kernels.runtime import elementary, memory
 from rrap_kernels.runtime.threads import limited_to

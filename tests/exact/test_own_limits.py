@@ -9,7 +9,7 @@ from scipy import stats
 import rrap_hpc
 from rrap_hpc import InputError, limits
 from rrap_hpc.exact.answers import answer
-from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.problems.codec import problem_from_data
 from systems import CASES, catalogue_data, random_paths, save_problem
 
 DRIVES = {"name": CASES / "claims/spares_for_98.csv", "mission_time": 2160}

@@ -11,7 +11,7 @@ from rrap_hpc.exact.catalogue import branch_and_bound, knapsack
 from rrap_hpc.exact.outcome import Deadline
 from rrap_hpc.exact.rate import interval_branching, local_solver
 from rrap_hpc.exact.solver import solve_problem
-from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.problems.codec import problem_from_data
 from rrap_hpc.problems.sources import ProblemSource
 
 

@@ -11,7 +11,7 @@ import pytest
 import rrap_hpc
 from naive import system_reliability
 from rrap_hpc.exact.answers import answer
-from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.problems.codec import problem_from_data
 from systems import CASES, random_paths
 
 CLAIMS = CASES / "claims"

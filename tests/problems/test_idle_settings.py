@@ -7,8 +7,8 @@ import pytest
 
 import rrap_hpc
 from rrap_hpc.evaluation.models import model_of
+from rrap_hpc.problems.codec import problem_from_data
 from rrap_hpc.problems.idle import idle_settings
-from rrap_hpc.problems.problem import problem_from_data
 from rrap_hpc.problems.sources import ProblemSource
 from systems import CASES, ROOT, SWITCHES, catalogue_data, rate_data
 

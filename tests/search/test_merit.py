@@ -14,7 +14,7 @@ from scipy import optimize
 
 import rrap_hpc
 from rrap_hpc.evaluation.least_use import search_model
-from rrap_hpc.problems.problem import problem_from_data
+from rrap_hpc.problems.codec import problem_from_data
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.search.search import BudgetSpent, Search
 from systems import ROOT, command, rate_data, stored

@@ -11,8 +11,8 @@ import rrap_hpc
 from rrap_hpc import InputError
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.laws.weibull import Delayed, Weibull
+from rrap_hpc.problems.codec import problem_from_data
 from rrap_hpc.problems.designs import assembly
-from rrap_hpc.problems.problem import problem_from_data
 from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.reliability.subsystem import Part, Subsystem
 from rrap_hpc.reliability.switching import Switching

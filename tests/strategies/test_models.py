@@ -17,8 +17,8 @@ from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.laws.erlang import Erlang
 from rrap_hpc.laws.lognormal import Lognormal
 from rrap_hpc.laws.weibull import Weibull
+from rrap_hpc.problems.codec import problem_from_data
 from rrap_hpc.problems.designs import design_records, read_design
-from rrap_hpc.problems.problem import problem_from_data
 from rrap_hpc.reliability.switching import Switching
 from systems import SWITCHES, standby_curves
 

@@ -16,8 +16,8 @@ from rrap_hpc import InputError
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact.answers import answer
+from rrap_hpc.problems.codec import problem_from_data
 from rrap_hpc.problems.designs import Option
-from rrap_hpc.problems.problem import problem_from_data
 from rrap_hpc.strategies import STRATEGIES
 from rrap_kernels.solvers.interval_bounds import enclose
 from systems import CASES, SWITCHES, random_paths

@@ -1,0 +1,69 @@
+"""Named numbers, as a row of a user's table has them and as a plain record does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+from rrap_hpc.errors import InputError
+
+
+class Fields(ABC):
+    """What a law reads its numbers from. Each refusal names the place and the column."""
+
+    @abstractmethod
+    def has(self, column: str) -> bool:
+        """Whether the column is filled."""
+
+    @abstractmethod
+    def text(self, column: str) -> str: ...
+
+    @abstractmethod
+    def number(
+        self, column: str, low: float | None = None, high: float | None = None, bare: bool = False
+    ) -> float:
+        """In the problem's units. A `bare` number, such as a count or a chance, can have none."""
+
+    @abstractmethod
+    def error(self, column: str, reason: str) -> InputError: ...
+
+    def chance(self, column: str) -> float:
+        return self.number(column, 0, 1, bare=True)
+
+    def positive(self, column: str) -> float:
+        if self.number(column) <= 0:
+            raise self.error(column, f"it must be above 0, not {self.text(column)}")
+        return self.number(column, 1e-30, 1e30)
+
+    def integer(self, column: str, low: int, high: int) -> int:
+        value = self.number(column, low, high, bare=True)
+        if not value.is_integer():
+            raise self.error(column, f"{value:g} is not a whole number")
+        return int(value)
+
+
+class Record(Fields):
+    """Numbers under our own names and in the problem's units. Nothing in it is interpreted."""
+
+    def __init__(self, place: str, values: Mapping[str, Any]) -> None:
+        self._place, self._values = place, values
+
+    def has(self, column: str) -> bool:
+        return self._values.get(column) is not None
+
+    def text(self, column: str) -> str:
+        return str(self._values[column]) if self.has(column) else ""
+
+    def number(
+        self, column: str, low: float | None = None, high: float | None = None, bare: bool = False
+    ) -> float:
+        value = self._values.get(column)
+        if not isinstance(value, int | float):
+            raise self.error(column, "a number is needed")
+        if high is not None and not value <= high:
+            raise self.error(column, f"{value:g} is above {high:g}")
+        if low is not None and value < low:
+            raise self.error(column, f"{value:g} is below {low:g}")
+        return float(value)
+
+    def error(self, column: str, reason: str) -> InputError:
+        return InputError(f"{self._place}, column {column!r}: {reason}.")

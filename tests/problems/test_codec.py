@@ -1,0 +1,108 @@
+"""A problem that is stored and restored is the same problem."""
+
+import json
+import math
+import random
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rrap_hpc
+from random_problems import random_system
+from rrap_hpc.problems.codec import problem_from_text, restored
+from rrap_hpc.problems.plugins import load_plugins
+from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.reading.groups import files_of
+from systems import DATA, ROOT, catalogue_data, rate_data
+
+SUMMING_STAGE = ROOT / "tests/data/cases/answers/summing_stage.yaml"
+# Names that mean something else in a user's table.
+NAMES = ["Sum", "Total", "mean", "total:", "Pump", "pump", "PUMP.", "# 1", "(a)", "Note: b", "σ"]
+TYPES = ["none", "-", "n/a", "1", "1.0", "A", "a", "''=x"]
+RESOURCES = ["cost", "price", "load (%)", "mass (k€)", "mtbf", "capacity", "max", "λ", "part"]
+
+
+def assert_is_restored(problem):
+    stored = json.loads(json.dumps(problem.as_data()))
+    for other in (restored(stored, problem.id), problem_from_text(problem.as_text())):
+        assert other.content == problem.content
+        assert other.rules == problem.rules
+        laws = [[part.law for own in one.parts for part in own] for one in (problem, other)]
+        assert laws[0] == laws[1]
+
+
+@pytest.mark.parametrize("name", files_of("problem"))
+def test_a_built_in_problem(name):
+    assert_is_restored(ProblemSource(name).instance())
+
+
+def test_every_example():
+    files = [*(ROOT / "examples").glob("*.yaml"), SUMMING_STAGE]
+    files += list((DATA / "cases/models").glob("*.yaml"))
+    assert len(files) > 6
+    for file in files:
+        assert_is_restored(ProblemSource(file).instance())
+    sample = DATA / "format_2/open_model"
+    plugins = load_plugins(sample / "voted.py")
+    assert_is_restored(ProblemSource(sample / "own.yaml").with_plugins(plugins).instance())
+
+
+def test_random_problems():
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        for data in (random_system(seed), rate_data(rng), catalogue_data(rng)):
+            assert_is_restored(ProblemSource(data).instance())
+
+
+def test_problems_with_misleading_names():
+    count = 0
+    for seed in range(150):
+        rng = random.Random(seed)
+        names, resources = rng.sample(NAMES, 3), rng.sample(RESOURCES, 2)
+        parts = [
+            {"subsystem": name, "type": kind, "failure_rate": 0.01 * 2**k}
+            | dict.fromkeys(resources, 2**k)
+            for k, name in enumerate(names)
+            for kind in rng.sample(TYPES, rng.randint(1, 2))
+        ]
+        data = {"kind": "catalogue", "mission_time": 1, "parts": parts}
+        data |= {"limits": dict.fromkeys(resources, 50), "subsystems": {one: {} for one in names}}
+        try:
+            problem = ProblemSource(data).instance()
+        except rrap_hpc.InputError:
+            continue
+        assert_is_restored(problem)
+        count += 1
+    assert count > 60
+
+
+def test_a_subsystem_called_sum_is_solved_and_run():
+    rates = 8760 / np.array([90000, 70000, 20000])
+    counts = [(a, b, c) for a in (1, 2, 3) for b in (1, 2, 3) for c in (1, 2, 3)]
+    fitting = [one for one in counts if np.dot(one, [100, 200, 300]) <= 1200]
+    best = max(math.prod(1 - (1 - np.exp(-rates)) ** one) for one in fitting)
+    assert best == pytest.approx(0.85469435, abs=5e-9)
+    assert rrap_hpc.solve(problem=SUMMING_STAGE)["value"][0] == pytest.approx(best, rel=1e-12)
+    table = rrap_hpc.run(problem=SUMMING_STAGE, algorithm="de", seeds=1, budget=500)
+    assert [table["best"][0], table["optimum"][0]] == pytest.approx([best, best], rel=1e-12)
+
+
+def test_an_optimum_that_lacks_a_subsystem_is_not_used():
+    rrap_hpc.run(problem=SUMMING_STAGE, algorithm="de", seeds=1, budget=500, out="out")
+    (path,) = Path("out/optima").iterdir()
+    answer = json.loads(path.read_text())
+    spoilt = {"solver_revision": 4, "loss": 0.00242409, "design": answer["design"][:2]}
+    path.write_text(json.dumps(answer | spoilt))
+    assert math.isnan(rrap_hpc.summary("out", optimum_time=0)["optimum"][0])
+    assert rrap_hpc.summary("out")["optimum"][0] == pytest.approx(0.85469435)
+
+
+def test_a_stored_problem_that_was_changed_is_not_taken_for_the_old_one(capfd):
+    rrap_hpc.run(problem="fyffe", algorithm="de", seeds=1, budget=50, out="out", optimum_time=0)
+    (path,) = Path("out/problems").iterdir()
+    record = json.loads(path.read_text())
+    record["problem"]["parts"].pop()
+    path.write_text(json.dumps(record))
+    assert math.isnan(rrap_hpc.summary("out")["optimum"][0])
+    assert "is damaged: fyffe is restored with the id" in capfd.readouterr().err
