@@ -13,6 +13,7 @@ from rrap_hpc.laws.erlang import Erlang
 from rrap_hpc.laws.weibull import Weibull
 from rrap_hpc.problems.codec import problem_from_data
 from rrap_hpc.problems.designs import design_records, read_design
+from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.reliability.convolution import convolved_curves
 from rrap_hpc.reliability.switching import Switching
 from systems import SWITCHES, catalogue, random_paths, standby_curves, switch_name
@@ -195,5 +196,7 @@ def test_mixed_types_activities_and_growth_by_hand():
 
 def test_a_fixed_reliability_near_one_keeps_its_unreliability():
     part = {"subsystem": "a", "reliability": "0.999999999999999", "cost": 1}
-    problem = problem_from_data({"kind": "catalogue", "parts": [part], "limits": {"cost": 1}})
+    problem = ProblemSource(
+        {"kind": "catalogue", "parts": [part], "limits": {"cost": 1}}
+    ).instance()
     assert model_of(problem).option_loss[0] == pytest.approx(1e-15, rel=1e-13, abs=0)
