@@ -188,10 +188,10 @@ def _connected(
     level = _levels([name for _, _, name in reached + arcs if name is not None], names)
     if not any(stop == end for _, stop, _ in reached):
         raise InputError(f"structure: no route leads from the source to {sink!r}.")
-    root = connection(diagram, reached, source, end, level)
+    root, order = connection(diagram, reached, source, end)
     if root == WORKING:
         raise InputError("structure: a route from source to sink needs no subsystem at all.")
-    return root, level
+    return root, _levels([*order, *level], names)
 
 
 @functools.lru_cache(maxsize=32)

@@ -5,13 +5,19 @@ have undecided arcs, so histories that join them alike share a node.
 """
 
 from collections import defaultdict
+from contextlib import suppress
 from typing import NamedTuple
 
 from rrap_hpc import limits
+from rrap_hpc.errors import InputError
 from rrap_hpc.reliability.diagram import ADVICE, FAILED, WORKING, Diagram
+from rrap_hpc.reliability.frontier import estimated_size, narrow_orders
 
 Arc = tuple[str, str, str | None]  # From, to, and the subsystem that must work, if any.
 Pair = tuple[str, str]
+
+# A network with no more states than this, from its source outward, needs no better order.
+_FEW_STATES = 2_000
 
 
 class _Joins(NamedTuple):
@@ -48,7 +54,7 @@ class _Joins(NamedTuple):
 
 
 def outward(arcs: list[Arc], source: str) -> list[Arc]:
-    """The arcs that the source reaches, nearest first, which keeps the diagram narrow."""
+    """The arcs that the source reaches, nearest first."""
     leaving = defaultdict(list)
     for arc in arcs:
         leaving[arc[0]].append(arc)
@@ -60,10 +66,28 @@ def outward(arcs: list[Arc], source: str) -> list[Arc]:
     return ordered
 
 
-def connection(
-    diagram: Diagram, arcs: list[Arc], source: str, sink: str, level: dict[str, int]
+def connection(diagram: Diagram, arcs: list[Arc], source: str, sink: str) -> tuple[int, list[str]]:
+    """The diagram's root, and the subsystems in the order of its levels. The `arcs` are those that
+    the source reaches, outward."""
+    ends: dict[str, dict[str, None]] = defaultdict(dict)
+    for start, stop, name in arcs:
+        if name is not None:
+            ends[name] |= dict.fromkeys((start, stop))
+    with suppress(InputError):
+        return _in_order(diagram, arcs, source, sink, [*ends], _FEW_STATES), [*ends]
+    points = {name: [*own] for name, own in ends.items()}
+    orders = [[*ends], *narrow_orders(points, (source, sink))]
+    best = min(orders, key=lambda order: estimated_size(order, points))
+    if best != [*ends]:  # The estimate overlooks that arrows leave fewer states than links do.
+        with suppress(InputError):
+            return _in_order(diagram, arcs, source, sink, best, limits.NETWORK_STATES), best
+    return _in_order(diagram, arcs, source, sink, [*ends], limits.NETWORK_STATES), [*ends]
+
+
+def _in_order(
+    diagram: Diagram, arcs: list[Arc], source: str, sink: str, order: list[str], most_states: int
 ) -> int:
-    """The diagram's root. `level` gives each subsystem's place in the order."""
+    level = {name: k for k, name in enumerate(order)}
     by_level: dict[int, list[Pair]] = defaultdict(list)
     for start, stop, name in arcs:
         by_level[-1 if name is None else level[name]].append((start, stop))
@@ -81,7 +105,7 @@ def connection(
             if isinstance(state, _Joins):
                 layer[state] = state.among(points), state.with_arcs(by_level[k]).among(points)
                 size += 1
-                limits.check(size, limits.NETWORK_STATES, "states of the structure's edges", ADVICE)
+                limits.check(size, most_states, "states of the structure's edges", ADVICE)
         layers.append(layer)
         states = {state for pair in layer.values() for state in pair}
 

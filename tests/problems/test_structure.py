@@ -9,7 +9,7 @@ from scipy import stats
 import naive
 from rrap_hpc import InputError
 from rrap_hpc.problems.structure import compile_structure
-from rrap_hpc.reliability.connectivity import connection
+from rrap_hpc.reliability import connectivity
 from rrap_hpc.reliability.diagram import Diagram
 from systems import random_paths
 
@@ -99,19 +99,23 @@ def test_links_against_a_search_of_every_state(directed):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_random_arcs_in_any_order_with_shared_and_perfect_subsystems(seed):
+def test_random_arcs_in_any_order_with_shared_and_perfect_subsystems(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     values, diagram = rng.random(6), Diagram(6)
     names = [*range(6), *rng.integers(6, size=10).tolist(), None, None]
     arcs = [(*rng.choice(7, 2, replace=False).tolist(), name) for name in names]
 
+    if seed % 2:  # So few states are otherwise left in the order that they are listed in.
+        monkeypatch.setattr(connectivity, "_FEW_STATES", 0)
+    root, order = connectivity.connection(diagram, arcs, 0, 6)
+
     def chance(node):
         level, failed, working = diagram._nodes[node]
         if node <= 1:
             return node
-        return values[level] * chance(working) + (1 - values[level]) * chance(failed)
+        works = values[order[level]]
+        return works * chance(working) + (1 - works) * chance(failed)
 
-    root = connection(diagram, arcs, 0, 6, {k: k for k in range(6)})
     assert chance(root) == pytest.approx(by_every_state(arcs, 0, 6, values))
 
 

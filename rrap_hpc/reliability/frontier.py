@@ -1,0 +1,113 @@
+"""Order a network's subsystems so that few of its points are half decided at any time.
+
+Those points are the frontier, and a decision diagram's width grows exponentially with their number.
+The order comes from a beam search over the points.
+"""
+
+import heapq
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+# About how many times wider the diagram gets with each further point on the frontier.
+_GROWTH = 2.5
+_BEAM = 24
+_MOST_TRIED = 24
+
+# The points at which each subsystem's arcs start or stop.
+Ends = Mapping[str, Sequence[str]]
+
+
+class _Path(NamedTuple):
+    """Some points in order. The sets are bit masks, and `ahead` has their other neighbours."""
+
+    cost: float
+    taken: int
+    frontier: int
+    ahead: int
+    points: tuple[int, ...]
+
+    def then(self, point: int, neighbours: Sequence[int]) -> "_Path":
+        taken, frontier = self.taken | 1 << point, self.frontier | 1 << point
+        for other in _members(frontier & (neighbours[point] | 1 << point)):
+            if not neighbours[other] & ~taken:
+                frontier ^= 1 << other
+        cost = self.cost + _GROWTH ** frontier.bit_count()
+        ahead = (self.ahead | neighbours[point]) & ~taken
+        return _Path(cost, taken, frontier, ahead, (*self.points, point))
+
+    def next_points(self, neighbours: Sequence[int]) -> Iterator[int]:
+        """Those beside the frontier, from its newest point back; or with no frontier, any."""
+        left = self.ahead
+        for point in reversed(self.points):
+            if not left:
+                break
+            yield from _members(left & neighbours[point])
+            left &= ~neighbours[point]
+        if not self.ahead:
+            yield from _members((1 << len(neighbours)) - 1 & ~self.taken)
+
+    @property
+    def promise(self) -> tuple[int, int, float]:
+        return self.frontier.bit_count(), self.ahead.bit_count(), self.cost
+
+
+def _members(mask: int) -> Iterator[int]:
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest
+
+
+def _farthest(start: int, neighbours: Sequence[int]) -> int:
+    seen = layer = 1 << start
+    while True:
+        reached = 0
+        for point in _members(layer):
+            reached |= neighbours[point]
+        if not reached & ~seen:
+            return min(_members(layer), key=lambda point: neighbours[point].bit_count())
+        layer, seen = reached & ~seen, seen | reached
+
+
+def _searched(start: int, neighbours: Sequence[int]) -> _Path:
+    beam = [_Path(0.0, 0, 0, 0, ()).then(start, neighbours)]
+    for _ in neighbours[1:]:
+        best: dict[int, _Path] = {}
+        for path in beam:
+            for point in itertools.islice(path.next_points(neighbours), _MOST_TRIED):
+                longer = path.then(point, neighbours)
+                if longer.taken not in best or longer.cost < best[longer.taken].cost:
+                    best[longer.taken] = longer
+        beam = heapq.nsmallest(_BEAM, best.values(), key=lambda path: path.promise)
+    return min(beam)
+
+
+def estimated_size(order: Sequence[str], ends: Ends) -> float:
+    """A measure of the diagram's size in this order, to compare with that in another."""
+    left = Counter(point for name in order for point in ends[name])
+    frontier, size = set[str](), 0.0
+    for name in order:
+        left.subtract(ends[name])
+        frontier = {point for point in frontier.union(ends[name]) if left[point]}
+        size += _GROWTH ** min(len(frontier), 500)
+    return size
+
+
+def narrow_orders(ends: Ends, terminals: Sequence[str]) -> Iterator[list[str]]:
+    """Orders of the subsystems that start from each terminal, and from the network's far ends."""
+    points = sorted({point for own in ends.values() for point in own})
+    number = {point: k for k, point in enumerate(points)}
+    neighbours = [0] * len(points)
+    for own in ends.values():
+        mask = sum(1 << number[point] for point in own)
+        for point in own:
+            neighbours[number[point]] |= mask ^ 1 << number[point]
+    starts = [number[point] for point in terminals if point in number] or [0]
+    starts.append(_farthest(starts[0], neighbours))
+    starts.append(_farthest(starts[-1], neighbours))
+    for start in dict.fromkeys(starts):
+        place = {points[point]: k for k, point in enumerate(_searched(start, neighbours).points)}
+        places = {name: sorted(map(place.__getitem__, own)) for name, own in ends.items()}
+        yield sorted(ends, key=lambda name: (places[name][-1], places[name][0]))
