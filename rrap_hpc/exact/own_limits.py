@@ -22,8 +22,8 @@ from rrap_hpc.reliability.convolution import CONVOLUTION_ERROR, NEGLIGIBLE
 # A local solve ends about this near to a bound that holds it back.
 _ON_THE_BOUND = 1e-6
 
-# A formula may give a discount beyond the cap, and is searched for one up to this count.
-_FAR_PAST_THE_CAP = 1_000
+# A formula may give a discount beyond the cap, and is searched for one for so many more parts.
+_FAR_PAST_THE_CAP = 900
 
 
 def _chance_of_running_out(problem: CheckedProblem, subsystem: int) -> float:
@@ -45,14 +45,9 @@ def cap_note(problem: CheckedProblem, limits: np.ndarray, loss: float) -> str:
     unbounded = [i for i, rule in enumerate(problem.rules) if rule.max is None]
     if not unbounded or loss == 0:
         return ""
+    beyond = _FAR_PAST_THE_CAP if problem.formulas else 1
     ends = [
-        least_usage(
-            problem,
-            i,
-            np.array(
-                [rule.min, rule.cap + 1, _FAR_PAST_THE_CAP if problem.formulas else rule.cap + 1]
-            ),
-        )[:2]
+        least_usage(problem, i, np.array([rule.min, rule.cap + 1, rule.cap + beyond]))[:2]
         for i, rule in enumerate(problem.rules)
     ]
     spare = capacity_of(limits) - np.sum([fewest for fewest, _ in ends], axis=0)

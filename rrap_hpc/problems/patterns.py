@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-_NUMBER = r"(\d{1,3})"
+_NUMBER = r"(\d{1,4})"
 _OF_N = re.compile(rf"{_NUMBER}?[x×*]?n(?:\+{_NUMBER})?")
 _BRACKETED = re.compile(rf"{_NUMBER}[x×*]?\(n\+{_NUMBER}\)")
 _WITH_SPARES = re.compile(rf"{_NUMBER}\+{_NUMBER}")

@@ -38,6 +38,9 @@ _LEAST_TARGET_IN_ALLOWANCES = 1000
 
 _GAP_OF_ROUNDING = 1e-14
 
+# Growth is cut off far above any limit, where it cannot yet overflow.
+_MOST_LOG_GROWTH = 600.0
+
 # What runs with several objectives are compared by.
 HYPERVOLUME = "hypervolume"
 
@@ -267,13 +270,18 @@ class CheckedProblem:
         is_known = not self.absent_files or bool(self.spec.target and self.spec.target.downtime)
         return self.measure.counts_repair and is_known and self.changing_subsystem is None
 
-    def growth(self, counts: np.ndarray) -> np.ndarray:
-        """(counts, resources): what so many parts use, in multiples of the table's figure."""
+    @cached_property
+    def growth_laws(self) -> dict[str, Growth]:
         usual = {"volume": Growth(power=2), "weight": Growth(exp=self.spec.interconnection)}
         laws = (usual if self.spec.kind == "rate" else {}) | self.spec.growth
-        chosen = [laws.get(resource) or Growth() for resource in self.resources]
+        return {resource: laws.get(resource) or Growth() for resource in self.resources}
+
+    def growth(self, counts: np.ndarray) -> np.ndarray:
+        """(counts, resources): what so many parts use, in multiples of the table's figure."""
+        chosen = self.growth_laws.values()
         n = counts[:, None].astype(float)
-        grown = n ** [law.power for law in chosen] * np.exp(n * [law.exp for law in chosen])
+        exponents = np.minimum(n * [law.exp for law in chosen], _MOST_LOG_GROWTH)
+        grown = n ** [law.power for law in chosen] * np.exp(exponents)
         return np.where(n > 0, grown, 0.0)
 
     def most_parts(self, least_usage: list[np.ndarray]) -> list[int]:

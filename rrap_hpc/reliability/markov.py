@@ -5,6 +5,7 @@ import math
 import numpy as np
 import scipy
 
+from rrap_hpc import limits
 from rrap_hpc.reliability.law import Curves, Law
 
 
@@ -39,6 +40,8 @@ def _availability(law: Law, required: int, spares: int, dormant: float) -> tuple
     if law.repair_horizon == math.inf:
         chances = scipy.special.softmax(np.append(0, np.log(up / down).cumsum()))
     else:
+        what, advice = "parts in standby with repair at a mission time", "Set steady_state: true."
+        limits.check(parts, limits.PARTS_IN_A_TRANSIENT_CHAIN, what, advice)
         rates = np.diag(up, 1) + np.diag(down, -1)
         chances = transitions(rates, np.array([law.repair_horizon]))[0, 0]
     return float(chances[spares + 1 :].sum()), float(chances[: spares + 1].sum())
@@ -53,5 +56,6 @@ def repaired_standby(
     Each failed part is repaired independently, a waiting one fails at the `dormant` rate, and the
     switch is perfect.
     """
-    ends = np.array([_availability(law, required, count, dormant) for count in range(spares + 1)])
+    most_first = range(spares, -1, -1)  # So that too many are refused at once.
+    ends = np.array([_availability(law, required, count, dormant) for count in most_first])[::-1]
     return ends[:, :1] + 0 * times, ends[:, 1:] + 0 * times

@@ -1,5 +1,6 @@
 """Active redundancy: all parts run from the start, and k out of n must work."""
 
+import functools
 import math
 
 import numpy as np
@@ -11,12 +12,14 @@ from rrap_hpc.reliability.law import Curves, Law
 from rrap_hpc.reliability.passage import Chain, passage_curves
 from rrap_hpc.reliability.subsystem import Alternatives, Subsystem
 
+TITLE = "active redundancy"
 OTHER_NAMES = ("hot", "parallel")
 KINDS = ("catalogue", "rate")
 MIXING = True
 PLAIN_WITHOUT_SPARES = True
 
 _MOST_VALUES_AT_ONCE = 4_000_000
+_MOST_COUNTED_AS_WORKING = 100
 
 
 def _working(laws: list[Law], most: int, required: int, times: np.ndarray) -> list[Count]:
@@ -52,6 +55,38 @@ def _working_together(
     return both, left_parts[in_left] + right_parts[in_right], cases
 
 
+def _failed(law: Law, counts: np.ndarray, length: int, times: np.ndarray) -> Count:
+    """(length, counts, times): the binomial count of parts that have failed."""
+    fails, works = law.curves(times)
+    j, n = np.arange(length)[:, None, None], counts[:, None].astype(int)
+    others = np.maximum(n - j, 0)
+    exactly = scipy.special.comb(n, j) * fails**j * works**others
+    beyond = scipy.special.betainc(length, np.maximum(others[-1], 1), fails) * (others[-1] > 0)
+    return Count(exactly, np.cumsum(np.concatenate([[beyond], exactly[:0:-1]]), axis=0)[::-1])
+
+
+def _by_failures(laws: list[Law], counts: np.ndarray, required: int, times: np.ndarray) -> Curves:
+    """With many parts required there are fewer spares than that, so the failures are counted."""
+    spares = counts.sum(axis=1) - required
+    curves = np.array([np.ones((len(counts), len(times))), np.zeros((len(counts), len(times)))])
+    is_pure = (counts > 0).sum(axis=1) == 1
+    for law, own in zip(laws, counts.T, strict=True):
+        rows = is_pure & (own >= required)
+        (fails, works), fatal = law.curves(times), spares[rows, None] + 1
+        curves[0, rows] = scipy.special.betainc(fatal, required, fails)
+        curves[1, rows] = scipy.special.betainc(required, fatal, works)
+    mixtures = np.flatnonzero(~is_pure & (spares >= 0))
+    size = len(mixtures) * len(times) * (spares.max() + 1)
+    for rows in np.array_split(mixtures, math.ceil(size / _MOST_VALUES_AT_ONCE)) if size else ():
+        length, cases = spares[rows].max() + 1, np.arange(len(rows))
+        lots = zip(laws, counts[rows].T, strict=True)
+        failed = functools.reduce(Count.plus, (_failed(*lot, length, times) for lot in lots))
+        curves[0, rows] = failed.above[spares[rows], cases]
+        curves[1, rows] = failed.exactly.cumsum(axis=0)[spares[rows], cases]
+    fails, works = np.minimum(curves, 1.0)
+    return fails, works
+
+
 def _independent(laws: list[Law], counts: np.ndarray, required: int, times: np.ndarray) -> Curves:
     """Where the subsystem's state at a time follows from its parts' own chances then."""
     if required == 1:
@@ -59,6 +94,8 @@ def _independent(laws: list[Law], counts: np.ndarray, required: int, times: np.n
         for law, count in zip(laws, counts.T, strict=True):
             log_fails += count[:, None] * law.log_unreliability(times)
         return np.exp(log_fails), 0.0 - np.expm1(log_fails)
+    if required > _MOST_COUNTED_AS_WORKING:
+        return _by_failures(laws, counts, required, times)
     most = int(counts.sum(axis=1).max())
     tables = _working(laws, most, required, times)
     pieces = []
