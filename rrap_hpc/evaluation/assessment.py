@@ -1,5 +1,6 @@
 """The exact objective and resource use of one design, from its lifetime laws."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,13 +9,15 @@ import numpy as np
 
 from rrap_hpc.columnar import Row, Rows, either, objects
 from rrap_hpc.measures import Measure, Scenarios
-from rrap_hpc.messages import joined, number_text
+from rrap_hpc.messages import in_words, joined, number_text
 from rrap_hpc.problems.designs import Design, Option, assemblies, design_records
 from rrap_hpc.problems.formula_usage import formula_use
 from rrap_hpc.problems.problem import ROUNDING, CheckedProblem
 from rrap_hpc.problems.usage import catalogue_usage, price, rate_usage
 from rrap_hpc.reading.units import MINUTES_IN_A_YEAR
+from rrap_hpc.reliability.capacity import meets
 from rrap_hpc.reliability.quadrature import mttf_nodes
+from rrap_hpc.reliability.subsystem import CAPACITY
 
 _NEAR_ZERO = 0.01
 
@@ -94,9 +97,9 @@ def subsystem_usage(problem: CheckedProblem, subsystem: int, option: Option) -> 
 def _out_of_bounds(problem: CheckedProblem, subsystem: int, option: Option) -> list[str]:
     values = problem.parts[subsystem][0].values
     rule = problem.rules[subsystem]
-    decisions = [
-        ("n", sum(option.counts), rule.min, math.inf if rule.max is None else rule.max)
-    ] + [
+    fitted = itertools.compress(problem.parts[subsystem], option.counts)
+    fewest = max([rule.min, *(part.fewest for part in fitted)])
+    decisions = [("n", sum(option.counts), fewest, math.inf if rule.max is None else rule.max)] + [
         (key, getattr(option, key), values[f"{key}_min"], values[f"{key}_max"])
         for key in ("failure_rate", "repair_rate")
         if problem.spec.kind == "rate" and f"{key}_min" in values and any(option.counts)
@@ -138,6 +141,25 @@ def _within_error(problem: CheckedProblem, reached: float) -> str:
     )
 
 
+def _unmet_demand(problem: CheckedProblem, rows: list[Row] | None) -> str:
+    """A note on the levels of the demand that a design misses even while all its parts work."""
+    fitted: dict[str, float] = {}
+    for row in rows or ():
+        parts = problem.parts[problem.subsystems.index(row["subsystem"])]
+        part = next(part for part in parts if part.type == row["type"])
+        if CAPACITY in part.values:
+            fitted[part.subsystem] = fitted.get(part.subsystem, 0.0) + part[CAPACITY] * row["n"]
+    name = min(fitted, key=fitted.__getitem__, default="")
+    unmet = np.array([bool(name) and not meets(fitted[name], one) for one in problem.demand.levels])
+    if not unmet.any():
+        return ""
+    levels = in_words([f"{one:g}" for one in np.unique(problem.demand.levels[unmet])])
+    return (
+        f"the demand of {levels} is never met, since {name} has a capacity of {fitted[name]:g} in "
+        f"all. That is {100 * problem.demand.shares[unmet].sum():.3g}% of the time"
+    )
+
+
 def _by_name(names: Sequence[str], amounts: np.ndarray) -> np.ndarray:
     records: list[dict[str, float]] = [{} for _ in range(len(amounts))]
     for name, column in zip(names, amounts.T.tolist(), strict=True):
@@ -168,6 +190,10 @@ def design_columns(
         "and that the limits leave room for enough parts"
     )
     texts = [joined(*notes, own, problem.caveat) for own in (hint, "")]
+    note = either(is_hopeless, *texts)
+    if problem.spec.demand:
+        unmet = (_unmet_demand(problem, rows) for rows in designs)
+        note = objects([*map(joined, np.broadcast_to(note, len(designs)).tolist(), unmet)])
     return {
         "problem": problem.name,
         "objective": objective,
@@ -179,7 +205,7 @@ def design_columns(
         "usage": _by_name(resources, usage),
         "slack": _by_name([resources[k] for k in limited], slack),
         "design": objects(designs),
-        "note": either(is_hopeless, *texts),
+        "note": note,
     }
 
 

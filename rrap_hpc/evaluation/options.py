@@ -186,6 +186,7 @@ def _options(
 ) -> Options:
     sizes = np.arange(rule.min, most + 1)
     pure = (sizes[:, None, None] * np.eye(len(parts), dtype=np.int16)).reshape(-1, len(parts))
+    pure = pure[((pure == 0) | (pure >= [part.fewest for part in parts])).all(axis=1)]
     together = _mixtures(problem, parts, sizes, room) if rule.mixing else pure
     type_genes = int(np.bincount(together.sum(axis=1)).max())
     lookup = np.empty(_lookup_shape(problem, rule, sizes, type_genes), np.uint32)
@@ -201,6 +202,7 @@ def _options(
                 for side in ("left", "right")
             )
             rows = start + first + np.arange(type_genes)[:, None] * (stop - first) // type_genes
+            rows = np.minimum(rows, start + len(counts) - 1)  # No type may come in so few.
             # A gene past the values that n parts allow stands for the last of them, and one for a
             # choice of another strategy changes nothing.
             onward = [

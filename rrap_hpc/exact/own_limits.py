@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from rrap_hpc import limits as sizes
 from rrap_hpc.errors import listed
 from rrap_hpc.exact.tolerances import PROOF_TOLERANCE
 from rrap_hpc.problems.designs import Design, assembly, options_of_one_type
@@ -63,9 +62,10 @@ def cap_note(problem: CheckedProblem, limits: np.ndarray, loss: float) -> str:
     if not capped:
         return ""
     most = " or ".join(map(str, sorted({problem.rules[i].cap for i in capped})))
+    spares = " or ".join(map(str, sorted({problem.rules[i].most_spares for i in capped})))
     names = listed([problem.subsystems[i] for i in capped])
     return (
-        f"this holds only within the solver's own cap of {sizes.SPARES} spares ({most} parts): "
+        f"this holds only within the solver's own cap of {spares} spares ({most} parts): "
         f"more might do better in {names}, where no max is set"
     )
 

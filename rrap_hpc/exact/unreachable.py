@@ -100,7 +100,8 @@ def _ceiling(problem: CheckedProblem) -> str:
         "the bounds on the rates": problem.spec.kind == "rate",
     }
     named = " or ".join(cause for cause, applies in causes.items() if applies)
-    lead = f"no higher limit was found to do, nor any max up to the cap of {sizes.SPARES} spares"
+    spares = min(rule.most_spares for rule in rules)
+    lead = f"no higher limit was found to do, nor any max up to the cap of {spares} spares"
     limited = [rule.most_limited for rule in rules if rule.most_limited.most_parts < rule.cap]
     for strategy in dict.fromkeys(limited):
         lead += f", or of {strategy.most_parts} parts where {strategy.title} is allowed"

@@ -14,6 +14,8 @@ from rrap_hpc.errors import InputError, unknown
 ONE_MINUS_R, LOG_R = "1 - r", "log(r)"
 OF_RATES = ("r", ONE_MINUS_R, LOG_R, "failure_rate", "repair_rate")
 GIVEN = ("n", "t", *OF_RATES)
+# The subsystem's count, where n is that of one type. A column of this name holds over it.
+N_TOTAL = "n_total"
 
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _FUNCTIONS = ("exp", "log", "sqrt", "tan", "min", "max")
@@ -133,10 +135,19 @@ class _Reader:
 
 def _size(tree: Node, most: int) -> int:
     """It stops counting past `most`, since nested comparisons repeat their sides."""
-    size = 1
-    for operand in tree.operands:
-        size += _size(operand, most - size) if size <= most else 0
+    pending = [tree]
+    for size, one in enumerate(pending, 1):
+        if size > most:
+            break
+        pending += one.operands
     return size
+
+
+def _depth(tree: Node) -> int:
+    depth, level = 0, [tree]
+    while level := [operand for one in level for operand in one.operands]:
+        depth += 1
+    return depth
 
 
 @functools.lru_cache(maxsize=256)
@@ -154,4 +165,6 @@ def parse(text: str) -> Node:
         raise InputError(f"{text[:80]!r} cannot be read as a formula.") from None
     tree = _Reader(text).read(expression)
     limits.check(_size(tree, limits.FORMULA_CHARACTERS), limits.FORMULA_CHARACTERS, "operations")
+    advice = "Give min and max fewer values."
+    limits.check(_depth(tree), limits.FORMULA_CHAIN, "operations in a chain", advice)
     return tree

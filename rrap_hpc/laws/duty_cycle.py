@@ -1,10 +1,15 @@
-"""A part that runs for only a share of the time, and so ages that much more slowly."""
+"""A part that runs for only a share of the time. It ages that much more slowly, and may fail at
+another rate while it is off."""
 
 from rrap_hpc.reading.column import Column
 from rrap_hpc.reading.fields import Fields
 from rrap_hpc.reliability.law import NEEDS_LIFETIME, Form, Law
 
-COLUMNS = (Column("duty_cycle"),)
+_WHILE_OFF = "off_failure_rate"
+COLUMNS = (
+    Column("duty_cycle"),
+    Column(_WHILE_OFF, (), "rate", "duty_cycle", falls_back_on="dormant_failure_rate"),
+)
 FORMS: tuple[Form, ...] = ()
 
 _LEAST_SHARE = 1e-9
@@ -16,4 +21,11 @@ def adjust(row: Fields, values: dict[str, float], law: Law) -> tuple[dict[str, f
         return values, law
     if not law.has_lifetime:
         raise row.error("duty_cycle", f"a duty cycle {NEEDS_LIFETIME}")
-    return values | {"duty_cycle": share}, law.slowed(share)
+    values = values | {"duty_cycle": share}
+    if not (row.has(_WHILE_OFF) and (while_off := row.number(_WHILE_OFF, 0, 1e30))):
+        return values, law.slowed(share)
+    if not law.is_exponential:
+        raise row.error(
+            _WHILE_OFF, "a rate for the time that a part is off needs a plain failure_rate or mtbf"
+        )
+    return values | {_WHILE_OFF: while_off}, law.slowed(share + (1 - share) * while_off * law.scale)

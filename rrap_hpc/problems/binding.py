@@ -31,6 +31,8 @@ from rrap_hpc.reading.text import clean
 from rrap_hpc.reading.units import rate_unit, time_unit
 from rrap_hpc.strategies import strategy_called
 
+_YES_OR_NO = re.compile("y(es)?|no?|x|true|false|ja|nein|oui|non|s[ií]|wahr|falsch|[✓✔✗✘]", re.I)
+
 
 def sought_for(spec: ProblemFile) -> Sought:
     """The header is found by the columns that the user has named, or else by the subsystems'."""
@@ -109,6 +111,11 @@ class Binding:
             if name not in table.stated:
                 self._bind(name)
         self._check_yearly_rate()
+        for column in OF_A_PART.values():
+            needed = (column.falls_back_on, column.goes_with)
+            is_lacking = column.name in self._wanted and table.index(column.name) is None
+            if is_lacking and all(name and table.index(name) is not None for name in needed):
+                table.stand_ins[column.name] = column.falls_back_on
 
     def _read_units_of_stated(self) -> None:
         table = self._table
@@ -219,7 +226,13 @@ class Binding:
                 name = "cost" if all(map(currency_in, texts)) else "mtbf"
                 example = to_map(f"{name} ({header})", table.header(name))
                 return f"If it holds another column's units, say so, as in {example}", True
-            return "", any(_is_strategy(text) or pattern_in(text) for text in texts)
+            if any(map(_is_strategy, re.findall(r"[^\W\d]+", header))):
+                example = "with active or cold for each subsystem"
+                return f"To say where spares stand by, give a column 'strategy', {example}", True
+            is_flag = all(map(_YES_OR_NO.fullmatch, texts))
+            tells_rows_apart = len(texts) > 1 or len(cells) < len(table.rows)
+            is_rule = any(_is_strategy(text) or pattern_in(text) for text in texts)
+            return "", is_rule or (is_flag and tells_rows_apart)
 
         return advise
 

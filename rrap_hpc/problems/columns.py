@@ -1,7 +1,7 @@
 """The columns of a parts table, under the names that engineers give them."""
 
 from rrap_hpc import laws
-from rrap_hpc.reliability.subsystem import CAPACITY
+from rrap_hpc.reliability.subsystem import CAPACITY, TYPE_MIN
 from rrap_hpc.strategies import STRATEGIES
 
 FAILURE_BOUNDS = ("failure_rate_min", "failure_rate_max")
@@ -11,14 +11,14 @@ RELIABILITY_BOUNDS = ("reliability_min", "reliability_max")
 COST_LAW = ("alpha", "beta", "a", "b", "p", "q")
 RATE = ("alpha", "beta", *FAILURE_BOUNDS, *RELIABILITY_BOUNDS, *REPAIR_PRICES)
 RULES = ("required", "min", "max", "redundancy", "strategy", "common_cause")
-COUNTS = ("required", "min", "max", "stages")
+COUNTS = ("required", "min", "max", "stages", TYPE_MIN)
 
 STRATEGY_COLUMNS = {column.name: column for one in STRATEGIES.values() for column in one.columns}
 OF_A_PART = {column.name: column for column in laws.COLUMNS} | STRATEGY_COLUMNS
 
 LAW_COLUMNS = tuple(column for form in laws.FORMS for column in form.columns)
 LIFETIME = tuple(dict.fromkeys([*LAW_COLUMNS, *OF_A_PART]))
-OUR_NAMES = ("subsystem", "type", CAPACITY, *LIFETIME, *RULES, *RATE)
+OUR_NAMES = ("subsystem", "type", CAPACITY, TYPE_MIN, *LIFETIME, *RULES, *RATE)
 
 
 def _holding(quantity: str) -> tuple[str, ...]:

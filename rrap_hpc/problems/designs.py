@@ -78,7 +78,7 @@ def options_of_one_type(
     activities = tuple(problem.activities) if is_best else ()
     for own, strategy in itertools.product(parts, rule.strategies):
         counts = tuple(count if part is own else 0 for part in parts)
-        for choices in strategy.all_choices(count):
+        for choices in strategy.all_choices(count) if not 0 < count < own.fewest else ():
             yield Option(counts, strategy, choices, activities, *extreme_rates(own, is_best))
 
 

@@ -9,8 +9,16 @@ import numpy as np
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.formulas.intervals import enclose
-from rrap_hpc.formulas.parsing import LOG_R, ONE_MINUS_R, Node, node, number
-from rrap_hpc.formulas.values import ROUNDED_ZERO, as_use, folded, of_rates, taken, value_at
+from rrap_hpc.formulas.parsing import LOG_R, N_TOTAL, ONE_MINUS_R, Node, node, number
+from rrap_hpc.formulas.values import (
+    ROUNDED_ZERO,
+    VAST_USE,
+    as_use,
+    folded,
+    of_rates,
+    taken,
+    value_at,
+)
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.reliability.subsystem import Part
@@ -26,11 +34,18 @@ def all_choices(rule: Rule, most: int) -> list[Choices]:
     return [choices for strategy in rule.strategies for choices in strategy.all_choices(most)]
 
 
+def uses_total(problem: CheckedProblem, resource: str, part: Part) -> bool:
+    """Whether the formula depends on the count of the whole subsystem."""
+    is_own_name = N_TOTAL in part.values or N_TOTAL in problem.choices
+    return N_TOTAL in problem.formulas[resource].names and not is_own_name
+
+
 def _known(
-    problem: CheckedProblem, part: Part, counts: np.ndarray, choices: Choices
+    problem: CheckedProblem, part: Part, counts: np.ndarray, totals: np.ndarray, choices: Choices
 ) -> dict[str, Any]:
     """All but what a rate problem chooses. A choice of another strategy counts as 0."""
-    known: dict[str, Any] = part.values | {"n": np.maximum(counts, 1), "t": problem.mission}
+    known: dict[str, Any] = {N_TOTAL: np.maximum(totals, 1)} | part.values
+    known |= {"n": np.maximum(counts, 1), "t": problem.mission}
     for choice in problem.choices:
         value = np.asarray(choices.get(choice, 0))
         known[choice] = value if value.dtype.kind in "iuf" else math.nan
@@ -46,14 +61,33 @@ def _known(
     return known
 
 
+def formula_inputs(
+    problem: CheckedProblem, part: Part, count: int, choices: Choices
+) -> dict[str, float]:
+    """Each name's value for so many parts of one type. Free rates are at their cheapest."""
+    rates = part.values.get("failure_rate_max", math.nan), part.repair_rate
+    known = _known(problem, part, np.array(count), np.array(count), choices)
+    return {name: float(one) for name, one in (of_rates(*rates, problem.mission) | known).items()}
+
+
 def formula_for(
-    problem: CheckedProblem, resource: str, part: Part, counts: np.ndarray, choices: Choices
+    problem: CheckedProblem,
+    resource: str,
+    part: Part,
+    counts: np.ndarray,
+    choices: Choices,
+    totals: np.ndarray | None = None,
 ) -> Node:
-    """With an entry for each count, and no name left but a rate problem's rates."""
+    """With an entry for each count, and no name left but a rate problem's rates. In mixtures,
+    `totals` are the counts of the whole subsystem."""
     tree = problem.formulas[resource]
+    if totals is None:
+        totals = counts
+    elif "n" not in tree.names:  # It gives the whole subsystem's use, of which this is a share.
+        tree = node("*", tree, number(counts / np.maximum(totals, 1)))
     if not counts.all():
         tree = node("if", number(1.0 * (counts > 0)), tree, number(0.0))
-    return folded(tree, _known(problem, part, counts, choices))
+    return folded(tree, _known(problem, part, counts, totals, choices))
 
 
 def formula_use(
@@ -67,6 +101,39 @@ def formula_use(
     """For each count of parts of one type. Outside the problem's bounds it may be NaN."""
     tree = formula_for(problem, resource, part, counts, choices)
     return np.broadcast_to(as_use(value_at(tree, of_rates(*rates, problem.mission))), counts.shape)
+
+
+def use_in_mixtures(
+    problem: CheckedProblem,
+    resource: str,
+    part: Part,
+    counts: np.ndarray,
+    totals: np.ndarray,
+    choices: Choices,
+) -> np.ndarray:
+    """What so many parts of a catalogue's type use, in subsystems of `totals` parts."""
+    if not uses_total(problem, resource, part):
+        return formula_use(problem, resource, part, np.arange(counts.max() + 1), choices)[counts]
+    tree = formula_for(problem, resource, part, counts, choices, totals)
+    return np.broadcast_to(as_use(tree.value), counts.shape)
+
+
+def _lots(most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each count of one type, with each total of up to `most` parts that it can be among."""
+    totals, counts = np.tril_indices(most)
+    return counts + 1, totals + 1
+
+
+def _least_in_mixtures(
+    problem: CheckedProblem, resource: str, subsystem: int, most: int
+) -> np.ndarray:
+    """For each total up to `most`: as if every part had the lowest use of any lot."""
+    (counts, totals), each = _lots(most), np.full(most + 1, VAST_USE)
+    every = all_choices(problem.rules[subsystem], most)
+    for part, choices in itertools.product(problem.parts[subsystem] if most else (), every):
+        uses = use_in_mixtures(problem, resource, part, counts, totals, choices)
+        np.minimum.at(each, totals, np.nan_to_num(uses) / counts)
+    return each * np.arange(most + 1) * (1 - ROUNDED_ZERO)
 
 
 def quality_range(part: Part) -> np.ndarray:
@@ -123,7 +190,10 @@ def least_formula_use(
 ) -> np.ndarray:
     """No more than each count uses, or any higher one of them. A discount can make more cheaper."""
     least = formula_range(problem, resource, subsystem, np.arange(counts.max() + 1))[0]
-    if problem.rules[subsystem].mixing:  # A mixture is priced as smaller lots.
+    is_mixed = problem.rules[subsystem].mixing
+    if is_mixed and uses_total(problem, resource, problem.parts[subsystem][0]):
+        least = _least_in_mixtures(problem, resource, subsystem, int(counts.max()))
+    elif is_mixed:  # A mixture is priced as smaller lots.
         for total in range(2, len(least)):
             least[total] = min(least[total], (least[1:total] + least[total - 1 : 0 : -1]).min())
     return np.minimum.accumulate(least[::-1])[::-1][counts]
@@ -181,18 +251,21 @@ def _faults(problem: CheckedProblem, resource: str, subsystem: int) -> Iterator[
     counts = np.arange(1 if rule.mixing else max(rule.min, 1), rule.counts[-1] + 1)
     if not len(counts):
         return
-    every = all_choices(rule, int(counts[-1]))
+    every, totals = all_choices(rule, int(counts[-1])), None
+    if rule.mixing and uses_total(problem, resource, problem.parts[subsystem][0]):
+        counts, totals = _lots(int(counts[-1]))
+        counts, totals = counts[totals >= rule.min], totals[totals >= rule.min]
     for part, choices in itertools.product(problem.parts[subsystem], every):
-        tree, fault = formula_for(problem, resource, part, counts, choices), None
+        tree, fault = formula_for(problem, resource, part, counts, choices, totals), None
         if tree.kind != "number":
             fault = _fault_within(tree, len(counts), part, problem.mission)
         elif found := _fault_in(np.broadcast_to(tree.value, counts.shape)):
             fault = *found, {}
         if fault:
             used = {"r" if name in (ONE_MINUS_R, LOG_R) else name for name in tree.names}
-            point = {"n": counts[fault[1]], **choices} | {
-                k: v for k, v in fault[2].items() if k in used
-            }
+            point = {"n": counts[fault[1]], **choices}
+            point |= {} if totals is None else {N_TOTAL: totals[fault[1]]}
+            point |= {key: value for key, value in fault[2].items() if key in used}
             values = ", ".join(
                 f"{key} = {v if isinstance(v, str) else f'{v:.9g}'}" for key, v in point.items()
             )
@@ -206,3 +279,26 @@ def check_formulas(problem: CheckedProblem) -> None:
             raise InputError(
                 f"usage.{resource} is {fault}. Change the formula, or the bounds that allow that."
             )
+        counts = problem.rules[subsystem].counts
+        if (counts := counts[counts > 0]).size and (
+            formula_range(problem, resource, subsystem, counts)[0].min() >= VAST_USE
+        ):
+            raise InputError(
+                f"usage.{resource} is above 1e30 for subsystem {problem.subsystems[subsystem]!r}, "
+                "whatever is fitted. Check the formula's powers and units."
+            )
+
+
+def priced_by_type(problem: CheckedProblem, resource: str) -> list[str]:
+    """The subsystems in which a mixture's use is not that of as many like parts, since the formula
+    knows only each type's own count."""
+    names = []
+    for name, rule, parts in zip(problem.subsystems, problem.rules, problem.parts, strict=True):
+        counts = np.arange(1, rule.counts[-1] + 1)
+        if not rule.mixing or len(parts) == 1 or uses_total(problem, resource, parts[0]):
+            continue
+        choices = all_choices(rule, len(counts))[0]
+        each = (formula_use(problem, resource, part, counts, choices) / counts for part in parts)
+        if len(counts) > 1 and not all(np.allclose(one, one[0], 1e-9, 0) for one in each):
+            names.append(name)
+    return names

@@ -4,17 +4,18 @@ stand."""
 from collections.abc import Collection
 
 from rrap_hpc.errors import InputError, nearest
-from rrap_hpc.formulas.parsing import GIVEN, LOG_R, ONE_MINUS_R
+from rrap_hpc.formulas.parsing import GIVEN, LOG_R, N_TOTAL, ONE_MINUS_R, Node
 from rrap_hpc.problems.columns import FAILURE_BOUNDS, LIFETIME, RELIABILITY_BOUNDS, REPAIR_BOUNDS
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.ignoring import to_map
 from rrap_hpc.reading.tables import Row, Table
-from rrap_hpc.reading.units import rate_unit, time_unit
+from rrap_hpc.reading.units import HOURS_IN, Unit, periods_in, rate_unit, time_unit
 from rrap_hpc.reliability.subsystem import Part
 from rrap_hpc.strategies import known_strategies
 
 _ANY = 1e30
+NO_UNIT = "-"
 _READ_ALREADY = {
     "catalogue": LIFETIME,
     "rate": (*FAILURE_BOUNDS, *REPAIR_BOUNDS, *RELIABILITY_BOUNDS),
@@ -22,16 +23,25 @@ _READ_ALREADY = {
 _RATE_OF = {"mtbf": "failure_rate", "mttf": "failure_rate", "mttr": "repair_rate"}
 
 
+def _expects_percent(tree: Node, name: str) -> bool:
+    """Whether a formula has a 100 or its inverse, or sets that name against a number above 1."""
+    numbers = [one.value for one in tree.operands if one.kind == "number"]
+    is_beside = tree.kind not in ("*", "/", "**", "if") and Node("name", (), name) in tree.operands
+    return any(one in (100, 0.01) or (is_beside and one > 1) for one in numbers) or any(
+        _expects_percent(one, name) for one in tree.operands
+    )
+
+
 class FurtherColumns:
-    def __init__(self, spec: ProblemFile) -> None:
+    def __init__(self, spec: ProblemFile, table: Table) -> None:
         self._spec, strategies = spec, known_strategies().values()
-        self._choices = {name for one in strategies for name in one.choices}
+        self._given = {*GIVEN, *(name for one in strategies for name in one.choices)}
+        if table.index(N_TOTAL) is None:
+            self._given.add(N_TOTAL)
         own = _READ_ALREADY[spec.kind]
         self._named = [(key, name) for key, tree in spec.formulas.items() for name in tree.names]
         self._of_formulas = {
-            name: resource
-            for resource, name in self._named
-            if name not in (*GIVEN, *self._choices, *own)
+            name: resource for resource, name in self._named if name not in (*self._given, *own)
         }
         of_strategies = [
             column.name for one in strategies if one.is_users for column in one.columns
@@ -47,7 +57,7 @@ class FurtherColumns:
                 raise InputError(
                     f"{table.source} has no column {name!r}, which usage.{resource} uses."
                     f"{f' Did you mean {similar!r}?' if similar else ''} A formula may also use n, "
-                    "r, t, failure_rate, repair_rate and pi. To name a column, set "
+                    "n_total, r, t, failure_rate, repair_rate and pi. To name a column, set "
                     f"{to_map(name, 'HEADER')}. {table.listing}"
                 )
         table.expect(self._of_formulas)
@@ -81,7 +91,7 @@ class FurtherColumns:
             return "uses failure_rate, and this part has no constant one"
         if name == "repair_rate" and not spec.counts_repair:
             return "uses repair_rate, which counts only for the availability"
-        if name in (*GIVEN, *self._choices, *part.values):
+        if name in (*self._given, *part.values):
             return ""
         return (
             f"uses {name}; write 1 / {_RATE_OF[name]}"
@@ -90,13 +100,39 @@ class FurtherColumns:
         )
 
     def warn_of_units(self, table: Table, used: Collection[str], base: str) -> None:
-        for name in used:
-            text = table.conversion(name).unit or table.conversion(name).unit_of_some_cells
-            unit = text and (time_unit(text) or rate_unit(text))
-            if unit and unit != (base, 1) and name not in table.with_stated_unit:
+        """Where a column's numbers may not be what its formula or strategy expects."""
+        for name in (name for name in used if name not in table.with_stated_unit):
+            if doubt := self._doubt_of_time(table, name, base) or self._doubt_of_share(table, name):
+                unit = table.conversion(name).unit or table.conversion(name).unit_of_some_cells
                 table.diagnostics.warnings.append(
-                    f"the column {table.header(name)!r} is in {text!r}, and is not converted, "
-                    f"while times and rates are in {f'{base}s' if base else 'no stated unit'}. If "
-                    "the model allows for that, set "
-                    f"{to_map(f'{name} ({text})', table.header(name))}"
+                    f"the column {table.header(name)!r} {doubt}. If the model allows for that, "
+                    f"set {to_map(f'{name} ({unit or NO_UNIT})', table.header(name))}"
                 )
+
+    def _doubt_of_time(self, table: Table, name: str, base: str) -> str:
+        text = table.conversion(name).unit or table.conversion(name).unit_of_some_cells
+        if not text and any(used == "t" for _, used in self._named):
+            text = table.header(name)
+        whole = text and (time_unit(text) or rate_unit(text))
+        for unit in sorted(({whole} if whole else periods_in(text)) - {Unit(base)}):
+            size = ""
+            if unit.factor == 1 and {unit.base, base} <= HOURS_IN.keys():
+                size = f", of which a {unit.base} has {HOURS_IN[unit.base] / HOURS_IN[base]:g}"
+            return (
+                f"is in {text!r}, and is not converted, while times and rates are in "
+                f"{f'{base}s' if base else 'no stated unit'}{size}"
+            )
+        return ""
+
+    def _doubt_of_share(self, table: Table, name: str) -> str:
+        rows = (row for row in table.rows if row.has(name) and row.number(name))
+        is_percent = table.conversion(name).is_percent
+        row = next((row for row in rows if is_percent or row.quantity(name).is_percent), None)
+        trees = [tree for tree in self._spec.formulas.values() if name in tree.names]
+        if not row or (trees and not any(_expects_percent(tree, name) for tree in trees)):
+            return ""
+        share = row.number(name)
+        return (
+            f"is in percent, and is read as a share: {name} is {share:g} for {100 * share:g}%. So "
+            "do not divide it by 100 again, nor compare it with percentages"
+        )

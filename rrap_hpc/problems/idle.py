@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rrap_hpc.errors import listed
+from rrap_hpc.formulas.parsing import N_TOTAL
 from rrap_hpc.problems.columns import FAILURE_BOUNDS
+from rrap_hpc.problems.formula_usage import priced_by_type
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rate_parts import shared_rate_bounds
 from rrap_hpc.problems.spec import PARTS, RATE_ONLY, Subsystem
 from rrap_hpc.problems.strategy_trials import unheeded
 from rrap_hpc.problems.usage import least_usage
+from rrap_hpc.reading.ignoring import to_ignore
 from rrap_hpc.reliability.subsystem import CAPACITY
 
 _OUT_OF_PROPORTION = 20
@@ -141,6 +144,14 @@ def _resources(problem: CheckedProblem) -> Iterator[Idle]:
         is_computed = name in spec.usage or (name not in rows[0] and name in (PARTS, "cost"))
         if not is_computed and not any(row.get(column) for row in rows for column in columns):
             yield Idle(f"limits.{name}", "no part uses any")
+    for name in problem.formulas if N_TOTAL not in spec.ignore else ():
+        if subsystems := priced_by_type(problem, name):
+            reason = (
+                f"usage.{name} has only n, which is the count of one type, so a mixture is priced "
+                f"as separate lots. For the subsystem's count, write {N_TOTAL}. If separate lots "
+                f"are meant, set {to_ignore(N_TOTAL)}"
+            )
+            yield Idle(f"usage.{name}", reason, f"the whole count of {listed(subsystems)}")
     for name in spec.usage.keys() - spec.resources:
         yield Idle(f"usage.{name}", "that resource is neither limited nor minimised")
     for name, growth in spec.growth.items():

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
+from rrap_hpc.formulas.parsing import N_TOTAL
 from rrap_hpc.laws import FORMS
 from rrap_hpc.problems.binding import Binding, check_stated_names
 from rrap_hpc.problems.columns import (
@@ -19,6 +20,7 @@ from rrap_hpc.problems.columns import (
 )
 from rrap_hpc.problems.further_columns import FurtherColumns
 from rrap_hpc.problems.inputs import Inputs
+from rrap_hpc.problems.key_amounts import Amounts, in_table_units
 from rrap_hpc.problems.lifetimes import (
     REPAIR_COLUMNS,
     WITH_REPAIR,
@@ -32,21 +34,22 @@ from rrap_hpc.problems.plausibility import (
 )
 from rrap_hpc.problems.rate_parts import read_rates
 from rrap_hpc.problems.rows import check_spelling, if_no_part, named_rows, tidy_rows
-from rrap_hpc.problems.rules import Rule, rule_of, settings_in, with_exceptions
+from rrap_hpc.problems.rules import Rule, fewest_by_row, rule_of, settings_in, with_exceptions
 from rrap_hpc.problems.spec import PARTS, ProblemFile, Subsystem
 from rrap_hpc.problems.structure import names_in_structure
 from rrap_hpc.problems.timescale import settle_units
 from rrap_hpc.problems.validation import fault_of_part, fault_of_rule
 from rrap_hpc.problems.what_if import change_cells, warn_of_idle_cells
-from rrap_hpc.reading.accounting import account_for_columns
+from rrap_hpc.reading.accounting import account_for_columns, unused_columns
 from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.ignoring import Ignore, to_map
 from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reading.units import Unit
-from rrap_hpc.reliability.subsystem import CAPACITY, Part
+from rrap_hpc.reliability.subsystem import CAPACITY, TYPE_MIN, Part
 from rrap_hpc.strategies import STRATEGIES, known_strategies
 
 _ANY = 1e30
+_ONLY_SUBSYSTEM = "system"
 _TEXTS = ("type", "strategy", "redundancy")
 
 Subsystems = dict[str, list[Part]]
@@ -82,8 +85,10 @@ def _strategy_values(row: Row, name: str, rule: Rule, present: list[str]) -> dic
         if any(own.name == column for strategy in rule.strategies for own in strategy.columns):
             values[column] = row.number(column, STRATEGY_COLUMNS[column].least, _ANY)
         elif rule.has_standby:
+            whom = "the spares of " if column in row.table.stand_ins.values() else ""
             row.table.diagnostics.warnings.append(
-                f"{row.table.header(column)!r} is not used for {name!r}. {_only_under(column)}"
+                f"{row.table.header(column)!r} is not used for {whom}{name!r}. "
+                f"{_only_under(column)}"
             )
     return values
 
@@ -102,10 +107,17 @@ def _activity_values(row: Row, name: str, above: list[Part], priced: list[str]) 
     return values
 
 
-def _capacity(row: Row, name: str, above: list[Part]) -> dict[str, float]:
+def _capacity(row: Row, name: str, above: list[Part], rule: Rule, fewest: int) -> dict[str, float]:
+    """The part's capacity, and its own least count if that is above its subsystem's. `fewest` is
+    what a pattern asks for."""
     if above and row.has(CAPACITY) != (CAPACITY in above[0].values):
         raise row.error(CAPACITY, f"either every part of {name!r} has a capacity, or none has")
-    return {CAPACITY: row.number(CAPACITY, 0, _ANY)} if row.has(CAPACITY) else {}
+    if row.has(TYPE_MIN):
+        if not row.has(CAPACITY):
+            raise row.error(TYPE_MIN, "it is for parts with a capacity. For others, set min")
+        fewest = max(fewest, row.integer(TYPE_MIN, 0, limits.PARTS_PER_SUBSYSTEM))
+    values = {CAPACITY: row.number(CAPACITY, 0, _ANY)} if row.has(CAPACITY) else {}
+    return values | ({TYPE_MIN: float(fewest)} if fewest > rule.min else {})
 
 
 def _for_a_type(row: Row) -> str:
@@ -121,6 +133,7 @@ def _catalogue(
     resources: list[str],
     laws: LawReader,
     further: FurtherColumns,
+    fewest: Mapping[int, int],
 ) -> Subsystems:
     priced = _activity_prices(table, spec)
     of_strategies = [
@@ -136,7 +149,7 @@ def _catalogue(
         values |= _activity_values(row, name, parts, priced) | further.values(row, rule)
         part_type = row.text("type") or ("1" if table.index("type") is None and not parts else "")
         if spec.demand:
-            values |= _capacity(row, name, parts)
+            values |= _capacity(row, name, parts, rule, fewest.get(row.line, 0))
         part = Part(values, part_type, law, name)
         if reason := further.fault(part):
             raise row.error("subsystem", reason)
@@ -222,7 +235,7 @@ def _idle_columns(spec: ProblemFile) -> dict[str, str]:
         reason = "Repair counts only with objective: availability, or repair_during_mission: true"
         idle |= dict.fromkeys(REPAIR_COLUMNS, reason)
     if not spec.demand:
-        idle[CAPACITY] = "It counts only against a demand"
+        idle |= dict.fromkeys((CAPACITY, TYPE_MIN), "It counts only against a demand")
     return idle
 
 
@@ -239,15 +252,34 @@ class Listing(NamedTuple):
 def bound_columns(table: Table, spec: ProblemFile) -> tuple[Binding, list[str], list[str]]:
     """Applies what the user says of the table, and binds the rest. Also gives the columns of a
     part, and those of the resources."""
-    table.heed(spec.columns, Ignore.of(spec.ignore), spec.decimal_mark or "")
+    table.heed(spec.columns, Ignore.of(spec.ignore), spec.decimal_mark or "", [N_TOTAL])
     resources = _resource_columns(table, spec)
     own = [
         name
-        for name in (RATE if spec.kind == "rate" else ("type", CAPACITY, *LIFETIME))
+        for name in (RATE if spec.kind == "rate" else ("type", CAPACITY, TYPE_MIN, *LIFETIME))
         if name not in resources
     ]
-    further = FurtherColumns(spec).names
-    return Binding(table, ["subsystem", *own, *RULES], [*resources, *further]), own, resources
+    further = FurtherColumns(spec, table).names
+    binding = Binding(table, ["subsystem", *own, *RULES], [*resources, *further])
+    return binding, [name for name in own if name not in table.stand_ins], resources
+
+
+def _take_as_one_subsystem(table: Table, wanted: list[str]) -> None:
+    """A table with no column for the subsystem lists the types of a single one, if the user has
+    said which column holds the types, and no column is left that could name subsystems."""
+    if table.index("subsystem") is not None or table.places_of("subsystem"):
+        return
+    if "type" in table.stated and not unused_columns(table, [*wanted, *table.stated]):
+        table.add_column("subsystem", _ONLY_SUBSYSTEM)
+        return
+    try:
+        table.expect(["subsystem"], has_keys=True)
+    except InputError as error:
+        header = "HEADER" if table.index("type") is None else table.header("type")
+        raise InputError(
+            f"{error} If all rows are types for one subsystem, set {to_map('type', header)}, and "
+            "ignore each column that is not read."
+        ) from None
 
 
 def _rules(table: Table, spec: ProblemFile, names: Iterable[str]) -> dict[str, Rule]:
@@ -262,15 +294,20 @@ def _rules(table: Table, spec: ProblemFile, names: Iterable[str]) -> dict[str, R
 
 
 def read_parts(
-    table: Table, spec: ProblemFile, key_units: Mapping[str, Unit], needs_time: bool = True
+    table: Table,
+    spec: ProblemFile,
+    key_units: Mapping[str, Unit],
+    amounts: Amounts,
+    needs_time: bool = True,
 ) -> Listing:
     """Changes the table, whose diagnostics then name all that was not used. Without `needs_time`,
     it is read even if the mission time is missing."""
     is_rate = spec.kind == "rate"
     binding, own, resources = bound_columns(table, spec)
     priced = [f"{name}_{one}" for name in activity_factors(spec) for one in spec.resources]
-    further = FurtherColumns(spec)
+    further = FurtherColumns(spec, table)
     unlimited = check_stated_names(table, spec.resources, [*priced, *further.names])
+    _take_as_one_subsystem(table, [*own, *RULES, *resources, *priced, *further.names])
     table.expect(("subsystem", *resources), has_keys=True)
     further.expect(table)
     if not is_rate:
@@ -290,20 +327,23 @@ def read_parts(
     exceptions = spec.subsystems
     changed = change_cells(table, spec.cells, [*numeric, *settings], exceptions)
 
-    by_name = settings_in(table, settings, spec)
+    spec = in_table_units(table, spec, amounts)
+    by_name, fewest = settings_in(table, settings, spec), fewest_by_row(table, settings, spec)
     limits.check(len(by_name), limits.SUBSYSTEMS, f"subsystems in {table.source}")
     warn_of_blank_settings(table, settings, spec)
     spec = with_exceptions(spec, by_name)
     idle = _idle_columns(spec)
+    for name in table.stand_ins.values():
+        idle.pop(name, None)
     own = [name for name in own if name not in idle]
     spec, time_unit = settle_units(
-        table, [one for one in own if one not in ("type", CAPACITY)], spec, key_units
+        table, [one for one in own if one not in ("type", CAPACITY, TYPE_MIN)], spec, key_units
     )
     rules = _rules(table, spec, by_name)
     extra = further.used(rules.values())
     if not is_rate:
         laws = LawReader(table, spec, resources, binding.by_other_name, needs_time)
-        parts = _catalogue(table, spec, rules, resources, laws, further)
+        parts = _catalogue(table, spec, rules, resources, laws, further, fewest)
         warn_of_blank_figures(table, own)
         if not spec.formulas:
             warn_of_equal_alternatives(table, parts, resources, stated)

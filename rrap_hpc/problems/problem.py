@@ -16,10 +16,11 @@ from rrap_hpc.formulas.parsing import Node
 from rrap_hpc.measures import MEASURES, NO_DEMAND, Demand, Measure, measure_in
 from rrap_hpc.plugins.watch import UnlistedFiles
 from rrap_hpc.problems.inputs import Inputs
+from rrap_hpc.problems.key_amounts import Amounts
 from rrap_hpc.problems.lifetimes import repair_horizon
 from rrap_hpc.problems.parts import activity_factors, read_parts
 from rrap_hpc.problems.rate_parts import has_free_repair_rate
-from rrap_hpc.problems.rules import Rule
+from rrap_hpc.problems.rules import Rule, fitted_to
 from rrap_hpc.problems.spec import FORMAT, LABELS, Growth, ProblemFile
 from rrap_hpc.problems.structure import as_text, compile_structure
 from rrap_hpc.problems.validation import check_keys, check_places
@@ -360,7 +361,7 @@ def assemble(
             )
         structure = compile_structure(spec.structure, tuple(parts))
         check_places(spec, structure, parts, rules)
-    in_order = [*rules.values()]
+    in_order = [fitted_to(rule, parts[one], spec) for one, rule in rules.items()]
     # Under a formula more parts may use less, so there the count is left to the solver.
     for i in structure.off_route if not spec.formulas else ():
         in_order[i] = in_order[i]._replace(max=in_order[i].min)
@@ -380,6 +381,7 @@ def build_problem(
     table: Table,
     source: str,
     key_units: Mapping[str, Unit],
+    amounts: Amounts,
     needs_time: bool = True,
 ) -> CheckedProblem:
     """Read a problem from a user's table. `key_units` are the units of the keys' times."""
@@ -387,6 +389,6 @@ def build_problem(
     with blaming(source):
         check_keys(spec)
     table = table.copy()
-    spec, parts, rules, time_unit, inputs = read_parts(table, spec, key_units, needs_time)
+    spec, parts, rules, time_unit, inputs = read_parts(table, spec, key_units, amounts, needs_time)
     problem = assemble(name, spec, parts, rules, source)
     return replace(problem, inputs=inputs, time_unit=time_unit, diagnostics=(table.diagnostics,))

@@ -1,7 +1,9 @@
 """How each subsystem may be built: `redundancy` and `switch`, with its own exceptions."""
 
+import bisect
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +15,15 @@ from rrap_hpc.problems.rows import if_no_part, named_rows
 from rrap_hpc.problems.spec import ProblemFile, Subsystem, no_such_strategy
 from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.tables import Row, Table
+from rrap_hpc.reliability.capacity import parts_needed
+from rrap_hpc.reliability.law import MOST_LOG_HAZARD
 from rrap_hpc.reliability.strategy import Strategy
-from rrap_hpc.reliability.subsystem import Part
+from rrap_hpc.reliability.subsystem import CAPACITY, Part
 from rrap_hpc.reliability.switching import Switching
 from rrap_hpc.strategies import known_strategies, strategy_called
+
+# A little below the most that the quadrature takes, which may have to go on past it.
+_MOST_LOG_LIFE = MOST_LOG_HAZARD - 10
 
 
 class Rule(NamedTuple):
@@ -27,11 +34,12 @@ class Rule(NamedTuple):
     mixing: bool
     common_cause: float
     switch: Switching
+    most_spares: int
 
     @property
     def cap(self) -> int:
         """The most parts that are ever tried: our own limit, which stands in for a missing max."""
-        return self.required + limits.SPARES
+        return self.required + self.most_spares
 
     @property
     def counts(self) -> np.ndarray:
@@ -141,12 +149,54 @@ def _row_settings(row: Row, columns: list[str]) -> Iterator[tuple[str, str, Any]
             yield column, _key_of(column), _setting(row, column)
 
 
+def _patterns_in(own: dict[str, Any]) -> list[Pattern]:
+    return [value for value in own.values() if isinstance(value, Pattern)]
+
+
 def _with_patterns_applied(own: dict[str, Any], required: int) -> dict[str, Any]:
-    patterns = [value for value in own.values() if isinstance(value, Pattern)]
     plain = {key: value for key, value in own.items() if not isinstance(value, Pattern)}
-    if patterns:
+    if patterns := _patterns_in(own):
         plain["min"] = max(plain.get("min", 0), *(one.fewest(required) for one in patterns))
     return plain
+
+
+def _needed_for_demand(row: Row, spec: ProblemFile, patterns: list[Pattern]) -> int:
+    """The N of a pattern beside a capacity: the fewest of these parts for the highest demand."""
+    highest = max(one.level for one in spec.demand or ())
+    needed = parts_needed(row.number(CAPACITY, 0), highest)
+    if needed > limits.PARTS_PER_SUBSYSTEM:
+        raise row.error(CAPACITY, f"too many of these parts are needed for a demand of {highest:g}")
+    if stated := next((one.required for one in patterns if one.required not in (None, needed)), 0):
+        raise row.error(
+            CAPACITY,
+            f"the demand of {highest:g} needs {needed} of these parts, and their pattern says "
+            f"{stated}. Write it with N, as in N+1",
+        )
+    return int(needed)
+
+
+def fewest_by_row(table: Table, columns: list[str], spec: ProblemFile) -> dict[int, int]:
+    """By line, the fewest parts of that type that a pattern asks for, if it has a capacity."""
+    rows = [*named_rows(table)] if spec.demand and columns else []
+    patterns: dict[str, list[Pattern]] = {}
+    for name, row in rows:
+        own = {key: value for _, key, value in _row_settings(row, columns)}
+        patterns.setdefault(name, []).extend(_patterns_in(own))
+    fewest = {}
+    for name, row in rows:
+        is_overruled = spec.subsystems.get(name, Subsystem()).min is not None
+        if patterns[name] and row.has(CAPACITY) and not is_overruled:
+            needed = _needed_for_demand(row, spec, patterns[name])
+            fewest[row.line] = max(one.fewest(needed) for one in patterns[name])
+    return fewest
+
+
+def _fewest_by_subsystem(table: Table, by_row: dict[int, int]) -> dict[str, int]:
+    fewest: dict[str, int] = {}
+    for name, row in named_rows(table):
+        if row.line in by_row:
+            fewest[name] = min(by_row[row.line], fewest.get(name, by_row[row.line]))
+    return fewest
 
 
 def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str, dict[str, Any]]:
@@ -162,12 +212,15 @@ def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str
                 )
     for name in spec.subsystems.keys() - settings.keys():
         raise InputError(f"subsystems: {unknown('subsystem', name, settings)}")
+    for_demand = _fewest_by_subsystem(table, fewest_by_row(table, columns, spec))
     for name, own in settings.items():
         given = (
             spec.subsystems[name].model_dump(exclude_none=True) if name in spec.subsystems else {}
         )
         required = (own | given).get("required", spec.redundancy.required)
         own = _with_patterns_applied(own, required)
+        if name in for_demand:
+            own["min"] = max(own["min"], for_demand[name])
         limits.check(own.get("min", 0), limits.PARTS_PER_SUBSYSTEM, f"parts in subsystem {name!r}")
         for key, value in given.items():
             if own.get(key, value) != value:
@@ -189,7 +242,25 @@ def rule_of(spec: ProblemFile, own: Subsystem) -> Rule:
         known_strategies()[name] for name in dict.fromkeys(values["strategies"])
     )
     values["mixing"] &= any(strategy.may_mix for strategy in values["strategies"])
-    return Rule(**values)
+    return Rule(**values, most_spares=limits.SPARES)
+
+
+def fitted_to(rule: Rule, parts: Sequence[Part], spec: ProblemFile) -> Rule:
+    """The rule, narrowed to what its parts allow: their `type_min`, and a cap at which their MTTF
+    can still be worked out. With repair, each spare multiplies that."""
+    if rule.min:
+        rule = rule._replace(min=max(rule.min, min(part.fewest for part in parts)))
+    laws = [part.law for part in parts if part.law.is_repaired_in_mission]
+    if spec.measure.is_chance or not laws:
+        return rule
+    slowest = math.prod(activity.factor for _, activity in spec.activities if activity)
+
+    def is_too_long(spares: int) -> bool:
+        horizons = (law.slowed(slowest).log_horizon_of(rule.required + spares) for law in laws)
+        return max(horizons) > _MOST_LOG_LIFE
+
+    spares = bisect.bisect_left(range(limits.SPARES + 1), True, key=is_too_long) - 1
+    return rule._replace(most_spares=max(spares, 0, (rule.max or rule.min) - rule.required))
 
 
 def with_exceptions(spec: ProblemFile, settings: dict[str, dict[str, Any]]) -> ProblemFile:

@@ -17,6 +17,7 @@ from rrap_hpc.problems.binding import sought_for
 from rrap_hpc.problems.columns import ALIASES
 from rrap_hpc.problems.formula_usage import check_formulas
 from rrap_hpc.problems.idle import idle_settings
+from rrap_hpc.problems.key_amounts import split_amounts
 from rrap_hpc.problems.preview import has_question, previewed
 from rrap_hpc.problems.problem import CheckedProblem, build_problem
 from rrap_hpc.problems.published import Published, read_published
@@ -144,18 +145,17 @@ class ProblemSource:
                 "or in an experiment."
             )
         data, key_units = split_units(_overridden(self.data, overrides), self.label)
+        data, amounts = split_amounts(data, self.label)
         spec = validate(ProblemFile, data, self.label, "problem." if overrides else "")
         table = self.table("parts", spec.parts, sought_for(spec), "parts" not in overrides)
         self._check_new_limits(spec, table)
         name = spec.name or self.path.stem
-        if is_preview and not has_question(spec):
-            problem = previewed(
-                spec,
-                table,
-                lambda asked: build_problem(name, asked, table, self.label, key_units, False),
-            )
-        else:
-            problem = build_problem(name, spec, table, self.label, key_units, not is_preview)
+
+        def build(asked: ProblemFile) -> CheckedProblem:
+            return build_problem(name, asked, table, self.label, key_units, amounts, not is_preview)
+
+        is_open = is_preview and not has_question(spec)
+        problem = previewed(spec, table, build) if is_open else build(spec)
         return replace(problem, is_asked=not is_preview or has_question(spec))
 
     def instance(
@@ -190,7 +190,9 @@ class ProblemSource:
     @cached_property
     def _own_limits(self) -> dict[str, float]:
         with plugged_in(self.plugins):
-            return validate(ProblemFile, split_units(self.data, self.label)[0], self.label).limits
+            data, amounts = split_amounts(split_units(self.data, self.label)[0], self.label)
+            spec = self._build({}).spec if amounts else validate(ProblemFile, data, self.label)
+            return spec.limits
 
     def published_for(self, problem: CheckedProblem) -> list[Published]:
         """The published results that were obtained for exactly this instance."""

@@ -7,7 +7,7 @@ from types import MappingProxyType
 import numpy as np
 
 from rrap_hpc.formulas.parsing import Node, name, node, number
-from rrap_hpc.problems.formula_usage import Choices, formula_for, formula_use, least_formula_use
+from rrap_hpc.problems.formula_usage import Choices, formula_for, least_formula_use, use_in_mixtures
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.spec import PARTS
 from rrap_hpc.reliability.subsystem import Part
@@ -40,8 +40,8 @@ def catalogue_usage(
     usage *= (problem.growth(sizes).T / np.maximum(sizes, 1)).take(total, axis=1)
     for resource in problem.formulas:
         for part, own in zip(parts, counts.T, strict=True):
-            by_count = formula_use(problem, resource, part, np.arange(own.max() + 1), choices)
-            usage[problem.resources.index(resource)] += by_count[own]
+            use = use_in_mixtures(problem, resource, part, own, total, choices)
+            usage[problem.resources.index(resource)] += use
     if "technical" in activities:
         usage += np.einsum("to,tr->ro", by_type, figures(problem, parts, "technical_"))
     if "organisational" in activities:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from rrap_hpc import limits
 from rrap_hpc.errors import InputError, blaming, unknown
 from rrap_hpc.formulas.parsing import parse
 from rrap_hpc.measures import MEASURES
@@ -112,7 +111,7 @@ def fault_of_rule(spec: ProblemFile, rule: Rule, types: int) -> str:
             (
                 most > rule.cap,
                 f"{most} parts with {rule.required} required are too many: the limit is "
-                f"{limits.SPARES} spares, or {rule.cap} parts",
+                f"{rule.most_spares} spares, or {rule.cap} parts",
             ),
             (
                 rule.max and rule.required > rule.max,
@@ -155,6 +154,21 @@ def _fault_of_capacity(rule: Rule, part: Part) -> str:
     )
 
 
+def _check_type_minimums(name: str, parts: list[Part], rule: Rule) -> None:
+    minimums = [part.fewest for part in parts]
+    if rule.mixing and len(parts) > 1 and any(minimums):
+        raise InputError(
+            f"subsystem {name!r}: its types differ in the fewest parts to fit, as they do under "
+            "N+1 with unlike capacities, and that has no meaning for a mixture. Under subsystems, "
+            "give it mixing: false, or a min."
+        )
+    if min(minimums) > rule.counts[-1]:
+        raise InputError(
+            f"subsystem {name!r}: every type needs at least {min(minimums)} parts, and at most "
+            f"{rule.counts[-1]} are allowed."
+        )
+
+
 def check_places(
     spec: ProblemFile,
     structure: Structure,
@@ -166,6 +180,7 @@ def check_places(
         is_repaired = any(part.law.is_repaired_in_mission for part in own)
         if is_repaired and rules[name].mixing and len(own) > 1:
             raise InputError(f"subsystem {name!r}: repair_during_mission cannot go with mixing.")
+        _check_type_minimums(name, own, rules[name])
         has_capacities = spec.demand and CAPACITY in own[0].values
         if not (is_repaired or has_capacities) or structure.is_series or structure.is_in_series(i):
             continue

@@ -60,6 +60,7 @@ def account_for_columns(
     table: Table, used: Collection[str], advisor: Advisor = lambda *_: ("", False)
 ) -> None:
     table.warn_of_bare_cells()
+    table.warn_of_whole_money()
     for index, cells in unused_columns(table, used).items():
         label = table.label(index)
         name = label if label.startswith("column ") else f"column {label!r}"

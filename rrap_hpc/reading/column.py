@@ -17,6 +17,8 @@ class Column(NamedTuple):
         least: For a strategy's column, the lowest number that it may hold.
         scaling: From its number and a factor, its number for a part that fails that many times as
             fast. Without one, a rate is multiplied, a time is divided, and any other stays.
+        falls_back_on: Another of our columns, which is read in its place if a table lacks it and
+            has the one that it `goes_with`.
     """
 
     name: str
@@ -26,6 +28,7 @@ class Column(NamedTuple):
     likely_names: tuple[str, ...] = ()
     least: float = -1e30
     scaling: Callable[[float, float], float] | None = None
+    falls_back_on: str = ""
 
     def scaled(self, number: float, factor: float) -> float:
         if self.scaling:

@@ -2,7 +2,13 @@
 
 import re
 
-from rrap_hpc.reading.quantities import CLOCK, Quantity, currency_in, may_be_same_currency
+from rrap_hpc.reading.quantities import (
+    CLOCK,
+    Quantity,
+    currency_in,
+    may_be_same_currency,
+    share_of_time,
+)
 from rrap_hpc.reading.units import time_unit
 
 _PERCENT = ("%", "in %", "percent")
@@ -22,6 +28,14 @@ _MULTIPLE_IN_HEADER = {
 
 def _multiple_in(unit: str) -> float:
     return max([1.0, *(size for size, mark in _MULTIPLE_IN_HEADER.items() if mark.search(unit))])
+
+
+def _share_in(unit: str) -> float:
+    """The share of the time that one `h/day` or the like is; 0 for any other unit."""
+    try:
+        return share_of_time(f"1 {unit}") if re.search(r"/|\s(per|a)\s", unit) else 0.0
+    except ValueError:
+        return 0.0
 
 
 def _is_scaled(unit: str) -> bool:
@@ -47,6 +61,8 @@ class Conversion:
         self.is_percent = unit.casefold() in _PERCENT
         self.factors: dict[str, float] | None = None
         self.shift = 0.0
+        self.has_money_cells = False
+        self.multiple, self.share = _multiple_in(unit), _share_in(unit)
         self._first: dict[str, tuple[str, str]] = {}
         if currency := currency_in(unit):
             self._first["currency"] = currency, "the header"
@@ -67,23 +83,40 @@ class Conversion:
     @property
     def amount_unit(self) -> str:
         """Of amounts that have been read: their currency or unit, with any multiple."""
-        if _multiple_in(self.unit) > 1 and self.currency:
+        if self.multiple > 1 and self.currency:
             return self.unit if currency_in(self.unit) else f"{self.unit} {self.currency}"
         is_unit = _AMOUNT_UNIT.fullmatch(self.unit) and not is_unit_of_a_count(self.unit)
-        is_multiple = _multiple_in(self.unit) > 1
+        is_multiple = self.multiple > 1
         return self.currency or (self.unit if is_unit or is_multiple else self.unit_of_some_cells)
 
     def of(self, quantity: Quantity, line: int, is_bare: bool) -> float:
         """Raises ValueError with what is wrong with the cell."""
         if self.factors is not None:
             return self._converted(quantity, self.factors)
+        share = _share_in(quantity.unit) if quantity.unit else self.share
+        if is_bare and share and not quantity.is_percent:
+            return float(f"{quantity.value * share:.15g}")
         if is_bare and (quantity.currency or not is_unit_of_a_count(quantity.unit)):
             raise ValueError("must be a plain number, with no unit")
         if not is_bare and (quantity.unit or quantity.currency or quantity.multiple):
             self._check_amount(quantity, line)
-        if quantity.multiple:  # Under a header in k$, $3k is 3.
-            return float(f"{quantity.value / _multiple_in(self.unit):.15g}")
+        self.has_money_cells |= bool(quantity.currency)
+        if quantity.multiple or quantity.has_typed_currency:  # Under k$, $3k and $3000 are 3.
+            return float(f"{quantity.value / self.multiple:.15g}")
         return quantity.value
+
+    def of_key(self, quantity: Quantity) -> float:
+        """A limit on the column, in its unit. Raises ValueError with what is wrong with it."""
+        if quantity.unit and not is_unit_of_a_count(quantity.unit):
+            unit = self.amount_unit or self.unit
+            if quantity.unit == unit:
+                return quantity.value
+            where = f"the table is in {unit}" if unit else "the table names no unit"
+            raise ValueError(f"is in {quantity.unit}, and {where}. Give a plain number in its unit")
+        own = self.currency or quantity.currency
+        if quantity.currency and not may_be_same_currency(quantity.currency, own):
+            raise ValueError(f"is in {quantity.currency}, and the table is in {own}")
+        return float(f"{quantity.value / self.multiple:.15g}")
 
     def _converted(self, quantity: Quantity, factors: dict[str, float]) -> float:
         if quantity.currency:

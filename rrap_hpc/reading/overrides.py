@@ -14,6 +14,7 @@ from rrap_hpc.measures import MEASURES
 from rrap_hpc.messages import say, warn
 from rrap_hpc.reading.frames import as_records, is_frame
 from rrap_hpc.reading.names import InMemory
+from rrap_hpc.reading.quantities import is_quantity
 
 # Values taken as typed, since file names need not fit Hydra's grammar.
 VERBATIM = (
@@ -133,6 +134,7 @@ def _headers(key: str, text: str) -> Any:
         return _unquoted(text)
     import yaml
 
+    limits.check(text.count("[") + text.count("{"), limits.TABLE_COLUMNS, f"brackets in {key}")
     try:
         return yaml.load(text, yaml.BaseLoader)
     except (yaml.YAMLError, RecursionError):
@@ -167,6 +169,14 @@ def _note_rounding(key: str, text: str, values: Sweep, stop: float) -> None:
         say(f"{key}={text} is rounded as in Hydra. {' '.join(facts)} To be exact, list the values.")
 
 
+def _amounts(text: str) -> str | Sweep:
+    """An amount such as `8 k€`, or a sweep over several, whose signs Hydra's grammar lacks."""
+    pieces = [piece.strip() for piece in text.split(",")]
+    if len(pieces) > 1 and all(is_quantity(one) and not one.isascii() for one in pieces):
+        return Sweep(pieces)
+    return text if is_quantity(text) else ""
+
+
 def _parsed_by_hydra(key: str, text: str) -> Any:
     from hydra.errors import HydraException  # Importing Hydra is a tenth of a small command.
 
@@ -175,6 +185,8 @@ def _parsed_by_hydra(key: str, text: str) -> Any:
     except (HydraException, RecursionError) as error:
         if key in _NAMES_OR_PATHS and not _SWEEP_FUNCTION.match(text):
             return Sweep(map(_unquoted, text.split(",")))
+        if key.startswith("problem.") and (amounts := _amounts(text)):
+            return amounts
         reason = str(error).splitlines()[0]
         raise InputError(
             f"cannot read {key}={text}: {reason}. Quote text that has special signs."
@@ -185,6 +197,8 @@ def _parsed_by_hydra(key: str, text: str) -> Any:
     if hasattr(value, "filter"):
         return Glob(value.filter)
     if override.is_range_sweep():
+        if not all(abs(one) < math.inf for one in (value.start, value.stop, value.step)):
+            raise InputError(f"{key}: a range needs finite numbers.")
         if not value.step:
             raise InputError(f"{key}: a range cannot have a step of 0.")
         values = _sweep(key, value.range())

@@ -39,6 +39,7 @@ class Quantity(NamedTuple):
     currency: str = ""
     multiple: str = ""
     is_percent: bool = False
+    has_typed_currency: bool = False  # One that a number format shows may only be for the looks.
 
 
 class Formatted(float):
@@ -139,7 +140,8 @@ def parse_quantity(cell: str | float, marks: Collection[str], is_percent: bool =
         raise ValueError(f"{cell!r} is not a number")
     value = _value(match["number"], marks, _MULTIPLES.get(multiple, 1), is_percent or rest == "%")
     unit = "" if rest in ("%", after) else rest
-    return Quantity(value, unit, max(currencies, key=len, default=""), multiple, rest == "%")
+    currency = max(currencies, key=len, default="")
+    return Quantity(value, unit, currency, multiple, rest == "%", bool(currency))
 
 
 def share_of_time(text: str) -> float:

@@ -2,7 +2,9 @@
 Errors give the row, and the column under the user's own header."""
 
 import copy
+import math
 import re
+import statistics
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -86,6 +88,8 @@ class Row(Fields):
             raise self.error(column, f"{self.text(column)!r} {reason}") from None
         if high is not None and value > high:
             hint = f"; for a percentage, write {value:g}%" if high == 1 and value <= 100 else ""
+            if hint and (conversion.unit or quantity.unit or quantity.is_percent):
+                hint = "; give it as a share, in % or in a unit such as h/day"
             raise self.error(column, f"{value:g} is above {high:g}{hint}")
         if low is not None and value < low:
             raise self.error(column, f"{value:g} is below {low:g}")
@@ -103,6 +107,7 @@ class Row(Fields):
 class Table:
     """A name of ours stands for the column that it was bound to, or else for the one with that
     header. `stated` are the names that the user bound, and `ignored` the columns left out.
+    `stand_ins` gives, for a name that has no column, another name to read in its place.
 
     `origin` is a text file's delimiter, "workbook", or "typed" for records.
     """
@@ -124,6 +129,7 @@ class Table:
         self.stated: set[str] = set()
         self.with_stated_unit: set[str] = set()
         self.ignored: set[int] = set()
+        self.stand_ins: dict[str, str] = {}
         self._stated_mark = ""
         self._bound: dict[str, int | None] = {}
         self._found: dict[str, int | None] = {}
@@ -167,13 +173,20 @@ class Table:
         if unit is not None:
             self._conversions[name] = Conversion(unit)
 
-    def heed(self, columns: Mapping[str, str], ignore: Ignore, decimal_mark: str = "") -> None:
+    def heed(
+        self,
+        columns: Mapping[str, str],
+        ignore: Ignore,
+        decimal_mark: str = "",
+        given_names: Collection[str] = (),
+    ) -> None:
         """What the user says of the table. A name in `columns` may have a unit in brackets,
-        or the header of a column of units."""
+        or the header of a column of units. `given_names` may be ignored though no column has
+        them."""
         self._stated_mark = decimal_mark
         for written in ignore.columns:
             self.ignored.update(found := self.places_of(written))
-            if not found:
+            if not found and written not in given_names:
                 self.diagnostics.warnings.append(
                     f"ignore names {written!r}, which is no column or row. {self.listing[:-1]}"
                 )
@@ -187,6 +200,14 @@ class Table:
                 self._join_units(index, self.headers.index(unit))
                 unit = ""
             self.bind(name, index, unit or None)
+
+    def add_column(self, name: str, cell: Cell) -> None:
+        """Give every row that cell, under one of our names."""
+        width = self.width
+        self.headers = [*self.headers, *[""] * (width - len(self.headers)), name]
+        for row in self.rows:
+            row.cells = [*picked(row.cells, range(width)), cell]
+        self.bind(name, width)
 
     def _join_units(self, numbers: int, units: int) -> None:
         self.ignored.add(units)
@@ -222,6 +243,7 @@ class Table:
         return [k for k, header in enumerate(self.headers) if header and k not in taken]
 
     def index(self, column: str) -> int | None:
+        column = self.stand_ins.get(column, column)
         if column in self._bound:
             return self._bound[column]
         if column not in self._found:
@@ -244,6 +266,7 @@ class Table:
         return column if index is None else self.label(index)
 
     def conversion(self, column: str) -> Conversion:
+        column = self.stand_ins.get(column, column)
         if column not in self._conversions:
             is_there = self.index(column) is not None
             self._conversions[column] = Conversion(unit_of(self.header(column)) if is_there else "")
@@ -330,6 +353,30 @@ class Table:
             f"{row.place(column)} ({row.text(column)!r}) is read as "
             f"{row.quantity(column).value:g}. To settle it, set decimal_mark: {mark!r} or the other"
         )
+
+    def _doubtful_money(self, column: str) -> Row | None:
+        """The first row that shows plain money under a header in thousands or millions. A typed
+        amount is in no doubt if it is so large that it is plainly not in the header's unit."""
+        cells = [(row, row.quantity(column)) for row in self.rows if row.has(column)]
+        others = [row.number(column) for row, one in cells if one.multiple or not one.currency]
+        large = statistics.median(others or [math.inf]) * self.conversion(column).multiple ** 0.5
+        for row, one in cells:
+            is_plain_money = one.currency and one.value and not one.multiple
+            if is_plain_money and not (one.has_typed_currency and one.value >= large):
+                return row
+        return None
+
+    def warn_of_whole_money(self) -> None:
+        """After the reading: where a header and its cells may count money in different units."""
+        for column, conversion in [*self._conversions.items()]:
+            is_open = conversion.multiple > 1 and column not in self.with_stated_unit
+            if is_open and conversion.has_money_cells and (row := self._doubtful_money(column)):
+                self.diagnostics.warnings.append(
+                    f"{row.place(column)} shows plain money under a header in {conversion.unit!r}, "
+                    f"and is read as {row.number(column):g} in that unit. If that is wrong, write "
+                    "the number in the header's unit, with no currency. To confirm it, set "
+                    f"{to_map(f'{column} ({conversion.unit})', self.header(column))}"
+                )
 
     def warn_of_bare_cells(self) -> None:
         """After the reading: where some amounts have a unit that the others and the header lack."""

@@ -16,12 +16,12 @@ HOURS_IN = {
 MINUTES_IN_A_YEAR = 60 * HOURS_IN["year"]
 _SHORT = {
     "second": "s sec secs",
-    "minute": "min mins",
-    "hour": "h hr hrs std",
-    "day": "d",
-    "week": "wk wks",
-    "month": "mo",
-    "year": "y yr yrs a annum",
+    "minute": "min mins minuten minutos",
+    "hour": "h hr hrs std stunde stunden heure heures hora horas",
+    "day": "d tag tage jour jours día días",
+    "week": "wk wks woche wochen semaine semaines semana semanas",
+    "month": "mo monat monate mois mes meses",
+    "year": "y yr yrs a annum jahr jahre an ans année années año años",
     # Measures of use, which convert to nothing else.
     "cycle": "cyc",
     "kilometre": "km kilometer kilometers",
@@ -97,6 +97,14 @@ def rate_unit(text: str) -> Unit | None:
     match = re.fullmatch(rf"{_FAILURES}\s*(?:/|per\b)\s*(.+)|(.+?)\s*\^?-1", text)
     per = time_unit(match[1] or match[2]) if match else None
     return per and Unit(per.base, multiple / per.factor)
+
+
+def periods_in(text: str) -> set[Unit]:
+    """The units of time that a text names, as `$/year`, `kWh per day` and `€ p.a.` do."""
+    text = re.sub(r"\bp\. ?a\b|\bannual(ly)?|\byearly", "/year", _tidy(text.replace("_", " ")))
+    words = re.findall(r"(?:/|\bper\b)\s*([^/\s][^/]*)|([^\W\d]{3,})", text)
+    units = (time_unit(per) or time_unit((per or word).split()[0]) for per, word in words)
+    return {unit for unit in units if unit and unit.base in HOURS_IN}
 
 
 def mentions_unit(text: str) -> bool:

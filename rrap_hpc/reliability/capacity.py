@@ -106,6 +106,15 @@ def capacity_curves(
     return fails, works
 
 
+def parts_needed(capacity: float, demand: float) -> float:
+    """The fewest parts of that capacity that meet the demand."""
+    return math.ceil(demand / capacity * (1 - _ROUNDING)) if capacity else math.inf
+
+
+def meets(capacity: float, demand: float) -> bool:
+    return capacity >= demand * (1 - _ROUNDING)
+
+
 def capacity_lifetimes(subsystem: Subsystem, lives: np.ndarray) -> np.ndarray:
     """From the `lives` (draws, parts): when what is left no longer meets the demand."""
     order = np.argsort(-lives, axis=1)

@@ -10,6 +10,7 @@ from rrap_hpc.reliability.law import Law
 from rrap_hpc.reliability.switching import Switching
 
 CAPACITY = "capacity"
+TYPE_MIN = "type_min"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,11 @@ class Part:
 
     def reliability(self, times: np.ndarray) -> np.ndarray:
         return self.law.curves(times)[1]
+
+    @property
+    def fewest(self) -> int:
+        """How many must be fitted, if this type is chosen."""
+        return int(self.values.get(TYPE_MIN, 0)) if CAPACITY in self.values else 0
 
     @property
     def has_constant_rate(self) -> bool:

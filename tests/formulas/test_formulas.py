@@ -183,7 +183,7 @@ def test_a_catalogue_with_discounts_against_every_design(seed):
     problem = Problem(
         parts, usage={"cost": formula}, limits={"cost": limit}, redundancy={"mixing": is_mixed}
     )
-    row = rrap_hpc.solve(problem=problem, strict=True).iloc[0]
+    row = rrap_hpc.solve(problem=problem, strict=True, **{"problem.ignore": ["n_total"]}).iloc[0]
     assert (row["status"], row["value"]) == ("optimal", pytest.approx(expected, rel=1e-12))
 
 

@@ -1,0 +1,83 @@
+"""Limits and demands that are written with a unit or a currency, as in `8 k€` or `1500 kW`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.formulas.parsing import GIVEN
+from rrap_hpc.problems.columns import LIFETIME
+from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.reading.conversion import Conversion
+from rrap_hpc.reading.quantities import Quantity, is_quantity, parse_quantity
+from rrap_hpc.reading.tables import Table
+from rrap_hpc.reliability.subsystem import CAPACITY
+
+# By the key, such as limits.cost or demand.0: as it was written, and as it was read.
+Amounts = Mapping[str, tuple[str, Quantity]]
+
+
+def split_amounts(data: dict[str, Any], source: str) -> tuple[dict[str, Any], Amounts]:
+    """The problem's keys with plain numbers for their amounts, and what those were written with."""
+    amounts = {}
+
+    def plain(key: str, value: Any) -> Any:
+        if not isinstance(value, str) or not is_quantity(text := " ".join(value.split())):
+            return value
+        try:  # In a key a point is the decimal mark, and a comma must be clear by itself.
+            quantity = parse_quantity(text, "" if "," in text else ".")
+        except ValueError as reason:
+            raise InputError(f"{source}: {key}: {str(reason).partition(', or set')[0]}.") from None
+        if not (quantity.unit or quantity.currency or quantity.multiple):
+            return value
+        amounts[key] = text, quantity
+        return quantity.value
+
+    data, limits, demand = dict(data), data.get("limits"), data.get("demand")
+    if isinstance(limits, dict):
+        data["limits"] = {name: plain(f"limits.{name}", one) for name, one in limits.items()}
+    if isinstance(demand, list):
+        data["demand"] = [
+            one | {"level": plain(f"demand.{k}", one["level"])}
+            if isinstance(one, dict) and "level" in one
+            else one
+            for k, one in enumerate(demand)
+        ]
+    elif demand is not None:
+        data["demand"] = plain("demand.0", demand)
+    return data, amounts
+
+
+def _conversion_of(table: Table, column: str) -> Conversion:
+    """After its cells are read, since they may have the unit that its header lacks."""
+    for row in table.rows:
+        if row.has(column):
+            row.number(column)
+    return table.conversion(column)
+
+
+def _conversion_for(table: Table, spec: ProblemFile, resource: str) -> Conversion:
+    """A formula's result is taken to be in the money of its columns."""
+    if resource not in spec.formulas:
+        return _conversion_of(table, resource)
+    names = (name for name in spec.formulas[resource].names if name not in (*GIVEN, *LIFETIME))
+    columns = (_conversion_of(table, name) for name in names)
+    return next((one for one in columns if one.currency), Conversion(""))
+
+
+def in_table_units(table: Table, spec: ProblemFile, amounts: Amounts) -> ProblemFile:
+    """The keys with their amounts in the units of the table's columns."""
+    limits, demand = dict(spec.limits), [*(spec.demand or ())]
+    for key, (text, quantity) in amounts.items():
+        group, _, name = key.partition(".")
+        is_limit = group == "limits"
+        conversion = _conversion_for(table, spec, name if is_limit else CAPACITY)
+        try:
+            value = conversion.of_key(quantity)
+        except ValueError as reason:
+            place = f"{table.source}: {key if is_limit else group}"
+            raise InputError(f"{place}: {text!r} {reason}.") from None
+        if is_limit:
+            limits[name] = value
+        else:
+            demand[int(name)] = demand[int(name)].model_copy(update={"level": value})
+    return spec.model_copy(update={"limits": limits, "demand": demand or None}) if amounts else spec
