@@ -28,7 +28,7 @@ COLUMNS = (
         "failure_rate",
         ("lambda", "λ", "failure rate lambda", "failure rate λ", "hazard rate"),
         "rate",
-        likely_names=("fr", "failures"),
+        likely_names=("fr", "failures", "failure rate on", "on failure rate"),
     ),
     Column("mtbf", ("mean time between failures",), "time"),
     Column("mttf", ("mean time to failure", "mean life"), "time"),

@@ -1,18 +1,20 @@
 """Write a problem file for a table, with each guess marked as one."""
 
 import os
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import printable
 from rrap_hpc.problems.binding import sought_for
-from rrap_hpc.problems.columns import LAW_COLUMNS, RULES, USUAL_RESOURCES
+from rrap_hpc.problems.columns import LAW_COLUMNS, OUR_NAMES, RULES, USUAL_RESOURCES
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, WITH_REPAIR
 from rrap_hpc.problems.parts import bound_columns
 from rrap_hpc.problems.rows import tidy_rows
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.accounting import unused_columns
+from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.ignoring import as_entry
 from rrap_hpc.reading.quantities import is_quantity
 from rrap_hpc.reading.table_files import read_table
@@ -21,15 +23,30 @@ from rrap_hpc.reading.tables import Table
 _GUESS = "  # a guess"
 
 
+def _first_of_repeated(table: Table, spec: ProblemFile) -> dict[str, str]:
+    """For each of our names that several headers have, the first of those."""
+    ignored = {k for entry in spec.ignore for k in table.places_of(entry)}
+    places: dict[str, list[int]] = defaultdict(list)
+    for index, header in enumerate(table.headers):
+        places[column_key(header)] += [] if index in ignored else [index]
+    found = {name: places[column_key(name)] for name in (*OUR_NAMES, *USUAL_RESOURCES)}
+    return {name: table.label(own[0]) for name, own in found.items() if len(own) > 1}
+
+
 def guess_columns(table: Table, spec: ProblemFile) -> tuple[set[str], list[str]]:
     """Binds what can be. Returns the names that were guessed, and all that were looked for."""
+    firsts = _first_of_repeated(table, spec)
+    spec = spec.model_copy(update={"columns": firsts | spec.columns})
     binding, own, resources = bound_columns(table, spec)
-    guesses, wanted = set(binding.guesses), ["subsystem", *own, *RULES, *resources]
+    guesses, wanted = {*binding.guesses, *firsts}, ["subsystem", *own, *RULES, *resources]
     if binding.labels:
         table.bind("type", table.index(binding.labels[0]))
     for index, cells in unused_columns(table, wanted).items():
         name = binding.suggestion(table.label(index), cells)
-        if not name and not any(not isinstance(one, str) or is_quantity(one) for one in cells):
+        is_constant = len(cells) > 1 and len(set(cells)) == 1
+        if not (name or is_constant) and not any(
+            not isinstance(one, str) or is_quantity(one) for one in cells
+        ):
             is_lacking = {"subsystem": True, "type": _repeats_names(table)}
             name = next(
                 (one for one in is_lacking if is_lacking[one] and table.index(one) is None), ""

@@ -20,6 +20,8 @@ _DITTO = {*'"〃„”“″', "''", '-"-', '--"--', "ditto", "do.", "dito", "sa
 _FOOTNOTE = re.compile(r"[*#†(]|(?:notes?|sources?|remarks?|nb)(?: ?\d*:|$)", re.IGNORECASE)
 _MARKED_AS_NOTE = re.compile(rf"{_FOOTNOTE.pattern}|.*:.|.*\.$", re.IGNORECASE)
 
+_COMMENT_MARK = re.compile(r"[#;%!]|//|--(?!-*$)")
+
 # Among parts that bear their own names, a lone text with more words may be a note or a heading.
 _MOST_WORDS_IN_A_NAME = 3
 
@@ -260,6 +262,19 @@ def _warn_of_lost_names(table: Table) -> None:
             )
 
 
+def _warn_of_commented_rows(table: Table, names: Collection[str]) -> None:
+    """Unless every row starts so, as where the pumps are called #1 and #2."""
+    marked = [
+        (name, row) for name, row in named_rows(table) if _COMMENT_MARK.match(str(_texts(row)[0]))
+    ]
+    for name, row in marked if len(marked) < len(table.rows) else ():
+        if name not in names:
+            table.diagnostics.warnings.append(
+                f"{row.describe()} may be commented out, but is read as a part of {name!r}. "
+                f"{if_no_part(row)}; if it is one, set {to_confirm(name)}"
+            )
+
+
 def tidy_rows(table: Table, figures: Sequence[str], names: Collection[str] = ()) -> None:
     """Fill in ditto marks and headings, and drop notes, totals and choices that are marked absent.
 
@@ -280,3 +295,4 @@ def tidy_rows(table: Table, figures: Sequence[str], names: Collection[str] = ())
             "subsystem", f"every choice for {name!r} is marked as absent. {if_no_part(row)}"
         )
     _warn_of_lost_names(table)
+    _warn_of_commented_rows(table, names)

@@ -17,6 +17,7 @@ from rrap_hpc.reading.units import HOURS_IN, Unit, rate_unit, time_unit
 
 TIME_KEYS = ("mission_time", "operating_time", "target.mttf")
 _MULTIPLIER = re.compile(r"\d\d|\d[e^]|[2-9]|fit|mill|thous|ppm|pmh|‰|\bk ?h", re.IGNORECASE)
+_EXAMPLES = ("hours, days or years", "per hour, per year or FIT")
 _NO_UNIT = ("", "-", "–", "1", "0-1", "0..1", "%", "in %", "percent", "fraction", "probability")
 
 
@@ -68,7 +69,7 @@ def _reader_of(column: str) -> Callable[[str], Unit | None]:
 def _header_unit(table: Table, column: str, is_timed: bool) -> Unit | None:
     text, header = table.conversion(column).unit, table.header(column)
     unit = _reader_of(column)(re.sub(r"(?i)^(ln|log)\b", "", text)) if is_timed else None
-    if unit or text.casefold() in _NO_UNIT:
+    if unit or text.casefold() in _NO_UNIT or (not is_timed and table.conversion(column).share):
         return unit
     restated = to_map(f"{column} (UNIT)", header)
     if _MULTIPLIER.search(text) or (is_timed and (time_unit(text) or rate_unit(text))):
@@ -80,6 +81,7 @@ def _header_unit(table: Table, column: str, is_timed: bool) -> Unit | None:
     table.diagnostics.warnings.append(
         f"the unit {text!r} of the column {header!r} is not understood, so its numbers are taken "
         f"as they stand. To say which it is, or - for none, set {restated}"
+        + (f", with a UNIT such as {_EXAMPLES[column in RATES]}" if is_timed else "")
     )
     return None
 
@@ -175,7 +177,10 @@ def settle_units(
     unclear = [repr(table.header(column)) for column in bare]
     unclear += [key for key in TIME_KEYS if _at(data, key) and key not in key_units]
     if len(bases) > 1 and unclear:
-        example = _to_give_unit(table, bare[0], "hour") if bare else f"{unclear[0]}: 5 years"
+        example = f"{unclear[0]}: 5 years"
+        if bare:
+            example = to_map(f"{bare[0]} (UNIT)", table.header(bare[0]))
+            example += f", with a UNIT such as {_EXAMPLES[bare[0] in RATES]}"
         raise InputError(
             f"{table.source} has columns in {' and '.join(f'{name}s' for name in bases)}, and "
             f"{unclear[0]} has no unit. Give it one, as in {example}."
@@ -186,6 +191,8 @@ def settle_units(
         return spec, ""
     base = stated[0] if len(bases) == 1 or stated[0] not in HOURS_IN else "hour"
     for column in bare:
+        if table.conversion(column).unit.casefold() not in _NO_UNIT:
+            continue  # It has had a warning, for a unit that is not understood.
         table.diagnostics.warnings.append(
             f"no unit is given for the column {table.header(column)!r}, so it is taken to be "
             f"{f'per {base}' if column in RATES else f'in {base}s'}. To confirm or change that, "

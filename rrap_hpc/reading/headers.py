@@ -70,6 +70,8 @@ def _joined(upper: list[str], lower: list[str], known: Collection[str]) -> list[
             # So short a name as Max may belong to the word above it.
             is_vague = names[0] == bottom and len(bottom) <= 3 and column_key(group) not in keys
             headers.append(f"{bottom} ({group})" if is_vague and group else names[0])
+        elif name and unit and not _is_unit(unit) and unit_of(unit) and upper.count(name) > 1:
+            headers.append(f"{name} {unit}")  # The words before its unit tell it from the others.
         elif name and unit and (_is_unit(unit) or column_key(name) in keys):
             if unit_of(name) and unit_of(name) != unit.strip("()[]"):
                 raise InputError(f"the column {name!r} has a second unit, {unit!r}.")

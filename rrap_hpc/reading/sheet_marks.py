@@ -11,6 +11,9 @@ from rrap_hpc.reading.quantities import currency_in
 # A format that multiplies by 100. One may also write a percent sign after the value as it is.
 SCALED_TO_PERCENT = "100%"
 
+# A format that shows a time of day, to which the library gives a date from 24 hours on.
+_CLOCK = "h:mm"
+
 Place = tuple[int, int]  # A row from 1, and a column from 0.
 
 _UNSAVED_FORMULA = re.compile(
@@ -21,17 +24,22 @@ _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row [^>]*hidden="(?:1|true)"[^>]*>')
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|([$€£¥₹₩])|[_*].|\[[^\]]*\]')
 # With the k or M of a format that shows thousands or millions of a value that is held whole.
 _SHOWN_NUMBER = re.compile(r"[-+−]?\d[\d.,'’\s]*(?:[eE][-+]?\d+|/\d+|[kKM]\b)?")
-_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
+_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%", "20": "h:mm", "21": "h:mm:ss", "45": "mm:ss"}
+_ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(row|c)(?=[\s>/])[^>]*")
+_WITHOUT_ADDRESS = re.compile(rb'<(?:\w+:)?(?:row|c)(?=[\s>/])(?![^>]*\sr=")')
+_DURATION = re.compile(r"P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?)?")
+_ODS_ERROR = re.compile(r"#[^\W\d][\w/]*[!?]|Err:\d+|#N/A")
+_SPREADSHEET_ERROR = "a spreadsheet error"
 _MOST_REPEATS = 1_000  # An ods file repeats its empty cells to the edge of the sheet.
 
 
 @dataclass
 class Marks:
-    """`shown` has what a number's format adds to it: a percent sign, a currency or a unit. `flaws`
-    say what stands in place of a value, and `merged` has the corners of each merged range."""
+    """`shown` has what a number's format adds to it: a percent sign, a currency or a unit. `texts`
+    stand in place of a value, and `merged` has the corners of each merged range."""
 
     shown: dict[Place, str] = field(default_factory=dict)
-    flaws: dict[Place, str] = field(default_factory=dict)
+    texts: dict[Place, str] = field(default_factory=dict)
     struck: set[Place] = field(default_factory=set)
     hidden: set[int] = field(default_factory=set)
     merged: list[tuple[Place, Place]] = field(default_factory=list)
@@ -42,6 +50,28 @@ def place_of(tag: bytes) -> Place:
     match = re.search(rb'\br="([A-Z]*)(\d+)"', tag)
     letters, row = match.groups() if match else (b"", b"0")
     return int(row), sum((code - 64) * 26**k for k, code in enumerate(reversed(letters))) - 1
+
+
+def with_addresses(xml: bytes) -> bytes:
+    """The sheet with an address on each row and cell. One that has none follows the one before."""
+    if not _WITHOUT_ADDRESS.search(xml):
+        return xml
+    line, column = 0, -1
+
+    def addressed(tag: re.Match[bytes]) -> bytes:
+        nonlocal line, column
+        if b' r="' in tag[0]:
+            line, column = place_of(tag[0])
+            return tag[0]
+        line, column = (line + 1, -1) if tag[1] == b"row" else (line, column + 1)
+        cut = tag.end(1) - tag.start()
+        return b'%b r="%b%d"%b' % (tag[0][:cut], _letters(column), line, tag[0][cut:])
+
+    return _ROW_OR_CELL.sub(addressed, xml)
+
+
+def _letters(column: int) -> bytes:
+    return b"" if column < 0 else _letters(column // 26 - 1) + bytes([65 + column % 26])
 
 
 def _cells_at(xml: bytes, mark: re.Pattern[bytes]) -> Iterator[bytes]:
@@ -57,6 +87,13 @@ def _cells_at(xml: bytes, mark: re.Pattern[bytes]) -> Iterator[bytes]:
 def _cells_with_style(xml: bytes, style: int) -> Iterator[Place]:
     for match in re.finditer(rb'<(?:\w+:)?c [^>]*?\bs="%d"[^>]*>' % style, xml):
         yield place_of(match[0])
+
+
+def _long_durations(xml: bytes, style: int) -> Iterator[tuple[Place, str]]:
+    pattern = rb'(<(?:\w+:)?c [^>]*?\bs="%d"[^>]*(?<!/)>)(?:<(?:\w+:)?f\b[^<]*(?:</[\w:]+>)?)?'
+    for tag, days in re.findall(pattern % style + rb"<(?:\w+:)?v>(\d+(?:\.\d+)?)<", xml):
+        if float(days) >= 1 and not re.search(rb' t="[^n]', tag):
+            yield place_of(tag), f"{24 * float(days):.12g} h"
 
 
 def xlsx_sheets(archive: zipfile.ZipFile) -> dict[str, bytes]:
@@ -77,6 +114,8 @@ def _shown_by(code: str) -> str:
     digits = _LITERAL.sub("", code).strip()
     if "%" in digits:
         return SCALED_TO_PERCENT
+    if re.fullmatch(r"[hms:.0]*:[hms:.0]*", digits, re.IGNORECASE) and "[" not in code[:1]:
+        return _CLOCK
     text = "".join("".join(filter(None, match.groups())) for match in _LITERAL.finditer(code))
     if digits.endswith(","):  # It shows thousands or millions of a value that is held whole.
         return currency_in(text)
@@ -108,14 +147,17 @@ def xlsx_marks(xml: bytes, styles: list[tuple[str, bool]]) -> Marks:
     for number, (shown, is_struck) in enumerate(styles):
         if (shown or is_struck) and b' s="%d"' % number in xml:
             places = [*_cells_with_style(xml, number)]
-            marks.shown.update(dict.fromkeys(places if shown else (), shown))
+            if shown == _CLOCK:
+                marks.texts.update(_long_durations(xml, number))
+            elif shown:
+                marks.shown.update(dict.fromkeys(places, shown))
             marks.struck.update(places if is_struck else ())
-    flaws = [(_ERROR, "a spreadsheet error")]
+    flaws = [(_ERROR, _SPREADSHEET_ERROR)]
     if re.search(rb"[<:]f[ >]", xml):
         flaws.append((_UNSAVED_FORMULA, "a formula with no saved value"))
     for mark, text in flaws:
         tags = (tag for tag in _cells_at(xml, mark) if b't="str"' not in tag)
-        marks.flaws.update(dict.fromkeys(map(place_of, tags), text))
+        marks.texts.update(dict.fromkeys(map(place_of, tags), text))
     if b' hidden="' in xml:
         marks.hidden = {place_of(tag)[0] for tag in _HIDDEN_ROW.findall(xml)}
     return marks
@@ -132,11 +174,17 @@ def _count(element: ElementTree.Element, name: str) -> int:
 def _mark_ods_cell(marks: Marks, cell: ElementTree.Element, place: Place, is_struck: bool) -> None:
     if is_struck:
         marks.struck.add(place)
-    if _attribute(cell, "value"):
-        text = "".join(text for line in cell.iterfind("{*}p") for text in line.itertext())
-        if shown := _SHOWN_NUMBER.sub("", text, count=1).strip(" .()#"):
-            is_scaled = _attribute(cell, "value-type") == "percentage"
-            marks.shown[place] = SCALED_TO_PERCENT if is_scaled else shown
+    text = "".join(text for line in cell.iterfind("{*}p") for text in line.itertext())
+    is_error = _attribute(cell, "formula") and _ODS_ERROR.fullmatch(text)
+    if is_error or any(key.endswith("}value-type") and one == "error" for key, one in cell.items()):
+        marks.texts[place] = _SPREADSHEET_ERROR
+    elif duration := _DURATION.fullmatch(_attribute(cell, "time-value")):
+        days, hours, minutes, seconds = (float(part or 0) for part in duration.groups())
+        seconds += 60 * (minutes + 60 * (hours + 24 * days))
+        marks.texts[place] = f"{seconds / 3600:.15g} h"
+    elif _attribute(cell, "value") and (shown := _SHOWN_NUMBER.sub("", text, 1).strip(" .()#")):
+        is_scaled = _attribute(cell, "value-type") == "percentage"
+        marks.shown[place] = SCALED_TO_PERCENT if is_scaled else shown
     rows, columns = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
     if rows * columns > 1:
         marks.merged.append((place, (place[0] + rows - 1, place[1] + columns - 1)))

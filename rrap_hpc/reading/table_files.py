@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
@@ -16,9 +16,12 @@ from rrap_hpc.reading.headers import (
     likely_header_position,
     table_below,
 )
-from rrap_hpc.reading.ignoring import NOTHING, Ignore, to_ignore
+from rrap_hpc.reading.ignoring import NOTHING, Ignore, as_entry, to_ignore
 from rrap_hpc.reading.tables import Table
 from rrap_hpc.reading.text import clean, decode, read_bytes
+
+if TYPE_CHECKING:
+    from rrap_hpc.reading.workbooks import Sheet
 
 
 class Sought(NamedTuple):
@@ -118,18 +121,19 @@ def _check_percentages(table: Table) -> None:
             )
 
 
-def _sheet_name(sheets: dict[str, Lines], path: Path, sought: Sought) -> str | None:
+def _sheet_name(sheets: dict[str, "Sheet"], path: Path, sought: Sought) -> str | None:
+    """The sheet that is most like the table. Of two that are alike, the visible one."""
     if sought.sheet is not None:
         if sought.sheet not in sheets:
             names = ", ".join(sheets)
             raise InputError(f"{path} has no sheet {sought.sheet!r}. Its sheets are: {names}.")
         return sought.sheet
     known, ranks = {*map(column_key, sought.known)}, {}
-    for title, lines in sheets.items():
-        if found := sought.header_in(lines):
+    for title, sheet in sheets.items():
+        if found := sought.header_in(sheet.lines):
             doubt, position = found
-            headers = {column_key(clean(cell)) for cell in lines[position][1]}
-            ranks[title] = doubt, doubt > 1 and not headers & known
+            headers = {column_key(clean(cell)) for cell in sheet.lines[position][1]}
+            ranks[title] = doubt, doubt > 1 and not headers & known, sheet.is_hidden
     best = [title for title, rank in ranks.items() if rank == min(ranks.values())]
     if len(best) > 1:
         raise InputError(
@@ -142,13 +146,20 @@ def _from_workbook(content: bytes, path: Path, sought: Sought) -> Table | None:
     from rrap_hpc.reading.workbooks import read_sheets
 
     sheets = read_sheets(content, path)
-    name = _sheet_name({title: one.lines for title, one in sheets.items()}, path, sought)
+    name = _sheet_name(sheets, path, sought)
     if name is None:
         return None
-    lines, set_aside, knows_formats = sheets.pop(name)
+    lines, set_aside, knows_formats, is_hidden = sheets.pop(name)
     if not (table := sought.table(f"{path}, sheet {name!r}", lines, "workbook")):
         return None
     table.sheet = name if sheets else None
+    if is_hidden and sought.sheet is None:
+        visible = [title for title, one in sheets.items() if one.lines and not one.is_hidden]
+        choices = " or ".join(f"sheet: {as_entry(one)}" for one in (*visible[:3], name))
+        table.diagnostics.warnings.append(
+            "this sheet is hidden, and is read since its header is the most like a parts "
+            f"table's. To say which is meant, set {choices}"
+        )
     table.diagnostics.unused += [f"sheet {title!r}" for title, one in sheets.items() if one.lines]
     table.diagnostics.warnings += [
         f"{row.describe()} is {set_aside[row.line]}, but is read like any other. To leave it out, "

@@ -8,7 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
@@ -19,6 +19,8 @@ from rrap_hpc.reading.sheet_marks import Marks, Place
 
 _FAR_CELL = re.compile(rb' r="([A-Z]{3}\d+|[A-Z]+\d{6,})"[^>/]*>')
 
+_ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
+
 Rows = dict[int, list[Cell]]
 
 
@@ -28,6 +30,7 @@ class Sheet(NamedTuple):
     lines: Lines
     set_aside: dict[int, str]
     knows_formats: bool
+    is_hidden: bool = False
 
 
 def _as_shown(value: float, shown: str) -> Cell:
@@ -60,8 +63,8 @@ def _marked(rows: Rows, marks: Marks | None, merged: list[tuple[Place, Place]]) 
     for place, shown in own.shown.items():
         if isinstance(value := _at(rows, place), float):
             _put(rows, place, _as_shown(value, shown))
-    for place, flaw in own.flaws.items():
-        _put(rows, place, flaw)
+    for place, text in own.texts.items():
+        _put(rows, place, text)
     for first, last in [*merged, *own.merged]:
         _fill_merged(rows, first, last)
     set_aside = {place[0]: "struck out" for place in own.struck if _at(rows, place) != ""}
@@ -88,7 +91,10 @@ def _marks(content: bytes, path: Path) -> dict[str, Marks]:
     sources, styles = sheet_marks.xlsx_sheets(archive), sheet_marks.xlsx_styles(archive)
     for xml in sources.values():
         _check_extent(xml, path)
-    return {name: sheet_marks.xlsx_marks(xml, styles) for name, xml in sources.items()}
+    return {
+        name: sheet_marks.xlsx_marks(sheet_marks.with_addresses(xml), styles)
+        for name, xml in sources.items()
+    }
 
 
 def _cell(value: Any) -> Cell:
@@ -100,6 +106,7 @@ def _cell(value: Any) -> Cell:
 def _sheets(content: bytes, path: Path) -> dict[str, Sheet]:
     marks = _marks(content, path)
     book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(content)), {}
+    hidden = {one.name for one in book.sheets_metadata if one.visible != SheetVisibleEnum.Visible}
     for name in book.sheet_names:
         sheet = book.get_sheet_by_name(name)
         rows = {
@@ -109,7 +116,7 @@ def _sheets(content: bytes, path: Path) -> dict[str, Sheet]:
         }
         limits.check(len(rows), limits.TABLE_ROWS + 1, f"rows in {path}")
         merged = [((a + 1, b), (c + 1, d)) for (a, b), (c, d) in sheet.merged_cell_ranges or ()]
-        sheets[name] = _marked(rows, marks.get(name), merged)
+        sheets[name] = _marked(rows, marks.get(name), merged)._replace(is_hidden=name in hidden)
     return sheets
 
 
@@ -119,7 +126,8 @@ def read_sheets(content: bytes, path: Path) -> dict[str, Sheet]:
     except InputError:
         raise
     except Exception as error:  # The libraries pass on whatever their parsers raise.
+        is_locked = "password" in str(error).lower() or _ENCRYPTED in content
+        advice = "It has a password: save it without" if is_locked else "Save it again, or as CSV"
         raise InputError(
-            f"{path} cannot be read as an xlsx, xls or ods workbook: {error}. If it has a "
-            "password, save it without."
+            f"{path} cannot be read as an xlsx, xls or ods workbook: {error}. {advice}."
         ) from None

@@ -19,7 +19,15 @@ _MOST_VALUES_AT_ONCE = 2_000_000
 TITLE = "warm standby"
 OTHER_NAMES = ("standby",)
 PLAIN_WITHOUT_SPARES = True
-COLUMNS = (Column(_DORMANT, ("dormant rate", "standby failure rate"), "rate", least=0),)
+COLUMNS = (
+    Column(
+        _DORMANT,
+        ("dormant rate", "standby failure rate"),
+        "rate",
+        likely_names=("failure rate off",),
+        least=0,
+    ),
+)
 
 spares = cold.spares
 error = cold.error
