@@ -4,8 +4,9 @@ The factor steps outward from 1. At each step the solver looks for a better desi
 there is none. If it finds one, bisection gives the factor at which that rival draws level, and the
 solver is asked again there. So each end of a range is itself proven.
 
-With a target that is a proof for the whole range, since a lower rate only lets more rivals meet the
-target. Without one a rival can lead between two steps and at neither, so the steps are short.
+With a target that is a proof for the whole range, if a lower rate only lets more designs meet the
+target. Otherwise a rival can lead between two steps and at neither, so the steps are short, and
+the designs that are known are also tried in between.
 """
 
 import itertools
@@ -14,6 +15,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from rrap_hpc.errors import InputError
@@ -21,6 +23,7 @@ from rrap_hpc.evaluation.assessment import Assessment, assess, loss_by
 from rrap_hpc.exact.outcome import Deadline
 from rrap_hpc.exact.solver import prepare
 from rrap_hpc.exact.tolerances import PROOF_TOLERANCE
+from rrap_hpc.formulas.parsing import LOG_R, ONE_MINUS_R
 from rrap_hpc.problems.columns import OF_A_PART
 from rrap_hpc.problems.designs import Design
 from rrap_hpc.problems.problem import CheckedProblem
@@ -28,6 +31,7 @@ from rrap_hpc.problems.scaling import with_failure_factor
 
 STEPS = (1.25, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 45.0, 67.0, 100.0)
 _LONG_STEPS = (3.0, 10.0, 100.0)
+_FINE_STEP = 1.02
 _PRECISION = 1e-5
 
 # Past this loss, a chance has too few digits left to tell designs apart.
@@ -60,6 +64,22 @@ def _last_holding(holds: Callable[[float], bool], inside: float, outside: float)
     return inside
 
 
+def is_monotone(problem: CheckedProblem) -> bool:
+    """Whether parts that fail faster are known to make every design worse.
+
+    A switch that wears can break that: a part that fails sooner finds the switch more often alive.
+    With cold spares at a constant rate it holds still, since for a given number of failures their
+    times do not depend on the rate.
+    """
+    for rule, parts in zip(problem.rules, problem.parts, strict=True):
+        is_poisson = all(part.law.is_exponential for part in parts) and all(
+            one.fails_one_by_one for one in rule.strategies if one.has_standby
+        )
+        if rule.has_users_strategy or (rule.has_standby and rule.switch.wear and not is_poisson):
+            return False
+    return True
+
+
 class _Probe:
     """One design, under factors on one subsystem."""
 
@@ -80,10 +100,22 @@ class _Probe:
     def _meets_target(self, factor: float) -> bool:
         return self.loss(factor) <= self._problem.target_loss + self._problem.target_allowance
 
+    def _first_failing(
+        self, holds: Callable[[float], bool], inside: float, outside: float
+    ) -> float | None:
+        """Where `holds` ends on the way to `outside`, if it is seen to."""
+        is_in_doubt = self._problem.spec.target and not is_monotone(self._problem)
+        count = math.ceil(abs(math.log(outside / inside, _FINE_STEP))) if is_in_doubt else 1
+        between = np.geomspace(inside, outside, max(count, 1) + 1)[1:-1].tolist()
+        for held, factor in itertools.pairwise((inside, *between, outside)):
+            if not holds(factor):
+                return _last_holding(holds, held, factor)
+        return None
+
     def target_end(self) -> End:
         for held, step in itertools.pairwise((1.0, *_LONG_STEPS)):
-            if not self._meets_target(step):
-                return End(_last_holding(self._meets_target, held, step), "edge")
+            if edge := self._first_failing(self._meets_target, held, step):
+                return End(edge, "edge")
         return End(STEPS[-1], "open")
 
     def _score(self, assessment: Assessment) -> float:
@@ -129,9 +161,9 @@ class _Probe:
         held = 1.0
         with suppress(*_GIVING_UP):
             for step in steps:
-                factor = step
-                while not self._stands(factor) or self._finds_rival(factor):
-                    factor = _last_holding(self._stands, held, factor)
+                factor = self._first_failing(self._stands, held, step) or step
+                while self._finds_rival(factor):
+                    factor = self._first_failing(self._stands, held, factor) or held
                 if factor != step:
                     return End(factor, "edge")
                 held = step
@@ -143,12 +175,12 @@ def is_repriced(problem: CheckedProblem) -> bool:
     """Whether a factor also changes what a catalogue's parts use."""
     names = {name for tree in problem.formulas.values() for name in tree.names}
     scaled = (name for name, column in OF_A_PART.items() if column.scaled(0.5, 2) != 0.5)
-    return problem.spec.kind == "catalogue" and bool(names & {"r", *scaled})
+    return problem.spec.kind == "catalogue" and bool(names & {"r", ONE_MINUS_R, LOG_R, *scaled})
 
 
 def is_proven_throughout(problem: CheckedProblem) -> bool:
     """Whether the ends of a range prove all that lies between them."""
-    return bool(problem.spec.target) and not (is_repriced(problem) or problem.users_strategies)
+    return bool(problem.spec.target) and is_monotone(problem) and not is_repriced(problem)
 
 
 def sensitivity(

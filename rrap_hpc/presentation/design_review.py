@@ -4,7 +4,12 @@ import pandas as pd
 
 from rrap_hpc.analysis import review
 from rrap_hpc.analysis.outlook import outlook as outlook_of
-from rrap_hpc.analysis.sensitivity import is_proven_throughout, is_repriced, sensitivity
+from rrap_hpc.analysis.sensitivity import (
+    is_monotone,
+    is_proven_throughout,
+    is_repriced,
+    sensitivity,
+)
 from rrap_hpc.analysis.solved import Solved, solved_instances, systems
 from rrap_hpc.analysis.solves import stored_answers
 from rrap_hpc.messages import counted, in_words, say, sentence
@@ -37,8 +42,12 @@ _WEAR = (
 )
 _REPRICED = "The formulas under usage get the changed figures too, so the design's use moves."
 _IN_STEPS = (
-    "The design is proven the best at each end of a range, and within it at factors that are at "
-    "most 1.5 times apart."
+    "A range is checked in steps, and is not proven throughout: the design is proven the best at "
+    "each end, and within it at factors that are at most 1.5 times apart."
+)
+_NOT_MONOTONE = (
+    "Under a switch that wears or a strategy of your own, parts that fail sooner can do better. So "
+    "the target is checked at factors that are 2% apart, and may be met again past the first miss."
 )
 _STOPPED_SHORT = (
     "The search stops short where the system is all but sure to fail, or where the model or the "
@@ -133,6 +142,7 @@ class _Review:
         laws = [part.law.whole for parts in problem.parts for part in parts]
         has_wear = any(law.has_lifetime and not law.is_exponential for law in laws)
         notes += [_FACTORS, _WEAR if has_wear else "", _REPRICED if is_repriced(problem) else ""]
+        notes.append(_NOT_MONOTONE if problem.spec.target and not is_monotone(problem) else "")
         if problem.spec.kind == "rate":
             notes.append("Here the rates are chosen, so there is no range in which it stays best.")
         elif "best_to" not in table:

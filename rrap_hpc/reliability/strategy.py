@@ -61,6 +61,7 @@ class Strategy:
         self._inverted: dict[Any, Curves] = {}
         self.has_standby = hasattr(file, "spares")
         self.draws_its_own = hasattr(file, "lifetimes")
+        self.fails_one_by_one: bool = getattr(file, "ONE_BY_ONE", False)
         self.is_plain_without_spares: bool = getattr(file, "PLAIN_WITHOUT_SPARES", False)
 
     def __repr__(self) -> str:

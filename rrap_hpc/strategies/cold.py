@@ -20,6 +20,7 @@ TITLE = "cold standby"
 OTHER_NAMES = ("standby",)
 KINDS = ("catalogue", "rate")
 PLAIN_WITHOUT_SPARES = True
+ONE_BY_ONE = True  # As many parts run at all times, and no spare fails.
 
 
 def refusal(subsystem: Subsystem) -> str:
