@@ -7,6 +7,7 @@ import pandas as pd
 
 from rrap_hpc.evaluation.assessment import (
     lifetime_nodes,
+    loss_by,
     subsystem_curves,
     subsystem_usage,
     system_curve,
@@ -105,6 +106,17 @@ def parts_table(
     return table.join(
         table[["subsystem"]].drop_duplicates().join(own, "subsystem").drop(columns="subsystem")
     )
+
+
+def demand_table(problem: CheckedProblem, design: Design | None) -> pd.DataFrame:
+    """Each `level` of the demand with its `share` of the time, and the design's `loss` at it."""
+    levels = problem.spec.demand or []
+    table = pd.DataFrame({"level": [one.level for one in levels]})
+    table["share"] = problem.demand.shares[: len(levels)]
+    if design:
+        alone = (problem.asking(demand=[level]) for level in levels)
+        table["loss"] = [loss_by(problem.measure, one, design) for one in alone]
+    return table
 
 
 def limits_table(problem: CheckedProblem, usage: dict[str, float]) -> pd.DataFrame:

@@ -201,7 +201,7 @@ def _check(table: pd.DataFrame) -> Iterator[str]:
         yield as_text(informative(rules), _width())
         parts = [
             column
-            for column in ("type", "law", "reliability", "availability", "usage")
+            for column in ("type", "law", "reliability", "availability", "usage", "formulas")
             if column in rows
         ]
         yield as_text(informative(rows[["subsystem", *parts]]), _width())

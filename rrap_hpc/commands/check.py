@@ -14,7 +14,13 @@ from rrap_hpc.messages import warn_of_input
 from rrap_hpc.problems.lifetimes import lacks_mission_time
 from rrap_hpc.problems.plugins import Plugins
 from rrap_hpc.problems.problem import CheckedProblem
-from rrap_hpc.problems.wording import law_text, question_text, strategies_text, switch_text
+from rrap_hpc.problems.wording import (
+    formulas_text,
+    law_text,
+    question_text,
+    strategies_text,
+    switch_text,
+)
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.schema import Schema
@@ -85,6 +91,7 @@ def _rows(problem: CheckedProblem) -> list[dict[str, Any]]:
                 problem.measure.chance.name: works,
                 "usage": {key: part.values[key] for key in problem.resources if key in part.values}
                 | {key: problem.spec.usage[key] for key in problem.formulas},
+                "formulas": formulas_text(problem, i, part),
             }
             rows.append(own | shared)
     return rows

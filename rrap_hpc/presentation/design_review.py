@@ -1,5 +1,7 @@
 """The report's sections on solved designs, as an engineer would take them to a design review."""
 
+from functools import cached_property
+
 import pandas as pd
 
 from rrap_hpc.analysis import review
@@ -78,6 +80,25 @@ class _Review:
         self._sheet("Answer", sheets.answer(self._words))
         self._sheet("Design", sheets.design(self._words, own))
         self._sheet("Inputs", sheets.inputs(self._words))
+        self._sheet("Assumptions", sheets.assumptions(self._words))
+        self._sheet("Demand", sheets.demand(self._words, self._demand))
+
+    @cached_property
+    def _design(self) -> Design | None:
+        """None unless there is one design, and it can be valued."""
+        can_be_valued = self._solved.design and not self._problem.absent_files
+        return read_design(self._problem, self._solved.design) if can_be_valued else None
+
+    @cached_property
+    def _demand(self) -> pd.DataFrame:
+        return review.demand_table(
+            self._problem, self._design if self._problem.spec.demand else None
+        )
+
+    def _add_assumptions(self) -> None:
+        self._topic("What the answer rests on")
+        self._page.show(tables.demand(self._words, self._demand), "Each level of the demand")
+        self._page.show(tables.assumptions(sheets.assumptions(self._words)))
 
     def _add_parts(self, own: pd.DataFrame | None) -> None:
         page, words, row = self._page, self._words, self._solved.row
@@ -170,15 +191,14 @@ class _Review:
 
     def _add_design(self, seconds: float) -> None:
         page, problem = self._page, self._problem
-        if files := problem.absent_files:
+        if not (design := self._design):
             self.add_sheets()
             self._add_parts(None)
-            plugins = ",".join(files)
+            plugins = ",".join(problem.absent_files)
             advice = f"For the figures, make the report with plugins={plugins}, as it was then."
             page.text([advice])
             say(advice)
             return
-        design = read_design(problem, self._solved.design)
         own, meaning = review.subsystem_figures(problem, design)
         self.add_sheets(own)
         shares = own["share"].to_numpy()
@@ -214,10 +234,11 @@ class _Review:
         page.text(map(sentence, filter(None, [solved.note])), "warning")
         if solved.design:
             self._add_design(seconds)
-            return
-        self.add_sheets()
+        else:
+            self.add_sheets()
         if solved.is_front:
             self._add_front()
+        self._add_assumptions()
 
 
 def _add_all_instances(page: Page, table: pd.DataFrame, words: list[Phrasing]) -> None:

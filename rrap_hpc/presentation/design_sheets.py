@@ -8,6 +8,8 @@ import pandas as pd
 from rrap_hpc.analysis.outlook import Outlook, Point, gain, loss_in
 from rrap_hpc.presentation.formats import design_text
 from rrap_hpc.presentation.phrasing import Phrasing
+from rrap_hpc.problems.assumptions import assumptions as assumptions_of
+from rrap_hpc.problems.wording import question_text
 from rrap_hpc.reading.units import MINUTES_IN_A_YEAR
 from rrap_hpc.store.results import warnings_in
 
@@ -82,6 +84,20 @@ def inputs(words: Phrasing) -> pd.DataFrame:
         )
         for part in words.cells
     )
+
+
+def assumptions(words: Phrasing) -> pd.DataFrame:
+    rows = [("question", question_text(words.problem)), *assumptions_of(words.problem)]
+    rows += [("left out with ignore", one) for one in words.solved.inputs.get("ignored", ())]
+    return pd.DataFrame(rows, columns=["topic", "what holds"])
+
+
+def demand(words: Phrasing, table: pd.DataFrame) -> pd.DataFrame:
+    results = pd.DataFrame(
+        ({words.measure.name: 1 - loss} if words.measure.is_chance else {}) | _of_loss(words, loss)
+        for loss in table.get("loss", ())
+    )
+    return table[["level", "share"]].set_axis(["demand", "share of the time"], axis=1).join(results)
 
 
 def limits(words: Phrasing, table: pd.DataFrame) -> pd.DataFrame:

@@ -65,6 +65,26 @@ def parts(words: Phrasing, own: pd.DataFrame | None) -> Printed:
     return Printed.of(columns)
 
 
+def assumptions(table: pd.DataFrame) -> Printed:
+    """The question is left out, since the page opens with it."""
+    shown = table[table["topic"] != "question"]
+    topics = Column("topic", "name", once_each(shown["topic"]))
+    return Printed.of([topics, Column("what holds", "prose", shown["what holds"].tolist())])
+
+
+def demand(words: Phrasing, table: pd.DataFrame) -> Printed:
+    columns = [
+        Column("demand", "number", [figure_text(one, 10) for one in table["level"].tolist()]),
+        Column("share of the time", "number", [*map(share_text, table["share"])]),
+    ]
+    if "loss" in table:
+        losses = table["loss"].tolist()
+        columns.append(Column(words.measure.title, "number", [*map(words.value, losses)]))
+        if words.measure.is_chance:
+            columns.append(Column(words.loss_heading, "number", [*map(words.loss, losses)]))
+    return Printed.of(columns)
+
+
 def instances(solved: Sequence[Phrasing]) -> Printed:
     """A row each. They may be of unlike problems, so each cell says what it holds."""
 

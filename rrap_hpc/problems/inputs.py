@@ -12,7 +12,8 @@ from rrap_hpc.problems.patterns import pattern_in
 from rrap_hpc.problems.rows import named_rows
 from rrap_hpc.problems.rules import overruling_keys
 from rrap_hpc.problems.spec import ProblemFile, Subsystem
-from rrap_hpc.reading.cells import unit_of, without_unit
+from rrap_hpc.reading.cells import describe_row, unit_of, without_unit
+from rrap_hpc.reading.ignoring import Ignore
 from rrap_hpc.reading.quantities import CLOCK
 from rrap_hpc.reading.schema import flattened
 from rrap_hpc.reading.tables import Row, Table
@@ -98,9 +99,16 @@ class Inputs(NamedTuple):
         units = {one.amount_unit for one in conversions if one.currency}
         return units.pop() if len(units) == 1 else ""
 
+    def _ignored(self, spec: ProblemFile) -> list[str]:
+        """The columns and rows that the key `ignore` leaves out, each row with its text."""
+        named = [one for one in Ignore.of(spec.ignore).columns if self.table.places_of(one)]
+        rows = [describe_row(*line) for line in self.table.ignored_rows]
+        return [*(f"column {header!r}" for header in named), *rows]
+
     def record(self, spec: ProblemFile, time_unit: str) -> dict[str, Any]:
         """`parts` has each row's subsystem and type, each of the `columns` its cells, `changed` the
-        values from the key `cells`, and `units` the unit or currency of each resource."""
+        values from the key `cells`, `ignored` what was left out, and `units` the unit or currency
+        of each resource."""
         table = self.table
         names = [name for name in dict.fromkeys(self.used) if table.index(name) is not None]
         names.sort(key=lambda name: table.index(name) or 0)
@@ -119,5 +127,6 @@ class Inputs(NamedTuple):
             "changed": {
                 path: one for path, one in flattened(spec.cells).items() if one is not None
             },
+            "ignored": self._ignored(spec),
             "units": {name: self._resource_unit(spec, name) for name in spec.resources},
         }

@@ -1,7 +1,10 @@
 """A problem's rules and laws in words."""
 
+from rrap_hpc.formulas.parsing import LOG_R, ONE_MINUS_R
+from rrap_hpc.formulas.values import value_at
 from rrap_hpc.messages import in_words, number_text, with_unit
 from rrap_hpc.problems.columns import STRATEGY_COLUMNS
+from rrap_hpc.problems.formula_usage import all_choices, formula_inputs
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.problems.spec import PARTS
@@ -34,6 +37,19 @@ def law_text(problem: CheckedProblem, part: Part) -> str:
     if problem.spec.demand and CAPACITY in values:
         texts.append(f"capacity {values[CAPACITY]:g}")
     return ", ".join(texts)
+
+
+def formulas_text(problem: CheckedProblem, subsystem: int, part: Part) -> str:
+    """What each formula gets and gives for the fewest such parts, at their cheapest rates."""
+    rule, texts = problem.rules[subsystem], []
+    count = max(rule.min, part.fewest, 1)
+    for resource, tree in problem.formulas.items():
+        known = formula_inputs(problem, part, count, all_choices(rule, count)[0])
+        names = dict.fromkeys("r" if one in (ONE_MINUS_R, LOG_R) else one for one in tree.names)
+        inputs = ", ".join(f"{name} = {number_text(known[name])}" for name in names)
+        use = number_text(float(value_at(tree, known)))
+        texts.append(f"{resource} = {use}{inputs and f' from {inputs}'}")
+    return "; ".join(texts)
 
 
 def strategies_text(rule: Rule) -> str:
