@@ -11,8 +11,8 @@ from unittest import mock
 import pandas as pd
 
 import rrap_hpc
-from rrap_hpc.runner import backlog
-from rrap_hpc.runner.ray_session import start_ray
+from rrap_hpc.backends import backlog
+from rrap_hpc.backends.ray.session import start_ray
 from timing import RRAP, seconds, show, verdict
 
 SHORT = ["problem=bridge_cold", "algorithm=de", "budget=500"]

@@ -12,8 +12,8 @@ from typing import Any
 
 import hydra
 
+from rrap_hpc.jobs.run_job import Job
 from rrap_hpc.reading.overrides import parse_arguments
-from rrap_hpc.runner.execution import Job
 from rrap_hpc.runner.experiments import with_experiment
 from rrap_hpc.runner.grid import Grid
 

@@ -29,12 +29,12 @@ def solver_clock(monkeypatch):
 @pytest.fixture(autouse=True)
 def alone(monkeypatch):
     """Nor may it depend on how soon children are ready. Tests of them use the fixture `lanes`."""
-    monkeypatch.setattr("rrap_hpc.runner.local_backend.SECONDS_ALONE", None)
+    monkeypatch.setattr("rrap_hpc.backends.pool.lanes.SECONDS_ALONE", None)
 
 
 @pytest.fixture
 def lanes(alone, monkeypatch):
-    monkeypatch.setattr("rrap_hpc.runner.local_backend.SECONDS_ALONE", 0.0)
+    monkeypatch.setattr("rrap_hpc.backends.pool.lanes.SECONDS_ALONE", 0.0)
 
 
 @pytest.fixture

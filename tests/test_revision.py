@@ -18,9 +18,9 @@ import pytest
 import rrap_hpc
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.exact.answers import answer
+from rrap_hpc.jobs.run_job import search_to_the_end
 from rrap_hpc.problems.codec import problem_from_data
 from rrap_hpc.problems.sources import ProblemSource
-from rrap_hpc.runner.execution import search_to_the_end
 from rrap_hpc.search.library import find_algorithm
 from rrap_hpc.search.loading import module_of
 from rrap_hpc.search.search import Search

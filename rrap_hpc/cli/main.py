@@ -12,9 +12,9 @@ import sys
 from collections.abc import Iterator, Sequence
 
 import rrap_hpc
+from rrap_hpc.backends.pool import forkserver
 from rrap_hpc.errors import InputError, Interrupted, unknown
 from rrap_hpc.messages import INPUT_LOGGER, say_plainly
-from rrap_hpc.runner import nursery
 from rrap_kernels.runtime.cores import usable_cores
 
 _COMMANDS = {
@@ -189,7 +189,7 @@ def _carry_out(command: str, words: Sequence[str]) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     is_new = "numba" not in sys.modules and not (flags.get("cfg") or flags.get("dry_run"))
     if is_new and _is_likely_to_need_children(command, arguments):
-        nursery.open_ahead()
+        forkserver.open_ahead()
     # Imports make many objects that all stay alive; collecting among them is wasted time.
     gc.disable()
     function = getattr(rrap_hpc, command)

@@ -9,6 +9,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from rrap_hpc.backends.backlog import Backlog, expected_seconds
+from rrap_hpc.backends.pool.executor import Executor
 from rrap_hpc.commands.configuration import configuration_text
 from rrap_hpc.commands.keywords import (
     NOT_GIVEN,
@@ -27,10 +29,8 @@ from rrap_hpc.problems.plugins import Plugins
 from rrap_hpc.problems.problem import digest
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.overrides import parse_arguments
-from rrap_hpc.runner.backlog import Backlog, expected_seconds
 from rrap_hpc.runner.experiments import Keys, with_experiment
 from rrap_hpc.runner.grid import Grid
-from rrap_hpc.runner.isolation import Executor
 from rrap_hpc.runner.options import GRID_KEYS, RunOptions, read_options
 from rrap_hpc.runner.provenance import command_line
 from rrap_hpc.runner.sweep import carry_out, local_cores

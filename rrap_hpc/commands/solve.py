@@ -18,7 +18,7 @@ from rrap_hpc.runner.experiments import keys_only
 from rrap_hpc.runner.instances import expand_instances, is_strict
 from rrap_hpc.runner.options import INSTANCE_KEYS, SolveOptions, read_options
 from rrap_hpc.runner.provenance import command_line
-from rrap_hpc.runner.solving import SolveSweep
+from rrap_hpc.runner.solve_sweep import SolveSweep
 
 
 def _table(sweep: SolveSweep) -> pd.DataFrame:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import matplotlib
 
+from rrap_hpc.backends.pool.executor import Executor
 from rrap_hpc.presentation.drawing import Drawing, house_style, save
-from rrap_hpc.runner.isolation import Executor
 from rrap_hpc.store.row import Result
 from rrap_kernels.runtime.cores import usable_cores
 

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rrap_hpc import limits
+from rrap_hpc.backends.backlog import Kind
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.evaluation.options import enumerate_options
+from rrap_hpc.jobs.run_job import Job
 from rrap_hpc.messages import say, warn
 from rrap_hpc.problems.problem import digest
 from rrap_hpc.reading.overrides import Glob, Suitable, combinations, count_combinations, under
 from rrap_hpc.reading.schema import validate
-from rrap_hpc.runner.backlog import Kind
-from rrap_hpc.runner.execution import Job
 from rrap_hpc.runner.instances import (
     Instance,
     count_instances,

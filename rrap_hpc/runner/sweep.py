@@ -6,22 +6,23 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from rrap_hpc.backends.backlog import Backlog, Kind, Run
+from rrap_hpc.backends.pool.lanes import Record, run_locally
+from rrap_hpc.backends.ray.dispatch import run_on_ray
+from rrap_hpc.backends.ray.heartbeats import ClusterLost
+from rrap_hpc.backends.ray.session import start_ray
 from rrap_hpc.errors import InputError
+from rrap_hpc.jobs.solve_job import OPTIMUM_SECONDS, SolveJob, is_settled
 from rrap_hpc.messages import counted, say, warn
 from rrap_hpc.problems.codec import restored
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.progress import progress
-from rrap_hpc.runner.backlog import Backlog, Run
 from rrap_hpc.runner.grid import Grid, Setting
-from rrap_hpc.runner.heartbeats import ClusterLost
-from rrap_hpc.runner.local_backend import Record, run_locally
 from rrap_hpc.runner.options import RunOptions, SweepOptions
 from rrap_hpc.runner.provenance import command_record, instance_records
-from rrap_hpc.runner.ray_backend import run_on_ray
-from rrap_hpc.runner.ray_session import start_ray
-from rrap_hpc.runner.signals import STOP_SIGNALS, handled_by
-from rrap_hpc.runner.solve_job import OPTIMUM_SECONDS, SolveSetting, is_settled
+from rrap_hpc.signals import STOP_SIGNALS, handled_by
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.row import Result
 from rrap_hpc.store.unlisted import UnlistedRecord
@@ -30,6 +31,18 @@ from rrap_kernels.runtime.cores import usable_cores
 from rrap_kernels.runtime.threads import limited_to
 
 _ERRORS_SHOWN_PER_KIND = 10
+
+
+class SolveSetting(NamedTuple):
+    id: str
+    problem_id: str
+    kind: Kind
+    job: SolveJob
+
+    @classmethod
+    def of(cls, problem_id: str, problem: CheckedProblem, time_limit: float) -> "SolveSetting":
+        job = SolveJob(problem.as_text(), time_limit)
+        return cls(problem_id, problem_id, Kind(problem.name, "solve", None), job)
 
 
 def local_cores(options: SweepOptions) -> int:

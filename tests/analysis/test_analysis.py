@@ -86,7 +86,7 @@ def test_an_optimum_is_computed_once_and_an_unproven_one_is_marked(rrap, monkeyp
     grid = "problem=bridge_cold", "algorithm=de", "seeds=2", "out=out"
     assert "not proven" in rrap("run", *grid, "optimum_time=0.002")[1]
     assert "proven optimum" in rrap("run", *grid)[1]
-    monkeypatch.setattr("rrap_hpc.runner.solve_job.answer", lambda *_: pytest.fail("solved again"))
+    monkeypatch.setattr("rrap_hpc.jobs.solve_job.answer", lambda *_: pytest.fail("solved again"))
     assert rrap_hpc.summary("out")["optimum"][0] == pytest.approx(0.999975377426, abs=1e-12)
 
 

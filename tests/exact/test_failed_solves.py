@@ -22,7 +22,7 @@ def breaks_at_161(monkeypatch):
             raise MemoryError("no room")
         return answer(problem, seconds)
 
-    monkeypatch.setattr("rrap_hpc.runner.solve_job.answer", broken)
+    monkeypatch.setattr("rrap_hpc.jobs.solve_job.answer", broken)
 
 
 def test_a_solve_that_fails_has_a_row_that_says_so(breaks_at_161, rrap, monkeypatch):
@@ -35,7 +35,7 @@ def test_a_solve_that_fails_has_a_row_that_says_so(breaks_at_161, rrap, monkeypa
     for words in (SWEEP, (*SWEEP, "--front"), ("problem=fyffe", "problem.limits.weight=161")):
         status, output, _ = rrap("solve", *words)
         assert (status, "no room" in output, "front is complete" in output) == (1, True, False)
-    monkeypatch.setattr("rrap_hpc.runner.solve_job.answer", answer)
+    monkeypatch.setattr("rrap_hpc.jobs.solve_job.answer", answer)
     assert rrap_hpc.solve(*SWEEP, out="out")["status"].tolist() == ["optimal"] * 2
 
 

@@ -199,7 +199,7 @@ def test_a_solve_sweep_stores_resumes_shards_and_serves_summaries(capfd, monkeyp
     assert (
         f"{len(parts[1])} instances to do, {len(parts[0])} already done" in capfd.readouterr().err
     )
-    monkeypatch.setattr("rrap_hpc.runner.solve_job.answer", lambda *_: pytest.fail("solved again"))
+    monkeypatch.setattr("rrap_hpc.jobs.solve_job.answer", lambda *_: pytest.fail("solved again"))
     table = rrap_hpc.run(*SWEEP, algorithm="de", seeds=1, budget=500, out="s1")
     assert table["optimum"].tolist() == pytest.approx(expected["value"].tolist())
     result = command("solve", *SWEEP, "backend=ray", "out=ray", "--format=json")
@@ -212,7 +212,7 @@ def test_an_interrupted_solve_prints_what_is_done(rrap, monkeypatch):
             signal.raise_signal(signal.SIGTERM)
         return answer(problem, seconds)
 
-    monkeypatch.setattr("rrap_hpc.runner.solve_job.answer", answer_until_162)
+    monkeypatch.setattr("rrap_hpc.jobs.solve_job.answer", answer_until_162)
     status, output, error = rrap("solve", *SWEEP, "--format=json")
     assert (status, [row["problem.limits.weight"] for row in json.loads(output)]) == (
         130,

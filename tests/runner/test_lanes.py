@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
-from rrap_hpc.runner import nursery
-from rrap_hpc.runner.backlog import Backlog, Kind
-from rrap_hpc.runner.isolation import Executor
-from rrap_hpc.runner.local_backend import run_locally
+from rrap_hpc.backends.backlog import Backlog, Kind
+from rrap_hpc.backends.pool import forkserver
+from rrap_hpc.backends.pool.executor import Executor
+from rrap_hpc.backends.pool.lanes import run_locally
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.row import Result
 from systems import command, stored
@@ -47,14 +47,14 @@ def test_runs_and_optima_are_those_of_a_serial_sweep(keys, monkeypatch):
     assert ("Ray" in result.stderr) == ("backend=ray" in keys)
     pd.testing.assert_frame_equal(stored("out"), stored("serial"))
     assert optima("out") == optima("serial")
-    monkeypatch.setattr("rrap_hpc.runner.solve_job.answer", lambda *_: pytest.fail("solved again"))
+    monkeypatch.setattr("rrap_hpc.jobs.solve_job.answer", lambda *_: pytest.fail("solved again"))
     assert set(rrap_hpc.summary("out")["optimum_status"]) == {"optimal"}
 
 
 def test_the_driver_solves_nothing_and_earlier_instances_get_their_optima(lanes, monkeypatch):
     grid = "algorithm=de", "seeds=2", "budget=100", "out=out"
     rrap_hpc.run(grid, problem="series_active", optimum_time=0)
-    monkeypatch.setattr("rrap_hpc.runner.solve_job.answer", lambda *_: pytest.fail("on the driver"))
+    monkeypatch.setattr("rrap_hpc.jobs.solve_job.answer", lambda *_: pytest.fail("on the driver"))
     table = rrap_hpc.run(grid, problem="fyffe", workers=2, optimum_time=1e6)
     assert table["optimum_status"].tolist() == ["optimal"] * 2
 
@@ -66,13 +66,13 @@ def test_a_runs_time_limit_is_not_an_optimums(plugin):
 
 
 def test_an_optimum_that_fails_is_named_and_fails_no_run(rrap, monkeypatch):
-    monkeypatch.setattr("rrap_hpc.runner.solve_job.answer", lambda *_: 1 / 0)
+    monkeypatch.setattr("rrap_hpc.jobs.solve_job.answer", lambda *_: 1 / 0)
     status, _, error = rrap("run", "problem=fyffe", "algorithm=de", "seeds=2", "budget=100")
     assert (status, error.count("failed: solve on fyffe: ZeroDivisionError")) == (0, 1)
 
 
 def test_all_lanes_work_at_once_in_the_callers_folder_and_environment(lanes, plugin, monkeypatch):
-    nursery.Child().end()  # So that the nursery is older than both.
+    forkserver.Child().end()  # So that the nursery is older than both.
     os.mkdir("later")
     monkeypatch.chdir("later")
     monkeypatch.setenv("LANES", "3")
@@ -104,15 +104,15 @@ def test_a_crash_or_a_hang_costs_one_run_of_its_batch(lanes, plugin):
 
 def test_a_killed_nursery_is_replaced_and_no_workers_is_no_failure(lanes, monkeypatch, capfd):
     grid = "problem=fyffe", "algorithm=de", "seeds=4", "budget=100", "optimum_time=0", "workers=2"
-    nursery.Child().end()
-    os.kill(nursery._nursery._process.pid, signal.SIGKILL)
+    forkserver.Child().end()
+    os.kill(forkserver._nursery._process.pid, signal.SIGKILL)
     assert rrap_hpc.run(grid, out="first")["runs"][0] == 4
     assert "could not be started" not in capfd.readouterr().err
 
     def refuse():
         raise BlockingIOError("Resource temporarily unavailable")
 
-    monkeypatch.setattr("rrap_hpc.runner.isolation.Child", refuse)
+    monkeypatch.setattr("rrap_hpc.backends.pool.executor.Child", refuse)
     assert rrap_hpc.run(grid, out="second")["runs"][0] == 4
     assert "could not be started" in capfd.readouterr().err
 
@@ -185,10 +185,10 @@ def test_one_child_is_enough(lanes, monkeypatch):
     def only_one():
         if had:
             raise BlockingIOError("Resource temporarily unavailable")
-        had.append(nursery.Child())
+        had.append(forkserver.Child())
         return had[0]
 
-    monkeypatch.setattr("rrap_hpc.runner.isolation.Child", only_one)
+    monkeypatch.setattr("rrap_hpc.backends.pool.executor.Child", only_one)
     grid = "problem=fyffe", "algorithm=de", "seeds=20", "budget=100", "optimum_time=0"
     assert rrap_hpc.run(grid, workers=2)["runs"][0] == 20
 

@@ -15,10 +15,12 @@ import psutil
 import pytest
 
 import rrap_hpc
+from rrap_hpc.backends.ray import dispatch as ray_backend
+from rrap_hpc.backends.ray import worker
+from rrap_hpc.backends.ray.session import RayUnavailable, start_ray
+from rrap_hpc.jobs.run_job import Job
 from rrap_hpc.problems.sources import ProblemSource
-from rrap_hpc.runner import ray_backend, sweep, worker
-from rrap_hpc.runner.execution import Job
-from rrap_hpc.runner.ray_session import RayUnavailable, start_ray
+from rrap_hpc.runner import sweep
 from rrap_hpc.search.code import Code
 from systems import RRAP, command, stored
 
@@ -229,7 +231,7 @@ def test_a_cluster_is_joined_only_with_its_token_and_our_version(grid, expected,
 )
 def test_a_wrong_address(grid, rrap, listens, message, monkeypatch):
     monkeypatch.setenv("RAY_AUTH_TOKEN", "any")
-    monkeypatch.setattr("rrap_hpc.runner.ray_session._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("rrap_hpc.backends.ray.session._CONNECT_SECONDS", 1)
     with socket.socket() as own:
         own.bind(("127.0.0.1", 0))
         if listens:

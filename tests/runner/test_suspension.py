@@ -16,7 +16,7 @@ from rrap_kernels.runtime import jit
 def test_a_pause_does_not_count_towards_a_runs_time_limit(plugin, monkeypatch):
     hours = itertools.count(0, 3600)
     clock = types.SimpleNamespace(perf_counter=lambda: next(hours))
-    monkeypatch.setattr("rrap_hpc.runner.isolation.time", clock)
+    monkeypatch.setattr("rrap_hpc.backends.pool.executor.time", clock)
     sleeper = plugin("time.sleep(1.2)\nsearch.evaluate(search.sample(search.remaining))")
     table = rrap_hpc.run(
         problem="bridge_cold", algorithm=sleeper, seeds=1, budget=50, time_limit=600, out="o"
@@ -37,7 +37,7 @@ def test_a_solve_that_lost_its_time_to_a_pause_gets_it_again(
             os.kill(os.getpid(), signal.SIGCONT)
         return answer(problem, time_limit)
 
-    monkeypatch.setattr("rrap_hpc.runner.solve_job.answer", paused_at_first)
+    monkeypatch.setattr("rrap_hpc.jobs.solve_job.answer", paused_at_first)
     assert rrap_hpc.solve(problem="bridge_cold")["status"].tolist() == [status]
 
 

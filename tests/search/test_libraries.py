@@ -19,8 +19,8 @@ import pytest
 import rrap_hpc
 from rrap_hpc import InputError
 from rrap_hpc.evaluation.least_use import search_model
+from rrap_hpc.jobs.run_job import search_to_the_end
 from rrap_hpc.problems.sources import ProblemSource
-from rrap_hpc.runner.execution import search_to_the_end
 from rrap_hpc.search import adapters, library
 from rrap_hpc.search.loading import module_of
 from rrap_hpc.search.search import Search

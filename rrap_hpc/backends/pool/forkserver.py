@@ -19,7 +19,7 @@ import traceback
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, NoReturn
 
-_SERVER = "rrap_hpc.runner.child"
+_SERVER = "rrap_hpc.backends.pool.child"
 _PR_SET_PDEATHSIG = 1
 # Each child has one core, and a library's threads do not survive a fork.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}

@@ -6,10 +6,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from rrap_hpc.exact.answers import answer
+from rrap_hpc.jobs.task import problem_of
 from rrap_hpc.problems.problem import CheckedProblem
-from rrap_hpc.runner.backlog import Kind
-from rrap_hpc.runner.execution import problem_of
-from rrap_hpc.runner.signals import handled_by
+from rrap_hpc.signals import handled_by
 from rrap_hpc.store.row import Result
 from rrap_hpc.version import SOLVER_REVISION
 
@@ -52,15 +51,3 @@ class SolveJob(NamedTuple):
             return Result(seed, error=f"{type(error).__name__}: {error}")
         unlisted = problem_of(self.problem).unlisted
         return Result(seed, seconds=found["seconds"], answer=found, unlisted=unlisted)
-
-
-class SolveSetting(NamedTuple):
-    id: str
-    problem_id: str
-    kind: Kind
-    job: SolveJob
-
-    @classmethod
-    def of(cls, problem_id: str, problem: CheckedProblem, time_limit: float) -> "SolveSetting":
-        job = SolveJob(problem.as_text(), time_limit)
-        return cls(problem_id, problem_id, Kind(problem.name, "solve", None), job)

@@ -8,9 +8,9 @@ import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 
-from rrap_hpc.runner.child import Batch, End
-from rrap_hpc.runner.execution import Task, is_isolated
-from rrap_hpc.runner.nursery import Child
+from rrap_hpc.backends.pool.child import Batch, End
+from rrap_hpc.backends.pool.forkserver import Child
+from rrap_hpc.jobs.task import Task, is_isolated
 from rrap_hpc.store.row import Result
 from rrap_kernels.runtime.threads import thread_count
 

@@ -5,9 +5,9 @@ import os
 import time
 from typing import Any
 
+from rrap_hpc.backends.ray.heartbeats import NODE_LABEL, ClusterLost, Heartbeat, beacon_starter
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import counted, say, warn
-from rrap_hpc.runner.heartbeats import NODE_LABEL, ClusterLost, Heartbeat, beacon_starter
 
 OWN_NODE_LOST = "this machine's Ray node has died"
 

@@ -9,10 +9,10 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import closing
 
+from rrap_hpc.backends.backlog import MOST_LOSSES, Backlog, Run
+from rrap_hpc.backends.pool import forkserver
+from rrap_hpc.backends.pool.executor import CRASH, Executor
 from rrap_hpc.messages import announce_compiling, warn
-from rrap_hpc.runner import nursery
-from rrap_hpc.runner.backlog import MOST_LOSSES, Backlog, Run
-from rrap_hpc.runner.isolation import CRASH, Executor
 from rrap_hpc.store.row import Result
 from rrap_kernels.runtime.jit import last_compile
 
@@ -135,7 +135,7 @@ class _Lanes:
 def run_locally(backlog: Backlog, record: Record, time_limit: float | None, cores: int) -> None:
     lanes = _Lanes(backlog, record, time_limit, cores)
     # A new command has loaded no kernel yet, so its own process has no head start.
-    delay = 0.0 if nursery.is_opened_ahead else SECONDS_ALONE
+    delay = 0.0 if forkserver.is_opened_ahead else SECONDS_ALONE
     try:
         for lane in range(1, lanes.count):
             threading.Thread(target=lanes.follow, args=(lane, delay), daemon=True).start()

@@ -15,9 +15,7 @@ from typing import NamedTuple
 
 from numba.core.registry import cpu_target
 
-import rrap_hpc.operators
-import rrap_hpc.runner.solve_job  # noqa: F401  # Imported in the nursery, for every child.
-from rrap_hpc.runner.execution import Task, is_isolated
+from rrap_hpc.jobs.task import Task, is_isolated
 from rrap_hpc.store.row import Result
 from rrap_kernels.runtime.jit import Compiler
 from rrap_kernels.runtime.threads import limited_to

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.runner.signals import handled_by
+from rrap_hpc.signals import handled_by
 
 # By default Ray reports its use, looks up a route to a public address and listens on the LAN.
 _QUIET = {

@@ -1,22 +1,21 @@
 """Carry out one run. Every back end ends up here."""
 
-import functools
 import json
 import os
 import random
 from collections.abc import Callable
 from contextlib import nullcontext
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.simulation import simulate
+from rrap_hpc.jobs.task import problem_of
 from rrap_hpc.plugins.watch import UnlistedFiles
-from rrap_hpc.problems.codec import problem_from_text
 from rrap_hpc.problems.designs import design_records
-from rrap_hpc.problems.problem import CheckedProblem, value_of
+from rrap_hpc.problems.problem import value_of
 from rrap_hpc.search.code import Code
 from rrap_hpc.search.loading import describe_failure, run_function, watch_of
 from rrap_hpc.search.search import BudgetSpent, Search
@@ -27,35 +26,6 @@ from rrap_kernels.runtime.jit import working_clock
 from rrap_kernels.runtime.streams import seed_numbas_own
 
 _EVALUATIONS_WITHOUT_BUDGET = 100_000
-
-
-class Task(Protocol):
-    """What a back end carries out: a run of an algorithm, or a solve."""
-
-    @property
-    def problem(self) -> str: ...
-
-    @property
-    def samples(self) -> int: ...
-
-    @property
-    def guessed_seconds(self) -> float:
-        """Only to choose what goes first, until such a task has been timed."""
-
-    @property
-    def keeps_own_time(self) -> bool:
-        """Whether it has a time limit of its own, in place of the sweep's."""
-
-    @property
-    def is_users_code(self) -> bool: ...
-
-    def execute(self, seed: int, on_start: Callable[[], None] | None = None) -> Result:
-        """Never raises for a fault of the task: the result carries the error."""
-
-
-def is_isolated(job: Task, time_limit: float | None) -> bool:
-    """Whether it may crash or have to be killed, and so needs a child process."""
-    return job.is_users_code or (time_limit is not None and not job.keeps_own_time)
 
 
 class Job(NamedTuple):
@@ -84,11 +54,6 @@ class Job(NamedTuple):
             label = self.code.name if self.code.pickled else f"{self.code.name}.py"
             unlisted += watch_of(self.code).unlisted(self.code.digest, label)
         return result._replace(unlisted=unlisted) if unlisted else result
-
-
-@functools.lru_cache(maxsize=16)
-def problem_of(text: str) -> CheckedProblem:
-    return problem_from_text(text)
 
 
 def unlisted_in(text: str) -> tuple[UnlistedFiles, ...]:

@@ -7,9 +7,9 @@ import time
 from pathlib import Path
 
 import rrap_kernels
-from rrap_hpc.runner.child import LONGEST_BATCH
-from rrap_hpc.runner.execution import Task, is_isolated
-from rrap_hpc.runner.isolation import Executor
+from rrap_hpc.backends.pool.child import LONGEST_BATCH
+from rrap_hpc.backends.pool.executor import Executor
+from rrap_hpc.jobs.task import Task, is_isolated
 from rrap_hpc.store.row import Result
 from rrap_hpc.version import VERSION
 from rrap_kernels.runtime.threads import limited_to
@@ -21,7 +21,7 @@ _executor = Executor()
 def build() -> str:
     """The version and a hash of the code: two installs of one version can still differ."""
     digest = hashlib.sha256()
-    for package in (Path(__file__).parents[1], Path(rrap_kernels.__file__).parent):
+    for package in (Path(__file__).parents[2], Path(rrap_kernels.__file__).parent):
         for source in sorted(package.rglob("*.py")):
             if source.parent.name not in ("conf", "experiments"):
                 digest.update(source.read_bytes())

@@ -7,18 +7,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rrap_hpc.backends.backlog import Backlog, Run
 from rrap_hpc.errors import InputError
 from rrap_hpc.exact.answers import as_front
+from rrap_hpc.jobs.solve_job import Answer, is_settled
 from rrap_hpc.messages import say
 from rrap_hpc.problems.problem import CheckedProblem, digest
 from rrap_hpc.reading.diagnostics import Diagnostics
-from rrap_hpc.runner.backlog import Backlog, Run
 from rrap_hpc.runner.instances import Instance
 from rrap_hpc.runner.options import RayOptions, Shard, SolveOptions
 from rrap_hpc.runner.provenance import environment_record, instance_records
-from rrap_hpc.runner.signals import handled_by
-from rrap_hpc.runner.solve_job import Answer, SolveSetting, is_settled
-from rrap_hpc.runner.sweep import announce, cluster_address, interrupt, reporting, work_off
+from rrap_hpc.runner.sweep import (
+    SolveSetting,
+    announce,
+    cluster_address,
+    interrupt,
+    reporting,
+    work_off,
+)
+from rrap_hpc.signals import handled_by
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.row import Result
 from rrap_hpc.store.unlisted import UnlistedRecord

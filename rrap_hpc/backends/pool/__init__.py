@@ -1,0 +1,1 @@
+"""The back end that uses this machine's cores, through child processes."""

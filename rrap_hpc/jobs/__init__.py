@@ -1,0 +1,1 @@
+"""The tasks that a worker carries out: a run of an algorithm, and a solve."""
