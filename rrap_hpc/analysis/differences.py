@@ -6,10 +6,10 @@ from typing import Any
 
 from rrap_hpc.analysis.solved import Solved, with_units
 from rrap_hpc.problems.columns import RATES, RULES, TIMES
+from rrap_hpc.problems.flat_keys import problem_settings
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.reading.cells import without_unit
 from rrap_hpc.reading.units import HOURS_IN, rate_unit, time_unit
-from rrap_hpc.runner.instances import problem_settings
 
 
 def _differing(rows: Sequence[dict[Any, Any]]) -> dict[Any, list[Any]]:

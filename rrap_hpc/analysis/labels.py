@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rrap_hpc.problems.flat_keys import problem_settings
 from rrap_hpc.reading.text import clean
-from rrap_hpc.runner.instances import problem_settings
 from rrap_hpc.store.results import Results
 
 

@@ -16,10 +16,9 @@ from rrap_hpc.problems.problem import CheckedProblem, gap_of, value_of
 from rrap_hpc.problems.public import source_of
 from rrap_hpc.problems.published import Published
 from rrap_hpc.progress import progress
-from rrap_hpc.reading.groups import files_of, takes_config_dir
+from rrap_hpc.reading.groups import files_of, selected_names, takes_config_dir
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.runner.experiments import keys_only
-from rrap_hpc.runner.instances import selected_names
 from rrap_hpc.runner.options import Seconds, read_options
 
 # Which way each printed number must move to make a part cheaper.

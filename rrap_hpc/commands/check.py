@@ -11,8 +11,8 @@ from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.messages import warn_of_input
+from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.problems.lifetimes import lacks_mission_time
-from rrap_hpc.problems.plugins import Plugins
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.wording import (
     formulas_text,

@@ -6,12 +6,12 @@ from typing import Any
 import yaml
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.reading.groups import selected_names
 from rrap_hpc.reading.names import is_object, placeholder
 from rrap_hpc.reading.numbers import typed_number
 from rrap_hpc.reading.overrides import Glob
 from rrap_hpc.reading.schema import with_keys
 from rrap_hpc.runner.experiments import Keys
-from rrap_hpc.runner.instances import selected_names
 from rrap_hpc.search.library import find_algorithm
 
 

@@ -25,7 +25,7 @@ from rrap_hpc.commands.keywords import (
 from rrap_hpc.commands.summary import summary
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
-from rrap_hpc.problems.plugins import Plugins
+from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.problems.problem import digest
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.overrides import parse_arguments

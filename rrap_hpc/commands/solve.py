@@ -11,7 +11,7 @@ from rrap_hpc.commands.keywords import NOT_GIVEN, Backend, FilePath, Problems, W
 from rrap_hpc.commands.origins import with_origin
 from rrap_hpc.errors import Interrupted
 from rrap_hpc.exact.answers import failure
-from rrap_hpc.problems.plugins import Plugins
+from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.runner.experiments import keys_only

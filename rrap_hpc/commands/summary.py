@@ -13,7 +13,7 @@ from rrap_hpc.commands.keywords import Words
 from rrap_hpc.commands.origins import folders_behind, with_origin
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn, warn_of_input
-from rrap_hpc.problems.plugins import Plugins, load_plugins
+from rrap_hpc.plugins.strategy_files import Plugins, load_plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.overrides import parse_arguments
 from rrap_hpc.reading.schema import Schema

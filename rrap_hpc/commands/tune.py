@@ -10,8 +10,8 @@ import pandas as pd
 from rrap_hpc.commands.configuration import configuration_text
 from rrap_hpc.commands.keywords import NOT_GIVEN, Algorithms, FilePath, Problems, Words, stated
 from rrap_hpc.errors import InputError
+from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.presentation.formats import plain
-from rrap_hpc.problems.plugins import Plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.overrides import parse_arguments

@@ -13,13 +13,13 @@ from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.jobs.task import problem_of
+from rrap_hpc.plugins.code import Code
+from rrap_hpc.plugins.loading import describe_failure, run_function, watch_of
+from rrap_hpc.plugins.users_kernels import refuse_changed_globals
 from rrap_hpc.plugins.watch import UnlistedFiles
 from rrap_hpc.problems.designs import design_records
 from rrap_hpc.problems.problem import value_of
-from rrap_hpc.search.code import Code
-from rrap_hpc.search.loading import describe_failure, run_function, watch_of
 from rrap_hpc.search.search import BudgetSpent, Search
-from rrap_hpc.search.users_kernels import refuse_changed_globals
 from rrap_hpc.store.row import Result
 from rrap_kernels.evaluation.ledger import IS_INTEGER, LOSS, USAGE, VIOLATION
 from rrap_kernels.runtime.jit import working_clock

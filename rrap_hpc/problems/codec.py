@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from rrap_hpc.errors import InputError, blaming
+from rrap_hpc.plugins.strategy_files import as_declared, load_as_sent
 from rrap_hpc.plugins.watch import FileVersion
 from rrap_hpc.problems.columns import LAW_COLUMNS
 from rrap_hpc.problems.lifetimes import law_in
-from rrap_hpc.problems.plugins import as_declared, load_as_sent
 from rrap_hpc.problems.problem import CheckedProblem, assemble, with_implied_keys
 from rrap_hpc.problems.rate_parts import read_rates
 from rrap_hpc.problems.rules import rule_of

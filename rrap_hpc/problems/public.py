@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from rrap_hpc.errors import InputError, listed
 from rrap_hpc.messages import warn
-from rrap_hpc.problems.plugins import Plugins, load_plugins
+from rrap_hpc.plugins.strategy_files import Plugins, load_plugins
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.problems.wording import question_text
 from rrap_hpc.reading.cells import as_cell

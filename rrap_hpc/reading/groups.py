@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -10,6 +10,8 @@ from typing import Any, TypeVar, cast
 from rrap_hpc.data import CONF, EXPERIMENTS
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.messages import say
+from rrap_hpc.reading.names import Name, as_name
+from rrap_hpc.reading.overrides import Glob, choices
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -80,3 +82,13 @@ def locate(name: str, group: str) -> Path:
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"there is no {group} file {name}.")
     raise InputError(unknown(group, name, files))
+
+
+def selected_names(keys: Mapping[str, Any], group: str) -> list[Name]:
+    """The names, paths or objects that `problem` or `algorithm` asks for."""
+    value, known = keys.get(group), [*files_of(group)]
+    names = value.select(known) if isinstance(value, Glob) else choices(value)
+    names = [name for entry in names for name in (entry if isinstance(entry, list) else [entry])]
+    if not names or None in names:
+        raise InputError(f"give {group}=NAME or a file's path. Built in: {', '.join(known)}.")
+    return [*dict.fromkeys(map(as_name, names))]

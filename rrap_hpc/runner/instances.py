@@ -1,6 +1,5 @@
 """The problem instances that a command's keys describe."""
 
-import json
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -9,55 +8,16 @@ from typing import Any
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
-from rrap_hpc.problems.plugins import load_plugins
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.plugins.strategy_files import load_plugins
+from rrap_hpc.problems.flat_keys import problem_settings, scalar
 from rrap_hpc.problems.public import source_of
 from rrap_hpc.problems.published import Published
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.problems.spec import HOW_TO_READ
 from rrap_hpc.reading.diagnostics import Diagnostics, refuse_if_strict
-from rrap_hpc.reading.groups import files_of
-from rrap_hpc.reading.names import Name, as_name
-from rrap_hpc.reading.overrides import Glob, Sweep, choices, combinations, count_combinations, under
+from rrap_hpc.reading.groups import selected_names
+from rrap_hpc.reading.overrides import Sweep, combinations, count_combinations, under
 from rrap_hpc.reading.schema import Schema, flattened, validate
-
-
-def selected_names(keys: Mapping[str, Any], group: str) -> list[Name]:
-    """The names, paths or objects that `problem` or `algorithm` asks for."""
-    value, known = keys.get(group), [*files_of(group)]
-    names = value.select(known) if isinstance(value, Glob) else choices(value)
-    names = [name for entry in names for name in (entry if isinstance(entry, list) else [entry])]
-    if not names or None in names:
-        raise InputError(f"give {group}=NAME or a file's path. Built in: {', '.join(known)}.")
-    return [*dict.fromkeys(map(as_name, names))]
-
-
-def problem_settings(problem: CheckedProblem) -> dict[str, Any]:
-    """Every key of a problem but its parts, under the name that overrides it."""
-    content = problem.spec.model_dump(
-        exclude={
-            "parts",
-            "published",
-            "strategy_files",
-            "structure",
-            "name",
-            "description",
-            "format",
-            *HOW_TO_READ,
-            *([] if problem.spec.cells else ["cells"]),
-        }
-    )
-    settings = flattened(content, "problem.") | {
-        "problem.structure": problem.content.get("structure", "series")
-    }
-    return {key: scalar(value) for key, value in settings.items()}
-
-
-def scalar(value: Any) -> Any:
-    """A value that fits a table's cell."""
-    if isinstance(value, list) and all(isinstance(item, str) for item in value):
-        return f"[{','.join(value)}]"
-    return json.dumps(value) if isinstance(value, list | dict) else value
 
 
 class Instance:

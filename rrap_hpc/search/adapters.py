@@ -14,8 +14,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.plugins.code import Code
 from rrap_hpc.reading.numbers import typed_number
-from rrap_hpc.search.code import Code
 from rrap_hpc.search.drivers import pymoo_algorithm, run_niapy, run_pymoo
 from rrap_hpc.search.search import Search
 

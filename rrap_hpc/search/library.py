@@ -11,6 +11,9 @@ from rrap_hpc import limits
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.simulation import check_sampled_size
+from rrap_hpc.plugins.code import Code, read_code, warn_of_own_generator
+from rrap_hpc.plugins.fingerprints import GENERATORS
+from rrap_hpc.plugins.loading import module_of, with_its_files
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.reading.documents import read_yaml
 from rrap_hpc.reading.groups import BUILT_IN, config_dir, folders_of, is_built_in, locate
@@ -19,9 +22,6 @@ from rrap_hpc.reading.names import Function, InMemory, Name
 from rrap_hpc.reading.overrides import Added, flat, under
 from rrap_hpc.reading.schema import Schema, validate
 from rrap_hpc.search.adapters import check_arguments, library_code
-from rrap_hpc.search.code import Code, read_code, warn_of_own_generator
-from rrap_hpc.search.fingerprints import GENERATORS
-from rrap_hpc.search.loading import module_of, with_its_files
 from rrap_hpc.search.parameters import parameter_schema
 
 USUAL_BUDGET = 50_000
@@ -191,7 +191,7 @@ def find_algorithm(name: Name | os.PathLike[str]) -> Algorithm:
     """From a name, LIBRARY:CLASS, a `.py` file, a YAML file of `name` and parameters, or a
     function."""
     if isinstance(name, Function):
-        from rrap_hpc.search.functions import code_of
+        from rrap_hpc.plugins.functions import code_of
 
         by_problem = _attribute(name.run, "DEFAULTS_BY_PROBLEM", {})
         return Algorithm(code_of(name), by_problem=by_problem, function=name.run)

@@ -16,10 +16,10 @@ from rrap_hpc.analysis.study import SUCCESS_GAP, Study
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
 from rrap_hpc.problems.problem import is_resource
+from rrap_hpc.reading.groups import selected_names
 from rrap_hpc.reading.names import placeholder
 from rrap_hpc.reading.overrides import count_combinations, under
 from rrap_hpc.runner.grid import DEFAULT_SEEDS, Grid
-from rrap_hpc.runner.instances import selected_names
 from rrap_hpc.runner.options import GRID_KEYS, RunOptions, read_seeds
 from rrap_hpc.runner.sweep import carry_out
 from rrap_hpc.search.library import Algorithm, find_algorithm

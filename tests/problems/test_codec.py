@@ -10,8 +10,8 @@ import pytest
 
 import rrap_hpc
 from random_problems import random_system
+from rrap_hpc.plugins.strategy_files import load_plugins
 from rrap_hpc.problems.codec import problem_from_text, restored
-from rrap_hpc.problems.plugins import load_plugins
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.reading.groups import files_of
 from systems import DATA, ROOT, catalogue_data, rate_data

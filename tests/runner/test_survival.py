@@ -19,9 +19,9 @@ from rrap_hpc.backends.ray import dispatch as ray_backend
 from rrap_hpc.backends.ray import worker
 from rrap_hpc.backends.ray.session import RayUnavailable, start_ray
 from rrap_hpc.jobs.run_job import Job
+from rrap_hpc.plugins.code import Code
 from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.runner import sweep
-from rrap_hpc.search.code import Code
 from systems import RRAP, command, stored
 
 SLOW = """

@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
+from rrap_hpc.plugins.functions import code_of
 from rrap_hpc.reading.names import Function
-from rrap_hpc.search.functions import code_of
 from systems import stored
 
 GRID = {"problem": "bridge_cold", "seeds": 3, "budget": 200, "optimum_time": 0}
@@ -91,7 +91,7 @@ def test_its_id_is_the_same_in_any_process_and_place():
     Path("script.py").write_text(
         f"# A comment.\nUNUSED = 1\n{NOTEBOOK}\nshifted(2)\n"
         "from rrap_hpc.reading.names import Function\n"
-        "from rrap_hpc.search.functions import code_of\nprint(code_of(Function(method)).digest)"
+        "from rrap_hpc.plugins.functions import code_of\nprint(code_of(Function(method)).digest)"
     )
     printed = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
     assert printed.stdout.strip() == digest(NOTEBOOK), printed.stderr
@@ -122,7 +122,7 @@ def test_an_unchanged_function_keeps_its_id_in_another_process():
     }
     Path("script.py").write_text(
         "from rrap_hpc.reading.names import Function\n"
-        "from rrap_hpc.search.functions import code_of\n"
+        "from rrap_hpc.plugins.functions import code_of\n"
         f"for source in {[one.format(4) for one in sources.values()]!r}:\n"
         "    exec(source, own := {'__name__': '__main__'})\n"
         "    print(code_of(Function(own['method'])).digest)"

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
-from rrap_hpc.search.fingerprints import Opaque, fingerprint
+from rrap_hpc.plugins.fingerprints import Opaque, fingerprint
 
 HEADER = """
 import os

@@ -17,11 +17,11 @@ from importlib.machinery import ModuleSpec
 from typing import Any
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.plugins.code import Code
 from rrap_hpc.plugins.imports import files_on_the_path, imported_by_source
 from rrap_hpc.plugins.ownership import is_users_file
+from rrap_hpc.plugins.users_kernels import BUILT_IN_PREFIX, cache_users_kernels
 from rrap_hpc.plugins.watch import Watch
-from rrap_hpc.search.code import Code
-from rrap_hpc.search.users_kernels import BUILT_IN_PREFIX, cache_users_kernels
 
 _modules: dict[Code, Any] = {}
 

@@ -19,8 +19,8 @@ from numba.core import caching, sigutils
 from numba.core.dispatcher import Dispatcher
 from numba.core.typing.templates import builtin_registry
 
+from rrap_hpc.plugins.fingerprints import Opaque, fingerprint
 from rrap_hpc.plugins.private_modules import PLUGIN_PREFIX
-from rrap_hpc.search.fingerprints import Opaque, fingerprint
 from rrap_kernels.runtime.jit import cache_folder, sole_compiler
 
 BUILT_IN_PREFIX = "rrap_hpc.algorithms."

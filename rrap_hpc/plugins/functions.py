@@ -14,16 +14,16 @@ import cloudpickle
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
-from rrap_hpc.plugins.ownership import is_users_module
-from rrap_hpc.plugins.watch import version_of
-from rrap_hpc.reading.names import Function
-from rrap_hpc.search.code import Code, warn_of_own_generator
-from rrap_hpc.search.fingerprints import (
+from rrap_hpc.plugins.code import Code, warn_of_own_generator
+from rrap_hpc.plugins.fingerprints import (
     CACHED_FUNCTION,
     Opaque,
     ValueDescription,
     global_generator_name,
 )
+from rrap_hpc.plugins.ownership import is_users_module
+from rrap_hpc.plugins.watch import version_of
+from rrap_hpc.reading.names import Function
 
 
 @contextmanager

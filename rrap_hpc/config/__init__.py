@@ -1,0 +1,1 @@
+"""From what a user types, in a command or in YAML, to the problems and algorithms that it names."""

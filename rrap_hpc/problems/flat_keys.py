@@ -1,0 +1,36 @@
+"""A problem's keys as flat columns, under the names that override them."""
+
+import json
+from typing import Any
+
+from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.spec import HOW_TO_READ
+from rrap_hpc.reading.schema import flattened
+
+
+def problem_settings(problem: CheckedProblem) -> dict[str, Any]:
+    """Every key of a problem but its parts, under the name that overrides it."""
+    content = problem.spec.model_dump(
+        exclude={
+            "parts",
+            "published",
+            "strategy_files",
+            "structure",
+            "name",
+            "description",
+            "format",
+            *HOW_TO_READ,
+            *([] if problem.spec.cells else ["cells"]),
+        }
+    )
+    settings = flattened(content, "problem.") | {
+        "problem.structure": problem.content.get("structure", "series")
+    }
+    return {key: scalar(value) for key, value in settings.items()}
+
+
+def scalar(value: Any) -> Any:
+    """A value that fits a table's cell."""
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return f"[{','.join(value)}]"
+    return json.dumps(value) if isinstance(value, list | dict) else value
