@@ -14,11 +14,11 @@ import pygmo
 from scipy import stats
 
 from rrap_hpc import operators
+from rrap_hpc.config.algorithms import find_algorithm
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.jobs.run_job import search_to_the_end
 from rrap_hpc.plugins.loading import module_of
-from rrap_hpc.problems.sources import ProblemSource
-from rrap_hpc.search.library import find_algorithm
 from rrap_hpc.search.search import Search
 from rrap_kernels.runtime.threads import limited_to
 from timing import duration, seconds, show, spread, verdict

@@ -11,12 +11,12 @@ import numpy as np
 
 import rrap_hpc
 from peer_objectives import numpy_bridge_cold
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.exact.solver import solve_problem
 from rrap_hpc.problems.codec import problem_from_data
 from rrap_hpc.problems.designs import assemblies, read_design
-from rrap_hpc.problems.sources import ProblemSource
 from rrap_kernels.runtime.threads import limited_to, share
 from timing import compare, duration, seconds, show, spread, verdict
 

@@ -12,8 +12,8 @@ import numba
 import numpy as np
 
 from peer_objectives import compiled_catalogue_merit, compiled_merit
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.models import model_of
-from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.search.search import BudgetSpent, Search
 from timing import compare, duration, show
 

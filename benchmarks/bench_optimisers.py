@@ -19,12 +19,12 @@ from scipy.optimize import differential_evolution
 import rrap_hpc
 from peer_objectives import compiled_merit
 from rrap_hpc.algorithms import de
+from rrap_hpc.config.algorithms import find_algorithm
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact.solver import solve_problem
 from rrap_hpc.jobs.run_job import search_to_the_end
 from rrap_hpc.plugins.loading import module_of
-from rrap_hpc.problems.sources import ProblemSource
-from rrap_hpc.search.library import find_algorithm
 from rrap_hpc.search.search import Search
 from rrap_kernels.runtime.threads import limited_to
 from timing import compare, duration, seconds, show, spread, verdict

@@ -36,7 +36,7 @@ genes = np.random.default_rng(0).uniform(objective.lower, objective.upper, shape
 _ONE_DESIGN = """
 import timeit
 from rrap_hpc.evaluation.models import model_of
-from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.search.search import Search
 search = Search(model_of(ProblemSource("bridge_cold").instance()), 0, None)
 score, design = getattr(search, "merit", search.evaluate), search.sample(1)[0]

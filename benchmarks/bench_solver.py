@@ -15,10 +15,10 @@ from surpyval import FixedEventProbability
 
 import rrap_hpc
 from bench_optimisers import Contest
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.models import recent_models
 from rrap_hpc.exact.catalogue import highs
 from rrap_hpc.problems.problem import CheckedProblem
-from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.reliability.pareto import front_rows
 from timing import compare, show
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import hydra
 
+from rrap_hpc.config.experiments import with_experiment
+from rrap_hpc.config.overrides import parse_arguments
 from rrap_hpc.jobs.run_job import Job
-from rrap_hpc.reading.overrides import parse_arguments
-from rrap_hpc.runner.experiments import with_experiment
 from rrap_hpc.runner.grid import Grid
 
 

@@ -10,7 +10,7 @@ import tempfile
 import pandas as pd
 
 import rrap_hpc
-from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.config.problem_source import ProblemSource
 
 SHARES = (0.93, 1.0, 1.07)
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from rrap_hpc.commands.solve import solve
     from rrap_hpc.commands.summary import summary
     from rrap_hpc.commands.tune import tune
-    from rrap_hpc.problems.public import Problem
+    from rrap_hpc.config.problem_object import Problem
     from rrap_hpc.reliability.subsystem import Subsystem
     from rrap_hpc.runner.conformance import check_algorithm
     from rrap_hpc.search.parameters import Range
@@ -36,7 +36,7 @@ _HOMES = {
     "Comparison": "analysis.comparison",
     "Evaluation": "search.search",
     "Objective": "commands.objective",
-    "Problem": "problems.public",
+    "Problem": "config.problem_object",
     "Range": "search.parameters",
     "Search": "search.search",
     "Subsystem": "reliability.subsystem",

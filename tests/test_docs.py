@@ -56,7 +56,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_built_in_experiment_is_a_valid_grid():
     import rrap_hpc
-    from rrap_hpc.runner.experiments import with_experiment
+    from rrap_hpc.config.experiments import with_experiment
     from rrap_hpc.runner.grid import Grid
 
     names = rrap_hpc.list("experiments").query("kind == 'run'")["name"]

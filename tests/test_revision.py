@@ -16,13 +16,13 @@ import numpy as np
 import pytest
 
 import rrap_hpc
+from rrap_hpc.config.algorithms import find_algorithm
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.exact.answers import answer
 from rrap_hpc.jobs.run_job import search_to_the_end
 from rrap_hpc.plugins.loading import module_of
 from rrap_hpc.problems.codec import problem_from_data
-from rrap_hpc.problems.sources import ProblemSource
-from rrap_hpc.search.library import find_algorithm
 from rrap_hpc.search.search import Search
 from rrap_hpc.version import REVISION, SOLVER_REVISION
 from systems import DATA, SWITCHES, catalogue_data, random_paths, rate_data

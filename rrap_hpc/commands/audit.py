@@ -8,18 +8,18 @@ import pandas as pd
 
 from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.commands.keywords import NOT_GIVEN, FilePath, Problems, Words, stated
+from rrap_hpc.config.experiments import keys_only
+from rrap_hpc.config.groups import files_of, selected_names, takes_config_dir
+from rrap_hpc.config.options import Seconds, read_options
+from rrap_hpc.config.problem_object import source_of
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.assessment import assess, design_record
 from rrap_hpc.exact.solver import Solution, solve_problem
 from rrap_hpc.problems.designs import Design, read_design
 from rrap_hpc.problems.problem import CheckedProblem, gap_of, value_of
-from rrap_hpc.problems.public import source_of
 from rrap_hpc.problems.published import Published
 from rrap_hpc.progress import progress
-from rrap_hpc.reading.groups import files_of, selected_names, takes_config_dir
 from rrap_hpc.reading.schema import Schema
-from rrap_hpc.runner.experiments import keys_only
-from rrap_hpc.runner.options import Seconds, read_options
 
 # Which way each printed number must move to make a part cheaper.
 _CHEAPER = {"reliability": -1, "failure_rate": 1, "repair_rate": -1}

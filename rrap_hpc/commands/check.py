@@ -7,6 +7,9 @@ import pandas as pd
 
 from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.commands.keywords import FilePath, Problems, Words
+from rrap_hpc.config.experiments import keys_only
+from rrap_hpc.config.groups import takes_config_dir
+from rrap_hpc.config.options import INSTANCE_KEYS, read_options
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.rate_model import RateModel
@@ -22,11 +25,8 @@ from rrap_hpc.problems.wording import (
     switch_text,
 )
 from rrap_hpc.reading.diagnostics import refuse_if_strict
-from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.schema import Schema
-from rrap_hpc.runner.experiments import keys_only
 from rrap_hpc.runner.instances import expand_instances, is_strict
-from rrap_hpc.runner.options import INSTANCE_KEYS, read_options
 
 
 def _sizes(problem: CheckedProblem) -> tuple[list[int], list[int]]:

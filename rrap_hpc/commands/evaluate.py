@@ -8,6 +8,9 @@ from pydantic import BeforeValidator, Field
 
 from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.commands.keywords import NOT_GIVEN, FilePath, Problems, Words, stated
+from rrap_hpc.config.experiments import keys_only
+from rrap_hpc.config.groups import takes_config_dir
+from rrap_hpc.config.options import INSTANCE_KEYS, Effort, Seed, Workers, read_options
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation import assessment
 from rrap_hpc.evaluation.caveats import caveat
@@ -18,12 +21,9 @@ from rrap_hpc.problems.designs import Design, design_and_warnings
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.progress import progress
 from rrap_hpc.reading.diagnostics import refuse_if_strict
-from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.ignoring import Ignore
 from rrap_hpc.reading.schema import Schema, as_list, validate
-from rrap_hpc.runner.experiments import keys_only
 from rrap_hpc.runner.instances import expand_instances, is_strict
-from rrap_hpc.runner.options import INSTANCE_KEYS, Effort, Seed, Workers, read_options
 from rrap_kernels.runtime.threads import limited_to
 
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
-from rrap_hpc.problems.public import Problem
+from rrap_hpc.config.problem_object import Problem
 
 FilePath: TypeAlias = str | os.PathLike[str]
 # One of a command line's words, or a list of them.

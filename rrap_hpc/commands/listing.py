@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from rrap_hpc.commands.keywords import FilePath
+from rrap_hpc.config.algorithms import find_algorithm
+from rrap_hpc.config.experiments import read_experiment
+from rrap_hpc.config.groups import files_of, is_built_in, takes_config_dir
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.plugins.loading import module_of
 from rrap_hpc.reading.documents import read_yaml
-from rrap_hpc.reading.groups import files_of, is_built_in, takes_config_dir
-from rrap_hpc.runner.experiments import read_experiment
-from rrap_hpc.search.library import find_algorithm
 
 
 def _problem(name: str, path: Path) -> dict[str, Any]:

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rrap_hpc.commands.keywords import FilePath
+from rrap_hpc.config.experiments import keys_only
+from rrap_hpc.config.groups import takes_config_dir
+from rrap_hpc.config.options import INSTANCE_KEYS, read_options
+from rrap_hpc.config.problem_object import Problem
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.problems.designs import design_records
-from rrap_hpc.problems.public import Problem
-from rrap_hpc.reading.groups import takes_config_dir
 from rrap_hpc.reading.schema import Schema
-from rrap_hpc.runner.experiments import keys_only
 from rrap_hpc.runner.instances import expand_instances
-from rrap_hpc.runner.options import INSTANCE_KEYS, read_options
 from rrap_hpc.search.search import Evaluation, Space, as_population, nan_error
 
 

@@ -11,7 +11,6 @@ import pandas as pd
 
 from rrap_hpc.backends.backlog import Backlog, expected_seconds
 from rrap_hpc.backends.pool.executor import Executor
-from rrap_hpc.commands.configuration import configuration_text
 from rrap_hpc.commands.keywords import (
     NOT_GIVEN,
     Algorithms,
@@ -23,15 +22,16 @@ from rrap_hpc.commands.keywords import (
     stated,
 )
 from rrap_hpc.commands.summary import summary
+from rrap_hpc.config.experiments import Keys, with_experiment
+from rrap_hpc.config.groups import takes_config_dir
+from rrap_hpc.config.options import GRID_KEYS, RunOptions, read_options
+from rrap_hpc.config.overrides import parse_arguments
+from rrap_hpc.config.printing import configuration_text
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
 from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.problems.problem import digest
-from rrap_hpc.reading.groups import takes_config_dir
-from rrap_hpc.reading.overrides import parse_arguments
-from rrap_hpc.runner.experiments import Keys, with_experiment
 from rrap_hpc.runner.grid import Grid
-from rrap_hpc.runner.options import GRID_KEYS, RunOptions, read_options
 from rrap_hpc.runner.provenance import command_line
 from rrap_hpc.runner.sweep import carry_out, local_cores
 from rrap_hpc.store.folder import Folder

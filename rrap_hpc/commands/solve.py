@@ -6,17 +6,17 @@ from typing import Any, Literal
 import pandas as pd
 
 from rrap_hpc.analysis.solves import answer_table
-from rrap_hpc.commands.configuration import configuration_text
 from rrap_hpc.commands.keywords import NOT_GIVEN, Backend, FilePath, Problems, Words, stated
 from rrap_hpc.commands.origins import with_origin
+from rrap_hpc.config.experiments import keys_only
+from rrap_hpc.config.groups import takes_config_dir
+from rrap_hpc.config.options import INSTANCE_KEYS, SolveOptions, read_options
+from rrap_hpc.config.printing import configuration_text
 from rrap_hpc.errors import Interrupted
 from rrap_hpc.exact.answers import failure
 from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
-from rrap_hpc.reading.groups import takes_config_dir
-from rrap_hpc.runner.experiments import keys_only
 from rrap_hpc.runner.instances import expand_instances, is_strict
-from rrap_hpc.runner.options import INSTANCE_KEYS, SolveOptions, read_options
 from rrap_hpc.runner.provenance import command_line
 from rrap_hpc.runner.solve_sweep import SolveSweep
 

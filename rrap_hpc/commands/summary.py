@@ -11,13 +11,13 @@ from rrap_hpc.analysis.study import Study
 from rrap_hpc.analysis.summary import summarise
 from rrap_hpc.commands.keywords import Words
 from rrap_hpc.commands.origins import folders_behind, with_origin
+from rrap_hpc.config.options import read_options
+from rrap_hpc.config.overrides import parse_arguments
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn, warn_of_input
 from rrap_hpc.plugins.strategy_files import Plugins, load_plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
-from rrap_hpc.reading.overrides import parse_arguments
 from rrap_hpc.reading.schema import Schema
-from rrap_hpc.runner.options import read_options
 from rrap_hpc.store.results import DESIGNS, TRACES, Results
 
 if TYPE_CHECKING:

@@ -7,18 +7,18 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from rrap_hpc.commands.configuration import configuration_text
 from rrap_hpc.commands.keywords import NOT_GIVEN, Algorithms, FilePath, Problems, Words, stated
+from rrap_hpc.config.experiments import with_experiment
+from rrap_hpc.config.groups import takes_config_dir
+from rrap_hpc.config.options import GRID_KEYS, read_options
+from rrap_hpc.config.overrides import parse_arguments
+from rrap_hpc.config.printing import configuration_text
 from rrap_hpc.errors import InputError
 from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.presentation.formats import plain
 from rrap_hpc.reading.diagnostics import refuse_if_strict
-from rrap_hpc.reading.groups import takes_config_dir
-from rrap_hpc.reading.overrides import parse_arguments
 from rrap_hpc.reading.schema import as_list
-from rrap_hpc.runner.experiments import with_experiment
 from rrap_hpc.runner.instances import is_strict
-from rrap_hpc.runner.options import GRID_KEYS, read_options
 from rrap_hpc.runner.provenance import command_line, environment_record
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.tuning.result import Tuning

@@ -13,6 +13,7 @@ from typing import Any
 import cloudpickle
 
 from rrap_hpc import limits
+from rrap_hpc.config.names import Function
 from rrap_hpc.errors import InputError
 from rrap_hpc.plugins.code import Code, warn_of_own_generator
 from rrap_hpc.plugins.fingerprints import (
@@ -23,7 +24,6 @@ from rrap_hpc.plugins.fingerprints import (
 )
 from rrap_hpc.plugins.ownership import is_users_module
 from rrap_hpc.plugins.watch import version_of
-from rrap_hpc.reading.names import Function
 
 
 @contextmanager

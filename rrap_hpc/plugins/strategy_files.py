@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from rrap_hpc import limits
+from rrap_hpc.config.overrides import choices
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.formulas.parsing import GIVEN
 from rrap_hpc.plugins.imports import files_on_the_path, imported_by_source
@@ -21,7 +22,6 @@ from rrap_hpc.plugins.private_modules import STRATEGY_PREFIX
 from rrap_hpc.plugins.users_strategy import AbsentStrategy, UsersStrategy
 from rrap_hpc.plugins.watch import FileVersion, Watch, digest_of
 from rrap_hpc.reading.column import Column
-from rrap_hpc.reading.overrides import choices
 from rrap_hpc.reading.text import read_text
 from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.strategies import STRATEGIES

@@ -6,14 +6,14 @@ from contextlib import closing
 from typing import Any
 
 from rrap_hpc.backends.pool.executor import Executor
+from rrap_hpc.config.algorithms import Algorithm, find_algorithm
+from rrap_hpc.config.names import as_name
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.jobs.run_job import Job
 from rrap_hpc.problems.designs import read_design
 from rrap_hpc.problems.problem import CheckedProblem
-from rrap_hpc.problems.sources import ProblemSource
-from rrap_hpc.reading.names import as_name
-from rrap_hpc.search.library import Algorithm, find_algorithm
 
 # Between them: real and integer genes, repair, a network, an MTTF, and genes that cannot vary. The
 # limits are loose, so that any search finds something feasible; on the last, nothing is.

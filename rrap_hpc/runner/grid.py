@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.backends.backlog import Kind
+from rrap_hpc.config.algorithms import Algorithm, find_algorithm
+from rrap_hpc.config.groups import selected_names
+from rrap_hpc.config.options import Effort, Shard, read_seeds
+from rrap_hpc.config.overrides import Glob, Suitable, combinations, count_combinations, under
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.jobs.run_job import Job
 from rrap_hpc.messages import say, warn
 from rrap_hpc.problems.flat_keys import scalar
 from rrap_hpc.problems.problem import digest
-from rrap_hpc.reading.groups import selected_names
-from rrap_hpc.reading.overrides import Glob, Suitable, combinations, count_combinations, under
 from rrap_hpc.reading.schema import validate
 from rrap_hpc.runner.instances import Instance, count_instances, expand_instances
-from rrap_hpc.runner.options import Effort, Shard, read_seeds
-from rrap_hpc.search.library import Algorithm, find_algorithm
 from rrap_hpc.version import REVISION
 
 DEFAULT_SEEDS = 10

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from rrap_hpc import limits
+from rrap_hpc.config.groups import selected_names
+from rrap_hpc.config.overrides import Sweep, combinations, count_combinations, under
+from rrap_hpc.config.problem_object import source_of
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.errors import InputError
 from rrap_hpc.plugins.strategy_files import load_plugins
 from rrap_hpc.problems.flat_keys import problem_settings, scalar
-from rrap_hpc.problems.public import source_of
 from rrap_hpc.problems.published import Published
-from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.problems.spec import HOW_TO_READ
 from rrap_hpc.reading.diagnostics import Diagnostics, refuse_if_strict
-from rrap_hpc.reading.groups import selected_names
-from rrap_hpc.reading.overrides import Sweep, combinations, count_combinations, under
 from rrap_hpc.reading.schema import Schema, flattened, validate
 
 

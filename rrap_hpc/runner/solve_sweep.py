@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rrap_hpc.backends.backlog import Backlog, Run
+from rrap_hpc.config.options import RayOptions, Shard, SolveOptions
 from rrap_hpc.errors import InputError
 from rrap_hpc.exact.answers import as_front
 from rrap_hpc.jobs.solve_job import Answer, is_settled
@@ -15,7 +16,6 @@ from rrap_hpc.messages import say
 from rrap_hpc.problems.problem import CheckedProblem, digest
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.runner.instances import Instance
-from rrap_hpc.runner.options import RayOptions, Shard, SolveOptions
 from rrap_hpc.runner.provenance import environment_record, instance_records
 from rrap_hpc.runner.sweep import (
     SolveSetting,

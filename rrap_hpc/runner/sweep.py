@@ -13,6 +13,7 @@ from rrap_hpc.backends.pool.lanes import Record, run_locally
 from rrap_hpc.backends.ray.dispatch import run_on_ray
 from rrap_hpc.backends.ray.heartbeats import ClusterLost
 from rrap_hpc.backends.ray.session import start_ray
+from rrap_hpc.config.options import RunOptions, SweepOptions
 from rrap_hpc.errors import InputError
 from rrap_hpc.jobs.solve_job import OPTIMUM_SECONDS, SolveJob, is_settled
 from rrap_hpc.messages import counted, say, warn
@@ -20,7 +21,6 @@ from rrap_hpc.problems.codec import restored
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.progress import progress
 from rrap_hpc.runner.grid import Grid, Setting
-from rrap_hpc.runner.options import RunOptions, SweepOptions
 from rrap_hpc.runner.provenance import command_record, instance_records
 from rrap_hpc.signals import STOP_SIGNALS, handled_by
 from rrap_hpc.store.folder import Folder

@@ -6,10 +6,10 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from rrap_hpc.config.algorithms import Algorithm
+from rrap_hpc.config.overrides import under
 from rrap_hpc.errors import InputError, unknown
-from rrap_hpc.reading.overrides import under
 from rrap_hpc.reading.schema import Schema, validate
-from rrap_hpc.search.library import Algorithm
 
 
 class Scale(NamedTuple):

@@ -13,16 +13,16 @@ from pydantic import Field
 from rrap_hpc.analysis.comparison import LEVEL
 from rrap_hpc.analysis.statistics import effect_interval, rank_test
 from rrap_hpc.analysis.study import SUCCESS_GAP, Study
+from rrap_hpc.config.algorithms import Algorithm, find_algorithm
+from rrap_hpc.config.groups import selected_names
+from rrap_hpc.config.names import placeholder
+from rrap_hpc.config.options import GRID_KEYS, RunOptions, read_seeds
+from rrap_hpc.config.overrides import count_combinations, under
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
 from rrap_hpc.problems.problem import is_resource
-from rrap_hpc.reading.groups import selected_names
-from rrap_hpc.reading.names import placeholder
-from rrap_hpc.reading.overrides import count_combinations, under
 from rrap_hpc.runner.grid import DEFAULT_SEEDS, Grid
-from rrap_hpc.runner.options import GRID_KEYS, RunOptions, read_seeds
 from rrap_hpc.runner.sweep import carry_out
-from rrap_hpc.search.library import Algorithm, find_algorithm
 from rrap_hpc.store.files import write_atomically
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.results import Results

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
-from rrap_hpc.search.library import find_algorithm
+from rrap_hpc.config.algorithms import find_algorithm
 from rrap_hpc.search.search import BudgetSpent
 from systems import ROOT, catalogue_data, rate_data, reference_optima, save_problem, search
 

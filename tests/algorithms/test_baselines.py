@@ -15,7 +15,7 @@ from scipy import stats
 import rrap_hpc
 from rrap_hpc import InputError, operators
 from rrap_hpc.analysis import overview
-from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.search import adapters, archive
 from systems import ROOT, search, stored
 

@@ -13,7 +13,7 @@ from scipy import stats
 import rrap_hpc
 from rrap_hpc import InputError, Problem
 from rrap_hpc.analysis.sensitivity import is_proven_throughout
-from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.config.problem_source import ProblemSource
 from systems import DATA, page_text
 
 CASES = DATA / "cases/answers"

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from random_problems import brute_force, random_catalogue, random_system, round_rate_problem
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact.catalogue import branch_and_bound, knapsack
@@ -12,7 +13,6 @@ from rrap_hpc.exact.outcome import Deadline
 from rrap_hpc.exact.rate import interval_branching, local_solver
 from rrap_hpc.exact.solver import solve_problem
 from rrap_hpc.problems.codec import problem_from_data
-from rrap_hpc.problems.sources import ProblemSource
 
 
 def check_claims(problem, least_known):

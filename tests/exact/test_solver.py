@@ -8,6 +8,7 @@ from scipy import optimize
 
 import rrap_hpc
 from random_problems import brute_force, random_catalogue
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact.catalogue import knapsack
@@ -19,7 +20,6 @@ from rrap_hpc.exact.outcome import Deadline, Outcome
 from rrap_hpc.exact.solver import solve_problem
 from rrap_hpc.problems.codec import problem_from_data
 from rrap_hpc.problems.designs import read_design
-from rrap_hpc.problems.sources import ProblemSource
 from systems import (
     DATA,
     SWITCHES,

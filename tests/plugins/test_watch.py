@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import rrap_hpc
-from rrap_hpc.search.library import find_algorithm
+from rrap_hpc.config.algorithms import find_algorithm
 from systems import stored
 
 GRID = {"problem": "bridge_cold", "seeds": 2, "optimum_time": 0, "out": "out"}

@@ -8,7 +8,7 @@ import pytest
 
 import rrap_hpc
 from rrap_hpc import InputError
-from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.config.problem_source import ProblemSource
 from systems import CASES, ROOT
 
 CLEAN = 0.99392844

@@ -10,10 +10,10 @@ import pytest
 
 import rrap_hpc
 from random_problems import random_system
+from rrap_hpc.config.groups import files_of
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.plugins.strategy_files import load_plugins
 from rrap_hpc.problems.codec import problem_from_text, restored
-from rrap_hpc.problems.sources import ProblemSource
-from rrap_hpc.reading.groups import files_of
 from systems import DATA, ROOT, catalogue_data, rate_data
 
 SUMMING_STAGE = ROOT / "tests/data/cases/answers/summing_stage.yaml"

@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 from rrap_hpc import InputError
-from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.config.problem_source import ProblemSource
 
 HEADER = ["subsystem", "type", "MTBF (h)", "MTTR (h)", "cost", "required"]
 NAMES = ["pump", "Main cooling water pump", "valve 2", "UPS", "Sum amplifier", "Note taker", "07"]

@@ -7,7 +7,7 @@ import pytest
 
 import rrap_hpc
 from rrap_hpc import InputError
-from rrap_hpc.problems.sources import ProblemSource
+from rrap_hpc.config.problem_source import ProblemSource
 from systems import ROOT
 
 CLEAN = "subsystem,type,reliability,cost\n01,no,0.9,1.5\n01,é,0.975,1250\n1,no,0.8,2\n"

@@ -8,9 +8,9 @@ import pytest
 
 import rrap_hpc
 from rrap_hpc import InputError
-from rrap_hpc.reading.groups import takes_config_dir
-from rrap_hpc.reading.overrides import parse_arguments
-from rrap_hpc.runner.experiments import with_experiment
+from rrap_hpc.config.experiments import with_experiment
+from rrap_hpc.config.groups import takes_config_dir
+from rrap_hpc.config.overrides import parse_arguments
 from rrap_hpc.runner.grid import Grid
 from systems import ROOT
 

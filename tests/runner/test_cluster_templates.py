@@ -61,10 +61,10 @@ def test_the_slurm_script_shares_a_token_passes_on_signals_and_cleans_up(
 
 
 def test_the_ray_job_runs_a_valid_command_on_a_kept_volume():
-    from rrap_hpc.reading.overrides import parse_arguments
-    from rrap_hpc.runner.experiments import with_experiment
+    from rrap_hpc.config.experiments import with_experiment
+    from rrap_hpc.config.options import GRID_KEYS, RunOptions, read_options
+    from rrap_hpc.config.overrides import parse_arguments
     from rrap_hpc.runner.grid import Grid
-    from rrap_hpc.runner.options import GRID_KEYS, RunOptions, read_options
 
     claim, job = yaml.safe_load_all((TEMPLATES / "rayjob.yaml").read_text())
     spec = job["spec"]

@@ -21,9 +21,9 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rrap_hpc import InputError
-from rrap_hpc.reading.groups import takes_config_dir
-from rrap_hpc.reading.overrides import combinations, flat, parse_arguments
-from rrap_hpc.runner.experiments import with_experiment
+from rrap_hpc.config.experiments import with_experiment
+from rrap_hpc.config.groups import takes_config_dir
+from rrap_hpc.config.overrides import combinations, flat, parse_arguments
 
 OPTIONS = ("a", "b", "c")
 # A group's defaults list may name those that come after it.

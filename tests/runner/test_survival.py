@@ -18,9 +18,9 @@ import rrap_hpc
 from rrap_hpc.backends.ray import dispatch as ray_backend
 from rrap_hpc.backends.ray import worker
 from rrap_hpc.backends.ray.session import RayUnavailable, start_ray
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.jobs.run_job import Job
 from rrap_hpc.plugins.code import Code
-from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.runner import sweep
 from systems import RRAP, command, stored
 

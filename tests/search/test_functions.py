@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
+from rrap_hpc.config.names import Function
 from rrap_hpc.plugins.functions import code_of
-from rrap_hpc.reading.names import Function
 from systems import stored
 
 GRID = {"problem": "bridge_cold", "seeds": 3, "budget": 200, "optimum_time": 0}
@@ -90,7 +90,7 @@ def test_whatever_it_refers_to_is_in_its_id(old, new):
 def test_its_id_is_the_same_in_any_process_and_place():
     Path("script.py").write_text(
         f"# A comment.\nUNUSED = 1\n{NOTEBOOK}\nshifted(2)\n"
-        "from rrap_hpc.reading.names import Function\n"
+        "from rrap_hpc.config.names import Function\n"
         "from rrap_hpc.plugins.functions import code_of\nprint(code_of(Function(method)).digest)"
     )
     printed = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
@@ -121,7 +121,7 @@ def test_an_unchanged_function_keeps_its_id_in_another_process():
         for name, source in UNSTEADY.items()
     }
     Path("script.py").write_text(
-        "from rrap_hpc.reading.names import Function\n"
+        "from rrap_hpc.config.names import Function\n"
         "from rrap_hpc.plugins.functions import code_of\n"
         f"for source in {[one.format(4) for one in sources.values()]!r}:\n"
         "    exec(source, own := {'__name__': '__main__'})\n"

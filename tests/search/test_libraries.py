@@ -18,11 +18,12 @@ import pytest
 
 import rrap_hpc
 from rrap_hpc import InputError
+from rrap_hpc.config import algorithms as library
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.jobs.run_job import search_to_the_end
 from rrap_hpc.plugins.loading import module_of
-from rrap_hpc.problems.sources import ProblemSource
-from rrap_hpc.search import adapters, library
+from rrap_hpc.search import adapters
 from rrap_hpc.search.search import Search
 from rrap_kernels.evaluation.ledger import COMPILED_UNTIL
 from systems import ROOT

@@ -13,9 +13,9 @@ from numba.core.errors import TypingError
 from scipy import optimize
 
 import rrap_hpc
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.problems.codec import problem_from_data
-from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.search.search import BudgetSpent, Search
 from systems import ROOT, command, rate_data, stored
 

@@ -129,7 +129,7 @@ def test_copies_give_the_results_of_their_originals_serially_and_under_ray():
 
 
 def test_a_copy_keeps_its_originals_exceptions_and_checks():
-    from rrap_hpc.search.library import find_algorithm
+    from rrap_hpc.config.algorithms import find_algorithm
 
     copy = find_algorithm(rrap_hpc.new("ga.py", "from=ga_ardakan"))
     assert copy.parameters("series_cold") == find_algorithm("ga_ardakan").parameters("series_cold")

@@ -7,11 +7,11 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from rrap_hpc.config.names import Name, as_name
+from rrap_hpc.config.overrides import Glob, choices
 from rrap_hpc.data import CONF, EXPERIMENTS
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.messages import say
-from rrap_hpc.reading.names import Name, as_name
-from rrap_hpc.reading.overrides import Glob, choices
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

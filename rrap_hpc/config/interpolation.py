@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from rrap_hpc.config.groups import NAMED
+from rrap_hpc.config.names import as_name, is_object
+from rrap_hpc.config.overrides import Glob, Suitable, Sweep, dotted
 from rrap_hpc.errors import InputError
-from rrap_hpc.reading.groups import NAMED
-from rrap_hpc.reading.names import as_name, is_object
-from rrap_hpc.reading.overrides import Glob, Suitable, Sweep, dotted
 from rrap_hpc.reading.schema import with_keys
 
 Keys = dict[str, Any]

@@ -5,14 +5,14 @@ from typing import Any
 
 import yaml
 
+from rrap_hpc.config.algorithms import find_algorithm
+from rrap_hpc.config.experiments import Keys
+from rrap_hpc.config.groups import selected_names
+from rrap_hpc.config.names import is_object, placeholder
+from rrap_hpc.config.overrides import Glob
 from rrap_hpc.errors import InputError
-from rrap_hpc.reading.groups import selected_names
-from rrap_hpc.reading.names import is_object, placeholder
 from rrap_hpc.reading.numbers import typed_number
-from rrap_hpc.reading.overrides import Glob
 from rrap_hpc.reading.schema import with_keys
-from rrap_hpc.runner.experiments import Keys
-from rrap_hpc.search.library import find_algorithm
 
 
 def _typed(value: Any) -> Any:

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rrap_hpc import limits
-from rrap_hpc.errors import InputError
-from rrap_hpc.reading.documents import read_yaml
-from rrap_hpc.reading.groups import (
+from rrap_hpc.config.algorithms import algorithm_keys, find_algorithm
+from rrap_hpc.config.groups import (
     BUILT_IN,
     NAMED,
     config_dir,
@@ -18,7 +17,9 @@ from rrap_hpc.reading.groups import (
     is_built_in,
     locate,
 )
-from rrap_hpc.reading.overrides import (
+from rrap_hpc.config.hydra_keys import sweeper_params
+from rrap_hpc.config.layering import Draft, Keys, entries_of, laid_over, sweep_like
+from rrap_hpc.config.overrides import (
     VERBATIM,
     Glob,
     Removal,
@@ -28,12 +29,11 @@ from rrap_hpc.reading.overrides import (
     dotted,
     flat,
 )
-from rrap_hpc.runner.hydra_keys import sweeper_params
-from rrap_hpc.runner.layering import Draft, Keys, entries_of, laid_over, sweep_like
-from rrap_hpc.search.library import algorithm_keys, find_algorithm
+from rrap_hpc.errors import InputError
+from rrap_hpc.reading.documents import read_yaml
 
 if TYPE_CHECKING:
-    from rrap_hpc.reading.composing import Composition, Layer
+    from rrap_hpc.config.composing import Composition, Layer
 
 _FILES = ("problem", "algorithm", "baselines", "include", "data", "plugins", "problem.parts")
 
@@ -96,7 +96,7 @@ class Experiment:
         return found
 
     def _composed(self, choices: Keys, allow_missing: bool = False) -> "Composition":
-        from rrap_hpc.reading.composing import composed
+        from rrap_hpc.config.composing import composed
 
         if (known := self._complete.get(repr(choices))) is None:
             known = composed(self.path, self._roots, self._named, choices, allow_missing)
@@ -115,7 +115,7 @@ class Experiment:
 
     def _layer(self, layer: "Layer", composition: "Composition") -> tuple[Draft, tuple[str, ...]]:
         """Its keys, and the groups in which a name of its own replaces what came before."""
-        from rrap_hpc.reading.composing import keys_in_defaults
+        from rrap_hpc.config.composing import keys_in_defaults
 
         if layer.group == "problem" and ("/" not in layer.option or not layer.path):
             return Draft({layer.package or "problem": self._problem(layer, composition)}), NAMED

@@ -24,11 +24,11 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rrap_hpc import limits
+from rrap_hpc.config.groups import NAMED, files_of
+from rrap_hpc.config.overrides import Added, Removal
 from rrap_hpc.data import CONF
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.documents import read_yaml
-from rrap_hpc.reading.groups import NAMED, files_of
-from rrap_hpc.reading.overrides import Added, Removal
 from rrap_hpc.reading.schema import as_list
 from rrap_hpc.reading.text import read_text
 

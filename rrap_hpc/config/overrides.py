@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rrap_hpc import limits
+from rrap_hpc.config.names import InMemory
 from rrap_hpc.errors import InputError
 from rrap_hpc.measures import MEASURES
 from rrap_hpc.messages import say, warn
 from rrap_hpc.reading.frames import as_records, is_frame
-from rrap_hpc.reading.names import InMemory
 from rrap_hpc.reading.quantities import is_quantity
 
 # Values taken as typed, since file names need not fit Hydra's grammar.

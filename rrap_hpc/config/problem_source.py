@@ -12,6 +12,7 @@ from typing import Any
 
 from rrap_hpc import limits
 from rrap_hpc.columnar import collector_paused
+from rrap_hpc.config.groups import is_built_in, locate
 from rrap_hpc.errors import InputError, blaming, unknown
 from rrap_hpc.problems.binding import sought_for
 from rrap_hpc.problems.columns import ALIASES
@@ -28,7 +29,6 @@ from rrap_hpc.problems.timescale import split_units
 from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.reading.documents import read_yaml
-from rrap_hpc.reading.groups import is_built_in, locate
 from rrap_hpc.reading.schema import validate, with_keys
 from rrap_hpc.reading.table_files import Sought, parse_table
 from rrap_hpc.reading.tables import Table, table_from_records

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from rrap_hpc.config.overrides import dotted, under
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import say
-from rrap_hpc.reading.overrides import dotted, under
 
 _SAME = {"hydra.run.dir": "out", "hydra.sweep.dir": "out", "hydra.launcher.n_jobs": "workers"}
 _LAUNCHERS = {"basic": "serial", "ray": "ray", "joblib": "auto"}

@@ -8,6 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from rrap_hpc import limits
+from rrap_hpc.config.groups import BUILT_IN, config_dir, folders_of, is_built_in, locate
+from rrap_hpc.config.interpolation import interpolated
+from rrap_hpc.config.names import Function, InMemory, Name
+from rrap_hpc.config.overrides import Added, flat, under
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.simulation import check_sampled_size
@@ -16,10 +20,6 @@ from rrap_hpc.plugins.fingerprints import GENERATORS
 from rrap_hpc.plugins.loading import module_of, with_its_files
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.reading.documents import read_yaml
-from rrap_hpc.reading.groups import BUILT_IN, config_dir, folders_of, is_built_in, locate
-from rrap_hpc.reading.interpolation import interpolated
-from rrap_hpc.reading.names import Function, InMemory, Name
-from rrap_hpc.reading.overrides import Added, flat, under
 from rrap_hpc.reading.schema import Schema, validate
 from rrap_hpc.search.adapters import check_arguments, library_code
 from rrap_hpc.search.parameters import parameter_schema
@@ -157,7 +157,7 @@ def algorithm_keys(source: Path | str, package: str = "algorithm") -> dict[str, 
 def _composed_keys(path: Path) -> dict[str, Any]:
     if not read_yaml(path).get("defaults"):
         return algorithm_keys(path, "")
-    from rrap_hpc.reading.composing import composed
+    from rrap_hpc.config.composing import composed
 
     roots = [*filter(None, [config_dir.get()])]
     named = {"algorithm": [path.parent, *folders_of("algorithm")]}

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from rrap_hpc.config.algorithms import find_algorithm
+from rrap_hpc.config.groups import NAMED, locate, selected_names
+from rrap_hpc.config.hydra_keys import is_sweeper_param
+from rrap_hpc.config.names import Name, as_name
+from rrap_hpc.config.overrides import Glob, Removal, Suitable, Sweep, choices, parse_value
 from rrap_hpc.errors import InputError
-from rrap_hpc.reading.groups import NAMED, locate, selected_names
-from rrap_hpc.reading.names import Name, as_name
-from rrap_hpc.reading.overrides import Glob, Removal, Suitable, Sweep, choices, parse_value
-from rrap_hpc.runner.hydra_keys import is_sweeper_param
-from rrap_hpc.search.library import find_algorithm
 
 Keys = dict[str, Any]
 

@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from rrap_hpc import limits
+from rrap_hpc.config.algorithms import find_algorithm, parameter_references
+from rrap_hpc.config.defaults import Experiment, with_files_found
+from rrap_hpc.config.groups import NAMED, locate, selected_names
+from rrap_hpc.config.hydra_keys import as_our_keys, sweeper_params
+from rrap_hpc.config.interpolation import interpolated
+from rrap_hpc.config.layering import Draft, Keys, check_removals, laid_over
+from rrap_hpc.config.names import Name, as_name, is_object
+from rrap_hpc.config.overrides import Glob, Suitable, choices, dotted, flat, parse_arguments
+from rrap_hpc.config.problem_object import source_of
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import say
-from rrap_hpc.problems.public import source_of
-from rrap_hpc.reading.groups import NAMED, locate, selected_names
-from rrap_hpc.reading.interpolation import interpolated
-from rrap_hpc.reading.names import Name, as_name, is_object
-from rrap_hpc.reading.overrides import Glob, Suitable, choices, dotted, flat, parse_arguments
 from rrap_hpc.reading.schema import as_list
-from rrap_hpc.runner.defaults import Experiment, with_files_found
-from rrap_hpc.runner.hydra_keys import as_our_keys, sweeper_params
-from rrap_hpc.runner.layering import Draft, Keys, check_removals, laid_over
-from rrap_hpc.search.library import find_algorithm, parameter_references
 
 
 def split_entries(keys: Keys) -> Iterator[Keys]:

@@ -5,14 +5,14 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+from rrap_hpc.config.names import InMemory, Name, as_name
+from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.errors import InputError, listed
 from rrap_hpc.messages import warn
 from rrap_hpc.plugins.strategy_files import Plugins, load_plugins
-from rrap_hpc.problems.sources import ProblemSource
 from rrap_hpc.problems.wording import question_text
 from rrap_hpc.reading.cells import as_cell
 from rrap_hpc.reading.frames import as_records
-from rrap_hpc.reading.names import InMemory, Name, as_name
 from rrap_hpc.reading.schema import flattened
 
 if TYPE_CHECKING:

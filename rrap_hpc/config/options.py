@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field, field_validator
 
 from rrap_hpc import limits
+from rrap_hpc.config.overrides import Sweep
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.messages import warn
 from rrap_hpc.problems.spec import ProblemFile
-from rrap_hpc.reading.overrides import Sweep
 from rrap_hpc.reading.schema import Model, Schema, validate, with_keys
 
 Seconds = Annotated[float, Field(gt=0, le=1e8)]
