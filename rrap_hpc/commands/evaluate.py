@@ -21,9 +21,9 @@ from rrap_hpc.problems.designs import Design, design_and_warnings
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.progress import progress
 from rrap_hpc.reading.diagnostics import refuse_if_strict
-from rrap_hpc.reading.ignoring import Ignore
 from rrap_hpc.reading.schema import Schema, as_list, validate
 from rrap_hpc.runner.instances import expand_instances, is_strict
+from rrap_hpc.tables.ignoring import Ignore
 from rrap_kernels.runtime.threads import limited_to
 
 

@@ -13,8 +13,8 @@ from rrap_hpc.config.names import InMemory
 from rrap_hpc.errors import InputError
 from rrap_hpc.measures import MEASURES
 from rrap_hpc.messages import say, warn
-from rrap_hpc.reading.frames import as_records, is_frame
 from rrap_hpc.reading.quantities import is_quantity
+from rrap_hpc.tables.frames import as_records, is_frame
 
 # Values taken as typed, since file names need not fit Hydra's grammar.
 VERBATIM = (

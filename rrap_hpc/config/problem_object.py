@@ -12,8 +12,8 @@ from rrap_hpc.messages import warn
 from rrap_hpc.plugins.strategy_files import Plugins, load_plugins
 from rrap_hpc.problems.wording import question_text
 from rrap_hpc.reading.cells import as_cell
-from rrap_hpc.reading.frames import as_records
 from rrap_hpc.reading.schema import flattened
+from rrap_hpc.tables.frames import as_records
 
 if TYPE_CHECKING:
     import pandas as pd

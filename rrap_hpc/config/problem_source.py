@@ -30,11 +30,11 @@ from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.reading.documents import read_yaml
 from rrap_hpc.reading.schema import validate, with_keys
-from rrap_hpc.reading.table_files import Sought, parse_table
-from rrap_hpc.reading.tables import Table, table_from_records
 from rrap_hpc.reading.text import read_bytes
 from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.strategies import plugged_in
+from rrap_hpc.tables.files import Sought, parse_table
+from rrap_hpc.tables.table import Table, table_from_records
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 

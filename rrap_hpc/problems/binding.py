@@ -20,16 +20,16 @@ from rrap_hpc.problems.columns import (
 from rrap_hpc.problems.patterns import pattern_in
 from rrap_hpc.problems.rules import strategy_word
 from rrap_hpc.problems.spec import ProblemFile
-from rrap_hpc.reading.accounting import Advisor
 from rrap_hpc.reading.cells import Cell, column_key, has_digit, unit_of, without_unit
-from rrap_hpc.reading.conversion import is_unit_of_a_count
-from rrap_hpc.reading.ignoring import Ignore, to_ignore, to_map
 from rrap_hpc.reading.quantities import currency_in, is_unit
-from rrap_hpc.reading.table_files import Sought
-from rrap_hpc.reading.tables import Table
 from rrap_hpc.reading.text import clean
 from rrap_hpc.reading.units import rate_unit, time_unit
 from rrap_hpc.strategies import strategy_called
+from rrap_hpc.tables.accounting import Advisor
+from rrap_hpc.tables.conversion import is_unit_of_a_count
+from rrap_hpc.tables.files import Sought
+from rrap_hpc.tables.ignoring import Ignore, to_ignore, to_map
+from rrap_hpc.tables.table import Table
 
 _YES_OR_NO = re.compile("y(es)?|no?|x|true|false|ja|nein|oui|non|s[ií]|wahr|falsch|[✓✔✗✘]", re.I)
 

@@ -18,14 +18,14 @@ from rrap_hpc.problems.rows import named_rows, tidy_rows
 from rrap_hpc.problems.rules import Rule, strategy_word
 from rrap_hpc.problems.timescale import convert_rates
 from rrap_hpc.problems.usage import extreme_rates
-from rrap_hpc.reading.accounting import account_for_columns
-from rrap_hpc.reading.ignoring import NOTHING, Ignore
-from rrap_hpc.reading.table_files import Sought, is_workbook, parse_table
-from rrap_hpc.reading.tables import Row, Table, table_from_records
 from rrap_hpc.reading.text import decode, read_bytes
 from rrap_hpc.reliability.strategy import Assembly, Strategy
 from rrap_hpc.reliability.subsystem import Part, Subsystem
 from rrap_hpc.strategies import DEFAULT, STRATEGIES, strategy_called
+from rrap_hpc.tables.accounting import account_for_columns
+from rrap_hpc.tables.files import Sought, is_workbook, parse_table
+from rrap_hpc.tables.ignoring import NOTHING, Ignore
+from rrap_hpc.tables.table import Row, Table, table_from_records
 
 _RATES = ("failure_rate", "reliability", "repair_rate")
 _COUNT_NAMES = ("qty", "quantity", "count")

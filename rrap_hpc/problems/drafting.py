@@ -13,12 +13,12 @@ from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, WITH_REPAIR
 from rrap_hpc.problems.parts import bound_columns
 from rrap_hpc.problems.rows import tidy_rows
 from rrap_hpc.problems.spec import ProblemFile
-from rrap_hpc.reading.accounting import unused_columns
 from rrap_hpc.reading.cells import column_key
-from rrap_hpc.reading.ignoring import as_entry
 from rrap_hpc.reading.quantities import is_quantity
-from rrap_hpc.reading.table_files import read_table
-from rrap_hpc.reading.tables import Table
+from rrap_hpc.tables.accounting import unused_columns
+from rrap_hpc.tables.files import read_table
+from rrap_hpc.tables.ignoring import as_entry
+from rrap_hpc.tables.table import Table
 
 _GUESS = "  # a guess"
 

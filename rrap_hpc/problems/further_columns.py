@@ -8,11 +8,11 @@ from rrap_hpc.formulas.parsing import GIVEN, LOG_R, N_TOTAL, ONE_MINUS_R, Node
 from rrap_hpc.problems.columns import FAILURE_BOUNDS, LIFETIME, RELIABILITY_BOUNDS, REPAIR_BOUNDS
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.problems.spec import ProblemFile
-from rrap_hpc.reading.ignoring import to_map
-from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reading.units import HOURS_IN, Unit, periods_in, rate_unit, time_unit
 from rrap_hpc.reliability.subsystem import Part
 from rrap_hpc.strategies import known_strategies
+from rrap_hpc.tables.ignoring import to_map
+from rrap_hpc.tables.table import Row, Table
 
 _ANY = 1e30
 NO_UNIT = "-"

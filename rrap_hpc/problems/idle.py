@@ -15,8 +15,8 @@ from rrap_hpc.problems.rate_parts import shared_rate_bounds
 from rrap_hpc.problems.spec import PARTS, RATE_ONLY, Subsystem
 from rrap_hpc.problems.strategy_trials import unheeded
 from rrap_hpc.problems.usage import least_usage
-from rrap_hpc.reading.ignoring import to_ignore
 from rrap_hpc.reliability.subsystem import CAPACITY
+from rrap_hpc.tables.ignoring import to_ignore
 
 _OUT_OF_PROPORTION = 20
 

@@ -13,10 +13,10 @@ from rrap_hpc.problems.rows import named_rows
 from rrap_hpc.problems.rules import overruling_keys
 from rrap_hpc.problems.spec import ProblemFile, Subsystem
 from rrap_hpc.reading.cells import describe_row, unit_of, without_unit
-from rrap_hpc.reading.ignoring import Ignore
 from rrap_hpc.reading.quantities import CLOCK
 from rrap_hpc.reading.schema import flattened
-from rrap_hpc.reading.tables import Row, Table
+from rrap_hpc.tables.ignoring import Ignore
+from rrap_hpc.tables.table import Row, Table
 
 _TEXTS = ("label", "strategy", "redundancy")
 _NEUTRAL = {name: value for form in FORMS for name, value in form.optional.items()}

@@ -7,10 +7,10 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.formulas.parsing import GIVEN
 from rrap_hpc.problems.columns import LIFETIME
 from rrap_hpc.problems.spec import ProblemFile
-from rrap_hpc.reading.conversion import Conversion
 from rrap_hpc.reading.quantities import Quantity, is_quantity, parse_quantity
-from rrap_hpc.reading.tables import Table
 from rrap_hpc.reliability.subsystem import CAPACITY
+from rrap_hpc.tables.conversion import Conversion
+from rrap_hpc.tables.table import Table
 
 # By the key, such as limits.cost or demand.0: as it was written, and as it was read.
 Amounts = Mapping[str, tuple[str, Quantity]]

@@ -8,9 +8,9 @@ from rrap_hpc.laws import ADJUSTMENTS, FORMS, repaired
 from rrap_hpc.problems.rows import if_no_part
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.fields import Fields, Record
-from rrap_hpc.reading.ignoring import to_ignore, to_map
-from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reliability.law import Form, Law
+from rrap_hpc.tables.ignoring import to_ignore, to_map
+from rrap_hpc.tables.table import Row, Table
 
 REPAIR_COLUMNS = tuple(column.name for column in repaired.COLUMNS)
 

@@ -40,13 +40,13 @@ from rrap_hpc.problems.structure import names_in_structure
 from rrap_hpc.problems.timescale import settle_units
 from rrap_hpc.problems.validation import fault_of_part, fault_of_rule
 from rrap_hpc.problems.what_if import change_cells, warn_of_idle_cells
-from rrap_hpc.reading.accounting import account_for_columns, unused_columns
 from rrap_hpc.reading.cells import column_key
-from rrap_hpc.reading.ignoring import Ignore, to_map
-from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reading.units import Unit
 from rrap_hpc.reliability.subsystem import CAPACITY, TYPE_MIN, Part
 from rrap_hpc.strategies import STRATEGIES, known_strategies
+from rrap_hpc.tables.accounting import account_for_columns, unused_columns
+from rrap_hpc.tables.ignoring import Ignore, to_map
+from rrap_hpc.tables.table import Row, Table
 
 _ANY = 1e30
 _ONLY_SUBSYSTEM = "system"

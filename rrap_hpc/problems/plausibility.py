@@ -7,9 +7,9 @@ from rrap_hpc.laws import ADJUSTMENTS, FORMS
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS
 from rrap_hpc.problems.rows import named_rows, to_confirm
 from rrap_hpc.problems.spec import ProblemFile
-from rrap_hpc.reading.ignoring import to_map
-from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reliability.subsystem import Part
+from rrap_hpc.tables.ignoring import to_map
+from rrap_hpc.tables.table import Row, Table
 
 # What each setting's blank falls back on.
 _KEY_OF = {"strategy": "strategies", "redundancy": "min"}

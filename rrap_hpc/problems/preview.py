@@ -13,8 +13,8 @@ from rrap_hpc.problems.parts import bound_columns
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.cells import without_unit
-from rrap_hpc.reading.ignoring import as_entry
-from rrap_hpc.reading.tables import Table
+from rrap_hpc.tables.ignoring import as_entry
+from rrap_hpc.tables.table import Table
 
 
 def has_question(spec: ProblemFile) -> bool:

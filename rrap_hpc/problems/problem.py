@@ -25,11 +25,11 @@ from rrap_hpc.problems.spec import FORMAT, LABELS, Growth, ProblemFile
 from rrap_hpc.problems.structure import as_text, compile_structure
 from rrap_hpc.problems.validation import check_keys, check_places
 from rrap_hpc.reading.diagnostics import Diagnostics
-from rrap_hpc.reading.tables import Table
 from rrap_hpc.reading.units import Unit
 from rrap_hpc.reliability.strategy import CLOSED_FORM_ERROR, Strategy
 from rrap_hpc.reliability.structure import Structure
 from rrap_hpc.reliability.subsystem import Part
+from rrap_hpc.tables.table import Table
 
 # A sum may exceed its limit by this share, which allows for rounding and nothing more.
 ROUNDING = 1e-12

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from rrap_hpc.reading.accounting import account_for_columns
-from rrap_hpc.reading.tables import Row, Table
+from rrap_hpc.tables.accounting import account_for_columns
+from rrap_hpc.tables.table import Row, Table
 
 
 class Published(NamedTuple):

@@ -9,11 +9,11 @@ from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.problems.columns import LAW_COLUMNS
 from rrap_hpc.problems.totals import SUMMARY_LABEL, TOTAL_LABEL, Figures
-from rrap_hpc.reading.accounting import account_for_row
 from rrap_hpc.reading.cells import Cell, is_filled, picked
-from rrap_hpc.reading.ignoring import as_entry, to_ignore
 from rrap_hpc.reading.quantities import is_quantity
-from rrap_hpc.reading.tables import Row, Table
+from rrap_hpc.tables.accounting import account_for_row
+from rrap_hpc.tables.ignoring import as_entry, to_ignore
+from rrap_hpc.tables.table import Row, Table
 
 _DITTO = {*'"〃„”“″', "''", '-"-', '--"--', "ditto", "do.", "dito", "same as above"}
 

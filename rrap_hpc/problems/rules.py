@@ -14,13 +14,13 @@ from rrap_hpc.problems.patterns import Pattern, pattern_in
 from rrap_hpc.problems.rows import if_no_part, named_rows
 from rrap_hpc.problems.spec import ProblemFile, Subsystem, no_such_strategy
 from rrap_hpc.reading.cells import column_key
-from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reliability.capacity import parts_needed
 from rrap_hpc.reliability.law import MOST_LOG_HAZARD
 from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.reliability.subsystem import CAPACITY, Part
 from rrap_hpc.reliability.switching import Switching
 from rrap_hpc.strategies import known_strategies, strategy_called
+from rrap_hpc.tables.table import Row, Table
 
 # A little below the most that the quadrature takes, which may have to go on past it.
 _MOST_LOG_LIFE = MOST_LOG_HAZARD - 10

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.reading.tables import Row
+from rrap_hpc.tables.table import Row
 
 _TOTAL = r"(?:(?:sub|grand|system)[ -]?)?(?:totals?|sum|summe|gesamt|σ)"
 _MEAN = r"average|mean"

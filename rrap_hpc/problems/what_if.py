@@ -14,8 +14,8 @@ from rrap_hpc.reading.cells import Cell, as_cell, column_key, picked
 from rrap_hpc.reading.numbers import plain_number, readings
 from rrap_hpc.reading.quantities import CLOCK, as_text
 from rrap_hpc.reading.schema import flattened
-from rrap_hpc.reading.tables import Row, Table
 from rrap_hpc.reading.text import clean
+from rrap_hpc.tables.table import Row, Table
 
 _FORM = "Write cells.SUBSYSTEM.TYPE.COLUMN"
 _NAMING = ("subsystem", "type", "label")

@@ -12,9 +12,9 @@ from rrap_hpc.config.groups import config_dir
 from rrap_hpc.config.names import is_object, placeholder
 from rrap_hpc.config.options import RunOptions
 from rrap_hpc.config.overrides import Sweep, keyword_keys
-from rrap_hpc.reading.frames import is_frame
 from rrap_hpc.runner.grid import Grid
 from rrap_hpc.runner.instances import Instance
+from rrap_hpc.tables.frames import is_frame
 from rrap_hpc.version import REVISION, VERSION
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "scipy", "pandas", "pyarrow", "hydra-core", "ray")

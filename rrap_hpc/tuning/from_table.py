@@ -9,10 +9,10 @@ from pydantic import BeforeValidator, Field
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import say
-from rrap_hpc.reading.ignoring import Ignore
 from rrap_hpc.reading.numbers import is_number
 from rrap_hpc.reading.schema import Schema, as_list
-from rrap_hpc.reading.tables import Table
+from rrap_hpc.tables.ignoring import Ignore
+from rrap_hpc.tables.table import Table
 from rrap_hpc.tuning.factors import Scale
 from rrap_hpc.tuning.table_columns import factor_names, read_experiment_table
 

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from rrap_hpc.errors import InputError, listed
-from rrap_hpc.reading.accounting import account_for_columns, account_for_row, unused_columns
 from rrap_hpc.reading.cells import Cell, column_key
-from rrap_hpc.reading.frames import as_records
-from rrap_hpc.reading.ignoring import Ignore, as_entry, to_ignore
 from rrap_hpc.reading.quantities import is_quantity
-from rrap_hpc.reading.table_files import Sought, read_table
-from rrap_hpc.reading.tables import Row, Table, table_from_records
 from rrap_hpc.reading.text import clean
+from rrap_hpc.tables.accounting import account_for_columns, account_for_row, unused_columns
+from rrap_hpc.tables.files import Sought, read_table
+from rrap_hpc.tables.frames import as_records
+from rrap_hpc.tables.ignoring import Ignore, as_entry, to_ignore
+from rrap_hpc.tables.table import Row, Table, table_from_records
 
 # Headers for the rows' numbers; they count only if every row has another.
 _ROW_NUMBER = re.compile(

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
-from rrap_hpc.reading.accounting import account_for_row
 from rrap_hpc.reading.cells import Cell, Lines, column_key
-from rrap_hpc.reading.headers import (
+from rrap_hpc.reading.text import clean, decode, read_bytes
+from rrap_hpc.tables.accounting import account_for_row
+from rrap_hpc.tables.headers import (
     SEARCH_ROWS,
     header_position,
     likely_header_position,
     table_below,
 )
-from rrap_hpc.reading.ignoring import NOTHING, Ignore, as_entry, to_ignore
-from rrap_hpc.reading.tables import Table
-from rrap_hpc.reading.text import clean, decode, read_bytes
+from rrap_hpc.tables.ignoring import NOTHING, Ignore, as_entry, to_ignore
+from rrap_hpc.tables.table import Table
 
 if TYPE_CHECKING:
-    from rrap_hpc.reading.workbooks import Sheet
+    from rrap_hpc.tables.workbooks import Sheet
 
 
 class Sought(NamedTuple):
@@ -143,7 +143,7 @@ def _sheet_name(sheets: dict[str, "Sheet"], path: Path, sought: Sought) -> str |
 
 
 def _from_workbook(content: bytes, path: Path, sought: Sought) -> Table | None:
-    from rrap_hpc.reading.workbooks import read_sheets
+    from rrap_hpc.tables.workbooks import read_sheets
 
     sheets = read_sheets(content, path)
     name = _sheet_name(sheets, path, sought)

@@ -22,13 +22,13 @@ from rrap_hpc.reading.cells import (
     unit_of,
     without_unit,
 )
-from rrap_hpc.reading.conversion import Conversion
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.reading.fields import Fields
-from rrap_hpc.reading.ignoring import NOTHING, Ignore, names_rows, to_ignore, to_map
 from rrap_hpc.reading.numbers import may_have_decimal_comma, plain_number, plain_numbers
 from rrap_hpc.reading.quantities import Quantity, as_text, evidence, parse_quantity, unread_format
 from rrap_hpc.reading.text import clean
+from rrap_hpc.tables.conversion import Conversion
+from rrap_hpc.tables.ignoring import NOTHING, Ignore, names_rows, to_ignore, to_map
 
 
 @dataclass

@@ -4,9 +4,9 @@ until `ignore` names it; any other is only named."""
 from collections.abc import Callable, Collection
 
 from rrap_hpc.reading.cells import Cell, column_key, describe_row, has_digit, is_filled
-from rrap_hpc.reading.ignoring import to_ignore
-from rrap_hpc.reading.tables import Table
 from rrap_hpc.reading.units import mentions_unit
+from rrap_hpc.tables.ignoring import to_ignore
+from rrap_hpc.tables.table import Table
 
 # From a header and its filled cells: what else could be done about the column, and whether it could
 # bear on the answer even with no digit in it.

@@ -4,12 +4,12 @@ import re
 from collections.abc import Collection
 
 from rrap_hpc.errors import InputError, blaming
-from rrap_hpc.reading.accounting import account_for_row
 from rrap_hpc.reading.cells import Cell, Lines, column_key, is_filled, unit_of
 from rrap_hpc.reading.numbers import is_number
 from rrap_hpc.reading.quantities import is_quantity, is_unit
-from rrap_hpc.reading.tables import Table
 from rrap_hpc.reading.text import clean
+from rrap_hpc.tables.accounting import account_for_row
+from rrap_hpc.tables.table import Table
 
 SEARCH_ROWS = 100
 

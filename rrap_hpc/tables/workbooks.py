@@ -12,10 +12,10 @@ from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
-from rrap_hpc.reading import sheet_marks
 from rrap_hpc.reading.cells import Cell, Lines, as_cell, picked
 from rrap_hpc.reading.quantities import as_text, formatted
-from rrap_hpc.reading.sheet_marks import Marks, Place
+from rrap_hpc.tables import sheet_marks
+from rrap_hpc.tables.sheet_marks import Marks, Place
 
 _FAR_CELL = re.compile(rb' r="([A-Z]{3}\d+|[A-Z]+\d{6,})"[^>/]*>')
 
