@@ -5,8 +5,8 @@ from repyability import BetaFactor, CCFGroup, NonRepairableRBD, RepairableRBD, S
 from surpyval import Exponential, LogNormal, Weibull
 
 from rrap_hpc.evaluation.assessment import assess
+from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.problems.codec import problem_from_data
-from rrap_hpc.problems.designs import read_design
 
 TIME = 100
 

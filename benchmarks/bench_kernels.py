@@ -15,8 +15,9 @@ from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.exact.solver import solve_problem
+from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.problems.codec import problem_from_data
-from rrap_hpc.problems.designs import assemblies, read_design
+from rrap_hpc.problems.designs import assemblies
 from rrap_kernels.runtime.threads import limited_to, share
 from timing import compare, duration, seconds, show, spread, verdict
 

@@ -11,7 +11,7 @@ from rrap_hpc.messages import with_unit
 from rrap_hpc.problems.codec import restored
 from rrap_hpc.problems.plain_inputs import plain_inputs
 from rrap_hpc.problems.problem import CheckedProblem
-from rrap_hpc.problems.timescale import TIME_KEYS
+from rrap_hpc.problems.spec import TIME_KEYS
 from rrap_hpc.reading.units import HOURS_IN
 from rrap_hpc.store.results import Results
 

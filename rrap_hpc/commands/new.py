@@ -13,9 +13,9 @@ from rrap_hpc.config.groups import files_of
 from rrap_hpc.config.overrides import parse_arguments
 from rrap_hpc.data import CONF, EXPERIMENTS
 from rrap_hpc.errors import InputError, unknown
+from rrap_hpc.importer.blank_workbook import blank_workbook
+from rrap_hpc.importer.drafting import drafted_problem
 from rrap_hpc.plugins.loading import module_of
-from rrap_hpc.presentation.blank_workbook import blank_workbook
-from rrap_hpc.problems.drafting import drafted_problem
 from rrap_hpc.strategies import STRATEGIES
 
 _ABOUT_A_COPY = """\

@@ -12,7 +12,7 @@ from rrap_hpc.config.options import INSTANCE_KEYS, read_options
 from rrap_hpc.config.problem_object import Problem
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.least_use import search_model
-from rrap_hpc.problems.designs import design_records
+from rrap_hpc.problems.design_codec import design_records
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.runner.instances import expand_instances
 from rrap_hpc.search.search import Evaluation, Space, as_population, nan_error

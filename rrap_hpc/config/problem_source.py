@@ -14,18 +14,19 @@ from rrap_hpc import limits
 from rrap_hpc.columnar import collector_paused
 from rrap_hpc.config.groups import is_built_in, locate
 from rrap_hpc.errors import InputError, blaming, unknown
-from rrap_hpc.problems.binding import sought_for
+from rrap_hpc.importer.binding import sought_for
+from rrap_hpc.importer.key_amounts import split_amounts
+from rrap_hpc.importer.parts import build_problem
+from rrap_hpc.importer.preview import has_question, previewed
+from rrap_hpc.importer.published import Published, read_published
+from rrap_hpc.importer.strategy_trials import try_strategies
+from rrap_hpc.importer.time_units import split_units
+from rrap_hpc.importer.unused_settings import idle_settings
 from rrap_hpc.problems.columns import ALIASES
 from rrap_hpc.problems.formula_usage import check_formulas
-from rrap_hpc.problems.idle import idle_settings
-from rrap_hpc.problems.key_amounts import split_amounts
-from rrap_hpc.problems.preview import has_question, previewed
-from rrap_hpc.problems.problem import CheckedProblem, build_problem
-from rrap_hpc.problems.published import Published, read_published
+from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.spec import HOW_TO_READ, PARTS, ProblemFile
-from rrap_hpc.problems.strategy_trials import try_strategies
 from rrap_hpc.problems.structure import check_repeats
-from rrap_hpc.problems.timescale import split_units
 from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.reading.documents import read_yaml

@@ -11,7 +11,8 @@ from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.outcome import Deadline, Outcome
 from rrap_hpc.exact.tolerances import AMPLE_ROOM, UNDERFLOW
-from rrap_hpc.problems.designs import Design, design_records
+from rrap_hpc.problems.design_codec import design_records
+from rrap_hpc.problems.designs import Design
 
 
 class Method(ABC):

@@ -17,7 +17,7 @@ from rrap_hpc.plugins.code import Code
 from rrap_hpc.plugins.loading import describe_failure, run_function, watch_of
 from rrap_hpc.plugins.users_kernels import refuse_changed_globals
 from rrap_hpc.plugins.watch import UnlistedFiles
-from rrap_hpc.problems.designs import design_records
+from rrap_hpc.problems.design_codec import design_records
 from rrap_hpc.problems.problem import value_of
 from rrap_hpc.search.search import BudgetSpent, Search
 from rrap_hpc.store.row import Result

@@ -14,6 +14,7 @@ from rrap_hpc.analysis.sensitivity import (
 )
 from rrap_hpc.analysis.solved import Solved, solved_instances, systems
 from rrap_hpc.analysis.solves import stored_answers
+from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.messages import counted, in_words, say, sentence
 from rrap_hpc.presentation import design_figures as figures
 from rrap_hpc.presentation import design_sheets as sheets
@@ -24,7 +25,7 @@ from rrap_hpc.presentation.page import Page
 from rrap_hpc.presentation.phrasing import Phrasing
 from rrap_hpc.presentation.side_by_side import side_by_side
 from rrap_hpc.presentation.workbook import MOST_ROWS
-from rrap_hpc.problems.designs import Design, read_design
+from rrap_hpc.problems.designs import Design
 from rrap_hpc.problems.wording import question_text
 from rrap_hpc.store.results import Results
 

@@ -13,12 +13,12 @@ from rrap_hpc.analysis.comparison import FEWEST_SEEDS, LEVEL, Comparison, powerl
 from rrap_hpc.analysis.study import Study
 from rrap_hpc.analysis.summary import best_published, improvement, papers_results, rounding_note
 from rrap_hpc.evaluation.assessment import value_by
+from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.measures import is_chance
 from rrap_hpc.messages import counted, number_text
 from rrap_hpc.presentation.formats import decimals_for
 from rrap_hpc.presentation.phrasing import by_subsystem, further_decisions
 from rrap_hpc.presentation.printed import Cell, PaperTable, Printed, Style
-from rrap_hpc.problems.designs import read_design
 from rrap_hpc.problems.problem import HYPERVOLUME, CheckedProblem, is_resource
 
 Row = dict[str, Any]

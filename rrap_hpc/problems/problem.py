@@ -13,23 +13,19 @@ import numpy as np
 
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.formulas.parsing import Node
+from rrap_hpc.importer.inputs import Inputs
 from rrap_hpc.measures import MEASURES, NO_DEMAND, Demand, Measure, measure_in
 from rrap_hpc.plugins.watch import UnlistedFiles
-from rrap_hpc.problems.inputs import Inputs
-from rrap_hpc.problems.key_amounts import Amounts
 from rrap_hpc.problems.lifetimes import repair_horizon
-from rrap_hpc.problems.parts import activity_factors, read_parts
 from rrap_hpc.problems.rate_parts import has_free_repair_rate
 from rrap_hpc.problems.rules import Rule, fitted_to
 from rrap_hpc.problems.spec import FORMAT, LABELS, Growth, ProblemFile
 from rrap_hpc.problems.structure import as_text, compile_structure
-from rrap_hpc.problems.validation import check_keys, check_places
+from rrap_hpc.problems.validation import check_places
 from rrap_hpc.reading.diagnostics import Diagnostics
-from rrap_hpc.reading.units import Unit
 from rrap_hpc.reliability.strategy import CLOSED_FORM_ERROR, Strategy
 from rrap_hpc.reliability.structure import Structure
 from rrap_hpc.reliability.subsystem import Part
-from rrap_hpc.tables.table import Table
 
 # A sum may exceed its limit by this share, which allows for rounding and nothing more.
 ROUNDING = 1e-12
@@ -375,20 +371,5 @@ def assemble(
     return problem
 
 
-def build_problem(
-    name: str,
-    spec: ProblemFile,
-    table: Table,
-    source: str,
-    key_units: Mapping[str, Unit],
-    amounts: Amounts,
-    needs_time: bool = True,
-) -> CheckedProblem:
-    """Read a problem from a user's table. `key_units` are the units of the keys' times."""
-    spec = with_implied_keys(spec)
-    with blaming(source):
-        check_keys(spec)
-    table = table.copy()
-    spec, parts, rules, time_unit, inputs = read_parts(table, spec, key_units, amounts, needs_time)
-    problem = assemble(name, spec, parts, rules, source)
-    return replace(problem, inputs=inputs, time_unit=time_unit, diagnostics=(table.diagnostics,))
+def activity_factors(spec: ProblemFile) -> dict[str, float]:
+    return {name: activity.factor for name, activity in spec.activities if activity}

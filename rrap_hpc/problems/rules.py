@@ -3,24 +3,19 @@
 import bisect
 import math
 import re
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rrap_hpc import limits
-from rrap_hpc.errors import InputError, unknown
-from rrap_hpc.problems.patterns import Pattern, pattern_in
-from rrap_hpc.problems.rows import if_no_part, named_rows
-from rrap_hpc.problems.spec import ProblemFile, Subsystem, no_such_strategy
+from rrap_hpc.problems.spec import ProblemFile, Subsystem
 from rrap_hpc.reading.cells import column_key
-from rrap_hpc.reliability.capacity import parts_needed
 from rrap_hpc.reliability.law import MOST_LOG_HAZARD
 from rrap_hpc.reliability.strategy import Strategy
-from rrap_hpc.reliability.subsystem import CAPACITY, Part
+from rrap_hpc.reliability.subsystem import Part
 from rrap_hpc.reliability.switching import Switching
 from rrap_hpc.strategies import known_strategies, strategy_called
-from rrap_hpc.tables.table import Row, Table
 
 # A little below the most that the quadrature takes, which may have to go on past it.
 _MOST_LOG_LIFE = MOST_LOG_HAZARD - 10
@@ -88,149 +83,6 @@ def strategy_word(text: str) -> str:
     return key if strategy_called(key) else re.sub("(?<=.)(standby|spares?|redundancy)$", "", key)
 
 
-def _strategies(row: Row) -> list[str]:
-    names = []
-    for word in map(strategy_word, re.split(r"[,;/|]| or ", row.text("strategy").strip("[]"))):
-        if not (strategy := strategy_called(word)):
-            raise row.error("strategy", no_such_strategy(word))
-        names.append(strategy.name)
-    return [*dict.fromkeys(names)]
-
-
-def _setting(row: Row, column: str) -> Any:
-    if column == "strategy":
-        return _strategies(row)
-    if column == "common_cause":
-        return row.chance(column)
-    if column == "required":
-        return row.integer(column, 1, limits.REQUIRED_PARTS)
-    return row.integer(column, 0, limits.PARTS_PER_SUBSYSTEM)
-
-
-def _pattern(row: Row, column: str) -> Pattern | None:
-    """A column of `required` may also hold plain numbers."""
-    pattern = pattern_in(row.text(column)) if row.has(column) else None
-    is_plain = column == "required" and not (pattern and pattern.required is not None)
-    if is_plain or not row.has(column):
-        return None
-    if not pattern:
-        raise row.error(
-            column,
-            f"{row.text(column)!r} is no pattern such as N+1, 2N, 3+1 or 2oo3. To do without the "
-            "column, ignore it, and give required and min under subsystems",
-        )
-    if pattern.more < 0 or 0 in (pattern.times, pattern.required):
-        raise row.error(column, f"{row.text(column)!r} cannot be built")
-    limits.check(pattern.required or 1, limits.REQUIRED_PARTS, f"parts required in row {row.line}")
-    return pattern
-
-
-def _key_of(column: str) -> str:
-    return column.replace("strategy", "strategies")
-
-
-def overruling_keys(own: Subsystem | None, column: str, text: str) -> dict[str, Any]:
-    """Those of a subsystem's own keys that hold over a cell of its rule with this text."""
-    pattern = pattern_in(text) if column in ("required", "redundancy") else None
-    keys = [_key_of(column)]
-    if pattern and (pattern.required or column == "redundancy"):
-        keys = ["min", "required"] if pattern.required else ["min"]
-    return own.model_dump(include={*keys}, exclude_none=True) if own else {}
-
-
-def _row_settings(row: Row, columns: list[str]) -> Iterator[tuple[str, str, Any]]:
-    """Each with its column and its key."""
-    for column in filter(row.has, columns):
-        if column in ("required", "redundancy") and (pattern := _pattern(row, column)):
-            yield column, f"pattern in {column}", pattern
-            if pattern.required:
-                yield column, "required", pattern.required
-        else:
-            yield column, _key_of(column), _setting(row, column)
-
-
-def _patterns_in(own: dict[str, Any]) -> list[Pattern]:
-    return [value for value in own.values() if isinstance(value, Pattern)]
-
-
-def _with_patterns_applied(own: dict[str, Any], required: int) -> dict[str, Any]:
-    plain = {key: value for key, value in own.items() if not isinstance(value, Pattern)}
-    if patterns := _patterns_in(own):
-        plain["min"] = max(plain.get("min", 0), *(one.fewest(required) for one in patterns))
-    return plain
-
-
-def _needed_for_demand(row: Row, spec: ProblemFile, patterns: list[Pattern]) -> int:
-    """The N of a pattern beside a capacity: the fewest of these parts for the highest demand."""
-    highest = max(one.level for one in spec.demand or ())
-    needed = parts_needed(row.number(CAPACITY, 0), highest)
-    if needed > limits.PARTS_PER_SUBSYSTEM:
-        raise row.error(CAPACITY, f"too many of these parts are needed for a demand of {highest:g}")
-    if stated := next((one.required for one in patterns if one.required not in (None, needed)), 0):
-        raise row.error(
-            CAPACITY,
-            f"the demand of {highest:g} needs {needed} of these parts, and their pattern says "
-            f"{stated}. Write it with N, as in N+1",
-        )
-    return int(needed)
-
-
-def fewest_by_row(table: Table, columns: list[str], spec: ProblemFile) -> dict[int, int]:
-    """By line, the fewest parts of that type that a pattern asks for, if it has a capacity."""
-    rows = [*named_rows(table)] if spec.demand and columns else []
-    patterns: dict[str, list[Pattern]] = {}
-    for name, row in rows:
-        own = {key: value for _, key, value in _row_settings(row, columns)}
-        patterns.setdefault(name, []).extend(_patterns_in(own))
-    fewest = {}
-    for name, row in rows:
-        is_overruled = spec.subsystems.get(name, Subsystem()).min is not None
-        if patterns[name] and row.has(CAPACITY) and not is_overruled:
-            needed = _needed_for_demand(row, spec, patterns[name])
-            fewest[row.line] = max(one.fewest(needed) for one in patterns[name])
-    return fewest
-
-
-def _fewest_by_subsystem(table: Table, by_row: dict[int, int]) -> dict[str, int]:
-    fewest: dict[str, int] = {}
-    for name, row in named_rows(table):
-        if row.line in by_row:
-            fewest[name] = min(by_row[row.line], fewest.get(name, by_row[row.line]))
-    return fewest
-
-
-def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str, dict[str, Any]]:
-    """Each subsystem's own settings: the table's, and over them those under `subsystems`."""
-    settings: dict[str, dict[str, Any]] = {}
-    for name, row in named_rows(table):
-        own = settings.setdefault(name, {})
-        for column, key, value in _row_settings(row, columns):
-            if own.setdefault(key, value) != value:
-                raise row.error(
-                    column,
-                    f"it disagrees with another cell of subsystem {name!r}. {if_no_part(row)}",
-                )
-    for name in spec.subsystems.keys() - settings.keys():
-        raise InputError(f"subsystems: {unknown('subsystem', name, settings)}")
-    for_demand = _fewest_by_subsystem(table, fewest_by_row(table, columns, spec))
-    for name, own in settings.items():
-        given = (
-            spec.subsystems[name].model_dump(exclude_none=True) if name in spec.subsystems else {}
-        )
-        required = (own | given).get("required", spec.redundancy.required)
-        own = _with_patterns_applied(own, required)
-        if name in for_demand:
-            own["min"] = max(own["min"], for_demand[name])
-        limits.check(own.get("min", 0), limits.PARTS_PER_SUBSYSTEM, f"parts in subsystem {name!r}")
-        for key, value in given.items():
-            if own.get(key, value) != value:
-                table.diagnostics.unused.append(
-                    f"the {key} of {name!r}, which the problem's keys set"
-                )
-        settings[name] = own | given
-    return settings
-
-
 def rule_of(spec: ProblemFile, own: Subsystem) -> Rule:
     shared = spec.redundancy
     values = dict(shared) | {key: value for key, value in own if value is not None}
@@ -261,16 +113,3 @@ def fitted_to(rule: Rule, parts: Sequence[Part], spec: ProblemFile) -> Rule:
 
     spares = bisect.bisect_left(range(limits.SPARES + 1), True, key=is_too_long) - 1
     return rule._replace(most_spares=max(spares, 0, (rule.max or rule.min) - rule.required))
-
-
-def with_exceptions(spec: ProblemFile, settings: dict[str, dict[str, Any]]) -> ProblemFile:
-    """The keys with every setting under `subsystems`, but for those that change nothing."""
-    exceptions = {}
-    for name, own in settings.items():
-        rule = rule_of(spec, Subsystem(**own)) if own else None
-        for key in [*own]:
-            without = {other: value for other, value in own.items() if other != key}
-            own = without if rule_of(spec, Subsystem(**without)) == rule else own
-        if own:
-            exceptions[name] = Subsystem(**own)
-    return spec.model_copy(update={"subsystems": exceptions})

@@ -273,3 +273,6 @@ LABELS = {
     *HOW_TO_READ,
 }
 RATE_ONLY = ("operating_time", "interconnection", "part_reliability")
+
+
+TIME_KEYS = ("mission_time", "operating_time", "target.mttf")

@@ -11,8 +11,8 @@ from rrap_hpc.config.names import as_name
 from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.assessment import assess
+from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.jobs.run_job import Job
-from rrap_hpc.problems.designs import read_design
 from rrap_hpc.problems.problem import CheckedProblem
 
 # Between them: real and integer genes, repair, a network, an MTTF, and genes that cannot vary. The

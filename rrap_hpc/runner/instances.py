@@ -12,9 +12,9 @@ from rrap_hpc.config.overrides import Sweep, combinations, count_combinations, u
 from rrap_hpc.config.problem_object import source_of
 from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.errors import InputError
+from rrap_hpc.importer.published import Published
 from rrap_hpc.plugins.strategy_files import load_plugins
 from rrap_hpc.problems.flat_keys import problem_settings, scalar
-from rrap_hpc.problems.published import Published
 from rrap_hpc.problems.spec import HOW_TO_READ
 from rrap_hpc.reading.diagnostics import Diagnostics, refuse_if_strict
 from rrap_hpc.reading.schema import Schema, flattened, validate

@@ -9,9 +9,9 @@ from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation import assessment
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.evaluation.simulation import SampledModel, simulate
+from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.measures import MTTF, RELIABILITY
 from rrap_hpc.problems.codec import problem_from_data
-from rrap_hpc.problems.designs import read_design
 from rrap_kernels.runtime.threads import limited_to
 from systems import SWITCHES, catalogue, random_paths, rate_data
 

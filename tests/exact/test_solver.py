@@ -18,8 +18,8 @@ from rrap_hpc.exact.catalogue.tangent_planes import Tangents
 from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.outcome import Deadline, Outcome
 from rrap_hpc.exact.solver import solve_problem
+from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.problems.codec import problem_from_data
-from rrap_hpc.problems.designs import read_design
 from systems import (
     DATA,
     SWITCHES,

@@ -8,8 +8,8 @@ import pytest
 import rrap_hpc
 from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.models import model_of
+from rrap_hpc.importer.unused_settings import idle_settings
 from rrap_hpc.problems.codec import problem_from_data
-from rrap_hpc.problems.idle import idle_settings
 from systems import CASES, ROOT, SWITCHES, catalogue_data, rate_data
 
 PART = {"subsystem": "a", "failure_rate": 0.01, "cost": 1, "weight": 0, "technical_cost": 1}

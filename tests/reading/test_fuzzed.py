@@ -15,7 +15,7 @@ import pytest
 from rrap_hpc.config.overrides import Glob, parse_arguments
 from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.errors import InputError
-from rrap_hpc.problems.patterns import pattern_in
+from rrap_hpc.importer.patterns import pattern_in
 from rrap_hpc.reading.units import mentions_unit, periods_in, rate_unit, time_unit
 
 PLAIN = "0 1 2 9 10 000 0.5 1e3 1e308 1e-320 1e9999"

@@ -14,11 +14,12 @@ from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.simulation import simulate
+from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.laws.erlang import Erlang
 from rrap_hpc.laws.lognormal import Lognormal
 from rrap_hpc.laws.weibull import Weibull
 from rrap_hpc.problems.codec import problem_from_data
-from rrap_hpc.problems.designs import design_records, read_design
+from rrap_hpc.problems.design_codec import design_records
 from rrap_hpc.reliability.switching import Switching
 from systems import SWITCHES, standby_curves
 

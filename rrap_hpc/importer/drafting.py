@@ -6,12 +6,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.importer.binding import sought_for
+from rrap_hpc.importer.parts import bound_columns
+from rrap_hpc.importer.rows import tidy_rows
 from rrap_hpc.messages import printable
-from rrap_hpc.problems.binding import sought_for
 from rrap_hpc.problems.columns import LAW_COLUMNS, OUR_NAMES, RULES, USUAL_RESOURCES
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, WITH_REPAIR
-from rrap_hpc.problems.parts import bound_columns
-from rrap_hpc.problems.rows import tidy_rows
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.quantities import is_quantity

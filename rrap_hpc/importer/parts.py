@@ -2,13 +2,27 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from rrap_hpc import limits
-from rrap_hpc.errors import InputError
+from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.formulas.parsing import N_TOTAL
+from rrap_hpc.importer.binding import Binding, check_stated_names
+from rrap_hpc.importer.further_columns import FurtherColumns
+from rrap_hpc.importer.inputs import Inputs
+from rrap_hpc.importer.key_amounts import Amounts, in_table_units
+from rrap_hpc.importer.law_columns import LawReader, expect_a_law
+from rrap_hpc.importer.plausibility import (
+    warn_of_blank_figures,
+    warn_of_blank_settings,
+    warn_of_equal_alternatives,
+)
+from rrap_hpc.importer.rows import check_spelling, if_no_part, named_rows, tidy_rows
+from rrap_hpc.importer.rule_columns import fewest_by_row, settings_in, with_exceptions
+from rrap_hpc.importer.time_units import settle_units
+from rrap_hpc.importer.what_if import change_cells, warn_of_idle_cells
 from rrap_hpc.laws import FORMS
-from rrap_hpc.problems.binding import Binding, check_stated_names
 from rrap_hpc.problems.columns import (
     COST_LAW,
     LAW_COLUMNS,
@@ -18,28 +32,13 @@ from rrap_hpc.problems.columns import (
     STRATEGY_COLUMNS,
     USUAL_RESOURCES,
 )
-from rrap_hpc.problems.further_columns import FurtherColumns
-from rrap_hpc.problems.inputs import Inputs
-from rrap_hpc.problems.key_amounts import Amounts, in_table_units
-from rrap_hpc.problems.lifetimes import (
-    REPAIR_COLUMNS,
-    WITH_REPAIR,
-    LawReader,
-    expect_a_law,
-)
-from rrap_hpc.problems.plausibility import (
-    warn_of_blank_figures,
-    warn_of_blank_settings,
-    warn_of_equal_alternatives,
-)
+from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, WITH_REPAIR
+from rrap_hpc.problems.problem import CheckedProblem, activity_factors, assemble, with_implied_keys
 from rrap_hpc.problems.rate_parts import read_rates
-from rrap_hpc.problems.rows import check_spelling, if_no_part, named_rows, tidy_rows
-from rrap_hpc.problems.rules import Rule, fewest_by_row, rule_of, settings_in, with_exceptions
+from rrap_hpc.problems.rules import Rule, rule_of
 from rrap_hpc.problems.spec import PARTS, ProblemFile, Subsystem
 from rrap_hpc.problems.structure import names_in_structure
-from rrap_hpc.problems.timescale import settle_units
-from rrap_hpc.problems.validation import fault_of_part, fault_of_rule
-from rrap_hpc.problems.what_if import change_cells, warn_of_idle_cells
+from rrap_hpc.problems.validation import check_keys, fault_of_part, fault_of_rule
 from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.units import Unit
 from rrap_hpc.reliability.subsystem import CAPACITY, TYPE_MIN, Part
@@ -53,10 +52,6 @@ _ONLY_SUBSYSTEM = "system"
 _TEXTS = ("type", "strategy", "redundancy")
 
 Subsystems = dict[str, list[Part]]
-
-
-def activity_factors(spec: ProblemFile) -> dict[str, float]:
-    return {name: activity.factor for name, activity in spec.activities if activity}
 
 
 def _activity_prices(table: Table, spec: ProblemFile) -> list[str]:
@@ -360,3 +355,22 @@ def read_parts(
     return Listing(
         spec, parts, rules, time_unit, Inputs(table, [*binding.labels, *read], exceptions)
     )
+
+
+def build_problem(
+    name: str,
+    spec: ProblemFile,
+    table: Table,
+    source: str,
+    key_units: Mapping[str, Unit],
+    amounts: Amounts,
+    needs_time: bool = True,
+) -> CheckedProblem:
+    """Read a problem from a user's table. `key_units` are the units of the keys' times."""
+    spec = with_implied_keys(spec)
+    with blaming(source):
+        check_keys(spec)
+    table = table.copy()
+    spec, parts, rules, time_unit, inputs = read_parts(table, spec, key_units, amounts, needs_time)
+    problem = assemble(name, spec, parts, rules, source)
+    return replace(problem, inputs=inputs, time_unit=time_unit, diagnostics=(table.diagnostics,))

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.importer.drafting import guess_columns
+from rrap_hpc.importer.parts import bound_columns
 from rrap_hpc.measures import AVAILABILITY
 from rrap_hpc.problems.columns import OUR_NAMES, RULES, USUAL_RESOURCES
-from rrap_hpc.problems.drafting import guess_columns
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, WITH_REPAIR
-from rrap_hpc.problems.parts import bound_columns
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.cells import without_unit

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 from rrap_hpc.errors import InputError
 from rrap_hpc.laws.repaired import is_never
 from rrap_hpc.problems.columns import LOG_TIMES, RATES, TIMES
-from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.problems.spec import TIME_KEYS, ProblemFile
 from rrap_hpc.reading.quantities import CLOCK
 from rrap_hpc.reading.schema import with_keys
 from rrap_hpc.reading.units import HOURS_IN, Unit, rate_unit, time_unit
 from rrap_hpc.tables.ignoring import to_map
 from rrap_hpc.tables.table import Row, Table
 
-TIME_KEYS = ("mission_time", "operating_time", "target.mttf")
 _MULTIPLIER = re.compile(r"\d\d|\d[e^]|[2-9]|fit|mill|thous|ppm|pmh|‰|\bk ?h", re.IGNORECASE)
 _EXAMPLES = ("hours, days or years", "per hour, per year or FIT")
 _NO_UNIT = ("", "-", "–", "1", "0-1", "0..1", "%", "in %", "percent", "fraction", "probability")

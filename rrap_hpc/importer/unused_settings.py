@@ -8,12 +8,12 @@ import numpy as np
 
 from rrap_hpc.errors import listed
 from rrap_hpc.formulas.parsing import N_TOTAL
+from rrap_hpc.importer.strategy_trials import unheeded
 from rrap_hpc.problems.columns import FAILURE_BOUNDS
 from rrap_hpc.problems.formula_usage import priced_by_type
 from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rate_parts import shared_rate_bounds
 from rrap_hpc.problems.spec import PARTS, RATE_ONLY, Subsystem
-from rrap_hpc.problems.strategy_trials import unheeded
 from rrap_hpc.problems.usage import least_usage
 from rrap_hpc.reliability.subsystem import CAPACITY
 from rrap_hpc.tables.ignoring import to_ignore

@@ -6,9 +6,9 @@ from contextlib import suppress
 from typing import Any
 
 from rrap_hpc.errors import InputError, blaming, unknown
+from rrap_hpc.importer.rows import named_rows
+from rrap_hpc.importer.rule_columns import overruling_keys
 from rrap_hpc.problems.columns import ALIASES, RATES, RULES, TIMES
-from rrap_hpc.problems.rows import named_rows
-from rrap_hpc.problems.rules import overruling_keys
 from rrap_hpc.problems.spec import Subsystem
 from rrap_hpc.reading.cells import Cell, as_cell, column_key, picked
 from rrap_hpc.reading.numbers import plain_number, readings

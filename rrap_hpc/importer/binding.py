@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from rrap_hpc.errors import InputError, nearest, unknown
+from rrap_hpc.importer.patterns import pattern_in
 from rrap_hpc.problems.columns import (
     ALIASES,
     COUNTS,
@@ -17,7 +18,6 @@ from rrap_hpc.problems.columns import (
     TIMES,
     YEARLY_RATE,
 )
-from rrap_hpc.problems.patterns import pattern_in
 from rrap_hpc.problems.rules import strategy_word
 from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.cells import Cell, column_key, has_digit, unit_of, without_unit

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
+from rrap_hpc.importer.totals import SUMMARY_LABEL, TOTAL_LABEL, Figures
 from rrap_hpc.problems.columns import LAW_COLUMNS
-from rrap_hpc.problems.totals import SUMMARY_LABEL, TOTAL_LABEL, Figures
 from rrap_hpc.reading.cells import Cell, is_filled, picked
 from rrap_hpc.reading.quantities import is_quantity
 from rrap_hpc.tables.accounting import account_for_row

@@ -6,11 +6,11 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.importer.patterns import pattern_in
+from rrap_hpc.importer.rows import named_rows
+from rrap_hpc.importer.rule_columns import overruling_keys
 from rrap_hpc.laws import FORMS
 from rrap_hpc.problems.columns import LOG_TIMES, RATES, RULES, TIMES
-from rrap_hpc.problems.patterns import pattern_in
-from rrap_hpc.problems.rows import named_rows
-from rrap_hpc.problems.rules import overruling_keys
 from rrap_hpc.problems.spec import ProblemFile, Subsystem
 from rrap_hpc.reading.cells import describe_row, unit_of, without_unit
 from rrap_hpc.reading.quantities import CLOCK
