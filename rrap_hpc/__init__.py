@@ -11,7 +11,6 @@ from rrap_hpc.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from rrap_hpc import operators
-    from rrap_hpc.analysis.comparison import Comparison
     from rrap_hpc.commands.audit import audit
     from rrap_hpc.commands.check import check
     from rrap_hpc.commands.evaluate import evaluate
@@ -29,11 +28,12 @@ if TYPE_CHECKING:
     from rrap_hpc.runner.conformance import check_algorithm
     from rrap_hpc.search.parameters import Range
     from rrap_hpc.search.search import Evaluation, Search
+    from rrap_hpc.study.comparison import Comparison
     from rrap_hpc.tuning.result import Tuning
 
 # Imported on first use, so that `rrap --help` and Ray workers load only what they need.
 _HOMES = {
-    "Comparison": "analysis.comparison",
+    "Comparison": "study.comparison",
     "Evaluation": "search.search",
     "Objective": "commands.objective",
     "Problem": "config.problem_object",

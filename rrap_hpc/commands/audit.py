@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.commands.keywords import NOT_GIVEN, FilePath, Problems, Words, stated
 from rrap_hpc.config.experiments import keys_only
 from rrap_hpc.config.groups import files_of, selected_names, takes_config_dir
@@ -21,6 +20,7 @@ from rrap_hpc.problems.designs import Design
 from rrap_hpc.problems.problem import CheckedProblem, gap_of, value_of
 from rrap_hpc.progress import progress
 from rrap_hpc.reading.schema import Schema
+from rrap_hpc.review.answer_table import frame_with_keys
 
 # Which way each printed number must move to make a part cheaper.
 _CHEAPER = {"reliability": -1, "failure_rate": 1, "repair_rate": -1}

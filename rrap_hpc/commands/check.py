@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.commands.keywords import FilePath, Problems, Words
 from rrap_hpc.config.experiments import keys_only
 from rrap_hpc.config.groups import takes_config_dir
@@ -26,6 +25,7 @@ from rrap_hpc.problems.wording import (
 )
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.schema import Schema
+from rrap_hpc.review.answer_table import frame_with_keys
 from rrap_hpc.runner.instances import expand_instances, is_strict
 
 

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from rrap_hpc.analysis.solves import frame_with_keys
 from rrap_hpc.commands.keywords import NOT_GIVEN, FilePath, Problems, Words, stated
 from rrap_hpc.config.experiments import keys_only
 from rrap_hpc.config.groups import takes_config_dir
@@ -23,6 +22,7 @@ from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.progress import progress
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.schema import Schema, as_list, validate
+from rrap_hpc.review.answer_table import frame_with_keys
 from rrap_hpc.runner.instances import expand_instances, is_strict
 from rrap_hpc.tables.ignoring import Ignore
 from rrap_kernels.runtime.threads import limited_to

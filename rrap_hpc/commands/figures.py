@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from rrap_hpc.commands.keywords import Words
 from rrap_hpc.commands.report import Material
 from rrap_hpc.plugins.strategy_files import Plugins
-from rrap_hpc.presentation.drawing import for_a_screen, house_style
-from rrap_hpc.presentation.page import Page
+from rrap_hpc.render.drawing import for_a_screen, house_style
+from rrap_hpc.render.page import Page
 from rrap_hpc.tuning.result import Tuning
 
 

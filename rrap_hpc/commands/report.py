@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rrap_hpc.analysis.study import Study
 from rrap_hpc.commands.keywords import Words
 from rrap_hpc.commands.summary import folders_and_options
 from rrap_hpc.errors import InputError
 from rrap_hpc.plugins.strategy_files import Plugins
-from rrap_hpc.presentation.design_review import add_solves
-from rrap_hpc.presentation.drawing import house_style
-from rrap_hpc.presentation.page import Page
-from rrap_hpc.presentation.report_files import ReportFiles
-from rrap_hpc.presentation.study_report import add_study
 from rrap_hpc.reading.diagnostics import refuse_if_strict
+from rrap_hpc.render.drawing import house_style
+from rrap_hpc.render.page import Page
+from rrap_hpc.render.report_files import ReportFiles
+from rrap_hpc.review.report.sections import add_solves
 from rrap_hpc.store.folder import read_json
 from rrap_hpc.store.results import DESIGNS, TRACES, Results
+from rrap_hpc.study.report.sections import add_study
+from rrap_hpc.study.study import Study
 from rrap_hpc.tuning.result import Tuning
 
 _TUNING_TITLES = {

@@ -5,7 +5,6 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from rrap_hpc.analysis.solves import answer_table
 from rrap_hpc.commands.keywords import NOT_GIVEN, Backend, FilePath, Problems, Words, stated
 from rrap_hpc.commands.origins import with_origin
 from rrap_hpc.config.experiments import keys_only
@@ -16,6 +15,7 @@ from rrap_hpc.errors import Interrupted
 from rrap_hpc.exact.answers import failure
 from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
+from rrap_hpc.review.answer_table import answer_table
 from rrap_hpc.runner.instances import expand_instances, is_strict
 from rrap_hpc.runner.provenance import command_line
 from rrap_hpc.runner.solve_sweep import SolveSweep

@@ -6,9 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, overload
 import pandas as pd
 from pydantic import Field
 
-from rrap_hpc.analysis.solves import stored_answers
-from rrap_hpc.analysis.study import Study
-from rrap_hpc.analysis.summary import summarise
 from rrap_hpc.commands.keywords import Words
 from rrap_hpc.commands.origins import folders_behind, with_origin
 from rrap_hpc.config.options import read_options
@@ -18,10 +15,13 @@ from rrap_hpc.messages import warn, warn_of_input
 from rrap_hpc.plugins.strategy_files import Plugins, load_plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.schema import Schema
+from rrap_hpc.review.answer_table import stored_answers
 from rrap_hpc.store.results import DESIGNS, TRACES, Results
+from rrap_hpc.study.study import Study
+from rrap_hpc.study.summary import summarise
 
 if TYPE_CHECKING:
-    from rrap_hpc.analysis.comparison import Comparison
+    from rrap_hpc.study.comparison import Comparison
 
 
 class ReadOptions(Schema):
@@ -116,7 +116,7 @@ def summary(
     study = Study(results, 0 if front else options.optimum_time)
     refuse_if_strict(study.warnings, options.strict)
     if compare:
-        from rrap_hpc.analysis import comparison
+        from rrap_hpc.study import comparison
 
         result = comparison.compare(study)
         result.warnings[:0] = results.warnings
@@ -126,7 +126,7 @@ def summary(
     for warning in study.warnings:
         warn_of_input(warning)
     if front:
-        from rrap_hpc.analysis import front as fronts
+        from rrap_hpc.study import front as fronts
 
         points = fronts.front(study)
         points["warnings"] = [results.warnings + study.warnings] * len(points)

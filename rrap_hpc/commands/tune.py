@@ -15,9 +15,9 @@ from rrap_hpc.config.overrides import parse_arguments
 from rrap_hpc.config.printing import configuration_text
 from rrap_hpc.errors import InputError
 from rrap_hpc.plugins.strategy_files import Plugins
-from rrap_hpc.presentation.formats import plain
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.schema import as_list
+from rrap_hpc.render.formats import plain
 from rrap_hpc.runner.instances import is_strict
 from rrap_hpc.runner.provenance import command_line, environment_record
 from rrap_hpc.store.folder import Folder
@@ -25,7 +25,7 @@ from rrap_hpc.tuning.result import Tuning
 
 
 def _keep(record: dict[str, Any], out: Path, command: dict[str, Any] | None = None) -> Tuning:
-    from rrap_hpc.presentation.drawing import house_style, save
+    from rrap_hpc.render.drawing import house_style, save
     from rrap_hpc.tuning.plots import tuning_drawings
 
     record, folder = plain(record | {"out": str(out)}), Folder(out)

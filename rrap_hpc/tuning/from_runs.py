@@ -10,9 +10,6 @@ import pandas as pd
 import yaml
 from pydantic import Field
 
-from rrap_hpc.analysis.comparison import LEVEL
-from rrap_hpc.analysis.statistics import effect_interval, rank_test
-from rrap_hpc.analysis.study import SUCCESS_GAP, Study
 from rrap_hpc.config.algorithms import Algorithm, find_algorithm
 from rrap_hpc.config.groups import selected_names
 from rrap_hpc.config.names import placeholder
@@ -26,6 +23,9 @@ from rrap_hpc.runner.sweep import carry_out
 from rrap_hpc.store.files import write_atomically
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.results import Results
+from rrap_hpc.study.comparison import LEVEL
+from rrap_hpc.study.statistics import effect_interval, rank_test
+from rrap_hpc.study.study import SUCCESS_GAP, Study
 from rrap_hpc.tuning.factors import read_levels, read_scales
 from rrap_hpc.tuning.plans import orthogonal_array, surface_design
 from rrap_hpc.tuning.responses import RULE, check_response, observations

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rrap_hpc.presentation.drawing import COLOURS, WIDTH, Drawing, label, panels
-from rrap_hpc.presentation.formats import cell_text
+from rrap_hpc.render.drawing import COLOURS, WIDTH, Drawing, label, panels
+from rrap_hpc.render.formats import cell_text
 from rrap_hpc.tuning.factors import Scale
 from rrap_hpc.tuning.surface import Quadratic
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rrap_hpc.analysis.study import Study
 from rrap_hpc.errors import InputError
 from rrap_hpc.measures import MEASURES, is_chance
 from rrap_hpc.problems.problem import gap_of, is_resource, value_of
 from rrap_hpc.runner.grid import Block
+from rrap_hpc.study.study import Study
 
 RULE = (
     "Problems are averaged. A run that fails or finds nothing feasible counts as twice the "

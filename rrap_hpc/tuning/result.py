@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from rrap_hpc.presentation.formats import cell_text
+from rrap_hpc.render.formats import cell_text
 
 _TABLES = ("points", "effects", "ranking", "terms", "anova", "snr_anova")
 

@@ -14,9 +14,9 @@ from scipy import stats
 
 import rrap_hpc
 from rrap_hpc import InputError, operators
-from rrap_hpc.analysis import overview
 from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.search import adapters, archive
+from rrap_hpc.study import overview
 from systems import ROOT, search, stored
 
 FROM_PAPERS = rrap_hpc.list("problems").query("kind == 'catalogue' and name != 'taboada_coit'")[

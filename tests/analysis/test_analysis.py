@@ -12,9 +12,9 @@ import pytest
 from scipy import stats
 
 import rrap_hpc
-from rrap_hpc.analysis import statistics
 from rrap_hpc.evaluation.models import recent_models
-from rrap_hpc.presentation import formats
+from rrap_hpc.render import formats
+from rrap_hpc.study import statistics
 from systems import catalogue_data, save_problem
 
 NASTY = "=1+<script>x</script> $a_b^ & 50% #\\ {[red]}|\x1b[2J"

@@ -8,12 +8,12 @@ import pytest
 
 import rrap_hpc
 from random_problems import brute_force
-from rrap_hpc.analysis.sensitivity import STEPS, sensitivity
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact.answers import answer
 from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.problems.codec import problem_from_data
+from rrap_hpc.review.sensitivity import STEPS, sensitivity
 from systems import SWITCHES, catalogue_data, data_hall, save_problem
 
 PAST_THE_EDGE = 1.002

@@ -12,8 +12,8 @@ from scipy import stats
 
 import rrap_hpc
 from rrap_hpc import InputError, Problem
-from rrap_hpc.analysis.sensitivity import is_proven_throughout
 from rrap_hpc.config.problem_source import ProblemSource
+from rrap_hpc.review.sensitivity import is_proven_throughout
 from systems import DATA, page_text
 
 CASES = DATA / "cases/answers"

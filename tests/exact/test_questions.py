@@ -251,8 +251,8 @@ def test_the_design_review():
 
 
 def test_shares_of_failures_follow_the_rates_in_a_plain_series():
-    from rrap_hpc.analysis.review import failure_shares
     from rrap_hpc.importer.design_tables import read_design
+    from rrap_hpc.review.breakdown import failure_shares
 
     parts = [{"subsystem": rate, "failure_rate": rate} for rate in (0.001, 0.003)]
     problem = problem_from_data({"kind": "catalogue", "mission_time": 500, "parts": parts})

@@ -12,8 +12,8 @@ import pytest
 from scipy import stats
 
 import rrap_hpc
-from rrap_hpc.presentation import typesetting
-from rrap_hpc.presentation.printed import PaperTable, Printed
+from rrap_hpc.render import typesetting
+from rrap_hpc.render.printed import PaperTable, Printed
 
 QUICK = {"budget": 1500, "backend": "serial", "out": "out"}
 

@@ -1,7 +1,7 @@
 import pytest
 
 from rrap_hpc.messages import number_text
-from rrap_hpc.presentation import numerals
+from rrap_hpc.render import numerals
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import time
 import pytest
 from matplotlib.figure import Figure
 
-from rrap_hpc.presentation import saving
-from rrap_hpc.presentation.drawing import Drawing, figure_file, house_style
+from rrap_hpc.render import saving
+from rrap_hpc.render.drawing import Drawing, figure_file, house_style
 
 
 def saved(folder, cores, monkeypatch, wait_for=lambda: True):

@@ -164,7 +164,7 @@ def test_tuning_tables(case, method, factors):
 
 
 def test_a_name_in_chinese_shows_or_is_warned_about(capfd):
-    from rrap_hpc.presentation import drawing
+    from rrap_hpc.render import drawing
 
     drawing._font_with.cache_clear()
     problem = CASES / "reading/cjk_figure/p.yaml"

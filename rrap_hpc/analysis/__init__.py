@@ -1,1 +1,0 @@
-"""Numbers from stored rows: summaries, tests and fronts."""

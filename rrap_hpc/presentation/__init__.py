@@ -1,1 +1,0 @@
-"""Figures, table formats and the report page."""

@@ -1,0 +1,1 @@
+"""The page, tables, numerals and figures' style. Nothing here works out a result."""

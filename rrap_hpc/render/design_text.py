@@ -1,0 +1,26 @@
+"""A design's rows in words."""
+
+from collections.abc import Iterable
+
+from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.render.numerals import figure_text
+from rrap_hpc.review.report.answer_text import Row
+
+
+def further_decisions(problem: CheckedProblem, row: Row) -> list[str]:
+    """The choices and activities in a subsystem's row of a design."""
+    rule = problem.rules[problem.subsystems.index(row["subsystem"])]
+    own = [name for one in rule.strategies if one.name == row["strategy"] for name in one.choices]
+    texts = [
+        f"{name.replace('_', ' ')} {figure_text(row[name])}"
+        for name in own
+        if row.get(name) is not None
+    ]
+    return texts + [f"{name} activity" for name in problem.activities if row[name]]
+
+
+def by_subsystem(design: Iterable[Row]) -> dict[str, list[Row]]:
+    groups: dict[str, list[Row]] = {}
+    for row in design:
+        groups.setdefault(row["subsystem"], []).append(row)
+    return groups

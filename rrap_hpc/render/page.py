@@ -1,0 +1,122 @@
+"""What a report says, section by section."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from rrap_hpc.render import formats
+from rrap_hpc.render.drawing import Drawing
+from rrap_hpc.render.printed import Column, PaperTable, Printed
+
+_MOST_ROWS_SHOWN = 2_000
+_HEADINGS = {
+    "std": "STD",
+    "cv": "CV",
+    "mpi": "MPI (%)",
+    "a12": "A12",
+    "p_value": "p",
+    "p_holm": "p (Holm)",
+    "f": "F",
+    "feasible_runs": "feasible",
+    "failed_runs": "failed",
+    "missing_runs": "missing",
+    "mpi_note": "MPI is",
+    "success_rate": "success",
+    "optimum_status": "status",
+    "snr": "S/N (dB)",
+    "snr_range": "S/N range",
+    "median_low": "95% from",
+    "median_high": "to",
+}
+_PROSE = ("design", "source", "note", "slack", "mpi_note")
+_GROUPING = ("problem", "factor", "subsystem")
+
+
+def once_each(names: Iterable[str]) -> list[str]:
+    """A name that repeats the one above it is left blank."""
+    names = [*names]
+    return [name if not k or name != names[k - 1] else "" for k, name in enumerate(names)]
+
+
+def _as_printed(table: pd.DataFrame) -> Printed:
+    shown = formats.displayed(table.head(_MOST_ROWS_SHOWN))
+    columns = []
+    for k, (name, is_numeric) in enumerate(zip(shown.columns, shown.attrs["numeric"], strict=True)):
+        cells = shown.iloc[:, k].tolist()
+        columns.append(
+            Column(
+                _HEADINGS.get(name, name if " " in name else name.replace("_", " ")),
+                "number" if is_numeric else "prose" if name in _PROSE else "name",
+                once_each(cells) if k == 0 and name in _GROUPING else cells,
+            )
+        )
+    return Printed.of(columns)
+
+
+class Page:
+    """It only collects. `tables` are the full ones by name, for programs; `papers` are those for a
+    journal; and `sheets` has the pieces of each sheet of the workbook."""
+
+    def __init__(self) -> None:
+        self.title, self.lead = "", list[str]()
+        self.sections: list[dict[str, Any]] = []
+        self.drawings: list[Drawing] = []
+        self.tables: dict[str, pd.DataFrame] = {}
+        self.papers: dict[str, PaperTable] = {}
+        self.sheets: dict[str, list[pd.DataFrame]] = {}
+
+    def section(self, title: str) -> None:
+        self.sections.append({"title": title, "blocks": []})
+
+    def _add(self, kind: str, **content: Any) -> None:
+        self.sections[-1]["blocks"].append({"kind": kind, **content})
+
+    def text(self, paragraphs: Iterable[str], kind: str = "text") -> None:
+        for paragraph in paragraphs:
+            self._add(kind, text=paragraph)
+
+    def show(self, table: Printed, title: str = "", footer: str = "") -> None:
+        if table.rows:
+            self._add("table", table=table, title=title, footer=footer)
+
+    def keep(self, name: str, table: pd.DataFrame) -> None:
+        if not table.empty:
+            self.tables[name] = table
+
+    def table(
+        self,
+        name: str,
+        table: pd.DataFrame,
+        title: str = "",
+        parts: Iterable[list[str]] = (),
+        printed: Printed | None = None,
+    ) -> None:
+        """It is kept whole, and shown as `printed` if that is given. With `parts`, lists of
+        columns, it is shown as several tables."""
+        if table.empty:
+            return
+        self.keep(name, table)
+        pieces = (table[[one for one in own if one in table]] for own in parts or [[*table]])
+        for shown in [printed] if printed else map(_as_printed, pieces):
+            left_out = len(table) - len(shown.rows)
+            rest = f"Another {left_out:,} rows are not shown. " if left_out > 0 else ""
+            self.show(shown, title, f"{rest}In full in tables/{name}.csv, .md and .tex.")
+
+    def paper_table(self, name: str, paper: PaperTable) -> None:
+        if paper.table.rows:
+            self.papers[name] = paper
+            self.show(paper.table, paper.caption, f"{paper.note} In journal/{name}.tex and .md.")
+
+    def sheet(self, name: str, table: pd.DataFrame) -> None:
+        if not table.empty:
+            self.sheets.setdefault(name, []).append(table)
+
+    def _keep_drawing(self, drawing: Drawing) -> None:
+        self.drawings.append(drawing)
+
+    def figures(self, drawings: Iterable[Drawing]) -> None:
+        for drawing in drawings:
+            width = round(140 * drawing.figure.get_figwidth())
+            self._add("figure", name=drawing.name, caption=drawing.caption, width=width)
+            self._keep_drawing(drawing)

@@ -1,0 +1,1 @@
+"""The design review: what is worked out about solved designs."""

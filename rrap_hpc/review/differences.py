@@ -1,0 +1,116 @@
+"""How the inputs of solved instances differ."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from rrap_hpc.problems.columns import RATES, RULES, TIMES
+from rrap_hpc.problems.flat_keys import problem_settings
+from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.reading.cells import without_unit
+from rrap_hpc.reading.units import HOURS_IN, rate_unit, time_unit
+from rrap_hpc.review.solved_instance import Solved, with_units
+
+
+def _differing(rows: Sequence[dict[Any, Any]]) -> dict[Any, list[Any]]:
+    keys = dict.fromkeys(key for row in rows for key in row)
+    values = {key: [row.get(key) for row in rows] for key in keys}
+    return {key: own for key, own in values.items() if any(one != own[0] for one in own)}
+
+
+def _settings(problem: CheckedProblem) -> dict[str, Any]:
+    """With each subsystem's rule in full, so that an exception stands beside what it replaces."""
+    settings = {
+        key.removeprefix("problem."): value
+        for key, value in problem_settings(problem).items()
+        if value != "{}"
+    }
+    files = problem.content.get("strategy_files", {})
+    return settings | {f"{name}.py": str(own["digest"])[:8] for name, own in files.items()}
+
+
+def differing_keys(instances: Sequence[Solved]) -> dict[str, list[Any]]:
+    """Each with its value in every instance. A subsystem with no exception has the shared rule."""
+    rows = [_settings(one.problem) for one in instances]
+    for key in {key for row in rows for key in row if key.startswith("subsystems.")}:
+        name, _, rule = key.removeprefix("subsystems.").rpartition(".")
+        for row, instance in zip(rows, instances, strict=True):
+            problem = instance.problem
+            if row.get(key) is None and name in problem.subsystems:
+                own = problem.rules[problem.subsystems.index(name)]
+                row[key] = own.min if rule == "min" else row.get(f"redundancy.{rule}")
+    return _differing(with_units(rows, [one.problem.time_unit for one in instances]))
+
+
+def _factor_to(name: str, unit: str, other: str) -> float | None:
+    """What turns a number of that column from one unit into the other, if anything does."""
+    if unit == other:
+        return 1.0
+    if {unit, other} == {"%", ""}:
+        return 100.0 if other else 0.01
+    read = rate_unit if name in RATES else time_unit
+    own, wanted = (read(unit), read(other)) if name in (*RATES, *TIMES) else (None, None)
+    if not (own and wanted and {own.base, wanted.base} <= HOURS_IN.keys()):
+        return None
+    size = HOURS_IN[own.base] / HOURS_IN[wanted.base]
+    return own.factor / wanted.factor * (1 / size if name in RATES else size)
+
+
+def _in_one_unit(columns: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """One column of several tables, in the first unit that is stated. If some do not convert,
+    each cell says its unit."""
+    first = next((one for one in columns if one["unit"]), columns[0])
+    factors = [_factor_to(first["name"], one["unit"], first["unit"]) for one in columns]
+    header = without_unit(first["header"]) if None in factors else first["header"]
+
+    def converted(cell: Any, unit: str, factor: float | None) -> Any:
+        if not isinstance(cell, int | float):
+            return cell
+        number, unit = float(f"{cell * (factor or 1):.12g}"), first["unit"] if factor else unit
+        return f"{number:,.12g} {unit}".strip() if None in factors else number
+
+    return [
+        one | {"header": header, "cells": [converted(c, one["unit"], factor) for c in one["cells"]]}
+        for one, factor in zip(columns, factors, strict=True)
+    ]
+
+
+def _plain_inputs(instance: Solved) -> dict[str, Any]:
+    """Resources stay as they were written, since only there do they have their units."""
+    inputs, plain = instance.inputs, instance.plain_inputs
+    written = {one["name"]: one for one in inputs["columns"] if one["name"] in inputs["units"]}
+    places = {(*part,): k for k, part in enumerate(inputs["parts"])}
+
+    def in_order(column: dict[str, Any]) -> dict[str, Any]:
+        return column | {"cells": [column["cells"][places[*part]] for part in plain["parts"]]}
+
+    columns = [
+        in_order(written[one["name"]]) if one["name"] in written else one
+        for one in plain["columns"]
+    ]
+    return plain | {"columns": columns}
+
+
+def differing_cells(instances: Sequence[Solved]) -> dict[tuple[str, str, str], list[Any]]:
+    """By subsystem, type and header. A part that only some list has one entry, with no header."""
+    tables = [one.inputs for one in instances]
+    if len({frozenset(one["name"] for one in own["columns"]) for own in tables}) > 1:
+        tables = [*map(_plain_inputs, instances)]  # One may have MTBFs, and another rates.
+    rows: list[dict[tuple[str, str, str], Any]] = [
+        {(name, part_type, ""): "listed" for name, part_type in own["parts"]} for own in tables
+    ]
+    by_name = defaultdict[str, dict[int, dict[str, Any]]](dict)
+    for k, table in enumerate(tables):
+        for column in table["columns"]:
+            by_name[column["name"]][k] = column
+    for columns in (own for name, own in by_name.items() if name not in RULES):
+        for k, column in zip(columns, _in_one_unit([*columns.values()]), strict=True):
+            for (name, part_type), cell in zip(tables[k]["parts"], column["cells"], strict=True):
+                rows[k][name, part_type, column["header"]] = cell
+    places = {key[:2]: k for k, key in enumerate(dict.fromkeys(key for row in rows for key in row))}
+
+    def differs_where_listed(key: tuple[str, str, str]) -> bool:
+        return len({row.get(key) for row in rows if (*key[:2], "") in row}) > 1
+
+    found = sorted(_differing(rows).items(), key=lambda item: places[item[0][:2]])
+    return {key: own for key, own in found if not key[2] or differs_where_listed(key)}

@@ -1,0 +1,100 @@
+"""Instances of one system, a column each: their answers, and what differs between them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from rrap_hpc.reading.units import MINUTES_IN_A_YEAR
+from rrap_hpc.render.design_text import by_subsystem
+from rrap_hpc.render.numerals import figure_text
+from rrap_hpc.render.printed import Cell, Printed, Style
+from rrap_hpc.review.differences import differing_cells, differing_keys
+from rrap_hpc.review.marginal_gains import loss_in
+from rrap_hpc.review.report.answer_text import STATUS, Phrasing
+
+_GROUPS = ("What differs in the inputs", "The answer", "What differs in the design")
+
+
+class Line(NamedTuple):
+    """`values` are for a workbook, and `texts` for the page."""
+
+    name: str
+    values: list[Any]
+    texts: list[str]
+
+
+def _line(name: str, values: list[Any], digits: int = 10) -> Line:
+    return Line(name, values, [figure_text(value, digits) for value in values])
+
+
+def _inputs(instances: Sequence[Phrasing]) -> list[Line]:
+    solved = [one.solved for one in instances]
+    lines = [_line(key, values) for key, values in differing_keys(solved).items()]
+    for (subsystem, part_type, header), values in differing_cells(solved).items():
+        owner = next(one for one in instances if (subsystem, part_type) in one.cells)
+        part = owner.part({"subsystem": subsystem, "type": part_type})
+        lines.append(_line(", ".join(filter(None, [subsystem, part, header])), values))
+    return lines
+
+
+def _figures(words: Phrasing) -> dict[str, tuple[Any, str]]:
+    row, measure = words.solved.row, words.measure
+    figures = {"status": (row["status"], STATUS[row["status"]])}
+    if words.solved.is_front:
+        return figures | {"points": (len(words.solved.rows), f"{len(words.solved.rows):,}")}
+    if not row["design"]:
+        return figures
+    for resource, used in row["usage"].items():
+        figures[words.heading(resource)] = used, figure_text(used)
+    figures[measure.title] = row.get(measure.name, row["value"]), words.reached(row)
+    if words.has_downtime:
+        minutes = MINUTES_IN_A_YEAR * loss_in(words.problem, row)
+        figures["downtime (minutes a year)"] = minutes, figure_text(minutes, 3)
+    return figures
+
+
+def _design(words: Phrasing) -> dict[str, tuple[Any, str]]:
+    figures = {}
+    for name, rows in by_subsystem(words.solved.design).items():
+        figures[name] = words.fitted(rows), words.fitted(rows)
+        for rate in filter(rows[0].get, ("failure_rate", "repair_rate")):
+            text = figure_text(rows[0][rate], 4)
+            figures[f"{name}, {rate.replace('_', ' ')}"] = rows[0][rate], text
+    return figures
+
+
+def _lines(
+    instances: Sequence[Phrasing], figures_of: Callable[[Phrasing], dict[str, tuple[Any, str]]]
+) -> list[Line]:
+    columns = [*map(figures_of, instances)]
+    lines = []
+    for name in dict.fromkeys(name for column in columns for name in column):
+        values, texts = zip(*(column.get(name, (None, "-")) for column in columns), strict=True)
+        lines.append(Line(name, [*values], [*texts]))
+    return lines
+
+
+def _groups(instances: Sequence[Phrasing]) -> dict[str, list[Line]]:
+    designed = [k for k, one in enumerate(instances) if one.solved.design]
+    design = [
+        line for line in _lines(instances, _design) if len({line.texts[k] for k in designed}) > 1
+    ]
+    if len(designed) > 1 and not design:
+        design = [_line("nothing", [""] * len(instances))]
+    return dict(
+        zip(_GROUPS, (_inputs(instances), _lines(instances, _figures), design), strict=True)
+    )
+
+
+def side_by_side(instances: Sequence[Phrasing]) -> tuple[Printed, pd.DataFrame]:
+    """For the page, where whatever is not as in the first column is bold, and as numbers."""
+    groups, titles = _groups(instances), [one.solved.title for one in instances]
+
+    def cells(line: Line) -> list[str | Cell]:
+        return [line.name, *(Cell(text, text != line.texts[0]) for text in line.texts)]
+
+    headings: list[tuple[str, Style]] = [("", "name"), *((title, "name") for title in titles)]
+    printed = Printed.of_groups(headings, ((name, map(cells, own)) for name, own in groups.items()))
+    rows = [[name, line.name, *line.values] for name, own in groups.items() for line in own]
+    return printed, pd.DataFrame(rows, columns=["", "item ", *titles], dtype=object)

@@ -1,0 +1,176 @@
+"""The tables of a design review, as the page shows them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from rrap_hpc.messages import joined
+from rrap_hpc.render.design_text import by_subsystem
+from rrap_hpc.render.numerals import chance_text, factor_text, figure_text, share_text
+from rrap_hpc.render.page import once_each
+from rrap_hpc.render.printed import Column, Printed, Style
+from rrap_hpc.review.marginal_gains import Outlook, Point, gain
+from rrap_hpc.review.report.answer_text import STATUS, Phrasing
+
+Row = dict[str, Any]
+
+
+def _input_columns(words: Phrasing, parts: Sequence[tuple[str, str]]) -> Iterator[Column]:
+    for column in words.solved.inputs["columns"]:
+        cells = [words.cells[part][column["name"]] for part in parts]
+        if column["name"] != "label" and any(cell is not None for cell in cells):
+            yield Column(column["header"], "number", [figure_text(cell, 10) for cell in cells])
+
+
+def _rate_columns(words: Phrasing, design: Sequence[Row]) -> Iterator[Column]:
+    unit, time = words.problem.time_unit, words.problem.mission
+    for name in ("failure_rate", "repair_rate"):
+        if any(name in row for row in design):
+            heading = name.replace("_", " ") + (f" (per {unit})" if unit else "")
+            yield Column(heading, "number", [figure_text(row.get(name), 5) for row in design])
+    is_chosen = words.problem.spec.kind == "rate" and words.measure.is_chance
+    if is_chosen and not any("repair_rate" in row for row in design):
+        hazards = [row["failure_rate"] * time for row in design]
+        texts = [chance_text(math.exp(-one), -math.expm1(-one)) for one in hazards]
+        yield Column("reliability of one", "number", texts)
+
+
+def parts(words: Phrasing, own: pd.DataFrame | None) -> Printed:
+    """`own` has each subsystem's figures, which stand in its first row."""
+    design = words.solved.design
+    names = once_each(row["subsystem"] for row in design)
+    arrangements = {name: words.arrangement(rows) for name, rows in by_subsystem(design).items()}
+    texts = {
+        "part": [words.part(row) if row["n"] else "not fitted" for row in design],
+        "arrangement": [arrangements.get(name, "") for name in names],
+    }
+    columns = [Column("subsystem", "name", names)]
+    columns += [Column(name, "name", cells) for name, cells in texts.items() if any(cells)]
+    columns.append(Column("fitted", "number", [str(row["n"]) for row in design]))
+    columns += _rate_columns(words, design)
+
+    def of_subsystem(heading: str, name: Any, text: Any) -> Column:
+        assert own is not None
+        return Column(heading, "number", [one and text(own[name][one]) for one in names])
+
+    if own is not None:
+        for resource in words.problem.resources:
+            heading = words.heading(resource, f"{resource} in all")
+            columns.append(of_subsystem(heading, ("usage", resource), figure_text))
+        if words.measure.is_chance:
+            columns.append(of_subsystem(f"own {words.loss_heading}", "loss", words.loss))
+        columns.append(of_subsystem("share of failures", "share", share_text))
+    columns += _input_columns(words, [(row["subsystem"], row.get("type", "")) for row in design])
+    return Printed.of(columns)
+
+
+def assumptions(table: pd.DataFrame) -> Printed:
+    """The question is left out, since the page opens with it."""
+    shown = table[table["topic"] != "question"]
+    topics = Column("topic", "name", once_each(shown["topic"]))
+    return Printed.of([topics, Column("what holds", "prose", shown["what holds"].tolist())])
+
+
+def demand(words: Phrasing, table: pd.DataFrame) -> Printed:
+    columns = [
+        Column("demand", "number", [figure_text(one, 10) for one in table["level"].tolist()]),
+        Column("share of the time", "number", [*map(share_text, table["share"])]),
+    ]
+    if "loss" in table:
+        losses = table["loss"].tolist()
+        columns.append(Column(words.measure.title, "number", [*map(words.value, losses)]))
+        if words.measure.is_chance:
+            columns.append(Column(words.loss_heading, "number", [*map(words.loss, losses)]))
+    return Printed.of(columns)
+
+
+def instances(solved: Sequence[Phrasing]) -> Printed:
+    """A row each. They may be of unlike problems, so each cell says what it holds."""
+
+    def row(words: Phrasing) -> list[str]:
+        found = words.solved.row
+        lead = [words.solved.title, STATUS[found["status"]]]
+        if not found["design"]:
+            return [*lead, "", found["note"]]
+        reached = f"{words.measure.title} {words.reached(found)}"
+        if words.has_downtime:
+            reached += f", down for {words.loss(found['unreliability'])} a year"
+        uses = (f"{name} {words.amount(name, used)}" for name, used in found["usage"].items())
+        return [*lead, reached, joined(*uses, found["note"])]
+
+    headings: list[tuple[str, Style]] = [("instance", "name"), ("status", "name")]
+    headings += [("reaches", "prose"), ("uses", "prose")]
+    return Printed.of_groups(headings, [("", map(row, solved))])
+
+
+def limits(words: Phrasing, table: pd.DataFrame) -> Printed:
+    def amounts(name: str) -> list[str]:
+        pairs = zip(table["resource"], table[name], strict=True)
+        return ["-" if math.isnan(one) else words.amount(resource, one) for resource, one in pairs]
+
+    table = table.assign(
+        left=table["left"].where(~(table["left"].abs() < 1e-8 * table["limit"]), 0)
+    )
+    columns = [Column(name, "number", amounts(name)) for name in ("used", "limit", "left")]
+    return Printed.of([Column("resource", "name", table["resource"]), *columns])
+
+
+def steps(words: Phrasing, outlook: Outlook, points: Sequence[Point]) -> Printed:
+    """Each is measured from the design, not from the step before it."""
+    own, resource, problem = outlook.own, outlook.resource, words.problem
+    changes = [words.changes(own.row["design"], point.row["design"]) for point in points]
+    prices = [words.amount(resource, point.use - own.use, "+") for point in points]
+    is_chance = words.measure.is_chance
+    effects = [share_text(gain(own, point) * (-1 if is_chance else 1), "+") for point in points]
+    effect = "downtime" if words.has_downtime else "failures" if is_chance else words.measure.title
+    columns = [
+        Column("what to change", "prose", changes),
+        Column(resource, "number", prices),
+        Column(effect, "number", effects),
+        Column(f"{resource} in all", "number", [words.amount(resource, one.use) for one in points]),
+        Column(f"new {words.measure.title}", "number", [words.reached(one.row) for one in points]),
+    ]
+    if words.has_downtime:
+        columns.append(Column(words.loss_heading, "number", [words.loss(p.loss) for p in points]))
+    if problem.spec.target and any(point.loss > problem.tolerant_ceiling for point in points):
+        met = [figure_text(point.loss <= problem.tolerant_ceiling) for point in points]
+        columns.append(Column("meets the target", "name", met))
+    return Printed.of(columns)
+
+
+def _end_text(factor: float, kind: str, beyond: str) -> str:
+    if kind == "edge":
+        return f"× {factor_text(factor)}"
+    if math.isnan(factor) or factor == 1:
+        return "not worked out"
+    return f"× {factor_text(factor)} or {beyond}"
+
+
+def sensitivity(words: Phrasing, table: pd.DataFrame) -> Printed:
+    ends = {
+        "target_met_to": ("target missed above", "more"),
+        "best_from": ("stays the best from", "less"),
+        "best_to": ("up to", "more"),
+    }
+    columns = [Column("subsystem", "name", table["subsystem"])]
+    for name, (heading, beyond) in ends.items():
+        if name in table:
+            pairs = zip(table[name], table[f"{name}_is"], strict=True)
+            columns.append(Column(heading, "number", [_end_text(*one, beyond) for one in pairs]))
+    doubled = map(words.loss, table["loss_at_double"])
+    return Printed.of([*columns, Column(f"{words.loss_heading} at × 2", "number", doubled)])
+
+
+def front(words: Phrasing, rows: Sequence[Row]) -> Printed:
+    columns = [Column(words.measure.title, "number", map(words.reached, rows))]
+    if words.has_downtime:
+        losses = [words.loss(row["unreliability"]) for row in rows]
+        columns.append(Column(words.loss_heading, "number", losses))
+    for resource in words.problem.resources:
+        amounts = [figure_text(row["usage"][resource]) for row in rows]
+        columns.append(Column(words.heading(resource), "number", amounts))
+    designs = [row["design"] for row in rows]
+    changes = [words.whole(designs[0]), *map(words.changes, designs, designs[1:])]
+    return Printed.of([*columns, Column("design, then what changes in each row", "prose", changes)])

@@ -1,0 +1,173 @@
+"""The solved instances of a folder, each under a title of its own."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from rrap_hpc.messages import with_unit
+from rrap_hpc.problems.codec import restored
+from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.spec import TIME_KEYS
+from rrap_hpc.reading.units import HOURS_IN
+from rrap_hpc.review.plain_inputs import plain_inputs
+from rrap_hpc.store.results import Results
+from rrap_hpc.study.labels import describe
+
+PartName = tuple[str, str]
+
+
+@dataclass
+class Solved:
+    """`title` tells it from the others, and `label` has every key that was set. `rows` are those of
+    its answer: one, or one for each point of a front."""
+
+    problem_id: str
+    title: str
+    label: str
+    record: dict[str, Any]
+    rows: Sequence[dict[str, Any]]
+
+    @property
+    def row(self) -> dict[str, Any]:
+        return self.rows[0]
+
+    @property
+    def is_front(self) -> bool:
+        return "complete" in self.row
+
+    @property
+    def note(self) -> str:
+        """Of a front, that of its best point: the cheapest may well be hopeless."""
+        best = max(self.rows, key=lambda row: row["value"]) if self.is_front else self.row
+        return best["note"]
+
+    @property
+    def design(self) -> list[dict[str, Any]]:
+        """Empty for a front, and if there is none."""
+        return [] if self.is_front else self.row["design"] or []
+
+    @cached_property
+    def problem(self) -> CheckedProblem:
+        problem = restored(self.record["problem"], self.problem_id)
+        return replace(problem, time_unit=self.record["time_unit"])
+
+    @cached_property
+    def plain_inputs(self) -> dict[str, Any]:
+        """Under our own names, and in the problem's units."""
+        return plain_inputs(self.problem)
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        """As they were written, if the folder has that."""
+        return self.record.get("inputs") or self.plain_inputs
+
+    @cached_property
+    def part_names(self) -> set[PartName]:
+        return {(one["subsystem"], one.get("type", "")) for one in self.record["problem"]["parts"]}
+
+
+def cells_by_part(inputs: dict[str, Any]) -> dict[PartName, dict[str, Any]]:
+    """Each part's cells, by our names for their columns."""
+    return {
+        (subsystem, part_type): {one["name"]: one["cells"][k] for one in inputs["columns"]}
+        for k, (subsystem, part_type) in enumerate(inputs["parts"])
+    }
+
+
+def versions(labels: Sequence[str]) -> list[int | None]:
+    """Labels that repeat are numbered, in the order that they were first solved."""
+    counts, seen = Counter(labels), Counter[str]()
+    numbers: list[int | None] = []
+    for label in labels:
+        seen[label] += 1
+        numbers.append(seen[label] if counts[label] > 1 else None)
+    return numbers
+
+
+def labels_of(results: Results) -> list[str]:
+    return [
+        describe(record["problem"]["name"] if record else "", given)
+        for given, record, _ in results.solves
+    ]
+
+
+def with_units(rows: Sequence[dict[str, Any]], units: Sequence[str]) -> list[dict[str, Any]]:
+    """Of keys, whose times are each in the unit of their own problem. If those differ, the times
+    become text: in hours, where they convert."""
+    if len(set(units)) == 1:
+        return [*rows]
+
+    def text(time: float, unit: str) -> str:
+        return with_unit(
+            f"{time * HOURS_IN.get(unit, 1):.12g}", "hour" if unit in HOURS_IN else unit
+        )
+
+    return [
+        {
+            key: text(value, unit) if value and key.removeprefix("problem.") in TIME_KEYS else value
+            for key, value in row.items()
+        }
+        for row, unit in zip(rows, units, strict=True)
+    ]
+
+
+def _title(name: str, given: dict[str, Any], others: Sequence[dict[str, Any]]) -> str:
+    """With only the keys in which it differs from others of that name."""
+    telling = {
+        key.replace("problem.cells.", "problem."): value
+        for key, value in given.items()
+        if any(other.get(key) != value for other in others)
+    }
+    return describe(name, telling)
+
+
+def _titles(results: Results) -> list[str]:
+    by_name, titles = defaultdict(list), [""] * len(results.solves)
+    for k, (given, record, _) in enumerate(results.solves):
+        if record:
+            by_name[record["problem"]["name"]].append((k, given, record["time_unit"]))
+    for name, own in by_name.items():
+        places, keys, units = zip(*own, strict=True)
+        rows = with_units(keys, units)
+        for k, row in zip(places, rows, strict=True):
+            titles[k] = _title(name, row, rows)
+    return titles
+
+
+def solved_instances(results: Results) -> list[Solved]:
+    labels, titles = labels_of(results), _titles(results)
+
+    def marked(texts: list[str]) -> list[str]:
+        pairs = zip(texts, versions(texts), strict=True)
+        return [f"{text}, version {number}" if number else text for text, number in pairs]
+
+    return [
+        Solved(key, title, label, record, found["rows"])
+        for key, title, label, (_, record, found) in zip(
+            results.asked_solves, marked(titles), marked(labels), results.solves, strict=True
+        )
+        if record and found
+    ]
+
+
+def _is_same_system(one: Solved, other: Solved) -> bool:
+    if one.record["problem"]["name"] == other.record["problem"]["name"]:
+        return True
+    names, others = ({name for name, _ in own.part_names} for own in (one, other))
+    is_named = not all(map(str.isdigit, names))
+    if is_named and 2 * len(names & others) > len(names | others):
+        return True
+    return one.record["problem"]["parts"] == other.record["problem"]["parts"]
+
+
+def systems(instances: Sequence[Solved]) -> list[list[Solved]]:
+    """Instances are of one system if they share a name, their parts, or most subsystems' names."""
+    groups: list[list[Solved]] = []
+    for instance in instances:
+        if group := next((own for own in groups if _is_same_system(own[0], instance)), None):
+            group.append(instance)
+        else:
+            groups.append([instance])
+    return groups

@@ -1,0 +1,228 @@
+"""Compare the methods of a study in a way that a referee would accept."""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrap_hpc import limits
+from rrap_hpc.messages import counted
+from rrap_hpc.problems.problem import HYPERVOLUME, gap_of, value_of
+from rrap_hpc.study.statistics import friedman, holm, median_interval, rank_test
+from rrap_hpc.study.study import SUCCESS_GAP, Study
+
+LEVEL = 0.05
+FEWEST_SEEDS = 5
+_MOST_FURTHER_RANKINGS = 3
+_COMPARED = (
+    *("instance", "method", "problem_id", "objective", "feasible", "loss", "gap", "evaluations"),
+    *("trace_evaluations", "trace_loss"),
+)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`intervals` has a row per instance and algorithm, `pairs` per instance and pair of
+    algorithms, and `ranks` per algorithm. `notes` state the rules, and `warnings` what to
+    distrust. Where not every algorithm ran on every instance, `further_ranks` ranks those that did
+    run together, with a number for each `ranking`."""
+
+    intervals: pd.DataFrame
+    pairs: pd.DataFrame
+    ranks: pd.DataFrame
+    notes: list[str]
+    warnings: list[str]
+    further_ranks: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+
+def scores(runs: pd.DataFrame) -> np.ndarray:
+    """Losses to rank: all successes tie, as do losses equal to nine digits; infeasible runs are
+    last."""
+    rounded = np.array([float(f"{loss:.9g}") for loss in runs["loss"]])
+    return np.where(
+        runs["feasible"], np.where(runs["gap"] <= SUCCESS_GAP, -np.inf, rounded), np.inf
+    )
+
+
+def expected_evaluations(runs: pd.DataFrame, optimum: float) -> float:
+    """Evaluations spent, until success or in all, for each success."""
+    spent, is_success = runs["evaluations"].to_numpy(copy=True), runs["gap"] <= SUCCESS_GAP
+    if runs["objective"].iloc[0] != HYPERVOLUME:
+        counts, losses = runs["trace_evaluations"].to_numpy(), runs["trace_loss"].to_numpy()
+        for k in np.flatnonzero(is_success):
+            spent[k] = counts[k][np.argmax(gap_of(losses[k], optimum) <= SUCCESS_GAP)]
+    return spent.sum() / is_success.sum() if is_success.any() else np.nan
+
+
+def _interval(runs: pd.DataFrame, optimum: float) -> dict[str, Any]:
+    losses = runs["loss"].dropna().to_numpy()
+    objective = runs["objective"].iloc[0]
+    best, worst = median_interval(losses)
+    return {
+        "runs": len(runs),
+        "feasible_runs": len(losses),
+        "median": value_of(np.median(losses) if len(losses) else np.nan, objective),
+        "median_low": value_of(worst, objective),
+        "median_high": value_of(best, objective),
+        "success_rate": (runs["gap"] <= SUCCESS_GAP).mean() if np.isfinite(optimum) else np.nan,
+        "evaluations": runs["evaluations"].mean(),
+        "expected_evaluations": expected_evaluations(runs, optimum),
+    }
+
+
+def _pairs(instance: str, by_method: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    pairs = [*itertools.combinations(by_method, 2)]
+    tests = [rank_test(by_method[first], by_method[second]) for first, second in pairs]
+    rows = []
+    for (first, second), (p_value, effect), adjusted in zip(
+        pairs, tests, holm([p for p, _ in tests]) if tests else (), strict=True
+    ):
+        verdict = (
+            f"{first if effect > 0.5 else second} is better"
+            if adjusted < LEVEL
+            else "no difference shown"
+        )
+        if min(len(by_method[first]), len(by_method[second])) < FEWEST_SEEDS:
+            verdict = "too few seeds"
+        rows.append(
+            {"problem": instance, "algorithm": first, "other": second, "a12": effect}
+            | {"p_value": p_value, "p_holm": adjusted, "verdict": verdict}
+        )
+    return rows
+
+
+def _friedman_ranks(medians: pd.DataFrame, problems: pd.Series) -> pd.DataFrame:
+    """Each problem ranks the algorithms by their mean rank over its instances."""
+    by_problem = medians.rank(axis=1).groupby(problems, sort=False).mean()
+    mean_ranks, p_value = friedman(by_problem.to_numpy())
+    table = pd.DataFrame(
+        {
+            "algorithm": medians.columns,
+            "mean_rank": mean_ranks,
+            "instances": len(medians),
+            "p_value": p_value,
+            "problems": len(by_problem),
+        }
+    )
+    return table.sort_values("mean_rank", kind="stable", ignore_index=True)
+
+
+def _ranking(study: Study, medians: pd.DataFrame) -> pd.DataFrame:
+    """Over the instances that all these algorithms ran."""
+    complete = medians.dropna()
+    if len(complete) < 2 or complete.shape[1] < 2:
+        return pd.DataFrame(columns=["algorithm", "mean_rank", "instances", "p_value", "problems"])
+    return _friedman_ranks(complete, study.problems_of(complete.index))
+
+
+def _further_rankings(study: Study, medians: pd.DataFrame) -> pd.DataFrame:
+    """Of the fewer algorithms that some instances suit."""
+    groups = medians.notna().value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    tables = (_ranking(study, medians.loc[:, [*ran]]) for ran in groups.index if not all(ran))
+    ranked = [*itertools.islice(filter(len, tables), _MOST_FURTHER_RANKINGS)]
+    numbered = [table.assign(ranking=number) for number, table in enumerate(ranked, 2)]
+    return pd.concat(numbered, ignore_index=True) if numbered else pd.DataFrame()
+
+
+def _ranks_note(ranks: pd.DataFrame, instances: int) -> str:
+    if ranks.empty:
+        return (
+            "Friedman ranks need two instances on which every one of at least two algorithms ran."
+        )
+    ranked, problems = ranks["instances"].iloc[0], ranks["problems"].iloc[0]
+    weights = f"Each of their {problems} problems counts once. " if problems < ranked else ""
+    test = (
+        "With two algorithms, p is from the sign test."
+        if len(ranks) == 2
+        else "Its p is a chi-squared approximation, rough for few instances."
+    )
+    return (
+        f"Friedman ranks are of the median run, on the {ranked} of {instances} instances that "
+        f"every algorithm ran; 1 is best. {weights}{test}"
+    )
+
+
+def powerless_tests(intervals: pd.DataFrame, pairs: pd.DataFrame) -> list[str]:
+    """A warning, if even runs that never overlap would not pass Holm's correction somewhere."""
+    tests = pairs.groupby("problem", sort=False)["p_holm"].agg(["size", "min"])
+    seeds = intervals.groupby("problem")["runs"].max()[tests.index] if len(tests) else tests["size"]
+    least = {n: rank_test(np.arange(n), n + np.arange(n))[0] for n in set(seeds)}
+    is_powerless = (seeds.map(least) * tests["size"] >= LEVEL) & (tests["min"] >= LEVEL)
+    if not (count := (is_powerless & (seeds >= FEWEST_SEEDS)).sum()):
+        return []
+    return [
+        f"On {counted(count, 'instance')}, there are too few seeds for so many pairs: even runs "
+        "that never overlap would show no difference."
+    ]
+
+
+def _warnings(study: Study, intervals: pd.DataFrame, pairs: pd.DataFrame) -> list[str]:
+    warnings = powerless_tests(intervals, pairs)
+    spans = intervals.groupby("problem", sort=False)["evaluations"].agg(["min", "max"])
+    if len(unequal := spans[spans["max"] > 1.01 * spans["min"]]):
+        low, high = unequal.iloc[0]
+        warnings.append(
+            f"Budgets differ on {len(unequal)} of {len(spans)} instances ({low:,.0f} to "
+            f"{high:,.0f} evaluations on {unequal.index[0]}). Set budget for a fair comparison."
+        )
+    if intervals["runs"].min() < FEWEST_SEEDS:
+        warnings.append(
+            f"Too few seeds: with fewer than {FEWEST_SEEDS}, tests give no verdict and "
+            "intervals mean little."
+        )
+    if failed := int(study.all_runs["failed"].sum()):
+        warnings.append(f"{failed:,} runs ended in an error and are left out.")
+    return warnings
+
+
+def compare(study: Study) -> Comparison:
+    """The study needs the runs' traces."""
+    runs = study.labelled_runs()
+    methods = runs.groupby("instance")["method"].nunique()
+    limits.check(
+        (methods * (methods - 1) // 2).sum(), limits.PAIRS, "pairs of algorithms to compare"
+    )
+    runs = runs[[*_COMPARED]]
+    intervals, pairs, medians = [], [], {}
+    for instance, own in runs.groupby("instance", sort=False):
+        optimum = study.optima["loss"][own["problem_id"].iloc[0]]
+        by_method = {}
+        for method, group in own.groupby("method", sort=False):
+            intervals.append({"problem": instance, "algorithm": method} | _interval(group, optimum))
+            by_method[method] = np.clip(scores(group), -1e300, 1e300)
+            # A success counts as the optimum itself when two middle runs are averaged.
+            by_method[method][by_method[method] == -1e300] = optimum
+        pairs += _pairs(instance, by_method)
+        medians[instance] = {method: np.median(values) for method, values in by_method.items()}
+    notes = [
+        "Intervals are 95% bootstrap intervals for the median of the feasible runs.",
+        (
+            "Expected evaluations are those spent for each run that reaches the optimum (gap "
+            "at most 1e-6)."
+        ),
+        f"Pairs get a two-sided Mann-Whitney test at {LEVEL}, with Holm's correction within "
+        "each instance. A12 is the chance that a run of the first beats one of the other.",
+        (
+            "Runs that reach the optimum tie, as do losses equal to nine digits. Infeasible "
+            "runs rank last."
+        ),
+    ]
+    by_instance = pd.DataFrame.from_dict(medians, "index")
+    ranks = _ranking(study, by_instance)
+    further = _further_rankings(study, by_instance) if medians else pd.DataFrame()
+    notes.append(_ranks_note(ranks, len(medians)))
+    if len(further):
+        notes.append("Each further ranking leaves out algorithms, and so covers more instances.")
+    table = pd.DataFrame(intervals)
+    columns = ["problem", "algorithm", "other", "a12", "p_value", "p_holm", "verdict"]
+    tests = pd.DataFrame(pairs, columns=columns)
+    return Comparison(
+        table,
+        tests,
+        ranks,
+        notes,
+        study.warnings + (_warnings(study, table, tests) if intervals else []),
+        further,
+    )

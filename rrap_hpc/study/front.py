@@ -1,0 +1,123 @@
+"""The ε-constraint method: the trade-off that a sweep over a resource limit traces out."""
+
+import json
+from typing import Any
+
+import moocore
+import numpy as np
+import pandas as pd
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.problems.problem import digest
+from rrap_hpc.reliability.pareto import undominated
+from rrap_hpc.study.labels import describe
+from rrap_hpc.study.study import Study
+
+_LIMIT = "problem.limits."
+
+
+def _undominated(points: np.ndarray) -> np.ndarray:
+    """Indices by rising first column. Of equal points, the first is kept."""
+    _, firsts = np.unique(points, axis=0, return_index=True)
+    return firsts[undominated(points[firsts])]
+
+
+def families(study: Study) -> list[tuple[str, list[str], list[str]]]:
+    """Instances that differ only in their limits: a label, the swept resources, the problem_ids."""
+    groups: dict[Any, list[str]] = {}
+    firsts = study.settings.drop_duplicates("problem_id").set_index("problem_id")
+    for key in firsts.index.intersection([*study.results.problems], sort=False):
+        problem = study.results.problems[key]
+        if len(problem.spec.objectives) > 1:
+            continue
+        groups.setdefault(
+            digest(problem.content | {"limits": sorted(problem.spec.limits)}), []
+        ).append(key)
+    found = []
+    for identity, keys in groups.items():
+        problems = [study.results.problems[key] for key in keys]
+        swept = [
+            name
+            for name in problems[0].spec.limits
+            if len({one.spec.limits[name] for one in problems}) > 1
+        ]
+        first = firsts.loc[keys[0]]
+        fixed = {
+            key: first[key]
+            for key in study.problem_keys
+            if key.removeprefix(_LIMIT) not in swept and pd.notna(first[key])
+        }
+        if "problem_version" in fixed:
+            fixed["problem_version"] = identity[:8]
+        if swept:
+            found.append((describe(first["problem"], fixed), swept, keys))
+    return found
+
+
+def front(study: Study) -> pd.DataFrame:
+    """Each method's non-dominated designs. The study needs the runs' designs.
+
+    The hypervolume is the share dominated of the box from the best values on any front to a tenth
+    of the range past the worst, so it compares the methods of one table and nothing else.
+    """
+    if not families(study):
+        raise InputError(
+            "a front needs a sweep over a limit, such as problem.limits.cost=100,200,300. "
+            "For runs with several objectives, the summary and the report measure their fronts."
+        )
+    runs, rows = study.labelled_runs(), []
+    for label, resources, keys in families(study):
+        own = runs[runs["problem_id"].isin(keys) & runs["feasible"]].reset_index(drop=True)
+        if own.empty:
+            continue
+        usage = pd.DataFrame([*map(json.loads, own["usage"])])[resources].to_numpy()
+        # Designs that fill a limit differ in their last digits, which are no trade-off.
+        points = np.column_stack([np.vectorize(lambda x: float(f"{x:.7g}"))(usage), own["loss"]])
+        fronts = {
+            method: group.index[_undominated(points[group.index])]
+            for method, group in own.groupby("method", sort=False)
+        }
+        shown = points[np.concatenate([*fronts.values()])]
+        joint, spread = shown[_undominated(shown)], np.ptp(shown, axis=0)
+        scaled = (points - shown.min(axis=0)) / np.where(spread > 0, 1.1 * spread, 1.0)
+        for method, indices in fronts.items():
+            volume = moocore.hypervolume(scaled[indices], np.ones(len(spread)))
+            for index in indices:
+                run = own.loc[index]
+                rows.append(
+                    {"problem": label, "algorithm": method}
+                    | {
+                        name: used
+                        for name, used in zip(resources, usage[index], strict=True)
+                        if name not in own
+                    }
+                    | {
+                        "value": run["value"],
+                        "on_joint_front": bool((joint == points[index]).all(axis=1).any()),
+                        "hypervolume": volume,
+                        "seed": run["seed"],
+                        "run_id": run["run_id"],
+                        "objective": run["objective"],
+                        "usage": json.loads(run["usage"]),
+                        "design": json.loads(run["design"]),
+                        "note": study.note(keys[0]),
+                    }
+                )
+    table = pd.DataFrame(rows)
+    tail = [
+        "value",
+        "on_joint_front",
+        "hypervolume",
+        "seed",
+        "run_id",
+        "objective",
+        "usage",
+        "design",
+        "note",
+    ]
+    return table.reindex(
+        columns=[
+            *dict.fromkeys(["problem", "algorithm", *table.columns.difference(tail, sort=False)]),
+            *tail,
+        ]
+    )

@@ -1,0 +1,61 @@
+"""A study of many instances at a glance."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from rrap_hpc.problems.problem import HYPERVOLUME, gap_of
+from rrap_hpc.study.comparison import LEVEL
+from rrap_hpc.study.study import Study
+
+FEWEST_INSTANCES = 5
+TARGETS = np.logspace(-6, 0, 13)
+
+
+def targets_reached(study: Study) -> tuple[np.ndarray, dict[str, np.ndarray], int]:
+    """Counts of evaluations, each method's share of the targets by then, and how many instances
+    that is over: those with an optimum that every method ran. Each problem counts once. The study
+    needs the runs' traces."""
+    runs = study.labelled_runs()
+    runs = runs[
+        (runs["objective"] != HYPERVOLUME) & runs["problem_id"].map(study.optima["loss"]).notna()
+    ]
+    runs = runs[runs.groupby("instance")["method"].transform("nunique") == runs["method"].nunique()]
+    counts = np.geomspace(10, max(runs["evaluations"].max(), 100), 120) if len(runs) else np.ones(0)
+    optimum = study.optima["loss"].to_dict()
+    shares: dict[str, np.ndarray] = {}
+    problems = study.problems_of(runs["instance"].unique())
+    share_of_instance = 1 / problems.map(problems.value_counts()) / problems.nunique()
+    seeds = runs.groupby(["method", "instance"])["seed"].transform("size")
+    weights = runs["instance"].map(share_of_instance) / seeds
+    for run, weight in zip(runs.itertuples(), weights, strict=True):
+        gaps = np.append(np.inf, gap_of(run.trace_loss, optimum[run.problem_id]))
+        reached = 1 - TARGETS.searchsorted(gaps) / len(TARGETS)
+        own = shares.setdefault(run.method, np.zeros(len(counts)))
+        own += weight * reached[np.searchsorted(run.trace_evaluations, counts + 1e-6, "right")]
+    return counts, shares, runs["instance"].nunique()
+
+
+def nemenyi_difference(methods: int, instances: int) -> float:
+    """Mean ranks that are further apart than this differ at the usual level."""
+    spread = stats.studentized_range.ppf(1 - LEVEL, methods, np.inf)
+    return float(spread * np.sqrt(methods * (methods + 1) / (12 * instances)))
+
+
+def wins_ties_losses(study: Study, pairs: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
+    """On how many problems each row's algorithm is shown better than each column's, not shown to
+    differ, and shown worse. Of a problem's instances, the wins are set against the losses."""
+    problems = pairs["problem"].map(study.problems_of(pairs["problem"].unique()))
+    scores = np.zeros((len(methods), len(methods), problems.nunique()))
+    has_met = np.zeros(scores.shape, bool)
+    for pair, problem in zip(pairs.itertuples(), problems, strict=True):
+        first, second = methods.index(pair.algorithm), methods.index(pair.other)
+        score = np.sign(pair.a12 - 0.5) if pair.verdict.endswith("is better") else 0
+        scores[[first, second], [second, first], problem] += score, -score
+        has_met[[first, second], [second, first], problem] = True
+    outcomes = [has_met & (np.sign(scores) == sign) for sign in (1, 0, -1)]
+    counts = np.stack(outcomes, axis=-1).sum(axis=2)
+    cells = np.concatenate([counts, counts.sum(axis=1, keepdims=True)], axis=1)
+    texts = [[" / ".join(map(str, cell)) if cell.any() else None for cell in row] for row in cells]
+    table = pd.DataFrame(texts, columns=[*(f"against {name}" for name in methods), "in all"])
+    return pd.concat([pd.DataFrame({"algorithm": methods}), table], axis=1)

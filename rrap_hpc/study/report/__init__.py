@@ -1,0 +1,1 @@
+"""A study's sections of the report, with their figures and tables."""

@@ -1,0 +1,360 @@
+"""A study's tables as the papers of this field print them."""
+
+import json
+import math
+import string
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from rrap_hpc.evaluation.assessment import value_by
+from rrap_hpc.importer.design_tables import read_design
+from rrap_hpc.measures import is_chance
+from rrap_hpc.messages import counted, number_text
+from rrap_hpc.problems.problem import HYPERVOLUME, CheckedProblem, is_resource
+from rrap_hpc.render.design_text import by_subsystem, further_decisions
+from rrap_hpc.render.formats import decimals_for
+from rrap_hpc.render.printed import Cell, PaperTable, Printed, Style
+from rrap_hpc.study.comparison import FEWEST_SEEDS, LEVEL, Comparison, powerless_tests
+from rrap_hpc.study.study import Study
+from rrap_hpc.study.summary import best_published, improvement, papers_results, rounding_note
+
+Row = dict[str, Any]
+Line = list[str | Cell]
+
+_COUNTS_IN_A_ROW = 5
+_DIGITS, _LEAST_PLAIN, _MOST_PLAIN = 8, 1e-2, 1e12
+_STATISTICS = ("best", "mean", "median", "worst")
+_NONE = Cell("-", latex="--")
+
+_STATISTICS_NOTE = (
+    "Statistics are over the feasible runs; a run that failed ended in an error, and is left out. "
+    "Bold is the best in its column; past the first, only "
+    "among the algorithms that were feasible most often. The last column lists the algorithms that "
+    f"this one is significantly better than (two-sided Mann-Whitney test at {LEVEL}, with Holm's "
+    f"correction within an instance; none with fewer than {FEWEST_SEEDS} runs)."
+)
+_PUBLISHED_NOTE = (
+    "The MPI is 100 (R − R') / (1 − R'), where R' is the published value as printed; for an MTTF "
+    "or a cost it is the relative gain in percent. ≈ marks a value within the rounding of the "
+    "published one. One that was rounded up or simulated can lie above the optimum."
+)
+
+
+class Entry(NamedTuple):
+    """The best design of one algorithm, or the optimum. `design` is empty if none was feasible."""
+
+    name: str
+    design: list[Row]
+    usage: dict[str, float]
+    value: float
+    loss: float
+
+
+def _number(text: str, is_bold: bool = False) -> Cell:
+    return _NONE if "nan" in text else Cell(text.upper().replace("-", "−"), is_bold)
+
+
+def _values(values: Sequence[float], objective: str) -> list[str]:
+    """With the same digits throughout."""
+    known = [one for one in values if not math.isnan(one)]
+    largest = max(known, default=1.0)
+    if largest < _LEAST_PLAIN or largest >= _MOST_PLAIN:
+        return [f"{one:.6e}" for one in values]
+    if is_chance(objective):
+        places = decimals_for(known)
+    elif is_resource(objective):
+        exact = (k for k in range(_DIGITS) if all(abs(round(one, k) - one) < 1e-9 for one in known))
+        places = min(next(exact, _DIGITS), max(_DIGITS - len(f"{largest:.0f}"), 2))
+    else:
+        places = max(_DIGITS - len(f"{largest:.0f}"), 0)
+    return [f"{one:.{places}f}" for one in values]
+
+
+def _slack(limit: float, used: float) -> Cell:
+    """To nine decimals, past which it is the rounding of a sum."""
+    slack = round(limit - used, 9) + 0.0
+    return _number(f"{slack:.1e}" if 0 < abs(slack) < 1e-4 else number_text(slack))
+
+
+def _title(study: Study, instance: str, key: str) -> str:
+    return f"{instance}, {note}" if (note := study.note(key)) else instance
+
+
+def best_entries(study: Study) -> Iterator[tuple[str, str, list[Entry]]]:
+    """For each instance with one objective: its label, its id, and each algorithm's best."""
+    runs = study.labelled_runs()
+    runs = runs[runs["problem_id"].isin([*study.results.problems])]
+    runs = runs[runs["objective"] != HYPERVOLUME]
+    losses = runs["loss"].where(runs["feasible"]).fillna(math.inf)
+    best = runs.loc[losses.groupby([runs["instance"], runs["method"]], sort=False).idxmin()]
+    for instance, own in best.groupby("instance", sort=False):
+        entries = [
+            Entry(run.method, json.loads(run.design), json.loads(run.usage), run.value, run.loss)
+            if run.feasible
+            else Entry(run.method, [], {}, math.nan, math.nan)
+            for run in own.itertuples()
+        ]
+        yield instance, own["problem_id"].iloc[0], entries
+
+
+def _optimum(study: Study, key: str) -> list[Entry]:
+    optimum = study.optima.loc[key]
+    if optimum["status"] != "optimal" or not optimum["rows"]:
+        return []
+    row = optimum["rows"][0]
+    return [Entry("Proven optimum", row["design"], row["usage"], row["value"], optimum["loss"])]
+
+
+def _symbol(text: str, latex: str, name: str) -> str | Cell:
+    return (
+        Cell(f"{text}{name}", latex=f"${latex}_{{{name}}}$")
+        if name.isdigit()
+        else f"{text}, {name}"
+    )
+
+
+def _arrangement(problem: CheckedProblem, row: Row) -> str:
+    rule = problem.rules[problem.subsystems.index(row["subsystem"])]
+    texts = [row["strategy"]] if len(rule.strategies) > 1 else []
+    return ", ".join(texts + further_decisions(problem, row))
+
+
+def _catalogue_lines(problem: CheckedProblem, entries: Sequence[Entry]) -> Iterator[Line]:
+    designs = [by_subsystem(one.design) for one in entries]
+    for name, parts in zip(problem.subsystems, problem.parts, strict=True):
+        line: Line = [name]
+        for design in designs:
+            rows = [row for row in design.get(name, ()) if row["n"]]
+            texts = [
+                f"{row['n']}×{row['type']}" if len(parts) > 1 else f"{row['n']}" for row in rows
+            ]
+            how = _arrangement(problem, rows[0]) if rows else ""
+            text = " + ".join(texts) or "0"
+            line.append((f"{text}, {how}" if how else text) if design else _NONE)
+        yield line
+
+
+def _rate_lines(problem: CheckedProblem, entries: Sequence[Entry]) -> Iterator[Line]:
+    names = problem.subsystems
+
+    def line(label: str | Cell, text: Any) -> Line:
+        return [label, *(text(one.design) if one.design else _NONE for one in entries)]
+
+    for first in range(0, len(names), _COUNTS_IN_A_ROW):
+        own = slice(first, first + _COUNTS_IN_A_ROW)
+        ends = " to ".join(dict.fromkeys([names[own][0], names[own][-1]]))
+        label = Cell("n", latex="$n$") if len(names) <= _COUNTS_IN_A_ROW else f"n, {ends}"
+        yield line(label, lambda rows, own=own: f"({','.join(str(one['n']) for one in rows[own])})")
+    for i, (name, (part,)) in enumerate(zip(names, problem.parts, strict=True)):
+        if part.repair_rate or not problem.measure.is_chance:
+            symbols = {"failure_rate": ("λ", r"\lambda"), "repair_rate": ("μ", r"\mu")}
+            for rate in [*symbols][: 2 if part.repair_rate else 1]:
+                label = _symbol(*symbols[rate], name)
+                yield line(label, lambda rows, i=i, rate=rate: _rate(problem, rows[i], rate))
+        else:
+            yield line(_symbol("r", "r", name), lambda rows, i=i: _reliability(problem, rows[i]))
+        if any(_arrangement(problem, one.design[i]) for one in entries if one.design):
+            yield line(f"Strategy, {name}", lambda rows, i=i: _arrangement(problem, rows[i]))
+
+
+def _toward_feasible(
+    number: float, digits: int, is_upward: bool, bounds: Iterable[float]
+) -> Decimal:
+    """So that the design can be typed in again. At a bound, it is rounded inward instead."""
+    exact, *ends = (Decimal(f"{one:.15g}") for one in (number, *bounds))
+    ways = (ROUND_CEILING, ROUND_FLOOR) if is_upward else (ROUND_FLOOR, ROUND_CEILING)
+    wanted, other = (Context(digits, way).plus(exact) for way in ways)
+    return wanted if min(ends) <= wanted <= max(ends) else other
+
+
+def _bounds(problem: CheckedProblem, row: Row, rate: str) -> list[float]:
+    (part,) = problem.parts[problem.subsystems.index(row["subsystem"])]
+    return [part.values[f"{rate}_{end}"] for end in ("min", "max")]
+
+
+def _rate(problem: CheckedProblem, row: Row, name: str) -> Cell:
+    """Under a target the part is made a little better, and else a little cheaper."""
+    is_upward = (name == "repair_rate") == bool(problem.spec.target)
+    rate = _toward_feasible(row[name], _DIGITS, is_upward, _bounds(problem, row, name))
+    return _number(f"{float(rate):.{_DIGITS - 1}e}")
+
+
+def _reliability(problem: CheckedProblem, row: Row) -> Cell:
+    rates = row["failure_rate"], *_bounds(problem, row, "failure_rate")
+    works, *bounds = (math.exp(-rate * problem.mission) for rate in rates)
+    digits = max(decimals_for([works]), 10)
+    rounded = _toward_feasible(works, digits, bool(problem.spec.target), bounds)
+    return _number(f"{rounded:.{digits}f}") if row["n"] else _NONE
+
+
+def _mpi(entry: Entry, result: Row, objective: str) -> Cell:
+    text = f"{float(improvement(entry.loss, result['value'], objective)):.4f}"
+    cell = _number("0.0000" if text == "-0.0000" else text)
+    return Cell(f"≈ {cell.text}") if rounding_note(entry.loss, result, objective) else cell
+
+
+def _capitalised(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}"
+
+
+def _reached(problem: CheckedProblem, entry: Entry) -> float:
+    if not entry.design:
+        return math.nan
+    return value_by(problem.measure, problem, read_design(problem, entry.design))
+
+
+def _result_lines(study: Study, key: str, entries: Sequence[Entry], rivals: int) -> Iterator[Line]:
+    problem, losses = study.results.problems[key], [one.loss for one in entries[:rivals]]
+    objective = problem.objective
+    texts = _values([one.value for one in entries], objective)
+    leader = min(range(rivals), key=lambda k: (math.isnan(losses[k]), losses[k]))
+    title = objective if is_resource(objective) else problem.measure.title
+    cells = [_number(text, text == texts[leader] and k < rivals) for k, text in enumerate(texts)]
+    yield [_capitalised(title), *cells]
+    if problem.spec.target and not problem.absent_files:
+        reached = _values([_reached(problem, one) for one in entries], problem.measure.name)
+        yield [_capitalised(problem.measure.title), *map(_number, reached)]
+    for name, limit in problem.spec.limits.items():
+        slacks = (_slack(limit, one.usage.get(name, math.nan)) for one in entries)
+        yield [f"Slack of {name}", *slacks]
+    if (published := best_published(study, key))["source"]:
+        yield ["MPI (%)", *(_mpi(one, published, objective) for one in entries)]
+
+
+def design_table(study: Study, instance: str, key: str, own: list[Entry]) -> PaperTable:
+    """Each algorithm's best design on one instance."""
+    problem, entries = study.results.problems[key], own + _optimum(study, key)
+    is_rate = problem.spec.kind == "rate"
+    lines = [
+        *(_rate_lines if is_rate else _catalogue_lines)(problem, entries),
+        *_result_lines(study, key, entries, len(own)),
+    ]
+    headings: list[tuple[str, Style]] = [("" if is_rate else "Subsystem", "name")]
+    headings += [(one.name, "number") for one in entries]
+    notes = []
+    if is_rate:
+        side = "target" if problem.spec.target else "limits"
+        notes.append(f"The parts' figures are rounded to the side of the {side}.")
+    else:
+        has_types = any(len(parts) > 1 for parts in problem.parts)
+        notes.append(f"A cell gives the number of parts{' × their type' if has_types else ''}.")
+    if not all(one.design for one in entries):
+        notes.append("A dash means that no run was feasible.")
+    if source := best_published(study, key)["source"]:
+        notes.append(f"The MPI is against {source}; ≈ is within the rounding of that value.")
+    caption = f"The best design of each algorithm on {_title(study, instance, key)}"
+    return PaperTable(Printed.of_groups(headings, [("", lines)]), caption, " ".join(notes))
+
+
+def _letter(number: int) -> str:
+    rounds, place = divmod(number, len(string.ascii_lowercase))
+    return string.ascii_lowercase[place] + (str(rounds + 1) if rounds else "")
+
+
+def _statistics_lines(own: pd.DataFrame, beaten: dict[str, list[str]]) -> Iterator[Line]:
+    objective = own["objective"].iloc[0]
+    texts = _values(own[[*_STATISTICS]].to_numpy(float).T.ravel().tolist(), objective)
+    columns = {name: texts[k * len(own) :][: len(own)] for k, name in enumerate(_STATISTICS)}
+    columns["std"] = [f"{one:.2e}" if one else "0" for one in own["std"]]
+    tried = own["runs"] + own["failed_runs"]
+    shares = (own["feasible_runs"] / tried).to_numpy()
+    cells = {}
+    for name, column in columns.items():
+        competes = own[name].notna().to_numpy() & ((shares == shares.max()) | (name == "best"))
+        pick = min if name == "std" or is_resource(objective) else max
+        rivals = [text for text, flag in zip(column, competes, strict=True) if flag]
+        best = pick(rivals, key=float, default=None) if len(own) > 1 else None
+        pairs = zip(column, competes, strict=True)
+        cells[name] = [_number(text, bool(flag) and text == best) for text, flag in pairs]
+    for k, row in enumerate(own.itertuples()):
+        name = f"({row.letter}) {row.method}"
+        if row.failed_runs:
+            name += f", {row.failed_runs} of {tried.iloc[k]} failed"
+        if row.feasible_runs < row.runs:
+            name += f", feasible in {row.feasible_runs} of {tried.iloc[k]}"
+        elif not row.failed_runs and tried.iloc[k] < tried.max():
+            name += f", {counted(row.runs, 'run')}"
+        yield [
+            name,
+            *(column[k] for column in cells.values()),
+            "".join(beaten.get(row.method, ())),
+        ]
+
+
+def statistics_table(study: Study, summary: pd.DataFrame, comparison: Comparison) -> PaperTable:
+    """`summary` and `comparison` are the study's."""
+    pairs = comparison.pairs
+    rows = summary.join(study.settings[["instance", "method", "problem_id"]])
+    rows = rows[rows["runs"] + rows["failed_runs"] > 0]
+    letters = {method: _letter(k) for k, method in enumerate(rows["method"].unique())}
+    rows = rows.assign(letter=rows["method"].map(letters))
+    beaten: dict[str, dict[str, list[str]]] = {}
+    for pair in pairs[pairs["verdict"].str.endswith("is better")].itertuples():
+        winner, loser = (pair.algorithm, pair.other)[:: 1 if pair.a12 > 0.5 else -1]
+        own = beaten.setdefault(pair.problem, {}).setdefault(winner, [])
+        own[:] = sorted([*own, letters[loser]], key=[*letters.values()].index)
+    groups = []
+    for instance, own_rows in rows.groupby("instance", sort=False):
+        first = own_rows.iloc[0]
+        runs = counted((own_rows["runs"] + own_rows["failed_runs"]).max(), "run")
+        title = f"{_title(study, instance, first['problem_id'])}: {first['objective']}, {runs}"
+        if first["optimum_status"] == "optimal" and first["objective"] != HYPERVOLUME:
+            (text, *_) = _values([first["optimum"], *own_rows["best"]], first["objective"])
+            title += f", optimum {text}"
+        groups.append((title, _statistics_lines(own_rows, beaten.get(instance, {}))))
+    headings: list[tuple[str, Style]] = [("Algorithm", "name")]
+    headings += [(name, "number") for name in (*map(str.capitalize, _STATISTICS), "STD")]
+    table = Printed.of_groups([*headings, ("Beats", "prose")], groups)
+    note = " ".join([_STATISTICS_NOTE, *powerless_tests(comparison.intervals, pairs)])
+    return PaperTable(table, "The results of independent runs", note)
+
+
+def published_table(study: Study, instances: Sequence[tuple[str, str, list[Entry]]]) -> PaperTable:
+    """Each algorithm against each published result."""
+    instances = [one for one in instances if study.results.instances[one[1]]["published"]]
+    methods = [*dict.fromkeys(entry.name for *_, own in instances for entry in own)]
+    groups = []
+    for instance, key, own in instances:
+        objective, found = study.results.problems[key].objective, {one.name: one for one in own}
+        entries = [found.get(name, Entry(name, [], {}, math.nan, math.nan)) for name in methods]
+        values = _values([one.value for one in entries], objective)
+        lines: list[Line] = [["Best value", "", *map(_number, values)]]
+        for result in papers_results(study, key):
+            printed = str(result.get("printed", result["value"]))
+            if reason := result["excluded"]:
+                lines.append([f"{result['source']}: {reason}", printed, *[_NONE] * len(entries)])
+            else:
+                gains = (_mpi(one, result, objective) for one in entries)
+                lines.append([result["source"], printed, *gains])
+        groups.append((_title(study, instance, key), lines))
+    headings: list[tuple[str, Style]] = [("Source", "name"), ("Published", "number")]
+    table = Printed.of_groups([*headings, *((name, "number") for name in methods)], groups)
+    caption = "Each algorithm's best value, and its MPI (%) against each published result"
+    return PaperTable(table, caption, _PUBLISHED_NOTE)
+
+
+def ranks_table(ranks: pd.DataFrame) -> PaperTable:
+    first = ranks.iloc[0]
+    lines: list[Line] = [
+        [row.algorithm, _number(f"{row.mean_rank:.2f}", row.mean_rank == first["mean_rank"])]
+        for row in ranks.itertuples()
+    ]
+    headings: list[tuple[str, Style]] = [("Algorithm", "name"), ("Mean rank", "number")]
+    note = (
+        f"Over {ranked_over(ranks)}; 1 is best. For the hypothesis that all rank alike, "
+        f"p = {first['p_value']:.2g}."
+    )
+    caption = "Friedman's mean ranks of the median run"
+    return PaperTable(Printed.of_groups(headings, [("", lines)]), caption, note)
+
+
+def ranked_over(ranks: pd.DataFrame) -> str:
+    instances, problems = ranks["instances"].iloc[0], ranks["problems"].iloc[0]
+    if instances == problems:
+        return f"{instances} instances"
+    return (
+        f"{problems} problems, each counted once however many of the {instances} instances it has"
+    )

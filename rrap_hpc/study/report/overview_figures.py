@@ -1,0 +1,55 @@
+"""The figures that open a report on many instances."""
+
+import numpy as np
+import pandas as pd
+
+from rrap_hpc.render.drawing import Drawing, label, mark_decades, panels
+from rrap_hpc.study.report.figures import Figures
+from rrap_hpc.study.report.journal import ranked_over
+
+
+def targets(
+    figures: Figures, counts: np.ndarray, shares: dict[str, np.ndarray], instances: int
+) -> Drawing:
+    figure, (ax,) = panels(1, height=2.8)
+    for method in figures.methods:
+        ax.plot(counts, shares[method], **figures.style(method))
+    ax.set(xscale="log", xlabel="Evaluations", ylabel="Share of targets reached", ylim=(0, 1))
+    mark_decades(ax.xaxis, 9)
+    figures.legend(figure, shares)
+    caption = (
+        f"The share of targets reached, over all runs on the {instances} instances that every "
+        "algorithm ran; each problem counts once. The targets are 13 gaps from 1 down to 1e-6, two "
+        "to a decade."
+    )
+    return Drawing("targets", caption, figure)
+
+
+def critical_difference(name: str, ranks: pd.DataFrame, difference: float) -> Drawing:
+    means, count = ranks["mean_rank"].to_numpy(), len(ranks)
+    reach = means.searchsorted(means + difference) - 1
+    bars = [
+        (k, last) for k, last in enumerate(reach) if last > k and (not k or last > reach[k - 1])
+    ]
+    top, half = 0.6 + 0.35 * len(bars), -(-count // 2)
+    figure, (ax,) = panels(1, height=0.7 + 0.2 * (top + half))
+    for k, (method, mean) in enumerate(zip(ranks["algorithm"], means, strict=True)):
+        edge, row = (0.8, top + k) if k < half else (count + 0.2, top + count - 1 - k)
+        ax.plot([mean, mean, edge], [0, row, row], color="0.3", linewidth=0.8)
+        side = "right" if k < half else "left"
+        ax.text(edge, row, f" {label(method, 30)} ({mean:.2f}) ", ha=side, va="center")
+    for row, (first, last) in enumerate(bars):
+        ax.plot(means[[first, last]], [0.4 + 0.35 * row] * 2, color="black", linewidth=3)
+    ax.set(
+        xlim=(0.8, count + 0.2), ylim=(top + half - 0.5, 0), xticks=range(1, count + 1), yticks=[]
+    )
+    ax.xaxis.tick_top()
+    ax.grid(visible=False)
+    ax.spines[["left", "bottom"]].set_visible(False)
+    ax.spines["top"].set_visible(True)
+    caption = (
+        f"Mean ranks over {ranked_over(ranks)}; 1 is "
+        "best. A bar joins algorithms "
+        f"within Nemenyi's critical difference at 0.05, {difference:.2f}, of each other."
+    )
+    return Drawing(name, caption, figure)

@@ -1,0 +1,79 @@
+"""Stored runs with their labels and their gaps to the optimum: what every analysis starts from."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from rrap_hpc.problems.problem import HYPERVOLUME, CheckedProblem, gap_of
+from rrap_hpc.store.results import Results
+from rrap_hpc.study.completeness import completeness
+from rrap_hpc.study.indicators import score_fronts
+from rrap_hpc.study.labels import labelled_settings
+from rrap_hpc.study.optima import optima, refutation
+
+SUCCESS_GAP = 1e-6
+
+
+class Study:
+    """`settings` has a row per setting, in the order to show them, indexed by setting_id.
+
+    `keys` are its columns that tell settings apart. `instance` and `method` are labels for the
+    problem's side and the algorithm's. `warnings` must be shown wherever its numbers are.
+    """
+
+    def __init__(self, results: Results, optimum_time: float | None = None) -> None:
+        self.results, self.optima = results, optima(results, optimum_time)
+        self.completeness = completeness(results)
+        self.warnings = [*filter(None, [self.completeness.warning, *self.optima["warning"]])]
+        self.all_runs = runs = results.runs
+        self.reference_fronts: dict[str, np.ndarray] = {}
+        for key, problem in results.problems.items():
+            if len(problem.spec.objectives) > 1:
+                self._score_fronts(problem, key)
+        runs["gap"] = gap_of(
+            runs["loss"], runs["problem_id"].map(self.optima["loss"]).astype(float)
+        )
+        self.runs = runs[~runs["failed"]]
+        self.settings, self.keys = labelled_settings(results)
+        self.problem_keys = [key for key in self.keys if key.startswith("problem")]
+
+    def _score_fronts(self, problem: CheckedProblem, key: str) -> None:
+        """From here on these runs' objective is the hypervolume, so all else applies as it is."""
+        runs = self.all_runs
+        runs.loc[runs["problem_id"] == key, "objective"] = HYPERVOLUME
+        own = runs.index[(runs["problem_id"] == key) & runs["front"].notna()]
+        if own.empty:
+            return
+        scores = score_fronts(problem, self.optima["rows"][key] or [], runs["front"][own].tolist())
+        runs.loc[own, "loss"], runs.loc[own, "value"] = -scores.hypervolume, scores.hypervolume
+        runs.loc[own, "igd_plus"] = scores.igd_plus
+        self.optima.loc[key, ["loss", "status"]] = (
+            -1.0,
+            "optimal" if scores.is_exact else "best_found",
+        )
+        self.reference_fronts[key] = scores.reference
+        if scores.is_refuted:
+            self.warnings.append(refutation(problem.name, "a complete front"))
+
+    def note(self, problem_id: str) -> str:
+        problem = self.results.problems.get(problem_id)
+        return problem.caveat if problem else ""
+
+    def problems_of(self, instances: Iterable[str]) -> pd.Series:
+        """By instance, what counts once in a ranking of these: its problem, which is a name with
+        its subsystems. If they are all of one problem, each instance counts."""
+        firsts = self.settings.drop_duplicates("instance").set_index("instance").loc[[*instances]]
+        known = self.results.problems
+        keys = [
+            (name, known[key].subsystems if key in known else ())
+            for name, key in zip(firsts["problem"], firsts["problem_id"], strict=True)
+        ]
+        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+        return pd.Series(
+            [*map(numbers.get, keys)] if len(numbers) > 1 else range(len(keys)), firsts.index
+        )
+
+    def labelled_runs(self) -> pd.DataFrame:
+        """The runs that did not fail, with `instance` and `method`, in the order of `settings`."""
+        return self.settings[["instance", "method"]].reset_index().merge(self.runs, on="setting_id")
