@@ -18,7 +18,7 @@ from bench_optimisers import Contest
 from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.models import recent_models
 from rrap_hpc.exact.catalogue import highs
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.reliability.pareto import front_rows
 from timing import compare, show
 

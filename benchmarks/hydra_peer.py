@@ -14,12 +14,12 @@ import hydra
 
 from rrap_hpc.config.experiments import with_experiment
 from rrap_hpc.config.overrides import parse_arguments
-from rrap_hpc.jobs.run_job import Job
+from rrap_hpc.jobs.run_job import RunJob
 from rrap_hpc.runner.grid import Grid
 
 
 @functools.cache
-def runs() -> list[tuple[Job, int]]:
+def runs() -> list[tuple[RunJob, int]]:
     grid = Grid(with_experiment(*parse_arguments(os.environ["GRID"].split(), {})))
     return [(setting.job, seed) for setting, seeds in grid.settings() for seed in seeds]
 

@@ -16,8 +16,8 @@ import numpy as np
 
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.exact.solver import solve_problem
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import problem_from_data
-from rrap_hpc.problems.problem import CheckedProblem
 
 
 def read_case(file: Path, paths: list[list[int]]) -> CheckedProblem:

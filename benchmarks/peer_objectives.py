@@ -7,7 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.checked_problem import CheckedProblem
 
 SWITCH, TIME = 0.99, 1000.0
 

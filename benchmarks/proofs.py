@@ -18,8 +18,8 @@ from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.exact.solver import solve_problem
 from rrap_hpc.jobs.run_job import search_to_the_end
+from rrap_hpc.problems.checked_problem import CheckedProblem, value_of
 from rrap_hpc.problems.codec import problem_from_data
-from rrap_hpc.problems.problem import CheckedProblem, value_of
 from rrap_hpc.search.search import Search
 from systems import SWITCHES, catalogue_data, random_paths, rate_data
 

@@ -24,7 +24,7 @@ class Kind(NamedTuple):
     budget: int | None
 
 
-class Setting(Protocol):
+class TaskSet(Protocol):
     """The tasks that differ only in their seed."""
 
     @property
@@ -43,7 +43,7 @@ class Setting(Protocol):
 class Run(NamedTuple):
     """`losses` counts the workers that have died with it."""
 
-    setting: Setting
+    setting: TaskSet
     job: Task
     seed: int
     losses: int = 0
@@ -54,7 +54,7 @@ def expected_seconds(run: Run, search_seconds: float) -> float:
     return search_seconds + 2e-4 + 2e-8 * run.job.samples
 
 
-def _runs(settings: Iterable[tuple[Setting, Sequence[int]]]) -> Iterator[Run]:
+def _runs(settings: Iterable[tuple[TaskSet, Sequence[int]]]) -> Iterator[Run]:
     for setting, seeds in settings:
         job = setting.job
         yield from (Run(setting, job, seed) for seed in seeds)
@@ -65,14 +65,14 @@ class _Queue:
 
     def __init__(self, problem: str) -> None:
         self.problem = problem
-        self.settings: dict[Kind, list[tuple[Setting, Sequence[int]]]] = {}
+        self.settings: dict[Kind, list[tuple[TaskSet, Sequence[int]]]] = {}
         self.left = Counter[Kind]()
         self.count = 0
         self.setup_seconds = 0.0
         self._returned: deque[Run] = deque()
         self._begun: Iterator[Run] = iter(())
 
-    def add(self, setting: Setting, seeds: Sequence[int]) -> None:
+    def add(self, setting: TaskSet, seeds: Sequence[int]) -> None:
         self.settings.setdefault(setting.kind, []).append((setting, seeds))
         self.left[setting.kind] += len(seeds)
         self.count += len(seeds)
@@ -97,7 +97,7 @@ class Backlog:
 
     def __init__(
         self,
-        settings: Iterable[tuple[Setting, Sequence[int]]] = (),
+        settings: Iterable[tuple[TaskSet, Sequence[int]]] = (),
         done: Mapping[str, Collection[int]] | None = None,
     ) -> None:
         self.planned = self.count = 0
@@ -114,7 +114,7 @@ class Backlog:
             self.planned += len(seeds)
             self.add(setting, [one for one in seeds if one not in finished] if finished else seeds)
 
-    def add(self, setting: Setting, seeds: Sequence[int]) -> None:
+    def add(self, setting: TaskSet, seeds: Sequence[int]) -> None:
         """Before any task is taken."""
         if not seeds:
             return

@@ -11,7 +11,7 @@ import pandas as pd
 
 from rrap_hpc.measures import MEASURES, is_chance
 from rrap_hpc.messages import printable
-from rrap_hpc.problems.problem import HYPERVOLUME, is_resource
+from rrap_hpc.problems.checked_problem import HYPERVOLUME, is_resource
 from rrap_hpc.render import formats
 from rrap_hpc.render.column_choice import informative, summary_columns
 from rrap_hpc.render.formats import SETTINGS, as_text, cell_text, objective_text, records

@@ -16,8 +16,8 @@ from rrap_hpc.evaluation.assessment import assess, design_record
 from rrap_hpc.exact.solver import Solution, solve_problem
 from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.importer.published import Published
+from rrap_hpc.problems.checked_problem import CheckedProblem, gap_of, value_of
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import CheckedProblem, gap_of, value_of
 from rrap_hpc.progress import progress
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.review.answer_table import frame_with_keys

@@ -14,15 +14,15 @@ from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.messages import warn_of_input
 from rrap_hpc.plugins.strategy_files import Plugins
-from rrap_hpc.problems.lifetimes import lacks_mission_time
-from rrap_hpc.problems.problem import CheckedProblem
-from rrap_hpc.problems.wording import (
+from rrap_hpc.problems.checked_problem import CheckedProblem
+from rrap_hpc.problems.descriptions import (
     formulas_text,
     law_text,
     question_text,
     strategies_text,
     switch_text,
 )
+from rrap_hpc.problems.lifetimes import lacks_mission_time
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.review.answer_table import frame_with_keys

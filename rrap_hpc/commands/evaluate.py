@@ -12,13 +12,13 @@ from rrap_hpc.config.groups import takes_config_dir
 from rrap_hpc.config.options import INSTANCE_KEYS, Effort, Seed, Workers, read_options
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation import assessment
-from rrap_hpc.evaluation.caveats import caveat
+from rrap_hpc.evaluation.interval_checks import caveat
 from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.importer.design_tables import design_and_warnings
 from rrap_hpc.messages import warn, warn_of_input
 from rrap_hpc.plugins.strategy_files import Plugins
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.progress import progress
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.schema import Schema, as_list, validate

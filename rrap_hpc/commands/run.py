@@ -30,10 +30,10 @@ from rrap_hpc.config.printing import configuration_text
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
 from rrap_hpc.plugins.strategy_files import Plugins
-from rrap_hpc.problems.problem import digest
+from rrap_hpc.problems.checked_problem import digest
 from rrap_hpc.runner.grid import Grid
 from rrap_hpc.runner.provenance import command_line
-from rrap_hpc.runner.sweep import carry_out, local_cores
+from rrap_hpc.runner.sweep import local_cores, run_grid
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.writer import finished_runs
 
@@ -185,7 +185,7 @@ def run(
     folder = output_folder(options, words, grid)
     if dry_run:
         return _estimate(grid, options, folder)
-    failed = carry_out(grid, options, folder, {"command": command_line("run", arguments, keys)})
+    failed = run_grid(grid, options, folder, {"command": command_line("run", arguments, keys)})
     table = summary(folder, optimum_time=0)
     table.attrs.update(out=str(folder), failed_runs=failed)
     return table

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from rrap_hpc.commands.keywords import NOT_GIVEN, Backend, FilePath, Problems, Words, stated
-from rrap_hpc.commands.origins import with_origin
+from rrap_hpc.commands.result_links import with_origin
 from rrap_hpc.config.experiments import keys_only
 from rrap_hpc.config.groups import takes_config_dir
 from rrap_hpc.config.options import INSTANCE_KEYS, SolveOptions, read_options
@@ -98,7 +98,7 @@ def solve(
     )
     command = {"command": command_line("solve", arguments, keys) + (" --front" if front else "")}
     try:
-        failed = sweep.carry_out(command)
+        failed = sweep.run(command)
     except KeyboardInterrupt:
         raise Interrupted(_table(sweep)) from None
     table = _table(sweep)

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from rrap_hpc.commands.keywords import Words
-from rrap_hpc.commands.origins import folders_behind, with_origin
+from rrap_hpc.commands.result_links import folders_behind, with_origin
 from rrap_hpc.config.options import read_options
 from rrap_hpc.config.overrides import parse_arguments
 from rrap_hpc.errors import InputError

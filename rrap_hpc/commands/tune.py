@@ -136,4 +136,4 @@ def tune(
     options = read_options(StudyOptions, given, [*GRID_KEYS, "factors"])
     tuning = TuningStudy(given, options)
     folder = output_folder(options, words, tuning.grid)
-    return _keep(tuning.carry_out(folder, command), folder)
+    return _keep(tuning.run(folder, command), folder)

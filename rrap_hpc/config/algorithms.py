@@ -18,7 +18,7 @@ from rrap_hpc.evaluation.simulation import check_sampled_size
 from rrap_hpc.plugins.code import Code, read_code, warn_of_own_generator
 from rrap_hpc.plugins.fingerprints import GENERATORS
 from rrap_hpc.plugins.loading import module_of, with_its_files
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.reading.documents import read_yaml
 from rrap_hpc.reading.schema import Schema, validate
 from rrap_hpc.search.adapters import check_arguments, library_code

@@ -23,7 +23,7 @@ from rrap_hpc.config.overrides import (
     VERBATIM,
     Glob,
     Removal,
-    Sweep,
+    SweptValues,
     combinations,
     count_combinations,
     dotted,
@@ -89,7 +89,7 @@ class Experiment:
                 continue
             if value is None:
                 raise InputError(f"{key} is a group, and has no option null. ~{key} leaves it out.")
-            found[key] = Sweep(value.select(options)) if isinstance(value, Glob) else value
+            found[key] = SweptValues(value.select(options)) if isinstance(value, Glob) else value
             if isinstance(value, Glob) and not found[key]:
                 raise InputError(f"the glob matches no option of {key}: {', '.join(options)}.")
         limits.check(count_combinations(found), limits.COMPOSITIONS, "choices of groups")
@@ -225,5 +225,5 @@ def _names(keys: Keys) -> Keys:
         if keys.get(group) is not None and not isinstance(keys[group], Removal):
             entries = entries_of(keys, group)
             if all(isinstance(entry, str) and "${" not in entry for entry in entries):
-                found[group] = Sweep(_as_option(entry, group) for entry in entries)
+                found[group] = SweptValues(_as_option(entry, group) for entry in entries)
     return found

@@ -7,7 +7,7 @@ from typing import Any
 
 from rrap_hpc.config.groups import NAMED
 from rrap_hpc.config.names import as_name, is_object
-from rrap_hpc.config.overrides import Glob, Suitable, Sweep, dotted
+from rrap_hpc.config.overrides import Glob, Suitable, SweptValues, dotted
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.schema import with_keys
 
@@ -23,7 +23,7 @@ def has_interpolation(value: Any) -> bool:
 def _unswept(key: str, value: Any) -> Any:
     if is_object(value):
         return str(as_name(value))
-    if not isinstance(value, Sweep):
+    if not isinstance(value, SweptValues):
         return value
     values = [_unswept(key, one) for one in value]
     return values[0] if key in NAMED and len(values) == 1 else values
@@ -84,7 +84,7 @@ def interpolated(
     swept = {
         key: [Suitable([one]) if isinstance(value, Suitable) else one for one in value]
         for key, value in keys.items()
-        if key in meant and key != "seeds" and isinstance(value, Sweep)
+        if key in meant and key != "seeds" and isinstance(value, SweptValues)
     }
     spent = [key for key in meant if "." in key and key.partition(".")[0] in variables]
     for values in itertools.product(*swept.values()):

@@ -13,7 +13,7 @@ from rrap_hpc.config.algorithms import find_algorithm
 from rrap_hpc.config.groups import NAMED, locate, selected_names
 from rrap_hpc.config.hydra_keys import is_sweeper_param
 from rrap_hpc.config.names import Name, as_name
-from rrap_hpc.config.overrides import Glob, Removal, Suitable, Sweep, choices, parse_value
+from rrap_hpc.config.overrides import Glob, Removal, Suitable, SweptValues, choices, parse_value
 from rrap_hpc.errors import InputError
 
 Keys = dict[str, Any]
@@ -51,7 +51,7 @@ def sweep_like(value: Any, entries: list[Any]) -> Any:
     """Some of a sweep's entries, to be skipped where unsuited if the whole sweep's are."""
     if isinstance(value, Glob | Suitable):
         return Suitable(entries)
-    return entries[0] if len(entries) == 1 else Sweep(entries)
+    return entries[0] if len(entries) == 1 else SweptValues(entries)
 
 
 def _name(entry: Any) -> Name:

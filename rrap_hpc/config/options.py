@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field, field_validator
 
 from rrap_hpc import limits
-from rrap_hpc.config.overrides import Sweep
+from rrap_hpc.config.overrides import SweptValues
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.messages import warn
-from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.reading.schema import Model, Schema, validate, with_keys
 
 Seconds = Annotated[float, Field(gt=0, le=1e8)]
@@ -119,6 +119,6 @@ def read_options(model: type[Model], keys: Mapping[str, Any], others: Iterable[s
             if "problem" in groups and key.split(".")[0] in ProblemFile.model_fields:
                 raise InputError(f"unknown key {key!r}. Did you mean 'problem.{key}'?")
             raise InputError(unknown("key", key, [*others, *model.model_fields]))
-        if isinstance(value, Sweep):
+        if isinstance(value, SweptValues):
             raise InputError(f"{key} takes one value and cannot be swept.")
     return validate(model, with_keys({}, own))

@@ -58,11 +58,11 @@ _NEVER_NULL = re.compile(
 _SWEEP_FUNCTION = re.compile(r"\s*(range|choice|glob|sort|interval)\(")
 
 
-class Sweep(list[Any]):
+class SweptValues(list[Any]):
     """Values to go through, as opposed to one value that is a list."""
 
 
-class Suitable(Sweep):
+class Suitable(SweptValues):
     """Algorithms that are each run wherever they suit, and skipped elsewhere."""
 
 
@@ -98,11 +98,11 @@ def _plain(value: Any) -> Any:
     return getattr(value, "text", value)
 
 
-def _sweep(key: str, values: Iterable[Any]) -> Sweep:
+def _sweep(key: str, values: Iterable[Any]) -> SweptValues:
     most = limits.RUNS if key == "seeds" else limits.SETTINGS
     if isinstance(values, range):
         limits.check(abs(values.stop - values.start) // abs(values.step), most, f"values of {key}")
-    sweep = Sweep(itertools.islice(values, most + 1))
+    sweep = SweptValues(itertools.islice(values, most + 1))
     limits.check(len(sweep), most, f"values of {key}")
     if not sweep:
         raise InputError(f"{key} sweeps over nothing.")
@@ -158,7 +158,7 @@ def parse_value(key: str, text: str) -> Any:
     return _parsed_by_hydra(key, text)
 
 
-def _note_rounding(key: str, text: str, values: Sweep, stop: float) -> None:
+def _note_rounding(key: str, text: str, values: SweptValues, stop: float) -> None:
     """Hydra adds up a range's steps in binary. Stored ids rest on its values, so they stay."""
     if not isinstance(values[-1], float):
         return
@@ -169,11 +169,11 @@ def _note_rounding(key: str, text: str, values: Sweep, stop: float) -> None:
         say(f"{key}={text} is rounded as in Hydra. {' '.join(facts)} To be exact, list the values.")
 
 
-def _amounts(text: str) -> str | Sweep:
+def _amounts(text: str) -> str | SweptValues:
     """An amount such as `8 k€`, or a sweep over several, whose signs Hydra's grammar lacks."""
     pieces = [piece.strip() for piece in text.split(",")]
     if len(pieces) > 1 and all(is_quantity(one) and not one.isascii() for one in pieces):
-        return Sweep(pieces)
+        return SweptValues(pieces)
     return text if is_quantity(text) else ""
 
 
@@ -184,7 +184,7 @@ def _parsed_by_hydra(key: str, text: str) -> Any:
         override = _parser().parse_override(f"key={text}")
     except (HydraException, RecursionError) as error:
         if key in _NAMES_OR_PATHS and not _SWEEP_FUNCTION.match(text):
-            return Sweep(map(_unquoted, text.split(",")))
+            return SweptValues(map(_unquoted, text.split(",")))
         if key.startswith("problem.") and (amounts := _amounts(text)):
             return amounts
         reason = str(error).splitlines()[0]
@@ -331,7 +331,7 @@ def under(prefix: str, keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def choices(value: Any) -> list[Any]:
-    return value if isinstance(value, Sweep) else [value]
+    return value if isinstance(value, SweptValues) else [value]
 
 
 def count_combinations(keys: Mapping[str, Any]) -> int:

@@ -10,7 +10,7 @@ from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.errors import InputError, listed
 from rrap_hpc.messages import warn
 from rrap_hpc.plugins.strategy_files import Plugins, load_plugins
-from rrap_hpc.problems.wording import question_text
+from rrap_hpc.problems.descriptions import question_text
 from rrap_hpc.reading.cells import as_cell
 from rrap_hpc.reading.schema import flattened
 from rrap_hpc.tables.frames import as_records

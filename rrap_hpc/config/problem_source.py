@@ -21,11 +21,11 @@ from rrap_hpc.importer.preview import has_question, previewed
 from rrap_hpc.importer.published import Published, read_published
 from rrap_hpc.importer.strategy_trials import try_strategies
 from rrap_hpc.importer.time_units import split_units
-from rrap_hpc.importer.unused_settings import idle_settings
+from rrap_hpc.importer.unused_settings import unused_settings
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import ALIASES
 from rrap_hpc.problems.formula_usage import check_formulas
-from rrap_hpc.problems.problem import CheckedProblem
-from rrap_hpc.problems.spec import HOW_TO_READ, PARTS, ProblemFile
+from rrap_hpc.problems.problem_file import HOW_TO_READ, PARTS, ProblemFile
 from rrap_hpc.problems.structure import check_repeats
 from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.diagnostics import Diagnostics
@@ -166,7 +166,7 @@ class ProblemSource:
         once. A preview only shows what was read, so it needs no question and no mission time."""
         overrides = self.overrides_with(overrides or {})
         problem = self._build(overrides, is_preview)
-        idle, of_table = [*idle_settings(problem)], problem.diagnostics
+        idle, of_table = [*unused_settings(problem)], problem.diagnostics
         if not problem.is_asked:
             idle = [one for one in idle if not one.key.startswith("limits")]
         if is_built_in(self.path) and "parts" not in overrides:

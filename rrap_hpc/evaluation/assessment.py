@@ -10,10 +10,10 @@ import numpy as np
 from rrap_hpc.columnar import Row, Rows, either, objects
 from rrap_hpc.measures import Measure, Scenarios
 from rrap_hpc.messages import in_words, joined, number_text
+from rrap_hpc.problems.checked_problem import ROUNDING, CheckedProblem
 from rrap_hpc.problems.design_codec import design_records
 from rrap_hpc.problems.designs import Design, Option, assemblies
 from rrap_hpc.problems.formula_usage import formula_use
-from rrap_hpc.problems.problem import ROUNDING, CheckedProblem
 from rrap_hpc.problems.usage import catalogue_usage, price, rate_usage
 from rrap_hpc.reading.units import MINUTES_IN_A_YEAR
 from rrap_hpc.reliability.capacity import meets

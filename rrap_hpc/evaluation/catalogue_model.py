@@ -12,9 +12,9 @@ from rrap_hpc.columnar import Row
 from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.measures import Scenarios
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.design_codec import subsystem_records
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.reliability.quadrature import mttf_nodes
 from rrap_kernels.evaluation import catalogue
 from rrap_kernels.evaluation.ledger import LOSS, USAGE

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rrap_hpc.formulas.parsing import LOG_R, ONE_MINUS_R, Node
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.formula_usage import formula_for
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_kernels.evaluation import formulas as kernel
 
 _OPERATIONS = {

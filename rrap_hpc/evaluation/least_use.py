@@ -8,8 +8,8 @@ import numpy as np
 
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.models import model_of
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_kernels.evaluation.ledger import against_target
 from rrap_kernels.runtime.binding import BoundCall, Compiled
 

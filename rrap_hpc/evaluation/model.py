@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rrap_hpc.messages import announce_compiling
+from rrap_hpc.problems.checked_problem import CheckedProblem, capacity_of
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import CheckedProblem, capacity_of
 from rrap_kernels.evaluation.ledger import IS_INTEGER, LOSS, LOWER, UPPER, USAGE, repair_in_place
 from rrap_kernels.runtime.binding import BoundCall
 from rrap_kernels.runtime.jit import Compiler, for_types_of

@@ -7,7 +7,7 @@ from rrap_hpc.evaluation.count_model import CountModel
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.rate_model import RateModel, has_fast_forms
 from rrap_hpc.evaluation.strategy_rate_model import StrategyRateModel
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.checked_problem import CheckedProblem
 
 _MODELS_KEPT = 8
 

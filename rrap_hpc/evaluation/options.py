@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rrap_hpc import limits
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Option, part_in_use
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.problems.usage import catalogue_usage, figures, least_usage
 from rrap_hpc.reliability.quadrature import LawInUse

@@ -13,9 +13,9 @@ from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model, limit_table
 from rrap_hpc.formulas.values import VAST_USE
 from rrap_hpc.laws.erlang import Erlang
 from rrap_hpc.measures import Scenarios
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Design, Option, assembly
 from rrap_hpc.problems.formula_usage import formula_range
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.usage import least_usage, price_law, rate_usage
 from rrap_hpc.reliability.quadrature import LawInUse, mttf_nodes
 from rrap_hpc.reliability.strategy import Strategy

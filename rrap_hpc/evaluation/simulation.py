@@ -12,8 +12,8 @@ import numpy as np
 from rrap_hpc import limits
 from rrap_hpc.evaluation.catalogue_model import CatalogueModel
 from rrap_hpc.measures import MTTF, Measure
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Design, assemblies, assembly
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.reliability.law import GammaPower
 from rrap_hpc.reliability.strategy import Assembly
 from rrap_hpc.reliability.switching import Switching

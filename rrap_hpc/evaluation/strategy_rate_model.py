@@ -8,8 +8,8 @@ import numpy as np
 
 from rrap_hpc.evaluation.assessment import subsystem_usage
 from rrap_hpc.evaluation.rate_model import RateModel
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Design, Option, assembly
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_kernels.evaluation.ledger import INVERSE_LIMIT, THRESHOLD
 
 

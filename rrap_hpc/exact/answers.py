@@ -22,7 +22,7 @@ from rrap_hpc.exact.solver import (
 )
 from rrap_hpc.exact.tolerances import PROOF_TOLERANCE
 from rrap_hpc.messages import joined
-from rrap_hpc.problems.problem import CheckedProblem, value_of
+from rrap_hpc.problems.checked_problem import CheckedProblem, value_of
 from rrap_hpc.version import SOLVER_REVISION
 from rrap_kernels.runtime.jit import working_clock
 

@@ -9,7 +9,7 @@ from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.outcome import Deadline, Outcome
 from rrap_hpc.exact.tolerances import SUM_ROUNDING
 from rrap_hpc.messages import number_text
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.checked_problem import CheckedProblem
 
 # At least one unit of the last digit that is printed.
 _NINTH_DIGIT = 1e-8

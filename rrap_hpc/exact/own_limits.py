@@ -11,10 +11,10 @@ import numpy as np
 
 from rrap_hpc.errors import listed
 from rrap_hpc.exact.tolerances import PROOF_TOLERANCE
+from rrap_hpc.problems.checked_problem import CheckedProblem, capacity_of
 from rrap_hpc.problems.designs import Design, assembly, options_of_one_type
-from rrap_hpc.problems.problem import CheckedProblem, capacity_of
+from rrap_hpc.problems.problem_file import PartReliability
 from rrap_hpc.problems.rate_parts import shared_rate_bounds
-from rrap_hpc.problems.spec import PartReliability
 from rrap_hpc.problems.usage import least_usage
 from rrap_hpc.reliability.convolution import CONVOLUTION_ERROR, NEGLIGIBLE
 

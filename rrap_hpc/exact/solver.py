@@ -16,8 +16,8 @@ from rrap_hpc.exact.target import least_use_for_target
 from rrap_hpc.exact.tolerances import BOUND_ROUNDING
 from rrap_hpc.exact.unreachable import explain_target
 from rrap_hpc.messages import joined, warn
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Design, options_of_one_type
-from rrap_hpc.problems.problem import CheckedProblem
 
 # Tabulating always gets this long, so that a small problem has a design under any time limit.
 _LEAST_SECONDS_TO_TABULATE = 1.0

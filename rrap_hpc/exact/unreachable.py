@@ -19,8 +19,8 @@ from rrap_hpc.exact.infeasible import rounded_up, what_would_do
 from rrap_hpc.exact.methods import method_for
 from rrap_hpc.exact.outcome import Deadline, Outcome
 from rrap_hpc.exact.target import least_use_for_target
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Design, Option, assembly, options_of_one_type
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.reliability.switching import Switching
 

@@ -18,8 +18,8 @@ from rrap_hpc.problems.columns import (
     TIMES,
     YEARLY_RATE,
 )
+from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.problems.rules import strategy_word
-from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.cells import Cell, column_key, has_digit, unit_of, without_unit
 from rrap_hpc.reading.quantities import currency_in, is_unit
 from rrap_hpc.reading.text import clean

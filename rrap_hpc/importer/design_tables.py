@@ -9,10 +9,10 @@ from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.importer.rows import named_rows, tidy_rows
 from rrap_hpc.importer.time_units import convert_rates
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import ALIASES
 from rrap_hpc.problems.design_codec import read_option
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.reading.text import decode, read_bytes
 from rrap_hpc.tables.accounting import account_for_columns
 from rrap_hpc.tables.files import Sought, is_workbook, parse_table

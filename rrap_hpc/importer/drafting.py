@@ -12,7 +12,7 @@ from rrap_hpc.importer.rows import tidy_rows
 from rrap_hpc.messages import printable
 from rrap_hpc.problems.columns import LAW_COLUMNS, OUR_NAMES, RULES, USUAL_RESOURCES
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, WITH_REPAIR
-from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reading.quantities import is_quantity
 from rrap_hpc.tables.accounting import unused_columns

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from rrap_hpc.errors import InputError, nearest
 from rrap_hpc.formulas.parsing import GIVEN, LOG_R, N_TOTAL, ONE_MINUS_R, Node
 from rrap_hpc.problems.columns import FAILURE_BOUNDS, LIFETIME, RELIABILITY_BOUNDS, REPAIR_BOUNDS
+from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.problems.rules import Rule
-from rrap_hpc.problems.spec import ProblemFile
 from rrap_hpc.reading.units import HOURS_IN, Unit, periods_in, rate_unit, time_unit
 from rrap_hpc.reliability.subsystem import Part
 from rrap_hpc.strategies import known_strategies

@@ -11,7 +11,7 @@ from rrap_hpc.importer.rows import named_rows
 from rrap_hpc.importer.rule_columns import overruling_keys
 from rrap_hpc.laws import FORMS
 from rrap_hpc.problems.columns import LOG_TIMES, RATES, RULES, TIMES
-from rrap_hpc.problems.spec import ProblemFile, Subsystem
+from rrap_hpc.problems.problem_file import ProblemFile, SubsystemKeys
 from rrap_hpc.reading.cells import describe_row, unit_of, without_unit
 from rrap_hpc.reading.quantities import CLOCK
 from rrap_hpc.reading.schema import flattened
@@ -36,7 +36,7 @@ class Inputs(NamedTuple):
 
     table: Table
     used: Collection[str]
-    exceptions: Mapping[str, Subsystem]
+    exceptions: Mapping[str, SubsystemKeys]
 
     def _cell(self, row: Row, name: str, is_converted: bool) -> float | str | None:
         if not row.has(name):

@@ -6,7 +6,7 @@ from typing import Any
 from rrap_hpc.errors import InputError
 from rrap_hpc.formulas.parsing import GIVEN
 from rrap_hpc.problems.columns import LIFETIME
-from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.reading.quantities import Quantity, is_quantity, parse_quantity
 from rrap_hpc.reliability.subsystem import CAPACITY
 from rrap_hpc.tables.conversion import Conversion

@@ -6,7 +6,7 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.importer.rows import if_no_part
 from rrap_hpc.laws import FORMS, repaired
 from rrap_hpc.problems.lifetimes import WITH_REPAIR, lacks_mission_time, read_law, repair_columns
-from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.reliability.law import Form, Law
 from rrap_hpc.tables.ignoring import to_ignore, to_map
 from rrap_hpc.tables.table import Row, Table

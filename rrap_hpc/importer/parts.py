@@ -23,6 +23,12 @@ from rrap_hpc.importer.rule_columns import fewest_by_row, settings_in, with_exce
 from rrap_hpc.importer.time_units import settle_units
 from rrap_hpc.importer.what_if import change_cells, warn_of_idle_cells
 from rrap_hpc.laws import FORMS
+from rrap_hpc.problems.checked_problem import (
+    CheckedProblem,
+    activity_factors,
+    assemble,
+    with_implied_keys,
+)
 from rrap_hpc.problems.columns import (
     COST_LAW,
     LAW_COLUMNS,
@@ -33,10 +39,9 @@ from rrap_hpc.problems.columns import (
     USUAL_RESOURCES,
 )
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, WITH_REPAIR
-from rrap_hpc.problems.problem import CheckedProblem, activity_factors, assemble, with_implied_keys
+from rrap_hpc.problems.problem_file import PARTS, ProblemFile, SubsystemKeys
 from rrap_hpc.problems.rate_parts import read_rates
 from rrap_hpc.problems.rules import Rule, rule_of
-from rrap_hpc.problems.spec import PARTS, ProblemFile, Subsystem
 from rrap_hpc.problems.structure import names_in_structure
 from rrap_hpc.problems.validation import check_keys, fault_of_part, fault_of_rule
 from rrap_hpc.reading.cells import column_key
@@ -278,7 +283,7 @@ def _take_as_one_subsystem(table: Table, wanted: list[str]) -> None:
 
 
 def _rules(table: Table, spec: ProblemFile, names: Iterable[str]) -> dict[str, Rule]:
-    usual, sizes = rule_of(spec, Subsystem()), Counter(name for name, _ in named_rows(table))
+    usual, sizes = rule_of(spec, SubsystemKeys()), Counter(name for name, _ in named_rows(table))
     rules = dict.fromkeys(names, usual) | {
         name: rule_of(spec, one) for name, one in spec.subsystems.items()
     }

@@ -6,7 +6,7 @@ from rrap_hpc.errors import listed
 from rrap_hpc.importer.rows import named_rows, to_confirm
 from rrap_hpc.laws import ADJUSTMENTS, FORMS
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS
-from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.reliability.subsystem import Part
 from rrap_hpc.tables.ignoring import to_map
 from rrap_hpc.tables.table import Row, Table

@@ -8,10 +8,10 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.importer.drafting import guess_columns
 from rrap_hpc.importer.parts import bound_columns
 from rrap_hpc.measures import AVAILABILITY
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import OUR_NAMES, RULES, USUAL_RESOURCES
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, WITH_REPAIR
-from rrap_hpc.problems.problem import CheckedProblem
-from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.reading.cells import without_unit
 from rrap_hpc.tables.ignoring import as_entry
 from rrap_hpc.tables.table import Table

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
-from rrap_hpc.importer.totals import SUMMARY_LABEL, TOTAL_LABEL, Figures
+from rrap_hpc.importer.totals import SUMMARY_LABEL, TOTAL_LABEL, ColumnSums
 from rrap_hpc.problems.columns import LAW_COLUMNS
 from rrap_hpc.reading.cells import Cell, is_filled, picked
 from rrap_hpc.reading.quantities import is_quantity
@@ -104,7 +104,7 @@ class _Sorter:
             row.has("subsystem") and not SUMMARY_LABEL.match(row.text("subsystem"))
             for row in with_figures
         )
-        self._sums = Figures(self._figures)
+        self._sums = ColumnSums(self._figures)
         self._heading = ""
         self._guessed_headings: list[Row] = []
         self.parts: list[Row] = []

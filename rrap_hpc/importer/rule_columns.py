@@ -8,8 +8,8 @@ from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.importer.patterns import Pattern, pattern_in
 from rrap_hpc.importer.rows import if_no_part, named_rows
+from rrap_hpc.problems.problem_file import ProblemFile, SubsystemKeys, no_such_strategy
 from rrap_hpc.problems.rules import rule_of, strategy_word
-from rrap_hpc.problems.spec import ProblemFile, Subsystem, no_such_strategy
 from rrap_hpc.reliability.capacity import parts_needed
 from rrap_hpc.reliability.subsystem import CAPACITY
 from rrap_hpc.strategies import strategy_called
@@ -57,7 +57,7 @@ def _key_of(column: str) -> str:
     return column.replace("strategy", "strategies")
 
 
-def overruling_keys(own: Subsystem | None, column: str, text: str) -> dict[str, Any]:
+def overruling_keys(own: SubsystemKeys | None, column: str, text: str) -> dict[str, Any]:
     """Those of a subsystem's own keys that hold over a cell of its rule with this text."""
     pattern = pattern_in(text) if column in ("required", "redundancy") else None
     keys = [_key_of(column)]
@@ -112,7 +112,7 @@ def fewest_by_row(table: Table, columns: list[str], spec: ProblemFile) -> dict[i
         patterns.setdefault(name, []).extend(_patterns_in(own))
     fewest = {}
     for name, row in rows:
-        is_overruled = spec.subsystems.get(name, Subsystem()).min is not None
+        is_overruled = spec.subsystems.get(name, SubsystemKeys()).min is not None
         if patterns[name] and row.has(CAPACITY) and not is_overruled:
             needed = _needed_for_demand(row, spec, patterns[name])
             fewest[row.line] = max(one.fewest(needed) for one in patterns[name])
@@ -163,10 +163,10 @@ def with_exceptions(spec: ProblemFile, settings: dict[str, dict[str, Any]]) -> P
     """The keys with every setting under `subsystems`, but for those that change nothing."""
     exceptions = {}
     for name, own in settings.items():
-        rule = rule_of(spec, Subsystem(**own)) if own else None
+        rule = rule_of(spec, SubsystemKeys(**own)) if own else None
         for key in [*own]:
             without = {other: value for other, value in own.items() if other != key}
-            own = without if rule_of(spec, Subsystem(**without)) == rule else own
+            own = without if rule_of(spec, SubsystemKeys(**without)) == rule else own
         if own:
-            exceptions[name] = Subsystem(**own)
+            exceptions[name] = SubsystemKeys(**own)
     return spec.model_copy(update={"subsystems": exceptions})

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import assembly, options_of_one_type
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.reliability.law import MOST_LOG_HAZARD
 from rrap_hpc.reliability.strategy import Assembly
 from rrap_hpc.reliability.switching import Switching

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from rrap_hpc.errors import InputError
 from rrap_hpc.laws.repaired import is_never
 from rrap_hpc.problems.columns import LOG_TIMES, RATES, TIMES
-from rrap_hpc.problems.spec import TIME_KEYS, ProblemFile
+from rrap_hpc.problems.problem_file import TIME_KEYS, ProblemFile
 from rrap_hpc.reading.quantities import CLOCK
 from rrap_hpc.reading.schema import with_keys
 from rrap_hpc.reading.units import HOURS_IN, Unit, rate_unit, time_unit

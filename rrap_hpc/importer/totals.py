@@ -26,7 +26,7 @@ def _figure(row: Row, column: str) -> float:
         return math.nan
 
 
-class Figures:
+class ColumnSums:
     """The numbers of some rows, each worked out when it is first needed."""
 
     def __init__(self, columns: Sequence[str]) -> None:

@@ -9,11 +9,11 @@ import numpy as np
 from rrap_hpc.errors import listed
 from rrap_hpc.formulas.parsing import N_TOTAL
 from rrap_hpc.importer.strategy_trials import unheeded
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import FAILURE_BOUNDS
 from rrap_hpc.problems.formula_usage import priced_by_type
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.problem_file import PARTS, RATE_ONLY, SubsystemKeys
 from rrap_hpc.problems.rate_parts import shared_rate_bounds
-from rrap_hpc.problems.spec import PARTS, RATE_ONLY, Subsystem
 from rrap_hpc.problems.usage import least_usage
 from rrap_hpc.reliability.subsystem import CAPACITY
 from rrap_hpc.tables.ignoring import to_ignore
@@ -21,7 +21,7 @@ from rrap_hpc.tables.ignoring import to_ignore
 _OUT_OF_PROPORTION = 20
 
 
-class Idle(NamedTuple):
+class UnusedSetting(NamedTuple):
     """`subject` is what to call it, if not by its key."""
 
     key: str
@@ -81,69 +81,71 @@ class _Rules:
         return "there is room for only one part" if self._most[i] <= 1 else ""
 
 
-def _rule_keys(problem: CheckedProblem) -> Iterator[Idle]:
+def _rule_keys(problem: CheckedProblem) -> Iterator[UnusedSetting]:
     """A shared key is idle if it counts for no subsystem that takes it."""
-    spec, rules, usual = problem.spec, _Rules(problem), Subsystem()
+    spec, rules, usual = problem.spec, _Rules(problem), SubsystemKeys()
     shared = spec.redundancy.model_dump(exclude_defaults=True)
     shared |= {"switch": spec.switch} if spec.switch.model else {}
-    for key in Subsystem.model_fields:
+    for key in SubsystemKeys.model_fields:
         why: Callable[[int], str] = getattr(rules, key, lambda _: "")
         own = [getattr(spec.subsystems.get(name, usual), key) for name in problem.subsystems]
         if key in shared:
             reasons = dict.fromkeys(why(i) for i, value in enumerate(own) if value is None)
             if all(reasons):
                 reason = "; or ".join(reasons) or "every subsystem has its own"
-                yield Idle(key if key == "switch" else f"redundancy.{key}", reason)
+                yield UnusedSetting(key if key == "switch" else f"redundancy.{key}", reason)
         by_reason: dict[str, list[str]] = {}
         for i, value in enumerate(own):
             if value and (reason := why(i)):
                 by_reason.setdefault(reason, []).append(problem.subsystems[i])
         for reason, names in by_reason.items():
-            yield Idle("subsystems", reason, f"the setting {key} of {listed(names)}")
+            yield UnusedSetting("subsystems", reason, f"the setting {key} of {listed(names)}")
 
 
-def _switches(problem: CheckedProblem) -> Iterator[Idle]:
+def _switches(problem: CheckedProblem) -> Iterator[UnusedSetting]:
     spec = problem.spec
     own = {f"subsystems.{name}.switch": one.switch for name, one in spec.subsystems.items()}
     for key, switch in ({"switch": spec.switch} | own).items():
         if switch and switch.model == "perfect" and switch.reliability not in (None, 1):
-            yield Idle(f"{key}.reliability", "a perfect switch never fails")
+            yield UnusedSetting(f"{key}.reliability", "a perfect switch never fails")
 
 
-def _mission_time(problem: CheckedProblem) -> Iterator[Idle]:
+def _mission_time(problem: CheckedProblem) -> Iterator[UnusedSetting]:
     spec = problem.spec
     if any("t" in tree.names for tree in problem.formulas.values()):
         return
     if spec.mission_time and problem.changing_subsystem is None:
-        yield Idle("mission_time", "every part has a fixed chance, or is in the steady state")
+        yield UnusedSetting(
+            "mission_time", "every part has a fixed chance, or is in the steady state"
+        )
 
 
-def _rate_keys(problem: CheckedProblem) -> Iterator[Idle]:
+def _rate_keys(problem: CheckedProblem) -> Iterator[UnusedSetting]:
     spec = problem.spec
     given = spec.model_dump(include=set(RATE_ONLY), exclude_defaults=True)
     unrepaired = [parts[0].values for parts in problem.parts if not parts[0].repair_rate]
     if "operating_time" in given and not any(
         spec.has_cost_law and values["beta"] for values in unrepaired
     ):
-        yield Idle("operating_time", "no part's cost depends on it")
+        yield UnusedSetting("operating_time", "no part's cost depends on it")
     grows_weight = "weight" in spec.resources and "weight" not in {*spec.growth, *spec.usage}
     if "interconnection" in given and not ((unrepaired and spec.has_cost_law) or grows_weight):
-        yield Idle("interconnection", "neither cost nor weight depends on it")
+        yield UnusedSetting("interconnection", "neither cost nor weight depends on it")
     for end, column, bound in zip(
         ("max", "min"), FAILURE_BOUNDS, shared_rate_bounds(spec), strict=True
     ):
         is_given = end in given.get("part_reliability", {})
         if is_given and all(values[column] != bound for values in unrepaired):
-            yield Idle(f"part_reliability.{end}", f"every part has its own {column}")
+            yield UnusedSetting(f"part_reliability.{end}", f"every part has its own {column}")
 
 
-def _resources(problem: CheckedProblem) -> Iterator[Idle]:
+def _resources(problem: CheckedProblem) -> Iterator[UnusedSetting]:
     spec, rows = problem.spec, [part.values for parts in problem.parts for part in parts]
     for name in spec.limits:
         columns = [name, *(f"{activity}_{name}" for activity in problem.activities)]
         is_computed = name in spec.usage or (name not in rows[0] and name in (PARTS, "cost"))
         if not is_computed and not any(row.get(column) for row in rows for column in columns):
-            yield Idle(f"limits.{name}", "no part uses any")
+            yield UnusedSetting(f"limits.{name}", "no part uses any")
     for name in problem.formulas if N_TOTAL not in spec.ignore else ():
         if subsystems := priced_by_type(problem, name):
             reason = (
@@ -151,15 +153,15 @@ def _resources(problem: CheckedProblem) -> Iterator[Idle]:
                 f"as separate lots. For the subsystem's count, write {N_TOTAL}. If separate lots "
                 f"are meant, set {to_ignore(N_TOTAL)}"
             )
-            yield Idle(f"usage.{name}", reason, f"the whole count of {listed(subsystems)}")
+            yield UnusedSetting(f"usage.{name}", reason, f"the whole count of {listed(subsystems)}")
     for name in spec.usage.keys() - spec.resources:
-        yield Idle(f"usage.{name}", "that resource is neither limited nor minimised")
+        yield UnusedSetting(f"usage.{name}", "that resource is neither limited nor minimised")
     for name, growth in spec.growth.items():
         if not growth.exp and all(rule.counts[-1] <= 1 for rule in problem.rules):
-            yield Idle(f"growth.{name}", "no subsystem may have a second part")
+            yield UnusedSetting(f"growth.{name}", "no subsystem may have a second part")
 
 
-def _demand(problem: CheckedProblem) -> Iterator[Idle]:
+def _demand(problem: CheckedProblem) -> Iterator[UnusedSetting]:
     """A demand that is out of all proportion to the capacities is likely in another unit."""
     highest = problem.demand.levels.max()
     for name, rule, parts in zip(problem.subsystems, problem.rules, problem.parts, strict=True):
@@ -167,23 +169,23 @@ def _demand(problem: CheckedProblem) -> Iterator[Idle]:
             sizes = [part[CAPACITY] for part in parts]
             subject, advice = f"the capacity of {name!r}", "Check that both are in one unit"
             if min(sizes) > _OUT_OF_PROPORTION * highest:
-                yield Idle(
+                yield UnusedSetting(
                     "demand", f"each part far exceeds the demand of {highest:g}. {advice}", subject
                 )
             elif (
                 max(sizes) * _OUT_OF_PROPORTION < highest
                 and max(sizes) * rule.counts[-1] <= highest
             ):
-                yield Idle(
+                yield UnusedSetting(
                     "demand",
                     f"{max(sizes):g} is far below the demand of {highest:g}. {advice}",
                     subject,
                 )
 
 
-def idle_settings(problem: CheckedProblem) -> Iterator[Idle]:
+def unused_settings(problem: CheckedProblem) -> Iterator[UnusedSetting]:
     for what, strategy in unheeded(problem):
-        yield Idle("redundancy", f"{strategy}.py gives the same whatever it is", what)
+        yield UnusedSetting("redundancy", f"{strategy}.py gives the same whatever it is", what)
     yield from _demand(problem)
     yield from _rule_keys(problem)
     yield from _switches(problem)
@@ -193,11 +195,13 @@ def idle_settings(problem: CheckedProblem) -> Iterator[Idle]:
     yield from _resources(problem)
     for name, factor in problem.activities.items():
         if factor == 1:
-            yield Idle(f"activities.{name}", "a factor of 1 leaves every failure rate as it is")
+            yield UnusedSetting(
+                f"activities.{name}", "a factor of 1 leaves every failure rate as it is"
+            )
     tested = set(problem.structure.nodes[:, 0].tolist())
     if off_route := [problem.subsystems[i] for i in problem.structure.off_route]:
         reason = "it is on no route from the source to the sink, and gets as little as it may"
-        yield Idle("structure", reason, f"the subsystem {listed(off_route)}")
+        yield UnusedSetting("structure", reason, f"the subsystem {listed(off_route)}")
     elif needless := [name for i, name in enumerate(problem.subsystems) if i not in tested]:
         reason = "the structure works or fails whatever happens there"
-        yield Idle("structure", reason, f"what is fitted in {listed(needless)}")
+        yield UnusedSetting("structure", reason, f"what is fitted in {listed(needless)}")

@@ -9,7 +9,7 @@ from rrap_hpc.errors import InputError, blaming, unknown
 from rrap_hpc.importer.rows import named_rows
 from rrap_hpc.importer.rule_columns import overruling_keys
 from rrap_hpc.problems.columns import ALIASES, RATES, RULES, TIMES
-from rrap_hpc.problems.spec import Subsystem
+from rrap_hpc.problems.problem_file import SubsystemKeys
 from rrap_hpc.reading.cells import Cell, as_cell, column_key, picked
 from rrap_hpc.reading.numbers import plain_number, readings
 from rrap_hpc.reading.quantities import CLOCK, as_text
@@ -119,7 +119,7 @@ def _check_decimal_mark(row: Row, index: int, key: str, value: Any) -> None:
 
 
 def _check_not_overruled(
-    table: Table, index: int, value: Any, subsystem: str, own: Subsystem | None
+    table: Table, index: int, value: Any, subsystem: str, own: SubsystemKeys | None
 ) -> None:
     for column in (name for name in RULES if table.index(name) == index):
         for key in overruling_keys(own, column, str(value)):
@@ -132,7 +132,7 @@ def change_cells(
     table: Table,
     cells: Mapping[str, Any],
     ours: Collection[str],
-    exceptions: Mapping[str, Subsystem],
+    exceptions: Mapping[str, SubsystemKeys],
 ) -> dict[str, int]:
     """`ours` are the names that the table's columns may stand for, and `exceptions` is the key
     `subsystems`. Returns the column that each key has changed."""

@@ -17,8 +17,8 @@ from rrap_hpc.plugins.code import Code
 from rrap_hpc.plugins.loading import describe_failure, run_function, watch_of
 from rrap_hpc.plugins.users_kernels import refuse_changed_globals
 from rrap_hpc.plugins.watch import UnlistedFiles
+from rrap_hpc.problems.checked_problem import value_of
 from rrap_hpc.problems.design_codec import design_records
-from rrap_hpc.problems.problem import value_of
 from rrap_hpc.search.search import BudgetSpent, Search
 from rrap_hpc.store.row import Result
 from rrap_kernels.evaluation.ledger import IS_INTEGER, LOSS, USAGE, VIOLATION
@@ -28,7 +28,7 @@ from rrap_kernels.runtime.streams import seed_numbas_own
 _EVALUATIONS_WITHOUT_BUDGET = 100_000
 
 
-class Job(NamedTuple):
+class RunJob(NamedTuple):
     """With a seed, all that decides a run. It is plain data: `problem` is JSON text."""
 
     problem: str
@@ -95,7 +95,7 @@ def _front_text(model: Model, genes: np.ndarray) -> str:
     return json.dumps(front, separators=(",", ":"))
 
 
-def _outcome(model: Model, search: Search, job: Job, result: Result) -> Result:
+def _outcome(model: Model, search: Search, job: RunJob, result: Result) -> Result:
     genes, problem = search.best, model.problem
     if genes is None:
         return result
@@ -121,7 +121,7 @@ def _outcome(model: Model, search: Search, job: Job, result: Result) -> Result:
     return result._replace(simulated_value=estimate.value, standard_error=estimate.standard_error)
 
 
-def _execute(job: Job, seed: int, on_start: Callable[[], None] | None) -> Result:
+def _execute(job: RunJob, seed: int, on_start: Callable[[], None] | None) -> Result:
     search, started = None, working_clock()
     try:
         model = search_model(problem_of(job.problem))

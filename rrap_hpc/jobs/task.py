@@ -4,8 +4,8 @@ import functools
 from collections.abc import Callable
 from typing import Protocol
 
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import problem_from_text
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.store.row import Result
 
 

@@ -7,12 +7,12 @@ from typing import Any
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.plugins.strategy_files import as_declared, load_as_sent
 from rrap_hpc.plugins.watch import FileVersion
+from rrap_hpc.problems.checked_problem import CheckedProblem, assemble, with_implied_keys
 from rrap_hpc.problems.columns import LAW_COLUMNS
 from rrap_hpc.problems.lifetimes import law_in
-from rrap_hpc.problems.problem import CheckedProblem, assemble, with_implied_keys
+from rrap_hpc.problems.problem_file import ProblemFile, SubsystemKeys
 from rrap_hpc.problems.rate_parts import read_rates
 from rrap_hpc.problems.rules import rule_of
-from rrap_hpc.problems.spec import ProblemFile, Subsystem
 from rrap_hpc.problems.validation import check_keys, fault_of_part, fault_of_rule
 from rrap_hpc.reading.fields import Record
 from rrap_hpc.reading.schema import validate
@@ -41,7 +41,7 @@ def problem_from_data(data: dict[str, Any]) -> CheckedProblem:
             for number, row in enumerate(spec.parts, 1):
                 part = _part(f"row {number}", row, spec)
                 parts.setdefault(part.subsystem, []).append(part)
-        rules = {one: rule_of(spec, spec.subsystems.get(one, Subsystem())) for one in parts}
+        rules = {one: rule_of(spec, spec.subsystems.get(one, SubsystemKeys())) for one in parts}
         for subsystem, rule in rules.items():
             own = parts[subsystem]
             faults = (fault_of_part(spec, rule, one) for one in own if spec.kind == "catalogue")

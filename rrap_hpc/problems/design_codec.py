@@ -7,8 +7,8 @@ from typing import Any
 
 from rrap_hpc import limits
 from rrap_hpc.errors import unknown
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Design, Option, assembly
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.rate_parts import has_free_repair_rate
 from rrap_hpc.problems.rules import Rule, strategy_word
 from rrap_hpc.reliability.strategy import Strategy

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.rate_parts import law_at_rates
 from rrap_hpc.problems.usage import extreme_rates
 from rrap_hpc.reliability.strategy import Assembly, Strategy

@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
-from rrap_hpc.problems.problem import CheckedProblem
-from rrap_hpc.problems.spec import HOW_TO_READ
+from rrap_hpc.problems.checked_problem import CheckedProblem
+from rrap_hpc.problems.problem_file import HOW_TO_READ
 from rrap_hpc.reading.schema import flattened
 
 

@@ -19,7 +19,7 @@ from rrap_hpc.formulas.values import (
     taken,
     value_at,
 )
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.reliability.subsystem import Part
 

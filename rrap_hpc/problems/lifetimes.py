@@ -3,7 +3,7 @@
 import math
 
 from rrap_hpc.laws import ADJUSTMENTS, FORMS, repaired
-from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.reading.fields import Fields, Record
 from rrap_hpc.reliability.law import Form, Law
 

@@ -11,7 +11,7 @@ from rrap_hpc.problems.columns import (
     REPAIR_PRICES,
 )
 from rrap_hpc.problems.lifetimes import repair_horizon
-from rrap_hpc.problems.spec import ProblemFile
+from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.reading.fields import Fields
 from rrap_hpc.reliability.law import Law
 from rrap_hpc.reliability.subsystem import Part

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rrap_hpc import limits
-from rrap_hpc.problems.spec import ProblemFile, Subsystem
+from rrap_hpc.problems.problem_file import ProblemFile, SubsystemKeys
 from rrap_hpc.reading.cells import column_key
 from rrap_hpc.reliability.law import MOST_LOG_HAZARD
 from rrap_hpc.reliability.strategy import Strategy
@@ -83,7 +83,7 @@ def strategy_word(text: str) -> str:
     return key if strategy_called(key) else re.sub("(?<=.)(standby|spares?|redundancy)$", "", key)
 
 
-def rule_of(spec: ProblemFile, own: Subsystem) -> Rule:
+def rule_of(spec: ProblemFile, own: SubsystemKeys) -> Rule:
     shared = spec.redundancy
     values = dict(shared) | {key: value for key, value in own if value is not None}
     if own.min is None and "min" not in shared.model_fields_set:

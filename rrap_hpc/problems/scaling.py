@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import OF_A_PART
 from rrap_hpc.problems.designs import Design
 from rrap_hpc.problems.lifetimes import law_in
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.reading.fields import Record
 from rrap_hpc.reliability.subsystem import Part
 

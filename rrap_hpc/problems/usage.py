@@ -7,9 +7,9 @@ from types import MappingProxyType
 import numpy as np
 
 from rrap_hpc.formulas.parsing import Node, name, node, number
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.formula_usage import Choices, formula_for, least_formula_use, use_in_mixtures
-from rrap_hpc.problems.problem import CheckedProblem
-from rrap_hpc.problems.spec import PARTS
+from rrap_hpc.problems.problem_file import PARTS
 from rrap_hpc.reliability.subsystem import Part
 
 _USUAL_POWER = -1.5

@@ -7,8 +7,8 @@ from rrap_hpc.errors import InputError, blaming, unknown
 from rrap_hpc.formulas.parsing import parse
 from rrap_hpc.measures import MEASURES
 from rrap_hpc.problems.lifetimes import WITH_REPAIR
+from rrap_hpc.problems.problem_file import RATE_ONLY, ProblemFile
 from rrap_hpc.problems.rules import Rule
-from rrap_hpc.problems.spec import RATE_ONLY, ProblemFile
 from rrap_hpc.reliability.law import NEEDS_LIFETIME
 from rrap_hpc.reliability.structure import Structure
 from rrap_hpc.reliability.subsystem import CAPACITY, Part

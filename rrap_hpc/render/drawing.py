@@ -63,7 +63,7 @@ _STYLE: Any = {
 }
 
 
-class Sheet(Figure):
+class NotebookFigure(Figure):
     """A notebook shows it without pyplot."""
 
     def _repr_png_(self) -> bytes:
@@ -170,7 +170,7 @@ def panels(
 ) -> tuple[Figure, list[Any]]:
     columns = 2 if count == 4 and columns == 3 else min(columns, count)
     rows = -(-count // columns)
-    figure = Sheet((WIDTH, rows * height + 0.3), layout="constrained")
+    figure = NotebookFigure((WIDTH, rows * height + 0.3), layout="constrained")
     axes = [*figure.subplots(rows, columns, sharey=share_y, squeeze=False).flat]
     for unused in axes[count:]:
         unused.remove()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rrap_hpc.render import formats
 from rrap_hpc.render.drawing import Drawing
-from rrap_hpc.render.printed import Column, PaperTable, Printed
+from rrap_hpc.render.printed import PaperTable, Printed, PrintedColumn
 
 _MOST_ROWS_SHOWN = 2_000
 _HEADINGS = {
@@ -45,7 +45,7 @@ def _as_printed(table: pd.DataFrame) -> Printed:
     for k, (name, is_numeric) in enumerate(zip(shown.columns, shown.attrs["numeric"], strict=True)):
         cells = shown.iloc[:, k].tolist()
         columns.append(
-            Column(
+            PrintedColumn(
                 _HEADINGS.get(name, name if " " in name else name.replace("_", " ")),
                 "number" if is_numeric else "prose" if name in _PROSE else "name",
                 once_each(cells) if k == 0 and name in _GROUPING else cells,

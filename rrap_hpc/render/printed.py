@@ -17,7 +17,7 @@ class Cell(NamedTuple):
     latex: str = ""
 
 
-class Column(NamedTuple):
+class PrintedColumn(NamedTuple):
     heading: str | Cell
     style: Style
     cells: Iterable[str | Cell]
@@ -38,7 +38,9 @@ class Printed:
     groups: Mapping[int, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, columns: Iterable[Column], groups: Mapping[int, str] | None = None) -> "Printed":
+    def of(
+        cls, columns: Iterable[PrintedColumn], groups: Mapping[int, str] | None = None
+    ) -> "Printed":
         headings, styles, cells = zip(*columns, strict=True)
         rows = [[*map(as_cell, row)] for row in zip(*cells, strict=True)]
         titles = {row: printable(title) for row, title in (groups or {}).items()}

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from rrap_hpc.messages import in_words, with_unit
-from rrap_hpc.problems.problem import CheckedProblem
-from rrap_hpc.problems.spec import Growth
+from rrap_hpc.problems.checked_problem import CheckedProblem
+from rrap_hpc.problems.problem_file import Growth
 from rrap_hpc.reliability.subsystem import CAPACITY
 
 _SWITCHES = {

@@ -12,9 +12,9 @@ from rrap_hpc.evaluation.assessment import (
     subsystem_usage,
     system_curve,
 )
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import problem_from_data
 from rrap_hpc.problems.designs import Design, assemblies
-from rrap_hpc.problems.problem import CheckedProblem
 
 
 class History(NamedTuple):

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import RATES, RULES, TIMES
 from rrap_hpc.problems.flat_keys import problem_settings
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.reading.cells import without_unit
 from rrap_hpc.reading.units import HOURS_IN, rate_unit, time_unit
-from rrap_hpc.review.solved_instance import Solved, with_units
+from rrap_hpc.review.solved_instance import SolvedInstance, with_units
 
 
 def _differing(rows: Sequence[dict[Any, Any]]) -> dict[Any, list[Any]]:
@@ -29,7 +29,7 @@ def _settings(problem: CheckedProblem) -> dict[str, Any]:
     return settings | {f"{name}.py": str(own["digest"])[:8] for name, own in files.items()}
 
 
-def differing_keys(instances: Sequence[Solved]) -> dict[str, list[Any]]:
+def differing_keys(instances: Sequence[SolvedInstance]) -> dict[str, list[Any]]:
     """Each with its value in every instance. A subsystem with no exception has the shared rule."""
     rows = [_settings(one.problem) for one in instances]
     for key in {key for row in rows for key in row if key.startswith("subsystems.")}:
@@ -75,7 +75,7 @@ def _in_one_unit(columns: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     ]
 
 
-def _plain_inputs(instance: Solved) -> dict[str, Any]:
+def _plain_inputs(instance: SolvedInstance) -> dict[str, Any]:
     """Resources stay as they were written, since only there do they have their units."""
     inputs, plain = instance.inputs, instance.plain_inputs
     written = {one["name"]: one for one in inputs["columns"] if one["name"] in inputs["units"]}
@@ -91,7 +91,7 @@ def _plain_inputs(instance: Solved) -> dict[str, Any]:
     return plain | {"columns": columns}
 
 
-def differing_cells(instances: Sequence[Solved]) -> dict[tuple[str, str, str], list[Any]]:
+def differing_cells(instances: Sequence[SolvedInstance]) -> dict[tuple[str, str, str], list[Any]]:
     """By subsystem, type and header. A part that only some list has one entry, with no header."""
     tables = [one.inputs for one in instances]
     if len({frozenset(one["name"] for one in own["columns"]) for own in tables}) > 1:

@@ -7,8 +7,8 @@ import numpy as np
 from rrap_hpc.errors import InputError
 from rrap_hpc.exact.answers import answer
 from rrap_hpc.exact.outcome import Deadline
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.usage import catalogue_usage
 
 Row = dict[str, Any]
@@ -23,22 +23,22 @@ _NEARBY = (1.1, 0.95, 1.05, 0.9, 1.02, 0.98)
 _TRIFLING = 0.01
 
 
-class Point(NamedTuple):
+class FrontPoint(NamedTuple):
     use: float
     loss: float
     row: Row
 
 
-class Outlook(NamedTuple):
+class MarginalGains(NamedTuple):
     """The front of the measure against `resource`, up to `reach`, with the other limits as they
     are. `steps` and `saving` are points of it."""
 
     resource: str
     reach: float
-    own: Point
-    front: list[Point]
-    steps: list[Point]
-    saving: Point | None
+    own: FrontPoint
+    front: list[FrontPoint]
+    steps: list[FrontPoint]
+    saving: FrontPoint | None
     is_complete: bool
 
 
@@ -54,22 +54,22 @@ def loss_in(problem: CheckedProblem, row: Row) -> float:
     return measure.value_of(row.get(measure.name, row["value"]))
 
 
-def gain(own: Point, other: Point) -> float:
+def gain(own: FrontPoint, other: FrontPoint) -> float:
     """The share of the failures that the other avoids, or its relative gain in MTTF."""
     return (own.loss - other.loss) / abs(own.loss or 1.0)
 
 
-def _undominated(points: list[Point]) -> list[Point]:
-    kept: list[Point] = []
+def _undominated(points: list[FrontPoint]) -> list[FrontPoint]:
+    kept: list[FrontPoint] = []
     for point in sorted(points, key=lambda one: one[:2]):
         if not kept or point.loss < kept[-1].loss:
             kept.append(point)
     return kept
 
 
-def _lower_hull(points: list[Point]) -> list[Point]:
+def _lower_hull(points: list[FrontPoint]) -> list[FrontPoint]:
     """Each of its steps gains more for what it costs than any other from the same point."""
-    hull: list[Point] = []
+    hull: list[FrontPoint] = []
     for point in points:
         while len(hull) > 1:
             first, middle = hull[-2:]
@@ -81,7 +81,7 @@ def _lower_hull(points: list[Point]) -> list[Point]:
     return hull
 
 
-def _steps(own: Point, front: list[Point]) -> list[Point]:
+def _steps(own: FrontPoint, front: list[FrontPoint]) -> list[FrontPoint]:
     hull = _lower_hull([own, *(point for point in front if gain(own, point) > 1e-9)])
     gains = np.diff([gain(own, point) for point in hull])
     largest = np.argsort(-gains, kind="stable")[:_MOST_STEPS]
@@ -89,7 +89,7 @@ def _steps(own: Point, front: list[Point]) -> list[Point]:
     return [hull[k + 1] for k in sorted(worthwhile)]
 
 
-def _saving(own: Point, front: list[Point]) -> Point | None:
+def _saving(own: FrontPoint, front: list[FrontPoint]) -> FrontPoint | None:
     cheaper = [point for point in front if point.use < own.use * (1 - 1e-9)]
     worthwhile = [point for point in cheaper if point.use <= own.use * (1 - _TRIFLING)]
     return min(
@@ -115,19 +115,21 @@ def _dearest_change(problem: CheckedProblem, design: Design, resource: str) -> f
     return float(most)
 
 
-def outlook(problem: CheckedProblem, row: Row, design: Design, seconds: float) -> Outlook | None:
+def outlook(
+    problem: CheckedProblem, row: Row, design: Design, seconds: float
+) -> MarginalGains | None:
     """None if the problem has no resource, or its front is past a limit on size."""
     if not (resource := paying_resource(problem)):
         return None
-    own = Point(row["usage"][resource], loss_in(problem, row), row)
+    own = FrontPoint(row["usage"][resource], loss_in(problem, row), row)
     deadline, measure = Deadline(seconds), problem.measure.name
 
-    def solved(objective: Any, limit: float, share: float) -> list[Point]:
+    def solved(objective: Any, limit: float, share: float) -> list[FrontPoint]:
         limits = problem.spec.limits | {resource: limit}
         asked = problem.asking(objective=objective, target=None, limits=limits)
         rows = answer(asked, share * deadline.left)["rows"]
         return [
-            Point(one["usage"][resource], loss_in(problem, one), one)
+            FrontPoint(one["usage"][resource], loss_in(problem, one), one)
             for one in rows
             if one["design"]
         ]
@@ -145,4 +147,4 @@ def outlook(problem: CheckedProblem, row: Row, design: Design, seconds: float) -
         return None
     front = _undominated(points if is_complete else [own, *points])
     steps, saving = _steps(own, front), _saving(own, front)
-    return Outlook(resource, reach or 1.0, own, front, steps, saving, is_complete)
+    return MarginalGains(resource, reach or 1.0, own, front, steps, saving, is_complete)

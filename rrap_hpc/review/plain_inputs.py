@@ -3,8 +3,8 @@
 from typing import Any
 
 from rrap_hpc.laws import FORMS
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import RATES, TIMES
-from rrap_hpc.problems.problem import CheckedProblem
 
 _NEUTRAL = {name: value for form in FORMS for name, value in form.optional.items()}
 

@@ -24,9 +24,9 @@ from rrap_hpc.exact.outcome import Deadline
 from rrap_hpc.exact.solver import prepare
 from rrap_hpc.exact.tolerances import PROOF_TOLERANCE
 from rrap_hpc.formulas.parsing import LOG_R, ONE_MINUS_R
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import OF_A_PART
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.problems.scaling import with_failure_factor
 
 STEPS = (1.25, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 45.0, 67.0, 100.0)
@@ -46,7 +46,7 @@ class _Undecided(Exception):
 _GIVING_UP = _Undecided, InputError, TimeoutError
 
 
-class End(NamedTuple):
+class RangeEnd(NamedTuple):
     """What was asked holds as far as `factor`. `kind` is `edge` if it ends there, `open` if that is
     the last step, and `unknown` if the search stopped short."""
 
@@ -54,7 +54,7 @@ class End(NamedTuple):
     kind: str
 
 
-_NOT_REACHED = End(math.nan, "unknown")
+_NOT_REACHED = RangeEnd(math.nan, "unknown")
 
 
 def _last_holding(holds: Callable[[float], bool], inside: float, outside: float) -> float:
@@ -112,11 +112,11 @@ class _Probe:
                 return _last_holding(holds, held, factor)
         return None
 
-    def target_end(self) -> End:
+    def target_end(self) -> RangeEnd:
         for held, step in itertools.pairwise((1.0, *_LONG_STEPS)):
             if edge := self._first_failing(self._meets_target, held, step):
-                return End(edge, "edge")
-        return End(STEPS[-1], "open")
+                return RangeEnd(edge, "edge")
+        return RangeEnd(STEPS[-1], "open")
 
     def _score(self, assessment: Assessment) -> float:
         problem = self._problem
@@ -157,7 +157,7 @@ class _Probe:
         self._rivals.append(method.design(outcome.choice))
         return not self._stands(factor)
 
-    def range_end(self, steps: Sequence[float]) -> End:
+    def range_end(self, steps: Sequence[float]) -> RangeEnd:
         held = 1.0
         with suppress(*_GIVING_UP):
             for step in steps:
@@ -165,10 +165,10 @@ class _Probe:
                 while self._finds_rival(factor):
                     factor = self._first_failing(self._stands, held, factor) or held
                 if factor != step:
-                    return End(factor, "edge")
+                    return RangeEnd(factor, "edge")
                 held = step
-            return End(held, "open")
-        return End(held, "unknown")
+            return RangeEnd(held, "open")
+        return RangeEnd(held, "unknown")
 
 
 def is_repriced(problem: CheckedProblem) -> bool:
@@ -199,7 +199,7 @@ def sensitivity(
         {"subsystem": problem.subsystems[i], "loss_at_double": math.nan} for i in order
     ]
 
-    def keep(row: dict[str, Any], name: str, end: End) -> None:
+    def keep(row: dict[str, Any], name: str, end: RangeEnd) -> None:
         row[name], row[f"{name}_is"] = end
 
     for row, probe in zip(rows, probes, strict=True):

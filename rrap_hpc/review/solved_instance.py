@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Any
 
 from rrap_hpc.messages import with_unit
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import restored
-from rrap_hpc.problems.problem import CheckedProblem
-from rrap_hpc.problems.spec import TIME_KEYS
+from rrap_hpc.problems.problem_file import TIME_KEYS
 from rrap_hpc.reading.units import HOURS_IN
 from rrap_hpc.review.plain_inputs import plain_inputs
 from rrap_hpc.store.results import Results
@@ -19,7 +19,7 @@ PartName = tuple[str, str]
 
 
 @dataclass
-class Solved:
+class SolvedInstance:
     """`title` tells it from the others, and `label` has every key that was set. `rows` are those of
     its answer: one, or one for each point of a front."""
 
@@ -136,7 +136,7 @@ def _titles(results: Results) -> list[str]:
     return titles
 
 
-def solved_instances(results: Results) -> list[Solved]:
+def solved_instances(results: Results) -> list[SolvedInstance]:
     labels, titles = labels_of(results), _titles(results)
 
     def marked(texts: list[str]) -> list[str]:
@@ -144,7 +144,7 @@ def solved_instances(results: Results) -> list[Solved]:
         return [f"{text}, version {number}" if number else text for text, number in pairs]
 
     return [
-        Solved(key, title, label, record, found["rows"])
+        SolvedInstance(key, title, label, record, found["rows"])
         for key, title, label, (_, record, found) in zip(
             results.asked_solves, marked(titles), marked(labels), results.solves, strict=True
         )
@@ -152,7 +152,7 @@ def solved_instances(results: Results) -> list[Solved]:
     ]
 
 
-def _is_same_system(one: Solved, other: Solved) -> bool:
+def _is_same_system(one: SolvedInstance, other: SolvedInstance) -> bool:
     if one.record["problem"]["name"] == other.record["problem"]["name"]:
         return True
     names, others = ({name for name, _ in own.part_names} for own in (one, other))
@@ -162,9 +162,9 @@ def _is_same_system(one: Solved, other: Solved) -> bool:
     return one.record["problem"]["parts"] == other.record["problem"]["parts"]
 
 
-def systems(instances: Sequence[Solved]) -> list[list[Solved]]:
+def systems(instances: Sequence[SolvedInstance]) -> list[list[SolvedInstance]]:
     """Instances are of one system if they share a name, their parts, or most subsystems' names."""
-    groups: list[list[Solved]] = []
+    groups: list[list[SolvedInstance]] = []
     for instance in instances:
         if group := next((own for own in groups if _is_same_system(own[0], instance)), None):
             group.append(instance)

@@ -12,8 +12,8 @@ from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.importer.design_tables import read_design
-from rrap_hpc.jobs.run_job import Job
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.jobs.run_job import RunJob
+from rrap_hpc.problems.checked_problem import CheckedProblem
 
 # Between them: real and integer genes, repair, a network, an MTTF, and genes that cannot vary. The
 # limits are loose, so that any search finds something feasible; on the last, nothing is.
@@ -34,7 +34,7 @@ def _faults(
     algorithm: Algorithm, problem: CheckedProblem, parameters: dict[str, Any], executor: Executor
 ) -> list[str]:
     def run(seed: int, budget: int = _BUDGET) -> Any:
-        job = Job(problem.as_text(), algorithm.code, parameters, budget, 0)
+        job = RunJob(problem.as_text(), algorithm.code, parameters, budget, 0)
         return executor.run(job, seed, _SECONDS if algorithm.code.source else None)._replace(
             seconds=0.0
         )

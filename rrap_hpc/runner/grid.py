@@ -11,10 +11,10 @@ from rrap_hpc.config.options import Effort, Shard, read_seeds
 from rrap_hpc.config.overrides import Glob, Suitable, combinations, count_combinations, under
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.evaluation.options import enumerate_options
-from rrap_hpc.jobs.run_job import Job
+from rrap_hpc.jobs.run_job import RunJob
 from rrap_hpc.messages import say, warn
+from rrap_hpc.problems.checked_problem import digest
 from rrap_hpc.problems.flat_keys import scalar
-from rrap_hpc.problems.problem import digest
 from rrap_hpc.reading.schema import validate
 from rrap_hpc.runner.instances import Instance, count_instances, expand_instances
 from rrap_hpc.version import REVISION
@@ -47,9 +47,9 @@ class Setting(NamedTuple):
     kind: Kind
 
     @property
-    def job(self) -> Job:
+    def job(self) -> RunJob:
         variant = self.variant
-        return Job(
+        return RunJob(
             self.instance.text,
             variant.algorithm.code,
             variant.parameters,

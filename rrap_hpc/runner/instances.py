@@ -8,14 +8,14 @@ from typing import Any
 
 from rrap_hpc import limits
 from rrap_hpc.config.groups import selected_names
-from rrap_hpc.config.overrides import Sweep, combinations, count_combinations, under
+from rrap_hpc.config.overrides import SweptValues, combinations, count_combinations, under
 from rrap_hpc.config.problem_object import source_of
 from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.errors import InputError
 from rrap_hpc.importer.published import Published
 from rrap_hpc.plugins.strategy_files import load_plugins
 from rrap_hpc.problems.flat_keys import problem_settings, scalar
-from rrap_hpc.problems.spec import HOW_TO_READ
+from rrap_hpc.problems.problem_file import HOW_TO_READ
 from rrap_hpc.reading.diagnostics import Diagnostics, refuse_if_strict
 from rrap_hpc.reading.schema import Schema, flattened, validate
 
@@ -77,7 +77,7 @@ class _Strictness(Schema):
 
 
 def is_strict(keys: Mapping[str, Any]) -> bool:
-    if isinstance(keys.get("strict"), Sweep):
+    if isinstance(keys.get("strict"), SweptValues):
         raise InputError("strict takes one value and cannot be swept.")
     return validate(_Strictness, {"strict": keys.get("strict")}).strict
 
@@ -87,7 +87,7 @@ def expand_instances(keys: Mapping[str, Any], is_preview: bool = False) -> list[
     count_instances(keys)
     plugins = load_plugins(keys.get("plugins"))
     sources = [source_of(name).with_plugins(plugins) for name in selected_names(keys, "problem")]
-    swept = [key for key, value in under("problem", keys).items() if isinstance(value, Sweep)]
+    swept = [key for key, value in under("problem", keys).items() if isinstance(value, SweptValues)]
     instances = [
         Instance(source, chosen, is_preview, swept)
         for source in sources

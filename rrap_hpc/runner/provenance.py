@@ -11,7 +11,7 @@ from typing import Any
 from rrap_hpc.config.groups import config_dir
 from rrap_hpc.config.names import is_object, placeholder
 from rrap_hpc.config.options import RunOptions
-from rrap_hpc.config.overrides import Sweep, keyword_keys
+from rrap_hpc.config.overrides import SweptValues, keyword_keys
 from rrap_hpc.runner.grid import Grid
 from rrap_hpc.runner.instances import Instance
 from rrap_hpc.tables.frames import is_frame
@@ -21,7 +21,7 @@ _PACKAGES = ("numpy", "numba", "llvmlite", "scipy", "pandas", "pyarrow", "hydra-
 
 
 def _in_grammar(value: Any) -> str:
-    if isinstance(value, Sweep):
+    if isinstance(value, SweptValues):
         return ",".join(map(_in_grammar, value))
     if isinstance(value, list | tuple):
         return f"[{','.join(map(_in_grammar, value))}]"

@@ -13,7 +13,7 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.exact.answers import as_front
 from rrap_hpc.jobs.solve_job import Answer, is_settled
 from rrap_hpc.messages import say
-from rrap_hpc.problems.problem import CheckedProblem, digest
+from rrap_hpc.problems.checked_problem import CheckedProblem, digest
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.runner.instances import Instance
 from rrap_hpc.runner.provenance import environment_record, instance_records
@@ -23,7 +23,7 @@ from rrap_hpc.runner.sweep import (
     cluster_address,
     interrupt,
     reporting,
-    work_off,
+    run_backlog,
 )
 from rrap_hpc.signals import handled_by
 from rrap_hpc.store.folder import Folder
@@ -85,7 +85,7 @@ class SolveSweep:
             self._open(folder, command)
         return folder.path
 
-    def carry_out(self, command: dict[str, Any]) -> int:
+    def run(self, command: dict[str, Any]) -> int:
         """Returns how many instances failed. Without a folder, bad input is raised instead."""
         options = self._options
         folder = Folder(options.out) if options.out else None
@@ -113,7 +113,7 @@ class SolveSweep:
                 announce(backlog, "instance", folder.path)
             try:
                 with reporting("instances", backlog.count) as report:
-                    work_off(backlog, keep, report, options)
+                    run_backlog(backlog, keep, report, options)
                 return len(self.errors)
             except KeyboardInterrupt:
                 resume = (

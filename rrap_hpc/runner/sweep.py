@@ -17,8 +17,8 @@ from rrap_hpc.config.options import RunOptions, SweepOptions
 from rrap_hpc.errors import InputError
 from rrap_hpc.jobs.solve_job import OPTIMUM_SECONDS, SolveJob, is_settled
 from rrap_hpc.messages import counted, say, warn
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import restored
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.progress import progress
 from rrap_hpc.runner.grid import Grid, Setting
 from rrap_hpc.runner.provenance import command_record, instance_records
@@ -78,7 +78,7 @@ def _run_on_ray(
             raise
 
 
-def work_off(
+def run_backlog(
     backlog: Backlog,
     keep: Record,
     report: Record,
@@ -142,7 +142,7 @@ def _missing_optima(
                     yield SolveSetting.of(key, problem, seconds)
 
 
-def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any]) -> int:
+def run_grid(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any]) -> int:
     """Do the missing runs, and find the optimum of each instance in the folder that lacks one.
     Returns how many runs failed."""
     cluster_address(options)
@@ -179,7 +179,7 @@ def carry_out(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any
         unit = "runs" if backlog.count == wanted else "runs and optima"
         try:
             with writer, reporting(unit, backlog.count) as report:
-                work_off(backlog, keep, report, options, options.time_limit)
+                run_backlog(backlog, keep, report, options, options.time_limit)
         except KeyboardInterrupt:
             saved = backlog.planned - wanted + writer.saved
             say(

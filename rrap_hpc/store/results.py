@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import restored
-from rrap_hpc.problems.problem import CheckedProblem
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.schema import RUNS
 from rrap_hpc.store.unlisted import UnlistedRecord, stored_unlisted

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rrap_hpc import limits
 from rrap_hpc.messages import counted
-from rrap_hpc.problems.problem import HYPERVOLUME, gap_of, value_of
+from rrap_hpc.problems.checked_problem import HYPERVOLUME, gap_of, value_of
 from rrap_hpc.study.statistics import friedman, holm, median_interval, rank_test
 from rrap_hpc.study.study import SUCCESS_GAP, Study
 

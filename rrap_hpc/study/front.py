@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.problems.problem import digest
+from rrap_hpc.problems.checked_problem import digest
 from rrap_hpc.reliability.pareto import undominated
 from rrap_hpc.study.labels import describe
 from rrap_hpc.study.study import Study

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import moocore
 import numpy as np
 
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.reliability.pareto import front_rows
 
 # Each objective runs from 0 to 1 over the reference front; volumes are taken up to this.

@@ -9,7 +9,7 @@ import pandas as pd
 from rrap_hpc.exact.outcome import Deadline
 from rrap_hpc.jobs.solve_job import OPTIMUM_SECONDS, answer_in_full_time, is_settled
 from rrap_hpc.messages import say, warn
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.progress import progress
 from rrap_hpc.store.results import Results
 from rrap_hpc.version import SAME_METHODS_SINCE, SOLVER_REVISION

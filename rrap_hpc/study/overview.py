@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rrap_hpc.problems.problem import HYPERVOLUME, gap_of
+from rrap_hpc.problems.checked_problem import HYPERVOLUME, gap_of
 from rrap_hpc.study.comparison import LEVEL
 from rrap_hpc.study.study import Study
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from rrap_hpc.problems.problem import HYPERVOLUME, CheckedProblem, gap_of
+from rrap_hpc.problems.checked_problem import HYPERVOLUME, CheckedProblem, gap_of
 from rrap_hpc.store.results import Results
 from rrap_hpc.study.completeness import completeness
 from rrap_hpc.study.indicators import score_fronts

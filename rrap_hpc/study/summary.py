@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrap_hpc.problems.problem import HYPERVOLUME, is_resource, value_of
+from rrap_hpc.problems.checked_problem import HYPERVOLUME, is_resource, value_of
 from rrap_hpc.store.results import warnings_in
 from rrap_hpc.study.study import SUCCESS_GAP, Study
 

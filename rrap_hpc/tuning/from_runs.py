@@ -17,9 +17,9 @@ from rrap_hpc.config.options import GRID_KEYS, RunOptions, read_seeds
 from rrap_hpc.config.overrides import count_combinations, under
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
-from rrap_hpc.problems.problem import is_resource
+from rrap_hpc.problems.checked_problem import is_resource
 from rrap_hpc.runner.grid import DEFAULT_SEEDS, Grid
-from rrap_hpc.runner.sweep import carry_out
+from rrap_hpc.runner.sweep import run_grid
 from rrap_hpc.store.files import write_atomically
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.results import Results
@@ -132,7 +132,7 @@ class TuningStudy:
         )
 
     def _observe(self, grid: Grid, out: Path, command: dict[str, Any]) -> tuple[pd.DataFrame, int]:
-        failed = carry_out(grid, self.options, out, command)
+        failed = run_grid(grid, self.options, out, command)
         study = Study(Results([out]), optimum_time=0)
         return observations(study, grid.blocks, self.options.response), failed
 
@@ -196,7 +196,7 @@ class TuningStudy:
         )
         return path
 
-    def carry_out(self, out: Path, command: dict[str, Any]) -> dict[str, Any]:
+    def run(self, out: Path, command: dict[str, Any]) -> dict[str, Any]:
         observed, failed = self._observe(self.grid, out, command)
         _warn_if_unequal(observed.groupby("point")["evaluations"].mean(), "the settings")
         analysis = self._analyse(observed)

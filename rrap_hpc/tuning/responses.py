@@ -8,7 +8,7 @@ import pandas as pd
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.measures import MEASURES, is_chance
-from rrap_hpc.problems.problem import gap_of, is_resource, value_of
+from rrap_hpc.problems.checked_problem import gap_of, is_resource, value_of
 from rrap_hpc.runner.grid import Block
 from rrap_hpc.study.study import Study
 

@@ -17,8 +17,8 @@ from rrap_hpc import limits
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact.answers import answer
 from rrap_hpc.exact.solver import solve_problem
+from rrap_hpc.problems.checked_problem import value_of
 from rrap_hpc.problems.codec import problem_from_data
-from rrap_hpc.problems.problem import value_of
 from rrap_hpc.reliability.pareto import promising_sums, thinned, undominated
 from systems import CASES, ROOT, catalogue_data, command, random_paths
 

@@ -190,10 +190,10 @@ def test_what_a_strategy_reads_late_is_named_wherever_its_results_show():
 def test_a_file_that_changes_during_a_sweep_fails_the_runs_that_would_read_it(monkeypatch):
     def edit_first(*arguments):
         write("common.py", 2)
-        return carry_out(*arguments)
+        return run_grid(*arguments)
 
-    carry_out = sys.modules["rrap_hpc.runner.sweep"].carry_out
-    monkeypatch.setattr(importlib.import_module("rrap_hpc.commands.run"), "carry_out", edit_first)
+    run_grid = sys.modules["rrap_hpc.runner.sweep"].run_grid
+    monkeypatch.setattr(importlib.import_module("rrap_hpc.commands.run"), "run_grid", edit_first)
     rrap_hpc.run(algorithm=algorithm(["common.py"]), **GRID)
     assert stored("out")["error"].str.contains("common.py is not as it was").all()
 

@@ -8,7 +8,7 @@ import pytest
 import rrap_hpc
 from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.evaluation.models import model_of
-from rrap_hpc.importer.unused_settings import idle_settings
+from rrap_hpc.importer.unused_settings import unused_settings
 from rrap_hpc.problems.codec import problem_from_data
 from systems import CASES, ROOT, SWITCHES, catalogue_data, rate_data
 
@@ -79,7 +79,7 @@ def test_the_warning_is_shown_and_reaches_check_and_the_results_folder(case, val
     ],
 )
 def test_each_kind_of_idle_key(data, keys):
-    assert [idle.key for idle in idle_settings(problem_from_data(data))] == keys
+    assert [idle.key for idle in unused_settings(problem_from_data(data))] == keys
 
 
 def test_a_rule_is_called_idle_exactly_when_no_design_feels_it():
@@ -104,7 +104,7 @@ def test_a_rule_is_called_idle_exactly_when_no_design_feels_it():
                 settings[key](data)
             problem = problem_from_data(data)
             if is_set:
-                is_idle = any(idle.key.endswith(key) for idle in idle_settings(problem))
+                is_idle = any(idle.key.endswith(key) for idle in unused_settings(problem))
             losses.append(np.unique(model_of(problem).option_loss.round(12)).tolist())
         assert is_idle == (losses[0] == losses[1]), seed
         seen.add((key, is_idle))
@@ -114,7 +114,7 @@ def test_a_rule_is_called_idle_exactly_when_no_design_feels_it():
 def test_built_in_problems_and_examples_have_none():
     names = [*rrap_hpc.list("problems")["name"], *(ROOT / "examples").glob("*.yaml")]
     sources = [source for source in map(ProblemSource, names) if "kind" in source.data]
-    assert [idle.text for one in sources for idle in idle_settings(one.instance())] == []
+    assert [idle.text for one in sources for idle in unused_settings(one.instance())] == []
 
 
 def test_of_a_built_in_problem_only_the_users_own_keys_are_remarked_on(capfd):

@@ -19,7 +19,7 @@ from rrap_hpc.backends.ray import dispatch as ray_backend
 from rrap_hpc.backends.ray import worker
 from rrap_hpc.backends.ray.session import RayUnavailable, start_ray
 from rrap_hpc.config.problem_source import ProblemSource
-from rrap_hpc.jobs.run_job import Job
+from rrap_hpc.jobs.run_job import RunJob
 from rrap_hpc.plugins.code import Code
 from rrap_hpc.runner import sweep
 from systems import RRAP, command, stored
@@ -254,7 +254,7 @@ def test_a_hanging_run_does_not_hold_back_its_batch(plugin):
     source = plugin(
         "time.sleep(600 * (search._seed == 2))\nsearch.evaluate(search.upper)"
     ).read_text()
-    job = Job(ProblemSource("fyffe").instance().as_text(), Code("method", source), {}, 1, 0)
+    job = RunJob(ProblemSource("fyffe").instance().as_text(), Code("method", source), {}, 1, 0)
     with contextlib.closing(worker._executor):
         worker.run_batch([(job, 0)], None)
         results = worker.run_batch([(job, seed) for seed in range(5)], 500)

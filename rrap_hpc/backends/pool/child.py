@@ -33,7 +33,7 @@ class Batch(NamedTuple):
     threads: int
 
 
-class End(NamedTuple):
+class BatchEnd(NamedTuple):
     results: list[Result]
     is_worn_out: bool
 
@@ -95,7 +95,7 @@ class _Server:
             results.append(self._execute(job, seed, batch.time_limit))
             if time.perf_counter() - started > LONGEST_BATCH or self._grown > _MOST_GROWTH_BYTES:
                 break
-        self._connection.send(End(results, self._grown > _MOST_GROWTH_BYTES))
+        self._connection.send(BatchEnd(results, self._grown > _MOST_GROWTH_BYTES))
 
 
 def serve(connection: Connection) -> None:

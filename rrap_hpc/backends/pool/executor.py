@@ -8,7 +8,7 @@ import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 
-from rrap_hpc.backends.pool.child import Batch, End
+from rrap_hpc.backends.pool.child import Batch, BatchEnd
 from rrap_hpc.backends.pool.forkserver import Child
 from rrap_hpc.jobs.task import Task, is_isolated
 from rrap_hpc.store.row import Result
@@ -54,7 +54,7 @@ class Executor:
                 if is_ticking:  # Any more than the slice was a suspension, not the run's time.
                     spent += min(time.perf_counter() - since, wait)
                 message = child.connection.recv() if has_news else None
-                if isinstance(message, End):
+                if isinstance(message, BatchEnd):
                     if message.is_worn_out:
                         self.close()
                     yield from message.results

@@ -44,7 +44,7 @@ _MOST_SCALED_LOSS = 1e12
 _SCALED_LIMIT = 1e3
 
 
-class Sweep(NamedTuple):
+class KeptDesigns(NamedTuple):
     """Designs by rising loss. If `is_complete`, none under the ceiling is missing but by
     dominance."""
 
@@ -71,7 +71,9 @@ class Knapsack:
         self._rounding = SUM_ROUNDING * cheapest.sum()
         self.floor = float(cheapest.sum() - self.multipliers @ groups.capacity - self._rounding)
 
-    def sweep(self, ceiling: float, most_states: int = _MOST_STATES, margin: float = 0.0) -> Sweep:
+    def sweep(
+        self, ceiling: float, most_states: int = _MOST_STATES, margin: float = 0.0
+    ) -> KeptDesigns:
         """A partial design is dropped if another uses no more and has a loss lower by `margin`."""
         groups = self.groups
         allowance = ceiling - self.floor + self._rounding
@@ -118,7 +120,7 @@ class Knapsack:
         for group, (parent, option) in zip(order[::-1], steps[::-1], strict=True):
             choices[:, group] = groups.numbers[option[state]]
             state = parent[state]
-        return Sweep(choices, loss, is_complete)
+        return KeptDesigns(choices, loss, is_complete)
 
     def solve(self) -> Outcome:
         if self.is_infeasible:

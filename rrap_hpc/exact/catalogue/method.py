@@ -15,8 +15,8 @@ from rrap_hpc.exact.catalogue.network import Network
 from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.method import Method, under_ceiling
 from rrap_hpc.exact.outcome import Deadline, Outcome, series_loss
+from rrap_hpc.problems.checked_problem import capacity_of
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.problem import capacity_of
 
 # Below this reliability, an unreliability has too few digits left to tell designs apart.
 _LOW_RELIABILITY = 1e-3

@@ -14,17 +14,17 @@ from rrap_hpc.exact.method import under_ceiling
 from rrap_hpc.exact.outcome import Deadline, Outcome, close_enough
 from rrap_hpc.exact.rate.design_space import DesignSpace, Point, Question
 from rrap_hpc.exact.rate.formula_branching import prove_with_formulas
-from rrap_hpc.exact.rate.grid_search import Grid, bound_by_grid, climb, solve_locally
+from rrap_hpc.exact.rate.grid_search import RateGrid, bound_by_grid, climb, solve_locally
 from rrap_hpc.exact.rate.local_solver import blas_libraries
 from rrap_hpc.exact.rate.method import RateMethod
-from rrap_hpc.problems.problem import capacity_of
+from rrap_hpc.problems.checked_problem import capacity_of
 
 
 class GeneralRateMethod(RateMethod):
     def __init__(self, model: RateModel) -> None:
         super().__init__(model)
         self._space = DesignSpace(model)
-        self._grid: Grid | None = None
+        self._grid: RateGrid | None = None
 
     def groups(self, limits: np.ndarray) -> Groups:
         least = [own.min(axis=1) for own in self._space.least]
@@ -34,7 +34,7 @@ class GeneralRateMethod(RateMethod):
 
     def _searched(self, question: Question, deadline: Deadline) -> Point | None:
         space = self._space
-        self._grid = self._grid or Grid(space, deadline.share(0.5))
+        self._grid = self._grid or RateGrid(space, deadline.share(0.5))
         if (start := self._grid.start(question, deadline.share(0.3))) is None:
             cheapest = [own.min(axis=1).sum(axis=1).argmin() for own in space.least]
             start = np.array(cheapest), space.low

@@ -55,7 +55,7 @@ def bound_by_grid(
     return min(network.solve(deadline, ceiling).bound, ceiling)
 
 
-class Grid:
+class RateGrid:
     """For each subsystem, points with their arrangement, qualities, use and unreliabilities."""
 
     def __init__(self, space: DesignSpace, deadline: Deadline) -> None:

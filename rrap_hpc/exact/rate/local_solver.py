@@ -26,7 +26,7 @@ from rrap_hpc.exact.tolerances import (
     TERM_ROUNDING,
     UNDERFLOW,
 )
-from rrap_hpc.problems.problem import ROUNDING
+from rrap_hpc.problems.checked_problem import ROUNDING
 from rrap_kernels.evaluation.ledger import LOSS, LOWER, THRESHOLD, UPPER, VIOLATION
 from rrap_kernels.solvers.budget_projection import project_onto_budget
 

@@ -7,12 +7,12 @@ from decimal import Decimal
 from typing import Any
 
 from rrap_hpc.messages import counted, in_words, with_unit
-from rrap_hpc.problems.wording import measure_text
+from rrap_hpc.problems.descriptions import measure_text
 from rrap_hpc.reading.quantities import currency_in
 from rrap_hpc.render.design_text import by_subsystem, further_decisions
 from rrap_hpc.render.numerals import chance_text, downtime_text, figure_text, share_text
 from rrap_hpc.review.marginal_gains import loss_in, paying_resource
-from rrap_hpc.review.solved_instance import Solved, cells_by_part
+from rrap_hpc.review.solved_instance import SolvedInstance, cells_by_part
 from rrap_hpc.strategies import DEFAULT
 
 Row = dict[str, Any]
@@ -23,10 +23,10 @@ _MOST_RATES_NAMED = 5
 _RATES = ("failure_rate", "repair_rate")
 
 
-class Phrasing:
+class AnswerText:
     """For one solved instance."""
 
-    def __init__(self, solved: Solved) -> None:
+    def __init__(self, solved: SolvedInstance) -> None:
         self.solved, self.problem = solved, solved.problem
         self.measure, self.units = solved.problem.measure, solved.inputs["units"]
         self.cells = cells_by_part(solved.inputs)

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.structure import drawable
 from rrap_hpc.reading.units import MINUTES_IN_A_YEAR
 from rrap_hpc.render.design_text import by_subsystem
@@ -20,7 +20,7 @@ from rrap_hpc.render.drawing import (
     COLOURS,
     WIDTH,
     Drawing,
-    Sheet,
+    NotebookFigure,
     label,
     log_axis,
     loss_label,
@@ -30,8 +30,8 @@ from rrap_hpc.render.drawing import (
 )
 from rrap_hpc.render.numerals import figure_text, share_text
 from rrap_hpc.review.breakdown import History
-from rrap_hpc.review.marginal_gains import Outlook, Point, loss_in
-from rrap_hpc.review.report.answer_text import Phrasing
+from rrap_hpc.review.marginal_gains import FrontPoint, MarginalGains, loss_in
+from rrap_hpc.review.report.answer_text import AnswerText
 from rrap_hpc.review.report.block_layout import lay_out
 from rrap_hpc.review.sensitivity import STEPS
 
@@ -44,7 +44,7 @@ _FEWEST_LETTERS, _MOST_LETTERS = 12, 28
 _LETTER, _LINE = 0.075, 0.125
 
 
-def _contents(words: Phrasing, subsystem: int, rows: list[dict[str, Any]]) -> list[str]:
+def _contents(words: AnswerText, subsystem: int, rows: list[dict[str, Any]]) -> list[str]:
     count, required = sum(row["n"] for row in rows), words.problem.rules[subsystem].required
     lines = [words.parts(rows)]
     if count and "failure_rate" in rows[0]:
@@ -55,7 +55,7 @@ def _contents(words: Phrasing, subsystem: int, rows: list[dict[str, Any]]) -> li
     return [*lines, ", ".join(rule)] if rule else lines
 
 
-def _block_texts(words: Phrasing) -> tuple[dict[str, tuple[str, str]], int]:
+def _block_texts(words: AnswerText) -> tuple[dict[str, tuple[str, str]], int]:
     """Each subsystem's name and contents, in lines of so many letters that none is cut."""
     design, names = by_subsystem(words.solved.design), words.problem.subsystems
     contents = [_contents(words, i, design[name]) for i, name in enumerate(names)]
@@ -68,7 +68,7 @@ def _block_texts(words: Phrasing) -> tuple[dict[str, tuple[str, str]], int]:
     }, letters
 
 
-def block_diagram(name: str, words: Phrasing, shares: np.ndarray) -> Drawing | None:
+def block_diagram(name: str, words: AnswerText, shares: np.ndarray) -> Drawing | None:
     """None if it has too many blocks to read."""
     problem, (texts, letters) = words.problem, _block_texts(words)
     title_lines, other_lines = (
@@ -85,7 +85,7 @@ def block_diagram(name: str, words: Phrasing, shares: np.ndarray) -> Drawing | N
     points = np.vstack([centres - 0.5, centres + 0.5, *layout.wires])
     low, high = points.min(axis=0) - 0.08, points.max(axis=0) + 0.08
     shrink = min(1.0, max(WIDTH / ((high - low)[0] * across), 0.65))
-    figure = Sheet(tuple((high - low) * [across, down] * shrink))
+    figure = NotebookFigure(tuple((high - low) * [across, down] * shrink))
     ax = figure.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(high[1], low[1]))
     ax.set_axis_off()
     for wire in layout.wires:
@@ -161,7 +161,7 @@ def share_bars(name: str, problem: CheckedProblem, shares: np.ndarray, meaning: 
     return Drawing(name, caption, figure)
 
 
-def _loss_axis(words: Phrasing) -> tuple[float, str]:
+def _loss_axis(words: AnswerText) -> tuple[float, str]:
     """What a loss is multiplied by, and the title for that."""
     measure, unit = words.measure.name, words.problem.time_unit
     if words.has_downtime:
@@ -171,7 +171,7 @@ def _loss_axis(words: Phrasing) -> tuple[float, str]:
 
 
 def _front_panel(
-    words: Phrasing, rows: Any, resources: list[str], is_complete: bool
+    words: AnswerText, rows: Any, resources: list[str], is_complete: bool
 ) -> tuple[Any, Any, str]:
     """The figure, its axes and its caption."""
     figure, (ax,) = panels(1, height=2.6)
@@ -192,7 +192,7 @@ def _front_panel(
     return figure, ax, f"{extent} against {' and '.join(resources)}. {better} is better."
 
 
-def front_figure(name: str, words: Phrasing) -> Drawing:
+def front_figure(name: str, words: AnswerText) -> Drawing:
     rows = words.solved.rows
     resources = [one for one in words.problem.spec.objectives if one != words.measure.name]
     figure, ax, caption = _front_panel(words, rows, resources[:2], rows[0]["complete"])
@@ -200,10 +200,10 @@ def front_figure(name: str, words: Phrasing) -> Drawing:
     return Drawing(name, caption, figure)
 
 
-def outlook_figure(name: str, words: Phrasing, outlook: Outlook) -> Drawing:
+def outlook_figure(name: str, words: AnswerText, outlook: MarginalGains) -> Drawing:
     rows, (scale, _) = [point.row for point in outlook.front], _loss_axis(words)
     figure, ax, caption = _front_panel(words, rows, [outlook.resource], outlook.is_complete)
-    marked: dict[str, tuple[list[Point], dict[str, Any]]] = {
+    marked: dict[str, tuple[list[FrontPoint], dict[str, Any]]] = {
         "this design": ([outlook.own], {"marker": "*", "color": COLOURS[1], "markersize": 12}),
         "steps": (outlook.steps, {"marker": "o", "color": COLOURS[2], "markersize": 5}),
         "saving": ([*filter(None, [outlook.saving])], {"marker": "s", "color": COLOURS[3]}),

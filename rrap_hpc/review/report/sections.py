@@ -6,17 +6,17 @@ import pandas as pd
 
 from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.messages import counted, in_words, say, sentence
+from rrap_hpc.problems.descriptions import question_text
 from rrap_hpc.problems.designs import Design
-from rrap_hpc.problems.wording import question_text
 from rrap_hpc.render.column_choice import informative
 from rrap_hpc.render.numerals import factor_text
 from rrap_hpc.render.page import Page
 from rrap_hpc.render.workbook import MOST_ROWS
-from rrap_hpc.review import breakdown as review
+from rrap_hpc.review import breakdown
 from rrap_hpc.review.answer_table import stored_answers
 from rrap_hpc.review.marginal_gains import outlook as outlook_of
 from rrap_hpc.review.report import figures, sheets, tables
-from rrap_hpc.review.report.answer_text import Phrasing
+from rrap_hpc.review.report.answer_text import AnswerText
 from rrap_hpc.review.report.side_by_side import side_by_side
 from rrap_hpc.review.sensitivity import (
     is_monotone,
@@ -24,7 +24,7 @@ from rrap_hpc.review.sensitivity import (
     is_repriced,
     sensitivity,
 )
-from rrap_hpc.review.solved_instance import Solved, solved_instances, systems
+from rrap_hpc.review.solved_instance import SolvedInstance, solved_instances, systems
 from rrap_hpc.store.results import Results
 
 _MOST_REVIEWS = 8
@@ -60,7 +60,7 @@ class _Review:
     """Of one instance. `key` ends the names of its files, and `seconds` is the time for its front,
     and again for its sensitivity."""
 
-    def __init__(self, page: Page, words: Phrasing, key: int, is_alone: bool) -> None:
+    def __init__(self, page: Page, words: AnswerText, key: int, is_alone: bool) -> None:
         self._page, self._words, self._key, self._is_alone = page, words, key, is_alone
         self._solved, self._problem = words.solved, words.problem
 
@@ -90,7 +90,7 @@ class _Review:
 
     @cached_property
     def _demand(self) -> pd.DataFrame:
-        return review.demand_table(
+        return breakdown.demand_table(
             self._problem, self._design if self._problem.spec.demand else None
         )
 
@@ -101,9 +101,9 @@ class _Review:
 
     def _add_parts(self, own: pd.DataFrame | None) -> None:
         page, words, row = self._page, self._words, self._solved.row
-        full = review.parts_table(self._problem, row["design"], own)
+        full = breakdown.parts_table(self._problem, row["design"], own)
         page.table(f"parts_{self._key}", full, printed=tables.parts(words, own))
-        if len(limits := review.limits_table(self._problem, row["usage"])):
+        if len(limits := breakdown.limits_table(self._problem, row["usage"])):
             self._sheet("Limits", sheets.limits(words, informative(limits)))
             page.keep(f"limits_{self._key}", informative(limits))
             if self._problem.spec.limits:
@@ -113,7 +113,7 @@ class _Review:
         page, problem, shares = self._page, self._problem, own["share"].to_numpy()
         self._topic("Where it fails")
         page.figures([figures.share_bars(f"shares_{self._key}", problem, shares, meaning)])
-        if history := review.history(problem, design):
+        if history := breakdown.history(problem, design):
             page.figures([figures.over_time(f"over_time_{self._key}", problem, history)])
 
     def _add_outlook(self, design: Design, seconds: float) -> None:
@@ -198,7 +198,7 @@ class _Review:
             page.text([advice])
             say(advice)
             return
-        own, meaning = review.subsystem_figures(problem, design)
+        own, meaning = breakdown.subsystem_figures(problem, design)
         self.add_sheets(own)
         shares = own["share"].to_numpy()
         if diagram := figures.block_diagram(f"diagram_{self._key}", self._words, shares):
@@ -240,7 +240,7 @@ class _Review:
         self._add_assumptions()
 
 
-def _add_all_instances(page: Page, table: pd.DataFrame, words: list[Phrasing]) -> None:
+def _add_all_instances(page: Page, table: pd.DataFrame, words: list[AnswerText]) -> None:
     singles = table[table["complete"].isna()] if "complete" in table else table
     hidden = ["objective", "feasible", "usage", "design", "seconds", "warnings"]
     full = informative(singles.drop(columns=hidden, errors="ignore"))
@@ -251,7 +251,9 @@ def _add_all_instances(page: Page, table: pd.DataFrame, words: list[Phrasing]) -
         page.table("solves", full, printed=tables.instances(designs))
 
 
-def _add_comparisons(page: Page, instances: list[Solved], words: dict[str, Phrasing]) -> None:
+def _add_comparisons(
+    page: Page, instances: list[SolvedInstance], words: dict[str, AnswerText]
+) -> None:
     page.section("Side by side")
     compared = [group for group in systems(instances) if len(group) > 1]
     for number, group in enumerate(compared, 1):
@@ -260,14 +262,14 @@ def _add_comparisons(page: Page, instances: list[Solved], words: dict[str, Phras
         page.sheet("Side by side" if number == 1 else f"Side by side {number}", numbers)
 
 
-def _title(instances: list[Solved]) -> str:
+def _title(instances: list[SolvedInstance]) -> str:
     names = [*dict.fromkeys(one.record["problem"]["name"] for one in instances)]
     if len(names) > _MOST_NAMES_IN_A_TITLE:
         return f"{names[0]} and {counted(len(names) - 1, 'other problem')}"
     return in_words(names)
 
 
-def _lead(instances: list[Solved], words: dict[str, Phrasing]) -> list[str]:
+def _lead(instances: list[SolvedInstance], words: dict[str, AnswerText]) -> list[str]:
     if len(instances) == 1:
         return [one.answer() for one in words.values()]
     if len(instances) <= _MOST_REVIEWS:
@@ -285,7 +287,7 @@ def add_solves(page: Page, results: Results, seconds: float | None) -> None:
     page.text(filter(None, [table.attrs["warning"]]), "warning")
     if not instances:
         return
-    words = {one.title: Phrasing(one) for one in instances[:_MOST_COMPARED]}
+    words = {one.title: AnswerText(one) for one in instances[:_MOST_COMPARED]}
     page.title, page.lead = _title(instances), _lead(instances, words)
     if len(results.solves) > 1:
         _add_all_instances(page, table, [*words.values()])

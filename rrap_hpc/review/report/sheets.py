@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from rrap_hpc.problems.wording import question_text
+from rrap_hpc.problems.descriptions import question_text
 from rrap_hpc.reading.units import MINUTES_IN_A_YEAR
 from rrap_hpc.render.formats import design_text
 from rrap_hpc.review.assumptions import assumptions as assumptions_of
-from rrap_hpc.review.marginal_gains import Outlook, Point, gain, loss_in
-from rrap_hpc.review.report.answer_text import Phrasing
+from rrap_hpc.review.marginal_gains import FrontPoint, MarginalGains, gain, loss_in
+from rrap_hpc.review.report.answer_text import AnswerText
 from rrap_hpc.store.results import warnings_in
 
 Row = dict[str, Any]
@@ -26,7 +26,7 @@ def _joined(*pieces: Row) -> Row:
     return row
 
 
-def _of_loss(words: Phrasing, loss: float, lead: str = "") -> Row:
+def _of_loss(words: AnswerText, loss: float, lead: str = "") -> Row:
     measure, unit = words.measure, words.problem.time_unit
     if not measure.is_chance:
         return {f"{lead}{measure.title}{f' ({unit}s)' if unit else ''}": -loss}
@@ -36,7 +36,7 @@ def _of_loss(words: Phrasing, loss: float, lead: str = "") -> Row:
     return figures
 
 
-def _figures(words: Phrasing, row: Row) -> Row:
+def _figures(words: AnswerText, row: Row) -> Row:
     if not row["design"]:
         return {}
     measure = words.measure
@@ -45,7 +45,7 @@ def _figures(words: Phrasing, row: Row) -> Row:
     return _joined(chance, _of_loss(words, loss_in(words.problem, row)), usage)
 
 
-def answer(words: Phrasing) -> pd.DataFrame:
+def answer(words: AnswerText) -> pd.DataFrame:
     solved = words.solved
     figures = {} if solved.is_front else _figures(words, solved.row)
     remarks = {"note": solved.row["note"], "warnings": " ".join(warnings_in(solved.record))}
@@ -53,12 +53,12 @@ def answer(words: Phrasing) -> pd.DataFrame:
     return pd.DataFrame([_joined(lead, figures, {k: v for k, v in remarks.items() if v})])
 
 
-def _inputs_of(words: Phrasing, part: tuple[str, str]) -> Row:
+def _inputs_of(words: AnswerText, part: tuple[str, str]) -> Row:
     columns = words.solved.inputs["columns"]
     return _joined(*({one["header"]: words.cells[part][one["name"]]} for one in columns))
 
 
-def design(words: Phrasing, own: pd.DataFrame | None) -> pd.DataFrame:
+def design(words: AnswerText, own: pd.DataFrame | None) -> pd.DataFrame:
     rows, seen = [], set()
     for row in words.solved.design:
         name, figures = row["subsystem"], {}
@@ -74,7 +74,7 @@ def design(words: Phrasing, own: pd.DataFrame | None) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def inputs(words: Phrasing) -> pd.DataFrame:
+def inputs(words: AnswerText) -> pd.DataFrame:
     fitted = {(row["subsystem"], row.get("type", "")): row["n"] for row in words.solved.design}
     return pd.DataFrame(
         _joined(
@@ -86,13 +86,13 @@ def inputs(words: Phrasing) -> pd.DataFrame:
     )
 
 
-def assumptions(words: Phrasing) -> pd.DataFrame:
+def assumptions(words: AnswerText) -> pd.DataFrame:
     rows = [("question", question_text(words.problem)), *assumptions_of(words.problem)]
     rows += [("left out with ignore", one) for one in words.solved.inputs.get("ignored", ())]
     return pd.DataFrame(rows, columns=["topic", "what holds"])
 
 
-def demand(words: Phrasing, table: pd.DataFrame) -> pd.DataFrame:
+def demand(words: AnswerText, table: pd.DataFrame) -> pd.DataFrame:
     results = pd.DataFrame(
         ({words.measure.name: 1 - loss} if words.measure.is_chance else {}) | _of_loss(words, loss)
         for loss in table.get("loss", ())
@@ -100,12 +100,12 @@ def demand(words: Phrasing, table: pd.DataFrame) -> pd.DataFrame:
     return table[["level", "share"]].set_axis(["demand", "share of the time"], axis=1).join(results)
 
 
-def limits(words: Phrasing, table: pd.DataFrame) -> pd.DataFrame:
+def limits(words: AnswerText, table: pd.DataFrame) -> pd.DataFrame:
     named = table.assign(resource=table["resource"].map(words.heading))
     return named.rename(columns={"share_of_limit": "share of limit"})
 
 
-def front(words: Phrasing, rows: Sequence[Row]) -> pd.DataFrame:
+def front(words: AnswerText, rows: Sequence[Row]) -> pd.DataFrame:
     text = design_text if words.problem.spec.kind == "rate" else words.whole
     return pd.DataFrame(
         _joined(_figures(words, row), {"status": row["status"], "design": text(row["design"])})
@@ -113,7 +113,7 @@ def front(words: Phrasing, rows: Sequence[Row]) -> pd.DataFrame:
     )
 
 
-def steps(words: Phrasing, outlook: Outlook, points: Sequence[Point]) -> pd.DataFrame:
+def steps(words: AnswerText, outlook: MarginalGains, points: Sequence[FrontPoint]) -> pd.DataFrame:
     own, resource = outlook.own, outlook.resource
     effect = "fewer failures" if words.measure.is_chance else "gain in MTTF"
     return pd.DataFrame(
@@ -127,7 +127,9 @@ def steps(words: Phrasing, outlook: Outlook, points: Sequence[Point]) -> pd.Data
     )
 
 
-def full_steps(words: Phrasing, outlook: Outlook, points: Sequence[Point]) -> pd.DataFrame:
+def full_steps(
+    words: AnswerText, outlook: MarginalGains, points: Sequence[FrontPoint]
+) -> pd.DataFrame:
     """Under the names that programs read."""
     own, resource, measure = outlook.own, outlook.resource, words.measure
     return pd.DataFrame(
@@ -143,7 +145,7 @@ def full_steps(words: Phrasing, outlook: Outlook, points: Sequence[Point]) -> pd
     )
 
 
-def sensitivity(words: Phrasing, table: pd.DataFrame) -> pd.DataFrame:
+def sensitivity(words: AnswerText, table: pd.DataFrame) -> pd.DataFrame:
     doubled = pd.DataFrame(_of_loss(words, loss, "at × 2, ") for loss in table["loss_at_double"])
     factors = table.drop(columns="loss_at_double").rename(columns=lambda one: one.replace("_", " "))
     return factors.join(doubled)

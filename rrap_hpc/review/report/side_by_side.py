@@ -11,7 +11,7 @@ from rrap_hpc.render.numerals import figure_text
 from rrap_hpc.render.printed import Cell, Printed, Style
 from rrap_hpc.review.differences import differing_cells, differing_keys
 from rrap_hpc.review.marginal_gains import loss_in
-from rrap_hpc.review.report.answer_text import STATUS, Phrasing
+from rrap_hpc.review.report.answer_text import STATUS, AnswerText
 
 _GROUPS = ("What differs in the inputs", "The answer", "What differs in the design")
 
@@ -28,7 +28,7 @@ def _line(name: str, values: list[Any], digits: int = 10) -> Line:
     return Line(name, values, [figure_text(value, digits) for value in values])
 
 
-def _inputs(instances: Sequence[Phrasing]) -> list[Line]:
+def _inputs(instances: Sequence[AnswerText]) -> list[Line]:
     solved = [one.solved for one in instances]
     lines = [_line(key, values) for key, values in differing_keys(solved).items()]
     for (subsystem, part_type, header), values in differing_cells(solved).items():
@@ -38,7 +38,7 @@ def _inputs(instances: Sequence[Phrasing]) -> list[Line]:
     return lines
 
 
-def _figures(words: Phrasing) -> dict[str, tuple[Any, str]]:
+def _figures(words: AnswerText) -> dict[str, tuple[Any, str]]:
     row, measure = words.solved.row, words.measure
     figures = {"status": (row["status"], STATUS[row["status"]])}
     if words.solved.is_front:
@@ -54,7 +54,7 @@ def _figures(words: Phrasing) -> dict[str, tuple[Any, str]]:
     return figures
 
 
-def _design(words: Phrasing) -> dict[str, tuple[Any, str]]:
+def _design(words: AnswerText) -> dict[str, tuple[Any, str]]:
     figures = {}
     for name, rows in by_subsystem(words.solved.design).items():
         figures[name] = words.fitted(rows), words.fitted(rows)
@@ -65,7 +65,7 @@ def _design(words: Phrasing) -> dict[str, tuple[Any, str]]:
 
 
 def _lines(
-    instances: Sequence[Phrasing], figures_of: Callable[[Phrasing], dict[str, tuple[Any, str]]]
+    instances: Sequence[AnswerText], figures_of: Callable[[AnswerText], dict[str, tuple[Any, str]]]
 ) -> list[Line]:
     columns = [*map(figures_of, instances)]
     lines = []
@@ -75,7 +75,7 @@ def _lines(
     return lines
 
 
-def _groups(instances: Sequence[Phrasing]) -> dict[str, list[Line]]:
+def _groups(instances: Sequence[AnswerText]) -> dict[str, list[Line]]:
     designed = [k for k, one in enumerate(instances) if one.solved.design]
     design = [
         line for line in _lines(instances, _design) if len({line.texts[k] for k in designed}) > 1
@@ -87,7 +87,7 @@ def _groups(instances: Sequence[Phrasing]) -> dict[str, list[Line]]:
     )
 
 
-def side_by_side(instances: Sequence[Phrasing]) -> tuple[Printed, pd.DataFrame]:
+def side_by_side(instances: Sequence[AnswerText]) -> tuple[Printed, pd.DataFrame]:
     """For the page, where whatever is not as in the first column is bold, and as numbers."""
     groups, titles = _groups(instances), [one.solved.title for one in instances]
 

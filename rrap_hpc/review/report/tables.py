@@ -10,34 +10,38 @@ from rrap_hpc.messages import joined
 from rrap_hpc.render.design_text import by_subsystem
 from rrap_hpc.render.numerals import chance_text, factor_text, figure_text, share_text
 from rrap_hpc.render.page import once_each
-from rrap_hpc.render.printed import Column, Printed, Style
-from rrap_hpc.review.marginal_gains import Outlook, Point, gain
-from rrap_hpc.review.report.answer_text import STATUS, Phrasing
+from rrap_hpc.render.printed import Printed, PrintedColumn, Style
+from rrap_hpc.review.marginal_gains import FrontPoint, MarginalGains, gain
+from rrap_hpc.review.report.answer_text import STATUS, AnswerText
 
 Row = dict[str, Any]
 
 
-def _input_columns(words: Phrasing, parts: Sequence[tuple[str, str]]) -> Iterator[Column]:
+def _input_columns(words: AnswerText, parts: Sequence[tuple[str, str]]) -> Iterator[PrintedColumn]:
     for column in words.solved.inputs["columns"]:
         cells = [words.cells[part][column["name"]] for part in parts]
         if column["name"] != "label" and any(cell is not None for cell in cells):
-            yield Column(column["header"], "number", [figure_text(cell, 10) for cell in cells])
+            yield PrintedColumn(
+                column["header"], "number", [figure_text(cell, 10) for cell in cells]
+            )
 
 
-def _rate_columns(words: Phrasing, design: Sequence[Row]) -> Iterator[Column]:
+def _rate_columns(words: AnswerText, design: Sequence[Row]) -> Iterator[PrintedColumn]:
     unit, time = words.problem.time_unit, words.problem.mission
     for name in ("failure_rate", "repair_rate"):
         if any(name in row for row in design):
             heading = name.replace("_", " ") + (f" (per {unit})" if unit else "")
-            yield Column(heading, "number", [figure_text(row.get(name), 5) for row in design])
+            yield PrintedColumn(
+                heading, "number", [figure_text(row.get(name), 5) for row in design]
+            )
     is_chosen = words.problem.spec.kind == "rate" and words.measure.is_chance
     if is_chosen and not any("repair_rate" in row for row in design):
         hazards = [row["failure_rate"] * time for row in design]
         texts = [chance_text(math.exp(-one), -math.expm1(-one)) for one in hazards]
-        yield Column("reliability of one", "number", texts)
+        yield PrintedColumn("reliability of one", "number", texts)
 
 
-def parts(words: Phrasing, own: pd.DataFrame | None) -> Printed:
+def parts(words: AnswerText, own: pd.DataFrame | None) -> Printed:
     """`own` has each subsystem's figures, which stand in its first row."""
     design = words.solved.design
     names = once_each(row["subsystem"] for row in design)
@@ -46,14 +50,14 @@ def parts(words: Phrasing, own: pd.DataFrame | None) -> Printed:
         "part": [words.part(row) if row["n"] else "not fitted" for row in design],
         "arrangement": [arrangements.get(name, "") for name in names],
     }
-    columns = [Column("subsystem", "name", names)]
-    columns += [Column(name, "name", cells) for name, cells in texts.items() if any(cells)]
-    columns.append(Column("fitted", "number", [str(row["n"]) for row in design]))
+    columns = [PrintedColumn("subsystem", "name", names)]
+    columns += [PrintedColumn(name, "name", cells) for name, cells in texts.items() if any(cells)]
+    columns.append(PrintedColumn("fitted", "number", [str(row["n"]) for row in design]))
     columns += _rate_columns(words, design)
 
-    def of_subsystem(heading: str, name: Any, text: Any) -> Column:
+    def of_subsystem(heading: str, name: Any, text: Any) -> PrintedColumn:
         assert own is not None
-        return Column(heading, "number", [one and text(own[name][one]) for one in names])
+        return PrintedColumn(heading, "number", [one and text(own[name][one]) for one in names])
 
     if own is not None:
         for resource in words.problem.resources:
@@ -69,27 +73,29 @@ def parts(words: Phrasing, own: pd.DataFrame | None) -> Printed:
 def assumptions(table: pd.DataFrame) -> Printed:
     """The question is left out, since the page opens with it."""
     shown = table[table["topic"] != "question"]
-    topics = Column("topic", "name", once_each(shown["topic"]))
-    return Printed.of([topics, Column("what holds", "prose", shown["what holds"].tolist())])
+    topics = PrintedColumn("topic", "name", once_each(shown["topic"]))
+    return Printed.of([topics, PrintedColumn("what holds", "prose", shown["what holds"].tolist())])
 
 
-def demand(words: Phrasing, table: pd.DataFrame) -> Printed:
+def demand(words: AnswerText, table: pd.DataFrame) -> Printed:
     columns = [
-        Column("demand", "number", [figure_text(one, 10) for one in table["level"].tolist()]),
-        Column("share of the time", "number", [*map(share_text, table["share"])]),
+        PrintedColumn(
+            "demand", "number", [figure_text(one, 10) for one in table["level"].tolist()]
+        ),
+        PrintedColumn("share of the time", "number", [*map(share_text, table["share"])]),
     ]
     if "loss" in table:
         losses = table["loss"].tolist()
-        columns.append(Column(words.measure.title, "number", [*map(words.value, losses)]))
+        columns.append(PrintedColumn(words.measure.title, "number", [*map(words.value, losses)]))
         if words.measure.is_chance:
-            columns.append(Column(words.loss_heading, "number", [*map(words.loss, losses)]))
+            columns.append(PrintedColumn(words.loss_heading, "number", [*map(words.loss, losses)]))
     return Printed.of(columns)
 
 
-def instances(solved: Sequence[Phrasing]) -> Printed:
+def instances(solved: Sequence[AnswerText]) -> Printed:
     """A row each. They may be of unlike problems, so each cell says what it holds."""
 
-    def row(words: Phrasing) -> list[str]:
+    def row(words: AnswerText) -> list[str]:
         found = words.solved.row
         lead = [words.solved.title, STATUS[found["status"]]]
         if not found["design"]:
@@ -105,7 +111,7 @@ def instances(solved: Sequence[Phrasing]) -> Printed:
     return Printed.of_groups(headings, [("", map(row, solved))])
 
 
-def limits(words: Phrasing, table: pd.DataFrame) -> Printed:
+def limits(words: AnswerText, table: pd.DataFrame) -> Printed:
     def amounts(name: str) -> list[str]:
         pairs = zip(table["resource"], table[name], strict=True)
         return ["-" if math.isnan(one) else words.amount(resource, one) for resource, one in pairs]
@@ -113,11 +119,11 @@ def limits(words: Phrasing, table: pd.DataFrame) -> Printed:
     table = table.assign(
         left=table["left"].where(~(table["left"].abs() < 1e-8 * table["limit"]), 0)
     )
-    columns = [Column(name, "number", amounts(name)) for name in ("used", "limit", "left")]
-    return Printed.of([Column("resource", "name", table["resource"]), *columns])
+    columns = [PrintedColumn(name, "number", amounts(name)) for name in ("used", "limit", "left")]
+    return Printed.of([PrintedColumn("resource", "name", table["resource"]), *columns])
 
 
-def steps(words: Phrasing, outlook: Outlook, points: Sequence[Point]) -> Printed:
+def steps(words: AnswerText, outlook: MarginalGains, points: Sequence[FrontPoint]) -> Printed:
     """Each is measured from the design, not from the step before it."""
     own, resource, problem = outlook.own, outlook.resource, words.problem
     changes = [words.changes(own.row["design"], point.row["design"]) for point in points]
@@ -126,17 +132,23 @@ def steps(words: Phrasing, outlook: Outlook, points: Sequence[Point]) -> Printed
     effects = [share_text(gain(own, point) * (-1 if is_chance else 1), "+") for point in points]
     effect = "downtime" if words.has_downtime else "failures" if is_chance else words.measure.title
     columns = [
-        Column("what to change", "prose", changes),
-        Column(resource, "number", prices),
-        Column(effect, "number", effects),
-        Column(f"{resource} in all", "number", [words.amount(resource, one.use) for one in points]),
-        Column(f"new {words.measure.title}", "number", [words.reached(one.row) for one in points]),
+        PrintedColumn("what to change", "prose", changes),
+        PrintedColumn(resource, "number", prices),
+        PrintedColumn(effect, "number", effects),
+        PrintedColumn(
+            f"{resource} in all", "number", [words.amount(resource, one.use) for one in points]
+        ),
+        PrintedColumn(
+            f"new {words.measure.title}", "number", [words.reached(one.row) for one in points]
+        ),
     ]
     if words.has_downtime:
-        columns.append(Column(words.loss_heading, "number", [words.loss(p.loss) for p in points]))
+        columns.append(
+            PrintedColumn(words.loss_heading, "number", [words.loss(p.loss) for p in points])
+        )
     if problem.spec.target and any(point.loss > problem.tolerant_ceiling for point in points):
         met = [figure_text(point.loss <= problem.tolerant_ceiling) for point in points]
-        columns.append(Column("meets the target", "name", met))
+        columns.append(PrintedColumn("meets the target", "name", met))
     return Printed.of(columns)
 
 
@@ -148,29 +160,33 @@ def _end_text(factor: float, kind: str, beyond: str) -> str:
     return f"× {factor_text(factor)} or {beyond}"
 
 
-def sensitivity(words: Phrasing, table: pd.DataFrame) -> Printed:
+def sensitivity(words: AnswerText, table: pd.DataFrame) -> Printed:
     ends = {
         "target_met_to": ("target missed above", "more"),
         "best_from": ("stays the best from", "less"),
         "best_to": ("up to", "more"),
     }
-    columns = [Column("subsystem", "name", table["subsystem"])]
+    columns = [PrintedColumn("subsystem", "name", table["subsystem"])]
     for name, (heading, beyond) in ends.items():
         if name in table:
             pairs = zip(table[name], table[f"{name}_is"], strict=True)
-            columns.append(Column(heading, "number", [_end_text(*one, beyond) for one in pairs]))
+            columns.append(
+                PrintedColumn(heading, "number", [_end_text(*one, beyond) for one in pairs])
+            )
     doubled = map(words.loss, table["loss_at_double"])
-    return Printed.of([*columns, Column(f"{words.loss_heading} at × 2", "number", doubled)])
+    return Printed.of([*columns, PrintedColumn(f"{words.loss_heading} at × 2", "number", doubled)])
 
 
-def front(words: Phrasing, rows: Sequence[Row]) -> Printed:
-    columns = [Column(words.measure.title, "number", map(words.reached, rows))]
+def front(words: AnswerText, rows: Sequence[Row]) -> Printed:
+    columns = [PrintedColumn(words.measure.title, "number", map(words.reached, rows))]
     if words.has_downtime:
         losses = [words.loss(row["unreliability"]) for row in rows]
-        columns.append(Column(words.loss_heading, "number", losses))
+        columns.append(PrintedColumn(words.loss_heading, "number", losses))
     for resource in words.problem.resources:
         amounts = [figure_text(row["usage"][resource]) for row in rows]
-        columns.append(Column(words.heading(resource), "number", amounts))
+        columns.append(PrintedColumn(words.heading(resource), "number", amounts))
     designs = [row["design"] for row in rows]
     changes = [words.whole(designs[0]), *map(words.changes, designs, designs[1:])]
-    return Printed.of([*columns, Column("design, then what changes in each row", "prose", changes)])
+    return Printed.of(
+        [*columns, PrintedColumn("design, then what changes in each row", "prose", changes)]
+    )

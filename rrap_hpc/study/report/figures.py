@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from rrap_hpc.problems.problem import HYPERVOLUME, gap_of, value_of
+from rrap_hpc.problems.checked_problem import HYPERVOLUME, gap_of, value_of
 from rrap_hpc.render.drawing import (
     COLOURS,
     Drawing,
@@ -50,7 +50,7 @@ def _box(values: np.ndarray) -> np.ndarray:
     return np.array([point for stroke in strokes for point in (*stroke, (np.nan, np.nan))]).T
 
 
-class Figures:
+class StudyFigures:
     """The study needs the runs' traces."""
 
     def __init__(self, study: Study) -> None:

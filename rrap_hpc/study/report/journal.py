@@ -13,7 +13,7 @@ from rrap_hpc.evaluation.assessment import value_by
 from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.measures import is_chance
 from rrap_hpc.messages import counted, number_text
-from rrap_hpc.problems.problem import HYPERVOLUME, CheckedProblem, is_resource
+from rrap_hpc.problems.checked_problem import HYPERVOLUME, CheckedProblem, is_resource
 from rrap_hpc.render.design_text import by_subsystem, further_decisions
 from rrap_hpc.render.formats import decimals_for
 from rrap_hpc.render.printed import Cell, PaperTable, Printed, Style

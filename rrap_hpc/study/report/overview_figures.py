@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from rrap_hpc.render.drawing import Drawing, label, mark_decades, panels
-from rrap_hpc.study.report.figures import Figures
+from rrap_hpc.study.report.figures import StudyFigures
 from rrap_hpc.study.report.journal import ranked_over
 
 
 def targets(
-    figures: Figures, counts: np.ndarray, shares: dict[str, np.ndarray], instances: int
+    figures: StudyFigures, counts: np.ndarray, shares: dict[str, np.ndarray], instances: int
 ) -> Drawing:
     figure, (ax,) = panels(1, height=2.8)
     for method in figures.methods:

@@ -9,7 +9,7 @@ from rrap_hpc.study import overview
 from rrap_hpc.study.comparison import Comparison, compare
 from rrap_hpc.study.front import families, front
 from rrap_hpc.study.report import journal
-from rrap_hpc.study.report.figures import MOST_INSTANCES, MOST_METHODS, Figures
+from rrap_hpc.study.report.figures import MOST_INSTANCES, MOST_METHODS, StudyFigures
 from rrap_hpc.study.report.overview_figures import critical_difference, targets
 from rrap_hpc.study.report.tables import (
     best_parts,
@@ -37,7 +37,7 @@ def _rankings(comparison: Comparison) -> dict[str, pd.DataFrame]:
     return ({"": comparison.ranks} if len(comparison.ranks) else {}) | rankings
 
 
-def _add_overview(page: Page, study: Study, comparison: Comparison, figures: Figures) -> None:
+def _add_overview(page: Page, study: Study, comparison: Comparison, figures: StudyFigures) -> None:
     counts, shares, instances = overview.targets_reached(study)
     if set(figures.methods) <= set(shares):
         page.figures([targets(figures, counts, shares, instances)])
@@ -86,7 +86,7 @@ def _lead(study: Study) -> str:
 
 
 def add_study(page: Page, study: Study) -> None:
-    comparison, figures = compare(study), Figures(study)
+    comparison, figures = compare(study), StudyFigures(study)
     page.lead.append(_lead(study))
     for warning in study.warnings:
         warn(warning)

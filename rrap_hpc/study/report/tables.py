@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 
-from rrap_hpc.problems.problem import HYPERVOLUME
+from rrap_hpc.problems.checked_problem import HYPERVOLUME
 from rrap_hpc.render.column_choice import informative, summary_columns
 from rrap_hpc.study.study import Study
 from rrap_hpc.study.summary import improvement, papers_results, rounding_note

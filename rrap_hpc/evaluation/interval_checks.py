@@ -6,8 +6,8 @@ import numpy as np
 
 from rrap_hpc.evaluation.assessment import lifetime_nodes, subsystem_curves, system_curve
 from rrap_hpc.measures import Measure
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Design, assembly
-from rrap_hpc.problems.problem import CheckedProblem
 
 # Uniform draws are singles, which lie this far apart below 1.
 _RESOLUTION = 2.0**-24

@@ -3,11 +3,11 @@
 from rrap_hpc.formulas.parsing import LOG_R, ONE_MINUS_R
 from rrap_hpc.formulas.values import value_at
 from rrap_hpc.messages import in_words, number_text, with_unit
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import STRATEGY_COLUMNS
 from rrap_hpc.problems.formula_usage import all_choices, formula_inputs
-from rrap_hpc.problems.problem import CheckedProblem
+from rrap_hpc.problems.problem_file import PARTS
 from rrap_hpc.problems.rules import Rule
-from rrap_hpc.problems.spec import PARTS
 from rrap_hpc.reliability.law import rate_text, time_text
 from rrap_hpc.reliability.subsystem import CAPACITY, Part
 

@@ -87,7 +87,7 @@ class Switch(Schema):
         return self
 
 
-class Subsystem(Schema):
+class SubsystemKeys(Schema):
     """What one subsystem has otherwise than `redundancy` and `switch` say."""
 
     MEANT: ClassVar[dict[str, str]] = _MEANT
@@ -215,7 +215,7 @@ class ProblemFile(Schema):
     ) = None
     redundancy: Redundancy = Field(default_factory=Redundancy)
     switch: Switch = Field(default_factory=Switch)
-    subsystems: dict[str, Subsystem] = Field(default_factory=dict)
+    subsystems: dict[str, SubsystemKeys] = Field(default_factory=dict)
     activities: Activities = Field(default_factory=Activities)
     encoding: Literal["mixtures", "counts"] = "mixtures"
     steady_state: bool = False

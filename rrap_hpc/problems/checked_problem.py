@@ -17,9 +17,9 @@ from rrap_hpc.importer.inputs import Inputs
 from rrap_hpc.measures import MEASURES, NO_DEMAND, Demand, Measure, measure_in
 from rrap_hpc.plugins.watch import UnlistedFiles
 from rrap_hpc.problems.lifetimes import repair_horizon
+from rrap_hpc.problems.problem_file import FORMAT, LABELS, Growth, ProblemFile
 from rrap_hpc.problems.rate_parts import has_free_repair_rate
 from rrap_hpc.problems.rules import Rule, fitted_to
-from rrap_hpc.problems.spec import FORMAT, LABELS, Growth, ProblemFile
 from rrap_hpc.problems.structure import as_text, compile_structure
 from rrap_hpc.problems.validation import check_places
 from rrap_hpc.reading.diagnostics import Diagnostics
