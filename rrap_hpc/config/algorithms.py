@@ -194,7 +194,7 @@ def find_algorithm(name: Name | os.PathLike[str]) -> Algorithm:
         from rrap_hpc.plugins.functions import code_of
 
         by_problem = _attribute(name.run, "DEFAULTS_BY_PROBLEM", {})
-        return Algorithm(code_of(name), by_problem=by_problem, function=name.run)
+        return Algorithm(code_of(name.name, name.run), by_problem=by_problem, function=name.run)
     if isinstance(name, InMemory):
         raise InputError(f"algorithm takes a name, a path or a function, not the problem {name}.")
     if code := library_code(os.fspath(name)):

@@ -12,6 +12,7 @@ import numpy as np
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.simulation import simulate
+from rrap_hpc.jobs.result import Result
 from rrap_hpc.jobs.task import problem_of
 from rrap_hpc.plugins.code import Code
 from rrap_hpc.plugins.loading import describe_failure, run_function, watch_of
@@ -20,7 +21,6 @@ from rrap_hpc.plugins.watch import UnlistedFiles
 from rrap_hpc.problems.checked_problem import value_of
 from rrap_hpc.problems.design_codec import design_records
 from rrap_hpc.search.search import BudgetSpent, Search
-from rrap_hpc.store.row import Result
 from rrap_kernels.evaluation.ledger import IS_INTEGER, LOSS, USAGE, VIOLATION
 from rrap_kernels.runtime.jit import working_clock
 from rrap_kernels.runtime.streams import seed_numbas_own

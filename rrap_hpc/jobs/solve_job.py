@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from rrap_hpc.exact.answers import answer
+from rrap_hpc.jobs.result import Result
 from rrap_hpc.jobs.task import problem_of
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.signals import handled_by
-from rrap_hpc.store.row import Result
 from rrap_hpc.version import SOLVER_REVISION
 
 Answer = dict[str, Any]

@@ -4,9 +4,9 @@ import functools
 from collections.abc import Callable
 from typing import Protocol
 
+from rrap_hpc.jobs.result import Result
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import problem_from_text
-from rrap_hpc.store.row import Result
 
 
 class Task(Protocol):

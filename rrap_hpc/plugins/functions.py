@@ -6,14 +6,13 @@ import inspect
 import io
 import pickle
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import cloudpickle
 
 from rrap_hpc import limits
-from rrap_hpc.config.names import Function
 from rrap_hpc.errors import InputError
 from rrap_hpc.plugins.code import Code, warn_of_own_generator
 from rrap_hpc.plugins.fingerprints import (
@@ -57,8 +56,8 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def _source(function: Function) -> str:
-    inner = function.run
+def _source(run: Callable[..., Any]) -> str:
+    inner = run
     while isinstance(inner, functools.partial):
         inner = inner.func
     try:
@@ -67,22 +66,22 @@ def _source(function: Function) -> str:
         return "# Python kept no source for this function.\n"
 
 
-def code_of(function: Function) -> Code:
-    """As it is now, with the present values of all that it refers to."""
+def code_of(name: str, run: Callable[..., Any]) -> Code:
+    """Return a function's code as it is now, with the present values of all that it refers to."""
     description, file = ValueDescription(), io.BytesIO()
     try:
-        fingerprint = description.digest(function.run)
+        fingerprint = description.digest(run)
         with _users_modules_by_value():
-            _Pickler(file).dump((function.run, description.compiled))
+            _Pickler(file).dump((run, description.compiled))
     except (Opaque, TypeError, ValueError, RecursionError, pickle.PickleError) as error:
         raise InputError(
-            f"the algorithm {function} cannot be sent to a worker: {error}. Make such an object "
+            f"the algorithm {name} cannot be sent to a worker: {error}. Make such an object "
             "inside the function."
         ) from None
     if description.has_generator:
-        warn_of_own_generator(function.name)
+        warn_of_own_generator(name)
     pickled = file.getvalue()
     advice = "Let the function read large data from a file."
-    limits.check(len(pickled), limits.FUNCTION_BYTES, f"bytes in what {function} refers to", advice)
+    limits.check(len(pickled), limits.FUNCTION_BYTES, f"bytes in what {name} refers to", advice)
     files = tuple(map(version_of, description.late_files))
-    return Code(function.name, _source(function), (), pickled, fingerprint, files)
+    return Code(name, _source(run), (), pickled, fingerprint, files)

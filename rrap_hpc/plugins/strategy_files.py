@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from rrap_hpc import limits
-from rrap_hpc.config.overrides import choices
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.formulas.parsing import GIVEN
 from rrap_hpc.plugins.imports import files_on_the_path, imported_by_source
@@ -126,13 +125,15 @@ def load_as_sent(name: str, source: str, files: tuple[FileVersion, ...]) -> None
         _loaded[key] = UsersStrategy(name, _execute(name, source, watch), source, watch)
 
 
+def _entries(value: Any) -> list[Any]:
+    is_list = isinstance(value, list | tuple)
+    return [entry for item in value for entry in _entries(item)] if is_list else [value]
+
+
 def load_plugins(value: Any) -> list[UsersStrategy]:
     """From the key `plugins`: a file, or several."""
-    entries = [
-        one for own in choices(value) for one in (own if isinstance(own, list | tuple) else [own])
-    ]
     found: dict[str, UsersStrategy] = {}
-    for entry in filter(None, entries):
+    for entry in filter(None, _entries(value)):
         if not isinstance(entry, str | os.PathLike) or Path(entry).suffix != ".py":
             raise InputError(f"plugins names Python files, as in plugins=mine.py, not {entry!r}.")
         path = Path(entry).expanduser()

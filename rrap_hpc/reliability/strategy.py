@@ -5,18 +5,20 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.measures import NO_DEMAND, Demand
-from rrap_hpc.plugins.watch import FileVersion, UnlistedFiles
 from rrap_hpc.reading.column import Column
 from rrap_hpc.reliability.law import Curves, Law
 from rrap_hpc.reliability.quadrature import LawInUse
 from rrap_hpc.reliability.subsystem import CAPACITY, Alternatives, Part, Subsystem
 from rrap_hpc.reliability.switching import Switching
+
+if TYPE_CHECKING:
+    from rrap_hpc.plugins.watch import FileVersion, UnlistedFiles
 
 # The relative error of a curve that closed forms or Markov chains give.
 CLOSED_FORM_ERROR = 5e-13
@@ -43,7 +45,7 @@ class Strategy:
 
     is_users = False
     source = digest = ""
-    files: tuple[FileVersion, ...] = ()
+    files: "tuple[FileVersion, ...]" = ()
 
     def __init__(self, name: str, file: ModuleType) -> None:
         self.name, self._file = name, file
@@ -71,7 +73,7 @@ class Strategy:
         """What a problem's id and its stored file must say of it, besides its name."""
         return {}
 
-    def unlisted(self) -> tuple[UnlistedFiles, ...]:
+    def unlisted(self) -> "tuple[UnlistedFiles, ...]":
         """The user's files that it has read, and that are not in its digest."""
         return ()
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from rrap_hpc.columnar import Row
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.render.numerals import figure_text
-from rrap_hpc.columnar import Row
 
 
 def further_decisions(problem: CheckedProblem, row: Row) -> list[str]:

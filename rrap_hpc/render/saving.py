@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import matplotlib
 
 from rrap_hpc.backends.pool.executor import Executor
+from rrap_hpc.jobs.result import Result
 from rrap_hpc.render.drawing import Drawing, house_style, save
-from rrap_hpc.store.row import Result
 from rrap_kernels.runtime.cores import usable_cores
 
 # One process cannot make figures faster than this many save them.

@@ -11,6 +11,7 @@ from rrap_hpc.backends.backlog import Backlog, Run
 from rrap_hpc.config.options import RayOptions, Shard, SolveOptions
 from rrap_hpc.errors import InputError
 from rrap_hpc.exact.answers import as_front
+from rrap_hpc.jobs.result import Result
 from rrap_hpc.jobs.solve_job import Answer, is_settled
 from rrap_hpc.messages import say
 from rrap_hpc.problems.checked_problem import CheckedProblem, digest
@@ -27,7 +28,6 @@ from rrap_hpc.runner.sweep import (
 )
 from rrap_hpc.signals import handled_by
 from rrap_hpc.store.folder import Folder
-from rrap_hpc.store.row import Result
 from rrap_hpc.store.unlisted import UnlistedRecord
 
 _IDLE_TARGET = "the key target is not used: a front goes over all that can be reached"

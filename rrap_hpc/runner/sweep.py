@@ -15,6 +15,7 @@ from rrap_hpc.backends.ray.heartbeats import ClusterLost
 from rrap_hpc.backends.ray.session import start_ray
 from rrap_hpc.config.options import RunOptions, SweepOptions
 from rrap_hpc.errors import InputError
+from rrap_hpc.jobs.result import Result
 from rrap_hpc.jobs.solve_job import OPTIMUM_SECONDS, SolveJob, is_settled
 from rrap_hpc.messages import counted, say, warn
 from rrap_hpc.problems.checked_problem import CheckedProblem
@@ -24,7 +25,6 @@ from rrap_hpc.runner.grid import Grid, Setting
 from rrap_hpc.runner.provenance import command_record, instance_records
 from rrap_hpc.signals import STOP_SIGNALS, handled_by
 from rrap_hpc.store.folder import Folder
-from rrap_hpc.store.row import Result
 from rrap_hpc.store.unlisted import UnlistedRecord
 from rrap_hpc.store.writer import RunWriter
 from rrap_kernels.runtime.cores import usable_cores

@@ -17,9 +17,9 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from rrap_hpc.jobs.result import Result
 from rrap_hpc.store.files import unique_name
 from rrap_hpc.store.folder import Damaged, Folder, read_run_file
-from rrap_hpc.store.row import Result
 from rrap_hpc.store.schema import RUNS, widened, with_setting_columns
 
 ROWS_PER_FILE = 10_000

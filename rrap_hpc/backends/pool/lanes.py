@@ -12,8 +12,8 @@ from contextlib import closing
 from rrap_hpc.backends.backlog import MOST_LOSSES, Backlog, Run
 from rrap_hpc.backends.pool import forkserver
 from rrap_hpc.backends.pool.executor import CRASH, Executor
+from rrap_hpc.jobs.result import Result
 from rrap_hpc.messages import announce_compiling, warn
-from rrap_hpc.store.row import Result
 from rrap_kernels.runtime.jit import last_compile
 
 Record = Callable[[Run, Result], None]

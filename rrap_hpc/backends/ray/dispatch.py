@@ -13,8 +13,8 @@ from rrap_hpc.backends.backlog import MOST_LOSSES, Backlog, Run
 from rrap_hpc.backends.ray.heartbeats import ClusterLost
 from rrap_hpc.backends.ray.nodes import OWN_NODE_LOST, Nodes
 from rrap_hpc.backends.ray.worker import build
+from rrap_hpc.jobs.result import Result
 from rrap_hpc.messages import announce_compiling
-from rrap_hpc.store.row import Result
 from rrap_kernels.runtime.jit import last_compile
 
 _BATCH_SECONDS = 1.0

@@ -4,8 +4,8 @@ the digits that matter."""
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
 
+from rrap_hpc.columnar import Row
 from rrap_hpc.messages import counted, in_words, with_unit
 from rrap_hpc.problems.descriptions import measure_text
 from rrap_hpc.reading.quantities import currency_in
@@ -14,8 +14,6 @@ from rrap_hpc.render.numerals import chance_text, downtime_text, figure_text, sh
 from rrap_hpc.review.marginal_gains import loss_in, paying_resource
 from rrap_hpc.review.solved_instance import SolvedInstance, cells_by_part
 from rrap_hpc.strategies import DEFAULT
-
-Row = dict[str, Any]
 
 _SIGNS_IN_FRONT = ("$", "¥")
 STATUS = {"optimal": "proven optimal", "best_found": "not proven", "infeasible": "no design"}
