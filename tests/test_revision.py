@@ -103,10 +103,10 @@ def claims(problem):
     """What a stored solve is trusted for. A search may stop anywhere within the proof's tolerance,
     so the bound counts by the powers of ten that it lies further off."""
     found = answer(problem, 1e6)
-    rows, loss, bound = found["rows"], found["loss"], found["bound"]
+    rows, loss, bound = found.rows, found.loss, found.bound
     gap = abs(1 - bound / loss) if loss and bound else 0.0
     return {
-        "status": found["status"],
+        "status": found.status,
         "loss": loss,
         "gap": round(math.log10(max(gap, 1e-8))),
         "points": len(rows),

@@ -71,8 +71,8 @@ def _estimate(grid: Grid, options: RunOptions, out: Path) -> pd.DataFrame:
             if result.seconds < 0.2:  # The first run in a process is the slowest.
                 result = executor.run(probe.job, probe.seed, _PROBE_SECONDS)
             is_lower_bound |= result.seconds >= _PROBE_SECONDS
-            if result.error and result.seconds < _PROBE_SECONDS:
-                warn(f"a trial of {kind.method} failed: {result.error}")
+            if result.failure and result.seconds < _PROBE_SECONDS:
+                warn(f"a trial of {kind.method} failed: {result.failure}")
             timed[kind] = expected_seconds(probe, result.seconds)
     usual = sum(timed.values()) / max(len(timed), 1)
     seconds = sum(count * timed.get(kind, usual) for kind, count in backlog.left.items())

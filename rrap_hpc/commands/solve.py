@@ -12,7 +12,7 @@ from rrap_hpc.config.groups import takes_config_dir
 from rrap_hpc.config.options import INSTANCE_KEYS, SolveOptions, read_options
 from rrap_hpc.config.printing import configuration_text
 from rrap_hpc.errors import Interrupted
-from rrap_hpc.exact.answers import failure
+from rrap_hpc.exact.answers import failed_answer
 from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.review.answer_table import answer_table
@@ -26,7 +26,7 @@ def _table(sweep: SolveSweep) -> pd.DataFrame:
     for instance in sweep.instances:
         problem, found = instance.problem, sweep.answers.get(instance.problem.id)
         if problem.id in sweep.errors:
-            found = failure(problem, sweep.errors[problem.id])
+            found = failed_answer(problem, sweep.errors[problem.id])
         if found:
             keys = {"problem": problem.name, "warnings": sweep.warnings_of(problem)}
             answers.append((instance.given | keys, found))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from rrap_hpc.exact.solver import (
 )
 from rrap_hpc.exact.tolerances import PROOF_TOLERANCE
 from rrap_hpc.messages import joined
+from rrap_hpc.problems.answer import Answer
 from rrap_hpc.problems.checked_problem import CheckedProblem, value_of
 from rrap_hpc.version import SOLVER_REVISION
 from rrap_kernels.runtime.jit import working_clock
@@ -89,28 +89,28 @@ def _front_rows(problem: CheckedProblem, time_limit: float) -> tuple[Solution, S
     return whole, Rows(columns | {"complete": front.is_complete and not own_limits})
 
 
-def failure(problem: CheckedProblem, error: str) -> dict[str, Any]:
-    """A table's row for a solve that broke down. It claims nothing, and is never stored."""
+def failed_answer(problem: CheckedProblem, error: str) -> Answer:
+    """Return the answer of a solve that broke down. It claims nothing, and is never stored."""
     row = _row(problem, Solution("failed", None, math.nan, math.nan, f"the solve failed: {error}"))
-    return {"rows": [row | {"feasible": None}], "seconds": math.nan}
+    return Answer("failed", rows=[row | {"feasible": None}])
 
 
-def answer(problem: CheckedProblem, time_limit: float) -> dict[str, Any]:
-    """`stopped_after` is the time limit, if more time could have given more."""
+def answer(problem: CheckedProblem, time_limit: float) -> Answer:
+    """Solve a problem for its best design or, with several objectives, for its front."""
     started = working_clock()
     if len(problem.spec.objectives) > 1:
         solution, rows = _front_rows(problem, time_limit)
     else:
         solution = solve_problem(problem, time_limit)
         rows = [_row(problem, solution)]
-    return {
-        "status": solution.status,
-        "loss": solution.loss if solution.design else None,
-        "bound": solution.bound if math.isfinite(solution.bound) else None,
-        "design": solution.design and rows[0]["design"],
-        "own_limits": solution.own_limits,
-        "stopped_after": time_limit if solution.status == "best_found" else None,
-        "solver_revision": SOLVER_REVISION,
-        "seconds": working_clock() - started,
-        "rows": rows,
-    }
+    return Answer(
+        status=solution.status,
+        loss=solution.loss if solution.design else None,
+        bound=solution.bound if math.isfinite(solution.bound) else None,
+        design=rows[0]["design"] if solution.design else None,
+        own_limits=solution.own_limits,
+        stopped_after=time_limit if solution.status == "best_found" else None,
+        solver_revision=SOLVER_REVISION,
+        seconds=working_clock() - started,
+        rows=rows,
+    )

@@ -1,18 +1,57 @@
-"""What a run hands to the store. Workers import this, so it needs no Arrow."""
+"""What a task gives back. Workers import this, so it needs no Arrow."""
 
 import math
-from typing import Any, NamedTuple
+from enum import Enum, auto
+from typing import NamedTuple
 
+from rrap_hpc.errors import InputError
 from rrap_hpc.plugins.watch import UnlistedFiles
+from rrap_hpc.problems.answer import Answer
+
+
+class Cause(Enum):
+    """Why a task failed."""
+
+    EXCEPTION = auto()
+    BAD_INPUT = auto()
+    CRASH = auto()  # Its process or its node was lost.
+    TIMEOUT = auto()
+
+
+class Failure(NamedTuple):
+    """A task's failure. As text, it is what the column `error` stores: `name: message`."""
+
+    cause: Cause
+    name: str
+    message: str
+
+    @classmethod
+    def of(cls, error: BaseException, place: str = "") -> "Failure":
+        cause = Cause.BAD_INPUT if isinstance(error, InputError) else Cause.EXCEPTION
+        return cls(cause, type(error).__name__, f"{str(error)[:2000]}{place}")
+
+    @classmethod
+    def crash(cls, message: str) -> "Failure":
+        return cls(Cause.CRASH, "Crash", message)
+
+    @classmethod
+    def timeout(cls, message: str) -> "Failure":
+        return cls(Cause.TIMEOUT, "TimeoutError", message)
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.message}"
 
 
 class Result(NamedTuple):
-    """The columns that differ from run to run of one setting."""
+    """The outcome of one task. A field that `store/schema.py` names is stored in that column.
+
+    `answer` is set by a solve, and `unlisted` has the files that a plug-in read and no id covers.
+    """
 
     seed: int
     evaluations: int = 0
     seconds: float = 0.0
-    error: str | None = None
+    failure: Failure | None = None
     feasible: bool = False
     value: float = math.nan
     loss: float = math.nan
@@ -23,5 +62,5 @@ class Result(NamedTuple):
     simulated_value: float = math.nan
     standard_error: float = math.nan
     front: str | None = None
-    answer: dict[str, Any] | None = None  # Of a solve, which is stored apart from the runs.
-    unlisted: tuple[UnlistedFiles, ...] = ()  # So are these.
+    answer: Answer | None = None
+    unlisted: tuple[UnlistedFiles, ...] = ()

@@ -12,10 +12,10 @@ import numpy as np
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.simulation import simulate
-from rrap_hpc.jobs.result import Result
+from rrap_hpc.jobs.result import Failure, Result
 from rrap_hpc.jobs.task import problem_of
 from rrap_hpc.plugins.code import Code
-from rrap_hpc.plugins.loading import describe_failure, run_function, watch_of
+from rrap_hpc.plugins.loading import place_of_failure, run_function, watch_of
 from rrap_hpc.plugins.users_kernels import refuse_changed_globals
 from rrap_hpc.plugins.watch import UnlistedFiles
 from rrap_hpc.problems.checked_problem import value_of
@@ -142,6 +142,5 @@ def _execute(job: RunJob, seed: int, on_start: Callable[[], None] | None) -> Res
         return _outcome(model, search, job, Result(seed, search.evaluations, seconds))
     except (Exception, SystemExit) as error:
         seconds = working_clock() - started
-        return Result(
-            seed, search.evaluations if search else 0, seconds, describe_failure(error, job.code)
-        )
+        failure = Failure.of(error, place_of_failure(error, job.code))
+        return Result(seed, search.evaluations if search else 0, seconds, failure)

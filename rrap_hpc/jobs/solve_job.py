@@ -1,18 +1,15 @@
 """A solve as a task, for `solve` and for the optima that runs are measured against."""
 
-import math
 import signal
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rrap_hpc.exact.answers import answer
-from rrap_hpc.jobs.result import Result
+from rrap_hpc.jobs.result import Failure, Result
 from rrap_hpc.jobs.task import problem_of
+from rrap_hpc.problems.answer import Answer
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.signals import handled_by
-from rrap_hpc.version import SOLVER_REVISION
-
-Answer = dict[str, Any]
 
 OPTIMUM_SECONDS = 3.0
 
@@ -23,14 +20,7 @@ def answer_in_full_time(problem: CheckedProblem, time_limit: float) -> Answer:
     continued: list[int] = []
     with handled_by(lambda number, _: continued.append(number), [signal.SIGCONT]):
         found = answer(problem, time_limit)
-    return answer(problem, time_limit) if continued and found["stopped_after"] else found
-
-
-def is_settled(stored: Answer | None, time_limit: float) -> bool:
-    """Whether solving it again, for that long, would add nothing."""
-    if not stored or stored.get("solver_revision") != SOLVER_REVISION:
-        return False
-    return (stored["stopped_after"] or math.inf) >= time_limit
+    return answer(problem, time_limit) if continued and found.stopped_after else found
 
 
 class SolveJob(NamedTuple):
@@ -48,6 +38,6 @@ class SolveJob(NamedTuple):
         try:
             found = answer_in_full_time(problem_of(self.problem), self.time_limit)
         except Exception as error:
-            return Result(seed, error=f"{type(error).__name__}: {error}")
+            return Result(seed, failure=Failure.of(error))
         unlisted = problem_of(self.problem).unlisted
-        return Result(seed, seconds=found["seconds"], answer=found, unlisted=unlisted)
+        return Result(seed, seconds=found.seconds, answer=found, unlisted=unlisted)

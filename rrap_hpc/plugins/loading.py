@@ -65,8 +65,8 @@ class _Importer:
         return module if fromlist else sys.modules[f"{self.package}.{top}"]
 
 
-def describe_failure(error: BaseException, code: Code) -> str:
-    """The error on one line, with the last line of the user's files that it passed through."""
+def place_of_failure(error: BaseException, code: Code) -> str:
+    """Return text that names the last line of the user's files that an error passed through."""
     files = {f"{code.name}.py", *dict(code.modules)}
     is_own = is_users_file if code.pickled else files.__contains__
     frames = [one for one in traceback.extract_tb(error.__traceback__) if is_own(one.filename)]
@@ -78,7 +78,7 @@ def describe_failure(error: BaseException, code: Code) -> str:
         place += (
             ". Compiled code takes search.merit, search.rng, numbers and arrays, not search itself."
         )
-    return f"{type(error).__name__}: {str(error)[:2000]}{place}"
+    return place
 
 
 @functools.cache
@@ -101,7 +101,8 @@ def _execute(code: Code) -> Any:
         with redirect_stdout(sys.stderr):
             importer.execute(module, file, code.source or "")
     except (Exception, SystemExit) as error:
-        raise InputError(f"cannot load {file}: {describe_failure(error, code)}") from None
+        cause = f"{type(error).__name__}: {str(error)[:2000]}{place_of_failure(error, code)}"
+        raise InputError(f"cannot load {file}: {cause}") from None
     if not callable(getattr(module, "run", None)):
         raise InputError(f"{file} must define a function run(search, ...).")
     return module

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import matplotlib
 
 from rrap_hpc.backends.pool.executor import Executor
-from rrap_hpc.jobs.result import Result
+from rrap_hpc.jobs.result import Failure, Result
 from rrap_hpc.render.drawing import Drawing, house_style, save
 from rrap_kernels.runtime.cores import usable_cores
 
@@ -40,7 +40,7 @@ class _SaveJob(NamedTuple):
         try:
             self.save()
         except Exception as error:
-            return Result(seed, error=repr(error))
+            return Result(seed, failure=Failure.of(error))
         return Result(seed)
 
 
@@ -68,7 +68,7 @@ class Saver:
     def _is_done_in_child(executor: Executor, job: _SaveJob) -> bool:
         with suppress(Exception):  # As when no process can be started.
             (result,) = executor.run_in_child([(job, 0)], None, 1)
-            return not result.error
+            return not result.failure
         return False
 
     def _help(self) -> None:

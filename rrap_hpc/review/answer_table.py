@@ -9,9 +9,9 @@ import pandas as pd
 
 from rrap_hpc.columnar import Rows, objects
 from rrap_hpc.messages import warn
+from rrap_hpc.problems.answer import Answer
 from rrap_hpc.review.solved_instance import labels_of, versions
 from rrap_hpc.store.results import Results, warnings_in
-from rrap_hpc.version import SOLVER_REVISION
 
 
 def _keys_first(table: pd.DataFrame) -> pd.DataFrame:
@@ -31,10 +31,12 @@ def _repeated(keys: dict[str, Any], count: int) -> dict[str, Any]:
     }
 
 
-def answer_table(answers: Iterable[tuple[dict[str, Any], dict[str, Any]]]) -> pd.DataFrame:
+def answer_table(answers: Iterable[tuple[dict[str, Any], Answer]]) -> pd.DataFrame:
     """From pairs of an instance's own keys and its answer."""
     frames = []
-    shared = ((found["rows"], given | {"seconds": found["seconds"]}) for given, found in answers)
+    shared: Iterable[tuple[Any, dict[str, Any]]] = (
+        (found.rows, given | {"seconds": found.seconds}) for given, found in answers
+    )
     for in_columns, run in itertools.groupby(shared, lambda pair: isinstance(pair[0], Rows)):
         if in_columns:
             frames += [
@@ -59,7 +61,7 @@ def stored_answers(results: Results) -> pd.DataFrame:
             f"{missing:,} of the {planned:,} planned instances are not solved. Repeat the "
             "solve command to finish them, or name every shard's folder."
         )
-    if old := sum(found.get("solver_revision") != SOLVER_REVISION for _, found in done):
+    if old := sum(not found.is_current for _, found in done):
         warnings.append(
             f"{old:,} of the {planned:,} instances were solved by another revision of the solver, "
             "whose claims may have been corrected since. Repeat the solve command to check them."

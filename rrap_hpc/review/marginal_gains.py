@@ -127,7 +127,7 @@ def outlook(
     def solved(objective: Any, limit: float, share: float) -> list[FrontPoint]:
         limits = problem.spec.limits | {resource: limit}
         asked = problem.asking(objective=objective, target=None, limits=limits)
-        rows = answer(asked, share * deadline.left)["rows"]
+        rows = answer(asked, share * deadline.left).rows
         return [
             FrontPoint(one["usage"][resource], loss_in(problem, one), one)
             for one in rows

@@ -144,7 +144,7 @@ def solved_instances(results: Results) -> list[SolvedInstance]:
         return [f"{text}, version {number}" if number else text for text, number in pairs]
 
     return [
-        SolvedInstance(key, title, label, record, found["rows"])
+        SolvedInstance(key, title, label, record, found.rows)
         for key, title, label, (_, record, found) in zip(
             results.asked_solves, marked(titles), marked(labels), results.solves, strict=True
         )

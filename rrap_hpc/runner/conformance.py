@@ -40,7 +40,7 @@ def _faults(
         )
 
     first, other, again, brief = results = run(1), run(2), run(1), run(1, budget=7)
-    if error := next(filter(None, (result.error for result in results)), None):
+    if error := next(filter(None, (result.failure for result in results)), None):
         return [f"it fails with {error}"]
     checks = {
         "it does not run to its budget": first.evaluations == _BUDGET and brief.evaluations == 7,

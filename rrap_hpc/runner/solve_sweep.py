@@ -11,9 +11,9 @@ from rrap_hpc.backends.backlog import Backlog, Run
 from rrap_hpc.config.options import RayOptions, Shard, SolveOptions
 from rrap_hpc.errors import InputError
 from rrap_hpc.exact.answers import as_front
-from rrap_hpc.jobs.result import Result
-from rrap_hpc.jobs.solve_job import Answer, is_settled
+from rrap_hpc.jobs.result import Cause, Result
 from rrap_hpc.messages import say
+from rrap_hpc.problems.answer import Answer
 from rrap_hpc.problems.checked_problem import CheckedProblem, digest
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.runner.instances import Instance
@@ -66,7 +66,7 @@ class SolveSweep:
     def _open(self, folder: Folder, command: dict[str, Any]) -> None:
         for key, record in instance_records(self.instances).items():
             folder.keep_instance(key, record)
-            if (stored := folder.optimum(key)) and is_settled(stored, self._options.time_limit):
+            if (stored := folder.optimum(key)) and stored.settles(self._options.time_limit):
                 self.answers[key] = stored
         plugin_ids = {key for one in self.instances for key in one.problem.plugin_ids}
         self._unlisted.keep_in(folder, plugin_ids)
@@ -100,10 +100,10 @@ class SolveSweep:
                 if folder:
                     folder.keep_optimum(run.setting.id, result.answer)
                 self.answers[run.setting.id] = result.answer
-            elif not folder and str(result.error).startswith("InputError: "):
-                raise InputError(str(result.error).removeprefix("InputError: "))
+            elif not folder and result.failure and result.failure.cause is Cause.BAD_INPUT:
+                raise InputError(result.failure.message)
             else:
-                self.errors[run.setting.id] = str(result.error)
+                self.errors[run.setting.id] = str(result.failure)
 
         with handled_by(interrupt), folder.writing() if folder else nullcontext():
             if folder:

@@ -16,7 +16,7 @@ from rrap_hpc.backends.ray.session import start_ray
 from rrap_hpc.config.options import RunOptions, SweepOptions
 from rrap_hpc.errors import InputError
 from rrap_hpc.jobs.result import Result
-from rrap_hpc.jobs.solve_job import OPTIMUM_SECONDS, SolveJob, is_settled
+from rrap_hpc.jobs.solve_job import OPTIMUM_SECONDS, SolveJob
 from rrap_hpc.messages import counted, say, warn
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import restored
@@ -116,12 +116,12 @@ def reporting(unit: str, total: int) -> Iterator[Record]:
 
         def report(run: Run, result: Result) -> None:
             advance(1)
-            if result.error:
+            if result.failure:
                 kind = run.setting.kind
-                errors[cause := (kind, result.error.partition(":")[0])] += 1
+                errors[cause := (kind, result.failure.name)] += 1
                 if errors[cause] <= _ERRORS_SHOWN_PER_KIND:
                     seed = "" if isinstance(run.setting, SolveSetting) else f", seed {run.seed}"
-                    say(f"failed: {kind.method} on {kind.problem}{seed}: {result.error}")
+                    say(f"failed: {kind.method} on {kind.problem}{seed}: {result.failure}")
 
         yield report
 
@@ -131,7 +131,7 @@ def _missing_optima(
 ) -> Iterator[SolveSetting]:
     seconds = OPTIMUM_SECONDS if seconds is None else seconds
     for key in problem_ids if seconds else ():
-        if is_settled(folder.optimum(key), seconds):
+        if folder.has_optimum(key, seconds):
             continue
         if key in grid.instances:
             yield SolveSetting.of(key, grid.instances[key].problem, seconds)
@@ -172,7 +172,7 @@ def run_grid(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any]
             unlisted.add(result.unlisted)
             if isinstance(run.setting, Setting):
                 writer.add(run.setting.id, run.setting.columns, result)
-                failed += bool(result.error)
+                failed += bool(result.failure)
             elif result.answer:
                 folder.keep_optimum(run.setting.id, result.answer)
 

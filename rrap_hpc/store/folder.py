@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
+from rrap_hpc.problems.answer import Answer
 from rrap_hpc.store.files import PARTIAL, create, json_bytes, read_json, unique_name
 from rrap_hpc.store.lease import Lease, TakenOver, leased
 from rrap_hpc.store.schema import FORMAT, RUNS, migrated
@@ -60,11 +61,11 @@ def _with_nan(row: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _supersedes(answer: dict[str, Any], stored: dict[str, Any] | None) -> bool:
-    """An answer gives way only to one from a longer search, or from another solver."""
-    if not stored or stored.get("solver_revision") != answer.get("solver_revision"):
-        return True
-    return (answer.get("stopped_after") or math.inf) > (stored.get("stopped_after") or math.inf)
+def _read_answer(path: Path) -> Answer | None:
+    record = read_json(path)
+    if not record or "status" not in record:
+        return None
+    return Answer.from_record(record | {"rows": [*map(_with_nan, record.get("rows") or ())]})
 
 
 class Folder:
@@ -163,34 +164,35 @@ class Folder:
         if self.instance(problem_id) != record:
             self.write_json(self.path / "problems" / f"{problem_id}.json", record)
 
-    def _lacks_a_subsystem(self, problem_id: str, answer: dict[str, Any]) -> bool:
+    def _lacks_a_subsystem(self, problem_id: str, answer: Answer) -> bool:
         """Whether an older solver was given the problem without a row that it took for a total."""
-        if answer.get("solver_revision", 0) > _LAST_TO_LOSE_ROWS:
+        if answer.solver_revision > _LAST_TO_LOSE_ROWS:
             return False
-        design = answer.get("design") or (answer.get("rows") or [{}])[0].get("design")
+        design = answer.design or (answer.rows[0]["design"] if answer.rows else None)
         if not (design and (instance := self.instance(problem_id))):
             return False
         fitted = {row["subsystem"] for row in design}
         return any(part["subsystem"] not in fitted for part in instance["problem"]["parts"])
 
-    def optimum(self, problem_id: str) -> dict[str, Any] | None:
-        record = read_json(self.path / "optima" / f"{problem_id}.json")
-        if record and self._lacks_a_subsystem(problem_id, record):
-            return None
-        if record and record.get("rows"):
-            record["rows"] = [*map(_with_nan, record["rows"])]
-        return record
+    def optimum(self, problem_id: str) -> Answer | None:
+        answer = _read_answer(self.path / "optima" / f"{problem_id}.json")
+        return None if answer and self._lacks_a_subsystem(problem_id, answer) else answer
 
-    def keep_optimum(self, problem_id: str, record: dict[str, Any]) -> None:
+    def has_optimum(self, problem_id: str, time_limit: float) -> bool:
+        """Whether an answer is stored to which a solve of that long would add nothing."""
+        answer = self.optimum(problem_id)
+        return bool(answer and answer.settles(time_limit))
+
+    def keep_optimum(self, problem_id: str, answer: Answer) -> None:
         """A summary calls this too, and does not wait its turn: it can add an answer at any time,
         but gets a BlockingIOError if it would replace one while another command writes."""
         path = self.path / "optima" / f"{problem_id}.json"
-        content = json_bytes(record | {"rows": [*record["rows"]]})
+        content = json_bytes(answer.as_record())
         if create(path, content):
             return
         turn = contextlib.nullcontext(self.lease) if self._is_writing else leased(self.path, False)
         with turn as lease:
-            if _supersedes(record, read_json(path)):
+            if not (stored := _read_answer(path)) or answer.supersedes(stored):
                 lease.write(path, content, durable=False)
 
     def commands(self) -> list[dict[str, Any]]:

@@ -3,13 +3,14 @@
 import os
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
+from rrap_hpc.problems.answer import Answer
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import restored
 from rrap_hpc.store.folder import Folder
@@ -23,6 +24,14 @@ DESIGNS, TRACES = _LARGE[:2], _LARGE[2:]
 def warnings_in(record: dict[str, Any] | None) -> list[str]:
     """Of a stored instance: what was open when it was last read."""
     return [line for is_warning, line in (record or {}).get("remarks", ()) if is_warning]
+
+
+class PlannedSolve(NamedTuple):
+    """An instance that was to be solved: the keys that were set, and what is stored of it."""
+
+    given: dict[str, Any]
+    record: dict[str, Any] | None
+    answer: Answer | None
 
 
 class Results:
@@ -100,13 +109,10 @@ class Results:
         return {one["id"]: one["given"] for one in solves}
 
     @cached_property
-    def solves(self) -> list[tuple[dict[str, Any], dict[str, Any] | None, dict[str, Any] | None]]:
-        """For each instance that was to be solved: its keys, its record and any stored answer."""
+    def solves(self) -> list[PlannedSolve]:
         found = []
         for key, given in self.asked_solves.items():
-            answers = [
-                one for folder in self.folders if (one := folder.optimum(key)) and "rows" in one
-            ]
-            best = min(answers, key=lambda one: one["status"] == "best_found", default=None)
-            found.append((given, self._instance(key), best))
+            answers = [one for folder in self.folders if (one := folder.optimum(key)) and one.rows]
+            best = min(answers, key=lambda one: one.status == "best_found", default=None)
+            found.append(PlannedSolve(given, self._instance(key), best))
         return found

@@ -159,6 +159,7 @@ class RunWriter:
                     zip(Result._fields, zip(*results, strict=True), strict=True)
                 )
                 columns |= {key: [one[key] for one in shared] for key in shared[0]}
+                columns["error"] = [failure and str(failure) for failure in columns["failure"]]
                 columns["run_id"] = [
                     hashlib.sha256(f"{setting} {seed}".encode()).hexdigest()[:32]
                     for setting, seed in zip(columns["setting_id"], columns["seed"], strict=True)

@@ -1,14 +1,14 @@
-"""The yardstick of each instance: solved once, briefly, and kept with the results."""
+"""The optimum of each instance, against which its runs are measured."""
 
 import math
 from contextlib import suppress
-from typing import Any
 
 import pandas as pd
 
 from rrap_hpc.exact.outcome import Deadline
-from rrap_hpc.jobs.solve_job import OPTIMUM_SECONDS, answer_in_full_time, is_settled
+from rrap_hpc.jobs.solve_job import OPTIMUM_SECONDS, answer_in_full_time
 from rrap_hpc.messages import say, warn
+from rrap_hpc.problems.answer import Answer
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.progress import progress
 from rrap_hpc.store.results import Results
@@ -17,19 +17,18 @@ from rrap_hpc.version import SAME_METHODS_SINCE, SOLVER_REVISION
 SECONDS_IN_ALL = 30.0
 
 
-def _trusted(record: dict[str, Any], problem: CheckedProblem) -> dict[str, Any]:
+def _trusted(answer: Answer, problem: CheckedProblem) -> Answer:
     """Of what an older solver stored, only the design counts, and only until it is solved again.
     Where that needs a file that is absent, a proof stands if the method behind it still does."""
     oldest = SAME_METHODS_SINCE if problem.absent_files else SOLVER_REVISION
-    if oldest <= record.get("solver_revision", 0) <= SOLVER_REVISION:
-        return record
-    return record | {"status": "best_found", "bound": None, "rows": None}
+    if oldest <= answer.solver_revision <= SOLVER_REVISION:
+        return answer
+    return answer._replace(status="best_found", bound=None, rows=())
 
 
-def _is_refuted(record: dict[str, Any], reached: float) -> bool:
-    """Whether a run has a loss that the record says no design can have."""
-    claims = [record["bound"]]
-    claims += {"optimal": [record["loss"]], "infeasible": [math.inf]}.get(record["status"], [])
+def _is_refuted(answer: Answer, reached: float) -> bool:
+    """Whether a run has a loss that the answer says no design can have."""
+    claims = [answer.bound, {"optimal": answer.loss, "infeasible": math.inf}.get(answer.status)]
     return any(claim is not None and claim > reached + 1e-9 * abs(reached) for claim in claims)
 
 
@@ -40,14 +39,15 @@ def refutation(problem: str, claim: str) -> str:
     )
 
 
-def _solve_missing(results: Results, records: dict[str, Any], seconds: float | None) -> None:
+def _solve_missing(results: Results, answers: dict[str, Answer], seconds: float | None) -> None:
     each = OPTIMUM_SECONDS if seconds is None else seconds
     unsolved = []
-    for key in (key for key, record in records.items() if each and not is_settled(record, each)):
-        problem = results.problems[key]
+    for key, problem in results.problems.items():
+        if not each or (key in answers and answers[key].settles(each)):
+            continue
         if not problem.absent_files:
             unsolved.append(key)
-        elif not records[key]:
+        elif key not in answers:
             say(f"The optimum of {problem.name} needs plugins={','.join(problem.absent_files)}.")
     if not unsolved:
         return
@@ -61,43 +61,38 @@ def _solve_missing(results: Results, records: dict[str, Any], seconds: float | N
                 )
                 break
             try:
-                records[key] = answer_in_full_time(results.problems[key], each)
+                answers[key] = answer_in_full_time(results.problems[key], each)
             except (ValueError, MemoryError) as error:
                 warn(f"no optimum for {results.problems[key].name}: {error}")
                 continue
             with suppress(OSError):  # A folder that is read-only can still be summarised.
-                results.folders[0].keep_optimum(key, records[key])
+                results.folders[0].keep_optimum(key, answers[key])
             advance(1)
+
+
+def _preference(answer: Answer) -> tuple[bool, bool, bool, float]:
+    return answer.status != "optimal", not answer.is_current, answer.loss is None, answer.loss or 0
 
 
 def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
     """By problem_id: `loss`, `status`, `warning` and the solve's `rows`."""
-    records: dict[str, Any] = {}
+    answers = {}
     for key, problem in results.problems.items():
-        stored = [*filter(None, (folder.optimum(key) for folder in results.folders))]
-        records[key] = min(
-            (_trusted(one, problem) for one in stored),
-            key=lambda one: (
-                one["status"] != "optimal",
-                one.get("solver_revision") != SOLVER_REVISION,
-                one["loss"] is None,
-                one["loss"] or 0,
-            ),
-            default=None,
-        )
-    _solve_missing(results, records, seconds)
+        if stored := [*filter(None, (folder.optimum(key) for folder in results.folders))]:
+            answers[key] = min((_trusted(one, problem) for one in stored), key=_preference)
+    _solve_missing(results, answers, seconds)
     best_run = results.runs.groupby("problem_id")["loss"].min()
     rows = {}
     for key, reached in best_run.items():
-        record = records.get(key) or {"loss": None, "status": None, "bound": None}
-        loss = math.nan if record["loss"] is None else record["loss"]
-        status, warning = record["status"], ""
-        if own_limits := record.get("own_limits"):
-            warning = f"The optimum of {results.problems[key].name}: {own_limits}."
-        if _is_refuted(record, reached):
-            status, warning = "best_found", refutation(results.problems[key].name, record["status"])
+        answer = answers.get(key) or Answer(status="")
+        loss = math.nan if answer.loss is None else answer.loss
+        status, warning = answer.status or None, ""
+        if answer.own_limits:
+            warning = f"The optimum of {results.problems[key].name}: {answer.own_limits}."
+        if _is_refuted(answer, reached):
+            status, warning = "best_found", refutation(results.problems[key].name, answer.status)
         if status and not loss <= reached and not math.isnan(reached):
             loss = reached
-        rows[key] = loss, status, warning, record.get("rows")
+        rows[key] = loss, status, warning, answer.rows
     table = pd.DataFrame.from_dict(rows, "index", columns=["loss", "status", "warning", "rows"])
     return table.astype({"loss": float})

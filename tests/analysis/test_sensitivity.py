@@ -70,7 +70,7 @@ def faster(data, name, factor):
 
 def factors_of(data):
     problem = problem_from_data(data)
-    (row,) = answer(problem, 1e6)["rows"]
+    (row,) = answer(problem, 1e6).rows
     assert row["status"] == "optimal"
     table = sensitivity(problem, read_design(problem, row["design"]), range(3), True, 1e6)
     return row, table.to_dict("records")
@@ -123,7 +123,7 @@ def test_the_target_is_met_up_to_its_factor_and_the_design_stays_the_cheapest(la
             return own.loss <= problem.target_loss + 1e-9 * abs(problem.target_loss)
 
         def is_best(factor, name=row["subsystem"]):
-            cost = answer(faster(data, name, factor), 1e6)["rows"][0]["value"]
+            cost = answer(faster(data, name, factor), 1e6).rows[0]["value"]
             return meets(factor) and cost == pytest.approx(found["value"])
 
         assert meets(row["target_met_to"])
@@ -179,7 +179,7 @@ def test_the_data_hall_agrees_with_solving_again(tmp_path):
 
 def test_what_time_does_not_reach_is_unknown(solver_clock):
     problem = problem_from_data(system("erlang", 0))
-    design = read_design(problem, answer(problem, 1e6)["rows"][0]["design"])
+    design = read_design(problem, answer(problem, 1e6).rows[0]["design"])
     whole = sensitivity(problem, design, range(3), True, 1e6)
     before, solver_clock.tick = solver_clock.looks, 1.0
     cut = sensitivity(problem, design, range(3), True, 20)

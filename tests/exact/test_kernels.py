@@ -37,7 +37,7 @@ def test_interval_bounds(seed):
 @pytest.mark.parametrize("resources", [["cost"], ["cost", "weight"]])
 def test_dominance(resources):
     problem = catalogue(np.random.default_rng(1), 4, objective=["reliability", *resources])
-    rows = answer(as_front(problem), 60)["rows"]
+    rows = answer(as_front(problem), 60).rows
     points = np.array([[-row["value"], *map(row["usage"].get, resources)] for row in rows])
     assert len(points) > 5
     assert (points[:, None] <= points).all(axis=2).sum() == len(points)

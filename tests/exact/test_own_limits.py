@@ -23,7 +23,7 @@ FREE_RATE = {
 
 
 def solved(data):
-    return answer(problem_from_data(data), 60)["rows"][0]
+    return answer(problem_from_data(data), 60).rows[0]
 
 
 def one_part(reliability, **keys):
@@ -140,7 +140,7 @@ def test_a_default_bound_on_the_rates_is_named_where_it_binds(keys, status, end,
 
 def test_and_at_the_points_of_a_front_that_lie_on_it():
     data = FREE_RATE | {"objective": ["reliability", "cost"], "limits": {"cost": 50}}
-    rows = answer(problem_from_data(data), 60)["rows"]
+    rows = answer(problem_from_data(data), 60).rows
     assert [row["value"] for row in rows if "part_reliability" in row["note"]] == [
         pytest.approx(0.5)
     ]

@@ -67,7 +67,7 @@ def test_least_use_against_brute_force(seed):
     problem = problem_from_data(
         data | {"target": {measure: float(f"{value_of(loss, measure):.15g}")}}
     )
-    (row,) = answer(problem, 60)["rows"]
+    (row,) = answer(problem, 60).rows
     meets = losses <= problem.target_ceiling
     if not meets.any():
         assert (row["status"], row["reachable"]) == (
@@ -90,7 +90,7 @@ def test_fronts_against_brute_force(seed):
     columns = [losses, *(usage[:, problem.resources.index(name)] for name in axes)]
     points = np.unique(np.vectorize(lambda x: float(f"{x:.11g}"))(np.column_stack(columns)), axis=0)
     expected = points[[(points <= point).all(axis=1).sum() == 1 for point in points]]
-    rows = answer(problem, 60)["rows"]
+    rows = answer(problem, 60).rows
     assert all(row["complete"] and row["status"] == "optimal" for row in rows)
     found = np.array(
         [[value_of(row["value"], problem.measure.name), *map(row.get, axes)] for row in rows]
@@ -104,10 +104,10 @@ def test_fronts_against_brute_force(seed):
 def test_the_least_cost_of_rates_is_the_inverse_of_their_best(seed):
     data = random_system(seed)
     measure, best = data["objective"], solve_problem(problem_from_data(data), 60)
-    cost = answer(problem_from_data(data), 60)["rows"][0]["usage"]["cost"]
+    cost = answer(problem_from_data(data), 60).rows[0]["usage"]["cost"]
     del data["limits"]["cost"]
     target = {measure: value_of(best.loss + 1e-9 * abs(best.loss), measure)}
-    (row,) = answer(problem_from_data(data | {"objective": "cost", "target": target}), 60)["rows"]
+    (row,) = answer(problem_from_data(data | {"objective": "cost", "target": target}), 60).rows
     assert (best.status, row["status"], row["feasible"]) == ("optimal", "optimal", True)
     assert row["bound"] <= row["value"] == pytest.approx(cost, rel=1e-6)
 

@@ -22,7 +22,7 @@ def exactly(number):
 
 
 def solved(data):
-    return answer(problem_from_data(data), 60)["rows"]
+    return answer(problem_from_data(data), 60).rows
 
 
 def round_catalogue(seed):

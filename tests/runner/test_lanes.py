@@ -36,7 +36,7 @@ def optima(folder):
     found = {
         path.stem: Folder(folder).optimum(path.stem) for path in Path(folder, "optima").iterdir()
     }
-    return {key: (one["status"], one["loss"], one["design"]) for key, one in found.items()}
+    return {key: (one.status, one.loss, one.design) for key, one in found.items()}
 
 
 @pytest.mark.parametrize("keys", [["workers=3"], ["workers=2", "time_limit=1e6"], ["backend=ray"]])
@@ -168,7 +168,7 @@ def test_our_own_task_is_tried_again_when_its_worker_is_killed(lanes, deaths, fa
 
     run_locally(backlog, record, None, 2)
     assert sorted(result.seed for result in results) == [*range(40)]
-    assert [result.seed for result in results if result.error] == failed
+    assert [result.seed for result in results if result.failure] == failed
 
 
 def test_a_finished_run_is_not_blamed_for_the_next_task():
@@ -176,7 +176,7 @@ def test_a_finished_run_is_not_blamed_for_the_next_task():
     tasks = [(Job(is_users_code=True), 4), (Job(deaths=1), 5)]
     with closing(Executor()) as executor:
         results = [*executor.run_in_child(tasks, None, 1)]
-    assert [(result.seed, bool(result.error)) for result in results] == [(4, False), (5, True)]
+    assert [(result.seed, bool(result.failure)) for result in results] == [(4, False), (5, True)]
 
 
 def test_one_child_is_enough(lanes, monkeypatch):

@@ -258,5 +258,5 @@ def test_a_hanging_run_does_not_hold_back_its_batch(plugin):
     with contextlib.closing(worker._executor):
         worker.run_batch([(job, 0)], None)
         results = worker.run_batch([(job, seed) for seed in range(5)], 500)
-        assert [(result.seed, result.error) for result in results] == [(0, None), (1, None)]
+        assert [(result.seed, result.failure) for result in results] == [(0, None), (1, None)]
         assert "time_limit" in worker.run_batch([(job, 2)], 2.5)[0].error

@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
-from rrap_hpc.config.names import Function
 from rrap_hpc.plugins.functions import code_of
 from systems import stored
 
@@ -59,7 +58,7 @@ def method(search, scale: float = 1.0, *, extra=3):
 def digest(source):
     namespace = {"__name__": "__main__"}
     exec(source, namespace)
-    return code_of(Function(namespace["method"])).digest
+    return code_of("f", namespace["method"]).digest
 
 
 @pytest.mark.parametrize(
@@ -90,8 +89,7 @@ def test_whatever_it_refers_to_is_in_its_id(old, new):
 def test_its_id_is_the_same_in_any_process_and_place():
     Path("script.py").write_text(
         f"# A comment.\nUNUSED = 1\n{NOTEBOOK}\nshifted(2)\n"
-        "from rrap_hpc.config.names import Function\n"
-        "from rrap_hpc.plugins.functions import code_of\nprint(code_of(Function(method)).digest)"
+        "from rrap_hpc.plugins.functions import code_of\nprint(code_of('f', method).digest)"
     )
     printed = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
     assert printed.stdout.strip() == digest(NOTEBOOK), printed.stderr
@@ -121,11 +119,10 @@ def test_an_unchanged_function_keeps_its_id_in_another_process():
         for name, source in UNSTEADY.items()
     }
     Path("script.py").write_text(
-        "from rrap_hpc.config.names import Function\n"
         "from rrap_hpc.plugins.functions import code_of\n"
         f"for source in {[one.format(4) for one in sources.values()]!r}:\n"
         "    exec(source, own := {'__name__': '__main__'})\n"
-        "    print(code_of(Function(own['method'])).digest)"
+        "    print(code_of('f', own['method']).digest)"
     )
     here = {name: digest(source.format(4)) for name, source in sources.items()}
     for seed in "12":
@@ -252,9 +249,9 @@ def test_draws_from_the_global_generators_follow_the_seed():
         "from numpy.random import uniform\nfrom random import random\n"
         "def run(search):\n    search.merit(uniform(search.lower, search.upper) + 0 * random())"
     )
-    before = code_of(Function(run)).digest
+    before = code_of("f", run).digest
     run.__globals__["uniform"](), run.__globals__["random"]()
-    assert code_of(Function(run)).digest == before
+    assert code_of("f", run).digest == before
     assert rrap_hpc.run(algorithm=run, **GRID)["std"][0] > 0
 
 
@@ -271,7 +268,7 @@ def test_a_module_that_it_imports_itself_is_in_its_id(monkeypatch, tmp_path):
     digests, run = set(), defined("def run(search):\n    from late_helper import SIZE")
     for size in (3, 44):
         Path("late_helper.py").write_text(f"SIZE = {size}")
-        digests.add(code_of(Function(run)).digest)
+        digests.add(code_of("f", run).digest)
     assert len(digests) == 2
 
 
@@ -287,7 +284,7 @@ def test_a_module_that_it_imports_itself_is_in_its_id(monkeypatch, tmp_path):
 )
 def test_less_usual_edits_change_the_id(source):
     runs = [defined(f"{source.format(k)}\ndef run(search): V") for k in (4, 8, 4)]
-    first, other, again = (code_of(Function(run)).digest for run in runs)
+    first, other, again = (code_of("f", run).digest for run in runs)
     assert first == again != other
 
 

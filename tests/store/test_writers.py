@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
+from rrap_hpc.problems.answer import Answer
 from rrap_hpc.store import lease, lock
 from rrap_hpc.store.files import json_bytes
 from rrap_hpc.store.folder import Folder
@@ -78,7 +79,9 @@ def test_a_link_that_nfs_reports_as_existing_is_the_lock(monkeypatch, capfd):
 
 
 def answer(stopped_after, revision=1):
-    return {"stopped_after": stopped_after, "solver_revision": revision, "rows": []}
+    return Answer(
+        "optimal", stopped_after=stopped_after, solver_revision=revision, seconds=1, rows=[]
+    )
 
 
 @pytest.mark.parametrize(

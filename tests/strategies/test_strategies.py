@@ -110,9 +110,9 @@ def test_its_proofs_against_a_grid_of_rates(seed):
             losses += np.outer(*(1 - down if is_up else down for is_up in state))
     reached = losses[first[:, None] + second <= 30].min()
     found = answer(problem_from_data(data), 60)
-    assert (found["status"], found["rows"][0]["feasible"]) == ("optimal", True)
-    assert found["bound"] <= found["loss"] <= reached
-    assert found["rows"][0]["unreliability"] == pytest.approx(found["loss"], rel=1e-11)
+    assert (found.status, found.rows[0]["feasible"]) == ("optimal", True)
+    assert found.bound <= found.loss <= reached
+    assert found.rows[0]["unreliability"] == pytest.approx(found.loss, rel=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -175,7 +175,7 @@ def test_every_strategy_is_considered_or_refused(kind, measure):
             for name in strategies
             for chosen in choices.get(name, [{}])
         )
-        assert (found["status"], found["loss"]) == ("optimal", pytest.approx(best, rel=1e-8))
+        assert (found.status, found.loss) == ("optimal", pytest.approx(best, rel=1e-8))
         considered += 1
     assert considered >= 4
 
@@ -183,7 +183,7 @@ def test_every_strategy_is_considered_or_refused(kind, measure):
 def with_common_cause(part, share, strategy="cold", **keys):
     rules = {"min": 2, "max": 2, "strategies": [strategy], "common_cause": share}
     data = {"kind": "catalogue", "parts": [{"subsystem": "a"} | part], "redundancy": rules}
-    return answer(problem_from_data(data | keys), 60)["rows"][0]["value"]
+    return answer(problem_from_data(data | keys), 60).rows[0]["value"]
 
 
 def test_a_lognormal_part_whose_failures_are_nearly_all_common():
@@ -229,8 +229,8 @@ def test_repaired_standby_without_room_for_a_spare_is_active(switch):
     for strategies in (["active"], ["active", "cold"], ["cold"]):
         problem = problem_from_data(data | {"redundancy": {"max": 1, "strategies": strategies}})
         found = answer(problem, 60)
-        assert found["status"] == "optimal"
-        assert found["loss"] == pytest.approx(1 - 0.99988685, rel=1e-4)
+        assert found.status == "optimal"
+        assert found.loss == pytest.approx(1 - 0.99988685, rel=1e-4)
 
 
 @pytest.mark.parametrize("strategy", ["cold", "mixed"])
@@ -240,8 +240,6 @@ def test_a_convolved_network_is_proven_at_a_reliability_near_0(strategy, time, c
     data = {"kind": "catalogue", "parts": [part | {"subsystem": name} for name in "abcde"]}
     data |= {"mission_time": time, "limits": {"cost": cost}}
     data |= {"structure": {"paths": [[*path] for path in ("ab", "cd", "aed", "ceb")]}}
-    (row,) = answer(problem_from_data(data | {"redundancy": {"strategies": [strategy]}}), 60)[
-        "rows"
-    ]
+    (row,) = answer(problem_from_data(data | {"redundancy": {"strategies": [strategy]}}), 60).rows
     assert row["status"] == "optimal"
     assert 0 < row["value"] <= row["bound"] <= row["value"] + 1e-6

@@ -10,11 +10,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 from rrap_hpc.backends.pool.child import Batch, BatchEnd
 from rrap_hpc.backends.pool.forkserver import Child
-from rrap_hpc.jobs.result import Result
+from rrap_hpc.jobs.result import Failure, Result
 from rrap_hpc.jobs.task import Task, is_isolated
 from rrap_kernels.runtime.threads import thread_count
-
-CRASH = "Crash: "
 
 # Waiting in slices notices a death even if the run's own children hold the pipe.
 _SLICE_SECONDS = 0.25
@@ -33,7 +31,7 @@ class Executor:
         if not is_isolated(job, time_limit):
             return job.execute(seed)
         results = [*self.run_in_child([(job, seed)], time_limit, thread_count())]
-        return results[0] if results else Result(seed, error="The run is no longer wanted.")
+        return results[0] if results else Result(seed, failure=Failure.crash("it was stopped."))
 
     def start(self) -> Child:
         self._child = self._child or Child()
@@ -68,20 +66,20 @@ class Executor:
                     raise EOFError
                 elif time_limit and spent >= time_limit:
                     self.close()
-                    overrun = f"TimeoutError: the run passed time_limit ({time_limit:g} s)."
+                    overrun = Failure.timeout(f"the run passed time_limit ({time_limit:g} s).")
                     yield Result(tasks[done][1], 0, spent, overrun)
                     return
         except (EOFError, ConnectionError):
             yield Result(tasks[done][1], 0, spent, self._cause_of_death(child))
 
-    def _cause_of_death(self, child: Child) -> str:
+    def _cause_of_death(self, child: Child) -> Failure:
         for _ in range(_SLICES_TO_EXIT):  # It has closed its pipe, and may be about to exit.
             if child.has_ended():
                 break
             time.sleep(_SLICE_SECONDS)
         self._child, code = None, child.end()
         cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
-        return f"{CRASH}the run ended its process ({cause})."
+        return Failure.crash(f"the run ended its process ({cause}).")
 
     def close(self) -> None:
         child, self._child = self._child, None

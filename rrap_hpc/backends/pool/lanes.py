@@ -11,8 +11,8 @@ from contextlib import closing
 
 from rrap_hpc.backends.backlog import MOST_LOSSES, Backlog, Run
 from rrap_hpc.backends.pool import forkserver
-from rrap_hpc.backends.pool.executor import CRASH, Executor
-from rrap_hpc.jobs.result import Result
+from rrap_hpc.backends.pool.executor import Executor
+from rrap_hpc.jobs.result import Cause, Result
 from rrap_hpc.messages import announce_compiling, warn
 from rrap_kernels.runtime.jit import last_compile
 
@@ -39,8 +39,8 @@ class _Lanes:
 
     def _keep(self, run: Run, result: Result) -> None:
         """Our own code does not crash by itself, so such a task gets further tries."""
-        is_lost = (result.error or "").startswith(CRASH) and not run.job.is_users_code
-        if is_lost and run.losses + 1 < MOST_LOSSES:
+        has_crashed = result.failure and result.failure.cause is Cause.CRASH
+        if has_crashed and not run.job.is_users_code and run.losses + 1 < MOST_LOSSES:
             self._backlog.put_back([run._replace(losses=run.losses + 1)])
         else:
             self._record(run, result)

@@ -13,7 +13,7 @@ from rrap_hpc.backends.backlog import MOST_LOSSES, Backlog, Run
 from rrap_hpc.backends.ray.heartbeats import ClusterLost
 from rrap_hpc.backends.ray.nodes import OWN_NODE_LOST, Nodes
 from rrap_hpc.backends.ray.worker import build
-from rrap_hpc.jobs.result import Result
+from rrap_hpc.jobs.result import Failure, Result
 from rrap_hpc.messages import announce_compiling
 from rrap_kernels.runtime.jit import last_compile
 
@@ -149,8 +149,8 @@ class _Feeder:
         batch.runs[:] = [run._replace(losses=run.losses + 1) for run in batch.runs]
         if batch.runs[0].losses < MOST_LOSSES:
             return []
-        crash = f"Crash: its worker was lost {MOST_LOSSES} times ({reason})"
-        return [Result(batch.runs[0].seed, error=crash)]
+        crash = Failure.crash(f"its worker was lost {MOST_LOSSES} times ({reason})")
+        return [Result(batch.runs[0].seed, failure=crash)]
 
 
 def run_on_ray(

@@ -41,7 +41,7 @@ def run_batch(runs: list[tuple[Task, int]], time_limit: float | None) -> list[Re
                 and (time_limit or math.inf) > LONGEST_BATCH
             )
             result = _executor.run(job, seed, LONGEST_BATCH if is_on_trial else time_limit)
-            if is_on_trial and result.error and result.seconds >= LONGEST_BATCH:
+            if is_on_trial and result.failure and result.seconds >= LONGEST_BATCH:
                 break
             results.append(result)
             if time.perf_counter() - started > LONGEST_BATCH:
