@@ -183,7 +183,7 @@ class ProblemSource:
     def published(self) -> list[Published]:
         if not self.data.get("published"):
             return []
-        table = self.table("published", self.data["published"], Sought(("source",))).copy()
+        table = self.table("published", self.data["published"], Sought(("source",))).as_stated()
         results = read_published(table)
         table.diagnostics.show(self._said)
         return results

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from rrap_hpc.errors import InputError, nearest, unknown
 from rrap_hpc.importer.patterns import pattern_in
@@ -91,11 +92,16 @@ def _why_not_ours(table: Table, name: str) -> str:
 
 
 class Binding:
-    """Binds the `wanted` names that the user has not. `by_other_name` are those whose header is not
-    our own name, and `labels` the columns that only label a row."""
+    """The columns that stand for our names, where the user has not said which.
+
+    Attributes:
+        table: The table with those names bound.
+        by_other_name, guesses: The names whose header is not our own, and those that are in doubt.
+        labels: The names of columns that only label a row.
+    """
 
     def __init__(self, table: Table, wanted: Sequence[str], resources: Collection[str]) -> None:
-        self._table, self._wanted = table, [*dict.fromkeys([*wanted, *resources])]
+        self.table, self._wanted = table, [*dict.fromkeys([*wanted, *resources])]
         self._reasons: dict[str, str] = {}
         self.by_other_name: set[str] = set()
         self.guesses: set[str] = set()
@@ -111,40 +117,44 @@ class Binding:
             if name not in table.stated:
                 self._bind(name)
         self._check_yearly_rate()
+        table, stand_ins = self.table, {}
         for column in OF_A_PART.values():
             needed = (column.falls_back_on, column.goes_with)
             is_lacking = column.name in self._wanted and table.index(column.name) is None
             if is_lacking and all(name and table.index(name) is not None for name in needed):
-                table.stand_ins[column.name] = column.falls_back_on
+                stand_ins[column.name] = column.falls_back_on
+        self.table = replace(table, stand_ins=stand_ins)
 
     def _read_units_of_stated(self) -> None:
-        table = self._table
+        table = self.table
         for name in table.stated.intersection([*RATES, *TIMES]):
             header = table.header(name)
             if name not in table.with_stated_unit:
-                table.bind(name, table.index(name), _name_and_unit(header)[1])
+                unit = _name_and_unit(header)[1]
+                self.table = self.table.with_column(name, table.index(name), unit)
 
     def _candidates(self, name: str) -> list[int]:
         """In the order of its other names."""
-        free = set(self._table.free_columns)
+        free = set(self.table.free_columns)
         return [
             index
             for other in (name, *ALIASES.get(name, ()))
             for index, (meaning, unit) in self._meanings.items()
             if index in free
             and column_key(meaning) == column_key(other)
-            and (name in (*RATES, *TIMES) or unit == unit_of(self._table.headers[index]))
+            and (name in (*RATES, *TIMES) or unit == unit_of(self.table.headers[index]))
         ]
 
     def _bind(self, name: str) -> None:
-        table, companion = self._table, OF_A_PART[name].goes_with if name in OF_A_PART else ""
+        table, companion = self.table, OF_A_PART[name].goes_with if name in OF_A_PART else ""
         is_moot = bool(companion) and table.index(companion) is None
         others = [] if is_moot else self._candidates(name)
         if table.index(name) is None and others:
             self._adopt(name, others.pop(0))
+        table = self.table
         if table.index(name) is not None and (reason := _why_not_ours(table, name)):
             self._reasons[table.header(name)] = reason
-            table.bind(name, None)
+            self.table = table.with_column(name, None)
         elif table.index(name) is not None and name not in ("subsystem", "type"):
             for index in others:
                 self._reasons[table.label(index)] = (
@@ -154,11 +164,11 @@ class Binding:
                 )
 
     def _adopt(self, name: str, index: int) -> None:
-        table, (meaning, unit) = self._table, self._meanings[index]
+        table, (meaning, unit) = self.table, self._meanings[index]
         if name == "type" and not _has_choices(table):  # A part number is then only a label.
             name = "label"
             self.labels.append(name)
-        table.bind(name, index, unit)
+        self.table = table.with_column(name, index, unit)
         self.by_other_name.add(name)
         if column_key(meaning) in map(column_key, LIKELY.get(name, ())):
             self.guesses.add(name)
@@ -169,14 +179,14 @@ class Binding:
 
     def _check_yearly_rate(self) -> None:
         """It is usually worked out from an MTBF beside it, and may lack its percent sign."""
-        table, name = self._table, "failure_rate"
+        table, name = self.table, "failure_rate"
         header = table.header(name)
         if column_key(header) not in map(column_key, YEARLY_RATE) or name in table.with_stated_unit:
             return
         laws = [one for one in LAW_COLUMNS if one != name and table.index(one) is not None]
         if laws and name not in table.stated:
             self._reasons[header] = f"{table.header(laws[0])!r} gives the law"
-            table.bind(name, None)
+            self.table = table.with_column(name, None)
         elif not unit_of(header) and any("%" not in one for one in _cells(table, name)):
             table.diagnostics.warnings.append(
                 f"the column {header!r} has numbers with no % sign, which are taken as fractions. "
@@ -184,9 +194,9 @@ class Binding:
                 f"{to_map(f'{name} (%/year)', header)}"
             )
 
-    def suggestion(self, header: str, cells: list[Cell]) -> str:
-        """One of the wanted names that the table lacks, which this column may stand for."""
-        table, key = self._table, column_key(header)
+    def suggestion(self, table: Table, header: str, cells: list[Cell]) -> str:
+        """Return a wanted name that the table lacks, and that this column may stand for."""
+        key = column_key(header)
         if header in self._reasons:
             return ""
         lacking = [name for name in self._wanted if table.index(name) is None]
@@ -204,9 +214,11 @@ class Binding:
         similar = nearest(key, [other for other in names if len(other) > 2], 0.75)
         return names.get(similar or max(within, key=len, default=""), "")
 
-    def advisor(self, idle: dict[str, str]) -> Advisor:
-        """`idle` says, for each of our names that this problem does not read, why not."""
-        table = self._table
+    def advisor(self, table: Table, idle: dict[str, str]) -> Advisor:
+        """Return what advises on the table's unused columns.
+
+        `idle` says, for each of our names that this problem does not read, why not.
+        """
         by_key = {
             column_key(other): name for name in idle for other in (name, *ALIASES.get(name, ()))
         }
@@ -219,7 +231,7 @@ class Binding:
                 name := stated.get(header) or by_key.get(column_key(_name_and_unit(header)[0]))
             ) in idle:
                 return idle[name], True
-            if name := self.suggestion(header, cells):
+            if name := self.suggestion(table, header, cells):
                 return f"If it is meant to be {name!r}, set {to_map(name, header)}", True
             texts = {*map(clean, cells)}
             if all(map(is_unit, texts)):

@@ -8,13 +8,14 @@ from typing import Any
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.importer.rows import named_rows, tidy_rows
-from rrap_hpc.importer.time_units import convert_rates
+from rrap_hpc.importer.time_units import with_rates_converted
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import ALIASES
 from rrap_hpc.problems.design_codec import read_option
 from rrap_hpc.problems.designs import Design
 from rrap_hpc.reading.text import decode, read_bytes
 from rrap_hpc.tables.accounting import account_for_columns
+from rrap_hpc.tables.decimal_mark import with_decimal_mark
 from rrap_hpc.tables.files import Sought, is_workbook, parse_table
 from rrap_hpc.tables.ignoring import NOTHING, Ignore
 from rrap_hpc.tables.table import Row, Table, table_from_records
@@ -67,8 +68,8 @@ def _design_table(design: Any, ignore: Ignore) -> Table:
     return table
 
 
-def _bind_other_names(table: Table, problem: CheckedProblem) -> None:
-    """A design may keep the headers of the problem's own table."""
+def _with_other_names(table: Table, problem: CheckedProblem) -> Table:
+    """Bind the headers that a design may keep from the problem's own table."""
     others = {"n": _COUNT_NAMES} | {
         name: (problem.spec.columns.get(name, name), *ALIASES[name])
         for name in ("subsystem", "type")
@@ -78,7 +79,8 @@ def _bind_other_names(table: Table, problem: CheckedProblem) -> None:
             k for header in headers for k in table.places_of(header) if k in table.free_columns
         ]
         if table.index(name) is None and found:
-            table.bind(name, found[0])
+            table = table.with_column(name, found[0])
+    return table
 
 
 def read_design(problem: CheckedProblem, design: Any) -> Design:
@@ -89,16 +91,13 @@ def design_and_warnings(
     problem: CheckedProblem, design: Any, ignore: Ignore = NOTHING
 ) -> tuple[Design, list[str]]:
     """From a file, JSON text, a list of records or a DataFrame."""
-    table = _design_table(design, ignore)
-    table.heed({}, ignore)
-    _bind_other_names(table, problem)
-    table.expect(("subsystem", "n"))
-    tidy_rows(table, ["n"], problem.subsystems)
+    table = _with_other_names(_design_table(design, ignore).as_stated(ignore=ignore), problem)
+    table = tidy_rows(table.expecting(("subsystem", "n")), ["n"], problem.subsystems)
     is_rate = problem.spec.kind == "rate"
     used = ["subsystem", "n", "strategy", "technical", "organisational"]
     used += _RATES if is_rate else ["type"]
-    table.diagnostics.warnings.append(table.learn_decimal_mark(_RATES))
-    convert_rates(table, ("failure_rate", "repair_rate") if is_rate else (), problem.time_unit)
+    rates = ("failure_rate", "repair_rate") if is_rate else ()
+    table = with_rates_converted(with_decimal_mark(table, _RATES), rates, problem.time_unit)
     rows: dict[str, list[Row]] = {name: [] for name in problem.subsystems}
     for name, row in named_rows(table):
         if name not in rows and name.removesuffix(".0") in rows:

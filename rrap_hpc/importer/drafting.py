@@ -33,16 +33,18 @@ def _first_of_repeated(table: Table, spec: ProblemFile) -> dict[str, str]:
     return {name: table.label(own[0]) for name, own in found.items() if len(own) > 1}
 
 
-def guess_columns(table: Table, spec: ProblemFile) -> tuple[set[str], list[str]]:
-    """Binds what can be. Returns the names that were guessed, and all that were looked for."""
+def guess_columns(table: Table, spec: ProblemFile) -> tuple[Table, set[str], list[str]]:
+    """Return the table with all bound that can be, the names that were guessed, and all that were
+    looked for."""
     firsts = _first_of_repeated(table, spec)
     spec = spec.model_copy(update={"columns": firsts | spec.columns})
     binding, own, resources = bound_columns(table, spec)
     guesses, wanted = {*binding.guesses, *firsts}, ["subsystem", *own, *RULES, *resources]
+    table = binding.table
     if binding.labels:
-        table.bind("type", table.index(binding.labels[0]))
+        table = table.with_column("type", table.index(binding.labels[0]))
     for index, cells in unused_columns(table, wanted).items():
-        name = binding.suggestion(table.label(index), cells)
+        name = binding.suggestion(table, table.label(index), cells)
         is_constant = len(cells) > 1 and len(set(cells)) == 1
         if not (name or is_constant) and not any(
             not isinstance(one, str) or is_quantity(one) for one in cells
@@ -52,9 +54,9 @@ def guess_columns(table: Table, spec: ProblemFile) -> tuple[set[str], list[str]]
                 (one for one in is_lacking if is_lacking[one] and table.index(one) is None), ""
             )
         if name:
-            table.bind(name, index)
+            table = table.with_column(name, index)
             guesses.add(name)
-    return guesses, wanted
+    return table, guesses, wanted
 
 
 def _repeats_names(table: Table) -> bool:
@@ -116,11 +118,10 @@ def drafted_problem(table_path: Path, beside: Path, sheet: str | None = None) ->
     """`beside` is the folder that the file will be in."""
     limits = dict.fromkeys(USUAL_RESOURCES, 1.0)
     spec = ProblemFile(kind="catalogue", parts="", sheet=sheet, limits=limits)
-    table = read_table(table_path, sought_for(spec))
-    guesses, wanted = guess_columns(table, spec)
+    table, guesses, wanted = guess_columns(read_table(table_path, sought_for(spec)), spec)
     if any(table.index(name) is not None for name in LAW_COLUMNS):
         with suppress(InputError):  # `check` will say what is wrong, once the columns are settled.
-            tidy_rows(table, [*USUAL_RESOURCES, *LAW_COLUMNS])
+            table = tidy_rows(table, [*USUAL_RESOURCES, *LAW_COLUMNS])
     lines = [
         "# Look at each line that is marked as a guess. One that begins with # is not in force.",
         "# Then see what is read: rrap check problem=FILE",

@@ -50,7 +50,8 @@ class FurtherColumns:
             *dict.fromkeys([*self._of_formulas, *(one for one in of_strategies if one not in own)])
         ]
 
-    def expect(self, table: Table) -> None:
+    def bound_in(self, table: Table) -> Table:
+        """Return the table with each formula's columns bound, or refuse it for lacking one."""
         for name, resource in self._of_formulas.items():
             if table.index(name) is None and not table.places_of(name):
                 similar = nearest(name, [*table.headers, "failure_rate", "repair_rate"])
@@ -60,7 +61,7 @@ class FurtherColumns:
                     "n_total, r, t, failure_rate, repair_rate and pi. To name a column, set "
                     f"{to_map(name, 'HEADER')}. {table.listing}"
                 )
-        table.expect(self._of_formulas)
+        return table.expecting(self._of_formulas)
 
     def used(self, rules: Collection[Rule]) -> list[str]:
         read = {column.name for rule in rules for one in rule.strategies for column in one.columns}

@@ -49,6 +49,7 @@ from rrap_hpc.reading.units import Unit
 from rrap_hpc.reliability.subsystem import CAPACITY, TYPE_MIN, Part
 from rrap_hpc.strategies import STRATEGIES, known_strategies
 from rrap_hpc.tables.accounting import account_for_columns, unused_columns
+from rrap_hpc.tables.decimal_mark import with_decimal_mark
 from rrap_hpc.tables.ignoring import Ignore, to_map
 from rrap_hpc.tables.table import Row, Table
 
@@ -250,9 +251,13 @@ class Listing(NamedTuple):
 
 
 def bound_columns(table: Table, spec: ProblemFile) -> tuple[Binding, list[str], list[str]]:
-    """Applies what the user says of the table, and binds the rest. Also gives the columns of a
-    part, and those of the resources."""
-    table.heed(spec.columns, Ignore.of(spec.ignore), spec.decimal_mark or "", [N_TOTAL])
+    """Apply what the user says of the table, and bind the rest.
+
+    Returns the binding, the names of a part's own columns, and those of the resources.
+    """
+    table = table.as_stated(
+        spec.columns, Ignore.of(spec.ignore), spec.decimal_mark or "", [N_TOTAL]
+    )
     resources = _resource_columns(table, spec)
     own = [
         name
@@ -261,20 +266,22 @@ def bound_columns(table: Table, spec: ProblemFile) -> tuple[Binding, list[str], 
     ]
     further = FurtherColumns(spec, table).names
     binding = Binding(table, ["subsystem", *own, *RULES], [*resources, *further])
-    return binding, [name for name in own if name not in table.stand_ins], resources
+    return binding, [name for name in own if name not in binding.table.stand_ins], resources
 
 
-def _take_as_one_subsystem(table: Table, wanted: list[str]) -> None:
-    """A table with no column for the subsystem lists the types of a single one, if the user has
-    said which column holds the types, and no column is left that could name subsystems."""
-    if table.index("subsystem") is not None or table.places_of("subsystem"):
-        return
-    if "type" in table.stated and not unused_columns(table, [*wanted, *table.stated]):
-        table.add_column("subsystem", _ONLY_SUBSYSTEM)
-        return
+def _with_subsystem_column(table: Table, wanted: list[str]) -> Table:
+    """Bind the column of subsystems, or make one for a table that lists the types of just one.
+
+    That is so if the user has said which column holds the types, and no other is left unread.
+    """
+    is_absent = table.index("subsystem") is None and not table.places_of("subsystem")
+    if is_absent and "type" in table.stated and not unused_columns(table, [*wanted, *table.stated]):
+        return table.with_constant_column("subsystem", _ONLY_SUBSYSTEM)
     try:
-        table.expect(["subsystem"], has_keys=True)
+        return table.expecting(["subsystem"], has_keys=True)
     except InputError as error:
+        if not is_absent:
+            raise
         header = "HEADER" if table.index("type") is None else table.header("type")
         raise InputError(
             f"{error} If all rows are types for one subsystem, set {to_map('type', header)}, and "
@@ -305,27 +312,27 @@ def read_parts(
     is_rate = spec.kind == "rate"
     binding, own, resources = bound_columns(table, spec)
     priced = [f"{name}_{one}" for name in activity_factors(spec) for one in spec.resources]
-    further = FurtherColumns(spec, table)
-    unlimited = check_stated_names(table, spec.resources, [*priced, *further.names])
-    _take_as_one_subsystem(table, [*own, *RULES, *resources, *priced, *further.names])
-    table.expect(("subsystem", *resources), has_keys=True)
-    further.expect(table)
+    further = FurtherColumns(spec, binding.table)
+    unlimited = check_stated_names(binding.table, spec.resources, [*priced, *further.names])
+    wanted = [*own, *RULES, *resources, *priced, *further.names]
+    table = _with_subsystem_column(binding.table, wanted)
+    table = further.bound_in(table.expecting(resources, has_keys=True))
     if not is_rate:
         expect_a_law(table, spec, resources)
     stated = {*spec.subsystems}
     names = names_in_structure(spec.structure) | stated
     figures = [*resources, *further.names, *(RATE if is_rate else LAW_COLUMNS)]
     if any(table.index(name) is not None for name in figures):
-        tidy_rows(table, figures, names)
+        table = tidy_rows(table, figures, names)
     settings = [name for name in RULES if name not in resources and table.index(name) is not None]
     numeric = [
         one for one in (*resources, *own, *priced, *settings, *further.names) if one not in _TEXTS
     ]
-    table.diagnostics.warnings.append(table.learn_decimal_mark(numeric))
+    table = with_decimal_mark(table, numeric)
     if isinstance(spec.structure, str) and not is_rate:
         check_spelling(table)
     exceptions = spec.subsystems
-    changed = change_cells(table, spec.cells, [*numeric, *settings], exceptions)
+    table, changed = change_cells(table, spec.cells, [*numeric, *settings], exceptions)
 
     spec = in_table_units(table, spec, amounts)
     by_name, fewest = settings_in(table, settings, spec), fewest_by_row(table, settings, spec)
@@ -336,7 +343,7 @@ def read_parts(
     for name in table.stand_ins.values():
         idle.pop(name, None)
     own = [name for name in own if name not in idle]
-    spec, time_unit = settle_units(
+    table, spec, time_unit = settle_units(
         table, [one for one in own if one not in ("type", CAPACITY, TYPE_MIN)], spec, key_units
     )
     rules = _rules(table, spec, by_name)
@@ -355,7 +362,7 @@ def read_parts(
     table.diagnostics.unused += [f"column {table.header(name)!r}" for name in harmless]
     idle |= dict.fromkeys(unlimited, "It is no column of ours, and is not limited or minimised")
     read = [*resources, *own, *priced, *settings, *extra]
-    account_for_columns(table, ["subsystem", *read, *harmless], binding.advisor(idle))
+    account_for_columns(table, ["subsystem", *read, *harmless], binding.advisor(table, idle))
     warn_of_idle_cells(table, changed, read)
     return Listing(
         spec, parts, rules, time_unit, Inputs(table, [*binding.labels, *read], exceptions)
@@ -375,7 +382,8 @@ def build_problem(
     spec = with_implied_keys(spec)
     with blaming(source):
         check_keys(spec)
-    table = table.copy()
     spec, parts, rules, time_unit, inputs = read_parts(table, spec, key_units, amounts, needs_time)
     problem = assemble(name, spec, parts, rules, source)
-    return replace(problem, inputs=inputs, time_unit=time_unit, diagnostics=(table.diagnostics,))
+    return replace(
+        problem, inputs=inputs, time_unit=time_unit, diagnostics=(inputs.table.diagnostics,)
+    )

@@ -26,7 +26,7 @@ def _widest_question(spec: ProblemFile, table: Table) -> ProblemFile:
     """With every resource that the table is known to have, and with repair if it has that."""
     named = [name for name in map(without_unit, spec.columns) if name not in OUR_NAMES]
     limits = dict.fromkeys([*USUAL_RESOURCES, *named], math.inf)
-    bound_columns(table := table.copy(), spec.model_copy(update={"limits": limits}))
+    table = bound_columns(table, spec.model_copy(update={"limits": limits}))[0].table
     keys: dict[str, object] = {
         "limits": {name: math.inf for name in limits if table.index(name) is not None}
     }
@@ -38,7 +38,7 @@ def _widest_question(spec: ProblemFile, table: Table) -> ProblemFile:
 def _guessed_columns(spec: ProblemFile, table: Table) -> dict[str, str]:
     """Those that a draft would state, if the table cannot be read without."""
     widest = spec.model_copy(update={"limits": dict.fromkeys(USUAL_RESOURCES, math.inf)})
-    guesses, _ = guess_columns(table := table.copy(), widest)
+    table, guesses, _ = guess_columns(table, widest)
     return {name: table.header(name) for name in sorted(guesses.difference(RULES))}
 
 

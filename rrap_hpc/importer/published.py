@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from rrap_hpc.tables.accounting import account_for_columns
+from rrap_hpc.tables.decimal_mark import with_decimal_mark
 from rrap_hpc.tables.table import Row, Table
 
 
@@ -33,10 +34,10 @@ def _numbers(row: Row, column: str) -> dict[str, float]:
 
 
 def read_published(table: Table) -> list[Published]:
-    table.expect(("source", "value"))
+    table = table.expecting(("source", "value"))
     used = ("source", "value", "limits", "design", "slack", "overrides", "excluded")
     account_for_columns(table, used)
-    table.diagnostics.warnings.append(table.learn_decimal_mark(["value"]))
+    table = with_decimal_mark(table, ["value"])
     return [
         Published(
             row.text("source"),

@@ -12,6 +12,7 @@ from rrap_hpc.problems.columns import LAW_COLUMNS
 from rrap_hpc.reading.cells import Cell, is_filled, picked
 from rrap_hpc.reading.quantities import is_quantity
 from rrap_hpc.tables.accounting import account_for_row
+from rrap_hpc.tables.decimal_mark import with_decimal_mark
 from rrap_hpc.tables.ignoring import as_entry, to_ignore
 from rrap_hpc.tables.table import Row, Table
 
@@ -55,39 +56,44 @@ def check_spelling(table: Table) -> None:
             raise row.error("subsystem", f"is {name!r} the same as {first!r}? {advice}")
 
 
-def _with_name(row: Row, name: str) -> None:
-    place = row.table.index("subsystem") or 0
-    cells = picked(row.cells, range(max(len(row.cells), place + 1)))
-    row.cells = [*cells[:place], name, *cells[place + 1 :]]
+def _with_name(row: Row, name: str) -> Row:
+    return row.with_cell(row.table.index("subsystem") or 0, name)
 
 
-def _fill_dittos(rows: Sequence[Row]) -> None:
-    """They repeat the row of data above, not a note. Under the names, one is as good as a blank."""
+def _with_dittos_filled(rows: Sequence[Row]) -> Iterator[Row]:
+    """Repeat the row of data above for each ditto mark. Under the names, one is a blank."""
     above: list[Cell] = []
     for row in rows:
         if not _DITTO.isdisjoint(row.cells):
             repeated = picked(above, range(len(row.cells)))
             if (place := row.table.index("subsystem") or 0) < len(repeated):
                 repeated[place] = ""
-            row.cells = [repeated[k] if one in _DITTO else one for k, one in enumerate(row.cells)]
+            cells = [repeated[k] if cell in _DITTO else cell for k, cell in enumerate(row.cells)]
+            row = Row(row.table, row.line, cells)
         if len(_texts(row)) > 1:
             above = row.cells
+        yield row
 
 
-def _hand_down(table: Table) -> None:
-    """A part that is ignored still gives its name, and what is dittoed, to the rows below it."""
+def _filled_rows(table: Table) -> Iterator[Row]:
+    """Yield the rows that are not blank, each with what it takes from above.
+
+    A part that is ignored still gives its name, and what is dittoed, to the rows below it.
+    """
     ignored = {line: Row(table, line, cells) for line, cells in table.ignored_rows}
     rows = sorted([*table.rows, *ignored.values()], key=lambda row: row.line)
-    _fill_dittos(rows)
     owed = ""
-    for row in rows if ignored else ():
-        name, is_data = row.text("subsystem"), len(_texts(row)) > 1
-        if row.line in ignored:
-            owed = name if name and is_data and not SUMMARY_LABEL.match(name) else owed
-        elif name or is_data:
-            if owed and not name:
-                _with_name(row, owed)
-            owed = owed if _MARKED_AS_NOTE.match(name) else ""
+    for row in _with_dittos_filled(rows):
+        if owed or row.line in ignored:
+            name, is_data = row.text("subsystem"), len(_texts(row)) > 1
+            if row.line in ignored:
+                owed = name if name and is_data and not SUMMARY_LABEL.match(name) else owed
+                continue
+            if name or is_data:
+                row = row if name else _with_name(row, owed)
+                owed = owed if _MARKED_AS_NOTE.match(name) else ""
+        if _texts(row):
+            yield row
 
 
 class _Sorter:
@@ -131,7 +137,8 @@ class _Sorter:
         )
 
     def _is_summary(self, row: Row, name: str) -> bool:
-        """It is called one, and either cannot be a part or sums up those above."""
+        """Whether a row is a total: its name says so, and it lacks a part's figures or equals the
+        sum of the rows above."""
         label = name or str(_texts(row)[0])
         words = TOTAL_LABEL if not name and row.has("type") else SUMMARY_LABEL
         if name in self._names or not self.parts or not words.match(label):
@@ -179,9 +186,7 @@ class _Sorter:
             )
 
     def _keep(self, row: Row, name: str) -> None:
-        if self._heading and not name:
-            _with_name(row, self._heading)
-        self.parts.append(row)
+        self.parts.append(_with_name(row, self._heading) if self._heading and not name else row)
         self._heading = ""
 
     def _take_heading(self, row: Row, name: str) -> None:
@@ -275,20 +280,18 @@ def _warn_of_commented_rows(table: Table, names: Collection[str]) -> None:
             )
 
 
-def tidy_rows(table: Table, figures: Sequence[str], names: Collection[str] = ()) -> None:
+def tidy_rows(table: Table, figures: Sequence[str], names: Collection[str] = ()) -> Table:
     """Fill in ditto marks and headings, and drop notes, totals and choices that are marked absent.
 
     `figures` are the columns that make a row a part. The user has said that `names` are subsystems,
     so a row with one of those is no note or total.
     """
-    _hand_down(table)
-    table.rows = [row for row in table.rows if _texts(row)]
-    table.learn_decimal_mark(figures)
+    table = with_decimal_mark(table.with_rows(_filled_rows(table)), figures, is_final=False)
     sorter = _Sorter(table, figures, names)
     sorter.sort()
     if not sorter.parts:
         raise InputError(f"{table.source} has no rows of data. {table.listing}")
-    table.rows = sorter.parts
+    table = table.with_rows(sorter.parts)
     for name in sorter.absent.keys() - {"", *(row.text("subsystem") for row in table.rows)}:
         row = sorter.absent[name]
         raise row.error(
@@ -296,3 +299,4 @@ def tidy_rows(table: Table, figures: Sequence[str], names: Collection[str] = ())
         )
     _warn_of_lost_names(table)
     _warn_of_commented_rows(table, names)
+    return table

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from rrap_hpc.errors import InputError
@@ -12,6 +13,7 @@ from rrap_hpc.problems.problem_file import TIME_KEYS, ProblemFile
 from rrap_hpc.reading.quantities import CLOCK
 from rrap_hpc.reading.schema import with_keys
 from rrap_hpc.reading.units import HOURS_IN, Unit, rate_unit, time_unit
+from rrap_hpc.tables.conversion import Conversion
 from rrap_hpc.tables.ignoring import to_map
 from rrap_hpc.tables.table import Row, Table
 
@@ -137,24 +139,27 @@ def _spelt(unit: Unit, text: str) -> str:
     return unit.base if text == CLOCK else text
 
 
-def _set_conversions(table: Table, columns: Mapping[str, _Units], base: str) -> None:
+def _converted(table: Table, columns: Mapping[str, _Units], base: str) -> Table:
+    conversions = dict(table.conversions)
     for column, units in columns.items():
         factors, place = {"": 1.0}, f"{table.source}, column {table.header(column)!r}"
         for text, unit in {"": _unit_of_bare_cells(table, column, units), **units.cells}.items():
             if unit:
                 size = _size(unit.base, base, place)
                 factors[text] = unit.factor / size if column in RATES else unit.factor * size
-        conversion = table.conversion(column)
+        written = table.conversion(column).unit
         if column in LOG_TIMES:
-            conversion.shift, factors = math.log(factors[""]), {"": 1.0}
-        conversion.factors = factors
+            conversions[column] = Conversion(written, {"": 1.0}, math.log(factors[""]))
+        else:
+            conversions[table.stand_ins.get(column, column)] = Conversion(written, factors)
+    return replace(table, conversions=conversions)
 
 
-def convert_rates(table: Table, columns: Collection[str], base: str) -> None:
-    """For a design's table. If the problem names no unit, the table's own is taken to be it."""
+def with_rates_converted(table: Table, columns: Collection[str], base: str) -> Table:
+    """Convert the rates of a design's table to the problem's unit, or else to the table's own."""
     units = _column_units(table, [*columns, "reliability"])
     stated = [unit.base for own in units.values() for unit in own.stated]
-    _set_conversions(table, units, base or "".join(stated[:1]))
+    return _converted(table, units, base or "".join(stated[:1]))
 
 
 def _to_give_unit(table: Table, column: str, base: str) -> str:
@@ -164,8 +169,8 @@ def _to_give_unit(table: Table, column: str, base: str) -> str:
 
 def settle_units(
     table: Table, columns: Collection[str], spec: ProblemFile, key_units: Mapping[str, Unit]
-) -> tuple[ProblemFile, str]:
-    """Scale the table's columns, and return the keys in the same unit, with its name if it has one.
+) -> tuple[Table, ProblemFile, str]:
+    """Return the table and the keys in one unit of time, and that unit's name if it has one.
 
     That is the table's own unit if it has only one, and otherwise the hour.
     """
@@ -186,8 +191,7 @@ def settle_units(
         )
     stated = bases or [unit.base for unit in key_units.values()]
     if not stated:
-        _set_conversions(table, units, "")
-        return spec, ""
+        return _converted(table, units, ""), spec, ""
     base = stated[0] if len(bases) == 1 or stated[0] not in HOURS_IN else "hour"
     for column in bare:
         if table.conversion(column).unit.casefold() not in _NO_UNIT:
@@ -204,11 +208,11 @@ def settle_units(
             f"it has several units of time, so a formula's t and rates are in {base}s. To confirm "
             f"that, give mission_time in {base}s"
         )
-    _set_conversions(table, units, base)
+    table = _converted(table, units, base)
     times = {
         key: _at(data, key) * unit.factor * _size(unit.base, base, key)
         for key, unit in key_units.items()
     }
     if "target.mttf" in times and spec.target:
         times["target"] = spec.target.model_copy(update={"mttf": times.pop("target.mttf")})
-    return spec.model_copy(update=times), base
+    return table, spec.model_copy(update=times), base

@@ -133,10 +133,13 @@ def change_cells(
     cells: Mapping[str, Any],
     ours: Collection[str],
     exceptions: Mapping[str, SubsystemKeys],
-) -> dict[str, int]:
-    """`ours` are the names that the table's columns may stand for, and `exceptions` is the key
-    `subsystems`. Returns the column that each key has changed."""
+) -> tuple[Table, dict[str, int]]:
+    """Return the table with other values in those cells, and the column that each key changed.
+
+    `ours` are the names that its columns may stand for, and `exceptions` is the key `subsystems`.
+    """
     changed, keys = {}, dict[tuple[int, int], str]()
+    edited: dict[int, Row] = {}
     for path, value in flattened(dict(cells)).items():
         key = f"cells.{path}"
         with blaming(f"{table.source}: {key}"):
@@ -150,9 +153,11 @@ def change_cells(
                     raise InputError(f"{other} sets the same cell. Keep one of them.")
                 _check_decimal_mark(row, index, key, value)
                 cell = _in_unit(row, index, as_cell(value))
-                row.cells = picked(row.cells, range(max(len(row.cells), index + 1)))
-                row.cells[index], changed[key] = cell, index
-    return changed
+                edited[row.line] = edited.get(row.line, row).with_cell(index, cell)
+                changed[key] = index
+    if edited:
+        table = table.with_rows(edited.get(row.line, row) for row in table.rows)
+    return table, changed
 
 
 def warn_of_idle_cells(table: Table, changed: Mapping[str, int], used: Collection[str]) -> None:

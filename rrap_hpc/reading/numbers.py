@@ -1,7 +1,7 @@
 """Numbers as people type them: decimal commas, grouped digits and powers of ten."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from decimal import Decimal
 from typing import Any
 
@@ -45,7 +45,7 @@ def may_have_decimal_comma(cells: Sequence[Any]) -> bool:
     return "," in text or bool(_GROUPING_POINTS.search(text))
 
 
-def plain_number(cell: str | float, marks: set[str]) -> float | None:
+def plain_number(cell: str | float, marks: Set[str]) -> float | None:
     """The cell's value, if no grammar is needed to read it."""
     if not isinstance(cell, str):
         return cell + 0.0 if type(cell) is float else None

@@ -1,12 +1,14 @@
 """The one rule for what is not used. A column or a row that could bear on the answer is a warning
 until `ignore` names it; any other is only named."""
 
+import math
+import statistics
 from collections.abc import Callable, Collection
 
 from rrap_hpc.reading.cells import Cell, column_key, describe_row, has_digit, is_filled
 from rrap_hpc.reading.units import mentions_unit
-from rrap_hpc.tables.ignoring import to_ignore
-from rrap_hpc.tables.table import Table
+from rrap_hpc.tables.ignoring import to_ignore, to_map
+from rrap_hpc.tables.table import Row, Table
 
 # From a header and its filled cells: what else could be done about the column, and whether it could
 # bear on the answer even with no digit in it.
@@ -56,11 +58,49 @@ def unused_columns(table: Table, used: Collection[str]) -> dict[int, list[Cell]]
     return {index: cells for index, cells in filled.items() if cells}
 
 
+def _doubtful_money(table: Table, column: str) -> Row | None:
+    """The first row that shows plain money under a header in thousands or millions. A typed
+    amount is in no doubt if it is so large that it is plainly not in the header's unit."""
+    cells = [(row, row.quantity(column)) for row in table.rows if row.has(column)]
+    others = [row.number(column) for row, one in cells if one.multiple or not one.currency]
+    large = statistics.median(others or [math.inf]) * table.conversion(column).multiple ** 0.5
+    for row, one in cells:
+        is_plain_money = one.currency and one.value and not one.multiple
+        if is_plain_money and not (one.has_typed_currency and one.value >= large):
+            return row
+    return None
+
+
+def _warn_of_whole_money(table: Table) -> None:
+    """After the reading: where a header and its cells may count money in different units."""
+    for column, conversion in [*table.conversions.items()]:
+        is_open = conversion.multiple > 1 and column not in table.with_stated_unit
+        if is_open and conversion.has_money_cells and (row := _doubtful_money(table, column)):
+            table.diagnostics.warnings.append(
+                f"{row.place(column)} shows plain money under a header in {conversion.unit!r}, "
+                f"and is read as {row.number(column):g} in that unit. If that is wrong, write "
+                "the number in the header's unit, with no currency. To confirm it, set "
+                f"{to_map(f'{column} ({conversion.unit})', table.header(column))}"
+            )
+
+
+def warn_of_bare_cells(table: Table) -> None:
+    """After the reading: where some amounts have a unit that the others and the header lack."""
+    for column, conversion in table.conversions.items():
+        if unit := conversion.unit_of_some_cells:
+            bare = (row for row in table.rows if row.has(column) and not row.quantity(column).unit)
+            if row := next(bare, None):
+                table.diagnostics.warnings.append(
+                    f"{row.place(column)} has no unit, and is taken to be in {unit!r}, as "
+                    "others in that column are"
+                )
+
+
 def account_for_columns(
     table: Table, used: Collection[str], advisor: Advisor = lambda *_: ("", False)
 ) -> None:
-    table.warn_of_bare_cells()
-    table.warn_of_whole_money()
+    warn_of_bare_cells(table)
+    _warn_of_whole_money(table)
     for index, cells in unused_columns(table, used).items():
         label = table.label(index)
         name = label if label.startswith("column ") else f"column {label!r}"

@@ -56,11 +56,12 @@ class Conversion:
     they must all be in one unit and one currency.
     """
 
-    def __init__(self, unit: str) -> None:
+    def __init__(
+        self, unit: str, factors: dict[str, float] | None = None, shift: float = 0.0
+    ) -> None:
         self.unit = unit
         self.is_percent = unit.casefold() in _PERCENT
-        self.factors: dict[str, float] | None = None
-        self.shift = 0.0
+        self.factors, self.shift = factors, shift
         self.has_money_cells = False
         self.multiple, self.share = _multiple_in(unit), _share_in(unit)
         self._first: dict[str, tuple[str, str]] = {}

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -49,8 +50,7 @@ class Sought(NamedTuple):
             return None
         keys = self.fallbacks if found[0] else self.key_columns
         table = table_below(source, kept, found[1], keys, self.known, origin)
-        table.heed_ignored_rows(self.ignore, lines, kept[found[1]][0])
-        return table
+        return table.with_ignored_rows(self.ignore, lines, kept[found[1]][0])
 
 
 def _text_cell(raw: str) -> str:
@@ -152,7 +152,7 @@ def _from_workbook(content: bytes, path: Path, sought: Sought) -> Table | None:
     lines, set_aside, knows_formats, is_hidden = sheets.pop(name)
     if not (table := sought.table(f"{path}, sheet {name!r}", lines, "workbook")):
         return None
-    table.sheet = name if sheets else None
+    table = replace(table, sheet=name if sheets else None)
     if is_hidden and sought.sheet is None:
         visible = [title for title, one in sheets.items() if one.lines and not one.is_hidden]
         choices = " or ".join(f"sheet: {as_entry(one)}" for one in (*visible[:3], name))

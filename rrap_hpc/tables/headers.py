@@ -127,7 +127,7 @@ def table_below(
     body = [(line, cells) for line, cells in lines[last + 1 :] if cells != own]
     if len(origin) == 1:
         _refuse_spilt_cells(source, header, body, origin)
-    table = Table(source, header, body, origin)
+    table = Table.of(source, header, body, origin)
     for line, cells in lines[:first]:
         if not str(cells[0]).startswith("sep="):
             account_for_row(table, line, cells)

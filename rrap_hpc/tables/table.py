@@ -1,12 +1,11 @@
 """A user's table: which header stands for which of our names, and its cells as names and numbers.
 Errors give the row, and the column under the user's own header."""
 
-import copy
-import math
 import re
-import statistics
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 from rrap_hpc import limits
@@ -24,8 +23,8 @@ from rrap_hpc.reading.cells import (
 )
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.reading.fields import Fields
-from rrap_hpc.reading.numbers import may_have_decimal_comma, plain_number, plain_numbers
-from rrap_hpc.reading.quantities import Quantity, as_text, evidence, parse_quantity, unread_format
+from rrap_hpc.reading.numbers import plain_number, plain_numbers
+from rrap_hpc.reading.quantities import Quantity, as_text, parse_quantity, unread_format
 from rrap_hpc.reading.text import clean
 from rrap_hpc.tables.conversion import Conversion
 from rrap_hpc.tables.ignoring import NOTHING, Ignore, names_rows, to_ignore, to_map
@@ -54,6 +53,10 @@ class Row(Fields):
 
     def has(self, column: str) -> bool:
         return is_filled(self.cell(column))
+
+    def with_cell(self, index: int, cell: Cell) -> "Row":
+        cells = picked(self.cells, range(max(len(self.cells), index + 1)))
+        return Row(self.table, self.line, [*cells[:index], cell, *cells[index + 1 :]])
 
     def describe(self) -> str:
         return describe_row(self.line, self.cells)
@@ -104,48 +107,62 @@ class Row(Fields):
         raise self.error(column, f"{text!r} is neither yes nor no")
 
 
+@dataclass(frozen=True, eq=False)
 class Table:
-    """A name of ours stands for the column that it was bound to, or else for the one with that
-    header. `stated` are the names that the user bound, and `ignored` the columns left out.
-    `stand_ins` gives, for a name that has no column, another name to read in its place.
+    """A user's table, with all that is known so far of how to read it. Each step returns a new one.
 
-    `origin` is a text file's delimiter, "workbook", or "typed" for records.
+    A name of ours stands for the column that it is bound to, or else for the one with that header.
+
+    Attributes:
+        source: What messages call the table.
+        lines: The number and the cells of each row of data.
+        diagnostics: The log of what was left unused or assumed, to which every step adds.
+        origin: A text file's delimiter, "workbook", or "typed" for records.
+        sheet: The name of its sheet, if the workbook has several.
+        ignored, ignored_rows: The columns and the rows that the user has left out.
+        bound: The column of each name that is bound. None hides a header of that name.
+        stated, with_stated_unit: The names that the user has bound, and those given a unit too.
+        stand_ins: For a name that has no column, another name to read in its place.
+        stated_mark, marks: The decimal mark that the user gave, and those that are in force.
+        conversions: The units of each name that has been looked at.
     """
 
-    def __init__(self, source: str, headers: list[str], body: Lines, origin: str = "typed") -> None:
-        limits.check(len(body), limits.TABLE_ROWS, f"rows in {source}")
+    source: str
+    headers: list[str]
+    lines: Lines
+    diagnostics: Diagnostics
+    origin: str = "typed"
+    sheet: str | None = None
+    ignored: frozenset[int] = frozenset()
+    ignored_rows: Lines = field(default_factory=list)
+    bound: Mapping[str, int | None] = field(default_factory=dict)
+    stated: frozenset[str] = frozenset()
+    with_stated_unit: frozenset[str] = frozenset()
+    stand_ins: Mapping[str, str] = field(default_factory=dict)
+    stated_mark: str = ""
+    marks: Set[str] = frozenset(".")
+    conversions: dict[str, Conversion] = field(default_factory=dict)
+    _found: dict[str, int | None] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, source: str, headers: list[str], lines: Lines, origin: str = "typed") -> "Table":
+        """Make a table of which nothing is known yet. It is refused if empty or too large."""
+        limits.check(len(lines), limits.TABLE_ROWS, f"rows in {source}")
         limits.check(len(headers), limits.TABLE_COLUMNS, f"columns in {source}")
-        if not body:
+        if not lines:
             raise InputError(f"{source} has no rows of data.")
-        self.source, self.headers, self.origin = source, headers, origin
-        self.rows = [Row(self, line, cells) for line, cells in body]
-        self.sheet: str | None = None
-        self.ignored_rows: Lines = []
-        self.marks = {"."}
-        self.diagnostics = Diagnostics(source)
-        self._unbind()
+        return cls(source, headers, lines, Diagnostics(source), origin)
 
-    def _unbind(self) -> None:
-        self.stated: set[str] = set()
-        self.with_stated_unit: set[str] = set()
-        self.ignored: set[int] = set()
-        self.stand_ins: dict[str, str] = {}
-        self._stated_mark = ""
-        self._bound: dict[str, int | None] = {}
-        self._found: dict[str, int | None] = {}
-        self._conversions: dict[str, Conversion] = {}
+    @cached_property
+    def rows(self) -> list[Row]:
+        return [Row(self, line, cells) for line, cells in self.lines]
 
-    def copy(self) -> "Table":
-        """For a reader, which binds columns and drops rows."""
-        other = copy.copy(self)
-        other.diagnostics = self.diagnostics.copy()
-        other.rows = [Row(other, row.line, row.cells) for row in self.rows]
-        other._unbind()
-        return other
+    def with_rows(self, rows: Iterable[Row]) -> "Table":
+        return replace(self, lines=[(row.line, row.cells) for row in rows])
 
     @property
     def width(self) -> int:
-        return max(len(self.headers), *(len(row.cells) for row in self.rows))
+        return max(len(self.headers), *(len(cells) for _, cells in self.lines))
 
     def label(self, index: int) -> str:
         """What the user can call the column at that place."""
@@ -166,61 +183,65 @@ class Table:
         match = re.fullmatch(r"column ?(\d{1,4})", written, re.IGNORECASE)
         return [int(match[1]) - 1] if match and 0 < int(match[1]) <= self.width else []
 
-    def bind(self, name: str, index: int | None, unit: str | None = None) -> None:
-        """With no index, the name stands for nothing, even if a header has it."""
-        self._bound[name], self._found = index, {}
-        self._conversions.pop(name, None)
-        if unit is not None:
-            self._conversions[name] = Conversion(unit)
+    def with_column(self, name: str, index: int | None, unit: str | None = None) -> "Table":
+        """Bind a name to a column, in the header's unit or in the one that is given."""
+        conversions = {key: own for key, own in self.conversions.items() if key != name}
+        conversions |= {} if unit is None else {name: Conversion(unit)}
+        return replace(self, bound={**self.bound, name: index}, conversions=conversions)
 
-    def heed(
+    def as_stated(
         self,
-        columns: Mapping[str, str],
-        ignore: Ignore,
+        columns: Mapping[str, str] = MappingProxyType({}),
+        ignore: Ignore = NOTHING,
         decimal_mark: str = "",
         given_names: Collection[str] = (),
-    ) -> None:
-        """What the user says of the table. A name in `columns` may have a unit in brackets,
-        or the header of a column of units. `given_names` may be ignored though no column has
-        them."""
-        self._stated_mark = decimal_mark
-        for written in ignore.columns:
-            self.ignored.update(found := self.places_of(written))
-            if not found and written not in given_names:
-                self.diagnostics.warnings.append(
-                    f"ignore names {written!r}, which is no column or row. {self.listing[:-1]}"
-                )
-        self._found = {}
-        for given, written in columns.items():
-            index, name = self._the_column(given, written), without_unit(given)
-            unit = unit_of(given)
-            self.stated.add(name)
-            self.with_stated_unit.update([name] if unit else [])
-            if unit and unit in self.headers:
-                self._join_units(index, self.headers.index(unit))
-                unit = ""
-            self.bind(name, index, unit or None)
+    ) -> "Table":
+        """Start a reading, with diagnostics of its own, from what the user says of the table.
 
-    def add_column(self, name: str, cell: Cell) -> None:
+        A name in `columns` may have a unit in brackets, or the header of a column of units.
+        `given_names` may be ignored though no column has them.
+        """
+        table = replace(
+            self,
+            diagnostics=self.diagnostics.copy(),
+            ignored=frozenset(k for written in ignore.columns for k in self.places_of(written)),
+            stated=frozenset(map(without_unit, columns)),
+            with_stated_unit=frozenset(map(without_unit, filter(unit_of, columns))),
+            stated_mark=decimal_mark,
+            conversions={},
+        )
+        table.diagnostics.warnings.extend(
+            f"ignore names {written!r}, which is no column or row. {self.listing[:-1]}"
+            for written in ignore.columns
+            if not self.places_of(written) and written not in given_names
+        )
+        for given, written in columns.items():
+            index, unit = table._the_column(given, written), unit_of(given)
+            if unit and unit in self.headers:
+                table, unit = table._with_units_joined(index, self.headers.index(unit)), ""
+            table = table.with_column(without_unit(given), index, unit or None)
+        return table
+
+    def with_constant_column(self, name: str, cell: Cell) -> "Table":
         """Give every row that cell, under one of our names."""
         width = self.width
-        self.headers = [*self.headers, *[""] * (width - len(self.headers)), name]
-        for row in self.rows:
-            row.cells = [*picked(row.cells, range(width)), cell]
-        self.bind(name, width)
+        headers = [*self.headers, *[""] * (width - len(self.headers)), name]
+        lines = [(line, [*picked(cells, range(width)), cell]) for line, cells in self.lines]
+        return replace(self, headers=headers, lines=lines).with_column(name, width)
 
-    def _join_units(self, numbers: int, units: int) -> None:
-        self.ignored.add(units)
-        for row in self.rows:
+    def _with_units_joined(self, numbers: int, units: int) -> "Table":
+        def joined(row: Row) -> Row:
             number, unit = picked(row.cells, [numbers, units])
-            if is_filled(number) and is_filled(unit):
-                row.cells = [*row.cells]
-                row.cells[numbers] = f"{as_text(number)} {clean(unit)}"
+            has_both = is_filled(number) and is_filled(unit)
+            return row.with_cell(numbers, f"{as_text(number)} {clean(unit)}") if has_both else row
 
-    def heed_ignored_rows(self, ignore: Ignore, lines: Lines, header_line: int = 0) -> None:
-        """`lines` are all that the file has."""
-        self.ignored_rows = [one for one in lines if one[0] in ignore.rows and one[0] > header_line]
-        self.diagnostics.warnings += ignore.rows_not_among(lines)
+        return replace(self.with_rows(map(joined, self.rows)), ignored=self.ignored | {units})
+
+    def with_ignored_rows(self, ignore: Ignore, lines: Lines, header_line: int = 0) -> "Table":
+        """Note which of the file's `lines` the user has left out."""
+        self.diagnostics.warnings.extend(ignore.rows_not_among(lines))
+        rows = [one for one in lines if one[0] in ignore.rows and one[0] > header_line]
+        return replace(self, ignored_rows=rows)
 
     def _the_column(self, name: str, written: str) -> int:
         found = self.places_of(written)
@@ -239,13 +260,13 @@ class Table:
     @property
     def free_columns(self) -> list[int]:
         """Those that are neither bound nor ignored."""
-        taken = {*self._bound.values(), *self.ignored}
+        taken = {*self.bound.values(), *self.ignored}
         return [k for k, header in enumerate(self.headers) if header and k not in taken]
 
     def index(self, column: str) -> int | None:
         column = self.stand_ins.get(column, column)
-        if column in self._bound:
-            return self._bound[column]
+        if column in self.bound:
+            return self.bound[column]
         if column not in self._found:
             key = column_key(column)
             found = [k for k in self.free_columns if column_key(self.headers[k]) == key]
@@ -267,30 +288,34 @@ class Table:
 
     def conversion(self, column: str) -> Conversion:
         column = self.stand_ins.get(column, column)
-        if column not in self._conversions:
+        if column not in self.conversions:
             is_there = self.index(column) is not None
-            self._conversions[column] = Conversion(unit_of(self.header(column)) if is_there else "")
-        return self._conversions[column]
+            self.conversions[column] = Conversion(unit_of(self.header(column)) if is_there else "")
+        return self.conversions[column]
 
-    def expect(self, required: Collection[str], has_keys: bool = False) -> None:
-        """Refuse a missing column. With `has_keys`, the user can map one."""
+    def expecting(self, required: Collection[str], has_keys: bool = False) -> "Table":
+        """Bind each required name, or refuse the table. With `has_keys`, the user can map one."""
+        table = self
         for column in required:
-            if self.index(column) is not None:
-                continue
-            if taken := [k for k in self.places_of(column) if k not in self.ignored]:
-                self.bind(column, taken[0])  # One header may serve two names.
-                continue
-            if dropped := sorted(self.ignored.intersection(self.places_of(column))):
-                raise InputError(
-                    f"{self.source}: the column {self.label(dropped[0])!r} is needed, so take it "
-                    f"out of {to_ignore(self.label(dropped[0]))}."
-                )
-            free = [self.headers[k] for k in self.free_columns]
-            similar = nearest(column, free) or next((h for h in free if column in h.lower()), "")
-            hint = f" Is {similar!r} meant to be it?" if similar else ""
-            if has_keys:
-                hint += f" Name it, as in {to_map(column, similar or 'HEADER')}."
-            raise InputError(f"{self.source} has no column {column!r}.{hint} {self.listing}")
+            if table.index(column) is None:
+                table = table.with_column(column, table._shared_column(column, has_keys))
+        return table
+
+    def _shared_column(self, column: str, has_keys: bool) -> int:
+        """Find a header that is taken by another name already, since one may serve two."""
+        if taken := [k for k in self.places_of(column) if k not in self.ignored]:
+            return taken[0]
+        if dropped := sorted(self.ignored.intersection(self.places_of(column))):
+            raise InputError(
+                f"{self.source}: the column {self.label(dropped[0])!r} is needed, so take it "
+                f"out of {to_ignore(self.label(dropped[0]))}."
+            )
+        free = [self.headers[k] for k in self.free_columns]
+        similar = nearest(column, free) or next((h for h in free if column in h.lower()), "")
+        hint = f" Is {similar!r} meant to be it?" if similar else ""
+        if has_keys:
+            hint += f" Name it, as in {to_map(column, similar or 'HEADER')}."
+        raise InputError(f"{self.source} has no column {column!r}.{hint} {self.listing}")
 
     def amounts(self, columns: Sequence[str], high: float) -> Callable[[Row], Iterable[float]]:
         """Reads `row.number(column, 0, high)` for each column, a plain row all at once."""
@@ -309,88 +334,6 @@ class Table:
 
         return read
 
-    def learn_decimal_mark(self, numeric: Collection[str]) -> str:
-        """Settle cells like 1,234 from the other numbers; names and notes are no evidence. Returns
-        a warning if that takes a guess."""
-        if self._stated_mark:
-            self.marks = {self._stated_mark}
-            return ""
-        columns = [name for name in numeric if self.index(name) is not None]
-        indices = [index for index in map(self.index, columns) if index is not None]
-        certain, likely, doubtful = set[str](), set[str](), []
-        for row in self.rows:
-            if "." in certain and not may_have_decimal_comma(row.cells):
-                continue
-            for column, cell in zip(columns, picked(row.cells, indices), strict=True):
-                if isinstance(cell, str) and ("." in cell or "," in cell):
-                    found = evidence(cell)
-                    certain.update(found.certain)
-                    likely.update(found.likely)
-                    doubtful += [(row, column)] if found.is_ambiguous else []
-        self.marks = certain if certain or doubtful else {"."}
-        if len(certain) == 1 and likely - certain:
-            row, column = next(one for one in doubtful if evidence(one[0].text(one[1])).likely)
-            return (
-                f"{row.place(column)} ({row.text(column)!r}) is read as "
-                f"{row.quantity(column).value:g}, since other numbers have that decimal mark. To "
-                f"confirm it, set decimal_mark: {min(certain)!r}"
-            )
-        return "" if certain or not doubtful else self._guess_decimal_mark(likely, doubtful)
-
-    def _guess_decimal_mark(self, likely: set[str], doubtful: list[tuple[Row, str]]) -> str:
-        """With no mark left, such cells are refused when they are read."""
-        with_commas = [(row, column) for row, column in doubtful if "," in row.text(column)]
-        if not with_commas and not likely and self.origin in (",", "typed"):
-            self.marks = {"."}
-            return ""
-        is_point_usual = self.origin == "," or (self.origin != ";" and not with_commas)
-        self.marks = likely or ({"."} if is_point_usual else set())
-        if len(self.marks) != 1:
-            return ""
-        (mark,), (row, column) = self.marks, (with_commas or doubtful)[0]
-        return (
-            f"no number shows the decimal mark, so it is taken to be {mark!r}, and "
-            f"{row.place(column)} ({row.text(column)!r}) is read as "
-            f"{row.quantity(column).value:g}. To settle it, set decimal_mark: {mark!r} or the other"
-        )
-
-    def _doubtful_money(self, column: str) -> Row | None:
-        """The first row that shows plain money under a header in thousands or millions. A typed
-        amount is in no doubt if it is so large that it is plainly not in the header's unit."""
-        cells = [(row, row.quantity(column)) for row in self.rows if row.has(column)]
-        others = [row.number(column) for row, one in cells if one.multiple or not one.currency]
-        large = statistics.median(others or [math.inf]) * self.conversion(column).multiple ** 0.5
-        for row, one in cells:
-            is_plain_money = one.currency and one.value and not one.multiple
-            if is_plain_money and not (one.has_typed_currency and one.value >= large):
-                return row
-        return None
-
-    def warn_of_whole_money(self) -> None:
-        """After the reading: where a header and its cells may count money in different units."""
-        for column, conversion in [*self._conversions.items()]:
-            is_open = conversion.multiple > 1 and column not in self.with_stated_unit
-            if is_open and conversion.has_money_cells and (row := self._doubtful_money(column)):
-                self.diagnostics.warnings.append(
-                    f"{row.place(column)} shows plain money under a header in {conversion.unit!r}, "
-                    f"and is read as {row.number(column):g} in that unit. If that is wrong, write "
-                    "the number in the header's unit, with no currency. To confirm it, set "
-                    f"{to_map(f'{column} ({conversion.unit})', self.header(column))}"
-                )
-
-    def warn_of_bare_cells(self) -> None:
-        """After the reading: where some amounts have a unit that the others and the header lack."""
-        for column, conversion in self._conversions.items():
-            if unit := conversion.unit_of_some_cells:
-                bare = (
-                    row for row in self.rows if row.has(column) and not row.quantity(column).unit
-                )
-                if row := next(bare, None):
-                    self.diagnostics.warnings.append(
-                        f"{row.place(column)} has no unit, and is taken to be in {unit!r}, as "
-                        "others in that column are"
-                    )
-
 
 def table_from_records(source: str, records: Sequence[Any], ignore: Ignore = NOTHING) -> Table:
     for number, record in enumerate(records, 1):
@@ -400,6 +343,5 @@ def table_from_records(source: str, records: Sequence[Any], ignore: Ignore = NOT
     body = [
         (i, [as_cell(record.get(key)) for key in headers]) for i, record in enumerate(records, 1)
     ]
-    table = Table(source, [clean(header) for header in headers], ignore.kept(body))
-    table.heed_ignored_rows(ignore, body)
-    return table
+    table = Table.of(source, [clean(header) for header in headers], ignore.kept(body))
+    return table.with_ignored_rows(ignore, body)

@@ -11,6 +11,8 @@ from rrap_hpc.errors import InputError
 from rrap_hpc.messages import say
 from rrap_hpc.reading.numbers import is_number
 from rrap_hpc.reading.schema import Schema, as_list
+from rrap_hpc.tables.accounting import warn_of_bare_cells
+from rrap_hpc.tables.decimal_mark import with_decimal_mark
 from rrap_hpc.tables.ignoring import Ignore
 from rrap_hpc.tables.table import Table
 from rrap_hpc.tuning.factors import Scale
@@ -59,13 +61,12 @@ def analyse_table(data: Any, options: TableOptions) -> dict[str, Any]:
     block = options.block or next(
         (name for name in ("block", "blocks") if table.index(name) is not None), None
     )
-    table.expect([*filter(None, [block])])
+    table = table.expecting([*filter(None, [block]), *responses, *(options.factors or ())])
     block = block if options.method == "rsm" else None
-    table.expect(responses)
     names = factor_names(table, responses, block, options.method, options.factors)
-    table.diagnostics.warnings.append(table.learn_decimal_mark(names + responses))
+    table = with_decimal_mark(table, names + responses)
     record = _analysis(table, names, responses, block, options)
-    table.warn_of_bare_cells()
+    warn_of_bare_cells(table)
     table.diagnostics.show()
     return record | {"warnings": table.diagnostics.warning_lines}
 

@@ -1,7 +1,9 @@
 """Tell the factors of a table of experiments from its other columns."""
 
+import itertools
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +55,7 @@ def read_experiment_table(data: Any, response: str, ignore: Ignore) -> Table:
         table = table_from_records(
             "data", as_records("data", pd.DataFrame(data).reset_index(drop=True)), ignore
         )
-    table.heed({}, ignore)
+    table = table.as_stated(ignore=ignore)
     firsts = [next(filter(None, map(clean, row.cells)), "") for row in table.rows]
     # One that comes again is a factor's level.
     labels = {text for text in firsts if _SUMMARY.fullmatch(text) and firsts.count(text) == 1}
@@ -67,8 +69,7 @@ def read_experiment_table(data: Any, response: str, ignore: Ignore) -> Table:
         if not is_run[position]:
             is_among_data = any(is_run[:position]) and any(is_run[position:])
             account_for_row(table, row.line, row.cells, is_among_data)
-    table.rows = [row for row, is_kept in zip(table.rows, is_run, strict=True) if is_kept]
-    return table
+    return table.with_rows(itertools.compress(table.rows, is_run))
 
 
 def _why_no_factor(header: str, texts: list[str], rows: int, is_after_response: bool) -> str:
@@ -115,15 +116,14 @@ def _is_a_design(columns: dict[int, list[str]]) -> bool:
     return bool((together < _MOST_CORRELATION).all())
 
 
-def _found_factors(table: Table, taken: list[str], method: str) -> tuple[list[str], list[str]]:
+def _found_factors(table: Table, taken: list[str], method: str) -> tuple[list[str], set[int]]:
     """The factors, and the columns that are certain to be none."""
-    columns, others, response = {}, [], table.index(taken[0]) or 0
+    columns, others, response = {}, set(), table.index(taken[0]) or 0
     for index, cells in unused_columns(table, taken).items():
         label, texts = table.label(index), [*map(clean, cells)]
         if reason := _why_no_factor(label, texts, len(table.rows), index > response):
             table.diagnostics.unused.append(f"column {label!r}, which {reason}")
-            table.bind(label, index)
-            others.append(label)
+            others.add(index)
         elif label in table.headers and (method == "taguchi" or any(map(is_quantity, texts))):
             columns[index] = texts
     if not columns:
@@ -158,7 +158,6 @@ def factor_names(
     """Those that the user has `stated`, or else those that the table leaves in no doubt."""
     taken = [*responses, *filter(None, [block])]
     if stated:
-        table.expect(stated)
         if both := {*map(table.index, stated)} & {*map(table.index, taken)}:
             raise InputError(f"{table.label(both.pop() or 0)!r} cannot be a factor too.")
         names = [*dict.fromkeys(map(table.header, stated))]
@@ -170,5 +169,5 @@ def factor_names(
         raise InputError(
             f"{table.source} has no factor columns beside the response. {table.listing}"
         )
-    account_for_columns(table, [*taken, *names, *others], _advice)
+    account_for_columns(replace(table, ignored=table.ignored | others), [*taken, *names], _advice)
     return names
