@@ -16,9 +16,9 @@ from rrap_hpc.config.groups import is_built_in, locate
 from rrap_hpc.errors import InputError, blaming, unknown
 from rrap_hpc.importer.binding import sought_for
 from rrap_hpc.importer.key_amounts import split_amounts
-from rrap_hpc.importer.parts import build_problem
-from rrap_hpc.importer.preview import has_question, previewed
+from rrap_hpc.importer.preview import previewed
 from rrap_hpc.importer.published import Published, read_published
+from rrap_hpc.importer.steps import Imported, WrittenKeys, import_table
 from rrap_hpc.importer.strategy_trials import try_strategies
 from rrap_hpc.importer.time_units import split_units
 from rrap_hpc.importer.unused_settings import unused_settings
@@ -67,12 +67,13 @@ class ProblemSource:
             self.data = alone if self.path.suffix.lower() in _TABLES else read_yaml(self.path)
         self.overrides: dict[str, Any] = {}
         self._files: dict[tuple[str, str, bool], tuple[bytes, Path, dict[Sought, Table]]] = {}
+        self._readings: dict[str, Imported] = {}
         self._said: set[str] = set()
         self.plugins: list[Strategy] = []
 
     def with_plugins(self, plugins: Sequence[Strategy]) -> "ProblemSource":
         other = copy.copy(self)
-        other.plugins = [*self.plugins, *plugins]
+        other.plugins, other._readings = [*self.plugins, *plugins], {}
         return other
 
     def with_keys(self, keys: Mapping[str, Any]) -> "ProblemSource":
@@ -80,7 +81,7 @@ class ProblemSource:
         other = copy.copy(self)
         other.overrides = self.overrides_with(keys)
         if "parts" in keys:  # The file may have changed since.
-            other._files = {}
+            other._files, other._readings = {}, {}
         return other
 
     def overrides_with(self, keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -139,25 +140,34 @@ class ProblemSource:
         try_strategies(problem)
         return problem
 
+    def _parts_table(self, spec: ProblemFile, overrides: Mapping[str, Any]) -> Table:
+        table = self.table("parts", spec.parts, sought_for(spec), "parts" not in overrides)
+        self._check_new_limits(spec, table)
+        return table
+
     def _read(self, overrides: Mapping[str, Any], is_preview: bool) -> CheckedProblem:
         if "plugins" in self.keys:
             raise InputError(
                 f"{self.label}: a problem file loads no code. Give plugins=FILE.py to the command, "
                 "or in an experiment."
             )
-        data, key_units = split_units(_overridden(self.data, overrides), self.label)
+        data, time_units = split_units(_overridden(self.data, overrides), self.label)
         data, amounts = split_amounts(data, self.label)
         spec = validate(ProblemFile, data, self.label, "problem." if overrides else "")
-        table = self.table("parts", spec.parts, sought_for(spec), "parts" not in overrides)
-        self._check_new_limits(spec, table)
+        keys = WrittenKeys(spec, time_units, amounts, self.label)
         name = spec.name or self.path.stem
-
-        def build(asked: ProblemFile) -> CheckedProblem:
-            return build_problem(name, asked, table, self.label, key_units, amounts, not is_preview)
-
-        is_open = is_preview and not has_question(spec)
-        problem = previewed(spec, table, build) if is_open else build(spec)
-        return replace(problem, is_asked=not is_preview or has_question(spec))
+        if is_preview:
+            return previewed(name, self._parts_table(spec, overrides), keys)
+        # Instances that differ only in the numbers of their limits share one reading of the table.
+        plain = {key: one for key, one in spec.limits.items() if f"limits.{key}" not in amounts}
+        reading = repr(
+            [data | {"limits": [*spec.limits]}, time_units, amounts, "parts" in overrides]
+        )
+        if reading not in self._readings:
+            self._readings[reading] = import_table(self._parts_table(spec, overrides), keys)
+        imported = self._readings[reading]
+        spec = imported.spec.model_copy(update={"limits": imported.spec.limits | plain})
+        return imported._replace(spec=spec).problem(name, self.label)
 
     def instance(
         self, overrides: Mapping[str, Any] | None = None, is_preview: bool = False
@@ -200,7 +210,10 @@ class ProblemSource:
         results = self.published()
         own = self._own_limits if results else {}
         same_limits = [result for result in results if own | result.limits == problem.spec.limits]
-        same = {"limits": problem.spec.limits, "encoding": problem.spec.encoding}
-        with suppress(InputError):  # The file's own rules may not allow this encoding.
-            return same_limits if same_limits and self._build(same) == problem else []
+        same: dict[str, Any] = {"limits": problem.spec.limits}
+        if "encoding" in problem.spec.model_fields_set or "encoding" in self.data:
+            same["encoding"] = problem.spec.encoding
+        # The file's own rules may not allow this encoding.
+        with suppress(InputError), plugged_in(self.plugins):
+            return same_limits if same_limits and self._read(same, False) == problem else []
         return []

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.importer.binding import sought_for
-from rrap_hpc.importer.parts import bound_columns
+from rrap_hpc.importer.column_roles import bound_columns
 from rrap_hpc.importer.rows import tidy_rows
 from rrap_hpc.messages import printable
 from rrap_hpc.problems.columns import LAW_COLUMNS, OUR_NAMES, RULES, USUAL_RESOURCES
@@ -38,7 +38,7 @@ def guess_columns(table: Table, spec: ProblemFile) -> tuple[Table, set[str], lis
     looked for."""
     firsts = _first_of_repeated(table, spec)
     spec = spec.model_copy(update={"columns": firsts | spec.columns})
-    binding, own, resources = bound_columns(table, spec)
+    binding, (own, resources, *_) = bound_columns(table, spec)
     guesses, wanted = {*binding.guesses, *firsts}, ["subsystem", *own, *RULES, *resources]
     table = binding.table
     if binding.labels:

@@ -1,13 +1,13 @@
 """Tables that read, but may not mean what the user meant."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Sequence
 
 from rrap_hpc.errors import listed
 from rrap_hpc.importer.rows import named_rows, to_confirm
 from rrap_hpc.laws import ADJUSTMENTS, FORMS
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS
 from rrap_hpc.problems.problem_file import ProblemFile
-from rrap_hpc.reliability.subsystem import Part
+from rrap_hpc.reading.fields import Record
 from rrap_hpc.tables.ignoring import to_map
 from rrap_hpc.tables.table import Row, Table
 
@@ -72,12 +72,15 @@ def warn_of_blank_figures(table: Table, used: Collection[str]) -> None:
 
 def warn_of_equal_alternatives(
     table: Table,
-    subsystems: Mapping[str, list[Part]],
+    records: Sequence[Record],
     resources: Collection[str],
     stated: Collection[str],
 ) -> None:
-    """A bill of materials looks like this, but all of its parts are fitted. The user has said
-    that the `stated` names are subsystems."""
+    """Warn of a subsystem whose types use the same resources, as in a bill of materials, all of
+    whose parts are fitted. The user has said that the `stated` names are subsystems."""
+    subsystems: dict[str, list[Record]] = {}
+    for record in records:
+        subsystems.setdefault(record.text("subsystem"), []).append(record)
     names = [
         name
         for name, parts in subsystems.items()
@@ -86,7 +89,7 @@ def warn_of_equal_alternatives(
         and all(part.values[key] == parts[0].values[key] for part in parts for key in resources)
     ]
     if names:
-        types = [part.type for parts in subsystems.values() for part in parts]
+        types = [record.text("type") for record in records]
         header = table.header("type") if len(set(types)) == len(types) else "HEADER"
         table.diagnostics.warnings.append(
             f"the rows of {listed(names)} in the column {table.header('subsystem')!r} are taken as "

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.importer.column_roles import bound_columns
 from rrap_hpc.importer.drafting import guess_columns
-from rrap_hpc.importer.parts import bound_columns
+from rrap_hpc.importer.steps import WrittenKeys, import_table
 from rrap_hpc.measures import AVAILABILITY
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import OUR_NAMES, RULES, USUAL_RESOURCES
@@ -17,7 +19,7 @@ from rrap_hpc.tables.ignoring import as_entry
 from rrap_hpc.tables.table import Table
 
 
-def has_question(spec: ProblemFile) -> bool:
+def _has_question(spec: ProblemFile) -> bool:
     is_set = spec.limits or spec.target or spec.mission_time or spec.redundancy.max or spec.usage
     return bool(is_set) or spec.kind == "rate" or "objective" in spec.model_fields_set
 
@@ -42,7 +44,19 @@ def _guessed_columns(spec: ProblemFile, table: Table) -> dict[str, str]:
     return {name: table.header(name) for name in sorted(guesses.difference(RULES))}
 
 
-def previewed(
+def previewed(name: str, table: Table, keys: WrittenKeys) -> CheckedProblem:
+    """Read a problem only to show it, for which it needs no mission time and no question."""
+
+    def build(spec: ProblemFile) -> CheckedProblem:
+        imported = import_table(table, keys._replace(spec=spec), needs_time=False)
+        return imported.problem(name, keys.source)
+
+    if _has_question(keys.spec):
+        return build(keys.spec)
+    return replace(_without_question(keys.spec, table, build), is_asked=False)
+
+
+def _without_question(
     spec: ProblemFile, table: Table, build: Callable[[ProblemFile], CheckedProblem]
 ) -> CheckedProblem:
     """What stands in the way of the widest question becomes a warning, if a narrower one reads."""

@@ -4,24 +4,22 @@ import functools
 import hashlib
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rrap_hpc.errors import InputError, blaming
+from rrap_hpc.errors import InputError
 from rrap_hpc.formulas.parsing import Node
-from rrap_hpc.importer.inputs import Inputs
 from rrap_hpc.measures import MEASURES, NO_DEMAND, Demand, Measure, measure_in
 from rrap_hpc.plugins.watch import UnlistedFiles
 from rrap_hpc.problems.lifetimes import repair_horizon
 from rrap_hpc.problems.problem_file import FORMAT, LABELS, Growth, ProblemFile
 from rrap_hpc.problems.rate_parts import has_free_repair_rate
-from rrap_hpc.problems.rules import Rule, fitted_to
-from rrap_hpc.problems.structure import as_text, compile_structure
-from rrap_hpc.problems.validation import check_places
+from rrap_hpc.problems.rules import Rule
+from rrap_hpc.problems.structure import as_text
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.reliability.strategy import CLOSED_FORM_ERROR, Strategy
 from rrap_hpc.reliability.structure import Structure
@@ -79,7 +77,8 @@ class CheckedProblem:
     parts: tuple[list[Part], ...]
     rules: tuple[Rule, ...]
     structure: Structure
-    inputs: Inputs | None = None  # None for a problem that was restored.
+    # Gives the parts table in the user's own headers and units. None if the problem was restored.
+    written_inputs: Callable[[], dict[str, Any]] | None = None
     time_unit: str = ""
     diagnostics: tuple[Diagnostics, ...] = ()
     is_asked: bool = True  # False in a preview of a table, whose objective and limits are our own.
@@ -333,42 +332,6 @@ class CheckedProblem:
                     f"{self.name}: a {self.measure.name} of {target:g} is too near 0 to be told "
                     f"from it here. The least target is {least:.0e}."
                 )
-
-
-def with_implied_keys(spec: ProblemFile) -> ProblemFile:
-    """A target for the downtime is for the steady state, unless the keys say otherwise."""
-    if spec.target and spec.target.downtime and "steady_state" not in spec.model_fields_set:
-        return spec.model_copy(update={"steady_state": True})
-    return spec
-
-
-def assemble(
-    name: str,
-    spec: ProblemFile,
-    parts: Mapping[str, list[Part]],
-    rules: Mapping[str, Rule],
-    source: str,
-) -> CheckedProblem:
-    """Join each subsystem's parts and rule by the structure. Refusals name the `source`."""
-    with blaming(source):
-        if spec.redundancy.mixing and not any(rule.may_mix for rule in rules.values()):
-            raise InputError(
-                "part types can be mixed only under the active strategy, or one with MIXING = True."
-            )
-        structure = compile_structure(spec.structure, tuple(parts))
-        check_places(spec, structure, parts, rules)
-    in_order = [fitted_to(rule, parts[one], spec) for one, rule in rules.items()]
-    # Under a formula more parts may use less, so there the count is left to the solver.
-    for i in structure.off_route if not spec.formulas else ():
-        in_order[i] = in_order[i]._replace(max=in_order[i].min)
-    problem = CheckedProblem(name, spec, (*parts,), (*parts.values(),), (*in_order,), structure)
-    if spec.target and spec.target.downtime and not problem.has_downtime:
-        raise InputError(
-            f"{source}: target.downtime is for the long run, but the availability of "
-            f"{problem.changing_subsystem!r} changes with time, as it does with no repair or with "
-            "steady_state: false. Give target.availability, which is at the mission_time."
-        )
-    return problem
 
 
 def activity_factors(spec: ProblemFile) -> dict[str, float]:

@@ -1,57 +1,111 @@
-"""Restore a problem from its stored records. Nothing here guesses, or drops a row."""
+"""Build a problem from plain records: the one way to make a `CheckedProblem`.
+
+The importer hands over records, and so do a results folder and a task. Nothing here guesses, or
+drops a row. `CheckedProblem.as_data` is the way back.
+"""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.plugins.strategy_files import as_declared, load_as_sent
 from rrap_hpc.plugins.watch import FileVersion
-from rrap_hpc.problems.checked_problem import CheckedProblem, assemble, with_implied_keys
+from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import LAW_COLUMNS
 from rrap_hpc.problems.lifetimes import law_in
-from rrap_hpc.problems.problem_file import ProblemFile, SubsystemKeys
+from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.problems.rate_parts import read_rates
-from rrap_hpc.problems.rules import rule_of
-from rrap_hpc.problems.validation import check_keys, fault_of_part, fault_of_rule
+from rrap_hpc.problems.rules import Rule, fitted_to, rules_of
+from rrap_hpc.problems.structure import compile_structure
+from rrap_hpc.problems.validation import check_keys, check_places, fault_of_part, fault_of_rule
 from rrap_hpc.reading.fields import Record
 from rrap_hpc.reading.schema import validate
 from rrap_hpc.reliability.subsystem import Part
 from rrap_hpc.strategies import plugged_in
 
+_NAMES = frozenset(("subsystem", "type"))
 
-def _part(place: str, row: Mapping[str, Any], spec: ProblemFile) -> Part:
-    record, is_rate = Record(place, row), spec.kind == "rate"
-    values, law = read_rates(record, spec) if is_rate else law_in(record, spec)
-    read = {"subsystem", "type", *values}
-    read.update(() if is_rate else set(LAW_COLUMNS).difference(spec.resources))
-    values |= {name: record.number(name) for name in row if name not in read and record.has(name)}
-    part_type = "" if is_rate else record.text("type") or "1"
-    return Part(values, part_type, law, record.text("subsystem"))
+
+def checked_keys(spec: ProblemFile, source: str) -> ProblemFile:
+    """Refuse keys that cannot go together, and add what they imply: a target for the downtime is
+    for the steady state, unless the keys say otherwise."""
+    if spec.target and spec.target.downtime and "steady_state" not in spec.model_fields_set:
+        spec = spec.model_copy(update={"steady_state": True})
+    with blaming(source):
+        check_keys(spec)
+    return spec
+
+
+def _parts(spec: ProblemFile, rule: Rule, records: list[Record]) -> list[Part]:
+    """Make the parts of one subsystem."""
+    is_rate, parts = spec.kind == "rate", []
+    of_laws = _NAMES if is_rate else _NAMES | set(LAW_COLUMNS).difference(spec.resources)
+    for record in records:
+        values, law = read_rates(record, spec) if is_rate else law_in(record, spec)
+        values |= record.numbers(but=of_laws | values.keys())
+        part_type = "" if is_rate else record.text("type") or "1"
+        part = Part(values, part_type, law, record.text("subsystem"))
+        if not is_rate and (reason := fault_of_part(spec, rule, part)):
+            raise record.error(next(iter(values)), reason)
+        parts.append(part)
+    return parts
+
+
+def _joined(
+    name: str, spec: ProblemFile, parts: Mapping[str, list[Part]], rules: Mapping[str, Rule]
+) -> CheckedProblem:
+    """Join the subsystems by the problem's structure."""
+    if spec.redundancy.mixing and not any(rule.may_mix for rule in rules.values()):
+        raise InputError(
+            "part types can be mixed only under the active strategy, or one with MIXING = True."
+        )
+    structure = compile_structure(spec.structure, tuple(parts))
+    check_places(spec, structure, parts, rules)
+    in_order = [fitted_to(rule, parts[subsystem], spec) for subsystem, rule in rules.items()]
+    # Under a formula more parts may use less, so there the count is left to the solver.
+    for i in structure.off_route if not spec.formulas else ():
+        in_order[i] = in_order[i]._replace(max=in_order[i].min)
+    problem = CheckedProblem(name, spec, (*parts,), (*parts.values(),), (*in_order,), structure)
+    if spec.target and spec.target.downtime and not problem.has_downtime:
+        raise InputError(
+            "target.downtime is for the long run, but the availability of "
+            f"{problem.changing_subsystem!r} changes with time, as it does with no repair or with "
+            "steady_state: false. Give target.availability, which is at the mission_time."
+        )
+    return problem
+
+
+def problem_from_records(
+    name: str, spec: ProblemFile, records: Iterable[Record], source: str, table_name: str = ""
+) -> CheckedProblem:
+    """Build a problem from its `checked_keys` and a record for each part.
+
+    A refusal names the `source` of the keys, the table, or the record's own origin.
+    """
+    by_subsystem: dict[str, list[Record]] = {}
+    for record in records:
+        by_subsystem.setdefault(record.text("subsystem"), []).append(record)
+    rules = rules_of(spec, by_subsystem)
+    for subsystem, rule in rules.items():
+        if reason := fault_of_rule(spec, rule, len(by_subsystem[subsystem])):
+            raise InputError(f"{table_name or source}, subsystem {subsystem!r}: {reason}.")
+    parts = {key: _parts(spec, rules[key], own) for key, own in by_subsystem.items()}
+    with blaming(source):
+        return _joined(name, spec, parts, rules)
 
 
 def problem_from_data(data: dict[str, Any]) -> CheckedProblem:
-    """The inverse of CheckedProblem.as_data. It runs no code."""
+    """Restore a problem from what `CheckedProblem.as_data` gave. It runs no code."""
     with plugged_in(as_declared(data.get("strategy_files") or {})):
-        spec = with_implied_keys(validate(ProblemFile, data))
+        spec = validate(ProblemFile, data)
         name = spec.name or "problem"
-        parts: dict[str, list[Part]] = {}
-        with blaming(name):
-            check_keys(spec)
-            for number, row in enumerate(spec.parts, 1):
-                part = _part(f"row {number}", row, spec)
-                parts.setdefault(part.subsystem, []).append(part)
-        rules = {one: rule_of(spec, spec.subsystems.get(one, SubsystemKeys())) for one in parts}
-        for subsystem, rule in rules.items():
-            own = parts[subsystem]
-            faults = (fault_of_part(spec, rule, one) for one in own if spec.kind == "catalogue")
-            if reason := fault_of_rule(spec, rule, len(own)) or next(filter(None, faults), ""):
-                raise InputError(f"{name}, subsystem {subsystem!r}: {reason}.")
-        return assemble(name, spec, parts, rules, name)
+        records = [Record(f"{name}: row {k}", row) for k, row in enumerate(spec.parts, 1)]
+        return problem_from_records(name, checked_keys(spec, name), records, name)
 
 
 def restored(data: dict[str, Any], problem_id: str) -> CheckedProblem:
-    """The problem that had that id. Raises InputError if the data give another."""
+    """Restore the problem that had that id. Raises InputError if the data give another."""
     problem = problem_from_data(data)
     if problem.id != problem_id:
         raise InputError(f"{problem.name} is restored with the id {problem.id}, not {problem_id}.")
@@ -59,7 +113,7 @@ def restored(data: dict[str, Any], problem_id: str) -> CheckedProblem:
 
 
 def problem_from_text(text: str) -> CheckedProblem:
-    """The inverse of CheckedProblem.as_text, for a task. Such text is never stored."""
+    """Restore a task's problem from what `CheckedProblem.as_text` gave. That is never stored."""
     data = json.loads(text)
     for name, (source, files) in data.pop("sources", {}).items():
         load_as_sent(name, source, tuple(map(FileVersion._make, files)))

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rrap_hpc import limits
@@ -11,9 +11,9 @@ from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Design, Option, assembly
 from rrap_hpc.problems.rate_parts import has_free_repair_rate
 from rrap_hpc.problems.rules import Rule, strategy_word
+from rrap_hpc.reading.fields import Fields, Record
 from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.strategies import DEFAULT, STRATEGIES, strategy_called
-from rrap_hpc.tables.table import Row
 
 
 def _choices_shown(
@@ -56,7 +56,7 @@ def design_records(problem: CheckedProblem, design: Design) -> list[dict[str, An
     return [row for pair in enumerate(design) for row in subsystem_records(problem, *pair)]
 
 
-def _strategy(rule: Rule, row: Row, count: int, repairable: bool) -> Strategy:
+def _strategy(rule: Rule, row: Fields, count: int, repairable: bool) -> Strategy:
     allowed = [strategy.name for strategy in rule.strategies]
     usual = DEFAULT if repairable and DEFAULT in allowed else ""
     word = strategy_word(row.text("strategy")) if row.has("strategy") else usual
@@ -75,7 +75,7 @@ def _strategy(rule: Rule, row: Row, count: int, repairable: bool) -> Strategy:
     raise row.error("strategy", unknown("strategy for this problem", word, allowed).rstrip("."))
 
 
-def _choices(strategy: Strategy, row: Row, count: int) -> dict[str, Any]:
+def _choices(strategy: Strategy, row: Fields, count: int) -> dict[str, Any]:
     choices = {}
     for name in strategy.choices:
         values = strategy.values_of(name, count)
@@ -88,14 +88,14 @@ def _choices(strategy: Strategy, row: Row, count: int) -> dict[str, Any]:
     return choices
 
 
-def _one_of(row: Row, column: str, values: Sequence[Any]) -> Any:
+def _one_of(row: Fields, column: str, values: Sequence[Any]) -> Any:
     for value in values:
         if value == (row.text(column) if isinstance(value, str) else row.number(column)):
             return value
     raise row.error(column, unknown(column, row.text(column), map(str, values)).rstrip("."))
 
 
-def _rates(problem: CheckedProblem, row: Row, repairable: bool) -> tuple[float, float]:
+def _rates(problem: CheckedProblem, row: Fields, repairable: bool) -> tuple[float, float]:
     if repairable:
         return row.positive("failure_rate"), row.positive("repair_rate")
     if row.has("repair_rate") and row.number("repair_rate"):
@@ -113,7 +113,7 @@ def _rates(problem: CheckedProblem, row: Row, repairable: bool) -> tuple[float, 
     return row.positive("failure_rate"), math.nan
 
 
-def _counts(problem: CheckedProblem, subsystem: int, rows: list[Row]) -> tuple[int, ...]:
+def _counts(problem: CheckedProblem, subsystem: int, rows: Sequence[Fields]) -> tuple[int, ...]:
     types = [part.type for part in problem.parts[subsystem]]
     counts = [0] * len(types)
     for row in rows:
@@ -127,14 +127,14 @@ def _counts(problem: CheckedProblem, subsystem: int, rows: list[Row]) -> tuple[i
     return tuple(counts)
 
 
-def _activities(problem: CheckedProblem, row: Row) -> tuple[str, ...]:
+def _activities(problem: CheckedProblem, row: Fields) -> tuple[str, ...]:
     activities = tuple(name for name in ("technical", "organisational") if row.flag(name))
     for name in set(activities).difference(problem.activities):
         raise row.error(name, "this problem has no such activity")
     return activities
 
 
-def read_option(problem: CheckedProblem, subsystem: int, rows: list[Row]) -> Option:
+def read_option(problem: CheckedProblem, subsystem: int, rows: Sequence[Fields]) -> Option:
     part, rule = problem.parts[subsystem][0], problem.rules[subsystem]
     counts = _counts(problem, subsystem, rows)
     if not (total := sum(counts)):
@@ -160,3 +160,11 @@ def read_option(problem: CheckedProblem, subsystem: int, rows: list[Row]) -> Opt
         return option
     failure_rate, repair_rate = _rates(problem, rows[0], has_free_repair_rate(part))
     return option._replace(failure_rate=failure_rate, repair_rate=repair_rate)
+
+
+def design_from_records(problem: CheckedProblem, records: Sequence[Mapping[str, Any]]) -> Design:
+    """Restore a design from what `design_records` gave for it."""
+    rows: dict[str, list[Fields]] = {name: [] for name in problem.subsystems}
+    for record in records:
+        rows[record["subsystem"]].append(Record(f"a design of {problem.name}", record))
+    return [read_option(problem, i, own) for i, own in enumerate(rows.values())]

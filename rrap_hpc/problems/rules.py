@@ -3,7 +3,7 @@
 import bisect
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -95,6 +95,15 @@ def rule_of(spec: ProblemFile, own: SubsystemKeys) -> Rule:
     )
     values["mixing"] &= any(strategy.may_mix for strategy in values["strategies"])
     return Rule(**values, most_spares=limits.SPARES)
+
+
+def rules_of(spec: ProblemFile, subsystems: Iterable[str]) -> dict[str, Rule]:
+    """Return the rule of each of those subsystems, with its own exceptions."""
+    usual, exceptions = rule_of(spec, SubsystemKeys()), spec.subsystems
+    return {
+        name: rule_of(spec, exceptions[name]) if name in exceptions else usual
+        for name in subsystems
+    }
 
 
 def fitted_to(rule: Rule, parts: Sequence[Part], spec: ProblemFile) -> Rule:

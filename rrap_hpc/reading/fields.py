@@ -1,7 +1,7 @@
 """Named numbers, as a row of a user's table has them and as a plain record does."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 from rrap_hpc.errors import InputError
@@ -24,6 +24,10 @@ class Fields(ABC):
         """In the problem's units. A `bare` number, such as a count or a chance, can have none."""
 
     @abstractmethod
+    def flag(self, column: str) -> bool:
+        """Whether the column says yes. A blank says no."""
+
+    @abstractmethod
     def error(self, column: str, reason: str) -> InputError: ...
 
     def chance(self, column: str) -> float:
@@ -42,21 +46,24 @@ class Fields(ABC):
 
 
 class Record(Fields):
-    """Numbers under our own names and in the problem's units. Nothing in it is interpreted."""
+    """Numbers under our own names and in the problem's units. Nothing in it is interpreted.
 
-    def __init__(self, place: str, values: Mapping[str, Any]) -> None:
-        self._place, self._values = place, values
+    Its `origin` is what refusals name: a place in words, or the user's row that it was made from.
+    """
+
+    def __init__(self, origin: str | Fields, values: Mapping[str, Any]) -> None:
+        self._origin, self.values = origin, values
 
     def has(self, column: str) -> bool:
-        return self._values.get(column) is not None
+        return self.values.get(column) is not None
 
     def text(self, column: str) -> str:
-        return str(self._values[column]) if self.has(column) else ""
+        return str(self.values[column]) if self.has(column) else ""
 
     def number(
         self, column: str, low: float | None = None, high: float | None = None, bare: bool = False
     ) -> float:
-        value = self._values.get(column)
+        value = self.values.get(column)
         if not isinstance(value, int | float):
             raise self.error(column, "a number is needed")
         if high is not None and not value <= high:
@@ -65,5 +72,18 @@ class Record(Fields):
             raise self.error(column, f"{value:g} is below {low:g}")
         return float(value)
 
+    def numbers(self, but: Container[str]) -> dict[str, float]:
+        """Return the number in each filled column, apart from those named."""
+        return {
+            name: value if type(value) is float else self.number(name)
+            for name, value in self.values.items()
+            if name not in but and value is not None
+        }
+
+    def flag(self, column: str) -> bool:
+        return bool(self.values.get(column))
+
     def error(self, column: str, reason: str) -> InputError:
-        return InputError(f"{self._place}, column {column!r}: {reason}.")
+        if isinstance(self._origin, Fields):
+            return self._origin.error(column, reason)
+        return InputError(f"{self._origin}, column {column!r}: {reason}.")

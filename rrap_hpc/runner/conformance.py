@@ -1,5 +1,6 @@
 """The checks that every algorithm should pass, built in or not."""
 
+import json
 import os
 from collections.abc import Callable
 from contextlib import closing
@@ -11,9 +12,9 @@ from rrap_hpc.config.names import as_name
 from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation.assessment import assess
-from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.jobs.run_job import RunJob
 from rrap_hpc.problems.checked_problem import CheckedProblem
+from rrap_hpc.problems.design_codec import design_from_records
 
 # Between them: real and integer genes, repair, a network, an MTTF, and genes that cannot vary. The
 # limits are loose, so that any search finds something feasible; on the last, nothing is.
@@ -51,7 +52,7 @@ def _faults(
     if problem.spec.limits["weight"] > 1:
         checks["it finds nothing feasible under loose limits"] = first.feasible
     if first.feasible:
-        exact = assess(problem, read_design(problem, first.design))
+        exact = assess(problem, design_from_records(problem, json.loads(first.design)))
         checks["its result is not that of its design"] = (
             not exact.violations and abs(exact.loss / first.loss - 1) < 1e-6
         )

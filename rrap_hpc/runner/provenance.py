@@ -57,7 +57,7 @@ def _instance_record(instance: Instance, remarks: Iterable[tuple[bool, str]]) ->
         "problem": problem.as_data(),
         "published": published,
         "time_unit": problem.time_unit,
-        "inputs": problem.inputs and problem.inputs.record(problem.spec, problem.time_unit),
+        "inputs": problem.written_inputs and problem.written_inputs(),
         "remarks": [[*line] for line in dict.fromkeys(remarks)],
     }
 

@@ -6,12 +6,14 @@ import random
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rrap_hpc
 from random_problems import random_system
 from rrap_hpc.config.groups import files_of
 from rrap_hpc.config.problem_source import ProblemSource
+from rrap_hpc.importer.steps import import_table
 from rrap_hpc.plugins.strategy_files import load_plugins
 from rrap_hpc.problems.codec import problem_from_text, restored
 from systems import DATA, ROOT, catalogue_data, rate_data
@@ -106,3 +108,28 @@ def test_a_stored_problem_that_was_changed_is_not_taken_for_the_old_one(capfd):
     path.write_text(json.dumps(record))
     assert math.isnan(rrap_hpc.summary("out")["optimum"][0])
     assert "is damaged: fyffe is restored with the id" in capfd.readouterr().err
+
+
+def test_a_run_over_several_limits_interprets_its_table_once(monkeypatch):
+    readings = []
+    monkeypatch.setattr(
+        "rrap_hpc.config.problem_source.import_table",
+        lambda *given: readings.append(given) or import_table(*given),
+    )
+    words = "problem=fyffe_mixing", "problem.limits.weight=159,191", "algorithm=de", "budget=100"
+    table = rrap_hpc.run(*words, seeds=1)
+    assert (len(readings), table["mpi_reference"].notna().sum()) == (1, 2)
+    assert table["optimum"].tolist() == pytest.approx([0.954565, 0.986811], abs=1e-6)
+
+
+def test_a_worker_never_imports_the_importer(lanes):
+    Path("spy.py").write_text(
+        "import sys\n"
+        "def run(search):\n"
+        "    search.evaluate(search.sample(100))\n"
+        "    raise ValueError(*{one.split('.')[1] for one in sys.modules if 'rrap_hpc.' in one})\n"
+    )
+    rrap_hpc.run(problem="fyffe", algorithm="spy.py", seeds=1, out="out")
+    (imported,) = pd.read_parquet("out/runs")["error"]
+    assert "'problems'" in imported
+    assert not any(f"'{name}'" in imported for name in ("importer", "tables", "config"))

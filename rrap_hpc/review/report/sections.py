@@ -4,9 +4,9 @@ from functools import cached_property
 
 import pandas as pd
 
-from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.messages import counted, in_words, say, sentence
 from rrap_hpc.problems.descriptions import question_text
+from rrap_hpc.problems.design_codec import design_from_records
 from rrap_hpc.problems.designs import Design
 from rrap_hpc.render.column_choice import informative
 from rrap_hpc.render.numerals import factor_text
@@ -86,7 +86,7 @@ class _Review:
     def _design(self) -> Design | None:
         """None unless there is one design, and it can be valued."""
         can_be_valued = self._solved.design and not self._problem.absent_files
-        return read_design(self._problem, self._solved.design) if can_be_valued else None
+        return design_from_records(self._problem, self._solved.design) if can_be_valued else None
 
     @cached_property
     def _demand(self) -> pd.DataFrame:

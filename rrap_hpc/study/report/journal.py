@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rrap_hpc.evaluation.assessment import value_by
-from rrap_hpc.importer.design_tables import read_design
 from rrap_hpc.measures import is_chance
 from rrap_hpc.messages import counted, number_text
 from rrap_hpc.problems.checked_problem import HYPERVOLUME, CheckedProblem, is_resource
+from rrap_hpc.problems.design_codec import design_from_records
 from rrap_hpc.render.design_text import by_subsystem, further_decisions
 from rrap_hpc.render.formats import decimals_for
 from rrap_hpc.render.printed import Cell, PaperTable, Printed, Style
@@ -203,7 +203,7 @@ def _capitalised(text: str) -> str:
 def _reached(problem: CheckedProblem, entry: Entry) -> float:
     if not entry.design:
         return math.nan
-    return value_by(problem.measure, problem, read_design(problem, entry.design))
+    return value_by(problem.measure, problem, design_from_records(problem, entry.design))
 
 
 def _result_lines(study: Study, key: str, entries: Sequence[Entry], rivals: int) -> Iterator[Line]:

@@ -1,0 +1,131 @@
+"""Which of our names a problem reads from its table, and why it leaves the others."""
+
+from typing import NamedTuple
+
+from rrap_hpc.errors import InputError
+from rrap_hpc.formulas.parsing import N_TOTAL
+from rrap_hpc.importer.binding import Binding
+from rrap_hpc.importer.further_columns import FurtherColumns
+from rrap_hpc.importer.law_columns import expect_a_law
+from rrap_hpc.importer.part_rows import (
+    only_under,
+)
+from rrap_hpc.laws import FORMS
+from rrap_hpc.problems.checked_problem import activity_factors
+from rrap_hpc.problems.columns import (
+    COST_LAW,
+    LIFETIME,
+    RATE,
+    RULES,
+    STRATEGY_COLUMNS,
+    USUAL_RESOURCES,
+)
+from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, WITH_REPAIR
+from rrap_hpc.problems.problem_file import PARTS, ProblemFile
+from rrap_hpc.reading.cells import column_key
+from rrap_hpc.reliability.subsystem import CAPACITY, TYPE_MIN
+from rrap_hpc.strategies import known_strategies
+from rrap_hpc.tables.accounting import unused_columns
+from rrap_hpc.tables.ignoring import Ignore, to_map
+from rrap_hpc.tables.table import Table
+
+_ONLY_SUBSYSTEM = "system"
+
+
+class ColumnRoles(NamedTuple):
+    """Our names for the columns that a problem may read.
+
+    Attributes:
+        own: Those of a part itself, such as its type and its lifetime.
+        resources: The resources that have no formula.
+        priced: What each activity uses of each resource.
+        further: Those that only a formula or a user's strategy reads.
+    """
+
+    own: list[str]
+    resources: list[str]
+    priced: list[str]
+    further: FurtherColumns
+
+
+def _resource_columns(table: Table, spec: ProblemFile) -> list[str]:
+    of_laws = [
+        name for form in FORMS if not form.gives_way for name in (*form.columns, *form.optional)
+    ]
+    taken = {column_key(column) for column in ("subsystem", "type", *of_laws, *RATE)}
+    for resource in spec.resources:
+        if column_key(resource) in taken:
+            raise InputError(f"limits: the name {resource!r} is already that of another column.")
+        taken.add(column_key(resource))
+    is_computed = {"cost": spec.kind == "rate", PARTS: table.index(PARTS) is None}
+    is_computed |= dict.fromkeys(spec.usage, True)
+    return [resource for resource in spec.resources if not is_computed.get(resource)]
+
+
+def why_unread(spec: ProblemFile) -> dict[str, str]:
+    """Return the reason for each of our columns that this problem does not read."""
+    idle = dict.fromkeys(
+        set(USUAL_RESOURCES) - set(spec.resources), "It counts only if it is limited or minimised"
+    )
+    idle |= dict.fromkeys(spec.formulas, "The formula under usage takes its place")
+    if spec.kind == "rate":
+        idle |= dict.fromkeys(() if spec.has_cost_law else COST_LAW, "No formula uses it")
+        return idle | dict.fromkeys(LIFETIME, "In a rate problem, the rates are chosen, not listed")
+    strategies = [*spec.redundancy.strategies]
+    strategies += [name for one in spec.subsystems.values() for name in one.strategies or ()]
+    read = {column.name for name in strategies for column in known_strategies()[name].columns}
+    idle |= {column: only_under(column) for column in STRATEGY_COLUMNS if column not in read}
+    if not spec.measure.counts_repair:
+        idle |= dict.fromkeys(WITH_REPAIR, "It counts only with objective: availability")
+    if not spec.counts_repair:
+        reason = "Repair counts only with objective: availability, or repair_during_mission: true"
+        idle |= dict.fromkeys(REPAIR_COLUMNS, reason)
+    if not spec.demand:
+        idle |= dict.fromkeys((CAPACITY, TYPE_MIN), "It counts only against a demand")
+    return idle
+
+
+def bound_columns(table: Table, spec: ProblemFile) -> tuple[Binding, ColumnRoles]:
+    """Apply what the user says of the table, and bind the rest of our names to its headers."""
+    table = table.as_stated(
+        spec.columns, Ignore.of(spec.ignore), spec.decimal_mark or "", [N_TOTAL]
+    )
+    resources, further = _resource_columns(table, spec), FurtherColumns(spec, table)
+    names = RATE if spec.kind == "rate" else ("type", CAPACITY, TYPE_MIN, *LIFETIME)
+    own = [name for name in names if name not in resources]
+    binding = Binding(table, ["subsystem", *own, *RULES], [*resources, *further.names])
+    own = [name for name in own if name not in binding.table.stand_ins]
+    priced = [
+        f"{activity}_{name}" for activity in activity_factors(spec) for name in spec.resources
+    ]
+    return binding, ColumnRoles(own, resources, priced, further)
+
+
+def _with_subsystem_column(table: Table, wanted: list[str]) -> Table:
+    """Bind the column of subsystems, or make one for a table that lists the types of just one.
+
+    That is so if the user has said which column holds the types, and no other is left unread.
+    """
+    is_absent = table.index("subsystem") is None and not table.places_of("subsystem")
+    if is_absent and "type" in table.stated and not unused_columns(table, [*wanted, *table.stated]):
+        return table.with_constant_column("subsystem", _ONLY_SUBSYSTEM)
+    try:
+        return table.expecting(["subsystem"], has_keys=True)
+    except InputError as error:
+        if not is_absent:
+            raise
+        header = "HEADER" if table.index("type") is None else table.header("type")
+        raise InputError(
+            f"{error} If all rows are types for one subsystem, set {to_map('type', header)}, and "
+            "ignore each column that is not read."
+        ) from None
+
+
+def with_needed_columns(table: Table, spec: ProblemFile, roles: ColumnRoles) -> Table:
+    """Bind the columns that the problem cannot do without, or refuse the table for lacking one."""
+    wanted = [*roles.own, *RULES, *roles.resources, *roles.priced, *roles.further.names]
+    table = _with_subsystem_column(table, wanted).expecting(roles.resources, has_keys=True)
+    table = roles.further.bound_in(table)
+    if spec.kind == "catalogue":
+        expect_a_law(table, spec, roles.resources)
+    return table
