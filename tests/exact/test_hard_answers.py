@@ -208,6 +208,15 @@ def test_twelve_routes():
     assert solved("twelve_routes")["value"] == pytest.approx(1 - (1 - 0.5**3) ** 12, rel=1e-12)
 
 
+def test_a_block_of_36_subsystems_in_series_with_another():
+    routes = [{"series": [f"{k}a", f"{k}b", f"{k}c"]} for k in range(12)]
+    names = ["feeder", *(name for route in routes for name in route["series"])]
+    parts = [{"subsystem": name, "reliability": 0.5} for name in names]
+    structure = {"series": ["feeder", {"parallel": routes}]}
+    problem = Problem(parts=parts, structure=structure, redundancy={"max": 1})
+    assert rrap_hpc.solve(problem=problem)["value"][0] == pytest.approx((1 - 0.875**12) / 2)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sparse_network_of_300_links_in_any_order(seed):
     """Twenty chains of three bridges each, side by side."""

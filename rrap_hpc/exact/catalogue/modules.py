@@ -72,6 +72,16 @@ class Series(NamedTuple):
         )
 
 
+def _combinations(options: list[np.ndarray]) -> np.ndarray:
+    """Return a row for each way to take one option from each list."""
+    ways = np.tile([own[0] for own in options], (math.prod(map(len, options)), 1))
+    # NumPy allows 32 dimensions, so only the lists with a choice get one.
+    varying = [k for k, own in enumerate(options) if len(own) > 1 or k < 2]
+    grid = np.meshgrid(*(options[k] for k in varying))
+    ways[:, varying] = np.stack(grid, axis=-1).reshape(-1, len(varying))
+    return ways
+
+
 def as_series(
     structure: Structure, pruned: Groups, fails: np.ndarray, works: np.ndarray
 ) -> Series | None:
@@ -86,7 +96,7 @@ def as_series(
     usage_of[pruned.numbers] = pruned.usage
     ways, hazards = [], []
     for block in blocks:
-        own = np.stack(np.meshgrid(*(options[i] for i in block)), axis=-1).reshape(-1, len(block))
+        own = _combinations([options[i] for i in block])
         ways.append(own)
         if structure.is_series:
             hazards.append(series_loss(fails[own[:, 0]], works[own[:, 0]]))
