@@ -11,8 +11,8 @@ from unittest import mock
 import pandas as pd
 
 import rrap_hpc
-from rrap_hpc.backends import backlog
-from rrap_hpc.backends.ray.session import start_ray
+from rrap_hpc.backends.ray_cluster.session import start_ray
+from rrap_hpc.jobs import backlog
 from timing import RRAP, seconds, show, verdict
 
 SHORT = ["problem=bridge_cold", "algorithm=de", "budget=500"]

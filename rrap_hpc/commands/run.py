@@ -9,7 +9,6 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from rrap_hpc.backends.backlog import Backlog, expected_seconds
 from rrap_hpc.backends.pool.executor import Executor
 from rrap_hpc.commands.keywords import (
     NOT_GIVEN,
@@ -28,6 +27,7 @@ from rrap_hpc.config.options import GRID_KEYS, RunOptions, read_options
 from rrap_hpc.config.overrides import parse_arguments
 from rrap_hpc.config.printing import configuration_text
 from rrap_hpc.errors import InputError
+from rrap_hpc.jobs.backlog import Backlog, expected_seconds
 from rrap_hpc.messages import warn
 from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.problems.checked_problem import digest

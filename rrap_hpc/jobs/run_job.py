@@ -12,8 +12,8 @@ import numpy as np
 from rrap_hpc.evaluation.least_use import search_model
 from rrap_hpc.evaluation.model import Model
 from rrap_hpc.evaluation.simulation import simulate
+from rrap_hpc.jobs.job import problem_of
 from rrap_hpc.jobs.result import Failure, Result
-from rrap_hpc.jobs.task import problem_of
 from rrap_hpc.plugins.code import Code
 from rrap_hpc.plugins.loading import place_of_failure, run_function, watch_of
 from rrap_hpc.plugins.users_kernels import refuse_changed_globals

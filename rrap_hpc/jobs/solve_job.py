@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from rrap_hpc.exact.answers import answer
+from rrap_hpc.jobs.job import problem_of
 from rrap_hpc.jobs.result import Failure, Result
-from rrap_hpc.jobs.task import problem_of
 from rrap_hpc.problems.answer import Answer
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.signals import handled_by

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rrap_hpc import limits
-from rrap_hpc.backends.backlog import Kind
 from rrap_hpc.config.algorithms import Algorithm, find_algorithm
 from rrap_hpc.config.groups import selected_names
 from rrap_hpc.config.options import Effort, Shard, read_seeds
 from rrap_hpc.config.overrides import Glob, Suitable, combinations, count_combinations, under
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.evaluation.options import enumerate_options
+from rrap_hpc.jobs.backlog import Kind
 from rrap_hpc.jobs.run_job import RunJob
 from rrap_hpc.messages import say, warn
 from rrap_hpc.problems.checked_problem import digest

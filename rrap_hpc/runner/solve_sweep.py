@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rrap_hpc.backends.backlog import Backlog, Run
 from rrap_hpc.config.options import RayOptions, Shard, SolveOptions
 from rrap_hpc.errors import InputError
 from rrap_hpc.exact.answers import as_front
+from rrap_hpc.jobs.backlog import Backlog, Run
 from rrap_hpc.jobs.result import Cause, Result
 from rrap_hpc.messages import say
 from rrap_hpc.problems.answer import Answer

@@ -8,13 +8,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rrap_hpc.backends.backlog import Backlog, Kind, Run
 from rrap_hpc.backends.pool.lanes import Record, run_locally
-from rrap_hpc.backends.ray.dispatch import run_on_ray
-from rrap_hpc.backends.ray.heartbeats import ClusterLost
-from rrap_hpc.backends.ray.session import start_ray
+from rrap_hpc.backends.ray_cluster.dispatch import run_on_ray
+from rrap_hpc.backends.ray_cluster.heartbeats import ClusterLost
+from rrap_hpc.backends.ray_cluster.session import start_ray
 from rrap_hpc.config.options import RunOptions, SweepOptions
 from rrap_hpc.errors import InputError
+from rrap_hpc.jobs.backlog import Backlog, Kind, Run
 from rrap_hpc.jobs.result import Result
 from rrap_hpc.jobs.solve_job import OPTIMUM_SECONDS, SolveJob
 from rrap_hpc.messages import counted, say, warn

@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
-from rrap_hpc.backends.backlog import Backlog, Kind
 from rrap_hpc.backends.pool import forkserver
 from rrap_hpc.backends.pool.executor import Executor
 from rrap_hpc.backends.pool.lanes import run_locally
+from rrap_hpc.jobs.backlog import Backlog, Kind
 from rrap_hpc.jobs.result import Result
 from rrap_hpc.store.folder import Folder
 from systems import command, stored

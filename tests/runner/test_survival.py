@@ -15,9 +15,9 @@ import psutil
 import pytest
 
 import rrap_hpc
-from rrap_hpc.backends.ray import dispatch as ray_backend
-from rrap_hpc.backends.ray import worker
-from rrap_hpc.backends.ray.session import RayUnavailable, start_ray
+from rrap_hpc.backends.ray_cluster import dispatch as ray_backend
+from rrap_hpc.backends.ray_cluster import worker
+from rrap_hpc.backends.ray_cluster.session import RayUnavailable, start_ray
 from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.jobs.run_job import RunJob
 from rrap_hpc.plugins.code import Code
@@ -231,7 +231,7 @@ def test_a_cluster_is_joined_only_with_its_token_and_our_version(grid, expected,
 )
 def test_a_wrong_address(grid, rrap, listens, message, monkeypatch):
     monkeypatch.setenv("RAY_AUTH_TOKEN", "any")
-    monkeypatch.setattr("rrap_hpc.backends.ray.session._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("rrap_hpc.backends.ray_cluster.session._CONNECT_SECONDS", 1)
     with socket.socket() as own:
         own.bind(("127.0.0.1", 0))
         if listens:

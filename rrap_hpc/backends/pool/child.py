@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 from numba.core.registry import cpu_target
 
+from rrap_hpc.jobs.job import Task, is_isolated
 from rrap_hpc.jobs.result import Result
-from rrap_hpc.jobs.task import Task, is_isolated
 from rrap_kernels.runtime.jit import Compiler
 from rrap_kernels.runtime.threads import limited_to
 

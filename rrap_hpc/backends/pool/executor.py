@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from rrap_hpc.backends.pool.child import Batch, BatchEnd
 from rrap_hpc.backends.pool.forkserver import Child
+from rrap_hpc.jobs.job import Task, is_isolated
 from rrap_hpc.jobs.result import Failure, Result
-from rrap_hpc.jobs.task import Task, is_isolated
 from rrap_kernels.runtime.threads import thread_count
 
 # Waiting in slices notices a death even if the run's own children hold the pipe.

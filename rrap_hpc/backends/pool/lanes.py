@@ -9,9 +9,9 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import closing
 
-from rrap_hpc.backends.backlog import MOST_LOSSES, Backlog, Run
 from rrap_hpc.backends.pool import forkserver
 from rrap_hpc.backends.pool.executor import Executor
+from rrap_hpc.jobs.backlog import MOST_LOSSES, Backlog, Run
 from rrap_hpc.jobs.result import Cause, Result
 from rrap_hpc.messages import announce_compiling, warn
 from rrap_kernels.runtime.jit import last_compile

@@ -9,10 +9,10 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from rrap_hpc.backends.backlog import MOST_LOSSES, Backlog, Run
-from rrap_hpc.backends.ray.heartbeats import ClusterLost
-from rrap_hpc.backends.ray.nodes import OWN_NODE_LOST, Nodes
-from rrap_hpc.backends.ray.worker import build
+from rrap_hpc.backends.ray_cluster.heartbeats import ClusterLost
+from rrap_hpc.backends.ray_cluster.nodes import OWN_NODE_LOST, Nodes
+from rrap_hpc.backends.ray_cluster.worker import build
+from rrap_hpc.jobs.backlog import MOST_LOSSES, Backlog, Run
 from rrap_hpc.jobs.result import Failure, Result
 from rrap_hpc.messages import announce_compiling
 from rrap_kernels.runtime.jit import last_compile
@@ -36,7 +36,7 @@ def _trial(expected: str, is_local: bool) -> Callable[[], str]:
         else:
             sys.path.sort(key=lambda entry: entry == folder)  # Installed packages come first.
         try:
-            from rrap_hpc.backends.ray import worker
+            from rrap_hpc.backends.ray_cluster import worker
 
             found = worker.build()
         except (Exception, SystemExit) as error:
@@ -57,7 +57,7 @@ def _task(trial: Callable[[], str]) -> Callable[..., Any]:
         beacon.note.remote(number, node)
         if fault := trial():
             return node, fault
-        from rrap_hpc.backends.ray import worker
+        from rrap_hpc.backends.ray_cluster import worker
 
         return worker.run_batch(pickle.loads(payload), time_limit)
 

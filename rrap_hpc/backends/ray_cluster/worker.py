@@ -9,8 +9,8 @@ from pathlib import Path
 import rrap_kernels
 from rrap_hpc.backends.pool.child import LONGEST_BATCH
 from rrap_hpc.backends.pool.executor import Executor
+from rrap_hpc.jobs.job import Task, is_isolated
 from rrap_hpc.jobs.result import Result
-from rrap_hpc.jobs.task import Task, is_isolated
 from rrap_hpc.version import VERSION
 from rrap_kernels.runtime.threads import limited_to
 

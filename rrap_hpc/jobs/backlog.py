@@ -9,7 +9,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from rrap_hpc.jobs.task import Task
+from rrap_hpc.jobs.job import Task
 
 MOST_LOSSES = 4
 _LARGEST_BATCH = 2_000

@@ -5,7 +5,12 @@ import os
 import time
 from typing import Any
 
-from rrap_hpc.backends.ray.heartbeats import NODE_LABEL, ClusterLost, Heartbeat, beacon_starter
+from rrap_hpc.backends.ray_cluster.heartbeats import (
+    NODE_LABEL,
+    ClusterLost,
+    Heartbeat,
+    beacon_starter,
+)
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import counted, say, warn
 
