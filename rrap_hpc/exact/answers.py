@@ -30,7 +30,8 @@ _SAMPLED = "solved points along the front, not all of it"
 
 
 def as_front(problem: CheckedProblem) -> CheckedProblem:
-    """Its measure against every resource that it limits or minimises."""
+    """Return the problem as a question about its front: its measure against every resource that it
+    limits or minimises. A problem that has several objectives already is returned unchanged."""
     if len(problem.spec.objectives) > 1:
         return problem
     if not problem.resources:
@@ -52,7 +53,7 @@ def _row(problem: CheckedProblem, solution: Solution) -> Row:
 
 
 def _front_rows(problem: CheckedProblem, time_limit: float) -> tuple[Solution, Sequence[Row]]:
-    """What holds for the whole, and a row for each point."""
+    """Solve for a front. Return a `Solution` that sums up the whole front, and a row per point."""
     method, deadline = prepare(problem, time_limit)
     if method is None:
         solution = Solution("best_found", None, math.nan, math.nan, NOT_TABULATED)

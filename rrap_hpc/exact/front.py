@@ -1,7 +1,7 @@
-"""The front of the loss against some resources.
+"""Find the Pareto front of the loss against the use of some resources.
 
-A rate problem's front is a curve, so it is solved at some limits along it. So is a catalogue's, if
-its whole front takes too long or is too large.
+A rate problem's front is a curve, so it is sampled: the problem is solved at several limits along
+it. A catalogue's front is sampled too, if the whole of it takes too long or is too large.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,11 @@ _SAMPLED_POINTS = 25
 
 
 class Front(NamedTuple):
-    """A row per point. `bounds` holds, for each, a loss that no design within its usage beats."""
+    """The points of a front, with a row per point in each array.
+
+    `bounds` holds, for each point, a loss that no design within that point's usage beats.
+    `is_complete` is false if the front was only sampled.
+    """
 
     choices: np.ndarray
     losses: np.ndarray
@@ -27,7 +31,12 @@ class Front(NamedTuple):
 
 
 def _sampled(method: Method, axes: list[int], deadline: Deadline) -> list[Outcome]:
-    """From the limits down, at places that fill the range evenly however few there is time for."""
+    """Solve the problem at several limits on the resources `axes`, and return the outcomes that
+    have a design.
+
+    The first solve is at the problem's own limits. The lower ones follow a Halton sequence, so they
+    cover the range evenly however few there is time for.
+    """
     from scipy.stats import qmc
 
     low, high = method.groups(method.limits).least.sum(axis=0)[axes], method.limits[axes]
@@ -47,21 +56,21 @@ def _sampled(method: Method, axes: list[int], deadline: Deadline) -> list[Outcom
 
 
 def front_of(method: Method, axes: list[int], deadline: Deadline) -> Front:
-    """The designs that no other beats both in loss and in the use of some resources.
+    """Find the designs that no other beats both in loss and in the use of some resources.
 
     Parameters
     ----------
     method
-        Its limits hold throughout.
+        The problem's solver, whose limits hold throughout.
     axes
-        The resources' numbers.
+        The numbers of those resources.
     deadline
-        Most of it goes to the whole front, and the rest, if that fails, to points along it.
+        Most of the time goes to the whole front. If that fails, the rest goes to sampling it.
 
     Returns
     -------
     Front
-        Its points come by rising use.
+        The points, in order of rising use.
     """
     if whole := method.whole_front(axes, deadline.share(0.7)):
         choices, losses = whole

@@ -1,4 +1,4 @@
-"""Options in groups, of which a design has one each."""
+"""The options of a problem in groups. A design takes one option from each group."""
 
 from dataclasses import dataclass, replace
 
@@ -11,8 +11,11 @@ _LEAST_CAPACITY = 1e-100
 
 @dataclass(frozen=True)
 class Groups:
-    """Group k has the rows starts[k] to starts[k + 1] of `usage` (options, resources). `numbers`
-    are the options' numbers before any was pruned."""
+    """Options in groups, what each option uses, and the capacity that a design must keep within.
+
+    Group k has the rows starts[k] to starts[k + 1] of `usage` (options, resources). `numbers` gives
+    each row's option number from before any option was pruned.
+    """
 
     starts: np.ndarray
     usage: np.ndarray
@@ -21,7 +24,10 @@ class Groups:
 
     @classmethod
     def of(cls, starts: np.ndarray, usage: np.ndarray, capacity: np.ndarray) -> "Groups":
-        """The methods divide by the capacity, so it is kept above 0 and finite."""
+        """Build the groups, with the options numbered in order.
+
+        The solvers divide by the capacity, so it is kept above 0 and finite.
+        """
         if not usage.shape[1]:
             usage, capacity = np.zeros((len(usage), 1)), np.ones(1)
         if np.isinf(capacity).any():
@@ -35,25 +41,30 @@ class Groups:
 
     @property
     def owners(self) -> np.ndarray:
+        """The group that each option belongs to."""
         return np.repeat(np.arange(len(self)), np.diff(self.starts))
 
     @property
     def least(self) -> np.ndarray:
+        """The least that any option of a group uses of each resource, as (groups, resources)."""
         return np.minimum.reduceat(self.usage, self.starts[:-1])
 
     def keeping(self, rows: list[np.ndarray]) -> "Groups":
+        """Return new groups, of which group k has the options rows[k]."""
         kept = np.concatenate(rows)
         starts = np.cumsum([0, *map(len, rows)])
         return replace(self, starts=starts, usage=self.usage[kept], numbers=self.numbers[kept])
 
     def rows_where(self, mask: np.ndarray) -> list[np.ndarray]:
+        """Return, for each group, the rows of its options that the mask marks."""
         rows = np.flatnonzero(mask)
         return np.split(rows, rows.searchsorted(self.starts[1:-1]))
 
     def pruned(self, losses: np.ndarray) -> "Groups | None":
-        """Without options that cannot fit or are dominated; None if that empties a group.
+        """Return the groups without the options that cannot fit or are dominated, or None if that
+        empties a group.
 
-        `losses` is (original options, measures), and lower is better in each.
+        `losses` is (original options, measures), and lower is better in each measure.
         """
         least = self.least
         extra = self.usage.T - least.T.repeat(np.diff(self.starts), axis=1)

@@ -16,18 +16,21 @@ _NINTH_DIGIT = 1e-8
 
 
 def rounded_up(amount: float) -> str:
-    """Short, and still enough when it is typed back in as the limit."""
+    """Return an amount as short text, rounded so that it is still enough when typed in as a
+    limit."""
     text = number_text(amount, 9)
     is_enough = float(text) >= amount * (1 - SUM_ROUNDING)
     return text if is_enough else number_text(amount * (1 + _NINTH_DIGIT), 9)
 
 
 def what_would_do(least_use: Outcome) -> str:
+    """Return the phrase that names a limit which is enough, and calls it the least if proven."""
     lead = "the least that would do is" if least_use.is_proven else "it would do to have"
     return f"{lead} {rounded_up(least_use.loss)}"
 
 
 def explain_limits(problem: CheckedProblem, groups: Groups, deadline: Deadline) -> str:
+    """Return a note that says which limits cannot be met, and how high each would have to be."""
     alone, given_others, is_certain = [], [], True
     for r, (name, limit) in enumerate(zip(problem.resources, problem.limits, strict=True)):
         if limit == np.inf:

@@ -10,17 +10,18 @@ from rrap_kernels.runtime.jit import working_clock
 
 
 def close_enough(loss: float) -> float:
-    """A bound at which a search may stop, with room left for the rounding of that bound."""
+    """Return the bound at which a design with this loss counts as optimal, so that a search may
+    stop. Room is left for the rounding of that bound."""
     return (
         loss - SHARE_FOR_THE_SEARCH * PROOF_TOLERANCE * abs(loss) if math.isfinite(loss) else loss
     )
 
 
 class Outcome(NamedTuple):
-    """The best choice found, if any, and a loss that no choice beats.
+    """The best choice that a search found, its loss, and a bound: a loss that no choice beats.
 
-    With no choice, `loss` is the ceiling that one had to be under, and a bound that reaches it
-    proves that there is none.
+    If none was found, `choice` is None and `loss` is the ceiling that a choice had to be under. A
+    bound that reaches the ceiling proves that there is no such choice.
     """
 
     choice: np.ndarray | None
@@ -29,6 +30,7 @@ class Outcome(NamedTuple):
 
     @property
     def is_proven(self) -> bool:
+        """Whether the bound shows that the choice is optimal, or that there is no choice."""
         if self.choice is None:
             return self.bound >= self.loss
         return self.loss - self.bound <= PROOF_TOLERANCE * abs(self.loss)
@@ -38,7 +40,7 @@ INFEASIBLE = Outcome(None, math.inf, math.inf)
 
 
 class Deadline:
-    """Time spent compiling kernels does not count."""
+    """The moment at which a search must stop. Time spent compiling kernels does not count."""
 
     def __init__(self, seconds: float) -> None:
         self._end = working_clock() + seconds
@@ -52,16 +54,17 @@ class Deadline:
         return bool(self.left <= 0)
 
     def share(self, share: float) -> "Deadline":
-        """One that ends after this share of the time that is left."""
+        """Return a deadline that passes after this share of the time that is left."""
         return Deadline(share * self.left)
 
     def check(self) -> None:
+        """Raise TimeoutError if the deadline has passed."""
         if self.has_passed:
             raise TimeoutError
 
 
 def series_loss(unreliability: np.ndarray, reliability: np.ndarray | None = None) -> np.ndarray:
-    """−log reliability, which adds up along a series."""
+    """Return −log reliability, which adds up along a series."""
     reliability = 1 - unreliability if reliability is None else reliability
     small = -np.log1p(-np.minimum(unreliability, 0.5))
     return np.where(unreliability < 0.5, small, -np.log(np.maximum(reliability, UNDERFLOW)))

@@ -26,7 +26,8 @@ _FAR_PAST_THE_CAP = 900
 
 
 def _chance_of_running_out(problem: CheckedProblem, subsystem: int) -> float:
-    """With as many parts as the cap allows, of the worst kind."""
+    """Return the chance that a subsystem runs out of parts during the mission, if it has as many as
+    the cap allows, all of the worst kind."""
     time = np.array([problem.mission])
     options = options_of_one_type(problem, subsystem, problem.rules[subsystem].cap, is_best=False)
     built = (assembly(problem, subsystem, option) for option in options)
@@ -34,13 +35,20 @@ def _chance_of_running_out(problem: CheckedProblem, subsystem: int) -> float:
 
 
 def _may_gain_otherwise(problem: CheckedProblem, subsystem: int, beyond: np.ndarray) -> bool:
-    """Than by not running out: by a user's strategy, or by using only `beyond` with more parts."""
+    """Whether parts beyond the cap could help even before all the others have failed.
+
+    They could under a user's strategy. They also could if `beyond`, the least that the subsystem
+    uses past the cap, is less than it uses at its highest count, as with a discount.
+    """
     rule = problem.rules[subsystem]
     return rule.has_users_strategy or bool((beyond < least_usage(problem, subsystem)[-1]).any())
 
 
 def cap_note(problem: CheckedProblem, limits: np.ndarray, loss: float) -> str:
-    """Empty if no spares beyond the cap can bring a design within `limits` below `loss`."""
+    """Return a note that names the subsystems in which the solver's cap on spares may bind.
+
+    The note is empty if no spares beyond the cap can bring a design within `limits` below `loss`.
+    """
     unbounded = [i for i, rule in enumerate(problem.rules) if rule.max is None]
     if not unbounded or loss == 0:
         return ""
@@ -71,7 +79,8 @@ def cap_note(problem: CheckedProblem, limits: np.ndarray, loss: float) -> str:
 
 
 def resolution_note(problem: CheckedProblem, loss: float) -> str:
-    """Empty unless the loss is so small that the spares which are not convolved could show."""
+    """Return a note if the loss is so small that spares which the convolution neglects could change
+    it, and otherwise an empty string."""
     is_convolved = problem.curve_error >= CONVOLUTION_ERROR
     if is_convolved and 0 < loss * CONVOLUTION_ERROR < NEGLIGIBLE:
         return f"spares that are needed with a chance below {NEGLIGIBLE:g} may be given no credit"
@@ -79,7 +88,8 @@ def resolution_note(problem: CheckedProblem, loss: float) -> str:
 
 
 def default_bounds_note(problem: CheckedProblem, design: Design) -> str:
-    """Empty unless a rate of the design lies on a default of `part_reliability`."""
+    """Return a note that names the subsystems whose failure rate lies on a default bound of
+    `part_reliability`, or an empty string if there is none."""
     notes, defaults = [], dict(PartReliability())
     ends = ("max", "failure_rate_min"), ("min", "failure_rate_max")
     for (end, column), bound in zip(ends, shared_rate_bounds(problem.spec), strict=True):

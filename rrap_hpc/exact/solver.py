@@ -31,9 +31,12 @@ _CUT_SHORT = (
 
 
 class Solution(NamedTuple):
-    """No design has a loss below `bound`. With a target, the loss is the use of the resource, and
-    if the target is out of reach, `reachable` is the most that was reached. `own_limits` is the
-    part of the note that names limits of ours."""
+    """The result of a solve: its status, the best design found, and what was proven.
+
+    No design has a loss below `bound`. With a target, the loss is the use of the resource, and if
+    the target is out of reach, `reachable` is the best value that was reached. `own_limits` is the
+    part of the note that names limits which the user did not set.
+    """
 
     status: str
     design: Design | None
@@ -45,7 +48,10 @@ class Solution(NamedTuple):
 
 
 def prepare(problem: CheckedProblem, time_limit: float) -> tuple[Method | None, Deadline]:
-    """The method is None if the time ran out first."""
+    """Build the method that suits a problem, and start its deadline.
+
+    The method is None if the time ran out while the parts were being tabulated.
+    """
     problem.check_bounded()
     deadline = Deadline(time_limit)
     try:
@@ -56,11 +62,12 @@ def prepare(problem: CheckedProblem, time_limit: float) -> tuple[Method | None, 
 
 
 def lowered(bound: Any, error: float) -> Any:
+    """Return a bound lowered by a relative error, or by its own rounding if that is larger."""
     return bound * (1 - np.copysign(max(error, BOUND_ROUNDING), bound))
 
 
 def _without_room(method: Method, deadline: Deadline) -> str:
-    """The note for a problem in which no design is within the limits."""
+    """Return the note for a problem in which no design is within the limits."""
     problem, groups = method.problem, method.groups(method.limits)
     if problem.spec.target:
         why = f"no design is within the limits; {explain_target(problem, deadline)}"
@@ -78,6 +85,7 @@ def _without_room(method: Method, deadline: Deadline) -> str:
 
 
 def _unprovable(problem: CheckedProblem) -> str:
+    """Return why a problem of this kind may be left without a proof, or an empty string."""
     if problem.spec.kind == "rate" and problem.users_strategies:
         return "with free rates, nothing is proven under a strategy of your own"
     if problem.spec.kind == "rate" and problem.formulas:
@@ -86,6 +94,7 @@ def _unprovable(problem: CheckedProblem) -> str:
 
 
 def no_design(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
+    """Return the solution of a search that found no design, with a note that says why."""
     problem = method.problem
     if not outcome.is_proven:
         note = joined("no feasible design was found within time_limit", _unprovable(problem))
@@ -107,6 +116,8 @@ def no_design(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
 
 
 def _own_limits(problem: CheckedProblem, design: Design, loss: float) -> str:
+    """Return the notes on limits that the user did not set, and that may have decided this
+    design."""
     limits = problem.limits.copy()
     if problem.spec.target:  # Only a design that uses less would be better.
         limits[problem.resources.index(problem.objective)] = close_enough(loss)
@@ -116,7 +127,10 @@ def _own_limits(problem: CheckedProblem, design: Design, loss: float) -> str:
 
 
 def _solution(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
-    """The bound is passed on as the method gave it, so that a wrong one shows."""
+    """Turn a method's outcome into a solution with a status and a note.
+
+    The bound is not clipped to the design's loss, so that a wrong bound shows.
+    """
     problem = method.problem
     may_be_negative = not (problem.spec.target or method.scenarios.of_failure)
     bound = outcome.bound if may_be_negative else max(outcome.bound, 0.0)
@@ -138,12 +152,12 @@ def _solution(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
 
 
 def solve_problem(problem: CheckedProblem, time_limit: float) -> Solution:
-    """The best design of a problem with one objective, or the least use that meets its target.
+    """Find a problem's best design for its one objective, or the least use that meets its target.
 
     Parameters
     ----------
     problem
-        It is refused if nothing of the user's bounds its designs.
+        The problem. It is refused if the user has set nothing that bounds its designs.
     time_limit
         In seconds, without the time for compiling.
 

@@ -1,10 +1,10 @@
-"""The least use of one resource that reaches a target, by bisection on its limit.
+"""Find the least use of one resource that reaches a target, by bisection on its limit.
 
     use > c   whenever no design within the limit c on that resource reaches the target
 
 So the best design under each trial limit either lowers the answer, or raises the bound. The proof
-ends with a trial just under the answer. A series needs no trials: it is a knapsack either way
-round.
+ends with a trial just under the answer. A series needs no trials: it is still a knapsack when the
+resource and the loss change places.
 """
 
 import math
@@ -20,7 +20,7 @@ _NARROWEST_BRACKET = 1e-4
 
 
 def _step_of(amounts: np.ndarray) -> float:
-    """The round unit that every amount is a multiple of, or 0."""
+    """Return a round unit that every amount is a multiple of, or 0 if there is none."""
     for step in (1000, 100, 10, 1, 0.5, 0.1, 0.01):
         if np.allclose(amounts / step, np.rint(amounts / step), rtol=SUM_ROUNDING, atol=0):
             return step
@@ -28,6 +28,7 @@ def _step_of(amounts: np.ndarray) -> float:
 
 
 def _is_smooth(method: Method, resource: int) -> bool:
+    """Whether the use of a resource may vary continuously, because it depends on free rates."""
     problem = method.problem
     return problem.spec.kind == "rate" and problem.resources[resource] in (
         "cost",
@@ -36,6 +37,8 @@ def _is_smooth(method: Method, resource: int) -> bool:
 
 
 def _by_trials(method: Method, resource: int, ceiling: float, deadline: Deadline) -> Outcome:
+    """Find the least use of a resource with a loss below the ceiling, by solving at trial
+    limits."""
     limits, groups = method.limits.copy(), method.groups(method.limits)
     is_smooth = _is_smooth(method, resource)
     step = 0.0 if is_smooth else _step_of(groups.usage[:, resource])
@@ -74,7 +77,10 @@ def _by_trials(method: Method, resource: int, ceiling: float, deadline: Deadline
 
 
 def _least_use(method: Method, resource: int, ceiling: float, deadline: Deadline) -> Outcome:
-    """The outcome's loss is the use. Of designs that tie in it, the most dependable is taken."""
+    """Find the least use of a resource with a loss below the ceiling.
+
+    The outcome's loss is that use. Of designs that tie in use, the most dependable is taken.
+    """
     outcome = method.least_use(resource, ceiling, deadline)
     outcome = outcome or _by_trials(method, resource, ceiling, deadline)
     is_smooth = _is_smooth(method, resource)
@@ -89,24 +95,24 @@ def _least_use(method: Method, resource: int, ceiling: float, deadline: Deadline
 
 
 def least_use_for_target(method: Method, resource: int, deadline: Deadline) -> Outcome:
-    """The least use of a resource with which the problem's target is met.
+    """Find the least use of a resource with which the problem's target is met.
 
-    Free rates must reach the target itself. But with rates at their bounds, a design may meet it
-    exactly and be computed to fall short, and that one counts too.
+    Free rates must reach the target itself. But a design with its rates at their bounds may meet
+    the target exactly and yet be computed to fall just short of it, and such a design counts too.
 
     Parameters
     ----------
     method
-        That of a problem with a target.
+        The solver of a problem with a target.
     resource
-        Its number.
+        The number of the resource.
     deadline
         When it passes, the best so far is returned with its bound.
 
     Returns
     -------
     Outcome
-        Its loss and its bound are amounts of the resource.
+        The best design, with a loss and a bound that are amounts of the resource.
     """
     problem = method.problem
     outcome = _least_use(method, resource, problem.target_ceiling, deadline)

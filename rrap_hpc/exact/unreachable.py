@@ -1,8 +1,8 @@
-"""Say what is in the way of a target that cannot be met, and what would do.
+"""Say what is in the way of a target that cannot be met, and what would be enough to meet it.
 
-It is one limit on a resource, if lifting that one is enough. Otherwise the best parts are added
-until the target is met, and what that design exceeds is named: several limits, or a max. If no
-number of parts meets it, the model itself has a ceiling.
+A single limit on a resource is named, if lifting that limit is enough. Otherwise the best parts are
+added until the target is met, and whatever that design exceeds is named: several limits, or a max.
+If no number of parts meets the target, the model itself has a ceiling.
 """
 
 import bisect
@@ -28,6 +28,7 @@ _UNKNOWN = Outcome(None, math.inf, 0.0)
 
 
 def _least_without_limit(problem: CheckedProblem, name: str, deadline: Deadline) -> Outcome:
+    """Find the least use of a resource that meets the target once its limit is lifted."""
     lifted = problem.asking(limits=problem.spec.limits | {name: math.inf})
     try:
         method = method_for(model_of(lifted, deadline.check))
@@ -43,7 +44,10 @@ def _count(rule: Rule, spares: int, keeps_max: bool) -> int:
 
 
 def _best_option(problem: CheckedProblem, subsystem: int, count: int) -> Option:
-    """For an MTTF, it is only the likeliest to last as long as the target."""
+    """Return the most dependable way to build a subsystem from `count` parts of one type.
+
+    For an MTTF, that is only the way which is likeliest to last as long as the target.
+    """
     time = np.array([problem.mission if problem.measure.is_chance else -problem.target_loss])
     return min(
         options_of_one_type(problem, subsystem, count, is_best=True),
@@ -52,7 +56,11 @@ def _best_option(problem: CheckedProblem, subsystem: int, count: int) -> Option:
 
 
 def _reaching(problem: CheckedProblem, keeps_max: bool, deadline: Deadline) -> Design | None:
-    """The best parts, with the fewest spares throughout that meet the target at any cost."""
+    """Return a design that meets the target whatever it uses, or None if none was found.
+
+    Every subsystem has its best parts, and the same number of spares as far as its rule allows: the
+    fewest that are enough. `keeps_max` says whether each subsystem's max still holds.
+    """
     best_option = functools.cache(functools.partial(_best_option, problem))
 
     def design(spares: int) -> Design:
@@ -73,7 +81,10 @@ def _reaching(problem: CheckedProblem, keeps_max: bool, deadline: Deadline) -> D
 
 
 def _within_max_where_enough(problem: CheckedProblem, design: Design, deadline: Deadline) -> Design:
-    """So that only the subsystems whose max is in the way are named."""
+    """Return the design with each subsystem cut back to its max, wherever the target is still met.
+
+    Then only the subsystems whose max is really in the way are named.
+    """
     for i, rule in enumerate(problem.rules):
         if sum(design[i].counts) > rule.counts[-1] and not deadline.has_passed:
             trial = [*design[:i], _best_option(problem, i, int(rule.counts[-1])), *design[i + 1 :]]
@@ -82,6 +93,7 @@ def _within_max_where_enough(problem: CheckedProblem, design: Design, deadline: 
 
 
 def _needs(problem: CheckedProblem, design: Design) -> list[str]:
+    """Return a phrase for each limit that the design exceeds, with the limit that it would need."""
     usage = assess(problem, design).usage
     return [
         f"a {name} limit of {rounded_up(used)} in place of {limit:.15g}"
@@ -93,6 +105,7 @@ def _needs(problem: CheckedProblem, design: Design) -> list[str]:
 
 
 def _ceiling(problem: CheckedProblem) -> str:
+    """Return the note for a target that no number of parts meets, with the likely causes."""
     rules = problem.rules
     causes = {
         "common_cause": any(rule.common_cause for rule in rules),
@@ -147,6 +160,7 @@ def _obstacle(problem: CheckedProblem, deadline: Deadline) -> str:
 
 
 def explain_target(problem: CheckedProblem, deadline: Deadline) -> str:
+    """Return a note that says what is in the way of a problem's target."""
     try:
         return _obstacle(problem, deadline)
     except TimeoutError:

@@ -34,7 +34,8 @@ _CELLS_PER_THREAD = 2_000_000
 
 
 def _rows(structure: Structure, times: int, counted: int) -> tuple[np.ndarray, np.ndarray]:
-    """The kernel's `links` and `firsts`. `counted` is the end of the diagram that has a loss."""
+    """Return the kernel's `links` and `firsts`, which lay out the diagram with a row for each state
+    and scenario. `counted` is the terminal node, FAILED or WORKING, that adds to the loss."""
     links = [np.zeros((1, 3), int)]
     firsts = [1]
     time = np.arange(times)
@@ -53,10 +54,11 @@ def _rows(structure: Structure, times: int, counted: int) -> tuple[np.ndarray, n
 def _axes(
     groups: Groups, extra: np.ndarray, room: np.ndarray, cells: float, slack: float, ranks: slice
 ) -> np.ndarray:
-    """Grid cells per unit of each resource, on two axes: the scarcest, and the others together.
+    """Return the grid's cells per unit of each resource, as (2, resources). One axis has the
+    scarcest resource, and the other has the rest together.
 
-    A resource is left out if the most that can be used is under `slack` times its room, or if
-    its rank in scarcity is not among `ranks`.
+    A resource is left out if the most that can be used is under `slack` times its room, or if its
+    rank in scarcity is not among `ranks`.
     """
     demand = np.maximum.reduceat(extra, groups.starts[:-1]).sum(axis=0) / np.maximum(
         room, UNDERFLOW
@@ -85,9 +87,11 @@ def _axes(
 
 
 class StateSearch:
-    """`fails` and `works` are (options, scenarios).
+    """A branch and bound search, with the table T that bounds it. Call `fill`, and then `search`.
 
-    One table serves every capacity up to that of `groups`; say `is_reused` if lower ones will come.
+    `curves` holds each option's chances of failing and of working, both (options, scenarios), and
+    then the scenarios. One table serves every capacity up to that of `groups`; set `is_reused` if
+    lower capacities will be searched.
     """
 
     def __init__(
@@ -118,7 +122,7 @@ class StateSearch:
         self._table[-times:] = scenarios.sign * scenarios.weights[:, None, None]
 
     def fill(self, deadline: Deadline | None) -> bool:
-        """Whether the table was filled in time."""
+        """Fill the table of bounds, and return whether that was done before the deadline."""
         cells = np.floor(self._extra @ self._axes.T + USE_IN_CELLS).astype(np.int64)
         starts, firsts = self._groups.starts, self._firsts
         for level in reversed(range(len(self._groups))):
@@ -142,16 +146,16 @@ class StateSearch:
         Parameters
         ----------
         capacity
-            At most that which the table was made for.
+            The most of each resource, and no more than the table was made for.
         best
             Only designs with a lower loss are sought.
         effort, deadline
-            It stops after about so many steps, or when the time is up.
+            The search stops after about so many steps, or when the time is up.
 
         Returns
         -------
         Outcome
-            With the least bound of the branches that are still open.
+            The best design, with the least bound of the branches that are still open.
         """
         groups, table, firsts = self._groups, self._table, self._firsts
         room = np.tile(capacity - self._least, (len(groups), 1))

@@ -1,11 +1,11 @@
-"""A series with several scenarios, such as the levels of a demand, by a bound that adds up.
+"""Solve a series with several scenarios, such as the levels of a demand, by a bound that adds up.
 
     Σ_k w_k (1 − exp(−H_k)) ≥ Σ_k w_k s_k H_k,   H_k = Σ over the subsystems of −log R in scenario k
 
 for any design that beats a given loss. That loss caps each H_k, and s_k is the slope of the chord
 of the concave 1 − exp(−H) up to the cap. The right side adds up along the series, and is close
-where failures are rare. Its least for the subsystems still to come is tabulated against the
-scarcest resource, and bounds a depth-first search in which each whole design is valued exactly.
+where failures are rare. Its least value for the subsystems still to come is tabulated against the
+scarcest resource. That table bounds a depth-first search, which values each whole design exactly.
 
 References
 ----------
@@ -30,8 +30,12 @@ _PAIRS_AT_ONCE = 200_000
 
 
 def _slopes(hazards: np.ndarray, weights: np.ndarray, loss: float) -> np.ndarray:
-    """A scenario that is harsher for every option has lost at least as much, so its weight helps to
-    cap the milder one. Without a cap, a scenario is left out."""
+    """Return each scenario's chord slope s_k, for the designs that beat `loss`.
+
+    A scenario that is harsher for every option has lost at least as much as a milder one, so its
+    weight helps to cap the milder one. A scenario with no cap gets the slope 0, which leaves it
+    out.
+    """
     harsher = np.array([weights @ (hazards >= own[:, None]).all(axis=0) for own in hazards.T])
     with np.errstate(all="ignore"):
         most = loss * (1 + ON_THE_LIMIT) / harsher
@@ -39,7 +43,8 @@ def _slopes(hazards: np.ndarray, weights: np.ndarray, loss: float) -> np.ndarray
 
 
 class _Partial(NamedTuple):
-    """Designs of the first subsystems: their rows, their sums, the room left, and their bounds."""
+    """Designs of the first few subsystems: their options' rows, their summed hazards in each
+    scenario, the room that they leave, and their bounds."""
 
     rows: np.ndarray
     hazards: np.ndarray
@@ -51,10 +56,14 @@ class _Partial(NamedTuple):
 
 
 class _Search:
+    """A depth-first search over a series, bounded by a table against one resource.
+
+    That resource is `resource` if one is given, and otherwise the scarcest.
+    """
+
     def __init__(
         self, groups: Groups, hazards: np.ndarray, weights: np.ndarray, resource: int | None = None
     ) -> None:
-        """The table is against that `resource`, or else the scarcest."""
         self._groups, self._hazards, self._weights = groups, hazards, weights
         self._extra = groups.usage - groups.least[groups.owners]
         self._room = np.maximum(groups.capacity - groups.least.sum(axis=0), 0)
@@ -65,7 +74,8 @@ class _Search:
         self._scale = self._cells / max(self._room[self._resource], UNDERFLOW**0.5)
 
     def _to_come(self, linear: np.ndarray) -> np.ndarray:
-        """(subsystems + 1, cells of room): the least from each on, with uses rounded down."""
+        """Return the least sum of `linear` over each subsystem and those after it, as (subsystems +
+        1, cells of room). Each use is rounded down to a cell."""
         groups, width = self._groups, self._cells + 1
         cells = np.minimum(self._extra[:, self._resource] * self._scale, width).astype(int)
         table = np.full((len(groups) + 1, width), np.inf)
@@ -81,7 +91,8 @@ class _Search:
     def _grown(
         self, partial: _Partial, slopes: np.ndarray, table: np.ndarray, sought: float
     ) -> _Partial:
-        """By one subsystem, the most promising first."""
+        """Extend partial designs by each option of the next subsystem. Return those that fit and
+        have a bound below `sought`, the lowest bound first."""
         level = partial.rows.shape[1]
         rows = np.arange(*self._groups.starts[level : level + 2])
         room = partial.room[:, None] - self._extra[rows]
@@ -98,19 +109,24 @@ class _Search:
         return grown.some(np.argsort(grown.bounds, kind="stable"))
 
     def tabulate(self, slopes: np.ndarray) -> None:
+        """Fill the table of bounds for chords with these slopes."""
         self._slopes = slopes * self._weights * (1 - ON_THE_LIMIT)
         self._table = self._to_come((self._hazards * self._slopes).sum(axis=1))
 
     def least_room(self, ceiling: float) -> tuple[float, float]:
-        """With less of the resource to spare, no design is under the ceiling; and by how much the
-        table's rounding may understate that."""
+        """Return the least room in the resource that a design under the ceiling needs, and the
+        amount by which the table's rounding may understate that room."""
         cell = np.append(self._table[0] < ceiling, True).argmax()
         return cell * (1 - USE_IN_CELLS) / self._scale, len(self._groups) / self._scale
 
     def run(
         self, best: Outcome, suffices: bool, deadline: Deadline, spare: float = math.inf
     ) -> Outcome:
-        """With no more than so much of the resource to spare."""
+        """Search for a design that beats `best`, and return the best outcome with its bound.
+
+        A design may use at most `spare` more of the resource than the least possible. With
+        `suffices`, the search ends at the first better design.
+        """
         slopes, table, groups, room = self._slopes, self._table, self._groups, self._room.copy()
         room[self._resource] = min(room[self._resource], spare)
         nothing = np.zeros((1, 0), int), np.zeros((1, len(slopes)))
@@ -144,18 +160,18 @@ def solve_by_chords(
     suffices: bool,
     deadline: Deadline,
 ) -> Outcome:
-    """The design of a series with the least weighted unreliability.
+    """Find the design of a series with the least weighted unreliability.
 
     Parameters
     ----------
     groups
         The subsystems' options, pruned.
     fails, works
-        (options, scenarios), by the options' numbers.
+        The chances of failing and of working, as (original options, scenarios).
     weights
-        Of the scenarios.
+        The scenarios' weights.
     best
-        The design to beat, or with none the ceiling.
+        The design to beat. If it has no choice, its loss is the ceiling.
     suffices
         Whether any better design will do.
     deadline
@@ -186,8 +202,11 @@ def least_use_by_chords(
     ceiling: float,
     deadline: Deadline,
 ) -> Outcome | None:
-    """The least use of a resource with a loss below the ceiling. One table serves every trial
-    limit, and shows where to begin. None if this method does not suit, or did not end in time."""
+    """Find the least use of a resource among the designs of a series with a loss below the ceiling.
+
+    One table serves every trial limit, and shows at which limit to begin. Return None if the chords
+    are too flat to give a useful bound, or if the search did not end in time.
+    """
     hazards = series_loss(fails[groups.numbers], works[groups.numbers])
     slopes = _slopes(hazards, weights, ceiling)
     if slopes.min() < _LEAST_SLOPE:

@@ -1,11 +1,12 @@
-"""The whole front of a catalogue's loss against some resources.
+"""Find the whole front of a catalogue's loss against some resources.
 
-A series is built up block by block, keeping the partial designs that no other beats in loss and in
-every resource; whatever completes a beaten one completes its better too.
+A series is built up block by block, keeping only the partial designs that no other beats in loss
+and in every resource. Whatever would complete a beaten design also completes the one that beats it.
 
 Any other catalogue is searched region by region. A region is all designs within some limits. Its
-best design is on the front, and every other point of the front in it uses less of some resource, so
-it splits into one smaller region for each. When no region is left, the front is complete.
+best design is on the front, and every other point of the front in the region uses less of some
+resource. So the region splits into one smaller region for each resource. When no region is left,
+the front is complete.
 
 References
 ----------
@@ -34,7 +35,8 @@ _TABLE = 4e7
 
 
 def series_front(series: Series, axes: list[int], deadline: Deadline) -> np.ndarray | None:
-    """Choices that include the front against the resources `axes`; None if it is too much work."""
+    """Return choices that include a series' whole front against the resources `axes`, or None if
+    they are too many or the time runs out."""
     groups = series.groups
     most = np.maximum.reduceat(groups.usage, groups.starts[:-1]).sum(axis=0)
     tracked = sorted({*axes, *np.flatnonzero(most > groups.capacity).tolist()})
@@ -69,7 +71,8 @@ def series_front(series: Series, axes: list[int], deadline: Deadline) -> np.ndar
 def front_by_regions(
     method: "CatalogueMethod", axes: list[int], deadline: Deadline
 ) -> np.ndarray | None:
-    """Likewise, on any structure and by any measure."""
+    """Return choices that include the whole front against the resources `axes`, on any structure
+    and by any measure. Return None if they are too many or the time runs out."""
     found: list[np.ndarray] = []
     groups = method.network(method.limits).pruned()
     if groups is None:

@@ -14,7 +14,10 @@ _swapping = threading.RLock()
 
 
 def _flush_c_streams() -> None:
-    """C holds back what goes to a file or a pipe, and would write it after the swap is undone."""
+    """Flush the C library's output buffers.
+
+    C holds back what goes to a file or a pipe, and would write it after the swap is undone.
+    """
     ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
 
 
@@ -32,6 +35,7 @@ def _output_to_stderr() -> Iterator[None]:
 
 
 def linprog(*arguments: Any, **keys: Any) -> Any:
+    """Call SciPy's `linprog`, with anything that it prints sent to standard error."""
     from scipy import optimize
 
     with _output_to_stderr():
@@ -39,6 +43,7 @@ def linprog(*arguments: Any, **keys: Any) -> Any:
 
 
 def milp(*arguments: Any, **keys: Any) -> Any:
+    """Call SciPy's `milp`, with anything that it prints sent to standard error."""
     from scipy import optimize
 
     with _output_to_stderr():

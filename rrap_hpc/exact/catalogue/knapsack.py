@@ -45,8 +45,10 @@ _SCALED_LIMIT = 1e3
 
 
 class KeptDesigns(NamedTuple):
-    """Designs by rising loss. If `is_complete`, none under the ceiling is missing but by
-    dominance."""
+    """The designs that a pass of dynamic programming kept, by rising loss.
+
+    If `is_complete`, every design under the ceiling is either here or dominated by one that is.
+    """
 
     choices: np.ndarray
     losses: np.ndarray
@@ -54,8 +56,12 @@ class KeptDesigns(NamedTuple):
 
 
 class Knapsack:
+    """One multiple-choice knapsack problem, with its multipliers, reduced costs and floor.
+
+    `losses` are at least 0, and are indexed by the options' original numbers.
+    """
+
     def __init__(self, groups: Groups, losses: np.ndarray, deadline: Deadline) -> None:
-        """`losses`, at least 0, are by the options' original numbers."""
         self.groups = groups
         self.deadline = deadline
         self._losses = losses
@@ -74,7 +80,11 @@ class Knapsack:
     def sweep(
         self, ceiling: float, most_states: int = _MOST_STATES, margin: float = 0.0
     ) -> KeptDesigns:
-        """A partial design is dropped if another uses no more and has a loss lower by `margin`."""
+        """Make one pass of dynamic programming over the groups, for the designs under the ceiling.
+
+        A partial design is dropped if another uses no more and has a loss lower by `margin`. No
+        stage keeps more than `most_states` partial designs.
+        """
         groups = self.groups
         allowance = ceiling - self.floor + self._rounding
         live = groups.rows_where(self.reduced <= allowance)
@@ -123,6 +133,7 @@ class Knapsack:
         return KeptDesigns(choices, loss, is_complete)
 
     def solve(self) -> Outcome:
+        """Return the choice with the least loss, by raising the ceiling until one is under it."""
         if self.is_infeasible:
             return INFEASIBLE
         best, rows = Outcome(None, math.inf, self.floor), self._first_rows
@@ -149,7 +160,7 @@ class Knapsack:
             allowance *= 3
 
     def _integer_programme(self, best: Outcome) -> Outcome:
-        """HiGHS, for when the states are too many to keep."""
+        """Solve the knapsack with HiGHS, for when the partial designs are too many to keep."""
         from scipy import optimize
 
         allowance = best.loss - self.floor + self._rounding
@@ -188,21 +199,21 @@ class Knapsack:
 
 
 def solve_knapsack(groups: Groups, losses: np.ndarray, deadline: Deadline) -> Outcome:
-    """The choice of one option from each group with the least summed loss.
+    """Choose one option from each group, with the least summed loss that fits the capacity.
 
     Parameters
     ----------
     groups
         The options, with their use of each resource, and the capacity.
     losses
-        At least 0, by the options' original numbers.
+        Each option's loss, at least 0, indexed by its original number.
     deadline
         When it passes, the best so far is returned with its bound.
 
     Returns
     -------
     Outcome
-        Its choice holds original numbers.
+        The best choice, as the options' original numbers.
     """
     pruned = groups.pruned(losses[:, None])
     return INFEASIBLE if pruned is None else Knapsack(pruned, losses, deadline).solve()

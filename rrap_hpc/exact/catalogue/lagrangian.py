@@ -3,8 +3,8 @@
     loss ≥ Σ_i min over group i of (loss + κ · usage) − κ · limit
 
 holds for every design within the limits, at any multipliers κ ≥ 0. So no tolerance here can harm a
-proof. The best are the duals of the linear relaxation, which is solved by column generation. A
-small problem gets rough ones, by subgradient ascent.
+proof. The best multipliers are the duals of the linear relaxation, which is solved by column
+generation. A small problem gets rough ones, by subgradient ascent.
 
 References
 ----------
@@ -45,7 +45,10 @@ _ASCENT_STEPS = 40
 
 
 class Relaxation(NamedTuple):
-    """`size` is about the least loss, and `rows` a feasible choice, if one turned up."""
+    """Lagrange multipliers, and what was learnt while finding them.
+
+    `size` is roughly the least loss, and `rows` is a feasible choice, if one turned up.
+    """
 
     multipliers: np.ndarray
     size: float
@@ -53,6 +56,7 @@ class Relaxation(NamedTuple):
 
 
 def one_each(groups: Groups) -> Any:
+    """Return the sparse matrix (groups, options) that counts the options taken from each group."""
     from scipy import sparse
 
     size = len(groups.usage)
@@ -60,6 +64,7 @@ def one_each(groups: Groups) -> Any:
 
 
 def _cheapest(groups: Groups, penalised: np.ndarray) -> np.ndarray:
+    """Return the row of each group's option with the least penalised loss."""
     rows = np.flatnonzero(
         penalised
         == np.minimum.reduceat(penalised, groups.starts[:-1]).repeat(np.diff(groups.starts))
@@ -70,8 +75,8 @@ def _cheapest(groups: Groups, penalised: np.ndarray) -> np.ndarray:
 def _fitting(
     groups: Groups, loss: np.ndarray, multipliers: np.ndarray
 ) -> tuple[float, np.ndarray | None]:
-    """About the least multiple of the multipliers at which the cheapest options fit, and those
-    options."""
+    """Return roughly the least multiple of the multipliers at which the cheapest options fit the
+    limits, and the rows of those options. The rows are None if no multiple made them fit."""
     charge = groups.usage @ multipliers
     low = -650.0
     high = 20.0 - np.log(multipliers @ groups.capacity)
@@ -89,7 +94,7 @@ def _fitting(
 def _subgradient_ascent(
     groups: Groups, loss: np.ndarray, multipliers: np.ndarray, known: float
 ) -> np.ndarray:
-    """Better multipliers, by steps toward the `known` loss of some design."""
+    """Return better multipliers, found by steps toward the `known` loss of some design."""
     shares, current = groups.usage / groups.capacity, multipliers * groups.capacity
     best, floor, pace = multipliers, 0.0, 1.0
     for _ in range(_ASCENT_STEPS):
@@ -109,8 +114,10 @@ def _subgradient_ascent(
 def _column_generation(
     groups: Groups, loss: np.ndarray, start: Relaxation, deadline: Deadline
 ) -> Relaxation | None:
-    """The linear programme sees only a shortlist of options, which grows until no other is
-    cheaper. None if it is infeasible."""
+    """Solve the linear relaxation for its multipliers, or return None if it is infeasible.
+
+    The linear programme sees only a shortlist of options, which grows until no other is cheaper.
+    """
     multipliers, size, rows = start
     listed, owners, scale = np.full(len(loss), rows is None), groups.owners, np.inf
     if rows is not None:
@@ -140,7 +147,7 @@ def _column_generation(
 
 
 def _with_best_rows(groups: Groups, loss: np.ndarray, found: Relaxation) -> Relaxation:
-    """The final multipliers may point to a better feasible choice."""
+    """Return the relaxation with a better feasible choice, if its multipliers point to one."""
     if not found.multipliers.any():
         return found
     least = _LEAST_MULTIPLIER * (found.multipliers @ groups.capacity) / groups.capacity
@@ -151,14 +158,14 @@ def _with_best_rows(groups: Groups, loss: np.ndarray, found: Relaxation) -> Rela
 
 
 def lagrange_multipliers(groups: Groups, loss: np.ndarray, deadline: Deadline) -> Relaxation | None:
-    """Multipliers that give a high bound.
+    """Find Lagrange multipliers that give a high bound on a knapsack's loss.
 
     Parameters
     ----------
     groups
         The options, with their use of each resource, and the capacity.
     loss
-        At least 0, for each row of `groups`.
+        The loss of each row of `groups`, at least 0.
     deadline
         When it passes, the multipliers so far are returned.
 

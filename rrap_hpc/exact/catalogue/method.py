@@ -31,7 +31,10 @@ class CatalogueMethod(Method):
         return Groups.of(self.model.starts, self.model.usage, capacity_of(limits))
 
     def network(self, limits: np.ndarray, by_reliability: bool = False) -> Network:
-        """With `by_reliability`, its loss is minus the reliability."""
+        """Return the problem within these limits as a `Network`.
+
+        With `by_reliability`, its loss is minus the reliability.
+        """
         whole, groups = self._whole, self.groups(limits)
         if by_reliability:
             return whole._replace(groups=groups, scenarios=whole.scenarios.by_success())
@@ -41,7 +44,11 @@ class CatalogueMethod(Method):
 
     @cached_property
     def _whole(self) -> Network:
-        """Without the scenarios that only fill the kernels' vectors, where those are most."""
+        """The problem as a `Network` with all its options.
+
+        Scenarios of weight 0 only pad the kernels' vectors, and are dropped if they make up at
+        least half.
+        """
         model, scenarios = self.model, self.scenarios
         used = np.count_nonzero(scenarios.weights)
         kept = slice(used if 2 * used <= len(scenarios.weights) else None)
@@ -51,7 +58,10 @@ class CatalogueMethod(Method):
 
     @cached_property
     def _undominated(self) -> Groups | None:
-        """A least use or a front tries many limits, and lower ones bring back no option."""
+        """The network's options that fit the problem's own limits and are not dominated.
+
+        A least use or a front tries many lower limits, and none of those brings an option back.
+        """
         return self._whole.pruned()
 
     @cached_property
@@ -60,11 +70,14 @@ class CatalogueMethod(Method):
 
     @cached_property
     def _useful(self) -> Groups | None:
-        """Lower limits make no further option useful."""
+        """The options that fit the problem's own limits and are not dominated in hazard and use.
+
+        Lower limits make no further option useful.
+        """
         return self.groups(self.limits).pruned(self._hazards)
 
     def series(self, limits: np.ndarray) -> Series | None:
-        """The problem as a knapsack, if it is one."""
+        """Return the problem within these limits as a knapsack, or None if it is not one."""
         if not self.scenarios.is_unreliability:
             return None
         pruned = self._useful
@@ -97,6 +110,7 @@ class CatalogueMethod(Method):
         return None if choices is None else (choices, self.model.losses(choices))
 
     def has_low_reliability(self, outcome: Outcome) -> bool:
+        """Whether a design is so unreliable that its loss has too few digits to rank it by."""
         return outcome.choice is not None and outcome.loss > 1 - _LOW_RELIABILITY
 
     def values(self, choices: np.ndarray, losses: np.ndarray) -> np.ndarray:
@@ -116,7 +130,10 @@ class CatalogueMethod(Method):
         return self.model.design_of_options(choice)
 
     def design_tables(self, choices: np.ndarray) -> list[list[dict[str, Any]]]:
-        """Thousands of designs share a few hundred options, whose rows are held only once."""
+        """Return each choice's design as a list of records.
+
+        Thousands of designs share a few hundred options, so each option's records are held once.
+        """
         options = np.flatnonzero(np.bincount(choices.ravel()))
         tables = np.empty(options[-1] + 1, object)
         tables[options] = objects([[*map(SharedRow, one)] for one in self.model.tables_of(options)])

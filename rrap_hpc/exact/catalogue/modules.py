@@ -1,9 +1,9 @@
-"""A series of small blocks, such as a line of 2-out-of-3 stations, as a plain series. This is
-modular decomposition.
+"""Turn a series of small blocks, such as a line of 2-out-of-3 stations, into a plain series. This
+is modular decomposition.
 
     −log R = Σ over the blocks of −log R_block
 
-Every way to build a block becomes one option of it, so the problem is a knapsack.
+Every way to build a block becomes one option of that block, so the problem is a knapsack.
 
 References
 ----------
@@ -27,7 +27,10 @@ _MOST_WAYS = 1_500_000
 
 
 def series_blocks(structure: Structure) -> list[list[int]]:
-    """Runs of subsystems after which the diagram has only one state that has not failed."""
+    """Split a structure's subsystems into blocks that are in series with each other.
+
+    A block ends where the decision diagram has only one state that has not failed.
+    """
     blocks: list[list[int]] = [[]]
     for subsystem, branches in structure.levels():
         blocks[-1].append(subsystem)
@@ -38,8 +41,11 @@ def series_blocks(structure: Structure) -> list[list[int]]:
 
 
 class Series(NamedTuple):
-    """`groups` has a group per block, and `hazards` each option's −log reliability. A row of
-    ways[k] lists the subsystems' options that make one option of block k."""
+    """A series of blocks, as a knapsack with a group for each block.
+
+    `hazards` is each option's −log reliability. A row of ways[k] lists the subsystems' options that
+    make up one option of block k. `unsorted` puts the subsystems back in the problem's order.
+    """
 
     groups: Groups
     hazards: np.ndarray
@@ -47,7 +53,7 @@ class Series(NamedTuple):
     unsorted: np.ndarray
 
     def choices(self, picked: np.ndarray) -> np.ndarray:
-        """The subsystems' options, from the blocks' along the last axis."""
+        """Return the subsystems' options, given the blocks' options along the last axis."""
         rows = np.moveaxis(picked - self.groups.starts[:-1], -1, 0)
         by_block = [ways[row] for ways, row in zip(self.ways, rows, strict=True)]
         return np.concatenate(by_block, axis=-1)[..., self.unsorted]
@@ -60,7 +66,10 @@ class Series(NamedTuple):
         return Outcome(self.choices(picked), -math.expm1(-hazard), bound)
 
     def least_use(self, resource: int, ceiling: float, deadline: Deadline) -> Outcome:
-        """The resource becomes the loss, and the hazard one more resource."""
+        """Find the least use of a resource among designs with a loss below the ceiling.
+
+        That is another knapsack: the resource becomes the loss, and the hazard one more resource.
+        """
         groups, allowed = self.groups, series_loss(np.array(ceiling))
         usage, capacity = np.c_[groups.usage, self.hazards], np.r_[groups.capacity, allowed]
         swapped = replace(groups, usage=usage, capacity=capacity)
@@ -85,7 +94,7 @@ def _combinations(options: list[np.ndarray]) -> np.ndarray:
 def as_series(
     structure: Structure, pruned: Groups, fails: np.ndarray, works: np.ndarray
 ) -> Series | None:
-    """None if the structure is not a series of small enough blocks."""
+    """Return the problem as a `Series`, or None if it is not a series of small enough blocks."""
     blocks = series_blocks(structure)
     options = np.split(pruned.numbers, pruned.starts[1:-1])
     sizes = [math.prod(len(options[i]) for i in block) for block in blocks]

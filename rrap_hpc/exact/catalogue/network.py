@@ -1,8 +1,8 @@
-"""One option per subsystem, on any structure and by any measure: which search to run, and when.
+"""Solve a catalogue on any structure and by any measure, by running several searches in turn.
 
-A small table of states ends most problems at once. Tangent planes are far tighter on large
-networks, but hold only for the unreliability; chords serve a series with several scenarios. A large
-table of states takes the time that is left.
+Branch and bound with a small table of states ends most problems at once. Tangent planes are far
+tighter on large networks, but hold only for the unreliability; chords serve a series with several
+scenarios. Branch and bound with a large table takes the time that is left.
 """
 
 import math
@@ -28,7 +28,10 @@ _ALL = slice(None)
 
 
 class Network(NamedTuple):
-    """`fails` and `works` are (options, scenarios)."""
+    """A catalogue problem on any structure, as the arrays that the searches need.
+
+    `fails` and `works` are each option's chances of failing and of working, (options, scenarios).
+    """
 
     structure: Structure
     groups: Groups
@@ -46,10 +49,12 @@ class Network(NamedTuple):
         return self.structure.is_series and scenarios.of_failure and not scenarios.is_unreliability
 
     def pruned(self) -> Groups | None:
+        """Return the options that fit and are not dominated, or None if a subsystem has none."""
         return self.groups.pruned(self.fails if self.scenarios.of_failure else -self.works)
 
     def least_use(self, resource: int, ceiling: float, deadline: Deadline) -> Outcome | None:
-        """If there is a direct way."""
+        """Find the least use of a resource with a loss below the ceiling, by chords. Return None if
+        they do not apply, or do not settle it."""
         if not (self._has_chords and (groups := self.pruned())):
             return None
         curves = self.fails, self.works, self.scenarios.weights
@@ -58,13 +63,15 @@ class Network(NamedTuple):
     def states(
         self, groups: Groups, table_size: float, is_reused: bool = False, ranks: slice = _ALL
     ) -> StateSearch:
+        """Return a branch and bound search with a table of about `table_size` cells, not yet
+        filled."""
         curves = self.fails, self.works, self.scenarios
         return StateSearch(self.structure, groups, curves, table_size, is_reused, ranks)
 
     def solve(
         self, deadline: Deadline, ceiling: float = math.inf, suffices: bool = False
     ) -> Outcome:
-        """The design with the least loss.
+        """Find the design with the least loss.
 
         Parameters
         ----------
@@ -73,7 +80,7 @@ class Network(NamedTuple):
         ceiling
             Only designs with a loss below it are sought.
         suffices
-            Whether any one of those will do.
+            Whether any design below the ceiling will do.
 
         Returns
         -------
@@ -110,8 +117,11 @@ class Network(NamedTuple):
         return best
 
     def _improve(self, groups: Groups, best: Outcome, deadline: Deadline) -> Outcome:
-        """Solve the system as a series whose subsystems are weighted by Birnbaum's importance, and
-        take new weights from the result, a few times over."""
+        """Look for a design that beats `best`, with a heuristic that proves no bound.
+
+        The system is solved as a series whose subsystems are weighted by Birnbaum's importance. The
+        result gives new weights, and that is repeated a few times.
+        """
         hazards = series_loss(self.fails[groups.numbers], self.works[groups.numbers])
         owners = groups.owners
         scenarios, weights = self.scenarios, self.scenarios.weights

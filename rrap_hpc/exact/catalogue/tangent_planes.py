@@ -56,8 +56,12 @@ class _Cases(NamedTuple):
 
 
 class Tangents:
+    """A branch and bound search for the least unreliability, bounded by tangent planes.
+
+    `fails` is each option's unreliability, indexed by the option's original number.
+    """
+
     def __init__(self, structure: Structure, groups: Groups, fails: np.ndarray) -> None:
-        """`fails` is each option's unreliability, by its original number."""
         rows = groups.rows_where(np.ones(len(groups.usage), bool))
         order = [own[np.argsort(fails[groups.numbers[own]], kind="stable")] for own in rows]
         self._groups = groups = groups.keeping(order)
@@ -72,7 +76,7 @@ class Tangents:
         )
 
     def _tighten(self, cases: _Cases, ceiling: float, steps: int) -> np.ndarray:
-        """In place. Returns the best design met in each case."""
+        """Raise the cases' bounds in place, and return the best design met in each case."""
         picks = np.zeros(cases.points.shape, np.int64)
 
         def work(start: int, stop: int) -> None:
@@ -83,7 +87,8 @@ class Tangents:
         return picks
 
     def _exchanged(self, rows: np.ndarray) -> np.ndarray:
-        """The design after changing two subsystems at a time, for as long as that helps."""
+        """Return a design improved by changing two subsystems at a time, for as long as that
+        helps."""
         groups, fails = self._groups, self._fails[self._groups.numbers]
         owners, size = groups.owners, len(fails)
         if size**2 * len(groups.capacity) > _MOST_PAIRS:
@@ -105,6 +110,8 @@ class Tangents:
             rows = trials[best]
 
     def _branches(self, cases: _Cases) -> tuple[_Cases, _Cases]:
+        """Split each case in two: one with a subsystem's less reliable options, and one with its
+        more reliable ones. A case that needs no split is returned once, in the first set."""
         split, owners = cases.verdicts["split"][:, None], self._groups.owners
         is_own = (owners == owners[split]) & (split > 0)
         is_worse = np.arange(len(owners)) >= split

@@ -1,6 +1,7 @@
-"""Good designs of a rate problem on any structure, from local solves of the counts that might win.
+"""Find good designs of a rate problem on any structure, by local solves of the counts that might
+win.
 
-It gives the bounds a design to beat. A proof rests only on `promising_counts`, an implicit
+This search gives the bounds a design to beat. A proof rests only on `promising_counts`, an implicit
 enumeration that leaves out no count vector that could win.
 """
 
@@ -21,7 +22,8 @@ _WORTH_POLISHING = 5e-3  # Within this share of the best loss.
 
 
 def _route_starts(rates: Rates) -> np.ndarray:
-    """For each of some routes through the structure, qualities that give it all the money."""
+    """Return a starting point for each of some minimal routes through the structure: qualities that
+    spend the whole budget on that route."""
     # Failing all the subsystems that it can do without, in some order, leaves a minimal route.
     works, trials = np.ones((len(rates.fewest), _ROUTE_TRIALS)), np.arange(_ROUTE_TRIALS)
     for subsystems in np.random.default_rng(0).random(works.shape).argsort(axis=0):
@@ -32,13 +34,17 @@ def _route_starts(rates: Rates) -> np.ndarray:
 
 
 class RateSearch:
-    """`leaders` are the best few designs so far, with different counts."""
+    """A search over count vectors, which solves each one locally for its rates.
+
+    `leaders` are the best few designs so far, with different counts.
+    """
 
     def __init__(self, rates: Rates) -> None:
         self.rates, self.capacity = rates, rates.capacity
         self.leaders = rates.tune(rates.fewest[None])
 
     def consider(self, counts: np.ndarray, start: np.ndarray | None = None) -> None:
+        """Solve for the rates of these count vectors, and keep the best designs as the leaders."""
         if len(counts):
             starts = None if start is None else np.tile(start, (len(counts), 1))
             tuned = self.rates.tune(counts, self.leaders.loss[0], starts, steps=25)
@@ -47,7 +53,10 @@ class RateSearch:
             self.leaders = leaders.rows(distinct).best(_FINALISTS)
 
     def climb(self, keep_rates: bool) -> None:
-        """Try the counts near the leader's, from an even start or from its rates, while it pays."""
+        """Try the counts near the best design's, for as long as that gives a better design.
+
+        Each try starts from the best design's rates if `keep_rates`, and else from the cheapest.
+        """
         rates, random = self.rates, np.random.default_rng(0)
         unit = np.eye(len(rates.fewest), dtype=int)
         loss = math.inf
@@ -68,7 +77,8 @@ class RateSearch:
             self.consider(counts, self.leaders.quality[0] if keep_rates else None)
 
     def _promising(self, counts: np.ndarray, decided: int, ceiling: float) -> np.ndarray:
-        """Those that fit, and could win if every subsystem had all that is spare."""
+        """Return the count vectors that fit, and could get below the ceiling if every subsystem had
+        all the spare resources to itself. Only the first `decided` counts of each are fixed."""
         rates = self.rates
         spare = self.capacity - rates.usage(counts)
         fits = (spare >= 0).all(axis=1)
@@ -84,8 +94,10 @@ class RateSearch:
         return counts[rates.model.evaluate(rates.genes(generous, quality))[LOSS] < ceiling]
 
     def promising_counts(self, ceiling: float = math.inf) -> Iterator[np.ndarray]:
-        """In batches, every count vector that might beat both the leader and the ceiling. It stops
-        short if the time runs out."""
+        """Yield, in batches, every count vector that might beat both the leader and the ceiling.
+
+        Some are left out if the time runs out.
+        """
         rates = self.rates
         pending = [(rates.fewest[None], 0)]
         while pending and not rates.deadline.has_passed:
@@ -103,7 +115,10 @@ class RateSearch:
             ]
 
     def refine(self) -> None:
-        """A network can favour one route or another, so the finalists start from several places."""
+        """Solve the leaders again from several starting points, and polish the best of them.
+
+        A network can favour one route or another, so one start may miss the optimum.
+        """
         rates = self.rates
         everyone = rates.with_restarts(self.leaders).best(None)
         _, distinct = np.unique(everyone.counts, axis=0, return_index=True)
@@ -116,7 +131,7 @@ class RateSearch:
         self.leaders = best.joined(finalists.rows(finalists.loss > best.loss[0])).best(_FINALISTS)
 
     def run(self, enough: float) -> Tuned:
-        """The best design that turns up; or the first with a loss below `enough`."""
+        """Return the best design found. The search ends early at one with a loss below `enough`."""
         rates = self.rates
         if np.log(rates.most - rates.fewest + 1).sum() > math.log(10 * _BATCH):
             self.climb(keep_rates=False)  # A good design early, in case the time runs out.

@@ -1,5 +1,8 @@
-"""A rate problem of any model, as its solver sees it: for each subsystem an arrangement, which is a
-count with a strategy and its choices, and the qualities of its rates."""
+"""A rate problem with any formulas and strategies, as its solver sees it.
+
+A design gives each subsystem an arrangement, which is a count with a strategy and that strategy's
+choices. It also gives each rate a quality, which is −log λ or log μ.
+"""
 
 from typing import NamedTuple
 
@@ -13,8 +16,11 @@ from rrap_kernels.evaluation.ledger import VIOLATION
 
 
 class Question(NamedTuple):
-    """The least of one of a design's outcomes, with none above its cap. The outcomes are the loss,
-    and then the use of each resource. Any design below `enough` will do."""
+    """A request to minimise one of a design's outcomes, with no outcome above its cap.
+
+    The outcomes are the loss, and then the use of each resource. `objective` is the number of the
+    one to minimise. Any design whose objective is below `enough` will do.
+    """
 
     objective: int
     caps: np.ndarray
@@ -22,7 +28,7 @@ class Question(NamedTuple):
 
 
 class Point(NamedTuple):
-    """A design within the caps, and its objective."""
+    """A design within the caps, and the value of its objective."""
 
     picks: np.ndarray
     quality: np.ndarray
@@ -30,14 +36,19 @@ class Point(NamedTuple):
 
 
 def better(*points: Point | None) -> Point | None:
+    """Return the point with the least value. Any that is None is passed over."""
     return min(filter(None, points), key=lambda point: point.value, default=None)
 
 
 class DesignSpace:
-    """A design is `picks`, the number of each subsystem's arrangement, and `quality`, for each
-    rate. `rates_of[i]` are the places of a subsystem's own, and `formulas[i]` has one for each
-    resource, with an entry for each arrangement. `least[i]` is (arrangements, cells, resources):
-    no more than they use in each of its `cells`."""
+    """The arrangements and ranges of quality that a rate problem's designs are made from.
+
+    A design is `picks`, the number of each subsystem's arrangement, and `quality`, with an entry
+    for each rate. `rates_of[i]` are the places of subsystem i's rates in `quality`. `formulas[i]`
+    has a formula for each resource, whose arrays have an entry for each arrangement. `cells[i]`
+    cuts the subsystem's qualities into boxes, and `least[i]` (arrangements, cells, resources) is a
+    lower bound on its use in each box.
+    """
 
     def __init__(self, model: RateModel) -> None:
         self.model, self.problem = model, model.problem
@@ -62,12 +73,13 @@ class DesignSpace:
         self.least = [self.least_in(i, cells) for i, cells in enumerate(self.cells)]
 
     def least_in(self, subsystem: int, cells: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        """Return a lower bound on a subsystem's use, as (arrangements, cells, resources)."""
         entries, time = len(self.counts[subsystem]), self.problem.mission
         ranges = [range_by_cell(tree, entries, cells, time) for tree in self.formulas[subsystem]]
         return np.stack([least for least, _ in ranges], axis=-1)
 
     def genes(self, picks: np.ndarray, quality: np.ndarray) -> np.ndarray:
-        """For a row of each."""
+        """Return the model's genes for designs that have a row each in `picks` and `quality`."""
         genes = np.empty((len(picks), len(self.model.roles)))
         genes[:, self._is_rate] = np.exp(self._sign * quality)
         for (columns, table), own in zip(self._whole, picks.T, strict=True):
@@ -75,11 +87,14 @@ class DesignSpace:
         return genes
 
     def outcomes(self, picks: np.ndarray, quality: np.ndarray) -> np.ndarray:
-        """(outcomes, designs)"""
+        """Return each design's loss and then its use of each resource, as (outcomes, designs)."""
         return np.delete(self.model.evaluate(self.genes(picks, quality)), VIOLATION, axis=0)
 
     def unreliabilities(self, subsystem: int, own: np.ndarray, quality: np.ndarray) -> np.ndarray:
-        """(points, scenarios), for its `own` arrangements and (its rates, points) qualities."""
+        """Return one subsystem's unreliability at some points, as (points, scenarios).
+
+        Each point has an arrangement in `own`, and a column in `quality` (its rates, points).
+        """
         picks, every = np.zeros((len(own), self.size), int), np.tile(self.low, (len(own), 1))
         picks[:, subsystem], every[:, self.rates_of[subsystem]] = own, quality.T
         return self.model.unreliabilities(subsystem, self.genes(picks, every))

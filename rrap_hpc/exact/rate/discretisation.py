@@ -1,9 +1,9 @@
-"""A bound for a rate problem of any size, from a catalogue that is better than it.
+"""Bound a rate problem of any size, by solving a catalogue that is at least as good.
 
     loss ≥ the optimum over cells, each as cheap as its cheap corner and as good as its good one
 
-Each subsystem's rates are cut into cells. Every real design lies in some cell of each subsystem,
-which costs no more and fails no more often.
+Each subsystem's rates are cut into cells, and each cell is an option of the catalogue. Every real
+design lies in some cell of each subsystem, and that option costs no more and fails no more often.
 """
 
 import itertools
@@ -26,7 +26,7 @@ _GRACE_SECONDS = 0.5
 def _alone(
     rates: Rates, subsystem: int, node: int, counts: np.ndarray, quality: np.ndarray
 ) -> np.ndarray:
-    """The evaluation of one subsystem at one instant."""
+    """Evaluate one subsystem by itself in the scenario `node`, for rows of counts and qualities."""
     sign = rates.sign[rates.owners == subsystem]
     genes = np.zeros((len(counts), FEWEST_GENES))
     genes[:, 1] = counts
@@ -35,14 +35,14 @@ def _alone(
 
 
 def bound_by_cells(rates: Rates, ceiling: float, deadline: Deadline) -> float:
-    """A loss that no design is below.
+    """Return a loss that no design is below, from a catalogue of cells of the rates.
 
     Parameters
     ----------
     rates
         The problem within its limits.
     ceiling
-        No higher bound is needed.
+        The highest bound that is needed.
     deadline
         With no time for the cells, every subsystem is given the most that it could have.
 

@@ -3,9 +3,9 @@
     f(x) ≥ L(c) − Σ_j h_j × max |∂L/∂x_j|,   where L = f + Σ_k κ_k (g_k − cap_k)
 
 for every x within the caps in a box with the centre c and half-widths h, at any multipliers κ ≥ 0.
-The objective f and the others g_k are the loss and the uses, whichever way round the question has
-them. Their slopes over the box come from interval arithmetic, so no formula need be convex or even
-continuous. A box is also no better than the least of f, and is empty if that of a g_k is too high.
+The objective f is the loss or one of the uses, and the g_k are the others. Their slopes over the
+box come from interval arithmetic, so no formula need be convex or even continuous. A box is also no
+better than the least value of f in it, and is empty if the least of some g_k is over its cap.
 
 References
 ----------
@@ -53,8 +53,11 @@ class _Boxes(NamedTuple):
 
 
 class _Ranges(NamedTuple):
-    """By outcome and box: its least, its value at the centre, and by rate the middle and the
-    half-width of its slopes."""
+    """What interval arithmetic shows of each outcome over each box.
+
+    `least` is a lower bound and `centre` the value at the box's centre, both (outcomes, boxes). The
+    derivative by each rate's quality lies within `slope` ± `spread`, both (outcomes, rates, boxes).
+    """
 
     least: np.ndarray
     centre: np.ndarray
@@ -91,8 +94,11 @@ def _ranges(space: DesignSpace, boxes: _Boxes) -> _Ranges:
 def _lagrangian_bounds(
     ranges: _Ranges, half: np.ndarray, objective: int, caps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each box's bound, and the harm that the range of each rate does it. The bound is concave in a
-    multiplier, with a corner where a slope cancels, so those are tried for each in turn."""
+    """Return each box's mean-value bound, and how much the range of each rate weakens that bound.
+
+    The bound is concave in each multiplier, with a corner wherever a slope cancels. So those
+    corners are tried for one multiplier after another.
+    """
     slope, spread = ranges.slope[objective] * half, ranges.spread[objective] * half
     level = ranges.centre[objective] - SUM_ROUNDING * np.abs(ranges.centre[objective])
     varying = [
@@ -122,8 +128,11 @@ def _lagrangian_bounds(
 
 
 def _first_boxes(space: DesignSpace, caps: np.ndarray) -> _Boxes | None:
-    """One for each set of arrangements that may fit, with the rates that the others leave room for.
-    None if they are too many."""
+    """Return a box for each set of arrangements that may fit the caps, or None if they are too
+    many.
+
+    Each subsystem's rates are narrowed to those that the other subsystems leave room for.
+    """
     least = [own.min(axis=1) for own in space.least]
     picks, spare = np.zeros((1, 0), int), caps[None, 1:] - sum(own.min(axis=0) for own in least)
     for own in least:
@@ -169,8 +178,11 @@ class _Proof:
         return caps
 
     def _improve(self, boxes: _Boxes, ranges: _Ranges, deadline: Deadline) -> None:
-        """Solve locally from a centre that beats the best, and now and then from the lowest
-        bound."""
+        """Look for a better design by a local solve from the centre of one box.
+
+        That is the best centre, if it beats the best design so far. Otherwise it is, now and then,
+        the centre of the box with the lowest bound.
+        """
         space, question = self._space, self._question
         is_within = (ranges.centre <= question.caps[:, None]).all(axis=0)
         centres = np.where(is_within, ranges.centre[question.objective], np.inf)
@@ -187,7 +199,7 @@ class _Proof:
         )
 
     def judge(self, boxes: _Boxes, deadline: Deadline) -> np.ndarray:
-        """Raises the boxes' bounds. Returns the rate along which to halve each."""
+        """Raise the boxes' bounds in place, and return the rate along which to halve each box."""
         ranges, row = _ranges(self._space, boxes), self._question.objective
         half = (boxes.high - boxes.low).T / 2
         fall = ((np.abs(ranges.slope) + ranges.spread) * half).sum(axis=1)
@@ -213,7 +225,7 @@ def prove_with_formulas(
     Parameters
     ----------
     space
-        Its strategies must be those that the kernels can bound.
+        The problem, whose strategies must be ones that the kernels can bound.
     question
         What to minimise, and within which caps.
     best
@@ -224,7 +236,7 @@ def prove_with_formulas(
     Returns
     -------
     Point or None, float
-        The best design, and an objective that none is below.
+        The best design, and a value of the objective that no design is below.
     """
     proof = _Proof(space, question, best)
     if (first := _first_boxes(space, proof.caps)) is None:

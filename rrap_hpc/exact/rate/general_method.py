@@ -1,7 +1,8 @@
-"""The best design of a rate problem with formulas or strategies of the user's.
+"""Solve a rate problem that has a user's formulas or strategies.
 
-With the built-in strategies it is proven. Nothing is known of how another depends on the rates
-between the points that were tried, so then only the resources give a bound.
+With the built-in strategies, the optimum is proven. Nothing is known of how a user's strategy
+depends on the rates between the points that were tried, so with one only the resources give a
+bound.
 """
 
 import math
@@ -33,6 +34,7 @@ class GeneralRateMethod(RateMethod):
         )
 
     def _searched(self, question: Question, deadline: Deadline) -> Point | None:
+        """Return a good design, from a grid over the rates and then local solves, with no proof."""
         space = self._space
         self._grid = self._grid or RateGrid(space, deadline.share(0.5))
         if (start := self._grid.start(question, deadline.share(0.3))) is None:

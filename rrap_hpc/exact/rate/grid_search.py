@@ -1,7 +1,8 @@
-"""Good designs of a rate problem of any model. Nothing here is a proof, but for `bound_by_grid`.
+"""Find good designs of a rate problem with any formulas and strategies. Of what is here, only
+`bound_by_grid` proves anything.
 
 A grid over each subsystem's rates makes a catalogue, which is solved. SLSQP then frees the rates of
-that design, and of those whose arrangements differ from it in one subsystem or two.
+that design, and of the designs whose arrangements differ from it in one subsystem or two.
 
 References
 ----------
@@ -44,8 +45,11 @@ def _network(
 def bound_by_grid(
     space: DesignSpace, caps: np.ndarray, ceiling: float, deadline: Deadline
 ) -> float:
-    """A loss that no design is below, for strategies under which better rates never do harm. Each
-    cell is taken to use its least, and to be as good as its good corner."""
+    """Return a loss that no design within the caps is below.
+
+    Each cell is taken to use the least that it can, and to be as reliable as its best corner. So
+    the bound holds only for strategies under which better rates never do harm.
+    """
     usage, fails = [], []
     for i, (least, (_, good)) in enumerate(zip(space.least, space.cells, strict=True)):
         usage.append(least.reshape(-1, least.shape[-1]))
@@ -56,7 +60,11 @@ def bound_by_grid(
 
 
 class RateGrid:
-    """For each subsystem, points with their arrangement, qualities, use and unreliabilities."""
+    """A catalogue made from a grid over each subsystem's rates.
+
+    Each point of the grid has an arrangement, qualities, a use of each resource and
+    unreliabilities.
+    """
 
     def __init__(self, space: DesignSpace, deadline: Deadline) -> None:
         self._space, time = space, space.problem.mission
@@ -95,7 +103,11 @@ class RateGrid:
         return network.solve(deadline, ceiling, suffices=ceiling < math.inf).choice
 
     def start(self, question: Question, deadline: Deadline) -> tuple[np.ndarray, np.ndarray] | None:
-        """The best design on it. For a least use that none reaches, the most dependable."""
+        """Return the picks and qualities of the best design on the grid, or None if none was found.
+
+        If the question is a least use and no design on the grid meets its cap on the loss, the most
+        dependable design is returned.
+        """
         caps, row = question.caps.copy(), question.objective
         found = self._best(caps, deadline.share(0.3), caps[0]) if row else None
         if found is None:
@@ -114,7 +126,11 @@ class RateGrid:
 
 
 class _LocalSolve:
-    """Outcomes are on a scale of ratios, where they are positive."""
+    """One run of SLSQP over the rates of fixed arrangements, which keeps the `best` design it
+    meets.
+
+    SLSQP sees the outcomes on a logarithmic scale.
+    """
 
     def __init__(self, space: DesignSpace, question: Question, picks: np.ndarray) -> None:
         self._space, self._question, self._picks = space, question, picks
@@ -125,12 +141,18 @@ class _LocalSolve:
 
     @staticmethod
     def _scaled(outcomes: np.ndarray) -> np.ndarray:
-        """Only minus an MTTF is negative."""
+        """Return the logarithm of each outcome's size, negated where the outcome is negative.
+
+        The only negative outcome is minus an MTTF.
+        """
         sign = np.where(outcomes < 0, -1.0, 1.0)
         return sign * np.log(np.maximum(np.abs(outcomes), UNDERFLOW))
 
     def _at(self, quality: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The outcomes, and their slopes by differences that stay within the bounds."""
+        """Return the scaled outcomes at these qualities and their slopes, and note a better design.
+
+        The slopes are finite differences that stay within the rates' bounds.
+        """
         space, question = self._space, self._question
         if not self._last or self._last[0] != quality.tobytes():
             within = np.clip(np.nan_to_num(quality), space.low, space.high)
@@ -145,7 +167,7 @@ class _LocalSolve:
         return self._last[1:]
 
     def _restore(self, quality: np.ndarray) -> None:
-        """Newton's steps onto the caps that are exceeded, with the rates that can still move."""
+        """Take Newton steps back onto any exceeded caps, with the rates that can still move."""
         space = self._space
         for _ in range(3):
             outcomes, slopes = self._at(quality)
@@ -194,14 +216,16 @@ class _LocalSolve:
 def solve_locally(
     space: DesignSpace, question: Question, picks: np.ndarray, start: np.ndarray, deadline: Deadline
 ) -> Point | None:
-    """The best design within the caps that SLSQP meets, from those qualities."""
+    """Return the best design within the caps that SLSQP meets from the qualities `start`, or
+    None."""
     solve = _LocalSolve(space, question, picks)
     solve.run(start, deadline)
     return solve.best
 
 
 def _neighbours(space: DesignSpace, picks: np.ndarray) -> Iterator[np.ndarray]:
-    """One subsystem changed by at most a part; then a part moved from one to another."""
+    """Yield the picks near these: first with one subsystem's arrangement changed by at most one
+    part, and then with a part moved from one subsystem to another."""
     by_step: dict[int, list[tuple[int, int]]] = {-1: [], 0: [], 1: []}
     for i, (counts, own) in enumerate(zip(space.counts, picks, strict=True)):
         for step, moves in by_step.items():
@@ -217,7 +241,8 @@ def _neighbours(space: DesignSpace, picks: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def climb(space: DesignSpace, question: Question, best: Point, deadline: Deadline) -> Point:
-    """Try the arrangements nearby, each with its own rates, while that pays."""
+    """Return the best design reached by solving nearby arrangements for their rates, and moving to
+    each one that is better."""
     least, seen = [own.min(axis=1) for own in space.least], {best.picks.tobytes()}
     moves = _neighbours(space, best.picks)
     while (picks := next(moves, None)) is not None:

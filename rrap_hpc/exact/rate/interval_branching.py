@@ -62,7 +62,7 @@ def prove(
     ceiling
         If finite, only a design with a loss below it is sought, and any one will do.
     deadline, effort
-        It stops when the time is up, or after about so many boxes.
+        The search stops when the time is up, or after about so many boxes.
 
     Returns
     -------
@@ -102,7 +102,11 @@ def prove(
 
 
 def _improved(rates: Rates, counts: np.ndarray, boxes: _Boxes, best: Tuned, looks: bool) -> Tuned:
-    """Solve locally from a centre that beats the best, and now and then from the lowest bounds."""
+    """Return the better of `best` and the result of local solves from the centres of some boxes.
+
+    A solve starts from the best centre, if that beats `best`. Otherwise, if `looks` is set, solves
+    start from the boxes with the lowest bounds.
+    """
     centres, bounds = boxes.verdicts["centre_loss"], boxes.verdicts["bound"]
     if centres.min() < best.loss[0] - _WORTH_A_SOLVE * abs(best.loss[0]):
         starts = boxes.rows(np.array([centres.argmin()]))

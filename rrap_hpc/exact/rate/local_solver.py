@@ -1,8 +1,9 @@
-"""The best rates for given counts, by a local solve of the Karush-Kuhn-Tucker conditions.
+"""Find the best rates for given counts, by a local solve of the Karush-Kuhn-Tucker conditions.
 
-A rate's quality is −log λ or log μ, so that more is better and dearer. At a solution, every free
-rate buys the same loss for its cost; each step moves toward that balance, and is then projected
-onto the budget. Nothing here is a proof, but for `affordable` and `cost_limit`, which bounds use.
+A rate's quality is −log λ or log μ, so that more is better and dearer. At a solution, a further
+unit of cost saves the same loss on every free rate. Each step moves toward that balance, and is
+then projected onto the budget. Nothing here proves an optimum, but the bounds rely on `affordable`
+and `cost_limit`.
 
 References
 ----------
@@ -44,12 +45,16 @@ _MOST_RATES_TO_POLISH = 250
 
 @functools.cache
 def blas_libraries() -> ThreadpoolController:
+    """Return the controller with which the threads of the BLAS libraries are limited."""
     return ThreadpoolController()
 
 
 class Tuned(NamedTuple):
-    """A row per candidate. `multiplier` is Lagrange's for the cost limit: the loss that a further
-    unit of cost would save."""
+    """Designs whose rates were solved for, with a row per design in each array.
+
+    `multiplier` is the Lagrange multiplier of the cost limit: the loss that a further unit of cost
+    would save.
+    """
 
     counts: np.ndarray
     quality: np.ndarray
@@ -67,14 +72,22 @@ class Tuned(NamedTuple):
 
 
 def _foreseen(loss: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    """The loss after 20 more steps like the last. An MTTF has no ceiling, so its gains compound."""
+    """Return the loss to expect after 20 more steps that each gain as much as the last.
+
+    An MTTF has no ceiling, so its gains compound.
+    """
     with np.errstate(all="ignore"):
         return np.where(loss < 0, loss * (loss / (loss + gain)) ** 20, loss - 20 * gain)
 
 
 class Rates:
+    """A rate problem in terms of counts and qualities, with the local solver for its rates.
+
+    `limits` must be finite, and stand in for the problem's own. `low` and `high` bound each rate's
+    quality, and `fewest` and `most` each subsystem's count.
+    """
+
     def __init__(self, model: RateModel, limits: np.ndarray, deadline: Deadline) -> None:
-        """`limits` are finite, and stand in for the problem's own."""
         model = model.within(limits)
         self.model, self.deadline, laws = model, deadline, model.laws
         self.capacity = model.limits[THRESHOLD]
@@ -100,7 +113,7 @@ class Rates:
         self.least_usage[..., model.cost] *= cheapest[:, None]
 
     def count_groups(self) -> Groups:
-        """Each subsystem's counts as options."""
+        """Return a group for each subsystem, whose options are its counts at the cheapest rates."""
         usage = [
             own[low : high + 1]
             for own, low, high in zip(self.least_usage, self.fewest, self.most, strict=True)
@@ -108,9 +121,12 @@ class Rates:
         return Groups.of(np.cumsum([0, *map(len, usage)]), np.concatenate(usage), self.capacity)
 
     def usage(self, counts: np.ndarray) -> np.ndarray:
+        """Return what each count vector uses of each resource, with every rate at its cheapest."""
         return self.least_usage[np.arange(counts.shape[1]), counts].sum(axis=1)
 
     def prices(self, counts: np.ndarray) -> np.ndarray:
+        """Return each rate's price under each count vector. It costs price × exp(power ×
+        quality)."""
         prices = (
             self.model.by_count[self.model.cost, self.owners, counts[:, self.owners]]
             * self.unit_prices
@@ -125,23 +141,27 @@ class Rates:
         return genes
 
     def of_genes(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The counts and qualities, as one row each."""
+        """Return the counts and the qualities of one design's genes, as one row each."""
         counts = genes[None, self.model.roles == "n"].astype(int)
         return counts, self.sign * np.log(genes[None, self.columns])
 
     def affordable(self, counts: np.ndarray, spare: np.ndarray) -> np.ndarray:
-        """The quality that each rate would reach if it alone had the spare cost."""
+        """Return the quality that each rate would reach if it alone had the `spare` cost."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             reach = np.exp(self.powers * self.low) + spare[:, None] / self.prices(counts)
             quality = np.log(reach) / self.powers
         return np.clip(np.nan_to_num(quality, nan=np.inf) + AMPLE_ROOM, self.low, self.high)
 
     def loss(self, counts: np.ndarray, quality: np.ndarray) -> np.ndarray:
+        """Return each design's loss, or infinity if it breaks a limit."""
         out = self.model.evaluate(self.genes(counts, quality))
         return np.where(out[VIOLATION] == 0, out[LOSS], np.inf)
 
     def _gradient(self, counts: np.ndarray, quality: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The loss, and its derivatives by differences that stay within the bounds."""
+        """Return each design's loss, and its derivative by each quality.
+
+        The derivatives are finite differences that stay within the rates' bounds.
+        """
         steps = np.where(quality + _STEP > self.high, -_STEP, _STEP)
         rates = np.arange(len(self.low))
         genes = np.repeat(self.genes(counts, quality)[:, None], len(rates) + 1, axis=1)
@@ -172,23 +192,23 @@ class Rates:
         start: np.ndarray | None = None,
         steps: int = 60,
     ) -> Tuned:
-        """Local optima of the rates.
+        """Find locally optimal rates for each of some count vectors.
 
         Parameters
         ----------
         counts
-            (candidates, subsystems).
+            The count vectors, as (candidates, subsystems).
         rival
             Candidates that cannot catch up with this loss, or with the best, are left unfinished.
         start
-            Each candidate's qualities; by default the cheapest.
+            The qualities that each candidate starts from; by default the cheapest.
         steps
-            The most for each.
+            The most steps for each candidate.
 
         Returns
         -------
         Tuned
-            Short of some candidates if the time ran out.
+            A row per candidate. The last candidates are missing if the time ran out.
         """
         per_gradient = (len(self.low) + 1) * len(self.model.roles) * len(self.model.instants)
         batch = max(1, _MOST_GENES_AT_ONCE // per_gradient)
@@ -240,14 +260,17 @@ class Rates:
         return Tuned(counts, quality, loss, np.exp(np.clip(log_multiplier, -600, 600)))
 
     def with_restarts(self, leaders: Tuned) -> Tuned:
-        """The leaders, and what their counts reach from places around their rates."""
+        """Return the leaders, and the designs that their counts reach from random starts nearby."""
         starts = leaders.quality.repeat(_RESTARTS, axis=0)
         starts += np.random.default_rng(0).normal(size=starts.shape)
         counts = leaders.counts.repeat(_RESTARTS, axis=0)
         return leaders.joined(self.tune(counts, leaders.loss[0], starts, steps=25))
 
     def polish(self, one: Tuned) -> Tuned:
-        """The last digits, which the steps above approach slowly where rates interact."""
+        """Return one design with its rates refined to the last digits by SLSQP.
+
+        The steps of `tune` approach those digits only slowly where rates interact.
+        """
         scale = abs(one.loss[0])
         counts = one.counts
         prices = self.prices(one.counts)

@@ -49,7 +49,8 @@ class RateMethod(Method):
     def trimmed(
         self, choice: np.ndarray, resource: int, ceiling: float, deadline: Deadline
     ) -> np.ndarray:
-        """The same counts, at the least cost that still reaches the ceiling."""
+        """Return a design with the same counts, at the least cost that still reaches the
+        ceiling."""
         from scipy import optimize
 
         if resource != self.model.cost:

@@ -17,7 +17,7 @@ _BRIEF_EFFORT = 1_000_000
 
 
 def _all_promising(search: RateSearch, ceiling: float) -> np.ndarray | None:
-    """None if they are too many to list."""
+    """Return every count vector that might win, or None if they are too many or time runs out."""
     batches = [search.rates.fewest[None][:0]]
     for counts in search.promising_counts(ceiling):
         batches.append(counts)
@@ -27,7 +27,7 @@ def _all_promising(search: RateSearch, ceiling: float) -> np.ndarray | None:
 
 
 def solve_rate_network(rates: Rates, ceiling: float) -> tuple[Tuned, float]:
-    """The best design on any structure, and by any measure.
+    """Find the best design of a rate problem on any structure, and by any measure.
 
     Parameters
     ----------

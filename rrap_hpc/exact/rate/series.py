@@ -1,11 +1,12 @@
-"""Rate problems in series, of any length, by Lagrangian relaxation. The proof needs no convexity.
+"""Solve a rate problem in series, of any length, by Lagrangian relaxation. The proof needs no
+convexity.
 
     −log R ≥ Σ_i min over subsystem i's rates of (−log R_i + κ cost_i) − κ × limit
 
 for every feasible design with given counts, at any multiplier κ ≥ 0. Each minimum is over one or
-two rates, and is enclosed by subdivision. One multiplier rules out all but a few count vectors;
-each of those is solved, and bounded at its own. Any that is left open goes to interval branch and
-bound.
+two rates, and is enclosed by subdivision. One multiplier rules out all but a few count vectors.
+Each of those is solved, and bounded at its own multiplier. Any that is left open goes to interval
+branch and bound.
 
 References
 ----------
@@ -38,8 +39,10 @@ def _minima(
     share: float,
     margin: float = 0.0,
 ) -> np.ndarray:
-    """For each subsystem and count, its minimum in the formula above: short of it by at most
-    `share` of it plus `margin`."""
+    """Return a lower bound on the least −log R + κ cost of each subsystem at its given count.
+
+    The bound falls short of that minimum by at most `share` of it plus `margin`.
+    """
     model, size = rates.model, len(rates.fewest)
     # A subsystem without repair gets a second rate that is fixed and free.
     repair = model.laws["repair_gene"][subsystems] - size
@@ -62,7 +65,7 @@ def _hazard(loss: float) -> float:
 
 
 def _own_multipliers(tuned: Tuned) -> np.ndarray:
-    """In terms of −log reliability."""
+    """Return each design's multiplier, converted from unreliability to −log reliability."""
     return np.minimum(tuned.multiplier, _LARGEST_MULTIPLIER) / np.maximum(
         1 - tuned.loss, LEAST_COMPLEMENT
     )
@@ -78,11 +81,15 @@ class _Series:
         self.floor = 0.0
 
     def penalised(self, multiplier: float) -> np.ndarray:
+        """Return a rough lower bound on −log R + multiplier × cost for each subsystem and count."""
         return _minima(self.rates, self.groups.owners, self.counts, multiplier, _ROUGH)
 
     def best_multiplier(self) -> float:
-        """About the one with the highest bound. The counts that win at one multiplier have one of
-        their own, which tells on which side to look."""
+        """Return roughly the multiplier that gives the highest bound.
+
+        The counts that win at a trial multiplier have a multiplier of their own once their rates
+        are solved for, which tells on which side to look next.
+        """
         rates, deadline = self.rates, self.rates.deadline
         multiplier, low, high = float(_own_multipliers(self.best)[0]), 0.0, math.inf
         chosen, seen = multiplier, set()
@@ -112,7 +119,8 @@ class _Series:
         return chosen
 
     def candidates(self, multiplier: float, sought: float) -> tuple[np.ndarray, np.ndarray, bool]:
-        """The count vectors whose bound is below `sought`, their bounds, and if that is all."""
+        """Return the count vectors with a bound below `sought`, their bounds, and whether the list
+        is complete."""
         credit = multiplier * self.rates.cost_limit
         knapsack = Knapsack(self.groups, self.penalised(multiplier), self.rates.deadline)
         ceiling = (sought + credit) * (1 + ON_THE_LIMIT)
@@ -128,6 +136,8 @@ class _Series:
         )
 
     def close_bound(self, counts: np.ndarray, multiplier: float, margin: float) -> float:
+        """Return the Lagrangian bound on one count vector's −log reliability, to within
+        `margin`."""
         minima = _minima(
             self.rates, np.arange(len(counts)), counts, multiplier, 0.0, margin / len(counts)
         )
@@ -135,7 +145,7 @@ class _Series:
 
 
 def solve_rate_series(rates: Rates, ceiling: float) -> tuple[Tuned, float]:
-    """The most reliable design of a series.
+    """Find the most reliable design of a rate problem in series.
 
     Parameters
     ----------
