@@ -1,7 +1,7 @@
-"""A formula over boxes of rates, by interval arithmetic with automatic differentiation.
+"""Bound a formula over boxes of rates, by interval arithmetic with automatic differentiation.
 
-A rate's quality is −log λ or log μ. An end that is NaN says that the formula may be undefined in
-that box, or for a slope that it may jump.
+A rate's quality is −log λ or log μ. If an end of a value's interval is NaN, the formula may be
+undefined in that box. If an end of a slope's interval is NaN, the formula may jump there.
 
 References
 ----------
@@ -22,6 +22,8 @@ _ROUNDING = 1e-15
 
 
 class Interval(NamedTuple):
+    """A range from `low` to `high`. The ends may be arrays, with an entry for each box."""
+
     low: Any
     high: Any
 
@@ -51,6 +53,8 @@ class Interval(NamedTuple):
         return Interval(np.where(has_zero & (exponent < 0), np.nan, least), ends.high)
 
     def widened(self) -> "Interval":
+        """Return the interval with both ends moved outward, to allow for one operation's
+        rounding."""
         low = np.where(np.isnan(self.high), np.nan, self.low)
         return Interval(
             low * (1 - np.copysign(_ROUNDING, low)),
@@ -70,13 +74,19 @@ _FLAT, _JUMP = _exactly(np.float64(0.0)), _exactly(np.float64(np.nan))
 
 
 class Enclosure(NamedTuple):
-    """`slopes` are by each quality, along a first axis."""
+    """The range of a formula's value over each box, and the ranges of its derivatives.
+
+    The first axis of `slopes` has the derivative by each rate's quality.
+    """
 
     value: Interval
     slopes: Interval = _FLAT
 
     def through(self, value: Interval, derivative: Interval) -> "Enclosure":
-        """The chain rule."""
+        """Return the enclosure of a function of this one, by the chain rule.
+
+        `value` and `derivative` are the ranges of that function and of its derivative.
+        """
         return Enclosure(value, derivative.times(self.slopes))
 
 
@@ -210,8 +220,12 @@ def _enclosed(tree: Node, names: Mapping[str, Callable[[], Enclosure]]) -> Enclo
 
 
 def enclose(tree: Node, low: np.ndarray, high: np.ndarray, time: float) -> Enclosure:
-    """Over boxes from `low` to `high`, which are (qualities, boxes): that of the failure rate, and
-    then any of the repair rate. The tree has no other names left, and an entry for each box."""
+    """Return the ranges of a formula's value and slopes over boxes of quality.
+
+    The boxes run from `low` to `high`, which are (qualities, boxes): the failure rate's quality,
+    and then the repair rate's if there is one. The only names left in the tree must be those of
+    rates, and any array in it must have an entry for each box.
+    """
     with np.errstate(all="ignore"):
         value, slopes = _enclosed(tree, _of_rates(low, high, time))
         return Enclosure(

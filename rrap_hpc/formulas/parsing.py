@@ -1,4 +1,5 @@
-"""A formula's text as a tree. Python's parser reads it, and nothing of it is ever run."""
+"""Parse a formula's text into a tree. Python's parser reads the text, but none of it is ever
+run."""
 
 import ast
 import functools
@@ -23,8 +24,11 @@ _HINTS = {ast.BitXor: "For a power, write **", ast.Tuple: "A decimal mark is a p
 
 
 class Node(NamedTuple):
-    """`kind` is an operator, a function, "if", "name" or "number". The last two have a `value`; a
-    number may be an array. A comparison is 1 or 0, and is one of < and <=."""
+    """A node of a formula's tree.
+
+    `kind` is an operator, a function, "if", "name" or "number". The last two have a `value`, and a
+    number may be an array. The only comparisons are < and <=, which give 1 or 0.
+    """
 
     kind: str
     operands: tuple["Node", ...] = ()
@@ -32,6 +36,7 @@ class Node(NamedTuple):
 
     @property
     def names(self) -> list[str]:
+        """The names that the formula uses, each once."""
         own = [self.value] if self.kind == "name" else []
         return [*dict.fromkeys(own + [name for one in self.operands for name in one.names])]
 
@@ -45,6 +50,7 @@ def name(text: str) -> Node:
 
 
 def node(kind: str, *operands: Node) -> Node:
+    """Return the node of an operation. `1 - r` and `log(r)` become names, to keep their digits."""
     if kind == "log" and operands == (name("r"),):
         return name(LOG_R)
     if kind == "-" and operands[1] == name("r") and operands[0] == number(1.0):
@@ -134,7 +140,10 @@ class _Reader:
 
 
 def _size(tree: Node, most: int) -> int:
-    """It stops counting past `most`, since nested comparisons repeat their sides."""
+    """Count the nodes of a tree, but stop once the count is past `most`.
+
+    Nested comparisons repeat their sides, so a short text can make a vast tree.
+    """
     pending = [tree]
     for size, one in enumerate(pending, 1):
         if size > most:
@@ -152,7 +161,7 @@ def _depth(tree: Node) -> int:
 
 @functools.lru_cache(maxsize=256)
 def parse(text: str) -> Node:
-    """Raises InputError with the place of what is not understood."""
+    """Return a formula's tree, or raise an InputError with the place of what is not understood."""
     limits.check(len(text), limits.FORMULA_CHARACTERS, "characters")
     text = " ".join(text.split())
     try:

@@ -1,4 +1,4 @@
-"""A formula at points. What is undefined is NaN."""
+"""Work out a formula at points. Where it is undefined, the result is NaN."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -47,7 +47,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 def folded(tree: Node, known: Mapping[str, Any]) -> Node:
-    """With a number in place of every part that needs only the `known` names."""
+    """Return the tree with a number in place of every part that needs only the `known` names."""
     if tree.kind == "name" and tree.value in known:
         return number(np.asarray(known[tree.value], float))
     operands = tuple(folded(one, known) for one in tree.operands)
@@ -58,22 +58,24 @@ def folded(tree: Node, known: Mapping[str, Any]) -> Node:
 
 
 def taken(tree: Node, rows: np.ndarray) -> Node:
-    """With these entries of each of its arrays."""
+    """Return the tree with each of its arrays reduced to the entries `rows`."""
     if tree.kind == "number":
         return number(tree.value[rows]) if np.ndim(tree.value) else tree
     return tree._replace(operands=tuple(taken(one, rows) for one in tree.operands))
 
 
 def value_at(tree: Node, known: Mapping[str, Any]) -> np.ndarray:
+    """Return the value of a formula, all of whose names must be `known`."""
     return np.asarray(folded(tree, known).value, float)
 
 
 def as_use(values: Any) -> np.ndarray:
+    """Return a formula's values as uses of a resource: at least 0, and at most VAST_USE."""
     return np.clip(values, 0.0, VAST_USE)
 
 
 def of_rates(failure_rate: Any, repair_rate: Any, time: float) -> dict[str, Any]:
-    """The names that an exponential part gives."""
+    """Return the value of each name that an exponential part gives a formula, such as `r`."""
     hazard = failure_rate * time
     return {
         "failure_rate": failure_rate,
