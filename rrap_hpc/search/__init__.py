@@ -1,1 +1,2 @@
-"""Search, the one door to the objective; operators and parameters; loading algorithms."""
+"""What an algorithm works with: `Search`, the operators and the parameters. The adapters for pymoo
+and niapy are here too."""

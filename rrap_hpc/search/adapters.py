@@ -54,7 +54,7 @@ _UNFIT = {
 
 @functools.cache
 def _homes(library: str) -> dict[str, str]:
-    """The module of each class, found without importing them all."""
+    """Return the module of each of a library's algorithm classes, without importing any of them."""
     spec = importlib.util.find_spec(library)
     if spec is None or spec.origin is None:
         raise InputError(
@@ -86,7 +86,10 @@ def _class_of(library: str, name: str) -> Any:
 
 
 def library_code(text: str) -> Code | None:
-    """For `LIBRARY:CLASS`. The library's version is part of the code, and so of every run_id."""
+    """Return the code of the algorithm named `LIBRARY:CLASS`, or None for any other kind of name.
+
+    The library's version is part of the code, and so of every run_id.
+    """
     library, _, name = text.partition(":")
     if library not in _RUNNERS or not name:
         return None
@@ -104,14 +107,15 @@ def _scalar(value: Any) -> Any:
 
 
 def _helpers(kind: Any) -> list[Any]:
-    """The classes to which the constructor hands its other keywords, as pymoo's DE does with CR."""
+    """Return the classes to which a constructor hands its other keywords, as pymoo's DE does CR."""
     names = re.findall(r"(\w+)\(\*\*kwargs\)", inspect.getsource(kind.__init__))
     named = (getattr(inspect.getmodule(kind.__init__), name, None) for name in names)
     return [one for one in named if isinstance(one, type)]
 
 
 def _arguments(kind: Any) -> list[inspect.Parameter]:
-    """Those of the constructor, its ancestors and its helpers. One left at None is not passed."""
+    """Return the parameters that a user may set: those of the class's constructor, of its ancestors
+    and of its helpers. Each defaults to None, which means that it is not passed."""
     found: dict[str, Any] = {}
     for ancestor in (*kind.__mro__[:-1], *_helpers(kind)):
         for name, own in inspect.signature(ancestor.__init__).parameters.items():
@@ -133,7 +137,7 @@ def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def check_arguments(text: str, /, **arguments: Any) -> None:
-    """Raise a ValueError, before any run, if the class cannot be made with these."""
+    """Raise a ValueError, before any run, if the class `LIBRARY:CLASS` refuses these arguments."""
     library, _, name = text.partition(":")
     kind, given = _class_of(library, name), _given(arguments)
     if "ref_dirs" in given:
@@ -150,7 +154,7 @@ def check_arguments(text: str, /, **arguments: Any) -> None:
 
 
 def adapted(library: str, name: str) -> tuple[Callable[..., None], bool]:
-    """A plug-in's `run`, and whether it is for several objectives."""
+    """Return a plug-in's `run` for a library's class, and whether it is for several objectives."""
     kind = _class_of(library, name)
 
     def run(search: Search, **arguments: Any) -> None:

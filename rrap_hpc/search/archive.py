@@ -10,10 +10,11 @@ _MOST_WAITING = 1024
 
 
 class Archive:
-    """Newcomers wait until they outnumber the front, so each is sifted only a few times.
+    """The non-dominated feasible designs of a run with several objectives.
 
-    Compiled code leaves its designs in `waiting`, which never moves, and their number in the
-    search's `counts`.
+    New designs are only appended. They are sifted when the array is full, and it is kept over twice
+    as large as the front, so each is sifted only a few times. Compiled code leaves its designs in
+    `waiting`, which never moves in memory, and their number in the search's `counts`.
     """
 
     def __init__(self, objective_rows: np.ndarray, genes: int, counts: np.ndarray) -> None:
@@ -36,7 +37,7 @@ class Archive:
             self._counts[WAITING] = 0
 
     def add(self, genes: np.ndarray, table: np.ndarray) -> None:
-        """`table` is the designs' evaluation."""
+        """Add the feasible designs among `genes`, whose evaluation is `table`."""
         self._admit_waiting()
         self._make_room(len(genes))
         self._count = append_feasible(self._rows, self._count, genes, table, self._objective_rows)
@@ -48,7 +49,7 @@ class Archive:
         self._rows[: len(rows)], self._count = self._rows.take(rows, 0), len(rows)
 
     def front(self) -> tuple[np.ndarray, np.ndarray]:
-        """Its points (designs, objectives) and their genes."""
+        """Return the front's objectives (designs, objectives) and its genes (designs, genes)."""
         self._admit_waiting()
         self._sift()
         rows = self._rows[: self._count].copy()

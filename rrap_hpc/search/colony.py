@@ -25,10 +25,11 @@ def _steps() -> tuple[Callable[..., Any], Callable[..., Any]]:
 
 
 class FoodSources:
-    """Designs that bees try to improve, one gene at a time. The first `designs` are evaluated.
+    """The designs that a bee colony tries to improve, one gene at a time.
 
-    `genes` (sources, genes), `merit` (sources,) and `failures` (sources,) can be read at any time.
-    `failures` counts the trials since a source last gained, and `most_failures` is their highest.
+    The colony starts from `designs`, which are evaluated at once. `genes` (sources, genes), `merit`
+    (sources,) and `failures` (sources,) can be read at any time. `failures` counts the trials since
+    a source last improved, and `most_failures` is the highest of those counts.
     """
 
     def __init__(self, search: Search, designs: np.ndarray) -> None:
@@ -45,8 +46,10 @@ class FoodSources:
         self.select(designs)
 
     def propose(self, by_nectar: bool = False) -> np.ndarray:
-        """Trials (sources, genes), in an array that the next call overwrites: one at each source
-        or, `by_nectar`, at sources drawn in proportion to 1 / (1 + merit), or 1 − merit below 0.
+        """Return trial designs (sources, genes), in an array that the next call overwrites.
+
+        There is one trial at each source. With `by_nectar`, each trial's source is instead drawn in
+        proportion to 1 / (1 + merit), or to 1 − merit where the merit is below 0.
 
         A trial moves one random gene x to x + φ (x − y), where y is that gene of another source and
         φ is uniform from −1 to 1. Integers are left unrounded.
@@ -55,8 +58,11 @@ class FoodSources:
         return self._trials.genes
 
     def select(self, trials: ArrayLike) -> None:
-        """Evaluate (sources, genes). In turn, each replaces the source that it was proposed for if
-        it is better, and is a failure otherwise."""
+        """Evaluate `trials` (sources, genes), and keep each that beats the source it was proposed
+        for.
+
+        The trials are taken in order, and one that is no better counts as a failure of its source.
+        """
         self.most_failures = self._select(self._trials.score(trials))
 
     def abandon(self, design: np.ndarray) -> None:

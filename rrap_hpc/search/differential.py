@@ -40,13 +40,14 @@ def _steps() -> tuple[Callable[..., Any], Callable[..., Any]]:
 
 
 class Members:
-    """`size` designs, each of which is replaced only by a trial of its own that is no worse.
+    """A population of `size` designs, each replaced only by a trial of its own that is no worse.
 
     `genes` (size, genes) and `merit` (size,) can be read at any time. The merit is the loss of a
     feasible design, and 2 + violation otherwise, so feasible designs come first.
 
-    `have_settled` turns true when half the members are within `tolerance` of the best (relative to
-    it), are too alike to catch up with an earlier start, or have not gained for 150 generations.
+    `have_settled` turns true when over half the members are within `tolerance` of the best
+    (relative to it), when they are too alike to catch up with an earlier start, or when the best
+    has not improved for 150 generations.
     """
 
     def __init__(self, search: Search, size: int, tolerance: float = 1e-9) -> None:
@@ -76,8 +77,8 @@ class Members:
         return float(self._state["best_fingerprint"][0])
 
     def start(self, designs: ArrayLike, shunned: Sequence[float] = ()) -> None:
-        """Evaluate (size, genes) and make them the members. Until the next start, designs with a
-        `shunned` fingerprint count as infeasible."""
+        """Evaluate `designs` (size, genes) and make them the members. Until the next start, designs
+        with a `shunned` fingerprint count as infeasible."""
         state = self._state
         state["record"] = min(state["record"][0], state["best_merit"][0])
         self.merit[:] = state["best_merit"] = np.inf
@@ -85,16 +86,18 @@ class Members:
         self.select(designs)
 
     def propose(self, scale: float, crossover_rate: float) -> np.ndarray:
-        """A trial for each member x, as (size, genes), in an array that the next call overwrites.
+        """Return a trial for each member, as (size, genes), in an array that the next call
+        overwrites.
 
-        The mutant is x + F (leader − x) + F (a − b): the leader is the best of four members, a and
-        b are any two, and F is within 0.2 of `scale`. A wide trial takes each gene from it with
-        chance `crossover_rate`; a narrow one takes a few whole subsystems. The two kinds are used
-        in proportion to their recent gains.
+        The mutant of a member x is x + F (leader − x) + F (a − b): the leader is the best of four
+        members, a and b are any two, and F is within 0.2 of `scale`. A wide trial takes each gene
+        from the mutant with chance `crossover_rate`; a narrow one takes a few whole subsystems. The
+        two kinds are used in proportion to their recent gains.
         """
         self._propose(scale, crossover_rate)
         return self._trials.genes
 
     def select(self, trials: ArrayLike) -> None:
-        """Evaluate (size, genes), and replace each member that its trial matches or beats."""
+        """Evaluate `trials` (size, genes), and replace each member that its trial matches or
+        beats."""
         self.have_settled = self._select(self._trials.score(trials), self._shunned)

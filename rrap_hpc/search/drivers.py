@@ -13,12 +13,16 @@ from rrap_hpc.search.search import BudgetSpent, Search
 
 
 def _range(search: Search) -> tuple[np.ndarray, np.ndarray]:
+    """Return the genes' bounds for a library, widened so that an integer's end values get their
+    share after rounding, and so that a fixed gene has some room."""
     margin = np.where(search.integer, 0.499, 0.0)
     margin += np.where(search.lower == search.upper, 1e-12 * search.upper, 0.0)
     return search.lower - margin, search.upper + margin
 
 
 def pymoo_algorithm(kind: Any, arguments: dict[str, Any], objectives: int = 2) -> Any:
+    """Construct a pymoo algorithm, with reference directions for so many objectives if it takes
+    them."""
     from pymoo.util.ref_dirs import get_reference_directions
 
     own = {
@@ -35,8 +39,11 @@ def pymoo_algorithm(kind: Any, arguments: dict[str, Any], objectives: int = 2) -
 
 @contextmanager
 def _all_seeded(seed: int) -> Iterator[None]:
-    """pymoo makes a new generator, from the system's entropy, wherever a function is handed none.
-    Those functions get one generator of ours, which leaves the algorithm's own as it is."""
+    """Seed the random numbers that pymoo draws outside an algorithm's own generator.
+
+    pymoo makes a new generator, from the system's entropy, wherever a function is handed none.
+    Those functions get one generator of ours, which leaves the algorithm's own as it is.
+    """
     from unittest import mock
 
     import pymoo.util
@@ -52,7 +59,11 @@ def _all_seeded(seed: int) -> Iterator[None]:
 
 
 def _termination(algorithm: Any, arguments: dict[str, Any], budget: int) -> tuple[str, int]:
-    """The search ends the run. This only tells an algorithm with a schedule how long it has."""
+    """Return pymoo's termination criterion for this budget.
+
+    The search ends the run, so the criterion only tells an algorithm with a schedule how long it
+    has.
+    """
     if "max_iteration" in arguments:
         return "n_gen", arguments["max_iteration"]
     if hasattr(algorithm, "max_iteration"):
@@ -103,8 +114,11 @@ def run_niapy(kind: Any, search: Search, arguments: dict[str, Any]) -> None:
             return fitness
 
     class Pace(Callback):
-        """Schedules go by iterations out of `max_iters`, and an iteration may cost any number of
-        evaluations. So `max_iters` is what the budget allows at the mean cost so far."""
+        """A callback that keeps niapy's `max_iters` in step with the budget.
+
+        Schedules go by iterations out of `max_iters`, and an iteration may cost any number of
+        evaluations. So `max_iters` is set to what the budget allows at the mean cost so far.
+        """
 
         def before_iteration(self, *_: Any, **__: Any) -> None:
             if not task.iters:

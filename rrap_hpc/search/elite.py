@@ -8,9 +8,12 @@ from rrap_kernels.operators import crowding
 
 
 def crowded_fitness(objectives: ArrayLike, violation: ArrayLike) -> np.ndarray:
-    """A fitness (designs,) for `objectives` (designs, objectives): the layer of non-domination,
-    plus 1 / (2 + crowding distance). Infeasible designs come after all others, by their
-    `violation`. A copy of an earlier design counts as dominated by it, and NaN as infinite."""
+    """Return NSGA-II's fitness (designs,), to be minimised, for `objectives` (designs, objectives).
+
+    The fitness is the layer of non-domination, plus 1 / (2 + crowding distance). Infeasible designs
+    come after all others, in order of their `violation`. A copy of an earlier design counts as
+    dominated by that design, and NaN counts as infinite.
+    """
     columns = np.array(np.transpose(objectives), float, order="C")
     return crowding.crowded_fitness(columns, np.array(violation, float))
 
@@ -46,7 +49,7 @@ class Elite:
         return self._scores[-1]
 
     def admit(self, designs: ArrayLike) -> None:
-        """Evaluate (designs, genes), rank them together with the members, and keep the fittest."""
+        """Evaluate `designs` (designs, genes), rank them with the members, and keep the fittest."""
         search = self._search
         designs = as_population(designs, search._genes)
         table, rows = search._score(designs), search._model.objective_rows

@@ -22,33 +22,33 @@ class Scored(NamedTuple):
     extremes: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Scored":
-        """A copy of these rows."""
+        """Return a copy of the designs in these rows."""
         return Scored(
             self.genes.take(rows, 0), self.fitness.take(rows), self.extremes.take(rows, 0)
         )
 
     def joined(self, other: "Scored") -> "Scored":
-        """These designs, then the other's."""
+        """Return these designs followed by the other's."""
         return Scored(*map(np.concatenate, zip(self, other, strict=True)))
 
     def put(self, rows: np.ndarray, other: "Scored", picks: np.ndarray) -> None:
-        """self[rows] = other[picks]"""
+        """Overwrite some designs in place: self[rows] = other[picks]."""
         selection.copy_rows(self.genes, rows, other.genes, picks)
         self.fitness[rows] = other.fitness.take(picks)
         if self.extremes.size:
             self.extremes[rows] = other.extremes.take(picks, 0)
 
     def put_if_better(self, rows: np.ndarray, other: "Scored") -> None:
-        """self[rows[k]] = other[k], wherever that lowers the fitness."""
+        """Overwrite design rows[k] with design k of `other`, wherever that lowers the fitness."""
         better = (other.fitness < self.fitness.take(rows)).nonzero()[0]
         self.put(rows.take(better), other, better)
 
 
 class Penalised:
-    """The fitness loss + weight × Σ max(0, usage / limit − 1), to be minimised.
+    """A fitness with a penalty, to be minimised: loss + weight × Σ max(0, usage / limit − 1).
 
-    For an MTTF, the weight is multiplied by the longest one in the first population, so
-    that one weight serves every objective.
+    For an MTTF, the weight is multiplied by the longest MTTF in the first population, so that one
+    weight serves every objective.
     """
 
     def __init__(self, search: Search, weight: float) -> None:
@@ -62,16 +62,19 @@ class Penalised:
         return table[LOSS] + (self._weight * self._scale) * table[VIOLATION]
 
     def __call__(self, designs: ArrayLike) -> np.ndarray:
-        """Evaluate (designs, genes), and give their fitness (designs,)."""
+        """Evaluate `designs` (designs, genes), and return their fitness (designs,)."""
         search = self._search
         return self._of_table(search._score(as_population(designs, search._genes)))
 
     def of(self, result: Evaluation) -> np.ndarray:
-        """The fitness of designs that are already evaluated."""
+        """Return the fitness of designs that are already evaluated."""
         return self._of_table(result._table)
 
     def scored(self, designs: ArrayLike, extremes: bool = False) -> Scored:
-        """Evaluate (designs, genes), and keep them with their fitness."""
+        """Evaluate `designs` (designs, genes), and return them together with their fitness.
+
+        With `extremes`, the result also marks each design's best and worst subsystem.
+        """
         search = self._search
         genes = as_population(designs, search._genes)
         table = search._score(genes, extremes)
@@ -82,6 +85,9 @@ class Penalised:
 
 
 def merit(search: Search, designs: ArrayLike) -> np.ndarray:
-    """Evaluate (designs, genes), and give a fitness (designs,) that needs no penalty weight: the
-    loss of a feasible design, and 2 + violation otherwise, so that feasible designs come first."""
+    """Evaluate `designs` (designs, genes), and return a fitness (designs,) with no penalty weight.
+
+    The fitness is the loss of a feasible design, and 2 + violation otherwise, so that feasible
+    designs come first.
+    """
     return search._merits(designs)

@@ -1,4 +1,4 @@
-"""`search.merit`: the objective as a plain function, for Python and for numba alike."""
+"""The objective as a plain function, `search.merit`, for Python and for numba alike."""
 
 import ctypes
 import functools
@@ -34,7 +34,8 @@ def _kernels() -> tuple[Compiled, Callable[..., float]]:
 
 
 class Merit:
-    """Call it with one design's genes for a float, or with (designs, genes) for an array."""
+    """A search's objective as a callable. It returns a float for one design's genes, and an array
+    for (designs, genes)."""
 
     _numba_type_ = MeritType()
 
@@ -60,7 +61,7 @@ class Merit:
         return float(self._search._merits(genes)[0]) if math.isnan(merit) else merit
 
     def score_memory(self, designs: int, merits: int, rows: int, columns: int) -> None:
-        """For compiled code, which gives the addresses of its two arrays."""
+        """Score a population for compiled code, which passes the addresses of its two arrays."""
         genes = np.frombuffer(ctypes.string_at(designs, 8 * rows * columns))
         found = self._search._merits(genes.reshape(rows, columns))
         ctypes.memmove(merits, found.tobytes(), found.nbytes)
@@ -73,7 +74,8 @@ class Merit:
         return self
 
     def __deepcopy__(self, _: Any) -> "Merit":
-        """Some optimisers copy their objective. A copy would spend a budget of its own."""
+        """Return this same object. Some optimisers copy their objective, and a copy would spend a
+        budget of its own."""
         return self
 
     def __reduce__(self) -> NoReturn:

@@ -38,6 +38,7 @@ def _globals_of(run: Any) -> dict[str, Any]:
 
 
 def parameter_schema(run: Callable[..., Any], name: str) -> type[Schema]:
+    """Return the schema that checks an algorithm's parameters, made from the signature of `run`."""
     arguments = [*inspect.signature(run).parameters.values()]
     if not arguments:
         raise InputError(f"{name}: run needs a first argument, the search.")

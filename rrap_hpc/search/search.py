@@ -1,4 +1,4 @@
-"""The one door to the objective, which keeps every comparison fair."""
+"""A run's only access to the objective. It counts every evaluation, so comparisons are fair."""
 
 import functools
 import itertools
@@ -27,11 +27,14 @@ Bound = tuple[Callable[[], None], np.ndarray]
 
 
 class BudgetSpent(BaseException):
-    """Ends a run. It is no Exception, so that an algorithm's own error handling lets it pass."""
+    """The signal that ends a run when its budget is spent.
+
+    It is not an `Exception`, so that an algorithm's own error handling lets it pass.
+    """
 
 
 class Evaluation:
-    """What a population scored. Every array has a row per design."""
+    """The scores of a population. Every array has a row per design."""
 
     __slots__ = ("_model", "_table")
 
@@ -40,18 +43,23 @@ class Evaluation:
 
     @property
     def loss(self) -> np.ndarray:
-        """To minimise: unreliability or unavailability, accurate however small; minus the MTTF;
-        or, with a target, the use of the resource on a scale from 0 to 1."""
+        """Each design's loss, to be minimised.
+
+        The loss is the unreliability or unavailability, accurate however small, or minus the MTTF.
+        With a target, it is the use of the resource on a scale from 0 to 1.
+        """
         return self._table[LOSS]
 
     @property
     def value(self) -> np.ndarray:
-        """To maximise: the reliability, availability or MTTF; with a target, 1 − loss."""
+        """Each design's reliability, availability or MTTF, to be maximised; with a target, 1 −
+        loss."""
         return self._model.value_of(self.loss)
 
     @property
     def objectives(self) -> np.ndarray:
-        """(designs, objectives), all to minimise, in the problem's order: the loss, or a use."""
+        """The objectives, as (designs, objectives) in the problem's order. Each is the loss or the
+        use of a resource, and all are to be minimised."""
         return self._table.take(self._model.objective_rows, 0).T
 
     @property
@@ -65,18 +73,19 @@ class Evaluation:
 
     @property
     def usage(self) -> np.ndarray:
-        """(designs, resources)"""
+        """The use of each resource, as (designs, resources)."""
         return self._table[USAGE : USAGE + len(self._model.resources)].T
 
     @property
     def violations(self) -> np.ndarray:
-        """(designs, resources): max(0, usage / limit − 1)."""
+        """The relative excess over each limit, max(0, usage / limit − 1), as (designs,
+        resources)."""
         threshold, inverse_limit = self._model.limits
         return np.maximum(self.usage - threshold, 0) * inverse_limit
 
     @property
     def subsystem_value(self) -> np.ndarray:
-        """(designs, subsystems): each subsystem's own reliability, availability or MTTF."""
+        """Each subsystem's own reliability, availability or MTTF, as (designs, subsystems)."""
         losses = self._table[USAGE + len(self._model.resources) :]
         if not len(losses):
             raise ValueError("subsystem_value needs evaluate(..., subsystems=True).")
@@ -84,6 +93,8 @@ class Evaluation:
 
 
 def as_population(population: ArrayLike, genes: int) -> np.ndarray:
+    """Return designs as a writable, contiguous array of floats (designs, genes). A single design
+    becomes one row, and any other shape is a ValueError."""
     array = np.ascontiguousarray(population, np.float64)
     if array.ndim == 1 and len(array) == genes:
         return array[None]
@@ -93,6 +104,7 @@ def as_population(population: ArrayLike, genes: int) -> np.ndarray:
 
 
 def nan_error(model: Model, genes: np.ndarray, design: int) -> ValueError:
+    """Return the error that names a design's first NaN gene."""
     gene = int(np.isnan(genes[design]).argmax())
     subsystem = model.problem.subsystems[model.owners[gene]]
     return ValueError(
@@ -116,7 +128,7 @@ class Space:
 
     @property
     def integer(self) -> np.ndarray:
-        """Which genes take whole values."""
+        """A mask of the genes that take whole values."""
         return self._layout.integer
 
     @property
@@ -149,11 +161,12 @@ class Space:
         return frozen(self._model.stated_limits)
 
     def value_of(self, loss: np.ndarray) -> np.ndarray:
-        """The objective's value at these losses."""
+        """Return the objective's value at these losses."""
         return self._model.value_of(loss)
 
     def repair(self, population: ArrayLike) -> np.ndarray:
-        """The genes as `evaluate` reads them: clipped to their bounds, integers rounded."""
+        """Return the genes as `evaluate` reads them: clipped to their bounds, with integers
+        rounded."""
         return self._model.repair(np.asarray(population, np.float64))
 
 
@@ -192,11 +205,12 @@ class Search(Space):
 
     @cached_property
     def merit(self) -> Merit:
-        """`merit(genes)` is to be minimised: the loss of a feasible design, and 2 + violation of
-        any other. It gives a float for one design, and an array for (designs, genes).
+        """The objective as a function to minimise: `merit(genes)` is the loss of a feasible design,
+        and 2 + violation of any other.
 
-        It costs evaluations, keeps the best design and ends the run as `evaluate` does. It can be
-        passed to a `numba.njit` function and called there, with the same results.
+        The function returns a float for one design, and an array for (designs, genes). It costs
+        evaluations, keeps the best design and ends the run as `evaluate` does. It can be passed to
+        a `numba.njit` function and called there, with the same results.
         """
         return Merit(self)
 
@@ -219,34 +233,36 @@ class Search(Space):
 
     @property
     def remaining(self) -> int:
-        """Evaluations left; with no budget, a number that is never reached."""
+        """The number of evaluations left; with no budget, a number that is never reached."""
         return self._most - self._tally[SPENT]
 
     @property
     def progress(self) -> float:
-        """From 0 to 1: the share of the budget spent or, with none, of `generations` done."""
+        """The share of the budget that is spent, from 0 to 1. With no budget, it is the share of
+        `generations` that has been reached."""
         return self._tally[SPENT] / self._budget if self._budget else self._generation_share
 
     @property
     def best(self) -> np.ndarray | None:
-        """The genes of the best feasible design so far."""
+        """The genes of the best feasible design so far, or None until a design is feasible."""
         is_found = self._best[-1] < np.inf
         return self._model.repair_in_place(self._best[:-1].copy()) if is_found else None
 
     @property
     def best_loss(self) -> float:
-        """Infinite until a design is feasible."""
+        """The loss of the best feasible design so far, or infinity until a design is feasible."""
         return float(self._best[-1])
 
     @property
     def front(self) -> np.ndarray:
-        """(designs, genes): the feasible designs so far that no other beats in every objective."""
+        """The feasible designs so far that no other beats in every objective, as (designs,
+        genes)."""
         if self._archive:
             return self._model.repair(self._archive.front()[1])
         return np.empty((0, self._genes)) if self.best is None else self.best[None]
 
     def generations(self, count: int) -> Iterator[int]:
-        """1, 2, ... `count`; or, when there is a budget, on until it is spent."""
+        """Yield the generation numbers 1 to `count`. With a budget, keep on until it is spent."""
         for generation in itertools.count(1) if self._budget else range(1, count + 1):
             if not self.remaining:
                 return
@@ -254,17 +270,20 @@ class Search(Space):
             yield generation
 
     def sample(self, size: int) -> np.ndarray:
-        """(size, genes), uniform within the bounds and over each integer's values."""
+        """Return random designs (size, genes), uniform within the bounds and over each integer's
+        values. They are not evaluated."""
         genes = self.rng.random((size, self._genes))
         genes *= self._layout.width
         genes += self._layout.start
         return self._model.repair_in_place(genes)
 
     def evaluate(self, population: ArrayLike, subsystems: bool = False) -> Evaluation:
-        """Score (designs, genes), one evaluation each. The array is not changed.
+        """Score a population (designs, genes), at one evaluation a design. The array is not
+        changed.
 
         Genes are clipped and rounded; a NaN or a wrong shape is an error. If the budget does not
-        cover every design, the first ones are scored and the run ends.
+        cover every design, the first ones are scored and the run ends. With `subsystems`, the
+        result also has `subsystem_value`.
         """
         return Evaluation(
             self._score(as_population(population, self._genes), subsystems), self._model
@@ -279,8 +298,11 @@ class Search(Space):
         return selection.merits(self._score(genes, False, self._bound))[: len(genes)]
 
     def _bind(self, genes: np.ndarray) -> Bound | None:
-        """None for so many designs that threads should share them, or if no kernel can score
-        them."""
+        """Bind the model's kernels to this array of designs, so that scoring it again is quicker.
+
+        Return None if the designs are so many that threads should share them, or if no kernel can
+        score them.
+        """
         if not (0 < len(genes) < 2 * DESIGNS_PER_THREAD and self._model.is_compiled):
             return None
         calls, out = self._model.bound_calls(genes)
@@ -292,8 +314,12 @@ class Search(Space):
         subsystems: bool = False,
         bound: Bound | None = None,
     ) -> np.ndarray:
-        """`evaluate` for compiled operators, whose arrays need no checks: the ledger's table. With
-        `bound`, it may have spare columns."""
+        """Evaluate and record designs whose array needs no checks, as compiled operators' arrays
+        do.
+
+        Return the evaluation as the table that `ledger` lays out. With `bound`, the table may have
+        spare columns.
+        """
         spent, is_exact = self._tally[SPENT], self._objective is self._model
         if len(genes) > self._most - spent:
             if self.remaining:
@@ -317,8 +343,12 @@ class Search(Space):
         return table
 
     def simulate(self, samples: int) -> None:
-        """From now on, score a catalogue's designs and choose the best by so many simulated
-        lifetimes, the same for every design. The run's stored value and trace stay exact."""
+        """Score a catalogue's designs by simulation from now on, and choose the best design that
+        way.
+
+        Every design is scored on the same `samples` random draws. The run's stored value and trace
+        stay exact.
+        """
         exact = self._model.inner if isinstance(self._model, LeastUse) else self._model
         if not isinstance(exact, CatalogueModel):
             raise ValueError("only a catalogue's designs can be scored by simulation.")
@@ -328,7 +358,10 @@ class Search(Space):
             self._tally[COMPILED_UNTIL] = 0
 
     def _trace_exact_loss(self, spent_before: int) -> None:
-        """Traces are compared between algorithms, so they never hold a simulated loss."""
+        """Replace the trace's points since `spent_before` with one at the best design's exact loss.
+
+        Traces are compared between algorithms, so they never hold a simulated loss.
+        """
         *passed, latest = np.flatnonzero(self._trace[0] > spent_before)
         self._trace[0, passed] = 0
         self._trace[1, latest] = self._model.evaluate(self._best[None, :-1])[LOSS, 0]

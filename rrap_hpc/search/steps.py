@@ -1,4 +1,4 @@
-"""Selection, crossover, mutation and move steps, as thin doors to the compiled ones.
+"""Selection, crossover, mutation and move steps, as thin wrappers of the compiled ones.
 
 Fitness is minimised. Rows 2k and 2k + 1 of `parents` are a pair. Every step draws on the run's own
 random stream, and none evaluates anything unless it says so.
@@ -19,55 +19,70 @@ from rrap_kernels.operators import (
 
 
 def tournament(search: Search, fitness: np.ndarray, entrants: int) -> np.ndarray:
-    """For `fitness` (designs,), as many row numbers: each the best of `entrants` random rows."""
+    """Return the winning rows of as many tournaments as `fitness` (designs,) has designs.
+
+    Each winner is the best of `entrants` random rows.
+    """
     return selection.tournament(fitness, entrants, search._stream)
 
 
 def random_rows(search: Search, size: int, rate: float, together: int = 1) -> np.ndarray:
-    """Row numbers below `size`, in order. Each run of `together` rows is in with chance `rate`."""
+    """Return a random selection of the row numbers below `size`, in order.
+
+    The rows are taken in runs of `together`, and each run is selected with chance `rate`.
+    """
     return selection.random_rows(size, rate, together, search._stream)
 
 
 def best_two(fitness: np.ndarray) -> np.ndarray:
-    """For `fitness` (broods, 2 × pairs), each pair's two best over all broods, as (2 × pairs,)
-    indices into the flattened array."""
+    """Return the two best designs of each pair's family, over all its broods.
+
+    `fitness` is (broods, 2 × pairs), and the result is (2 × pairs,) indices into the flattened
+    array.
+    """
     return selection.best_two(fitness)
 
 
 def keep_better(
     kept: np.ndarray, kept_fitness: np.ndarray, designs: np.ndarray, fitness: np.ndarray
 ) -> int:
-    """Design k of `designs` (designs, genes) challenges row k of `kept`. If its `fitness`
-    (designs,) is lower, it takes that place, in both arrays. Returns the row of the best that is
-    kept."""
+    """Replace each kept design that its challenger beats, and return the row of the best one kept.
+
+    Row k of `designs` (designs, genes) challenges row k of `kept`. If its `fitness` (designs,) is
+    lower, it takes that place in both `kept` and `kept_fitness`.
+    """
     return genetic.keep_better(kept, kept_fitness, designs, fitness)
 
 
 def two_subsystems(search: Search, count: int, between: bool = False) -> np.ndarray:
-    """Masks (count, subsystems) of two random subsystems or, with `between`, of all those between
-    two random cuts."""
+    """Return masks (count, subsystems) that each mark two random subsystems or, with `between`, all
+    the subsystems between two random cuts."""
     return selection.two_places(count, len(search.subsystems), between, search._stream)
 
 
 def random_masks(search: Search, masks: np.ndarray, count: int) -> np.ndarray:
-    """(count, subsystems): rows drawn from the boolean `masks` (choices, subsystems)."""
+    """Return `count` rows drawn at random from the boolean `masks` (choices, subsystems)."""
     return selection.random_masks(masks, count, search._stream)
 
 
 def uniform_crossover(search: Search, parents: np.ndarray) -> np.ndarray:
-    """Children (2 × pairs, genes) of pairs that exchange each gene with chance 1/2."""
+    """Return the children (2 × pairs, genes) of pairs that exchange each gene with chance 1/2."""
     return genetic.uniform_crossover(parents, search._stream)
 
 
 def exchange(search: Search, parents: np.ndarray, swapped: np.ndarray) -> np.ndarray:
-    """Children (2 × pairs, genes) of pairs that exchange all the genes of the subsystems marked in
-    `swapped` (pairs, subsystems)."""
+    """Return the children (2 × pairs, genes) of pairs that exchange all the genes of the subsystems
+    marked in `swapped` (pairs, subsystems)."""
     return genetic.exchange(parents, swapped, search.subsystem)
 
 
 def redraw(search: Search, designs: np.ndarray, eligible: np.ndarray, rate: float) -> np.ndarray:
-    """In `designs` (designs, genes), in place, draw anew each gene of the subsystems marked in
-    `eligible` (designs, subsystems), with chance `rate`. Returns which designs changed."""
+    """Draw some genes of `designs` (designs, genes) anew, in place, and return which designs
+    changed.
+
+    Each gene of the subsystems marked in `eligible` (designs, subsystems) is drawn with chance
+    `rate`.
+    """
     bounds = search._model.bounds
     return genetic.redraw(designs, eligible, search.subsystem, rate, bounds, search._stream)
 
@@ -75,9 +90,11 @@ def redraw(search: Search, designs: np.ndarray, eligible: np.ndarray, rate: floa
 def step_or_replace(
     search: Search, designs: np.ndarray, rate: float, spared: np.ndarray | None = None
 ) -> np.ndarray:
-    """Mutate catalogue `designs` (designs, genes) in place. With chance `rate`, a count steps by ±1
-    and any other gene takes a different value. Returns which designs changed; those marked in
-    `spared` (designs,) never do."""
+    """Mutate a catalogue's `designs` (designs, genes) in place, and return which designs changed.
+
+    Each gene mutates with chance `rate`: a count steps by ±1, and any other gene takes a different
+    value. The designs marked in `spared` (designs,) never change.
+    """
     spared = np.zeros(len(designs), bool) if spared is None else spared
     bounds = search._model.bounds
     return genetic.step_or_replace(designs, search._is_count, spared, rate, bounds, search._stream)
@@ -86,8 +103,11 @@ def step_or_replace(
 def move_toward(
     search: Search, designs: np.ndarray, targets: np.ndarray, which: np.ndarray, reach: float
 ) -> np.ndarray:
-    """x + u × reach × (targets[which[k]] − x) for each row x = designs[k], repaired, with a uniform
-    u for each gene. `targets` is (any, genes), and `which` (designs,)."""
+    """Return the designs, each moved a random way toward its target and then repaired.
+
+    Row x = designs[k] becomes x + u × reach × (targets[which[k]] − x), with a uniform u for each
+    gene. `targets` is (any, genes), and `which` is (designs,).
+    """
     return genetic.move_toward(designs, targets, which, reach, search._model.bounds, search._stream)
 
 
@@ -100,15 +120,17 @@ def fly(
     reach: float,
     mutation_rate: float,
 ) -> None:
-    """Move `positions` (designs, genes) in place. Each gene is redrawn with chance `mutation_rate`.
-    Otherwise it moves as in `move_toward`: to its own row of `bests` with chance `own_chance`, or
-    else to bests[leader]."""
+    """Move a swarm's `positions` (designs, genes) toward its best designs, in place.
+
+    Each gene is redrawn with chance `mutation_rate`. Otherwise it moves as in `move_toward`: toward
+    its own row of `bests` with chance `own_chance`, or else toward bests[leader].
+    """
     bounds = search._model.bounds
     swarm.fly(positions, bests, leader, own_chance, reach, mutation_rate, bounds, search._stream)
 
 
 def climb(search: Search, designs: np.ndarray, loss: np.ndarray, genes: np.ndarray) -> None:
-    """A local search on `designs` (designs, genes) and their `loss` (designs,), in place.
+    """Improve `designs` (designs, genes) and their `loss` (designs,) by a local search, in place.
 
     At step s, design k tries gene genes[s, k] one higher, if its bounds allow. Each try is
     evaluated, and kept if it is feasible and better.
@@ -134,9 +156,15 @@ def accelerate(
     social_pull: float,
     speed_limit: float,
 ) -> None:
-    """v = inertia × v + own_pull × u × (best − x) + social_pull × u' × (bests[leader] − x), and
-    then x += v, in place. The arrays are (designs, genes). Each v stays within `speed_limit` of its
-    gene's range, and turns round at a bound. Integers are left unrounded."""
+    """Update a particle swarm's velocities v and positions x, in place.
+
+        v = inertia × v + own_pull × u × (best − x) + social_pull × u' × (bests[leader] − x)
+        x += v
+
+    Here u and u' are uniform for each gene, and best is the particle's own row of `bests`. The
+    arrays are (designs, genes). Each v stays within `speed_limit` times its gene's range, and turns
+    round at a bound. Integers are left unrounded.
+    """
     pulls, bounds = (inertia, own_pull, social_pull, speed_limit), search._model.bounds
     # The kernel moves whole vectors, so each row must lie together in memory.
     x, v = np.ascontiguousarray(positions, float), np.ascontiguousarray(velocities, float)
@@ -156,8 +184,11 @@ def inherit(
     from_own: float,
     from_chance: float,
 ) -> None:
-    """In `positions` (designs, genes), in place, each gene is copied from bests[leader], copied
-    from its own row of `bests`, or drawn anew, with these three chances. Otherwise it stays."""
+    """Make one step of simplified swarm optimisation on `positions` (designs, genes), in place.
+
+    Each gene is copied from bests[leader] with chance `from_leader`, copied from its own row of
+    `bests` with chance `from_own`, or drawn anew with chance `from_chance`. Otherwise it stays.
+    """
     chances, bounds = (from_leader, from_own, from_chance), search._model.bounds
     own, bests = np.ascontiguousarray(positions, float), np.ascontiguousarray(bests, float)
     swarm.inherit(own, bests, leader, *chances, bounds, search._stream)
@@ -173,9 +204,12 @@ def current_to_best(
     scales: np.ndarray,
     rates: np.ndarray,
 ) -> np.ndarray:
-    """Trials (designs, genes) that take each gene, with chance rates[k], from the mutant
-    x + scales[k] × (e − x + a − b). Here e is one of the rows `elite`, a is another design, and b a
-    third design or a row of `archive` (any, genes). A gene past its bound goes halfway there."""
+    """Return trial designs (designs, genes) by differential evolution's current-to-best mutation.
+
+    The trial of x = designs[k] takes each gene, with chance rates[k], from the mutant x + scales[k]
+    × (e − x + a − b). Here e is one of the rows `elite`, a is another design, and b is a third
+    design or a row of `archive` (any, genes). A gene that would pass its bound goes halfway there.
+    """
     bounds, stream = search._model.bounds, search._stream
     designs, archive = as_population(designs, search._genes), as_population(archive, search._genes)
     return continuous.current_to_best(designs, archive, elite, scales, rates, bounds, stream)
@@ -184,21 +218,31 @@ def current_to_best(
 def simulated_binary_crossover(
     search: Search, parents: np.ndarray, rate: float, index: float
 ) -> np.ndarray:
-    """Children (2 × pairs, genes). A pair is crossed with chance `rate`, and then each gene with
-    chance 1/2: its children lie β times as far apart as the parents, with a density that goes as
-    β^index below 1 and as β^−(index + 2) above, within the bounds (Deb and Agrawal 1995)."""
+    """Return children (2 × pairs, genes) by simulated binary crossover (Deb and Agrawal 1995).
+
+    A pair is crossed with chance `rate`, and then each of its genes with chance 1/2. In a crossed
+    gene the children lie β times as far apart as the parents, within the bounds. The density of β
+    goes as β^index below 1, and as β^−(index + 2) above.
+    """
     return continuous.simulated_binary(parents, rate, index, search._model.bounds, search._stream)
 
 
 def polynomial_mutation(search: Search, designs: np.ndarray, rate: float, index: float) -> None:
-    """In `designs` (designs, genes), in place, move each gene with chance `rate` by a share δ of
-    its range, with a density that goes as (1 − |δ|)^index, within the bounds."""
+    """Mutate `designs` (designs, genes) in place, each gene with chance `rate`.
+
+    A gene moves by a share δ of its range, within the bounds. The density of δ goes as (1 −
+    |δ|)^index.
+    """
     continuous.polynomial_mutation(designs, rate, index, search._model.bounds, search._stream)
 
 
 def undominated(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """The rows of `points` (any, measures) that no other row with the same number in `groups`
-    matches or beats in every measure; of equal rows, the first."""
+    """Return the numbers of the rows of `points` (any, measures) that are undominated in their
+    group.
+
+    `groups` gives each row's group. A row is dropped if another of its group is at least as low in
+    every measure, except that the first of equal rows is kept.
+    """
     if len(groups) != len(points):
         raise ValueError(f"groups must have the shape ({len(points)},), not {groups.shape}.")
     is_short = groups.dtype.kind in "iu" and np.abs(groups).max(initial=0) < 2**15
@@ -217,13 +261,15 @@ def tabu_walk(
     steps: int,
     tenure: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Walk over moves that each rebuild one subsystem, as if their effects added up.
+    """Make a tabu search over moves that each rebuild one subsystem, as if their effects added up.
 
     Move m belongs to subsystem owners[m], and adds effects[m], which is (moves, 1 + resources), to
     the loss and to each use. Each step makes the move with the least
     loss + Σ price × max(use − room + width, 0)² / (2 width), over the resources. Its subsystem is
-    then tabu for up to `tenure` steps. The `prices` rise while a limit is broken and fall while it
-    holds, in place. Returns the move in force in each subsystem (steps, subsystems; −1 for none),
+    then tabu for up to `tenure` steps. The `prices` are changed in place: they rise while a limit
+    is broken, and fall while it holds.
+
+    Return, after each step, the move in force in each subsystem (steps, subsystems; −1 for none)
     and the summed effects (steps, 1 + resources).
     """
     columns, size = np.ascontiguousarray(effects.T), len(search.subsystems)

@@ -8,12 +8,16 @@ from rrap_kernels.runtime.simd import LANES
 
 
 def with_spare_vector(rows: int, columns: int) -> np.ndarray:
-    """Zeros that kernels may read and write in whole vectors, past the end of the last row."""
+    """Return a matrix of zeros with a vector of spare memory after it, so that kernels may read and
+    write whole vectors past the end of its last row."""
     return np.zeros(rows * columns + LANES)[:-LANES].reshape(rows, columns)
 
 
 class Trials:
-    """A generation takes microseconds, so whatever can be is bound once."""
+    """An array of trial designs, `genes`, with the kernels that score it bound in advance.
+
+    A generation takes only microseconds, so converting the arguments for each call would show.
+    """
 
     def __init__(self, search: Search, size: int) -> None:
         self.genes = with_spare_vector(size, len(search.lower))
@@ -21,7 +25,10 @@ class Trials:
         self._bound = search._bind(self.genes)
 
     def score(self, trials: ArrayLike) -> np.ndarray:
-        """The ledger's table for these, which are first copied to `genes` if they are others."""
+        """Evaluate `trials`, and return the table that `ledger` lays out.
+
+        The trials are first copied into `genes`, unless they are that very array.
+        """
         own = self.genes
         if trials is not own:
             if np.shape(trials) != own.shape:
