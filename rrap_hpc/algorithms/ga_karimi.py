@@ -40,7 +40,7 @@ def run(
     best_of_all = best_feasible = 0.0
 
     def score(designs: np.ndarray) -> np.ndarray:
-        """A row per design: its value, then its excess over each limit, relative to that limit."""
+        """Evaluate designs, and return a row for each: its value, then its relative violations."""
         nonlocal best_of_all, best_feasible
         result = search.evaluate(designs)
         value = result.value

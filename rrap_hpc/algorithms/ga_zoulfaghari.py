@@ -10,7 +10,7 @@ DEFAULT_BUDGET = None
 
 
 def _sections(search: Search) -> list[np.ndarray]:
-    """The subsystems without repair and those with; or two halves, if all are of one kind."""
+    """Split the subsystems in two: those without repair and those with, or else two halves."""
     everything = np.unique(search.subsystem)
     repairable = search.subsystem[search.role == "repair_rate"]
     if 0 < len(repairable) < len(everything):
@@ -19,7 +19,7 @@ def _sections(search: Search) -> list[np.ndarray]:
 
 
 def _prefixes(section: np.ndarray, subsystems: int) -> np.ndarray:
-    """A mask for each cut of the section: the subsystems before it."""
+    """Return a mask for each way to cut a section, which marks the subsystems before the cut."""
     masks = np.zeros((max(len(section) - 1, 1), subsystems), bool)
     masks[:, section] = np.tri(len(masks), len(section), dtype=bool)
     return masks

@@ -15,7 +15,7 @@ SCALE, RATE = range(2)  # Rows of the history, and of the trials' controls.
 
 @numba.njit
 def _draw_controls(history: np.ndarray, uniforms: np.ndarray, normals: np.ndarray) -> np.ndarray:
-    """Each trial's scale and crossover rate, around those in a random slot of the history."""
+    """Draw each trial's scale and crossover rate, around those in a random slot of the history."""
     controls, lowest = np.empty((2, len(normals))), np.empty(history.shape[1])
     for slot in range(len(lowest)):
         lowest[slot] = math.atan(-10 * history[SCALE, slot])
@@ -30,7 +30,11 @@ def _draw_controls(history: np.ndarray, uniforms: np.ndarray, normals: np.ndarra
 
 @numba.njit
 def _remember(history: np.ndarray, slot: int, controls: np.ndarray, gains: np.ndarray) -> None:
-    """Lehmer means, weighted by gain. A rate of −1 ends crossover for that slot, for good."""
+    """Store the Lehmer means of the successful controls, weighted by gain, in a slot of the
+    history.
+
+    A crossover rate of −1 ends crossover for that slot, for good.
+    """
     for row in (SCALE, RATE):
         squares = total = 0.0
         for k in range(len(gains)):
@@ -45,8 +49,10 @@ def _remember(history: np.ndarray, slot: int, controls: np.ndarray, gains: np.nd
 def _select(
     designs: np.ndarray, trials: np.ndarray, gains: np.ndarray, archive: np.ndarray, archived: int
 ) -> int:
-    """A trial replaces a design that it matches or beats, and one that is beaten is archived.
-    Returns the new size of the archive."""
+    """Replace each design that its trial matches or beats, and return the archive's new size.
+
+    A design that is beaten goes into the archive.
+    """
     for k in range(len(designs)):
         if gains[k] > 0:
             for gene in range(designs.shape[1]):

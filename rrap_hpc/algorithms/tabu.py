@@ -14,7 +14,8 @@ CHANCE_OF_RETURN = 0.1  # To the best design, at each new start.
 
 
 class Moves(NamedTuple):
-    """Move m gives the subsystem owners[m] the genes in row m."""
+    """Ways to rebuild single subsystems. Move m gives the subsystem owners[m] the genes in row
+    m."""
 
     owners: np.ndarray
     genes: np.ndarray
@@ -27,7 +28,7 @@ class Moves(NamedTuple):
 
 
 def _first_moves(search: Search, columns: np.ndarray, most: int) -> Moves:
-    """Every way to build each subsystem, or `most` of them spread evenly over its genes."""
+    """Return every way to build each subsystem, or `most` ways spread evenly over its genes."""
     blocks = []
     for own in columns:
         sizes = (search.upper - search.lower + 1)[own].astype(int)
@@ -44,7 +45,7 @@ def _first_moves(search: Search, columns: np.ndarray, most: int) -> Moves:
 
 
 def _variations(search: Search, columns: np.ndarray, moves: Moves, count: int) -> Moves:
-    """Of random moves, with about half their genes shifted by steps of any size."""
+    """Return `count` random ones of these moves, with their genes shifted by steps of any size."""
     owners, genes = moves.take(search.rng.integers(len(moves.owners), size=count))
     lower, upper = search.lower[columns].take(owners, 0), search.upper[columns].take(owners, 0)
     steps = search.rng.standard_normal(genes.shape) * (upper - lower + 1) ** search.rng.random(
@@ -54,7 +55,7 @@ def _variations(search: Search, columns: np.ndarray, moves: Moves, count: int) -
 
 
 def _widened(search: Search, columns: np.ndarray, design: np.ndarray, moves: Moves) -> Moves:
-    """With variations of these moves, and of the design itself."""
+    """Return the moves together with random variations of them, and of the design's subsystems."""
     count = len(moves.owners) // 10 + 20
     for source in (moves, Moves(np.arange(len(columns)), design[columns])):
         moves = moves.joined(_variations(search, columns, source, count))
@@ -62,7 +63,11 @@ def _widened(search: Search, columns: np.ndarray, design: np.ndarray, moves: Mov
 
 
 class Survey(NamedTuple):
-    """For each move: the `outcomes` of making it alone, and its subsystem's own value after it."""
+    """What each move does if it alone is made.
+
+    `outcomes` has the design's loss and uses after the move, and `values` the subsystem's own
+    value.
+    """
 
     moves: Moves
     outcomes: np.ndarray
@@ -75,7 +80,10 @@ class Survey(NamedTuple):
 def _survey(
     search: Search, columns: np.ndarray, design: np.ndarray, moves: Moves
 ) -> tuple[Survey, Survey]:
-    """Evaluate the moves: first those that leave each subsystem as it is, then the given ones."""
+    """Evaluate the design with each move made alone.
+
+    Return two surveys: one of the moves that leave each subsystem as it is, and one of `moves`.
+    """
     size, rows = len(columns), np.arange(1, 1 + len(moves.owners))
     neighbours = design[None].repeat(1 + len(rows), axis=0)
     neighbours.put(columns.take(moves.owners, 0) + len(design) * rows[:, None], moves.genes)
@@ -88,7 +96,8 @@ def _survey(
 
 
 def _unreliability_column(search: Search) -> int:
-    """In the outcomes: the loss, or where there is a target, the last resource."""
+    """Return the column of the outcomes that holds the unreliability: the loss or, where there is a
+    target, the last resource."""
     return -1 if search.resources[-1:] == ("target",) else 0
 
 
@@ -99,7 +108,7 @@ def _is_network(search: Search, staying: Survey) -> bool:
 
 
 def _weakest(survey: Survey) -> np.ndarray:
-    """The row of each subsystem's least reliable move."""
+    """Return the row of each subsystem's least reliable move."""
     order = np.lexsort((survey.values, survey.moves.owners))
     return order[np.unique(survey.moves.owners[order], return_index=True)[1]]
 
@@ -107,7 +116,7 @@ def _weakest(survey: Survey) -> np.ndarray:
 def _updated(
     search: Search, columns: np.ndarray, design: np.ndarray, old: Survey, weakest: np.ndarray
 ) -> tuple[Survey, Survey]:
-    """The same survey for another design, from one evaluation a subsystem.
+    """Return the surveys of the same moves for another design, from one evaluation per subsystem.
 
     A move's use of resources does not depend on the other subsystems, and the system's reliability
     is a straight line in each subsystem's. So the weakest move shows what all the others do. A
@@ -123,7 +132,8 @@ def _updated(
 
 
 def _additive(search: Search, outcomes: np.ndarray) -> np.ndarray:
-    """The loss and each use, (designs, 1 + resources), in terms that add up along a series."""
+    """Return the loss and each use, (designs, 1 + resources), in terms that add up along a
+    series."""
     terms = outcomes.copy()
     own = terms[:, _unreliability_column(search)]
     own[:] = 1 / np.maximum(-own, 1e-100) if search.objectives == ("mttf",) else _hazard(own)
@@ -131,12 +141,12 @@ def _additive(search: Search, outcomes: np.ndarray) -> np.ndarray:
 
 
 def _hazard(unreliability: np.ndarray) -> np.ndarray:
-    """−log reliability, going on as a straight line where that would be infinite."""
+    """Return −log reliability, continued as a straight line where that would be infinite."""
     return -np.log1p(-np.minimum(unreliability, 1 - 1e-15)) + np.maximum(unreliability - 1, 0)
 
 
 def _typical_sizes(effects: np.ndarray) -> np.ndarray:
-    """Each column's median size, kept above 0."""
+    """Return each column's median absolute value, kept above 0."""
     sizes = np.abs(effects.T, order="C")
     sizes.sort()
     median = (sizes[:, (len(effects) - 1) // 2] + sizes[:, len(effects) // 2]) / 2
@@ -146,7 +156,8 @@ def _typical_sizes(effects: np.ndarray) -> np.ndarray:
 def _with_moves(
     columns: np.ndarray, design: np.ndarray, moves: Moves, in_force: np.ndarray
 ) -> np.ndarray:
-    """A design for each row of `in_force`, which has each subsystem's move, or −1 for none."""
+    """Return a design for each row of `in_force`, which has each subsystem's move, or −1 for
+    none."""
     rows = np.where(in_force < 0, np.arange(len(columns)) - len(columns), in_force)
     genes = np.concatenate([moves.genes, design[columns]]).T
     return np.hstack([own.take(rows) for own in genes])
@@ -155,7 +166,7 @@ def _with_moves(
 def _shaken(
     search: Search, columns: np.ndarray, design: np.ndarray, survey: Survey, shake: float
 ) -> np.ndarray:
-    """The design with a stretch of subsystems rebuilt at random."""
+    """Return the design with a stretch of subsystems rebuilt at random."""
     size, moves, design = len(columns), survey.moves, design.copy()
     length = 3 * max(shake * size / 3, 1) ** search.rng.random()
     is_shaken = (moves.owners - search.rng.integers(size)) % size < length
@@ -171,7 +182,7 @@ def _shaken(
 def _grafted(
     search: Search, columns: np.ndarray, design: np.ndarray, donor: np.ndarray, prices: np.ndarray
 ) -> np.ndarray:
-    """The design with each short stretch of the donor that is worth its resources at these prices.
+    """Return the design with each short stretch of the donor that is worth its use at these prices.
 
     This keeps the gains that need several subsystems to change at once, even from a worse design.
     """

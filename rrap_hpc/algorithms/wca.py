@@ -19,7 +19,8 @@ CHECK_PARAMETERS = _check
 
 
 def _stream_counts(value: np.ndarray, streams: int) -> np.ndarray:
-    """Eq. 20, rounded so that the counts add up and every leader has a stream."""
+    """Return how many streams flow to each leader, by Eq. 20, rounded so that the counts add up and
+    every leader has a stream."""
     shares = np.cumsum(np.maximum(value, 1e-300))
     return 1 + np.diff(np.rint(shares / shares[-1] * (streams - len(value))), prepend=0).astype(int)
 
