@@ -17,6 +17,7 @@ from rrap_hpc.render.report_files import ReportFiles
 from rrap_hpc.review.report.sections import add_solves
 from rrap_hpc.store.folder import read_json
 from rrap_hpc.store.results import DESIGNS, TRACES, Results
+from rrap_hpc.study.missing_optima import solve_missing_optima
 from rrap_hpc.study.report.sections import add_study
 from rrap_hpc.study.study import Study
 from rrap_hpc.tuning.result import Tuning
@@ -93,7 +94,7 @@ class Material(NamedTuple):
         if tuning:
             _add_tuning(page, Tuning(tuning | {"out": None}))
         if len(results.runs):
-            add_study(page, Study(results, seconds))
+            add_study(page, Study(results, solve_missing_optima(results, seconds)))
         page.lead = page.lead or (["The analysis of a table of results."] if tuning else [])
         _add_remarks(page, results)
         _add_provenance(page, results.commands)

@@ -17,6 +17,7 @@ from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.schema import Schema
 from rrap_hpc.review.answer_table import stored_answers
 from rrap_hpc.store.results import DESIGNS, TRACES, Results
+from rrap_hpc.study.missing_optima import solve_missing_optima
 from rrap_hpc.study.study import Study
 from rrap_hpc.study.summary import summarise
 
@@ -113,7 +114,7 @@ def summary(
         table = stored_answers(results)
         refuse_if_strict([*filter(None, [table.attrs["warning"]])], options.strict)
         return with_origin(table, paths)
-    study = Study(results, 0 if front else options.optimum_time)
+    study = Study(results, None if front else solve_missing_optima(results, options.optimum_time))
     refuse_if_strict(study.warnings, options.strict)
     if compare:
         from rrap_hpc.study import comparison

@@ -1,20 +1,13 @@
 """The optimum of each instance, against which its runs are measured."""
 
 import math
-from contextlib import suppress
 
 import pandas as pd
 
-from rrap_hpc.exact.outcome import Deadline
-from rrap_hpc.jobs.solve_job import OPTIMUM_SECONDS, answer_in_full_time
-from rrap_hpc.messages import say, warn
 from rrap_hpc.problems.answer import Answer
 from rrap_hpc.problems.checked_problem import CheckedProblem
-from rrap_hpc.progress import progress
 from rrap_hpc.store.results import Results
 from rrap_hpc.version import SAME_METHODS_SINCE, SOLVER_REVISION
-
-SECONDS_IN_ALL = 30.0
 
 
 def _trusted(answer: Answer, problem: CheckedProblem) -> Answer:
@@ -39,48 +32,25 @@ def refutation(problem: str, claim: str) -> str:
     )
 
 
-def _solve_missing(results: Results, answers: dict[str, Answer], seconds: float | None) -> None:
-    each = OPTIMUM_SECONDS if seconds is None else seconds
-    unsolved = []
-    for key, problem in results.problems.items():
-        if not each or (key in answers and answers[key].settles(each)):
-            continue
-        if not problem.absent_files:
-            unsolved.append(key)
-        elif key not in answers:
-            say(f"The optimum of {problem.name} needs plugins={','.join(problem.absent_files)}.")
-    if not unsolved:
-        return
-    overall = Deadline(SECONDS_IN_ALL if seconds is None else math.inf)
-    with progress("optima", len(unsolved)) as advance:
-        for done, key in enumerate(unsolved):
-            if overall.has_passed:
-                say(
-                    f"{len(unsolved) - done:,} optima are left for the next summary; "
-                    "optimum_time=3 computes all."
-                )
-                break
-            try:
-                answers[key] = answer_in_full_time(results.problems[key], each)
-            except (ValueError, MemoryError) as error:
-                warn(f"no optimum for {results.problems[key].name}: {error}")
-                continue
-            with suppress(OSError):  # A folder that is read-only can still be summarised.
-                results.folders[0].keep_optimum(key, answers[key])
-            advance(1)
-
-
 def _preference(answer: Answer) -> tuple[bool, bool, bool, float]:
     return answer.status != "optimal", not answer.is_current, answer.loss is None, answer.loss or 0
 
 
-def optima(results: Results, seconds: float | None = None) -> pd.DataFrame:
-    """By problem_id: `loss`, `status`, `warning` and the solve's `rows`."""
+def stored_optima(results: Results) -> dict[str, Answer]:
+    """Return the best stored answer to each instance that has one, by problem_id."""
     answers = {}
     for key, problem in results.problems.items():
         if stored := [*filter(None, (folder.optimum(key) for folder in results.folders))]:
             answers[key] = min((_trusted(one, problem) for one in stored), key=_preference)
-    _solve_missing(results, answers, seconds)
+    return answers
+
+
+def optima_table(results: Results, answers: dict[str, Answer]) -> pd.DataFrame:
+    """Return the optimum of each instance that has runs, indexed by problem_id.
+
+    The columns are `loss`, `status`, `warning` and the solve's `rows`. Where a run is better than
+    the solver's answer, the loss is that run's.
+    """
     best_run = results.runs.groupby("problem_id")["loss"].min()
     rows = {}
     for key, reached in best_run.items():

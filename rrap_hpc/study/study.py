@@ -5,12 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from rrap_hpc.problems.answer import Answer
 from rrap_hpc.problems.checked_problem import HYPERVOLUME, CheckedProblem, gap_of
 from rrap_hpc.store.results import Results
 from rrap_hpc.study.completeness import completeness
 from rrap_hpc.study.indicators import score_fronts
 from rrap_hpc.study.labels import labelled_settings
-from rrap_hpc.study.optima import optima, refutation
+from rrap_hpc.study.optima import optima_table, refutation, stored_optima
 
 SUCCESS_GAP = 1e-6
 
@@ -22,8 +23,9 @@ class Study:
     problem's side and the algorithm's. `warnings` must be shown wherever its numbers are.
     """
 
-    def __init__(self, results: Results, optimum_time: float | None = None) -> None:
-        self.results, self.optima = results, optima(results, optimum_time)
+    def __init__(self, results: Results, answers: dict[str, Answer] | None = None) -> None:
+        answers = stored_optima(results) if answers is None else answers
+        self.results, self.optima = results, optima_table(results, answers)
         self.completeness = completeness(results)
         self.warnings = [*filter(None, [self.completeness.warning, *self.optima["warning"]])]
         self.all_runs = runs = results.runs

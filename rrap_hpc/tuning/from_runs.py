@@ -133,7 +133,7 @@ class TuningStudy:
 
     def _observe(self, grid: Grid, out: Path, command: dict[str, Any]) -> tuple[pd.DataFrame, int]:
         failed = run_grid(grid, self.options, out, command)
-        study = Study(Results([out]), optimum_time=0)
+        study = Study(Results([out]))
         return observations(study, grid.blocks, self.options.response), failed
 
     def _analyse(self, observed: pd.DataFrame) -> dict[str, Any]:

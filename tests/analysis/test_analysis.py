@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,10 @@ from scipy import stats
 import rrap_hpc
 from rrap_hpc.evaluation.models import recent_models
 from rrap_hpc.render import formats
+from rrap_hpc.store.results import Results
 from rrap_hpc.study import statistics
+from rrap_hpc.study.missing_optima import solve_missing_optima
+from rrap_hpc.study.study import Study
 from systems import catalogue_data, save_problem
 
 NASTY = "=1+<script>x</script> $a_b^ & 50% #\\ {[red]}|\x1b[2J"
@@ -88,6 +92,15 @@ def test_an_optimum_is_computed_once_and_an_unproven_one_is_marked(rrap, monkeyp
     assert "proven optimum" in rrap("run", *grid)[1]
     monkeypatch.setattr("rrap_hpc.jobs.solve_job.answer", lambda *_: pytest.fail("solved again"))
     assert rrap_hpc.summary("out")["optimum"][0] == pytest.approx(0.999975377426, abs=1e-12)
+
+
+def test_a_study_solves_and_stores_an_optimum_only_when_asked():
+    rrap_hpc.run(problem="fyffe", algorithm="de", seeds=2, budget=500, out="out", optimum_time=0)
+    files = sorted(Path("out").rglob("*"))
+    assert Study(Results(["out"])).optima["status"].isna().all()
+    assert sorted(Path("out").rglob("*")) == files
+    solve_missing_optima(Results(["out"]), 1e6)
+    assert Study(Results(["out"])).optima["status"].tolist() == ["optimal"]
 
 
 def test_a_summary_gives_up_on_a_slow_tabulation_and_can_return_to_it(tmp_path, solver_clock):
