@@ -1,7 +1,9 @@
 """Compare the methods of a study in a way that a referee would accept."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -22,12 +24,34 @@ _COMPARED = (
 )
 
 
+class Verdict(Enum):
+    """The outcome of the test between two algorithms on one instance. The value is its text."""
+
+    FIRST_IS_BETTER = "{first} is better"
+    OTHER_IS_BETTER = "{other} is better"
+    NO_DIFFERENCE = "no difference shown"
+    TOO_FEW_SEEDS = "too few seeds"
+
+    @property
+    def score(self) -> int:
+        """The first algorithm's score: 1 for a win, -1 for a loss, and otherwise 0."""
+        return {Verdict.FIRST_IS_BETTER: 1, Verdict.OTHER_IS_BETTER: -1}.get(self, 0)
+
+
 @dataclass(frozen=True)
 class Comparison:
-    """`intervals` has a row per instance and algorithm, `pairs` per instance and pair of
-    algorithms, and `ranks` per algorithm. `notes` state the rules, and `warnings` what to
-    distrust. Where not every algorithm ran on every instance, `further_ranks` ranks those that did
-    run together, with a number for each `ranking`."""
+    """Confidence intervals, rank tests and rankings of the algorithms in a set of runs.
+
+    Attributes:
+        intervals: A row for each instance and algorithm.
+        pairs: A row for each instance and pair of algorithms.
+        ranks: A row for each algorithm, with its mean rank on the instances that all of them ran.
+        notes: The rules by which the tables were made.
+        warnings: What to distrust in the tables.
+        further_ranks: Where not every algorithm ran on every instance, the ranks of those that did
+            run together, with a number for each `ranking`.
+        verdicts: The `verdict` of each row of `pairs`, as a value that code can test.
+    """
 
     intervals: pd.DataFrame
     pairs: pd.DataFrame
@@ -35,6 +59,7 @@ class Comparison:
     notes: list[str]
     warnings: list[str]
     further_ranks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    verdicts: list[Verdict] = field(default_factory=list, repr=False)
 
 
 def scores(runs: pd.DataFrame) -> np.ndarray:
@@ -72,25 +97,24 @@ def _interval(runs: pd.DataFrame, optimum: float) -> dict[str, Any]:
     }
 
 
-def _pairs(instance: str, by_method: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+def _verdict(effect: float, p_holm: float, seeds: int) -> Verdict:
+    if seeds < FEWEST_SEEDS:
+        return Verdict.TOO_FEW_SEEDS
+    if p_holm < LEVEL:
+        return Verdict.FIRST_IS_BETTER if effect > 0.5 else Verdict.OTHER_IS_BETTER
+    return Verdict.NO_DIFFERENCE
+
+
+def _pairs(instance: str, by_method: dict[str, np.ndarray]) -> Iterator[tuple[Verdict, list[Any]]]:
+    """Yield the verdict on each pair of methods on one instance, and its row of `pairs`."""
     pairs = [*itertools.combinations(by_method, 2)]
-    tests = [rank_test(by_method[first], by_method[second]) for first, second in pairs]
-    rows = []
-    for (first, second), (p_value, effect), adjusted in zip(
+    tests = [rank_test(by_method[first], by_method[other]) for first, other in pairs]
+    for (first, other), (p_value, effect), p_holm in zip(
         pairs, tests, holm([p for p, _ in tests]) if tests else (), strict=True
     ):
-        verdict = (
-            f"{first if effect > 0.5 else second} is better"
-            if adjusted < LEVEL
-            else "no difference shown"
-        )
-        if min(len(by_method[first]), len(by_method[second])) < FEWEST_SEEDS:
-            verdict = "too few seeds"
-        rows.append(
-            {"problem": instance, "algorithm": first, "other": second, "a12": effect}
-            | {"p_value": p_value, "p_holm": adjusted, "verdict": verdict}
-        )
-    return rows
+        verdict = _verdict(effect, p_holm, min(len(by_method[first]), len(by_method[other])))
+        text = verdict.value.format(first=first, other=other)
+        yield verdict, [instance, first, other, effect, p_value, p_holm, text]
 
 
 def _friedman_ranks(medians: pd.DataFrame, problems: pd.Series) -> pd.DataFrame:
@@ -185,7 +209,8 @@ def compare(study: Study) -> Comparison:
         (methods * (methods - 1) // 2).sum(), limits.PAIRS, "pairs of algorithms to compare"
     )
     runs = runs[[*_COMPARED]]
-    intervals, pairs, medians = [], [], {}
+    intervals, medians = [], {}
+    pairs: list[tuple[Verdict, list[Any]]] = []
     for instance, own in runs.groupby("instance", sort=False):
         optimum = study.optima["loss"][own["problem_id"].iloc[0]]
         by_method = {}
@@ -217,7 +242,7 @@ def compare(study: Study) -> Comparison:
         notes.append("Each further ranking leaves out algorithms, and so covers more instances.")
     table = pd.DataFrame(intervals)
     columns = ["problem", "algorithm", "other", "a12", "p_value", "p_holm", "verdict"]
-    tests = pd.DataFrame(pairs, columns=columns)
+    tests = pd.DataFrame([row for _, row in pairs], columns=columns)
     return Comparison(
         table,
         tests,
@@ -225,4 +250,5 @@ def compare(study: Study) -> Comparison:
         notes,
         study.warnings + (_warnings(study, table, tests) if intervals else []),
         further,
+        [verdict for verdict, _ in pairs],
     )

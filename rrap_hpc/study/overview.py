@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 
 from rrap_hpc.problems.checked_problem import HYPERVOLUME, gap_of
-from rrap_hpc.study.comparison import LEVEL
+from rrap_hpc.study.comparison import LEVEL, Comparison
 from rrap_hpc.study.study import Study
 
 FEWEST_INSTANCES = 5
@@ -42,16 +42,18 @@ def nemenyi_difference(methods: int, instances: int) -> float:
     return float(spread * np.sqrt(methods * (methods + 1) / (12 * instances)))
 
 
-def wins_ties_losses(study: Study, pairs: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
+def wins_ties_losses(study: Study, comparison: Comparison, methods: list[str]) -> pd.DataFrame:
     """On how many problems each row's algorithm is shown better than each column's, not shown to
     differ, and shown worse. Of a problem's instances, the wins are set against the losses."""
+    pairs = comparison.pairs
     problems = pairs["problem"].map(study.problems_of(pairs["problem"].unique()))
     scores = np.zeros((len(methods), len(methods), problems.nunique()))
     has_met = np.zeros(scores.shape, bool)
-    for pair, problem in zip(pairs.itertuples(), problems, strict=True):
+    for pair, verdict, problem in zip(
+        pairs.itertuples(), comparison.verdicts, problems, strict=True
+    ):
         first, second = methods.index(pair.algorithm), methods.index(pair.other)
-        score = np.sign(pair.a12 - 0.5) if pair.verdict.endswith("is better") else 0
-        scores[[first, second], [second, first], problem] += score, -score
+        scores[[first, second], [second, first], problem] += verdict.score, -verdict.score
         has_met[[first, second], [second, first], problem] = True
     outcomes = [has_met & (np.sign(scores) == sign) for sign in (1, 0, -1)]
     counts = np.stack(outcomes, axis=-1).sum(axis=2)

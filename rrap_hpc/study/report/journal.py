@@ -292,10 +292,11 @@ def statistics_table(study: Study, summary: pd.DataFrame, comparison: Comparison
     letters = {method: _letter(k) for k, method in enumerate(rows["method"].unique())}
     rows = rows.assign(letter=rows["method"].map(letters))
     beaten: dict[str, dict[str, list[str]]] = {}
-    for pair in pairs[pairs["verdict"].str.endswith("is better")].itertuples():
-        winner, loser = (pair.algorithm, pair.other)[:: 1 if pair.a12 > 0.5 else -1]
-        own = beaten.setdefault(pair.problem, {}).setdefault(winner, [])
-        own[:] = sorted([*own, letters[loser]], key=[*letters.values()].index)
+    for pair, verdict in zip(pairs.itertuples(), comparison.verdicts, strict=True):
+        if verdict.score:
+            winner, loser = (pair.algorithm, pair.other)[:: verdict.score]
+            losers = beaten.setdefault(pair.problem, {}).setdefault(winner, [])
+            losers[:] = sorted([*losers, letters[loser]], key=[*letters.values()].index)
     groups = []
     for instance, own_rows in rows.groupby("instance", sort=False):
         first = own_rows.iloc[0]

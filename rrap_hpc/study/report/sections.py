@@ -48,7 +48,7 @@ def _add_overview(page: Page, study: Study, comparison: Comparison, figures: Stu
         for suffix, ranks in rankings.items():
             difference = overview.nemenyi_difference(len(ranks), ranks["problems"].iloc[0])
             page.figures([critical_difference(f"critical_difference{suffix}", ranks, difference)])
-        table = overview.wins_ties_losses(study, comparison.pairs, methods)
+        table = overview.wins_ties_losses(study, comparison, methods)
         page.table("wins", table, "Problems won / tied / lost")
 
 
