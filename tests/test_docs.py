@@ -1,5 +1,7 @@
 """Run the manual: a block that starts with `# name.ext` is that file, and the others are run."""
 
+import ast
+import importlib
 import json
 import math
 import re
@@ -52,6 +54,33 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings
             ]
+
+
+def names_taken_from_the_package(source):
+    """Yield (module, name) for each name that the source imports, or reads from such a module."""
+    nodes = [*ast.walk(ast.parse(source))]
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("rrap_hpc"):
+            for alias in node.names:
+                if node.module not in ("rrap_hpc", "rrap_hpc.strategies"):
+                    yield node.module, alias.name
+                    continue
+                for use in nodes:
+                    if isinstance(use, ast.Attribute) and ast.unparse(use.value) == alias.name:
+                        yield f"{node.module}.{alias.name}", use.attr
+
+
+def test_what_a_copied_strategy_imports_is_listed_as_public_and_exists():
+    page = (ROOT / "docs/python.md").read_text()
+    listed = {
+        (module, name)
+        for module, names in re.findall(r"^\| `(rrap_hpc\.[\w.]+)` \|(.*?)\|", page, re.MULTILINE)
+        for name in re.findall(r"`(\w+)`", names)
+    }
+    for module, name in listed:
+        assert hasattr(importlib.import_module(module), name)
+    for path in (ROOT / "rrap_hpc/strategies").glob("[a-z]*.py"):
+        assert {*names_taken_from_the_package(path.read_text())} - listed == set()
 
 
 def test_every_built_in_experiment_is_a_valid_grid():
