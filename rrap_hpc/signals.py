@@ -24,5 +24,5 @@ def handled_by(
     try:
         yield
     finally:
-        for number, own in earlier.items():
-            signal.signal(number, signal.SIG_DFL if own is None else own)
+        for number, earlier_handler in earlier.items():
+            signal.signal(number, signal.SIG_DFL if earlier_handler is None else earlier_handler)

@@ -189,7 +189,7 @@ def _carry_out(command: str, words: Sequence[str]) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     is_new = "numba" not in sys.modules and not (flags.get("cfg") or flags.get("dry_run"))
     if is_new and _is_likely_to_need_children(command, arguments):
-        forkserver.open_ahead()
+        forkserver.start_early()
     # Imports make many objects that all stay alive; collecting among them is wasted time.
     gc.disable()
     function = getattr(rrap_hpc, command)

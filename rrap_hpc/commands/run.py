@@ -94,7 +94,7 @@ def _common_options(grids: list[Keys]) -> RunOptions:
     if any("method" in keys for keys in grids):
         raise InputError("method is a key of tuning studies; use rrap tune.")
     options = [read_options(RunOptions, keys, GRID_KEYS) for keys in grids]
-    if any(one != options[0] for one in options):
+    if any(other != options[0] for other in options):
         raise InputError(
             f"{', '.join(RunOptions.model_fields)} must be the same for all grids of an experiment."
         )

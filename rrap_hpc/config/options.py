@@ -30,7 +30,7 @@ class Shard(NamedTuple):
     def of(cls, text: str | None) -> "Shard":
         return cls(*map(int, (text or "1/1").split("/")))
 
-    def own(self, identity: str, seeds: Sequence[int]) -> Sequence[int]:
+    def select(self, identity: str, seeds: Sequence[int]) -> Sequence[int]:
         """By identity, not position, so that a run keeps its shard when the grid grows."""
         if self.shards == 1:
             return seeds
@@ -105,20 +105,20 @@ def read_options(model: type[Model], keys: Mapping[str, Any], others: Iterable[s
     elsewhere."""
     others = [*others]
     groups = {"problem", "algorithm", "factors"}.intersection(others)
-    own = {
+    option_keys = {
         key: value
         for key, value in keys.items()
         if key not in others and key.split(".")[0] not in groups
     }
-    for key, value in [*own.items()]:
+    for key, value in [*option_keys.items()]:
         if key.split(".")[0] not in model.model_fields:
             if value is None:
                 warn(f"not used: {key}=null, since there is no key {key} here.")
-                del own[key]
+                del option_keys[key]
                 continue
             if "problem" in groups and key.split(".")[0] in ProblemFile.model_fields:
                 raise InputError(f"unknown key {key!r}. Did you mean 'problem.{key}'?")
             raise InputError(unknown("key", key, [*others, *model.model_fields]))
         if isinstance(value, SweptValues):
             raise InputError(f"{key} takes one value and cannot be swept.")
-    return validate(model, with_keys({}, own))
+    return validate(model, with_keys({}, option_keys))

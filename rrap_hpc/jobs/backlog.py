@@ -9,14 +9,14 @@ from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from rrap_hpc.jobs.job import Task
+from rrap_hpc.jobs.job import Job
 
 MOST_LOSSES = 4
 _LARGEST_BATCH = 2_000
 _SHORTEST_BATCH_SECONDS = 0.02
 
 
-class Kind(NamedTuple):
+class TaskKind(NamedTuple):
     """Tasks of one kind are expected to take about as long as each other."""
 
     problem: str
@@ -34,30 +34,30 @@ class TaskSet(Protocol):
     def problem_id(self) -> str: ...
 
     @property
-    def kind(self) -> Kind: ...
+    def kind(self) -> TaskKind: ...
 
     @property
-    def job(self) -> Task: ...
+    def job(self) -> Job: ...
 
 
-class Run(NamedTuple):
+class Task(NamedTuple):
     """`losses` counts the workers that have died with it."""
 
     setting: TaskSet
-    job: Task
+    job: Job
     seed: int
     losses: int = 0
 
 
-def expected_seconds(run: Run, search_seconds: float) -> float:
+def expected_seconds(task: Task, search_seconds: float) -> float:
     """With a rough allowance for what a run's own clock leaves out: decoding and simulation."""
-    return search_seconds + 2e-4 + 2e-8 * run.job.samples
+    return search_seconds + 2e-4 + 2e-8 * task.job.samples
 
 
-def _runs(settings: Iterable[tuple[TaskSet, Sequence[int]]]) -> Iterator[Run]:
+def _tasks(settings: Iterable[tuple[TaskSet, Sequence[int]]]) -> Iterator[Task]:
     for setting, seeds in settings:
         job = setting.job
-        yield from (Run(setting, job, seed) for seed in seeds)
+        yield from (Task(setting, job, seed) for seed in seeds)
 
 
 class _Queue:
@@ -65,30 +65,30 @@ class _Queue:
 
     def __init__(self, problem: str) -> None:
         self.problem = problem
-        self.settings: dict[Kind, list[tuple[TaskSet, Sequence[int]]]] = {}
-        self.left = Counter[Kind]()
+        self.settings: dict[TaskKind, list[tuple[TaskSet, Sequence[int]]]] = {}
+        self.left = Counter[TaskKind]()
         self.count = 0
         self.setup_seconds = 0.0
-        self._returned: deque[Run] = deque()
-        self._begun: Iterator[Run] = iter(())
+        self._returned: deque[Task] = deque()
+        self._begun: Iterator[Task] = iter(())
 
     def add(self, setting: TaskSet, seeds: Sequence[int]) -> None:
         self.settings.setdefault(setting.kind, []).append((setting, seeds))
         self.left[setting.kind] += len(seeds)
         self.count += len(seeds)
 
-    def take(self, seconds_of: Callable[[Kind], float]) -> Run:
-        run = self._returned.popleft() if self._returned else next(self._begun, None)
-        if run is None:
-            self._begun = _runs(self.settings.pop(max(self.settings, key=seconds_of)))
-            run = next(self._begun)
-        self.left[run.setting.kind] -= 1
+    def take(self, seconds_of: Callable[[TaskKind], float]) -> Task:
+        task = self._returned.popleft() if self._returned else next(self._begun, None)
+        if task is None:
+            self._begun = _tasks(self.settings.pop(max(self.settings, key=seconds_of)))
+            task = next(self._begun)
+        self.left[task.setting.kind] -= 1
         self.count -= 1
-        return run
+        return task
 
-    def put_back(self, run: Run) -> None:
-        self._returned.appendleft(run)
-        self.left[run.setting.kind] += 1
+    def put_back(self, task: Task) -> None:
+        self._returned.appendleft(task)
+        self.left[task.setting.kind] += 1
         self.count += 1
 
 
@@ -101,18 +101,20 @@ class Backlog:
         done: Mapping[str, Collection[int]] | None = None,
     ) -> None:
         self.planned = self.count = 0
-        self.left = Counter[Kind]()
-        self.examples: dict[Kind, Run] = {}
+        self.left = Counter[TaskKind]()
+        self.examples: dict[TaskKind, Task] = {}
         self._queues: dict[str, _Queue] = {}
         self._untouched: dict[str, deque[_Queue]] = {}
         self._begun: dict[_Queue, None] = {}
         self._lanes: dict[int, _Queue] = {}
-        self._seconds: dict[Kind, float] = {}
+        self._seconds: dict[TaskKind, float] = {}
         self._seconds_elsewhere: dict[tuple[str, int | None], float] = {}
         for setting, seeds in settings:
             finished = (done or {}).get(setting.id, ())
             self.planned += len(seeds)
-            self.add(setting, [one for one in seeds if one not in finished] if finished else seeds)
+            self.add(
+                setting, [seed for seed in seeds if seed not in finished] if finished else seeds
+            )
 
     def add(self, setting: TaskSet, seeds: Sequence[int]) -> None:
         """Before any task is taken."""
@@ -126,13 +128,13 @@ class Backlog:
         self.left[kind] += len(seeds)
         self.count += len(seeds)
         if kind not in self.examples:
-            self.examples[kind] = Run(setting, setting.job, seeds[0])
+            self.examples[kind] = Task(setting, setting.job, seeds[0])
 
     @property
     def problem_ids(self) -> list[str]:
         return [*self._queues]
 
-    def _seconds_of(self, kind: Kind) -> float:
+    def _seconds_of(self, kind: TaskKind) -> float:
         """As measured; or else as measured on another problem; or else as guessed."""
         known = self._seconds.get(kind) or self._seconds_elsewhere.get(kind[1:], 0.0)
         return known or self.examples[kind].job.guessed_seconds
@@ -158,39 +160,41 @@ class Backlog:
         if last and last.problem in self._untouched:
             problem = last.problem
         else:
-            problem = max((own[0] for own in self._untouched.values()), key=self._urgency).problem
+            problem = max(
+                (queues[0] for queues in self._untouched.values()), key=self._urgency
+            ).problem
         queue = self._untouched[problem].popleft()
         if not self._untouched[problem]:
             del self._untouched[problem]
         self._begun[queue] = None
         return queue
 
-    def take(self, lane: int = 0) -> Run | None:
+    def take(self, lane: int = 0) -> Task | None:
         """None if there is nothing for this lane at the moment."""
         queue = self._lanes.get(lane)
         if not (queue and queue.count) and not (queue := self._next_queue(queue)):
             return None
         self._lanes[lane] = queue
-        run = queue.take(self._seconds_of)
+        task = queue.take(self._seconds_of)
         if not queue.count:
             del self._begun[queue]
-        return run
+        return task
 
-    def put_back(self, runs: Sequence[Run]) -> None:
-        for run in reversed(runs):
-            queue = self._queues[run.setting.problem_id]
-            queue.put_back(run)
+    def put_back(self, tasks: Sequence[Task]) -> None:
+        for task in reversed(tasks):
+            queue = self._queues[task.setting.problem_id]
+            queue.put_back(task)
             self._begun[queue] = None
 
-    def take_batch(self, seconds: float, lane: int = 0) -> list[Run]:
+    def take_batch(self, seconds: float, lane: int = 0) -> list[Task]:
         """Runs for about that long. One of an untimed kind, or suspected of a crash, goes alone."""
-        batch: list[Run] = []
-        while seconds > 0 and len(batch) < _LARGEST_BATCH and (run := self.take(lane)):
-            expected = seconds if run.losses else self._seconds.get(run.setting.kind, seconds)
+        batch: list[Task] = []
+        while seconds > 0 and len(batch) < _LARGEST_BATCH and (task := self.take(lane)):
+            expected = seconds if task.losses else self._seconds.get(task.setting.kind, seconds)
             if batch and expected >= seconds:
-                self.put_back([run])
+                self.put_back([task])
                 break
-            batch.append(run)
+            batch.append(task)
             seconds -= expected
         return batch
 
@@ -198,17 +202,17 @@ class Backlog:
         """Batches shrink toward the end, so that the cores finish together."""
         return min(most, max(self.seconds_left() / max(cores, 1) / 4, _SHORTEST_BATCH_SECONDS))
 
-    def note_setup(self, run: Run, seconds: float) -> None:
+    def note_setup(self, task: Task, seconds: float) -> None:
         """The time that went by beside the run's own, which is mostly for tabulating."""
-        queue = self._queues[run.setting.problem_id]
+        queue = self._queues[task.setting.problem_id]
         queue.setup_seconds = max(queue.setup_seconds, seconds)
 
-    def finish(self, run: Run, seconds: float) -> None:
-        kind, seconds = run.setting.kind, expected_seconds(run, seconds)
+    def finish(self, task: Task, seconds: float) -> None:
+        kind, seconds = task.setting.kind, expected_seconds(task, seconds)
         self.left[kind] -= 1
         self.count -= 1
         self._seconds[kind] = 0.8 * self._seconds.get(kind, seconds) + 0.2 * seconds
-        if not run.job.keeps_own_time:  # One problem's solve says nothing of another's.
+        if not task.job.keeps_own_time:  # One problem's solve says nothing of another's.
             self._seconds_elsewhere[kind[1:]] = self._seconds[kind]
 
     def seconds_left(self) -> float:

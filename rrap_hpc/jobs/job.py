@@ -9,7 +9,7 @@ from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import problem_from_text
 
 
-class Task(Protocol):
+class Job(Protocol):
     """What a back end carries out: a run of an algorithm, or a solve."""
 
     @property
@@ -33,7 +33,7 @@ class Task(Protocol):
         """Never raises for a fault of the task: the result carries the error."""
 
 
-def is_isolated(job: Task, time_limit: float | None) -> bool:
+def is_isolated(job: Job, time_limit: float | None) -> bool:
     """Whether it may crash or have to be killed, and so needs a child process."""
     return job.is_users_code or (time_limit is not None and not job.keeps_own_time)
 

@@ -95,7 +95,7 @@ def _front_text(model: Model, genes: np.ndarray) -> str:
     return json.dumps(front, separators=(",", ":"))
 
 
-def _outcome(model: Model, search: Search, job: RunJob, result: Result) -> Result:
+def _with_best_design(model: Model, search: Search, job: RunJob, result: Result) -> Result:
     genes, problem = search.best, model.problem
     if genes is None:
         return result
@@ -139,7 +139,7 @@ def _execute(job: RunJob, seed: int, on_start: Callable[[], None] | None) -> Res
             seconds = working_clock() - started
         if job.is_users_code and not job.code.pickled:
             refuse_changed_globals(job.code.package)
-        return _outcome(model, search, job, Result(seed, search.evaluations, seconds))
+        return _with_best_design(model, search, job, Result(seed, search.evaluations, seconds))
     except (Exception, SystemExit) as error:
         seconds = working_clock() - started
         failure = Failure.of(error, place_of_failure(error, job.code))

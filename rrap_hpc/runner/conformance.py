@@ -84,9 +84,9 @@ def check_algorithm(
         raise InputError(f"{found.name}: KINDS must list rate, catalogue or both.")
     with closing(Executor()) as executor:
         for problem in suited:
-            own = found.parameters(problem.name, parameters)
+            values = found.parameters(problem.name, parameters)
             faults += [
-                f"on {problem.name}, {fault}" for fault in _faults(found, problem, own, executor)
+                f"on {problem.name}, {fault}" for fault in _faults(found, problem, values, executor)
             ]
     if faults:
         raise AssertionError("\n  ".join([f"{found.name} does not conform:", *faults]))

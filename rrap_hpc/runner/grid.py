@@ -10,7 +10,7 @@ from rrap_hpc.config.options import Effort, Shard, read_seeds
 from rrap_hpc.config.overrides import Glob, Suitable, combinations, count_combinations, under
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.evaluation.options import enumerate_options
-from rrap_hpc.jobs.backlog import Kind
+from rrap_hpc.jobs.backlog import TaskKind
 from rrap_hpc.jobs.run_job import RunJob
 from rrap_hpc.messages import say, warn
 from rrap_hpc.problems.checked_problem import digest
@@ -44,7 +44,7 @@ class Setting(NamedTuple):
     id: str
     instance: Instance
     variant: Variant
-    kind: Kind
+    kind: TaskKind
 
     @property
     def job(self) -> RunJob:
@@ -77,14 +77,14 @@ class Setting(NamedTuple):
 
 
 def _variants(algorithm: Algorithm, problem_name: str, keys: Mapping[str, Any]) -> list[Variant]:
-    own = {
+    given = {
         key: value
         for key, value in under("algorithm", keys).items()
         if key in algorithm.schema.model_fields
     }
     efforts = [validate(Effort, chosen) for chosen in combinations(_effort_keys(keys))]
     variants = []
-    for chosen in combinations(own):
+    for chosen in combinations(given):
         parameters = algorithm.parameters(problem_name, chosen)
         for effort in efforts:
             budget = effort.budget or algorithm.default_budget
@@ -130,7 +130,7 @@ class Block:
         for instance in self.instances:
             problem = instance.problem
             problem.check_bounded()
-            own = self.variants[problem.id] = []
+            variants = self.variants[problem.id] = []
             for number, algorithm in enumerate(self.algorithms):
                 if (reason := algorithm.why_unsuited(problem)) and not is_lenient:
                     raise InputError(reason)
@@ -139,8 +139,8 @@ class Block:
                     continue
                 if (key := (problem.name, str(number))) not in by_name:
                     by_name[key] = _variants(algorithm, problem.name, self.keys)
-                own += by_name[key]
-            for variant in own:
+                variants += by_name[key]
+            for variant in variants:
                 variant.algorithm.check_size(problem, variant.parameters)
             if problem.spec.kind == "catalogue":
                 enumerate_options(problem)  # Refuses a catalogue that is too large.
@@ -148,7 +148,7 @@ class Block:
     def settings(self) -> Iterator[Setting]:
         for instance in self.instances:
             for variant in self.variants[instance.problem.id]:
-                kind = Kind(instance.problem.name, variant.algorithm.name, variant.budget)
+                kind = TaskKind(instance.problem.name, variant.algorithm.name, variant.budget)
                 yield Setting(digest([instance.problem.id, variant.id]), instance, variant, kind)
 
 
@@ -160,20 +160,20 @@ class Grid:
         parameters = dict.fromkeys(
             f"algorithm.{key}"
             for block in self.blocks
-            for one in block.algorithms
-            for key in one.schema.model_fields
+            for algorithm in block.algorithms
+            for key in algorithm.schema.model_fields
         )
-        strangers = [
+        unknown_keys = [
             (key, value)
             for keys in grids
             for key, value in keys.items()
             if key.startswith("algorithm.") and key not in parameters
         ]
-        for key, value in strangers:
+        for key, value in unknown_keys:
             if value is not None:
                 advice = f"If an experiment sets it, ~{key} leaves it out."
                 raise InputError(f"{unknown('key', key, parameters)} {advice}")
-        for key in dict(strangers):
+        for key in dict(unknown_keys):
             warn(f"not used: {key}=null, since no algorithm here has that parameter.")
         self.instances: dict[str, Instance] = {}
         for block in self.blocks:
@@ -195,7 +195,9 @@ class Grid:
             for name, reasons in block.skipped.items():
                 skipped.setdefault(name, {}).update(reasons)
         if skipped and not any(self.variants()):
-            raise InputError(next(reason for own in skipped.values() for reason in own.values()))
+            raise InputError(
+                next(reason for reasons in skipped.values() for reason in reasons.values())
+            )
         alike: dict[str, list[str]] = {}
         for name, reasons in skipped.items():
             alike.setdefault(", ".join(reasons), []).append(name)
@@ -203,8 +205,8 @@ class Grid:
             say(f"Skipped as unsuited: {', '.join(names)} on {problems}.")
 
     def variants(self) -> Iterator[Variant]:
-        every = (one for block in self.blocks for own in block.variants.values() for one in own)
-        return iter({variant.id: variant for variant in every}.values())
+        lists = (variants for block in self.blocks for variants in block.variants.values())
+        return iter({variant.id: variant for variants in lists for variant in variants}.values())
 
     def plugin_ids(self) -> set[str]:
         """The digests of the users' algorithms and strategies."""
@@ -234,5 +236,5 @@ class Grid:
                     lookup = taken if isinstance(taken, range) else set(taken)
                     seeds = [seed for seed in seeds if seed not in lookup]
                 earlier[setting.id].append(block.seeds)
-                if seeds := self.shard.own(setting.id, seeds):
+                if seeds := self.shard.select(setting.id, seeds):
                     yield setting, seeds

@@ -98,7 +98,11 @@ def expand_instances(keys: Mapping[str, Any], is_preview: bool = False) -> list[
         advice = f"To use it, set problem.redundancy.strategies={plugin.name}"
         unused = Diagnostics(f"{plugin.name}.py", warnings=[f"no problem names it. {advice}"])
         unused.show()
-        for one in instances if not named else ():
-            one.problem = replace(one.problem, diagnostics=(*one.problem.diagnostics, unused))
-    refuse_if_strict([line for one in instances for line in one.problem.warnings], is_strict(keys))
+        for instance in instances if not named else ():
+            instance.problem = replace(
+                instance.problem, diagnostics=(*instance.problem.diagnostics, unused)
+            )
+    refuse_if_strict(
+        [line for instance in instances for line in instance.problem.warnings], is_strict(keys)
+    )
     return instances

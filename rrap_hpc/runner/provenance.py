@@ -47,7 +47,9 @@ def command_line(name: str, arguments: Iterable[Any], keywords: Mapping[str, Any
     return shlex.join(["rrap", name, *words])
 
 
-def _instance_record(instance: Instance, remarks: Iterable[tuple[bool, str]]) -> dict[str, Any]:
+def _instance_record(alike: list[Instance]) -> dict[str, Any]:
+    instance = alike[0]
+    remarks = (line for one in alike for part in one.problem.diagnostics for line in part.lines())
     published = [
         {"source": r.source, "value": r.value, "printed": r.printed, "excluded": r.excluded}
         for r in instance.published
@@ -67,13 +69,7 @@ def instance_records(instances: Iterable[Instance]) -> dict[str, dict[str, Any]]
     by_id: dict[str, list[Instance]] = {}
     for instance in instances:
         by_id.setdefault(instance.problem.id, []).append(instance)
-    return {
-        key: _instance_record(
-            own[0],
-            (line for one in own for part in one.problem.diagnostics for line in part.lines()),
-        )
-        for key, own in by_id.items()
-    }
+    return {key: _instance_record(alike) for key, alike in by_id.items()}
 
 
 def environment_record() -> dict[str, Any]:
@@ -91,13 +87,18 @@ def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> 
     for block in grid.blocks:
         # Instances of one problem may differ in the algorithms that suit them.
         alike = defaultdict(list)
-        for one in block.instances:
-            alike[one.problem.name, *(v.id for v in block.variants[one.problem.id])].append(one)
+        for instance in block.instances:
+            variant_ids = [variant.id for variant in block.variants[instance.problem.id]]
+            alike[instance.problem.name, *variant_ids].append(instance)
         for (name, *_), instances in alike.items():
-            problems = [{"id": one.problem.id, "name": name, **one.settings} for one in instances]
+            problems = [
+                {"id": instance.problem.id, "name": name, **instance.settings}
+                for instance in instances
+            ]
             algorithms = [
-                {"name": one.algorithm.name, "code": one.algorithm.code.digest, **one.settings}
-                for one in block.variants[instances[0].problem.id]
+                {"name": variant.algorithm.name, "code": variant.algorithm.code.digest}
+                | variant.settings
+                for variant in block.variants[instances[0].problem.id]
             ]
             seeds = len(block.seeds) if isinstance(block.seeds, range) else block.seeds
             grids.append({"problems": problems, "algorithms": {name: algorithms}, "seeds": seeds})

@@ -10,7 +10,7 @@ from typing import Any
 from rrap_hpc.config.options import RayOptions, Shard, SolveOptions
 from rrap_hpc.errors import InputError
 from rrap_hpc.exact.answers import as_front
-from rrap_hpc.jobs.backlog import Backlog, Run
+from rrap_hpc.jobs.backlog import Backlog, Task
 from rrap_hpc.jobs.result import Cause, Result
 from rrap_hpc.messages import say
 from rrap_hpc.problems.answer import Answer
@@ -30,20 +30,20 @@ from rrap_hpc.signals import handled_by
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.unlisted import UnlistedRecord
 
-_IDLE_TARGET = "the key target is not used: a front goes over all that can be reached"
+_UNUSED_TARGET = "the key target is not used: a front goes over all that can be reached"
 
 
 class SolveSweep:
     """`answers` and `errors` fill up, by problem id, as the instances end."""
 
     def __init__(self, instances: list[Instance], options: SolveOptions, front: bool) -> None:
-        said: set[str] = set()
+        shown: set[str] = set()
         for instance in instances:
             problem = instance.problem
             if front and problem.spec.target:
-                idle = Diagnostics(problem.name, warnings=[_IDLE_TARGET])
-                idle.show(said)
-                problem = replace(problem, diagnostics=(*problem.diagnostics, idle))
+                unused = Diagnostics(problem.name, warnings=[_UNUSED_TARGET])
+                unused.show(shown)
+                problem = replace(problem, diagnostics=(*problem.diagnostics, unused))
             instance.problem = as_front(problem) if front else problem
             instance.problem.check_bounded()
         self.instances, self._options = instances, options
@@ -56,33 +56,33 @@ class SolveSweep:
 
     def settings(self) -> Iterator[tuple[SolveSetting, Sequence[int]]]:
         shard = Shard.of(self._options.shard)
-        problems: dict[str, CheckedProblem] = {
-            one.problem.id: one.problem for one in self.instances
-        }
+        problems = {instance.problem.id: instance.problem for instance in self.instances}
         for key, problem in problems.items():
-            if seeds := shard.own(key, [0]):
+            if seeds := shard.select(key, [0]):
                 yield SolveSetting.of(key, problem, self._options.time_limit), seeds
 
-    def _open(self, folder: Folder, command: dict[str, Any]) -> None:
+    def _prepare_folder(self, folder: Folder, command: dict[str, Any]) -> None:
         for key, record in instance_records(self.instances).items():
             folder.keep_instance(key, record)
             if (stored := folder.optimum(key)) and stored.settles(self._options.time_limit):
                 self.answers[key] = stored
-        plugin_ids = {key for one in self.instances for key in one.problem.plugin_ids}
+        plugin_ids = {key for instance in self.instances for key in instance.problem.plugin_ids}
         self._unlisted.keep_in(folder, plugin_ids)
-        asked = [{"id": one.problem.id, "given": one.given} for one in self.instances]
+        asked = [
+            {"id": instance.problem.id, "given": instance.given} for instance in self.instances
+        ]
         options = self._options.model_dump()
         folder.add_command(command | environment_record() | {"options": options, "solves": asked})
 
     def store(self, command: dict[str, Any], parent: Path) -> Path:
         """Afterwards, for a sweep that had no folder. It gets one named after its instances."""
         name = re.sub(r"[^\w-]", "_", self.instances[0].problem.name[:60])
-        identity = digest([one.problem.id for one in self.instances])
+        identity = digest([instance.problem.id for instance in self.instances])
         folder = Folder(parent / f"{name}-solved-{identity[:8]}")
         with folder.writing():
             for key, answer in self.answers.items():
                 folder.keep_optimum(key, answer)
-            self._open(folder, command)
+            self._prepare_folder(folder, command)
         return folder.path
 
     def run(self, command: dict[str, Any]) -> int:
@@ -94,20 +94,20 @@ class SolveSweep:
             options = options.model_copy(update={"ray": RayOptions(address="local")})
         cluster_address(options)
 
-        def keep(run: Run, result: Result) -> None:
+        def keep(task: Task, result: Result) -> None:
             self._unlisted.add(result.unlisted)
             if result.answer:
                 if folder:
-                    folder.keep_optimum(run.setting.id, result.answer)
-                self.answers[run.setting.id] = result.answer
+                    folder.keep_optimum(task.setting.id, result.answer)
+                self.answers[task.setting.id] = result.answer
             elif not folder and result.failure and result.failure.cause is Cause.BAD_INPUT:
                 raise InputError(result.failure.message)
             else:
-                self.errors[run.setting.id] = str(result.failure)
+                self.errors[task.setting.id] = str(result.failure)
 
         with handled_by(interrupt), folder.writing() if folder else nullcontext():
             if folder:
-                self._open(folder, command)
+                self._prepare_folder(folder, command)
             backlog = Backlog(self.settings(), dict.fromkeys(self.answers, (0,)))
             if folder:
                 announce(backlog, "instance", folder.path)

@@ -14,7 +14,7 @@ from rrap_hpc.backends.ray_cluster.heartbeats import ClusterLost
 from rrap_hpc.backends.ray_cluster.session import start_ray
 from rrap_hpc.config.options import RunOptions, SweepOptions
 from rrap_hpc.errors import InputError
-from rrap_hpc.jobs.backlog import Backlog, Kind, Run
+from rrap_hpc.jobs.backlog import Backlog, Task, TaskKind
 from rrap_hpc.jobs.result import Result
 from rrap_hpc.jobs.solve_job import OPTIMUM_SECONDS, SolveJob
 from rrap_hpc.messages import counted, say, warn
@@ -36,13 +36,13 @@ _ERRORS_SHOWN_PER_KIND = 10
 class SolveSetting(NamedTuple):
     id: str
     problem_id: str
-    kind: Kind
+    kind: TaskKind
     job: SolveJob
 
     @classmethod
     def of(cls, problem_id: str, problem: CheckedProblem, time_limit: float) -> "SolveSetting":
         job = SolveJob(problem.as_text(), time_limit)
-        return cls(problem_id, problem_id, Kind(problem.name, "solve", None), job)
+        return cls(problem_id, problem_id, TaskKind(problem.name, "solve", None), job)
 
 
 def local_cores(options: SweepOptions) -> int:
@@ -87,10 +87,10 @@ def run_backlog(
 ) -> None:
     """Carry out the backlog, and hand each result to `keep` and then to `report`."""
 
-    def record(run: Run, result: Result) -> None:
-        keep(run, result)
-        backlog.finish(run, result.seconds)
-        report(run, result)
+    def record(task: Task, result: Result) -> None:
+        keep(task, result)
+        backlog.finish(task, result.seconds)
+        report(task, result)
 
     if not backlog.count:
         return
@@ -114,13 +114,13 @@ def reporting(unit: str, total: int) -> Iterator[Record]:
     errors = Counter[Any]()
     with progress(unit, total) as advance:
 
-        def report(run: Run, result: Result) -> None:
+        def report(task: Task, result: Result) -> None:
             advance(1)
             if result.failure:
-                kind = run.setting.kind
+                kind = task.setting.kind
                 errors[cause := (kind, result.failure.name)] += 1
                 if errors[cause] <= _ERRORS_SHOWN_PER_KIND:
-                    seed = "" if isinstance(run.setting, SolveSetting) else f", seed {run.seed}"
+                    seed = "" if isinstance(task.setting, SolveSetting) else f", seed {task.seed}"
                     say(f"failed: {kind.method} on {kind.problem}{seed}: {result.failure}")
 
         yield report
@@ -167,14 +167,14 @@ def run_grid(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any]
             grid.setting_values(), ((setting.id, seeds) for setting, seeds in grid.settings())
         )
 
-        def keep(run: Run, result: Result) -> None:
+        def keep(task: Task, result: Result) -> None:
             nonlocal failed
             unlisted.add(result.unlisted)
-            if isinstance(run.setting, Setting):
-                writer.add(run.setting.id, run.setting.columns, result)
+            if isinstance(task.setting, Setting):
+                writer.add(task.setting.id, task.setting.columns, result)
                 failed += bool(result.failure)
             elif result.answer:
-                folder.keep_optimum(run.setting.id, result.answer)
+                folder.keep_optimum(task.setting.id, result.answer)
 
         unit = "runs" if backlog.count == wanted else "runs and optima"
         try:

@@ -16,7 +16,7 @@ import rrap_hpc
 from rrap_hpc.backends.pool import forkserver
 from rrap_hpc.backends.pool.executor import Executor
 from rrap_hpc.backends.pool.lanes import run_locally
-from rrap_hpc.jobs.backlog import Backlog, Kind
+from rrap_hpc.jobs.backlog import Backlog, TaskKind
 from rrap_hpc.jobs.result import Result
 from rrap_hpc.store.folder import Folder
 from systems import command, stored
@@ -72,7 +72,7 @@ def test_an_optimum_that_fails_is_named_and_fails_no_run(rrap, monkeypatch):
 
 
 def test_all_lanes_work_at_once_in_the_callers_folder_and_environment(lanes, plugin, monkeypatch):
-    forkserver.Child().end()  # So that the nursery is older than both.
+    forkserver.Child().end()  # So that the fork server is older than both.
     os.mkdir("later")
     monkeypatch.chdir("later")
     monkeypatch.setenv("LANES", "3")
@@ -102,10 +102,10 @@ def test_a_crash_or_a_hang_costs_one_run_of_its_batch(lanes, plugin):
     }
 
 
-def test_a_killed_nursery_is_replaced_and_no_workers_is_no_failure(lanes, monkeypatch, capfd):
+def test_a_killed_fork_server_is_replaced_and_no_workers_is_no_failure(lanes, monkeypatch, capfd):
     grid = "problem=fyffe", "algorithm=de", "seeds=4", "budget=100", "optimum_time=0", "workers=2"
     forkserver.Child().end()
-    os.kill(forkserver._nursery._process.pid, signal.SIGKILL)
+    os.kill(forkserver._fork_server._process.pid, signal.SIGKILL)
     assert rrap_hpc.run(grid, out="first")["runs"][0] == 4
     assert "could not be started" not in capfd.readouterr().err
 
@@ -119,8 +119,8 @@ def test_a_killed_nursery_is_replaced_and_no_workers_is_no_failure(lanes, monkey
 
 def test_a_script_needs_no_main_guard():
     Path("script.py").write_text(
-        "import rrap_hpc\nfrom rrap_hpc.runner import local_backend\n"
-        "local_backend.SECONDS_ALONE = 0\nprint('once')\n"
+        "import rrap_hpc\nfrom rrap_hpc.backends.pool import lanes\n"
+        "lanes.SECONDS_ALONE = 0\nprint('once')\n"
         "rrap_hpc.run(problem='fyffe', algorithm='de', budget=100, optimum_time=0, workers=2)\n"
     )
     result = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
@@ -145,7 +145,7 @@ class Job(NamedTuple):
 
 class Setting(NamedTuple):
     problem_id: str
-    kind: Kind
+    kind: TaskKind
     job: Job
 
     @property
@@ -154,7 +154,7 @@ class Setting(NamedTuple):
 
 
 def setting(instance, method="de", seconds=1.0, deaths=0):
-    return Setting(instance, Kind(instance[0], method, None), Job(seconds, deaths))
+    return Setting(instance, TaskKind(instance[0], method, None), Job(seconds, deaths))
 
 
 @pytest.mark.parametrize(("deaths", "failed"), [(2, []), (99, [5])])

@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import rrap_hpc
-from rrap_hpc.backends.ray_cluster import dispatch as ray_backend
+from rrap_hpc.backends.ray_cluster import dispatch as dispatch
 from rrap_hpc.backends.ray_cluster import worker
 from rrap_hpc.backends.ray_cluster.session import RayUnavailable, start_ray
 from rrap_hpc.config.problem_source import ProblemSource
@@ -218,7 +218,7 @@ def test_a_cluster_is_joined_only_with_its_token_and_our_version(grid, expected,
         assert refused.returncode == 2
         assert "is wrong or missing" in refused.stderr
 
-        monkeypatch.setattr(ray_backend, "build", lambda: "0.0.1+other")
+        monkeypatch.setattr(dispatch, "build_id", lambda: "0.0.1+other")
         with pytest.raises(
             rrap_hpc.InputError, match=r"has version .* this machine has 0\.0\.1\+other"
         ):
@@ -259,4 +259,4 @@ def test_a_hanging_run_does_not_hold_back_its_batch(plugin):
         worker.run_batch([(job, 0)], None)
         results = worker.run_batch([(job, seed) for seed in range(5)], 500)
         assert [(result.seed, result.failure) for result in results] == [(0, None), (1, None)]
-        assert "time_limit" in worker.run_batch([(job, 2)], 2.5)[0].error
+        assert "time_limit" in worker.run_batch([(job, 2)], 2.5)[0].failure.message

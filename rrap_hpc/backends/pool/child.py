@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from numba.core.registry import cpu_target
 
-from rrap_hpc.jobs.job import Task, is_isolated
+from rrap_hpc.jobs.job import Job, is_isolated
 from rrap_hpc.jobs.result import Result
 from rrap_kernels.runtime.jit import Compiler
 from rrap_kernels.runtime.threads import limited_to
@@ -24,22 +24,22 @@ from rrap_kernels.runtime.threads import limited_to
 LONGEST_BATCH = 2.0
 
 # numba does not free a function's arrays when an exception ends it, as the end of a budget does.
-_MOST_GROWTH_BYTES = 300_000_000
+_MOST_LEAKED_BYTES = 300_000_000
 
 
 class Batch(NamedTuple):
-    tasks: list[tuple[Task, int]]
+    tasks: list[tuple[Job, int]]
     time_limit: float | None
     threads: int
 
 
 class BatchEnd(NamedTuple):
     results: list[Result]
-    is_worn_out: bool
+    has_leaked: bool
 
 
 def warm_up() -> None:
-    """In the nursery: what every child would otherwise do before its first kernel."""
+    """In the fork server: what every child would otherwise do before its first kernel."""
     cpu_target.target_context.refresh()
     gc.freeze()
 
@@ -49,17 +49,17 @@ def _peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
-class _Server:
+class _Worker:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._is_timed = False
-        self._grown = 0
+        self._leaked_bytes = 0
         self._has_run_users_code = False
-        os.register_at_fork(after_in_child=self._fall_silent)
+        os.register_at_fork(after_in_child=self._disconnect)
         Compiler.on_busy = self._pause_clock
         Compiler.on_compile = lambda: None  # The driver announces it, once for all its children.
 
-    def _fall_silent(self) -> None:
+    def _disconnect(self) -> None:
         """In a process that a plug-in has forked, which must not speak for this one."""
         self._is_timed = False
         self._connection.close()
@@ -72,18 +72,18 @@ class _Server:
         self._is_timed = True
         self._connection.send(True)
 
-    def _execute(self, job: Task, seed: int, time_limit: float | None) -> Result:
+    def _execute(self, job: Job, seed: int, time_limit: float | None) -> Result:
         before = _peak_bytes() if job.is_users_code else 0
         is_timed = time_limit is not None and not job.keeps_own_time
         result = job.execute(seed, self._start_clock if is_timed else None)
         self._is_timed = False
         # The first run may make tables that stay, and that a new child would only make again.
         if job.is_users_code and self._has_run_users_code:
-            self._grown += _peak_bytes() - before
+            self._leaked_bytes += _peak_bytes() - before
         self._has_run_users_code |= job.is_users_code
         return result
 
-    def do(self, batch: Batch) -> None:
+    def run_batch(self, batch: Batch) -> None:
         results: list[Result] = []
         started, was_isolated = time.perf_counter(), False
         for job, seed in batch.tasks:
@@ -93,15 +93,18 @@ class _Server:
                 results = []
             was_isolated = is_isolated(job, batch.time_limit)
             results.append(self._execute(job, seed, batch.time_limit))
-            if time.perf_counter() - started > LONGEST_BATCH or self._grown > _MOST_GROWTH_BYTES:
+            if (
+                time.perf_counter() - started > LONGEST_BATCH
+                or self._leaked_bytes > _MOST_LEAKED_BYTES
+            ):
                 break
-        self._connection.send(BatchEnd(results, self._grown > _MOST_GROWTH_BYTES))
+        self._connection.send(BatchEnd(results, self._leaked_bytes > _MOST_LEAKED_BYTES))
 
 
 def serve(connection: Connection) -> None:
-    server = _Server(connection)
+    worker = _Worker(connection)
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
             batch = connection.recv()
             with limited_to(batch.threads):
-                server.do(batch)
+                worker.run_batch(batch)

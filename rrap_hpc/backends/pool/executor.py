@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from rrap_hpc.backends.pool.child import Batch, BatchEnd
 from rrap_hpc.backends.pool.forkserver import Child
-from rrap_hpc.jobs.job import Task, is_isolated
+from rrap_hpc.jobs.job import Job, is_isolated
 from rrap_hpc.jobs.result import Failure, Result
 from rrap_kernels.runtime.threads import thread_count
 
@@ -22,11 +22,11 @@ _SLICES_TO_EXIT = 20
 class Executor:
     """One task at a time. Once `is_unwanted` says so, it stops waiting for its child."""
 
-    def __init__(self, is_unwanted: Callable[[], bool] = lambda: False) -> None:
+    def __init__(self, is_cancelled: Callable[[], bool] = lambda: False) -> None:
         self._child: Child | None = None
-        self._is_unwanted = is_unwanted
+        self._is_cancelled = is_cancelled
 
-    def run(self, job: Task, seed: int, time_limit: float | None) -> Result:
+    def run(self, job: Job, seed: int, time_limit: float | None) -> Result:
         """In this process where that is safe."""
         if not is_isolated(job, time_limit):
             return job.execute(seed)
@@ -38,29 +38,29 @@ class Executor:
         return self._child
 
     def run_in_child(
-        self, tasks: Sequence[tuple[Task, int]], time_limit: float | None, threads: int
+        self, tasks: Sequence[tuple[Job, int]], time_limit: float | None, threads: int
     ) -> Iterator[Result]:
         """The results of the first tasks, at least one."""
         child, done = self.start(), 0
         spent, is_ticking = 0.0, False
         try:
             child.connection.send(Batch([*tasks], time_limit, threads))
-            while not self._is_unwanted():
+            while not self._is_cancelled():
                 left = time_limit - spent if time_limit and is_ticking else _SLICE_SECONDS
                 since, wait = time.perf_counter(), max(min(left, _SLICE_SECONDS), 0)
-                has_news = child.connection.poll(wait)
+                has_message = child.connection.poll(wait)
                 if is_ticking:  # Any more than the slice was a suspension, not the run's time.
                     spent += min(time.perf_counter() - since, wait)
-                message = child.connection.recv() if has_news else None
+                message = child.connection.recv() if has_message else None
                 if isinstance(message, BatchEnd):
-                    if message.is_worn_out:
+                    if message.has_leaked:
                         self.close()
                     yield from message.results
                     return
                 if isinstance(message, list):
                     done, spent, is_ticking = done + len(message), 0.0, False
                     yield from message
-                elif has_news:
+                elif has_message:
                     is_ticking = bool(message)
                 elif child.has_ended() and not child.connection.poll():
                     raise EOFError

@@ -2,7 +2,7 @@
 
 The driver itself is not forked, since it has threads, and may be a user's program. Unlike
 multiprocessing's fork server, this one does not import that program again. The module imports
-nothing heavy, so that a command can start the nursery before it does its own imports.
+nothing heavy, so that a command can start the fork server before it does its own imports.
 """
 
 import atexit
@@ -19,7 +19,7 @@ import traceback
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, NoReturn
 
-_SERVER = "rrap_hpc.backends.pool.child"
+_CHILD_MODULE = "rrap_hpc.backends.pool.child"
 _PR_SET_PDEATHSIG = 1
 # Each child has one core, and a library's threads do not survive a fork.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -27,10 +27,10 @@ _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 
 
-def _become_child(server: Any, descriptors: list[int], surroundings: Any) -> NoReturn:
+def _become_child(child_module: Any, descriptors: list[int], surroundings: Any) -> NoReturn:
     try:
         os.setsid()
-        if sys.platform == "linux":  # Do not outlive a killed nursery.
+        if sys.platform == "linux":  # Do not outlive a killed fork server.
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         pipe, messages, folder = descriptors
         os.set_inheritable(pipe, False)
@@ -40,7 +40,7 @@ def _become_child(server: Any, descriptors: list[int], surroundings: Any) -> NoR
         environment, sys.path[:] = surroundings
         os.environ.clear()
         os.environ.update(_ONE_THREAD | environment)
-        server.serve(Connection(pipe))
+        child_module.serve(Connection(pipe))
     except BaseException:
         traceback.print_exc()
         os._exit(1)
@@ -55,12 +55,12 @@ def _kill(child: int) -> None:
 
 
 def _serve(descriptor: int) -> NoReturn:
-    """The nursery's own process. A child is reaped only at `end`, so its id stays its own."""
-    server = importlib.import_module(_SERVER)
-    server.warm_up()
+    """The fork server's own process. A child is reaped only at `end`, so its id stays its own."""
+    child_module = importlib.import_module(_CHILD_MODULE)
+    child_module.warm_up()
     connection = Connection(descriptor)
     children: set[int] = set()
-    line = socket.socket(fileno=os.dup(descriptor))
+    channel = socket.socket(fileno=os.dup(descriptor))
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
             request, argument = connection.recv()
@@ -74,7 +74,7 @@ def _serve(descriptor: int) -> NoReturn:
                     hasattr(os, "waitid") and bool(os.waitid(os.P_PID, argument, flags))
                 )
             else:
-                descriptors = socket.recv_fds(line, 1, 3)[1]
+                descriptors = socket.recv_fds(channel, 1, 3)[1]
                 try:
                     child = os.fork()
                 except OSError as error:
@@ -82,8 +82,8 @@ def _serve(descriptor: int) -> NoReturn:
                 else:
                     if not child:
                         connection.close()
-                        line.close()
-                        _become_child(server, descriptors, argument)
+                        channel.close()
+                        _become_child(child_module, descriptors, argument)
                     children.add(child)
                     connection.send(child)
                 for passed in descriptors:
@@ -93,11 +93,11 @@ def _serve(descriptor: int) -> NoReturn:
     os._exit(0)
 
 
-class _Nursery:
+class _ForkServer:
     def __init__(self) -> None:
         self._connection, far_end = Pipe()
-        self._turn = threading.Lock()
-        self.is_open = True
+        self._lock = threading.Lock()
+        self.is_running = True
         program = (
             f"import sys; sys.path[:] = {[*map(str, sys.path)]!r}; "
             f"from {__name__} import _serve; _serve({far_end.fileno()})"
@@ -113,12 +113,12 @@ class _Nursery:
             )
 
     def ask(self, request: str, argument: Any, descriptors: tuple[int, ...] = ()) -> Any:
-        with self._turn:
+        with self._lock:
             try:
                 self._connection.send((request, argument))
                 if descriptors:
-                    with socket.socket(fileno=os.dup(self._connection.fileno())) as line:
-                        socket.send_fds(line, [b"."], descriptors)
+                    with socket.socket(fileno=os.dup(self._connection.fileno())) as channel:
+                        socket.send_fds(channel, [b"."], descriptors)
                 return self._connection.recv()
             except BaseException as error:  # Even Ctrl-C: its answer would be taken for the next.
                 self.close()
@@ -128,47 +128,47 @@ class _Nursery:
                 raise
 
     def close(self) -> None:
-        self.is_open = False
+        self.is_running = False
         self._process.kill()
         self._process.wait()
 
 
-_nursery: _Nursery | None = None
-_opening = threading.Lock()
-is_opened_ahead = False
+_fork_server: _ForkServer | None = None
+_start_lock = threading.Lock()
+is_started_early = False
 
 
-def _opened() -> _Nursery:
-    global _nursery
-    with _opening:
-        if not (_nursery and _nursery.is_open):
-            _nursery = _Nursery()
-        return _nursery
+def _running_server() -> _ForkServer:
+    global _fork_server
+    with _start_lock:
+        if not (_fork_server and _fork_server.is_running):
+            _fork_server = _ForkServer()
+        return _fork_server
 
 
-def open_ahead() -> None:
+def start_early() -> None:
     """For a command that is likely to need children, and has its own imports still to do."""
-    global is_opened_ahead
+    global is_started_early
     with contextlib.suppress(OSError):
-        _opened()
-        is_opened_ahead = True
+        _running_server()
+        is_started_early = True
 
 
 @atexit.register
-def _close() -> None:
-    if _nursery:
-        _nursery.close()
+def _close_server() -> None:
+    if _fork_server:
+        _fork_server.close()
 
 
-def _disown() -> None:
-    """A fork of the user's program needs a nursery of its own."""
-    global _nursery, _opening
-    if _nursery:
-        _nursery._connection.close()
-    _nursery, _opening = None, threading.Lock()
+def _forget_server() -> None:
+    """A fork of the user's program needs a fork server of its own."""
+    global _fork_server, _start_lock
+    if _fork_server:
+        _fork_server._connection.close()
+    _fork_server, _start_lock = None, threading.Lock()
 
 
-os.register_at_fork(after_in_child=_disown)
+os.register_at_fork(after_in_child=_forget_server)
 
 
 class Child:
@@ -177,16 +177,16 @@ class Child:
     def __init__(self) -> None:
         try:
             self._start()
-        except ChildProcessError:  # The nursery may have been killed since it was last used.
+        except ChildProcessError:  # The fork server may have been killed since it was last used.
             self._start()
 
     def _start(self) -> None:
-        self._nursery = _opened()
+        self._fork_server = _running_server()
         self.connection, far_end = Pipe()
         folder = os.open(".", getattr(os, "O_PATH", os.O_RDONLY))
         surroundings = dict(os.environ), [*map(str, sys.path)]
         try:
-            self._id = self._nursery.ask("fork", surroundings, (far_end.fileno(), 2, folder))
+            self._id = self._fork_server.ask("fork", surroundings, (far_end.fileno(), 2, folder))
         finally:
             far_end.close()
             os.close(folder)
@@ -195,7 +195,7 @@ class Child:
 
     def has_ended(self) -> bool:
         try:
-            return self._nursery.ask("has_ended", self._id)
+            return self._fork_server.ask("has_ended", self._id)
         except ChildProcessError:
             return True
 
@@ -203,6 +203,6 @@ class Child:
         """Kill it if it still runs, and give its exit status, or minus the signal that ended it."""
         self.connection.close()
         try:
-            return self._nursery.ask("end", self._id)
+            return self._fork_server.ask("end", self._id)
         except ChildProcessError:
             return -signal.SIGKILL

@@ -10,20 +10,20 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from rrap_hpc.backends.ray_cluster.heartbeats import ClusterLost
-from rrap_hpc.backends.ray_cluster.nodes import OWN_NODE_LOST, Nodes
-from rrap_hpc.backends.ray_cluster.worker import build
-from rrap_hpc.jobs.backlog import MOST_LOSSES, Backlog, Run
+from rrap_hpc.backends.ray_cluster.nodes import DRIVER_NODE_LOST, Nodes
+from rrap_hpc.backends.ray_cluster.worker import build_id
+from rrap_hpc.jobs.backlog import MOST_LOSSES, Backlog, Task
 from rrap_hpc.jobs.result import Failure, Result
 from rrap_hpc.messages import announce_compiling
 from rrap_kernels.runtime.jit import last_compile
 
 _BATCH_SECONDS = 1.0
-_SECONDS_BETWEEN_LOOKS = 0.5
+_SECONDS_BETWEEN_REFRESHES = 0.5
 _SECONDS_FOR_AN_ANSWER = 5.0
 _BATCHES_REMEMBERED = 10_000
 
 
-def _trial(expected: str, is_local: bool) -> Callable[[], str]:
+def _trial_function(expected: str, is_local: bool) -> Callable[[], str]:
     """A closure travels by value, so it runs even where another version is installed, or none."""
     folder, path = os.getcwd(), [*map(os.path.abspath, sys.path)]
 
@@ -38,7 +38,7 @@ def _trial(expected: str, is_local: bool) -> Callable[[], str]:
         try:
             from rrap_hpc.backends.ray_cluster import worker
 
-            found = worker.build()
+            found = worker.build_id()
         except (Exception, SystemExit) as error:
             return f"cannot load rrap-hpc ({type(error).__name__}: {error})"
         if found != expected:
@@ -48,7 +48,7 @@ def _trial(expected: str, is_local: bool) -> Callable[[], str]:
     return rrap_trial
 
 
-def _task(trial: Callable[[], str]) -> Callable[..., Any]:
+def _batch_function(trial: Callable[[], str]) -> Callable[..., Any]:
     def rrap_batch(payload: bytes, time_limit: float | None, beacon: Any, number: int) -> Any:
         """The results; or, if this node cannot work, its id and why."""
         import ray
@@ -66,44 +66,46 @@ def _task(trial: Callable[[], str]) -> Callable[..., Any]:
 
 class _Batch(NamedTuple):
     number: int
-    runs: list[Run]
+    tasks: list[Task]
     known_faults: int  # How many nodes were known to be bad when it was sent.
 
 
 class _Feeder:
     def __init__(
-        self, ray: Any, nodes: Nodes, backlog: Backlog, record: Callable[[Run, Result], None]
+        self, ray: Any, nodes: Nodes, backlog: Backlog, record: Callable[[Task, Result], None]
     ) -> None:
         self._ray, self._nodes, self._backlog, self._record = ray, nodes, backlog, record
         self.in_flight: dict[Any, _Batch] = {}
         self._numbers = itertools.count(1)
-        self._setbacks = 0
+        self._ray_errors_in_a_row = 0
 
-    def _ask_for_places(self) -> Any:
+    def _ask_for_locations(self) -> Any:
         numbers = [batch.number for batch in self.in_flight.values()]
-        return self._nodes.own_beacon.places.remote(numbers)
+        return self._nodes.driver_beacon.locations.remote(numbers)
 
-    def send(self, task: Any, runs: list[Run], time_limit: float | None) -> None:
-        batch = _Batch(next(self._numbers), runs, len(self._nodes.faults))
+    def send(self, remote_batch: Any, tasks: list[Task], time_limit: float | None) -> None:
+        batch = _Batch(next(self._numbers), tasks, len(self._nodes.faults))
         if batch.number % _BATCHES_REMEMBERED == 0:
-            self._ask_for_places()  # Which makes the beacon forget the batches that have ended.
+            self._ask_for_locations()  # Which makes the beacon forget the batches that have ended.
         if selector := self._nodes.selector:
-            task = task.options(label_selector=selector)
-        payload = pickle.dumps([(run.job, run.seed) for run in runs])
-        reference = task.remote(payload, time_limit, self._nodes.own_beacon, batch.number)
+            remote_batch = remote_batch.options(label_selector=selector)
+        payload = pickle.dumps([(task.job, task.seed) for task in tasks])
+        reference = remote_batch.remote(
+            payload, time_limit, self._nodes.driver_beacon, batch.number
+        )
         self.in_flight[reference] = batch
 
     def take_back_lost(self) -> None:
         """A batch that has not started may be on its way to a lost node, and comes back too."""
         try:
-            places = self._ray.get(self._ask_for_places(), timeout=_SECONDS_FOR_AN_ANSWER)
+            locations = self._ray.get(self._ask_for_locations(), timeout=_SECONDS_FOR_AN_ANSWER)
         except self._ray.exceptions.RayError:
-            places = {}
+            locations = {}
         for reference, batch in [*self.in_flight.items()]:
-            if batch.number not in places or places[batch.number] in self._nodes.lost:
+            if batch.number not in locations or locations[batch.number] in self._nodes.lost:
                 del self.in_flight[reference]
                 self._ray.cancel(reference, force=True, recursive=False)
-                self._backlog.put_back(batch.runs)
+                self._backlog.put_back(batch.tasks)
 
     def receive(self) -> None:
         if not self.in_flight:
@@ -114,9 +116,9 @@ class _Feeder:
         for reference in ready:
             batch = self.in_flight.pop(reference)
             results = self._results(reference, batch)
-            for run, result in zip(batch.runs, results, strict=False):
-                self._record(run, result)
-            self._backlog.put_back(batch.runs[len(results) :])
+            for task, result in zip(batch.tasks, results, strict=False):
+                self._record(task, result)
+            self._backlog.put_back(batch.tasks[len(results) :])
 
     def _results(self, reference: Any, batch: _Batch) -> list[Result]:
         """Of the batch's first runs."""
@@ -125,37 +127,37 @@ class _Feeder:
         except self._ray.exceptions.RayError as error:
             return self._after_loss(batch, error)
         if isinstance(results, tuple):
-            self._nodes.condemn(*results)
+            self._nodes.exclude(*results)
             return []
-        self._setbacks = 0
+        self._ray_errors_in_a_row = 0
         return results
 
     def _after_loss(self, batch: _Batch, error: Exception) -> list[Result]:
         """Only the end of a worker on a sound node is counted against its runs."""
         errors, nodes = self._ray.exceptions, self._nodes
         if isinstance(error, errors.LocalRayletDiedError):
-            raise ClusterLost(OWN_NODE_LOST) from None
+            raise ClusterLost(DRIVER_NODE_LOST) from None
         is_doubtful = nodes.are_on_trial or batch.known_faults < len(nodes.faults)
         if is_doubtful or isinstance(error, errors.NodeDiedError):
             return []
         cause = getattr(error, "cause", error)
         reason = f"{type(cause).__name__}: {' '.join(str(cause).split())[:500]}"
-        of_a_worker = errors.WorkerCrashedError, errors.OutOfMemoryError, errors.RayTaskError
-        if not isinstance(error, of_a_worker):
-            self._setbacks += 1
-            if self._setbacks > MOST_LOSSES * 2 * max(nodes.cores, 1):
+        worker_errors = errors.WorkerCrashedError, errors.OutOfMemoryError, errors.RayTaskError
+        if not isinstance(error, worker_errors):
+            self._ray_errors_in_a_row += 1
+            if self._ray_errors_in_a_row > MOST_LOSSES * 2 * max(nodes.cores, 1):
                 raise ClusterLost(f"Ray fails every batch of runs ({reason})") from None
             return []
-        batch.runs[:] = [run._replace(losses=run.losses + 1) for run in batch.runs]
-        if batch.runs[0].losses < MOST_LOSSES:
+        batch.tasks[:] = [task._replace(losses=task.losses + 1) for task in batch.tasks]
+        if batch.tasks[0].losses < MOST_LOSSES:
             return []
         crash = Failure.crash(f"its worker was lost {MOST_LOSSES} times ({reason})")
-        return [Result(batch.runs[0].seed, failure=crash)]
+        return [Result(batch.tasks[0].seed, failure=crash)]
 
 
 def run_on_ray(
     backlog: Backlog,
-    record: Callable[[Run, Result], None],
+    record: Callable[[Task, Result], None],
     time_limit: float | None,
     workers: int | None,
     is_local: bool,
@@ -163,21 +165,21 @@ def run_on_ray(
     """Ray must be running."""
     import ray
 
-    trial = _trial(build(), is_local)
-    task = ray.remote(num_cpus=1, max_retries=0)(_task(trial))
+    trial = _trial_function(build_id(), is_local)
+    remote_batch = ray.remote(num_cpus=1, max_retries=0)(_batch_function(trial))
     compiled, seconds, checked = last_compile(), _BATCH_SECONDS, -math.inf
     nodes = Nodes(ray, ray.remote(num_cpus=0, max_retries=0)(trial))
     feeder = _Feeder(ray, nodes, backlog, record)
     while backlog.count:
-        if time.monotonic() - checked > _SECONDS_BETWEEN_LOOKS:  # Nodes come and go.
+        if time.monotonic() - checked > _SECONDS_BETWEEN_REFRESHES:  # Nodes come and go.
             if last_compile() != compiled:  # What the workers print stays in Ray's logs.
                 announce_compiling()
-            if nodes.look():
+            if nodes.refresh():
                 feeder.take_back_lost()
             checked = time.monotonic()
             seconds = backlog.batch_seconds(nodes.cores, _BATCH_SECONDS)
         most = workers if workers and workers < nodes.cores else 2 * nodes.cores
-        while len(feeder.in_flight) < most and (runs := backlog.take_batch(seconds)):
-            feeder.send(task, runs, time_limit)
+        while len(feeder.in_flight) < most and (tasks := backlog.take_batch(seconds)):
+            feeder.send(remote_batch, tasks, time_limit)
         feeder.receive()
     nodes.report()

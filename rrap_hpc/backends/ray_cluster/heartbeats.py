@@ -27,7 +27,7 @@ def beacon_starter(ray: Any) -> Callable[[str], Any]:
         """That of the driver's node also asks the head, and knows where each batch runs."""
 
         def __init__(self) -> None:
-            self._places: dict[int, str] = {}
+            self._locations: dict[int, str] = {}
 
         def ping(self) -> None:
             pass
@@ -38,12 +38,14 @@ def beacon_starter(ray: Any) -> Callable[[str], Any]:
             return ray.nodes()
 
         def note(self, batch: int, node: str) -> None:
-            self._places[batch] = node
+            self._locations[batch] = node
 
-        def places(self, batches: list[int]) -> dict[int, str]:
+        def locations(self, batches: list[int]) -> dict[int, str]:
             """Of those that have started. All others are forgotten."""
-            self._places = {key: self._places[key] for key in batches if key in self._places}
-            return self._places
+            self._locations = {
+                key: self._locations[key] for key in batches if key in self._locations
+            }
+            return self._locations
 
     actor_class = ray.remote(num_cpus=0, max_restarts=-1)(RrapBeacon)
     return lambda node: actor_class.options(label_selector={NODE_LABEL: node}).remote()
@@ -59,7 +61,7 @@ class Heartbeat:
         self._seconds_between, self._seconds_to_start = seconds_between, seconds_to_start
         self.answer: Any = None
         self.has_answered = False
-        self._silence, self._looked = 0.0, time.monotonic()
+        self._silence, self._checked = 0.0, time.monotonic()
         self._ask()
 
     def _ask(self) -> None:
@@ -78,8 +80,8 @@ class Heartbeat:
 
     def is_silent(self) -> bool:
         now = time.monotonic()
-        self._silence += min(now - self._looked, _LONGEST_GAP_SECONDS)
-        self._looked = now
+        self._silence += min(now - self._checked, _LONGEST_GAP_SECONDS)
+        self._checked = now
         if now - self._asked >= self._seconds_between:
             self._listen()
         return self._silence > (SILENT_SECONDS if self.has_answered else self._seconds_to_start)

@@ -14,7 +14,7 @@ from rrap_hpc.backends.ray_cluster.heartbeats import (
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import counted, say, warn
 
-OWN_NODE_LOST = "this machine's Ray node has died"
+DRIVER_NODE_LOST = "this machine's Ray node has died"
 
 _MOST_TRIALS = 2
 _PATIENCE_SECONDS = 120.0
@@ -32,10 +32,10 @@ class Nodes:
 
     def __init__(self, ray: Any, trial: Any) -> None:
         self._ray, self._trial = ray, trial
-        self._own = ray.get_runtime_context().get_node_id()
+        self._driver_node = ray.get_runtime_context().get_node_id()
         self._start_beacon = beacon_starter(ray)
-        self.own_beacon = self._start_beacon(self._own)
-        self._head = Heartbeat(ray, self.own_beacon, "nodes", 0.0, math.inf)
+        self.driver_beacon = self._start_beacon(self._driver_node)
+        self._head = Heartbeat(ray, self.driver_beacon, "nodes", 0.0, math.inf)
         self._heartbeats: dict[str, Heartbeat] = {}
         self._listed: dict[str, Any] = {}
         self._dead: set[str] = set()
@@ -58,38 +58,37 @@ class Nodes:
             time.monotonic() - since < _PATIENCE_SECONDS for *_, since in self._trials.values()
         )
 
-    def _try(self, node: str, trial: int) -> None:
+    def _start_trial(self, node: str, trial: int) -> None:
         reference = self._trial.options(label_selector={NODE_LABEL: node}).remote()
         self._trials[reference] = node, trial, time.monotonic()
 
-    def condemn(self, node: str, reason: str) -> None:
+    def exclude(self, node: str, reason: str) -> None:
         if node not in self.faults:
             self.faults[node] = f"the node {self._names.get(node, node[:8])} {reason}"
             warn(f"{self.faults[node]}. It gets no more work.")
 
-    def _settle_trials(self, alive: dict[str, Any]) -> None:
+    def _collect_trials(self, alive: dict[str, Any]) -> None:
         self._trials = {key: trial for key, trial in self._trials.items() if trial[0] in alive}
-        for reference in self._ray.wait([*self._trials], num_returns=len(self._trials), timeout=0)[
-            0
-        ]:
+        ended, _ = self._ray.wait([*self._trials], num_returns=len(self._trials), timeout=0)
+        for reference in ended:
             node, trial, _ = self._trials.pop(reference)
             try:
                 if fault := self._ray.get(reference):
-                    self.condemn(node, fault)
+                    self.exclude(node, fault)
             except self._ray.exceptions.LocalRayletDiedError:
-                raise ClusterLost(OWN_NODE_LOST) from None
+                raise ClusterLost(DRIVER_NODE_LOST) from None
             except self._ray.exceptions.RayError as error:
                 if trial < _MOST_TRIALS:
-                    self._try(node, trial + 1)
+                    self._start_trial(node, trial + 1)
                 else:
-                    self.condemn(
+                    self.exclude(
                         node, f"loses every worker that loads rrap-hpc ({type(error).__name__})"
                     )
 
-    def _welcome(self, key: str, node: dict[str, Any]) -> None:
+    def _add_node(self, key: str, node: dict[str, Any]) -> None:
         self._names[key] = f"{node['NodeManagerHostname']} ({key[:8]})"
-        self._try(key, 1)
-        if key != self._own:
+        self._start_trial(key, 1)
+        if key != self._driver_node:
             beacon = self._start_beacon(key)
             self._heartbeats[key] = Heartbeat(
                 self._ray, beacon, "ping", _SECONDS_BETWEEN_PINGS, _SECONDS_FOR_A_FIRST_PING
@@ -103,12 +102,14 @@ class Nodes:
         self._dead |= {node["NodeID"] for node in listed if not node["Alive"]}
         self._listed |= {node["NodeID"]: node for node in listed}
         alive = {key: node for key, node in self._listed.items() if key not in self._dead}
-        if self._own not in alive:
-            raise ClusterLost(OWN_NODE_LOST)
+        if self._driver_node not in alive:
+            raise ClusterLost(DRIVER_NODE_LOST)
         return alive
 
     def _update_lost(self, alive: dict[str, Any]) -> set[str]:
-        self._heartbeats = {key: one for key, one in self._heartbeats.items() if key in alive}
+        self._heartbeats = {
+            key: heartbeat for key, heartbeat in self._heartbeats.items() if key in alive
+        }
         silent = {key for key, heartbeat in self._heartbeats.items() if heartbeat.is_silent()}
         earlier, self.lost = self.lost, silent | (self._names.keys() - alive.keys())
         for key in self.lost - earlier:
@@ -118,7 +119,7 @@ class Nodes:
             say(f"The node {self._names[key]} answers again.")
         return self.lost - earlier
 
-    def look(self) -> set[str]:
+    def refresh(self) -> set[str]:
         """Returns the nodes that were lost since the last look.
 
         Raises InputError if no node that has cores can work, and ClusterLost if the head or the
@@ -127,10 +128,10 @@ class Nodes:
         alive = self._living_nodes()
         cores = {key: int(node["Resources"].get("CPU", 0)) for key, node in alive.items()}
         for key in (key for key in alive if cores[key] and key not in self._names):
-            self._welcome(key, alive[key])
+            self._add_node(key, alive[key])
         newly_lost = self._update_lost(alive)
         if self._trials:
-            self._settle_trials(alive)
+            self._collect_trials(alive)
         avoided = self.lost.union(self.faults)
         usable = [count for key, count in cores.items() if count and key not in avoided]
         if not usable and (unfit := [self.faults[key] for key in alive if key in self.faults]):
@@ -161,9 +162,8 @@ class Nodes:
         if allocated.isdigit() and int(allocated) > self._most_joined and not self._has_warned:
             self._has_warned = True
             warn(
-                f"only {self._most_joined} of this SLURM job's {allocated} "
-                "nodes joined Ray, and the "
-                "others stand idle. The job's log may say why."
+                f"only {self._most_joined} of this SLURM job's {allocated} nodes joined Ray, and "
+                "the others stand idle. The job's log may say why."
             )
 
     def report(self) -> None:

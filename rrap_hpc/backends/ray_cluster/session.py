@@ -105,7 +105,7 @@ def _check_reachable(address: str) -> None:
             f"cannot reach a Ray cluster at the address {address}: {error.strerror or error}."
         ) from None
     except subprocess.TimeoutExpired as timeout:
-        said = (timeout.stderr or b"").decode(errors="replace")
+        error_output = (timeout.stderr or b"").decode(errors="replace")
     else:
         if hosts := handshake.stdout.partition("hosts:")[2].split():
             listed = ", ".join(hosts[:5]) + (", ..." if len(hosts) > 5 else "")
@@ -116,8 +116,8 @@ def _check_reachable(address: str) -> None:
             )
         if not handshake.returncode:
             return
-        said = handshake.stderr
-    if "auth" in said.lower() or "token" in said.lower():
+        error_output = handshake.stderr
+    if "auth" in error_output.lower() or "token" in error_output.lower():
         raise InputError(
             f"the token for the Ray cluster at {address} is wrong or missing. Set RAY_AUTH_TOKEN "
             "to the cluster's token, and RAY_AUTH_MODE as it is on the cluster."
@@ -173,13 +173,13 @@ def start_ray(address: str | None = None, cpus: int = 1) -> Iterator[None]:
         AuthenticationTokenLoader.instance().reset_cache()
         stack.callback(AuthenticationTokenLoader.instance().reset_cache)
 
-        own_node = {
+        local_node = {
             "address": "local",
             "num_cpus": cpus,
             "object_store_memory": _OBJECT_STORE_BYTES,
             "include_dashboard": False,
         }
-        where: dict[str, Any] = {"address": address} if address else own_node
+        where: dict[str, Any] = {"address": address} if address else local_node
         with (
             _signals_kept(hold=not address),
             warnings.catch_warnings(action="ignore"),

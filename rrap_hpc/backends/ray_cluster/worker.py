@@ -9,7 +9,7 @@ from pathlib import Path
 import rrap_kernels
 from rrap_hpc.backends.pool.child import LONGEST_BATCH
 from rrap_hpc.backends.pool.executor import Executor
-from rrap_hpc.jobs.job import Task, is_isolated
+from rrap_hpc.jobs.job import Job, is_isolated
 from rrap_hpc.jobs.result import Result
 from rrap_hpc.version import VERSION
 from rrap_kernels.runtime.threads import limited_to
@@ -18,7 +18,7 @@ _executor = Executor()
 
 
 @functools.cache
-def build() -> str:
+def build_id() -> str:
     """The version and a hash of the code: two installs of one version can still differ."""
     digest = hashlib.sha256()
     for package in (Path(__file__).parents[2], Path(rrap_kernels.__file__).parent):
@@ -28,20 +28,20 @@ def build() -> str:
     return f"{VERSION}+{digest.hexdigest()[:8]}"
 
 
-def run_batch(runs: list[tuple[Task, int]], time_limit: float | None) -> list[Result]:
+def run_batch(tasks: list[tuple[Job, int]], time_limit: float | None) -> list[Result]:
     """The results of the first runs, at least one."""
     results: list[Result] = []
     started = time.perf_counter()
     with limited_to(1):  # Ray gives each worker one core.
-        for job, seed in runs:
+        for job, seed in tasks:
             # A run that drags on must not hold up finished ones: it starts again in a later batch.
-            is_on_trial = (
+            is_tentative = (
                 results
                 and is_isolated(job, time_limit)
                 and (time_limit or math.inf) > LONGEST_BATCH
             )
-            result = _executor.run(job, seed, LONGEST_BATCH if is_on_trial else time_limit)
-            if is_on_trial and result.failure and result.seconds >= LONGEST_BATCH:
+            result = _executor.run(job, seed, LONGEST_BATCH if is_tentative else time_limit)
+            if is_tentative and result.failure and result.seconds >= LONGEST_BATCH:
                 break
             results.append(result)
             if time.perf_counter() - started > LONGEST_BATCH:
