@@ -2,14 +2,13 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 from rrap_hpc.config.problem_object import Problem
 
 FilePath: TypeAlias = str | os.PathLike[str]
 # One of a command line's words, or a list of them.
 Words: TypeAlias = FilePath | Sequence[FilePath]
-Backend: TypeAlias = Literal["auto", "serial", "ray"]
 
 _Problem: TypeAlias = FilePath | Problem | Mapping[str, Any]
 _Algorithm: TypeAlias = FilePath | Callable[..., Any] | Mapping[str, Any]

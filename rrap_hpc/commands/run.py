@@ -13,7 +13,6 @@ from rrap_hpc.backends.pool.executor import Executor
 from rrap_hpc.commands.keywords import (
     NOT_GIVEN,
     Algorithms,
-    Backend,
     Counts,
     FilePath,
     Problems,
@@ -33,7 +32,7 @@ from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.problems.checked_problem import digest
 from rrap_hpc.runner.grid import Grid
 from rrap_hpc.runner.provenance import command_line
-from rrap_hpc.runner.sweep import local_cores, run_grid
+from rrap_hpc.runner.sweep import run_grid
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.writer import finished_runs
 
@@ -76,18 +75,17 @@ def _estimate(grid: Grid, options: RunOptions, out: Path) -> pd.DataFrame:
             timed[kind] = expected_seconds(probe, result.seconds)
     usual = sum(timed.values()) / max(len(timed), 1)
     seconds = sum(count * timed.get(kind, usual) for kind, count in backlog.left.items())
-    cores = 1 if options.backend == "serial" else max(min(local_cores(options), backlog.count), 1)
+    cores = max(min(options.new_backend().cores, backlog.count), 1)
     record = {
         "runs": backlog.planned,
         "done": backlog.planned - backlog.count,
         "to_do": backlog.count,
-    }
-    record |= {"cores": cores}
-    timing = {
+        "cores": cores,
         "estimated_seconds": float(f"{seconds / cores:.2g}"),
         "is_lower_bound": is_lower_bound,
+        "out": str(out),
     }
-    return pd.DataFrame([{**record, **timing, "out": str(out)}])
+    return pd.DataFrame([record])
 
 
 def _common_options(grids: list[Keys]) -> RunOptions:
@@ -110,7 +108,7 @@ def run(
     budget: Counts | None = NOT_GIVEN,
     samples: Counts | None = NOT_GIVEN,
     out: FilePath | None = None,
-    backend: Backend | None = None,
+    backend: str | None = None,
     workers: int | None = None,
     time_limit: float | None = NOT_GIVEN,
     optimum_time: float | None = None,

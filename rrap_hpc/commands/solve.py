@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from rrap_hpc.commands.keywords import NOT_GIVEN, Backend, FilePath, Problems, Words, stated
+from rrap_hpc.commands.keywords import NOT_GIVEN, FilePath, Problems, Words, stated
 from rrap_hpc.commands.result_links import with_origin
 from rrap_hpc.config.experiments import keys_only
 from rrap_hpc.config.groups import takes_config_dir
@@ -40,7 +40,7 @@ def solve(
     front: bool = False,
     time_limit: float | None = NOT_GIVEN,
     out: FilePath | None = None,
-    backend: Backend | None = None,
+    backend: str | None = None,
     workers: int | None = None,
     cfg: Literal["job"] | None = None,
     plugins: Plugins = None,

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
 from rrap_hpc import limits
+from rrap_hpc.backends import Backend, backend_class, backend_names
 from rrap_hpc.config.overrides import SweptValues
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.messages import warn
@@ -17,6 +18,11 @@ Seconds = Annotated[float, Field(gt=0, le=1e8)]
 Workers = Annotated[int, Field(ge=1, le=100_000)]
 Seed = Annotated[int, Field(ge=0, lt=2**53)]
 Samples = Annotated[int, Field(ge=0, le=limits.SAMPLES)]
+
+if TYPE_CHECKING:
+    BackendName = str
+else:
+    BackendName = Literal[backend_names()]
 
 INSTANCE_KEYS = ("problem", "plugins", "strict")
 GRID_KEYS = (*INSTANCE_KEYS, "algorithm", "seeds", "budget", "samples")
@@ -46,7 +52,7 @@ class SweepOptions(Schema):
     """Where and how a sweep is carried out."""
 
     out: str | None = None
-    backend: Literal["auto", "serial", "ray"] = "auto"
+    backend: BackendName = "auto"
     workers: Workers | None = None
     ray: RayOptions = Field(default_factory=RayOptions)
     shard: str | None = None
@@ -60,6 +66,10 @@ class SweepOptions(Schema):
                 f"write it as K/N, with K from 1 to N (or from 0 to N - 1), not {shard}"
             )
         return shard
+
+    def new_backend(self) -> Backend:
+        """Return the back end that these options choose. It has started nothing yet."""
+        return backend_class(self.backend)(self.workers, self.ray.address)
 
 
 class RunOptions(SweepOptions):

@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from typing import NamedTuple, Protocol
 
 from rrap_hpc.jobs.job import Job
+from rrap_hpc.jobs.result import Result
 
 MOST_LOSSES = 4
 _LARGEST_BATCH = 2_000
@@ -47,6 +48,9 @@ class Task(NamedTuple):
     job: Job
     seed: int
     losses: int = 0
+
+
+Record = Callable[[Task, Result], None]
 
 
 def expected_seconds(task: Task, search_seconds: float) -> float:

@@ -18,14 +18,7 @@ from rrap_hpc.problems.checked_problem import CheckedProblem, digest
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.runner.instances import Instance
 from rrap_hpc.runner.provenance import environment_record, instance_records
-from rrap_hpc.runner.sweep import (
-    SolveSetting,
-    announce,
-    cluster_address,
-    interrupt,
-    reporting,
-    run_backlog,
-)
+from rrap_hpc.runner.sweep import SolveSetting, announce, interrupt, reporting
 from rrap_hpc.signals import handled_by
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.unlisted import UnlistedRecord
@@ -92,7 +85,8 @@ class SolveSweep:
         if not folder and "backend" not in options.model_fields_set and not options.ray.address:
             # With nowhere to keep its answers, it joins no cluster that only RAY_ADDRESS names.
             options = options.model_copy(update={"ray": RayOptions(address="local")})
-        cluster_address(options)
+        backend = options.new_backend()
+        backend.check()
 
         def keep(task: Task, result: Result) -> None:
             self._unlisted.add(result.unlisted)
@@ -112,8 +106,8 @@ class SolveSweep:
             if folder:
                 announce(backlog, "instance", folder.path)
             try:
-                with reporting("instances", backlog.count) as report:
-                    run_backlog(backlog, keep, report, options)
+                with reporting(keep, "instances", backlog.count) as record:
+                    backend.run(backlog, record)
                 return len(self.errors)
             except KeyboardInterrupt:
                 resume = (

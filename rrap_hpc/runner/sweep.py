@@ -1,6 +1,5 @@
 """Carry out a grid's missing runs and store them."""
 
-import os
 import signal
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -8,16 +7,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rrap_hpc.backends.pool.lanes import Record, run_locally
-from rrap_hpc.backends.ray_cluster.dispatch import run_on_ray
-from rrap_hpc.backends.ray_cluster.heartbeats import ClusterLost
-from rrap_hpc.backends.ray_cluster.session import start_ray
-from rrap_hpc.config.options import RunOptions, SweepOptions
+from rrap_hpc.backends import Backend
+from rrap_hpc.config.options import RunOptions
 from rrap_hpc.errors import InputError
-from rrap_hpc.jobs.backlog import Backlog, Task, TaskKind
+from rrap_hpc.jobs.backlog import Backlog, Record, Task, TaskKind
 from rrap_hpc.jobs.result import Result
 from rrap_hpc.jobs.solve_job import OPTIMUM_SECONDS, SolveJob
-from rrap_hpc.messages import counted, say, warn
+from rrap_hpc.messages import counted, say
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import restored
 from rrap_hpc.progress import progress
@@ -27,8 +23,6 @@ from rrap_hpc.signals import STOP_SIGNALS, handled_by
 from rrap_hpc.store.folder import Folder
 from rrap_hpc.store.unlisted import UnlistedRecord
 from rrap_hpc.store.writer import RunWriter
-from rrap_kernels.runtime.cores import usable_cores
-from rrap_kernels.runtime.threads import limited_to
 
 _ERRORS_SHOWN_PER_KIND = 10
 
@@ -45,61 +39,11 @@ class SolveSetting(NamedTuple):
         return cls(problem_id, problem_id, TaskKind(problem.name, "solve", None), job)
 
 
-def local_cores(options: SweepOptions) -> int:
-    return options.workers or usable_cores()
-
-
-def cluster_address(options: SweepOptions) -> str | None:
-    if options.backend == "serial":
-        if options.ray.address:
-            raise InputError("ray.address cannot go with backend=serial.")
-        return None
-    address = options.ray.address or os.environ.get("RAY_ADDRESS")
-    return None if address in ("", "local") else address
-
-
 def interrupt(*_: Any) -> None:
     """The first signal stops the sweep; more are ignored, so that saving is not cut short."""
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt
-
-
-def _run_on_ray(
-    backlog: Backlog, record: Record, options: SweepOptions, time_limit: float | None
-) -> None:
-    address, cores = cluster_address(options), min(local_cores(options), backlog.count)
-    say(f"Joining Ray at {address}." if address else f"Starting Ray on {cores} local cores.")
-    with start_ray(address, cores):
-        try:
-            run_on_ray(backlog, record, time_limit, options.workers, is_local=not address)
-        except ClusterLost:
-            warn("Ray is lost. Saving, and leaving it, which can take a minute.")
-            raise
-
-
-def run_backlog(
-    backlog: Backlog,
-    keep: Record,
-    report: Record,
-    options: SweepOptions,
-    time_limit: float | None = None,
-) -> None:
-    """Carry out the backlog, and hand each result to `keep` and then to `report`."""
-
-    def record(task: Task, result: Result) -> None:
-        keep(task, result)
-        backlog.finish(task, result.seconds)
-        report(task, result)
-
-    if not backlog.count:
-        return
-    if options.backend == "ray" or cluster_address(options):
-        _run_on_ray(backlog, record, options, time_limit)
-    else:
-        cores = 1 if options.backend == "serial" else local_cores(options)
-        with limited_to(options.workers):
-            run_locally(backlog, record, time_limit, cores)
 
 
 def announce(backlog: Backlog, unit: str, out: Path) -> None:
@@ -109,12 +53,13 @@ def announce(backlog: Backlog, unit: str, out: Path) -> None:
 
 
 @contextmanager
-def reporting(unit: str, total: int) -> Iterator[Record]:
-    """Shows the progress, and the first errors of each kind."""
+def reporting(record: Record, unit: str, total: int) -> Iterator[Record]:
+    """Yield `record`, wrapped so that it also shows progress and the first errors of each kind."""
     errors = Counter[Any]()
     with progress(unit, total) as advance:
 
         def report(task: Task, result: Result) -> None:
+            record(task, result)
             advance(1)
             if result.failure:
                 kind = task.setting.kind
@@ -142,10 +87,21 @@ def _missing_optima(
                     yield SolveSetting.of(key, problem, seconds)
 
 
-def run_grid(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any]) -> int:
-    """Do the missing runs, and find the optimum of each instance in the folder that lacks one.
-    Returns how many runs failed."""
-    cluster_address(options)
+def run_grid(
+    grid: Grid,
+    options: RunOptions,
+    out: Path,
+    command: dict[str, Any],
+    backend: Backend | None = None,
+) -> int:
+    """Do the grid's missing runs, store them in `out`, and return the number that failed.
+
+    Each instance that has runs in the folder and no optimum is solved too. `command` is stored as
+    the record of what was asked. A caller with several grids passes an open `backend`, as from
+    `with options.new_backend() as backend`, so that the workers stay up between them.
+    """
+    backend = backend or options.new_backend()
+    backend.check()
     folder, failed = Folder(out), 0
     with handled_by(interrupt), folder.writing():
         writer = RunWriter(folder)
@@ -178,8 +134,8 @@ def run_grid(grid: Grid, options: RunOptions, out: Path, command: dict[str, Any]
 
         unit = "runs" if backlog.count == wanted else "runs and optima"
         try:
-            with writer, reporting(unit, backlog.count) as report:
-                run_backlog(backlog, keep, report, options, options.time_limit)
+            with writer, reporting(keep, unit, backlog.count) as record:
+                backend.run(backlog, record, options.time_limit)
         except KeyboardInterrupt:
             saved = backlog.planned - wanted + writer.saved
             say(

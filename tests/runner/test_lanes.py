@@ -15,7 +15,7 @@ import pytest
 import rrap_hpc
 from rrap_hpc.backends.pool import forkserver
 from rrap_hpc.backends.pool.executor import Executor
-from rrap_hpc.backends.pool.lanes import run_locally
+from rrap_hpc.backends.pool.lanes import start_pool
 from rrap_hpc.jobs.backlog import Backlog, TaskKind
 from rrap_hpc.jobs.result import Result
 from rrap_hpc.store.folder import Folder
@@ -166,7 +166,8 @@ def test_our_own_task_is_tried_again_when_its_worker_is_killed(lanes, deaths, fa
         backlog.finish(run, 1e-4)
         results.append(result)
 
-    run_locally(backlog, record, None, 2)
+    with start_pool(2) as run:
+        run(backlog, record, None)
     assert sorted(result.seed for result in results) == [*range(40)]
     assert [result.seed for result in results if result.failure] == failed
 

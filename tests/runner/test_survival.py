@@ -21,7 +21,6 @@ from rrap_hpc.backends.ray_cluster.session import RayUnavailable, start_ray
 from rrap_hpc.config.problem_source import ProblemSource
 from rrap_hpc.jobs.run_job import RunJob
 from rrap_hpc.plugins.code import Code
-from rrap_hpc.runner import sweep
 from systems import RRAP, command, stored
 
 SLOW = """
@@ -245,7 +244,7 @@ def test_a_ray_that_does_not_start_is_an_error(grid, monkeypatch, rrap):
     def refuse(*_):
         raise RayUnavailable("Ray did not start")
 
-    monkeypatch.setattr(sweep, "start_ray", refuse)
+    monkeypatch.setattr("rrap_hpc.backends.ray.start_ray", refuse)
     status, _, error = rrap("run", *grid, "seeds=20", "workers=2", "backend=ray", "out=out")
     assert (status, "Ray did not start" in error) == (1, True)
 

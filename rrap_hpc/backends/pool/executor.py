@@ -19,18 +19,27 @@ _SLICE_SECONDS = 0.25
 _SLICES_TO_EXIT = 20
 
 
+def _never() -> bool:
+    return False
+
+
 class Executor:
-    """One task at a time. Once `is_unwanted` says so, it stops waiting for its child."""
+    """One task at a time."""
 
-    def __init__(self, is_cancelled: Callable[[], bool] = lambda: False) -> None:
+    def __init__(self) -> None:
         self._child: Child | None = None
-        self._is_cancelled = is_cancelled
 
-    def run(self, job: Job, seed: int, time_limit: float | None) -> Result:
+    def run(
+        self,
+        job: Job,
+        seed: int,
+        time_limit: float | None,
+        is_cancelled: Callable[[], bool] = _never,
+    ) -> Result:
         """In this process where that is safe."""
         if not is_isolated(job, time_limit):
             return job.execute(seed)
-        results = [*self.run_in_child([(job, seed)], time_limit, thread_count())]
+        results = [*self.run_in_child([(job, seed)], time_limit, thread_count(), is_cancelled)]
         return results[0] if results else Result(seed, failure=Failure.crash("it was stopped."))
 
     def start(self) -> Child:
@@ -38,14 +47,18 @@ class Executor:
         return self._child
 
     def run_in_child(
-        self, tasks: Sequence[tuple[Job, int]], time_limit: float | None, threads: int
+        self,
+        tasks: Sequence[tuple[Job, int]],
+        time_limit: float | None,
+        threads: int,
+        is_cancelled: Callable[[], bool] = _never,
     ) -> Iterator[Result]:
         """The results of the first tasks, at least one."""
         child, done = self.start(), 0
         spent, is_ticking = 0.0, False
         try:
             child.connection.send(Batch([*tasks], time_limit, threads))
-            while not self._is_cancelled():
+            while not is_cancelled():
                 left = time_limit - spent if time_limit and is_ticking else _SLICE_SECONDS
                 since, wait = time.perf_counter(), max(min(left, _SLICE_SECONDS), 0)
                 has_message = child.connection.poll(wait)
@@ -80,6 +93,11 @@ class Executor:
         self._child, code = None, child.end()
         cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
         return Failure.crash(f"the run ended its process ({cause}).")
+
+    def close_if_dead(self) -> None:
+        """Let go of a child that has died while idle, so that no task is blamed for its death."""
+        if self._child and self._child.connection.poll():  # An idle child sends nothing.
+            self.close()
 
     def close(self) -> None:
         child, self._child = self._child, None

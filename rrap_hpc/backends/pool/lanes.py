@@ -6,17 +6,17 @@ so work begins at once, and a tiny sweep starts no process at all.
 
 import threading
 import time
-from collections.abc import Callable, Iterable
-from contextlib import closing
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 
+from rrap_hpc.backends import RunBacklog
 from rrap_hpc.backends.pool import forkserver
 from rrap_hpc.backends.pool.executor import Executor
-from rrap_hpc.jobs.backlog import MOST_LOSSES, Backlog, Task
+from rrap_hpc.jobs.backlog import MOST_LOSSES, Backlog, Record, Task
 from rrap_hpc.jobs.result import Cause, Result
 from rrap_hpc.messages import announce_compiling, warn
 from rrap_kernels.runtime.jit import last_compile
-
-Record = Callable[[Task, Result], None]
+from rrap_kernels.runtime.threads import limited_to
 
 # About what children take to load their kernels. A sweep that ends sooner is better without them.
 SECONDS_ALONE: float | None = 0.1
@@ -24,15 +24,52 @@ _BATCH_SECONDS = 0.25
 _IDLE_SECONDS = 0.02
 
 
+class _Executors:
+    """The lanes' executors, which keep their children from one backlog to the next."""
+
+    def __init__(self) -> None:
+        self.idle: dict[int, Executor] = {}
+        self._lock = threading.Lock()
+        self._is_closed = False
+
+    @contextmanager
+    def borrow(self, lane: int) -> Iterator[Executor]:
+        """Lend the lane its executor of the last backlog, or else a new one."""
+        with self._lock:
+            executor = self.idle.pop(lane, None) or Executor()
+        try:
+            executor.close_if_dead()
+            yield executor
+        finally:
+            with self._lock:
+                # A lane that had to wait for its child may outlast its backlog, and the pool too.
+                is_kept = not self._is_closed and self.idle.setdefault(lane, executor) is executor
+            if not is_kept:
+                executor.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed = True
+            idle, self.idle = self.idle, {}
+        for executor in idle.values():
+            executor.close()
+
+
 class _Lanes:
     def __init__(
-        self, backlog: Backlog, record: Record, time_limit: float | None, cores: int
+        self,
+        executors: _Executors,
+        cores: int,
+        backlog: Backlog,
+        record: Record,
+        time_limit: float | None,
     ) -> None:
+        self._executors = executors
         self._backlog, self._record, self._time_limit = backlog, record, time_limit
-        self.count = min(cores, backlog.count)
-        self._threads_each = cores // self.count
+        self._count = min(cores, backlog.count)
+        self._threads_each = cores // self._count
         self._lock = threading.Lock()  # At the backlog and the record.
-        self._is_over, self.has_tried_children = threading.Event(), threading.Event()
+        self._is_over, self._has_tried_children = threading.Event(), threading.Event()
         self._followers: list[threading.Thread] = []
         self._compiled = last_compile()
         self._error: BaseException | None = None
@@ -47,8 +84,8 @@ class _Lanes:
         if not self._backlog.count:
             self._is_over.set()
 
-    def _collect(self, batch: list[Task], results: Iterable[Result]) -> None:
-        started, done = time.perf_counter(), 0
+    def _collect(self, batch: list[Task], results: Iterable[Result], started: float) -> None:
+        done = 0
         for result in results:
             with self._lock:
                 if self._is_over.is_set():
@@ -63,29 +100,46 @@ class _Lanes:
 
     def _do_batch(self, lane: int, executor: Executor) -> None:
         with self._lock:
-            seconds = self._backlog.batch_seconds(self.count, _BATCH_SECONDS)
+            seconds = self._backlog.batch_seconds(self._count, _BATCH_SECONDS)
             batch = self._backlog.take_batch(seconds, lane)
         if not batch:
             self._is_over.wait(_IDLE_SECONDS)
             return
         pairs = [(task.job, task.seed) for task in batch]
-        self._collect(batch, executor.run_in_child(pairs, self._time_limit, self._threads_each))
+        started = time.perf_counter()
+        results = executor.run_in_child(
+            pairs, self._time_limit, self._threads_each, self._is_cancelled
+        )
+        self._collect(batch, results, started)
 
     def _do_one_here(self, executor: Executor) -> None:
         with self._lock:
-            run = self._backlog.take()
-        if not run:
+            task = self._backlog.take()
+        if not task:
             self._is_over.wait(_IDLE_SECONDS)
             return
-        self._collect([run], (executor.run(one.job, one.seed, self._time_limit) for one in [run]))
+        started = time.perf_counter()
+        result = executor.run(task.job, task.seed, self._time_limit, self._is_cancelled)
+        self._collect([task], [result], started)
 
     def _is_cancelled(self) -> bool:
         if last_compile() != self._compiled:  # Said here, so that it is said once.
             announce_compiling()
         return self._is_over.is_set()
 
-    def lead(self) -> None:
-        with closing(Executor(self._is_cancelled)) as executor:
+    def run(self, delay: float | None) -> None:
+        """Carry out the backlog. All lanes but the first start after `delay`, or never if None."""
+        try:
+            for lane in range(1, self._count):
+                threading.Thread(target=self._follow, args=(lane, delay), daemon=True).start()
+            if self._count > 1 and delay == 0:
+                self._has_tried_children.wait()
+            self._lead()
+        finally:
+            self._end()
+
+    def _lead(self) -> None:
+        with self._executors.borrow(0) as executor:
             while not (self._is_over.is_set() or self._followers):
                 self._do_one_here(executor)
             self._do_batches(0, executor)
@@ -109,22 +163,22 @@ class _Lanes:
         while not self._is_over.is_set() and self._start_child(executor):
             self._do_batch(lane, executor)
 
-    def follow(self, lane: int, delay: float | None) -> None:
+    def _follow(self, lane: int, delay: float | None) -> None:
         if self._is_over.wait(delay):
             return
         try:
-            with closing(Executor(self._is_cancelled)) as executor:
+            with self._executors.borrow(lane) as executor:
                 if self._start_child(executor):
                     self._followers.append(threading.current_thread())
-                    self.has_tried_children.set()
+                    self._has_tried_children.set()
                     self._do_batches(lane, executor)
         except BaseException as error:
             self._error = self._error or error
             self._is_over.set()
         finally:
-            self.has_tried_children.set()
+            self._has_tried_children.set()
 
-    def end(self) -> None:
+    def _end(self) -> None:
         """Nothing is recorded after this. A lane that still waits for its child ends by itself."""
         with self._lock:
             self._is_over.set()
@@ -132,15 +186,21 @@ class _Lanes:
             thread.join()
 
 
-def run_locally(backlog: Backlog, record: Record, time_limit: float | None, cores: int) -> None:
-    lanes = _Lanes(backlog, record, time_limit, cores)
-    # A new command has loaded no kernel yet, so its own process has no head start.
-    delay = 0.0 if forkserver.is_started_early else SECONDS_ALONE
-    try:
-        for lane in range(1, lanes.count):
-            threading.Thread(target=lanes.follow, args=(lane, delay), daemon=True).start()
-        if lanes.count > 1 and delay == 0:
-            lanes.has_tried_children.wait()
-        lanes.lead()
-    finally:
-        lanes.end()
+@contextmanager
+def start_pool(cores: int, threads: int | None = None) -> Iterator[RunBacklog]:
+    """Yield a function that carries out a backlog on so many of this machine's cores.
+
+    Children start when they are first needed, and stay until the pool is left. `threads` is the
+    number of threads for a task that the first lane does before any other lane has a child.
+    """
+
+    def run(backlog: Backlog, record: Record, time_limit: float | None) -> None:
+        lanes = _Lanes(executors, cores, backlog, record, time_limit)
+        # This process has no head start if it is a new command, which has loaded no kernel yet, or
+        # if other lanes have kept their children from an earlier backlog.
+        has_no_head_start = forkserver.is_started_early or len(executors.idle) > 1
+        with limited_to(threads):
+            lanes.run(delay=0.0 if has_no_head_start else SECONDS_ALONE)
+
+    with closing(_Executors()) as executors:
+        yield run

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from rrap_hpc.backends.ray_cluster.heartbeats import ClusterLost
 from rrap_hpc.backends.ray_cluster.nodes import DRIVER_NODE_LOST, Nodes
 from rrap_hpc.backends.ray_cluster.worker import build_id
-from rrap_hpc.jobs.backlog import MOST_LOSSES, Backlog, Task
+from rrap_hpc.jobs.backlog import MOST_LOSSES, Backlog, Record, Task
 from rrap_hpc.jobs.result import Failure, Result
 from rrap_hpc.messages import announce_compiling
 from rrap_kernels.runtime.jit import last_compile
@@ -70,55 +70,83 @@ class _Batch(NamedTuple):
     known_faults: int  # How many nodes were known to be bad when it was sent.
 
 
-class _Feeder:
-    def __init__(
-        self, ray: Any, nodes: Nodes, backlog: Backlog, record: Callable[[Task, Result], None]
-    ) -> None:
-        self._ray, self._nodes, self._backlog, self._record = ray, nodes, backlog, record
-        self.in_flight: dict[Any, _Batch] = {}
+class Dispatcher:
+    """Sends batches of tasks to a Ray that is already running, and collects their results.
+
+    `workers` limits the batches that run at once. `is_local` says that no cluster was named, so
+    that Ray's workers may take the driver's `sys.path`.
+    """
+
+    def __init__(self, workers: int | None, is_local: bool) -> None:
+        import ray
+
+        trial = _trial_function(build_id(), is_local)
+        self._ray, self._workers = ray, workers
+        self._remote_batch = ray.remote(num_cpus=1, max_retries=0)(_batch_function(trial))
+        self._compiled = last_compile()
+        self.nodes = Nodes(ray, ray.remote(num_cpus=0, max_retries=0)(trial))
+        self._in_flight: dict[Any, _Batch] = {}
         self._numbers = itertools.count(1)
         self._ray_errors_in_a_row = 0
 
-    def _ask_for_locations(self) -> Any:
-        numbers = [batch.number for batch in self.in_flight.values()]
-        return self._nodes.driver_beacon.locations.remote(numbers)
+    def run(self, backlog: Backlog, record: Record, time_limit: float | None) -> None:
+        """Carry out the backlog, and record each result."""
+        nodes, workers = self.nodes, self._workers
+        seconds, checked = _BATCH_SECONDS, -math.inf
+        while backlog.count:
+            if time.monotonic() - checked > _SECONDS_BETWEEN_REFRESHES:  # Nodes come and go.
+                if last_compile() != self._compiled:  # What the workers print stays in Ray's logs.
+                    announce_compiling()
+                if nodes.refresh():
+                    self._take_back_lost(backlog)
+                checked = time.monotonic()
+                seconds = backlog.batch_seconds(nodes.cores, _BATCH_SECONDS)
+            most = workers if workers and workers < nodes.cores else 2 * nodes.cores
+            while len(self._in_flight) < most and (tasks := backlog.take_batch(seconds)):
+                self._send(tasks, time_limit)
+            self._receive(backlog, record)
 
-    def send(self, remote_batch: Any, tasks: list[Task], time_limit: float | None) -> None:
-        batch = _Batch(next(self._numbers), tasks, len(self._nodes.faults))
+    def _ask_for_locations(self) -> Any:
+        numbers = [batch.number for batch in self._in_flight.values()]
+        return self.nodes.driver_beacon.locations.remote(numbers)
+
+    def _send(self, tasks: list[Task], time_limit: float | None) -> None:
+        batch = _Batch(next(self._numbers), tasks, len(self.nodes.faults))
         if batch.number % _BATCHES_REMEMBERED == 0:
             self._ask_for_locations()  # Which makes the beacon forget the batches that have ended.
-        if selector := self._nodes.selector:
+        remote_batch = self._remote_batch
+        if selector := self.nodes.selector:
             remote_batch = remote_batch.options(label_selector=selector)
         payload = pickle.dumps([(task.job, task.seed) for task in tasks])
-        reference = remote_batch.remote(
-            payload, time_limit, self._nodes.driver_beacon, batch.number
-        )
-        self.in_flight[reference] = batch
+        reference = remote_batch.remote(payload, time_limit, self.nodes.driver_beacon, batch.number)
+        self._in_flight[reference] = batch
 
-    def take_back_lost(self) -> None:
+    def _take_back_lost(self, backlog: Backlog) -> None:
         """A batch that has not started may be on its way to a lost node, and comes back too."""
         try:
             locations = self._ray.get(self._ask_for_locations(), timeout=_SECONDS_FOR_AN_ANSWER)
         except self._ray.exceptions.RayError:
             locations = {}
-        for reference, batch in [*self.in_flight.items()]:
-            if batch.number not in locations or locations[batch.number] in self._nodes.lost:
-                del self.in_flight[reference]
+        for reference, batch in [*self._in_flight.items()]:
+            if batch.number not in locations or locations[batch.number] in self.nodes.lost:
+                del self._in_flight[reference]
                 self._ray.cancel(reference, force=True, recursive=False)
-                self._backlog.put_back(batch.tasks)
+                backlog.put_back(batch.tasks)
 
-    def receive(self) -> None:
-        if not self.in_flight:
+    def _receive(self, backlog: Backlog, record: Record) -> None:
+        if not self._in_flight:
             time.sleep(0.2)
-        ready, _ = self._ray.wait([*self.in_flight], timeout=0.2)
-        if ready and len(self.in_flight) > 16:
-            ready, _ = self._ray.wait([*self.in_flight], num_returns=len(self.in_flight), timeout=0)
+        ready, _ = self._ray.wait([*self._in_flight], timeout=0.2)
+        if ready and len(self._in_flight) > 16:
+            ready, _ = self._ray.wait(
+                [*self._in_flight], num_returns=len(self._in_flight), timeout=0
+            )
         for reference in ready:
-            batch = self.in_flight.pop(reference)
+            batch = self._in_flight.pop(reference)
             results = self._results(reference, batch)
             for task, result in zip(batch.tasks, results, strict=False):
-                self._record(task, result)
-            self._backlog.put_back(batch.tasks[len(results) :])
+                record(task, result)
+            backlog.put_back(batch.tasks[len(results) :])
 
     def _results(self, reference: Any, batch: _Batch) -> list[Result]:
         """Of the batch's first runs."""
@@ -127,14 +155,14 @@ class _Feeder:
         except self._ray.exceptions.RayError as error:
             return self._after_loss(batch, error)
         if isinstance(results, tuple):
-            self._nodes.exclude(*results)
+            self.nodes.exclude(*results)
             return []
         self._ray_errors_in_a_row = 0
         return results
 
     def _after_loss(self, batch: _Batch, error: Exception) -> list[Result]:
         """Only the end of a worker on a sound node is counted against its runs."""
-        errors, nodes = self._ray.exceptions, self._nodes
+        errors, nodes = self._ray.exceptions, self.nodes
         if isinstance(error, errors.LocalRayletDiedError):
             raise ClusterLost(DRIVER_NODE_LOST) from None
         is_doubtful = nodes.are_on_trial or batch.known_faults < len(nodes.faults)
@@ -153,33 +181,3 @@ class _Feeder:
             return []
         crash = Failure.crash(f"its worker was lost {MOST_LOSSES} times ({reason})")
         return [Result(batch.tasks[0].seed, failure=crash)]
-
-
-def run_on_ray(
-    backlog: Backlog,
-    record: Callable[[Task, Result], None],
-    time_limit: float | None,
-    workers: int | None,
-    is_local: bool,
-) -> None:
-    """Ray must be running."""
-    import ray
-
-    trial = _trial_function(build_id(), is_local)
-    remote_batch = ray.remote(num_cpus=1, max_retries=0)(_batch_function(trial))
-    compiled, seconds, checked = last_compile(), _BATCH_SECONDS, -math.inf
-    nodes = Nodes(ray, ray.remote(num_cpus=0, max_retries=0)(trial))
-    feeder = _Feeder(ray, nodes, backlog, record)
-    while backlog.count:
-        if time.monotonic() - checked > _SECONDS_BETWEEN_REFRESHES:  # Nodes come and go.
-            if last_compile() != compiled:  # What the workers print stays in Ray's logs.
-                announce_compiling()
-            if nodes.refresh():
-                feeder.take_back_lost()
-            checked = time.monotonic()
-            seconds = backlog.batch_seconds(nodes.cores, _BATCH_SECONDS)
-        most = workers if workers and workers < nodes.cores else 2 * nodes.cores
-        while len(feeder.in_flight) < most and (tasks := backlog.take_batch(seconds)):
-            feeder.send(remote_batch, tasks, time_limit)
-        feeder.receive()
-    nodes.report()
