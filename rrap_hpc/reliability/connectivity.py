@@ -5,6 +5,7 @@ have undecided arcs, so histories that join them alike share a node.
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,9 +13,10 @@ from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.reliability.diagram import ADVICE, FAILED, WORKING, Diagram
 from rrap_hpc.reliability.frontier import estimated_size, narrow_orders
+from rrap_hpc.reliability.reduction import Link, Pair, reduced, subsystems_in
 
 Arc = tuple[str, str, str | None]  # From, to, and the subsystem that must work, if any.
-Pair = tuple[str, str]
+Links = Mapping[Link, frozenset[Pair]]
 
 # A network with no more states than this, from its source outward, needs no better order.
 _FEW_STATES = 2_000
@@ -67,30 +69,47 @@ def outward(arcs: list[Arc], source: str) -> list[Arc]:
 
 
 def connection(diagram: Diagram, arcs: list[Arc], source: str, sink: str) -> tuple[int, list[str]]:
-    """The diagram's root, and the subsystems in the order of its levels. The `arcs` are those that
-    the source reaches, outward."""
-    ends: dict[str, dict[str, None]] = defaultdict(dict)
+    """Return the diagram's root, and the subsystems that it needs in the order of its levels.
+
+    The `arcs` are those that the source reaches, outward.
+    """
+    perfect = [(start, stop) for start, stop, name in arcs if name is None]
+    listed: dict[Link, frozenset[Pair]] = {}
     for start, stop, name in arcs:
         if name is not None:
-            ends[name] |= dict.fromkeys((start, stop))
+            listed[name] = listed.get(name, frozenset()) | {(start, stop)}
+
+    def in_order(links: Links, most_states: int = limits.NETWORK_STATES) -> tuple[int, list[str]]:
+        root = _root(diagram, links, perfect, source, sink, most_states)
+        return root, [name for link in links for name in subsystems_in(link)]
+
     with suppress(InputError):
-        return _in_order(diagram, arcs, source, sink, [*ends], _FEW_STATES), [*ends]
-    points = {name: [*own] for name, own in ends.items()}
-    orders = [[*ends], *narrow_orders(points, (source, sink))]
-    best = min(orders, key=lambda order: estimated_size(order, points))
-    if best != [*ends]:  # The estimate overlooks that arrows leave fewer states than links do.
-        with suppress(InputError):
-            return _in_order(diagram, arcs, source, sink, best, limits.NETWORK_STATES), best
-    return _in_order(diagram, arcs, source, sink, [*ends], limits.NETWORK_STATES), [*ends]
+        return in_order(listed, _FEW_STATES)
+    links = reduced(listed, {source, sink, *(point for arc in perfect for point in arc)})
+    ends = {link: sorted({point for arc in own for point in arc}) for link, own in links.items()}
+    orders = [[*links], *(narrow_orders(ends, (source, sink)) if ends else ())]
+    best = min(orders, key=lambda order: estimated_size(order, ends))
+    with suppress(InputError):
+        return in_order({link: links[link] for link in best})
+    return in_order(listed)  # The estimate overlooks that arrows leave fewer states than links do.
 
 
-def _in_order(
-    diagram: Diagram, arcs: list[Arc], source: str, sink: str, order: list[str], most_states: int
+def _node(diagram: Diagram, link: Link, level: Mapping[str, int], failed: int, working: int) -> int:
+    """Return the node that leads to `working` if the link works, and else to `failed`."""
+    if isinstance(link, str):
+        return diagram.node(level[link], failed, working)
+    node = working if link.is_series else failed
+    for member in reversed(link.members):
+        ways = (failed, node) if link.is_series else (node, working)
+        node = _node(diagram, member, level, *ways)
+    return node
+
+
+def _root(
+    diagram: Diagram, links: Links, perfect: list[Pair], source: str, sink: str, most_states: int
 ) -> int:
-    level = {name: k for k, name in enumerate(order)}
-    by_level: dict[int, list[Pair]] = defaultdict(list)
-    for start, stop, name in arcs:
-        by_level[-1 if name is None else level[name]].append((start, stop))
+    level = {name: k for k, name in enumerate(n for link in links for n in subsystems_in(link))}
+    by_level = {-1: perfect} | {k: sorted(own) for k, own in enumerate(links.values())}
     last_use = {point: k for k in sorted(by_level) for arc in by_level[k] for point in arc}
 
     def open_after(k: int) -> frozenset[str]:
@@ -99,7 +118,7 @@ def _in_order(
     nothing = _Joins(frozenset([source]), frozenset([sink]), frozenset())
     first = nothing.with_arcs(by_level[-1]).among(open_after(-1))
     states, layers, size = {first}, [], 0
-    for k in range(len(level)):
+    for k in range(len(links)):
         points, layer = open_after(k), {}
         for state in states:
             if isinstance(state, _Joins):
@@ -111,9 +130,9 @@ def _in_order(
 
     ends: dict[_Joins | int, int] = {FAILED: FAILED, WORKING: WORKING}
     nodes = ends
-    for k, layer in reversed([*enumerate(layers)]):
+    for link, layer in zip(reversed([*links]), reversed(layers), strict=True):
         nodes = ends | {
-            state: diagram.node(k, nodes[failed], nodes[working])
+            state: _node(diagram, link, level, nodes[failed], nodes[working])
             for state, (failed, working) in layer.items()
         }
     return nodes[first]

@@ -10,13 +10,15 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from rrap_hpc.reliability.reduction import Link
+
 # About how many times wider the diagram gets with each further point on the frontier.
 _GROWTH = 2.5
 _BEAM = 24
 _MOST_TRIED = 24
 
-# The points at which each subsystem's arcs start or stop.
-Ends = Mapping[str, Sequence[str]]
+# The points at which each link's arcs start or stop.
+Ends = Mapping[Link, Sequence[str]]
 
 
 class _Path(NamedTuple):
@@ -84,7 +86,7 @@ def _searched(start: int, neighbours: Sequence[int]) -> _Path:
     return min(beam)
 
 
-def estimated_size(order: Sequence[str], ends: Ends) -> float:
+def estimated_size(order: Sequence[Link], ends: Ends) -> float:
     """A measure of the diagram's size in this order, to compare with that in another."""
     left = Counter(point for name in order for point in ends[name])
     frontier, size = set[str](), 0.0
@@ -95,8 +97,8 @@ def estimated_size(order: Sequence[str], ends: Ends) -> float:
     return size
 
 
-def narrow_orders(ends: Ends, terminals: Sequence[str]) -> Iterator[list[str]]:
-    """Orders of the subsystems that start from each terminal, and from the network's far ends."""
+def narrow_orders(ends: Ends, terminals: Sequence[str]) -> Iterator[list[Link]]:
+    """Yield orders of the links that start from each terminal, and from the network's far ends."""
     points = sorted({point for own in ends.values() for point in own})
     number = {point: k for k, point in enumerate(points)}
     neighbours = [0] * len(points)

@@ -98,6 +98,14 @@ def test_links_against_a_search_of_every_state(directed):
     ) == pytest.approx(by_every_state(arcs, 0, 5, values))
 
 
+def chance_of(diagram, node, by_level):
+    if node <= 1:
+        return node
+    level, *ways = diagram._nodes[node]
+    failed, working = (chance_of(diagram, way, by_level) for way in ways)
+    return by_level[level] * working + (1 - by_level[level]) * failed
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_random_arcs_in_any_order_with_shared_and_perfect_subsystems(seed, monkeypatch):
     rng = np.random.default_rng(seed)
@@ -107,16 +115,41 @@ def test_random_arcs_in_any_order_with_shared_and_perfect_subsystems(seed, monke
 
     if seed % 2:  # So few states are otherwise left in the order that they are listed in.
         monkeypatch.setattr(connectivity, "_FEW_STATES", 0)
-    root, order = connectivity.connection(diagram, arcs, 0, 6)
+    named = [(str(a), str(b), name if name is None else str(name)) for a, b, name in arcs]
+    root, order = connectivity.connection(diagram, named, "0", "6")
+    assert chance_of(diagram, root, [values[int(name)] for name in order]) == pytest.approx(
+        by_every_state(arcs, 0, 6, values)
+    )
 
-    def chance(node):
-        level, failed, working = diagram._nodes[node]
-        if node <= 1:
-            return node
-        works = values[order[level]]
-        return works * chance(working) + (1 - works) * chance(failed)
 
-    assert chance(root) == pytest.approx(by_every_state(arcs, 0, 6, values))
+@pytest.mark.parametrize("seed", range(60))
+def test_sparse_links_and_arrows_that_are_joined_in_series_and_in_parallel(seed, monkeypatch):
+    monkeypatch.setattr(connectivity, "_FEW_STATES", 0)
+    rng = np.random.default_rng(seed)
+    arcs, values, diagram = [], rng.random(10), Diagram(10)
+    for name in range(10):
+        a, b = (name, name + 1) if name < 5 else rng.choice(8, 2, replace=False).tolist()
+        arcs += [(a, b, name), (b, a, name)][: 1 + (rng.random() < 0.8)]
+    named = [(str(a), str(b), str(name)) for a, b, name in arcs]
+    root, order = connectivity.connection(diagram, named, "0", "5")
+    found = chance_of(diagram, root, [values[int(name)] for name in order])
+    assert found == pytest.approx(by_every_state(arcs, 0, 5, values))
+
+
+def test_two_binary_trees_that_are_joined_at_their_leaves():
+    links = [
+        [f"{side}{k // 2}", f"{side}{k}" if k < 64 else f"leaf {k}"]
+        for side in "ab"
+        for k in range(2, 128)
+    ]
+    edges = [[*ends, str(k)] for k, ends in enumerate(links)]
+    np.random.default_rng(0).shuffle(edges)
+    names = tuple(map(str, range(252)))
+    structure = compile_structure({"edges": edges, "source": "a1", "sink": "b1"}, names)
+    expected = 1.0
+    for _ in range(6):
+        expected = 1 - (1 - 0.8 * expected * 0.8) ** 2
+    assert structure.probability(np.full(252, 0.8), False) == pytest.approx(expected, rel=1e-12)
 
 
 def square_grid(side):
