@@ -14,13 +14,13 @@ import pyarrow.parquet as pq
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
 from rrap_hpc.problems.answer import Answer
+from rrap_hpc.store import lost_subsystems
 from rrap_hpc.store.files import PARTIAL, create, json_bytes, read_json, unique_name
 from rrap_hpc.store.lease import Lease, TakenOver, leased
 from rrap_hpc.store.schema import FORMAT, RUNS, migrated
 
 _MARKER = "rrap.json"
 _TABLES_IN_A_ROW = ("design", "usage", "slack")
-_LAST_TO_LOSE_ROWS = 4  # A revision of the solver.
 
 
 class Damaged(Exception):
@@ -35,7 +35,7 @@ def _refuse_newer(version: Any, path: Path) -> None:
         )
 
 
-def read_run_file(path: Path, columns: Sequence[str] | None = None) -> Any:
+def _read_run_file(path: Path, columns: Sequence[str] | None = None) -> Any:
     content = path.read_bytes()  # In one go, since a sweep may replace the file at any moment.
     try:
         file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
@@ -85,6 +85,7 @@ class Folder:
                 "mounted volume, and copy the folder afterwards."
             )
         self.path = Path(os.path.expanduser(path))
+        self._names_at_risk: dict[str, set[str]] = {}
         self.runs = self.path / "runs"
         self._is_writing = False
 
@@ -134,10 +135,19 @@ class Folder:
         """What pandas would read."""
         return sorted(path for path in self.runs.glob("[!._]*") if path.is_file())
 
+    def runs_in(self, path: Path, columns: Sequence[str] | None = None) -> Any:
+        """Read one of the run files. The `columns` must include `problem_id`."""
+        runs = _read_run_file(path, columns)
+        names = {key: self._at_risk(key) for key in runs["problem_id"].unique().to_pylist()}
+        if any(names.values()):
+            whole = lost_subsystems.with_spoilt_runs_failed(_read_run_file(path), names)
+            return whole.select(runs.column_names)
+        return runs
+
     def readable_runs(self, columns: Sequence[str]) -> Iterator[Any]:
         for path in self.run_files():
             try:
-                yield read_run_file(path, columns)
+                yield self.runs_in(path, columns)
             except FileNotFoundError:
                 continue
             except Damaged as damage:
@@ -164,19 +174,17 @@ class Folder:
         if self.instance(problem_id) != record:
             self.write_json(self.path / "problems" / f"{problem_id}.json", record)
 
-    def _lacks_a_subsystem(self, problem_id: str, answer: Answer) -> bool:
-        """Whether an older solver was given the problem without a row that it took for a total."""
-        if answer.solver_revision > _LAST_TO_LOSE_ROWS:
-            return False
-        design = answer.design or (answer.rows[0]["design"] if answer.rows else None)
-        if not (design and (instance := self.instance(problem_id))):
-            return False
-        fitted = {row["subsystem"] for row in design}
-        return any(part["subsystem"] not in fitted for part in instance["problem"]["parts"])
+    def _at_risk(self, problem_id: str) -> set[str]:
+        if problem_id not in self._names_at_risk:
+            self._names_at_risk[problem_id] = lost_subsystems.at_risk(self.instance(problem_id))
+        return self._names_at_risk[problem_id]
 
     def optimum(self, problem_id: str) -> Answer | None:
         answer = _read_answer(self.path / "optima" / f"{problem_id}.json")
-        return None if answer and self._lacks_a_subsystem(problem_id, answer) else answer
+        is_old = answer and not answer.is_current
+        if answer and is_old and lost_subsystems.is_spoilt(answer, self._at_risk(problem_id)):
+            return None
+        return answer
 
     def has_optimum(self, problem_id: str, time_limit: float) -> bool:
         """Whether an answer is stored to which a solve of that long would add nothing."""

@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 
 from rrap_hpc.jobs.result import Result
 from rrap_hpc.store.files import unique_name
-from rrap_hpc.store.folder import Damaged, Folder, read_run_file
+from rrap_hpc.store.folder import Damaged, Folder
 from rrap_hpc.store.schema import RUNS, widened, with_setting_columns
 
 ROWS_PER_FILE = 10_000
@@ -47,7 +47,7 @@ def _keys(table: Any) -> Iterable[tuple[str, int, bool]]:
 def finished_runs(folder: Folder) -> dict[str, set[int]]:
     """The seeds done without error, by setting, without touching the folder."""
     finished = defaultdict(set)
-    for table in folder.readable_runs(["setting_id", "seed", "error"]):
+    for table in folder.readable_runs(["problem_id", "setting_id", "seed", "error"]):
         for setting, seed, failed in _keys(table):
             if not failed:
                 finished[setting].add(seed)
@@ -66,7 +66,7 @@ class RunWriter:
         self._schemas: dict[Path, Any] = {}
         for path in folder.run_files():
             try:
-                self._take_stock(path, read_run_file(path))
+                self._take_stock(path, folder.runs_in(path))
             except Damaged as damage:
                 folder.set_aside(path, damage)
         self._waiting: deque[tuple[dict[str, Any], Result]] = deque()
@@ -111,12 +111,12 @@ class RunWriter:
                 retried[self._failed[setting][seed]].add((setting, seed))
         for path, schema in self._schemas.items():
             if schema != self._schema or path in retried or path in self._outdated:
-                table = read_run_file(path)
+                table = self.folder.runs_in(path)
                 kept = pa.array([key[:2] not in retried[path] for key in _keys(table)], pa.bool_())
                 self._save(path, with_setting_columns(table.filter(kept), self._schema))
         if self._schemas:
             path = max(self._schemas)
-            self._newest = path, read_run_file(path)
+            self._newest = path, self.folder.runs_in(path)
         else:
             self._store(self._schema.empty_table())  # So that the folder reads from the start.
 

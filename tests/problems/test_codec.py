@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import rrap_hpc
@@ -98,6 +99,22 @@ def test_an_optimum_that_lacks_a_subsystem_is_not_used():
     path.write_text(json.dumps(answer | spoilt))
     assert math.isnan(rrap_hpc.summary("out", optimum_time=0)["optimum"][0])
     assert rrap_hpc.summary("out")["optimum"][0] == pytest.approx(0.85469435)
+
+
+def test_runs_that_lack_a_subsystem_count_as_failed_and_are_done_again():
+    keys = {"problem": SUMMING_STAGE, "algorithm": "de", "seeds": 2, "budget": 500, "out": "out"}
+    rrap_hpc.run(**keys)
+    (path,) = Path("out/runs").iterdir()
+    runs = pq.read_table(path)
+    designs = [json.dumps(json.loads(design)[:2]) for design in runs["design"].to_pylist()]
+    for name, cells in {"design": designs, "value": [0.9976] * 2, "loss": [0.0024] * 2}.items():
+        runs = runs.set_column(runs.column_names.index(name), runs.field(name), [cells])
+    pq.write_table(runs, path)
+    row = rrap_hpc.summary("out").iloc[0]
+    assert (row["runs"], row["failed_runs"], row["optimum_status"]) == (0, 2, "optimal")
+    row = rrap_hpc.run(**keys).iloc[0]
+    assert (row["runs"], row["failed_runs"], row["best"]) == (2, 0, pytest.approx(0.85469435))
+    assert len(pd.read_parquet("out/runs")) == 2
 
 
 def test_a_stored_problem_that_was_changed_is_not_taken_for_the_old_one(capfd):
