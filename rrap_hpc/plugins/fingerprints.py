@@ -92,8 +92,15 @@ class _Description:
         names = _names(function.__code__)
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         yield from self.of((function.__code__, function.__defaults__, *cells), names)
-        used = _global_names(function.__code__) & function.__globals__.keys()
-        yield from self._of_namespace({name: function.__globals__[name] for name in used}, names)
+        # Stored ids count a global that only shares its name with an attribute. But a script's
+        # `rng` beside `search.rng` would give another id in each process.
+        used, known = _global_names(function.__code__), function.__globals__
+        counted = {
+            name: known[name]
+            for name in known.keys() & names
+            if name in used or not isinstance(known[name], GENERATORS)
+        }
+        yield from self._of_namespace(counted, names)
 
     def _of_namespace(self, namespace: dict[str, Any], names: list[str]) -> Iterator[Any]:
         for name in dict.fromkeys(names):

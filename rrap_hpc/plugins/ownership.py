@@ -12,6 +12,7 @@ from pathlib import Path
 import rrap_kernels
 
 _SYSTEM_FOLDERS = ("/etc", "/lib", "/lib64", "/proc", "/sys", "/usr/lib", "/usr/share")
+_SYSTEM_PROGRAMS = ("/bin", "/sbin", "/usr/bin", "/usr/sbin", os.path.realpath(sys.executable))
 
 
 def _as_prefix(folder: str | os.PathLike[str]) -> str:
@@ -24,7 +25,7 @@ def _installed_folders() -> tuple[str, ...]:
     folders += [*site.getsitepackages(), site.getusersitepackages()]
     folders += [str(Path(__file__).parents[1]), *rrap_kernels.__path__]
     folders += [os.path.join(sys.prefix, name) for name in ("etc", "share")]
-    return tuple(map(_as_prefix, [*folders, *_SYSTEM_FOLDERS]))
+    return tuple(map(_as_prefix, [*folders, *_SYSTEM_FOLDERS, *_SYSTEM_PROGRAMS]))
 
 
 @functools.cache

@@ -7,23 +7,27 @@ known before a run, so those files are reported with the results.
 import functools
 import hashlib
 import os
+import re
 import stat
 import sys
+import tempfile
 import threading
 import traceback
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from types import FrameType
-from typing import Any, NamedTuple, NoReturn
+from typing import IO, Any, NamedTuple, NoReturn
+from urllib.parse import unquote, urlsplit
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.plugins.ownership import is_users_file
 from rrap_hpc.plugins.private_modules import PrivateModules
 
-# These read source for a traceback, or their caches and settings: never a plug-in's data.
-_HOUSEKEEPERS = ("numba.", "llvmlite.", "rrap_kernels.", "linecache.", "importlib.metadata.")
-# These open files in compiled code, which raises no event, but first expand `~` in Python.
+# These read their caches and settings, or source for a traceback: never a plug-in's data.
+_HOUSEKEEPERS = ("numba.", "llvmlite.", "rrap_kernels.", "importlib.metadata.")
+_SOURCE_READERS = ("linecache.",)
+# These open a file, or all the files in a folder, in compiled code.
 _COMPILED_READERS = ("pyarrow.", "polars.")
 _MOST_UNLISTED = 10
 
@@ -70,10 +74,11 @@ def _is_in(frame: FrameType, packages: tuple[str, ...]) -> bool:
     return f"{frame.f_globals.get('__name__')}.".startswith(packages)
 
 
-def _is_for_a_library(frame: FrameType | None) -> bool:
+def _is_for_a_library(path: str, frame: FrameType | None) -> bool:
     """Whether the calls that lead to a frame are a library's own business, such as its import."""
+    libraries = (*_HOUSEKEEPERS, f"{__name__}.", *(_SOURCE_READERS if path.endswith(".py") else ()))
     while frame and not is_users_file(frame.f_code.co_filename):
-        if frame.f_code.co_name == "<module>" or _is_in(frame, (*_HOUSEKEEPERS, f"{__name__}.")):
+        if frame.f_code.co_name == "<module>" or _is_in(frame, libraries):
             return True
         frame = frame.f_back
     return False
@@ -131,7 +136,12 @@ class Watch:
         self._modules = PrivateModules()
         self._read: dict[str, FileVersion] = {}
         self._written: set[str] = set()
+        self._created: set[str] = set()
         self._named: dict[str, tuple[int, ...]] = {}
+        self._updatable: dict[str, tuple[int, ...]] = {}
+        self._process = os.getpid()
+        self._read_by_forks: IO[bytes] | None = None
+        self._bytes_taken = 0
 
     def __enter__(self) -> None:
         _install_hooks()
@@ -150,7 +160,24 @@ class Watch:
             if _stamp(path) != stamp:
                 self._written.add(path)
                 self._read.pop(path, None)
-        self._named.clear()
+        self._written.update(path for path, old in self._updatable.items() if _stamp(path) != old)
+        self._written.update(path for path in self._created if not _stamp(path))
+        self._named, self._updatable = {}, {}
+        self._take_from_forks()
+
+    def prepare_for_fork(self) -> None:
+        """Open a file in which the processes that a plug-in forks list what they read."""
+        if not self._read_by_forks:
+            self._read_by_forks = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
+
+    def _take_from_forks(self) -> None:
+        if self._read_by_forks:
+            descriptor = self._read_by_forks.fileno()
+            listed = os.pread(descriptor, os.fstat(descriptor).st_size, self._bytes_taken)
+            self._bytes_taken += len(listed)
+            for path in map(os.fsdecode, listed.split(b"\0")[:-1]):
+                if path not in self._read and path not in self._written and _stamp(path):
+                    self._read[path] = version_of(path)
 
     @property
     def inputs(self) -> tuple[FileVersion, ...]:
@@ -160,7 +187,11 @@ class Watch:
     def unlisted(self, plugin_id: str, plugin: str) -> tuple[UnlistedFiles, ...]:
         """A report of the files that were read and are not in the id, if there are any."""
         known = {one.identity for one in self.listed}
-        files = [one for one in self._read.values() if one.identity not in known]
+        files = [
+            file
+            for path, file in self._read.items()
+            if file.identity not in known and path not in self._created
+        ]
         return (UnlistedFiles(plugin_id, plugin, tuple(files[:_MOST_UNLISTED])),) if files else ()
 
     def expect(self, files: Iterable[os.PathLike[str]]) -> None:
@@ -172,6 +203,8 @@ class Watch:
         if path in self._read or path in self._written:
             return
         self._read[path] = version = version_of(path)
+        if self._read_by_forks and os.getpid() != self._process and path not in self._created:
+            self._read_by_forks.write(os.fsencode(path) + b"\0")
         if any(one.path == version.path and one != version for one in self.listed):
             del self._read[path]
             raise InputError(
@@ -181,14 +214,22 @@ class Watch:
 
     def note_open(self, path: str, flags: int) -> None:
         if flags & (os.O_WRONLY | os.O_RDWR):
-            if not flags & (os.O_WRONLY | os.O_TRUNC) and _stamp(path):
-                self.note_read(path)
-            self._written.add(path)
+            self._note_writable(path, flags)
         elif path.endswith(".pyc") and "__pycache__" in path:
             # Bytecode goes by the source's size and second, and so can miss an edit.
             raise FileNotFoundError(path)
         elif _stamp(path):
             self.note_read(path)
+
+    def _note_writable(self, path: str, flags: int) -> None:
+        stamp = _stamp(path)
+        if stamp and not flags & (os.O_WRONLY | os.O_TRUNC):  # It may only be read.
+            self._updatable.setdefault(path, stamp)
+            self.note_read(path)
+        elif stamp or flags & os.O_EXCL:
+            self._written.add(path)
+        else:  # It may be a cache, which every later command only reads.
+            self._created.add(path)
 
     def note_name(self, path: str) -> None:
         """For a file that is handed to compiled code, which may read it or write it."""
@@ -224,9 +265,21 @@ def _users_paths(values: Iterable[Any]) -> Iterator[str]:
                 yield path
 
 
-def _words_of(command: Any) -> list[Any]:
-    arguments = command if isinstance(command, list | tuple) else [command]
-    return [*arguments, *(word for one in arguments for word in os.fsdecode(one).split())]
+def _words_of(command: Any, folder: Any = None) -> list[str]:
+    """Return whatever may be a file in a command that runs in that folder."""
+    arguments = [*map(os.fsdecode, command if isinstance(command, list | tuple) else [command])]
+    words = [word for text in arguments for word in re.split(r"""[\s<>|;&=,'"()]+""", text)]
+    return [os.path.join(os.fsdecode(folder or ""), word) for word in (*arguments, *words) if word]
+
+
+def _database_in(name: Any) -> list[Any]:
+    is_uri = isinstance(name, str) and name.startswith("file:")
+    return [unquote(urlsplit(name).path) if is_uri else name]
+
+
+def _files_below(path: Any) -> list[str]:
+    found = [os.path.join(folder, name) for folder, _, names in os.walk(path) for name in names]
+    return found or [path]
 
 
 # For each audit event that may lead to a read, the arguments that may be files.
@@ -234,8 +287,8 @@ _FILES_IN = {
     "open": lambda arguments: arguments[:1],
     "import": lambda arguments: arguments[1:2],  # A compiled module.
     "ctypes.dlopen": lambda arguments: arguments[:1],
-    "sqlite3.connect": lambda arguments: arguments[:1],
-    "subprocess.Popen": lambda arguments: _words_of(arguments[1]),
+    "sqlite3.connect": lambda arguments: _database_in(arguments[0]),
+    "subprocess.Popen": lambda arguments: _words_of(arguments[1], arguments[2]),
     "os.system": lambda arguments: _words_of(arguments[0]),
 }
 
@@ -243,7 +296,7 @@ _FILES_IN = {
 def _note(files: Iterable[Any], caller: FrameType | None, flags: int | None = None) -> None:
     """Tell this thread's watch of files that are opened with `flags`, or else handed on."""
     paths = [*_users_paths(files)]
-    if paths and (entry := _innermost()) and not _is_for_a_library(caller):
+    if paths and (entry := _innermost()) and not _is_for_a_library(paths[0], caller):
         for path in paths:
             entry.watch.note_name(path) if flags is None else entry.watch.note_open(path, flags)
 
@@ -252,6 +305,8 @@ def _audit(event: str, arguments: tuple[Any, ...]) -> None:
     if _entered and event in _FILES_IN:
         flags = arguments[2] if event == "open" else None
         _note(_FILES_IN[event](arguments), sys._getframe().f_back, flags)
+    elif _entered and event == "os.fork" and (entry := _innermost()):
+        entry.watch.prepare_for_fork()
 
 
 @functools.cache
@@ -262,8 +317,9 @@ def _install_hooks() -> None:
 
     @functools.wraps(expand)
     def expand_and_note(path: Any) -> Any:
+        """Compiled readers raise no event as they open a file, but first expand `~` in Python."""
         if _entered and _is_in(caller := sys._getframe(1), _COMPILED_READERS):
-            _note([expand(path)], caller)
+            _note(_files_below(expand(path)), caller)
         return expand(path)
 
     os.path.expanduser = expand_and_note

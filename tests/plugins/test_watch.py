@@ -3,7 +3,9 @@
 import importlib
 import os
 import random
+import sqlite3
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pyarrow as pa
@@ -38,6 +40,18 @@ SOURCES = {
     "printed.txt": "number = int(subprocess.check_output(['cat', 'printed.txt']))",
     "threaded.txt": "number = int(Pool().submit(np.loadtxt, 'threaded.txt').result())",
     "arrow.parquet": "import pyarrow.parquet as pq; number = len(pq.read_table('arrow.parquet'))",
+    "set/a.parquet": "import pandas as pd; number = len(pd.read_parquet('set'))",
+    "sim/in.txt": "number = int(subprocess.check_output('cat <in.txt', shell=True, cwd='sim'))",
+    "line.txt": "import linecache as c; c.clearcache(); number = int(c.getline('line.txt', 1))",
+    "updatable.txt": "number = int(open('updatable.txt', 'r+').read())",
+    "forked.txt": (
+        "import multiprocessing as m; pool = m.get_context('fork').Pool(1); "
+        "number = int(pool.apply(np.loadtxt, ['forked.txt'])); pool.terminate()"
+    ),
+    "a.db": (
+        "import sqlite3; base = sqlite3.connect('file:a.db?mode=ro', uri=True); "
+        "(number,) = base.execute('pragma user_version').fetchone()"
+    ),
 }
 HEADER = (
     "import importlib, runpy, subprocess, sys\nimport numpy as np\nfrom pathlib import Path\n"
@@ -50,6 +64,9 @@ def write(file, number):
     Path(file).parent.mkdir(parents=True, exist_ok=True)
     if file.endswith(".parquet"):
         pq.write_table(pa.table({"x": range(number)}), file)
+    elif file.endswith(".db"):
+        with closing(sqlite3.connect(file)) as base:
+            base.execute(f"pragma user_version = {number}")
     else:
         Path(file).write_text(f"number = {number}" if file.endswith(".py") else str(number))
     importlib.invalidate_caches()
@@ -268,3 +285,16 @@ def test_a_result_is_that_of_its_own_task_whatever_is_forked(plugin, ending):
     path.write_text(f"DEFAULT_BUDGET = None\n{path.read_text()}")
     table = rrap_hpc.run("algorithm.n=1,20,300", algorithm=path, workers=1, **GRID)
     assert table["evaluations"].tolist() == table["algorithm.n"].tolist() == [1, 20, 300]
+
+
+def test_a_cache_that_the_plug_in_makes_and_a_system_program_leave_its_id_alone():
+    Path("cached.py").write_text(
+        f"{HEADER}subprocess.run([sys.executable, '-V'])\n"
+        "if not Path('cache.npy').exists():\n    np.save('cache.npy', [5])\n"
+        "SIZE = int(np.load('cache.npy')[0])\n"
+        "def run(search):\n    search.evaluate(search.sample(SIZE))\n"
+    )
+    for _ in range(2):
+        table = rrap_hpc.run(algorithm="cached.py", budget=10, **GRID)
+        assert (len(table), table["runs"][0], table["warnings"][0]) == (1, 2, [])
+    assert [file.path for file in find_algorithm("cached.py").code.files] == ["cache.npy"]
