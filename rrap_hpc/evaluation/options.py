@@ -70,7 +70,9 @@ class Options:
     def laws_in_use(self) -> list[LawInUse]:
         most, in_turn = int(self.counts.sum(axis=1).max()), self.most_spares > 0
         return [
-            LawInUse(part_in_use(self.problem, part, activities).law, most, in_turn)
+            LawInUse(
+                part_in_use(self.problem, part, activities).law, most, in_turn, self.rule.required
+            )
             for part in self.parts
             for activities in self.activity_sets
         ]

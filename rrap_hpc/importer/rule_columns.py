@@ -136,7 +136,8 @@ def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str
             if own.setdefault(key, value) != value:
                 raise row.error(
                     column,
-                    f"it disagrees with another cell of subsystem {name!r}. {if_no_part(row)}",
+                    f"it disagrees with another cell of subsystem {name!r}, all of whose types "
+                    f"share one rule. Solve once with each. {if_no_part(row)}",
                 )
     for name in spec.subsystems.keys() - settings.keys():
         raise InputError(f"subsystems: {unknown('subsystem', name, settings)}")
@@ -146,14 +147,15 @@ def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str
             spec.subsystems[name].model_dump(exclude_none=True) if name in spec.subsystems else {}
         )
         required = (own | given).get("required", spec.redundancy.required)
-        own = _with_patterns_applied(own, required)
+        has_pattern, own = bool(_patterns_in(own)), _with_patterns_applied(own, required)
         if name in for_demand:
             own["min"] = max(own["min"], for_demand[name])
         limits.check(own.get("min", 0), limits.PARTS_PER_SUBSYSTEM, f"parts in subsystem {name!r}")
         for key, value in given.items():
             if own.get(key, value) != value:
+                origin = " from its pattern" if key == "min" and has_pattern else ""
                 table.diagnostics.unused.append(
-                    f"the {key} of {name!r}, which the problem's keys set"
+                    f"the {key} of {name!r}{origin}, which the problem's keys set"
                 )
         settings[name] = own | given
     return settings

@@ -62,10 +62,11 @@ class RepairedInMission(Law):
     def with_repair_rate(self, rate: float) -> Law:
         return RepairedInMission(self.scale, rate)
 
-    def log_horizon_of(self, parts: int) -> float:
-        """The mean life is longest in cold standby, where the j-th spare adds a factor of at most
-        1 + j μ / λ."""
-        factors = np.log1p(np.arange(parts) * self.repair_rate * self.scale)
+    def log_horizon_of(self, parts: int, required: int = 1) -> float:
+        """Allow for repairs. The mean life is longest in cold standby, where with k parts required
+        the j-th spare multiplies it by at most 1 + j μ / (k λ)."""
+        spares = np.arange(parts - required + 1)
+        factors = np.log1p(spares * self.repair_rate * self.scale / required)
         return super().log_horizon_of(parts) + float(factors.sum())
 
 

@@ -16,12 +16,12 @@ from rrap_hpc.problems.columns import LAW_COLUMNS
 from rrap_hpc.problems.lifetimes import law_in
 from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.problems.rate_parts import read_rates
-from rrap_hpc.problems.rules import Rule, fitted_to, rules_of
+from rrap_hpc.problems.rules import Rule, fitted_to, rules_of, with_room_for_demand
 from rrap_hpc.problems.structure import compile_structure
 from rrap_hpc.problems.validation import check_keys, check_places, fault_of_part, fault_of_rule
 from rrap_hpc.reading.fields import Record
 from rrap_hpc.reading.schema import validate
-from rrap_hpc.reliability.subsystem import Part
+from rrap_hpc.reliability.subsystem import CAPACITY, Part
 from rrap_hpc.strategies import plugged_in
 
 _NAMES = frozenset(("subsystem", "type"))
@@ -88,6 +88,9 @@ def problem_from_records(
         by_subsystem.setdefault(record.text("subsystem"), []).append(record)
     rules = rules_of(spec, by_subsystem)
     for subsystem, rule in rules.items():
+        listed = by_subsystem[subsystem] if spec.demand else ()
+        capacities = [record.number(CAPACITY) for record in listed if record.has(CAPACITY)]
+        rules[subsystem] = rule = with_room_for_demand(rule, capacities, spec)
         if reason := fault_of_rule(spec, rule, len(by_subsystem[subsystem])):
             raise InputError(f"{table_name or source}, subsystem {subsystem!r}: {reason}.")
     parts = {key: _parts(spec, rules[key], own) for key, own in by_subsystem.items()}

@@ -11,6 +11,7 @@ import numpy as np
 from rrap_hpc import limits
 from rrap_hpc.problems.problem_file import ProblemFile, SubsystemKeys
 from rrap_hpc.reading.cells import column_key
+from rrap_hpc.reliability.capacity import parts_needed
 from rrap_hpc.reliability.law import MOST_LOG_HAZARD
 from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.reliability.subsystem import Part
@@ -30,11 +31,12 @@ class Rule(NamedTuple):
     common_cause: float
     switch: Switching
     most_spares: int
+    for_demand: int = 0  # The parts that a demand needs, where the cap is counted from those.
 
     @property
     def cap(self) -> int:
         """The most parts that are ever tried: our own limit, which stands in for a missing max."""
-        return self.required + self.most_spares
+        return max(self.required, self.for_demand) + self.most_spares
 
     @property
     def counts(self) -> np.ndarray:
@@ -106,6 +108,19 @@ def rules_of(spec: ProblemFile, subsystems: Iterable[str]) -> dict[str, Rule]:
     }
 
 
+def with_room_for_demand(rule: Rule, capacities: Sequence[float], spec: ProblemFile) -> Rule:
+    """Count the spares from the parts that the demand needs, if the usual cap is too low for that,
+    or for the rule's own bounds."""
+    if not (spec.demand and any(capacities)):
+        return rule
+    highest = max(level.level for level in spec.demand)
+    needed = [parts_needed(capacity, highest) for capacity in capacities if capacity]
+    within_limit = [int(count) for count in needed if count <= limits.REQUIRED_PARTS]
+    if within_limit and max(min(needed), rule.min, rule.max or 0) > rule.cap:
+        return rule._replace(for_demand=max(within_limit))
+    return rule
+
+
 def fitted_to(rule: Rule, parts: Sequence[Part], spec: ProblemFile) -> Rule:
     """The rule, narrowed to what its parts allow: their `type_min`, and a cap at which their MTTF
     can still be worked out. With repair, each spare multiplies that."""
@@ -117,7 +132,8 @@ def fitted_to(rule: Rule, parts: Sequence[Part], spec: ProblemFile) -> Rule:
     slowest = math.prod(activity.factor for _, activity in spec.activities if activity)
 
     def is_too_long(spares: int) -> bool:
-        horizons = (law.slowed(slowest).log_horizon_of(rule.required + spares) for law in laws)
+        parts = rule.required + spares
+        horizons = (law.slowed(slowest).log_horizon_of(parts, rule.required) for law in laws)
         return max(horizons) > _MOST_LOG_LIFE
 
     spares = bisect.bisect_left(range(limits.SPARES + 1), True, key=is_too_long) - 1

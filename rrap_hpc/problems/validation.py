@@ -110,7 +110,8 @@ def fault_of_rule(spec: ProblemFile, rule: Rule, types: int) -> str:
         [
             (
                 most > rule.cap,
-                f"{most} parts with {rule.required} required are too many: the limit is "
+                f"{most} parts with {rule.cap - rule.most_spares} required are too many: the "
+                "limit is "
                 f"{rule.most_spares} spares, or {rule.cap} parts",
             ),
             (
@@ -160,7 +161,7 @@ def _check_type_minimums(name: str, parts: list[Part], rule: Rule) -> None:
         raise InputError(
             f"subsystem {name!r}: its types differ in the fewest parts to fit, as they do under "
             "N+1 with unlike capacities, and that has no meaning for a mixture. Under subsystems, "
-            "give it mixing: false, or a min."
+            "give it mixing: false."
         )
     if min(minimums) > rule.counts[-1]:
         raise InputError(

@@ -157,8 +157,8 @@ class Law(ABC):
         rarely to affect even its mean."""
         return math.log(self.time_of_hazard(np.array(_LAST_HAZARD / share)))
 
-    def log_horizon_of(self, parts: int) -> float:
-        """Likewise for a subsystem of so many."""
+    def log_horizon_of(self, parts: int, required: int = 1) -> float:
+        """Return the `log_horizon` of a subsystem of so many parts."""
         return self.log_horizon() + math.log(max(parts, 1))
 
     def kinks(self, parts_in_turn: int) -> list[float]:

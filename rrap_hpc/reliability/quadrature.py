@@ -50,6 +50,7 @@ class LawInUse(NamedTuple):
     law: Law
     parts: int
     in_turn: bool
+    required: int = 1
 
 
 def _nodes(step: float, kinks: np.ndarray, origin: float, end: float) -> np.ndarray:
@@ -76,14 +77,14 @@ def mttf_nodes(
     if not (distinct := set(laws)):  # With no part, any one time shows that nothing works.
         return np.ones(1), np.ones(1)
     origin = min(one.law.quantile(0.1 / subsystems) for one in distinct)
-    horizon = max(one.law.log_horizon_of(one.parts) for one in distinct)
+    horizon = max(one.law.log_horizon_of(one.parts, one.required) for one in distinct)
     if horizon > MOST_LOG_HAZARD:
         raise InputError(
             "with so many spares, the MTTF is too long to work out. Lower redundancy.max."
         )
     end = horizon - math.log(origin) + _MOST_LAG
     kinks = np.unique(
-        [0.0, *(kink for law, n, in_turn in distinct for kink in law.kinks(n if in_turn else 1))]
+        [0.0, *(kink for law, n, in_turn, _ in distinct for kink in law.kinks(n if in_turn else 1))]
     )
     step = 0.2
     while (end - _START * (2 * len(kinks) - 1)) / step < _MOST_NODES:

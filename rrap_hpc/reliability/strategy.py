@@ -231,7 +231,8 @@ class Assembly(NamedTuple):
 
     @property
     def laws_in_use(self) -> list[LawInUse]:
-        return [LawInUse(law, self.subsystem.size, self.spares > 0) for law in self.laws]
+        size, required = self.subsystem.size, self.subsystem.required
+        return [LawInUse(law, size, self.spares > 0, required) for law in self.laws]
 
     @property
     def spares(self) -> int:

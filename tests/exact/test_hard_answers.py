@@ -244,3 +244,27 @@ def test_a_formula_out_of_all_proportion_is_refused(formula, cause):
 def test_the_longest_chain_is_worked_out():
     row = solved("formula_by_type", usage={"volume": f"max({','.join('n' * 201)})"})
     assert row["usage"]["volume"] == 4
+
+
+def test_an_mttf_with_repair_and_600_parts_required():
+    def mean_life(spares):
+        """The sum of the mean times from each number of failed parts to the next."""
+        steps = [0.0]
+        for failed in range(spares + 1):
+            steps.append((1 + failed / 100 * steps[-1]) / ((600 + spares - failed) / 1e5))
+        return sum(steps)
+
+    part = {"subsystem": "d", "mtbf": 1e5, "mttr": 100, "required": 600, "cost": 1}
+    problem = Problem([part], objective="cost", target={"mttf": 1e6}, repair_during_mission=True)
+    row = rrap_hpc.solve(problem=problem).iloc[0]
+    assert mean_life(5) < 1e6
+    assert (row["value"], row["mttf"]) == (606, pytest.approx(mean_life(6), rel=1e-8))
+
+
+@pytest.mark.parametrize("keys", [{}, {"redundancy": {"max": 330}}])
+def test_a_demand_that_needs_300_parts(keys):
+    part = {"subsystem": "d", "capacity": 400, "mtbf": 2e4, "mttr": 200, "cost": 1}
+    question = {"objective": "cost", "target": {"availability": 0.99999}, "demand": 120_000}
+    row = rrap_hpc.solve(problem=Problem([part], **question, **keys)).iloc[0]
+    fewest = next(n for n in range(300, 400) if stats.binom.sf(299, n, 100 / 101) >= 0.99999)
+    assert (row["status"], row["value"], row["warnings"]) == ("optimal", fewest, [])
