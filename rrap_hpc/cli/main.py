@@ -183,7 +183,9 @@ def _carry_out(command: str, words: Sequence[str]) -> int:
     flags = vars(parsed)
     arguments, format, _ = (flags.pop(key) for key in ("arguments", "format", "multirun"))
     if name := flags.pop("config_name", None):  # Hydra takes a name with its suffix too.
-        arguments.append(name if os.path.isfile(name) else name.removesuffix(".yaml"))
+        stem = name.removesuffix(".yaml")
+        places = (name, os.path.join(flags.get("config_dir") or "", f"{stem}.yaml"))
+        arguments.append(next(filter(os.path.isfile, places), stem))
     if format == "table" and command in _QUICK and sys.stdout.isatty() and sys.stderr.isatty():
         INPUT_LOGGER.disabled = True  # The answer shows these, on the same screen.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
