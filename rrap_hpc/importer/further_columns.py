@@ -1,6 +1,7 @@
 """The columns that only a formula or a user's strategy reads. Their numbers are taken as they
 stand."""
 
+import itertools
 from collections.abc import Collection
 
 from rrap_hpc.errors import InputError, nearest
@@ -8,6 +9,7 @@ from rrap_hpc.formulas.parsing import GIVEN, LOG_R, N_TOTAL, ONE_MINUS_R, Node
 from rrap_hpc.problems.columns import FAILURE_BOUNDS, LIFETIME, RELIABILITY_BOUNDS, REPAIR_BOUNDS
 from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.problems.rules import Rule
+from rrap_hpc.reading.quantities import may_be_same_currency
 from rrap_hpc.reading.units import HOURS_IN, Unit, periods_in, rate_unit, time_unit
 from rrap_hpc.reliability.subsystem import Part
 from rrap_hpc.strategies import known_strategies
@@ -30,6 +32,22 @@ def _expects_percent(tree: Node, name: str) -> bool:
     return any(one in (100, 0.01) or (is_beside and one > 1) for one in numbers) or any(
         _expects_percent(one, name) for one in tree.operands
     )
+
+
+def _warn_of_unlike_money(table: Table, resource: str, names: list[str]) -> None:
+    money = [name for name in names if table.conversion(name).currency]
+    for pair in itertools.combinations(money, 2):
+        (size, sign), (other_size, other_sign) = (table.conversion(n).money_unit for n in pair)
+        is_alike = size == other_size and may_be_same_currency(sign, other_sign)
+        if not is_alike and table.with_stated_unit.isdisjoint(pair):
+            first, second = map(table.header, pair)
+            unit = table.conversion(pair[0]).amount_unit
+            table.diagnostics.warnings.append(
+                f"usage.{resource} takes {first!r} and {second!r}, which count money in different "
+                "units, and neither is converted. Once the formula allows for that, set "
+                f"{to_map(f'{pair[0]} ({unit})', first)}"
+            )
+            return
 
 
 class FurtherColumns:
@@ -102,6 +120,8 @@ class FurtherColumns:
 
     def warn_of_units(self, table: Table, used: Collection[str], base: str) -> None:
         """Where a column's numbers may not be what its formula or strategy expects."""
+        for resource, tree in self._spec.formulas.items():
+            _warn_of_unlike_money(table, resource, [name for name in tree.names if name in used])
         for name in (name for name in used if name not in table.with_stated_unit):
             if doubt := self._doubt_of_time(table, name, base) or self._doubt_of_share(table, name):
                 unit = table.conversion(name).unit or table.conversion(name).unit_of_some_cells
@@ -112,15 +132,17 @@ class FurtherColumns:
 
     def _doubt_of_time(self, table: Table, name: str, base: str) -> str:
         text = table.conversion(name).unit or table.conversion(name).unit_of_some_cells
+        lead = f"is in {text!r}"
         if not text and any(used == "t" for _, used in self._named):
-            text = table.header(name)
+            text, lead = table.header(name), "names a unit of time"
         whole = text and (time_unit(text) or rate_unit(text))
         for unit in sorted(({whole} if whole else periods_in(text)) - {Unit(base)}):
             size = ""
             if unit.factor == 1 and {unit.base, base} <= HOURS_IN.keys():
-                size = f", of which a {unit.base} has {HOURS_IN[unit.base] / HOURS_IN[base]:g}"
+                ratio = HOURS_IN[unit.base] / HOURS_IN[base]
+                size = f": the mission time in {unit.base}s is t / {ratio:g}"
             return (
-                f"is in {text!r}, and is not converted, while times and rates are in "
+                f"{lead}, and is not converted, while times and rates are in "
                 f"{f'{base}s' if base else 'no stated unit'}{size}"
             )
         return ""

@@ -1,19 +1,41 @@
 """Limits and demands that are written with a unit or a currency, as in `8 k€` or `1500 kW`."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.formulas.parsing import GIVEN
+from rrap_hpc.formulas.parsing import GIVEN, Node
 from rrap_hpc.problems.columns import LIFETIME
 from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.reading.quantities import Quantity, is_quantity, parse_quantity
+from rrap_hpc.reading.units import HOURS_IN, time_unit
 from rrap_hpc.reliability.subsystem import CAPACITY
 from rrap_hpc.tables.conversion import Conversion
 from rrap_hpc.tables.table import Table
 
 # By the key, such as limits.cost or demand.0: as it was written, and as it was read.
 Amounts = Mapping[str, tuple[str, Quantity]]
+
+
+def _rescales(tree: Node) -> bool:
+    """Whether a formula has a number that may turn its columns' money into another multiple."""
+    return tree.value in (1e3, 1e6, 1e-3, 1e-6) or any(map(_rescales, tree.operands))
+
+
+def _with_plain_durations(levels: list[Any], source: str) -> list[Any]:
+    """Turn the durations of a demand's levels into hours, if they have units."""
+    texts = [level.get("duration") if isinstance(level, dict) else None for level in levels]
+    found = [re.fullmatch(r"([\d.]+) *([^\W\de].*)", str(text).strip()) for text in texts]
+    if not any(found):
+        return levels
+    plain = []
+    for level, match in zip(levels, found, strict=True):
+        unit = time_unit(match[2]) if match else None
+        if not (match and unit and unit.base in HOURS_IN and is_quantity(match[1])):
+            raise InputError(f"{source}: demand: give every duration a unit of time, or none.")
+        plain.append(level | {"duration": float(match[1]) * unit.factor * HOURS_IN[unit.base]})
+    return plain
 
 
 def split_amounts(data: dict[str, Any], source: str) -> tuple[dict[str, Any], Amounts]:
@@ -40,7 +62,7 @@ def split_amounts(data: dict[str, Any], source: str) -> tuple[dict[str, Any], Am
             one | {"level": plain(f"demand.{k}", one["level"])}
             if isinstance(one, dict) and "level" in one
             else one
-            for k, one in enumerate(demand)
+            for k, one in enumerate(_with_plain_durations(demand, source))
         ]
     elif demand is not None:
         data["demand"] = plain("demand.0", demand)
@@ -56,12 +78,15 @@ def _conversion_of(table: Table, column: str) -> Conversion:
 
 
 def _conversion_for(table: Table, spec: ProblemFile, resource: str) -> Conversion:
-    """A formula's result is taken to be in the money of its columns."""
+    """Return the unit of a resource. A formula's is the money of its columns, if that is plain."""
     if resource not in spec.formulas:
         return _conversion_of(table, resource)
-    names = (name for name in spec.formulas[resource].names if name not in (*GIVEN, *LIFETIME))
-    columns = (_conversion_of(table, name) for name in names)
-    return next((one for one in columns if one.currency), Conversion(""))
+    tree = spec.formulas[resource]
+    names = (name for name in tree.names if name not in (*GIVEN, *LIFETIME))
+    money = [own for name in names if (own := _conversion_of(table, name)).currency]
+    if len({own.money_unit for own in money}) > 1 or _rescales(tree):
+        raise ValueError("cannot be set against a formula whose unit is not plain. Give a number")
+    return money[0] if money else Conversion("")
 
 
 def in_table_units(table: Table, spec: ProblemFile, amounts: Amounts) -> ProblemFile:
@@ -70,9 +95,10 @@ def in_table_units(table: Table, spec: ProblemFile, amounts: Amounts) -> Problem
     for key, (text, quantity) in amounts.items():
         group, _, name = key.partition(".")
         is_limit = group == "limits"
-        conversion = _conversion_for(table, spec, name if is_limit else CAPACITY)
         try:
-            value = conversion.of_key(quantity)
+            value = _conversion_for(table, spec, name if is_limit else CAPACITY).of_key(quantity)
+        except InputError:
+            raise
         except ValueError as reason:
             place = f"{table.source}: {key if is_limit else group}"
             raise InputError(f"{place}: {text!r} {reason}.") from None

@@ -15,7 +15,7 @@ from rrap_hpc.problems.columns import OUR_NAMES, RULES, USUAL_RESOURCES
 from rrap_hpc.problems.lifetimes import REPAIR_COLUMNS, WITH_REPAIR
 from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.reading.cells import without_unit
-from rrap_hpc.tables.ignoring import as_entry
+from rrap_hpc.tables.ignoring import to_map_all
 from rrap_hpc.tables.table import Table
 
 
@@ -74,9 +74,8 @@ def _without_question(
         if guessed := _guessed_columns(spec, table):
             stated = spec.model_copy(update={"columns": guessed | spec.columns})
             problem = build(_widest_question(stated, table))
-            entries = ", ".join(f"{name}: {as_entry(one)}" for name, one in guessed.items())
             problem.diagnostics[0].warnings.insert(
-                0, f"it is shown with a guess at its columns. If so, set columns: {{{entries}}}"
+                0, f"it is shown with a guess at its columns. If so, set {to_map_all(guessed)}"
             )
             return problem
     raise obstacle

@@ -14,7 +14,7 @@ from rrap_hpc.reading.quantities import CLOCK
 from rrap_hpc.reading.schema import with_keys
 from rrap_hpc.reading.units import HOURS_IN, Unit, rate_unit, time_unit
 from rrap_hpc.tables.conversion import Conversion
-from rrap_hpc.tables.ignoring import to_map
+from rrap_hpc.tables.ignoring import to_map, to_map_all
 from rrap_hpc.tables.table import Row, Table
 
 _MULTIPLIER = re.compile(r"\d\d|\d[e^]|[2-9]|fit|mill|thous|ppm|pmh|‰|\bk ?h", re.IGNORECASE)
@@ -73,6 +73,12 @@ def _header_unit(table: Table, column: str, is_timed: bool) -> Unit | None:
     if unit or text.casefold() in _NO_UNIT or (not is_timed and table.conversion(column).share):
         return unit
     restated = to_map(f"{column} (UNIT)", header)
+    if column in ("reliability", "unreliability") and time_unit(text):
+        raise InputError(
+            f"{table.source}, column {header!r}: a fixed {column} holds for the whole mission, and "
+            f"is not converted from {text}. If the mission is that long, set "
+            f"{to_map(f'{column} (-)', header)}. Otherwise give each part's failure_rate or mtbf."
+        )
     if _MULTIPLIER.search(text) or (is_timed and (time_unit(text) or rate_unit(text))):
         raise InputError(
             f"{table.source}, column {header!r}: the unit {text!r} is not understood here, and is "
@@ -162,9 +168,15 @@ def with_rates_converted(table: Table, columns: Collection[str], base: str) -> T
     return _converted(table, units, base or "".join(stated[:1]))
 
 
-def _to_give_unit(table: Table, column: str, base: str) -> str:
-    unit = f"per {base}" if column in RATES else f"{base}s"
-    return to_map(f"{column} ({unit})", table.header(column))
+def _warn_of_bare_columns(table: Table, columns: list[str], base: str) -> None:
+    units = {name: f"per {base}" if name in RATES else f"{base}s" for name in columns}
+    headers = " or ".join(repr(table.header(name)) for name in columns)
+    taken = " or ".join(dict.fromkeys(f"{'' if n in RATES else 'in '}{units[n]}" for n in columns))
+    stated = to_map_all({f"{name} ({units[name]})": table.header(name) for name in columns})
+    table.diagnostics.warnings.append(
+        f"no unit is given for the column {headers}, so it is taken to be {taken}. To confirm or "
+        f"change that, set {stated}"
+    )
 
 
 def settle_units(
@@ -193,14 +205,9 @@ def settle_units(
     if not stated:
         return _converted(table, units, ""), spec, ""
     base = stated[0] if len(bases) == 1 or stated[0] not in HOURS_IN else "hour"
-    for column in bare:
-        if table.conversion(column).unit.casefold() not in _NO_UNIT:
-            continue  # It has had a warning, for a unit that is not understood.
-        table.diagnostics.warnings.append(
-            f"no unit is given for the column {table.header(column)!r}, so it is taken to be "
-            f"{f'per {base}' if column in RATES else f'in {base}s'}. To confirm or change that, "
-            f"set {_to_give_unit(table, column, base)}"
-        )
+    # A column whose unit is not understood has had its warning.
+    if unnamed := [name for name in bare if table.conversion(name).unit.casefold() in _NO_UNIT]:
+        _warn_of_bare_columns(table, unnamed, base)
     names = {name for tree in spec.formulas.values() for name in tree.names}
     is_confirmed = any(unit.base == base for unit in key_units.values())
     if len(bases) > 1 and names & {"t", "failure_rate", "repair_rate"} and not is_confirmed:

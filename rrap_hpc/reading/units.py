@@ -102,7 +102,8 @@ def rate_unit(text: str) -> Unit | None:
 def periods_in(text: str) -> set[Unit]:
     """The units of time that a text names, as `$/year`, `kWh per day` and `€ p.a.` do."""
     text = re.sub(r"\bp\. ?a\b|\bannual(ly)?|\byearly", "/year", _tidy(text.replace("_", " ")))
-    words = re.findall(r"(?:/|\bper\b)\s*([^/\s][^/]*)|([^\W\d]{3,})", text)
+    # On its own only an English name counts, so that the tag in Price tag is no German day.
+    words = re.findall(rf"(?:/|\bper\b)\s*([^/\s][^/]*)|\b({'|'.join(HOURS_IN)}|hr|yr)s?\b", text)
     units = (time_unit(per) or time_unit((per or word).split()[0]) for per, word in words)
     return {unit for unit in units if unit and unit.base in HOURS_IN}
 

@@ -82,6 +82,11 @@ class Conversion:
         return self._first.get("currency", ("", ""))[0]
 
     @property
+    def money_unit(self) -> tuple[float, str]:
+        """The multiple and the currency of the amounts that have been read."""
+        return self.multiple, self.currency
+
+    @property
     def amount_unit(self) -> str:
         """Of amounts that have been read: their currency or unit, with any multiple."""
         if self.multiple > 1 and self.currency:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
-from rrap_hpc.reading.cells import Cell, Lines, column_key
+from rrap_hpc.reading.cells import Cell, Lines, column_key, picked
 from rrap_hpc.reading.text import clean, decode, read_bytes
+from rrap_hpc.reading.units import mentions_unit
 from rrap_hpc.tables.accounting import account_for_row
 from rrap_hpc.tables.headers import (
     SEARCH_ROWS,
@@ -142,6 +143,34 @@ def _sheet_name(sheets: dict[str, "Sheet"], path: Path, sought: Sought) -> str |
     return best[0] if best else None
 
 
+def _shape(cells: list[Cell]) -> list[int]:
+    return [k for k, cell in enumerate(cells) if isinstance(cell, float)]
+
+
+def _account_for_sheets(table: Table, others: dict[str, "Sheet"], is_chosen: bool) -> None:
+    """Name the other sheets, and warn of one that starts with a row like the table's last."""
+    last = _shape(table.rows[-1].cells)
+    for title, sheet in others.items():
+        if sheet.lines and last and _shape(sheet.lines[0][1]) == last and not is_chosen:
+            table.diagnostics.warnings.append(
+                f"the sheet {title!r} is not used, but may go on with this table. Put all parts on "
+                f"one sheet, or to leave it out, set sheet: {as_entry(table.sheet or '')}"
+            )
+        elif sheet.lines:
+            table.diagnostics.unused.append(f"sheet {title!r}")
+
+
+def _warn_of_comments(table: Table, comments: dict[tuple[int, int], str]) -> None:
+    """Warn of a comment on a number that names a unit, which may not be the header's."""
+    rows = dict(table.lines) if comments else {}
+    for (line, column), text in comments.items():
+        if isinstance(picked(rows.get(line, []), [column])[0], float) and mentions_unit(text):
+            table.diagnostics.warnings.append(
+                f"row {line}, column {table.label(column)!r} has the comment {clean(text)[:60]!r}, "
+                "which is not read. If it gives a unit, write that in the cell; then delete it"
+            )
+
+
 def _from_workbook(content: bytes, path: Path, sought: Sought) -> Table | None:
     from rrap_hpc.tables.workbooks import read_sheets
 
@@ -149,7 +178,7 @@ def _from_workbook(content: bytes, path: Path, sought: Sought) -> Table | None:
     name = _sheet_name(sheets, path, sought)
     if name is None:
         return None
-    lines, set_aside, knows_formats, is_hidden = sheets.pop(name)
+    lines, set_aside, knows_formats, comments, is_hidden = sheets.pop(name)
     if not (table := sought.table(f"{path}, sheet {name!r}", lines, "workbook")):
         return None
     table = replace(table, sheet=name if sheets else None)
@@ -160,7 +189,8 @@ def _from_workbook(content: bytes, path: Path, sought: Sought) -> Table | None:
             "this sheet is hidden, and is read since its header is the most like a parts "
             f"table's. To say which is meant, set {choices}"
         )
-    table.diagnostics.unused += [f"sheet {title!r}" for title, one in sheets.items() if one.lines]
+    _account_for_sheets(table, sheets, is_chosen=sought.sheet is not None)
+    _warn_of_comments(table, comments)
     table.diagnostics.warnings += [
         f"{row.describe()} is {set_aside[row.line]}, but is read like any other. To leave it out, "
         f"set {to_ignore(f'row {row.line}')}"

@@ -62,4 +62,9 @@ def to_ignore(*entries: str) -> str:
 
 
 def to_map(name: str, header: str) -> str:
-    return f"columns: {{{name}: {as_entry(header)}}}"
+    return to_map_all({name: header})
+
+
+def to_map_all(headers: dict[str, str]) -> str:
+    entries = ", ".join(f"{name}: {as_entry(header)}" for name, header in headers.items())
+    return f"columns: {{{entries}}}"

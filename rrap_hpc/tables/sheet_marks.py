@@ -1,5 +1,6 @@
 """What a sheet shows besides its values: formats, hidden and struck-out rows, and merged cells."""
 
+import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
@@ -40,6 +41,7 @@ class Marks:
 
     shown: dict[Place, str] = field(default_factory=dict)
     texts: dict[Place, str] = field(default_factory=dict)
+    comments: dict[Place, str] = field(default_factory=dict)
     struck: set[Place] = field(default_factory=set)
     hidden: set[int] = field(default_factory=set)
     merged: list[tuple[Place, Place]] = field(default_factory=list)
@@ -96,16 +98,30 @@ def _long_durations(xml: bytes, style: int) -> Iterator[tuple[Place, str]]:
             yield place_of(tag), f"{24 * float(days):.12g} h"
 
 
-def xlsx_sheets(archive: zipfile.ZipFile) -> dict[str, bytes]:
+def xlsx_sheets(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Return the member of the archive that holds each sheet."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "") for link in links}
     found = {}
     for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
         target = next(targets[value] for key, value in sheet.items() if key.endswith("}id"))
-        found[sheet.get("name", "")] = archive.read(
-            target[1:] if target[0] == "/" else f"xl/{target}"
-        )
+        found[sheet.get("name", "")] = target[1:] if target[0] == "/" else f"xl/{target}"
     return found
+
+
+def xlsx_comments(archive: zipfile.ZipFile, sheet: str) -> dict[Place, str]:
+    """Return the text of each comment on the sheet that is that member of the archive."""
+    folder, name = posixpath.split(sheet)
+    if (relations := f"{folder}/_rels/{name}.rels") not in archive.namelist():
+        return {}
+    links = ElementTree.fromstring(archive.read(relations))
+    targets = (link.get("Target", "") for link in links if link.get("Type", "")[-9:] == "/comments")
+    members = {posixpath.normpath(posixpath.join(folder, one)).lstrip("/") for one in targets}
+    return {
+        place_of(b' r="%b"' % comment.get("ref", "A1").encode()): "".join(comment.itertext())
+        for member in members.intersection(archive.namelist())
+        for comment in ElementTree.fromstring(archive.read(member)).iterfind(".//{*}comment")
+    }
 
 
 def _shown_by(code: str) -> str:
@@ -174,6 +190,8 @@ def _count(element: ElementTree.Element, name: str) -> int:
 def _mark_ods_cell(marks: Marks, cell: ElementTree.Element, place: Place, is_struck: bool) -> None:
     if is_struck:
         marks.struck.add(place)
+    if lines := cell.findall("{*}annotation/{*}p"):
+        marks.comments[place] = " ".join("".join(line.itertext()) for line in lines)
     text = "".join(text for line in cell.iterfind("{*}p") for text in line.itertext())
     is_error = _attribute(cell, "formula") and _ODS_ERROR.fullmatch(text)
     if is_error or any(key.endswith("}value-type") and one == "error" for key, one in cell.items()):

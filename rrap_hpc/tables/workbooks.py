@@ -30,6 +30,7 @@ class Sheet(NamedTuple):
     lines: Lines
     set_aside: dict[int, str]
     knows_formats: bool
+    comments: dict[Place, str]
     is_hidden: bool = False
 
 
@@ -69,7 +70,8 @@ def _marked(rows: Rows, marks: Marks | None, merged: list[tuple[Place, Place]]) 
         _fill_merged(rows, first, last)
     set_aside = {place[0]: "struck out" for place in own.struck if _at(rows, place) != ""}
     lines = [(line, rows[line]) for line in sorted(rows) if any(one != "" for one in rows[line])]
-    return Sheet(lines, set_aside | dict.fromkeys(own.hidden, "hidden"), marks is not None)
+    set_aside |= dict.fromkeys(own.hidden, "hidden")
+    return Sheet(lines, set_aside, marks is not None, own.comments)
 
 
 def _check_extent(xml: bytes, path: Path) -> None:
@@ -88,13 +90,12 @@ def _marks(content: bytes, path: Path) -> dict[str, Marks]:
     limits.check(unpacked, limits.UNPACKED_WORKBOOK_BYTES, f"unpacked bytes in {path}")
     if "xl/workbook.xml" not in archive.namelist():
         return sheet_marks.ods_marks(archive) if "content.xml" in archive.namelist() else {}
-    sources, styles = sheet_marks.xlsx_sheets(archive), sheet_marks.xlsx_styles(archive)
-    for xml in sources.values():
-        _check_extent(xml, path)
-    return {
-        name: sheet_marks.xlsx_marks(sheet_marks.with_addresses(xml), styles)
-        for name, xml in sources.items()
-    }
+    styles, marks = sheet_marks.xlsx_styles(archive), {}
+    for name, member in sheet_marks.xlsx_sheets(archive).items():
+        _check_extent(xml := archive.read(member), path)
+        marks[name] = sheet_marks.xlsx_marks(sheet_marks.with_addresses(xml), styles)
+        marks[name].comments = sheet_marks.xlsx_comments(archive, member)
+    return marks
 
 
 def _cell(value: Any) -> Cell:

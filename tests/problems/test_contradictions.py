@@ -11,6 +11,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import yaml
+from openpyxl.comments import Comment
 
 import rrap_hpc
 from rrap_hpc import InputError
@@ -100,6 +101,61 @@ def test_a_limit_or_a_demand_in_another_unit_is_refused():
         solved("euro.yaml", limits={"cost": "40k USD"})
 
 
+@pytest.mark.parametrize(("fitting", "formula"), [("€", "fitting / 1000"), ("k$", "fitting / 1e3")])
+def test_a_formula_over_money_in_two_units(fitting, formula):
+    name = table(f"subsystem,availability,price (k€),fitting ({fitting}) / a,0.99,2,100")
+    keys = {"usage": {"cost": f"n * (price + {formula})"}, "objective": "availability"}
+    (warning,) = solved(name, limits={"cost": 8}, **keys)["warnings"]
+    assert "count money in different units" in warning
+    row = solved(name, limits={"cost": 8}, **keys, **advice(warning))
+    assert (row["design"][0]["n"], row["warnings"]) == (3, [])
+    with pytest.raises(InputError, match="a formula whose unit is not plain"):
+        solved(name, limits={"cost": "8 k€"}, **keys)
+
+
+def test_durations_of_a_demand_may_have_units():
+    def demand(*durations):
+        return [{"level": 50 * k, "duration": time} for k, time in enumerate(durations, 1)]
+
+    plain = solved("n_plus_1.yaml", demand=demand(4, 48))["availability"]
+    assert solved("n_plus_1.yaml", demand=demand("4 hours", "2 days"))["availability"] == plain
+    with pytest.raises(InputError, match="every duration a unit of time, or none"):
+        solved("n_plus_1.yaml", demand=demand("4 hours", 2))
+
+
+def test_rates_with_no_unit_get_one_warning():
+    name = table("subsystem,failure_rate,mttr / a,1e-4,5")
+    keys = {"objective": "availability", "mission_time": "1 year", "redundancy": {"max": 1}}
+    (warning,) = solved(name, **keys)["warnings"]
+    assert solved(name, **keys, **advice(warning))["warnings"] == []
+
+
+def test_a_reliability_for_another_time_is_not_converted():
+    with pytest.raises(InputError, match="holds for the whole mission"):
+        solved(table("subsystem,Reliability (1000 h) / a,0.9"), redundancy={"max": 1})
+
+
+def test_a_comment_with_a_unit_and_a_sheet_that_goes_on():
+    book = openpyxl.Workbook()
+    book.active.append(["subsystem", "MTBF (h)"])
+    book.active.append(["a", 900])
+    book.active["B2"].comment = Comment("in days, not hours", "buyer")
+    book.active["A2"].comment = Comment("lasts for years", "buyer")
+    book.create_sheet("Parts (2)").append(["b", 500])
+    book.save("t.xlsx")
+    keys = {"mission_time": 9, "redundancy": {"max": 1}}
+    goes_on, comment = solved("t.xlsx", **keys)["warnings"]
+    assert "'Parts (2)' is not used, but may go on" in goes_on
+    assert "row 2, column 'MTBF (h)' has the comment 'in days, not hours'" in comment
+    assert solved("t.xlsx", sheet="Sheet", **keys)["warnings"] == [comment]
+
+
+def test_a_price_tag_names_no_day():
+    name = table("subsystem,MTBF (h),Price tag / a,900,2")
+    keys = {"mission_time": 9, "usage": {"cost": "n * price_tag + t"}, "limits": {"cost": 20}}
+    assert solved(name, **keys)["warnings"] == []
+
+
 def test_a_percentage_that_is_divided_again(rrap):
     (warning,) = solved("percent.yaml")["warnings"]
     assert "discount is 0.2 for 20%" in warning
@@ -114,7 +170,7 @@ def test_a_percentage_that_is_divided_again(rrap):
     ]
 
 
-@pytest.mark.parametrize("unit", ["$/year", "per year", "€ p.a.", "kWh/a", "USD per month"])
+@pytest.mark.parametrize("unit", ["$/year", "per year", "$ p.a.", "kWh/a", "USD per month"])
 def test_an_amount_for_each_year_beside_times_in_hours(unit):
     table(Path("upkeep.csv").read_text().replace("$/year", unit), "upkeep.csv")
     (warning,) = solved("upkeep.yaml")["warnings"]
