@@ -13,9 +13,10 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 def handled_by(
     handler: Callable[[int, Any], None] | None, signals: Sequence[int] = STOP_SIGNALS
 ) -> Iterator[None]:
-    """Set `handler`, if any, and at the end put back the earlier ones, whoever replaced them.
+    """Handle the signals with `handler`, if any, and put the earlier handlers back on leaving.
 
-    Only the main thread may set handlers, so elsewhere this does nothing.
+    They are put back even if other code replaced them. Only the main thread may set handlers, so in
+    any other thread this does nothing.
     """
     numbers = signals if threading.current_thread() is threading.main_thread() else ()
     earlier = {number: signal.getsignal(number) for number in numbers}

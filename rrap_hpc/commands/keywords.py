@@ -27,4 +27,5 @@ NOT_GIVEN: Any = _NotGiven()
 
 
 def stated(**keywords: Any) -> dict[str, Any]:
+    """Return the keywords that the caller gave: all but those left at `NOT_GIVEN`."""
     return {key: value for key, value in keywords.items() if value is not NOT_GIVEN}

@@ -1,4 +1,4 @@
-"""rrap run"""
+"""The command `rrap run`, which runs a grid or estimates its time."""
 
 import os
 import re
@@ -41,7 +41,10 @@ _PROBE_SECONDS_IN_ALL = 10.0
 
 
 def output_folder(options: RunOptions, words: Sequence[str], grid: Grid) -> Path:
-    """By default one named after the grid, so that repeating a command resumes it."""
+    """Return the results folder: `out`, or else one named after the experiment or the grid.
+
+    The name is the same each time, so that repeating a command resumes it.
+    """
     if options.out:
         return Path(os.path.expanduser(options.out))
     if words:
@@ -56,7 +59,10 @@ def output_folder(options: RunOptions, words: Sequence[str], grid: Grid) -> Path
 
 
 def _estimate(grid: Grid, options: RunOptions, out: Path) -> pd.DataFrame:
-    """Time one run of each kind, for as long as patience allows. Nothing is stored."""
+    """Return a dry run's one row: the counts of runs, and an estimate of their time.
+
+    One run of each kind is timed, until about `_PROBE_SECONDS_IN_ALL` are spent. Nothing is stored.
+    """
     folder = Folder(out)
     folder.check_usable()
     backlog = Backlog(grid.settings(), finished_runs(folder) if folder.exists() else {})

@@ -1,4 +1,4 @@
-"""The keys of `run` that are neither a problem's nor an algorithm's."""
+"""The keys of `run` and `solve` that belong to neither a problem nor an algorithm."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -29,6 +29,8 @@ GRID_KEYS = (*INSTANCE_KEYS, "algorithm", "seeds", "budget", "samples")
 
 
 class Shard(NamedTuple):
+    """One of the parts into which the key `shard=K/N` splits a sweep."""
+
     number: int
     shards: int
 
@@ -37,7 +39,11 @@ class Shard(NamedTuple):
         return cls(*map(int, (text or "1/1").split("/")))
 
     def select(self, identity: str, seeds: Sequence[int]) -> Sequence[int]:
-        """By identity, not position, so that a run keeps its shard when the grid grows."""
+        """Return the seeds whose tasks fall to this shard, for the setting with that id.
+
+        The choice goes by id and not by position, so that a run keeps its shard when the grid
+        grows.
+        """
         if self.shards == 1:
             return seeds
         offset = int(identity[:8], 16) - self.number
@@ -49,7 +55,7 @@ class RayOptions(Schema):
 
 
 class SweepOptions(Schema):
-    """Where and how a sweep is carried out."""
+    """The keys that say where and how a sweep is carried out."""
 
     out: str | None = None
     backend: BackendName = "auto"
@@ -82,6 +88,8 @@ class SolveOptions(SweepOptions):
 
 
 class Effort(Schema):
+    """The keys that set a run's effort: its evaluations, and the lifetimes to simulate."""
+
     budget: Annotated[int, Field(ge=1, le=limits.BUDGET)] | None = None
     samples: Samples | None = None
 
@@ -102,7 +110,7 @@ class _SeedList(Schema):
 
 
 def read_seeds(value: Any) -> Sequence[int]:
-    """A count N means 0 to N − 1; a list or a sweep names them."""
+    """Return the seeds that the key `seeds` asks for: 0 to N − 1 for a count N, or those listed."""
     if isinstance(value, list | tuple):
         return [*dict.fromkeys(validate(_SeedList, {"seeds": value}).seeds)]
     count = validate(_SeedCount, {"seeds": value}).seeds
@@ -111,8 +119,10 @@ def read_seeds(value: Any) -> Sequence[int]:
 
 
 def read_options(model: type[Model], keys: Mapping[str, Any], others: Iterable[str]) -> Model:
-    """Check a command's own keys. `others` are the keys, and groups of keys, that are read
-    elsewhere."""
+    """Check a command's own keys against `model`, and return them as an instance of it.
+
+    `others` are the keys, and groups of keys, that are read elsewhere.
+    """
     others = [*others]
     groups = {"problem", "algorithm", "factors"}.intersection(others)
     option_keys = {

@@ -1,8 +1,8 @@
-"""The tasks still to do, how long they are likely to take, and who should do which next.
+"""The tasks still to do, how long they are likely to take, and which should be done next.
 
-A lane is whatever does tasks one after another, and keeps its tables in between. It stays with one
-instance, and then with one problem, so that as little as possible is tabulated twice. Within that
-rule the longest tasks go first, so that none is left to run alone at the end.
+A lane is whatever does tasks one after another, and keeps its tables in between. A lane stays with
+one instance, and then with one problem, so that as little as possible is tabulated twice. Within
+that rule the longest tasks go first, so that none is left to run alone at the end.
 """
 
 from collections import Counter, deque
@@ -18,7 +18,7 @@ _SHORTEST_BATCH_SECONDS = 0.02
 
 
 class TaskKind(NamedTuple):
-    """Tasks of one kind are expected to take about as long as each other."""
+    """What tasks have in common if they are expected to take about as long as each other."""
 
     problem: str
     method: str
@@ -42,7 +42,7 @@ class TaskSet(Protocol):
 
 
 class Task(NamedTuple):
-    """`losses` counts the workers that have died with it."""
+    """A job with its seed. `losses` counts the workers that have died while they held the task."""
 
     setting: TaskSet
     job: Job
@@ -54,7 +54,10 @@ Record = Callable[[Task, Result], None]
 
 
 def expected_seconds(task: Task, search_seconds: float) -> float:
-    """With a rough allowance for what a run's own clock leaves out: decoding and simulation."""
+    """Return a task's whole time, estimated from the time of its search.
+
+    The rest is a rough allowance for what a run's own clock leaves out: decoding and simulation.
+    """
     return search_seconds + 2e-4 + 2e-8 * task.job.samples
 
 
@@ -65,7 +68,7 @@ def _tasks(settings: Iterable[tuple[TaskSet, Sequence[int]]]) -> Iterator[Task]:
 
 
 class _Queue:
-    """The tasks of one instance that nobody has taken."""
+    """The tasks of one instance that no lane has taken."""
 
     def __init__(self, problem: str) -> None:
         self.problem = problem
@@ -82,6 +85,7 @@ class _Queue:
         self.count += len(seeds)
 
     def take(self, seconds_of: Callable[[TaskKind], float]) -> Task:
+        """Remove and return a task: one that was put back, or else one of the longest kinds."""
         task = self._returned.popleft() if self._returned else next(self._begun, None)
         if task is None:
             self._begun = _tasks(self.settings.pop(max(self.settings, key=seconds_of)))
@@ -97,7 +101,14 @@ class _Queue:
 
 
 class Backlog:
-    """`planned` counts all the tasks, and `count` those that are not finished."""
+    """The tasks of a sweep, handed out in a good order.
+
+    It is made from pairs of a setting and its seeds. `done` has the seeds to leave out, by the
+    setting's id. `planned` counts all the tasks of those pairs. `count` counts the tasks that are
+    not finished, taken or not, and `left` counts them by kind. `examples` has a task of each kind.
+
+    A backlog is not safe to use from two threads at once.
+    """
 
     def __init__(
         self,
@@ -121,7 +132,7 @@ class Backlog:
             )
 
     def add(self, setting: TaskSet, seeds: Sequence[int]) -> None:
-        """Before any task is taken."""
+        """Add a task for each seed. This must be done before any task is taken."""
         if not seeds:
             return
         kind = setting.kind
@@ -139,12 +150,16 @@ class Backlog:
         return [*self._queues]
 
     def _seconds_of(self, kind: TaskKind) -> float:
-        """As measured; or else as measured on another problem; or else as guessed."""
+        """Return a kind's time: as measured, or else as on another problem, or else a guess."""
         known = self._seconds.get(kind) or self._seconds_elsewhere.get(kind[1:], 0.0)
         return known or self.examples[kind].job.guessed_seconds
 
     def _urgency(self, queue: _Queue) -> tuple[bool, float, int]:
-        """A problem that no lane has yet, with the longest task. A larger one wins a tie."""
+        """Return the key by which the next problem is chosen, highest first.
+
+        A problem that no lane has comes first, then the one with the longest task, then the larger
+        one.
+        """
         is_free = all(queue.problem != other.problem for other in self._lanes.values())
         longest = max(queue.settings, key=self._seconds_of)
         return is_free, self._seconds_of(longest), len(self.examples[longest].job.problem)
@@ -153,7 +168,7 @@ class Backlog:
         return sum(count * self._seconds_of(kind) for kind, count in queue.left.items())
 
     def _repays_joining(self, queue: _Queue) -> bool:
-        """A lane that joins must first make its own tables."""
+        """Whether a lane should join a queue, though it must first make its own tables."""
         is_measured = all(kind in self._seconds for kind, count in queue.left.items() if count)
         is_deserted = queue not in self._lanes.values()
         return is_deserted or not is_measured or self._work_in(queue) > queue.setup_seconds
@@ -174,7 +189,7 @@ class Backlog:
         return queue
 
     def take(self, lane: int = 0) -> Task | None:
-        """None if there is nothing for this lane at the moment."""
+        """Return the lane's next task, or None if there is nothing for this lane at the moment."""
         queue = self._lanes.get(lane)
         if not (queue and queue.count) and not (queue := self._next_queue(queue)):
             return None
@@ -185,13 +200,17 @@ class Backlog:
         return task
 
     def put_back(self, tasks: Sequence[Task]) -> None:
+        """Hand back tasks that were taken and not finished, so that they are taken again."""
         for task in reversed(tasks):
             queue = self._queues[task.setting.problem_id]
             queue.put_back(task)
             self._begun[queue] = None
 
     def take_batch(self, seconds: float, lane: int = 0) -> list[Task]:
-        """Runs for about that long. One of an untimed kind, or suspected of a crash, goes alone."""
+        """Return tasks for the lane that together take about so many seconds.
+
+        A task goes alone if its kind has not been timed, or if it is suspected of a crash.
+        """
         batch: list[Task] = []
         while seconds > 0 and len(batch) < _LARGEST_BATCH and (task := self.take(lane)):
             expected = seconds if task.losses else self._seconds.get(task.setting.kind, seconds)
@@ -203,15 +222,19 @@ class Backlog:
         return batch
 
     def batch_seconds(self, cores: int, most: float) -> float:
-        """Batches shrink toward the end, so that the cores finish together."""
+        """Return how long the next batch should take, up to `most` seconds.
+
+        Batches shrink toward the end, so that the cores finish together.
+        """
         return min(most, max(self.seconds_left() / max(cores, 1) / 4, _SHORTEST_BATCH_SECONDS))
 
     def note_setup(self, task: Task, seconds: float) -> None:
-        """The time that went by beside the run's own, which is mostly for tabulating."""
+        """Note the time that a task took beyond its own clock, which is mostly for tabulating."""
         queue = self._queues[task.setting.problem_id]
         queue.setup_seconds = max(queue.setup_seconds, seconds)
 
     def finish(self, task: Task, seconds: float) -> None:
+        """Count the task as finished, and let its time correct the estimate for its kind."""
         kind, seconds = task.setting.kind, expected_seconds(task, seconds)
         self.left[kind] -= 1
         self.count -= 1
@@ -220,5 +243,5 @@ class Backlog:
             self._seconds_elsewhere[kind[1:]] = self._seconds[kind]
 
     def seconds_left(self) -> float:
-        """On one core."""
+        """Return the time that the unfinished tasks are expected to take on one core."""
         return sum(count * self._seconds_of(kind) for kind, count in self.left.items() if count)

@@ -1,4 +1,4 @@
-"""What a back end needs to know of a task, whether that is a run or a solve."""
+"""What a back end needs to know of a job, whether that is a run or a solve."""
 
 import functools
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from rrap_hpc.problems.codec import problem_from_text
 
 
 class Job(Protocol):
-    """What a back end carries out: a run of an algorithm, or a solve."""
+    """Work that can be pickled and sent to a worker: a run of an algorithm, or a solve."""
 
     @property
     def problem(self) -> str: ...
@@ -20,24 +20,28 @@ class Job(Protocol):
 
     @property
     def guessed_seconds(self) -> float:
-        """Only to choose what goes first, until such a task has been timed."""
+        """A rough time, by which work is ordered until a task of this kind has been timed."""
 
     @property
     def keeps_own_time(self) -> bool:
-        """Whether it has a time limit of its own, in place of the sweep's."""
+        """Whether the job has a time limit of its own, in place of the sweep's."""
 
     @property
     def is_users_code(self) -> bool: ...
 
     def execute(self, seed: int, on_start: Callable[[], None] | None = None) -> Result:
-        """Never raises for a fault of the task: the result carries the error."""
+        """Do the job and return its result, which holds any error of the job's own.
+
+        A job that is under the sweep's time limit calls `on_start` when its clock should start.
+        """
 
 
 def is_isolated(job: Job, time_limit: float | None) -> bool:
-    """Whether it may crash or have to be killed, and so needs a child process."""
+    """Whether a job may crash or have to be killed, and so needs a child process."""
     return job.is_users_code or (time_limit is not None and not job.keeps_own_time)
 
 
 @functools.lru_cache(maxsize=16)
 def problem_of(text: str) -> CheckedProblem:
+    """Return the problem that a job's JSON text holds. The last few are kept for later tasks."""
     return problem_from_text(text)

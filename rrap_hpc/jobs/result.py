@@ -1,4 +1,4 @@
-"""What a task gives back. Workers import this, so it needs no Arrow."""
+"""The result of a task. Workers import this module, so it must not import Arrow."""
 
 import math
 from enum import Enum, auto
@@ -10,7 +10,7 @@ from rrap_hpc.problems.answer import Answer
 
 
 class Cause(Enum):
-    """Why a task failed."""
+    """The reason why a task failed."""
 
     EXCEPTION = auto()
     BAD_INPUT = auto()
@@ -27,6 +27,7 @@ class Failure(NamedTuple):
 
     @classmethod
     def of(cls, error: BaseException, place: str = "") -> "Failure":
+        """Return the failure for an exception. `place` says where it arose."""
         cause = Cause.BAD_INPUT if isinstance(error, InputError) else Cause.EXCEPTION
         return cls(cause, type(error).__name__, f"{str(error)[:2000]}{place}")
 

@@ -1,4 +1,4 @@
-"""Carry out one run. Every back end ends up here."""
+"""One run of an algorithm on a problem, which is the same code on every back end."""
 
 import json
 import os
@@ -29,7 +29,7 @@ _EVALUATIONS_WITHOUT_BUDGET = 100_000
 
 
 class RunJob(NamedTuple):
-    """With a seed, all that decides a run. It is plain data: `problem` is JSON text."""
+    """Everything but the seed that decides a run. It is plain data: `problem` is JSON text."""
 
     problem: str
     code: Code
@@ -57,7 +57,7 @@ class RunJob(NamedTuple):
 
 
 def unlisted_in(text: str) -> tuple[UnlistedFiles, ...]:
-    """The files that a problem's strategies have read in this process, and that are in no id."""
+    """Return the files that a problem's strategies have read in this process, and no id covers."""
     try:
         return problem_of(text).unlisted
     except Exception:  # The task has met the same error, and reports it.
@@ -65,7 +65,11 @@ def unlisted_in(text: str) -> tuple[UnlistedFiles, ...]:
 
 
 def search_to_the_end(search: Search, run: Callable[..., Any], parameters: dict[str, Any]) -> None:
-    """An algorithm that returns with budget left is started again, so all get the same effort."""
+    """Run an algorithm until its budget is spent, or once if there is no budget.
+
+    An algorithm that returns with budget left is started again, so that all get the same effort.
+    The restarts end if one of them evaluates nothing.
+    """
     process = os.getpid()
     try:
         while True:
@@ -96,6 +100,7 @@ def _front_text(model: Model, genes: np.ndarray) -> str:
 
 
 def _with_best_design(model: Model, search: Search, job: RunJob, result: Result) -> Result:
+    """Return the result with the search's best feasible design, if any, and what describes it."""
     genes, problem = search.best, model.problem
     if genes is None:
         return result

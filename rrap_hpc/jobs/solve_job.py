@@ -1,4 +1,4 @@
-"""A solve as a task, for `solve` and for the optima that runs are measured against."""
+"""The job of solving a problem, for `solve` and for the optima that runs are measured against."""
 
 import signal
 from collections.abc import Callable
@@ -15,8 +15,10 @@ OPTIMUM_SECONDS = 3.0
 
 
 def answer_in_full_time(problem: CheckedProblem, time_limit: float) -> Answer:
-    """A solve that was suspended, and then ran out of time, gets its time once more. Otherwise it
-    would be stored as all that this time limit can give."""
+    """Solve a problem, and solve it again if the process was suspended and the time then ran out.
+
+    The first answer would otherwise be stored as all that this time limit can give.
+    """
     continued: list[int] = []
     with handled_by(lambda number, _: continued.append(number), [signal.SIGCONT]):
         found = answer(problem, time_limit)

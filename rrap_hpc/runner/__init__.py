@@ -1,1 +1,1 @@
-"""Expand a grid lazily and carry out its runs, here or on Ray."""
+"""Expand a command's keys into runs or solves, hand them to a back end, and store the results."""

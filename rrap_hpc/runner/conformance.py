@@ -34,6 +34,8 @@ _SECONDS = 60.0
 def _faults(
     algorithm: Algorithm, problem: CheckedProblem, parameters: dict[str, Any], executor: Executor
 ) -> list[str]:
+    """Return a phrase for each check that the algorithm fails on one problem."""
+
     def run(seed: int, budget: int = _BUDGET) -> Any:
         job = RunJob(problem.as_text(), algorithm.code, parameters, budget, 0)
         return executor.run(job, seed, _SECONDS if algorithm.code.source else None)._replace(

@@ -24,7 +24,7 @@ _ADVICE = "Split the grid over several commands."
 
 
 class Variant(NamedTuple):
-    """An algorithm with everything settled but the problem and the seed."""
+    """An algorithm with its parameters, budget and samples: all of a run but problem and seed."""
 
     id: str
     algorithm: Algorithm
@@ -34,12 +34,13 @@ class Variant(NamedTuple):
 
     @property
     def settings(self) -> dict[str, Any]:
+        """The variant's values as a stored run has them, by column name."""
         parameters = {f"algorithm.{key}": scalar(value) for key, value in self.parameters.items()}
         return parameters | {"budget": self.budget, "samples": self.samples}
 
 
 class Setting(NamedTuple):
-    """The runs that differ only in their seed."""
+    """A variant on an instance: the runs that differ only in their seed."""
 
     id: str
     instance: Instance
@@ -62,7 +63,7 @@ class Setting(NamedTuple):
         return self.instance.problem.id
 
     def columns(self) -> dict[str, Any]:
-        """What its stored runs have in common."""
+        """Return the columns that all the setting's stored runs have in common."""
         problem, code = self.instance.problem, self.variant.algorithm.code
         return {
             "setting_id": self.id,
@@ -77,6 +78,7 @@ class Setting(NamedTuple):
 
 
 def _variants(algorithm: Algorithm, problem_name: str, keys: Mapping[str, Any]) -> list[Variant]:
+    """Return a variant for each combination of the algorithm's swept parameters and efforts."""
     given = {
         key: value
         for key, value in under("algorithm", keys).items()
@@ -101,7 +103,10 @@ def _effort_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Block:
-    """One product of instances, variants and seeds."""
+    """One product of instances, variants and seeds.
+
+    Making a block checks its size, and `expand` then reads its problems.
+    """
 
     def __init__(self, keys: Mapping[str, Any]) -> None:
         self.keys = keys
@@ -120,6 +125,11 @@ class Block:
         limits.check(variants, limits.SETTINGS, "algorithm settings", _ADVICE)
 
     def expand(self) -> None:
+        """Read the instances, and find the variants that suit each.
+
+        An unsuited algorithm is an error, unless a pattern chose the problems or the algorithms. It
+        is then noted in `skipped`.
+        """
         self.instances = expand_instances(self.keys)
         self.variants: dict[str, list[Variant]] = {}
         self.skipped: dict[str, dict[str, str]] = {}
@@ -153,6 +163,8 @@ class Block:
 
 
 class Grid:
+    """All the runs of a command: a block for each of its mappings of keys."""
+
     def __init__(self, grids: Sequence[Mapping[str, Any]], shard: str | None = None) -> None:
         self.blocks = [*map(Block, grids)]
         self.shard = Shard.of(shard)
@@ -205,21 +217,22 @@ class Grid:
             say(f"Skipped as unsuited: {', '.join(names)} on {problems}.")
 
     def variants(self) -> Iterator[Variant]:
+        """Return each distinct variant once."""
         lists = (variants for block in self.blocks for variants in block.variants.values())
         return iter({variant.id: variant for variants in lists for variant in variants}.values())
 
     def plugin_ids(self) -> set[str]:
-        """The digests of the users' algorithms and strategies."""
+        """Return the digests of the users' algorithms and strategies."""
         ids = {one.code.digest for block in self.blocks for one in block.algorithms}
         return ids.union(*(one.problem.plugin_ids for one in self.instances.values())) - {""}
 
     def setting_values(self) -> Iterator[dict[str, Any]]:
-        """Every value of every setting column."""
+        """Yield each instance's and each variant's settings, which decide the columns' types."""
         yield from (instance.settings for block in self.blocks for instance in block.instances)
         yield from (variant.settings for variant in self.variants())
 
     def given_keys(self) -> list[str]:
-        """The keys that the user set, which a summary should show."""
+        """Return the keys that the user set, which a summary should show."""
         keys = [
             key for block in self.blocks for instance in block.instances for key in instance.given
         ]
@@ -227,7 +240,7 @@ class Grid:
         return [*dict.fromkeys(keys)]
 
     def settings(self) -> Iterator[tuple[Setting, Sequence[int]]]:
-        """Each setting with this shard's seeds. No run comes twice."""
+        """Yield each setting with its seeds in this shard. No run comes twice."""
         earlier: dict[str, list[Sequence[int]]] = {}
         for block in self.blocks:
             for setting in block.settings():

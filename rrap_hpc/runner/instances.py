@@ -21,6 +21,8 @@ from rrap_hpc.reading.schema import Schema, flattened, validate
 
 
 class Instance:
+    """A problem with one value for each of its overridden keys."""
+
     def __init__(
         self,
         source: ProblemSource,
@@ -53,6 +55,7 @@ class Instance:
 
     @cached_property
     def settings(self) -> dict[str, Any]:
+        """The limits and the overridden keys, as a stored run has them, by column name."""
         return flattened(self.problem.spec.limits, "problem.limits.") | self.given
 
     @cached_property
@@ -65,6 +68,7 @@ class Instance:
 
 
 def count_instances(keys: Mapping[str, Any]) -> int:
+    """Return the number of instances that the keys ask for, and refuse too many."""
     count = len(selected_names(keys, "problem")) * count_combinations(under("problem", keys))
     limits.check(
         count, limits.INSTANCES, "problem instances", "Split the sweep over several commands."
@@ -83,7 +87,10 @@ def is_strict(keys: Mapping[str, Any]) -> bool:
 
 
 def expand_instances(keys: Mapping[str, Any], is_preview: bool = False) -> list[Instance]:
-    """With `strict` among the keys, one that has a warning is refused."""
+    """Return an instance for each problem and each combination of its swept keys.
+
+    With `strict` among the keys, a warning about any instance is raised as an error.
+    """
     count_instances(keys)
     plugins = load_plugins(keys.get("plugins"))
     sources = [source_of(name).with_plugins(plugins) for name in selected_names(keys, "problem")]

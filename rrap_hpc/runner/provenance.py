@@ -1,4 +1,4 @@
-"""What a results folder keeps, besides the runs, so that they can be understood and repeated."""
+"""The records that a results folder keeps so that its runs can be understood and repeated."""
 
 import platform
 import shlex
@@ -21,6 +21,7 @@ _PACKAGES = ("numpy", "numba", "llvmlite", "scipy", "pandas", "pyarrow", "hydra-
 
 
 def _in_grammar(value: Any) -> str:
+    """Return a value as it is written in Hydra's override grammar."""
     if isinstance(value, SweptValues):
         return ",".join(map(_in_grammar, value))
     if isinstance(value, list | tuple):
@@ -35,7 +36,7 @@ def _in_grammar(value: Any) -> str:
 
 
 def command_line(name: str, arguments: Iterable[Any], keywords: Mapping[str, Any]) -> str:
-    """The shell command that does what this call does."""
+    """Return the shell command that does the same as a call from Python."""
     words = [
         str(item)
         for entry in arguments
@@ -65,7 +66,10 @@ def _instance_record(alike: list[Instance]) -> dict[str, Any]:
 
 
 def instance_records(instances: Iterable[Instance]) -> dict[str, dict[str, Any]]:
-    """By id. Tables that read as the same problem share a record, with the remarks of all."""
+    """Return the record to store for each problem id.
+
+    Tables that read as the same problem share a record, with the remarks of all of them.
+    """
     by_id: dict[str, list[Instance]] = {}
     for instance in instances:
         by_id.setdefault(instance.problem.id, []).append(instance)
@@ -73,6 +77,7 @@ def instance_records(instances: Iterable[Instance]) -> dict[str, dict[str, Any]]
 
 
 def environment_record() -> dict[str, Any]:
+    """Return the present time, the platform, the packages' versions and the revision."""
     versions = {"rrap-hpc": VERSION, "python": platform.python_version()}
     return {
         "started": datetime.now(UTC).isoformat(),
@@ -83,6 +88,7 @@ def environment_record() -> dict[str, Any]:
 
 
 def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> dict[str, Any]:
+    """Return a command's record, with its environment, options, grids and plug-ins' sources."""
     grids = []
     for block in grid.blocks:
         # Instances of one problem may differ in the algorithms that suit them.

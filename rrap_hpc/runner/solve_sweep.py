@@ -27,7 +27,10 @@ _UNUSED_TARGET = "the key target is not used: a front goes over all that can be 
 
 
 class SolveSweep:
-    """`answers` and `errors` fill up, by problem id, as the instances end."""
+    """A sweep that solves instances, or with `front` finds their fronts.
+
+    `answers` and `errors` fill up, by problem id, as the instances end.
+    """
 
     def __init__(self, instances: list[Instance], options: SolveOptions, front: bool) -> None:
         shown: set[str] = set()
@@ -48,6 +51,7 @@ class SolveSweep:
         return [*dict.fromkeys([*problem.warnings, *self._unlisted.warnings(problem.plugin_ids)])]
 
     def settings(self) -> Iterator[tuple[SolveSetting, Sequence[int]]]:
+        """Yield the solve of each distinct problem in this shard, with its one seed."""
         shard = Shard.of(self._options.shard)
         problems = {instance.problem.id: instance.problem for instance in self.instances}
         for key, problem in problems.items():
@@ -55,6 +59,7 @@ class SolveSweep:
                 yield SolveSetting.of(key, problem, self._options.time_limit), seeds
 
     def _prepare_folder(self, folder: Folder, command: dict[str, Any]) -> None:
+        """Store the instances and the command, and load the stored answers that are settled."""
         for key, record in instance_records(self.instances).items():
             folder.keep_instance(key, record)
             if (stored := folder.optimum(key)) and stored.settles(self._options.time_limit):
@@ -68,7 +73,10 @@ class SolveSweep:
         folder.add_command(command | environment_record() | {"options": options, "solves": asked})
 
     def store(self, command: dict[str, Any], parent: Path) -> Path:
-        """Afterwards, for a sweep that had no folder. It gets one named after its instances."""
+        """Store the answers of a sweep that ran with no folder, and return the folder that it gets.
+
+        The folder lies in `parent`, and is named after the instances.
+        """
         name = re.sub(r"[^\w-]", "_", self.instances[0].problem.name[:60])
         identity = digest([instance.problem.id for instance in self.instances])
         folder = Folder(parent / f"{name}-solved-{identity[:8]}")
@@ -79,7 +87,10 @@ class SolveSweep:
         return folder.path
 
     def run(self, command: dict[str, Any]) -> int:
-        """Returns how many instances failed. Without a folder, bad input is raised instead."""
+        """Solve the instances that have no stored answer, and return the number that failed.
+
+        Without a folder, bad input is raised as an InputError, and not counted as a failure.
+        """
         options = self._options
         folder = Folder(options.out) if options.out else None
         if not folder and "backend" not in options.model_fields_set and not options.ray.address:

@@ -28,6 +28,8 @@ _ERRORS_SHOWN_PER_KIND = 10
 
 
 class SolveSetting(NamedTuple):
+    """The solve of one instance, in the form that a backlog takes."""
+
     id: str
     problem_id: str
     kind: TaskKind
@@ -40,13 +42,14 @@ class SolveSetting(NamedTuple):
 
 
 def interrupt(*_: Any) -> None:
-    """The first signal stops the sweep; more are ignored, so that saving is not cut short."""
+    """Stop the sweep at the first signal, and ignore more, so that saving is not cut short."""
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt
 
 
 def announce(backlog: Backlog, unit: str, out: Path) -> None:
+    """Say how many tasks are to do, how many are already done, and where they are stored."""
     done = backlog.planned - backlog.count
     already = f", {done:,} already done" if done else ""
     say(f"{counted(backlog.count, unit)} to do{already}, in {out}.")
@@ -74,6 +77,7 @@ def reporting(record: Record, unit: str, total: int) -> Iterator[Record]:
 def _missing_optima(
     folder: Folder, grid: Grid, problem_ids: Iterable[str], seconds: float | None
 ) -> Iterator[SolveSetting]:
+    """Yield a solve for each of the problems whose optimum the folder lacks."""
     seconds = OPTIMUM_SECONDS if seconds is None else seconds
     for key in problem_ids if seconds else ():
         if folder.has_optimum(key, seconds):

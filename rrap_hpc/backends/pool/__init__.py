@@ -1,1 +1,1 @@
-"""The back end that uses this machine's cores, through child processes."""
+"""Child processes on this machine's cores, and the threads that feed them tasks."""

@@ -1,7 +1,7 @@
-"""What a child process does: batches of tasks, until its connection closes.
+"""The main loop of a child process, which runs batches of tasks until its connection closes.
 
-It sends lists of results, and an `End` after each batch. Under a time limit it also sends whether
-the run's clock should tick.
+The child sends lists of results, and a `BatchEnd` after each batch. Under a time limit it also
+sends a bool, which says whether the run's clock should tick.
 """
 
 import contextlib
@@ -28,18 +28,22 @@ _MOST_LEAKED_BYTES = 300_000_000
 
 
 class Batch(NamedTuple):
+    """The work that a child is sent: pairs of a job and a seed, and the threads for each."""
+
     tasks: list[tuple[Job, int]]
     time_limit: float | None
     threads: int
 
 
 class BatchEnd(NamedTuple):
+    """The last message of a batch. `has_leaked` asks for a new child, to free memory."""
+
     results: list[Result]
     has_leaked: bool
 
 
 def warm_up() -> None:
-    """In the fork server: what every child would otherwise do before its first kernel."""
+    """Do once, in the fork server, what every child would otherwise do before its first kernel."""
     cpu_target.target_context.refresh()
     gc.freeze()
 
@@ -60,7 +64,7 @@ class _Worker:
         Compiler.on_compile = lambda: None  # The driver announces it, once for all its children.
 
     def _disconnect(self) -> None:
-        """In a process that a plug-in has forked, which must not speak for this one."""
+        """Close the connection in a plug-in's fork, so that only the child sends on it."""
         self._is_timed = False
         self._connection.close()
 
@@ -84,6 +88,7 @@ class _Worker:
         return result
 
     def run_batch(self, batch: Batch) -> None:
+        """Run the batch and send its results, stopping early if time or memory runs short."""
         results: list[Result] = []
         started, was_isolated = time.perf_counter(), False
         for job, seed in batch.tasks:
@@ -102,6 +107,7 @@ class _Worker:
 
 
 def serve(connection: Connection) -> None:
+    """Run the batches that arrive on the connection, until it closes."""
     worker = _Worker(connection)
     with contextlib.suppress(EOFError, ConnectionError):
         while True:

@@ -1,4 +1,4 @@
-"""Carry out tasks in this process, or in a child that can be lost.
+"""Carry out tasks in this process, or in a child process whose death does no harm.
 
 Users' code and runs with a time limit always get a child. A crash or a hang then costs that one
 run, on every back end.
@@ -24,7 +24,11 @@ def _never() -> bool:
 
 
 class Executor:
-    """One task at a time."""
+    """A runner of one task at a time, which keeps one child process for the tasks that need it.
+
+    Its methods stop waiting for the child once `is_cancelled()` is true. The child may then still
+    be at work, so the executor must be closed.
+    """
 
     def __init__(self) -> None:
         self._child: Child | None = None
@@ -36,13 +40,14 @@ class Executor:
         time_limit: float | None,
         is_cancelled: Callable[[], bool] = _never,
     ) -> Result:
-        """In this process where that is safe."""
+        """Return the result of one task, which runs in this process unless it needs a child."""
         if not is_isolated(job, time_limit):
             return job.execute(seed)
         results = [*self.run_in_child([(job, seed)], time_limit, thread_count(), is_cancelled)]
         return results[0] if results else Result(seed, failure=Failure.crash("it was stopped."))
 
     def start(self) -> Child:
+        """Return the child process, starting one if there is none."""
         self._child = self._child or Child()
         return self._child
 
@@ -53,7 +58,11 @@ class Executor:
         threads: int,
         is_cancelled: Callable[[], bool] = _never,
     ) -> Iterator[Result]:
-        """The results of the first tasks, at least one."""
+        """Yield the results of the first tasks, in order: at least one, unless cancelled.
+
+        The rest are left undone after a crash or a timeout, or if the batch takes too long or leaks
+        too much memory.
+        """
         child, done = self.start(), 0
         spent, is_ticking = 0.0, False
         try:
@@ -100,6 +109,7 @@ class Executor:
             self.close()
 
     def close(self) -> None:
+        """End the child process, if there is one. A later task starts another."""
         child, self._child = self._child, None
         if child:
             child.end()

@@ -1,4 +1,4 @@
-"""Start child processes in milliseconds, by forking them from one that has done the imports.
+"""Start child processes in milliseconds, by forking them from a server that has done the imports.
 
 The driver itself is not forked, since it has threads, and may be a user's program. Unlike
 multiprocessing's fork server, this one does not import that program again. The module imports
@@ -28,6 +28,7 @@ _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": 
 
 
 def _become_child(child_module: Any, descriptors: list[int], surroundings: Any) -> NoReturn:
+    """Give a new fork the driver's folder, environment and standard error, and serve tasks."""
     try:
         os.setsid()
         if sys.platform == "linux":  # Do not outlive a killed fork server.
@@ -48,14 +49,17 @@ def _become_child(child_module: Any, descriptors: list[int], surroundings: Any) 
 
 
 def _kill(child: int) -> None:
-    """With its own children. It may not have its own process group yet."""
+    """Kill a child and its process group. A child that has just been forked has no group yet."""
     for send in (os.killpg, os.kill):
         with contextlib.suppress(ProcessLookupError, PermissionError):
             send(child, signal.SIGKILL)
 
 
 def _serve(descriptor: int) -> NoReturn:
-    """The fork server's own process. A child is reaped only at `end`, so its id stays its own."""
+    """Answer the driver's requests to fork, watch and end children: the fork server's main loop.
+
+    A child is reaped only at the request `end`, so until then no other process can get its id.
+    """
     child_module = importlib.import_module(_CHILD_MODULE)
     child_module.warm_up()
     connection = Connection(descriptor)
@@ -94,6 +98,8 @@ def _serve(descriptor: int) -> NoReturn:
 
 
 class _ForkServer:
+    """The driver's handle on the fork server's process."""
+
     def __init__(self) -> None:
         self._connection, far_end = Pipe()
         self._lock = threading.Lock()
@@ -113,6 +119,10 @@ class _ForkServer:
             )
 
     def ask(self, request: str, argument: Any, descriptors: tuple[int, ...] = ()) -> Any:
+        """Send a request, with any file descriptors, and return the answer.
+
+        Raises ChildProcessError if the fork server has ended.
+        """
         with self._lock:
             try:
                 self._connection.send((request, argument))
@@ -147,7 +157,7 @@ def _running_server() -> _ForkServer:
 
 
 def start_early() -> None:
-    """For a command that is likely to need children, and has its own imports still to do."""
+    """Start the fork server now, so that its imports overlap with those of the command."""
     global is_started_early
     with contextlib.suppress(OSError):
         _running_server()
@@ -161,7 +171,7 @@ def _close_server() -> None:
 
 
 def _forget_server() -> None:
-    """A fork of the user's program needs a fork server of its own."""
+    """Drop the parent's fork server in a fork of the user's program, which needs its own."""
     global _fork_server, _start_lock
     if _fork_server:
         _fork_server._connection.close()
@@ -172,7 +182,10 @@ os.register_at_fork(after_in_child=_forget_server)
 
 
 class Child:
-    """A process that serves `connection`, in the caller's present folder and environment."""
+    """A child process that runs the batches sent on `connection`.
+
+    It has the folder, environment and `sys.path` that the caller had when the child was made.
+    """
 
     def __init__(self) -> None:
         try:
@@ -200,7 +213,7 @@ class Child:
             return True
 
     def end(self) -> int:
-        """Kill it if it still runs, and give its exit status, or minus the signal that ended it."""
+        """Kill the child if it runs, and return its exit status, or minus the fatal signal."""
         self.connection.close()
         try:
             return self._fork_server.ask("end", self._id)

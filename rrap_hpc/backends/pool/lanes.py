@@ -1,6 +1,6 @@
-"""Work off a backlog on this machine, in lanes that each feed one child process.
+"""Carry out backlogs on this machine, in lanes: threads that each feed one child process.
 
-The first lane is the calling thread. Until children are to be had, it does tasks in this process,
+The first lane is the calling thread. Until another lane has a child, it does tasks in this process,
 so work begins at once, and a tiny sweep starts no process at all.
 """
 
@@ -18,7 +18,8 @@ from rrap_hpc.messages import announce_compiling, warn
 from rrap_kernels.runtime.jit import last_compile
 from rrap_kernels.runtime.threads import limited_to
 
-# About what children take to load their kernels. A sweep that ends sooner is better without them.
+# The first lane works alone for about as long as children take to load their kernels, since a
+# sweep that ends sooner is better without them.
 SECONDS_ALONE: float | None = 0.1
 _BATCH_SECONDS = 0.25
 _IDLE_SECONDS = 0.02
@@ -56,6 +57,8 @@ class _Executors:
 
 
 class _Lanes:
+    """The lanes at work on one backlog."""
+
     def __init__(
         self,
         executors: _Executors,
@@ -68,14 +71,17 @@ class _Lanes:
         self._backlog, self._record, self._time_limit = backlog, record, time_limit
         self._count = min(cores, backlog.count)
         self._threads_each = cores // self._count
-        self._lock = threading.Lock()  # At the backlog and the record.
+        self._lock = threading.Lock()  # Guards the backlog and calls of `record`.
         self._is_over, self._has_tried_children = threading.Event(), threading.Event()
         self._followers: list[threading.Thread] = []
         self._compiled = last_compile()
         self._error: BaseException | None = None
 
     def _record_or_retry(self, task: Task, result: Result) -> None:
-        """Our own code does not crash by itself, so such a task gets further tries."""
+        """Record the result, or put the task back if built-in code crashed and has tries left.
+
+        Built-in code does not crash by itself, so the cause is likely to lie outside the task.
+        """
         has_crashed = result.failure and result.failure.cause is Cause.CRASH
         if has_crashed and not task.job.is_users_code and task.losses + 1 < MOST_LOSSES:
             self._backlog.put_back([task._replace(losses=task.losses + 1)])
@@ -85,6 +91,7 @@ class _Lanes:
             self._is_over.set()
 
     def _collect(self, batch: list[Task], results: Iterable[Result], started: float) -> None:
+        """Record the results of a batch's first tasks as they come, and put the rest back."""
         done = 0
         for result in results:
             with self._lock:
@@ -123,7 +130,7 @@ class _Lanes:
         self._collect([task], [result], started)
 
     def _is_cancelled(self) -> bool:
-        if last_compile() != self._compiled:  # Said here, so that it is said once.
+        if last_compile() != self._compiled:  # Children leave it to the driver to say.
             announce_compiling()
         return self._is_over.is_set()
 
@@ -139,6 +146,7 @@ class _Lanes:
             self._end()
 
     def _lead(self) -> None:
+        """Work as the first lane, which does single tasks itself while children are lacking."""
         with self._executors.borrow(0) as executor:
             while not (self._is_over.is_set() or self._followers):
                 self._do_one_here(executor)
@@ -159,11 +167,12 @@ class _Lanes:
         return True
 
     def _do_batches(self, lane: int, executor: Executor) -> None:
-        """Until the end, or until a child cannot be had."""
+        """Send batches to the lane's child until all is done, or no child can be started."""
         while not self._is_over.is_set() and self._start_child(executor):
             self._do_batch(lane, executor)
 
     def _follow(self, lane: int, delay: float | None) -> None:
+        """Work as one of the other lanes, in a thread of its own."""
         if self._is_over.wait(delay):
             return
         try:
@@ -179,7 +188,10 @@ class _Lanes:
             self._has_tried_children.set()
 
     def _end(self) -> None:
-        """Nothing is recorded after this. A lane that still waits for its child ends by itself."""
+        """Stop recording results, and wait for the lanes that have a child.
+
+        A lane that still waits for its child ends by itself.
+        """
         with self._lock:
             self._is_over.set()
         for thread in self._followers:

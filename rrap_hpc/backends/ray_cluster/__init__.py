@@ -1,1 +1,1 @@
-"""The back end that uses Ray, on this machine or on a cluster."""
+"""Start or join Ray, watch its nodes, and feed tasks to its workers."""

@@ -1,4 +1,4 @@
-"""Feed batches of runs to Ray, and outlive the loss of workers and nodes."""
+"""Feed batches of tasks to Ray, and survive the loss of workers and nodes."""
 
 import itertools
 import math
@@ -24,11 +24,15 @@ _BATCHES_REMEMBERED = 10_000
 
 
 def _trial_function(expected: str, is_local: bool) -> Callable[[], str]:
-    """A closure travels by value, so it runs even where another version is installed, or none."""
+    """Return the function that prepares a Ray worker, and checks that it has the expected build.
+
+    It is a closure, which Ray sends by value, so it runs even on a node that has another version of
+    rrap-hpc, or none.
+    """
     folder, path = os.getcwd(), [*map(os.path.abspath, sys.path)]
 
     def rrap_trial() -> str:
-        """Make this worker ready. Returns why it cannot work, if so."""
+        """Prepare this worker, and return the reason why it cannot work, or an empty string."""
         if "RRAP_USER_HOME" in os.environ:  # Ray's private home is not the one users' code expects.
             os.environ["HOME"] = os.environ["RRAP_USER_HOME"]
         if is_local:
@@ -49,8 +53,10 @@ def _trial_function(expected: str, is_local: bool) -> Callable[[], str]:
 
 
 def _batch_function(trial: Callable[[], str]) -> Callable[..., Any]:
+    """Return the function that a Ray worker calls for each batch. It too is sent by value."""
+
     def rrap_batch(payload: bytes, time_limit: float | None, beacon: Any, number: int) -> Any:
-        """The results; or, if this node cannot work, its id and why."""
+        """Return the batch's results, or the node's id and its fault if the node cannot work."""
         import ray
 
         node = ray.get_runtime_context().get_node_id()
@@ -71,7 +77,7 @@ class _Batch(NamedTuple):
 
 
 class Dispatcher:
-    """Sends batches of tasks to a Ray that is already running, and collects their results.
+    """The sender of batches to a Ray that is already running, and the collector of their results.
 
     `workers` limits the batches that run at once. `is_local` says that no cluster was named, so
     that Ray's workers may take the driver's `sys.path`.
@@ -113,7 +119,7 @@ class Dispatcher:
     def _send(self, tasks: list[Task], time_limit: float | None) -> None:
         batch = _Batch(next(self._numbers), tasks, len(self.nodes.faults))
         if batch.number % _BATCHES_REMEMBERED == 0:
-            self._ask_for_locations()  # Which makes the beacon forget the batches that have ended.
+            self._ask_for_locations()  # This makes the beacon forget the batches that have ended.
         remote_batch = self._remote_batch
         if selector := self.nodes.selector:
             remote_batch = remote_batch.options(label_selector=selector)
@@ -122,7 +128,10 @@ class Dispatcher:
         self._in_flight[reference] = batch
 
     def _take_back_lost(self, backlog: Backlog) -> None:
-        """A batch that has not started may be on its way to a lost node, and comes back too."""
+        """Cancel the batches that are on a lost node, and put their tasks back.
+
+        A batch that has not started may be on its way to a lost node, and is taken back too.
+        """
         try:
             locations = self._ray.get(self._ask_for_locations(), timeout=_SECONDS_FOR_AN_ANSWER)
         except self._ray.exceptions.RayError:
@@ -149,7 +158,7 @@ class Dispatcher:
             backlog.put_back(batch.tasks[len(results) :])
 
     def _results(self, reference: Any, batch: _Batch) -> list[Result]:
-        """Of the batch's first runs."""
+        """Return the results of an ended batch's first tasks. There may be none."""
         try:
             results = self._ray.get(reference)
         except self._ray.exceptions.RayError as error:
@@ -161,7 +170,11 @@ class Dispatcher:
         return results
 
     def _after_loss(self, batch: _Batch, error: Exception) -> list[Result]:
-        """Only the end of a worker on a sound node is counted against its runs."""
+        """Return a lost batch's results: none, or a crash if its first task is out of tries.
+
+        Only the failure of a worker on a sound node counts against the batch's tasks. Raises
+        ClusterLost if the driver's node has died, or if Ray fails every batch.
+        """
         errors, nodes = self._ray.exceptions, self.nodes
         if isinstance(error, errors.LocalRayletDiedError):
             raise ClusterLost(DRIVER_NODE_LOST) from None

@@ -12,7 +12,7 @@ from typing import Any
 NODE_LABEL = "ray.io/node-id"
 SILENT_SECONDS = 30.0
 
-# A longer gap between two looks means that the driver was suspended, and could hear nothing.
+# A longer gap between two checks means that the driver was suspended, and could hear nothing.
 _LONGEST_GAP_SECONDS = 2.0
 
 
@@ -21,10 +21,14 @@ class ClusterLost(OSError):
 
 
 def beacon_starter(ray: Any) -> Callable[[str], Any]:
-    """A function that starts a beacon on the node with that id."""
+    """Return a function that takes a node's id, and starts a beacon on that node."""
 
     class RrapBeacon:  # A local class travels by value, and so needs no rrap-hpc on the node.
-        """That of the driver's node also asks the head, and knows where each batch runs."""
+        """An idle actor that answers pings.
+
+        The beacon on the driver's node also asks the head for the list of nodes, and keeps track of
+        where each batch runs.
+        """
 
         def __init__(self) -> None:
             self._locations: dict[int, str] = {}
@@ -41,7 +45,7 @@ def beacon_starter(ray: Any) -> Callable[[str], Any]:
             self._locations[batch] = node
 
         def locations(self, batches: list[int]) -> dict[int, str]:
-            """Of those that have started. All others are forgotten."""
+            """Return the node of each listed batch that has started, and forget the rest."""
             self._locations = {
                 key: self._locations[key] for key in batches if key in self._locations
             }
@@ -52,7 +56,10 @@ def beacon_starter(ray: Any) -> Callable[[str], Any]:
 
 
 class Heartbeat:
-    """Asks a beacon the same question again and again, and never waits for the `answer`."""
+    """A question that is put to a beacon again and again, without ever waiting for the reply.
+
+    `question` names a method of the beacon, and `answer` holds its latest reply.
+    """
 
     def __init__(
         self, ray: Any, beacon: Any, question: str, seconds_between: float, seconds_to_start: float
@@ -79,6 +86,7 @@ class Heartbeat:
         self._ask()
 
     def is_silent(self) -> bool:
+        """Collect any reply, and return whether the beacon has gone too long without one."""
         now = time.monotonic()
         self._silence += min(now - self._checked, _LONGEST_GAP_SECONDS)
         self._checked = now

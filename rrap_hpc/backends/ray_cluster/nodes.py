@@ -1,4 +1,4 @@
-"""Which of a Ray cluster's nodes can work, and how many cores they have."""
+"""Track which of a Ray cluster's nodes can work, and how many cores they have."""
 
 import math
 import os
@@ -25,9 +25,11 @@ _SECONDS_FOR_A_FIRST_PING = 45.0
 
 
 class Nodes:
-    """Each node is given a trial when it joins, to see whether it can load the package.
+    """The state of a cluster's nodes, as of the last `refresh`.
 
-    `faults` says why a node cannot work, and `lost` holds those that have died or are silent.
+    Each node that has cores is given a trial when it joins, to see whether it can load the package.
+    `faults` says why a node cannot work, and `lost` holds the nodes that have died or are silent.
+    `working` and `cores` count the other nodes and their cores.
     """
 
     def __init__(self, ray: Any, trial: Any) -> None:
@@ -48,12 +50,13 @@ class Nodes:
 
     @property
     def selector(self) -> dict[str, str] | None:
+        """The label selector that keeps a task off lost and faulty nodes, if there are any."""
         avoided = sorted(self.lost.union(self.faults))
         return {NODE_LABEL: f"!in({','.join(avoided)})"} if avoided else None
 
     @property
     def are_on_trial(self) -> bool:
-        """If so, a lost worker may be its node's fault."""
+        """Whether a recent trial is still open, so that a lost worker may be its node's fault."""
         return any(
             time.monotonic() - since < _PATIENCE_SECONDS for *_, since in self._trials.values()
         )
@@ -63,6 +66,7 @@ class Nodes:
         self._trials[reference] = node, trial, time.monotonic()
 
     def exclude(self, node: str, reason: str) -> None:
+        """Give the node no more work, and warn once of the reason."""
         if node not in self.faults:
             self.faults[node] = f"the node {self._names.get(node, node[:8])} {reason}"
             warn(f"{self.faults[node]}. It gets no more work.")
@@ -107,6 +111,7 @@ class Nodes:
         return alive
 
     def _update_lost(self, alive: dict[str, Any]) -> set[str]:
+        """Find the dead and silent nodes, report changes, and return the newly lost nodes."""
         self._heartbeats = {
             key: heartbeat for key, heartbeat in self._heartbeats.items() if key in alive
         }
@@ -120,7 +125,7 @@ class Nodes:
         return self.lost - earlier
 
     def refresh(self) -> set[str]:
-        """Returns the nodes that were lost since the last look.
+        """Bring the nodes' state up to date, and return the nodes lost since the last refresh.
 
         Raises InputError if no node that has cores can work, and ClusterLost if the head or the
         driver's own node is gone.
@@ -167,6 +172,7 @@ class Nodes:
             )
 
     def report(self) -> None:
+        """Say how many nodes and cores were at work in the end."""
         unused = f"; {len(self.faults)} could not work" if self.faults else ""
         say(f"Ended on {self._size}{unused}.")
         self._warn_of_absent_nodes()

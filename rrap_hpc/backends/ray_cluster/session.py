@@ -66,8 +66,10 @@ def _environment(values: dict[str, str]) -> Iterator[None]:
 
 @contextmanager
 def _signals_kept(hold: bool) -> Iterator[None]:
-    """Put back the SIGTERM handler that Ray replaces. With `hold`, signals wait until Ray is up,
-    since a half-started Ray cannot be shut down."""
+    """Put back, on leaving, the SIGTERM handler that Ray replaces.
+
+    With `hold`, Ctrl-C and SIGTERM wait until then, since a half-started Ray cannot be shut down.
+    """
     held: list[int] = []
     try:
         with handled_by((lambda received, _: held.append(received)) if hold else None):
@@ -88,7 +90,10 @@ def _is_loopback(address: str) -> bool:
 
 
 def _check_reachable(address: str) -> None:
-    """Ray itself would keep retrying a wrong address or token for minutes."""
+    """Raise InputError unless a Ray head there takes the token, and has this host as a node.
+
+    Ray itself would keep retrying a wrong address or token for minutes.
+    """
     host, _, port = address.rpartition(":")
     if not host or "/" in host or not port.isdecimal() or int(port) > 65535:
         raise InputError(f"ray.address is HOST:PORT of the head node, or auto, not {address!r}.")
@@ -128,7 +133,11 @@ def _check_reachable(address: str) -> None:
 
 
 def _private_home(stack: ExitStack) -> str:
-    """With this file in its home, Ray does not ask cloud metadata addresses where it is running."""
+    """Make a temporary home folder for Ray's own processes, and return its path.
+
+    The empty bootstrap file in it keeps Ray from asking cloud metadata addresses where it is
+    running.
+    """
     parent = tempfile.gettempdir()
     home = tempfile.mkdtemp(
         prefix="rrap", dir=parent if len(parent) <= _LONGEST_TEMP_PATH else "/tmp"

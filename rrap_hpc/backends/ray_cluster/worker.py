@@ -1,4 +1,4 @@
-"""What a Ray worker does with a batch of runs."""
+"""The code that runs in a Ray worker."""
 
 import functools
 import hashlib
@@ -19,7 +19,7 @@ _executor = Executor()
 
 @functools.cache
 def build_id() -> str:
-    """The version and a hash of the code: two installs of one version can still differ."""
+    """Return the version and a hash of the source, since installs of one version can differ."""
     digest = hashlib.sha256()
     for package in (Path(__file__).parents[2], Path(rrap_kernels.__file__).parent):
         for source in sorted(package.rglob("*.py")):
@@ -29,7 +29,7 @@ def build_id() -> str:
 
 
 def run_batch(tasks: list[tuple[Job, int]], time_limit: float | None) -> list[Result]:
-    """The results of the first runs, at least one."""
+    """Return the results of the first tasks: at least one, and more for `LONGEST_BATCH` seconds."""
     results: list[Result] = []
     started = time.perf_counter()
     with limited_to(1):  # Ray gives each worker one core.
