@@ -1,6 +1,6 @@
 """Composition and sweeps against Hydra itself, on random conf folders.
 
-PYTHONPATH=tests python tests/runner/test_composition.py FIRST LAST tries more of them.
+PYTHONPATH=tests python tests/config/test_composition.py FIRST LAST tries more of them.
 """
 
 import itertools
