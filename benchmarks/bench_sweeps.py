@@ -1,5 +1,4 @@
-"""Large sweeps: their overhead, their memory, the gain from Ray, and the most that a driver can
-take."""
+"""Measure large sweeps: their overhead and memory, the gain from Ray, and the driver's limit."""
 
 import os
 import subprocess
@@ -18,8 +17,8 @@ from timing import RRAP, seconds, show, verdict
 SHORT = ["problem=bridge_cold", "algorithm=de", "budget=500"]
 
 
-def _watched(*arguments: str) -> str:
-    """A whole command's time and peak memory."""
+def _time_and_memory(*arguments: str) -> str:
+    """Run a command, and return its time and peak memory as text."""
     started = time.perf_counter()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     _, status, usage = os.wait4(subprocess.Popen([*RRAP, *arguments], **quiet).pid, 0)
@@ -31,9 +30,9 @@ def many_short_runs(folder: Path) -> None:
     for count in (10_000, 100_000, 1_000_000):
         out = folder / str(count)
         sweep = "run", *SHORT, f"seeds={count}", "backend=serial", f"out={out}"
-        whole = _watched(*sweep)
+        whole = _time_and_memory(*sweep)
         assert len(pd.read_parquet(out / "runs", columns=["seed"])) == count
-        summary, resume = _watched("summary", str(out)), _watched(*sweep)
+        summary, resume = _time_and_memory("summary", str(out)), _time_and_memory(*sweep)
         show(f"{count:,} short runs", f"{whole}; summary {summary}; resume {resume}")
 
 

@@ -14,8 +14,10 @@ def scratch_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def solver_clock(monkeypatch):
-    """No outcome may depend on the machine's speed, so the solver's time passes only when it looks
-    at the clock: by `tick` seconds a look."""
+    """Give the solver a clock that advances by `tick` seconds each time it is read.
+
+    No outcome then depends on the machine's speed.
+    """
 
     def look():
         clock.looks += 1
@@ -27,19 +29,20 @@ def solver_clock(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def alone(monkeypatch):
-    """Nor may it depend on how soon children are ready. Tests of them use the fixture `lanes`."""
+def first_lane_only(monkeypatch):
+    """Keep sweeps to their first lane, so that no outcome depends on how soon children start."""
     monkeypatch.setattr("rrap_hpc.backends.pool.lanes.SECONDS_ALONE", None)
 
 
 @pytest.fixture
-def lanes(alone, monkeypatch):
+def lanes(first_lane_only, monkeypatch):
+    """Let sweeps use all their lanes, and their child processes, from the first task on."""
     monkeypatch.setattr("rrap_hpc.backends.pool.lanes.SECONDS_ALONE", 0.0)
 
 
 @pytest.fixture
 def rrap(capfd):
-    """The command line, in this process: (status, standard output, standard error)."""
+    """Return a function that runs a command in this process, giving (status, stdout, stderr)."""
 
     def call(*arguments):
         capfd.readouterr()
@@ -50,7 +53,7 @@ def rrap(capfd):
 
 @pytest.fixture
 def plugin(tmp_path):
-    """Write a plug-in from the body of its run function."""
+    """Return a function that writes an algorithm's file from the body of its `run`."""
 
     def write(body, name="method", parameters=""):
         path = tmp_path / f"{name}.py"

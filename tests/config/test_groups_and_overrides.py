@@ -1,4 +1,4 @@
-"""The runs are those that were asked for: groups, replaced names, and None from Python."""
+"""The effect of choosing groups, replacing a problem or algorithm, and passing None."""
 
 import shutil
 from pathlib import Path

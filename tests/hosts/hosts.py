@@ -1,5 +1,7 @@
-"""What the tests on three hosts share. `make test-hosts` runs them inside `with-hosts`, whose
-network has no way out."""
+"""What the tests on three hosts share.
+
+`make test-hosts` runs them inside `with-hosts`, whose network has no way out.
+"""
 
 import contextlib
 import os
@@ -15,7 +17,7 @@ import rrap_hpc
 
 HOSTS = 1, 2, 3
 
-# Each run of it tells where it is, and half of them wait while the file `gate` exists.
+# Half of this algorithm's runs wait while the file `gate` exists, and say on which host they wait.
 GATED = """
 import socket
 assert os.environ["HOME"] == {home!r}
@@ -28,7 +30,7 @@ search.evaluate(search.sample(search.remaining))
 
 
 def gated_grid(plugin, monkeypatch):
-    """Its serial results are in the folder `expected`."""
+    """Return the words of a sweep with the gated algorithm, after a serial run into `expected`."""
     assert Path("/run/hosts/3").exists(), "these tests need with-hosts"
     Path("home").mkdir()
     monkeypatch.setenv("HOME", os.path.abspath("home"))
@@ -65,14 +67,14 @@ def saved(folder):
 
 
 def programs_on(host):
-    """All but the two that keep the host up. The tests have started every one of them."""
+    """Return the host's processes, which the tests started, without the two that keep it up."""
     first = psutil.Process(int(Path(f"/run/hosts/{host}/pid").read_text()))
-    own, space = {first.pid, first.children()[0].pid}, os.readlink(f"/proc/{first.pid}/ns/pid")
+    keepers, space = {first.pid, first.children()[0].pid}, os.readlink(f"/proc/{first.pid}/ns/pid")
     found = []
     for process in psutil.process_iter():
         with contextlib.suppress(OSError, psutil.Error):
             is_there = os.readlink(f"/proc/{process.pid}/ns/pid") == space
-            if is_there and process.pid not in own and process.status() != psutil.STATUS_ZOMBIE:
+            if is_there and process.pid not in keepers and process.status() != psutil.STATUS_ZOMBIE:
                 found.append(process)
     return found
 
@@ -86,8 +88,11 @@ def kill(host, name=None):
 
 @contextlib.contextmanager
 def tidying_up(folders):
-    """Remove afterwards the entries that have appeared in the folders. Those that were there stay
-    whole, since one may lead to the checkout, which `with-hosts` mounts at its usual path."""
+    """Remove afterwards the entries that have appeared in the folders.
+
+    Entries that were there stay whole, since one may lead to the checkout, which `with-hosts`
+    mounts at its usual path.
+    """
     before = {entry for folder in folders for entry in folder.iterdir()}
     try:
         yield

@@ -42,7 +42,7 @@ def grid(plugin, monkeypatch):
 
 @pytest.fixture
 def start_cluster(grid, monkeypatch):
-    """With one core on each of the hosts that it is given; the head is on the first."""
+    """Return a function that starts a Ray node on each host it is given. Host 1 has the head."""
     Path("home/ray_bootstrap_config.yaml").write_text("{}\n")
     settings = {
         "RAY_USAGE_STATS_ENABLED": "0",

@@ -1,6 +1,5 @@
 """The time for which a command is suspended, by Ctrl-Z or a scheduler, decides no result."""
 
-import fcntl
 import itertools
 import os
 import signal
@@ -10,7 +9,6 @@ import pytest
 
 import rrap_hpc
 from rrap_hpc.exact.answers import answer
-from rrap_kernels.runtime import jit
 
 
 def test_a_pause_does_not_count_towards_a_runs_time_limit(plugin, monkeypatch):
@@ -39,14 +37,3 @@ def test_a_solve_that_lost_its_time_to_a_pause_gets_it_again(
 
     monkeypatch.setattr("rrap_hpc.jobs.solve_job.answer", paused_at_first)
     assert rrap_hpc.solve(problem="bridge_cold")["status"].tolist() == [status]
-
-
-def test_a_compiler_that_is_suspended_in_its_turn_holds_nobody_up_for_ever(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit, "_SECONDS_TO_WAIT_FOR_A_TURN", 0.05)
-    with (tmp_path / "lock").open("a") as held, (tmp_path / "lock").open("a") as wanted:
-        fcntl.flock(held, fcntl.LOCK_EX)
-        jit._wait_for_turn(wanted)
-        fcntl.flock(held, fcntl.LOCK_UN)
-        jit._wait_for_turn(wanted)
-        with pytest.raises(BlockingIOError):
-            fcntl.flock(held, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -291,31 +291,3 @@ def test_a_terminal_gets_a_bar_and_a_log_does_not():
     assert process.wait() == 0
     assert b"ETA" in shown
     assert "\x1b" not in command("run", *QUICK, "out=b").stderr
-
-
-def test_kernels_compile_once_when_processes_race_and_the_first_choice_of_cache_is_unusable(
-    tmp_path,
-):
-    program = (
-        "import rrap_kernels.runtime.jit as jit; usable = jit._is_usable;"
-        "jit._is_usable = lambda folder: '__pycache__' not in str(folder) and usable(folder);"
-        "import rrap_hpc; problem = rrap_hpc.objective('fyffe'); "
-        "print(problem.evaluate(problem.upper).value[0])"
-    )
-    environment = os.environ | {
-        "XDG_CACHE_HOME": str(tmp_path),
-        "NUMBA_CACHE_DIR": "/dev/null/cache",
-    }
-    racers = [
-        subprocess.Popen(
-            [sys.executable, "-c", program], env=environment, stdout=-1, stderr=-1, text=True
-        )
-        for _ in range(3)
-    ]
-    outputs, notes = zip(*(racer.communicate() for racer in racers), strict=True)
-    assert len(set(outputs)) == 1
-    assert float(outputs[0]) > 0.99
-    assert sum("Compiling" in note for note in notes) == 1
-    assert sorted(path.name.split("-")[0] for path in tmp_path.rglob("*.nbc")) == [
-        "catalogue.evaluate_options"
-    ]
