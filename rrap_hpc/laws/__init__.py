@@ -1,8 +1,8 @@
-"""Lifetime laws, one to a file. Every file here is found by itself.
+"""Lifetime laws, one to a file. Every file in this package is loaded, with no need to list it.
 
 A file has `COLUMNS`, the columns that it reads, and `FORMS`, the ways in which a row gives the law.
-Where a row has several, the file with the lowest `RANK` counts; without one, it comes last. A file
-with `adjust(row, values, law)` changes the law that any form has given.
+Where a row has several forms, the file with the lowest `RANK` counts, and a file with no `RANK`
+comes last. A file with `adjust(row, values, law)` changes the law that any form has given.
 """
 
 import importlib

@@ -1,4 +1,4 @@
-"""A part of which only its availability is known."""
+"""The law of a part for which only the availability is known."""
 
 from rrap_hpc.laws.fixed import Fixed, complement
 from rrap_hpc.reading.column import Column
@@ -7,7 +7,7 @@ from rrap_hpc.reliability.law import Form, Law
 
 
 def _scaled(works: float, factor: float) -> float:
-    """Its repairs take as long as before."""
+    """Return the availability of a part that fails `factor` times as often, with like repairs."""
     return works / (works + factor * complement(works))
 
 

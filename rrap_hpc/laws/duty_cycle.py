@@ -16,6 +16,7 @@ _LEAST_SHARE = 1e-9
 
 
 def adjust(row: Fields, values: dict[str, float], law: Law) -> tuple[dict[str, float], Law]:
+    """Return the row's numbers and its law, with the row's duty cycle applied."""
     share = row.number("duty_cycle", _LEAST_SHARE, 1, bare=True) if row.has("duty_cycle") else 1.0
     if share == 1:
         return values, law

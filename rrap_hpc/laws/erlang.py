@@ -41,7 +41,7 @@ _UNDERFLOWING_HAZARD = 700
 
 @dataclass(frozen=True)
 class Erlang(Law):
-    """Each of the stages lasts `scale` on average."""
+    """A life of `stages` exponential stages, each of which lasts `scale` on average."""
 
     stages: int = 1
 
@@ -111,7 +111,7 @@ class Erlang(Law):
 
 
 def _read(column: str, row: Fields) -> tuple[dict[str, float], Law]:
-    """A failure rate is that of one stage, and a mean is that of the whole life."""
+    """Read an Erlang law. A failure rate is that of one stage, and a mean is of the whole life."""
     stages = row.integer("stages", 1, limits.STAGES) if row.has("stages") else 1
     rate = row.positive(column) if column == "failure_rate" else stages / row.positive(column)
     return {"failure_rate": rate, "stages": stages}, Erlang(1 / rate, stages)

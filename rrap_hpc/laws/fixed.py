@@ -1,4 +1,4 @@
-"""A part of which only its chance of working at the mission time is known."""
+"""The law of a part for which only the chance of working at the mission time is known."""
 
 import math
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ _LEAST_HAZARD, _MOST_HAZARD = 1e-30, 1e30
 
 @dataclass(frozen=True)
 class Fixed(Law):
-    """It has the same chances at every time, so its `scale` means nothing."""
+    """A law with the same chances at every time. Its `scale` means nothing."""
 
     fails: float
     works: float
@@ -52,7 +52,7 @@ class Fixed(Law):
         raise ValueError("a part with a fixed chance has no lifetime.")
 
     def with_lifetime(self, mission: float) -> Law:
-        """The exponential law that has this chance at the mission time."""
+        """Return the exponential law that has the same chances at the mission time."""
         if self.fails < 0.5:
             hazard = -math.log1p(-self.fails)
         else:
@@ -61,7 +61,7 @@ class Fixed(Law):
 
 
 def complement(chance: float) -> float:
-    """In decimal, so that 0.999999999999999 leaves 1e-15 and not 9.99e-16."""
+    """Return 1 − chance, in decimal, so that 0.999999999999999 leaves 1e-15 and not 9.99e-16."""
     return float(1 - Decimal(repr(chance)))
 
 

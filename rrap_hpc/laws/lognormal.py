@@ -17,7 +17,7 @@ COLUMNS = (Column("lognormal_mu", quantity="log time"), Column("lognormal_sigma"
 
 @dataclass(frozen=True)
 class Lognormal(Law):
-    """`scale` is the median, and `sigma` the standard deviation of the logarithm."""
+    """A lognormal law with the median `scale`, whose logarithm has the deviation `sigma`."""
 
     sigma: float
 

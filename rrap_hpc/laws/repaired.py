@@ -35,7 +35,11 @@ def _description(law: Law, time_unit: str) -> str:
 
 @dataclass(frozen=True)
 class RepairedInMission(Law):
-    """Its own curves end at its first failure. Its subsystem lasts until too many are down."""
+    """The law of an exponential part that is repaired while its subsystem still works.
+
+    The law's own curves end at the part's first failure. The subsystem lasts until too many parts
+    are down at once.
+    """
 
     rate_of_repair: float
 
@@ -63,8 +67,11 @@ class RepairedInMission(Law):
         return RepairedInMission(self.scale, rate)
 
     def log_horizon_of(self, parts: int, required: int = 1) -> float:
-        """Allow for repairs. The mean life is longest in cold standby, where with k parts required
-        the j-th spare multiplies it by at most 1 + j μ / (k λ)."""
+        """Return the `log_horizon` of a subsystem of that many parts, allowing for repairs.
+
+        The mean life is longest in cold standby, where with k parts required the j-th spare
+        multiplies it by at most 1 + j μ / (k λ).
+        """
         spares = np.arange(parts - required + 1)
         factors = np.log1p(spares * self.repair_rate * self.scale / required)
         return super().log_horizon_of(parts) + float(factors.sum())
@@ -72,8 +79,10 @@ class RepairedInMission(Law):
 
 @dataclass(frozen=True)
 class Repaired(Fixed):
-    """Its chance is its availability at the time `horizon`, which is infinite for the steady state.
-    `scale` is the mean time to failure."""
+    """The law of a repaired part, whose fixed chance is its availability at the time `horizon`.
+
+    The horizon is infinite for the steady state. `scale` is the mean time to failure.
+    """
 
     rate_of_repair: float
     horizon: float
@@ -106,12 +115,13 @@ class Repaired(Fixed):
 
 
 def is_never(row: Fields, column: str) -> bool:
-    """The way to say that a part is not repaired, where a blank would be in doubt."""
+    """Whether the cell says "never". That marks a part as not repaired, where a blank would leave a
+    doubt."""
     return row.text(column).casefold() == "never"
 
 
 def filled_columns(row: Fields, used: Collection[str]) -> list[str]:
-    """Those of the `used` columns that give the row's repair. The first of them counts."""
+    """Return the repair columns that the row fills, among the `used` ones. The first counts."""
     filled = [one.name for one in COLUMNS if one.name in used and row.has(one.name)]
     return [name for name in filled if not is_never(row, name)]
 
@@ -119,8 +129,8 @@ def filled_columns(row: Fields, used: Collection[str]) -> list[str]:
 def read(
     row: Fields, values: dict[str, float], law: Law, used: Collection[str], horizon: float | None
 ) -> tuple[dict[str, float], Law]:
-    """The row's numbers and law with its repair, if it fills one of the `used` columns. With no
-    `horizon`, it is repaired during a mission."""
+    """Return the row's numbers and law with its repair added, if it fills one of the `used`
+    columns. With no `horizon`, the part is repaired during a mission."""
     if not (given := filled_columns(row, used)):
         return values, law
     if not law.is_exponential:

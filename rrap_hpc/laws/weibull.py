@@ -39,7 +39,7 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class Weibull(Law):
-    """The reliability is exp(−(t / scale)^shape)."""
+    """The law whose reliability is exp(−(t / scale)^shape)."""
 
     shape: float
 
@@ -102,7 +102,7 @@ class Weibull(Law):
 
 @dataclass(frozen=True)
 class Delayed(Law):
-    """No part fails before the age `location`. What is left of its life then follows `law`."""
+    """A law under which no part fails before the age `location`, and the rest follows `law`."""
 
     law: Law
     location: float
@@ -140,7 +140,8 @@ class Delayed(Law):
         )
 
     def in_turn(self, active: int, spares: int, switch: Switching, times: np.ndarray) -> Curves:
-        """With j spares used, the life is j + 1 locations and that of the parts without them."""
+        """Return the curves for each number of cold spares. With j spares used, the life is j + 1
+        locations plus the life that the same parts would have with no location."""
         lives = _unfailed(spares + 1, len(times))
         for used in range(spares + 1):
             beyond = times - (used + 1) * self.location

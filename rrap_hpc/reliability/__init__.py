@@ -1,1 +1,1 @@
-"""Mathematics that knows no file: laws, standby, convolution, quadrature, decision diagrams."""
+"""The mathematics of reliability: laws, standby, convolution, quadrature and decision diagrams."""

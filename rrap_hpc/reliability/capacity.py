@@ -26,8 +26,12 @@ _MOST_VALUES_AT_ONCE = 4_000_000
 
 
 class _Supply(NamedTuple):
-    """For some cases: the chance of each of the rising `shares` of the demand, (cases, times,
-    shares), and that of `enough`, (cases, times)."""
+    """The distribution of the capacity that works, for several cases.
+
+    `shares` are the totals that fall short, as rising shares of the demand. `chances` (cases,
+    times, shares) has the chance of each, and `enough` (cases, times) the chance that the demand is
+    met.
+    """
 
     shares: np.ndarray
     chances: np.ndarray
@@ -36,6 +40,7 @@ class _Supply(NamedTuple):
     def with_type(
         self, part: Part, share: float, counts: np.ndarray, times: np.ndarray
     ) -> "_Supply":
+        """Return the supply with `counts` more parts, of which each gives `share` of the demand."""
         fails, works = part.law.curves(times)
         n, working = np.ogrid[: counts.max() + 1, : counts.max() + 1]
         exactly = scipy.special.comb(n, working)[..., None] * works ** working[..., None]
@@ -59,7 +64,7 @@ class _Supply(NamedTuple):
 def _supply(
     types: Sequence[Part], counts: np.ndarray, demand: float, times: np.ndarray
 ) -> tuple[_Supply, np.ndarray]:
-    """With a case for each distinct row of `counts`, and each row's case."""
+    """Return the supply with a case for each distinct row of `counts`, and each row's case."""
     supply = _Supply(np.zeros(1), np.ones((1, len(times), 1)), np.zeros((1, len(times))))
     cases = np.zeros(len(counts), np.int64)
     for part, own in zip(types, counts.T, strict=True):
@@ -99,7 +104,8 @@ def _curves(
 def capacity_curves(
     types: Sequence[Part], counts: np.ndarray, demand: float, times: np.ndarray
 ) -> Curves:
-    """(rows of counts, times): the chances that the demand is not met, and that it is."""
+    """Return the chances that the working parts miss the demand, and that they meet it. Each has
+    the shape (rows of `counts`, times)."""
     pieces = math.ceil(len(counts) * len(times) * 20 / _MOST_VALUES_AT_ONCE)
     spans = np.array_split(times, min(pieces, len(times)))
     fails, works = np.concatenate([_curves(types, counts, demand, one) for one in spans], axis=2)
@@ -107,16 +113,18 @@ def capacity_curves(
 
 
 def parts_needed(capacity: float, demand: float) -> float:
-    """The fewest parts of that capacity that meet the demand."""
+    """Return the fewest parts of the given capacity that meet the demand."""
     return math.ceil(demand / capacity * (1 - _ROUNDING)) if capacity else math.inf
 
 
 def meets(capacity: float, demand: float) -> bool:
+    """Whether a capacity meets the demand, allowing for rounding."""
     return capacity >= demand * (1 - _ROUNDING)
 
 
 def capacity_lifetimes(subsystem: Subsystem, lives: np.ndarray) -> np.ndarray:
-    """From the `lives` (draws, parts): when what is left no longer meets the demand."""
+    """Return the time at which the surviving parts no longer meet the demand, for each draw.
+    `lives` has the parts' lifetimes, with the shape (draws, parts)."""
     order = np.argsort(-lives, axis=1)
     capacities = np.array([part[CAPACITY] for part in subsystem.parts])
     is_met = capacities[order].cumsum(axis=1) >= subsystem.demand * (1 - _ROUNDING)

@@ -1,7 +1,7 @@
-"""The decision diagram of a network: can its source reach its sink?
+"""Build the decision diagram that tells whether a network's source reaches its sink.
 
-Subsystems are decided in order. All that matters of the past is how it joins the points that still
-have undecided arcs, so histories that join them alike share a node.
+Subsystems are decided in order. All that matters of the earlier decisions is how they join the
+points that still have undecided arcs, so histories that join those points alike share a node.
 """
 
 from collections import defaultdict
@@ -45,7 +45,7 @@ class _Joins(NamedTuple):
         return _Joins(fed, drained, routes)
 
     def among(self, points: frozenset[str]) -> "_Joins | int":
-        """Without the other points; or WORKING or FAILED, if that is already certain."""
+        """Return the joins among `points` alone, or WORKING or FAILED if the outcome is certain."""
         if self.fed & self.drained:
             return WORKING
         fed, drained = self.fed & points, self.drained & points
@@ -56,7 +56,7 @@ class _Joins(NamedTuple):
 
 
 def outward(arcs: list[Arc], source: str) -> list[Arc]:
-    """The arcs that the source reaches, nearest first."""
+    """Return the arcs that the source reaches, nearest first."""
     leaving = defaultdict(list)
     for arc in arcs:
         leaving[arc[0]].append(arc)
@@ -71,7 +71,7 @@ def outward(arcs: list[Arc], source: str) -> list[Arc]:
 def connection(diagram: Diagram, arcs: list[Arc], source: str, sink: str) -> tuple[int, list[str]]:
     """Return the diagram's root, and the subsystems that it needs in the order of its levels.
 
-    The `arcs` are those that the source reaches, outward.
+    `arcs` must be the arcs that the source reaches, as `outward` orders them.
     """
     perfect = [(start, stop) for start, stop, name in arcs if name is None]
     listed: dict[Link, frozenset[Pair]] = {}
@@ -108,6 +108,8 @@ def _node(diagram: Diagram, link: Link, level: Mapping[str, int], failed: int, w
 def _root(
     diagram: Diagram, links: Links, perfect: list[Pair], source: str, sink: str, most_states: int
 ) -> int:
+    """Build the diagram with the links in the given order, and return its root. Raises InputError
+    if that takes more than `most_states` states."""
     level = {name: k for k, name in enumerate(n for link in links for n in subsystems_in(link))}
     by_level = {-1: perfect} | {k: sorted(own) for k, own in enumerate(links.values())}
     last_use = {point: k for k in sorted(by_level) for arc in by_level[k] for point in arc}

@@ -29,14 +29,18 @@ _CERTAIN_SHOCK = 1000.0
 
 
 def _log_end(law: "Law") -> float:
-    """Where the grid of one part ends. What a large common cause leaves of its hazard lasts too
-    long for any grid, but counts only until the shock."""
+    """Return the log time at which the grid of one part ends.
+
+    Under a large common cause, a part keeps so little of its hazard that it lives too long for any
+    grid. But its life counts only until the shock, so the grid can end once that is certain.
+    """
     shocked = law.whole.time_of_hazard(np.array(_CERTAIN_SHOCK))
     return min(law.log_horizon(), math.log(shocked))
 
 
 def power_law_grid(shape: float, stages: int, stop: float, parts: int, wear: float) -> LogTimeGrid:
-    """`Law.grid` for a lifetime whose power `shape` is a sum of `stages` unit exponentials."""
+    """Return the `Law.grid` of a lifetime T for which T^`shape` is a sum of `stages` unit
+    exponentials. That covers the Weibull and Erlang laws."""
     start = min(math.log(1e-12) / shape, math.log(1e-12 / wear) if wear else 0.0)
     step = 0.08 / max(shape, 1.0 if wear else 0.0) / max(1.0, math.sqrt(stages * parts) / 4)
     y_step = 0.25 / max(1.0, shape * math.sqrt(stages))
@@ -47,15 +51,19 @@ def power_law_grid(shape: float, stages: int, stop: float, parts: int, wear: flo
 
 
 def _log_failed(law: "Law", z: np.ndarray) -> np.ndarray:
-    """The logarithm of the unreliability at the time exp(z), even where that itself underflows."""
+    """Return the log unreliability at the time exp(z), even where the unreliability underflows."""
     early, is_early = law.early_log_unreliability(z)
     return np.where(is_early, early, law.log_unreliability(np.exp(z)))
 
 
 @functools.lru_cache(maxsize=256)
 def _densities(law: "Law", active: int, spares: int, wear: float) -> tuple[Densities, ...]:
-    """For a law of scale 1, and each number j of spares put to use, the density of the failure
-    time of the last with the switch having reached it; and if it wears, with it then worn out."""
+    """Return the densities of the time at which the j-th spare fails, for j from 0 to `spares`.
+
+    The law must have a scale of 1, and j = 0 stands for the last of the active parts. If the switch
+    wears, the densities include the chance that it lived to reach that spare, and a second set
+    includes the chance that it then wore out while that spare ran.
+    """
     grid = law.grid(math.log(spares + 1) + _log_end(law), active + spares, wear)
     time, part = np.exp(grid.z), law.log_density(grid.z)
     log_failed = _log_failed(law, grid.z) if active > 1 else 0.0
@@ -74,9 +82,12 @@ def _densities(law: "Law", active: int, spares: int, wear: float) -> tuple[Densi
 
 @functools.lru_cache(maxsize=8)
 def _splits(law: "Law", most: int, z: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The ways to split the time exp(z) between the active parts and 1 to `most` + 1 spares: one
-    part's log unreliability over its share p, the spares' weights p g(z + log(1 − p)) dy, and the
-    chance that the spares alone outlast the time."""
+    """Return the terms with which to integrate over the splits of the time exp(z) between the
+    active parts and 1 to `most` + 1 spares.
+
+    They are one part's log unreliability over its share p of the time, the spares' weights p g(z +
+    log(1 − p)) dy, and the chance that the spares alone outlast the time.
+    """
     (spares,) = _densities(law, 1, most, 0.0)
     step = spares.grid.y_step / 2
     y = np.arange(-40 - max(z, 0), max(z - spares.grid.z[0], 0) + 10 / law.tail_power, step)
@@ -86,7 +97,7 @@ def _splits(law: "Law", most: int, z: float) -> tuple[np.ndarray, np.ndarray, np
 
 
 def _reached_at(law: "Law", active: int, spares: int, most: int, z: float) -> np.ndarray:
-    """The tails of `_densities` at one time: P(sum ≤ t) = ∫ F(t − s)^active g(s) ds.
+    """Return the tails of `_densities` at one time, from P(sum ≤ t) = ∫ F(t − s)^active g(s) ds.
 
     The spares' densities g serve every number of active parts, which saves most convolutions.
     """
@@ -100,7 +111,8 @@ def _reached_at(law: "Law", active: int, spares: int, most: int, z: float) -> np
 def convolved_curves(
     law: "Law", active: int, spares: int, switch: Switching, times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Unreliability and reliability, (spares + 1, times), for each number of spares."""
+    """Return the unreliability and reliability of `active` parts in parallel, followed by each
+    number of cold spares up to `spares`. Each has the shape (spares + 1, times)."""
     z, unit = np.log(times / law.scale), law.with_scale(1.0)
     # So few parts usually do run out by then.
     too_few = times.max() / law.whole.quantile(0.5)

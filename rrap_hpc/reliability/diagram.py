@@ -17,6 +17,7 @@ class Diagram:
         self._results: dict[tuple[int, int, int], int] = {}
 
     def node(self, level: int, low: int = FAILED, high: int = WORKING) -> int:
+        """Return the node that goes to `low` if the level's subsystem fails, and else to `high`."""
         if low == high:
             return low
         key = (level, low, high)
@@ -63,7 +64,8 @@ class Diagram:
         return result
 
     def at_least(self, needed: int, children: list[int]) -> int:
-        """Works when `needed` of the children do: series for all, parallel for one."""
+        """Return the node that works when `needed` of the children do. A series needs all of them,
+        and a parallel block one."""
         enough = [WORKING] + [FAILED] * needed
         for seen, child in enumerate(reversed(children), 1):
             for k in range(min(needed, seen), max(0, needed - (len(children) - seen) - 1), -1):
@@ -71,7 +73,8 @@ class Diagram:
         return enough[needed]
 
     def flatten(self, root: int) -> np.ndarray:
-        """Rows (level, if failed, if working), deepest level first; row k is node k + 2."""
+        """Return the nodes under `root` as rows (level, if failed, if working). The deepest level
+        comes first, and row k is node k + 2."""
         found, pending = {FAILED: None, WORKING: None}, [root]
         while pending:
             if (node := pending.pop()) not in found:

@@ -22,7 +22,11 @@ Ends = Mapping[Link, Sequence[str]]
 
 
 class _Path(NamedTuple):
-    """Some points in order. The sets are bit masks, and `ahead` has their other neighbours."""
+    """An order of some of the points, as the beam search builds it.
+
+    `taken`, `frontier` and `ahead` are sets of points, as bit masks. `ahead` holds the neighbours
+    of the taken points that are not yet taken themselves.
+    """
 
     cost: float
     taken: int
@@ -40,7 +44,8 @@ class _Path(NamedTuple):
         return _Path(cost, taken, frontier, ahead, (*self.points, point))
 
     def next_points(self, neighbours: Sequence[int]) -> Iterator[int]:
-        """Those beside the frontier, from its newest point back; or with no frontier, any."""
+        """Yield the points that may come next: the frontier's neighbours, from its newest point
+        back. With no frontier, any point that is not yet taken may come next."""
         left = self.ahead
         for point in reversed(self.points):
             if not left:
@@ -87,7 +92,7 @@ def _searched(start: int, neighbours: Sequence[int]) -> _Path:
 
 
 def estimated_size(order: Sequence[Link], ends: Ends) -> float:
-    """A measure of the diagram's size in this order, to compare with that in another."""
+    """Return a measure of the diagram's size in this order of the links, for comparing orders."""
     left = Counter(point for name in order for point in ends[name])
     frontier, size = set[str](), 0.0
     for name in order:

@@ -1,4 +1,4 @@
-"""What every lifetime law can be asked. The laws themselves are in `rrap_hpc.laws`."""
+"""The interface of a lifetime law. The laws themselves are in `rrap_hpc.laws`."""
 
 import math
 from abc import ABC, abstractmethod
@@ -47,29 +47,31 @@ class GammaPower(NamedTuple):
 
 @dataclass(frozen=True)
 class Law(ABC):
-    """The lifetime of one part, which is in proportion to its `scale`.
+    """The lifetime law of one part. Lifetimes are in proportion to `scale`.
 
-    A new law needs only the abstract methods. The others have defaults that follow from those,
-    and the last group is for cold standby, which is refused without it.
+    A new law needs only the abstract methods, since the others have defaults that follow from
+    those. The methods from `grid` on serve cold standby, which is refused for a law that has no
+    `grid`.
     """
 
     scale: float
 
     @abstractmethod
     def curves(self, times: np.ndarray) -> Curves:
-        """Unreliability and reliability. Neither may be worked out as 1 minus the other."""
+        """Return the unreliability and the reliability at each time. Neither may be worked out as 1
+        minus the other, which would lose the digits of a small value."""
 
     @abstractmethod
     def time_of_hazard(self, hazard: np.ndarray) -> np.ndarray:
-        """When −log reliability reaches these values."""
+        """Return the times at which the cumulative hazard, −log reliability, has these values."""
 
     @abstractmethod
     def describe(self, time_unit: str) -> str:
-        """The law in a few words, for `rrap check`. The unit is singular, and may be empty."""
+        """Return the law in a few words, for `rrap check`. The unit is singular, or empty."""
 
     @property
     def has_lifetime(self) -> bool:
-        """False if only its state at the mission time is known."""
+        """Whether the part has a lifetime. If not, only its state at the mission time is known."""
         return True
 
     @property
@@ -83,12 +85,12 @@ class Law(ABC):
 
     @property
     def is_repaired_in_mission(self) -> bool:
-        """Whether a subsystem of such parts has a life that their repairs prolong."""
+        """Whether repairs of such parts prolong the life of their subsystem."""
         return self.repair_rate > 0 and self.has_lifetime
 
     @property
     def error(self) -> float:
-        """The least relative error of any strategy's curves with it."""
+        """The least relative error of any strategy's curves for parts with this law."""
         return 0.0
 
     @property
@@ -102,36 +104,36 @@ class Law(ABC):
 
     @property
     def gamma_power(self) -> GammaPower | None:
-        """The form that the simulation kernel draws. Without one, NumPy draws the lifetimes."""
+        """The law in the form that the simulation kernel draws. If None, NumPy draws the lives."""
         return None
 
     @property
     def sharpness(self) -> float:
-        """About the inverse of its spread in log time."""
+        """Roughly the inverse of the lifetime's spread in log time."""
         return 1.5 / math.log(self.quantile(0.75) / self.quantile(0.25))
 
     @property
     def whole(self) -> "Law":
-        """The law of which this one is a share."""
+        """The law of whose hazard this law has a share, or else this law itself."""
         return self
 
     def with_scale(self, scale: float) -> "Law":
         return replace(self, scale=scale)
 
     def slowed(self, factor: float) -> "Law":
-        """The law of a part that ages `factor` times as fast."""
+        """Return the law of a part that ages `factor` times as fast."""
         return self.with_scale(self.scale / factor)
 
     def with_repair_rate(self, rate: float) -> "Law":
-        """For a law that has one."""
+        """Return the same law with another repair rate. Only a law with repair defines this."""
         raise NotImplementedError
 
     def with_share(self, share: float) -> "Law":
-        """The law with this share of the hazard."""
+        """Return the law whose hazard is `share` times this law's."""
         return self if share == 1 else Thinned(self.scale, self, share)
 
     def with_lifetime(self, mission: float) -> "Law":
-        """A law that can be drawn from, and agrees with this one at the mission time."""
+        """Return a law that can be drawn from, and agrees with this law at the mission time."""
         return self
 
     def log_reliability(self, times: np.ndarray) -> np.ndarray:
@@ -140,7 +142,8 @@ class Law(ABC):
         return np.where(fails < 0.5, early, self.late_log_reliability(times))
 
     def late_log_reliability(self, times: np.ndarray) -> np.ndarray:
-        """For reliabilities below 1/2. A law that can should go on past where they underflow."""
+        """Return the log reliability, which need be accurate only for reliabilities below 1/2. A
+        law should override this if it can stay accurate where the reliability underflows."""
         _, works = self.curves(times)
         return np.log(works, out=np.full_like(works, -1e300), where=works > 0)
 
@@ -153,8 +156,8 @@ class Law(ABC):
         return float(self.time_of_hazard(np.array(-math.log1p(-probability))))
 
     def log_horizon(self, share: float = 1.0) -> float:
-        """The logarithm of a time that one part, with this share of the hazard, outlives too
-        rarely to affect even its mean."""
+        """Return the logarithm of a time that one part outlives too rarely to affect even its mean
+        life. The part has `share` times this law's hazard."""
         return math.log(self.time_of_hazard(np.array(_LAST_HAZARD / share)))
 
     def log_horizon_of(self, parts: int, required: int = 1) -> float:
@@ -162,7 +165,7 @@ class Law(ABC):
         return self.log_horizon() + math.log(max(parts, 1))
 
     def kinks(self, parts_in_turn: int) -> list[float]:
-        """The times at which the curves of so many parts, one after another, are not smooth."""
+        """Return the times at which the curves of that many parts, used in turn, are not smooth."""
         return []
 
     def draw(self, rng: np.random.Generator, *shape: int) -> np.ndarray:
@@ -170,30 +173,32 @@ class Law(ABC):
             return self.time_of_hazard(rng.standard_exponential(shape))
 
     def standby_refusal(self, switch: Switching) -> str:
-        """Why `in_turn` cannot be used, if so."""
+        """Return the reason why `in_turn` cannot be used with this switch, or an empty string."""
         has_grid = type(self).grid is not Law.grid
         return "" if has_grid else "standby is not built for this lifetime law"
 
     def in_turn(self, active: int, spares: int, switch: Switching, times: np.ndarray) -> Curves:
-        """(spares + 1, times): `active` parts in parallel, and then each number of cold spares."""
+        """Return the curves of `active` parts in parallel, followed by each number of cold spares
+        up to `spares`. Each has the shape (spares + 1, times)."""
         return convolved_curves(self, active, spares, switch, times)
 
     def grid(self, stop: float, parts: int, wear: float) -> LogTimeGrid:
-        """For a scale of 1, a grid in log time up to `stop`, fine enough to convolve so many parts
-        under a switch that wears at that rate."""
+        """Return a grid in log time up to `stop`, for a scale of 1. It must be fine enough to
+        convolve that many `parts`, under a switch that wears at the rate `wear`."""
         raise NotImplementedError
 
     def log_density(self, z: np.ndarray) -> np.ndarray:
-        """The logarithm of the density of z = log(lifetime / scale)."""
+        """Return the logarithm of the density of z = log(lifetime / scale)."""
         raise NotImplementedError
 
     def early_log_unreliability(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """At z, by a formula that does not underflow; and where that formula holds."""
+        """Return the log unreliability at z = log(time / scale) by a formula that does not
+        underflow, and a mask of where that formula holds."""
         raise NotImplementedError
 
     @property
     def tail_power(self) -> float:
-        """Its hazard grows at least as this power of time, or this is 1."""
+        """A power of time, at most 1, that the cumulative hazard grows at least as fast as."""
         return 1.0
 
 
@@ -251,13 +256,14 @@ class Form(NamedTuple):
     """One way for a row of the parts table to give a law.
 
     Attributes:
-        columns: Filling any of them selects this form.
-        read: Gives the row's numbers, under the names that a stored problem has, and the law.
-        gives_way: If a row has another form too, that one counts, with a warning. Two forms that
-            do not give way are refused.
+        columns: The columns that select this form, if the row fills any of them.
+        read: Returns the row's numbers, under the names that a stored problem has, and the law.
+        gives_way: Whether another form in the same row counts instead, with a warning. A row with
+            two forms that do not give way is refused.
         optional: Further columns, each with the value that changes nothing. Any other value is
             refused in a row of another form.
-        includes_repair: It is read only for the availability.
+        includes_repair: Whether the figure already allows for repair. Such a form is read only for
+            the availability.
     """
 
     columns: tuple[str, ...]

@@ -1,6 +1,6 @@
 """Log densities on a uniform grid in z = log t: their convolutions, and the mass in their tails.
 
-Left of the grid each goes on as a straight line, which is a power of t.
+Left of the grid, each log density goes on as a straight line, which makes the density a power of t.
 """
 
 import math
@@ -21,25 +21,30 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def _weights(fractions: np.ndarray) -> np.ndarray:
-    """(..., TAPS): what interpolates at these fractions of a cell, from the points around it."""
+    """Return the weights (..., TAPS) that interpolate at these fractions of a cell, from the grid
+    points around the cell."""
     powers = np.vander(fractions.ravel() - 0.5, TAPS)
     return np.einsum("fp,pt->ft", powers, _LAGRANGE).reshape(*fractions.shape, TAPS)
 
 
 def _slope(values: np.ndarray) -> np.ndarray:
-    """At the left end, per step."""
+    """Return the slope at the left end of the grid, per step."""
     return (values[..., 8:9] - values[..., :1]) / 8
 
 
 def _extended(values: np.ndarray, left: int) -> np.ndarray:
-    """With straight lines added at both ends. The right one lies where no mass is left."""
+    """Return the values with a straight line added at each end. No mass is left on the right."""
     before = values[..., :1] + _slope(values) * np.arange(-left, 0)
     after = values[..., -1:] + np.diff(values[..., -2:]) * np.arange(1, TAPS - _BEHIND)
     return np.concatenate([before, values, after], axis=-1)
 
 
 class LogTimeGrid:
-    """`z` from `start` to `stop`, and the trapezoid rule's y from −`reach` to `reach`."""
+    """A uniform grid in z = log t, on which log densities are convolved.
+
+    `z` runs from `start` to `stop`. The convolution's trapezoid rule takes y from −`reach` to
+    `reach`.
+    """
 
     def __init__(self, start: float, stop: float, step: float, reach: float, y_step: float) -> None:
         size = LANES * math.ceil(((stop - start) / step + 1) / LANES)
@@ -55,6 +60,7 @@ class LogTimeGrid:
         self._margin = _BEHIND - int(cells[0])
 
     def convolve(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return the log density of the sum of two lifetimes, from their log densities."""
         out = np.empty((1, len(self.z)))
         pair = _extended(np.array([first, second]), self._margin)
         convolving.convolve(pair, self._starts, self._weights, out)
@@ -62,6 +68,8 @@ class LogTimeGrid:
 
 
 class Densities:
+    """Several densities, given by their logarithms on one grid, to interpolate and integrate."""
+
     def __init__(self, grid: LogTimeGrid, densities: Sequence[np.ndarray]) -> None:
         values = np.array(densities)
         self.grid, self._slope = grid, _slope(values)
@@ -73,21 +81,21 @@ class Densities:
         self._after = np.cumsum(np.hstack([0 * left, cells[:, :0:-1]]), axis=1)[:, ::-1]
 
     def _mass(self, around: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-        """(densities, cells): the mass between two fractions of each cell."""
+        """Return the mass between two fractions of each cell, as (densities, cells)."""
         half = (stop - start) / 2
         weights = _weights((start + half)[:, None] + half[:, None] * _GAUSS_POINTS)
         heights = np.exp(np.minimum(np.ascontiguousarray(around) @ weights.mT, HIGHEST))
         return (heights @ _GAUSS_WEIGHTS).T * half * self.grid.step
 
     def at(self, z: np.ndarray) -> np.ndarray:
-        """(densities, points): the densities themselves."""
+        """Return the densities at z, not their logarithms, as (densities, points)."""
         place = (z - self.grid.z[0]) / self.grid.step
         whole, fraction = np.divmod(np.clip(place, 0, len(self.grid.z) - 1), 1)
         within = np.einsum("pdt,pt->dp", self._around[whole.astype(int)], _weights(fraction))
         return np.exp(np.minimum(within, HIGHEST) + self._slope * np.minimum(place, 0))
 
     def tails(self, z: np.ndarray) -> np.ndarray:
-        """(2, densities, times): the mass below z and the mass above it."""
+        """Return the mass below z and the mass above it, as (2, densities, times)."""
         place = (z - self.grid.z[0]) / self.grid.step
         whole, fraction = np.divmod(np.clip(place, 0, len(self.grid.z) - 1), 1)
         cell = whole.astype(int)

@@ -10,10 +10,11 @@ from rrap_hpc.reliability.law import Curves, Law
 
 
 def transitions(rates: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """(times, from, to), for a chain with the `rates` (from, to) between different states.
+    """Return a Markov chain's transition probabilities at each time, as (times, from, to).
 
-    A short step is summed by uniformisation and then squared. Unlike SciPy's `expm`, that adds only
-    positive terms, so a tiny chance keeps its digits.
+    `rates` (from, to) has the rates between different states. A short step is summed by
+    uniformisation and then squared. Unlike SciPy's `expm`, that adds only positive terms, so a tiny
+    chance keeps its digits.
     """
     leaving = rates.sum(axis=1)
     fastest = max(leaving.max(), 1e-300)
@@ -50,11 +51,12 @@ def _availability(law: Law, required: int, spares: int, dormant: float) -> tuple
 def repaired_standby(
     law: Law, required: int, spares: int, dormant: float, times: np.ndarray
 ) -> Curves:
-    """Unavailability and availability, (spares + 1, times), for each number of spares, from a
-    birth-death chain on the number of parts failed. They are taken at the law's horizon.
+    """Return the unavailability and availability of repaired standby parts, for each number of
+    spares up to `spares`.
 
-    Each failed part is repaired independently, a waiting one fails at the `dormant` rate, and the
-    switch is perfect.
+    Each has the shape (spares + 1, times), but is taken at the law's `repair_horizon` whatever the
+    time. The model is a birth-death chain on the number of parts failed. Each failed part is
+    repaired independently, a waiting one fails at the `dormant` rate, and the switch is perfect.
     """
     most_first = range(spares, -1, -1)  # So that too many are refused at once.
     ends = np.array([_availability(law, required, count, dormant) for count in most_first])[::-1]

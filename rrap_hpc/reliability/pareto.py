@@ -1,4 +1,4 @@
-"""Which points no other beats. Every column is minimised."""
+"""Find the points that no other point dominates. Every column is minimised."""
 
 import math
 
@@ -15,8 +15,8 @@ _MOST_CELLS = 255  # A finer grid falls out of the processor's cache.
 
 
 def promising_sums(left: np.ndarray, right: np.ndarray, room: np.ndarray) -> np.ndarray:
-    """Rows (i, j), in order, of the sums left[i] + right[j] within `room`. Most dominated sums are
-    left out, and none is held in memory."""
+    """Return the pairs (i, j), in order, whose sum left[i] + right[j] is within `room`. Most
+    dominated sums are left out, and no sum is held in memory."""
     low = np.array([left[:, k].min() + right[:, k].min() for k in (-2, -1)])
     high = np.array([min(left[:, k].max() + right[:, k].max(), room[k]) for k in (-2, -1)])
     cells = min(math.isqrt(len(left) * len(right)) + 1, _MOST_CELLS)
@@ -25,23 +25,26 @@ def promising_sums(left: np.ndarray, right: np.ndarray, room: np.ndarray) -> np.
 
 
 def thinned(points: np.ndarray) -> np.ndarray:
-    """Row numbers: a quick first cut of many points, which drops only dominated ones. It cuts most
-    if the last two columns are evenly spread."""
+    """Return the numbers of the rows that are left by a quick first cut of many points. The cut
+    drops only dominated points, and drops most if the last two columns are evenly spread."""
     if points.shape[1] != 3 or len(points) < _MANY or not np.isfinite(points).all():
         return np.arange(len(points))
     return promising_sums(np.zeros((1, 3)), points, np.full(3, np.inf))[:, 1]
 
 
 def undominated(points: np.ndarray) -> np.ndarray:
-    """Their row numbers. Of equal points, one is kept."""
+    """Return the row numbers of the undominated points. Of equal points, one is kept."""
     if points.shape[1] == 1 or len(points) < 2:
         return np.argsort(points[:, 0], kind="stable")[:1]
     return np.flatnonzero(moocore.is_nondominated(points))
 
 
 def survivors(points: np.ndarray, margin: float) -> np.ndarray:
-    """For rows in order of merit: a mask that drops only rows which another beats, by `margin` in
-    the last column. moocore is quick up to three columns, and needs no compiled kernel loaded."""
+    """Return a mask that drops only rows which another row beats, by `margin` in the last column.
+
+    The rows must be in order of merit. moocore is used where it can be, since it is quick up to
+    three columns, and needs no compiled kernel loaded.
+    """
     if len(points) < 2:
         return np.ones(len(points), bool)
     if margin or points.shape[1] > 3:
@@ -57,7 +60,7 @@ def _ranks(column: np.ndarray, tie: float) -> np.ndarray:
 
 
 def front_rows(points: np.ndarray, error: float = 0.0) -> np.ndarray:
-    """As `undominated`, but values are equal if they differ only by rounding, or in the first
-    column by its relative `error`."""
+    """Return the row numbers of the undominated points, with nearly equal values taken as equal.
+    Values may differ by rounding, or in the first column by the relative `error`."""
     ties = [max(error, TIE)] + [TIE] * (points.shape[1] - 1)
     return undominated(np.column_stack([*map(_ranks, points.T, ties)]))

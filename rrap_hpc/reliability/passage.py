@@ -21,7 +21,11 @@ _LEAST_LOG_RATE = -690.0
 
 
 class Chain(NamedTuple):
-    """`up` and `down` are the rates of failure and of repair in each state in which it works."""
+    """A birth-death chain on the number of failed parts, up to the subsystem's first failure.
+
+    `up` and `down` are the rates of failure and of repair in each state in which the subsystem
+    works.
+    """
 
     up: np.ndarray
     down: np.ndarray
@@ -32,8 +36,12 @@ class Chain(NamedTuple):
         return cls(required / law.scale + (spares - failed) * dormant, failed * law.repair_rate)
 
     def decay_rates(self) -> np.ndarray:
-        """The generator's eigenvalues, rising. The first may be far below the rounding of the
-        others, so it comes from their product, which is that of the rates of failure."""
+        """Return the rates of the exponentials whose sum is the life, in rising order.
+
+        They are the generator's eigenvalues, negated. The first may be far below the rounding of
+        the others, so it comes from the product of all, which equals the product of the rates of
+        failure.
+        """
         beside = np.sqrt(self.up[:-1]) * np.sqrt(self.down[1:])
         rates = scipy.linalg.eigvalsh_tridiagonal(self.up + self.down, beside)
         rates[0] = math.exp(max(np.log(self.up).sum() - np.log(rates[1:]).sum(), _LEAST_LOG_RATE))
@@ -51,14 +59,16 @@ class Chain(NamedTuple):
         return np.minimum(fails - works * np.expm1(-hazard), 1.0), works * np.exp(-hazard)
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        """A life may hold more repairs than could ever be played out."""
+        """Draw lifetimes as sums of exponentials, since a life may hold more repairs than could
+        ever be played out."""
         return (rng.standard_exponential((size, len(self.up))) / self.decay_rates()).sum(axis=1)
 
 
 def passage_curves(
     law: Law, required: int, spares: np.ndarray, dormant: float, times: np.ndarray
 ) -> Curves:
-    """(numbers of spares, times). With fewer than none, it has failed from the start."""
+    """Return the curves of a subsystem that is repaired while it works, for each entry of `spares`.
+    Each has the shape (entries, times). With a negative number, the subsystem starts failed."""
     curves = np.zeros((2, len(spares), len(times)))
     curves[0] = 1.0
     for count in np.unique(spares[spares >= 0]).tolist():

@@ -32,8 +32,11 @@ _MOST_LAG = 0.57
 
 
 def _shares_if_converged(terms: np.ndarray) -> np.ndarray | None:
-    """Each node's largest share of any integral, if every second node alone agrees to 1e-6, and
-    every third to 1e-4. The whole rule is then far closer."""
+    """Return each node's largest share of any integral, or None if the rule has not converged.
+
+    It has converged if every second node alone gives the integrals to 1e-6, and every third to
+    1e-4. The whole rule is then far closer.
+    """
     terms = terms[terms.sum(axis=1) > 0]
     terms /= terms.sum(axis=1, keepdims=True)
     is_converged = all(
@@ -45,7 +48,8 @@ def _shares_if_converged(terms: np.ndarray) -> np.ndarray | None:
 
 
 class LawInUse(NamedTuple):
-    """With the most parts of it in one subsystem, and whether they may run one after another."""
+    """A law, with the most parts that follow it in one subsystem, and whether they may run one
+    after another."""
 
     law: Law
     parts: int
@@ -54,7 +58,7 @@ class LawInUse(NamedTuple):
 
 
 def _nodes(step: float, kinks: np.ndarray, origin: float, end: float) -> np.ndarray:
-    """(2, nodes): times and weights. `kinks` rise from 0."""
+    """Return the times and the weights, as (2, nodes). `kinks` must rise from 0."""
     s = np.arange(_START, -_START, step)
     passed, left = (scipy.special.expit(sign * np.pi * np.sinh(s)) for sign in (1, -1))
     widths = np.diff(kinks)[:, None]
@@ -69,9 +73,10 @@ def _nodes(step: float, kinks: np.ndarray, origin: float, end: float) -> np.ndar
 def mttf_nodes(
     laws: Iterable[LawInUse], subsystems: int, *probes: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Times and weights that integrate every curve of each probe(times), which is (curves, times).
+    """Return times and weights that integrate every curve that the probes give.
 
-    The step shrinks until all converge. A probe is called only where those before it have, so cheap
+    `probe(times)` returns an array (curves, times). The step shrinks until all the integrals
+    converge. A probe is called only at a step at which the earlier probes have converged, so cheap
     ones should come first.
     """
     if not (distinct := set(laws)):  # With no part, any one time shows that nothing works.

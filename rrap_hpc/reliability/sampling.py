@@ -13,7 +13,7 @@ _SETTLED = 40.0
 def _is_up_with_repair(
     law: Law, required: int, spares: int, dormant: float, rng: np.random.Generator, size: int
 ) -> np.ndarray:
-    """Follow each history of failures and repairs up to the horizon."""
+    """Draw whether a repaired subsystem is up at its horizon, by playing out its history."""
     horizon = min(law.repair_horizon, _SETTLED / law.repair_rate)
     failed, clock, rows = np.zeros(size, int), np.zeros(size), np.arange(size)
     while len(rows):
@@ -31,9 +31,10 @@ def _is_up_with_repair(
 def standby_lifetimes(
     subsystem: Subsystem, spares: int, dormant: float, rng: np.random.Generator, size: int
 ) -> np.ndarray:
-    """For parts of one type, of which `spares` wait and meanwhile fail at the `dormant` rate.
+    """Draw the lifetimes of a standby subsystem whose parts are all of one type.
 
-    For an availability it gives 0 or infinity, as it is down or up at its horizon.
+    `spares` of the parts wait, and meanwhile fail at the `dormant` rate. Where the availability is
+    asked for, a lifetime is 0 if the subsystem is down at its horizon, and infinite if it is up.
     """
     law, required = subsystem.parts[0].law, subsystem.required
     if law.is_repaired_in_mission:

@@ -1,4 +1,7 @@
-"""A strategy's file, as the rest of the code asks it. `rrap_hpc.strategies` has the contract."""
+"""The wrapper through which the rest of the code uses a strategy's file.
+
+`rrap_hpc.strategies` says what such a file defines.
+"""
 
 import itertools
 import math
@@ -32,7 +35,7 @@ _INVERSES_KEPT = 200
 
 
 def own_share(common_cause: float) -> float:
-    """Of a part's hazard, under the beta factor."""
+    """Return the share of a part's hazard that is left to the part itself by the beta factor."""
     return max(1 - common_cause, _NO_SHARE)
 
 
@@ -41,7 +44,10 @@ def _is_alone_unshocked(law: Law) -> bool:
 
 
 class Strategy:
-    """It fills in what the file leaves out, and adds a common cause to any strategy."""
+    """A redundancy strategy, made from its file.
+
+    It has a default for whatever the file leaves out, and adds a common cause to the file's curves.
+    """
 
     is_users = False
     source = digest = ""
@@ -70,11 +76,11 @@ class Strategy:
         return f"Strategy({self.name!r})"
 
     def declaration(self, most_parts: int) -> dict[str, Any]:
-        """What a problem's id and its stored file must say of it, besides its name."""
+        """Return what a problem's id and stored file record of the strategy, besides its name."""
         return {}
 
     def unlisted(self) -> "tuple[UnlistedFiles, ...]":
-        """The user's files that it has read, and that are not in its digest."""
+        """Return the user's files that the strategy has read, and that are not in its digest."""
         return ()
 
     def _call(self, function: str, subsystem: Subsystem | Alternatives, *others: Any) -> Any:
@@ -83,16 +89,17 @@ class Strategy:
     def _chances(
         self, function: str, subsystem: Subsystem | Alternatives, times: np.ndarray, *rows: int
     ) -> np.ndarray:
-        """Of the shape (*rows, times)."""
+        """Call a function of the file, and return its chances as an array (*rows, times)."""
         return np.array(self._call(function, subsystem, times))
 
     def values_of(self, choice: str, parts: int) -> Sequence[Any]:
-        """What a choice may be, with so many parts fitted. More parts only add values."""
+        """Return the values that a choice may take with that many parts. More parts only add
+        values."""
         values = self.choices[choice]
         return values(max(parts, 1)) if callable(values) else values
 
     def all_choices(self, parts: int) -> Iterator[dict[str, Any]]:
-        """Every combination, with the last choice changing fastest."""
+        """Yield every combination of the choices' values, with the last choice changing fastest."""
         for values in itertools.product(*(self.values_of(name, parts) for name in self.choices)):
             yield dict(zip(self.choices, values, strict=True))
 
@@ -104,13 +111,13 @@ class Strategy:
         return Subsystem(((part, required + 1),), required, switch, choices)
 
     def refusal(self, part: Part, required: int, switch: Switching) -> str:
-        """Why it cannot be used with parts of this type, if so."""
+        """Return the reason why the strategy cannot be used with this type of part, or ""."""
         if not hasattr(self._file, "refusal"):
             return ""
         return self._call("refusal", self._with_a_spare(part, required, switch))
 
     def error(self, part: Part, required: int, switch: Switching, common_cause: float) -> float:
-        """The relative error of its curves, with parts of this type."""
+        """Return the relative error of the strategy's curves with this type of part."""
         if not hasattr(self._file, "error"):
             return CLOSED_FORM_ERROR
         subsystem = self._with_a_spare(part, required, switch)
@@ -125,14 +132,18 @@ class Strategy:
     def lifetimes(
         self, subsystem: Subsystem, mission: float, rng: np.random.Generator, size: int
     ) -> np.ndarray:
+        """Draw lifetimes with the file's `lifetimes`, or else by inverting its unreliability."""
         if self.draws_its_own:
             return self._call("lifetimes", subsystem, mission, rng, size)
         fails, times = self._to_invert(subsystem, mission)
         return np.interp(rng.random(size), fails, times, left=0.0)
 
     def _to_invert(self, subsystem: Subsystem, mission: float) -> Curves:
-        """Its unreliability on a grid that holds the mission time, so that the chance there is
-        exact. Each block of samples asks again."""
+        """Return the subsystem's unreliability on a grid of times, and that grid.
+
+        The grid holds the mission time, so that the chance there is exact. The result is cached,
+        since each block of samples asks again.
+        """
         parts = tuple((*part.values.items(), part.law, n) for part, n in subsystem.groups)
         key = parts, subsystem.required, subsystem.switch, *subsystem.choices.items(), mission
         if key not in self._inverted:
@@ -166,7 +177,8 @@ class Strategy:
         return np.array([fails, 1 - fails])
 
     def needs_time(self, part: Part, required: int, switch: Switching) -> bool:
-        """For parts whose own chances do not change with time: whether the subsystem's does."""
+        """Whether the subsystem's chance of working changes with time, though the part's does
+        not."""
         # Our own fast forms follow their parts, and one whose file is absent cannot be asked.
         is_unasked = hasattr(self._file, "curves") and not self.source
         if is_unasked or self.refusal(part, required, switch):
@@ -178,7 +190,8 @@ class Strategy:
     def curves_by_level(
         self, alternatives: Alternatives, times: np.ndarray, common_cause: float, demand: Demand
     ) -> np.ndarray:
-        """(2, alternatives, times, levels). Without capacities, the levels are all alike."""
+        """Return the curves at each level of the demand, as (2, alternatives, times, levels). If
+        the parts have no capacities, all levels have the same curves."""
         if not (demand.levels.any() and CAPACITY in alternatives.types[0].values):
             curves = self.curves(alternatives, times, common_cause)[..., None]
             return np.broadcast_to(curves, (*curves.shape[:-1], len(demand.levels)))
@@ -188,11 +201,12 @@ class Strategy:
     def curves(
         self, alternatives: Alternatives, times: np.ndarray, common_cause: float = 0.0
     ) -> np.ndarray:
-        """(2, alternatives, times): unreliability and reliability.
+        """Return the unreliability and the reliability, as (2, alternatives, times).
 
         A common cause is the beta factor: a shock with that share of one part's hazard fails the
-        whole subsystem. Each alternative must then have parts of one type. A single part whose
-        availability is asked for has no shock, which would be repaired apart from it.
+        whole subsystem. Each alternative must then have parts of one type. For an availability, a
+        subsystem of a single part gets no shock, since the model would repair the shock and the
+        part separately.
         """
         if not common_cause:
             return self._own_curves(alternatives, times)
@@ -236,17 +250,18 @@ class Assembly(NamedTuple):
 
     @property
     def spares(self) -> int:
-        """The parts that wait."""
+        """The number of parts that wait in standby."""
         return self.strategy.spares(self.subsystem) if self.subsystem.groups else 0
 
     def unhindered(self) -> "Assembly":
-        """With a perfect switch and no common cause, so that it fails only by running out."""
+        """Return the assembly with a perfect switch and no common cause, so that it fails only by
+        running out of parts."""
         return Assembly(
             self.strategy, replace(self.subsystem, switch=Switching()), 0.0, self.demand
         )
 
     def curves_by_level(self, times: np.ndarray) -> np.ndarray:
-        """(2, times, levels of the demand): unreliability and reliability."""
+        """Return the unreliability and the reliability, as (2, times, levels of the demand)."""
         if not self.subsystem.groups:
             shape = len(times), len(self.demand.levels)
             return np.array([np.ones(shape), np.zeros(shape)])
@@ -254,13 +269,13 @@ class Assembly(NamedTuple):
         return self.strategy.curves_by_level(alone, times, self.common_cause, self.demand)[:, 0]
 
     def curves(self, times: np.ndarray) -> np.ndarray:
-        """(2, times), on its own."""
+        """Return the unreliability and the reliability, averaged over the demand, as (2, times)."""
         return self.demand.mean(self.curves_by_level(times))
 
     def lifetimes_at(
         self, levels: np.ndarray, mission: float, rng: np.random.Generator
     ) -> np.ndarray:
-        """A draw for each of these levels of the demand."""
+        """Draw one lifetime for each entry of `levels`, under that level of the demand."""
         lives = np.empty(len(levels))
         for level in np.unique(levels).tolist():
             under = self._replace(subsystem=replace(self.subsystem, demand=level))
@@ -268,7 +283,8 @@ class Assembly(NamedTuple):
         return lives
 
     def lifetimes(self, mission: float, rng: np.random.Generator, size: int) -> np.ndarray:
-        """So many draws. One that is repaired is only right about its state at its horizon."""
+        """Draw `size` lifetimes. For an availability, a lifetime tells only whether the subsystem
+        is up at its horizon."""
         if self.subsystem.size < self.subsystem.required:
             return np.zeros(size)
         if not self.common_cause or (

@@ -11,8 +11,13 @@ from rrap_hpc.reliability.diagram import WORKING
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """`nodes` is the program that the kernels run; it tests subsystems in `order`. Those of a
-    network that lie on no route are `off_route`."""
+    """A system's structure, as a decision diagram in one flat array.
+
+    Attributes:
+        nodes: The program that the kernels run, with rows (subsystem, if failed, if working).
+        order: The subsystems, in the order in which the program tests them.
+        off_route: The subsystems of a network that lie on no route from its source to its sink.
+    """
 
     nodes: np.ndarray
     order: tuple[int, ...]
@@ -34,11 +39,13 @@ class Structure:
         return values
 
     def probability(self, subsystems: Any, of_failure: bool) -> np.ndarray:
-        """System unreliability from subsystem unreliabilities (first axis), or the reverse."""
+        """Return the system's unreliability from its subsystems' unreliabilities, which lie along
+        the first axis. If `of_failure` is false, both are reliabilities."""
         return self._node_values(subsystems, of_failure)[-1]
 
     def importance(self, fails: np.ndarray) -> np.ndarray:
-        """Birnbaum's: the derivative of system unreliability by each subsystem's."""
+        """Return each subsystem's Birnbaum importance: the derivative of the system's unreliability
+        by the subsystem's."""
         nodes, values = self.nodes.tolist(), self._node_values(fails, True)
         reached = [0.0] * (len(nodes) + 1) + [1.0]
         result = np.zeros_like(fails)
@@ -49,8 +56,8 @@ class Structure:
         return np.maximum(result, 0)
 
     def levels(self) -> Iterator[tuple[int, dict[int, list[int]]]]:
-        """Each subsystem in order, with the nodes that can be reached before it, and where each
-        goes if it fails and if it works."""
+        """Yield each subsystem in order, with a map of the nodes that can be reached just before it
+        is tested. The map gives the next node if the subsystem fails, and if it works."""
         nodes, states = self.nodes.tolist(), [len(self.nodes) + 1]
         for subsystem in self.order:
             branches = {

@@ -26,7 +26,7 @@ class Part:
         return self.values[column]
 
     def unreliability(self, times: np.ndarray) -> np.ndarray:
-        """The chance that it has failed by each time; with repair, that it is down."""
+        """Return the chance that the part has failed by each time; with repair, that it is down."""
         return self.law.curves(times)[0]
 
     def reliability(self, times: np.ndarray) -> np.ndarray:
@@ -34,7 +34,7 @@ class Part:
 
     @property
     def fewest(self) -> int:
-        """How many must be fitted, if this type is chosen."""
+        """The fewest parts that must be fitted, if this type is chosen."""
         return int(self.values.get(TYPE_MIN, 0)) if CAPACITY in self.values else 0
 
     @property
@@ -43,14 +43,14 @@ class Part:
 
     @property
     def failure_rate(self) -> float:
-        """Raises ValueError unless it is constant."""
+        """The part's constant failure rate. Raises ValueError if the rate is not constant."""
         if not self.has_constant_rate:
             raise ValueError(f"this part has no constant failure rate: {self.law.describe('')}.")
         return 1 / self.law.scale
 
     @property
     def repair_rate(self) -> float:
-        """0 if it is not repaired."""
+        """The part's repair rate, or 0 if it is not repaired."""
         return self.law.repair_rate
 
     def with_law(self, law: Law) -> "Part":
@@ -77,7 +77,7 @@ class Subsystem:
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        """One for each part fitted, in the table's order."""
+        """An entry for each part that is fitted, in the table's order."""
         return tuple(part for part, count in self.groups for _ in range(count))
 
     @property
@@ -85,7 +85,7 @@ class Subsystem:
         return sum(count for _, count in self.groups)
 
     def with_share(self, share: float) -> "Subsystem":
-        """With this share of each part's hazard."""
+        """Return the subsystem with each part's hazard multiplied by `share`."""
         groups = [(part.with_law(part.law.with_share(share)), n) for part, n in self.groups]
         return replace(self, groups=tuple(groups))
 
@@ -113,6 +113,6 @@ class Alternatives:
             yield Subsystem(groups, self.required, self.switch, self.choices, self.demand)
 
     def with_share(self, share: float) -> "Alternatives":
-        """With this share of each part's hazard."""
+        """Return the alternatives with each part's hazard multiplied by `share`."""
         types = [part.with_law(part.law.with_share(share)) for part in self.types]
         return replace(self, types=types)

@@ -8,7 +8,13 @@ import scipy
 
 
 class Switching(NamedTuple):
-    """The chance of meeting the first demand and each later one, and the rate of wearing out."""
+    """The switch that puts a spare to work. The default is a perfect switch.
+
+    Attributes:
+        first: The chance that it meets its first demand.
+        later: The chance that it meets each later demand.
+        wear: The rate at which it fails by itself.
+    """
 
     first: float = 1.0
     later: float = 1.0
@@ -24,16 +30,17 @@ class Switching(NamedTuple):
 
     @property
     def reliability(self) -> float:
-        """The chance that it meets a first demand, wear aside."""
+        """The chance that the switch meets its first demand, wear aside."""
         return self.first
 
     def miss(self, demands: np.ndarray) -> np.ndarray:
-        """The chance of failing one of so many demands, wear aside."""
+        """Return the chance that the switch fails at least one of that many demands, wear aside."""
         first, later = (math.log(max(chance, 1e-300)) for chance in (self.first, self.later))
         return np.where(demands > 0, -np.expm1(first + later * np.maximum(demands - 1, 0)), 0.0)
 
     def miss_given_events(self, events: np.ndarray, stages: int, times: np.ndarray) -> np.ndarray:
-        """(events, times): the chance that a switch-over failed, given so many stages have passed.
+        """Return the chance that a switch-over has failed by each time, given that `events` Erlang
+        stages have passed by then. The shape is (events, times).
 
         Given l Poisson events by time t, the a-th fell at t × Beta(a, l − a + 1) whatever the rate,
         so a wearing switch was still alive with chance 1F1(a; l + 1; −wear × t).

@@ -1,4 +1,4 @@
-"""Redundancy strategies, one to a file. Every file here is found by itself, under its own name.
+"""Redundancy strategies, one to a file. Every file in this package is loaded under its own name.
 
 A file must define `unreliability(subsystem, times)`, for a `Subsystem` with at least its required
 parts. docs/your-own-model.md lists the constants and functions that it may define as well.
@@ -25,7 +25,7 @@ _plugged: ContextVar[Mapping[str, Strategy]] = ContextVar("plugged", default=Map
 
 @contextmanager
 def plugged_in(strategies: Iterable[Strategy]) -> Iterator[None]:
-    """A problem that is read meanwhile may name them."""
+    """Make users' strategies known by name to any problem that is read inside the block."""
     token = _plugged.set({**_plugged.get(), **{one.name: one for one in strategies}})
     try:
         yield
@@ -38,7 +38,8 @@ def known_strategies() -> dict[str, Strategy]:
 
 
 def strategy_called(word: str, preferred: Collection[Strategy] = ()) -> Strategy | None:
-    """By its name, or else by another. Of several with that one, a `preferred` one is taken."""
+    """Return the strategy with that name, or else one that has it among its `OTHER_NAMES`. If
+    several have, a `preferred` one is taken. Returns None if there is none."""
     every, key = [*preferred, *known_strategies().values()], column_key(word)
     named = [one for one in every if column_key(one.name) == key]
     return next(iter(named or [one for one in every if word in one.other_names]), None)

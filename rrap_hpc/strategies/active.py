@@ -23,7 +23,8 @@ _MOST_COUNTED_AS_WORKING = 100
 
 
 def _working(laws: list[Law], most: int, required: int, times: np.ndarray) -> list[Count]:
-    """For each law, (required, 0 to `most` parts, times): the binomial count of parts that work."""
+    """Return the binomial count of the parts that work, for each law. Its arrays have the shape
+    (required, 0 to `most` parts, times)."""
     fails, works = np.swapaxes([law.curves(times) for law in laws], 0, 1)[:, :, None, None]
     j, n = np.ogrid[:required, : most + 1, :1][:2]
     others = np.maximum(n - j, 0)
@@ -35,11 +36,11 @@ def _working(laws: list[Law], most: int, required: int, times: np.ndarray) -> li
 def _working_together(
     by_type: list[Count], counts: np.ndarray, most: int
 ) -> tuple[Count, np.ndarray, np.ndarray]:
-    """Cases of the count over all types, the parts in each case, and the case of each row of
-    `counts` (options, types), of which none has more than `most` parts.
+    """Add up the counts of working parts over all types, for each row of `counts` (options, types).
 
-    While two halves of the types have fewer combinations than there are options, each combination
-    is worked out once.
+    Returns the sum's distribution for several cases, the number of parts in each case, and each
+    row's case. No row may have more than `most` parts. While two halves of the types have fewer
+    combinations than there are options, each combination is worked out once.
     """
     if (middle := len(by_type) // 2) == 0:
         return by_type[0], np.arange(most + 1), counts[:, 0].astype(int)
@@ -56,7 +57,7 @@ def _working_together(
 
 
 def _failed(law: Law, counts: np.ndarray, length: int, times: np.ndarray) -> Count:
-    """(length, counts, times): the binomial count of parts that have failed."""
+    """Return the binomial count of the parts that have failed, as (length, counts, times)."""
     fails, works = law.curves(times)
     j, n = np.arange(length)[:, None, None], counts[:, None].astype(int)
     others = np.maximum(n - j, 0)
@@ -66,7 +67,8 @@ def _failed(law: Law, counts: np.ndarray, length: int, times: np.ndarray) -> Cou
 
 
 def _by_failures(laws: list[Law], counts: np.ndarray, required: int, times: np.ndarray) -> Curves:
-    """With many parts required there are fewer spares than that, so the failures are counted."""
+    """Return the curves by counting the failed parts, and not the working ones. That takes fewer
+    terms where there are fewer spares than required parts."""
     spares = counts.sum(axis=1) - required
     curves = np.array([np.ones((len(counts), len(times))), np.zeros((len(counts), len(times)))])
     is_pure = (counts > 0).sum(axis=1) == 1
@@ -88,7 +90,8 @@ def _by_failures(laws: list[Law], counts: np.ndarray, required: int, times: np.n
 
 
 def _independent(laws: list[Law], counts: np.ndarray, required: int, times: np.ndarray) -> Curves:
-    """Where the subsystem's state at a time follows from its parts' own chances then."""
+    """Return the curves of subsystems whose state at a time follows from their parts' chances at
+    that time alone."""
     if required == 1:
         log_fails = np.zeros((len(counts), len(times)))
         for law, count in zip(laws, counts.T, strict=True):
@@ -108,8 +111,11 @@ def _independent(laws: list[Law], counts: np.ndarray, required: int, times: np.n
 
 
 def _with_repair(laws: list[Law], counts: np.ndarray, required: int, times: np.ndarray) -> Curves:
-    """Each row of `counts` has one type. A part that runs fails as a warm spare at the full
-    rate."""
+    """Return the curves of subsystems in which some types are repaired during the mission.
+
+    Each row of `counts` must have one type. An active spare counts as a warm spare that fails at
+    the full rate.
+    """
     curves = np.array([np.ones((len(counts), len(times))), np.zeros((len(counts), len(times)))])
     for law, own in zip(laws, counts.T, strict=True):
         rows = own > 0

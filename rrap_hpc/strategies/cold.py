@@ -48,7 +48,8 @@ def error(subsystem: Subsystem) -> float:
 
 
 def _erlang_curves(law: Law, spares: int, switch: Switching, times: np.ndarray) -> Curves:
-    """Erlang parts in turn: the stages passed by time t are a Poisson count."""
+    """Return the curves of Erlang parts that are used in turn, for each number of spares. The
+    number of stages that have passed by a time is a Poisson count."""
     mean, stages = times / law.scale, law.erlang_stages
     events = np.arange(stages * (spares + 1))
     chance = np.exp(
@@ -66,7 +67,8 @@ def _erlang_curves(law: Law, spares: int, switch: Switching, times: np.ndarray) 
 def _shared_spares(
     law: Law, required: int, spares: int, switch: Switching, times: np.ndarray
 ) -> Curves:
-    """The positions' counts of failures add up, and each failure is a demand on the switch."""
+    """Return the curves of several running parts that share their spares, for each number of
+    spares. The failures in all the positions add up, and each is a demand on the switch."""
     above, within = _by_spares(law, 1, spares, Switching(), times)
     exactly = np.where(
         within < 0.5, np.diff(within, axis=0, prepend=0), -np.diff(above, axis=0, prepend=1)
@@ -80,7 +82,7 @@ def _shared_spares(
 def _by_spares(
     law: Law, required: int, spares: int, switch: Switching, times: np.ndarray
 ) -> Curves:
-    """(spares + 1, times), for each number of spares up to `spares`."""
+    """Return the curves for each number of spares up to `spares`, each as (spares + 1, times)."""
     if law.is_repaired_in_mission:
         return passage_curves(law, required, np.arange(spares + 1), 0.0, times)
     if law.repair_rate:
@@ -97,8 +99,11 @@ def _by_spares(
 def with_spares(
     alternatives: Alternatives, running: int, by_spares: Callable[[int], Curves], times: np.ndarray
 ) -> Curves:
-    """For any standby in which `running` parts start. Those with no more parts are active, and
-    `by_spares(most)` gives the curves of the others, for each number of spares up to `most`."""
+    """Return the alternatives' curves under any standby in which `running` parts start.
+
+    An alternative with no more parts than that is active redundancy. `by_spares(most)` gives the
+    curves of the others, for each number of spares up to `most`.
+    """
     waiting = alternatives.counts[:, 0] - running
     result, has_spares = np.array(active.curves(alternatives, times)), waiting > 0
     if has_spares.any():

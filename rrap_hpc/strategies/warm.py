@@ -45,7 +45,7 @@ def refusal(subsystem: Subsystem) -> str:
 def _by_spares(
     part: Part, required: int, spares: int, switch: Switching, times: np.ndarray
 ) -> Curves:
-    """(spares + 1, times), for each number of spares, from a Markov chain.
+    """Return the curves for each number of spares, each as (spares + 1, times), by a Markov chain.
 
     With s spares left, the next failure comes at the rate kλ + s d, and only the kλ share is a
     demand on the switch. Once the switch is dead, the spares no longer matter.
