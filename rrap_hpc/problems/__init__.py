@@ -1,1 +1,1 @@
-"""What the user stated: the file, parts, structure, designs and published results."""
+"""The model of a problem and of its designs, and their conversion to and from plain records."""

@@ -45,7 +45,7 @@ class Answer(NamedTuple):
         return self.solver_revision == SOLVER_REVISION
 
     def settles(self, time_limit: float) -> bool:
-        """Whether solving the problem again, for that long, would add nothing."""
+        """Whether solving the problem again, with that time limit, would add nothing."""
         return self.is_current and (self.stopped_after or math.inf) >= time_limit
 
     def supersedes(self, stored: "Answer") -> bool:

@@ -41,12 +41,16 @@ HYPERVOLUME = "hypervolume"
 
 
 def digest(content: Any) -> str:
+    """Return a hash, of 24 hexadecimal digits, of any content that JSON can hold."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]
 
 
 def capacity_of(limits: np.ndarray) -> np.ndarray:
-    """The most that searches and solvers may use. The last tenth of the allowance is kept back, so
-    that their designs are feasible in whatever order `evaluate` takes the sum."""
+    """Return the most that searches and solvers may use of each resource.
+
+    That is the limit plus nine tenths of the allowance for rounding. The last tenth is kept back,
+    so that their designs are feasible in whatever order `evaluate` takes the sum.
+    """
     return limits * (1 + 0.9 * ROUNDING)
 
 
@@ -57,20 +61,31 @@ def is_resource(objective: str) -> bool:
 
 
 def value_of(loss: Any, objective: str) -> Any:
-    """The objective from the loss: unreliability, unavailability, minus the MTTF, or a use."""
+    """Return the objective's value from the loss. A loss is an unreliability, an unavailability,
+    minus the MTTF, minus the hypervolume, or a use."""
     if measure := measure_in(objective):
         return measure.value_of(loss)
     return -loss if objective == HYPERVOLUME else loss
 
 
 def gap_of(loss: Any, optimum: Any) -> Any:
-    """U / U_optimum − 1, or for the MTTF 1 − value / optimum. Mere rounding gives 0."""
+    """Return how far a loss lies above the optimum's, as a share of the optimum's.
+
+    That is U / U_optimum − 1 for an unreliability U, and 1 − value / optimum for the MTTF. A
+    difference of mere rounding gives 0.
+    """
     gap = (loss - optimum) / np.maximum(np.abs(optimum), 1e-300)
     return gap * np.heaviside(np.abs(gap) - _GAP_OF_ROUNDING, 0) + 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class CheckedProblem:
+    """A problem that has passed every check. Two are equal if they have the same `id`.
+
+    `spec` has the problem file's keys. `subsystems`, `parts` and `rules` have an entry for each
+    subsystem: its name, its types of part, and how it may be built.
+    """
+
     name: str
     spec: ProblemFile
     subsystems: tuple[str, ...]
@@ -92,7 +107,8 @@ class CheckedProblem:
 
     @cached_property
     def content(self) -> dict[str, Any]:
-        """A problem file with the parts inline. Defaults are left out, so new keys keep old ids."""
+        """All that enters the problem's id: a problem file with the parts inline. Defaults are left
+        out, so that a new key keeps the old ids."""
         content = self.spec.model_dump(exclude=LABELS | {"parts"}, exclude_defaults=True)
         if "min" in self.spec.redundancy.model_fields_set and any(
             rule.required > 1 for rule in self.rules
@@ -117,11 +133,12 @@ class CheckedProblem:
         return digest(self.content)
 
     def as_data(self) -> dict[str, Any]:
+        """Return the problem as a results folder stores it: its content and its labels."""
         labels = self.spec.model_dump(include={"description", "reconstruction"})
         return {"format": FORMAT, "name": self.name, **labels, **self.content}
 
     def as_text(self) -> str:
-        """The problem as workers receive it."""
+        """Return the problem as workers receive it: JSON, with the source of users' strategies."""
         sources = {one.name: (one.source, one.files) for one in self.users_strategies}
         return json.dumps(self.as_data() | {"id": self.id, "sources": sources})
 
@@ -133,7 +150,8 @@ class CheckedProblem:
 
     @property
     def absent_files(self) -> list[str]:
-        """Of a stored problem: the strategies without which no design of it can be valued."""
+        """The files of the users' strategies that a stored problem names, but that are not loaded.
+        No design of the problem can be valued without them."""
         return [f"{one.name}.py" for one in self.users_strategies if not one.source]
 
     @cached_property
@@ -142,7 +160,7 @@ class CheckedProblem:
 
     @cached_property
     def objective(self) -> str:
-        """Several are joined by commas."""
+        """The objective's name, or the names of several joined by commas."""
         return ",".join(self.spec.objectives)
 
     @cached_property
@@ -151,7 +169,7 @@ class CheckedProblem:
 
     @property
     def mission(self) -> float:
-        """The mission time. Where none is needed, any time serves."""
+        """The mission time, or 1 if the problem has none, since any time then serves."""
         return self.spec.mission_time or 1.0
 
     @cached_property
@@ -163,13 +181,14 @@ class CheckedProblem:
 
     @property
     def warnings(self) -> list[str]:
-        """What is open about the way in which it was read, and about its strategies' files."""
+        """The warnings about how the problem was read, and about files that its strategies read."""
         lines = [line for own in self.diagnostics for line in own.warning_lines]
         return lines + [line for report in self.unlisted for line in report.warnings]
 
     @property
     def unlisted(self) -> tuple[UnlistedFiles, ...]:
-        """The files that its strategies have read in this process, and that are in no id."""
+        """The files that the problem's strategies have read in this process, and that are in no
+        id."""
         return tuple(report for one in self.users_strategies for report in one.unlisted())
 
     @property
@@ -178,7 +197,7 @@ class CheckedProblem:
 
     @property
     def caveat(self) -> str:
-        """What must be said wherever its results show."""
+        """A note to show with every result of the problem, or an empty string."""
         return "a reconstruction" if self.spec.reconstruction else ""
 
     @cached_property
@@ -187,7 +206,7 @@ class CheckedProblem:
 
     @cached_property
     def limits(self) -> np.ndarray:
-        """Infinite for a resource that is only minimised."""
+        """Each resource's limit, which is infinite for a resource that is only minimised."""
         return np.array([self.spec.limits.get(resource, math.inf) for resource in self.resources])
 
     @cached_property
@@ -201,7 +220,7 @@ class CheckedProblem:
 
     @cached_property
     def curve_error(self) -> float:
-        """The most that any option's curve is off by, as a share of it."""
+        """The largest relative error of any option's curve."""
         return max(
             rule.curve_error(part)
             for rule, parts in zip(self.rules, self.parts, strict=True)
@@ -210,34 +229,38 @@ class CheckedProblem:
 
     @property
     def loss_error(self) -> float:
-        """The most that a computed loss is off by, as a share of it. Every claim allows for it."""
+        """The largest relative error of a computed loss. Every claim allows for this error."""
         return self.measure.error(self.curve_error)
 
     @property
     def tolerant_ceiling(self) -> float:
-        """A design whose computed loss is above this is sure to miss the target."""
+        """The computed loss above which a design is sure to miss the target."""
         return self.target_loss + abs(self.target_loss) * self.loss_error
 
     @property
     def target_ceiling(self) -> float:
-        """What searches and solvers must stay under. Free rates would use up any tolerance, and
-        end just short of the target, so they get only that for rounding."""
+        """The loss that searches and solvers must stay under, to meet the target.
+
+        A rate problem is allowed only the error of rounding. Its free rates would use up any wider
+        tolerance, and end just short of the target.
+        """
         if self.spec.kind == "rate":
             return self.target_loss + abs(self.target_loss) * CLOSED_FORM_ERROR
         return self.tolerant_ceiling
 
     @property
     def target_allowance(self) -> float:
-        """By how much `evaluate` lets a loss miss the target: a solver's error, and its own."""
+        """The amount by which `evaluate` lets a loss miss the target. It covers the error of the
+        solver and that of `evaluate` itself."""
         return 2 * abs(self.target_loss) * self.loss_error
 
     def asking(self, **keys: Any) -> "CheckedProblem":
-        """The same system with another objective, target or limits, over the same resources."""
+        """Return the same system with another objective, target or limits on the same resources."""
         return replace(self, spec=self.spec.model_copy(update=keys))
 
     @cached_property
     def choices(self) -> dict[str, Sequence[Any]]:
-        """The further decisions of its strategies, each with its values for a single part."""
+        """The further decisions of the problem's strategies, each with its values for one part."""
         strategies = dict.fromkeys(one for rule in self.rules for one in rule.strategies)
         return {name: one.values_of(name, 1) for one in strategies for name in one.choices}
 
@@ -251,7 +274,7 @@ class CheckedProblem:
 
     @cached_property
     def changing_subsystem(self) -> str | None:
-        """The first whose chance of working changes with time, if any does."""
+        """The name of the first subsystem whose chance of working changes with time, or None."""
         is_settled = self.repair_horizon == math.inf
         for name, rule, parts in zip(self.subsystems, self.rules, self.parts, strict=True):
             for part in parts:
@@ -262,7 +285,8 @@ class CheckedProblem:
 
     @property
     def has_downtime(self) -> bool:
-        """Only an unavailability that holds at all times is a share of each year."""
+        """Whether the loss can be stated as a downtime per year. That takes an unavailability which
+        is the same at all times."""
         is_known = not self.absent_files or bool(self.spec.target and self.spec.target.downtime)
         return self.measure.counts_repair and is_known and self.changing_subsystem is None
 
@@ -273,7 +297,8 @@ class CheckedProblem:
         return {resource: laws.get(resource) or Growth() for resource in self.resources}
 
     def growth(self, counts: np.ndarray) -> np.ndarray:
-        """(counts, resources): what so many parts use, in multiples of the table's figure."""
+        """Return what each count of parts uses, in multiples of one part's figure in the table. The
+        shape is (counts, resources)."""
         chosen = self.growth_laws.values()
         n = counts[:, None].astype(float)
         exponents = np.minimum(n * [law.exp for law in chosen], _MOST_LOG_GROWTH)
@@ -281,7 +306,7 @@ class CheckedProblem:
         return np.where(n > 0, grown, 0.0)
 
     def most_parts(self, least_usage: list[np.ndarray]) -> list[int]:
-        """Each subsystem's largest count: `max`, or else what the limits leave room for.
+        """Return each subsystem's largest count: its `max`, or else what the limits leave room for.
 
         `least_usage` has an array (its rule's counts, resources) for each subsystem.
         """
@@ -294,8 +319,8 @@ class CheckedProblem:
 
     @cached_property
     def unsearchable_standby(self) -> dict[int, str]:
-        """By number, the subsystems of a rate problem that may have repaired spares in standby
-        where no search can value them, each with the reason."""
+        """The subsystems of a rate problem whose repaired standby spares no search can value. Each
+        subsystem's number maps to the reason."""
         transient = "with free rates, standby with repair is searched only with steady_state: true"
         reasons = {
             i: rule.refusal(parts[0]) or ("" if self.spec.steady_state else transient)
@@ -308,7 +333,8 @@ class CheckedProblem:
         return {i: reason for i, reason in reasons.items() if reason}
 
     def check_strategies(self) -> None:
-        """Before a search, which must consider every strategy that is allowed."""
+        """Refuse a problem that allows a strategy which no search can value, since a search must
+        consider every strategy that is allowed."""
         for i, reason in self.unsearchable_standby.items():
             name = self.subsystems[i]
             raise InputError(
@@ -317,7 +343,7 @@ class CheckedProblem:
             )
 
     def check_bounded(self) -> None:
-        """Before a search: refuse a question whose answer would be decided by our own bounds."""
+        """Refuse to search a problem whose answer would be decided by our own bounds."""
         self.check_strategies()
         for name, rule in zip(self.subsystems, self.rules, strict=True):
             if rule.max is None and not self.spec.limits and not self.spec.target:

@@ -81,7 +81,8 @@ def problem_from_records(
 ) -> CheckedProblem:
     """Build a problem from its `checked_keys` and a record for each part.
 
-    A refusal names the `source` of the keys, the table, or the record's own origin.
+    An error names where the fault lies: the `source` of the keys, the table, or the record's
+    origin.
     """
     by_subsystem: dict[str, list[Record]] = {}
     for record in records:
@@ -99,7 +100,8 @@ def problem_from_records(
 
 
 def problem_from_data(data: dict[str, Any]) -> CheckedProblem:
-    """Restore a problem from what `CheckedProblem.as_data` gave. It runs no code."""
+    """Restore a problem from what `CheckedProblem.as_data` gave, without running any user's
+    code."""
     with plugged_in(as_declared(data.get("strategy_files") or {})):
         spec = validate(ProblemFile, data)
         name = spec.name or "problem"
@@ -108,7 +110,7 @@ def problem_from_data(data: dict[str, Any]) -> CheckedProblem:
 
 
 def restored(data: dict[str, Any], problem_id: str) -> CheckedProblem:
-    """Restore the problem that had that id. Raises InputError if the data give another."""
+    """Restore a problem from its stored data. Raises InputError unless its id is `problem_id`."""
     problem = problem_from_data(data)
     if problem.id != problem_id:
         raise InputError(f"{problem.name} is restored with the id {problem.id}, not {problem_id}.")
@@ -116,7 +118,10 @@ def restored(data: dict[str, Any], problem_id: str) -> CheckedProblem:
 
 
 def problem_from_text(text: str) -> CheckedProblem:
-    """Restore a task's problem from what `CheckedProblem.as_text` gave. That is never stored."""
+    """Restore a task's problem from what `CheckedProblem.as_text` gave.
+
+    This runs the users' strategies that the text holds, so such a text is never stored.
+    """
     data = json.loads(text)
     for name, (source, files) in data.pop("sources", {}).items():
         load_as_sent(name, source, tuple(map(FileVersion._make, files)))

@@ -19,8 +19,11 @@ from rrap_hpc.strategies import DEFAULT, STRATEGIES, strategy_called
 def _choices_shown(
     problem: CheckedProblem, subsystem: int, option: Option, count: int
 ) -> dict[str, Any]:
-    """For a row with `count` parts. A choice of another strategy is blank. But `active`, the number
-    of parts that run from the start, has a meaning under every strategy."""
+    """Return the strategies' choices as they are shown in a row with `count` parts.
+
+    A choice that belongs to another strategy is blank. But `active`, the number of parts that run
+    from the start, has a meaning under every strategy.
+    """
     shown = {name: option.choices.get(name) for name in problem.choices}
     if "active" in shown and (option.strategy.has_standby or shown["active"] is None):
         shown["active"] = count - assembly(problem, subsystem, option).spares
@@ -30,7 +33,7 @@ def _choices_shown(
 def subsystem_records(
     problem: CheckedProblem, subsystem: int, option: Option
 ) -> list[dict[str, Any]]:
-    """A row for each type in use; a subsystem with no parts has one row, with n = 0."""
+    """Return a record for each type that an option uses. With no parts, there is one with n = 0."""
     records, parts = [], problem.parts[subsystem]
     used = [pair for pair in zip(parts, option.counts, strict=True) if pair[1]]
     for part, count in used or [(parts[0], 0)]:
@@ -135,6 +138,7 @@ def _activities(problem: CheckedProblem, row: Fields) -> tuple[str, ...]:
 
 
 def read_option(problem: CheckedProblem, subsystem: int, rows: Sequence[Fields]) -> Option:
+    """Read one subsystem's option from its rows of a design. Raises InputError at a bad cell."""
     part, rule = problem.parts[subsystem][0], problem.rules[subsystem]
     counts = _counts(problem, subsystem, rows)
     if not (total := sum(counts)):

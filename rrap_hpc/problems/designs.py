@@ -29,12 +29,14 @@ Design = Sequence[Option]
 
 
 def part_in_use(problem: CheckedProblem, part: Part, activities: Sequence[str]) -> Part:
+    """Return the part with its ageing slowed by the given activities."""
     for name in activities:
         part = part.with_law(part.law.slowed(problem.activities[name]))
     return part
 
 
 def assembly(problem: CheckedProblem, subsystem: int, option: Option) -> Assembly:
+    """Return the subsystem as an option builds it, ready to give its curves and lifetimes."""
     rule, groups = problem.rules[subsystem], []
     for part, count in zip(problem.parts[subsystem], option.counts, strict=True):
         if count and problem.spec.kind == "rate":
@@ -54,8 +56,8 @@ def assemblies(problem: CheckedProblem, design: Design) -> list[Assembly]:
 def options_of_one_type(
     problem: CheckedProblem, subsystem: int, count: int, is_best: bool
 ) -> Iterator[Option]:
-    """Each way to fit so many parts of one type: with every activity and the best rates, or with
-    none and the worst."""
+    """Yield each way to fit `count` parts of one type. With `is_best`, an option has every activity
+    and the best rates; otherwise it has no activity and the worst rates."""
     parts, rule = problem.parts[subsystem], problem.rules[subsystem]
     activities = tuple(problem.activities) if is_best else ()
     for own, strategy in itertools.product(parts, rule.strategies):

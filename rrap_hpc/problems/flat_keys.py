@@ -9,7 +9,8 @@ from rrap_hpc.reading.schema import flattened
 
 
 def problem_settings(problem: CheckedProblem) -> dict[str, Any]:
-    """Every key of a problem but its parts, under the name that overrides it."""
+    """Return a problem's settings, each under the dotted key that overrides it. The parts, the
+    name, the description and the keys on how to read the table are left out."""
     content = problem.spec.model_dump(
         exclude={
             "parts",
@@ -30,7 +31,7 @@ def problem_settings(problem: CheckedProblem) -> dict[str, Any]:
 
 
 def scalar(value: Any) -> Any:
-    """A value that fits a table's cell."""
+    """Return a value in a form that fits a table's cell: a list or a dict becomes text."""
     if isinstance(value, list) and all(isinstance(item, str) for item in value):
         return f"[{','.join(value)}]"
     return json.dumps(value) if isinstance(value, list | dict) else value

@@ -43,7 +43,8 @@ def uses_total(problem: CheckedProblem, resource: str, part: Part) -> bool:
 def _known(
     problem: CheckedProblem, part: Part, counts: np.ndarray, totals: np.ndarray, choices: Choices
 ) -> dict[str, Any]:
-    """All but what a rate problem chooses. A choice of another strategy counts as 0."""
+    """Return the value of each name that a formula may use, except a rate problem's free rates. A
+    choice that belongs to another strategy counts as 0."""
     known: dict[str, Any] = {N_TOTAL: np.maximum(totals, 1)} | part.values
     known |= {"n": np.maximum(counts, 1), "t": problem.mission}
     for choice in problem.choices:
@@ -64,7 +65,8 @@ def _known(
 def formula_inputs(
     problem: CheckedProblem, part: Part, count: int, choices: Choices
 ) -> dict[str, float]:
-    """Each name's value for so many parts of one type. Free rates are at their cheapest."""
+    """Return the value of each name that a formula may use, for `count` parts of one type. Free
+    rates are at their cheapest."""
     rates = part.values.get("failure_rate_max", math.nan), part.repair_rate
     known = _known(problem, part, np.array(count), np.array(count), choices)
     return {name: float(one) for name, one in (of_rates(*rates, problem.mission) | known).items()}
@@ -78,8 +80,11 @@ def formula_for(
     choices: Choices,
     totals: np.ndarray | None = None,
 ) -> Node:
-    """With an entry for each count, and no name left but a rate problem's rates. In mixtures,
-    `totals` are the counts of the whole subsystem."""
+    """Return a resource's formula for one type of part, with every known value filled in.
+
+    Only a rate problem's free rates are left as names, and a number may have an entry for each
+    count. In mixtures, `totals` are the counts of the whole subsystem.
+    """
     tree = problem.formulas[resource]
     if totals is None:
         totals = counts
@@ -98,7 +103,8 @@ def formula_use(
     choices: Choices,
     rates: tuple[float, float] = (math.nan, math.nan),
 ) -> np.ndarray:
-    """For each count of parts of one type. Outside the problem's bounds it may be NaN."""
+    """Return what each count of parts of one type uses of a resource, by its formula. Outside the
+    problem's bounds, the use may be NaN."""
     tree = formula_for(problem, resource, part, counts, choices)
     return np.broadcast_to(as_use(value_at(tree, of_rates(*rates, problem.mission))), counts.shape)
 
@@ -111,7 +117,7 @@ def use_in_mixtures(
     totals: np.ndarray,
     choices: Choices,
 ) -> np.ndarray:
-    """What so many parts of a catalogue's type use, in subsystems of `totals` parts."""
+    """Return what `counts` parts of a catalogue's type use, in subsystems of `totals` parts."""
     if not uses_total(problem, resource, part):
         return formula_use(problem, resource, part, np.arange(counts.max() + 1), choices)[counts]
     tree = formula_for(problem, resource, part, counts, choices, totals)
@@ -119,7 +125,8 @@ def use_in_mixtures(
 
 
 def _lots(most: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each count of one type, with each total of up to `most` parts that it can be among."""
+    """Return every pair of a type's count and a subsystem's total of up to `most` parts, as an
+    array of counts and an array of totals."""
     totals, counts = np.tril_indices(most)
     return counts + 1, totals + 1
 
@@ -127,7 +134,8 @@ def _lots(most: int) -> tuple[np.ndarray, np.ndarray]:
 def _least_in_mixtures(
     problem: CheckedProblem, resource: str, subsystem: int, most: int
 ) -> np.ndarray:
-    """For each total up to `most`: as if every part had the lowest use of any lot."""
+    """Return a lower bound on a mixture's use, for each total of up to `most` parts. Every part is
+    given the lowest use per part that any type and count has within that total."""
     (counts, totals), each = _lots(most), np.full(most + 1, VAST_USE)
     every = all_choices(problem.rules[subsystem], most)
     for part, choices in itertools.product(problem.parts[subsystem] if most else (), every):
@@ -137,7 +145,8 @@ def _least_in_mixtures(
 
 
 def quality_range(part: Part) -> np.ndarray:
-    """(2, qualities): the ends of −log λ, and then of log μ if a rate problem chooses that too."""
+    """Return the lowest and the highest qualities of a rate problem's part, as (2, qualities). The
+    qualities are −log λ and, if the part is repaired, log μ."""
     values = part.values
     ends = [[-math.log(values[f"failure_rate_{end}"]) for end in ("max", "min")]]
     if part.repair_rate:
@@ -146,7 +155,8 @@ def quality_range(part: Part) -> np.ndarray:
 
 
 def cells_of(part: Part, cells: int = _CELLS) -> tuple[np.ndarray, np.ndarray]:
-    """The low and the high corners, (qualities, about so many cells), that cover its rates."""
+    """Cover a part's `quality_range` with about `cells` boxes, and return their low and their high
+    corners. Each array has the shape (qualities, boxes)."""
     ends = quality_range(part)
     splits = max(1, round(cells ** (1 / ends.shape[1])))
     edges = np.linspace(ends[0], ends[1], splits + 1).T
@@ -157,7 +167,7 @@ def cells_of(part: Part, cells: int = _CELLS) -> tuple[np.ndarray, np.ndarray]:
 def range_by_cell(
     tree: Node, entries: int, cells: tuple[np.ndarray, np.ndarray], time: float
 ) -> np.ndarray:
-    """(2, entries, cells): no less and no more than the use."""
+    """Return a lower and an upper bound on a formula's use in each cell, as (2, entries, cells)."""
     size = cells[0].shape[1]
     low, high = (np.tile(corner, entries) for corner in cells)
     least, most = enclose(taken(tree, np.arange(entries).repeat(size)), low, high, time).value
@@ -168,7 +178,8 @@ def range_by_cell(
 def formula_range(
     problem: CheckedProblem, resource: str, subsystem: int, counts: np.ndarray
 ) -> np.ndarray:
-    """(2, counts): no less and no more than so many parts of one type use."""
+    """Return a lower and an upper bound on what each count of parts of one type uses of a resource,
+    as (2, counts)."""
     found = []
     every = all_choices(problem.rules[subsystem], int(counts.max()))
     is_chosen = not set(problem.choices).isdisjoint(problem.formulas[resource].names)
@@ -188,7 +199,11 @@ def formula_range(
 def least_formula_use(
     problem: CheckedProblem, resource: str, subsystem: int, counts: np.ndarray
 ) -> np.ndarray:
-    """No more than each count uses, or any higher one of them. A discount can make more cheaper."""
+    """Return a lower bound on what each count of parts uses of a resource.
+
+    The bound holds for every higher count up to the largest too, since a discount can make more
+    parts cheaper than fewer.
+    """
     least = formula_range(problem, resource, subsystem, np.arange(counts.max() + 1))[0]
     is_mixed = problem.rules[subsystem].mixing
     if is_mixed and uses_total(problem, resource, problem.parts[subsystem][0]):
@@ -220,7 +235,8 @@ def _point(quality: np.ndarray, time: float) -> dict[str, float]:
 
 
 def _fault_within(tree: Node, entries: int, part: Part, time: float) -> Fault | None:
-    """Halve the boxes in which it may be undefined or negative, until a point shows it."""
+    """Find rates at which a formula is undefined or negative, or return None if there are none.
+    Each box of rates that is in doubt is halved, until it is cleared or a point shows the fault."""
     rows = np.arange(entries)
     low, high = (np.tile(end[:, None], entries) for end in quality_range(part))
     for depth in range(_DEEPEST):
@@ -274,6 +290,7 @@ def _faults(problem: CheckedProblem, resource: str, subsystem: int) -> Iterator[
 
 
 def check_formulas(problem: CheckedProblem) -> None:
+    """Refuse a formula that is undefined or negative for some allowed design, or always vast."""
     for resource, subsystem in itertools.product(problem.formulas, range(len(problem.rules))):
         for fault in _faults(problem, resource, subsystem):
             raise InputError(
@@ -290,8 +307,8 @@ def check_formulas(problem: CheckedProblem) -> None:
 
 
 def priced_by_type(problem: CheckedProblem, resource: str) -> list[str]:
-    """The subsystems in which a mixture's use is not that of as many like parts, since the formula
-    knows only each type's own count."""
+    """Return the subsystems in which a mixture's use differs from that of as many like parts,
+    because the formula knows only each type's own count."""
     names = []
     for name, rule, parts in zip(problem.subsystems, problem.rules, problem.parts, strict=True):
         counts = np.arange(1, rule.counts[-1] + 1)

@@ -1,4 +1,4 @@
-"""The lifetime law in a row of a catalogue."""
+"""Read the lifetime law in a row of a catalogue."""
 
 import math
 
@@ -25,7 +25,7 @@ def repair_columns(spec: ProblemFile) -> set[str]:
 
 
 def read_law(form: Form, row: Fields, spec: ProblemFile) -> tuple[dict[str, float], Law]:
-    """The law of that form, with the row's adjustments and its repair."""
+    """Read a row's numbers and its law in the given form, with its adjustments and its repair."""
     values, law = form.read(row)
     for file in ADJUSTMENTS:
         if any(row.has(one.name) and one.name not in spec.resources for one in file.COLUMNS):
@@ -37,7 +37,7 @@ def read_law(form: Form, row: Fields, spec: ProblemFile) -> tuple[dict[str, floa
 
 
 def law_in(record: Record, spec: ProblemFile) -> tuple[dict[str, float], Law]:
-    """The law's numbers and the law, from the record of a catalogue's part."""
+    """Read the law's numbers and the law from the record of a catalogue's part."""
     for form in FORMS:
         if record.has(form.columns[0]) and form.columns[0] not in spec.resources:
             return read_law(form, record, spec)

@@ -88,7 +88,7 @@ class Switch(Schema):
 
 
 class SubsystemKeys(Schema):
-    """What one subsystem has otherwise than `redundancy` and `switch` say."""
+    """One subsystem's exceptions to the problem's `redundancy` and `switch`."""
 
     MEANT: ClassVar[dict[str, str]] = _MEANT
 
@@ -126,12 +126,12 @@ class Target(Schema):
 
     @property
     def value(self) -> float:
-        """The least that the measure must reach."""
+        """The least value that the measure must reach."""
         return 1 - self.loss if self.downtime else getattr(self, self.measure.name)
 
     @property
     def downtime_text(self) -> str:
-        """With its period."""
+        """The downtime as it was written, with "a year" added if it names no period."""
         has_period = re.search(r"/| (per|a|each) ", self.downtime or "")
         return f"{self.downtime}{'' if has_period else ' a year'}"
 
@@ -141,7 +141,7 @@ class Target(Schema):
 
 
 class Growth(Schema):
-    """n parts use n^power × exp(exp × n) times the table's figure."""
+    """How use grows with the count: n parts use n^power × exp(exp × n) times the table's figure."""
 
     power: Annotated[float, Field(ge=0, le=10)] = 1.0
     exp: Annotated[float, Field(ge=0, le=3)] = 0.0
@@ -177,7 +177,7 @@ def _formula_text(value: Any) -> Any:
 
 
 def _as_levels(value: Any) -> Any:
-    """A number is one level that always holds."""
+    """Return a demand as a list of levels. A single number is one level that always holds."""
     if isinstance(value, list | tuple) and not all(isinstance(one, dict | Level) for one in value):
         raise ValueError("give one number, or a list such as [{level: 100, duration: 20}]")
     return value if isinstance(value, list | tuple) else [{"level": value, "duration": 1}]
@@ -233,18 +233,18 @@ class ProblemFile(Schema):
 
     @property
     def measure(self) -> Measure:
-        """What a design's dependability is measured by, whether as an objective or as a target."""
+        """The measure of a design's dependability, whether that is an objective or a target."""
         otherwise = self.target.measure if self.target else RELIABILITY
         return next((MEASURES[name] for name in self.objectives if name in MEASURES), otherwise)
 
     @property
     def formulas(self) -> dict[str, Node]:
-        """Of the resources that are limited or minimised."""
+        """The parsed `usage` formula of each resource that has one, and is limited or minimised."""
         return {name: parse(self.usage[name]) for name in self.resources if name in self.usage}
 
     @property
     def has_cost_law(self) -> bool:
-        """Whether its rates are priced by the built-in law."""
+        """Whether this is a rate problem whose rates are priced by the built-in cost law."""
         return self.kind == "rate" and "cost" in self.resources and "cost" not in self.usage
 
     @property
@@ -253,7 +253,7 @@ class ProblemFile(Schema):
 
     @property
     def resources(self) -> tuple[str, ...]:
-        """Those that are limited or minimised."""
+        """The names of the resources that are limited or minimised, in sorted order."""
         return tuple(
             sorted({*self.limits, *self.objectives}.difference(set(MEASURES) - {*self.limits}))
         )

@@ -20,19 +20,20 @@ _ANY = 1e30
 
 
 def has_free_repair_rate(part: Part) -> bool:
-    """Whether it is a rate problem's part that is repaired."""
+    """Whether a part belongs to a rate problem and is repaired, so that a design sets its rate."""
     return "repair_rate_min" in part.values
 
 
 def law_at_rates(spec: ProblemFile, failure_rate: float, repair_rate: float) -> Law:
-    """Of a rate problem's part. The repair rate is NaN if it is not repaired."""
+    """Return the law of a rate problem's part at the given rates. The repair rate is NaN for a part
+    that is not repaired."""
     if math.isnan(repair_rate):
         return Erlang(1 / failure_rate)
     return Repaired.of(failure_rate, repair_rate, repair_horizon(spec))
 
 
 def shared_rate_bounds(spec: ProblemFile) -> tuple[float, float]:
-    """The least and the most failure rate that `part_reliability` allows."""
+    """Return the lowest and the highest failure rate that `part_reliability` allows."""
     bounds, time = spec.part_reliability, spec.mission_time or 1.0
     return -math.log(bounds.max) / time, -math.log(bounds.min) / time
 
@@ -70,7 +71,8 @@ def _repairable(row: Fields, spec: ProblemFile, columns: tuple[str, ...]) -> dic
 
 
 def _failure_bound(row: Fields, spec: ProblemFile, end: int) -> dict[str, float]:
-    """The lower or the upper one. It may be given as the other bound on the reliability."""
+    """Read a bound on the failure rate: the lower if `end` is 0, and the upper if it is 1. The row
+    may give it as the opposite bound on the reliability."""
     column, other = FAILURE_BOUNDS[end], RELIABILITY_BOUNDS[1 - end]
     if row.has(other):
         if (chance := row.chance(other)) in (0, 1):
@@ -105,7 +107,8 @@ def _non_repairable(row: Fields, spec: ProblemFile) -> dict[str, float]:
 
 
 def read_rates(row: Fields, spec: ProblemFile) -> tuple[dict[str, float], Law]:
-    """The row's numbers, and the law at its worst rates, which it has until a design sets them."""
+    """Read the numbers in a rate problem's row, and return them with the law at the worst rates.
+    The part has that law until a design sets its rates."""
     columns = REPAIR_PRICES if spec.has_cost_law else REPAIR_BOUNDS
     values = (
         _repairable(row, spec, columns)

@@ -23,6 +23,8 @@ _MOST_LOG_LIFE = MOST_LOG_HAZARD - 10
 
 
 class Rule(NamedTuple):
+    """How one subsystem may be built: the bounds on its count, its strategies and its switch."""
+
     required: int
     min: int
     max: int | None
@@ -52,16 +54,16 @@ class Rule(NamedTuple):
 
     @property
     def may_mix(self) -> bool:
-        """Whether `mixing` would count."""
+        """Whether any of the rule's strategies can mix types, so that `mixing` has an effect."""
         return any(strategy.may_mix for strategy in self.strategies)
 
     @property
     def most_limited(self) -> Strategy:
-        """The strategy that takes the fewest parts."""
+        """The strategy that allows the fewest parts."""
         return min(self.strategies, key=lambda strategy: strategy.most_parts)
 
     def refusal(self, part: Part) -> str:
-        """Why one of its strategies cannot be used with this type of part, if so."""
+        """Return the reason why one of the strategies cannot be used with this part, or ""."""
         for strategy in self.strategies:
             for column in strategy.columns:
                 if column.name not in part.values:
@@ -71,7 +73,7 @@ class Rule(NamedTuple):
         return ""
 
     def needs_time(self, part: Part) -> bool:
-        """Whether a strategy brings in time where the part's own law does not."""
+        """Whether a strategy depends on time, though the part's own law does not."""
         return any(one.needs_time(part, self.required, self.switch) for one in self.strategies)
 
     def curve_error(self, part: Part) -> float:
@@ -80,12 +82,14 @@ class Rule(NamedTuple):
 
 
 def strategy_word(text: str) -> str:
-    """'Cold standby' is cold. Plain 'standby' stays as it is."""
+    """Return the word that names a strategy in a cell's text. "Cold standby" gives "cold", and
+    plain "standby" stays as it is."""
     key = column_key(text)
     return key if strategy_called(key) else re.sub("(?<=.)(standby|spares?|redundancy)$", "", key)
 
 
 def rule_of(spec: ProblemFile, own: SubsystemKeys) -> Rule:
+    """Return the rule of a subsystem: the problem's keys, with the subsystem's exceptions."""
     shared = spec.redundancy
     values = dict(shared) | {key: value for key, value in own if value is not None}
     if own.min is None and "min" not in shared.model_fields_set:
@@ -109,8 +113,8 @@ def rules_of(spec: ProblemFile, subsystems: Iterable[str]) -> dict[str, Rule]:
 
 
 def with_room_for_demand(rule: Rule, capacities: Sequence[float], spec: ProblemFile) -> Rule:
-    """Count the spares from the parts that the demand needs, if the usual cap is too low for that,
-    or for the rule's own bounds."""
+    """Return the rule with a higher cap, if the usual one is too low for the demand or for the
+    rule's own bounds. The spares are then counted from the parts that the demand needs."""
     if not (spec.demand and any(capacities)):
         return rule
     highest = max(level.level for level in spec.demand)
@@ -122,8 +126,11 @@ def with_room_for_demand(rule: Rule, capacities: Sequence[float], spec: ProblemF
 
 
 def fitted_to(rule: Rule, parts: Sequence[Part], spec: ProblemFile) -> Rule:
-    """The rule, narrowed to what its parts allow: their `type_min`, and a cap at which their MTTF
-    can still be worked out. With repair, each spare multiplies that."""
+    """Return the rule, narrowed to what its parts allow.
+
+    Its `min` rises to their least `type_min`. With repair during the mission, each spare multiplies
+    the MTTF, so the cap falls to where the MTTF can still be worked out.
+    """
     if rule.min:
         rule = rule._replace(min=max(rule.min, min(part.fewest for part in parts)))
     laws = [part.law for part in parts if part.law.is_repaired_in_mission]

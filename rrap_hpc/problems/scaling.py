@@ -24,8 +24,11 @@ def _scaled_part(problem: CheckedProblem, part: Part, factor: float) -> Part:
 def with_failure_factor(
     problem: CheckedProblem, design: Design, subsystem: int, factor: float
 ) -> tuple[CheckedProblem, Design]:
-    """The factor goes on every type of a catalogue's subsystem, or on the rate that a design has
-    chosen. Raises InputError if a figure leaves the range that its law allows."""
+    """Return the problem and the design with one subsystem's failure rates multiplied by `factor`.
+
+    The factor goes on every type of a catalogue's subsystem, or on the rate that a rate problem's
+    design has chosen. Raises InputError if a figure leaves the range that its law allows.
+    """
     if problem.spec.kind == "rate":
         options, own = [*design], design[subsystem]
         options[subsystem] = own._replace(failure_rate=own.failure_rate * factor)

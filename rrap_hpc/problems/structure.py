@@ -25,7 +25,7 @@ Block = tuple[int, list[Any]]  # How many children must work, and the children: 
 
 
 def as_text(description: Any, depth: int = 0) -> Any:
-    """The description with every scalar as text, so that 1 and '1' name one subsystem."""
+    """Return a description with every scalar as text, so that 1 and '1' name one subsystem."""
     limits.check(depth, limits.NESTING, "levels of nesting in the structure")
     if isinstance(description, dict):
         return {clean(key): as_text(value, depth + 1) for key, value in description.items()}
@@ -35,7 +35,7 @@ def as_text(description: Any, depth: int = 0) -> Any:
 
 
 def names_in_structure(description: Any) -> set[str]:
-    """Every piece of text in it, which takes in the subsystems' names."""
+    """Return every piece of text in a structure's description, the subsystems' names among them."""
     description = as_text(description)
     if isinstance(description, dict):
         description = [*description, *description.values()]
@@ -108,7 +108,7 @@ def _refuse_repeats(block: Block | str) -> None:
 
 
 def drawable(description: Any, names: tuple[str, ...]) -> Block | str | tuple[list[Arc], str, str]:
-    """Nested blocks; or a network's arcs, source and sink."""
+    """Return a structure in a form to draw: nested blocks, or a network's arcs, source and sink."""
     description = as_text(description)
     if isinstance(description, dict) and "edges" in description:
         return _network(description, names)
@@ -116,7 +116,8 @@ def drawable(description: Any, names: tuple[str, ...]) -> Block | str | tuple[li
 
 
 def check_repeats(description: Any) -> None:
-    """For a description that compiles. It is apart from compiling, so that stored problems open."""
+    """Refuse a block that names one subsystem twice, in a description that compiles. Compiling does
+    not check this, so that stored problems with such a block still open."""
     if isinstance(description, dict) and "edges" not in description:
         _refuse_repeats(_block(as_text(description)))
 
@@ -132,7 +133,11 @@ def _end(description: dict[str, Any], key: str, points: list[str], names: tuple[
 
 
 def _network(description: dict[str, Any], names: tuple[str, ...]) -> tuple[list[Arc], str, str]:
-    """Edges [from, to] are arrows between subsystems; [from, to, subsystem] are two-way links."""
+    """Return the arcs, the source and the sink of a network that is given by its edges.
+
+    An edge [from, to] is an arrow between subsystems, and [from, to, subsystem] is a two-way link,
+    unless `directed` says otherwise.
+    """
     _expect_keys(description, ("edges", "source", "sink", "directed"))
     edges = description["edges"]
     if isinstance(edges, dict):
@@ -170,7 +175,8 @@ def _levels(used: list[str], names: tuple[str, ...]) -> dict[str, int]:
 
 
 def failing_points(arcs: list[Arc], names: tuple[str, ...]) -> list[str]:
-    """The points that are subsystems too, unless an arc already stands for that subsystem."""
+    """Return the points that are subsystems too, unless an arc already stands for that
+    subsystem."""
     points = dict.fromkeys(point for arc in arcs for point in arc[:2])
     on_arcs = {name for _, _, name in arcs}
     return [point for point in points if point in names and point not in on_arcs]
@@ -179,7 +185,7 @@ def failing_points(arcs: list[Arc], names: tuple[str, ...]) -> list[str]:
 def _connected(
     diagram: Diagram, arcs: list[Arc], source: str, sink: str, names: tuple[str, ...]
 ) -> tuple[int, dict[str, int]]:
-    """The diagram's root, and each subsystem's place in the order."""
+    """Build a network's diagram, and return its root and each subsystem's place in the order."""
     # A point that can fail becomes an arc, from where its links come in to where they go out.
     exits = {point: f"{point}\0" for point in failing_points(arcs, names)}
     arcs = [(exits.get(start, start), stop, name) for start, stop, name in arcs]

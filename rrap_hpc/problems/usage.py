@@ -16,7 +16,8 @@ _USUAL_POWER = -1.5
 
 
 def figures(problem: CheckedProblem, parts: Sequence[Part], prefix: str = "") -> np.ndarray:
-    """(parts, resources) from the parts table; with a prefix, an activity's figures."""
+    """Return what one part of each type uses, by the parts table, as (parts, resources). With a
+    prefix such as `technical_`, the figures are those of that activity."""
     keys = [prefix + key for key in problem.resources]
     defaults = [float(key == PARTS) for key in keys]
     table = np.array([[*map(part.values.get, keys, defaults)] for part in parts])
@@ -32,8 +33,9 @@ def catalogue_usage(
     activities: Sequence[str] = (),
     choices: Choices = MappingProxyType({}),
 ) -> np.ndarray:
-    """(options, resources) for `counts` (options, types). Mixed types grow as their average
-    part, but a formula prices each with its own count."""
+    """Return the use (options, resources) of a catalogue's options with `counts` (options, types).
+    The use of mixed types grows as that of their average part, but a formula prices each type with
+    its own count."""
     total, by_type = counts.sum(axis=1), counts.T.astype(float)
     sizes = np.arange(total.max() + 1)
     usage = np.einsum("to,tr->ro", by_type, figures(problem, parts), order="C")
@@ -50,7 +52,7 @@ def catalogue_usage(
 
 
 def price_law(problem: CheckedProblem, part: Part) -> tuple[float, float, float, float]:
-    """(a, p, b, q) such that one part of a rate problem costs a λ^p + b μ^q.
+    """Return (a, p, b, q) such that one part of a rate problem costs a λ^p + b μ^q.
 
     Without repair that is α (−T / ln r)^β with r = exp(−λt).
     """
@@ -72,7 +74,8 @@ def price(problem: CheckedProblem, part: Part, failure_rate: float, repair_rate:
 def rate_usage(
     problem: CheckedProblem, part: Part, counts: np.ndarray, unit_price: float = 1.0
 ) -> np.ndarray:
-    """(counts, resources) for parts of a rate problem at the given price, formulas aside."""
+    """Return what each count of a rate problem's parts uses at the given price, as (counts,
+    resources). A resource that has a formula gets 0."""
     usage = problem.growth(counts) * figures(problem, [part])
     if not problem.spec.has_cost_law:
         return usage
@@ -86,7 +89,7 @@ def rate_usage(
 def rate_formulas(
     problem: CheckedProblem, part: Part, counts: np.ndarray, choices: Choices
 ) -> list[Node]:
-    """Every resource of a rate problem as a formula of the rates, with an entry for each count."""
+    """Return a rate problem's use of each resource as a formula of the rates, for each count."""
     trees = [*map(number, rate_usage(problem, part, counts).T)]
     for resource in problem.formulas:
         trees[problem.resources.index(resource)] = formula_for(
@@ -105,8 +108,8 @@ def rate_formulas(
 
 
 def extreme_rates(part: Part, is_best: bool) -> tuple[float, float]:
-    """The failure and repair rate of a part at its best and dearest, or at its worst and cheapest.
-    A rate that is not chosen is NaN."""
+    """Return a part's failure and repair rates at its best and dearest, or else at its worst and
+    cheapest. A rate that a design does not choose is NaN."""
     failure, repair = ("min", "max") if is_best else ("max", "min")
     values = part.values
     return (
@@ -118,7 +121,8 @@ def extreme_rates(part: Part, is_best: bool) -> tuple[float, float]:
 def least_usage(
     problem: CheckedProblem, subsystem: int, counts: np.ndarray | None = None
 ) -> np.ndarray:
-    """(counts, resources): what so many parts use at the least; by default, its rule's counts."""
+    """Return the least that each count of a subsystem's parts can use, as (counts, resources). The
+    counts default to those that its rule allows."""
     parts = problem.parts[subsystem]
     counts = problem.rules[subsystem].counts if counts is None else counts
     if problem.spec.kind == "catalogue":

@@ -102,6 +102,7 @@ def check_keys(spec: ProblemFile) -> None:
 
 
 def fault_of_rule(spec: ProblemFile, rule: Rule, types: int) -> str:
+    """Return the reason to refuse the rule of a subsystem with that many types, or ""."""
     is_rate, most = spec.kind == "rate", max(rule.min, rule.max or 0)
     first, *others = rule.strategies
     is_counted_by_type = first.may_mix and not (others or first.choices)
@@ -176,7 +177,11 @@ def check_places(
     parts: Mapping[str, list[Part]],
     rules: Mapping[str, Rule],
 ) -> None:
-    """Some models are exact only for a subsystem in series with the rest."""
+    """Refuse a subsystem whose parts do not suit its rule, or its place in the structure.
+
+    Repair during the mission and capacities are modelled only for a subsystem in series with the
+    rest.
+    """
     for i, (name, own) in enumerate(parts.items()):
         is_repaired = any(part.law.is_repaired_in_mission for part in own)
         if is_repaired and rules[name].mixing and len(own) > 1:
@@ -196,7 +201,7 @@ def check_places(
 
 
 def fault_of_part(spec: ProblemFile, rule: Rule, part: Part) -> str:
-    """For a catalogue."""
+    """Return the reason to refuse a catalogue's part under its subsystem's rule, or ""."""
     if reason := rule.refusal(part):
         return reason
     if spec.mission_time is None and not part.law.has_lifetime and rule.needs_time(part):
