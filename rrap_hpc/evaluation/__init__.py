@@ -1,1 +1,1 @@
-"""A problem as arrays: genes, options, rates and simulation."""
+"""Evaluate designs: one exactly, many at once from their genes, or by simulation."""

@@ -24,7 +24,13 @@ _NEAR_ZERO = 0.01
 
 
 class Assessment(NamedTuple):
-    """`loss` is of the problem's measure, and `violations` says why a design is infeasible."""
+    """The exact evaluation of one design.
+
+    Attributes:
+        loss: The loss by the problem's measure, even where the objective is a resource.
+        usage: The use of each resource.
+        violations: The reasons why the design is infeasible. A feasible design has none.
+    """
 
     loss: float
     usage: np.ndarray
@@ -32,13 +38,15 @@ class Assessment(NamedTuple):
 
 
 def subsystem_curves(problem: CheckedProblem, design: Design, times: np.ndarray) -> np.ndarray:
-    """(2, subsystems, times, levels of the demand): unreliability and reliability."""
+    """Return each subsystem's unreliability and reliability, as (2, subsystems, times, levels of
+    the demand)."""
     return np.swapaxes([one.curves_by_level(times) for one in assemblies(problem, design)], 0, 1)
 
 
 def system_curve(
     problem: CheckedProblem, design: Design, times: np.ndarray, of_failure: bool
 ) -> np.ndarray:
+    """Return the system's unreliability at each time if `of_failure`, and else its reliability."""
     curves = subsystem_curves(problem, design, times)[int(not of_failure)]
     return problem.demand.mean(problem.structure.probability(curves, of_failure))
 
@@ -46,7 +54,7 @@ def system_curve(
 def lifetime_nodes(
     problem: CheckedProblem, design: Design, moments: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Times and weights that integrate the first moments of the system's lifetime."""
+    """Return times and weights that integrate the first `moments` moments of the system's life."""
 
     def integrands(times: np.ndarray) -> np.ndarray:
         powers = (times / np.median(times)) ** np.arange(moments)[:, None]
@@ -72,7 +80,11 @@ def loss_by(measure: Measure, problem: CheckedProblem, design: Design) -> float:
 def value_by(
     measure: Measure, problem: CheckedProblem, design: Design, loss: float | None = None
 ) -> float:
-    """`loss` is the design's, if it is known. Near 1 it lacks the digits that are wanted."""
+    """Return a design's value by a measure, such as its reliability.
+
+    Pass the design's `loss` if it is known. A loss near 1 lacks the digits of the small value,
+    which is then worked out from the chances of working.
+    """
     loss = loss_by(measure, problem, design) if loss is None else loss
     if loss <= 0.5:
         return measure.value_of(loss)
@@ -132,7 +144,8 @@ def assess(problem: CheckedProblem, design: Design) -> Assessment:
 
 
 def _within_error(problem: CheckedProblem, reached: float) -> str:
-    """For a design that is taken to meet the target: says so if its computed value does not."""
+    """Return a note if a design that counts as meeting the target is computed as just short of it.
+    Otherwise return an empty string."""
     target = problem.measure.value_of(problem.target_loss)
     if reached * (1 + ROUNDING) >= target:
         return ""
@@ -143,7 +156,7 @@ def _within_error(problem: CheckedProblem, reached: float) -> str:
 
 
 def _unmet_demand(problem: CheckedProblem, rows: list[Row] | None) -> str:
-    """A note on the levels of the demand that a design misses even while all its parts work."""
+    """Return a note on the levels of the demand that a design misses even with no part failed."""
     fitted: dict[str, float] = {}
     for row in rows or ():
         parts = problem.parts[problem.subsystems.index(row["subsystem"])]
@@ -177,9 +190,12 @@ def design_columns(
     usage: np.ndarray,
     *notes: str,
 ) -> dict[str, Any]:
-    """The fields that `solve` and `evaluate` share, as the columns of `Rows`, for feasible designs.
-    Each is given as its table's rows, `reached` is of the measure, and `usage` is (designs,
-    resources)."""
+    """Return the fields that `solve` and `evaluate` share, for feasible designs, as the columns of
+    `Rows`.
+
+    Each of the `designs` is given as its table's rows. `reached` has their values by the problem's
+    measure, and `usage` has the shape (designs, resources).
+    """
     objective, resources = problem.objective, problem.resources
     value = usage[:, resources.index(objective)] if problem.spec.target else reached
     limited = [k for k, name in enumerate(resources) if problem.spec.limits.get(name)]
@@ -220,7 +236,7 @@ def _record(
 def design_record(
     problem: CheckedProblem, design: Design, exact: Assessment, note: str = ""
 ) -> Row:
-    """The same fields for one design, which may be infeasible."""
+    """Return the fields of `design_columns` for one design, which may be infeasible."""
     reached = value_by(problem.measure, problem, design, exact.loss)
     doubt = "" if exact.violations else _within_error(problem, reached)
     rows = design_records(problem, design)
@@ -229,7 +245,7 @@ def design_record(
 
 
 def empty_record(problem: CheckedProblem, note: str) -> Row:
-    """And for no design."""
+    """Return the fields of `design_columns` for an answer that has no design."""
     nothing = Assessment(math.nan, np.full(len(problem.resources), np.nan), [])
     record = _record(problem, None, nothing, math.nan, note)
     return record | {"feasible": False, "usage": None, "slack": None}

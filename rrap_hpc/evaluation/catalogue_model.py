@@ -40,11 +40,12 @@ class _Tabulated(NamedTuple):
 
 
 class CatalogueModel(Model):
-    """Options are numbered through the problem: subsystem i has starts[i] to starts[i + 1].
+    """The model of a catalogue problem, which looks each subsystem's option up in tables.
 
-    `fails` and `works` are (options, scenarios), and `option_loss` is each option's loss as a
-    system of its own. They are shared with any of the `others` that has the same ones, as are the
-    lifetimes kept in `sampled`.
+    Options are numbered through the problem: subsystem i has starts[i] to starts[i + 1]. `fails`
+    and `works` are (options, scenarios), and `option_loss` is each option's loss as a system of its
+    own. If one of the `others` has the same options, these tables and the lifetimes kept in
+    `sampled` are shared with it.
     """
 
     def __init__(
@@ -71,7 +72,8 @@ class CatalogueModel(Model):
         self.sampled: dict[tuple[int, int], tuple[np.ndarray, float]] = twin.sampled if twin else {}
 
     def _tabulates_like(self, other: "CatalogueModel") -> bool:
-        """In a sweep over a limit, most instances have the same options, and so the same curves."""
+        """Whether another model has the same options and curves, as most do in a sweep of a
+        limit."""
         same = {"limits": None}
         return self.problem.content | same == other.problem.content | same and all(
             np.array_equal(one.counts, two.counts)
@@ -112,6 +114,7 @@ class CatalogueModel(Model):
         return int(np.flatnonzero(most >= _NEGLIGIBLE_SHARE * least_loss)[-1]) + 1
 
     def _encode(self) -> None:
+        """Lay out the genes, and build the table that takes a subsystem's genes to its option."""
         problem = self.problem
         # The axes of a subsystem's table.
         axes = [*problem.activities, "type", "n", "strategy", *problem.choices]
@@ -145,8 +148,8 @@ class CatalogueModel(Model):
         self._gene_tables = self.bounds, self.strides, self.lookup
 
     def _curves(self, times: np.ndarray) -> np.ndarray:
-        """(2, options, times, levels). Those at the quadrature's last try are not worked out
-        again."""
+        """Return every option's curves, as (2, options, times, levels of the demand). Curves from
+        the quadrature's last try are reused."""
         if self._probed:
             tried, curves = self._probed
             first = tried.searchsorted(times[0])
@@ -159,13 +162,14 @@ class CatalogueModel(Model):
         return np.concatenate([one.curves(times, self._checkpoint) for one in self.options], axis=1)
 
     def _lifetime_nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Times and weights that integrate the reliability of any design."""
+        """Return times and weights that integrate the reliability of any design."""
         picks = np.random.default_rng(0).integers(
             self.starts[:-1], self.starts[1:], (64, len(self.options))
         )
 
         def survival(times: np.ndarray) -> np.ndarray:
-            """Random designs, the best and worst at a range of times, and each option alone."""
+            """Return the reliability curves on which the quadrature is tested: of random designs,
+            of the best and worst at a range of times, and of each option alone."""
             self._probed = times, self._curves(times)
             # Each level of the demand counts as a further system.
             by_level = np.moveaxis(self._probed[1][1], -1, 0)
@@ -230,13 +234,14 @@ class CatalogueModel(Model):
         return Compiled(catalogue.weighted_loss, _NO_OPTIONS, np.empty(0), *self._scenario_tables)
 
     def _as_looked_up(self, genes: np.ndarray) -> np.ndarray:
-        """The genes that the tables are indexed by."""
+        """Return the genes in the form by which the tables are indexed."""
         return genes
 
     def choose(
         self, genes: np.ndarray, by_subsystem: bool = False, keeps_options: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each design's options, and an evaluation. Losses that are sums are not yet set."""
+        """Return each design's option numbers, and an evaluation. Where the loss is a sum over
+        scenarios, the evaluation's loss is not yet set: `losses` gives it."""
         designs, subsystems = len(genes), len(self.options)
         chosen = np.empty((designs if keeps_options or by_subsystem else 0, subsystems), np.uint32)
         out = np.empty((USAGE + len(self.resources) + (subsystems if by_subsystem else 0), designs))
@@ -247,7 +252,7 @@ class CatalogueModel(Model):
         return chosen, out
 
     def losses(self, chosen: np.ndarray) -> np.ndarray:
-        """Of (designs, subsystems) options."""
+        """Return the loss of each design, from its option numbers (designs, subsystems)."""
         if not self._needs_sum:
             return self.problem.structure.probability(self.option_loss[chosen.T], True)
         chosen, loss = np.ascontiguousarray(chosen, np.uint32), np.empty(len(chosen))
@@ -287,7 +292,7 @@ class CatalogueModel(Model):
         return [*map(self._option, range(len(self.options)), np.asarray(chosen).tolist())]
 
     def tables_of(self, options: np.ndarray) -> list[list[Row]]:
-        """Each option's rows of a design's table. The numbers must rise."""
+        """Return the rows of a design's table for each option. The option numbers must rise."""
         by_subsystem = np.split(options, options.searchsorted(self.starts[1:-1]))
         return [
             subsystem_records(self.problem, i, option)

@@ -11,7 +11,8 @@ from rrap_kernels.runtime.binding import BoundCall, Compiled
 
 
 class CountModel(CatalogueModel):
-    """Its genes are rows of one per subsystem: a row for each type, then any activities."""
+    """A catalogue model whose genes are a count of each type. They come in rows of one per
+    subsystem: a row for each type, then a row for each activity."""
 
     def _encode(self) -> None:
         super()._encode()

@@ -31,8 +31,11 @@ def _constant(tree: Node) -> float | None:
 
 
 class FormulaSteps:
-    """`tables` has a row for each part of a formula that depends on the count alone, and `depth` is
-    that of the stack."""
+    """A rate problem's formulas, compiled to `steps` for the kernel's stack machine.
+
+    `tables` has a row for each piece of a formula that depends on the count alone, and `depth` is
+    the depth of the stack.
+    """
 
     def __init__(
         self, problem: CheckedProblem, counts: np.ndarray, repair_genes: list[int]
@@ -60,7 +63,7 @@ class FormulaSteps:
             self._add(kernel.EXP if name == "r" else kernel.ONE_MINUS_EXP, slot)
 
     def _write_power(self, base: Node, exponent: float, slot: int) -> bool:
-        """False if it takes a logarithm."""
+        """Write a power that needs no logarithm, and return True. For any other, return False."""
         halves = 2 * abs(exponent)
         if not (exponent.is_integer() or (halves.is_integer() and halves <= _MOST_HALVES)):
             return False
@@ -71,7 +74,8 @@ class FormulaSteps:
         return True
 
     def _write_with_constant(self, tree: Node, slot: int) -> bool:
-        """The short forms, which need no second slot. False if none applies."""
+        """Write an operation with a constant in a short form, which needs no second slot. Returns
+        False, and writes nothing, if no short form applies."""
         first, last = _constant(tree.operands[0]), _constant(tree.operands[-1])
         if tree.kind == "sqrt" or (tree.kind == "**" and last is not None):
             return self._write_power(tree.operands[0], 0.5 if last is None else last, slot)

@@ -1,4 +1,5 @@
-"""When a Monte Carlo interval does not hold. The exact curves tell, where a sample cannot."""
+"""Check whether a Monte Carlo interval can be trusted, from the exact curves. The sample itself
+cannot show that."""
 
 import math
 
@@ -14,7 +15,7 @@ _RESOLUTION = 2.0**-24
 
 
 def _skewness(problem: CheckedProblem, design: Design) -> float:
-    """Of the system's lifetime, whose k-th moment is ∫ k t^(k−1) R(t) dt."""
+    """Return the skewness of the system's lifetime, whose k-th moment is ∫ k t^(k−1) R(t) dt."""
     times, weights = lifetime_nodes(problem, design, moments=3)
     terms = system_curve(problem, design, times, False) * weights
     if not terms.any():
@@ -25,7 +26,8 @@ def _skewness(problem: CheckedProblem, design: Design) -> float:
 
 
 def _of_a_mean(problem: CheckedProblem, design: Design, samples: int) -> str:
-    """Cochran's rule: a normal interval needs more than 25 skewness² samples."""
+    """Return a warning if there are too few samples for the MTTF's interval, or else "". By
+    Cochran's rule, a normal interval needs more than 25 skewness² samples."""
     needed = 28 + 25 * _skewness(problem, design) ** 2
     if samples >= needed:
         return ""
@@ -36,8 +38,11 @@ def _of_a_mean(problem: CheckedProblem, design: Design, samples: int) -> str:
 
 
 def _of_a_chance(problem: CheckedProblem, design: Design, samples: int) -> str:
-    """A part's chance of failure is drawn to within the resolution; this is what that can do to the
-    system's, against the standard error."""
+    """Return a warning if the random numbers are too coarse for a chance's interval, or else "".
+
+    A part's chance of failure is drawn only to within their resolution. The bias that this can give
+    the system's chance is compared with the standard error.
+    """
     time = np.array([problem.mission])
     fails = problem.demand.mean(subsystem_curves(problem, design, time)[0])
     bias = 0.0
@@ -58,5 +63,5 @@ def _of_a_chance(problem: CheckedProblem, design: Design, samples: int) -> str:
 
 
 def caveat(measure: Measure, problem: CheckedProblem, design: Design, samples: int) -> str:
-    """Empty if the interval of the measure's estimate holds."""
+    """Return a warning if the interval of the measure's estimate does not hold, or else ""."""
     return (_of_a_chance if measure.is_chance else _of_a_mean)(problem, design, samples)

@@ -21,10 +21,11 @@ def _kernel() -> Compiled:
 
 
 class LeastUse(Model):
-    """The loss is the use over `loss_unit`, a power of two that keeps it at most 1 as other losses
-    are. The last resource, `target`, is the unreliability, the unavailability or 1 / MTTF.
+    """A model that minimises a resource's use, and treats the target as one more limit.
 
-    `scorer` may stand in for the inner model's evaluation.
+    The loss is the use over `loss_unit`, a power of two that keeps it at most 1 as other losses
+    are. The last resource, `target`, is the unreliability, the unavailability or 1 / MTTF. `scorer`
+    may stand in for the inner model's evaluation.
     """
 
     def __init__(self, inner: Model, scorer: Any = None) -> None:
@@ -43,7 +44,7 @@ class LeastUse(Model):
         self.limits = np.column_stack([self.limits, [threshold, 1 / limit]])
 
     def _arguments(self, inner: np.ndarray) -> tuple[Any, ...]:
-        """For `against_target`. The second is the evaluation that it fills."""
+        """Return the arguments of `against_target`. The second is the evaluation that it fills."""
         out = np.empty((len(inner) + 1, inner.shape[1]))
         return inner, out, self.limits, self._resource, self.loss_unit, self._is_negative
 
@@ -68,4 +69,6 @@ class LeastUse(Model):
 
 
 def search_model(problem: CheckedProblem) -> Model:
+    """Return the model that a search sees: the problem's own, in a `LeastUse` if it has a
+    target."""
     return LeastUse(model_of(problem)) if problem.spec.target else model_of(problem)

@@ -21,12 +21,13 @@ DESIGNS_PER_THREAD = 8192
 
 
 def limit_table(limits: np.ndarray) -> np.ndarray:
-    """In the kernels' layout. An infinite limit is never exceeded."""
+    """Return the limits in the kernels' layout: a row of thresholds, and a row of inverses. An
+    infinite limit is never exceeded."""
     return np.array([np.minimum(capacity_of(limits), 1e300), 1 / np.maximum(limits, 1e-300)])
 
 
 def frozen(array: np.ndarray) -> np.ndarray:
-    """A copy that nothing can make writeable, so that all runs can share it."""
+    """Return a flat copy that nothing can make writeable, so that all runs can share it."""
     return np.frombuffer(array.tobytes(), array.dtype)
 
 
@@ -36,7 +37,8 @@ def _repairer() -> Callable[[np.ndarray, np.ndarray], None]:
 
 
 class GeneLayout(NamedTuple):
-    """An entry for each gene. A uniform draw u gives the gene start + u × width."""
+    """The description of a model's genes, as arrays with an entry for each gene. A uniform draw u
+    gives the gene start + u × width."""
 
     lower: np.ndarray
     upper: np.ndarray
@@ -48,8 +50,11 @@ class GeneLayout(NamedTuple):
 
 
 class Model(ABC):
-    """`roles` names each gene and `owners` gives its subsystem. The kernels' `ledger` has the
-    layout of `bounds`, `limits` and an evaluation."""
+    """A problem as a search evaluates it: rows of genes go in, and losses and uses come out.
+
+    `roles` names each gene and `owners` gives its subsystem. The kernels' `ledger` has the layout
+    of `bounds`, `limits` and an evaluation.
+    """
 
     bounds: np.ndarray
     roles: np.ndarray
@@ -74,32 +79,37 @@ class Model(ABC):
 
     @abstractmethod
     def evaluate(self, genes: np.ndarray, by_subsystem: bool = False) -> np.ndarray:
-        """For a C-contiguous float64 array (designs, genes). Genes are clipped and rounded."""
+        """Evaluate a C-contiguous float64 array (designs, genes), with a column for each design.
+        The genes count as clipped and rounded."""
 
     @abstractmethod
     def bound_calls(self, genes: np.ndarray) -> tuple[list[BoundCall], np.ndarray]:
-        """For one array that is evaluated again and again: the calls that do it, on one thread,
-        and the evaluation that they fill. That may have spare columns."""
+        """Return the calls that evaluate one array of genes, and the evaluation that they fill.
+
+        They serve an array that is evaluated again and again, and run on one thread. The evaluation
+        may have spare columns.
+        """
 
     @abstractmethod
     def design(self, genes: np.ndarray) -> Design:
-        """The design that one row of genes stands for."""
+        """Return the design that one row of genes stands for."""
 
     def value_of(self, loss: np.ndarray) -> np.ndarray:
-        """What a search maximises."""
+        """Return the value that a search maximises, from the loss."""
         return self.problem.measure.value_of(loss)
 
     @abstractmethod
     def most_usage(self) -> np.ndarray:
-        """What no design exceeds, of each resource."""
+        """Return, for each resource, a use that no design exceeds."""
 
     def repair_in_place(self, genes: np.ndarray) -> np.ndarray:
-        """For C-contiguous float64 genes, along the last axis. Returns them."""
+        """Clip and round genes in place, and return them. The array must be C-contiguous float64,
+        with the genes along its last axis."""
         _repairer()(genes.reshape(-1, len(self.roles)), self.bounds)
         return genes
 
     def repair(self, genes: np.ndarray) -> np.ndarray:
-        """Clipped to their bounds, with integers rounded."""
+        """Return a copy of the genes, clipped to their bounds, with the integer genes rounded."""
         shape = np.broadcast_shapes(genes.shape, self.roles.shape)
         return self.repair_in_place(np.array(np.broadcast_to(genes, shape), float, order="C"))
 

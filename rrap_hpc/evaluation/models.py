@@ -1,4 +1,4 @@
-"""Each problem's model, kept for as long as it is in use."""
+"""Build each problem's model, and keep the models that were used most recently."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,11 @@ recent_models: dict[CheckedProblem, Model] = {}
 
 
 def model_of(problem: CheckedProblem, checkpoint: Callable[[], None] | None = None) -> Model:
-    """A catalogue can take long to tabulate. `checkpoint` is called meanwhile, and may raise."""
+    """Return a problem's model, which is built unless a recent call has kept it.
+
+    A catalogue can take long to tabulate. `checkpoint` is called meanwhile, and may raise to stop
+    it.
+    """
     model = recent_models.pop(problem, None)
     if model is None:
         catalogue = CountModel if problem.spec.encoding == "counts" else CatalogueModel

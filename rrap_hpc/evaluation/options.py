@@ -63,7 +63,7 @@ class Options:
 
     @property
     def sharpness(self) -> float:
-        """About the inverse of the least spread, in log time, of any option's lifetime."""
+        """Roughly the inverse of the least spread, in log time, of any option's lifetime."""
         return max(part.law.sharpness for part in self.parts) * math.sqrt(self.most_spares + 1)
 
     @property
@@ -78,6 +78,7 @@ class Options:
         ]
 
     def numbered(self, numbers: np.ndarray) -> list[Option]:
+        """Return the options with these numbers, which count from 0 within the subsystem."""
         activities, rows = divmod(numbers, len(self.counts))
         blocks = np.cumsum([len(block.counts) for block in self.blocks]).searchsorted(rows, "right")
         columns = self.counts[rows].tolist(), [self.blocks[k] for k in blocks], activities.tolist()
@@ -117,7 +118,8 @@ class Options:
     def curves(
         self, times: np.ndarray, checkpoint: Callable[[], None] = lambda: None
     ) -> np.ndarray:
-        """(2, options, times, levels of the demand): unreliability and reliability."""
+        """Return the unreliability and reliability, as (2, options, times, levels of the
+        demand)."""
         pieces = []
         for activities in self.activity_sets:
             parts = [part_in_use(self.problem, part, activities) for part in self.parts]
@@ -128,8 +130,8 @@ class Options:
 def _mixtures(
     problem: CheckedProblem, parts: list[Part], sizes: np.ndarray, room: np.ndarray
 ) -> np.ndarray:
-    """Counts by type, in order of size then reliability, without those that no design can
-    afford."""
+    """Return the mixtures of a subsystem's types, as counts (mixtures, types). They are in order of
+    size and then of reliability, and mixtures that no design can afford are left out."""
     some, smallest, largest = np.maximum(sizes, 1), int(sizes[0]), int(sizes[-1])
     left = (room / (problem.growth(some) / some[:, None]).min(axis=0))[:, None]
     total, steps = np.zeros(1, np.int16), []

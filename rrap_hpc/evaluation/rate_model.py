@@ -39,7 +39,7 @@ _ALONE = np.empty(0, np.int64)
 
 
 def _series_length(mean: float, misses: np.ndarray) -> int:
-    """How many Poisson terms leave out less than 1e-15 of the least unreliability."""
+    """Return how many Poisson terms leave out less than 1e-15 of the least unreliability."""
     terms, size, failing = 0, 1.0, 0.0
     while terms <= max(len(misses), mean) or size > 1e-15 * failing:
         failing += size * (misses[terms] if terms < len(misses) else 1.0)
@@ -51,7 +51,7 @@ def _series_length(mean: float, misses: np.ndarray) -> int:
 def _time_table(
     scenarios: Scenarios, fastest: float, most: int, switches: list[Switching]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rate kernel's instants and series, and the switches' chances of a miss."""
+    """Return the rate kernel's instants and series, and the switches' chances of a miss."""
     times, saturation = scenarios.times, most + 10 * math.sqrt(most) + 40
     # (times, switches, failures)
     miss = np.array([one.miss_given_events(np.arange(most), 1, times) for one in switches])
@@ -89,6 +89,7 @@ def _padder() -> Compiled:
 
 
 def has_fast_forms(problem: CheckedProblem) -> bool:
+    """Whether the rate kernel can value all the problem's strategies: only active and cold."""
     return all(one in (_ACTIVE, _COLD) for rule in problem.rules for one in rule.strategies)
 
 
@@ -261,27 +262,28 @@ class RateModel(Model):
         return most
 
     def arrangements(self, subsystem: int) -> list[tuple[Option, dict[str, int]]]:
-        """Each way to build it, rates aside, with its genes by role. Of two strategies, the kernel
-        takes the better."""
+        """Return each way to build a subsystem, rates aside, with its genes by role. Where two
+        strategies are allowed, the option names the first, and the kernel takes the better."""
         fewest, most = map(int, self.laws[["count_min", "count_max"]][subsystem].tolist())
         strategy = self.problem.rules[subsystem].strategies[0]
         return [(Option((count,), strategy), {"n": count}) for count in range(fewest, most + 1)]
 
     def unreliabilities(self, subsystem: int, genes: np.ndarray) -> np.ndarray:
-        """(designs, scenarios), of one subsystem."""
+        """Return one subsystem's unreliability, as (designs, scenarios)."""
         own = np.ascontiguousarray(genes[:, self.owners == subsystem])
         nodes = range(len(self.instants))
         return np.column_stack([self.alone(subsystem, k).evaluate(own)[LOSS] for k in nodes])
 
     def within(self, limits: np.ndarray) -> "RateModel":
-        """The same model under limits that are no higher."""
+        """Return the same model under other limits, which must be no higher."""
         model = copy.copy(self)
         model.limits = limit_table(limits)
         vars(model).pop("_tables", None)
         return model
 
     def alone(self, subsystem: int, node: int = 0) -> "RateModel":
-        """One subsystem's unreliability at one time, for the genes (λ, n, μ). It only evaluates."""
+        """Return a model of one subsystem's unreliability at one time, with the genes (λ, n, μ).
+        That model is good only for evaluating."""
         model, own = copy.copy(self), slice(subsystem, subsystem + 1)
         model.laws, model._steps = self.laws[own].copy(), None
         model.by_count = self.by_count[:, own].copy()

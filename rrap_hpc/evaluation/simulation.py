@@ -33,7 +33,7 @@ _NORMAL_95 = 1.959963984540054
 
 
 class Estimate(NamedTuple):
-    """With its 95% confidence interval."""
+    """A Monte Carlo estimate, with its standard error and its 95% confidence interval."""
 
     value: float
     standard_error: float
@@ -42,12 +42,13 @@ class Estimate(NamedTuple):
 
 
 def stream_key(seed: int, purpose: str) -> np.uint64:
-    """Unrelated streams for the different uses of one seed."""
+    """Return the key of a random stream. One seed gives an unrelated stream for each purpose."""
     return np.uint64(int.from_bytes(hashlib.sha256(f"{purpose} {seed}".encode()).digest()[:8]))
 
 
 def _suits_kernel(assembly: Assembly, mission: float) -> bool:
-    """It draws parts in parallel, followed by cold spares."""
+    """Whether the kernel can draw an assembly's lifetimes. It draws only parts in parallel,
+    followed by cold spares."""
     strategy, subsystem, common_cause, _ = assembly
     if not subsystem.groups or subsystem.required > 1 or common_cause or assembly.has_capacities:
         return False
@@ -56,7 +57,8 @@ def _suits_kernel(assembly: Assembly, mission: float) -> bool:
 
 
 def _group_rows(assembly: Assembly, mission: float, drawn_row: int) -> list[tuple[float, ...]]:
-    """For the kernel. Where NumPy draws the lifetimes, only their scales are looked at."""
+    """Return the kernel's row for each type of part in an assembly. Where NumPy draws the
+    lifetimes, only the rows' scales are used."""
     spares = assembly.spares
     switch = assembly.subsystem.switch if spares else Switching()
     switching = switch.first, switch.later, 1 / switch.wear if switch.wear else 0.0
@@ -69,8 +71,11 @@ def _group_rows(assembly: Assembly, mission: float, drawn_row: int) -> list[tupl
 
 
 class _Sampler:
-    """The kernel's `groups` and `starts`, in a time `unit` that keeps lifetimes within a single.
-    The assemblies numbered in `others` are drawn by NumPy."""
+    """The tables from which the kernel draws the assemblies' lifetimes: `groups` and `starts`.
+
+    Their time `unit` keeps lifetimes within the range of single precision. The assemblies numbered
+    in `others` are drawn by NumPy instead.
+    """
 
     def __init__(self, problem: CheckedProblem, built: Sequence[Assembly]) -> None:
         self._assemblies, self._mission = built, problem.mission
@@ -90,7 +95,8 @@ class _Sampler:
         self.groups["switch_life"] = np.minimum(self.groups["switch_life"] / self.unit, 1e30)
 
     def draw(self, number: int, size: int, *seed: int) -> np.ndarray:
-        """Seeds that differ only in their last number share each draw's level of the demand."""
+        """Draw one assembly's lifetimes with NumPy, in the sampler's unit. Seeds that differ only
+        in their last number give each draw the same level of the demand."""
         rng, own = np.random.default_rng([*seed]), self._assemblies[number]
         if own.has_capacities:
             shared = np.random.default_rng([*seed[:-1], _STREAM_OF_LEVELS])
@@ -102,7 +108,7 @@ class _Sampler:
 
 
 def _proportion(successes: float, samples: int) -> Estimate:
-    """With Wilson's interval, which stays honest when no sample fails."""
+    """Estimate a proportion, with Wilson's interval, which stays honest when no sample fails."""
     share, pull = successes / samples, _NORMAL_95**2 / samples
     variance = share * (1 - share) / samples
     centre = (share + pull / 2) / (1 + pull)
@@ -117,8 +123,12 @@ def simulate(
     seed: int,
     advance: Callable[[int], None] | None = None,
 ) -> dict[Measure, Estimate]:
-    """Of the MTTF, if every part has a lifetime, and of the chance that the system works, if there
-    is a mission."""
+    """Estimate a design's measures by Monte Carlo simulation.
+
+    The MTTF is estimated if every part has a lifetime, except where the problem's measure is a
+    chance and a user's strategy draws no lifetimes. The chance that the system works is estimated
+    if there is a mission time, or if some part has no lifetime.
+    """
     built = assemblies(problem, design)
     sampler, key = _Sampler(problem, built), stream_key(seed, "simulation")
     groups, unit, nodes = sampler.groups, sampler.unit, problem.structure.nodes
@@ -162,14 +172,15 @@ def check_sampled_size(options: int, samples: int) -> None:
 
 
 def _rows_apart(rows: int, width: int) -> np.ndarray:
-    """Rows start on cache lines, an odd number of stretches apart. A width such as 16,384 would put
-    the same samples of every row in one set of the cache."""
+    """Return an empty array whose rows start on cache lines, an odd number of stretches apart. A
+    width such as 16,384 would put the same samples of every row in one set of the cache."""
     width = (width // catalogue.STRETCH | 1) * catalogue.STRETCH
     return empty_aligned((rows, width), np.float32)
 
 
 def _sampled_options(model: CatalogueModel, samples: int, seed: int) -> tuple[np.ndarray, float]:
-    """Lifetimes (options, samples and padding), and their unit of time."""
+    """Draw every option's lifetimes, as (options, samples and padding). Returns them with their
+    unit of time."""
     built = [
         assembly(model.problem, i, option)
         for i, options in enumerate(model.options)
@@ -188,7 +199,8 @@ def _sampled_options(model: CatalogueModel, samples: int, seed: int) -> tuple[np
 
 
 class SampledModel:
-    """A catalogue objective from lifetimes drawn once, so that a search does not chase noise."""
+    """A catalogue's objective, estimated from lifetimes that are drawn only once, so that a search
+    does not chase noise."""
 
     def __init__(self, model: CatalogueModel, samples: int, seed: int) -> None:
         check_sampled_size(len(model.usage), samples)

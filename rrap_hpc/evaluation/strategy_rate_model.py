@@ -1,5 +1,8 @@
-"""A rate problem with a strategy that the kernels have no fast form of, so that its own file values
-each subsystem. After the usual genes come any for the strategy, and then those for each choice."""
+"""The model of a rate problem with a strategy that the kernels have no fast form of.
+
+The strategy's own file values each subsystem. After a rate model's usual genes come those that pick
+the strategy, if there are several, and then those for each choice.
+"""
 
 import math
 from typing import Any
@@ -38,7 +41,8 @@ class StrategyRateModel(RateModel):
         self._columns = [np.flatnonzero(self.owners == i) for i in range(len(rules))]
 
     def _option(self, subsystem: int, own: np.ndarray) -> Option:
-        """From its own genes, repaired. One past a choice's values stands for the last."""
+        """Return the option that a subsystem's repaired genes stand for. A gene past a choice's
+        last value stands for that last value."""
         genes: dict[str, Any] = dict(
             zip(self.roles[self._columns[subsystem]], own.tolist(), strict=True)
         )
@@ -64,7 +68,8 @@ class StrategyRateModel(RateModel):
         return found
 
     def _options(self, subsystem: int, genes: np.ndarray) -> tuple[list[Option], np.ndarray]:
-        """The distinct ones, and each design's. A population shares many."""
+        """Return a subsystem's distinct options, and each design's place among them. Many designs
+        of a population share an option."""
         distinct, places = np.unique(
             genes[:, self._columns[subsystem]], axis=0, return_inverse=True
         )
