@@ -1,1 +1,1 @@
-"""Users' code: which files are theirs, and which of them a plug-in loads."""
+"""Find, load and hash users' code, and watch which of their files it reads."""

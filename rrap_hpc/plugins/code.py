@@ -17,10 +17,16 @@ from rrap_hpc.reading.text import read_text
 
 
 class Code(NamedTuple):
-    """A built-in's name; or a plug-in's name, its source, and (path, source) of each module of the
-    user's that it imports. A function from Python is `pickled`, and known by its `fingerprint`;
-    its source is then only for the record. `files` are the user's other files that it loads, which
-    do not travel."""
+    """The code of a built-in algorithm, of a plug-in, or of a function from Python.
+
+    Attributes:
+        name: The algorithm's name. A built-in has nothing else.
+        source: A plug-in's source. A function's source is only for the record.
+        modules: The (path, source) of each module of the user's that a plug-in imports.
+        pickled: A function from Python, with all that it refers to.
+        fingerprint: The hash by which such a function is known.
+        files: The user's other files that the code loads. They do not travel to the workers.
+    """
 
     name: str
     source: str | None = None
@@ -38,12 +44,14 @@ class Code(NamedTuple):
 
     @property
     def package(self) -> str:
-        """The name under which it is loaded. Its files are known only after that."""
+        """The name of the package under which the code is loaded. It does not depend on `files`,
+        which are known only after loading."""
         return f"{PLUGIN_PREFIX}{self._replace(files=()).digest}"
 
 
 def _users_folders(plugin: Path) -> list[Path]:
-    """Beside the plug-in, then the folders on PYTHONPATH that nothing was installed into."""
+    """Return the folders in which a plug-in's modules are looked for: its own, and then those on
+    PYTHONPATH that nothing was installed into."""
     listed = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
     loose = [Path(entry).resolve() for entry in listed if not any(Path(entry).glob("*.dist-info"))]
     return [plugin.resolve().parent, *loose]
@@ -61,7 +69,8 @@ def _is_installed(name: str, folders: list[Path]) -> bool:
 
 
 def _files(name: list[str], folders: list[Path]) -> Iterator[tuple[str, Path]]:
-    """The user's files that importing the name would run. An installed module is never shadowed."""
+    """Yield the user's files that importing the name would run, each with its path within its
+    folder. An installed module is never shadowed."""
     for folder in folders:
         if found := [path for path in candidate_paths(name) if (folder / path).is_file()]:
             if not _is_installed(name[0], folders):
@@ -79,6 +88,7 @@ def warn_of_own_generator(algorithm: str) -> None:
 
 
 def read_code(plugin: Path) -> Code:
+    """Read a plug-in's source and that of the user's modules which it imports, and run none."""
     source, folders = read_text(plugin, limits.YAML_BYTES), _users_folders(plugin)
     modules: dict[str, str] = {}
     pending = [*imported_by_source(source, [])]

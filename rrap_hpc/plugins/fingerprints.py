@@ -42,25 +42,26 @@ def _inner(code: types.CodeType) -> list[types.CodeType]:
 
 
 def _names(code: types.CodeType) -> list[str]:
-    """The globals and attributes that the code uses, in its inner functions too."""
+    """Return the globals and attributes that the code uses, in its inner functions too."""
     return [*code.co_names, *(name for one in _inner(code) for name in _names(one))]
 
 
 @functools.lru_cache(maxsize=10_000)
 def _global_names(code: types.CodeType) -> frozenset[str]:
-    """Of `_names`, those that are globals. In `search.rng`, `rng` is none."""
+    """Return the globals that the code uses, without the attributes, such as `rng` in
+    `search.rng`."""
     steps = dis.get_instructions(code)
     own = {step.argval for step in steps if "GLOBAL" in step.opname or step.opname == "LOAD_NAME"}
     return frozenset(own.union(*map(_global_names, _inner(code))))
 
 
 def _in_order(option: Any) -> Any:
-    """One of numba's options. A set prints in another order in each process."""
+    """Return one of numba's options, sorted if it is a set, whose order differs by process."""
     return sorted(option) if isinstance(option, set | frozenset) and len(option) > 1 else option
 
 
 def _library_name(value: Any) -> str:
-    """Empty unless the value belongs to Python, NumPy or numba, and has a name there."""
+    """Return the value's dotted name in the standard library, NumPy or numba, or else ""."""
     is_module = isinstance(value, types.ModuleType)
     home = value.__name__ if is_module else getattr(value, "__module__", None)
     home = home or type(value).__module__
@@ -72,7 +73,7 @@ def _library_name(value: Any) -> str:
 
 
 class _Description:
-    """Of what numba can compile into machine code."""
+    """Describes a value as a series of words to hash, for the values that numba can compile."""
 
     def __init__(self) -> None:
         self._seen: dict[Any, int] = {}
@@ -84,7 +85,8 @@ class _Description:
         return _library_name(value)
 
     def _rank(self, member: Any) -> str:
-        """What to sort a set by. A member's own text may hold an address, or a set."""
+        """Return the key by which a set's member is sorted. That is its text, unless the text may
+        hold an address or a set, which differ between processes."""
         text = repr(member)
         return type(self)().digest(member) if " at 0x" in text or "{" in text else text
 
@@ -109,7 +111,8 @@ class _Description:
                 yield from self.of(namespace[name], names)
 
     def of(self, value: Any, names: list[str]) -> Iterator[Any]:
-        """`names` are those that may be looked up in a module."""
+        """Yield the words that describe a value. If the value is a module, only its members in
+        `names` are described."""
         yield type(value).__name__
         if isinstance(value, np.generic | np.ndarray) and not value.dtype.hasobject:
             yield value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
@@ -149,7 +152,8 @@ class _Description:
 
 
 def fingerprint(*functions: Any) -> str:
-    """Of their code, and of the values of their globals and outer variables, however deep."""
+    """Return a hash of the functions' code, and of the values of their globals and outer variables,
+    however deep. Raises Opaque at a value whose content cannot be seen."""
     return _Description().digest(functions)
 
 
@@ -217,7 +221,8 @@ GENERATORS = np.random.Generator, np.random.RandomState, random.Random
 
 
 def global_generator_name(value: Any) -> tuple[str, str] | None:
-    """The module and name of a global generator, which each run seeds, or of one of its methods."""
+    """Return the module and the name of a value that is a global random generator, or one of its
+    methods. Each run seeds those generators. Any other value gives None."""
     for home, name in (("numpy.random.mtrand", "_rand"), ("random", "_inst")):
         if value is getattr(sys.modules[home], name):  # SciPy's distributions hold the first.
             return home, name
@@ -229,7 +234,8 @@ def global_generator_name(value: Any) -> tuple[str, str] | None:
 
 
 def _codes_of(package: str) -> list[Code] | None:
-    """The user's module of that name, or every module of such a package."""
+    """Return the code of the user's module of that name, or of every module in such a package.
+    Returns None if the name is not the user's."""
     try:
         origin = getattr(importlib.util.find_spec(package), "origin", None) or ""
     except (ImportError, ValueError):
@@ -248,10 +254,11 @@ def _imported_packages(code: types.CodeType) -> list[str]:
 
 
 class ValueDescription(_Description):
-    """Of anything that can be pickled. Whatever is installed is known by its name.
+    """Describes any value that can be pickled. Whatever is installed is known by its name.
 
-    A pickle would not do, since it holds file names, line numbers and the order of sets. `compiled`
-    collects the user's numba functions, and `late_files` the modules that are imported as it runs.
+    A hash of a pickle would not do, since a pickle holds file names, line numbers and the order of
+    sets. `compiled` collects the user's numba functions, and `late_files` the modules that a
+    function imports as it runs.
     """
 
     def __init__(self) -> None:

@@ -27,7 +27,8 @@ from rrap_hpc.plugins.watch import version_of
 
 @contextmanager
 def _users_modules_by_value() -> Iterator[None]:
-    """A worker cannot import them, or might find another version."""
+    """Have the user's modules pickled by value inside the block, and not by name. A worker cannot
+    import them, or might find another version."""
     already = cloudpickle.list_registry_pickle_by_value()
     with ExitStack() as undo:
         for name, module in [*sys.modules.items()]:
@@ -46,7 +47,10 @@ def _imported(module: str, name: str) -> Any:
 
 
 class _Pickler(cloudpickle.Pickler):
-    """cloudpickle would send a function under `functools.cache` by its name alone."""
+    """A pickler that sends a user's cached function by value, and a global generator by name.
+
+    cloudpickle would send a function under `functools.cache` by its name alone.
+    """
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CACHED_FUNCTION) and is_users_module(value.__module__):

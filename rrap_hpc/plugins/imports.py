@@ -23,7 +23,7 @@ def _absolute(module: str | None, level: int, package: DottedName) -> DottedName
 def imported_by_source(
     source: str | bytes, package: DottedName, in_functions_only: bool = False
 ) -> Iterator[DottedName]:
-    """The names that the source of a module in `package` may import."""
+    """Yield the names that the source of a module in `package` may import."""
     try:
         scopes: list[ast.AST] = [ast.parse(source)]
     except (SyntaxError, ValueError):  # Loading it will say what is wrong.
@@ -39,7 +39,7 @@ def imported_by_source(
 
 
 def imported_by_code(code: types.CodeType, package: DottedName) -> Iterator[DottedName]:
-    """The names that a compiled function of `package` may import, in its inner functions too."""
+    """Yield the names that a compiled function of `package`, or a function in it, may import."""
     steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
     for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
         if step.opname == "IMPORT_NAME":
@@ -51,13 +51,14 @@ def imported_by_code(code: types.CodeType, package: DottedName) -> Iterator[Dott
 
 
 def candidate_paths(name: DottedName) -> list[str]:
-    """The files that importing the name would run if they exist, from a folder on the path."""
+    """Return the files that importing the name would run if they exist, relative to a folder on the
+    path."""
     stems = ["/".join(name[: depth + 1]) for depth in range(len(name))]
     return [path for stem in stems for path in (f"{stem}.py", f"{stem}/__init__.py")]
 
 
 def _users_sources(name: DottedName) -> Iterator[tuple[Path, DottedName]]:
-    """Each source file of the user's that importing the name would run, with its package."""
+    """Yield each source file of the user's that importing the name would run, with its package."""
     if not name or name[0] in sys.stdlib_module_names:
         return
     try:
@@ -72,7 +73,7 @@ def _users_sources(name: DottedName) -> Iterator[tuple[Path, DottedName]]:
 
 
 def files_on_the_path(names: Iterable[DottedName]) -> list[Path]:
-    """The user's source files that these imports would run, with those that they import in turn."""
+    """Return the user's source files that these imports would run, directly or through others."""
     files: list[Path] = []
     pending = [*names]
     for name in pending:

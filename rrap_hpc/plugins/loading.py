@@ -125,11 +125,12 @@ def with_its_files(code: Code) -> Code:
 
 @functools.cache
 def watch_of(code: Code) -> Watch:
-    """What a worker loads and runs this code under."""
+    """Return the watch under which a worker loads and runs this code."""
     return Watch(code.files)
 
 
 def module_of(code: Code) -> Any:
+    """Return an algorithm's module. A plug-in is loaded on first use, and then kept."""
     cache_users_kernels()
     if code.source is None:
         return importlib.import_module(f"{BUILT_IN_PREFIX}{code.name}")
@@ -139,8 +140,11 @@ def module_of(code: Code) -> Any:
 
 
 def run_function(code: Code) -> Callable[..., Any]:
-    """In a worker. A pickled one is made anew for each run, so that no run sees what another left
-    in its variables."""
+    """Return an algorithm's `run` function, for a worker to call.
+
+    A pickled function is made anew for each run, so that no run sees what another left in its
+    variables.
+    """
     if not code.pickled:
         return module_of(code).run
     cache_users_kernels()

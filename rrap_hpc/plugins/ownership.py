@@ -30,7 +30,7 @@ def _installed_folders() -> tuple[str, ...]:
 
 @functools.cache
 def _installed_into(folder: str) -> tuple[str, ...]:
-    """The packages and modules that `pip install --target` put into a folder on the path."""
+    """Return the paths of what `pip install --target` put into a folder on the path."""
     tops = {
         file.parts[0]
         for package in metadata.distributions(path=[folder])

@@ -45,9 +45,10 @@ def _take_users_modules() -> dict[str, ModuleType]:
 
 
 class PrivateModules:
-    """While this is entered, the user's modules in `sys.modules` are those imported under it.
+    """A context in which `sys.modules` holds only those user's modules that were imported in it.
 
-    There is one `sys.modules`, so a thread that finds another at work here changes nothing.
+    There is only one `sys.modules`, so a thread changes nothing if it enters while another thread
+    is in such a context.
     """
 
     def __init__(self) -> None:

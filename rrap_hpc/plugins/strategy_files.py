@@ -1,5 +1,7 @@
-"""Load users' strategies. Only the key `plugins` leads here with a file, and only a task that
-carries the source of one does without."""
+"""Load users' strategies.
+
+A strategy's code is run only if the key `plugins` names its file, or a task carries its source.
+"""
 
 import ast
 import linecache
@@ -75,7 +77,8 @@ def _check_contract(file: Any) -> None:
 
 
 def _refuse_own_modules(source: str, folder: Path) -> None:
-    """They would not reach a worker."""
+    """Refuse a strategy that imports a module from its folder or the working folder, since that
+    module would not reach a worker."""
     try:
         statements = [*ast.walk(ast.parse(source))]
     except (SyntaxError, ValueError):  # Loading it will say what is wrong.
@@ -131,7 +134,7 @@ def _entries(value: Any) -> list[Any]:
 
 
 def load_plugins(value: Any) -> list[UsersStrategy]:
-    """From the key `plugins`: a file, or several."""
+    """Load the strategies in the file, or the files, that the key `plugins` names."""
     found: dict[str, UsersStrategy] = {}
     for entry in filter(None, _entries(value)):
         if not isinstance(entry, str | os.PathLike) or Path(entry).suffix != ".py":
@@ -151,7 +154,10 @@ def load_plugins(value: Any) -> list[UsersStrategy]:
 
 
 def as_declared(declarations: Mapping[str, dict[str, Any]]) -> list[Strategy]:
-    """The very files, where they have been loaded; no code is run."""
+    """Return the strategies that a stored problem declares, without running any code.
+
+    Each is the loaded strategy with that name and digest, or else an `AbsentStrategy`.
+    """
     return [
         _loaded.get((name, own["digest"])) or AbsentStrategy(name, own)
         for name, own in declarations.items()

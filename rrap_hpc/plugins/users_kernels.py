@@ -46,7 +46,8 @@ def _plugin_of(function: Any) -> str:
 
 @functools.cache
 def _clear_unused() -> None:
-    """Each edit of a plug-in gets a new folder."""
+    """Delete the cache folders that have long been unused. Each edit of a plug-in gets a new
+    one."""
     for folder in cache_folder().glob(f"{PLUGIN_PREFIX}*"):
         with suppress(OSError):
             if time.time() - folder.stat().st_mtime > _SECONDS_KEPT:
@@ -62,7 +63,8 @@ def _folder_of(function: Any) -> Path:
 
 
 def _overloads_beside(function: Any) -> list[Any]:
-    """numba finds these by itself, so the function need not refer to them."""
+    """Return the numba overloads that a function's plug-in defines. numba finds these by itself, so
+    the function need not refer to them."""
     templates = [*builtin_registry.functions, *builtin_registry.attributes]
     found = (getattr(template, "_overload_func", None) for template in templates)
     return [one for one in found if one and _plugin_of(one) == _plugin_of(function)]
@@ -87,7 +89,8 @@ class _Locator(caching._CacheLocator):
 
 
 class _Cache(caching.FunctionCache):
-    """It only saves time, so what cannot be kept or read is compiled, without a word."""
+    """A cache of compiled functions that never fails. It only saves time, so what cannot be stored
+    or read is compiled, with no message."""
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         return signature, codegen.magic_tuple()
@@ -103,7 +106,8 @@ class _Cache(caching.FunctionCache):
 
 
 def _identity(dispatcher: Any, signature: Any) -> str | None:
-    """None if a fingerprint cannot tell what the machine code will hold."""
+    """Return a hash of all that decides a function's machine code for one signature. Returns None
+    if a fingerprint cannot tell what that code will hold."""
     kinds = sigutils.normalize_signature(signature)[0]
     passed = [kind.dispatcher for kind in kinds if isinstance(kind, types.Dispatcher)]
     if sum(str(kind).count("Dispatcher") for kind in kinds) > len(passed):
@@ -123,7 +127,10 @@ def _identity(dispatcher: Any, signature: Any) -> str | None:
 
 
 def refuse_changed_globals(plugin: str) -> None:
-    """After a run: its compiled functions may have gone on with an earlier run's values."""
+    """Raise RuntimeError if a global has changed since a plug-in's compiled function froze it.
+
+    Call this after a run, whose compiled functions may have gone on with an earlier run's values.
+    """
     for dispatcher, seen in [*_last_seen.items()]:
         function = dispatcher.py_func
         is_global = function.__globals__.get(function.__name__) is dispatcher
@@ -137,8 +144,11 @@ def refuse_changed_globals(plugin: str) -> None:
 
 @contextmanager
 def _named(function: Any, identity: str | None) -> Iterator[None]:
-    """The name becomes that of the cache's file, and of the machine code. Two pieces of code with
-    one name would be taken for each other once both are loaded."""
+    """Add the identity to a function's name inside the block.
+
+    The name becomes that of the cache's file, and of the machine code. Two pieces of code with one
+    name would be taken for each other once both are loaded.
+    """
     name = function.__qualname__
     function.__qualname__ = f"{name}_{identity}" if identity else name
     try:
@@ -163,6 +173,6 @@ def _with_cache(compile_signature: Callable[[Any, Any], Any]) -> Callable[[Any, 
 
 @functools.cache
 def cache_users_kernels() -> None:
-    """From now on. No function outside an algorithm is affected."""
+    """Make numba cache algorithms' functions from now on. No other function is affected."""
     caching.CacheImpl._locator_classes.insert(0, _Locator)
     Dispatcher.compile = _with_cache(Dispatcher.compile)  # type: ignore[method-assign, assignment]

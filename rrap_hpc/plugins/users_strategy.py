@@ -23,7 +23,7 @@ class UsersStrategy(Strategy):
     is_users = True
 
     def __init__(self, name: str, file: ModuleType, source: str, watch: Watch) -> None:
-        """`watch` is the one under which the file was loaded, and lists the files for its id."""
+        """Wrap a file that was loaded under `watch`, whose listed files enter the strategy's id."""
         super().__init__(name, file)
         self.source, self.files, self._watch = source, watch.listed, watch
         self.digest, self._label = digest_of(source, self.files), f"{name}.py"
@@ -32,7 +32,7 @@ class UsersStrategy(Strategy):
         self._compared: set[str] = set()
 
     def declaration(self, most_parts: int) -> dict[str, Any]:
-        """All that is needed to read its designs."""
+        """Return the strategy's digest, and all that is needed to read designs without its file."""
         return {
             "digest": self.digest,
             "columns": [column.name for column in self.columns],
@@ -108,7 +108,8 @@ class UsersStrategy(Strategy):
 
 
 class AbsentStrategy(Strategy):
-    """What a results folder knows of a user's strategy. It can read designs, and value none."""
+    """A stand-in for a user's strategy whose file is not loaded, made from its stored declaration.
+    Designs can be read with it, but not valued."""
 
     is_users = True
 

@@ -40,18 +40,19 @@ class FileVersion(NamedTuple):
 
     @property
     def identity(self) -> tuple[str, str]:
-        """What enters an id. It leaves out the folder, so that a project can be moved."""
+        """The file's name and hash, as they enter an id. The folder is left out, so that a project
+        can be moved."""
         return os.path.basename(self.path), self.digest
 
 
 def digest_of(source: str, files: Iterable[FileVersion] = ()) -> str:
-    """The id of a plug-in that has this source and loads these files."""
+    """Return the id of a plug-in that has this source and loads these files."""
     text = "\0".join([source, *(word for file in files for word in file.identity)])
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _stamp(path: str) -> tuple[int, ...] | None:
-    """What changes when a file is written; None unless it is an ordinary file."""
+    """Return the numbers that change when a file is written, or None unless it is a plain file."""
     try:
         status = os.stat(path)
     except (OSError, ValueError):
@@ -61,7 +62,7 @@ def _stamp(path: str) -> tuple[int, ...] | None:
 
 
 def version_of(path: str | os.PathLike[str]) -> FileVersion:
-    """The file as it is now. One that cannot be read has an empty digest."""
+    """Return a file's present version. A file that cannot be read has an empty digest."""
     shown = os.path.abspath(path).removeprefix(os.path.join(os.getcwd(), ""))
     try:
         with open(path, "rb") as file:
@@ -92,6 +93,7 @@ class UnlistedFiles(NamedTuple):
     files: tuple[FileVersion, ...] = ()
 
     def with_files(self, others: Iterable[FileVersion]) -> "UnlistedFiles":
+        """Return the report with further files added, as far as it has room for them."""
         files = [*self.files]
         for file in others:
             versions = Counter(one.path for one in files)
@@ -102,7 +104,7 @@ class UnlistedFiles(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        """What whoever uses its results must be told."""
+        """The warnings that go with the plug-in's results."""
         lines = []
         for path, versions in Counter(one.path for one in self.files).items():
             lines.append(
@@ -125,10 +127,11 @@ def _end_fork(error: BaseException | None) -> NoReturn:
 
 
 class Watch:
-    """Notes the user's files that are read while it is entered. `listed` are those in the id.
+    """A context that notes which of the user's files are read in it.
 
-    It can be entered again and again, and keeps the modules that were imported under it. A process
-    that is forked under it ends where it would leave it.
+    `listed` are the files that are in the plug-in's id. A watch can be entered again and again, and
+    keeps the modules that were imported under it. A process that is forked under a watch ends where
+    it would leave that watch.
     """
 
     def __init__(self, listed: tuple[FileVersion, ...] = ()) -> None:
@@ -185,7 +188,7 @@ class Watch:
         return tuple(sorted(one for path, one in self._read.items() if path not in self._written))
 
     def unlisted(self, plugin_id: str, plugin: str) -> tuple[UnlistedFiles, ...]:
-        """A report of the files that were read and are not in the id, if there are any."""
+        """Return a report of the files that were read and are not in the id, if there are any."""
         known = {one.identity for one in self.listed}
         files = [
             file
@@ -195,7 +198,7 @@ class Watch:
         return (UnlistedFiles(plugin_id, plugin, tuple(files[:_MOST_UNLISTED])),) if files else ()
 
     def expect(self, files: Iterable[os.PathLike[str]]) -> None:
-        """Count as read the files that will be."""
+        """Count files as read now, because the plug-in will read them later."""
         for file in files:
             self.note_read(os.path.abspath(file))
 
@@ -232,7 +235,7 @@ class Watch:
             self._created.add(path)
 
     def note_name(self, path: str) -> None:
-        """For a file that is handed to compiled code, which may read it or write it."""
+        """Note a file whose name is handed to compiled code, which may read it or write it."""
         if stamp := _stamp(path):
             self._named.setdefault(path, stamp)
             self.note_read(path)
@@ -251,7 +254,7 @@ _entered: list[_Entry] = []
 
 
 def _innermost() -> _Entry | None:
-    """The last watch that this thread has entered, or under which it was started."""
+    """Return the last watch that this thread has entered, or under which it was started."""
     thread = threading.current_thread()
     entries = [entry for entry in _entered if entry.thread is thread]
     entries = entries or [entry for entry in _entered if thread not in entry.older_threads]
@@ -311,13 +314,15 @@ def _audit(event: str, arguments: tuple[Any, ...]) -> None:
 
 @functools.cache
 def _install_hooks() -> None:
-    """For good, since an audit hook cannot be removed. They do nothing outside a watch."""
+    """Install the hooks that report files to a watch. They stay for good, since an audit hook
+    cannot be removed, and do nothing outside a watch."""
     sys.addaudithook(_audit)
     expand = os.path.expanduser
 
     @functools.wraps(expand)
     def expand_and_note(path: Any) -> Any:
-        """Compiled readers raise no event as they open a file, but first expand `~` in Python."""
+        """Expand `~`, and note the path if a compiled reader asks. Such readers raise no event as
+        they open a file, but first expand `~` in Python."""
         if _entered and _is_in(caller := sys._getframe(1), _COMPILED_READERS):
             _note(_files_below(expand(path)), caller)
         return expand(path)

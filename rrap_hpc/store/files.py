@@ -19,13 +19,16 @@ _TEXT_OR_NOT_FINITE = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"|NaN|-?Infinity')
 
 
 def unique_name(suffix: str) -> str:
-    """Names sort in the order they were made."""
+    """Return a new file name. Such names sort in the order in which they were made."""
     return f"{time.time_ns():020d}-{uuid.uuid4().hex[:6]}{suffix}"
 
 
 @contextlib.contextmanager
 def _draft(path: Path, content: Any, place: Path, durable: bool) -> Iterator[Path]:
-    """Readers skip names that start with a dot, so they never meet a partial file."""
+    """Write the content to a temporary file in `place`, yield its path, and then remove it.
+
+    Its name starts with a dot. Readers skip such names, so they never meet a partial file.
+    """
     draft = place / f"{PARTIAL}{uuid.uuid4().hex}"
     try:
         path.parent.mkdir(exist_ok=True)
@@ -45,7 +48,8 @@ def _draft(path: Path, content: Any, place: Path, durable: bool) -> Iterator[Pat
 def write_atomically(
     path: Path, content: Any, durable: bool = True, staging: Path | None = None
 ) -> None:
-    """The file is written in `staging`, by default beside `path`, and then renamed."""
+    """Write a file whole or not at all: first in `staging`, by default beside `path`, and then by
+    renaming it."""
     with _draft(path, content, staging or path.parent, durable) as draft:
         draft.replace(path)
 
@@ -79,7 +83,7 @@ def json_bytes(content: Any) -> bytes:
 
 
 def read_json(path: Path) -> dict[str, Any] | None:
-    """None if it is missing or damaged."""
+    """Return the JSON object in a file, or None if the file is missing or damaged."""
     try:
         content = json.loads(path.read_bytes())
     except (OSError, ValueError):

@@ -24,6 +24,8 @@ _TABLES_IN_A_ROW = ("design", "usage", "slack")
 
 
 class Damaged(Exception):
+    """A file of runs cannot be read."""
+
     pass
 
 
@@ -54,7 +56,7 @@ def _read_run_file(path: Path, columns: Sequence[str] | None = None) -> Any:
 
 
 def _with_nan(row: dict[str, Any]) -> dict[str, Any]:
-    """JSON has null where a solve's row had NaN."""
+    """Return a solve's stored row with NaN put back where JSON has null."""
     return {
         key: math.nan if value is None and key not in _TABLES_IN_A_ROW else value
         for key, value in row.items()
@@ -69,7 +71,10 @@ def _read_answer(path: Path) -> Answer | None:
 
 
 class Folder:
-    """Whatever changes a file, apart from `keep_optimum`, is to be called inside `writing`."""
+    """One results folder, with the methods that read and write its files.
+
+    Call any method that changes a file inside `writing`. Only `keep_optimum` does not need that.
+    """
 
     lease: Lease
 
@@ -90,7 +95,7 @@ class Folder:
         self._is_writing = False
 
     def exists(self) -> bool:
-        """Whether it is a results folder; one from a newer version is refused."""
+        """Whether the path is a results folder. A folder from a newer version is refused."""
         if not os.path.isfile(self.path / _MARKER):
             return False
         _refuse_newer((read_json(self.path / _MARKER) or {}).get("format", FORMAT), self.path)
@@ -132,7 +137,7 @@ class Folder:
         self.lease.write(path, json_bytes(content), durable=False)
 
     def run_files(self) -> list[Path]:
-        """What pandas would read."""
+        """Return the files of runs: the same files that pandas would read from `runs/`."""
         return sorted(path for path in self.runs.glob("[!._]*") if path.is_file())
 
     def runs_in(self, path: Path, columns: Sequence[str] | None = None) -> Any:
@@ -187,13 +192,17 @@ class Folder:
         return answer
 
     def has_optimum(self, problem_id: str, time_limit: float) -> bool:
-        """Whether an answer is stored to which a solve of that long would add nothing."""
+        """Whether an answer is stored to which a solve with that time limit would add nothing."""
         answer = self.optimum(problem_id)
         return bool(answer and answer.settles(time_limit))
 
     def keep_optimum(self, problem_id: str, answer: Answer) -> None:
-        """A summary calls this too, and does not wait its turn: it can add an answer at any time,
-        but gets a BlockingIOError if it would replace one while another command writes."""
+        """Store a solve's answer, if none is stored or it supersedes the stored one.
+
+        A summary calls this too, outside `writing`, and does not wait for the lock. It can add an
+        answer at any time, but gets a BlockingIOError if one is stored and another command is
+        writing.
+        """
         path = self.path / "optima" / f"{problem_id}.json"
         content = json_bytes(answer.as_record())
         if create(path, content):

@@ -36,12 +36,15 @@ def _revoke(staging: Path) -> None:
 
 
 class Lease:
+    """One command's right to write to a folder, which lasts while its staging folder exists."""
+
     def __init__(self, folder: Path, lock: Lock) -> None:
         self._folder, self._lock = folder, lock
         self._staging = _new_staging(folder)
 
     def begin(self) -> None:
-        """Of two writers that begin at once, at least one sees the other and revokes it."""
+        """Make this writer's staging folder, and revoke every other. Of two writers that begin at
+        once, at least one sees the other and revokes it."""
         self._staging.mkdir()
         others = [path for path in self._folder.glob(f"{_STAGING}*") if path != self._staging]
         self.check()  # One that has already lost its turn must not end another's.
@@ -52,7 +55,8 @@ class Lease:
         shutil.rmtree(self._staging, ignore_errors=True)
 
     def check(self) -> None:
-        """The lock shows a writer of an earlier release, which revokes nothing."""
+        """Raise TakenOver if another command has become the writer. The lock is checked too, since
+        a writer of an earlier release revokes nothing."""
         if self._lock.is_taken() or not self._staging.exists():
             raise TakenOver(f"another command has taken over {self._folder}, so this one stops")
 
@@ -67,7 +71,8 @@ class Lease:
 
 @contextlib.contextmanager
 def leased(folder: Path, wait: bool = True) -> Iterator[Lease]:
-    """Without `wait`, raises BlockingIOError if another command is writing."""
+    """Hold a folder's lock and a lease inside the block. Without `wait`, raises BlockingIOError if
+    another command is writing."""
     with locked(folder / ".writer", wait) as lock:
         lease = Lease(folder, lock)
         try:

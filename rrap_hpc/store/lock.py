@@ -1,4 +1,4 @@
-"""Commands take turns at writing to a folder, on any file system.
+"""A lock by which commands take turns at writing to a folder, on any file system.
 
 `flock` is missing on some shared file systems, and local to each node on others. So the lock is a
 file that names its holder, who keeps touching it. It is free once the holder is known to be dead,
@@ -23,7 +23,8 @@ SILENT_SECONDS = 90.0
 
 
 def _machine() -> str:
-    """Two containers may share a host name, but not their process numbers."""
+    """Return a name for this machine and its set of process numbers. A host name is not enough,
+    since two containers may share it and still number their processes apart."""
     names = [socket.gethostname()]
     with contextlib.suppress(OSError):
         names += [Path("/proc/sys/kernel/random/boot_id").read_text().strip()]
@@ -55,7 +56,7 @@ class Lock(NamedTuple):
     token: str
 
     def is_taken(self) -> bool:
-        """Whether another command holds it now."""
+        """Whether another command holds the lock now."""
         state = _state(self.path)
         return state is not None and state[0] != self.token
 

@@ -40,7 +40,8 @@ def is_spoilt(answer: Answer, names: set[str]) -> bool:
 
 
 def with_spoilt_runs_failed(runs: Any, names: Mapping[str, set[str]]) -> Any:
-    """Mark as failed the runs of each problem for which a design lacks one of those `names`."""
+    """Return the runs, with all those of a problem marked as failed if one of its designs lacks a
+    subsystem. `names` has the subsystems that are at risk, by the problem's id."""
     problems = runs["problem_id"].to_pylist()
     spoilt = {
         problem

@@ -22,7 +22,7 @@ DESIGNS, TRACES = _LARGE[:2], _LARGE[2:]
 
 
 def warnings_in(record: dict[str, Any] | None) -> list[str]:
-    """Of a stored instance: what was open when it was last read."""
+    """Return the warnings in an instance's stored record, from when its input was last read."""
     return [line for is_warning, line in (record or {}).get("remarks", ()) if is_warning]
 
 
@@ -35,8 +35,11 @@ class PlannedSolve(NamedTuple):
 
 
 class Results:
-    """`runs` has each run once, by setting and seed; of the large columns, only those in
-    `extra`."""
+    """The runs, problems and solves in one or several results folders.
+
+    `runs` has each run once, sorted by setting and seed. The large columns, which hold designs and
+    traces, are read only if they are named in `extra`.
+    """
 
     def __init__(self, paths: Iterable[str | os.PathLike[str]], extra: Sequence[str] = ()) -> None:
         self.folders = [Folder(path) for path in paths]
@@ -65,7 +68,8 @@ class Results:
         return UnlistedRecord(one for folder in self.folders for one in stored_unlisted(folder))
 
     def _instance(self, problem_id: str) -> dict[str, Any] | None:
-        """The stored record, with the warnings on its strategies' files among its remarks."""
+        """Return an instance's stored record, with the warnings on its strategies' files added to
+        its remarks."""
         record = next(filter(None, (folder.instance(problem_id) for folder in self.folders)), None)
         if not record:
             return None
@@ -93,7 +97,7 @@ class Results:
 
     @property
     def warnings(self) -> list[str]:
-        """The warnings on all its instances and algorithms."""
+        """The warnings on all the instances and algorithms in the results."""
         records = [*self.instances.values(), *(record for _, record, _ in self.solves)]
         lines = [line for record in records for line in warnings_in(record)]
         return [*dict.fromkeys(lines + self.unlisted.warnings(self.runs["algorithm_id"].unique()))]
@@ -104,7 +108,7 @@ class Results:
 
     @cached_property
     def asked_solves(self) -> dict[str, dict[str, Any]]:
-        """By id, the keys of each instance that was to be solved."""
+        """The keys that were set for each instance that was to be solved, by the instance's id."""
         solves = (one for command in self.commands for one in command.get("solves", ()))
         return {one["id"]: one["given"] for one in solves}
 

@@ -39,7 +39,7 @@ RUNS = pa.schema(
 
 
 def migrated(table: Any) -> Any:
-    """In the present format. Format 1 had no `front`."""
+    """Return a table of runs in the present format. Format 1 had no column `front`."""
     if "front" in table.column_names:
         return table
     return table.append_column("front", pa.nulls(len(table), pa.string()))
@@ -55,7 +55,8 @@ def _common(one: Any, other: Any) -> Any:
 
 
 def widened(schemas: Iterable[Any], settings: Iterable[Mapping[str, Any]]) -> Any:
-    """RUNS, and a column for every setting, of a type that holds all its values.
+    """Return the schema `RUNS` with a column for every setting, of a type that holds all its
+    values.
 
     Every file of a folder has the same columns, since a reader takes them from the first.
     """
@@ -73,7 +74,8 @@ def widened(schemas: Iterable[Any], settings: Iterable[Mapping[str, Any]]) -> An
 
 
 def with_setting_columns(table: Any, schema: Any) -> Any:
-    """The table in that schema. The settings column is the record; the others are copies of it."""
+    """Return the runs in that schema, with each setting's column filled from the column `settings`.
+    That column is the record, and the others are copies of it."""
     encoded = table["settings"].combine_chunks().dictionary_encode()
     settings = [json.loads(text) for text in encoded.dictionary.to_pylist()]
     columns = [table[name] for name in RUNS.names]

@@ -43,8 +43,11 @@ class UnlistedRecord:
             self._folder.write_json(_path(self._folder, report.plugin_id), record)
 
     def keep_in(self, folder: Folder, plugin_ids: Iterable[str]) -> None:
-        """Join the folder's record, inside `Folder.writing`. For the plug-ins that are to run, note
-        each file that has changed since, though no run may be left to read it."""
+        """Merge in the folder's record, and store every later report there.
+
+        Call this inside `Folder.writing`. For the plug-ins that are about to run, each file that
+        has changed since it was recorded is noted now, since no run may be left to read it.
+        """
         self.add(stored_unlisted(folder))
         self._folder = folder
         for report in filter(None, map(self._by_id.get, plugin_ids)):

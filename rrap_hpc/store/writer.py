@@ -45,7 +45,7 @@ def _keys(table: Any) -> Iterable[tuple[str, int, bool]]:
 
 
 def finished_runs(folder: Folder) -> dict[str, set[int]]:
-    """The seeds done without error, by setting, without touching the folder."""
+    """Return the seeds that are done without error, by setting. The folder is not changed."""
     finished = defaultdict(set)
     for table in folder.readable_runs(["problem_id", "setting_id", "seed", "error"]):
         for setting, seed, failed in _keys(table):
@@ -55,7 +55,10 @@ def finished_runs(folder: Folder) -> dict[str, set[int]]:
 
 
 class RunWriter:
-    """Needs `Folder.writing`. Making one checks every file, and sets damaged ones aside."""
+    """Adds runs to a folder, from a thread that runs while the writer is entered.
+
+    Use it inside `Folder.writing`. Making a writer checks every file, and sets damaged ones aside.
+    """
 
     def __init__(self, folder: Folder) -> None:
         self.folder, self.saved = folder, 0
@@ -135,7 +138,8 @@ class RunWriter:
 
     @staticmethod
     def _is_worth_extending(path: Path, rows: Any, added: int) -> bool:
-        """Rewriting a file is cheap if it is small, or if much is being added to it."""
+        """Whether to rewrite a file with the new runs added, and not start another. Rewriting is
+        cheap if the file is small, or if much is being added to it."""
         is_full = len(rows) >= ROWS_PER_FILE or rows.nbytes >= _BYTES_PER_FILE
         return not is_full and (len(rows) <= 4 * added or path.stat().st_size < _SMALL_FILE)
 
