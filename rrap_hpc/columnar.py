@@ -1,4 +1,4 @@
-"""Thousands of small records, made quickly."""
+"""Make thousands of small records quickly, by holding them as columns or sharing them."""
 
 import gc
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,8 @@ Row = dict[str, Any]
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """A large table is millions of objects without a cycle, which each collection would visit."""
+    """Pause the garbage collector inside the block. A large table is millions of objects without a
+    cycle, all of which each collection would visit."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -23,7 +24,7 @@ def collector_paused() -> Iterator[None]:
 
 
 class SharedRow(dict[str, Any]):
-    """A record that many tables hold, so that a change to one would be a change to all."""
+    """A read-only record that many tables hold, since a change to one would be a change to all."""
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError(
@@ -44,13 +45,13 @@ class SharedRow(dict[str, Any]):
 
 
 def objects(items: Sequence[Any]) -> np.ndarray:
-    """An array of exactly these, even if they are lists."""
+    """Return a one-dimensional array of the items, even if the items are lists."""
     return np.fromiter(items, object, len(items))
 
 
 class Rows(Sequence[Row]):
-    """Reads as a list of records, and is held as the columns that a DataFrame is made from. A
-    column is an array, or the one value that every record has."""
+    """A sequence of records, held as the columns that a DataFrame is made from. A column is an
+    array, or the one value that every record has."""
 
     def __init__(self, columns: dict[str, Any]) -> None:
         self.columns = columns
@@ -66,7 +67,7 @@ class Rows(Sequence[Row]):
 
 
 def either(condition: np.ndarray, if_true: str, if_false: str) -> Any:
-    """A column of two texts."""
+    """Return a column for `Rows` that has one of two texts in each record, by the condition."""
     if condition.all() or not condition.any():
         return if_true if condition[0] else if_false
     return np.where(condition, if_true, if_false).astype(object)

@@ -16,7 +16,7 @@ def nearest(name: str, valid: Iterable[str], cutoff: float = 0.6) -> str | None:
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> str:
-    """A sentence that refuses a name, with the nearest valid one."""
+    """Return a message that refuses a name, suggests the nearest valid one, and lists them."""
     choices = [*valid]
     match = nearest(str(name), choices)
     hint = f" Did you mean {match!r}?" if match else ""
@@ -25,14 +25,14 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> str:
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:
-    """The first few names, quoted."""
+    """Return the first few names, quoted, and the number of the rest."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(repr, names[:most])) + rest
 
 
 @contextmanager
 def blaming(source: str) -> Iterator[None]:
-    """Put the file's name in front of an InputError."""
+    """Put `source`, such as a file's name, in front of an InputError that the block raises."""
     try:
         yield
     except InputError as error:
@@ -40,7 +40,7 @@ def blaming(source: str) -> Iterator[None]:
 
 
 class Interrupted(KeyboardInterrupt):
-    """`done` is what the command had finished."""
+    """An interruption that carries, as `done`, what the command had finished."""
 
     def __init__(self, done: object) -> None:
         super().__init__()

@@ -46,6 +46,7 @@ BUDGET = 10**13
 
 
 def check(size: float, limit: int, what: str, advice: str = "") -> None:
+    """Raise InputError if a size is over its limit. `what` names the things that were counted."""
     if size > limit:
         raise InputError(
             f"too many {what}: {int(size):,}, and the limit is {limit:,}. {advice}".strip()

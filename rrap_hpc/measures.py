@@ -1,4 +1,4 @@
-"""What a design's dependability is measured by. Every measure is a weighted sum over scenarios."""
+"""The measures of a design's dependability. Every measure is a weighted sum over scenarios."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -23,7 +23,8 @@ class Demand(NamedTuple):
     shares: np.ndarray
 
     def mean(self, by_level: np.ndarray) -> np.ndarray:
-        """Over the last axis."""
+        """Return the mean over the levels, which lie along the last axis, weighted by their
+        shares."""
         return (by_level * self.shares).sum(axis=-1)
 
 
@@ -31,7 +32,7 @@ NO_DEMAND = Demand(np.zeros(1), np.ones(1))
 
 
 class Scenarios(NamedTuple):
-    """All that tables, kernels and solvers know of a measure.
+    """A measure as times and weights, which is all that tables, kernels and solvers know of it.
 
     With `of_failure`, the loss is Σ weight × the chance that the system has failed at each time.
     Otherwise it is minus Σ weight × the chance that it works. No weight is negative, so either sum
@@ -44,17 +45,18 @@ class Scenarios(NamedTuple):
 
     @classmethod
     def at(cls, time: float) -> "Scenarios":
-        """The loss is the unreliability at that time."""
+        """Return the single scenario whose loss is the unreliability at that time."""
         return cls(np.array([time]), np.ones(1), True)
 
     def under(self, demand: Demand) -> "Scenarios":
-        """Each of them, once for each level."""
+        """Return each scenario once for each level of the demand, weighted by the level's share."""
         weights = np.outer(self.weights, demand.shares).ravel()
         return self._replace(times=self.times.repeat(len(demand.shares)), weights=weights)
 
     @property
     def is_unreliability(self) -> bool:
-        """Whether the loss is one chance of failure. Along a series it then becomes a sum."""
+        """Whether the loss is a single chance of failure. In a series system, the subsystems'
+        −log(1 − loss) then add up."""
         return self.of_failure and len(self.weights) == 1 and self.weights[0] == 1
 
     @property
@@ -62,26 +64,27 @@ class Scenarios(NamedTuple):
         return 1.0 if self.of_failure else -1.0
 
     def counted(self, fails: np.ndarray, works: np.ndarray) -> np.ndarray:
-        """Whichever of the two the loss is a sum of."""
+        """Return the chances that the loss is a sum of: either `fails` or `works`."""
         return fails if self.of_failure else works
 
     def loss(self, counted: np.ndarray) -> Any:
-        """From the counted chances, with the scenarios along the last axis."""
+        """Return the loss from the `counted` chances, with the scenarios along the last axis."""
         return self.sign * (counted * self.weights).sum(axis=-1)
 
     def by_success(self) -> "Scenarios":
-        """They rank designs in the same order, and have their digits where success is rare."""
+        """Return the same scenarios, counted by the chance of working. They rank designs in the
+        same order, and keep their digits where success is rare."""
         return self._replace(of_failure=False)
 
 
 @dataclass(frozen=True)
 class Measure(ABC):
-    """A quantity to maximise. Everything else minimises its loss.
+    """A quantity to maximise, such as the reliability. The rest of the code minimises its loss.
 
     Attributes:
-        name: As in a problem file.
-        title: As in a sentence.
-        axis_title: For a figure, which shows a chance by its loss, and a time as it is.
+        name: The measure's name in a problem file.
+        title: Its name in a sentence.
+        axis_title: Its name in a figure, which shows a chance by its loss, and a time as it is.
         counts_repair: Whether parts may be repaired.
     """
 
@@ -93,11 +96,12 @@ class Measure(ABC):
     @property
     @abstractmethod
     def is_chance(self) -> bool:
-        """Whether it lies between 0 and 1, or else is a time, and needs every part's lifetime."""
+        """Whether the measure is a chance. If not, it is a time, and needs every part's
+        lifetime."""
 
     @property
     def chance(self) -> "Measure":
-        """What the chance that the system works at some time is called."""
+        """The measure that names the chance of working at some time: this, or the reliability."""
         return self if self.is_chance else RELIABILITY
 
     @abstractmethod
@@ -105,19 +109,19 @@ class Measure(ABC):
 
     @abstractmethod
     def value_of(self, loss: Any) -> Any:
-        """It is its own inverse."""
+        """Return the measure's value from a loss. The function is its own inverse."""
 
     @abstractmethod
     def loss_of(self, stated: float) -> float:
-        """Of a value that a user wrote, with all the digits that were meant."""
+        """Return the loss of a value that a user wrote, with all the digits that were meant."""
 
     @abstractmethod
     def error(self, curve_error: float) -> float:
-        """The relative error of a loss, from that of the subsystems' curves."""
+        """Return the relative error of a loss, from that of the subsystems' curves."""
 
 
 class Chance(Measure):
-    """That the system works at the mission time."""
+    """A measure that is the chance that the system works at the mission time."""
 
     is_chance = True
 
@@ -159,10 +163,10 @@ MEASURES: dict[str, Measure] = {one.name: one for one in (RELIABILITY, AVAILABIL
 
 
 def measure_in(objective: str) -> Measure | None:
-    """Of an objective as results name it, where several are joined by commas."""
+    """Return the measure that an objective names, or None. Several are joined by commas."""
     return next((MEASURES[name] for name in objective.split(",") if name in MEASURES), None)
 
 
 def is_chance(objective: str) -> bool:
-    """Whether it is a single measure that lies between 0 and 1."""
+    """Whether an objective is a single measure that lies between 0 and 1."""
     return objective in MEASURES and MEASURES[objective].is_chance

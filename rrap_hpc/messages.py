@@ -14,7 +14,8 @@ _PREFIXES = {logging.WARNING: "warning: "}
 
 
 def printable(text: str) -> str:
-    """The text with its control characters spelled out, so that a terminal cannot act on them."""
+    """Return text with its control characters spelled out, so that a terminal cannot act on
+    them."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
@@ -23,12 +24,13 @@ def counted(number: int, noun: str) -> str:
 
 
 def with_unit(number: str, unit: str) -> str:
-    """`unit` is a word in the singular, or empty."""
+    """Return a number with its unit, such as "2 hours". `unit` is in the singular, or empty."""
     return f"{number} {unit}{'' if number == '1' else 's'}" if unit else number
 
 
 def number_text(number: float, digits: int = 7) -> str:
-    """No whole digit is lost to an exponent, and no chance is rounded to 1."""
+    """Format a number to about `digits` significant digits. More are shown where an exponent would
+    hide whole digits, or a chance would be rounded to 1."""
     if 10**digits - 0.5 <= abs(number) < _MOST_WHOLE:
         return f"{number:.0f}"
     if _NEAR_ONE < number < 1:
@@ -41,10 +43,12 @@ def sentence(text: str) -> str:
 
 
 def in_words(items: Sequence[str]) -> str:
+    """Join items as in "a, b and c"."""
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
 
 
 def joined(*notes: str) -> str:
+    """Join the notes that are not empty, with semicolons."""
     return "; ".join(filter(None, notes))
 
 
@@ -72,6 +76,7 @@ def _lines(message: str) -> str:
 
 
 def say_plainly(message: str) -> None:
+    """Print a message to standard error, whatever the logger's settings."""
     print(_lines(message), file=sys.stderr, flush=True)
 
 
@@ -84,7 +89,8 @@ def warn(message: str) -> None:
 
 
 def warn_of_input(message: str) -> None:
-    """For a warning that also goes into the answer."""
+    """Log a warning that the command's answer also holds. It has a logger of its own, so that the
+    command line need not show it twice."""
     INPUT_LOGGER.warning("%s", _lines(message))
 
 

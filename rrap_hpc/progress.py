@@ -13,7 +13,7 @@ _SECONDS_BETWEEN_LINES = 5.0
 
 @contextmanager
 def progress(unit: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields a function to call with each amount done."""
+    """Show progress inside the block, and yield a function to call with each amount done."""
     if sys.stderr.isatty():
         from rich import progress as bars
         from rich.console import Console

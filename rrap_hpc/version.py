@@ -1,3 +1,5 @@
+"""The version, and the revisions by which stored results are known to be current."""
+
 VERSION = "0.3.0"
 
 # Part of every run_id. Raise it whenever a release changes what any run returns, so that old and

@@ -144,7 +144,8 @@ def _parser(command: str) -> argparse.ArgumentParser:
 
 @contextlib.contextmanager
 def _output_to_stderr() -> Iterator[None]:
-    """Libraries print from C now and then, and standard output is for results only."""
+    """Send standard output to standard error inside the block. Libraries print from C now and then,
+    and standard output is for results only."""
     sys.stdout.flush()
     saved = os.dup(1)
     os.dup2(2, 1)
@@ -157,7 +158,8 @@ def _output_to_stderr() -> Iterator[None]:
 
 
 def _is_likely_to_need_children(command: str, arguments: Sequence[str]) -> bool:
-    """Only a guess, before the keys are read. A wrong one costs a little time."""
+    """Whether a command is likely to start worker processes. This is only a guess, made before the
+    keys are read, and a wrong one costs a little time."""
     line = " ".join(arguments)
     if re.search(r"backend=(serial|ray)|ray\.address=|workers=1\b|data=", line):
         return False
@@ -167,7 +169,7 @@ def _is_likely_to_need_children(command: str, arguments: Sequence[str]) -> bool:
 
 
 def _unknown_option(command: str, words: Sequence[str], option: str) -> InputError:
-    """It suggests a key only where the command has one of that name."""
+    """Return the error for an unknown option. It suggests a key if the command has that key."""
     key, _, value = option.lstrip("-").partition("=")
     key, after = key.replace("-", "_"), [*words[words.index(option) + 1 :], "VALUE"]
     is_key = key.partition(".")[0] in re.findall(r"\w+", " ".join(_COMMANDS[command][::2]))

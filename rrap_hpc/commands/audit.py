@@ -1,4 +1,4 @@
-"""rrap audit"""
+"""`rrap audit`: recompute published designs, and compare them with the optimum."""
 
 import math
 from decimal import Decimal
@@ -31,7 +31,8 @@ class _Options(Schema):
 
 
 def printed_design(problem: CheckedProblem, result: Published, cheapest: bool = False) -> Design:
-    """With `cheapest`, the cheapest design that would round to the printed numbers."""
+    """Return the design that a paper printed. With `cheapest`, return the cheapest design that
+    would round to the printed numbers."""
 
     def cell(column: str, text: str) -> str:
         if not cheapest or column not in _CHEAPER or text == "-":
@@ -96,9 +97,9 @@ def audit(
     *arguments, **keys
         The command line's words, or the same as keywords.
     problem
-        Whose designs to recompute; by default those of every built-in problem.
+        The problems whose designs to recompute; by default every built-in problem.
     time_limit
-        The seconds for each optimum; 60 by default.
+        The seconds allowed for finding each optimum; 60 by default.
     config_dir
         A folder with your own `problem/` group.
 

@@ -1,4 +1,4 @@
-"""rrap check"""
+"""`rrap check`: show a problem as it was understood."""
 
 from typing import Any
 
@@ -30,7 +30,7 @@ from rrap_hpc.runner.instances import expand_instances, is_strict
 
 
 def _sizes(problem: CheckedProblem) -> tuple[list[int], list[int]]:
-    """Each subsystem's largest count, and its ways to be built, rates aside."""
+    """Return each subsystem's largest count, and its number of ways to be built, rates aside."""
     if problem.spec.kind == "rate":
         model = model_of(problem)
         assert isinstance(model, RateModel)

@@ -1,4 +1,4 @@
-"""rrap evaluate"""
+"""`rrap evaluate`: value one design, exactly and by simulation."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
@@ -68,7 +68,7 @@ def evaluate(
     config_dir: FilePath | None = None,
     **keys: Any,
 ) -> pd.DataFrame:
-    """The exact value, resource use and slack of one design.
+    """Return the exact value, resource use and slack of one design.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ def evaluate(
     ignore
         Columns and rows of the design's table to leave out.
     samples, seed, workers
-        For a Monte Carlo estimate too: so many lifetimes, from that seed, on so many threads.
+        Add a Monte Carlo estimate from `samples` lifetimes, drawn from `seed` on `workers` threads.
     plugins
         The files of your own strategies.
     strict

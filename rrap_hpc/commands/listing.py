@@ -1,4 +1,4 @@
-"""rrap list"""
+"""`rrap list`: list the problems, algorithms and experiments that can be named."""
 
 import builtins
 from pathlib import Path
@@ -57,7 +57,7 @@ def _row(group: str, name: str, path: Path) -> dict[str, Any]:
 
 @takes_config_dir
 def list(*groups: str, config_dir: FilePath | None = None) -> pd.DataFrame:
-    """What can be named.
+    """List the problems, algorithms and experiments that can be given by name.
 
     Parameters
     ----------
@@ -69,7 +69,7 @@ def list(*groups: str, config_dir: FilePath | None = None) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row for each, with its `kind`, `description` and any `parameters`.
+        A row for each name, with its `kind`, `description` and any `parameters`.
     """
     rows: builtins.list[dict[str, Any]] = []
     for given in groups or _GROUPS:

@@ -1,4 +1,4 @@
-"""rrap new"""
+"""`rrap new`: write a file to start from."""
 
 import ast
 import importlib
@@ -26,7 +26,7 @@ _ABOUT_A_COPY = """\
 
 
 def _editable_copy(name: str) -> str:
-    """A built-in's source, with its defaults written into the signature of `run`."""
+    """Return a built-in algorithm's source, with its defaults written into `run`'s signature."""
     if name not in files_of("algorithm"):
         raise InputError(
             unknown("built-in algorithm or strategy", name, [*files_of("algorithm"), *STRATEGIES])
@@ -85,12 +85,12 @@ def new(*arguments: Words, sheet: str | None = None, **keys: FilePath) -> Path:
         `new("mine.py")` or `new("mine.py", "from=wca")`; a strategy, `new("mine.py", "from=cold")`;
         or a template, `new("slurm.sbatch")`.
     sheet
-        The table's, if several could be it.
+        The sheet that holds the parts table, if the workbook has several that could.
 
     Returns
     -------
     Path
-        The file.
+        The file that was written.
     """
     words, given = parse_arguments(arguments, {"sheet": sheet} | keys)
     if extra := [key for key in given if key not in ("from", "sheet")]:

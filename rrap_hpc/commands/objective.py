@@ -1,4 +1,4 @@
-"""Our problems for other tools."""
+"""`rrap_hpc.objective`: a problem as a plain function, for use with other tools."""
 
 from typing import Any
 
@@ -19,8 +19,8 @@ from rrap_hpc.search.search import Evaluation, Space, as_population, nan_error
 
 
 class Objective(Space):
-    """A problem as a plain vectorised function, with `lower`, `upper` and `integer`. It counts
-    nothing."""
+    """A problem as a plain vectorised function, whose genes `lower`, `upper` and `integer`
+    describe. Unlike a `Search`, it does not count evaluations."""
 
     def _checked(self, population: ArrayLike) -> np.ndarray:
         genes = as_population(population, len(self.lower))
@@ -29,11 +29,11 @@ class Objective(Space):
         return genes
 
     def evaluate(self, population: ArrayLike, subsystems: bool = False) -> Evaluation:
-        """Score (designs, genes). Genes are clipped and rounded; a NaN is an error."""
+        """Evaluate an array (designs, genes). Genes are clipped and rounded; a NaN is an error."""
         return Evaluation(self._model.evaluate(self._checked(population), subsystems), self._model)
 
     def design(self, genes: ArrayLike) -> list[dict[str, Any]]:
-        """One design's genes as the table that `rrap_hpc.evaluate` reads."""
+        """Return the design that one row of genes stands for, as `rrap_hpc.evaluate` reads it."""
         (row,) = self._checked(genes)
         return design_records(self._model.problem, self._model.design(row))
 
@@ -42,7 +42,7 @@ class Objective(Space):
 def objective(
     problem: FilePath | Problem, *overrides: str, config_dir: FilePath | None = None, **keys: Any
 ) -> Objective:
-    """A problem as a plain vectorised function, for use with other tools.
+    """Return a problem as a plain vectorised function, for use with other tools.
 
     Parameters
     ----------
