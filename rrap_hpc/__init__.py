@@ -1,6 +1,7 @@
 """Reliability-redundancy allocation: run grids of algorithms, prove optima, and report.
 
-The names in `__all__` are the whole public interface. Every submodule but `operators` is internal.
+The public interface is the names in `__all__`, and those that docs/python.md lists for copies of the
+built-in strategies. All else is internal.
 """
 
 import importlib

@@ -116,6 +116,21 @@ def test_a_copy_equals_the_built_in(origin, name):
     assert (second["status"], second["value"]) == ("optimal", first["value"])
 
 
+@pytest.mark.parametrize("origin", ["active", "cold", "warm", "mixed"])
+def test_a_copy_that_release_0_3_wrote_equals_the_built_in(origin):
+    part = {"subsystem": "a", "failure_rate": 1e-3, "dormant_failure_rate": 1e-4, "cost": 1}
+    keys = {"mission_time": 500, "switch": {"model": "on_demand", "reliability": 0.9}}
+    rows = []
+    for name in (origin, f"old_{origin}"):
+        file = ROOT / "tests/data/release_0_3" / f"old_{origin}.py"
+        problem = Problem([part], plugins=file, redundancy={"max": 4, "strategies": name}, **keys)
+        best = rrap_hpc.solve(problem=problem).iloc[0]
+        rows.append(rrap_hpc.evaluate(problem=problem, design=best["design"], samples=4000).iloc[0])
+    built_in, copy = rows
+    assert copy["value"] == built_in["value"]
+    assert abs(copy["simulated_value"] - copy["value"]) < 4 * copy["standard_error"]
+
+
 def test_an_edit_that_the_fast_form_would_hide_is_refused():
     file = rrap_hpc.new("mine.py", "from=cold")
     file.write_text(file.read_text().replace("times)[0][0]", "times)[0][0] / 2"))
