@@ -35,7 +35,7 @@ class MarginalGains(NamedTuple):
 
     resource: str
     reach: float
-    own: FrontPoint
+    current: FrontPoint
     front: list[FrontPoint]
     steps: list[FrontPoint]
     saving: FrontPoint | None
@@ -54,9 +54,9 @@ def loss_in(problem: CheckedProblem, row: Row) -> float:
     return measure.value_of(row.get(measure.name, row["value"]))
 
 
-def gain(own: FrontPoint, other: FrontPoint) -> float:
+def gain(current: FrontPoint, other: FrontPoint) -> float:
     """The share of the failures that the other avoids, or its relative gain in MTTF."""
-    return (own.loss - other.loss) / abs(own.loss or 1.0)
+    return (current.loss - other.loss) / abs(current.loss or 1.0)
 
 
 def _undominated(points: list[FrontPoint]) -> list[FrontPoint]:
@@ -81,20 +81,20 @@ def _lower_hull(points: list[FrontPoint]) -> list[FrontPoint]:
     return hull
 
 
-def _steps(own: FrontPoint, front: list[FrontPoint]) -> list[FrontPoint]:
-    hull = _lower_hull([own, *(point for point in front if gain(own, point) > 1e-9)])
-    gains = np.diff([gain(own, point) for point in hull])
+def _steps(current: FrontPoint, front: list[FrontPoint]) -> list[FrontPoint]:
+    hull = _lower_hull([current, *(point for point in front if gain(current, point) > 1e-9)])
+    gains = np.diff([gain(current, point) for point in hull])
     largest = np.argsort(-gains, kind="stable")[:_MOST_STEPS]
     worthwhile = [k for k in largest if gains[k] >= _TRIFLING] or largest[:1]
     return [hull[k + 1] for k in sorted(worthwhile)]
 
 
-def _saving(own: FrontPoint, front: list[FrontPoint]) -> FrontPoint | None:
-    cheaper = [point for point in front if point.use < own.use * (1 - 1e-9)]
-    worthwhile = [point for point in cheaper if point.use <= own.use * (1 - _TRIFLING)]
+def _saving(current: FrontPoint, front: list[FrontPoint]) -> FrontPoint | None:
+    cheaper = [point for point in front if point.use < current.use * (1 - 1e-9)]
+    worthwhile = [point for point in cheaper if point.use <= current.use * (1 - _TRIFLING)]
     return min(
         worthwhile or cheaper,
-        key=lambda point: ((point.loss - own.loss) / (own.use - point.use), point.use),
+        key=lambda point: ((point.loss - current.loss) / (current.use - point.use), point.use),
         default=None,
     )
 
@@ -107,24 +107,24 @@ def _dearest_change(problem: CheckedProblem, design: Design, resource: str) -> f
         fitted, each = sum(option.counts), np.eye(len(parts), dtype=int)
         more = min(max(fitted + 2, rule.required), rule.counts[-1]) - fitted
         counts = np.vstack([option.counts, option.counts + more * each, fitted * each])
-        own, invested = (
+        plain, invested = (
             catalogue_usage(problem, parts, counts, activities, option.choices)[:, column]
             for activities in (option.activities, [*problem.activities])
         )
-        most = max(most, own.max() - own[0], invested[0] - own[0])
+        most = max(most, plain.max() - plain[0], invested[0] - plain[0])
     return float(most)
 
 
-def outlook(
+def marginal_gains(
     problem: CheckedProblem, row: Row, design: Design, seconds: float
 ) -> MarginalGains | None:
     """None if the problem has no resource, or its front is past a limit on size."""
     if not (resource := paying_resource(problem)):
         return None
-    own = FrontPoint(row["usage"][resource], loss_in(problem, row), row)
+    current = FrontPoint(row["usage"][resource], loss_in(problem, row), row)
     deadline, measure = Deadline(seconds), problem.measure.name
 
-    def solved(objective: Any, limit: float, share: float) -> list[FrontPoint]:
+    def solve_points(objective: Any, limit: float, share: float) -> list[FrontPoint]:
         limits = problem.spec.limits | {resource: limit}
         asked = problem.asking(objective=objective, target=None, limits=limits)
         rows = answer(asked, share * deadline.left).rows
@@ -135,16 +135,16 @@ def outlook(
         ]
 
     try:
-        reach = _BEYOND * own.use
+        reach = _BEYOND * current.use
         if problem.spec.kind == "catalogue":
-            reach = max(reach, own.use + _dearest_change(problem, design, resource))
-        points = solved([measure, resource], reach or 1.0, 0.6)
+            reach = max(reach, current.use + _dearest_change(problem, design, resource))
+        points = solve_points([measure, resource], reach or 1.0, 0.6)
         is_complete = bool(points) and points[0].row["complete"]
-        for done, multiple in enumerate(() if is_complete or not own.use else _NEARBY):
+        for done, multiple in enumerate(() if is_complete or not current.use else _NEARBY):
             if not deadline.has_passed:
-                points += solved(measure, multiple * own.use, 1 / (len(_NEARBY) - done))
+                points += solve_points(measure, multiple * current.use, 1 / (len(_NEARBY) - done))
     except InputError:
         return None
-    front = _undominated(points if is_complete else [own, *points])
-    steps, saving = _steps(own, front), _saving(own, front)
-    return MarginalGains(resource, reach or 1.0, own, front, steps, saving, is_complete)
+    front = _undominated(points if is_complete else [current, *points])
+    steps, saving = _steps(current, front), _saving(current, front)
+    return MarginalGains(resource, reach or 1.0, current, front, steps, saving, is_complete)

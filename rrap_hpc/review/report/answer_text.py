@@ -24,10 +24,10 @@ _RATES = ("failure_rate", "repair_rate")
 class AnswerText:
     """For one solved instance."""
 
-    def __init__(self, solved: SolvedInstance) -> None:
-        self.solved, self.problem = solved, solved.problem
-        self.measure, self.units = solved.problem.measure, solved.inputs["units"]
-        self.cells = cells_by_part(solved.inputs)
+    def __init__(self, instance: SolvedInstance) -> None:
+        self.instance, self.problem = instance, instance.problem
+        self.measure, self.units = instance.problem.measure, instance.inputs["units"]
+        self.cells = cells_by_part(instance.inputs)
         self.has_downtime = self.problem.has_downtime
         self._has_strategies = any(
             [one.name for one in rule.strategies] != [DEFAULT] for rule in self.problem.rules
@@ -117,7 +117,7 @@ class AnswerText:
         return f"It is the best found, and is not proven: none can be better than {bound}."
 
     def _front_answer(self) -> str:
-        rows = self.solved.rows
+        rows = self.instance.rows
         ends = (pick(rows, key=lambda row: row["value"]) for pick in (min, max))
         low, high = map(self.reached, ends)
         others = in_words([one for one in self.problem.spec.objectives if one != self.measure.name])
@@ -129,18 +129,18 @@ class AnswerText:
 
     def answer(self) -> str:
         """With any cells that were changed, lest it be taken for that of the table as it is."""
-        cells = self.solved.inputs.get("changed", {}).items()
+        cells = self.instance.inputs.get("changed", {}).items()
         changes = [f"{path} = {figure_text(value, 15)}" for path, value in cells]
         return self._answer() + (f" This assumes {in_words(changes)}." if changes else "")
 
     def _answer(self) -> str:
-        row, problem = self.solved.row, self.problem
+        row, problem = self.instance.row, self.problem
         if not row["design"]:
             is_proven = row["status"] == "infeasible"
             lead = "There is no design" if is_proven else "No design was found in the time given"
             wanted = f" with {self.target}" if self.target else ""
             return f"{lead}{wanted}{' within the limits' if problem.spec.limits else ''}."
-        if self.solved.is_front:
+        if self.instance.is_front:
             return self._front_answer()
         best = "cheapest" if problem.spec.target and problem.objective == "cost" else "best"
         subject = f"{best} design" if row["status"] == "optimal" else f"{best} design found"

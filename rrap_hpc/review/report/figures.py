@@ -44,9 +44,9 @@ _FEWEST_LETTERS, _MOST_LETTERS = 12, 28
 _LETTER, _LINE = 0.075, 0.125
 
 
-def _contents(words: AnswerText, subsystem: int, rows: list[dict[str, Any]]) -> list[str]:
-    count, required = sum(row["n"] for row in rows), words.problem.rules[subsystem].required
-    lines = [words.parts(rows)]
+def _contents(answer_text: AnswerText, subsystem: int, rows: list[dict[str, Any]]) -> list[str]:
+    count, required = sum(row["n"] for row in rows), answer_text.problem.rules[subsystem].required
+    lines = [answer_text.parts(rows)]
     if count and "failure_rate" in rows[0]:
         lines.append(f"λ {figure_text(rows[0]['failure_rate'], 3)}")
     rule = [f"{required} of {count}"] if required > 1 and count else []
@@ -55,10 +55,10 @@ def _contents(words: AnswerText, subsystem: int, rows: list[dict[str, Any]]) -> 
     return [*lines, ", ".join(rule)] if rule else lines
 
 
-def _block_texts(words: AnswerText) -> tuple[dict[str, tuple[str, str]], int]:
+def _block_texts(answer_text: AnswerText) -> tuple[dict[str, tuple[str, str]], int]:
     """Each subsystem's name and contents, in lines of so many letters that none is cut."""
-    design, names = by_subsystem(words.solved.design), words.problem.subsystems
-    contents = [_contents(words, i, design[name]) for i, name in enumerate(names)]
+    design, names = by_subsystem(answer_text.instance.design), answer_text.problem.subsystems
+    contents = [_contents(answer_text, i, design[name]) for i, name in enumerate(names)]
     texts = [*names, *(line for own in contents for line in own)]
     needed = max(max(math.ceil(len(text) / 3), *map(len, text.split())) for text in texts)
     letters = min(max(needed, _FEWEST_LETTERS), _MOST_LETTERS)
@@ -68,9 +68,9 @@ def _block_texts(words: AnswerText) -> tuple[dict[str, tuple[str, str]], int]:
     }, letters
 
 
-def block_diagram(name: str, words: AnswerText, shares: np.ndarray) -> Drawing | None:
+def block_diagram(name: str, answer_text: AnswerText, shares: np.ndarray) -> Drawing | None:
     """None if it has too many blocks to read."""
-    problem, (texts, letters) = words.problem, _block_texts(words)
+    problem, (texts, letters) = answer_text.problem, _block_texts(answer_text)
     title_lines, other_lines = (
         max(own[k].count("\n") + 1 for own in texts.values()) for k in (0, 1)
     )
@@ -161,59 +161,65 @@ def share_bars(name: str, problem: CheckedProblem, shares: np.ndarray, meaning: 
     return Drawing(name, caption, figure)
 
 
-def _loss_axis(words: AnswerText) -> tuple[float, str]:
+def _loss_axis(answer_text: AnswerText) -> tuple[float, str]:
     """What a loss is multiplied by, and the title for that."""
-    measure, unit = words.measure.name, words.problem.time_unit
-    if words.has_downtime:
+    measure, unit = answer_text.measure.name, answer_text.problem.time_unit
+    if answer_text.has_downtime:
         return MINUTES_IN_A_YEAR, "Downtime (minutes a year)"
-    is_timed = unit and not words.measure.is_chance
+    is_timed = unit and not answer_text.measure.is_chance
     return loss_sign(measure), loss_label(measure) + (f" ({unit}s)" if is_timed else "")
 
 
 def _front_panel(
-    words: AnswerText, rows: Any, resources: list[str], is_complete: bool
+    answer_text: AnswerText, rows: Any, resources: list[str], is_complete: bool
 ) -> tuple[Any, Any, str]:
     """The figure, its axes and its caption."""
     figure, (ax,) = panels(1, height=2.6)
-    scale, title = _loss_axis(words)
+    scale, title = _loss_axis(answer_text)
     uses = [[row["usage"][name] for row in rows] for name in resources]
-    losses = [scale * loss_in(words.problem, row) for row in rows]
+    losses = [scale * loss_in(answer_text.problem, row) for row in rows]
     if len(resources) > 1:
         dots = ax.scatter(uses[0], losses, 6, uses[1], linewidths=0, rasterized=True)
-        plain_axis(figure.colorbar(dots, label=label(words.heading(resources[1]))).ax.yaxis, 6)
+        plain_axis(
+            figure.colorbar(dots, label=label(answer_text.heading(resources[1]))).ax.yaxis, 6
+        )
     else:
         steps = "steps-post" if is_complete else "default"
         size = 3 if len(rows) < 200 else 0
         ax.plot(uses[0], losses, ".-", drawstyle=steps, color=COLOURS[0], markersize=size)
-    ax.set(xlabel=label(words.heading(resources[0])), ylabel=title)
+    ax.set(xlabel=label(answer_text.heading(resources[0])), ylabel=title)
     plain_axis(ax.xaxis, 7)
     extent = "The whole front" if is_complete else "Solved points along the front"
     better = "Higher" if scale < 0 else "Lower"
     return figure, ax, f"{extent} against {' and '.join(resources)}. {better} is better."
 
 
-def front_figure(name: str, words: AnswerText) -> Drawing:
-    rows = words.solved.rows
-    resources = [one for one in words.problem.spec.objectives if one != words.measure.name]
-    figure, ax, caption = _front_panel(words, rows, resources[:2], rows[0]["complete"])
+def front_figure(name: str, answer_text: AnswerText) -> Drawing:
+    rows = answer_text.instance.rows
+    resources = [
+        one for one in answer_text.problem.spec.objectives if one != answer_text.measure.name
+    ]
+    figure, ax, caption = _front_panel(answer_text, rows, resources[:2], rows[0]["complete"])
     log_axis(ax.yaxis, 7)
     return Drawing(name, caption, figure)
 
 
-def outlook_figure(name: str, words: AnswerText, outlook: MarginalGains) -> Drawing:
-    rows, (scale, _) = [point.row for point in outlook.front], _loss_axis(words)
-    figure, ax, caption = _front_panel(words, rows, [outlook.resource], outlook.is_complete)
+def gains_figure(name: str, answer_text: AnswerText, gains: MarginalGains) -> Drawing:
+    rows, (scale, _) = [point.row for point in gains.front], _loss_axis(answer_text)
+    figure, ax, caption = _front_panel(answer_text, rows, [gains.resource], gains.is_complete)
     marked: dict[str, tuple[list[FrontPoint], dict[str, Any]]] = {
-        "this design": ([outlook.own], {"marker": "*", "color": COLOURS[1], "markersize": 12}),
-        "steps": (outlook.steps, {"marker": "o", "color": COLOURS[2], "markersize": 5}),
-        "saving": ([*filter(None, [outlook.saving])], {"marker": "s", "color": COLOURS[3]}),
+        "this design": ([gains.current], {"marker": "*", "color": COLOURS[1], "markersize": 12}),
+        "steps": (gains.steps, {"marker": "o", "color": COLOURS[2], "markersize": 5}),
+        "saving": ([*filter(None, [gains.saving])], {"marker": "s", "color": COLOURS[3]}),
     }
     for title, (points, style) in marked.items():
         if points:
             uses, losses = [one.use for one in points], [scale * one.loss for one in points]
             ax.plot(uses, losses, linestyle="", label=title, **style)
-    if words.problem.spec.target:
-        ax.axhline(scale * words.problem.target_loss, color="0.4", linestyle=":", label="target")
+    if answer_text.problem.spec.target:
+        ax.axhline(
+            scale * answer_text.problem.target_loss, color="0.4", linestyle=":", label="target"
+        )
     ax.legend()
     log_axis(ax.yaxis, 7)
     return Drawing(name, f"{caption} Any other limits are as they were.", figure)

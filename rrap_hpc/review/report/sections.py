@@ -14,7 +14,7 @@ from rrap_hpc.render.page import Page
 from rrap_hpc.render.workbook import MOST_ROWS
 from rrap_hpc.review import breakdown
 from rrap_hpc.review.answer_table import stored_answers
-from rrap_hpc.review.marginal_gains import outlook as outlook_of
+from rrap_hpc.review.marginal_gains import marginal_gains
 from rrap_hpc.review.report import figures, sheets, tables
 from rrap_hpc.review.report.answer_text import AnswerText
 from rrap_hpc.review.report.side_by_side import side_by_side
@@ -60,13 +60,13 @@ class _Review:
     """Of one instance. `key` ends the names of its files, and `seconds` is the time for its front,
     and again for its sensitivity."""
 
-    def __init__(self, page: Page, words: AnswerText, key: int, is_alone: bool) -> None:
-        self._page, self._words, self._key, self._is_alone = page, words, key, is_alone
-        self._solved, self._problem = words.solved, words.problem
+    def __init__(self, page: Page, answer_text: AnswerText, key: int, is_alone: bool) -> None:
+        self._page, self._answer_text, self._key, self._is_alone = page, answer_text, key, is_alone
+        self._instance, self._problem = answer_text.instance, answer_text.problem
 
     def _sheet(self, name: str, table: pd.DataFrame) -> None:
         if not (self._is_alone or table.empty):
-            table.insert(0, "instance", self._solved.title, allow_duplicates=True)
+            table.insert(0, "instance", self._instance.title, allow_duplicates=True)
         self._page.sheet(name, table)
 
     def _topic(self, title: str) -> None:
@@ -76,17 +76,17 @@ class _Review:
             self._page.text([title], "heading")
 
     def add_sheets(self, own: pd.DataFrame | None = None) -> None:
-        self._sheet("Answer", sheets.answer(self._words))
-        self._sheet("Design", sheets.design(self._words, own))
-        self._sheet("Inputs", sheets.inputs(self._words))
-        self._sheet("Assumptions", sheets.assumptions(self._words))
-        self._sheet("Demand", sheets.demand(self._words, self._demand))
+        self._sheet("Answer", sheets.answer(self._answer_text))
+        self._sheet("Design", sheets.design(self._answer_text, own))
+        self._sheet("Inputs", sheets.inputs(self._answer_text))
+        self._sheet("Assumptions", sheets.assumptions(self._answer_text))
+        self._sheet("Demand", sheets.demand(self._answer_text, self._demand))
 
     @cached_property
     def _design(self) -> Design | None:
         """None unless there is one design, and it can be valued."""
-        can_be_valued = self._solved.design and not self._problem.absent_files
-        return design_from_records(self._problem, self._solved.design) if can_be_valued else None
+        can_be_valued = self._instance.design and not self._problem.absent_files
+        return design_from_records(self._problem, self._instance.design) if can_be_valued else None
 
     @cached_property
     def _demand(self) -> pd.DataFrame:
@@ -96,18 +96,18 @@ class _Review:
 
     def _add_assumptions(self) -> None:
         self._topic("What the answer rests on")
-        self._page.show(tables.demand(self._words, self._demand), "Each level of the demand")
-        self._page.show(tables.assumptions(sheets.assumptions(self._words)))
+        self._page.show(tables.demand(self._answer_text, self._demand), "Each level of the demand")
+        self._page.show(tables.assumptions(sheets.assumptions(self._answer_text)))
 
     def _add_parts(self, own: pd.DataFrame | None) -> None:
-        page, words, row = self._page, self._words, self._solved.row
+        page, answer_text, row = self._page, self._answer_text, self._instance.row
         full = breakdown.parts_table(self._problem, row["design"], own)
-        page.table(f"parts_{self._key}", full, printed=tables.parts(words, own))
+        page.table(f"parts_{self._key}", full, printed=tables.parts(answer_text, own))
         if len(limits := breakdown.limits_table(self._problem, row["usage"])):
-            self._sheet("Limits", sheets.limits(words, informative(limits)))
+            self._sheet("Limits", sheets.limits(answer_text, informative(limits)))
             page.keep(f"limits_{self._key}", informative(limits))
             if self._problem.spec.limits:
-                page.show(tables.limits(words, limits), "Use of each limit")
+                page.show(tables.limits(answer_text, limits), "Use of each limit")
 
     def _add_failures(self, design: Design, own: pd.DataFrame, meaning: str) -> None:
         page, problem, shares = self._page, self._problem, own["share"].to_numpy()
@@ -116,38 +116,40 @@ class _Review:
         if history := breakdown.history(problem, design):
             page.figures([figures.over_time(f"over_time_{self._key}", problem, history)])
 
-    def _add_outlook(self, design: Design, seconds: float) -> None:
-        page, words, key = self._page, self._words, self._key
-        if not (outlook := outlook_of(self._problem, self._solved.row, design, seconds)):
+    def _add_gains(self, design: Design, seconds: float) -> None:
+        page, answer_text, key = self._page, self._answer_text, self._key
+        if not (gains := marginal_gains(self._problem, self._instance.row, design, seconds)):
             return
-        resource, savings = outlook.resource, [outlook.saving] if outlook.saving else []
+        resource, savings = gains.resource, [gains.saving] if gains.saving else []
         self._topic(f"What more {resource} would buy")
-        if outlook.steps:
+        if gains.steps:
             page.text(["These steps buy most for their price. Each starts from the design above."])
         else:
             page.text(
                 [
                     f"No better design was found with a {resource} of up to "
-                    f"{words.amount(resource, outlook.reach)}, under the same rules and any other "
+                    f"{answer_text.amount(resource, gains.reach)}, under the same rules and any other "
                     "limits."
                 ]
             )
         for name, title, points in (
-            ("next_steps", "", outlook.steps),
+            ("next_steps", "", gains.steps),
             ("saving", "The saving that loses least for what it saves", savings),
         ):
             full, shown = sheets.full_steps, tables.steps
             if points:
-                printed = shown(words, outlook, points)
-                page.table(f"{name}_{key}", full(words, outlook, points), title, printed=printed)
-        if not savings and outlook.is_complete:
+                printed = shown(answer_text, gains, points)
+                page.table(
+                    f"{name}_{key}", full(answer_text, gains, points), title, printed=printed
+                )
+        if not savings and gains.is_complete:
             page.text([f"Nothing can be saved: no design that is allowed has a lower {resource}."])
-        if not outlook.is_complete:
+        if not gains.is_complete:
             page.text(["They are chosen among the points that were solved, not among all designs."])
-        self._sheet("Steps", sheets.steps(words, outlook, outlook.steps + savings))
-        rows = [one.row for one in outlook.front[: MOST_ROWS + 1]]
-        self._sheet("Front", sheets.front(words, rows))
-        page.figures([figures.outlook_figure(f"front_of_{key}", words, outlook)])
+        self._sheet("Steps", sheets.steps(answer_text, gains, gains.steps + savings))
+        rows = [one.row for one in gains.front[: MOST_ROWS + 1]]
+        self._sheet("Front", sheets.front(answer_text, rows))
+        page.figures([figures.gains_figure(f"front_of_{key}", answer_text, gains)])
 
     def _sensitivity_notes(self, table: pd.DataFrame, seconds: float) -> list[str]:
         notes, problem = [], self._problem
@@ -178,15 +180,15 @@ class _Review:
         return [*filter(None, notes)]
 
     def _add_sensitivity(self, design: Design, own: pd.DataFrame, seconds: float) -> None:
-        page, words, name = self._page, self._words, f"sensitivity_{self._key}"
+        page, answer_text, name = self._page, self._answer_text, f"sensitivity_{self._key}"
         order = (-own["share"].to_numpy()).argsort(kind="stable").tolist()
-        is_proven = self._solved.row["status"] == "optimal"
+        is_proven = self._instance.row["status"] == "optimal"
         table = sensitivity(self._problem, design, order, is_proven, seconds)
         self._topic("How far can the data be wrong?")
         page.text([" ".join(self._sensitivity_notes(table, seconds))])
         page.figures(figures.factor_ranges(name, table))
-        page.table(name, table, printed=tables.sensitivity(words, table))
-        self._sheet("Sensitivity", sheets.sensitivity(words, table))
+        page.table(name, table, printed=tables.sensitivity(answer_text, table))
+        self._sheet("Sensitivity", sheets.sensitivity(answer_text, table))
 
     def _add_design(self, seconds: float) -> None:
         page, problem = self._page, self._problem
@@ -201,63 +203,63 @@ class _Review:
         own, meaning = breakdown.subsystem_figures(problem, design)
         self.add_sheets(own)
         shares = own["share"].to_numpy()
-        if diagram := figures.block_diagram(f"diagram_{self._key}", self._words, shares):
+        if diagram := figures.block_diagram(f"diagram_{self._key}", self._answer_text, shares):
             page.figures([diagram])
         else:
             page.text([f"A block diagram is drawn for up to {figures.MOST_BLOCKS} blocks."])
         self._add_parts(own)
         self._add_failures(design, own, meaning)
         if seconds:
-            self._add_outlook(design, seconds)
+            self._add_gains(design, seconds)
             self._add_sensitivity(design, own, seconds)
 
     def _add_front(self) -> None:
-        page, words, rows = self._page, self._words, self._solved.rows
+        page, answer_text, rows = self._page, self._answer_text, self._instance.rows
         full = pd.DataFrame(
-            {words.measure.name: row["value"]}
+            {answer_text.measure.name: row["value"]}
             | row["usage"]
             | {"status": row["status"], "design": row["design"]}
             for row in rows
         )
-        page.figures([figures.front_figure(f"front_of_{self._key}", words)])
-        printed = tables.front(words, rows[:_MOST_POINTS_SHOWN])
+        page.figures([figures.front_figure(f"front_of_{self._key}", answer_text)])
+        printed = tables.front(answer_text, rows[:_MOST_POINTS_SHOWN])
         page.table(f"points_{self._key}", full, "Points", printed=printed)
-        self._sheet("Front", sheets.front(words, rows[: MOST_ROWS + 1]))
+        self._sheet("Front", sheets.front(answer_text, rows[: MOST_ROWS + 1]))
 
     def add(self, seconds: float) -> None:
-        page, solved = self._page, self._solved
-        page.section("The design" if self._is_alone else solved.title)
-        page.text([] if self._is_alone else [self._words.answer()], "lead")
+        page, instance = self._page, self._instance
+        page.section("The design" if self._is_alone else instance.title)
+        page.text([] if self._is_alone else [self._answer_text.answer()], "lead")
         page.text(filter(None, [self._problem.spec.description]))
         page.text([f"The question: {question_text(self._problem)}"])
-        page.text(map(sentence, filter(None, [solved.note])), "warning")
-        if solved.design:
+        page.text(map(sentence, filter(None, [instance.note])), "warning")
+        if instance.design:
             self._add_design(seconds)
         else:
             self.add_sheets()
-        if solved.is_front:
+        if instance.is_front:
             self._add_front()
         self._add_assumptions()
 
 
-def _add_all_instances(page: Page, table: pd.DataFrame, words: list[AnswerText]) -> None:
+def _add_all_instances(page: Page, table: pd.DataFrame, answer_text: list[AnswerText]) -> None:
     singles = table[table["complete"].isna()] if "complete" in table else table
     hidden = ["objective", "feasible", "usage", "design", "seconds", "warnings"]
     full = informative(singles.drop(columns=hidden, errors="ignore"))
     page.keep("solves", full)
-    designs = [one for one in words if not one.solved.is_front]
-    if len(words) > _MOST_REVIEWS and designs:
+    designs = [one for one in answer_text if not one.instance.is_front]
+    if len(answer_text) > _MOST_REVIEWS and designs:
         page.section("All instances")
         page.table("solves", full, printed=tables.instances(designs))
 
 
 def _add_comparisons(
-    page: Page, instances: list[SolvedInstance], words: dict[str, AnswerText]
+    page: Page, instances: list[SolvedInstance], answer_text: dict[str, AnswerText]
 ) -> None:
     page.section("Side by side")
     compared = [group for group in systems(instances) if len(group) > 1]
     for number, group in enumerate(compared, 1):
-        printed, numbers = side_by_side([words[one.title] for one in group])
+        printed, numbers = side_by_side([answer_text[one.title] for one in group])
         page.show(printed, footer="Bold is whatever differs from the first column.")
         page.sheet("Side by side" if number == 1 else f"Side by side {number}", numbers)
 
@@ -269,11 +271,11 @@ def _title(instances: list[SolvedInstance]) -> str:
     return in_words(names)
 
 
-def _lead(instances: list[SolvedInstance], words: dict[str, AnswerText]) -> list[str]:
+def _lead(instances: list[SolvedInstance], answer_text: dict[str, AnswerText]) -> list[str]:
     if len(instances) == 1:
-        return [one.answer() for one in words.values()]
+        return [one.answer() for one in answer_text.values()]
     if len(instances) <= _MOST_REVIEWS:
-        return [f"{title}. {one.answer()}" for title, one in words.items()]
+        return [f"{title}. {one.answer()}" for title, one in answer_text.items()]
     proven = sum(one.row["status"] == "optimal" for one in instances)
     return [
         f"Of {len(instances):,} solved instances, {proven:,} have a design that is proven optimal. "
@@ -287,12 +289,12 @@ def add_solves(page: Page, results: Results, seconds: float | None) -> None:
     page.text(filter(None, [table.attrs["warning"]]), "warning")
     if not instances:
         return
-    words = {one.title: AnswerText(one) for one in instances[:_MOST_COMPARED]}
-    page.title, page.lead = _title(instances), _lead(instances, words)
+    answer_text = {one.title: AnswerText(one) for one in instances[:_MOST_COMPARED]}
+    page.title, page.lead = _title(instances), _lead(instances, answer_text)
     if len(results.solves) > 1:
-        _add_all_instances(page, table, [*words.values()])
-    _add_comparisons(page, instances[:_MOST_COMPARED], words)
-    for number, own in enumerate(words.values(), 1):
+        _add_all_instances(page, table, [*answer_text.values()])
+    _add_comparisons(page, instances[:_MOST_COMPARED], answer_text)
+    for number, own in enumerate(answer_text.values(), 1):
         instance = _Review(page, own, number, len(instances) == 1)
         if number <= _MOST_REVIEWS:
             instance.add(_USUAL_SECONDS if seconds is None else seconds)

@@ -26,126 +26,137 @@ def _joined(*pieces: Row) -> Row:
     return row
 
 
-def _of_loss(words: AnswerText, loss: float, lead: str = "") -> Row:
-    measure, unit = words.measure, words.problem.time_unit
+def _of_loss(answer_text: AnswerText, loss: float, lead: str = "") -> Row:
+    measure, unit = answer_text.measure, answer_text.problem.time_unit
     if not measure.is_chance:
         return {f"{lead}{measure.title}{f' ({unit}s)' if unit else ''}": -loss}
     figures = {f"{lead}un{measure.name}": loss}
-    if words.has_downtime:
+    if answer_text.has_downtime:
         figures[f"{lead}downtime (minutes a year)"] = MINUTES_IN_A_YEAR * loss
     return figures
 
 
-def _figures(words: AnswerText, row: Row) -> Row:
+def _figures(answer_text: AnswerText, row: Row) -> Row:
     if not row["design"]:
         return {}
-    measure = words.measure
+    measure = answer_text.measure
     chance = {measure.name: row.get(measure.name, row["value"])} if measure.is_chance else {}
-    usage = {words.heading(name): used for name, used in row["usage"].items()}
-    return _joined(chance, _of_loss(words, loss_in(words.problem, row)), usage)
+    usage = {answer_text.heading(name): used for name, used in row["usage"].items()}
+    return _joined(chance, _of_loss(answer_text, loss_in(answer_text.problem, row)), usage)
 
 
-def answer(words: AnswerText) -> pd.DataFrame:
-    solved = words.solved
-    figures = {} if solved.is_front else _figures(words, solved.row)
-    remarks = {"note": solved.row["note"], "warnings": " ".join(warnings_in(solved.record))}
-    lead = {"answer": words.answer(), "status": solved.row["status"]}
+def answer(answer_text: AnswerText) -> pd.DataFrame:
+    instance = answer_text.instance
+    figures = {} if instance.is_front else _figures(answer_text, instance.row)
+    remarks = {"note": instance.row["note"], "warnings": " ".join(warnings_in(instance.record))}
+    lead = {"answer": answer_text.answer(), "status": instance.row["status"]}
     return pd.DataFrame([_joined(lead, figures, {k: v for k, v in remarks.items() if v})])
 
 
-def _inputs_of(words: AnswerText, part: tuple[str, str]) -> Row:
-    columns = words.solved.inputs["columns"]
-    return _joined(*({one["header"]: words.cells[part][one["name"]]} for one in columns))
+def _inputs_of(answer_text: AnswerText, part: tuple[str, str]) -> Row:
+    columns = answer_text.instance.inputs["columns"]
+    return _joined(*({one["header"]: answer_text.cells[part][one["name"]]} for one in columns))
 
 
-def design(words: AnswerText, own: pd.DataFrame | None) -> pd.DataFrame:
+def design(answer_text: AnswerText, own: pd.DataFrame | None) -> pd.DataFrame:
     rows, seen = [], set()
-    for row in words.solved.design:
+    for row in answer_text.instance.design:
         name, figures = row["subsystem"], {}
         if own is not None and name not in seen:
             figures = {
-                words.heading(resource, f"{resource} in all"): own["usage", resource][name]
-                for resource in words.problem.resources
+                answer_text.heading(resource, f"{resource} in all"): own["usage", resource][name]
+                for resource in answer_text.problem.resources
             }
-            figures |= _of_loss(words, own["loss"][name], "own ") if "loss" in own else {}
+            figures |= _of_loss(answer_text, own["loss"][name], "own ") if "loss" in own else {}
             figures["share of failures"] = own["share"][name]
         seen.add(name)
-        rows.append(_joined(row, figures, _inputs_of(words, (name, row.get("type", "")))))
+        rows.append(_joined(row, figures, _inputs_of(answer_text, (name, row.get("type", "")))))
     return pd.DataFrame(rows)
 
 
-def inputs(words: AnswerText) -> pd.DataFrame:
-    fitted = {(row["subsystem"], row.get("type", "")): row["n"] for row in words.solved.design}
+def inputs(answer_text: AnswerText) -> pd.DataFrame:
+    fitted = {
+        (row["subsystem"], row.get("type", "")): row["n"] for row in answer_text.instance.design
+    }
     return pd.DataFrame(
         _joined(
             {"subsystem": part[0]} | ({"type": part[1]} if part[1] else {}),
-            _inputs_of(words, part),
+            _inputs_of(answer_text, part),
             {"fitted": fitted.get(part, 0)} if fitted else {},
         )
-        for part in words.cells
+        for part in answer_text.cells
     )
 
 
-def assumptions(words: AnswerText) -> pd.DataFrame:
-    rows = [("question", question_text(words.problem)), *assumptions_of(words.problem)]
-    rows += [("left out with ignore", one) for one in words.solved.inputs.get("ignored", ())]
+def assumptions(answer_text: AnswerText) -> pd.DataFrame:
+    rows = [("question", question_text(answer_text.problem)), *assumptions_of(answer_text.problem)]
+    rows += [
+        ("left out with ignore", one) for one in answer_text.instance.inputs.get("ignored", ())
+    ]
     return pd.DataFrame(rows, columns=["topic", "what holds"])
 
 
-def demand(words: AnswerText, table: pd.DataFrame) -> pd.DataFrame:
+def demand(answer_text: AnswerText, table: pd.DataFrame) -> pd.DataFrame:
     results = pd.DataFrame(
-        ({words.measure.name: 1 - loss} if words.measure.is_chance else {}) | _of_loss(words, loss)
+        ({answer_text.measure.name: 1 - loss} if answer_text.measure.is_chance else {})
+        | _of_loss(answer_text, loss)
         for loss in table.get("loss", ())
     )
     return table[["level", "share"]].set_axis(["demand", "share of the time"], axis=1).join(results)
 
 
-def limits(words: AnswerText, table: pd.DataFrame) -> pd.DataFrame:
-    named = table.assign(resource=table["resource"].map(words.heading))
+def limits(answer_text: AnswerText, table: pd.DataFrame) -> pd.DataFrame:
+    named = table.assign(resource=table["resource"].map(answer_text.heading))
     return named.rename(columns={"share_of_limit": "share of limit"})
 
 
-def front(words: AnswerText, rows: Sequence[Row]) -> pd.DataFrame:
-    text = design_text if words.problem.spec.kind == "rate" else words.whole
+def front(answer_text: AnswerText, rows: Sequence[Row]) -> pd.DataFrame:
+    text = design_text if answer_text.problem.spec.kind == "rate" else answer_text.whole
     return pd.DataFrame(
-        _joined(_figures(words, row), {"status": row["status"], "design": text(row["design"])})
+        _joined(
+            _figures(answer_text, row), {"status": row["status"], "design": text(row["design"])}
+        )
         for row in rows
     )
 
 
-def steps(words: AnswerText, outlook: MarginalGains, points: Sequence[FrontPoint]) -> pd.DataFrame:
-    own, resource = outlook.own, outlook.resource
-    effect = "fewer failures" if words.measure.is_chance else "gain in MTTF"
+def steps(
+    answer_text: AnswerText, gains: MarginalGains, points: Sequence[FrontPoint]
+) -> pd.DataFrame:
+    own, resource = gains.current, gains.resource
+    effect = "fewer failures" if answer_text.measure.is_chance else "gain in MTTF"
     return pd.DataFrame(
         _joined(
-            {"what to change": words.changes(own.row["design"], point.row["design"])},
-            {words.heading(resource, f"more {resource}"): point.use - own.use},
+            {"what to change": answer_text.changes(own.row["design"], point.row["design"])},
+            {answer_text.heading(resource, f"more {resource}"): point.use - own.use},
             {effect: gain(own, point)},
-            _figures(words, point.row),
+            _figures(answer_text, point.row),
         )
         for point in points
     )
 
 
 def full_steps(
-    words: AnswerText, outlook: MarginalGains, points: Sequence[FrontPoint]
+    answer_text: AnswerText, gains: MarginalGains, points: Sequence[FrontPoint]
 ) -> pd.DataFrame:
     """Under the names that programs read."""
-    own, resource, measure = outlook.own, outlook.resource, words.measure
+    own, resource, measure = gains.current, gains.resource, answer_text.measure
     return pd.DataFrame(
         {
             resource: point.use,
             measure.name: point.row.get(measure.name, point.row["value"]),
             f"more {resource}": point.use - own.use,
             "fewer_failures" if measure.is_chance else f"gain_in_{measure.name}": gain(own, point),
-            "change": words.changes(own.row["design"], point.row["design"]),
+            "change": answer_text.changes(own.row["design"], point.row["design"]),
             "design": point.row["design"],
         }
         for point in points
     )
 
 
-def sensitivity(words: AnswerText, table: pd.DataFrame) -> pd.DataFrame:
-    doubled = pd.DataFrame(_of_loss(words, loss, "at × 2, ") for loss in table["loss_at_double"])
+def sensitivity(answer_text: AnswerText, table: pd.DataFrame) -> pd.DataFrame:
+    doubled = pd.DataFrame(
+        _of_loss(answer_text, loss, "at × 2, ") for loss in table["loss_at_double"]
+    )
     factors = table.drop(columns="loss_at_double").rename(columns=lambda one: one.replace("_", " "))
     return factors.join(doubled)

@@ -29,7 +29,7 @@ def _line(name: str, values: list[Any], digits: int = 10) -> Line:
 
 
 def _inputs(instances: Sequence[AnswerText]) -> list[Line]:
-    solved = [one.solved for one in instances]
+    solved = [one.instance for one in instances]
     lines = [_line(key, values) for key, values in differing_keys(solved).items()]
     for (subsystem, part_type, header), values in differing_cells(solved).items():
         owner = next(one for one in instances if (subsystem, part_type) in one.cells)
@@ -38,26 +38,28 @@ def _inputs(instances: Sequence[AnswerText]) -> list[Line]:
     return lines
 
 
-def _figures(words: AnswerText) -> dict[str, tuple[Any, str]]:
-    row, measure = words.solved.row, words.measure
+def _figures(answer_text: AnswerText) -> dict[str, tuple[Any, str]]:
+    row, measure = answer_text.instance.row, answer_text.measure
     figures = {"status": (row["status"], STATUS[row["status"]])}
-    if words.solved.is_front:
-        return figures | {"points": (len(words.solved.rows), f"{len(words.solved.rows):,}")}
+    if answer_text.instance.is_front:
+        return figures | {
+            "points": (len(answer_text.instance.rows), f"{len(answer_text.instance.rows):,}")
+        }
     if not row["design"]:
         return figures
     for resource, used in row["usage"].items():
-        figures[words.heading(resource)] = used, figure_text(used)
-    figures[measure.title] = row.get(measure.name, row["value"]), words.reached(row)
-    if words.has_downtime:
-        minutes = MINUTES_IN_A_YEAR * loss_in(words.problem, row)
+        figures[answer_text.heading(resource)] = used, figure_text(used)
+    figures[measure.title] = row.get(measure.name, row["value"]), answer_text.reached(row)
+    if answer_text.has_downtime:
+        minutes = MINUTES_IN_A_YEAR * loss_in(answer_text.problem, row)
         figures["downtime (minutes a year)"] = minutes, figure_text(minutes, 3)
     return figures
 
 
-def _design(words: AnswerText) -> dict[str, tuple[Any, str]]:
+def _design(answer_text: AnswerText) -> dict[str, tuple[Any, str]]:
     figures = {}
-    for name, rows in by_subsystem(words.solved.design).items():
-        figures[name] = words.fitted(rows), words.fitted(rows)
+    for name, rows in by_subsystem(answer_text.instance.design).items():
+        figures[name] = answer_text.fitted(rows), answer_text.fitted(rows)
         for rate in filter(rows[0].get, ("failure_rate", "repair_rate")):
             text = figure_text(rows[0][rate], 4)
             figures[f"{name}, {rate.replace('_', ' ')}"] = rows[0][rate], text
@@ -76,7 +78,7 @@ def _lines(
 
 
 def _groups(instances: Sequence[AnswerText]) -> dict[str, list[Line]]:
-    designed = [k for k, one in enumerate(instances) if one.solved.design]
+    designed = [k for k, one in enumerate(instances) if one.instance.design]
     design = [
         line for line in _lines(instances, _design) if len({line.texts[k] for k in designed}) > 1
     ]
@@ -89,7 +91,7 @@ def _groups(instances: Sequence[AnswerText]) -> dict[str, list[Line]]:
 
 def side_by_side(instances: Sequence[AnswerText]) -> tuple[Printed, pd.DataFrame]:
     """For the page, where whatever is not as in the first column is bold, and as numbers."""
-    groups, titles = _groups(instances), [one.solved.title for one in instances]
+    groups, titles = _groups(instances), [one.instance.title for one in instances]
 
     def cells(line: Line) -> list[str | Cell]:
         return [line.name, *(Cell(text, text != line.texts[0]) for text in line.texts)]

@@ -17,56 +17,64 @@ from rrap_hpc.review.report.answer_text import STATUS, AnswerText
 Row = dict[str, Any]
 
 
-def _input_columns(words: AnswerText, parts: Sequence[tuple[str, str]]) -> Iterator[PrintedColumn]:
-    for column in words.solved.inputs["columns"]:
-        cells = [words.cells[part][column["name"]] for part in parts]
+def _input_columns(
+    answer_text: AnswerText, parts: Sequence[tuple[str, str]]
+) -> Iterator[PrintedColumn]:
+    for column in answer_text.instance.inputs["columns"]:
+        cells = [answer_text.cells[part][column["name"]] for part in parts]
         if column["name"] != "label" and any(cell is not None for cell in cells):
             yield PrintedColumn(
                 column["header"], "number", [figure_text(cell, 10) for cell in cells]
             )
 
 
-def _rate_columns(words: AnswerText, design: Sequence[Row]) -> Iterator[PrintedColumn]:
-    unit, time = words.problem.time_unit, words.problem.mission
+def _rate_columns(answer_text: AnswerText, design: Sequence[Row]) -> Iterator[PrintedColumn]:
+    unit, time = answer_text.problem.time_unit, answer_text.problem.mission
     for name in ("failure_rate", "repair_rate"):
         if any(name in row for row in design):
             heading = name.replace("_", " ") + (f" (per {unit})" if unit else "")
             yield PrintedColumn(
                 heading, "number", [figure_text(row.get(name), 5) for row in design]
             )
-    is_chosen = words.problem.spec.kind == "rate" and words.measure.is_chance
+    is_chosen = answer_text.problem.spec.kind == "rate" and answer_text.measure.is_chance
     if is_chosen and not any("repair_rate" in row for row in design):
         hazards = [row["failure_rate"] * time for row in design]
         texts = [chance_text(math.exp(-one), -math.expm1(-one)) for one in hazards]
         yield PrintedColumn("reliability of one", "number", texts)
 
 
-def parts(words: AnswerText, own: pd.DataFrame | None) -> Printed:
+def parts(answer_text: AnswerText, own: pd.DataFrame | None) -> Printed:
     """`own` has each subsystem's figures, which stand in its first row."""
-    design = words.solved.design
+    design = answer_text.instance.design
     names = once_each(row["subsystem"] for row in design)
-    arrangements = {name: words.arrangement(rows) for name, rows in by_subsystem(design).items()}
+    arrangements = {
+        name: answer_text.arrangement(rows) for name, rows in by_subsystem(design).items()
+    }
     texts = {
-        "part": [words.part(row) if row["n"] else "not fitted" for row in design],
+        "part": [answer_text.part(row) if row["n"] else "not fitted" for row in design],
         "arrangement": [arrangements.get(name, "") for name in names],
     }
     columns = [PrintedColumn("subsystem", "name", names)]
     columns += [PrintedColumn(name, "name", cells) for name, cells in texts.items() if any(cells)]
     columns.append(PrintedColumn("fitted", "number", [str(row["n"]) for row in design]))
-    columns += _rate_columns(words, design)
+    columns += _rate_columns(answer_text, design)
 
     def of_subsystem(heading: str, name: Any, text: Any) -> PrintedColumn:
         assert own is not None
         return PrintedColumn(heading, "number", [one and text(own[name][one]) for one in names])
 
     if own is not None:
-        for resource in words.problem.resources:
-            heading = words.heading(resource, f"{resource} in all")
+        for resource in answer_text.problem.resources:
+            heading = answer_text.heading(resource, f"{resource} in all")
             columns.append(of_subsystem(heading, ("usage", resource), figure_text))
-        if words.measure.is_chance:
-            columns.append(of_subsystem(f"own {words.loss_heading}", "loss", words.loss))
+        if answer_text.measure.is_chance:
+            columns.append(
+                of_subsystem(f"own {answer_text.loss_heading}", "loss", answer_text.loss)
+            )
         columns.append(of_subsystem("share of failures", "share", share_text))
-    columns += _input_columns(words, [(row["subsystem"], row.get("type", "")) for row in design])
+    columns += _input_columns(
+        answer_text, [(row["subsystem"], row.get("type", "")) for row in design]
+    )
     return Printed.of(columns)
 
 
@@ -77,7 +85,7 @@ def assumptions(table: pd.DataFrame) -> Printed:
     return Printed.of([topics, PrintedColumn("what holds", "prose", shown["what holds"].tolist())])
 
 
-def demand(words: AnswerText, table: pd.DataFrame) -> Printed:
+def demand(answer_text: AnswerText, table: pd.DataFrame) -> Printed:
     columns = [
         PrintedColumn(
             "demand", "number", [figure_text(one, 10) for one in table["level"].tolist()]
@@ -86,35 +94,41 @@ def demand(words: AnswerText, table: pd.DataFrame) -> Printed:
     ]
     if "loss" in table:
         losses = table["loss"].tolist()
-        columns.append(PrintedColumn(words.measure.title, "number", [*map(words.value, losses)]))
-        if words.measure.is_chance:
-            columns.append(PrintedColumn(words.loss_heading, "number", [*map(words.loss, losses)]))
+        columns.append(
+            PrintedColumn(answer_text.measure.title, "number", [*map(answer_text.value, losses)])
+        )
+        if answer_text.measure.is_chance:
+            columns.append(
+                PrintedColumn(answer_text.loss_heading, "number", [*map(answer_text.loss, losses)])
+            )
     return Printed.of(columns)
 
 
-def instances(solved: Sequence[AnswerText]) -> Printed:
+def instances(answer_texts: Sequence[AnswerText]) -> Printed:
     """A row each. They may be of unlike problems, so each cell says what it holds."""
 
-    def row(words: AnswerText) -> list[str]:
-        found = words.solved.row
-        lead = [words.solved.title, STATUS[found["status"]]]
+    def row(answer_text: AnswerText) -> list[str]:
+        found = answer_text.instance.row
+        lead = [answer_text.instance.title, STATUS[found["status"]]]
         if not found["design"]:
             return [*lead, "", found["note"]]
-        reached = f"{words.measure.title} {words.reached(found)}"
-        if words.has_downtime:
-            reached += f", down for {words.loss(found['unreliability'])} a year"
-        uses = (f"{name} {words.amount(name, used)}" for name, used in found["usage"].items())
+        reached = f"{answer_text.measure.title} {answer_text.reached(found)}"
+        if answer_text.has_downtime:
+            reached += f", down for {answer_text.loss(found['unreliability'])} a year"
+        uses = (f"{name} {answer_text.amount(name, used)}" for name, used in found["usage"].items())
         return [*lead, reached, joined(*uses, found["note"])]
 
     headings: list[tuple[str, Style]] = [("instance", "name"), ("status", "name")]
     headings += [("reaches", "prose"), ("uses", "prose")]
-    return Printed.of_groups(headings, [("", map(row, solved))])
+    return Printed.of_groups(headings, [("", map(row, answer_texts))])
 
 
-def limits(words: AnswerText, table: pd.DataFrame) -> Printed:
+def limits(answer_text: AnswerText, table: pd.DataFrame) -> Printed:
     def amounts(name: str) -> list[str]:
         pairs = zip(table["resource"], table[name], strict=True)
-        return ["-" if math.isnan(one) else words.amount(resource, one) for resource, one in pairs]
+        return [
+            "-" if math.isnan(one) else answer_text.amount(resource, one) for resource, one in pairs
+        ]
 
     table = table.assign(
         left=table["left"].where(~(table["left"].abs() < 1e-8 * table["limit"]), 0)
@@ -123,28 +137,40 @@ def limits(words: AnswerText, table: pd.DataFrame) -> Printed:
     return Printed.of([PrintedColumn("resource", "name", table["resource"]), *columns])
 
 
-def steps(words: AnswerText, outlook: MarginalGains, points: Sequence[FrontPoint]) -> Printed:
+def steps(answer_text: AnswerText, gains: MarginalGains, points: Sequence[FrontPoint]) -> Printed:
     """Each is measured from the design, not from the step before it."""
-    own, resource, problem = outlook.own, outlook.resource, words.problem
-    changes = [words.changes(own.row["design"], point.row["design"]) for point in points]
-    prices = [words.amount(resource, point.use - own.use, "+") for point in points]
-    is_chance = words.measure.is_chance
+    own, resource, problem = gains.current, gains.resource, answer_text.problem
+    changes = [answer_text.changes(own.row["design"], point.row["design"]) for point in points]
+    prices = [answer_text.amount(resource, point.use - own.use, "+") for point in points]
+    is_chance = answer_text.measure.is_chance
     effects = [share_text(gain(own, point) * (-1 if is_chance else 1), "+") for point in points]
-    effect = "downtime" if words.has_downtime else "failures" if is_chance else words.measure.title
+    effect = (
+        "downtime"
+        if answer_text.has_downtime
+        else "failures"
+        if is_chance
+        else answer_text.measure.title
+    )
     columns = [
         PrintedColumn("what to change", "prose", changes),
         PrintedColumn(resource, "number", prices),
         PrintedColumn(effect, "number", effects),
         PrintedColumn(
-            f"{resource} in all", "number", [words.amount(resource, one.use) for one in points]
+            f"{resource} in all",
+            "number",
+            [answer_text.amount(resource, one.use) for one in points],
         ),
         PrintedColumn(
-            f"new {words.measure.title}", "number", [words.reached(one.row) for one in points]
+            f"new {answer_text.measure.title}",
+            "number",
+            [answer_text.reached(one.row) for one in points],
         ),
     ]
-    if words.has_downtime:
+    if answer_text.has_downtime:
         columns.append(
-            PrintedColumn(words.loss_heading, "number", [words.loss(p.loss) for p in points])
+            PrintedColumn(
+                answer_text.loss_heading, "number", [answer_text.loss(p.loss) for p in points]
+            )
         )
     if problem.spec.target and any(point.loss > problem.tolerant_ceiling for point in points):
         met = [figure_text(point.loss <= problem.tolerant_ceiling) for point in points]
@@ -160,7 +186,7 @@ def _end_text(factor: float, kind: str, beyond: str) -> str:
     return f"× {factor_text(factor)} or {beyond}"
 
 
-def sensitivity(words: AnswerText, table: pd.DataFrame) -> Printed:
+def sensitivity(answer_text: AnswerText, table: pd.DataFrame) -> Printed:
     ends = {
         "target_met_to": ("target missed above", "more"),
         "best_from": ("stays the best from", "less"),
@@ -173,20 +199,22 @@ def sensitivity(words: AnswerText, table: pd.DataFrame) -> Printed:
             columns.append(
                 PrintedColumn(heading, "number", [_end_text(*one, beyond) for one in pairs])
             )
-    doubled = map(words.loss, table["loss_at_double"])
-    return Printed.of([*columns, PrintedColumn(f"{words.loss_heading} at × 2", "number", doubled)])
+    doubled = map(answer_text.loss, table["loss_at_double"])
+    return Printed.of(
+        [*columns, PrintedColumn(f"{answer_text.loss_heading} at × 2", "number", doubled)]
+    )
 
 
-def front(words: AnswerText, rows: Sequence[Row]) -> Printed:
-    columns = [PrintedColumn(words.measure.title, "number", map(words.reached, rows))]
-    if words.has_downtime:
-        losses = [words.loss(row["unreliability"]) for row in rows]
-        columns.append(PrintedColumn(words.loss_heading, "number", losses))
-    for resource in words.problem.resources:
+def front(answer_text: AnswerText, rows: Sequence[Row]) -> Printed:
+    columns = [PrintedColumn(answer_text.measure.title, "number", map(answer_text.reached, rows))]
+    if answer_text.has_downtime:
+        losses = [answer_text.loss(row["unreliability"]) for row in rows]
+        columns.append(PrintedColumn(answer_text.loss_heading, "number", losses))
+    for resource in answer_text.problem.resources:
         amounts = [figure_text(row["usage"][resource]) for row in rows]
-        columns.append(PrintedColumn(words.heading(resource), "number", amounts))
+        columns.append(PrintedColumn(answer_text.heading(resource), "number", amounts))
     designs = [row["design"] for row in rows]
-    changes = [words.whole(designs[0]), *map(words.changes, designs, designs[1:])]
+    changes = [answer_text.whole(designs[0]), *map(answer_text.changes, designs, designs[1:])]
     return Printed.of(
         [*columns, PrintedColumn("design, then what changes in each row", "prose", changes)]
     )
