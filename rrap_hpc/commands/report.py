@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rrap_hpc.commands.keywords import Words
+from rrap_hpc.commands.report_solves import add_solves
 from rrap_hpc.commands.summary import folders_and_options
 from rrap_hpc.errors import InputError
 from rrap_hpc.plugins.strategy_files import Plugins
@@ -14,7 +15,6 @@ from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.render.drawing import house_style
 from rrap_hpc.render.page import Page
 from rrap_hpc.render.report_files import ReportFiles
-from rrap_hpc.review.report.sections import add_solves
 from rrap_hpc.store.folder import read_json
 from rrap_hpc.store.results import DESIGNS, TRACES, Results
 from rrap_hpc.study.missing_optima import solve_missing_optima

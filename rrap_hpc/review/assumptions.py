@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from rrap_hpc.messages import in_words, with_unit
@@ -112,7 +112,8 @@ def _model(problem: CheckedProblem) -> Iterator[str]:
         yield "The capacities of working parts add up. A level that is met in part is missed."
 
 
-def assumptions(problem: CheckedProblem) -> list[Assumption]:
+def assumptions(problem: CheckedProblem, ignored: Iterable[str]) -> list[Assumption]:
+    """Return a problem's assumptions. `ignored` names what was left out of its parts table."""
     structure = problem.content.get("structure", "series")
     if not isinstance(structure, str):
         structure = json.dumps(structure, ensure_ascii=False).replace('"', "")
@@ -128,5 +129,6 @@ def assumptions(problem: CheckedProblem) -> list[Assumption]:
         "resources": _resources(problem),
         "own strategy": (f"{one.name}.py, id {one.digest}." for one in problem.users_strategies),
         "model": _model(problem),
+        "left out with ignore": ignored,
     }
     return [Assumption(topic, text) for topic, texts in topics.items() for text in texts]

@@ -1,5 +1,6 @@
 """What an engineer asks about one design: how it ages, and where it fails."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,33 @@ from rrap_hpc.problems.designs import Design, assemblies
 class History(NamedTuple):
     times: np.ndarray
     unreliability: np.ndarray
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """Where and when one design fails.
+
+    Attributes:
+        subsystems: A row for each subsystem, by name. It has the subsystem's `share` of the
+            failures, and its use of each resource under ("usage", resource). If the measure is a
+            chance, it also has the subsystem's own `value` and `loss`.
+        meaning: What a share of the failures means for this design, as a phrase.
+        history: The system's chance of being failed over time, if that changes with time.
+    """
+
+    subsystems: pd.DataFrame
+    meaning: str
+    history: History | None
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Each subsystem's share of the failures."""
+        return self.subsystems["share"].to_numpy()
+
+    @property
+    def worst_first(self) -> list[int]:
+        """The subsystems' indices, by falling share of the failures."""
+        return np.argsort(-self.shares, kind="stable").tolist()
 
 
 def _ages(problem: CheckedProblem, design: Design) -> bool:
@@ -73,9 +101,8 @@ def failure_shares(problem: CheckedProblem, design: Design) -> tuple[np.ndarray,
     return shares / (shares.sum() or 1.0), meaning
 
 
-def subsystem_figures(problem: CheckedProblem, design: Design) -> tuple[pd.DataFrame, str]:
-    """By subsystem: its `share` of the failures, its ("usage", resource), and for a chance its own
-    `value` and `loss`. And what the shares mean."""
+def break_down(problem: CheckedProblem, design: Design) -> Breakdown:
+    """Work out each subsystem's part in a design's failures and in its use of resources."""
     shares, meaning = failure_shares(problem, design)
     columns: dict[Any, np.ndarray] = {"share": shares}
     if problem.measure.is_chance:
@@ -84,27 +111,29 @@ def subsystem_figures(problem: CheckedProblem, design: Design) -> tuple[pd.DataF
     usage = [subsystem_usage(problem, i, option) for i, option in enumerate(design)]
     for name, amounts in zip(problem.resources, np.transpose(usage), strict=True):
         columns["usage", name] = amounts
-    return pd.DataFrame(columns, pd.Index(problem.subsystems, name="subsystem")), meaning
+    subsystems = pd.DataFrame(columns, pd.Index(problem.subsystems, name="subsystem"))
+    return Breakdown(subsystems, meaning, history(problem, design))
 
 
 def parts_table(
-    problem: CheckedProblem, rows: list[dict[str, Any]], figures: pd.DataFrame | None
+    problem: CheckedProblem, rows: list[dict[str, Any]], breakdown: Breakdown | None
 ) -> pd.DataFrame:
-    """The design's rows; each subsystem's first has its reliability, share and usage too."""
+    """Return a design's rows, with each subsystem's figures from the breakdown in its first row."""
     table = pd.DataFrame(rows)
-    if figures is None:
+    if breakdown is None:
         return table
-    own = figures[[]].copy()
+    figures = breakdown.subsystems
+    added = figures[[]].copy()
     if any(rule.required > 1 for rule in problem.rules):
-        own["required"] = pd.array([rule.required for rule in problem.rules])
+        added["required"] = pd.array([rule.required for rule in problem.rules])
     if "value" in figures:
         title = problem.measure.name  # A design may have one part's under that name.
-        own[f"subsystem {title}" if title in table else title] = figures["value"]
-    own["share_of_failures"] = figures["share"]
+        added[f"subsystem {title}" if title in table else title] = figures["value"]
+    added["share_of_failures"] = figures["share"]
     for name in problem.resources:
-        own[f"{name} used" if name in table or name in own else name] = figures["usage", name]
+        added[f"{name} used" if name in table or name in added else name] = figures["usage", name]
     return table.join(
-        table[["subsystem"]].drop_duplicates().join(own, "subsystem").drop(columns="subsystem")
+        table[["subsystem"]].drop_duplicates().join(added, "subsystem").drop(columns="subsystem")
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from rrap_hpc.problems.checked_problem import CheckedProblem
@@ -10,6 +11,22 @@ from rrap_hpc.problems.flat_keys import problem_settings
 from rrap_hpc.reading.cells import without_unit
 from rrap_hpc.reading.units import HOURS_IN, rate_unit, time_unit
 from rrap_hpc.review.solved_instance import SolvedInstance, with_units
+
+
+@dataclass(frozen=True)
+class Differences:
+    """How the inputs of several instances of one system differ. Each list is by instance.
+
+    Attributes:
+        instances: The instances, two or more.
+        keys: The values of each key of the problem that differs.
+        cells: The values of each cell of the parts table that differs, by subsystem, type and
+            header. A part that only some instances list has one entry, with an empty header.
+    """
+
+    instances: list[SolvedInstance]
+    keys: dict[str, list[Any]]
+    cells: dict[tuple[str, str, str], list[Any]]
 
 
 def _differing(rows: Sequence[dict[Any, Any]]) -> dict[Any, list[Any]]:
@@ -29,7 +46,7 @@ def _settings(problem: CheckedProblem) -> dict[str, Any]:
     return settings | {f"{name}.py": str(own["digest"])[:8] for name, own in files.items()}
 
 
-def differing_keys(instances: Sequence[SolvedInstance]) -> dict[str, list[Any]]:
+def _differing_keys(instances: Sequence[SolvedInstance]) -> dict[str, list[Any]]:
     """Each with its value in every instance. A subsystem with no exception has the shared rule."""
     rows = [_settings(one.problem) for one in instances]
     for key in {key for row in rows for key in row if key.startswith("subsystems.")}:
@@ -91,7 +108,7 @@ def _plain_inputs(instance: SolvedInstance) -> dict[str, Any]:
     return plain | {"columns": columns}
 
 
-def differing_cells(instances: Sequence[SolvedInstance]) -> dict[tuple[str, str, str], list[Any]]:
+def _differing_cells(instances: Sequence[SolvedInstance]) -> dict[tuple[str, str, str], list[Any]]:
     """By subsystem, type and header. A part that only some list has one entry, with no header."""
     tables = [one.inputs for one in instances]
     if len({frozenset(one["name"] for one in own["columns"]) for own in tables}) > 1:
@@ -114,3 +131,28 @@ def differing_cells(instances: Sequence[SolvedInstance]) -> dict[tuple[str, str,
 
     found = sorted(_differing(rows).items(), key=lambda item: places[item[0][:2]])
     return {key: own for key, own in found if not key[2] or differs_where_listed(key)}
+
+
+def _is_same_system(one: SolvedInstance, other: SolvedInstance) -> bool:
+    if one.record["problem"]["name"] == other.record["problem"]["name"]:
+        return True
+    names, others = ({name for name, _ in own.part_names} for own in (one, other))
+    is_named = not all(map(str.isdigit, names))
+    if is_named and 2 * len(names & others) > len(names | others):
+        return True
+    return one.record["problem"]["parts"] == other.record["problem"]["parts"]
+
+
+def differences(instances: Sequence[SolvedInstance]) -> list[Differences]:
+    """Group the instances by system, and find the differences within each group of two or more."""
+    groups: list[list[SolvedInstance]] = []
+    for instance in instances:
+        if group := next((one for one in groups if _is_same_system(one[0], instance)), None):
+            group.append(instance)
+        else:
+            groups.append([instance])
+    return [
+        Differences(group, _differing_keys(group), _differing_cells(group))
+        for group in groups
+        if len(group) > 1
+    ]

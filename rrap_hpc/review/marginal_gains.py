@@ -1,17 +1,18 @@
 """What more of a resource would buy, and what less would lose."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rrap_hpc.columnar import Row
 from rrap_hpc.errors import InputError
 from rrap_hpc.exact.answers import answer
 from rrap_hpc.exact.outcome import Deadline
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Design
 from rrap_hpc.problems.usage import catalogue_usage
-
-Row = dict[str, Any]
+from rrap_hpc.review.solved_instance import loss_in, paying_resource
 
 _BEYOND = 1.25
 _MOST_STEPS = 3
@@ -28,10 +29,27 @@ class FrontPoint(NamedTuple):
     loss: float
     row: Row
 
+    def gain_over(self, other: "FrontPoint") -> float:
+        """Return the share of the other point's failures that this one avoids.
 
-class MarginalGains(NamedTuple):
-    """The front of the measure against `resource`, up to `reach`, with the other limits as they
-    are. `steps` and `saving` are points of it."""
+        For an MTTF, this is the relative gain.
+        """
+        return (other.loss - self.loss) / abs(other.loss or 1.0)
+
+
+@dataclass(frozen=True)
+class MarginalGains:
+    """The trade-off of the measure against one resource around a design, under the other limits.
+
+    Attributes:
+        resource: The resource that is traded.
+        reach: The greatest use of the resource that was searched.
+        current: The design itself.
+        front: The non-dominated points, by rising use.
+        steps: The points of the front that gain most for their price, by rising use.
+        saving: The cheaper point that loses least for what it saves, if there is one.
+        is_complete: Whether `front` has every non-dominated point up to `reach`.
+    """
 
     resource: str
     reach: float
@@ -40,23 +58,6 @@ class MarginalGains(NamedTuple):
     steps: list[FrontPoint]
     saving: FrontPoint | None
     is_complete: bool
-
-
-def paying_resource(problem: CheckedProblem) -> str | None:
-    preferred = [*problem.spec.objectives, "cost", *problem.resources]
-    return next((name for name in preferred if name in problem.resources), None)
-
-
-def loss_in(problem: CheckedProblem, row: Row) -> float:
-    measure = problem.measure
-    if measure.is_chance:
-        return row["unreliability"]
-    return measure.value_of(row.get(measure.name, row["value"]))
-
-
-def gain(current: FrontPoint, other: FrontPoint) -> float:
-    """The share of the failures that the other avoids, or its relative gain in MTTF."""
-    return (current.loss - other.loss) / abs(current.loss or 1.0)
 
 
 def _undominated(points: list[FrontPoint]) -> list[FrontPoint]:
@@ -82,8 +83,8 @@ def _lower_hull(points: list[FrontPoint]) -> list[FrontPoint]:
 
 
 def _steps(current: FrontPoint, front: list[FrontPoint]) -> list[FrontPoint]:
-    hull = _lower_hull([current, *(point for point in front if gain(current, point) > 1e-9)])
-    gains = np.diff([gain(current, point) for point in hull])
+    hull = _lower_hull([current, *(point for point in front if point.gain_over(current) > 1e-9)])
+    gains = np.diff([point.gain_over(current) for point in hull])
     largest = np.argsort(-gains, kind="stable")[:_MOST_STEPS]
     worthwhile = [k for k in largest if gains[k] >= _TRIFLING] or largest[:1]
     return [hull[k + 1] for k in sorted(worthwhile)]

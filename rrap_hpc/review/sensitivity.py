@@ -13,6 +13,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +56,39 @@ class RangeEnd(NamedTuple):
 
 
 _NOT_REACHED = RangeEnd(math.nan, "unknown")
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """How far each subsystem's failure rate can be wrong, and how far that finding can be trusted.
+
+    Attributes:
+        table: A row for each `subsystem`. `loss_at_double` is the design's loss at a factor of 2.
+            `target_met_to`, `best_from` and `best_to` are factors, each with its `RangeEnd.kind` in
+            a column that ends in `_is`. The first needs a target. The other two need a catalogue's
+            proven design: a design with free rates moves with any change in the data.
+        widest_factor: The factor at which the search ends; downward it ends at the inverse.
+        least_margin: The subsystem with the lowest `target_met_to`, and that factor. None if no
+            factor was seen to miss a target.
+        has_wear: Whether some part's failure rate changes with age.
+        is_repriced: Whether a factor also changes what the parts use.
+        is_monotone: Whether parts that fail faster are known to make every design worse.
+        is_proven_throughout: Whether the ends of a range prove all that lies between them.
+        is_complete: Whether every figure in the table was worked out to its end.
+        seconds: The time that the search was given.
+        ran_out_of_time: Whether the search used up that time.
+    """
+
+    table: pd.DataFrame
+    widest_factor: float
+    least_margin: tuple[str, float] | None
+    has_wear: bool
+    is_repriced: bool
+    is_monotone: bool
+    is_proven_throughout: bool
+    is_complete: bool
+    seconds: float
+    ran_out_of_time: bool
 
 
 def _last_holding(holds: Callable[[float], bool], inside: float, outside: float) -> float:
@@ -183,15 +217,20 @@ def is_proven_throughout(problem: CheckedProblem) -> bool:
     return bool(problem.spec.target) and is_monotone(problem) and not is_repriced(problem)
 
 
+def _least_margin(table: pd.DataFrame) -> tuple[str, float] | None:
+    if "target_met_to" not in table or not (table["target_met_to_is"] == "edge").any():
+        return None
+    tightest = table.loc[table["target_met_to"].idxmin()]
+    return tightest["subsystem"], tightest["target_met_to"]
+
+
 def sensitivity(
     problem: CheckedProblem, design: Design, order: Sequence[int], is_proven: bool, seconds: float
-) -> pd.DataFrame:
-    """A row for each subsystem, in `order`, which is also how the time is spent.
+) -> Sensitivity:
+    """Find how far each subsystem's failure rate can be wrong before a design's standing changes.
 
-    `loss_at_double` is for a factor of 2. `target_met_to`, `best_from` and `best_to` are factors,
-    each with its `End.kind` in a column beside it. The range is given only for a catalogue's
-    proven design: a design with free rates moves with any change in the data. `attrs` says whether
-    it `ran_out_of_time`.
+    `order` has the subsystems' indices, in the order of the table and of spending the time.
+    `is_proven` says whether the design is proven the best.
     """
     deadline = Deadline(seconds)
     probes = [_Probe(problem, design, i, deadline) for i in order]
@@ -215,5 +254,17 @@ def sensitivity(
             keep(row, "best_from", probe.range_end([1 / step for step in steps]))
             keep(row, "best_to", probe.range_end(steps))
     table = pd.DataFrame(rows)
-    table.attrs["ran_out_of_time"] = deadline.has_passed
-    return table
+    laws = [part.law.whole for parts in problem.parts for part in parts]
+    is_unknown = (table.filter(like="_is") == "unknown").any(axis=None)
+    return Sensitivity(
+        table=table,
+        widest_factor=STEPS[-1],
+        least_margin=_least_margin(table),
+        has_wear=any(law.has_lifetime and not law.is_exponential for law in laws),
+        is_repriced=is_repriced(problem),
+        is_monotone=is_monotone(problem),
+        is_proven_throughout=is_proven_throughout(problem),
+        is_complete=not (is_unknown or table.isna().any(axis=None)),
+        seconds=seconds,
+        ran_out_of_time=deadline.has_passed,
+    )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from rrap_hpc.columnar import Row
 from rrap_hpc.messages import with_unit
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import restored
@@ -64,16 +65,16 @@ class SolvedInstance:
         return self.record.get("inputs") or self.plain_inputs
 
     @cached_property
+    def cells(self) -> dict[PartName, dict[str, Any]]:
+        """Each part's cells in the inputs, by our names for their columns."""
+        return {
+            (subsystem, part_type): {one["name"]: one["cells"][k] for one in self.inputs["columns"]}
+            for k, (subsystem, part_type) in enumerate(self.inputs["parts"])
+        }
+
+    @cached_property
     def part_names(self) -> set[PartName]:
         return {(one["subsystem"], one.get("type", "")) for one in self.record["problem"]["parts"]}
-
-
-def cells_by_part(inputs: dict[str, Any]) -> dict[PartName, dict[str, Any]]:
-    """Each part's cells, by our names for their columns."""
-    return {
-        (subsystem, part_type): {one["name"]: one["cells"][k] for one in inputs["columns"]}
-        for k, (subsystem, part_type) in enumerate(inputs["parts"])
-    }
 
 
 def versions(labels: Sequence[str]) -> list[int | None]:
@@ -152,22 +153,13 @@ def solved_instances(results: Results) -> list[SolvedInstance]:
     ]
 
 
-def _is_same_system(one: SolvedInstance, other: SolvedInstance) -> bool:
-    if one.record["problem"]["name"] == other.record["problem"]["name"]:
-        return True
-    names, others = ({name for name, _ in own.part_names} for own in (one, other))
-    is_named = not all(map(str.isdigit, names))
-    if is_named and 2 * len(names & others) > len(names | others):
-        return True
-    return one.record["problem"]["parts"] == other.record["problem"]["parts"]
+def paying_resource(problem: CheckedProblem) -> str | None:
+    preferred = [*problem.spec.objectives, "cost", *problem.resources]
+    return next((name for name in preferred if name in problem.resources), None)
 
 
-def systems(instances: Sequence[SolvedInstance]) -> list[list[SolvedInstance]]:
-    """Instances are of one system if they share a name, their parts, or most subsystems' names."""
-    groups: list[list[SolvedInstance]] = []
-    for instance in instances:
-        if group := next((own for own in groups if _is_same_system(own[0], instance)), None):
-            group.append(instance)
-        else:
-            groups.append([instance])
-    return groups
+def loss_in(problem: CheckedProblem, row: Row) -> float:
+    measure = problem.measure
+    if measure.is_chance:
+        return row["unreliability"]
+    return measure.value_of(row.get(measure.name, row["value"]))

@@ -72,7 +72,7 @@ def factors_of(data):
     problem = problem_from_data(data)
     (row,) = answer(problem, 1e6).rows
     assert row["status"] == "optimal"
-    table = sensitivity(problem, read_design(problem, row["design"]), range(3), True, 1e6)
+    table = sensitivity(problem, read_design(problem, row["design"]), range(3), True, 1e6).table
     return row, table.to_dict("records")
 
 
@@ -180,9 +180,9 @@ def test_the_data_hall_agrees_with_solving_again(tmp_path):
 def test_what_time_does_not_reach_is_unknown(solver_clock):
     problem = problem_from_data(system("erlang", 0))
     design = read_design(problem, answer(problem, 1e6).rows[0]["design"])
-    whole = sensitivity(problem, design, range(3), True, 1e6)
+    whole = sensitivity(problem, design, range(3), True, 1e6).table
     before, solver_clock.tick = solver_clock.looks, 1.0
-    cut = sensitivity(problem, design, range(3), True, 20)
+    cut = sensitivity(problem, design, range(3), True, 20).table
     assert solver_clock.looks - before < 40
     assert (cut["best_to_is"].iloc[-1], cut["best_to"].iloc[-1]) == ("unknown", 1)
     assert (cut["best_to"] <= whole["best_to"]).all()

@@ -11,8 +11,7 @@ from rrap_hpc.problems.descriptions import measure_text
 from rrap_hpc.reading.quantities import currency_in
 from rrap_hpc.render.design_text import by_subsystem, further_decisions
 from rrap_hpc.render.numerals import chance_text, downtime_text, figure_text, share_text
-from rrap_hpc.review.marginal_gains import loss_in, paying_resource
-from rrap_hpc.review.solved_instance import SolvedInstance, cells_by_part
+from rrap_hpc.review.solved_instance import SolvedInstance, loss_in, paying_resource
 from rrap_hpc.strategies import DEFAULT
 
 _SIGNS_IN_FRONT = ("$", "¥")
@@ -27,7 +26,6 @@ class AnswerText:
     def __init__(self, instance: SolvedInstance) -> None:
         self.instance, self.problem = instance, instance.problem
         self.measure, self.units = instance.problem.measure, instance.inputs["units"]
-        self.cells = cells_by_part(instance.inputs)
         self.has_downtime = self.problem.has_downtime
         self._has_strategies = any(
             [one.name for one in rule.strategies] != [DEFAULT] for rule in self.problem.rules
@@ -152,7 +150,7 @@ class AnswerText:
     def part(self, row: Row) -> str:
         """Empty if the table does not name it."""
         subsystem, part_type = row["subsystem"], row.get("type", "")
-        if label := self.cells.get((subsystem, part_type), {}).get("label"):
+        if label := self.instance.cells.get((subsystem, part_type), {}).get("label"):
             return label
         is_alone = len(self.problem.parts[self.problem.subsystems.index(subsystem)]) == 1
         if is_alone and part_type in ("", "1"):

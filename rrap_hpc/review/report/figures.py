@@ -1,12 +1,13 @@
 """The figures of one design."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from matplotlib import colormaps
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
@@ -29,11 +30,14 @@ from rrap_hpc.render.drawing import (
     plain_axis,
 )
 from rrap_hpc.render.numerals import figure_text, share_text
-from rrap_hpc.review.breakdown import History
-from rrap_hpc.review.marginal_gains import FrontPoint, MarginalGains, loss_in
 from rrap_hpc.review.report.answer_text import AnswerText
 from rrap_hpc.review.report.block_layout import lay_out
-from rrap_hpc.review.sensitivity import STEPS
+from rrap_hpc.review.solved_instance import loss_in
+
+if TYPE_CHECKING:
+    from rrap_hpc.review.breakdown import Breakdown, History
+    from rrap_hpc.review.marginal_gains import FrontPoint, MarginalGains
+    from rrap_hpc.review.sensitivity import Sensitivity
 
 MOST_BLOCKS = 150
 _MOST_BARS = 15
@@ -142,8 +146,8 @@ def _row_height(names: list[str]) -> float:
     return 0.06 + _LINE * max(name.count("\n") + 1 for name in names)
 
 
-def share_bars(name: str, problem: CheckedProblem, shares: np.ndarray, meaning: str) -> Drawing:
-    order = np.argsort(-shares, kind="stable")
+def share_bars(name: str, problem: CheckedProblem, breakdown: Breakdown) -> Drawing:
+    shares, order = breakdown.shares, breakdown.worst_first
     names, heights = (
         [label(problem.subsystems[i], 30) for i in order[:_MOST_BARS]],
         [*shares[order[:_MOST_BARS]]],
@@ -155,7 +159,7 @@ def share_bars(name: str, problem: CheckedProblem, shares: np.ndarray, meaning: 
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(axis="y", visible=False)
     rest = order[_MOST_BARS:]
-    caption = f"Each subsystem's share of the failures: {meaning}."
+    caption = f"Each subsystem's share of the failures: {breakdown.meaning}."
     if len(rest):
         caption += f" The other {len(rest)} have {share_text(shares[rest].sum())} between them."
     return Drawing(name, caption, figure)
@@ -234,8 +238,9 @@ def _draw_range(ax: Any, place: int, row: dict[str, Any]) -> None:
         ax.plot(end, place, marker=marker, color=colour, markersize=8)
 
 
-def factor_ranges(name: str, table: pd.DataFrame) -> Iterator[Drawing]:
-    """Of `sensitivity`. None is drawn if it has neither ranges nor a target."""
+def factor_ranges(name: str, sensitivity: Sensitivity) -> Iterator[Drawing]:
+    """Draw each subsystem's range of factors, unless there are neither ranges nor a target."""
+    table, widest = sensitivity.table, sensitivity.widest_factor
     rows = table.head(_MOST_RANGES).to_dict("records")
     keys: dict[str, tuple[str, dict[str, Any]]] = {
         "best_to": ("the design stays the best", {"color": COLOURS[0], "linewidth": 5}),
@@ -254,7 +259,7 @@ def factor_ranges(name: str, table: pd.DataFrame) -> Iterator[Drawing]:
         if row.get("target_met_to_is") == "edge":
             ax.plot(row["target_met_to"], place, **keys["target_met_to"][1])
     ax.axvline(1, color="0.2", linewidth=0.8)
-    ax.set(xscale="log", xlim=(0.8 / STEPS[-1], STEPS[-1] / 0.8), ylim=(len(rows) - 0.4, -0.6))
+    ax.set(xscale="log", xlim=(0.8 / widest, widest / 0.8), ylim=(len(rows) - 0.4, -0.6))
     ax.set_xticks([0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100])
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"× {value:g}"))
     ax.xaxis.set_minor_locator(NullLocator())

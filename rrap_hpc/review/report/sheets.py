@@ -1,19 +1,24 @@
 """The tables of a design review as numbers, for the workbook and for programs."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from rrap_hpc.columnar import Row
 from rrap_hpc.problems.descriptions import question_text
 from rrap_hpc.reading.units import MINUTES_IN_A_YEAR
 from rrap_hpc.render.formats import design_text
-from rrap_hpc.review.assumptions import assumptions as assumptions_of
-from rrap_hpc.review.marginal_gains import FrontPoint, MarginalGains, gain, loss_in
 from rrap_hpc.review.report.answer_text import AnswerText
+from rrap_hpc.review.solved_instance import loss_in
 from rrap_hpc.store.results import warnings_in
 
-Row = dict[str, Any]
+if TYPE_CHECKING:
+    from rrap_hpc.review.assumptions import Assumption
+    from rrap_hpc.review.breakdown import Breakdown
+    from rrap_hpc.review.marginal_gains import FrontPoint, MarginalGains
 
 
 def _joined(*pieces: Row) -> Row:
@@ -55,20 +60,28 @@ def answer(answer_text: AnswerText) -> pd.DataFrame:
 
 def _inputs_of(answer_text: AnswerText, part: tuple[str, str]) -> Row:
     columns = answer_text.instance.inputs["columns"]
-    return _joined(*({one["header"]: answer_text.cells[part][one["name"]]} for one in columns))
+    return _joined(
+        *({one["header"]: answer_text.instance.cells[part][one["name"]]} for one in columns)
+    )
 
 
-def design(answer_text: AnswerText, own: pd.DataFrame | None) -> pd.DataFrame:
+def design(answer_text: AnswerText, breakdown: Breakdown | None) -> pd.DataFrame:
     rows, seen = [], set()
     for row in answer_text.instance.design:
         name, figures = row["subsystem"], {}
-        if own is not None and name not in seen:
+        if breakdown and name not in seen:
             figures = {
-                answer_text.heading(resource, f"{resource} in all"): own["usage", resource][name]
+                answer_text.heading(resource, f"{resource} in all"): breakdown.subsystems[
+                    "usage", resource
+                ][name]
                 for resource in answer_text.problem.resources
             }
-            figures |= _of_loss(answer_text, own["loss"][name], "own ") if "loss" in own else {}
-            figures["share of failures"] = own["share"][name]
+            figures |= (
+                _of_loss(answer_text, breakdown.subsystems["loss"][name], "own ")
+                if "loss" in breakdown.subsystems
+                else {}
+            )
+            figures["share of failures"] = breakdown.subsystems["share"][name]
         seen.add(name)
         rows.append(_joined(row, figures, _inputs_of(answer_text, (name, row.get("type", "")))))
     return pd.DataFrame(rows)
@@ -84,15 +97,12 @@ def inputs(answer_text: AnswerText) -> pd.DataFrame:
             _inputs_of(answer_text, part),
             {"fitted": fitted.get(part, 0)} if fitted else {},
         )
-        for part in answer_text.cells
+        for part in answer_text.instance.cells
     )
 
 
-def assumptions(answer_text: AnswerText) -> pd.DataFrame:
-    rows = [("question", question_text(answer_text.problem)), *assumptions_of(answer_text.problem)]
-    rows += [
-        ("left out with ignore", one) for one in answer_text.instance.inputs.get("ignored", ())
-    ]
+def assumptions(answer_text: AnswerText, stated: Sequence[Assumption]) -> pd.DataFrame:
+    rows = [("question", question_text(answer_text.problem)), *stated]
     return pd.DataFrame(rows, columns=["topic", "what holds"])
 
 
@@ -123,13 +133,13 @@ def front(answer_text: AnswerText, rows: Sequence[Row]) -> pd.DataFrame:
 def steps(
     answer_text: AnswerText, gains: MarginalGains, points: Sequence[FrontPoint]
 ) -> pd.DataFrame:
-    own, resource = gains.current, gains.resource
+    current, resource = gains.current, gains.resource
     effect = "fewer failures" if answer_text.measure.is_chance else "gain in MTTF"
     return pd.DataFrame(
         _joined(
-            {"what to change": answer_text.changes(own.row["design"], point.row["design"])},
-            {answer_text.heading(resource, f"more {resource}"): point.use - own.use},
-            {effect: gain(own, point)},
+            {"what to change": answer_text.changes(current.row["design"], point.row["design"])},
+            {answer_text.heading(resource, f"more {resource}"): point.use - current.use},
+            {effect: point.gain_over(current)},
             _figures(answer_text, point.row),
         )
         for point in points
@@ -140,14 +150,16 @@ def full_steps(
     answer_text: AnswerText, gains: MarginalGains, points: Sequence[FrontPoint]
 ) -> pd.DataFrame:
     """Under the names that programs read."""
-    own, resource, measure = gains.current, gains.resource, answer_text.measure
+    current, resource, measure = gains.current, gains.resource, answer_text.measure
     return pd.DataFrame(
         {
             resource: point.use,
             measure.name: point.row.get(measure.name, point.row["value"]),
-            f"more {resource}": point.use - own.use,
-            "fewer_failures" if measure.is_chance else f"gain_in_{measure.name}": gain(own, point),
-            "change": answer_text.changes(own.row["design"], point.row["design"]),
+            f"more {resource}": point.use - current.use,
+            "fewer_failures" if measure.is_chance else f"gain_in_{measure.name}": point.gain_over(
+                current
+            ),
+            "change": answer_text.changes(current.row["design"], point.row["design"]),
             "design": point.row["design"],
         }
         for point in points

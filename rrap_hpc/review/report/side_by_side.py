@@ -1,7 +1,9 @@
 """Instances of one system, a column each: their answers, and what differs between them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -9,9 +11,11 @@ from rrap_hpc.reading.units import MINUTES_IN_A_YEAR
 from rrap_hpc.render.design_text import by_subsystem
 from rrap_hpc.render.numerals import figure_text
 from rrap_hpc.render.printed import Cell, Printed, Style
-from rrap_hpc.review.differences import differing_cells, differing_keys
-from rrap_hpc.review.marginal_gains import loss_in
 from rrap_hpc.review.report.answer_text import STATUS, AnswerText
+from rrap_hpc.review.solved_instance import loss_in
+
+if TYPE_CHECKING:
+    from rrap_hpc.review.differences import Differences
 
 _GROUPS = ("What differs in the inputs", "The answer", "What differs in the design")
 
@@ -28,12 +32,11 @@ def _line(name: str, values: list[Any], digits: int = 10) -> Line:
     return Line(name, values, [figure_text(value, digits) for value in values])
 
 
-def _inputs(instances: Sequence[AnswerText]) -> list[Line]:
-    solved = [one.instance for one in instances]
-    lines = [_line(key, values) for key, values in differing_keys(solved).items()]
-    for (subsystem, part_type, header), values in differing_cells(solved).items():
-        owner = next(one for one in instances if (subsystem, part_type) in one.cells)
-        part = owner.part({"subsystem": subsystem, "type": part_type})
+def _inputs(differences: Differences) -> list[Line]:
+    lines = [_line(key, values) for key, values in differences.keys.items()]
+    for (subsystem, part_type, header), values in differences.cells.items():
+        owner = next(one for one in differences.instances if (subsystem, part_type) in one.cells)
+        part = AnswerText(owner).part({"subsystem": subsystem, "type": part_type})
         lines.append(_line(", ".join(filter(None, [subsystem, part, header])), values))
     return lines
 
@@ -77,7 +80,8 @@ def _lines(
     return lines
 
 
-def _groups(instances: Sequence[AnswerText]) -> dict[str, list[Line]]:
+def _groups(differences: Differences) -> dict[str, list[Line]]:
+    instances = [*map(AnswerText, differences.instances)]
     designed = [k for k, one in enumerate(instances) if one.instance.design]
     design = [
         line for line in _lines(instances, _design) if len({line.texts[k] for k in designed}) > 1
@@ -85,13 +89,13 @@ def _groups(instances: Sequence[AnswerText]) -> dict[str, list[Line]]:
     if len(designed) > 1 and not design:
         design = [_line("nothing", [""] * len(instances))]
     return dict(
-        zip(_GROUPS, (_inputs(instances), _lines(instances, _figures), design), strict=True)
+        zip(_GROUPS, (_inputs(differences), _lines(instances, _figures), design), strict=True)
     )
 
 
-def side_by_side(instances: Sequence[AnswerText]) -> tuple[Printed, pd.DataFrame]:
+def side_by_side(differences: Differences) -> tuple[Printed, pd.DataFrame]:
     """For the page, where whatever is not as in the first column is bold, and as numbers."""
-    groups, titles = _groups(instances), [one.instance.title for one in instances]
+    groups, titles = _groups(differences), [one.title for one in differences.instances]
 
     def cells(line: Line) -> list[str | Cell]:
         return [line.name, *(Cell(text, text != line.texts[0]) for text in line.texts)]

@@ -1,27 +1,32 @@
 """The tables of a design review, as the page shows them."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from rrap_hpc.columnar import Row
 from rrap_hpc.messages import joined
 from rrap_hpc.render.design_text import by_subsystem
 from rrap_hpc.render.numerals import chance_text, factor_text, figure_text, share_text
 from rrap_hpc.render.page import once_each
 from rrap_hpc.render.printed import Printed, PrintedColumn, Style
-from rrap_hpc.review.marginal_gains import FrontPoint, MarginalGains, gain
 from rrap_hpc.review.report.answer_text import STATUS, AnswerText
 
-Row = dict[str, Any]
+if TYPE_CHECKING:
+    from rrap_hpc.review.assumptions import Assumption
+    from rrap_hpc.review.breakdown import Breakdown
+    from rrap_hpc.review.marginal_gains import FrontPoint, MarginalGains
 
 
 def _input_columns(
     answer_text: AnswerText, parts: Sequence[tuple[str, str]]
 ) -> Iterator[PrintedColumn]:
     for column in answer_text.instance.inputs["columns"]:
-        cells = [answer_text.cells[part][column["name"]] for part in parts]
+        cells = [answer_text.instance.cells[part][column["name"]] for part in parts]
         if column["name"] != "label" and any(cell is not None for cell in cells):
             yield PrintedColumn(
                 column["header"], "number", [figure_text(cell, 10) for cell in cells]
@@ -43,7 +48,7 @@ def _rate_columns(answer_text: AnswerText, design: Sequence[Row]) -> Iterator[Pr
         yield PrintedColumn("reliability of one", "number", texts)
 
 
-def parts(answer_text: AnswerText, own: pd.DataFrame | None) -> Printed:
+def parts(answer_text: AnswerText, breakdown: Breakdown | None) -> Printed:
     """`own` has each subsystem's figures, which stand in its first row."""
     design = answer_text.instance.design
     names = once_each(row["subsystem"] for row in design)
@@ -60,10 +65,12 @@ def parts(answer_text: AnswerText, own: pd.DataFrame | None) -> Printed:
     columns += _rate_columns(answer_text, design)
 
     def of_subsystem(heading: str, name: Any, text: Any) -> PrintedColumn:
-        assert own is not None
-        return PrintedColumn(heading, "number", [one and text(own[name][one]) for one in names])
+        assert breakdown
+        return PrintedColumn(
+            heading, "number", [one and text(breakdown.subsystems[name][one]) for one in names]
+        )
 
-    if own is not None:
+    if breakdown:
         for resource in answer_text.problem.resources:
             heading = answer_text.heading(resource, f"{resource} in all")
             columns.append(of_subsystem(heading, ("usage", resource), figure_text))
@@ -78,11 +85,9 @@ def parts(answer_text: AnswerText, own: pd.DataFrame | None) -> Printed:
     return Printed.of(columns)
 
 
-def assumptions(table: pd.DataFrame) -> Printed:
-    """The question is left out, since the page opens with it."""
-    shown = table[table["topic"] != "question"]
-    topics = PrintedColumn("topic", "name", once_each(shown["topic"]))
-    return Printed.of([topics, PrintedColumn("what holds", "prose", shown["what holds"].tolist())])
+def assumptions(stated: Sequence[Assumption]) -> Printed:
+    topics = PrintedColumn("topic", "name", once_each(one.topic for one in stated))
+    return Printed.of([topics, PrintedColumn("what holds", "prose", [one.text for one in stated])])
 
 
 def demand(answer_text: AnswerText, table: pd.DataFrame) -> Printed:
@@ -139,11 +144,13 @@ def limits(answer_text: AnswerText, table: pd.DataFrame) -> Printed:
 
 def steps(answer_text: AnswerText, gains: MarginalGains, points: Sequence[FrontPoint]) -> Printed:
     """Each is measured from the design, not from the step before it."""
-    own, resource, problem = gains.current, gains.resource, answer_text.problem
-    changes = [answer_text.changes(own.row["design"], point.row["design"]) for point in points]
-    prices = [answer_text.amount(resource, point.use - own.use, "+") for point in points]
+    current, resource, problem = gains.current, gains.resource, answer_text.problem
+    changes = [answer_text.changes(current.row["design"], point.row["design"]) for point in points]
+    prices = [answer_text.amount(resource, point.use - current.use, "+") for point in points]
     is_chance = answer_text.measure.is_chance
-    effects = [share_text(gain(own, point) * (-1 if is_chance else 1), "+") for point in points]
+    effects = [
+        share_text(point.gain_over(current) * (-1 if is_chance else 1), "+") for point in points
+    ]
     effect = (
         "downtime"
         if answer_text.has_downtime
