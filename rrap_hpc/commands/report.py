@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rrap_hpc.commands.keywords import Words
+from rrap_hpc.commands.report_runs import add_runs
 from rrap_hpc.commands.report_solves import add_solves
 from rrap_hpc.commands.summary import folders_and_options
 from rrap_hpc.errors import InputError
@@ -18,7 +19,6 @@ from rrap_hpc.render.report_files import ReportFiles
 from rrap_hpc.store.folder import read_json
 from rrap_hpc.store.results import DESIGNS, TRACES, Results
 from rrap_hpc.study.missing_optima import solve_missing_optima
-from rrap_hpc.study.report.sections import add_study
 from rrap_hpc.study.study import Study
 from rrap_hpc.tuning.result import Tuning
 
@@ -94,7 +94,7 @@ class Material(NamedTuple):
         if tuning:
             _add_tuning(page, Tuning(tuning | {"out": None}))
         if len(results.runs):
-            add_study(page, Study(results, solve_missing_optima(results, seconds)))
+            add_runs(page, Study(results, solve_missing_optima(results, seconds)))
         page.lead = page.lead or (["The analysis of a table of results."] if tuning else [])
         _add_remarks(page, results)
         _add_provenance(page, results.commands)

@@ -89,19 +89,17 @@ class Page:
         name: str,
         table: pd.DataFrame,
         title: str = "",
-        parts: Iterable[list[str]] = (),
+        columns: list[str] | None = None,
         printed: Printed | None = None,
     ) -> None:
-        """It is kept whole, and shown as `printed` if that is given. With `parts`, lists of
-        columns, it is shown as several tables."""
+        """Keep a table whole, and show it: as `printed`, or else its `columns`, or else all."""
         if table.empty:
             return
         self.keep(name, table)
-        pieces = (table[[one for one in own if one in table]] for own in parts or [[*table]])
-        for shown in [printed] if printed else map(_as_printed, pieces):
-            left_out = len(table) - len(shown.rows)
-            rest = f"Another {left_out:,} rows are not shown. " if left_out > 0 else ""
-            self.show(shown, title, f"{rest}In full in tables/{name}.csv, .md and .tex.")
+        shown = printed or _as_printed(table[columns] if columns else table)
+        left_out = len(table) - len(shown.rows)
+        rest = f"Another {left_out:,} rows are not shown. " if left_out > 0 else ""
+        self.show(shown, title, f"{rest}In full in tables/{name}.csv, .md and .tex.")
 
     def paper_table(self, name: str, paper: PaperTable) -> None:
         if paper.table.rows:

@@ -150,6 +150,13 @@ def _further_rankings(study: Study, medians: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(numbered, ignore_index=True) if numbered else pd.DataFrame()
 
 
+def rankings(comparison: Comparison) -> dict[int, pd.DataFrame]:
+    """Return each ranking's table by its number: 1 for `ranks`, and 2 on for `further_ranks`."""
+    further = comparison.further_ranks
+    first = {1: comparison.ranks} if len(comparison.ranks) else {}
+    return first | dict([*further.groupby("ranking")] if len(further) else [])
+
+
 def _ranks_note(ranks: pd.DataFrame, instances: int) -> str:
     if ranks.empty:
         return (
@@ -211,10 +218,10 @@ def compare(study: Study) -> Comparison:
     runs = runs[[*_COMPARED]]
     intervals, medians = [], {}
     pairs: list[tuple[Verdict, list[Any]]] = []
-    for instance, own in runs.groupby("instance", sort=False):
-        optimum = study.optima["loss"][own["problem_id"].iloc[0]]
+    for instance, instance_runs in runs.groupby("instance", sort=False):
+        optimum = study.optima["loss"][instance_runs["problem_id"].iloc[0]]
         by_method = {}
-        for method, group in own.groupby("method", sort=False):
+        for method, group in instance_runs.groupby("method", sort=False):
             intervals.append({"problem": instance, "algorithm": method} | _interval(group, optimum))
             by_method[method] = np.clip(scores(group), -1e300, 1e300)
             # A success counts as the optimum itself when two middle runs are averaged.

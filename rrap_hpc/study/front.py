@@ -1,19 +1,57 @@
 """The ε-constraint method: the trade-off that a sweep over a resource limit traces out."""
 
 import json
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import moocore
 import numpy as np
 import pandas as pd
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.problems.checked_problem import digest
+from rrap_hpc.problems.checked_problem import digest, value_of
 from rrap_hpc.reliability.pareto import undominated
 from rrap_hpc.study.labels import describe
 from rrap_hpc.study.study import Study
+from rrap_hpc.study.summary import best_published
 
 _LIMIT = "problem.limits."
+
+
+class _Family(NamedTuple):
+    """Instances that differ only in their limits on the swept `resources`."""
+
+    label: str
+    resources: list[str]
+    problem_ids: list[str]
+
+
+@dataclass(frozen=True)
+class LimitSweep:
+    """A problem that was run at several limits on one resource. Each array is by rising limit.
+
+    Attributes:
+        label: The problem's label, as in the column `problem` of the front.
+        resource: The resource whose limit was swept.
+        limits: The limits.
+        best: The loss of each method's best run, or NaN.
+        optima: The loss of the optimum or of the best known design, or NaN.
+        published: The loss of the best published result, or NaN.
+    """
+
+    label: str
+    resource: str
+    limits: np.ndarray
+    best: dict[str, np.ndarray]
+    optima: np.ndarray
+    published: np.ndarray
+
+
+class TradeOff(NamedTuple):
+    """The table of `front`, and the sweeps behind it that are over a single limit."""
+
+    front: pd.DataFrame
+    sweeps: list[LimitSweep]
 
 
 def _undominated(points: np.ndarray) -> np.ndarray:
@@ -22,8 +60,7 @@ def _undominated(points: np.ndarray) -> np.ndarray:
     return firsts[undominated(points[firsts])]
 
 
-def families(study: Study) -> list[tuple[str, list[str], list[str]]]:
-    """Instances that differ only in their limits: a label, the swept resources, the problem_ids."""
+def _families(study: Study) -> list[_Family]:
     groups: dict[Any, list[str]] = {}
     firsts = study.settings.drop_duplicates("problem_id").set_index("problem_id")
     for key in firsts.index.intersection([*study.results.problems], sort=False):
@@ -50,7 +87,7 @@ def families(study: Study) -> list[tuple[str, list[str], list[str]]]:
         if "problem_version" in fixed:
             fixed["problem_version"] = identity[:8]
         if swept:
-            found.append((describe(first["problem"], fixed), swept, keys))
+            found.append(_Family(describe(first["problem"], fixed), swept, keys))
     return found
 
 
@@ -60,22 +97,24 @@ def front(study: Study) -> pd.DataFrame:
     The hypervolume is the share dominated of the box from the best values on any front to a tenth
     of the range past the worst, so it compares the methods of one table and nothing else.
     """
-    if not families(study):
+    if not (families := _families(study)):
         raise InputError(
             "a front needs a sweep over a limit, such as problem.limits.cost=100,200,300. "
             "For runs with several objectives, the summary and the report measure their fronts."
         )
     runs, rows = study.labelled_runs(), []
-    for label, resources, keys in families(study):
-        own = runs[runs["problem_id"].isin(keys) & runs["feasible"]].reset_index(drop=True)
-        if own.empty:
+    for label, resources, keys in families:
+        feasible = runs[runs["problem_id"].isin(keys) & runs["feasible"]].reset_index(drop=True)
+        if feasible.empty:
             continue
-        usage = pd.DataFrame([*map(json.loads, own["usage"])])[resources].to_numpy()
+        usage = pd.DataFrame([*map(json.loads, feasible["usage"])])[resources].to_numpy()
         # Designs that fill a limit differ in their last digits, which are no trade-off.
-        points = np.column_stack([np.vectorize(lambda x: float(f"{x:.7g}"))(usage), own["loss"]])
+        points = np.column_stack(
+            [np.vectorize(lambda x: float(f"{x:.7g}"))(usage), feasible["loss"]]
+        )
         fronts = {
             method: group.index[_undominated(points[group.index])]
-            for method, group in own.groupby("method", sort=False)
+            for method, group in feasible.groupby("method", sort=False)
         }
         shown = points[np.concatenate([*fronts.values()])]
         joint, spread = shown[_undominated(shown)], np.ptp(shown, axis=0)
@@ -83,13 +122,13 @@ def front(study: Study) -> pd.DataFrame:
         for method, indices in fronts.items():
             volume = moocore.hypervolume(scaled[indices], np.ones(len(spread)))
             for index in indices:
-                run = own.loc[index]
+                run = feasible.loc[index]
                 rows.append(
                     {"problem": label, "algorithm": method}
                     | {
                         name: used
                         for name, used in zip(resources, usage[index], strict=True)
-                        if name not in own
+                        if name not in feasible
                     }
                     | {
                         "value": run["value"],
@@ -121,3 +160,29 @@ def front(study: Study) -> pd.DataFrame:
             *tail,
         ]
     )
+
+
+def _limit_sweep(study: Study, runs: pd.DataFrame, family: _Family) -> LimitSweep:
+    problems, (resource,) = study.results.problems, family.resources
+    limits = pd.Series({key: problems[key].spec.limits[resource] for key in family.problem_ids})
+    keys = limits.sort_values().index
+    best = runs[runs["problem_id"].isin(keys)].groupby(["method", "problem_id"])["loss"].min()
+    published = np.array([best_published(study, key)["value"] for key in keys])
+    return LimitSweep(
+        label=family.label,
+        resource=resource,
+        limits=limits[keys].to_numpy(),
+        best={name: best[name].reindex(keys).to_numpy() for name in best.index.unique("method")},
+        optima=study.optima["loss"].reindex(keys).to_numpy(),
+        published=value_of(published, problems[keys[0]].objective),
+    )
+
+
+def trade_off(study: Study, most_sweeps: int) -> TradeOff | None:
+    """Return a study's front with its first sweeps, or None if no sweep has a feasible run."""
+    families = _families(study)
+    if not families or (points := front(study)).empty:
+        return None
+    runs = study.labelled_runs()
+    single = [family for family in families if len(family.resources) == 1]
+    return TradeOff(points, [_limit_sweep(study, runs, one) for one in single[:most_sweeps]])

@@ -1,21 +1,50 @@
 """A study of many instances at a glance."""
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from rrap_hpc.problems.checked_problem import HYPERVOLUME, gap_of
-from rrap_hpc.study.comparison import LEVEL, Comparison
+from rrap_hpc.study.comparison import LEVEL, Comparison, rankings
 from rrap_hpc.study.study import Study
 
 FEWEST_INSTANCES = 5
 TARGETS = np.logspace(-6, 0, 13)
 
 
-def targets_reached(study: Study) -> tuple[np.ndarray, dict[str, np.ndarray], int]:
-    """Counts of evaluations, each method's share of the targets by then, and how many instances
-    that is over: those with an optimum that every method ran. Each problem counts once. The study
-    needs the runs' traces."""
+class TargetsReached(NamedTuple):
+    """How fast each method closes its gaps, over many instances. Each problem counts once.
+
+    Attributes:
+        evaluations: Rising counts of evaluations.
+        shares: Each method's share of the `TARGETS` that its runs have reached by each count.
+        instances: The number of instances used: those with an optimum that every method ran.
+    """
+
+    evaluations: np.ndarray
+    shares: dict[str, np.ndarray]
+    instances: int
+
+
+@dataclass(frozen=True)
+class Overview:
+    """The standing of the methods over all instances.
+
+    Attributes:
+        targets: How fast each method closes its gaps.
+        rankings: By each ranking's number, its mean ranks and their critical difference.
+        wins: The problems that each method won, tied and lost against each other.
+    """
+
+    targets: TargetsReached
+    rankings: dict[int, tuple[pd.DataFrame, float]]
+    wins: pd.DataFrame
+
+
+def _targets_reached(study: Study) -> TargetsReached:
     runs = study.labelled_runs()
     runs = runs[
         (runs["objective"] != HYPERVOLUME) & runs["problem_id"].map(study.optima["loss"]).notna()
@@ -31,9 +60,9 @@ def targets_reached(study: Study) -> tuple[np.ndarray, dict[str, np.ndarray], in
     for run, weight in zip(runs.itertuples(), weights, strict=True):
         gaps = np.append(np.inf, gap_of(run.trace_loss, optimum[run.problem_id]))
         reached = 1 - TARGETS.searchsorted(gaps) / len(TARGETS)
-        own = shares.setdefault(run.method, np.zeros(len(counts)))
-        own += weight * reached[np.searchsorted(run.trace_evaluations, counts + 1e-6, "right")]
-    return counts, shares, runs["instance"].nunique()
+        share = shares.setdefault(run.method, np.zeros(len(counts)))
+        share += weight * reached[np.searchsorted(run.trace_evaluations, counts + 1e-6, "right")]
+    return TargetsReached(counts, shares, runs["instance"].nunique())
 
 
 def nemenyi_difference(methods: int, instances: int) -> float:
@@ -42,7 +71,7 @@ def nemenyi_difference(methods: int, instances: int) -> float:
     return float(spread * np.sqrt(methods * (methods + 1) / (12 * instances)))
 
 
-def wins_ties_losses(study: Study, comparison: Comparison, methods: list[str]) -> pd.DataFrame:
+def _wins_ties_losses(study: Study, comparison: Comparison, methods: list[str]) -> pd.DataFrame:
     """On how many problems each row's algorithm is shown better than each column's, not shown to
     differ, and shown worse. Of a problem's instances, the wins are set against the losses."""
     pairs = comparison.pairs
@@ -61,3 +90,24 @@ def wins_ties_losses(study: Study, comparison: Comparison, methods: list[str]) -
     texts = [[" / ".join(map(str, cell)) if cell.any() else None for cell in row] for row in cells]
     table = pd.DataFrame(texts, columns=[*(f"against {name}" for name in methods), "in all"])
     return pd.concat([pd.DataFrame({"algorithm": methods}), table], axis=1)
+
+
+def overview(study: Study, comparison: Comparison, most_methods: int) -> Overview | None:
+    """Return the standing of the methods in a study that was read with the runs' traces.
+
+    None if there is no ranking, or too few instances. With more than `most_methods` methods, the
+    rankings and the wins are left empty.
+    """
+    tables = rankings(comparison)
+    if not tables or study.settings["instance"].nunique() < FEWEST_INSTANCES:
+        return None
+    ranked = [name for ranks in tables.values() for name in ranks["algorithm"]]
+    methods = [*dict.fromkeys([*ranked, *comparison.intervals["algorithm"]])]
+    if len(methods) > most_methods:
+        return Overview(_targets_reached(study), {}, pd.DataFrame())
+    with_differences = {
+        number: (ranks, nemenyi_difference(len(ranks), ranks["problems"].iloc[0]))
+        for number, ranks in tables.items()
+    }
+    wins = _wins_ties_losses(study, comparison, methods)
+    return Overview(_targets_reached(study), with_differences, wins)

@@ -76,6 +76,11 @@ class Study:
             [*map(numbers.get, keys)] if len(numbers) > 1 else range(len(keys)), firsts.index
         )
 
+    def methods_with_runs(self) -> list[str]:
+        """Return the labels of the methods that have a run that did not fail, in order."""
+        has_runs = self.settings.index.isin(self.runs["setting_id"].unique())
+        return [*self.settings["method"][has_runs].unique()]
+
     def labelled_runs(self) -> pd.DataFrame:
         """The runs that did not fail, with `instance` and `method`, in the order of `settings`."""
         return self.settings[["instance", "method"]].reset_index().merge(self.runs, on="setting_id")

@@ -122,3 +122,8 @@ def summarise(study: Study) -> pd.DataFrame:
         for problem, algorithm in zip(settings["problem_id"], algorithm_ids, strict=True)
     ]
     return table
+
+
+def labelled_summary(study: Study) -> pd.DataFrame:
+    """Return the table of `summarise`, with the labels `instance` and `method` of each setting."""
+    return summarise(study).join(study.settings[["instance", "method"]])

@@ -1,27 +1,27 @@
 """A study's tables as the papers of this field print them."""
 
-import json
+from __future__ import annotations
+
 import math
 import string
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rrap_hpc.evaluation.assessment import value_by
+from rrap_hpc.columnar import Row
 from rrap_hpc.measures import is_chance
 from rrap_hpc.messages import counted, number_text
 from rrap_hpc.problems.checked_problem import HYPERVOLUME, CheckedProblem, is_resource
-from rrap_hpc.problems.design_codec import design_from_records
 from rrap_hpc.render.design_text import by_subsystem, further_decisions
 from rrap_hpc.render.formats import decimals_for
 from rrap_hpc.render.printed import Cell, PaperTable, Printed, Style
-from rrap_hpc.study.comparison import FEWEST_SEEDS, LEVEL, Comparison, powerless_tests
-from rrap_hpc.study.study import Study
-from rrap_hpc.study.summary import best_published, improvement, papers_results, rounding_note
+from rrap_hpc.study.comparison import FEWEST_SEEDS, LEVEL, Comparison
 
-Row = dict[str, Any]
+if TYPE_CHECKING:
+    from rrap_hpc.study.best_designs import BestDesign, Improvement, InstanceDesigns
+
 Line = list[str | Cell]
 
 _COUNTS_IN_A_ROW = 5
@@ -41,16 +41,6 @@ _PUBLISHED_NOTE = (
     "or a cost it is the relative gain in percent. ≈ marks a value within the rounding of the "
     "published one. One that was rounded up or simulated can lie above the optimum."
 )
-
-
-class Entry(NamedTuple):
-    """The best design of one algorithm, or the optimum. `design` is empty if none was feasible."""
-
-    name: str
-    design: list[Row]
-    usage: dict[str, float]
-    value: float
-    loss: float
 
 
 def _number(text: str, is_bold: bool = False) -> Cell:
@@ -73,39 +63,12 @@ def _values(values: Sequence[float], objective: str) -> list[str]:
     return [f"{one:.{places}f}" for one in values]
 
 
-def _slack(limit: float, used: float) -> Cell:
-    """To nine decimals, past which it is the rounding of a sum."""
-    slack = round(limit - used, 9) + 0.0
+def _slack(slack: float) -> Cell:
     return _number(f"{slack:.1e}" if 0 < abs(slack) < 1e-4 else number_text(slack))
 
 
-def _title(study: Study, instance: str, key: str) -> str:
-    return f"{instance}, {note}" if (note := study.note(key)) else instance
-
-
-def best_entries(study: Study) -> Iterator[tuple[str, str, list[Entry]]]:
-    """For each instance with one objective: its label, its id, and each algorithm's best."""
-    runs = study.labelled_runs()
-    runs = runs[runs["problem_id"].isin([*study.results.problems])]
-    runs = runs[runs["objective"] != HYPERVOLUME]
-    losses = runs["loss"].where(runs["feasible"]).fillna(math.inf)
-    best = runs.loc[losses.groupby([runs["instance"], runs["method"]], sort=False).idxmin()]
-    for instance, own in best.groupby("instance", sort=False):
-        entries = [
-            Entry(run.method, json.loads(run.design), json.loads(run.usage), run.value, run.loss)
-            if run.feasible
-            else Entry(run.method, [], {}, math.nan, math.nan)
-            for run in own.itertuples()
-        ]
-        yield instance, own["problem_id"].iloc[0], entries
-
-
-def _optimum(study: Study, key: str) -> list[Entry]:
-    optimum = study.optima.loc[key]
-    if optimum["status"] != "optimal" or not optimum["rows"]:
-        return []
-    row = optimum["rows"][0]
-    return [Entry("Proven optimum", row["design"], row["usage"], row["value"], optimum["loss"])]
+def _title(label: str, note: str) -> str:
+    return f"{label}, {note}" if note else label
 
 
 def _symbol(text: str, latex: str, name: str) -> str | Cell:
@@ -122,7 +85,7 @@ def _arrangement(problem: CheckedProblem, row: Row) -> str:
     return ", ".join(texts + further_decisions(problem, row))
 
 
-def _catalogue_lines(problem: CheckedProblem, entries: Sequence[Entry]) -> Iterator[Line]:
+def _catalogue_lines(problem: CheckedProblem, entries: Sequence[BestDesign]) -> Iterator[Line]:
     designs = [by_subsystem(one.design) for one in entries]
     for name, parts in zip(problem.subsystems, problem.parts, strict=True):
         line: Line = [name]
@@ -137,17 +100,19 @@ def _catalogue_lines(problem: CheckedProblem, entries: Sequence[Entry]) -> Itera
         yield line
 
 
-def _rate_lines(problem: CheckedProblem, entries: Sequence[Entry]) -> Iterator[Line]:
+def _rate_lines(problem: CheckedProblem, entries: Sequence[BestDesign]) -> Iterator[Line]:
     names = problem.subsystems
 
     def line(label: str | Cell, text: Any) -> Line:
         return [label, *(text(one.design) if one.design else _NONE for one in entries)]
 
     for first in range(0, len(names), _COUNTS_IN_A_ROW):
-        own = slice(first, first + _COUNTS_IN_A_ROW)
-        ends = " to ".join(dict.fromkeys([names[own][0], names[own][-1]]))
+        span = slice(first, first + _COUNTS_IN_A_ROW)
+        ends = " to ".join(dict.fromkeys([names[span][0], names[span][-1]]))
         label = Cell("n", latex="$n$") if len(names) <= _COUNTS_IN_A_ROW else f"n, {ends}"
-        yield line(label, lambda rows, own=own: f"({','.join(str(one['n']) for one in rows[own])})")
+        yield line(
+            label, lambda rows, span=span: f"({','.join(str(one['n']) for one in rows[span])})"
+        )
     for i, (name, (part,)) in enumerate(zip(names, problem.parts, strict=True)):
         if part.repair_rate or not problem.measure.is_chance:
             symbols = {"failure_rate": ("λ", r"\lambda"), "repair_rate": ("μ", r"\mu")}
@@ -190,24 +155,21 @@ def _reliability(problem: CheckedProblem, row: Row) -> Cell:
     return _number(f"{rounded:.{digits}f}") if row["n"] else _NONE
 
 
-def _mpi(entry: Entry, result: Row, objective: str) -> Cell:
-    text = f"{float(improvement(entry.loss, result['value'], objective)):.4f}"
+def _mpi(improvement: Improvement | None) -> Cell:
+    if improvement is None:
+        return _NONE
+    text = f"{improvement.percent:.4f}"
     cell = _number("0.0000" if text == "-0.0000" else text)
-    return Cell(f"≈ {cell.text}") if rounding_note(entry.loss, result, objective) else cell
+    return Cell(f"≈ {cell.text}") if improvement.is_within_rounding else cell
 
 
 def _capitalised(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}"
 
 
-def _reached(problem: CheckedProblem, entry: Entry) -> float:
-    if not entry.design:
-        return math.nan
-    return value_by(problem.measure, problem, design_from_records(problem, entry.design))
-
-
-def _result_lines(study: Study, key: str, entries: Sequence[Entry], rivals: int) -> Iterator[Line]:
-    problem, losses = study.results.problems[key], [one.loss for one in entries[:rivals]]
+def _result_lines(instance: InstanceDesigns, entries: Sequence[BestDesign]) -> Iterator[Line]:
+    problem, losses = instance.problem, [one.loss for one in instance.by_method]
+    rivals = len(losses)
     objective = problem.objective
     texts = _values([one.value for one in entries], objective)
     leader = min(range(rivals), key=lambda k: (math.isnan(losses[k]), losses[k]))
@@ -215,22 +177,21 @@ def _result_lines(study: Study, key: str, entries: Sequence[Entry], rivals: int)
     cells = [_number(text, text == texts[leader] and k < rivals) for k, text in enumerate(texts)]
     yield [_capitalised(title), *cells]
     if problem.spec.target and not problem.absent_files:
-        reached = _values([_reached(problem, one) for one in entries], problem.measure.name)
+        reached = _values([one.reached for one in entries], problem.measure.name)
         yield [_capitalised(problem.measure.title), *map(_number, reached)]
-    for name, limit in problem.spec.limits.items():
-        slacks = (_slack(limit, one.usage.get(name, math.nan)) for one in entries)
-        yield [f"Slack of {name}", *slacks]
-    if (published := best_published(study, key))["source"]:
-        yield ["MPI (%)", *(_mpi(one, published, objective) for one in entries)]
+    for name in problem.spec.limits:
+        yield [f"Slack of {name}", *(_slack(one.slack[name]) for one in entries)]
+    if instance.reference:
+        yield ["MPI (%)", *(_mpi(one.improvement) for one in entries)]
 
 
-def design_table(study: Study, instance: str, key: str, own: list[Entry]) -> PaperTable:
-    """Each algorithm's best design on one instance."""
-    problem, entries = study.results.problems[key], own + _optimum(study, key)
+def design_table(instance: InstanceDesigns) -> PaperTable:
+    """Return the table of each algorithm's best design on one instance, and of the optimum."""
+    problem, entries = instance.problem, [*instance.by_method, *filter(None, [instance.optimum])]
     is_rate = problem.spec.kind == "rate"
     lines = [
         *(_rate_lines if is_rate else _catalogue_lines)(problem, entries),
-        *_result_lines(study, key, entries, len(own)),
+        *_result_lines(instance, entries),
     ]
     headings: list[tuple[str, Style]] = [("" if is_rate else "Subsystem", "name")]
     headings += [(one.name, "number") for one in entries]
@@ -243,9 +204,9 @@ def design_table(study: Study, instance: str, key: str, own: list[Entry]) -> Pap
         notes.append(f"A cell gives the number of parts{' × their type' if has_types else ''}.")
     if not all(one.design for one in entries):
         notes.append("A dash means that no run was feasible.")
-    if source := best_published(study, key)["source"]:
+    if source := instance.reference:
         notes.append(f"The MPI is against {source}; ≈ is within the rounding of that value.")
-    caption = f"The best design of each algorithm on {_title(study, instance, key)}"
+    caption = f"The best design of each algorithm on {_title(instance.label, problem.caveat)}"
     return PaperTable(Printed.of_groups(headings, [("", lines)]), caption, " ".join(notes))
 
 
@@ -254,22 +215,22 @@ def _letter(number: int) -> str:
     return string.ascii_lowercase[place] + (str(rounds + 1) if rounds else "")
 
 
-def _statistics_lines(own: pd.DataFrame, beaten: dict[str, list[str]]) -> Iterator[Line]:
-    objective = own["objective"].iloc[0]
-    texts = _values(own[[*_STATISTICS]].to_numpy(float).T.ravel().tolist(), objective)
-    columns = {name: texts[k * len(own) :][: len(own)] for k, name in enumerate(_STATISTICS)}
-    columns["std"] = [f"{one:.2e}" if one else "0" for one in own["std"]]
-    tried = own["runs"] + own["failed_runs"]
-    shares = (own["feasible_runs"] / tried).to_numpy()
+def _statistics_lines(rows: pd.DataFrame, beaten: dict[str, list[str]]) -> Iterator[Line]:
+    objective = rows["objective"].iloc[0]
+    texts = _values(rows[[*_STATISTICS]].to_numpy(float).T.ravel().tolist(), objective)
+    columns = {name: texts[k * len(rows) :][: len(rows)] for k, name in enumerate(_STATISTICS)}
+    columns["std"] = [f"{one:.2e}" if one else "0" for one in rows["std"]]
+    tried = rows["runs"] + rows["failed_runs"]
+    shares = (rows["feasible_runs"] / tried).to_numpy()
     cells = {}
     for name, column in columns.items():
-        competes = own[name].notna().to_numpy() & ((shares == shares.max()) | (name == "best"))
+        competes = rows[name].notna().to_numpy() & ((shares == shares.max()) | (name == "best"))
         pick = min if name == "std" or is_resource(objective) else max
         rivals = [text for text, flag in zip(column, competes, strict=True) if flag]
-        best = pick(rivals, key=float, default=None) if len(own) > 1 else None
+        best = pick(rivals, key=float, default=None) if len(rows) > 1 else None
         pairs = zip(column, competes, strict=True)
         cells[name] = [_number(text, bool(flag) and text == best) for text, flag in pairs]
-    for k, row in enumerate(own.itertuples()):
+    for k, row in enumerate(rows.itertuples()):
         name = f"({row.letter}) {row.method}"
         if row.failed_runs:
             name += f", {row.failed_runs} of {tried.iloc[k]} failed"
@@ -284,10 +245,12 @@ def _statistics_lines(own: pd.DataFrame, beaten: dict[str, list[str]]) -> Iterat
         ]
 
 
-def statistics_table(study: Study, summary: pd.DataFrame, comparison: Comparison) -> PaperTable:
-    """`summary` and `comparison` are the study's."""
+def statistics_table(rows: pd.DataFrame, comparison: Comparison, cautions: list[str]) -> PaperTable:
+    """Return the table of each algorithm's statistics, and of the algorithms that it beats.
+
+    `rows` are those of `labelled_summary`, and `cautions` end the table's note.
+    """
     pairs = comparison.pairs
-    rows = summary.join(study.settings[["instance", "method", "problem_id"]])
     rows = rows[rows["runs"] + rows["failed_runs"] > 0]
     letters = {method: _letter(k) for k, method in enumerate(rows["method"].unique())}
     rows = rows.assign(letter=rows["method"].map(letters))
@@ -298,39 +261,35 @@ def statistics_table(study: Study, summary: pd.DataFrame, comparison: Comparison
             losers = beaten.setdefault(pair.problem, {}).setdefault(winner, [])
             losers[:] = sorted([*losers, letters[loser]], key=[*letters.values()].index)
     groups = []
-    for instance, own_rows in rows.groupby("instance", sort=False):
-        first = own_rows.iloc[0]
-        runs = counted((own_rows["runs"] + own_rows["failed_runs"]).max(), "run")
-        title = f"{_title(study, instance, first['problem_id'])}: {first['objective']}, {runs}"
+    for instance, group in rows.groupby("instance", sort=False):
+        first = group.iloc[0]
+        runs = counted((group["runs"] + group["failed_runs"]).max(), "run")
+        title = f"{_title(instance, first['note'])}: {first['objective']}, {runs}"
         if first["optimum_status"] == "optimal" and first["objective"] != HYPERVOLUME:
-            (text, *_) = _values([first["optimum"], *own_rows["best"]], first["objective"])
+            (text, *_) = _values([first["optimum"], *group["best"]], first["objective"])
             title += f", optimum {text}"
-        groups.append((title, _statistics_lines(own_rows, beaten.get(instance, {}))))
+        groups.append((title, _statistics_lines(group, beaten.get(instance, {}))))
     headings: list[tuple[str, Style]] = [("Algorithm", "name")]
     headings += [(name, "number") for name in (*map(str.capitalize, _STATISTICS), "STD")]
     table = Printed.of_groups([*headings, ("Beats", "prose")], groups)
-    note = " ".join([_STATISTICS_NOTE, *powerless_tests(comparison.intervals, pairs)])
+    note = " ".join([_STATISTICS_NOTE, *cautions])
     return PaperTable(table, "The results of independent runs", note)
 
 
-def published_table(study: Study, instances: Sequence[tuple[str, str, list[Entry]]]) -> PaperTable:
-    """Each algorithm against each published result."""
-    instances = [one for one in instances if study.results.instances[one[1]]["published"]]
-    methods = [*dict.fromkeys(entry.name for *_, own in instances for entry in own)]
+def published_table(instances: Sequence[InstanceDesigns]) -> PaperTable:
+    """Return the table of each algorithm's best value against each published result."""
+    instances = [one for one in instances if one.published]
+    methods = [*dict.fromkeys(best.name for one in instances for best in one.by_method)]
     groups = []
-    for instance, key, own in instances:
-        objective, found = study.results.problems[key].objective, {one.name: one for one in own}
-        entries = [found.get(name, Entry(name, [], {}, math.nan, math.nan)) for name in methods]
-        values = _values([one.value for one in entries], objective)
+    for instance in instances:
+        problem, found = instance.problem, {one.name: one.value for one in instance.by_method}
+        values = _values([found.get(name, math.nan) for name in methods], problem.objective)
         lines: list[Line] = [["Best value", "", *map(_number, values)]]
-        for result in papers_results(study, key):
-            printed = str(result.get("printed", result["value"]))
-            if reason := result["excluded"]:
-                lines.append([f"{result['source']}: {reason}", printed, *[_NONE] * len(entries)])
-            else:
-                gains = (_mpi(one, result, objective) for one in entries)
-                lines.append([result["source"], printed, *gains])
-        groups.append((_title(study, instance, key), lines))
+        for result in instance.published:
+            source = f"{result.source}: {result.excluded}" if result.excluded else result.source
+            gains = (_mpi(result.improvements.get(name)) for name in methods)
+            lines.append([source, result.printed, *gains])
+        groups.append((_title(instance.label, problem.caveat), lines))
     headings: list[tuple[str, Style]] = [("Source", "name"), ("Published", "number")]
     table = Printed.of_groups([*headings, *((name, "number") for name in methods)], groups)
     caption = "Each algorithm's best value, and its MPI (%) against each published result"

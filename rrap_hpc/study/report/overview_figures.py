@@ -1,16 +1,22 @@
 """The figures that open a report on many instances."""
 
-import numpy as np
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import pandas as pd
 
 from rrap_hpc.render.drawing import Drawing, label, mark_decades, panels
 from rrap_hpc.study.report.figures import StudyFigures
 from rrap_hpc.study.report.journal import ranked_over
 
+if TYPE_CHECKING:
+    from rrap_hpc.study.overview import TargetsReached
 
-def targets(
-    figures: StudyFigures, counts: np.ndarray, shares: dict[str, np.ndarray], instances: int
-) -> Drawing:
+
+def targets_figure(figures: StudyFigures, targets: TargetsReached) -> Drawing:
+    """Draw each method's share of the targets reached, against the evaluations spent."""
+    counts, shares, instances = targets
     figure, (ax,) = panels(1, height=2.8)
     for method in figures.methods:
         ax.plot(counts, shares[method], **figures.style(method))

@@ -1,26 +1,27 @@
-"""The report's sections on runs."""
+"""Lay out the report's sections on runs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from rrap_hpc.messages import counted, warn
-from rrap_hpc.render.column_choice import informative
+from rrap_hpc.messages import counted
+from rrap_hpc.render.column_choice import informative, summary_columns
 from rrap_hpc.render.page import Page
-from rrap_hpc.study import overview
-from rrap_hpc.study.comparison import Comparison, compare
-from rrap_hpc.study.front import families, front
+from rrap_hpc.study.comparison import Comparison
 from rrap_hpc.study.report import journal
 from rrap_hpc.study.report.figures import MOST_INSTANCES, MOST_METHODS, StudyFigures
-from rrap_hpc.study.report.overview_figures import critical_difference, targets
-from rrap_hpc.study.report.tables import (
-    best_parts,
-    design_table,
-    published_table,
-    summary_table,
-)
+from rrap_hpc.study.report.overview_figures import critical_difference, targets_figure
 from rrap_hpc.study.study import Study
-from rrap_hpc.study.summary import summarise
 
-_MOST_DESIGN_TABLES = 100
+if TYPE_CHECKING:
+    from rrap_hpc.study.best_designs import BestDesigns
+    from rrap_hpc.study.curves import Curves
+    from rrap_hpc.study.front import TradeOff
+    from rrap_hpc.study.overview import Overview
+
+MOST_DESIGN_TABLES = 100
 _SUMMARY = (
     "Statistics are over the feasible runs. STD divides by n − 1, and CV is STD / mean. "
     "MPI is against the best published value; for an MTTF it is the relative gain. "
@@ -30,100 +31,91 @@ _SUMMARY = (
 )
 
 
-def _rankings(comparison: Comparison) -> dict[str, pd.DataFrame]:
-    """By what ends the names of their files."""
-    further = comparison.further_ranks
-    rankings = {f"_{k}": own for k, own in (further.groupby("ranking") if len(further) else ())}
-    return ({"": comparison.ranks} if len(comparison.ranks) else {}) | rankings
+def _file_name(stem: str, ranking: int) -> str:
+    return stem if ranking == 1 else f"{stem}_{ranking}"
 
 
-def _add_overview(page: Page, study: Study, comparison: Comparison, figures: StudyFigures) -> None:
-    counts, shares, instances = overview.targets_reached(study)
-    if set(figures.methods) <= set(shares):
-        page.figures([targets(figures, counts, shares, instances)])
-    rankings = _rankings(comparison)
-    methods = [name for ranks in rankings.values() for name in ranks["algorithm"]]
-    methods = [*dict.fromkeys([*methods, *comparison.intervals["algorithm"]])]
-    if len(methods) <= MOST_METHODS:
-        for suffix, ranks in rankings.items():
-            difference = overview.nemenyi_difference(len(ranks), ranks["problems"].iloc[0])
-            page.figures([critical_difference(f"critical_difference{suffix}", ranks, difference)])
-        table = overview.wins_ties_losses(study, comparison, methods)
-        page.table("wins", table, "Problems won / tied / lost")
-
-
-def _add_summary(page: Page, study: Study, table: pd.DataFrame, comparison: Comparison) -> None:
-    page.paper_table("statistics", journal.statistics_table(study, table, comparison))
-    summary = summary_table(study, table)
-    spread = ["best", "worst", "mean", "median", "std"]
-    parts = [[column for column in summary if column not in spread]]
-    page.table("summary", summary, "Against the optimum, and effort", parts)
-    page.text([_SUMMARY])
-
-
-def _add_results(page: Page, study: Study) -> None:
-    instances = [*journal.best_entries(study)]
-    page.section("Published results")
-    page.keep("published", published_table(study))
-    page.paper_table("published", journal.published_table(study, instances))
-    page.section("Best designs")
-    designs = design_table(study)
-    page.table("designs", designs, parts=[[column for column in designs if column != "design"]])
-    for number, (_, parts) in enumerate(best_parts(study)[:MOST_INSTANCES], 1):
-        page.keep(f"design_{number}", parts)
-    for number, (instance, key, entries) in enumerate(instances[:_MOST_DESIGN_TABLES], 1):
-        page.paper_table(f"designs_{number}", journal.design_table(study, instance, key, entries))
-    if len(instances) > _MOST_DESIGN_TABLES:
-        page.text([f"Designs are listed for the first {_MOST_DESIGN_TABLES} instances."], "warning")
-
-
-def _lead(study: Study) -> str:
+def add_lead(page: Page, study: Study) -> None:
     instances, methods = (study.settings[key].nunique() for key in ("instance", "method"))
-    return (
+    page.lead.append(
         f"{counted(len(study.all_runs), 'run')} of {counted(methods, 'algorithm setting')} on "
         f"{counted(instances, 'problem instance')}."
     )
 
 
-def add_study(page: Page, study: Study) -> None:
-    comparison, figures = compare(study), StudyFigures(study)
-    page.lead.append(_lead(study))
-    for warning in study.warnings:
-        warn(warning)
-    rankings = _rankings(comparison)
-    has_overview = rankings and study.settings["instance"].nunique() >= overview.FEWEST_INSTANCES
-    page.section("Overview" if has_overview else "Summary")
-    page.text(comparison.warnings, "warning")
-    if has_overview:
-        _add_overview(page, study, comparison, figures)
-        page.section("Summary")
-    _add_summary(page, study, summarise(study), comparison)
-    _add_results(page, study)
+def add_opening(
+    page: Page, figures: StudyFigures, overview: Overview | None, warnings: list[str]
+) -> None:
+    """Add the warnings and any overview, and leave the section "Summary" open."""
+    page.section("Overview" if overview else "Summary")
+    page.text(warnings, "warning")
+    if not overview:
+        return
+    if set(figures.methods) <= set(overview.targets.shares):
+        page.figures([targets_figure(figures, overview.targets)])
+    for number, (ranks, difference) in overview.rankings.items():
+        name = _file_name("critical_difference", number)
+        page.figures([critical_difference(name, ranks, difference)])
+    page.table("wins", overview.wins, "Problems won / tied / lost")
+    page.section("Summary")
+
+
+def add_summary(
+    page: Page, rows: pd.DataFrame, comparison: Comparison, cautions: list[str]
+) -> None:
+    """Add the tables of `labelled_summary`. `cautions` go under the table for a journal."""
+    page.paper_table("statistics", journal.statistics_table(rows, comparison, cautions))
+    labelled = rows.assign(problem=rows["instance"], algorithm=rows["method"])
+    summary = informative(labelled[["problem", "algorithm", *summary_columns(rows), "note"]])
+    spread = ["best", "worst", "mean", "median", "std"]
+    shown = [column for column in summary if column not in spread]
+    page.table("summary", summary, "Against the optimum, and effort", shown)
+    page.text([_SUMMARY])
+
+
+def add_best_designs(page: Page, best: BestDesigns) -> None:
+    page.section("Published results")
+    page.keep("published", informative(best.against_published))
+    page.paper_table("published", journal.published_table(best.instances))
+    page.section("Best designs")
+    runs = informative(best.best_runs)
+    page.table("designs", runs, columns=[column for column in runs if column != "design"])
+    for number, design in enumerate(runs.head(MOST_INSTANCES).get("design", ()), 1):
+        page.keep(f"design_{number}", pd.DataFrame(design))
+    for number, instance in enumerate(best.instances[:MOST_DESIGN_TABLES], 1):
+        page.paper_table(f"designs_{number}", journal.design_table(instance))
+    if len(best.instances) > MOST_DESIGN_TABLES:
+        page.text([f"Designs are listed for the first {MOST_DESIGN_TABLES} instances."], "warning")
+
+
+def add_curves(page: Page, figures: StudyFigures, curves: Curves) -> None:
     page.section("Convergence")
-    if figures.is_partial:
+    if curves.is_partial:
         page.text(
             [f"Figures show the first {MOST_INSTANCES} instances and {MOST_METHODS} algorithms."],
             "warning",
         )
-    page.figures(figures.convergence())
+    page.figures(figures.convergence(curves.instances))
     page.section("Fronts")
-    page.figures(figures.fronts())
+    page.figures(figures.fronts(curves.instances))
     page.section("Distributions")
-    page.figures(figures.distributions())
-    if families(study) and len(points := front(study)):
-        page.section("Trade-off")
-        page.figures(figures.sweeps(points))
-        page.table(
-            "hypervolume",
-            points[["problem", "algorithm", "hypervolume"]].drop_duplicates(),
-            "Hypervolume",
-        )
-        shown = points.drop(columns=["hypervolume", "run_id", "objective", "usage"])
-        page.table("front", informative(shown), "Non-dominated designs")
+    page.figures(figures.distributions(curves.instances))
+
+
+def add_trade_off(page: Page, figures: StudyFigures, trade_off: TradeOff) -> None:
+    page.section("Trade-off")
+    page.figures(figures.sweeps(trade_off))
+    volumes = trade_off.front[["problem", "algorithm", "hypervolume"]].drop_duplicates()
+    page.table("hypervolume", volumes, "Hypervolume")
+    shown = trade_off.front.drop(columns=["hypervolume", "run_id", "objective", "usage"])
+    page.table("front", informative(shown), "Non-dominated designs")
+
+
+def add_statistics(page: Page, comparison: Comparison, rankings: dict[int, pd.DataFrame]) -> None:
     page.section("Statistics")
     page.table("intervals", informative(comparison.intervals), "Medians and effort")
     page.table("pairs", comparison.pairs, "Pairwise tests")
-    for suffix, ranks in rankings.items():
-        page.keep(f"ranks{suffix}", ranks)
-        page.paper_table(f"ranks{suffix}", journal.ranks_table(ranks))
+    for number, ranks in rankings.items():
+        page.keep(_file_name("ranks", number), ranks)
+        page.paper_table(_file_name("ranks", number), journal.ranks_table(ranks))
     page.text(comparison.notes)

@@ -1,0 +1,35 @@
+"""The steps of a report on runs.
+
+Each finding is laid out as soon as it is worked out, so that its figures are saved on other cores
+during the next step.
+"""
+
+from rrap_hpc.messages import warn
+from rrap_hpc.render.page import Page
+from rrap_hpc.study.best_designs import best_designs
+from rrap_hpc.study.comparison import compare, powerless_tests, rankings
+from rrap_hpc.study.curves import curves
+from rrap_hpc.study.front import trade_off
+from rrap_hpc.study.overview import overview
+from rrap_hpc.study.report import sections
+from rrap_hpc.study.report.figures import MOST_INSTANCES, MOST_METHODS, MOST_SWEEPS, StudyFigures
+from rrap_hpc.study.study import Study
+from rrap_hpc.study.summary import labelled_summary
+
+
+def add_runs(page: Page, study: Study) -> None:
+    """Analyse a study that has the runs' designs and traces, and add the findings to a page."""
+    comparison = compare(study)
+    for warning in study.warnings:
+        warn(warning)
+    figures = StudyFigures(study.methods_with_runs()[:MOST_METHODS])
+    sections.add_lead(page, study)
+    at_a_glance = overview(study, comparison, MOST_METHODS)
+    sections.add_opening(page, figures, at_a_glance, comparison.warnings)
+    cautions = powerless_tests(comparison.intervals, comparison.pairs)
+    sections.add_summary(page, labelled_summary(study), comparison, cautions)
+    sections.add_best_designs(page, best_designs(study, sections.MOST_DESIGN_TABLES))
+    sections.add_curves(page, figures, curves(study, figures.methods, MOST_INSTANCES))
+    if found := trade_off(study, MOST_SWEEPS):
+        sections.add_trade_off(page, figures, found)
+    sections.add_statistics(page, comparison, rankings(comparison))
