@@ -47,9 +47,12 @@ def run(
         # two of these and their parents go on.
         rows = operators.random_rows(search, population, crossover_rate, together=2)
         parents = designs.take(rows)
-        one, other = (operators.random_masks(search, masks, len(rows) // 2) for masks in prefixes)
+        first, second = (
+            operators.random_masks(search, masks, len(rows) // 2) for masks in prefixes
+        )
         broods = [
-            operators.exchange(search, parents.genes, mask) for mask in (one, other, one | other)
+            operators.exchange(search, parents.genes, mask)
+            for mask in (first, second, first | second)
         ]
         family = parents.joined(score(np.concatenate(broods)))
         designs.put(rows, family, operators.best_two(family.fitness.reshape(4, len(rows))))
@@ -58,6 +61,6 @@ def run(
         firsts = operators.random_rows(search, population, mutation_rate, together=2)[::2]
         rows = firsts + (search.rng.random(len(firsts)) < 0.5)
         mutants = designs.genes.take(rows, 0)
-        one, other = (operators.random_masks(search, masks, len(rows)) for masks in singles)
-        operators.redraw(search, mutants, one | other, 1.0)
+        first, second = (operators.random_masks(search, masks, len(rows)) for masks in singles)
+        operators.redraw(search, mutants, first | second, 1.0)
         designs.put_if_better(rows, score(mutants))

@@ -30,16 +30,16 @@ class Moves(NamedTuple):
 def _first_moves(search: Search, columns: np.ndarray, most: int) -> Moves:
     """Return every way to build each subsystem, or `most` ways spread evenly over its genes."""
     blocks = []
-    for own in columns:
-        sizes = (search.upper - search.lower + 1)[own].astype(int)
+    for gene_columns in columns:
+        sizes = (search.upper - search.lower + 1)[gene_columns].astype(int)
         if (ways := math.prod(sizes.tolist())) > 2**50:
-            blocks.append(search.sample(most)[:, own])
+            blocks.append(search.sample(most)[:, gene_columns])
             continue
         count = min(ways, most)
         jitter = search.rng.random(count)
         picks = (np.arange(count) + (jitter if ways > most else 0.0)) * (ways / count)
         places = np.unravel_index(picks.astype(int), sizes[::-1])[::-1]
-        blocks.append(np.column_stack(places) + search.lower[own])
+        blocks.append(np.column_stack(places) + search.lower[gene_columns])
     moves = Moves(np.arange(len(columns)).repeat([*map(len, blocks)]), np.concatenate(blocks))
     return moves.take(search.rng.permutation(len(moves.owners)))
 
@@ -135,8 +135,10 @@ def _additive(search: Search, outcomes: np.ndarray) -> np.ndarray:
     """Return the loss and each use, (designs, 1 + resources), in terms that add up along a
     series."""
     terms = outcomes.copy()
-    own = terms[:, _unreliability_column(search)]
-    own[:] = 1 / np.maximum(-own, 1e-100) if search.objectives == ("mttf",) else _hazard(own)
+    column = terms[:, _unreliability_column(search)]
+    column[:] = (
+        1 / np.maximum(-column, 1e-100) if search.objectives == ("mttf",) else _hazard(column)
+    )
     return terms
 
 
@@ -160,7 +162,7 @@ def _with_moves(
     none."""
     rows = np.where(in_force < 0, np.arange(len(columns)) - len(columns), in_force)
     genes = np.concatenate([moves.genes, design[columns]]).T
-    return np.hstack([own.take(rows) for own in genes])
+    return np.hstack([values.take(rows) for values in genes])
 
 
 def _shaken(

@@ -76,8 +76,10 @@ def _front_rows(problem: CheckedProblem, time_limit: float) -> tuple[Solution, S
         columns = design_columns(problem, designs, front.losses, values, front.usage, note)
     if problem.spec.kind == "rate":
         notes = np.broadcast_to(columns["note"], len(designs)).tolist()
-        own = [default_bounds_note(problem, method.design(choice)) for choice in front.choices]
-        columns["note"] = objects([*map(joined, notes, own)])
+        bounds_notes = [
+            default_bounds_note(problem, method.design(choice)) for choice in front.choices
+        ]
+        columns["note"] = objects([*map(joined, notes, bounds_notes)])
     for name, axis in zip(names, axes, strict=True):
         columns.setdefault(name, front.usage[:, axis])
     is_close = front.losses - front.bounds <= PROOF_TOLERANCE * np.abs(front.losses)

@@ -30,8 +30,8 @@ def _chance_of_running_out(problem: CheckedProblem, subsystem: int) -> float:
     the cap allows, all of the worst kind."""
     time = np.array([problem.mission])
     options = options_of_one_type(problem, subsystem, problem.rules[subsystem].cap, is_best=False)
-    built = (assembly(problem, subsystem, option) for option in options)
-    return max(float(one.unhindered().curves(time)[0, 0]) for one in built)
+    assemblies = (assembly(problem, subsystem, option) for option in options)
+    return max(float(built.unhindered().curves(time)[0, 0]) for built in assemblies)
 
 
 def _may_gain_otherwise(problem: CheckedProblem, subsystem: int, beyond: np.ndarray) -> bool:

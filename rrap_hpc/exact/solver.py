@@ -110,9 +110,9 @@ def no_design(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
         extent = "the most that can be reached" if most.is_proven else "the most that was reached"
         lead += f": {extent} is {reachable:.12g}"
         bounds = default_bounds_note(problem, method.design(most.choice))
-    own = joined(cap_note(problem, problem.limits, problem.target_loss), bounds)
-    note = joined(lead, explain_target(problem, deadline), own)
-    return Solution("infeasible", None, math.nan, math.nan, note, reachable, own)
+    own_limits = joined(cap_note(problem, problem.limits, problem.target_loss), bounds)
+    note = joined(lead, explain_target(problem, deadline), own_limits)
+    return Solution("infeasible", None, math.nan, math.nan, note, reachable, own_limits)
 
 
 def _own_limits(problem: CheckedProblem, design: Design, loss: float) -> str:
@@ -144,11 +144,11 @@ def _solution(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
         note = "the solver's bound contradicts its own design and is withdrawn; please report this"
         warn(f"{problem.name}: {note}.")
         return Solution("best_found", design, outcome.loss, math.nan, note)
-    own = _own_limits(problem, design, outcome.loss)
+    own_limits = _own_limits(problem, design, outcome.loss)
     if outcome.is_proven:
-        return Solution("optimal", design, outcome.loss, bound, own, own_limits=own)
-    note = joined(_CUT_SHORT if deadline.has_passed else "", _unprovable(problem), own)
-    return Solution("best_found", design, outcome.loss, bound, note, own_limits=own)
+        return Solution("optimal", design, outcome.loss, bound, own_limits, own_limits=own_limits)
+    note = joined(_CUT_SHORT if deadline.has_passed else "", _unprovable(problem), own_limits)
+    return Solution("best_found", design, outcome.loss, bound, note, own_limits=own_limits)
 
 
 def solve_problem(problem: CheckedProblem, time_limit: float) -> Solution:

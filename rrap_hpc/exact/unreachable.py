@@ -66,7 +66,7 @@ def _reaching(problem: CheckedProblem, keeps_max: bool, deadline: Deadline) -> D
     def design(spares: int) -> Design:
         deadline.check()
         return [
-            best_option(i, _count(one, spares, keeps_max)) for i, one in enumerate(problem.rules)
+            best_option(i, _count(rule, spares, keeps_max)) for i, rule in enumerate(problem.rules)
         ]
 
     def is_enough(spares: int) -> bool:

@@ -215,7 +215,7 @@ def _enclosed(tree: Node, names: Mapping[str, Callable[[], Enclosure]]) -> Enclo
     if tree.kind == "name":
         value, slopes = names[tree.value]()
     else:
-        value, slopes = _OPERATIONS[tree.kind](*(_enclosed(one, names) for one in tree.operands))
+        value, slopes = _OPERATIONS[tree.kind](*(_enclosed(part, names) for part in tree.operands))
     return Enclosure(value.widened(), slopes)
 
 

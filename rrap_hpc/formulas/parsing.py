@@ -37,8 +37,8 @@ class Node(NamedTuple):
     @property
     def names(self) -> list[str]:
         """The names that the formula uses, each once."""
-        own = [self.value] if self.kind == "name" else []
-        return [*dict.fromkeys(own + [name for one in self.operands for name in one.names])]
+        here = [self.value] if self.kind == "name" else []
+        return [*dict.fromkeys(here + [name for part in self.operands for name in part.names])]
 
 
 def number(value: Any) -> Node:
@@ -145,16 +145,16 @@ def _size(tree: Node, most: int) -> int:
     Nested comparisons repeat their sides, so a short text can make a vast tree.
     """
     pending = [tree]
-    for size, one in enumerate(pending, 1):
+    for size, part in enumerate(pending, 1):
         if size > most:
             break
-        pending += one.operands
+        pending += part.operands
     return size
 
 
 def _depth(tree: Node) -> int:
     depth, level = 0, [tree]
-    while level := [operand for one in level for operand in one.operands]:
+    while level := [operand for part in level for operand in part.operands]:
         depth += 1
     return depth
 

@@ -50,18 +50,18 @@ def folded(tree: Node, known: Mapping[str, Any]) -> Node:
     """Return the tree with a number in place of every part that needs only the `known` names."""
     if tree.kind == "name" and tree.value in known:
         return number(np.asarray(known[tree.value], float))
-    operands = tuple(folded(one, known) for one in tree.operands)
-    if not operands or any(one.kind != "number" for one in operands):
+    operands = tuple(folded(part, known) for part in tree.operands)
+    if not operands or any(part.kind != "number" for part in operands):
         return tree._replace(operands=operands)
     with np.errstate(all="ignore"):
-        return number(_OPERATIONS[tree.kind](*(one.value for one in operands)))
+        return number(_OPERATIONS[tree.kind](*(part.value for part in operands)))
 
 
 def taken(tree: Node, rows: np.ndarray) -> Node:
     """Return the tree with each of its arrays reduced to the entries `rows`."""
     if tree.kind == "number":
         return number(tree.value[rows]) if np.ndim(tree.value) else tree
-    return tree._replace(operands=tuple(taken(one, rows) for one in tree.operands))
+    return tree._replace(operands=tuple(taken(part, rows) for part in tree.operands))
 
 
 def value_at(tree: Node, known: Mapping[str, Any]) -> np.ndarray:

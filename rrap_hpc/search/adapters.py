@@ -106,29 +106,32 @@ def _scalar(value: Any) -> Any:
     return int(number) if isinstance(number, float) and number.is_integer() else number
 
 
-def _helpers(kind: Any) -> list[Any]:
+def _helpers(cls: Any) -> list[Any]:
     """Return the classes to which a constructor hands its other keywords, as pymoo's DE does CR."""
-    names = re.findall(r"(\w+)\(\*\*kwargs\)", inspect.getsource(kind.__init__))
-    named = (getattr(inspect.getmodule(kind.__init__), name, None) for name in names)
-    return [one for one in named if isinstance(one, type)]
+    names = re.findall(r"(\w+)\(\*\*kwargs\)", inspect.getsource(cls.__init__))
+    named = (getattr(inspect.getmodule(cls.__init__), name, None) for name in names)
+    return [helper for helper in named if isinstance(helper, type)]
 
 
-def _arguments(kind: Any) -> list[inspect.Parameter]:
+def _arguments(cls: Any) -> list[inspect.Parameter]:
     """Return the parameters that a user may set: those of the class's constructor, of its ancestors
     and of its helpers. Each defaults to None, which means that it is not passed."""
     found: dict[str, Any] = {}
-    for ancestor in (*kind.__mro__[:-1], *_helpers(kind)):
-        for name, own in inspect.signature(ancestor.__init__).parameters.items():
-            if own.kind in (own.POSITIONAL_OR_KEYWORD, own.KEYWORD_ONLY) and name not in _OURS:
-                is_number = type(own.default) in (int, float)
-                number = int if type(own.default) is int and _COUNTS.search(name) else float
+    for ancestor in (*cls.__mro__[:-1], *_helpers(cls)):
+        for name, field in inspect.signature(ancestor.__init__).parameters.items():
+            if (
+                field.kind in (field.POSITIONAL_OR_KEYWORD, field.KEYWORD_ONLY)
+                and name not in _OURS
+            ):
+                is_number = type(field.default) in (int, float)
+                number = int if type(field.default) is int and _COUNTS.search(name) else float
                 found.setdefault(
                     name, number if is_number else Annotated[Any, BeforeValidator(_scalar)]
                 )
     keyword = inspect.Parameter.KEYWORD_ONLY
     return [
-        inspect.Parameter(name, keyword, default=None, annotation=own)
-        for name, own in found.items()
+        inspect.Parameter(name, keyword, default=None, annotation=annotation)
+        for name, annotation in found.items()
     ]
 
 
@@ -139,27 +142,27 @@ def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
 def check_arguments(text: str, /, **arguments: Any) -> None:
     """Raise a ValueError, before any run, if the class `LIBRARY:CLASS` refuses these arguments."""
     library, _, name = text.partition(":")
-    kind, given = _class_of(library, name), _given(arguments)
+    cls, given = _class_of(library, name), _given(arguments)
     if "ref_dirs" in given:
         raise ValueError("ref_dirs cannot be set, since they follow from the problem's objectives")
-    for key, own in inspect.signature(kind).parameters.items():
-        is_required = own.default is own.empty and own.kind is own.POSITIONAL_OR_KEYWORD
+    for key, field in inspect.signature(cls).parameters.items():
+        is_required = field.default is field.empty and field.kind is field.POSITIONAL_OR_KEYWORD
         if is_required and key not in (*given, "ref_dirs"):
             raise ValueError(f"algorithm.{key} is required")
     try:
         with redirect_stdout(None):  # What it has to say, it says again in each run.
-            _ = pymoo_algorithm(kind, given) if library == "pymoo" else kind(**given)
+            _ = pymoo_algorithm(cls, given) if library == "pymoo" else cls(**given)
     except Exception as error:  # The libraries check their arguments in their own ways.
         raise ValueError(f"{library} refuses these parameters: {error}") from None
 
 
 def adapted(library: str, name: str) -> tuple[Callable[..., None], bool]:
     """Return a plug-in's `run` for a library's class, and whether it is for several objectives."""
-    kind = _class_of(library, name)
+    cls = _class_of(library, name)
 
     def run(search: Search, **arguments: Any) -> None:
-        _RUNNERS[library](kind, search, _given(arguments))
+        _RUNNERS[library](cls, search, _given(arguments))
 
     first = inspect.Parameter("search", inspect.Parameter.POSITIONAL_ONLY)
-    run.__signature__ = inspect.Signature([first, *_arguments(kind)])  # type: ignore[attr-defined]
-    return run, ".moo." in kind.__module__
+    run.__signature__ = inspect.Signature([first, *_arguments(cls)])  # type: ignore[attr-defined]
+    return run, ".moo." in cls.__module__

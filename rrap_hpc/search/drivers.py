@@ -20,21 +20,21 @@ def _range(search: Search) -> tuple[np.ndarray, np.ndarray]:
     return search.lower - margin, search.upper + margin
 
 
-def pymoo_algorithm(kind: Any, arguments: dict[str, Any], objectives: int = 2) -> Any:
+def pymoo_algorithm(cls: Any, arguments: dict[str, Any], objectives: int = 2) -> Any:
     """Construct a pymoo algorithm, with reference directions for so many objectives if it takes
     them."""
     from pymoo.util.ref_dirs import get_reference_directions
 
-    own = {
+    keywords = {
         key: np.array(value, float) if key == "ref_points" else value
         for key, value in arguments.items()
     }
-    if "ref_dirs" in inspect.signature(kind).parameters:
+    if "ref_dirs" in inspect.signature(cls).parameters:
         partitions = {2: 99, 3: 12}.get(objectives, 4)
-        own["ref_dirs"] = get_reference_directions(
+        keywords["ref_dirs"] = get_reference_directions(
             "das-dennis", objectives, n_partitions=partitions
         )
-    return kind(**own)
+    return cls(**keywords)
 
 
 @contextmanager
@@ -73,7 +73,7 @@ def _termination(algorithm: Any, arguments: dict[str, Any], budget: int) -> tupl
     return "n_eval", budget + (generation if isinstance(generation, int) else 0)
 
 
-def run_pymoo(kind: Any, search: Search, arguments: dict[str, Any]) -> None:
+def run_pymoo(cls: Any, search: Search, arguments: dict[str, Any]) -> None:
     from pymoo.core.problem import Problem
     from pymoo.optimize import minimize
 
@@ -92,7 +92,7 @@ def run_pymoo(kind: Any, search: Search, arguments: dict[str, Any]) -> None:
         seed = int(search.rng.integers(1, 2**31))
         try:
             with _all_seeded(seed):
-                algorithm = pymoo_algorithm(kind, arguments, count)
+                algorithm = pymoo_algorithm(cls, arguments, count)
                 termination = _termination(algorithm, arguments, search.remaining)
                 minimize(problem, algorithm, termination, seed=seed)
             return
@@ -101,7 +101,7 @@ def run_pymoo(kind: Any, search: Search, arguments: dict[str, Any]) -> None:
                 raise
 
 
-def run_niapy(kind: Any, search: Search, arguments: dict[str, Any]) -> None:
+def run_niapy(cls: Any, search: Search, arguments: dict[str, Any]) -> None:
     from niapy.callbacks import Callback
     from niapy.problems import Problem
     from niapy.task import Task
@@ -128,7 +128,7 @@ def run_niapy(kind: Any, search: Search, arguments: dict[str, Any]) -> None:
             left = math.ceil((task.max_evals - task.evals) * task.iters / spent)
             task.max_iters = task.iters + left + 1
 
-    algorithm = kind(**arguments, seed=int(search.rng.integers(2**31)))
+    algorithm = cls(**arguments, seed=int(search.rng.integers(2**31)))
     algorithm.callbacks.append(Pace())
     problem = Allocation(len(search.lower), *_range(search))
     iterations = max(math.ceil(search.remaining / (algorithm.population_size or 1)), 2)

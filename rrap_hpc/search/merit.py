@@ -46,9 +46,9 @@ class Merit:
         genes, merit = self.slot[None, :-1], self.slot[-1:]
         self._evaluation, out = model.bound_calls(genes) if model.is_compiled else ([], _UNUSED)
         waiting = search._archive.waiting if search._archive else _UNUSED
-        books = search._counts, search._best, search._trace, waiting, model.objective_rows
+        records = search._counts, search._best, search._trace, waiting, model.objective_rows
         scorer, scored = _kernels()
-        self._call = scorer.bind(merit, genes, out, addresses_of(self._evaluation), *books)
+        self._call = scorer.bind(merit, genes, out, addresses_of(self._evaluation), *records)
         self.address, self.thread = self._call.address, threading.get_ident()
         self._scored = functools.partial(scored, self.slot, self.address)
 

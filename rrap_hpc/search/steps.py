@@ -190,10 +190,10 @@ def inherit(
     `bests` with chance `from_own`, or drawn anew with chance `from_chance`. Otherwise it stays.
     """
     chances, bounds = (from_leader, from_own, from_chance), search._model.bounds
-    own, bests = np.ascontiguousarray(positions, float), np.ascontiguousarray(bests, float)
-    swarm.inherit(own, bests, leader, *chances, bounds, search._stream)
-    if own is not positions:
-        positions[:] = own
+    x, bests = np.ascontiguousarray(positions, float), np.ascontiguousarray(bests, float)
+    swarm.inherit(x, bests, leader, *chances, bounds, search._stream)
+    if x is not positions:
+        positions[:] = x
 
 
 def current_to_best(

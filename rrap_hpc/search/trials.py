@@ -29,9 +29,11 @@ class Trials:
 
         The trials are first copied into `genes`, unless they are that very array.
         """
-        own = self.genes
-        if trials is not own:
-            if np.shape(trials) != own.shape:
-                raise ValueError(f"trials must have the shape {own.shape}, not {np.shape(trials)}.")
-            own[:] = trials
-        return self._score(own, False, self._bound)
+        genes = self.genes
+        if trials is not genes:
+            if np.shape(trials) != genes.shape:
+                raise ValueError(
+                    f"trials must have the shape {genes.shape}, not {np.shape(trials)}."
+                )
+            genes[:] = trials
+        return self._score(genes, False, self._bound)

@@ -128,8 +128,8 @@ class StateSearch:
         for level in reversed(range(len(self._groups))):
             if deadline and deadline.has_passed:
                 return False
-            own = slice(starts[level], starts[level + 1])
-            options = self._links, cells[own], self._fails[own], self._works[own]
+            rows = slice(starts[level], starts[level + 1])
+            options = self._links, cells[rows], self._fails[rows], self._works[rows]
 
             def work(a: int, b: int, first: int = firsts[level], options: tuple = options) -> None:
                 fill_bounds(self._table, first + a, first + b, *options)

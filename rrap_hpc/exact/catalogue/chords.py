@@ -36,7 +36,7 @@ def _slopes(hazards: np.ndarray, weights: np.ndarray, loss: float) -> np.ndarray
     weight helps to cap the milder one. A scenario with no cap gets the slope 0, which leaves it
     out.
     """
-    harsher = np.array([weights @ (hazards >= own[:, None]).all(axis=0) for own in hazards.T])
+    harsher = np.array([weights @ (hazards >= column[:, None]).all(axis=0) for column in hazards.T])
     with np.errstate(all="ignore"):
         most = loss * (1 + ON_THE_LIMIT) / harsher
         return np.where(most < 1, most / -np.log1p(-most), 0.0)
@@ -84,8 +84,8 @@ class _Search:
             rows, least = np.arange(*groups.starts[level : level + 2]), math.inf
             for row in rows[np.lexsort((linear[rows], cells[rows]))]:
                 if linear[row] < least:
-                    least, own = linear[row], table[level, cells[row] :]
-                    np.minimum(own, table[level + 1, : len(own)] + least, out=own)
+                    least, tail = linear[row], table[level, cells[row] :]
+                    np.minimum(tail, table[level + 1, : len(tail)] + least, out=tail)
         return table
 
     def _grown(
@@ -99,12 +99,12 @@ class _Search:
         cells = np.clip(room[..., self._resource] * self._scale + USE_IN_CELLS, 0, self._cells)
         bounds = table[level + 1, cells.astype(int)] + (self._hazards[rows] * slopes).sum(axis=1)
         bounds += (partial.hazards * slopes).sum(axis=1)[:, None]
-        parents, own = ((bounds < sought) & (room >= 0).all(axis=2)).nonzero()
+        parents, options = ((bounds < sought) & (room >= 0).all(axis=2)).nonzero()
         grown = _Partial(
-            np.column_stack([partial.rows[parents], rows[own]]),
-            partial.hazards[parents] + self._hazards[rows[own]],
-            room[parents, own],
-            bounds[parents, own],
+            np.column_stack([partial.rows[parents], rows[options]]),
+            partial.hazards[parents] + self._hazards[rows[options]],
+            room[parents, options],
+            bounds[parents, options],
         )
         return grown.some(np.argsort(grown.bounds, kind="stable"))
 
@@ -148,7 +148,7 @@ class _Search:
                 choice = groups.numbers[grown.rows[losses.argmin()]]
                 best = Outcome(choice, float(losses.min()), best.bound)
         sought = best.loss if best.choice is None else close_enough(best.loss)
-        return best._replace(bound=min([sought, *(one.bounds.min() for one in pile)]))
+        return best._replace(bound=min([sought, *(left.bounds.min() for left in pile)]))
 
 
 def solve_by_chords(

@@ -47,12 +47,12 @@ def series_front(series: Series, axes: list[int], deadline: Deadline) -> np.ndar
     rooms = np.column_stack([np.full(len(rooms), np.inf), rooms])
     points, steps = np.zeros((1, options.shape[1])), []
     for start, stop, room in zip(groups.starts, groups.starts[1:], rooms, strict=False):
-        own = start + undominated(options[start:stop])
-        kept, parents, chosen = points[:0], own[:0], own[:0]
-        at_once = max(1, _PAIRS_AT_ONCE // len(own))
+        useful = start + undominated(options[start:stop])
+        kept, parents, chosen = points[:0], useful[:0], useful[:0]
+        at_once = max(1, _PAIRS_AT_ONCE // len(useful))
         for first in range(0, len(points), at_once):
-            i, j = promising_sums(points[first : first + at_once], options[own], room).T
-            parents, chosen = np.append(parents, first + i), np.append(chosen, own[j])
+            i, j = promising_sums(points[first : first + at_once], options[useful], room).T
+            parents, chosen = np.append(parents, first + i), np.append(chosen, useful[j])
             kept = points.take(parents, axis=0) + options.take(chosen, axis=0)
             if stop < len(options) or len(kept) > sizes.FRONT_POINTS:  # Else the caller sifts them.
                 rows = front_rows(kept)
@@ -117,4 +117,4 @@ def front_by_regions(
         )
         regions, losses, choices = regions[~is_split], losses[~is_split], choices[~is_split]
         smaller = smaller[undominated(-smaller)]
-        fresh = smaller[[not (regions >= one).all(axis=1).any() for one in smaller]]
+        fresh = smaller[[not (regions >= region).all(axis=1).any() for region in smaller]]

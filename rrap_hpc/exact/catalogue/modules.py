@@ -83,9 +83,9 @@ class Series(NamedTuple):
 
 def _combinations(options: list[np.ndarray]) -> np.ndarray:
     """Return a row for each way to take one option from each list."""
-    ways = np.tile([own[0] for own in options], (math.prod(map(len, options)), 1))
+    ways = np.tile([numbers[0] for numbers in options], (math.prod(map(len, options)), 1))
     # NumPy allows 32 dimensions, so only the lists with a choice get one.
-    varying = [k for k, own in enumerate(options) if len(own) > 1 or k < 2]
+    varying = [k for k, numbers in enumerate(options) if len(numbers) > 1 or k < 2]
     grid = np.meshgrid(*(options[k] for k in varying))
     ways[:, varying] = np.stack(grid, axis=-1).reshape(-1, len(varying))
     return ways
@@ -105,18 +105,18 @@ def as_series(
     usage_of[pruned.numbers] = pruned.usage
     ways, hazards = [], []
     for block in blocks:
-        own = _combinations([options[i] for i in block])
-        ways.append(own)
+        builds = _combinations([options[i] for i in block])
+        ways.append(builds)
         if structure.is_series:
-            hazards.append(series_loss(fails[own[:, 0]], works[own[:, 0]]))
+            hazards.append(series_loss(fails[builds[:, 0]], works[builds[:, 0]]))
             continue
         chances = []
         for of_failure, curves in ((True, fails), (False, works)):
             others_perfect = dict.fromkeys(structure.order, 0.0 if of_failure else 1.0)
-            subsystems = others_perfect | dict(zip(block, curves[own.T], strict=True))
+            subsystems = others_perfect | dict(zip(block, curves[builds.T], strict=True))
             # A block that the structure never needs gives a plain number.
-            chances.append(structure.probability(subsystems, of_failure) + np.zeros(len(own)))
+            chances.append(structure.probability(subsystems, of_failure) + np.zeros(len(builds)))
         hazards.append(series_loss(*chances))
-    usage = np.concatenate([usage_of[own].sum(axis=1) for own in ways])
+    usage = np.concatenate([usage_of[builds].sum(axis=1) for builds in ways])
     merged = Groups.of(np.cumsum([0, *sizes]), usage, pruned.capacity)
     return Series(merged, np.concatenate(hazards), ways, np.argsort(structure.order))

@@ -63,13 +63,13 @@ class Tangents:
 
     def __init__(self, structure: Structure, groups: Groups, fails: np.ndarray) -> None:
         rows = groups.rows_where(np.ones(len(groups.usage), bool))
-        order = [own[np.argsort(fails[groups.numbers[own]], kind="stable")] for own in rows]
+        order = [group[np.argsort(fails[groups.numbers[group]], kind="stable")] for group in rows]
         self._groups = groups = groups.keeping(order)
         self._structure, self._fails = structure, fails
-        own = fails[groups.numbers]
+        by_row = fails[groups.numbers]
         log_fails, log_works = (
-            np.log(np.maximum(own, UNDERFLOW)),
-            np.log1p(-np.minimum(own, 1 - LEAST_COMPLEMENT)),
+            np.log(np.maximum(by_row, UNDERFLOW)),
+            np.log1p(-np.minimum(by_row, 1 - LEAST_COMPLEMENT)),
         )
         self._tables = Tables(
             groups.starts, log_fails, log_works, groups.usage / groups.capacity, structure.nodes
@@ -80,8 +80,8 @@ class Tangents:
         picks = np.zeros(cases.points.shape, np.int64)
 
         def work(start: int, stop: int) -> None:
-            own = slice(start, stop)
-            tighten(*cases.rows(own), picks[own], ceiling, steps, self._tables)
+            piece = slice(start, stop)
+            tighten(*cases.rows(piece), picks[piece], ceiling, steps, self._tables)
 
         share(work, len(picks), 4)
         return picks
@@ -99,10 +99,10 @@ class Tangents:
             # Only pairs that fit are tried, those with the best first-order gain first.
             fits = (extra[:, None] + extra <= spare).all(axis=2) & (owners[:, None] < owners)
             change = self._structure.importance(fails[rows])[owners] * (fails - fails[rows[owners]])
-            one, other = np.nonzero(fits)
-            tried = np.argsort(change[one] + change[other], kind="stable")[:500]
+            first, second = np.nonzero(fits)
+            tried = np.argsort(change[first] + change[second], kind="stable")[:500]
             trials = np.tile(rows, (len(tried) + 1, 1))
-            for options in (one[tried], other[tried]):
+            for options in (first[tried], second[tried]):
                 trials[np.arange(1, len(trials)), owners[options]] = options
             best = self._structure.probability(fails[trials.T], True).argmin()
             if not best:
@@ -113,10 +113,10 @@ class Tangents:
         """Split each case in two: one with a subsystem's less reliable options, and one with its
         more reliable ones. A case that needs no split is returned once, in the first set."""
         split, owners = cases.verdicts["split"][:, None], self._groups.owners
-        is_own = (owners == owners[split]) & (split > 0)
+        is_in_group = (owners == owners[split]) & (split > 0)
         is_worse = np.arange(len(owners)) >= split
-        worse = cases._replace(allowed=cases.allowed & ~(is_own & ~is_worse))
-        better = cases._replace(allowed=cases.allowed & ~(is_own & is_worse))
+        worse = cases._replace(allowed=cases.allowed & ~(is_in_group & ~is_worse))
+        better = cases._replace(allowed=cases.allowed & ~(is_in_group & is_worse))
         return worse, better.rows(split[:, 0] > 0)
 
     def solve(self, best: Outcome, deadline: Deadline, enough: float) -> Outcome:

@@ -63,11 +63,13 @@ class DesignSpace:
         for i, (part,) in enumerate(self.problem.parts):
             self.low[self.rates_of[i]], self.high[self.rates_of[i]] = quality_range(part)
             options, genes = zip(*model.arrangements(i), strict=True)
-            self.counts.append(np.array([own["n"] for own in genes]))
-            choices = {k: [one.choices.get(k, 0) for one in options] for k in self.problem.choices}
+            self.counts.append(np.array([by_role["n"] for by_role in genes]))
+            choices = {
+                k: [option.choices.get(k, 0) for option in options] for k in self.problem.choices
+            }
             self.formulas.append(rate_formulas(self.problem, part, self.counts[i], choices))
             columns = np.flatnonzero((model.owners == i) & ~self._is_rate)
-            table = [[own.get(role, 0) for role in model.roles[columns]] for own in genes]
+            table = [[by_role.get(role, 0) for role in model.roles[columns]] for by_role in genes]
             self._whole.append((columns, np.array(table, float)))
         self.cells = [cells_of(part) for (part,) in self.problem.parts]
         self.least = [self.least_in(i, cells) for i, cells in enumerate(self.cells)]
@@ -82,21 +84,23 @@ class DesignSpace:
         """Return the model's genes for designs that have a row each in `picks` and `quality`."""
         genes = np.empty((len(picks), len(self.model.roles)))
         genes[:, self._is_rate] = np.exp(self._sign * quality)
-        for (columns, table), own in zip(self._whole, picks.T, strict=True):
-            genes[:, columns] = table[own]
+        for (columns, table), picked in zip(self._whole, picks.T, strict=True):
+            genes[:, columns] = table[picked]
         return genes
 
     def outcomes(self, picks: np.ndarray, quality: np.ndarray) -> np.ndarray:
         """Return each design's loss and then its use of each resource, as (outcomes, designs)."""
         return np.delete(self.model.evaluate(self.genes(picks, quality)), VIOLATION, axis=0)
 
-    def unreliabilities(self, subsystem: int, own: np.ndarray, quality: np.ndarray) -> np.ndarray:
+    def unreliabilities(
+        self, subsystem: int, picked: np.ndarray, quality: np.ndarray
+    ) -> np.ndarray:
         """Return one subsystem's unreliability at some points, as (points, scenarios).
 
-        Each point has an arrangement in `own`, and a column in `quality` (its rates, points).
+        Each point has an arrangement in `picked`, and a column in `quality` (its rates, points).
         """
-        picks, every = np.zeros((len(own), self.size), int), np.tile(self.low, (len(own), 1))
-        picks[:, subsystem], every[:, self.rates_of[subsystem]] = own, quality.T
+        picks, every = np.zeros((len(picked), self.size), int), np.tile(self.low, (len(picked), 1))
+        picks[:, subsystem], every[:, self.rates_of[subsystem]] = picked, quality.T
         return self.model.unreliabilities(subsystem, self.genes(picks, every))
 
     def best_of(self, question: Question, picks: np.ndarray, quality: np.ndarray) -> Point | None:

@@ -59,12 +59,12 @@ def bound_by_cells(rates: Rates, ceiling: float, deadline: Deadline) -> float:
     for i in range(len(groups)):
         if deadline.left < -_GRACE_SECONDS:
             return float(model.evaluate(rates.genes(rates.most[None], top[None]))[LOSS, 0])
-        own = rates.owners == i
-        splits = max(1, round(cells ** (1 / own.sum())))
-        width = (top - rates.low)[own] / splits
-        steps = np.array([*itertools.product(range(splits), repeat=own.sum())])
+        is_owned = rates.owners == i
+        splits = max(1, round(cells ** (1 / is_owned.sum())))
+        width = (top - rates.low)[is_owned] / splits
+        steps = np.array([*itertools.product(range(splits), repeat=is_owned.sum())])
         counts = np.arange(rates.fewest[i], rates.most[i] + 1).repeat(len(steps))
-        corners = np.tile(rates.low[own] + width * steps, (len(counts) // len(steps), 1))
+        corners = np.tile(rates.low[is_owned] + width * steps, (len(counts) // len(steps), 1))
         usage.append(rates.least_usage[i, counts])
         usage[-1][:, model.cost] = _alone(rates, i, 0, counts, corners)[USAGE + model.cost]
         nodes = range(len(model.instants))

@@ -69,20 +69,22 @@ def _ranges(space: DesignSpace, boxes: _Boxes) -> _Ranges:
     model, (size, rates), time = space.model, boxes.low.shape, space.problem.mission
     least, centre = np.zeros((2, 1 + len(model.resources), size))
     ends = np.zeros((2, len(least), rates, size))
-    counts = np.column_stack([own[k] for own, k in zip(space.counts, boxes.picks.T, strict=True)])
+    counts = np.column_stack(
+        [table[k] for table, k in zip(space.counts, boxes.picks.T, strict=True)]
+    )
     gains = np.empty((size, rates, 2))
     curves = model.laws, model.instants, model.misses, model.nodes
     enclose_losses(boxes.low, boxes.high, counts, least[0], centre[0], gains, *curves)
     ends[:, 0] = -gains.T[::-1]
-    for own, picks, trees in zip(space.rates_of, boxes.picks.T, space.formulas, strict=True):
-        low, high = boxes.low.T[own], boxes.high.T[own]
+    for places, picks, trees in zip(space.rates_of, boxes.picks.T, space.formulas, strict=True):
+        low, high = boxes.low.T[places], boxes.high.T[places]
         middle = (low + high) / 2
         known = of_rates(np.exp(-middle[0]), np.exp(middle[-1]), time)
-        for row, tree in enumerate((taken(one, picks) for one in trees), 1):
+        for row, tree in enumerate((taken(formula, picks) for formula in trees), 1):
             value, slopes = enclose(tree, low, high, time)
             least[row] += as_use(np.nan_to_num(value.low))
             centre[row] += as_use(value_at(tree, known))
-            ends[:, row, own] = np.where(np.isnan(value.low), np.nan, slopes)
+            ends[:, row, places] = np.where(np.isnan(value.low), np.nan, slopes)
     with np.errstate(all="ignore"):
         slope, spread = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
         is_bounded = spread < _STEEP
@@ -106,18 +108,18 @@ def _lagrangian_bounds(
     ]
     multipliers = np.zeros((len(caps), half.shape[1]))
     for k in varying * min(len(varying), 3):
-        own, own_spread = ranges.slope[k] * half, ranges.spread[k] * half
+        cap_slope, cap_spread = ranges.slope[k] * half, ranges.spread[k] * half
         excess = ranges.centre[k] - caps[k] - SUM_ROUNDING * np.abs(ranges.centre[k])
         with np.errstate(all="ignore"):
-            corners = np.nan_to_num(-slope / own, posinf=0, neginf=0)
+            corners = np.nan_to_num(-slope / cap_slope, posinf=0, neginf=0)
             changes = np.vstack([np.maximum(corners, -multipliers[k]), -multipliers[k]])
-            gains = changes * (excess - own_spread.sum(axis=0))
-            gains -= np.abs(slope + changes[:, None] * own).sum(axis=1)
+            gains = changes * (excess - cap_spread.sum(axis=0))
+            gains -= np.abs(slope + changes[:, None] * cap_slope).sum(axis=1)
         change = np.take_along_axis(changes, np.nan_to_num(gains, nan=-np.inf).argmax(0)[None], 0)[
             0
         ]
         multipliers[k] += change
-        slope, level = slope + change * own, level + change * excess
+        slope, level = slope + change * cap_slope, level + change * excess
     spread = spread + (multipliers[:, None] * ranges.spread).sum(axis=0) * half
     bounds = level - (np.abs(slope) + spread).sum(axis=0)
     # Where no slope is known, or none counts yet, the widest range is halved.
@@ -133,19 +135,19 @@ def _first_boxes(space: DesignSpace, caps: np.ndarray) -> _Boxes | None:
 
     Each subsystem's rates are narrowed to those that the other subsystems leave room for.
     """
-    least = [own.min(axis=1) for own in space.least]
-    picks, spare = np.zeros((1, 0), int), caps[None, 1:] - sum(own.min(axis=0) for own in least)
-    for own in least:
-        extra = own - own.min(axis=0)
+    least = [usage.min(axis=1) for usage in space.least]
+    picks, spare = np.zeros((1, 0), int), caps[None, 1:] - sum(usage.min(axis=0) for usage in least)
+    for usage in least:
+        extra = usage - usage.min(axis=0)
         rows, chosen = (extra <= spare[:, None]).all(axis=2).nonzero()
         if len(rows) > _MOST_ARRANGEMENTS:
             return None
         picks, spare = np.column_stack([picks[rows], chosen]), spare[rows] - extra[chosen]
     low, high = np.empty((2, len(picks), len(space.low)))
-    for i, own in enumerate(picks.T):
+    for i, picked in enumerate(picks.T):
         fits = np.ones((len(picks), space.least[i].shape[1]), bool)
         for k in range(spare.shape[1]):
-            fits &= space.least[i][own, :, k] <= (spare[:, k] + least[i][own, k])[:, None]
+            fits &= space.least[i][picked, :, k] <= (spare[:, k] + least[i][picked, k])[:, None]
         for rate, bottom, top in zip(space.rates_of[i], *space.cells[i], strict=True):
             low[:, rate] = np.where(fits, bottom, np.inf).min(axis=1)
             high[:, rate] = np.where(fits, top, -np.inf).max(axis=1)
@@ -259,4 +261,4 @@ def prove_with_formulas(
         floor = boxes.bounds[is_open & ~can_split].min(initial=floor)
         if (is_open := is_open & can_split).any():
             pile.append(boxes.rows(is_open).halves(split[is_open]))
-    return proof.best, float(min([proof.sought, floor, *(one.bounds.min() for one in pile)]))
+    return proof.best, float(min([proof.sought, floor, *(left.bounds.min() for left in pile)]))

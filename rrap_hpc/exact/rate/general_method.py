@@ -28,7 +28,7 @@ class GeneralRateMethod(RateMethod):
         self._grid: RateGrid | None = None
 
     def groups(self, limits: np.ndarray) -> Groups:
-        least = [own.min(axis=1) for own in self._space.least]
+        least = [usage.min(axis=1) for usage in self._space.least]
         return Groups.of(
             np.cumsum([0, *map(len, least)]), np.concatenate(least), capacity_of(limits)
         )
@@ -38,7 +38,7 @@ class GeneralRateMethod(RateMethod):
         space = self._space
         self._grid = self._grid or RateGrid(space, deadline.share(0.5))
         if (start := self._grid.start(question, deadline.share(0.3))) is None:
-            cheapest = [own.min(axis=1).sum(axis=1).argmin() for own in space.least]
+            cheapest = [usage.min(axis=1).sum(axis=1).argmin() for usage in space.least]
             start = np.array(cheapest), space.low
         best = solve_locally(space, question, start[0], start[1], deadline)
         return best and climb(space, question, best, deadline)

@@ -53,8 +53,8 @@ def bound_by_grid(
     usage, fails = [], []
     for i, (least, (_, good)) in enumerate(zip(space.least, space.cells, strict=True)):
         usage.append(least.reshape(-1, least.shape[-1]))
-        own = np.arange(len(least)).repeat(good.shape[1])
-        fails.append(space.unreliabilities(i, own, np.tile(good, len(least))))
+        picked = np.arange(len(least)).repeat(good.shape[1])
+        fails.append(space.unreliabilities(i, picked, np.tile(good, len(least))))
     network = _network(space, usage, fails, caps * (1 + ON_THE_LIMIT))
     return min(network.solve(deadline, ceiling).bound, ceiling)
 
@@ -78,13 +78,13 @@ class RateGrid:
             steps = max(2, round(points ** (1 / len(rates))))
             axes = map(np.unique, np.linspace(space.low[rates], space.high[rates], steps).T)
             corners = np.array([*itertools.product(*axes)]).T
-            own = np.flatnonzero(is_tried).repeat(corners.shape[1])
+            picked = np.flatnonzero(is_tried).repeat(corners.shape[1])
             quality = np.tile(corners, is_tried.sum())
             known = of_rates(np.exp(-quality[0]), np.exp(quality[-1]), time)
-            uses = [value_at(taken(tree, own), known) + 0 * own for tree in space.formulas[i]]
-            self._points.append((own, quality))
+            uses = [value_at(taken(tree, picked), known) + 0 * picked for tree in space.formulas[i]]
+            self._points.append((picked, quality))
             self._usage.append(as_use(np.transpose(uses)))
-            self._fails.append(space.unreliabilities(i, own, quality))
+            self._fails.append(space.unreliabilities(i, picked, quality))
 
     def _design(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         space, starts = self._space, np.cumsum([0, *map(len, self._usage)])
@@ -114,7 +114,7 @@ class RateGrid:
             found = self._best(caps, deadline)
             return None if found is None else self._design(found)
         usage = np.concatenate(self._usage)[:, row - 1]
-        low = sum(own[:, row - 1].min() for own in self._usage)
+        low = sum(uses[:, row - 1].min() for uses in self._usage)
         for _ in range(_BISECTIONS):
             high = usage[found].sum()
             caps[row] = math.sqrt(low * high) if 0 < 4 * low < high else (low + high) / 2
@@ -175,10 +175,10 @@ class _LocalSolve:
             is_over = excess > _INSIDE / 2
             if not is_over.any():
                 return
-            own = slopes[self._capped[is_over]]
-            falls = -own.sum(axis=0)
-            own = own * np.where(falls > 0, quality < space.high, quality > space.low)
-            step = np.linalg.lstsq(own, -excess[is_over], rcond=None)[0]
+            jacobian = slopes[self._capped[is_over]]
+            falls = -jacobian.sum(axis=0)
+            jacobian = jacobian * np.where(falls > 0, quality < space.high, quality > space.low)
+            step = np.linalg.lstsq(jacobian, -excess[is_over], rcond=None)[0]
             quality = np.clip(quality + step, space.low, space.high)
         self._at(quality)
 
@@ -227,10 +227,10 @@ def _neighbours(space: DesignSpace, picks: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the picks near these: first with one subsystem's arrangement changed by at most one
     part, and then with a part moved from one subsystem to another."""
     by_step: dict[int, list[tuple[int, int]]] = {-1: [], 0: [], 1: []}
-    for i, (counts, own) in enumerate(zip(space.counts, picks, strict=True)):
+    for i, (counts, pick) in enumerate(zip(space.counts, picks, strict=True)):
         for step, moves in by_step.items():
             moves += [
-                (i, k) for k in np.flatnonzero(counts == counts[own] + step).tolist() if k != own
+                (i, k) for k in np.flatnonzero(counts == counts[pick] + step).tolist() if k != pick
             ]
     singles = ([move] for moves in by_step.values() for move in moves)
     for changes in itertools.chain(singles, itertools.product(by_step[1], by_step[-1])):
@@ -243,7 +243,7 @@ def _neighbours(space: DesignSpace, picks: np.ndarray) -> Iterator[np.ndarray]:
 def climb(space: DesignSpace, question: Question, best: Point, deadline: Deadline) -> Point:
     """Return the best design reached by solving nearby arrangements for their rates, and moving to
     each one that is better."""
-    least, seen = [own.min(axis=1) for own in space.least], {best.picks.tobytes()}
+    least, seen = [use.min(axis=1) for use in space.least], {best.picks.tobytes()}
     moves = _neighbours(space, best.picks)
     while (picks := next(moves, None)) is not None:
         if deadline.has_passed or best.value < question.enough:
@@ -252,7 +252,7 @@ def climb(space: DesignSpace, question: Question, best: Point, deadline: Deadlin
         caps[question.objective] = best.value
         is_new = picks.tobytes() not in seen
         seen.add(picks.tobytes())
-        if is_new and (sum(own[k] for own, k in zip(least, picks, strict=True)) <= caps[1:]).all():
+        if is_new and (sum(use[k] for use, k in zip(least, picks, strict=True)) <= caps[1:]).all():
             found = solve_locally(space, question, picks, best.quality, deadline)
             if found and found.value < close_enough(best.value):
                 best, moves = found, _neighbours(space, found.picks)

@@ -116,8 +116,10 @@ def _improved(rates: Rates, counts: np.ndarray, boxes: _Boxes, best: Tuned, look
         return best
     if not len(starts.low):
         return best
-    own, middle = counts[starts.origins], (starts.low + starts.high) / 2
-    tuned = rates.tune(own, best.loss[0], middle, steps=25)
-    tuned = tuned.joined(Tuned(own, middle, rates.loss(own, middle), tuned.multiplier)).best()
+    their_counts, middle = counts[starts.origins], (starts.low + starts.high) / 2
+    tuned = rates.tune(their_counts, best.loss[0], middle, steps=25)
+    tuned = tuned.joined(
+        Tuned(their_counts, middle, rates.loss(their_counts, middle), tuned.multiplier)
+    ).best()
     is_better = tuned.loss[0] < best.loss[0] - BOUND_ROUNDING * abs(best.loss[0])
     return rates.polish(tuned) if is_better else best

@@ -100,9 +100,9 @@ class Rates:
         self.low, self.high = np.sort(
             self.sign * np.log(model.bounds[[LOWER, UPPER]][:, self.columns]), axis=0
         )
-        own = laws[self.owners]
-        self.unit_prices = np.where(is_repair, own["repair_price"], own["failure_price"])
-        self.powers = np.abs(np.where(is_repair, own["repair_power"], own["failure_power"]))
+        law = laws[self.owners]
+        self.unit_prices = np.where(is_repair, law["repair_price"], law["failure_price"])
+        self.powers = np.abs(np.where(is_repair, law["repair_power"], law["failure_power"]))
         # A rate whose price does not change is simply taken at its best.
         self.low = np.where(self.unit_prices * self.powers > 0, self.low, self.high)
         self.budget = float(limits[model.cost] * (1 - SHORT_OF_THE_BUDGET))
@@ -115,8 +115,8 @@ class Rates:
     def count_groups(self) -> Groups:
         """Return a group for each subsystem, whose options are its counts at the cheapest rates."""
         usage = [
-            own[low : high + 1]
-            for own, low, high in zip(self.least_usage, self.fewest, self.most, strict=True)
+            by_count[low : high + 1]
+            for by_count, low, high in zip(self.least_usage, self.fewest, self.most, strict=True)
         ]
         return Groups.of(np.cumsum([0, *map(len, usage)]), np.concatenate(usage), self.capacity)
 
@@ -234,14 +234,14 @@ class Rates:
         pace = np.ones(size)
         rows = np.arange(size)
         for _ in range(steps):
-            now, own = quality[rows], counts[rows]
-            benefit = np.maximum(-self._gradient(own, now)[1], UNDERFLOW)
+            now, live_counts = quality[rows], counts[rows]
+            benefit = np.maximum(-self._gradient(live_counts, now)[1], UNDERFLOW)
             outlay = np.maximum(prices[rows] * self.powers * np.exp(self.powers * now), UNDERFLOW)
             stride, shifts = slopes[rows] * pace[rows, None], -log_multiplier[rows]
             trial = self._projected(
                 now + stride * (np.log(benefit) - np.log(outlay)), stride, prices[rows], shifts
             )
-            trial_loss = self.loss(own, trial)
+            trial_loss = self.loss(live_counts, trial)
             gain = np.nan_to_num(loss[rows], posinf=1e300) - trial_loss
             log_multiplier[rows] = -shifts
             better = gain >= 0
@@ -266,21 +266,21 @@ class Rates:
         counts = leaders.counts.repeat(_RESTARTS, axis=0)
         return leaders.joined(self.tune(counts, leaders.loss[0], starts, steps=25))
 
-    def polish(self, one: Tuned) -> Tuned:
+    def polish(self, design: Tuned) -> Tuned:
         """Return one design with its rates refined to the last digits by SLSQP.
 
         The steps of `tune` approach those digits only slowly where rates interact.
         """
-        scale = abs(one.loss[0])
-        counts = one.counts
-        prices = self.prices(one.counts)
+        scale = abs(design.loss[0])
+        counts = design.counts
+        prices = self.prices(design.counts)
         if (
             len(self.low) > _MOST_RATES_TO_POLISH
             or (self.low == self.high).all()
             or not 0 < scale < np.inf
             or self.deadline.has_passed
         ):
-            return one
+            return design
 
         def objective(quality: np.ndarray) -> tuple[float, np.ndarray]:
             loss, gradient = self._gradient(counts, quality[None])
@@ -301,11 +301,11 @@ class Rates:
         with blas_libraries().limit(limits=1):  # BLAS rounds differently on several threads.
             result = minimize(
                 objective,
-                one.quality[0],
+                design.quality[0],
                 jac=True,
                 bounds=bounds,
                 constraints=within,
                 method="SLSQP",
                 options=options,
             )
-        return one.joined(self.tune(counts, start=np.nan_to_num(result.x)[None], steps=3)).best()
+        return design.joined(self.tune(counts, start=np.nan_to_num(result.x)[None], steps=3)).best()

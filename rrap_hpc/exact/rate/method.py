@@ -56,8 +56,8 @@ class RateMethod(Method):
         if resource != self.model.cost:
             return choice
         limits, reaching = self.limits.copy(), {self.usage(choice)[resource]: choice}
-        counts, start = (own := Rates(self.model, limits, deadline)).of_genes(choice)
-        cheapest = own.usage(counts)[0, resource]
+        counts, start = (at_limits := Rates(self.model, limits, deadline)).of_genes(choice)
+        cheapest = at_limits.usage(counts)[0, resource]
         # Just inside the target itself, so that the answer does not print as short of it.
         aim = ceiling - ON_THE_LIMIT * abs(ceiling)
 

@@ -184,9 +184,9 @@ def solve_rate_series(rates: Rates, ceiling: float) -> tuple[Tuned, float]:
     for k in range(min(len(counts), len(tuned.counts))):
         if bounds[k] < needed and not is_over():
             is_best = (counts[k] == series.best.counts[0]).all()
-            own = series.best if is_best else tuned.rows(slice(k, k + 1))
-            margin = max((_hazard(own.loss[0]) - needed) / 2, SUM_ROUNDING * needed)
-            close = series.close_bound(counts[k], _own_multipliers(own)[0], margin)
+            design = series.best if is_best else tuned.rows(slice(k, k + 1))
+            margin = max((_hazard(design.loss[0]) - needed) / 2, SUM_ROUNDING * needed)
+            close = series.close_bound(counts[k], _own_multipliers(design)[0], margin)
             bounds[k] = max(bounds[k], close)
     bound = sought()
     if (is_open := bounds < needed).any():
