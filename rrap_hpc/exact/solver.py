@@ -66,7 +66,7 @@ def lowered(bound: Any, error: float) -> Any:
     return bound * (1 - np.copysign(max(error, BOUND_ROUNDING), bound))
 
 
-def _without_room(method: Method, deadline: Deadline) -> str:
+def _why_infeasible(method: Method, deadline: Deadline) -> str:
     """Return the note for a problem in which no design is within the limits."""
     problem, groups = method.problem, method.groups(method.limits)
     if problem.spec.target:
@@ -84,7 +84,7 @@ def _without_room(method: Method, deadline: Deadline) -> str:
     return joined(default_bounds_note(problem, cheapest), why)
 
 
-def _unprovable(problem: CheckedProblem) -> str:
+def _why_unproven(problem: CheckedProblem) -> str:
     """Return why a problem of this kind may be left without a proof, or an empty string."""
     if problem.spec.kind == "rate" and problem.users_strategies:
         return "with free rates, nothing is proven under a strategy of your own"
@@ -97,13 +97,13 @@ def no_design(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
     """Return the solution of a search that found no design, with a note that says why."""
     problem = method.problem
     if not outcome.is_proven:
-        note = joined("no feasible design was found within time_limit", _unprovable(problem))
+        note = joined("no feasible design was found within time_limit", _why_unproven(problem))
         return Solution("best_found", None, math.nan, outcome.bound, note)
     if not problem.spec.target:
-        return Solution("infeasible", None, math.nan, math.nan, _without_room(method, deadline))
+        return Solution("infeasible", None, math.nan, math.nan, _why_infeasible(method, deadline))
     most = method.best(method.limits, deadline.share(0.5))
     if most.choice is None and most.is_proven:
-        return Solution("infeasible", None, math.nan, math.nan, _without_room(method, deadline))
+        return Solution("infeasible", None, math.nan, math.nan, _why_infeasible(method, deadline))
     lead, reachable, bounds = "the target cannot be met", math.nan, ""
     if most.choice is not None:
         reachable = float(method.values(most.choice[None], np.array([most.loss]))[0]) + 0.0
@@ -147,7 +147,7 @@ def _solution(method: Method, outcome: Outcome, deadline: Deadline) -> Solution:
     own_limits = _own_limits(problem, design, outcome.loss)
     if outcome.is_proven:
         return Solution("optimal", design, outcome.loss, bound, own_limits, own_limits=own_limits)
-    note = joined(_CUT_SHORT if deadline.has_passed else "", _unprovable(problem), own_limits)
+    note = joined(_CUT_SHORT if deadline.has_passed else "", _why_unproven(problem), own_limits)
     return Solution("best_found", design, outcome.loss, bound, note, own_limits=own_limits)
 
 

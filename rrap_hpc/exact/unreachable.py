@@ -55,7 +55,7 @@ def _best_option(problem: CheckedProblem, subsystem: int, count: int) -> Option:
     )
 
 
-def _reaching(problem: CheckedProblem, keeps_max: bool, deadline: Deadline) -> Design | None:
+def _meeting_target(problem: CheckedProblem, keeps_max: bool, deadline: Deadline) -> Design | None:
     """Return a design that meets the target whatever it uses, or None if none was found.
 
     Every subsystem has its best parts, and the same number of spares as far as its rule allows: the
@@ -104,7 +104,7 @@ def _needs(problem: CheckedProblem, design: Design) -> list[str]:
     ]
 
 
-def _ceiling(problem: CheckedProblem) -> str:
+def _ceiling_note(problem: CheckedProblem) -> str:
     """Return the note for a target that no number of parts meets, with the likely causes."""
     rules = problem.rules
     causes = {
@@ -124,7 +124,7 @@ def _ceiling(problem: CheckedProblem) -> str:
 
 
 def _obstacle(problem: CheckedProblem, deadline: Deadline) -> str:
-    within_max = _reaching(problem, True, deadline)
+    within_max = _meeting_target(problem, True, deadline)
     # If the best parts fail within max, no limit can help; for an MTTF they may not be the best.
     names = [*problem.spec.limits] if within_max or not problem.measure.is_chance else []
     lifted = {
@@ -138,9 +138,9 @@ def _obstacle(problem: CheckedProblem, deadline: Deadline) -> str:
         if outcome.choice is not None
     ]:
         return "; or ".join(singly)
-    design = within_max or _reaching(problem, False, deadline)
+    design = within_max or _meeting_target(problem, False, deadline)
     if not design:
-        return _ceiling(problem)
+        return _ceiling_note(problem)
     design = _within_max_where_enough(problem, design, deadline)
     needs = _needs(problem, design)
     over = {

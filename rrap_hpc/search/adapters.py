@@ -19,7 +19,7 @@ from rrap_hpc.reading.numbers import typed_number
 from rrap_hpc.search.drivers import pymoo_algorithm, run_niapy, run_pymoo
 from rrap_hpc.search.search import Search
 
-_OURS = (
+_RESERVED = (
     "self",
     "seed",
     "name",
@@ -121,7 +121,7 @@ def _arguments(cls: Any) -> list[inspect.Parameter]:
         for name, field in inspect.signature(ancestor.__init__).parameters.items():
             if (
                 field.kind in (field.POSITIONAL_OR_KEYWORD, field.KEYWORD_ONLY)
-                and name not in _OURS
+                and name not in _RESERVED
             ):
                 is_number = type(field.default) in (int, float)
                 number = int if type(field.default) is int and _COUNTS.search(name) else float

@@ -10,7 +10,7 @@ from random_problems import brute_force, random_catalogue, round_rate_problem
 from rrap_hpc.evaluation.assessment import assess
 from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact.answers import answer, as_front
-from rrap_hpc.exact.catalogue.tangent_planes import Tangents
+from rrap_hpc.exact.catalogue.tangent_planes import TangentSearch
 from rrap_hpc.exact.methods import method_for
 from rrap_hpc.exact.outcome import Deadline, Outcome
 from rrap_hpc.exact.solver import solve_problem
@@ -22,7 +22,7 @@ def test_tangent_planes(seed):
     model = model_of(random_catalogue(seed))
     method, best = method_for(model), Outcome(None, math.inf, -math.inf)
     if groups := method.network(method.limits).pruned():
-        tangents = Tangents(model.problem.structure, groups, model.fails[:, 0])
+        tangents = TangentSearch(model.problem.structure, groups, model.fails[:, 0])
         best = tangents.solve(best, Deadline(60), -math.inf)
     assert best.loss == pytest.approx(brute_force(model), rel=1e-9)
 

@@ -104,7 +104,7 @@ def hasty_boxes(monkeypatch):
 
 def no_local_search(monkeypatch):
     monkeypatch.setattr(
-        "rrap_hpc.exact.rate.count_search.RateSearch.run", lambda self, _: self.leaders
+        "rrap_hpc.exact.rate.count_search.CountSearch.run", lambda self, _: self.leaders
     )
 
 
@@ -127,7 +127,7 @@ def test_no_point_of_a_box_is_below_its_bound(seed):
         np.random.default_rng(seed),
     )
     counts = np.clip(rng.integers(0, 4, (40, len(own.fewest))), own.fewest, own.most)
-    centres = own.tune(counts, steps=3).quality
+    centres = own.optimise(counts, steps=3).quality
     reach = np.geomspace(1e-4, 2, 40)[:, None] * rng.random(centres.shape)
     low, high = (np.clip(centres + sign * reach, own.low, own.high) for sign in (-1, 1))
     verdicts, model = np.zeros(40, interval_branching.VERDICT), own.model

@@ -14,7 +14,7 @@ from rrap_hpc.evaluation.models import model_of
 from rrap_hpc.exact.catalogue import knapsack
 from rrap_hpc.exact.catalogue.modules import series_blocks
 from rrap_hpc.exact.catalogue.network import Network
-from rrap_hpc.exact.catalogue.tangent_planes import Tangents
+from rrap_hpc.exact.catalogue.tangent_planes import TangentSearch
 from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.outcome import Deadline, Outcome
 from rrap_hpc.exact.solver import solve_problem
@@ -104,13 +104,13 @@ def test_a_search_cut_short_keeps_a_valid_bound(seed):
     if pruned is None:
         assert expected == math.inf
         return
-    search = network.states(pruned, 2000)
+    search = network.state_search(pruned, 2000)
     search.fill(None)
     outcomes = [
         search.search(pruned.capacity, nothing, effort, Deadline(60)) for effort in (1, 30, 300)
     ]
     for seconds in (0, 0.004, 60) if model.scenarios.is_unreliability else ():
-        tangents = Tangents(model.problem.structure, pruned, model.fails[:, 0])
+        tangents = TangentSearch(model.problem.structure, pruned, model.fails[:, 0])
         outcomes.append(tangents.solve(nothing, Deadline(seconds), -math.inf))
     assert outcomes[-1].is_proven or not model.scenarios.is_unreliability
     for outcome in outcomes:

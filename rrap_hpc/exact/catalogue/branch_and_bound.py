@@ -28,7 +28,7 @@ from rrap_kernels.runtime.simd import LANES
 from rrap_kernels.runtime.threads import share
 from rrap_kernels.solvers.branch_and_bound import NOTHING_FITS, ROOM_IN_CELLS, explore, fill_bounds
 
-_STEPS_BETWEEN_LOOKS = 2_000_000
+_STEPS_PER_CALL = 2_000_000
 _FINEST = 512
 _CELLS_PER_THREAD = 2_000_000
 
@@ -166,7 +166,7 @@ class StateSearch:
         stack = chance, room, open_bounds, path, best_path
         loss, level, spent = min(best.loss, NOTHING_FITS**0.5), 0, 0
         while level >= 0 and spent < effort and not (spent and deadline.has_passed):
-            steps = int(min(_STEPS_BETWEEN_LOOKS, effort))
+            steps = int(min(_STEPS_PER_CALL, effort))
             found, level = explore(*tables, self._fails, self._works, *stack, loss, level, steps)
             spent += steps
             if found < loss:

@@ -55,7 +55,7 @@ class _Partial(NamedTuple):
         return _Partial(*(array[which] for array in self))
 
 
-class _Search:
+class _ChordSearch:
     """A depth-first search over a series, bounded by a table against one resource.
 
     That resource is `resource` if one is given, and otherwise the scarcest.
@@ -73,7 +73,7 @@ class _Search:
         self._cells = min(_CELLS, _MOST_CELLS_IN_ALL // len(hazards))
         self._scale = self._cells / max(self._room[self._resource], UNDERFLOW**0.5)
 
-    def _to_come(self, linear: np.ndarray) -> np.ndarray:
+    def _least_to_come(self, linear: np.ndarray) -> np.ndarray:
         """Return the least sum of `linear` over each subsystem and those after it, as (subsystems +
         1, cells of room). Each use is rounded down to a cell."""
         groups, width = self._groups, self._cells + 1
@@ -88,7 +88,7 @@ class _Search:
                     np.minimum(tail, table[level + 1, : len(tail)] + least, out=tail)
         return table
 
-    def _grown(
+    def _extended(
         self, partial: _Partial, slopes: np.ndarray, table: np.ndarray, sought: float
     ) -> _Partial:
         """Extend partial designs by each option of the next subsystem. Return those that fit and
@@ -100,18 +100,18 @@ class _Search:
         bounds = table[level + 1, cells.astype(int)] + (self._hazards[rows] * slopes).sum(axis=1)
         bounds += (partial.hazards * slopes).sum(axis=1)[:, None]
         parents, options = ((bounds < sought) & (room >= 0).all(axis=2)).nonzero()
-        grown = _Partial(
+        extended = _Partial(
             np.column_stack([partial.rows[parents], rows[options]]),
             partial.hazards[parents] + self._hazards[rows[options]],
             room[parents, options],
             bounds[parents, options],
         )
-        return grown.some(np.argsort(grown.bounds, kind="stable"))
+        return extended.some(np.argsort(extended.bounds, kind="stable"))
 
     def tabulate(self, slopes: np.ndarray) -> None:
         """Fill the table of bounds for chords with these slopes."""
         self._slopes = slopes * self._weights * (1 - ON_THE_LIMIT)
-        self._table = self._to_come((self._hazards * self._slopes).sum(axis=1))
+        self._table = self._least_to_come((self._hazards * self._slopes).sum(axis=1))
 
     def least_room(self, ceiling: float) -> tuple[float, float]:
         """Return the least room in the resource that a design under the ceiling needs, and the
@@ -120,32 +120,32 @@ class _Search:
         return cell * (1 - USE_IN_CELLS) / self._scale, len(self._groups) / self._scale
 
     def run(
-        self, best: Outcome, suffices: bool, deadline: Deadline, spare: float = math.inf
+        self, best: Outcome, accepts_any: bool, deadline: Deadline, spare: float = math.inf
     ) -> Outcome:
         """Search for a design that beats `best`, and return the best outcome with its bound.
 
         A design may use at most `spare` more of the resource than the least possible. With
-        `suffices`, the search ends at the first better design.
+        `accepts_any`, the search ends at the first better design.
         """
         slopes, table, groups, room = self._slopes, self._table, self._groups, self._room.copy()
         room[self._resource] = min(room[self._resource], spare)
         nothing = np.zeros((1, 0), int), np.zeros((1, len(slopes)))
         pile = [_Partial(*nothing, room[None], table[0, -1:])]
         start, at_once = best.loss, 1
-        while pile and not deadline.has_passed and not (suffices and best.loss < start):
+        while pile and not deadline.has_passed and not (accepts_any and best.loss < start):
             partial = pile.pop()
             if len(partial.bounds) > at_once:
                 pile.append(partial.some(slice(at_once, None)))
             sought = best.loss if best.choice is None else close_enough(best.loss)
-            grown = self._grown(partial.some(slice(at_once)), slopes, table, sought)
-            if len(grown.bounds) and grown.rows.shape[1] < len(groups):
-                pile.append(grown)
+            extended = self._extended(partial.some(slice(at_once)), slopes, table, sought)
+            if len(extended.bounds) and extended.rows.shape[1] < len(groups):
+                pile.append(extended)
                 continue
             # The first dive is for a design to beat.
             at_once = max(1, _PAIRS_AT_ONCE // int(np.diff(groups.starts).max()))
-            losses = (-np.expm1(-grown.hazards) * self._weights).sum(axis=1)
+            losses = (-np.expm1(-extended.hazards) * self._weights).sum(axis=1)
             if losses.min(initial=math.inf) < best.loss:
-                choice = groups.numbers[grown.rows[losses.argmin()]]
+                choice = groups.numbers[extended.rows[losses.argmin()]]
                 best = Outcome(choice, float(losses.min()), best.bound)
         sought = best.loss if best.choice is None else close_enough(best.loss)
         return best._replace(bound=min([sought, *(left.bounds.min() for left in pile)]))
@@ -157,7 +157,7 @@ def solve_by_chords(
     works: np.ndarray,
     weights: np.ndarray,
     best: Outcome,
-    suffices: bool,
+    accepts_any: bool,
     deadline: Deadline,
 ) -> Outcome:
     """Find the design of a series with the least weighted unreliability.
@@ -172,7 +172,7 @@ def solve_by_chords(
         The scenarios' weights.
     best
         The design to beat. If it has no choice, its loss is the ceiling.
-    suffices
+    accepts_any
         Whether any better design will do.
     deadline
         When it passes, the best so far is returned with its bound.
@@ -182,14 +182,14 @@ def solve_by_chords(
     Outcome
     """
     hazards = series_loss(fails[groups.numbers], works[groups.numbers])
-    search, earlier = _Search(groups, hazards, weights), best.bound
-    if not suffices:  # Tangents bound nothing, but lead to a design that makes the chords short.
+    search, earlier = _ChordSearch(groups, hazards, weights), best.bound
+    if not accepts_any:  # Tangents bound nothing, but lead to a design that makes the chords short.
         search.tabulate(np.ones(len(weights)))
         best = search.run(best._replace(bound=-math.inf), True, deadline.share(0.2))
     if best.loss == math.inf:
         return best._replace(bound=earlier)
     search.tabulate(_slopes(hazards, weights, best.loss))
-    best = search.run(best, suffices, deadline)
+    best = search.run(best, accepts_any, deadline)
     return best._replace(bound=max(earlier, best.bound))
 
 
@@ -211,7 +211,10 @@ def least_use_by_chords(
     slopes = _slopes(hazards, weights, ceiling)
     if slopes.min() < _LEAST_SLOPE:
         return None
-    search, least = _Search(groups, hazards, weights, resource), groups.least[:, resource].sum()
+    search, least = (
+        _ChordSearch(groups, hazards, weights, resource),
+        groups.least[:, resource].sum(),
+    )
     search.tabulate(slopes)
     (spare, step), most = search.least_room(ceiling), groups.capacity[resource] - least
     usage = np.zeros(len(fails))

@@ -81,7 +81,7 @@ def front_by_regions(
     @functools.cache
     def tabulated(by_reliability: bool) -> StateSearch | None:
         network = method.network(method.limits, by_reliability)
-        search = network.states(network.pruned() or groups, _TABLE, is_reused=True)
+        search = network.state_search(network.pruned() or groups, _TABLE, is_reused=True)
         return search if search.fill(deadline) else None
 
     def best_within(capacity: np.ndarray, by_reliability: bool = False) -> Outcome:

@@ -24,7 +24,7 @@ from rrap_hpc.exact.catalogue.lagrangian import (
     NO_SOLUTION,
     Relaxation,
     lagrange_multipliers,
-    one_each,
+    one_per_group,
 )
 from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Outcome
@@ -77,7 +77,7 @@ class Knapsack:
         self._rounding = SUM_ROUNDING * cheapest.sum()
         self.floor = float(cheapest.sum() - self.multipliers @ groups.capacity - self._rounding)
 
-    def sweep(
+    def designs_under(
         self, ceiling: float, most_states: int = _MOST_STATES, margin: float = 0.0
     ) -> KeptDesigns:
         """Make one pass of dynamic programming over the groups, for the designs under the ceiling.
@@ -143,7 +143,7 @@ class Knapsack:
         widest = np.maximum.reduceat(self.loss, self.groups.starts[:-1]).sum()
         while True:
             ceiling = min(self.floor + allowance, best.loss)
-            choices, losses, is_complete = self.sweep(ceiling)
+            choices, losses, is_complete = self.designs_under(ceiling)
             if len(losses) and losses[0] < best.loss:
                 best = best._replace(choice=choices[0], loss=float(losses[0]))
             if best.loss == 0:  # No loss is negative.
@@ -168,7 +168,7 @@ class Knapsack:
         scale = _SCALE_FOR_HIGHS * min(best.loss, max(self.usual_loss, self.floor))
         objective = np.minimum(self._losses[groups.numbers], _MOST_SCALED_LOSS * scale) / scale
         constraints = [
-            optimize.LinearConstraint(one_each(groups), 1, 1),
+            optimize.LinearConstraint(one_per_group(groups), 1, 1),
             optimize.LinearConstraint(
                 (_SCALED_LIMIT * groups.usage / groups.capacity).T, ub=_SCALED_LIMIT
             ),

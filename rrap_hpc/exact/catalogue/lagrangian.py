@@ -55,7 +55,7 @@ class Relaxation(NamedTuple):
     rows: np.ndarray | None
 
 
-def one_each(groups: Groups) -> Any:
+def one_per_group(groups: Groups) -> Any:
     """Return the sparse matrix (groups, options) that counts the options taken from each group."""
     from scipy import sparse
 
@@ -72,7 +72,7 @@ def _cheapest(groups: Groups, penalised: np.ndarray) -> np.ndarray:
     return rows[rows.searchsorted(groups.starts[:-1])]
 
 
-def _fitting(
+def _least_fitting_multiple(
     groups: Groups, loss: np.ndarray, multipliers: np.ndarray
 ) -> tuple[float, np.ndarray | None]:
     """Return roughly the least multiple of the multipliers at which the cheapest options fit the
@@ -133,7 +133,7 @@ def _column_generation(
             np.minimum(loss[listed], _MOST_SCALED_LOSS * scale) / scale,
             (short.usage / groups.capacity).T,
             np.ones(len(multipliers)),
-            one_each(short),
+            one_per_group(short),
             np.ones(len(groups)),
             options={"presolve": False, "time_limit": max(deadline.left, 1.0)},
         )
@@ -151,7 +151,7 @@ def _with_best_rows(groups: Groups, loss: np.ndarray, found: Relaxation) -> Rela
     if not found.multipliers.any():
         return found
     least = _LEAST_MULTIPLIER * (found.multipliers @ groups.capacity) / groups.capacity
-    _, rows = _fitting(groups, loss, found.multipliers + least)
+    _, rows = _least_fitting_multiple(groups, loss, found.multipliers + least)
     if rows is not None and (found.rows is None or loss[rows].sum() < loss[found.rows].sum()):
         return found._replace(rows=rows)
     return found
@@ -174,7 +174,7 @@ def lagrange_multipliers(groups: Groups, loss: np.ndarray, deadline: Deadline) -
     Relaxation or None
         None if not even the linear relaxation is feasible.
     """
-    multiple, rows = _fitting(groups, loss, 1 / groups.capacity)
+    multiple, rows = _least_fitting_multiple(groups, loss, 1 / groups.capacity)
     is_small = np.log(np.diff(groups.starts)).sum() <= np.log(_FEW_DESIGNS)
     if rows is None:
         start = Relaxation(np.zeros(len(groups.capacity)), 1.0, None)

@@ -89,7 +89,7 @@ class CatalogueMethod(Method):
     def best(self, limits: np.ndarray, deadline: Deadline, ceiling: float = math.inf) -> Outcome:
         if series := self.series(limits):
             return under_ceiling(series.most_reliable(deadline), ceiling)
-        best = self.network(limits).solve(deadline, ceiling, suffices=ceiling < math.inf)
+        best = self.network(limits).solve(deadline, ceiling, accepts_any=ceiling < math.inf)
         if ceiling == math.inf and best.is_proven and self.has_low_reliability(best):
             finer = self.network(limits, by_reliability=True).solve(deadline)
             if finer.choice is not None and finer.is_proven:

@@ -13,7 +13,7 @@ import numpy as np
 from rrap_hpc.exact.catalogue.branch_and_bound import StateSearch
 from rrap_hpc.exact.catalogue.chords import least_use_by_chords, solve_by_chords
 from rrap_hpc.exact.catalogue.knapsack import Knapsack
-from rrap_hpc.exact.catalogue.tangent_planes import Tangents
+from rrap_hpc.exact.catalogue.tangent_planes import TangentSearch
 from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Outcome, series_loss
 from rrap_hpc.exact.tolerances import UNDERFLOW
@@ -60,7 +60,7 @@ class Network(NamedTuple):
         curves = self.fails, self.works, self.scenarios.weights
         return least_use_by_chords(groups, *curves, resource, ceiling, deadline.share(0.5))
 
-    def states(
+    def state_search(
         self, groups: Groups, table_size: float, is_reused: bool = False, ranks: slice = _ALL
     ) -> StateSearch:
         """Return a branch and bound search with a table of about `table_size` cells, not yet
@@ -69,7 +69,7 @@ class Network(NamedTuple):
         return StateSearch(self.structure, groups, curves, table_size, is_reused, ranks)
 
     def solve(
-        self, deadline: Deadline, ceiling: float = math.inf, suffices: bool = False
+        self, deadline: Deadline, ceiling: float = math.inf, accepts_any: bool = False
     ) -> Outcome:
         """Find the design with the least loss.
 
@@ -79,7 +79,7 @@ class Network(NamedTuple):
             When it passes, the best so far is returned with its bound.
         ceiling
             Only designs with a loss below it are sought.
-        suffices
+        accepts_any
             Whether any design below the ceiling will do.
 
         Returns
@@ -91,7 +91,7 @@ class Network(NamedTuple):
             return INFEASIBLE
 
         def is_over(best: Outcome) -> bool:
-            is_enough = suffices and best.choice is not None
+            is_enough = accepts_any and best.choice is not None
             return is_enough or best.is_proven or deadline.has_passed
 
         # A row for each scenario leaves a small table too coarse for two resources.
@@ -99,20 +99,20 @@ class Network(NamedTuple):
         singly = [slice(0, 1), slice(1, 2)] if is_coarse else []
         best = Outcome(None, ceiling, -math.inf)
         for ranks in [*singly, _ALL]:
-            search = self.states(groups, _SMALL_TABLE, ranks=ranks)
+            search = self.state_search(groups, _SMALL_TABLE, ranks=ranks)
             search.fill(None)
             best = search.search(groups.capacity, best, _BRIEF_EFFORT, deadline)
             if is_over(best):
                 break
         if not is_over(best) and self._has_chords:
             curves = self.fails, self.works, self.scenarios.weights
-            best = solve_by_chords(groups, *curves, best, suffices, deadline.share(0.6))
+            best = solve_by_chords(groups, *curves, best, accepts_any, deadline.share(0.6))
         if not is_over(best) and len(groups) > _FEW_SUBSYSTEMS:
             best = self._improve(groups, best, deadline)
         if not is_over(best) and self.scenarios.is_unreliability:
-            tangents = Tangents(self.structure, groups, self.fails[:, 0])
-            best = tangents.solve(best, deadline.share(0.85), ceiling if suffices else -math.inf)
-        if not is_over(best) and (search := self.states(groups, _LARGE_TABLE)).fill(deadline):
+            tangents = TangentSearch(self.structure, groups, self.fails[:, 0])
+            best = tangents.solve(best, deadline.share(0.85), ceiling if accepts_any else -math.inf)
+        if not is_over(best) and (search := self.state_search(groups, _LARGE_TABLE)).fill(deadline):
             best = search.search(groups.capacity, best, math.inf, deadline)
         return best
 

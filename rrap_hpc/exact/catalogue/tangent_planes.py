@@ -55,7 +55,7 @@ class _Cases(NamedTuple):
         return _Cases(*map(np.concatenate, zip(self, *others, strict=True)))
 
 
-class Tangents:
+class TangentSearch:
     """A branch and bound search for the least unreliability, bounded by tangent planes.
 
     `fails` is each option's unreliability, indexed by the option's original number.

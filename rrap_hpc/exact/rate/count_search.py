@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rrap_hpc.exact.rate.local_solver import Rates, Tuned
+from rrap_hpc.exact.rate.local_solver import RateDesigns, Rates
 from rrap_hpc.exact.tolerances import ON_THE_LIMIT, PROOF_TOLERANCE
 from rrap_kernels.evaluation.ledger import LOSS
 
@@ -33,7 +33,7 @@ def _route_starts(rates: Rates) -> np.ndarray:
     return np.where(routes, rates.high, 2 * rates.low - rates.high)
 
 
-class RateSearch:
+class CountSearch:
     """A search over count vectors, which solves each one locally for its rates.
 
     `leaders` are the best few designs so far, with different counts.
@@ -41,14 +41,14 @@ class RateSearch:
 
     def __init__(self, rates: Rates) -> None:
         self.rates, self.capacity = rates, rates.capacity
-        self.leaders = rates.tune(rates.fewest[None])
+        self.leaders = rates.optimise(rates.fewest[None])
 
     def consider(self, counts: np.ndarray, start: np.ndarray | None = None) -> None:
         """Solve for the rates of these count vectors, and keep the best designs as the leaders."""
         if len(counts):
             starts = None if start is None else np.tile(start, (len(counts), 1))
-            tuned = self.rates.tune(counts, self.leaders.loss[0], starts, steps=25)
-            leaders = self.leaders.joined(tuned).best(3 * _FINALISTS)
+            optimised = self.rates.optimise(counts, self.leaders.loss[0], starts, steps=25)
+            leaders = self.leaders.joined(optimised).best(3 * _FINALISTS)
             _, distinct = np.unique(leaders.counts, axis=0, return_index=True)
             self.leaders = leaders.rows(distinct).best(_FINALISTS)
 
@@ -130,7 +130,7 @@ class RateSearch:
             best = best.joined(rates.polish(finalists.rows(slice(k, k + 1)))).best()
         self.leaders = best.joined(finalists.rows(finalists.loss > best.loss[0])).best(_FINALISTS)
 
-    def run(self, enough: float) -> Tuned:
+    def run(self, enough: float) -> RateDesigns:
         """Return the best design found. The search ends early at one with a loss below `enough`."""
         rates = self.rates
         if np.log(rates.most - rates.fewest + 1).sum() > math.log(10 * _BATCH):

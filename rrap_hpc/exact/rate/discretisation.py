@@ -23,7 +23,7 @@ _MOST_VALUES = 4_000_000
 _GRACE_SECONDS = 0.5
 
 
-def _alone(
+def _evaluate_alone(
     rates: Rates, subsystem: int, node: int, counts: np.ndarray, quality: np.ndarray
 ) -> np.ndarray:
     """Evaluate one subsystem by itself in the scenario `node`, for rows of counts and qualities."""
@@ -66,10 +66,10 @@ def bound_by_cells(rates: Rates, ceiling: float, deadline: Deadline) -> float:
         counts = np.arange(rates.fewest[i], rates.most[i] + 1).repeat(len(steps))
         corners = np.tile(rates.low[is_owned] + width * steps, (len(counts) // len(steps), 1))
         usage.append(rates.least_usage[i, counts])
-        usage[-1][:, model.cost] = _alone(rates, i, 0, counts, corners)[USAGE + model.cost]
+        usage[-1][:, model.cost] = _evaluate_alone(rates, i, 0, counts, corners)[USAGE + model.cost]
         nodes = range(len(model.instants))
         fails.append(
-            np.array([_alone(rates, i, k, counts, corners + width)[LOSS] for k in nodes]).T
+            np.array([_evaluate_alone(rates, i, k, counts, corners + width)[LOSS] for k in nodes]).T
         )
     starts = np.cumsum([0, *map(len, usage)])
     relaxed = Groups.of(starts, np.concatenate(usage), rates.capacity * (1 + ON_THE_LIMIT))

@@ -27,7 +27,7 @@ from rrap_kernels.solvers.interval_branching import enclose_losses
 
 _MOST_ARRANGEMENTS = 200_000
 _VALUES_PER_ROUND = 40_000
-_ROUNDS_BETWEEN_LOOKS = 24
+_ROUNDS_BETWEEN_SOLVES = 24
 
 # Stands for a slope that has no bound, and unlike infinity can be multiplied by 0.
 _STEEP = 1e150
@@ -191,7 +191,7 @@ class _Proof:
         self._rounds += 1
         if centres.min() < (close_enough(self.best.value) if self.best else np.inf):
             k = centres.argmin()
-        elif self._rounds % _ROUNDS_BETWEEN_LOOKS == 0 and boxes.bounds.min() < self.sought:
+        elif self._rounds % _ROUNDS_BETWEEN_SOLVES == 0 and boxes.bounds.min() < self.sought:
             k = boxes.bounds.argmin()
         else:
             return
@@ -200,7 +200,7 @@ class _Proof:
             self.best, solve_locally(space, question, boxes.picks[k], middle, deadline)
         )
 
-    def judge(self, boxes: _Boxes, deadline: Deadline) -> np.ndarray:
+    def tighten(self, boxes: _Boxes, deadline: Deadline) -> np.ndarray:
         """Raise the boxes' bounds in place, and return the rate along which to halve each box."""
         ranges, row = _ranges(self._space, boxes), self._question.objective
         half = (boxes.high - boxes.low).T / 2
@@ -252,7 +252,7 @@ def prove_with_formulas(
         if len(boxes.picks) > at_once:
             pile.append(boxes.rows(slice(at_once, None)))
             boxes = boxes.rows(slice(at_once))
-        split = proof.judge(boxes, deadline)
+        split = proof.tighten(boxes, deadline)
         is_open = boxes.bounds < proof.sought
         widths = boxes.high - boxes.low
         is_on_a_jump = widths[np.arange(len(split)), split] <= _NARROWEST

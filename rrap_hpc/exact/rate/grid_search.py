@@ -100,7 +100,7 @@ class RateGrid:
         self, caps: np.ndarray, deadline: Deadline, ceiling: float = math.inf
     ) -> np.ndarray | None:
         network = _network(self._space, self._usage, self._fails, caps)
-        return network.solve(deadline, ceiling, suffices=ceiling < math.inf).choice
+        return network.solve(deadline, ceiling, accepts_any=ceiling < math.inf).choice
 
     def start(self, question: Question, deadline: Deadline) -> tuple[np.ndarray, np.ndarray] | None:
         """Return the picks and qualities of the best design on the grid, or None if none was found.

@@ -19,13 +19,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rrap_hpc.exact.outcome import Deadline, close_enough
-from rrap_hpc.exact.rate.local_solver import Rates, Tuned
+from rrap_hpc.exact.rate.local_solver import RateDesigns, Rates
 from rrap_hpc.exact.tolerances import BOUND_ROUNDING
 from rrap_kernels.runtime.threads import share
 from rrap_kernels.solvers.interval_branching import VERDICT, bound_boxes
 
 _WORK_PER_ROUND = 3_000_000
-_ROUNDS_BETWEEN_LOOKS = 12
+_ROUNDS_BETWEEN_SOLVES = 12
 _WORTH_A_SOLVE = 1e-11  # A centre that beats the best design by this share.
 
 
@@ -47,8 +47,13 @@ class _Boxes(NamedTuple):
 
 
 def prove(
-    rates: Rates, counts: np.ndarray, best: Tuned, ceiling: float, deadline: Deadline, effort: float
-) -> tuple[Tuned, float]:
+    rates: Rates,
+    counts: np.ndarray,
+    best: RateDesigns,
+    ceiling: float,
+    deadline: Deadline,
+    effort: float,
+) -> tuple[RateDesigns, float]:
     """Halve boxes of quality until none can hold a better design.
 
     Parameters
@@ -66,7 +71,7 @@ def prove(
 
     Returns
     -------
-    Tuned, float
+    RateDesigns, float
         The best design, and a loss that none with these counts is below.
     """
     model = rates.model
@@ -93,7 +98,7 @@ def prove(
         share(bound, len(earlier), max(1, at_once // 32))
         rounds, effort = rounds + 1, effort - len(earlier)
         np.fmax(boxes.verdicts["bound"], earlier, out=boxes.verdicts["bound"])
-        best = _improved(rates, counts, boxes, best, rounds % _ROUNDS_BETWEEN_LOOKS == 0)
+        best = _improved(rates, counts, boxes, best, rounds % _ROUNDS_BETWEEN_SOLVES == 0)
         sought = ceiling if ceiling < np.inf else close_enough(best.loss[0])
         if (is_open := boxes.verdicts["bound"] < sought).any():
             pile.append(boxes.rows(np.flatnonzero(is_open)).halves())
@@ -101,25 +106,27 @@ def prove(
     return best, float(min([sought, *(boxes.verdicts["bound"].min() for boxes in pile)]))
 
 
-def _improved(rates: Rates, counts: np.ndarray, boxes: _Boxes, best: Tuned, looks: bool) -> Tuned:
+def _improved(
+    rates: Rates, counts: np.ndarray, boxes: _Boxes, best: RateDesigns, tries_lowest: bool
+) -> RateDesigns:
     """Return the better of `best` and the result of local solves from the centres of some boxes.
 
-    A solve starts from the best centre, if that beats `best`. Otherwise, if `looks` is set, solves
+    A solve starts from the best centre, if that beats `best`. Otherwise, if `tries_lowest` is set, solves
     start from the boxes with the lowest bounds.
     """
     centres, bounds = boxes.verdicts["centre_loss"], boxes.verdicts["bound"]
     if centres.min() < best.loss[0] - _WORTH_A_SOLVE * abs(best.loss[0]):
         starts = boxes.rows(np.array([centres.argmin()]))
-    elif looks and bounds.min() < best.loss[0]:
+    elif tries_lowest and bounds.min() < best.loss[0]:
         starts = boxes.rows(np.argsort(bounds, kind="stable")[: min(4, np.isfinite(bounds).sum())])
     else:
         return best
     if not len(starts.low):
         return best
     their_counts, middle = counts[starts.origins], (starts.low + starts.high) / 2
-    tuned = rates.tune(their_counts, best.loss[0], middle, steps=25)
-    tuned = tuned.joined(
-        Tuned(their_counts, middle, rates.loss(their_counts, middle), tuned.multiplier)
+    optimised = rates.optimise(their_counts, best.loss[0], middle, steps=25)
+    optimised = optimised.joined(
+        RateDesigns(their_counts, middle, rates.loss(their_counts, middle), optimised.multiplier)
     ).best()
-    is_better = tuned.loss[0] < best.loss[0] - BOUND_ROUNDING * abs(best.loss[0])
-    return rates.polish(tuned) if is_better else best
+    is_better = optimised.loss[0] < best.loss[0] - BOUND_ROUNDING * abs(best.loss[0])
+    return rates.polish(optimised) if is_better else best

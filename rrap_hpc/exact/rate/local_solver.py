@@ -35,7 +35,7 @@ from rrap_kernels.solvers.budget_projection import project_onto_budget
 _STEP = 3e-7
 
 # Room for a rate whose bounds are equal, which SLSQP needs and the next step takes back.
-_HAIR = 1e-12
+_BOUND_MARGIN = 1e-12
 
 _SLOWEST_PACE = 1e-3
 _RESTARTS = 12
@@ -49,7 +49,7 @@ def blas_libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-class Tuned(NamedTuple):
+class RateDesigns(NamedTuple):
     """Designs whose rates were solved for, with a row per design in each array.
 
     `multiplier` is the Lagrange multiplier of the cost limit: the loss that a further unit of cost
@@ -61,17 +61,17 @@ class Tuned(NamedTuple):
     loss: np.ndarray
     multiplier: np.ndarray
 
-    def rows(self, which: np.ndarray | slice) -> "Tuned":
-        return Tuned(*(array[which] for array in self))
+    def rows(self, which: np.ndarray | slice) -> "RateDesigns":
+        return RateDesigns(*(array[which] for array in self))
 
-    def best(self, count: int | None = 1) -> "Tuned":
+    def best(self, count: int | None = 1) -> "RateDesigns":
         return self.rows(np.argsort(self.loss, kind="stable")[:count])
 
-    def joined(self, other: "Tuned") -> "Tuned":
-        return Tuned(*map(np.concatenate, zip(self, other, strict=True)))
+    def joined(self, other: "RateDesigns") -> "RateDesigns":
+        return RateDesigns(*map(np.concatenate, zip(self, other, strict=True)))
 
 
-def _foreseen(loss: np.ndarray, gain: np.ndarray) -> np.ndarray:
+def _extrapolated(loss: np.ndarray, gain: np.ndarray) -> np.ndarray:
     """Return the loss to expect after 20 more steps that each gain as much as the last.
 
     An MTTF has no ceiling, so its gains compound.
@@ -140,7 +140,7 @@ class Rates:
         genes[:, self.columns] = np.exp(self.sign * quality)
         return genes
 
-    def of_genes(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def split_genes(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the counts and the qualities of one design's genes, as one row each."""
         counts = genes[None, self.model.roles == "n"].astype(int)
         return counts, self.sign * np.log(genes[None, self.columns])
@@ -185,13 +185,13 @@ class Rates:
         )
         return quality
 
-    def tune(
+    def optimise(
         self,
         counts: np.ndarray,
         rival: float = np.inf,
         start: np.ndarray | None = None,
         steps: int = 60,
-    ) -> Tuned:
+    ) -> RateDesigns:
         """Find locally optimal rates for each of some count vectors.
 
         Parameters
@@ -207,22 +207,26 @@ class Rates:
 
         Returns
         -------
-        Tuned
+        RateDesigns
             A row per candidate. The last candidates are missing if the time ran out.
         """
         per_gradient = (len(self.low) + 1) * len(self.model.roles) * len(self.model.instants)
         batch = max(1, _MOST_GENES_AT_ONCE // per_gradient)
         start = np.tile(self.low, (len(counts), 1)) if start is None else start
-        tuned = self._tune(counts[:batch], start[:batch].copy(), rival, steps)
+        optimised = self._optimise(counts[:batch], start[:batch].copy(), rival, steps)
         for first in range(batch, len(counts), batch):
             if self.deadline.has_passed:
                 break
             rows = slice(first, first + batch)
-            rival = min(rival, tuned.loss.min())
-            tuned = tuned.joined(self._tune(counts[rows], start[rows].copy(), rival, steps))
-        return tuned
+            rival = min(rival, optimised.loss.min())
+            optimised = optimised.joined(
+                self._optimise(counts[rows], start[rows].copy(), rival, steps)
+            )
+        return optimised
 
-    def _tune(self, counts: np.ndarray, quality: np.ndarray, rival: float, steps: int) -> Tuned:
+    def _optimise(
+        self, counts: np.ndarray, quality: np.ndarray, rival: float, steps: int
+    ) -> RateDesigns:
         prices, size = self.prices(counts), len(counts)
         # A subsystem's unreliability goes roughly as each of its rates to the power of the number
         # of failures that end it.
@@ -249,7 +253,9 @@ class Rates:
             loss[rows[better]] = trial_loss[better]
             pace[rows] = np.where(better, np.minimum(pace[rows] * 1.5, 1), pace[rows] / 2)
             rival = min(rival, loss.min())
-            hopeless = better & (_foreseen(loss[rows], np.abs(gain)) > rival + 0.02 * abs(rival))
+            hopeless = better & (
+                _extrapolated(loss[rows], np.abs(gain)) > rival + 0.02 * abs(rival)
+            )
             rows = rows[
                 ~hopeless
                 & (np.abs(gain) > SUM_ROUNDING * np.abs(loss[rows]))
@@ -257,19 +263,19 @@ class Rates:
             ]
             if not len(rows) or self.deadline.has_passed:
                 break
-        return Tuned(counts, quality, loss, np.exp(np.clip(log_multiplier, -600, 600)))
+        return RateDesigns(counts, quality, loss, np.exp(np.clip(log_multiplier, -600, 600)))
 
-    def with_restarts(self, leaders: Tuned) -> Tuned:
+    def with_restarts(self, leaders: RateDesigns) -> RateDesigns:
         """Return the leaders, and the designs that their counts reach from random starts nearby."""
         starts = leaders.quality.repeat(_RESTARTS, axis=0)
         starts += np.random.default_rng(0).normal(size=starts.shape)
         counts = leaders.counts.repeat(_RESTARTS, axis=0)
-        return leaders.joined(self.tune(counts, leaders.loss[0], starts, steps=25))
+        return leaders.joined(self.optimise(counts, leaders.loss[0], starts, steps=25))
 
-    def polish(self, design: Tuned) -> Tuned:
+    def polish(self, design: RateDesigns) -> RateDesigns:
         """Return one design with its rates refined to the last digits by SLSQP.
 
-        The steps of `tune` approach those digits only slowly where rates interact.
+        The steps of `optimise` approach those digits only slowly where rates interact.
         """
         scale = abs(design.loss[0])
         counts = design.counts
@@ -294,7 +300,7 @@ class Rates:
             "fun": lambda q: 1 - shares(q).sum(),
             "jac": lambda q: -shares(q) * self.powers,
         }
-        bounds = np.column_stack([self.low - _HAIR, self.high + _HAIR])
+        bounds = np.column_stack([self.low - _BOUND_MARGIN, self.high + _BOUND_MARGIN])
         options = {"ftol": TERM_ROUNDING, "maxiter": 100}
         from scipy.optimize import minimize
 
@@ -308,4 +314,6 @@ class Rates:
                 method="SLSQP",
                 options=options,
             )
-        return design.joined(self.tune(counts, start=np.nan_to_num(result.x)[None], steps=3)).best()
+        return design.joined(
+            self.optimise(counts, start=np.nan_to_num(result.x)[None], steps=3)
+        ).best()

@@ -8,7 +8,7 @@ from rrap_hpc.evaluation.rate_model import RateModel
 from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.method import Method, under_ceiling
 from rrap_hpc.exact.outcome import INFEASIBLE, Deadline, Outcome
-from rrap_hpc.exact.rate.local_solver import Rates, Tuned
+from rrap_hpc.exact.rate.local_solver import RateDesigns, Rates
 from rrap_hpc.exact.rate.network import solve_rate_network
 from rrap_hpc.exact.rate.series import solve_rate_series
 from rrap_hpc.exact.tolerances import ON_THE_LIMIT, UNDERFLOW
@@ -56,7 +56,7 @@ class RateMethod(Method):
         if resource != self.model.cost:
             return choice
         limits, reaching = self.limits.copy(), {self.usage(choice)[resource]: choice}
-        counts, start = (at_limits := Rates(self.model, limits, deadline)).of_genes(choice)
+        counts, start = (at_limits := Rates(self.model, limits, deadline)).split_genes(choice)
         cheapest = at_limits.usage(counts)[0, resource]
         # Just inside the target itself, so that the answer does not print as short of it.
         aim = ceiling - ON_THE_LIMIT * abs(ceiling)
@@ -64,11 +64,13 @@ class RateMethod(Method):
         def shortfall(log_cost: float) -> float:
             limits[resource] = math.exp(log_cost)
             rates = Rates(self.model, limits, deadline)
-            tuned: Tuned = rates.polish(rates.tune(counts, start=start))
-            genes = rates.genes(counts, tuned.quality)[0]
-            if tuned.loss[0] <= aim:
+            optimised: RateDesigns = rates.polish(rates.optimise(counts, start=start))
+            genes = rates.genes(counts, optimised.quality)[0]
+            if optimised.loss[0] <= aim:
                 reaching[self.usage(genes)[resource]] = genes
-            return math.log(max(abs(tuned.loss[0]), UNDERFLOW) / abs(aim)) * math.copysign(1, aim)
+            return math.log(max(abs(optimised.loss[0]), UNDERFLOW) / abs(aim)) * math.copysign(
+                1, aim
+            )
 
         ends = math.log(max(cheapest, UNDERFLOW)), math.log(max(*reaching, UNDERFLOW))
         if shortfall(ends[0]) > 0 > shortfall(ends[1]):

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from rrap_hpc.exact.outcome import close_enough
-from rrap_hpc.exact.rate.count_search import RateSearch
+from rrap_hpc.exact.rate.count_search import CountSearch
 from rrap_hpc.exact.rate.discretisation import bound_by_cells
 from rrap_hpc.exact.rate.interval_branching import prove
-from rrap_hpc.exact.rate.local_solver import Rates, Tuned
+from rrap_hpc.exact.rate.local_solver import RateDesigns, Rates
 
 # Each further rate takes several times as many boxes, so past these a proof gets only a brief try.
 _MOST_RATES = 8
@@ -16,7 +16,7 @@ _MOST_COUNT_VECTORS = 200_000
 _BRIEF_EFFORT = 1_000_000
 
 
-def _all_promising(search: RateSearch, ceiling: float) -> np.ndarray | None:
+def _all_promising(search: CountSearch, ceiling: float) -> np.ndarray | None:
     """Return every count vector that might win, or None if they are too many or time runs out."""
     batches = [search.rates.fewest[None][:0]]
     for counts in search.promising_counts(ceiling):
@@ -26,7 +26,7 @@ def _all_promising(search: RateSearch, ceiling: float) -> np.ndarray | None:
     return None if search.rates.deadline.has_passed else np.concatenate(batches)
 
 
-def solve_rate_network(rates: Rates, ceiling: float) -> tuple[Tuned, float]:
+def solve_rate_network(rates: Rates, ceiling: float) -> tuple[RateDesigns, float]:
     """Find the best design of a rate problem on any structure, and by any measure.
 
     Parameters
@@ -38,10 +38,10 @@ def solve_rate_network(rates: Rates, ceiling: float) -> tuple[Tuned, float]:
 
     Returns
     -------
-    Tuned, float
+    RateDesigns, float
         The best design found, and a loss that none is below.
     """
-    deadline, search = rates.deadline, RateSearch(rates)
+    deadline, search = rates.deadline, CountSearch(rates)
     rates.deadline = deadline.share(0.4)
     best, bound = search.run(ceiling if ceiling < math.inf else -math.inf), -math.inf
     is_small = (rates.high > rates.low).sum() <= _MOST_RATES

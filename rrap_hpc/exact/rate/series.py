@@ -20,7 +20,7 @@ import numpy as np
 from rrap_hpc.exact.catalogue.knapsack import Knapsack, solve_knapsack
 from rrap_hpc.exact.outcome import close_enough, series_loss
 from rrap_hpc.exact.rate.interval_branching import prove
-from rrap_hpc.exact.rate.local_solver import Rates, Tuned
+from rrap_hpc.exact.rate.local_solver import RateDesigns, Rates
 from rrap_hpc.exact.tolerances import LEAST_COMPLEMENT, ON_THE_LIMIT, SUM_ROUNDING, TERM_ROUNDING
 from rrap_kernels.solvers.interval_branching import lagrangian_minima
 
@@ -64,20 +64,20 @@ def _hazard(loss: float) -> float:
     return float(series_loss(np.array(loss)))
 
 
-def _own_multipliers(tuned: Tuned) -> np.ndarray:
+def _hazard_multipliers(optimised: RateDesigns) -> np.ndarray:
     """Return each design's multiplier, converted from unreliability to −log reliability."""
-    return np.minimum(tuned.multiplier, _LARGEST_MULTIPLIER) / np.maximum(
-        1 - tuned.loss, LEAST_COMPLEMENT
+    return np.minimum(optimised.multiplier, _LARGEST_MULTIPLIER) / np.maximum(
+        1 - optimised.loss, LEAST_COMPLEMENT
     )
 
 
-class _Series:
+class _SeriesBounds:
     def __init__(self, rates: Rates) -> None:
         self.rates, self.groups = rates, rates.count_groups()
         self.counts = rates.fewest[self.groups.owners] + (
             np.arange(len(self.groups.usage)) - self.groups.starts[self.groups.owners]
         )
-        self.best = rates.tune(rates.fewest[None])
+        self.best = rates.optimise(rates.fewest[None])
         self.floor = 0.0
 
     def penalised(self, multiplier: float) -> np.ndarray:
@@ -91,7 +91,7 @@ class _Series:
         are solved for, which tells on which side to look next.
         """
         rates, deadline = self.rates, self.rates.deadline
-        multiplier, low, high = float(_own_multipliers(self.best)[0]), 0.0, math.inf
+        multiplier, low, high = float(_hazard_multipliers(self.best)[0]), 0.0, math.inf
         chosen, seen = multiplier, set()
         for _ in range(30):
             outcome = solve_knapsack(self.groups, self.penalised(multiplier), deadline)
@@ -101,9 +101,9 @@ class _Series:
                 bound := outcome.bound * (1 - SUM_ROUNDING) - multiplier * rates.cost_limit
             ) > self.floor:
                 self.floor, chosen = bound, multiplier
-            tuned = rates.tune(self.counts[outcome.choice][None])
-            self.best = self.best.joined(tuned).best()
-            own_multiplier = float(_own_multipliers(tuned)[0])
+            optimised = rates.optimise(self.counts[outcome.choice][None])
+            self.best = self.best.joined(optimised).best()
+            own_multiplier = float(_hazard_multipliers(optimised)[0])
             low, high = (multiplier, high) if own_multiplier > multiplier else (low, multiplier)
             if (
                 deadline.has_passed
@@ -128,7 +128,9 @@ class _Series:
         self.floor = max(self.floor, least * (1 - SUM_ROUNDING) - credit)
         # Counts that are beaten by more than this cannot be under the ceiling.
         margin = max(ceiling - least, 0) + ON_THE_LIMIT * ceiling
-        choices, sums, is_all = knapsack.sweep(max(ceiling, knapsack.floor), _MOST_STATES, margin)
+        choices, sums, is_all = knapsack.designs_under(
+            max(ceiling, knapsack.floor), _MOST_STATES, margin
+        )
         return (
             self.counts[choices[sums <= ceiling]],
             sums[sums <= ceiling] * (1 - SUM_ROUNDING) - credit,
@@ -144,7 +146,7 @@ class _Series:
         return math.fsum(minima) * (1 - TERM_ROUNDING) - multiplier * self.rates.cost_limit
 
 
-def solve_rate_series(rates: Rates, ceiling: float) -> tuple[Tuned, float]:
+def solve_rate_series(rates: Rates, ceiling: float) -> tuple[RateDesigns, float]:
     """Find the most reliable design of a rate problem in series.
 
     Parameters
@@ -156,10 +158,10 @@ def solve_rate_series(rates: Rates, ceiling: float) -> tuple[Tuned, float]:
 
     Returns
     -------
-    Tuned, float
+    RateDesigns, float
         The best design found, and a loss that none is below.
     """
-    series, deadline = _Series(rates), rates.deadline
+    series, deadline = _SeriesBounds(rates), rates.deadline
 
     def sought() -> float:
         return ceiling if ceiling < math.inf else close_enough(series.best.loss[0])
@@ -171,8 +173,8 @@ def solve_rate_series(rates: Rates, ceiling: float) -> tuple[Tuned, float]:
     if is_over():
         return series.best, -math.expm1(-series.floor)
     counts, bounds, is_all = series.candidates(multiplier, _hazard(sought()))
-    tuned = rates.tune(counts, series.best.loss[0]) if len(counts) else series.best
-    series.best = series.best.joined(tuned).best()
+    optimised = rates.optimise(counts, series.best.loss[0]) if len(counts) else series.best
+    series.best = series.best.joined(optimised).best()
     if any(len(rule.strategies) > 1 for rule in rates.model.problem.rules):
         series.best = rates.with_restarts(
             series.best
@@ -181,12 +183,12 @@ def solve_rate_series(rates: Rates, ceiling: float) -> tuple[Tuned, float]:
     if not is_all:
         return series.best, -math.expm1(-series.floor)
     needed = _hazard(sought())
-    for k in range(min(len(counts), len(tuned.counts))):
+    for k in range(min(len(counts), len(optimised.counts))):
         if bounds[k] < needed and not is_over():
             is_best = (counts[k] == series.best.counts[0]).all()
-            design = series.best if is_best else tuned.rows(slice(k, k + 1))
+            design = series.best if is_best else optimised.rows(slice(k, k + 1))
             margin = max((_hazard(design.loss[0]) - needed) / 2, SUM_ROUNDING * needed)
-            close = series.close_bound(counts[k], _own_multipliers(design)[0], margin)
+            close = series.close_bound(counts[k], _hazard_multipliers(design)[0], margin)
             bounds[k] = max(bounds[k], close)
     bound = sought()
     if (is_open := bounds < needed).any():
