@@ -36,6 +36,11 @@ class Groups:
         capacity = np.maximum(capacity, _LEAST_CAPACITY)
         return cls(np.asarray(starts), usage, capacity, np.arange(len(usage)))
 
+    @classmethod
+    def stacked(cls, usage: list[np.ndarray], capacity: np.ndarray) -> "Groups":
+        """Build the groups from an array (options, resources) for each."""
+        return cls.of(np.cumsum([0, *map(len, usage)]), np.concatenate(usage), capacity)
+
     def __len__(self) -> int:
         return len(self.starts) - 1
 

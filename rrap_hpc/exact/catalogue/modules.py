@@ -117,6 +117,5 @@ def as_series(
             # A block that the structure never needs gives a plain number.
             chances.append(structure.probability(subsystems, of_failure) + np.zeros(len(builds)))
         hazards.append(series_loss(*chances))
-    usage = np.concatenate([usage_of[builds].sum(axis=1) for builds in ways])
-    merged = Groups.of(np.cumsum([0, *sizes]), usage, pruned.capacity)
+    merged = Groups.stacked([usage_of[builds].sum(axis=1) for builds in ways], pruned.capacity)
     return Series(merged, np.concatenate(hazards), ways, np.argsort(structure.order))

@@ -102,11 +102,3 @@ class DesignSpace:
         picks, every = np.zeros((len(picked), self.size), int), np.tile(self.low, (len(picked), 1))
         picks[:, subsystem], every[:, self.rates_of[subsystem]] = picked, quality.T
         return self.model.unreliabilities(subsystem, self.genes(picks, every))
-
-    def best_of(self, question: Question, picks: np.ndarray, quality: np.ndarray) -> Point | None:
-        outcomes = self.outcomes(picks, quality)
-        is_within = (outcomes <= question.caps[:, None]).all(axis=0)
-        if not is_within.any():
-            return None
-        k = np.where(is_within, outcomes[question.objective], np.inf).argmin()
-        return Point(picks[k], quality[k], float(outcomes[question.objective, k]))

@@ -71,8 +71,7 @@ def bound_by_cells(rates: Rates, ceiling: float, deadline: Deadline) -> float:
         fails.append(
             np.array([_evaluate_alone(rates, i, k, counts, corners + width)[LOSS] for k in nodes]).T
         )
-    starts = np.cumsum([0, *map(len, usage)])
-    relaxed = Groups.of(starts, np.concatenate(usage), rates.capacity * (1 + ON_THE_LIMIT))
+    relaxed = Groups.stacked(usage, rates.capacity * (1 + ON_THE_LIMIT))
     curves = np.ascontiguousarray(np.concatenate(fails))
     network = Network(model.problem.structure, relaxed, curves, 1 - curves, model.scenarios)
     return min(network.solve(deadline, ceiling).bound, ceiling)

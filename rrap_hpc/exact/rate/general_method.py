@@ -29,9 +29,7 @@ class GeneralRateMethod(RateMethod):
 
     def groups(self, limits: np.ndarray) -> Groups:
         least = [usage.min(axis=1) for usage in self._space.least]
-        return Groups.of(
-            np.cumsum([0, *map(len, least)]), np.concatenate(least), capacity_of(limits)
-        )
+        return Groups.stacked(least, capacity_of(limits))
 
     def _searched(self, question: Question, deadline: Deadline) -> Point | None:
         """Return a good design, from a grid over the rates and then local solves, with no proof."""

@@ -37,7 +37,7 @@ _INSIDE = 1e-11
 def _network(
     space: DesignSpace, usage: list[np.ndarray], fails: list[np.ndarray], caps: np.ndarray
 ) -> Network:
-    groups = Groups.of(np.cumsum([0, *map(len, usage)]), np.concatenate(usage), caps[1:])
+    groups = Groups.stacked(usage, caps[1:])
     curves = np.ascontiguousarray(np.concatenate(fails))
     return Network(space.problem.structure, groups, curves, 1 - curves, space.model.scenarios)
 

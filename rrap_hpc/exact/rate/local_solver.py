@@ -118,7 +118,7 @@ class Rates:
             by_count[low : high + 1]
             for by_count, low, high in zip(self.least_usage, self.fewest, self.most, strict=True)
         ]
-        return Groups.of(np.cumsum([0, *map(len, usage)]), np.concatenate(usage), self.capacity)
+        return Groups.stacked(usage, self.capacity)
 
     def usage(self, counts: np.ndarray) -> np.ndarray:
         """Return what each count vector uses of each resource, with every rate at its cheapest."""
