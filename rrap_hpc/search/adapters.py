@@ -119,10 +119,8 @@ def _arguments(cls: Any) -> list[inspect.Parameter]:
     found: dict[str, Any] = {}
     for ancestor in (*cls.__mro__[:-1], *_helpers(cls)):
         for name, field in inspect.signature(ancestor.__init__).parameters.items():
-            if (
-                field.kind in (field.POSITIONAL_OR_KEYWORD, field.KEYWORD_ONLY)
-                and name not in _RESERVED
-            ):
+            is_keyword = field.kind in (field.POSITIONAL_OR_KEYWORD, field.KEYWORD_ONLY)
+            if is_keyword and name not in _RESERVED:
                 is_number = type(field.default) in (int, float)
                 number = int if type(field.default) is int and _COUNTS.search(name) else float
                 found.setdefault(

@@ -60,9 +60,8 @@ def _axes(
     A resource is left out if the most that can be used is under `slack` times its room, or if its
     rank in scarcity is not among `ranks`.
     """
-    demand = np.maximum.reduceat(extra, groups.starts[:-1]).sum(axis=0) / np.maximum(
-        room, UNDERFLOW
-    )
+    most = np.maximum.reduceat(extra, groups.starts[:-1]).sum(axis=0)
+    demand = most / np.maximum(room, UNDERFLOW)
     scarce = [r for r in np.argsort(-demand, kind="stable") if demand[r] > slack][ranks]
     axes = np.zeros((2, len(room)))
     for axis, resources in enumerate(filter(None, [scarce[1:], scarce[:1]])):
@@ -176,9 +175,8 @@ class StateSearch:
             return best._replace(bound=best.loss)
         # What is not yet searched: the branches left open above, and all below the present node.
         last_cells = table.shape[1] - 1, table.shape[2] - LANES - 1
-        a, b = np.minimum(np.floor(self._axes @ room[level] + ROOM_IN_CELLS), last_cells).astype(
-            int
-        )
+        cells = np.floor(self._axes @ room[level] + ROOM_IN_CELLS)
+        a, b = np.minimum(cells, last_cells).astype(int)
         rows = slice(firsts[level], firsts[level + 1])
         below = float(chance[rows] @ table[rows, a, b])
         bound = open_bounds[: groups.starts[level]].min(initial=below)

@@ -211,10 +211,8 @@ def least_use_by_chords(
     slopes = _slopes(hazards, weights, ceiling)
     if slopes.min() < _LEAST_SLOPE:
         return None
-    search, least = (
-        _ChordSearch(groups, hazards, weights, resource),
-        groups.least[:, resource].sum(),
-    )
+    search = _ChordSearch(groups, hazards, weights, resource)
+    least = groups.least[:, resource].sum()
     search.tabulate(slopes)
     (spare, step), most = search.least_room(ceiling), groups.capacity[resource] - least
     usage = np.zeros(len(fails))

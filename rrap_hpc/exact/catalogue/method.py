@@ -136,7 +136,6 @@ class CatalogueMethod(Method):
         """
         options = np.flatnonzero(np.bincount(choices.ravel()))
         tables = np.empty(options[-1] + 1, object)
-        tables[options] = objects(
-            [[*map(SharedRow, rows)] for rows in self.model.tables_of(options)]
-        )
+        shared = [[*map(SharedRow, rows)] for rows in self.model.tables_of(options)]
+        tables[options] = objects(shared)
         return np.add.reduce(tables[choices], axis=1).tolist()

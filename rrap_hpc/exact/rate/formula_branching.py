@@ -115,9 +115,8 @@ def _lagrangian_bounds(
             changes = np.vstack([np.maximum(corners, -multipliers[k]), -multipliers[k]])
             gains = changes * (excess - cap_spread.sum(axis=0))
             gains -= np.abs(slope + changes[:, None] * cap_slope).sum(axis=1)
-        change = np.take_along_axis(changes, np.nan_to_num(gains, nan=-np.inf).argmax(0)[None], 0)[
-            0
-        ]
+        highest = np.nan_to_num(gains, nan=-np.inf).argmax(0)
+        change = np.take_along_axis(changes, highest[None], 0)[0]
         multipliers[k] += change
         slope, level = slope + change * cap_slope, level + change * excess
     spread = spread + (multipliers[:, None] * ranges.spread).sum(axis=0) * half

@@ -111,8 +111,8 @@ def _improved(
 ) -> RateDesigns:
     """Return the better of `best` and the result of local solves from the centres of some boxes.
 
-    A solve starts from the best centre, if that beats `best`. Otherwise, if `tries_lowest` is set, solves
-    start from the boxes with the lowest bounds.
+    A solve starts from the best centre, if that beats `best`. Otherwise, with `tries_lowest`,
+    solves start from the boxes with the lowest bounds.
     """
     centres, bounds = boxes.verdicts["centre_loss"], boxes.verdicts["bound"]
     if centres.min() < best.loss[0] - _WORTH_A_SOLVE * abs(best.loss[0]):

@@ -219,9 +219,8 @@ class Rates:
                 break
             rows = slice(first, first + batch)
             rival = min(rival, optimised.loss.min())
-            optimised = optimised.joined(
-                self._optimise(counts[rows], start[rows].copy(), rival, steps)
-            )
+            further = self._optimise(counts[rows], start[rows].copy(), rival, steps)
+            optimised = optimised.joined(further)
         return optimised
 
     def _optimise(
@@ -253,9 +252,8 @@ class Rates:
             loss[rows[better]] = trial_loss[better]
             pace[rows] = np.where(better, np.minimum(pace[rows] * 1.5, 1), pace[rows] / 2)
             rival = min(rival, loss.min())
-            hopeless = better & (
-                _extrapolated(loss[rows], np.abs(gain)) > rival + 0.02 * abs(rival)
-            )
+            hoped_for = _extrapolated(loss[rows], np.abs(gain))
+            hopeless = better & (hoped_for > rival + 0.02 * abs(rival))
             rows = rows[
                 ~hopeless
                 & (np.abs(gain) > SUM_ROUNDING * np.abs(loss[rows]))

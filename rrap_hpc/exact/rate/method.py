@@ -68,9 +68,8 @@ class RateMethod(Method):
             genes = rates.genes(counts, optimised.quality)[0]
             if optimised.loss[0] <= aim:
                 reaching[self.usage(genes)[resource]] = genes
-            return math.log(max(abs(optimised.loss[0]), UNDERFLOW) / abs(aim)) * math.copysign(
-                1, aim
-            )
+            ratio = max(abs(optimised.loss[0]), UNDERFLOW) / abs(aim)
+            return math.log(ratio) * math.copysign(1, aim)
 
         ends = math.log(max(cheapest, UNDERFLOW)), math.log(max(*reaching, UNDERFLOW))
         if shortfall(ends[0]) > 0 > shortfall(ends[1]):

@@ -176,9 +176,8 @@ def solve_rate_series(rates: Rates, ceiling: float) -> tuple[RateDesigns, float]
     optimised = rates.optimise(counts, series.best.loss[0]) if len(counts) else series.best
     series.best = series.best.joined(optimised).best()
     if any(len(rule.strategies) > 1 for rule in rates.model.problem.rules):
-        series.best = rates.with_restarts(
-            series.best
-        ).best()  # Each has a local optimum of its own.
+        # Each strategy has a local optimum of its own.
+        series.best = rates.with_restarts(series.best).best()
     series.best = rates.polish(series.best)
     if not is_all:
         return series.best, -math.expm1(-series.floor)
