@@ -11,7 +11,7 @@ from rrap_hpc import limits
 from rrap_hpc.config.groups import BUILT_IN, config_dir, folders_of, is_built_in, locate
 from rrap_hpc.config.interpolation import interpolated
 from rrap_hpc.config.names import Function, InMemory, Name
-from rrap_hpc.config.overrides import Added, flat, under
+from rrap_hpc.config.overrides import AddedKey, flat, under
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.simulation import check_sampled_size
@@ -83,13 +83,13 @@ class Algorithm:
         return declared | self.defaults | self.given
 
     def _validated(self, problem_name: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
-        own = self.settings | self.by_problem.get(problem_name, {}) | self.given
+        defaults = self.settings | self.by_problem.get(problem_name, {}) | self.given
         # A parameter that has no other default than a built-in's setting takes that for null.
         fields = self.schema.model_fields
-        values = own | {
+        values = defaults | {
             key: value
             for key, value in overrides.items()
-            if not (value is None and key in own and fields[key].is_required())
+            if not (value is None and key in defaults and fields[key].is_required())
         }
         return validate(self.schema, values, self.name, "algorithm.").model_dump(mode="json")
 
@@ -163,7 +163,7 @@ def _composed_keys(path: Path) -> dict[str, Any]:
     named = {"algorithm": [path.parent, *folders_of("algorithm")]}
     keys: dict[str, Any] = {}
     with blaming(str(path)):
-        for layer in composed(None, roots, named, {Added("algorithm"): path.name}).layers:
+        for layer in composed(None, roots, named, {AddedKey("algorithm"): path.name}).layers:
             keys |= algorithm_keys(layer.path or layer.option, layer.package)
     return keys
 
@@ -178,8 +178,8 @@ def _from_settings(path: Path) -> Algorithm:
             f"{path}: {others[0]} is no key of the algorithm. To set it from here, choose this "
             "file in an experiment's defaults list."
         )
-    own = BUILT_IN["algorithm"] / f"{inner}.yaml"
-    base = find_algorithm(own if own.is_file() else inner)
+    built_in = BUILT_IN["algorithm"] / f"{inner}.yaml"
+    base = find_algorithm(built_in if built_in.is_file() else inner)
     inherited = flat({"algorithm": base.settings})
     inherited |= parameter_references(base.settings | under("algorithm", keys))
     with blaming(str(path)):
@@ -206,7 +206,7 @@ def find_algorithm(name: Name | os.PathLike[str]) -> Algorithm:
         return Algorithm(Code(path.stem), settings, settings.pop("by_problem", {}))
     if path.suffix == ".py":
         code = with_its_files(read_code(path))
-        if any(isinstance(one, GENERATORS) for one in vars(module_of(code)).values()):
+        if any(isinstance(value, GENERATORS) for value in vars(module_of(code)).values()):
             warn_of_own_generator(path.name)
         by_problem = getattr(module_of(code), "DEFAULTS_BY_PROBLEM", {})
         return Algorithm(code, by_problem=by_problem, path=path.resolve())

@@ -25,7 +25,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from rrap_hpc import limits
 from rrap_hpc.config.groups import NAMED, files_of
-from rrap_hpc.config.overrides import Added, Removal
+from rrap_hpc.config.overrides import AddedKey, Removal
 from rrap_hpc.data import CONF
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.documents import read_yaml
@@ -147,8 +147,8 @@ class _Files:
                 (before_self if "override" in keywords else entries).append({key: option})
         if "_self_" not in entries:
             entries.append("_self_")
-        own = entries.index("_self_")
-        return [*entries[:own], *before_self, *entries[own:], *overrides]
+        self_at = entries.index("_self_")
+        return [*entries[:self_at], *before_self, *entries[self_at:], *overrides]
 
 
 class _Source(ConfigSource):
@@ -210,7 +210,7 @@ def _override(group: str, option: Any, is_added: bool) -> str:
 def _defaults_list(loader: Any, files: _Files, choices: Mapping[str, Any], mode: RunMode) -> Any:
     """A choice needs no +, and may have one too many. Hydra's refusal says which is the case."""
     choices = dict(choices)
-    added: set[str] = {group for group in choices if isinstance(group, Added)}
+    added: set[str] = {group for group in choices if isinstance(group, AddedKey)}
     doubtful = [*choices]
     while True:
         files.start()

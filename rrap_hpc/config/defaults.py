@@ -18,10 +18,11 @@ from rrap_hpc.config.groups import (
     locate,
 )
 from rrap_hpc.config.hydra_keys import sweeper_params
-from rrap_hpc.config.layering import Draft, Keys, entries_of, laid_over, sweep_like
+from rrap_hpc.config.layering import Draft, entries_of, laid_over, sweep_like
 from rrap_hpc.config.overrides import (
     VERBATIM,
     Glob,
+    Keys,
     Removal,
     SweptValues,
     combinations,
@@ -65,10 +66,10 @@ class Experiment:
     def __init__(self, path: Path | None) -> None:
         self.path, self.data = path, read_yaml(path) if path else {}
         self._complete: dict[str, Composition] = {}
-        self._own_roots = [*filter(None, [config_dir.get()])]
+        self._config_roots = [*filter(None, [config_dir.get()])]
         beside = [path.parent] if path else []
         near = [*path.absolute().parents[:2]] if path else []
-        self._roots = [*beside, *self._own_roots, *folders_of("experiment")]
+        self._roots = [*beside, *self._config_roots, *folders_of("experiment")]
         self._named = {
             group: [*(folder / group for folder in near), *folders_of(group)] for group in NAMED
         }
@@ -77,7 +78,7 @@ class Experiment:
         """None, unless the key is a group of the user's, such as `effort` or `effort@package`."""
         group = key.partition("@")[0]
         may_be_beside = "defaults" in self.data and group not in VERBATIM
-        roots = self._roots if may_be_beside else self._own_roots
+        roots = self._roots if may_be_beside else self._config_roots
         files = (file for root in roots for file in (root / group).glob("*.y*ml"))
         return [] if group in BUILT_IN else sorted({file.stem for file in files})
 
@@ -126,19 +127,20 @@ class Experiment:
                 is_built_in(layer.path) if layer.path else layer.option in files_of("algorithm")
             )
             if is_built_in_one and "algorithm" in keys:  # Its values count over earlier ones too.
-                own = find_algorithm(layer.path or layer.option).settings
-                keys |= {f"algorithm.{key}": Removal() for key in own}
+                settings = find_algorithm(layer.path or layer.option).settings
+                keys |= {f"algorithm.{key}": Removal() for key in settings}
             option = composition.choices.get("algorithm")
             return Draft(keys, algorithm_option=option, of_option=frozenset(keys)), ("problem",)
         assert layer.path
         data = read_yaml(layer.path)
-        own = {key: value for key, value in data.items() if key != "defaults"}
-        keys = dotted(keys_in_defaults(data) | flat({layer.package: own} if layer.package else own))
+        body = {key: value for key, value in data.items() if key != "defaults"}
+        packaged = {layer.package: body} if layer.package else body
+        keys = dotted(keys_in_defaults(data) | flat(packaged))
         # A group of the user's is an axis of the sweep, whichever problem and algorithm are run.
         is_axis = layer.group not in ("", "experiment")
         general = frozenset(key for key in keys if is_axis and key.split(".")[0] not in keys)
         # As in Hydra, a mapping is merged with what came before, and a bare name takes its place.
-        is_mapping = layer.package == "algorithm" or isinstance(own.get("algorithm"), dict)
+        is_mapping = layer.package == "algorithm" or isinstance(body.get("algorithm"), dict)
         draft = Draft(with_files_found(layer.path.absolute(), keys), general)
         return draft, ("problem",) if is_mapping else NAMED
 
@@ -149,12 +151,12 @@ class Experiment:
             drafts = [
                 draft
                 for lower in drafts
-                for draft in laid_over(lower, self._onto(lower, upper), replacing)
+                for draft in laid_over(lower, self._merged_onto(lower, upper), replacing)
             ]
         return drafts
 
     @staticmethod
-    def _onto(lower: Draft, upper: Draft) -> Draft:
+    def _merged_onto(lower: Draft, upper: Draft) -> Draft:
         """Between files, mappings are merged, and ??? leaves a value as it is."""
         keys = {
             key: _merged_mapping(lower.keys.get(key), value)
@@ -177,8 +179,8 @@ class Experiment:
                 if group in first.written and (group == "algorithm" or first.is_interpolated)
             }
             for chosen in combinations(swept):
-                own = {group: sweep_like(keys[group], [name]) for group, name in chosen.items()}
-                yield keys | options | own, options | firsts | chosen
+                subset = {group: sweep_like(keys[group], [name]) for group, name in chosen.items()}
+                yield keys | options | subset, options | firsts | chosen
 
     def _sweeper_params(self, files_keys: Keys, keys: Keys) -> Keys:
         """Those of the files' params that the command's keys leave open."""

@@ -11,9 +11,9 @@ from rrap_hpc.config.defaults import Experiment, with_files_found
 from rrap_hpc.config.groups import NAMED, locate, selected_names
 from rrap_hpc.config.hydra_keys import as_our_keys, sweeper_params
 from rrap_hpc.config.interpolation import interpolated
-from rrap_hpc.config.layering import Draft, Keys, check_removals, laid_over
+from rrap_hpc.config.layering import Draft, check_removals, laid_over
 from rrap_hpc.config.names import Name, as_name, is_object
-from rrap_hpc.config.overrides import Glob, Suitable, choices, dotted, flat, parse_arguments
+from rrap_hpc.config.overrides import Glob, Keys, Suitable, dotted, flat, parse_arguments, values_of
 from rrap_hpc.config.problem_object import source_of
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import say
@@ -23,7 +23,7 @@ from rrap_hpc.reading.schema import as_list
 def split_entries(keys: Keys) -> Iterator[Keys]:
     """A listed problem or algorithm may be a mapping with keys of its own, and so its own grid."""
     for group in NAMED:
-        entries = choices(keys.get(group))
+        entries = values_of(keys.get(group))
         if any(isinstance(entry, dict) for entry in entries):
             others = {key: value for key, value in keys.items() if key != group}
             for entry in entries:
@@ -48,12 +48,12 @@ def _grids_of(path: Path | None, draft: Draft, inside: tuple[Path, ...]) -> list
 
     shared = replace(draft, keys=found(keys))
     drafts = [
-        own
+        merged
         for other in found({"include": includes})["include"]
-        for grid in _read(locate(other, "experiment"), {}, inside)
-        for own in laid_over(grid, shared)
+        for grid in _read_grids(locate(other, "experiment"), {}, inside)
+        for merged in laid_over(grid, shared)
     ]
-    drafts += [own for grid in grids for own in laid_over(shared, Draft(found(dotted(grid))))]
+    drafts += [merged for grid in grids for merged in laid_over(shared, Draft(found(dotted(grid))))]
     return [
         replace(draft, keys=found(keys))
         for draft in drafts or [shared]
@@ -61,7 +61,7 @@ def _grids_of(path: Path | None, draft: Draft, inside: tuple[Path, ...]) -> list
     ]
 
 
-def _read(path: Path | None, keys: Keys, inside: tuple[Path, ...] = ()) -> list[Draft]:
+def _read_grids(path: Path | None, keys: Keys, inside: tuple[Path, ...] = ()) -> list[Draft]:
     """The experiment's grids, for each choice of groups, with a command's keys laid over them."""
     if path and path.resolve() in inside:
         raise InputError(f"{path} includes itself.")
@@ -73,22 +73,22 @@ def _read(path: Path | None, keys: Keys, inside: tuple[Path, ...] = ()) -> list[
         limits.check(len(seen) + 1, limits.COMPOSITIONS, "choices of groups")
         grids = [grid for draft in drafts for grid in _grids_of(path, draft, inside)]
         every, removals = every + grids, others
-        own = [one for grid in grids for one in laid_over(grid, Draft(others))]
+        laid = [draft for grid in grids for draft in laid_over(grid, Draft(others))]
         choice = " ".join(
-            f"{key}={one}" for key, one in options.items() if one is not keys.get(key)
+            f"{key}={option}" for key, option in options.items() if option is not keys.get(key)
         )
-        content = [one.keys for one in own]
+        content = [draft.keys for draft in laid]
         if twin := next((name for name, other in seen if other == content and name != choice), ""):
-            own[0] = replace(own[0], notes=(f"{choice} gives the same runs as {twin}.",))
+            laid[0] = replace(laid[0], notes=(f"{choice} gives the same runs as {twin}.",))
         seen.append((choice, content))
-        found += own
+        found += laid
     check_removals(every, removals)
     return found
 
 
 def read_experiment(name: str) -> list[Keys]:
     """The keys of each of the experiment's grids."""
-    return [grid.keys for grid in _read(locate(name, "experiment"), {})]
+    return [grid.keys for grid in _read_grids(locate(name, "experiment"), {})]
 
 
 def _with_baselines(keys: Keys) -> Iterator[Keys]:
@@ -100,16 +100,13 @@ def _with_baselines(keys: Keys) -> Iterator[Keys]:
     plain = {key: value for key, value in shared.items() if key.split(".")[0] != "algorithm"}
     yield plain | {"algorithm": Suitable(as_list(keys["baselines"]))}
     if plain != shared:
-        own = shared.get("algorithm")
-        yield (
-            shared
-            if own is None or isinstance(own, Glob)
-            else shared | {"algorithm": Suitable(choices(own))}
-        )
+        algorithm = shared.get("algorithm")
+        is_listed = algorithm is not None and not isinstance(algorithm, Glob)
+        yield shared | {"algorithm": Suitable(values_of(algorithm))} if is_listed else shared
 
 
 def _one_name(keys: Keys, group: str) -> Name | None:
-    name, *others = choices(keys.get(group))
+    name, *others = values_of(keys.get(group))
     is_name = is_object(name) or (isinstance(name, str) and "${" not in name)
     return as_name(name) if is_name and not others else None
 
@@ -121,14 +118,14 @@ def inherited_keys(keys: Keys) -> Keys:
         settings = find_algorithm(name).settings
         found |= flat({"algorithm": settings}) | parameter_references(settings)
     if name := _one_name(keys, "problem"):
-        own = flat(source_of(name).keys, "problem.")
-        found |= {key: value for key, value in own.items() if "${" not in str(value)}
+        of_problem = flat(source_of(name).keys, "problem.")
+        found |= {key: value for key, value in of_problem.items() if "${" not in str(value)}
     return found
 
 
 def _resolved(path: Path | None, keys: Keys) -> Iterator[Keys]:
     """A group's own keys are variables, which have done their work once others refer to them."""
-    grids, experiment = _read(path, keys), Experiment(path)
+    grids, experiment = _read_grids(path, keys), Experiment(path)
     for note in dict.fromkeys(note for grid in grids for note in grid.notes):
         say(note)
     for grid in grids:
@@ -152,8 +149,8 @@ def with_experiment(words: list[str], keys: Keys) -> list[Keys]:
         split
         for path in paths or [None]
         for resolved in _resolved(path, keys)
-        for own in _with_baselines(resolved)
-        for split in split_entries(own)
+        for grid in _with_baselines(resolved)
+        for split in split_entries(grid)
     ]
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from rrap_hpc.config.names import Name, as_name
-from rrap_hpc.config.overrides import Glob, choices
+from rrap_hpc.config.overrides import Glob, values_of
 from rrap_hpc.data import CONF, EXPERIMENTS
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.messages import say
@@ -34,8 +34,8 @@ def takes_config_dir(command: Command) -> Command:
             raise InputError(f"the config dir {given} is not a folder.")
         token = config_dir.set(folder)
         try:
-            for group, own in BUILT_IN.items():
-                for name in _files(folder / group, group).keys() & _files(own, group):
+            for group, built_in in BUILT_IN.items():
+                for name in _files(folder / group, group).keys() & _files(built_in, group):
                     say(f"The {group} {name} in {folder} takes the place of the built-in one.")
             return command(*arguments, **keys)
         finally:
@@ -57,8 +57,8 @@ def _files(folder: Path, group: str) -> dict[str, Path]:
 
 def folders_of(group: str) -> list[Path]:
     """The user's first."""
-    own = config_dir.get()
-    return [own / group, BUILT_IN[group]] if own else [BUILT_IN[group]]
+    folder = config_dir.get()
+    return [folder / group, BUILT_IN[group]] if folder else [BUILT_IN[group]]
 
 
 def files_of(group: str) -> dict[str, Path]:
@@ -87,7 +87,7 @@ def locate(name: str, group: str) -> Path:
 def selected_names(keys: Mapping[str, Any], group: str) -> list[Name]:
     """The names, paths or objects that `problem` or `algorithm` asks for."""
     value, known = keys.get(group), [*files_of(group)]
-    names = value.select(known) if isinstance(value, Glob) else choices(value)
+    names = value.select(known) if isinstance(value, Glob) else values_of(value)
     names = [name for entry in names for name in (entry if isinstance(entry, list) else [entry])]
     if not names or None in names:
         raise InputError(f"give {group}=NAME or a file's path. Built in: {', '.join(known)}.")

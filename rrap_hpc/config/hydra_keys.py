@@ -9,7 +9,7 @@ from rrap_hpc.messages import say
 _SAME = {"hydra.run.dir": "out", "hydra.sweep.dir": "out", "hydra.launcher.n_jobs": "workers"}
 _LAUNCHERS = {"basic": "serial", "ray": "ray", "joblib": "auto"}
 _SWEEP = "hydra.sweeper.params"
-_IDLE = ("hydra.mode", "hydra.sweep.subdir", "hydra.output_subdir", "hydra.job.", "_logging")
+_UNUSED = ("hydra.mode", "hydra.sweep.subdir", "hydra.output_subdir", "hydra.job.", "_logging")
 
 _AS_ALWAYS = [("hydra/sweeper", "basic"), (_SWEEP, None)]
 _ADVICE = {
@@ -43,7 +43,7 @@ def as_our_keys(keys: dict[str, Any]) -> dict[str, Any]:
             continue
         elif key == "hydra/launcher" and str(value) in _LAUNCHERS:
             theirs[key] = "backend", _LAUNCHERS[value]
-        elif any(idle in key for idle in _IDLE):
+        elif any(part in key for part in _UNUSED):
             say(f"not used: {key}, since all runs go into one results folder, out.")
         elif key == "hydra.verbose":
             say(f"not used: {key}, since every message is shown already.")

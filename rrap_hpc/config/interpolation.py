@@ -7,11 +7,9 @@ from typing import Any
 
 from rrap_hpc.config.groups import NAMED
 from rrap_hpc.config.names import as_name, is_object
-from rrap_hpc.config.overrides import Glob, Suitable, SweptValues, dotted
+from rrap_hpc.config.overrides import Glob, Keys, Suitable, SweptValues, dotted
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.schema import with_keys
-
-Keys = dict[str, Any]
 
 
 def has_interpolation(value: Any) -> bool:
@@ -25,7 +23,7 @@ def _unswept(key: str, value: Any) -> Any:
         return str(as_name(value))
     if not isinstance(value, SweptValues):
         return value
-    values = [_unswept(key, one) for one in value]
+    values = [_unswept(key, item) for item in value]
     return values[0] if key in NAMED and len(values) == 1 else values
 
 
@@ -82,12 +80,12 @@ def interpolated(
     # What a problem or an algorithm hands down changes with its name.
     meant += [name.partition(".")[0] for name in references - keys.keys()]
     swept = {
-        key: [Suitable([one]) if isinstance(value, Suitable) else one for one in value]
+        key: [Suitable([item]) if isinstance(value, Suitable) else item for item in value]
         for key, value in keys.items()
         if key in meant and key != "seeds" and isinstance(value, SweptValues)
     }
     spent = [key for key in meant if "." in key and key.partition(".")[0] in variables]
     for values in itertools.product(*swept.values()):
-        own = keys | dict(zip(swept, values, strict=True))
-        resolved = _resolve(own, inherited(own))
+        single = keys | dict(zip(swept, values, strict=True))
+        resolved = _resolve(single, inherited(single))
         yield {key: value for key, value in resolved.items() if key not in spent}

@@ -13,10 +13,16 @@ from rrap_hpc.config.algorithms import find_algorithm
 from rrap_hpc.config.groups import NAMED, locate, selected_names
 from rrap_hpc.config.hydra_keys import is_sweeper_param
 from rrap_hpc.config.names import Name, as_name
-from rrap_hpc.config.overrides import Glob, Removal, Suitable, SweptValues, choices, parse_value
+from rrap_hpc.config.overrides import (
+    Glob,
+    Keys,
+    Removal,
+    Suitable,
+    SweptValues,
+    parse_value,
+    values_of,
+)
 from rrap_hpc.errors import InputError
-
-Keys = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -43,8 +49,8 @@ def entries_of(keys: Keys, group: str) -> list[Any]:
     """Each name that the group's key lists, or mapping with a name."""
     if isinstance(keys[group], Glob):
         return selected_names(keys, group)
-    listed = choices(keys[group])
-    return [entry for one in listed for entry in (one if isinstance(one, list) else [one])]
+    listed = values_of(keys[group])
+    return [entry for item in listed for entry in (item if isinstance(item, list) else [item])]
 
 
 def sweep_like(value: Any, entries: list[Any]) -> Any:
@@ -65,7 +71,7 @@ def _identity(name: Name, group: str) -> Path | Name:
         return name
 
 
-def _owned(lower: Draft, upper: Draft, group: str) -> list[str]:
+def _keys_set_for(lower: Draft, upper: Draft, group: str) -> list[str]:
     """A study's factors are its algorithm's too, but without others it cannot do without them."""
     has_factors = group == "algorithm" and any(is_under(key, "factors") for key in upper.keys)
     return [
@@ -87,10 +93,10 @@ def _parameters_of(entries: list[Any]) -> set[str]:
     return found
 
 
-def _replacing(lower: Draft, upper: Draft, group: str) -> Iterator[tuple[Draft, Draft]]:
+def _split_by_name(lower: Draft, upper: Draft, group: str) -> Iterator[tuple[Draft, Draft]]:
     """Both again, once for the names that stay, and once without the keys of those that go."""
     option = lower.algorithm_option if group == "algorithm" else None
-    owned = _owned(lower, upper, group)
+    owned = _keys_set_for(lower, upper, group)
     if group not in upper.keys or lower.keys.get(group) is None or not (owned or option):
         yield lower, upper
         return
@@ -108,9 +114,9 @@ def _replacing(lower: Draft, upper: Draft, group: str) -> Iterator[tuple[Draft, 
                 else lower.keys[group]
                 for entry in entries
             ]
-        own = replace(upper, keys=upper.keys | {group: sweep_like(value, entries)})
+        subset = replace(upper, keys=upper.keys | {group: sweep_like(value, entries)})
         if stays:
-            yield lower, replace(own, algorithm_option=option or own.algorithm_option)
+            yield lower, replace(subset, algorithm_option=option or subset.algorithm_option)
             continue
         shared = _parameters_of(entries) - lower.of_option if group == "algorithm" else set()
         going = [key for key in owned if key not in shared]
@@ -120,7 +126,10 @@ def _replacing(lower: Draft, upper: Draft, group: str) -> Iterator[tuple[Draft, 
             f"{', '.join(str(_name(entry)) for entry in entries)}: {', '.join(lost)}."
         )
         keys = {key: item for key, item in lower.keys.items() if key not in going}
-        yield replace(lower, keys=keys, notes=(*lower.notes, note) if lost else lower.notes), own
+        yield (
+            replace(lower, keys=keys, notes=(*lower.notes, note) if lost else lower.notes),
+            subset,
+        )
 
 
 def _merged(lower: Draft, upper: Draft) -> Draft:
@@ -153,7 +162,7 @@ def laid_over(lower: Draft, upper: Draft, replacing: tuple[str, ...] = NAMED) ->
     pairs = [(lower, upper)]
     for group in replacing:
         if not isinstance(upper.keys.get(group), Removal):
-            pairs = [pair for below, above in pairs for pair in _replacing(below, above, group)]
+            pairs = [pair for below, above in pairs for pair in _split_by_name(below, above, group)]
     return [*itertools.starmap(_merged, pairs)]
 
 
@@ -166,7 +175,7 @@ def check_removals(grids: list[Draft], keys: Keys) -> None:
         if removal.text is None:
             continue
         values = [grid.keys[head] for grid in grids if head in grid.keys]
-        values = [parse_value(head, one) if isinstance(one, str) else one for one in values]
+        values = [parse_value(head, value) if isinstance(value, str) else value for value in values]
         options = [grid.algorithm_option for grid in grids if head == "algorithm"]
         if values and parse_value(head, removal.text) not in values + options:
             raise InputError(f"~{head}={removal.text} cannot remove {head}, which is {values[0]}.")

@@ -16,6 +16,9 @@ from rrap_hpc.messages import say, warn
 from rrap_hpc.reading.quantities import is_quantity
 from rrap_hpc.tables.frames import as_records, is_frame
 
+# Values by dotted key, such as {"problem.limits.cost": 150}.
+Keys = dict[str, Any]
+
 # Values taken as typed, since file names need not fit Hydra's grammar.
 VERBATIM = (
     "out",
@@ -72,7 +75,7 @@ class Removal(NamedTuple):
     text: str | None = None
 
 
-class Added(str):
+class AddedKey(str):
     """A key that was written with one +, which tells Hydra to add a group to the defaults list."""
 
 
@@ -172,7 +175,7 @@ def _note_rounding(key: str, text: str, values: SweptValues, stop: float) -> Non
 def _amounts(text: str) -> str | SweptValues:
     """An amount such as `8 k€`, or a sweep over several, whose signs Hydra's grammar lacks."""
     pieces = [piece.strip() for piece in text.split(",")]
-    if len(pieces) > 1 and all(is_quantity(one) and not one.isascii() for one in pieces):
+    if len(pieces) > 1 and all(is_quantity(piece) and not piece.isascii() for piece in pieces):
         return SweptValues(pieces)
     return text if is_quantity(text) else ""
 
@@ -197,7 +200,7 @@ def _parsed_by_hydra(key: str, text: str) -> Any:
     if hasattr(value, "filter"):
         return Glob(value.filter)
     if override.is_range_sweep():
-        if not all(abs(one) < math.inf for one in (value.start, value.stop, value.step)):
+        if not all(abs(number) < math.inf for number in (value.start, value.stop, value.step)):
             raise InputError(f"{key}: a range needs finite numbers.")
         if not value.step:
             raise InputError(f"{key}: a range cannot have a step of 0.")
@@ -274,7 +277,7 @@ def _is_path(text: str) -> bool:
 
 def _unsigned(key: str) -> str:
     plain = key.strip().lstrip("+")
-    return Added(plain) if key.strip() == f"+{plain}" else plain
+    return AddedKey(plain) if key.strip() == f"+{plain}" else plain
 
 
 def _not_a_word(item: Any) -> str:
@@ -330,14 +333,14 @@ def under(prefix: str, keys: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def choices(value: Any) -> list[Any]:
+def values_of(value: Any) -> list[Any]:
     return value if isinstance(value, SweptValues) else [value]
 
 
 def count_combinations(keys: Mapping[str, Any]) -> int:
-    return math.prod(len(choices(value)) for value in keys.values())
+    return math.prod(len(values_of(value)) for value in keys.values())
 
 
 def combinations(keys: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    for values in itertools.product(*map(choices, keys.values())):
+    for values in itertools.product(*map(values_of, keys.values())):
         yield dict(zip(keys, values, strict=True))

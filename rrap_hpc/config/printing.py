@@ -6,10 +6,9 @@ from typing import Any
 import yaml
 
 from rrap_hpc.config.algorithms import find_algorithm
-from rrap_hpc.config.experiments import Keys
 from rrap_hpc.config.groups import selected_names
 from rrap_hpc.config.names import is_object, placeholder
-from rrap_hpc.config.overrides import Glob
+from rrap_hpc.config.overrides import Glob, Keys
 from rrap_hpc.errors import InputError
 from rrap_hpc.reading.numbers import typed_number
 from rrap_hpc.reading.schema import with_keys
@@ -38,8 +37,8 @@ def _nested(keys: Keys) -> Keys:
             algorithm = find_algorithm(value)
             shown["algorithm.name"] = str(algorithm.path or algorithm.name)
             shown |= {
-                f"algorithm.{name}": keys.get(f"algorithm.{name}", own)
-                for name, own in algorithm.settings.items()
+                f"algorithm.{name}": keys.get(f"algorithm.{name}", default)
+                for name, default in algorithm.settings.items()
             }
         else:
             shown[f"{key}.name" if key in ("problem", "algorithm") else key] = value

@@ -14,7 +14,7 @@ from rrap_hpc import limits
 from rrap_hpc.columnar import collector_paused
 from rrap_hpc.config.groups import is_built_in, locate
 from rrap_hpc.errors import InputError, blaming, unknown
-from rrap_hpc.importer.binding import sought_for
+from rrap_hpc.importer.binding import locator_for
 from rrap_hpc.importer.key_amounts import split_amounts
 from rrap_hpc.importer.preview import previewed
 from rrap_hpc.importer.published import Published, read_published
@@ -34,7 +34,7 @@ from rrap_hpc.reading.schema import validate, with_keys
 from rrap_hpc.reading.text import read_bytes
 from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.strategies import plugged_in
-from rrap_hpc.tables.files import Sought, parse_table
+from rrap_hpc.tables.files import TableLocator, parse_table
 from rrap_hpc.tables.table import Table, table_from_records
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -42,8 +42,8 @@ _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 def _overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A downtime and an availability are one target, so either takes the other's place."""
-    for one, other in itertools.permutations(("downtime", "availability")):
-        if overrides.get(f"target.{one}") is not None and isinstance(data.get("target"), dict):
+    for given, other in itertools.permutations(("downtime", "availability")):
+        if overrides.get(f"target.{given}") is not None and isinstance(data.get("target"), dict):
             data = with_keys(data, {f"target.{other}": None})
     return with_keys(data, overrides)
 
@@ -66,7 +66,7 @@ class ProblemSource:
             alone = {"kind": "catalogue", "parts": self.path.name}
             self.data = alone if self.path.suffix.lower() in _TABLES else read_yaml(self.path)
         self.overrides: dict[str, Any] = {}
-        self._files: dict[tuple[str, str, bool], tuple[bytes, Path, dict[Sought, Table]]] = {}
+        self._files: dict[tuple[str, str, bool], tuple[bytes, Path, dict[TableLocator, Table]]] = {}
         self._readings: dict[str, Imported] = {}
         self._said: set[str] = set()
         self.plugins: list[Strategy] = []
@@ -87,23 +87,23 @@ class ProblemSource:
     def overrides_with(self, keys: Mapping[str, Any]) -> dict[str, Any]:
         """The later of two keys counts, and takes the place of all that stood under it."""
         heads = tuple(f"{key}." for key in keys)
-        kept = {key: own for key, own in self.overrides.items() if not f"{key}.".startswith(heads)}
+        kept = {key: old for key, old in self.overrides.items() if not f"{key}.".startswith(heads)}
         return kept | dict(keys)
 
     @property
     def keys(self) -> dict[str, Any]:
         return _overridden(self.data, self.overrides)
 
-    def table(self, key: str, value: Any, sought: Sought, own: bool = True) -> Table:
+    def table(self, key: str, value: Any, locator: TableLocator, in_file: bool = True) -> Table:
         """`own` says that the value is the file's, not an override."""
         if isinstance(value, list):
-            return table_from_records(f"{self.label}, {key}", value, sought.ignore)
+            return table_from_records(f"{self.label}, {key}", value, locator.ignore)
         if not isinstance(value, str | Path):
             raise InputError(f"{self.label}: {key} is a table's file, or a list of rows.")
-        if (known := (key, str(value), own)) not in self._files:
+        if (known := (key, str(value), in_file)) not in self._files:
             given = Path(os.path.expanduser(value))
             # A path typed on the command line is relative to the user.
-            path = given if not own and os.path.isfile(given) else self.path.parent / given
+            path = given if not in_file and os.path.isfile(given) else self.path.parent / given
             is_special = not path.is_file() or path.resolve().is_relative_to("/proc")
             if os.path.exists(path) and is_special:
                 raise InputError(
@@ -111,24 +111,19 @@ class ProblemSource:
                 )
             self._files[known] = read_bytes(path, limits.TABLE_BYTES), path, {}
         content, path, tables = self._files[known]
-        if sought not in tables:
-            tables[sought] = parse_table(content, path, sought)
-        return tables[sought]
+        if locator not in tables:
+            tables[locator] = parse_table(content, path, locator)
+        return tables[locator]
 
     def _check_new_limits(self, spec: ProblemFile, table: Table) -> None:
-        own_limits = self.data["limits"] if isinstance(self.data.get("limits"), dict) else {}
-        for resource in spec.limits if own_limits else ():
-            is_new = resource not in [
-                *own_limits,
-                *spec.objectives,
-                *spec.columns,
-                *spec.usage,
-                PARTS,
-            ]
-            is_twin = column_key(resource) in map(column_key, own_limits)
+        file_limits = self.data["limits"] if isinstance(self.data.get("limits"), dict) else {}
+        for resource in spec.limits if file_limits else ():
+            named = [*file_limits, *spec.objectives, *spec.columns, *spec.usage, PARTS]
+            is_new = resource not in named
+            is_twin = column_key(resource) in map(column_key, file_limits)
             names = (resource, *ALIASES.get(resource, ()))
-            if is_new and (is_twin or not any(map(table.places_of, names))):
-                raise InputError(f"{self.label}: {unknown('limit', resource, own_limits)}")
+            if is_new and (is_twin or not any(map(table.indices_of, names))):
+                raise InputError(f"{self.label}: {unknown('limit', resource, file_limits)}")
 
     @collector_paused()
     def _build(self, overrides: Mapping[str, Any], is_preview: bool = False) -> CheckedProblem:
@@ -141,7 +136,7 @@ class ProblemSource:
         return problem
 
     def _parts_table(self, spec: ProblemFile, overrides: Mapping[str, Any]) -> Table:
-        table = self.table("parts", spec.parts, sought_for(spec), "parts" not in overrides)
+        table = self.table("parts", spec.parts, locator_for(spec), "parts" not in overrides)
         self._check_new_limits(spec, table)
         return table
 
@@ -159,7 +154,7 @@ class ProblemSource:
         if is_preview:
             return previewed(name, self._parts_table(spec, overrides), keys)
         # Instances that differ only in the numbers of their limits share one reading of the table.
-        plain = {key: one for key, one in spec.limits.items() if f"limits.{key}" not in amounts}
+        plain = {key: limit for key, limit in spec.limits.items() if f"limits.{key}" not in amounts}
         reading = repr(
             [data | {"limits": [*spec.limits]}, time_units, amounts, "parts" in overrides]
         )
@@ -176,15 +171,15 @@ class ProblemSource:
         once. A preview only shows what was read, so it needs no question and no mission time."""
         overrides = self.overrides_with(overrides or {})
         problem = self._build(overrides, is_preview)
-        idle, of_table = [*unused_settings(problem)], problem.diagnostics
+        unused, of_table = [*unused_settings(problem)], problem.diagnostics
         if not problem.is_asked:
-            idle = [one for one in idle if not one.key.startswith("limits")]
+            unused = [setting for setting in unused if not setting.key.startswith("limits")]
         if is_built_in(self.path) and "parts" not in overrides:
             # Built-in problems share their tables, so only the user's own keys are remarked on.
             heads = {key.split(".")[0] for key in overrides}
-            idle = [one for one in idle if one.key.split(".")[0] in heads]
+            unused = [setting for setting in unused if setting.key.split(".")[0] in heads]
             of_table = of_table if heads & HOW_TO_READ else ()
-        of_keys = Diagnostics(self.label, warnings=[one.text for one in idle])
+        of_keys = Diagnostics(self.label, warnings=[setting.text for setting in unused])
         problem = replace(problem, diagnostics=(*of_table, of_keys))
         for diagnostics in problem.diagnostics:
             diagnostics.show(self._said)
@@ -193,13 +188,14 @@ class ProblemSource:
     def published(self) -> list[Published]:
         if not self.data.get("published"):
             return []
-        table = self.table("published", self.data["published"], Sought(("source",))).as_stated()
+        locator = TableLocator(("source",))
+        table = self.table("published", self.data["published"], locator).as_stated()
         results = read_published(table)
         table.diagnostics.show(self._said)
         return results
 
     @cached_property
-    def _own_limits(self) -> dict[str, float]:
+    def _file_limits(self) -> dict[str, float]:
         with plugged_in(self.plugins):
             data, amounts = split_amounts(split_units(self.data, self.label)[0], self.label)
             spec = self._build({}).spec if amounts else validate(ProblemFile, data, self.label)
@@ -208,8 +204,7 @@ class ProblemSource:
     def published_for(self, problem: CheckedProblem) -> list[Published]:
         """The published results that were obtained for exactly this instance."""
         results = self.published()
-        own = self._own_limits if results else {}
-        same_limits = [result for result in results if own | result.limits == problem.spec.limits]
+        same_limits = [r for r in results if self._file_limits | r.limits == problem.spec.limits]
         same: dict[str, Any] = {"limits": problem.spec.limits}
         if "encoding" in problem.spec.model_fields_set or "encoding" in self.data:
             same["encoding"] = problem.spec.encoding

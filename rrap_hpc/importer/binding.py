@@ -28,20 +28,20 @@ from rrap_hpc.reading.units import rate_unit, time_unit
 from rrap_hpc.strategies import strategy_called
 from rrap_hpc.tables.accounting import Advisor
 from rrap_hpc.tables.conversion import is_unit_of_a_count
-from rrap_hpc.tables.files import Sought
+from rrap_hpc.tables.files import TableLocator
 from rrap_hpc.tables.ignoring import Ignore, to_ignore, to_map
 from rrap_hpc.tables.table import Table
 
 _YES_OR_NO = re.compile("y(es)?|no?|x|true|false|ja|nein|oui|non|s[ií]|wahr|falsch|[✓✔✗✘]", re.I)
 
 
-def sought_for(spec: ProblemFile) -> Sought:
+def locator_for(spec: ProblemFile) -> TableLocator:
     """The header is found by the columns that the user has named, or else by the subsystems'."""
     named = {without_unit(name): header for name, header in spec.columns.items()}
     key = named.pop("subsystem", "subsystem")
     fallbacks = (*named.values(), *ALIASES["subsystem"])
     known = (*KNOWN, *spec.columns.values())
-    return Sought((key,), fallbacks, known, spec.sheet, Ignore.of(spec.ignore))
+    return TableLocator((key,), fallbacks, known, spec.sheet, Ignore.of(spec.ignore))
 
 
 def _name_and_unit(header: str) -> tuple[str, str]:
@@ -183,11 +183,11 @@ class Binding:
         header = table.header(name)
         if column_key(header) not in map(column_key, YEARLY_RATE) or name in table.with_stated_unit:
             return
-        laws = [one for one in LAW_COLUMNS if one != name and table.index(one) is not None]
+        laws = [other for other in LAW_COLUMNS if other != name and table.index(other) is not None]
         if laws and name not in table.stated:
             self._reasons[header] = f"{table.header(laws[0])!r} gives the law"
             self.table = table.with_column(name, None)
-        elif not unit_of(header) and any("%" not in one for one in _cells(table, name)):
+        elif not unit_of(header) and any("%" not in other for other in _cells(table, name)):
             table.diagnostics.warnings.append(
                 f"the column {header!r} has numbers with no % sign, which are taken as fractions. "
                 f"Set {to_map(f'{name} (1/year)', header)}, or if they are percentages, "
@@ -214,13 +214,13 @@ class Binding:
         similar = nearest(key, [other for other in names if len(other) > 2], 0.75)
         return names.get(similar or max(within, key=len, default=""), "")
 
-    def advisor(self, table: Table, idle: dict[str, str]) -> Advisor:
+    def advisor(self, table: Table, unread: dict[str, str]) -> Advisor:
         """Return what advises on the table's unused columns.
 
         `idle` says, for each of our names that this problem does not read, why not.
         """
         by_key = {
-            column_key(other): name for name in idle for other in (name, *ALIASES.get(name, ()))
+            column_key(other): name for name in unread for other in (name, *ALIASES.get(name, ()))
         }
         stated = {table.header(name): name for name in table.stated}
 
@@ -229,8 +229,8 @@ class Binding:
                 return reason, True
             if (
                 name := stated.get(header) or by_key.get(column_key(_name_and_unit(header)[0]))
-            ) in idle:
-                return idle[name], True
+            ) in unread:
+                return unread[name], True
             if name := self.suggestion(table, header, cells):
                 return f"If it is meant to be {name!r}, set {to_map(name, header)}", True
             texts = {*map(clean, cells)}

@@ -7,9 +7,7 @@ from rrap_hpc.formulas.parsing import N_TOTAL
 from rrap_hpc.importer.binding import Binding
 from rrap_hpc.importer.further_columns import FurtherColumns
 from rrap_hpc.importer.law_columns import expect_a_law
-from rrap_hpc.importer.part_rows import (
-    only_under,
-)
+from rrap_hpc.importer.part_rows import only_under
 from rrap_hpc.laws import FORMS
 from rrap_hpc.problems.checked_problem import activity_factors
 from rrap_hpc.problems.columns import (
@@ -36,13 +34,13 @@ class ColumnRoles(NamedTuple):
     """Our names for the columns that a problem may read.
 
     Attributes:
-        own: Those of a part itself, such as its type and its lifetime.
+        of_part: Those of a part itself, such as its type and its lifetime.
         resources: The resources that have no formula.
         priced: What each activity uses of each resource.
         further: Those that only a formula or a user's strategy reads.
     """
 
-    own: list[str]
+    of_part: list[str]
     resources: list[str]
     priced: list[str]
     further: FurtherColumns
@@ -64,25 +62,27 @@ def _resource_columns(table: Table, spec: ProblemFile) -> list[str]:
 
 def why_unread(spec: ProblemFile) -> dict[str, str]:
     """Return the reason for each of our columns that this problem does not read."""
-    idle = dict.fromkeys(
+    unread = dict.fromkeys(
         set(USUAL_RESOURCES) - set(spec.resources), "It counts only if it is limited or minimised"
     )
-    idle |= dict.fromkeys(spec.formulas, "The formula under usage takes its place")
+    unread |= dict.fromkeys(spec.formulas, "The formula under usage takes its place")
     if spec.kind == "rate":
-        idle |= dict.fromkeys(() if spec.has_cost_law else COST_LAW, "No formula uses it")
-        return idle | dict.fromkeys(LIFETIME, "In a rate problem, the rates are chosen, not listed")
+        unread |= dict.fromkeys(() if spec.has_cost_law else COST_LAW, "No formula uses it")
+        return unread | dict.fromkeys(
+            LIFETIME, "In a rate problem, the rates are chosen, not listed"
+        )
     strategies = [*spec.redundancy.strategies]
-    strategies += [name for one in spec.subsystems.values() for name in one.strategies or ()]
+    strategies += [name for keys in spec.subsystems.values() for name in keys.strategies or ()]
     read = {column.name for name in strategies for column in known_strategies()[name].columns}
-    idle |= {column: only_under(column) for column in STRATEGY_COLUMNS if column not in read}
+    unread |= {column: only_under(column) for column in STRATEGY_COLUMNS if column not in read}
     if not spec.measure.counts_repair:
-        idle |= dict.fromkeys(WITH_REPAIR, "It counts only with objective: availability")
+        unread |= dict.fromkeys(WITH_REPAIR, "It counts only with objective: availability")
     if not spec.counts_repair:
         reason = "Repair counts only with objective: availability, or repair_during_mission: true"
-        idle |= dict.fromkeys(REPAIR_COLUMNS, reason)
+        unread |= dict.fromkeys(REPAIR_COLUMNS, reason)
     if not spec.demand:
-        idle |= dict.fromkeys((CAPACITY, TYPE_MIN), "It counts only against a demand")
-    return idle
+        unread |= dict.fromkeys((CAPACITY, TYPE_MIN), "It counts only against a demand")
+    return unread
 
 
 def bound_columns(table: Table, spec: ProblemFile) -> tuple[Binding, ColumnRoles]:
@@ -92,13 +92,13 @@ def bound_columns(table: Table, spec: ProblemFile) -> tuple[Binding, ColumnRoles
     )
     resources, further = _resource_columns(table, spec), FurtherColumns(spec, table)
     names = RATE if spec.kind == "rate" else ("type", CAPACITY, TYPE_MIN, *LIFETIME)
-    own = [name for name in names if name not in resources]
-    binding = Binding(table, ["subsystem", *own, *RULES], [*resources, *further.names])
-    own = [name for name in own if name not in binding.table.stand_ins]
+    of_part = [name for name in names if name not in resources]
+    binding = Binding(table, ["subsystem", *of_part, *RULES], [*resources, *further.names])
+    of_part = [name for name in of_part if name not in binding.table.stand_ins]
     priced = [
         f"{activity}_{name}" for activity in activity_factors(spec) for name in spec.resources
     ]
-    return binding, ColumnRoles(own, resources, priced, further)
+    return binding, ColumnRoles(of_part, resources, priced, further)
 
 
 def _with_subsystem_column(table: Table, wanted: list[str]) -> Table:
@@ -106,7 +106,7 @@ def _with_subsystem_column(table: Table, wanted: list[str]) -> Table:
 
     That is so if the user has said which column holds the types, and no other is left unread.
     """
-    is_absent = table.index("subsystem") is None and not table.places_of("subsystem")
+    is_absent = table.index("subsystem") is None and not table.indices_of("subsystem")
     if is_absent and "type" in table.stated and not unused_columns(table, [*wanted, *table.stated]):
         return table.with_constant_column("subsystem", _ONLY_SUBSYSTEM)
     try:
@@ -123,7 +123,7 @@ def _with_subsystem_column(table: Table, wanted: list[str]) -> Table:
 
 def with_needed_columns(table: Table, spec: ProblemFile, roles: ColumnRoles) -> Table:
     """Bind the columns that the problem cannot do without, or refuse the table for lacking one."""
-    wanted = [*roles.own, *RULES, *roles.resources, *roles.priced, *roles.further.names]
+    wanted = [*roles.of_part, *RULES, *roles.resources, *roles.priced, *roles.further.names]
     table = _with_subsystem_column(table, wanted).expecting(roles.resources, has_keys=True)
     table = roles.further.bound_in(table)
     if spec.kind == "catalogue":

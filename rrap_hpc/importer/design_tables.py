@@ -16,13 +16,11 @@ from rrap_hpc.problems.designs import Design
 from rrap_hpc.reading.text import decode, read_bytes
 from rrap_hpc.tables.accounting import account_for_columns
 from rrap_hpc.tables.decimal_mark import with_decimal_mark
-from rrap_hpc.tables.files import Sought, is_workbook, parse_table
+from rrap_hpc.tables.files import TableLocator, is_workbook, parse_table
 from rrap_hpc.tables.ignoring import NOTHING, Ignore
 from rrap_hpc.tables.table import Row, Table, table_from_records
 
 _RATES = ("failure_rate", "reliability", "repair_rate")
-
-
 _COUNT_NAMES = ("qty", "quantity", "count")
 
 
@@ -59,7 +57,9 @@ def _design_table(design: Any, ignore: Ignore) -> Table:
     if text.startswith(("[", "{")):
         return _from_json(str(path), text, ignore)
     table = parse_table(
-        content, path, Sought(("subsystem", "design"), (), ("type", "n", *_RATES), None, ignore)
+        content,
+        path,
+        TableLocator(("subsystem", "design"), (), ("type", "n", *_RATES), None, ignore),
     )
     if table.index("subsystem") is None and table.index("design") is not None:
         return _from_data(
@@ -76,7 +76,7 @@ def _with_other_names(table: Table, problem: CheckedProblem) -> Table:
     }
     for name, headers in others.items():
         found = [
-            k for header in headers for k in table.places_of(header) if k in table.free_columns
+            k for header in headers for k in table.indices_of(header) if k in table.free_columns
         ]
         if table.index(name) is None and found:
             table = table.with_column(name, found[0])

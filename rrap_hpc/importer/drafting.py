@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.importer.binding import sought_for
+from rrap_hpc.importer.binding import locator_for
 from rrap_hpc.importer.column_roles import bound_columns
 from rrap_hpc.importer.rows import tidy_rows
 from rrap_hpc.messages import printable
@@ -25,12 +25,12 @@ _GUESS = "  # a guess"
 
 def _first_of_repeated(table: Table, spec: ProblemFile) -> dict[str, str]:
     """For each of our names that several headers have, the first of those."""
-    ignored = {k for entry in spec.ignore for k in table.places_of(entry)}
+    ignored = {k for entry in spec.ignore for k in table.indices_of(entry)}
     places: dict[str, list[int]] = defaultdict(list)
     for index, header in enumerate(table.headers):
         places[column_key(header)] += [] if index in ignored else [index]
     found = {name: places[column_key(name)] for name in (*OUR_NAMES, *USUAL_RESOURCES)}
-    return {name: table.label(own[0]) for name, own in found.items() if len(own) > 1}
+    return {name: table.label(indices[0]) for name, indices in found.items() if len(indices) > 1}
 
 
 def guess_columns(table: Table, spec: ProblemFile) -> tuple[Table, set[str], list[str]]:
@@ -38,8 +38,8 @@ def guess_columns(table: Table, spec: ProblemFile) -> tuple[Table, set[str], lis
     looked for."""
     firsts = _first_of_repeated(table, spec)
     spec = spec.model_copy(update={"columns": firsts | spec.columns})
-    binding, (own, resources, *_) = bound_columns(table, spec)
-    guesses, wanted = {*binding.guesses, *firsts}, ["subsystem", *own, *RULES, *resources]
+    binding, (of_part, resources, *_) = bound_columns(table, spec)
+    guesses, wanted = {*binding.guesses, *firsts}, ["subsystem", *of_part, *RULES, *resources]
     table = binding.table
     if binding.labels:
         table = table.with_column("type", table.index(binding.labels[0]))
@@ -47,11 +47,11 @@ def guess_columns(table: Table, spec: ProblemFile) -> tuple[Table, set[str], lis
         name = binding.suggestion(table, table.label(index), cells)
         is_constant = len(cells) > 1 and len(set(cells)) == 1
         if not (name or is_constant) and not any(
-            not isinstance(one, str) or is_quantity(one) for one in cells
+            not isinstance(cell, str) or is_quantity(cell) for cell in cells
         ):
             is_lacking = {"subsystem": True, "type": _repeats_names(table)}
             name = next(
-                (one for one in is_lacking if is_lacking[one] and table.index(one) is None), ""
+                (key for key in is_lacking if is_lacking[key] and table.index(key) is None), ""
             )
         if name:
             table = table.with_column(name, index)
@@ -118,7 +118,7 @@ def drafted_problem(table_path: Path, beside: Path, sheet: str | None = None) ->
     """`beside` is the folder that the file will be in."""
     limits = dict.fromkeys(USUAL_RESOURCES, 1.0)
     spec = ProblemFile(kind="catalogue", parts="", sheet=sheet, limits=limits)
-    table, guesses, wanted = guess_columns(read_table(table_path, sought_for(spec)), spec)
+    table, guesses, wanted = guess_columns(read_table(table_path, locator_for(spec)), spec)
     if any(table.index(name) is not None for name in LAW_COLUMNS):
         with suppress(InputError):  # `check` will say what is wrong, once the columns are settled.
             table = tidy_rows(table, [*USUAL_RESOURCES, *LAW_COLUMNS])

@@ -27,10 +27,10 @@ _RATE_OF = {"mtbf": "failure_rate", "mttf": "failure_rate", "mttr": "repair_rate
 
 def _expects_percent(tree: Node, name: str) -> bool:
     """Whether a formula has a 100 or its inverse, or sets that name against a number above 1."""
-    numbers = [one.value for one in tree.operands if one.kind == "number"]
+    numbers = [item.value for item in tree.operands if item.kind == "number"]
     is_beside = tree.kind not in ("*", "/", "**", "if") and Node("name", (), name) in tree.operands
-    return any(one in (100, 0.01) or (is_beside and one > 1) for one in numbers) or any(
-        _expects_percent(one, name) for one in tree.operands
+    return any(item in (100, 0.01) or (is_beside and item > 1) for item in numbers) or any(
+        _expects_percent(item, name) for item in tree.operands
     )
 
 
@@ -53,25 +53,22 @@ def _warn_of_unlike_money(table: Table, resource: str, names: list[str]) -> None
 class FurtherColumns:
     def __init__(self, spec: ProblemFile, table: Table) -> None:
         self._spec, strategies = spec, known_strategies().values()
-        self._given = {*GIVEN, *(name for one in strategies for name in one.choices)}
+        self._given = {*GIVEN, *(name for strategy in strategies for name in strategy.choices)}
         if table.index(N_TOTAL) is None:
             self._given.add(N_TOTAL)
-        own = _READ_ALREADY[spec.kind]
+        known = _READ_ALREADY[spec.kind]
         self._named = [(key, name) for key, tree in spec.formulas.items() for name in tree.names]
         self._of_formulas = {
-            name: resource for resource, name in self._named if name not in (*self._given, *own)
+            name: resource for resource, name in self._named if name not in (*self._given, *known)
         }
-        of_strategies = [
-            column.name for one in strategies if one.is_users for column in one.columns
-        ]
-        self.names = [
-            *dict.fromkeys([*self._of_formulas, *(one for one in of_strategies if one not in own)])
-        ]
+        columns = (c for strategy in strategies if strategy.is_users for c in strategy.columns)
+        of_strategies = [column.name for column in columns if column.name not in known]
+        self.names = [*dict.fromkeys([*self._of_formulas, *of_strategies])]
 
     def bound_in(self, table: Table) -> Table:
         """Return the table with each formula's columns bound, or refuse it for lacking one."""
         for name, resource in self._of_formulas.items():
-            if table.index(name) is None and not table.places_of(name):
+            if table.index(name) is None and not table.indices_of(name):
                 similar = nearest(name, [*table.headers, "failure_rate", "repair_rate"])
                 raise InputError(
                     f"{table.source} has no column {name!r}, which usage.{resource} uses."
@@ -82,7 +79,8 @@ class FurtherColumns:
         return table.expecting(self._of_formulas)
 
     def used(self, rules: Collection[Rule]) -> list[str]:
-        read = {column.name for rule in rules for one in rule.strategies for column in one.columns}
+        strategies = (strategy for rule in rules for strategy in rule.strategies)
+        read = {column.name for strategy in strategies for column in strategy.columns}
         return [name for name in self.names if name in read or name in self._of_formulas]
 
     def values(self, row: Row, rule: Rule) -> dict[str, float]:

@@ -59,10 +59,10 @@ class Inputs(NamedTuple):
 
     def _in_force(self, subsystem: str, row: Row, name: str) -> str:
         """Empty, unless the problem's keys hold over the cell."""
-        own = self.exceptions.get(subsystem) if name in RULES else None
+        keys = self.exceptions.get(subsystem) if name in RULES else None
         texts = [
             f"{key}: {', '.join(value) if isinstance(value, list) else value}"
-            for key, value in (overruling_keys(own, name, row.text(name)) if own else {}).items()
+            for key, value in (overruling_keys(keys, name, row.text(name)) if keys else {}).items()
         ]
         if texts and pattern_in(row.text(name)) and not row.text(name).isdigit():
             return f"{row.text(name)}, but {', '.join(texts)}"
@@ -96,12 +96,12 @@ class Inputs(NamedTuple):
             return table.conversion(resource).amount_unit if resource in self.used else ""
         names = spec.formulas[resource].names if resource == "cost" else ()
         conversions = [table.conversion(name) for name in names if name in self.used]
-        units = {one.amount_unit for one in conversions if one.currency}
+        units = {conversion.amount_unit for conversion in conversions if conversion.currency}
         return units.pop() if len(units) == 1 else ""
 
     def _ignored(self, spec: ProblemFile) -> list[str]:
         """The columns and rows that the key `ignore` leaves out, each row with its text."""
-        named = [one for one in Ignore.of(spec.ignore).columns if self.table.places_of(one)]
+        named = [entry for entry in Ignore.of(spec.ignore).columns if self.table.indices_of(entry)]
         rows = [describe_row(*line) for line in self.table.ignored_rows]
         return [*(f"column {header!r}" for header in named), *rows]
 
@@ -122,10 +122,12 @@ class Inputs(NamedTuple):
                 for name, row in named_rows(table)
             ],
             "columns": [
-                one for one in columns if {*one["cells"]} - {None, _NEUTRAL.get(one["name"])}
+                column
+                for column in columns
+                if {*column["cells"]} - {None, _NEUTRAL.get(column["name"])}
             ],
             "changed": {
-                path: one for path, one in flattened(spec.cells).items() if one is not None
+                path: value for path, value in flattened(spec.cells).items() if value is not None
             },
             "ignored": self._ignored(spec),
             "units": {name: self._resource_unit(spec, name) for name in spec.resources},

@@ -56,13 +56,13 @@ def split_amounts(data: dict[str, Any], source: str) -> tuple[dict[str, Any], Am
 
     data, limits, demand = dict(data), data.get("limits"), data.get("demand")
     if isinstance(limits, dict):
-        data["limits"] = {name: plain(f"limits.{name}", one) for name, one in limits.items()}
+        data["limits"] = {name: plain(f"limits.{name}", entry) for name, entry in limits.items()}
     if isinstance(demand, list):
         data["demand"] = [
-            one | {"level": plain(f"demand.{k}", one["level"])}
-            if isinstance(one, dict) and "level" in one
-            else one
-            for k, one in enumerate(_with_plain_durations(demand, source))
+            entry | {"level": plain(f"demand.{k}", entry["level"])}
+            if isinstance(entry, dict) and "level" in entry
+            else entry
+            for k, entry in enumerate(_with_plain_durations(demand, source))
         ]
     elif demand is not None:
         data["demand"] = plain("demand.0", demand)
@@ -83,8 +83,8 @@ def _conversion_for(table: Table, spec: ProblemFile, resource: str) -> Conversio
         return _conversion_of(table, resource)
     tree = spec.formulas[resource]
     names = (name for name in tree.names if name not in (*GIVEN, *LIFETIME))
-    money = [own for name in names if (own := _conversion_of(table, name)).currency]
-    if len({own.money_unit for own in money}) > 1 or _rescales(tree):
+    money = [conversion for name in names if (conversion := _conversion_of(table, name)).currency]
+    if len({conversion.money_unit for conversion in money}) > 1 or _rescales(tree):
         raise ValueError("cannot be set against a formula whose unit is not plain. Give a number")
     return money[0] if money else Conversion("")
 
@@ -96,7 +96,7 @@ def in_table_units(table: Table, spec: ProblemFile, amounts: Amounts) -> Problem
         group, _, name = key.partition(".")
         is_limit = group == "limits"
         try:
-            value = _conversion_for(table, spec, name if is_limit else CAPACITY).of_key(quantity)
+            value = _conversion_for(table, spec, name if is_limit else CAPACITY).key_value(quantity)
         except InputError:
             raise
         except ValueError as reason:

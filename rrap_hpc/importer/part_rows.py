@@ -8,9 +8,7 @@ from rrap_hpc.importer.further_columns import FurtherColumns
 from rrap_hpc.importer.law_columns import LawReader
 from rrap_hpc.importer.rows import if_no_part, named_rows
 from rrap_hpc.problems.checked_problem import activity_factors
-from rrap_hpc.problems.columns import (
-    STRATEGY_COLUMNS,
-)
+from rrap_hpc.problems.columns import STRATEGY_COLUMNS
 from rrap_hpc.problems.lifetimes import WITH_REPAIR
 from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.problems.rate_parts import read_rates
@@ -38,7 +36,9 @@ def _activity_prices(table: Table, spec: ProblemFile) -> list[str]:
 
 def only_under(column: str) -> str:
     readers = [
-        name for name, one in STRATEGIES.items() if column in [own.name for own in one.columns]
+        name
+        for name, strategy in STRATEGIES.items()
+        if column in [known.name for known in strategy.columns]
     ]
     return f"It counts only under the {' or '.join(readers)} strategy"
 
@@ -47,7 +47,7 @@ def _strategy_values(row: Row, name: str, rule: Rule, present: list[str]) -> dic
     """`present` are the columns of any strategy that the table has."""
     values = {}
     for column in filter(row.has, present):
-        if any(own.name == column for strategy in rule.strategies for own in strategy.columns):
+        if any(known.name == column for strategy in rule.strategies for known in strategy.columns):
             values[column] = row.number(column, STRATEGY_COLUMNS[column].least, _ANY)
         elif rule.has_standby:
             whom = "the spares of " if column in row.table.stand_ins.values() else ""
@@ -84,7 +84,7 @@ def _capacity(row: Row, name: str, above: list[Part], rule: Rule, fewest: int) -
     return values | ({TYPE_MIN: float(fewest)} if fewest > rule.min else {})
 
 
-def _for_a_type(row: Row) -> str:
+def _advice_on_type(row: Row) -> str:
     if row.table.index("type") is not None:
         return if_no_part(row)
     return f"Name its column, as in {to_map('type', 'HEADER')}. {row.table.listing[:-1]}"
@@ -110,7 +110,7 @@ def catalogue_records(
     ]
     subsystems: dict[str, list[Part]] = {}
     records = []
-    types, amounts = set(), table.amounts(resources, _ANY)
+    types, amounts = set(), table.amount_reader(resources, _ANY)
     for name, row in named_rows(table):
         parts, rule = subsystems.setdefault(name, []), rules[name]
         values, law = laws.read(row)
@@ -125,7 +125,7 @@ def catalogue_records(
             raise row.error("subsystem", reason)
         if not part_type:
             raise row.error(
-                "type", f"each part of subsystem {name!r} needs a type. {_for_a_type(row)}"
+                "type", f"each part of subsystem {name!r} needs a type. {_advice_on_type(row)}"
             )
         if (name, part_type) in types:
             raise row.error("type", f"subsystem {name!r} already has a type {part_type!r}")

@@ -57,7 +57,7 @@ def warn_of_blank_figures(table: Table, used: Collection[str]) -> None:
             if not any(map(row.has, repair)) and any(map(row.has, can_be_repaired))
         ]
         _warn_of_blank(blank, repair[-1], "that part is never repaired. If so, write never there")
-    for column in (one.name for file in ADJUSTMENTS for one in file.COLUMNS if not one.goes_with):
+    for column in (c.name for file in ADJUSTMENTS for c in file.COLUMNS if not c.goes_with):
         if table.index(column) is not None:
             blank = [row for row in table.rows if not row.has(column)]
             _warn_of_blank(blank, column, "it is taken to change nothing. If so, write 1 there")
@@ -71,10 +71,7 @@ def warn_of_blank_figures(table: Table, used: Collection[str]) -> None:
 
 
 def warn_of_equal_alternatives(
-    table: Table,
-    records: Sequence[Record],
-    resources: Collection[str],
-    stated: Collection[str],
+    table: Table, records: Sequence[Record], resources: Collection[str], stated: Collection[str]
 ) -> None:
     """Warn of a subsystem whose types use the same resources, as in a bill of materials, all of
     whose parts are fitted. The user has said that the `stated` names are subsystems."""

@@ -9,7 +9,7 @@ from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.importer.totals import SUMMARY_LABEL, TOTAL_LABEL, ColumnSums
 from rrap_hpc.problems.columns import LAW_COLUMNS
-from rrap_hpc.reading.cells import Cell, is_filled, picked
+from rrap_hpc.reading.cells import Cell, cells_at, is_filled
 from rrap_hpc.reading.quantities import is_quantity
 from rrap_hpc.tables.accounting import account_for_row
 from rrap_hpc.tables.decimal_mark import with_decimal_mark
@@ -65,7 +65,7 @@ def _with_dittos_filled(rows: Sequence[Row]) -> Iterator[Row]:
     above: list[Cell] = []
     for row in rows:
         if not _DITTO.isdisjoint(row.cells):
-            repeated = picked(above, range(len(row.cells)))
+            repeated = cells_at(above, range(len(row.cells)))
             if (place := row.table.index("subsystem") or 0) < len(repeated):
                 repeated[place] = ""
             cells = [repeated[k] if cell in _DITTO else cell for k, cell in enumerate(row.cells)]
@@ -82,21 +82,21 @@ def _filled_rows(table: Table) -> Iterator[Row]:
     """
     ignored = {line: Row(table, line, cells) for line, cells in table.ignored_rows}
     rows = sorted([*table.rows, *ignored.values()], key=lambda row: row.line)
-    owed = ""
+    carried = ""
     for row in _with_dittos_filled(rows):
-        if owed or row.line in ignored:
+        if carried or row.line in ignored:
             name, is_data = row.text("subsystem"), len(_texts(row)) > 1
             if row.line in ignored:
-                owed = name if name and is_data and not SUMMARY_LABEL.match(name) else owed
+                carried = name if name and is_data and not SUMMARY_LABEL.match(name) else carried
                 continue
             if name or is_data:
-                row = row if name else _with_name(row, owed)
-                owed = owed if _MARKED_AS_NOTE.match(name) else ""
+                row = row if name else _with_name(row, carried)
+                carried = carried if _MARKED_AS_NOTE.match(name) else ""
         if _texts(row):
             yield row
 
 
-class _Sorter:
+class _RowClassifier:
     """Tells the parts of a table from its other rows, going down it."""
 
     def __init__(self, table: Table, figures: Sequence[str], names: Collection[str]) -> None:
@@ -121,7 +121,7 @@ class _Sorter:
             first, *others = _texts(row) or [""]
             if not others and isinstance(first, str) and not is_quantity(first):
                 return False  # A note may stand in any column.
-        return any(map(is_filled, picked(row.cells, self._columns)))
+        return any(map(is_filled, cells_at(row.cells, self._columns)))
 
     def _drop(self, row: Row, seems: str = "", may_be_a_part: bool = False) -> None:
         is_among_data = may_be_a_part or row.line < self._last_line
@@ -210,7 +210,7 @@ class _Sorter:
             self._guessed_headings.append(row)
         self._heading = name
 
-    def _sort_text(self, row: Row, name: str, below: Row | None) -> None:
+    def _classify_text(self, row: Row, name: str, below: Row | None) -> None:
         """For a row with no figures. `below` is the next that has some, or is marked absent."""
         texts, is_marked = _texts(row), _MARKED_AS_NOTE.match(name or str(_texts(row)[0]))
         heads = below and texts == [name] and below.text("subsystem") in ("", name)
@@ -218,7 +218,7 @@ class _Sorter:
             return
         if heads:
             self._take_heading(row, name)
-        elif any(picked(row.cells, self._columns)) and len(texts) > 1:
+        elif any(cells_at(row.cells, self._columns)) and len(texts) > 1:
             self._drop(row, "it is marked as absent", may_be_a_part=True)
             self._heading, self.absent[name] = name or self._heading, row
         elif name in self._names or (name and len(texts) > 1 and not is_marked):
@@ -226,7 +226,7 @@ class _Sorter:
         else:
             self._drop(row, may_be_a_part=bool(name or row.has("type")) and not is_marked)
 
-    def sort(self) -> None:
+    def classify(self) -> None:
         rows = self._table.rows
         for position, row in enumerate(rows):
             name = row.text("subsystem")
@@ -238,7 +238,7 @@ class _Sorter:
                 self._keep(row, name)
             else:
                 later = (rows[k] for k in range(position + 1, len(rows)))
-                self._sort_text(row, name, next(filter(self._is_no_note, later), None))
+                self._classify_text(row, name, next(filter(self._is_no_note, later), None))
         self._warn_of_guesses()
 
     def _is_no_note(self, row: Row) -> bool:
@@ -287,13 +287,13 @@ def tidy_rows(table: Table, figures: Sequence[str], names: Collection[str] = ())
     so a row with one of those is no note or total.
     """
     table = with_decimal_mark(table.with_rows(_filled_rows(table)), figures, is_final=False)
-    sorter = _Sorter(table, figures, names)
-    sorter.sort()
-    if not sorter.parts:
+    classifier = _RowClassifier(table, figures, names)
+    classifier.classify()
+    if not classifier.parts:
         raise InputError(f"{table.source} has no rows of data. {table.listing}")
-    table = table.with_rows(sorter.parts)
-    for name in sorter.absent.keys() - {"", *(row.text("subsystem") for row in table.rows)}:
-        row = sorter.absent[name]
+    table = table.with_rows(classifier.parts)
+    for name in classifier.absent.keys() - {"", *(row.text("subsystem") for row in table.rows)}:
+        row = classifier.absent[name]
         raise row.error(
             "subsystem", f"every choice for {name!r} is marked as absent. {if_no_part(row)}"
         )

@@ -57,13 +57,13 @@ def _key_of(column: str) -> str:
     return column.replace("strategy", "strategies")
 
 
-def overruling_keys(own: SubsystemKeys | None, column: str, text: str) -> dict[str, Any]:
+def overruling_keys(subsystem_keys: SubsystemKeys | None, column: str, text: str) -> dict[str, Any]:
     """Those of a subsystem's own keys that hold over a cell of its rule with this text."""
     pattern = pattern_in(text) if column in ("required", "redundancy") else None
     keys = [_key_of(column)]
     if pattern and (pattern.required or column == "redundancy"):
         keys = ["min", "required"] if pattern.required else ["min"]
-    return own.model_dump(include={*keys}, exclude_none=True) if own else {}
+    return subsystem_keys.model_dump(include={*keys}, exclude_none=True) if subsystem_keys else {}
 
 
 def _row_settings(row: Row, columns: list[str]) -> Iterator[tuple[str, str, Any]]:
@@ -77,24 +77,24 @@ def _row_settings(row: Row, columns: list[str]) -> Iterator[tuple[str, str, Any]
             yield column, _key_of(column), _setting(row, column)
 
 
-def _patterns_in(own: dict[str, Any]) -> list[Pattern]:
-    return [value for value in own.values() if isinstance(value, Pattern)]
+def _patterns_in(settings: dict[str, Any]) -> list[Pattern]:
+    return [value for value in settings.values() if isinstance(value, Pattern)]
 
 
-def _with_patterns_applied(own: dict[str, Any], required: int) -> dict[str, Any]:
-    plain = {key: value for key, value in own.items() if not isinstance(value, Pattern)}
-    if patterns := _patterns_in(own):
-        plain["min"] = max(plain.get("min", 0), *(one.fewest(required) for one in patterns))
+def _with_patterns_applied(settings: dict[str, Any], required: int) -> dict[str, Any]:
+    plain = {key: value for key, value in settings.items() if not isinstance(value, Pattern)}
+    if patterns := _patterns_in(settings):
+        plain["min"] = max(plain.get("min", 0), *(pattern.fewest(required) for pattern in patterns))
     return plain
 
 
 def _needed_for_demand(row: Row, spec: ProblemFile, patterns: list[Pattern]) -> int:
     """The N of a pattern beside a capacity: the fewest of these parts for the highest demand."""
-    highest = max(one.level for one in spec.demand or ())
+    highest = max(step.level for step in spec.demand or ())
     needed = parts_needed(row.number(CAPACITY, 0), highest)
     if needed > limits.PARTS_PER_SUBSYSTEM:
         raise row.error(CAPACITY, f"too many of these parts are needed for a demand of {highest:g}")
-    if stated := next((one.required for one in patterns if one.required not in (None, needed)), 0):
+    if stated := next((p.required for p in patterns if p.required not in (None, needed)), 0):
         raise row.error(
             CAPACITY,
             f"the demand of {highest:g} needs {needed} of these parts, and their pattern says "
@@ -108,14 +108,14 @@ def fewest_by_row(table: Table, columns: list[str], spec: ProblemFile) -> dict[i
     rows = [*named_rows(table)] if spec.demand and columns else []
     patterns: dict[str, list[Pattern]] = {}
     for name, row in rows:
-        own = {key: value for _, key, value in _row_settings(row, columns)}
-        patterns.setdefault(name, []).extend(_patterns_in(own))
+        settings = {key: value for _, key, value in _row_settings(row, columns)}
+        patterns.setdefault(name, []).extend(_patterns_in(settings))
     fewest = {}
     for name, row in rows:
         is_overruled = spec.subsystems.get(name, SubsystemKeys()).min is not None
         if patterns[name] and row.has(CAPACITY) and not is_overruled:
             needed = _needed_for_demand(row, spec, patterns[name])
-            fewest[row.line] = max(one.fewest(needed) for one in patterns[name])
+            fewest[row.line] = max(pattern.fewest(needed) for pattern in patterns[name])
     return fewest
 
 
@@ -129,46 +129,49 @@ def _fewest_by_subsystem(table: Table, by_row: dict[int, int]) -> dict[str, int]
 
 def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str, dict[str, Any]]:
     """Each subsystem's own settings: the table's, and over them those under `subsystems`."""
-    settings: dict[str, dict[str, Any]] = {}
+    by_subsystem: dict[str, dict[str, Any]] = {}
     for name, row in named_rows(table):
-        own = settings.setdefault(name, {})
+        settings = by_subsystem.setdefault(name, {})
         for column, key, value in _row_settings(row, columns):
-            if own.setdefault(key, value) != value:
+            if settings.setdefault(key, value) != value:
                 raise row.error(
                     column,
                     f"it disagrees with another cell of subsystem {name!r}, all of whose types "
                     f"share one rule. Solve once with each. {if_no_part(row)}",
                 )
-    for name in spec.subsystems.keys() - settings.keys():
-        raise InputError(f"subsystems: {unknown('subsystem', name, settings)}")
+    for name in spec.subsystems.keys() - by_subsystem.keys():
+        raise InputError(f"subsystems: {unknown('subsystem', name, by_subsystem)}")
     for_demand = _fewest_by_subsystem(table, fewest_by_row(table, columns, spec))
-    for name, own in settings.items():
+    for name, settings in by_subsystem.items():
         given = (
             spec.subsystems[name].model_dump(exclude_none=True) if name in spec.subsystems else {}
         )
-        required = (own | given).get("required", spec.redundancy.required)
-        has_pattern, own = bool(_patterns_in(own)), _with_patterns_applied(own, required)
+        required = (settings | given).get("required", spec.redundancy.required)
+        has_pattern = bool(_patterns_in(settings))
+        settings = _with_patterns_applied(settings, required)
         if name in for_demand:
-            own["min"] = max(own["min"], for_demand[name])
-        limits.check(own.get("min", 0), limits.PARTS_PER_SUBSYSTEM, f"parts in subsystem {name!r}")
+            settings["min"] = max(settings["min"], for_demand[name])
+        limits.check(
+            settings.get("min", 0), limits.PARTS_PER_SUBSYSTEM, f"parts in subsystem {name!r}"
+        )
         for key, value in given.items():
-            if own.get(key, value) != value:
+            if settings.get(key, value) != value:
                 origin = " from its pattern" if key == "min" and has_pattern else ""
                 table.diagnostics.unused.append(
                     f"the {key} of {name!r}{origin}, which the problem's keys set"
                 )
-        settings[name] = own | given
-    return settings
+        by_subsystem[name] = settings | given
+    return by_subsystem
 
 
-def with_exceptions(spec: ProblemFile, settings: dict[str, dict[str, Any]]) -> ProblemFile:
+def with_exceptions(spec: ProblemFile, by_subsystem: dict[str, dict[str, Any]]) -> ProblemFile:
     """The keys with every setting under `subsystems`, but for those that change nothing."""
     exceptions = {}
-    for name, own in settings.items():
-        rule = rule_of(spec, SubsystemKeys(**own)) if own else None
-        for key in [*own]:
-            without = {other: value for other, value in own.items() if other != key}
-            own = without if rule_of(spec, SubsystemKeys(**without)) == rule else own
-        if own:
-            exceptions[name] = SubsystemKeys(**own)
+    for name, settings in by_subsystem.items():
+        rule = rule_of(spec, SubsystemKeys(**settings)) if settings else None
+        for key in [*settings]:
+            without = {other: value for other, value in settings.items() if other != key}
+            settings = without if rule_of(spec, SubsystemKeys(**without)) == rule else settings
+        if settings:
+            exceptions[name] = SubsystemKeys(**settings)
     return spec.model_copy(update={"subsystems": exceptions})

@@ -16,10 +16,7 @@ from rrap_hpc.importer.column_roles import (
 from rrap_hpc.importer.inputs import Inputs
 from rrap_hpc.importer.key_amounts import Amounts, in_table_units
 from rrap_hpc.importer.law_columns import LawReader
-from rrap_hpc.importer.part_rows import (
-    catalogue_records,
-    rate_records,
-)
+from rrap_hpc.importer.part_rows import catalogue_records, rate_records
 from rrap_hpc.importer.plausibility import (
     warn_of_blank_figures,
     warn_of_blank_settings,
@@ -28,15 +25,10 @@ from rrap_hpc.importer.plausibility import (
 from rrap_hpc.importer.rows import check_spelling, named_rows, tidy_rows
 from rrap_hpc.importer.rule_columns import fewest_by_row, settings_in, with_exceptions
 from rrap_hpc.importer.time_units import settle_units
-from rrap_hpc.importer.what_if import change_cells, warn_of_idle_cells
+from rrap_hpc.importer.what_if import change_cells, warn_of_unused_cells
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import checked_keys, problem_from_records
-from rrap_hpc.problems.columns import (
-    LAW_COLUMNS,
-    RATE,
-    RULES,
-    USUAL_RESOURCES,
-)
+from rrap_hpc.problems.columns import LAW_COLUMNS, RATE, RULES, USUAL_RESOURCES
 from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.problems.rules import rules_of
 from rrap_hpc.problems.structure import names_in_structure
@@ -112,13 +104,13 @@ def import_table(table: Table, keys: WrittenKeys, needs_time: bool = True) -> Im
 
     # Which columns and rows count.
     binding, roles = bound_columns(table, spec)
-    own, resources, priced, further = roles
+    of_part, resources, priced, further = roles
     unlimited = check_stated_names(binding.table, spec.resources, [*priced, *further.names])
     table = _only_parts(with_needed_columns(binding.table, spec, roles), spec, roles)
     settings = [name for name in RULES if name not in resources and table.index(name) is not None]
 
     # What their cells say.
-    names = (*resources, *own, *priced, *settings, *further.names)
+    names = (*resources, *of_part, *priced, *settings, *further.names)
     numeric = [name for name in names if name not in _TEXTS]
     table = with_decimal_mark(table, numeric)
     if isinstance(spec.structure, str) and spec.kind == "catalogue":
@@ -128,8 +120,8 @@ def import_table(table: Table, keys: WrittenKeys, needs_time: bool = True) -> Im
     fewest = fewest_by_row(table, settings, spec)
     spec = _with_table_rules(table, spec, settings)
     unread = {k: why for k, why in why_unread(spec).items() if k not in table.stand_ins.values()}
-    own = [name for name in own if name not in unread]
-    with_units = [name for name in own if name not in ("type", CAPACITY, TYPE_MIN)]
+    of_part = [name for name in of_part if name not in unread]
+    with_units = [name for name in of_part if name not in ("type", CAPACITY, TYPE_MIN)]
     table, spec, time_unit = settle_units(table, with_units, spec, keys.time_units)
 
     # A record for each part.
@@ -139,7 +131,7 @@ def import_table(table: Table, keys: WrittenKeys, needs_time: bool = True) -> Im
     else:
         laws = LawReader(table, spec, resources, binding.by_other_name, needs_time)
         records = catalogue_records(table, spec, rules, resources, laws, further, fewest)
-        warn_of_blank_figures(table, own)
+        warn_of_blank_figures(table, of_part)
         if not spec.formulas:
             warn_of_equal_alternatives(table, records, resources, exceptions)
 
@@ -149,9 +141,9 @@ def import_table(table: Table, keys: WrittenKeys, needs_time: bool = True) -> Im
     harmless = [*binding.labels, *(name for name in unlimited if name in USUAL_RESOURCES)]
     table.diagnostics.unused += [f"column {table.header(name)!r}" for name in harmless]
     unread |= dict.fromkeys(unlimited, "It is no column of ours, and is not limited or minimised")
-    read = [*resources, *own, *priced, *settings, *extra]
+    read = [*resources, *of_part, *priced, *settings, *extra]
     account_for_columns(table, ["subsystem", *read, *harmless], binding.advisor(table, unread))
-    warn_of_idle_cells(table, changed, read)
+    warn_of_unused_cells(table, changed, read)
 
     inputs = Inputs(table, [*binding.labels, *read], exceptions)
     written = functools.partial(inputs.record, spec, time_unit)

@@ -26,7 +26,7 @@ def _samples(problem: CheckedProblem) -> Iterator[Assembly]:
         if rule.has_users_strategy and count:
             options = options_of_one_type(problem, i, count, is_best=False)
             for option in itertools.islice(
-                (one for one in options if one.strategy.is_users), _TRIALS
+                (fit for fit in options if fit.strategy.is_users), _TRIALS
             ):
                 yield assembly(problem, i, option)
 
@@ -53,9 +53,9 @@ def try_strategies(problem: CheckedProblem) -> None:
             raise InputError(f"{built.strategy.name}.py, for subsystem {name!r}: it {fault}.")
 
 
-def unheeded(problem: CheckedProblem) -> list[tuple[str, str]]:
+def settings_without_effect(problem: CheckedProblem) -> list[tuple[str, str]]:
     """What a user's strategy is given and takes no notice of, with the strategy's name."""
-    heeds: dict[tuple[str, str], bool] = {}
+    has_effect: dict[tuple[str, str], bool] = {}
     for built in _samples(problem):
         fitted, ((part, count),) = built.subsystem, built.subsystem.groups
         variants = {}
@@ -66,7 +66,7 @@ def unheeded(problem: CheckedProblem) -> list[tuple[str, str]]:
             variants["the repair"] = replace(fitted, groups=((quicker, count),))
         times = np.array([problem.mission, part.law.scale])
         for what, changed in variants.items():
-            own, other = (one.curves(times) for one in (built, built._replace(subsystem=changed)))
+            before, after = built.curves(times), built._replace(subsystem=changed).curves(times)
             key = what, built.strategy.name
-            heeds[key] = heeds.get(key, False) or not np.array_equal(own, other)
-    return [key for key, is_heeded in heeds.items() if not is_heeded]
+            has_effect[key] = has_effect.get(key, False) or not np.array_equal(before, after)
+    return [key for key, matters in has_effect.items() if not matters]

@@ -107,11 +107,9 @@ def _column_units(table: Table, columns: Collection[str]) -> dict[str, _Units]:
     """Of the columns that hold a rate or a time."""
     units = {}
     for column in columns:
-        rows = (
-            [row for row in table.rows if row.has(column)]
-            if table.index(column) is not None
-            else []
-        )
+        if table.index(column) is None:
+            continue
+        rows = [row for row in table.rows if row.has(column)]
         is_timed = column in (*RATES, *TIMES, *LOG_TIMES)
         header = _header_unit(table, column, is_timed) if rows else None
         if rows and is_timed:
@@ -136,12 +134,12 @@ def _unit_of_bare_cells(table: Table, column: str, units: _Units) -> Unit | None
     text, unit = next(iter(units.cells.items()))
     table.diagnostics.warnings.append(
         f"{row.place(column)} has no unit, and is taken to be in {text!r}, as the other cells are. "
-        f"To confirm it, set {to_map(f'{column} ({_spelt(unit, text)})', table.header(column))}"
+        f"To confirm it, set {to_map(f'{column} ({_unit_text(unit, text)})', table.header(column))}"
     )
     return unit
 
 
-def _spelt(unit: Unit, text: str) -> str:
+def _unit_text(unit: Unit, text: str) -> str:
     return unit.base if text == CLOCK else text
 
 
@@ -164,7 +162,7 @@ def _converted(table: Table, columns: Mapping[str, _Units], base: str) -> Table:
 def with_rates_converted(table: Table, columns: Collection[str], base: str) -> Table:
     """Convert the rates of a design's table to the problem's unit, or else to the table's own."""
     units = _column_units(table, [*columns, "reliability"])
-    stated = [unit.base for own in units.values() for unit in own.stated]
+    stated = [unit.base for found in units.values() for unit in found.stated]
     return _converted(table, units, base or "".join(stated[:1]))
 
 
@@ -187,9 +185,9 @@ def settle_units(
     That is the table's own unit if it has only one, and otherwise the hour.
     """
     units = _column_units(table, columns)
-    bases = sorted({unit.base for own in units.values() for unit in own.stated})
+    bases = sorted({unit.base for found in units.values() for unit in found.stated})
     data = spec.model_dump(include={"mission_time", "operating_time", "target"})
-    bare = [column for column, own in units.items() if not own.stated]
+    bare = [column for column, found in units.items() if not found.stated]
     unclear = [repr(table.header(column)) for column in bare]
     unclear += [key for key in TIME_KEYS if _at(data, key) and key not in key_units]
     if len(bases) > 1 and unclear:

@@ -41,13 +41,13 @@ class ColumnSums:
     def agreement(self, row: Row, others: Sequence[Row], may_be_mean: bool) -> np.ndarray:
         """(others, the row's figures): whether each is what the others up to there come to in a
         series. That is their sum, the product of chances, or for MTBFs the harmonic sum."""
-        own = np.array(self._of(row))
-        is_filled = np.isfinite(own) & (own != 0)
-        values = np.array([*map(self._of, others)]).reshape(-1, len(own))[:, is_filled]
+        figures = np.array(self._of(row))
+        is_filled = np.isfinite(figures) & (figures != 0)
+        values = np.array([*map(self._of, others)]).reshape(-1, len(figures))[:, is_filled]
         with np.errstate(all="ignore"):
             sums = np.nancumsum(values, axis=0)
             products = np.where(values < 1, np.nancumprod(values, axis=0), np.nan)
             ways = [sums, products, 1 / np.nancumsum(1 / values, axis=0)]
             if may_be_mean:
                 ways.append(sums / np.isfinite(values).cumsum(axis=0))
-            return np.logical_or.reduce(np.isclose(ways, own[is_filled], rtol=_ROUNDED, atol=0))
+            return np.logical_or.reduce(np.isclose(ways, figures[is_filled], rtol=_ROUNDED, atol=0))

@@ -8,7 +8,7 @@ import numpy as np
 
 from rrap_hpc.errors import listed
 from rrap_hpc.formulas.parsing import N_TOTAL
-from rrap_hpc.importer.strategy_trials import unheeded
+from rrap_hpc.importer.strategy_trials import settings_without_effect
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import FAILURE_BOUNDS
 from rrap_hpc.problems.formula_usage import priced_by_type
@@ -33,7 +33,7 @@ class UnusedSetting(NamedTuple):
         return f"{self.subject or f'the key {self.key}'} is not used: {self.reason}"
 
 
-class _Rules:
+class _RuleKeyReasons:
     """For each key of a rule, why it does nothing for a subsystem; or nothing, if it counts."""
 
     def __init__(self, problem: CheckedProblem) -> None:
@@ -44,12 +44,12 @@ class _Rules:
         """Each subsystem's largest count that both its rule and the limits allow."""
         problem = self._problem
         least = [least_usage(problem, i) for i in range(len(problem.rules))]
-        spare = problem.capacity - np.sum([own[0] for own in least], axis=0)
+        spare = problem.capacity - np.sum([usage[0] for usage in least], axis=0)
         if (spare < 0).any():  # No design fits, which is for the solver to say.
             return [int(rule.counts[-1]) for rule in problem.rules]
         return [
-            int(rule.counts[(own - own[0] <= spare).all(axis=1)][-1])
-            for rule, own in zip(problem.rules, least, strict=True)
+            int(rule.counts[(usage - usage[0] <= spare).all(axis=1)][-1])
+            for rule, usage in zip(problem.rules, least, strict=True)
         ]
 
     def strategies(self, i: int) -> str:
@@ -83,19 +83,19 @@ class _Rules:
 
 def _rule_keys(problem: CheckedProblem) -> Iterator[UnusedSetting]:
     """A shared key is idle if it counts for no subsystem that takes it."""
-    spec, rules, usual = problem.spec, _Rules(problem), SubsystemKeys()
+    spec, rules, usual = problem.spec, _RuleKeyReasons(problem), SubsystemKeys()
     shared = spec.redundancy.model_dump(exclude_defaults=True)
     shared |= {"switch": spec.switch} if spec.switch.model else {}
     for key in SubsystemKeys.model_fields:
         why: Callable[[int], str] = getattr(rules, key, lambda _: "")
-        own = [getattr(spec.subsystems.get(name, usual), key) for name in problem.subsystems]
+        values = [getattr(spec.subsystems.get(name, usual), key) for name in problem.subsystems]
         if key in shared:
-            reasons = dict.fromkeys(why(i) for i, value in enumerate(own) if value is None)
+            reasons = dict.fromkeys(why(i) for i, value in enumerate(values) if value is None)
             if all(reasons):
                 reason = "; or ".join(reasons) or "every subsystem has its own"
                 yield UnusedSetting(key if key == "switch" else f"redundancy.{key}", reason)
         by_reason: dict[str, list[str]] = {}
-        for i, value in enumerate(own):
+        for i, value in enumerate(values):
             if value and (reason := why(i)):
                 by_reason.setdefault(reason, []).append(problem.subsystems[i])
         for reason, names in by_reason.items():
@@ -104,8 +104,8 @@ def _rule_keys(problem: CheckedProblem) -> Iterator[UnusedSetting]:
 
 def _switches(problem: CheckedProblem) -> Iterator[UnusedSetting]:
     spec = problem.spec
-    own = {f"subsystems.{name}.switch": one.switch for name, one in spec.subsystems.items()}
-    for key, switch in ({"switch": spec.switch} | own).items():
+    by_key = {f"subsystems.{name}.switch": keys.switch for name, keys in spec.subsystems.items()}
+    for key, switch in ({"switch": spec.switch} | by_key).items():
         if switch and switch.model == "perfect" and switch.reliability not in (None, 1):
             yield UnusedSetting(f"{key}.reliability", "a perfect switch never fails")
 
@@ -184,7 +184,7 @@ def _demand(problem: CheckedProblem) -> Iterator[UnusedSetting]:
 
 
 def unused_settings(problem: CheckedProblem) -> Iterator[UnusedSetting]:
-    for what, strategy in unheeded(problem):
+    for what, strategy in settings_without_effect(problem):
         yield UnusedSetting("redundancy", f"{strategy}.py gives the same whatever it is", what)
     yield from _demand(problem)
     yield from _rule_keys(problem)

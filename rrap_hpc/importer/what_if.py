@@ -10,7 +10,7 @@ from rrap_hpc.importer.rows import named_rows
 from rrap_hpc.importer.rule_columns import overruling_keys
 from rrap_hpc.problems.columns import ALIASES, RATES, RULES, TIMES
 from rrap_hpc.problems.problem_file import SubsystemKeys
-from rrap_hpc.reading.cells import Cell, as_cell, column_key, picked
+from rrap_hpc.reading.cells import Cell, as_cell, cells_at, column_key
 from rrap_hpc.reading.numbers import plain_number, readings
 from rrap_hpc.reading.quantities import CLOCK, as_text
 from rrap_hpc.reading.schema import flattened
@@ -26,7 +26,7 @@ _FAR_LOWER = 0.02
 
 def _split(path: str, names: Collection[str]) -> tuple[str, str]:
     """The longest name that the path starts with, and the rest. A name may have dots of its own."""
-    name = max((one for one in names if path.startswith(f"{one}.")), key=len, default="")
+    name = max((known for known in names if path.startswith(f"{known}.")), key=len, default="")
     return name, path[len(name) + 1 :] if name else path
 
 
@@ -38,7 +38,7 @@ def _types(rows: list[Row]) -> dict[str, Row]:
 
 def _column(table: Table, written: str, ours: Collection[str]) -> int | None:
     """By its header, or by our name for it."""
-    found = table.places_of(written)
+    found = table.indices_of(written)
     if len(found) > 1:
         ways = " or ".join(repr(table.label(index)) for index in found)
         raise InputError(f"{written!r} could be {ways}. Write one of those.")
@@ -101,7 +101,7 @@ def _check_decimal_mark(row: Row, index: int, key: str, value: Any) -> None:
     """Keys have a decimal point, and in this table a point may mark the thousands."""
     if row.table.marks == {"."}:
         return
-    number, old = re.search(r"\d[\d.,]*\d", str(value)), picked(row.cells, [index])[0]
+    number, old = re.search(r"\d[\d.,]*\d", str(value)), cells_at(row.cells, [index])[0]
     if isinstance(value, str):
         found = sorted(set(readings(number[0]).values())) if number else []
         if len(found) > 1:
@@ -119,10 +119,10 @@ def _check_decimal_mark(row: Row, index: int, key: str, value: Any) -> None:
 
 
 def _check_not_overruled(
-    table: Table, index: int, value: Any, subsystem: str, own: SubsystemKeys | None
+    table: Table, index: int, value: Any, subsystem: str, subsystem_keys: SubsystemKeys | None
 ) -> None:
     for column in (name for name in RULES if table.index(name) == index):
-        for key in overruling_keys(own, column, str(value)):
+        for key in overruling_keys(subsystem_keys, column, str(value)):
             raise InputError(
                 f"subsystems.{subsystem}.{key} holds over that cell. Change that key instead."
             )
@@ -160,7 +160,7 @@ def change_cells(
     return table, changed
 
 
-def warn_of_idle_cells(table: Table, changed: Mapping[str, int], used: Collection[str]) -> None:
+def warn_of_unused_cells(table: Table, changed: Mapping[str, int], used: Collection[str]) -> None:
     read = {*map(table.index, used)}
     table.diagnostics.warnings += [
         f"{key} changes nothing, since the column {table.label(index)!r} is not used"

@@ -44,7 +44,7 @@ def describe_row(line: int, cells: list[Cell]) -> str:
     return f"row {line} ({text[:50] + '...' if len(text) > 50 else text!r})"
 
 
-def picked(cells: list[Cell], indices: Sequence[int]) -> list[Cell]:
+def cells_at(cells: list[Cell], indices: Sequence[int]) -> list[Cell]:
     """The cells in those columns, which are blank past the end of a short row."""
     try:
         return [*map(cells.__getitem__, indices)]

@@ -21,10 +21,8 @@ class Diagnostics:
 
     def lines(self) -> list[tuple[bool, str]]:
         """Each line, and whether it is a warning."""
-        names, warnings = (
-            [*dict.fromkeys(self.unused)],
-            [*dict.fromkeys(filter(None, self.warnings))],
-        )
+        names = [*dict.fromkeys(self.unused)]
+        warnings = [*dict.fromkeys(filter(None, self.warnings))]
         listed = "; ".join(names[:_MOST_NAMED])
         if len(names) > _MOST_NAMED:
             listed += f"; and {len(names) - _MOST_NAMED:,} more"

@@ -64,17 +64,17 @@ def read_yaml(path: Path) -> dict[str, Any]:
             return None if not node.style and node.value in _NULLS else node.value
         if isinstance(node, yaml.SequenceNode):
             return [convert(item, depth + 1) for item in node.value]
-        merged, own = {}, {}
+        merged, written = {}, {}
         for key, value in _with_commas_rejoined(node):
             place = f"{path}, line {key.start_mark.line + 1}"
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"{place}: a key must be plain text.")
-            if key.value in own:
+            if key.value in written:
                 raise InputError(f"{place}: the key {key.value!r} appears twice.")
             if key.value == "<<" and isinstance(value, yaml.MappingNode):
                 merged.update(convert(value, depth + 1))
             else:
-                own[key.value] = convert(value, depth + 1)
-        return merged | own
+                written[key.value] = convert(value, depth + 1)
+        return merged | written
 
     return convert(_root(path), 0)

@@ -60,8 +60,8 @@ def currency_in(text: str) -> str:
     return _SAME_AS.get(match[0], match[0]) if match else ""
 
 
-def may_be_same_currency(one: str, other: str) -> bool:
-    sign, code = sorted((one, other), key=len)
+def may_be_same_currency(first: str, second: str) -> bool:
+    sign, code = sorted((first, second), key=len)
     return sign == code or code in _SHARED_SIGNS.get(sign, "").split()
 
 
@@ -149,7 +149,7 @@ def share_of_time(text: str) -> float:
     pattern = r"([\d.,' ]*\d(?:[eE][+-]?\d+)?)\s*([^\W\d]+)\.?(?:\s*(?:/|\s(?:per|a|each)\s)(.+))?"
     match = re.fullmatch(pattern, text.strip()) if len(text) < 100 else None
     units = [time_unit(match[2]), time_unit(match[3] or "year")] if match else []
-    hours = [one.factor * HOURS_IN[one.base] for one in units if one and one.base in HOURS_IN]
+    hours = [unit.factor * HOURS_IN[unit.base] for unit in units if unit and unit.base in HOURS_IN]
     number = typed_number(match[1]) if match else None
     if not isinstance(number, float) or len(hours) < 2:
         raise ValueError(f"{text!r} is no time with a unit, such as 5 minutes or 4 hours per month")

@@ -62,11 +62,11 @@ def _doubtful_money(table: Table, column: str) -> Row | None:
     """The first row that shows plain money under a header in thousands or millions. A typed
     amount is in no doubt if it is so large that it is plainly not in the header's unit."""
     cells = [(row, row.quantity(column)) for row in table.rows if row.has(column)]
-    others = [row.number(column) for row, one in cells if one.multiple or not one.currency]
+    others = [row.number(column) for row, amount in cells if amount.multiple or not amount.currency]
     large = statistics.median(others or [math.inf]) * table.conversion(column).multiple ** 0.5
-    for row, one in cells:
-        is_plain_money = one.currency and one.value and not one.multiple
-        if is_plain_money and not (one.has_typed_currency and one.value >= large):
+    for row, amount in cells:
+        is_plain_money = amount.currency and amount.value and not amount.multiple
+        if is_plain_money and not (amount.has_typed_currency and amount.value >= large):
             return row
     return None
 

@@ -95,7 +95,7 @@ class Conversion:
         is_multiple = self.multiple > 1
         return self.currency or (self.unit if is_unit or is_multiple else self.unit_of_some_cells)
 
-    def of(self, quantity: Quantity, line: int, is_bare: bool) -> float:
+    def cell_value(self, quantity: Quantity, line: int, is_bare: bool) -> float:
         """Raises ValueError with what is wrong with the cell."""
         if self.factors is not None:
             return self._converted(quantity, self.factors)
@@ -111,7 +111,7 @@ class Conversion:
             return float(f"{quantity.value / self.multiple:.15g}")
         return quantity.value
 
-    def of_key(self, quantity: Quantity) -> float:
+    def key_value(self, quantity: Quantity) -> float:
         """A limit on the column, in its unit. Raises ValueError with what is wrong with it."""
         if quantity.unit and not is_unit_of_a_count(quantity.unit):
             unit = self.amount_unit or self.unit
@@ -119,9 +119,9 @@ class Conversion:
                 return quantity.value
             where = f"the table is in {unit}" if unit else "the table names no unit"
             raise ValueError(f"is in {quantity.unit}, and {where}. Give a plain number in its unit")
-        own = self.currency or quantity.currency
-        if quantity.currency and not may_be_same_currency(quantity.currency, own):
-            raise ValueError(f"is in {quantity.currency}, and the table is in {own}")
+        currency = self.currency or quantity.currency
+        if quantity.currency and not may_be_same_currency(quantity.currency, currency):
+            raise ValueError(f"is in {quantity.currency}, and the table is in {currency}")
         return float(f"{quantity.value / self.multiple:.15g}")
 
     def _converted(self, quantity: Quantity, factors: dict[str, float]) -> float:
@@ -147,15 +147,17 @@ class Conversion:
             raise ValueError("is not a number with a unit")
         if quantity.unit and self.unit and not self._first.get("currency"):
             self._first.setdefault("unit", (self.unit, "the header"))
-        for kind, own in (("currency", quantity.currency), ("unit", quantity.unit)):
-            first, place = self._first.setdefault(kind, (own, f"row {line}")) if own else ("", "")
-            if own != first and kind == "currency" and may_be_same_currency(own, first):
+        for kind, found in (("currency", quantity.currency), ("unit", quantity.unit)):
+            first, place = (
+                self._first.setdefault(kind, (found, f"row {line}")) if found else ("", "")
+            )
+            if found != first and kind == "currency" and may_be_same_currency(found, first):
                 self._first[kind] = max(
-                    (first, place), (own, f"row {line}"), key=lambda one: len(one[0])
+                    (first, place), (found, f"row {line}"), key=lambda seen: len(seen[0])
                 )
-            elif own != first:
+            elif found != first:
                 raise ValueError(
-                    f"is in {own}, and {place} is in {first}. Amounts are not converted, so give "
+                    f"is in {found}, and {place} is in {first}. Amounts are not converted, so give "
                     f"the whole column in one {kind}"
                 )
         if quantity.unit and "currency" in self._first:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
-from rrap_hpc.reading.cells import picked
+from rrap_hpc.reading.cells import cells_at
 from rrap_hpc.reading.numbers import may_have_decimal_comma
 from rrap_hpc.reading.quantities import evidence
 from rrap_hpc.tables.table import Row, Table
@@ -25,7 +25,7 @@ def _evidence(table: Table, numeric: Collection[str]) -> _Evidence:
     for row in table.rows:
         if "." in certain and not may_have_decimal_comma(row.cells):
             continue
-        for column, cell in zip(columns, picked(row.cells, indices), strict=True):
+        for column, cell in zip(columns, cells_at(row.cells, indices), strict=True):
             if isinstance(cell, str) and ("." in cell or "," in cell):
                 found = evidence(cell)
                 certain.update(found.certain)
@@ -39,7 +39,7 @@ def _marks(table: Table, found: _Evidence) -> tuple[set[str], tuple[Row, str] | 
     mark, cells that are in doubt are refused when they are read."""
     certain, likely, doubtful = found
     if len(certain) == 1 and likely - certain:
-        return certain, next(one for one in doubtful if evidence(one[0].text(one[1])).likely)
+        return certain, next(cell for cell in doubtful if evidence(cell[0].text(cell[1])).likely)
     if certain or not doubtful:
         return certain or {"."}, None
     with_commas = [(row, column) for row, column in doubtful if "," in row.text(column)]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
-from rrap_hpc.reading.cells import Cell, Lines, column_key, picked
+from rrap_hpc.reading.cells import Cell, Lines, cells_at, column_key
 from rrap_hpc.reading.text import clean, decode, read_bytes
 from rrap_hpc.reading.units import mentions_unit
 from rrap_hpc.tables.accounting import account_for_row
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from rrap_hpc.tables.workbooks import Sheet
 
 
-class Sought(NamedTuple):
+class TableLocator(NamedTuple):
     """A header has one of the `key_columns`, or else one of the `fallbacks`. `known` are the names
     that a header on two rows may be making up."""
 
@@ -86,27 +86,27 @@ def _split(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[Ce
         raise InputError(f"{path}, row {reader.line_num}: {error}.") from None
 
 
-def _delimiter(text: str, sought: Sought) -> str:
+def _delimiter(text: str, locator: TableLocator) -> str:
     opening, ranks = text.lstrip().split("\n", SEARCH_ROWS)[:SEARCH_ROWS], {}
     for delimiter in ",;\t|":
         lines: Lines = [
             (0, [cell.strip('" ') for cell in line.split(delimiter)]) for line in opening
         ]
-        if found := sought.header_in(lines):
+        if found := locator.header_in(lines):
             ranks[delimiter] = found[0], -len(lines[found[1]][1])
     return min(ranks, key=ranks.__getitem__, default=",")
 
 
-def _from_text(text: str, path: Path, sought: Sought) -> Table | None:
-    delimiter = _delimiter(text, sought)
+def _from_text(text: str, path: Path, locator: TableLocator) -> Table | None:
+    delimiter = _delimiter(text, locator)
     rows = [*_split(text, delimiter, path)]
-    table = sought.table(str(path), [row for row in rows if not _is_comment(row[1])], delimiter)
+    table = locator.table(str(path), [row for row in rows if not _is_comment(row[1])], delimiter)
     if not table:
         return None
-    for line, cells in sought.ignore.kept(rows):
+    for line, cells in locator.ignore.kept(rows):
         if _is_comment(cells):
             account_for_row(table, line, cells, table.rows[0].line < line < table.rows[-1].line)
-    if sought.sheet:
+    if locator.sheet:
         table.diagnostics.unused.append("the key sheet, since this is no workbook")
     return table
 
@@ -122,16 +122,16 @@ def _check_percentages(table: Table) -> None:
             )
 
 
-def _sheet_name(sheets: dict[str, "Sheet"], path: Path, sought: Sought) -> str | None:
+def _sheet_name(sheets: dict[str, "Sheet"], path: Path, locator: TableLocator) -> str | None:
     """The sheet that is most like the table. Of two that are alike, the visible one."""
-    if sought.sheet is not None:
-        if sought.sheet not in sheets:
+    if locator.sheet is not None:
+        if locator.sheet not in sheets:
             names = ", ".join(sheets)
-            raise InputError(f"{path} has no sheet {sought.sheet!r}. Its sheets are: {names}.")
-        return sought.sheet
-    known, ranks = {*map(column_key, sought.known)}, {}
+            raise InputError(f"{path} has no sheet {locator.sheet!r}. Its sheets are: {names}.")
+        return locator.sheet
+    known, ranks = {*map(column_key, locator.known)}, {}
     for title, sheet in sheets.items():
-        if found := sought.header_in(sheet.lines):
+        if found := locator.header_in(sheet.lines):
             doubt, position = found
             headers = {column_key(clean(cell)) for cell in sheet.lines[position][1]}
             ranks[title] = doubt, doubt > 1 and not headers & known, sheet.is_hidden
@@ -143,15 +143,15 @@ def _sheet_name(sheets: dict[str, "Sheet"], path: Path, sought: Sought) -> str |
     return best[0] if best else None
 
 
-def _shape(cells: list[Cell]) -> list[int]:
+def _numeric_indices(cells: list[Cell]) -> list[int]:
     return [k for k, cell in enumerate(cells) if isinstance(cell, float)]
 
 
 def _account_for_sheets(table: Table, others: dict[str, "Sheet"], is_chosen: bool) -> None:
     """Name the other sheets, and warn of one that starts with a row like the table's last."""
-    last = _shape(table.rows[-1].cells)
+    last = _numeric_indices(table.rows[-1].cells)
     for title, sheet in others.items():
-        if sheet.lines and last and _shape(sheet.lines[0][1]) == last and not is_chosen:
+        if sheet.lines and last and _numeric_indices(sheet.lines[0][1]) == last and not is_chosen:
             table.diagnostics.warnings.append(
                 f"the sheet {title!r} is not used, but may go on with this table. Put all parts on "
                 f"one sheet, or to leave it out, set sheet: {as_entry(table.sheet or '')}"
@@ -164,32 +164,32 @@ def _warn_of_comments(table: Table, comments: dict[tuple[int, int], str]) -> Non
     """Warn of a comment on a number that names a unit, which may not be the header's."""
     rows = dict(table.lines) if comments else {}
     for (line, column), text in comments.items():
-        if isinstance(picked(rows.get(line, []), [column])[0], float) and mentions_unit(text):
+        if isinstance(cells_at(rows.get(line, []), [column])[0], float) and mentions_unit(text):
             table.diagnostics.warnings.append(
                 f"row {line}, column {table.label(column)!r} has the comment {clean(text)[:60]!r}, "
                 "which is not read. If it gives a unit, write that in the cell; then delete it"
             )
 
 
-def _from_workbook(content: bytes, path: Path, sought: Sought) -> Table | None:
+def _from_workbook(content: bytes, path: Path, locator: TableLocator) -> Table | None:
     from rrap_hpc.tables.workbooks import read_sheets
 
     sheets = read_sheets(content, path)
-    name = _sheet_name(sheets, path, sought)
+    name = _sheet_name(sheets, path, locator)
     if name is None:
         return None
     lines, set_aside, knows_formats, comments, is_hidden = sheets.pop(name)
-    if not (table := sought.table(f"{path}, sheet {name!r}", lines, "workbook")):
+    if not (table := locator.table(f"{path}, sheet {name!r}", lines, "workbook")):
         return None
     table = replace(table, sheet=name if sheets else None)
-    if is_hidden and sought.sheet is None:
-        visible = [title for title, one in sheets.items() if one.lines and not one.is_hidden]
-        choices = " or ".join(f"sheet: {as_entry(one)}" for one in (*visible[:3], name))
+    if is_hidden and locator.sheet is None:
+        visible = [title for title, other in sheets.items() if other.lines and not other.is_hidden]
+        choices = " or ".join(f"sheet: {as_entry(other)}" for other in (*visible[:3], name))
         table.diagnostics.warnings.append(
             "this sheet is hidden, and is read since its header is the most like a parts "
             f"table's. To say which is meant, set {choices}"
         )
-    _account_for_sheets(table, sheets, is_chosen=sought.sheet is not None)
+    _account_for_sheets(table, sheets, is_chosen=locator.sheet is not None)
     _warn_of_comments(table, comments)
     table.diagnostics.warnings += [
         f"{row.describe()} is {set_aside[row.line]}, but is read like any other. To leave it out, "
@@ -206,18 +206,18 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def parse_table(content: bytes, path: Path, sought: Sought) -> Table:
+def parse_table(content: bytes, path: Path, locator: TableLocator) -> Table:
     if is_workbook(content):
-        table = _from_workbook(content, path, sought)
+        table = _from_workbook(content, path, locator)
     else:
-        table = _from_text(decode(content, path), path, sought)
+        table = _from_text(decode(content, path), path, locator)
     if not table:
         raise InputError(
-            f"{path}: found no header row with a column {sought.key_columns[0]!r}, nor any other "
+            f"{path}: found no header row with a column {locator.key_columns[0]!r}, nor any other "
             "with numbers below it."
         )
     return table
 
 
-def read_table(path: Path, sought: Sought) -> Table:
-    return parse_table(read_bytes(path, limits.TABLE_BYTES), path, sought)
+def read_table(path: Path, locator: TableLocator) -> Table:
+    return parse_table(read_bytes(path, limits.TABLE_BYTES), path, locator)

@@ -47,7 +47,8 @@ def as_records(source: str, table: Any) -> Any:
         table = _columns(source, table)
     if isinstance(table, Mapping):
         if any(
-            isinstance(one, str | Mapping) or not hasattr(one, "__len__") for one in table.values()
+            isinstance(cells, str | Mapping) or not hasattr(cells, "__len__")
+            for cells in table.values()
         ):
             raise InputError(f"{source}: give a list of rows, or a list for each column.")
         if len({len(column) for column in table.values()}) > 1:

@@ -44,7 +44,7 @@ def _is_unit(text: str) -> bool:
     return is_unit(text) or bool(re.fullmatch(r"[(\[].*[)\]]", text))
 
 
-def _words(cells: list[Cell], key_index: int, header: list[str]) -> list[str] | None:
+def _header_row(cells: list[Cell], key_index: int, header: list[str]) -> list[str] | None:
     """The row as text, if it could be a part of the header: no numbers, and no name of its own."""
     texts = [clean(cell) if is_filled(cell) else "" for cell in cells]
     if texts[key_index : key_index + 1] == [header[key_index]]:  # Cells merged over both rows.
@@ -86,12 +86,12 @@ def _whole_header(
 ) -> tuple[list[str], int, int]:
     """The headers, and the first and the last row that they take up."""
     header, first, last = [clean(cell) for cell in lines[position][1]], position, position
-    above = _words(lines[first - 1][1], key_index, header) if first else None
+    above = _header_row(lines[first - 1][1], key_index, header) if first else None
     if above and not above[0]:
         joined, keys = _joined(above, header, known), {*map(column_key, known)}
         if any(map(_is_unit, above)) or keys & {*map(column_key, set(joined) - set(header))}:
             header, first = joined, first - 1
-    while last + 2 < len(lines) and (below := _words(lines[last + 1][1], key_index, header)):
+    while last + 2 < len(lines) and (below := _header_row(lines[last + 1][1], key_index, header)):
         if sum(map(bool, below)) == 1 and not any(map(_is_unit, below)) and below[0]:
             break
         header, last = _joined(header, below, known), last + 1
@@ -119,12 +119,12 @@ def table_below(
     origin: str,
 ) -> Table:
     """The table whose header is at that position. `known` are the names that a column may have."""
-    own, keys = lines[position][1], {column_key(column) for column in key_columns}
-    filled = [k for k, cell in enumerate(own) if cell != ""]
-    keyed = (k for k in filled if column_key(clean(own[k]).lstrip("# ")) in keys)
+    header_cells, keys = lines[position][1], {column_key(column) for column in key_columns}
+    filled = [k for k, cell in enumerate(header_cells) if cell != ""]
+    keyed = (k for k in filled if column_key(clean(header_cells[k]).lstrip("# ")) in keys)
     with blaming(source):
         header, first, last = _whole_header(lines, position, next(keyed, filled[0]), known)
-    body = [(line, cells) for line, cells in lines[last + 1 :] if cells != own]
+    body = [(line, cells) for line, cells in lines[last + 1 :] if cells != header_cells]
     if len(origin) == 1:
         _refuse_spilt_cells(source, header, body, origin)
     table = Table.of(source, header, body, origin)

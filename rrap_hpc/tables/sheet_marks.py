@@ -35,7 +35,7 @@ _MOST_REPEATS = 1_000  # An ods file repeats its empty cells to the edge of the 
 
 
 @dataclass
-class Marks:
+class SheetMarks:
     """`shown` has what a number's format adds to it: a percent sign, a currency or a unit. `texts`
     stand in place of a value, and `merged` has the corners of each merged range."""
 
@@ -76,7 +76,7 @@ def _letters(column: int) -> bytes:
     return b"" if column < 0 else _letters(column // 26 - 1) + bytes([65 + column % 26])
 
 
-def _cells_at(xml: bytes, mark: re.Pattern[bytes]) -> Iterator[bytes]:
+def _tags_with(xml: bytes, mark: re.Pattern[bytes]) -> Iterator[bytes]:
     """The opening tag of each cell that has the mark in it."""
     for match in mark.finditer(xml):
         start = max(
@@ -116,7 +116,7 @@ def xlsx_comments(archive: zipfile.ZipFile, sheet: str) -> dict[Place, str]:
         return {}
     links = ElementTree.fromstring(archive.read(relations))
     targets = (link.get("Target", "") for link in links if link.get("Type", "")[-9:] == "/comments")
-    members = {posixpath.normpath(posixpath.join(folder, one)).lstrip("/") for one in targets}
+    members = {posixpath.normpath(posixpath.join(folder, path)).lstrip("/") for path in targets}
     return {
         place_of(b' r="%b"' % comment.get("ref", "A1").encode()): "".join(comment.itertext())
         for member in members.intersection(archive.namelist())
@@ -150,7 +150,7 @@ def xlsx_styles(archive: zipfile.ZipFile) -> list[tuple[str, bool]]:
     struck = {
         str(number)
         for number, font in enumerate(styles.iterfind("{*}fonts/{*}font"))
-        if any(one.get("val") not in ("0", "false") for one in font.iterfind("{*}strike"))
+        if any(strike.get("val") not in ("0", "false") for strike in font.iterfind("{*}strike"))
     }
     return [
         (_shown_by(codes.get(style.get("numFmtId", ""), "")), style.get("fontId") in struck)
@@ -158,8 +158,8 @@ def xlsx_styles(archive: zipfile.ZipFile) -> list[tuple[str, bool]]:
     ]
 
 
-def xlsx_marks(xml: bytes, styles: list[tuple[str, bool]]) -> Marks:
-    marks = Marks()
+def xlsx_marks(xml: bytes, styles: list[tuple[str, bool]]) -> SheetMarks:
+    marks = SheetMarks()
     for number, (shown, is_struck) in enumerate(styles):
         if (shown or is_struck) and b' s="%d"' % number in xml:
             places = [*_cells_with_style(xml, number)]
@@ -172,7 +172,7 @@ def xlsx_marks(xml: bytes, styles: list[tuple[str, bool]]) -> Marks:
     if re.search(rb"[<:]f[ >]", xml):
         flaws.append((_UNSAVED_FORMULA, "a formula with no saved value"))
     for mark, text in flaws:
-        tags = (tag for tag in _cells_at(xml, mark) if b't="str"' not in tag)
+        tags = (tag for tag in _tags_with(xml, mark) if b't="str"' not in tag)
         marks.texts.update(dict.fromkeys(map(place_of, tags), text))
     if b' hidden="' in xml:
         marks.hidden = {place_of(tag)[0] for tag in _HIDDEN_ROW.findall(xml)}
@@ -187,14 +187,17 @@ def _count(element: ElementTree.Element, name: str) -> int:
     return int(_attribute(element, f"number-{name}") or 1)
 
 
-def _mark_ods_cell(marks: Marks, cell: ElementTree.Element, place: Place, is_struck: bool) -> None:
+def _mark_ods_cell(
+    marks: SheetMarks, cell: ElementTree.Element, place: Place, is_struck: bool
+) -> None:
     if is_struck:
         marks.struck.add(place)
     if lines := cell.findall("{*}annotation/{*}p"):
         marks.comments[place] = " ".join("".join(line.itertext()) for line in lines)
     text = "".join(text for line in cell.iterfind("{*}p") for text in line.itertext())
     is_error = _attribute(cell, "formula") and _ODS_ERROR.fullmatch(text)
-    if is_error or any(key.endswith("}value-type") and one == "error" for key, one in cell.items()):
+    kinds = (value for key, value in cell.items() if key.endswith("}value-type"))
+    if is_error or "error" in kinds:
         marks.texts[place] = _SPREADSHEET_ERROR
     elif duration := _DURATION.fullmatch(_attribute(cell, "time-value")):
         days, hours, minutes, seconds = (float(part or 0) for part in duration.groups())
@@ -208,7 +211,7 @@ def _mark_ods_cell(marks: Marks, cell: ElementTree.Element, place: Place, is_str
         marks.merged.append((place, (place[0] + rows - 1, place[1] + columns - 1)))
 
 
-def _mark_ods_row(marks: Marks, row: ElementTree.Element, line: int, struck: set[str]) -> None:
+def _mark_ods_row(marks: SheetMarks, row: ElementTree.Element, line: int, struck: set[str]) -> None:
     if _attribute(row, "visibility") in ("collapse", "filter"):
         marks.hidden.add(line)
     column = 0
@@ -220,16 +223,16 @@ def _mark_ods_row(marks: Marks, row: ElementTree.Element, line: int, struck: set
         column += repeats
 
 
-def ods_marks(archive: zipfile.ZipFile) -> dict[str, Marks]:
+def ods_marks(archive: zipfile.ZipFile) -> dict[str, SheetMarks]:
     content = ElementTree.fromstring(archive.read("content.xml"))
     struck = {
         _attribute(style, "name")
         for style in content.iterfind(".//{*}style")
-        if any(_attribute(one, "text-line-through-style") not in ("", "none") for one in style)
+        if any(_attribute(child, "text-line-through-style") not in ("", "none") for child in style)
     }
-    found: dict[str, Marks] = {}
+    found: dict[str, SheetMarks] = {}
     for table in content.iterfind(".//{*}table"):
-        line, marks = 1, found.setdefault(_attribute(table, "name"), Marks())
+        line, marks = 1, found.setdefault(_attribute(table, "name"), SheetMarks())
         for row in table.iterfind(".//{*}table-row"):
             repeats = _count(row, "rows-repeated")
             for offset in range(min(repeats, _MOST_REPEATS) if any(map(len, row)) else 0):

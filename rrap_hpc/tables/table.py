@@ -14,10 +14,10 @@ from rrap_hpc.reading.cells import (
     Cell,
     Lines,
     as_cell,
+    cells_at,
     column_key,
     describe_row,
     is_filled,
-    picked,
     unit_of,
     without_unit,
 )
@@ -55,7 +55,7 @@ class Row(Fields):
         return is_filled(self.cell(column))
 
     def with_cell(self, index: int, cell: Cell) -> "Row":
-        cells = picked(self.cells, range(max(len(self.cells), index + 1)))
+        cells = cells_at(self.cells, range(max(len(self.cells), index + 1)))
         return Row(self.table, self.line, [*cells[:index], cell, *cells[index + 1 :]])
 
     def describe(self) -> str:
@@ -86,7 +86,7 @@ class Row(Fields):
     ) -> float:
         quantity, conversion = self.quantity(column), self.table.conversion(column)
         try:
-            value = conversion.of(quantity, self.line, bare)
+            value = conversion.cell_value(quantity, self.line, bare)
         except ValueError as reason:
             raise self.error(column, f"{self.text(column)!r} {reason}") from None
         if high is not None and value > high:
@@ -174,18 +174,18 @@ class Table:
     def listing(self) -> str:
         return f"Its columns are: {', '.join(filter(None, self.headers))}."
 
-    def places_of(self, written: str) -> list[int]:
+    def indices_of(self, written: str) -> list[int]:
         """The columns that the user may mean. The header as it is written comes first."""
         written = clean(written)
         for same in (str, str.casefold, column_key):
-            if found := [k for k, one in enumerate(self.headers) if same(one) == same(written)]:
+            if found := [k for k, name in enumerate(self.headers) if same(name) == same(written)]:
                 return found
         match = re.fullmatch(r"column ?(\d{1,4})", written, re.IGNORECASE)
         return [int(match[1]) - 1] if match and 0 < int(match[1]) <= self.width else []
 
     def with_column(self, name: str, index: int | None, unit: str | None = None) -> "Table":
         """Bind a name to a column, in the header's unit or in the one that is given."""
-        conversions = {key: own for key, own in self.conversions.items() if key != name}
+        conversions = {key: kept for key, kept in self.conversions.items() if key != name}
         conversions |= {} if unit is None else {name: Conversion(unit)}
         return replace(self, bound={**self.bound, name: index}, conversions=conversions)
 
@@ -204,7 +204,7 @@ class Table:
         table = replace(
             self,
             diagnostics=self.diagnostics.copy(),
-            ignored=frozenset(k for written in ignore.columns for k in self.places_of(written)),
+            ignored=frozenset(k for written in ignore.columns for k in self.indices_of(written)),
             stated=frozenset(map(without_unit, columns)),
             with_stated_unit=frozenset(map(without_unit, filter(unit_of, columns))),
             stated_mark=decimal_mark,
@@ -213,10 +213,10 @@ class Table:
         table.diagnostics.warnings.extend(
             f"ignore names {written!r}, which is no column or row. {self.listing[:-1]}"
             for written in ignore.columns
-            if not self.places_of(written) and written not in given_names
+            if not self.indices_of(written) and written not in given_names
         )
         for given, written in columns.items():
-            index, unit = table._the_column(given, written), unit_of(given)
+            index, unit = table._stated_column(given, written), unit_of(given)
             if unit and unit in self.headers:
                 table, unit = table._with_units_joined(index, self.headers.index(unit)), ""
             table = table.with_column(without_unit(given), index, unit or None)
@@ -226,12 +226,12 @@ class Table:
         """Give every row that cell, under one of our names."""
         width = self.width
         headers = [*self.headers, *[""] * (width - len(self.headers)), name]
-        lines = [(line, [*picked(cells, range(width)), cell]) for line, cells in self.lines]
+        lines = [(line, [*cells_at(cells, range(width)), cell]) for line, cells in self.lines]
         return replace(self, headers=headers, lines=lines).with_column(name, width)
 
     def _with_units_joined(self, numbers: int, units: int) -> "Table":
         def joined(row: Row) -> Row:
-            number, unit = picked(row.cells, [numbers, units])
+            number, unit = cells_at(row.cells, [numbers, units])
             has_both = is_filled(number) and is_filled(unit)
             return row.with_cell(numbers, f"{as_text(number)} {clean(unit)}") if has_both else row
 
@@ -240,11 +240,11 @@ class Table:
     def with_ignored_rows(self, ignore: Ignore, lines: Lines, header_line: int = 0) -> "Table":
         """Note which of the file's `lines` the user has left out."""
         self.diagnostics.warnings.extend(ignore.rows_not_among(lines))
-        rows = [one for one in lines if one[0] in ignore.rows and one[0] > header_line]
+        rows = [row for row in lines if row[0] in ignore.rows and row[0] > header_line]
         return replace(self, ignored_rows=rows)
 
-    def _the_column(self, name: str, written: str) -> int:
-        found = self.places_of(written)
+    def _stated_column(self, name: str, written: str) -> int:
+        found = self.indices_of(written)
         lead = f"{self.source}: columns.{name} is {written!r}"
         if not found:
             similar = nearest(written, filter(None, self.headers))
@@ -303,9 +303,9 @@ class Table:
 
     def _shared_column(self, column: str, has_keys: bool) -> int:
         """Find a header that is taken by another name already, since one may serve two."""
-        if taken := [k for k in self.places_of(column) if k not in self.ignored]:
+        if taken := [k for k in self.indices_of(column) if k not in self.ignored]:
             return taken[0]
-        if dropped := sorted(self.ignored.intersection(self.places_of(column))):
+        if dropped := sorted(self.ignored.intersection(self.indices_of(column))):
             raise InputError(
                 f"{self.source}: the column {self.label(dropped[0])!r} is needed, so take it "
                 f"out of {to_ignore(self.label(dropped[0]))}."
@@ -317,7 +317,9 @@ class Table:
             hint += f" Name it, as in {to_map(column, similar or 'HEADER')}."
         raise InputError(f"{self.source} has no column {column!r}.{hint} {self.listing}")
 
-    def amounts(self, columns: Sequence[str], high: float) -> Callable[[Row], Iterable[float]]:
+    def amount_reader(
+        self, columns: Sequence[str], high: float
+    ) -> Callable[[Row], Iterable[float]]:
         """Reads `row.number(column, 0, high)` for each column, a plain row all at once."""
         indices = [index for index in map(self.index, columns) if index is not None]
         is_converted = not all(self.conversion(name).keeps_plain_numbers for name in columns)
@@ -326,7 +328,7 @@ class Table:
         def read(row: Row) -> Iterable[float]:
             if (
                 may_be_plain
-                and (numbers := plain_numbers(picked(row.cells, indices)))
+                and (numbers := plain_numbers(cells_at(row.cells, indices)))
                 and max(numbers) <= high
             ):
                 return numbers

@@ -12,10 +12,10 @@ from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
-from rrap_hpc.reading.cells import Cell, Lines, as_cell, picked
+from rrap_hpc.reading.cells import Cell, Lines, as_cell, cells_at
 from rrap_hpc.reading.quantities import as_text, formatted
 from rrap_hpc.tables import sheet_marks
-from rrap_hpc.tables.sheet_marks import Marks, Place
+from rrap_hpc.tables.sheet_marks import Place, SheetMarks
 
 _FAR_CELL = re.compile(rb' r="([A-Z]{3}\d+|[A-Z]+\d{6,})"[^>/]*>')
 
@@ -42,7 +42,7 @@ def _as_shown(value: float, shown: str) -> Cell:
 
 
 def _at(rows: Rows, place: Place) -> Cell:
-    return picked(rows.get(place[0], []), [place[1]])[0]
+    return cells_at(rows.get(place[0], []), [place[1]])[0]
 
 
 def _put(rows: Rows, place: Place, cell: Cell) -> None:
@@ -58,20 +58,20 @@ def _fill_merged(rows: Rows, first: Place, last: Place) -> None:
             _put(rows, (line, first[1]), _at(rows, first))
 
 
-def _marked(rows: Rows, marks: Marks | None, merged: list[tuple[Place, Place]]) -> Sheet:
+def _marked(rows: Rows, marks: SheetMarks | None, merged: list[tuple[Place, Place]]) -> Sheet:
     """Put in what the values alone do not tell."""
-    own = marks or Marks()
-    for place, shown in own.shown.items():
+    known = marks or SheetMarks()
+    for place, shown in known.shown.items():
         if isinstance(value := _at(rows, place), float):
             _put(rows, place, _as_shown(value, shown))
-    for place, text in own.texts.items():
+    for place, text in known.texts.items():
         _put(rows, place, text)
-    for first, last in [*merged, *own.merged]:
+    for first, last in [*merged, *known.merged]:
         _fill_merged(rows, first, last)
-    set_aside = {place[0]: "struck out" for place in own.struck if _at(rows, place) != ""}
-    lines = [(line, rows[line]) for line in sorted(rows) if any(one != "" for one in rows[line])]
-    set_aside |= dict.fromkeys(own.hidden, "hidden")
-    return Sheet(lines, set_aside, marks is not None, own.comments)
+    set_aside = {place[0]: "struck out" for place in known.struck if _at(rows, place) != ""}
+    lines = [(line, rows[line]) for line in sorted(rows) if any(cell != "" for cell in rows[line])]
+    set_aside |= dict.fromkeys(known.hidden, "hidden")
+    return Sheet(lines, set_aside, marks is not None, known.comments)
 
 
 def _check_extent(xml: bytes, path: Path) -> None:
@@ -82,7 +82,7 @@ def _check_extent(xml: bytes, path: Path) -> None:
         limits.check(size, limits.SHEET_CELLS, f"cells up to the last filled one in {path}")
 
 
-def _marks(content: bytes, path: Path) -> dict[str, Marks]:
+def _marks(content: bytes, path: Path) -> dict[str, SheetMarks]:
     if not content.startswith(b"PK"):
         return {}
     archive = zipfile.ZipFile(io.BytesIO(content))
@@ -107,11 +107,11 @@ def _cell(value: Any) -> Cell:
 def _sheets(content: bytes, path: Path) -> dict[str, Sheet]:
     marks = _marks(content, path)
     book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(content)), {}
-    hidden = {one.name for one in book.sheets_metadata if one.visible != SheetVisibleEnum.Visible}
+    hidden = {tab.name for tab in book.sheets_metadata if tab.visible != SheetVisibleEnum.Visible}
     for name in book.sheet_names:
         sheet = book.get_sheet_by_name(name)
         rows = {
-            line: [one if type(one) is float and one < 1e15 else _cell(one) for one in values]
+            line: [item if type(item) is float and item < 1e15 else _cell(item) for item in values]
             for line, values in enumerate(sheet.to_python(False), 1)
             if values.count("") < len(values)
         }

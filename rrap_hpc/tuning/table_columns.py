@@ -15,7 +15,7 @@ from rrap_hpc.reading.cells import Cell, column_key
 from rrap_hpc.reading.quantities import is_quantity
 from rrap_hpc.reading.text import clean
 from rrap_hpc.tables.accounting import account_for_columns, account_for_row, unused_columns
-from rrap_hpc.tables.files import Sought, read_table
+from rrap_hpc.tables.files import TableLocator, read_table
 from rrap_hpc.tables.frames import as_records
 from rrap_hpc.tables.ignoring import Ignore, as_entry, to_ignore
 from rrap_hpc.tables.table import Row, Table, table_from_records
@@ -50,7 +50,7 @@ def _has_quantity(row: Row) -> bool:
 def read_experiment_table(data: Any, response: str, ignore: Ignore) -> Table:
     """Without its rows of units, notes and totals."""
     if isinstance(data, str | os.PathLike):
-        table = read_table(Path(os.path.expanduser(data)), Sought((response,), ignore=ignore))
+        table = read_table(Path(os.path.expanduser(data)), TableLocator((response,), ignore=ignore))
     else:
         table = table_from_records(
             "data", as_records("data", pd.DataFrame(data).reset_index(drop=True)), ignore
