@@ -1,1 +1,1 @@
-"""Read what users write: text, YAML, tables and command-line overrides."""
+"""Read the small things that users write: text, YAML, numbers, units and the cells of a table."""

@@ -1,4 +1,4 @@
-"""Cells and headers, as any table has them."""
+"""Helpers for the cells and headers of any table."""
 
 import functools
 import re
@@ -17,12 +17,14 @@ _BLANKS = ("", "-", "--", "---", "–", "—", "−", "n.a.", "n/a", "na", "#n/a
 
 @functools.lru_cache(maxsize=4096)
 def column_key(header: str) -> str:
-    """What a header means, whatever its case, spacing, spelling, unit or footnote."""
+    """Return the key by which headers are compared. It ignores a header's case, spacing,
+    punctuation, unit and footnote mark."""
     letters = re.sub(r"[\W_]+|[¹²³⁴-⁹]+$", "", _UNIT.sub("", header).casefold())
     return letters.replace("organizational", "organisational") or header
 
 
 def unit_of(header: str) -> str:
+    """Return the unit at the end of a header, such as `h` for `MTBF (h)`, or "" if it has none."""
     match = _UNIT.search(header)
     return (match[1] or match[2] or "").strip() if match else ""
 
@@ -32,20 +34,23 @@ def without_unit(header: str) -> str:
 
 
 def is_filled(cell: Cell) -> bool:
+    """Whether a cell holds a value. A NaN, a dash and words such as `n/a` count as blank."""
     return cell == cell if isinstance(cell, float) else cell.casefold() not in _BLANKS
 
 
 def has_digit(cell: Cell) -> bool:
+    """Whether a cell is a number, or a text with a digit in it."""
     return cell == cell if isinstance(cell, float) else any(map(str.isdigit, cell))
 
 
 def describe_row(line: int, cells: list[Cell]) -> str:
+    """Return a row's number and the start of its text, for use in a message."""
     text = ", ".join(clean(cell) for cell in cells if cell != "")
     return f"row {line} ({text[:50] + '...' if len(text) > 50 else text!r})"
 
 
 def cells_at(cells: list[Cell], indices: Sequence[int]) -> list[Cell]:
-    """The cells in those columns, which are blank past the end of a short row."""
+    """Return a row's cells at the given indices, with blanks past the end of a short row."""
     try:
         return [*map(cells.__getitem__, indices)]
     except IndexError:
@@ -53,7 +58,8 @@ def cells_at(cells: list[Cell], indices: Sequence[int]) -> list[Cell]:
 
 
 def as_cell(value: Any) -> Cell:
-    """A duration becomes its hours, with their unit."""
+    """Convert a Python value to a cell: a float or a text. A duration becomes a text such as `36
+    h`."""
     if hasattr(value, "total_seconds"):
         return f"{value.total_seconds() / 3600:.15g} h"
     is_number = isinstance(value, int | float) and not isinstance(value, bool)

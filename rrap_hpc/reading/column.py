@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 
 class Column(NamedTuple):
-    """What the reader must know to find a column and convert its numbers.
+    """A column of the parts table: how to find it, and how to convert its numbers.
 
     Attributes:
         name: Our own header.
@@ -15,10 +15,11 @@ class Column(NamedTuple):
         goes_with: The other names count only in a table that has this column too.
         likely_names: Headers that probably mean it. Reading one is a guess, and gets a warning.
         least: For a strategy's column, the lowest number that it may hold.
-        scaling: From its number and a factor, its number for a part that fails that many times as
-            fast. Without one, a rate is multiplied, a time is divided, and any other stays.
-        falls_back_on: Another of our columns, which is read in its place if a table lacks it and
-            has the one that it `goes_with`.
+        scaling: A function of the column's number and a factor, which gives the number for a part
+            that fails that many times as fast. By default a rate is multiplied, a time is divided,
+            a log time is shifted, and any other number stays.
+        falls_back_on: Another of our columns, which is read in place of this one if a table lacks
+            this one and has the column that it `goes_with`.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Column(NamedTuple):
     falls_back_on: str = ""
 
     def scaled(self, number: float, factor: float) -> float:
+        """Return this column's number for a part that fails `factor` times as fast."""
         if self.scaling:
             return self.scaling(number, factor)
         by_quantity = {

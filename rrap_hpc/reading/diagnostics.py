@@ -11,8 +11,14 @@ _MOST_NAMED = 60
 
 @dataclass
 class Diagnostics:
-    """`warnings` are sentences on whatever could bear on the answer, and `unused` names the other
-    columns, rows and keys that were not read. `dropped_rows` has the number and text of each."""
+    """The log of what was left unused or assumed while one input was read.
+
+    Attributes:
+        source: What messages call the input.
+        unused: The columns, rows and keys that were not read, and cannot bear on the answer.
+        warnings: A sentence on each thing that could bear on the answer.
+        dropped_rows: The number and the description of each row that was dropped.
+    """
 
     source: str = ""
     unused: list[str] = field(default_factory=list)
@@ -20,7 +26,7 @@ class Diagnostics:
     dropped_rows: list[tuple[int, str]] = field(default_factory=list)
 
     def lines(self) -> list[tuple[bool, str]]:
-        """Each line, and whether it is a warning."""
+        """Return each line to show, with whether it is a warning. Repeats are left out."""
         names = [*dict.fromkeys(self.unused)]
         warnings = [*dict.fromkeys(filter(None, self.warnings))]
         listed = "; ".join(names[:_MOST_NAMED])
@@ -36,7 +42,7 @@ class Diagnostics:
         return [line for is_warning, line in self.lines() if is_warning]
 
     def show(self, already: set[str] | None = None) -> None:
-        """Lines in `already` are skipped, and the others are added to it."""
+        """Log each line that is not in `already`, and add the line to that set."""
         already = set() if already is None else already
         for is_warning, line in self.lines():
             if line not in already:
@@ -48,6 +54,7 @@ class Diagnostics:
 
 
 def refuse_if_strict(warnings: Sequence[str], is_strict: bool) -> None:
+    """Raise an InputError that lists the warnings, if there are any and `strict` is set."""
     if is_strict and warnings:
         lead = "with strict=true, nothing may be left open:"
         raise InputError("\n  ".join([lead, *dict.fromkeys(warnings)]))

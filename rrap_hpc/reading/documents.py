@@ -16,7 +16,10 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 
 def _with_commas_rejoined(mapping: Any) -> list[tuple[Any, Any]]:
-    """In braces, `cost: 1,800` parses as a cost of 1 and an empty key 800. Join them again."""
+    """Return a mapping node's pairs, with numbers that YAML split at a comma joined again.
+
+    In braces, `cost: 1,800` parses as a cost of 1 and an empty key 800.
+    """
     pairs: list[tuple[Any, Any]] = []
     for key, value in mapping.value:
         before = pairs[-1][1] if pairs and mapping.flow_style else None
@@ -51,6 +54,10 @@ def _root(path: Path) -> yaml.MappingNode:
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
+    """Return a YAML file's mapping, with every scalar as text or None.
+
+    Tags, repeated keys, and files that are too large or too deep are refused.
+    """
     values = 0
 
     def convert(node: Any, depth: int) -> Any:

@@ -1,4 +1,4 @@
-"""Named numbers, as a row of a user's table has them and as a plain record does."""
+"""One interface to a part's named values, for both a row of a user's table and a plain record."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Container, Mapping
@@ -8,7 +8,8 @@ from rrap_hpc.errors import InputError
 
 
 class Fields(ABC):
-    """What a law reads its numbers from. Each refusal names the place and the column."""
+    """The named values that a law reads its numbers from. Each refusal names the place and the
+    column."""
 
     @abstractmethod
     def has(self, column: str) -> bool:
@@ -21,7 +22,10 @@ class Fields(ABC):
     def number(
         self, column: str, low: float | None = None, high: float | None = None, bare: bool = False
     ) -> float:
-        """In the problem's units. A `bare` number, such as a count or a chance, can have none."""
+        """Return the column's number in the problem's units, or refuse it if it is out of bounds.
+
+        A `bare` number, such as a count or a probability, must have no unit.
+        """
 
     @abstractmethod
     def flag(self, column: str) -> bool:
@@ -31,6 +35,7 @@ class Fields(ABC):
     def error(self, column: str, reason: str) -> InputError: ...
 
     def chance(self, column: str) -> float:
+        """Return the column's number as a probability, from 0 to 1."""
         return self.number(column, 0, 1, bare=True)
 
     def positive(self, column: str) -> float:
@@ -46,7 +51,7 @@ class Fields(ABC):
 
 
 class Record(Fields):
-    """Numbers under our own names and in the problem's units. Nothing in it is interpreted.
+    """A part's values under our own names and in the problem's units, which need no interpreting.
 
     Its `origin` is what refusals name: a place in words, or the user's row that it was made from.
     """
@@ -73,7 +78,7 @@ class Record(Fields):
         return float(value)
 
     def numbers(self, but: Container[str]) -> dict[str, float]:
-        """Return the number in each filled column, apart from those named."""
+        """Return the number in each filled column, apart from the columns in `but`."""
         return {
             name: value if type(value) is float else self.number(name)
             for name, value in self.values.items()

@@ -25,7 +25,10 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def readings(text: str) -> dict[str, Decimal]:
-    """The value under each decimal mark that the text allows."""
+    """Return a text's value under each decimal mark with which it is a number.
+
+    `1,250` gives 1250 under "." and 1.25 under ",". A text that is no number gives nothing.
+    """
     text = _TIMES_TEN.sub(r"e\1", plain_powers(text))
     if _SPACED.fullmatch(text):
         text = re.sub("[ '’]", "", text)
@@ -37,7 +40,10 @@ def readings(text: str) -> dict[str, Decimal]:
 
 
 def may_have_decimal_comma(cells: Sequence[Any]) -> bool:
-    """A quick look at a whole row for a comma, or for points that group digits."""
+    """Whether a row may use decimal commas: it has a comma, or points that group digits.
+
+    This is one quick look at the whole row. A row with a cell that is not text always counts.
+    """
     try:
         text = " ".join(cells)
     except TypeError:
@@ -46,14 +52,20 @@ def may_have_decimal_comma(cells: Sequence[Any]) -> bool:
 
 
 def plain_number(cell: str | float, marks: Set[str]) -> float | None:
-    """The cell's value, if no grammar is needed to read it."""
+    """Return the value of a cell that is a plain number, or None if it needs the full grammar.
+
+    `marks` are the decimal marks that the table uses.
+    """
     if not isinstance(cell, str):
         return cell + 0.0 if type(cell) is float else None
     return float(cell) if _PLAIN.fullmatch(cell) and (marks == {"."} or "." not in cell) else None
 
 
 def plain_numbers(cells: Sequence[Any]) -> list[float] | None:
-    """The cells' values, if all are numbers of at least 0, or all are digits and a point."""
+    """Return the values of a row of plain numbers, or None if it needs the full grammar.
+
+    A row is plain if its cells are all floats of at least 0, or all texts of digits and a point.
+    """
     try:
         digits = "".join(cells).replace(".", "")
         return [*map(float, cells)] if digits.isascii() and digits.isdigit() else None
@@ -65,9 +77,10 @@ def plain_numbers(cells: Sequence[Any]) -> list[float] | None:
 
 
 def typed_number(value: object) -> object:
-    """A number typed in a YAML file or on the command line, where a point is always decimal.
+    """Convert a number that was typed in a YAML file or on the command line to a float.
 
-    Anything else is passed on as it is. Raises ValueError if a comma could mean two things.
+    A point is always the decimal mark there. Any other value is returned as it is. Raises
+    ValueError if a comma could mean two things.
     """
     if not isinstance(value, str) or not (found := readings(_DECORATION.sub("", value.strip()))):
         return value
@@ -79,4 +92,5 @@ def typed_number(value: object) -> object:
 
 
 def is_number(text: str) -> bool:
+    """Whether a text is a number, with at most a currency or a percent sign beside it."""
     return bool(readings(_DECORATION.sub("", text)))

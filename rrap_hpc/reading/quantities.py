@@ -32,7 +32,10 @@ CLOCK = "h:mm"
 
 
 class Quantity(NamedTuple):
-    """`unit` is as written, and `multiple` is the k or M that `value` already includes."""
+    """A cell's number, with what was written around it.
+
+    `unit` is as written, and `multiple` is the k or M that `value` already includes.
+    """
 
     value: float
     unit: str = ""
@@ -55,24 +58,27 @@ def formatted(value: float, shown: str) -> Formatted:
 
 
 def currency_in(text: str) -> str:
-    """The first that it names, by its code where that is certain."""
+    """Return the first currency that a text names, or "". A sign that only one currency has becomes
+    its code."""
     match = re.search(_CURRENCY, text)
     return _SAME_AS.get(match[0], match[0]) if match else ""
 
 
 def may_be_same_currency(first: str, second: str) -> bool:
+    """Whether two currencies are equal, or one is a sign that the other uses, as `$` and USD."""
     sign, code = sorted((first, second), key=len)
     return sign == code or code in _SHARED_SIGNS.get(sign, "").split()
 
 
 def is_unit(text: str) -> bool:
-    """Of a time, a rate, money, or one of the usual amounts."""
+    """Whether a text is a unit of time, of a rate, of money, or of a usual amount such as kg."""
     is_money = re.fullmatch(rf"[kKM]? ?(?:{_CURRENCY})", text)
     return bool(rate_unit(text) or time_unit(text) or _OTHER_UNITS.fullmatch(text) or is_money)
 
 
 def as_text(cell: str | float) -> str:
-    """A spreadsheet's number is written with no decimal mark, so it suits any."""
+    """Return a cell as text. A number is written with no decimal mark, as in `15e-1`, so that it
+    reads the same under either mark."""
     if isinstance(cell, str):
         return cell
     sign, digits, exponent = Decimal(repr(float(cell))).as_tuple()
@@ -84,13 +90,14 @@ def _words_shown(cell: str | float) -> str:
 
 
 def unread_format(cell: str | float) -> str:
-    """What its number format shows that may mean something, but is no unit or multiple."""
+    """Return the words that a cell's number format shows, if they are no known unit or multiple."""
     words = _words_shown(cell)
     is_known = words in _MULTIPLES or words in ("each", "x") or (words and is_unit(words))
     return words if any(map(str.isalpha, words)) and not is_known else ""
 
 
 def _of_spreadsheet(cell: float, is_percent: bool) -> Quantity:
+    """Return the quantity of a spreadsheet's number, with the unit or multiple of its format."""
     words, currency = _words_shown(cell), currency_in(getattr(cell, "shown", ""))
     value = _value(as_text(cell), ".", _MULTIPLES.get(words, 1), is_percent)
     if words in _MULTIPLES:
@@ -104,7 +111,10 @@ def _split(text: str) -> re.Match[str] | None:
 
 
 def is_quantity(text: str) -> bool:
-    """It may be followed by any words, which are not known to be a unit yet."""
+    """Whether a text is a duration such as `4:30`, or a number with any words after it.
+
+    The words are not checked to be a unit.
+    """
     return bool(_CLOCK.fullmatch(text) or _split(text))
 
 
@@ -124,8 +134,11 @@ def _value(number: str, marks: Collection[str], factor: int, is_percent: bool) -
 
 
 def parse_quantity(cell: str | float, marks: Collection[str], is_percent: bool = False) -> Quantity:
-    """Raises ValueError with the reason. `marks` are the decimal marks that the table uses, and
-    `is_percent` says that its header has a percent sign."""
+    """Read a cell as a quantity, or raise ValueError with the reason.
+
+    `marks` are the decimal marks that the table uses, and `is_percent` says that the column's
+    header has a percent sign.
+    """
     if not isinstance(cell, str):
         return _of_spreadsheet(cell, is_percent)
     if clock := _CLOCK.fullmatch(cell):
@@ -145,7 +158,10 @@ def parse_quantity(cell: str | float, marks: Collection[str], is_percent: bool =
 
 
 def share_of_time(text: str) -> float:
-    """From `5 minutes`, which is per year, `4 h/month` and the like. Raises ValueError."""
+    """Return the share of all time that a text such as `4 h/month` stands for.
+
+    A time with no period, such as `5 minutes`, is per year. Any other text raises ValueError.
+    """
     pattern = r"([\d.,' ]*\d(?:[eE][+-]?\d+)?)\s*([^\W\d]+)\.?(?:\s*(?:/|\s(?:per|a|each)\s)(.+))?"
     match = re.fullmatch(pattern, text.strip()) if len(text) < 100 else None
     units = [time_unit(match[2]), time_unit(match[3] or "year")] if match else []
@@ -157,7 +173,11 @@ def share_of_time(text: str) -> float:
 
 
 class Evidence(NamedTuple):
-    """What one cell tells of the table's decimal mark."""
+    """What one cell tells of its table's decimal mark.
+
+    `certain` is a mark that the cell proves, and `likely` one that it suggests. A cell
+    `is_ambiguous` if its value depends on the mark.
+    """
 
     certain: str = ""
     likely: str = ""
@@ -165,6 +185,7 @@ class Evidence(NamedTuple):
 
 
 def evidence(text: str) -> Evidence:
+    """Return what a cell's text tells of its table's decimal mark."""
     if not ("," in text or "." in text) or not (match := _split(text)):
         return Evidence()
     found = readings(match["number"])

@@ -14,10 +14,13 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def as_list(value: Any) -> Any:
+    """Return a list, tuple or range as a list, and any other value as a list of one."""
     return [*value] if isinstance(value, list | tuple | range) else [value]
 
 
 class Schema(BaseModel):
+    """The base of every model of keys that users write. It is frozen, and refuses unknown keys."""
+
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
@@ -30,7 +33,8 @@ class Schema(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _as_typed(cls, data: Any) -> Any:
-        """A key that is left empty takes its default, and numbers may have their usual marks."""
+        """Prepare keys as users type them: an empty key takes its default, and a number may have
+        grouped digits, a currency or a percent sign."""
         if not isinstance(data, dict):
             return data
         read = {}
@@ -51,7 +55,7 @@ class Schema(BaseModel):
 
 
 def _unwrap(annotation: Any, wanted: Any) -> Any:
-    """The first model class, or Literal, inside an annotation."""
+    """Return the first model class or Literal inside an annotation, whichever is `wanted`."""
     if typing.get_origin(annotation) is wanted or (
         isinstance(annotation, type) and wanted is BaseModel and issubclass(annotation, BaseModel)
     ):
@@ -60,6 +64,7 @@ def _unwrap(annotation: Any, wanted: Any) -> Any:
 
 
 def _explain(model: Any, error: Any, prefix: str) -> str:
+    """Put one of pydantic's errors into plain words."""
     steps = [step for step in error["loc"] if isinstance(step, str)]
     key = prefix + ".".join(steps)
     for step in steps[:-1]:
@@ -86,6 +91,10 @@ def _explain(model: Any, error: Any, prefix: str) -> str:
 def validate(
     model: type[Model], data: Mapping[str, Any], source: str = "", prefix: str = ""
 ) -> Model:
+    """Build a model from data, or raise an InputError that explains one fault.
+
+    The message starts with `source`, and has `prefix` before the name of the key.
+    """
     try:
         return model.model_validate(dict(data))
     except ValidationError as failure:
@@ -95,7 +104,7 @@ def validate(
 
 
 def with_keys(data: Mapping[str, Any], dotted: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of nested data with values set by dotted keys."""
+    """Return a copy of nested data in which each dotted key is set to its value."""
     result = dict(data)
     for key, value in dotted.items():
         head, _, rest = key.partition(".")
@@ -107,7 +116,7 @@ def with_keys(data: Mapping[str, Any], dotted: Mapping[str, Any]) -> dict[str, A
 
 
 def flattened(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested data by dotted keys."""
+    """Return nested data as one mapping with dotted keys."""
     result = {}
     for key, value in data.items():
         if isinstance(value, dict) and value:

@@ -17,6 +17,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """Return a file's content, or refuse a file that is unreadable or has over `limit` bytes."""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder, not a file.")
@@ -30,6 +31,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(content: bytes, path: Path) -> str:
+    """Decode a file's content, in whichever encoding it seems to have, with `\\n` as its line
+    end."""
     encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
     if not encodings and content.count(0) > len(content) / 4:
         little_endian = content[1::2].count(0) > content[::2].count(0)
@@ -55,7 +58,10 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def clean(value: object) -> str:
-    """A name or cell as text, without the differences that a reader cannot see."""
+    """Return a name or a cell as text, without the differences that a reader cannot see.
+
+    Invisible characters go, accents are composed, spaces are collapsed, and 2.0 becomes `2`.
+    """
     if value is None:
         return ""
     if isinstance(value, float):

@@ -48,19 +48,23 @@ _SUPERSCRIPTS = re.compile("[⁻⁺⁰¹²³⁴-⁹]+")
 
 
 class Unit(NamedTuple):
-    """One of it is `factor` of the `base` for a time, or `factor` per base for a rate."""
+    """A unit of time or of a rate, as a multiple of a base such as the hour.
+
+    A time of one unit is `factor` bases, and a rate of one unit is `factor` per base.
+    """
 
     base: str
     factor: float = 1.0
 
 
 def plain_powers(text: str) -> str:
-    """With superscripts as ^, so that 10⁶ does not become 106."""
+    """Return a text with its superscripts written with ^, so that 10⁶ does not become 106."""
     marked = _SUPERSCRIPTS.sub(lambda match: f"^{match[0]}", text)
     return unicodedata.normalize("NFKC", marked).replace("−", "-")
 
 
 def _leading_multiple(text: str) -> tuple[float, str]:
+    """Split a power of ten, such as `1000` or `10^6`, from the start of a text."""
     if match := _POWER.match(text):
         return float(f"1e{match[1]}"), text[match.end() :].strip(" *·")
     if match := re.match(r"[x×*]?\s*1((?:[ ,.']?000)+|0*)(?![\d.,])", text):
@@ -74,7 +78,8 @@ def _tidy(text: str) -> str:
 
 
 def time_unit(text: str) -> Unit | None:
-    """From `h`, `years`, `1000 h`, `kh`, `million hours` and the like."""
+    """Read a unit of time, such as `h`, `years`, `1000 h`, `kh` or `million hours`, or return
+    None."""
     multiple, text = _leading_multiple(_tidy(text))
     if text in _BASES:
         return Unit(_BASES[text], multiple)
@@ -87,7 +92,10 @@ def time_unit(text: str) -> Unit | None:
 
 
 def rate_unit(text: str) -> Unit | None:
-    """From `1/h`, `per year`, `FIT`, `f/Mh`, `%/1000 h`, `1e-6/h`, `h^-1` and the like."""
+    """Read the unit of a rate, or return None.
+
+    Examples are `1/h`, `per year`, `FIT`, `f/Mh`, `%/1000 h`, `1e-6/h` and `h^-1`.
+    """
     text = _tidy(text)
     if text in _NAMED_RATES:
         return Unit("hour", _NAMED_RATES[text])
@@ -100,7 +108,7 @@ def rate_unit(text: str) -> Unit | None:
 
 
 def periods_in(text: str) -> set[Unit]:
-    """The units of time that a text names, as `$/year`, `kWh per day` and `€ p.a.` do."""
+    """Return the units of time that a text names, as `$/year`, `kWh per day` and `€ p.a.` do."""
     text = re.sub(r"\bp\. ?a\b|\bannual(ly)?|\byearly", "/year", _tidy(text.replace("_", " ")))
     # On its own only an English name counts, so that the tag in Price tag is no German day.
     words = re.findall(rf"(?:/|\bper\b)\s*([^/\s][^/]*)|\b({'|'.join(HOURS_IN)}|hr|yr)s?\b", text)

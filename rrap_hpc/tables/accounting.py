@@ -1,5 +1,8 @@
-"""The one rule for what is not used. A column or a row that could bear on the answer is a warning
-until `ignore` names it; any other is only named."""
+"""Report the columns and rows of a table that were not used.
+
+A column or a row that could bear on the answer gets a warning until the key `ignore` names it. Any
+other is only listed.
+"""
 
 import math
 import statistics
@@ -10,13 +13,14 @@ from rrap_hpc.reading.units import mentions_unit
 from rrap_hpc.tables.ignoring import to_ignore, to_map
 from rrap_hpc.tables.table import Row, Table
 
-# From a header and its filled cells: what else could be done about the column, and whether it could
-# bear on the answer even with no digit in it.
+# Takes an unused column's header and filled cells. Returns advice on the column, and whether it
+# could bear on the answer even with no digit in it.
 Advisor = Callable[[str, list[Cell]], tuple[str, bool]]
 
 
 def _is_about_numbers(table: Table, text: str) -> bool:
-    """In any language: it names a column of numbers, or is the footnote of a cell."""
+    """Whether a note may bear on the table's numbers: it mentions a unit, names a column of
+    numbers, or is the footnote of a cell. Only the first test depends on the language."""
     words = {*map(column_key, text.split())}
     numeric = (
         header
@@ -32,7 +36,11 @@ def _is_about_numbers(table: Table, text: str) -> bool:
 def account_for_row(
     table: Table, line: int, cells: list[Cell], is_among_data: bool = False, seems: str = ""
 ) -> None:
-    """For a row that is dropped. `seems` says what it was taken for."""
+    """Log a row that is dropped, with a warning if it could bear on the answer.
+
+    That is so if the row is among the data, has a digit, or may give a unit. `seems` is the reason
+    to show, such as "it seems a total".
+    """
     row, texts = describe_row(line, cells), [cell for cell in cells if isinstance(cell, str)]
     may_give_unit = not seems and _is_about_numbers(table, " ".join(texts).strip())
     table.diagnostics.dropped_rows.append((line, row))
@@ -47,7 +55,7 @@ def account_for_row(
 
 
 def unused_columns(table: Table, used: Collection[str]) -> dict[int, list[Cell]]:
-    """The filled cells of each column that has some, and is neither used nor ignored."""
+    """Return the filled cells of each column that is neither used, ignored nor empty, by index."""
     taken = {table.index(column) for column in used} | table.ignored
     found = {
         index: [row.cells[index] for row in table.rows if index < len(row.cells)]
@@ -59,8 +67,11 @@ def unused_columns(table: Table, used: Collection[str]) -> dict[int, list[Cell]]
 
 
 def _doubtful_money(table: Table, column: str) -> Row | None:
-    """The first row that shows plain money under a header in thousands or millions. A typed
-    amount is in no doubt if it is so large that it is plainly not in the header's unit."""
+    """Return the first row that shows plain money under a header in thousands or millions.
+
+    An amount with a typed currency is in no doubt if it is far too large to be in the header's
+    unit.
+    """
     cells = [(row, row.quantity(column)) for row in table.rows if row.has(column)]
     others = [row.number(column) for row, amount in cells if amount.multiple or not amount.currency]
     large = statistics.median(others or [math.inf]) * table.conversion(column).multiple ** 0.5
@@ -72,7 +83,10 @@ def _doubtful_money(table: Table, column: str) -> Row | None:
 
 
 def _warn_of_whole_money(table: Table) -> None:
-    """After the reading: where a header and its cells may count money in different units."""
+    """Warn of columns whose header and cells may count money in different units.
+
+    The cells must have been read already.
+    """
     for column, conversion in [*table.conversions.items()]:
         is_open = conversion.multiple > 1 and column not in table.with_stated_unit
         if is_open and conversion.has_money_cells and (row := _doubtful_money(table, column)):
@@ -85,7 +99,10 @@ def _warn_of_whole_money(table: Table) -> None:
 
 
 def warn_of_bare_cells(table: Table) -> None:
-    """After the reading: where some amounts have a unit that the others and the header lack."""
+    """Warn of an amount with no unit, where other cells have one and the header has none.
+
+    The cells must have been read already.
+    """
     for column, conversion in table.conversions.items():
         if unit := conversion.unit_of_some_cells:
             bare = (row for row in table.rows if row.has(column) and not row.quantity(column).unit)
@@ -99,6 +116,11 @@ def warn_of_bare_cells(table: Table) -> None:
 def account_for_columns(
     table: Table, used: Collection[str], advisor: Advisor = lambda *_: ("", False)
 ) -> None:
+    """Log each unused column, and warn of doubtful units in the columns that were read.
+
+    An unused column gets a warning if it has a digit, or if the `advisor` says that it could bear
+    on the answer.
+    """
     warn_of_bare_cells(table)
     _warn_of_whole_money(table)
     for index, cells in unused_columns(table, used).items():

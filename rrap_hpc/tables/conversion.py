@@ -1,4 +1,4 @@
-"""What becomes of the units in one column."""
+"""Convert or check the units of the cells in one column."""
 
 import re
 
@@ -27,11 +27,13 @@ _MULTIPLE_IN_HEADER = {
 
 
 def _multiple_in(unit: str) -> float:
+    """Return the multiple that a header's unit states, such as 1000 for `k€`, or else 1."""
     return max([1.0, *(size for size, mark in _MULTIPLE_IN_HEADER.items() if mark.search(unit))])
 
 
 def _share_in(unit: str) -> float:
-    """The share of the time that one `h/day` or the like is; 0 for any other unit."""
+    """Return the share of all time that a unit such as `h/day` stands for, or 0 for any other
+    unit."""
     try:
         return share_of_time(f"1 {unit}") if re.search(r"/|\s(per|a)\s", unit) else 0.0
     except ValueError:
@@ -39,21 +41,26 @@ def _share_in(unit: str) -> float:
 
 
 def _is_scaled(unit: str) -> bool:
-    """Then a k or an M may only repeat it; the latter may also stand for months or minutes."""
+    """Whether a k or an M in a cell would be unclear under this unit of time.
+
+    The letter may only repeat the unit's own multiple, and an M may stand for months or minutes.
+    """
     time = time_unit(unit)
     return bool(time and (time.factor != 1 or time.base in ("month", "minute")))
 
 
 def is_unit_of_a_count(text: str) -> bool:
+    """Whether a text may follow a number of parts, as `pcs` and `each` may. So may an empty
+    text."""
     return bool(_PIECES.fullmatch(text.casefold()))
 
 
 class Conversion:
-    """`unit` is the header's.
+    """The rule that turns the cells of one column into numbers. `unit` is the header's unit.
 
-    A column of times or rates gets `factors`, by the unit that a cell has or by "" for none, and a
-    column of their logarithms a `shift`. Any other holds amounts, which are never converted, so
-    they must all be in one unit and one currency.
+    A column of times or rates has `factors`, by a cell's unit or by "" for a cell with none. A
+    column of their logarithms has a `shift`. Any other column holds amounts. These are never
+    converted, so they must all be in one unit and one currency, which is noted as cells are read.
     """
 
     def __init__(
@@ -70,11 +77,12 @@ class Conversion:
 
     @property
     def keeps_plain_numbers(self) -> bool:
+        """Whether a cell with no unit keeps its number unchanged."""
         return not self.is_percent and (self.factors or {"": 1})[""] == 1 and not self.shift
 
     @property
     def unit_of_some_cells(self) -> str:
-        """Unless the header has it too."""
+        """The unit that the cells read so far have given, or "" if the header has a unit."""
         return "" if self.unit else self._first.get("unit", ("", ""))[0]
 
     @property
@@ -88,7 +96,7 @@ class Conversion:
 
     @property
     def amount_unit(self) -> str:
-        """Of amounts that have been read: their currency or unit, with any multiple."""
+        """The currency or the unit of the amounts that have been read, with any multiple."""
         if self.multiple > 1 and self.currency:
             return self.unit if currency_in(self.unit) else f"{self.unit} {self.currency}"
         is_unit = _AMOUNT_UNIT.fullmatch(self.unit) and not is_unit_of_a_count(self.unit)
@@ -96,7 +104,11 @@ class Conversion:
         return self.currency or (self.unit if is_unit or is_multiple else self.unit_of_some_cells)
 
     def cell_value(self, quantity: Quantity, line: int, is_bare: bool) -> float:
-        """Raises ValueError with what is wrong with the cell."""
+        """Return the number of a cell in row `line`, or raise ValueError with what is wrong.
+
+        With `is_bare`, the cell is a count or a share, and so can be in no currency or physical
+        unit.
+        """
         if self.factors is not None:
             return self._converted(quantity, self.factors)
         share = _share_in(quantity.unit) if quantity.unit else self.share
@@ -112,7 +124,8 @@ class Conversion:
         return quantity.value
 
     def key_value(self, quantity: Quantity) -> float:
-        """A limit on the column, in its unit. Raises ValueError with what is wrong with it."""
+        """Return a limit or a demand in this column's unit, or raise ValueError with what is
+        wrong."""
         if quantity.unit and not is_unit_of_a_count(quantity.unit):
             unit = self.amount_unit or self.unit
             if quantity.unit == unit:
@@ -140,6 +153,7 @@ class Conversion:
         return quantity.value if factor == 1 else float(f"{quantity.value * factor:.15g}")
 
     def _check_amount(self, quantity: Quantity, line: int) -> None:
+        """Note an amount's unit and currency, and raise ValueError if the column has another."""
         if quantity.unit == CLOCK or (
             quantity.unit
             and not (_AMOUNT_UNIT.fullmatch(quantity.unit) or time_unit(quantity.unit))

@@ -11,7 +11,8 @@ from rrap_hpc.tables.table import Row, Table
 
 
 class _Evidence(NamedTuple):
-    """The marks that some cell proves, those that some cell suggests, and the cells in doubt."""
+    """The marks that some cell proves, the marks that some cell suggests, and the cells in
+    doubt."""
 
     certain: set[str]
     likely: set[str]
@@ -35,8 +36,10 @@ def _evidence(table: Table, numeric: Collection[str]) -> _Evidence:
 
 
 def _marks(table: Table, found: _Evidence) -> tuple[set[str], tuple[Row, str] | None]:
-    """Return the decimal marks and, if they are a guess, a cell that shows its effect. With no
-    mark, cells that are in doubt are refused when they are read."""
+    """Return the decimal marks to use and, if they are a guess, a cell that shows its effect.
+
+    If no mark is returned, the cells in doubt are refused when they are read.
+    """
     certain, likely, doubtful = found
     if len(certain) == 1 and likely - certain:
         return certain, next(cell for cell in doubtful if evidence(cell[0].text(cell[1])).likely)

@@ -27,8 +27,15 @@ if TYPE_CHECKING:
 
 
 class TableLocator(NamedTuple):
-    """A header has one of the `key_columns`, or else one of the `fallbacks`. `known` are the names
-    that a header on two rows may be making up."""
+    """What to look for in a file to find its table.
+
+    Attributes:
+        key_columns: The header row is the one that has one of these names.
+        fallbacks: The names to look for if no row has a key column.
+        known: The names that a header on two rows may be spelling out.
+        sheet: The sheet that the user has chosen, if any.
+        ignore: What the user has left out.
+    """
 
     key_columns: tuple[str, ...]
     fallbacks: tuple[str, ...] = ()
@@ -37,8 +44,11 @@ class TableLocator(NamedTuple):
     ignore: Ignore = NOTHING
 
     def header_in(self, lines: Lines) -> tuple[int, int] | None:
-        """How doubtful the find is, and the header's position. With no key column, a header is
-        still found, so that a refusal can list it."""
+        """Find the header row, and return how doubtful the find is and the row's position.
+
+        The doubt is 0 for a key column, 1 for a fallback, and 2 for a row that only looks like a
+        header. Such a row is still returned, so that a refusal can list its columns.
+        """
         for doubt, keys in enumerate((self.key_columns, self.fallbacks)):
             if (position := header_position(lines, keys)) is not None:
                 return doubt, position
@@ -46,6 +56,7 @@ class TableLocator(NamedTuple):
         return None if position is None else (2, position)
 
     def table(self, source: str, lines: Lines, origin: str) -> Table | None:
+        """Return the table in a file's lines, or None if they have no header."""
         kept = self.ignore.kept(lines)
         if not (found := self.header_in(kept)):
             return None
@@ -55,12 +66,14 @@ class TableLocator(NamedTuple):
 
 
 def _text_cell(raw: str) -> str:
+    """Return a CSV cell's clean text, without the `="..."` that keeps it text in a spreadsheet."""
     text = clean(raw)
     return text[2:-1] if text.startswith('="') and text.endswith('"') and len(text) > 2 else text
 
 
 def _is_untidy(spaced_cells: str) -> bool:
-    """One look at a whole row, which spares most rows the work on each cell."""
+    """Whether any cell of a row needs cleaning. One look at the joined row spares most rows the
+    work on each cell."""
     is_plain = spaced_cells.isascii() and spaced_cells.isprintable()
     return not is_plain or "  " in spaced_cells or '="' in spaced_cells
 
@@ -70,6 +83,7 @@ def _is_comment(cells: list[Cell]) -> bool:
 
 
 def _split(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[Cell]]]:
+    """Yield the number and the cells of each row of a text file that is not blank."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for number, raw in enumerate(reader, 1):
@@ -87,6 +101,7 @@ def _split(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[Ce
 
 
 def _delimiter(text: str, locator: TableLocator) -> str:
+    """Return the delimiter that gives the least doubtful header, and among those the widest."""
     opening, ranks = text.lstrip().split("\n", SEARCH_ROWS)[:SEARCH_ROWS], {}
     for delimiter in ",;\t|":
         lines: Lines = [
@@ -112,7 +127,10 @@ def _from_text(text: str, path: Path, locator: TableLocator) -> Table | None:
 
 
 def _check_percentages(table: Table) -> None:
-    """Where formats are unknown, 0.95 under a (%) header may be shown as 95%."""
+    """Refuse a number of at most 1 under a (%) header, in a workbook whose formats are unknown.
+
+    Its format may show 0.95 as 95%, or as 0.95.
+    """
     for index, header in enumerate(table.headers):
         cells = [row.cells[index] for row in table.rows if index < len(row.cells)]
         if "%" in header and any(isinstance(cell, float) and 0 < cell <= 1 for cell in cells):
@@ -123,7 +141,10 @@ def _check_percentages(table: Table) -> None:
 
 
 def _sheet_name(sheets: dict[str, "Sheet"], path: Path, locator: TableLocator) -> str | None:
-    """The sheet that is most like the table. Of two that are alike, the visible one."""
+    """Return the name of the chosen sheet, or else of the sheet that is most like the table.
+
+    A visible sheet wins over a hidden one that is as likely, and any other tie is refused.
+    """
     if locator.sheet is not None:
         if locator.sheet not in sheets:
             names = ", ".join(sheets)
@@ -148,7 +169,10 @@ def _numeric_indices(cells: list[Cell]) -> list[int]:
 
 
 def _account_for_sheets(table: Table, others: dict[str, "Sheet"], is_chosen: bool) -> None:
-    """Name the other sheets, and warn of one that starts with a row like the table's last."""
+    """List the other sheets as unused, and warn of one that may continue the table.
+
+    Such a sheet starts with a row that has numbers in the same columns as the table's last row.
+    """
     last = _numeric_indices(table.rows[-1].cells)
     for title, sheet in others.items():
         if sheet.lines and last and _numeric_indices(sheet.lines[0][1]) == last and not is_chosen:
@@ -207,6 +231,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def parse_table(content: bytes, path: Path, locator: TableLocator) -> Table:
+    """Return the table in the content of a text file or a workbook, or refuse a file with none."""
     if is_workbook(content):
         table = _from_workbook(content, path, locator)
     else:

@@ -1,4 +1,4 @@
-"""A table that is held in Python, as plain records."""
+"""Turn a table that is held in Python, such as a DataFrame, into plain records."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -9,11 +9,12 @@ from rrap_hpc.errors import InputError
 
 
 def is_frame(value: Any) -> bool:
-    """Of pandas, Polars or Arrow."""
+    """Whether a value is a table of pandas, Polars or Arrow."""
     return hasattr(value, "columns") and hasattr(value, "shape")
 
 
 def _plain(cell: Any) -> Any:
+    """Return a NumPy scalar as a Python value, and a missing value as None."""
     import numpy as np
     import pandas as pd
 
@@ -25,7 +26,7 @@ def _plain(cell: Any) -> Any:
 
 
 def _columns(source: str, frame: Any) -> dict[str, list[Any]]:
-    """An index that has a name is a column too."""
+    """Return a frame's cells by header. An index that has a name counts as a column."""
     if not hasattr(frame, "iloc"):
         frame = frame.to_pandas()
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
@@ -41,7 +42,10 @@ def _columns(source: str, frame: Any) -> dict[str, list[Any]]:
 
 
 def as_records(source: str, table: Any) -> Any:
-    """A copy of a frame, a mapping of columns or a list of records. Anything else is kept."""
+    """Copy a frame, a mapping of columns or a list of records into a list of plain records.
+
+    Any other value is returned as it is.
+    """
     if is_frame(table):
         limits.check(table.shape[0], limits.TABLE_ROWS, f"rows in {source}")
         table = _columns(source, table)

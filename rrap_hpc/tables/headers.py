@@ -15,7 +15,10 @@ SEARCH_ROWS = 100
 
 
 def header_position(lines: Lines, key_columns: Collection[str]) -> int | None:
-    """The first row with a key column. A lone cell with that name may be only a title."""
+    """Return the position of the first row that has a key column, or None.
+
+    A row of several cells is preferred, since a lone cell with that name may be only a title.
+    """
     keys = {column_key(column) for column in key_columns}
     found = [
         (-sum(cell != "" for cell in cells), position)
@@ -27,7 +30,7 @@ def header_position(lines: Lines, key_columns: Collection[str]) -> int | None:
 
 
 def likely_header_position(lines: Lines) -> int | None:
-    """Where no header is known: the widest row of words above the first that has a quantity."""
+    """Guess the position of a header with no known name: the widest row of words above the data."""
     widths: list[int] = []
     for _, cells in lines[:SEARCH_ROWS]:
         texts = [clean(cell) for cell in cells if cell != ""]
@@ -45,7 +48,10 @@ def _is_unit(text: str) -> bool:
 
 
 def _header_row(cells: list[Cell], key_index: int, header: list[str]) -> list[str] | None:
-    """The row as text, if it could be a part of the header: no numbers, and no name of its own."""
+    """Return a row's texts if the row could be a part of the header, or else None.
+
+    Such a row has no numbers, and no name of its own in the key column.
+    """
     texts = [clean(cell) if is_filled(cell) else "" for cell in cells]
     if texts[key_index : key_index + 1] == [header[key_index]]:  # Cells merged over both rows.
         texts = ["" if [text] == header[k : k + 1] else text for k, text in enumerate(texts)]
@@ -56,7 +62,8 @@ def _header_row(cells: list[Cell], key_index: int, header: list[str]) -> list[st
 
 
 def _joined(upper: list[str], lower: list[str], known: Collection[str]) -> list[str]:
-    """One header from two rows. Either may hold units; a name above may span several below."""
+    """Join two rows into one header. Either may hold units, and a name above may span several
+    below."""
     width = max(len(upper), len(lower))
     upper, lower = ([*row, *[""] * (width - len(row))] for row in (upper, lower))
     keys, headers, group = {column_key(name) for name in known}, [], ""
@@ -84,7 +91,7 @@ def _joined(upper: list[str], lower: list[str], known: Collection[str]) -> list[
 def _whole_header(
     lines: Lines, position: int, key_index: int, known: Collection[str]
 ) -> tuple[list[str], int, int]:
-    """The headers, and the first and the last row that they take up."""
+    """Return the headers, and the positions of the first and the last row that they take up."""
     header, first, last = [clean(cell) for cell in lines[position][1]], position, position
     above = _header_row(lines[first - 1][1], key_index, header) if first else None
     if above and not above[0]:
@@ -99,6 +106,7 @@ def _whole_header(
 
 
 def _refuse_spilt_cells(source: str, header: list[str], body: Lines, delimiter: str) -> None:
+    """Refuse a row that runs past the header, as one does if a cell has an unquoted delimiter."""
     width = max(i for i, name in enumerate(header) if name) + 1
     for line, cells in body:
         if any(cell != "" for cell in cells[len(header) :]) or (
@@ -118,7 +126,10 @@ def table_below(
     known: Collection[str],
     origin: str,
 ) -> Table:
-    """The table whose header is at that position. `known` are the names that a column may have."""
+    """Return the table whose header is at `position`, and log the rows above it as dropped.
+
+    `known` are the names that a column may have.
+    """
     header_cells, keys = lines[position][1], {column_key(column) for column in key_columns}
     filled = [k for k, cell in enumerate(header_cells) if cell != ""]
     keyed = (k for k in filled if column_key(clean(header_cells[k]).lstrip("# ")) in keys)

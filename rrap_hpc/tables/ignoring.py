@@ -1,4 +1,4 @@
-"""The key `ignore`: columns and rows that are left out on purpose."""
+"""Read the key `ignore`, and write the keys `ignore` and `columns` as messages advise them."""
 
 import json
 import re
@@ -15,13 +15,17 @@ _PLAIN = re.compile(r"(?!null$)[^\W\d][\w ()./-]*(?<! )", re.IGNORECASE)
 
 
 class Ignore(NamedTuple):
-    """`columns` are headers as written, or such as 'column 4'."""
+    """The columns and the rows that the user has left out on purpose.
+
+    Each of the `columns` is a header as written, or a position such as `column 4`.
+    """
 
     columns: tuple[str, ...] = ()
     rows: frozenset[int] = frozenset()
 
     @classmethod
     def of(cls, entries: Iterable[str]) -> "Ignore":
+        """Sort the entries of the key `ignore` into columns and rows, such as `rows 3-5`."""
         columns, rows = [], set[int]()
         for entry in map(clean, entries):
             if not (match := _ROWS.fullmatch(entry)):
@@ -35,10 +39,12 @@ class Ignore(NamedTuple):
         return cls(tuple(columns), frozenset(rows))
 
     def kept(self, lines: Lines) -> Lines:
+        """Return the lines that are not ignored."""
         return [line for line in lines if line[0] not in self.rows] if self.rows else lines
 
     def rows_not_among(self, lines: Lines) -> list[str]:
-        """A warning, if it names rows past the last. The table may have changed since."""
+        """Return a warning if an ignored row lies outside the file, which may have changed
+        since."""
         last = lines[-1][0] if lines else 0
         if beyond := sorted(row for row in self.rows if not 0 < row <= last):
             return [f"ignore names row {beyond[0]}, but the last row is {last}"]
@@ -49,22 +55,26 @@ NOTHING = Ignore()
 
 
 def names_rows(text: str) -> bool:
+    """Whether the key `ignore` would take a text for rows, as it does `Row 2`."""
     return bool(_ROWS.fullmatch(text))
 
 
 def as_entry(text: str) -> str:
-    """As it can be typed in a YAML list or mapping."""
+    """Return a text as it can be typed in a YAML list or mapping, with quotes if it needs them."""
     return text if _PLAIN.fullmatch(text) else json.dumps(text, ensure_ascii=False)
 
 
 def to_ignore(*entries: str) -> str:
+    """Return the key that leaves out the given columns or rows, such as `ignore: [row 5]`."""
     return f"ignore: [{', '.join(map(as_entry, entries))}]"
 
 
 def to_map(name: str, header: str) -> str:
+    """Return the key that binds one of our names to a header, such as `columns: {cost: Price}`."""
     return to_map_all({name: header})
 
 
 def to_map_all(headers: dict[str, str]) -> str:
+    """Return the key `columns` that binds each of several names to its header."""
     entries = ", ".join(f"{name}: {as_entry(header)}" for name, header in headers.items())
     return f"columns: {{{entries}}}"

@@ -1,4 +1,5 @@
-"""What a sheet shows besides its values: formats, hidden and struck-out rows, and merged cells."""
+"""Read what a sheet shows besides its values: formats, comments, hidden and struck-out rows, and
+merged cells."""
 
 import posixpath
 import re
@@ -36,8 +37,16 @@ _MOST_REPEATS = 1_000  # An ods file repeats its empty cells to the edge of the 
 
 @dataclass
 class SheetMarks:
-    """`shown` has what a number's format adds to it: a percent sign, a currency or a unit. `texts`
-    stand in place of a value, and `merged` has the corners of each merged range."""
+    """What one sheet shows besides its values.
+
+    Attributes:
+        shown: What a number's format adds to it: a percent sign, a currency or a unit.
+        texts: What to read in place of a cell's value, as for a duration or an error.
+        comments: The text of each comment.
+        struck: The cells that are struck out.
+        hidden: The numbers of the hidden rows.
+        merged: The first and the last cell of each merged range.
+    """
 
     shown: dict[Place, str] = field(default_factory=dict)
     texts: dict[Place, str] = field(default_factory=dict)
@@ -48,14 +57,17 @@ class SheetMarks:
 
 
 def place_of(tag: bytes) -> Place:
-    """Of a cell's or a row's tag."""
+    """Return the row and the column in the address of a cell's or a row's XML tag."""
     match = re.search(rb'\br="([A-Z]*)(\d+)"', tag)
     letters, row = match.groups() if match else (b"", b"0")
     return int(row), sum((code - 64) * 26**k for k, code in enumerate(reversed(letters))) - 1
 
 
 def with_addresses(xml: bytes) -> bytes:
-    """The sheet with an address on each row and cell. One that has none follows the one before."""
+    """Return a sheet's XML with an address on each row and cell.
+
+    A row or a cell that had no address is placed after the one before it.
+    """
     if not _WITHOUT_ADDRESS.search(xml):
         return xml
     line, column = 0, -1
@@ -77,7 +89,7 @@ def _letters(column: int) -> bytes:
 
 
 def _tags_with(xml: bytes, mark: re.Pattern[bytes]) -> Iterator[bytes]:
-    """The opening tag of each cell that has the mark in it."""
+    """Yield the opening tag of each cell whose XML matches the pattern."""
     for match in mark.finditer(xml):
         start = max(
             xml.rfind(b"<c ", 0, match.start()),
@@ -92,6 +104,7 @@ def _cells_with_style(xml: bytes, style: int) -> Iterator[Place]:
 
 
 def _long_durations(xml: bytes, style: int) -> Iterator[tuple[Place, str]]:
+    """Yield the place and the hours of each cell in a clock style that holds a day or more."""
     pattern = rb'(<(?:\w+:)?c [^>]*?\bs="%d"[^>]*(?<!/)>)(?:<(?:\w+:)?f\b[^<]*(?:</[\w:]+>)?)?'
     for tag, days in re.findall(pattern % style + rb"<(?:\w+:)?v>(\d+(?:\.\d+)?)<", xml):
         if float(days) >= 1 and not re.search(rb' t="[^n]', tag):
@@ -125,7 +138,7 @@ def xlsx_comments(archive: zipfile.ZipFile, sheet: str) -> dict[Place, str]:
 
 
 def _shown_by(code: str) -> str:
-    """What a number format writes beside a positive number."""
+    """Return what a number format writes beside a positive number."""
     code = re.split(r';(?=(?:[^"]*"[^"]*")*[^"]*$)', code)[0]
     digits = _LITERAL.sub("", code).strip()
     if "%" in digits:
@@ -139,7 +152,7 @@ def _shown_by(code: str) -> str:
 
 
 def xlsx_styles(archive: zipfile.ZipFile) -> list[tuple[str, bool]]:
-    """For each style, what its format shows, and whether its font is struck out."""
+    """Return, for each style, what its format shows and whether its font is struck out."""
     if "xl/styles.xml" not in archive.namelist():
         return []
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
@@ -159,6 +172,7 @@ def xlsx_styles(archive: zipfile.ZipFile) -> list[tuple[str, bool]]:
 
 
 def xlsx_marks(xml: bytes, styles: list[tuple[str, bool]]) -> SheetMarks:
+    """Return the marks in the XML of an xlsx sheet, apart from its comments and merged cells."""
     marks = SheetMarks()
     for number, (shown, is_struck) in enumerate(styles):
         if (shown or is_struck) and b' s="%d"' % number in xml:
@@ -224,6 +238,7 @@ def _mark_ods_row(marks: SheetMarks, row: ElementTree.Element, line: int, struck
 
 
 def ods_marks(archive: zipfile.ZipFile) -> dict[str, SheetMarks]:
+    """Return the marks of each sheet of an ods workbook, by the sheet's name."""
     content = ElementTree.fromstring(archive.read("content.xml"))
     struck = {
         _attribute(style, "name")

@@ -1,5 +1,8 @@
 """A user's table: which header stands for which of our names, and its cells as names and numbers.
-Errors give the row, and the column under the user's own header."""
+
+"Our names" are the column names that the program knows, such as `mtbf`. Errors give the row, and
+the column under the user's own header.
+"""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Set
@@ -32,11 +35,15 @@ from rrap_hpc.tables.ignoring import NOTHING, Ignore, names_rows, to_ignore, to_
 
 @dataclass
 class Row(Fields):
+    """One row of a table, whose cells are looked up by our names. `line` is its number in the
+    file."""
+
     table: "Table"
     line: int
     cells: list[Cell]
 
     def place(self, column: str) -> str:
+        """Return the row's number and the user's header for a column, for use in a message."""
         return f"row {self.line}, column {self.table.header(column)!r}"
 
     def error(self, column: str, reason: str) -> InputError:
@@ -62,7 +69,7 @@ class Row(Fields):
         return describe_row(self.line, self.cells)
 
     def quantity(self, column: str) -> Quantity:
-        """As written, with no unit converted."""
+        """Return a cell's number as it was written, with no unit converted."""
         table, cell = self.table, self.cell(column)
         if not is_filled(cell):
             absent = table.index(column) is None
@@ -120,7 +127,7 @@ class Table:
         origin: A text file's delimiter, "workbook", or "typed" for records.
         sheet: The name of its sheet, if the workbook has several.
         ignored, ignored_rows: The columns and the rows that the user has left out.
-        bound: The column of each name that is bound. None hides a header of that name.
+        bound: The column's index for each name that is bound. None hides a header of that name.
         stated, with_stated_unit: The names that the user has bound, and those given a unit too.
         stand_ins: For a name that has no column, another name to read in its place.
         stated_mark, marks: The decimal mark that the user gave, and those that are in force.
@@ -146,7 +153,7 @@ class Table:
 
     @classmethod
     def of(cls, source: str, headers: list[str], lines: Lines, origin: str = "typed") -> "Table":
-        """Make a table of which nothing is known yet. It is refused if empty or too large."""
+        """Make a table with no names bound yet. An empty or too large table is refused."""
         limits.check(len(lines), limits.TABLE_ROWS, f"rows in {source}")
         limits.check(len(headers), limits.TABLE_COLUMNS, f"columns in {source}")
         if not lines:
@@ -165,17 +172,22 @@ class Table:
         return max(len(self.headers), *(len(cells) for _, cells in self.lines))
 
     def label(self, index: int) -> str:
-        """What the user can call the column at that place."""
+        """Return what the user can call a column: its header if that is clear, or else `column
+        N`."""
         header = self.headers[index] if index < len(self.headers) else ""
         is_clear = header and self.headers.count(header) == 1 and not names_rows(header)
         return header if is_clear else f"column {index + 1}"
 
     @property
     def listing(self) -> str:
+        """A sentence that lists the headers, for use in a message."""
         return f"Its columns are: {', '.join(filter(None, self.headers))}."
 
     def indices_of(self, written: str) -> list[int]:
-        """The columns that the user may mean. The header as it is written comes first."""
+        """Return the columns that the user may mean by a header, or by a text such as `column 4`.
+
+        An exact match is tried first, then one in any case, and then one by `column_key`.
+        """
         written = clean(written)
         for same in (str, str.casefold, column_key):
             if found := [k for k, name in enumerate(self.headers) if same(name) == same(written)]:
@@ -184,7 +196,7 @@ class Table:
         return [int(match[1]) - 1] if match and 0 < int(match[1]) <= self.width else []
 
     def with_column(self, name: str, index: int | None, unit: str | None = None) -> "Table":
-        """Bind a name to a column, in the header's unit or in the one that is given."""
+        """Bind a name to a column, in the header's unit or in the unit that is given."""
         conversions = {key: kept for key, kept in self.conversions.items() if key != name}
         conversions |= {} if unit is None else {name: Conversion(unit)}
         return replace(self, bound={**self.bound, name: index}, conversions=conversions)
@@ -196,10 +208,11 @@ class Table:
         decimal_mark: str = "",
         given_names: Collection[str] = (),
     ) -> "Table":
-        """Start a reading, with diagnostics of its own, from what the user says of the table.
+        """Return the table with the user's `columns`, `ignore` and `decimal_mark` applied.
 
-        A name in `columns` may have a unit in brackets, or the header of a column of units.
-        `given_names` may be ignored though no column has them.
+        The result has its own copy of the diagnostics. A name in `columns` may have a unit in
+        brackets, or the header of a column of units. `ignore` may list the `given_names` though no
+        column has them.
         """
         table = replace(
             self,
@@ -223,13 +236,15 @@ class Table:
         return table
 
     def with_constant_column(self, name: str, cell: Cell) -> "Table":
-        """Give every row that cell, under one of our names."""
+        """Add a column that has the same cell in every row, and bind one of our names to it."""
         width = self.width
         headers = [*self.headers, *[""] * (width - len(self.headers)), name]
         lines = [(line, [*cells_at(cells, range(width)), cell]) for line, cells in self.lines]
         return replace(self, headers=headers, lines=lines).with_column(name, width)
 
     def _with_units_joined(self, numbers: int, units: int) -> "Table":
+        """Append the cells of a column of units to a column of numbers, and ignore the former."""
+
         def joined(row: Row) -> Row:
             number, unit = cells_at(row.cells, [numbers, units])
             has_both = is_filled(number) and is_filled(unit)
@@ -244,6 +259,7 @@ class Table:
         return replace(self, ignored_rows=rows)
 
     def _stated_column(self, name: str, written: str) -> int:
+        """Return the one column that an entry of the key `columns` means, or refuse the entry."""
         found = self.indices_of(written)
         lead = f"{self.source}: columns.{name} is {written!r}"
         if not found:
@@ -259,11 +275,12 @@ class Table:
 
     @property
     def free_columns(self) -> list[int]:
-        """Those that are neither bound nor ignored."""
+        """The indices of the columns that have a header, and are neither bound nor ignored."""
         taken = {*self.bound.values(), *self.ignored}
         return [k for k, header in enumerate(self.headers) if header and k not in taken]
 
     def index(self, column: str) -> int | None:
+        """Return the index of the column for one of our names, or None if the table has none."""
         column = self.stand_ins.get(column, column)
         if column in self.bound:
             return self.bound[column]
@@ -282,11 +299,13 @@ class Table:
         return self._found[column]
 
     def header(self, column: str) -> str:
-        """The user's own, if the table has that column."""
+        """Return the user's header for one of our names, or the name if the table has no such
+        column."""
         index = self.index(column)
         return column if index is None else self.label(index)
 
     def conversion(self, column: str) -> Conversion:
+        """Return the rule for a column's units. On first use it is made from the header's unit."""
         column = self.stand_ins.get(column, column)
         if column not in self.conversions:
             is_there = self.index(column) is not None
@@ -294,7 +313,10 @@ class Table:
         return self.conversions[column]
 
     def expecting(self, required: Collection[str], has_keys: bool = False) -> "Table":
-        """Bind each required name, or refuse the table. With `has_keys`, the user can map one."""
+        """Return the table with a column for each required name, or refuse it for lacking one.
+
+        With `has_keys`, the refusal advises the key `columns`.
+        """
         table = self
         for column in required:
             if table.index(column) is None:
@@ -302,7 +324,10 @@ class Table:
         return table
 
     def _shared_column(self, column: str, has_keys: bool) -> int:
-        """Find a header that is taken by another name already, since one may serve two."""
+        """Find a column that another name has taken already, since one header may serve two names.
+
+        If there is none, the table is refused.
+        """
         if taken := [k for k in self.indices_of(column) if k not in self.ignored]:
             return taken[0]
         if dropped := sorted(self.ignored.intersection(self.indices_of(column))):
@@ -320,7 +345,10 @@ class Table:
     def amount_reader(
         self, columns: Sequence[str], high: float
     ) -> Callable[[Row], Iterable[float]]:
-        """Reads `row.number(column, 0, high)` for each column, a plain row all at once."""
+        """Return a function that reads a row's amounts in these columns, each from 0 to `high`.
+
+        It gives what `row.number` would, but reads a row of plain numbers all at once.
+        """
         indices = [index for index in map(self.index, columns) if index is not None]
         is_converted = not all(self.conversion(name).keeps_plain_numbers for name in columns)
         may_be_plain = self.marks == {"."} and len(indices) == len(columns) and not is_converted

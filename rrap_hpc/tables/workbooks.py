@@ -25,7 +25,11 @@ Rows = dict[int, list[Cell]]
 
 
 class Sheet(NamedTuple):
-    """`set_aside` says of a row that it is hidden or struck out. An xls file tells no formats."""
+    """One sheet of a workbook, as rows of cells.
+
+    `set_aside` says "hidden" or "struck out" for each row that is so, by its number.
+    `knows_formats` is false for an xls file, whose number formats are not read.
+    """
 
     lines: Lines
     set_aside: dict[int, str]
@@ -35,7 +39,10 @@ class Sheet(NamedTuple):
 
 
 def _as_shown(value: float, shown: str) -> Cell:
-    """A percentage keeps its sign, so that a header with (%) does not divide it by 100 again."""
+    """Return a number as a cell that carries what its format shows.
+
+    A percentage keeps its sign, so that a header with (%) does not divide it by 100 again.
+    """
     if shown == sheet_marks.SCALED_TO_PERCENT:
         return f"{as_text(float(Decimal(repr(value)).scaleb(2)))}%"
     return f"{as_text(value)}%" if shown == "%" else formatted(value, shown)
@@ -52,14 +59,17 @@ def _put(rows: Rows, place: Place, cell: Cell) -> None:
 
 
 def _fill_merged(rows: Rows, first: Place, last: Place) -> None:
-    """Only downwards. Sideways it is a title or a note, or a number of one column only."""
+    """Copy a merged cell's value down the first column of its range.
+
+    It is not copied sideways, where it is a title, a note, or a number for one column only.
+    """
     for line in range(first[0], min(last[0], max(rows, default=0)) + 1):
         if line in rows:
             _put(rows, (line, first[1]), _at(rows, first))
 
 
 def _marked(rows: Rows, marks: SheetMarks | None, merged: list[tuple[Place, Place]]) -> Sheet:
-    """Put in what the values alone do not tell."""
+    """Build a sheet from its values, with its formats, stand-in texts and merged cells applied."""
     known = marks or SheetMarks()
     for place, shown in known.shown.items():
         if isinstance(value := _at(rows, place), float):
@@ -75,7 +85,7 @@ def _marked(rows: Rows, marks: SheetMarks | None, merged: list[tuple[Place, Plac
 
 
 def _check_extent(xml: bytes, path: Path) -> None:
-    """The library holds every cell up to the farthest filled one."""
+    """Refuse a sheet with a cell very far out, since calamine holds every cell up to that one."""
     if far := [sheet_marks.place_of(match[0]) for match in _FAR_CELL.finditer(xml)]:
         rows, columns = map(max, zip(*far, strict=True))
         size = max(rows, xml.count(b"<row ")) * max(columns, 26)
@@ -83,6 +93,7 @@ def _check_extent(xml: bytes, path: Path) -> None:
 
 
 def _marks(content: bytes, path: Path) -> dict[str, SheetMarks]:
+    """Return the marks of each sheet by name, or nothing for a format whose marks are not read."""
     if not content.startswith(b"PK"):
         return {}
     archive = zipfile.ZipFile(io.BytesIO(content))
@@ -122,6 +133,7 @@ def _sheets(content: bytes, path: Path) -> dict[str, Sheet]:
 
 
 def read_sheets(content: bytes, path: Path) -> dict[str, Sheet]:
+    """Return a workbook's sheets by name, or refuse a file that cannot be read."""
     try:
         return _sheets(content, path)
     except InputError:
