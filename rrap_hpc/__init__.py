@@ -1,7 +1,7 @@
 """Reliability-redundancy allocation: run grids of algorithms, prove optima, and report.
 
-The public interface is the names in `__all__`, and those that docs/python.md lists for copies of the
-built-in strategies. All else is internal.
+The public interface is the names in `__all__`, and those that docs/python.md lists for copies of
+the built-in strategies. All else is internal.
 """
 
 import importlib
