@@ -1,1 +1,1 @@
-"""From a user's table to a problem's records. Every guess about a table is made here."""
+"""Turn a user's parts table into a problem's records. Every guess at its meaning is made here."""

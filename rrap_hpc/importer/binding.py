@@ -1,4 +1,4 @@
-"""Which of a table's headers stands for which of our names, and what to say of the others."""
+"""Decide which of a table's headers stands for which of our names, and advise on the others."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -36,7 +36,11 @@ _YES_OR_NO = re.compile("y(es)?|no?|x|true|false|ja|nein|oui|non|s[ií]|wahr|fal
 
 
 def locator_for(spec: ProblemFile) -> TableLocator:
-    """The header is found by the columns that the user has named, or else by the subsystems'."""
+    """Return what finds a problem's parts table in its file.
+
+    The header row is found by the column of subsystems, or else by a column that the user has
+    named, or by another name for the subsystems.
+    """
     named = {without_unit(name): header for name, header in spec.columns.items()}
     key = named.pop("subsystem", "subsystem")
     fallbacks = (*named.values(), *ALIASES["subsystem"])
@@ -45,7 +49,10 @@ def locator_for(spec: ProblemFile) -> TableLocator:
 
 
 def _name_and_unit(header: str) -> tuple[str, str]:
-    """'MTBF hours', 'failure_rate_fit', 'FIT' and 'AFR' have their unit outside brackets."""
+    """Split a header into a name and a unit, even where the unit is not in brackets.
+
+    Examples are 'MTBF hours', 'failure_rate_fit', 'FIT' and 'AFR'.
+    """
     key, unit = column_key(header), unit_of(header)
     if key in map(column_key, YEARLY_RATE):
         return "failure_rate", unit if rate_unit(unit) else "%/year" if "%" in unit else "1/year"
@@ -60,6 +67,7 @@ def _name_and_unit(header: str) -> tuple[str, str]:
 
 
 def _has_choices(table: Table) -> bool:
+    """Whether some subsystem has several rows of data: its name is repeated, or left blank."""
     names = [
         row.text("subsystem") for row in table.rows if sum(cell != "" for cell in row.cells) > 2
     ]
@@ -76,7 +84,10 @@ def _is_strategy(text: str) -> bool:
 
 
 def _why_not_ours(table: Table, name: str) -> str:
-    """For a header that is one of our names by chance, such as 'Max (°C)'."""
+    """Return why a column is not what its header suggests, or "" if there is no such reason.
+
+    A header may be one of our names by chance, as 'Max (°C)' is.
+    """
     if name not in (*COUNTS, *RULES):
         return ""
     unit, texts = table.conversion(name).unit, _cells(table, name)
@@ -92,11 +103,12 @@ def _why_not_ours(table: Table, name: str) -> str:
 
 
 class Binding:
-    """The columns that stand for our names, where the user has not said which.
+    """The match of our names to a table's columns, where the user has not stated it.
 
     Attributes:
         table: The table with those names bound.
-        by_other_name, guesses: The names whose header is not our own, and those that are in doubt.
+        by_other_name: The names that were found under a header other than our own.
+        guesses: The names whose header only probably means them.
         labels: The names of columns that only label a row.
     """
 
@@ -126,6 +138,10 @@ class Binding:
         self.table = replace(table, stand_ins=stand_ins)
 
     def _read_units_of_stated(self) -> None:
+        """Take the unit of each rate or time that the user has bound from its header.
+
+        A unit that the user gave with the name stays.
+        """
         table = self.table
         for name in table.stated.intersection([*RATES, *TIMES]):
             header = table.header(name)
@@ -134,7 +150,7 @@ class Binding:
                 self.table = self.table.with_column(name, table.index(name), unit)
 
     def _candidates(self, name: str) -> list[int]:
-        """In the order of its other names."""
+        """Return the free columns whose header may mean a name, in the order of its aliases."""
         free = set(self.table.free_columns)
         return [
             index
@@ -146,6 +162,7 @@ class Binding:
         ]
 
     def _bind(self, name: str) -> None:
+        """Find the column for one name, and note why each other candidate is not read."""
         table, companion = self.table, OF_A_PART[name].goes_with if name in OF_A_PART else ""
         is_moot = bool(companion) and table.index(companion) is None
         others = [] if is_moot else self._candidates(name)
@@ -164,6 +181,7 @@ class Binding:
                 )
 
     def _adopt(self, name: str, index: int) -> None:
+        """Bind a name to a column with another header, and warn if that is a guess."""
         table, (meaning, unit) = self.table, self._meanings[index]
         if name == "type" and not _has_choices(table):  # A part number is then only a label.
             name = "label"
@@ -178,7 +196,11 @@ class Binding:
             )
 
     def _check_yearly_rate(self) -> None:
-        """It is usually worked out from an MTBF beside it, and may lack its percent sign."""
+        """Set a yearly failure rate aside if another column gives the law, or warn if it lacks a %.
+
+        Such a rate is usually worked out from an MTBF beside it. One that the user has bound is not
+        set aside.
+        """
         table, name = self.table, "failure_rate"
         header = table.header(name)
         if column_key(header) not in map(column_key, YEARLY_RATE) or name in table.with_stated_unit:
@@ -195,7 +217,8 @@ class Binding:
             )
 
     def suggestion(self, table: Table, header: str, cells: list[Cell]) -> str:
-        """Return a wanted name that the table lacks, and that this column may stand for."""
+        """Return a wanted name that the table lacks and that an unused column may stand for, or
+        ""."""
         key = column_key(header)
         if header in self._reasons:
             return ""
@@ -215,9 +238,9 @@ class Binding:
         return names.get(similar or max(within, key=len, default=""), "")
 
     def advisor(self, table: Table, unread: dict[str, str]) -> Advisor:
-        """Return what advises on the table's unused columns.
+        """Return the function that advises on each of the table's unused columns.
 
-        `idle` says, for each of our names that this problem does not read, why not.
+        `unread` has the reason for each of our names that this problem does not read.
         """
         by_key = {
             column_key(other): name for name in unread for other in (name, *ALIASES.get(name, ()))
@@ -252,7 +275,10 @@ class Binding:
 def check_stated_names(
     table: Table, resources: Collection[str], priced: Collection[str]
 ) -> list[str]:
-    """Returns those that can only be resources which this question does not limit."""
+    """Refuse a misspelt name in the key `columns`, and return the other names that are not read.
+
+    Those can only be resources that this problem neither limits nor minimises.
+    """
     others = sorted(table.stated.difference(OUR_NAMES, resources, priced))
     for name in others:
         if name not in KNOWN and nearest(name, OUR_NAMES, 0.8):

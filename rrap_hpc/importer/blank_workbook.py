@@ -1,4 +1,4 @@
-"""A parts table to fill in."""
+"""Make a workbook with a parts table for the user to fill in."""
 
 import io
 
@@ -27,7 +27,7 @@ _EXAMPLE = (
 
 
 def blank_workbook() -> bytes:
-    """With a made-up example, and a note on each header."""
+    """Return an xlsx file that has a made-up parts table, with a note on each header."""
     from openpyxl import Workbook
     from openpyxl.comments import Comment
     from openpyxl.styles import Font

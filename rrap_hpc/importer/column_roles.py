@@ -1,4 +1,4 @@
-"""Which of our names a problem reads from its table, and why it leaves the others."""
+"""Decide which of our names a problem reads from its table, and why it leaves the others."""
 
 from typing import NamedTuple
 
@@ -34,10 +34,10 @@ class ColumnRoles(NamedTuple):
     """Our names for the columns that a problem may read.
 
     Attributes:
-        of_part: Those of a part itself, such as its type and its lifetime.
-        resources: The resources that have no formula.
-        priced: What each activity uses of each resource.
-        further: Those that only a formula or a user's strategy reads.
+        of_part: The columns that describe a part itself, such as its type and its lifetime.
+        resources: The resources that are read from a column, and not computed.
+        priced: The columns for what each activity uses of each resource.
+        further: The columns that only a formula or a user's strategy reads.
     """
 
     of_part: list[str]
@@ -47,6 +47,7 @@ class ColumnRoles(NamedTuple):
 
 
 def _resource_columns(table: Table, spec: ProblemFile) -> list[str]:
+    """Return the resources that need a column. One with the name of another column is refused."""
     of_laws = [
         name for form in FORMS if not form.gives_way for name in (*form.columns, *form.optional)
     ]
@@ -102,9 +103,10 @@ def bound_columns(table: Table, spec: ProblemFile) -> tuple[Binding, ColumnRoles
 
 
 def _with_subsystem_column(table: Table, wanted: list[str]) -> Table:
-    """Bind the column of subsystems, or make one for a table that lists the types of just one.
+    """Bind the column of subsystems, or make one for a table that lists only one subsystem's types.
 
-    That is so if the user has said which column holds the types, and no other is left unread.
+    A table is taken to do so if the user has said which column holds the types, and no other column
+    is left unread.
     """
     is_absent = table.index("subsystem") is None and not table.indices_of("subsystem")
     if is_absent and "type" in table.stated and not unused_columns(table, [*wanted, *table.stated]):

@@ -32,7 +32,7 @@ def _from_json(source: str, text: str, ignore: Ignore) -> Table:
 
 
 def _from_data(source: str, data: Any, ignore: Ignore) -> Table:
-    """A list of rows, or what `solve` prints: one record with its design inside."""
+    """Return a design's table from a list of rows, or from the record that `solve` prints."""
     records = data if isinstance(data, list) else [data]
     if records and isinstance(records[0], dict) and "design" in records[0]:
         if len(records) > 1:
@@ -45,6 +45,7 @@ def _from_data(source: str, data: Any, ignore: Ignore) -> Table:
 
 
 def _design_table(design: Any, ignore: Ignore) -> Table:
+    """Return a design's table, whichever form the design was given in."""
     if hasattr(design, "to_dict"):
         design = design.to_dict("records")
     if isinstance(design, str) and design.lstrip().startswith("[{"):
@@ -84,13 +85,17 @@ def _with_other_names(table: Table, problem: CheckedProblem) -> Table:
 
 
 def read_design(problem: CheckedProblem, design: Any) -> Design:
+    """Read a design as `design_and_warnings` does, and return only the design."""
     return design_and_warnings(problem, design)[0]
 
 
 def design_and_warnings(
     problem: CheckedProblem, design: Any, ignore: Ignore = NOTHING
 ) -> tuple[Design, list[str]]:
-    """From a file, JSON text, a list of records or a DataFrame."""
+    """Read a design from a file, JSON text, a list of records or a DataFrame.
+
+    The warnings about its table are shown, and returned with it.
+    """
     table = _with_other_names(_design_table(design, ignore).as_stated(ignore=ignore), problem)
     table = tidy_rows(table.expecting(("subsystem", "n")), ["n"], problem.subsystems)
     is_rate = problem.spec.kind == "rate"

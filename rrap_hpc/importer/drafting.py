@@ -24,7 +24,7 @@ _GUESS = "  # a guess"
 
 
 def _first_of_repeated(table: Table, spec: ProblemFile) -> dict[str, str]:
-    """For each of our names that several headers have, the first of those."""
+    """Return the first column for each of our names that several headers have."""
     ignored = {k for entry in spec.ignore for k in table.indices_of(entry)}
     places: dict[str, list[int]] = defaultdict(list)
     for index, header in enumerate(table.headers):
@@ -34,8 +34,10 @@ def _first_of_repeated(table: Table, spec: ProblemFile) -> dict[str, str]:
 
 
 def guess_columns(table: Table, spec: ProblemFile) -> tuple[Table, set[str], list[str]]:
-    """Return the table with all bound that can be, the names that were guessed, and all that were
-    looked for."""
+    """Bind every name that a column can be found or guessed for.
+
+    Returns the table, the names that were guessed, and all the names that were looked for.
+    """
     firsts = _first_of_repeated(table, spec)
     spec = spec.model_copy(update={"columns": firsts | spec.columns})
     binding, (of_part, resources, *_) = bound_columns(table, spec)
@@ -85,7 +87,10 @@ def _comment(text: str) -> str:
 
 
 def _ignore_lines(table: Table, wanted: list[str]) -> list[str]:
-    """They are all left for the user to decide, so that a draft silences no warning."""
+    """Return the lines of the key `ignore`, with an entry for each unused column and row.
+
+    Every entry is commented out for the user to decide on, so that a draft silences no warning.
+    """
     columns = [as_entry(table.label(index)) for index in unused_columns(table, wanted)]
     rows = [
         f"row {line}{_GUESS}: {_comment(text.split(' ', 2)[2])}"
@@ -98,6 +103,7 @@ def _ignore_lines(table: Table, wanted: list[str]) -> list[str]:
 
 
 def _question_lines(table: Table) -> list[str]:
+    """Return two questions to choose from, commented out: the least cost, or the best design."""
     has_repair = any(table.index(name) is not None for name in (*REPAIR_COLUMNS, *WITH_REPAIR))
     measure = "availability" if has_repair else "reliability"
     lines = ["# The question. Take away the # from one of these two, and put in your own figures."]
@@ -115,7 +121,7 @@ def _question_lines(table: Table) -> list[str]:
 
 
 def drafted_problem(table_path: Path, beside: Path, sheet: str | None = None) -> str:
-    """`beside` is the folder that the file will be in."""
+    """Return the text of a problem file for a table. `beside` is the folder that it will be in."""
     limits = dict.fromkeys(USUAL_RESOURCES, 1.0)
     spec = ProblemFile(kind="catalogue", parts="", sheet=sheet, limits=limits)
     table, guesses, wanted = guess_columns(read_table(table_path, locator_for(spec)), spec)

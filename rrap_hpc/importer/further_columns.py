@@ -1,5 +1,4 @@
-"""The columns that only a formula or a user's strategy reads. Their numbers are taken as they
-stand."""
+"""Read the columns that only a formula or a user's strategy uses. Their units are not converted."""
 
 import itertools
 from collections.abc import Collection
@@ -26,7 +25,11 @@ _RATE_OF = {"mtbf": "failure_rate", "mttf": "failure_rate", "mttr": "repair_rate
 
 
 def _expects_percent(tree: Node, name: str) -> bool:
-    """Whether a formula has a 100 or its inverse, or sets that name against a number above 1."""
+    """Whether a formula seems to expect a column in percent.
+
+    It does if it has the number 100 or 0.01, or if it adds, subtracts or compares that column and a
+    number above 1.
+    """
     numbers = [item.value for item in tree.operands if item.kind == "number"]
     is_beside = tree.kind not in ("*", "/", "**", "if") and Node("name", (), name) in tree.operands
     return any(item in (100, 0.01) or (is_beside and item > 1) for item in numbers) or any(
@@ -35,6 +38,7 @@ def _expects_percent(tree: Node, name: str) -> bool:
 
 
 def _warn_of_unlike_money(table: Table, resource: str, names: list[str]) -> None:
+    """Warn if a formula takes two columns that differ in their currency or their multiple."""
     money = [name for name in names if table.conversion(name).currency]
     for pair in itertools.combinations(money, 2):
         (size, sign), (other_size, other_sign) = (table.conversion(n).money_unit for n in pair)
@@ -51,6 +55,8 @@ def _warn_of_unlike_money(table: Table, resource: str, names: list[str]) -> None
 
 
 class FurtherColumns:
+    """The columns that only a formula or a user's strategy reads. `names` lists them."""
+
     def __init__(self, spec: ProblemFile, table: Table) -> None:
         self._spec, strategies = spec, known_strategies().values()
         self._given = {*GIVEN, *(name for strategy in strategies for name in strategy.choices)}
@@ -79,12 +85,17 @@ class FurtherColumns:
         return table.expecting(self._of_formulas)
 
     def used(self, rules: Collection[Rule]) -> list[str]:
+        """Return the columns that a formula reads, or a strategy of one of these rules."""
         strategies = (strategy for rule in rules for strategy in rule.strategies)
         read = {column.name for strategy in strategies for column in strategy.columns}
         return [name for name in self.names if name in read or name in self._of_formulas]
 
     def values(self, row: Row, rule: Rule) -> dict[str, float]:
-        """A strategy says for itself which of its columns a part lacks."""
+        """Return a row's numbers in the columns that a formula or the rule's strategies read.
+
+        A blank in a strategy's column is left out, since the strategy itself says what a part
+        lacks.
+        """
         return {
             name: row.number(name, -_ANY, _ANY)
             for name in self.used([rule] if self.names else [])
@@ -92,13 +103,14 @@ class FurtherColumns:
         }
 
     def fault(self, part: Part) -> str:
-        """If a formula uses something that this part does not have."""
+        """Return why some formula cannot be worked out for a part, or "" if all of them can."""
         for resource, name in self._named:
             if reason := self._lack(part, name):
                 return f"usage.{resource} {reason}"
         return ""
 
     def _lack(self, part: Part, name: str) -> str:
+        """Return why a part has no value for a name in a formula, or "" if it has one."""
         spec = self._spec
         is_chance = name in ("r", ONE_MINUS_R, LOG_R)
         needs_time = name == "t" or (is_chance and part.law.has_lifetime and spec.kind != "rate")
@@ -117,7 +129,10 @@ class FurtherColumns:
         )
 
     def warn_of_units(self, table: Table, used: Collection[str], base: str) -> None:
-        """Where a column's numbers may not be what its formula or strategy expects."""
+        """Warn of each column whose numbers may not be in the unit that its reader expects.
+
+        `base` is the problem's unit of time.
+        """
         for resource, tree in self._spec.formulas.items():
             _warn_of_unlike_money(table, resource, [name for name in tree.names if name in used])
         for name in (name for name in used if name not in table.with_stated_unit):
@@ -129,6 +144,7 @@ class FurtherColumns:
                 )
 
     def _doubt_of_time(self, table: Table, name: str, base: str) -> str:
+        """Return a remark on a column that names another unit of time than `base`, or ""."""
         text = table.conversion(name).unit or table.conversion(name).unit_of_some_cells
         lead = f"is in {text!r}"
         if not text and any(used == "t" for _, used in self._named):
@@ -146,6 +162,7 @@ class FurtherColumns:
         return ""
 
     def _doubt_of_share(self, table: Table, name: str) -> str:
+        """Return a remark on a column in percent whose reader may not expect a share, or ""."""
         rows = (row for row in table.rows if row.has(name) and row.number(name))
         is_percent = table.conversion(name).is_percent
         row = next((row for row in rows if is_percent or row.quantity(name).is_percent), None)

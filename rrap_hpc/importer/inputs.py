@@ -1,4 +1,4 @@
-"""The parts table in the user's own headers and units, for showing beside an answer."""
+"""Record the parts table in the user's own headers and units, for showing beside an answer."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -31,14 +31,18 @@ def _units_in_cells(rows: Sequence[Row], name: str) -> set[str]:
 
 
 class Inputs(NamedTuple):
-    """A table that has been read, our names for the columns that were used, and the key
-    `subsystems` as it was given."""
+    """A table that has been read, from which the record of its inputs is made.
+
+    `used` has our names for the columns that were read, and `exceptions` is the key `subsystems` as
+    the user gave it.
+    """
 
     table: Table
     used: Collection[str]
     exceptions: Mapping[str, SubsystemKeys]
 
     def _cell(self, row: Row, name: str, is_converted: bool) -> float | str | None:
+        """Return a cell to show: a number in its column's unit, a text, or None for a blank."""
         if not row.has(name):
             return None
         with suppress(InputError):
@@ -58,7 +62,7 @@ class Inputs(NamedTuple):
         return row.text(name)
 
     def _in_force(self, subsystem: str, row: Row, name: str) -> str:
-        """Empty, unless the problem's keys hold over the cell."""
+        """Return the text of the subsystem's keys that overrule a cell, or "" if none does."""
         keys = self.exceptions.get(subsystem) if name in RULES else None
         texts = [
             f"{key}: {', '.join(value) if isinstance(value, list) else value}"
@@ -69,7 +73,7 @@ class Inputs(NamedTuple):
         return ", ".join(texts)
 
     def _unit(self, name: str, time_unit: str) -> tuple[str, bool]:
-        """That of the whole column, and whether its cells must be converted to have one."""
+        """Return the unit to show a column in, and whether its cells must be converted to it."""
         conversion = self.table.conversion(name)
         if name not in (*RATES, *TIMES):
             return conversion.unit or conversion.amount_unit, False
@@ -90,7 +94,10 @@ class Inputs(NamedTuple):
         return {"name": name, "header": header, "unit": unit, "cells": cells}
 
     def _resource_unit(self, spec: ProblemFile, resource: str) -> str:
-        """A formula's cost is taken to be in the money of its columns, if they agree."""
+        """Return a resource's unit or currency, or "" if it is not known.
+
+        A cost from a formula is taken to be in the money of the formula's columns, if they agree.
+        """
         table = self.table
         if resource not in spec.formulas:
             return table.conversion(resource).amount_unit if resource in self.used else ""
@@ -100,15 +107,19 @@ class Inputs(NamedTuple):
         return units.pop() if len(units) == 1 else ""
 
     def _ignored(self, spec: ProblemFile) -> list[str]:
-        """The columns and rows that the key `ignore` leaves out, each row with its text."""
+        """Describe the columns and rows that the key `ignore` leaves out, each row with its
+        text."""
         named = [entry for entry in Ignore.of(spec.ignore).columns if self.table.indices_of(entry)]
         rows = [describe_row(*line) for line in self.table.ignored_rows]
         return [*(f"column {header!r}" for header in named), *rows]
 
     def record(self, spec: ProblemFile, time_unit: str) -> dict[str, Any]:
-        """`parts` has each row's subsystem and type, each of the `columns` its cells, `changed` the
-        values from the key `cells`, `ignored` what was left out, and `units` the unit or currency
-        of each resource."""
+        """Return the inputs as plain data.
+
+        `parts` has each row's subsystem and type, and `columns` each column's header, unit and
+        cells. `changed` has the values from the key `cells`, `ignored` what was left out, and
+        `units` the unit or currency of each resource.
+        """
         table = self.table
         names = [name for name in dict.fromkeys(self.used) if table.index(name) is not None]
         names.sort(key=lambda name: table.index(name) or 0)

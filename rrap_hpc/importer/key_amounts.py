@@ -1,4 +1,4 @@
-"""Limits and demands that are written with a unit or a currency, as in `8 k€` or `1500 kW`."""
+"""Read limits and demands that are written with a unit or a currency, as `8 k€` or `1500 kW`."""
 
 import re
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from rrap_hpc.reliability.subsystem import CAPACITY
 from rrap_hpc.tables.conversion import Conversion
 from rrap_hpc.tables.table import Table
 
-# By the key, such as limits.cost or demand.0: as it was written, and as it was read.
+# Each amount's text and quantity, by its key, such as limits.cost or demand.0.
 Amounts = Mapping[str, tuple[str, Quantity]]
 
 
@@ -39,7 +39,10 @@ def _with_plain_durations(levels: list[Any], source: str) -> list[Any]:
 
 
 def split_amounts(data: dict[str, Any], source: str) -> tuple[dict[str, Any], Amounts]:
-    """The problem's keys with plain numbers for their amounts, and what those were written with."""
+    """Take the units and currencies off a problem's limits and demand.
+
+    Returns the keys with plain numbers, and the amounts as they were written.
+    """
     amounts = {}
 
     def plain(key: str, value: Any) -> Any:
@@ -70,7 +73,8 @@ def split_amounts(data: dict[str, Any], source: str) -> tuple[dict[str, Any], Am
 
 
 def _conversion_of(table: Table, column: str) -> Conversion:
-    """After its cells are read, since they may have the unit that its header lacks."""
+    """Return a column's conversion once its cells are read, which may have a unit that its header
+    lacks."""
     for row in table.rows:
         if row.has(column):
             row.number(column)
@@ -78,7 +82,11 @@ def _conversion_of(table: Table, column: str) -> Conversion:
 
 
 def _conversion_for(table: Table, spec: ProblemFile, resource: str) -> Conversion:
-    """Return the unit of a resource. A formula's is the money of its columns, if that is plain."""
+    """Return the conversion that gives a resource's unit.
+
+    A formula's unit is the money of its columns. Raises ValueError if these differ in their money,
+    or if the formula may rescale it.
+    """
     if resource not in spec.formulas:
         return _conversion_of(table, resource)
     tree = spec.formulas[resource]
@@ -90,7 +98,7 @@ def _conversion_for(table: Table, spec: ProblemFile, resource: str) -> Conversio
 
 
 def in_table_units(table: Table, spec: ProblemFile, amounts: Amounts) -> ProblemFile:
-    """The keys with their amounts in the units of the table's columns."""
+    """Return a problem's keys with their amounts in the units of the table's columns."""
     limits, demand = dict(spec.limits), [*(spec.demand or ())]
     for key, (text, quantity) in amounts.items():
         group, _, name = key.partition(".")

@@ -20,6 +20,7 @@ _WAYS = f"{', '.join(map(_form_text, FORMS[:-1]))}, or {_form_text(FORMS[-1])}"
 
 
 def _forms_in(table: Table, spec: ProblemFile, resources: Collection[str]) -> list[Form]:
+    """Return the forms of law that the table has a column for, and that this problem can use."""
     return [
         form
         for form in FORMS
@@ -30,6 +31,7 @@ def _forms_in(table: Table, spec: ProblemFile, resources: Collection[str]) -> li
 
 
 def expect_a_law(table: Table, spec: ProblemFile, resources: Collection[str]) -> None:
+    """Refuse a table in which no column gives a lifetime law that this problem can use."""
     if not _forms_in(table, spec, resources):
         for name in (name for name in WITH_REPAIR if table.index(name) is not None):
             raise InputError(
@@ -43,7 +45,11 @@ def expect_a_law(table: Table, spec: ProblemFile, resources: Collection[str]) ->
 
 
 class LawReader:
-    """For the rows of one table. `renamed` are its columns that had another header."""
+    """Reads the lifetime law in each row of one table.
+
+    `renamed` are our names that were found under another header. Without `needs_time`, a law is
+    read even if it lacks a mission time.
+    """
 
     def __init__(
         self,
@@ -64,7 +70,11 @@ class LawReader:
         self._repair = repair_columns(spec)
 
     def _form(self, row: Row) -> Form:
-        """One that the user has named comes first, and then one under its own name."""
+        """Return the form of law that a row gives.
+
+        If it gives several, a form whose column the user has bound comes first, and then one under
+        its own header that does not give way to others. A tie between two such forms is refused.
+        """
         table = row.table
         given = [form for form in self._forms if any(map(row.has, form.columns))]
         if len(given) == 1:
@@ -92,6 +102,7 @@ class LawReader:
         return chosen
 
     def _refuse_stray_columns(self, row: Row, form: Form) -> None:
+        """Refuse a row that sets an optional column which belongs only to other forms of law."""
         for name, neutral in self._neutral.items():
             if name not in form.optional and row.has(name) and row.number(name) != neutral:
                 homes = [_form_text(other) for other in FORMS if name in other.optional]
@@ -120,7 +131,7 @@ class LawReader:
             )
 
     def read(self, row: Row) -> tuple[dict[str, float], Law]:
-        """The law's numbers under their plain names, and the law."""
+        """Return the numbers of a row's law under our own names, and the law."""
         spec, form = self._spec, self._form(row)
         self._refuse_stray_columns(row, form)
         values, law = read_law(form, row, spec)

@@ -23,6 +23,7 @@ _ANY = 1e30
 
 
 def _activity_prices(table: Table, spec: ProblemFile) -> list[str]:
+    """Return the columns that price the activities, or refuse the table if an activity has none."""
     priced = []
     for activity in activity_factors(spec):
         columns = [f"{activity}_{resource}" for resource in spec.resources] or [f"{activity}_cost"]
@@ -35,6 +36,7 @@ def _activity_prices(table: Table, spec: ProblemFile) -> list[str]:
 
 
 def only_under(column: str) -> str:
+    """Return a sentence that names the built-in strategies which read a column."""
     readers = [
         name
         for name, strategy in STRATEGIES.items()
@@ -44,7 +46,11 @@ def only_under(column: str) -> str:
 
 
 def _strategy_values(row: Row, name: str, rule: Rule, present: list[str]) -> dict[str, float]:
-    """`present` are the columns of any strategy that the table has."""
+    """Return a row's numbers for the columns that its subsystem's strategies read.
+
+    `present` are all the strategies' columns that the table has. In a subsystem with standby, a
+    filled cell that is not read gets a warning.
+    """
     values = {}
     for column in filter(row.has, present):
         if any(known.name == column for strategy in rule.strategies for known in strategy.columns):
@@ -58,6 +64,11 @@ def _strategy_values(row: Row, name: str, rule: Rule, present: list[str]) -> dic
 
 
 def _activity_values(row: Row, name: str, above: list[Part], priced: list[str]) -> dict[str, float]:
+    """Return a row's prices for the activities.
+
+    An organisational activity is paid once for a subsystem, so its price must agree with the parts
+    `above`, and a blank takes their price.
+    """
     values = {}
     for column in priced:
         shared = above[0].values[column] if above and column.startswith("organis") else None
@@ -72,8 +83,10 @@ def _activity_values(row: Row, name: str, above: list[Part], priced: list[str]) 
 
 
 def _capacity(row: Row, name: str, above: list[Part], rule: Rule, fewest: int) -> dict[str, float]:
-    """The part's capacity, and its own least count if that is above its subsystem's. `fewest` is
-    what a pattern asks for."""
+    """Return a part's capacity, and its own least count if that is above its subsystem's.
+
+    `fewest` is the count that a pattern such as N+1 asks for.
+    """
     if above and row.has(CAPACITY) != (CAPACITY in above[0].values):
         raise row.error(CAPACITY, f"either every part of {name!r} has a capacity, or none has")
     if row.has(TYPE_MIN):
@@ -103,7 +116,10 @@ def catalogue_records(
     further: FurtherColumns,
     fewest: Mapping[int, int],
 ) -> list[Record]:
-    """Read the parts of a catalogue. `fewest` has, by line, the parts that a pattern asks for."""
+    """Return a record for each part of a catalogue.
+
+    `fewest` has, by row number, the count that a pattern such as N+1 asks for.
+    """
     priced = _activity_prices(table, spec)
     of_strategies = [
         name for name in STRATEGY_COLUMNS if table.index(name) is not None and name not in resources
@@ -156,7 +172,7 @@ def rate_records(
     resources: list[str],
     further: FurtherColumns,
 ) -> list[Record]:
-    """Read the one row of each subsystem of a rate problem."""
+    """Return a record for each subsystem of a rate problem, which has one row for each."""
     records: dict[str, Record] = {}
     for name, row in named_rows(table):
         if name in records:

@@ -1,4 +1,4 @@
-"""Redundancy as engineers write it: N+1, 2N, 3+1, 2oo3, 3x50%."""
+"""Read redundancy as engineers write it: N+1, 2N, 3+1, 2oo3, 3x50%."""
 
 import re
 from typing import NamedTuple
@@ -12,7 +12,10 @@ _VOTING = re.compile(rf"{_NUMBER}(?:oo|-?out-?of-?|-?of-?){_NUMBER}")
 
 
 class Pattern(NamedTuple):
-    """The fewest parts to fit are `times` × required + `more`. Some patterns state `required`."""
+    """A redundancy such as 2N+1, which asks for at least `times` × N + `more` parts.
+
+    N is the number of parts that must work. Some patterns, such as 2oo3, state it as `required`.
+    """
 
     times: int
     more: int
@@ -23,6 +26,7 @@ class Pattern(NamedTuple):
 
 
 def pattern_in(text: str) -> Pattern | None:
+    """Return the pattern that a text is, or None if it is no pattern."""
     text = "".join(text.casefold().split())
     if match := _OF_N.fullmatch(text):
         return Pattern(int(match[1] or 1), int(match[2] or 0))

@@ -1,4 +1,4 @@
-"""Tables that read, but may not mean what the user meant."""
+"""Warn of tables that can be read, but may not say what the user meant."""
 
 from collections.abc import Collection, Sequence
 
@@ -11,12 +11,12 @@ from rrap_hpc.reading.fields import Record
 from rrap_hpc.tables.ignoring import to_map
 from rrap_hpc.tables.table import Row, Table
 
-# What each setting's blank falls back on.
+# The key that a blank falls back on, where it has another name than the column.
 _KEY_OF = {"strategy": "strategies", "redundancy": "min"}
 
 
 def _warn_of_blank(rows: list[Row], column: str, outcome: str) -> None:
-    """Once for the column, if it has both blank and filled cells."""
+    """Give one warning for all the blank `rows` of a column, if the column has filled cells too."""
     if rows and any(row.has(column) for row in rows[0].table.rows):
         lines = [str(row.line) for row in rows]
         others = f" So is it in row {', '.join(lines[1:12])}{', ...' if lines[12:] else ''}."
@@ -27,7 +27,10 @@ def _warn_of_blank(rows: list[Row], column: str, outcome: str) -> None:
 
 
 def warn_of_blank_settings(table: Table, columns: Collection[str], spec: ProblemFile) -> None:
-    """`spec` is as the user wrote it. A key that they set for a blank settles it."""
+    """Warn of subsystems that leave a setting blank, such as `required`, where others fill it.
+
+    `spec` has the keys as the user wrote them. A blank that one of them covers gets no warning.
+    """
     by_name: dict[str, list[Row]] = {}
     for name, row in named_rows(table) if columns else ():
         by_name.setdefault(name, []).append(row)
@@ -45,6 +48,7 @@ def warn_of_blank_settings(table: Table, columns: Collection[str], spec: Problem
 
 
 def warn_of_blank_figures(table: Table, used: Collection[str]) -> None:
+    """Warn of parts that leave an optional figure blank, such as `mttr`, where others fill it."""
     if repair := [
         name for name in REPAIR_COLUMNS if name in used and table.index(name) is not None
     ]:
@@ -73,8 +77,11 @@ def warn_of_blank_figures(table: Table, used: Collection[str]) -> None:
 def warn_of_equal_alternatives(
     table: Table, records: Sequence[Record], resources: Collection[str], stated: Collection[str]
 ) -> None:
-    """Warn of a subsystem whose types use the same resources, as in a bill of materials, all of
-    whose parts are fitted. The user has said that the `stated` names are subsystems."""
+    """Warn of a subsystem whose types all use the same resources.
+
+    The table may be a bill of materials, in which every part is fitted. The `stated` names get no
+    warning, since the user has said that they are subsystems.
+    """
     subsystems: dict[str, list[Record]] = {}
     for record in records:
         subsystems.setdefault(record.text("subsystem"), []).append(record)

@@ -25,7 +25,11 @@ def _has_question(spec: ProblemFile) -> bool:
 
 
 def _widest_question(spec: ProblemFile, table: Table) -> ProblemFile:
-    """With every resource that the table is known to have, and with repair if it has that."""
+    """Return keys that read as much of a table as possible.
+
+    They limit every resource that the table is known to have, and ask for the availability if the
+    table has repair.
+    """
     named = [name for name in map(without_unit, spec.columns) if name not in OUR_NAMES]
     limits = dict.fromkeys([*USUAL_RESOURCES, *named], math.inf)
     table = bound_columns(table, spec.model_copy(update={"limits": limits}))[0].table
@@ -38,14 +42,17 @@ def _widest_question(spec: ProblemFile, table: Table) -> ProblemFile:
 
 
 def _guessed_columns(spec: ProblemFile, table: Table) -> dict[str, str]:
-    """Those that a draft would state, if the table cannot be read without."""
+    """Return the headers that a drafted problem file would guess at, by our names.
+
+    Guesses at a subsystem's rule are left out, since a table can be read without those.
+    """
     widest = spec.model_copy(update={"limits": dict.fromkeys(USUAL_RESOURCES, math.inf)})
     table, guesses, _ = guess_columns(table, widest)
     return {name: table.header(name) for name in sorted(guesses.difference(RULES))}
 
 
 def previewed(name: str, table: Table, keys: WrittenKeys) -> CheckedProblem:
-    """Read a problem only to show it, for which it needs no mission time and no question."""
+    """Read a problem only to show it, which needs no mission time and no question."""
 
     def build(spec: ProblemFile) -> CheckedProblem:
         imported = import_table(table, keys._replace(spec=spec), needs_time=False)
@@ -59,7 +66,11 @@ def previewed(name: str, table: Table, keys: WrittenKeys) -> CheckedProblem:
 def _without_question(
     spec: ProblemFile, table: Table, build: Callable[[ProblemFile], CheckedProblem]
 ) -> CheckedProblem:
-    """What stands in the way of the widest question becomes a warning, if a narrower one reads."""
+    """Read a table of which nothing is asked, in the first of three ways that works.
+
+    The first reads all resources and repair. The second reads neither, and warns of why the first
+    failed. The third guesses at the columns, and warns of that.
+    """
     try:
         return build(_widest_question(spec, table))
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Results that the literature reports for a problem, kept as printed."""
+"""Read the results that the literature reports for a problem, and keep them as printed."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,11 @@ from rrap_hpc.tables.table import Row, Table
 
 
 class Published(NamedTuple):
-    """`design` has a printed list for each design column. `excluded` says why it is no
-    yardstick."""
+    """One result from the literature.
+
+    `printed` is the value with the digits that the source gave. `design` has a printed list for
+    each column of the design. `excluded` is the reason, if any, not to compare with this result.
+    """
 
     source: str
     value: float
@@ -22,6 +25,7 @@ class Published(NamedTuple):
 
 
 def _pairs(row: Row, column: str) -> dict[str, str]:
+    """Read a cell such as `weight=170; cost=130` as a mapping of texts."""
     pairs = [item.partition("=") for item in row.text(column).split(";") if item.strip()]
     return {key.strip(): value.strip() for key, _, value in pairs}
 

@@ -1,4 +1,4 @@
-"""The rows of a table of subsystems: their names, and those that are no parts at all."""
+"""Tell the parts in a table from its notes, headings and totals, and find each part's subsystem."""
 
 import re
 import unicodedata
@@ -28,7 +28,8 @@ _MOST_WORDS_IN_A_NAME = 3
 
 
 def named_rows(table: Table) -> Iterator[tuple[str, Row]]:
-    """Each row with its subsystem, whose name may be given only on its first row."""
+    """Yield each row with its subsystem's name, which may be given only on the subsystem's first
+    row."""
     name = ""
     for row in table.rows:
         name = row.text("subsystem") or name
@@ -38,16 +39,21 @@ def named_rows(table: Table) -> Iterator[tuple[str, Row]]:
 
 
 def if_no_part(row: Row) -> str:
+    """Return the advice on how to leave out a row that is not a part."""
     return f"If the row is no part, set {to_ignore(f'row {row.line}')}"
 
 
 def to_confirm(*names: str) -> str:
+    """Return the key which states that these names are subsystems: `subsystems: {pump: {}}`."""
     entries = ", ".join(f"{as_entry(name)}: {{}}" for name in dict.fromkeys(names))
     return f"subsystems: {{{entries}}}"
 
 
 def check_spelling(table: Table) -> None:
-    """Where no structure lists the names, a slip would silently add a subsystem."""
+    """Refuse two subsystems whose names differ only in case, or by a mark at the end.
+
+    Where no structure lists the names, such a slip would silently add a subsystem.
+    """
     spellings: dict[str, str] = {}
     for name, row in named_rows(table):
         plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".*†‡")
@@ -61,7 +67,10 @@ def _with_name(row: Row, name: str) -> Row:
 
 
 def _with_dittos_filled(rows: Sequence[Row]) -> Iterator[Row]:
-    """Repeat the row of data above for each ditto mark. Under the names, one is a blank."""
+    """Yield the rows with each ditto mark replaced by the cell in the row of data above.
+
+    In the column of subsystems, a ditto mark becomes a blank.
+    """
     above: list[Cell] = []
     for row in rows:
         if not _DITTO.isdisjoint(row.cells):
@@ -97,7 +106,11 @@ def _filled_rows(table: Table) -> Iterator[Row]:
 
 
 class _RowClassifier:
-    """Tells the parts of a table from its other rows, going down it."""
+    """Goes down a table, and tells its parts from its other rows.
+
+    After `classify`, `parts` has the rows to keep, and `absent` a row for each name that has a
+    choice marked as absent.
+    """
 
     def __init__(self, table: Table, figures: Sequence[str], names: Collection[str]) -> None:
         self._table, self._names = table, names
@@ -128,7 +141,7 @@ class _RowClassifier:
         account_for_row(self._table, row.line, row.cells, is_among_data, seems)
 
     def _lacks_figures(self, row: Row) -> bool:
-        """Those that the part above has. Any law will do for another."""
+        """Whether a row lacks a figure that the part above has. Any law may stand for another."""
         has_law = any(row.has(column) for column in self._figures if column in LAW_COLUMNS)
         return any(
             self.parts[-1].has(column)
@@ -153,7 +166,11 @@ class _RowClassifier:
         return bool(agrees.any() if is_plain_word else (agrees.all(1) & (agrees.sum(1) > 1)).any())
 
     def _may_be_summary(self, position: int) -> bool:
-        """In any language, a part with no type is in doubt if its figures sum up others."""
+        """Whether a row that was kept as a part may be a total all the same.
+
+        It may if its name suggests so, or if it has no type and its figures sum up other rows,
+        which shows in any language.
+        """
         row, name = self.parts[position], self.parts[position].text("subsystem")
         is_typed = row.has("type") or row.has("label")
         if name in self._names or SUMMARY_LABEL.fullmatch(name):
@@ -190,7 +207,10 @@ class _RowClassifier:
         self._heading = ""
 
     def _take_heading(self, row: Row, name: str) -> None:
-        """For a lone text above a part that has no name."""
+        """Take a lone text above a part with no name as the name of that part's subsystem.
+
+        A text that seems a note is dropped, and one that could be either is refused.
+        """
         is_in_doubt = name not in self._names and bool(self.parts or self._heading)
         is_marked = _MARKED_AS_NOTE.match(name)
         ways = f"If it is a heading, set {to_confirm(name)}. {if_no_part(row)}"
@@ -211,7 +231,10 @@ class _RowClassifier:
         self._heading = name
 
     def _classify_text(self, row: Row, name: str, below: Row | None) -> None:
-        """For a row with no figures. `below` is the next that has some, or is marked absent."""
+        """Treat a row with no figures as a heading, an absent choice, an incomplete part or a note.
+
+        `below` is the next row that is not a note.
+        """
         texts, is_marked = _texts(row), _MARKED_AS_NOTE.match(name or str(_texts(row)[0]))
         heads = below and texts == [name] and below.text("subsystem") in ("", name)
         if heads and below and below.text("subsystem"):
@@ -251,11 +274,12 @@ class _RowClassifier:
 
 
 def _texts(row: Row) -> list[Cell]:
+    """Return a row's cells that are not empty."""
     return [cell for cell in row.cells if cell != ""] if "" in row.cells else row.cells
 
 
 def _warn_of_lost_names(table: Table) -> None:
-    """Where names are repeated on each row, a blank may be a lost name, not a ditto."""
+    """Warn of a blank subsystem in a table that repeats its names, where the name may be lost."""
     names = [row.text("subsystem") for row in table.rows]
     if "" not in names or not any(a and a == b for a, b in pairwise(names)):
         return
@@ -268,7 +292,10 @@ def _warn_of_lost_names(table: Table) -> None:
 
 
 def _warn_of_commented_rows(table: Table, names: Collection[str]) -> None:
-    """Unless every row starts so, as where the pumps are called #1 and #2."""
+    """Warn of parts that start with a comment mark, such as #.
+
+    There is no warning if every row starts so, as where the pumps are called #1 and #2.
+    """
     marked = [
         (name, row) for name, row in named_rows(table) if _COMMENT_MARK.match(str(_texts(row)[0]))
     ]

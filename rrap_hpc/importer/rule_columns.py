@@ -36,7 +36,11 @@ def _setting(row: Row, column: str) -> Any:
 
 
 def _pattern(row: Row, column: str) -> Pattern | None:
-    """A column of `required` may also hold plain numbers."""
+    """Return the pattern in a cell, such as N+1, or None for a blank.
+
+    In the column `required`, only a pattern that states the number required counts. Any other cell
+    there gives None, and is then read as a plain number.
+    """
     pattern = pattern_in(row.text(column)) if row.has(column) else None
     is_plain = column == "required" and not (pattern and pattern.required is not None)
     if is_plain or not row.has(column):
@@ -58,7 +62,7 @@ def _key_of(column: str) -> str:
 
 
 def overruling_keys(subsystem_keys: SubsystemKeys | None, column: str, text: str) -> dict[str, Any]:
-    """Those of a subsystem's own keys that hold over a cell of its rule with this text."""
+    """Return the keys under a subsystem that overrule a cell of its rule, given the cell's text."""
     pattern = pattern_in(text) if column in ("required", "redundancy") else None
     keys = [_key_of(column)]
     if pattern and (pattern.required or column == "redundancy"):
@@ -67,7 +71,7 @@ def overruling_keys(subsystem_keys: SubsystemKeys | None, column: str, text: str
 
 
 def _row_settings(row: Row, columns: list[str]) -> Iterator[tuple[str, str, Any]]:
-    """Each with its column and its key."""
+    """Yield the column, the key and the value of each setting in a row."""
     for column in filter(row.has, columns):
         if column in ("required", "redundancy") and (pattern := _pattern(row, column)):
             yield column, f"pattern in {column}", pattern
@@ -82,6 +86,7 @@ def _patterns_in(settings: dict[str, Any]) -> list[Pattern]:
 
 
 def _with_patterns_applied(settings: dict[str, Any], required: int) -> dict[str, Any]:
+    """Return a subsystem's settings with its patterns turned into a `min`."""
     plain = {key: value for key, value in settings.items() if not isinstance(value, Pattern)}
     if patterns := _patterns_in(settings):
         plain["min"] = max(plain.get("min", 0), *(pattern.fewest(required) for pattern in patterns))
@@ -89,7 +94,7 @@ def _with_patterns_applied(settings: dict[str, Any], required: int) -> dict[str,
 
 
 def _needed_for_demand(row: Row, spec: ProblemFile, patterns: list[Pattern]) -> int:
-    """The N of a pattern beside a capacity: the fewest of these parts for the highest demand."""
+    """Return the fewest of a row's parts that meet the highest demand, which is a pattern's N."""
     highest = max(step.level for step in spec.demand or ())
     needed = parts_needed(row.number(CAPACITY, 0), highest)
     if needed > limits.PARTS_PER_SUBSYSTEM:
@@ -104,7 +109,8 @@ def _needed_for_demand(row: Row, spec: ProblemFile, patterns: list[Pattern]) -> 
 
 
 def fewest_by_row(table: Table, columns: list[str], spec: ProblemFile) -> dict[int, int]:
-    """By line, the fewest parts of that type that a pattern asks for, if it has a capacity."""
+    """Return the fewest parts that a pattern asks for, by row number, for each type with a
+    capacity."""
     rows = [*named_rows(table)] if spec.demand and columns else []
     patterns: dict[str, list[Pattern]] = {}
     for name, row in rows:
@@ -128,7 +134,7 @@ def _fewest_by_subsystem(table: Table, by_row: dict[int, int]) -> dict[str, int]
 
 
 def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str, dict[str, Any]]:
-    """Each subsystem's own settings: the table's, and over them those under `subsystems`."""
+    """Return each subsystem's settings: those in the table, overruled by the key `subsystems`."""
     by_subsystem: dict[str, dict[str, Any]] = {}
     for name, row in named_rows(table):
         settings = by_subsystem.setdefault(name, {})
@@ -165,7 +171,10 @@ def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str
 
 
 def with_exceptions(spec: ProblemFile, by_subsystem: dict[str, dict[str, Any]]) -> ProblemFile:
-    """The keys with every setting under `subsystems`, but for those that change nothing."""
+    """Return a problem's keys with each subsystem's settings under `subsystems`.
+
+    A setting that does not change the subsystem's rule is left out.
+    """
     exceptions = {}
     for name, settings in by_subsystem.items():
         rule = rule_of(spec, SubsystemKeys(**settings)) if settings else None

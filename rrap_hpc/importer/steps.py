@@ -58,7 +58,7 @@ class Imported(NamedTuple):
     Attributes:
         spec: The keys in the table's units, with the table's rules under `subsystems`.
         records: A record for each part, with its times in `time_unit`.
-        written_inputs: Gives the table in the user's own headers and units.
+        written_inputs: A function that returns the table in the user's own headers and units.
         diagnostics: What was left unused or assumed.
     """
 
@@ -69,6 +69,7 @@ class Imported(NamedTuple):
     diagnostics: Diagnostics
 
     def problem(self, name: str, source: str) -> CheckedProblem:
+        """Build the problem from these records. `source` is what messages call its keys."""
         problem = problem_from_records(
             name, self.spec, self.records, source, self.diagnostics.source
         )
@@ -135,7 +136,7 @@ def import_table(table: Table, keys: WrittenKeys, needs_time: bool = True) -> Im
         if not spec.formulas:
             warn_of_equal_alternatives(table, records, resources, exceptions)
 
-    # What is left over. The user has said what the harmless columns are, or they only label a row.
+    # What is left over. A column is harmless if it only labels a row, or is a stated resource.
     extra = further.used(rules.values())
     further.warn_of_units(table, extra, time_unit)
     harmless = [*binding.labels, *(name for name in unlimited if name in USUAL_RESOURCES)]

@@ -20,7 +20,8 @@ _LOG_OF_FAR_BEYOND = 20.0
 
 
 def _samples(problem: CheckedProblem) -> Iterator[Assembly]:
-    """Of each subsystem that has a user's strategy, with a spare if there is room."""
+    """Yield a few ways to fit each subsystem with a user's strategy, with a spare if there is
+    room."""
     for i, rule in enumerate(problem.rules):
         count = min(max(rule.min, rule.required + 1), int(rule.counts[-1]))
         if rule.has_users_strategy and count:
@@ -32,6 +33,7 @@ def _samples(problem: CheckedProblem) -> Iterator[Assembly]:
 
 
 def _fault(problem: CheckedProblem, built: Assembly) -> str:
+    """Return what is plainly wrong with a strategy's unit of time or its curves, or ""."""
     unit, (law,) = built.strategy.time_unit.removesuffix("s"), built.laws
     if unit and problem.time_unit not in ("", unit):
         return f"is written for {unit}s, and the table's times are in {problem.time_unit}s"
@@ -47,6 +49,7 @@ def _fault(problem: CheckedProblem, built: Assembly) -> str:
 
 
 def try_strategies(problem: CheckedProblem) -> None:
+    """Refuse a user's strategy that gives implausible results for this problem."""
     for built in _samples(problem):
         if fault := _fault(problem, built):
             name = built.subsystem.parts[0].subsystem
@@ -54,7 +57,10 @@ def try_strategies(problem: CheckedProblem) -> None:
 
 
 def settings_without_effect(problem: CheckedProblem) -> list[tuple[str, str]]:
-    """What a user's strategy is given and takes no notice of, with the strategy's name."""
+    """Return each setting that a user's strategy takes no notice of, with the strategy's name.
+
+    The switch and the repair are each changed in turn, to see whether the curves change.
+    """
     has_effect: dict[tuple[str, str], bool] = {}
     for built in _samples(problem):
         fitted, ((part, count),) = built.subsystem, built.subsystem.groups

@@ -23,13 +23,17 @@ _NO_UNIT = ("", "-", "–", "1", "0-1", "0..1", "%", "in %", "percent", "fractio
 
 
 def _at(data: Any, key: str) -> Any:
+    """Return the value at a dotted key of nested data, or None."""
     for step in key.split("."):
         data = data.get(step) if isinstance(data, dict) else None
     return data
 
 
 def split_units(data: dict[str, Any], source: str) -> tuple[dict[str, Any], dict[str, Unit]]:
-    """The problem's keys with plain numbers for their times, and the units that those carried."""
+    """Take the units off a problem's times, such as `mission_time: 2 years`.
+
+    Returns the keys with plain numbers, and the unit of each key that had one.
+    """
     units = {}
     for key in TIME_KEYS:
         text = _at(data, key)
@@ -45,14 +49,18 @@ def split_units(data: dict[str, Any], source: str) -> tuple[dict[str, Any], dict
 
 
 def _size(base: str, within: str, source: str) -> float:
-    """How many of `within` make one `base`."""
+    """Return how many of the unit `within` make one `base`, such as 24 hours for a day."""
     if base != within and not (base in HOURS_IN and within in HOURS_IN):
         raise InputError(f"{source}: {base}s cannot be converted to {within}s.")
     return 1.0 if base == within else HOURS_IN[base] / HOURS_IN[within]
 
 
 class _Units(NamedTuple):
-    """Of a column of times or rates: the header's, if it is understood, and those in its cells."""
+    """The units in a column of times or rates.
+
+    `header` is the header's unit, if it is understood, and `cells` has the cells' units by their
+    text. `has_bare_cells` says that some cell has no unit.
+    """
 
     header: Unit | None
     cells: dict[str, Unit]
@@ -68,6 +76,10 @@ def _reader_of(column: str) -> Callable[[str], Unit | None]:
 
 
 def _header_unit(table: Table, column: str, is_timed: bool) -> Unit | None:
+    """Return the unit of time or of a rate in a column's header, or None.
+
+    A unit that is not understood gets a warning, or is refused if it seems to scale the numbers.
+    """
     text, header = table.conversion(column).unit, table.header(column)
     unit = _reader_of(column)(re.sub(r"(?i)^(ln|log)\b", "", text)) if is_timed else None
     if unit or text.casefold() in _NO_UNIT or (not is_timed and table.conversion(column).share):
@@ -104,7 +116,10 @@ def _cell_unit(row: Row, column: str, text: str, header: Unit | None) -> Unit:
 
 
 def _column_units(table: Table, columns: Collection[str]) -> dict[str, _Units]:
-    """Of the columns that hold a rate or a time."""
+    """Return the units of each filled column that holds rates or times.
+
+    The headers of the other columns are only checked.
+    """
     units = {}
     for column in columns:
         if table.index(column) is None:
@@ -122,6 +137,8 @@ def _column_units(table: Table, columns: Collection[str]) -> dict[str, _Units]:
 
 
 def _unit_of_bare_cells(table: Table, column: str, units: _Units) -> Unit | None:
+    """Return the unit for a column's cells that have none: the header's, or else the other
+    cells'."""
     if units.header or not (units.cells and units.has_bare_cells):
         return units.header
     row = next(
@@ -144,6 +161,7 @@ def _unit_text(unit: Unit, text: str) -> str:
 
 
 def _converted(table: Table, columns: Mapping[str, _Units], base: str) -> Table:
+    """Return the table with conversions that bring these columns to the unit `base`."""
     conversions = dict(table.conversions)
     for column, units in columns.items():
         factors, place = {"": 1.0}, f"{table.source}, column {table.header(column)!r}"
@@ -182,7 +200,8 @@ def settle_units(
 ) -> tuple[Table, ProblemFile, str]:
     """Return the table and the keys in one unit of time, and that unit's name if it has one.
 
-    That is the table's own unit if it has only one, and otherwise the hour.
+    The unit is the table's own if the table has only one. Otherwise it is the hour, or a measure of
+    use such as the cycle.
     """
     units = _column_units(table, columns)
     bases = sorted({unit.base for found in units.values() for unit in found.stated})

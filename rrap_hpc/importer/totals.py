@@ -1,4 +1,4 @@
-"""Whether a row of a table sums up others, by its label and by its figures."""
+"""Recognise a row of a table that sums up others, by its label and by its figures."""
 
 import math
 import re
@@ -27,7 +27,8 @@ def _figure(row: Row, column: str) -> float:
 
 
 class ColumnSums:
-    """The numbers of some rows, each worked out when it is first needed."""
+    """Compares a row's figures with the totals of other rows. Each row is read once, when
+    needed."""
 
     def __init__(self, columns: Sequence[str]) -> None:
         self._columns = columns
@@ -39,8 +40,12 @@ class ColumnSums:
         return self._by_line[row.line]
 
     def agreement(self, row: Row, others: Sequence[Row], may_be_mean: bool) -> np.ndarray:
-        """(others, the row's figures): whether each is what the others up to there come to in a
-        series. That is their sum, the product of chances, or for MTBFs the harmonic sum."""
+        """Return which of a row's figures equal a running total of the other rows.
+
+        Entry (i, j) says whether the row's jth figure is the total of `others[: i + 1]`. Blanks and
+        zeros are no figures. A total is what parts in series come to: a sum, a product of
+        probabilities, or for MTBFs a harmonic sum. With `may_be_mean`, the mean counts too.
+        """
         figures = np.array(self._of(row))
         is_filled = np.isfinite(figures) & (figures != 0)
         values = np.array([*map(self._of, others)]).reshape(-1, len(figures))[:, is_filled]

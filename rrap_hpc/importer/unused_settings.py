@@ -1,4 +1,4 @@
-"""Settings that can change nothing. Each is likely a slip, in it or in another."""
+"""Find the settings that can change nothing. Each is likely a slip, in that setting or another."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -22,7 +22,7 @@ _OUT_OF_PROPORTION = 20
 
 
 class UnusedSetting(NamedTuple):
-    """`subject` is what to call it, if not by its key."""
+    """A setting that changes nothing, and why. A message calls it `subject`, or else by its key."""
 
     key: str
     reason: str
@@ -34,7 +34,11 @@ class UnusedSetting(NamedTuple):
 
 
 class _RuleKeyReasons:
-    """For each key of a rule, why it does nothing for a subsystem; or nothing, if it counts."""
+    """The reasons why the keys of a rule may do nothing.
+
+    Each public method is named after a key. It returns why that key does nothing for subsystem `i`,
+    or "" if the key counts there.
+    """
 
     def __init__(self, problem: CheckedProblem) -> None:
         self._problem = problem
@@ -82,7 +86,10 @@ class _RuleKeyReasons:
 
 
 def _rule_keys(problem: CheckedProblem) -> Iterator[UnusedSetting]:
-    """A shared key is idle if it counts for no subsystem that takes it."""
+    """Yield the settings of the subsystems' rules that do nothing.
+
+    A shared key is unused only if it counts for none of the subsystems that take it.
+    """
     spec, rules, usual = problem.spec, _RuleKeyReasons(problem), SubsystemKeys()
     shared = spec.redundancy.model_dump(exclude_defaults=True)
     shared |= {"switch": spec.switch} if spec.switch.model else {}
@@ -162,7 +169,8 @@ def _resources(problem: CheckedProblem) -> Iterator[UnusedSetting]:
 
 
 def _demand(problem: CheckedProblem) -> Iterator[UnusedSetting]:
-    """A demand that is out of all proportion to the capacities is likely in another unit."""
+    """Yield the capacities that are out of all proportion to the demand, and so likely in another
+    unit."""
     highest = problem.demand.levels.max()
     for name, rule, parts in zip(problem.subsystems, problem.rules, problem.parts, strict=True):
         if highest and CAPACITY in parts[0].values:
@@ -184,6 +192,7 @@ def _demand(problem: CheckedProblem) -> Iterator[UnusedSetting]:
 
 
 def unused_settings(problem: CheckedProblem) -> Iterator[UnusedSetting]:
+    """Yield each of a problem's settings that can change nothing."""
     for what, strategy in settings_without_effect(problem):
         yield UnusedSetting("redundancy", f"{strategy}.py gives the same whatever it is", what)
     yield from _demand(problem)

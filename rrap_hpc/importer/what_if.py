@@ -1,4 +1,4 @@
-"""The key `cells`: other values for single cells of a parts table."""
+"""Apply the key `cells`, which gives other values to single cells of a parts table."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -25,19 +25,25 @@ _FAR_LOWER = 0.02
 
 
 def _split(path: str, names: Collection[str]) -> tuple[str, str]:
-    """The longest name that the path starts with, and the rest. A name may have dots of its own."""
+    """Split a dotted path into the longest name that it starts with, and the rest.
+
+    A name may have dots of its own.
+    """
     name = max((known for known in names if path.startswith(f"{known}.")), key=len, default="")
     return name, path[len(name) + 1 :] if name else path
 
 
 def _types(rows: list[Row]) -> dict[str, Row]:
-    """A subsystem's only part is type 1 in a design, if the table gives it no other."""
+    """Return a subsystem's rows by their type or label.
+
+    An only part that has no type is type 1, as it is in a design.
+    """
     found = {row.text(name): row for row in rows for name in ("type", "label") if row.has(name)}
     return found | ({"1": rows[0]} if len(rows) == 1 and not rows[0].has("type") else {})
 
 
 def _column(table: Table, written: str, ours: Collection[str]) -> int | None:
-    """By its header, or by our name for it."""
+    """Return the index of the column that the user means, by its header or by our name for it."""
     found = table.indices_of(written)
     if len(found) > 1:
         ways = " or ".join(repr(table.label(index)) for index in found)
@@ -59,6 +65,7 @@ def _column(table: Table, written: str, ours: Collection[str]) -> int | None:
 
 
 def _place(table: Table, path: str, ours: Collection[str]) -> tuple[str, list[Row], int]:
+    """Return the subsystem, the rows and the column that a path under `cells` names."""
     by_subsystem: dict[str, list[Row]] = {}
     for name, row in named_rows(table):
         by_subsystem.setdefault(name, []).append(row)
@@ -86,7 +93,10 @@ def _place(table: Table, path: str, ours: Collection[str]) -> tuple[str, list[Ro
 
 
 def _in_unit(row: Row, index: int, cell: Cell) -> Cell:
-    """Where the header has no unit, a bare number takes that of the cell that it replaces."""
+    """Give a new rate or time with no unit the unit of the cell that it replaces.
+
+    This is done only where the header has no unit.
+    """
     table = row.table
     for name in (*RATES, *TIMES):
         is_bare = plain_number(cell, table.marks) is not None
@@ -98,7 +108,10 @@ def _in_unit(row: Row, index: int, cell: Cell) -> Cell:
 
 
 def _check_decimal_mark(row: Row, index: int, key: str, value: Any) -> None:
-    """Keys have a decimal point, and in this table a point may mark the thousands."""
+    """Refuse or warn of a new value that a table with decimal commas makes unclear.
+
+    In a key a point is the decimal mark, but in such a table it may mark the thousands.
+    """
     if row.table.marks == {"."}:
         return
     number, old = re.search(r"\d[\d.,]*\d", str(value)), cells_at(row.cells, [index])[0]
@@ -134,9 +147,10 @@ def change_cells(
     ours: Collection[str],
     exceptions: Mapping[str, SubsystemKeys],
 ) -> tuple[Table, dict[str, int]]:
-    """Return the table with other values in those cells, and the column that each key changed.
+    """Apply the key `cells`, and return the new table and the column that each entry changed.
 
-    `ours` are the names that its columns may stand for, and `exceptions` is the key `subsystems`.
+    `ours` are the names that the table's columns may stand for, and `exceptions` is the key
+    `subsystems`.
     """
     changed, keys = {}, dict[tuple[int, int], str]()
     edited: dict[int, Row] = {}
