@@ -174,11 +174,11 @@ def _unknown_option(command: str, words: Sequence[str], option: str) -> InputErr
     key, after = key.replace("-", "_"), [*words[words.index(option) + 1 :], "VALUE"]
     is_key = key.partition(".")[0] in re.findall(r"\w+", " ".join(_COMMANDS[command][::2]))
     advice = f"Keys take no dashes: write {key}={value or after[0]}. " if is_key else ""
-    own = ", ".join(re.findall(r"^  (--[\w-]+)", _parser(command).format_help(), flags=re.M))
-    return InputError(f"unknown option {option}. {advice}The options are {own}.")
+    options = ", ".join(re.findall(r"^  (--[\w-]+)", _parser(command).format_help(), flags=re.M))
+    return InputError(f"unknown option {option}. {advice}The options are {options}.")
 
 
-def _carry_out(command: str, words: Sequence[str]) -> int:
+def _run_command(command: str, words: Sequence[str]) -> int:
     parsed, unknown_flags = _parser(command).parse_known_intermixed_args(words)
     if unknown_flags:
         raise _unknown_option(command, words, unknown_flags[0])
@@ -227,7 +227,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if command not in _COMMANDS:
             raise InputError(unknown("command", command, _COMMANDS))
-        return _carry_out(command, words)
+        return _run_command(command, words)
     except InputError as error:
         say_plainly(f"error: {error}")
         return 2

@@ -37,7 +37,7 @@ def _sizes(problem: CheckedProblem) -> tuple[list[int], list[int]]:
         ways = [len(model.arrangements(i)) for i in range(len(problem.rules))]
         return model.laws["count_max"].astype(int).tolist(), ways
     tables = enumerate_options(problem)
-    return [int(own.counts.sum(axis=1).max()) for own in tables], [*map(len, tables)]
+    return [int(options.counts.sum(axis=1).max()) for options in tables], [*map(len, tables)]
 
 
 def _obstacles(problem: CheckedProblem) -> list[str]:
@@ -61,7 +61,7 @@ def _obstacles(problem: CheckedProblem) -> list[str]:
 def _rows(problem: CheckedProblem) -> list[dict[str, Any]]:
     most, ways = _sizes(problem)
     time = problem.spec.mission_time
-    lines = [line for own in problem.diagnostics for _, line in own.lines()]
+    lines = [line for found in problem.diagnostics for _, line in found.lines()]
     obstacles = _obstacles(problem)
     shared = {
         "question": question_text(problem),
@@ -76,7 +76,7 @@ def _rows(problem: CheckedProblem) -> list[dict[str, Any]]:
         for part in problem.parts[i]:
             is_known = problem.spec.kind == "catalogue" and (time or not part.law.has_lifetime)
             works = part.law.curves(np.array([time or 1.0]))[1][0] if is_known else np.nan
-            own = {
+            row = {
                 "problem": problem.name,
                 "subsystem": name,
                 "required": rule.required,
@@ -93,7 +93,7 @@ def _rows(problem: CheckedProblem) -> list[dict[str, Any]]:
                 | {key: problem.spec.usage[key] for key in problem.formulas},
                 "formulas": formulas_text(problem, i, part),
             }
-            rows.append(own | shared)
+            rows.append(row | shared)
     return rows
 
 

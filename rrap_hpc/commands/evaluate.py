@@ -12,7 +12,7 @@ from rrap_hpc.config.groups import takes_config_dir
 from rrap_hpc.config.options import INSTANCE_KEYS, Effort, Seed, Workers, read_options
 from rrap_hpc.errors import InputError
 from rrap_hpc.evaluation import assessment
-from rrap_hpc.evaluation.interval_checks import caveat
+from rrap_hpc.evaluation.interval_checks import interval_warning
 from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.importer.design_tables import design_and_warnings
 from rrap_hpc.messages import warn, warn_of_input
@@ -47,7 +47,8 @@ def _simulated(
         | dict(zip(fields, estimate, strict=True))
         for measure, estimate in estimates.items()
     }
-    doubts = [*filter(None, (caveat(measure, problem, design, samples) for measure in estimates))]
+    checks = (interval_warning(measure, problem, design, samples) for measure in estimates)
+    doubts = [*filter(None, checks)]
     for doubt in doubts:
         warn_of_input(f"{doubt}.")
     record = {"samples": samples, "estimates": every, "simulation_warning": "; ".join(doubts)}

@@ -47,11 +47,11 @@ def _row(group: str, name: str, path: Path) -> dict[str, Any]:
         row = _GROUPS[group](name, path)
     except InputError as error:  # One broken file must not hide the others.
         row = {"kind": "unusable", "description": str(error)}
-    own = "" if is_built_in(path) else f"({path})"
+    place = "" if is_built_in(path) else f"({path})"
     return (
         {"group": group, "name": name}
         | row
-        | {"description": f"{row['description'] or ''} {own}".strip()}
+        | {"description": f"{row['description'] or ''} {place}".strip()}
     )
 
 

@@ -206,7 +206,7 @@ def design_columns(
         f"the {problem.measure.name} is near 0: check the units of the rates and of mission_time, "
         "and that the limits leave room for enough parts"
     )
-    texts = [joined(*notes, own, problem.caveat) for own in (hint, "")]
+    texts = [joined(*notes, text, problem.caveat) for text in (hint, "")]
     note = either(is_hopeless, *texts)
     if problem.spec.demand:
         unmet = (_unmet_demand(problem, rows) for rows in designs)

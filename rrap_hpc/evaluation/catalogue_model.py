@@ -76,8 +76,8 @@ class CatalogueModel(Model):
         limit."""
         same = {"limits": None}
         return self.problem.content | same == other.problem.content | same and all(
-            np.array_equal(one.counts, two.counts)
-            for one, two in zip(self.options, other.options, strict=True)
+            np.array_equal(mine.counts, theirs.counts)
+            for mine, theirs in zip(self.options, other.options, strict=True)
         )
 
     def _tabulate(self) -> _Tabulated:
@@ -296,8 +296,8 @@ class CatalogueModel(Model):
         by_subsystem = np.split(options, options.searchsorted(self.starts[1:-1]))
         return [
             subsystem_records(self.problem, i, option)
-            for i, own in enumerate(by_subsystem)
-            for option in self.options[i].numbered(own - self.starts[i])
+            for i, numbers in enumerate(by_subsystem)
+            for option in self.options[i].numbered(numbers - self.starts[i])
         ]
 
     def design(self, genes: np.ndarray) -> Design:

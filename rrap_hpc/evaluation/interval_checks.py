@@ -25,7 +25,7 @@ def _skewness(problem: CheckedProblem, design: Design) -> float:
     return float((third - 3 * second + 2) / max(second - 1, 1e-9) ** 1.5)
 
 
-def _of_a_mean(problem: CheckedProblem, design: Design, samples: int) -> str:
+def _skewness_warning(problem: CheckedProblem, design: Design, samples: int) -> str:
     """Return a warning if there are too few samples for the MTTF's interval, or else "". By
     Cochran's rule, a normal interval needs more than 25 skewness² samples."""
     needed = 28 + 25 * _skewness(problem, design) ** 2
@@ -37,7 +37,7 @@ def _of_a_mean(problem: CheckedProblem, design: Design, samples: int) -> str:
     )
 
 
-def _of_a_chance(problem: CheckedProblem, design: Design, samples: int) -> str:
+def _resolution_warning(problem: CheckedProblem, design: Design, samples: int) -> str:
     """Return a warning if the random numbers are too coarse for a chance's interval, or else "".
 
     A part's chance of failure is drawn only to within their resolution. The bias that this can give
@@ -62,6 +62,9 @@ def _of_a_chance(problem: CheckedProblem, design: Design, samples: int) -> str:
     )
 
 
-def caveat(measure: Measure, problem: CheckedProblem, design: Design, samples: int) -> str:
+def interval_warning(
+    measure: Measure, problem: CheckedProblem, design: Design, samples: int
+) -> str:
     """Return a warning if the interval of the measure's estimate does not hold, or else ""."""
-    return (_of_a_chance if measure.is_chance else _of_a_mean)(problem, design, samples)
+    check = _resolution_warning if measure.is_chance else _skewness_warning
+    return check(problem, design, samples)

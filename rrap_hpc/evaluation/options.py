@@ -12,7 +12,7 @@ from rrap_hpc import limits
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.designs import Option, part_in_use
 from rrap_hpc.problems.rules import Rule
-from rrap_hpc.problems.usage import catalogue_usage, figures, least_usage
+from rrap_hpc.problems.usage import catalogue_usage, least_usage, unit_usage
 from rrap_hpc.reliability.quadrature import LawInUse
 from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.reliability.subsystem import Alternatives, Part, Subsystem
@@ -135,7 +135,7 @@ def _mixtures(
     some, smallest, largest = np.maximum(sizes, 1), int(sizes[0]), int(sizes[-1])
     left = (room / (problem.growth(some) / some[:, None]).min(axis=0))[:, None]
     total, steps = np.zeros(1, np.int16), []
-    for types, figure in enumerate(figures(problem, parts), 1):
+    for types, figure in enumerate(unit_usage(problem, parts), 1):
         affordable = np.full(len(total), float(largest))
         for resource in np.flatnonzero(figure > 0):
             np.minimum(affordable, left[resource] / figure[resource], out=affordable)
@@ -227,7 +227,7 @@ def _options(
 
 def enumerate_options(problem: CheckedProblem) -> list[Options]:
     least = [least_usage(problem, i) for i in range(len(problem.subsystems))]
-    spare = problem.capacity - np.sum([own[0] for own in least], axis=0)
+    spare = problem.capacity - np.sum([use[0] for use in least], axis=0)
     tables: list[Options] = []
     size = 0
     for i, most in enumerate(problem.most_parts(least)):

@@ -58,7 +58,8 @@ def _time_table(
     miss = miss.transpose(2, 0, 1)
     means = np.minimum(fastest * times, saturation).tolist()
     tails = [
-        _series_length(mean, own.min(axis=0)) - most for mean, own in zip(means, miss, strict=True)
+        _series_length(mean, at_time.min(axis=0)) - most
+        for mean, at_time in zip(means, miss, strict=True)
     ]
     tails = [tail + tail % 2 for tail in tails]
     coefficients = np.cumprod(np.append(1.0, rate.SERIES_SCALE / np.arange(1, most + max(tails))))
@@ -205,9 +206,9 @@ class RateModel(Model):
         self, genes: np.ndarray, out: np.ndarray, lanes: tuple[int, ...]
     ) -> tuple[Any, ...]:
         assert self._steps
-        own, scratch = self._steps, np.empty(self._scratch_size)
-        tables = own.steps, own.tables, self.bounds, own.resources, self.limits
-        return genes, out, scratch, lanes, *tables, own.depth, VAST_USE
+        program, scratch = self._steps, np.empty(self._scratch_size)
+        tables = program.steps, program.tables, self.bounds, program.resources, self.limits
+        return genes, out, scratch, lanes, *tables, program.depth, VAST_USE
 
     def _formula_kernel(self, lanes: tuple[int, ...]) -> Compiled:
         if lanes not in _formula_kernels:
@@ -270,9 +271,9 @@ class RateModel(Model):
 
     def unreliabilities(self, subsystem: int, genes: np.ndarray) -> np.ndarray:
         """Return one subsystem's unreliability, as (designs, scenarios)."""
-        own = np.ascontiguousarray(genes[:, self.owners == subsystem])
+        its_genes = np.ascontiguousarray(genes[:, self.owners == subsystem])
         nodes = range(len(self.instants))
-        return np.column_stack([self.alone(subsystem, k).evaluate(own)[LOSS] for k in nodes])
+        return np.column_stack([self.alone(subsystem, k).evaluate(its_genes)[LOSS] for k in nodes])
 
     def within(self, limits: np.ndarray) -> "RateModel":
         """Return the same model under other limits, which must be no higher."""
@@ -284,9 +285,9 @@ class RateModel(Model):
     def alone(self, subsystem: int, node: int = 0) -> "RateModel":
         """Return a model of one subsystem's unreliability at one time, with the genes (λ, n, μ).
         That model is good only for evaluating."""
-        model, own = copy.copy(self), slice(subsystem, subsystem + 1)
-        model.laws, model._steps = self.laws[own].copy(), None
-        model.by_count = self.by_count[:, own].copy()
+        model, row = copy.copy(self), slice(subsystem, subsystem + 1)
+        model.laws, model._steps = self.laws[row].copy(), None
+        model.by_count = self.by_count[:, row].copy()
         model.laws["repair_gene"] = 2 * model.laws["repair_gene"].astype(bool)
         model.instants = self.instants[node : node + 1].copy()
         model.instants["weight"], model.instants["offset"] = 1.0, 0.0

@@ -81,12 +81,12 @@ class _Sampler:
         self._assemblies, self._mission = built, problem.mission
         self.others: list[int] = []
         groups, starts = [], [0]
-        for number, own in enumerate(built):
+        for number, fitted in enumerate(built):
             drawn_row = -1
-            if not _suits_kernel(own, self._mission):
+            if not _suits_kernel(fitted, self._mission):
                 drawn_row = len(self.others)
                 self.others.append(number)
-            groups += _group_rows(own, self._mission, drawn_row)
+            groups += _group_rows(fitted, self._mission, drawn_row)
             starts.append(len(groups))
         self.groups, self.starts = np.array(groups, lifetimes.GROUP), np.array(starts)
         scales = self.groups["scale"]
@@ -97,13 +97,13 @@ class _Sampler:
     def draw(self, number: int, size: int, *seed: int) -> np.ndarray:
         """Draw one assembly's lifetimes with NumPy, in the sampler's unit. Seeds that differ only
         in their last number give each draw the same level of the demand."""
-        rng, own = np.random.default_rng([*seed]), self._assemblies[number]
-        if own.has_capacities:
+        rng, fitted = np.random.default_rng([*seed]), self._assemblies[number]
+        if fitted.has_capacities:
             shared = np.random.default_rng([*seed[:-1], _STREAM_OF_LEVELS])
-            levels = shared.choice(own.demand.levels, size, p=own.demand.shares)
-            drawn = own.lifetimes_at(levels, self._mission, rng)
+            levels = shared.choice(fitted.demand.levels, size, p=fitted.demand.shares)
+            drawn = fitted.lifetimes_at(levels, self._mission, rng)
         else:
-            drawn = own.lifetimes(self._mission, rng, size)
+            drawn = fitted.lifetimes(self._mission, rng, size)
         return np.minimum(drawn / self.unit, 1e30)
 
 
@@ -143,8 +143,8 @@ def simulate(
         sums = np.empty((min(per_round, blocks - first), 3))
         drawn = np.empty((len(sampler.others), len(sums) * _BLOCK), np.float32)
         for (row, number), block in itertools.product(enumerate(sampler.others), range(len(sums))):
-            own = slice(block * _BLOCK, (block + 1) * _BLOCK)
-            drawn[row, own] = sampler.draw(number, _BLOCK, int(key), first + block, number)
+            columns = slice(block * _BLOCK, (block + 1) * _BLOCK)
+            drawn[row, columns] = sampler.draw(number, _BLOCK, int(key), first + block, number)
         arguments = sums, first, _BLOCK, samples, key, groups, sampler.starts, drawn, mission, nodes
         share_by_tickets(functools.partial(lifetimes.simulate_blocks, *arguments), len(sums))
         totals = np.cumsum(np.vstack([totals, sums]), axis=0)[-1]  # In block order, always.
@@ -154,7 +154,9 @@ def simulate(
     estimates: dict[Measure, Estimate] = {}
     has_lifetime = all(law.has_lifetime for one in built for law in one.laws)
     # A user's curve need not be that of a life, as a mean chance of failure on demand is not.
-    may_be_no_life = any(one.strategy.is_users and not one.strategy.draws_its_own for one in built)
+    may_be_no_life = any(
+        one.strategy.is_users and not one.strategy.draws_lifetimes for one in built
+    )
     if has_lifetime and not (may_be_no_life and problem.measure.is_chance):
         mean = unit * lives / samples
         error = unit * math.sqrt(max(squares - lives**2 / samples, 0) / (samples - 1) / samples)

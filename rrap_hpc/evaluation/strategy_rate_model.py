@@ -40,11 +40,11 @@ class StrategyRateModel(RateModel):
         self.owners = np.append(self.owners, np.resize(np.arange(len(rules)), len(upper)))
         self._columns = [np.flatnonzero(self.owners == i) for i in range(len(rules))]
 
-    def _option(self, subsystem: int, own: np.ndarray) -> Option:
+    def _option(self, subsystem: int, row: np.ndarray) -> Option:
         """Return the option that a subsystem's repaired genes stand for. A gene past a choice's
         last value stands for that last value."""
         genes: dict[str, Any] = dict(
-            zip(self.roles[self._columns[subsystem]], own.tolist(), strict=True)
+            zip(self.roles[self._columns[subsystem]], row.tolist(), strict=True)
         )
         count = int(genes["n"])
         strategy = self.problem.rules[subsystem].strategies[int(genes.get("strategy", 0))]
@@ -60,11 +60,11 @@ class StrategyRateModel(RateModel):
         for plain, genes in super().arrangements(subsystem):
             for place, strategy in enumerate(self.problem.rules[subsystem].strategies):
                 for choices in strategy.all_choices(genes["n"]):
-                    own = {
+                    places = {
                         k: strategy.values_of(k, genes["n"]).index(v) for k, v in choices.items()
                     }
                     option = plain._replace(strategy=strategy, choices=choices)
-                    found.append((option, genes | {"strategy": place} | own))
+                    found.append((option, genes | {"strategy": place} | places))
         return found
 
     def _options(self, subsystem: int, genes: np.ndarray) -> tuple[list[Option], np.ndarray]:
@@ -73,7 +73,7 @@ class StrategyRateModel(RateModel):
         distinct, places = np.unique(
             genes[:, self._columns[subsystem]], axis=0, return_inverse=True
         )
-        return [self._option(subsystem, own) for own in distinct], places.ravel()
+        return [self._option(subsystem, row) for row in distinct], places.ravel()
 
     def _fails(self, subsystem: int, options: list[Option]) -> np.ndarray:
         built = (assembly(self.problem, subsystem, option) for option in options)
@@ -91,11 +91,12 @@ class StrategyRateModel(RateModel):
             fails = self._fails(i, options)[places]
             counted.append(scenarios.counted(fails, 1 - fails))
             usage += np.array([subsystem_usage(self.problem, i, one) for one in options])[places]
-        own = np.reshape(counted, (len(self.laws), len(genes), len(scenarios.times)))
-        loss = scenarios.loss(self.problem.structure.probability(own, scenarios.of_failure))
+        chances = np.reshape(counted, (len(self.laws), len(genes), len(scenarios.times)))
+        loss = scenarios.loss(self.problem.structure.probability(chances, scenarios.of_failure))
         excess = np.maximum(usage - self.limits[THRESHOLD], 0) * self.limits[INVERSE_LIMIT]
         violation = np.where(np.isnan(genes).any(axis=1), np.nan, excess.sum(axis=1))
-        return np.array([loss, violation, *usage.T, *(scenarios.loss(own) if by_subsystem else ())])
+        details = scenarios.loss(chances) if by_subsystem else ()
+        return np.array([loss, violation, *usage.T, *details])
 
     def design(self, genes: np.ndarray) -> Design:
         valid = self.repair(genes)

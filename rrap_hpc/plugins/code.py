@@ -64,8 +64,8 @@ def _is_installed(name: str, folders: list[Path]) -> bool:
         origin = getattr(importlib.util.find_spec(name), "origin", None)
     except (ImportError, ValueError):
         return False
-    own = [folder / file for folder in folders for file in (f"{name}.py", f"{name}/__init__.py")]
-    return origin is not None and Path(origin).resolve() not in own
+    users = [folder / file for folder in folders for file in (f"{name}.py", f"{name}/__init__.py")]
+    return origin is not None and Path(origin).resolve() not in users
 
 
 def _files(name: list[str], folders: list[Path]) -> Iterator[tuple[str, Path]]:

@@ -51,8 +51,8 @@ def _global_names(code: types.CodeType) -> frozenset[str]:
     """Return the globals that the code uses, without the attributes, such as `rng` in
     `search.rng`."""
     steps = dis.get_instructions(code)
-    own = {step.argval for step in steps if "GLOBAL" in step.opname or step.opname == "LOAD_NAME"}
-    return frozenset(own.union(*map(_global_names, _inner(code))))
+    used = {step.argval for step in steps if "GLOBAL" in step.opname or step.opname == "LOAD_NAME"}
+    return frozenset(used.union(*map(_global_names, _inner(code))))
 
 
 def _in_order(option: Any) -> Any:
@@ -249,8 +249,9 @@ def _codes_of(package: str) -> list[Code] | None:
 
 def _imported_packages(code: types.CodeType) -> list[str]:
     steps = dis.get_instructions(code)
-    own = [step.argval.partition(".")[0] for step in steps if step.opname == "IMPORT_NAME"]
-    return [*filter(None, own), *(name for one in _inner(code) for name in _imported_packages(one))]
+    tops = [step.argval.partition(".")[0] for step in steps if step.opname == "IMPORT_NAME"]
+    within = [name for inner in _inner(code) for name in _imported_packages(inner)]
+    return [*filter(None, tops), *within]
 
 
 class ValueDescription(_Description):

@@ -52,7 +52,7 @@ class PrivateModules:
     """
 
     def __init__(self) -> None:
-        self._own: dict[str, ModuleType] = {}
+        self._private: dict[str, ModuleType] = {}
         self._hidden: dict[str, ModuleType] = {}
         self._thread: int | None = None
         self._depth = 0
@@ -62,13 +62,13 @@ class PrivateModules:
             self._thread, self._depth = threading.get_ident(), self._depth + 1
             if self._depth == 1:
                 self._hidden = _take_users_modules()
-                _restore(self._own)
+                _restore(self._private)
 
     def __exit__(self, *_: object) -> None:
         if self._thread == threading.get_ident():
             self._depth -= 1
             if not self._depth:
-                self._own, self._thread = _take_users_modules(), None
+                self._private, self._thread = _take_users_modules(), None
                 _restore(self._hidden)
             _lock.release()
 

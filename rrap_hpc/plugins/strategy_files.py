@@ -87,8 +87,8 @@ def _refuse_own_modules(source: str, folder: Path) -> None:
     names += [node.module or "" for node in statements if isinstance(node, ast.ImportFrom)]
     for top in {name.partition(".")[0] for name in names} - {"rrap_hpc", *sys.stdlib_module_names}:
         places = [
-            one / file
-            for one in (folder, Path.cwd())
+            root / file
+            for root in (folder, Path.cwd())
             for file in (f"{top}.py", f"{top}/__init__.py")
         ]
         if any(place.is_file() for place in places):
@@ -148,7 +148,7 @@ def load_plugins(value: Any) -> list[UsersStrategy]:
         source = read_text(path, limits.YAML_BYTES)
         with blaming(str(path)):
             _refuse_own_modules(source, path.parent)
-        if found.setdefault(path.stem, own := from_source(path.stem, source)) is not own:
+        if found.setdefault(path.stem, strategy := from_source(path.stem, source)) is not strategy:
             raise InputError(f"plugins has two files called {path.name}. Rename one.")
     return [*found.values()]
 
@@ -159,6 +159,6 @@ def as_declared(declarations: Mapping[str, dict[str, Any]]) -> list[Strategy]:
     Each is the loaded strategy with that name and digest, or else an `AbsentStrategy`.
     """
     return [
-        _loaded.get((name, own["digest"])) or AbsentStrategy(name, own)
-        for name, own in declarations.items()
+        _loaded.get((name, declaration["digest"])) or AbsentStrategy(name, declaration)
+        for name, declaration in declarations.items()
     ]

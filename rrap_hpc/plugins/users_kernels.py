@@ -35,7 +35,7 @@ _first_seen: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 _last_seen: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
 
-def _is_ours_to_keep(function: Any) -> bool:
+def _is_in_an_algorithm(function: Any) -> bool:
     module = getattr(function, "__module__", None) or ""
     return module.startswith((PLUGIN_PREFIX, BUILT_IN_PREFIX))
 
@@ -76,7 +76,7 @@ class _Locator(caching._CacheLocator):
 
     @classmethod
     def from_function(cls, function: Any, _: str) -> "_Locator | None":
-        return cls(function) if _is_ours_to_keep(function) else None
+        return cls(function) if _is_in_an_algorithm(function) else None
 
     def get_cache_path(self) -> str:
         return str(_folder_of(self._function))
@@ -117,9 +117,9 @@ def _identity(dispatcher: Any, signature: Any) -> str | None:
         _first_seen.setdefault(dispatcher, _last_seen[dispatcher])
         if any(fingerprint(one) != first for one, first in [*_first_seen.items()]):
             return None
-        for one in passed:  # A stored signature finds the function in its type by this id.
-            one._MemoMixin__uuid = None
-            one._set_uuid(fingerprint(one))
+        for function in passed:  # A stored signature finds the function in its type by this id.
+            function._MemoMixin__uuid = None
+            function._set_uuid(fingerprint(function))
         settings = tuple(map(os.environ.get, _COMPILER_SETTINGS))
         return fingerprint(dispatcher, *passed, *_overloads_beside(dispatcher.py_func), settings)
     except (Opaque, ValueError):  # The second is for an outer variable that is not yet set.
@@ -160,7 +160,7 @@ def _named(function: Any, identity: str | None) -> Iterator[None]:
 def _with_cache(compile_signature: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     def compile_once(dispatcher: Any, signature: Any) -> Any:
         function = dispatcher.py_func
-        if not _is_ours_to_keep(function) or dispatcher.is_compiling:
+        if not _is_in_an_algorithm(function) or dispatcher.is_compiling:
             return compile_signature(dispatcher, signature)
         with sole_compiler(dispatcher, _folder_of(function) / "lock"):
             identity = _identity(dispatcher, signature)

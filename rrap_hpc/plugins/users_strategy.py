@@ -90,8 +90,8 @@ class UsersStrategy(Strategy):
                 )
             return np.clip(np.broadcast_to(chances, shape), 0.0, 1.0)
 
-    def _own_curves(self, alternatives: Alternatives, times: np.ndarray) -> np.ndarray:
-        curves = super()._own_curves(alternatives, times)
+    def _unshocked_curves(self, alternatives: Alternatives, times: np.ndarray) -> np.ndarray:
+        curves = super()._unshocked_curves(alternatives, times)
         name = alternatives.types[0].subsystem
         if hasattr(self._file, "curves") and name not in self._compared:
             # Otherwise an edit of the plain function would change nothing.

@@ -19,7 +19,7 @@ from rrap_hpc.problems.lifetimes import repair_horizon
 from rrap_hpc.problems.problem_file import FORMAT, LABELS, Growth, ProblemFile
 from rrap_hpc.problems.rate_parts import has_free_repair_rate
 from rrap_hpc.problems.rules import Rule
-from rrap_hpc.problems.structure import as_text
+from rrap_hpc.problems.structure import with_scalars_as_text
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.reliability.strategy import CLOSED_FORM_ERROR, Strategy
 from rrap_hpc.reliability.structure import Structure
@@ -117,10 +117,10 @@ class CheckedProblem:
                 "min": self.spec.redundancy.min
             }
         if "structure" in content:
-            content["structure"] = as_text(content["structure"])
-        if own := self.users_strategies:
+            content["structure"] = with_scalars_as_text(content["structure"])
+        if strategies := self.users_strategies:
             most = max(int(rule.counts[-1]) for rule in self.rules)
-            content["strategy_files"] = {one.name: one.declaration(most) for one in own}
+            content["strategy_files"] = {one.name: one.declaration(most) for one in strategies}
         content["parts"] = [
             {"subsystem": name, **({"type": part.type} if part.type else {}), **part.values}
             for name, parts in zip(self.subsystems, self.parts, strict=True)
@@ -182,7 +182,7 @@ class CheckedProblem:
     @property
     def warnings(self) -> list[str]:
         """The warnings about how the problem was read, and about files that its strategies read."""
-        lines = [line for own in self.diagnostics for line in own.warning_lines]
+        lines = [line for found in self.diagnostics for line in found.warning_lines]
         return lines + [line for report in self.unlisted for line in report.warnings]
 
     @property
@@ -310,8 +310,8 @@ class CheckedProblem:
 
         `least_usage` has an array (its rule's counts, resources) for each subsystem.
         """
-        spare = self.capacity - np.sum([own[0] for own in least_usage], axis=0)
-        fitting = [int((own - own[0] <= spare).all(axis=1).sum()) for own in least_usage]
+        spare = self.capacity - np.sum([use[0] for use in least_usage], axis=0)
+        fitting = [int((use - use[0] <= spare).all(axis=1).sum()) for use in least_usage]
         return [
             rule.min + max(count - 1, 0) if rule.max is None else rule.max
             for rule, count in zip(self.rules, fitting, strict=True)

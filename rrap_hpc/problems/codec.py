@@ -16,9 +16,9 @@ from rrap_hpc.problems.columns import LAW_COLUMNS
 from rrap_hpc.problems.lifetimes import law_in
 from rrap_hpc.problems.problem_file import ProblemFile
 from rrap_hpc.problems.rate_parts import read_rates
-from rrap_hpc.problems.rules import Rule, fitted_to, rules_of, with_room_for_demand
+from rrap_hpc.problems.rules import Rule, narrowed_to, rules_of, with_room_for_demand
 from rrap_hpc.problems.structure import compile_structure
-from rrap_hpc.problems.validation import check_keys, check_places, fault_of_part, fault_of_rule
+from rrap_hpc.problems.validation import check_keys, check_subsystems, fault_of_part, fault_of_rule
 from rrap_hpc.reading.fields import Record
 from rrap_hpc.reading.schema import validate
 from rrap_hpc.reliability.subsystem import CAPACITY, Part
@@ -61,8 +61,8 @@ def _joined(
             "part types can be mixed only under the active strategy, or one with MIXING = True."
         )
     structure = compile_structure(spec.structure, tuple(parts))
-    check_places(spec, structure, parts, rules)
-    in_order = [fitted_to(rule, parts[subsystem], spec) for subsystem, rule in rules.items()]
+    check_subsystems(spec, structure, parts, rules)
+    in_order = [narrowed_to(rule, parts[subsystem], spec) for subsystem, rule in rules.items()]
     # Under a formula more parts may use less, so there the count is left to the solver.
     for i in structure.off_route if not spec.formulas else ():
         in_order[i] = in_order[i]._replace(max=in_order[i].min)
@@ -94,7 +94,7 @@ def problem_from_records(
         rules[subsystem] = rule = with_room_for_demand(rule, capacities, spec)
         if reason := fault_of_rule(spec, rule, len(by_subsystem[subsystem])):
             raise InputError(f"{table_name or source}, subsystem {subsystem!r}: {reason}.")
-    parts = {key: _parts(spec, rules[key], own) for key, own in by_subsystem.items()}
+    parts = {key: _parts(spec, rules[key], rows) for key, rows in by_subsystem.items()}
     with blaming(source):
         return _joined(name, spec, parts, rules)
 

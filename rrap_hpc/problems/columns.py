@@ -59,4 +59,4 @@ LIKELY = {
     "required": ("needed",),
 }
 ALIASES = {name: (*others, *LIKELY.get(name, ())) for name, others in _SAME.items()}
-KNOWN = (*OUR_NAMES, *ALIASES, *(name for own in ALIASES.values() for name in own))
+KNOWN = (*OUR_NAMES, *ALIASES, *(name for names in ALIASES.values() for name in names))

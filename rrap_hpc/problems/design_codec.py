@@ -67,11 +67,9 @@ def _strategy(rule: Rule, row: Fields, count: int, repairable: bool) -> Strategy
     if given and given in rule.strategies:
         return given
     # With no spare, these strategies all do the same.
-    is_alike = [
-        one for one in (*STRATEGIES.values(), *rule.strategies) if one.is_plain_without_spares
-    ]
-    is_moot = count <= rule.required and all(one in is_alike for one in rule.strategies)
-    if (is_moot and (not word or given in is_alike)) or (not word and len(allowed) == 1):
+    plain = [one for one in (*STRATEGIES.values(), *rule.strategies) if one.is_plain_without_spares]
+    is_moot = count <= rule.required and all(one in plain for one in rule.strategies)
+    if (is_moot and (not word or given in plain)) or (not word and len(allowed) == 1):
         return rule.strategies[0]
     if not word:
         raise row.error("strategy", f"this problem allows {' and '.join(allowed)}, so name one")
@@ -171,4 +169,4 @@ def design_from_records(problem: CheckedProblem, records: Sequence[Mapping[str, 
     rows: dict[str, list[Fields]] = {name: [] for name in problem.subsystems}
     for record in records:
         rows[record["subsystem"]].append(Record(f"a design of {problem.name}", record))
-    return [read_option(problem, i, own) for i, own in enumerate(rows.values())]
+    return [read_option(problem, i, fields) for i, fields in enumerate(rows.values())]

@@ -60,7 +60,7 @@ def options_of_one_type(
     and the best rates; otherwise it has no activity and the worst rates."""
     parts, rule = problem.parts[subsystem], problem.rules[subsystem]
     activities = tuple(problem.activities) if is_best else ()
-    for own, strategy in itertools.product(parts, rule.strategies):
-        counts = tuple(count if part is own else 0 for part in parts)
-        for choices in strategy.all_choices(count) if not 0 < count < own.fewest else ():
-            yield Option(counts, strategy, choices, activities, *extreme_rates(own, is_best))
+    for chosen, strategy in itertools.product(parts, rule.strategies):
+        counts = tuple(count if part is chosen else 0 for part in parts)
+        for choices in strategy.all_choices(count) if not 0 < count < chosen.fewest else ():
+            yield Option(counts, strategy, choices, activities, *extreme_rates(chosen, is_best))

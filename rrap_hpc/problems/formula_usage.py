@@ -240,12 +240,12 @@ def _fault_within(tree: Node, entries: int, part: Part, time: float) -> Fault | 
     rows = np.arange(entries)
     low, high = (np.tile(end[:, None], entries) for end in quality_range(part))
     for depth in range(_DEEPEST):
-        own, middle = taken(tree, rows), (low + high) / 2
+        formula, middle = taken(tree, rows), (low + high) / 2
         for quality in (low, high, middle):
-            values = np.broadcast_to(value_at(own, _rates_at(quality, time)), rows.shape)
+            values = np.broadcast_to(value_at(formula, _rates_at(quality, time)), rows.shape)
             if fault := _fault_in(values):
                 return fault[0], rows[fault[1]], _point(quality[:, fault[1]], time)
-        least = enclose(own, low, high, time).value.low
+        least = enclose(formula, low, high, time).value.low
         doubtful = np.flatnonzero(~(least >= -ROUNDED_ZERO))
         if not len(doubtful):
             return None

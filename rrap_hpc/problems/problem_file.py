@@ -35,9 +35,9 @@ def _known_strategies(names: list[str]) -> list[str]:
 
 
 Positive = Annotated[float, BeforeValidator(typed_number), Field(gt=0, le=1e30)]
-Count = Annotated[int, Field(ge=1, le=limits.PARTS_PER_SUBSYSTEM)]
+PartCount = Annotated[int, Field(ge=1, le=limits.PARTS_PER_SUBSYSTEM)]
 Required = Annotated[int, Field(ge=1, le=limits.REQUIRED_PARTS)]
-CountOrNone = Annotated[int, Field(ge=0, le=limits.PARTS_PER_SUBSYSTEM)]
+PartCountOrZero = Annotated[int, Field(ge=0, le=limits.PARTS_PER_SUBSYSTEM)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Strategies = Annotated[
     list[str], BeforeValidator(as_list), Field(min_length=1), AfterValidator(_known_strategies)
@@ -54,8 +54,8 @@ _MEANT = {
 class Redundancy(Schema):
     MEANT: ClassVar[dict[str, str]] = _MEANT
 
-    min: CountOrNone = 1
-    max: Count | None = None
+    min: PartCountOrZero = 1
+    max: PartCount | None = None
     strategies: Strategies = Field(default=[DEFAULT])
     mixing: bool = False
     required: Required = 1
@@ -92,8 +92,8 @@ class SubsystemKeys(Schema):
 
     MEANT: ClassVar[dict[str, str]] = _MEANT
 
-    min: CountOrNone | None = None
-    max: CountOrNone | None = None
+    min: PartCountOrZero | None = None
+    max: PartCountOrZero | None = None
     strategies: Strategies | None = None
     mixing: bool | None = None
     required: Required | None = None

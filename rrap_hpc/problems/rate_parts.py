@@ -101,7 +101,9 @@ def _non_repairable(row: Fields, spec: ProblemFile) -> dict[str, float]:
         time = spec.mission_time or 1.0
         ends = zip(RELIABILITY_BOUNDS, reversed(FAILURE_BOUNDS), strict=True)
         _ordered(
-            row, {own: math.exp(-values[rate] * time) for own, rate in ends}, RELIABILITY_BOUNDS
+            row,
+            {column: math.exp(-values[rate] * time) for column, rate in ends},
+            RELIABILITY_BOUNDS,
         )
     return values
 

@@ -88,11 +88,11 @@ def strategy_word(text: str) -> str:
     return key if strategy_called(key) else re.sub("(?<=.)(standby|spares?|redundancy)$", "", key)
 
 
-def rule_of(spec: ProblemFile, own: SubsystemKeys) -> Rule:
+def rule_of(spec: ProblemFile, exceptions: SubsystemKeys) -> Rule:
     """Return the rule of a subsystem: the problem's keys, with the subsystem's exceptions."""
     shared = spec.redundancy
-    values = dict(shared) | {key: value for key, value in own if value is not None}
-    if own.min is None and "min" not in shared.model_fields_set:
+    values = dict(shared) | {key: value for key, value in exceptions if value is not None}
+    if exceptions.min is None and "min" not in shared.model_fields_set:
         values["min"] = values["required"] if values["max"] != 0 else 0
     switch = values.get("switch", spec.switch)
     values["switch"] = Switching.of(switch.model, switch.reliability, spec.mission_time)
@@ -125,7 +125,7 @@ def with_room_for_demand(rule: Rule, capacities: Sequence[float], spec: ProblemF
     return rule
 
 
-def fitted_to(rule: Rule, parts: Sequence[Part], spec: ProblemFile) -> Rule:
+def narrowed_to(rule: Rule, parts: Sequence[Part], spec: ProblemFile) -> Rule:
     """Return the rule, narrowed to what its parts allow.
 
     Its `min` rises to their least `type_min`. With repair during the mission, each spare multiplies

@@ -30,8 +30,8 @@ def with_failure_factor(
     design has chosen. Raises InputError if a figure leaves the range that its law allows.
     """
     if problem.spec.kind == "rate":
-        options, own = [*design], design[subsystem]
-        options[subsystem] = own._replace(failure_rate=own.failure_rate * factor)
+        options, option = [*design], design[subsystem]
+        options[subsystem] = option._replace(failure_rate=option.failure_rate * factor)
         return problem, options
     parts = [*problem.parts]
     parts[subsystem] = [_scaled_part(problem, part, factor) for part in parts[subsystem]]

@@ -24,19 +24,21 @@ _ENDS = {
 Block = tuple[int, list[Any]]  # How many children must work, and the children: names or blocks.
 
 
-def as_text(description: Any, depth: int = 0) -> Any:
+def with_scalars_as_text(description: Any, depth: int = 0) -> Any:
     """Return a description with every scalar as text, so that 1 and '1' name one subsystem."""
     limits.check(depth, limits.NESTING, "levels of nesting in the structure")
     if isinstance(description, dict):
-        return {clean(key): as_text(value, depth + 1) for key, value in description.items()}
+        return {
+            clean(key): with_scalars_as_text(value, depth + 1) for key, value in description.items()
+        }
     if isinstance(description, list | tuple):
-        return [as_text(item, depth + 1) for item in description]
+        return [with_scalars_as_text(item, depth + 1) for item in description]
     return clean(description)
 
 
 def names_in_structure(description: Any) -> set[str]:
     """Return every piece of text in a structure's description, the subsystems' names among them."""
-    description = as_text(description)
+    description = with_scalars_as_text(description)
     if isinstance(description, dict):
         description = [*description, *description.values()]
     if isinstance(description, str):
@@ -109,7 +111,7 @@ def _refuse_repeats(block: Block | str) -> None:
 
 def drawable(description: Any, names: tuple[str, ...]) -> Block | str | tuple[list[Arc], str, str]:
     """Return a structure in a form to draw: nested blocks, or a network's arcs, source and sink."""
-    description = as_text(description)
+    description = with_scalars_as_text(description)
     if isinstance(description, dict) and "edges" in description:
         return _network(description, names)
     return _block({description: [*names]} if isinstance(description, str) else description)
@@ -119,7 +121,7 @@ def check_repeats(description: Any) -> None:
     """Refuse a block that names one subsystem twice, in a description that compiles. Compiling does
     not check this, so that stored problems with such a block still open."""
     if isinstance(description, dict) and "edges" not in description:
-        _refuse_repeats(_block(as_text(description)))
+        _refuse_repeats(_block(with_scalars_as_text(description)))
 
 
 def _end(description: dict[str, Any], key: str, points: list[str], names: tuple[str, ...]) -> str:
@@ -229,4 +231,4 @@ def _compile(text: str, names: tuple[str, ...]) -> Structure:
 
 
 def compile_structure(description: Any, names: tuple[str, ...]) -> Structure:
-    return _compile(json.dumps(as_text(description), sort_keys=True), names)
+    return _compile(json.dumps(with_scalars_as_text(description), sort_keys=True), names)

@@ -15,7 +15,7 @@ from rrap_hpc.reliability.subsystem import Part
 _USUAL_POWER = -1.5
 
 
-def figures(problem: CheckedProblem, parts: Sequence[Part], prefix: str = "") -> np.ndarray:
+def unit_usage(problem: CheckedProblem, parts: Sequence[Part], prefix: str = "") -> np.ndarray:
     """Return what one part of each type uses, by the parts table, as (parts, resources). With a
     prefix such as `technical_`, the figures are those of that activity."""
     keys = [prefix + key for key in problem.resources]
@@ -38,16 +38,16 @@ def catalogue_usage(
     its own count."""
     total, by_type = counts.sum(axis=1), counts.T.astype(float)
     sizes = np.arange(total.max() + 1)
-    usage = np.einsum("to,tr->ro", by_type, figures(problem, parts), order="C")
+    usage = np.einsum("to,tr->ro", by_type, unit_usage(problem, parts), order="C")
     usage *= (problem.growth(sizes).T / np.maximum(sizes, 1)).take(total, axis=1)
     for resource in problem.formulas:
-        for part, own in zip(parts, counts.T, strict=True):
-            use = use_in_mixtures(problem, resource, part, own, total, choices)
+        for part, of_type in zip(parts, counts.T, strict=True):
+            use = use_in_mixtures(problem, resource, part, of_type, total, choices)
             usage[problem.resources.index(resource)] += use
     if "technical" in activities:
-        usage += np.einsum("to,tr->ro", by_type, figures(problem, parts, "technical_"))
+        usage += np.einsum("to,tr->ro", by_type, unit_usage(problem, parts, "technical_"))
     if "organisational" in activities:
-        usage[:, total > 0] += figures(problem, parts[:1], "organisational_").T
+        usage[:, total > 0] += unit_usage(problem, parts[:1], "organisational_").T
     return usage.T
 
 
@@ -76,7 +76,7 @@ def rate_usage(
 ) -> np.ndarray:
     """Return what each count of a rate problem's parts uses at the given price, as (counts,
     resources). A resource that has a formula gets 0."""
-    usage = problem.growth(counts) * figures(problem, [part])
+    usage = problem.growth(counts) * unit_usage(problem, [part])
     if not problem.spec.has_cost_law:
         return usage
     hardware = 0.0 if part.repair_rate else np.exp(problem.spec.interconnection * counts)
@@ -126,7 +126,7 @@ def least_usage(
     parts = problem.parts[subsystem]
     counts = problem.rules[subsystem].counts if counts is None else counts
     if problem.spec.kind == "catalogue":
-        least = problem.growth(counts) * figures(problem, parts).min(axis=0)
+        least = problem.growth(counts) * unit_usage(problem, parts).min(axis=0)
     else:
         cheapest = price(problem, parts[0], *extreme_rates(parts[0], is_best=False))
         least = rate_usage(problem, parts[0], counts, cheapest)

@@ -39,7 +39,7 @@ def check_keys(spec: ProblemFile) -> None:
     )
     given = spec.model_dump(include=set(RATE_ONLY), exclude_defaults=True)
     measures = [name for name in objectives if name in MEASURES]
-    switches = [spec.switch, *(own.switch for own in spec.subsystems.values() if own.switch)]
+    switches = [spec.switch, *(keys.switch for keys in spec.subsystems.values() if keys.switch)]
     if reason := _first(
         [
             (not is_rate and given, f"{next(iter(given), '')} applies only to rate problems"),
@@ -171,7 +171,7 @@ def _check_type_minimums(name: str, parts: list[Part], rule: Rule) -> None:
         )
 
 
-def check_places(
+def check_subsystems(
     spec: ProblemFile,
     structure: Structure,
     parts: Mapping[str, list[Part]],
@@ -182,12 +182,12 @@ def check_places(
     Repair during the mission and capacities are modelled only for a subsystem in series with the
     rest.
     """
-    for i, (name, own) in enumerate(parts.items()):
-        is_repaired = any(part.law.is_repaired_in_mission for part in own)
-        if is_repaired and rules[name].mixing and len(own) > 1:
+    for i, (name, types) in enumerate(parts.items()):
+        is_repaired = any(part.law.is_repaired_in_mission for part in types)
+        if is_repaired and rules[name].mixing and len(types) > 1:
             raise InputError(f"subsystem {name!r}: repair_during_mission cannot go with mixing.")
-        _check_type_minimums(name, own, rules[name])
-        has_capacities = spec.demand and CAPACITY in own[0].values
+        _check_type_minimums(name, types, rules[name])
+        has_capacities = spec.demand and CAPACITY in types[0].values
         if not (is_repaired or has_capacities) or structure.is_series or structure.is_in_series(i):
             continue
         why = (

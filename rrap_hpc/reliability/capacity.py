@@ -51,12 +51,12 @@ class _Supply(NamedTuple):
         advice = "Round the capacities, or lower redundancy.max."
         limits.check(len(shares), limits.CAPACITY_SUMS, "sums of capacities", advice)
         chances, enough = np.zeros((*self.enough.shape, len(shares))), self.enough.copy()
-        for j, (own, short) in enumerate(zip(sums, is_short.sum(axis=1), strict=True)):
+        for j, (totals, short) in enumerate(zip(sums, is_short.sum(axis=1), strict=True)):
             rows = np.flatnonzero(counts >= j)
             both = self.chances[rows] * exactly[counts[rows], j, :, None]
             enough[rows] += both[..., short:].sum(axis=2)
             moved = chances[rows]
-            moved[..., shares.searchsorted(own[:short])] += both[..., :short]
+            moved[..., shares.searchsorted(totals[:short])] += both[..., :short]
             chances[rows] = moved
         return _Supply(shares, chances, enough)
 
@@ -67,9 +67,9 @@ def _supply(
     """Return the supply with a case for each distinct row of `counts`, and each row's case."""
     supply = _Supply(np.zeros(1), np.ones((1, len(times), 1)), np.zeros((1, len(times))))
     cases = np.zeros(len(counts), np.int64)
-    for part, own in zip(types, counts.T, strict=True):
-        base = int(own.max()) + 1
-        keys = cases * base + own
+    for part, of_type in zip(types, counts.T, strict=True):
+        base = int(of_type.max()) + 1
+        keys = cases * base + of_type
         is_there = np.bincount(keys) > 0
         cases, (earlier, fitted) = (
             (is_there.cumsum() - 1)[keys],
@@ -95,9 +95,11 @@ def _curves(
     curves = np.empty((2, len(counts), len(times)))
     pieces = math.ceil(curves[0].size * len(left.shares) / _MOST_VALUES_AT_ONCE)
     for rows in np.array_split(np.arange(len(counts)), pieces):
-        own, other = left.chances[in_left[rows]], in_right[rows]
-        curves[0, rows] = np.einsum("ots,ots->ot", own, short[other])
-        curves[1, rows] = np.einsum("ots,ots->ot", own, ample[other]) + left.enough[in_left[rows]]
+        on_left, other = left.chances[in_left[rows]], in_right[rows]
+        curves[0, rows] = np.einsum("ots,ots->ot", on_left, short[other])
+        curves[1, rows] = (
+            np.einsum("ots,ots->ot", on_left, ample[other]) + left.enough[in_left[rows]]
+        )
     return np.minimum(curves, 1.0)
 
 

@@ -86,7 +86,9 @@ def connection(diagram: Diagram, arcs: list[Arc], source: str, sink: str) -> tup
     with suppress(InputError):
         return in_order(listed, _FEW_STATES)
     links = reduced(listed, {source, sink, *(point for arc in perfect for point in arc)})
-    ends = {link: sorted({point for arc in own for point in arc}) for link, own in links.items()}
+    ends = {
+        link: sorted({point for arc in pairs for point in arc}) for link, pairs in links.items()
+    }
     orders = [[*links], *(narrow_orders(ends, (source, sink)) if ends else ())]
     best = min(orders, key=lambda order: estimated_size(order, ends))
     with suppress(InputError):
@@ -111,7 +113,7 @@ def _root(
     """Build the diagram with the links in the given order, and return its root. Raises InputError
     if that takes more than `most_states` states."""
     level = {name: k for k, name in enumerate(n for link in links for n in subsystems_in(link))}
-    by_level = {-1: perfect} | {k: sorted(own) for k, own in enumerate(links.values())}
+    by_level = {-1: perfect} | {k: sorted(arcs) for k, arcs in enumerate(links.values())}
     last_use = {point: k for k in sorted(by_level) for arc in by_level[k] for point in arc}
 
     def open_after(k: int) -> frozenset[str]:

@@ -56,7 +56,7 @@ class _Path(NamedTuple):
             yield from _members((1 << len(neighbours)) - 1 & ~self.taken)
 
     @property
-    def promise(self) -> tuple[int, int, float]:
+    def rank(self) -> tuple[int, int, float]:
         return self.frontier.bit_count(), self.ahead.bit_count(), self.cost
 
 
@@ -87,7 +87,7 @@ def _searched(start: int, neighbours: Sequence[int]) -> _Path:
                 longer = path.then(point, neighbours)
                 if longer.taken not in best or longer.cost < best[longer.taken].cost:
                     best[longer.taken] = longer
-        beam = heapq.nsmallest(_BEAM, best.values(), key=lambda path: path.promise)
+        beam = heapq.nsmallest(_BEAM, best.values(), key=lambda path: path.rank)
     return min(beam)
 
 
@@ -104,17 +104,17 @@ def estimated_size(order: Sequence[Link], ends: Ends) -> float:
 
 def narrow_orders(ends: Ends, terminals: Sequence[str]) -> Iterator[list[Link]]:
     """Yield orders of the links that start from each terminal, and from the network's far ends."""
-    points = sorted({point for own in ends.values() for point in own})
+    points = sorted({point for touched in ends.values() for point in touched})
     number = {point: k for k, point in enumerate(points)}
     neighbours = [0] * len(points)
-    for own in ends.values():
-        mask = sum(1 << number[point] for point in own)
-        for point in own:
+    for touched in ends.values():
+        mask = sum(1 << number[point] for point in touched)
+        for point in touched:
             neighbours[number[point]] |= mask ^ 1 << number[point]
     starts = [number[point] for point in terminals if point in number] or [0]
     starts.append(_farthest(starts[0], neighbours))
     starts.append(_farthest(starts[-1], neighbours))
     for start in dict.fromkeys(starts):
         place = {points[point]: k for k, point in enumerate(_searched(start, neighbours).points)}
-        places = {name: sorted(map(place.__getitem__, own)) for name, own in ends.items()}
+        places = {name: sorted(map(place.__getitem__, touched)) for name, touched in ends.items()}
         yield sorted(ends, key=lambda name: (places[name][-1], places[name][0]))

@@ -72,6 +72,6 @@ def passage_curves(
     curves = np.zeros((2, len(spares), len(times)))
     curves[0] = 1.0
     for count in np.unique(spares[spares >= 0]).tolist():
-        own = Chain.of(law, required, count, dormant).curves(times)
-        curves[:, spares == count] = np.array(own)[:, None]
+        of_chain = Chain.of(law, required, count, dormant).curves(times)
+        curves[:, spares == count] = np.array(of_chain)[:, None]
     return curves[0], curves[1]

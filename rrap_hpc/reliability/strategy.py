@@ -34,7 +34,7 @@ _POINTS_TO_INVERT = 8_000
 _INVERSES_KEPT = 200
 
 
-def own_share(common_cause: float) -> float:
+def independent_share(common_cause: float) -> float:
     """Return the share of a part's hazard that is left to the part itself by the beta factor."""
     return max(1 - common_cause, _NO_SHARE)
 
@@ -68,7 +68,7 @@ class Strategy:
         self.time_unit: str = getattr(file, "TIME_UNIT", "")
         self._inverted: dict[Any, Curves] = {}
         self.has_standby = hasattr(file, "spares")
-        self.draws_its_own = hasattr(file, "lifetimes")
+        self.draws_lifetimes = hasattr(file, "lifetimes")
         self.fails_one_by_one: bool = getattr(file, "ONE_BY_ONE", False)
         self.is_plain_without_spares: bool = getattr(file, "PLAIN_WITHOUT_SPARES", False)
 
@@ -121,7 +121,7 @@ class Strategy:
         if not hasattr(self._file, "error"):
             return CLOSED_FORM_ERROR
         subsystem = self._with_a_spare(part, required, switch)
-        return self._call("error", subsystem.with_share(own_share(common_cause)))
+        return self._call("error", subsystem.with_share(independent_share(common_cause)))
 
     def spares(self, subsystem: Subsystem) -> int:
         return self._call("spares", subsystem) if self.has_standby else 0
@@ -133,7 +133,7 @@ class Strategy:
         self, subsystem: Subsystem, mission: float, rng: np.random.Generator, size: int
     ) -> np.ndarray:
         """Draw lifetimes with the file's `lifetimes`, or else by inverting its unreliability."""
-        if self.draws_its_own:
+        if self.draws_lifetimes:
             return self._call("lifetimes", subsystem, mission, rng, size)
         fails, times = self._to_invert(subsystem, mission)
         return np.interp(rng.random(size), fails, times, left=0.0)
@@ -156,13 +156,13 @@ class Strategy:
             times = np.unique(
                 [*early, *np.geomspace(first, last, _POINTS_TO_INVERT), *late, mission]
             )
-            fails = self._own_curves(subsystem.as_alternatives(), times)[0, 0]
+            fails = self._unshocked_curves(subsystem.as_alternatives(), times)[0, 0]
             if len(self._inverted) >= _INVERSES_KEPT:
                 self._inverted.clear()
             self._inverted[key] = np.maximum.accumulate(fails), times
         return self._inverted[key]
 
-    def _own_curves(self, alternatives: Alternatives, times: np.ndarray) -> np.ndarray:
+    def _unshocked_curves(self, alternatives: Alternatives, times: np.ndarray) -> np.ndarray:
         if hasattr(self._file, "curves"):
             return self._chances("curves", alternatives, times, 2, len(alternatives.counts))
         fails = np.ones((len(alternatives.counts), len(times)))
@@ -184,7 +184,7 @@ class Strategy:
         if is_unasked or self.refusal(part, required, switch):
             return False
         alone = self._with_a_spare(part, required, switch).as_alternatives()
-        early, late = self._own_curves(alone, np.array([1.0, 1e6]))[0, 0]
+        early, late = self._unshocked_curves(alone, np.array([1.0, 1e6]))[0, 0]
         return bool(early != late)
 
     def curves_by_level(
@@ -209,10 +209,12 @@ class Strategy:
         part separately.
         """
         if not common_cause:
-            return self._own_curves(alternatives, times)
+            return self._unshocked_curves(alternatives, times)
         sizes = alternatives.counts.sum(axis=1)
         if common_cause < 1 or alternatives.demand:
-            curves = self._own_curves(alternatives.with_share(own_share(common_cause)), times)
+            curves = self._unshocked_curves(
+                alternatives.with_share(independent_share(common_cause)), times
+            )
         else:  # Nothing fails but by the shock.
             has_enough = sizes >= alternatives.required
             curves = np.array([~has_enough, has_enough], float)[..., None].repeat(len(times), 2)
@@ -222,7 +224,7 @@ class Strategy:
             curves[1, rows] *= holds_off
             if _is_alone_unshocked(part.law) and (alone := rows & (sizes == 1)).any():
                 single = replace(alternatives, counts=alternatives.counts[alone])
-                curves[:, alone] = self._own_curves(single, times)
+                curves[:, alone] = self._unshocked_curves(single, times)
         return curves
 
 
@@ -291,7 +293,7 @@ class Assembly(NamedTuple):
             self.subsystem.size == 1 and _is_alone_unshocked(self.laws[0])
         ):
             return self.strategy.lifetimes(self.subsystem, mission, rng, size)
-        own = self.subsystem.with_share(own_share(self.common_cause))
-        life = self.strategy.lifetimes(own, mission, rng, size)
+        unshocked = self.subsystem.with_share(independent_share(self.common_cause))
+        life = self.strategy.lifetimes(unshocked, mission, rng, size)
         shock = self.laws[0].with_share(self.common_cause).with_lifetime(mission)
         return np.minimum(life, shock.draw(rng, size))

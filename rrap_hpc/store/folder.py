@@ -207,8 +207,8 @@ class Folder:
         content = json_bytes(answer.as_record())
         if create(path, content):
             return
-        turn = contextlib.nullcontext(self.lease) if self._is_writing else leased(self.path, False)
-        with turn as lease:
+        held = contextlib.nullcontext(self.lease) if self._is_writing else leased(self.path, False)
+        with held as lease:
             if not (stored := _read_answer(path)) or answer.supersedes(stored):
                 lease.write(path, content, durable=False)
 

@@ -48,10 +48,10 @@ def migrated(table: Any) -> Any:
 _TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
 
 
-def _common(one: Any, other: Any) -> Any:
-    if one is None or one == other:
-        return other
-    return pa.float64() if {one, other} == {pa.int64(), pa.float64()} else pa.string()
+def _common(known: Any, added: Any) -> Any:
+    if known is None or known == added:
+        return added
+    return pa.float64() if {known, added} == {pa.int64(), pa.float64()} else pa.string()
 
 
 def widened(schemas: Iterable[Any], settings: Iterable[Mapping[str, Any]]) -> Any:

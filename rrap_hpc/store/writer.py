@@ -69,12 +69,12 @@ class RunWriter:
         self._schemas: dict[Path, Any] = {}
         for path in folder.run_files():
             try:
-                self._take_stock(path, folder.runs_in(path))
+                self._index_file(path, folder.runs_in(path))
             except Damaged as damage:
                 folder.set_aside(path, damage)
         self._waiting: deque[tuple[dict[str, Any], Result]] = deque()
         self._columns: dict[str, dict[str, Any]] = {}
-        self._stop, self._turn = threading.Event(), threading.Lock()
+        self._stop, self._flush_lock = threading.Event(), threading.Lock()
         self._error: BaseException | None = None
         self._newest: tuple[Path, Any] | None = None
 
@@ -85,7 +85,7 @@ class RunWriter:
         )
         self.folder.lease.write(path, sink.getvalue())
 
-    def _take_stock(self, path: Path, table: Any) -> None:
+    def _index_file(self, path: Path, table: Any) -> None:
         is_first = []  # Files copied in from another folder may repeat runs.
         for setting, seed, failed in _keys(table):
             is_first.append(seed not in self.finished[setting])
@@ -133,7 +133,7 @@ class RunWriter:
             self._columns[setting_id] = shared | {"settings": json.dumps(shared["settings"])}
         self._waiting.append((self._columns[setting_id], result))
         if len(self._waiting) > _MOST_WAITING:
-            with self._turn:  # Let a slow disk catch up.
+            with self._flush_lock:  # Let a slow disk catch up.
                 pass
 
     @staticmethod
@@ -153,7 +153,7 @@ class RunWriter:
         self._newest, self.saved = (path, table), self.saved + size
 
     def _flush(self) -> None:
-        with self._turn:
+        with self._flush_lock:
             left = len(self._waiting)
             while left:
                 rows = [self._waiting.popleft() for _ in range(min(left, ROWS_PER_FILE))]
@@ -170,7 +170,7 @@ class RunWriter:
                 ]
                 self._store(with_setting_columns(pa.table(columns, schema=RUNS), self._schema))
 
-    def _keep_flushing(self) -> None:
+    def _flush_until_stopped(self) -> None:
         try:
             while not self._stop.wait(_SECONDS_BETWEEN_WRITES):
                 self.folder.lease.check()
@@ -181,7 +181,7 @@ class RunWriter:
 
     def __enter__(self) -> Self:
         # A thread, so that a long run does not hold back the runs before it.
-        self._thread = threading.Thread(target=self._keep_flushing, name="rrap-writer")
+        self._thread = threading.Thread(target=self._flush_until_stopped, name="rrap-writer")
         self._thread.start()
         return self
 

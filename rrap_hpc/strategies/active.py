@@ -72,8 +72,8 @@ def _by_failures(laws: list[Law], counts: np.ndarray, required: int, times: np.n
     spares = counts.sum(axis=1) - required
     curves = np.array([np.ones((len(counts), len(times))), np.zeros((len(counts), len(times)))])
     is_pure = (counts > 0).sum(axis=1) == 1
-    for law, own in zip(laws, counts.T, strict=True):
-        rows = is_pure & (own >= required)
+    for law, of_type in zip(laws, counts.T, strict=True):
+        rows = is_pure & (of_type >= required)
         (fails, works), fatal = law.curves(times), spares[rows, None] + 1
         curves[0, rows] = scipy.special.betainc(fatal, required, fails)
         curves[1, rows] = scipy.special.betainc(required, fatal, works)
@@ -103,8 +103,8 @@ def _independent(laws: list[Law], counts: np.ndarray, required: int, times: np.n
     tables = _working(laws, most, required, times)
     pieces = []
     size = len(counts) * len(times) * required
-    for own_counts in np.array_split(counts, math.ceil(size / _MOST_VALUES_AT_ONCE)):
-        working, _, cases = _working_together(tables, own_counts, most)
+    for piece in np.array_split(counts, math.ceil(size / _MOST_VALUES_AT_ONCE)):
+        working, _, cases = _working_together(tables, piece, most)
         pieces.append([working.exactly.sum(axis=0)[cases], working.above[-1][cases]])
     fails, works = np.minimum(np.concatenate(pieces, axis=1), 1.0)
     return fails, works
@@ -117,14 +117,14 @@ def _with_repair(laws: list[Law], counts: np.ndarray, required: int, times: np.n
     the full rate.
     """
     curves = np.array([np.ones((len(counts), len(times))), np.zeros((len(counts), len(times)))])
-    for law, own in zip(laws, counts.T, strict=True):
-        rows = own > 0
+    for law, of_type in zip(laws, counts.T, strict=True):
+        rows = of_type > 0
         if law.is_repaired_in_mission:
             curves[:, rows] = passage_curves(
-                law, required, own[rows] - required, 1 / law.scale, times
+                law, required, of_type[rows] - required, 1 / law.scale, times
             )
         elif rows.any():
-            curves[:, rows] = _independent([law], own[rows, None], required, times)
+            curves[:, rows] = _independent([law], of_type[rows, None], required, times)
     return curves[0], curves[1]
 
 
@@ -152,7 +152,7 @@ def lifetimes(
     if (law := subsystem.parts[0].law).is_repaired_in_mission:
         spares = subsystem.size - subsystem.required
         return Chain.of(law, subsystem.required, spares, 1 / law.scale).draw(rng, size)
-    own = [part.law.with_lifetime(mission).draw(rng, size, n) for part, n in subsystem.groups]
+    lives = [part.law.with_lifetime(mission).draw(rng, size, n) for part, n in subsystem.groups]
     if subsystem.demand:
-        return capacity_lifetimes(subsystem, np.hstack(own))
-    return np.sort(np.hstack(own), axis=1)[:, -subsystem.required]
+        return capacity_lifetimes(subsystem, np.hstack(lives))
+    return np.sort(np.hstack(lives), axis=1)[:, -subsystem.required]
