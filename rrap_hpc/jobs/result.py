@@ -5,7 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.plugins.watch import UnlistedFiles
+from rrap_hpc.plugins.file_versions import UnlistedFiles
 from rrap_hpc.problems.answer import Answer
 
 

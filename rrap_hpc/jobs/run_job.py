@@ -15,9 +15,9 @@ from rrap_hpc.evaluation.simulation import simulate
 from rrap_hpc.jobs.job import problem_of
 from rrap_hpc.jobs.result import Failure, Result
 from rrap_hpc.plugins.code import Code
+from rrap_hpc.plugins.file_versions import UnlistedFiles
 from rrap_hpc.plugins.loading import place_of_failure, run_function, watch_of
 from rrap_hpc.plugins.users_kernels import refuse_changed_globals
-from rrap_hpc.plugins.watch import UnlistedFiles
 from rrap_hpc.problems.checked_problem import value_of
 from rrap_hpc.problems.design_codec import design_records
 from rrap_hpc.search.search import BudgetSpent, Search

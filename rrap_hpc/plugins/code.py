@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from rrap_hpc import limits
 from rrap_hpc.messages import warn
+from rrap_hpc.plugins.file_versions import FileVersion, digest_of
 from rrap_hpc.plugins.imports import candidate_paths, imported_by_source
 from rrap_hpc.plugins.private_modules import PLUGIN_PREFIX
-from rrap_hpc.plugins.watch import FileVersion, digest_of
 from rrap_hpc.reading.text import read_text
 
 

@@ -21,9 +21,9 @@ from numba.np.ufunc.dufunc import DUFunc
 
 from rrap_hpc import limits
 from rrap_hpc.plugins.code import Code, read_code
+from rrap_hpc.plugins.file_versions import version_of
 from rrap_hpc.plugins.imports import files_on_the_path, imported_by_code
 from rrap_hpc.plugins.ownership import is_users_file, is_users_module
-from rrap_hpc.plugins.watch import version_of
 from rrap_hpc.reading.text import read_text
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, np.generic, np.dtype)

@@ -15,6 +15,7 @@ import cloudpickle
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.plugins.code import Code, warn_of_own_generator
+from rrap_hpc.plugins.file_versions import version_of
 from rrap_hpc.plugins.fingerprints import (
     CACHED_FUNCTION,
     Opaque,
@@ -22,7 +23,6 @@ from rrap_hpc.plugins.fingerprints import (
     global_generator_name,
 )
 from rrap_hpc.plugins.ownership import is_users_module
-from rrap_hpc.plugins.watch import version_of
 
 
 @contextmanager

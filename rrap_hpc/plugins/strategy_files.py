@@ -18,10 +18,11 @@ from typing import Any, TypeAlias
 from rrap_hpc import limits
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.formulas.parsing import GIVEN
+from rrap_hpc.plugins.file_versions import FileVersion, digest_of
 from rrap_hpc.plugins.imports import files_on_the_path, imported_by_source
 from rrap_hpc.plugins.private_modules import STRATEGY_PREFIX
 from rrap_hpc.plugins.users_strategy import AbsentStrategy, UsersStrategy
-from rrap_hpc.plugins.watch import FileVersion, Watch, digest_of
+from rrap_hpc.plugins.watch import Watch
 from rrap_hpc.reading.column import Column
 from rrap_hpc.reading.text import read_text
 from rrap_hpc.reliability.strategy import Strategy

@@ -9,7 +9,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.plugins.watch import UnlistedFiles, Watch, digest_of
+from rrap_hpc.plugins.file_versions import UnlistedFiles, digest_of
+from rrap_hpc.plugins.watch import Watch
 from rrap_hpc.reliability.strategy import Strategy
 from rrap_hpc.reliability.subsystem import Alternatives, Subsystem
 

@@ -5,7 +5,6 @@ known before a run, so those files are reported with the results.
 """
 
 import functools
-import hashlib
 import os
 import re
 import stat
@@ -13,7 +12,6 @@ import sys
 import tempfile
 import threading
 import traceback
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from types import FrameType
@@ -21,34 +19,17 @@ from typing import IO, Any, NamedTuple, NoReturn
 from urllib.parse import unquote, urlsplit
 
 from rrap_hpc.errors import InputError
+from rrap_hpc.plugins.file_versions import MOST_UNLISTED, FileVersion, UnlistedFiles, version_of
 from rrap_hpc.plugins.ownership import is_users_file
 from rrap_hpc.plugins.private_modules import PrivateModules
 
 # These read their caches and settings, or source for a traceback: never a plug-in's data.
 _HOUSEKEEPERS = ("numba.", "llvmlite.", "rrap_kernels.", "importlib.metadata.")
 _SOURCE_READERS = ("linecache.",)
+# These read a file only to take its version.
+_HASHERS = (f"{__name__}.", f"{version_of.__module__}.")
 # These open a file, or all the files in a folder, in compiled code.
 _COMPILED_READERS = ("pyarrow.", "polars.")
-_MOST_UNLISTED = 10
-
-
-class FileVersion(NamedTuple):
-    """A file's path, from the working folder if it lies below that, and a hash of its content."""
-
-    path: str
-    digest: str
-
-    @property
-    def identity(self) -> tuple[str, str]:
-        """The file's name and hash, as they enter an id. The folder is left out, so that a project
-        can be moved."""
-        return os.path.basename(self.path), self.digest
-
-
-def digest_of(source: str, files: Iterable[FileVersion] = ()) -> str:
-    """Return the id of a plug-in that has this source and loads these files."""
-    text = "\0".join([source, *(word for file in files for word in file.identity)])
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _stamp(path: str) -> tuple[int, ...] | None:
@@ -61,59 +42,18 @@ def _stamp(path: str) -> tuple[int, ...] | None:
     return (status.st_ino, status.st_size, status.st_ctime_ns) if is_file else None
 
 
-def version_of(path: str | os.PathLike[str]) -> FileVersion:
-    """Return a file's present version. A file that cannot be read has an empty digest."""
-    shown = os.path.abspath(path).removeprefix(os.path.join(os.getcwd(), ""))
-    try:
-        with open(path, "rb") as file:
-            return FileVersion(shown, hashlib.file_digest(file, "sha256").hexdigest()[:16])
-    except OSError:
-        return FileVersion(shown, "")
-
-
 def _is_in(frame: FrameType, packages: tuple[str, ...]) -> bool:
     return f"{frame.f_globals.get('__name__')}.".startswith(packages)
 
 
 def _is_for_a_library(path: str, frame: FrameType | None) -> bool:
     """Whether the calls that lead to a frame are a library's own business, such as its import."""
-    libraries = (*_HOUSEKEEPERS, f"{__name__}.", *(_SOURCE_READERS if path.endswith(".py") else ()))
+    libraries = (*_HOUSEKEEPERS, *_HASHERS, *(_SOURCE_READERS if path.endswith(".py") else ()))
     while frame and not is_users_file(frame.f_code.co_filename):
         if frame.f_code.co_name == "<module>" or _is_in(frame, libraries):
             return True
         frame = frame.f_back
     return False
-
-
-class UnlistedFiles(NamedTuple):
-    """The first few files that a plug-in read while it ran, each in one version or in two."""
-
-    plugin_id: str
-    plugin: str
-    files: tuple[FileVersion, ...] = ()
-
-    def with_files(self, others: Iterable[FileVersion]) -> "UnlistedFiles":
-        """Return the report with further files added, as far as it has room for them."""
-        files = [*self.files]
-        for file in others:
-            versions = Counter(one.path for one in files)
-            has_room = file.path in versions or len(versions) < _MOST_UNLISTED
-            if file not in files and has_room and versions[file.path] < 2:
-                files.append(file)
-        return self._replace(files=tuple(files))
-
-    @property
-    def warnings(self) -> list[str]:
-        """The warnings that go with the plug-in's results."""
-        lines = []
-        for path, versions in Counter(one.path for one in self.files).items():
-            lines.append(
-                f"{self.plugin} reads {path} while it runs, so that file is in no id, and an edit "
-                "of it gives no new results. Read or import it outside any function."
-            )
-            if versions > 1:
-                lines.append(f"{path} has changed since some results of {self.plugin} were stored.")
-        return lines
 
 
 def _end_fork(error: BaseException | None) -> NoReturn:
@@ -195,7 +135,7 @@ class Watch:
             for path, file in self._read.items()
             if file.identity not in known and path not in self._created
         ]
-        return (UnlistedFiles(plugin_id, plugin, tuple(files[:_MOST_UNLISTED])),) if files else ()
+        return (UnlistedFiles(plugin_id, plugin, tuple(files[:MOST_UNLISTED])),) if files else ()
 
     def expect(self, files: Iterable[os.PathLike[str]]) -> None:
         """Count files as read now, because the plug-in will read them later."""

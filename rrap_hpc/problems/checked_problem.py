@@ -14,7 +14,7 @@ import numpy as np
 from rrap_hpc.errors import InputError
 from rrap_hpc.formulas.parsing import Node
 from rrap_hpc.measures import MEASURES, NO_DEMAND, Demand, Measure, measure_in
-from rrap_hpc.plugins.watch import UnlistedFiles
+from rrap_hpc.plugins.file_versions import UnlistedFiles
 from rrap_hpc.problems.lifetimes import repair_horizon
 from rrap_hpc.problems.problem_file import FORMAT, LABELS, Growth, ProblemFile
 from rrap_hpc.problems.rate_parts import has_free_repair_rate

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rrap_hpc.errors import InputError, blaming
+from rrap_hpc.plugins.file_versions import FileVersion
 from rrap_hpc.plugins.strategy_files import as_declared, load_as_sent
-from rrap_hpc.plugins.watch import FileVersion
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.columns import LAW_COLUMNS
 from rrap_hpc.problems.lifetimes import law_in

@@ -21,7 +21,7 @@ from rrap_hpc.reliability.subsystem import CAPACITY, Alternatives, Part, Subsyst
 from rrap_hpc.reliability.switching import Switching
 
 if TYPE_CHECKING:
-    from rrap_hpc.plugins.watch import FileVersion, UnlistedFiles
+    from rrap_hpc.plugins.file_versions import FileVersion, UnlistedFiles
 
 # The relative error of a curve that closed forms or Markov chains give.
 CLOSED_FORM_ERROR = 5e-13

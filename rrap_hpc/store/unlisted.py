@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from rrap_hpc.plugins.watch import FileVersion, UnlistedFiles, version_of
+from rrap_hpc.plugins.file_versions import FileVersion, UnlistedFiles, version_of
 from rrap_hpc.store.files import read_json
 from rrap_hpc.store.folder import Folder
 
