@@ -1,5 +1,7 @@
 """A problem's rules and laws in words."""
 
+from collections.abc import Mapping
+
 from rrap_hpc.formulas.parsing import LOG_R, ONE_MINUS_R
 from rrap_hpc.formulas.values import value_at
 from rrap_hpc.messages import in_words, number_text, with_unit
@@ -10,6 +12,13 @@ from rrap_hpc.problems.problem_file import PARTS
 from rrap_hpc.problems.rules import Rule
 from rrap_hpc.reliability.law import rate_text, time_text
 from rrap_hpc.reliability.subsystem import CAPACITY, Part
+
+_SIGNS_IN_FRONT = ("$", "¥")
+
+
+def amount_text(number: str, unit: str) -> str:
+    """Return a number with its unit or currency, as in "200 kg" or "$90". The unit may be empty."""
+    return f"{unit}{number}" if unit in _SIGNS_IN_FRONT else f"{number} {unit}".strip()
 
 
 def law_text(problem: CheckedProblem, part: Part) -> str:
@@ -68,8 +77,8 @@ def switch_text(problem: CheckedProblem, subsystem: int) -> str:
     )
 
 
-def measure_text(problem: CheckedProblem) -> str:
-    """The measure, and when it is taken."""
+def measure_text(problem: CheckedProblem, capacity_unit: str) -> str:
+    """Return the measure in words, with when it is taken and against what demand."""
     spec, text = problem.spec, problem.measure.title
     if problem.measure.counts_repair and problem.repair_horizon == float("inf"):
         text += " in the steady state"
@@ -79,16 +88,20 @@ def measure_text(problem: CheckedProblem) -> str:
     if spec.repair_during_mission:
         text += " with repair"
     if spec.demand:
-        levels = [f"{one.level:,.10g}" for one in spec.demand]
+        levels = [amount_text(f"{one.level:,.10g}", capacity_unit) for one in spec.demand]
         text += f" against {'demands' if levels[1:] else 'a demand'} of {in_words(levels)}"
     return text
 
 
-def question_text(problem: CheckedProblem) -> str:
-    """What is asked, in a sentence."""
+def question_text(problem: CheckedProblem, units: Mapping[str, str] | None = None) -> str:
+    """Return what a problem asks, in a sentence.
+
+    `units` has the unit or currency of any resource and of `capacity`, by name.
+    """
     if not problem.is_asked:
         return "No question is asked yet."
-    spec, measure = problem.spec, measure_text(problem)
+    spec, units = problem.spec, units or {}
+    measure = measure_text(problem, units.get(CAPACITY, ""))
     if spec.target:
         unit = "" if problem.measure.is_chance else problem.time_unit
         least = with_unit(f"{spec.target.value:.15g}", unit)
@@ -100,5 +113,8 @@ def question_text(problem: CheckedProblem) -> str:
         asked = f"The trade-off of the {measure} against {' and '.join(others)}"
     else:
         asked = f"The highest {measure}"
-    limits = ", ".join(f"{name} at most {limit:,.12g}" for name, limit in spec.limits.items())
+    limits = ", ".join(
+        f"{name} at most {amount_text(f'{limit:,.12g}', units.get(name, ''))}"
+        for name, limit in spec.limits.items()
+    )
     return f"{asked}, with {limits or 'no limits'}."

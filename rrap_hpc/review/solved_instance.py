@@ -12,6 +12,7 @@ from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import restored
 from rrap_hpc.problems.problem_file import TIME_KEYS
 from rrap_hpc.reading.units import HOURS_IN
+from rrap_hpc.reliability.subsystem import CAPACITY
 from rrap_hpc.review.plain_inputs import plain_inputs
 from rrap_hpc.store.results import Results
 from rrap_hpc.study.labels import describe
@@ -63,6 +64,18 @@ class SolvedInstance:
     def inputs(self) -> dict[str, Any]:
         """As they were written, if the folder has that."""
         return self.record.get("inputs") or self.plain_inputs
+
+    @cached_property
+    def units(self) -> dict[str, str]:
+        """The unit or currency of each resource, and of any capacity; empty if none was given."""
+        values = {part.values.get(CAPACITY) for parts in self.problem.parts for part in parts}
+        units = {
+            column["name"]: column["unit"]
+            for column in self.inputs["columns"]
+            # Percentages become fractions, and the demand is then not in the column's unit.
+            if column["name"] == CAPACITY and values.issuperset(filter(None, column["cells"]))
+        }
+        return units | self.inputs["units"]
 
     @cached_property
     def cells(self) -> dict[PartName, dict[str, Any]]:

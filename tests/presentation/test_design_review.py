@@ -150,6 +150,28 @@ def reviewed(parts, **keys):
     return page_text(rrap_hpc.report(rrap_hpc.solve(problem=problem, out="out")))
 
 
+def test_the_demand_and_the_limits_keep_their_units():
+    part = {"subsystem": "gen", "reliability": 0.9, "Cost ($)": 100, "Weight (kg)": 40}
+    demand = [{"level": "1500 kW", "duration": 4}, {"level": 700, "duration": 20}]
+    limits = {"cost": 1000, "weight": 200}
+    text = reviewed([part | {"Capacity (kW)": 500}], demand=demand, limits=limits)
+    question = (
+        "The highest reliability against demands of 1,500 kW and 700 kW, with cost at most $1,000, "
+        "weight at most 200 kg."
+    )
+    assert f"The question: {question}" in text
+    assert "its reliability against demands of 1,500 kW and 700 kW is" in text
+    assert "demand (kW) | share of the time |" in text
+    assert sheets()["Assumptions"]["what holds"][0] == question
+    assert sheets()["Demand"]["demand (kW)"].tolist() == [1500, 700]
+
+
+def test_a_demand_that_has_become_a_fraction_gets_no_percent_sign():
+    part = {"subsystem": "pump", "reliability": 0.9, "cost": 1, "Capacity (%)": 50}
+    text = reviewed([part], demand="100%", limits={"cost": 3})
+    assert "against a demand of 1, with cost at most 3." in text
+
+
 def test_a_step_may_be_to_a_better_type():
     parts = [
         {"subsystem": "pump", "type": "plain", "reliability": 0.9, "cost": 100},

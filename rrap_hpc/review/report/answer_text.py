@@ -7,14 +7,14 @@ from decimal import Decimal
 
 from rrap_hpc.columnar import Row
 from rrap_hpc.messages import counted, in_words, with_unit
-from rrap_hpc.problems.descriptions import measure_text
+from rrap_hpc.problems.descriptions import amount_text, measure_text, question_text
 from rrap_hpc.reading.quantities import currency_in
+from rrap_hpc.reliability.subsystem import CAPACITY
 from rrap_hpc.render.design_text import by_subsystem, further_decisions
 from rrap_hpc.render.numerals import chance_text, downtime_text, figure_text, share_text
 from rrap_hpc.review.solved_instance import SolvedInstance, loss_in, paying_resource
 from rrap_hpc.strategies import DEFAULT
 
-_SIGNS_IN_FRONT = ("$", "¥")
 STATUS = {"optimal": "proven optimal", "best_found": "not proven", "infeasible": "no design"}
 _MOST_RATES_NAMED = 5
 _RATES = ("failure_rate", "repair_rate")
@@ -25,7 +25,7 @@ class AnswerText:
 
     def __init__(self, instance: SolvedInstance) -> None:
         self.instance, self.problem = instance, instance.problem
-        self.measure, self.units = instance.problem.measure, instance.inputs["units"]
+        self.measure, self.units = instance.problem.measure, instance.units
         self.has_downtime = self.problem.has_downtime
         self._has_strategies = any(
             [one.name for one in rule.strategies] != [DEFAULT] for rule in self.problem.rules
@@ -41,9 +41,7 @@ class AnswerText:
         is_money = bool(unit) and currency_in(unit) == unit
         has_cents = is_money and 1 <= size < 1e5 and round(size, 2) % 1
         text = f"{size:,.2f}" if has_cents else figure_text(size)
-        return (
-            f"{front}{unit}{text}" if unit in _SIGNS_IN_FRONT else f"{front}{text} {unit}".strip()
-        )
+        return front + amount_text(text, unit)
 
     def time(self, time: float, digits: int = 4) -> str:
         return with_unit(figure_text(time, digits), self.problem.time_unit)
@@ -88,7 +86,8 @@ class AnswerText:
         return f"{'a' if self.measure.title[0] == 'r' else 'an'} {self.measure.title}"
 
     def _achievement(self, row: Row) -> str:
-        text = f"{measure_text(self.problem)} is {self.reached(row)}"
+        measure = measure_text(self.problem, self.units.get(CAPACITY, ""))
+        text = f"{measure} is {self.reached(row)}"
         if not self.has_downtime:
             return text
         return f"{text}, or {downtime_text(row['unreliability'])} of downtime a year"
@@ -124,6 +123,9 @@ class AnswerText:
             f"{extent} {counted(len(rows), 'design')} on the trade-off against {others}, with "
             f"{self._a_measure} from {low} to {high}."
         )
+
+    def question(self) -> str:
+        return question_text(self.problem, self.units)
 
     def answer(self) -> str:
         """With any cells that were changed, lest it be taken for that of the table as it is."""

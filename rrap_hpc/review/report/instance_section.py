@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from rrap_hpc.messages import say, sentence
-from rrap_hpc.problems.descriptions import question_text
 from rrap_hpc.render.column_choice import informative
 from rrap_hpc.render.numerals import factor_text
 from rrap_hpc.render.page import Page
@@ -85,7 +84,7 @@ class InstanceSection:
         page.section("The design" if self._is_alone else instance.title)
         page.text([] if self._is_alone else [self._text.answer()], "lead")
         page.text(filter(None, [self._problem.spec.description]))
-        page.text([f"The question: {question_text(self._problem)}"])
+        page.text([f"The question: {self._text.question()}"])
         page.text(map(sentence, filter(None, [instance.note])), "warning")
         if self._review.breakdown:
             self._add_design(self._review.breakdown)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from rrap_hpc.columnar import Row
-from rrap_hpc.problems.descriptions import question_text
 from rrap_hpc.reading.units import MINUTES_IN_A_YEAR
+from rrap_hpc.reliability.subsystem import CAPACITY
 from rrap_hpc.render.formats import design_text
 from rrap_hpc.review.report.answer_text import AnswerText
 from rrap_hpc.review.solved_instance import loss_in
@@ -102,7 +102,7 @@ def inputs(answer_text: AnswerText) -> pd.DataFrame:
 
 
 def assumptions(answer_text: AnswerText, stated: Sequence[Assumption]) -> pd.DataFrame:
-    rows = [("question", question_text(answer_text.problem)), *stated]
+    rows = [("question", answer_text.question()), *stated]
     return pd.DataFrame(rows, columns=["topic", "what holds"])
 
 
@@ -112,7 +112,8 @@ def demand(answer_text: AnswerText, table: pd.DataFrame) -> pd.DataFrame:
         | _of_loss(answer_text, loss)
         for loss in table.get("loss", ())
     )
-    return table[["level", "share"]].set_axis(["demand", "share of the time"], axis=1).join(results)
+    headings = [answer_text.heading(CAPACITY, "demand"), "share of the time"]
+    return table[["level", "share"]].set_axis(headings, axis=1).join(results)
 
 
 def limits(answer_text: AnswerText, table: pd.DataFrame) -> pd.DataFrame:

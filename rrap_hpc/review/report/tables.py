@@ -10,6 +10,7 @@ import pandas as pd
 
 from rrap_hpc.columnar import Row
 from rrap_hpc.messages import joined
+from rrap_hpc.reliability.subsystem import CAPACITY
 from rrap_hpc.render.design_text import by_subsystem
 from rrap_hpc.render.numerals import chance_text, factor_text, figure_text, share_text
 from rrap_hpc.render.page import once_each
@@ -91,10 +92,9 @@ def assumptions(stated: Sequence[Assumption]) -> Printed:
 
 
 def demand(answer_text: AnswerText, table: pd.DataFrame) -> Printed:
+    levels = [figure_text(one, 10) for one in table["level"].tolist()]
     columns = [
-        PrintedColumn(
-            "demand", "number", [figure_text(one, 10) for one in table["level"].tolist()]
-        ),
+        PrintedColumn(answer_text.heading(CAPACITY, "demand"), "number", levels),
         PrintedColumn("share of the time", "number", [*map(share_text, table["share"])]),
     ]
     if "loss" in table:
