@@ -37,7 +37,16 @@ def test_the_data_hall():
     assert steps["fewer_failures"][0] > 0.85
 
     book = sheets()
-    assert [*book] == ["Answer", "Design", "Inputs", "Limits", "Steps", "Front", "Sensitivity"]
+    assert [*book] == [
+        "Answer",
+        "Design",
+        "Inputs",
+        "Assumptions",
+        "Limits",
+        "Steps",
+        "Front",
+        "Sensitivity",
+    ]
     design, answer = book["Design"].set_index("subsystem"), book["Answer"].iloc[0]
     assert (design["n"] * design["Unit price (USD)"]).sum() == answer["cost (USD)"] == 2_425_500
     down = 36 / 26_036
