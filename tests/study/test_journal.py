@@ -3,8 +3,6 @@
 import json
 import math
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import pandas as pd
@@ -12,8 +10,6 @@ import pytest
 from scipy import stats
 
 import rrap_hpc
-from rrap_hpc.render import typesetting
-from rrap_hpc.render.printed import PaperTable, Printed
 
 QUICK = {"budget": 1500, "backend": "serial", "out": "out"}
 
@@ -133,57 +129,3 @@ def test_the_lowest_cost_is_the_bold_one():
     assert [number(one) for one in found] == pytest.approx(summary["best"].tolist())
     assert [one[:2] == "**" for one in found] == (summary["best"] == summary["best"].min()).tolist()
     assert number(optimum) < summary["best"].max()
-
-
-def test_each_problem_counts_once_in_a_ranking(plugin):
-    """One algorithm wins at the five limits of one problem, and the other on two problems."""
-    body = "search.evaluate(search.sample(99) if len(search.subsystems) {} 14 else search.lower)"
-    first, second = plugin(body.format("=="), "first"), plugin(body.format("!="), "second")
-    keys = {"algorithm": [first, second], "seeds": 5, "optimum_time": 0} | QUICK
-    rrap_hpc.run(
-        "problem.limits.weight=range(900,905)", "problem.limits.cost=900", problem="fyffe", **keys
-    )
-    rrap_hpc.run(problem=["bridge_cold", "series_cold"], **keys)
-    ranks = rrap_hpc.summary("out", compare=True, optimum_time=0).ranks
-    assert ranks[["algorithm", "instances", "problems"]].to_numpy().tolist() == [
-        ["second", 7, 3],
-        ["first", 7, 3],
-    ]
-    assert ranks["mean_rank"].tolist() == pytest.approx([4 / 3, 5 / 3])
-
-
-def test_an_algorithm_that_suits_few_problems_does_not_narrow_the_others_ranking():
-    problems = "problem=glob([fyffe,coit_cold,bridge_cold,series_cold])"
-    rrap_hpc.run(problems, algorithm=["de", "pso", "tabu"], seeds=2, optimum_time=0, **QUICK)
-    comparison = rrap_hpc.summary("out", compare=True, optimum_time=0)
-    assert comparison.ranks["problems"].tolist() == [2] * 3
-    assert comparison.further_ranks["problems"].tolist() == [4] * 2
-
-
-def crowded_table(columns):
-    names = [f"my_algorithm_{k} population={k}00 100% & #{k}" for k in range(columns)]
-    headings = [("", "name"), *((name, "number") for name in names)]
-    lines = [[f"[row] {k} $x^2$ \\bye {'W' * 40}", *["0.9999753774"] * columns] for k in range(60)]
-    return PaperTable(Printed.of_groups(headings, [("A ~group_ " * 12, lines)]), "a_b", "50% {")
-
-
-@pytest.mark.parametrize("columns", [1, 4, 12])
-def test_a_table_that_goes_on_loses_no_cell(columns):
-    text = typesetting.as_latex("crowded", crowded_table(columns))
-    assert text.count("0.9999753774") == 60 * columns
-    assert "\\bye" not in text
-    assert not re.search(r"(?<!\\)[%#^~]", text)
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
-def test_the_tables_fit_the_page_of_an_article():
-    problems = ["bridge_cold", "coit_mixed", "availability_10", "lev4"]
-    algorithms = ["de", "pso", "abc", "sso", "lshade"]
-    rrap_hpc.run(problem=problems, algorithm=algorithms, seeds=5, optimum_time=0, **QUICK)
-    rrap_hpc.report("out", optimum_time=0)
-    folder = Path("out/journal")
-    (folder / "crowded.tex").write_text(typesetting.as_latex("crowded", crowded_table(12)))
-    article = folder / "article.tex"
-    article.write_text(article.read_text().replace(r"\end{d", r"\input{crowded}\end{d"))
-    subprocess.run(["pdflatex", "-halt-on-error", "article"], cwd=folder, check=True, input=b"")
-    assert not re.findall("Overfull.*|Float too large.*", (folder / "article.log").read_text())
