@@ -1,1 +1,1 @@
-"""From what a user types, in a command or in YAML, to the problems and algorithms that it names."""
+"""Turn what a user types, in a command or in YAML, into keys, problems and algorithms."""

@@ -28,6 +28,7 @@ USUAL_BUDGET = 50_000
 
 
 def _attribute(holder: Any, name: str, default: Any) -> Any:
+    """Return an attribute of a module or a function, looking through any `functools.partial`."""
     while isinstance(holder, functools.partial) and not hasattr(holder, name):
         holder = holder.func
     return getattr(holder, name, default)
@@ -35,9 +36,18 @@ def _attribute(holder: Any, name: str, default: Any) -> Any:
 
 @dataclass(frozen=True)
 class Algorithm:
-    """`defaults` are a built-in's settings, `by_problem` its exceptions, `given` a YAML file's.
-    `check` stands for `CHECK_PARAMETERS` in code that has none. A `function` from Python may have
-    a module's constants as its attributes."""
+    """An algorithm that has been found, with the values of its parameters.
+
+    Attributes:
+        code: What a worker needs to run it.
+        defaults: A built-in algorithm's settings.
+        by_problem: The exceptions to its defaults, by the problem's name.
+        given: The settings from a user's YAML file, which overrule both.
+        path: The user's `.py` file, if it comes from one.
+        check: What checks the parameters if the code has no `CHECK_PARAMETERS`.
+        function: The function, if it was given from Python. Its attributes stand for a module's
+            constants.
+    """
 
     code: Code
     defaults: dict[str, Any] = field(default_factory=dict)
@@ -77,7 +87,7 @@ class Algorithm:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Every parameter that has a value before any is overridden, not yet checked."""
+        """The value of every parameter that has one before any override, not yet checked."""
         fields = self.schema.model_fields.items()
         declared = {key: entry.default for key, entry in fields if not entry.is_required()}
         return declared | self.defaults | self.given
@@ -94,12 +104,13 @@ class Algorithm:
         return validate(self.schema, values, self.name, "algorithm.").model_dump(mode="json")
 
     def typed(self, key: str, value: Any) -> Any:
-        """One parameter's value, checked on its own."""
+        """Return one parameter's value in its declared type, without calling `CHECK_PARAMETERS`."""
         return self._validated("", {key: value})[key]
 
     def parameters(
         self, problem_name: str = "", overrides: Mapping[str, Any] | None = None
     ) -> dict[str, Any]:
+        """Return every parameter's checked value for a problem, with the overrides applied."""
         parameters = self._validated(problem_name, overrides or {})
         try:
             self._constant("CHECK_PARAMETERS", self.check)(**parameters)
@@ -112,6 +123,7 @@ class Algorithm:
         return bool(self._constant("SEVERAL_OBJECTIVES", False))
 
     def why_unsuited(self, problem: CheckedProblem) -> str:
+        """Return why the algorithm cannot run on a problem, or "" if it can."""
         if problem.spec.kind not in self.kinds:
             return (
                 f"{self.name} runs on {' and '.join(self.kinds)} problems, and {problem.name} is a "
@@ -127,18 +139,22 @@ class Algorithm:
         return f"{self.name} is for one objective, and {problem.name} has several. Use nsga2."
 
     def check_size(self, problem: CheckedProblem, parameters: Mapping[str, Any]) -> None:
+        """Refuse a problem that is too large for the samples that the algorithm would draw."""
         if samples := self._constant("SEARCH_SAMPLES", lambda **_: 0)(**parameters):
             check_sampled_size(sum(map(len, enumerate_options(problem))), samples)
 
 
 def parameter_references(settings: Mapping[str, Any]) -> dict[str, str]:
-    """So that `${population}` may stand for `${algorithm.population}`."""
+    """Return keys that let `${population}` stand for `${algorithm.population}`, and so on."""
     return {key: f"${{algorithm.{key}}}" for key in settings}
 
 
 def algorithm_keys(source: Path | str, package: str = "algorithm") -> dict[str, Any]:
-    """One algorithm file as a command's keys. A built-in is inherited by name, so that its
-    exceptions by problem yield to the user's."""
+    """Return an algorithm's YAML file, or its name, as the keys of a command under `package`.
+
+    A built-in algorithm gives only its name, so that its exceptions by problem yield to the user's
+    keys.
+    """
     if isinstance(source, str) or is_built_in(source):
         return {package or "algorithm": source if isinstance(source, str) else source.stem}
     data = read_yaml(source)
@@ -155,6 +171,7 @@ def algorithm_keys(source: Path | str, package: str = "algorithm") -> dict[str, 
 
 
 def _composed_keys(path: Path) -> dict[str, Any]:
+    """Return an algorithm file's keys, with those of the files in its `defaults` list."""
     if not read_yaml(path).get("defaults"):
         return algorithm_keys(path, "")
     from rrap_hpc.config.composing import composed
@@ -169,6 +186,7 @@ def _composed_keys(path: Path) -> dict[str, Any]:
 
 
 def _from_settings(path: Path) -> Algorithm:
+    """Return the algorithm that a user's YAML file names, with that file's parameters."""
     keys = _composed_keys(path)
     inner = keys.pop("algorithm", None)
     if not isinstance(inner, str) or inner.lower().endswith((".yaml", ".yml")):
@@ -188,8 +206,11 @@ def _from_settings(path: Path) -> Algorithm:
 
 
 def find_algorithm(name: Name | os.PathLike[str]) -> Algorithm:
-    """From a name, LIBRARY:CLASS, a `.py` file, a YAML file of `name` and parameters, or a
-    function."""
+    """Return the algorithm that a value of the key `algorithm` stands for.
+
+    The value is a name, LIBRARY:CLASS, a `.py` file, a YAML file with `name` and parameters, or a
+    function.
+    """
     if isinstance(name, Function):
         from rrap_hpc.plugins.functions import code_of
 

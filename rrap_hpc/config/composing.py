@@ -33,7 +33,7 @@ from rrap_hpc.reading.schema import as_list
 from rrap_hpc.reading.text import read_text
 
 _PRIMARY = "rrap_primary"
-# After a name: the file that is hidden by the first one of that name.
+# A name with this at its end means the second file of that name, which the first one hides.
 _HIDDEN = "^"
 _UNEXPLAINED: dict[type[Exception], str] = {
     RecursionError: "a defaults list leads back to its own file.",
@@ -42,8 +42,11 @@ _UNEXPLAINED: dict[type[Exception], str] = {
 
 
 class Layer(NamedTuple):
-    """One entry of the final defaults list. `group` is the first folder in its name. A problem or
-    an algorithm that is no YAML file of its group has only its `option`."""
+    """One entry of the final defaults list.
+
+    `group` is the first folder in the entry's name, and `option` is the rest. `path` is None for a
+    problem or an algorithm that is not a YAML file of its group.
+    """
 
     group: str
     option: str
@@ -52,8 +55,14 @@ class Layer(NamedTuple):
 
 
 class Composition(NamedTuple):
-    """`choices` has each group's option, and `written` the problem and the algorithm that the files
-    themselves choose. With `is_interpolated`, one choice may follow from another."""
+    """What Hydra made of a defaults list.
+
+    Attributes:
+        layers: The entries, in the order in which their keys are applied.
+        choices: The option that is in force for each group.
+        written: The problem and the algorithm that the files themselves choose.
+        is_interpolated: Whether a list has a `${...}`, so that one choice may follow from another.
+    """
 
     layers: list[Layer]
     choices: dict[str, Any]
@@ -62,7 +71,7 @@ class Composition(NamedTuple):
 
 
 def _choice(entry: Any) -> tuple[list[str], str, Any]:
-    """The keywords, group and option of an entry such as `override /effort: long`."""
+    """Split an entry such as `override /effort: long` into its keywords, group and option."""
     if not isinstance(entry, dict) or len(entry) != 1:
         return [], "", None
     ((key, option),) = entry.items()
@@ -71,7 +80,10 @@ def _choice(entry: Any) -> tuple[list[str], str, Any]:
 
 
 def keys_in_defaults(data: Mapping[str, Any]) -> dict[str, Any]:
-    """The entries that are keys of ours: Hydra's own groups, and sweeps over names."""
+    """Return the entries of a file's defaults list that we read as keys and keep from Hydra.
+
+    These are Hydra's own groups, and lists of problems or algorithms to sweep over.
+    """
     return {
         group: option
         for _, group, option in map(_choice, as_list(data.get("defaults") or []))
@@ -91,17 +103,20 @@ class _Files:
         self.start()
 
     def start(self) -> None:
+        """Forget what the defaults lists chose, before a new attempt at composing."""
         self.declared: dict[str, Any] = {}
         self.overridden: dict[str, Any] = {}
         self.is_interpolated = False
 
     def places(self, name: str) -> list[Path]:
+        """Return the paths, with no suffix added, at which one of Hydra's names may be found."""
         group, _, rest = name.partition("/")
         if group in self._named:
             return [] if os.path.isabs(rest) else [folder / rest for folder in self._named[group]]
         return [root / name for root in self._roots]
 
     def find(self, name: str) -> Path | None:
+        """Return the YAML file for one of Hydra's names, or None. A final ^ skips one match."""
         if name == _PRIMARY:
             return self.primary
         plain = name.rstrip(_HIDDEN)
@@ -113,7 +128,8 @@ class _Files:
         return next(iter([*found.values()][len(name) - len(plain) :]), None)
 
     def is_named(self, name: str) -> bool:
-        """Whether it is a problem or an algorithm of any kind: a plug-in, a table, a class."""
+        """Whether a name is that of a problem or an algorithm of any kind, such as a plug-in, a
+        table or a library's class."""
         group, _, option = name.partition("/")
         beside = self.primary.parent if self.primary else Path()
         paths = Path(os.path.expanduser(option)), beside / option
@@ -122,6 +138,7 @@ class _Files:
         )
 
     def defaults(self, name: str, path: Path) -> list[Any]:
+        """Return a file's defaults list as Hydra is to see it, and note which names it chooses."""
         data = read_yaml(path)
         ours = keys_in_defaults(data)
         entries: list[Any] = []
@@ -152,7 +169,7 @@ class _Files:
 
 
 class _Source(ConfigSource):
-    """Serves the composition in hand."""
+    """The config source through which Hydra reads the `files` of the current composition."""
 
     files: ClassVar[_Files]
 
@@ -185,7 +202,10 @@ class _Source(ConfigSource):
 
 @contextmanager
 def _own_hydra() -> Iterator[Any]:
-    """Hydra has one global instance, which the calling program may be using."""
+    """Give a config loader of our own, and restore the global Hydra instance afterwards.
+
+    Hydra has only one such instance, which the calling program may be using.
+    """
     shared = GlobalHydra.instance()
     callers, shared.hydra = shared.hydra, None
     try:
@@ -196,6 +216,7 @@ def _own_hydra() -> Iterator[Any]:
 
 
 def _in_grammar(option: Any) -> str:
+    """Write an option, or a list of options, in Hydra's override grammar."""
     if isinstance(option, list):
         return f"[{','.join(map(_in_grammar, option))}]"
     return QuotedString(str(option), Quote.single).with_quotes()
@@ -208,7 +229,11 @@ def _override(group: str, option: Any, is_added: bool) -> str:
 
 
 def _defaults_list(loader: Any, files: _Files, choices: Mapping[str, Any], mode: RunMode) -> Any:
-    """A choice needs no +, and may have one too many. Hydra's refusal says which is the case."""
+    """Have Hydra compute the defaults list, adding or removing the + of a choice as it needs.
+
+    Users may leave out a +, or write one too many. Hydra's refusal says which is the case, and it
+    is then asked again.
+    """
     choices = dict(choices)
     added: set[str] = {group for group in choices if isinstance(group, AddedKey)}
     doubtful = [*choices]
@@ -243,8 +268,11 @@ def composed(
     choices: Mapping[str, Any],
     allow_missing: bool = False,
 ) -> Composition:
-    """Groups are folders under `roots`, but for the problems and algorithms, which are in `named`.
-    `choices` are a command's, such as `effort=long`."""
+    """Compose the `primary` file's defaults list with a command's `choices`, such as `effort=long`.
+
+    Groups are folders under `roots`, apart from the problems and the algorithms, whose folders are
+    in `named`.
+    """
     files = _Source.files = _Files(primary, roots, named)
     Plugins.instance().register(_Source)
     mode = RunMode.MULTIRUN if allow_missing else RunMode.RUN

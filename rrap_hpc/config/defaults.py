@@ -1,4 +1,4 @@
-"""An experiment file's keys, with those of the files that its `defaults` list brings in."""
+"""Gather an experiment file's keys, with those of the files that its `defaults` list brings in."""
 
 import os
 from collections.abc import Iterator
@@ -47,7 +47,7 @@ def _beside(path: Path, key: str, value: Any) -> Any:
 
 
 def with_files_found(path: Path, keys: Keys) -> Keys:
-    """A file named in an experiment is looked for beside it first."""
+    """Return the keys with each file name that exists beside the file `path` made a path to it."""
     return {
         key: _beside(path, key, value) if key in _FILES else value for key, value in keys.items()
     }
@@ -61,7 +61,10 @@ def _merged_mapping(lower: Any, upper: Any) -> Any:
 
 
 class Experiment:
-    """A file, or with no path only the groups that a command chooses."""
+    """An experiment file, and the groups that can be chosen for it.
+
+    With no path, it has only the groups that a command chooses.
+    """
 
     def __init__(self, path: Path | None) -> None:
         self.path, self.data = path, read_yaml(path) if path else {}
@@ -75,7 +78,10 @@ class Experiment:
         }
 
     def options_of(self, key: str) -> list[str]:
-        """None, unless the key is a group of the user's, such as `effort` or `effort@package`."""
+        """Return the options of a user's group, such as `effort` or `effort@package`.
+
+        The list is empty if the key is no such group.
+        """
         group = key.partition("@")[0]
         may_be_beside = "defaults" in self.data and group not in VERBATIM
         roots = self._roots if may_be_beside else self._config_roots
@@ -83,7 +89,7 @@ class Experiment:
         return [] if group in BUILT_IN else sorted({file.stem for file in files})
 
     def _choices(self, keys: Keys) -> Keys:
-        """The keys that choose a group's option."""
+        """Return the keys that choose a group's option, with any glob written out."""
         found = {}
         for key, value in keys.items():
             if isinstance(value, dict) or not (options := self.options_of(key)):
@@ -106,7 +112,10 @@ class Experiment:
         return known
 
     def _problem(self, layer: "Layer", composition: "Composition") -> str:
-        """The files' own choice, so that a command's replaces it as it does any other name."""
+        """Return the name or the path of the problem that the files themselves choose.
+
+        A command's choice then replaces that problem as it does any other name.
+        """
         option = composition.written.get("problem")
         if option in (None, "???") or "${" in option:
             option = layer.option
@@ -115,7 +124,7 @@ class Experiment:
         return str(file) if file and not (usual and usual.samefile(file)) else option
 
     def _layer(self, layer: "Layer", composition: "Composition") -> tuple[Draft, tuple[str, ...]]:
-        """Its keys, and the groups in which a name of its own replaces what came before."""
+        """Return a layer's keys, and the groups in which a new name drops the earlier keys."""
         from rrap_hpc.config.composing import keys_in_defaults
 
         if layer.group == "problem" and ("/" not in layer.option or not layer.path):
@@ -145,6 +154,7 @@ class Experiment:
         return draft, ("problem",) if is_mapping else NAMED
 
     def _drafts(self, composition: "Composition") -> list[Draft]:
+        """Lay each layer of a composition over those before it, and return the resulting drafts."""
         drafts = [Draft()]
         for layer in composition.layers:
             upper, replacing = self._layer(layer, composition)
@@ -157,7 +167,10 @@ class Experiment:
 
     @staticmethod
     def _merged_onto(lower: Draft, upper: Draft) -> Draft:
-        """Between files, mappings are merged, and ??? leaves a value as it is."""
+        """Return `upper` with its mappings merged into those of `lower`, as Hydra merges files.
+
+        A ??? in `upper` leaves the value in `lower` as it is.
+        """
         keys = {
             key: _merged_mapping(lower.keys.get(key), value)
             for key, value in upper.keys.items()
@@ -166,8 +179,10 @@ class Experiment:
         return replace(upper, keys=keys)
 
     def _with_single_choices(self, keys: Keys) -> Iterator[tuple[Keys, Keys]]:
-        """Each choice of options that the keys make: the keys with only that choice left in them,
-        and the choice as Hydra takes it."""
+        """Yield a pair for each combination of the options that the keys sweep over.
+
+        The pair has the keys narrowed to that combination, and the combination as Hydra takes it.
+        """
         names = _names(keys)
         firsts = next(combinations(names))
         for options in combinations(self._choices(keys)):
@@ -183,17 +198,21 @@ class Experiment:
                 yield keys | options | subset, options | firsts | chosen
 
     def _sweeper_params(self, files_keys: Keys, keys: Keys) -> Keys:
-        """Those of the files' params that the command's keys leave open."""
+        """Return the files' `hydra.sweeper.params` that the command's keys do not set."""
         params = sweeper_params(files_keys)
         params = with_files_found(self.path, params) if self.path else params
         return {key: value for key, value in params.items() if key not in keys}
 
     def _choosing(self, params: Keys) -> Keys:
+        """Return the params that choose a group's option, a problem or an algorithm."""
         return {key: params[key] for key in (*self._choices(params), *NAMED) if key in params}
 
     def variants(self, keys: Keys) -> Iterator[tuple[Keys, list[Draft], Keys]]:
-        """For each choice of options that a command's keys make: the choice, the files' keys, and
-        what is left of the command's. Each choice has the sweeper's params of its own files."""
+        """Yield the experiment once for each combination of options that a command's keys choose.
+
+        Each item has the chosen options, the drafts of the files' keys, and the command's other
+        keys. These last include the sweeper's params of the files in that combination.
+        """
         if "defaults" not in self.data and not self._choices(keys):
             params = self._sweeper_params(flat(self.data), keys)
             if self._choices(params):
@@ -213,7 +232,10 @@ class Experiment:
 
 
 def _as_option(name: str, group: str) -> str:
-    """A command's path is made absolute, or Hydra would look for it in the group's folders."""
+    """Return a command's problem or algorithm as an option for Hydra.
+
+    A path is made absolute, or Hydra would look for it in the group's folders.
+    """
     if ":" in name:
         return name
     path = locate(name, group)  # Our refusal of a name is the more helpful.
@@ -221,7 +243,7 @@ def _as_option(name: str, group: str) -> str:
 
 
 def _names(keys: Keys) -> Keys:
-    """The problems and algorithms of a command that could be options in a defaults list."""
+    """Return a command's problems and algorithms that could be options in a defaults list."""
     found = {}
     for group in NAMED:
         if keys.get(group) is not None and not isinstance(keys[group], Removal):

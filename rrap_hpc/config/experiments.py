@@ -1,4 +1,4 @@
-"""Experiment files: the keys of the command line, kept in YAML and composed by Hydra."""
+"""Read experiment files, which hold the command line's keys in YAML and are composed by Hydra."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -21,7 +21,10 @@ from rrap_hpc.reading.schema import as_list
 
 
 def split_entries(keys: Keys) -> Iterator[Keys]:
-    """A listed problem or algorithm may be a mapping with keys of its own, and so its own grid."""
+    """Yield a grid for each listed problem or algorithm, if any of them has keys of its own.
+
+    Such an entry is a mapping. With none, the keys are yielded as they are.
+    """
     for group in NAMED:
         entries = values_of(keys.get(group))
         if any(isinstance(entry, dict) for entry in entries):
@@ -33,7 +36,10 @@ def split_entries(keys: Keys) -> Iterator[Keys]:
 
 
 def _grids_of(path: Path | None, draft: Draft, inside: tuple[Path, ...]) -> list[Draft]:
-    """With `include` and `grids` written out."""
+    """Return the grids of one draft, with its `include` and `grids` written out.
+
+    `inside` are the files that are being read, none of which may be included again.
+    """
     keys = as_our_keys(draft.keys)
     keys.pop("description", None)
     includes = as_list(keys.pop("include", []))
@@ -62,7 +68,7 @@ def _grids_of(path: Path | None, draft: Draft, inside: tuple[Path, ...]) -> list
 
 
 def _read_grids(path: Path | None, keys: Keys, inside: tuple[Path, ...] = ()) -> list[Draft]:
-    """The experiment's grids, for each choice of groups, with a command's keys laid over them."""
+    """Return an experiment's grids for each choice of options, with a command's keys on top."""
     if path and path.resolve() in inside:
         raise InputError(f"{path} includes itself.")
     inside = (*inside, path.resolve()) if path else inside
@@ -87,12 +93,15 @@ def _read_grids(path: Path | None, keys: Keys, inside: tuple[Path, ...] = ()) ->
 
 
 def read_experiment(name: str) -> list[Keys]:
-    """The keys of each of the experiment's grids."""
+    """Return the keys of each of an experiment's grids."""
     return [grid.keys for grid in _read_grids(locate(name, "experiment"), {})]
 
 
 def _with_baselines(keys: Keys) -> Iterator[Keys]:
-    """`baselines` are run with their defaults, beside whatever `algorithm` names."""
+    """Yield a grid that runs the `baselines` with their defaults, and then the user's own grid.
+
+    The second is left out if the keys have baselines and say nothing of an algorithm.
+    """
     shared = {key: value for key, value in keys.items() if key != "baselines"}
     if keys.get("baselines") is None:
         yield shared
@@ -106,13 +115,17 @@ def _with_baselines(keys: Keys) -> Iterator[Keys]:
 
 
 def _one_name(keys: Keys, group: str) -> Name | None:
+    """Return the problem or the algorithm that the keys name, or None unless there is just one."""
     name, *others = values_of(keys.get(group))
     is_name = is_object(name) or (isinstance(name, str) and "${" not in name)
     return as_name(name) if is_name and not others else None
 
 
 def inherited_keys(keys: Keys) -> Keys:
-    """Those of the one problem and the one algorithm that are named."""
+    """Return the problem's and the algorithm's own keys, for `${...}` to refer to.
+
+    A problem or an algorithm gives its keys only if it is the only one named.
+    """
     found: Keys = {}
     if name := _one_name(keys, "algorithm"):
         settings = find_algorithm(name).settings
@@ -124,7 +137,10 @@ def inherited_keys(keys: Keys) -> Keys:
 
 
 def _resolved(path: Path | None, keys: Keys) -> Iterator[Keys]:
-    """A group's own keys are variables, which have done their work once others refer to them."""
+    """Yield each grid's keys with every `${...}` resolved. A key that is left as ??? is refused.
+
+    The keys under a user's group are variables, and are dropped once other keys refer to them.
+    """
     grids, experiment = _read_grids(path, keys), Experiment(path)
     for note in dict.fromkeys(note for grid in grids for note in grid.notes):
         say(note)
@@ -137,7 +153,10 @@ def _resolved(path: Path | None, keys: Keys) -> Iterator[Keys]:
 
 
 def with_experiment(words: list[str], keys: Keys) -> list[Keys]:
-    """The experiment named in `words`, if any, with the command's keys laid over each grid."""
+    """Return the grids of the experiment in `words`, with the command's keys laid over each.
+
+    With no experiment, the grids come from the command's keys alone.
+    """
     keys = sweeper_params(keys) | as_our_keys(keys)
     if len(words) + ("experiment" in keys) > 1:
         extra = [*words, str(keys.get("experiment"))][1]
@@ -155,7 +174,7 @@ def with_experiment(words: list[str], keys: Keys) -> list[Keys]:
 
 
 def keys_only(arguments: tuple[Any, ...], keywords: Mapping[str, Any]) -> Keys:
-    """For a command that takes no experiment."""
+    """Return the resolved keys of a command that takes no experiment."""
     words, keys = parse_arguments(arguments, keywords)
     if words:
         raise InputError(f"expected key=value, such as problem={words[0]}, but found {words[0]!r}.")

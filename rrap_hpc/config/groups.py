@@ -24,7 +24,7 @@ config_dir: ContextVar[Path | None] = ContextVar("config_dir", default=None)
 
 
 def takes_config_dir(command: Command) -> Command:
-    """Apply a command's keyword `config_dir`, a folder with the user's groups."""
+    """Give a command the keyword `config_dir`, which names a folder with the user's groups."""
 
     @functools.wraps(command)
     def with_groups(*arguments: Any, **keys: Any) -> Any:
@@ -45,7 +45,10 @@ def takes_config_dir(command: Command) -> Command:
 
 
 def _files(folder: Path, group: str) -> dict[str, Path]:
-    """Of files with one name, the last suffix wins."""
+    """Return a group's files in one folder, by name.
+
+    Where two have one name, `.yaml` wins over `.yml`, and both win over `.py`.
+    """
     names = [name for name in os.listdir(folder) if name[0] not in "_."] if folder.is_dir() else []
     return {
         name.removesuffix(end): folder / name
@@ -56,12 +59,13 @@ def _files(folder: Path, group: str) -> dict[str, Path]:
 
 
 def folders_of(group: str) -> list[Path]:
-    """The user's first."""
+    """Return the folders that hold a group's files, with the user's before the built-in one."""
     folder = config_dir.get()
     return [folder / group, BUILT_IN[group]] if folder else [BUILT_IN[group]]
 
 
 def files_of(group: str) -> dict[str, Path]:
+    """Return a group's files by name. A user's file takes the place of a built-in one."""
     files: dict[str, Path] = {}
     for folder in reversed(folders_of(group)):
         files |= _files(folder, group)
@@ -73,7 +77,7 @@ def is_built_in(path: Path) -> bool:
 
 
 def locate(name: str, group: str) -> Path:
-    """The file of that name in the group, or else at that path."""
+    """Return the group's file of that name or the file at that path, or refuse the name."""
     if name in (files := files_of(group)):
         return files[name]
     path = Path(os.path.expanduser(name))
@@ -85,7 +89,7 @@ def locate(name: str, group: str) -> Path:
 
 
 def selected_names(keys: Mapping[str, Any], group: str) -> list[Name]:
-    """The names, paths or objects that `problem` or `algorithm` asks for."""
+    """Return the names, paths or objects that a group's key asks for, with any glob written out."""
     value, known = keys.get(group), [*files_of(group)]
     names = value.select(known) if isinstance(value, Glob) else values_of(value)
     names = [name for entry in names for name in (entry if isinstance(entry, list) else [entry])]

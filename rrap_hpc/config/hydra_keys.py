@@ -1,4 +1,4 @@
-"""Hydra's own keys, as ours."""
+"""Translate Hydra's own keys, such as `hydra.run.dir`, into ours."""
 
 from typing import Any
 
@@ -27,12 +27,18 @@ def is_sweeper_param(key: str) -> bool:
 
 
 def sweeper_params(keys: dict[str, Any]) -> dict[str, Any]:
-    """These count as keys of the command, and may choose groups."""
+    """Return the keys under `hydra.sweeper.params`.
+
+    They count as keys of the command, and may choose groups.
+    """
     return dotted({key.lstrip("+"): value for key, value in under(_SWEEP, keys).items()})
 
 
 def as_our_keys(keys: dict[str, Any]) -> dict[str, Any]:
-    """Where both are given, ours counts. The sweeper's params are left out."""
+    """Return the keys with each of Hydra's translated into ours, dropped or refused.
+
+    Where both Hydra's key and ours are given, ours counts. The sweeper's params are left out.
+    """
     ours, theirs = {}, {}
     for key, value in keys.items():
         if not key.startswith(("hydra.", "hydra/")):

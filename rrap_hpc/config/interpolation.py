@@ -19,6 +19,7 @@ def has_interpolation(value: Any) -> bool:
 
 
 def _unswept(key: str, value: Any) -> Any:
+    """Return a value for OmegaConf: a sweep as a plain list, and an object as its name."""
     if is_object(value):
         return str(as_name(value))
     if not isinstance(value, SweptValues):
@@ -55,22 +56,27 @@ def _resolve(keys: Keys, inherited: Mapping[str, Any]) -> Keys:
 
 
 def _references(value: Any) -> set[str]:
-    """The keys that may be meant, by themselves, relatively, or as a resolver's arguments."""
+    """Return the names in a value's `${...}` that may refer to keys.
+
+    A name may be a whole key, a relative one, or an argument of a resolver.
+    """
     inside = re.findall(r"\$\{([^{}$]*)", str(value)) if has_interpolation(value) else []
     return {name for text in inside for name in re.findall(r"\w[\w.]*", text.split(":", 1)[-1])}
 
 
 def _is_meant(key: str, references: set[str]) -> bool:
+    """Whether one of the references is a key, or a run of its dotted parts."""
     return any(f".{name}." in f".{key}." for name in references)
 
 
 def interpolated(
     keys: Keys, inherited: Callable[[Keys], Keys] = lambda _: {}, variables: Sequence[str] = ()
 ) -> Iterator[Keys]:
-    """One set of keys; or one for each value of the swept keys that others refer to.
+    """Yield the keys with every `${...}` resolved, once for each value of a swept key that others
+    refer to.
 
-    `inherited` gives further keys that may be referred to. The keys under `variables` that are
-    referred to are there for nothing else, and are left out.
+    `inherited` gives further keys that may be referred to. A key under one of the `variables`
+    serves only to be referred to, and is left out if it is.
     """
     references = {name for value in keys.values() for name in _references(value)}
     if not any(map(has_interpolation, keys.values())):

@@ -1,6 +1,9 @@
-"""Lay one set of keys over another: a file over its base, a grid over its experiment, a command
-over all. The keys that were set for a problem go with it when it is replaced. So do those of an
-algorithm, but for the ones that its successor takes too."""
+"""Lay one set of keys over another: a file over its base, a grid over its experiment, and a command
+over them all.
+
+When a problem is replaced, the keys that were set for it are dropped. So are those of a replaced
+algorithm, apart from the parameters that the new algorithm takes too.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -27,11 +30,14 @@ from rrap_hpc.errors import InputError
 
 @dataclass(frozen=True)
 class Draft:
-    """A grid's keys while they are put together.
+    """A grid's keys while they are being put together.
 
-    `general` are those that hold for any problem or algorithm. `algorithm_option` is the option of
-    a defaults list that gave the algorithm, and `of_option` the keys that came from its file.
-    `notes` say which keys went with a replaced name.
+    Attributes:
+        keys: The values so far, by dotted key.
+        general: The keys that hold for any problem or algorithm.
+        algorithm_option: The option of a defaults list that gave the algorithm.
+        notes: Remarks for the user, such as which keys were dropped with a replaced name.
+        of_option: The keys that came from the file of `algorithm_option`.
     """
 
     keys: Keys = field(default_factory=dict)
@@ -42,11 +48,12 @@ class Draft:
 
 
 def is_under(key: str, head: str) -> bool:
+    """Whether a dotted key is `head`, or lies below it."""
     return key == head or key.startswith(f"{head}.")
 
 
 def entries_of(keys: Keys, group: str) -> list[Any]:
-    """Each name that the group's key lists, or mapping with a name."""
+    """Return the entries that a group's key lists. Each is a name, or a mapping with a name."""
     if isinstance(keys[group], Glob):
         return selected_names(keys, group)
     listed = values_of(keys[group])
@@ -54,7 +61,10 @@ def entries_of(keys: Keys, group: str) -> list[Any]:
 
 
 def sweep_like(value: Any, entries: list[Any]) -> Any:
-    """Some of a sweep's entries, to be skipped where unsuited if the whole sweep's are."""
+    """Return some of the entries of the sweep `value`, as a sweep of the same kind.
+
+    They are skipped where they do not suit if the whole sweep's entries are.
+    """
     if isinstance(value, Glob | Suitable):
         return Suitable(entries)
     return entries[0] if len(entries) == 1 else SweptValues(entries)
@@ -65,6 +75,7 @@ def _name(entry: Any) -> Name:
 
 
 def _identity(name: Name, group: str) -> Path | Name:
+    """Return what a name is compared by: its file if it has one, or else the name itself."""
     try:
         return locate(name, group).resolve() if isinstance(name, str) else name
     except InputError:
@@ -72,7 +83,11 @@ def _identity(name: Name, group: str) -> Path | Name:
 
 
 def _keys_set_for(lower: Draft, upper: Draft, group: str) -> list[str]:
-    """A study's factors are its algorithm's too, but without others it cannot do without them."""
+    """Return the keys of `lower` that belong to its problem or its algorithm.
+
+    A study's factors belong to its algorithm only if `upper` has other factors, since a study
+    cannot do without any.
+    """
     has_factors = group == "algorithm" and any(is_under(key, "factors") for key in upper.keys)
     return [
         key
@@ -83,7 +98,7 @@ def _keys_set_for(lower: Draft, upper: Draft, group: str) -> list[str]:
 
 
 def _parameters_of(entries: list[Any]) -> set[str]:
-    """The keys that these algorithms take."""
+    """Return the keys of all the parameters that these algorithms take."""
     found: set[str] = set()
     for entry in entries:
         with suppress(InputError):  # It is refused when the grid is checked.
@@ -94,7 +109,11 @@ def _parameters_of(entries: list[Any]) -> set[str]:
 
 
 def _split_by_name(lower: Draft, upper: Draft, group: str) -> Iterator[tuple[Draft, Draft]]:
-    """Both again, once for the names that stay, and once without the keys of those that go."""
+    """Yield pairs of drafts, split by whether `upper` keeps or replaces the group's name in
+    `lower`.
+
+    Where a name is replaced, the lower draft of the pair loses the keys that were set for it.
+    """
     option = lower.algorithm_option if group == "algorithm" else None
     owned = _keys_set_for(lower, upper, group)
     if group not in upper.keys or lower.keys.get(group) is None or not (owned or option):
@@ -133,7 +152,10 @@ def _split_by_name(lower: Draft, upper: Draft, group: str) -> Iterator[tuple[Dra
 
 
 def _merged(lower: Draft, upper: Draft) -> Draft:
-    """A value takes the place of all that stood under its key. A name is no such value."""
+    """Merge two drafts. A value in `upper` takes the place of all that stood under its key.
+
+    The name of a problem or an algorithm is an exception, and leaves the keys under it.
+    """
     heads = [
         key
         for key, value in upper.keys.items()
@@ -158,7 +180,11 @@ def _merged(lower: Draft, upper: Draft) -> Draft:
 
 
 def laid_over(lower: Draft, upper: Draft, replacing: tuple[str, ...] = NAMED) -> list[Draft]:
-    """Several grids, if `upper` sweeps over names of which only some are `lower`'s."""
+    """Lay `upper` over `lower`, and return the resulting grids.
+
+    There are several if `upper` sweeps over names of which only some are in `lower`. `replacing`
+    are the groups in which a new name drops the keys of the old one.
+    """
     pairs = [(lower, upper)]
     for group in replacing:
         if not isinstance(upper.keys.get(group), Removal):
@@ -167,6 +193,7 @@ def laid_over(lower: Draft, upper: Draft, replacing: tuple[str, ...] = NAMED) ->
 
 
 def check_removals(grids: list[Draft], keys: Keys) -> None:
+    """Refuse a `~key` that no grid sets, and a `~key=value` whose key has another value."""
     for head, removal in keys.items():
         if not isinstance(removal, Removal):
             continue

@@ -1,4 +1,4 @@
-"""What the keys `problem` and `algorithm` hold: a name or a path, or from Python an object."""
+"""The values of the keys `problem` and `algorithm`: a name, a path, or an object from Python."""
 
 import functools
 import os
@@ -36,6 +36,7 @@ Name = str | InMemory
 
 
 def as_name(entry: Any) -> Name:
+    """Return an entry as a `Name`: a function is wrapped, and a path becomes text."""
     if isinstance(entry, InMemory):
         return entry
     if callable(entry):
@@ -44,9 +45,10 @@ def as_name(entry: Any) -> Name:
 
 
 def is_object(value: Any) -> bool:
+    """Whether a value is a problem or an algorithm from Python, as opposed to a name or a path."""
     return isinstance(value, InMemory) or callable(value)
 
 
 def placeholder(value: Any) -> str:
-    """For an object, where a command or a file is written out."""
+    """Return the text that stands for a Python object where a command or a file is written out."""
     return f"<{as_name(value)}, from Python>"

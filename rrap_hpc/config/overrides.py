@@ -62,15 +62,15 @@ _SWEEP_FUNCTION = re.compile(r"\s*(range|choice|glob|sort|interval)\(")
 
 
 class SweptValues(list[Any]):
-    """Values to go through, as opposed to one value that is a list."""
+    """The values that a sweep goes through, as opposed to one value that is a list."""
 
 
 class Suitable(SweptValues):
-    """Algorithms that are each run wherever they suit, and skipped elsewhere."""
+    """A sweep over algorithms, each of which is skipped on the problems that it does not suit."""
 
 
 class Removal(NamedTuple):
-    """The value of ~key, or of ~key=text."""
+    """The value of a key that is to be removed, written as ~key or ~key=text."""
 
     text: str | None = None
 
@@ -80,7 +80,7 @@ class AddedKey(str):
 
 
 class Glob:
-    """A pattern to match against the built-in names."""
+    """A `glob(...)` from a command. `select` picks the matches from a list of a group's names."""
 
     def __init__(self, select: Callable[[list[str]], list[str]]) -> None:
         self.select = select
@@ -94,6 +94,7 @@ def _parser() -> Any:
 
 
 def _plain(value: Any) -> Any:
+    """Return a value from Hydra's parser with its quoted strings as plain text."""
     if isinstance(value, list):
         return [*map(_plain, value)]
     if isinstance(value, dict):
@@ -102,6 +103,7 @@ def _plain(value: Any) -> Any:
 
 
 def _sweep(key: str, values: Iterable[Any]) -> SweptValues:
+    """Return values as a sweep, or refuse them if they are none or too many."""
     most = limits.RUNS if key == "seeds" else limits.SETTINGS
     if isinstance(values, range):
         limits.check(abs(values.stop - values.start) // abs(values.step), most, f"values of {key}")
@@ -117,7 +119,7 @@ def _unquoted(text: str) -> str:
 
 
 def _check_thousands(key: str, text: str) -> None:
-    """In Hydra's grammar 2,500 is a sweep over 2 and 500, which may not be what was meant."""
+    """Refuse or warn of a value such as 2,500, which Hydra takes as a sweep over 2 and 500."""
     if not re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", text):
         return
     first, *groups = text.split(",")
@@ -132,7 +134,10 @@ def _check_thousands(key: str, text: str) -> None:
 
 
 def _headers(key: str, text: str) -> Any:
-    """One header, or a list or mapping of them as in YAML. Hydra's grammar has no room for them."""
+    """Read one header, or a list or mapping of headers as in YAML.
+
+    Hydra's grammar does not allow the signs that headers have.
+    """
     if not text.startswith(("[", "{")) or key.startswith("problem.columns."):
         return _unquoted(text)
     import yaml
@@ -147,6 +152,7 @@ def _headers(key: str, text: str) -> Any:
 
 
 def parse_value(key: str, text: str) -> Any:
+    """Return the value or the sweep that the text of `key=text` stands for."""
     if _HEADERS.fullmatch(key):
         return _headers(key, text)
     if "${" in text and "," not in re.sub(r"\$\{.*\}", "", text):
@@ -162,7 +168,10 @@ def parse_value(key: str, text: str) -> Any:
 
 
 def _note_rounding(key: str, text: str, values: SweptValues, stop: float) -> None:
-    """Hydra adds up a range's steps in binary. Stored ids rest on its values, so they stay."""
+    """Tell the user if a range's values show rounding, or include its stop.
+
+    Hydra adds up the steps in binary. Stored ids rest on those values, so they are not corrected.
+    """
     if not isinstance(values[-1], float):
         return
     plain = [float(f"{value:.12g}") for value in values]
@@ -173,7 +182,10 @@ def _note_rounding(key: str, text: str, values: SweptValues, stop: float) -> Non
 
 
 def _amounts(text: str) -> str | SweptValues:
-    """An amount such as `8 k€`, or a sweep over several, whose signs Hydra's grammar lacks."""
+    """Read an amount such as `8 k€`, or a sweep over several, or return "" for any other text.
+
+    Hydra's grammar does not allow their signs.
+    """
     pieces = [piece.strip() for piece in text.split(",")]
     if len(pieces) > 1 and all(is_quantity(piece) and not piece.isascii() for piece in pieces):
         return SweptValues(pieces)
@@ -213,7 +225,7 @@ def _parsed_by_hydra(key: str, text: str) -> Any:
 
 
 def _is_one_list(key: str, items: Sequence[Any]) -> bool:
-    """Of strategies to choose from, or of the axes of a front."""
+    """Whether a list is one value and not a sweep: strategies to choose from, or a front's axes."""
     if not all(isinstance(item, str) for item in items):
         return False
     if key == "problem.objective":
@@ -222,7 +234,7 @@ def _is_one_list(key: str, items: Sequence[Any]) -> bool:
 
 
 def _python_value(key: str, value: Any) -> Any:
-    """A list is a sweep, unless the key's one value is a list."""
+    """Convert a value from Python or YAML. A list becomes a sweep, unless the key takes a list."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, str):
@@ -252,7 +264,10 @@ def _python_value(key: str, value: Any) -> Any:
 
 
 def flat(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """By dotted keys. Under `problem` and `algorithm`, `name` says which one."""
+    """Return nested keys as dotted keys, in which `problem.name` becomes `problem`.
+
+    The same holds for `algorithm`. A key whose one value is a mapping is left whole.
+    """
     keys = {}
     for name, value in values.items():
         key = f"{prefix}{name}"
@@ -267,7 +282,7 @@ def flat(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def dotted(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Keys from YAML or Python, with their sweeps."""
+    """Return nested keys from YAML or Python as dotted keys, with their sweeps recognised."""
     return {key: _python_value(key, value) for key, value in flat(values).items()}
 
 
@@ -276,11 +291,13 @@ def _is_path(text: str) -> bool:
 
 
 def _unsigned(key: str) -> str:
+    """Return a key without its + signs, as an `AddedKey` if it had exactly one."""
     plain = key.strip().lstrip("+")
     return AddedKey(plain) if key.strip() == f"+{plain}" else plain
 
 
 def _not_a_word(item: Any) -> str:
+    """Return the refusal of a positional argument that is not text."""
     key = "problem" if isinstance(item, InMemory) else "algorithm" if callable(item) else "KEY"
     return (
         f"an argument without a keyword is text, such as 'seeds=5', not a {type(item).__name__}. "
@@ -289,7 +306,7 @@ def _not_a_word(item: Any) -> str:
 
 
 def keyword_keys(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """A call's keywords as keys. None is null wherever a key can be null."""
+    """Return a call's keywords as keys. A None is kept only where the key can be null."""
     return dotted(
         {
             key: value
@@ -302,7 +319,7 @@ def keyword_keys(keywords: Mapping[str, Any]) -> dict[str, Any]:
 def parse_arguments(
     arguments: Iterable[Any], keywords: Mapping[str, Any]
 ) -> tuple[list[str], dict[str, Any]]:
-    """The positional words, and the keys with their values."""
+    """Split a command's arguments into its positional words, and its keys with their values."""
     words = []
     keys: dict[str, Any] = {}
     for argument in arguments:
@@ -328,12 +345,14 @@ def parse_arguments(
 
 
 def under(prefix: str, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys below `prefix`, with the prefix taken off."""
     return {
         key[len(prefix) + 1 :]: value for key, value in keys.items() if key.startswith(f"{prefix}.")
     }
 
 
 def values_of(value: Any) -> list[Any]:
+    """Return the values of a sweep, or a single value as a list of one."""
     return value if isinstance(value, SweptValues) else [value]
 
 
@@ -342,5 +361,6 @@ def count_combinations(keys: Mapping[str, Any]) -> int:
 
 
 def combinations(keys: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """Yield the keys once for each combination of the values of their sweeps."""
     for values in itertools.product(*map(values_of, keys.values())):
         yield dict(zip(keys, values, strict=True))

@@ -1,4 +1,4 @@
-"""--cfg job"""
+"""Write out a command's composed keys, as `--cfg job` prints them."""
 
 from contextlib import suppress
 from typing import Any
@@ -15,7 +15,10 @@ from rrap_hpc.reading.schema import with_keys
 
 
 def _typed(value: Any) -> Any:
-    """Files are read as text, and numbers should print as numbers."""
+    """Return a value to print, with texts that are numbers as numbers, and objects as placeholders.
+
+    Files are read as text, so their numbers would otherwise print in quotes.
+    """
     if isinstance(value, dict):
         return {key: _typed(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -30,6 +33,7 @@ def _typed(value: Any) -> Any:
 
 
 def _nested(keys: Keys) -> Keys:
+    """Return a grid's keys as nested data. A single algorithm is shown with all its settings."""
     shown: Keys = {}
     for key, value in keys.items():
         value = selected_names(keys, key) if isinstance(value, Glob) else value
@@ -46,7 +50,7 @@ def _nested(keys: Keys) -> Keys:
 
 
 def configuration_text(which: str, grids: list[Keys]) -> str:
-    """The composed keys as an experiment file, in which a list is a sweep."""
+    """Return the composed keys as the text of an experiment file, in which a list is a sweep."""
     if which != "job":
         raise InputError(f"--cfg takes job, not {which!r}.")
     content = _nested(grids[0]) if len(grids) == 1 else {"grids": [*map(_nested, grids)]}

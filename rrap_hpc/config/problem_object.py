@@ -22,12 +22,12 @@ Parts: TypeAlias = (
     "pd.DataFrame | Sequence[Mapping[str, Any]] | Mapping[str, Any] | str | os.PathLike[str]"
 )
 
-# Mappings that say one thing, of which nobody would expect a part to stay.
+# Mappings that are one value, so nobody expects `replace` to keep any of their entries.
 _ONE_VALUE = ("target", "structure", "parts")
 
 
 def _plain(value: Any) -> Any:
-    """A copy, as a problem file would hold it."""
+    """Return a copy of a value, as a problem file would hold it."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -38,7 +38,7 @@ def _plain(value: Any) -> Any:
 
 
 def _as_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Nothing that the caller does later changes them, not even a change of folder."""
+    """Copy a caller's keys so that nothing done later changes them, not even a change of folder."""
     copied = {}
     for key, value in keys.items():
         if key not in ("parts", "published"):
@@ -51,9 +51,9 @@ def _as_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Problem(InMemory):
-    """A system and a question about it. It can stand wherever a problem's name does.
+    """A system and a question about that system, for use wherever a problem's name can stand.
 
-    It is read and checked when it is made, and never changes.
+    A problem is read and checked when it is made, and never changes.
 
     Parameters
     ----------
@@ -146,7 +146,7 @@ class Problem(InMemory):
 
     @classmethod
     def load(cls, problem: "str | os.PathLike[str] | Problem", /, **keys: Any) -> "Problem":
-        """A built-in problem by its name, or a problem file or a parts table by its path.
+        """Load a built-in problem by its name, or a problem file or a parts table by its path.
 
         Parameters
         ----------
@@ -158,7 +158,7 @@ class Problem(InMemory):
         return cls._of(_replaced(source_of(as_name(problem)), keys))
 
     def replace(self, **keys: Any) -> "Problem":
-        """A new problem, with other values for some keys.
+        """Return a new problem, with other values for some keys.
 
         Parameters
         ----------
@@ -180,6 +180,7 @@ class Problem(InMemory):
 
 
 def _replaced(source: ProblemSource, keys: Mapping[str, Any]) -> ProblemSource:
+    """Return a source with other values for some keys, and warn if a mapping loses an entry."""
     keys = dict(keys)
     plugins = load_plugins(keys.pop("plugins", None))
     replaced = source.with_keys(_as_keys(keys)).with_plugins(plugins)
@@ -196,6 +197,7 @@ def _replaced(source: ProblemSource, keys: Mapping[str, Any]) -> ProblemSource:
 
 
 def source_of(problem: Name) -> ProblemSource:
+    """Return the source of a problem that is given by name, by path or as a `Problem`."""
     if isinstance(problem, Problem):
         return problem._source
     if isinstance(problem, InMemory):

@@ -41,7 +41,10 @@ _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def _overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A downtime and an availability are one target, so either takes the other's place."""
+    """Return a problem's keys with the overrides applied.
+
+    A downtime and an availability are one target, so either takes the other's place.
+    """
     for given, other in itertools.permutations(("downtime", "availability")):
         if overrides.get(f"target.{given}") is not None and isinstance(data.get("target"), dict):
             data = with_keys(data, {f"target.{other}": None})
@@ -49,13 +52,13 @@ def _overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
 
 
 class ProblemSource:
-    """A problem file, read once however many instances a sweep makes of it.
+    """A problem file, which is read once however many instances a sweep makes of it.
 
-    `data` are the file's keys, and `overrides` those that hold over them in every instance.
+    `data` has the file's keys, and `overrides` the keys that overrule them in every instance.
     """
 
     def __init__(self, problem: str | os.PathLike[str] | dict[str, Any]) -> None:
-        """From a name, a path, or the keys that a file would have."""
+        """Open a problem by its name, its path, or the keys that its file would have."""
         if isinstance(problem, dict):
             parts = problem.get("parts")
             self.path = Path(parts if isinstance(parts, str) else "problem").absolute()
@@ -77,7 +80,10 @@ class ProblemSource:
         return other
 
     def with_keys(self, keys: Mapping[str, Any]) -> "ProblemSource":
-        """It shares the tables that have been read."""
+        """Return a copy with further overrides.
+
+        The copy shares the tables that have been read, unless the keys set `parts`.
+        """
         other = copy.copy(self)
         other.overrides = self.overrides_with(keys)
         if "parts" in keys:  # The file may have changed since.
@@ -85,7 +91,7 @@ class ProblemSource:
         return other
 
     def overrides_with(self, keys: Mapping[str, Any]) -> dict[str, Any]:
-        """The later of two keys counts, and takes the place of all that stood under it."""
+        """Return the overrides with further keys. A new key replaces all that stood under it."""
         heads = tuple(f"{key}." for key in keys)
         kept = {key: old for key, old in self.overrides.items() if not f"{key}.".startswith(heads)}
         return kept | dict(keys)
@@ -95,7 +101,10 @@ class ProblemSource:
         return _overridden(self.data, self.overrides)
 
     def table(self, key: str, value: Any, locator: TableLocator, in_file: bool = True) -> Table:
-        """`own` says that the value is the file's, not an override."""
+        """Return the table that a key gives, as a list of rows or a file. A file is read only once.
+
+        `in_file` says that the value comes from the problem file, and not from an override.
+        """
         if isinstance(value, list):
             return table_from_records(f"{self.label}, {key}", value, locator.ignore)
         if not isinstance(value, str | Path):
@@ -116,6 +125,10 @@ class ProblemSource:
         return tables[locator]
 
     def _check_new_limits(self, spec: ProblemFile, table: Table) -> None:
+        """Refuse an added limit that seems misspelt, in a problem whose file has limits.
+
+        Such a limit has no column, or is another spelling of one in the file.
+        """
         file_limits = self.data["limits"] if isinstance(self.data.get("limits"), dict) else {}
         for resource in spec.limits if file_limits else ():
             named = [*file_limits, *spec.objectives, *spec.columns, *spec.usage, PARTS]
@@ -167,8 +180,11 @@ class ProblemSource:
     def instance(
         self, overrides: Mapping[str, Any] | None = None, is_preview: bool = False
     ) -> CheckedProblem:
-        """The problem with keys such as `limits.weight` replaced. What it leaves unused is said,
-        once. A preview only shows what was read, so it needs no question and no mission time."""
+        """Return the problem with keys such as `limits.weight` replaced.
+
+        Each remark on what it leaves unused is shown once for all instances. A preview only shows
+        what was read, so it needs no question and no mission time.
+        """
         overrides = self.overrides_with(overrides or {})
         problem = self._build(overrides, is_preview)
         unused, of_table = [*unused_settings(problem)], problem.diagnostics
@@ -186,6 +202,7 @@ class ProblemSource:
         return problem
 
     def published(self) -> list[Published]:
+        """Return all the published results that the problem file lists."""
         if not self.data.get("published"):
             return []
         locator = TableLocator(("source",))
@@ -202,7 +219,7 @@ class ProblemSource:
             return spec.limits
 
     def published_for(self, problem: CheckedProblem) -> list[Published]:
-        """The published results that were obtained for exactly this instance."""
+        """Return the published results that were obtained for exactly this instance."""
         results = self.published()
         same_limits = [r for r in results if self._file_limits | r.limits == problem.spec.limits]
         same: dict[str, Any] = {"limits": problem.spec.limits}

@@ -217,8 +217,7 @@ class Binding:
             )
 
     def suggestion(self, table: Table, header: str, cells: list[Cell]) -> str:
-        """Return a wanted name that the table lacks and that an unused column may stand for, or
-        ""."""
+        """Return a name that the table lacks and that an unused column may stand for, or ""."""
         key = column_key(header)
         if header in self._reasons:
             return ""

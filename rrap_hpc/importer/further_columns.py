@@ -27,8 +27,8 @@ _RATE_OF = {"mtbf": "failure_rate", "mttf": "failure_rate", "mttr": "repair_rate
 def _expects_percent(tree: Node, name: str) -> bool:
     """Whether a formula seems to expect a column in percent.
 
-    It does if it has the number 100 or 0.01, or if it adds, subtracts or compares that column and a
-    number above 1.
+    It does if it has the number 100 or 0.01, or if it sets that column against a number above 1, as
+    in a sum or a comparison.
     """
     numbers = [item.value for item in tree.operands if item.kind == "number"]
     is_beside = tree.kind not in ("*", "/", "**", "if") and Node("name", (), name) in tree.operands

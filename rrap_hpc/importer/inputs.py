@@ -107,8 +107,7 @@ class Inputs(NamedTuple):
         return units.pop() if len(units) == 1 else ""
 
     def _ignored(self, spec: ProblemFile) -> list[str]:
-        """Describe the columns and rows that the key `ignore` leaves out, each row with its
-        text."""
+        """Describe the columns and the rows that the key `ignore` leaves out."""
         named = [entry for entry in Ignore.of(spec.ignore).columns if self.table.indices_of(entry)]
         rows = [describe_row(*line) for line in self.table.ignored_rows]
         return [*(f"column {header!r}" for header in named), *rows]

@@ -73,8 +73,7 @@ def split_amounts(data: dict[str, Any], source: str) -> tuple[dict[str, Any], Am
 
 
 def _conversion_of(table: Table, column: str) -> Conversion:
-    """Return a column's conversion once its cells are read, which may have a unit that its header
-    lacks."""
+    """Return a column's conversion, after reading its cells for a unit that the header lacks."""
     for row in table.rows:
         if row.has(column):
             row.number(column)

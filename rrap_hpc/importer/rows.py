@@ -28,8 +28,7 @@ _MOST_WORDS_IN_A_NAME = 3
 
 
 def named_rows(table: Table) -> Iterator[tuple[str, Row]]:
-    """Yield each row with its subsystem's name, which may be given only on the subsystem's first
-    row."""
+    """Yield each row with its subsystem's name. A row with no name takes that of the row above."""
     name = ""
     for row in table.rows:
         name = row.text("subsystem") or name

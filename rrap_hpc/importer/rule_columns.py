@@ -109,8 +109,7 @@ def _needed_for_demand(row: Row, spec: ProblemFile, patterns: list[Pattern]) -> 
 
 
 def fewest_by_row(table: Table, columns: list[str], spec: ProblemFile) -> dict[int, int]:
-    """Return the fewest parts that a pattern asks for, by row number, for each type with a
-    capacity."""
+    """Return the least count that a pattern asks of each type with a capacity, by row number."""
     rows = [*named_rows(table)] if spec.demand and columns else []
     patterns: dict[str, list[Pattern]] = {}
     for name, row in rows:

@@ -20,8 +20,10 @@ _LOG_OF_FAR_BEYOND = 20.0
 
 
 def _samples(problem: CheckedProblem) -> Iterator[Assembly]:
-    """Yield a few ways to fit each subsystem with a user's strategy, with a spare if there is
-    room."""
+    """Yield a few ways to fit each subsystem that has a user's strategy.
+
+    Each way has a spare if the subsystem's rule leaves room for one.
+    """
     for i, rule in enumerate(problem.rules):
         count = min(max(rule.min, rule.required + 1), int(rule.counts[-1]))
         if rule.has_users_strategy and count:

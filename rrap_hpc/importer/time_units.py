@@ -137,8 +137,7 @@ def _column_units(table: Table, columns: Collection[str]) -> dict[str, _Units]:
 
 
 def _unit_of_bare_cells(table: Table, column: str, units: _Units) -> Unit | None:
-    """Return the unit for a column's cells that have none: the header's, or else the other
-    cells'."""
+    """Return the unit for cells that have none: the header's, or else the other cells'."""
     if units.header or not (units.cells and units.has_bare_cells):
         return units.header
     row = next(

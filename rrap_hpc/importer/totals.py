@@ -27,8 +27,7 @@ def _figure(row: Row, column: str) -> float:
 
 
 class ColumnSums:
-    """Compares a row's figures with the totals of other rows. Each row is read once, when
-    needed."""
+    """Compares a row's figures with the totals of other rows, reading each row only once."""
 
     def __init__(self, columns: Sequence[str]) -> None:
         self._columns = columns

@@ -169,8 +169,7 @@ def _resources(problem: CheckedProblem) -> Iterator[UnusedSetting]:
 
 
 def _demand(problem: CheckedProblem) -> Iterator[UnusedSetting]:
-    """Yield the capacities that are out of all proportion to the demand, and so likely in another
-    unit."""
+    """Yield the capacities that are so far from the demand that they may be in another unit."""
     highest = problem.demand.levels.max()
     for name, rule, parts in zip(problem.subsystems, problem.rules, problem.parts, strict=True):
         if highest and CAPACITY in parts[0].values:

@@ -58,8 +58,7 @@ def cells_at(cells: list[Cell], indices: Sequence[int]) -> list[Cell]:
 
 
 def as_cell(value: Any) -> Cell:
-    """Convert a Python value to a cell: a float or a text. A duration becomes a text such as `36
-    h`."""
+    """Convert a Python value to a float or a text. A duration becomes a text such as `36 h`."""
     if hasattr(value, "total_seconds"):
         return f"{value.total_seconds() / 3600:.15g} h"
     is_number = isinstance(value, int | float) and not isinstance(value, bool)

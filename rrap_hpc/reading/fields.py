@@ -8,8 +8,7 @@ from rrap_hpc.errors import InputError
 
 
 class Fields(ABC):
-    """The named values that a law reads its numbers from. Each refusal names the place and the
-    column."""
+    """The named values that a law reads. Each refusal names the place and the column."""
 
     @abstractmethod
     def has(self, column: str) -> bool:
@@ -24,7 +23,7 @@ class Fields(ABC):
     ) -> float:
         """Return the column's number in the problem's units, or refuse it if it is out of bounds.
 
-        A `bare` number, such as a count or a probability, must have no unit.
+        A `bare` number, such as a count or a probability, takes no currency or physical unit.
         """
 
     @abstractmethod

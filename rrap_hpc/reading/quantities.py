@@ -58,8 +58,7 @@ def formatted(value: float, shown: str) -> Formatted:
 
 
 def currency_in(text: str) -> str:
-    """Return the first currency that a text names, or "". A sign that only one currency has becomes
-    its code."""
+    """Return the first currency that a text names, or "". A sign such as € becomes its code."""
     match = re.search(_CURRENCY, text)
     return _SAME_AS.get(match[0], match[0]) if match else ""
 

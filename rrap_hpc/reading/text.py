@@ -31,8 +31,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(content: bytes, path: Path) -> str:
-    """Decode a file's content, in whichever encoding it seems to have, with `\\n` as its line
-    end."""
+    """Decode a file's content in the encoding that it seems to have, and unify its line ends."""
     encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
     if not encodings and content.count(0) > len(content) / 4:
         little_endian = content[1::2].count(0) > content[::2].count(0)

@@ -78,8 +78,7 @@ def _tidy(text: str) -> str:
 
 
 def time_unit(text: str) -> Unit | None:
-    """Read a unit of time, such as `h`, `years`, `1000 h`, `kh` or `million hours`, or return
-    None."""
+    """Read a unit of time, such as `h`, `1000 h`, `kh` or `million hours`, or return None."""
     multiple, text = _leading_multiple(_tidy(text))
     if text in _BASES:
         return Unit(_BASES[text], multiple)

@@ -32,8 +32,7 @@ def _multiple_in(unit: str) -> float:
 
 
 def _share_in(unit: str) -> float:
-    """Return the share of all time that a unit such as `h/day` stands for, or 0 for any other
-    unit."""
+    """Return the share of all time that a unit such as `h/day` is, or 0 for any other unit."""
     try:
         return share_of_time(f"1 {unit}") if re.search(r"/|\s(per|a)\s", unit) else 0.0
     except ValueError:
@@ -50,8 +49,7 @@ def _is_scaled(unit: str) -> bool:
 
 
 def is_unit_of_a_count(text: str) -> bool:
-    """Whether a text may follow a number of parts, as `pcs` and `each` may. So may an empty
-    text."""
+    """Whether a text is empty, or may follow a number of parts, as `pcs` and `each` may."""
     return bool(_PIECES.fullmatch(text.casefold()))
 
 
@@ -124,8 +122,7 @@ class Conversion:
         return quantity.value
 
     def key_value(self, quantity: Quantity) -> float:
-        """Return a limit or a demand in this column's unit, or raise ValueError with what is
-        wrong."""
+        """Return a limit or a demand in this column's unit, or raise ValueError with why not."""
         if quantity.unit and not is_unit_of_a_count(quantity.unit):
             unit = self.amount_unit or self.unit
             if quantity.unit == unit:

@@ -11,8 +11,7 @@ from rrap_hpc.tables.table import Row, Table
 
 
 class _Evidence(NamedTuple):
-    """The marks that some cell proves, the marks that some cell suggests, and the cells in
-    doubt."""
+    """The marks that some cell proves, the marks that some suggest, and the cells in doubt."""
 
     certain: set[str]
     likely: set[str]

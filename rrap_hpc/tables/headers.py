@@ -62,8 +62,10 @@ def _header_row(cells: list[Cell], key_index: int, header: list[str]) -> list[st
 
 
 def _joined(upper: list[str], lower: list[str], known: Collection[str]) -> list[str]:
-    """Join two rows into one header. Either may hold units, and a name above may span several
-    below."""
+    """Join two rows into one header.
+
+    Either row may hold units, and a name above may span several names below.
+    """
     width = max(len(upper), len(lower))
     upper, lower = ([*row, *[""] * (width - len(row))] for row in (upper, lower))
     keys, headers, group = {column_key(name) for name in known}, [], ""

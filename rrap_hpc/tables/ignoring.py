@@ -43,8 +43,7 @@ class Ignore(NamedTuple):
         return [line for line in lines if line[0] not in self.rows] if self.rows else lines
 
     def rows_not_among(self, lines: Lines) -> list[str]:
-        """Return a warning if an ignored row lies outside the file, which may have changed
-        since."""
+        """Return a warning if an ignored row lies outside the file, which may have changed."""
         last = lines[-1][0] if lines else 0
         if beyond := sorted(row for row in self.rows if not 0 < row <= last):
             return [f"ignore names row {beyond[0]}, but the last row is {last}"]

@@ -35,8 +35,7 @@ from rrap_hpc.tables.ignoring import NOTHING, Ignore, names_rows, to_ignore, to_
 
 @dataclass
 class Row(Fields):
-    """One row of a table, whose cells are looked up by our names. `line` is its number in the
-    file."""
+    """A table's row, whose cells are looked up by our names. `line` is its number in the file."""
 
     table: "Table"
     line: int
@@ -172,8 +171,7 @@ class Table:
         return max(len(self.headers), *(len(cells) for _, cells in self.lines))
 
     def label(self, index: int) -> str:
-        """Return what the user can call a column: its header if that is clear, or else `column
-        N`."""
+        """Return what the user can call a column: its header if that is clear, or `column N`."""
         header = self.headers[index] if index < len(self.headers) else ""
         is_clear = header and self.headers.count(header) == 1 and not names_rows(header)
         return header if is_clear else f"column {index + 1}"
@@ -299,8 +297,7 @@ class Table:
         return self._found[column]
 
     def header(self, column: str) -> str:
-        """Return the user's header for one of our names, or the name if the table has no such
-        column."""
+        """Return the user's header for one of our names, or the name if it has no column."""
         index = self.index(column)
         return column if index is None else self.label(index)
 
