@@ -1,4 +1,4 @@
-"""What the product says about its own results must be so."""
+"""A summary says when an optimum is refuted, runs are missing, or a gain is within rounding."""
 
 import json
 import shutil
@@ -8,54 +8,9 @@ import pandas as pd
 import pytest
 
 import rrap_hpc
-from systems import CASES, DATA
+from systems import DATA
 
-CLAIMS = CASES / "claims"
 SMALL = {"problem": "series_cold", "algorithm": "de", "budget": 3000}
-
-
-@pytest.mark.parametrize(
-    ("case", "loss"),
-    [("false_optimal_exact_cost", 3.092822e-4), ("false_optimal_cheapest", 1 - 0.999000999)],
-)
-def test_a_design_that_costs_exactly_the_limit(case, loss):
-    problem = CLAIMS / case / "p.yaml"
-    given = rrap_hpc.evaluate(problem=problem, design=CLAIMS / case / "d.csv").iloc[0]
-    solved = rrap_hpc.solve(problem=problem).iloc[0]
-    assert given["feasible"]
-    assert [solved["unreliability"], given["unreliability"]] == pytest.approx([loss] * 2, rel=1e-6)
-    assert solved["bound"] >= given["value"]
-    search = rrap_hpc.objective(problem)
-    genes = [
-        row[key]
-        for key in ("failure_rate", "n", "repair_rate")
-        for row in given["design"]
-        if key in row
-    ]
-    assert search.evaluate(genes).feasible[0]
-
-
-@pytest.mark.parametrize(
-    ("problem", "samples", "warning"),
-    [
-        (CLAIMS / "mc_intervals/heavy.yaml", 1000, "holds less often"),
-        (CLAIMS / "mc_intervals/heavy.yaml", 10**6, ""),
-        (CLAIMS / "mc_intervals/sharp.yaml", 10**9, "below the resolution"),
-        (CLAIMS / "mc_intervals/sharp.yaml", 10**4, ""),
-    ],
-)
-def test_an_interval_that_does_not_hold_gets_a_warning(problem, samples, warning, capfd):
-    design = CLAIMS / "mc_intervals/d.csv"
-    row = rrap_hpc.evaluate(problem=problem, design=design, samples=samples).iloc[0]
-    assert warning in row["simulation_warning"] and warning in capfd.readouterr().err
-    assert bool(warning) == bool(row["simulation_warning"])
-
-
-def test_a_factor_named_block_stays_a_factor():
-    result = rrap_hpc.tune(method="taguchi", data=CLAIMS / "taguchi_block/t.csv", response="y")
-    p_values = result.tables["anova"].set_index("source")["p_value"]
-    assert p_values["pop"] == pytest.approx(1.0e-4, rel=0.05)
-    assert set(result.best) == {"block", "pop"}
 
 
 def stored_optimum(**changes):

@@ -1,6 +1,7 @@
 """Any text gives our parsers a value or an InputError.
 
-python tests/reading/test_fuzzed.py COUNT tries more texts, and names any that takes over a second.
+python tests/reading/test_parser_fuzzing.py COUNT tries more texts, and names any that takes over a
+second.
 """
 
 import contextlib

@@ -45,7 +45,7 @@ def counts(row):
         ("nodes_and_links.yaml", {}, "value", 0.86642545),
     ],
 )
-def test_cases(file, keys, field, value):
+def test_each_model_has_its_right_value(file, keys, field, value):
     row = solved(file, **keys)
     assert (row["status"], row[field]) == ("optimal", pytest.approx(value, rel=1e-7))
 
