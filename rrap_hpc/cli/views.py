@@ -35,7 +35,7 @@ def _prose(text: str, indent: str = "", hanging: str = "") -> str:
 
 
 def _warnings(table: pd.DataFrame, indent: str = "") -> Iterator[str]:
-    lines = dict.fromkeys(line for own in table.get("warnings", ()) for line in own)
+    lines = dict.fromkeys(line for warnings in table.get("warnings", ()) for line in warnings)
     if lines:
         yield "\n".join(_prose(f"warning: {line}", indent, "  ") for line in lines)
 

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rrap_hpc.commands.keywords import Words
-from rrap_hpc.commands.report import Material
+from rrap_hpc.commands.report import ReportSource
 from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.render.drawing import for_a_screen, house_style
 from rrap_hpc.render.page import Page
@@ -30,7 +30,7 @@ def figures(
         matplotlib figures, by the names that the report's files have. Each shows in a notebook,
         can be changed and saved, and has its caption as `get_label()`.
     """
-    material = Material.of(folders, optimum_time=optimum_time, plugins=plugins, strict=strict)
+    source = ReportSource.of(folders, optimum_time=optimum_time, plugins=plugins, strict=strict)
     with house_style():
-        material.fill(page := Page())
+        source.fill(page := Page())
         return {drawing.name: for_a_screen(drawing) for drawing in page.drawings}

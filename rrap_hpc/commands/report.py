@@ -62,7 +62,7 @@ def _add_provenance(page: Page, commands: list[dict[str, Any]]) -> None:
     page.text(dict.fromkeys(f"Run with {text}." for text in versions))
 
 
-class Material(NamedTuple):
+class ReportSource(NamedTuple):
     """What a report is made of."""
 
     results: Results
@@ -70,7 +70,7 @@ class Material(NamedTuple):
     seconds: float | None
 
     @classmethod
-    def of(cls, folders: tuple[Any, ...], **keywords: Any) -> "Material":
+    def of(cls, folders: tuple[Any, ...], **keywords: Any) -> "ReportSource":
         paths, options = folders_and_options(folders, **keywords)
         results = Results(paths, DESIGNS + TRACES)
         folder = results.folders[0].path
@@ -126,7 +126,7 @@ def report(
     Path
         The page.
     """
-    material = Material.of(folders, optimum_time=optimum_time, plugins=plugins, strict=strict)
-    with closing(ReportFiles(material.folder)) as page, house_style():
-        material.fill(page)
+    source = ReportSource.of(folders, optimum_time=optimum_time, plugins=plugins, strict=strict)
+    with closing(ReportFiles(source.folder)) as page, house_style():
+        source.fill(page)
         return page.write()

@@ -13,7 +13,7 @@ from rrap_hpc.messages import warn
 _KEY = "origin"
 
 
-class _Origin(str):
+class _ResultLink(str):
     """It is text, since pandas copies a table's `attrs` at each step and saves them as JSON."""
 
     folders: list[str]
@@ -26,39 +26,39 @@ class _Origin(str):
 
     __hash__ = str.__hash__
 
-    def __deepcopy__(self, _: Any) -> "_Origin":
+    def __deepcopy__(self, _: Any) -> "_ResultLink":
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return str, (str(self),)
 
 
-def with_origin(
+def with_link(
     table: pd.DataFrame,
     folders: Iterable[str | os.PathLike[str]],
     store: Callable[[Path], Path] | None = None,
 ) -> pd.DataFrame:
     """For results that are in no folder yet, `store` makes one within the folder that it gets."""
     paths = [os.path.abspath(os.path.expanduser(folder)) for folder in folders]
-    origin = table.attrs[_KEY] = _Origin(os.pathsep.join(paths))
-    origin.folders, origin.rows, origin.store = paths, len(table), store
+    link = table.attrs[_KEY] = _ResultLink(os.pathsep.join(paths))
+    link.folders, link.rows, link.store = paths, len(table), store
     return table
 
 
 def folders_behind(table: pd.DataFrame) -> list[str]:
-    origin = table.attrs.get(_KEY)
-    if not isinstance(origin, _Origin):
-        if origin:  # The table was saved and loaded again.
-            return str(origin).split(os.pathsep)
+    link = table.attrs.get(_KEY)
+    if not isinstance(link, _ResultLink):
+        if link:  # The table was saved and loaded again.
+            return str(link).split(os.pathsep)
         raise InputError(
             "this table does not say where its results are. Give the table as run, solve or "
             "summary returned it, several as a list, or name the results folder."
         )
-    if origin.store and not origin.folders:
-        origin.folders = [os.path.abspath(origin.store(Path("results")))]
-    if len(table) != origin.rows:
+    if link.store and not link.folders:
+        link.folders = [os.path.abspath(link.store(Path("results")))]
+    if len(table) != link.rows:
         warn(
-            f"the table had {origin.rows:,} rows and now has {len(table):,}, but all the results "
-            f"in {', '.join(origin.folders)} are used."
+            f"the table had {link.rows:,} rows and now has {len(table):,}, but all the results "
+            f"in {', '.join(link.folders)} are used."
         )
-    return origin.folders
+    return link.folders

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from rrap_hpc.commands.keywords import Words
-from rrap_hpc.commands.result_links import folders_behind, with_origin
+from rrap_hpc.commands.result_links import folders_behind, with_link
 from rrap_hpc.config.options import read_options
 from rrap_hpc.config.overrides import parse_arguments
 from rrap_hpc.errors import InputError
@@ -113,7 +113,7 @@ def summary(
     if results.runs.empty and results.solves and not compare:
         table = stored_answers(results)
         refuse_if_strict([*filter(None, [table.attrs["warning"]])], options.strict)
-        return with_origin(table, paths)
+        return with_link(table, paths)
     study = Study(results, None if front else solve_missing_optima(results, options.optimum_time))
     refuse_if_strict(study.warnings, options.strict)
     if compare:
@@ -131,9 +131,9 @@ def summary(
 
         points = fronts.front(study)
         points["warnings"] = [results.warnings + study.warnings] * len(points)
-        return with_origin(points, paths)
+        return with_link(points, paths)
     table = summarise(study).reset_index(drop=True)
     table.attrs.update(
         planned_runs=study.completeness.planned, missing_runs=study.completeness.missing
     )
-    return with_origin(table, paths)
+    return with_link(table, paths)

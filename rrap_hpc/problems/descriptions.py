@@ -37,10 +37,10 @@ def law_text(problem: CheckedProblem, part: Part) -> str:
             as_text = rate_text if column.quantity == "rate" else time_text
             figure = as_text(values[name], unit if column.quantity else "")
             texts.append(f"{name.replace('_', ' ')} {figure}")
-    own = (column.name for one in problem.users_strategies for column in one.columns)
+    declared = (column.name for one in problem.users_strategies for column in one.columns)
     texts += [
         f"{name} {values[name]:g}"
-        for name in dict.fromkeys(own)
+        for name in dict.fromkeys(declared)
         if name in values and name not in STRATEGY_COLUMNS
     ]
     if problem.spec.demand and CAPACITY in values:
@@ -67,8 +67,8 @@ def strategies_text(rule: Rule) -> str:
 
 
 def switch_text(problem: CheckedProblem, subsystem: int) -> str:
-    own = problem.spec.subsystems.get(problem.subsystems[subsystem])
-    switch = (own and own.switch) or problem.spec.switch
+    exception = problem.spec.subsystems.get(problem.subsystems[subsystem])
+    switch = (exception and exception.switch) or problem.spec.switch
     rule = problem.rules[subsystem]
     if not (rule.has_standby or rule.has_users_strategy):
         return ""

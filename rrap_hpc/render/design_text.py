@@ -10,10 +10,12 @@ from rrap_hpc.render.numerals import figure_text
 def further_decisions(problem: CheckedProblem, row: Row) -> list[str]:
     """The choices and activities in a subsystem's row of a design."""
     rule = problem.rules[problem.subsystems.index(row["subsystem"])]
-    own = [name for one in rule.strategies if one.name == row["strategy"] for name in one.choices]
+    choices = [
+        name for one in rule.strategies if one.name == row["strategy"] for name in one.choices
+    ]
     texts = [
         f"{name.replace('_', ' ')} {figure_text(row[name])}"
-        for name in own
+        for name in choices
         if row.get(name) is not None
     ]
     return texts + [f"{name} activity" for name in problem.activities if row[name]]

@@ -56,8 +56,8 @@ class Printed:
         texts, styles = zip(*headings, strict=True)
         rows: list[list[Cell]] = []
         titles = {}
-        for title, own in groups:
-            cells = [[*map(as_cell, row)] for row in own]
+        for title, lines in groups:
+            cells = [[*map(as_cell, row)] for row in lines]
             if title and cells:
                 titles[len(rows)] = printable(title)
             rows += cells

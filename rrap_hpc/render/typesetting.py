@@ -47,7 +47,7 @@ def _wrapped(text: str, widest: float) -> list[str]:
     return [line.strip() for line in lines]
 
 
-class _Set(NamedTuple):
+class _SetCell(NamedTuple):
     latex: str
     width: float
     lines: int
@@ -59,7 +59,7 @@ def _escaped(text: str) -> str:
 
 
 @functools.lru_cache(maxsize=4096)
-def _set(cell: Cell, widest: float, side: str, anchor: str = "t") -> _Set:
+def _set_cell(cell: Cell, widest: float, side: str, anchor: str = "t") -> _SetCell:
     """A number is never broken. The bold is of the narrow kind, so that digits keep their width."""
     is_whole = cell.latex or re.fullmatch(r"[\d.,E+−≈ ]{0,24}", cell.text)
     lines = [cell.text] if is_whole else _wrapped(cell.text, widest)
@@ -68,7 +68,7 @@ def _set(cell: Cell, widest: float, side: str, anchor: str = "t") -> _Set:
     stacked = r"\\".join(texts)
     if len(texts) > 1:
         stacked = rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"
-    return _Set(stacked, max(map(_width, lines)), len(lines))
+    return _SetCell(stacked, max(map(_width, lines)), len(lines))
 
 
 def _column_blocks(widths: list[float]) -> list[list[int]]:
@@ -84,21 +84,21 @@ def _column_blocks(widths: list[float]) -> list[list[int]]:
         return blocks
 
     fewest = len(packed(len(widths)))
-    return next(own for most in range(1, len(widths) + 1) if len(own := packed(most)) == fewest)
+    return next(found for most in range(1, len(widths) + 1) if len(found := packed(most)) == fewest)
 
 
 def _sides(table: Printed) -> list[str]:
     return ["l" if style == "name" else "r" for style in table.styles]
 
 
-def _laid_out(table: Printed) -> tuple[list[list[_Set]], list[list[int]]]:
+def _laid_out(table: Printed) -> tuple[list[list[_SetCell]], list[list[int]]]:
     """The cells, headings first, and the columns that stand together: in the roomiest layout that
     needs no more tables than any other."""
     tried = []
     for widest in _LAYOUTS:
         cells = [
             [
-                _set(cell, widest[style], side, "t" if number else "b")
+                _set_cell(cell, widest[style], side, "t" if number else "b")
                 for cell, style, side in zip(row, table.styles, _sides(table), strict=True)
             ]
             for number, row in enumerate([table.headings, *table.rows])
@@ -110,11 +110,11 @@ def _laid_out(table: Printed) -> tuple[list[list[_Set]], list[list[int]]]:
     return min(tried, key=lambda layout: len(layout[1]))
 
 
-def _title(text: str) -> _Set:
-    return _set(Cell(text), 0.92 * _PAGE_WIDTH, "l")  # Italic digits are wider.
+def _title(text: str) -> _SetCell:
+    return _set_cell(Cell(text), 0.92 * _PAGE_WIDTH, "l")  # Italic digits are wider.
 
 
-def _pages(table: Printed, cells: list[list[_Set]]) -> Iterator[range]:
+def _pages(table: Printed, cells: list[list[_SetCell]]) -> Iterator[range]:
     """The rows of each. A group is broken only if it is longer than a page."""
     head, *heights = (max(cell.lines for cell in row) for row in cells)
     room, first, used, title = _MOST_LINES - head, 0, 0, 0
@@ -132,8 +132,10 @@ def _pages(table: Printed, cells: list[list[_Set]]) -> Iterator[range]:
     yield range(first, len(heights))
 
 
-def _tabular(table: Printed, cells: list[list[_Set]], rows: range, columns: list[int]) -> list[str]:
-    def line(row: list[_Set]) -> str:
+def _tabular(
+    table: Printed, cells: list[list[_SetCell]], rows: range, columns: list[int]
+) -> list[str]:
+    def line(row: list[_SetCell]) -> str:
         return " & ".join(row[k].latex for k in columns) + r" \\"
 
     sides = "".join(_sides(table)[k] for k in columns)

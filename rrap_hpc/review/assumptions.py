@@ -33,8 +33,12 @@ def _by_subsystem(problem: CheckedProblem, text_of: Callable[[int], str]) -> Ite
     names = defaultdict(list)
     for i, name in enumerate(problem.subsystems):
         names[text_of(i)].append(name)
-    for text, own in names.items():
-        whom = "all subsystems" if len(own) == len(problem.subsystems) > 1 else in_words(own)
+    for text, subsystems in names.items():
+        whom = (
+            "all subsystems"
+            if len(subsystems) == len(problem.subsystems) > 1
+            else in_words(subsystems)
+        )
         yield from [f"In {whom}: {text}"] if text else []
 
 
@@ -54,8 +58,8 @@ def _rule(problem: CheckedProblem, i: int) -> str:
 
 
 def _switch(problem: CheckedProblem, i: int) -> str:
-    own = problem.spec.subsystems.get(problem.subsystems[i])
-    switch, rule = (own and own.switch) or problem.spec.switch, problem.rules[i]
+    exception = problem.spec.subsystems.get(problem.subsystems[i])
+    switch, rule = (exception and exception.switch) or problem.spec.switch, problem.rules[i]
     if not (rule.has_standby or rule.has_users_strategy):
         return ""
     text = _SWITCHES.get(switch.model or "", "The switch never fails.").format(switch.reliability)
@@ -91,7 +95,7 @@ def _resources(problem: CheckedProblem) -> Iterator[str]:
 
 
 def _model(problem: CheckedProblem) -> Iterator[str]:
-    parts = [part for own in problem.parts for part in own]
+    parts = [part for types in problem.parts for part in types]
     yield "Subsystems fail independently. So do their parts, apart from any common cause."
     if any(part.law.has_lifetime or part.repair_rate for part in parts):
         yield "Every part is new at the start."

@@ -32,7 +32,9 @@ class Differences:
 def _differing(rows: Sequence[dict[Any, Any]]) -> dict[Any, list[Any]]:
     keys = dict.fromkeys(key for row in rows for key in row)
     values = {key: [row.get(key) for row in rows] for key in keys}
-    return {key: own for key, own in values.items() if any(one != own[0] for one in own)}
+    return {
+        key: column for key, column in values.items() if any(one != column[0] for one in column)
+    }
 
 
 def _settings(problem: CheckedProblem) -> dict[str, Any]:
@@ -43,7 +45,7 @@ def _settings(problem: CheckedProblem) -> dict[str, Any]:
         if value != "{}"
     }
     files = problem.content.get("strategy_files", {})
-    return settings | {f"{name}.py": str(own["digest"])[:8] for name, own in files.items()}
+    return settings | {f"{name}.py": str(file["digest"])[:8] for name, file in files.items()}
 
 
 def _differing_keys(instances: Sequence[SolvedInstance]) -> dict[str, list[Any]]:
@@ -54,8 +56,8 @@ def _differing_keys(instances: Sequence[SolvedInstance]) -> dict[str, list[Any]]
         for row, instance in zip(rows, instances, strict=True):
             problem = instance.problem
             if row.get(key) is None and name in problem.subsystems:
-                own = problem.rules[problem.subsystems.index(name)]
-                row[key] = own.min if rule == "min" else row.get(f"redundancy.{rule}")
+                in_force = problem.rules[problem.subsystems.index(name)]
+                row[key] = in_force.min if rule == "min" else row.get(f"redundancy.{rule}")
     return _differing(with_units(rows, [one.problem.time_unit for one in instances]))
 
 
@@ -66,18 +68,18 @@ def _factor_to(name: str, unit: str, other: str) -> float | None:
     if {unit, other} == {"%", ""}:
         return 100.0 if other else 0.01
     read = rate_unit if name in RATES else time_unit
-    own, wanted = (read(unit), read(other)) if name in (*RATES, *TIMES) else (None, None)
-    if not (own and wanted and {own.base, wanted.base} <= HOURS_IN.keys()):
+    given, wanted = (read(unit), read(other)) if name in (*RATES, *TIMES) else (None, None)
+    if not (given and wanted and {given.base, wanted.base} <= HOURS_IN.keys()):
         return None
-    size = HOURS_IN[own.base] / HOURS_IN[wanted.base]
-    return own.factor / wanted.factor * (1 / size if name in RATES else size)
+    size = HOURS_IN[given.base] / HOURS_IN[wanted.base]
+    return given.factor / wanted.factor * (1 / size if name in RATES else size)
 
 
 def _in_one_unit(columns: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """One column of several tables, in the first unit that is stated. If some do not convert,
     each cell says its unit."""
-    first = next((one for one in columns if one["unit"]), columns[0])
-    factors = [_factor_to(first["name"], one["unit"], first["unit"]) for one in columns]
+    first = next((column for column in columns if column["unit"]), columns[0])
+    factors = [_factor_to(first["name"], column["unit"], first["unit"]) for column in columns]
     header = without_unit(first["header"]) if None in factors else first["header"]
 
     def converted(cell: Any, unit: str, factor: float | None) -> Any:
@@ -87,23 +89,29 @@ def _in_one_unit(columns: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
         return f"{number:,.12g} {unit}".strip() if None in factors else number
 
     return [
-        one | {"header": header, "cells": [converted(c, one["unit"], factor) for c in one["cells"]]}
-        for one, factor in zip(columns, factors, strict=True)
+        column
+        | {
+            "header": header,
+            "cells": [converted(c, column["unit"], factor) for c in column["cells"]],
+        }
+        for column, factor in zip(columns, factors, strict=True)
     ]
 
 
 def _plain_inputs(instance: SolvedInstance) -> dict[str, Any]:
     """Resources stay as they were written, since only there do they have their units."""
     inputs, plain = instance.inputs, instance.plain_inputs
-    written = {one["name"]: one for one in inputs["columns"] if one["name"] in inputs["units"]}
+    written = {
+        stored["name"]: stored for stored in inputs["columns"] if stored["name"] in inputs["units"]
+    }
     places = {(*part,): k for k, part in enumerate(inputs["parts"])}
 
     def in_order(column: dict[str, Any]) -> dict[str, Any]:
         return column | {"cells": [column["cells"][places[*part]] for part in plain["parts"]]}
 
     columns = [
-        in_order(written[one["name"]]) if one["name"] in written else one
-        for one in plain["columns"]
+        in_order(written[stored["name"]]) if stored["name"] in written else stored
+        for stored in plain["columns"]
     ]
     return plain | {"columns": columns}
 
@@ -111,16 +119,16 @@ def _plain_inputs(instance: SolvedInstance) -> dict[str, Any]:
 def _differing_cells(instances: Sequence[SolvedInstance]) -> dict[tuple[str, str, str], list[Any]]:
     """By subsystem, type and header. A part that only some list has one entry, with no header."""
     tables = [one.inputs for one in instances]
-    if len({frozenset(one["name"] for one in own["columns"]) for own in tables}) > 1:
+    if len({frozenset(one["name"] for one in entry["columns"]) for entry in tables}) > 1:
         tables = [*map(_plain_inputs, instances)]  # One may have MTBFs, and another rates.
     rows: list[dict[tuple[str, str, str], Any]] = [
-        {(name, part_type, ""): "listed" for name, part_type in own["parts"]} for own in tables
+        {(name, part_type, ""): "listed" for name, part_type in entry["parts"]} for entry in tables
     ]
     by_name = defaultdict[str, dict[int, dict[str, Any]]](dict)
     for k, table in enumerate(tables):
         for column in table["columns"]:
             by_name[column["name"]][k] = column
-    for columns in (own for name, own in by_name.items() if name not in RULES):
+    for columns in (entry for name, entry in by_name.items() if name not in RULES):
         for k, column in zip(columns, _in_one_unit([*columns.values()]), strict=True):
             for (name, part_type), cell in zip(tables[k]["parts"], column["cells"], strict=True):
                 rows[k][name, part_type, column["header"]] = cell
@@ -130,17 +138,17 @@ def _differing_cells(instances: Sequence[SolvedInstance]) -> dict[tuple[str, str
         return len({row.get(key) for row in rows if (*key[:2], "") in row}) > 1
 
     found = sorted(_differing(rows).items(), key=lambda item: places[item[0][:2]])
-    return {key: own for key, own in found if not key[2] or differs_where_listed(key)}
+    return {key: entry for key, entry in found if not key[2] or differs_where_listed(key)}
 
 
-def _is_same_system(one: SolvedInstance, other: SolvedInstance) -> bool:
-    if one.record["problem"]["name"] == other.record["problem"]["name"]:
+def _is_same_system(first: SolvedInstance, other: SolvedInstance) -> bool:
+    if first.record["problem"]["name"] == other.record["problem"]["name"]:
         return True
-    names, others = ({name for name, _ in own.part_names} for own in (one, other))
+    names, others = ({name for name, _ in instance.part_names} for instance in (first, other))
     is_named = not all(map(str.isdigit, names))
     if is_named and 2 * len(names & others) > len(names | others):
         return True
-    return one.record["problem"]["parts"] == other.record["problem"]["parts"]
+    return first.record["problem"]["parts"] == other.record["problem"]["parts"]
 
 
 def differences(instances: Sequence[SolvedInstance]) -> list[Differences]:

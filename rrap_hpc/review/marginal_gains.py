@@ -130,9 +130,9 @@ def marginal_gains(
         asked = problem.asking(objective=objective, target=None, limits=limits)
         rows = answer(asked, share * deadline.left).rows
         return [
-            FrontPoint(one["usage"][resource], loss_in(problem, one), one)
-            for one in rows
-            if one["design"]
+            FrontPoint(found["usage"][resource], loss_in(problem, found), found)
+            for found in rows
+            if found["design"]
         ]
 
     try:

@@ -158,26 +158,28 @@ class _Probe:
             return float(assessment.usage[problem.resources.index(problem.objective)])
         return assessment.loss
 
-    def _to_beat(self, own: Assessment) -> float:
+    def _to_beat(self, assessment: Assessment) -> float:
         """A score that is lower by more than `optimal` allows for."""
         error = 0.0 if self._problem.spec.target else 2 * self._problem.loss_error
-        return self._score(own) - (2 * PROOF_TOLERANCE + error) * abs(self._score(own))
+        return self._score(assessment) - (2 * PROOF_TOLERANCE + error) * abs(
+            self._score(assessment)
+        )
 
     def _stands(self, factor: float) -> bool:
         """Against the rivals that are known."""
         problem, design = self._at(factor)
-        own, others = assess(problem, design), (assess(problem, one) for one in self._rivals)
-        return not own.violations and all(
-            other.violations or self._score(other) >= self._to_beat(own) for other in others
+        current, others = assess(problem, design), (assess(problem, one) for one in self._rivals)
+        return not current.violations and all(
+            other.violations or self._score(other) >= self._to_beat(current) for other in others
         )
 
     def _finds_rival(self, factor: float) -> bool:
         problem, design = self._at(factor)
-        own = assess(problem, design)
+        current = assess(problem, design)
         method, deadline = prepare(problem, self._deadline.left)
-        if method is None or (not problem.spec.target and own.loss > _HOPELESS):
+        if method is None or (not problem.spec.target and current.loss > _HOPELESS):
             raise _Undecided
-        limits, ceiling = method.limits.copy(), self._to_beat(own)
+        limits, ceiling = method.limits.copy(), self._to_beat(current)
         if problem.spec.target:
             if ceiling <= 0:
                 return False

@@ -142,8 +142,8 @@ def _titles(results: Results) -> list[str]:
     for k, (given, record, _) in enumerate(results.solves):
         if record:
             by_name[record["problem"]["name"]].append((k, given, record["time_unit"]))
-    for name, own in by_name.items():
-        places, keys, units = zip(*own, strict=True)
+    for name, solves in by_name.items():
+        places, keys, units = zip(*solves, strict=True)
         rows = with_units(keys, units)
         for k, row in zip(places, rows, strict=True):
             titles[k] = _title(name, row, rows)

@@ -26,12 +26,12 @@ class Completeness(NamedTuple):
 
 
 def _key(problem_id: str, algorithm: str, revision: int, settings: dict[str, Any]) -> str:
-    own = {
+    of_method = {
         key: value
         for key, value in settings.items()
         if key.startswith("algorithm.") or key in ("budget", "samples")
     }
-    return json.dumps([problem_id, algorithm, revision, own], sort_keys=True)
+    return json.dumps([problem_id, algorithm, revision, of_method], sort_keys=True)
 
 
 def _asked_for(command: dict[str, Any]) -> Iterator[tuple[str, set[str], Sequence[int]]]:

@@ -13,7 +13,7 @@ from rrap_hpc.reliability.pareto import front_rows
 _CORNER = 1.1
 
 
-class Scores(NamedTuple):
+class FrontScores(NamedTuple):
     """An entry per run. `reference` is (points, objectives); `is_refuted` if a run beat a proof."""
 
     hypervolume: np.ndarray
@@ -36,7 +36,9 @@ def _solved_points(problem: CheckedProblem, rows: list[dict[str, Any]]) -> np.nd
     return np.reshape(points, (-1, len(problem.spec.objectives)))
 
 
-def score_fronts(problem: CheckedProblem, rows: list[dict[str, Any]], fronts: list[str]) -> Scores:
+def score_fronts(
+    problem: CheckedProblem, rows: list[dict[str, Any]], fronts: list[str]
+) -> FrontScores:
     """`rows` are the solver's. Unless they are the whole front, the runs' points are added."""
     found, reference = [*map(stored_points, fronts)], _solved_points(problem, rows)
     is_exact, is_refuted = bool(rows and rows[0].get("complete")), False
@@ -53,6 +55,6 @@ def score_fronts(problem: CheckedProblem, rows: list[dict[str, Any]], fronts: li
     corner = np.full(len(low), _CORNER)
     volumes = np.array([moocore.hypervolume(points, corner) for points in (scaled, *others)])
     distances = np.array([moocore.igd_plus(points, scaled) for points in others])
-    return Scores(
+    return FrontScores(
         volumes[1:] / volumes[0], distances, reference, is_exact and not is_refuted, is_refuted
     )

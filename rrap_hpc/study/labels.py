@@ -48,9 +48,11 @@ def _distinct(
         seen.setdefault((label, scope), set()).add(version)
     clashing = {label for (label, _), found in seen.items() if len(found) > 1}
     marks = [
-        one if label in clashing else None for label, one in zip(labels, versions, strict=True)
+        mark if label in clashing else None for label, mark in zip(labels, versions, strict=True)
     ]
-    marked = [f"{label} #{one}" if one else label for label, one in zip(labels, marks, strict=True)]
+    marked = [
+        f"{label} #{mark}" if mark else label for label, mark in zip(labels, marks, strict=True)
+    ]
     return marked, marks
 
 
@@ -61,22 +63,22 @@ def _typed(values: list[Any]) -> Any:
 
 def _names_as_asked(results: Results) -> list[str]:
     grids = [grid for command in results.commands for grid in command.get("grids", ())]
-    variants = [one for grid in grids for own in grid["algorithms"].values() for one in own]
+    variants = [one for grid in grids for listed in grid["algorithms"].values() for one in listed]
     return [one["name"] for one in [*(p for grid in grids for p in grid["problems"]), *variants]]
 
 
-class _Settings:
+class _Labeller:
     """The lists have an entry for each setting, of which `firsts` has one run."""
 
     def __init__(self, results: Results, firsts: pd.DataFrame) -> None:
         self._results, self._firsts = results, firsts
-        own = {key: problem_settings(problem) for key, problem in results.problems.items()}
+        of_problems = {key: problem_settings(problem) for key, problem in results.problems.items()}
         names = firsts.groupby("problem_id")["problem"].min().to_dict()
         self._problem_ids = firsts["problem_id"].tolist()
         self._problems = [names[key] for key in self._problem_ids]
         self._algorithms = firsts["algorithm"].tolist()
         self._rows = [
-            json.loads(text) | own.get(key, {})
+            json.loads(text) | of_problems.get(key, {})
             for text, key in zip(firsts["settings"], self._problem_ids, strict=True)
         ]
 
@@ -153,4 +155,4 @@ class _Settings:
 def labelled_settings(results: Results) -> tuple[pd.DataFrame, list[str]]:
     """A row for each setting, by its id; and the names of the columns that tell settings apart."""
     firsts = results.runs.drop_duplicates("setting_id").set_index("setting_id")
-    return _Settings(results, firsts).table()
+    return _Labeller(results, firsts).table()

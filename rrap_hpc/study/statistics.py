@@ -36,8 +36,8 @@ def effect_interval(first: np.ndarray, second: np.ndarray) -> tuple[float, float
     if np.ptp(ranks) == 0:
         return 0.5, 0.5
 
-    def effect(one: np.ndarray, other: np.ndarray, axis: int) -> np.ndarray:
-        wins = stats.mannwhitneyu(other, one, axis=axis, method="asymptotic").statistic
+    def effect(sample: np.ndarray, other: np.ndarray, axis: int) -> np.ndarray:
+        wins = stats.mannwhitneyu(other, sample, axis=axis, method="asymptotic").statistic
         return wins / (len(first) * len(second))
 
     with np.errstate(all="ignore"):

@@ -44,12 +44,17 @@ class Study:
         """From here on these runs' objective is the hypervolume, so all else applies as it is."""
         runs = self.all_runs
         runs.loc[runs["problem_id"] == key, "objective"] = HYPERVOLUME
-        own = runs.index[(runs["problem_id"] == key) & runs["front"].notna()]
-        if own.empty:
+        scored = runs.index[(runs["problem_id"] == key) & runs["front"].notna()]
+        if scored.empty:
             return
-        scores = score_fronts(problem, self.optima["rows"][key] or [], runs["front"][own].tolist())
-        runs.loc[own, "loss"], runs.loc[own, "value"] = -scores.hypervolume, scores.hypervolume
-        runs.loc[own, "igd_plus"] = scores.igd_plus
+        scores = score_fronts(
+            problem, self.optima["rows"][key] or [], runs["front"][scored].tolist()
+        )
+        runs.loc[scored, "loss"], runs.loc[scored, "value"] = (
+            -scores.hypervolume,
+            scores.hypervolume,
+        )
+        runs.loc[scored, "igd_plus"] = scores.igd_plus
         self.optima.loc[key, ["loss", "status"]] = (
             -1.0,
             "optimal" if scores.is_exact else "best_found",

@@ -44,7 +44,7 @@ def _in_series(members: list[Layout]) -> Layout:
     return layout
 
 
-def _side_by_side(members: list[Layout], needed: int) -> Layout:
+def _in_parallel(members: list[Layout], needed: int) -> Layout:
     inner, tail = max(member.width for member in members), _RAIL + (0.4 if needed > 1 else 0)
     layout = Layout(_RAIL + inner + tail, sum(member.height for member in members))
     top, middle, left, right = 0.0, layout.height / 2, _RAIL, _RAIL + inner
@@ -61,11 +61,11 @@ def _side_by_side(members: list[Layout], needed: int) -> Layout:
     return layout
 
 
-def _of_block(block: Block | str) -> Layout:
+def _block_layout(block: Block | str) -> Layout:
     if isinstance(block, str):
         return Layout(1, 1, [(block, (0.5, 0.5))], [[(0, 0.5), (1, 0.5)]])
-    members = [*map(_of_block, block[1])]
-    return _in_series(members) if block[0] == len(members) else _side_by_side(members, block[0])
+    members = [*map(_block_layout, block[1])]
+    return _in_series(members) if block[0] == len(members) else _in_parallel(members, block[0])
 
 
 def _wrapped(members: list[Layout], blocks_per_line: int) -> Layout:
@@ -92,7 +92,9 @@ def _places(arcs: list[Arc], source: str, sink: str) -> dict[str, Point]:
     for start, stop, _ in outward(arcs, source):
         if depth.setdefault(stop, depth[start] + 1) > depth[start]:
             parents[stop].append(start)
-    depth[sink] = max(depth[sink], 1 + max(own for point, own in depth.items() if point != sink))
+    depth[sink] = max(
+        depth[sink], 1 + max(steps for point, steps in depth.items() if point != sink)
+    )
     across, down = (_LINK, _LINK) if source else (1.4, 1.2)
     places: dict[str, Point] = {}
     for level in sorted(set(depth.values())):
@@ -126,9 +128,12 @@ def _add_links(layout: Layout, arcs: list[Arc], places: dict[str, Point]) -> Non
         if name not in between[frozenset((start, stop))]:
             between[frozenset((start, stop))].append(name)
     for start, stop, name in arcs:
-        a, b, own = places[start], places[stop], between[frozenset((start, stop))]
+        a, b, parallel = places[start], places[stop], between[frozenset((start, stop))]
         skips = abs(a[0] - b[0]) > 1.5 * _LINK and a[1] == b[1]
-        middle = (a[0] + b[0]) / 2, (a[1] + b[1]) / 2 + own.index(name) - (len(own) - 1) / 2 + skips
+        middle = (
+            (a[0] + b[0]) / 2,
+            (a[1] + b[1]) / 2 + parallel.index(name) - (len(parallel) - 1) / 2 + skips,
+        )
         if name and (name, middle) not in layout.blocks:
             layout.blocks.append((name, middle))
         layout.wires.append([a, middle, b])
@@ -136,7 +141,7 @@ def _add_links(layout: Layout, arcs: list[Arc], places: dict[str, Point]) -> Non
             layout.arrows.append([middle, b])
 
 
-def _of_network(arcs: list[Arc], source: str, sink: str) -> Layout:
+def _network_layout(arcs: list[Arc], source: str, sink: str) -> Layout:
     layout, places = Layout(0, 0), _places(arcs, source, sink)
     reached = [arc for arc in dict.fromkeys(arcs) if arc[0] in places]
     (_add_links if source else _add_nodes)(layout, reached, places)
@@ -150,6 +155,8 @@ def _of_network(arcs: list[Arc], source: str, sink: str) -> Layout:
 def lay_out(structure: Any, blocks_per_line: int) -> Layout:
     """For what `drawable` gives."""
     if isinstance(structure, tuple) and len(structure) == 3:
-        return _of_network(*structure)
+        return _network_layout(*structure)
     is_series = not isinstance(structure, str) and structure[0] == len(structure[1])
-    return _wrapped([*map(_of_block, structure[1] if is_series else [structure])], blocks_per_line)
+    return _wrapped(
+        [*map(_block_layout, structure[1] if is_series else [structure])], blocks_per_line
+    )

@@ -63,12 +63,12 @@ def _block_texts(answer_text: AnswerText) -> tuple[dict[str, tuple[str, str]], i
     """Each subsystem's name and contents, in lines of so many letters that none is cut."""
     design, names = by_subsystem(answer_text.instance.design), answer_text.problem.subsystems
     contents = [_contents(answer_text, i, design[name]) for i, name in enumerate(names)]
-    texts = [*names, *(line for own in contents for line in own)]
+    texts = [*names, *(line for lines in contents for line in lines)]
     needed = max(max(math.ceil(len(text) / 3), *map(len, text.split())) for text in texts)
     letters = min(max(needed, _FEWEST_LETTERS), _MOST_LETTERS)
     return {
-        name: (label(name, letters), "\n".join(label(line, letters + 3) for line in own))
-        for name, own in zip(names, contents, strict=True)
+        name: (label(name, letters), "\n".join(label(line, letters + 3) for line in lines))
+        for name, lines in zip(names, contents, strict=True)
     }, letters
 
 
@@ -76,7 +76,7 @@ def block_diagram(name: str, answer_text: AnswerText, shares: np.ndarray) -> Dra
     """None if it has too many blocks to read."""
     problem, (texts, letters) = answer_text.problem, _block_texts(answer_text)
     title_lines, other_lines = (
-        max(own[k].count("\n") + 1 for own in texts.values()) for k in (0, 1)
+        max(pair[k].count("\n") + 1 for pair in texts.values()) for k in (0, 1)
     )
     across = (_LETTER * letters + 0.06) / 0.86
     down = (_LINE * (title_lines + other_lines) + 0.16) / 0.8

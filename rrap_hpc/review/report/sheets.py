@@ -31,7 +31,7 @@ def _joined(*pieces: Row) -> Row:
     return row
 
 
-def _of_loss(answer_text: AnswerText, loss: float, lead: str = "") -> Row:
+def _loss_cells(answer_text: AnswerText, loss: float, lead: str = "") -> Row:
     measure, unit = answer_text.measure, answer_text.problem.time_unit
     if not measure.is_chance:
         return {f"{lead}{measure.title}{f' ({unit}s)' if unit else ''}": -loss}
@@ -41,24 +41,24 @@ def _of_loss(answer_text: AnswerText, loss: float, lead: str = "") -> Row:
     return figures
 
 
-def _figures(answer_text: AnswerText, row: Row) -> Row:
+def _result_cells(answer_text: AnswerText, row: Row) -> Row:
     if not row["design"]:
         return {}
     measure = answer_text.measure
     chance = {measure.name: row.get(measure.name, row["value"])} if measure.is_chance else {}
     usage = {answer_text.heading(name): used for name, used in row["usage"].items()}
-    return _joined(chance, _of_loss(answer_text, loss_in(answer_text.problem, row)), usage)
+    return _joined(chance, _loss_cells(answer_text, loss_in(answer_text.problem, row)), usage)
 
 
 def answer(answer_text: AnswerText) -> pd.DataFrame:
     instance = answer_text.instance
-    figures = {} if instance.is_front else _figures(answer_text, instance.row)
+    figures = {} if instance.is_front else _result_cells(answer_text, instance.row)
     remarks = {"note": instance.row["note"], "warnings": " ".join(warnings_in(instance.record))}
     lead = {"answer": answer_text.answer(), "status": instance.row["status"]}
     return pd.DataFrame([_joined(lead, figures, {k: v for k, v in remarks.items() if v})])
 
 
-def _inputs_of(answer_text: AnswerText, part: tuple[str, str]) -> Row:
+def _input_cells(answer_text: AnswerText, part: tuple[str, str]) -> Row:
     columns = answer_text.instance.inputs["columns"]
     return _joined(
         *({one["header"]: answer_text.instance.cells[part][one["name"]]} for one in columns)
@@ -77,13 +77,13 @@ def design(answer_text: AnswerText, breakdown: Breakdown | None) -> pd.DataFrame
                 for resource in answer_text.problem.resources
             }
             figures |= (
-                _of_loss(answer_text, breakdown.subsystems["loss"][name], "own ")
+                _loss_cells(answer_text, breakdown.subsystems["loss"][name], "own ")
                 if "loss" in breakdown.subsystems
                 else {}
             )
             figures["share of failures"] = breakdown.subsystems["share"][name]
         seen.add(name)
-        rows.append(_joined(row, figures, _inputs_of(answer_text, (name, row.get("type", "")))))
+        rows.append(_joined(row, figures, _input_cells(answer_text, (name, row.get("type", "")))))
     return pd.DataFrame(rows)
 
 
@@ -94,7 +94,7 @@ def inputs(answer_text: AnswerText) -> pd.DataFrame:
     return pd.DataFrame(
         _joined(
             {"subsystem": part[0]} | ({"type": part[1]} if part[1] else {}),
-            _inputs_of(answer_text, part),
+            _input_cells(answer_text, part),
             {"fitted": fitted.get(part, 0)} if fitted else {},
         )
         for part in answer_text.instance.cells
@@ -109,7 +109,7 @@ def assumptions(answer_text: AnswerText, stated: Sequence[Assumption]) -> pd.Dat
 def demand(answer_text: AnswerText, table: pd.DataFrame) -> pd.DataFrame:
     results = pd.DataFrame(
         ({answer_text.measure.name: 1 - loss} if answer_text.measure.is_chance else {})
-        | _of_loss(answer_text, loss)
+        | _loss_cells(answer_text, loss)
         for loss in table.get("loss", ())
     )
     headings = [answer_text.heading(CAPACITY, "demand"), "share of the time"]
@@ -125,7 +125,8 @@ def front(answer_text: AnswerText, rows: Sequence[Row]) -> pd.DataFrame:
     text = design_text if answer_text.problem.spec.kind == "rate" else answer_text.whole
     return pd.DataFrame(
         _joined(
-            _figures(answer_text, row), {"status": row["status"], "design": text(row["design"])}
+            _result_cells(answer_text, row),
+            {"status": row["status"], "design": text(row["design"])},
         )
         for row in rows
     )
@@ -141,7 +142,7 @@ def steps(
             {"what to change": answer_text.changes(current.row["design"], point.row["design"])},
             {answer_text.heading(resource, f"more {resource}"): point.use - current.use},
             {effect: point.gain_over(current)},
-            _figures(answer_text, point.row),
+            _result_cells(answer_text, point.row),
         )
         for point in points
     )
@@ -169,7 +170,7 @@ def full_steps(
 
 def sensitivity(answer_text: AnswerText, table: pd.DataFrame) -> pd.DataFrame:
     doubled = pd.DataFrame(
-        _of_loss(answer_text, loss, "at × 2, ") for loss in table["loss_at_double"]
+        _loss_cells(answer_text, loss, "at × 2, ") for loss in table["loss_at_double"]
     )
     factors = table.drop(columns="loss_at_double").rename(columns=lambda one: one.replace("_", " "))
     return factors.join(doubled)

@@ -41,7 +41,7 @@ def _inputs(differences: Differences) -> list[Line]:
     return lines
 
 
-def _figures(answer_text: AnswerText) -> dict[str, tuple[Any, str]]:
+def _answer_cells(answer_text: AnswerText) -> dict[str, tuple[Any, str]]:
     row, measure = answer_text.instance.row, answer_text.measure
     figures = {"status": (row["status"], STATUS[row["status"]])}
     if answer_text.instance.is_front:
@@ -59,7 +59,7 @@ def _figures(answer_text: AnswerText) -> dict[str, tuple[Any, str]]:
     return figures
 
 
-def _design(answer_text: AnswerText) -> dict[str, tuple[Any, str]]:
+def _design_cells(answer_text: AnswerText) -> dict[str, tuple[Any, str]]:
     figures = {}
     for name, rows in by_subsystem(answer_text.instance.design).items():
         figures[name] = answer_text.fitted(rows), answer_text.fitted(rows)
@@ -70,9 +70,10 @@ def _design(answer_text: AnswerText) -> dict[str, tuple[Any, str]]:
 
 
 def _lines(
-    instances: Sequence[AnswerText], figures_of: Callable[[AnswerText], dict[str, tuple[Any, str]]]
+    answer_texts: Sequence[AnswerText],
+    figures_of: Callable[[AnswerText], dict[str, tuple[Any, str]]],
 ) -> list[Line]:
-    columns = [*map(figures_of, instances)]
+    columns = [*map(figures_of, answer_texts)]
     lines = []
     for name in dict.fromkeys(name for column in columns for name in column):
         values, texts = zip(*(column.get(name, (None, "-")) for column in columns), strict=True)
@@ -81,15 +82,21 @@ def _lines(
 
 
 def _groups(differences: Differences) -> dict[str, list[Line]]:
-    instances = [*map(AnswerText, differences.instances)]
-    designed = [k for k, one in enumerate(instances) if one.instance.design]
+    answer_texts = [*map(AnswerText, differences.instances)]
+    designed = [k for k, one in enumerate(answer_texts) if one.instance.design]
     design = [
-        line for line in _lines(instances, _design) if len({line.texts[k] for k in designed}) > 1
+        line
+        for line in _lines(answer_texts, _design_cells)
+        if len({line.texts[k] for k in designed}) > 1
     ]
     if len(designed) > 1 and not design:
-        design = [_line("nothing", [""] * len(instances))]
+        design = [_line("nothing", [""] * len(answer_texts))]
     return dict(
-        zip(_GROUPS, (_inputs(differences), _lines(instances, _figures), design), strict=True)
+        zip(
+            _GROUPS,
+            (_inputs(differences), _lines(answer_texts, _answer_cells), design),
+            strict=True,
+        )
     )
 
 
@@ -101,6 +108,8 @@ def side_by_side(differences: Differences) -> tuple[Printed, pd.DataFrame]:
         return [line.name, *(Cell(text, text != line.texts[0]) for text in line.texts)]
 
     headings: list[tuple[str, Style]] = [("", "name"), *((title, "name") for title in titles)]
-    printed = Printed.of_groups(headings, ((name, map(cells, own)) for name, own in groups.items()))
-    rows = [[name, line.name, *line.values] for name, own in groups.items() for line in own]
+    printed = Printed.of_groups(
+        headings, ((name, map(cells, lines)) for name, lines in groups.items())
+    )
+    rows = [[name, line.name, *line.values] for name, lines in groups.items() for line in lines]
     return printed, pd.DataFrame(rows, columns=["", "item ", *titles], dtype=object)

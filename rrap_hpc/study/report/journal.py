@@ -100,11 +100,11 @@ def _catalogue_lines(problem: CheckedProblem, entries: Sequence[BestDesign]) -> 
         yield line
 
 
-def _rate_lines(problem: CheckedProblem, entries: Sequence[BestDesign]) -> Iterator[Line]:
+def _rate_lines(problem: CheckedProblem, designs: Sequence[BestDesign]) -> Iterator[Line]:
     names = problem.subsystems
 
     def line(label: str | Cell, text: Any) -> Line:
-        return [label, *(text(one.design) if one.design else _NONE for one in entries)]
+        return [label, *(text(one.design) if one.design else _NONE for one in designs)]
 
     for first in range(0, len(names), _COUNTS_IN_A_ROW):
         span = slice(first, first + _COUNTS_IN_A_ROW)
@@ -121,7 +121,7 @@ def _rate_lines(problem: CheckedProblem, entries: Sequence[BestDesign]) -> Itera
                 yield line(label, lambda rows, i=i, rate=rate: _rate(problem, rows[i], rate))
         else:
             yield line(_symbol("r", "r", name), lambda rows, i=i: _reliability(problem, rows[i]))
-        if any(_arrangement(problem, one.design[i]) for one in entries if one.design):
+        if any(_arrangement(problem, one.design[i]) for one in designs if one.design):
             yield line(f"Strategy, {name}", lambda rows, i=i: _arrangement(problem, rows[i]))
 
 
@@ -167,22 +167,22 @@ def _capitalised(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}"
 
 
-def _result_lines(instance: InstanceDesigns, entries: Sequence[BestDesign]) -> Iterator[Line]:
+def _result_lines(instance: InstanceDesigns, designs: Sequence[BestDesign]) -> Iterator[Line]:
     problem, losses = instance.problem, [one.loss for one in instance.by_method]
     rivals = len(losses)
     objective = problem.objective
-    texts = _values([one.value for one in entries], objective)
+    texts = _values([one.value for one in designs], objective)
     leader = min(range(rivals), key=lambda k: (math.isnan(losses[k]), losses[k]))
     title = objective if is_resource(objective) else problem.measure.title
     cells = [_number(text, text == texts[leader] and k < rivals) for k, text in enumerate(texts)]
     yield [_capitalised(title), *cells]
     if problem.spec.target and not problem.absent_files:
-        reached = _values([one.reached for one in entries], problem.measure.name)
+        reached = _values([one.reached for one in designs], problem.measure.name)
         yield [_capitalised(problem.measure.title), *map(_number, reached)]
     for name in problem.spec.limits:
-        yield [f"Slack of {name}", *(_slack(one.slack[name]) for one in entries)]
+        yield [f"Slack of {name}", *(_slack(one.slack[name]) for one in designs)]
     if instance.reference:
-        yield ["MPI (%)", *(_mpi(one.improvement) for one in entries)]
+        yield ["MPI (%)", *(_mpi(one.improvement) for one in designs)]
 
 
 def design_table(instance: InstanceDesigns) -> PaperTable:
