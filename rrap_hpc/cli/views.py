@@ -239,7 +239,8 @@ def _front(table: pd.DataFrame) -> Iterator[str]:
 
 
 def _sections(tables: dict[str, pd.DataFrame], notes: list[str], format: str) -> Iterator[str]:
-    """Several tables in one output. In JSON and CSV, the field `table` says which a row is from."""
+    """Yield several tables as one output. In JSON and CSV, the field `table` names a row's
+    table."""
     tables = {name: table for name, table in tables.items() if len(table)}
     rows = [{"table": name} | row for name, table in tables.items() for row in records(table)]
     if format in ("json", "csv"):
@@ -295,4 +296,5 @@ def _blocks(command: str, result: Any, format: str, flags: dict[str, bool]) -> I
 
 
 def view(command: str, result: Any, format: str, flags: dict[str, bool]) -> str:
+    """Return the text that a command prints for its result, in the given format."""
     return "\n\n".join(_blocks(command, result, format, flags))

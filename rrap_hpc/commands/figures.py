@@ -17,7 +17,7 @@ def figures(
     plugins: Plugins = None,
     strict: bool | None = None,
 ) -> dict[str, Figure]:
-    """The figures that `report` would draw, with no report written.
+    """Return the figures that `report` would draw, and write no report.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""rrap report"""
+"""`rrap report`: write the page, figures and tables of a results folder."""
 
 from contextlib import closing
 from pathlib import Path
@@ -63,7 +63,7 @@ def _add_provenance(page: Page, commands: list[dict[str, Any]]) -> None:
 
 
 class ReportSource(NamedTuple):
-    """What a report is made of."""
+    """The stored results and tuning record that a report is made from, and its `optimum_time`."""
 
     results: Results
     tuning: Any
@@ -85,6 +85,8 @@ class ReportSource(NamedTuple):
         return self.results.folders[0].path
 
     def fill(self, page: Page) -> None:
+        """Analyse the results and add every section to a page. Missing optima are solved and
+        stored."""
         results, tuning, seconds = self
         page.title = self.folder.resolve().name
         page.section("Open questions")

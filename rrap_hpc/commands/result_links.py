@@ -1,4 +1,4 @@
-"""Where a result table came from, so that `report` and `summary` can take the table itself."""
+"""Link a result table to its folders, so that `report` and `summary` can take the table itself."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -14,14 +14,20 @@ _KEY = "origin"
 
 
 class _ResultLink(str):
-    """It is text, since pandas copies a table's `attrs` at each step and saves them as JSON."""
+    """The folders behind a table.
+
+    A link is text, since pandas copies a table's `attrs` at each step and saves them as JSON.
+    """
 
     folders: list[str]
     rows: int
     store: Callable[[Path], Path] | None
 
     def __eq__(self, other: object) -> bool:
-        """pandas keeps the `attrs` of joined tables if they are equal."""
+        """Whether two links are the same, or name the same folders.
+
+        pandas keeps the `attrs` of joined tables only if they are equal.
+        """
         return self is other or (bool(self) and str.__eq__(self, other) is True)
 
     __hash__ = str.__hash__
@@ -38,7 +44,10 @@ def with_link(
     folders: Iterable[str | os.PathLike[str]],
     store: Callable[[Path], Path] | None = None,
 ) -> pd.DataFrame:
-    """For results that are in no folder yet, `store` makes one within the folder that it gets."""
+    """Link a table to the folders of its results, and return the table.
+
+    For results that are in no folder yet, `store` makes one within the folder that it is given.
+    """
     paths = [os.path.abspath(os.path.expanduser(folder)) for folder in folders]
     link = table.attrs[_KEY] = _ResultLink(os.pathsep.join(paths))
     link.folders, link.rows, link.store = paths, len(table), store
@@ -46,6 +55,7 @@ def with_link(
 
 
 def folders_behind(table: pd.DataFrame) -> list[str]:
+    """Return the folders that a table is linked to. Results that have none are stored first."""
     link = table.attrs.get(_KEY)
     if not isinstance(link, _ResultLink):
         if link:  # The table was saved and loaded again.

@@ -1,4 +1,4 @@
-"""rrap solve"""
+"""`rrap solve`: find the best design of each instance."""
 
 import functools
 from typing import Any, Literal

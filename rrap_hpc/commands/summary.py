@@ -1,4 +1,4 @@
-"""rrap summary"""
+"""`rrap summary`: tabulate stored runs or solves."""
 
 import os
 from typing import TYPE_CHECKING, Annotated, Any, Literal, overload
@@ -45,6 +45,7 @@ def _paths(argument: Any) -> list[Any]:
 def folders_and_options(
     arguments: tuple[Any, ...], **keywords: Any
 ) -> tuple[list[str], ReadOptions]:
+    """Split a command's arguments into results folders and options, and load any plug-ins."""
     items = _paths(arguments)
     folders = [os.fspath(item) for item in items if os.path.isdir(item)]
     words, keys = parse_arguments([item for item in items if not os.path.isdir(item)], keywords)
@@ -81,7 +82,7 @@ def summary(
     plugins: Plugins = None,
     strict: bool | None = None,
 ) -> "pd.DataFrame | Comparison":
-    """The best, worst, mean, median, STD, CV, MPI and gap to the optimum of stored runs.
+    """Return the best, worst, mean, median, STD, CV, MPI and gap to the optimum of stored runs.
 
     Parameters
     ----------

@@ -22,7 +22,7 @@ def amount_text(number: str, unit: str) -> str:
 
 
 def law_text(problem: CheckedProblem, part: Part) -> str:
-    """With the figures that only a strategy reads."""
+    """Return a part's lifetime law in words, with the figures that only a strategy reads."""
     values, unit = part.values, problem.time_unit
     if problem.spec.kind == "rate":
         return "; ".join(
@@ -49,7 +49,8 @@ def law_text(problem: CheckedProblem, part: Part) -> str:
 
 
 def formulas_text(problem: CheckedProblem, subsystem: int, part: Part) -> str:
-    """What each formula gets and gives for the fewest such parts, at their cheapest rates."""
+    """Return each formula's inputs and result, for the fewest such parts at their cheapest
+    rates."""
     rule, texts = problem.rules[subsystem], []
     count = max(rule.min, part.fewest, 1)
     for resource, tree in problem.formulas.items():

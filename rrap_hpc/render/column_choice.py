@@ -4,12 +4,13 @@ import pandas as pd
 
 
 def informative(table: pd.DataFrame) -> pd.DataFrame:
-    """Without the columns that are empty throughout."""
+    """Return a table without the columns that are empty throughout."""
     is_empty = table.isna() | table.map(lambda value: isinstance(value, str) and not value)
     return table.loc[:, ~is_empty.all()] if len(table) else table
 
 
 def summary_columns(rows: pd.DataFrame) -> list[str]:
+    """Return the columns of statistics to show for some rows of a summary."""
     columns = ["runs", "feasible_runs"]
     columns += [name for name in ("failed_runs", "missing_runs") if rows[name].any()]
     columns += ["best", "worst", "mean", "median", "std", "cv"]

@@ -8,7 +8,7 @@ from rrap_hpc.render.numerals import figure_text
 
 
 def further_decisions(problem: CheckedProblem, row: Row) -> list[str]:
-    """The choices and activities in a subsystem's row of a design."""
+    """Return the choices and activities in a subsystem's row of a design, each as a phrase."""
     rule = problem.rules[problem.subsystems.index(row["subsystem"])]
     choices = [
         name for one in rule.strategies if one.name == row["strategy"] for name in one.choices

@@ -64,7 +64,7 @@ _STYLE: Any = {
 
 
 class NotebookFigure(Figure):
-    """A notebook shows it without pyplot."""
+    """A figure that a notebook shows without pyplot."""
 
     def _repr_png_(self) -> bytes:
         self.savefig(content := io.BytesIO(), format="png")
@@ -72,6 +72,8 @@ class NotebookFigure(Figure):
 
 
 class Drawing(NamedTuple):
+    """A figure with its caption, and the name of its files."""
+
     name: str
     caption: str
     figure: Figure
@@ -86,7 +88,7 @@ def house_style() -> Iterator[None]:
 
 @functools.cache
 def _font_with(letters: frozenset[str]) -> str | None:
-    """The name of an installed font that has them all."""
+    """Return the name of an installed font that has all these letters, or warn and return None."""
     for entry in sorted(font_manager.fontManager.ttflist, key=lambda entry: entry.name):
         with suppress(OSError, RuntimeError):
             font = font_manager.get_font(entry.fname)
@@ -111,7 +113,7 @@ def _provide_font(text: str) -> None:
 
 
 def label(text: str, width: int = 36) -> str:
-    """A user's name as plot text: wrapped, never mathematics, and never hidden from a legend."""
+    """Return a user's name as plot text: wrapped, never mathematics, never hidden from a legend."""
     if not text.isascii():
         _provide_font(printable(text))
     lines = textwrap.wrap(printable(text), width, max_lines=_MOST_LINES, placeholder=" ...")
@@ -119,12 +121,12 @@ def label(text: str, width: int = 36) -> str:
 
 
 def loss_label(objective: str) -> str:
-    """For an axis of the loss, or of the MTTF itself."""
+    """Return the title of an axis that shows an objective's loss, or for an MTTF its value."""
     return MEASURES[objective].axis_title if objective in MEASURES else label(objective)
 
 
 def loss_sign(objective: str) -> int:
-    """What the loss is multiplied by on that axis."""
+    """Return the sign that turns a loss into what the axis of `loss_label` shows."""
     return -1 if objective in MEASURES and not MEASURES[objective].is_chance else 1
 
 
@@ -138,20 +140,20 @@ def _tick_text(value: float, _: Any) -> str:
 
 
 def plain_axis(axis: Any, ticks: int) -> None:
-    """Each tick has its whole number, with no factor or offset at the end of the axis."""
+    """Label each tick with its full number, with no factor or offset at the end of the axis."""
     axis.get_major_locator().set_params(nbins=ticks - 1)
     axis.set_major_formatter(FuncFormatter(_tick_text))
 
 
 def mark_decades(axis: Any, ticks: int) -> None:
-    """On a logarithmic axis."""
+    """Put the ticks of a logarithmic axis at powers of ten."""
     axis.set_major_locator(LogLocator(numticks=ticks))
     axis.set_major_formatter(FuncFormatter(_decade_text))
     axis.set_minor_locator(NullLocator())
 
 
 def log_axis(axis: Any, ticks: int = 5) -> None:
-    """Whole decades if there are enough of them; a narrower range reads better in plain numbers."""
+    """Make an axis logarithmic if its data span a factor of over 15, and otherwise linear."""
     low, high = axis.get_data_interval()
     is_wide = not np.isfinite(low) or (low > 0 and high > 15 * low)
     getattr(axis.axes, f"set_{axis.axis_name}scale")(
@@ -168,6 +170,8 @@ def log_axis(axis: Any, ticks: int = 5) -> None:
 def panels(
     count: int, columns: int = 3, height: float = 2.0, share_y: bool = False
 ) -> tuple[Figure, list[Any]]:
+    """Return a figure of the page's width with `count` axes, in rows that are `height` inches
+    high."""
     columns = 2 if count == 4 and columns == 3 else min(columns, count)
     rows = -(-count // columns)
     figure = NotebookFigure((WIDTH, rows * height + 0.3), layout="constrained")
@@ -178,7 +182,7 @@ def panels(
 
 
 def _lay_out(figure: Figure) -> None:
-    """Once and for all, since matplotlib would measure every tick again for each file."""
+    """Fix a figure's layout, or matplotlib would measure every tick again for each file."""
     if len(families := matplotlib.rcParams["font.family"]) > 1:  # A name has brought in a font.
         for text in figure.findobj(Text):
             text.set_fontfamily(families)
@@ -194,7 +198,7 @@ def _lay_out(figure: Figure) -> None:
 
 
 def for_a_screen(drawing: Drawing) -> Figure:
-    """It keeps its look outside the house style."""
+    """Return a drawing's figure, set up for a screen. The figure keeps its look in any style."""
     figure, engine = drawing.figure, drawing.figure.get_layout_engine()
     _lay_out(figure)
     figure.set_dpi(_DOTS_ON_A_SCREEN)

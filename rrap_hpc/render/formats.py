@@ -77,7 +77,8 @@ SETTINGS = ("problem.", "algorithm.")
 
 
 def plain(value: Any) -> Any:
-    """As JSON can hold it; what is missing or not finite is None."""
+    """Return a value in the types that JSON can hold. What is missing or not finite becomes
+    None."""
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
@@ -102,7 +103,7 @@ def objective_text(value: float, decimals: int | None = None) -> str:
 
 
 def decimals_for(values: Any) -> int:
-    """Enough for five digits of the smallest unreliability, and at least eight."""
+    """Return the decimals that show five digits of the smallest unreliability, from 8 up to 16."""
     smallest = min(
         (1 - value for value in values if value is not None and 0 < value < 1), default=1.0
     )
@@ -110,7 +111,7 @@ def decimals_for(values: Any) -> int:
 
 
 def design_text(design: list[dict[str, Any]]) -> str:
-    """A design on one line, a column at a time."""
+    """Return a design as one line of text, a column at a time."""
     columns = [*dict.fromkeys(key for row in design for key in row)]
     if len({row["subsystem"] for row in design}) == len(design):
         columns.remove("subsystem")
@@ -149,7 +150,7 @@ def cell_text(column: str, value: Any, decimals: int | None = None) -> str:
 
 
 def _told_apart(values: list[Any], texts: list[str]) -> list[str]:
-    """The texts of a setting's values, with all digits wherever two values would look alike."""
+    """Return the texts of a setting's values, with all digits wherever two would look alike."""
     meanings = defaultdict(set)
     for value, text in zip(values, texts, strict=True):
         meanings[text].add(repr(value))
@@ -160,8 +161,11 @@ def _told_apart(values: list[Any], texts: list[str]) -> list[str]:
 
 
 def displayed(frame: pd.DataFrame) -> pd.DataFrame:
-    """Every cell as the text that a reader sees. attrs["numeric"] says which columns hold
-    numbers. The frame's attrs["settings"] may name columns of settings that have lost their key."""
+    """Return a table with every cell as the text that a reader sees.
+
+    The result's `attrs["numeric"]` says which columns hold numbers. The frame's `attrs["settings"]`
+    may name columns of settings whose headings have lost their prefix.
+    """
     rows, columns = records(frame), [*map(str, frame.columns)]
     decimals = decimals_for(
         row[key]
@@ -186,8 +190,10 @@ def displayed(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_text(frame: pd.DataFrame, width: int | None = None, labels: int = 1) -> str:
-    """Aligned columns. Past `width` they continue below, behind the first `labels` columns
-    again."""
+    """Return a table as aligned columns of text.
+
+    Columns past `width` continue below, where the first `labels` columns are repeated.
+    """
     table = displayed(frame)
     columns = []
     for position, is_numeric in enumerate(table.attrs["numeric"]):
@@ -210,7 +216,10 @@ def as_json(rows: list[dict[str, Any]]) -> str:
 
 
 def as_csv(frame: pd.DataFrame) -> str:
-    """At full precision. A quote in front keeps a spreadsheet from running text as a formula."""
+    """Return a table as CSV, at full precision.
+
+    A quote in front keeps a spreadsheet from running text as a formula.
+    """
 
     def cell(value: Any) -> Any:
         if isinstance(value, dict | list):
@@ -233,7 +242,7 @@ def markdown_text(text: str) -> str:
 
 
 def as_note(text: str, format: str) -> str:
-    """A sentence to go beside Markdown or LaTeX tables."""
+    """Return a sentence in a form that can stand beside Markdown or LaTeX tables."""
     return f"% {printable(text)}" if format == "latex" else markdown_text(printable(text))
 
 
@@ -251,7 +260,7 @@ def latex_text(text: str) -> str:
 
 
 def as_latex(frame: pd.DataFrame) -> str:
-    """A tabular for the booktabs package."""
+    """Return a table as a LaTeX tabular for the booktabs package."""
     table = displayed(frame)
 
     def cell(text: str, is_numeric: bool) -> str:

@@ -13,14 +13,20 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def power_text(value: float, digits: int = 3) -> str:
-    """As plain text, since mathematics takes ten times as long to set."""
+    """Return a number as a power of ten, such as 2.5×10⁻⁷.
+
+    This is plain text, since matplotlib takes ten times as long to set mathematics.
+    """
     factor, exponent = f"{value:.{digits - 1}e}".split("e")
     factor, power = f"{float(factor):.{digits}g}", str(int(exponent)).translate(_SUPERSCRIPTS)
     return f"10{power}" if factor == "1" else f"{factor}×10{power}"
 
 
 def figure_text(number: Any, digits: int = 6) -> str:
-    """With thousands marks. Anything but a number stays as it is."""
+    """Return a number as text with thousands marks.
+
+    A missing value becomes "-", a truth value "yes" or "no", and anything else its own text.
+    """
     if number is None or number != number:
         return "-"
     if isinstance(number, bool):
@@ -33,7 +39,7 @@ def figure_text(number: Any, digits: int = 6) -> str:
 
 
 def chance_text(value: float, loss: float) -> str:
-    """In percent, to three digits of whichever of the two is the smaller."""
+    """Return a chance in percent, to three digits of the smaller of the chance and its loss."""
     if 0 < loss < 10.0**-_MOST_NINES:
         return f"1 − {power_text(loss)}"
     if loss > 0.5:
@@ -42,7 +48,7 @@ def chance_text(value: float, loss: float) -> str:
 
 
 def downtime_text(unavailability: float) -> str:
-    """Per year."""
+    """Return the downtime in a year, in a unit that suits its size."""
     seconds = 60 * MINUTES_IN_A_YEAR * unavailability
     if 0 < seconds < 1:
         return "under 1 second"
@@ -53,7 +59,7 @@ def downtime_text(unavailability: float) -> str:
 
 
 def share_text(share: float, sign: str = "") -> str:
-    """Nothing but none shows as 0%, and nothing but all as 100%."""
+    """Return a share in percent. Only 0 shows as 0%, and no share below 1 shows as 100%."""
     if not share:
         return "0%"
     if abs(share) < 1e-3:
@@ -67,8 +73,10 @@ def share_text(share: float, sign: str = "") -> str:
 
 
 def factor_text(factor: float) -> str:
-    """To three digits, and to four near 1. It is rounded toward 1, so that what holds up to the
-    factor holds up to its text."""
+    """Return a factor to three digits, or to four if it is near 1.
+
+    The factor is rounded toward 1, so that what holds up to the factor holds up to its text.
+    """
     digits = 4 if abs(factor - 1) < 0.1 else 3
     inward = Context(digits, ROUND_FLOOR if factor > 1 else ROUND_CEILING)
     return figure_text(float(inward.create_decimal(f"{factor:.12g}")))

@@ -34,7 +34,7 @@ _GROUPING = ("problem", "factor", "subsystem")
 
 
 def once_each(names: Iterable[str]) -> list[str]:
-    """A name that repeats the one above it is left blank."""
+    """Return names with a blank in place of each that repeats the one before it."""
     names = [*names]
     return [name if not k or name != names[k - 1] else "" for k, name in enumerate(names)]
 
@@ -55,8 +55,17 @@ def _as_printed(table: pd.DataFrame) -> Printed:
 
 
 class Page:
-    """It only collects. `tables` are the full ones by name, for programs; `papers` are those for a
-    journal; and `sheets` has the pieces of each sheet of the workbook."""
+    """The contents of a report, collected in memory. A `Page` writes no file.
+
+    Attributes:
+        title: The page's heading.
+        lead: The paragraphs under the heading.
+        sections: Each section's `title` and `blocks`.
+        drawings: The figures, unless a subclass saves them as they come.
+        tables: The full tables by name, for programs to read.
+        papers: The tables for a journal, by name.
+        sheets: The pieces of each sheet of the workbook.
+    """
 
     def __init__(self) -> None:
         self.title, self.lead = "", list[str]()
@@ -67,6 +76,7 @@ class Page:
         self.sheets: dict[str, list[pd.DataFrame]] = {}
 
     def section(self, title: str) -> None:
+        """Start a section. One that stays empty is not written."""
         self.sections.append({"title": title, "blocks": []})
 
     def _add(self, kind: str, **content: Any) -> None:
@@ -77,10 +87,12 @@ class Page:
             self._add(kind, text=paragraph)
 
     def show(self, table: Printed, title: str = "", footer: str = "") -> None:
+        """Show a table on the page, with no file of its own."""
         if table.rows:
             self._add("table", table=table, title=title, footer=footer)
 
     def keep(self, name: str, table: pd.DataFrame) -> None:
+        """Keep a table for the folder `tables/`, without showing it."""
         if not table.empty:
             self.tables[name] = table
 
@@ -102,11 +114,13 @@ class Page:
         self.show(shown, title, f"{rest}In full in tables/{name}.csv, .md and .tex.")
 
     def paper_table(self, name: str, paper: PaperTable) -> None:
+        """Show a table, and keep it for the folder `journal/`."""
         if paper.table.rows:
             self.papers[name] = paper
             self.show(paper.table, paper.caption, f"{paper.note} In journal/{name}.tex and .md.")
 
     def sheet(self, name: str, table: pd.DataFrame) -> None:
+        """Add a table to the end of a sheet of the workbook."""
         if not table.empty:
             self.sheets.setdefault(name, []).append(table)
 

@@ -10,7 +10,7 @@ Style = Literal["name", "number", "prose"]
 
 
 class Cell(NamedTuple):
-    """`latex` takes the place of the text where that is mathematics."""
+    """The text of one cell. In LaTeX, `latex` takes its place where the text is mathematics."""
 
     text: str
     is_bold: bool = False
@@ -30,7 +30,10 @@ def as_cell(cell: str | Cell) -> Cell:
 
 @dataclass
 class Printed:
-    """`groups` has the title that stands above each row that starts a group."""
+    """A table of texts, with a heading and a style for each column.
+
+    `groups` has, by row number, the title that stands above the first row of each group.
+    """
 
     headings: list[Cell]
     styles: list[Style]
@@ -41,6 +44,7 @@ class Printed:
     def of(
         cls, columns: Iterable[PrintedColumn], groups: Mapping[int, str] | None = None
     ) -> "Printed":
+        """Make a table from its columns."""
         headings, styles, cells = zip(*columns, strict=True)
         rows = [[*map(as_cell, row)] for row in zip(*cells, strict=True)]
         titles = {row: printable(title) for row, title in (groups or {}).items()}
@@ -52,7 +56,10 @@ class Printed:
         headings: Iterable[tuple[str | Cell, Style]],
         groups: Iterable[tuple[str, Iterable[Iterable[str | Cell]]]],
     ) -> "Printed":
-        """A group with no rows is left out, and one with no title gets no line for it."""
+        """Make a table from groups of rows, each with its title.
+
+        A group with no rows is left out, and a group with no title gets no line for one.
+        """
         texts, styles = zip(*headings, strict=True)
         rows: list[list[Cell]] = []
         titles = {}
@@ -65,7 +72,7 @@ class Printed:
 
 
 class PaperTable(NamedTuple):
-    """`note` goes under it."""
+    """A table for a journal, with its caption and the note that goes under it."""
 
     table: Printed
     caption: str

@@ -22,7 +22,7 @@ _FILES = {"tex": formats.as_latex, "md": formats.as_markdown, "csv": formats.as_
 
 
 class ReportFiles(Page):
-    """Its figures are saved as they come."""
+    """A page that is written to a folder. Its figures are saved as they are added."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__()
@@ -41,7 +41,10 @@ class ReportFiles(Page):
         self._written.append(name)
 
     def _remove_outdated(self) -> None:
-        """What the last report wrote and this one does not, which could pass for a part of it."""
+        """Delete the files that the last report wrote and this one does not.
+
+        They could pass for a part of this report.
+        """
         listing = self._folder / _LISTING
         earlier = listing.read_text("utf-8", "replace").splitlines() if listing.is_file() else []
         for name in filter(_OUR_NAME.fullmatch, set(earlier) - set(self._written)):

@@ -20,7 +20,7 @@ _IDLE_SECONDS = 0.02
 
 
 class _SaveJob(NamedTuple):
-    """With no drawing, it only makes a child do its imports."""
+    """A job that saves one figure. With no drawing, it only makes a child do its imports."""
 
     drawing: Drawing | None
     folder: Path
@@ -45,7 +45,10 @@ class _SaveJob(NamedTuple):
 
 
 class Saver:
-    """Whatever no child has saved, for whatever reason, is saved here by `finish`."""
+    """Saves figures in child processes.
+
+    Whatever no child has saved, for whatever reason, is saved in this process by `finish`.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -93,7 +96,10 @@ class Saver:
         self._save_waiting()
 
     def close(self) -> None:
-        """A helper that still waits for its child has no figure, and ends by itself."""
+        """Stop the helper threads, and wait for those that may be saving a figure.
+
+        A helper that still waits for its child to start has no figure, and ends by itself.
+        """
         self._is_over.set()
         for thread in self._ready:
             thread.join()

@@ -1,5 +1,8 @@
-"""Printed tables for a paper. In LaTeX they need only booktabs, and fit the page of the standard
-article class: one that is too wide or too long goes on in a further table."""
+"""Set printed tables for a paper, in LaTeX or Markdown.
+
+In LaTeX they need only booktabs, and fit the page of the standard article class. A table that is
+too wide or too long goes on in a further table.
+"""
 
 import functools
 import itertools
@@ -32,12 +35,12 @@ def _letter_width(letter: str) -> float:
 
 
 def _width(text: str) -> float:
-    """A little more than it takes."""
+    """Return the width of a text in points, a little overestimated."""
     return sum(map(_letter_width, text.replace("E−", "E0")))
 
 
 def _wrapped(text: str, widest: float) -> list[str]:
-    """At a space or after a sign where that can be done, and else anywhere."""
+    """Break a text into lines: at a space or after a sign where possible, and else anywhere."""
     lines = [""]
     for word in re.findall(r"[^ _:/=-]*[ _:/=-]?", text):
         for piece in [word] if _width(word.rstrip()) <= max(widest, _WIDEST_WORD) else word:
@@ -60,7 +63,10 @@ def _escaped(text: str) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def _set_cell(cell: Cell, widest: float, side: str, anchor: str = "t") -> _SetCell:
-    """A number is never broken. The bold is of the narrow kind, so that digits keep their width."""
+    """Set one cell in LaTeX, in lines of about `widest` points at most.
+
+    A number is never broken. The bold is of the narrow kind, so that digits keep their width.
+    """
     is_whole = cell.latex or re.fullmatch(r"[\d.,E+−≈ ]{0,24}", cell.text)
     lines = [cell.text] if is_whole else _wrapped(cell.text, widest)
     texts = [cell.latex] if cell.latex else [*map(_escaped, lines)]
@@ -72,7 +78,10 @@ def _set_cell(cell: Cell, widest: float, side: str, anchor: str = "t") -> _SetCe
 
 
 def _column_blocks(widths: list[float]) -> list[list[int]]:
-    """As few as will fit, of about one size. The first column stands in each."""
+    """Split the columns into as few blocks as fit the page, all of about one size.
+
+    The first column stands in each block.
+    """
 
     def packed(most: int) -> list[list[int]]:
         blocks = [[0]]
@@ -92,8 +101,10 @@ def _sides(table: Printed) -> list[str]:
 
 
 def _laid_out(table: Printed) -> tuple[list[list[_SetCell]], list[list[int]]]:
-    """The cells, headings first, and the columns that stand together: in the roomiest layout that
-    needs no more tables than any other."""
+    """Return the set cells, headings first, and the blocks of columns that stand together.
+
+    The layout is the roomiest of those that need the fewest blocks.
+    """
     tried = []
     for widest in _LAYOUTS:
         cells = [
@@ -115,7 +126,7 @@ def _title(text: str) -> _SetCell:
 
 
 def _pages(table: Printed, cells: list[list[_SetCell]]) -> Iterator[range]:
-    """The rows of each. A group is broken only if it is longer than a page."""
+    """Yield the rows of each page. A group is broken only if it is longer than a page."""
     head, *heights = (max(cell.lines for cell in row) for row in cells)
     room, first, used, title = _MOST_LINES - head, 0, 0, 0
     for k, height in enumerate(heights):
@@ -151,7 +162,7 @@ def _tabular(
 
 
 def _paragraph(text: str) -> str:
-    """A user's long name may be broken at its signs."""
+    """Return prose as LaTeX, in which a user's long name may be broken at its signs."""
     return re.sub(r"(\\_|[/=,])(?=\S)", r"\1\\allowbreak{}", _escaped(text))
 
 
@@ -172,7 +183,7 @@ def as_latex(name: str, paper: PaperTable) -> str:
 
 
 def article(names: Iterable[str]) -> str:
-    """A document that takes in the tables beside it."""
+    """Return a LaTeX document that includes the named tables from the files beside it."""
     body = [rf"\input{{{name}}}\clearpage" for name in names]
     top = [r"\documentclass{article}", r"\usepackage{booktabs}", r"\begin{document}"]
     return "\n".join([*top, *body, r"\end{document}"])

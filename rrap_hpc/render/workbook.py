@@ -32,7 +32,7 @@ def _number_format(heading: str, number: float) -> str:
 
 
 def _as_text(value: Any) -> str:
-    """A workbook cannot hold the two code points that are no characters."""
+    """Return a value as text that a cell can hold: not too long, and with no U+FFFE or U+FFFF."""
     text = printable(str(value)).replace("\ufffe", "").replace("\uffff", "")
     return text[:_MOST_CHARACTERS]
 
@@ -80,7 +80,7 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
 
 
 def workbook(sheets: Mapping[str, Sequence[pd.DataFrame]]) -> bytes:
-    """The pieces of a sheet stand one below the other, under shared headings."""
+    """Return the bytes of a workbook. A sheet's pieces are stacked under shared headings."""
     from openpyxl import Workbook
 
     book, file = Workbook(write_only=True), io.BytesIO()

@@ -1,1 +1,1 @@
-"""The design review: what is worked out about solved designs."""
+"""The design review: the analysis of solved designs."""

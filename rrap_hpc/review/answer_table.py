@@ -1,4 +1,4 @@
-"""Solves as one table."""
+"""Put the answers of several solves into one table."""
 
 import itertools
 import re
@@ -15,24 +15,27 @@ from rrap_hpc.store.results import Results, warnings_in
 
 
 def _keys_first(table: pd.DataFrame) -> pd.DataFrame:
-    """The overridden keys come right after the problem's name."""
+    """Move the problem's name and its overridden keys to the front of a table."""
     order = sorted(table, key=lambda column: re.split("[._]", column)[0] != "problem")
     return table if order == [*table] else table[order]
 
 
 def frame_with_keys(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Return rows as a table that starts with the problem's name and its overridden keys."""
     return _keys_first(pd.DataFrame(rows))
 
 
 def _repeated(keys: dict[str, Any], count: int) -> dict[str, Any]:
-    """pandas would take a list for a column."""
+    """Repeat each key's value that is a list `count` times, or pandas would take it for a
+    column."""
     return {
         key: objects([one] * count) if isinstance(one, list) else one for key, one in keys.items()
     }
 
 
 def answer_table(answers: Iterable[tuple[dict[str, Any], Answer]]) -> pd.DataFrame:
-    """From pairs of an instance's own keys and its answer."""
+    """Return the rows of several answers as one table. Each answer comes with its instance's
+    keys."""
     frames = []
     shared: Iterable[tuple[Any, dict[str, Any]]] = (
         (found.rows, given | {"seconds": found.seconds}) for given, found in answers
@@ -48,7 +51,10 @@ def answer_table(answers: Iterable[tuple[dict[str, Any], Answer]]) -> pd.DataFra
 
 
 def stored_answers(results: Results) -> pd.DataFrame:
-    """attrs["warning"] says if any is missing or out of date, and is also shown."""
+    """Return the table of the stored solves, and warn if any is missing or out of date.
+
+    The warning is also in the table's `attrs["warning"]`.
+    """
     marks = [{"problem_version": one} if one else {} for one in versions(labels_of(results))]
     done = [
         (given | mark | {"warnings": warnings_in(record)}, found)

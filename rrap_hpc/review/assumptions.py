@@ -29,7 +29,7 @@ class Assumption(NamedTuple):
 
 
 def _by_subsystem(problem: CheckedProblem, text_of: Callable[[int], str]) -> Iterator[str]:
-    """Each text once, with the subsystems for which it holds."""
+    """Yield each distinct text once, with the names of the subsystems for which it holds."""
     names = defaultdict(list)
     for i, name in enumerate(problem.subsystems):
         names[text_of(i)].append(name)

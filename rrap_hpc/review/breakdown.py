@@ -19,6 +19,8 @@ from rrap_hpc.problems.designs import Design, assemblies
 
 
 class History(NamedTuple):
+    """A system's chance of being failed at each of some times."""
+
     times: np.ndarray
     unreliability: np.ndarray
 
@@ -56,7 +58,10 @@ def _ages(problem: CheckedProblem, design: Design) -> bool:
 
 
 def history(problem: CheckedProblem, design: Design) -> History | None:
-    """None for parts that are known only at the mission time, and for a steady state."""
+    """Return a design's chance of being failed over time.
+
+    None for parts that are known only at the mission time, and for a steady state.
+    """
     mission = problem.spec.mission_time
     laws = [law for one in assemblies(problem, design) for law in one.laws]
     is_fixed = not any(law.repair_rate or law.has_lifetime for law in laws)
@@ -79,7 +84,7 @@ def history(problem: CheckedProblem, design: Design) -> History | None:
 
 
 def failure_shares(problem: CheckedProblem, design: Design) -> tuple[np.ndarray, str]:
-    """Each subsystem's share, and what that means."""
+    """Return each subsystem's share of the system's failures, and what a share means, in words."""
     structure, mission = problem.structure, problem.mission
     if _ages(problem, design):
         end = mission if problem.measure.is_chance else lifetime_nodes(problem, design)[0][-1]
@@ -138,7 +143,7 @@ def parts_table(
 
 
 def demand_table(problem: CheckedProblem, design: Design | None) -> pd.DataFrame:
-    """Each `level` of the demand with its `share` of the time, and the design's `loss` at it."""
+    """Return each `level` of the demand with its `share` of the time, and any design's `loss`."""
     levels = problem.spec.demand or []
     table = pd.DataFrame({"level": [one.level for one in levels]})
     table["share"] = problem.demand.shares[: len(levels)]
@@ -149,6 +154,7 @@ def demand_table(problem: CheckedProblem, design: Design | None) -> pd.DataFrame
 
 
 def limits_table(problem: CheckedProblem, usage: dict[str, float]) -> pd.DataFrame:
+    """Return a row for each resource, with how much is `used`, its `limit` and what is `left`."""
     limits = problem.spec.limits
     return pd.DataFrame(
         {"resource": name, "used": used, "limit": (limit := limits.get(name, np.nan))}

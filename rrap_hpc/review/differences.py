@@ -38,7 +38,7 @@ def _differing(rows: Sequence[dict[Any, Any]]) -> dict[Any, list[Any]]:
 
 
 def _settings(problem: CheckedProblem) -> dict[str, Any]:
-    """With each subsystem's rule in full, so that an exception stands beside what it replaces."""
+    """Return a problem's keys without their prefix, and the digest of each strategy's file."""
     settings = {
         key.removeprefix("problem."): value
         for key, value in problem_settings(problem).items()
@@ -49,7 +49,10 @@ def _settings(problem: CheckedProblem) -> dict[str, Any]:
 
 
 def _differing_keys(instances: Sequence[SolvedInstance]) -> dict[str, list[Any]]:
-    """Each with its value in every instance. A subsystem with no exception has the shared rule."""
+    """Return each key that differs, with its value in every instance.
+
+    A subsystem that has no exception in some instance has the shared rule there.
+    """
     rows = [_settings(one.problem) for one in instances]
     for key in {key for row in rows for key in row if key.startswith("subsystems.")}:
         name, _, rule = key.removeprefix("subsystems.").rpartition(".")
@@ -62,7 +65,7 @@ def _differing_keys(instances: Sequence[SolvedInstance]) -> dict[str, list[Any]]
 
 
 def _factor_to(name: str, unit: str, other: str) -> float | None:
-    """What turns a number of that column from one unit into the other, if anything does."""
+    """Return the factor that turns a column's numbers from `unit` into `other`, or None."""
     if unit == other:
         return 1.0
     if {unit, other} == {"%", ""}:
@@ -76,8 +79,10 @@ def _factor_to(name: str, unit: str, other: str) -> float | None:
 
 
 def _in_one_unit(columns: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """One column of several tables, in the first unit that is stated. If some do not convert,
-    each cell says its unit."""
+    """Convert one column of several tables to the first unit that any of them states.
+
+    If some cannot be converted, each cell becomes a text with its own unit.
+    """
     first = next((column for column in columns if column["unit"]), columns[0])
     factors = [_factor_to(first["name"], column["unit"], first["unit"]) for column in columns]
     header = without_unit(first["header"]) if None in factors else first["header"]
@@ -99,7 +104,10 @@ def _in_one_unit(columns: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _plain_inputs(instance: SolvedInstance) -> dict[str, Any]:
-    """Resources stay as they were written, since only there do they have their units."""
+    """Return an instance's inputs under our own names, but with its resources as they were written.
+
+    Only as they were written do the resources have their units.
+    """
     inputs, plain = instance.inputs, instance.plain_inputs
     written = {
         stored["name"]: stored for stored in inputs["columns"] if stored["name"] in inputs["units"]
@@ -117,7 +125,7 @@ def _plain_inputs(instance: SolvedInstance) -> dict[str, Any]:
 
 
 def _differing_cells(instances: Sequence[SolvedInstance]) -> dict[tuple[str, str, str], list[Any]]:
-    """By subsystem, type and header. A part that only some list has one entry, with no header."""
+    """Return the cells that differ between the parts tables, as `Differences.cells` has them."""
     tables = [one.inputs for one in instances]
     if len({frozenset(one["name"] for one in entry["columns"]) for entry in tables}) > 1:
         tables = [*map(_plain_inputs, instances)]  # One may have MTBFs, and another rates.
@@ -142,6 +150,7 @@ def _differing_cells(instances: Sequence[SolvedInstance]) -> dict[tuple[str, str
 
 
 def _is_same_system(first: SolvedInstance, other: SolvedInstance) -> bool:
+    """Whether two instances share their name, their parts, or most of their subsystems' names."""
     if first.record["problem"]["name"] == other.record["problem"]["name"]:
         return True
     names, others = ({name for name, _ in instance.part_names} for instance in (first, other))

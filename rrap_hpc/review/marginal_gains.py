@@ -25,6 +25,8 @@ _TRIFLING = 0.01
 
 
 class FrontPoint(NamedTuple):
+    """A design on a front: its use of the traded resource, its loss, and the solver's row."""
+
     use: float
     loss: float
     row: Row
@@ -69,7 +71,10 @@ def _undominated(points: list[FrontPoint]) -> list[FrontPoint]:
 
 
 def _lower_hull(points: list[FrontPoint]) -> list[FrontPoint]:
-    """Each of its steps gains more for what it costs than any other from the same point."""
+    """Return the lower convex hull of points that come by rising use.
+
+    Each step along the hull gains more for what it costs than any other from the same point.
+    """
     hull: list[FrontPoint] = []
     for point in points:
         while len(hull) > 1:
@@ -101,8 +106,11 @@ def _saving(current: FrontPoint, front: list[FrontPoint]) -> FrontPoint | None:
 
 
 def _dearest_change(problem: CheckedProblem, design: Design, resource: str) -> float:
-    """The most that one subsystem of a catalogue would use more: with two more parts, with parts
-    of another type, or with every activity."""
+    """Return the most that one change to one subsystem of a catalogue would add to a resource's
+    use.
+
+    The changes are two more parts, parts of another type, and every activity.
+    """
     most, column = 0.0, problem.resources.index(resource)
     for parts, rule, option in zip(problem.parts, problem.rules, design, strict=True):
         fitted, each = sum(option.counts), np.eye(len(parts), dtype=int)
@@ -119,7 +127,10 @@ def _dearest_change(problem: CheckedProblem, design: Design, resource: str) -> f
 def marginal_gains(
     problem: CheckedProblem, row: Row, design: Design, seconds: float
 ) -> MarginalGains | None:
-    """None if the problem has no resource, or its front is past a limit on size."""
+    """Solve for the front around a design within `seconds`, and pick its best steps and saving.
+
+    None if the problem has no resource, or its front is past a limit on size.
+    """
     if not (resource := paying_resource(problem)):
         return None
     current = FrontPoint(row["usage"][resource], loss_in(problem, row), row)

@@ -18,7 +18,7 @@ def _column(problem: CheckedProblem, name: str) -> dict[str, Any]:
 
 
 def plain_inputs(problem: CheckedProblem) -> dict[str, Any]:
-    """The parts table under our own names, and in the problem's units."""
+    """Return a problem's parts table under our own names, and in the problem's units."""
     parts = [part for types in problem.parts for part in types]
     names = dict.fromkeys(name for part in parts for name in part.values)
     columns = (_column(problem, name) for name in names)

@@ -48,8 +48,11 @@ _GIVING_UP = _Undecided, InputError, TimeoutError
 
 
 class RangeEnd(NamedTuple):
-    """What was asked holds as far as `factor`. `kind` is `edge` if it ends there, `open` if that is
-    the last step, and `unknown` if the search stopped short."""
+    """The end of a range of factors, within which a design stays the best or meets its target.
+
+    `kind` is `edge` if that ends at `factor`, `open` if `factor` is the last step, and `unknown` if
+    the search stopped short.
+    """
 
     factor: float
     kind: str
@@ -115,7 +118,7 @@ def is_monotone(problem: CheckedProblem) -> bool:
 
 
 class _Probe:
-    """One design, under factors on one subsystem."""
+    """Tests one design under factors on the failure rates of one subsystem."""
 
     def __init__(
         self, problem: CheckedProblem, design: Design, subsystem: int, deadline: Deadline
@@ -137,7 +140,10 @@ class _Probe:
     def _first_failing(
         self, holds: Callable[[float], bool], inside: float, outside: float
     ) -> float | None:
-        """Where `holds` ends on the way to `outside`, if it is seen to."""
+        """Return the last factor at which `holds` is true, on the way from `inside` to `outside`.
+
+        None if it is true at every factor that is tried.
+        """
         is_in_doubt = self._problem.spec.target and not is_monotone(self._problem)
         count = math.ceil(abs(math.log(outside / inside, _FINE_STEP))) if is_in_doubt else 1
         between = np.geomspace(inside, outside, max(count, 1) + 1)[1:-1].tolist()
@@ -159,14 +165,14 @@ class _Probe:
         return assessment.loss
 
     def _to_beat(self, assessment: Assessment) -> float:
-        """A score that is lower by more than `optimal` allows for."""
+        """Return the score that a rival must be below: lower by more than `optimal` allows for."""
         error = 0.0 if self._problem.spec.target else 2 * self._problem.loss_error
         return self._score(assessment) - (2 * PROOF_TOLERANCE + error) * abs(
             self._score(assessment)
         )
 
     def _stands(self, factor: float) -> bool:
-        """Against the rivals that are known."""
+        """Whether the design is feasible at this factor, and no known rival beats it."""
         problem, design = self._at(factor)
         current, others = assess(problem, design), (assess(problem, one) for one in self._rivals)
         return not current.violations and all(

@@ -22,8 +22,15 @@ PartName = tuple[str, str]
 
 @dataclass
 class SolvedInstance:
-    """`title` tells it from the others, and `label` has every key that was set. `rows` are those of
-    its answer: one, or one for each point of a front."""
+    """One instance of a problem, with the answer that is stored for it.
+
+    Attributes:
+        problem_id: The instance's id.
+        title: The problem's name, with the keys that tell this instance from the others.
+        label: The problem's name, with every key that was set.
+        record: What the folder stores of the instance.
+        rows: The rows of the answer: one, or one for each point of a front.
+    """
 
     problem_id: str
     title: str
@@ -41,13 +48,14 @@ class SolvedInstance:
 
     @property
     def note(self) -> str:
-        """Of a front, that of its best point: the cheapest may well be hopeless."""
+        """The answer's note. A front has that of its best point, as its cheapest may be
+        hopeless."""
         best = max(self.rows, key=lambda row: row["value"]) if self.is_front else self.row
         return best["note"]
 
     @property
     def design(self) -> list[dict[str, Any]]:
-        """Empty for a front, and if there is none."""
+        """The rows of the answer's design; empty for a front, and if there is no design."""
         return [] if self.is_front else self.row["design"] or []
 
     @cached_property
@@ -57,12 +65,13 @@ class SolvedInstance:
 
     @cached_property
     def plain_inputs(self) -> dict[str, Any]:
-        """Under our own names, and in the problem's units."""
+        """The parts table under our own names, and in the problem's units."""
         return plain_inputs(self.problem)
 
     @property
     def inputs(self) -> dict[str, Any]:
-        """As they were written, if the folder has that."""
+        """The parts table as the user wrote it, or `plain_inputs` if the folder does not have
+        that."""
         return self.record.get("inputs") or self.plain_inputs
 
     @cached_property
@@ -91,7 +100,7 @@ class SolvedInstance:
 
 
 def versions(labels: Sequence[str]) -> list[int | None]:
-    """Labels that repeat are numbered, in the order that they were first solved."""
+    """Number the labels that repeat, in the order in which they come. The others get None."""
     counts, seen = Counter(labels), Counter[str]()
     numbers: list[int | None] = []
     for label in labels:
@@ -101,6 +110,7 @@ def versions(labels: Sequence[str]) -> list[int | None]:
 
 
 def labels_of(results: Results) -> list[str]:
+    """Return the label of each planned solve: its problem's name, with every key that was set."""
     return [
         describe(record["problem"]["name"] if record else "", given)
         for given, record, _ in results.solves
@@ -108,8 +118,10 @@ def labels_of(results: Results) -> list[str]:
 
 
 def with_units(rows: Sequence[dict[str, Any]], units: Sequence[str]) -> list[dict[str, Any]]:
-    """Of keys, whose times are each in the unit of their own problem. If those differ, the times
-    become text: in hours, where they convert."""
+    """Give the times among each row's keys their units, if the rows' units of time differ.
+
+    Each time then becomes a text, which is in hours wherever its unit converts to them.
+    """
     if len(set(units)) == 1:
         return [*rows]
 
@@ -128,7 +140,7 @@ def with_units(rows: Sequence[dict[str, Any]], units: Sequence[str]) -> list[dic
 
 
 def _title(name: str, given: dict[str, Any], others: Sequence[dict[str, Any]]) -> str:
-    """With only the keys in which it differs from others of that name."""
+    """Return a problem's name, with only the keys in which it differs from others of that name."""
     telling = {
         key.replace("problem.cells.", "problem."): value
         for key, value in given.items()
@@ -167,11 +179,13 @@ def solved_instances(results: Results) -> list[SolvedInstance]:
 
 
 def paying_resource(problem: CheckedProblem) -> str | None:
+    """Return the resource that buys the measure: an objective, or else the cost, or the first."""
     preferred = [*problem.spec.objectives, "cost", *problem.resources]
     return next((name for name in preferred if name in problem.resources), None)
 
 
 def loss_in(problem: CheckedProblem, row: Row) -> float:
+    """Return the loss of the problem's measure in one row of an answer."""
     measure = problem.measure
     if measure.is_chance:
         return row["unreliability"]

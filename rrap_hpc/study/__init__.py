@@ -1,1 +1,1 @@
-"""Statistics over stored runs."""
+"""The analysis of stored runs: summaries, comparisons, fronts and curves."""

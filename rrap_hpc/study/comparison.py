@@ -63,8 +63,10 @@ class Comparison:
 
 
 def scores(runs: pd.DataFrame) -> np.ndarray:
-    """Losses to rank: all successes tie, as do losses equal to nine digits; infeasible runs are
-    last."""
+    """Return the runs' losses in the form in which they are ranked.
+
+    All successes tie, as do losses that are equal to nine digits. Infeasible runs are last.
+    """
     rounded = np.array([float(f"{loss:.9g}") for loss in runs["loss"]])
     return np.where(
         runs["feasible"], np.where(runs["gap"] <= SUCCESS_GAP, -np.inf, rounded), np.inf
@@ -72,7 +74,11 @@ def scores(runs: pd.DataFrame) -> np.ndarray:
 
 
 def expected_evaluations(runs: pd.DataFrame, optimum: float) -> float:
-    """Evaluations spent, until success or in all, for each success."""
+    """Return the evaluations that the runs spent, divided by the number of runs that succeeded.
+
+    With one objective, a run that succeeded counts only its evaluations until then. NaN if none
+    did.
+    """
     spent, is_success = runs["evaluations"].to_numpy(copy=True), runs["gap"] <= SUCCESS_GAP
     if runs["objective"].iloc[0] != HYPERVOLUME:
         counts, losses = runs["trace_evaluations"].to_numpy(), runs["trace_loss"].to_numpy()
@@ -118,7 +124,10 @@ def _pairs(instance: str, by_method: dict[str, np.ndarray]) -> Iterator[tuple[Ve
 
 
 def _friedman_ranks(medians: pd.DataFrame, problems: pd.Series) -> pd.DataFrame:
-    """Each problem ranks the algorithms by their mean rank over its instances."""
+    """Return each algorithm's mean rank over the problems, and the p-value of Friedman's test.
+
+    Each problem ranks the algorithms by their mean rank over its instances.
+    """
     by_problem = medians.rank(axis=1).groupby(problems, sort=False).mean()
     mean_ranks, p_value = friedman(by_problem.to_numpy())
     table = pd.DataFrame(
@@ -134,7 +143,7 @@ def _friedman_ranks(medians: pd.DataFrame, problems: pd.Series) -> pd.DataFrame:
 
 
 def _ranking(study: Study, medians: pd.DataFrame) -> pd.DataFrame:
-    """Over the instances that all these algorithms ran."""
+    """Rank the algorithms in `medians` over the instances that all of them ran."""
     complete = medians.dropna()
     if len(complete) < 2 or complete.shape[1] < 2:
         return pd.DataFrame(columns=["algorithm", "mean_rank", "instances", "p_value", "problems"])
@@ -142,7 +151,7 @@ def _ranking(study: Study, medians: pd.DataFrame) -> pd.DataFrame:
 
 
 def _further_rankings(study: Study, medians: pd.DataFrame) -> pd.DataFrame:
-    """Of the fewer algorithms that some instances suit."""
+    """Rank each smaller set of algorithms that ran together on some instances, commonest first."""
     groups = medians.notna().value_counts(sort=False).sort_values(ascending=False, kind="stable")
     tables = (_ranking(study, medians.loc[:, [*ran]]) for ran in groups.index if not all(ran))
     ranked = [*itertools.islice(filter(len, tables), _MOST_FURTHER_RANKINGS)]
@@ -176,7 +185,10 @@ def _ranks_note(ranks: pd.DataFrame, instances: int) -> str:
 
 
 def powerless_tests(intervals: pd.DataFrame, pairs: pd.DataFrame) -> list[str]:
-    """A warning, if even runs that never overlap would not pass Holm's correction somewhere."""
+    """Return a warning if on some instance no test can succeed, and otherwise an empty list.
+
+    That is so when even runs that never overlap would not pass Holm's correction.
+    """
     tests = pairs.groupby("problem", sort=False)["p_holm"].agg(["size", "min"])
     seeds = intervals.groupby("problem")["runs"].max()[tests.index] if len(tests) else tests["size"]
     least = {n: rank_test(np.arange(n), n + np.arange(n))[0] for n in set(seeds)}
@@ -209,7 +221,7 @@ def _warnings(study: Study, intervals: pd.DataFrame, pairs: pd.DataFrame) -> lis
 
 
 def compare(study: Study) -> Comparison:
-    """The study needs the runs' traces."""
+    """Compare the methods of a study that was read with the runs' traces."""
     runs = study.labelled_runs()
     methods = runs.groupby("instance")["method"].nunique()
     limits.check(

@@ -1,4 +1,4 @@
-"""How many of the runs that the stored commands asked for are not there."""
+"""Count the runs that the stored commands asked for, and that are not stored."""
 
 import json
 from collections import defaultdict
@@ -9,7 +9,10 @@ from rrap_hpc.store.results import Results
 
 
 class Completeness(NamedTuple):
-    """`by_setting` has the missing runs of each setting that has at least one run stored."""
+    """The number of runs that were planned, and the number of those that are missing.
+
+    `by_setting` has the number missing for each setting that has at least one run stored.
+    """
 
     planned: int
     missing: int
@@ -35,7 +38,7 @@ def _key(problem_id: str, algorithm: str, revision: int, settings: dict[str, Any
 
 
 def _asked_for(command: dict[str, Any]) -> Iterator[tuple[str, set[str], Sequence[int]]]:
-    """Each setting's key, the versions of code that it may stand for, and its seeds."""
+    """Yield the key of each setting that a command planned, its versions of code, and its seeds."""
     for grid in command.get("grids", ()):
         seeds = range(grid["seeds"]) if isinstance(grid["seeds"], int) else grid["seeds"]
         for problem in grid["problems"]:
@@ -50,7 +53,8 @@ def _asked_for(command: dict[str, Any]) -> Iterator[tuple[str, set[str], Sequenc
 
 
 def completeness(results: Results) -> Completeness:
-    """A run that failed is not missing: it is stored, and counted as failed."""
+    """Count the planned and the missing runs. A run that failed is stored, and so is not
+    missing."""
     runs = results.runs
     stored: dict[str, dict[str, str]] = defaultdict(dict)
     for run in runs.drop_duplicates("setting_id").itertuples():

@@ -55,7 +55,10 @@ class TradeOff(NamedTuple):
 
 
 def _undominated(points: np.ndarray) -> np.ndarray:
-    """Indices by rising first column. Of equal points, the first is kept."""
+    """Return the indices of the non-dominated points, by rising first column.
+
+    Of equal points, the first is kept.
+    """
     _, firsts = np.unique(points, axis=0, return_index=True)
     return firsts[undominated(points[firsts])]
 
@@ -92,10 +95,11 @@ def _families(study: Study) -> list[_Family]:
 
 
 def front(study: Study) -> pd.DataFrame:
-    """Each method's non-dominated designs. The study needs the runs' designs.
+    """Return each method's non-dominated designs, from a study that has the runs' designs.
 
-    The hypervolume is the share dominated of the box from the best values on any front to a tenth
-    of the range past the worst, so it compares the methods of one table and nothing else.
+    The hypervolume is the share that is dominated of a box. The box runs from the best values on
+    any front to a tenth of the range past the worst, so it compares the methods of one table and
+    nothing else.
     """
     if not (families := _families(study)):
         raise InputError(

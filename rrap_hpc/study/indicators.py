@@ -1,4 +1,4 @@
-"""Runs with several objectives, measured against the solver's front."""
+"""Measure runs with several objectives against the solver's front."""
 
 import json
 from typing import Any, NamedTuple
@@ -14,7 +14,15 @@ _CORNER = 1.1
 
 
 class FrontScores(NamedTuple):
-    """An entry per run. `reference` is (points, objectives); `is_refuted` if a run beat a proof."""
+    """The quality of the fronts that some runs found.
+
+    Attributes:
+        hypervolume: Each run's hypervolume, as a share of the reference front's.
+        igd_plus: Each run's IGD+, with the objectives scaled to the reference front.
+        reference: The reference front, of shape (points, objectives).
+        is_exact: Whether the reference is the whole front, and proven so.
+        is_refuted: Whether a run beat a front that the solver had called complete.
+    """
 
     hypervolume: np.ndarray
     igd_plus: np.ndarray
@@ -24,6 +32,7 @@ class FrontScores(NamedTuple):
 
 
 def stored_points(text: str) -> np.ndarray:
+    """Return the points of a run's stored front, without parsing the genes that follow them."""
     return np.array(json.loads(text[: text.index(',"genes"')] + "}")["points"])
 
 
@@ -39,7 +48,10 @@ def _solved_points(problem: CheckedProblem, rows: list[dict[str, Any]]) -> np.nd
 def score_fronts(
     problem: CheckedProblem, rows: list[dict[str, Any]], fronts: list[str]
 ) -> FrontScores:
-    """`rows` are the solver's. Unless they are the whole front, the runs' points are added."""
+    """Score the runs' stored `fronts` against the solver's `rows`.
+
+    Unless the rows are the whole front, the runs' own points are added to the reference.
+    """
     found, reference = [*map(stored_points, fronts)], _solved_points(problem, rows)
     is_exact, is_refuted = bool(rows and rows[0].get("complete")), False
     if is_exact:

@@ -12,7 +12,7 @@ from rrap_hpc.store.results import Results
 
 
 def _varying(rows: list[dict[str, Any]], groups: list[Any], prefix: str) -> list[str]:
-    """The keys that take more than one value within some group."""
+    """Return the keys with this prefix that take more than one value within some group."""
     first: dict[Any, dict[str, Any]] = {}
     found: dict[str, None] = {}
     for group, row in zip(groups, rows, strict=True):
@@ -26,6 +26,7 @@ def _varying(rows: list[dict[str, Any]], groups: list[Any], prefix: str) -> list
 
 
 def describe(name: str, values: dict[str, Any]) -> str:
+    """Return a name with the values of its keys, as in "fyffe (weight=191)"."""
     details = [
         f"{key.split('.', 1)[-1].removeprefix('limits.')}={clean(value)}"
         for key, value in values.items()
@@ -41,8 +42,10 @@ def _sort_key(value: Any) -> tuple[int, Any]:
 def _distinct(
     labels: list[str], versions: list[str], scopes: list[str]
 ) -> tuple[list[str], list[str | None]]:
-    """Where a label has several versions within one scope, as after a change to a file or a new
-    release, it gets its version as a mark. Returns the labels and the marks."""
+    """Mark each label that stands for several versions within one scope with its version.
+
+    That happens after a change to a file, or a new release. Returns the labels and the marks.
+    """
     seen: dict[tuple[str, str], set[str]] = {}
     for label, version, scope in zip(labels, versions, scopes, strict=True):
         seen.setdefault((label, scope), set()).add(version)
@@ -68,7 +71,7 @@ def _names_as_asked(results: Results) -> list[str]:
 
 
 class _Labeller:
-    """The lists have an entry for each setting, of which `firsts` has one run."""
+    """Labels and orders the settings of a set of runs. `firsts` has one run of each setting."""
 
     def __init__(self, results: Results, firsts: pd.DataFrame) -> None:
         self._results, self._firsts = results, firsts
@@ -92,7 +95,7 @@ class _Labeller:
         ]
 
     def _shown_keys(self, changing: list[str]) -> list[str]:
-        """Those that the user gave or that change; the problem's first."""
+        """Return the keys that the user gave or that change, with the problem's keys first."""
         given = [key for one in self._results.commands for key in one.get("given_keys", ())]
         keys = dict.fromkeys(given + changing)
         filled = [key for key in keys if any(row.get(key) is not None for row in self._rows)]
@@ -105,7 +108,8 @@ class _Labeller:
         ]
 
     def _order(self, columns: dict[str, list[Any]]) -> list[int]:
-        """Names keep the order in which they were first asked for; values rise."""
+        """Return the order of the settings: names as they were first asked for, and values
+        rising."""
         names = _names_as_asked(self._results) + sorted(self._problems + self._algorithms)
         place = {name: k for k, name in enumerate(dict.fromkeys(names))}
         of_problem = [values for key, values in columns.items() if key.startswith("problem")]
@@ -153,6 +157,9 @@ class _Labeller:
 
 
 def labelled_settings(results: Results) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each setting, by its id; and the names of the columns that tell settings apart."""
+    """Return a table with a row for each setting, and the columns that tell settings apart.
+
+    The table is indexed by setting_id.
+    """
     firsts = results.runs.drop_duplicates("setting_id").set_index("setting_id")
     return _Labeller(results, firsts).table()

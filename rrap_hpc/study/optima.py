@@ -11,8 +11,12 @@ from rrap_hpc.version import SAME_METHODS_SINCE, SOLVER_REVISION
 
 
 def _trusted(answer: Answer, problem: CheckedProblem) -> Answer:
-    """Of what an older solver stored, only the design counts, and only until it is solved again.
-    Where that needs a file that is absent, a proof stands if the method behind it still does."""
+    """Return as much of a stored answer as can be trusted.
+
+    Of what another revision of the solver stored, only the design counts, and only until the
+    problem is solved again. Where solving needs a file that is absent, a proof stands if the method
+    behind it still does.
+    """
     oldest = SAME_METHODS_SINCE if problem.absent_files else SOLVER_REVISION
     if oldest <= answer.solver_revision <= SOLVER_REVISION:
         return answer
@@ -26,6 +30,7 @@ def _is_refuted(answer: Answer, reached: float) -> bool:
 
 
 def refutation(problem: str, claim: str) -> str:
+    """Return the warning that a run has beaten what the solver claimed."""
     return (
         f"A run on {problem} beats what the solver had proven ({claim}), so that claim is dropped "
         "and the best that is known stands in for it. This is a fault; please report it."

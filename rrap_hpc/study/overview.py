@@ -1,4 +1,4 @@
-"""A study of many instances at a glance."""
+"""The standing of a study's methods over many instances."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -66,14 +66,17 @@ def _targets_reached(study: Study) -> TargetsReached:
 
 
 def nemenyi_difference(methods: int, instances: int) -> float:
-    """Mean ranks that are further apart than this differ at the usual level."""
+    """Return Nemenyi's critical difference: mean ranks that are further apart differ at `LEVEL`."""
     spread = stats.studentized_range.ppf(1 - LEVEL, methods, np.inf)
     return float(spread * np.sqrt(methods * (methods + 1) / (12 * instances)))
 
 
 def _wins_ties_losses(study: Study, comparison: Comparison, methods: list[str]) -> pd.DataFrame:
-    """On how many problems each row's algorithm is shown better than each column's, not shown to
-    differ, and shown worse. Of a problem's instances, the wins are set against the losses."""
+    """Count the problems on which each row's method wins, ties and loses against each column's.
+
+    A method wins a problem if it is shown better on more of the problem's instances than it is
+    shown worse.
+    """
     pairs = comparison.pairs
     problems = pairs["problem"].map(study.problems_of(pairs["problem"].unique()))
     scores = np.zeros((len(methods), len(methods), problems.nunique()))

@@ -7,7 +7,7 @@ _RESAMPLES = 2_000
 
 
 def median_interval(values: np.ndarray) -> tuple[float, float]:
-    """The 95% percentile bootstrap interval, the same at every call."""
+    """Return the 95% percentile bootstrap interval of the median. Every call gives the same."""
     if len(values) < 2:
         return np.nan, np.nan
     if np.ptp(values) == 0:
@@ -21,8 +21,10 @@ def median_interval(values: np.ndarray) -> tuple[float, float]:
 
 
 def rank_test(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
-    """The Mann-Whitney p-value, and Vargha and Delaney's A12: the chance that a run of `first`
-    beats one of `second`, with ties as half."""
+    """Return the two-sided Mann-Whitney p-value, and Vargha and Delaney's A12.
+
+    A12 is the chance that a run of `first` beats one of `second`, with a tie as half.
+    """
     ranks = stats.rankdata(np.concatenate([first, second]))
     if np.ptp(ranks) == 0:
         return 1.0, 0.5
@@ -31,7 +33,7 @@ def rank_test(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
 
 
 def effect_interval(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
-    """The 95% percentile bootstrap interval of A12, the same at every call."""
+    """Return the 95% percentile bootstrap interval of A12. Every call gives the same."""
     ranks = stats.rankdata(np.concatenate([first, second]))
     if np.ptp(ranks) == 0:
         return 0.5, 0.5
@@ -53,7 +55,10 @@ def effect_interval(first: np.ndarray, second: np.ndarray) -> tuple[float, float
 
 
 def holm(p_values: list[float]) -> np.ndarray:
-    """Holm's (1979) adjusted p-values. statsmodels has them, but collects garbage at each call."""
+    """Return Holm's (1979) adjusted p-values.
+
+    statsmodels has them too, but collects garbage at each call.
+    """
     order, adjusted = np.argsort(p_values), np.empty(len(p_values))
     scaled = np.take(p_values, order) * np.arange(len(order), 0, -1)
     adjusted[order] = np.minimum(np.maximum.accumulate(scaled), 1.0)
@@ -61,8 +66,10 @@ def holm(p_values: list[float]) -> np.ndarray:
 
 
 def friedman(scores: np.ndarray) -> tuple[np.ndarray, float]:
-    """Mean ranks and the p-value, for scores (instances, methods). Two methods get the sign
-    test."""
+    """Return the methods' mean ranks and the p-value of Friedman's test.
+
+    `scores` has the shape (instances, methods). Two methods get the sign test.
+    """
     ranks = stats.rankdata(scores, axis=1)
     decided = ranks[np.ptp(ranks, axis=1) > 0]
     if not len(decided):

@@ -17,10 +17,23 @@ SUCCESS_GAP = 1e-6
 
 
 class Study:
-    """`settings` has a row per setting, in the order to show them, indexed by setting_id.
+    """Stored runs, labelled and measured against their optima. Making one solves and writes
+    nothing.
 
-    `keys` are its columns that tell settings apart. `instance` and `method` are labels for the
-    problem's side and the algorithm's. `warnings` must be shown wherever its numbers are.
+    The optima are the stored ones, or else `answers`, which `solve_missing_optima` returns.
+
+    Attributes:
+        results: What was read from the folders. Its runs get the column `gap`.
+        all_runs: Every run, with those that failed.
+        runs: The runs that did not fail.
+        settings: A row for each setting, in the order to show them, indexed by setting_id. Its
+            `instance` labels the problem with its keys, and its `method` the algorithm.
+        keys: The columns of `settings` that tell settings apart.
+        problem_keys: Those of `keys` that belong to the problem.
+        optima: Each instance's optimum, as `optima_table` gives it.
+        reference_fronts: The exact or best known front of each instance with several objectives.
+        completeness: How many planned runs are missing.
+        warnings: What must be shown wherever the study's numbers are.
     """
 
     def __init__(self, results: Results, answers: dict[str, Answer] | None = None) -> None:
@@ -41,7 +54,10 @@ class Study:
         self.problem_keys = [key for key in self.keys if key.startswith("problem")]
 
     def _score_fronts(self, problem: CheckedProblem, key: str) -> None:
-        """From here on these runs' objective is the hypervolume, so all else applies as it is."""
+        """Make the hypervolume the objective of one instance's runs, which have several objectives.
+
+        Every other analysis then applies to them unchanged.
+        """
         runs = self.all_runs
         runs.loc[runs["problem_id"] == key, "objective"] = HYPERVOLUME
         scored = runs.index[(runs["problem_id"] == key) & runs["front"].notna()]
@@ -64,12 +80,16 @@ class Study:
             self.warnings.append(refutation(problem.name, "a complete front"))
 
     def note(self, problem_id: str) -> str:
+        """Return what must be said wherever an instance's results show, or an empty text."""
         problem = self.results.problems.get(problem_id)
         return problem.caveat if problem else ""
 
     def problems_of(self, instances: Iterable[str]) -> pd.Series:
-        """By instance, what counts once in a ranking of these: its problem, which is a name with
-        its subsystems. If they are all of one problem, each instance counts."""
+        """Return the number of each instance's problem, which is what counts once in a ranking.
+
+        Instances are of one problem if they share its name and its subsystems. If all are of one
+        problem, each instance gets a number of its own.
+        """
         firsts = self.settings.drop_duplicates("instance").set_index("instance").loc[[*instances]]
         known = self.results.problems
         keys = [
@@ -87,5 +107,6 @@ class Study:
         return [*self.settings["method"][has_runs].unique()]
 
     def labelled_runs(self) -> pd.DataFrame:
-        """The runs that did not fail, with `instance` and `method`, in the order of `settings`."""
+        """Return the runs that did not fail, with `instance` and `method`, ordered as
+        `settings`."""
         return self.settings[["instance", "method"]].reset_index().merge(self.runs, on="setting_id")

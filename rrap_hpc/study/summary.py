@@ -1,4 +1,4 @@
-"""The comparison table of a reliability paper."""
+"""Summarise each setting's runs, as the comparison table of a reliability paper does."""
 
 import re
 from decimal import Decimal
@@ -14,7 +14,7 @@ from rrap_hpc.study.study import SUCCESS_GAP, Study
 
 
 def values_of(loss: Any, objective: Any) -> Any:
-    """`value_of`, where each loss may have its own objective."""
+    """Return the values of losses, which may share an objective or each have their own."""
     if isinstance(objective, str):
         return value_of(loss, objective)
     return (
@@ -28,14 +28,17 @@ def values_of(loss: Any, objective: Any) -> Any:
 
 
 def improvement(loss: Any, published: Any, objective: Any) -> Any:
-    """MPI in percent; for the MTTF or a cost, where that has no meaning, the relative gain."""
+    """Return the maximum possible improvement (MPI) over a published value, in percent.
+
+    The MPI has no meaning for an MTTF or a cost, which get the relative gain.
+    """
     other = values_of(published, objective)  # The map from loss to value is its own inverse.
     with np.errstate(divide="ignore", invalid="ignore"):
         return 100 * (other - loss) / np.abs(other)
 
 
 def rounding_note(loss: float, result: dict[str, Any], objective: str) -> str:
-    """Says so if the loss would print as the published value, whatever their MPI."""
+    """Return a note if a loss's value would print as the published one, or else an empty text."""
     if np.isnan(result["value"]):
         return ""
     printed = str(result.get("printed", result["value"])).replace(",", ".")
@@ -46,6 +49,7 @@ def rounding_note(loss: float, result: dict[str, Any], objective: str) -> str:
 
 
 def best_published(study: Study, problem_id: str) -> dict[str, Any]:
+    """Return the best published result that is comparable; without one, its `value` is NaN."""
     results = study.results.instances.get(problem_id, {}).get("published", [])
     comparable = [result for result in results if not result["excluded"]]
     if not comparable:
@@ -55,7 +59,7 @@ def best_published(study: Study, problem_id: str) -> dict[str, Any]:
 
 
 def papers_results(study: Study, problem_id: str) -> list[dict[str, Any]]:
-    """From the best down. Of a paper's repeated runs, only the best."""
+    """Return an instance's published results, best first, with only the best run of each paper."""
     objective = study.results.problems[problem_id].objective
     results = study.results.instances[problem_id]["published"]
     papers: dict[str, dict[str, Any]] = {}
@@ -65,7 +69,10 @@ def papers_results(study: Study, problem_id: str) -> list[dict[str, Any]]:
 
 
 def summarise(study: Study) -> pd.DataFrame:
-    """Indexed by setting_id. Statistics are taken on the loss, which keeps all its digits."""
+    """Return a row of statistics for each setting, indexed by setting_id.
+
+    Statistics are taken on the loss, which keeps all its digits.
+    """
     settings, runs = study.settings, study.runs
     statistics = (
         runs.assign(success=runs["gap"] <= SUCCESS_GAP)

@@ -1,1 +1,1 @@
-"""A design review's sections of the report, with their figures and workbook sheets."""
+"""Lay out a design review as sections of the report, with their figures and workbook sheets."""

@@ -1,5 +1,7 @@
-"""A solved problem's figures for a reader who is no specialist: with their units, and with only
-the digits that matter."""
+"""Word a solved problem's answer for a reader who is no specialist.
+
+Numbers come with their units, and with only the digits that matter.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,7 +23,7 @@ _RATES = ("failure_rate", "repair_rate")
 
 
 class AnswerText:
-    """For one solved instance."""
+    """Writes the numbers, parts and designs of one solved instance as text."""
 
     def __init__(self, instance: SolvedInstance) -> None:
         self.instance, self.problem = instance, instance.problem
@@ -32,10 +34,13 @@ class AnswerText:
         )
 
     def heading(self, resource: str, title: str = "") -> str:
+        """Return the heading of a resource's column, with its unit. `title` replaces its name."""
         unit = self.units.get(resource)
         return f"{title or resource} ({unit})" if unit else title or resource
 
     def amount(self, resource: str, number: float, sign: str = "") -> str:
+        """Return an amount of a resource with its unit. `sign` goes before one that is not
+        negative."""
         unit = self.units.get(resource, "")
         size, front = abs(round(number, 9)), "−" if round(number, 9) < 0 else sign
         is_money = bool(unit) and currency_in(unit) == unit
@@ -47,11 +52,12 @@ class AnswerText:
         return with_unit(figure_text(time, digits), self.problem.time_unit)
 
     def value(self, loss: float, value: float | None = None) -> str:
-        """Of the measure. Near 0, a chance needs its own `value`."""
+        """Return the value of the measure for a loss. A chance near 0 needs its `value` as well."""
         value = self.measure.value_of(loss) if value is None else value
         return chance_text(value, loss) if self.measure.is_chance else self.time(value)
 
     def reached(self, row: Row) -> str:
+        """Return the value of the measure in one row of an answer."""
         return self.value(loss_in(self.problem, row), row.get(self.measure.name, row["value"]))
 
     @property
@@ -63,7 +69,7 @@ class AnswerText:
         return "chance of failure" if self.measure.is_chance else self.measure.title
 
     def loss(self, loss: float) -> str:
-        """What goes under `loss_heading`."""
+        """Return a loss as the column under `loss_heading` shows it."""
         if math.isnan(loss):
             return "-"
         if self.has_downtime:
@@ -128,7 +134,11 @@ class AnswerText:
         return question_text(self.problem, self.units)
 
     def answer(self) -> str:
-        """With any cells that were changed, lest it be taken for that of the table as it is."""
+        """Return the answer in a few sentences.
+
+        They name any cells that were changed, lest the answer be taken for that of the table as it
+        is.
+        """
         cells = self.instance.inputs.get("changed", {}).items()
         changes = [f"{path} = {figure_text(value, 15)}" for path, value in cells]
         return self._answer() + (f" This assumes {in_words(changes)}." if changes else "")
@@ -150,7 +160,7 @@ class AnswerText:
         return f"{lead} {subject} {use}, and its {self._achievement(row)}. {self._proof(row)}"
 
     def part(self, row: Row) -> str:
-        """Empty if the table does not name it."""
+        """Return the name of the part in a design's row, or an empty text if the table has none."""
         subsystem, part_type = row["subsystem"], row.get("type", "")
         if label := self.instance.cells.get((subsystem, part_type), {}).get("label"):
             return label
@@ -163,7 +173,7 @@ class AnswerText:
         return f"{count} × {name}" if (name := self.part(row)) else counted(count, "part")
 
     def arrangement(self, rows: Sequence[Row]) -> str:
-        """The strategy of one subsystem, with its choices and activities."""
+        """Return the strategy of one subsystem, with its choices and activities."""
         first, problem = rows[0], self.problem
         required = problem.rules[problem.subsystems.index(first["subsystem"])].required
         has_spares = sum(row["n"] for row in rows) > required
@@ -171,14 +181,16 @@ class AnswerText:
         return ", ".join(texts + further_decisions(problem, first))
 
     def parts(self, rows: Sequence[Row]) -> str:
+        """Return the parts of one subsystem, as in "2 × P1 + 1 × P2"."""
         return " + ".join(self._parts(row, row["n"]) for row in rows if row["n"]) or "not fitted"
 
     def fitted(self, rows: Sequence[Row]) -> str:
-        """What one subsystem has, its free rates aside."""
+        """Return the parts of one subsystem with their arrangement, but without any free rates."""
         how = self.arrangement(rows) if rows[0]["n"] else ""
         return f"{self.parts(rows)} ({how})" if how else self.parts(rows)
 
     def whole(self, design: Sequence[Row]) -> str:
+        """Return what is fitted in every subsystem of a design."""
         groups = by_subsystem(design)
         return "; ".join(f"{name}: {self.fitted(rows)}" for name, rows in groups.items())
 
@@ -200,7 +212,7 @@ class AnswerText:
         return in_words(steps)
 
     def changes(self, before: Sequence[Row], after: Sequence[Row]) -> str:
-        """What to do to one design, to get the other."""
+        """Return the changes that turn one design into another."""
         old, new = by_subsystem(before), by_subsystem(after)
         texts = [
             f"{name}: {self._change(old[name], rows)}"

@@ -15,7 +15,10 @@ _RAIL = 0.15
 
 @dataclass
 class Layout:
-    """y runs downward from 0, and wires enter and leave at half the height."""
+    """The places of a diagram's blocks, wires, arrows and marks.
+
+    y runs downward from 0, and wires enter and leave at half the height.
+    """
 
     width: float
     height: float
@@ -25,12 +28,13 @@ class Layout:
     marks: list[tuple[str, Point]] = field(default_factory=list)
 
     def draw_as_blocks(self, subsystems: tuple[str, ...]) -> None:
-        """The points of a network that are subsystems too."""
+        """Turn each marked point of a network that is a subsystem with no block into a block."""
         undrawn = set(subsystems).difference(name for name, _ in self.blocks)
         self.blocks += [mark for mark in self.marks if mark[0] in undrawn]
         self.marks = [mark for mark in self.marks if mark[0] not in undrawn]
 
     def place(self, other: "Layout", x: float, y: float) -> None:
+        """Copy another layout into this one, with its origin at (x, y)."""
         self.blocks += [(name, (a + x, b + y)) for name, (a, b) in other.blocks]
         self.marks += [(text, (a + x, b + y)) for text, (a, b) in other.marks]
         self.wires += [[(a + x, b + y) for a, b in wire] for wire in other.wires]
@@ -69,7 +73,7 @@ def _block_layout(block: Block | str) -> Layout:
 
 
 def _wrapped(members: list[Layout], blocks_per_line: int) -> Layout:
-    """A long series goes on in further lines, as text does."""
+    """Lay out a series, which goes on in further lines if it is long, as text does."""
     lines: list[list[Layout]] = [[]]
     for member in members:
         if lines[-1] and sum(one.width for one in lines[-1]) + member.width > blocks_per_line:
@@ -87,7 +91,10 @@ def _wrapped(members: list[Layout], blocks_per_line: int) -> Layout:
 
 
 def _places(arcs: list[Arc], source: str, sink: str) -> dict[str, Point]:
-    """Points stand in columns by their distance from the source, near those that lead to them."""
+    """Place a network's points in columns, by their distance from the source.
+
+    Within a column, each point stands near those that lead to it.
+    """
     depth, parents = {source: 0}, defaultdict(list)
     for start, stop, _ in outward(arcs, source):
         if depth.setdefault(stop, depth[start] + 1) > depth[start]:
@@ -113,7 +120,7 @@ def _places(arcs: list[Arc], source: str, sink: str) -> dict[str, Point]:
 
 
 def _add_nodes(layout: Layout, arcs: list[Arc], places: dict[str, Point]) -> None:
-    """Where the subsystems are the points."""
+    """Add the blocks and arrows of a network whose subsystems are its points."""
     for start, stop, name in arcs:
         if start:
             layout.arrows.append([places[start], places[stop]])
@@ -122,7 +129,7 @@ def _add_nodes(layout: Layout, arcs: list[Arc], places: dict[str, Point]) -> Non
 
 
 def _add_links(layout: Layout, arcs: list[Arc], places: dict[str, Point]) -> None:
-    """Where the subsystems lie between the points."""
+    """Add the blocks, wires and arrows of a network whose subsystems lie between its points."""
     between: dict[frozenset[str], list[str | None]] = defaultdict(list)
     for start, stop, name in arcs:
         if name not in between[frozenset((start, stop))]:
@@ -153,7 +160,7 @@ def _network_layout(arcs: list[Arc], source: str, sink: str) -> Layout:
 
 
 def lay_out(structure: Any, blocks_per_line: int) -> Layout:
-    """For what `drawable` gives."""
+    """Return the layout of a structure, in the form that `drawable` gives."""
     if isinstance(structure, tuple) and len(structure) == 3:
         return _network_layout(*structure)
     is_series = not isinstance(structure, str) and structure[0] == len(structure[1])

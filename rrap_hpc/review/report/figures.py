@@ -60,7 +60,10 @@ def _contents(answer_text: AnswerText, subsystem: int, rows: list[dict[str, Any]
 
 
 def _block_texts(answer_text: AnswerText) -> tuple[dict[str, tuple[str, str]], int]:
-    """Each subsystem's name and contents, in lines of so many letters that none is cut."""
+    """Return each subsystem's name and contents as wrapped text, and the letters in a line.
+
+    Within a limit, lines are long enough that no word is cut.
+    """
     design, names = by_subsystem(answer_text.instance.design), answer_text.problem.subsystems
     contents = [_contents(answer_text, i, design[name]) for i, name in enumerate(names)]
     texts = [*names, *(line for lines in contents for line in lines)]
@@ -73,7 +76,7 @@ def _block_texts(answer_text: AnswerText) -> tuple[dict[str, tuple[str, str]], i
 
 
 def block_diagram(name: str, answer_text: AnswerText, shares: np.ndarray) -> Drawing | None:
-    """None if it has too many blocks to read."""
+    """Draw the design's reliability block diagram, or return None if it has too many blocks."""
     problem, (texts, letters) = answer_text.problem, _block_texts(answer_text)
     title_lines, other_lines = (
         max(pair[k].count("\n") + 1 for pair in texts.values()) for k in (0, 1)
@@ -166,7 +169,7 @@ def share_bars(name: str, problem: CheckedProblem, breakdown: Breakdown) -> Draw
 
 
 def _loss_axis(answer_text: AnswerText) -> tuple[float, str]:
-    """What a loss is multiplied by, and the title for that."""
+    """Return the factor that turns a loss into what its axis shows, and the title of that axis."""
     measure, unit = answer_text.measure.name, answer_text.problem.time_unit
     if answer_text.has_downtime:
         return MINUTES_IN_A_YEAR, "Downtime (minutes a year)"
@@ -177,7 +180,7 @@ def _loss_axis(answer_text: AnswerText) -> tuple[float, str]:
 def _front_panel(
     answer_text: AnswerText, rows: Any, resources: list[str], is_complete: bool
 ) -> tuple[Any, Any, str]:
-    """The figure, its axes and its caption."""
+    """Draw the rows of a front, and return the figure, its axes and its caption."""
     figure, (ax,) = panels(1, height=2.6)
     scale, title = _loss_axis(answer_text)
     uses = [[row["usage"][name] for row in rows] for name in resources]
@@ -209,6 +212,7 @@ def front_figure(name: str, answer_text: AnswerText) -> Drawing:
 
 
 def gains_figure(name: str, answer_text: AnswerText, gains: MarginalGains) -> Drawing:
+    """Draw the front around a design, with the design, its steps and its saving marked."""
     rows, (scale, _) = [point.row for point in gains.front], _loss_axis(answer_text)
     figure, ax, caption = _front_panel(answer_text, rows, [gains.resource], gains.is_complete)
     marked: dict[str, tuple[list[FrontPoint], dict[str, Any]]] = {

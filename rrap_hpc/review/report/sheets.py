@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 
 def _joined(*pieces: Row) -> Row:
-    """A user's header may be one of ours, and both columns stay."""
+    """Join pieces into one row. A heading that is taken gets " (input)", so that no column is
+    lost."""
     row: Row = {}
     for heading, value in (pair for piece in pieces for pair in piece.items()):
         while heading in row or heading == "instance":
@@ -135,6 +136,7 @@ def front(answer_text: AnswerText, rows: Sequence[Row]) -> pd.DataFrame:
 def steps(
     answer_text: AnswerText, gains: MarginalGains, points: Sequence[FrontPoint]
 ) -> pd.DataFrame:
+    """Return the workbook's table of the steps from the design to each of `points`."""
     current, resource = gains.current, gains.resource
     effect = "fewer failures" if answer_text.measure.is_chance else "gain in MTTF"
     return pd.DataFrame(
@@ -151,7 +153,7 @@ def steps(
 def full_steps(
     answer_text: AnswerText, gains: MarginalGains, points: Sequence[FrontPoint]
 ) -> pd.DataFrame:
-    """Under the names that programs read."""
+    """Return the table of the steps to `points`, under the names that programs read."""
     current, resource, measure = gains.current, gains.resource, answer_text.measure
     return pd.DataFrame(
         {

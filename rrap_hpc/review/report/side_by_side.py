@@ -1,4 +1,4 @@
-"""Instances of one system, a column each: their answers, and what differs between them."""
+"""Show instances of one system in a column each: their answers, and what differs between them."""
 
 from __future__ import annotations
 
@@ -21,7 +21,8 @@ _GROUPS = ("What differs in the inputs", "The answer", "What differs in the desi
 
 
 class Line(NamedTuple):
-    """`values` are for a workbook, and `texts` for the page."""
+    """One row of the comparison, with its `values` for the workbook and its `texts` for the
+    page."""
 
     name: str
     values: list[Any]
@@ -101,7 +102,10 @@ def _groups(differences: Differences) -> dict[str, list[Line]]:
 
 
 def side_by_side(differences: Differences) -> tuple[Printed, pd.DataFrame]:
-    """For the page, where whatever is not as in the first column is bold, and as numbers."""
+    """Return the comparison as a table for the page, and as numbers for the workbook.
+
+    On the page, whatever differs from the first column is bold.
+    """
     groups, titles = _groups(differences), [one.title for one in differences.instances]
 
     def cells(line: Line) -> list[str | Cell]:

@@ -50,7 +50,8 @@ def _rate_columns(answer_text: AnswerText, design: Sequence[Row]) -> Iterator[Pr
 
 
 def parts(answer_text: AnswerText, breakdown: Breakdown | None) -> Printed:
-    """`own` has each subsystem's figures, which stand in its first row."""
+    """Return the design's parts, with each subsystem's figures from a breakdown in its first
+    row."""
     design = answer_text.instance.design
     names = once_each(row["subsystem"] for row in design)
     arrangements = {
@@ -110,7 +111,8 @@ def demand(answer_text: AnswerText, table: pd.DataFrame) -> Printed:
 
 
 def instances(answer_texts: Sequence[AnswerText]) -> Printed:
-    """A row each. They may be of unlike problems, so each cell says what it holds."""
+    """Return a row for each instance. Their problems may differ, so each cell says what it
+    holds."""
 
     def row(answer_text: AnswerText) -> list[str]:
         found = answer_text.instance.row
@@ -143,7 +145,7 @@ def limits(answer_text: AnswerText, table: pd.DataFrame) -> Printed:
 
 
 def steps(answer_text: AnswerText, gains: MarginalGains, points: Sequence[FrontPoint]) -> Printed:
-    """Each is measured from the design, not from the step before it."""
+    """Return a row for each of `points`, measured from the design and not from the step before."""
     current, resource, problem = gains.current, gains.resource, answer_text.problem
     changes = [answer_text.changes(current.row["design"], point.row["design"]) for point in points]
     prices = [answer_text.amount(resource, point.use - current.use, "+") for point in points]

@@ -1,1 +1,1 @@
-"""A study's sections of the report, with their figures and tables."""
+"""Lay out a study's findings as sections of the report, with their figures and tables."""

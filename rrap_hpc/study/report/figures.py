@@ -37,8 +37,10 @@ _FLOOR_NOTE = "Gaps of 1e-6 or less count as reaching the optimum, and are drawn
 
 
 def _box(values: np.ndarray) -> np.ndarray:
-    """The x and y of one broken line that draws a box plot, with whiskers to the extremes.
-    matplotlib's own takes seven lines a box, and most of a report's time."""
+    """Return the x and y of one broken line that draws a box plot, with whiskers to the extremes.
+
+    matplotlib's own box plot takes seven lines a box, and most of a report's time.
+    """
     least, lower, median, upper, most = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
     strokes = [
         [(lower, -0.3), (upper, -0.3), (upper, 0.3), (lower, 0.3), (lower, -0.3)],

@@ -48,7 +48,7 @@ def _number(text: str, is_bold: bool = False) -> Cell:
 
 
 def _values(values: Sequence[float], objective: str) -> list[str]:
-    """With the same digits throughout."""
+    """Return the texts of an objective's values, all with the same digits."""
     known = [one for one in values if not math.isnan(one)]
     largest = max(known, default=1.0)
     if largest < _LEAST_PLAIN or largest >= _MOST_PLAIN:
@@ -128,7 +128,10 @@ def _rate_lines(problem: CheckedProblem, designs: Sequence[BestDesign]) -> Itera
 def _toward_feasible(
     number: float, digits: int, is_upward: bool, bounds: Iterable[float]
 ) -> Decimal:
-    """So that the design can be typed in again. At a bound, it is rounded inward instead."""
+    """Round a number up or down, so that the printed design is feasible when it is typed in again.
+
+    Where that would cross a bound, the number is rounded the other way.
+    """
     exact, *ends = (Decimal(f"{one:.15g}") for one in (number, *bounds))
     ways = (ROUND_CEILING, ROUND_FLOOR) if is_upward else (ROUND_FLOOR, ROUND_CEILING)
     wanted, other = (Context(digits, way).plus(exact) for way in ways)
@@ -141,7 +144,7 @@ def _bounds(problem: CheckedProblem, row: Row, rate: str) -> list[float]:
 
 
 def _rate(problem: CheckedProblem, row: Row, name: str) -> Cell:
-    """Under a target the part is made a little better, and else a little cheaper."""
+    """Return the cell of a rate, rounded to a better part under a target, and else to a cheaper."""
     is_upward = (name == "repair_rate") == bool(problem.spec.target)
     rate = _toward_feasible(row[name], _DIGITS, is_upward, _bounds(problem, row, name))
     return _number(f"{float(rate):.{_DIGITS - 1}e}")
@@ -312,6 +315,7 @@ def ranks_table(ranks: pd.DataFrame) -> PaperTable:
 
 
 def ranked_over(ranks: pd.DataFrame) -> str:
+    """Return what a ranking covers, as a phrase such as "12 instances"."""
     instances, problems = ranks["instances"].iloc[0], ranks["problems"].iloc[0]
     if instances == problems:
         return f"{instances} instances"

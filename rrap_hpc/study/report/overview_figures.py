@@ -32,6 +32,7 @@ def targets_figure(figures: StudyFigures, targets: TargetsReached) -> Drawing:
 
 
 def critical_difference(name: str, ranks: pd.DataFrame, difference: float) -> Drawing:
+    """Draw the mean ranks, with a bar across each group that is within the critical difference."""
     means, count = ranks["mean_rank"].to_numpy(), len(ranks)
     reach = means.searchsorted(means + difference) - 1
     bars = [
