@@ -17,7 +17,7 @@ from rrap_hpc.problems.answer import Answer
 from rrap_hpc.store import lost_subsystems
 from rrap_hpc.store.files import PARTIAL, create, json_bytes, read_json, unique_name
 from rrap_hpc.store.lease import Lease, TakenOver, leased
-from rrap_hpc.store.schema import FORMAT, RUNS, migrated
+from rrap_hpc.store.schema import ADDED_COLUMNS, FORMAT, RUNS, migrated
 
 _MARKER = "rrap.json"
 _TABLES_IN_A_ROW = ("design", "usage", "slack")
@@ -43,10 +43,10 @@ def _read_run_file(path: Path, columns: Sequence[str] | None = None) -> Any:
         file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
         schema = file.schema_arrow
         _refuse_newer((schema.metadata or {}).get(b"rrap_format", b"1").decode(), path)
-        if any(field not in schema for field in RUNS if field.name != "front"):
+        if any(field not in schema for field in RUNS if field.name not in ADDED_COLUMNS):
             raise Damaged("it does not have the columns of a run")
         table = file.read(columns, use_threads=False)
-        table = migrated(table) if columns is None or "front" in columns else table
+        table = migrated(table, columns)
         table.validate(full=True)
     except InputError:
         raise

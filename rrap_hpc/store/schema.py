@@ -1,7 +1,7 @@
 """The stored form of a run. docs/results.md describes it."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -38,11 +38,16 @@ RUNS = pa.schema(
 )
 
 
-def migrated(table: Any) -> Any:
-    """Return a table of runs in the present format. Format 1 had no column `front`."""
-    if "front" in table.column_names:
-        return table
-    return table.append_column("front", pa.nulls(len(table), pa.string()))
+# The columns that format 1 did not have.
+ADDED_COLUMNS = RUNS.names[RUNS.names.index("front") :]
+
+
+def migrated(table: Any, columns: Collection[str] | None = None) -> Any:
+    """Return a table of runs with nulls in each wanted column that its format did not have."""
+    for name in ADDED_COLUMNS:
+        if name not in table.column_names and (columns is None or name in columns):
+            table = table.append_column(name, pa.nulls(len(table), RUNS.field(name).type))
+    return table
 
 
 _TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
