@@ -128,3 +128,5 @@ def test_the_files_of_the_page_on_extending_are_all_that_it_takes():
     assert f"{expected:.8f}" in page
     for estimate in simulated["estimates"].values():
         assert abs(estimate["simulated_value"] - estimate["value"]) < 4 * estimate["standard_error"]
+    for words in re.findall(r"Try it with `rrap (.*?)`", page):
+        assert command(*shlex.split(words)).returncode == 0
