@@ -18,6 +18,10 @@ from rrap_hpc.tables.table import Table
 Amounts = Mapping[str, tuple[str, Quantity]]
 
 
+# As a share this is 1000%, which nobody means.
+_LEAST_PERCENTAGE = 10
+
+
 def _rescales(tree: Node) -> bool:
     """Whether a formula has a number that may turn its columns' money into another multiple."""
     return tree.value in (1e3, 1e6, 1e-3, 1e-6) or any(map(_rescales, tree.operands))
@@ -114,3 +118,13 @@ def in_table_units(table: Table, spec: ProblemFile, amounts: Amounts) -> Problem
         else:
             demand[int(name)] = demand[int(name)].model_copy(update={"level": value})
     return spec.model_copy(update={"limits": limits, "demand": demand or None}) if amounts else spec
+
+
+def warn_of_bare_percentages(table: Table, spec: ProblemFile) -> None:
+    """Warn of a demand that seems to be in percent, where the capacities are read as shares."""
+    highest = max((level.level for level in spec.demand or ()), default=0)
+    if highest >= _LEAST_PERCENTAGE and table.conversion(CAPACITY).is_percent:
+        table.diagnostics.warnings.append(
+            f"the demand of {highest:g} is {100 * highest:g}% beside the column "
+            f"{table.header(CAPACITY)!r}. If {highest:g}% is meant, write it with its % sign"
+        )

@@ -14,7 +14,7 @@ from rrap_hpc.importer.column_roles import (
     with_needed_columns,
 )
 from rrap_hpc.importer.inputs import Inputs
-from rrap_hpc.importer.key_amounts import Amounts, in_table_units
+from rrap_hpc.importer.key_amounts import Amounts, in_table_units, warn_of_bare_percentages
 from rrap_hpc.importer.law_columns import LawReader
 from rrap_hpc.importer.part_rows import catalogue_records, rate_records
 from rrap_hpc.importer.plausibility import (
@@ -118,6 +118,7 @@ def import_table(table: Table, keys: WrittenKeys, needs_time: bool = True) -> Im
         check_spelling(table)
     table, changed = change_cells(table, spec.cells, [*numeric, *settings], exceptions)
     spec = in_table_units(table, spec, keys.amounts)
+    warn_of_bare_percentages(table, spec)
     fewest = fewest_by_row(table, settings, spec)
     spec = _with_table_rules(table, spec, settings)
     unread = {k: why for k, why in why_unread(spec).items() if k not in table.stand_ins.values()}

@@ -24,7 +24,7 @@ _MOST_RESOURCES, _MOST_LEVELS = limits.RESOURCES, limits.DEMAND_LEVELS
 
 def no_such_strategy(name: str) -> str:
     refusal = unknown("strategy", name, known_strategies())
-    return f"{refusal} For one of your own, set plugins={name}.py"
+    return f"{refusal} For one of your own, set plugins={name.removesuffix('.py')}.py"
 
 
 def _known_strategies(names: list[str]) -> list[str]:

@@ -113,6 +113,14 @@ def test_a_formula_over_money_in_two_units(fitting, formula):
         solved(name, limits={"cost": "8 k€"}, **keys)
 
 
+def test_a_bare_demand_beside_capacities_in_percent():
+    name = table("subsystem,Capacity (%),availability,cost / p,50,0.9,1")
+    keys = {"objective": "availability", "limits": {"cost": 2}}
+    assert "If 100% is meant" in solved(name, demand=100, **keys)["warnings"][0]
+    row = solved(name, demand="100%", **keys)
+    assert (row["value"], row["warnings"]) == (pytest.approx(0.81), [])
+
+
 def test_durations_of_a_demand_may_have_units():
     def demand(*durations):
         return [{"level": 50 * k, "duration": time} for k, time in enumerate(durations, 1)]
