@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+# The `source` of the rows that an analysis looks up.
+RESIDUAL, LACK_OF_FIT = "residual", "lack of fit"
+
 
 def _residual(columns: np.ndarray, response: np.ndarray) -> tuple[float, int]:
     """The sum of squares, and its degrees of freedom."""
@@ -52,10 +55,10 @@ def anova(
 
     rows = [row(name, own, left) for name, own in sources if own[1]]
     if left[1]:
-        rows.append(row("residual", left))
+        rows.append(row(RESIDUAL, left))
     if 0 < pure[1] < left[1]:
         rows += [
-            row("lack of fit", (max(left[0] - pure[0], 0.0), left[1] - pure[1]), pure),
+            row(LACK_OF_FIT, (max(left[0] - pure[0], 0.0), left[1] - pure[1]), pure),
             row("pure error", pure),
         ]
     return rows

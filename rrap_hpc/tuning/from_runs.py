@@ -29,7 +29,7 @@ from rrap_hpc.study.study import SUCCESS_GAP, Study
 from rrap_hpc.tuning.factors import read_levels, read_scales
 from rrap_hpc.tuning.plans import orthogonal_array, surface_design
 from rrap_hpc.tuning.responses import RULE, check_response, observations
-from rrap_hpc.tuning.result import NOT_SHOWN
+from rrap_hpc.tuning.result import Verdict
 from rrap_hpc.tuning.surface import analyse_surface, check_estimable
 from rrap_hpc.tuning.taguchi import analyse_taguchi
 
@@ -171,9 +171,9 @@ class TuningStudy:
         score = score.where(observed["gap"] > SUCCESS_GAP, -np.inf)  # Successes tie.
         samples = [score[observed["point"] == k].to_numpy() for k in (0, 1)]
         p_value, effect = rank_test(*samples)
-        verdict = "better" if effect > 0.5 else "worse"
-        verdict = f"{verdict} than the default" if p_value < LEVEL else NOT_SHOWN
-        record: dict[str, Any] = {"verdict": verdict, "p_value": p_value, "a12": effect}
+        direction = Verdict.BETTER if effect > 0.5 else Verdict.WORSE
+        verdict = direction if p_value < LEVEL else Verdict.NOT_SHOWN
+        record: dict[str, Any] = {"verdict": verdict.value, "p_value": p_value, "a12": effect}
         record["a12_low"], record["a12_high"] = effect_interval(*samples)
         record |= {"seeds": len(seeds), "first_seed": seeds[0]}
         for k, name in enumerate(("tuned", "default")):

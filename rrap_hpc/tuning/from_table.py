@@ -75,7 +75,7 @@ def _analysis(
     table: Table, names: list[str], responses: list[str], block: str | None, options: TableOptions
 ) -> dict[str, Any]:
     response = np.array([row.number(column) for column in responses for row in table.rows])
-    maximise = options.goal.startswith("max")
+    maximise = options.goal in ("maximise", "maximize", "max")
     record = {
         "method": options.method,
         "response": ", ".join(responses),

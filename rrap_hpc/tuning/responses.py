@@ -60,8 +60,7 @@ def observations(study: Study, blocks: Sequence[Block], name: str) -> pd.DataFra
     gap = gap_of(loss, optimum).clip(lower=SMALLEST_GAP)
     value = value_of(loss, runs["objective"].iloc[0])
     signal = {"value": value, "log_unreliability": loss.clip(lower=1e-300)}.get(name, gap)
-    runs = runs.assign(
-        signal=signal, response=np.log10(signal) if name.startswith("log") else signal, gap=gap
-    )
+    response = np.log10(signal) if name in ("log_gap", "log_unreliability") else signal
+    runs = runs.assign(signal=signal, response=response, gap=gap)
     measures = ["response", "signal", "gap", "evaluations", "feasible"]
     return runs.groupby(["point", "seed"], as_index=False)[measures].mean()

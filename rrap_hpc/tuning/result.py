@@ -1,6 +1,7 @@
 """What a tuning study found."""
 
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 
 import pandas as pd
@@ -9,11 +10,21 @@ from rrap_hpc.render.formats import cell_text
 
 _TABLES = ("points", "effects", "ranking", "terms", "anova", "snr_anova")
 
-NOT_SHOWN = "not shown to be better or worse than the default"
+
+class Verdict(Enum):
+    """How the tuned setting compares with the default. The value is the text that is stored."""
+
+    BETTER = "better than the default"
+    WORSE = "worse than the default"
+    NOT_SHOWN = "not shown to be better or worse than the default"
+
+    @classmethod
+    def _missing_(cls, value: object) -> "Verdict":
+        return cls.NOT_SHOWN  # Older records word this verdict otherwise.
 
 
 def _confirmation(check: dict[str, Any]) -> str:
-    is_shown = check["verdict"].startswith(("better", "worse"))
+    verdict = Verdict(check["verdict"])
     interval = (
         f", 95% interval {check['a12_low']:.2f} to {check['a12_high']:.2f}"
         if "a12_low" in check
@@ -25,11 +36,11 @@ def _confirmation(check: dict[str, Any]) -> str:
     )
     return (
         f"On {check['seeds']} fresh seeds the tuned setting is "
-        f"{check['verdict'] if is_shown else NOT_SHOWN} (Mann-Whitney p = {check['p_value']:.2g}). "
+        f"{verdict.value} (Mann-Whitney p = {check['p_value']:.2g}). "
         f"The chance that a tuned run beats a default one (A12) is {check['a12']:.2f}{interval}. "
         f"Median response: {check['tuned_median']:.6g} tuned, {check['default_median']:.6g} "
         f"default. Evaluations: {check['tuned_evaluations']:,.0f} tuned, "
-        f"{check['default_evaluations']:,.0f} default.{'' if is_shown else advice}"
+        f"{check['default_evaluations']:,.0f} default.{advice if verdict is Verdict.NOT_SHOWN else ''}"
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import statsmodels.api as sm
 
 from rrap_hpc.errors import InputError
-from rrap_hpc.tuning.anova import anova, indicators
+from rrap_hpc.tuning.anova import LACK_OF_FIT, anova, indicators
 from rrap_hpc.tuning.factors import Scale
 
 
@@ -162,7 +162,7 @@ def analyse_surface(
         (
             {"f": row["f"], "p_value": row["p_value"]}
             for row in table
-            if row["source"] == "lack of fit"
+            if row["source"] == LACK_OF_FIT
         ),
         None,
     )

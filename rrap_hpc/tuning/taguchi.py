@@ -7,7 +7,7 @@ import pandas as pd
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
-from rrap_hpc.tuning.anova import anova, indicators
+from rrap_hpc.tuning.anova import RESIDUAL, anova, indicators
 
 
 def signal_to_noise(values: np.ndarray, maximise: bool) -> float:
@@ -101,5 +101,5 @@ def analyse_taguchi(
                 for name, column in zip(names, zip(*rows, strict=True), strict=True)
             }
             table = anova(terms, values, rows)
-            tables[key] = table if any(row["source"] == "residual" for row in table) else []
+            tables[key] = table if any(row["source"] == RESIDUAL for row in table) else []
     return {"best": best[by], "chosen_by": by, "best_by_mean": best["mean"], **tables}
