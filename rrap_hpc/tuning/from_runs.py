@@ -27,11 +27,11 @@ from rrap_hpc.study.comparison import LEVEL
 from rrap_hpc.study.statistics import effect_interval, rank_test
 from rrap_hpc.study.study import SUCCESS_GAP, Study
 from rrap_hpc.tuning.factors import read_levels, read_scales
+from rrap_hpc.tuning.methods.taguchi import analyse_taguchi
 from rrap_hpc.tuning.plans import orthogonal_array, surface_design
 from rrap_hpc.tuning.responses import RULE, check_response, observations
 from rrap_hpc.tuning.result import Verdict
 from rrap_hpc.tuning.surface import analyse_surface, check_estimable
-from rrap_hpc.tuning.taguchi import analyse_taguchi
 
 
 class StudyOptions(RunOptions):

@@ -82,7 +82,7 @@ def _analysis(
         "goal": "maximise" if maximise else "minimise",
     }
     if options.method == "taguchi":
-        from rrap_hpc.tuning.taguchi import analyse_taguchi
+        from rrap_hpc.tuning.methods.taguchi import analyse_taguchi
 
         factors = pd.DataFrame(
             {name: _levels(table, name) * len(responses) for name in names}, dtype=object

@@ -1,0 +1,1 @@
+"""Tuning methods, one to a file."""
