@@ -22,21 +22,13 @@ from rrap_hpc.study.missing_optima import solve_missing_optima
 from rrap_hpc.study.study import Study
 from rrap_hpc.tuning.result import Tuning
 
-_TUNING_TITLES = {
-    "points": "Design points",
-    "anova": "ANOVA",
-    "snr_anova": "ANOVA of the signal-to-noise ratios",
-}
-
 
 def _add_tuning(page: Page, tuning: Tuning) -> None:
-    from rrap_hpc.tuning.plots import tuning_drawings
-
     page.section("Tuning")
     page.text(tuning.conclusions())
-    page.figures(tuning_drawings(tuning.record))
+    page.figures(tuning.drawings())
     for name, table in tuning.tables.items():
-        page.table(f"tuning_{name}", table, _TUNING_TITLES.get(name, name.capitalize()))
+        page.table(f"tuning_{name}", table, tuning.table_titles[name])
 
 
 def _open_questions(results: Results, tuning: Any) -> list[str]:

@@ -13,40 +13,76 @@ from rrap_hpc.config.groups import takes_config_dir
 from rrap_hpc.config.options import GRID_KEYS, read_options
 from rrap_hpc.config.overrides import parse_arguments
 from rrap_hpc.config.printing import configuration_text
-from rrap_hpc.errors import InputError
+from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
-from rrap_hpc.reading.schema import as_list
+from rrap_hpc.reading.schema import Schema, as_list
 from rrap_hpc.render.formats import plain
 from rrap_hpc.runner.instances import is_strict
 from rrap_hpc.runner.provenance import command_line, environment_record
 from rrap_hpc.store.folder import Folder
+from rrap_hpc.tuning.method import Method, Record
+from rrap_hpc.tuning.methods import find_method, method_names
+from rrap_hpc.tuning.options import TableOptions
 from rrap_hpc.tuning.result import Tuning
 
 
-def _keep(record: dict[str, Any], out: Path, command: dict[str, Any] | None = None) -> Tuning:
-    from rrap_hpc.render.drawing import house_style, save
-    from rrap_hpc.tuning.plots import tuning_drawings
+class _MethodKey(Schema):
+    method: object
 
-    record, folder = plain(record | {"out": str(out)}), Folder(out)
+
+def _read_method(keys: dict[str, Any]) -> Method:
+    """Return the method that the keys name. It is read first, since it may add keys of its own."""
+    name = read_options(_MethodKey, {"method": keys["method"]}, []).method
+    if method := find_method(name):
+        return method
+    raise InputError(unknown("method", name, method_names()))
+
+
+def _store(record: Record, out: Path, command: dict[str, Any] | None = None) -> Tuning:
+    """Write a study's record and plots to its folder, with the command if no run has stored it."""
+    from rrap_hpc.render.drawing import house_style, save
+
+    tuning, folder = Tuning(plain(record | {"out": str(out)})), Folder(out)
     with folder.writing(), house_style():
         if command:
             folder.add_command(command | environment_record())
-        folder.write_json(out / "tuning.json", record)
-        for drawing in tuning_drawings(record):
+        folder.write_json(out / "tuning.json", tuning.record)
+        for drawing in tuning.drawings():
             save(drawing, out)
-    return Tuning(record)
+    return tuning
 
 
-def _with_factors_as_list(keys: dict[str, Any]) -> dict[str, Any]:
-    """From Python or YAML, a list has been taken for a sweep."""
-    return keys | {"factors": as_list(keys["factors"])} if "factors" in keys else keys
+def _tune_from_table(keys: dict[str, Any], command: dict[str, Any]) -> Tuning:
+    from rrap_hpc.tuning.from_table import analyse_table
+
+    if "factors" in keys:  # From Python or YAML, the list has been taken for a sweep.
+        keys = keys | {"factors": as_list(keys["factors"])}
+    method = _read_method(keys)
+    options = read_options(TableOptions, keys, ["data", "strict"])
+    record = analyse_table(method, keys["data"], options)
+    refuse_if_strict(record["warnings"], is_strict(keys))
+    if options.out:
+        return _store(record, Path(os.path.expanduser(options.out)), command)
+    return Tuning(plain(record))
+
+
+def _tune_from_runs(keys: dict[str, Any], words: list[str], command: dict[str, Any]) -> Tuning:
+    from rrap_hpc.commands.run import output_folder
+    from rrap_hpc.tuning.from_runs import tune_algorithm
+    from rrap_hpc.tuning.trials import TrialRunner
+
+    method = _read_method(keys)
+    options = read_options(method.options, keys, [*GRID_KEYS, "factors"])
+    runner = TrialRunner(keys, options, command, lambda grid: output_folder(options, words, grid))
+    record = tune_algorithm(method, runner)
+    return _store(record, runner.folder)
 
 
 @takes_config_dir
 def tune(
     *arguments: Words,
-    method: Literal["taguchi", "rsm"] | None = None,
+    method: str | None = None,
     problem: Problems | None = None,
     algorithm: Algorithms | None = None,
     factors: Mapping[str, Any] | Sequence[str] | None = None,
@@ -104,36 +140,21 @@ def tune(
         )
         | keys
     )
-    words, own = parse_arguments(arguments, keys)
-    given, *others = with_experiment(words, own)
+    words, overrides = parse_arguments(arguments, keys)
+    given, *others = with_experiment(words, overrides)
     if others and "method" in given:
         raise InputError(
             f"tune takes one study, and these keys make {len(others) + 1} grids. Give one option "
             "of each group, one algorithm, and problems that share their keys."
         )
     if "method" not in given:
+        choices = " or ".join(f"method={name}" for name in method_names())
         raise InputError(
-            "tune takes one study, with method=taguchi or method=rsm. rrap list shows the "
-            "built-in ones."
+            f"tune takes one study, with {choices}. rrap list shows the built-in ones."
         )
     if cfg:
         return configuration_text(cfg, [given])  # type: ignore[return-value]
     command = {"command": command_line("tune", arguments, keys)}
     if "data" in given:
-        from rrap_hpc.tuning.from_table import TableOptions, analyse_table
-
-        table_options = read_options(TableOptions, _with_factors_as_list(given), ["data", "strict"])
-        record = analyse_table(given["data"], table_options)
-        refuse_if_strict(record["warnings"], is_strict(given))
-        return (
-            _keep(record, Path(os.path.expanduser(table_options.out)), command)
-            if table_options.out
-            else Tuning(plain(record))
-        )
-    from rrap_hpc.commands.run import output_folder
-    from rrap_hpc.tuning.from_runs import StudyOptions, TuningStudy
-
-    options = read_options(StudyOptions, given, [*GRID_KEYS, "factors"])
-    tuning = TuningStudy(given, options)
-    folder = output_folder(options, words, tuning.grid)
-    return _keep(tuning.run(folder, command), folder)
+        return _tune_from_table(given, command)
+    return _tune_from_runs(given, words, command)

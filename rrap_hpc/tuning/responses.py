@@ -11,6 +11,7 @@ from rrap_hpc.measures import MEASURES, is_chance
 from rrap_hpc.problems.checked_problem import gap_of, is_resource, value_of
 from rrap_hpc.runner.grid import Block
 from rrap_hpc.study.study import Study
+from rrap_hpc.tuning.method import Record
 
 RULE = (
     "Problems are averaged. A run that fails or finds nothing feasible counts as twice the "
@@ -19,6 +20,19 @@ RULE = (
 
 # The optimum is known no more closely, and a logarithm needs more than 0.
 SMALLEST_GAP = 1e-9
+
+_MEASURES = ["response", "signal", "gap", "evaluations", "feasible"]
+_TITLES = {
+    "gap": "gap to the optimum",
+    "log_gap": "log10 gap",
+    "log_unreliability": "log10 unreliability",
+}
+
+
+def response_title(record: Record) -> str:
+    """Return what an axis calls a study's response. A table's column keeps its own name."""
+    name: str = record["response"]
+    return _TITLES.get(name, name) if "algorithm" in record else name
 
 
 def check_response(name: str, objectives: set[str]) -> None:
@@ -31,11 +45,13 @@ def check_response(name: str, objectives: set[str]) -> None:
             raise InputError(f"{what} cannot be averaged with another; use response=gap.")
 
 
-def observations(study: Study, blocks: Sequence[Block], name: str) -> pd.DataFrame:
-    """A row per point (a block) and seed: `response`, `signal`, `gap`, `evaluations` and
-    `feasible`.
+def responses(study: Study, blocks: Sequence[Block], name: str) -> pd.DataFrame:
+    """Return a row for each run of these blocks, one block to a trial, with the named response.
 
-    `signal` is the response before any logarithm.
+    The columns `trial` (the block's position), `problem_id`, `setting_id` and `seed` say which run
+    it is. The measures are `response`, `signal` (the response before any logarithm), `gap`,
+    `evaluations` and `feasible`. A run with no feasible design is scored as `RULE` says, against
+    the other runs of these blocks. So is any gap, where the problem has no stored optimum.
     """
     wanted = pd.DataFrame(
         [
@@ -44,7 +60,7 @@ def observations(study: Study, blocks: Sequence[Block], name: str) -> pd.DataFra
             for setting in block.settings()
             for seed in block.seeds
         ],
-        columns=["point", "setting_id", "seed"],
+        columns=["trial", "setting_id", "seed"],
     )
     runs = wanted.merge(study.all_runs, on=["setting_id", "seed"])
     by_problem = runs.groupby("problem_id")["loss"]
@@ -62,5 +78,9 @@ def observations(study: Study, blocks: Sequence[Block], name: str) -> pd.DataFra
     signal = {"value": value, "log_unreliability": loss.clip(lower=1e-300)}.get(name, gap)
     response = np.log10(signal) if name in ("log_gap", "log_unreliability") else signal
     runs = runs.assign(signal=signal, response=response, gap=gap)
-    measures = ["response", "signal", "gap", "evaluations", "feasible"]
-    return runs.groupby(["point", "seed"], as_index=False)[measures].mean()
+    return runs[["trial", "problem_id", "setting_id", "seed", *_MEASURES]]
+
+
+def mean_over_problems(runs: pd.DataFrame) -> pd.DataFrame:
+    """Average the measures of `responses` over the problems, to a row for each trial and seed."""
+    return runs.groupby(["trial", "seed"], as_index=False)[_MEASURES].mean()

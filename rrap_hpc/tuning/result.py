@@ -1,14 +1,18 @@
 """What a tuning study found."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from rrap_hpc.render.formats import cell_text
+from rrap_hpc.tuning.method import Method, Record
+from rrap_hpc.tuning.methods import find_method
 
-_TABLES = ("points", "effects", "ranking", "terms", "anova", "snr_anova")
+if TYPE_CHECKING:
+    from rrap_hpc.render.drawing import Drawing
 
 
 class Verdict(Enum):
@@ -23,7 +27,7 @@ class Verdict(Enum):
         return cls.NOT_SHOWN  # Older records word this verdict otherwise.
 
 
-def _confirmation(check: dict[str, Any]) -> str:
+def _confirmation_text(check: Record) -> str:
     verdict = Verdict(check["verdict"])
     interval = (
         f", 95% interval {check['a12_low']:.2f} to {check['a12_high']:.2f}"
@@ -40,8 +44,8 @@ def _confirmation(check: dict[str, Any]) -> str:
         f"The chance that a tuned run beats a default one (A12) is {check['a12']:.2f}{interval}. "
         f"Median response: {check['tuned_median']:.6g} tuned, {check['default_median']:.6g} "
         f"default. Evaluations: {check['tuned_evaluations']:,.0f} tuned, "
-        f"{check['default_evaluations']:,.0f} default.{advice if verdict is Verdict.NOT_SHOWN else ''}"
-    )
+        f"{check['default_evaluations']:,.0f} default."
+    ) + (advice if verdict is Verdict.NOT_SHOWN else "")
 
 
 @dataclass(frozen=True)
@@ -65,15 +69,32 @@ class Tuning:
         return self.record.get("warnings", [])
 
     @property
+    def _method(self) -> Method | None:
+        """The study's method, or None if the record was stored where another file gave it."""
+        return find_method(self.record["method"])
+
+    @property
+    def table_titles(self) -> Mapping[str, str]:
+        """The title of each table that the method can give, by the table's name."""
+        return self._method.tables if self._method else {}
+
+    @property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The method's tables by name, without those that have no rows."""
         return {
             name: pd.DataFrame(self.record[name], dtype=object)
-            for name in _TABLES
+            for name in self.table_titles
             if self.record.get(name)
         }
 
+    def drawings(self) -> "Iterable[Drawing]":
+        """Draw the method's plots."""
+        method = self._method
+        return method.drawings(self.record) if method and method.drawings else ()
+
     def conclusions(self) -> list[str]:
-        record = self.record
+        """Return the findings, the confirmation and the warnings, as paragraphs of text."""
+        record, method = self.record, self._method
         design = f" on the design {record['design']}" if "design" in record else ""
         lines = [
             (
@@ -81,54 +102,15 @@ class Tuning:
                 f"{record.get('rule', '')}"
             ).strip()
         ]
-        if record["method"] == "taguchi":
-            basis = "signal-to-noise ratio" if record["chosen_by"] == "snr" else "mean"
-            lines.append(f"Best levels, by {basis}: {cell_text('', self.best)}.")
-            if not record["anova"]:
-                lines.append("No degrees of freedom are left for an ANOVA.")
+        if method and method.conclusions:
+            lines += method.conclusions(record)
         else:
-            lines += self._surface_conclusions()
+            lines.append(f"Best setting: {cell_text('', self.best)}.")
         if check := record.get("confirmation"):
-            lines.append(_confirmation(check))
+            lines.append(_confirmation_text(check))
         if "algorithm_file" in record:
             lines.append(f"To use it: rrap run algorithm={record['algorithm_file']} problem=...")
         lines += [f"Warning: {line}" for line in self.warnings]
         if record.get("out"):
             lines.append(f"Plots are in {record['out']}/figures.")
         return lines
-
-    def _surface_conclusions(self) -> list[str]:
-        record = self.record
-        coding = ", ".join(
-            f"{name} {scale['low']:g} and {scale['high']:g}" + (" (log)" if scale["log"] else "")
-            for name, scale in record["coding"].items()
-        )
-        lines = [
-            (
-                f"Coefficients are coded so that -1 and 1 stand for {coding}. R-squared is "
-                f"{cell_text('r_squared', record['r_squared'])}."
-            )
-        ]
-        if record["stationary_point"]:
-            place = "inside" if record["stationary_is_inside"] else "outside"
-            lines.append(
-                f"The stationary point is a {record['stationary_nature']}, {place} the ranges, at "
-                f"{cell_text('', record['stationary_point'])}, with "
-                f"{record['stationary_value']:.7g}."
-            )
-        else:
-            lines.append(
-                "The surface is flat or a ridge in some direction, and has no single "
-                "stationary point."
-            )
-        ranges = ", ".join(
-            f"{name} {low:g} to {high:g}" for name, (low, high) in record["ranges"].items()
-        )
-        return [
-            *lines,
-            (
-                f"The ranges that were tried are {ranges}. "
-                f"Best inside the ranges: {cell_text('', self.best)}, predicted "
-                f"{record['best_value']:.7g}."
-            ),
-        ]

@@ -116,7 +116,9 @@ def _is_a_design(columns: dict[int, list[str]]) -> bool:
     return bool((together < _MOST_CORRELATION).all())
 
 
-def _found_factors(table: Table, taken: list[str], method: str) -> tuple[list[str], set[int]]:
+def _found_factors(
+    table: Table, taken: list[str], needs_numbers: bool
+) -> tuple[list[str], set[int]]:
     """The factors, and the columns that are certain to be none."""
     columns, others, response = {}, set(), table.index(taken[0]) or 0
     for index, cells in unused_columns(table, taken).items():
@@ -124,7 +126,7 @@ def _found_factors(table: Table, taken: list[str], method: str) -> tuple[list[st
         if reason := _why_no_factor(label, texts, len(table.rows), index > response):
             table.diagnostics.unused.append(f"column {label!r}, which {reason}")
             others.add(index)
-        elif label in table.headers and (method == "taguchi" or any(map(is_quantity, texts))):
+        elif label in table.headers and (not needs_numbers or any(map(is_quantity, texts))):
             columns[index] = texts
     if not columns:
         return [], others
@@ -153,7 +155,11 @@ def _advice(header: str, cells: list[Cell]) -> tuple[str, bool]:
 
 
 def factor_names(
-    table: Table, responses: list[str], block: str | None, method: str, stated: list[str] | None
+    table: Table,
+    responses: list[str],
+    block: str | None,
+    needs_numbers: bool,
+    stated: list[str] | None,
 ) -> list[str]:
     """Those that the user has `stated`, or else those that the table leaves in no doubt."""
     taken = [*responses, *filter(None, [block])]
@@ -164,7 +170,7 @@ def factor_names(
         rest = [*map(table.label, unused_columns(table, [*taken, *names]))]
         table.diagnostics.unused += [f"column {label!r}" for label in rest]
         return names
-    names, others = _found_factors(table, taken, method)
+    names, others = _found_factors(table, taken, needs_numbers)
     if not names:
         raise InputError(
             f"{table.source} has no factor columns beside the response. {table.listing}"

@@ -11,7 +11,8 @@ from statsmodels.stats.anova import anova_lm
 
 import rrap_hpc
 from rrap_hpc.tuning.factors import Scale
-from rrap_hpc.tuning.plans import orthogonal_array, surface_design
+from rrap_hpc.tuning.methods.rsm import surface_design
+from rrap_hpc.tuning.methods.taguchi import orthogonal_array
 from rrap_hpc.tuning.surface import analyse_surface
 from systems import DATA
 

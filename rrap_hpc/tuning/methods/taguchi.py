@@ -1,13 +1,70 @@
-"""Main effects of means and of signal-to-noise ratios."""
+"""Taguchi's method: run an orthogonal array, and choose each factor's level by its main effect."""
 
+import itertools
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pydoe
+from matplotlib.figure import Figure
 
+from rrap_hpc import limits
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
+from rrap_hpc.render.drawing import COLOURS, Drawing, label, panels
+from rrap_hpc.render.formats import cell_text
 from rrap_hpc.tuning.anova import RESIDUAL, anova, indicators
+from rrap_hpc.tuning.from_table import Experiments
+from rrap_hpc.tuning.method import Findings, Method, Record, TableAnalysis
+from rrap_hpc.tuning.options import StudyOptions
+from rrap_hpc.tuning.responses import mean_over_problems, response_title
+from rrap_hpc.tuning.trials import Trial, TrialRunner
+
+_LARGEST_FACTORIAL = 200
+
+
+def _fitted(array: np.ndarray, levels: list[int], balanced: bool) -> np.ndarray | None:
+    """A column with more levels than its factor is folded onto them: evenly if they divide it."""
+    free, chosen = dict(enumerate(array.max(axis=0) + 1)), {}
+    for factor in sorted(range(len(levels)), key=lambda k: -levels[k]):
+        usable = [
+            k
+            for k, size in free.items()
+            if size >= levels[factor] and not (balanced and size % levels[factor])
+        ]
+        if not usable:
+            return None
+        chosen[factor] = min(usable, key=free.__getitem__)
+        del free[chosen[factor]]
+    return array[:, [chosen[k] for k in range(len(levels))]] % levels
+
+
+def orthogonal_array(levels: list[int]) -> tuple[str, np.ndarray]:
+    """The name and rows, levels from 0, of the smallest balanced array for factors with so many
+    levels.
+
+    If there is none, levels are repeated unevenly, which keeps the main effects orthogonal.
+    """
+    catalogue = {
+        name: np.asarray(pydoe.get_orthogonal_array(name))
+        for name in pydoe.list_orthogonal_arrays()
+    }
+    for balanced in (True, False):
+        fits = {
+            name if balanced else f"{name} with repeated levels": rows
+            for name, array in catalogue.items()
+            if (rows := _fitted(array - array.min(), levels, balanced)) is not None
+        }
+        if math.prod(levels) <= _LARGEST_FACTORIAL:
+            fits = {"full factorial": np.array([*itertools.product(*map(range, levels))])} | fits
+        if fits:
+            return min(fits.items(), key=lambda fit: len(fit[1]))
+    raise InputError(
+        f"no orthogonal array fits factors with {levels} levels. Use at most 5 levels, or "
+        "fewer factors."
+    )
 
 
 def signal_to_noise(values: np.ndarray, maximise: bool) -> float:
@@ -31,7 +88,7 @@ def _check_orthogonal(points: list[tuple[Any, ...]], names: list[str]) -> None:
 
 def analyse_taguchi(
     factors: pd.DataFrame, response: np.ndarray, signal: np.ndarray, maximise: bool, by: str
-) -> dict[str, Any]:
+) -> Findings:
     """A row of `factors` per observation; equal rows are replicates.
 
     The ratios are taken of `signal`, which is the response before any logarithm.
@@ -102,4 +159,94 @@ def analyse_taguchi(
             }
             table = anova(terms, values, rows)
             tables[key] = table if any(row["source"] == RESIDUAL for row in table) else []
-    return {"best": best[by], "chosen_by": by, "best_by_mean": best["mean"], **tables}
+    return Findings(best[by], {"chosen_by": by, "best_by_mean": best["mean"], **tables})
+
+
+def _search(runner: TrialRunner, options: StudyOptions) -> Findings:
+    """Run every row of the array on the same seeds, and analyse the responses."""
+    if options.design:
+        raise InputError(
+            "design chooses among response-surface designs; method=taguchi picks its own array."
+        )
+    levels = runner.levels()
+    design, array = orthogonal_array([*map(len, levels.values())])
+    points = [{name: levels[name][k] for name, k in zip(levels, row, strict=True)} for row in array]
+    means = mean_over_problems(runner.run([Trial(point, runner.seeds) for point in points]))
+    factors = pd.DataFrame([points[k] for k in means["trial"]], dtype=object)
+    response, signal = means["response"].to_numpy(), means["signal"].to_numpy()
+    findings = analyse_taguchi(factors, response, signal, runner.maximise, options.by)
+    return findings._replace(design=design)
+
+
+def _analyse_table(experiments: Experiments) -> Findings:
+    factors = pd.DataFrame(
+        {name: experiments.levels(name) for name in experiments.factors}, dtype=object
+    )
+    for name in factors:
+        limits.check(factors[name].nunique(), limits.LEVELS, f"levels of {name!r}")
+    response, options = experiments.response, experiments.options
+    return analyse_taguchi(factors, response, response, options.maximise, options.by)
+
+
+def _conclusions(record: Record) -> list[str]:
+    basis = "signal-to-noise ratio" if record["chosen_by"] == "snr" else "mean"
+    lines = [f"Best levels, by {basis}: {cell_text('', record['best'])}."]
+    if not record["anova"]:
+        lines.append("No degrees of freedom are left for an ANOVA.")
+    return lines
+
+
+def _main_effects(record: Record, measure: str) -> Figure:
+    figure, axes = panels(len(record["best"]), columns=4, height=2.1, share_y=True)
+    overall = np.mean([point[measure] for point in record["points"]])
+    for name, ax in zip(record["best"], axes, strict=True):
+        effects = [effect for effect in record["effects"] if effect["factor"] == name]
+        levels = [effect["level"] for effect in effects]
+        values = [effect[measure] for effect in effects]
+        chosen = int(
+            np.argmax(values)
+            if measure == "snr" or record["goal"] == "maximise"
+            else np.argmin(values)
+        )
+        ax.axhline(overall, color="0.6", linewidth=0.7, linestyle="--")
+        ax.plot(values, "o-", color=COLOURS[0], markerfacecolor="white")
+        ax.plot(chosen, values[chosen], "o", color=COLOURS[0])
+        texts = [label(cell_text("", level), 16) for level in levels]
+        ax.set_xticks(
+            range(len(levels)),
+            texts,
+            **({"rotation": 30, "ha": "right"} if sum(map(len, texts)) > 18 else {}),
+        )
+        ax.set(xlabel=label(name, 24), xlim=(-0.4, len(levels) - 0.6))
+        ax.ticklabel_format(axis="y", useOffset=False)
+    figure.supylabel(
+        "Signal-to-noise ratio (dB)"
+        if measure == "snr"
+        else f"Mean {label(response_title(record), 28)}"
+    )
+    return figure
+
+
+def _drawings(record: Record) -> Iterator[Drawing]:
+    key = "The filled points are the best levels, and the dashed line is the overall mean."
+    caption = f"Main effects of the means. {key}"
+    yield Drawing("main_effects_means", caption, _main_effects(record, "mean_response"))
+    if all(effect["snr"] is not None for effect in record["effects"]):
+        caption = f"Main effects of the signal-to-noise ratios; higher is better. {key}"
+        yield Drawing("main_effects_snr", caption, _main_effects(record, "snr"))
+
+
+METHOD = Method(
+    _search,
+    conclusions=_conclusions,
+    drawings=_drawings,
+    tables={
+        "points": "Design points",
+        "effects": "Effects",
+        "ranking": "Ranking",
+        "anova": "ANOVA",
+        "snr_anova": "ANOVA of the signal-to-noise ratios",
+    },
+    table_analysis=TableAnalysis(_analyse_table),
+    rank=1,
+)
