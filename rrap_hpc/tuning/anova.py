@@ -1,7 +1,7 @@
 """Analysis of variance for groups of terms added in turn."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -10,10 +10,24 @@ from scipy import stats
 RESIDUAL, LACK_OF_FIT = "residual", "lack of fit"
 
 
-def _residual(columns: np.ndarray, response: np.ndarray) -> tuple[float, int]:
-    """The sum of squares, and its degrees of freedom."""
+class _Variation(NamedTuple):
+    """A sum of squares, and its degrees of freedom."""
+
+    squares: float
+    df: int
+
+    def less(self, part: "_Variation") -> "_Variation":
+        return _Variation(max(self.squares - part.squares, 0.0), self.df - part.df)
+
+
+_NO_VARIATION = _Variation(0.0, 0)
+
+
+def _residual(columns: np.ndarray, response: np.ndarray) -> _Variation:
+    """Return the variation that a least-squares fit of the columns leaves unexplained."""
     coefficients, _, rank, _ = np.linalg.lstsq(columns, response)
-    return float(np.sum((response - columns @ coefficients) ** 2)), len(response) - int(rank)
+    squares = float(np.sum((response - columns @ coefficients) ** 2))
+    return _Variation(squares, len(response) - int(rank))
 
 
 def indicators(labels: Sequence[Any]) -> np.ndarray:
@@ -27,38 +41,33 @@ def anova(
 ) -> list[dict[str, Any]]:
     """Sequential sums of squares. Equal `points` are replicates, which give the pure error."""
     response, columns = response - response.mean(), np.ones((len(response), 1))
-    left = whole = _residual(columns, response)
-    sources = []
+    residual = total = _residual(columns, response)
+    sources = {}
     for name, added in terms.items():
         columns = np.hstack([columns, added])
-        now = _residual(columns, response)
-        sources.append((name, (max(left[0] - now[0], 0.0), left[1] - now[1])))
-        left = now
+        before, residual = residual, _residual(columns, response)
+        sources[name] = before.less(residual)
     number = {point: k for k, point in enumerate(dict.fromkeys(points))}
     group = np.array([number[point] for point in points])
     means = np.bincount(group, response) / np.bincount(group)
-    pure = float(np.sum((response - means[group]) ** 2)), len(response) - len(number)
+    pure = _Variation(float(np.sum((response - means[group]) ** 2)), len(response) - len(number))
 
-    def row(
-        name: str, own: tuple[float, int], error: tuple[float, int] = (0.0, 0)
-    ) -> dict[str, Any]:
-        is_testable = error[1] > 0 and error[0] > 1e-20 * whole[0] and whole[0] > 0
-        ratio = (own[0] / own[1]) / (error[0] / error[1]) if is_testable else np.nan
+    def row(name: str, source: _Variation, error: _Variation = _NO_VARIATION) -> dict[str, Any]:
+        is_testable = error.df > 0 and error.squares > 1e-20 * total.squares and total.squares > 0
+        mean_square = source.squares / source.df
+        ratio = mean_square / (error.squares / error.df) if is_testable else np.nan
         return {
             "source": name,
-            "df": own[1],
-            "sum_of_squares": own[0],
-            "mean_square": own[0] / own[1],
+            "df": source.df,
+            "sum_of_squares": source.squares,
+            "mean_square": mean_square,
             "f": ratio,
-            "p_value": float(stats.f.sf(ratio, own[1], error[1])),
+            "p_value": float(stats.f.sf(ratio, source.df, error.df)),
         }
 
-    rows = [row(name, own, left) for name, own in sources if own[1]]
-    if left[1]:
-        rows.append(row(RESIDUAL, left))
-    if 0 < pure[1] < left[1]:
-        rows += [
-            row(LACK_OF_FIT, (max(left[0] - pure[0], 0.0), left[1] - pure[1]), pure),
-            row("pure error", pure),
-        ]
+    rows = [row(name, source, residual) for name, source in sources.items() if source.df]
+    if residual.df:
+        rows.append(row(RESIDUAL, residual))
+    if 0 < pure.df < residual.df:
+        rows += [row(LACK_OF_FIT, residual.less(pure), pure), row("pure error", pure)]
     return rows

@@ -39,14 +39,14 @@ class Scale(NamedTuple):
         return round(value) if self.integer else float(f"{value:.10g}")
 
 
-class _Span(Schema):
+class _Range(Schema):
     low: float
     high: float
     log: bool = False
     levels: Annotated[int, Field(ge=2, le=10)] = 3
 
 
-def _given(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, Any]:
+def _given_factors(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, Any]:
     factors: dict[str, Any] = {}
     whole = keys.get("factors")
     for key, value in ((whole if isinstance(whole, dict) else {}) | under("factors", keys)).items():
@@ -66,7 +66,7 @@ def _given(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, Any]:
     return factors
 
 
-def _scale(name: str, value: Any, algorithm: Algorithm) -> tuple[Scale, int]:
+def _read_range(name: str, value: Any, algorithm: Algorithm) -> tuple[Scale, int]:
     kind = algorithm.schema.model_fields[name].annotation
     if kind not in (int, float):
         raise InputError(
@@ -76,7 +76,7 @@ def _scale(name: str, value: Any, algorithm: Algorithm) -> tuple[Scale, int]:
         value = {"low": value[0], "high": value[1]}
     if not isinstance(value, dict):
         raise InputError(f"factors.{name} is a range: [low,high], or {{low:1,high:100,log:true}}.")
-    span = validate(_Span, value, prefix=f"factors.{name}.")
+    span = validate(_Range, value, prefix=f"factors.{name}.")
     if span.low >= span.high or (span.log and span.low <= 0):
         raise InputError(f"factors.{name}: low must be below high, and above 0 on a log scale.")
     if kind is int and not (span.low.is_integer() and span.high.is_integer()):
@@ -86,15 +86,16 @@ def _scale(name: str, value: Any, algorithm: Algorithm) -> tuple[Scale, int]:
 
 def read_scales(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, Scale]:
     return {
-        name: _scale(name, value, algorithm)[0] for name, value in _given(keys, algorithm).items()
+        name: _read_range(name, value, algorithm)[0]
+        for name, value in _given_factors(keys, algorithm).items()
     }
 
 
 def read_levels(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, list[Any]]:
     factors = {}
-    for name, value in _given(keys, algorithm).items():
+    for name, value in _given_factors(keys, algorithm).items():
         if isinstance(value, dict):
-            scale, count = _scale(name, value, algorithm)
+            scale, count = _read_range(name, value, algorithm)
             value = [*map(scale.setting, np.linspace(-1, 1, count))]
         levels = (
             [algorithm.typed(name, level) for level in value] if isinstance(value, list) else []

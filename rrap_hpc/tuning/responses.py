@@ -18,7 +18,7 @@ RULE = (
     "unreliability or cost, or half the MTTF, of the worst feasible run on its problem."
 )
 
-# The optimum is known no more closely, and a logarithm needs more than 0.
+# A floor on the gap: the optimum is known no more closely, and a logarithm needs more than 0.
 SMALLEST_GAP = 1e-9
 
 _MEASURES = ["response", "signal", "gap", "evaluations", "feasible"]

@@ -82,9 +82,9 @@ def _best_point(
         if not split:
             best, height = x, surface(x)
             continue
-        k, own = split[0], np.arange(len(x)) == split[0]
-        boxes.append((low, np.where(own, scales[k].coded(math.floor(values[k])), high)))
-        boxes.append((np.where(own, scales[k].coded(math.ceil(values[k])), low), high))
+        k, is_split = split[0], np.arange(len(x)) == split[0]
+        boxes.append((low, np.where(is_split, scales[k].coded(math.floor(values[k])), high)))
+        boxes.append((np.where(is_split, scales[k].coded(math.ceil(values[k])), low), high))
     return best
 
 
@@ -128,9 +128,9 @@ def analyse_surface(
 
     With blocks, predictions are for the first.
     """
-    names, each = [*scales], [*scales.values()]
+    names, in_order = [*scales], [*scales.values()]
     coded, (low, high) = (
-        np.column_stack([s.coded(c) for s, c in zip(each, table.T, strict=True)])
+        np.column_stack([s.coded(c) for s, c in zip(in_order, table.T, strict=True)])
         for table in (values, ranges)
     )
     blocks = blocks or [""] * len(values)
@@ -150,7 +150,7 @@ def analyse_surface(
     matrix[upper] = crossed / 2
     surface = Quadratic(estimates[0], linear, matrix + matrix.T + np.diag(squares))
     best = _best_point(
-        surface if maximise else Quadratic(0.0, -linear, -surface.matrix), each, low, high
+        surface if maximise else Quadratic(0.0, -linear, -surface.matrix), in_order, low, high
     )
 
     has_error = fit.df_resid > 0 and np.ptp(response) > 0

@@ -20,15 +20,15 @@ from rrap_hpc.tables.frames import as_records
 from rrap_hpc.tables.ignoring import Ignore, as_entry, to_ignore
 from rrap_hpc.tables.table import Row, Table, table_from_records
 
-# Headers for the rows' numbers; they count only if every row has another.
+# Headers of a column that numbers the rows. They count only if no two of its cells are equal.
 _ROW_NUMBER = re.compile(
     r"(std|standard|run)(order)?|#|(run|row|id|trial|test|exp|expt|experiment|case|sl|sr|s|serial)?"
     r"(no|nr|num|number|id)?|unnamed0"
 )
 _COMMENT = re.compile("(remark|note|comment|description|observation|date)s?")
 # What Minitab, Design-Expert and JMP add to a design, or store beside it after an analysis.
-_OF_A_DESIGN = re.compile(r"pttype|centerpt|(build|space)type")
-_OF_AN_ANALYSIS = re.compile(
+_DESIGN_COLUMN = re.compile(r"pttype|centerpt|(build|space)type")
+_ANALYSIS_COLUMN = re.compile(
     r"(p?snra|p?mean|p?stde|lstd|cvar|fits|resi|sres|coef)\d+|predformula.*"
 )
 _REPLICATE = re.compile(r"rep(licate|lication|eat)?s?\.?", re.IGNORECASE)
@@ -36,7 +36,7 @@ _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _PATTERN = re.compile(r"[-+−0aA]{2,}")
 _SUMMARY = re.compile(r"(?:totals?|sum|average|mean|min|max|std ?dev)\.?:?", re.IGNORECASE)
 
-# The most by which the levels of two designed factors go together, as after a run that was lost.
+# Designed factors are uncorrelated, but a lost run may leave them correlated by up to this much.
 _MOST_CORRELATION = 0.2
 
 # A central composite design has this many levels. A column with more may have been measured.
@@ -57,7 +57,7 @@ def read_experiment_table(data: Any, response: str, ignore: Ignore) -> Table:
         )
     table = table.as_stated(ignore=ignore)
     firsts = [next(filter(None, map(clean, row.cells)), "") for row in table.rows]
-    # One that comes again is a factor's level.
+    # A word such as "max" that starts several rows is a factor's level, and marks no summary.
     labels = {text for text in firsts if _SUMMARY.fullmatch(text) and firsts.count(text) == 1}
     is_run = [
         _has_quantity(row) and first not in labels
@@ -72,21 +72,21 @@ def read_experiment_table(data: Any, response: str, ignore: Ignore) -> Table:
     return table.with_rows(itertools.compress(table.rows, is_run))
 
 
-def _why_no_factor(header: str, texts: list[str], rows: int, is_after_response: bool) -> str:
+def _why_not_a_factor(header: str, texts: list[str], rows: int, is_after_response: bool) -> str:
     """Empty unless it is certain."""
     key, levels = column_key(header), set(texts)
     reasons = {
         "numbers the rows": len(levels) == rows and _ROW_NUMBER.fullmatch(key),
-        "was added by the program that made the design": _OF_A_DESIGN.fullmatch(key)
+        "was added by the program that made the design": _DESIGN_COLUMN.fullmatch(key)
         or (key == "pattern" and all(map(_PATTERN.fullmatch, texts))),
-        "was added by an analysis": is_after_response and _OF_AN_ANALYSIS.fullmatch(key),
+        "was added by an analysis": is_after_response and _ANALYSIS_COLUMN.fullmatch(key),
         "holds remarks": _COMMENT.fullmatch(key) and not all(map(is_quantity, texts)),
         "never changes": len(levels) == 1 and len(texts) == rows,
     }
     return next((reason for reason, holds in reasons.items() if holds), "")
 
 
-def _in_doubt(table: Table, columns: dict[int, list[str]], response: int) -> list[int]:
+def _doubtful_columns(table: Table, columns: dict[int, list[str]], response: int) -> list[int]:
     """A designed factor repeats a few levels, and what is measured stands last. Where every column
     has many levels, as in a Latin hypercube, only the place tells."""
     rows = len(table.rows)
@@ -105,25 +105,25 @@ def _in_doubt(table: Table, columns: dict[int, list[str]], response: int) -> lis
 def _is_a_design(columns: dict[int, list[str]]) -> bool:
     """Each level comes several times, and the columns vary independently."""
     codes = [np.unique(texts, return_inverse=True)[1] for texts in columns.values()]
-    if len({*map(len, codes)}) > 1 or any(2 * (own.max() + 1) > len(own) for own in codes):
+    if len({*map(len, codes)}) > 1 or any(2 * (code.max() + 1) > len(code) for code in codes):
         return False
     levels = [
-        np.array(texts, float) if all(map(_PLAIN_NUMBER.fullmatch, texts)) else own
-        for texts, own in zip(columns.values(), codes, strict=True)
+        np.array(texts, float) if all(map(_PLAIN_NUMBER.fullmatch, texts)) else code
+        for texts, code in zip(columns.values(), codes, strict=True)
     ]
     with np.errstate(all="ignore"):
         together = np.abs(np.atleast_2d(np.corrcoef(levels))) - np.eye(len(levels))
     return bool((together < _MOST_CORRELATION).all())
 
 
-def _found_factors(
+def _infer_factors(
     table: Table, taken: list[str], needs_numbers: bool
 ) -> tuple[list[str], set[int]]:
     """The factors, and the columns that are certain to be none."""
     columns, others, response = {}, set(), table.index(taken[0]) or 0
     for index, cells in unused_columns(table, taken).items():
         label, texts = table.label(index), [*map(clean, cells)]
-        if reason := _why_no_factor(label, texts, len(table.rows), index > response):
+        if reason := _why_not_a_factor(label, texts, len(table.rows), index > response):
             table.diagnostics.unused.append(f"column {label!r}, which {reason}")
             others.add(index)
         elif label in table.headers and (not needs_numbers or any(map(is_quantity, texts))):
@@ -132,7 +132,7 @@ def _found_factors(
         return [], others
     names = [*map(table.label, columns)]
     to_confirm = f"set factors: [{', '.join(map(as_entry, names))}]"
-    if doubtful := [*map(table.label, _in_doubt(table, columns, response))]:
+    if doubtful := [*map(table.label, _doubtful_columns(table, columns, response))]:
         raise InputError(
             f"{table.source}: {listed(doubtful)} could be a factor, or another response or a "
             f"label. If it is no factor, set {to_ignore(*doubtful)}. If it is, {to_confirm}."
@@ -149,7 +149,7 @@ def _found_factors(
 def _advice(header: str, cells: list[Cell]) -> tuple[str, bool]:
     """Names that repeat may be the levels of a factor."""
     is_categorical = 1 < len(set(cells)) <= len(cells) / 2 and all(
-        isinstance(one, str) for one in cells
+        isinstance(cell, str) for cell in cells
     )
     return "", is_categorical
 
@@ -170,7 +170,7 @@ def factor_names(
         rest = [*map(table.label, unused_columns(table, [*taken, *names]))]
         table.diagnostics.unused += [f"column {label!r}" for label in rest]
         return names
-    names, others = _found_factors(table, taken, needs_numbers)
+    names, others = _infer_factors(table, taken, needs_numbers)
     if not names:
         raise InputError(
             f"{table.source} has no factor columns beside the response. {table.listing}"

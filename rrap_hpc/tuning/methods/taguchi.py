@@ -25,7 +25,7 @@ from rrap_hpc.tuning.trials import Trial, TrialRunner
 _LARGEST_FACTORIAL = 200
 
 
-def _fitted(array: np.ndarray, levels: list[int], balanced: bool) -> np.ndarray | None:
+def _assign_columns(array: np.ndarray, levels: list[int], balanced: bool) -> np.ndarray | None:
     """A column with more levels than its factor is folded onto them: evenly if they divide it."""
     free, chosen = dict(enumerate(array.max(axis=0) + 1)), {}
     for factor in sorted(range(len(levels)), key=lambda k: -levels[k]):
@@ -55,7 +55,7 @@ def orthogonal_array(levels: list[int]) -> tuple[str, np.ndarray]:
         fits = {
             name if balanced else f"{name} with repeated levels": rows
             for name, array in catalogue.items()
-            if (rows := _fitted(array - array.min(), levels, balanced)) is not None
+            if (rows := _assign_columns(array - array.min(), levels, balanced)) is not None
         }
         if math.prod(levels) <= _LARGEST_FACTORIAL:
             fits = {"full factorial": np.array([*itertools.product(*map(range, levels))])} | fits
@@ -119,11 +119,13 @@ def analyse_taguchi(
         if not any(isinstance(level, str) or level is None for level in levels):
             levels.sort()
         by_level = {
-            measure: np.array([values[[own == level for own in column]].mean() for level in levels])
+            measure: np.array(
+                [values[[cell == level for cell in column]].mean() for level in levels]
+            )
             for measure, values in measures.items()
         }
         effects += [
-            {"factor": name, "level": level, "mean": mean, "snr": snr}
+            {"factor": name, "level": level, "mean_response": mean, "snr": snr}
             for level, mean, snr in zip(levels, by_level["mean"], by_level["snr"], strict=True)
         ]
         ranking.append(
@@ -140,10 +142,7 @@ def analyse_taguchi(
             | {"replicates": len(rows), "mean_response": mean, "snr": snr}
             for (point, rows), mean, snr in zip(replicates.items(), *measures.values(), strict=True)
         ],
-        "effects": [
-            {("mean_response" if key == "mean" else key): value for key, value in row.items()}
-            for row in effects
-        ],
+        "effects": effects,
         "ranking": [row | {"rank": rank} for rank, row in enumerate(ranking, 1)],
         "anova": [],
         "snr_anova": [],
