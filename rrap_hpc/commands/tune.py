@@ -1,4 +1,4 @@
-"""rrap tune"""
+"""The command `rrap tune`: tune an algorithm, or analyse a table of results made elsewhere."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -96,21 +96,22 @@ def tune(
     config_dir: FilePath | None = None,
     **keys: Any,
 ) -> Tuning:
-    """Design, run, analyse and confirm a Taguchi or response-surface study; or analyse a table.
+    """Tune an algorithm's parameters and confirm the result, or analyse a table of results.
 
     Parameters
     ----------
     *arguments
         The command line's words: a study, such as `"wca_taguchi"`, and keys.
     method
-        `taguchi` for an orthogonal array, or `rsm` for a response surface.
+        `taguchi` for an orthogonal array, `rsm` for a response surface, or the name of any other
+        file in `rrap_hpc/tuning/methods/`.
     problem, algorithm
-        As for `run`, with one algorithm.
+        The problems to tune on and the one algorithm to tune, given as they are to `run`.
     factors
         Each parameter's levels or range, such as `{"scale": [0.4, 0.9]}`; or the columns of
         `data` that are factors.
     data
-        In place of a problem and an algorithm, a table of results that were made elsewhere.
+        A table of results that were made elsewhere, in place of a problem and an algorithm.
     response
         What to optimise: `gap`, `log_gap`, `log_unreliability` or `value`; or columns of `data`.
     ignore

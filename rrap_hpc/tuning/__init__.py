@@ -1,1 +1,1 @@
-"""Taguchi and response-surface studies: make a grid, run it, analyse it."""
+"""Tune an algorithm's parameters: a file for each method in `methods/`, and what they share."""

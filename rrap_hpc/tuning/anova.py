@@ -1,4 +1,4 @@
-"""Analysis of variance for groups of terms added in turn."""
+"""Analysis of variance, for groups of terms that are added to a linear model in turn."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -31,7 +31,7 @@ def _residual(columns: np.ndarray, response: np.ndarray) -> _Variation:
 
 
 def indicators(labels: Sequence[Any]) -> np.ndarray:
-    """A column for each distinct label, in order of appearance."""
+    """Return a column of zeros and ones for each distinct label, in order of appearance."""
     number = {label: k for k, label in enumerate(dict.fromkeys(labels))}
     return np.eye(len(number))[[number[label] for label in labels]]
 
@@ -39,7 +39,12 @@ def indicators(labels: Sequence[Any]) -> np.ndarray:
 def anova(
     terms: Mapping[str, np.ndarray], response: np.ndarray, points: Sequence[Any]
 ) -> list[dict[str, Any]]:
-    """Sequential sums of squares. Equal `points` are replicates, which give the pure error."""
+    """Return the rows of an ANOVA table, with sequential sums of squares.
+
+    `terms` has the columns of each source of variation, and `points` the design point of each
+    observation. Observations at equal points are replicates. They give the pure error, against
+    which lack of fit is tested.
+    """
     response, columns = response - response.mean(), np.ones((len(response), 1))
     residual = total = _residual(columns, response)
     sources = {}

@@ -13,7 +13,10 @@ from rrap_hpc.reading.schema import Schema, validate
 
 
 class Scale(NamedTuple):
-    """`low` is coded as −1 and `high` as 1."""
+    """A factor's range, with the coding that maps `low` to −1 and `high` to 1.
+
+    With `log`, the coding is linear in the logarithm. An `integer` factor is run at whole values.
+    """
 
     low: float
     high: float
@@ -24,17 +27,19 @@ class Scale(NamedTuple):
         return np.log([self.low, self.high]) if self.log else (self.low, self.high)
 
     def coded(self, value: Any) -> Any:
+        """Return the coded position of a value in the factor's own units."""
         low, high = self._ends()
         return (2 * (np.log(value) if self.log else value) - low - high) / (high - low)
 
     def natural(self, coded: Any) -> Any:
+        """Return the value, in the factor's own units, at a coded position."""
         low, high = self._ends()
         value = (low + high + coded * (high - low)) / 2
         with np.errstate(over="ignore"):
             return np.exp(value) if self.log else value
 
     def setting(self, coded: float) -> float:
-        """A value to run with."""
+        """Return the value to run with at a coded position: whole, or rounded to ten digits."""
         value = float(self.natural(coded))
         return round(value) if self.integer else float(f"{value:.10g}")
 
@@ -47,6 +52,7 @@ class _Range(Schema):
 
 
 def _given_factors(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, Any]:
+    """Return what the keys give for each factor, after checking that it is a free parameter."""
     factors: dict[str, Any] = {}
     whole = keys.get("factors")
     for key, value in ((whole if isinstance(whole, dict) else {}) | under("factors", keys)).items():
@@ -67,6 +73,7 @@ def _given_factors(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, A
 
 
 def _read_range(name: str, value: Any, algorithm: Algorithm) -> tuple[Scale, int]:
+    """Return a factor's scale, and the number of levels into which its range is to be divided."""
     kind = algorithm.schema.model_fields[name].annotation
     if kind not in (int, float):
         raise InputError(
@@ -85,6 +92,7 @@ def _read_range(name: str, value: Any, algorithm: Algorithm) -> tuple[Scale, int
 
 
 def read_scales(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, Scale]:
+    """Return the range of each factor that the keys give."""
     return {
         name: _read_range(name, value, algorithm)[0]
         for name, value in _given_factors(keys, algorithm).items()
@@ -92,6 +100,7 @@ def read_scales(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, Scal
 
 
 def read_levels(keys: Mapping[str, Any], algorithm: Algorithm) -> dict[str, list[Any]]:
+    """Return the levels of each factor that the keys give. A range gives evenly coded levels."""
     factors = {}
     for name, value in _given_factors(keys, algorithm).items():
         if isinstance(value, dict):

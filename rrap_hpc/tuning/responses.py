@@ -36,6 +36,7 @@ def response_title(record: Record) -> str:
 
 
 def check_response(name: str, objectives: set[str]) -> None:
+    """Refuse a response that the problems' objectives do not have, or cannot be averaged in."""
     for other in itertools.filterfalse(is_chance, sorted(objectives)):
         what = f"an {MEASURES[other].title}" if other in MEASURES else f"a {other}"
         what = "a front" if "," in other else what

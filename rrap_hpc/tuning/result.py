@@ -28,6 +28,7 @@ class Verdict(Enum):
 
 
 def _confirmation_text(check: Record) -> str:
+    """Return the paragraph that compares the tuned setting with the default."""
     verdict = Verdict(check["verdict"])
     interval = (
         f", 95% interval {check['a12_low']:.2f} to {check['a12_high']:.2f}"
@@ -50,7 +51,10 @@ def _confirmation_text(check: Record) -> str:
 
 @dataclass(frozen=True)
 class Tuning:
-    """`record` is all of it, as `rrap tune --format json` prints it."""
+    """The result of a tuning study, or of the analysis of a table.
+
+    `record` holds all of it, as `rrap tune --format json` prints it and tuning.json stores it.
+    """
 
     record: dict[str, Any]
 
@@ -61,16 +65,17 @@ class Tuning:
 
     @property
     def failed_runs(self) -> int:
+        """The number of runs that failed, those of the confirmation included."""
         return self.record.get("failed_runs", 0)
 
     @property
     def warnings(self) -> list[str]:
-        """What is open about how the table or the problems were read."""
+        """The warnings about the study's input, such as guesses in reading a table or a problem."""
         return self.record.get("warnings", [])
 
     @property
     def _method(self) -> Method | None:
-        """The study's method, or None if the record was stored where another file gave it."""
+        """The method that made the record, or None if this installation lacks its file."""
         return find_method(self.record["method"])
 
     @property

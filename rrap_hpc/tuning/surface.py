@@ -14,7 +14,7 @@ from rrap_hpc.tuning.factors import Scale
 
 
 class Quadratic(NamedTuple):
-    """constant + linear · x + x · matrix · x, on the coded scale."""
+    """The surface constant + linear · x + x · matrix · x, where x is a coded point."""
 
     constant: float
     linear: np.ndarray
@@ -24,7 +24,11 @@ class Quadratic(NamedTuple):
         return self.constant + x @ self.linear + ((x @ self.matrix) * x).sum(axis=-1)
 
     def highest(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """The highest point of a box is stationary on one of its faces, so all faces are tried."""
+        """Return the highest point of the surface in the box from `low` to `high`.
+
+        That point is stationary in the box's interior or within one of its faces, edges or corners,
+        so each of them is tried.
+        """
         candidates = []
         sides = [(a,) if a == b else (math.nan, a, b) for a, b in zip(low, high, strict=True)]
         for face in itertools.product(*sides):
@@ -37,6 +41,7 @@ class Quadratic(NamedTuple):
 
 
 def _terms(coded: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the columns of a full quadratic model but for its constant, by kind of term."""
     first, second = np.triu_indices(coded.shape[1], 1)
     return {
         "linear": coded,
@@ -48,6 +53,10 @@ def _terms(coded: np.ndarray) -> dict[str, np.ndarray]:
 def check_estimable(
     coded: np.ndarray, names: Sequence[str], others: np.ndarray | None = None
 ) -> None:
+    """Refuse coded points that cannot determine every coefficient of a quadratic.
+
+    `others` are the model's further columns, which by default are only its constant.
+    """
     for name, column in zip(names, coded.T, strict=True):
         if len(set(column)) < 3:
             raise InputError(
@@ -66,7 +75,10 @@ def check_estimable(
 def _best_point(
     surface: Quadratic, scales: list[Scale], low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
-    """Branch and bound on the integer factors."""
+    """Return the highest coded point of the box at which every integer factor is whole.
+
+    The search is a branch and bound on the integer factors.
+    """
     best, height, boxes = low, -math.inf, [(low, high)]
     while boxes:
         low, high = boxes.pop()
@@ -91,6 +103,7 @@ def _best_point(
 def _stationary(
     surface: Quadratic, scales: dict[str, Scale], low: np.ndarray, high: np.ndarray
 ) -> dict[str, Any]:
+    """Return the record's fields on the stationary point: its place, its value and its nature."""
     eigenvalues = np.linalg.eigvalsh(surface.matrix)[::-1]
     size = max(
         np.abs(eigenvalues).max(), np.abs(surface.linear).max(), 1e-5 * abs(surface.constant)
@@ -124,9 +137,12 @@ def analyse_surface(
     maximise: bool,
     blocks: Sequence[str] | None = None,
 ) -> dict[str, Any]:
-    """`values` is (observations, factors) as run, and `ranges` (2, factors) bounds the best point.
+    """Fit a quadratic to the responses, and return the record's fields for the fit and its best
+    point.
 
-    With blocks, predictions are for the first.
+    `values` are the factors as they were run, with shape (observations, factors). `ranges`, with
+    shape (2, factors), bounds the best point. `blocks` names each observation's block; predictions
+    are then for the first block.
     """
     names, in_order = [*scales], [*scales.values()]
     coded, (low, high) = (

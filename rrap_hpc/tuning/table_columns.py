@@ -48,7 +48,7 @@ def _has_quantity(row: Row) -> bool:
 
 
 def read_experiment_table(data: Any, response: str, ignore: Ignore) -> Table:
-    """Without its rows of units, notes and totals."""
+    """Read a table of experiments, leaving out its rows of units, notes and totals."""
     if isinstance(data, str | os.PathLike):
         table = read_table(Path(os.path.expanduser(data)), TableLocator((response,), ignore=ignore))
     else:
@@ -73,7 +73,7 @@ def read_experiment_table(data: Any, response: str, ignore: Ignore) -> Table:
 
 
 def _why_not_a_factor(header: str, texts: list[str], rows: int, is_after_response: bool) -> str:
-    """Empty unless it is certain."""
+    """Return the reason why a column is certainly not a factor, or "" if it may be one."""
     key, levels = column_key(header), set(texts)
     reasons = {
         "numbers the rows": len(levels) == rows and _ROW_NUMBER.fullmatch(key),
@@ -87,8 +87,13 @@ def _why_not_a_factor(header: str, texts: list[str], rows: int, is_after_respons
 
 
 def _doubtful_columns(table: Table, columns: dict[int, list[str]], response: int) -> list[int]:
-    """A designed factor repeats a few levels, and what is measured stands last. Where every column
-    has many levels, as in a Latin hypercube, only the place tells."""
+    """Return the indices of the columns that may have been measured, and so may not be factors.
+
+    A designed factor repeats a few levels, and measurements stand last. So a column with many
+    levels is doubtful if it follows the last designed factor. Where the first column has many
+    levels too, as in a Latin hypercube, only a place after the response makes such a column
+    doubtful.
+    """
     rows = len(table.rows)
     designed = [
         index
@@ -103,7 +108,7 @@ def _doubtful_columns(table: Table, columns: dict[int, list[str]], response: int
 
 
 def _is_a_design(columns: dict[int, list[str]]) -> bool:
-    """Each level comes several times, and the columns vary independently."""
+    """Whether the columns look designed: their levels repeat, and no two are much correlated."""
     codes = [np.unique(texts, return_inverse=True)[1] for texts in columns.values()]
     if len({*map(len, codes)}) > 1 or any(2 * (code.max() + 1) > len(code) for code in codes):
         return False
@@ -119,7 +124,11 @@ def _is_a_design(columns: dict[int, list[str]]) -> bool:
 def _infer_factors(
     table: Table, taken: list[str], needs_numbers: bool
 ) -> tuple[list[str], set[int]]:
-    """The factors, and the columns that are certain to be none."""
+    """Return the names of the factors, and the indices of the columns that are certainly not.
+
+    `taken` are the responses and the block. A doubtful column is refused, and factors that are not
+    laid out as a design get a warning.
+    """
     columns, others, response = {}, set(), table.index(taken[0]) or 0
     for index, cells in unused_columns(table, taken).items():
         label, texts = table.label(index), [*map(clean, cells)]
@@ -147,7 +156,10 @@ def _infer_factors(
 
 
 def _advice(header: str, cells: list[Cell]) -> tuple[str, bool]:
-    """Names that repeat may be the levels of a factor."""
+    """Return no advice for an unused column, and whether the column deserves a warning.
+
+    A column of names that repeat does, since they may be the levels of a factor.
+    """
     is_categorical = 1 < len(set(cells)) <= len(cells) / 2 and all(
         isinstance(cell, str) for cell in cells
     )
@@ -161,7 +173,10 @@ def factor_names(
     needs_numbers: bool,
     stated: list[str] | None,
 ) -> list[str]:
-    """Those that the user has `stated`, or else those that the table leaves in no doubt."""
+    """Return the headers of the factors: those that the user has `stated`, or else those inferred.
+
+    With `needs_numbers`, a column that holds only text is not inferred to be a factor.
+    """
     taken = [*responses, *filter(None, [block])]
     if stated:
         if both := {*map(table.index, stated)} & {*map(table.index, taken)}:

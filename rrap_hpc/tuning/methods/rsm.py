@@ -24,7 +24,7 @@ _FACES = {"face_centred": "faced", "inscribed": "inscribed", "circumscribed": "c
 
 
 def surface_design(name: str, factors: int, centre_points: int) -> np.ndarray:
-    """Coded points, with the centre points last."""
+    """Return the coded points of a central composite or Box-Behnken design, centre points last."""
     limits.check(
         factors,
         limits.SURFACE_FACTORS,
@@ -128,6 +128,8 @@ def _conclusions(record: Record) -> list[str]:
 
 
 class _SurfacePlots:
+    """The plots of the fitted surface that a record holds."""
+
     def __init__(self, record: Record) -> None:
         self.record, self.names = record, [*record["best"]]
         self.title = f"Fitted {label(response_title(record), 28)}"
@@ -142,11 +144,13 @@ class _SurfacePlots:
         )
 
     def axis(self, k: int) -> np.ndarray:
+        """Return evenly spaced coded values over the range of factor `k`."""
         low, high = self.scales[k].coded(np.array(self.record["ranges"][self.names[k]]))
         return np.linspace(low, high, 81)
 
     def predict(self, varied: dict[int, np.ndarray]) -> np.ndarray:
-        """With the other factors at the best point."""
+        """Return the fitted response as the `varied` factors move and the others stay at their
+        best."""
         return self.surface(
             np.stack(
                 np.broadcast_arrays(*(varied.get(k, at) for k, at in enumerate(self.best))), axis=-1
@@ -154,6 +158,7 @@ class _SurfacePlots:
         )
 
     def profiles(self) -> Figure:
+        """Draw the fitted response against each factor."""
         figure, axes = panels(len(self.names), columns=4, height=2.1, share_y=True)
         for k, ax in enumerate(axes):
             ax.plot(
@@ -172,6 +177,7 @@ class _SurfacePlots:
         return figure
 
     def contours(self) -> Figure:
+        """Draw the fitted response over each pair of factors."""
         pairs = [*itertools.combinations(range(len(self.names)), 2)]
         figure, axes = panels(len(pairs), height=3.2 if len(pairs) == 1 else 2.3)
         if len(pairs) == 1:

@@ -26,7 +26,11 @@ _LARGEST_FACTORIAL = 200
 
 
 def _assign_columns(array: np.ndarray, levels: list[int], balanced: bool) -> np.ndarray | None:
-    """A column with more levels than its factor is folded onto them: evenly if they divide it."""
+    """Return the array with one column for each factor, or None if it has too few that suit.
+
+    A column with more levels than its factor is folded onto the factor's levels. If the result must
+    be `balanced`, the factor's number of levels has to divide the column's.
+    """
     free, chosen = dict(enumerate(array.max(axis=0) + 1)), {}
     for factor in sorted(range(len(levels)), key=lambda k: -levels[k]):
         usable = [
@@ -42,10 +46,10 @@ def _assign_columns(array: np.ndarray, levels: list[int], balanced: bool) -> np.
 
 
 def orthogonal_array(levels: list[int]) -> tuple[str, np.ndarray]:
-    """The name and rows, levels from 0, of the smallest balanced array for factors with so many
-    levels.
+    """Return the name and rows of the smallest balanced array for these numbers of levels.
 
-    If there is none, levels are repeated unevenly, which keeps the main effects orthogonal.
+    The rows count levels from 0. If no balanced array fits, some levels are repeated more often
+    than others, which keeps the main effects orthogonal.
     """
     catalogue = {
         name: np.asarray(pydoe.get_orthogonal_array(name))
@@ -68,13 +72,17 @@ def orthogonal_array(levels: list[int]) -> tuple[str, np.ndarray]:
 
 
 def signal_to_noise(values: np.ndarray, maximise: bool) -> float:
-    """In decibels: larger-is-better, or smaller-is-better. NaN where the values do not allow it."""
+    """Return Taguchi's larger-is-better or smaller-is-better ratio, in decibels.
+
+    The result is NaN if a value is negative, or if zeros would make the ratio infinite.
+    """
     if values.min() < 0 or (values.min() if maximise else values.max()) == 0:
         return np.nan
     return float(-10 * np.log10(np.mean(values ** (-2.0 if maximise else 2.0))))
 
 
 def _check_orthogonal(points: list[tuple[Any, ...]], names: list[str]) -> None:
+    """Warn of the first two factors whose main effects these points confound."""
     columns = [indicators(column) for column in zip(*points, strict=True)]
     centred = [column - column.mean(axis=0) for column in columns]
     for i, j in zip(*np.triu_indices(len(names), 1), strict=True):
@@ -89,9 +97,11 @@ def _check_orthogonal(points: list[tuple[Any, ...]], names: list[str]) -> None:
 def analyse_taguchi(
     factors: pd.DataFrame, response: np.ndarray, signal: np.ndarray, maximise: bool, by: str
 ) -> Findings:
-    """A row of `factors` per observation; equal rows are replicates.
+    """Find the main effects on the mean and on the signal-to-noise ratio, and the best levels.
 
-    The ratios are taken of `signal`, which is the response before any logarithm.
+    `factors` has a row for each observation, and equal rows are replicates. The ratios are taken of
+    `signal`, which is the response before any logarithm. `by` is the measure that chooses the
+    levels: `snr` or `mean`.
     """
     names = [*factors.columns]
     observed = [*factors.itertuples(index=False, name=None)]
@@ -196,6 +206,7 @@ def _conclusions(record: Record) -> list[str]:
 
 
 def _main_effects(record: Record, measure: str) -> Figure:
+    """Draw a panel for each factor, with the measure at each of its levels."""
     figure, axes = panels(len(record["best"]), columns=4, height=2.1, share_y=True)
     overall = np.mean([point[measure] for point in record["points"]])
     for name, ax in zip(record["best"], axes, strict=True):
