@@ -108,3 +108,10 @@ def test_the_papers_studies(name, points, design):
     result = rrap_hpc.tune(name, seeds=1, budget=3000, confirm_seeds=5, out="out", backend="serial")
     runs = pd.read_parquet("out/runs")
     assert (len(runs) / runs["problem"].nunique(), result.record["design"]) == (points, design)
+
+
+def test_a_verdict_that_an_older_record_words_otherwise_is_one_that_was_not_shown():
+    record = rrap_hpc.tune(method="taguchi", factors={"tolerance": [1e-9, 2e-9]}, **QUICK).record
+    check = record["confirmation"] | {"verdict": "no better than the default"}
+    older = rrap_hpc.Tuning(record | {"confirmation": check})
+    assert older.conclusions() == rrap_hpc.Tuning(record).conclusions()
