@@ -116,6 +116,6 @@ class Tuning:
         if "algorithm_file" in record:
             lines.append(f"To use it: rrap run algorithm={record['algorithm_file']} problem=...")
         lines += [f"Warning: {line}" for line in self.warnings]
-        if record.get("out"):
+        if record.get("out") and method and method.drawings:
             lines.append(f"Plots are in {record['out']}/figures.")
         return lines

@@ -112,6 +112,7 @@ def test_a_stored_study_is_reported_with_or_without_its_method(drop_in):
         stored = rrap_hpc.Tuning(json.load(file))
     assert f"Best setting: population={best['population']}." in stored.conclusions()
     assert (stored.tables, [*stored.drawings()]) == ({}, [])
+    assert "Plots are in" not in " ".join(stored.conclusions())
 
 
 def test_messages_know_the_method_and_its_keys(drop_in):
