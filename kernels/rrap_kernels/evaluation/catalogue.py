@@ -89,7 +89,7 @@ def _find_places(
 def _put(
     out: np.ndarray, row: int, block: int, size: int, values: Vector, work: np.ndarray
 ) -> None:
-    """out[row, block : block + size] = values. The first row of `work` is scratch."""
+    """Set out[row, block : block + size] to the values. The first row of `work` is scratch."""
     if size == LANES:
         store(out, row, block, values)
         return
@@ -109,7 +109,7 @@ def _add_up(
     by_design: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    """totals[amount, design], four amounts at a time."""
+    """Sum each design's amounts over its subsystems into totals[amount, design], four at a time."""
     for first in range(0, amounts.shape[1], 4):
         for k in range(np.uint64(size)):
             summed = load_four(zeros, 0, 0)
@@ -129,6 +129,7 @@ def _mark_nans(genes: np.ndarray, out: np.ndarray, block: int, size: int) -> Non
 
 
 def scratch_size(strides: np.ndarray, amounts: np.ndarray, nodes: np.ndarray) -> int:
+    """Return the length of the scratch array that `evaluate_options` needs."""
     return (len(nodes) + 2 * strides.shape[1] + amounts.shape[1] + LANES + 8) * LANES
 
 
@@ -148,12 +149,12 @@ def evaluate_options(
     start: int,
     stop: int,
 ) -> None:
-    """Fill `out`, with the unreliability as the loss, and `chosen` unless it is empty.
+    """Evaluate the designs from `start` to `stop` into `out`, with the unreliability as the loss.
 
-    Genes come in rows of one per subsystem. A subsystem's option is lookup[offset + Σ stride ×
-    gene]; `strides` is (rows + 1, subsystems), with the offsets last. `amounts` has what adds up
-    along a series: each option's −log reliability, then its use of each resource, in fours.
-    `scratch` holds zeros at first.
+    `chosen` is filled too, unless it is empty. Genes come in rows of one per subsystem. A
+    subsystem's option is lookup[offset + Σ stride × gene]; `strides` is (rows + 1, subsystems),
+    with the offsets last. `amounts` has what adds up along a series: each option's −log
+    reliability, then its use of each resource, in fours. `scratch` holds zeros at first.
     """
     subsystems, inputs = strides.shape[1], first_subsystem_row(nodes)
     work, past_work = aligned(scratch), inputs + subsystems
@@ -196,9 +197,11 @@ def weighted_loss(
     of_failure: bool,
     nodes: np.ndarray,
 ) -> None:
-    """Σ weight × the system's chance of failing, or else minus that for its chance of working.
+    """Fill `loss` with each design's weighted sum over the scenarios.
 
-    `chances` (options, scenarios) and `weights` (1, scenarios) fill whole vectors.
+    With `of_failure`, that is Σ weight × the system's chance of failing. Otherwise it is minus Σ
+    weight × its chance of working. `chances` (options, scenarios) and `weights` (1, scenarios) must
+    fill whole vectors.
     """
     designs, subsystems = chosen.shape
     inputs = first_subsystem_row(nodes)
@@ -223,7 +226,8 @@ def weighted_loss(
 def _shortest_lives(
     chosen: np.ndarray, design: int, lifetimes: np.ndarray, start: int
 ) -> tuple[Vector, Vector, Vector, Vector]:
-    """A stretch of a series system's lifetimes. It never leaves the registers."""
+    """Return a stretch of a series system's sampled lifetimes, as four vectors kept in
+    registers."""
     a = b = c = d = full(np.float32(np.inf))
     for i in range(chosen.shape[1]):
         option = chosen[design, i]
@@ -243,7 +247,7 @@ def _system_lives(
     nodes: np.ndarray,
     work: np.ndarray,
 ) -> tuple[Vector, Vector, Vector, Vector]:
-    """The same for any structure. `work` has a row for each node."""
+    """Return a stretch of any system's sampled lifetimes. `work` has a row for each node."""
     for k in range(len(nodes)):
         option, failed, working = chosen[design, nodes[k, 0]], nodes[k, 1], nodes[k, 2]
         for first in range(0, STRETCH, SINGLE_LANES):
@@ -266,7 +270,7 @@ def _counted(life: Vector, mission: float) -> Vector:
 
 @inline
 def _fetch_share(lifetimes: np.ndarray, used: np.ndarray, k: int, step: int, start: int) -> None:
-    """Ask for every `step`th row's next stretch, so that fetching is spread over the work."""
+    """Prefetch a stretch of every `step`th used row, so that fetching is spread over the work."""
     while k < len(used):
         for line in range(0, STRETCH, _CACHE_LINE):
             prefetch(lifetimes, used[k], start + line)
@@ -283,10 +287,11 @@ def sampled_sums(
     nodes: np.ndarray,
     tickets: np.ndarray,
 ) -> None:
-    """How many sampled systems fail within `mission`; if that is 0, the sum of their lifetimes.
+    """Add to `sums` how many of each design's sampled systems fail within `mission`.
 
-    `lifetimes` is (options, samples), in whole stretches, and `used` lists the options in `chosen`.
-    Each row of `sums` (pieces, designs) is added to from a fixed piece of the samples.
+    If `mission` is 0, the sum of their lifetimes is added instead. `lifetimes` is (options,
+    samples), in whole stretches, and `used` lists the options in `chosen`. Each row of `sums`
+    (pieces, designs) is for a fixed piece of the samples.
     """
     in_series, stretches = is_series(nodes, chosen.shape[1]), lifetimes.shape[1] // STRETCH
     work = np.empty((len(nodes) + 2, STRETCH), np.float32)

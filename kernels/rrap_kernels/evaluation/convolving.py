@@ -24,10 +24,12 @@ def _interpolated(pair: np.ndarray, row: int, first: int, weights: np.ndarray, k
 
 @kernel
 def convolve(pair: np.ndarray, starts: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    """out[0, i] = log Σ_k exp(f(i, k) + g(i, last − k)), for a whole number of vectors.
+    """Fill `out`, a whole number of vectors long, with the log density of a sum of two lifetimes.
 
-    f and g are the rows of `pair`. A shift is the same at every point of a uniform grid, so
-    f(i, k) is always weights[k] · f[i + starts[k]:][:TAPS].
+        out[0, i] = log Σ_k exp(f(i, k) + g(i, last − k))
+
+    f and g are the rows of `pair`, interpolated at point i moved by shift k. A shift is the same at
+    every point of a uniform grid, so f(i, k) is always weights[k] · f[i + starts[k]:][:TAPS].
     """
     last = len(starts) - 1
     terms = np.empty((len(starts), LANES))

@@ -17,12 +17,14 @@ def mixture_genes(
     keys: np.ndarray,
     meanings: np.ndarray,
 ) -> None:
-    """`genes` has rows of one per subsystem: one for each type, then any others. `out` gets a row
+    """Translate each design's counts by type into the type and n genes of its catalogue's tables.
+
+    `genes` has rows of one per subsystem: a row for each type, then any others. `out` gets a row
     for the type and one for n, and then those others.
 
     A mixture's key is salts[0, i] + Σ count × salts[1 + type, i]. `keys` is an open-addressed table
-    of them, and `meanings` has each one's type and n genes. A mixture with too few parts gains some
-    of its commonest type, and one that is not in the table loses some.
+    of the keys, and `meanings` has each one's type and n genes. A mixture with too few parts gains
+    some of its commonest type, and one that is not in the table loses some.
     """
     types, subsystems = len(salts) - 1, salts.shape[1]
     counts, last = np.empty(types, np.int64), len(keys) - 1
@@ -53,7 +55,7 @@ def mixture_genes(
 
 @kernel
 def slots_for(keys: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """Enter the keys into the empty table, whose size is a power of two."""
+    """Enter the keys into an empty table, whose size is a power of two, and return their slots."""
     slots = np.empty(len(keys), np.int64)
     for k, key in enumerate(keys):
         slot = (key >> 20) & (len(table) - 1)

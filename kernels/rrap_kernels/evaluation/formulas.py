@@ -47,7 +47,7 @@ def _size(a: Vector) -> Vector:
 
 @inline
 def _power(base: Vector, exponent: Vector) -> Vector:
-    """A negative base has a whole exponent, or else is a rounded 0."""
+    """Return base^exponent. A negative base must have a whole exponent, or else be a rounded 0."""
     is_fractional = _size(exponent - nearest_integer(exponent)) > 0.0
     size = where(is_fractional, base, _size(base))
     result = exp(log(maximum(size, _SMALLEST)) * exponent)
@@ -72,7 +72,7 @@ def _joined(operation: int, a: Vector, b: Vector) -> Vector:
 
 @inline
 def _half_power(a: Vector, halves: int) -> Vector:
-    """a^(halves / 2), with no logarithm, so that a whole power may have a negative base."""
+    """Return a^(halves / 2). No logarithm is taken, so a whole power may have a negative base."""
     result = sqrt(maximum(a, 0.0)) if halves % 2 else full_like(a, 1.0)
     for _ in range(halves // 2):
         result *= a
@@ -94,7 +94,7 @@ def _changed(step: Any, a: Vector) -> Vector:
 def _run(
     step: Any, work: np.ndarray, top: int, count: Vector, tables: np.ndarray, bounds: np.ndarray
 ) -> None:
-    """For a step that sets its slot. `work` has the genes from row `top` on."""
+    """Run one step that sets its slot. `work` has the genes from row `top` on."""
     operation, slot = step.operation, step.slot
     if operation == CONSTANT:
         result = full_like(count, step.constant)
@@ -128,8 +128,11 @@ def evaluate_formulas(
     top: int,
     vast: float,
 ) -> None:
-    """Set the rows of these `resources` in an evaluation, and its violation. `genes` is padded as
-    for `evaluate_rates`. `tables` has a column for each count, and the stack has `top` rows."""
+    """Work out the formulas of these `resources` into the evaluation `out`, and set its violation.
+
+    `genes` is padded as for `evaluate_rates`. `tables` has a column for each count, and the stack
+    has `top` rows.
+    """
     work, zero, width = aligned(scratch), zero_lanes(lanes), len(lanes)
     for block in range(0, len(genes), width):
         first, count = min(block, len(genes) - width), zero

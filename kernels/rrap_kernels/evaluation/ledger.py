@@ -32,14 +32,14 @@ TRACE_LENGTH = 48 * TRACE_POINTS_PER_DOUBLING
 
 @inline
 def repaired(gene: float, bounds: np.ndarray, column: int) -> float:
-    """The nearest valid value."""
+    """Return the valid value nearest to a gene: within its bounds, and whole if it must be."""
     gene = min(max(gene, bounds[LOWER, column]), bounds[UPPER, column])
     return np.rint(gene) if bounds[IS_INTEGER, column] else gene
 
 
 @lean_kernel
 def repair_in_place(genes: np.ndarray, bounds: np.ndarray) -> None:
-    """For (designs, genes). A NaN stays."""
+    """Set each gene of `genes` (designs, genes) to its nearest valid value. A NaN stays."""
     for design in range(len(genes)):
         for column in range(genes.shape[1]):
             gene = genes[design, column]
@@ -48,13 +48,14 @@ def repair_in_place(genes: np.ndarray, bounds: np.ndarray) -> None:
 
 @inline
 def unrounded_range(bounds: np.ndarray, column: int) -> tuple[float, float]:
-    """Wider for an integer, so that the ends get their share."""
+    """Return a gene's bounds, widened for an integer so that its end values get their share."""
     margin = INTEGER_MARGIN * bounds[IS_INTEGER, column]
     return bounds[LOWER, column] - margin, bounds[UPPER, column] + margin
 
 
 @inline
 def merit_of(out: np.ndarray, design: int) -> float:
+    """Return a design's merit: its loss if it is feasible, and otherwise 2 + its violation."""
     violation = out[VIOLATION, design]
     return INFEASIBLE + violation if violation else out[LOSS, design]
 
@@ -109,9 +110,12 @@ def against_target(
     loss_unit: float,
     is_negative: bool,
 ) -> None:
-    """Fill `out`, which has one row more than the evaluation `inner`. Its loss is the use of that
-    resource, and the inner loss is the use of one more resource; or if it `is_negative`, minus its
-    reciprocal is."""
+    """Turn the evaluation `inner` into that of a problem with a target, in `out`.
+
+    The new loss is the use of `resource`, in units of `loss_unit`. The inner loss becomes the use
+    of one more resource, so `out` has one more row. If that loss `is_negative`, as minus an MTTF
+    is, the use is minus its reciprocal.
+    """
     last = limits.shape[1] - 1
     for row in range(USAGE, len(inner)):
         for design in range(inner.shape[1]):
@@ -126,6 +130,9 @@ def against_target(
 
 @inline
 def expect(holds: bool | np.bool_) -> None:
-    """For kernels that users' arrays reach, since no index is checked."""
+    """Raise a ValueError unless a condition on an operator's arrays holds.
+
+    Kernels check no index, so those that users' arrays reach must check the shapes first.
+    """
     if not holds:
         raise ValueError("an operator's arrays do not have the shapes that its docstring gives.")

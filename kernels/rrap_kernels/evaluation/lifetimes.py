@@ -46,10 +46,10 @@ _LONGEST_PRODUCT = 20
 def _erlang_chain(
     lanes: Lanes, stages: int, parts: int, luck: Vector, needed: float, decay: float, sure: int
 ) -> tuple[Vector, Lanes]:
-    """The summed unit lifetimes of parts used in turn, as the logarithm of a product of uniforms.
+    """Draw the summed unit lifetimes of parts used in turn, as −log of a product of uniforms.
 
-    After the first `sure` parts, one counts only where luck < needed, which then shrinks by
-    `decay`.
+    After the first `sure` parts, a part counts only where luck < needed, and `needed` is multiplied
+    by `decay` for each further part. The advanced lanes are returned too.
     """
     life = full(np.float32(0))
     product = full(np.float32(1))

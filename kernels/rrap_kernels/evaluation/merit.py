@@ -79,7 +79,11 @@ def score_design(
 # As source, since a list needs the reference counts of its caller.
 @functools.partial(compiled, inline="always")
 def _scored(genes: Any, slot: np.ndarray, call: int) -> float:
-    """`slot` holds the genes and then the merit of the bound `score_design` at `call`."""
+    """Score one design with the bound `score_design` at the address `call`.
+
+    `slot` holds that call's genes and then its merit. NaN is returned if Python must do the
+    scoring.
+    """
     if len(genes) != len(slot) - 1:
         return np.nan
     for gene in range(len(genes)):
@@ -95,7 +99,8 @@ def scored_for_python(slot: np.ndarray, call: int, genes: np.ndarray) -> float:
 
 @intrinsic
 def _ask_python(_: Any, owner: Any, method: Any, numbers: Any) -> Any:
-    """Call a method of the object at that address. What it raises ends the compiled code."""
+    """Call a method of the Python object at the address `owner`. An exception that the method
+    raises ends the compiled code."""
     if not isinstance(method, types.StringLiteral):
         return None
 
@@ -146,7 +151,10 @@ def _of_population(merit: Any, genes: np.ndarray) -> np.ndarray:
 
 @intrinsic
 def _keep(_: Any, array: Any) -> Any:
-    """numba frees an array after its last use, and passing on its address does not count as one."""
+    """Keep an array alive up to this point.
+
+    numba frees an array after its last use, and passing on its address does not count as one.
+    """
     return types.none(array), lambda context, *_: context.get_dummy_value()
 
 
@@ -161,6 +169,9 @@ def _is_design(genes: Any) -> bool:
 
 
 class MeritType(types.Callable):
+    """The numba type of `search.merit`, which compiled code can call on a design or a
+    population."""
+
     def __init__(self) -> None:
         super().__init__("search.merit")
 
@@ -194,7 +205,10 @@ for _name in _FIELDS:
 
 @unbox(MeritType)
 def _unbox(kind: MeritType, owner: Any, unboxer: Any) -> Any:
-    """The owner has `address`, `slot` and `thread`, and the methods that `_ask_python` names."""
+    """Convert a Python `search.merit` to its compiled form.
+
+    The object must have `address`, `slot` and `thread`, and the methods that `_ask_python` calls.
+    """
     context, builder, python = unboxer.context, unboxer.builder, unboxer.pyapi
     merit = cgutils.create_struct_proxy(kind)(context, builder)
     merit.owner = builder.ptrtoint(owner, cgutils.intp_t)

@@ -87,7 +87,7 @@ _CACHE_LINE = 8
 
 @inline
 def clipped(gene: Vector, lower: float, upper: float) -> Vector:
-    """NaN becomes the lower bound."""
+    """Return a gene clipped to its bounds. NaN becomes the lower bound."""
     return minimum(maximum(gene, lower), upper)
 
 
@@ -108,7 +108,11 @@ def _all_fail(one_fails: Vector, count: Vector, most: int) -> Vector:
 
 @inline
 def _too_few_work(one_fails: Vector, count: Vector, most: int, required: int) -> Vector:
-    """q^m Σ_{j < k} C(m − 1 + j, j) (1 − q)^j, where m = `count` failures end the subsystem."""
+    """Return the chance that fewer than k = `required` active parts work, if each fails with chance
+    q.
+
+    That is q^m Σ_{j < k} C(m − 1 + j, j) (1 − q)^j, where m = `count` failures end the subsystem.
+    """
     result = term = _all_fail(one_fails, count, most)
     for j in range(1, required):
         term = term * (1.0 - one_fails) * (count - (ROUNDER + 1 - j)) / j
@@ -120,11 +124,12 @@ def _too_few_work(one_fails: Vector, count: Vector, most: int, required: int) ->
 def _cold_unreliability(
     rate: Vector, count: Vector, most: int, instant: Any, series: np.ndarray
 ) -> Vector:
-    """Σ c_j x^j / j! over Σ x^j / j!, with x = λt: positive terms only, and no exponential.
+    """Return the unreliability of a subsystem in cold standby.
 
+    That is Σ c_j x^j / j! over Σ x^j / j!, with x = λt: positive terms only, and no exponential.
     c_j is the chance that j failures end the subsystem: 1 from the count on, and before that the
-    chance that the switch has let it down. `series` has
-    1 / j! and c_j / j! for each j below `most`, then the other 1 / j!, last first, in pairs.
+    chance that the switch has let it down. `series` has 1 / j! and c_j / j! for each j below
+    `most`, then the other 1 / j!, last first, in pairs.
     """
     x = minimum(rate * instant.scaled_time, instant.saturation)
     # Odd and even terms of the tail form two chains, which halves the wait for each result.
@@ -146,9 +151,10 @@ def _cold_unreliability(
 
 @inline
 def _cold_unavailability(ratio: Vector, count: Vector, most: int, required: int) -> Vector:
-    """In the steady state of the birth-death chain on the number failed, with `ratio` = λ / μ.
+    """Return the steady-state unavailability of cold standby with repair, at `ratio` = λ / μ.
 
-    `up` and `down` sum the states' chances over that of the last state in which it works.
+    The number of failed parts is a birth-death chain. `up` and `down` sum the chances of its
+    states, relative to that of the last state in which the subsystem works.
     """
     fatal, step = count - ROUNDER, 1.0 / (ratio * required)
     up, down = full_like(ratio, 1.0), full_like(ratio, 0.0)
@@ -228,7 +234,10 @@ def _fetch_ahead(genes: np.ndarray, first: int, width: int) -> None:
 
 @inline
 def transpose(genes: np.ndarray, first: int, work: np.ndarray, top: int, zero: Vector) -> Vector:
-    """Copy a vector of designs to `work`, a row per gene. Gives NaN where a gene is, else 0."""
+    """Copy a vector of designs to `work`, with a row per gene from row `top` on.
+
+    Return a vector that is NaN for each design with a NaN gene, and 0 for the others.
+    """
     flaw = zero
     for group in range(0, genes.shape[1], 4):
         column = min(group, genes.shape[1] - 4)
@@ -243,13 +252,14 @@ def transpose(genes: np.ndarray, first: int, work: np.ndarray, top: int, zero: V
 
 @lean_kernel
 def pad(genes: np.ndarray, padded: np.ndarray) -> None:
-    """Copy into the corner of an array that is large enough for `evaluate_rates`."""
+    """Copy `genes` into the corner of an array that is large enough for `evaluate_rates`."""
     for design in range(len(genes)):
         for gene in range(genes.shape[1]):
             padded[design, gene] = genes[design, gene]
 
 
 def scratch_size(laws: np.ndarray, nodes: np.ndarray) -> int:
+    """Return the length of the scratch array that `evaluate_rates` needs."""
     return (len(nodes) + 2 + 4 * len(laws) + FEWEST_GENES) * LANES
 
 
@@ -269,13 +279,15 @@ def evaluate_rates(
     series: np.ndarray,
     nodes: np.ndarray,
 ) -> None:
-    """Fill `out`, for at least as many designs as `lanes` has entries, as `ledger` lays it out.
-    Threads share `tickets`; a thread that works alone passes an empty one.
+    """Evaluate a population of rate designs into `out`, as `ledger` lays it out.
+
+    There must be at least as many designs as `lanes` has entries. Threads share `tickets`; a thread
+    that works alone passes an empty one.
 
     `genes` is (designs, failure rates + counts + repair rates), padded to FEWEST_GENES. `by_count`
     (resources, subsystems, count) is what that many parts use; for cost, which `resources` lists
-    first, it multiplies one part's price. `counts` has an entry per count. The length of a tuple
-    is a constant, so loops over it unroll.
+    first, it multiplies one part's price. `counts` has an entry per count. The length of a tuple is
+    a constant, so loops over it unroll.
     """
     subsystems, most, work = len(laws), len(counts), aligned(scratch)
     inputs, zero, width = first_subsystem_row(nodes), zero_lanes(lanes), len(lanes)

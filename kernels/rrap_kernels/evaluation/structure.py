@@ -28,7 +28,8 @@ def is_series(nodes: np.ndarray, subsystems: int) -> bool:
 def system_probability(
     nodes: np.ndarray, work: np.ndarray, of_failure: bool, like: Vector
 ) -> Vector:
-    """System unreliability from subsystem unreliabilities, or reliability from reliabilities.
+    """Return the system's unreliability from its subsystems' unreliabilities in `work`; or, without
+    `of_failure`, its reliability from their reliabilities.
 
     A node is low + p (high − low) with high ≥ low, so a tiny result keeps its digits.
     """
@@ -46,12 +47,14 @@ def system_probability(
 
 @inline
 def node_lifetime(own: Vector, if_failed: Vector, if_working: Vector) -> Vector:
+    """Return a node's lifetime, from those of its subsystem and of its two branches."""
     return maximum(minimum(own, if_working), if_failed)
 
 
 @inline
 def system_lifetime(nodes: np.ndarray, work: np.ndarray) -> Vector:
-    """System lifetime from subsystem lifetimes, in single precision."""
+    """Return the system's lifetime from its subsystems' lifetimes in `work`, in single
+    precision."""
     inputs = first_subsystem_row(nodes)
     result = full(np.float32(0))
     store(work, 0, 0, result)

@@ -14,7 +14,10 @@ SOURCE = np.dtype([("merit", "f8"), ("nectar_so_far", "f8"), ("failures", "i8"),
 
 @inline
 def _by_nectar(sources: np.ndarray, stream: np.ndarray) -> int:
-    """A binary search with no branch, since each would be a coin toss to predict."""
+    """Draw a source, with a chance in proportion to its nectar.
+
+    The binary search has no branch, since each would be a coin toss to predict.
+    """
     luck, first, size = uniform(stream) * sources[-1].nectar_so_far, 0, len(sources)
     while size > 1:
         half = size >> 1
@@ -33,7 +36,10 @@ def propose(
     stream: np.ndarray,
     by_nectar: bool,
 ) -> None:
-    """`genes` and `trials` must each be followed by a vector's worth of spare memory."""
+    """Fill `trials` with copies of food sources, each with one gene moved.
+
+    `genes` and `trials` must each be followed by a vector's worth of spare memory.
+    """
     (size, width), nectar = genes.shape, 0.0
     for source in sources[: size * by_nectar]:
         nectar += 1 - source.merit if source.merit < 0 else 1 / (1 + source.merit)
@@ -56,7 +62,7 @@ def propose(
 
 @lean_kernel
 def select(trials: np.ndarray, genes: np.ndarray, sources: np.ndarray, out: np.ndarray) -> int:
-    """Returns the most failures of any source."""
+    """Replace each source that its trial beats, and return the most failures of any source."""
     for k in range(len(trials)):
         row, merit = sources[k].visited, merit_of(out, k)
         sources[row].failures += 1

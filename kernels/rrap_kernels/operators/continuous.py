@@ -69,7 +69,7 @@ def _power(base: Vector, exponent: float) -> Vector:
 
 @inline
 def _spread(room: Vector, luck: Vector, index: float) -> Vector:
-    """How far a child lies from the parents' middle, in halves of their distance."""
+    """Return how far a child lies from its parents' middle, in halves of their distance."""
     share = luck * (2.0 - _power(1.0 + 2.0 * minimum(maximum(room, 0.0), 1e300), -(index + 1)))
     return _power(where(share > 1.0, 1.0 / (2.0 - share), share), 1 / (index + 1))
 
@@ -78,7 +78,10 @@ def _spread(room: Vector, luck: Vector, index: float) -> Vector:
 def simulated_binary(
     parents: np.ndarray, rate: float, index: float, bounds: np.ndarray, stream: np.ndarray
 ) -> np.ndarray:
-    """The genes that cross are listed first, so that their powers are taken a vector at a time."""
+    """Return the children of pairs of parents, by simulated binary crossover.
+
+    The genes that cross are listed first, so that their powers are taken a vector at a time.
+    """
     expect(len(parents) % 2 == 0 and parents.shape[1] == bounds.shape[1])
     children, count = parents.copy(), 0
     places = np.empty((parents.size // 2, 2), np.uint64)

@@ -18,7 +18,7 @@ def _comparable(value: float) -> float:
 
 @helper
 def _count_lower(values: np.ndarray, size: int, ranks: np.ndarray) -> None:
-    """For each of the first `size` values of each row, how many of them are lower."""
+    """Fill `ranks` with how many values of a row are lower than each, among its first `size`."""
     for row in range(len(values)):
         for first in range(0, size, LANES):
             own, lower = load(values, row, first), full(0)
@@ -29,7 +29,7 @@ def _count_lower(values: np.ndarray, size: int, ranks: np.ndarray) -> None:
 
 @kernel
 def _sorted(rows: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-    """The rows by their counts of lower values, which are their first places. Ties keep their
+    """Return the rows in order of their `ranks`, which count the lower values. Ties keep their
     order."""
     order, taken = np.empty_like(rows), np.zeros_like(rows)
     for row in rows:
@@ -41,8 +41,11 @@ def _sorted(rows: np.ndarray, ranks: np.ndarray) -> np.ndarray:
 
 @helper
 def _layer(ranks: np.ndarray, order: np.ndarray, work: np.ndarray, layers: np.ndarray) -> None:
-    """In the lexical `order`, each design pushes the later ones that it matches or beats into a
-    deeper layer. The first row of `work` holds their layers so far, and must start as zeros."""
+    """Fill `layers` with each design's layer of non-domination.
+
+    In the lexical `order`, each design pushes the later ones that it matches or beats into a deeper
+    layer. The first row of `work` holds their layers so far, and must start as zeros.
+    """
     objectives, size = len(ranks), len(order)
     for objective in range(1, objectives):
         for k in range(size):
@@ -85,7 +88,10 @@ def _add_crowding(
 
 @kernel
 def crowded_fitness(objectives: np.ndarray, violation: np.ndarray) -> np.ndarray:
-    """`objectives` is (objectives, designs)."""
+    """Return each design's layer of non-domination plus 1 / (2 + crowding distance).
+
+    Infeasible designs come last, in order of violation. `objectives` is (objectives, designs).
+    """
     several, designs = objectives.shape
     expect(designs == len(violation) and several > 0)
     fitness, rows, size = np.empty(designs), np.empty(designs, np.uint32), 0
@@ -122,8 +128,11 @@ def survive(
     objective_rows: np.ndarray,
     most: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The genes and scores of the `most` fittest of both sets, best first. `out` is the newcomers'
-    evaluation. The rows of `scores` are the objectives, the violation and the fitness."""
+    """Return the genes and scores of the `most` fittest among members and newcomers, best first.
+
+    `out` is the newcomers' evaluation. The rows of `scores` are the objectives, the violation and
+    the fitness.
+    """
     several, held, size = len(objective_rows), len(genes), len(genes) + len(newcomers)
     joined = np.empty((several + 1, size))
     for row in range(several + 1):

@@ -43,20 +43,20 @@ _CATCH_UP = 8.0
 
 @inline
 def _field(draw: np.uint64, index: int, count: int) -> np.uint64:
-    """In 0 .. count − 1, from one of the four 16-bit fields of a draw."""
+    """Return an integer from 0 to count − 1, made from one of the four 16-bit fields of a draw."""
     field = (draw >> np.uint64(16 * index)) & np.uint64(0xFFFF)
     return (field * np.uint64(count)) >> np.uint64(16)
 
 
 @inline
 def _hashed_uniforms(draw: np.uint64, keys: Vector) -> Vector:
-    """A uniform per key, by multiply-shift hashing of one draw."""
+    """Return a uniform number for each key, by multiply-shift hashing of one draw."""
     return view(((full(draw) * view(keys, np.uint64)) >> 12) | (1023 << 52), np.float64) - 1.0
 
 
 @inline
 def _fingerprint(designs: np.ndarray, row: int, genome: np.ndarray) -> float:
-    """Equal for designs with the same integer genes."""
+    """Return a number that is the same for all designs with the same integer genes."""
     summed = full(0.0)
     for first in range(0, genome.shape[1], LANES):
         summed = fma(load(designs, row, first), load(genome, FINGERPRINT, first), summed)
@@ -65,7 +65,8 @@ def _fingerprint(designs: np.ndarray, row: int, genome: np.ndarray) -> float:
 
 @inline
 def _is_finished(scores: np.ndarray, merit: float, state: Any) -> bool:
-    """Stalled, converged, or too close together ever to catch up with an earlier start."""
+    """Note the best merit, and return whether it is time to restart: the members have stalled, have
+    converged, or are too close together ever to catch up with an earlier start."""
     state.stalled = 0 if merit < state.best_merit else state.stalled + 1
     state.best_merit = merit
     near = merit + max(state.tolerance * abs(merit), (merit - state.record) / _CATCH_UP)
@@ -126,7 +127,10 @@ def propose(
     scale: float,
     crossover_rate: float,
 ) -> None:
-    """x + F (leader − x) + F (a − b), the leader being the best of four."""
+    """Fill `trials` by crossing each member x with the mutant x + F (leader − x) + F (a − b).
+
+    The leader is the best of four random members, and a and b are any two.
+    """
     size, state = len(members), states[0]
     narrow_rate, jitter = min(0.2, 2 / state.subsystems), state.jitter
     for i in range(size):

@@ -13,8 +13,12 @@ _BEATS, _IS_BEATEN = 1, 2
 
 @kernel
 def undominated(points: np.ndarray, margin: float) -> np.ndarray:
-    """Which rows have no earlier row that is at most as large in every column, and in the last one
-    smaller by at least the margin."""
+    """Return a mask of the rows that no earlier row dominates.
+
+    A row dominates another if it is at most as large in every column, and in the last column
+    smaller by at least the margin. Only the latest survivors are compared, so a dominated row may
+    be kept.
+    """
     kept = np.empty(len(points), np.bool_)
     survivors = np.empty(points.shape)
     count = 0
@@ -37,8 +41,11 @@ def undominated(points: np.ndarray, margin: float) -> np.ndarray:
 
 @inline
 def _take_in(front: np.ndarray, rows: np.ndarray, size: int, flags: np.ndarray) -> int:
-    """`front` (measures, places) has `size` points and then a newcomer, with their `rows`. Drop it
-    or else those that it beats, and return the new size."""
+    """Offer a newcomer to a front, and return the front's new size.
+
+    `front` (measures, places) has `size` points and then the newcomer, with their `rows`. The
+    newcomer is dropped if a point matches or beats it. Otherwise the points that it beats are.
+    """
     for place in range(size):
         flags[place] = _BEATS | _IS_BEATEN
     for measure in range(len(front)):
@@ -63,8 +70,10 @@ def _take_in(front: np.ndarray, rows: np.ndarray, size: int, flags: np.ndarray) 
 
 @kernel
 def undominated_by_group(order: np.ndarray, groups: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The rows that no other of their group beats, nor an earlier one matches, in no set order.
-    `order` lists the rows group by group."""
+    """Return the rows that no other row of their group beats, and no earlier one matches.
+
+    `order` lists the rows group by group. The result is in no set order.
+    """
     front = np.empty((points.shape[1], len(order)), points.dtype)
     kept, flags = np.empty(len(order), np.int64), np.empty(len(order), np.int32)
     start = size = 0
@@ -82,7 +91,10 @@ def undominated_by_group(order: np.ndarray, groups: np.ndarray, points: np.ndarr
 def _place_sums(
     point: np.ndarray, right: np.ndarray, room: np.ndarray, box: np.ndarray, cell: np.ndarray
 ) -> None:
-    """Each sum's cell, counted from (1, 1) in rows of box[2, 0]; 0 if it is not within `room`."""
+    """Fill `cell` with the grid cell of each sum point + right[:, j], or 0 if it exceeds `room`.
+
+    Cells are counted from (1, 1), in rows of box[2, 0].
+    """
     width = box[2, 0]
     for j in range(len(cell)):
         a = np.floor((point[-2] + right[-2, j] - box[0, 0]) * box[1, 0])
@@ -105,10 +117,11 @@ def _beats(left: np.ndarray, right: np.ndarray, p: int, q: int, i: int, j: int) 
 def promising_sums(
     left: np.ndarray, right: np.ndarray, room: np.ndarray, box: np.ndarray
 ) -> np.ndarray:
-    """The (i, j) whose left[i] + right[:, j] is within `room`, less most that another sum beats.
+    """Return the pairs (i, j) whose sum left[i] + right[:, j] is within `room`, leaving out most of
+    those that another sum beats.
 
     The rows of `box` lay a grid over the last two columns: its corner, its cells per unit, and its
-    width. A sum's rival is the one with the least first column, in its own cell or any lower one.
+    width. A sum's rival is the sum with the least first column, in its own cell or any lower one.
     """
     width = int(box[2, 0])
     cell: np.ndarray = np.empty(right.shape[1], np.uint32)

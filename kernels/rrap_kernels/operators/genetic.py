@@ -1,5 +1,8 @@
-"""Genetic operators. Populations are (designs, genes), and rows 2k and
-2k + 1 are a pair. `owners` gives each gene's subsystem."""
+"""Genetic operators.
+
+Populations are (designs, genes), and rows 2k and 2k + 1 are a pair. `owners` gives each gene's
+subsystem.
+"""
 
 import numpy as np
 
@@ -24,7 +27,8 @@ def _inherit(children: np.ndarray, parents: np.ndarray, pair: int, gene: int, sw
 
 @kernel
 def exchange(parents: np.ndarray, swapped: np.ndarray, owners: np.ndarray) -> np.ndarray:
-    """Children of pairs that exchange the subsystems marked in `swapped` (pairs, subsystems)."""
+    """Return the children of pairs that exchange the subsystems in `swapped` (pairs,
+    subsystems)."""
     expect(parents.shape[1] == len(owners) and len(parents) == 2 * len(swapped))
     expect(swapped.shape[1] == owners.max() + 1)
     children = np.empty(parents.shape)
@@ -54,7 +58,10 @@ def move_toward(
     bounds: np.ndarray,
     stream: np.ndarray,
 ) -> np.ndarray:
-    """x + rand × reach × (target − x) for design k and target which[k], with a rand per gene."""
+    """Return each design x moved to x + u × reach × (target − x), and repaired.
+
+    Design k has the target which[k], and u is uniform for each gene.
+    """
     expect(designs.shape[1] == targets.shape[1] == bounds.shape[1] and len(which) == len(designs))
     moved = np.empty(designs.shape)
     for k in range(len(designs)):
@@ -100,9 +107,9 @@ def step_or_replace(
     bounds: np.ndarray,
     stream: np.ndarray,
 ) -> np.ndarray:
-    """With chance `rate`, step a count by ±1, or give another gene a different value, in place.
+    """Mutate each gene with chance `rate`, in place, and return which designs changed.
 
-    Returns which designs changed; `spared` ones never do.
+    A count steps by ±1, and any other gene takes a different value. `spared` designs never change.
     """
     expect(designs.shape[1] == len(is_count) and len(spared) == len(designs))
     changed = np.empty(len(designs), np.bool_)

@@ -32,7 +32,7 @@ def raise_genes(
 def keep_improvements(
     designs: np.ndarray, loss: np.ndarray, genes: np.ndarray, sources: np.ndarray, out: np.ndarray
 ) -> None:
-    """Make the step of each evaluated trial that is feasible and better."""
+    """Raise the gene of each design whose evaluated trial is feasible and better, in place."""
     for trial in range(out.shape[1]):
         k = sources[trial]
         if out[VIOLATION, trial] == 0 and out[LOSS, trial] < loss[k]:

@@ -10,7 +10,7 @@ from rrap_kernels.runtime.streams import below, uniform
 
 @kernel
 def random_rows(population: int, rate: float, together: int, stream: np.ndarray) -> np.ndarray:
-    """Each run of `together` rows is taken with chance `rate`."""
+    """Return random row numbers in order, taking each run of `together` rows with chance `rate`."""
     expect(together > 0)
     rows, count = np.empty(population, np.int64), 0
     for first in range(0, population - together + 1, together):
@@ -22,7 +22,7 @@ def random_rows(population: int, rate: float, together: int, stream: np.ndarray)
 
 @kernel
 def random_masks(masks: np.ndarray, count: int, stream: np.ndarray) -> np.ndarray:
-    """`count` rows drawn from `masks`."""
+    """Return `count` rows drawn at random from `masks`."""
     expect(len(masks) > 0)
     drawn = np.empty((count, masks.shape[1]), np.bool_)
     for k in range(count):
@@ -34,7 +34,7 @@ def random_masks(masks: np.ndarray, count: int, stream: np.ndarray) -> np.ndarra
 
 @kernel
 def two_places(count: int, subsystems: int, between: bool, stream: np.ndarray) -> np.ndarray:
-    """Masks of two random subsystems or, with `between`, of all between two random cuts."""
+    """Return masks of two random subsystems or, with `between`, of all between two random cuts."""
     masks = np.empty((count, subsystems), np.bool_)
     places = subsystems + between
     for k in range(count):
@@ -47,7 +47,7 @@ def two_places(count: int, subsystems: int, between: bool, stream: np.ndarray) -
 
 @kernel
 def extremes(losses: np.ndarray) -> np.ndarray:
-    """Masks of each design's best and worst subsystem, from `losses` (subsystems, designs)."""
+    """Return masks of each design's best and worst subsystem, by `losses` (subsystems, designs)."""
     subsystems, designs = losses.shape
     masks = np.empty((designs, subsystems), np.bool_)
     for k in range(designs):
@@ -62,7 +62,7 @@ def extremes(losses: np.ndarray) -> np.ndarray:
 
 @lean_kernel
 def copy_rows(target: np.ndarray, rows: np.ndarray, source: np.ndarray, picks: np.ndarray) -> None:
-    """target[rows] = source[picks]"""
+    """Copy rows from one matrix to another: target[rows] = source[picks]."""
     expect(len(rows) == len(picks) and target.shape[1] == source.shape[1])
     for k in range(len(rows)):
         row, pick = np.uint64(rows[k]), np.uint64(picks[k])
@@ -73,7 +73,7 @@ def copy_rows(target: np.ndarray, rows: np.ndarray, source: np.ndarray, picks: n
 
 @kernel
 def tournament(fitness: np.ndarray, entrants: int, stream: np.ndarray) -> np.ndarray:
-    """As many winners as there are designs."""
+    """Return as many winners as there are designs, each the best of `entrants` random rows."""
     winners = np.empty(len(fitness), np.int64)
     for k in range(len(fitness)):
         winner = below(stream, len(fitness))
@@ -86,8 +86,8 @@ def tournament(fitness: np.ndarray, entrants: int, stream: np.ndarray) -> np.nda
 
 @kernel
 def best_two(fitness: np.ndarray) -> np.ndarray:
-    """For `fitness` (broods, 2 × pairs), the flat indices of each pair's two best over all
-    broods."""
+    """Return the flat indices into `fitness` (broods, 2 × pairs) of each pair's two best designs
+    over all broods."""
     broods, width = fitness.shape
     expect(broods > 0 and width % 2 == 0)
     chosen = np.empty(width, np.int64)

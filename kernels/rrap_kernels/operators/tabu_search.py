@@ -11,7 +11,11 @@ from rrap_kernels.runtime.streams import below
 
 @inline
 def _first_least(costs: np.ndarray, moves: int) -> int:
-    """Of the first row, which is padded to whole vectors with infinity. The second is scratch."""
+    """Return the first move with the least cost.
+
+    The costs are the first row, which is padded to whole vectors with infinity. The second row is
+    scratch.
+    """
     lowest = full(np.inf)
     for first in range(0, moves, LANES):
         lowest = minimum(load(costs, 0, first), lowest)
@@ -45,8 +49,11 @@ def tabu_walk(
     tenure: int,
     stream: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`effects` is (1 + resources, moves). Returns, after each step, the move in force in each
-    subsystem (−1 for none), and the summed effects."""
+    """Make `steps` steps of tabu search over moves whose `effects` are (1 + resources, moves).
+
+    Return, after each step, the move in force in each subsystem (−1 for none) and the summed
+    effects.
+    """
     moves, resources = len(owners), len(room)
     expect(
         effects.shape == (resources + 1, moves)

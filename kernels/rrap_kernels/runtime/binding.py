@@ -93,7 +93,7 @@ def _make_calls(addresses: np.ndarray) -> None:
 
 
 class BoundCall(NamedTuple):
-    """The address is good for as long as this is kept."""
+    """A kernel bound to its arguments. The address is valid for as long as this object is kept."""
 
     address: int
     memory: np.ndarray
@@ -101,8 +101,10 @@ class BoundCall(NamedTuple):
 
 
 class Compiled:
-    """A kernel that returns nothing, for arguments just like the examples. Neither `call` nor
-    `bind` looks at their types, so the caller must keep to them."""
+    """A kernel that returns nothing, compiled for arguments of the same types as the examples.
+
+    Neither `call` nor `bind` checks the arguments' types, so the caller must keep to them.
+    """
 
     def __init__(self, kernel: Any, *examples: Any) -> None:
         self._kernel, self._kinds = kernel, tuple(map(numba.typeof, examples))
@@ -133,7 +135,7 @@ def _caller() -> Callable[[np.ndarray], None]:
 
 
 class Calls:
-    """Makes the calls, in order, each time that it is called."""
+    """A sequence of bound calls, which are made in order each time that this object is called."""
 
     def __init__(self, calls: Sequence[BoundCall]) -> None:
         self._calls, self._addresses, self._make = calls, addresses_of(calls), _caller()

@@ -8,7 +8,10 @@ from pathlib import Path
 
 
 def _quotas(root: Path) -> Iterator[float]:
-    """In cores, of the process's control group and those above it, in either version's layout."""
+    """Yield the CPU quotas, in cores, of the process's control group and of the groups above it.
+
+    The layouts of both versions of control groups are read.
+    """
     for line in (root / "proc/self/cgroup").read_text().splitlines():
         _, controllers, group = line.split(":", 2)
         if controllers and "cpu" not in controllers.split(","):
@@ -23,7 +26,10 @@ def _quotas(root: Path) -> Iterator[float]:
 
 
 def usable_cores(root: Path = Path("/")) -> int:
-    """Ray's and numba's own counts miss a batch system's affinity, or a container's quota."""
+    """Return how many cores this process may use, given its affinity and its CPU quota.
+
+    Ray's and numba's own counts miss a batch system's affinity, or a container's quota.
+    """
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )

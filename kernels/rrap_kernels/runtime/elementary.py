@@ -1,4 +1,5 @@
-"""exp, log and rounding on vectors, as polynomials: the C library's versions are scalar calls."""
+"""The exponential, the logarithm and rounding on vectors. The first two are polynomials, since the
+C library's versions are scalar calls."""
 
 import math
 
@@ -43,7 +44,7 @@ def nearest_integer(x: Vector) -> Vector:
 
 @inline
 def _exp_parts(x: Vector) -> tuple[Vector, Vector]:
-    """(s, f) with exp(x) = s (1 + f) and s a power of two."""
+    """Return (s, f) such that exp(x) = s (1 + f), where s is a power of two."""
     x = minimum(maximum(x, -700.0), 700.0)
     shifted = fma(x, 1 / _LN2, ROUNDER)
     twos = shifted - ROUNDER
@@ -60,14 +61,17 @@ def exp(x: Vector) -> Vector:
 
 @inline
 def one_minus_exp(x: Vector) -> Vector:
-    """1 − exp(−x), accurate for small x."""
+    """Return 1 − exp(−x), accurately even for small x."""
     scale, fraction = _exp_parts(0.0 - x)
     return (1.0 - scale) - scale * fraction
 
 
 @inline
 def log(x: Vector) -> Vector:
-    """For positive, normal x = 2^k m, with m near 1: log m = 2 atanh((m − 1) / (m + 1))."""
+    """Return the natural logarithm of x, which must be positive and normal.
+
+    With x = 2^k m and m near 1, log m = 2 atanh((m − 1) / (m + 1)).
+    """
     bits = view(x, np.uint64) + ((1023 << 52) - _ROOT_HALF_BITS)
     twos = view((bits >> 52) | (1075 << 52), np.float64) - (2.0**52 + 1023)
     mantissa = view((bits & (2**52 - 1)) + _ROOT_HALF_BITS, np.float64)
@@ -77,7 +81,7 @@ def log(x: Vector) -> Vector:
 
 @inline
 def single_log(x: Vector) -> Vector:
-    """`log` in single precision. Anything smaller counts as 1e-37."""
+    """Return the natural logarithm in single precision. An x below 1e-37 counts as 1e-37."""
     bits = view(maximum(x, 1e-37), np.uint32) + ((127 << 23) - _SINGLE_ROOT_HALF_BITS)
     twos = to_float((bits >> 23) - 127, np.float32)
     mantissa = view((bits & (2**23 - 1)) + _SINGLE_ROOT_HALF_BITS, np.float32)

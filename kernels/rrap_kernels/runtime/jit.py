@@ -36,7 +36,8 @@ _IN_PLAIN_LOOPS = (
 
 
 class Compiler:
-    """What this process has spent on compiling and loading kernels, and who wants to know."""
+    """This process's state of compiling: the seconds spent on compiling and loading kernels,
+    whether it has its turn to compile, and the callbacks that are told of compiling."""
 
     seconds = 0.0
     has_turn = False
@@ -45,7 +46,7 @@ class Compiler:
 
 
 def working_clock() -> float:
-    """Seconds on a clock that stands still while kernels compile or load."""
+    """Return the seconds on a clock that stands still while kernels compile or load."""
     return time.perf_counter() - Compiler.seconds
 
 
@@ -62,9 +63,10 @@ def _is_usable(folder: Path) -> bool:
 
 @functools.cache
 def cache_folder() -> Path:
-    """The first place that can be written and locked, named by every kernel's source.
+    """Return the folder for compiled kernels, in the first place that can be written and locked.
 
-    numba checks only the caller's file, and would miss a change to a helper in another.
+    Its name has a hash of every kernel's source. numba checks only the caller's file, and would
+    miss a change to a helper in another.
     """
     digest = hashlib.sha256(numba.__version__.encode())
     for source in sorted(_PACKAGE.rglob("*.py")):
@@ -79,7 +81,8 @@ def cache_folder() -> Path:
 
 
 def last_compile() -> int:
-    """Changes whenever any process that shares the cache starts to compile."""
+    """Return a time stamp that changes whenever a process that shares the cache starts to
+    compile."""
     try:
         return (cache_folder() / "compiled").stat().st_mtime_ns
     except OSError:
@@ -97,7 +100,10 @@ class _Announcer(event.Listener):
 
 
 def _wait_for_turn(lock: IO[str]) -> None:
-    """The lock only saves work, so it is done without where it cannot be had."""
+    """Take the lock on compiling, and wait only for a limited time.
+
+    The lock only saves work, so compiling goes ahead without it where it cannot be had.
+    """
     end = time.monotonic() + _SECONDS_TO_WAIT_FOR_A_TURN
     while time.monotonic() < end:
         try:
@@ -110,7 +116,10 @@ def _wait_for_turn(lock: IO[str]) -> None:
 
 
 class _Stopwatch(event.Listener):
-    """numba holds its compiler's lock while it compiles or loads anything, a user's code too."""
+    """A listener that adds the time for which numba's compiler lock is held to `Compiler.seconds`.
+
+    numba holds that lock while it compiles or loads anything, a user's code too.
+    """
 
     depth, started = 0, 0.0
 
@@ -145,7 +154,8 @@ def _runs_as_python(function: Any) -> bool:
 
 
 def _as_python(function: Function) -> Any:
-    """With records whose fields are attributes, and NumPy's silent division, as in a kernel."""
+    """Wrap a kernel's function to run as plain Python. As in a kernel, the fields of records are
+    attributes, and a division by zero is silent."""
 
     def call(*arguments: Any) -> Any:
         has_records = [isinstance(one, np.ndarray) and one.dtype.names for one in arguments]
@@ -157,7 +167,7 @@ def _as_python(function: Function) -> Any:
 
 
 def compiled(function: Function, **options: Any) -> Any:
-    """`numba.njit`, whatever NUMBA_DISABLE_JIT says."""
+    """Apply `numba.njit` to a function, whatever NUMBA_DISABLE_JIT says."""
     with _configured(DISABLE_JIT=False):
         return numba.njit(**options)(function)
 
@@ -196,22 +206,27 @@ def _entry_point(function: Function, allocates: bool, releases_gil: bool = True)
 
 
 def kernel(function: Function) -> Function:
-    """A cached entry point that releases the GIL."""
+    """Make a function a kernel: a compiled, cached entry point from Python that releases the
+    GIL."""
     return _entry_point(function, allocates=True)
 
 
 def lean_kernel(function: Function) -> Function:
-    """A kernel that cannot allocate. Its calls are cheaper, since it tracks no array's owner."""
+    """Make a kernel that cannot allocate. Its calls are cheaper, since it tracks no array's
+    owner."""
     return _entry_point(function, allocates=False)
 
 
 def atomic_kernel(function: Function) -> Function:
-    """A lean kernel that keeps the GIL, so that no other Python thread runs meanwhile."""
+    """Make a lean kernel that keeps the GIL, so that no other Python thread runs meanwhile."""
     return _entry_point(function, allocates=False, releases_gil=False)
 
 
 def helper(function: Function, **options: Any) -> Function:
-    """For kernels to call. It cannot allocate, and so counts no references to its arrays."""
+    """Make a compiled function that only kernels call.
+
+    A helper cannot allocate, and so counts no references to its arrays.
+    """
     if _runs_as_python(function):
         return function
     unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -219,11 +234,14 @@ def helper(function: Function, **options: Any) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A helper that is compiled into each place that calls it."""
+    """Make a helper that is compiled into each place that calls it."""
     return helper(function, forceinline=True)
 
 
 def for_types_of(function: Any, *examples: Any) -> Callable[..., Any]:
-    """A kernel's machine code for arguments just like these. Calling it skips the look at each
-    argument's type, which is most of a small call, so the caller must keep to those types."""
+    """Return a kernel's machine code for arguments of the same types as the examples.
+
+    Calling that code skips the check of each argument's type, which is most of the time of a small
+    call. So the caller must keep to those types.
+    """
     return function.compile(tuple(map(numba.typeof, examples)))

@@ -16,14 +16,15 @@ SHORT_ROW = 8
 
 
 def empty_aligned(shape: tuple[int, int], dtype: Any) -> np.ndarray:
-    """For Python: an array that starts on a cache line, so that no vector straddles two."""
+    """Allocate, from Python, an array that starts on a cache line, so that no vector straddles
+    two."""
     size = shape[0] * shape[1] * np.dtype(dtype).itemsize
     memory = np.empty(size + 64, np.uint8)
     return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    """The address of matrix[row, column]."""
+    """Emit the address of matrix[row, column]."""
     matrix = context.make_array(kinds[0])(context, builder, values[0])
     index = [context.cast(builder, values[i], kinds[i], types.intp) for i in (1, 2)]
     return cgutils.get_item_pointer(context, builder, kinds[0], matrix, index)
@@ -50,7 +51,7 @@ load_four = _loader(4)
 
 @intrinsic
 def load_like(_: Any, matrix: Any, row: Any, column: Any, like: Any) -> Any:
-    """The same, in as many lanes as that vector has."""
+    """Load matrix[row, column : column + lanes], with as many lanes as the vector `like` has."""
     return VectorType(matrix.dtype, like.lanes)(matrix, row, column, like), _loaded
 
 
@@ -61,7 +62,8 @@ def _has_avx512(context: Any) -> bool:
 def _masked(
     context: Any, builder: Any, kinds: Any, values: Any, vector: VectorType
 ) -> tuple[Any, Any, Any]:
-    """The pointer, alignment and mask of LLVM's masked moves, for (matrix, row, column, count)."""
+    """Emit the pointer, alignment and mask of LLVM's masked move at (matrix, row, column,
+    count)."""
     pointer = builder.bitcast(
         _address(context, builder, kinds, values), context.get_value_type(vector).as_pointer()
     )
@@ -81,7 +83,7 @@ def _move(builder: Any, name: str, vector: VectorType, result: Any, operands: li
 
 @intrinsic
 def load_some(_: Any, matrix: Any, row: Any, column: Any, count: Any) -> Any:
-    """As `load`, but only the first `count` lanes are read. The others are 0."""
+    """Load the first `count` lanes of a vector from matrix[row, column:]. The other lanes are 0."""
     vector = VectorType(matrix.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -105,7 +107,7 @@ def _copy_lanes(builder: Any, vector: Any, pointer: Any, count: Any, lane_bytes:
 
 @intrinsic
 def store_some(_: Any, matrix: Any, row: Any, column: Any, count: Any, vector: Any) -> Any:
-    """As `store`, but only the first `count` lanes are written."""
+    """Store the first `count` lanes of a vector at matrix[row, column:]."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer, alignment, mask = _masked(context, builder, signature.args, values, vector)
@@ -122,7 +124,10 @@ def store_some(_: Any, matrix: Any, row: Any, column: Any, count: Any, vector: A
 
 @intrinsic
 def load_four_columns(_: Any, matrix: Any, row: Any, column: Any, like: Any) -> Any:
-    """matrix[row : row + lanes, column + k] for k from 0 to 3: far cheaper than one at a time."""
+    """Load four columns as vectors: matrix[row : row + lanes, column + k] for k from 0 to 3.
+
+    That is far cheaper than loading one column at a time.
+    """
     vector = VectorType(matrix.dtype, like.lanes)
     result = types.UniTuple(vector, 4)
 
@@ -159,7 +164,7 @@ def load_four_columns(_: Any, matrix: Any, row: Any, column: Any, like: Any) -> 
 
 @intrinsic
 def store(_: Any, matrix: Any, row: Any, column: Any, vector: Any) -> Any:
-    """matrix[row, column : column + lanes] = vector"""
+    """Store a vector at matrix[row, column : column + lanes]."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature.args, values)
@@ -172,7 +177,10 @@ def store(_: Any, matrix: Any, row: Any, column: Any, vector: Any) -> Any:
 
 @intrinsic
 def aligned(_: Any, flat: Any) -> Any:
-    """A flat array as rows of one vector each, less one row, that do not straddle cache lines."""
+    """View a flat array as rows of one vector each that start on a cache line.
+
+    One row's worth of the array is given up for that.
+    """
     matrix = types.Array(flat.dtype, 2, "C")
     lanes = VectorType(flat.dtype).lanes
 
@@ -201,7 +209,8 @@ def aligned(_: Any, flat: Any) -> Any:
 
 @intrinsic
 def matrix_in(_: Any, rows: Any, first_row: Any, shape: Any, dtype: Any) -> Any:
-    """The memory of `rows` from that row on, as a matrix of another shape and 8-byte type."""
+    """View the memory of `rows` from `first_row` on as a matrix of another shape and 8-byte
+    type."""
     matrix = types.Array(dtype.dtype, 2, "C")
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -222,7 +231,10 @@ def matrix_in(_: Any, rows: Any, first_row: Any, shape: Any, dtype: Any) -> Any:
 
 
 def _permuted(builder: Any, address: Any, index: Any) -> Any:
-    """One AVX-512 instruction for each half of the lanes. It reads an index's low bits."""
+    """Emit a look-up in a short row, as one AVX-512 permutation for each half of the lanes.
+
+    The instruction reads only the low bits of an index.
+    """
     row = ir.VectorType(ir.DoubleType(), SHORT_ROW)
     places = ir.VectorType(ir.IntType(64), SHORT_ROW)
     permute = cgutils.get_or_insert_function(
@@ -245,7 +257,8 @@ def _gathered(builder: Any, address: Any, index: Any) -> Any:
 
 @intrinsic
 def look_up(_: Any, matrix: Any, row: Any, index: Any, choices: Any) -> Any:
-    """matrix[row, k] for each lane's `index` of ROUNDER + k, with k from 1 to len(choices).
+    """Return matrix[row, k] in each lane whose `index` is ROUNDER + k, for k from 1 to
+    len(choices).
 
     The matrix must be at least SHORT_ROW wide. A short tuple of `choices` allows a quicker way.
     """

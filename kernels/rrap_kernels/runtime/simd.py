@@ -121,7 +121,7 @@ def _llvm_function(name: str) -> Callable[..., Any]:
 
 @intrinsic
 def full(_: Any, scalar: Any) -> Any:
-    """The scalar in every lane."""
+    """Return a vector with the scalar in every lane."""
     vector = VectorType(types.unliteral(scalar))
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -132,7 +132,7 @@ def full(_: Any, scalar: Any) -> Any:
 
 @intrinsic
 def full_like(_: Any, vector: Any, scalar: Any) -> Any:
-    """The same, in as many lanes as that vector has."""
+    """Return a vector of the same type as `vector`, with the scalar in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return broadcast(context, builder, values[1], scalar, vector)
@@ -142,21 +142,22 @@ def full_like(_: Any, vector: Any, scalar: Any) -> Any:
 
 @intrinsic
 def zero_lanes(_: Any, entries: Any) -> Any:
-    """A vector of doubles with a lane for each entry of the tuple."""
+    """Return a vector of zero doubles, with a lane for each entry of the tuple."""
     result = VectorType(types.float64, len(entries))
     return result(entries), lambda context, *_: context.get_constant_null(result)
 
 
 @intrinsic
 def zero_for_each(_: Any, vector: Any, entries: Any) -> Any:
-    """A tuple of such vectors, as long as the given tuple. It can live in registers."""
+    """Return a tuple of zero vectors like `vector`, one for each entry. It can live in
+    registers."""
     result = types.UniTuple(vector, len(entries))
     return result(vector, entries), lambda context, *_: context.get_constant_null(result)
 
 
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
-    """The sum of the lanes, added in a fixed order."""
+    """Return the sum of the lanes, added in a fixed order."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         terms = values[0]
@@ -213,7 +214,7 @@ def any_lane(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def first_lane(_: Any, mask: Any) -> Any:
-    """The first that is set, or the number of lanes if none is."""
+    """Return the number of the first lane that is set, or the number of lanes if none is."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bits = builder.bitcast(values[0], ir.IntType(mask.lanes))
@@ -224,7 +225,7 @@ def first_lane(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a × b + c, fused where the CPU can."""
+    """Return a × b + c, fused where the CPU can."""
     return _first_vector(a, b, c)(a, b, c), _llvm_function("fmuladd")
 
 
@@ -235,7 +236,7 @@ def sqrt(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def view(_: Any, vector: Any, dtype: Any) -> Any:
-    """The same bits as another type of the same size."""
+    """Reinterpret a vector's bits as another type of the same size."""
     result = VectorType(dtype.dtype, vector.lanes)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -246,7 +247,8 @@ def view(_: Any, vector: Any, dtype: Any) -> Any:
 
 @intrinsic
 def to_float(_: Any, vector: Any, dtype: Any) -> Any:
-    """Convert integers, read as signed, or widen floats."""
+    """Convert a vector to floats of `dtype`: from integers, read as signed, or from narrower
+    floats."""
     result = VectorType(dtype.dtype, vector.lanes)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -20,13 +20,14 @@ _INCREMENTS = np.arange(1, LANES + 1, dtype=np.uint64)[None] * _INCREMENT
 
 @lean_kernel
 def seed_numbas_own(numpy_seed: int, python_seed: int) -> None:
-    """In compiled code, `np.random` and `random` have states apart from Python's."""
+    """Seed `np.random` and `random` for compiled code, where their states are not Python's."""
     np.random.seed(numpy_seed)
     random.seed(python_seed)
 
 
 @inline
 def mixed(x: np.uint64) -> np.uint64:
+    """Return a word scrambled by the output function of SplitMix64."""
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return x ^ (x >> np.uint64(31))
@@ -34,25 +35,29 @@ def mixed(x: np.uint64) -> np.uint64:
 
 @inline
 def bits(stream: np.ndarray) -> np.uint64:
+    """Draw 64 random bits."""
     stream[0] += _INCREMENT
     return mixed(stream[0])
 
 
 @inline
 def uniform(stream: np.ndarray) -> float:
-    """In [0, 1)."""
+    """Draw a uniform number in [0, 1)."""
     return np.int64(bits(stream) >> np.uint64(11)) * 2.0**-53
 
 
 @inline
 def _fraction(word: Vector) -> Vector:
-    """word / 2³², for words of up to 32 bits."""
+    """Return word / 2³², for words of up to 32 bits."""
     return view(word | (1043 << 52), np.float64) - 2.0**20
 
 
 @inline
 def coming_uniforms(stream: np.ndarray) -> Vector:
-    """What the next calls of `uniform` would give. `skip` then uses up as many as were taken."""
+    """Return a vector of what the next calls of `uniform` would give, without advancing the stream.
+
+    The caller then uses `skip` to pass over as many as it took.
+    """
     # In two pieces, since only AVX-512 can convert a vector of 64-bit integers.
     word = mixed(load(_INCREMENTS, 0, 0) + stream[0])
     return fma(_fraction((word >> 11) & 0x1FFFFF), 2.0**-21, _fraction(word >> 32))
@@ -65,7 +70,7 @@ def skip(stream: np.ndarray, draws: int) -> None:
 
 @inline
 def two_uniforms(stream: np.ndarray) -> tuple[float, float]:
-    """In [0, 1), with 32 bits each, for the price of one."""
+    """Draw two uniform numbers in [0, 1), with 32 bits each, for the price of one."""
     both = bits(stream)
     high, low = both >> np.uint64(32), both & np.uint64(0xFFFFFFFF)
     return np.int64(high) * 2.0**-32, np.int64(low) * 2.0**-32
@@ -73,7 +78,7 @@ def two_uniforms(stream: np.ndarray) -> tuple[float, float]:
 
 @inline
 def many_two_uniforms(stream: np.ndarray, count: int) -> tuple[Vector, Vector]:
-    """What `count` calls of `two_uniforms` would give, in as many lanes."""
+    """Draw what `count` calls of `two_uniforms` would give, as that many lanes of two vectors."""
     both = mixed(load(_INCREMENTS, 0, 0) + stream[0])
     skip(stream, count)
     return _fraction(both >> 32), _fraction(both & 0xFFFFFFFF)
@@ -81,13 +86,16 @@ def many_two_uniforms(stream: np.ndarray, count: int) -> tuple[Vector, Vector]:
 
 @inline
 def below(stream: np.ndarray, count: int) -> int:
-    """In 0 .. count − 1."""
+    """Draw an integer from 0 to count − 1."""
     return np.int64((bits(stream) >> np.uint64(32)) * np.uint64(count)) >> 32  # type: ignore[return-value]
 
 
 @inline
 def seeded_lanes(key: np.uint64, index: int, words: np.ndarray, stream: np.ndarray) -> Lanes:
-    """The `index`-th set of lanes for a key. `words` (4, SINGLE_LANES) and `stream` are scratch."""
+    """Return the `index`-th set of generator states for a key, with a state in each lane.
+
+    `words` (4, SINGLE_LANES) and `stream` are scratch.
+    """
     stream[0] = mixed(key ^ mixed(np.uint64(index)))
     for word in range(4):
         for lane in range(SINGLE_LANES):
@@ -97,7 +105,8 @@ def seeded_lanes(key: np.uint64, index: int, words: np.ndarray, stream: np.ndarr
 
 @inline
 def uniforms(lanes: Lanes) -> tuple[Vector, Lanes]:
-    """A vector in (0, 1], from 31 bits a lane, and the advanced lanes."""
+    """Draw a vector of uniforms in (0, 1], from 31 bits a lane. Return it with the advanced
+    lanes."""
     a, b, c, d = lanes
     summed = a + d
     output = ((summed << 7) | (summed >> 25)) + a

@@ -24,6 +24,7 @@ def thread_count() -> int:
 
 @contextmanager
 def limited_to(count: int | None) -> Iterator[None]:
+    """Set the number of threads that share work within the block. None leaves it as it is."""
     global _count
     previous, _count = _count, count or _count
     try:
@@ -75,7 +76,8 @@ def share_by_tickets(work: Callable[[np.ndarray], None], pieces: int) -> None:
 
 @intrinsic
 def next_ticket(_: Any, tickets: Any) -> Any:
-    """0, 1, 2, ..., each to one caller only."""
+    """Return the next of the numbers 0, 1, 2, ..., each of which goes to only one calling
+    thread."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         counter = context.make_array(tickets)(context, builder, values[0]).data

@@ -47,10 +47,12 @@ def fill_bounds(
     fails: np.ndarray,
     works: np.ndarray,
 ) -> None:
-    """table[row, a, b]: the least loss from a row on, with a and b grid cells of two resources.
+    """Fill some rows of the table of lower bounds, from the rows of the next level.
 
-    Each state may choose its own options, which a real design cannot, so this is a lower bound.
-    The last LANES columns are padding. `cells`, `fails` and `works` are this level's options.
+    table[row, a, b] is the least loss from that row on, with a and b grid cells left of two
+    resources. Each state may choose its own options, which a real design cannot, so this is a lower
+    bound. The last LANES columns are padding. `cells`, `fails` and `works` are this level's
+    options.
     """
     height, width = table.shape[1], table.shape[2] - LANES
     useful, is_worth_pruning = np.empty(len(cells), np.int64), 8 * len(cells) < height * width
@@ -103,7 +105,8 @@ def _bound(
     a: int,
     b: int,
 ) -> float:
-    """For the designs that take this option next, and then have the grid cells (a, b) left."""
+    """Return the bound on the designs that take this option next, and then have (a, b) cells
+    left."""
     bound = 0.0
     for row in range(rows[0], rows[1]):
         time = links[row, 2]
@@ -152,7 +155,7 @@ def _pass_on(
     works: np.ndarray,
     option: int,
 ) -> None:
-    """The chances of the next level's states, once this level has that option."""
+    """Set the chances of the next level's states, given that this level takes `option`."""
     for row in range(firsts[level + 1], firsts[level + 2]):
         chance[row] = 0.0
     for row in range(firsts[level], firsts[level + 1]):

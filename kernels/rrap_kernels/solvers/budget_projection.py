@@ -22,9 +22,12 @@ def project_onto_budget(
     budget: float,
     shifts: np.ndarray,
 ) -> None:
-    """Move each row of `quality` to clip(quality + slopes × shift), in place, with the largest
-    shift at which Σ prices × exp(powers × quality) is within the budget. `shifts` are starting
-    guesses."""
+    """Shift each row of `quality`, in place, as far as the budget can pay for.
+
+    The row becomes clip(quality + slopes × shift), with the largest shift at which Σ prices ×
+    exp(powers × quality) is within the budget. `shifts` holds starting guesses, and is left holding
+    the shifts that were used.
+    """
     for k in range(len(quality)):
         below, above, shift = -1e6, 1e6, shifts[k]
         for _ in range(200):

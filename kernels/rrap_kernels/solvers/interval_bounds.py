@@ -21,8 +21,11 @@ _SERIES_BELOW = 1e-3
 
 
 class Enclosure(NamedTuple):
-    """The unreliability at the good corner, the centre and the cheap corner; and the least and most
-    that it falls per unit of each quality."""
+    """The range of a subsystem's unreliability over a box, and the ranges of its slopes.
+
+    `least`, `centre` and `most` are the unreliability at the good corner, the centre and the cheap
+    corner. A gain is how far the unreliability falls per unit of a rate's quality.
+    """
 
     least: float
     centre: float
@@ -35,7 +38,8 @@ class Enclosure(NamedTuple):
 
 @inline
 def _too_few_work(one_fails: float, fatal: int, required: int) -> tuple[float, float]:
-    """The chance that `fatal` of the parts fail, and its derivative over (1 − q)^(required − 1)."""
+    """Return the chance that `fatal` or more parts fail, if each does with chance q = `one_fails`;
+    and its derivative by q, divided by (1 − q)^(required − 1)."""
     lead = 1.0
     for _ in range(fatal - 1):
         lead *= one_fails
@@ -50,7 +54,8 @@ def _too_few_work(one_fails: float, fatal: int, required: int) -> tuple[float, f
 
 @inline
 def _active(hazard: float, fatal: int, required: int) -> tuple[float, float, float]:
-    """Unreliability at λt = `hazard`, and the rising and the falling factor of its slope."""
+    """Return the unreliability of active parts at λt = `hazard`, and the rising and the falling
+    factor of its slope."""
     one_fails = -math.expm1(-hazard)
     fails, slope = _too_few_work(one_fails, fatal, required)
     is_plain = required == 1 and hazard < 1
@@ -59,8 +64,12 @@ def _active(hazard: float, fatal: int, required: int) -> tuple[float, float, flo
 
 @inline
 def _cold(hazard: float, fatal: int, required: int, miss: np.ndarray) -> tuple[float, float, float]:
-    """Likewise in cold standby: Σ c_j P(j) for a Poisson count of failures, where c_j is miss[j],
-    the chance that the switch has let it down, and 1 from `fatal` on."""
+    """Return the unreliability of cold standby at λt = `hazard`, and the rising and the falling
+    factor of its slope.
+
+    The unreliability is Σ c_j P(j) for a Poisson count of failures. c_j is miss[j], the chance that
+    the switch has let the subsystem down, and is 1 from `fatal` on.
+    """
     mean = min(required * hazard, 700.0)
     term = 1.0
     failing = surviving = rising = 0.0
@@ -81,8 +90,11 @@ def _cold(hazard: float, fatal: int, required: int, miss: np.ndarray) -> tuple[f
 
 @inline
 def _repaired(failure: float, repair: float, horizon: float) -> tuple[float, float, float]:
-    """With s = λ + μ: a part's unavailability u, h = ∫ τ exp(−sτ) dτ up to the horizon t, and
-    t exp(−st). Then du/d log μ = −λμh, and du/d log λ = λμh + λt exp(−st)."""
+    """Return a repairable part's unavailability u at the horizon t, and two terms of its slopes.
+
+    With s = λ + μ, the terms are h = ∫ τ exp(−sτ) dτ from 0 to t, and t exp(−st). Then du/d log μ =
+    −λμh, and du/d log λ = λμh + λt exp(−st).
+    """
     both = failure + repair
     span = both * horizon
     settled, unsettled = -math.expm1(-span), math.exp(-span)
@@ -94,10 +106,11 @@ def _repaired(failure: float, repair: float, horizon: float) -> tuple[float, flo
 
 @inline
 def _repaired_cold(ratio: float, fatal: int, required: int) -> tuple[float, float, float, float]:
-    """Cold standby's steady state at λ / μ = `ratio`: the unavailability U, the availability A,
-    and the mean distances a above and b below the last working state, while down and while up.
+    """Return cold standby's steady state at λ / μ = `ratio`, as (U, A, a, b).
 
-    Then dU/d log λ = −dU/d log μ = U A (a + b). U and a rise with the ratio; A and b fall.
+    U is the unavailability and A the availability. a is the mean distance above the last working
+    state while the subsystem is down, and b the mean distance below that state while it is up. Then
+    dU/d log λ = −dU/d log μ = U A (a + b). U and a rise with the ratio; A and b fall.
     """
     up, down, above, below = 1.0, 0.0, 0.0, 0.0
     for failed in range(1, fatal):
@@ -114,7 +127,10 @@ def _repaired_cold(ratio: float, fatal: int, required: int) -> tuple[float, floa
 def enclose(
     law: Any, count: int, time: float, miss: np.ndarray, failure: Any, repair: Any
 ) -> Enclosure:
-    """`failure` and `repair` are the rates at the good corner, the centre and the cheap corner."""
+    """Return the ranges of one subsystem's unreliability and of its slopes, over a box of rates.
+
+    `failure` and `repair` are the rates at the good corner, the centre and the cheap corner.
+    """
     required, fatal = law.required, count - law.required + 1
     if fatal < 1:
         return Enclosure(1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0)
@@ -176,6 +192,6 @@ def enclose(
 
 @inline
 def rates_at(low: float, high: float, sign: float) -> tuple[float, float, float]:
-    """A rate at the high end, the middle and the low end of a range of quality."""
+    """Return a rate at the high end, the middle and the low end of a range of quality."""
     good, cheap = math.exp(sign * high), math.exp(sign * low)
     return good, math.sqrt(good * cheap), cheap

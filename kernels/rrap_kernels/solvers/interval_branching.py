@@ -40,8 +40,8 @@ _LEAST_COMPLEMENT = 1e-16
 def _system_ranges(
     nodes: np.ndarray, own: np.ndarray, value: np.ndarray, reach: np.ndarray, importance: np.ndarray
 ) -> None:
-    """From the subsystems' `own` unreliabilities, fill each node's `value` and the range of each
-    subsystem's Birnbaum `importance`."""
+    """Fill each node's `value` and the range of each subsystem's Birnbaum `importance`, from the
+    subsystems' unreliabilities in `own`."""
     for node in range(len(nodes)):
         i, failed, working = nodes[node, 0], nodes[node, 1], nodes[node, 2]
         for at in range(3):
@@ -63,7 +63,7 @@ def _system_ranges(
 
 @inline
 def _fall(gain_low: float, gain_high: float, outlay: float, half_width: float) -> float:
-    """The most that loss + multiplier × cost can fall from the centre, along one quality."""
+    """Return the most that loss + multiplier × cost can fall from the centre, along one quality."""
     return max(gain_high - outlay, outlay - gain_low) * half_width
 
 
@@ -106,7 +106,11 @@ def _cut_to_budget(
     limit: float,
     work: _Work,
 ) -> float:
-    """Returns the centre's cost less the limit; infinity if even the cheap corner is over it."""
+    """Cut a box down to what the limit can pay for, and return its centre's cost less the limit.
+
+    Infinity is returned if even the cheap corner is over the limit. Otherwise `work.rate` and
+    `work.outlay` are filled.
+    """
     outlay, spare = work.outlay, limit
     for j in range(len(powers)):
         outlay[j] = prices[j] * math.exp(powers[j] * low[j])
@@ -137,7 +141,7 @@ def _enclose_loss(
     nodes: np.ndarray,
     work: _Work,
 ) -> tuple[float, float]:
-    """The loss at the good corner and at the centre. It fills `work.gain`."""
+    """Return the loss at a box's good corner and at its centre, and fill `work.gain`."""
     own, importance, value, reach, rate, _, own_gain, gain = work
     for j in range(len(gain)):
         gain[j, LOW] = gain[j, HIGH] = 0.0
@@ -170,8 +174,10 @@ def _enclose_loss(
 def _mean_value_bound(
     low: np.ndarray, high: np.ndarray, centre: float, excess: float, work: _Work
 ) -> tuple[float, float]:
-    """The highest, and its multiplier. The bound is concave in that, with a corner where each rate
-    just pays for itself."""
+    """Return a box's highest mean-value bound, and the multiplier that gives it.
+
+    The bound is concave in the multiplier, with a corner where each rate just pays for itself.
+    """
     gain, outlay = work.gain, work.outlay
     best_bound, best_multiplier = -np.inf, 0.0
     for corner in range(len(outlay)):
@@ -214,8 +220,8 @@ def enclose_losses(
     misses: np.ndarray,
     nodes: np.ndarray,
 ) -> None:
-    """For each box: its `least` loss, that at its `centre`, and in `gains` (boxes, rates, 2) the
-    range of its fall per unit of each quality."""
+    """Fill in each box's `least` loss, the loss at its `centre`, and in `gains` (boxes, rates, 2)
+    the range of the loss's fall per unit of each quality."""
     work = _new_work(len(laws), len(nodes), low.shape[1])
     for box in range(len(low)):
         for j in range(low.shape[1]):
@@ -281,11 +287,12 @@ def lagrangian_minima(
     time: float,
     misses: np.ndarray,
 ) -> None:
-    """For each case, a lower bound on the least −log reliability + Σ price × exp(power × quality)
-    of one subsystem, that is short of it by no more than `share` of it plus `margin`.
+    """Fill `minima` with a lower bound for each case, which is one subsystem with a given count.
 
-    `prices` and `powers` are (cases, 2), for the failure and the repair rate, and `ranges` is
-    (cases, 4): the low and high quality of one, then of the other.
+    The bound is on the least −log reliability + Σ price × exp(power × quality). It falls short of
+    that by no more than `share` of it plus `margin`, unless the subdivision runs out of effort or
+    depth. `prices` and `powers` are (cases, 2), for the failure and the repair rate, and `ranges`
+    is (cases, 4): the low and high quality of the one, then of the other.
     """
     stack = np.empty((_DEEPEST, 4))
     for case in range(len(minima)):

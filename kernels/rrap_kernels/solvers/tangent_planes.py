@@ -32,8 +32,11 @@ _NEAR_UNDERFLOW = 1e-290
 
 
 class Tables(NamedTuple):
-    """Subsystem i has the options starts[i] to starts[i + 1], most reliable first. `usage` is in
-    shares of the capacity."""
+    """The options and the decision diagram that the bounds are taken over.
+
+    Subsystem i has the options starts[i] to starts[i + 1], most reliable first. `usage` is in
+    shares of the capacity.
+    """
 
     starts: np.ndarray
     log_fails: np.ndarray
@@ -73,7 +76,8 @@ def _unreliability(nodes: np.ndarray, fails: np.ndarray, value: np.ndarray) -> f
 
 @inline
 def _slopes(nodes: np.ndarray, work: _Work) -> None:
-    """The derivatives of log U by each log q and each log(1 − q), from the nodes' values."""
+    """Fill in the derivatives of log U by each log q and each log(1 − q), from the nodes'
+    values."""
     value, reach = work.value, work.reach
     for node in range(len(reach)):
         reach[node] = 0.0
@@ -91,7 +95,7 @@ def _slopes(nodes: np.ndarray, work: _Work) -> None:
 
 @inline
 def _list_affordable(allowed: np.ndarray, tables: Tables, work: _Work) -> bool:
-    """Drop options that cannot fit, and list the others. False if a subsystem has none."""
+    """Drop options that cannot fit, and list the others. Return False if a subsystem has none."""
     starts, usage, least = tables.starts, tables.usage, work.least
     subsystems = len(starts) - 1
     for r in range(usage.shape[1]):
@@ -130,7 +134,7 @@ def _note_if_better(
 
 @inline
 def _place_point(point: np.ndarray, tables: Tables, work: _Work) -> None:
-    """Within the range of the live options."""
+    """Move the point of tangency into the range of the options that are still allowed."""
     for i in range(len(point)):
         best = tables.log_fails[work.live[work.firsts[i]]]
         worst = tables.log_fails[work.live[work.firsts[i + 1] - 1]]
@@ -160,7 +164,8 @@ def _choose_least_term(i: int, tables: Tables, work: _Work) -> None:
 def _plane_bound(
     at_point: float, point: np.ndarray, multipliers: np.ndarray, tables: Tables, work: _Work
 ) -> float:
-    """It leaves the options that reach the bound in `work.choice`."""
+    """Return the bound from the plane at the point, and put the options that reach it in
+    `work.choice`."""
     _slopes(tables.nodes, work)
     bound = math.log(at_point)
     for r in range(len(multipliers)):
@@ -177,7 +182,8 @@ def _plane_bound(
 def _frank_wolfe_step(
     point: np.ndarray, multipliers: np.ndarray, pace: float, tables: Tables, work: _Work
 ) -> bool:
-    """Toward the options in `work.choice`. Returns whether those are within the limits."""
+    """Move the point and the multipliers toward the options in `work.choice`, and return whether
+    those options are within the limits."""
     for i in range(len(point)):
         offset = tables.log_fails[work.choice[i]] - point[i]
         point[i] += pace * offset
@@ -206,7 +212,10 @@ def _fix_by_reduced_cost(allowed: np.ndarray, bound: float, ceiling: float, work
 
 @inline
 def _split(point: np.ndarray, tables: Tables, work: _Work) -> int:
-    """At the point, in the subsystem whose options lie furthest from it."""
+    """Return the option at which to split a case, or 0 if no subsystem has a choice left.
+
+    The split is at the point, in the subsystem whose best options lie furthest from it.
+    """
     split, widest = 0, -1.0
     for i in range(len(point)):
         if work.firsts[i + 1] - work.firsts[i] > 1 and work.spread[i] > widest:
