@@ -161,7 +161,7 @@ def _is_likely_to_need_children(command: str, arguments: Sequence[str]) -> bool:
     """Whether a command is likely to start worker processes. This is only a guess, made before the
     keys are read, and a wrong one costs a little time."""
     line = " ".join(arguments)
-    if re.search(r"backend=(serial|ray)|ray\.address=|workers=1\b|data=", line):
+    if re.search(r"backend=(?!auto$).*|ray\.address=|workers=1\b|data=", line):
         return False
     has_sweep = re.search(r"=[^\s\[{]*[,(]", line) is not None
     is_shared = command in ("run", "tune", "report") or (command == "solve" and has_sweep)

@@ -110,19 +110,19 @@ def test_every_public_name_is_documented():
     assert all(getattr(operators, name).__doc__ for name in operators.__all__)
 
 
-def test_copies_give_the_results_of_their_originals_serially_and_under_ray():
+def test_copies_give_the_results_of_their_originals_serially_and_on_two_workers():
     copies = [rrap_hpc.new(f"copies/{name}.py", f"from={name}") for name in BUILT_IN]
     grid = ["problem=glob([coit_cold,taboada_coit])", "seeds=2", "budget=2500", "optimum_time=0"]
     rrap_hpc.run(grid, algorithm=BUILT_IN, out="original", backend="serial")
     rrap_hpc.run(grid, algorithm=copies, out="serial", backend="serial")
     result = command(
-        "run", *grid, f"algorithm={','.join(map(str, copies))}", "backend=ray", "out=ray"
+        "run", *grid, f"algorithm={','.join(map(str, copies))}", "workers=2", "out=shared"
     )
     assert result.returncode == 0, result.stderr
     columns = ["algorithm", "seed", "loss", "design", "simulated_value", "settings", "front"]
     original, *others = (
         pd.read_parquet(f"{out}/runs")[columns].sort_values(columns[:2], ignore_index=True)
-        for out in ("original", "serial", "ray")
+        for out in ("original", "serial", "shared")
     )
     for other in others:
         pd.testing.assert_frame_equal(other, original, check_exact=True)
