@@ -112,12 +112,15 @@ def with_its_files(code: Code) -> Code:
     """Load a plug-in, and add to its code the user's files that it was seen to read, and those that
     its functions will import from the path."""
     cache_users_kernels()
-    watch, travelling = Watch(), _importer_of(code).tops
-    with watch:
-        module = _execute(code)
-        for path, source in (("", code.source or ""), *code.modules):
-            names = imported_by_source(source, path.split("/")[:-1], in_functions_only=True)
-            watch.expect(files_on_the_path(one for one in names if one[0] not in travelling))
+    travelling = _importer_of(code).tops
+    for watch in (Watch(), Watch()):
+        with watch:
+            module = _execute(code)
+            for path, source in (("", code.source or ""), *code.modules):
+                names = imported_by_source(source, path.split("/")[:-1], in_functions_only=True)
+                watch.expect(files_on_the_path(name for name in names if name[0] not in travelling))
+        if not watch.has_made_an_input:
+            break
     code = code._replace(files=watch.inputs)
     _modules[code] = module
     return code

@@ -115,8 +115,9 @@ def _execute(name: str, source: str, watch: Watch) -> types.ModuleType:
 
 def from_source(name: str, source: str) -> UsersStrategy:
     """Run a strategy's source anew, since the files that it reads may have changed."""
-    watch = Watch()
-    file = _execute(name, source, watch)
+    file = _execute(name, source, watch := Watch())
+    if watch.has_made_an_input:
+        file = _execute(name, source, watch := Watch())
     watch.listed = watch.inputs
     strategy = UsersStrategy(name, file, source, watch)
     return _loaded.setdefault((name, strategy.digest), strategy)

@@ -127,6 +127,12 @@ class Watch:
         """The files that were read and never written, which can therefore stand in an id."""
         return tuple(sorted(one for path, one in self._read.items() if path not in self._written))
 
+    @property
+    def has_made_an_input(self) -> bool:
+        """Whether a file was made and then read. Only loading the plug-in again shows whether that
+        is a cache, which belongs in the id, or is written anew each time."""
+        return bool(self._created & self._read.keys() - self._written)
+
     def unlisted(self, plugin_id: str, plugin: str) -> tuple[UnlistedFiles, ...]:
         """Return a report of the files that were read and are not in the id, if there are any."""
         known = {one.identity for one in self.listed}

@@ -287,9 +287,10 @@ def test_a_result_is_that_of_its_own_task_whatever_is_forked(plugin, ending):
     assert table["evaluations"].tolist() == table["algorithm.n"].tolist() == [1, 20, 300]
 
 
-def test_a_cache_that_the_plug_in_makes_and_a_system_program_leave_its_id_alone():
+def test_a_cache_a_scratch_file_and_a_system_program_leave_the_id_alone():
     Path("cached.py").write_text(
         f"{HEADER}subprocess.run([sys.executable, '-V'])\n"
+        "Path('scratch').write_text('1'); Path('scratch').read_text()\n"
         "if not Path('cache.npy').exists():\n    np.save('cache.npy', [5])\n"
         "SIZE = int(np.load('cache.npy')[0])\n"
         "def run(search):\n    search.evaluate(search.sample(SIZE))\n"
