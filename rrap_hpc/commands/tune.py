@@ -75,7 +75,8 @@ def _tune_from_runs(keys: dict[str, Any], words: list[str], command: dict[str, A
     method = _read_method(keys)
     options = read_options(method.options, keys, [*GRID_KEYS, "factors"])
     runner = TrialRunner(keys, options, command, lambda grid: output_folder(options, words, grid))
-    record = tune_algorithm(method, runner)
+    with runner.backend:  # The workers stay up from one round to the next.
+        record = tune_algorithm(method, runner)
     return _store(record, runner.folder)
 
 

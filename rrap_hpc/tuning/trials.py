@@ -80,6 +80,7 @@ class TrialRunner:
         self._command, self._folder_for = command, folder_for
         self.algorithm = find_algorithm(name)
         self.seeds = read_seeds(keys.get("seeds", DEFAULT_SEEDS))
+        self.backend = options.new_backend()
         self.failed_runs = 0
         self.rounds: list[pd.DataFrame] = []
 
@@ -171,7 +172,7 @@ class TrialRunner:
         )
 
     def _responses(self, grid: Grid, out: Path) -> pd.DataFrame:
-        self.failed_runs += run_grid(grid, self.options, out, self._command)
+        self.failed_runs += run_grid(grid, self.options, out, self._command, self.backend)
         return responses(Study(Results([out])), grid.blocks, self.options.response)
 
 
