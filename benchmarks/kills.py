@@ -131,7 +131,7 @@ class Torment:
         self._await(Command(other, self.out))
         return is_hit
 
-    def carry_out(self) -> Counter[str]:
+    def run(self) -> Counter[str]:
         """Returns the hits that met a running command."""
         hits = Counter[str]()
         for _ in range(self.rng.randint(1, 3)):
@@ -158,7 +158,7 @@ def torment(sweep: Sweep, count: int, rng: random.Random) -> None:
         assert Command(sweep.second, whole).ends_well()
         expected, hits, left = sweep.read(whole), Counter[str](), count
         while left:
-            landed = Torment(sweep, broken, seconds, rng).carry_out()
+            landed = Torment(sweep, broken, seconds, rng).run()
             pd.testing.assert_frame_equal(sweep.read(broken), expected, check_exact=True)
             shutil.rmtree(broken)
             hits += landed

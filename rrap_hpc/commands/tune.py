@@ -21,7 +21,7 @@ from rrap_hpc.render.formats import plain
 from rrap_hpc.runner.instances import is_strict
 from rrap_hpc.runner.provenance import command_line, environment_record
 from rrap_hpc.store.folder import Folder
-from rrap_hpc.tuning.method import Method, Record
+from rrap_hpc.tuning.method import TuningMethod, TuningRecord
 from rrap_hpc.tuning.methods import find_method, method_names
 from rrap_hpc.tuning.options import TableOptions
 from rrap_hpc.tuning.result import Tuning
@@ -31,7 +31,7 @@ class _MethodKey(Schema):
     method: object
 
 
-def _read_method(keys: dict[str, Any]) -> Method:
+def _read_method(keys: dict[str, Any]) -> TuningMethod:
     """Return the method that the keys name. It is read first, since it may add keys of its own."""
     name = read_options(_MethodKey, {"method": keys["method"]}, []).method
     if method := find_method(name):
@@ -39,7 +39,7 @@ def _read_method(keys: dict[str, Any]) -> Method:
     raise InputError(unknown("method", name, method_names()))
 
 
-def _store(record: Record, out: Path, command: dict[str, Any] | None = None) -> Tuning:
+def _store(record: TuningRecord, out: Path, command: dict[str, Any] | None = None) -> Tuning:
     """Write a study's record and plots to its folder, with the command if no run has stored it."""
     from rrap_hpc.render.drawing import house_style, save
 

@@ -7,18 +7,18 @@ from typing import NamedTuple
 Pair = tuple[str, str]  # An arc's start and stop.
 
 
-# Each round can nest the blocks two levels deeper.
+# Each round can nest the bundles two levels deeper.
 _MOST_ROUNDS = 50
 
 
-class Block(NamedTuple):
-    """Subsystems, or further blocks, that together act as one link."""
+class Bundle(NamedTuple):
+    """Subsystems, or further bundles, that together act as one link."""
 
     is_series: bool
-    members: tuple["Block | str", ...]
+    members: tuple["Bundle | str", ...]
 
 
-Link = Block | str
+Link = Bundle | str
 
 
 def subsystems_in(link: Link) -> Iterator[str]:
@@ -28,12 +28,12 @@ def subsystems_in(link: Link) -> Iterator[str]:
         yield from (name for member in link.members for name in subsystems_in(member))
 
 
-def _joined(is_series: bool, *links: Link) -> Block:
+def _joined(is_series: bool, *links: Link) -> Bundle:
     members: list[Link] = []
     for link in links:
-        is_alike = isinstance(link, Block) and link.is_series == is_series
-        members += link.members if isinstance(link, Block) and is_alike else [link]
-    return Block(is_series, tuple(members))
+        is_alike = isinstance(link, Bundle) and link.is_series == is_series
+        members += link.members if isinstance(link, Bundle) and is_alike else [link]
+    return Bundle(is_series, tuple(members))
 
 
 def _points(arcs: Collection[Pair]) -> set[str]:
@@ -70,7 +70,7 @@ def reduced(
 ) -> dict[Link, frozenset[Pair]]:
     """Return a network with the same routes between the `kept` points, as the arcs of each link.
 
-    A block stands in the place of its first subsystem.
+    A bundle stands in the place of its first subsystem.
     """
     position = {link: k for k, link in enumerate(links)}
     for _ in range(_MOST_ROUNDS):

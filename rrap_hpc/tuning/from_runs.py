@@ -14,13 +14,13 @@ from rrap_hpc.store.results import Results
 from rrap_hpc.study.comparison import LEVEL
 from rrap_hpc.study.statistics import effect_interval, rank_test
 from rrap_hpc.study.study import SUCCESS_GAP
-from rrap_hpc.tuning.method import Method, Record
+from rrap_hpc.tuning.method import TuningMethod, TuningRecord
 from rrap_hpc.tuning.responses import RULE, mean_over_problems
-from rrap_hpc.tuning.result import Verdict
+from rrap_hpc.tuning.result import Confirmation
 from rrap_hpc.tuning.trials import Trial, TrialRunner, warn_of_unequal_evaluations
 
 
-def _confirm(runner: TrialRunner, best: dict[str, Any], out: Path) -> Record:
+def _confirm(runner: TrialRunner, best: dict[str, Any], out: Path) -> TuningRecord:
     """Compare the best setting with the default on seeds that took no part in choosing it."""
     seeds = runner.fresh_seeds(runner.options.confirm_seeds)
     means = mean_over_problems(runner.run_apart([Trial(best, seeds), Trial({}, seeds)], out))
@@ -29,9 +29,9 @@ def _confirm(runner: TrialRunner, best: dict[str, Any], out: Path) -> Record:
     score = score.where(means["gap"] > SUCCESS_GAP, -np.inf)  # Successes tie.
     samples = [score[means["trial"] == k].to_numpy() for k in (0, 1)]
     p_value, effect = rank_test(*samples)
-    direction = Verdict.BETTER if effect > 0.5 else Verdict.WORSE
-    verdict = direction if p_value < LEVEL else Verdict.NOT_SHOWN
-    record: Record = {"verdict": verdict.value, "p_value": p_value, "a12": effect}
+    direction = Confirmation.BETTER if effect > 0.5 else Confirmation.WORSE
+    verdict = direction if p_value < LEVEL else Confirmation.NOT_SHOWN
+    record: TuningRecord = {"verdict": verdict.value, "p_value": p_value, "a12": effect}
     record["a12_low"], record["a12_high"] = effect_interval(*samples)
     record |= {"seeds": len(seeds), "first_seed": seeds[0]}
     for name, (_, rows) in zip(("tuned", "default"), means.groupby("trial"), strict=True):
@@ -53,7 +53,7 @@ def _write_algorithm_file(runner: TrialRunner, best: dict[str, Any]) -> Path:
     return path
 
 
-def tune_algorithm(method: Method, runner: TrialRunner) -> Record:
+def tune_algorithm(method: TuningMethod, runner: TrialRunner) -> TuningRecord:
     """Carry out a study, and return its record."""
     options = runner.options
     findings = method.search(runner, options)

@@ -12,7 +12,7 @@ from rrap_hpc.tables.accounting import warn_of_bare_cells
 from rrap_hpc.tables.decimal_mark import with_decimal_mark
 from rrap_hpc.tables.ignoring import Ignore
 from rrap_hpc.tables.table import Table
-from rrap_hpc.tuning.method import Method, Record
+from rrap_hpc.tuning.method import TuningMethod, TuningRecord
 from rrap_hpc.tuning.options import TableOptions
 from rrap_hpc.tuning.table_columns import factor_names, read_experiment_table
 
@@ -59,7 +59,7 @@ class Experiments(NamedTuple):
         return np.array(rows * self._replicates)
 
 
-def analyse_table(method: Method, data: Any, options: TableOptions) -> Record:
+def analyse_table(method: TuningMethod, data: Any, options: TableOptions) -> TuningRecord:
     """Read a table from a file or from Python, and return the record of its analysis."""
     if (analysis := method.table_analysis) is None:
         raise InputError(

@@ -12,38 +12,31 @@ if TYPE_CHECKING:
     from rrap_hpc.tuning.trials import TrialRunner
 
 # What tuning.json holds.
-Record = dict[str, Any]
+TuningRecord = dict[str, Any]
 
 
 class Findings(NamedTuple):
     """What a method found.
 
-    Attributes
-    ----------
-    best
-        The recommended value of each factor.
-    details
-        Further fields of the record, as values that JSON can hold or numpy's.
-    design
-        The name of the experimental design, if the method followed one.
+    Attributes:
+        best: The recommended value of each factor.
+        details: Further fields of the record, as values that JSON can hold or numpy's.
+        design: The name of the experimental design, if the method followed one.
     """
 
     best: dict[str, Any]
-    details: Record
+    details: TuningRecord
     design: str = ""
 
 
 class TableAnalysis(NamedTuple):
     """How a method analyses a table of results that were made elsewhere (`tune data=`).
 
-    Attributes
-    ----------
-    analyse
-        Returns the findings for the table.
-    has_block_term
-        Whether a column of blocks is set apart. Otherwise it is a factor like any other.
-    needs_numbers
-        Whether a column of text is passed over when the factors are looked for.
+    Attributes:
+        analyse: Returns the findings for the table.
+        has_block_term: Whether a column of blocks is set apart. Otherwise it is a factor like any
+            other.
+        needs_numbers: Whether a column of text is passed over when the factors are looked for.
     """
 
     analyse: "Callable[[Experiments], Findings]"
@@ -52,34 +45,28 @@ class TableAnalysis(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Method:
+class TuningMethod:
     """A tuning method. Only `search` is required.
 
     `conclusions` and `drawings` get nothing but the record, so that a report can show a study
     from its stored file.
 
-    Attributes
-    ----------
-    search
-        Asks the runner for any number of rounds of runs, and returns the findings. Its second
-        argument is the command's keys, as an instance of `options`.
-    options
-        The keys that the method takes. A subclass of `StudyOptions` adds keys.
-    conclusions
-        Returns the sentences that state the findings. By default, one gives the best setting.
-    drawings
-        Returns the plots.
-    tables
-        The title of each field of the record that is a table (a list of rows), in the order shown.
-    table_analysis
-        Set if the method can also analyse a table.
-    rank
-        Messages list the methods from the lowest rank up.
+    Attributes:
+        search: Asks the runner for any number of rounds of runs, and returns the findings. Its
+            second argument is the command's keys, as an instance of `options`.
+        options: The keys that the method takes. A subclass of `StudyOptions` adds keys.
+        conclusions: Returns the sentences that state the findings. By default, one gives the best
+            setting.
+        drawings: Returns the plots.
+        tables: The title of each field of the record that is a table (a list of rows), in the order
+            shown.
+        table_analysis: Set if the method can also analyse a table.
+        rank: Messages list the methods from the lowest rank up.
     """
 
     search: "Callable[[TrialRunner, Any], Findings]"
     options: type[StudyOptions] = StudyOptions
-    conclusions: Callable[[Record], list[str]] | None = None
+    conclusions: Callable[[TuningRecord], list[str]] | None = None
     drawings: "Callable[[Record], Iterable[Drawing]] | None" = None
     tables: Mapping[str, str] = field(default_factory=dict)
     table_analysis: TableAnalysis | None = None

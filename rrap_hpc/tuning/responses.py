@@ -11,7 +11,7 @@ from rrap_hpc.measures import MEASURES, is_chance
 from rrap_hpc.problems.checked_problem import gap_of, is_resource, value_of
 from rrap_hpc.runner.grid import Block
 from rrap_hpc.study.study import Study
-from rrap_hpc.tuning.method import Record
+from rrap_hpc.tuning.method import TuningRecord
 
 RULE = (
     "Problems are averaged. A run that fails or finds nothing feasible counts as twice the "
@@ -29,7 +29,7 @@ _TITLES = {
 }
 
 
-def response_title(record: Record) -> str:
+def response_title(record: TuningRecord) -> str:
     """Return what an axis calls a study's response. A table's column keeps its own name."""
     name: str = record["response"]
     return _TITLES.get(name, name) if "algorithm" in record else name

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from rrap_hpc.render.formats import cell_text
-from rrap_hpc.tuning.method import Method, Record
+from rrap_hpc.tuning.method import TuningMethod, TuningRecord
 from rrap_hpc.tuning.methods import find_method
 
 if TYPE_CHECKING:
     from rrap_hpc.render.drawing import Drawing
 
 
-class Verdict(Enum):
+class Confirmation(Enum):
     """How the tuned setting compares with the default. The value is the text that is stored."""
 
     BETTER = "better than the default"
@@ -23,13 +23,13 @@ class Verdict(Enum):
     NOT_SHOWN = "not shown to be better or worse than the default"
 
     @classmethod
-    def _missing_(cls, value: object) -> "Verdict":
+    def _missing_(cls, value: object) -> "Confirmation":
         return cls.NOT_SHOWN  # Older records word this verdict otherwise.
 
 
-def _confirmation_text(check: Record) -> str:
+def _confirmation_text(check: TuningRecord) -> str:
     """Return the paragraph that compares the tuned setting with the default."""
-    verdict = Verdict(check["verdict"])
+    verdict = Confirmation(check["verdict"])
     interval = (
         f", 95% interval {check['a12_low']:.2f} to {check['a12_high']:.2f}"
         if "a12_low" in check
@@ -46,7 +46,7 @@ def _confirmation_text(check: Record) -> str:
         f"Median response: {check['tuned_median']:.6g} tuned, {check['default_median']:.6g} "
         f"default. Evaluations: {check['tuned_evaluations']:,.0f} tuned, "
         f"{check['default_evaluations']:,.0f} default."
-    ) + (advice if verdict is Verdict.NOT_SHOWN else "")
+    ) + (advice if verdict is Confirmation.NOT_SHOWN else "")
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Tuning:
         return self.record.get("warnings", [])
 
     @property
-    def _method(self) -> Method | None:
+    def _method(self) -> TuningMethod | None:
         """The method that made the record, or None if this installation lacks its file."""
         return find_method(self.record["method"])
 

@@ -26,7 +26,7 @@ KEYS = {
 }
 HEADER = """
 from rrap_hpc.render.drawing import Drawing, panels
-from rrap_hpc.tuning.method import Findings, Method
+from rrap_hpc.tuning.method import Findings, TuningMethod
 from rrap_hpc.tuning.options import StudyOptions
 from rrap_hpc.tuning.trials import Trial
 """
@@ -51,7 +51,7 @@ def drawings(record):
     ax.plot([row["mean"] for row in record["final"]])
     yield Drawing("final", "The means of the final.", figure)
 
-METHOD = Method(
+METHOD = TuningMethod(
     search,
     Options,
     conclusions=lambda record: [f"{len(record['final'])} settings reached the final."],
@@ -145,7 +145,7 @@ def test_a_bad_statementis_refused_before_anything_runs(drop_in, statement, mess
             {statement}
             return Findings({{}}, {{}})
 
-        METHOD = Method(search)
+        METHOD = TuningMethod(search)
     """)
     with pytest.raises(ValueError, match=message):
         rrap_hpc.tune(method="mine", **KEYS)

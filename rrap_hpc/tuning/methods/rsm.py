@@ -14,7 +14,7 @@ from rrap_hpc.render.drawing import COLOURS, WIDTH, Drawing, label, panels
 from rrap_hpc.render.formats import cell_text
 from rrap_hpc.tuning.factors import Scale
 from rrap_hpc.tuning.from_table import Experiments
-from rrap_hpc.tuning.method import Findings, Method, Record, TableAnalysis
+from rrap_hpc.tuning.method import Findings, TableAnalysis, TuningMethod, TuningRecord
 from rrap_hpc.tuning.options import StudyOptions
 from rrap_hpc.tuning.responses import mean_over_problems, response_title
 from rrap_hpc.tuning.surface import Quadratic, analyse_surface, check_estimable
@@ -92,7 +92,7 @@ def _analyse_table(experiments: Experiments) -> Findings:
     return Findings(fit.pop("best"), fit)
 
 
-def _conclusions(record: Record) -> list[str]:
+def _conclusions(record: TuningRecord) -> list[str]:
     coding = ", ".join(
         f"{name} {scale['low']:g} and {scale['high']:g}" + (" (log)" if scale["log"] else "")
         for name, scale in record["coding"].items()
@@ -130,7 +130,7 @@ def _conclusions(record: Record) -> list[str]:
 class _SurfacePlots:
     """The plots of the fitted surface that a record holds."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: TuningRecord) -> None:
         self.record, self.names = record, [*record["best"]]
         self.title = f"Fitted {label(response_title(record), 28)}"
         self.scales = [Scale(**record["coding"][name]) for name in self.names]
@@ -223,7 +223,7 @@ class _SurfacePlots:
         return figure
 
 
-def _drawings(record: Record) -> Iterator[Drawing]:
+def _drawings(record: TuningRecord) -> Iterator[Drawing]:
     plots = _SurfacePlots(record)
     caption = "The fitted response to each factor, with the others at the best point."
     yield Drawing("main_effects", caption, plots.profiles())
@@ -235,7 +235,7 @@ def _drawings(record: Record) -> Iterator[Drawing]:
         yield Drawing("contours", caption, plots.contours())
 
 
-METHOD = Method(
+METHOD = TuningMethod(
     _search,
     conclusions=_conclusions,
     drawings=_drawings,

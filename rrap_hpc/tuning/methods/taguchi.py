@@ -17,7 +17,7 @@ from rrap_hpc.render.drawing import COLOURS, Drawing, label, panels
 from rrap_hpc.render.formats import cell_text
 from rrap_hpc.tuning.anova import RESIDUAL, anova, indicators
 from rrap_hpc.tuning.from_table import Experiments
-from rrap_hpc.tuning.method import Findings, Method, Record, TableAnalysis
+from rrap_hpc.tuning.method import Findings, TableAnalysis, TuningMethod, TuningRecord
 from rrap_hpc.tuning.options import StudyOptions
 from rrap_hpc.tuning.responses import mean_over_problems, response_title
 from rrap_hpc.tuning.trials import Trial, TrialRunner
@@ -197,7 +197,7 @@ def _analyse_table(experiments: Experiments) -> Findings:
     return analyse_taguchi(factors, response, response, options.maximise, options.by)
 
 
-def _conclusions(record: Record) -> list[str]:
+def _conclusions(record: TuningRecord) -> list[str]:
     basis = "signal-to-noise ratio" if record["chosen_by"] == "snr" else "mean"
     lines = [f"Best levels, by {basis}: {cell_text('', record['best'])}."]
     if not record["anova"]:
@@ -205,7 +205,7 @@ def _conclusions(record: Record) -> list[str]:
     return lines
 
 
-def _main_effects(record: Record, measure: str) -> Figure:
+def _main_effects(record: TuningRecord, measure: str) -> Figure:
     """Draw a panel for each factor, with the measure at each of its levels."""
     figure, axes = panels(len(record["best"]), columns=4, height=2.1, share_y=True)
     overall = np.mean([point[measure] for point in record["points"]])
@@ -237,7 +237,7 @@ def _main_effects(record: Record, measure: str) -> Figure:
     return figure
 
 
-def _drawings(record: Record) -> Iterator[Drawing]:
+def _drawings(record: TuningRecord) -> Iterator[Drawing]:
     key = "The filled points are the best levels, and the dashed line is the overall mean."
     caption = f"Main effects of the means. {key}"
     yield Drawing("main_effects_means", caption, _main_effects(record, "mean_response"))
@@ -246,7 +246,7 @@ def _drawings(record: Record) -> Iterator[Drawing]:
         yield Drawing("main_effects_snr", caption, _main_effects(record, "snr"))
 
 
-METHOD = Method(
+METHOD = TuningMethod(
     _search,
     conclusions=_conclusions,
     drawings=_drawings,
