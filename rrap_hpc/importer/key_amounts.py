@@ -55,7 +55,7 @@ def split_amounts(data: dict[str, Any], source: str) -> tuple[dict[str, Any], Am
         try:  # In a key a point is the decimal mark, and a comma must be clear by itself.
             quantity = parse_quantity(text, "" if "," in text else ".")
         except ValueError as reason:
-            raise InputError(f"{source}: {key}: {str(reason).partition(', or set')[0]}.") from None
+            raise InputError(f"{source}: {key}: {reason}.") from None
         if not (quantity.unit or quantity.currency or quantity.multiple):
             return value
         amounts[key] = text, quantity

@@ -45,6 +45,10 @@ class Quantity(NamedTuple):
     has_typed_currency: bool = False  # One that a number format shows may only be for the looks.
 
 
+class AmbiguousNumber(ValueError):
+    """A number such as 1,250, whose value depends on the decimal mark."""
+
+
 class Formatted(float):
     """A spreadsheet's number, with the currency or unit that its format shows."""
 
@@ -122,9 +126,7 @@ def _value(number: str, marks: Collection[str], factor: int, is_percent: bool) -
     if len(set(found.values())) > 1:
         if len(marks) != 1:
             low, high = sorted(found.values())
-            raise ValueError(
-                f"{number!r} could be {low} or {high}; write {low}0 or {high}, or set decimal_mark"
-            )
+            raise AmbiguousNumber(f"{number!r} could be {low} or {high}; write {low}0 or {high}")
         found = {mark: found[mark] for mark in marks}
     value = float(next(iter(found.values())) * factor / (100 if is_percent else 1))
     if abs(value) == float("inf"):

@@ -13,11 +13,13 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rrap_hpc.messages import warn
 from rrap_hpc.problems.answer import Answer
 
 _LIKE_A_TOTAL = re.compile("total|sum|gesamt|σ|average|mean", re.IGNORECASE)
 _LAST_SOLVER_REVISION = 4
-_ERROR = "StaleResult: an earlier release left a subsystem out. Repeat the run command."
+_CAUSE = "an earlier release left a subsystem out. Repeat the run command."
+_ERROR = f"StaleResult: {_CAUSE}"
 
 
 def at_risk(instance: Mapping[str, Any] | None) -> set[str]:
@@ -48,6 +50,8 @@ def with_spoilt_runs_failed(runs: Any, names: Mapping[str, set[str]]) -> Any:
         for problem, design in zip(problems, runs["design"].to_pylist(), strict=True)
         if design and names[problem] and _lacks(json.loads(design), names[problem])
     }
+    if spoilt:
+        warn(f"some stored runs count as failed: {_CAUSE}")
     is_marked = pa.array([problem in spoilt for problem in problems], pa.bool_())
     blank = {
         "error": _ERROR,

@@ -125,7 +125,7 @@ def account_for_columns(
     _warn_of_whole_money(table)
     for index, cells in unused_columns(table, used).items():
         label = table.label(index)
-        name = label if label.startswith("column ") else f"column {label!r}"
+        name = f"column {label!r}" if label in table.headers else label
         advice, may_bear = advisor(label, cells)
         if may_bear or any(map(has_digit, cells)):
             table.diagnostics.warnings.append(

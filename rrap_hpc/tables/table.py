@@ -27,7 +27,13 @@ from rrap_hpc.reading.cells import (
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.reading.fields import Fields
 from rrap_hpc.reading.numbers import plain_number, plain_numbers
-from rrap_hpc.reading.quantities import Quantity, as_text, parse_quantity, unread_format
+from rrap_hpc.reading.quantities import (
+    AmbiguousNumber,
+    Quantity,
+    as_text,
+    parse_quantity,
+    unread_format,
+)
 from rrap_hpc.reading.text import clean
 from rrap_hpc.tables.conversion import Conversion
 from rrap_hpc.tables.ignoring import NOTHING, Ignore, names_rows, to_ignore, to_map
@@ -84,6 +90,8 @@ class Row(Fields):
                     "which is not understood, so its numbers are taken as they stand"
                 )
             return parse_quantity(text, table.marks, is_percent)
+        except AmbiguousNumber as reason:
+            raise self.error(column, f"{reason}, or set decimal_mark") from None
         except ValueError as reason:
             raise self.error(column, str(reason)) from None
 
