@@ -181,15 +181,20 @@ def _note_rounding(key: str, text: str, values: SweptValues, stop: float) -> Non
         say(f"{key}={text} is rounded as in Hydra. {' '.join(facts)} To be exact, list the values.")
 
 
-def _amounts(text: str) -> str | SweptValues:
+def _amounts(key: str, text: str) -> str | SweptValues:
     """Read an amount such as `8 k€`, or a sweep over several, or return "" for any other text.
 
     Hydra's grammar does not allow their signs.
     """
     pieces = [piece.strip() for piece in text.split(",")]
-    if len(pieces) > 1 and all(is_quantity(piece) and not piece.isascii() for piece in pieces):
-        return SweptValues(pieces)
-    return text if is_quantity(text) else ""
+    if not all(map(is_quantity, pieces)):
+        return ""
+    if len(pieces) > 1 and any(piece.isascii() for piece in pieces):
+        raise InputError(
+            f"{key}={text} could be one amount or several. For a sweep, give each value its unit. "
+            "For one amount, write it with a decimal point and no comma."
+        )
+    return SweptValues(pieces) if len(pieces) > 1 else text
 
 
 def _parsed_by_hydra(key: str, text: str) -> Any:
@@ -200,7 +205,7 @@ def _parsed_by_hydra(key: str, text: str) -> Any:
     except (HydraException, RecursionError) as error:
         if key in _NAMES_OR_PATHS and not _SWEEP_FUNCTION.match(text):
             return SweptValues(map(_unquoted, text.split(",")))
-        if key.startswith("problem.") and (amounts := _amounts(text)):
+        if key.startswith("problem.") and (amounts := _amounts(key, text)):
             return amounts
         reason = str(error).splitlines()[0]
         raise InputError(

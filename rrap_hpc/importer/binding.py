@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from rrap_hpc.errors import InputError, nearest, unknown
 from rrap_hpc.importer.patterns import pattern_in
+from rrap_hpc.importer.rows import DITTO
 from rrap_hpc.problems.columns import (
     ALIASES,
     COUNTS,
@@ -67,11 +68,11 @@ def _name_and_unit(header: str) -> tuple[str, str]:
 
 
 def _has_choices(table: Table) -> bool:
-    """Whether some subsystem has several rows of data: its name is repeated, or left blank."""
+    """Whether some subsystem has several rows of data: its name is repeated, dittoed or blank."""
     names = [
         row.text("subsystem") for row in table.rows if sum(cell != "" for cell in row.cells) > 2
     ]
-    return "" in names or len(set(names)) < len(names)
+    return not {"", *DITTO}.isdisjoint(names) or len(set(names)) < len(names)
 
 
 def _cells(table: Table, name: str) -> set[str]:

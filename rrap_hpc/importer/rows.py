@@ -16,7 +16,7 @@ from rrap_hpc.tables.decimal_mark import with_decimal_mark
 from rrap_hpc.tables.ignoring import as_entry, to_ignore
 from rrap_hpc.tables.table import Row, Table
 
-_DITTO = {*'"〃„”“″', "''", '-"-', '--"--', "ditto", "do.", "dito", "same as above"}
+DITTO = {*'"〃„”“″', "''", '-"-', '--"--', "ditto", "do.", "dito", "same as above"}
 
 _FOOTNOTE = re.compile(r"[*#†(]|(?:notes?|sources?|remarks?|nb)(?: ?\d*:|$)", re.IGNORECASE)
 _MARKED_AS_NOTE = re.compile(rf"{_FOOTNOTE.pattern}|.*:.|.*\.$", re.IGNORECASE)
@@ -72,11 +72,11 @@ def _with_dittos_filled(rows: Sequence[Row]) -> Iterator[Row]:
     """
     above: list[Cell] = []
     for row in rows:
-        if not _DITTO.isdisjoint(row.cells):
+        if not DITTO.isdisjoint(row.cells):
             repeated = cells_at(above, range(len(row.cells)))
             if (place := row.table.index("subsystem") or 0) < len(repeated):
                 repeated[place] = ""
-            cells = [repeated[k] if cell in _DITTO else cell for k, cell in enumerate(row.cells)]
+            cells = [repeated[k] if cell in DITTO else cell for k, cell in enumerate(row.cells)]
             row = Row(row.table, row.line, cells)
         if len(_texts(row)) > 1:
             above = row.cells

@@ -93,6 +93,19 @@ def test_a_limit_may_be_money(limit, rrap):
     assert pd.read_csv(io.StringIO(rrap("solve", *words)[1]))["problem.limits.cost"][0] == 40
 
 
+def test_a_comma_before_one_currency_sign_is_refused():
+    words = "problem=euro.yaml", "problem.objective=reliability", "problem.target=null"
+    with pytest.raises(InputError, match="could be one amount or several"):
+        rrap_hpc.solve(*words, "problem.limits.cost=40,50 k€")
+    table = rrap_hpc.solve(*words, "problem.limits.cost=40 k€,50000 €")
+    assert table["problem.limits.cost"].tolist() == [40, 50]
+
+
+def test_a_ditto_mark_makes_part_numbers_the_types():
+    name = table('subsystem,Part number,reliability / fan,T0,0.5 / """",T1,0.75')
+    assert counts(solved(name, redundancy={"max": 1})) == {("fan", "T1"): 1}
+
+
 def test_a_limit_or_a_demand_in_another_unit_is_refused():
     assert solved("n_plus_1.yaml", demand="1500 kW")["value"] == 760
     with pytest.raises(InputError, match="is in MW, and the table is in kW"):
