@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rrap_hpc.tuning.options import StudyOptions
@@ -25,7 +26,7 @@ class Findings(NamedTuple):
     """
 
     best: dict[str, Any]
-    details: TuningRecord
+    details: Mapping[str, Any] = MappingProxyType({})
     design: str = ""
 
 
@@ -67,7 +68,7 @@ class TuningMethod:
     search: "Callable[[TrialRunner, Any], Findings]"
     options: type[StudyOptions] = StudyOptions
     conclusions: Callable[[TuningRecord], list[str]] | None = None
-    drawings: "Callable[[Record], Iterable[Drawing]] | None" = None
+    drawings: "Callable[[TuningRecord], Iterable[Drawing]] | None" = None
     tables: Mapping[str, str] = field(default_factory=dict)
     table_analysis: TableAnalysis | None = None
     rank: int = 100
