@@ -1,4 +1,5 @@
-"""A solve as plain data: the rows that `solve` gives, and what a results folder keeps of it."""
+"""Turn the result of a solve into plain data: the rows that `solve` returns, and the summary that a
+results folder stores."""
 
 import math
 from collections.abc import Sequence
@@ -30,8 +31,12 @@ _SAMPLED = "solved points along the front, not all of it"
 
 
 def as_front(problem: CheckedProblem) -> CheckedProblem:
-    """Return the problem as a question about its front: its measure against every resource that it
-    limits or minimises. A problem that has several objectives already is returned unchanged."""
+    """Return the problem changed to ask for a Pareto front.
+
+    The new objectives are the problem's measure, such as reliability, and every resource that the
+    problem limits or minimises. A problem that already has several objectives is returned
+    unchanged.
+    """
     if len(problem.spec.objectives) > 1:
         return problem
     if not problem.resources:

@@ -17,10 +17,11 @@ _SAMPLED_POINTS = 25
 
 
 class Front(NamedTuple):
-    """The points of a front, with a row per point in each array.
+    """The points of a Pareto front, with a row per point in each array.
 
-    `bounds` holds, for each point, a loss that no design within that point's usage beats.
-    `is_complete` is false if the front was only sampled.
+    `choices` has each point's design in the solver's encoding, `losses` its loss, and `usage` its
+    use of each resource. `bounds` has a lower bound on the loss of any design that uses no more
+    than the point does. `is_complete` is false if the front was only sampled.
     """
 
     choices: np.ndarray
@@ -31,11 +32,12 @@ class Front(NamedTuple):
 
 
 def _sampled(method: Method, axes: list[int], deadline: Deadline) -> list[Outcome]:
-    """Solve the problem at several limits on the resources `axes`, and return the outcomes that
-    have a design.
+    """Sample a front by solving the problem under several sets of limits, and return the outcomes
+    that have a design.
 
-    The first solve is at the problem's own limits. The lower ones follow a Halton sequence, so they
-    cover the range evenly however few there is time for.
+    `axes` has the indices of the resources whose limits vary. The first solve is at the problem's
+    own limits. The lower limits follow a Halton sequence, so they cover the range evenly even if
+    the deadline allows only a few solves.
     """
     from scipy.stats import qmc
 

@@ -1,4 +1,5 @@
-"""The options of a problem in groups. A design takes one option from each group."""
+"""The options of a problem, in groups. An option is one way to build a subsystem, and a design
+takes one option from each group."""
 
 from dataclasses import dataclass, replace
 
@@ -11,10 +12,11 @@ _LEAST_CAPACITY = 1e-100
 
 @dataclass(frozen=True)
 class Groups:
-    """Options in groups, what each option uses, and the capacity that a design must keep within.
+    """Options in groups, of which a design takes one each, with the resources that they use.
 
-    Group k has the rows starts[k] to starts[k + 1] of `usage` (options, resources). `numbers` gives
-    each row's option number from before any option was pruned.
+    `usage` has a row for each option and a column for each resource. Group k has the rows from
+    starts[k] up to, but not including, starts[k + 1]. `capacity` is the most that a design may use
+    of each resource. `numbers` gives each row's option number from before any option was pruned.
     """
 
     starts: np.ndarray
@@ -38,7 +40,8 @@ class Groups:
 
     @classmethod
     def stacked(cls, usage: list[np.ndarray], capacity: np.ndarray) -> "Groups":
-        """Build the groups from an array (options, resources) for each."""
+        """Build the groups from one array of resource use per group. Each array in `usage` has a
+        row for each option and a column for each resource."""
         return cls.of(np.cumsum([0, *map(len, usage)]), np.concatenate(usage), capacity)
 
     def __len__(self) -> int:
@@ -51,25 +54,30 @@ class Groups:
 
     @property
     def least(self) -> np.ndarray:
-        """The least that any option of a group uses of each resource, as (groups, resources)."""
+        """The least use among each group's options, with a row for each group and a column for each
+        resource."""
         return np.minimum.reduceat(self.usage, self.starts[:-1])
 
     def keeping(self, rows: list[np.ndarray]) -> "Groups":
-        """Return new groups, of which group k has the options rows[k]."""
+        """Return the groups with only some options kept. `rows[k]` lists the rows of `usage` that
+        make up the new group k."""
         kept = np.concatenate(rows)
         starts = np.cumsum([0, *map(len, rows)])
         return replace(self, starts=starts, usage=self.usage[kept], numbers=self.numbers[kept])
 
     def rows_where(self, mask: np.ndarray) -> list[np.ndarray]:
-        """Return, for each group, the rows of its options that the mask marks."""
+        """Return, for each group, the row numbers of its options for which `mask` is true. The mask
+        has an entry for each option of every group."""
         rows = np.flatnonzero(mask)
         return np.split(rows, rows.searchsorted(self.starts[1:-1]))
 
     def pruned(self, losses: np.ndarray) -> "Groups | None":
-        """Return the groups without the options that cannot fit or are dominated, or None if that
-        empties a group.
+        """Return the groups without the options that cannot fit the capacity or are dominated, or
+        None if that empties a group.
 
-        `losses` is (original options, measures), and lower is better in each measure.
+        An option is dominated if another in its group is no worse in any resource or loss. `losses`
+        has a row for each option from before any pruning, and a column for each loss to be
+        minimised.
         """
         least = self.least
         extra = self.usage.T - least.T.repeat(np.diff(self.starts), axis=1)

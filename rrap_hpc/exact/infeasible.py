@@ -24,7 +24,11 @@ def rounded_up(amount: float) -> str:
 
 
 def what_would_do(least_use: Outcome) -> str:
-    """Return the phrase that names a limit which is enough, and calls it the least if proven."""
+    """Return a phrase that tells the user how high a resource's limit has to be.
+
+    `least_use` is the outcome of minimising the use of that resource. The phrase calls the amount
+    the least only if the outcome is proven.
+    """
     lead = "the least that would do is" if least_use.is_proven else "it would do to have"
     return f"{lead} {rounded_up(least_use.loss)}"
 

@@ -17,11 +17,13 @@ from rrap_hpc.problems.designs import Design
 
 
 class Method(ABC):
-    """An exact solver for one model.
+    """An exact solver for one problem's model.
 
-    `limits` are the problem's limits, with more than any design uses in place of a missing one. A
-    question may lower them. A choice stands for a design: a catalogue's option numbers, or a rate
-    problem's genes.
+    `limits` has the problem's limit on each resource. A resource with no limit gets one that is
+    higher than any design uses. A caller may ask for the best design under lower limits.
+
+    The solver encodes a design as an array, called a choice: the number of each subsystem's option
+    in a catalogue problem, or the genes (rates and counts) in a rate problem.
     """
 
     def __init__(self, model: CatalogueModel | RateModel) -> None:
@@ -31,7 +33,8 @@ class Method(ABC):
 
     @abstractmethod
     def groups(self, limits: np.ndarray) -> Groups:
-        """Return each subsystem's options under these limits, with any rates at their cheapest."""
+        """Return the ways to build each subsystem under the resource `limits`, with what each way
+        uses. Failure and repair rates that are free to choose are taken at their cheapest."""
 
     @abstractmethod
     def best(self, limits: np.ndarray, deadline: Deadline, ceiling: float = math.inf) -> Outcome:
@@ -61,45 +64,59 @@ class Method(ABC):
     def design(self, choice: np.ndarray) -> Design: ...
 
     def values(self, choices: np.ndarray, losses: np.ndarray) -> np.ndarray:
-        """Return the reliability, availability or MTTF of each choice, given its loss."""
+        """Return the reliability, availability or MTTF of each encoded design in `choices`, given
+        the designs' `losses`."""
         return self.problem.measure.value_of(losses)
 
     def ranking(self, choices: np.ndarray, losses: np.ndarray) -> np.ndarray:
-        """Return a sort key for each choice, which rises with its loss.
+        """Return a sort key for each encoded design in `choices`. The key rises with the design's
+        loss.
 
-        Where the loss is a chance, the key is the odds of failure, which keep their digits both
-        near 0 and near 1.
+        Where the loss is a chance of failure, the key is the odds of failure, which stay precise
+        whether that chance is near 0 or near 1.
         """
         if not self.scenarios.of_failure:
             return losses
         return losses / np.maximum(self.values(choices, losses), UNDERFLOW)
 
     def design_tables(self, choices: np.ndarray) -> list[list[dict[str, Any]]]:
-        """Return each choice's design as a list of records."""
+        """Decode each of `choices` into a design, and return each design as the rows of the table
+        that reports it."""
         return [design_records(self.problem, self.design(choice)) for choice in choices]
 
     def trimmed(
         self, choice: np.ndarray, resource: int, ceiling: float, deadline: Deadline
     ) -> np.ndarray:
-        """Return a similar choice that uses no more of the resource and is still below the ceiling.
-        By default that is the same choice."""
+        """Try to adjust the encoded design `choice` so that it uses less of one resource, and
+        return the result.
+
+        The result uses no more of the resource with the index `resource`, and its loss is still
+        below `ceiling`. By default, `choice` is returned unchanged.
+        """
         return choice
 
     def least_use(self, resource: int, ceiling: float, deadline: Deadline) -> Outcome | None:
-        """Return the least use of a resource among designs with a loss below the ceiling, or None
-        if the method has no direct way to find it."""
+        """Minimise the use of one resource among the designs whose loss is below `ceiling`, or
+        return None if the method has no direct way to do so.
+
+        The loss and the bound of the returned outcome are amounts of that resource.
+        """
         return None
 
     def whole_front(
         self, axes: list[int], deadline: Deadline
     ) -> tuple[np.ndarray, np.ndarray] | None:
-        """Return choices that include the whole front against the resources `axes`, and their
-        losses. Return None if the method cannot list them."""
+        """Return encoded designs that include the whole Pareto front, and their losses, or None if
+        the method cannot list them.
+
+        The front is of the loss against the resources whose indices are in `axes`.
+        """
         return None
 
 
 def under_ceiling(outcome: Outcome, ceiling: float) -> Outcome:
-    """Return the outcome if its loss is below the ceiling, and otherwise one with no choice."""
+    """Return `outcome` if its loss is below `ceiling`, and otherwise an outcome which says that no
+    design was found below the ceiling."""
     return (
         outcome if outcome.loss < ceiling else Outcome(None, ceiling, min(outcome.bound, ceiling))
     )

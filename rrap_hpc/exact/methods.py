@@ -1,4 +1,4 @@
-"""Choose the method for a model."""
+"""Choose the exact solver that suits a problem's model."""
 
 from rrap_hpc.evaluation.catalogue_model import CatalogueModel
 from rrap_hpc.evaluation.model import Model

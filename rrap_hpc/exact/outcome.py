@@ -1,4 +1,4 @@
-"""What the solvers share: their result and their clock."""
+"""The result type and the deadline that all the exact solvers use."""
 
 import math
 from typing import NamedTuple
@@ -10,18 +10,23 @@ from rrap_kernels.runtime.jit import working_clock
 
 
 def close_enough(loss: float) -> float:
-    """Return the bound at which a design with this loss counts as optimal, so that a search may
-    stop. Room is left for the rounding of that bound."""
+    """Return how high a lower bound must rise to prove that a design with this loss is optimal.
+
+    A search may stop there. The value is slightly stricter than the proof's tolerance, to leave
+    room for the rounding of the bound.
+    """
     return (
         loss - SHARE_FOR_THE_SEARCH * PROOF_TOLERANCE * abs(loss) if math.isfinite(loss) else loss
     )
 
 
 class Outcome(NamedTuple):
-    """The best choice that a search found, its loss, and a bound: a loss that no choice beats.
+    """The result of a search: the best design found, its loss, and a lower bound on any design's
+    loss.
 
-    If none was found, `choice` is None and `loss` is the ceiling that a choice had to be under. A
-    bound that reaches the ceiling proves that there is no such choice.
+    `choice` is the design in the solver's encoding. If no design was found, `choice` is None and
+    `loss` is the ceiling that a design's loss had to be under. A bound that reaches that ceiling
+    proves that there is no such design.
     """
 
     choice: np.ndarray | None
@@ -30,7 +35,8 @@ class Outcome(NamedTuple):
 
     @property
     def is_proven(self) -> bool:
-        """Whether the bound shows that the choice is optimal, or that there is no choice."""
+        """Whether the bound proves that the design found is optimal or, if none was found, that
+        none exists."""
         if self.choice is None:
             return self.bound >= self.loss
         return self.loss - self.bound <= PROOF_TOLERANCE * abs(self.loss)
@@ -64,7 +70,11 @@ class Deadline:
 
 
 def series_loss(unreliability: np.ndarray, reliability: np.ndarray | None = None) -> np.ndarray:
-    """Return −log reliability, which adds up along a series."""
+    """Return the cumulative hazard, −log reliability, which is additive over subsystems in series.
+
+    `reliability` defaults to 1 − `unreliability`. Pass it to keep the precision of a reliability
+    near 0.
+    """
     reliability = 1 - unreliability if reliability is None else reliability
     small = -np.log1p(-np.minimum(unreliability, 0.5))
     return np.where(unreliability < 0.5, small, -np.log(np.maximum(reliability, UNDERFLOW)))

@@ -1,8 +1,9 @@
-"""Name the limits that the user did not set, where they may have decided an answer.
+"""Write notes on the limits that the user did not set, where those may have decided an answer.
 
-Spares beyond the cap help only once all those within it have failed. So they lower the system's
-unreliability by no more than the chance of that, summed over the subsystems. Under a user's
-strategy that need not hold.
+One such limit is the cap: the most parts that the solver tries in a subsystem with no `max`. Spares
+beyond the cap help only once all the parts within it have failed. So they lower the system's
+unreliability by no more than the chance of that, summed over the subsystems. That argument need not
+hold under a strategy that the user wrote.
 """
 
 import math
@@ -26,8 +27,8 @@ _FAR_PAST_THE_CAP = 900
 
 
 def _chance_of_running_out(problem: CheckedProblem, subsystem: int) -> float:
-    """Return the chance that a subsystem runs out of parts during the mission, if it has as many as
-    the cap allows, all of the worst kind."""
+    """Return the chance that a subsystem runs out of parts during the mission, if it has the most
+    parts that the solver tries, all of the worst kind."""
     time = np.array([problem.mission])
     options = options_of_one_type(problem, subsystem, problem.rules[subsystem].cap, is_best=False)
     assemblies = (assembly(problem, subsystem, option) for option in options)
@@ -35,19 +36,23 @@ def _chance_of_running_out(problem: CheckedProblem, subsystem: int) -> float:
 
 
 def _may_gain_otherwise(problem: CheckedProblem, subsystem: int, beyond: np.ndarray) -> bool:
-    """Whether parts beyond the cap could help even before all the others have failed.
+    """Whether going past the solver's cap on a subsystem's parts could help other than by adding
+    spares of last resort.
 
-    They could under a user's strategy. They also could if `beyond`, the least that the subsystem
-    uses past the cap, is less than it uses at its highest count, as with a discount.
+    It could under a strategy that the user wrote. It also could if more parts use less of some
+    resource, as with a bulk discount. `beyond` is the least that the subsystem uses of each
+    resource past the cap, and is compared with its use at the highest count within the cap.
     """
     rule = problem.rules[subsystem]
     return rule.has_users_strategy or bool((beyond < least_usage(problem, subsystem)[-1]).any())
 
 
 def cap_note(problem: CheckedProblem, limits: np.ndarray, loss: float) -> str:
-    """Return a note that names the subsystems in which the solver's cap on spares may bind.
+    """Return a note that names the subsystems in which more spares than the solver tries might give
+    a better design.
 
-    The note is empty if no spares beyond the cap can bring a design within `limits` below `loss`.
+    The note is empty if such spares cannot give a design that keeps within the resource `limits`
+    and has a loss below `loss`.
     """
     unbounded = [i for i, rule in enumerate(problem.rules) if rule.max is None]
     if not unbounded or loss == 0:
@@ -79,8 +84,12 @@ def cap_note(problem: CheckedProblem, limits: np.ndarray, loss: float) -> str:
 
 
 def resolution_note(problem: CheckedProblem, loss: float) -> str:
-    """Return a note if the loss is so small that spares which the convolution neglects could change
-    it, and otherwise an empty string."""
+    """Return a note if `loss` is so small that neglected spares could change it, and otherwise an
+    empty string.
+
+    The numerical convolution of standby lifetimes may give no credit to spares that are needed with
+    a chance below `NEGLIGIBLE`.
+    """
     is_convolved = problem.curve_error >= CONVOLUTION_ERROR
     if is_convolved and 0 < loss * CONVOLUTION_ERROR < NEGLIGIBLE:
         return f"spares that are needed with a chance below {NEGLIGIBLE:g} may be given no credit"

@@ -33,9 +33,10 @@ _CUT_SHORT = (
 class Solution(NamedTuple):
     """The result of a solve: its status, the best design found, and what was proven.
 
-    No design has a loss below `bound`. With a target, the loss is the use of the resource, and if
-    the target is out of reach, `reachable` is the best value that was reached. `own_limits` is the
-    part of the note that names limits which the user did not set.
+    No design has a loss below `bound`. If the problem minimises a resource subject to a target, the
+    loss is the use of that resource. If the target is out of reach, `reachable` is the best
+    reliability, availability or MTTF that was found. `note` is a remark for the user, and
+    `own_limits` is the part of it that names limits which the user did not set.
     """
 
     status: str
@@ -48,9 +49,10 @@ class Solution(NamedTuple):
 
 
 def prepare(problem: CheckedProblem, time_limit: float) -> tuple[Method | None, Deadline]:
-    """Build the method that suits a problem, and start its deadline.
+    """Return the exact solver that suits a problem, and a deadline `time_limit` seconds from the
+    start of this call.
 
-    The method is None if the time ran out while the parts were being tabulated.
+    The solver is None if the time ran out while the subsystems' options were being tabulated.
     """
     problem.check_bounded()
     deadline = Deadline(time_limit)
@@ -62,7 +64,8 @@ def prepare(problem: CheckedProblem, time_limit: float) -> tuple[Method | None, 
 
 
 def lowered(bound: Any, error: float) -> Any:
-    """Return a bound lowered by a relative error, or by its own rounding if that is larger."""
+    """Return a lower bound, made safe by lowering it by the relative `error`, or by
+    `BOUND_ROUNDING` if that is larger."""
     return bound * (1 - np.copysign(max(error, BOUND_ROUNDING), bound))
 
 

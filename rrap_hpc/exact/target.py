@@ -1,10 +1,10 @@
-"""Find the least use of one resource that reaches a target, by bisection on its limit.
+"""Find the least use of one resource that reaches a target, by bisection on the resource's limit.
 
     use > c   whenever no design within the limit c on that resource reaches the target
 
-So the best design under each trial limit either lowers the answer, or raises the bound. The proof
-ends with a trial just under the answer. A series needs no trials: it is still a knapsack when the
-resource and the loss change places.
+So a solve under a trial limit either finds a design that uses less, or raises the lower bound on
+the use. The proof ends with a trial just under the best use found. A series system needs no trials:
+minimising the use under a limit on the loss is again a knapsack problem.
 """
 
 import math
@@ -77,9 +77,10 @@ def _by_trials(method: Method, resource: int, ceiling: float, deadline: Deadline
 
 
 def _least_use(method: Method, resource: int, ceiling: float, deadline: Deadline) -> Outcome:
-    """Find the least use of a resource with a loss below the ceiling.
+    """Find the design that uses least of a resource, among those with a loss below `ceiling`.
 
-    The outcome's loss is that use. Of designs that tie in use, the most dependable is taken.
+    The `loss` field of the returned outcome holds that use. Of designs that tie in use, the most
+    dependable is taken.
     """
     outcome = method.least_use(resource, ceiling, deadline)
     outcome = outcome or _by_trials(method, resource, ceiling, deadline)

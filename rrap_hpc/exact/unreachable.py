@@ -1,8 +1,9 @@
 """Say what is in the way of a target that cannot be met, and what would be enough to meet it.
 
 A single limit on a resource is named, if lifting that limit is enough. Otherwise the best parts are
-added until the target is met, and whatever that design exceeds is named: several limits, or a max.
-If no number of parts meets the target, the model itself has a ceiling.
+added until the target is met, and whatever that design exceeds is named: several limits, or a
+subsystem's `max` number of parts. If no number of parts meets the target, the note names the likely
+causes, such as a common cause or an imperfect switch.
 """
 
 import bisect
@@ -28,7 +29,8 @@ _UNKNOWN = Outcome(None, math.inf, 0.0)
 
 
 def _least_without_limit(problem: CheckedProblem, name: str, deadline: Deadline) -> Outcome:
-    """Find the least use of a resource that meets the target once its limit is lifted."""
+    """Remove the limit on the resource called `name`, and find the least use of that resource with
+    which the problem's target is met."""
     lifted = problem.asking(limits=problem.spec.limits | {name: math.inf})
     try:
         method = method_for(model_of(lifted, deadline.check))
@@ -46,7 +48,8 @@ def _count(rule: Rule, spares: int, keeps_max: bool) -> int:
 def _best_option(problem: CheckedProblem, subsystem: int, count: int) -> Option:
     """Return the most dependable way to build a subsystem from `count` parts of one type.
 
-    For an MTTF, that is only the way which is likeliest to last as long as the target.
+    If the target is an MTTF, the ways are compared by their chance of lasting that long, so the one
+    returned may not have the highest MTTF.
     """
     time = np.array([problem.mission if problem.measure.is_chance else -problem.target_loss])
     return min(
@@ -56,10 +59,12 @@ def _best_option(problem: CheckedProblem, subsystem: int, count: int) -> Option:
 
 
 def _meeting_target(problem: CheckedProblem, keeps_max: bool, deadline: Deadline) -> Design | None:
-    """Return a design that meets the target whatever it uses, or None if none was found.
+    """Return a design that meets the target, ignoring the limits on resources, or None if none was
+    found.
 
-    Every subsystem has its best parts, and the same number of spares as far as its rule allows: the
-    fewest that are enough. `keeps_max` says whether each subsystem's max still holds.
+    Every subsystem gets its best parts and, as far as its bounds on the count allow, the same
+    number of spares: the fewest that meet the target. `keeps_max` says whether each subsystem's
+    `max` number of parts still holds.
     """
     best_option = functools.cache(functools.partial(_best_option, problem))
 
@@ -81,9 +86,10 @@ def _meeting_target(problem: CheckedProblem, keeps_max: bool, deadline: Deadline
 
 
 def _within_max_where_enough(problem: CheckedProblem, design: Design, deadline: Deadline) -> Design:
-    """Return the design with each subsystem cut back to its max, wherever the target is still met.
+    """Return the design with each subsystem cut back to its `max` number of parts, wherever the
+    target is still met after the cut.
 
-    Then only the subsystems whose max is really in the way are named.
+    The note for the user then names only the subsystems whose `max` is really in the way.
     """
     for i, rule in enumerate(problem.rules):
         if sum(design[i].counts) > rule.counts[-1] and not deadline.has_passed:
