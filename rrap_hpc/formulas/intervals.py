@@ -1,7 +1,11 @@
 """Bound a formula over boxes of rates, by interval arithmetic with automatic differentiation.
 
-A rate's quality is −log λ or log μ. If an end of a value's interval is NaN, the formula may be
-undefined in that box. If an end of a slope's interval is NaN, the formula may jump there.
+A box is a range for a part's failure rate λ and, if it has one, for its repair rate μ. The ranges
+are given in quality, which is −log λ or log μ, so that higher is better for both. A slope is the
+formula's derivative with respect to a quality.
+
+If an end of a value's interval is NaN, the formula may be undefined in that box. If an end of a
+slope's interval is NaN, the formula may jump there.
 
 References
 ----------
@@ -22,7 +26,7 @@ _ROUNDING = 1e-15
 
 
 class Interval(NamedTuple):
-    """A range from `low` to `high`. The ends may be arrays, with an entry for each box."""
+    """A range from `low` to `high`. The ends may be arrays, to hold many ranges at once."""
 
     low: Any
     high: Any
@@ -74,18 +78,19 @@ _FLAT, _JUMP = _exactly(np.float64(0.0)), _exactly(np.float64(np.nan))
 
 
 class Enclosure(NamedTuple):
-    """The range of a formula's value over each box, and the ranges of its derivatives.
+    """The ranges of a formula's value and of its derivatives, over each of several boxes of rates.
 
-    The first axis of `slopes` has the derivative by each rate's quality.
+    The first axis of `slopes` runs over the variables of differentiation: −log of the failure rate,
+    and then log of the repair rate if there is one.
     """
 
     value: Interval
     slopes: Interval = _FLAT
 
     def through(self, value: Interval, derivative: Interval) -> "Enclosure":
-        """Return the enclosure of a function of this one, by the chain rule.
+        """Return the enclosure of f(x) by the chain rule, where this enclosure is that of x.
 
-        `value` and `derivative` are the ranges of that function and of its derivative.
+        `value` and `derivative` are the ranges of f and of its derivative, over the range of x.
         """
         return Enclosure(value, derivative.times(self.slopes))
 
@@ -220,11 +225,15 @@ def _enclosed(tree: Node, names: Mapping[str, Callable[[], Enclosure]]) -> Enclo
 
 
 def enclose(tree: Node, low: np.ndarray, high: np.ndarray, time: float) -> Enclosure:
-    """Return the ranges of a formula's value and slopes over boxes of quality.
+    """Return the ranges of a formula's value and derivatives over boxes of rates.
 
-    The boxes run from `low` to `high`, which are (qualities, boxes): the failure rate's quality,
-    and then the repair rate's if there is one. The only names left in the tree must be those of
-    rates, and any array in it must have an entry for each box.
+    `low` and `high` are the boxes' corners, with a column for each box. The first row is −log of
+    the failure rate, and the second, if there is one, is log of the repair rate. The derivatives
+    are with respect to those variables. `time` is the time at which the part's reliability `r` is
+    taken.
+
+    The formula's `tree` may use only names that follow from the rates, and any array in it must
+    have an entry for each box.
     """
     with np.errstate(all="ignore"):
         value, slopes = _enclosed(tree, _of_rates(low, high, time))

@@ -26,8 +26,9 @@ _HINTS = {ast.BitXor: "For a power, write **", ast.Tuple: "A decimal mark is a p
 class Node(NamedTuple):
     """A node of a formula's tree.
 
-    `kind` is an operator, a function, "if", "name" or "number". The last two have a `value`, and a
-    number may be an array. The only comparisons are < and <=, which give 1 or 0.
+    `kind` is an operator, a function's name, "if", "name" or "number". A "name" or "number" node
+    has a `value`, which for a number may be an array. The other kinds have `operands`. The only
+    comparisons are < and <=, which give 1 or 0.
     """
 
     kind: str
@@ -50,7 +51,11 @@ def name(text: str) -> Node:
 
 
 def node(kind: str, *operands: Node) -> Node:
-    """Return the node of an operation. `1 - r` and `log(r)` become names, to keep their digits."""
+    """Return the node that applies the operation `kind` to the `operands`.
+
+    `1 - r` and `log(r)` become named variables instead. They are then worked out from the failure
+    rate, and stay precise when the reliability r is near 1.
+    """
     if kind == "log" and operands == (name("r"),):
         return name(LOG_R)
     if kind == "-" and operands[1] == name("r") and operands[0] == number(1.0):

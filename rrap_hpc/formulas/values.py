@@ -1,4 +1,5 @@
-"""Work out a formula at points. Where it is undefined, the result is NaN."""
+"""Evaluate a formula at given values of its variables. Where the formula is undefined, the result
+is NaN."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -47,7 +48,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 def folded(tree: Node, known: Mapping[str, Any]) -> Node:
-    """Return the tree with a number in place of every part that needs only the `known` names."""
+    """Return a formula's tree with its constant subtrees replaced by their values. A subtree is
+    constant if `known` gives a value for every name in it."""
     if tree.kind == "name" and tree.value in known:
         return number(np.asarray(known[tree.value], float))
     operands = tuple(folded(part, known) for part in tree.operands)
@@ -58,14 +60,16 @@ def folded(tree: Node, known: Mapping[str, Any]) -> Node:
 
 
 def taken(tree: Node, rows: np.ndarray) -> Node:
-    """Return the tree with each of its arrays reduced to the entries `rows`."""
+    """Return a formula's tree with each array of numbers in it cut down to the entries at the
+    indices `rows`."""
     if tree.kind == "number":
         return number(tree.value[rows]) if np.ndim(tree.value) else tree
     return tree._replace(operands=tuple(taken(part, rows) for part in tree.operands))
 
 
 def value_at(tree: Node, known: Mapping[str, Any]) -> np.ndarray:
-    """Return the value of a formula, all of whose names must be `known`."""
+    """Return the value of a formula's tree. `known` must give a value for every name in the
+    formula."""
     return np.asarray(folded(tree, known).value, float)
 
 
@@ -75,7 +79,10 @@ def as_use(values: Any) -> np.ndarray:
 
 
 def of_rates(failure_rate: Any, repair_rate: Any, time: float) -> dict[str, Any]:
-    """Return the value of each name that an exponential part gives a formula, such as `r`."""
+    """Return the values of the formula variables that follow from an exponential part's rates.
+
+    These are the two rates, the part's reliability `r` at `time`, and `1 - r` and `log(r)`.
+    """
     hazard = failure_rate * time
     return {
         "failure_rate": failure_rate,
