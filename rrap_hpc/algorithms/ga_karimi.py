@@ -40,7 +40,8 @@ def run(
     best_of_all = best_feasible = 0.0
 
     def score(designs: np.ndarray) -> np.ndarray:
-        """Evaluate designs, and return a row for each: its value, then its relative violations."""
+        """Evaluate designs, and return a row for each: its objective value, then its relative
+        violation of each limit."""
         nonlocal best_of_all, best_feasible
         result = search.evaluate(designs)
         value = result.value

@@ -10,7 +10,12 @@ DEFAULT_BUDGET = None
 
 
 def _sections(search: Search) -> list[np.ndarray]:
-    """Split the subsystems in two: those without repair and those with, or else two halves."""
+    """Split the subsystems into two sections for crossover and mutation, and return the indices in
+    each.
+
+    The sections are the subsystems without a repair rate to choose and those with one. If all are
+    alike in that, the sections are the two halves of the system.
+    """
     everything = np.unique(search.subsystem)
     repairable = search.subsystem[search.role == "repair_rate"]
     if 0 < len(repairable) < len(everything):
@@ -19,7 +24,11 @@ def _sections(search: Search) -> list[np.ndarray]:
 
 
 def _prefixes(section: np.ndarray, subsystems: int) -> np.ndarray:
-    """Return a mask for each way to cut a section, which marks the subsystems before the cut."""
+    """Return the masks for a one-point crossover within `section`, a list of subsystem indices.
+
+    There is a row for each place to cut and a column for each of the system's `subsystems`. A row
+    marks the section's subsystems that come before the cut.
+    """
     masks = np.zeros((max(len(section) - 1, 1), subsystems), bool)
     masks[:, section] = np.tri(len(masks), len(section), dtype=bool)
     return masks

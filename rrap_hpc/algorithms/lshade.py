@@ -15,7 +15,12 @@ SCALE, RATE = range(2)  # Rows of the history, and of the trials' controls.
 
 @numba.njit
 def _draw_controls(history: np.ndarray, uniforms: np.ndarray, normals: np.ndarray) -> np.ndarray:
-    """Draw each trial's scale and crossover rate, around those in a random slot of the history."""
+    """Draw the scale factor and the crossover rate for each trial design, and return them as two
+    rows.
+
+    `history` has a column, or slot, for each remembered pair of successful values. Each trial's
+    pair is drawn around that of a random slot. `uniforms` and `normals` supply the random numbers.
+    """
     controls, lowest = np.empty((2, len(normals))), np.empty(history.shape[1])
     for slot in range(len(lowest)):
         lowest[slot] = math.atan(-10 * history[SCALE, slot])
@@ -30,10 +35,12 @@ def _draw_controls(history: np.ndarray, uniforms: np.ndarray, normals: np.ndarra
 
 @numba.njit
 def _remember(history: np.ndarray, slot: int, controls: np.ndarray, gains: np.ndarray) -> None:
-    """Store the Lehmer means of the successful controls, weighted by gain, in a slot of the
-    history.
+    """Store the mean scale factor and crossover rate of the successful trials in one `slot` of the
+    `history`.
 
-    A crossover rate of −1 ends crossover for that slot, for good.
+    `controls` has each trial's two values, and `gains` how much the trial improved on its parent.
+    The means are Lehmer means, weighted by gain. If every successful crossover rate was 0, the
+    slot's rate becomes −1 and stays so, and the slot then gives a rate of 0.
     """
     for row in (SCALE, RATE):
         squares = total = 0.0
@@ -49,9 +56,11 @@ def _remember(history: np.ndarray, slot: int, controls: np.ndarray, gains: np.nd
 def _select(
     designs: np.ndarray, trials: np.ndarray, gains: np.ndarray, archive: np.ndarray, archived: int
 ) -> int:
-    """Replace each design that its trial matches or beats, and return the archive's new size.
+    """Replace, in place, each design that its trial matches or beats, and return the archive's new
+    size.
 
-    A design that is beaten goes into the archive.
+    `gains` has how much better each trial is than its design. A design that is beaten is appended
+    to `archive`, whose first `archived` rows are already in use.
     """
     for k in range(len(designs)):
         if gains[k] > 0:

@@ -13,10 +13,12 @@ KINDS = ("catalogue",)
 def _improve(
     search: Search, designs: np.ndarray, loss: np.ndarray, reliability: np.ndarray
 ) -> None:
-    """Spend what is left of the limits, weakest subsystem first, in place.
+    """Improve the designs in place by a local search that spends their unused resources.
 
-    Policy 1 tries another part and then the activities; policy 2 tries them in the other order.
-    The weaker a subsystem, the likelier policy 1.
+    Each design's subsystems are visited from the least reliable up, going by `reliability`, which
+    has a row for each design. The paper's policy 1 tries one more part and then the technical and
+    organisational activities. Its policy 2 tries the activities first. The weaker a subsystem, the
+    likelier policy 1.
     """
     roles = [role for role in ("n", "technical", "organisational") if role in search.role]
     first = np.array([(search.role == role).argmax() for role in roles])

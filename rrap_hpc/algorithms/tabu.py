@@ -14,8 +14,8 @@ CHANCE_OF_RETURN = 0.1  # To the best design, at each new start.
 
 
 class Moves(NamedTuple):
-    """Ways to rebuild single subsystems. Move m gives the subsystem owners[m] the genes in row
-    m."""
+    """A list of moves, each of which rebuilds one subsystem. Move m sets the genes of the subsystem
+    `owners[m]` to `genes[m]`."""
 
     owners: np.ndarray
     genes: np.ndarray
@@ -28,7 +28,12 @@ class Moves(NamedTuple):
 
 
 def _first_moves(search: Search, columns: np.ndarray, most: int) -> Moves:
-    """Return every way to build each subsystem, or `most` ways spread evenly over its genes."""
+    """Return the moves that the search starts with, in random order: every way to build each
+    subsystem.
+
+    A subsystem with more than `most` ways gets a sample of `most`, spread over the ranges of its
+    genes. Row i of `columns` has the positions of subsystem i's genes in a design.
+    """
     blocks = []
     for gene_columns in columns:
         sizes = (search.upper - search.lower + 1)[gene_columns].astype(int)
@@ -45,7 +50,8 @@ def _first_moves(search: Search, columns: np.ndarray, most: int) -> Moves:
 
 
 def _variations(search: Search, columns: np.ndarray, moves: Moves, count: int) -> Moves:
-    """Return `count` random ones of these moves, with their genes shifted by steps of any size."""
+    """Return `count` new moves, each a random one of `moves` with its genes shifted at random. The
+    steps' sizes vary from about 1 to about the gene's whole range."""
     owners, genes = moves.take(search.rng.integers(len(moves.owners), size=count))
     lower, upper = search.lower[columns].take(owners, 0), search.upper[columns].take(owners, 0)
     steps = search.rng.standard_normal(genes.shape) * (upper - lower + 1) ** search.rng.random(
@@ -55,7 +61,8 @@ def _variations(search: Search, columns: np.ndarray, moves: Moves, count: int) -
 
 
 def _widened(search: Search, columns: np.ndarray, design: np.ndarray, moves: Moves) -> Moves:
-    """Return the moves together with random variations of them, and of the design's subsystems."""
+    """Return `moves` with more moves added: random variations of those moves, and of the way that
+    `design` now builds each subsystem."""
     count = len(moves.owners) // 10 + 20
     for source in (moves, Moves(np.arange(len(columns)), design[columns])):
         moves = moves.joined(_variations(search, columns, source, count))
@@ -63,10 +70,11 @@ def _widened(search: Search, columns: np.ndarray, design: np.ndarray, moves: Mov
 
 
 class Survey(NamedTuple):
-    """What each move does if it alone is made.
+    """The effect on a design of each of some moves, where a move rebuilds one subsystem and is made
+    alone.
 
-    `outcomes` has the design's loss and uses after the move, and `values` the subsystem's own
-    value.
+    Row m of `outcomes` has the design's loss after move m, and then its use of each resource.
+    `values[m]` is the reliability, availability or MTTF of the rebuilt subsystem itself.
     """
 
     moves: Moves
@@ -80,9 +88,10 @@ class Survey(NamedTuple):
 def _survey(
     search: Search, columns: np.ndarray, design: np.ndarray, moves: Moves
 ) -> tuple[Survey, Survey]:
-    """Evaluate the design with each move made alone.
+    """Evaluate the design with each of `moves` made alone, and return two surveys of the results.
 
-    Return two surveys: one of the moves that leave each subsystem as it is, and one of `moves`.
+    The first is the baseline: it has a move for each subsystem that leaves the subsystem as it is.
+    The second is the survey of `moves`.
     """
     size, rows = len(columns), np.arange(1, 1 + len(moves.owners))
     neighbours = design[None].repeat(1 + len(rows), axis=0)
@@ -96,19 +105,28 @@ def _survey(
 
 
 def _unreliability_column(search: Search) -> int:
-    """Return the column of the outcomes that holds the unreliability: the loss or, where there is a
-    target, the last resource."""
+    """Return the index of the column of `Survey.outcomes` that holds the system's unreliability.
+
+    That is the first column, the loss. In a problem with a target it is the last, since the search
+    sees the target as a limit on one more resource.
+    """
     return -1 if search.resources[-1:] == ("target",) else 0
 
 
 def _is_network(search: Search, staying: Survey) -> bool:
-    """Whether what a move does to the reliability depends on the other subsystems."""
+    """Whether the system is not a plain series, so that a move's effect on the reliability depends
+    on the other subsystems.
+
+    `staying` is the survey of the unchanged design. The test is whether the system's reliability
+    differs from the product of its subsystems'.
+    """
     reliability = 1 - staying.outcomes[0, _unreliability_column(search)]
     return staying.values.max() <= 1 and not math.isclose(reliability, staying.values.prod())
 
 
 def _weakest(survey: Survey) -> np.ndarray:
-    """Return the row of each subsystem's least reliable move."""
+    """Return, for each subsystem, the index in the survey of the move that makes the subsystem
+    least reliable."""
     order = np.lexsort((survey.values, survey.moves.owners))
     return order[np.unique(survey.moves.owners[order], return_index=True)[1]]
 
@@ -116,11 +134,15 @@ def _weakest(survey: Survey) -> np.ndarray:
 def _updated(
     search: Search, columns: np.ndarray, design: np.ndarray, old: Survey, weakest: np.ndarray
 ) -> tuple[Survey, Survey]:
-    """Return the surveys of the same moves for another design, from one evaluation per subsystem.
+    """Return what `_survey` would for a new `design`, estimated from an `old` survey with about one
+    evaluation per subsystem.
 
-    A move's use of resources does not depend on the other subsystems, and the system's reliability
-    is a straight line in each subsystem's. So the weakest move shows what all the others do. A
-    subsystem that is already at its weakest keeps its old effects, which may tempt it back.
+    `weakest` has the index of each subsystem's least reliable move, and only those moves are
+    evaluated. They show what all the others do, because a move's use of resources does not depend
+    on the other subsystems, and the system's reliability is linear in each subsystem's.
+
+    A subsystem that is already at its weakest shows no slope. Its moves keep their old effects,
+    which may tempt the search to strengthen it again.
     """
     owners, column = old.moves.owners, _unreliability_column(search)
     staying, probes = _survey(search, columns, design, old.moves.take(weakest))
@@ -132,8 +154,13 @@ def _updated(
 
 
 def _additive(search: Search, outcomes: np.ndarray) -> np.ndarray:
-    """Return the loss and each use, (designs, 1 + resources), in terms that add up along a
-    series."""
+    """Return a copy of `outcomes` in which every column is a sum over the subsystems of a series
+    system.
+
+    Each row has a design's loss and then its use of each resource. The uses add up already. The
+    unreliability becomes a cumulative hazard, −log reliability. Where the objective is the MTTF,
+    the loss becomes the rate 1 / MTTF, which adds up only approximately.
+    """
     terms = outcomes.copy()
     column = terms[:, _unreliability_column(search)]
     column[:] = (
@@ -143,7 +170,8 @@ def _additive(search: Search, outcomes: np.ndarray) -> np.ndarray:
 
 
 def _hazard(unreliability: np.ndarray) -> np.ndarray:
-    """Return −log reliability, continued as a straight line where that would be infinite."""
+    """Return the cumulative hazard, −log(1 − unreliability). From an unreliability of 1 up, the
+    result stays finite and rises linearly."""
     return -np.log1p(-np.minimum(unreliability, 1 - 1e-15)) + np.maximum(unreliability - 1, 0)
 
 
@@ -158,8 +186,11 @@ def _typical_sizes(effects: np.ndarray) -> np.ndarray:
 def _with_moves(
     columns: np.ndarray, design: np.ndarray, moves: Moves, in_force: np.ndarray
 ) -> np.ndarray:
-    """Return a design for each row of `in_force`, which has each subsystem's move, or −1 for
-    none."""
+    """Return copies of `design` with several moves made in each.
+
+    `in_force` has a row for each copy and a column for each subsystem. An entry is the index in
+    `moves` of the move to make there, or −1 to leave the subsystem as it is.
+    """
     rows = np.where(in_force < 0, np.arange(len(columns)) - len(columns), in_force)
     genes = np.concatenate([moves.genes, design[columns]]).T
     return np.hstack([values.take(rows) for values in genes])
@@ -168,7 +199,13 @@ def _with_moves(
 def _shaken(
     search: Search, columns: np.ndarray, design: np.ndarray, survey: Survey, shake: float
 ) -> np.ndarray:
-    """Return the design with a stretch of subsystems rebuilt at random."""
+    """Return a copy of the design with a random run of consecutive subsystems rebuilt, for a
+    restart.
+
+    Each subsystem in the run gets, with equal chances, a random move from `survey` or its least
+    reliable move. The run's length is random, from 3 up to about the share `shake` of all the
+    subsystems.
+    """
     size, moves, design = len(columns), survey.moves, design.copy()
     length = 3 * max(shake * size / 3, 1) ** search.rng.random()
     is_shaken = (moves.owners - search.rng.integers(size)) % size < length
@@ -184,9 +221,12 @@ def _shaken(
 def _grafted(
     search: Search, columns: np.ndarray, design: np.ndarray, donor: np.ndarray, prices: np.ndarray
 ) -> np.ndarray:
-    """Return the design with each short stretch of the donor that is worth its use at these prices.
+    """Return `design` with short runs of consecutive subsystems copied in from another design,
+    `donor`.
 
-    This keeps the gains that need several subsystems to change at once, even from a worse design.
+    A run is copied if it lowers the sum of the loss, taken as a hazard, and the resources' use
+    weighted by `prices`. The best runs go first, and none overlap. This keeps the gains that need
+    several subsystems to change at once, even if the donor is the worse design.
     """
     differing = (design[columns] != donor[columns]).any(axis=1).nonzero()[0]
     lengths = differing - differing[:, None]

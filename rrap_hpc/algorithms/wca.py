@@ -19,8 +19,11 @@ CHECK_PARAMETERS = _check
 
 
 def _stream_counts(value: np.ndarray, streams: int) -> np.ndarray:
-    """Return how many streams flow to each leader, by Eq. 20, rounded so that the counts add up and
-    every leader has a stream."""
+    """Share the streams among the leaders (the sea and the rivers), and return each leader's count.
+
+    The counts follow the leaders' objective values, `value`, by Eq. 20 of the paper. They are
+    rounded so that they add up to `streams` and every leader has at least one.
+    """
     shares = np.cumsum(np.maximum(value, 1e-300))
     return 1 + np.diff(np.rint(shares / shares[-1] * (streams - len(value))), prepend=0).astype(int)
 
