@@ -38,8 +38,10 @@ class Assessment(NamedTuple):
 
 
 def subsystem_curves(problem: CheckedProblem, design: Design, times: np.ndarray) -> np.ndarray:
-    """Return each subsystem's unreliability and reliability, as (2, subsystems, times, levels of
-    the demand)."""
+    """Return the unreliability and reliability of each subsystem of a design at the given times.
+
+    The shape is (2, subsystems, times, levels of the demand), with the unreliability first.
+    """
     return np.swapaxes([one.curves_by_level(times) for one in assemblies(problem, design)], 0, 1)
 
 
@@ -54,7 +56,9 @@ def system_curve(
 def lifetime_nodes(
     problem: CheckedProblem, design: Design, moments: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return times and weights that integrate the first `moments` moments of the system's life."""
+    """Return the times and weights of a quadrature rule for the first `moments` moments of a
+    design's lifetime. For the first moment, the weighted sum of the reliability at those times is
+    the MTTF."""
 
     def integrands(times: np.ndarray) -> np.ndarray:
         powers = (times / np.median(times)) ** np.arange(moments)[:, None]
@@ -82,8 +86,9 @@ def value_by(
 ) -> float:
     """Return a design's value by a measure, such as its reliability.
 
-    Pass the design's `loss` if it is known. A loss near 1 lacks the digits of the small value,
-    which is then worked out from the chances of working.
+    Pass the design's `loss` if it is known, to save working it out. A loss above 1/2 is not used: 1
+    − loss would lose the precision of a small value, so the value is worked out from the
+    subsystems' chances of working.
     """
     loss = loss_by(measure, problem, design) if loss is None else loss
     if loss <= 0.5:
@@ -156,7 +161,9 @@ def _within_error(problem: CheckedProblem, reached: float) -> str:
 
 
 def _unmet_demand(problem: CheckedProblem, rows: list[Row] | None) -> str:
-    """Return a note on the levels of the demand that a design misses even with no part failed."""
+    """Return a note on the levels of the demand that a design misses even with no part failed, or
+    an empty string. `rows` is the design as a table, with a subsystem, a type and a count in each
+    row."""
     fitted: dict[str, float] = {}
     for row in rows or ():
         parts = problem.parts[problem.subsystems.index(row["subsystem"])]
@@ -190,11 +197,12 @@ def design_columns(
     usage: np.ndarray,
     *notes: str,
 ) -> dict[str, Any]:
-    """Return the fields that `solve` and `evaluate` share, for feasible designs, as the columns of
-    `Rows`.
+    """Return the result fields that `solve` and `evaluate` share, as a column for each field, for
+    some feasible designs.
 
-    Each of the `designs` is given as its table's rows. `reached` has their values by the problem's
-    measure, and `usage` has the shape (designs, resources).
+    Each of the `designs` is a list of rows that describe its subsystems. `losses` has the designs'
+    losses, and `reached` their reliability, availability or MTTF. `usage` has a row for each design
+    and a column for each resource. The `notes` go into every design's note.
     """
     objective, resources = problem.objective, problem.resources
     value = usage[:, resources.index(objective)] if problem.spec.target else reached

@@ -1,4 +1,8 @@
-"""A catalogue problem as tables of options. Its genes come in rows of one per subsystem."""
+"""Evaluate a catalogue problem's designs from tables of options, the ways to build each subsystem.
+
+A design's genes are grouped by role: every subsystem's type, then every subsystem's count, and so
+on.
+"""
 
 import functools
 import math
@@ -40,12 +44,17 @@ class _Tabulated(NamedTuple):
 
 
 class CatalogueModel(Model):
-    """The model of a catalogue problem, which looks each subsystem's option up in tables.
+    """The model of a catalogue problem, which evaluates a design by looking up each subsystem in
+    tables.
 
-    Options are numbered through the problem: subsystem i has starts[i] to starts[i + 1]. `fails`
-    and `works` are (options, scenarios), and `option_loss` is each option's loss as a system of its
-    own. If one of the `others` has the same options, these tables and the lifetimes kept in
-    `sampled` are shared with it.
+    An option is one way to build a subsystem. Options are numbered across the whole problem:
+    subsystem i has those from starts[i] up to, but not including, starts[i + 1]. `fails` and
+    `works` have each option's chances, with a column for each scenario, which is a time and a level
+    of the demand. `option_loss` is the loss that each option would have as a system of its own.
+
+    The argument `others` lists models that were built earlier. If one of them has the same options
+    and differs only in its limits, the two share these tables, and the cache of simulated
+    lifetimes, `sampled`.
     """
 
     def __init__(
@@ -72,8 +81,8 @@ class CatalogueModel(Model):
         self.sampled: dict[tuple[int, int], tuple[np.ndarray, float]] = twin.sampled if twin else {}
 
     def _tabulates_like(self, other: "CatalogueModel") -> bool:
-        """Whether another model has the same options and curves, as most do in a sweep of a
-        limit."""
+        """Whether another model would have the same tables as this one: its problem differs at most
+        in the limits on resources, and it has the same options."""
         same = {"limits": None}
         return self.problem.content | same == other.problem.content | same and all(
             np.array_equal(mine.counts, theirs.counts)
@@ -114,7 +123,8 @@ class CatalogueModel(Model):
         return int(np.flatnonzero(most >= _NEGLIGIBLE_SHARE * least_loss)[-1]) + 1
 
     def _encode(self) -> None:
-        """Lay out the genes, and build the table that takes a subsystem's genes to its option."""
+        """Set each gene's role and bounds, and build the table that maps a subsystem's genes to the
+        number of its option."""
         problem = self.problem
         # The axes of a subsystem's table.
         axes = [*problem.activities, "type", "n", "strategy", *problem.choices]
@@ -148,8 +158,12 @@ class CatalogueModel(Model):
         self._gene_tables = self.bounds, self.strides, self.lookup
 
     def _curves(self, times: np.ndarray) -> np.ndarray:
-        """Return every option's curves, as (2, options, times, levels of the demand). Curves from
-        the quadrature's last try are reused."""
+        """Return every option's unreliability and reliability at the given times.
+
+        The shape is (2, options, times, levels of the demand), with the unreliability first.
+        Choosing the quadrature nodes for an MTTF already works out these curves, so they are reused
+        if `times` is a run of the nodes that were tested last.
+        """
         if self._probed:
             tried, curves = self._probed
             first = tried.searchsorted(times[0])
@@ -162,7 +176,8 @@ class CatalogueModel(Model):
         return np.concatenate([one.curves(times, self._checkpoint) for one in self.options], axis=1)
 
     def _lifetime_nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return times and weights that integrate the reliability of any design."""
+        """Return the times and weights of one quadrature rule that gives the MTTF of any design
+        from its reliability at those times."""
         picks = np.random.default_rng(0).integers(
             self.starts[:-1], self.starts[1:], (64, len(self.options))
         )
@@ -234,14 +249,20 @@ class CatalogueModel(Model):
         return Compiled(catalogue.weighted_loss, _NO_OPTIONS, np.empty(0), *self._scenario_tables)
 
     def _as_looked_up(self, genes: np.ndarray) -> np.ndarray:
-        """Return the genes in the form by which the tables are indexed."""
+        """Return the genes in the encoding that indexes the table of options. Here they are
+        unchanged; a subclass with another encoding converts them."""
         return genes
 
     def choose(
         self, genes: np.ndarray, by_subsystem: bool = False, keeps_options: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return each design's option numbers, and an evaluation. Where the loss is a sum over
-        scenarios, the evaluation's loss is not yet set: `losses` gives it."""
+        """Look up the designs in `genes`, and return their option numbers and their evaluation.
+
+        The option numbers have a row for each design and a column for each subsystem. They are left
+        empty unless `keeps_options` or `by_subsystem` is true. The evaluation is as `evaluate`
+        returns it, except that a loss which sums over several times or levels of the demand, such
+        as for an MTTF, is not yet set. The method `losses` gives that loss.
+        """
         designs, subsystems = len(genes), len(self.options)
         chosen = np.empty((designs if keeps_options or by_subsystem else 0, subsystems), np.uint32)
         out = np.empty((USAGE + len(self.resources) + (subsystems if by_subsystem else 0), designs))
@@ -252,7 +273,8 @@ class CatalogueModel(Model):
         return chosen, out
 
     def losses(self, chosen: np.ndarray) -> np.ndarray:
-        """Return the loss of each design, from its option numbers (designs, subsystems)."""
+        """Return the loss of each design. `chosen` has the designs' option numbers, with a row for
+        each design and a column for each subsystem."""
         if not self._needs_sum:
             return self.problem.structure.probability(self.option_loss[chosen.T], True)
         chosen, loss = np.ascontiguousarray(chosen, np.uint32), np.empty(len(chosen))
@@ -292,7 +314,12 @@ class CatalogueModel(Model):
         return [*map(self._option, range(len(self.options)), np.asarray(chosen).tolist())]
 
     def tables_of(self, options: np.ndarray) -> list[list[Row]]:
-        """Return the rows of a design's table for each option. The option numbers must rise."""
+        """Return, for each of the numbered options, the rows that describe its subsystem when a
+        design is reported as a table.
+
+        `options` has option numbers, which run across all the subsystems, and must be in ascending
+        order.
+        """
         by_subsystem = np.split(options, options.searchsorted(self.starts[1:-1]))
         return [
             subsystem_records(self.problem, i, option)

@@ -11,8 +11,11 @@ from rrap_kernels.runtime.binding import BoundCall, Compiled
 
 
 class CountModel(CatalogueModel):
-    """A catalogue model whose genes are a count of each type. They come in rows of one per
-    subsystem: a row for each type, then a row for each activity."""
+    """A catalogue model whose genes are the number of parts of each type in each subsystem.
+
+    The genes come in blocks, with one gene per subsystem in each: a block for each type, then the
+    blocks for the other decisions, such as activities.
+    """
 
     def _encode(self) -> None:
         super()._encode()

@@ -1,4 +1,4 @@
-"""A rate problem's formulas as steps for the kernel."""
+"""Compile a rate problem's resource formulas to instructions that the evaluation kernel runs."""
 
 import numpy as np
 
@@ -31,10 +31,12 @@ def _constant(tree: Node) -> float | None:
 
 
 class FormulaSteps:
-    """A rate problem's formulas, compiled to `steps` for the kernel's stack machine.
+    """A rate problem's resource formulas, compiled to the instructions `steps` for the kernel's
+    stack machine.
 
-    `tables` has a row for each piece of a formula that depends on the count alone, and `depth` is
-    the depth of the stack.
+    A piece of a formula that depends only on the number of parts is worked out in advance, as a row
+    of `tables` with an entry for each number. `depth` is the number of stack slots that the steps
+    need.
     """
 
     def __init__(
@@ -63,7 +65,11 @@ class FormulaSteps:
             self._add(kernel.EXP if name == "r" else kernel.ONE_MINUS_EXP, slot)
 
     def _write_power(self, base: Node, exponent: float, slot: int) -> bool:
-        """Write a power that needs no logarithm, and return True. For any other, return False."""
+        """Append the steps that put base ** exponent in the stack's `slot`, if that needs no
+        logarithm, and return whether they were appended.
+
+        No logarithm is needed for a whole exponent, or for a small multiple of 1/2.
+        """
         halves = 2 * abs(exponent)
         if not (exponent.is_integer() or (halves.is_integer() and halves <= _MOST_HALVES)):
             return False
@@ -74,8 +80,13 @@ class FormulaSteps:
         return True
 
     def _write_with_constant(self, tree: Node, slot: int) -> bool:
-        """Write an operation with a constant in a short form, which needs no second slot. Returns
-        False, and writes nothing, if no short form applies."""
+        """Append shorter steps for an operation that has a constant operand, and return whether
+        they were appended.
+
+        The short forms cover square roots, some powers, a product with a constant, and a constant
+        over a value. They leave the result in the stack's `slot`, and need no slot for the
+        constant.
+        """
         first, last = _constant(tree.operands[0]), _constant(tree.operands[-1])
         if tree.kind == "sqrt" or (tree.kind == "**" and last is not None):
             return self._write_power(tree.operands[0], 0.5 if last is None else last, slot)

@@ -1,5 +1,5 @@
-"""Check whether a Monte Carlo interval can be trusted, from the exact curves. The sample itself
-cannot show that."""
+"""Check whether a Monte Carlo confidence interval can be trusted. The checks use the design's exact
+reliability curves, since the sample itself cannot show that."""
 
 import math
 
@@ -38,10 +38,12 @@ def _skewness_warning(problem: CheckedProblem, design: Design, samples: int) -> 
 
 
 def _resolution_warning(problem: CheckedProblem, design: Design, samples: int) -> str:
-    """Return a warning if the random numbers are too coarse for a chance's interval, or else "".
+    """Return a warning if the random numbers are too coarse for the confidence interval of a
+    simulated chance, and otherwise an empty string.
 
-    A part's chance of failure is drawn only to within their resolution. The bias that this can give
-    the system's chance is compared with the standard error.
+    The uniform draws are in single precision, so a part's chance of failure is simulated only to
+    within 2^−24. The bias that this can give the system's chance is compared with the standard
+    error.
     """
     time = np.array([problem.mission])
     fails = problem.demand.mean(subsystem_curves(problem, design, time)[0])
@@ -65,6 +67,7 @@ def _resolution_warning(problem: CheckedProblem, design: Design, samples: int) -
 def interval_warning(
     measure: Measure, problem: CheckedProblem, design: Design, samples: int
 ) -> str:
-    """Return a warning if the interval of the measure's estimate does not hold, or else ""."""
+    """Return a warning if the confidence interval from simulating a design's measure with this many
+    samples cannot be trusted, and otherwise an empty string."""
     check = _resolution_warning if measure.is_chance else _skewness_warning
     return check(problem, design, samples)

@@ -1,4 +1,5 @@
-"""A problem with a target, as a search sees it: a use to minimise, and one more limit."""
+"""Present a problem with a target to a search: a resource's use is minimised, and the target
+becomes one more limit."""
 
 import functools
 import math
@@ -21,11 +22,12 @@ def _kernel() -> Compiled:
 
 
 class LeastUse(Model):
-    """A model that minimises a resource's use, and treats the target as one more limit.
+    """A model that minimises a resource's use, and treats the problem's target as one more limit.
 
-    The loss is the use over `loss_unit`, a power of two that keeps it at most 1 as other losses
-    are. The last resource, `target`, is the unreliability, the unavailability or 1 / MTTF. `scorer`
-    may stand in for the inner model's evaluation.
+    It wraps `inner`, the problem's ordinary model. The loss is the use divided by `loss_unit`, a
+    power of two that keeps a feasible design's loss at most 1. An added last resource, named
+    "target", is the unreliability, the unavailability or 1 / MTTF. If `scorer` is given, its
+    `evaluate` is called in place of the inner model's.
     """
 
     def __init__(self, inner: Model, scorer: Any = None) -> None:
@@ -44,7 +46,8 @@ class LeastUse(Model):
         self.limits = np.column_stack([self.limits, [threshold, 1 / limit]])
 
     def _arguments(self, inner: np.ndarray) -> tuple[Any, ...]:
-        """Return the arguments of `against_target`. The second is the evaluation that it fills."""
+        """Return the arguments for the kernel `against_target`, which converts `inner`, the wrapped
+        model's evaluation, to this model's. The second of them is a new array for the result."""
         out = np.empty((len(inner) + 1, inner.shape[1]))
         return inner, out, self.limits, self._resource, self.loss_unit, self._is_negative
 

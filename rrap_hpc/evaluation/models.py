@@ -15,10 +15,10 @@ recent_models: dict[CheckedProblem, Model] = {}
 
 
 def model_of(problem: CheckedProblem, checkpoint: Callable[[], None] | None = None) -> Model:
-    """Return a problem's model, which is built unless a recent call has kept it.
+    """Return a problem's model, from the cache of recent models or else newly built.
 
-    A catalogue can take long to tabulate. `checkpoint` is called meanwhile, and may raise to stop
-    it.
+    A catalogue's options can take long to tabulate. `checkpoint` is called from time to time during
+    that work, and may raise an exception to stop it.
     """
     model = recent_models.pop(problem, None)
     if model is None:

@@ -24,7 +24,8 @@ _ROOM_FOR_ROUNDING = 1e-9
 
 
 class _Block(NamedTuple):
-    """The arrangements with one strategy and one value of each of its choices."""
+    """The ways to build a subsystem that share one strategy and one value of each of the strategy's
+    choices. `counts` has a row for each way, with its number of parts of each type."""
 
     strategy: Strategy
     choices: Mapping[str, Any]
@@ -33,11 +34,16 @@ class _Block(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """One subsystem's options: every arrangement of parts, once for each set of activities.
+    """All the ways to build one subsystem: every arrangement, once for each set of activities.
 
-    `counts` (arrangements, types) joins those of the `blocks`. `lookup` maps the genes (type,
-    n − min, strategy, and each choice's place among its values) to an arrangement. With mixing, the
-    type gene runs through the mixtures of n parts from the most reliable to the least.
+    An arrangement is a number of parts of each type, with a strategy and values for the strategy's
+    choices. `blocks` groups the arrangements by strategy and choices. `counts` stacks the blocks'
+    counts, with a row for each arrangement and a column for each type.
+
+    `lookup` gives the row of `counts` for a subsystem's genes. Its axes are the type gene, the
+    number of parts n less its minimum, the strategy, and the index of each choice's value. Where
+    types may be mixed, the type gene runs through the mixtures of n parts from the most reliable to
+    the least.
     """
 
     problem: CheckedProblem
@@ -63,7 +69,8 @@ class Options:
 
     @property
     def sharpness(self) -> float:
-        """Roughly the inverse of the least spread, in log time, of any option's lifetime."""
+        """How abruptly the subsystem's reliability can fall: roughly the inverse of the least
+        spread of any option's log lifetime."""
         return max(part.law.sharpness for part in self.parts) * math.sqrt(self.most_spares + 1)
 
     @property
@@ -118,8 +125,11 @@ class Options:
     def curves(
         self, times: np.ndarray, checkpoint: Callable[[], None] = lambda: None
     ) -> np.ndarray:
-        """Return the unreliability and reliability, as (2, options, times, levels of the
-        demand)."""
+        """Return every option's unreliability and reliability at the given times.
+
+        The shape is (2, options, times, levels of the demand), with the unreliability first.
+        `checkpoint` is called between pieces of the work, and may raise an exception to stop it.
+        """
         pieces = []
         for activities in self.activity_sets:
             parts = [part_in_use(self.problem, part, activities) for part in self.parts]
@@ -130,8 +140,13 @@ class Options:
 def _mixtures(
     problem: CheckedProblem, parts: list[Part], sizes: np.ndarray, room: np.ndarray
 ) -> np.ndarray:
-    """Return the mixtures of a subsystem's types, as counts (mixtures, types). They are in order of
-    size and then of reliability, and mixtures that no design can afford are left out."""
+    """Return the ways to mix a subsystem's types of part, with a row for each mixture and a column
+    for each type's count.
+
+    `sizes` has the allowed total numbers of parts. The rows are in order of size, and then from the
+    most reliable to the least. Mixtures that need more than `room` of some resource are left out,
+    but those of the least size or of a single type always stay.
+    """
     some, smallest, largest = np.maximum(sizes, 1), int(sizes[0]), int(sizes[-1])
     left = (room / (problem.growth(some) / some[:, None]).min(axis=0))[:, None]
     total, steps = np.zeros(1, np.int16), []

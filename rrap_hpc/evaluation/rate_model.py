@@ -1,4 +1,5 @@
-"""A rate problem as arrays. Its genes are the failure rates, the counts, then any repair rates."""
+"""Evaluate the designs of a rate problem, in which the parts' rates are chosen as well as their
+numbers. A design's genes are the failure rates, then the counts, then any repair rates."""
 
 import copy
 import functools
@@ -39,7 +40,12 @@ _ALONE = np.empty(0, np.int64)
 
 
 def _series_length(mean: float, misses: np.ndarray) -> int:
-    """Return how many Poisson terms leave out less than 1e-15 of the least unreliability."""
+    """Return how many terms of the Poisson series for a standby subsystem's unreliability are
+    needed for a relative error below 1e-15.
+
+    `mean` is the expected number of failures. `misses[j]` is the chance that the switch has failed,
+    given j failures. More failures than `misses` covers count as failing the subsystem.
+    """
     terms, size, failing = 0, 1.0, 0.0
     while terms <= max(len(misses), mean) or size > 1e-15 * failing:
         failing += size * (misses[terms] if terms < len(misses) else 1.0)
@@ -51,7 +57,14 @@ def _series_length(mean: float, misses: np.ndarray) -> int:
 def _time_table(
     scenarios: Scenarios, fastest: float, most: int, switches: list[Switching]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the rate kernel's instants and series, and the switches' chances of a miss."""
+    """Return the three tables from which the rate kernel works out cold standby at each of the
+    scenarios' times.
+
+    The first has a record for each time, with its weight in the loss. The second has the
+    coefficients of the Poisson series, for each time and switch. The third has the chance that a
+    switch-over has failed, for each time, switch and number of failures. `fastest` is the highest
+    rate of failures in any subsystem, and `most` is the most parts.
+    """
     times, saturation = scenarios.times, most + 10 * math.sqrt(most) + 40
     # (times, switches, failures)
     miss = np.array([one.miss_given_events(np.arange(most), 1, times) for one in switches])
@@ -90,7 +103,8 @@ def _padder() -> Compiled:
 
 
 def has_fast_forms(problem: CheckedProblem) -> bool:
-    """Whether the rate kernel can value all the problem's strategies: only active and cold."""
+    """Whether the compiled kernel for rate problems can evaluate every strategy that the problem
+    allows. It has only active redundancy and cold standby."""
     return all(one in (_ACTIVE, _COLD) for rule in problem.rules for one in rule.strategies)
 
 
@@ -263,28 +277,38 @@ class RateModel(Model):
         return most
 
     def arrangements(self, subsystem: int) -> list[tuple[Option, dict[str, int]]]:
-        """Return each way to build a subsystem, rates aside, with its genes by role. Where two
-        strategies are allowed, the option names the first, and the kernel takes the better."""
+        """Return each way to build a subsystem, leaving its rates open, as an option and a map from
+        gene role to value, such as {"n": 3}.
+
+        Where two strategies are allowed, the option names the first, although the kernel evaluates
+        the better of the two.
+        """
         fewest, most = map(int, self.laws[["count_min", "count_max"]][subsystem].tolist())
         strategy = self.problem.rules[subsystem].strategies[0]
         return [(Option((count,), strategy), {"n": count}) for count in range(fewest, most + 1)]
 
     def unreliabilities(self, subsystem: int, genes: np.ndarray) -> np.ndarray:
-        """Return one subsystem's unreliability, as (designs, scenarios)."""
+        """Return one subsystem's unreliability, with a row for each design in `genes` and a column
+        for each time that the loss depends on."""
         its_genes = np.ascontiguousarray(genes[:, self.owners == subsystem])
         nodes = range(len(self.instants))
         return np.column_stack([self.alone(subsystem, k).evaluate(its_genes)[LOSS] for k in nodes])
 
     def within(self, limits: np.ndarray) -> "RateModel":
-        """Return the same model under other limits, which must be no higher."""
+        """Return a copy of the model with other limits on the resources, none of which may be
+        higher than the problem's own."""
         model = copy.copy(self)
         model.limits = limit_table(limits)
         vars(model).pop("_tables", None)
         return model
 
     def alone(self, subsystem: int, node: int = 0) -> "RateModel":
-        """Return a model of one subsystem's unreliability at one time, with the genes (λ, n, μ).
-        That model is good only for evaluating."""
+        """Return a model whose loss is one subsystem's unreliability at one time.
+
+        `node` is the index of that time among the model's times. The genes are the subsystem's
+        failure rate, its count, and its repair rate if it has one. Only the returned model's
+        `evaluate` may be used.
+        """
         model, row = copy.copy(self), slice(subsystem, subsystem + 1)
         model.laws, model._steps = self.laws[row].copy(), None
         model.by_count = self.by_count[:, row].copy()

@@ -47,8 +47,8 @@ def stream_key(seed: int, purpose: str) -> np.uint64:
 
 
 def _suits_kernel(assembly: Assembly, mission: float) -> bool:
-    """Whether the kernel can draw an assembly's lifetimes. It draws only parts in parallel,
-    followed by cold spares."""
+    """Whether the compiled kernel can draw the lifetimes of a subsystem as built. The kernel
+    handles only parts in parallel, followed by cold spares."""
     strategy, subsystem, common_cause, _ = assembly
     if not subsystem.groups or subsystem.required > 1 or common_cause or assembly.has_capacities:
         return False
@@ -57,8 +57,13 @@ def _suits_kernel(assembly: Assembly, mission: float) -> bool:
 
 
 def _group_rows(assembly: Assembly, mission: float, drawn_row: int) -> list[tuple[float, ...]]:
-    """Return the kernel's row for each type of part in an assembly. Where NumPy draws the
-    lifetimes, only the rows' scales are used."""
+    """Return the records that describe a built subsystem to the simulation kernel, one for each
+    type of part.
+
+    A record has the numbers of active and spare parts, their law, the switch, and `drawn_row`. That
+    is −1 if the kernel draws the lifetimes. Otherwise it is the subsystem's row among the lifetimes
+    that NumPy draws, and of the rest only the law's scale is used.
+    """
     spares = assembly.spares
     switch = assembly.subsystem.switch if spares else Switching()
     switching = switch.first, switch.later, 1 / switch.wear if switch.wear else 0.0
@@ -71,10 +76,12 @@ def _group_rows(assembly: Assembly, mission: float, drawn_row: int) -> list[tupl
 
 
 class _Sampler:
-    """The tables from which the kernel draws the assemblies' lifetimes: `groups` and `starts`.
+    """The tables from which the kernel draws the lifetimes of some subsystems, given as the list
+    `built`.
 
-    Their time `unit` keeps lifetimes within the range of single precision. The assemblies numbered
-    in `others` are drawn by NumPy instead.
+    `groups` has a record for each type of part, and subsystem i's records begin at starts[i]. Times
+    are in multiples of `unit`, which keeps them within the range of single precision. `others` has
+    the indices of the subsystems that the kernel cannot draw, which NumPy draws instead.
     """
 
     def __init__(self, problem: CheckedProblem, built: Sequence[Assembly]) -> None:
@@ -95,8 +102,12 @@ class _Sampler:
         self.groups["switch_life"] = np.minimum(self.groups["switch_life"] / self.unit, 1e30)
 
     def draw(self, number: int, size: int, *seed: int) -> np.ndarray:
-        """Draw one assembly's lifetimes with NumPy, in the sampler's unit. Seeds that differ only
-        in their last number give each draw the same level of the demand."""
+        """Draw `size` lifetimes of the subsystem with the index `number`, using NumPy, in the
+        sampler's unit of time.
+
+        Calls whose `seed` differs only in its last number draw the same levels of the demand, so
+        that all the subsystems of one sample face the same demand.
+        """
         rng, fitted = np.random.default_rng([*seed]), self._assemblies[number]
         if fitted.has_capacities:
             shared = np.random.default_rng([*seed[:-1], _STREAM_OF_LEVELS])
@@ -108,7 +119,8 @@ class _Sampler:
 
 
 def _proportion(successes: float, samples: int) -> Estimate:
-    """Estimate a proportion, with Wilson's interval, which stays honest when no sample fails."""
+    """Estimate a proportion, with Wilson's interval, which keeps a width above 0 even if every
+    sample succeeds."""
     share, pull = successes / samples, _NORMAL_95**2 / samples
     variance = share * (1 - share) / samples
     centre = (share + pull / 2) / (1 + pull)
@@ -174,15 +186,23 @@ def check_sampled_size(options: int, samples: int) -> None:
 
 
 def _rows_apart(rows: int, width: int) -> np.ndarray:
-    """Return an empty array whose rows start on cache lines, an odd number of stretches apart. A
-    width such as 16,384 would put the same samples of every row in one set of the cache."""
+    """Return an uninitialised array with `rows` rows and at least `width` columns, laid out to suit
+    the processor's cache.
+
+    Each row starts on a cache line, and its length is an odd multiple of `catalogue.STRETCH`. A
+    length such as 16,384 would make the same column of every row compete for one set of the cache.
+    """
     width = (width // catalogue.STRETCH | 1) * catalogue.STRETCH
     return empty_aligned((rows, width), np.float32)
 
 
 def _sampled_options(model: CatalogueModel, samples: int, seed: int) -> tuple[np.ndarray, float]:
-    """Draw every option's lifetimes, as (options, samples and padding). Returns them with their
-    unit of time."""
+    """Draw `samples` lifetimes for every option of a catalogue, and return them with their unit of
+    time.
+
+    The array has a row for each option. Columns past `samples` are padding, with values that add
+    nothing to an estimate of the loss.
+    """
     built = [
         assembly(model.problem, i, option)
         for i, options in enumerate(model.options)
@@ -201,8 +221,11 @@ def _sampled_options(model: CatalogueModel, samples: int, seed: int) -> tuple[np
 
 
 class SampledModel:
-    """A catalogue's objective, estimated from lifetimes that are drawn only once, so that a search
-    does not chase noise."""
+    """An evaluator that estimates the loss of a catalogue's designs by simulation.
+
+    Each option's lifetimes are drawn only once, so a design always gets the same estimate, and a
+    search does not chase noise.
+    """
 
     def __init__(self, model: CatalogueModel, samples: int, seed: int) -> None:
         check_sampled_size(len(model.usage), samples)

@@ -1,7 +1,8 @@
-"""The model of a rate problem with a strategy that the kernels have no fast form of.
+"""The model of a rate problem with a strategy that the compiled kernels do not implement.
 
-The strategy's own file values each subsystem. After a rate model's usual genes come those that pick
-the strategy, if there are several, and then those for each choice.
+Each subsystem is evaluated by the strategy's own Python code. The genes are the failure rates, the
+counts and any repair rates. Then come the genes that pick the strategy, if there are several, and
+those for each further choice that a strategy defines.
 """
 
 import math
@@ -41,8 +42,11 @@ class StrategyRateModel(RateModel):
         self._columns = [np.flatnonzero(self.owners == i) for i in range(len(rules))]
 
     def _option(self, subsystem: int, row: np.ndarray) -> Option:
-        """Return the option that a subsystem's repaired genes stand for. A gene past a choice's
-        last value stands for that last value."""
+        """Return the option that `row`, one subsystem's genes, stands for.
+
+        The genes must already be rounded and within their bounds. A gene for one of the strategy's
+        choices is an index into its values, and an index past the end stands for the last value.
+        """
         genes: dict[str, Any] = dict(
             zip(self.roles[self._columns[subsystem]], row.tolist(), strict=True)
         )
@@ -68,8 +72,11 @@ class StrategyRateModel(RateModel):
         return found
 
     def _options(self, subsystem: int, genes: np.ndarray) -> tuple[list[Option], np.ndarray]:
-        """Return a subsystem's distinct options, and each design's place among them. Many designs
-        of a population share an option."""
+        """Return the options for the distinct ways in which the designs in `genes` build a
+        subsystem, and each design's index into that list.
+
+        Many designs of a population share an option, which then needs evaluating only once.
+        """
         distinct, places = np.unique(
             genes[:, self._columns[subsystem]], axis=0, return_inverse=True
         )
