@@ -1,8 +1,9 @@
 """Lifetime laws, one to a file. Every file in this package is loaded, with no need to list it.
 
-A file has `COLUMNS`, the columns that it reads, and `FORMS`, the ways in which a row gives the law.
-Where a row has several forms, the file with the lowest `RANK` counts, and a file with no `RANK`
-comes last. A file with `adjust(row, values, law)` changes the law that any form has given.
+A file defines `COLUMNS`, the columns of the parts table that it reads, and `FORMS`, the ways in
+which a row of that table can give the law. If a row fills several forms, those marked `gives_way`
+come last. After that, the file with the lowest `RANK` wins, and a file with no `RANK` comes last. A
+file may also define `adjust(row, values, law)`, to change the law that any form has given.
 """
 
 import importlib

@@ -7,7 +7,8 @@ from rrap_hpc.reliability.law import Form, Law
 
 
 def _scaled(works: float, factor: float) -> float:
-    """Return the availability of a part that fails `factor` times as often, with like repairs."""
+    """Return what the availability `works` becomes if the part fails `factor` times as often and
+    its repairs take as long as before."""
     return works / (works + factor * complement(works))
 
 

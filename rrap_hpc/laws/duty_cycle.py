@@ -16,7 +16,12 @@ _LEAST_SHARE = 1e-9
 
 
 def adjust(row: Fields, values: dict[str, float], law: Law) -> tuple[dict[str, float], Law]:
-    """Return the row's numbers and its law, with the row's duty cycle applied."""
+    """Apply the duty cycle in a `row` of the parts table, and return the part's updated `values`
+    and `law`.
+
+    `values` has the numbers read from the row so far. Both are unchanged if the part runs all the
+    time.
+    """
     share = row.number("duty_cycle", _LEAST_SHARE, 1, bare=True) if row.has("duty_cycle") else 1.0
     if share == 1:
         return values, law

@@ -111,7 +111,12 @@ class Erlang(Law):
 
 
 def _read(column: str, row: Fields) -> tuple[dict[str, float], Law]:
-    """Read an Erlang law. A failure rate is that of one stage, and a mean is of the whole life."""
+    """Read an Erlang law from a row of the parts table, and return the numbers to store and the
+    law.
+
+    `column` names the cell to read. A `failure_rate` is the rate of one stage, while an `mtbf` or
+    `mttf` is the mean of the whole life.
+    """
     stages = row.integer("stages", 1, limits.STAGES) if row.has("stages") else 1
     rate = row.positive(column) if column == "failure_rate" else stages / row.positive(column)
     return {"failure_rate": rate, "stages": stages}, Erlang(1 / rate, stages)

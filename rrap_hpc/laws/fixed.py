@@ -33,7 +33,8 @@ _LEAST_HAZARD, _MOST_HAZARD = 1e-30, 1e30
 
 @dataclass(frozen=True)
 class Fixed(Law):
-    """A law with the same chances at every time. Its `scale` means nothing."""
+    """A law under which the chances that the part `fails` and `works` are the same at every time.
+    The inherited `scale` has no effect on them."""
 
     fails: float
     works: float

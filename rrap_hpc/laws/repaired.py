@@ -67,10 +67,11 @@ class RepairedInMission(Law):
         return RepairedInMission(self.scale, rate)
 
     def log_horizon_of(self, parts: int, required: int = 1) -> float:
-        """Return the `log_horizon` of a subsystem of that many parts, allowing for repairs.
+        """Return the logarithm of a time that a subsystem of `parts` repaired parts almost never
+        outlives.
 
-        The mean life is longest in cold standby, where with k parts required the j-th spare
-        multiplies it by at most 1 + j μ / (k λ).
+        The mean life is longest in cold standby. There, with k parts required, a failure rate λ and
+        a repair rate μ, the j-th spare multiplies it by at most 1 + j μ / (k λ).
         """
         spares = np.arange(parts - required + 1)
         factors = np.log1p(spares * self.repair_rate * self.scale / required)
@@ -115,13 +116,17 @@ class Repaired(Fixed):
 
 
 def is_never(row: Fields, column: str) -> bool:
-    """Whether the cell says "never". That marks a part as not repaired, where a blank would leave a
-    doubt."""
+    """Whether the row's cell in a repair column says "never". That word marks a part as not
+    repaired, which a blank cell would leave in doubt."""
     return row.text(column).casefold() == "never"
 
 
 def filled_columns(row: Fields, used: Collection[str]) -> list[str]:
-    """Return the repair columns that the row fills, among the `used` ones. The first counts."""
+    """Return the names of the repair columns in which the row has an entry other than "never".
+
+    Only the columns named in `used` are looked at. `repair_rate` comes before `mttr`, and takes
+    precedence over it.
+    """
     filled = [one.name for one in COLUMNS if one.name in used and row.has(one.name)]
     return [name for name in filled if not is_never(row, name)]
 
@@ -129,8 +134,13 @@ def filled_columns(row: Fields, used: Collection[str]) -> list[str]:
 def read(
     row: Fields, values: dict[str, float], law: Law, used: Collection[str], horizon: float | None
 ) -> tuple[dict[str, float], Law]:
-    """Return the row's numbers and law with its repair added, if it fills one of the `used`
-    columns. With no `horizon`, the part is repaired during a mission."""
+    """Add the repair that a `row` of the parts table gives to the part's `values` and `law`, and
+    return both.
+
+    They are unchanged unless the row fills a repair column that is named in `used`. `horizon` is
+    the time at which the availability is taken. If it is None, the law is instead that of a part
+    which is repaired during a mission, while its subsystem still works.
+    """
     if not (given := filled_columns(row, used)):
         return values, law
     if not law.is_exponential:

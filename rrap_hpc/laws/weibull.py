@@ -1,4 +1,5 @@
-"""The Weibull law, whose hazard is a power of time. With a location, that time starts late."""
+"""The Weibull law, whose hazard is a power of time. An optional location is an age before which no
+part fails."""
 
 import math
 from dataclasses import dataclass
@@ -102,7 +103,8 @@ class Weibull(Law):
 
 @dataclass(frozen=True)
 class Delayed(Law):
-    """A law under which no part fails before the age `location`, and the rest follows `law`."""
+    """A law under which no part fails before the age `location`, and the life beyond that age
+    follows `law`."""
 
     law: Law
     location: float
@@ -140,8 +142,12 @@ class Delayed(Law):
         )
 
     def in_turn(self, active: int, spares: int, switch: Switching, times: np.ndarray) -> Curves:
-        """Return the curves for each number of cold spares. With j spares used, the life is j + 1
-        locations plus the life that the same parts would have with no location."""
+        """Return the unreliability and reliability of `active` parts in parallel followed by cold
+        spares, with a row for each number of spares from 0 to `spares`.
+
+        With j spares used, the life is (j + 1) × `location` plus the life that the same parts would
+        have with no location.
+        """
         lives = _unfailed(spares + 1, len(times))
         for used in range(spares + 1):
             beyond = times - (used + 1) * self.location
