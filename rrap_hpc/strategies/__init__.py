@@ -38,8 +38,11 @@ def known_strategies() -> dict[str, Strategy]:
 
 
 def strategy_called(word: str, preferred: Collection[Strategy] = ()) -> Strategy | None:
-    """Return the strategy with that name, or else one that has it among its `OTHER_NAMES`. If
-    several have, a `preferred` one is taken. Returns None if there is none."""
+    """Return the strategy whose name is `word`, or else one that lists `word` in its `OTHER_NAMES`,
+    or else None.
+
+    If several match, one of the `preferred` strategies is taken first.
+    """
     every, key = [*preferred, *known_strategies().values()], column_key(word)
     named = [one for one in every if column_key(one.name) == key]
     return next(iter(named or [one for one in every if word in one.other_names]), None)

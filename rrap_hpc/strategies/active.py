@@ -23,8 +23,11 @@ _MOST_COUNTED_AS_WORKING = 100
 
 
 def _working(laws: list[Law], most: int, required: int, times: np.ndarray) -> list[Count]:
-    """Return the binomial count of the parts that work, for each law. Its arrays have the shape
-    (required, 0 to `most` parts, times)."""
+    """Return the binomial distribution of the number of parts that work, for each of the `laws`.
+
+    Each distribution's arrays have three axes: the number that work, from 0 to `required` − 1; the
+    number fitted, from 0 to `most`; and the times.
+    """
     fails, works = np.swapaxes([law.curves(times) for law in laws], 0, 1)[:, :, None, None]
     j, n = np.ogrid[:required, : most + 1, :1][:2]
     others = np.maximum(n - j, 0)
@@ -36,11 +39,15 @@ def _working(laws: list[Law], most: int, required: int, times: np.ndarray) -> li
 def _working_together(
     by_type: list[Count], counts: np.ndarray, most: int
 ) -> tuple[Count, np.ndarray, np.ndarray]:
-    """Add up the counts of working parts over all types, for each row of `counts` (options, types).
+    """Return the distribution of the total number of working parts, for each mixture of types.
 
-    Returns the sum's distribution for several cases, the number of parts in each case, and each
-    row's case. No row may have more than `most` parts. While two halves of the types have fewer
-    combinations than there are options, each combination is worked out once.
+    `by_type` has each type's distribution, from `_working`. `counts` has a row for each mixture and
+    a column for each type, and no row may add up to more than `most`.
+
+    Mixtures may share a distribution, called a case. The results are the cases' distributions, the
+    number of parts in each case, and the index of each row's case. The types are halved
+    recursively, and if the halves' cases have fewer pairs than there are rows, each pair is worked
+    out only once.
     """
     if (middle := len(by_type) // 2) == 0:
         return by_type[0], np.arange(most + 1), counts[:, 0].astype(int)
@@ -57,7 +64,12 @@ def _working_together(
 
 
 def _failed(law: Law, counts: np.ndarray, length: int, times: np.ndarray) -> Count:
-    """Return the binomial count of the parts that have failed, as (length, counts, times)."""
+    """Return the binomial distribution of the number of failed parts, among parts that follow one
+    law.
+
+    Its arrays have three axes: the number failed, from 0 to `length` − 1; the number fitted, for
+    each entry of `counts`; and the times.
+    """
     fails, works = law.curves(times)
     j, n = np.arange(length)[:, None, None], counts[:, None].astype(int)
     others = np.maximum(n - j, 0)
@@ -67,8 +79,12 @@ def _failed(law: Law, counts: np.ndarray, length: int, times: np.ndarray) -> Cou
 
 
 def _by_failures(laws: list[Law], counts: np.ndarray, required: int, times: np.ndarray) -> Curves:
-    """Return the curves by counting the failed parts, and not the working ones. That takes fewer
-    terms where there are fewer spares than required parts."""
+    """Return the unreliability and reliability of k-out-of-n subsystems, by counting the failed
+    parts and not the working ones.
+
+    That takes fewer terms where there are fewer spares than `required` parts. `counts` has a row
+    for each subsystem, with its number of parts under each of the `laws`.
+    """
     spares = counts.sum(axis=1) - required
     curves = np.array([np.ones((len(counts), len(times))), np.zeros((len(counts), len(times)))])
     is_pure = (counts > 0).sum(axis=1) == 1
@@ -90,8 +106,11 @@ def _by_failures(laws: list[Law], counts: np.ndarray, required: int, times: np.n
 
 
 def _independent(laws: list[Law], counts: np.ndarray, required: int, times: np.ndarray) -> Curves:
-    """Return the curves of subsystems whose state at a time follows from their parts' chances at
-    that time alone."""
+    """Return the unreliability and reliability of k-out-of-n subsystems whose state at a time
+    follows from their parts' independent chances at that time.
+
+    `counts` has a row for each subsystem, with its number of parts under each of the `laws`.
+    """
     if required == 1:
         log_fails = np.zeros((len(counts), len(times)))
         for law, count in zip(laws, counts.T, strict=True):
@@ -111,10 +130,11 @@ def _independent(laws: list[Law], counts: np.ndarray, required: int, times: np.n
 
 
 def _with_repair(laws: list[Law], counts: np.ndarray, required: int, times: np.ndarray) -> Curves:
-    """Return the curves of subsystems in which some types are repaired during the mission.
+    """Return the unreliability and reliability of k-out-of-n subsystems, where some types of part
+    are repaired during the mission.
 
-    Each row of `counts` must have one type. An active spare counts as a warm spare that fails at
-    the full rate.
+    `counts` has a row for each subsystem and a column for each of the `laws`, and a row may use
+    only one type. An active spare is modelled as a warm spare that fails at the full rate.
     """
     curves = np.array([np.ones((len(counts), len(times))), np.zeros((len(counts), len(times)))])
     for law, of_type in zip(laws, counts.T, strict=True):

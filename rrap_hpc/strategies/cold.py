@@ -48,8 +48,11 @@ def error(subsystem: Subsystem) -> float:
 
 
 def _erlang_curves(law: Law, spares: int, switch: Switching, times: np.ndarray) -> Curves:
-    """Return the curves of Erlang parts that are used in turn, for each number of spares. The
-    number of stages that have passed by a time is a Poisson count."""
+    """Return the unreliability and reliability of one Erlang part with cold spares, with a row for
+    each number of spares from 0 to `spares`.
+
+    The closed form rests on the number of stages that have passed by a time being a Poisson count.
+    """
     mean, stages = times / law.scale, law.erlang_stages
     events = np.arange(stages * (spares + 1))
     chance = np.exp(
@@ -67,8 +70,12 @@ def _erlang_curves(law: Law, spares: int, switch: Switching, times: np.ndarray) 
 def _shared_spares(
     law: Law, required: int, spares: int, switch: Switching, times: np.ndarray
 ) -> Curves:
-    """Return the curves of several running parts that share their spares, for each number of
-    spares. The failures in all the positions add up, and each is a demand on the switch."""
+    """Return the unreliability and reliability of `required` running parts that share their cold
+    spares, with a row for each number of spares from 0 to `spares`.
+
+    The numbers of failures in the running positions are added up, and each failure calls on the
+    switch once.
+    """
     above, within = _by_spares(law, 1, spares, Switching(), times)
     exactly = np.where(
         within < 0.5, np.diff(within, axis=0, prepend=0), -np.diff(above, axis=0, prepend=1)
@@ -82,7 +89,8 @@ def _shared_spares(
 def _by_spares(
     law: Law, required: int, spares: int, switch: Switching, times: np.ndarray
 ) -> Curves:
-    """Return the curves for each number of spares up to `spares`, each as (spares + 1, times)."""
+    """Return the unreliability and reliability under cold standby, by the method that suits the
+    law. Each has a row for each number of spares from 0 to `spares`, and a column for each time."""
     if law.is_repaired_in_mission:
         return passage_curves(law, required, np.arange(spares + 1), 0.0, times)
     if law.repair_rate:
@@ -99,10 +107,12 @@ def _by_spares(
 def with_spares(
     alternatives: Alternatives, running: int, by_spares: Callable[[int], Curves], times: np.ndarray
 ) -> Curves:
-    """Return the alternatives' curves under any standby in which `running` parts start.
+    """Return the unreliability and reliability of each of the `alternatives`, under a standby
+    strategy that starts with `running` parts at work.
 
-    An alternative with no more parts than that is active redundancy. `by_spares(most)` gives the
-    curves of the others, for each number of spares up to `most`.
+    An alternative with no more parts than that has no spares, and is treated as active redundancy.
+    For the rest, `by_spares(most)` must return the two curves, with a row for each number of spares
+    from 0 to `most`.
     """
     waiting = alternatives.counts[:, 0] - running
     result, has_spares = np.array(active.curves(alternatives, times)), waiting > 0

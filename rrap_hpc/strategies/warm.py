@@ -45,10 +45,12 @@ def refusal(subsystem: Subsystem) -> str:
 def _by_spares(
     part: Part, required: int, spares: int, switch: Switching, times: np.ndarray
 ) -> Curves:
-    """Return the curves for each number of spares, each as (spares + 1, times), by a Markov chain.
+    """Return the unreliability and reliability under warm standby, by a Markov chain. Each has a
+    row for each number of spares from 0 to `spares`, and a column for each time.
 
-    With s spares left, the next failure comes at the rate kλ + s d, and only the kλ share is a
-    demand on the switch. Once the switch is dead, the spares no longer matter.
+    With k parts running at the failure rate λ, and s spares waiting at the dormant rate d, the next
+    failure comes at the rate kλ + s d. Only the failure of a running part calls on the switch. Once
+    the switch is dead, the spares no longer matter.
     """
     dormant = part[_DORMANT]
     if part.law.is_repaired_in_mission:
