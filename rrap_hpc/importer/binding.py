@@ -1,4 +1,5 @@
-"""Decide which of a table's headers stands for which of our names, and advise on the others."""
+"""Match a parts table's headers to our names, the column names that the program knows, such as
+`mtbf`. Also advise the user on the columns that are left unmatched."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -37,10 +38,10 @@ _YES_OR_NO = re.compile("y(es)?|no?|x|true|false|ja|nein|oui|non|s[ií]|wahr|fal
 
 
 def locator_for(spec: ProblemFile) -> TableLocator:
-    """Return what finds a problem's parts table in its file.
+    """Return the `TableLocator` that finds a problem's parts table in its file.
 
-    The header row is found by the column of subsystems, or else by a column that the user has
-    named, or by another name for the subsystems.
+    The header row is the one with the column of subsystems. Failing that, it is one with a header
+    from the key `columns`, or with another usual name for the column of subsystems.
     """
     named = {without_unit(name): header for name, header in spec.columns.items()}
     key = named.pop("subsystem", "subsystem")
@@ -85,9 +86,9 @@ def _is_strategy(text: str) -> bool:
 
 
 def _why_not_ours(table: Table, name: str) -> str:
-    """Return why a column is not what its header suggests, or "" if there is no such reason.
+    """Return why a column only seems to hold the setting `name`, or "" if it does hold it.
 
-    A header may be one of our names by chance, as 'Max (°C)' is.
+    A header may match by chance: 'Max (°C)' is a temperature, and not the most parts to fit.
     """
     if name not in (*COUNTS, *RULES):
         return ""
@@ -104,10 +105,10 @@ def _why_not_ours(table: Table, name: str) -> str:
 
 
 class Binding:
-    """The match of our names to a table's columns, where the user has not stated it.
+    """Finds the column for each name, such as `mtbf`, that the key `columns` does not assign.
 
     Attributes:
-        table: The table with those names bound.
+        table: The table with each name assigned to the column that was found for it.
         by_other_name: The names that were found under a header other than our own.
         guesses: The names whose header only probably means them.
         labels: The names of columns that only label a row.
@@ -139,9 +140,10 @@ class Binding:
         self.table = replace(table, stand_ins=stand_ins)
 
     def _read_units_of_stated(self) -> None:
-        """Take the unit of each rate or time that the user has bound from its header.
+        """Take the unit from the header, for each rate or time that the key `columns` assigns to a
+        column.
 
-        A unit that the user gave with the name stays.
+        If the key gives a unit itself, as in `mtbf (h): Life`, that unit is kept.
         """
         table = self.table
         for name in table.stated.intersection([*RATES, *TIMES]):
@@ -151,7 +153,10 @@ class Binding:
                 self.table = self.table.with_column(name, table.index(name), unit)
 
     def _candidates(self, name: str) -> list[int]:
-        """Return the free columns whose header may mean a name, in the order of its aliases."""
+        """Return the indices of the unassigned columns whose header may mean `name`.
+
+        Headers that match `name` itself come first, and then those that match each of its aliases.
+        """
         free = set(self.table.free_columns)
         return [
             index
@@ -163,7 +168,8 @@ class Binding:
         ]
 
     def _bind(self, name: str) -> None:
-        """Find the column for one name, and note why each other candidate is not read."""
+        """Find the column to read as `name`, and note why any other column that matches is not
+        read."""
         table, companion = self.table, OF_A_PART[name].goes_with if name in OF_A_PART else ""
         is_moot = bool(companion) and table.index(companion) is None
         others = [] if is_moot else self._candidates(name)
@@ -182,7 +188,8 @@ class Binding:
                 )
 
     def _adopt(self, name: str, index: int) -> None:
-        """Bind a name to a column with another header, and warn if that is a guess."""
+        """Read column `index` as `name`, though its header differs, and warn if the match is a
+        guess."""
         table, (meaning, unit) = self.table, self._meanings[index]
         if name == "type" and not _has_choices(table):  # A part number is then only a label.
             name = "label"
@@ -197,10 +204,11 @@ class Binding:
             )
 
     def _check_yearly_rate(self) -> None:
-        """Set a yearly failure rate aside if another column gives the law, or warn if it lacks a %.
+        """Check a column of yearly failure rates, such as one headed AFR.
 
-        Such a rate is usually worked out from an MTBF beside it. One that the user has bound is not
-        set aside.
+        If another column gives the lifetime law, the yearly rate is not read, since it is usually
+        worked out from an MTBF beside it. It is still read if the key `columns` names it. When it
+        is read, numbers with neither a unit nor a % sign get a warning.
         """
         table, name = self.table, "failure_rate"
         header = table.header(name)
@@ -218,7 +226,12 @@ class Binding:
             )
 
     def suggestion(self, table: Table, header: str, cells: list[Cell]) -> str:
-        """Return a name that the table lacks and that an unused column may stand for, or ""."""
+        """Guess which missing column an unused one was meant to be, from its `header` and its
+        `cells`.
+
+        Returns the program's name for the missing column, such as `mtbf`, or "" if there is no
+        guess.
+        """
         key = column_key(header)
         if header in self._reasons:
             return ""
@@ -238,9 +251,11 @@ class Binding:
         return names.get(similar or max(within, key=len, default=""), "")
 
     def advisor(self, table: Table, unread: dict[str, str]) -> Advisor:
-        """Return the function that advises on each of the table's unused columns.
+        """Return a function that advises the user on an unused column of the table.
 
-        `unread` has the reason for each of our names that this problem does not read.
+        The function takes the column's header and cells. It returns the advice, and whether the
+        column could bear on the answer. `unread` maps each known column name that this problem does
+        not read to the reason.
         """
         by_key = {
             column_key(other): name for name in unread for other in (name, *ALIASES.get(name, ()))
@@ -275,9 +290,11 @@ class Binding:
 def check_stated_names(
     table: Table, resources: Collection[str], priced: Collection[str]
 ) -> list[str]:
-    """Refuse a misspelt name in the key `columns`, and return the other names that are not read.
+    """Refuse a misspelt name in the key `columns`, and return the names there that nothing reads.
 
-    Those can only be resources that this problem neither limits nor minimises.
+    A name is read if it is built in, or is among the problem's `resources` or the further columns
+    in `priced`. Any other that is no misspelling is taken for a resource which this problem neither
+    limits nor minimises.
     """
     others = sorted(table.stated.difference(OUR_NAMES, resources, priced))
     for name in others:

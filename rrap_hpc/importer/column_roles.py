@@ -1,4 +1,5 @@
-"""Decide which of our names a problem reads from its table, and why it leaves the others."""
+"""Decide which columns a problem reads from its parts table, and why it does not read the
+others."""
 
 from typing import NamedTuple
 
@@ -31,7 +32,7 @@ _ONLY_SUBSYSTEM = "system"
 
 
 class ColumnRoles(NamedTuple):
-    """Our names for the columns that a problem may read.
+    """The program's names for the columns that a problem may read, grouped by their role.
 
     Attributes:
         of_part: The columns that describe a part itself, such as its type and its lifetime.
@@ -47,7 +48,10 @@ class ColumnRoles(NamedTuple):
 
 
 def _resource_columns(table: Table, spec: ProblemFile) -> list[str]:
-    """Return the resources that need a column. One with the name of another column is refused."""
+    """Return the resources whose use is read from a column of the parts table, and not computed.
+
+    A resource is refused if its name is already that of another column, such as `type`.
+    """
     of_laws = [
         name for form in FORMS if not form.gives_way for name in (*form.columns, *form.optional)
     ]
@@ -62,7 +66,7 @@ def _resource_columns(table: Table, spec: ProblemFile) -> list[str]:
 
 
 def why_unread(spec: ProblemFile) -> dict[str, str]:
-    """Return the reason for each of our columns that this problem does not read."""
+    """Return the known column names that this problem does not read, each mapped to the reason."""
     unread = dict.fromkeys(
         set(USUAL_RESOURCES) - set(spec.resources), "It counts only if it is limited or minimised"
     )
@@ -87,7 +91,11 @@ def why_unread(spec: ProblemFile) -> dict[str, str]:
 
 
 def bound_columns(table: Table, spec: ProblemFile) -> tuple[Binding, ColumnRoles]:
-    """Apply what the user says of the table, and bind the rest of our names to its headers."""
+    """Match a parts table's columns to the names that the problem reads, such as `mtbf` and `cost`.
+
+    The keys `columns`, `ignore` and `decimal_mark` are applied first, and the remaining names are
+    looked for among the headers. Returns the match, and the names grouped by their role.
+    """
     table = table.as_stated(
         spec.columns, Ignore.of(spec.ignore), spec.decimal_mark or "", [N_TOTAL]
     )
@@ -103,10 +111,12 @@ def bound_columns(table: Table, spec: ProblemFile) -> tuple[Binding, ColumnRoles
 
 
 def _with_subsystem_column(table: Table, wanted: list[str]) -> Table:
-    """Bind the column of subsystems, or make one for a table that lists only one subsystem's types.
+    """Return the table with its column of subsystems found, or added if all rows are of one
+    subsystem.
 
-    A table is taken to do so if the user has said which column holds the types, and no other column
-    is left unread.
+    The rows are taken for the types of a single subsystem if there is no such column, the key
+    `columns` names the column of types, and no column is left unread. Any other table without the
+    column is refused.
     """
     is_absent = table.index("subsystem") is None and not table.indices_of("subsystem")
     if is_absent and "type" in table.stated and not unused_columns(table, [*wanted, *table.stated]):

@@ -32,7 +32,8 @@ def _from_json(source: str, text: str, ignore: Ignore) -> Table:
 
 
 def _from_data(source: str, data: Any, ignore: Ignore) -> Table:
-    """Return a design's table from a list of rows, or from the record that `solve` prints."""
+    """Return the table that describes a design, from a list of rows or the record that `solve`
+    prints."""
     records = data if isinstance(data, list) else [data]
     if records and isinstance(records[0], dict) and "design" in records[0]:
         if len(records) > 1:
@@ -45,7 +46,8 @@ def _from_data(source: str, data: Any, ignore: Ignore) -> Table:
 
 
 def _design_table(design: Any, ignore: Ignore) -> Table:
-    """Return a design's table, whichever form the design was given in."""
+    """Return the table that describes a design given as a file, JSON text, records or a
+    DataFrame."""
     if hasattr(design, "to_dict"):
         design = design.to_dict("records")
     if isinstance(design, str) and design.lstrip().startswith("[{"):
@@ -70,7 +72,10 @@ def _design_table(design: Any, ignore: Ignore) -> Table:
 
 
 def _with_other_names(table: Table, problem: CheckedProblem) -> Table:
-    """Bind the headers that a design may keep from the problem's own table."""
+    """Find the columns `subsystem`, `type` and `n` of a design's table under other headers.
+
+    The design may use the headers of the problem's parts table, or usual ones such as `qty`.
+    """
     others = {"n": _COUNT_NAMES} | {
         name: (problem.spec.columns.get(name, name), *ALIASES[name])
         for name in ("subsystem", "type")
@@ -85,7 +90,8 @@ def _with_other_names(table: Table, problem: CheckedProblem) -> Table:
 
 
 def read_design(problem: CheckedProblem, design: Any) -> Design:
-    """Read a design as `design_and_warnings` does, and return only the design."""
+    """Read a design from a file, JSON text, a list of records or a DataFrame, and show any
+    warnings."""
     return design_and_warnings(problem, design)[0]
 
 
@@ -94,7 +100,7 @@ def design_and_warnings(
 ) -> tuple[Design, list[str]]:
     """Read a design from a file, JSON text, a list of records or a DataFrame.
 
-    The warnings about its table are shown, and returned with it.
+    Returns the design and the warnings that came up in reading it. The warnings are also shown.
     """
     table = _with_other_names(_design_table(design, ignore).as_stated(ignore=ignore), problem)
     table = tidy_rows(table.expecting(("subsystem", "n")), ["n"], problem.subsystems)

@@ -1,4 +1,4 @@
-"""Write a problem file for a table, with each guess marked as one."""
+"""Draft a problem file for a user's parts table, with a comment on each line that is a guess."""
 
 import os
 from collections import defaultdict
@@ -24,7 +24,10 @@ _GUESS = "  # a guess"
 
 
 def _first_of_repeated(table: Table, spec: ProblemFile) -> dict[str, str]:
-    """Return the first column for each of our names that several headers have."""
+    """Pick the first column wherever several headers match one known name, such as `cost`.
+
+    Returns an entry for the key `columns` for each such name. Ignored columns do not count.
+    """
     ignored = {k for entry in spec.ignore for k in table.indices_of(entry)}
     places: dict[str, list[int]] = defaultdict(list)
     for index, header in enumerate(table.headers):
@@ -34,9 +37,10 @@ def _first_of_repeated(table: Table, spec: ProblemFile) -> dict[str, str]:
 
 
 def guess_columns(table: Table, spec: ProblemFile) -> tuple[Table, set[str], list[str]]:
-    """Bind every name that a column can be found or guessed for.
+    """Match a table's columns to the names that a problem reads, guessing where no header is clear.
 
-    Returns the table, the names that were guessed, and all the names that were looked for.
+    Returns the table with those matches, the names that were guessed, and all the names that were
+    looked for.
     """
     firsts = _first_of_repeated(table, spec)
     spec = spec.model_copy(update={"columns": firsts | spec.columns})
@@ -121,7 +125,11 @@ def _question_lines(table: Table) -> list[str]:
 
 
 def drafted_problem(table_path: Path, beside: Path, sheet: str | None = None) -> str:
-    """Return the text of a problem file for a table. `beside` is the folder that it will be in."""
+    """Return the text of a draft problem file for the parts table at `table_path`.
+
+    `beside` is the folder that the draft will be saved in. The draft gives the table's path from
+    there.
+    """
     limits = dict.fromkeys(USUAL_RESOURCES, 1.0)
     spec = ProblemFile(kind="catalogue", parts="", sheet=sheet, limits=limits)
     table, guesses, wanted = guess_columns(read_table(table_path, locator_for(spec)), spec)

@@ -25,7 +25,8 @@ _RATE_OF = {"mtbf": "failure_rate", "mttf": "failure_rate", "mttr": "repair_rate
 
 
 def _expects_percent(tree: Node, name: str) -> bool:
-    """Whether a formula seems to expect a column in percent.
+    """Whether the formula `tree` seems to expect the column `name` in percent, and not as a
+    fraction.
 
     It does if it has the number 100 or 0.01, or if it sets that column against a number above 1, as
     in a sum or a comparison.
@@ -38,7 +39,8 @@ def _expects_percent(tree: Node, name: str) -> bool:
 
 
 def _warn_of_unlike_money(table: Table, resource: str, names: list[str]) -> None:
-    """Warn if a formula takes two columns that differ in their currency or their multiple."""
+    """Warn if a resource's formula uses two columns in different units of money, such as € and
+    k€."""
     money = [name for name in names if table.conversion(name).currency]
     for pair in itertools.combinations(money, 2):
         (size, sign), (other_size, other_sign) = (table.conversion(n).money_unit for n in pair)
@@ -85,16 +87,17 @@ class FurtherColumns:
         return table.expecting(self._of_formulas)
 
     def used(self, rules: Collection[Rule]) -> list[str]:
-        """Return the columns that a formula reads, or a strategy of one of these rules."""
+        """Return those of `names` that a formula reads, or a strategy that one of `rules`
+        allows."""
         strategies = (strategy for rule in rules for strategy in rule.strategies)
         read = {column.name for strategy in strategies for column in strategy.columns}
         return [name for name in self.names if name in read or name in self._of_formulas]
 
     def values(self, row: Row, rule: Rule) -> dict[str, float]:
-        """Return a row's numbers in the columns that a formula or the rule's strategies read.
+        """Return a row's numbers in the extra columns that a formula or a strategy of `rule` reads.
 
-        A blank in a strategy's column is left out, since the strategy itself says what a part
-        lacks.
+        A blank cell that only a strategy reads is left out, and is not refused here: the strategy's
+        own check reports the missing value.
         """
         return {
             name: row.number(name, -_ANY, _ANY)
@@ -129,7 +132,8 @@ class FurtherColumns:
         )
 
     def warn_of_units(self, table: Table, used: Collection[str], base: str) -> None:
-        """Warn of each column whose numbers may not be in the unit that its reader expects.
+        """Warn of each `used` column that may not be in the unit that its formula or strategy
+        expects.
 
         `base` is the problem's unit of time.
         """
@@ -144,7 +148,8 @@ class FurtherColumns:
                 )
 
     def _doubt_of_time(self, table: Table, name: str, base: str) -> str:
-        """Return a remark on a column that names another unit of time than `base`, or ""."""
+        """Return a warning's text if column `name` is not in the problem's unit of time, `base`, or
+        else ""."""
         text = table.conversion(name).unit or table.conversion(name).unit_of_some_cells
         lead = f"is in {text!r}"
         if not text and any(used == "t" for _, used in self._named):
@@ -162,7 +167,11 @@ class FurtherColumns:
         return ""
 
     def _doubt_of_share(self, table: Table, name: str) -> str:
-        """Return a remark on a column in percent whose reader may not expect a share, or ""."""
+        """Return a warning's text if column `name` is in percent and may be misused, or else "".
+
+        Such a column is read as a fraction, so 5% is 0.05, while a formula or a strategy may expect
+        5.
+        """
         rows = (row for row in table.rows if row.has(name) and row.number(name))
         is_percent = table.conversion(name).is_percent
         row = next((row for row in rows if is_percent or row.quantity(name).is_percent), None)

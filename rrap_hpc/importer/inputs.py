@@ -31,10 +31,10 @@ def _units_in_cells(rows: Sequence[Row], name: str) -> set[str]:
 
 
 class Inputs(NamedTuple):
-    """A table that has been read, from which the record of its inputs is made.
+    """A parts table that has been read, kept so that it can be shown as the user wrote it.
 
-    `used` has our names for the columns that were read, and `exceptions` is the key `subsystems` as
-    the user gave it.
+    `used` has the program's names for the columns that were read, and `exceptions` is the key
+    `subsystems` as the user gave it.
     """
 
     table: Table
@@ -62,7 +62,11 @@ class Inputs(NamedTuple):
         return row.text(name)
 
     def _in_force(self, subsystem: str, row: Row, name: str) -> str:
-        """Return the text of the subsystem's keys that overrule a cell, or "" if none does."""
+        """Return the text to show in place of a cell that the key `subsystems` overrules, or else
+        "".
+
+        An example is `max: 3`, where the key sets that and the column `max` says otherwise.
+        """
         keys = self.exceptions.get(subsystem) if name in RULES else None
         texts = [
             f"{key}: {', '.join(value) if isinstance(value, list) else value}"
@@ -113,7 +117,7 @@ class Inputs(NamedTuple):
         return [*(f"column {header!r}" for header in named), *rows]
 
     def record(self, spec: ProblemFile, time_unit: str) -> dict[str, Any]:
-        """Return the inputs as plain data.
+        """Return the parts table, as the user wrote it, in a dict of plain data.
 
         `parts` has each row's subsystem and type, and `columns` each column's header, unit and
         cells. `changed` has the values from the key `cells`, `ignored` what was left out, and

@@ -23,7 +23,8 @@ _LEAST_PERCENTAGE = 10
 
 
 def _rescales(tree: Node) -> bool:
-    """Whether a formula has a number that may turn its columns' money into another multiple."""
+    """Whether a formula has the number 1000, a million or the inverse of one, and so may turn €
+    into k€."""
     return tree.value in (1e3, 1e6, 1e-3, 1e-6) or any(map(_rescales, tree.operands))
 
 
@@ -85,10 +86,11 @@ def _conversion_of(table: Table, column: str) -> Conversion:
 
 
 def _conversion_for(table: Table, spec: ProblemFile, resource: str) -> Conversion:
-    """Return the conversion that gives a resource's unit.
+    """Return the `Conversion` of the column whose unit a resource's limit must be given in.
 
-    A formula's unit is the money of its columns. Raises ValueError if these differ in their money,
-    or if the formula may rescale it.
+    A resource with a formula is taken to be in the money of the columns that the formula uses.
+    Raises ValueError if those columns differ in their money, or if the formula may rescale it, as
+    from € to k€.
     """
     if resource not in spec.formulas:
         return _conversion_of(table, resource)
@@ -101,7 +103,10 @@ def _conversion_for(table: Table, spec: ProblemFile, resource: str) -> Conversio
 
 
 def in_table_units(table: Table, spec: ProblemFile, amounts: Amounts) -> ProblemFile:
-    """Return a problem's keys with their amounts in the units of the table's columns."""
+    """Return a problem's keys with their limits and demand in the units of the table's columns.
+
+    `amounts` has those that were written with a unit or a currency, as `split_amounts` found them.
+    """
     limits, demand = dict(spec.limits), [*(spec.demand or ())]
     for key, (text, quantity) in amounts.items():
         group, _, name = key.partition(".")
@@ -121,7 +126,8 @@ def in_table_units(table: Table, spec: ProblemFile, amounts: Amounts) -> Problem
 
 
 def warn_of_bare_percentages(table: Table, spec: ProblemFile) -> None:
-    """Warn of a demand that seems to be in percent, where the capacities are read as shares."""
+    """Warn of a demand such as 80 that probably lacks its % sign, since the capacities are in
+    percent."""
     highest = max((level.level for level in spec.demand or ()), default=0)
     if highest >= _LEAST_PERCENTAGE and table.conversion(CAPACITY).is_percent:
         table.diagnostics.warnings.append(

@@ -20,7 +20,8 @@ _WAYS = f"{', '.join(map(_form_text, FORMS[:-1]))}, or {_form_text(FORMS[-1])}"
 
 
 def _forms_in(table: Table, spec: ProblemFile, resources: Collection[str]) -> list[Form]:
-    """Return the forms of law that the table has a column for, and that this problem can use."""
+    """Return the ways to give a lifetime law that the table has a column for and this problem can
+    use."""
     return [
         form
         for form in FORMS
@@ -45,10 +46,10 @@ def expect_a_law(table: Table, spec: ProblemFile, resources: Collection[str]) ->
 
 
 class LawReader:
-    """Reads the lifetime law in each row of one table.
+    """Reads the lifetime law in each row of one parts table.
 
-    `renamed` are our names that were found under another header. Without `needs_time`, a law is
-    read even if it lacks a mission time.
+    `renamed` has the column names, such as `mtbf`, that were found under another header. If
+    `needs_time` is true, a law is refused when it needs a mission time and the problem has none.
     """
 
     def __init__(
@@ -70,10 +71,11 @@ class LawReader:
         self._repair = repair_columns(spec)
 
     def _form(self, row: Row) -> Form:
-        """Return the form of law that a row gives.
+        """Return the form in which a row gives its lifetime law, such as an MTBF or a failure rate.
 
-        If it gives several, a form whose column the user has bound comes first, and then one under
-        its own header that does not give way to others. A tie between two such forms is refused.
+        If the row fills the columns of several forms, a form that the key `columns` names is
+        preferred. Next comes one that is under its standard header and is not marked `gives_way`. A
+        tie at either step is refused, and each form that is passed over gets a warning.
         """
         table = row.table
         given = [form for form in self._forms if any(map(row.has, form.columns))]
@@ -102,7 +104,8 @@ class LawReader:
         return chosen
 
     def _refuse_stray_columns(self, row: Row, form: Form) -> None:
-        """Refuse a row that sets an optional column which belongs only to other forms of law."""
+        """Refuse a row that sets an optional parameter of a lifetime law which its own `form` does
+        not take."""
         for name, neutral in self._neutral.items():
             if name not in form.optional and row.has(name) and row.number(name) != neutral:
                 homes = [_form_text(other) for other in FORMS if name in other.optional]
@@ -131,7 +134,8 @@ class LawReader:
             )
 
     def read(self, row: Row) -> tuple[dict[str, float], Law]:
-        """Return the numbers of a row's law under our own names, and the law."""
+        """Return the parameters of a row's lifetime law, by the program's column names, and the law
+        itself."""
         spec, form = self._spec, self._form(row)
         self._refuse_stray_columns(row, form)
         values, law = read_law(form, row, spec)

@@ -1,4 +1,4 @@
-"""Turn each row of a parts table into a record: plain numbers under our own names."""
+"""Turn each row of a parts table into a record: plain numbers under the program's column names."""
 
 from collections.abc import Mapping
 
@@ -23,7 +23,10 @@ _ANY = 1e30
 
 
 def _activity_prices(table: Table, spec: ProblemFile) -> list[str]:
-    """Return the columns that price the activities, or refuse the table if an activity has none."""
+    """Return the columns that say what the problem's activities use, such as `technical_cost`.
+
+    The table is refused if some activity has no such column.
+    """
     priced = []
     for activity in activity_factors(spec):
         columns = [f"{activity}_{resource}" for resource in spec.resources] or [f"{activity}_cost"]
@@ -46,10 +49,10 @@ def only_under(column: str) -> str:
 
 
 def _strategy_values(row: Row, name: str, rule: Rule, present: list[str]) -> dict[str, float]:
-    """Return a row's numbers for the columns that its subsystem's strategies read.
+    """Return a row's numbers in the columns that the strategies of its subsystem read.
 
-    `present` are all the strategies' columns that the table has. In a subsystem with standby, a
-    filled cell that is not read gets a warning.
+    `present` names the table's columns that any built-in strategy reads. In a subsystem with
+    standby, a filled cell in one of them gets a warning if it is not read.
     """
     values = {}
     for column in filter(row.has, present):
@@ -64,10 +67,10 @@ def _strategy_values(row: Row, name: str, rule: Rule, present: list[str]) -> dic
 
 
 def _activity_values(row: Row, name: str, above: list[Part], priced: list[str]) -> dict[str, float]:
-    """Return a row's prices for the activities.
+    """Return a row's numbers in the `priced` columns, which say what each activity uses.
 
-    An organisational activity is paid once for a subsystem, so its price must agree with the parts
-    `above`, and a blank takes their price.
+    An organisational activity is paid once for a subsystem. Its price must therefore agree with
+    that of the subsystem's earlier parts, which are in `above`, and a blank takes their price.
     """
     values = {}
     for column in priced:
@@ -83,9 +86,10 @@ def _activity_values(row: Row, name: str, above: list[Part], priced: list[str]) 
 
 
 def _capacity(row: Row, name: str, above: list[Part], rule: Rule, fewest: int) -> dict[str, float]:
-    """Return a part's capacity, and its own least count if that is above its subsystem's.
+    """Return a part's `capacity`, and its `type_min` if that is above the subsystem's `min`.
 
-    `fewest` is the count that a pattern such as N+1 asks for.
+    `type_min` is the fewest parts of this type to fit. It is the larger of the row's own cell and
+    `fewest`, the count that a pattern such as N+1 asks for.
     """
     if above and row.has(CAPACITY) != (CAPACITY in above[0].values):
         raise row.error(CAPACITY, f"either every part of {name!r} has a capacity, or none has")
@@ -116,9 +120,9 @@ def catalogue_records(
     further: FurtherColumns,
     fewest: Mapping[int, int],
 ) -> list[Record]:
-    """Return a record for each part of a catalogue.
+    """Return a record of plain numbers for each row of a catalogue's parts table.
 
-    `fewest` has, by row number, the count that a pattern such as N+1 asks for.
+    `fewest` maps a row's number to the fewest such parts that a redundancy such as N+1 asks for.
     """
     priced = _activity_prices(table, spec)
     of_strategies = [
@@ -172,7 +176,7 @@ def rate_records(
     resources: list[str],
     further: FurtherColumns,
 ) -> list[Record]:
-    """Return a record for each subsystem of a rate problem, which has one row for each."""
+    """Return a record of plain numbers for each subsystem of a rate problem, from its one row."""
     records: dict[str, Record] = {}
     for name, row in named_rows(table):
         if name in records:

@@ -26,7 +26,7 @@ class Pattern(NamedTuple):
 
 
 def pattern_in(text: str) -> Pattern | None:
-    """Return the pattern that a text is, or None if it is no pattern."""
+    """Parse a redundancy such as `N+1` or `2oo3`, or return None if the text is not one."""
     text = "".join(text.casefold().split())
     if match := _OF_N.fullmatch(text):
         return Pattern(int(match[1] or 1), int(match[2] or 0))

@@ -16,7 +16,10 @@ _KEY_OF = {"strategy": "strategies", "redundancy": "min"}
 
 
 def _warn_of_blank(rows: list[Row], column: str, outcome: str) -> None:
-    """Give one warning for all the blank `rows` of a column, if the column has filled cells too."""
+    """Give one warning for all the `rows` that leave a column blank, if other rows fill it.
+
+    `outcome` says in words how a blank is treated.
+    """
     if rows and any(row.has(column) for row in rows[0].table.rows):
         lines = [str(row.line) for row in rows]
         others = f" So is it in row {', '.join(lines[1:12])}{', ...' if lines[12:] else ''}."
@@ -29,7 +32,8 @@ def _warn_of_blank(rows: list[Row], column: str, outcome: str) -> None:
 def warn_of_blank_settings(table: Table, columns: Collection[str], spec: ProblemFile) -> None:
     """Warn of subsystems that leave a setting blank, such as `required`, where others fill it.
 
-    `spec` has the keys as the user wrote them. A blank that one of them covers gets no warning.
+    `spec` has the problem's keys as the user wrote them. A blank gets no warning if those keys give
+    the setting, under `redundancy` or `subsystems`.
     """
     by_name: dict[str, list[Row]] = {}
     for name, row in named_rows(table) if columns else ():
@@ -77,10 +81,10 @@ def warn_of_blank_figures(table: Table, used: Collection[str]) -> None:
 def warn_of_equal_alternatives(
     table: Table, records: Sequence[Record], resources: Collection[str], stated: Collection[str]
 ) -> None:
-    """Warn of a subsystem whose types all use the same resources.
+    """Warn of a subsystem whose types all use the same amount of every resource.
 
-    The table may be a bill of materials, in which every part is fitted. The `stated` names get no
-    warning, since the user has said that they are subsystems.
+    The table may be a bill of materials, in which every part is fitted, and not a list of
+    alternatives. `stated` has the subsystems that the user has confirmed, which get no warning.
     """
     subsystems: dict[str, list[Record]] = {}
     for record in records:

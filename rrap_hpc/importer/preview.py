@@ -1,4 +1,5 @@
-"""Read as much of a table as can be, before the user has asked a question of it."""
+"""Read a parts table only to show it, even if the user has set no objective, limit or target
+yet."""
 
 import math
 from collections.abc import Callable
@@ -25,10 +26,11 @@ def _has_question(spec: ProblemFile) -> bool:
 
 
 def _widest_question(spec: ProblemFile, table: Table) -> ProblemFile:
-    """Return keys that read as much of a table as possible.
+    """Return a copy of the problem's keys under which as many of the table's columns as possible
+    are read.
 
-    They limit every resource that the table is known to have, and ask for the availability if the
-    table has repair.
+    The copy has an infinite limit on every resource that the table is known to have. Its objective
+    is the availability if the table has data on repair.
     """
     named = [name for name in map(without_unit, spec.columns) if name not in OUR_NAMES]
     limits = dict.fromkeys([*USUAL_RESOURCES, *named], math.inf)
@@ -42,9 +44,11 @@ def _widest_question(spec: ProblemFile, table: Table) -> ProblemFile:
 
 
 def _guessed_columns(spec: ProblemFile, table: Table) -> dict[str, str]:
-    """Return the headers that a drafted problem file would guess at, by our names.
+    """Guess at the table's unclear headers, and return the guesses as entries for the key
+    `columns`.
 
-    Guesses at a subsystem's rule are left out, since a table can be read without those.
+    Guesses at redundancy settings, such as `min` or `strategy`, are left out, since a table can be
+    read without those.
     """
     widest = spec.model_copy(update={"limits": dict.fromkeys(USUAL_RESOURCES, math.inf)})
     table, guesses, _ = guess_columns(table, widest)
@@ -52,7 +56,8 @@ def _guessed_columns(spec: ProblemFile, table: Table) -> dict[str, str]:
 
 
 def previewed(name: str, table: Table, keys: WrittenKeys) -> CheckedProblem:
-    """Read a problem only to show it, which needs no mission time and no question."""
+    """Build a problem from a parts table only to show it. No mission time, objective or limit is
+    needed."""
 
     def build(spec: ProblemFile) -> CheckedProblem:
         imported = import_table(table, keys._replace(spec=spec), needs_time=False)
@@ -66,10 +71,11 @@ def previewed(name: str, table: Table, keys: WrittenKeys) -> CheckedProblem:
 def _without_question(
     spec: ProblemFile, table: Table, build: Callable[[ProblemFile], CheckedProblem]
 ) -> CheckedProblem:
-    """Read a table of which nothing is asked, in the first of three ways that works.
+    """Build a problem from a table for which the user has set no objective, limit or target.
 
-    The first reads all resources and repair. The second reads neither, and warns of why the first
-    failed. The third guesses at the columns, and warns of that.
+    Three ways are tried in turn, each through `build`. The first reads the columns of all resources
+    and of repair. The second reads neither, and warns of why the first failed. The third guesses at
+    the headers, and warns of that. If all fail, the first error is raised.
     """
     try:
         return build(_widest_question(spec, table))

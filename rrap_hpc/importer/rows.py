@@ -43,15 +43,15 @@ def if_no_part(row: Row) -> str:
 
 
 def to_confirm(*names: str) -> str:
-    """Return the key which states that these names are subsystems: `subsystems: {pump: {}}`."""
+    """Return the YAML that confirms `names` as subsystems: `subsystems: {pump: {}}`."""
     entries = ", ".join(f"{as_entry(name)}: {{}}" for name in dict.fromkeys(names))
     return f"subsystems: {{{entries}}}"
 
 
 def check_spelling(table: Table) -> None:
-    """Refuse two subsystems whose names differ only in case, or by a mark at the end.
+    """Refuse two subsystems whose names differ only in case, or by a final point or footnote mark.
 
-    Where no structure lists the names, such a slip would silently add a subsystem.
+    Unless the problem's structure lists the names, such a slip would silently add a subsystem.
     """
     spellings: dict[str, str] = {}
     for name, row in named_rows(table):
@@ -84,9 +84,9 @@ def _with_dittos_filled(rows: Sequence[Row]) -> Iterator[Row]:
 
 
 def _filled_rows(table: Table) -> Iterator[Row]:
-    """Yield the rows that are not blank, each with what it takes from above.
+    """Yield a table's rows that are neither blank nor ignored, with their ditto marks filled in.
 
-    A part that is ignored still gives its name, and what is dittoed, to the rows below it.
+    An ignored row still passes its subsystem's name, and any dittoed cells, to the rows below it.
     """
     ignored = {line: Row(table, line, cells) for line, cells in table.ignored_rows}
     rows = sorted([*table.rows, *ignored.values()], key=lambda row: row.line)
@@ -105,10 +105,10 @@ def _filled_rows(table: Table) -> Iterator[Row]:
 
 
 class _RowClassifier:
-    """Goes down a table, and tells its parts from its other rows.
+    """Goes down a table, and tells the rows that are parts from notes, headings and totals.
 
-    After `classify`, `parts` has the rows to keep, and `absent` a row for each name that has a
-    choice marked as absent.
+    After `classify`, `parts` has the rows to keep. `absent` has, by subsystem name, a row that was
+    dropped because it has only marks such as a dash or `n/a` in place of its numbers.
     """
 
     def __init__(self, table: Table, figures: Sequence[str], names: Collection[str]) -> None:
@@ -140,7 +140,10 @@ class _RowClassifier:
         account_for_row(self._table, row.line, row.cells, is_among_data, seems)
 
     def _lacks_figures(self, row: Row) -> bool:
-        """Whether a row lacks a figure that the part above has. Any law may stand for another."""
+        """Whether a row is blank in a column of numbers that the part above it fills.
+
+        A blank in a lifetime column does not count if the row gives its lifetime in another column.
+        """
         has_law = any(row.has(column) for column in self._figures if column in LAW_COLUMNS)
         return any(
             self.parts[-1].has(column)
@@ -165,10 +168,10 @@ class _RowClassifier:
         return bool(agrees.any() if is_plain_word else (agrees.all(1) & (agrees.sum(1) > 1)).any())
 
     def _may_be_summary(self, position: int) -> bool:
-        """Whether a row that was kept as a part may be a total all the same.
+        """Whether the row at `position`, which was kept as a part, may really be a total.
 
-        It may if its name suggests so, or if it has no type and its figures sum up other rows,
-        which shows in any language.
+        It may be if its name suggests so. It also may be if it has no type and its numbers are the
+        totals of other rows, a test that works in any language.
         """
         row, name = self.parts[position], self.parts[position].text("subsystem")
         is_typed = row.has("type") or row.has("label")
@@ -206,9 +209,10 @@ class _RowClassifier:
         self._heading = ""
 
     def _take_heading(self, row: Row, name: str) -> None:
-        """Take a lone text above a part with no name as the name of that part's subsystem.
+        """Treat a row that holds only the text `name` as a heading, which names the subsystem below
+        it.
 
-        A text that seems a note is dropped, and one that could be either is refused.
+        A text that seems a note is dropped instead, and one that could be either is refused.
         """
         is_in_doubt = name not in self._names and bool(self.parts or self._heading)
         is_marked = _MARKED_AS_NOTE.match(name)
@@ -230,9 +234,11 @@ class _RowClassifier:
         self._heading = name
 
     def _classify_text(self, row: Row, name: str, below: Row | None) -> None:
-        """Treat a row with no figures as a heading, an absent choice, an incomplete part or a note.
+        """Decide what a row without a part's numbers is, and keep or drop it.
 
-        `below` is the next row that is not a note.
+        It is a heading, a note, a part marked as absent by dashes or `n/a`, or an incomplete part.
+        `name` is its cell in the column of subsystems, and `below` is the next row that is not a
+        note.
         """
         texts, is_marked = _texts(row), _MARKED_AS_NOTE.match(name or str(_texts(row)[0]))
         heads = below and texts == [name] and below.text("subsystem") in ("", name)
@@ -278,7 +284,11 @@ def _texts(row: Row) -> list[Cell]:
 
 
 def _warn_of_lost_names(table: Table) -> None:
-    """Warn of a blank subsystem in a table that repeats its names, where the name may be lost."""
+    """Warn of a row with no subsystem name, in a table whose other rows repeat their subsystem's
+    name.
+
+    In such a table, the blank may be a slip and not mean "as above".
+    """
     names = [row.text("subsystem") for row in table.rows]
     if "" not in names or not any(a and a == b for a, b in pairwise(names)):
         return
@@ -307,10 +317,12 @@ def _warn_of_commented_rows(table: Table, names: Collection[str]) -> None:
 
 
 def tidy_rows(table: Table, figures: Sequence[str], names: Collection[str] = ()) -> Table:
-    """Fill in ditto marks and headings, and drop notes, totals and choices that are marked absent.
+    """Return the table with only the rows that are parts, and their ditto marks and headings filled
+    in.
 
-    `figures` are the columns that make a row a part. The user has said that `names` are subsystems,
-    so a row with one of those is no note or total.
+    Notes, totals, and rows with only dashes or `n/a` for numbers are dropped. `figures` names the
+    columns of numbers by which a part is recognised. `names` are subsystems that the user has
+    confirmed, so a row with one of those names is never taken for a note or a total.
     """
     table = with_decimal_mark(table.with_rows(_filled_rows(table)), figures, is_final=False)
     classifier = _RowClassifier(table, figures, names)

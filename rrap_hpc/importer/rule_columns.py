@@ -1,4 +1,7 @@
-"""Read each subsystem's rule from the columns of a table, and lay the problem's keys over it."""
+"""Read each subsystem's redundancy settings, such as `min` and `strategy`, from the parts table.
+
+The problem's key `subsystems` overrules the table.
+"""
 
 import re
 from collections.abc import Iterator
@@ -62,7 +65,11 @@ def _key_of(column: str) -> str:
 
 
 def overruling_keys(subsystem_keys: SubsystemKeys | None, column: str, text: str) -> dict[str, Any]:
-    """Return the keys under a subsystem that overrule a cell of its rule, given the cell's text."""
+    """Return the settings in a subsystem's own keys that overrule one cell of the parts table.
+
+    The cell is in `column` and holds `text`. The text matters because a pattern such as 2oo3 sets
+    both `min` and `required`.
+    """
     pattern = pattern_in(text) if column in ("required", "redundancy") else None
     keys = [_key_of(column)]
     if pattern and (pattern.required or column == "redundancy"):
@@ -71,7 +78,8 @@ def overruling_keys(subsystem_keys: SubsystemKeys | None, column: str, text: str
 
 
 def _row_settings(row: Row, columns: list[str]) -> Iterator[tuple[str, str, Any]]:
-    """Yield the column, the key and the value of each setting in a row."""
+    """Yield (column, key, value) for each redundancy setting that a row gives in one of
+    `columns`."""
     for column in filter(row.has, columns):
         if column in ("required", "redundancy") and (pattern := _pattern(row, column)):
             yield column, f"pattern in {column}", pattern
@@ -86,7 +94,11 @@ def _patterns_in(settings: dict[str, Any]) -> list[Pattern]:
 
 
 def _with_patterns_applied(settings: dict[str, Any], required: int) -> dict[str, Any]:
-    """Return a subsystem's settings with its patterns turned into a `min`."""
+    """Return a subsystem's settings with each pattern, such as N+1, replaced by the `min` that it
+    implies.
+
+    `required` is the number of parts that must work, which is the pattern's N.
+    """
     plain = {key: value for key, value in settings.items() if not isinstance(value, Pattern)}
     if patterns := _patterns_in(settings):
         plain["min"] = max(plain.get("min", 0), *(pattern.fewest(required) for pattern in patterns))
@@ -94,7 +106,10 @@ def _with_patterns_applied(settings: dict[str, Any], required: int) -> dict[str,
 
 
 def _needed_for_demand(row: Row, spec: ProblemFile, patterns: list[Pattern]) -> int:
-    """Return the fewest of a row's parts that meet the highest demand, which is a pattern's N."""
+    """Return how many parts with the row's capacity meet the highest demand: the N in N+1.
+
+    The row is refused if one of its subsystem's `patterns`, such as 3+1, states another number.
+    """
     highest = max(step.level for step in spec.demand or ())
     needed = parts_needed(row.number(CAPACITY, 0), highest)
     if needed > limits.PARTS_PER_SUBSYSTEM:
@@ -109,7 +124,10 @@ def _needed_for_demand(row: Row, spec: ProblemFile, patterns: list[Pattern]) -> 
 
 
 def fewest_by_row(table: Table, columns: list[str], spec: ProblemFile) -> dict[int, int]:
-    """Return the least count that a pattern asks of each type with a capacity, by row number."""
+    """Return, by row number, the fewest parts of that type that a pattern such as N+1 asks for.
+
+    Only rows with a capacity are included. For them, N is the number that meets the highest demand.
+    """
     rows = [*named_rows(table)] if spec.demand and columns else []
     patterns: dict[str, list[Pattern]] = {}
     for name, row in rows:
@@ -133,7 +151,10 @@ def _fewest_by_subsystem(table: Table, by_row: dict[int, int]) -> dict[str, int]
 
 
 def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str, dict[str, Any]]:
-    """Return each subsystem's settings: those in the table, overruled by the key `subsystems`."""
+    """Return each subsystem's redundancy settings, such as `min` and `required`, by its name.
+
+    They are read from the table's `columns`, and the key `subsystems` overrules them.
+    """
     by_subsystem: dict[str, dict[str, Any]] = {}
     for name, row in named_rows(table):
         settings = by_subsystem.setdefault(name, {})
@@ -170,9 +191,10 @@ def settings_in(table: Table, columns: list[str], spec: ProblemFile) -> dict[str
 
 
 def with_exceptions(spec: ProblemFile, by_subsystem: dict[str, dict[str, Any]]) -> ProblemFile:
-    """Return a problem's keys with each subsystem's settings under `subsystems`.
+    """Return a problem's keys with the settings in `by_subsystem` stored under the key
+    `subsystems`.
 
-    A setting that does not change the subsystem's rule is left out.
+    A setting is left out if the subsystem would be built in the same way without it.
     """
     exceptions = {}
     for name, settings in by_subsystem.items():

@@ -1,4 +1,5 @@
-"""Interpret a user's parts table, step by step, as the records that the codec takes."""
+"""Interpret a user's parts table, step by step, as the plain records from which a problem is
+built."""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -53,10 +54,11 @@ class WrittenKeys(NamedTuple):
 
 
 class Imported(NamedTuple):
-    """A table that has been interpreted.
+    """A parts table that has been interpreted, and is ready to be built into a problem.
 
     Attributes:
-        spec: The keys in the table's units, with the table's rules under `subsystems`.
+        spec: The problem's keys in the table's units, with the table's redundancy settings added
+            under `subsystems`.
         records: A record for each part, with its times in `time_unit`.
         written_inputs: A function that returns the table in the user's own headers and units.
         diagnostics: What was left unused or assumed.
@@ -69,7 +71,8 @@ class Imported(NamedTuple):
     diagnostics: Diagnostics
 
     def problem(self, name: str, source: str) -> CheckedProblem:
-        """Build the problem from these records. `source` is what messages call its keys."""
+        """Build the problem from these records. `source` says, in error messages, where its keys
+        are from."""
         problem = problem_from_records(
             name, self.spec, self.records, source, self.diagnostics.source
         )
@@ -91,7 +94,11 @@ def _only_parts(table: Table, spec: ProblemFile, roles: ColumnRoles) -> Table:
 
 
 def _with_table_rules(table: Table, spec: ProblemFile, settings: list[str]) -> ProblemFile:
-    """Return the keys with the rules from the table's `settings` columns under `subsystems`."""
+    """Return a problem's keys with the table's redundancy settings added under the key
+    `subsystems`.
+
+    `settings` names the columns that hold them, such as `min` and `strategy`.
+    """
     by_name = settings_in(table, settings, spec)
     limits.check(len(by_name), limits.SUBSYSTEMS, f"subsystems in {table.source}")
     warn_of_blank_settings(table, settings, spec)
@@ -99,7 +106,10 @@ def _with_table_rules(table: Table, spec: ProblemFile, settings: list[str]) -> P
 
 
 def import_table(table: Table, keys: WrittenKeys, needs_time: bool = True) -> Imported:
-    """Interpret a parts table. Without `needs_time`, it is read even if no mission time is set."""
+    """Interpret a user's parts table under a problem's keys, and return a record for each part.
+
+    If `needs_time` is false, lifetime laws are accepted even though no mission time is set.
+    """
     spec = checked_keys(keys.spec, keys.source)
     exceptions = spec.subsystems
 

@@ -1,4 +1,4 @@
-"""Try a user's strategy when a problem is read, so that a fault does not wait for a sweep."""
+"""Try out a user's strategy as soon as a problem is read, so that a fault shows before any run."""
 
 import itertools
 from collections.abc import Iterator
@@ -20,9 +20,10 @@ _LOG_OF_FAR_BEYOND = 20.0
 
 
 def _samples(problem: CheckedProblem) -> Iterator[Assembly]:
-    """Yield a few ways to fit each subsystem that has a user's strategy.
+    """Yield a few trial builds of each subsystem that allows a user's strategy, all under such a
+    strategy.
 
-    Each way has a spare if the subsystem's rule leaves room for one.
+    Each build has at least one spare, if the subsystem's bounds leave room for one.
     """
     for i, rule in enumerate(problem.rules):
         count = min(max(rule.min, rule.required + 1), int(rule.counts[-1]))
@@ -35,7 +36,12 @@ def _samples(problem: CheckedProblem) -> Iterator[Assembly]:
 
 
 def _fault(problem: CheckedProblem, built: Assembly) -> str:
-    """Return what is plainly wrong with a strategy's unit of time or its curves, or ""."""
+    """Return what is plainly wrong with the strategy of the trial subsystem `built`, or "" if
+    nothing is.
+
+    The faults are a wrong unit of time, an unreliability that falls with time, and, where the MTTF
+    is needed, a reliability that never nears 0.
+    """
     unit, (law,) = built.strategy.time_unit.removesuffix("s"), built.laws
     if unit and problem.time_unit not in ("", unit):
         return f"is written for {unit}s, and the table's times are in {problem.time_unit}s"
@@ -59,9 +65,10 @@ def try_strategies(problem: CheckedProblem) -> None:
 
 
 def settings_without_effect(problem: CheckedProblem) -> list[tuple[str, str]]:
-    """Return each setting that a user's strategy takes no notice of, with the strategy's name.
+    """Return (setting, strategy's name) for each setting that a user's strategy takes no notice of.
 
-    The switch and the repair are each changed in turn, to see whether the curves change.
+    The settings are "the switch" and "the repair". Each is changed in turn on a few trial
+    subsystems, to see whether their reliability changes.
     """
     has_effect: dict[tuple[str, str], bool] = {}
     for built in _samples(problem):

@@ -49,7 +49,7 @@ def split_units(data: dict[str, Any], source: str) -> tuple[dict[str, Any], dict
 
 
 def _size(base: str, within: str, source: str) -> float:
-    """Return how many of the unit `within` make one `base`, such as 24 hours for a day."""
+    """Return the length of the unit `base` in the unit `within`: 24 for a day in hours."""
     if base != within and not (base in HOURS_IN and within in HOURS_IN):
         raise InputError(f"{source}: {base}s cannot be converted to {within}s.")
     return 1.0 if base == within else HOURS_IN[base] / HOURS_IN[within]
@@ -116,9 +116,10 @@ def _cell_unit(row: Row, column: str, text: str, header: Unit | None) -> Unit:
 
 
 def _column_units(table: Table, columns: Collection[str]) -> dict[str, _Units]:
-    """Return the units of each filled column that holds rates or times.
+    """Return the units in each of `columns` that holds rates or times and is not empty.
 
-    The headers of the other columns are only checked.
+    For the rest of `columns`, only the header's unit is checked, which may give a warning or an
+    error.
     """
     units = {}
     for column in columns:
@@ -177,7 +178,11 @@ def _converted(table: Table, columns: Mapping[str, _Units], base: str) -> Table:
 
 
 def with_rates_converted(table: Table, columns: Collection[str], base: str) -> Table:
-    """Convert the rates of a design's table to the problem's unit, or else to the table's own."""
+    """Return a design's table with the rates in `columns` converted to the problem's unit of time,
+    `base`.
+
+    If `base` is empty, the first unit that the table states is used.
+    """
     units = _column_units(table, [*columns, "reliability"])
     stated = [unit.base for found in units.values() for unit in found.stated]
     return _converted(table, units, base or "".join(stated[:1]))
@@ -197,10 +202,12 @@ def _warn_of_bare_columns(table: Table, columns: list[str], base: str) -> None:
 def settle_units(
     table: Table, columns: Collection[str], spec: ProblemFile, key_units: Mapping[str, Unit]
 ) -> tuple[Table, ProblemFile, str]:
-    """Return the table and the keys in one unit of time, and that unit's name if it has one.
+    """Convert a table's rates and times, and the times among the problem's keys, to one unit of
+    time.
 
-    The unit is the table's own if the table has only one. Otherwise it is the hour, or a measure of
-    use such as the cycle.
+    Returns the table, the keys, and the unit's name, which is "" if no unit is stated anywhere. The
+    unit is the table's own if the table has only one. Otherwise it is the hour, or a measure of use
+    such as the cycle.
     """
     units = _column_units(table, columns)
     bases = sorted({unit.base for found in units.values() for unit in found.stated})

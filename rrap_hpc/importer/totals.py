@@ -27,7 +27,8 @@ def _figure(row: Row, column: str) -> float:
 
 
 class ColumnSums:
-    """Compares a row's figures with the totals of other rows, reading each row only once."""
+    """Tests whether the numbers in a row are the totals of other rows. Each row is parsed only
+    once."""
 
     def __init__(self, columns: Sequence[str]) -> None:
         self._columns = columns
@@ -39,11 +40,12 @@ class ColumnSums:
         return self._by_line[row.line]
 
     def agreement(self, row: Row, others: Sequence[Row], may_be_mean: bool) -> np.ndarray:
-        """Return which of a row's figures equal a running total of the other rows.
+        """Return which numbers in `row` equal a running total of the rows in `others`.
 
-        Entry (i, j) says whether the row's jth figure is the total of `others[: i + 1]`. Blanks and
-        zeros are no figures. A total is what parts in series come to: a sum, a product of
-        probabilities, or for MTBFs a harmonic sum. With `may_be_mean`, the mean counts too.
+        Entry (i, j) of the boolean array says whether the row's jth number, not counting blanks and
+        zeros, is the total of `others[: i + 1]`. A total is what parts in series come to: a sum, a
+        product of probabilities, or for MTBFs a harmonic sum. With `may_be_mean`, the mean counts
+        too.
         """
         figures = np.array(self._of(row))
         is_filled = np.isfinite(figures) & (figures != 0)

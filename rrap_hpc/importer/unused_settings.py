@@ -1,4 +1,7 @@
-"""Find the settings that can change nothing. Each is likely a slip, in that setting or another."""
+"""Find a problem's settings that cannot affect its answer.
+
+Such a setting is likely to be a mistake, or to point to a mistake in another setting.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -22,7 +25,10 @@ _OUT_OF_PROPORTION = 20
 
 
 class UnusedSetting(NamedTuple):
-    """A setting that changes nothing, and why. A message calls it `subject`, or else by its key."""
+    """A setting that cannot affect the answer, and the reason.
+
+    A message calls the setting `subject`, or names its `key` if `subject` is empty.
+    """
 
     key: str
     reason: str
@@ -34,10 +40,11 @@ class UnusedSetting(NamedTuple):
 
 
 class _RuleKeyReasons:
-    """The reasons why the keys of a rule may do nothing.
+    """Explains why a redundancy setting, such as `mixing` or `switch`, has no effect on a
+    subsystem.
 
-    Each public method is named after a key. It returns why that key does nothing for subsystem `i`,
-    or "" if the key counts there.
+    Each public method is named after a setting, and takes a subsystem's index. It returns the
+    reason, or "" if the setting does have an effect there.
     """
 
     def __init__(self, problem: CheckedProblem) -> None:
@@ -45,7 +52,8 @@ class _RuleKeyReasons:
 
     @cached_property
     def _most(self) -> list[int]:
-        """Each subsystem's largest count that both its rule and the limits allow."""
+        """The most parts that each subsystem can have, within its own bounds and the resource
+        limits."""
         problem = self._problem
         least = [least_usage(problem, i) for i in range(len(problem.rules))]
         spare = problem.capacity - np.sum([usage[0] for usage in least], axis=0)
@@ -86,9 +94,10 @@ class _RuleKeyReasons:
 
 
 def _rule_keys(problem: CheckedProblem) -> Iterator[UnusedSetting]:
-    """Yield the settings of the subsystems' rules that do nothing.
+    """Yield the redundancy and switch settings that have no effect.
 
-    A shared key is unused only if it counts for none of the subsystems that take it.
+    A setting for the whole problem is yielded only if it affects none of the subsystems that
+    inherit it.
     """
     spec, rules, usual = problem.spec, _RuleKeyReasons(problem), SubsystemKeys()
     shared = spec.redundancy.model_dump(exclude_defaults=True)
@@ -169,7 +178,8 @@ def _resources(problem: CheckedProblem) -> Iterator[UnusedSetting]:
 
 
 def _demand(problem: CheckedProblem) -> Iterator[UnusedSetting]:
-    """Yield the capacities that are so far from the demand that they may be in another unit."""
+    """Yield a finding for each subsystem whose capacities are so far from the demand that the two
+    may be in different units."""
     highest = problem.demand.levels.max()
     for name, rule, parts in zip(problem.subsystems, problem.rules, problem.parts, strict=True):
         if highest and CAPACITY in parts[0].values:

@@ -25,25 +25,28 @@ _FAR_LOWER = 0.02
 
 
 def _split(path: str, names: Collection[str]) -> tuple[str, str]:
-    """Split a dotted path into the longest name that it starts with, and the rest.
+    """Split a dotted path into the longest of `names` that it starts with, and the rest.
 
-    A name may have dots of its own.
+    The names may contain dots. If the path starts with none of them, the first result is "".
     """
     name = max((known for known in names if path.startswith(f"{known}.")), key=len, default="")
     return name, path[len(name) + 1 :] if name else path
 
 
 def _types(rows: list[Row]) -> dict[str, Row]:
-    """Return a subsystem's rows by their type or label.
+    """Return a subsystem's rows by their type, and by their label if they have one.
 
-    An only part that has no type is type 1, as it is in a design.
+    If the subsystem has a single row with no type, that row is type "1", as it is in a design.
     """
     found = {row.text(name): row for row in rows for name in ("type", "label") if row.has(name)}
     return found | ({"1": rows[0]} if len(rows) == 1 and not rows[0].has("type") else {})
 
 
 def _column(table: Table, written: str, ours: Collection[str]) -> int | None:
-    """Return the index of the column that the user means, by its header or by our name for it."""
+    """Return the index of the column that the user calls `written`, or None if there is none.
+
+    The user may write the column's header, or one of the program's column names in `ours`.
+    """
     found = table.indices_of(written)
     if len(found) > 1:
         ways = " or ".join(repr(table.label(index)) for index in found)
@@ -65,7 +68,10 @@ def _column(table: Table, written: str, ours: Collection[str]) -> int | None:
 
 
 def _place(table: Table, path: str, ours: Collection[str]) -> tuple[str, list[Row], int]:
-    """Return the subsystem, the rows and the column that a path under `cells` names."""
+    """Return the subsystem, the rows and the column's index for a path such as `pump.A.cost`.
+
+    The path is an entry of the key `cells`. One that names no cell, or is unclear, is refused.
+    """
     by_subsystem: dict[str, list[Row]] = {}
     for name, row in named_rows(table):
         by_subsystem.setdefault(name, []).append(row)
@@ -93,9 +99,11 @@ def _place(table: Table, path: str, ours: Collection[str]) -> tuple[str, list[Ro
 
 
 def _in_unit(row: Row, index: int, cell: Cell) -> Cell:
-    """Give a new rate or time with no unit the unit of the cell that it replaces.
+    """Return the new value `cell` with the unit of the cell that it replaces in column `index` of
+    `row`.
 
-    This is done only where the header has no unit.
+    The unit is added only to a plain number, in a column of rates or times whose header has no
+    unit.
     """
     table = row.table
     for name in (*RATES, *TIMES):
@@ -108,9 +116,10 @@ def _in_unit(row: Row, index: int, cell: Cell) -> Cell:
 
 
 def _check_decimal_mark(row: Row, index: int, key: str, value: Any) -> None:
-    """Refuse or warn of a new value that a table with decimal commas makes unclear.
+    """Refuse or warn of an unclear number under the key `cells`, if the table has decimal commas.
 
-    In a key a point is the decimal mark, but in such a table it may mark the thousands.
+    In the problem's keys a point is the decimal mark, but in such a table it may mark the
+    thousands.
     """
     if row.table.marks == {"."}:
         return
@@ -147,10 +156,11 @@ def change_cells(
     ours: Collection[str],
     exceptions: Mapping[str, SubsystemKeys],
 ) -> tuple[Table, dict[str, int]]:
-    """Apply the key `cells`, and return the new table and the column that each entry changed.
+    """Overwrite single cells of a table, as the key `cells` asks.
 
-    `ours` are the names that the table's columns may stand for, and `exceptions` is the key
-    `subsystems`.
+    Returns the new table, and the index of the column that each entry of the key changed. `ours`
+    are the program's names for the columns, which an entry may use in place of a header.
+    `exceptions` is the key `subsystems`, and a cell that it overrules cannot be changed.
     """
     changed, keys = {}, dict[tuple[int, int], str]()
     edited: dict[int, Row] = {}
