@@ -19,8 +19,10 @@ Advisor = Callable[[str, list[Cell]], tuple[str, bool]]
 
 
 def _is_about_numbers(table: Table, text: str) -> bool:
-    """Whether a note may bear on the table's numbers: it mentions a unit, names a column of
-    numbers, or is the footnote of a cell. Only the first test depends on the language."""
+    """Whether the `text` of a note in a table may bear on the table's numbers.
+
+    It may if it mentions a unit, names a column of numbers, or is the footnote of a cell.
+    """
     words = {*map(column_key, text.split())}
     numeric = (
         header
@@ -67,10 +69,11 @@ def unused_columns(table: Table, used: Collection[str]) -> dict[int, list[Cell]]
 
 
 def _doubtful_money(table: Table, column: str) -> Row | None:
-    """Return the first row that shows plain money under a header in thousands or millions.
+    """Return the first row whose amount may be in whole money, though its header says thousands or
+    millions.
 
-    An amount with a typed currency is in no doubt if it is far too large to be in the header's
-    unit.
+    An example is `$30` under `Cost (k$)`. An amount with a typed currency is not in doubt if it is
+    far too large to be in the header's unit. Returns None if no row is in doubt.
     """
     cells = [(row, row.quantity(column)) for row in table.rows if row.has(column)]
     others = [row.number(column) for row, amount in cells if amount.multiple or not amount.currency]

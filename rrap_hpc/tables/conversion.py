@@ -32,7 +32,7 @@ def _multiple_in(unit: str) -> float:
 
 
 def _share_in(unit: str) -> float:
-    """Return the share of all time that a unit such as `h/day` is, or 0 for any other unit."""
+    """Return the fraction of time that a unit stands for, such as 1/24 for `h/day`, or else 0."""
     try:
         return share_of_time(f"1 {unit}") if re.search(r"/|\s(per|a)\s", unit) else 0.0
     except ValueError:
@@ -40,9 +40,10 @@ def _share_in(unit: str) -> float:
 
 
 def _is_scaled(unit: str) -> bool:
-    """Whether a k or an M in a cell would be unclear under this unit of time.
+    """Whether a cell such as `5k` or `5M` would be unclear in a column with this unit of time.
 
-    The letter may only repeat the unit's own multiple, and an M may stand for months or minutes.
+    Under a unit such as `1000 h`, the letter may merely repeat the unit's multiple. Under months or
+    minutes, an M may be the unit itself.
     """
     time = time_unit(unit)
     return bool(time and (time.factor != 1 or time.base in ("month", "minute")))
@@ -56,9 +57,10 @@ def is_unit_of_a_count(text: str) -> bool:
 class Conversion:
     """The rule that turns the cells of one column into numbers. `unit` is the header's unit.
 
-    A column of times or rates has `factors`, by a cell's unit or by "" for a cell with none. A
-    column of their logarithms has a `shift`. Any other column holds amounts. These are never
-    converted, so they must all be in one unit and one currency, which is noted as cells are read.
+    In a column of times or rates, `factors` maps each unit that a cell may have, or "" for none, to
+    the factor that converts it. In a column of logarithms of times, `shift` is added instead. Any
+    other column holds amounts, such as costs or weights. Amounts are never converted, so they must
+    all be in one unit and one currency, which is noted as the cells are read.
     """
 
     def __init__(
@@ -102,10 +104,11 @@ class Conversion:
         return self.currency or (self.unit if is_unit or is_multiple else self.unit_of_some_cells)
 
     def cell_value(self, quantity: Quantity, line: int, is_bare: bool) -> float:
-        """Return the number of a cell in row `line`, or raise ValueError with what is wrong.
+        """Return a parsed cell's number in the column's unit, or raise ValueError with what is
+        wrong.
 
-        With `is_bare`, the cell is a count or a share, and so can be in no currency or physical
-        unit.
+        `line` is the row's number, for messages. With `is_bare`, the cell is a count or a fraction,
+        and so may have no currency or physical unit.
         """
         if self.factors is not None:
             return self._converted(quantity, self.factors)
@@ -122,7 +125,10 @@ class Conversion:
         return quantity.value
 
     def key_value(self, quantity: Quantity) -> float:
-        """Return a limit or a demand in this column's unit, or raise ValueError with why not."""
+        """Return a limit or a demand from the problem's keys as a number in this column's unit.
+
+        Raises ValueError if it is in another unit or currency than the column.
+        """
         if quantity.unit and not is_unit_of_a_count(quantity.unit):
             unit = self.amount_unit or self.unit
             if quantity.unit == unit:

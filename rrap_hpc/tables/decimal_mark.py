@@ -11,7 +11,11 @@ from rrap_hpc.tables.table import Row, Table
 
 
 class _Evidence(NamedTuple):
-    """The marks that some cell proves, the marks that some suggest, and the cells in doubt."""
+    """What a table's cells tell of its decimal mark.
+
+    `certain` has the marks that some cell proves, and `likely` those that some cell suggests.
+    `doubtful` has the row and the column of each cell whose value depends on the mark.
+    """
 
     certain: set[str]
     likely: set[str]
@@ -35,9 +39,10 @@ def _evidence(table: Table, numeric: Collection[str]) -> _Evidence:
 
 
 def _marks(table: Table, found: _Evidence) -> tuple[set[str], tuple[Row, str] | None]:
-    """Return the decimal marks to use and, if they are a guess, a cell that shows its effect.
+    """Choose a table's decimal marks from the evidence that was `found` in its cells.
 
-    If no mark is returned, the cells in doubt are refused when they are read.
+    Returns the marks and, if they are a guess, the row and the column of a cell that the guess
+    affects. If there is no mark, ambiguous cells are refused when they are read.
     """
     certain, likely, doubtful = found
     if len(certain) == 1 and likely - certain:
@@ -53,9 +58,10 @@ def _marks(table: Table, found: _Evidence) -> tuple[set[str], tuple[Row, str] | 
 
 
 def with_decimal_mark(table: Table, numeric: Collection[str], is_final: bool = True) -> Table:
-    """Return the table with the decimal mark that its `numeric` columns show.
+    """Return the table with its decimal mark set, as the user stated it or as the `numeric` columns
+    show.
 
-    A guess gets a warning, unless the mark is only for a first look at the table.
+    If the mark has to be guessed, there is a warning, unless `is_final` is false.
     """
     if table.stated_mark:
         return replace(table, marks={table.stated_mark})

@@ -44,10 +44,12 @@ class TableLocator(NamedTuple):
     ignore: Ignore = NOTHING
 
     def header_in(self, lines: Lines) -> tuple[int, int] | None:
-        """Find the header row, and return how doubtful the find is and the row's position.
+        """Find the header among a file's rows, and return (doubt, position), or None if there is
+        none.
 
-        The doubt is 0 for a key column, 1 for a fallback, and 2 for a row that only looks like a
-        header. Such a row is still returned, so that a refusal can list its columns.
+        The doubt is 0 if the row has one of `key_columns`, 1 if it has one of `fallbacks`, and 2 if
+        it only looks like a header. The last kind is still returned, so that an error can list its
+        columns.
         """
         for doubt, keys in enumerate((self.key_columns, self.fallbacks)):
             if (position := header_position(lines, keys)) is not None:
@@ -72,8 +74,10 @@ def _text_cell(raw: str) -> str:
 
 
 def _is_untidy(spaced_cells: str) -> bool:
-    """Whether any cell of a row needs cleaning. One look at the joined row spares most rows the
-    work on each cell."""
+    """Whether any cell of a CSV row needs cleaning, judged from the cells joined by spaces.
+
+    One test of the joined text is quicker than cleaning each cell, which most rows do not need.
+    """
     is_plain = spaced_cells.isascii() and spaced_cells.isprintable()
     return not is_plain or "  " in spaced_cells or '="' in spaced_cells
 
@@ -101,7 +105,10 @@ def _split(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[Ce
 
 
 def _delimiter(text: str, locator: TableLocator) -> str:
-    """Return the delimiter that gives the least doubtful header, and among those the widest."""
+    """Guess a text file's delimiter: the one under which a header row is recognised most surely.
+
+    A tie goes to the delimiter that splits the header into the most columns.
+    """
     opening, ranks = text.lstrip().split("\n", SEARCH_ROWS)[:SEARCH_ROWS], {}
     for delimiter in ",;\t|":
         lines: Lines = [
@@ -141,9 +148,11 @@ def _check_percentages(table: Table) -> None:
 
 
 def _sheet_name(sheets: dict[str, "Sheet"], path: Path, locator: TableLocator) -> str | None:
-    """Return the name of the chosen sheet, or else of the sheet that is most like the table.
+    """Return the name of the sheet to read: the one that the user chose, or else the best match.
 
-    A visible sheet wins over a hidden one that is as likely, and any other tie is refused.
+    The best match is the sheet on which a header row is recognised most surely. A tie goes to a
+    visible sheet over a hidden one, and any other tie is refused. Returns None if no sheet has a
+    header.
     """
     if locator.sheet is not None:
         if locator.sheet not in sheets:
@@ -169,9 +178,10 @@ def _numeric_indices(cells: list[Cell]) -> list[int]:
 
 
 def _account_for_sheets(table: Table, others: dict[str, "Sheet"], is_chosen: bool) -> None:
-    """List the other sheets as unused, and warn of one that may continue the table.
+    """Log a workbook's other sheets as unused, and warn of one that may continue the table.
 
     Such a sheet starts with a row that has numbers in the same columns as the table's last row.
+    There is no warning if the user chose the table's sheet, as `is_chosen` says.
     """
     last = _numeric_indices(table.rows[-1].cells)
     for title, sheet in others.items():
@@ -185,7 +195,10 @@ def _account_for_sheets(table: Table, others: dict[str, "Sheet"], is_chosen: boo
 
 
 def _warn_of_comments(table: Table, comments: dict[tuple[int, int], str]) -> None:
-    """Warn of a comment on a number that names a unit, which may not be the header's."""
+    """Warn of each spreadsheet comment that is attached to a number and mentions a unit.
+
+    Comments are not read, and the unit may differ from the one in the column's header.
+    """
     rows = dict(table.lines) if comments else {}
     for (line, column), text in comments.items():
         if isinstance(cells_at(rows.get(line, []), [column])[0], float) and mentions_unit(text):

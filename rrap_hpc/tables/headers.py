@@ -15,9 +15,9 @@ SEARCH_ROWS = 100
 
 
 def header_position(lines: Lines, key_columns: Collection[str]) -> int | None:
-    """Return the position of the first row that has a key column, or None.
+    """Return the position of the first row that has one of the headers in `key_columns`, or None.
 
-    A row of several cells is preferred, since a lone cell with that name may be only a title.
+    A row of several cells is preferred, since a lone cell with such a name may be only a title.
     """
     keys = {column_key(column) for column in key_columns}
     found = [
@@ -48,9 +48,11 @@ def _is_unit(text: str) -> bool:
 
 
 def _header_row(cells: list[Cell], key_index: int, header: list[str]) -> list[str] | None:
-    """Return a row's texts if the row could be a part of the header, or else None.
+    """Return the texts of a row next to the `header` if it could be a further header row, or else
+    None.
 
-    Such a row has no numbers, and no name of its own in the key column.
+    Such a row has no numbers. It also has no name of its own in column `key_index`, the column by
+    which the header was found.
     """
     texts = [clean(cell) if is_filled(cell) else "" for cell in cells]
     if texts[key_index : key_index + 1] == [header[key_index]]:  # Cells merged over both rows.
@@ -62,9 +64,10 @@ def _header_row(cells: list[Cell], key_index: int, header: list[str]) -> list[st
 
 
 def _joined(upper: list[str], lower: list[str], known: Collection[str]) -> list[str]:
-    """Join two rows into one header.
+    """Join two header rows into one list of headers.
 
-    Either row may hold units, and a name above may span several names below.
+    Either row may hold the units, and a name in the `upper` row may span several in the `lower`.
+    `known` are the column names that the two rows may be spelling out together.
     """
     width = max(len(upper), len(lower))
     upper, lower = ([*row, *[""] * (width - len(row))] for row in (upper, lower))
@@ -93,7 +96,11 @@ def _joined(upper: list[str], lower: list[str], known: Collection[str]) -> list[
 def _whole_header(
     lines: Lines, position: int, key_index: int, known: Collection[str]
 ) -> tuple[list[str], int, int]:
-    """Return the headers, and the positions of the first and the last row that they take up."""
+    """Join the header row at `position` with any rows of names or units directly above and below
+    it.
+
+    Returns the headers, and the positions of the first and the last row that they take up.
+    """
     header, first, last = [clean(cell) for cell in lines[position][1]], position, position
     above = _header_row(lines[first - 1][1], key_index, header) if first else None
     if above and not above[0]:

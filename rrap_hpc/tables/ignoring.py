@@ -1,4 +1,4 @@
-"""Read the key `ignore`, and write the keys `ignore` and `columns` as messages advise them."""
+"""Read the key `ignore`, and write the YAML for `ignore` and `columns` that messages suggest."""
 
 import json
 import re
@@ -43,7 +43,11 @@ class Ignore(NamedTuple):
         return [line for line in lines if line[0] not in self.rows] if self.rows else lines
 
     def rows_not_among(self, lines: Lines) -> list[str]:
-        """Return a warning if an ignored row lies outside the file, which may have changed."""
+        """Return a list with one warning if an ignored row is not in the file's `lines`, or else an
+        empty list.
+
+        The file may have changed since the key `ignore` was written.
+        """
         last = lines[-1][0] if lines else 0
         if beyond := sorted(row for row in self.rows if not 0 < row <= last):
             return [f"ignore names row {beyond[0]}, but the last row is {last}"]
@@ -54,7 +58,8 @@ NOTHING = Ignore()
 
 
 def names_rows(text: str) -> bool:
-    """Whether the key `ignore` would take a text for rows, as it does `Row 2`."""
+    """Whether a text, such as `Row 2`, would be read as row numbers if it were listed under
+    `ignore`."""
     return bool(_ROWS.fullmatch(text))
 
 
@@ -64,16 +69,17 @@ def as_entry(text: str) -> str:
 
 
 def to_ignore(*entries: str) -> str:
-    """Return the key that leaves out the given columns or rows, such as `ignore: [row 5]`."""
+    """Return the YAML that leaves out the given columns or rows, such as `ignore: [row 5]`."""
     return f"ignore: [{', '.join(map(as_entry, entries))}]"
 
 
 def to_map(name: str, header: str) -> str:
-    """Return the key that binds one of our names to a header, such as `columns: {cost: Price}`."""
+    """Return the YAML that assigns a header to the column `name`: `columns: {cost: Price}`."""
     return to_map_all({name: header})
 
 
 def to_map_all(headers: dict[str, str]) -> str:
-    """Return the key `columns` that binds each of several names to its header."""
+    """Return the YAML for the key `columns`, from a mapping of column names to the user's
+    headers."""
     entries = ", ".join(f"{name}: {as_entry(header)}" for name, header in headers.items())
     return f"columns: {{{entries}}}"

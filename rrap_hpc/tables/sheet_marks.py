@@ -89,7 +89,7 @@ def _letters(column: int) -> bytes:
 
 
 def _tags_with(xml: bytes, mark: re.Pattern[bytes]) -> Iterator[bytes]:
-    """Yield the opening tag of each cell whose XML matches the pattern."""
+    """Yield the opening tag of each cell in a sheet's XML in which the pattern `mark` is found."""
     for match in mark.finditer(xml):
         start = max(
             xml.rfind(b"<c ", 0, match.start()),
@@ -104,7 +104,12 @@ def _cells_with_style(xml: bytes, style: int) -> Iterator[Place]:
 
 
 def _long_durations(xml: bytes, style: int) -> Iterator[tuple[Place, str]]:
-    """Yield the place and the hours of each cell in a clock style that holds a day or more."""
+    """Yield the place and the value, as in `36 h`, of each cell in `style` that holds 24 hours or
+    more.
+
+    The style is one that shows a time of day, so the workbook library would read such a cell as a
+    date.
+    """
     pattern = rb'(<(?:\w+:)?c [^>]*?\bs="%d"[^>]*(?<!/)>)(?:<(?:\w+:)?f\b[^<]*(?:</[\w:]+>)?)?'
     for tag, days in re.findall(pattern % style + rb"<(?:\w+:)?v>(\d+(?:\.\d+)?)<", xml):
         if float(days) >= 1 and not re.search(rb' t="[^n]', tag):
@@ -112,7 +117,7 @@ def _long_durations(xml: bytes, style: int) -> Iterator[tuple[Place, str]]:
 
 
 def xlsx_sheets(archive: zipfile.ZipFile) -> dict[str, str]:
-    """Return the member of the archive that holds each sheet."""
+    """Return the path of each sheet's XML file within an xlsx archive, by the sheet's name."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "") for link in links}
     found = {}
@@ -123,7 +128,10 @@ def xlsx_sheets(archive: zipfile.ZipFile) -> dict[str, str]:
 
 
 def xlsx_comments(archive: zipfile.ZipFile, sheet: str) -> dict[Place, str]:
-    """Return the text of each comment on the sheet that is that member of the archive."""
+    """Return the text of each comment on a sheet, by its cell's row and column.
+
+    `sheet` is the path of the sheet's XML file within the xlsx archive.
+    """
     folder, name = posixpath.split(sheet)
     if (relations := f"{folder}/_rels/{name}.rels") not in archive.namelist():
         return {}
@@ -138,7 +146,10 @@ def xlsx_comments(archive: zipfile.ZipFile, sheet: str) -> dict[Place, str]:
 
 
 def _shown_by(code: str) -> str:
-    """Return what a number format writes beside a positive number."""
+    """Return the currency, unit or other text that a number format shows beside a positive number.
+
+    A percentage format gives `SCALED_TO_PERCENT`, and a format for the time of day gives `_CLOCK`.
+    """
     code = re.split(r';(?=(?:[^"]*"[^"]*")*[^"]*$)', code)[0]
     digits = _LITERAL.sub("", code).strip()
     if "%" in digits:
@@ -152,7 +163,8 @@ def _shown_by(code: str) -> str:
 
 
 def xlsx_styles(archive: zipfile.ZipFile) -> list[tuple[str, bool]]:
-    """Return, for each style, what its format shows and whether its font is struck out."""
+    """Return a pair for each cell style of an xlsx workbook: the text, such as a unit, that its
+    format shows beside a number, and whether its font is struck out."""
     if "xl/styles.xml" not in archive.namelist():
         return []
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
@@ -172,7 +184,11 @@ def xlsx_styles(archive: zipfile.ZipFile) -> list[tuple[str, bool]]:
 
 
 def xlsx_marks(xml: bytes, styles: list[tuple[str, bool]]) -> SheetMarks:
-    """Return the marks in the XML of an xlsx sheet, apart from its comments and merged cells."""
+    """Read the number formats, errors, struck-out cells and hidden rows in the XML of an xlsx
+    sheet.
+
+    `styles` is what `xlsx_styles` gives. Comments and merged cells are not read here.
+    """
     marks = SheetMarks()
     for number, (shown, is_struck) in enumerate(styles):
         if (shown or is_struck) and b' s="%d"' % number in xml:
@@ -238,7 +254,7 @@ def _mark_ods_row(marks: SheetMarks, row: ElementTree.Element, line: int, struck
 
 
 def ods_marks(archive: zipfile.ZipFile) -> dict[str, SheetMarks]:
-    """Return the marks of each sheet of an ods workbook, by the sheet's name."""
+    """Return what each sheet of an ods workbook shows besides its values, by the sheet's name."""
     content = ElementTree.fromstring(archive.read("content.xml"))
     struck = {
         _attribute(style, "name")

@@ -41,7 +41,10 @@ from rrap_hpc.tables.ignoring import NOTHING, Ignore, names_rows, to_ignore, to_
 
 @dataclass
 class Row(Fields):
-    """A table's row, whose cells are looked up by our names. `line` is its number in the file."""
+    """A row of a user's table. `line` is its number in the file.
+
+    Its cells are looked up by the program's column names, such as `mtbf`, whatever the headers are.
+    """
 
     table: "Table"
     line: int
@@ -125,7 +128,8 @@ class Row(Fields):
 class Table:
     """A user's table, with all that is known so far of how to read it. Each step returns a new one.
 
-    A name of ours stands for the column that it is bound to, or else for the one with that header.
+    Columns are looked up by the program's names, such as `mtbf`. A name stands for the column that
+    it is bound (assigned) to, or else for the column that has the name as its header.
 
     Attributes:
         source: What messages call the table.
@@ -160,7 +164,8 @@ class Table:
 
     @classmethod
     def of(cls, source: str, headers: list[str], lines: Lines, origin: str = "typed") -> "Table":
-        """Make a table with no names bound yet. An empty or too large table is refused."""
+        """Make a table from its headers and its numbered rows, or refuse one that is empty or too
+        large."""
         limits.check(len(lines), limits.TABLE_ROWS, f"rows in {source}")
         limits.check(len(headers), limits.TABLE_COLUMNS, f"columns in {source}")
         if not lines:
@@ -179,7 +184,11 @@ class Table:
         return max(len(self.headers), *(len(cells) for _, cells in self.lines))
 
     def label(self, index: int) -> str:
-        """Return what the user can call a column: its header if that is clear, or `column N`."""
+        """Return the name for column `index` in messages and keys: its header, or else `column N`.
+
+        The header is not used if it is blank or repeated, or could be taken for a row, as `Row 2`
+        could.
+        """
         header = self.headers[index] if index < len(self.headers) else ""
         is_clear = header and self.headers.count(header) == 1 and not names_rows(header)
         return header if is_clear else f"column {index + 1}"
@@ -190,9 +199,11 @@ class Table:
         return f"Its columns are: {', '.join(filter(None, self.headers))}."
 
     def indices_of(self, written: str) -> list[int]:
-        """Return the columns that the user may mean by a header, or by a text such as `column 4`.
+        """Return the indices of the columns that the user may mean by a header or a text such as
+        `column 4`.
 
-        An exact match is tried first, then one in any case, and then one by `column_key`.
+        An exact match is tried first, then one that ignores case, and then one that also ignores
+        spacing, punctuation and units.
         """
         written = clean(written)
         for same in (str, str.casefold, column_key):
@@ -202,7 +213,11 @@ class Table:
         return [int(match[1]) - 1] if match and 0 < int(match[1]) <= self.width else []
 
     def with_column(self, name: str, index: int | None, unit: str | None = None) -> "Table":
-        """Bind a name to a column, in the header's unit or in the unit that is given."""
+        """Return a copy of the table in which column `index` is read as `name`.
+
+        `unit`, if given, replaces the header's unit. An `index` of None means that no column is
+        read as `name`, even one with that header.
+        """
         conversions = {key: kept for key, kept in self.conversions.items() if key != name}
         conversions |= {} if unit is None else {name: Conversion(unit)}
         return replace(self, bound={**self.bound, name: index}, conversions=conversions)
@@ -214,11 +229,11 @@ class Table:
         decimal_mark: str = "",
         given_names: Collection[str] = (),
     ) -> "Table":
-        """Return the table with the user's `columns`, `ignore` and `decimal_mark` applied.
+        """Return the table with the user's keys `columns`, `ignore` and `decimal_mark` applied.
 
-        The result has its own copy of the diagnostics. A name in `columns` may have a unit in
-        brackets, or the header of a column of units. `ignore` may list the `given_names` though no
-        column has them.
+        The result has its own copy of the diagnostics. A name in `columns` may end in brackets that
+        hold its unit, as in `mtbf (h)`, or the header of a column of units. An entry of `ignore`
+        that matches no column gets a warning, unless it is in `given_names`.
         """
         table = replace(
             self,
@@ -242,14 +257,19 @@ class Table:
         return table
 
     def with_constant_column(self, name: str, cell: Cell) -> "Table":
-        """Add a column that has the same cell in every row, and bind one of our names to it."""
+        """Return a copy of the table with a new column, read as `name`, that holds `cell` in every
+        row."""
         width = self.width
         headers = [*self.headers, *[""] * (width - len(self.headers)), name]
         lines = [(line, [*cells_at(cells, range(width)), cell]) for line, cells in self.lines]
         return replace(self, headers=headers, lines=lines).with_column(name, width)
 
     def _with_units_joined(self, numbers: int, units: int) -> "Table":
-        """Append the cells of a column of units to a column of numbers, and ignore the former."""
+        """Return the table with each cell of column `units` appended to the number in column
+        `numbers`.
+
+        The column of units is then marked as ignored.
+        """
 
         def joined(row: Row) -> Row:
             number, unit = cells_at(row.cells, [numbers, units])
@@ -259,7 +279,11 @@ class Table:
         return replace(self.with_rows(map(joined, self.rows)), ignored=self.ignored | {units})
 
     def with_ignored_rows(self, ignore: Ignore, lines: Lines, header_line: int = 0) -> "Table":
-        """Note which of the file's `lines` the user has left out."""
+        """Return the table with a record of the rows below its header that the key `ignore` leaves
+        out.
+
+        `lines` are the rows of the file, including the ignored ones.
+        """
         self.diagnostics.warnings.extend(ignore.rows_not_among(lines))
         rows = [row for row in lines if row[0] in ignore.rows and row[0] > header_line]
         return replace(self, ignored_rows=rows)
@@ -281,12 +305,14 @@ class Table:
 
     @property
     def free_columns(self) -> list[int]:
-        """The indices of the columns that have a header, and are neither bound nor ignored."""
+        """The indices of the columns that have a header, and are neither assigned to a name nor
+        ignored."""
         taken = {*self.bound.values(), *self.ignored}
         return [k for k, header in enumerate(self.headers) if header and k not in taken]
 
     def index(self, column: str) -> int | None:
-        """Return the index of the column for one of our names, or None if the table has none."""
+        """Return the index of the column that is read as `column`, such as `mtbf`, or None if there
+        is none."""
         column = self.stand_ins.get(column, column)
         if column in self.bound:
             return self.bound[column]
@@ -305,7 +331,8 @@ class Table:
         return self._found[column]
 
     def header(self, column: str) -> str:
-        """Return the user's header for one of our names, or the name if it has no column."""
+        """Return the user's header for a column name such as `mtbf`, or that name if there is no
+        such column."""
         index = self.index(column)
         return column if index is None else self.label(index)
 
@@ -318,9 +345,10 @@ class Table:
         return self.conversions[column]
 
     def expecting(self, required: Collection[str], has_keys: bool = False) -> "Table":
-        """Return the table with a column for each required name, or refuse it for lacking one.
+        """Return the table with a column for each `required` name, or refuse it for lacking one.
 
-        With `has_keys`, the refusal advises the key `columns`.
+        `has_keys` says that the user can set the key `columns` for this table, so the error
+        suggests that.
         """
         table = self
         for column in required:
@@ -329,9 +357,11 @@ class Table:
         return table
 
     def _shared_column(self, column: str, has_keys: bool) -> int:
-        """Find a column that another name has taken already, since one header may serve two names.
+        """Return the index of the column with the header `column`, though it is already read as
+        another name.
 
-        If there is none, the table is refused.
+        One column may serve two names. If there is no such column, or it is ignored, the table is
+        refused.
         """
         if taken := [k for k in self.indices_of(column) if k not in self.ignored]:
             return taken[0]

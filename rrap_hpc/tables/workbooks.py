@@ -39,9 +39,11 @@ class Sheet(NamedTuple):
 
 
 def _as_shown(value: float, shown: str) -> Cell:
-    """Return a number as a cell that carries what its format shows.
+    """Return a number as a cell that includes `shown`, the unit, currency or % that its format
+    displays.
 
-    A percentage keeps its sign, so that a header with (%) does not divide it by 100 again.
+    A percentage becomes a text with a % sign, so that a header with (%) does not divide it by 100
+    again.
     """
     if shown == sheet_marks.SCALED_TO_PERCENT:
         return f"{as_text(float(Decimal(repr(value)).scaleb(2)))}%"
@@ -69,7 +71,13 @@ def _fill_merged(rows: Rows, first: Place, last: Place) -> None:
 
 
 def _marked(rows: Rows, marks: SheetMarks | None, merged: list[tuple[Place, Place]]) -> Sheet:
-    """Build a sheet from its values, with its formats, stand-in texts and merged cells applied."""
+    """Build a `Sheet` from the raw values in `rows`, corrected by what the sheet shows besides
+    them.
+
+    A number gets the unit, currency or % of its format. A cell that holds an error or a duration
+    gets the text that `marks` has for it. A merged cell's value is copied down its range. `marks`
+    is None for a file type whose formats are not read.
+    """
     known = marks or SheetMarks()
     for place, shown in known.shown.items():
         if isinstance(value := _at(rows, place), float):
@@ -85,7 +93,10 @@ def _marked(rows: Rows, marks: SheetMarks | None, merged: list[tuple[Place, Plac
 
 
 def _check_extent(xml: bytes, path: Path) -> None:
-    """Refuse a sheet with a cell very far out, since calamine holds every cell up to that one."""
+    """Refuse a sheet that has a filled cell very far from A1.
+
+    The workbook library, calamine, would hold every cell up to that one in memory.
+    """
     if far := [sheet_marks.place_of(match[0]) for match in _FAR_CELL.finditer(xml)]:
         rows, columns = map(max, zip(*far, strict=True))
         size = max(rows, xml.count(b"<row ")) * max(columns, 26)
@@ -93,7 +104,11 @@ def _check_extent(xml: bytes, path: Path) -> None:
 
 
 def _marks(content: bytes, path: Path) -> dict[str, SheetMarks]:
-    """Return the marks of each sheet by name, or nothing for a format whose marks are not read."""
+    """Return what each sheet shows besides its values, such as formats and comments, by the sheet's
+    name.
+
+    The result is empty unless the workbook is an xlsx or ods file.
+    """
     if not content.startswith(b"PK"):
         return {}
     archive = zipfile.ZipFile(io.BytesIO(content))
