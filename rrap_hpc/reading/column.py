@@ -9,10 +9,10 @@ class Column(NamedTuple):
     """A column of the parts table: how to find it, and how to convert its numbers.
 
     Attributes:
-        name: Our own header.
+        name: The program's own name for the column.
         other_names: Headers that mean the same, tried in this order if the table lacks ours.
-        quantity: Which units its header may give. They are converted to the problem's.
-        goes_with: The other names count only in a table that has this column too.
+        quantity: What it holds, if that is a rate or a time to convert to the problem's unit.
+        goes_with: Another column, which a table must have for the `other_names` to count.
         likely_names: Headers that probably mean it. Reading one is a guess, and gets a warning.
         least: For a strategy's column, the lowest number that it may hold.
         scaling: A function of the column's number and a factor, which gives the number for a part

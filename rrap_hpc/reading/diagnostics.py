@@ -1,4 +1,5 @@
-"""What a reader left unused or had to assume. Nothing that a user wrote is dropped in silence."""
+"""The log of what was left unused or assumed in reading a user's input, so that nothing is dropped
+in silence."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -26,7 +27,7 @@ class Diagnostics:
     dropped_rows: list[tuple[int, str]] = field(default_factory=list)
 
     def lines(self) -> list[tuple[bool, str]]:
-        """Return each line to show, with whether it is a warning. Repeats are left out."""
+        """Return the log as pairs of (is a warning, line to show), without repeats."""
         names = [*dict.fromkeys(self.unused)]
         warnings = [*dict.fromkeys(filter(None, self.warnings))]
         listed = "; ".join(names[:_MOST_NAMED])
@@ -42,7 +43,8 @@ class Diagnostics:
         return [line for is_warning, line in self.lines() if is_warning]
 
     def show(self, already: set[str] | None = None) -> None:
-        """Log each line that is not in `already`, and add the line to that set."""
+        """Show the log to the user, skipping the lines in `already`, and add the lines shown to
+        that set."""
         already = set() if already is None else already
         for is_warning, line in self.lines():
             if line not in already:

@@ -8,7 +8,10 @@ from rrap_hpc.errors import InputError
 
 
 class Fields(ABC):
-    """The named values that a law reads. Each refusal names the place and the column."""
+    """A part's values by column name, from which a lifetime law reads its parameters.
+
+    An error about a value names the row or record that it is from, and its column.
+    """
 
     @abstractmethod
     def has(self, column: str) -> bool:
@@ -50,9 +53,10 @@ class Fields(ABC):
 
 
 class Record(Fields):
-    """A part's values under our own names and in the problem's units, which need no interpreting.
+    """A part's values, already under the program's column names and in the problem's units.
 
-    Its `origin` is what refusals name: a place in words, or the user's row that it was made from.
+    `origin` is the place that an error names: a text, or the user's row that the record was made
+    from.
     """
 
     def __init__(self, origin: str | Fields, values: Mapping[str, Any]) -> None:

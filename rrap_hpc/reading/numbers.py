@@ -25,9 +25,10 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def readings(text: str) -> dict[str, Decimal]:
-    """Return a text's value under each decimal mark with which it is a number.
+    """Return the number that a text stands for under each decimal mark, "." and ",", by mark.
 
-    `1,250` gives 1250 under "." and 1.25 under ",". A text that is no number gives nothing.
+    `1,250` gives 1250 under "." and 1.25 under ",". A mark under which the text is no number is
+    left out.
     """
     text = _TIMES_TEN.sub(r"e\1", plain_powers(text))
     if _SPACED.fullmatch(text):
@@ -42,7 +43,8 @@ def readings(text: str) -> dict[str, Decimal]:
 def may_have_decimal_comma(cells: Sequence[Any]) -> bool:
     """Whether a row may use decimal commas: it has a comma, or points that group digits.
 
-    This is one quick look at the whole row. A row with a cell that is not text always counts.
+    This is a quick test on the joined cells. It is always true for a row with a cell that is not
+    text.
     """
     try:
         text = " ".join(cells)
@@ -52,9 +54,10 @@ def may_have_decimal_comma(cells: Sequence[Any]) -> bool:
 
 
 def plain_number(cell: str | float, marks: Set[str]) -> float | None:
-    """Return the value of a cell that is a plain number, or None if it needs the full grammar.
+    """Return the value of a cell that is only a number, or None if it must go through
+    `parse_quantity`.
 
-    `marks` are the decimal marks that the table uses.
+    This is a shortcut for the usual cell. `marks` are the decimal marks that the table uses.
     """
     if not isinstance(cell, str):
         return cell + 0.0 if type(cell) is float else None
@@ -62,9 +65,10 @@ def plain_number(cell: str | float, marks: Set[str]) -> float | None:
 
 
 def plain_numbers(cells: Sequence[Any]) -> list[float] | None:
-    """Return the values of a row of plain numbers, or None if it needs the full grammar.
+    """Return the values of cells that are all plain numbers, or None if they must be parsed one by
+    one.
 
-    A row is plain if its cells are all floats of at least 0, or all texts of digits and a point.
+    The cells are plain if they are all floats of at least 0, or all texts of digits and a point.
     """
     try:
         digits = "".join(cells).replace(".", "")

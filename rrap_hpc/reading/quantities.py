@@ -32,9 +32,10 @@ CLOCK = "h:mm"
 
 
 class Quantity(NamedTuple):
-    """A cell's number, with what was written around it.
+    """A cell's number, with the unit, currency or percent sign that was written around it.
 
-    `unit` is as written, and `multiple` is the k or M that `value` already includes.
+    `unit` is as written. `multiple` is the suffix k or M, if there was one, and `value` has already
+    been multiplied by it.
     """
 
     value: float
@@ -93,7 +94,10 @@ def _words_shown(cell: str | float) -> str:
 
 
 def unread_format(cell: str | float) -> str:
-    """Return the words that a cell's number format shows, if they are no known unit or multiple."""
+    """Return the words that a cell's number format shows, if they are not understood, or else "".
+
+    Known units, currencies and the multiples k and M are understood.
+    """
     words = _words_shown(cell)
     is_known = words in _MULTIPLES or words in ("each", "x") or (words and is_unit(words))
     return words if any(map(str.isalpha, words)) and not is_known else ""
@@ -159,7 +163,7 @@ def parse_quantity(cell: str | float, marks: Collection[str], is_percent: bool =
 
 
 def share_of_time(text: str) -> float:
-    """Return the share of all time that a text such as `4 h/month` stands for.
+    """Return the fraction of time that a text such as `4 h/month` stands for.
 
     A time with no period, such as `5 minutes`, is per year. Any other text raises ValueError.
     """

@@ -55,7 +55,10 @@ class Schema(BaseModel):
 
 
 def _unwrap(annotation: Any, wanted: Any) -> Any:
-    """Return the first model class or Literal inside an annotation, whichever is `wanted`."""
+    """Return the first pydantic model or `Literal` inside a type annotation, or None.
+
+    `wanted` says which to look for: it is `BaseModel` or `typing.Literal`.
+    """
     if typing.get_origin(annotation) is wanted or (
         isinstance(annotation, type) and wanted is BaseModel and issubclass(annotation, BaseModel)
     ):
@@ -91,9 +94,11 @@ def _explain(model: Any, error: Any, prefix: str) -> str:
 def validate(
     model: type[Model], data: Mapping[str, Any], source: str = "", prefix: str = ""
 ) -> Model:
-    """Build a model from data, or raise an InputError that explains one fault.
+    """Build a pydantic model from data, or raise an InputError that explains one fault in plain
+    words.
 
-    The message starts with `source`, and has `prefix` before the name of the key.
+    The message starts with `source`, which says where the data is from. `prefix` is put before the
+    name of the faulty key.
     """
     try:
         return model.model_validate(dict(data))
@@ -104,7 +109,8 @@ def validate(
 
 
 def with_keys(data: Mapping[str, Any], dotted: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a copy of nested data in which each dotted key is set to its value."""
+    """Return a copy of nested data with the values in `dotted` set, each at a path such as
+    `target.mttf`."""
     result = dict(data)
     for key, value in dotted.items():
         head, _, rest = key.partition(".")

@@ -48,9 +48,10 @@ _SUPERSCRIPTS = re.compile("[⁻⁺⁰¹²³⁴-⁹]+")
 
 
 class Unit(NamedTuple):
-    """A unit of time or of a rate, as a multiple of a base such as the hour.
+    """A unit of time or of a rate, as a multiple of a base unit such as the hour.
 
-    A time of one unit is `factor` bases, and a rate of one unit is `factor` per base.
+    For a time, `1000 h` is Unit("hour", 1000). For a rate, `factor` is per base unit, so FIT is
+    Unit("hour", 1e-9).
     """
 
     base: str
