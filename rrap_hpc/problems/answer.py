@@ -16,8 +16,8 @@ class Answer(NamedTuple):
         loss: The loss of the design, if there is a single one.
         bound: A loss that no design is below, if one was proven.
         design: The rows of the design's table, if there is a single one.
-        own_limits: A note on limits of ours that may have decided the answer.
-        stopped_after: The time limit, if more time could have given more.
+        own_limits: A note on any of the program's own limits that may have decided the answer.
+        stopped_after: The time limit, if a longer solve could have improved the answer.
         solver_revision: The revision of the solver that made these claims.
         seconds: The time that the solve took.
         rows: The records that `solve` gives: one, or one for each point of a front.
@@ -45,10 +45,14 @@ class Answer(NamedTuple):
         return self.solver_revision == SOLVER_REVISION
 
     def settles(self, time_limit: float) -> bool:
-        """Whether solving the problem again, with that time limit, would add nothing."""
+        """Whether this answer makes another solve with `time_limit` pointless.
+
+        It does if it is from the current solver, and was not cut short by a lower time limit.
+        """
         return self.is_current and (self.stopped_after or math.inf) >= time_limit
 
     def supersedes(self, stored: "Answer") -> bool:
-        """Whether this answer is from a longer search than the stored one, or another solver."""
+        """Whether this answer should replace `stored`, being from a longer search or another solver
+        revision."""
         is_longer = (self.stopped_after or math.inf) > (stored.stopped_after or math.inf)
         return is_longer or self.solver_revision != stored.solver_revision

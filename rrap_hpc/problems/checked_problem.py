@@ -1,4 +1,5 @@
-"""A checked problem: its content, its identity, and the laws of its resources."""
+"""The model of a problem that has passed every check, with its id and how its resource use
+grows."""
 
 import functools
 import hashlib
@@ -46,32 +47,37 @@ def digest(content: Any) -> str:
 
 
 def capacity_of(limits: np.ndarray) -> np.ndarray:
-    """Return the most that searches and solvers may use of each resource.
+    """Return the most that searches and solvers may use of each resource, given the resources'
+    limits.
 
-    That is the limit plus nine tenths of the allowance for rounding. The last tenth is kept back,
-    so that their designs are feasible in whatever order `evaluate` takes the sum.
+    A design may exceed a limit by the fraction `ROUNDING`. Searches and solvers get only nine
+    tenths of that, so that their designs are feasible in whatever order `evaluate` takes the sum.
     """
     return limits * (1 + 0.9 * ROUNDING)
 
 
 @functools.lru_cache(maxsize=256)
 def is_resource(objective: str) -> bool:
-    """Whether the objective is a use to minimise, as opposed to a dependability to maximise."""
+    """Whether the objective is a resource to minimise, such as cost, and not a measure such as
+    reliability."""
     return not {*MEASURES, HYPERVOLUME}.intersection(objective.split(","))
 
 
 def value_of(loss: Any, objective: str) -> Any:
-    """Return the objective's value from the loss. A loss is an unreliability, an unavailability,
-    minus the MTTF, minus the hypervolume, or a use."""
+    """Convert a loss, the number that is minimised, to the value of the `objective` that users see.
+
+    A loss is an unreliability, an unavailability, minus the MTTF, minus the hypervolume, or the
+    amount of a resource that is used.
+    """
     if measure := measure_in(objective):
         return measure.value_of(loss)
     return -loss if objective == HYPERVOLUME else loss
 
 
 def gap_of(loss: Any, optimum: Any) -> Any:
-    """Return how far a loss lies above the optimum's, as a share of the optimum's.
+    """Return the relative gap between a loss and `optimum`, which is the optimal design's loss.
 
-    That is U / U_optimum − 1 for an unreliability U, and 1 − value / optimum for the MTTF. A
+    That is U / U_optimum − 1 for an unreliability U, and 1 − MTTF / MTTF_optimum for the MTTF. A
     difference of mere rounding gives 0.
     """
     gap = (loss - optimum) / np.maximum(np.abs(optimum), 1e-300)
@@ -107,8 +113,12 @@ class CheckedProblem:
 
     @cached_property
     def content(self) -> dict[str, Any]:
-        """All that enters the problem's id: a problem file with the parts inline. Defaults are left
-        out, so that a new key keeps the old ids."""
+        """The data that is hashed to give the problem's id: the problem file's keys, with the parts
+        inline.
+
+        Keys at their defaults are left out, so that adding a key to the program changes no existing
+        id.
+        """
         content = self.spec.model_dump(exclude=LABELS | {"parts"}, exclude_defaults=True)
         if "min" in self.spec.redundancy.model_fields_set and any(
             rule.required > 1 for rule in self.rules
@@ -133,7 +143,8 @@ class CheckedProblem:
         return digest(self.content)
 
     def as_data(self) -> dict[str, Any]:
-        """Return the problem as a results folder stores it: its content and its labels."""
+        """Return the problem as a results folder stores it: its `content`, with its name and
+        description."""
         labels = self.spec.model_dump(include={"description", "reconstruction"})
         return {"format": FORMAT, "name": self.name, **labels, **self.content}
 
@@ -150,8 +161,11 @@ class CheckedProblem:
 
     @property
     def absent_files(self) -> list[str]:
-        """The files of the users' strategies that a stored problem names, but that are not loaded.
-        No design of the problem can be valued without them."""
+        """The names of the users' strategy files that a stored problem needs, but that are not
+        loaded.
+
+        No design of the problem can be evaluated without them.
+        """
         return [f"{one.name}.py" for one in self.users_strategies if not one.source]
 
     @cached_property
@@ -169,7 +183,7 @@ class CheckedProblem:
 
     @property
     def mission(self) -> float:
-        """The mission time, or 1 if the problem has none, since any time then serves."""
+        """The mission time, or 1 as a placeholder if the problem has none."""
         return self.spec.mission_time or 1.0
 
     @cached_property
@@ -187,8 +201,10 @@ class CheckedProblem:
 
     @property
     def unlisted(self) -> tuple[UnlistedFiles, ...]:
-        """The files that the problem's strategies have read in this process, and that are in no
-        id."""
+        """Reports of the files that the users' strategies have read while running in this process.
+
+        Those files are not part of the problem's id, so an edit of one gives no new results.
+        """
         return tuple(report for one in self.users_strategies for report in one.unlisted())
 
     @property
@@ -220,7 +236,8 @@ class CheckedProblem:
 
     @cached_property
     def curve_error(self) -> float:
-        """The largest relative error of any option's curve."""
+        """The largest relative error in any subsystem's computed reliability curve, over all parts
+        and strategies."""
         return max(
             rule.curve_error(part)
             for rule, parts in zip(self.rules, self.parts, strict=True)
@@ -229,7 +246,7 @@ class CheckedProblem:
 
     @property
     def loss_error(self) -> float:
-        """The largest relative error of a computed loss. Every claim allows for this error."""
+        """The largest relative error in a design's computed loss, such as its unreliability."""
         return self.measure.error(self.curve_error)
 
     @property
@@ -239,10 +256,11 @@ class CheckedProblem:
 
     @property
     def target_ceiling(self) -> float:
-        """The loss that searches and solvers must stay under, to meet the target.
+        """The loss that searches and solvers must stay under to meet the target, allowing for
+        numerical error.
 
-        A rate problem is allowed only the error of rounding. Its free rates would use up any wider
-        tolerance, and end just short of the target.
+        A rate problem is allowed only the error of rounding. Its continuous rates would use up any
+        wider tolerance, and the design would end just short of the target.
         """
         if self.spec.kind == "rate":
             return self.target_loss + abs(self.target_loss) * CLOSED_FORM_ERROR
@@ -255,12 +273,19 @@ class CheckedProblem:
         return 2 * abs(self.target_loss) * self.loss_error
 
     def asking(self, **keys: Any) -> "CheckedProblem":
-        """Return the same system with another objective, target or limits on the same resources."""
+        """Return a copy of the problem with some keys replaced, such as `objective`, `target` or
+        `limits`.
+
+        The copy is not checked again, and must have the same resources.
+        """
         return replace(self, spec=self.spec.model_copy(update=keys))
 
     @cached_property
     def choices(self) -> dict[str, Sequence[Any]]:
-        """The further decisions of the problem's strategies, each with its values for one part."""
+        """The decisions that the problem's strategies add to a design, such as `active`, by name.
+
+        Each maps to the values that it can take in a subsystem of one part.
+        """
         strategies = dict.fromkeys(one for rule in self.rules for one in rule.strategies)
         return {name: one.values_of(name, 1) for one in strategies for name in one.choices}
 
@@ -297,8 +322,10 @@ class CheckedProblem:
         return {resource: laws.get(resource) or Growth() for resource in self.resources}
 
     def growth(self, counts: np.ndarray) -> np.ndarray:
-        """Return what each count of parts uses, in multiples of one part's figure in the table. The
-        shape is (counts, resources)."""
+        """Return what n parts use of each resource, as a multiple of the table's figure for one.
+
+        The result has a row for each n in `counts`, and a column for each resource.
+        """
         chosen = self.growth_laws.values()
         n = counts[:, None].astype(float)
         exponents = np.minimum(n * [law.exp for law in chosen], _MOST_LOG_GROWTH)
@@ -306,9 +333,11 @@ class CheckedProblem:
         return np.where(n > 0, grown, 0.0)
 
     def most_parts(self, least_usage: list[np.ndarray]) -> list[int]:
-        """Return each subsystem's largest count: its `max`, or else what the limits leave room for.
+        """Return the most parts in each subsystem: its `max`, or else as many as the limits leave
+        room for.
 
-        `least_usage` has an array (its rule's counts, resources) for each subsystem.
+        `least_usage` has an array for each subsystem, with a row for each allowed number of parts
+        and a column for each resource. It gives the least that so many parts can use.
         """
         spare = self.capacity - np.sum([use[0] for use in least_usage], axis=0)
         fitting = [int((use - use[0] <= spare).all(axis=1).sum()) for use in least_usage]
@@ -319,8 +348,10 @@ class CheckedProblem:
 
     @cached_property
     def unsearchable_standby(self) -> dict[int, str]:
-        """The subsystems of a rate problem whose repaired standby spares no search can value. Each
-        subsystem's number maps to the reason."""
+        """The subsystems of a rate problem in which a search cannot evaluate standby with repair.
+
+        Each such subsystem's index maps to the reason.
+        """
         transient = "with free rates, standby with repair is searched only with steady_state: true"
         reasons = {
             i: rule.refusal(parts[0]) or ("" if self.spec.steady_state else transient)
@@ -333,8 +364,12 @@ class CheckedProblem:
         return {i: reason for i, reason in reasons.items() if reason}
 
     def check_strategies(self) -> None:
-        """Refuse a problem that allows a strategy which no search can value, since a search must
-        consider every strategy that is allowed."""
+        """Refuse a problem that allows standby with repair in a subsystem where a search cannot
+        evaluate it.
+
+        The strategy cannot simply be skipped, since a search must consider every one that is
+        allowed.
+        """
         for i, reason in self.unsearchable_standby.items():
             name = self.subsystems[i]
             raise InputError(
@@ -343,7 +378,11 @@ class CheckedProblem:
             )
 
     def check_bounded(self) -> None:
-        """Refuse to search a problem whose answer would be decided by our own bounds."""
+        """Refuse to search a problem whose answer the program's own limits would decide.
+
+        That is so if nothing bounds a subsystem's number of parts, or if the target is too near 0
+        to be told from it. The check of `check_strategies` is made first.
+        """
         self.check_strategies()
         for name, rule in zip(self.subsystems, self.rules, strict=True):
             if rule.max is None and not self.spec.limits and not self.spec.target:

@@ -28,8 +28,11 @@ _NAMES = frozenset(("subsystem", "type"))
 
 
 def checked_keys(spec: ProblemFile, source: str) -> ProblemFile:
-    """Refuse keys that cannot go together, and add what they imply: a target for the downtime is
-    for the steady state, unless the keys say otherwise."""
+    """Return a problem's keys with what they imply filled in, or refuse keys that cannot go
+    together.
+
+    A target for the downtime implies `steady_state: true`, unless that key is set.
+    """
     if spec.target and spec.target.downtime and "steady_state" not in spec.model_fields_set:
         spec = spec.model_copy(update={"steady_state": True})
     with blaming(source):
@@ -38,7 +41,8 @@ def checked_keys(spec: ProblemFile, source: str) -> ProblemFile:
 
 
 def _parts(spec: ProblemFile, rule: Rule, records: list[Record]) -> list[Part]:
-    """Make the parts of one subsystem."""
+    """Make a `Part` from each record of one subsystem, and refuse any that its `rule` cannot
+    use."""
     is_rate, parts = spec.kind == "rate", []
     of_laws = _NAMES if is_rate else _NAMES | set(LAW_COLUMNS).difference(spec.resources)
     for record in records:
@@ -55,7 +59,8 @@ def _parts(spec: ProblemFile, rule: Rule, records: list[Record]) -> list[Part]:
 def _joined(
     name: str, spec: ProblemFile, parts: Mapping[str, list[Part]], rules: Mapping[str, Rule]
 ) -> CheckedProblem:
-    """Join the subsystems by the problem's structure."""
+    """Build the problem from each subsystem's parts and rule, and the structure that connects
+    them."""
     if spec.redundancy.mixing and not any(rule.may_mix for rule in rules.values()):
         raise InputError(
             "part types can be mixed only under the active strategy, or one with MIXING = True."
@@ -79,10 +84,10 @@ def _joined(
 def problem_from_records(
     name: str, spec: ProblemFile, records: Iterable[Record], source: str, table_name: str = ""
 ) -> CheckedProblem:
-    """Build a problem from its `checked_keys` and a record for each part.
+    """Build a problem from keys that have passed `checked_keys`, and a record for each part.
 
-    An error names where the fault lies: the `source` of the keys, the table, or the record's
-    origin.
+    An error names where the fault lies: in `source`, where the keys are from, in the table
+    `table_name`, or in one record.
     """
     by_subsystem: dict[str, list[Record]] = {}
     for record in records:

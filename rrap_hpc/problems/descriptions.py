@@ -22,7 +22,11 @@ def amount_text(number: str, unit: str) -> str:
 
 
 def law_text(problem: CheckedProblem, part: Part) -> str:
-    """Return a part's lifetime law in words, with the figures that only a strategy reads."""
+    """Return a part's lifetime law in words, followed by any values for its strategies and its
+    capacity.
+
+    For a rate problem, the text gives the bounds on the part's rates.
+    """
     values, unit = part.values, problem.time_unit
     if problem.spec.kind == "rate":
         return "; ".join(
@@ -49,8 +53,11 @@ def law_text(problem: CheckedProblem, part: Part) -> str:
 
 
 def formulas_text(problem: CheckedProblem, subsystem: int, part: Part) -> str:
-    """Return each formula's inputs and result, for the fewest such parts at their cheapest
-    rates."""
+    """Return a worked example of each `usage` formula for a part, with the inputs and the result.
+
+    The example has the fewest such parts that may be fitted, but at least one. In a rate problem,
+    they have their cheapest rates.
+    """
     rule, texts = problem.rules[subsystem], []
     count = max(rule.min, part.fewest, 1)
     for resource, tree in problem.formulas.items():
@@ -79,7 +86,10 @@ def switch_text(problem: CheckedProblem, subsystem: int) -> str:
 
 
 def measure_text(problem: CheckedProblem, capacity_unit: str) -> str:
-    """Return the measure in words, with when it is taken and against what demand."""
+    """Return the problem's measure in words, such as "availability in the steady state".
+
+    The text includes the mission time and the demand, where they apply.
+    """
     spec, text = problem.spec, problem.measure.title
     if problem.measure.counts_repair and problem.repair_horizon == float("inf"):
         text += " in the steady state"

@@ -1,4 +1,4 @@
-"""Write a design as records, and read it from them."""
+"""Convert a design to plain records, one for each subsystem and type of part, and back."""
 
 import itertools
 import math
@@ -19,10 +19,11 @@ from rrap_hpc.strategies import DEFAULT, STRATEGIES, strategy_called
 def _choices_shown(
     problem: CheckedProblem, subsystem: int, option: Option, count: int
 ) -> dict[str, Any]:
-    """Return the strategies' choices as they are shown in a row with `count` parts.
+    """Return the value to show for each decision that a strategy adds, in a design's row of `count`
+    parts.
 
-    A choice that belongs to another strategy is blank. But `active`, the number of parts that run
-    from the start, has a meaning under every strategy.
+    A decision is None if the strategy of `option` does not have it. The exception is `active`, the
+    number of parts that run from the start, which has a meaning under every strategy.
     """
     shown = {name: option.choices.get(name) for name in problem.choices}
     if "active" in shown and (option.strategy.has_standby or shown["active"] is None):
@@ -33,7 +34,12 @@ def _choices_shown(
 def subsystem_records(
     problem: CheckedProblem, subsystem: int, option: Option
 ) -> list[dict[str, Any]]:
-    """Return a record for each type that an option uses. With no parts, there is one with n = 0."""
+    """Return the rows that describe one subsystem of a design: a record for each type of part
+    fitted.
+
+    `option` says how the subsystem is built. If it has no parts, there is a single record with n =
+    0.
+    """
     records, parts = [], problem.parts[subsystem]
     used = [pair for pair in zip(parts, option.counts, strict=True) if pair[1]]
     for part, count in used or [(parts[0], 0)]:
@@ -136,7 +142,10 @@ def _activities(problem: CheckedProblem, row: Fields) -> tuple[str, ...]:
 
 
 def read_option(problem: CheckedProblem, subsystem: int, rows: Sequence[Fields]) -> Option:
-    """Read one subsystem's option from its rows of a design. Raises InputError at a bad cell."""
+    """Read how one subsystem is built from that subsystem's `rows` in a design's table.
+
+    Raises InputError at a bad cell.
+    """
     part, rule = problem.parts[subsystem][0], problem.rules[subsystem]
     counts = _counts(problem, subsystem, rows)
     if not (total := sum(counts)):
@@ -165,7 +174,7 @@ def read_option(problem: CheckedProblem, subsystem: int, rows: Sequence[Fields])
 
 
 def design_from_records(problem: CheckedProblem, records: Sequence[Mapping[str, Any]]) -> Design:
-    """Restore a design from what `design_records` gave for it."""
+    """Restore a design from the plain records that `design_records` wrote for it."""
     rows: dict[str, list[Fields]] = {name: [] for name in problem.subsystems}
     for record in records:
         rows[record["subsystem"]].append(Record(f"a design of {problem.name}", record))

@@ -1,4 +1,4 @@
-"""A design: one option for each subsystem."""
+"""A design, which has one `Option` for each subsystem to say how that subsystem is built."""
 
 import itertools
 import math
@@ -14,8 +14,12 @@ from rrap_hpc.reliability.subsystem import Part, Subsystem
 
 
 class Option(NamedTuple):
-    """How one subsystem is built. `counts` has an entry per part type, and `choices` the value of
-    each further decision of the strategy. The rates are those that a rate problem chooses."""
+    """How one subsystem is built.
+
+    `counts` has the number of parts of each type. `choices` has the value of each decision that the
+    strategy adds, such as how many parts are `active`. The two rates are set only in a rate
+    problem.
+    """
 
     counts: tuple[int, ...]
     strategy: Strategy
@@ -36,7 +40,8 @@ def part_in_use(problem: CheckedProblem, part: Part, activities: Sequence[str]) 
 
 
 def assembly(problem: CheckedProblem, subsystem: int, option: Option) -> Assembly:
-    """Return the subsystem as an option builds it, ready to give its curves and lifetimes."""
+    """Return a subsystem built as `option` says, in a form that gives its reliability and
+    lifetimes."""
     rule, groups = problem.rules[subsystem], []
     for part, count in zip(problem.parts[subsystem], option.counts, strict=True):
         if count and problem.spec.kind == "rate":
@@ -56,8 +61,11 @@ def assemblies(problem: CheckedProblem, design: Design) -> list[Assembly]:
 def options_of_one_type(
     problem: CheckedProblem, subsystem: int, count: int, is_best: bool
 ) -> Iterator[Option]:
-    """Yield each way to fit `count` parts of one type. With `is_best`, an option has every activity
-    and the best rates; otherwise it has no activity and the worst rates."""
+    """Yield each `Option` that builds a subsystem from `count` parts, all of one type.
+
+    The options differ in the type, the strategy and the strategy's decisions. With `is_best`, each
+    has every activity and the best rates; otherwise it has no activity and the worst rates.
+    """
     parts, rule = problem.parts[subsystem], problem.rules[subsystem]
     activities = tuple(problem.activities) if is_best else ()
     for chosen, strategy in itertools.product(parts, rule.strategies):

@@ -1,4 +1,5 @@
-"""A problem's keys as flat columns, under the names that override them."""
+"""Flatten a problem's keys into columns of a table, named as overrides are:
+`problem.limits.cost`."""
 
 import json
 from typing import Any

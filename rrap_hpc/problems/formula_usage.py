@@ -35,7 +35,11 @@ def all_choices(rule: Rule, most: int) -> list[Choices]:
 
 
 def uses_total(problem: CheckedProblem, resource: str, part: Part) -> bool:
-    """Whether the formula depends on the count of the whole subsystem."""
+    """Whether a resource's formula uses `n_total`, the number of parts of all types in the
+    subsystem.
+
+    It does not if a column or a strategy's decision has that name.
+    """
     is_own_name = N_TOTAL in part.values or N_TOTAL in problem.choices
     return N_TOTAL in problem.formulas[resource].names and not is_own_name
 
@@ -43,8 +47,12 @@ def uses_total(problem: CheckedProblem, resource: str, part: Part) -> bool:
 def _known(
     problem: CheckedProblem, part: Part, counts: np.ndarray, totals: np.ndarray, choices: Choices
 ) -> dict[str, Any]:
-    """Return the value of each name that a formula may use, except a rate problem's free rates. A
-    choice that belongs to another strategy counts as 0."""
+    """Return the value of each name that a formula may use, except the rates that a rate problem
+    chooses.
+
+    `counts` gives `n`, and `totals` gives `n_total`. A strategy's decision that is not in `choices`
+    counts as 0.
+    """
     known: dict[str, Any] = {N_TOTAL: np.maximum(totals, 1)} | part.values
     known |= {"n": np.maximum(counts, 1), "t": problem.mission}
     for choice in problem.choices:
@@ -65,8 +73,10 @@ def _known(
 def formula_inputs(
     problem: CheckedProblem, part: Part, count: int, choices: Choices
 ) -> dict[str, float]:
-    """Return the value of each name that a formula may use, for `count` parts of one type. Free
-    rates are at their cheapest."""
+    """Return the value of each name that a formula may use, for `count` parts of one type.
+
+    The rates that a rate problem chooses are set to their cheapest values.
+    """
     rates = part.values.get("failure_rate_max", math.nan), part.repair_rate
     known = _known(problem, part, np.array(count), np.array(count), choices)
     return {name: float(one) for name, one in (of_rates(*rates, problem.mission) | known).items()}
@@ -82,8 +92,9 @@ def formula_for(
 ) -> Node:
     """Return a resource's formula for one type of part, with every known value filled in.
 
-    Only a rate problem's free rates are left as names, and a number may have an entry for each
-    count. In mixtures, `totals` are the counts of the whole subsystem.
+    Only the rates that a rate problem chooses are left as names. A number in the result may be an
+    array, with an entry for each of `counts`. Where types are mixed, `totals` has the whole
+    subsystem's number of parts for each entry.
     """
     tree = problem.formulas[resource]
     if totals is None:
@@ -103,8 +114,11 @@ def formula_use(
     choices: Choices,
     rates: tuple[float, float] = (math.nan, math.nan),
 ) -> np.ndarray:
-    """Return what each count of parts of one type uses of a resource, by its formula. Outside the
-    problem's bounds, the use may be NaN."""
+    """Return how much of a resource n parts of one type use by its formula, for each n in `counts`.
+
+    `rates` are the failure and repair rates in a rate problem. Outside the problem's bounds, the
+    use may be NaN.
+    """
     tree = formula_for(problem, resource, part, counts, choices)
     return np.broadcast_to(as_use(value_at(tree, of_rates(*rates, problem.mission))), counts.shape)
 
@@ -117,7 +131,11 @@ def use_in_mixtures(
     totals: np.ndarray,
     choices: Choices,
 ) -> np.ndarray:
-    """Return what `counts` parts of a catalogue's type use, in subsystems of `totals` parts."""
+    """Return how much of a resource the parts of one type use, by its formula, where types are
+    mixed.
+
+    Entry i is for `counts[i]` parts of this type in a subsystem of `totals[i]` parts in all.
+    """
     if not uses_total(problem, resource, part):
         return formula_use(problem, resource, part, np.arange(counts.max() + 1), choices)[counts]
     tree = formula_for(problem, resource, part, counts, choices, totals)
@@ -125,8 +143,11 @@ def use_in_mixtures(
 
 
 def _lots(most: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return every pair of a type's count and a subsystem's total of up to `most` parts, as an
-    array of counts and an array of totals."""
+    """Return every pair with 1 <= count <= total <= `most`, as an array of counts and one of
+    totals.
+
+    A count is the number of parts of one type, and a total is that of the whole subsystem.
+    """
     totals, counts = np.tril_indices(most)
     return counts + 1, totals + 1
 
@@ -134,8 +155,11 @@ def _lots(most: int) -> tuple[np.ndarray, np.ndarray]:
 def _least_in_mixtures(
     problem: CheckedProblem, resource: str, subsystem: int, most: int
 ) -> np.ndarray:
-    """Return a lower bound on a mixture's use, for each total of up to `most` parts. Every part is
-    given the lowest use per part that any type and count has within that total."""
+    """Return a lower bound on a resource's use by n parts of mixed types, for each n from 0 to
+    `most`.
+
+    The bound is n times the lowest use per part that any type can have in a subsystem of n parts.
+    """
     (counts, totals), each = _lots(most), np.full(most + 1, VAST_USE)
     every = all_choices(problem.rules[subsystem], most)
     for part, choices in itertools.product(problem.parts[subsystem] if most else (), every):
@@ -145,8 +169,12 @@ def _least_in_mixtures(
 
 
 def quality_range(part: Part) -> np.ndarray:
-    """Return the lowest and the highest qualities of a rate problem's part, as (2, qualities). The
-    qualities are −log λ and, if the part is repaired, log μ."""
+    """Return the bounds on a rate problem's part, in terms of its qualities, which rise as it gets
+    better.
+
+    The qualities are −log λ and, if the part is repaired, log μ. The result has a column for each,
+    with the lowest value in row 0 and the highest in row 1.
+    """
     values = part.values
     ends = [[-math.log(values[f"failure_rate_{end}"]) for end in ("max", "min")]]
     if part.repair_rate:
@@ -155,8 +183,12 @@ def quality_range(part: Part) -> np.ndarray:
 
 
 def cells_of(part: Part, cells: int = _CELLS) -> tuple[np.ndarray, np.ndarray]:
-    """Cover a part's `quality_range` with about `cells` boxes, and return their low and their high
-    corners. Each array has the shape (qualities, boxes)."""
+    """Divide the range of a part's rates into a grid of about `cells` boxes, and return their
+    corners.
+
+    The grid is even in the qualities, −log λ and, with repair, log μ. The low and the high corners
+    are returned as two arrays, each with a row for each quality and a column for each box.
+    """
     ends = quality_range(part)
     splits = max(1, round(cells ** (1 / ends.shape[1])))
     edges = np.linspace(ends[0], ends[1], splits + 1).T
@@ -167,7 +199,12 @@ def cells_of(part: Part, cells: int = _CELLS) -> tuple[np.ndarray, np.ndarray]:
 def range_by_cell(
     tree: Node, entries: int, cells: tuple[np.ndarray, np.ndarray], time: float
 ) -> np.ndarray:
-    """Return a lower and an upper bound on a formula's use in each cell, as (2, entries, cells)."""
+    """Return a lower and an upper bound on the formula `tree` within each box of rates from
+    `cells_of`.
+
+    The formula's numbers may be arrays of length `entries`, such as one entry for each count of
+    parts. The result is indexed by bound (lower first), then by entry, then by box.
+    """
     size = cells[0].shape[1]
     low, high = (np.tile(corner, entries) for corner in cells)
     least, most = enclose(taken(tree, np.arange(entries).repeat(size)), low, high, time).value
@@ -178,8 +215,11 @@ def range_by_cell(
 def formula_range(
     problem: CheckedProblem, resource: str, subsystem: int, counts: np.ndarray
 ) -> np.ndarray:
-    """Return a lower and an upper bound on what each count of parts of one type uses of a resource,
-    as (2, counts)."""
+    """Return bounds on how much of a resource n parts of one type use by its formula, whatever the
+    type.
+
+    Row 0 has the lower bounds and row 1 the upper, with a column for each n in `counts`.
+    """
     found = []
     every = all_choices(problem.rules[subsystem], int(counts.max()))
     is_chosen = not set(problem.choices).isdisjoint(problem.formulas[resource].names)
@@ -199,10 +239,11 @@ def formula_range(
 def least_formula_use(
     problem: CheckedProblem, resource: str, subsystem: int, counts: np.ndarray
 ) -> np.ndarray:
-    """Return a lower bound on what each count of parts uses of a resource.
+    """Return a lower bound on how much of a resource n parts use by its formula, for each n in
+    `counts`.
 
-    The bound holds for every higher count up to the largest too, since a discount can make more
-    parts cheaper than fewer.
+    Each bound also holds for more than n parts, up to the largest of `counts`. That matters because
+    a discount can make more parts cheaper than fewer.
     """
     least = formula_range(problem, resource, subsystem, np.arange(counts.max() + 1))[0]
     is_mixed = problem.rules[subsystem].mixing
@@ -235,8 +276,12 @@ def _point(quality: np.ndarray, time: float) -> dict[str, float]:
 
 
 def _fault_within(tree: Node, entries: int, part: Part, time: float) -> Fault | None:
-    """Find rates at which a formula is undefined or negative, or return None if there are none.
-    Each box of rates that is in doubt is halved, until it is cleared or a point shows the fault."""
+    """Find rates within a part's bounds at which a formula is undefined or negative, or return
+    None.
+
+    Each box of rates that is in doubt is halved, until it is cleared or a point shows the fault.
+    The result says what is wrong, in which of the formula's `entries`, and at which rates.
+    """
     rows = np.arange(entries)
     low, high = (np.tile(end[:, None], entries) for end in quality_range(part))
     for depth in range(_DEEPEST):
@@ -290,7 +335,8 @@ def _faults(problem: CheckedProblem, resource: str, subsystem: int) -> Iterator[
 
 
 def check_formulas(problem: CheckedProblem) -> None:
-    """Refuse a formula that is undefined or negative for some allowed design, or always vast."""
+    """Refuse a formula that is undefined or negative for some allowed design, or is always above
+    1e30."""
     for resource, subsystem in itertools.product(problem.formulas, range(len(problem.rules))):
         for fault in _faults(problem, resource, subsystem):
             raise InputError(
@@ -307,8 +353,12 @@ def check_formulas(problem: CheckedProblem) -> None:
 
 
 def priced_by_type(problem: CheckedProblem, resource: str) -> list[str]:
-    """Return the subsystems in which a mixture's use differs from that of as many like parts,
-    because the formula knows only each type's own count."""
+    """Return the names of the subsystems where a resource's formula prices mixed types as separate
+    lots.
+
+    They allow mixing, and the formula is not proportional to `n` and does not use `n_total`.
+    Splitting the same number of parts among types then changes their use.
+    """
     names = []
     for name, rule, parts in zip(problem.subsystems, problem.rules, problem.parts, strict=True):
         counts = np.arange(1, rule.counts[-1] + 1)

@@ -25,7 +25,11 @@ def repair_columns(spec: ProblemFile) -> set[str]:
 
 
 def read_law(form: Form, row: Fields, spec: ProblemFile) -> tuple[dict[str, float], Law]:
-    """Read a row's numbers and its law in the given form, with its adjustments and its repair."""
+    """Read a part's lifetime law from a row, and return its parameters by column name, and the law.
+
+    `form` says which columns give the law. Any columns that adjust the law are applied, and so is
+    repair if the problem counts it.
+    """
     values, law = form.read(row)
     for file in ADJUSTMENTS:
         if any(row.has(one.name) and one.name not in spec.resources for one in file.COLUMNS):
@@ -37,7 +41,8 @@ def read_law(form: Form, row: Fields, spec: ProblemFile) -> tuple[dict[str, floa
 
 
 def law_in(record: Record, spec: ProblemFile) -> tuple[dict[str, float], Law]:
-    """Read the law's numbers and the law from the record of a catalogue's part."""
+    """Return the parameters of the lifetime law in a catalogue part's record, by name, and the law
+    itself."""
     for form in FORMS:
         if record.has(form.columns[0]) and form.columns[0] not in spec.resources:
             return read_law(form, record, spec)

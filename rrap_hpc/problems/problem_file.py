@@ -141,7 +141,10 @@ class Target(Schema):
 
 
 class Growth(Schema):
-    """How use grows with the count: n parts use n^power × exp(exp × n) times the table's figure."""
+    """How a resource's use grows with the number of parts, n.
+
+    n parts use n^`power` × e^(`exp` × n) times the parts table's figure for one.
+    """
 
     power: Annotated[float, Field(ge=0, le=10)] = 1.0
     exp: Annotated[float, Field(ge=0, le=3)] = 0.0
@@ -233,7 +236,8 @@ class ProblemFile(Schema):
 
     @property
     def measure(self) -> Measure:
-        """The measure of a design's dependability, whether that is an objective or a target."""
+        """The measure, such as reliability or MTTF, that the problem maximises or sets a target
+        for."""
         otherwise = self.target.measure if self.target else RELIABILITY
         return next((MEASURES[name] for name in self.objectives if name in MEASURES), otherwise)
 

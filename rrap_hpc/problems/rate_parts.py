@@ -1,4 +1,5 @@
-"""Read the rows of a rate problem: the bounds on each subsystem's rates, and what prices them."""
+"""Read the rows of a rate problem: the bounds on each subsystem's rates, and its cost
+parameters."""
 
 import math
 
@@ -20,7 +21,8 @@ _ANY = 1e30
 
 
 def has_free_repair_rate(part: Part) -> bool:
-    """Whether a part belongs to a rate problem and is repaired, so that a design sets its rate."""
+    """Whether a design chooses the part's repair rate, as it does for a repaired part of a rate
+    problem."""
     return "repair_rate_min" in part.values
 
 
@@ -109,8 +111,11 @@ def _non_repairable(row: Fields, spec: ProblemFile) -> dict[str, float]:
 
 
 def read_rates(row: Fields, spec: ProblemFile) -> tuple[dict[str, float], Law]:
-    """Read the numbers in a rate problem's row, and return them with the law at the worst rates.
-    The part has that law until a design sets its rates."""
+    """Read the bounds on the rates, and any cost parameters, in one row of a rate problem's table.
+
+    Returns those numbers by column name, and the lifetime law at the worst rates allowed. The part
+    has that law until a design sets its rates.
+    """
     columns = REPAIR_PRICES if spec.has_cost_law else REPAIR_BOUNDS
     values = (
         _repairable(row, spec, columns)

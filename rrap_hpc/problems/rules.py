@@ -1,4 +1,7 @@
-"""How each subsystem may be built: `redundancy` and `switch`, with its own exceptions."""
+"""The rules on how each subsystem may be built.
+
+They come from the keys `redundancy` and `switch`, and from a subsystem's own entry in `subsystems`.
+"""
 
 import bisect
 import math
@@ -37,7 +40,8 @@ class Rule(NamedTuple):
 
     @property
     def cap(self) -> int:
-        """The most parts that are ever tried: our own limit, which stands in for a missing max."""
+        """The program's own limit on the subsystem's number of parts, which applies if no `max` is
+        set."""
         return max(self.required, self.for_demand) + self.most_spares
 
     @property
@@ -73,7 +77,8 @@ class Rule(NamedTuple):
         return ""
 
     def needs_time(self, part: Part) -> bool:
-        """Whether a strategy depends on time, though the part's own law does not."""
+        """Whether one of the strategies makes the subsystem depend on time, even if the `part` does
+        not."""
         return any(one.needs_time(part, self.required, self.switch) for one in self.strategies)
 
     def curve_error(self, part: Part) -> float:
@@ -89,7 +94,8 @@ def strategy_word(text: str) -> str:
 
 
 def rule_of(spec: ProblemFile, exceptions: SubsystemKeys) -> Rule:
-    """Return the rule of a subsystem: the problem's keys, with the subsystem's exceptions."""
+    """Return how a subsystem may be built, from the problem's keys and the subsystem's own
+    `exceptions`."""
     shared = spec.redundancy
     values = dict(shared) | {key: value for key, value in exceptions if value is not None}
     if exceptions.min is None and "min" not in shared.model_fields_set:
@@ -104,7 +110,8 @@ def rule_of(spec: ProblemFile, exceptions: SubsystemKeys) -> Rule:
 
 
 def rules_of(spec: ProblemFile, subsystems: Iterable[str]) -> dict[str, Rule]:
-    """Return the rule of each of those subsystems, with its own exceptions."""
+    """Return the `Rule` for each of the named subsystems, with any exceptions under the key
+    `subsystems`."""
     usual, exceptions = rule_of(spec, SubsystemKeys()), spec.subsystems
     return {
         name: rule_of(spec, exceptions[name]) if name in exceptions else usual
@@ -113,8 +120,13 @@ def rules_of(spec: ProblemFile, subsystems: Iterable[str]) -> dict[str, Rule]:
 
 
 def with_room_for_demand(rule: Rule, capacities: Sequence[float], spec: ProblemFile) -> Rule:
-    """Return the rule with a higher cap, if the usual one is too low for the demand or for the
-    rule's own bounds. The spares are then counted from the parts that the demand needs."""
+    """Return the rule with its `cap` on the number of parts raised, if a demand calls for more
+    parts.
+
+    The cap is raised if it is below the fewest parts that meet the demand with one of the
+    `capacities`, or below the rule's `min` or `max`. The allowed spares are then counted on top of
+    the parts that the demand needs.
+    """
     if not (spec.demand and any(capacities)):
         return rule
     highest = max(level.level for level in spec.demand)
@@ -126,10 +138,12 @@ def with_room_for_demand(rule: Rule, capacities: Sequence[float], spec: ProblemF
 
 
 def narrowed_to(rule: Rule, parts: Sequence[Part], spec: ProblemFile) -> Rule:
-    """Return the rule, narrowed to what its parts allow.
+    """Return a subsystem's rule with its bounds on the number of parts tightened to suit its
+    `parts`.
 
-    Its `min` rises to their least `type_min`. With repair during the mission, each spare multiplies
-    the MTTF, so the cap falls to where the MTTF can still be worked out.
+    A `min` above 0 rises to the least `type_min` among the parts. With repair during the mission,
+    each spare multiplies the MTTF, so the spares are limited to as many as the MTTF can still be
+    computed for.
     """
     if rule.min:
         rule = rule._replace(min=max(rule.min, min(part.fewest for part in parts)))

@@ -1,4 +1,4 @@
-"""The same problem, but for one subsystem whose parts fail faster or more slowly."""
+"""Make a copy of a problem in which one subsystem's parts fail faster or more slowly."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Compile a structure, given as blocks, paths or edges, into one flat program."""
+"""Compile a system's structure, given as blocks, paths or edges, into a flat decision diagram."""
 
 import functools
 import json
@@ -25,7 +25,8 @@ Block = tuple[int, list[Any]]  # How many children must work, and the children: 
 
 
 def with_scalars_as_text(description: Any, depth: int = 0) -> Any:
-    """Return a description with every scalar as text, so that 1 and '1' name one subsystem."""
+    """Return the value of the key `structure` with every scalar as text, so that 1 and '1' are one
+    name."""
     limits.check(depth, limits.NESTING, "levels of nesting in the structure")
     if isinstance(description, dict):
         return {
@@ -118,8 +119,11 @@ def drawable(description: Any, names: tuple[str, ...]) -> Block | str | tuple[li
 
 
 def check_repeats(description: Any) -> None:
-    """Refuse a block that names one subsystem twice, in a description that compiles. Compiling does
-    not check this, so that stored problems with such a block still open."""
+    """Refuse a structure in which one block lists the same subsystem twice.
+
+    The structure must be otherwise valid. `compile_structure` does not make this check, so that
+    stored problems with such a block still open.
+    """
     if isinstance(description, dict) and "edges" not in description:
         _refuse_repeats(_block(with_scalars_as_text(description)))
 
@@ -177,8 +181,10 @@ def _levels(used: list[str], names: tuple[str, ...]) -> dict[str, int]:
 
 
 def failing_points(arcs: list[Arc], names: tuple[str, ...]) -> list[str]:
-    """Return the points that are subsystems too, unless an arc already stands for that
-    subsystem."""
+    """Return the points of a network that can fail: those that have a subsystem's name.
+
+    A point is left out if one of the `arcs` already stands for that subsystem.
+    """
     points = dict.fromkeys(point for arc in arcs for point in arc[:2])
     on_arcs = {name for _, _, name in arcs}
     return [point for point in points if point in names and point not in on_arcs]
@@ -187,7 +193,11 @@ def failing_points(arcs: list[Arc], names: tuple[str, ...]) -> list[str]:
 def _connected(
     diagram: Diagram, arcs: list[Arc], source: str, sink: str, names: tuple[str, ...]
 ) -> tuple[int, dict[str, int]]:
-    """Build a network's diagram, and return its root and each subsystem's place in the order."""
+    """Add to the decision `diagram` the condition that a network's source is connected to its sink.
+
+    Returns the root node, and each subsystem's position in the order in which the diagram tests
+    them.
+    """
     # A point that can fail becomes an arc, from where its links come in to where they go out.
     exits = {point: f"{point}\0" for point in failing_points(arcs, names)}
     arcs = [(exits.get(start, start), stop, name) for start, stop, name in arcs]

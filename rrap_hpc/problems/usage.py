@@ -16,8 +16,11 @@ _USUAL_POWER = -1.5
 
 
 def unit_usage(problem: CheckedProblem, parts: Sequence[Part], prefix: str = "") -> np.ndarray:
-    """Return what one part of each type uses, by the parts table, as (parts, resources). With a
-    prefix such as `technical_`, the figures are those of that activity."""
+    """Return the parts table's figures for what one part uses: a row for each type, a column for
+    each resource.
+
+    With a `prefix` such as `technical_`, the figures are what that activity uses.
+    """
     keys = [prefix + key for key in problem.resources]
     defaults = [float(key == PARTS) for key in keys]
     table = np.array([[*map(part.values.get, keys, defaults)] for part in parts])
@@ -33,9 +36,12 @@ def catalogue_usage(
     activities: Sequence[str] = (),
     choices: Choices = MappingProxyType({}),
 ) -> np.ndarray:
-    """Return the use (options, resources) of a catalogue's options with `counts` (options, types).
-    The use of mixed types grows as that of their average part, but a formula prices each type with
-    its own count."""
+    """Return how much of each resource a catalogue's subsystem uses, for several ways to build it.
+
+    `counts` has a row for each way, with the number of each type in `parts`. The result has the
+    same rows, and a column for each resource. The use of mixed types grows as that of their average
+    part, but a formula prices each type with its own count.
+    """
     total, by_type = counts.sum(axis=1), counts.T.astype(float)
     sizes = np.arange(total.max() + 1)
     usage = np.einsum("to,tr->ro", by_type, unit_usage(problem, parts), order="C")
@@ -54,7 +60,8 @@ def catalogue_usage(
 def price_law(problem: CheckedProblem, part: Part) -> tuple[float, float, float, float]:
     """Return (a, p, b, q) such that one part of a rate problem costs a λ^p + b μ^q.
 
-    Without repair that is α (−T / ln r)^β with r = exp(−λt).
+    λ is the failure rate and μ the repair rate. Without repair, the cost equals α (−T / ln r)^β,
+    where T is the operating time and r = exp(−λt) is the reliability at the mission time t.
     """
     values = part.values
     if not problem.spec.has_cost_law:
@@ -74,8 +81,12 @@ def price(problem: CheckedProblem, part: Part, failure_rate: float, repair_rate:
 def rate_usage(
     problem: CheckedProblem, part: Part, counts: np.ndarray, unit_price: float = 1.0
 ) -> np.ndarray:
-    """Return what each count of a rate problem's parts uses at the given price, as (counts,
-    resources). A resource that has a formula gets 0."""
+    """Return how much of each resource a rate problem's subsystem uses, if one part costs
+    `unit_price`.
+
+    The result has a row for each number of parts in `counts`, and a column for each resource. A
+    resource that has a formula gets 0.
+    """
     usage = problem.growth(counts) * unit_usage(problem, [part])
     if not problem.spec.has_cost_law:
         return usage
@@ -89,7 +100,11 @@ def rate_usage(
 def rate_formulas(
     problem: CheckedProblem, part: Part, counts: np.ndarray, choices: Choices
 ) -> list[Node]:
-    """Return a rate problem's use of each resource as a formula of the rates, for each count."""
+    """Return a formula for each resource, which gives a subsystem's use from its failure and repair
+    rates.
+
+    This is for a rate problem. Each formula gives one value for each number of parts in `counts`.
+    """
     trees = [*map(number, rate_usage(problem, part, counts).T)]
     for resource in problem.formulas:
         trees[problem.resources.index(resource)] = formula_for(
@@ -121,8 +136,12 @@ def extreme_rates(part: Part, is_best: bool) -> tuple[float, float]:
 def least_usage(
     problem: CheckedProblem, subsystem: int, counts: np.ndarray | None = None
 ) -> np.ndarray:
-    """Return the least that each count of a subsystem's parts can use, as (counts, resources). The
-    counts default to those that its rule allows."""
+    """Return a lower bound on how much of each resource a subsystem uses with a given number of
+    parts.
+
+    The result has a row for each number in `counts`, and a column for each resource. By default,
+    `counts` has every number of parts that the subsystem may have.
+    """
     parts = problem.parts[subsystem]
     counts = problem.rules[subsystem].counts if counts is None else counts
     if problem.spec.kind == "catalogue":

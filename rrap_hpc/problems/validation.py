@@ -102,7 +102,10 @@ def check_keys(spec: ProblemFile) -> None:
 
 
 def fault_of_rule(spec: ProblemFile, rule: Rule, types: int) -> str:
-    """Return the reason to refuse the rule of a subsystem with that many types, or ""."""
+    """Return why a subsystem's redundancy settings are invalid, or "" if they are valid.
+
+    `types` is the number of types of part that the subsystem has.
+    """
     is_rate, most = spec.kind == "rate", max(rule.min, rule.max or 0)
     first, *others = rule.strategies
     is_counted_by_type = first.may_mix and not (others or first.choices)
