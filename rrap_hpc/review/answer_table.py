@@ -26,16 +26,21 @@ def frame_with_keys(rows: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def _repeated(keys: dict[str, Any], count: int) -> dict[str, Any]:
-    """Repeat each key's value that is a list `count` times, or pandas would take it for a
-    column."""
+    """Return `keys` with each value that is a list repeated `count` times, once for each row of a
+    table.
+
+    Otherwise pandas would take the list itself for a column.
+    """
     return {
         key: objects([one] * count) if isinstance(one, list) else one for key, one in keys.items()
     }
 
 
 def answer_table(answers: Iterable[tuple[dict[str, Any], Answer]]) -> pd.DataFrame:
-    """Return the rows of several answers as one table. Each answer comes with its instance's
-    keys."""
+    """Return the rows of several answers as one table.
+
+    Each answer is paired with the keys that were set for its problem, and these become columns too.
+    """
     frames = []
     shared: Iterable[tuple[Any, dict[str, Any]]] = (
         (found.rows, given | {"seconds": found.seconds}) for given, found in answers
@@ -51,7 +56,7 @@ def answer_table(answers: Iterable[tuple[dict[str, Any], Answer]]) -> pd.DataFra
 
 
 def stored_answers(results: Results) -> pd.DataFrame:
-    """Return the table of the stored solves, and warn if any is missing or out of date.
+    """Return a table of the answers in a results folder, and warn if any is missing or out of date.
 
     The warning is also in the table's `attrs["warning"]`.
     """

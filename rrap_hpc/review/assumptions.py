@@ -1,4 +1,5 @@
-"""All that decides a problem's answer besides its parts and its question, in words."""
+"""State in words the assumptions behind a problem's answer, such as its structure and its
+switches."""
 
 import json
 from collections import defaultdict
@@ -29,7 +30,11 @@ class Assumption(NamedTuple):
 
 
 def _by_subsystem(problem: CheckedProblem, text_of: Callable[[int], str]) -> Iterator[str]:
-    """Yield each distinct text once, with the names of the subsystems for which it holds."""
+    """Yield a sentence for each distinct text that `text_of` gives, naming the subsystems that
+    share it.
+
+    `text_of` takes a subsystem's index. Empty texts are skipped.
+    """
     names = defaultdict(list)
     for i, name in enumerate(problem.subsystems):
         names[text_of(i)].append(name)

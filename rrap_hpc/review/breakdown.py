@@ -58,9 +58,10 @@ def _ages(problem: CheckedProblem, design: Design) -> bool:
 
 
 def history(problem: CheckedProblem, design: Design) -> History | None:
-    """Return a design's chance of being failed over time.
+    """Return a design's chance of being failed at a series of times.
 
-    None for parts that are known only at the mission time, and for a steady state.
+    Returns None if the parts are known only at the mission time, or the problem is in the steady
+    state.
     """
     mission = problem.spec.mission_time
     laws = [law for one in assemblies(problem, design) for law in one.laws]
@@ -84,7 +85,8 @@ def history(problem: CheckedProblem, design: Design) -> History | None:
 
 
 def failure_shares(problem: CheckedProblem, design: Design) -> tuple[np.ndarray, str]:
-    """Return each subsystem's share of the system's failures, and what a share means, in words."""
+    """Return each subsystem's share of the system's failures, and a phrase that defines such a
+    share."""
     structure, mission = problem.structure, problem.mission
     if _ages(problem, design):
         end = mission if problem.measure.is_chance else lifetime_nodes(problem, design)[0][-1]
@@ -123,7 +125,11 @@ def break_down(problem: CheckedProblem, design: Design) -> Breakdown:
 def parts_table(
     problem: CheckedProblem, rows: list[dict[str, Any]], breakdown: Breakdown | None
 ) -> pd.DataFrame:
-    """Return a design's rows, with each subsystem's figures from the breakdown in its first row."""
+    """Return a design's `rows` as a table, with columns added from the `breakdown` if there is one.
+
+    The added columns, such as the share of failures and the use of each resource, are filled only
+    in the first row of each subsystem.
+    """
     table = pd.DataFrame(rows)
     if breakdown is None:
         return table
@@ -143,7 +149,10 @@ def parts_table(
 
 
 def demand_table(problem: CheckedProblem, design: Design | None) -> pd.DataFrame:
-    """Return each `level` of the demand with its `share` of the time, and any design's `loss`."""
+    """Return a table with a row for each `level` of the demand, and its `share` of the time.
+
+    If a design is given, the column `loss` has the design's loss against that level alone.
+    """
     levels = problem.spec.demand or []
     table = pd.DataFrame({"level": [one.level for one in levels]})
     table["share"] = problem.demand.shares[: len(levels)]

@@ -36,7 +36,10 @@ class DesignReview:
 
 
 def review_design(instance: SolvedInstance, in_full: bool) -> DesignReview:
-    """Work out the facts about a solved instance. The breakdown is made only `in_full`."""
+    """Gather the facts that a design review shows about one solved problem, without solving again.
+
+    The breakdown of the design's failures by subsystem is worked out only if `in_full` is true.
+    """
     problem, rows = instance.problem, instance.design
     design = design_from_records(problem, rows) if rows and not problem.absent_files else None
     breakdown = break_down(problem, design) if design and in_full else None

@@ -38,7 +38,11 @@ def _differing(rows: Sequence[dict[Any, Any]]) -> dict[Any, list[Any]]:
 
 
 def _settings(problem: CheckedProblem) -> dict[str, Any]:
-    """Return a problem's keys without their prefix, and the digest of each strategy's file."""
+    """Return a problem's settings by dotted key, such as `limits.cost`, for comparing with
+    another's.
+
+    Each of the user's strategy files is included, with the start of its hash as the value.
+    """
     settings = {
         key.removeprefix("problem."): value
         for key, value in problem_settings(problem).items()
@@ -49,9 +53,11 @@ def _settings(problem: CheckedProblem) -> dict[str, Any]:
 
 
 def _differing_keys(instances: Sequence[SolvedInstance]) -> dict[str, list[Any]]:
-    """Return each key that differs, with its value in every instance.
+    """Return each problem key whose value differs between the instances, with its value in every
+    one.
 
-    A subsystem that has no exception in some instance has the shared rule there.
+    Where an instance does not set a subsystem's own key, the value that the subsystem inherits is
+    used.
     """
     rows = [_settings(one.problem) for one in instances]
     for key in {key for row in rows for key in row if key.startswith("subsystems.")}:
@@ -65,7 +71,8 @@ def _differing_keys(instances: Sequence[SolvedInstance]) -> dict[str, list[Any]]
 
 
 def _factor_to(name: str, unit: str, other: str) -> float | None:
-    """Return the factor that turns a column's numbers from `unit` into `other`, or None."""
+    """Return the factor that converts the column `name` from `unit` to the unit `other`, or None if
+    none does."""
     if unit == other:
         return 1.0
     if {unit, other} == {"%", ""}:
@@ -79,9 +86,10 @@ def _factor_to(name: str, unit: str, other: str) -> float | None:
 
 
 def _in_one_unit(columns: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Convert one column of several tables to the first unit that any of them states.
+    """Convert the same column of several parts tables to one unit, the first that any of them
+    states.
 
-    If some cannot be converted, each cell becomes a text with its own unit.
+    If one of them cannot be converted, every number becomes a text that includes its unit.
     """
     first = next((column for column in columns if column["unit"]), columns[0])
     factors = [_factor_to(first["name"], column["unit"], first["unit"]) for column in columns]
@@ -104,9 +112,10 @@ def _in_one_unit(columns: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _plain_inputs(instance: SolvedInstance) -> dict[str, Any]:
-    """Return an instance's inputs under our own names, but with its resources as they were written.
+    """Return an instance's parts table in the program's column names and units, except for the
+    resources.
 
-    Only as they were written do the resources have their units.
+    The resources' columns are as the user wrote them, since only that version has their units.
     """
     inputs, plain = instance.inputs, instance.plain_inputs
     written = {
@@ -125,7 +134,11 @@ def _plain_inputs(instance: SolvedInstance) -> dict[str, Any]:
 
 
 def _differing_cells(instances: Sequence[SolvedInstance]) -> dict[tuple[str, str, str], list[Any]]:
-    """Return the cells that differ between the parts tables, as `Differences.cells` has them."""
+    """Return each cell that differs between the instances' parts tables, with its value in every
+    instance.
+
+    A cell is identified by its subsystem, its type and its header.
+    """
     tables = [one.inputs for one in instances]
     if len({frozenset(one["name"] for one in entry["columns"]) for entry in tables}) > 1:
         tables = [*map(_plain_inputs, instances)]  # One may have MTBFs, and another rates.

@@ -1,4 +1,4 @@
-"""What more of a resource would buy, and what less would lose."""
+"""Find how much better a design could be with more of a resource, and how much worse with less."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -25,16 +25,17 @@ _TRIFLING = 0.01
 
 
 class FrontPoint(NamedTuple):
-    """A design on a front: its use of the traded resource, its loss, and the solver's row."""
+    """A design on a Pareto front: its use of the traded resource, its loss, and its row of the
+    answer."""
 
     use: float
     loss: float
     row: Row
 
     def gain_over(self, other: "FrontPoint") -> float:
-        """Return the share of the other point's failures that this one avoids.
+        """Return the fraction by which this design's loss is below that of the design `other`.
 
-        For an MTTF, this is the relative gain.
+        That is the share of failures avoided or, for an MTTF, the relative gain.
         """
         return (other.loss - self.loss) / abs(other.loss or 1.0)
 
@@ -71,9 +72,10 @@ def _undominated(points: list[FrontPoint]) -> list[FrontPoint]:
 
 
 def _lower_hull(points: list[FrontPoint]) -> list[FrontPoint]:
-    """Return the lower convex hull of points that come by rising use.
+    """Return the lower convex hull of loss against resource use, for `points` sorted by rising use.
 
-    Each step along the hull gains more for what it costs than any other from the same point.
+    From each point of the hull, the next one gives the greatest fall in loss per unit of the
+    resource.
     """
     hull: list[FrontPoint] = []
     for point in points:
@@ -106,10 +108,11 @@ def _saving(current: FrontPoint, front: list[FrontPoint]) -> FrontPoint | None:
 
 
 def _dearest_change(problem: CheckedProblem, design: Design, resource: str) -> float:
-    """Return the most that one change to one subsystem of a catalogue would add to a resource's
-    use.
+    """Return the most that a single change to one subsystem of a catalogue design would add to a
+    resource's use.
 
-    The changes are two more parts, parts of another type, and every activity.
+    The changes tried are to add two parts, to change all parts to another type, and to take up
+    every activity.
     """
     most, column = 0.0, problem.resources.index(resource)
     for parts, rule, option in zip(problem.parts, problem.rules, design, strict=True):
@@ -127,9 +130,12 @@ def _dearest_change(problem: CheckedProblem, design: Design, resource: str) -> f
 def marginal_gains(
     problem: CheckedProblem, row: Row, design: Design, seconds: float
 ) -> MarginalGains | None:
-    """Solve for the front around a design within `seconds`, and pick its best steps and saving.
+    """Solve the trade-off against one resource near a design, and pick the best upgrades and
+    saving.
 
-    None if the problem has no resource, or its front is past a limit on size.
+    `row` is the design's row of the answer, and `seconds` limits the time. Returns None if the
+    problem has no resource, or if the solver refuses the trade-off, as it does one that is too
+    large.
     """
     if not (resource := paying_resource(problem)):
         return None

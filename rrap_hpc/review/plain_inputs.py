@@ -1,4 +1,4 @@
-"""A problem's own numbers, in the form in which `Inputs.record` gives a user's table."""
+"""Rebuild a parts table from a problem's own numbers, in place of the user's version."""
 
 from typing import Any
 
@@ -18,7 +18,10 @@ def _column(problem: CheckedProblem, name: str) -> dict[str, Any]:
 
 
 def plain_inputs(problem: CheckedProblem) -> dict[str, Any]:
-    """Return a problem's parts table under our own names, and in the problem's units."""
+    """Return a problem's parts table under the program's column names, and in the problem's units.
+
+    The result is plain data, laid out as `Inputs.record` lays out a user's table.
+    """
     parts = [part for types in problem.parts for part in types]
     names = dict.fromkeys(name for part in parts for name in part.values)
     columns = (_column(problem, name) for name in names)

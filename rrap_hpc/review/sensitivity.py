@@ -1,12 +1,13 @@
-"""How far one subsystem's failure rate can be wrong before the answer changes.
+"""Find how far one subsystem's failure rate can be wrong before the answer changes.
 
-The factor steps outward from 1. At each step the solver looks for a better design, or proves that
-there is none. If it finds one, bisection gives the factor at which that rival draws level, and the
-solver is asked again there. So each end of a range is itself proven.
+The rate is multiplied by a factor that steps outward from 1. At each step the solver looks for a
+better design, a rival, or proves that there is none. If it finds one, bisection gives the factor at
+which the rival draws level, and the solver is asked again there. So each end of a range of factors
+is itself proven.
 
-With a target that is a proof for the whole range, if a lower rate only lets more designs meet the
-target. Otherwise a rival can lead between two steps and at neither, so the steps are short, and
-the designs that are known are also tried in between.
+If the problem has a target, and a lower rate only lets more designs meet it, the ends prove the
+whole range. Otherwise a rival may be better between two steps though it is better at neither. The
+steps are then short, and the known rivals are also tried in between.
 """
 
 import itertools
@@ -40,7 +41,7 @@ _HOPELESS = 1 - 1e-5
 
 
 class _Undecided(Exception):
-    """The solver has neither a rival nor a proof that there is none."""
+    """The solver has found neither a better design nor a proof that there is none."""
 
 
 # A figure may also leave the range of its law, and the time may run out.
@@ -48,10 +49,11 @@ _GIVING_UP = _Undecided, InputError, TimeoutError
 
 
 class RangeEnd(NamedTuple):
-    """The end of a range of factors, within which a design stays the best or meets its target.
+    """One end of the range of factors on a failure rate within which a design stays best or meets
+    its target.
 
-    `kind` is `edge` if that ends at `factor`, `open` if `factor` is the last step, and `unknown` if
-    the search stopped short.
+    `kind` is `edge` if the range really ends at `factor`, `open` if it still holds at the last
+    factor that is ever tried, and `unknown` if the search stopped short.
     """
 
     factor: float
@@ -74,9 +76,9 @@ class Sensitivity:
         least_margin: The subsystem with the lowest `target_met_to`, and that factor. None if no
             factor was seen to miss a target.
         has_wear: Whether some part's failure rate changes with age.
-        is_repriced: Whether a factor also changes what the parts use.
+        is_repriced: Whether a factor on the failure rates also changes what the parts use.
         is_monotone: Whether parts that fail faster are known to make every design worse.
-        is_proven_throughout: Whether the ends of a range prove all that lies between them.
+        is_proven_throughout: Whether a design proven best at both ends of a range is best within.
         is_complete: Whether every figure in the table was worked out to its end.
         seconds: The time that the search was given.
         ran_out_of_time: Whether the search used up that time.
@@ -104,9 +106,10 @@ def _last_holding(holds: Callable[[float], bool], inside: float, outside: float)
 def is_monotone(problem: CheckedProblem) -> bool:
     """Whether parts that fail faster are known to make every design worse.
 
-    A switch that wears can break that: a part that fails sooner finds the switch more often alive.
-    With cold spares at a constant rate it holds still, since for a given number of failures their
-    times do not depend on the rate.
+    That is not known under a user's strategy. It can be false if the switch wears out, since a part
+    that fails sooner is more likely to find the switch working. It is still true for cold spares
+    with a constant rate, since for a given number of failures their times do not depend on the
+    rate.
     """
     for rule, parts in zip(problem.rules, problem.parts, strict=True):
         is_poisson = all(part.law.is_exponential for part in parts) and all(
@@ -118,7 +121,8 @@ def is_monotone(problem: CheckedProblem) -> bool:
 
 
 class _Probe:
-    """Tests one design under factors on the failure rates of one subsystem."""
+    """Tests whether a design stays the best, or meets its target, as one subsystem's failure rates
+    are scaled."""
 
     def __init__(
         self, problem: CheckedProblem, design: Design, subsystem: int, deadline: Deadline
@@ -140,9 +144,10 @@ class _Probe:
     def _first_failing(
         self, holds: Callable[[float], bool], inside: float, outside: float
     ) -> float | None:
-        """Return the last factor at which `holds` is true, on the way from `inside` to `outside`.
+        """Return the factor just before the test `holds` first fails, going from the factor
+        `inside` to `outside`.
 
-        None if it is true at every factor that is tried.
+        Returns None if the test passes at every factor that is tried.
         """
         is_in_doubt = self._problem.spec.target and not is_monotone(self._problem)
         count = math.ceil(abs(math.log(outside / inside, _FINE_STEP))) if is_in_doubt else 1
@@ -165,14 +170,20 @@ class _Probe:
         return assessment.loss
 
     def _to_beat(self, assessment: Assessment) -> float:
-        """Return the score that a rival must be below: lower by more than `optimal` allows for."""
+        """Return the score that another design must be below to count as better than the assessed
+        one.
+
+        The score is the loss or, with a target, the use of the minimised resource. The margin is
+        wider than the tolerance of a proof of optimality.
+        """
         error = 0.0 if self._problem.spec.target else 2 * self._problem.loss_error
         return self._score(assessment) - (2 * PROOF_TOLERANCE + error) * abs(
             self._score(assessment)
         )
 
     def _stands(self, factor: float) -> bool:
-        """Whether the design is feasible at this factor, and no known rival beats it."""
+        """Whether the design is feasible with the rates scaled by `factor`, and beats or ties every
+        rival found."""
         problem, design = self._at(factor)
         current, others = assess(problem, design), (assess(problem, one) for one in self._rivals)
         return not current.violations and all(
@@ -214,14 +225,16 @@ class _Probe:
 
 
 def is_repriced(problem: CheckedProblem) -> bool:
-    """Whether a factor also changes what a catalogue's parts use."""
+    """Whether scaling the failure rates also changes what a catalogue's parts use, through a
+    formula."""
     names = {name for tree in problem.formulas.values() for name in tree.names}
     scaled = (name for name, column in OF_A_PART.items() if column.scaled(0.5, 2) != 0.5)
     return problem.spec.kind == "catalogue" and bool(names & {"r", ONE_MINUS_R, LOG_R, *scaled})
 
 
 def is_proven_throughout(problem: CheckedProblem) -> bool:
-    """Whether the ends of a range prove all that lies between them."""
+    """Whether a design that is proven best at two factors on a failure rate is also best between
+    them."""
     return bool(problem.spec.target) and is_monotone(problem) and not is_repriced(problem)
 
 
@@ -235,10 +248,11 @@ def _least_margin(table: pd.DataFrame) -> tuple[str, float] | None:
 def sensitivity(
     problem: CheckedProblem, design: Design, order: Sequence[int], is_proven: bool, seconds: float
 ) -> Sensitivity:
-    """Find how far each subsystem's failure rate can be wrong before a design's standing changes.
+    """Find how far each subsystem's failure rate can be wrong before a design stops being the best,
+    or misses its target.
 
-    `order` has the subsystems' indices, in the order of the table and of spending the time.
-    `is_proven` says whether the design is proven the best.
+    `order` has the subsystems' indices, in the order in which they are analysed and listed.
+    `is_proven` says whether the design is proven the best, and `seconds` limits the time.
     """
     deadline = Deadline(seconds)
     probes = [_Probe(problem, design, i, deadline) for i in order]

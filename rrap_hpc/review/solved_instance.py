@@ -1,4 +1,4 @@
-"""The solved instances of a folder, each under a title of its own."""
+"""The solved instances in a results folder, each with a title that tells it from the others."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -48,8 +48,11 @@ class SolvedInstance:
 
     @property
     def note(self) -> str:
-        """The answer's note. A front has that of its best point, as its cheapest may be
-        hopeless."""
+        """The solver's note on the answer.
+
+        For a Pareto front, this is the note of the most dependable design, since the cheapest may
+        be all but sure to fail.
+        """
         best = max(self.rows, key=lambda row: row["value"]) if self.is_front else self.row
         return best["note"]
 
@@ -65,7 +68,7 @@ class SolvedInstance:
 
     @cached_property
     def plain_inputs(self) -> dict[str, Any]:
-        """The parts table under our own names, and in the problem's units."""
+        """The parts table under the program's column names, and in the problem's units."""
         return plain_inputs(self.problem)
 
     @property
@@ -88,7 +91,8 @@ class SolvedInstance:
 
     @cached_property
     def cells(self) -> dict[PartName, dict[str, Any]]:
-        """Each part's cells in the inputs, by our names for their columns."""
+        """The cells of the parts table, by (subsystem, type) and then by the program's name for the
+        column."""
         return {
             (subsystem, part_type): {one["name"]: one["cells"][k] for one in self.inputs["columns"]}
             for k, (subsystem, part_type) in enumerate(self.inputs["parts"])
@@ -100,7 +104,8 @@ class SolvedInstance:
 
 
 def versions(labels: Sequence[str]) -> list[int | None]:
-    """Number the labels that repeat, in the order in which they come. The others get None."""
+    """Return a version number for each label: 1, 2 and so on for a label that repeats, and None
+    otherwise."""
     counts, seen = Counter(labels), Counter[str]()
     numbers: list[int | None] = []
     for label in labels:
@@ -118,9 +123,10 @@ def labels_of(results: Results) -> list[str]:
 
 
 def with_units(rows: Sequence[dict[str, Any]], units: Sequence[str]) -> list[dict[str, Any]]:
-    """Give the times among each row's keys their units, if the rows' units of time differ.
+    """Return several problems' keys with units added to their times, if their units of time differ.
 
-    Each time then becomes a text, which is in hours wherever its unit converts to them.
+    `rows` has each problem's keys, and `units` its unit of time. A time such as `mission_time` then
+    becomes a text, in hours if its unit converts to hours.
     """
     if len(set(units)) == 1:
         return [*rows]
@@ -140,7 +146,11 @@ def with_units(rows: Sequence[dict[str, Any]], units: Sequence[str]) -> list[dic
 
 
 def _title(name: str, given: dict[str, Any], others: Sequence[dict[str, Any]]) -> str:
-    """Return a problem's name, with only the keys in which it differs from others of that name."""
+    """Return a problem's `name`, followed by those of its `given` keys that tell it from its
+    namesakes.
+
+    `others` has the keys of every solved problem with that name.
+    """
     telling = {
         key.replace("problem.cells.", "problem."): value
         for key, value in given.items()
@@ -179,13 +189,17 @@ def solved_instances(results: Results) -> list[SolvedInstance]:
 
 
 def paying_resource(problem: CheckedProblem) -> str | None:
-    """Return the resource that buys the measure: an objective, or else the cost, or the first."""
+    """Return the resource to trade against the reliability or other measure, or None if there is no
+    resource.
+
+    It is a resource among the objectives, or else the cost, or else the problem's first resource.
+    """
     preferred = [*problem.spec.objectives, "cost", *problem.resources]
     return next((name for name in preferred if name in problem.resources), None)
 
 
 def loss_in(problem: CheckedProblem, row: Row) -> float:
-    """Return the loss of the problem's measure in one row of an answer."""
+    """Return the unreliability, the unavailability or minus the MTTF in one row of an answer."""
     measure = problem.measure
     if measure.is_chance:
         return row["unreliability"]

@@ -34,13 +34,16 @@ class AnswerText:
         )
 
     def heading(self, resource: str, title: str = "") -> str:
-        """Return the heading of a resource's column, with its unit. `title` replaces its name."""
+        """Return a column heading for a resource, such as "weight (kg)". A `title` replaces the
+        resource's name."""
         unit = self.units.get(resource)
         return f"{title or resource} ({unit})" if unit else title or resource
 
     def amount(self, resource: str, number: float, sign: str = "") -> str:
-        """Return an amount of a resource with its unit. `sign` goes before one that is not
-        negative."""
+        """Return an amount of a resource as text with its unit.
+
+        `sign`, such as "+", is put before an amount that is not negative.
+        """
         unit = self.units.get(resource, "")
         size, front = abs(round(number, 9)), "−" if round(number, 9) < 0 else sign
         is_money = bool(unit) and currency_in(unit) == unit
@@ -52,12 +55,15 @@ class AnswerText:
         return with_unit(figure_text(time, digits), self.problem.time_unit)
 
     def value(self, loss: float, value: float | None = None) -> str:
-        """Return the value of the measure for a loss. A chance near 0 needs its `value` as well."""
+        """Return, as text, the reliability, availability or MTTF that a `loss` stands for.
+
+        Pass the `value` too if it may be a probability near 0, whose digits are lost in 1 − loss.
+        """
         value = self.measure.value_of(loss) if value is None else value
         return chance_text(value, loss) if self.measure.is_chance else self.time(value)
 
     def reached(self, row: Row) -> str:
-        """Return the value of the measure in one row of an answer."""
+        """Return, as text, the reliability, availability or MTTF in one row of an answer."""
         return self.value(loss_in(self.problem, row), row.get(self.measure.name, row["value"]))
 
     @property
@@ -69,7 +75,8 @@ class AnswerText:
         return "chance of failure" if self.measure.is_chance else self.measure.title
 
     def loss(self, loss: float) -> str:
-        """Return a loss as the column under `loss_heading` shows it."""
+        """Return a loss as text: a downtime a year, a chance of failure or an MTTF, to match
+        `loss_heading`."""
         if math.isnan(loss):
             return "-"
         if self.has_downtime:
@@ -136,8 +143,8 @@ class AnswerText:
     def answer(self) -> str:
         """Return the answer in a few sentences.
 
-        They name any cells that were changed, lest the answer be taken for that of the table as it
-        is.
+        They name any cells that the key `cells` changed, so that the answer is not taken to be for
+        the unchanged table.
         """
         cells = self.instance.inputs.get("changed", {}).items()
         changes = [f"{path} = {figure_text(value, 15)}" for path, value in cells]
@@ -160,7 +167,8 @@ class AnswerText:
         return f"{lead} {subject} {use}, and its {self._achievement(row)}. {self._proof(row)}"
 
     def part(self, row: Row) -> str:
-        """Return the name of the part in a design's row, or an empty text if the table has none."""
+        """Return the name of the part in a design's row, or "" for a subsystem's only part if it is
+        unnamed."""
         subsystem, part_type = row["subsystem"], row.get("type", "")
         if label := self.instance.cells.get((subsystem, part_type), {}).get("label"):
             return label
@@ -173,7 +181,12 @@ class AnswerText:
         return f"{count} × {name}" if (name := self.part(row)) else counted(count, "part")
 
     def arrangement(self, rows: Sequence[Row]) -> str:
-        """Return the strategy of one subsystem, with its choices and activities."""
+        """Return, as text, a subsystem's strategy, further decisions and activities, from its rows
+        of a design.
+
+        The strategy is left out if there is no spare, or if the problem allows only active
+        redundancy.
+        """
         first, problem = rows[0], self.problem
         required = problem.rules[problem.subsystems.index(first["subsystem"])].required
         has_spares = sum(row["n"] for row in rows) > required
@@ -185,7 +198,11 @@ class AnswerText:
         return " + ".join(self._parts(row, row["n"]) for row in rows if row["n"]) or "not fitted"
 
     def fitted(self, rows: Sequence[Row]) -> str:
-        """Return the parts of one subsystem with their arrangement, but without any free rates."""
+        """Return a subsystem's parts and their arrangement, as in "2 × P1 (cold)", from its rows of
+        a design.
+
+        The rates that a rate problem chooses are not included.
+        """
         how = self.arrangement(rows) if rows[0]["n"] else ""
         return f"{self.parts(rows)} ({how})" if how else self.parts(rows)
 
@@ -212,7 +229,7 @@ class AnswerText:
         return in_words(steps)
 
     def changes(self, before: Sequence[Row], after: Sequence[Row]) -> str:
-        """Return the changes that turn one design into another."""
+        """Return, in words, the changes that turn the design `before` into the design `after`."""
         old, new = by_subsystem(before), by_subsystem(after)
         texts = [
             f"{name}: {self._change(old[name], rows)}"

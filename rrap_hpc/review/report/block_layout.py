@@ -15,9 +15,10 @@ _RAIL = 0.15
 
 @dataclass
 class Layout:
-    """The places of a diagram's blocks, wires, arrows and marks.
+    """The positions of a block diagram's blocks, wires, arrows and marks.
 
-    y runs downward from 0, and wires enter and leave at half the height.
+    A mark is a small label, such as "2/3" or the name of a network's point. y runs downward from 0,
+    and wires enter and leave at half the height.
     """
 
     width: float
@@ -28,7 +29,8 @@ class Layout:
     marks: list[tuple[str, Point]] = field(default_factory=list)
 
     def draw_as_blocks(self, subsystems: tuple[str, ...]) -> None:
-        """Turn each marked point of a network that is a subsystem with no block into a block."""
+        """Draw a network's labelled point as a block instead, if it is one of `subsystems` and has
+        no block yet."""
         undrawn = set(subsystems).difference(name for name, _ in self.blocks)
         self.blocks += [mark for mark in self.marks if mark[0] in undrawn]
         self.marks = [mark for mark in self.marks if mark[0] not in undrawn]
@@ -73,7 +75,8 @@ def _block_layout(block: Block | str) -> Layout:
 
 
 def _wrapped(members: list[Layout], blocks_per_line: int) -> Layout:
-    """Lay out a series, which goes on in further lines if it is long, as text does."""
+    """Lay out `members` in series, wrapping onto a new line where one would exceed
+    `blocks_per_line`."""
     lines: list[list[Layout]] = [[]]
     for member in members:
         if lines[-1] and sum(one.width for one in lines[-1]) + member.width > blocks_per_line:
@@ -160,7 +163,8 @@ def _network_layout(arcs: list[Arc], source: str, sink: str) -> Layout:
 
 
 def lay_out(structure: Any, blocks_per_line: int) -> Layout:
-    """Return the layout of a structure, in the form that `drawable` gives."""
+    """Lay out the block diagram of a structure, which must be in the form that `drawable`
+    returns."""
     if isinstance(structure, tuple) and len(structure) == 3:
         return _network_layout(*structure)
     is_series = not isinstance(structure, str) and structure[0] == len(structure[1])

@@ -60,9 +60,11 @@ def _contents(answer_text: AnswerText, subsystem: int, rows: list[dict[str, Any]
 
 
 def _block_texts(answer_text: AnswerText) -> tuple[dict[str, tuple[str, str]], int]:
-    """Return each subsystem's name and contents as wrapped text, and the letters in a line.
+    """Return the wrapped text for each block of a diagram, and the width in characters that was
+    used.
 
-    Within a limit, lines are long enough that no word is cut.
+    The text is a pair of the subsystem's name and what is fitted in it. Up to a limit, the width is
+    large enough that no word is cut.
     """
     design, names = by_subsystem(answer_text.instance.design), answer_text.problem.subsystems
     contents = [_contents(answer_text, i, design[name]) for i, name in enumerate(names)]
@@ -180,7 +182,11 @@ def _loss_axis(answer_text: AnswerText) -> tuple[float, str]:
 def _front_panel(
     answer_text: AnswerText, rows: Any, resources: list[str], is_complete: bool
 ) -> tuple[Any, Any, str]:
-    """Draw the rows of a front, and return the figure, its axes and its caption."""
+    """Plot the designs of a Pareto front against one or two `resources`; a second one is shown by
+    colour.
+
+    Returns the figure, its axes and its caption.
+    """
     figure, (ax,) = panels(1, height=2.6)
     scale, title = _loss_axis(answer_text)
     uses = [[row["usage"][name] for row in rows] for name in resources]
@@ -212,7 +218,8 @@ def front_figure(name: str, answer_text: AnswerText) -> Drawing:
 
 
 def gains_figure(name: str, answer_text: AnswerText, gains: MarginalGains) -> Drawing:
-    """Draw the front around a design, with the design, its steps and its saving marked."""
+    """Draw the Pareto front near a design, marking the design, its best upgrades and its best
+    saving."""
     rows, (scale, _) = [point.row for point in gains.front], _loss_axis(answer_text)
     figure, ax, caption = _front_panel(answer_text, rows, [gains.resource], gains.is_complete)
     marked: dict[str, tuple[list[FrontPoint], dict[str, Any]]] = {
@@ -243,7 +250,12 @@ def _draw_range(ax: Any, place: int, row: dict[str, Any]) -> None:
 
 
 def factor_ranges(name: str, sensitivity: Sensitivity) -> Iterator[Drawing]:
-    """Draw each subsystem's range of factors, unless there are neither ranges nor a target."""
+    """Yield a figure of how far each subsystem's failure rate can be wrong before the answer
+    changes.
+
+    It shows the range of factors in which the design stays the best, and the factor at which it
+    misses its target. Nothing is yielded if the analysis covers neither.
+    """
     table, widest = sensitivity.table, sensitivity.widest_factor
     rows = table.head(_MOST_RANGES).to_dict("records")
     keys: dict[str, tuple[str, dict[str, Any]]] = {

@@ -47,10 +47,11 @@ _STOPPED_SHORT = (
 
 
 class InstanceSection:
-    """The part of a page and of its workbook that reviews one instance.
+    """The part of a report's page and workbook that reviews one solved instance.
 
-    `number` ends the names of its files. If the instance `is_alone` in the report, each topic is a
-    section of the page, and otherwise a heading within the instance's section.
+    `number` is appended to the names of its figures and tables. If `is_alone` says that the report
+    has no other instance, each topic is a section of the page. Otherwise each is a heading within
+    the instance's section.
     """
 
     def __init__(self, page: Page, review: DesignReview, number: int, is_alone: bool) -> None:
@@ -70,7 +71,10 @@ class InstanceSection:
             self._page.text([title], "heading")
 
     def add_sheets(self) -> None:
-        """Add the workbook's sheets that every instance has, even one that is not on the page."""
+        """Add the instance's answer, design, inputs, assumptions and demand to the workbook.
+
+        These sheets are for every instance, even one that gets no section on the page.
+        """
         text, review = self._text, self._review
         self._sheet("Answer", sheets.answer(text))
         self._sheet("Design", sheets.design(text, review.breakdown))

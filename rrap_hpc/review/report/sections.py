@@ -43,12 +43,16 @@ def _lead(instances: list[SolvedInstance]) -> list[str]:
 
 
 def add_title(page: Page, instances: list[SolvedInstance]) -> None:
-    """Name the page after its problems, and open it with their answers."""
+    """Title the report's page with the names of the instances' problems, and open it with their
+    answers."""
     page.title, page.lead = _title(instances), _lead(instances)
 
 
 def add_all_instances(page: Page, answers: pd.DataFrame, instances: list[SolvedInstance]) -> None:
-    """Keep the table of `stored_answers`, and show it if not every instance gets a section."""
+    """Add the table of all `answers` to the report's data.
+
+    The page shows it too if there are too many instances for each to get a section of its own.
+    """
     singles = answers[answers["complete"].isna()] if "complete" in answers else answers
     hidden = ["objective", "feasible", "usage", "design", "seconds", "warnings"]
     full = informative(singles.drop(columns=hidden, errors="ignore"))

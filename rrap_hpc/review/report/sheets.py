@@ -22,8 +22,10 @@ if TYPE_CHECKING:
 
 
 def _joined(*pieces: Row) -> Row:
-    """Join pieces into one row. A heading that is taken gets " (input)", so that no column is
-    lost."""
+    """Merge several mappings of heading to value into one row of a sheet.
+
+    A heading that is already in use gets the suffix " (input)", so that no column is lost.
+    """
     row: Row = {}
     for heading, value in (pair for piece in pieces for pair in piece.items()):
         while heading in row or heading == "instance":
@@ -136,7 +138,11 @@ def front(answer_text: AnswerText, rows: Sequence[Row]) -> pd.DataFrame:
 def steps(
     answer_text: AnswerText, gains: MarginalGains, points: Sequence[FrontPoint]
 ) -> pd.DataFrame:
-    """Return the workbook's table of the steps from the design to each of `points`."""
+    """Return the workbook's table of alternatives to the current design, with a row for each of
+    `points`.
+
+    A row says what to change, how much more of the resource that takes, and what it gains.
+    """
     current, resource = gains.current, gains.resource
     effect = "fewer failures" if answer_text.measure.is_chance else "gain in MTTF"
     return pd.DataFrame(
@@ -153,7 +159,11 @@ def steps(
 def full_steps(
     answer_text: AnswerText, gains: MarginalGains, points: Sequence[FrontPoint]
 ) -> pd.DataFrame:
-    """Return the table of the steps to `points`, under the names that programs read."""
+    """Return the alternatives to the current design as a table for programs, with a row for each of
+    `points`.
+
+    Its headings have no units, and each row includes the whole design.
+    """
     current, resource, measure = gains.current, gains.resource, answer_text.measure
     return pd.DataFrame(
         {

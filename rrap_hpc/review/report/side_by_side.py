@@ -21,8 +21,10 @@ _GROUPS = ("What differs in the inputs", "The answer", "What differs in the desi
 
 
 class Line(NamedTuple):
-    """One row of the comparison, with its `values` for the workbook and its `texts` for the
-    page."""
+    """One row of a side-by-side comparison, with an entry for each solved instance.
+
+    `values` are for the workbook, and `texts` for the page.
+    """
 
     name: str
     values: list[Any]
@@ -102,9 +104,11 @@ def _groups(differences: Differences) -> dict[str, list[Line]]:
 
 
 def side_by_side(differences: Differences) -> tuple[Printed, pd.DataFrame]:
-    """Return the comparison as a table for the page, and as numbers for the workbook.
+    """Compare solved instances of one system in a column each, by their inputs, answers and
+    designs.
 
-    On the page, whatever differs from the first column is bold.
+    Returns a table for the page, and one of numbers for the workbook. On the page, whatever differs
+    from the first instance is bold.
     """
     groups, titles = _groups(differences), [one.title for one in differences.instances]
 

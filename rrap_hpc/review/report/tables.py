@@ -50,8 +50,11 @@ def _rate_columns(answer_text: AnswerText, design: Sequence[Row]) -> Iterator[Pr
 
 
 def parts(answer_text: AnswerText, breakdown: Breakdown | None) -> Printed:
-    """Return the design's parts, with each subsystem's figures from a breakdown in its first
-    row."""
+    """Return the page's table of the parts in a solved design.
+
+    With a `breakdown`, each subsystem's first row also has its use of resources and share of
+    failures.
+    """
     design = answer_text.instance.design
     names = once_each(row["subsystem"] for row in design)
     arrangements = {
@@ -111,8 +114,11 @@ def demand(answer_text: AnswerText, table: pd.DataFrame) -> Printed:
 
 
 def instances(answer_texts: Sequence[AnswerText]) -> Printed:
-    """Return a row for each instance. Their problems may differ, so each cell says what it
-    holds."""
+    """Return the page's table of solved instances, with each one's status, result and use of
+    resources.
+
+    Their problems may differ, so each cell names the measure or the resources that it gives.
+    """
 
     def row(answer_text: AnswerText) -> list[str]:
         found = answer_text.instance.row
@@ -145,7 +151,12 @@ def limits(answer_text: AnswerText, table: pd.DataFrame) -> Printed:
 
 
 def steps(answer_text: AnswerText, gains: MarginalGains, points: Sequence[FrontPoint]) -> Printed:
-    """Return a row for each of `points`, measured from the design and not from the step before."""
+    """Return the page's table of alternatives to the current design, with a row for each of
+    `points`.
+
+    Each row's changes, price and gain are measured from the current design, not from the row
+    before.
+    """
     current, resource, problem = gains.current, gains.resource, answer_text.problem
     changes = [answer_text.changes(current.row["design"], point.row["design"]) for point in points]
     prices = [answer_text.amount(resource, point.use - current.use, "+") for point in points]
