@@ -54,11 +54,15 @@ class Backend(ABC):
 
     @property
     def cores(self) -> int:
-        """The number of this machine's cores that may be used. A dry run's estimate rests on it."""
+        """The number of this machine's cores that may be used. A dry run estimates its time from
+        this."""
         return self.workers or usable_cores()
 
     def check(self) -> None:  # noqa: B027
-        """Raise InputError if the keys do not suit this back end. Nothing is written before it."""
+        """Raise InputError if the user's keys do not suit this back end.
+
+        This is called before anything is written.
+        """
 
     def run(self, backlog: Backlog, record: Record, time_limit: float | None = None) -> None:
         """Carry out every task of the backlog, and call `record(task, result)` as each one ends.

@@ -28,7 +28,8 @@ _MOST_LEAKED_BYTES = 300_000_000
 
 
 class Batch(NamedTuple):
-    """The work that a child is sent: pairs of a job and a seed, and the threads for each."""
+    """The work that a child process is sent: (job, seed) pairs, with each run's time limit and
+    threads."""
 
     tasks: list[tuple[Job, int]]
     time_limit: float | None
@@ -36,14 +37,18 @@ class Batch(NamedTuple):
 
 
 class BatchEnd(NamedTuple):
-    """The last message of a batch. `has_leaked` asks for a new child, to free memory."""
+    """A child's last message for a batch, with the results that it has not yet sent.
+
+    `has_leaked` says that the child has leaked too much memory, and should be replaced.
+    """
 
     results: list[Result]
     has_leaked: bool
 
 
 def warm_up() -> None:
-    """Do once, in the fork server, what every child would otherwise do before its first kernel."""
+    """Set up numba once in the fork server, so that each child need not do so before its first
+    kernel."""
     cpu_target.target_context.refresh()
     gc.freeze()
 
@@ -64,7 +69,11 @@ class _Worker:
         Compiler.on_compile = lambda: None  # The driver announces it, once for all its children.
 
     def _disconnect(self) -> None:
-        """Close the connection in a plug-in's fork, so that only the child sends on it."""
+        """Close the connection to the driver in a process that a plug-in has forked from this
+        child.
+
+        Only the child itself may send on that connection.
+        """
         self._is_timed = False
         self._connection.close()
 

@@ -58,10 +58,11 @@ class Executor:
         threads: int,
         is_cancelled: Callable[[], bool] = _never,
     ) -> Iterator[Result]:
-        """Yield the results of the first tasks, in order: at least one, unless cancelled.
+        """Run `tasks` in order in the child process, and yield their results: at least one, unless
+        cancelled.
 
-        The rest are left undone after a crash or a timeout, or if the batch takes too long or leaks
-        too much memory.
+        The later tasks are left undone after a crash or a timeout, or if the batch takes too long
+        or leaks too much memory.
         """
         child, done = self.start(), 0
         spent, is_ticking = 0.0, False

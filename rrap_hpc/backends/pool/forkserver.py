@@ -171,7 +171,8 @@ def _close_server() -> None:
 
 
 def _forget_server() -> None:
-    """Drop the parent's fork server in a fork of the user's program, which needs its own."""
+    """Forget the inherited fork server when the user's program forks, since the new process needs
+    its own."""
     global _fork_server, _start_lock
     if _fork_server:
         _fork_server._connection.close()

@@ -26,7 +26,11 @@ _IDLE_SECONDS = 0.02
 
 
 class _Executors:
-    """The lanes' executors, which keep their children from one backlog to the next."""
+    """The `Executor` of each lane, kept between backlogs so that its child process can be used
+    again.
+
+    A lane is a thread that feeds tasks to one child process.
+    """
 
     def __init__(self) -> None:
         self.idle: dict[int, Executor] = {}
@@ -35,7 +39,8 @@ class _Executors:
 
     @contextmanager
     def borrow(self, lane: int) -> Iterator[Executor]:
-        """Lend the lane its executor of the last backlog, or else a new one."""
+        """Lend a lane the executor that it used for the last backlog, or else a new one, for a
+        `with` block."""
         with self._lock:
             executor = self.idle.pop(lane, None) or Executor()
         try:
@@ -57,7 +62,8 @@ class _Executors:
 
 
 class _Lanes:
-    """The lanes at work on one backlog."""
+    """The threads, called lanes, that work through one backlog of tasks, each with its own child
+    process."""
 
     def __init__(
         self,
@@ -91,7 +97,8 @@ class _Lanes:
             self._is_over.set()
 
     def _collect(self, batch: list[Task], results: Iterable[Result], started: float) -> None:
-        """Record the results of a batch's first tasks as they come, and put the rest back."""
+        """Record a batch's `results` as they come, and return the tasks that got no result to the
+        backlog."""
         done = 0
         for result in results:
             with self._lock:
@@ -135,7 +142,10 @@ class _Lanes:
         return self._is_over.is_set()
 
     def run(self, delay: float | None) -> None:
-        """Carry out the backlog. All lanes but the first start after `delay`, or never if None."""
+        """Carry out the backlog, with the calling thread as the first lane.
+
+        The other lanes start after `delay` seconds, or never if it is None.
+        """
         try:
             for lane in range(1, self._count):
                 threading.Thread(target=self._follow, args=(lane, delay), daemon=True).start()
@@ -146,7 +156,11 @@ class _Lanes:
             self._end()
 
     def _lead(self) -> None:
-        """Work as the first lane, which does single tasks itself while children are lacking."""
+        """Work as the first lane, in the calling thread, until the backlog is done.
+
+        It runs tasks one at a time until another lane has a child process, and then sends batches
+        to a child of its own. If that child cannot be started, it goes back to single tasks.
+        """
         with self._executors.borrow(0) as executor:
             while not (self._is_over.is_set() or self._followers):
                 self._do_one_here(executor)
@@ -172,7 +186,8 @@ class _Lanes:
             self._do_batch(lane, executor)
 
     def _follow(self, lane: int, delay: float | None) -> None:
-        """Work as one of the other lanes, in a thread of its own."""
+        """Work as a lane other than the first: wait `delay` seconds, start a child process, and
+        send it batches."""
         if self._is_over.wait(delay):
             return
         try:
@@ -200,10 +215,10 @@ class _Lanes:
 
 @contextmanager
 def start_pool(cores: int, threads: int | None = None) -> Iterator[RunBacklog]:
-    """Yield a function that carries out a backlog on so many of this machine's cores.
+    """Yield a function that carries out a backlog of tasks on `cores` of this machine's cores.
 
-    Children start when they are first needed, and stay until the pool is left. `threads` is the
-    number of threads for a task that the first lane does before any other lane has a child.
+    Child processes start when they are first needed, and stay until the `with` block ends. Until
+    there are any, the calling thread runs tasks itself, each with up to `threads` threads.
     """
 
     def run(backlog: Backlog, record: Record, time_limit: float | None) -> None:

@@ -53,7 +53,12 @@ def _trial_function(expected: str, is_local: bool) -> Callable[[], str]:
 
 
 def _batch_function(trial: Callable[[], str]) -> Callable[..., Any]:
-    """Return the function that a Ray worker calls for each batch. It too is sent by value."""
+    """Return the function that a Ray worker calls for each batch, which first checks the worker
+    with `trial`.
+
+    It is a closure, which Ray sends by value, so it runs even on a node that cannot import
+    rrap-hpc.
+    """
 
     def rrap_batch(payload: bytes, time_limit: float | None, beacon: Any, number: int) -> Any:
         """Return the batch's results, or the node's id and its fault if the node cannot work."""
@@ -158,7 +163,10 @@ class Dispatcher:
             backlog.put_back(batch.tasks[len(results) :])
 
     def _results(self, reference: Any, batch: _Batch) -> list[Result]:
-        """Return the results of an ended batch's first tasks. There may be none."""
+        """Return the results of a batch that has ended, in the order of its tasks.
+
+        There may be fewer results than tasks, or none, if the batch stopped early or was lost.
+        """
         try:
             results = self._ray.get(reference)
         except self._ray.exceptions.RayError as error:
@@ -170,10 +178,11 @@ class Dispatcher:
         return results
 
     def _after_loss(self, batch: _Batch, error: Exception) -> list[Result]:
-        """Return a lost batch's results: none, or a crash if its first task is out of tries.
+        """Handle a batch for which Ray raised `error`, and return the results to record for it.
 
-        Only the failure of a worker on a sound node counts against the batch's tasks. Raises
-        ClusterLost if the driver's node has died, or if Ray fails every batch.
+        There are none, unless the first task has now lost its worker too often, and so is recorded
+        as a crash. Only the failure of a worker on a sound node counts against the batch's tasks.
+        Raises ClusterLost if the driver's node has died, or if Ray fails every batch.
         """
         errors, nodes = self._ray.exceptions, self.nodes
         if isinstance(error, errors.LocalRayletDiedError):

@@ -21,7 +21,8 @@ class ClusterLost(OSError):
 
 
 def beacon_starter(ray: Any) -> Callable[[str], Any]:
-    """Return a function that takes a node's id, and starts a beacon on that node."""
+    """Return a function that takes a node's id, and starts a beacon there: an idle actor that
+    answers pings."""
 
     class RrapBeacon:  # A local class travels by value, and so needs no rrap-hpc on the node.
         """An idle actor that answers pings.
@@ -56,9 +57,10 @@ def beacon_starter(ray: Any) -> Callable[[str], Any]:
 
 
 class Heartbeat:
-    """A question that is put to a beacon again and again, without ever waiting for the reply.
+    """A repeated, non-blocking call to a node's beacon actor, which shows whether the node still
+    answers.
 
-    `question` names a method of the beacon, and `answer` holds its latest reply.
+    `question` names the beacon's method to call, and `answer` holds its latest reply.
     """
 
     def __init__(

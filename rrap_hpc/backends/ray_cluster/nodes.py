@@ -56,7 +56,10 @@ class Nodes:
 
     @property
     def are_on_trial(self) -> bool:
-        """Whether a recent trial is still open, so that a lost worker may be its node's fault."""
+        """Whether some node's recent test of loading rrap-hpc has not ended yet.
+
+        While that is so, a lost worker may be the fault of its node, and not of its task.
+        """
         return any(
             time.monotonic() - since < _PATIENCE_SECONDS for *_, since in self._trials.values()
         )

@@ -66,9 +66,10 @@ def _environment(values: dict[str, str]) -> Iterator[None]:
 
 @contextmanager
 def _signals_kept(hold: bool) -> Iterator[None]:
-    """Put back, on leaving, the SIGTERM handler that Ray replaces.
+    """Restore, at the end of the `with` block, the SIGTERM handler that Ray replaces.
 
-    With `hold`, Ctrl-C and SIGTERM wait until then, since a half-started Ray cannot be shut down.
+    With `hold`, Ctrl-C and SIGTERM are put off until the block ends, since a half-started Ray
+    cannot be shut down.
     """
     held: list[int] = []
     try:
@@ -90,9 +91,10 @@ def _is_loopback(address: str) -> bool:
 
 
 def _check_reachable(address: str) -> None:
-    """Raise InputError unless a Ray head there takes the token, and has this host as a node.
+    """Raise InputError unless a Ray head at `address` accepts our token, and has this host as a
+    node.
 
-    Ray itself would keep retrying a wrong address or token for minutes.
+    Ray itself would keep retrying a wrong address or authentication token for minutes.
     """
     host, _, port = address.rpartition(":")
     if not host or "/" in host or not port.isdecimal() or int(port) > 65535:

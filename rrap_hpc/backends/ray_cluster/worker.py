@@ -19,7 +19,8 @@ _executor = Executor()
 
 @functools.cache
 def build_id() -> str:
-    """Return the version and a hash of the source, since installs of one version can differ."""
+    """Return rrap-hpc's version with a hash of its source, since two installs of one version can
+    differ."""
     digest = hashlib.sha256()
     for package in (Path(__file__).parents[2], Path(rrap_kernels.__file__).parent):
         for source in sorted(package.rglob("*.py")):
@@ -29,7 +30,10 @@ def build_id() -> str:
 
 
 def run_batch(tasks: list[tuple[Job, int]], time_limit: float | None) -> list[Result]:
-    """Return the results of the first tasks: at least one, and more for `LONGEST_BATCH` seconds."""
+    """Run `tasks` in order, and return the results of those that were finished.
+
+    The first task is always run. No further one is started after `LONGEST_BATCH` seconds.
+    """
     results: list[Result] = []
     started = time.perf_counter()
     with limited_to(1):  # Ray gives each worker one core.
