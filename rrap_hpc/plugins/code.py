@@ -69,8 +69,11 @@ def _is_installed(name: str, folders: list[Path]) -> bool:
 
 
 def _files(name: list[str], folders: list[Path]) -> Iterator[tuple[str, Path]]:
-    """Yield the user's files that importing the name would run, each with its path within its
-    folder. An installed module is never shadowed."""
+    """Yield the user's files in `folders` that importing the module `name` would run.
+
+    Each is a pair of its path within its folder and its full path. Nothing is yielded if an
+    installed module has that name, since the installed one is used.
+    """
     for folder in folders:
         if found := [path for path in candidate_paths(name) if (folder / path).is_file()]:
             if not _is_installed(name[0], folders):
@@ -88,7 +91,8 @@ def warn_of_own_generator(algorithm: str) -> None:
 
 
 def read_code(plugin: Path) -> Code:
-    """Read a plug-in's source and that of the user's modules which it imports, and run none."""
+    """Read a plug-in's source, and that of the user's modules which it imports, without running any
+    of it."""
     source, folders = read_text(plugin, limits.YAML_BYTES), _users_folders(plugin)
     modules: dict[str, str] = {}
     pending = [*imported_by_source(source, [])]

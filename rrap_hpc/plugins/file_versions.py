@@ -1,4 +1,7 @@
-"""The versions of a user's files in a plug-in's id, and the report of files that are in no id."""
+"""Identify the user's files that a plug-in reads, by a hash of their content.
+
+Files that it reads while it loads are part of its id. Those that it reads later are only reported.
+"""
 
 import hashlib
 import os
@@ -10,7 +13,8 @@ MOST_UNLISTED = 10
 
 
 class FileVersion(NamedTuple):
-    """A file's path, from the working folder if it lies below that, and a hash of its content."""
+    """A file's path and a hash of its content. The path is relative if the file is in the working
+    folder or below."""
 
     path: str
     digest: str
@@ -39,14 +43,21 @@ def version_of(path: str | os.PathLike[str]) -> FileVersion:
 
 
 class UnlistedFiles(NamedTuple):
-    """The first few files that a plug-in read while it ran, each in one version or in two."""
+    """A report of the first few files that a plug-in read while it ran, which are not part of its
+    id.
+
+    A file is listed twice if it was seen with different contents.
+    """
 
     plugin_id: str
     plugin: str
     files: tuple[FileVersion, ...] = ()
 
     def with_files(self, others: Iterable[FileVersion]) -> "UnlistedFiles":
-        """Return the report with further files added, as far as it has room for them."""
+        """Return a copy of the report with the files in `others` added.
+
+        It keeps at most `MOST_UNLISTED` paths, and two versions of each.
+        """
         files = [*self.files]
         for file in others:
             versions = Counter(one.path for one in files)
@@ -57,7 +68,7 @@ class UnlistedFiles(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        """The warnings that go with the plug-in's results."""
+        """A warning for each file that it is not in the plug-in's id, and another if it changed."""
         lines = []
         for path, versions in Counter(one.path for one in self.files).items():
             lines.append(

@@ -34,7 +34,8 @@ _STARRED = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS
 
 
 class Opaque(Exception):
-    """The function refers to something whose content cannot be seen."""
+    """Raised when a function refers to a value whose content cannot be inspected, and so cannot be
+    hashed."""
 
 
 def _inner(code: types.CodeType) -> list[types.CodeType]:
@@ -48,15 +49,18 @@ def _names(code: types.CodeType) -> list[str]:
 
 @functools.lru_cache(maxsize=10_000)
 def _global_names(code: types.CodeType) -> frozenset[str]:
-    """Return the globals that the code uses, without the attributes, such as `rng` in
-    `search.rng`."""
+    """Return the names of the globals that the code uses, in its inner functions too.
+
+    The names of attributes, such as `rng` in `search.rng`, are not included.
+    """
     steps = dis.get_instructions(code)
     used = {step.argval for step in steps if "GLOBAL" in step.opname or step.opname == "LOAD_NAME"}
     return frozenset(used.union(*map(_global_names, _inner(code))))
 
 
 def _in_order(option: Any) -> Any:
-    """Return one of numba's options, sorted if it is a set, whose order differs by process."""
+    """Return the value of a numba option, sorted if it is a set, since a set's order differs by
+    process."""
     return sorted(option) if isinstance(option, set | frozenset) and len(option) > 1 else option
 
 
@@ -73,7 +77,8 @@ def _library_name(value: Any) -> str:
 
 
 class _Description:
-    """Describes a value as a series of words to hash, for the values that numba can compile."""
+    """Turns a value into a sequence of plain items to hash. It handles the values that numba can
+    compile."""
 
     def __init__(self) -> None:
         self._seen: dict[Any, int] = {}
@@ -85,8 +90,11 @@ class _Description:
         return _library_name(value)
 
     def _rank(self, member: Any) -> str:
-        """Return the key by which a set's member is sorted. That is its text, unless the text may
-        hold an address or a set, which differ between processes."""
+        """Return a key for sorting a set's members that is the same in every process.
+
+        The key is the member's `repr`, or its hash as a description if the `repr` may hold a memory
+        address or a set.
+        """
         text = repr(member)
         return type(self)().digest(member) if " at 0x" in text or "{" in text else text
 
@@ -111,8 +119,10 @@ class _Description:
                 yield from self.of(namespace[name], names)
 
     def of(self, value: Any, names: list[str]) -> Iterator[Any]:
-        """Yield the words that describe a value. If the value is a module, only its members in
-        `names` are described."""
+        """Yield the plain items that describe a value, for hashing.
+
+        Of a module, only the members that are listed in `names` are described.
+        """
         yield type(value).__name__
         if isinstance(value, np.generic | np.ndarray) and not value.dtype.hasobject:
             yield value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
@@ -221,8 +231,11 @@ GENERATORS = np.random.Generator, np.random.RandomState, random.Random
 
 
 def global_generator_name(value: Any) -> tuple[str, str] | None:
-    """Return the module and the name of a value that is a global random generator, or one of its
-    methods. Each run seeds those generators. Any other value gives None."""
+    """Return (module, name) if a value is the global generator of `random` or NumPy, or one of its
+    methods.
+
+    Any other value gives None. These two generators are special because each run seeds them.
+    """
     for home, name in (("numpy.random.mtrand", "_rand"), ("random", "_inst")):
         if value is getattr(sys.modules[home], name):  # SciPy's distributions hold the first.
             return home, name
@@ -234,8 +247,11 @@ def global_generator_name(value: Any) -> tuple[str, str] | None:
 
 
 def _codes_of(package: str) -> list[Code] | None:
-    """Return the code of the user's module of that name, or of every module in such a package.
-    Returns None if the name is not the user's."""
+    """Return the code of the user's module called `package`, or of every module in it if it is a
+    package.
+
+    Returns None if no module of the user's has that name.
+    """
     try:
         origin = getattr(importlib.util.find_spec(package), "origin", None) or ""
     except (ImportError, ValueError):
@@ -255,11 +271,11 @@ def _imported_packages(code: types.CodeType) -> list[str]:
 
 
 class ValueDescription(_Description):
-    """Describes any value that can be pickled. Whatever is installed is known by its name.
+    """Turns any value that can be pickled into a sequence of plain items to hash.
 
-    A hash of a pickle would not do, since a pickle holds file names, line numbers and the order of
-    sets. `compiled` collects the user's numba functions, and `late_files` the modules that a
-    function imports as it runs.
+    An installed module, class or function is described by its name alone. A hash of a pickle would
+    not do, since a pickle holds file names, line numbers and the order of sets. `compiled` collects
+    the user's numba functions, and `late_files` the modules that a function imports as it runs.
     """
 
     def __init__(self) -> None:

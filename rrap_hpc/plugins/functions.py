@@ -47,9 +47,11 @@ def _imported(module: str, name: str) -> Any:
 
 
 class _Pickler(cloudpickle.Pickler):
-    """A pickler that sends a user's cached function by value, and a global generator by name.
+    """A pickler that sends a user's cached function by value, and a global random generator by
+    name.
 
-    cloudpickle would send a function under `functools.cache` by its name alone.
+    cloudpickle would send a function under `functools.cache` by its name alone. A copy of a global
+    generator would not be seeded by a run.
     """
 
     def reducer_override(self, value: Any) -> Any:

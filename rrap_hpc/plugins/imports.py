@@ -23,7 +23,10 @@ def _absolute(module: str | None, level: int, package: DottedName) -> DottedName
 def imported_by_source(
     source: str | bytes, package: DottedName, in_functions_only: bool = False
 ) -> Iterator[DottedName]:
-    """Yield the names that the source of a module in `package` may import."""
+    """Yield each name that the import statements in a module's `source` import, split at its dots.
+
+    Relative imports are resolved against `package`.
+    """
     try:
         scopes: list[ast.AST] = [ast.parse(source)]
     except (SyntaxError, ValueError):  # Loading it will say what is wrong.
@@ -39,7 +42,10 @@ def imported_by_source(
 
 
 def imported_by_code(code: types.CodeType, package: DottedName) -> Iterator[DottedName]:
-    """Yield the names that a compiled function of `package`, or a function in it, may import."""
+    """Yield each name that a function's bytecode imports, split at its dots.
+
+    Inner functions are included, and relative imports are resolved against `package`.
+    """
     steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
     for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
         if step.opname == "IMPORT_NAME":
@@ -51,8 +57,11 @@ def imported_by_code(code: types.CodeType, package: DottedName) -> Iterator[Dott
 
 
 def candidate_paths(name: DottedName) -> list[str]:
-    """Return the files that importing the name would run if they exist, relative to a folder on the
-    path."""
+    """Return the paths of the files that importing the module `name` could run, whether or not they
+    exist.
+
+    The paths are relative to a folder on `sys.path`.
+    """
     stems = ["/".join(name[: depth + 1]) for depth in range(len(name))]
     return [path for stem in stems for path in (f"{stem}.py", f"{stem}/__init__.py")]
 
@@ -73,7 +82,8 @@ def _users_sources(name: DottedName) -> Iterator[tuple[Path, DottedName]]:
 
 
 def files_on_the_path(names: Iterable[DottedName]) -> list[Path]:
-    """Return the user's source files that these imports would run, directly or through others."""
+    """Return the user's source files that importing `names` would run, directly or through further
+    imports."""
     files: list[Path] = []
     pending = [*names]
     for name in pending:

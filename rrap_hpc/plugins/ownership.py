@@ -30,7 +30,8 @@ def _installed_folders() -> tuple[str, ...]:
 
 @functools.cache
 def _installed_into(folder: str) -> tuple[str, ...]:
-    """Return the paths of what `pip install --target` put into a folder on the path."""
+    """Return the paths of the packages that were installed into `folder`, as by `pip install
+    --target`."""
     tops = {
         file.parts[0]
         for package in metadata.distributions(path=[folder])
@@ -42,7 +43,10 @@ def _installed_into(folder: str) -> tuple[str, ...]:
 
 @functools.lru_cache(maxsize=20_000)
 def is_users_file(file: str) -> bool:
-    """Whether a file is neither installed nor the system's. A notebook's cell is the user's."""
+    """Whether a file is the user's own, and not part of an installed package or of the system.
+
+    A notebook's cell counts as the user's.
+    """
     if file.startswith("<frozen") or "/site-packages/" in file or "/dist-packages/" in file:
         return False
     path = _as_prefix(file)

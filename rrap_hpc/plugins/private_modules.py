@@ -45,10 +45,11 @@ def _take_users_modules() -> dict[str, ModuleType]:
 
 
 class PrivateModules:
-    """A context in which `sys.modules` holds only those user's modules that were imported in it.
+    """A context manager that gives the code inside it its own imports of the user's modules.
 
-    There is only one `sys.modules`, so a thread changes nothing if it enters while another thread
-    is in such a context.
+    On entry, the user's modules in `sys.modules` are swapped for those imported in earlier uses of
+    this object, and on exit they are swapped back. There is only one `sys.modules`, so nothing is
+    swapped if another thread is already inside such a context.
     """
 
     def __init__(self) -> None:

@@ -1,7 +1,8 @@
-"""Compile an algorithm's numba functions once a node, whether or not they ask for a cache.
+"""Cache an algorithm's numba functions on disk, so that each machine compiles them only once.
 
-numba's own cache goes by a file's date, which a plug-in that travels as text does not have, and
-misses a change in what a function refers to. This one goes by the function's fingerprint.
+This happens whether or not they ask for a cache. numba's own cache goes by a file's date, which a
+plug-in that is sent as text does not have, and misses a change in what a function refers to. This
+cache goes by a hash of the function and of all that it refers to.
 """
 
 import functools
@@ -106,8 +107,11 @@ class _Cache(caching.FunctionCache):
 
 
 def _identity(dispatcher: Any, signature: Any) -> str | None:
-    """Return a hash of all that decides a function's machine code for one signature. Returns None
-    if a fingerprint cannot tell what that code will hold."""
+    """Return a hash of all that decides a numba function's machine code for one signature.
+
+    Returns None if no hash can be trusted, as when the function refers to a value that cannot be
+    inspected, or a global has changed since a function was first compiled.
+    """
     kinds = sigutils.normalize_signature(signature)[0]
     passed = [kind.dispatcher for kind in kinds if isinstance(kind, types.Dispatcher)]
     if sum(str(kind).count("Dispatcher") for kind in kinds) > len(passed):
@@ -127,9 +131,11 @@ def _identity(dispatcher: Any, signature: Any) -> str | None:
 
 
 def refuse_changed_globals(plugin: str) -> None:
-    """Raise RuntimeError if a global has changed since a plug-in's compiled function froze it.
+    """Raise RuntimeError if a global has changed since numba compiled it into a function of the
+    `plugin`.
 
-    Call this after a run, whose compiled functions may have gone on with an earlier run's values.
+    numba treats globals as constants. Call this after a run, whose compiled functions may have gone
+    on with an earlier run's values.
     """
     for dispatcher, seen in [*_last_seen.items()]:
         function = dispatcher.py_func
@@ -144,9 +150,9 @@ def refuse_changed_globals(plugin: str) -> None:
 
 @contextmanager
 def _named(function: Any, identity: str | None) -> Iterator[None]:
-    """Add the identity to a function's name inside the block.
+    """Append the hash `identity` to a function's name for the length of a `with` block.
 
-    The name becomes that of the cache's file, and of the machine code. Two pieces of code with one
+    numba uses that name for the cache's file and for the machine code. Two pieces of code with one
     name would be taken for each other once both are loaded.
     """
     name = function.__qualname__

@@ -1,4 +1,4 @@
-"""A strategy from a user's file. What it gives is checked, and its errors name their place."""
+"""Wrap a strategy from a user's file, to check its results and name the line of any error."""
 
 import traceback
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,11 @@ class UsersStrategy(Strategy):
     is_users = True
 
     def __init__(self, name: str, file: ModuleType, source: str, watch: Watch) -> None:
-        """Wrap a file that was loaded under `watch`, whose listed files enter the strategy's id."""
+        """Wrap the loaded module `file` as a strategy.
+
+        `watch` has recorded the files that the module read while it loaded. They enter the
+        strategy's id, along with its `source`.
+        """
         super().__init__(name, file)
         self.source, self.files, self._watch = source, watch.listed, watch
         self.digest, self._label = digest_of(source, self.files), f"{name}.py"
@@ -33,7 +37,12 @@ class UsersStrategy(Strategy):
         self._compared: set[str] = set()
 
     def declaration(self, most_parts: int) -> dict[str, Any]:
-        """Return the strategy's digest, and all that is needed to read designs without its file."""
+        """Return what is stored about the strategy, so that its designs can be read without its
+        file.
+
+        That is its hash, its columns, whether it can mix types, and the values that its decisions
+        can take with `most_parts` parts.
+        """
         return {
             "digest": self.digest,
             "columns": [column.name for column in self.columns],
