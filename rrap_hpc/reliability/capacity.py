@@ -1,7 +1,8 @@
-"""Active parts whose capacities add up, against a demand.
+"""The reliability of active parts whose capacities must add up to a demand.
 
-The distribution of the capacity that works is built type by type, as the universal generating
-function is. Mixtures share the distributions of each half of their types.
+The distribution of the working capacity is built one type of part at a time, as a universal
+generating function is. The types are split into two halves, and mixtures that have the same counts
+in a half share that half's distribution.
 
 References
 ----------
@@ -26,11 +27,12 @@ _MOST_VALUES_AT_ONCE = 4_000_000
 
 
 class _Supply(NamedTuple):
-    """The distribution of the capacity that works, for several cases.
+    """The distribution of the working parts' total capacity, for several sets of parts, called
+    cases.
 
-    `shares` are the totals that fall short, as rising shares of the demand. `chances` (cases,
-    times, shares) has the chance of each, and `enough` (cases, times) the chance that the demand is
-    met.
+    `shares` lists the possible totals that fall short of the demand, as fractions of it, in
+    ascending order. `chances[case, time, k]` is the chance that the total is `shares[k]`, and
+    `enough[case, time]` is the chance that the demand is met.
     """
 
     shares: np.ndarray
@@ -40,7 +42,8 @@ class _Supply(NamedTuple):
     def with_type(
         self, part: Part, share: float, counts: np.ndarray, times: np.ndarray
     ) -> "_Supply":
-        """Return the supply with `counts` more parts, of which each gives `share` of the demand."""
+        """Return the distribution after adding parts of one more type. `counts` has the number
+        added in each case, and each such part supplies the fraction `share` of the demand."""
         fails, works = part.law.curves(times)
         n, working = np.ogrid[: counts.max() + 1, : counts.max() + 1]
         exactly = scipy.special.comb(n, working)[..., None] * works ** working[..., None]
@@ -64,7 +67,8 @@ class _Supply(NamedTuple):
 def _supply(
     types: Sequence[Part], counts: np.ndarray, demand: float, times: np.ndarray
 ) -> tuple[_Supply, np.ndarray]:
-    """Return the supply with a case for each distinct row of `counts`, and each row's case."""
+    """Return the distributions of working capacity for the distinct rows of `counts`, and each
+    row's index among them. A row has the number of parts of each of the `types`."""
     supply = _Supply(np.zeros(1), np.ones((1, len(times), 1)), np.zeros((1, len(times))))
     cases = np.zeros(len(counts), np.int64)
     for part, of_type in zip(types, counts.T, strict=True):
@@ -106,8 +110,11 @@ def _curves(
 def capacity_curves(
     types: Sequence[Part], counts: np.ndarray, demand: float, times: np.ndarray
 ) -> Curves:
-    """Return the chances that the working parts miss the demand, and that they meet it. Each has
-    the shape (rows of `counts`, times)."""
+    """Return the chances that the working parts miss the demand, and that they meet it.
+
+    `counts` has a row for each mixture, with its number of parts of each of the `types`. Each
+    result has a row for each mixture and a column for each time.
+    """
     pieces = math.ceil(len(counts) * len(times) * 20 / _MOST_VALUES_AT_ONCE)
     spans = np.array_split(times, min(pieces, len(times)))
     fails, works = np.concatenate([_curves(types, counts, demand, one) for one in spans], axis=2)

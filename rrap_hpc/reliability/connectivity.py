@@ -23,7 +23,11 @@ _FEW_STATES = 2_000
 
 
 class _Joins(NamedTuple):
-    """The points that the source reaches, those that reach the sink, and routes among the rest."""
+    """How a network's points are connected by the arcs that are so far known to work.
+
+    `fed` has the points that the source reaches, and `drained` those that reach the sink. `routes`
+    has the pairs of other points of which the first reaches the second.
+    """
 
     fed: frozenset[str]
     drained: frozenset[str]
@@ -45,7 +49,9 @@ class _Joins(NamedTuple):
         return _Joins(fed, drained, routes)
 
     def among(self, points: frozenset[str]) -> "_Joins | int":
-        """Return the joins among `points` alone, or WORKING or FAILED if the outcome is certain."""
+        """Return these connections restricted to `points`, the points that still have undecided
+        arcs. Return WORKING instead if the source already reaches the sink, or FAILED if no such
+        point is left on the source's side or on the sink's."""
         if self.fed & self.drained:
             return WORKING
         fed, drained = self.fed & points, self.drained & points
@@ -69,9 +75,10 @@ def outward(arcs: list[Arc], source: str) -> list[Arc]:
 
 
 def connection(diagram: Diagram, arcs: list[Arc], source: str, sink: str) -> tuple[int, list[str]]:
-    """Return the diagram's root, and the subsystems that it needs in the order of its levels.
+    """Add to `diagram` the nodes that tell whether the source reaches the sink.
 
-    `arcs` must be the arcs that the source reaches, as `outward` orders them.
+    Return the root node, and the names of the subsystems that the diagram tests, in the order of
+    its levels. `arcs` must be the arcs that the source reaches, as `outward` orders them.
     """
     perfect = [(start, stop) for start, stop, name in arcs if name is None]
     listed: dict[Link, frozenset[Pair]] = {}
@@ -97,7 +104,12 @@ def connection(diagram: Diagram, arcs: list[Arc], source: str, sink: str) -> tup
 
 
 def _node(diagram: Diagram, link: Link, level: Mapping[str, int], failed: int, working: int) -> int:
-    """Return the node that leads to `working` if the link works, and else to `failed`."""
+    """Return a diagram node that leads to the node `working` if `link` works, and else to the node
+    `failed`.
+
+    A link is a subsystem, or a series or parallel block of links. `level` gives each subsystem's
+    level in the diagram.
+    """
     if isinstance(link, str):
         return diagram.node(level[link], failed, working)
     node = working if link.is_series else failed
@@ -110,8 +122,13 @@ def _node(diagram: Diagram, link: Link, level: Mapping[str, int], failed: int, w
 def _root(
     diagram: Diagram, links: Links, perfect: list[Pair], source: str, sink: str, most_states: int
 ) -> int:
-    """Build the diagram with the links in the given order, and return its root. Raises InputError
-    if that takes more than `most_states` states."""
+    """Build a network's decision diagram, testing the `links` in the given order, and return its
+    root.
+
+    `perfect` lists the arcs that never fail. A state is one way in which the links tested so far
+    can connect the points. Raises InputError if there are more than `most_states` states over all
+    the levels.
+    """
     level = {name: k for k, name in enumerate(n for link in links for n in subsystems_in(link))}
     by_level = {-1: perfect} | {k: sorted(arcs) for k, arcs in enumerate(links.values())}
     last_use = {point: k for k in sorted(by_level) for arc in by_level[k] for point in arc}

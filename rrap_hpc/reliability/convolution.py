@@ -1,8 +1,9 @@
-"""Standby subsystems with no closed form, by numerical convolution in log time.
+"""The reliability of standby subsystems with no closed form, by numerical convolution in log time.
 
-With z = log t, a lifetime's density in z is smooth whatever its shape. The sum of two has density
-∫ f(z + log p) g(z + log(1 − p)) dy with p = 1 / (1 + exp(−y)), for which the trapezoid rule
-converges geometrically. Densities are held as their logarithms, so tails keep digits.
+With z = log t, a lifetime's density in z is smooth whatever its shape. If two lifetimes have the
+densities f and g in z, their sum has the density ∫ f(z + log p) g(z + log(1 − p)) dy, where p = 1 /
+(1 + exp(−y)) is the first lifetime's share of the sum. The trapezoid rule converges geometrically
+for that integral. Densities are held as their logarithms, so that their tails stay precise.
 """
 
 import functools
@@ -29,10 +30,11 @@ _CERTAIN_SHOCK = 1000.0
 
 
 def _log_end(law: "Law") -> float:
-    """Return the log time at which the grid of one part ends.
+    """Return the log time at which the convolution grid for one part's lifetime ends.
 
-    Under a large common cause, a part keeps so little of its hazard that it lives too long for any
-    grid. But its life counts only until the shock, so the grid can end once that is certain.
+    That is usually a time that the part almost never outlives. But if a common cause takes most of
+    the part's hazard, the part's own life is too long for any grid. That life counts only until the
+    common-cause shock, so the grid ends once the shock is all but certain.
     """
     shocked = law.whole.time_of_hazard(np.array(_CERTAIN_SHOCK))
     return min(law.log_horizon(), math.log(shocked))
@@ -58,11 +60,13 @@ def _log_failed(law: "Law", z: np.ndarray) -> np.ndarray:
 
 @functools.lru_cache(maxsize=256)
 def _densities(law: "Law", active: int, spares: int, wear: float) -> tuple[Densities, ...]:
-    """Return the densities of the time at which the j-th spare fails, for j from 0 to `spares`.
+    """Return the densities, in log time, of when the j-th cold spare fails, for j from 0 to
+    `spares`.
 
-    The law must have a scale of 1, and j = 0 stands for the last of the active parts. If the switch
-    wears, the densities include the chance that it lived to reach that spare, and a second set
-    includes the chance that it then wore out while that spare ran.
+    The law must have a scale of 1, and j = 0 stands for the last of the `active` parts. `wear` is
+    the switch's own failure rate. If it is 0, the result holds one set of densities. Otherwise the
+    first set is weighted by the chance that the switch lived to start spare j, and a second set by
+    the chance that it did so and then wore out while that spare ran.
     """
     grid = law.grid(math.log(spares + 1) + _log_end(law), active + spares, wear)
     time, part = np.exp(grid.z), law.log_density(grid.z)
@@ -82,11 +86,13 @@ def _densities(law: "Law", active: int, spares: int, wear: float) -> tuple[Densi
 
 @functools.lru_cache(maxsize=8)
 def _splits(law: "Law", most: int, z: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the terms with which to integrate over the splits of the time exp(z) between the
-    active parts and 1 to `most` + 1 spares.
+    """Return three arrays for integrating over how the time exp(z) is split between the active
+    parts, which take a share p, and the cold spares, which take the rest.
 
-    They are one part's log unreliability over its share p of the time, the spares' weights p g(z +
-    log(1 − p)) dy, and the chance that the spares alone outlast the time.
+    The first has one part's log unreliability at the time p exp(z), for each node p. The second has
+    the quadrature weights p g(z + log(1 − p)) dy, where g is the density of the log of the spares'
+    total life, and y = logit p. The third has the chance that the spares alone outlast exp(z). The
+    second and third have a row for each number of spares from 1 to `most` + 1.
     """
     (spares,) = _densities(law, 1, most, 0.0)
     step = spares.grid.y_step / 2
@@ -97,9 +103,13 @@ def _splits(law: "Law", most: int, z: float) -> tuple[np.ndarray, np.ndarray, np
 
 
 def _reached_at(law: "Law", active: int, spares: int, most: int, z: float) -> np.ndarray:
-    """Return the tails of `_densities` at one time, from P(sum ≤ t) = ∫ F(t − s)^active g(s) ds.
+    """Return the chances that `active` parts and j cold spares have all failed by the time t =
+    exp(z), and that they have not, for j from 0 to `spares`.
 
-    The spares' densities g serve every number of active parts, which saves most convolutions.
+    The shape is (2, spares + 1, 1), with the chances of failure first. They are ∫ F(t − s)^active
+    g(s) ds, where F is one part's unreliability and g is the density of the spares' total life. The
+    densities g are cached for up to `most` + 1 spares, and serve every number of active parts,
+    which saves most convolutions.
     """
     log_fails, weights, outlast = _splits(law, most, z)
     alone = active * law.log_unreliability(np.exp([z]))[0]

@@ -1,4 +1,5 @@
-"""Sums of independent counts. Every term is positive, so small chances keep their digits."""
+"""The distributions of sums of independent counts, such as numbers of failed parts. Only positive
+terms are added, so small chances stay precise."""
 
 from typing import NamedTuple
 

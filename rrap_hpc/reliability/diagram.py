@@ -9,7 +9,11 @@ ADVICE = "Describe the structure as nested blocks, or merge subsystems."
 
 
 class Diagram:
-    """A shared pool of nodes (level, if failed, if working). Level 0 is tested first."""
+    """A pool of decision nodes, which several binary decision diagrams may share.
+
+    A node tests one subsystem, and is a triple: the subsystem's level, the next node if the
+    subsystem has failed, and the next node if it works. Level 0 is tested first.
+    """
 
     def __init__(self, levels: int) -> None:
         self._nodes = [(levels, FAILED, FAILED), (levels, WORKING, WORKING)]
@@ -17,7 +21,8 @@ class Diagram:
         self._results: dict[tuple[int, int, int], int] = {}
 
     def node(self, level: int, low: int = FAILED, high: int = WORKING) -> int:
-        """Return the node that goes to `low` if the level's subsystem fails, and else to `high`."""
+        """Return the number of the node that tests the subsystem at `level`, and goes to the node
+        `low` if that subsystem has failed and to `high` if it works."""
         if low == high:
             return low
         key = (level, low, high)
@@ -64,8 +69,9 @@ class Diagram:
         return result
 
     def at_least(self, needed: int, children: list[int]) -> int:
-        """Return the node that works when `needed` of the children do. A series needs all of them,
-        and a parallel block one."""
+        """Return the root of a diagram that works when at least `needed` of the `children` work.
+        The children are the roots of other diagrams. A series needs all of them, and a parallel
+        block needs one."""
         enough = [WORKING] + [FAILED] * needed
         for seen, child in enumerate(reversed(children), 1):
             for k in range(min(needed, seen), max(0, needed - (len(children) - seen) - 1), -1):
@@ -73,8 +79,12 @@ class Diagram:
         return enough[needed]
 
     def flatten(self, root: int) -> np.ndarray:
-        """Return the nodes under `root` as rows (level, if failed, if working). The deepest level
-        comes first, and row k is node k + 2."""
+        """Return the diagram under `root` as an array, with a row for each node: its level, the
+        next node on failure, and the next node on success.
+
+        The deepest level comes first. Nodes 0 and 1 are FAILED and WORKING and have no rows, so row
+        k is node k + 2.
+        """
         found, pending = {FAILED: None, WORKING: None}, [root]
         while pending:
             if (node := pending.pop()) not in found:

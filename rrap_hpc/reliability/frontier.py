@@ -1,7 +1,8 @@
-"""Order a network's subsystems so that few of its points are half decided at any time.
+"""Order a network's subsystems so that its decision diagram stays small.
 
-Those points are the frontier, and a decision diagram's width grows exponentially with their number.
-The order comes from a beam search over the points.
+As the subsystems are tested in order, the frontier is the set of points that touch both a tested
+and an untested subsystem. The diagram's width grows exponentially with the frontier's size. The
+order comes from a beam search over the points.
 """
 
 import heapq
@@ -22,10 +23,11 @@ Ends = Mapping[Link, Sequence[str]]
 
 
 class _Path(NamedTuple):
-    """An order of some of the points, as the beam search builds it.
+    """A partial order of visiting a network's points, as the beam search builds it.
 
-    `taken`, `frontier` and `ahead` are sets of points, as bit masks. `ahead` holds the neighbours
-    of the taken points that are not yet taken themselves.
+    `points` is the order so far. Three sets of points are held as bit masks: `taken` has the points
+    visited, `frontier` those of them with a neighbour not yet visited, and `ahead` those
+    neighbours. `cost` estimates the size of the decision diagram so far.
     """
 
     cost: float
@@ -44,8 +46,9 @@ class _Path(NamedTuple):
         return _Path(cost, taken, frontier, ahead, (*self.points, point))
 
     def next_points(self, neighbours: Sequence[int]) -> Iterator[int]:
-        """Yield the points that may come next: the frontier's neighbours, from its newest point
-        back. With no frontier, any point that is not yet taken may come next."""
+        """Yield the points that may be visited next: the unvisited neighbours of the visited
+        points, starting with those of the latest. If there are none, yield every unvisited point.
+        """
         left = self.ahead
         for point in reversed(self.points):
             if not left:
@@ -92,7 +95,8 @@ def _searched(start: int, neighbours: Sequence[int]) -> _Path:
 
 
 def estimated_size(order: Sequence[Link], ends: Ends) -> float:
-    """Return a measure of the diagram's size in this order of the links, for comparing orders."""
+    """Estimate the size of the decision diagram that tests a network's links in this `order`. The
+    figure serves only to compare orders. `ends` gives the points that each link touches."""
     left = Counter(point for name in order for point in ends[name])
     frontier, size = set[str](), 0.0
     for name in order:
@@ -103,7 +107,11 @@ def estimated_size(order: Sequence[Link], ends: Ends) -> float:
 
 
 def narrow_orders(ends: Ends, terminals: Sequence[str]) -> Iterator[list[Link]]:
-    """Yield orders of the links that start from each terminal, and from the network's far ends."""
+    """Yield orders of a network's links that should keep its decision diagram narrow.
+
+    `ends` gives the points that each link touches. There is an order that starts from each of the
+    `terminals`, the source and the sink, and from each of two points that lie far apart.
+    """
     points = sorted({point for touched in ends.values() for point in touched})
     number = {point: k for k, point in enumerate(points)}
     neighbours = [0] * len(points)

@@ -50,8 +50,9 @@ class Law(ABC):
     """The lifetime law of one part. Lifetimes are in proportion to `scale`.
 
     A new law needs only the abstract methods, since the others have defaults that follow from
-    those. The methods from `grid` on serve cold standby, which is refused for a law that has no
-    `grid`.
+    those. To be used in cold standby it also needs `grid`, `log_density` and
+    `early_log_unreliability`, for the numerical convolution. By default, standby is refused for a
+    law that has no `grid`.
     """
 
     scale: float
@@ -67,7 +68,8 @@ class Law(ABC):
 
     @abstractmethod
     def describe(self, time_unit: str) -> str:
-        """Return the law in a few words, for `rrap check`. The unit is singular, or empty."""
+        """Return a few words that describe the law, for `rrap check`. `time_unit` is a singular
+        noun such as "hour", or is empty."""
 
     @property
     def has_lifetime(self) -> bool:
@@ -90,12 +92,14 @@ class Law(ABC):
 
     @property
     def error(self) -> float:
-        """The least relative error of any strategy's curves for parts with this law."""
+        """The relative numerical error to allow, at the least, in the unreliability and reliability
+        of a subsystem of such parts, whatever its strategy."""
         return 0.0
 
     @property
     def erlang_stages(self) -> int:
-        """The number of exponential stages, each with the mean `scale`; 0 for any other law."""
+        """The number of exponential stages if this is an Erlang law, and otherwise 0. Each stage
+        has the mean `scale`, and an exponential law has one stage."""
         return 0
 
     @property
@@ -104,7 +108,8 @@ class Law(ABC):
 
     @property
     def gamma_power(self) -> GammaPower | None:
-        """The law in the form that the simulation kernel draws. If None, NumPy draws the lives."""
+        """The law as a scaled power of a gamma variable, which the simulation kernel can draw. If
+        it has no such form, this is None and NumPy draws the lifetimes."""
         return None
 
     @property
@@ -114,7 +119,8 @@ class Law(ABC):
 
     @property
     def whole(self) -> "Law":
-        """The law of whose hazard this law has a share, or else this law itself."""
+        """The original law, if this one is a `Thinned` law with a share of the original's hazard,
+        and otherwise this law itself."""
         return self
 
     def with_scale(self, scale: float) -> "Law":
@@ -161,11 +167,13 @@ class Law(ABC):
         return math.log(self.time_of_hazard(np.array(_LAST_HAZARD / share)))
 
     def log_horizon_of(self, parts: int, required: int = 1) -> float:
-        """Return the `log_horizon` of a subsystem of so many parts."""
+        """Return the logarithm of a time that a subsystem of `parts` such parts outlives too rarely
+        to affect its mean life. `required` is the number that must work."""
         return self.log_horizon() + math.log(max(parts, 1))
 
     def kinks(self, parts_in_turn: int) -> list[float]:
-        """Return the times at which the curves of that many parts, used in turn, are not smooth."""
+        """Return the times at which the reliability is not smooth, for `parts_in_turn` parts that
+        are used one after another."""
         return []
 
     def draw(self, rng: np.random.Generator, *shape: int) -> np.ndarray:
@@ -173,18 +181,24 @@ class Law(ABC):
             return self.time_of_hazard(rng.standard_exponential(shape))
 
     def standby_refusal(self, switch: Switching) -> str:
-        """Return the reason why `in_turn` cannot be used with this switch, or an empty string."""
+        """Return the reason why parts with this law cannot be cold spares under this switch, or an
+        empty string if they can."""
         has_grid = type(self).grid is not Law.grid
         return "" if has_grid else "standby is not built for this lifetime law"
 
     def in_turn(self, active: int, spares: int, switch: Switching, times: np.ndarray) -> Curves:
-        """Return the curves of `active` parts in parallel, followed by each number of cold spares
-        up to `spares`. Each has the shape (spares + 1, times)."""
+        """Return the unreliability and reliability of `active` parts in parallel, followed by cold
+        spares one at a time. Each has a row for each number of spares from 0 to `spares`, and a
+        column for each time."""
         return convolved_curves(self, active, spares, switch, times)
 
     def grid(self, stop: float, parts: int, wear: float) -> LogTimeGrid:
-        """Return a grid in log time up to `stop`, for a scale of 1. It must be fine enough to
-        convolve that many `parts`, under a switch that wears at the rate `wear`."""
+        """Return the grid in log time on which this law's lifetimes are convolved, taking the scale
+        as 1.
+
+        The grid runs up to the log time `stop`. It must be fine enough for a sum of `parts`
+        lifetimes, under a switch that fails by itself at the rate `wear`.
+        """
         raise NotImplementedError
 
     def log_density(self, z: np.ndarray) -> np.ndarray:
@@ -198,7 +212,8 @@ class Law(ABC):
 
     @property
     def tail_power(self) -> float:
-        """A power of time, at most 1, that the cumulative hazard grows at least as fast as."""
+        """An exponent p, at most 1, such that the cumulative hazard grows at least as fast as
+        t^p."""
         return 1.0
 
 

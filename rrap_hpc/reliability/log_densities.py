@@ -21,19 +21,25 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def _weights(fractions: np.ndarray) -> np.ndarray:
-    """Return the weights (..., TAPS) that interpolate at these fractions of a cell, from the grid
-    points around the cell."""
+    """Return the weights that interpolate within a cell of the grid, from the `TAPS` grid points
+    around the cell.
+
+    `fractions` has positions within a cell, from 0 to 1. The result has the same shape, with an
+    added last axis for the grid points.
+    """
     powers = np.vander(fractions.ravel() - 0.5, TAPS)
     return np.einsum("fp,pt->ft", powers, _LAGRANGE).reshape(*fractions.shape, TAPS)
 
 
 def _slope(values: np.ndarray) -> np.ndarray:
-    """Return the slope at the left end of the grid, per step."""
+    """Return how much each log density in `values` rises per grid step, at the left end of the
+    grid."""
     return (values[..., 8:9] - values[..., :1]) / 8
 
 
 def _extended(values: np.ndarray, left: int) -> np.ndarray:
-    """Return the values with a straight line added at each end. No mass is left on the right."""
+    """Return log densities extended linearly beyond their grid: by `left` points on the left, and
+    on the right by the few points that interpolation needs."""
     before = values[..., :1] + _slope(values) * np.arange(-left, 0)
     after = values[..., -1:] + np.diff(values[..., -2:]) * np.arange(1, TAPS - _BEHIND)
     return np.concatenate([before, values, after], axis=-1)
@@ -42,8 +48,9 @@ def _extended(values: np.ndarray, left: int) -> np.ndarray:
 class LogTimeGrid:
     """A uniform grid in z = log t, on which log densities are convolved.
 
-    `z` runs from `start` to `stop`. The convolution's trapezoid rule takes y from −`reach` to
-    `reach`.
+    `z` runs from `start` to at least `stop`, in steps of `step`. A convolution integrates over y,
+    the logit of one lifetime's share of the sum. Its trapezoid rule takes y from −`reach` to
+    `reach`, in steps of `y_step`.
     """
 
     def __init__(self, start: float, stop: float, step: float, reach: float, y_step: float) -> None:
@@ -81,21 +88,28 @@ class Densities:
         self._after = np.cumsum(np.hstack([0 * left, cells[:, :0:-1]]), axis=1)[:, ::-1]
 
     def _mass(self, around: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-        """Return the mass between two fractions of each cell, as (densities, cells)."""
+        """Return each density's integral over part of each grid cell, with a row for each density
+        and a column for each cell.
+
+        `start` and `stop` are positions within the cell, from 0 to 1. `around` has the log
+        densities at the grid points around each cell.
+        """
         half = (stop - start) / 2
         weights = _weights((start + half)[:, None] + half[:, None] * _GAUSS_POINTS)
         heights = np.exp(np.minimum(np.ascontiguousarray(around) @ weights.mT, HIGHEST))
         return (heights @ _GAUSS_WEIGHTS).T * half * self.grid.step
 
     def at(self, z: np.ndarray) -> np.ndarray:
-        """Return the densities at z, not their logarithms, as (densities, points)."""
+        """Return the densities, not their logarithms, at the log times `z`, with a row for each
+        density and a column for each time."""
         place = (z - self.grid.z[0]) / self.grid.step
         whole, fraction = np.divmod(np.clip(place, 0, len(self.grid.z) - 1), 1)
         within = np.einsum("pdt,pt->dp", self._around[whole.astype(int)], _weights(fraction))
         return np.exp(np.minimum(within, HIGHEST) + self._slope * np.minimum(place, 0))
 
     def tails(self, z: np.ndarray) -> np.ndarray:
-        """Return the mass below z and the mass above it, as (2, densities, times)."""
+        """Return each density's probability mass below and above each of the log times `z`. The
+        shape is (2, densities, times), with the mass below first."""
         place = (z - self.grid.z[0]) / self.grid.step
         whole, fraction = np.divmod(np.clip(place, 0, len(self.grid.z) - 1), 1)
         cell = whole.astype(int)

@@ -10,11 +10,12 @@ from rrap_hpc.reliability.law import Curves, Law
 
 
 def transitions(rates: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Return a Markov chain's transition probabilities at each time, as (times, from, to).
+    """Return a Markov chain's matrix of transition probabilities for each of the `times`.
 
-    `rates` (from, to) has the rates between different states. A short step is summed by
-    uniformisation and then squared. Unlike SciPy's `expm`, that adds only positive terms, so a tiny
-    chance keeps its digits.
+    `rates[i, j]` is the rate from state i to a different state j, and entry [t, i, j] of the result
+    is the chance of being in j at time t after starting in i. The matrix for a short step is found
+    by uniformisation, and then squared repeatedly. Unlike SciPy's `expm`, that adds only positive
+    terms, so a tiny chance stays precise.
     """
     leaving = rates.sum(axis=1)
     fastest = max(leaving.max(), 1e-300)

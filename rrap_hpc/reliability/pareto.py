@@ -15,8 +15,12 @@ _MOST_CELLS = 255  # A finer grid falls out of the processor's cache.
 
 
 def promising_sums(left: np.ndarray, right: np.ndarray, room: np.ndarray) -> np.ndarray:
-    """Return the pairs (i, j), in order, whose sum left[i] + right[j] is within `room`. Most
-    dominated sums are left out, and no sum is held in memory."""
+    """Return, in order, the index pairs (i, j) for which the point left[i] + right[j] is at most
+    `room` in every column.
+
+    Most pairs whose sum is dominated by another sum are left out. The sums themselves are never
+    stored.
+    """
     low = np.array([left[:, k].min() + right[:, k].min() for k in (-2, -1)])
     high = np.array([min(left[:, k].max() + right[:, k].max(), room[k]) for k in (-2, -1)])
     cells = min(math.isqrt(len(left) * len(right)) + 1, _MOST_CELLS)
@@ -25,8 +29,12 @@ def promising_sums(left: np.ndarray, right: np.ndarray, room: np.ndarray) -> np.
 
 
 def thinned(points: np.ndarray) -> np.ndarray:
-    """Return the numbers of the rows that are left by a quick first cut of many points. The cut
-    drops only dominated points, and drops most if the last two columns are evenly spread."""
+    """Return the row numbers of the points that survive a quick, partial filter for dominance.
+
+    The filter drops only dominated points, and works best if the last two columns are evenly
+    spread. It runs only on thousands of finite points with three columns; otherwise every row is
+    returned.
+    """
     if points.shape[1] != 3 or len(points) < _MANY or not np.isfinite(points).all():
         return np.arange(len(points))
     return promising_sums(np.zeros((1, 3)), points, np.full(3, np.inf))[:, 1]
@@ -40,10 +48,12 @@ def undominated(points: np.ndarray) -> np.ndarray:
 
 
 def survivors(points: np.ndarray, margin: float) -> np.ndarray:
-    """Return a mask that drops only rows which another row beats, by `margin` in the last column.
+    """Return a mask of the points to keep. A point is dropped only if another is no worse in every
+    column, and better by at least `margin` in the last.
 
-    The rows must be in order of merit. moocore is used where it can be, since it is quick up to
-    three columns, and needs no compiled kernel loaded.
+    The rows must be sorted so that a point comes before those that it dominates. With no margin and
+    up to three columns the moocore library is used, since it is quick there and needs no compiled
+    kernel loaded.
     """
     if len(points) < 2:
         return np.ones(len(points), bool)
@@ -61,6 +71,9 @@ def _ranks(column: np.ndarray, tie: float) -> np.ndarray:
 
 def front_rows(points: np.ndarray, error: float = 0.0) -> np.ndarray:
     """Return the row numbers of the undominated points, with nearly equal values taken as equal.
-    Values may differ by rounding, or in the first column by the relative `error`."""
+
+    Two values count as equal if they differ only by rounding or, in the first column, by no more
+    than the relative `error`.
+    """
     ties = [max(error, TIE)] + [TIE] * (points.shape[1] - 1)
     return undominated(np.column_stack([*map(_ranks, points.T, ties)]))

@@ -36,11 +36,12 @@ class Chain(NamedTuple):
         return cls(required / law.scale + (spares - failed) * dormant, failed * law.repair_rate)
 
     def decay_rates(self) -> np.ndarray:
-        """Return the rates of the exponentials whose sum is the life, in rising order.
+        """Return the rates of the independent exponentials whose sum is the subsystem's life, in
+        ascending order.
 
-        They are the generator's eigenvalues, negated. The first may be far below the rounding of
-        the others, so it comes from the product of all, which equals the product of the rates of
-        failure.
+        They are the eigenvalues of the chain's generator, negated. The smallest may be far below
+        the rounding error of the others. So it is found from the product of all the rates, which
+        equals the product of the failure rates `up`.
         """
         beside = np.sqrt(self.up[:-1]) * np.sqrt(self.down[1:])
         rates = scipy.linalg.eigvalsh_tridiagonal(self.up + self.down, beside)
@@ -59,16 +60,21 @@ class Chain(NamedTuple):
         return np.minimum(fails - works * np.expm1(-hazard), 1.0), works * np.exp(-hazard)
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        """Draw lifetimes as sums of exponentials, since a life may hold more repairs than could
-        ever be played out."""
+        """Draw `size` lifetimes of the subsystem, each as a sum of exponentials. One life may hold
+        too many repairs to simulate them one by one."""
         return (rng.standard_exponential((size, len(self.up))) / self.decay_rates()).sum(axis=1)
 
 
 def passage_curves(
     law: Law, required: int, spares: np.ndarray, dormant: float, times: np.ndarray
 ) -> Curves:
-    """Return the curves of a subsystem that is repaired while it works, for each entry of `spares`.
-    Each has the shape (entries, times). With a negative number, the subsystem starts failed."""
+    """Return the unreliability and reliability of a subsystem whose parts are repaired while it
+    works.
+
+    Each has a row for each number of spares listed in `spares`, and a column for each time. A
+    negative number means that the subsystem starts failed. `dormant` is the failure rate of a
+    waiting spare.
+    """
     curves = np.zeros((2, len(spares), len(times)))
     curves[0] = 1.0
     for count in np.unique(spares[spares >= 0]).tolist():

@@ -1,9 +1,9 @@
-"""Nodes and weights for MTTF = ∫ R(t) dt.
+"""Quadrature nodes and weights for MTTF = ∫ R(t) dt, where R is the reliability.
 
 The trapezoid rule in log time serves lifetimes of very different sizes at once, and converges
-geometrically. The substitution t = t0 exp(s − exp(−s)) crosses the flat start of R in a few nodes.
-Where R has kinks, that rule starts at the last, and the tanh-sinh rule (Takahasi and Mori 1974)
-covers each stretch before it.
+geometrically. The substitution t = t0 exp(s − exp(−s)), with t0 an early time of failure, crosses
+the flat start of R in a few nodes. If R has kinks, the trapezoid rule starts at the last kink, and
+the tanh-sinh rule (Takahasi and Mori 1974) covers each interval before it.
 """
 
 import math
@@ -32,10 +32,12 @@ _MOST_LAG = 0.57
 
 
 def _shares_if_converged(terms: np.ndarray) -> np.ndarray | None:
-    """Return each node's largest share of any integral, or None if the rule has not converged.
+    """Return each quadrature node's largest share of any of several integrals, or None if the rule
+    has not converged.
 
-    It has converged if every second node alone gives the integrals to 1e-6, and every third to
-    1e-4. The whole rule is then far closer.
+    `terms` has the weighted integrands, with a row for each integral and a column for each node.
+    The rule has converged if every second node alone gives the integrals to 1e-6, and every third
+    to 1e-4. The error with all the nodes is then far smaller.
     """
     terms = terms[terms.sum(axis=1) > 0]
     terms /= terms.sum(axis=1, keepdims=True)
@@ -48,8 +50,12 @@ def _shares_if_converged(terms: np.ndarray) -> np.ndarray | None:
 
 
 class LawInUse(NamedTuple):
-    """A law, with the most parts that follow it in one subsystem, and whether they may run one
-    after another."""
+    """A lifetime law and how a subsystem uses it, from which the quadrature for an MTTF sets its
+    range.
+
+    `parts` is the most parts with this law in the subsystem, `in_turn` is whether they may run one
+    after another, and `required` is how many must work.
+    """
 
     law: Law
     parts: int
@@ -58,7 +64,12 @@ class LawInUse(NamedTuple):
 
 
 def _nodes(step: float, kinks: np.ndarray, origin: float, end: float) -> np.ndarray:
-    """Return the times and the weights, as (2, nodes). `kinks` must rise from 0."""
+    """Return the quadrature's times and weights for one step size, as the two rows of an array.
+
+    `kinks` starts with 0, followed by the times at which the reliability is not smooth, in
+    ascending order. Past the last kink, the time since it is `origin` × exp(s − exp(−s)), for s up
+    to `end`.
+    """
     s = np.arange(_START, -_START, step)
     passed, left = (scipy.special.expit(sign * np.pi * np.sinh(s)) for sign in (1, -1))
     widths = np.diff(kinks)[:, None]
@@ -73,11 +84,13 @@ def _nodes(step: float, kinks: np.ndarray, origin: float, end: float) -> np.ndar
 def mttf_nodes(
     laws: Iterable[LawInUse], subsystems: int, *probes: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return times and weights that integrate every curve that the probes give.
+    """Return the times and weights of a quadrature rule that integrates reliability curves to give
+    MTTFs.
 
-    `probe(times)` returns an array (curves, times). The step shrinks until all the integrals
-    converge. A probe is called only at a step at which the earlier probes have converged, so cheap
-    ones should come first.
+    The parts' `laws` and the number of `subsystems` set the range of times. Each of the `probes` is
+    a function that takes times and returns test curves, one to a row. The step shrinks until the
+    integrals of all those curves converge. At each step, a probe is called only if the earlier
+    probes have converged, so cheap ones should come first.
     """
     if not (distinct := set(laws)):  # With no part, any one time shows that nothing works.
         return np.ones(1), np.ones(1)

@@ -13,7 +13,8 @@ _SETTLED = 40.0
 def _is_up_with_repair(
     law: Law, required: int, spares: int, dormant: float, rng: np.random.Generator, size: int
 ) -> np.ndarray:
-    """Draw whether a repaired subsystem is up at its horizon, by playing out its history."""
+    """Simulate `size` histories of a standby subsystem's failures and repairs, and return whether
+    each is up at the law's `repair_horizon`, the time at which availability is taken."""
     horizon = min(law.repair_horizon, _SETTLED / law.repair_rate)
     failed, clock, rows = np.zeros(size, int), np.zeros(size), np.arange(size)
     while len(rows):
@@ -31,10 +32,11 @@ def _is_up_with_repair(
 def standby_lifetimes(
     subsystem: Subsystem, spares: int, dormant: float, rng: np.random.Generator, size: int
 ) -> np.ndarray:
-    """Draw the lifetimes of a standby subsystem whose parts are all of one type.
+    """Draw `size` lifetimes of a standby subsystem whose parts are all of one type.
 
-    `spares` of the parts wait, and meanwhile fail at the `dormant` rate. Where the availability is
-    asked for, a lifetime is 0 if the subsystem is down at its horizon, and infinite if it is up.
+    `spares` of the parts wait, and meanwhile fail at the `dormant` rate. In an availability
+    problem, a lifetime is 0 if the subsystem is down at the time when availability is taken, and
+    infinite if it is up.
     """
     law, required = subsystem.parts[0].law, subsystem.required
     if law.is_repaired_in_mission:

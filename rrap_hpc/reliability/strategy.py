@@ -35,7 +35,8 @@ _INVERSES_KEPT = 200
 
 
 def independent_share(common_cause: float) -> float:
-    """Return the share of a part's hazard that is left to the part itself by the beta factor."""
+    """Return the share of a part's hazard that causes independent failures: 1 − `common_cause`, the
+    beta factor, but kept above 0."""
     return max(1 - common_cause, _NO_SHARE)
 
 
@@ -44,9 +45,10 @@ def _is_alone_unshocked(law: Law) -> bool:
 
 
 class Strategy:
-    """A redundancy strategy, made from its file.
+    """A redundancy strategy, made from the Python module that defines it.
 
-    It has a default for whatever the file leaves out, and adds a common cause to the file's curves.
+    This wrapper supplies a default for whatever the module leaves out, and adds common-cause
+    failures to the unreliability that the module gives.
     """
 
     is_users = False
@@ -80,7 +82,8 @@ class Strategy:
         return {}
 
     def unlisted(self) -> "tuple[UnlistedFiles, ...]":
-        """Return the user's files that the strategy has read, and that are not in its digest."""
+        """Return the user's files that the strategy has read, but that the hash of its source,
+        `digest`, does not cover. A built-in strategy has none."""
         return ()
 
     def _call(self, function: str, subsystem: Subsystem | Alternatives, *others: Any) -> Any:
@@ -89,17 +92,19 @@ class Strategy:
     def _chances(
         self, function: str, subsystem: Subsystem | Alternatives, times: np.ndarray, *rows: int
     ) -> np.ndarray:
-        """Call a function of the file, and return its chances as an array (*rows, times)."""
+        """Call the named `function` of the strategy's module, and return the probabilities that it
+        gives as an array. The expected shape is `rows` followed by an axis for the times."""
         return np.array(self._call(function, subsystem, times))
 
     def values_of(self, choice: str, parts: int) -> Sequence[Any]:
-        """Return the values that a choice may take with that many parts. More parts only add
-        values."""
+        """Return the values that one of the strategy's own decisions, named `choice`, may take in a
+        subsystem of `parts` parts. A value that is allowed stays allowed with more parts."""
         values = self.choices[choice]
         return values(max(parts, 1)) if callable(values) else values
 
     def all_choices(self, parts: int) -> Iterator[dict[str, Any]]:
-        """Yield every combination of the choices' values, with the last choice changing fastest."""
+        """Yield every combination of values for the strategy's own decisions in a subsystem of
+        `parts` parts, as a dict by name. The last decision changes fastest."""
         for values in itertools.product(*(self.values_of(name, parts) for name in self.choices)):
             yield dict(zip(self.choices, values, strict=True))
 
@@ -117,7 +122,8 @@ class Strategy:
         return self._call("refusal", self._with_a_spare(part, required, switch))
 
     def error(self, part: Part, required: int, switch: Switching, common_cause: float) -> float:
-        """Return the relative error of the strategy's curves with this type of part."""
+        """Return the relative numerical error of the unreliability and reliability that the
+        strategy gives with this type of part."""
         if not hasattr(self._file, "error"):
             return CLOSED_FORM_ERROR
         subsystem = self._with_a_spare(part, required, switch)
@@ -132,17 +138,20 @@ class Strategy:
     def lifetimes(
         self, subsystem: Subsystem, mission: float, rng: np.random.Generator, size: int
     ) -> np.ndarray:
-        """Draw lifetimes with the file's `lifetimes`, or else by inverting its unreliability."""
+        """Draw `size` lifetimes of a subsystem. The `lifetimes` function of the strategy's module
+        is used if there is one, and otherwise the subsystem's unreliability is inverted
+        numerically."""
         if self.draws_lifetimes:
             return self._call("lifetimes", subsystem, mission, rng, size)
         fails, times = self._to_invert(subsystem, mission)
         return np.interp(rng.random(size), fails, times, left=0.0)
 
     def _to_invert(self, subsystem: Subsystem, mission: float) -> Curves:
-        """Return the subsystem's unreliability on a grid of times, and that grid.
+        """Return the subsystem's unreliability on a grid of times, and that grid, for drawing
+        lifetimes by inversion.
 
-        The grid holds the mission time, so that the chance there is exact. The result is cached,
-        since each block of samples asks again.
+        The grid includes the mission time, so that the chance of failing by then is exact. The
+        result is cached, since a simulation needs it again for each block of samples.
         """
         parts = tuple((*part.values.items(), part.law, n) for part, n in subsystem.groups)
         key = parts, subsystem.required, subsystem.switch, *subsystem.choices.items(), mission
@@ -177,8 +186,8 @@ class Strategy:
         return np.array([fails, 1 - fails])
 
     def needs_time(self, part: Part, required: int, switch: Switching) -> bool:
-        """Whether the subsystem's chance of working changes with time, though the part's does
-        not."""
+        """Whether the strategy makes a subsystem's chance of working depend on time, given a `part`
+        whose own chance does not."""
         # Our own fast forms follow their parts, and one whose file is absent cannot be asked.
         is_unasked = hasattr(self._file, "curves") and not self.source
         if is_unasked or self.refusal(part, required, switch):
@@ -190,8 +199,12 @@ class Strategy:
     def curves_by_level(
         self, alternatives: Alternatives, times: np.ndarray, common_cause: float, demand: Demand
     ) -> np.ndarray:
-        """Return the curves at each level of the demand, as (2, alternatives, times, levels). If
-        the parts have no capacities, all levels have the same curves."""
+        """Return the unreliability and reliability of each of the `alternatives`, at each level of
+        the demand.
+
+        The shape is (2, alternatives, times, levels), with the unreliability first. If the parts
+        have no capacities, all levels have the same values.
+        """
         if not (demand.levels.any() and CAPACITY in alternatives.types[0].values):
             curves = self.curves(alternatives, times, common_cause)[..., None]
             return np.broadcast_to(curves, (*curves.shape[:-1], len(demand.levels)))
@@ -201,12 +214,13 @@ class Strategy:
     def curves(
         self, alternatives: Alternatives, times: np.ndarray, common_cause: float = 0.0
     ) -> np.ndarray:
-        """Return the unreliability and the reliability, as (2, alternatives, times).
+        """Return the unreliability and reliability of each of the `alternatives`, the ways to fit a
+        subsystem. The shape is (2, alternatives, times), with the unreliability first.
 
-        A common cause is the beta factor: a shock with that share of one part's hazard fails the
-        whole subsystem. Each alternative must then have parts of one type. For an availability, a
-        subsystem of a single part gets no shock, since the model would repair the shock and the
-        part separately.
+        `common_cause` is the beta factor: a shock with that share of one part's hazard fails the
+        whole subsystem. If it is above 0, each alternative must have parts of one type. For an
+        availability, a subsystem of a single part gets no shock, since the model would repair the
+        shock and the part separately.
         """
         if not common_cause:
             return self._unshocked_curves(alternatives, times)
@@ -263,7 +277,8 @@ class Assembly(NamedTuple):
         )
 
     def curves_by_level(self, times: np.ndarray) -> np.ndarray:
-        """Return the unreliability and the reliability, as (2, times, levels of the demand)."""
+        """Return the subsystem's unreliability and reliability at each time and level of the
+        demand. The shape is (2, times, levels), with the unreliability first."""
         if not self.subsystem.groups:
             shape = len(times), len(self.demand.levels)
             return np.array([np.ones(shape), np.zeros(shape)])
@@ -271,7 +286,8 @@ class Assembly(NamedTuple):
         return self.strategy.curves_by_level(alone, times, self.common_cause, self.demand)[:, 0]
 
     def curves(self, times: np.ndarray) -> np.ndarray:
-        """Return the unreliability and the reliability, averaged over the demand, as (2, times)."""
+        """Return two rows, the subsystem's unreliability and its reliability at each time, averaged
+        over the levels of the demand."""
         return self.demand.mean(self.curves_by_level(times))
 
     def lifetimes_at(
@@ -285,8 +301,9 @@ class Assembly(NamedTuple):
         return lives
 
     def lifetimes(self, mission: float, rng: np.random.Generator, size: int) -> np.ndarray:
-        """Draw `size` lifetimes. For an availability, a lifetime tells only whether the subsystem
-        is up at its horizon."""
+        """Draw `size` lifetimes of the subsystem, with any common cause. In an availability
+        problem, a lifetime tells only whether the subsystem is up at the time when availability is
+        taken."""
         if self.subsystem.size < self.subsystem.required:
             return np.zeros(size)
         if not self.common_cause or (

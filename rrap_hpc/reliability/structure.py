@@ -1,4 +1,5 @@
-"""A system's structure as one flat program, and the probabilities that it gives."""
+"""A system's structure as a decision diagram in one array, and the system's probabilities that
+follow from its subsystems'."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,8 +15,10 @@ class Structure:
     """A system's structure, as a decision diagram in one flat array.
 
     Attributes:
-        nodes: The program that the kernels run, with rows (subsystem, if failed, if working).
-        order: The subsystems, in the order in which the program tests them.
+        nodes: A row for each node: the subsystem that it tests, the next node if that has
+            failed, and the next node if it works. Nodes 0 and 1 stand for a failed and a
+            working system, so row k is node k + 2. The last row is the root.
+        order: The subsystems, in the order in which the diagram tests them.
         off_route: The subsystems of a network that lie on no route from its source to its sink.
     """
 
@@ -39,13 +42,15 @@ class Structure:
         return values
 
     def probability(self, subsystems: Any, of_failure: bool) -> np.ndarray:
-        """Return the system's unreliability from its subsystems' unreliabilities, which lie along
-        the first axis. If `of_failure` is false, both are reliabilities."""
+        """Return the system's unreliability, given each subsystem's along the first axis of
+        `subsystems`. If `of_failure` is false, the input and the result are reliabilities instead.
+        """
         return self._node_values(subsystems, of_failure)[-1]
 
     def importance(self, fails: np.ndarray) -> np.ndarray:
         """Return each subsystem's Birnbaum importance: the derivative of the system's unreliability
-        by the subsystem's."""
+        with respect to the subsystem's. `fails` has the subsystems' unreliabilities along its first
+        axis."""
         nodes, values = self.nodes.tolist(), self._node_values(fails, True)
         reached = [0.0] * (len(nodes) + 1) + [1.0]
         result = np.zeros_like(fails)
@@ -56,8 +61,13 @@ class Structure:
         return np.maximum(result, 0)
 
     def levels(self) -> Iterator[tuple[int, dict[int, list[int]]]]:
-        """Yield each subsystem in order, with a map of the nodes that can be reached just before it
-        is tested. The map gives the next node if the subsystem fails, and if it works."""
+        """Yield each subsystem in the order of testing, with the decision diagram's branches at
+        that level.
+
+        The branches map each node that can be reached by then to a pair: the next node if the
+        subsystem fails, and the next if it works. A node that does not test the subsystem leads to
+        itself.
+        """
         nodes, states = self.nodes.tolist(), [len(self.nodes) + 1]
         for subsystem in self.order:
             branches = {

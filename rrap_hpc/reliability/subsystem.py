@@ -1,4 +1,5 @@
-"""What a strategy is given: the parts that are fitted in one subsystem, and its rule."""
+"""The description of a subsystem that a strategy is given: its parts, how many must work, and its
+switch."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,8 @@ TYPE_MIN = "type_min"
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """One type of part. `part["column"]` is a number from its row, in the problem's units."""
+    """One type of part. `part["column"]` is a number from its row of the parts table, in the
+    problem's units."""
 
     values: dict[str, float]
     type: str
@@ -77,7 +79,8 @@ class Subsystem:
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        """An entry for each part that is fitted, in the table's order."""
+        """An entry for each part that is fitted, so that a type repeats as often as it is used. The
+        types are in the order of the parts table."""
         return tuple(part for part, count in self.groups for _ in range(count))
 
     @property
@@ -98,7 +101,11 @@ class Subsystem:
 
 @dataclass(frozen=True)
 class Alternatives:
-    """Many ways to fit a subsystem, which differ only in their `counts` (alternatives, types)."""
+    """Many ways to fit a subsystem, which differ only in their numbers of parts.
+
+    `counts` has a row for each alternative and a column for each of the `types`. The other fields
+    are as in `Subsystem`.
+    """
 
     types: Sequence[Part]
     counts: np.ndarray

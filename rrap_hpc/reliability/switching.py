@@ -30,20 +30,26 @@ class Switching(NamedTuple):
 
     @property
     def reliability(self) -> float:
-        """The chance that the switch meets its first demand, wear aside."""
+        """The chance that the first switch-over succeeds, given that the switch has not worn
+        out."""
         return self.first
 
     def miss(self, demands: np.ndarray) -> np.ndarray:
-        """Return the chance that the switch fails at least one of that many demands, wear aside."""
+        """Return the chance that at least one switch-over fails, for each number of switch-overs in
+        `demands`. Wear of the switch is not counted."""
         first, later = (math.log(max(chance, 1e-300)) for chance in (self.first, self.later))
         return np.where(demands > 0, -np.expm1(first + later * np.maximum(demands - 1, 0)), 0.0)
 
     def miss_given_events(self, events: np.ndarray, stages: int, times: np.ndarray) -> np.ndarray:
-        """Return the chance that a switch-over has failed by each time, given that `events` Erlang
-        stages have passed by then. The shape is (events, times).
+        """Return the chance that a switch-over has failed by each time, given how many Erlang
+        stages have passed by then.
 
-        Given l Poisson events by time t, the a-th fell at t × Beta(a, l − a + 1) whatever the rate,
-        so a wearing switch was still alive with chance 1F1(a; l + 1; −wear × t).
+        Each part lasts `stages` stages. The result has a row for each number of stages in `events`,
+        and a column for each time.
+
+        Given l Poisson events by time t, the a-th fell at t × Beta(a, l − a + 1) whatever the rate.
+        So a wearing switch was still alive at that event with the chance 1F1(a; l + 1; −wear × t),
+        where 1F1 is Kummer's function.
         """
         demands = (events // stages)[:, None]
         if not self.wear:
