@@ -35,7 +35,7 @@ class Answer(NamedTuple):
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Answer":
-        return cls(**{name: record[name] for name in cls._fields if name in record})
+        return cls(**{name: record[name] for name in cls._fields if record.get(name) is not None})
 
     def as_record(self) -> dict[str, Any]:
         return self._asdict() | {"rows": [*self.rows]}
