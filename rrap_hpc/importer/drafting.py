@@ -66,7 +66,7 @@ def guess_columns(table: Table, spec: ProblemFile) -> tuple[Table, set[str], lis
 
 
 def _repeats_names(table: Table) -> bool:
-    names = [row.text("subsystem") for row in table.rows]
+    names = table.subsystem_texts
     return "" in names or len(set(names)) < len(names)
 
 

@@ -30,8 +30,8 @@ _MOST_WORDS_IN_A_NAME = 3
 def named_rows(table: Table) -> Iterator[tuple[str, Row]]:
     """Yield each row with its subsystem's name. A row with no name takes that of the row above."""
     name = ""
-    for row in table.rows:
-        name = row.text("subsystem") or name
+    for row, text in zip(table.rows, table.subsystem_texts, strict=True):
+        name = text or name
         if not name:
             raise row.error("subsystem", "the first row needs a name")
         yield name, row
@@ -289,7 +289,7 @@ def _warn_of_lost_names(table: Table) -> None:
 
     In such a table, the blank may be a slip and not mean "as above".
     """
-    names = [row.text("subsystem") for row in table.rows]
+    names = table.subsystem_texts
     if "" not in names or not any(a and a == b for a, b in pairwise(names)):
         return
     for name, row in named_rows(table):
@@ -330,7 +330,7 @@ def tidy_rows(table: Table, figures: Sequence[str], names: Collection[str] = ())
     if not classifier.parts:
         raise InputError(f"{table.source} has no rows of data. {table.listing}")
     table = table.with_rows(classifier.parts)
-    for name in classifier.absent.keys() - {"", *(row.text("subsystem") for row in table.rows)}:
+    for name in classifier.absent.keys() - {"", *table.subsystem_texts}:
         row = classifier.absent[name]
         raise row.error(
             "subsystem", f"every choice for {name!r} is marked as absent. {if_no_part(row)}"

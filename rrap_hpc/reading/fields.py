@@ -41,9 +41,9 @@ class Fields(ABC):
         return self.number(column, 0, 1, bare=True)
 
     def positive(self, column: str) -> float:
-        if self.number(column) <= 0:
+        if (value := self.number(column)) <= 0:
             raise self.error(column, f"it must be above 0, not {self.text(column)}")
-        return self.number(column, 1e-30, 1e30)
+        return value if 1e-30 <= value <= 1e30 else self.number(column, 1e-30, 1e30)
 
     def integer(self, column: str, low: int, high: int) -> int:
         value = self.number(column, low, high, bare=True)

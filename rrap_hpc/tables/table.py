@@ -313,22 +313,28 @@ class Table:
     def index(self, column: str) -> int | None:
         """Return the index of the column that is read as `column`, such as `mtbf`, or None if there
         is none."""
-        column = self.stand_ins.get(column, column)
-        if column in self.bound:
-            return self.bound[column]
         if column not in self._found:
-            key = column_key(column)
-            found = [k for k in self.free_columns if column_key(self.headers[k]) == key]
-            exact = [k for k in found if self.headers[k] == column]
-            found = exact if len(exact) == 1 and (unit_of(column) or len(column) == 1) else found
-            if len(found) > 1:
-                ways = " or ".join(to_ignore(self.label(k)) for k in found)
-                raise InputError(
-                    f"{self.source}: the column {column!r} appears more than once. Leave one out, "
-                    f"with {ways}. If these are choices side by side, give each its own row."
-                )
-            self._found[column] = found[0] if found else None
+            name = self.stand_ins.get(column, column)
+            self._found[column] = self.bound[name] if name in self.bound else self._by_header(name)
         return self._found[column]
+
+    def _by_header(self, column: str) -> int | None:
+        key = column_key(column)
+        found = [k for k in self.free_columns if column_key(self.headers[k]) == key]
+        exact = [k for k in found if self.headers[k] == column]
+        found = exact if len(exact) == 1 and (unit_of(column) or len(column) == 1) else found
+        if len(found) > 1:
+            ways = " or ".join(to_ignore(self.label(k)) for k in found)
+            raise InputError(
+                f"{self.source}: the column {column!r} appears more than once. Leave one out, "
+                f"with {ways}. If these are choices side by side, give each its own row."
+            )
+        return found[0] if found else None
+
+    @cached_property
+    def subsystem_texts(self) -> list[str]:
+        """The text in each row's column of subsystems, which many steps go through."""
+        return [row.text("subsystem") for row in self.rows]
 
     def header(self, column: str) -> str:
         """Return the user's header for a column name such as `mtbf`, or that name if there is no
