@@ -254,7 +254,7 @@ def test_an_mttf_with_repair_and_600_parts_required():
             steps.append((1 + failed / 100 * steps[-1]) / ((600 + spares - failed) / 1e5))
         return sum(steps)
 
-    part = {"subsystem": "d", "mtbf": 1e5, "mttr": 100, "required": 600, "cost": 1}
+    part = {"subsystem": "d", "mtbf": 1e5, "mttr": 100, "required": 600, "max": 612, "cost": 1}
     problem = Problem([part], objective="cost", target={"mttf": 1e6}, repair_during_mission=True)
     row = rrap_hpc.solve(problem=problem).iloc[0]
     assert mean_life(5) < 1e6
