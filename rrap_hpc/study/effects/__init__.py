@@ -1,0 +1,1 @@
+"""Which swept parameters matter, and which setting to use."""
