@@ -30,11 +30,13 @@ if TYPE_CHECKING:
     from rrap_hpc.search.parameters import Range
     from rrap_hpc.search.search import Evaluation, Search
     from rrap_hpc.study.comparison import Comparison
+    from rrap_hpc.study.effects.analysis import Effects
     from rrap_hpc.tuning.result import Tuning
 
 # Imported on first use, so that `rrap --help` and Ray workers load only what they need.
 _HOMES = {
     "Comparison": "study.comparison",
+    "Effects": "study.effects.analysis",
     "Evaluation": "search.search",
     "Objective": "commands.objective",
     "Problem": "config.problem_object",
@@ -59,6 +61,7 @@ _HOMES = {
 
 __all__ = [
     "Comparison",
+    "Effects",
     "Evaluation",
     "InputError",
     "Objective",

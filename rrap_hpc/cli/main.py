@@ -93,6 +93,7 @@ _FLAGS = {
     "summary": {
         "--front": "the non-dominated designs of a sweep over a limit",
         "--compare": "confidence intervals, rank tests and Friedman ranks",
+        "--effects": "which swept keys matter, and the best settings",
     },
 }
 

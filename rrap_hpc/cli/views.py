@@ -5,7 +5,7 @@ import sys
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -16,6 +16,9 @@ from rrap_hpc.render import formats
 from rrap_hpc.render.column_choice import informative, summary_columns
 from rrap_hpc.render.formats import SETTINGS, as_text, cell_text, objective_text, records
 from rrap_hpc.render.numerals import downtime_text
+
+if TYPE_CHECKING:
+    from rrap_hpc.study.effects.analysis import Effects
 
 
 def _width() -> int | None:
@@ -259,6 +262,24 @@ def _sections(tables: dict[str, pd.DataFrame], notes: list[str], format: str) ->
         yield _prose(note) if format == "table" else formats.as_note(note, format)
 
 
+def _effects(effects: "Effects", format: str) -> Iterator[str]:
+    from rrap_hpc.study.effects.conclusions import conclusions
+
+    tables = {name: getattr(effects, name) for name in ("importance", "effects", "best")}
+    if format != "table":
+        yield from _sections(tables, effects.notes, format)
+        return
+    yield from map(_prose, conclusions(effects))
+    importance, best = effects.importance, effects.best.drop(columns="setting_id", errors="ignore")
+    is_shown = importance["matters"] | ~importance["parameter"].str.contains(" × ")
+    importance = importance[is_shown].replace(r"algorithm\.", "", regex=True)
+    yield from _sections({"importance": importance, "best": _short_keys(best)}, [], format)
+    yield _prose(
+        "--format=csv adds the gap at each level, and the pairs that do not interact. rrap report "
+        "draws them, and says how the figures are made."
+    )
+
+
 def _blocks(command: str, result: Any, format: str, flags: dict[str, bool]) -> Iterator[str]:
     if isinstance(result, str):
         yield result
@@ -272,6 +293,8 @@ def _blocks(command: str, result: Any, format: str, flags: dict[str, bool]) -> I
         yield formats.as_json([result.record])
     elif command == "tune":
         yield from _sections(result.tables, result.conclusions(), format)
+    elif flags.get("effects"):
+        yield from _effects(result, format)
     elif flags.get("compare"):
         yield from _sections(
             {

@@ -23,6 +23,7 @@ from rrap_hpc.study.summary import summarise
 
 if TYPE_CHECKING:
     from rrap_hpc.study.comparison import Comparison
+    from rrap_hpc.study.effects.analysis import Effects
 
 
 class ReadOptions(Schema):
@@ -53,6 +54,21 @@ def folders_and_options(
     return folders + words, read_options(ReadOptions, keys, ("plugins",))
 
 
+def _effects(study: Study) -> "Effects":
+    from rrap_hpc.study.effects.analysis import effects_of
+
+    found = effects_of(study)
+    if found.importance.empty:
+        raise InputError(
+            "these runs have no effects to show: no key has several values among the runs of one "
+            "algorithm that found a design. Sweep one, as with algorithm.population=20,40,80."
+        )
+    found.warnings[:0] = study.results.warnings + study.warnings
+    for warning in found.warnings:
+        warn(warning)
+    return found
+
+
 @overload
 def summary(
     *folders: Words | pd.DataFrame,
@@ -74,14 +90,25 @@ def summary(
 ) -> "Comparison": ...
 
 
+@overload
+def summary(
+    *folders: Words | pd.DataFrame,
+    effects: Literal[True],
+    optimum_time: float | None = None,
+    plugins: Plugins = None,
+    strict: bool | None = None,
+) -> "Effects": ...
+
+
 def summary(
     *folders: Words | pd.DataFrame,
     front: bool = False,
     compare: bool = False,
+    effects: bool = False,
     optimum_time: float | None = None,
     plugins: Plugins = None,
     strict: bool | None = None,
-) -> "pd.DataFrame | Comparison":
+) -> "pd.DataFrame | Comparison | Effects":
     """Return the best, worst, mean, median, STD, CV, MPI and gap to the optimum of stored runs.
 
     Parameters
@@ -92,6 +119,8 @@ def summary(
         Give the non-dominated designs of a sweep over a limit.
     compare
         Give confidence intervals, rank tests and Friedman ranks.
+    effects
+        Give the importance and the effects of the swept keys, and the best settings.
     optimum_time
         The seconds that an instance's optimum may take, if it is not stored; 0 computes none.
     plugins
@@ -101,22 +130,25 @@ def summary(
 
     Returns
     -------
-    DataFrame or Comparison
-        A row for each instance and algorithm setting; with `compare`, a `Comparison`.
+    DataFrame, Comparison or Effects
+        A row for each instance and algorithm setting; with `compare`, a `Comparison`; and with
+        `effects`, the `Effects`.
     """
-    if front and compare:
-        raise InputError("ask for the front or the comparison, not both at once.")
+    if front + compare + effects > 1:
+        raise InputError("ask for the front, the comparison or the effects, not for two at once.")
     paths, options = folders_and_options(
         folders, optimum_time=optimum_time, plugins=plugins, strict=strict
     )
     results = Results(paths, DESIGNS if front else TRACES if compare else ())
     refuse_if_strict(results.warnings, options.strict)
-    if results.runs.empty and results.solves and not compare:
+    if results.runs.empty and results.solves and not (compare or effects):
         table = stored_answers(results)
         refuse_if_strict([*filter(None, [table.attrs["warning"]])], options.strict)
         return with_link(table, paths)
     study = Study(results, None if front else solve_missing_optima(results, options.optimum_time))
     refuse_if_strict(study.warnings, options.strict)
+    if effects:
+        return _effects(study)
     if compare:
         from rrap_hpc.study import comparison
 

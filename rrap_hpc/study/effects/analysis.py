@@ -9,10 +9,10 @@ import pandas as pd
 
 from rrap_hpc.errors import listed
 from rrap_hpc.messages import counted
+from rrap_hpc.study.comparison import LEVEL
 from rrap_hpc.study.effects.design import Design, Factor, Term
 from rrap_hpc.study.effects.fit import Estimate, Fit
 from rrap_hpc.study.effects.scores import Scores, cells_of, plain_values, scores_of
-from rrap_hpc.study.comparison import LEVEL
 from rrap_hpc.study.statistics import holm
 from rrap_hpc.study.study import SUCCESS_GAP, Study
 
@@ -24,6 +24,7 @@ EFFORT_KEYS = ("budget", "time_budget")
 _LEAST_SHARE = 0.01
 _LEVELS_SHOWN = 7
 _LEADERS = 5
+_NAMING = ("label", "problem_version", "algorithm_version")
 
 _COLUMNS = {
     "importance": "algorithm parameter share share_low share_high total_share p_holm matters",
@@ -81,7 +82,7 @@ def _shown_levels(factor: Factor) -> np.ndarray:
 
 def _importance(fit: Fit) -> list[dict[str, Any]]:
     terms, shares = fit.design.terms, fit.shares()
-    p_values = holm(fit.p_values()) if fit.is_noise_known else fit.p_values()
+    p_values = holm(fit.p_values().tolist()) if fit.is_noise_known else fit.p_values()
     rows = []
     for term, share, low, high, p_value in zip(terms, *shares, p_values, strict=True):
         keys = {factor.key for factor in term.factors}
@@ -108,7 +109,9 @@ def _varying(cells: pd.DataFrame, keys: list[str], within: pd.Series) -> list[st
     """Return the keys that have several values within some group."""
     groups = pd.factorize(within)[0].tolist()
     count = len(set(groups))
-    return [key for key in keys if len({*zip(groups, plain_values(cells[key]), strict=True)}) > count]
+    return [
+        key for key in keys if len({*zip(groups, plain_values(cells[key]), strict=True)}) > count
+    ]
 
 
 def _with_versions(cells: pd.DataFrame, kind: str) -> pd.Series:
@@ -165,14 +168,18 @@ class _Sweep:
         shown = [term for row, term in ranked if len(term.factors) == 1 or row["matters"]]
         return [row for row, _ in ranked], [row for term in shown for row in _means(fit, term)]
 
-    def _leaders(self, cells: pd.DataFrame, keys: list[str], count: int) -> Iterator[dict[str, Any]]:
+    def _leaders(
+        self, cells: pd.DataFrame, keys: list[str], count: int
+    ) -> Iterator[dict[str, Any]]:
         scores = scores_of(cells, keys, cells["problem_id"])
         if len(scores.means) < 2:
             return
+        labelled = ["label"] if "label" in cells and cells["label"].notna().any() else []
         places, estimate, chances = self._fit(scores).leaders(count)
         for rank, place in enumerate(places.tolist()):
             yield (
                 {"rank": rank + 1, "setting_id": cells.index[scores.first_cells[place]]}
+                | {key: cells[key].iloc[scores.first_cells[place]] for key in labelled}
                 | {key: values[place] for key, values in scores.values.items()}
                 | {"runs": int(scores.runs[place]), "observed_gap": 10 ** scores.means[place]}
                 | _gaps(estimate, rank)
@@ -198,26 +205,33 @@ class _Sweep:
 def _table(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
     """Lay rows out under the table's columns, with the swept keys after the rank."""
     columns = _COLUMNS[name].split()
-    others = [key for key in dict.fromkeys(key for row in rows for key in row) if key not in columns]
+    others = [
+        key for key in dict.fromkeys(key for row in rows for key in row) if key not in columns
+    ]
     table = pd.DataFrame(rows, columns=[*columns[:3], *others, *columns[3:]], dtype=object)
-    as_written = {"level", "other_level", *others}
-    return table.apply(lambda column: column if column.name in as_written else column.infer_objects())
+    typed = [column for column in columns if column not in ("level", "other_level")]
+    return table.assign(**table[typed].infer_objects())
+
+
+NO_EFFECTS = Effects(_table("importance", []), _table("effects", []), _table("best", []), [], [])
 
 
 def effects_of(study: Study) -> Effects:
     """Analyse the keys that were swept for each algorithm. The tables are empty if none was."""
     cells = cells_of(study)
-    keys = [key for key in study.keys if not key.endswith("_version")]
+    keys = [key for key in study.keys if key not in _NAMING]
     rows: dict[str, list[dict[str, Any]]] = {name: [] for name in _COLUMNS}
-    warnings = [*study.warnings]
+    warnings = []
     for name, of_algorithm in cells.groupby(_with_versions(cells, "algorithm"), sort=False):
         sweep = _Sweep(name, of_algorithm, keys)
         if sweep.keys:
-            for table, found in zip(rows, (*sweep.importance_and_means(), sweep.best()), strict=True):
+            for table, found in zip(
+                rows, (*sweep.importance_and_means(), sweep.best()), strict=True
+            ):
                 rows[table] += [{"algorithm": name} | row for row in found]
             warnings += sweep.warnings
-    tables = [_table(name, found) for name, found in rows.items()]
-    return Effects(*tables, [*_NOTES, *_notes_on_runs(study)], warnings)
+    importance, effects, best = (_table(name, found) for name, found in rows.items())
+    return Effects(importance, effects, best, [*_NOTES, *_notes_on_runs(study)], warnings)
 
 
 def _notes_on_runs(study: Study) -> Iterator[str]:

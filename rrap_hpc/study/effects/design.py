@@ -83,7 +83,9 @@ def factor_of(key: str, values: Sequence[Any], most_degree: int) -> Factor:
     weights = counts / counts.sum()
     if is_numeric:  # By rank, so that a log scale and a linear one are served alike.
         ranks = 2 * weights.cumsum() - weights - 1
-        raw = np.polynomial.legendre.legvander(ranks, most_degree if is_sampled else len(levels) - 1)
+        raw = np.polynomial.legendre.legvander(
+            ranks, most_degree if is_sampled else len(levels) - 1
+        )
     else:
         raw = np.column_stack([np.ones(len(levels)), np.eye(len(levels))[:, 1:]])
     root = np.sqrt(weights)[:, None]
@@ -94,7 +96,7 @@ class Design:
     """The terms that some settings allow.
 
     Attributes:
-        terms, spans: The terms, and the columns of the `matrix` that each has. Column 0 is the mean.
+        terms, spans: The terms, and their columns in the `matrix`. Column 0 is the mean.
         solver: The matrix that takes a value for each setting to its least-squares coefficients.
         confounded: The keys that only change together with others, and so have no term.
         unseen_pairs: How many pairs have no term, for want of settings.
@@ -141,7 +143,9 @@ class Design:
 
         def sizes(pair: tuple[Factor, ...], degree: int) -> tuple[int, ...]:
             widths = [(one.basis.shape[1], one.is_numeric) for one in pair]
-            return tuple(min(width, degree) if is_numeric else width for width, is_numeric in widths)
+            return tuple(
+                min(width, degree) if is_numeric else width for width, is_numeric in widths
+            )
 
         room = most_columns - self._spanned.shape[1]
         degrees = [

@@ -50,7 +50,9 @@ class Fit:
 
     def _estimate(self, value: np.ndarray, low: np.ndarray, high: np.ndarray) -> Estimate:
         unknown = np.full_like(value, np.nan)
-        return Estimate(value, low, high) if self.is_noise_known else Estimate(value, *[unknown] * 2)
+        return (
+            Estimate(value, low, high) if self.is_noise_known else Estimate(value, *[unknown] * 2)
+        )
 
     def _by_term(self, squares: np.ndarray) -> np.ndarray:
         return np.add.reduceat(squares, [span.start for span in self.design.spans], axis=-1)
