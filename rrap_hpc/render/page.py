@@ -1,6 +1,7 @@
 """What a report says, section by section."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -28,6 +29,9 @@ _HEADINGS = {
     "snr_range": "S/N range",
     "median_low": "95% from",
     "median_high": "to",
+    "gap_low": "95% from",
+    "gap_high": "to",
+    "chance_best": "chance to be best",
 }
 _PROSE = ("design", "source", "note", "slack", "mpi_note")
 _GROUPING = ("problem", "factor", "subsystem")
@@ -88,8 +92,18 @@ class Page:
 
     def show(self, table: Printed, title: str = "", footer: str = "") -> None:
         """Show a table on the page, with no file of its own."""
+        if (left_out := len(table.rows) - _MOST_ROWS_SHOWN) > 0:
+            table = replace(table, rows=table.rows[:_MOST_ROWS_SHOWN])
+            footer = f"Another {left_out:,} rows are not shown. {footer}"
         if table.rows:
             self._add("table", table=table, title=title, footer=footer)
+
+    def show_frame(self, table: pd.DataFrame, title: str) -> None:
+        """Show a table without keeping it as a file."""
+        if len(table):
+            left_out = len(table) - _MOST_ROWS_SHOWN
+            footer = f"Another {left_out:,} rows are not shown." if left_out > 0 else ""
+            self.show(_as_printed(table), title, footer)
 
     def keep(self, name: str, table: pd.DataFrame) -> None:
         """Keep a table for the folder `tables/`, without showing it."""

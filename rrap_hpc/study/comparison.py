@@ -220,12 +220,19 @@ def _warnings(study: Study, intervals: pd.DataFrame, pairs: pd.DataFrame) -> lis
     return warnings
 
 
-def compare(study: Study) -> Comparison:
-    """Compare the methods of a study that was read with the runs' traces."""
+def compare(study: Study, needs_pairs: bool = True) -> Comparison:
+    """Compare the methods of a study that was read with the runs' traces.
+
+    Too many pairs to test are refused or, unless the caller `needs_pairs`, left out with a warning.
+    """
     runs = study.labelled_runs()
     methods = runs.groupby("instance")["method"].nunique()
-    limits.check(
-        (methods * (methods - 1) // 2).sum(), limits.PAIRS, "pairs of algorithms to compare"
+    pair_count = int((methods * (methods - 1) // 2).sum())
+    advice = "Select fewer, as with algorithm.population=20,40. For a sweep, use --effects."
+    if needs_pairs:
+        limits.check(pair_count, limits.PAIRS, "pairs of algorithms to compare", advice)
+    left_out = [f"{pair_count:,} pairs are too many to test. {advice}"] * (
+        pair_count > limits.PAIRS
     )
     runs = runs[[*_COMPARED]]
     intervals, medians = [], {}
@@ -238,7 +245,7 @@ def compare(study: Study) -> Comparison:
             by_method[method] = np.clip(scores(group), -1e300, 1e300)
             # A success counts as the optimum itself when two middle runs are averaged.
             by_method[method][by_method[method] == -1e300] = optimum
-        pairs += _pairs(instance, by_method)
+        pairs += [] if left_out else _pairs(instance, by_method)
         medians[instance] = {method: np.median(values) for method, values in by_method.items()}
     notes = [
         "Intervals are 95% bootstrap intervals for the median of the feasible runs.",
@@ -267,7 +274,7 @@ def compare(study: Study) -> Comparison:
         tests,
         ranks,
         notes,
-        study.warnings + (_warnings(study, table, tests) if intervals else []),
+        study.warnings + left_out + (_warnings(study, table, tests) if intervals else []),
         further,
         [verdict for verdict, _ in pairs],
     )

@@ -1,5 +1,6 @@
 """Stored runs with their labels and their gaps to the optimum: what every analysis starts from."""
 
+import copy
 from collections.abc import Iterable
 
 import numpy as np
@@ -78,6 +79,15 @@ class Study:
         self.reference_fronts[key] = scores.reference
         if scores.is_refuted:
             self.warnings.append(refutation(problem.name, "a complete front"))
+
+    def with_settings(self, setting_ids: pd.Index) -> "Study":
+        """Return the study of only those settings, with the same labels and optima."""
+        part = copy.copy(self)
+        part.settings = self.settings.loc[setting_ids]
+        part.all_runs, part.runs = (
+            runs[runs["setting_id"].isin(setting_ids)] for runs in (self.all_runs, self.runs)
+        )
+        return part
 
     def note(self, problem_id: str) -> str:
         """Return what must be said wherever an instance's results show, or an empty text."""

@@ -21,7 +21,9 @@ def planted(table):
 
 
 def fitted(table, truth, noise, seed, seeds=5):
-    runs = np.asarray(truth)[:, None] + np.random.default_rng(seed).normal(0, noise, (len(table), seeds))
+    runs = np.asarray(truth)[:, None] + np.random.default_rng(seed).normal(
+        0, noise, (len(table), seeds)
+    )
     variances = np.full(len(table), noise**2 / seeds)
     design = Design(table.to_dict("list"))
     return Fit(design, runs.mean(axis=1), variances, len(table) * (seeds - 1)), runs
@@ -80,7 +82,9 @@ def test_intervals_and_p_values_hold_their_level():
 def test_the_luck_of_the_best_of_625_is_taken_out(strength, roughness):
     lucky, corrected, covered = [], [], []
     for seed in range(40):
-        truth = strength * planted(GRID) + np.random.default_rng(1000 + seed).normal(0, roughness, 625)
+        truth = strength * planted(GRID) + np.random.default_rng(1000 + seed).normal(
+            0, roughness, 625
+        )
         fit, runs = fitted(GRID, truth, 0.5, seed)
         (best,), expected, _ = fit.leaders(1)
         lucky.append(runs.mean(1).min() - truth[runs.mean(1).argmin()])

@@ -60,13 +60,18 @@ def add_opening(
     page.section("Summary")
 
 
+def summary_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns of `labelled_summary` that a report keeps, under the settings' labels."""
+    labelled = rows.assign(problem=rows["instance"], algorithm=rows["method"])
+    return informative(labelled[["problem", "algorithm", *summary_columns(rows), "note"]])
+
+
 def add_summary(
     page: Page, rows: pd.DataFrame, comparison: Comparison, cautions: list[str]
 ) -> None:
     """Add the tables of `labelled_summary`. `cautions` go under the table for a journal."""
     page.paper_table("statistics", journal.statistics_table(rows, comparison, cautions))
-    labelled = rows.assign(problem=rows["instance"], algorithm=rows["method"])
-    summary = informative(labelled[["problem", "algorithm", *summary_columns(rows), "note"]])
+    summary = summary_table(rows)
     spread = ["best", "worst", "mean", "median", "std"]
     shown = [column for column in summary if column not in spread]
     page.table("summary", summary, "Against the optimum, and effort", shown)
