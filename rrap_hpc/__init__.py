@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from rrap_hpc.commands.report import report
     from rrap_hpc.commands.run import run
     from rrap_hpc.commands.solve import solve
+    from rrap_hpc.commands.status import status
     from rrap_hpc.commands.summary import summary
     from rrap_hpc.commands.tune import tune
     from rrap_hpc.config.problem_object import Problem
@@ -55,6 +56,7 @@ _HOMES = {
     "report": "commands.report",
     "run": "commands.run",
     "solve": "commands.solve",
+    "status": "commands.status",
     "summary": "commands.summary",
     "tune": "commands.tune",
 }
@@ -83,6 +85,7 @@ __all__ = [
     "report",
     "run",
     "solve",
+    "status",
     "summary",
     "tune",
 ]

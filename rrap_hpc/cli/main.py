@@ -9,7 +9,8 @@ import os
 import re
 import signal
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import rrap_hpc
 from rrap_hpc.backends.pool import forkserver
@@ -26,6 +27,11 @@ _COMMANDS = {
         "workers, ray.address, time_limit, shard, optimum_time, plugins, strict\n\n"
         "example: rrap run problem=series_cold,bridge_cold algorithm=de,wca seeds=30 "
         "out=results/first",
+    ),
+    "status": (
+        "DIR [DIR ...]",
+        "how far a sweep or its shards have come, and whether it is running",
+        "example: rrap status results/first",
     ),
     "summary": (
         "DIR [DIR ...] [optimum_time=S] [plugins=FILE.py] [strict=true]",
@@ -127,7 +133,7 @@ def _parser(command: str) -> argparse.ArgumentParser:
     parser.add_argument(
         "-m", "--multirun", "--resolve", action="store_true", help=argparse.SUPPRESS
     )
-    if command not in ("summary", "report", "new"):
+    if command not in ("status", "summary", "report", "new"):
         meaning = "a folder with your own groups: problem/, algorithm/ and experiment/"
         parser.add_argument(
             "--config-dir", "-cd", "--config-path", "-cp", metavar="DIR", help=meaning
@@ -179,6 +185,18 @@ def _unknown_option(command: str, words: Sequence[str], option: str) -> InputErr
     return InputError(f"unknown option {option}. {advice}The options are {options}.")
 
 
+def _view_for(command: str) -> Callable[[str, Any, str, dict[str, bool]], str]:
+    """Return the function that makes a command's text. `status` does without the slow imports of
+    the others' views."""
+    if command == "status":
+        from rrap_hpc.render.formats import render
+
+        return lambda _, result, format, flags: render(result, format)
+    from rrap_hpc.cli.views import view
+
+    return view
+
+
 def _run_command(command: str, words: Sequence[str]) -> int:
     parsed, unknown_flags = _parser(command).parse_known_intermixed_args(words)
     if unknown_flags:
@@ -198,8 +216,7 @@ def _run_command(command: str, words: Sequence[str]) -> int:
     # Imports make many objects that all stay alive; collecting among them is wasted time.
     gc.disable()
     function = getattr(rrap_hpc, command)
-    from rrap_hpc.cli.views import view
-
+    view = _view_for(command)
     gc.freeze()
     gc.enable()
     atexit.register(gc.freeze)  # Likewise when the interpreter shuts down.

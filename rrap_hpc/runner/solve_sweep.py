@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from rrap_hpc.runner.provenance import environment_record, instance_records
 from rrap_hpc.runner.sweep import SolveSetting, announce, interrupt, reporting
 from rrap_hpc.signals import handled_by
 from rrap_hpc.store.folder import Folder
+from rrap_hpc.store.progress_file import keeping_progress
 from rrap_hpc.store.unlisted import UnlistedRecord
 
 _UNUSED_TARGET = "the key target is not used: a front goes over all that can be reached"
@@ -110,12 +111,14 @@ class SolveSweep:
             else:
                 self.errors[task.setting.id] = str(result.failure)
 
-        with handled_by(interrupt), folder.writing() if folder else nullcontext():
+        with handled_by(interrupt), ExitStack() as stack:
             if folder:
+                stack.enter_context(folder.writing())
                 self._prepare_folder(folder, command)
             backlog = Backlog(self.settings(), dict.fromkeys(self.answers, (0,)))
             if folder:
                 announce(backlog, "instance", folder.path)
+                stack.enter_context(keeping_progress(folder, lambda: backlog.count, self.errors))
             try:
                 with reporting(keep, "instances", backlog.count) as record:
                     backend.run(backlog, record)

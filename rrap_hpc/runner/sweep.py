@@ -3,7 +3,7 @@
 import signal
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from rrap_hpc.runner.grid import Grid, Setting
 from rrap_hpc.runner.provenance import command_record, instance_records
 from rrap_hpc.signals import STOP_SIGNALS, handled_by
 from rrap_hpc.store.folder import Folder
+from rrap_hpc.store.progress_file import keeping_progress
 from rrap_hpc.store.unlisted import UnlistedRecord
 from rrap_hpc.store.writer import RunWriter
 
@@ -107,7 +108,7 @@ def run_grid(
     backend = backend or options.new_backend()
     backend.check()
     folder, failed = Folder(out), 0
-    with handled_by(interrupt), folder.writing():
+    with handled_by(interrupt), folder.writing(), ExitStack() as stack:
         writer = RunWriter(folder)
         backlog = Backlog(grid.settings(), writer.finished)
         records = instance_records(one for block in grid.blocks for one in block.instances)
@@ -121,6 +122,7 @@ def run_grid(
         with_runs = dict.fromkeys([*backlog.problem_ids, *writer.problem_ids])
         for optimum in [*_missing_optima(folder, grid, with_runs, options.optimum_time)]:
             backlog.add(optimum, [0])
+        stack.enter_context(keeping_progress(folder, lambda: backlog.count))
         if not backlog.count:
             return 0
         writer.prepare(

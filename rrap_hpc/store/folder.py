@@ -4,7 +4,7 @@ import contextlib
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -212,8 +212,23 @@ class Folder:
             if not (stored := _read_answer(path)) or answer.supersedes(stored):
                 lease.write(path, content, durable=False)
 
+    def command_files(self) -> list[Path]:
+        return sorted(self.path.glob("commands/[!.]*.json"))
+
     def commands(self) -> list[dict[str, Any]]:
-        return [*filter(None, map(read_json, sorted(self.path.glob("commands/[!.]*.json"))))]
+        return [*filter(None, map(read_json, self.command_files()))]
 
     def add_command(self, record: dict[str, Any]) -> None:
         self.write_json(self.path / "commands" / unique_name(".json"), record)
+
+
+def existing_folders(paths: Iterable[str | os.PathLike[str]]) -> list[Folder]:
+    """Return the results folders at some paths, or refuse a path that has none."""
+    folders = [Folder(path) for path in paths]
+    if not folders:
+        raise InputError("name a results folder.")
+    for folder in folders:
+        if not folder.exists():
+            reason = "is not a results folder" if os.path.exists(folder.path) else "does not exist"
+            raise InputError(f"{folder.path} {reason}.")
+    return folders

@@ -16,6 +16,7 @@ from typing import Any
 from rrap_hpc.store.files import write_atomically
 from rrap_hpc.store.lock import Lock, locked
 
+LOCK = ".writer"
 _STAGING = ".staging-"
 
 
@@ -73,7 +74,7 @@ class Lease:
 def leased(folder: Path, wait: bool = True) -> Iterator[Lease]:
     """Hold a folder's lock and a lease inside the block. Without `wait`, raises BlockingIOError if
     another command is writing."""
-    with locked(folder / ".writer", wait) as lock:
+    with locked(folder / LOCK, wait) as lock:
         lease = Lease(folder, lock)
         try:
             lease.begin()

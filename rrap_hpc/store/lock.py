@@ -11,15 +11,17 @@ import socket
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from rrap_hpc.messages import say
 from rrap_hpc.store.files import create
 
-BEAT_SECONDS = 2.0
+BEAT_SECONDS = 0.25
 SILENT_SECONDS = 90.0
+# The longest is more than two beats of release 0.3.
+_SHORTEST_WATCH, _LONGEST_WATCH = 3 * BEAT_SECONDS, 5.0
 
 
 def _machine() -> str:
@@ -49,6 +51,37 @@ def _is_dead(holder: str) -> bool:
         return ") Z " in Path(f"/proc/{process}/stat").read_text()
     except OSError as error:
         return isinstance(error, ProcessLookupError)
+
+
+def _seconds_to_watch(touched_ns: int) -> float:
+    """Return how long to wait for a lock's next beat. One that has long been silent, by this
+    host's clock, gets only as long as a living holder needs."""
+    if not touched_ns % 10**9:  # This file system keeps whole seconds.
+        return _LONGEST_WATCH
+    silence = max(time.time() - touched_ns / 1e9, 0)
+    return max(_LONGEST_WATCH - silence, _SHORTEST_WATCH)
+
+
+def beating(paths: Sequence[Path]) -> list[bool]:
+    """Return whether each lock has a living holder, on whichever host.
+
+    Hosts' clocks differ, so a lock's age proves nothing. It must be seen to be touched.
+    """
+    watched = {
+        path: (state, time.monotonic() + _seconds_to_watch(state[1]))
+        for path in paths
+        if (state := _state(path))
+    }
+    touched = set()
+    while watched:
+        time.sleep(BEAT_SECONDS / 10)
+        for path, (first, deadline) in [*watched.items()]:
+            is_late = time.monotonic() > deadline
+            if (state := _state(path)) not in (first, None):
+                touched.add(path)
+            if state != first or is_late:
+                del watched[path]
+    return [path in touched for path in paths]
 
 
 class Lock(NamedTuple):

@@ -13,7 +13,8 @@ from rrap_hpc.messages import warn
 from rrap_hpc.problems.answer import Answer
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.problems.codec import restored
-from rrap_hpc.store.folder import Folder
+from rrap_hpc.store.folder import existing_folders
+from rrap_hpc.store.plan import planned_solves
 from rrap_hpc.store.schema import RUNS
 from rrap_hpc.store.unlisted import UnlistedRecord, stored_unlisted
 
@@ -42,15 +43,7 @@ class Results:
     """
 
     def __init__(self, paths: Iterable[str | os.PathLike[str]], extra: Sequence[str] = ()) -> None:
-        self.folders = [Folder(path) for path in paths]
-        if not self.folders:
-            raise InputError("name a results folder.")
-        for folder in self.folders:
-            if not folder.exists():
-                reason = (
-                    "is not a results folder" if os.path.exists(folder.path) else "does not exist"
-                )
-                raise InputError(f"{folder.path} {reason}.")
+        self.folders = existing_folders(paths)
         columns = [name for name in RUNS.names if name not in _LARGE or name in extra]
         tables = [table for folder in self.folders for table in folder.readable_runs(columns)]
         runs = pa.concat_tables(tables or [RUNS.empty_table().select(columns)]).to_pandas()
@@ -109,8 +102,7 @@ class Results:
     @cached_property
     def asked_solves(self) -> dict[str, dict[str, Any]]:
         """The keys that were set for each instance that was to be solved, by the instance's id."""
-        solves = (one for command in self.commands for one in command.get("solves", ()))
-        return {one["id"]: one["given"] for one in solves}
+        return planned_solves(self.commands)
 
     @cached_property
     def solves(self) -> list[PlannedSolve]:
