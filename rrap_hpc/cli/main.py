@@ -24,7 +24,9 @@ _COMMANDS = {
         "run a grid, store it and print its summary",
         "keys: problem, algorithm, problem.KEY, algorithm.KEY, seeds, budget, samples, "
         "out, backend,\n"
-        "workers, ray.address, time_limit, shard, optimum_time, plugins, strict\n\n"
+        "workers, ray.address, time_limit, shard, optimum_time, plugins, strict, algorithm.label,\n"
+        "and points, the size of a sample from 'KEY=interval(a,b)' or 'KEY=tag(log,interval(a,b))'"
+        "\n\n"
         "example: rrap run problem=series_cold,bridge_cold algorithm=de,wca seeds=30 "
         "out=results/first",
     ),
@@ -47,8 +49,8 @@ _COMMANDS = {
         "problem=P [key=value ...]",
         "the best design, and whether it is proven",
         (
-            "keys: problem, problem.KEY, time_limit, plugins, strict, out, backend, workers, "
-            "ray.address, shard\n\n"
+            "keys: problem, problem.KEY, points, time_limit, plugins, strict, out, backend,\n"
+            "workers, ray.address, shard\n\n"
             "examples: rrap solve problem=fyffe problem.limits.weight=191\n"
             "          rrap solve problem=fyffe problem.objective=cost "
             "problem.target.reliability=0.95"

@@ -22,9 +22,10 @@ from rrap_hpc.commands.keywords import (
 from rrap_hpc.commands.summary import summary
 from rrap_hpc.config.experiments import Keys, with_experiment
 from rrap_hpc.config.groups import takes_config_dir
-from rrap_hpc.config.options import GRID_KEYS, RunOptions, read_options
-from rrap_hpc.config.overrides import parse_arguments
+from rrap_hpc.config.options import GRID_KEYS, Effort, RunOptions, read_options
+from rrap_hpc.config.overrides import LABEL, parse_arguments
 from rrap_hpc.config.printing import configuration_text
+from rrap_hpc.config.sampling import intervals_in
 from rrap_hpc.errors import InputError
 from rrap_hpc.jobs.backlog import Backlog, expected_seconds
 from rrap_hpc.messages import warn
@@ -40,6 +41,27 @@ _PROBE_SECONDS = 3.0
 _PROBE_SECONDS_IN_ALL = 10.0
 
 
+def _identity(grid: Grid) -> str:
+    """Return a hash of a grid that does not change with its seeds or its number of points."""
+    if not any(intervals_in(block.keys) for block in grid.blocks):
+        return digest([sorted(grid.instances), sorted({variant.id for variant in grid.variants()})])
+    return digest(
+        [
+            [
+                sorted({instance.problem.name for instance in block.instances}),
+                sorted((one.name, one.code.digest) for one in block.algorithms),
+                {
+                    key: str(value)
+                    for key, value in block.keys.items()
+                    if key in Effort.model_fields
+                    or (key.startswith(("problem.", "algorithm.")) and key != LABEL)
+                },
+            ]
+            for block in grid.blocks
+        ]
+    )
+
+
 def output_folder(options: RunOptions, words: Sequence[str], grid: Grid) -> Path:
     """Return the results folder: `out`, or else one named after the experiment or the grid.
 
@@ -50,10 +72,7 @@ def output_folder(options: RunOptions, words: Sequence[str], grid: Grid) -> Path
     if words:
         name = Path(words[0]).stem
     else:
-        identity = digest(
-            [sorted(grid.instances), sorted({variant.id for variant in grid.variants()})]
-        )
-        name = f"{next(iter(grid.instances.values())).problem.name[:60]}-{identity[:8]}"
+        name = f"{next(iter(grid.instances.values())).problem.name[:60]}-{_identity(grid)[:8]}"
     shard = f"-shard-{grid.shard.number}" if options.shard else ""
     return Path("results", re.sub(r"[^\w-]", "_", name) + shard)
 
@@ -113,6 +132,7 @@ def run(
     seeds: Counts | None = None,
     budget: Counts | None = NOT_GIVEN,
     samples: Counts | None = NOT_GIVEN,
+    points: int | None = None,
     out: FilePath | None = None,
     backend: str | None = None,
     workers: int | None = None,
@@ -139,6 +159,8 @@ def run(
         A count (10 by default), or a list of seeds.
     budget, samples
         The evaluations of each run, and the lifetimes to simulate for its best design.
+    points
+        The number of points to draw from the keys that are intervals, such as `"interval(0.1,1)"`.
     out
         The results folder. Runs that it already has are not repeated.
     backend, workers
@@ -170,6 +192,7 @@ def run(
             seeds=seeds,
             budget=budget,
             samples=samples,
+            points=points,
             out=out,
             backend=backend,
             workers=workers,

@@ -11,7 +11,7 @@ from rrap_hpc import limits
 from rrap_hpc.config.groups import BUILT_IN, config_dir, folders_of, is_built_in, locate
 from rrap_hpc.config.interpolation import interpolated
 from rrap_hpc.config.names import Function, InMemory, Name
-from rrap_hpc.config.overrides import AddedKey, flat, under
+from rrap_hpc.config.overrides import LABEL, AddedKey, LabelText, flat, under
 from rrap_hpc.errors import InputError, blaming
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.evaluation.simulation import check_sampled_size
@@ -21,10 +21,15 @@ from rrap_hpc.plugins.loading import module_of, with_its_files
 from rrap_hpc.problems.checked_problem import CheckedProblem
 from rrap_hpc.reading.documents import read_yaml
 from rrap_hpc.reading.schema import Schema, validate
+from rrap_hpc.reading.text import clean
 from rrap_hpc.search.adapters import check_arguments, library_code
 from rrap_hpc.search.parameters import parameter_schema
 
 USUAL_BUDGET = 50_000
+
+
+class RefusedParameters(InputError):
+    """Parameters that are each in their range, but that the algorithm refuses together."""
 
 
 def _attribute(holder: Any, name: str, default: Any) -> Any:
@@ -47,6 +52,7 @@ class Algorithm:
         check: What checks the parameters if the code has no `CHECK_PARAMETERS`.
         function: The function, if it was given from Python. Its attributes stand for a module's
             constants.
+        label: What tables and figures call it. An empty text takes an earlier label away.
     """
 
     code: Code
@@ -56,6 +62,7 @@ class Algorithm:
     path: Path | None = None
     check: Callable[..., None] = lambda **_: None
     function: Callable[..., Any] | None = None
+    label: str | None = None
 
     @property
     def name(self) -> str:
@@ -92,6 +99,25 @@ class Algorithm:
         declared = {key: entry.default for key, entry in fields if not entry.is_required()}
         return declared | self.defaults | self.given
 
+    def labelled(self, keys: Mapping[str, Any]) -> "Algorithm":
+        """Return the algorithm with the keys' label, unless it has a parameter of that name."""
+        if LABEL not in keys or "label" in self.schema.model_fields:
+            return self
+        if isinstance(keys[LABEL], list) or not isinstance(keys[LABEL], str | int | float | None):
+            raise InputError(
+                f"{LABEL} takes one text. To label several variants, give each an entry of its "
+                "own in an experiment, as in {name: de, scale: 0.5, label: Cautious DE}."
+            )
+        return replace(self, label=clean(keys[LABEL]))
+
+    def overrides_in(self, keys: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the values that a command's keys give to this algorithm's parameters."""
+        return {
+            key: value.as_parameter() if isinstance(value, LabelText) else value
+            for key, value in under("algorithm", keys).items()
+            if key in self.schema.model_fields
+        }
+
     def _validated(self, problem_name: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
         defaults = self.settings | self.by_problem.get(problem_name, {}) | self.given
         # A parameter that has no other default than a built-in's setting takes that for null.
@@ -100,6 +126,7 @@ class Algorithm:
             key: value
             for key, value in overrides.items()
             if not (value is None and key in defaults and fields[key].is_required())
+            and (key != "label" or key in fields)
         }
         return validate(self.schema, values, self.name, "algorithm.").model_dump(mode="json")
 
@@ -115,7 +142,7 @@ class Algorithm:
         try:
             self._constant("CHECK_PARAMETERS", self.check)(**parameters)
         except ValueError as error:
-            raise InputError(f"{self.name}: {error}.") from None
+            raise RefusedParameters(f"{self.name}: {error}.") from None
         return parameters
 
     @property
@@ -202,7 +229,10 @@ def _from_settings(path: Path) -> Algorithm:
     inherited |= parameter_references(base.settings | under("algorithm", keys))
     with blaming(str(path)):
         keys, *_ = interpolated(keys, lambda _: inherited)
-    return replace(base, given=under("algorithm", keys))
+        algorithm = base.labelled(keys)
+    if algorithm is not base:
+        del keys[LABEL]
+    return replace(algorithm, given=under("algorithm", keys))
 
 
 def find_algorithm(name: Name | os.PathLike[str]) -> Algorithm:

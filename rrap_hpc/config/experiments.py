@@ -13,8 +13,18 @@ from rrap_hpc.config.hydra_keys import as_our_keys, sweeper_params
 from rrap_hpc.config.interpolation import interpolated
 from rrap_hpc.config.layering import Draft, check_removals, laid_over
 from rrap_hpc.config.names import Name, as_name, is_object
-from rrap_hpc.config.overrides import Glob, Keys, Suitable, dotted, flat, parse_arguments, values_of
+from rrap_hpc.config.overrides import (
+    FileKey,
+    Glob,
+    Keys,
+    Suitable,
+    dotted,
+    flat,
+    parse_arguments,
+    values_of,
+)
 from rrap_hpc.config.problem_object import source_of
+from rrap_hpc.config.sampling import check_points
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import say
 from rrap_hpc.reading.schema import as_list
@@ -149,7 +159,11 @@ def _resolved(path: Path | None, keys: Keys) -> Iterator[Keys]:
             if isinstance(value, str) and value == "???":
                 raise InputError(f"{key} is left as ???, so give {key}=VALUE.")
         heads = {key.partition(".")[0] for key in grid.keys if "." in key}
-        yield from interpolated(grid.keys, inherited_keys, [*filter(experiment.options_of, heads)])
+        marked = {
+            FileKey(key) if key in grid.of_option and key.startswith("algorithm.") else key: value
+            for key, value in grid.keys.items()
+        }
+        yield from interpolated(marked, inherited_keys, [*filter(experiment.options_of, heads)])
 
 
 def with_experiment(words: list[str], keys: Keys) -> list[Keys]:
@@ -164,13 +178,15 @@ def with_experiment(words: list[str], keys: Keys) -> list[Keys]:
     names = selected_names(keys, "experiment") if "experiment" in keys else words
     keys.pop("experiment", None)
     paths: list[Path | None] = [locate(str(name), "experiment") for name in names]
-    return [
+    grids = [
         split
         for path in paths or [None]
         for resolved in _resolved(path, keys)
         for grid in _with_baselines(resolved)
         for split in split_entries(grid)
     ]
+    check_points(grids)
+    return grids
 
 
 def keys_only(arguments: tuple[Any, ...], keywords: Mapping[str, Any]) -> Keys:
@@ -181,4 +197,5 @@ def keys_only(arguments: tuple[Any, ...], keywords: Mapping[str, Any]) -> Keys:
     first, *others = _resolved(None, sweeper_params(keys) | as_our_keys(keys))
     if others:
         raise InputError("here a group cannot be swept, and a key cannot refer to one that is.")
+    check_points([first])
     return first

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 else:
     BackendName = Literal[backend_names()]
 
-INSTANCE_KEYS = ("problem", "plugins", "strict")
+INSTANCE_KEYS = ("problem", "plugins", "strict", "points")
 GRID_KEYS = (*INSTANCE_KEYS, "algorithm", "seeds", "budget", "samples")
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rrap_hpc import limits
+from rrap_hpc.config.intervals import Interval
 from rrap_hpc.config.names import InMemory
 from rrap_hpc.errors import InputError
 from rrap_hpc.measures import MEASURES
@@ -18,6 +19,8 @@ from rrap_hpc.tables.frames import as_records, is_frame
 
 # Values by dotted key, such as {"problem.limits.cost": 150}.
 Keys = dict[str, Any]
+
+LABEL = "algorithm.label"
 
 # Values taken as typed, since file names need not fit Hydra's grammar.
 VERBATIM = (
@@ -77,6 +80,22 @@ class Removal(NamedTuple):
 
 class AddedKey(str):
     """A key that was written with one +, which tells Hydra to add a group to the defaults list."""
+
+
+class FileKey(str):
+    """A parameter's key that an algorithm's YAML file set, where a defaults list chose the file."""
+
+
+class LabelText(str):
+    """The text of `algorithm.label`, which is a label whatever signs it has.
+
+    An algorithm with a parameter of that name takes `as_parameter` instead.
+    """
+
+    written: str
+
+    def as_parameter(self) -> Any:
+        return _parsed_by_hydra(LABEL, self.written)
 
 
 class Glob:
@@ -157,6 +176,10 @@ def parse_value(key: str, text: str) -> Any:
         return _headers(key, text)
     if "${" in text and "," not in re.sub(r"\$\{.*\}", "", text):
         return _unquoted(text)  # It is read again once it is resolved.
+    if key == LABEL and text != "null":
+        label = LabelText(_unquoted(text))
+        label.written = text
+        return label
     if key in VERBATIM and not (key == "response" and text.startswith("[")):
         return _unquoted(text)
     if key in _NAMES_OR_PATHS and os.path.isfile(os.path.expanduser(text)):
@@ -212,7 +235,7 @@ def _parsed_by_hydra(key: str, text: str) -> Any:
             f"cannot read {key}={text}: {reason}. Quote text that has special signs."
         ) from None
     if override.is_interval_sweep():
-        raise InputError(f"{key}: an interval has no steps; use range(start, stop, step).")
+        return Interval(key, override.value())
     value = override.value()
     if hasattr(value, "filter"):
         return Glob(value.filter)
@@ -244,7 +267,7 @@ def _python_value(key: str, value: Any) -> Any:
         return os.fspath(value)
     if isinstance(value, str):
         is_sweep = "," in value or _SWEEP_FUNCTION.match(value)
-        is_verbatim = key in VERBATIM or _HEADERS.fullmatch(key)
+        is_verbatim = key in VERBATIM or _HEADERS.fullmatch(key) or isinstance(value, LabelText)
         return parse_value(key, value) if is_sweep and not is_verbatim else value
     if key in ("design", "data"):
         return value

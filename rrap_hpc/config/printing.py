@@ -7,6 +7,7 @@ import yaml
 
 from rrap_hpc.config.algorithms import find_algorithm
 from rrap_hpc.config.groups import selected_names
+from rrap_hpc.config.intervals import Interval
 from rrap_hpc.config.names import is_object, placeholder
 from rrap_hpc.config.overrides import Glob, Keys
 from rrap_hpc.errors import InputError
@@ -20,7 +21,10 @@ def _typed(value: Any) -> Any:
     Files are read as text, so their numbers would otherwise print in quotes.
     """
     if isinstance(value, dict):
-        return {key: _typed(item) for key, item in value.items()}
+        return {
+            key: str(item) if key == "label" and isinstance(item, str) else _typed(item)
+            for key, item in value.items()
+        }
     if isinstance(value, list | tuple):
         return [*map(_typed, value)]
     if is_object(value):
@@ -37,13 +41,15 @@ def _nested(keys: Keys) -> Keys:
     shown: Keys = {}
     for key, value in keys.items():
         value = selected_names(keys, key) if isinstance(value, Glob) else value
-        if key == "algorithm" and isinstance(value, str):
+        if isinstance(value, Interval):
+            is_tied = value.key != key and keys.get(value.key) == value
+            shown[key] = f"${{{value.key}}}" if is_tied else str(value)
+        elif key == "algorithm" and isinstance(value, str):
             algorithm = find_algorithm(value)
             shown["algorithm.name"] = str(algorithm.path or algorithm.name)
-            shown |= {
-                f"algorithm.{name}": keys.get(f"algorithm.{name}", default)
-                for name, default in algorithm.settings.items()
-            }
+            label = {"label": algorithm.label} if algorithm.label else {}
+            for name, default in (label | algorithm.settings).items():
+                shown.setdefault(f"algorithm.{name}", default)
         else:
             shown[f"{key}.name" if key in ("problem", "algorithm") else key] = value
     return _typed(with_keys({}, shown))

@@ -203,6 +203,10 @@ class ProblemSource:
 
     def published(self) -> list[Published]:
         """Return all the published results that the problem file lists."""
+        return self._published
+
+    @cached_property
+    def _published(self) -> list[Published]:
         if not self.data.get("published"):
             return []
         locator = TableLocator(("source",))

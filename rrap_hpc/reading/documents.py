@@ -16,9 +16,10 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 
 def _with_commas_rejoined(mapping: Any) -> list[tuple[Any, Any]]:
-    """Return a mapping node's pairs, with numbers that YAML split at a comma joined again.
+    """Return a mapping node's pairs, with values that YAML split at a comma joined again.
 
-    In braces, `cost: 1,800` parses as a cost of 1 and an empty key 800.
+    In braces, `cost: 1,800` parses as a cost of 1 and an empty key 800. A sweep such as
+    `tag(log,interval(1,9))` is split likewise.
     """
     pairs: list[tuple[Any, Any]] = []
     for key, value in mapping.value:
@@ -27,8 +28,10 @@ def _with_commas_rejoined(mapping: Any) -> list[tuple[Any, Any]]:
             isinstance(before, yaml.ScalarNode)
             and isinstance(key, yaml.ScalarNode)
             and value.value == ""
-            and before.value[-1:].isdigit()
-            and key.value[:1].isdigit()
+            and (
+                (before.value[-1:].isdigit() and key.value[:1].isdigit())
+                or before.value.count("(") > before.value.count(")")
+            )
         )
         if before and is_split:
             before.value += f",{key.value}"

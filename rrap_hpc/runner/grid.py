@@ -1,13 +1,16 @@
 """A grid of runs: checked in full at once, and expanded only as it is consumed."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rrap_hpc import limits
-from rrap_hpc.config.algorithms import Algorithm, find_algorithm
+from rrap_hpc.config.algorithms import Algorithm, RefusedParameters, find_algorithm
 from rrap_hpc.config.groups import selected_names
+from rrap_hpc.config.names import Name
 from rrap_hpc.config.options import Effort, Shard, read_seeds
-from rrap_hpc.config.overrides import Glob, Suitable, combinations, count_combinations, under
+from rrap_hpc.config.overrides import LABEL, Glob, Suitable, combinations, count_combinations
+from rrap_hpc.config.sampling import count_points, intervals_in, sampled
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.evaluation.options import enumerate_options
 from rrap_hpc.jobs.backlog import TaskKind
@@ -15,8 +18,9 @@ from rrap_hpc.jobs.run_job import RunJob
 from rrap_hpc.messages import say, warn
 from rrap_hpc.problems.checked_problem import digest
 from rrap_hpc.problems.flat_keys import scalar
+from rrap_hpc.reading.diagnostics import refuse_if_strict
 from rrap_hpc.reading.schema import validate
-from rrap_hpc.runner.instances import Instance, count_instances, expand_instances
+from rrap_hpc.runner.instances import Instance, count_instances, expand_instances, is_strict
 from rrap_hpc.version import REVISION
 
 DEFAULT_SEEDS = 10
@@ -77,25 +81,66 @@ class Setting(NamedTuple):
         }
 
 
-def _variants(algorithm: Algorithm, problem_name: str, keys: Mapping[str, Any]) -> list[Variant]:
-    """Return a variant for each combination of the algorithm's swept parameters and efforts."""
-    given = {
-        key: value
-        for key, value in under("algorithm", keys).items()
-        if key in algorithm.schema.model_fields
-    }
-    efforts = [validate(Effort, chosen) for chosen in combinations(_effort_keys(keys))]
-    variants = []
-    for chosen in combinations(given):
-        parameters = algorithm.parameters(problem_name, chosen)
-        for effort in efforts:
-            budget = effort.budget or algorithm.default_budget
-            samples = algorithm.final_samples if effort.samples is None else effort.samples
-            identity = digest(
-                [REVISION, algorithm.name, algorithm.code.digest, parameters, budget, samples]
-            )
-            variants.append(Variant(identity, algorithm, parameters, budget, samples))
-    return variants
+class _VariantMaker:
+    """Makes one algorithm's variants, for each combination of its swept parameters and efforts.
+
+    `refused` has the reason for each point of a sampled sweep that the algorithm has refused.
+    """
+
+    def __init__(self, algorithm: Algorithm, keys: Mapping[str, Any]) -> None:
+        self.algorithm, self._given = algorithm, algorithm.overrides_in(keys)
+        self._efforts = _effort_keys(keys)
+        self._parameters_at = sampled(keys, algorithm.schema, "algorithm.")
+        self._efforts_at = sampled(keys, Effort)
+        self._is_sampled = bool(self._parameters_at[0] or self._efforts_at[0])
+        self.combinations = count_combinations(self._given) * count_combinations(self._efforts)
+        self.count = self.combinations * (len(self._efforts_at) if self._is_sampled else 1)
+        self.refused: dict[int, str] = {}
+        self._made: dict[tuple[str, int], list[Variant]] = {}
+
+    def variants_for(self, instance: Instance) -> list[Variant]:
+        """Return the distinct variants at an instance's points."""
+        name = instance.problem.name if instance.problem.name in self.algorithm.by_problem else ""
+        points = instance.points if self._is_sampled else [0]
+        if (key := (name, points[0])) not in self._made:
+            made = {one.id: one for point in points for one in self._variants_at(name, point)}
+            self._made[key] = [*made.values()]
+        return self._made[key]
+
+    def _variants_at(self, problem_name: str, point: int) -> Iterator[Variant]:
+        algorithm, drawn = self.algorithm, self._parameters_at[point]
+        efforts = [
+            validate(Effort, chosen)
+            for chosen in combinations(self._efforts | self._efforts_at[point])
+        ]
+        for chosen in combinations(self._given | drawn):
+            try:
+                parameters = algorithm.parameters(problem_name, chosen)
+            except RefusedParameters as refusal:
+                if not drawn:
+                    raise
+                self.refused[point] = str(refusal)
+                continue
+            for effort in efforts:
+                yield _variant(algorithm, parameters, effort)
+
+    def refusal(self) -> str:
+        """Return a warning on the refused points, if any. Raises InputError if none is left."""
+        if not self.refused:
+            return ""
+        reason, count = self.refused[min(self.refused)], len(self._parameters_at)
+        if not any(self._made.values()):
+            raise InputError(f"every one of the {count:,} points is refused. {reason}")
+        return f"settings at {len(self.refused):,} of the {count:,} points are left out. {reason}"
+
+
+def _variant(algorithm: Algorithm, parameters: dict[str, Any], effort: Effort) -> Variant:
+    budget = effort.budget or algorithm.default_budget
+    samples = algorithm.final_samples if effort.samples is None else effort.samples
+    identity = digest(
+        [REVISION, algorithm.name, algorithm.code.digest, parameters, budget, samples]
+    )
+    return Variant(identity, algorithm, parameters, budget, samples)
 
 
 def _effort_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -108,19 +153,19 @@ class Block:
     Making a block checks its size, and `expand` then reads its problems.
     """
 
-    def __init__(self, keys: Mapping[str, Any]) -> None:
+    def __init__(self, keys: Mapping[str, Any], find: Callable[[Name], Algorithm]) -> None:
         self.keys = keys
         self.seeds = read_seeds(keys.get("seeds", DEFAULT_SEEDS))
         count = count_instances(keys)
-        self.algorithms = [*map(find_algorithm, selected_names(keys, "algorithm"))]
-        given = under("algorithm", keys)
-        variants = count_combinations(_effort_keys(keys)) * sum(
-            count_combinations(
-                {key: given[key] for key in algorithm.schema.model_fields if key in given}
-            )
-            for algorithm in self.algorithms
-        )
-        self.size = count * variants * len(self.seeds)
+        self.algorithms = [find(name).labelled(keys) for name in selected_names(keys, "algorithm")]
+        self._makers = [_VariantMaker(algorithm, keys) for algorithm in self.algorithms]
+        variants = sum(maker.count for maker in self._makers)
+        self.has_sampled_problems = any(key.startswith("problem.") for key in intervals_in(keys))
+        if self.has_sampled_problems:  # Each point has one instance of each problem.
+            crossed = sum(maker.combinations for maker in self._makers)
+            self.size = max(count, count_points(keys)) * crossed * len(self.seeds)
+        else:
+            self.size = count * variants * len(self.seeds)
         limits.check(self.size, limits.RUNS, "runs", _ADVICE)
         limits.check(variants, limits.SETTINGS, "algorithm settings", _ADVICE)
 
@@ -136,24 +181,33 @@ class Block:
         is_lenient = any(
             isinstance(self.keys.get(key), Glob | Suitable) for key in ("problem", "algorithm")
         )
-        by_name: dict[tuple[str, str], list[Variant]] = {}
         for instance in self.instances:
             problem = instance.problem
             problem.check_bounded()
-            variants = self.variants[problem.id] = []
-            for number, algorithm in enumerate(self.algorithms):
+            # Two draws may give one problem, which then gets the variants of both.
+            earlier = self.variants.get(problem.id, []) if self.has_sampled_problems else []
+            variants = self.variants[problem.id] = earlier
+            for maker in self._makers:
+                algorithm = maker.algorithm
                 if (reason := algorithm.why_unsuited(problem)) and not is_lenient:
                     raise InputError(reason)
                 if reason:
                     self.skipped.setdefault(algorithm.name, {})[problem.name] = reason
                     continue
-                if (key := (problem.name, str(number))) not in by_name:
-                    by_name[key] = _variants(algorithm, problem.name, self.keys)
-                variants += by_name[key]
+                variants += maker.variants_for(instance)
             for variant in variants:
                 variant.algorithm.check_size(problem, variant.parameters)
             if problem.spec.kind == "catalogue":
                 enumerate_options(problem)  # Refuses a catalogue that is too large.
+        refusals = [*filter(None, (maker.refusal() for maker in self._makers))]
+        refuse_if_strict(refusals, is_strict(self.keys))
+        for refusal in refusals:
+            warn(refusal)
+
+    def parameter_keys(self) -> list[str]:
+        """Return the keys of the parameters that the block sets, or an algorithm's file does."""
+        keys = [key for key in self.keys if key.startswith("algorithm.")]
+        return keys + [f"algorithm.{key}" for one in self.algorithms for key in one.given]
 
     def settings(self) -> Iterator[Setting]:
         for instance in self.instances:
@@ -166,7 +220,8 @@ class Grid:
     """All the runs of a command: a block for each of its mappings of keys."""
 
     def __init__(self, grids: Sequence[Mapping[str, Any]], shard: str | None = None) -> None:
-        self.blocks = [*map(Block, grids)]
+        find = functools.cache(find_algorithm)
+        self.blocks = [Block(keys, find) for keys in grids]
         self.shard = Shard.of(shard)
         limits.check(sum(block.size for block in self.blocks), limits.RUNS, "runs", _ADVICE)
         parameters = dict.fromkeys(
@@ -179,7 +234,7 @@ class Grid:
             (key, value)
             for keys in grids
             for key, value in keys.items()
-            if key.startswith("algorithm.") and key not in parameters
+            if key.startswith("algorithm.") and key not in parameters and key != LABEL
         ]
         for key, value in unknown_keys:
             if value is not None:
@@ -236,7 +291,7 @@ class Grid:
         keys = [
             key for block in self.blocks for instance in block.instances for key in instance.given
         ]
-        keys += [key for block in self.blocks for key in block.keys if key.startswith("algorithm.")]
+        keys += [key for block in self.blocks for key in block.parameter_keys()]
         return [*dict.fromkeys(keys)]
 
     def settings(self) -> Iterator[tuple[Setting, Sequence[int]]]:

@@ -1,6 +1,6 @@
 """The problem instances that a command's keys describe."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -8,20 +8,25 @@ from typing import Any
 
 from rrap_hpc import limits
 from rrap_hpc.config.groups import selected_names
+from rrap_hpc.config.intervals import Interval
 from rrap_hpc.config.overrides import SweptValues, combinations, count_combinations, under
 from rrap_hpc.config.problem_object import source_of
 from rrap_hpc.config.problem_source import ProblemSource
+from rrap_hpc.config.sampling import sampled
 from rrap_hpc.errors import InputError
 from rrap_hpc.importer.published import Published
 from rrap_hpc.plugins.strategy_files import load_plugins
 from rrap_hpc.problems.flat_keys import problem_settings, scalar
-from rrap_hpc.problems.problem_file import HOW_TO_READ
+from rrap_hpc.problems.problem_file import HOW_TO_READ, ProblemFile
 from rrap_hpc.reading.diagnostics import Diagnostics, refuse_if_strict
 from rrap_hpc.reading.schema import Schema, flattened, validate
 
 
 class Instance:
-    """A problem with one value for each of its overridden keys."""
+    """A problem with one value for each of its overridden keys.
+
+    `points` are the numbers of the points of a sampled sweep that have those values.
+    """
 
     def __init__(
         self,
@@ -29,8 +34,9 @@ class Instance:
         overrides: dict[str, Any],
         is_preview: bool = False,
         swept: Collection[str] = (),
+        points: Sequence[int] = (0,),
     ) -> None:
-        self.source = source
+        self.source, self.points = source, points
         # What a Problem was called is shown as its name, and is no setting. Nor is how its
         # table is read, unless that is swept.
         self.overrides = {
@@ -67,9 +73,18 @@ class Instance:
         return self.source.published_for(self.problem)
 
 
+def _distinct_points(keys: Mapping[str, Any]) -> dict[tuple[tuple[str, Any], ...], list[int]]:
+    """Return each distinct draw of the problem's intervals, with the points at which it is made."""
+    found: dict[tuple[tuple[str, Any], ...], list[int]] = {}
+    for number, point in enumerate(sampled(keys, ProblemFile, "problem.")):
+        found.setdefault((*point.items(),), []).append(number)
+    return found
+
+
 def count_instances(keys: Mapping[str, Any]) -> int:
     """Return the number of instances that the keys ask for, and refuse too many."""
     count = len(selected_names(keys, "problem")) * count_combinations(under("problem", keys))
+    count *= len(_distinct_points(keys))
     limits.check(
         count, limits.INSTANCES, "problem instances", "Split the sweep over several commands."
     )
@@ -94,11 +109,13 @@ def expand_instances(keys: Mapping[str, Any], is_preview: bool = False) -> list[
     count_instances(keys)
     plugins = load_plugins(keys.get("plugins"))
     sources = [source_of(name).with_plugins(plugins) for name in selected_names(keys, "problem")]
-    swept = [key for key, value in under("problem", keys).items() if isinstance(value, SweptValues)]
+    given, draws = under("problem", keys), _distinct_points(keys)
+    swept = [key for key, value in given.items() if isinstance(value, SweptValues | Interval)]
     instances = [
-        Instance(source, chosen, is_preview, swept)
+        Instance(source, chosen | dict(draw), is_preview, swept, points)
         for source in sources
-        for chosen in combinations(under("problem", keys))
+        for chosen in combinations(given)
+        for draw, points in draws.items()
     ]
     named = {one.name for instance in instances for one in instance.problem.users_strategies}
     for plugin in (one for one in plugins if one.name not in named):

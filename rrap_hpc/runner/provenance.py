@@ -11,8 +11,9 @@ from typing import Any
 from rrap_hpc.config.groups import config_dir
 from rrap_hpc.config.names import is_object, placeholder
 from rrap_hpc.config.options import RunOptions
-from rrap_hpc.config.overrides import SweptValues, keyword_keys
-from rrap_hpc.runner.grid import Grid
+from rrap_hpc.config.overrides import FileKey, SweptValues, keyword_keys
+from rrap_hpc.config.sampling import count_points, intervals_in
+from rrap_hpc.runner.grid import Block, Grid, Variant
 from rrap_hpc.runner.instances import Instance
 from rrap_hpc.tables.frames import is_frame
 from rrap_hpc.version import REVISION, VERSION
@@ -87,6 +88,37 @@ def environment_record() -> dict[str, Any]:
     }
 
 
+def strategy_sources(instances: Iterable[Instance]) -> dict[str, Any]:
+    """Return the source of each user's strategy, and the files that it loads, by its digest."""
+    return {
+        one.digest: {"source": one.source, "files": dict(one.files)}
+        for instance in instances
+        for one in instance.problem.users_strategies
+    }
+
+
+def _variant_record(variant: Variant, file_keys: list[str]) -> dict[str, Any]:
+    algorithm, settings = variant.algorithm, variant.settings
+    record: dict[str, Any] = {"name": algorithm.name, "code": algorithm.code.digest}
+    if algorithm.label is not None:
+        record["label"] = algorithm.label
+    from_file = [*file_keys, *(f"algorithm.{key}" for key in algorithm.given)]
+    if from_file := [key for key in from_file if key in settings]:
+        record["from_file"] = from_file
+    return record | settings
+
+
+def _how_asked(block: Block) -> dict[str, Any]:
+    """Return the keys that a block sets, and its intervals if all instances have all its points."""
+    record: dict[str, Any] = {"given_keys": block.parameter_keys()}
+    intervals = intervals_in(block.keys)
+    is_tied = any(interval.key != key for key, interval in intervals.items())
+    if intervals and not block.has_sampled_problems and not is_tied:
+        record["intervals"] = {key: str(interval) for key, interval in intervals.items()}
+        record["points"] = count_points(block.keys)
+    return record
+
+
 def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> dict[str, Any]:
     """Return a command's record, with its environment, options, grids and plug-ins' sources."""
     grids = []
@@ -96,18 +128,21 @@ def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> 
         for instance in block.instances:
             variant_ids = [variant.id for variant in block.variants[instance.problem.id]]
             alike[instance.problem.name, *variant_ids].append(instance)
+        how_asked = _how_asked(block)
+        file_keys = [str(key) for key in block.keys if isinstance(key, FileKey)]
         for (name, *_), instances in alike.items():
             problems = [
                 {"id": instance.problem.id, "name": name, **instance.settings}
                 for instance in instances
             ]
             algorithms = [
-                {"name": variant.algorithm.name, "code": variant.algorithm.code.digest}
-                | variant.settings
+                _variant_record(variant, file_keys)
                 for variant in block.variants[instances[0].problem.id]
             ]
             seeds = len(block.seeds) if isinstance(block.seeds, range) else block.seeds
-            grids.append({"problems": problems, "algorithms": {name: algorithms}, "seeds": seeds})
+            grids.append(
+                {"problems": problems, "algorithms": {name: algorithms}, "seeds": seeds} | how_asked
+            )
     codes = {algorithm.code for block in grid.blocks for algorithm in block.algorithms}
     return (
         command
@@ -117,6 +152,7 @@ def command_record(grid: Grid, options: RunOptions, command: dict[str, Any]) -> 
             "given_keys": grid.given_keys(),
             "grids": grids,
             "plugins": {code.digest: code.source for code in codes if code.source},
+            "strategies": strategy_sources(grid.instances.values()),
             "plugin_files": {code.digest: dict(code.files) for code in codes if code.files},
             "plugin_modules": {code.digest: dict(code.modules) for code in codes if code.modules},
         }

@@ -17,7 +17,7 @@ from rrap_hpc.problems.answer import Answer
 from rrap_hpc.problems.checked_problem import CheckedProblem, digest
 from rrap_hpc.reading.diagnostics import Diagnostics
 from rrap_hpc.runner.instances import Instance
-from rrap_hpc.runner.provenance import environment_record, instance_records
+from rrap_hpc.runner.provenance import environment_record, instance_records, strategy_sources
 from rrap_hpc.runner.sweep import SolveSetting, announce, interrupt, reporting
 from rrap_hpc.signals import handled_by
 from rrap_hpc.store.folder import Folder
@@ -70,8 +70,9 @@ class SolveSweep:
         asked = [
             {"id": instance.problem.id, "given": instance.given} for instance in self.instances
         ]
-        options = self._options.model_dump()
-        folder.add_command(command | environment_record() | {"options": options, "solves": asked})
+        record = {"options": self._options.model_dump(), "solves": asked}
+        record["strategies"] = strategy_sources(self.instances)
+        folder.add_command(command | environment_record() | record)
 
     def store(self, command: dict[str, Any], parent: Path) -> Path:
         """Store the answers of a sweep that ran with no folder, and return the folder that it gets.

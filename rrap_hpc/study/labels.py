@@ -1,14 +1,17 @@
 """Name the settings of stored runs by what tells them apart, and put them in order."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rrap_hpc.problems.checked_problem import digest
 from rrap_hpc.problems.flat_keys import problem_settings
 from rrap_hpc.reading.text import clean
 from rrap_hpc.store.results import Results
+from rrap_hpc.study.variant_names import Naming, namings, variant_key
 
 
 def _varying(rows: list[dict[str, Any]], groups: list[Any], prefix: str) -> list[str]:
@@ -85,14 +88,49 @@ class _Labeller:
             for text, key in zip(firsts["settings"], self._problem_ids, strict=True)
         ]
 
-    def _changing_keys(self) -> list[str]:
-        rows, pairs = self._rows, [*zip(self._problems, self._algorithms, strict=True)]
+    def _changing_keys(self, among: Sequence[int]) -> list[str]:
+        """Return the keys that tell apart the settings with those numbers."""
+        rows, problems, algorithms = (
+            [column[k] for k in among] for column in (self._rows, self._problems, self._algorithms)
+        )
+        pairs = [*zip(problems, algorithms, strict=True)]
         return [
-            *_varying(rows, self._problems, "problem."),
+            *_varying(rows, problems, "problem."),
             *_varying(rows, pairs, "algorithm."),
-            *_varying(rows, self._algorithms, "budget"),
+            *_varying(rows, algorithms, "budget"),
             *_varying(rows, pairs, "samples"),
         ]
+
+    def _named_methods(
+        self, known: dict[str, Naming], keys: list[str], changing: list[str], versions: list[str]
+    ) -> tuple[list[str], list[str | None]]:
+        """Return each setting's method and its label, where some have a label or come from a file.
+
+        A label is followed by the keys that change among the settings that share it. A setting
+        without one also shows what its file set, and what sets it apart from the labelled ones.
+        """
+        variants = [*map(variant_key, self._algorithms, self._firsts["algorithm_id"], self._rows)]
+        named = [known.get(variant) or Naming() for variant in variants]
+        by_label: dict[str | None, list[int]] = {}
+        for k, naming in enumerate(named):
+            by_label.setdefault(naming.label, []).append(k)
+        methods = [""] * len(named)
+        for label, alike in by_label.items():
+            varying = {*self._changing_keys(alike)}
+            is_shared = len({self._algorithms[k] for k in alike}) > 1 or label in self._algorithms
+            for k in alike:
+                name, naming, shown = self._algorithms[k], named[k], varying
+                if label:
+                    name = f"{label} [{name}]" if is_shared and label != name else label
+                else:
+                    shown = varying.union(naming.from_file, naming.given.intersection(changing))
+                methods[k] = describe(
+                    name, {key: self._rows[k].get(key) for key in keys if key in shown}
+                )
+        methods, _ = _distinct(methods, versions, self._problem_ids)
+        # A label may happen to read as another variant does.
+        methods, _ = _distinct(methods, [digest(one)[:8] for one in variants], self._problem_ids)
+        return methods, [naming.label for naming in named]
 
     def _shown_keys(self, changing: list[str]) -> list[str]:
         """Return the keys that the user gave or that change, with the problem's keys first."""
@@ -124,7 +162,7 @@ class _Labeller:
         )
 
     def table(self) -> tuple[pd.DataFrame, list[str]]:
-        firsts, changing = self._firsts, self._changing_keys()
+        firsts, changing = self._firsts, self._changing_keys(range(len(self._rows)))
         keys = self._shown_keys(changing)
         problem_keys = [key for key in keys if key.startswith("problem.")]
         method_keys = [key for key in keys if key in changing and key not in problem_keys]
@@ -134,11 +172,14 @@ class _Labeller:
             self._problems,
         )
         codes = zip(firsts["algorithm_id"], firsts["revision"], strict=True)
+        versions = [f"{code[:8]}r{revision}" for code, revision in codes]
         methods, code_marks = _distinct(
-            self._described(self._algorithms, method_keys),
-            [f"{code[:8]}r{revision}" for code, revision in codes],
-            self._problem_ids,
+            self._described(self._algorithms, method_keys), versions, self._problem_ids
         )
+        own_labels: list[str | None] = [None] * len(methods)
+        if known := namings(self._results.commands):
+            of_method = [key for key in keys if key not in problem_keys]
+            methods, own_labels = self._named_methods(known, of_method, changing, versions)
         columns: dict[str, list[Any]] = {key: [row.get(key) for row in self._rows] for key in keys}
         for key, marks in (("problem_version", problem_marks), ("algorithm_version", code_marks)):
             if any(marks):
@@ -148,6 +189,7 @@ class _Labeller:
             "algorithm": self._algorithms,
             "instance": instances,
             "method": methods,
+            "label": pd.Series(own_labels, firsts.index, object),
             "problem_id": self._problem_ids,
             "objective": firsts["objective"].tolist(),
         }

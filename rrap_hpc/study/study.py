@@ -28,7 +28,8 @@ class Study:
         all_runs: Every run, with those that failed.
         runs: The runs that did not fail.
         settings: A row for each setting, in the order to show them, indexed by setting_id. Its
-            `instance` labels the problem with its keys, and its `method` the algorithm.
+            `instance` labels the problem with its keys, and its `method` the algorithm. Its `label`
+            is the user's own name for the variant, or None.
         keys: The columns of `settings` that tell settings apart.
         problem_keys: Those of `keys` that belong to the problem.
         optima: Each instance's optimum, as `optima_table` gives it.

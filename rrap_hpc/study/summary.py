@@ -94,6 +94,8 @@ def summarise(study: Study) -> pd.DataFrame:
         .reindex(settings.index)
     )
     table = settings[["problem", "algorithm", *study.keys]].copy()
+    if settings["label"].notna().any():
+        table.insert(2, "label", settings["label"])
     objective = settings["objective"]
     for column in ("runs", "feasible_runs"):
         table[column] = statistics[column].fillna(0).astype(int)

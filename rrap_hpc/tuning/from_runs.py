@@ -47,7 +47,11 @@ def _write_algorithm_file(runner: TrialRunner, best: dict[str, Any]) -> Path:
     name = placeholder(algorithm.function) if algorithm.function else name
     parameters = runner.checked(best)
     stated = algorithm.given | under("algorithm", runner.keys) | best
-    setting = {"name": name} | {key: parameters[key] for key in stated}
+    setting = {"name": name}
+    if "label" not in parameters:
+        label = f"tuned {algorithm.labelled(runner.keys).label or algorithm.name}"
+        setting["label"] = label.replace("${", "\\${")
+    setting |= {key: parameters[key] for key in stated if key in parameters}
     path = out / "tuned.yaml"
     write_atomically(path, yaml.safe_dump(setting, sort_keys=False, allow_unicode=True).encode())
     return path

@@ -12,6 +12,7 @@ from rrap_hpc.config.algorithms import find_algorithm
 from rrap_hpc.config.groups import selected_names
 from rrap_hpc.config.options import GRID_KEYS, read_seeds
 from rrap_hpc.config.overrides import count_combinations, under
+from rrap_hpc.config.sampling import intervals_in
 from rrap_hpc.errors import InputError, unknown
 from rrap_hpc.messages import warn
 from rrap_hpc.problems.checked_problem import is_resource
@@ -70,7 +71,7 @@ class TrialRunner:
             for key, value in keys.items()
             if key.startswith("algorithm.") or key in ("budget", "samples")
         }
-        if others or count_combinations(fixed) > 1:
+        if others or count_combinations(fixed) > 1 or intervals_in(fixed):
             raise InputError(
                 "tune takes one algorithm, and sweeps only its factors and the problems."
             )

@@ -33,7 +33,8 @@ def test_an_rsm_study_from_end_to_end():
     assert result.best["population"] < 100
     assert result.record["confirmation"]["verdict"].endswith("than the default")
     assert {"contours.pdf", "main_effects.png"} <= set(os.listdir("out/figures"))
-    rrap_hpc.run(problem="bridge_cold", algorithm="out/tuned.yaml", seeds=1, out="after")
+    after = rrap_hpc.run(problem="bridge_cold", algorithm="out/tuned.yaml", seeds=1, out="after")
+    assert after["label"].tolist() == ["tuned de"]
     assert pd.read_parquet("after/runs")["algorithm.population"][0] == result.best["population"]
     assert "Tuning" in rrap_hpc.report("out").read_text()
 
