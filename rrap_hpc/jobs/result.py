@@ -2,7 +2,7 @@
 
 import math
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.plugins.file_versions import UnlistedFiles
@@ -63,5 +63,7 @@ class Result(NamedTuple):
     simulated_value: float = math.nan
     standard_error: float = math.nan
     front: str | None = None
+    restarts: int | None = None
+    log: list[dict[str, Any]] | None = None
     answer: Answer | None = None
     unlisted: tuple[UnlistedFiles, ...] = ()

@@ -5,7 +5,6 @@ name such as Sum for a row of totals. Such results have the right ids, and are w
 """
 
 import json
-import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -53,13 +52,7 @@ def with_spoilt_runs_failed(runs: Any, names: Mapping[str, set[str]]) -> Any:
     if spoilt:
         warn(f"some stored runs count as failed: {_CAUSE}")
     is_marked = pa.array([problem in spoilt for problem in problems], pa.bool_())
-    blank = {
-        "error": _ERROR,
-        "feasible": False,
-        "value": math.nan,
-        "loss": math.nan,
-        "design": None,
-    }
+    blank = {"error": _ERROR, "feasible": False, "value": None, "loss": None, "design": None}
     for name, value in blank.items():
         field = runs.schema.field(name)
         marked = pc.if_else(is_marked, pa.scalar(value, field.type), runs[name])

@@ -18,8 +18,8 @@ from rrap_hpc.store.plan import planned_solves
 from rrap_hpc.store.schema import RUNS
 from rrap_hpc.store.unlisted import UnlistedRecord, stored_unlisted
 
-_LARGE = ("design", "usage", "trace_evaluations", "trace_loss")
-DESIGNS, TRACES = _LARGE[:2], _LARGE[2:]
+_LARGE = ("design", "usage", "trace_evaluations", "trace_loss", "log")
+DESIGNS, TRACES = _LARGE[:2], _LARGE[2:4]
 
 
 def warnings_in(record: dict[str, Any] | None) -> list[str]:

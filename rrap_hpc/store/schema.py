@@ -5,8 +5,17 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
-FORMAT = 2
+FORMAT = 3
+
+_SERIES = pa.struct(
+    [
+        ("name", pa.string()),
+        ("evaluations", pa.list_(pa.int64())),
+        ("values", pa.list_(pa.float64())),
+    ]
+)
 
 RUNS = pa.schema(
     [
@@ -33,12 +42,14 @@ RUNS = pa.schema(
         ("algorithm_id", pa.string()),
         ("revision", pa.int32()),
         ("front", pa.string()),
+        ("restarts", pa.int64()),
+        ("log", pa.list_(_SERIES)),
     ],
     metadata={"rrap_format": str(FORMAT)},
 )
 
 
-# The columns that format 1 did not have.
+# The columns that format 1 did not have. Format 2 had the first of them.
 ADDED_COLUMNS = RUNS.names[RUNS.names.index("front") :]
 
 
@@ -65,7 +76,7 @@ def widened(schemas: Iterable[Any], settings: Iterable[Mapping[str, Any]]) -> An
 
     Every file of a folder has the same columns, since a reader takes them from the first.
     """
-    types = {"budget": pa.int64()}
+    types = {"budget": pa.int64(), "time_budget": pa.float64()}
     for field in (field for schema in schemas for field in schema if field.name not in RUNS.names):
         types[field.name] = _common(types.get(field.name), field.type)
     for values in settings:
@@ -78,9 +89,17 @@ def widened(schemas: Iterable[Any], settings: Iterable[Mapping[str, Any]]) -> An
     return pa.schema([*RUNS, *sorted(types.items())], metadata=RUNS.metadata)
 
 
-def with_setting_columns(table: Any, schema: Any) -> Any:
-    """Return the runs in that schema, with each setting's column filled from the column `settings`.
-    That column is the record, and the others are copies of it."""
+def _without_nan(column: Any) -> Any:
+    """Return a column with null for NaN, which DuckDB and polars rank above every number."""
+    return pc.if_else(pc.is_nan(column), None, column) if column.type == pa.float64() else column
+
+
+def as_stored(table: Any, schema: Any) -> Any:
+    """Return the runs in that schema, with null for every missing value.
+
+    Each setting's column is filled from the column `settings`. That column is the record, and the
+    others are copies of it.
+    """
     encoded = table["settings"].combine_chunks().dictionary_encode()
     settings = [json.loads(text) for text in encoded.dictionary.to_pylist()]
     columns = [table[name] for name in RUNS.names]
@@ -89,4 +108,4 @@ def with_setting_columns(table: Any, schema: Any) -> Any:
         if field.type == pa.string():
             values = [None if value is None else str(value) for value in values]
         columns.append(pa.array(values, field.type).take(encoded.indices))
-    return pa.Table.from_arrays(columns, schema=schema)
+    return pa.Table.from_arrays([*map(_without_nan, columns)], schema=schema)

@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 from rrap_hpc.jobs.result import Result
 from rrap_hpc.store.files import unique_name
 from rrap_hpc.store.folder import Damaged, Folder
-from rrap_hpc.store.schema import RUNS, widened, with_setting_columns
+from rrap_hpc.store.schema import RUNS, as_stored, widened
 
 ROWS_PER_FILE = 10_000
 _BYTES_PER_FILE = 30_000_000
@@ -116,7 +116,7 @@ class RunWriter:
             if schema != self._schema or path in retried or path in self._outdated:
                 table = self.folder.runs_in(path)
                 kept = pa.array([key[:2] not in retried[path] for key in _keys(table)], pa.bool_())
-                self._save(path, with_setting_columns(table.filter(kept), self._schema))
+                self._save(path, as_stored(table.filter(kept), self._schema))
         if self._schemas:
             path = max(self._schemas)
             self._newest = path, self.folder.runs_in(path)
@@ -168,7 +168,7 @@ class RunWriter:
                     hashlib.sha256(f"{setting} {seed}".encode()).hexdigest()[:32]
                     for setting, seed in zip(columns["setting_id"], columns["seed"], strict=True)
                 ]
-                self._store(with_setting_columns(pa.table(columns, schema=RUNS), self._schema))
+                self._store(as_stored(pa.table(columns, schema=RUNS), self._schema))
 
     def _flush_until_stopped(self) -> None:
         try:
