@@ -16,6 +16,7 @@ class Job(NamedTuple):
     samples: int = 0
     is_users_code: bool = False
     keeps_own_time: bool = False
+    time_budget: None = None
 
     def execute(self, seed, on_start=None):
         if seed == 5 and len(os.listdir("deaths")) < self.deaths:

@@ -22,9 +22,9 @@ _COMMANDS = {
     "run": (
         "[EXPERIMENT] [key=value ...]",
         "run a grid, store it and print its summary",
-        "keys: problem, algorithm, problem.KEY, algorithm.KEY, seeds, budget, samples, "
-        "out, backend,\n"
-        "workers, ray.address, time_limit, shard, optimum_time, plugins, strict, algorithm.label,\n"
+        "keys: problem, algorithm, problem.KEY, algorithm.KEY, seeds, budget, time_budget,\n"
+        "samples, out, backend, workers, ray.address, time_limit, shard, optimum_time, plugins,\n"
+        "strict, algorithm.label,\n"
         "and points, the size of a sample from 'KEY=interval(a,b)' or 'KEY=tag(log,interval(a,b))'"
         "\n\n"
         "example: rrap run problem=series_cold,bridge_cold algorithm=de,wca seeds=30 "

@@ -86,11 +86,14 @@ def _estimate(grid: Grid, options: RunOptions, out: Path) -> pd.DataFrame:
     folder.check_usable()
     backlog = Backlog(grid.settings(), finished_runs(folder) if folder.exists() else {})
     timed: dict[Any, float] = {}
+    known: dict[Any, float] = {}
     is_lower_bound = False
     with closing(Executor()) as executor:
         for kind, probe in backlog.examples.items():
-            if sum(timed.values()) > _PROBE_SECONDS_IN_ALL:
-                break
+            if kind.time_budget and not kind.budget:
+                known[kind] = expected_seconds(probe, kind.time_budget)
+            if kind in known or sum(timed.values()) > _PROBE_SECONDS_IN_ALL:
+                continue
             result = executor.run(probe.job, probe.seed, _PROBE_SECONDS)
             if result.seconds < 0.2:  # The first run in a process is the slowest.
                 result = executor.run(probe.job, probe.seed, _PROBE_SECONDS)
@@ -99,6 +102,7 @@ def _estimate(grid: Grid, options: RunOptions, out: Path) -> pd.DataFrame:
                 warn(f"a trial of {kind.method} failed: {result.failure}")
             timed[kind] = expected_seconds(probe, result.seconds)
     usual = sum(timed.values()) / max(len(timed), 1)
+    timed |= known
     seconds = sum(count * timed.get(kind, usual) for kind, count in backlog.left.items())
     cores = max(min(options.new_backend().cores, backlog.count), 1)
     record = {
@@ -111,6 +115,18 @@ def _estimate(grid: Grid, options: RunOptions, out: Path) -> pd.DataFrame:
         "out": str(out),
     }
     return pd.DataFrame([record])
+
+
+def _check_time_limit(grid: Grid, time_limit: float | None) -> None:
+    """Refuse a time limit at which runs would fail before their time budget could end them."""
+    if time_limit is None:
+        return
+    longest = max((one.time_budget or 0 for one in grid.variants() if not one.budget), default=0)
+    if longest >= time_limit:
+        raise InputError(
+            f"time_limit={time_limit:g} would fail every run with time_budget={longest:g}. "
+            "Raise time_limit, or leave it out."
+        )
 
 
 def _common_options(grids: list[Keys]) -> RunOptions:
@@ -131,6 +147,7 @@ def run(
     algorithm: Algorithms | None = None,
     seeds: Counts | None = None,
     budget: Counts | None = NOT_GIVEN,
+    time_budget: float | Sequence[float] | None = NOT_GIVEN,
     samples: Counts | None = NOT_GIVEN,
     points: int | None = None,
     out: FilePath | None = None,
@@ -159,6 +176,8 @@ def run(
         A count (10 by default), or a list of seeds.
     budget, samples
         The evaluations of each run, and the lifetimes to simulate for its best design.
+    time_budget
+        The CPU seconds after which a run ends. Alone, it leaves the evaluations unlimited.
     points
         The number of points to draw from the keys that are intervals, such as `"interval(0.1,1)"`.
     out
@@ -191,6 +210,7 @@ def run(
             algorithm=algorithm,
             seeds=seeds,
             budget=budget,
+            time_budget=time_budget,
             samples=samples,
             points=points,
             out=out,
@@ -209,6 +229,7 @@ def run(
     if cfg:
         return configuration_text(cfg, grids)
     grid = Grid(grids, options.shard)
+    _check_time_limit(grid, options.time_limit)
     folder = output_folder(options, words, grid)
     if dry_run:
         return _estimate(grid, options, folder)

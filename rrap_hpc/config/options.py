@@ -25,7 +25,7 @@ else:
     BackendName = Literal[backend_names()]
 
 INSTANCE_KEYS = ("problem", "plugins", "strict", "points")
-GRID_KEYS = (*INSTANCE_KEYS, "algorithm", "seeds", "budget", "samples")
+GRID_KEYS = (*INSTANCE_KEYS, "algorithm", "seeds", "budget", "time_budget", "samples")
 
 
 class Shard(NamedTuple):
@@ -88,9 +88,11 @@ class SolveOptions(SweepOptions):
 
 
 class Effort(Schema):
-    """The keys that set a run's effort: its evaluations, and the lifetimes to simulate."""
+    """The keys that set a run's effort: its evaluations and CPU seconds, and the lifetimes to
+    simulate."""
 
     budget: Annotated[int, Field(ge=1, le=limits.BUDGET)] | None = None
+    time_budget: Seconds | None = None
     samples: Samples | None = None
 
     @field_validator("samples")

@@ -55,7 +55,7 @@ _PLAIN_WORD = re.compile(r"(?!(?:null|true|false|inf|nan)$)[a-z]\w*|[1-9]\d{0,17
 _NESTED_GROUP = re.compile(r"[+~]*[\w-]+(/[\w-]+)+(@[\w.]*)?")
 # The keys that can be null. For any other, a None from Python is a key that was not given.
 _NULLABLE = re.compile(
-    r"(problem|algorithm)\..+|budget|samples|time_limit|baselines"
+    r"(problem|algorithm)\..+|budget|time_budget|samples|time_limit|baselines"
     r"|design|centre_points|response|by|confirm_seeds|goal|block"
 )
 _NEVER_NULL = re.compile(

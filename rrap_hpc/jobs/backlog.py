@@ -23,6 +23,7 @@ class TaskKind(NamedTuple):
     problem: str
     method: str
     budget: int | None
+    time_budget: float | None = None
 
 
 class TaskSet(Protocol):
@@ -123,7 +124,7 @@ class Backlog:
         self._begun: dict[_Queue, None] = {}
         self._lanes: dict[int, _Queue] = {}
         self._seconds: dict[TaskKind, float] = {}
-        self._seconds_elsewhere: dict[tuple[str, int | None], float] = {}
+        self._seconds_elsewhere: dict[tuple[str, int | None, float | None], float] = {}
         for setting, seeds in settings:
             finished = (done or {}).get(setting.id, ())
             self.planned += len(seeds)

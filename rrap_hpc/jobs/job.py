@@ -19,6 +19,10 @@ class Job(Protocol):
     def samples(self) -> int: ...
 
     @property
+    def time_budget(self) -> float | None:
+        """The CPU seconds that the job is to spend, if it is told."""
+
+    @property
     def guessed_seconds(self) -> float:
         """A rough time, by which work is ordered until a task of this kind has been timed."""
 
@@ -37,8 +41,10 @@ class Job(Protocol):
 
 
 def is_isolated(job: Job, time_limit: float | None) -> bool:
-    """Whether a job may crash or have to be killed, and so needs a child process."""
-    return job.is_users_code or (time_limit is not None and not job.keeps_own_time)
+    """Whether a job needs a child process: it may crash or have to be killed, or it counts its
+    process's CPU time, to which the sweep's own threads would add."""
+    may_be_killed = time_limit is not None and not job.keeps_own_time
+    return job.is_users_code or may_be_killed or job.time_budget is not None
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,6 +1,7 @@
 """One run of an algorithm on a problem, which is the same code on every back end."""
 
 import json
+import math
 import os
 import random
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from rrap_hpc.plugins.users_kernels import refuse_changed_globals
 from rrap_hpc.problems.checked_problem import value_of
 from rrap_hpc.problems.design_codec import design_records
 from rrap_hpc.search.search import BudgetSpent, Search
+from rrap_hpc.search.timed import TimedSearch
 from rrap_kernels.evaluation.ledger import IS_INTEGER, LOSS, USAGE, VIOLATION
 from rrap_kernels.runtime.jit import working_clock
 from rrap_kernels.runtime.streams import seed_numbas_own
@@ -37,11 +39,13 @@ class RunJob(NamedTuple):
     budget: int | None
     samples: int
     keeps_own_time: bool = False
+    time_budget: float | None = None
 
     @property
     def guessed_seconds(self) -> float:
         per_evaluation = 1e-5 if self.is_users_code else 1e-6
-        return (self.budget or _EVALUATIONS_WITHOUT_BUDGET) * per_evaluation + 2e-8 * self.samples
+        evaluations = self.budget or (math.inf if self.time_budget else _EVALUATIONS_WITHOUT_BUDGET)
+        return min(evaluations * per_evaluation, self.time_budget or math.inf) + 2e-8 * self.samples
 
     @property
     def is_users_code(self) -> bool:
@@ -68,13 +72,16 @@ def search_to_the_end(search: Search, run: Callable[..., Any], parameters: dict[
     """Run an algorithm until its budget is spent, or once if there is no budget.
 
     An algorithm that returns with budget left is started again, so that all get the same effort.
-    The restarts end if one of them evaluates nothing.
+    The restarts end if one of them evaluates nothing, and that one is not counted.
     """
     process = os.getpid()
     try:
         while True:
             before = search.evaluations
-            run(search, **parameters)
+            try:
+                run(search, **parameters)
+            finally:
+                search._restarts += 0 < before < search.evaluations
             if os.getpid() != process:  # The algorithm has forked, and this is the copy.
                 return
             if not search.evaluations:
@@ -126,6 +133,18 @@ def _with_best_design(model: Model, search: Search, job: RunJob, result: Result)
     return result._replace(simulated_value=estimate.value, standard_error=estimate.standard_error)
 
 
+def _new_search(model: Model, job: RunJob, seed: int) -> Search:
+    if job.time_budget is None:
+        return Search(model, seed, job.budget)
+    return TimedSearch(model, seed, job.budget, job.time_budget)
+
+
+def _result_of(search: Search, seconds: float) -> Result:
+    """Return what a search spent and logged, as a result without a design."""
+    log = search._log.records()
+    return Result(search._seed, search.evaluations, seconds, restarts=search._restarts, log=log)
+
+
 def _execute(job: RunJob, seed: int, on_start: Callable[[], None] | None) -> Result:
     search, started = None, working_clock()
     try:
@@ -139,13 +158,14 @@ def _execute(job: RunJob, seed: int, on_start: Callable[[], None] | None) -> Res
                 seed_numbas_own(*np.random.SeedSequence([seed, 2]).generate_state(2).tolist())
             if on_start:
                 on_start()
-            search, started = Search(model, seed, job.budget), working_clock()
+            search, started = _new_search(model, job, seed), working_clock()
             search_to_the_end(search, run, job.parameters)
             seconds = working_clock() - started
         if job.is_users_code and not job.code.pickled:
             refuse_changed_globals(job.code.package)
-        return _with_best_design(model, search, job, Result(seed, search.evaluations, seconds))
+        return _with_best_design(model, search, job, _result_of(search, seconds))
     except (Exception, SystemExit) as error:
         seconds = working_clock() - started
         failure = Failure.of(error, place_of_failure(error, job.code))
-        return Result(seed, search.evaluations if search else 0, seconds, failure)
+        result = _result_of(search, seconds) if search else Result(seed, 0, seconds)
+        return result._replace(failure=failure)

@@ -31,6 +31,7 @@ class SolveJob(NamedTuple):
     samples: int = 0
     is_users_code: bool = False
     keeps_own_time: bool = True
+    time_budget: None = None
 
     @property
     def guessed_seconds(self) -> float:

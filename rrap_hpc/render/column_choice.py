@@ -17,4 +17,5 @@ def summary_columns(rows: pd.DataFrame) -> list[str]:
     optional = ["mpi", "mpi_note", "optimum", "optimum_status", "gap", "success_rate"]
     if "igd_plus" in rows:
         optional.append("igd_plus")
-    return [*columns, *informative(rows[optional]).columns, "evaluations", "seconds"]
+    effort = ["evaluations", "seconds", *(["restarts"] if rows["restarts"].any() else [])]
+    return [*columns, *informative(rows[optional]).columns, *effort]

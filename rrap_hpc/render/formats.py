@@ -50,6 +50,7 @@ _STYLES = {
     "mpi": ".4f",
     "success_rate": ".0%",
     "seconds": ".3g",
+    "restarts": ",.6g",
     "evaluations": ",.0f",
     "expected_evaluations": ",.0f",
     "a12": ".2f",

@@ -29,6 +29,7 @@ class _SaveJob(NamedTuple):
     samples: int = 0
     guessed_seconds: float = 1.0
     keeps_own_time: bool = True
+    time_budget: None = None
     is_users_code: bool = False
 
     def save(self) -> None:

@@ -28,19 +28,21 @@ _ADVICE = "Split the grid over several commands."
 
 
 class Variant(NamedTuple):
-    """An algorithm with its parameters, budget and samples: all of a run but problem and seed."""
+    """An algorithm with its parameters, budgets and samples: all of a run but problem and seed."""
 
     id: str
     algorithm: Algorithm
     parameters: dict[str, Any]
     budget: int | None
     samples: int
+    time_budget: float | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
         """The variant's values as a stored run has them, by column name."""
         parameters = {f"algorithm.{key}": scalar(value) for key, value in self.parameters.items()}
-        return parameters | {"budget": self.budget, "samples": self.samples}
+        timed = {"time_budget": self.time_budget} if self.time_budget else {}
+        return parameters | {"budget": self.budget, "samples": self.samples} | timed
 
 
 class Setting(NamedTuple):
@@ -60,6 +62,7 @@ class Setting(NamedTuple):
             variant.parameters,
             variant.budget,
             variant.samples,
+            time_budget=variant.time_budget,
         )
 
     @property
@@ -135,12 +138,13 @@ class _VariantMaker:
 
 
 def _variant(algorithm: Algorithm, parameters: dict[str, Any], effort: Effort) -> Variant:
-    budget = effort.budget or algorithm.default_budget
+    timed = [effort.time_budget] if effort.time_budget else []  # Unset, it changes no id.
+    budget = effort.budget or (None if timed else algorithm.default_budget)
     samples = algorithm.final_samples if effort.samples is None else effort.samples
     identity = digest(
-        [REVISION, algorithm.name, algorithm.code.digest, parameters, budget, samples]
+        [REVISION, algorithm.name, algorithm.code.digest, parameters, budget, samples, *timed]
     )
-    return Variant(identity, algorithm, parameters, budget, samples)
+    return Variant(identity, algorithm, parameters, budget, samples, effort.time_budget)
 
 
 def _effort_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -212,7 +216,8 @@ class Block:
     def settings(self) -> Iterator[Setting]:
         for instance in self.instances:
             for variant in self.variants[instance.problem.id]:
-                kind = TaskKind(instance.problem.name, variant.algorithm.name, variant.budget)
+                budgets = variant.budget, variant.time_budget
+                kind = TaskKind(instance.problem.name, variant.algorithm.name, *budgets)
                 yield Setting(digest([instance.problem.id, variant.id]), instance, variant, kind)
 
 

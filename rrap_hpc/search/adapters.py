@@ -32,6 +32,10 @@ _RESERVED = (
 )
 _COUNTS = re.compile("size|pop|^n_|^num|limit|count|archive")
 _RUNNERS = {"pymoo": run_pymoo, "niapy": run_niapy}
+_IMPORTED_IN_A_RUN = {
+    "pymoo": ("pymoo.optimize", "pymoo.util.ref_dirs", "unittest.mock"),
+    "niapy": ("niapy.task",),
+}
 
 # By the start of a class's module and name.
 _UNFIT = {
@@ -157,6 +161,8 @@ def check_arguments(text: str, /, **arguments: Any) -> None:
 def adapted(library: str, name: str) -> tuple[Callable[..., None], bool]:
     """Return a plug-in's `run` for a library's class, and whether it is for several objectives."""
     cls = _class_of(library, name)
+    for module in _IMPORTED_IN_A_RUN[library]:  # Or a worker's first run would pay for them.
+        importlib.import_module(module)
 
     def run(search: Search, **arguments: Any) -> None:
         _RUNNERS[library](cls, search, _given(arguments))

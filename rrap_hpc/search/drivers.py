@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rrap_hpc.search.search import BudgetSpent, Search
+from rrap_hpc.search.timed import TimedSearch
 
 
 def _range(search: Search) -> tuple[np.ndarray, np.ndarray]:
@@ -73,13 +74,30 @@ def _termination(algorithm: Any, arguments: dict[str, Any], budget: int) -> tupl
     return "n_eval", budget + (generation if isinstance(generation, int) else 0)
 
 
+def _move_end(algorithm: Any, evaluations: int) -> None:
+    """Move the end of a running pymoo algorithm, and of its schedule, so many evaluations ahead."""
+    termination = algorithm.termination
+    size = getattr(algorithm, "n_offsprings", None) or getattr(algorithm, "pop_size", None) or 1
+    last_generation = (algorithm.n_gen or 1) + math.ceil(evaluations / size)
+    if hasattr(termination, "n_max_evals"):
+        termination.n_max_evals = algorithm.evaluator.n_eval + evaluations
+    if hasattr(termination, "n_max_gen"):
+        termination.n_max_gen = last_generation
+    if hasattr(algorithm, "max_iteration"):
+        algorithm.max_iteration = last_generation
+
+
 def run_pymoo(cls: Any, search: Search, arguments: dict[str, Any]) -> None:
     from pymoo.core.problem import Problem
     from pymoo.optimize import minimize
 
+    has_moving_end = isinstance(search, TimedSearch) and "max_iteration" not in arguments
+
     class Allocation(Problem):
         def _evaluate(self, genes: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
             result = search.evaluate(genes)
+            if has_moving_end:
+                _move_end(algorithm, len(genes) + search.remaining)
             out["F"] = result.objectives
             if self.n_ieq_constr:
                 out["G"] = result.violations
@@ -94,7 +112,9 @@ def run_pymoo(cls: Any, search: Search, arguments: dict[str, Any]) -> None:
             with _all_seeded(seed):
                 algorithm = pymoo_algorithm(cls, arguments, count)
                 termination = _termination(algorithm, arguments, search.remaining)
-                minimize(problem, algorithm, termination, seed=seed)
+                minimize(
+                    problem, algorithm, termination, copy_algorithm=not has_moving_end, seed=seed
+                )
             return
         except AssertionError as refusal:  # Some take no constraints, and get a penalty instead.
             if not constraints or "constrain" not in str(refusal):
@@ -106,11 +126,18 @@ def run_niapy(cls: Any, search: Search, arguments: dict[str, Any]) -> None:
     from niapy.problems import Problem
     from niapy.task import Task
 
+    has_moving_end, evaluations = isinstance(search, TimedSearch), search.remaining
+    if has_moving_end and cls.__name__ == "RandomSearch":
+        # It draws all its designs beforehand, in quadratic time, and loses nothing by a restart.
+        has_moving_end, evaluations = False, min(evaluations, 20)
+
     class Allocation(Problem):
         def _evaluate(self, genes: np.ndarray) -> float:
             fitness = search.merit(genes)
             if not search.remaining:  # niapy would finish its iteration, on infinite fitness.
                 raise BudgetSpent
+            if has_moving_end:
+                task.max_evals = task.evals + search.remaining
             return fitness
 
     class Pace(Callback):
@@ -131,8 +158,8 @@ def run_niapy(cls: Any, search: Search, arguments: dict[str, Any]) -> None:
     algorithm = cls(**arguments, seed=int(search.rng.integers(2**31)))
     algorithm.callbacks.append(Pace())
     problem = Allocation(len(search.lower), *_range(search))
-    iterations = max(math.ceil(search.remaining / (algorithm.population_size or 1)), 2)
-    task = Task(problem, max_evals=search.remaining, max_iters=iterations)
+    iterations = max(math.ceil(evaluations / (algorithm.population_size or 1)), 2)
+    task = Task(problem, max_evals=evaluations, max_iters=iterations)
     algorithm.run(task)
     if algorithm.exception:  # Outside the main process and thread, niapy only keeps it.
         raise algorithm.exception

@@ -15,6 +15,7 @@ from rrap_hpc.evaluation.least_use import LeastUse
 from rrap_hpc.evaluation.model import DESIGNS_PER_THREAD, Model, frozen
 from rrap_hpc.evaluation.simulation import SampledModel
 from rrap_hpc.search.archive import Archive
+from rrap_hpc.search.log import Log
 from rrap_hpc.search.merit import Merit
 from rrap_kernels.evaluation import ledger
 from rrap_kernels.evaluation.ledger import COMPILED_UNTIL, LOSS, SPENT, USAGE, VIOLATION
@@ -187,6 +188,7 @@ class Search(Space):
         self._counts = np.array([0, self._most if model.is_compiled else 0, 0])
         self._tally = self._counts.data  # The same, as Python's own integers.
         self._misuse = ""
+        self._restarts, self._log = 0, Log()
         self._objective: Any = model
         self._genes = len(model.roles)
         self._best = np.full(self._genes + 1, np.inf)
@@ -225,6 +227,7 @@ class Search(Space):
 
     @property
     def budget(self) -> int | None:
+        """The number of evaluations allowed; with a time budget, the number that is foreseen."""
         return self._budget
 
     @property
@@ -233,7 +236,8 @@ class Search(Space):
 
     @property
     def remaining(self) -> int:
-        """The number of evaluations left; with no budget, a number that is never reached."""
+        """The number of evaluations left; with no budget, a number that is never reached. With a
+        time budget it is an estimate, which is 0 only once the time is spent."""
         return self._most - self._tally[SPENT]
 
     @property
@@ -263,11 +267,19 @@ class Search(Space):
 
     def generations(self, count: int) -> Iterator[int]:
         """Yield the generation numbers 1 to `count`. With a budget, keep on until it is spent."""
-        for generation in itertools.count(1) if self._budget else range(1, count + 1):
+        for generation in itertools.count(1) if self.budget else range(1, count + 1):
             if not self.remaining:
                 return
             self._generation_share = generation / count
             yield generation
+
+    def log(self, /, **values: float) -> None:
+        """Note numbers of your own against the evaluations so far, as in `log(spread=0.3)`.
+
+        Each name's series is thinned as the trace is, stored with the run and drawn in the report.
+        A value that is no number, or NaN, is a ValueError.
+        """
+        self._log.add(self._tally[SPENT], values)
 
     def sample(self, size: int) -> np.ndarray:
         """Return random designs (size, genes), uniform within the bounds and over each integer's
@@ -322,8 +334,8 @@ class Search(Space):
         """
         spent, is_exact = self._tally[SPENT], self._objective is self._model
         if len(genes) > self._most - spent:
-            if self.remaining:
-                self._score(genes[: self.remaining])
+            if spent < self._most:
+                self._score(genes[: self._most - spent])
             raise BudgetSpent
         if bound and is_exact:
             fill, table = bound

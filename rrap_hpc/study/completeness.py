@@ -32,7 +32,7 @@ def _key(problem_id: str, algorithm: str, revision: int, settings: dict[str, Any
     of_method = {
         key: value
         for key, value in settings.items()
-        if key.startswith("algorithm.") or key in ("budget", "samples")
+        if key.startswith("algorithm.") or key in ("budget", "time_budget", "samples")
     }
     return json.dumps([problem_id, algorithm, revision, of_method], sort_keys=True)
 

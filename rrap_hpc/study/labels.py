@@ -98,6 +98,7 @@ class _Labeller:
             *_varying(rows, problems, "problem."),
             *_varying(rows, pairs, "algorithm."),
             *_varying(rows, algorithms, "budget"),
+            *_varying(rows, algorithms, "time_budget"),
             *_varying(rows, pairs, "samples"),
         ]
 
@@ -135,7 +136,7 @@ class _Labeller:
     def _shown_keys(self, changing: list[str]) -> list[str]:
         """Return the keys that the user gave or that change, with the problem's keys first."""
         given = [key for one in self._results.commands for key in one.get("given_keys", ())]
-        keys = dict.fromkeys(given + changing)
+        keys = dict.fromkeys([*given, *changing, "time_budget"])
         filled = [key for key in keys if any(row.get(key) is not None for row in self._rows)]
         return sorted(filled, key=lambda key: not key.startswith("problem."))
 

@@ -15,6 +15,10 @@ from rrap_hpc.study.labels import labelled_settings
 from rrap_hpc.study.optima import optima_table, refutation, stored_optima
 
 SUCCESS_GAP = 1e-6
+TIMED_WARNING = (
+    "Runs with a time_budget do not repeat exactly: how far each gets depends on the machine and "
+    "on its load."
+)
 
 
 class Study:
@@ -53,6 +57,8 @@ class Study:
         )
         self.runs = runs[~runs["failed"]]
         self.settings, self.keys = labelled_settings(results)
+        if "time_budget" in self.keys:
+            self.warnings.append(TIMED_WARNING)
         self.problem_keys = [key for key in self.keys if key.startswith("problem")]
 
     def _score_fronts(self, problem: CheckedProblem, key: str) -> None:

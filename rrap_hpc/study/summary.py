@@ -90,6 +90,7 @@ def summarise(study: Study) -> pd.DataFrame:
             success_rate=("success", "mean"),
             evaluations=("evaluations", "mean"),
             seconds=("seconds", "mean"),
+            restarts=("restarts", "mean"),
         )
         .reindex(settings.index)
     )
@@ -116,7 +117,7 @@ def summarise(study: Study) -> pd.DataFrame:
         settings["problem_id"].map(study.optima["loss"]).astype(float), objective
     )
     table["optimum_status"] = settings["problem_id"].map(study.optima["status"])
-    for column in ("gap", "median_gap", "success_rate", "evaluations", "seconds"):
+    for column in ("gap", "median_gap", "success_rate", "evaluations", "seconds", "restarts"):
         table[column] = statistics[column].astype(float)
     table.loc[table["optimum"].isna(), "success_rate"] = np.nan
     if "igd_plus" in runs:

@@ -13,7 +13,7 @@ from rrap_hpc.store.files import write_atomically
 from rrap_hpc.store.results import Results
 from rrap_hpc.study.comparison import LEVEL
 from rrap_hpc.study.statistics import effect_interval, rank_test
-from rrap_hpc.study.study import SUCCESS_GAP
+from rrap_hpc.study.study import SUCCESS_GAP, TIMED_WARNING
 from rrap_hpc.tuning.method import TuningMethod, TuningRecord
 from rrap_hpc.tuning.responses import RULE, mean_over_problems
 from rrap_hpc.tuning.result import Confirmation
@@ -24,7 +24,8 @@ def _confirm(runner: TrialRunner, best: dict[str, Any], out: Path) -> TuningReco
     """Compare the best setting with the default on seeds that took no part in choosing it."""
     seeds = runner.fresh_seeds(runner.options.confirm_seeds)
     means = mean_over_problems(runner.run_apart([Trial(best, seeds), Trial({}, seeds)], out))
-    warn_of_unequal_evaluations(means, "the tuned and default settings")
+    if not runner.keys.get("time_budget"):
+        warn_of_unequal_evaluations(means, "the tuned and default settings")
     score = -means["response"] if runner.maximise else means["response"]
     score = score.where(means["gap"] > SUCCESS_GAP, -np.inf)  # Successes tie.
     samples = [score[means["trial"] == k].to_numpy() for k in (0, 1)]
@@ -69,6 +70,7 @@ def tune_algorithm(method: TuningMethod, runner: TrialRunner) -> TuningRecord:
     grid = runner.default_grid
     warnings = [line for instance in grid.instances.values() for line in instance.problem.warnings]
     warnings += Results([runner.folder, confirmation_folder]).unlisted.warnings(grid.plugin_ids())
+    warnings += [TIMED_WARNING] if runner.keys.get("time_budget") else []
     return {
         "method": options.method,
         "algorithm": runner.algorithm.name,

@@ -69,7 +69,7 @@ class TrialRunner:
         fixed = {
             key: value
             for key, value in keys.items()
-            if key.startswith("algorithm.") or key in ("budget", "samples")
+            if key.startswith("algorithm.") or key in ("budget", "time_budget", "samples")
         }
         if others or count_combinations(fixed) > 1 or intervals_in(fixed):
             raise InputError(
@@ -144,7 +144,8 @@ class TrialRunner:
         runs = self._responses(grid, self.folder)
         self.rounds.append(runs)
         means = mean_over_problems(runs)
-        warn_of_unequal_evaluations(means, "the settings")
+        if not self.keys.get("time_budget"):
+            warn_of_unequal_evaluations(means, "the settings")
         if len(trials) > 1 and np.ptp(means["response"].to_numpy()) == 0:
             warn(
                 "every run gave the same response, so the settings cannot be told apart. Try "
