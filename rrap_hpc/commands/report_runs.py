@@ -11,9 +11,11 @@ from rrap_hpc.study.comparison import compare, powerless_tests, rankings
 from rrap_hpc.study.curves import curves
 from rrap_hpc.study.effects.analysis import NO_EFFECTS, effects_of
 from rrap_hpc.study.front import trade_off
+from rrap_hpc.study.logs import logged_curves
 from rrap_hpc.study.overview import overview
 from rrap_hpc.study.report import sections
 from rrap_hpc.study.report.figures import MOST_INSTANCES, MOST_METHODS, MOST_SWEEPS, StudyFigures
+from rrap_hpc.study.report.log_figures import add_logs
 from rrap_hpc.study.report.sweep_sections import add_effects
 from rrap_hpc.study.shortlist import shortlist
 from rrap_hpc.study.study import Study
@@ -45,6 +47,7 @@ def _add_comparison(page: Page, study: Study, note: str) -> None:
     sections.add_summary(page, labelled_summary(study), comparison, cautions)
     sections.add_best_designs(page, best_designs(study, sections.MOST_DESIGN_TABLES))
     sections.add_curves(page, figures, curves(study, figures.methods, MOST_INSTANCES))
+    add_logs(page, figures, logged_curves(study, figures.methods, MOST_INSTANCES))
     if found := trade_off(study, MOST_SWEEPS):
         sections.add_trade_off(page, figures, found)
     sections.add_statistics(page, comparison, rankings(comparison))

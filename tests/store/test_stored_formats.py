@@ -6,6 +6,8 @@ import json
 import shutil
 
 import pandas as pd
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 import pytest
 
 import rrap_hpc
@@ -66,6 +68,36 @@ def test_the_keys_of_an_open_model_open_whole_and_mean_what_they_meant(tmp_path,
     assert set(new["problem_id"]) == set(old["problem_id"])
 
 
+def test_format_3_opens_whole(tmp_path, rrap):
+    sample = shutil.copytree(DATA / "format_3", tmp_path / "sample")
+    rows = json.loads(rrap("summary", sample / "stored", "--format=json")[1])
+    for row, old in zip(rows, json.loads((sample / "summary.json").read_text()), strict=True):
+        assert {key: row[key] for key in old} == pytest.approx(old)
+    page = page_text(rrap_hpc.report(sample / "stored", optimum_time=0))
+    assert all(text in page for text in ("value of feasible_share", "restarts", "do not repeat"))
+
+
+@pytest.mark.parametrize("name", ["format_1", "format_2"])
+def test_adding_runs_turns_nan_to_null_and_reading_changes_nothing(name, tmp_path):
+    folder = shutil.copytree(DATA / name / "stored", tmp_path / "stored")
+    files = {path: path.read_bytes() for path in folder.glob("runs/*")}
+    before = pq.read_table(folder / "runs")
+    assert pc.any(pc.is_nan(before["simulated_value"])).as_py()
+    rrap_hpc.summary(folder, optimum_time=0)
+    assert all(path.read_bytes() == content for path, content in files.items())
+
+    hopeless = "problem=bridge_cold", "problem.limits.cost=30", "algorithm=de"
+    rrap_hpc.run(*hopeless, budget=1, seeds=1, out=folder, optimum_time=0)
+    after = pq.read_table(folder / "runs")
+    assert json.loads((folder / "rrap.json").read_text()) == {"format": 3}
+    assert not any(pc.any(pc.is_nan(one)).as_py() for one in after.columns if one.type == "double")
+    *old, new = after.to_pylist()
+    assert (new["value"], new["loss"], new["log"], new["restarts"]) == (None, None, None, 0)
+    assert {run["restarts"] for run in old} == {None}
+    kept = after.slice(0, len(old)).select(before.column_names)
+    pd.testing.assert_frame_equal(kept.to_pandas(), before.to_pandas())
+
+
 def test_another_revision_is_never_pooled(sample):
     table = rrap_hpc.run(sample / "experiment.yaml", out=sample / "stored")
     assert table["runs"].tolist() == [2] * 14
@@ -119,6 +151,7 @@ def test_the_public_interface():
         "sample",
         "simulate",
         "merit",
+        "log",
         "front",
     }
     assert members(rrap_hpc.Search) == space | own
