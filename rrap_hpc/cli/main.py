@@ -83,10 +83,11 @@ _COMMANDS = {
     ),
     "new": (
         "FILE [from=NAME]",
-        "write a problem file for a table, a workbook to fill in, an algorithm, or a template",
+        "write a problem file, a workbook, an algorithm, a template, or a study to repeat",
         "templates, by their names: slurm.sbatch, array.sbatch, rayjob.yaml, Dockerfile\n\n"
         "examples: rrap new hall.yaml from=equipment.xlsx\n          rrap new parts.xlsx\n"
-        "          rrap new mine.py from=wca\n          rrap new slurm.sbatch",
+        "          rrap new mine.py from=wca\n          rrap new slurm.sbatch\n"
+        "          rrap new paper from=results/first",
     ),
     "list": (
         "[problems|algorithms|experiments]",

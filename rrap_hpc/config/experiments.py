@@ -190,11 +190,12 @@ def with_experiment(words: list[str], keys: Keys) -> list[Keys]:
 
 
 def keys_only(arguments: tuple[Any, ...], keywords: Mapping[str, Any]) -> Keys:
-    """Return the resolved keys of a command that takes no experiment."""
+    """Return the resolved keys of a command that has one grid, and no positional words."""
     words, keys = parse_arguments(arguments, keywords)
     if words:
         raise InputError(f"expected key=value, such as problem={words[0]}, but found {words[0]!r}.")
-    first, *others = _resolved(None, sweeper_params(keys) | as_our_keys(keys))
+    path = locate(str(keys.pop("experiment")), "experiment") if keys.get("experiment") else None
+    first, *others = _resolved(path, sweeper_params(keys) | as_our_keys(keys))
     if others:
         raise InputError("here a group cannot be swept, and a key cannot refer to one that is.")
     check_points([first])

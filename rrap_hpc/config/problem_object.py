@@ -3,10 +3,12 @@
 import datetime
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from rrap_hpc.config.names import InMemory, Name, as_name
 from rrap_hpc.config.problem_source import ProblemSource
+from rrap_hpc.config.stored_problem import StoredProblem
 from rrap_hpc.errors import InputError, listed
 from rrap_hpc.messages import warn
 from rrap_hpc.plugins.strategy_files import Plugins, load_plugins
@@ -202,4 +204,4 @@ def source_of(problem: Name) -> ProblemSource:
         return problem._source
     if isinstance(problem, InMemory):
         raise InputError(f"problem takes a name, a path or a Problem, not the function {problem}.")
-    return ProblemSource(problem)
+    return StoredProblem.at(Path(problem).expanduser()) or ProblemSource(problem)

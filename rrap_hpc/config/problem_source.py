@@ -55,7 +55,11 @@ class ProblemSource:
     """A problem file, which is read once however many instances a sweep makes of it.
 
     `data` has the file's keys, and `overrides` the keys that overrule them in every instance.
+    `given` has the settings that a stored problem was made with, and `is_vetted` says that its own
+    keys need no remarks.
     """
+
+    is_vetted = False
 
     def __init__(self, problem: str | os.PathLike[str] | dict[str, Any]) -> None:
         """Open a problem by its name, its path, or the keys that its file would have."""
@@ -69,6 +73,7 @@ class ProblemSource:
             alone = {"kind": "catalogue", "parts": self.path.name}
             self.data = alone if self.path.suffix.lower() in _TABLES else read_yaml(self.path)
         self.overrides: dict[str, Any] = {}
+        self.given: dict[str, Any] = {}
         self._files: dict[tuple[str, str, bool], tuple[bytes, Path, dict[TableLocator, Table]]] = {}
         self._readings: dict[str, Imported] = {}
         self._said: set[str] = set()
@@ -190,7 +195,7 @@ class ProblemSource:
         unused, of_table = [*unused_settings(problem)], problem.diagnostics
         if not problem.is_asked:
             unused = [setting for setting in unused if not setting.key.startswith("limits")]
-        if is_built_in(self.path) and "parts" not in overrides:
+        if (self.is_vetted or is_built_in(self.path)) and "parts" not in overrides:
             # Built-in problems share their tables, so only the user's own keys are remarked on.
             heads = {key.split(".")[0] for key in overrides}
             unused = [setting for setting in unused if setting.key.split(".")[0] in heads]

@@ -209,9 +209,7 @@ class Block:
             warn(refusal)
 
     def parameter_keys(self) -> list[str]:
-        """Return the keys of the parameters that the block sets, or an algorithm's file does."""
-        keys = [key for key in self.keys if key.startswith("algorithm.")]
-        return keys + [f"algorithm.{key}" for one in self.algorithms for key in one.given]
+        return [key for key in self.keys if key.startswith("algorithm.")]
 
     def settings(self) -> Iterator[Setting]:
         for instance in self.instances:
@@ -296,7 +294,9 @@ class Grid:
         keys = [
             key for block in self.blocks for instance in block.instances for key in instance.given
         ]
-        keys += [key for block in self.blocks for key in block.parameter_keys()]
+        for block in self.blocks:
+            keys += block.parameter_keys()
+            keys += [f"algorithm.{key}" for one in block.algorithms for key in one.given]
         return [*dict.fromkeys(keys)]
 
     def settings(self) -> Iterator[tuple[Setting, Sequence[int]]]:

@@ -51,7 +51,7 @@ class Instance:
     def given(self) -> dict[str, Any]:
         """The overridden keys with their checked values."""
         checked = problem_settings(self.problem) if self.overrides else {}
-        given: dict[str, Any] = {}
+        given = dict(self.source.given)
         for key, value in self.overrides.items():
             name = f"problem.{key}"
             inner = {k: v for k, v in checked.items() if k == name or k.startswith(f"{name}.")}

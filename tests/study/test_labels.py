@@ -56,6 +56,11 @@ def test_a_variant_from_a_file_is_not_called_as_the_default_is(words):
     assert "label: Ours, at last" in rrap_hpc.run(*words, *QUICK, cfg="job")
 
 
+def test_the_default_keeps_its_name_beside_a_labelled_file():
+    Path("tuned.yaml").write_text("name: pso\nlabel: tuned pso\ninertia: 0.4")
+    assert methods("algorithm=pso,tuned.yaml") == ["pso", "tuned pso"]
+
+
 def test_a_parameter_called_label_keeps_its_meaning(plugin):
     path = plugin("search.evaluate(search.sample(search.remaining))", parameters="label: int = 0")
     found = methods(f"algorithm={path}", "algorithm.label=1,2")
