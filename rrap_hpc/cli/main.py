@@ -18,6 +18,12 @@ from rrap_hpc.errors import InputError, Interrupted, unknown
 from rrap_hpc.messages import INPUT_LOGGER, say_plainly
 from rrap_kernels.runtime.cores import usable_cores
 
+_READING_KEYS = (
+    "keys: optimum_time, plugins, strict;\n"
+    "to select: problem, algorithm, problem.KEY, algorithm.KEY, budget, time_budget, samples, "
+    "seeds;\n"
+    "for a TABLE of runs made elsewhere: sheet, ignore, decimal_mark"
+)
 _COMMANDS = {
     "run": (
         "[EXPERIMENT] [key=value ...]",
@@ -36,14 +42,15 @@ _COMMANDS = {
         "example: rrap status results/first",
     ),
     "summary": (
-        "DIR [DIR ...] [optimum_time=S] [plugins=FILE.py] [strict=true]",
+        "DIR [DIR ...] [TABLE ...] [key=value ...]",
         "best, worst, mean, median, STD, CV, MPI and gap to the optimum",
-        "example: rrap summary results/first --compare",
+        f"{_READING_KEYS}\n\nexamples: rrap summary results/first my_runs.csv --compare\n"
+        "          rrap summary results/first problem=bridge_cold algorithm.population=16,32",
     ),
     "report": (
-        "DIR",
+        "DIR [DIR ...] [TABLE ...] [key=value ...]",
         "write DIR/report.html, with its figures and tables",
-        "example: rrap report results/first",
+        f"{_READING_KEYS}\n\nexample: rrap report results/first algorithm=de,wca",
     ),
     "solve": (
         "problem=P [key=value ...]",

@@ -1,5 +1,7 @@
 """A report's figures, for a notebook."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -16,12 +18,13 @@ def figures(
     optimum_time: float | None = None,
     plugins: Plugins = None,
     strict: bool | None = None,
+    **keys: Any,
 ) -> dict[str, Figure]:
     """Return the figures that `report` would draw, and write no report.
 
     Parameters
     ----------
-    *folders, optimum_time, plugins, strict
+    *folders, optimum_time, plugins, strict, **keys
         As for `report`.
 
     Returns
@@ -30,7 +33,9 @@ def figures(
         matplotlib figures, by the names that the report's files have. Each shows in a notebook,
         can be changed and saved, and has its caption as `get_label()`.
     """
-    source = ReportSource.of(folders, optimum_time=optimum_time, plugins=plugins, strict=strict)
+    source = ReportSource.of(
+        folders, optimum_time=optimum_time, plugins=plugins, strict=strict, **keys
+    )
     with house_style():
         source.fill(page := Page())
         return {drawing.name: for_a_screen(drawing) for drawing in page.drawings}

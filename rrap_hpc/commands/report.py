@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rrap_hpc.commands.keywords import Words
+from rrap_hpc.commands.reading_results import read_results
 from rrap_hpc.commands.report_runs import add_runs
 from rrap_hpc.commands.report_solves import add_solves
-from rrap_hpc.commands.summary import folders_and_options
 from rrap_hpc.errors import InputError
 from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
@@ -62,9 +62,8 @@ class ReportSource(NamedTuple):
     seconds: float | None
 
     @classmethod
-    def of(cls, folders: tuple[Any, ...], **keywords: Any) -> "ReportSource":
-        paths, options = folders_and_options(folders, **keywords)
-        results = Results(paths, DESIGNS + TRACES)
+    def of(cls, folders: tuple[Any, ...], /, **keywords: Any) -> "ReportSource":
+        results, options, _ = read_results(folders, DESIGNS + TRACES, keywords)
         folder = results.folders[0].path
         tuning = read_json(folder / "tuning.json")
         if results.runs.empty and not tuning and not results.solves:
@@ -83,6 +82,7 @@ class ReportSource(NamedTuple):
         page.title = self.folder.resolve().name
         page.section("Open questions")
         page.text(_open_questions(results, tuning), "warning")
+        page.text(results.reading_warnings if results.runs.empty else [], "warning")
         if results.solves:
             add_solves(page, results, seconds)
         if tuning:
@@ -90,6 +90,9 @@ class ReportSource(NamedTuple):
         if len(results.runs):
             add_runs(page, Study(results, solve_missing_optima(results, seconds)))
         page.lead = page.lead or (["The analysis of a table of results."] if tuning else [])
+        page.lead += results.notes
+        if tuning and results.selection:
+            page.lead.append("The section on tuning is of all its runs, whatever is selected.")
         _add_remarks(page, results)
         _add_provenance(page, results.commands)
 
@@ -99,6 +102,7 @@ def report(
     optimum_time: float | None = None,
     plugins: Plugins = None,
     strict: bool | None = None,
+    **keys: Any,
 ) -> Path:
     """Write report.html in the (first) results folder, with its figures and tables beside it.
 
@@ -106,7 +110,7 @@ def report(
     ----------
     *folders
         Results folders, or what `run`, `solve`, `summary` or `tune` returned. A solve that had no
-        folder is stored under `results/` first.
+        folder is stored under `results/` first. Beside them, tables of runs made elsewhere.
     optimum_time
         The seconds that an optimum may take, as may the front around a design and its
         sensitivity; 0 computes none.
@@ -114,13 +118,17 @@ def report(
         The files of your own strategies.
     strict
         Refuse results whose input was read with a warning.
+    **keys
+        The keys that select runs or solves, as for `summary`.
 
     Returns
     -------
     Path
         The page.
     """
-    source = ReportSource.of(folders, optimum_time=optimum_time, plugins=plugins, strict=strict)
+    source = ReportSource.of(
+        folders, optimum_time=optimum_time, plugins=plugins, strict=strict, **keys
+    )
     with closing(ReportFiles(source.folder)) as page, house_style():
         source.fill(page)
         return page.write()

@@ -45,9 +45,10 @@ def _add_comparison(page: Page, study: Study, note: str) -> None:
     sections.add_opening(page, figures, at_a_glance, [*filter(None, [note]), *comparison.warnings])
     cautions = powerless_tests(comparison.intervals, comparison.pairs)
     sections.add_summary(page, labelled_summary(study), comparison, cautions)
-    sections.add_best_designs(page, best_designs(study, sections.MOST_DESIGN_TABLES))
+    if len((made_here := study.made_here()).settings):
+        sections.add_best_designs(page, best_designs(made_here, sections.MOST_DESIGN_TABLES))
     sections.add_curves(page, figures, curves(study, figures.methods, MOST_INSTANCES))
     add_logs(page, figures, logged_curves(study, figures.methods, MOST_INSTANCES))
-    if found := trade_off(study, MOST_SWEEPS):
+    if found := trade_off(made_here, MOST_SWEEPS):
         sections.add_trade_off(page, figures, found)
     sections.add_statistics(page, comparison, rankings(comparison))

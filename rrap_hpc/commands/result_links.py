@@ -1,16 +1,30 @@
 """Link a result table to its folders, so that `report` and `summary` can take the table itself."""
 
 import os
-from collections.abc import Callable, Iterable
+import uuid
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from rrap_hpc.errors import InputError
 from rrap_hpc.messages import warn
+from rrap_hpc.tables.frames import is_frame
 
 _KEY = "origin"
+# A table that is not simply of its folders has a mark of its own, so that its link is not trusted
+# once it has been saved, or joined with another table.
+_SCOPE = "scope"
+
+
+class Scope(NamedTuple):
+    """What a command reads: its folders, its tables of runs made elsewhere, and its keys."""
+
+    folders: list[str]
+    tables: Sequence[Any] = ()
+    keys: Mapping[str, Any] = MappingProxyType({})
 
 
 class _ResultLink(str):
@@ -19,7 +33,7 @@ class _ResultLink(str):
     A link is text, since pandas copies a table's `attrs` at each step and saves them as JSON.
     """
 
-    folders: list[str]
+    scope: Scope
     rows: int
     store: Callable[[Path], Path] | None
 
@@ -39,36 +53,46 @@ class _ResultLink(str):
         return str, (str(self),)
 
 
+def _absolute(path: str | os.PathLike[str]) -> str:
+    return os.path.abspath(os.path.expanduser(path))
+
+
 def with_link(
-    table: pd.DataFrame,
-    folders: Iterable[str | os.PathLike[str]],
-    store: Callable[[Path], Path] | None = None,
+    table: pd.DataFrame, scope: Scope, store: Callable[[Path], Path] | None = None
 ) -> pd.DataFrame:
-    """Link a table to the folders of its results, and return the table.
+    """Link a table to its results, and return the table.
 
     For results that are in no folder yet, `store` makes one within the folder that it is given.
     """
-    paths = [os.path.abspath(os.path.expanduser(folder)) for folder in folders]
+    paths = [*map(_absolute, scope.folders)]
+    tables = [one if is_frame(one) else _absolute(one) for one in scope.tables]
     link = table.attrs[_KEY] = _ResultLink(os.pathsep.join(paths))
-    link.folders, link.rows, link.store = paths, len(table), store
+    link.scope, link.rows, link.store = Scope(paths, tables, scope.keys), len(table), store
+    if tables or scope.keys:
+        table.attrs[_SCOPE] = uuid.uuid4().hex
     return table
 
 
-def folders_behind(table: pd.DataFrame) -> list[str]:
-    """Return the folders that a table is linked to. Results that have none are stored first."""
-    link = table.attrs.get(_KEY)
+def has_link(table: Any) -> bool:
+    return _KEY in getattr(table, "attrs", {})
+
+
+def scope_behind(table: Any) -> Scope:
+    """Return what a table is linked to. Results that have no folder are stored first."""
+    link = getattr(table, "attrs", {}).get(_KEY)
     if not isinstance(link, _ResultLink):
-        if link:  # The table was saved and loaded again.
-            return str(link).split(os.pathsep)
+        if link and _SCOPE not in table.attrs:  # The table was saved and loaded again.
+            return Scope(str(link).split(os.pathsep))
         raise InputError(
             "this table does not say where its results are. Give the table as run, solve or "
-            "summary returned it, several as a list, or name the results folder."
+            "summary returned it, several as a list, or name the results folder. A table of runs "
+            "made elsewhere needs the columns problem, algorithm and value."
         )
-    if link.store and not link.folders:
-        link.folders = [os.path.abspath(link.store(Path("results")))]
+    if link.store and not link.scope.folders:
+        link.scope = Scope([_absolute(link.store(Path("results")))])
     if len(table) != link.rows:
         warn(
             f"the table had {link.rows:,} rows and now has {len(table):,}, but all the results "
-            f"in {', '.join(link.folders)} are used."
+            f"in {', '.join(link.scope.folders)} are used."
         )
-    return link.folders
+    return link.scope

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from rrap_hpc.commands.keywords import NOT_GIVEN, FilePath, Problems, Words, stated
-from rrap_hpc.commands.result_links import with_link
+from rrap_hpc.commands.result_links import Scope, with_link
 from rrap_hpc.config.experiments import keys_only
 from rrap_hpc.config.groups import takes_config_dir
 from rrap_hpc.config.options import INSTANCE_KEYS, SolveOptions, read_options
@@ -104,5 +104,5 @@ def solve(
     table = _table(sweep)
     table.attrs.update({"failed_runs": failed} if failed else {})
     if options.out:
-        return with_link(table, [options.out])
-    return with_link(table, [], functools.partial(sweep.store, command))
+        return with_link(table, Scope([options.out]))
+    return with_link(table, Scope([]), functools.partial(sweep.store, command))

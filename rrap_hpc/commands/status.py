@@ -1,7 +1,7 @@
 """`rrap status`: say how far a sweep has come. This imports no problem and no kernel."""
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -26,7 +26,7 @@ def status(*folders: "Words") -> pd.DataFrame:
     DataFrame
         One row, with `planned`, `done`, `failed`, `is_running` and `seconds_left`.
     """
-    paths = [
+    paths: list[Any] = [
         path for item in folders for path in (item if isinstance(item, list | tuple) else [item])
     ]
     for path in paths:

@@ -1,22 +1,18 @@
 """`rrap summary`: tabulate stored runs or solves."""
 
-import os
-from typing import TYPE_CHECKING, Annotated, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import pandas as pd
-from pydantic import Field
 
 from rrap_hpc.commands.keywords import Words
-from rrap_hpc.commands.result_links import folders_behind, with_link
-from rrap_hpc.config.options import read_options
-from rrap_hpc.config.overrides import parse_arguments
+from rrap_hpc.commands.reading_results import read_results
+from rrap_hpc.commands.result_links import with_link
 from rrap_hpc.errors import InputError
-from rrap_hpc.messages import warn, warn_of_input
-from rrap_hpc.plugins.strategy_files import Plugins, load_plugins
+from rrap_hpc.messages import say, warn, warn_of_input
+from rrap_hpc.plugins.strategy_files import Plugins
 from rrap_hpc.reading.diagnostics import refuse_if_strict
-from rrap_hpc.reading.schema import Schema
 from rrap_hpc.review.answer_table import stored_answers
-from rrap_hpc.store.results import DESIGNS, TRACES, Results
+from rrap_hpc.store.results import DESIGNS, TRACES
 from rrap_hpc.study.missing_optima import solve_missing_optima
 from rrap_hpc.study.study import Study
 from rrap_hpc.study.summary import summarise
@@ -24,34 +20,6 @@ from rrap_hpc.study.summary import summarise
 if TYPE_CHECKING:
     from rrap_hpc.study.comparison import Comparison
     from rrap_hpc.study.effects.analysis import Effects
-
-
-class ReadOptions(Schema):
-    strict: bool = False
-    optimum_time: Annotated[float, Field(ge=0, le=1e8)] | None = None
-
-
-def _paths(argument: Any) -> list[Any]:
-    if isinstance(argument, pd.DataFrame):
-        return folders_behind(argument)
-    if isinstance(argument, list | tuple):
-        return [path for item in argument for path in _paths(item)]
-    if isinstance(argument, str | os.PathLike):
-        return [argument]
-    if out := getattr(argument, "record", {}).get("out"):  # A Tuning.
-        return [out]
-    raise InputError(f"give a results folder or a result table, not a {type(argument).__name__}.")
-
-
-def folders_and_options(
-    arguments: tuple[Any, ...], **keywords: Any
-) -> tuple[list[str], ReadOptions]:
-    """Split a command's arguments into results folders and options, and load any plug-ins."""
-    items = _paths(arguments)
-    folders = [os.fspath(item) for item in items if os.path.isdir(item)]
-    words, keys = parse_arguments([item for item in items if not os.path.isdir(item)], keywords)
-    load_plugins(keys.get("plugins"))  # Stored problems then find them.
-    return folders + words, read_options(ReadOptions, keys, ("plugins",))
 
 
 def _effects(study: Study) -> "Effects":
@@ -63,6 +31,7 @@ def _effects(study: Study) -> "Effects":
             "these runs have no effects to show: no key has several values among the runs of one "
             "algorithm that found a design. Sweep one, as with algorithm.population=20,40,80."
         )
+    found.notes[:0] = study.results.notes
     found.warnings[:0] = study.results.warnings + study.warnings
     for warning in found.warnings:
         warn(warning)
@@ -77,6 +46,7 @@ def summary(
     optimum_time: float | None = None,
     plugins: Plugins = None,
     strict: bool | None = None,
+    **keys: Any,
 ) -> pd.DataFrame: ...
 
 
@@ -87,6 +57,7 @@ def summary(
     optimum_time: float | None = None,
     plugins: Plugins = None,
     strict: bool | None = None,
+    **keys: Any,
 ) -> "Comparison": ...
 
 
@@ -97,6 +68,7 @@ def summary(
     optimum_time: float | None = None,
     plugins: Plugins = None,
     strict: bool | None = None,
+    **keys: Any,
 ) -> "Effects": ...
 
 
@@ -108,13 +80,15 @@ def summary(
     optimum_time: float | None = None,
     plugins: Plugins = None,
     strict: bool | None = None,
+    **keys: Any,
 ) -> "pd.DataFrame | Comparison | Effects":
     """Return the best, worst, mean, median, STD, CV, MPI and gap to the optimum of stored runs.
 
     Parameters
     ----------
     *folders
-        Results folders, or the tables that `run` and `solve` returned.
+        Results folders, or the tables that `run` and `solve` returned. Beside them, files or
+        DataFrames of runs made elsewhere, with the columns `problem`, `algorithm` and `value`.
     front
         Give the non-dominated designs of a sweep over a limit.
     compare
@@ -127,6 +101,10 @@ def summary(
         The files of your own strategies.
     strict
         Refuse results that have a warning.
+    **keys
+        Use only the runs that these keys would plan, such as `problem="fyffe"` or
+        `**{"algorithm.population": [16, 32]}`. `sheet`, `ignore` and `decimal_mark` say how to
+        read a table of runs.
 
     Returns
     -------
@@ -136,15 +114,17 @@ def summary(
     """
     if front + compare + effects > 1:
         raise InputError("ask for the front, the comparison or the effects, not for two at once.")
-    paths, options = folders_and_options(
-        folders, optimum_time=optimum_time, plugins=plugins, strict=strict
+    keys |= {"optimum_time": optimum_time, "plugins": plugins, "strict": strict}
+    results, options, scope = read_results(
+        folders, DESIGNS if front else TRACES if compare else (), keys
     )
-    results = Results(paths, DESIGNS if front else TRACES if compare else ())
     refuse_if_strict(results.warnings, options.strict)
+    for note in () if compare else results.notes:
+        say(note)
     if results.runs.empty and results.solves and not (compare or effects):
         table = stored_answers(results)
         refuse_if_strict([*filter(None, [table.attrs["warning"]])], options.strict)
-        return with_link(table, paths)
+        return with_link(table, scope)
     study = Study(results, None if front else solve_missing_optima(results, options.optimum_time))
     refuse_if_strict(study.warnings, options.strict)
     if effects:
@@ -153,7 +133,7 @@ def summary(
         from rrap_hpc.study import comparison
 
         result = comparison.compare(study)
-        result.warnings[:0] = results.warnings
+        result.notes[:0], result.warnings[:0] = results.notes, results.warnings
         for warning in result.warnings:
             warn(warning)
         return result
@@ -162,11 +142,11 @@ def summary(
     if front:
         from rrap_hpc.study import front as fronts
 
-        points = fronts.front(study)
+        points = fronts.front(study.made_here())
         points["warnings"] = [results.warnings + study.warnings] * len(points)
-        return with_link(points, paths)
+        return with_link(points, scope)
     table = summarise(study).reset_index(drop=True)
     table.attrs.update(
         planned_runs=study.completeness.planned, missing_runs=study.completeness.missing
     )
-    return with_link(table, paths)
+    return with_link(table, scope)

@@ -29,6 +29,7 @@ VERBATIM = (
     "data",
     "from",
     "sheet",
+    "decimal_mark",
     "response",
     "block",
     "shard",
@@ -101,8 +102,8 @@ class LabelText(str):
 class Glob:
     """A `glob(...)` from a command. `select` picks the matches from a list of a group's names."""
 
-    def __init__(self, select: Callable[[list[str]], list[str]]) -> None:
-        self.select = select
+    def __init__(self, select: Callable[[list[str]], list[str]], text: str) -> None:
+        self.select, self.text = select, text
 
 
 @functools.cache
@@ -238,7 +239,7 @@ def _parsed_by_hydra(key: str, text: str) -> Any:
         return Interval(key, override.value())
     value = override.value()
     if hasattr(value, "filter"):
-        return Glob(value.filter)
+        return Glob(value.filter, text)
     if override.is_range_sweep():
         if not all(abs(number) < math.inf for number in (value.start, value.stop, value.step)):
             raise InputError(f"{key}: a range needs finite numbers.")

@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 EFFORT_KEYS = ("budget", "samples", "time_budget")
 
 Command = Mapping[str, Any]
-VariantKey = tuple[str, frozenset[tuple[str, Any]]]
+VariantKey = tuple[str, frozenset[tuple[str, Any, type]]]
 
 
 def variant_key(algorithm: str, settings: Mapping[str, Any]) -> VariantKey:
     """Return what identifies an algorithm's setting, both in a command and in a stored run."""
     return algorithm, frozenset(
-        item for item in settings.items() if item[0] in EFFORT_KEYS or item[0][:10] == "algorithm."
+        (key, value, type(value))  # To a run's id, 1 is not 1.0.
+        for key, value in settings.items()
+        if key.startswith("algorithm.") or key in EFFORT_KEYS
     )
 
 

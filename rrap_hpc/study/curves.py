@@ -1,7 +1,7 @@
 """How each method's runs converge and where they end: the numbers behind a study's figures."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from rrap_hpc.study.study import SUCCESS_GAP, Study
 _MOST_TRACES = 500
 _USED = (
     *("instance", "method", "problem_id", "objective", "feasible", "loss", "evaluations"),
-    *("trace_evaluations", "trace_loss", "front"),
+    *("trace_evaluations", "trace_loss", "front", "is_outside"),
 )
 
 
@@ -37,15 +37,17 @@ class MethodCurves:
     Attributes:
         gaps: The final gap of each feasible run.
         infeasible: The number of the other runs.
-        convergence: The gaps over time. None with several objectives, or if no method has a
-            feasible run.
+        convergence: The gaps over time. None with several objectives, for runs made elsewhere, or
+            if no method has a feasible run.
         median_front: With several objectives, the points of the median feasible run, if any.
+        is_outside: Whether the runs were made elsewhere.
     """
 
     gaps: np.ndarray
     infeasible: int
     convergence: Convergence | None
     median_front: np.ndarray | None
+    is_outside: bool
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,11 @@ class InstanceCurves:
     most_evaluations: int
     reference_front: np.ndarray | None
     methods: dict[str, MethodCurves]
+
+    def made_here(self) -> "InstanceCurves":
+        """Return the instance without the methods whose runs were made elsewhere."""
+        methods = {name: one for name, one in self.methods.items() if not one.is_outside}
+        return replace(self, methods=methods)
 
 
 class Curves(NamedTuple):
@@ -103,11 +110,14 @@ def _instance_curves(study: Study, label: str, runs: pd.DataFrame) -> InstanceCu
     methods = {}
     for method, group in runs.groupby("method", sort=False):
         gaps = np.maximum(gap_of(group["loss"].dropna().to_numpy(), optimum), SUCCESS_GAP)
+        is_outside = group["is_outside"].iloc[0]
+        is_traced = has_feasible_run and not has_fronts and not is_outside
         methods[method] = MethodCurves(
             gaps,
             len(group) - len(gaps),
-            _convergence(group, optimum) if has_feasible_run and not has_fronts else None,
+            _convergence(group, optimum) if is_traced else None,
             _median_front(group) if has_fronts else None,
+            is_outside,
         )
     return InstanceCurves(
         label=label,

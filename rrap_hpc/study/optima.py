@@ -54,9 +54,11 @@ def optima_table(results: Results, answers: dict[str, Answer]) -> pd.DataFrame:
     """Return the optimum of each instance that has runs, indexed by problem_id.
 
     The columns are `loss`, `status`, `warning` and the solve's `rows`. Where a run is better than
-    the solver's answer, the loss is that run's.
+    the solver's answer, the loss is that run's, even if the run is not selected.
     """
-    best_run = results.runs.groupby("problem_id")["loss"].min()
+    best_run = results.best_losses[
+        results.best_losses.index.isin(results.runs["problem_id"].unique())
+    ]
     rows = {}
     for key, reached in best_run.items():
         answer = answers.get(key) or Answer(status="")

@@ -107,10 +107,10 @@ def overview(study: Study, comparison: Comparison, most_methods: int) -> Overvie
     ranked = [name for ranks in tables.values() for name in ranks["algorithm"]]
     methods = [*dict.fromkeys([*ranked, *comparison.intervals["algorithm"]])]
     if len(methods) > most_methods:
-        return Overview(_targets_reached(study), {}, pd.DataFrame())
+        return Overview(_targets_reached(study.made_here()), {}, pd.DataFrame())
     with_differences = {
         number: (ranks, nemenyi_difference(len(ranks), ranks["problems"].iloc[0]))
         for number, ranks in tables.items()
     }
     wins = _wins_ties_losses(study, comparison, methods)
-    return Overview(_targets_reached(study), with_differences, wins)
+    return Overview(_targets_reached(study.made_here()), with_differences, wins)

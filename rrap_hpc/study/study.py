@@ -13,6 +13,7 @@ from rrap_hpc.study.completeness import completeness
 from rrap_hpc.study.indicators import score_fronts
 from rrap_hpc.study.labels import labelled_settings
 from rrap_hpc.study.optima import optima_table, refutation, stored_optima
+from rrap_hpc.study.outside_optima import check_outside_runs
 
 SUCCESS_GAP = 1e-6
 TIMED_WARNING = (
@@ -48,6 +49,10 @@ class Study:
         self.completeness = completeness(results)
         self.warnings = [*filter(None, [self.completeness.warning, *self.optima["warning"]])]
         self.all_runs = runs = results.runs
+        self.warnings += results.reading_warnings
+        self.warnings += check_outside_runs(
+            runs[runs["is_outside"]], self.optima, answers, SUCCESS_GAP
+        )
         self.reference_fronts: dict[str, np.ndarray] = {}
         for key, problem in results.problems.items():
             if len(problem.spec.objectives) > 1:
@@ -95,6 +100,11 @@ class Study:
             runs[runs["setting_id"].isin(setting_ids)] for runs in (self.all_runs, self.runs)
         )
         return part
+
+    def made_here(self) -> "Study":
+        """Return the study without the runs made elsewhere, which have no designs or traces."""
+        outside = self.all_runs["setting_id"][self.all_runs["is_outside"]].unique()
+        return self.with_settings(self.settings.index.drop(outside)) if len(outside) else self
 
     def note(self, problem_id: str) -> str:
         """Return what must be said wherever an instance's results show, or an empty text."""

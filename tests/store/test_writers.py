@@ -135,7 +135,7 @@ def test_numbers_that_are_not_finite_become_json_and_text_stays():
 def test_stored_solves_are_json_and_read_back_as_they_were(question):
     fresh = rrap_hpc.solve(question, out="out", backend="serial")
     assert fresh.isna().any(axis=None)
-    assert len([strictly(path.read_text()) for path in Path("out").rglob("*.json")]) == 4
+    assert len([strictly(path.read_text()) for path in Path("out").rglob("*.json")]) == 5
     pd.testing.assert_frame_equal(rrap_hpc.solve(question, out="out", backend="serial"), fresh)
 
 

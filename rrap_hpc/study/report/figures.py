@@ -119,7 +119,8 @@ class StudyFigures:
             "between the "
             f"quartiles. A line starts once half the runs have a feasible design. {_FLOOR_NOTE}"
         )
-        shown = [one for one in instances if not one.has_fronts]
+        traced = (one.made_here() for one in instances if not one.has_fronts)
+        shown = [one for one in traced if one.methods]
         for name, figure, methods in self._pages("convergence", 2.0, self._draw_convergence, shown):
             figure.supxlabel("Evaluations")
             figure.supylabel("Gap to the optimum")

@@ -18,7 +18,7 @@ def targets_figure(figures: StudyFigures, targets: TargetsReached) -> Drawing:
     """Draw each method's share of the targets reached, against the evaluations spent."""
     counts, shares, instances = targets
     figure, (ax,) = panels(1, height=2.8)
-    for method in figures.methods:
+    for method in filter(shares.__contains__, figures.methods):
         ax.plot(counts, shares[method], **figures.style(method))
     ax.set(xscale="log", xlabel="Evaluations", ylabel="Share of targets reached", ylim=(0, 1))
     mark_decades(ax.xaxis, 9)

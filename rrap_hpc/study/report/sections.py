@@ -9,6 +9,7 @@ import pandas as pd
 from rrap_hpc.messages import counted
 from rrap_hpc.render.column_choice import informative, summary_columns
 from rrap_hpc.render.page import Page
+from rrap_hpc.store.results import MADE_ELSEWHERE
 from rrap_hpc.study.comparison import Comparison
 from rrap_hpc.study.report import journal
 from rrap_hpc.study.report.figures import MOST_INSTANCES, MOST_METHODS, StudyFigures
@@ -51,7 +52,8 @@ def add_opening(
     page.text(warnings, "warning")
     if not overview:
         return
-    if set(figures.methods) <= set(overview.targets.shares):
+    traced = {method for method in figures.methods if not method.endswith(MADE_ELSEWHERE)}
+    if traced and traced <= set(overview.targets.shares):
         page.figures([targets_figure(figures, overview.targets)])
     for number, (ranks, difference) in overview.rankings.items():
         name = _file_name("critical_difference", number)
