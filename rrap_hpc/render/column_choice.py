@@ -5,8 +5,11 @@ import pandas as pd
 
 def informative(table: pd.DataFrame) -> pd.DataFrame:
     """Return a table without the columns that are empty throughout."""
-    is_empty = table.isna() | table.map(lambda value: isinstance(value, str) and not value)
-    return table.loc[:, ~is_empty.all()] if len(table) else table
+
+    def has_content(column: pd.Series) -> bool:
+        return any(not isinstance(value, str) or value for value in column.dropna())
+
+    return table.loc[:, [has_content(one) for _, one in table.items()]] if len(table) else table
 
 
 def summary_columns(rows: pd.DataFrame) -> list[str]:

@@ -1,7 +1,6 @@
 """What a report says, section by section."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,7 +9,7 @@ from rrap_hpc.render import formats
 from rrap_hpc.render.drawing import Drawing
 from rrap_hpc.render.printed import PaperTable, Printed, PrintedColumn
 
-_MOST_ROWS_SHOWN = 2_000
+MOST_ROWS_SHOWN = 2_000
 _HEADINGS = {
     "std": "STD",
     "cv": "CV",
@@ -44,7 +43,7 @@ def once_each(names: Iterable[str]) -> list[str]:
 
 
 def _as_printed(table: pd.DataFrame) -> Printed:
-    shown = formats.displayed(table.head(_MOST_ROWS_SHOWN))
+    shown = formats.displayed(table.head(MOST_ROWS_SHOWN))
     columns = []
     for k, (name, is_numeric) in enumerate(zip(shown.columns, shown.attrs["numeric"], strict=True)):
         cells = shown.iloc[:, k].tolist()
@@ -90,20 +89,19 @@ class Page:
         for paragraph in paragraphs:
             self._add(kind, text=paragraph)
 
-    def show(self, table: Printed, title: str = "", footer: str = "") -> None:
-        """Show a table on the page, with no file of its own."""
-        if (left_out := len(table.rows) - _MOST_ROWS_SHOWN) > 0:
-            table = replace(table, rows=table.rows[:_MOST_ROWS_SHOWN])
-            footer = f"Another {left_out:,} rows are not shown. {footer}"
+    def show(self, table: Printed, title: str = "", footer: str = "", row_count: int = 0) -> None:
+        """Show a table on the page, with no file of its own.
+
+        If the table is only the start of a longer one, `row_count` is the length of that.
+        """
         if table.rows:
-            self._add("table", table=table, title=title, footer=footer)
+            row_count = max(row_count, len(table.rows))
+            self._add("table", table=table, title=title, footer=footer, row_count=row_count)
 
     def show_frame(self, table: pd.DataFrame, title: str) -> None:
         """Show a table without keeping it as a file."""
         if len(table):
-            left_out = len(table) - _MOST_ROWS_SHOWN
-            footer = f"Another {left_out:,} rows are not shown." if left_out > 0 else ""
-            self.show(_as_printed(table), title, footer)
+            self.show(_as_printed(table), title, row_count=len(table))
 
     def keep(self, name: str, table: pd.DataFrame) -> None:
         """Keep a table for the folder `tables/`, without showing it."""
@@ -123,9 +121,7 @@ class Page:
             return
         self.keep(name, table)
         shown = printed or _as_printed(table[columns] if columns else table)
-        left_out = len(table) - len(shown.rows)
-        rest = f"Another {left_out:,} rows are not shown. " if left_out > 0 else ""
-        self.show(shown, title, f"{rest}In full in tables/{name}.csv, .md and .tex.")
+        self.show(shown, title, f"In full in tables/{name}.csv, .md and .tex.", len(table))
 
     def paper_table(self, name: str, paper: PaperTable) -> None:
         """Show a table, and keep it for the folder `journal/`."""

@@ -9,13 +9,16 @@ import jinja2
 
 from rrap_hpc.render import formats, typesetting
 from rrap_hpc.render.drawing import Drawing, figure_file
-from rrap_hpc.render.page import Page
+from rrap_hpc.render.page import MOST_ROWS_SHOWN, Page
 from rrap_hpc.render.saving import Saver
 from rrap_hpc.render.workbook import workbook
 from rrap_hpc.store.files import write_atomically
 
 WORKBOOK = "report.xlsx"
 
+_MOST_BYTES = 9_500_000
+# The rows of each table, and the share of the page for its figures, to try until the page fits.
+_CUTS = ((MOST_ROWS_SHOWN, 1.0), (500, 0.75), (100, 0.75), (20, 0.5), (3, 0.25))
 _LISTING = ".report-files"
 _OUR_NAME = re.compile(r"(figures|tables|journal)/\w+\.\w+")
 _FILES = {"tex": formats.as_latex, "md": formats.as_markdown, "csv": formats.as_csv}
@@ -64,24 +67,37 @@ class ReportFiles(Page):
         if self.sheets:
             write_atomically(self._folder / WORKBOOK, workbook(self.sheets), durable=False)
 
-    def _embed_figures(self) -> None:
-        self._saver.finish()
+    def _images(self, room: float) -> dict[str, str]:
+        """Return in base 64, by name, the figures that fit in so many bytes, first come first."""
+        images = {}
         for block in (block for section in self.sections for block in section["blocks"]):
             if block["kind"] == "figure":
-                image = figure_file(self._folder, block["name"], "png").read_bytes()
-                block["image"] = base64.b64encode(image).decode()
+                file = figure_file(self._folder, block["name"], "png")
+                if len(image := base64.b64encode(file.read_bytes()).decode()) <= room:
+                    images[block["name"]] = image
+                    room -= len(image)
+        return images
+
+    def _html(self) -> bytes:
+        text = resources.files("rrap_hpc.render").joinpath("report.html").read_text("utf-8")
+        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        template = environment.from_string(text)
+        for most_rows, share in _CUTS:
+            page = template.render(
+                title=self.title,
+                lead=self.lead,
+                workbook=WORKBOOK if self.sheets else "",
+                sections=[section for section in self.sections if section["blocks"]],
+                most_rows=most_rows,
+                images=self._images(share * _MOST_BYTES),
+            ).encode()
+            if len(page) <= _MOST_BYTES:
+                break
+        return page
 
     def write(self) -> Path:
         self._write_tables()
-        self._embed_figures()
+        self._saver.finish()
         self._remove_outdated()
-        text = resources.files("rrap_hpc.render").joinpath("report.html").read_text("utf-8")
-        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        page = environment.from_string(text).render(
-            title=self.title,
-            lead=self.lead,
-            workbook=WORKBOOK if self.sheets else "",
-            sections=[section for section in self.sections if section["blocks"]],
-        )
-        write_atomically(path := self._folder / "report.html", page.encode())
+        write_atomically(path := self._folder / "report.html", self._html())
         return path

@@ -129,12 +129,12 @@ def _pages(table: Printed, cells: list[list[_SetCell]]) -> Iterator[range]:
     """Yield the rows of each page. A group is broken only if it is longer than a page."""
     head, *heights = (max(cell.lines for cell in row) for row in cells)
     room, first, used, title = _MOST_LINES - head, 0, 0, 0
+    stops = dict(itertools.pairwise([*sorted(table.groups), len(heights)]))
     for k, height in enumerate(heights):
         needed = height
         if k in table.groups:
             title = _title(table.groups[k]).lines + 1
-            stop = min((start for start in table.groups if start > k), default=len(heights))
-            whole = title + sum(heights[k:stop])
+            whole = title + sum(heights[k : stops[k]])
             needed = whole if whole <= room else title + height
         if used and used + needed > room:
             yield range(first, k)
@@ -144,8 +144,10 @@ def _pages(table: Printed, cells: list[list[_SetCell]]) -> Iterator[range]:
 
 
 def _tabular(
-    table: Printed, cells: list[list[_SetCell]], rows: range, columns: list[int]
+    table: Printed, cells: list[list[_SetCell]], titles: list[str], rows: range, columns: list[int]
 ) -> list[str]:
+    """Set some rows and columns. `titles` has the title of each row's group."""
+
     def line(row: list[_SetCell]) -> str:
         return " & ".join(row[k].latex for k in columns) + r" \\"
 
@@ -153,10 +155,9 @@ def _tabular(
     lines = [rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{sides}@{{}}}}"]
     lines += [r"\toprule", line(cells[0]), r"\midrule"]
     for k in rows:
-        starts = [start for start in table.groups if start <= k] if k == rows[0] else []
-        if (start := max(starts, default=k)) in table.groups:
+        if titles[k] and (k == rows[0] or k in table.groups):
             lines += [] if k == rows[0] else [r"\midrule"]
-            lines.append(rf"\makebox[0pt][l]{{\itshape {_title(table.groups[start]).latex}}} \\")
+            lines.append(rf"\makebox[0pt][l]{{\itshape {_title(titles[k]).latex}}} \\")
         lines.append(line(cells[k + 1]))
     return [*lines, r"\bottomrule", r"\end{tabular*}"]
 
@@ -172,10 +173,14 @@ def as_latex(name: str, paper: PaperTable) -> str:
     top = [r"\begin{table}[htbp]", r"\footnotesize\sloppy\setlength{\tabcolsep}{2.5pt}"]
     first = rf"\caption{{{_paragraph(paper.caption)}}}\label{{tab:{name}}}"
     further = r"\addtocounter{table}{-1}\caption[]{(continued)}"
+    titles: list[str] = []
+    for k in range(len(table.rows)):
+        titles.append(table.groups.get(k, titles[-1] if titles else ""))
     floats: list[str] = []
     for rows, columns in itertools.product(_pages(table, cells), blocks):
         note = [rf"\par\smallskip {_paragraph(paper.note)}"] if paper.note and not floats else []
-        body = [further if floats else first, r"\smallskip", *_tabular(table, cells, rows, columns)]
+        tabular = _tabular(table, cells, titles, rows, columns)
+        body = [further if floats else first, r"\smallskip", *tabular]
         floats.append("\n".join([*top, *body, *note, r"\end{table}"]))
     # Floats with no text between them would pile up, and LaTeX holds only so many.
     batches = (floats[k : k + _MOST_FLOATS] for k in range(0, len(floats), _MOST_FLOATS))

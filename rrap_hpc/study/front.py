@@ -1,6 +1,7 @@
 """The ε-constraint method: the trade-off that a sweep over a resource limit traces out."""
 
 import json
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from rrap_hpc.study.study import Study
 from rrap_hpc.study.summary import best_published
 
 _LIMIT = "problem.limits."
+_USED = ("problem_id", "method", "loss", "value", "seed", "run_id", "objective", "usage", "design")
 
 
 class _Family(NamedTuple):
@@ -48,10 +50,11 @@ class LimitSweep:
 
 
 class TradeOff(NamedTuple):
-    """The table of `front`, and the sweeps behind it that are over a single limit."""
+    """The table of `front`, the first sweeps over a single limit, and whether there are more."""
 
     front: pd.DataFrame
     sweeps: list[LimitSweep]
+    is_partial: bool
 
 
 def _undominated(points: np.ndarray) -> np.ndarray:
@@ -81,6 +84,8 @@ def _families(study: Study) -> list[_Family]:
             for name in problems[0].spec.limits
             if len({one.spec.limits[name] for one in problems}) > 1
         ]
+        if not swept:
+            continue
         first = firsts.loc[keys[0]]
         fixed = {
             key: first[key]
@@ -89,8 +94,7 @@ def _families(study: Study) -> list[_Family]:
         }
         if "problem_version" in fixed:
             fixed["problem_version"] = identity[:8]
-        if swept:
-            found.append(_Family(describe(first["problem"], fixed), swept, keys))
+        found.append(_Family(describe(first["problem"], fixed), swept, keys))
     return found
 
 
@@ -106,43 +110,54 @@ def front(study: Study) -> pd.DataFrame:
             "a front needs a sweep over a limit, such as problem.limits.cost=100,200,300. "
             "For runs with several objectives, the summary and the report measure their fronts."
         )
+    return _front(study, families)
+
+
+def _front(study: Study, families: list[_Family]) -> pd.DataFrame:
     runs, rows = study.labelled_runs(), []
-    for label, resources, keys in families:
-        feasible = runs[runs["problem_id"].isin(keys) & runs["feasible"]].reset_index(drop=True)
-        if feasible.empty:
+    numbers = {key: k for k, family in enumerate(families) for key in family.problem_ids}
+    members = defaultdict(list)
+    for run in runs.loc[runs["feasible"], [*_USED]].itertuples():
+        members[numbers.get(run.problem_id)].append(run)
+    for number, (label, resources, keys) in enumerate(families):
+        if not (feasible := members[number]):
             continue
-        usage = pd.DataFrame([*map(json.loads, feasible["usage"])])[resources].to_numpy()
+        amounts = [json.loads(run.usage) for run in feasible]
+        usage = np.array([[one[name] for name in resources] for one in amounts])
         # Designs that fill a limit differ in their last digits, which are no trade-off.
         points = np.column_stack(
-            [np.vectorize(lambda x: float(f"{x:.7g}"))(usage), feasible["loss"]]
+            [np.vectorize(lambda x: float(f"{x:.7g}"))(usage), [run.loss for run in feasible]]
         )
+        of_methods = defaultdict(list)
+        for index, run in enumerate(feasible):
+            of_methods[run.method].append(index)
         fronts = {
-            method: group.index[_undominated(points[group.index])]
-            for method, group in feasible.groupby("method", sort=False)
+            method: np.take(indices, _undominated(points[indices]))
+            for method, indices in of_methods.items()
         }
         shown = points[np.concatenate([*fronts.values()])]
-        joint, spread = shown[_undominated(shown)], np.ptp(shown, axis=0)
+        joint, spread = {*map(tuple, shown[_undominated(shown)])}, np.ptp(shown, axis=0)
         scaled = (points - shown.min(axis=0)) / np.where(spread > 0, 1.1 * spread, 1.0)
         for method, indices in fronts.items():
             volume = moocore.hypervolume(scaled[indices], np.ones(len(spread)))
             for index in indices:
-                run = feasible.loc[index]
+                run = feasible[index]
                 rows.append(
                     {"problem": label, "algorithm": method}
                     | {
                         name: used
                         for name, used in zip(resources, usage[index], strict=True)
-                        if name not in feasible
+                        if name not in runs
                     }
                     | {
-                        "value": run["value"],
-                        "on_joint_front": bool((joint == points[index]).all(axis=1).any()),
+                        "value": run.value,
+                        "on_joint_front": tuple(points[index]) in joint,
                         "hypervolume": volume,
-                        "seed": run["seed"],
-                        "run_id": run["run_id"],
-                        "objective": run["objective"],
-                        "usage": json.loads(run["usage"]),
-                        "design": json.loads(run["design"]),
+                        "seed": run.seed,
+                        "run_id": run.run_id,
+                        "objective": run.objective,
+                        "usage": amounts[index],
+                        "design": json.loads(run.design),
                         "note": study.note(keys[0]),
                     }
                 )
@@ -185,8 +200,9 @@ def _limit_sweep(study: Study, runs: pd.DataFrame, family: _Family) -> LimitSwee
 def trade_off(study: Study, most_sweeps: int) -> TradeOff | None:
     """Return a study's front with its first sweeps, or None if no sweep has a feasible run."""
     families = _families(study)
-    if not families or (points := front(study)).empty:
+    if not families or (points := _front(study, families)).empty:
         return None
     runs = study.labelled_runs()
     single = [family for family in families if len(family.resources) == 1]
-    return TradeOff(points, [_limit_sweep(study, runs, one) for one in single[:most_sweeps]])
+    sweeps = [_limit_sweep(study, runs, one) for one in single[:most_sweeps]]
+    return TradeOff(points, sweeps, len(sweeps) < len(single))
