@@ -108,7 +108,7 @@ _FLAGS = {
     "solve": {"--front": "the front of the objective against every limited resource"},
     "summary": {
         "--front": "the non-dominated designs of a sweep over a limit",
-        "--compare": "confidence intervals, rank tests and Friedman ranks",
+        "--compare": "confidence intervals, rank tests, Friedman ranks and tests across problems",
         "--effects": "which swept keys matter, and the best settings",
     },
 }

@@ -7,12 +7,13 @@ during the next step.
 from rrap_hpc.messages import warn
 from rrap_hpc.render.page import Page
 from rrap_hpc.study.best_designs import best_designs
-from rrap_hpc.study.comparison import compare, powerless_tests, rankings
+from rrap_hpc.study.comparison import compare, powerless_tests
 from rrap_hpc.study.curves import curves
 from rrap_hpc.study.effects.analysis import NO_EFFECTS, effects_of
 from rrap_hpc.study.front import trade_off
 from rrap_hpc.study.logs import logged_curves
 from rrap_hpc.study.overview import overview
+from rrap_hpc.study.parameters import parameter_values
 from rrap_hpc.study.report import sections
 from rrap_hpc.study.report.figures import MOST_INSTANCES, MOST_METHODS, MOST_SWEEPS, StudyFigures
 from rrap_hpc.study.report.log_figures import add_logs
@@ -51,4 +52,5 @@ def _add_comparison(page: Page, study: Study, note: str) -> None:
     add_logs(page, figures, logged_curves(study, figures.methods, MOST_INSTANCES))
     if found := trade_off(made_here, MOST_SWEEPS):
         sections.add_trade_off(page, figures, found)
-    sections.add_statistics(page, comparison, rankings(comparison))
+    sections.add_statistics(page, comparison)
+    sections.add_parameters(page, parameter_values(study))

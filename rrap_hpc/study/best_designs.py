@@ -90,12 +90,15 @@ class BestDesigns:
     """The best designs of a study.
 
     Attributes:
-        instances: Each instance with a single objective, with the best design of each method.
+        instances: The best design of each method, on the first instances with a single objective
+            and on all those with a published result.
+        instance_count: The number of instances with a single objective.
         best_runs: A row for each instance that has a feasible run, with its best run.
         against_published: A row for each published result, beside the instance's best run.
     """
 
     instances: list[InstanceDesigns]
+    instance_count: int
     best_runs: pd.DataFrame
     against_published: pd.DataFrame
 
@@ -118,9 +121,9 @@ def _published(study: Study, key: str, designs: list[BestDesign]) -> Iterator[Pu
 
 
 def _instance_designs(
-    study: Study, label: str, best_runs: pd.DataFrame, is_valued: bool
+    study: Study, label: str, best_runs: list[Any], is_valued: bool
 ) -> InstanceDesigns:
-    key = best_runs["problem_id"].iloc[0]
+    key = best_runs[0].problem_id
     problem, reference = study.results.problems[key], best_published(study, key)
 
     def best(name: str, rows: list[Row], usage: Row, value: float, loss: float) -> BestDesign:
@@ -138,7 +141,7 @@ def _instance_designs(
         best(run.method, json.loads(run.design), json.loads(run.usage), run.value, run.loss)
         if run.feasible
         else best(run.method, [], {}, math.nan, math.nan)
-        for run in best_runs.itertuples()
+        for run in best_runs
     ]
     solved, optimum = study.optima.loc[key], None
     if solved["status"] == "optimal" and solved["rows"]:
@@ -184,19 +187,25 @@ def _best_run_table(study: Study, best_runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def best_designs(study: Study, most_valued: int) -> BestDesigns:
+def best_designs(study: Study, most_instances: int) -> BestDesigns:
     """Find the best designs in a study that was read with the runs' designs.
 
-    `BestDesign.reached` is worked out only on the first `most_valued` instances.
+    `BestDesign.reached` is worked out only on the first `most_instances` instances.
     """
     runs = study.labelled_runs()
     runs = runs[runs["problem_id"].isin([*study.results.problems])]
     runs = runs[runs["objective"] != HYPERVOLUME]
     losses = runs["loss"].where(runs["feasible"]).fillna(math.inf)
     of_methods = runs.loc[losses.groupby([runs["instance"], runs["method"]], sort=False).idxmin()]
+    groups: dict[str, list[Any]] = {}
+    for run in of_methods.itertuples():
+        groups.setdefault(run.instance, []).append(run)
     instances = [
-        _instance_designs(study, label, group, k < most_valued)
-        for k, (label, group) in enumerate(of_methods.groupby("instance", sort=False))
+        _instance_designs(study, label, group, k < most_instances)
+        for k, (label, group) in enumerate(groups.items())
+        if k < most_instances or study.results.instances[group[0].problem_id]["published"]
     ]
     best = runs.loc[runs[runs["feasible"]].groupby("instance", sort=False)["loss"].idxmin()]
-    return BestDesigns(instances, _best_run_table(study, best), _against_published(study, best))
+    return BestDesigns(
+        instances, len(groups), _best_run_table(study, best), _against_published(study, best)
+    )

@@ -1,14 +1,17 @@
 """The standing of a study's methods over many instances."""
 
+from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from rrap_hpc.problems.checked_problem import HYPERVOLUME, gap_of
-from rrap_hpc.study.comparison import LEVEL, Comparison, rankings
+from rrap_hpc.study.comparison import Comparison
+from rrap_hpc.study.rankings import Ranking
+from rrap_hpc.study.statistics import LEVEL
 from rrap_hpc.study.study import Study
 
 FEWEST_INSTANCES = 5
@@ -34,34 +37,38 @@ class Overview:
     """The standing of the methods over all instances.
 
     Attributes:
-        targets: How fast each method closes its gaps.
-        rankings: By each ranking's number, its mean ranks and their critical difference.
-        wins: The problems that each method won, tied and lost against each other.
+        targets: How fast each method closes its gaps; None if no instance can show that.
+        rankings: Each ranking, with the critical difference of its mean ranks.
+        wins: For each budget, the problems that each method won, tied and lost against each other.
+        is_partial: Whether rankings or wins are left out, because they have too many methods.
     """
 
-    targets: TargetsReached
-    rankings: dict[int, tuple[pd.DataFrame, float]]
-    wins: pd.DataFrame
+    targets: TargetsReached | None
+    rankings: list[tuple[Ranking, float]]
+    wins: list[tuple[dict[str, Any], pd.DataFrame]]
+    is_partial: bool
 
 
-def _targets_reached(study: Study) -> TargetsReached:
+def _targets_reached(study: Study) -> TargetsReached | None:
     runs = study.labelled_runs()
-    runs = runs[
-        (runs["objective"] != HYPERVOLUME) & runs["problem_id"].map(study.optima["loss"]).notna()
-    ]
+    runs["optimum"] = runs["problem_id"].map(study.optima["loss"])
+    runs = runs[(runs["objective"] != HYPERVOLUME) & runs["optimum"].notna()]
     runs = runs[runs.groupby("instance")["method"].transform("nunique") == runs["method"].nunique()]
-    counts = np.geomspace(10, max(runs["evaluations"].max(), 100), 120) if len(runs) else np.ones(0)
-    optimum = study.optima["loss"].to_dict()
-    shares: dict[str, np.ndarray] = {}
+    if runs.empty:
+        return None
+    counts = np.geomspace(10, max(runs["evaluations"].max(), 100), 120)
+    shares = {method: np.zeros(len(counts)) for method in runs["method"].unique()}
     problems = study.problems_of(runs["instance"].unique())
     share_of_instance = 1 / problems.map(problems.value_counts()) / problems.nunique()
     seeds = runs.groupby(["method", "instance"])["seed"].transform("size")
-    weights = runs["instance"].map(share_of_instance) / seeds
-    for run, weight in zip(runs.itertuples(), weights, strict=True):
-        gaps = np.append(np.inf, gap_of(run.trace_loss, optimum[run.problem_id]))
+    runs = runs.assign(weight=runs["instance"].map(share_of_instance) / seeds)
+    for run in runs[
+        ["method", "optimum", "weight", "trace_evaluations", "trace_loss"]
+    ].itertuples():
+        gaps = np.append(np.inf, gap_of(run.trace_loss, run.optimum))
         reached = 1 - TARGETS.searchsorted(gaps) / len(TARGETS)
-        share = shares.setdefault(run.method, np.zeros(len(counts)))
-        share += weight * reached[np.searchsorted(run.trace_evaluations, counts + 1e-6, "right")]
+        steps = np.searchsorted(run.trace_evaluations, counts + 1e-6, "right")
+        shares[run.method] += run.weight * reached[steps]
     return TargetsReached(counts, shares, runs["instance"].nunique())
 
 
@@ -77,18 +84,21 @@ def _wins_ties_losses(study: Study, comparison: Comparison, methods: list[str]) 
     A method wins a problem if it is shown better on more of the problem's instances than it is
     shown worse.
     """
-    pairs = comparison.pairs
+    pairs = comparison.pairs.assign(score=[verdict.score for verdict in comparison.verdicts])
+    pairs = pairs[pairs["algorithm"].isin(methods) & pairs["other"].isin(methods)]
+    if pairs.empty:
+        return pd.DataFrame()
     problems = pairs["problem"].map(study.problems_of(pairs["problem"].unique()))
-    scores = np.zeros((len(methods), len(methods), problems.nunique()))
-    has_met = np.zeros(scores.shape, bool)
-    for pair, verdict, problem in zip(
-        pairs.itertuples(), comparison.verdicts, problems, strict=True
+    places = {method: place for place, method in enumerate(methods)}
+    leads: Counter[tuple[int, int, int]] = Counter()
+    for first, other, problem, score in zip(
+        pairs["algorithm"], pairs["other"], problems, pairs["score"], strict=True
     ):
-        first, second = methods.index(pair.algorithm), methods.index(pair.other)
-        scores[[first, second], [second, first], problem] += verdict.score, -verdict.score
-        has_met[[first, second], [second, first], problem] = True
-    outcomes = [has_met & (np.sign(scores) == sign) for sign in (1, 0, -1)]
-    counts = np.stack(outcomes, axis=-1).sum(axis=2)
+        leads[places[first], places[other], problem] += score
+        leads[places[other], places[first], problem] -= score
+    counts = np.zeros((len(methods), len(methods), 3), int)
+    for (row, column, _), lead in leads.items():
+        counts[row, column, (lead <= 0) + (lead < 0)] += 1
     cells = np.concatenate([counts, counts.sum(axis=1, keepdims=True)], axis=1)
     texts = [[" / ".join(map(str, cell)) if cell.any() else None for cell in row] for row in cells]
     table = pd.DataFrame(texts, columns=[*(f"against {name}" for name in methods), "in all"])
@@ -98,19 +108,20 @@ def _wins_ties_losses(study: Study, comparison: Comparison, methods: list[str]) 
 def overview(study: Study, comparison: Comparison, most_methods: int) -> Overview | None:
     """Return the standing of the methods in a study that was read with the runs' traces.
 
-    None if there is no ranking, or too few instances. With more than `most_methods` methods, the
-    rankings and the wins are left empty.
+    None if there is no ranking, or too few instances. Rankings and tables of wins that have more
+    than `most_methods` methods are left out.
     """
-    tables = rankings(comparison)
-    if not tables or study.settings["instance"].nunique() < FEWEST_INSTANCES:
+    if not comparison.rankings or study.settings["instance"].nunique() < FEWEST_INSTANCES:
         return None
-    ranked = [name for ranks in tables.values() for name in ranks["algorithm"]]
-    methods = [*dict.fromkeys([*ranked, *comparison.intervals["algorithm"]])]
-    if len(methods) > most_methods:
-        return Overview(_targets_reached(study.made_here()), {}, pd.DataFrame())
-    with_differences = {
-        number: (ranks, nemenyi_difference(len(ranks), ranks["problems"].iloc[0]))
-        for number, ranks in tables.items()
-    }
-    wins = _wins_ties_losses(study, comparison, methods)
-    return Overview(_targets_reached(study.made_here()), with_differences, wins)
+    shown = [one for one in comparison.rankings if len(one.ranks) <= most_methods]
+    rankings = [
+        (one, nemenyi_difference(len(one.ranks), one.ranks["problems"].iloc[0])) for one in shown
+    ]
+    wins = []
+    for budget, methods in comparison.budgets:
+        ranked = [name for one in shown if one.budget == budget for name in one.ranks["algorithm"]]
+        if len(methods) <= most_methods:
+            best_first = [*dict.fromkeys(ranked + methods)]
+            wins.append((budget, _wins_ties_losses(study, comparison, best_first)))
+    targets = _targets_reached(study.made_here())
+    return Overview(targets, rankings, wins, len(wins) < len(comparison.budgets))

@@ -1,9 +1,33 @@
 """The statistics of a comparison. Smaller is better throughout, and infinity is the worst."""
 
+import functools
+from enum import Enum
+
 import numpy as np
 from scipy import stats
 
+LEVEL = 0.05
+
 _RESAMPLES = 2_000
+_MOST_SIGNS_ENUMERATED = 13
+
+
+class Verdict(Enum):
+    """The outcome of a test between two algorithms. The value is its text."""
+
+    FIRST_IS_BETTER = "{first} is better"
+    OTHER_IS_BETTER = "{other} is better"
+    NO_DIFFERENCE = "no difference shown"
+    TOO_FEW_SEEDS = "too few seeds"
+    TOO_FEW_PROBLEMS = "too few problems"
+
+    @property
+    def score(self) -> int:
+        """The first algorithm's score: 1 for a win, -1 for a loss, and otherwise 0."""
+        return {Verdict.FIRST_IS_BETTER: 1, Verdict.OTHER_IS_BETTER: -1}.get(self, 0)
+
+    def text(self, first: str, other: str) -> str:
+        return self.value.format(first=first, other=other)
 
 
 def median_interval(values: np.ndarray) -> tuple[float, float]:
@@ -25,11 +49,37 @@ def rank_test(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
 
     A12 is the chance that a run of `first` beats one of `second`, with a tie as half.
     """
-    ranks = stats.rankdata(np.concatenate([first, second]))
-    if np.ptp(ranks) == 0:
+    values, places = np.unique(np.concatenate([first, second]), return_inverse=True)
+    if len(values) == 1:
         return 1.0, 0.5
-    result = stats.mannwhitneyu(ranks[: len(first)], ranks[len(first) :], alternative="two-sided")
+    return _rank_test(*(np.sort(one).tobytes() for one in np.split(places, [len(first)])))
+
+
+@functools.lru_cache(maxsize=4096)
+def _rank_test(*orders: bytes) -> tuple[float, float]:
+    """Test two samples by their order alone, which recurs often among thousands of instances."""
+    first, second = (np.frombuffer(order, np.intp) for order in orders)
+    result = stats.mannwhitneyu(first, second, alternative="two-sided")
     return float(result.pvalue), 1 - float(result.statistic) / (len(first) * len(second))
+
+
+def signed_rank_test(differences: np.ndarray) -> tuple[float, float, float]:
+    """Return the rank sums of the positive and negative differences, and Wilcoxon's two-sided p.
+
+    Zeros are dropped first. Given them, SciPy would approximate p however few differences remain.
+    """
+    differences = differences[differences != 0]
+    if not len(differences):
+        return 0.0, 0.0, 1.0
+    signed = np.sign(differences) * stats.rankdata(np.abs(differences))
+    if len(np.unique(np.abs(signed))) < len(signed) <= _MOST_SIGNS_ENUMERATED:
+        # `wilcoxon` enumerates the signs of tied ranks too, but one at a time, for seconds.
+        result = stats.permutation_test(
+            (signed,), np.sum, permutation_type="samples", vectorized=True
+        )
+    else:
+        result = stats.wilcoxon(signed)
+    return signed[signed > 0].sum(), np.abs(signed[signed < 0]).sum(), float(result.pvalue)
 
 
 def effect_interval(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
@@ -79,3 +129,14 @@ def friedman(scores: np.ndarray) -> tuple[np.ndarray, float]:
     else:
         p_value = stats.friedmanchisquare(*ranks.T).pvalue
     return ranks.mean(axis=0), float(p_value)
+
+
+def friedman_post_hoc(mean_ranks: np.ndarray, problems: int) -> np.ndarray:
+    """Return the two-sided p-value of each pair's difference in mean rank (Demšar 2006).
+
+    The pairs are in the order of `itertools.combinations`. Ties make the test conservative.
+    """
+    methods = len(mean_ranks)
+    first, other = np.triu_indices(methods, 1)
+    error = np.sqrt(methods * (methods + 1) / (6 * problems))
+    return 2 * stats.norm.sf(np.abs(mean_ranks[first] - mean_ranks[other]) / error)

@@ -23,3 +23,22 @@ def test_statistics_against_scipy_and_worked_examples():
     assert statistics.friedman(np.array([[1, 2]] * 6 + [[1, 1]]))[1] == pytest.approx(2 / 2**6)
     covered = [np.prod(statistics.median_interval(rng.normal(size=40))) < 0 for _ in range(200)]
     assert 0.89 < np.mean(covered) < 0.99
+
+
+def test_the_signed_rank_test_on_darwins_maize():
+    """The example in SciPy's manual: crossed against self-fertilised plants."""
+    differences = np.array([6, 8, 14, 16, 23, 24, 28, 29, 41, -48, 49, 56, 60, -67, 75])
+    assert statistics.signed_rank_test(differences) == (96, 24, pytest.approx(0.041259765625))
+
+
+def test_the_signed_rank_test_stays_exact_with_ties():
+    assert statistics.signed_rank_test(np.r_[np.zeros(30), 1:6]) == (15, 0, pytest.approx(2 / 32))
+    assert statistics.signed_rank_test(np.zeros(9)) == (0, 0, 1)
+    tied = np.array([1, 1, -1, 2, 2, 3, 4.0])
+    assert statistics.signed_rank_test(tied) == (26, 2, pytest.approx(stats.wilcoxon(tied).pvalue))
+
+
+def test_the_post_hoc_tests_of_demsar_2006():
+    """C4.5 against three variants on 14 data sets, from the mean ranks of the paper's table 6."""
+    p_values = statistics.friedman_post_hoc(np.array([3.143, 2.000, 2.893, 1.964]), 14)
+    assert p_values[:3] == pytest.approx([0.019, 0.607, 0.016], abs=0.002)

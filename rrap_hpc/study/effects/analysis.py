@@ -9,11 +9,10 @@ import pandas as pd
 
 from rrap_hpc.errors import listed
 from rrap_hpc.messages import counted
-from rrap_hpc.study.comparison import LEVEL
 from rrap_hpc.study.effects.design import Design, Factor, Term
 from rrap_hpc.study.effects.fit import Estimate, Fit
 from rrap_hpc.study.effects.scores import Scores, cells_of, plain_values, scores_of
-from rrap_hpc.study.statistics import holm
+from rrap_hpc.study.statistics import LEVEL, holm
 from rrap_hpc.study.study import SUCCESS_GAP, Study
 
 ALL_PROBLEMS = "all"

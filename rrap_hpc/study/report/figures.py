@@ -33,6 +33,8 @@ MOST_SWEEPS = 12
 _PANELS_PER_FIGURE = 12
 _MOST_DOTS = 500
 _MOST_BANDS = 5
+_LEGEND_LETTERS, _TITLE_LETTERS, _TICK_LETTERS = 84, 32, 26
+_LINE_HEIGHT = 0.14
 _FLOOR_NOTE = "Gaps of 1e-6 or less count as reaching the optimum, and are drawn at 1e-6."
 
 
@@ -51,26 +53,48 @@ def _box(values: np.ndarray) -> np.ndarray:
     return np.array([point for stroke in strokes for point in (*stroke, (np.nan, np.nan))]).T
 
 
+def _title(instance: InstanceCurves) -> str:
+    note = instance.problem and instance.problem.caveat
+    return label(f"{instance.label}, {note}" if note else instance.label, _TITLE_LETTERS)
+
+
 class StudyFigures:
     """Draws the figures of a study, in which each of the `methods` keeps one colour and line."""
 
     def __init__(self, methods: list[str]) -> None:
         self.methods = methods
+        # A row of a box plot has room for two lines.
+        self._has_long_names = any(label(one, _TICK_LETTERS).count("\n") > 1 for one in methods)
 
     def style(self, method: str) -> dict[str, Any]:
         k = self.methods.index(method)
         return {"color": COLOURS[k % len(COLOURS)], "linestyle": ("-", "--", "-.", ":")[k // 5]}
 
-    def legend(self, figure: Figure, methods: Any, extra: dict[str, Any] | None = None) -> None:
-        entries = {
-            label(name): Line2D([], [], **self.style(name))
+    def _tick(self, method: str) -> str:
+        return f"({self.methods.index(method) + 1})"
+
+    def legend(
+        self,
+        figure: Figure,
+        methods: Any,
+        extra: dict[str, Any] | None = None,
+        is_numbered: bool = False,
+    ) -> None:
+        """Add a legend above a figure, which grows to make room for it."""
+        entries = [
+            (
+                label(f"{self._tick(name)} {name}" if is_numbered else name, _LEGEND_LETTERS),
+                Line2D([], [], **self.style(name)),
+            )
             for name in self.methods
             if name in methods
-        } | (extra or {})
-        longest = max(len(line) for name in entries for line in name.split("\n"))
-        columns = min(len(entries), max(110 // (longest + 8), 1))
-        figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(entries) // columns))
-        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+        ]
+        names, lines = zip(*entries, *(extra or {}).items(), strict=True)
+        longest = max(len(line) for name in names for line in name.split("\n"))
+        columns = min(len(names), max(110 // (longest + 8), 1))
+        row_height = 0.2 + _LINE_HEIGHT * max(name.count("\n") for name in names)
+        figure.set_figheight(figure.get_figheight() + row_height * -(-len(names) // columns))
+        figure.legend(lines, names, loc="outside upper center", ncols=columns)
 
     def _pages(
         self,
@@ -82,10 +106,12 @@ class StudyFigures:
         """Yield figures with a panel for each instance, each with its name and its methods."""
         for first in range(0, len(instances), _PANELS_PER_FIGURE):
             shown = instances[first : first + _PANELS_PER_FIGURE]
-            figure, axes = panels(len(shown), height=height if len(shown) > 1 else max(height, 2.8))
-            for instance, ax in zip(shown, axes, strict=True):
-                note = instance.problem and instance.problem.caveat
-                ax.set_title(label(f"{instance.label}, {note}" if note else instance.label, 32))
+            titles = [*map(_title, shown)]
+            room = _LINE_HEIGHT * max(title.count("\n") for title in titles)
+            plot_height = height if len(shown) > 1 else max(height, 2.8)
+            figure, axes = panels(len(shown), height=plot_height + room)
+            for instance, title, ax in zip(shown, titles, axes, strict=True):
+                ax.set_title(title)
                 if instance.has_feasible_run:
                     draw(ax, instance)
                 else:
@@ -167,8 +193,10 @@ class StudyFigures:
                 note, place = f"{curves.infeasible} infeasible", ax.get_yaxis_transform()
                 ax.text(1, row - 0.32, note, transform=place, ha="right", size=6)
         ax.set(ylim=(len(methods) - 0.4, -0.7), yticks=[])
-        if ax.get_subplotspec().is_first_col() or len(methods) < len(self.methods):
-            ax.set_yticks(range(len(methods)), [label(method, 26) for method in methods])
+        if self._has_long_names:
+            ax.set_yticks(range(len(methods)), [*map(self._tick, methods)])
+        elif ax.get_subplotspec().is_first_col() or len(methods) < len(self.methods):
+            ax.set_yticks(range(len(methods)), [label(method, _TICK_LETTERS) for method in methods])
         log_axis(ax.xaxis, 4)
 
     def distributions(self, instances: list[InstanceCurves]) -> Iterator[Drawing]:
@@ -177,7 +205,10 @@ class StudyFigures:
             f"{_FLOOR_NOTE}"
         )
         height = 0.65 + 0.26 * max((len(one.methods) for one in instances), default=0)
-        for name, figure, _ in self._pages("distributions", height, self._draw_gaps, instances):
+        pages = self._pages("distributions", height, self._draw_gaps, instances)
+        for name, figure, methods in pages:
+            if self._has_long_names:
+                self.legend(figure, methods, is_numbered=True)
             figure.supxlabel("Gap to the optimum")
             yield Drawing(name, caption, figure)
 

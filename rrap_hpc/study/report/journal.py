@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 Line = list[str | Cell]
 
 _COUNTS_IN_A_ROW = 5
+_MOST_VALUES, _MOST_PLACES = 8, 6
 _DIGITS, _LEAST_PLAIN, _MOST_PLAIN = 8, 1e-2, 1e12
 _STATISTICS = ("best", "mean", "median", "worst")
 _NONE = Cell("-", latex="--")
@@ -43,7 +44,7 @@ _PUBLISHED_NOTE = (
 )
 
 
-def _number(text: str, is_bold: bool = False) -> Cell:
+def number_cell(text: str, is_bold: bool = False) -> Cell:
     return _NONE if "nan" in text else Cell(text.upper().replace("-", "−"), is_bold)
 
 
@@ -64,7 +65,7 @@ def _values(values: Sequence[float], objective: str) -> list[str]:
 
 
 def _slack(slack: float) -> Cell:
-    return _number(f"{slack:.1e}" if 0 < abs(slack) < 1e-4 else number_text(slack))
+    return number_cell(f"{slack:.1e}" if 0 < abs(slack) < 1e-4 else number_text(slack))
 
 
 def _title(label: str, note: str) -> str:
@@ -147,7 +148,7 @@ def _rate(problem: CheckedProblem, row: Row, name: str) -> Cell:
     """Return the cell of a rate, rounded to a better part under a target, and else to a cheaper."""
     is_upward = (name == "repair_rate") == bool(problem.spec.target)
     rate = _toward_feasible(row[name], _DIGITS, is_upward, _bounds(problem, row, name))
-    return _number(f"{float(rate):.{_DIGITS - 1}e}")
+    return number_cell(f"{float(rate):.{_DIGITS - 1}e}")
 
 
 def _reliability(problem: CheckedProblem, row: Row) -> Cell:
@@ -155,14 +156,14 @@ def _reliability(problem: CheckedProblem, row: Row) -> Cell:
     works, *bounds = (math.exp(-rate * problem.mission) for rate in rates)
     digits = max(decimals_for([works]), 10)
     rounded = _toward_feasible(works, digits, bool(problem.spec.target), bounds)
-    return _number(f"{rounded:.{digits}f}") if row["n"] else _NONE
+    return number_cell(f"{rounded:.{digits}f}") if row["n"] else _NONE
 
 
 def _mpi(improvement: Improvement | None) -> Cell:
     if improvement is None:
         return _NONE
     text = f"{improvement.percent:.4f}"
-    cell = _number("0.0000" if text == "-0.0000" else text)
+    cell = number_cell("0.0000" if text == "-0.0000" else text)
     return Cell(f"≈ {cell.text}") if improvement.is_within_rounding else cell
 
 
@@ -177,11 +178,13 @@ def _result_lines(instance: InstanceDesigns, designs: Sequence[BestDesign]) -> I
     texts = _values([one.value for one in designs], objective)
     leader = min(range(rivals), key=lambda k: (math.isnan(losses[k]), losses[k]))
     title = objective if is_resource(objective) else problem.measure.title
-    cells = [_number(text, text == texts[leader] and k < rivals) for k, text in enumerate(texts)]
+    cells = [
+        number_cell(text, text == texts[leader] and k < rivals) for k, text in enumerate(texts)
+    ]
     yield [_capitalised(title), *cells]
     if problem.spec.target and not problem.absent_files:
         reached = _values([one.reached for one in designs], problem.measure.name)
-        yield [_capitalised(problem.measure.title), *map(_number, reached)]
+        yield [_capitalised(problem.measure.title), *map(number_cell, reached)]
     for name in problem.spec.limits:
         yield [f"Slack of {name}", *(_slack(one.slack[name]) for one in designs)]
     if instance.reference:
@@ -218,33 +221,38 @@ def _letter(number: int) -> str:
     return string.ascii_lowercase[place] + (str(rounds + 1) if rounds else "")
 
 
-def _statistics_lines(rows: pd.DataFrame, beaten: dict[str, list[str]]) -> Iterator[Line]:
-    objective = rows["objective"].iloc[0]
-    texts = _values(rows[[*_STATISTICS]].to_numpy(float).T.ravel().tolist(), objective)
+def _statistics_lines(rows: Sequence[Any], beaten: dict[str, list[int]]) -> Iterator[Line]:
+    """Yield the lines of one instance. `beaten` has the places of the methods that each beats."""
+    objective = rows[0].objective
+    numbers = {name: [getattr(row, name) for row in rows] for name in (*_STATISTICS, "std")}
+    texts = _values([one for name in _STATISTICS for one in numbers[name]], objective)
     columns = {name: texts[k * len(rows) :][: len(rows)] for k, name in enumerate(_STATISTICS)}
-    columns["std"] = [f"{one:.2e}" if one else "0" for one in rows["std"]]
-    tried = rows["runs"] + rows["failed_runs"]
-    shares = (rows["feasible_runs"] / tried).to_numpy()
+    columns["std"] = [f"{one:.2e}" if one else "0" for one in numbers["std"]]
+    shares = [row.feasible_runs / row.tried for row in rows]
+    highest_share, most_tried = max(shares), max(row.tried for row in rows)
     cells = {}
     for name, column in columns.items():
-        competes = rows[name].notna().to_numpy() & ((shares == shares.max()) | (name == "best"))
+        competes = [
+            not math.isnan(number) and (share == highest_share or name == "best")
+            for number, share in zip(numbers[name], shares, strict=True)
+        ]
         pick = min if name == "std" or is_resource(objective) else max
         rivals = [text for text, flag in zip(column, competes, strict=True) if flag]
         best = pick(rivals, key=float, default=None) if len(rows) > 1 else None
         pairs = zip(column, competes, strict=True)
-        cells[name] = [_number(text, bool(flag) and text == best) for text, flag in pairs]
-    for k, row in enumerate(rows.itertuples()):
-        name = f"({row.letter}) {row.method}"
+        cells[name] = [number_cell(text, flag and text == best) for text, flag in pairs]
+    for k, row in enumerate(rows):
+        name = f"({_letter(row.place)}) {row.method}"
         if row.failed_runs:
-            name += f", {row.failed_runs} of {tried.iloc[k]} failed"
+            name += f", {row.failed_runs} of {row.tried} failed"
         if row.feasible_runs < row.runs:
-            name += f", feasible in {row.feasible_runs} of {tried.iloc[k]}"
-        elif not row.failed_runs and tried.iloc[k] < tried.max():
+            name += f", feasible in {row.feasible_runs} of {row.tried}"
+        elif not row.failed_runs and row.tried < most_tried:
             name += f", {counted(row.runs, 'run')}"
         yield [
             name,
             *(column[k] for column in cells.values()),
-            "".join(beaten.get(row.method, ())),
+            "".join(map(_letter, sorted(beaten.get(row.method, ())))),
         ]
 
 
@@ -254,22 +262,22 @@ def statistics_table(rows: pd.DataFrame, comparison: Comparison, cautions: list[
     `rows` are those of `labelled_summary`, and `cautions` end the table's note.
     """
     pairs = comparison.pairs
-    rows = rows[rows["runs"] + rows["failed_runs"] > 0]
-    letters = {method: _letter(k) for k, method in enumerate(rows["method"].unique())}
-    rows = rows.assign(letter=rows["method"].map(letters))
-    beaten: dict[str, dict[str, list[str]]] = {}
+    rows = rows.assign(tried=rows["runs"] + rows["failed_runs"]).query("tried > 0")
+    places = {method: place for place, method in enumerate(rows["method"].unique())}
+    beaten: dict[str, dict[str, list[int]]] = {}
     for pair, verdict in zip(pairs.itertuples(), comparison.verdicts, strict=True):
         if verdict.score:
             winner, loser = (pair.algorithm, pair.other)[:: verdict.score]
-            losers = beaten.setdefault(pair.problem, {}).setdefault(winner, [])
-            losers[:] = sorted([*losers, letters[loser]], key=[*letters.values()].index)
+            beaten.setdefault(pair.problem, {}).setdefault(winner, []).append(places[loser])
+    instances: dict[str, list[Any]] = {}
+    for row in rows.assign(place=rows["method"].map(places)).itertuples():
+        instances.setdefault(row.instance, []).append(row)
     groups = []
-    for instance, group in rows.groupby("instance", sort=False):
-        first = group.iloc[0]
-        runs = counted((group["runs"] + group["failed_runs"]).max(), "run")
-        title = f"{_title(instance, first['note'])}: {first['objective']}, {runs}"
-        if first["optimum_status"] == "optimal" and first["objective"] != HYPERVOLUME:
-            (text, *_) = _values([first["optimum"], *group["best"]], first["objective"])
+    for instance, group in instances.items():
+        first, runs = group[0], counted(max(row.tried for row in group), "run")
+        title = f"{_title(instance, first.note)}: {first.objective}, {runs}"
+        if first.optimum_status == "optimal" and first.objective != HYPERVOLUME:
+            (text, *_) = _values([first.optimum, *(row.best for row in group)], first.objective)
             title += f", optimum {text}"
         groups.append((title, _statistics_lines(group, beaten.get(instance, {}))))
     headings: list[tuple[str, Style]] = [("Algorithm", "name")]
@@ -287,7 +295,7 @@ def published_table(instances: Sequence[InstanceDesigns]) -> PaperTable:
     for instance in instances:
         problem, found = instance.problem, {one.name: one.value for one in instance.by_method}
         values = _values([found.get(name, math.nan) for name in methods], problem.objective)
-        lines: list[Line] = [["Best value", "", *map(_number, values)]]
+        lines: list[Line] = [["Best value", "", *map(number_cell, values)]]
         for result in instance.published:
             source = f"{result.source}: {result.excluded}" if result.excluded else result.source
             gains = (_mpi(result.improvements.get(name)) for name in methods)
@@ -299,26 +307,27 @@ def published_table(instances: Sequence[InstanceDesigns]) -> PaperTable:
     return PaperTable(table, caption, _PUBLISHED_NOTE)
 
 
-def ranks_table(ranks: pd.DataFrame) -> PaperTable:
-    first = ranks.iloc[0]
-    lines: list[Line] = [
-        [row.algorithm, _number(f"{row.mean_rank:.2f}", row.mean_rank == first["mean_rank"])]
-        for row in ranks.itertuples()
+def _parameter_lines(rows: pd.DataFrame) -> Iterator[Line]:
+    for key, uses in rows.groupby("parameter", sort=False):
+        name = key.removeprefix("algorithm.")
+        for k, use in enumerate(uses.head(_MOST_VALUES).itertuples()):
+            places = use.problems[:_MOST_PLACES]
+            more = len(use.problems) - len(places)
+            where = ", ".join(places) + (f" and {more:,} more" if more else "")
+            yield ["" if k else name, use.value, where or "all"]
+        if len(uses) > _MOST_VALUES:
+            yield ["", counted(len(uses) - _MOST_VALUES, "other value"), "the rest"]
+
+
+def parameters_table(values: pd.DataFrame) -> PaperTable:
+    """Return the table of each method's parameters, from the rows of `parameter_values`."""
+    values = values[(values["parameter"] != "algorithm") | (values["value"] != values["algorithm"])]
+    groups = [
+        (method, _parameter_lines(rows)) for method, rows in values.groupby("algorithm", sort=False)
     ]
-    headings: list[tuple[str, Style]] = [("Algorithm", "name"), ("Mean rank", "number")]
-    note = (
-        f"Over {ranked_over(ranks)}; 1 is best. For the hypothesis that all rank alike, "
-        f"p = {first['p_value']:.2g}."
-    )
-    caption = "Friedman's mean ranks of the median run"
-    return PaperTable(Printed.of_groups(headings, [("", lines)]), caption, note)
-
-
-def ranked_over(ranks: pd.DataFrame) -> str:
-    """Return what a ranking covers, as a phrase such as "12 instances"."""
-    instances, problems = ranks["instances"].iloc[0], ranks["problems"].iloc[0]
-    if instances == problems:
-        return f"{instances} instances"
-    return (
-        f"{problems} problems, each counted once however many of the {instances} instances it has"
-    )
+    headings: list[tuple[str, Style]] = [
+        (one, "name") for one in ("Parameter", "Value", "Problems")
+    ]
+    caption = "The parameters of each algorithm, defaults included"
+    note = "A budget is in evaluations, and a time budget in CPU seconds."
+    return PaperTable(Printed.of_groups(headings, groups), caption, note)

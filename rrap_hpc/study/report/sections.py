@@ -11,9 +11,11 @@ from rrap_hpc.render.column_choice import informative, summary_columns
 from rrap_hpc.render.page import Page
 from rrap_hpc.store.results import MADE_ELSEWHERE
 from rrap_hpc.study.comparison import Comparison
+from rrap_hpc.study.rankings import TESTS_NOTE
 from rrap_hpc.study.report import journal
 from rrap_hpc.study.report.figures import MOST_INSTANCES, MOST_METHODS, StudyFigures
 from rrap_hpc.study.report.overview_figures import critical_difference, targets_figure
+from rrap_hpc.study.report.ranking_tables import across_problems_table, at_budget, ranks_table
 from rrap_hpc.study.study import Study
 
 if TYPE_CHECKING:
@@ -32,8 +34,8 @@ _SUMMARY = (
 )
 
 
-def _file_name(stem: str, ranking: int) -> str:
-    return stem if ranking == 1 else f"{stem}_{ranking}"
+def _file_name(stem: str, number: int) -> str:
+    return stem if number == 1 else f"{stem}_{number}"
 
 
 def add_lead(page: Page, study: Study) -> None:
@@ -53,12 +55,19 @@ def add_opening(
     if not overview:
         return
     traced = {method for method in figures.methods if not method.endswith(MADE_ELSEWHERE)}
-    if traced and traced <= set(overview.targets.shares):
+    if overview.targets and traced and traced <= set(overview.targets.shares):
         page.figures([targets_figure(figures, overview.targets)])
-    for number, (ranks, difference) in overview.rankings.items():
-        name = _file_name("critical_difference", number)
-        page.figures([critical_difference(name, ranks, difference)])
-    page.table("wins", overview.wins, "Problems won / tied / lost")
+    for place, (ranking, difference) in enumerate(overview.rankings, 1):
+        name = _file_name("critical_difference", place if ranking.budget else ranking.number)
+        page.figures([critical_difference(name, ranking, difference)])
+    tables = [(budget, wins) for budget, wins in overview.wins if len(wins)]
+    for number, (budget, wins) in enumerate(tables, 1):
+        page.table(
+            _file_name("wins", number), wins, f"Problems won / tied / lost{at_budget(budget)}"
+        )
+    if overview.is_partial:
+        note = f"The overview has room for {MOST_METHODS} algorithms; Statistics ranks them all."
+        page.text([note], "warning")
     page.section("Summary")
 
 
@@ -80,6 +89,13 @@ def add_summary(
     page.text([_SUMMARY])
 
 
+def add_parameters(page: Page, values: pd.DataFrame) -> None:
+    """Add the table of `parameter_values`."""
+    page.section("Algorithm settings")
+    page.keep("parameters", values)
+    page.paper_table("parameters", journal.parameters_table(values))
+
+
 def add_best_designs(page: Page, best: BestDesigns) -> None:
     page.section("Published results")
     page.keep("published", informative(best.against_published))
@@ -91,7 +107,7 @@ def add_best_designs(page: Page, best: BestDesigns) -> None:
         page.keep(f"design_{number}", pd.DataFrame(design))
     for number, instance in enumerate(best.instances[:MOST_DESIGN_TABLES], 1):
         page.paper_table(f"designs_{number}", journal.design_table(instance))
-    if len(best.instances) > MOST_DESIGN_TABLES:
+    if best.instance_count > MOST_DESIGN_TABLES:
         page.text([f"Designs are listed for the first {MOST_DESIGN_TABLES} instances."], "warning")
 
 
@@ -112,17 +128,24 @@ def add_curves(page: Page, figures: StudyFigures, curves: Curves) -> None:
 def add_trade_off(page: Page, figures: StudyFigures, trade_off: TradeOff) -> None:
     page.section("Trade-off")
     page.figures(figures.sweeps(trade_off))
+    if trade_off.is_partial:
+        page.text([f"Figures show the first {len(trade_off.sweeps)} sweeps."], "warning")
     volumes = trade_off.front[["problem", "algorithm", "hypervolume"]].drop_duplicates()
     page.table("hypervolume", volumes, "Hypervolume")
     shown = trade_off.front.drop(columns=["hypervolume", "run_id", "objective", "usage"])
     page.table("front", informative(shown), "Non-dominated designs")
 
 
-def add_statistics(page: Page, comparison: Comparison, rankings: dict[int, pd.DataFrame]) -> None:
+def add_statistics(page: Page, comparison: Comparison) -> None:
     page.section("Statistics")
     page.table("intervals", informative(comparison.intervals), "Medians and effort")
     page.table("pairs", comparison.pairs, "Pairwise tests")
-    for number, ranks in rankings.items():
-        page.keep(_file_name("ranks", number), ranks)
-        page.paper_table(_file_name("ranks", number), journal.ranks_table(ranks))
-    page.text(comparison.notes)
+    further = comparison.further_ranks
+    for number in sorted({one.number for one in comparison.rankings}):
+        name = _file_name("ranks", number)
+        page.keep(name, further[further["ranking"] == number] if number > 1 else comparison.ranks)
+        rankings = [one for one in comparison.rankings if one.number == number]
+        page.paper_table(name, ranks_table(rankings))
+    page.keep("across_problems", comparison.across_problems)
+    page.paper_table("across_problems", across_problems_table(comparison.rankings))
+    page.text(note for note in comparison.notes if note != TESTS_NOTE)  # That table has it.
