@@ -3,14 +3,22 @@
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from rrap_hpc.cli.screenful import (
+    MOST_LINES_WHOLE,
+    SCREENFUL,
+    evenly_spaced,
+    first_of_each,
+    screenful,
+)
 from rrap_hpc.measures import MEASURES, is_chance
-from rrap_hpc.messages import printable
+from rrap_hpc.messages import counted, printable
 from rrap_hpc.problems.checked_problem import HYPERVOLUME, is_resource
 from rrap_hpc.render import formats
 from rrap_hpc.render.column_choice import informative, summary_columns
@@ -18,7 +26,12 @@ from rrap_hpc.render.formats import SETTINGS, as_text, cell_text, objective_text
 from rrap_hpc.render.numerals import downtime_text
 
 if TYPE_CHECKING:
+    from rrap_hpc.study.comparison import Comparison
     from rrap_hpc.study.effects.analysis import Effects
+
+_COUNT_HEADINGS = {"feasible_runs": "feasible", "failed_runs": "failed", "missing_runs": "missing"}
+_THE_REST = "--format=csv gives every row."
+_SELECTING = "Keys select runs, as in rrap summary DIR problem=NAME algorithm.KEY=A,B."
 
 
 def _width() -> int | None:
@@ -37,10 +50,18 @@ def _prose(text: str, indent: str = "", hanging: str = "") -> str:
     )
 
 
-def _warnings(table: pd.DataFrame, indent: str = "") -> Iterator[str]:
-    lines = dict.fromkeys(line for warnings in table.get("warnings", ()) for line in warnings)
+def _warnings(table: pd.DataFrame, indent: str = "", most: int | None = None) -> Iterator[str]:
+    lines = [*dict.fromkeys(line for warnings in table.get("warnings", ()) for line in warnings)]
+    if most and len(lines) > most:
+        rest = counted(len(lines) - most, "more warning")
+        lines[most:] = [f"there is no room for {rest}. --format=json gives them all."]
     if lines:
         yield "\n".join(_prose(f"warning: {line}", indent, "  ") for line in lines)
+
+
+def _first_warnings(table: pd.DataFrame, rows: int) -> Iterator[str]:
+    """Yield the warnings that have room beside so many rows, and the number of the others."""
+    return _warnings(table, most=max(rows // 4, 3))
 
 
 def _short_keys(frame: pd.DataFrame) -> pd.DataFrame:
@@ -52,7 +73,7 @@ def _short_keys(frame: pd.DataFrame) -> pd.DataFrame:
     return renamed
 
 
-def _summary(table: pd.DataFrame) -> Iterator[str]:
+def _whole_summary(table: pd.DataFrame) -> Iterator[str]:
     if table.empty:
         yield "No runs are stored yet."
     for name, rows in table.groupby("problem", sort=False):
@@ -82,19 +103,28 @@ def _summary(table: pd.DataFrame) -> Iterator[str]:
             gain = "in %" if is_chance(first["objective"]) else "the relative gain in %"
             facts.append(f"mpi is {gain}, against {rows['mpi_reference'].dropna().iloc[0]}")
         title = f"{name} ({', '.join(filter(None, [first['objective'], first['note']]))})"
-        shown = _short_keys(rows[labels + columns]).rename(
-            columns={
-                "feasible_runs": "feasible",
-                "failed_runs": "failed",
-                "missing_runs": "missing",
-            }
-        )
+        shown = _short_keys(rows[labels + columns]).rename(columns=_COUNT_HEADINGS)
         yield (
             _prose(f"{title}: {'; '.join(facts)}" if facts else title)
             + "\n"
             + as_text(shown, _width(), len(labels))
         )
         yield from _warnings(rows)
+
+
+def _summary(table: pd.DataFrame) -> list[str]:
+    def abridged(count: int) -> Iterator[str]:
+        from rrap_hpc.cli.best_settings import BestSettings
+
+        best = BestSettings(table)
+        shown = best.first(count)
+        labels = len(shown.columns.intersection(best.labels))
+        yield as_text(_short_keys(shown).rename(columns=_COUNT_HEADINGS), _width(), labels)
+        yield from _first_warnings(table, count)
+        effects = "rrap summary DIR --effects says which swept keys matter."
+        yield _prose(" ".join([*best.notes(count), effects, _SELECTING, _THE_REST]))
+
+    return screenful(len(table), _whole_summary(table), abridged)
 
 
 def _heading(record: dict[str, Any]) -> str:
@@ -142,7 +172,8 @@ def _design(record: dict[str, Any]) -> Iterator[str]:
             yield as_text(informative(pd.DataFrame(usage).round(9)))
 
 
-def _designs(table: pd.DataFrame) -> Iterator[str]:
+def _designs(table: pd.DataFrame, count: int | None = None) -> Iterator[str]:
+    """Yield a design in full, or a table of several: all of them, or at most `count`."""
     if table.empty:
         yield "No instance is solved."
         return
@@ -156,14 +187,26 @@ def _designs(table: pd.DataFrame) -> Iterator[str]:
     if "status" in table:
         hidden += ["feasible", "bound"] if (table["status"] == "optimal").all() else ["feasible"]
     last = [column for column in ("slack", "design", "note") if column not in hidden]
-    shown = informative(table[[column for column in table if column not in hidden + last] + last])
+    rows = evenly_spaced(table, count) if count else table
+    shown = informative(rows[[column for column in table if column not in hidden + last] + last])
     yield as_text(
         _short_keys(shown), _width(), sum(column.startswith("problem") for column in shown)
     )
-    yield from _warnings(table)
+    yield from _first_warnings(table, count) if count else _warnings(table)
+    if len(rows) < len(table):
+        statuses = ", ".join(f"{n:,} {name}" for name, n in table["status"].value_counts().items())
+        yield _prose(
+            f"These are {len(rows)} evenly spaced rows of {len(table):,} ({statuses}). {_THE_REST}"
+        )
     if "complete" in table and table["complete"].eq(True).all():
         points = "1 point" if len(table) == 1 else f"{len(table):,} points"
         yield f"The front is complete, and proven so: {points}."
+
+
+def _solves(table: pd.DataFrame) -> Iterable[str]:
+    if len(table) == 1:  # A design is the answer, however many subsystems it has.
+        return _designs(table)
+    return screenful(len(table), _designs(table), partial(_designs, table))
 
 
 def _audit(table: pd.DataFrame) -> Iterator[str]:
@@ -229,16 +272,28 @@ def _listing(table: pd.DataFrame) -> Iterator[str]:
         yield "\n".join(lines)
 
 
-def _front(table: pd.DataFrame) -> Iterator[str]:
-    yield as_text(
-        informative(
-            table.drop(columns=["hypervolume", "run_id", "objective", "usage", "warnings"])
-        ),
-        _width(),
-        3,
-    )
-    yield as_text(table[["problem", "algorithm", "hypervolume"]].drop_duplicates())
-    yield from _warnings(table)
+def _front(table: pd.DataFrame) -> list[str]:
+    volumes = table[["problem", "algorithm", "hypervolume"]].drop_duplicates()
+
+    def points(rows: pd.DataFrame) -> str:
+        hidden = ["hypervolume", "run_id", "objective", "usage", "warnings"]
+        return as_text(informative(rows.drop(columns=hidden)), _width(), 3)
+
+    def whole() -> Iterator[str]:
+        yield from (points(table), as_text(volumes), *_warnings(table))
+
+    def abridged(count: int) -> Iterator[str]:
+        shown = evenly_spaced(table[table["on_joint_front"]], count)
+        ranked = volumes.sort_values("hypervolume", ascending=False, kind="stable")
+        largest = first_of_each(ranked, ["problem"], count // 2 + 1).sort_index()
+        yield from (points(shown), as_text(largest), *_first_warnings(table, count))
+        yield _prose(
+            f"These are {len(shown)} of {len(table):,} designs, evenly spaced along the joint "
+            f"fronts, and {len(largest)} of {len(volumes):,} hypervolumes, the largest of each "
+            f"problem. {_SELECTING} {_THE_REST}"
+        )
+
+    return screenful(len(table) + len(volumes), whole(), abridged)
 
 
 def _sections(tables: dict[str, pd.DataFrame], notes: list[str], format: str) -> Iterator[str]:
@@ -262,6 +317,36 @@ def _sections(tables: dict[str, pd.DataFrame], notes: list[str], format: str) ->
         yield _prose(note) if format == "table" else formats.as_note(note, format)
 
 
+def _excerpt(name: str, shown: pd.DataFrame, rows: int, which: str = "first") -> Iterator[str]:
+    """Yield some rows of a table under its name, which says how many there are in all."""
+    title = name if len(shown) == rows else f"{name}: the {which} {len(shown)} of {rows:,} rows"
+    return _sections({title: shown}, [], "table")
+
+
+def _comparison(comparison: "Comparison", format: str) -> Iterator[str]:
+    names = ("intervals", "pairs", "ranks", "further_ranks", "across_problems")
+    tables = {name: getattr(comparison, name) for name in names}
+    whole = _sections(tables, comparison.notes, format)
+
+    def abridged(count: int) -> Iterator[str]:
+        filled = [name for name in (*names[2:], *names[:2]) if len(tables[name])]
+        for place, name in enumerate(filled):
+            table, share = tables[name], max(count // (5 if place else 2), 1)
+            if "p_holm" in table and len(table) > share:
+                shown = table.nsmallest(share, "p_holm").sort_index()
+                yield from _excerpt(name, shown, len(table), "most significant")
+            else:
+                groups = [key for key in ("budget", "time_budget", "ranking") if key in table]
+                yield from _excerpt(name, first_of_each(table, groups, share), len(table))
+        yield _prose(f"{_SELECTING} {_THE_REST} --format=markdown adds the rules of the tests.")
+
+    if format != "table":
+        return whole
+    # The tests across problems take no room from the other tables.
+    most_lines = MOST_LINES_WHOLE + min(len(comparison.across_problems) + 12, SCREENFUL)
+    return iter(screenful(sum(map(len, tables.values())), whole, abridged, most_lines))
+
+
 def _effects(effects: "Effects", format: str) -> Iterator[str]:
     from rrap_hpc.study.effects.conclusions import conclusions
 
@@ -269,15 +354,25 @@ def _effects(effects: "Effects", format: str) -> Iterator[str]:
     if format != "table":
         yield from _sections(tables, effects.notes, format)
         return
-    yield from map(_prose, conclusions(effects))
+    paragraphs = conclusions(effects)
     importance, best = effects.importance, effects.best.drop(columns="setting_id", errors="ignore")
     is_shown = importance["matters"] | ~importance["parameter"].str.contains(" × ")
     importance = importance[is_shown].replace(r"algorithm\.", "", regex=True)
-    yield from _sections({"importance": importance, "best": _short_keys(best)}, [], format)
-    yield _prose(
-        "--format=csv adds the gap at each level, and the pairs that do not interact. rrap report "
-        "draws them, and says how the figures are made."
-    )
+
+    def first(count: int) -> Iterator[str]:
+        yield from map(_prose, paragraphs[: (most := 2 * max(count // 6, 1))])
+        if paragraphs[most:]:
+            yield "There is no room for the findings on the other algorithms."
+        shown = first_of_each(importance, ["algorithm"], count)
+        yield from _excerpt("importance", shown, len(importance))
+        shown = informative(first_of_each(best, ["algorithm"], count))
+        yield from _excerpt("best", _short_keys(shown), len(best))
+        yield _prose(
+            "--format=csv gives every row, the gap at each level, and the pairs that do not "
+            "interact. rrap report draws them, and says how the figures are made."
+        )
+
+    yield from screenful(len(importance) + len(best), first(SCREENFUL), first, SCREENFUL)
 
 
 def _blocks(command: str, result: Any, format: str, flags: dict[str, bool]) -> Iterator[str]:
@@ -296,25 +391,18 @@ def _blocks(command: str, result: Any, format: str, flags: dict[str, bool]) -> I
     elif flags.get("effects"):
         yield from _effects(result, format)
     elif flags.get("compare"):
-        yield from _sections(
-            {
-                name: getattr(result, name)
-                for name in ("intervals", "pairs", "ranks", "further_ranks")
-            },
-            result.notes,
-            format,
-        )
+        yield from _comparison(result, format)
     elif format != "table" or flags.get("dry_run"):
         yield formats.render(result, format)
     else:
-        views = {
-            "solve": _designs,
+        views: dict[str, Callable[[pd.DataFrame], Iterable[str]]] = {
+            "solve": _solves,
             "evaluate": _designs,
             "audit": _audit,
             "list": _listing,
             "check": _check,
         }
-        usual = _designs if "status" in result else _front if flags.get("front") else _summary
+        usual = _solves if "status" in result else _front if flags.get("front") else _summary
         yield from views.get(command, usual)(result)
 
 

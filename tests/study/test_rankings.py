@@ -127,7 +127,9 @@ def test_long_names_neither_overlap_nor_leave_a_figure(plugin):
 
 def test_each_time_budget_has_its_own_ranking(plugin):
     algorithms = [plugin(f"search.evaluate(search.sample({n}))", f"draw_{n}") for n in (50, 500)]
-    rrap_hpc.run(LIMITS, "time_budget=100,200", algorithm=algorithms, seeds=1, **QUICK)
+    rrap_hpc.run(
+        LIMITS, "time_budget=100,200", "budget=500", algorithm=algorithms, seeds=1, **QUICK
+    )
     comparison = compared()
     assert comparison.ranks["time_budget"].tolist() == [100, 100, 200, 200]
     assert not [line for line in comparison.warnings if "Budgets differ" in line]
