@@ -31,6 +31,7 @@ def test_a_solve_that_fails_has_a_row_that_says_so(breaks_at_161, rrap, monkeypa
     assert "MemoryError: no room" in row["note"]
     table = rrap_hpc.solve(*SWEEP, out="out")
     assert table["status"].tolist() == ["optimal", "failed"]
+    assert rrap_hpc.status("out").loc[0, ["planned", "done", "failed"]].tolist() == [2, 1, 1]
     assert table[["value", "bound"]].isna().to_numpy().tolist() == [[False] * 2, [True] * 2]
     for words in (SWEEP, (*SWEEP, "--front"), ("problem=fyffe", "problem.limits.weight=161")):
         status, output, _ = rrap("solve", *words)
