@@ -47,6 +47,10 @@ def ranks_table(rankings: Sequence[Ranking]) -> PaperTable:
     return PaperTable(Printed.of_groups(headings, groups), caption, note)
 
 
+def _p_text(p_value: float) -> str:
+    return f"{p_value:.2g}" if p_value else "< 1e-300"  # Thousands of problems underflow.
+
+
 def _test_lines(ranking: Ranking) -> list[Line]:
     differ = ranking.ranks["p_value"].iloc[0] < LEVEL
     return [
@@ -55,9 +59,9 @@ def _test_lines(ranking: Ranking) -> list[Line]:
             f"{row.wins}/{row.ties}/{row.losses}",
             number_cell(f"{row.gap_ratio:.3g}"),
             *(number_cell(f"{total:.10g}") for total in (row.r_plus, row.r_minus)),
-            number_cell(f"{row.p_value:.2g}"),
-            number_cell(f"{row.p_holm:.2g}", row.p_holm < LEVEL),
-            number_cell(f"{row.post_hoc_p_holm:.2g}", bool(differ and row.post_hoc_p_holm < LEVEL)),
+            number_cell(_p_text(row.p_value)),
+            number_cell(_p_text(row.p_holm), row.p_holm < LEVEL),
+            number_cell(_p_text(row.post_hoc_p_holm), bool(differ and row.post_hoc_p_holm < LEVEL)),
         ]
         for row in ranking.tests.itertuples()
     ]
