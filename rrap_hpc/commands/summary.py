@@ -26,7 +26,7 @@ def _effects(study: Study) -> "Effects":
     from rrap_hpc.study.effects.analysis import effects_of
 
     found = effects_of(study)
-    if found.importance.empty:
+    if found.importance.empty and found.best.empty:
         raise InputError(
             "these runs have no effects to show: no key has several values among the runs of one "
             "algorithm that found a design. Sweep one, as with algorithm.population=20,40,80."

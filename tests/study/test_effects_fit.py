@@ -98,5 +98,5 @@ def test_the_luck_of_the_best_of_625_is_taken_out(strength, roughness):
 def test_keys_that_change_together_and_pairs_that_never_do():
     together = Design({"a": [1, 2, 3], "b": [10, 20, 30]})
     one_at_a_time = Design({"a": [True, False, True], "b": [True, True, False]})
-    assert (together.confounded, one_at_a_time.confounded) == (["b"], [])
+    assert (together.confounded, one_at_a_time.confounded) == (["a", "b"], [])
     assert one_at_a_time.unseen_pairs == 1

@@ -141,8 +141,8 @@ class _Sweep:
         design, lead = fit.design, f"In the sweep of {self._name},"
         if design.confounded:
             self.warnings.append(
-                f"{lead} {listed(design.confounded)} cannot be told from the other keys, since "
-                "they change together. Their effect is counted with those. Sweep each on its own."
+                f"{lead} {listed(design.confounded)} change together, so their effects cannot be "
+                "told apart and are left out. Sweep each on its own."
             )
         if design.unseen_pairs:
             self.warnings.append(
@@ -164,6 +164,7 @@ class _Sweep:
         ranked = sorted(
             zip(_importance(fit), fit.design.terms, strict=True), key=lambda pair: -pair[0]["share"]
         )
+        ranked = [pair for pair in ranked if pair[0]["parameter"] not in fit.design.confounded]
         shown = [term for row, term in ranked if len(term.factors) == 1 or row["matters"]]
         return [row for row, _ in ranked], [row for term in shown for row in _means(fit, term)]
 

@@ -87,9 +87,10 @@ def _what_to_use(best: pd.DataFrame) -> Iterator[str]:
 def conclusions(effects: Effects) -> list[str]:
     """Return paragraphs that say, for each algorithm, which keys matter and what to use."""
     paragraphs = []
-    for algorithm, importance in effects.importance.groupby("algorithm", sort=False):
-        means, best = (
-            one[one["algorithm"] == algorithm] for one in (effects.effects, effects.best)
-        )
-        paragraphs += [" ".join(_what_matters(algorithm, importance, means)), *_what_to_use(best)]
+    tables = effects.importance, effects.effects, effects.best
+    for algorithm in dict.fromkeys([*effects.importance["algorithm"], *effects.best["algorithm"]]):
+        importance, means, best = (table[table["algorithm"] == algorithm] for table in tables)
+        if len(importance):
+            paragraphs.append(" ".join(_what_matters(algorithm, importance, means)))
+        paragraphs += _what_to_use(best)
     return paragraphs

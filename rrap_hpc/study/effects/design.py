@@ -98,7 +98,8 @@ class Design:
     Attributes:
         terms, spans: The terms, and their columns in the `matrix`. Column 0 is the mean.
         solver: The matrix that takes a value for each setting to its least-squares coefficients.
-        confounded: The keys that only change together with others, and so have no term.
+        confounded: The keys whose effects cannot be told apart, since they change together. The
+            first of them have terms, which hold the effects of all.
         unseen_pairs: How many pairs have no term, for want of settings.
         is_full_grid: Whether every combination of the levels is there.
     """
@@ -110,12 +111,13 @@ class Design:
         self.is_full_grid = count == math.prod(len(factor.levels) for factor in self.factors)
         self.terms: list[Term] = []
         self._spanned = np.full((count, 1), count**-0.5)
-        self.confounded = [one.key for one in self.factors if not self._add_main_effect(one)]
+        is_added = [self._add_main_effect(factor) for factor in self.factors]
+        self.confounded = [] if all(is_added) else self._confounded()
         told_apart = [one for one in self.factors if one.key not in self.confounded]
         pairs = [*itertools.combinations(told_apart, 2)]
         is_sampled = any(factor.is_sampled for factor in self.factors)
         self._add_pairs(pairs, min(count // 2 if is_sampled else count, _MOST_COLUMNS))
-        self.unseen_pairs = len(told_apart) + len(pairs) - len(self.terms)
+        self.unseen_pairs = sum(is_added) + len(pairs) - len(self.terms)
         blocks = [np.ones((count, 1)), *(term.columns for term in self.terms)]
         ends = np.cumsum([block.shape[1] for block in blocks]).tolist()
         self.spans = [slice(*pair) for pair in itertools.pairwise(ends)]
@@ -137,6 +139,17 @@ class Design:
         whole = factor.basis.shape[1]
         sizes = range(whole, 0, -1) if factor.is_sampled else [whole]
         return any(self._add(Term((factor,), (size,)), _LEAST_OF_A_MAIN_EFFECT) for size in sizes)
+
+    def _confounded(self) -> list[str]:
+        blocks = {factor.key: factor.basis[factor.codes] for factor in self.factors}
+        blocks |= {term.factors[0].key: term.columns for term in self.terms}
+
+        def rank(without: str = "") -> int:
+            others = [block for key, block in blocks.items() if key != without]
+            return int(np.linalg.matrix_rank(np.hstack([self._spanned[:, :1], *others]), 1e-6))
+
+        whole = rank()
+        return [key for key, block in blocks.items() if rank(key) + block.shape[1] > whole]
 
     def _add_pairs(self, pairs: list[tuple[Factor, Factor]], most_columns: int) -> None:
         """Give all pairs the highest degree that there is room for, or less where they need it."""
