@@ -14,6 +14,7 @@ PARTS = (
     "commands",
     "cores",
     "sweeps",
+    "reports",
     "release",
 )
 
