@@ -8,9 +8,9 @@ from rrap_hpc.cli.screenful import first_of_each
 from rrap_hpc.messages import counted
 from rrap_hpc.problems.checked_problem import gap_of
 from rrap_hpc.render.column_choice import informative
+from rrap_hpc.store.plan import BUDGET_KEYS
 from rrap_hpc.study.summary import values_of
 
-_BUDGETS = ("budget", "time_budget")
 _COUNTS = ("runs", "feasible_runs", "failed_runs", "missing_runs")
 
 
@@ -33,7 +33,7 @@ class BestSettings:
         self._table = table
         keys = [*table.columns[: table.columns.get_loc("runs")]]
         instance_keys = [key for key in keys if key.startswith("problem")]
-        self._groups = ["problem", *(key for key in _BUDGETS if key in keys)]
+        self._groups = ["problem", *(key for key in BUDGET_KEYS if key in keys)]
         self.labels = ["problem", *(key for key in keys if key not in instance_keys)]
         rows = (
             table.assign(median_gap=_median_gaps(table, instance_keys))

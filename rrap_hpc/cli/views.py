@@ -24,6 +24,7 @@ from rrap_hpc.render import formats
 from rrap_hpc.render.column_choice import informative, summary_columns
 from rrap_hpc.render.formats import SETTINGS, as_text, cell_text, objective_text, records
 from rrap_hpc.render.numerals import downtime_text
+from rrap_hpc.store.plan import BUDGET_KEYS
 
 if TYPE_CHECKING:
     from rrap_hpc.study.comparison import Comparison
@@ -336,7 +337,7 @@ def _comparison(comparison: "Comparison", format: str) -> Iterator[str]:
                 shown = table.nsmallest(share, "p_holm").sort_index()
                 yield from _excerpt(name, shown, len(table), "most significant")
             else:
-                groups = [key for key in ("budget", "time_budget", "ranking") if key in table]
+                groups = [key for key in (*BUDGET_KEYS, "ranking") if key in table]
                 yield from _excerpt(name, first_of_each(table, groups, share), len(table))
         yield _prose(f"{_SELECTING} {_THE_REST} --format=markdown adds the rules of the tests.")
 

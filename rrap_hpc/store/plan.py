@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+BUDGET_KEYS = ("budget", "time_budget")
 EFFORT_KEYS = ("budget", "samples", "time_budget")
 
 Command = Mapping[str, Any]

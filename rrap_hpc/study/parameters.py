@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rrap_hpc.reading.text import clean
-from rrap_hpc.study.rankings import BUDGET_KEYS
+from rrap_hpc.store.plan import BUDGET_KEYS
 from rrap_hpc.study.study import Study
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rrap_hpc.reading.text import clean
+from rrap_hpc.store.plan import BUDGET_KEYS
 from rrap_hpc.study.statistics import (
     LEVEL,
     Verdict,
@@ -21,7 +22,6 @@ from rrap_hpc.study.statistics import (
 )
 from rrap_hpc.study.study import Study
 
-BUDGET_KEYS = ("budget", "time_budget")
 RANK_COLUMNS = ("algorithm", "mean_rank", "instances", "p_value", "problems")
 TEST_COLUMNS = (
     *("algorithm", "other", "problems", "wins", "ties", "losses", "gap_ratio", "r_plus", "r_minus"),

@@ -54,9 +54,10 @@ class Study:
             runs[runs["is_outside"]], self.optima, answers, SUCCESS_GAP
         )
         self.reference_fronts: dict[str, np.ndarray] = {}
-        for key, problem in results.problems.items():
-            if len(problem.spec.objectives) > 1:
-                self._score_fronts(problem, key)
+        with_fronts = [key for key, one in results.problems.items() if len(one.spec.objectives) > 1]
+        rows = runs.groupby("problem_id").groups if with_fronts else {}
+        for key in filter(rows.__contains__, with_fronts):
+            self._score_fronts(results.problems[key], key, rows[key])
         runs["gap"] = gap_of(
             runs["loss"], runs["problem_id"].map(self.optima["loss"]).astype(float)
         )
@@ -66,14 +67,14 @@ class Study:
             self.warnings.append(TIMED_WARNING)
         self.problem_keys = [key for key in self.keys if key.startswith("problem")]
 
-    def _score_fronts(self, problem: CheckedProblem, key: str) -> None:
+    def _score_fronts(self, problem: CheckedProblem, key: str, rows: pd.Index) -> None:
         """Make the hypervolume the objective of one instance's runs, which have several objectives.
 
         Every other analysis then applies to them unchanged.
         """
         runs = self.all_runs
-        runs.loc[runs["problem_id"] == key, "objective"] = HYPERVOLUME
-        scored = runs.index[(runs["problem_id"] == key) & runs["front"].notna()]
+        runs.loc[rows, "objective"] = HYPERVOLUME
+        scored = rows[runs["front"][rows].notna()]
         if scored.empty:
             return
         scores = score_fronts(

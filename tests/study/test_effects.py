@@ -23,7 +23,9 @@ limits: {cost: 2}
 parts: [{subsystem: a, failure_rate_min: 1e-9, failure_rate_max: 1e-3}]
 """
 PLANTED = """
-def run(search, a: float = 0.0, b: float = 0.5, c: float = 0.5, idle: float = 0.0, off: bool = False):
+def run(
+    search, a: float = 0.0, b: float = 0.5, c: float = 0.5, idle: float = 0.0, off: bool = False
+):
     log_gap = -2 + 2 * (a - 0.25) ** 2 + 2 * (b - 0.5) * (c - 0.5) + off
     log_gap += search.rng.normal(0, 0.05) + 0.3 * (search.limits[0] - 2) + 1 / search.budget - 1
     genes = search.lower.copy()

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rrap_hpc.errors import listed
 from rrap_hpc.messages import counted
+from rrap_hpc.store.plan import BUDGET_KEYS
 from rrap_hpc.study.effects.design import Design, Factor, Term
 from rrap_hpc.study.effects.fit import Estimate, Fit
 from rrap_hpc.study.effects.scores import Scores, cells_of, plain_values, scores_of
@@ -17,7 +18,6 @@ from rrap_hpc.study.study import SUCCESS_GAP, Study
 
 ALL_PROBLEMS = "all"
 PAIR_SIGN = " × "
-EFFORT_KEYS = ("budget", "time_budget")
 
 # With enough runs any term is significant. One with a smaller share than this does not matter.
 _LEAST_SHARE = 0.01
@@ -189,7 +189,7 @@ class _Sweep:
     def best(self) -> Iterator[dict[str, Any]]:
         """Yield the best settings. The effort is no choice, so each budget has its own."""
         cells = self._cells
-        efforts = [key for key in self.keys if key in EFFORT_KEYS]
+        efforts = [key for key in self.keys if key in BUDGET_KEYS]
         chosen = [key for key in self.keys if key.startswith("algorithm.")]
         if not chosen:
             return

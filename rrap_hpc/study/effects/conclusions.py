@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from rrap_hpc.messages import in_words
-from rrap_hpc.study.effects.analysis import ALL_PROBLEMS, EFFORT_KEYS, PAIR_SIGN, Effects
+from rrap_hpc.store.plan import BUDGET_KEYS
+from rrap_hpc.study.effects.analysis import ALL_PROBLEMS, PAIR_SIGN, Effects
 
 _MOST_NAMED = 4
 
@@ -26,7 +27,7 @@ def level_text(level: Any) -> str:
 
 def swept_keys(best: pd.DataFrame) -> list[str]:
     """Return the keys that have a value in some rows of the table `best`."""
-    keys = [key for key in best if key.startswith("algorithm.") or key in EFFORT_KEYS]
+    keys = [key for key in best if key.startswith("algorithm.") or key in BUDGET_KEYS]
     return [key for key in keys if best[key].notna().any()]
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import LogLocator, PercentFormatter
 
-from rrap_hpc.render.drawing import COLOURS, Drawing, label, log_axis, panels
+from rrap_hpc.render.drawing import COLOURS, Drawing, label, panels
 from rrap_hpc.study.effects.analysis import PAIR_SIGN
 from rrap_hpc.study.effects.conclusions import level_text, short_name
 
@@ -22,6 +22,16 @@ def _mark_levels(axis: Any, levels: list[Any]) -> None:
     is_crowded = axis.axis_name == "x" and sum(map(len, texts[::step])) > 16
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
     axis.set_ticks(range(0, len(texts), step), texts[::step], **slant)
+
+
+def _mark_gaps(ax: Any) -> None:
+    """Use a log scale, with ticks within the decades if it spans few of them."""
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+    ax.yaxis.set_major_locator(LogLocator(subs=[*steps], numticks=9))
+    ax.yaxis.set_major_formatter("{x:.3g}")
+    ax.minorticks_off()
 
 
 def _importance(name: str, algorithm: str, importance: pd.DataFrame) -> Drawing:
@@ -52,7 +62,7 @@ def _main_effects(name: str, algorithm: str, means: list[pd.DataFrame]) -> Drawi
         ax.vlines(places, rows["gap_low"], rows["gap_high"], color=COLOURS[0], linewidth=1)
         ax.set(xlim=(-0.5, len(rows) - 0.5), title=label(short_name(rows["parameter"].iloc[0]), 26))
         _mark_levels(ax.xaxis, levels)
-    log_axis(axes[0].yaxis)
+    _mark_gaps(axes[0])
     figure.supylabel("Gap")
     caption = (
         f"The gap of {algorithm} at each level of a key, as a geometric mean over the other keys, "
