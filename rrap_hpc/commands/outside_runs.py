@@ -227,6 +227,12 @@ def with_outside_runs(results: Results, sources: Sequence[Any], keys: TableKeys)
     lines = [line for table in tables for line in table.diagnostics.lines()]
     for is_warning, line in lines:
         (joined.reading_warnings.append if is_warning else say)(line)
+    spent = runs.groupby(["algorithm", "problem_id"])["evaluations"].agg(["min", "max"])
+    for name in spent[spent["max"] > 1.5 * spent["min"]].index.unique("algorithm"):
+        joined.reading_warnings.append(
+            f"The runs of {name} differ widely in their evaluations, and are pooled. If they had "
+            "several budgets, give each budget's runs a name of their own."
+        )
     joined.notes.append(
         f"Marked as made elsewhere: {counted(len(runs), 'run')} from "
         f"{listed([table.source for table in tables])}, whose values are taken as given. They have "

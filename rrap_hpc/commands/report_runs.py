@@ -37,6 +37,7 @@ def add_runs(page: Page, study: Study) -> None:
     _add_comparison(page, chosen, note)
     if note:
         page.keep("summary", sections.summary_table(labelled_summary(study)))
+        page.keep("parameters", parameter_values(study))
 
 
 def _add_comparison(page: Page, study: Study, note: str) -> None:

@@ -18,7 +18,8 @@ class Shortlist(NamedTuple):
 
 
 def shortlist(study: Study, effects: Effects) -> Shortlist:
-    """Keep the best settings of each algorithm that was swept, and every other algorithm."""
+    """Keep the best settings of each algorithm that was swept, each setting with a label of its
+    own, and every other algorithm."""
     settings, methods = study.settings, study.settings["method"]
     if methods.nunique() <= _MOST_SETTINGS_AS_RIVALS:
         return Shortlist(study, "")
@@ -27,6 +28,7 @@ def shortlist(study: Study, effects: Effects) -> Shortlist:
         best = best[best["rank"] == 1]
     winners = settings.loc[best["setting_id"]]
     is_kept = methods.isin(winners["method"]) | ~settings["algorithm"].isin(winners["algorithm"])
+    is_kept |= settings["label"].map(methods.groupby(settings["label"]).nunique()) == 1
     if methods[is_kept].nunique() > _MOST_RIVALS:
         cells = cells_of(study)
         cells = cells[is_kept[cells.index]]

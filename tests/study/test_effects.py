@@ -143,6 +143,39 @@ def test_keys_that_change_together_get_no_share():
     assert "what matters" not in page_text(rrap_hpc.report("out"))
 
 
+@pytest.mark.parametrize("points", [8, 24])
+def test_the_best_setting_beside_a_sampled_problem_key(points):
+    words = "algorithm.a=interval(0,1)", "problem.limits.cost=interval(2,4)", "algorithm.c=0.25"
+    rrap_hpc.run(*BASE, *words, points=points, seeds=4)
+    best = rrap_hpc.summary("out", effects=True).best.iloc[0]
+    assert best["algorithm.a"] < 0.45
+    assert best["algorithm.c"] == 0.25
+
+
+def test_a_null_among_sampled_values():
+    Path("planted.py").write_text(PLANTED.replace("idle: float = 0.0", "idle: float | None = None"))
+    rrap_hpc.run(*BASE, "algorithm.a=interval(0,1)", "algorithm.idle=interval(0,1)", points=32)
+    rrap_hpc.run(*BASE)
+    assert mattering(rrap_hpc.summary("out", effects=True)) == {"a"}
+
+
+def test_a_variant_whose_default_differs_by_problem_is_one_setting():
+    Path("two.yaml").write_text(PROBLEM.replace("cost: 2", "cost: 3"))
+    Path("planted.py").write_text(f"{PLANTED}\nDEFAULTS_BY_PROBLEM = {{'two': {{'a': 0.25}}}}")
+    variants = entries({}, {"a": 1})
+    rrap_hpc.run(*BASE[2:], problem=["one.yaml", "two.yaml"], algorithm=variants, seeds=3)
+    best = rrap_hpc.summary("out", effects=True).best.query("problem == 'all'")
+    assert best[["label", "runs"]].to_numpy().tolist() == [["whole", 6], ["a", 6]]
+
+
+@pytest.mark.parametrize(
+    "budgets", [["budget=range(1,23)"], ["budget=interval(1,900)", "points=22"]]
+)
+def test_a_report_on_many_budgets_and_no_swept_parameter(budgets):
+    rrap_hpc.run(*BASE[:2], *budgets, seeds=1, out="out")
+    assert "22 algorithm settings" in page_text(rrap_hpc.report("out"))
+
+
 def test_too_many_pairs_are_left_out_of_a_report(monkeypatch):
     monkeypatch.setattr("rrap_hpc.limits.PAIRS", 2)
     rrap_hpc.run(*BASE, "algorithm.a=0,0.5,1", seeds=2)

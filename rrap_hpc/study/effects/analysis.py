@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,12 +24,13 @@ PAIR_SIGN = " × "
 _LEAST_SHARE = 0.01
 _LEVELS_SHOWN = 7
 _LEADERS = 5
+BY_PROBLEM = "(by problem)"
 _NAMING = ("label", "problem_version", "algorithm_version")
 
 _COLUMNS = {
     "importance": "algorithm parameter share share_low share_high total_share p_holm matters",
     "effects": "algorithm parameter level other_level gap gap_low gap_high",
-    "best": "algorithm problem rank runs observed_gap gap gap_low gap_high chance_best",
+    "best": "algorithm problem rank runs observed_gap gap gap_low gap_high chance_best setting_id",
 }
 _NOTES = (
     "A gap is the geometric mean over the runs, and each problem counts the same. A run that "
@@ -120,13 +122,29 @@ def _with_versions(cells: pd.DataFrame, kind: str) -> pd.Series:
     return cells[kind] + (" #" + cells[column]).fillna("")
 
 
+def _with_defaults_joined(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Give a labelled variant one value for each parameter whose default differs by problem, so
+    that it stays one setting."""
+    cells = cells.copy()
+    for _, rows in cells.groupby("label"):
+        swept = _varying(rows, keys, rows["problem"])
+        for key in (key for key in keys if key not in swept and rows[key].nunique() > 1):
+            cells[key] = cells[key].astype(object).mask(cells.index.isin(rows.index), BY_PROBLEM)
+    return cells
+
+
 class _Sweep:
     """The settings of one algorithm."""
 
     def __init__(self, name: str, cells: pd.DataFrame, keys: list[str]) -> None:
-        self._name, self._cells = name, cells
+        parameters = [key for key in keys if key.startswith("algorithm.")]
+        self._name, self._cells = name, (cells := _with_defaults_joined(cells, parameters))
         self._problems = _with_versions(cells, "problem")
         self.keys = _varying(cells, keys, self._problems)
+        self._chosen = [key for key in parameters if key in self.keys]
+        self._fixed = [
+            key for key in parameters if cells[key].notna().all() and cells[key].nunique() == 1
+        ]
         self._designs: dict[Any, Design] = {}
         self.warnings: list[str] = []
 
@@ -136,6 +154,12 @@ class _Sweep:
         if known not in self._designs:
             self._designs[known] = Design(values)
         return Fit(self._designs[known], scores.means, scores.variances, scores.freedom)
+
+    @cached_property
+    def _whole(self) -> tuple[Scores, Fit]:
+        """The scores and the fit over all the swept keys."""
+        scores = scores_of(self._cells, self.keys, self._problems)
+        return scores, self._fit(scores)
 
     def _warn_of_limits(self, fit: Fit, scores: Scores) -> None:
         design, lead = fit.design, f"In the sweep of {self._name},"
@@ -158,8 +182,7 @@ class _Sweep:
             )
 
     def importance_and_means(self) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-        scores = scores_of(self._cells, self.keys, self._problems)
-        fit = self._fit(scores)
+        scores, fit = self._whole
         self._warn_of_limits(fit, scores)
         ranked = sorted(
             zip(_importance(fit), fit.design.terms, strict=True), key=lambda pair: -pair[0]["share"]
@@ -171,7 +194,7 @@ class _Sweep:
     def _leaders(
         self, cells: pd.DataFrame, keys: list[str], count: int
     ) -> Iterator[dict[str, Any]]:
-        scores = scores_of(cells, keys, cells["problem_id"])
+        scores = scores_of(cells, keys, cells["block"])
         if len(scores.means) < 2:
             return
         labelled = ["label"] if "label" in cells and cells["label"].notna().any() else []
@@ -186,13 +209,34 @@ class _Sweep:
                 | {"chance_best": chances[rank]}
             )
 
+    def _on_equal_terms(self) -> tuple[pd.DataFrame, list[str]]:
+        """Return the cells with a `block` within which settings can be compared, and the budget
+        keys that were listed.
+
+        A problem key or a budget that was sampled has about one setting at each value, so it makes
+        no block. Its fitted effect is taken out of the scores instead.
+        """
+        cells, fit, listed_keys = self._cells.copy(), self._whole[1], []
+        settings = [*zip(*(plain_values(cells[key]) for key in self._chosen), strict=True)]
+        for factor in fit.design.factors:
+            values = plain_values(cells[factor.key])
+            if factor.key in self._chosen:
+                continue
+            if len({*zip(values, settings, strict=True)}) >= 2 * len(factor.levels):
+                listed_keys.append(factor.key)
+                continue
+            means = fit.mean_at({factor.key: np.arange(len(factor.levels))}).value
+            effect = dict(zip(factor.levels, means - fit.coefficients[0], strict=True))
+            cells["mean"] -= [effect[value] for value in values]
+        cells["block"] = cells.groupby([self._problems, *listed_keys], dropna=False).ngroup()
+        return cells, [key for key in listed_keys if key in BUDGET_KEYS]
+
     def best(self) -> Iterator[dict[str, Any]]:
-        """Yield the best settings. The effort is no choice, so each budget has its own."""
-        cells = self._cells
-        efforts = [key for key in self.keys if key in BUDGET_KEYS]
-        chosen = [key for key in self.keys if key.startswith("algorithm.")]
-        if not chosen:
+        """Yield the best settings. The budget is no choice, so each listed one has its own."""
+        if not self._chosen:
             return
+        cells, efforts = self._on_equal_terms()
+        chosen = self._chosen + self._fixed
         for _, same in cells.groupby(efforts, dropna=False) if efforts else [(None, cells)]:
             scopes = [(ALL_PROBLEMS, same, _LEADERS)]
             if same["problem"].nunique() > 1:
@@ -222,6 +266,11 @@ def effects_of(study: Study) -> Effects:
     keys = [key for key in study.keys if key not in _NAMING]
     rows: dict[str, list[dict[str, Any]]] = {name: [] for name in _COLUMNS}
     warnings = []
+    if failed := len(study.all_runs) - len(study.runs):
+        warnings.append(
+            f"Left out for ending in an error: {counted(failed, 'run')}. That flatters the "
+            "settings that failed, so look at failed_runs in the summary."
+        )
     for name, of_algorithm in cells.groupby(_with_versions(cells, "algorithm"), sort=False):
         sweep = _Sweep(name, of_algorithm, keys)
         if sweep.keys:
@@ -242,5 +291,3 @@ def _notes_on_runs(study: Study) -> Iterator[str]:
             f"{counted(infeasible, 'run')} found nothing feasible. Each counts as ten times the "
             "worst gap on its instance."
         )
-    if failed := len(study.all_runs) - len(study.runs):
-        yield f"{counted(failed, 'run')} ended in an error, and count for nothing."

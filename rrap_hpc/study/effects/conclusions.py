@@ -9,7 +9,7 @@ import pandas as pd
 
 from rrap_hpc.messages import in_words
 from rrap_hpc.store.plan import BUDGET_KEYS
-from rrap_hpc.study.effects.analysis import ALL_PROBLEMS, PAIR_SIGN, Effects
+from rrap_hpc.study.effects.analysis import ALL_PROBLEMS, BY_PROBLEM, PAIR_SIGN, Effects
 
 _MOST_NAMED = 4
 
@@ -74,6 +74,7 @@ def _what_to_use(best: pd.DataFrame) -> Iterator[str]:
     words = [
         f"{key}={row[key] if isinstance(row[key], float) else level_text(row[key])}"
         for key in swept_keys(best)
+        if row[key] != BY_PROBLEM
     ]
     label = f"{row['label']}: " if isinstance(row.get("label"), str) else ""
     certainty = (

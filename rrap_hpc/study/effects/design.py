@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# A factor with more numeric levels than this is taken as a sample from a range.
-MOST_GRID_LEVELS = 10
+# A factor with more numeric levels than this is taken as a sample from a range. So is one with
+# more than the second, if nearly every setting has a level of its own.
+_MOST_GRID_LEVELS, _MOST_UNREPEATED_LEVELS = 10, 4
 _MOST_DEGREE, _MOST_DEGREE_IN_A_PAIR = 6, 4
 _MOST_COLUMNS = 600
 
@@ -29,7 +30,9 @@ class Factor(NamedTuple):
         levels: Its values, in order.
         codes: For each setting, the place of its value among the levels.
         weights: The share that each level has in an average over the sweep.
-        basis: (levels, columns): contrasts, which for numbers are polynomials of rising degree.
+        basis: (levels, columns): contrasts. The first are polynomials of rising degree in the
+            numeric levels, and any other level has one of its own.
+        is_sampled: Whether its numbers are a sample from a range, as opposed to a list.
     """
 
     key: str
@@ -37,14 +40,11 @@ class Factor(NamedTuple):
     codes: np.ndarray
     weights: np.ndarray
     basis: np.ndarray
+    is_sampled: bool
 
     @property
     def is_numeric(self) -> bool:
-        return all(map(_is_number, self.levels))
-
-    @property
-    def is_sampled(self) -> bool:
-        return self.is_numeric and len(self.levels) > MOST_GRID_LEVELS
+        return self.is_sampled or all(map(_is_number, self.levels))
 
 
 class Term(NamedTuple):
@@ -72,24 +72,24 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def factor_of(key: str, values: Sequence[Any], most_degree: int) -> Factor:
+def _factor(key: str, values: Sequence[Any], most_degree: int, is_alone: bool) -> Factor:
     """Make a factor from the value that each setting has."""
     levels = sorted(set(values), key=lambda one: (0, one) if _is_number(one) else (1, str(one)))
     place = {level: k for k, level in enumerate(levels)}
     codes = np.array([place[value] for value in values])
-    is_numeric = all(map(_is_number, levels))
-    is_sampled = is_numeric and len(levels) > MOST_GRID_LEVELS
+    numbers = sum(map(_is_number, levels))
+    is_unrepeated = not is_alone and numbers > max(_MOST_UNREPEATED_LEVELS, 0.7 * len(values))
+    is_sampled = numbers > _MOST_GRID_LEVELS or is_unrepeated
     counts = np.bincount(codes) if is_sampled else np.ones(len(levels))
     weights = counts / counts.sum()
-    if is_numeric:  # By rank, so that a log scale and a linear one are served alike.
-        ranks = 2 * weights.cumsum() - weights - 1
-        raw = np.polynomial.legendre.legvander(
-            ranks, most_degree if is_sampled else len(levels) - 1
-        )
-    else:
-        raw = np.column_stack([np.ones(len(levels)), np.eye(len(levels))[:, 1:]])
+    # By rank, so that a log scale and a linear one are served alike.
+    ranks = np.where(np.arange(len(levels)) < numbers, 2 * weights.cumsum() - weights - 1, 0)
+    degree = min(most_degree if is_sampled else numbers, max(numbers - 1, 0))
+    others = np.arange(len(levels))[:, None] == np.arange(max(numbers, 1), len(levels))
+    raw = np.column_stack([np.polynomial.legendre.legvander(ranks, degree), others])
     root = np.sqrt(weights)[:, None]
-    return Factor(key, levels, codes, weights, np.linalg.qr(root * raw)[0][:, 1:] / root)
+    basis = np.linalg.qr(root * raw)[0][:, 1:] / root
+    return Factor(key, levels, codes, weights, basis, is_sampled)
 
 
 class Design:
@@ -107,7 +107,8 @@ class Design:
     def __init__(self, values: Mapping[str, Sequence[Any]]) -> None:
         count = len(next(iter(values.values())))
         degree = min(max(count // (4 * len(values)), 1), _MOST_DEGREE)
-        self.factors = [factor_of(key, column, degree) for key, column in values.items()]
+        is_alone = len(values) == 1
+        self.factors = [_factor(key, column, degree, is_alone) for key, column in values.items()]
         self.is_full_grid = count == math.prod(len(factor.levels) for factor in self.factors)
         self.terms: list[Term] = []
         self._spanned = np.full((count, 1), count**-0.5)

@@ -34,7 +34,7 @@ class Fit:
     def __init__(
         self, design: Design, scores: np.ndarray, variances: np.ndarray, freedom: int
     ) -> None:
-        self.design = design
+        self.design, self._scores = design, scores
         self.coefficients = design.solver @ scores
         self._residuals = scores - design.matrix @ self.coefficients
         spare = len(scores) - len(self.coefficients)
@@ -119,7 +119,7 @@ class Fit:
             trust = self._misfit / (self._misfit + self._variances)
             unexplained = trust * self._variances
         expected = self.design.matrix @ (kept * self.coefficients) + trust * self._residuals
-        rivals = np.lexsort((self._residuals, expected.round(9)))[:_MOST_RIVALS]
+        rivals = np.lexsort((self._scores, expected.round(9)))[:_MOST_RIVALS]
         own_errors = np.random.default_rng(1).standard_normal((_DRAWS, len(rivals)))
         own_errors *= np.sqrt(np.broadcast_to(unexplained, expected.shape)[rivals])
         # A term that was shrunk away may still be as large as its noise, so half of that stays.
