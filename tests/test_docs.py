@@ -106,7 +106,8 @@ def test_the_readme_prints_what_its_commands_do(rrap):
 
     shutil.copytree(ROOT / "examples", "examples")
     shown = re.findall(r"^\$ rrap (.*)\n((?:[^$`].*\n|\n)+)", PAGES[0].read_text(), re.MULTILINE)
-    assert len(shown) == 2
+    assert len(shown) == 3
+    rrap(*shlex.split(re.search(r"\$ rrap (run .*points=.*)", PAGES[0].read_text())[1]))
     for line, expected in shown:
         printed = " ".join(words(rrap(*shlex.split(line))[1]))
         assert " ".join(words(expected.removeprefix("...\n"))) in printed

@@ -131,6 +131,8 @@ def test_an_ablation():
     rrap_hpc.run(BASE[0], *BASE[2:], algorithm=variants, seeds=10)
     effects = rrap_hpc.summary("out", effects=True)
     assert mattering(effects) == {"off"}
+    measured = effects.best.set_index("label")["observed_gap"][["whole", "off"]]
+    assert effects.effects["gap"][:2].tolist() == pytest.approx(measured.tolist())
     assert "cannot show whether 1 pair" in effects.warnings[0]
     assert "times smaller at false than at true" in page_text(rrap_hpc.report("out"))
 
@@ -174,6 +176,26 @@ def test_a_variant_whose_default_differs_by_problem_is_one_setting():
 def test_a_report_on_many_budgets_and_no_swept_parameter(budgets):
     rrap_hpc.run(*BASE[:2], *budgets, seeds=1, out="out")
     assert "22 algorithm settings" in page_text(rrap_hpc.report("out"))
+
+
+def test_a_setting_that_fails_its_bad_runs_is_not_advised():
+    crash = "    assert not idle or log_gap < -1.9\n    genes = "
+    Path("planted.py").write_text(PLANTED.replace("    genes = ", crash))
+    rrap_hpc.run(*BASE, "algorithm.idle=0,1", seeds=20)
+    effects = rrap_hpc.summary("out", effects=True)
+    assert effects.best["algorithm.idle"][0] == 0
+    assert "ended in an error" in effects.warnings[0]
+
+
+def test_effects_that_cancel_over_problems_or_need_three_keys(rrap):
+    Path("two.yaml").write_text(PROBLEM.replace("cost: 2", "cost: 3"))
+    opposed = "+ off + idle * (search.limits[0] - 2.5)"
+    Path("planted.py").write_text(PLANTED.replace("+ off", opposed))
+    rrap_hpc.run(*BASE[1:], "problem=one.yaml,two.yaml", "algorithm.idle=0,2", "algorithm.a=0,1")
+    assert "effect of idle is large on single" in rrap("summary", "out", "--effects")[1]
+    Path("planted.py").write_text(PLANTED.replace("2 * (b", "4 * (idle - 0.5) * (b"))
+    rrap_hpc.run(*BASE[:3], *(f"algorithm.{key}=0,1" for key in ("b", "c", "idle")), out="three")
+    assert "left unexplained" in rrap_hpc.summary("three", effects=True).warnings[0]
 
 
 def test_too_many_pairs_are_left_out_of_a_report(monkeypatch):

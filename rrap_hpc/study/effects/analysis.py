@@ -1,5 +1,6 @@
 """The effects of a study's swept keys: their importance, their means, and the best settings."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,13 +23,16 @@ PAIR_SIGN = " × "
 
 # With enough runs any term is significant. One with a smaller share than this does not matter.
 _LEAST_SHARE = 0.01
+_LARGE_SHARE = 0.25
+_MOST_PROBLEMS_COMPARED = 30
 _LEVELS_SHOWN = 7
 _LEADERS = 5
 BY_PROBLEM = "(by problem)"
 _NAMING = ("label", "problem_version", "algorithm_version")
 
 _COLUMNS = {
-    "importance": "algorithm parameter share share_low share_high total_share p_holm matters",
+    "importance": "algorithm parameter share share_low share_high total_share p_holm matters"
+    " differs_by_problem",
     "effects": "algorithm parameter level other_level gap gap_low gap_high",
     "best": "algorithm problem rank runs observed_gap gap gap_low gap_high chance_best setting_id",
 }
@@ -173,6 +177,11 @@ class _Sweep:
                 f"{lead} the settings cannot show whether {counted(design.unseen_pairs, 'pair')} "
                 "of keys interact. That takes more points, or settings that change both."
             )
+        if (rest := fit.unexplained_share) > _LARGE_SHARE:
+            self.warnings.append(
+                f"{lead} {rest:.0%} of the variance is no noise, and is left unexplained. Three "
+                "or more keys may interact, so look at the best settings."
+            )
         if not fit.is_noise_known:
             self.warnings.append(f"{lead} one seed cannot tell an effect from luck. Add seeds.")
         if (solved := int((scores.means < np.log10(SUCCESS_GAP) + 1e-6).sum())) > 1:
@@ -181,6 +190,16 @@ class _Sweep:
                 "budget or a harder problem would tell them apart."
             )
 
+    def _shares_within_problems(self) -> Counter[str]:
+        """Return each term's mean share on single problems, where it matters on them."""
+        groups = [*self._cells.groupby(self._problems, sort=False)][:_MOST_PROBLEMS_COMPARED]
+        shares: Any = Counter()
+        for _, cells in groups if len(groups) > 1 else ():
+            scores = scores_of(cells, self.keys, cells["problem"])
+            for row in _importance(self._fit(scores)) if len(scores.means) > 1 else ():
+                shares[row["parameter"]] += row["share"] * row["matters"] / len(groups)
+        return shares
+
     def importance_and_means(self) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
         scores, fit = self._whole
         self._warn_of_limits(fit, scores)
@@ -188,6 +207,11 @@ class _Sweep:
             zip(_importance(fit), fit.design.terms, strict=True), key=lambda pair: -pair[0]["share"]
         )
         ranked = [pair for pair in ranked if pair[0]["parameter"] not in fit.design.confounded]
+        within = self._shares_within_problems()
+        for row, _ in ranked:  # Opposite effects cancel in the mean over the problems.
+            row["differs_by_problem"] = within[row["parameter"]] > max(
+                _LARGE_SHARE, 3 * row["share"]
+            )
         shown = [term for row, term in ranked if len(term.factors) == 1 or row["matters"]]
         return [row for row, _ in ranked], [row for term in shown for row in _means(fit, term)]
 
@@ -268,8 +292,8 @@ def effects_of(study: Study) -> Effects:
     warnings = []
     if failed := len(study.all_runs) - len(study.runs):
         warnings.append(
-            f"Left out for ending in an error: {counted(failed, 'run')}. That flatters the "
-            "settings that failed, so look at failed_runs in the summary."
+            f"{counted(failed, 'run')} ended in an error. Each counts here as ten times the worst "
+            "gap on its instance; the summary's failed_runs shows which settings failed."
         )
     for name, of_algorithm in cells.groupby(_with_versions(cells, "algorithm"), sort=False):
         sweep = _Sweep(name, of_algorithm, keys)

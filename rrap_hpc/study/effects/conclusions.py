@@ -22,7 +22,7 @@ def short_name(parameter: str) -> str:
 def level_text(level: Any) -> str:
     if level is None or isinstance(level, bool):
         return {None: "null", True: "true", False: "false"}[level]
-    return f"{level:.4g}" if isinstance(level, float) and not level.is_integer() else f"{level}"
+    return f"{level:.6g}" if isinstance(level, float) and not level.is_integer() else f"{level}"
 
 
 def swept_keys(best: pd.DataFrame) -> list[str]:
@@ -43,8 +43,13 @@ def _main_effect(row: Any, means: pd.DataFrame) -> str:
 
 def _what_matters(algorithm: str, importance: pd.DataFrame, means: pd.DataFrame) -> Iterator[str]:
     is_pair, matters = importance["parameter"].str.contains(PAIR_SIGN), importance["matters"]
+    if opposed := [*map(short_name, importance["parameter"][importance["differs_by_problem"]])]:
+        yield (
+            f"For {algorithm}, the effect of {in_words(opposed)} is large on single problems, but "
+            "differs among them, so look at each problem's best setting."
+        )
     if not matters.any():
-        yield f"For {algorithm}, no swept key is shown to matter."
+        yield f"For {algorithm}, no swept key is shown to matter{' on average' * bool(opposed)}."
         return
     alone = [*importance[matters & ~is_pair].itertuples()]
     named = [_main_effect(row, means[means["parameter"] == row.parameter]) for row in alone[:2]]
@@ -59,6 +64,7 @@ def _what_matters(algorithm: str, importance: pd.DataFrame, means: pd.DataFrame)
         texts = [f"{short_name(row.parameter)} ({row.share:.0%})" for row in pairs[:_MOST_NAMED]]
         yield f"{'These pairs interact' if pairs[1:] else 'One pair interacts'}: {in_words(texts)}."
     involved = {key for row in (*alone, *pairs) for key in row.parameter.split(PAIR_SIGN)}
+    involved.update(importance["parameter"][importance["differs_by_problem"]])
     if idle := [
         short_name(key) for key in importance["parameter"][~is_pair] if key not in involved
     ]:
@@ -66,15 +72,19 @@ def _what_matters(algorithm: str, importance: pd.DataFrame, means: pd.DataFrame)
 
 
 def _what_to_use(best: pd.DataFrame) -> Iterator[str]:
-    """Name the best setting; with several budgets, that for the highest."""
+    """Name the best setting; with several budgets, those for the lowest and the highest."""
     firsts = best[(best["problem"] == ALL_PROBLEMS) & (best["rank"] == 1)]
-    if firsts.empty:
-        return
-    row = firsts.iloc[-1]
+    for place in sorted({0, len(firsts) - 1}) if len(firsts) else ():
+        yield _advice(firsts.iloc[place], swept_keys(best))
+
+
+def _advice(row: pd.Series, keys: list[str]) -> str:
+    budgets = [f"{key}={level_text(row[key])}" for key in keys if key in BUDGET_KEYS]
+    lead = f"At {' and '.join(budgets)}, use" if budgets else "Use"
     words = [
         f"{key}={row[key] if isinstance(row[key], float) else level_text(row[key])}"
-        for key in swept_keys(best)
-        if row[key] != BY_PROBLEM
+        for key in keys
+        if row[key] != BY_PROBLEM and key not in BUDGET_KEYS
     ]
     label = f"{row['label']}: " if isinstance(row.get("label"), str) else ""
     certainty = (
@@ -83,7 +93,8 @@ def _what_to_use(best: pd.DataFrame) -> Iterator[str]:
         else f" ({row['gap_low']:.2g} to {row['gap_high']:.2g}), and a chance of "
         f"{row['chance_best']:.0%} to be the best that was tried"
     )
-    yield f"Use {label}{shlex.join(words)}. It has an expected gap of {row['gap']:.2g}{certainty}."
+    expected = f"It has an expected gap of {row['gap']:.2g}{certainty}."
+    return f"{lead} {label}{shlex.join(words)}. {expected}"
 
 
 def conclusions(effects: Effects) -> list[str]:

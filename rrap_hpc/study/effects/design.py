@@ -102,6 +102,8 @@ class Design:
             first of them have terms, which hold the effects of all.
         unseen_pairs: How many pairs have no term, for want of settings.
         is_full_grid: Whether every combination of the levels is there.
+        base: In an ablation, the level of each key in the setting from which every other differs
+            in one key. Otherwise it is empty.
     """
 
     def __init__(self, values: Mapping[str, Sequence[Any]]) -> None:
@@ -110,6 +112,9 @@ class Design:
         is_alone = len(values) == 1
         self.factors = [_factor(key, column, degree, is_alone) for key, column in values.items()]
         self.is_full_grid = count == math.prod(len(factor.levels) for factor in self.factors)
+        usual = {one.key: np.bincount(one.codes).argmax() for one in self.factors}
+        changes = np.sum([one.codes != usual[one.key] for one in self.factors], axis=0)
+        self.base = usual if changes.max() == 1 and not is_alone else {}
         self.terms: list[Term] = []
         self._spanned = np.full((count, 1), count**-0.5)
         is_added = [self._add_main_effect(factor) for factor in self.factors]

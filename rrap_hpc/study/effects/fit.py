@@ -79,6 +79,13 @@ class Fit:
         low, high = np.quantile(drawn, [0.025, 0.975], axis=0).clip(0, 1)
         return self._estimate(shares, np.minimum(low, shares), np.maximum(high, shares))
 
+    @property
+    def unexplained_share(self) -> float:
+        """The share of the variance that neither the terms nor the seeds' noise account for."""
+        if self._variances is None or self._misfit < 3 * self._variances.mean():
+            return 0.0
+        return min(self._misfit, np.mean(self._residuals**2)) / self._scores.var()
+
     def p_values(self) -> np.ndarray:
         """Return, for each term, the p-value of Wald's test that it has no effect."""
         if not self.is_noise_known:
@@ -93,9 +100,11 @@ class Fit:
     def mean_at(self, codes: dict[str, np.ndarray]) -> Estimate:
         """Return the mean score at those levels of one or two factors, over all the others.
 
+        In an ablation the others stay at their base levels, since no other combination was run.
         The interval is that of the difference from the mean of the whole sweep.
         """
         rows = np.zeros((len(next(iter(codes.values()))), len(self.coefficients)))
+        codes = {key: np.full(len(rows), code) for key, code in self.design.base.items()} | codes
         for term, span in zip(self.design.terms, self.design.spans, strict=True):
             if all(factor.key in codes for factor in term.factors):
                 rows[:, span] = term.at(*(codes[factor.key] for factor in term.factors))

@@ -31,8 +31,14 @@ def log_gaps(study: Study) -> pd.Series:
 
 
 def cells_of(study: Study) -> pd.DataFrame:
-    """Return the settings that have a score, with the `mean`, `var` and `count` of their runs'."""
-    statistics = log_gaps(study).groupby(study.runs["setting_id"]).agg(["mean", "var", "count"])
+    """Return the settings that have a score, with the `mean`, `var` and `count` of their runs'.
+
+    A run that failed counts as one that found nothing feasible, or failing would pay.
+    """
+    runs, logs = study.all_runs, log_gaps(study)
+    worst = logs[study.runs["feasible"]].groupby(study.runs["problem_id"]).max()
+    logs = logs.reindex(runs.index).fillna(runs["problem_id"].map(worst) + 1)
+    statistics = logs.groupby(runs["setting_id"]).agg(["mean", "var", "count"])
     return study.settings.join(statistics[statistics["count"] > 0], how="inner")
 
 

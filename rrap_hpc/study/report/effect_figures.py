@@ -66,7 +66,7 @@ def _main_effects(name: str, algorithm: str, means: list[pd.DataFrame]) -> Drawi
     figure.supylabel("Gap")
     caption = (
         f"The gap of {algorithm} at each level of a key, as a geometric mean over the other keys, "
-        "with 95% intervals. Lower is better."
+        "with 95% intervals. In an ablation the others keep their base values. Lower is better."
     )
     return Drawing(name, caption, figure)
 
@@ -93,7 +93,8 @@ def _interactions(name: str, algorithm: str, means: list[pd.DataFrame]) -> Drawi
     bar.minorticks_off()
     caption = (
         f"The pairs of {algorithm}'s keys that interact: the fitted gap, as a geometric mean over "
-        "the other keys. Lighter is better, and the star marks the best."
+        "the other keys. Lighter is better. The star marks the lowest fitted gap, which in a "
+        "corner of a sample may lie beyond the settings that were run."
     )
     return Drawing(name, caption, figure)
 
