@@ -129,6 +129,10 @@ class _Instances:
         return self._found[cells]
 
 
+# As a share of the loss. A value that is rounded by more than this gets a warning.
+_MOST_ROUNDING = 0.25
+
+
 def _rounding(row: Row, value: float) -> float:
     """Return half a unit in the last place of a row's value, as it was written."""
     cell, number = row.cell("value"), row.quantity("value").value
@@ -232,6 +236,11 @@ def with_outside_runs(results: Results, sources: Sequence[Any], keys: TableKeys)
         joined.reading_warnings.append(
             f"The runs of {name} differ widely in their evaluations, and are pooled. If they had "
             "several budgets, give each budget's runs a name of their own."
+        )
+    if len(coarse := runs[runs["rounding"] > _MOST_ROUNDING * runs["loss"].abs()]):
+        joined.reading_warnings.append(
+            f"{coarse['place'].iloc[0]}: the value has too few digits to give a gap or an MPI "
+            f"({counted(len(coarse), 'such run')}). Give the values with more digits."
         )
     joined.notes.append(
         f"Marked as made elsewhere: {counted(len(runs), 'run')} from "

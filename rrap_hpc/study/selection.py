@@ -57,7 +57,8 @@ class _Selector:
             group = key.partition(".")[0]
             valid = {name: None for row in rows.values() for name in row if f"{group}." in name}
             among = values_text(row[group] for row in rows.values())
-            raise InputError(f"for {among}: {unknown('key', key, valid)}")
+            advice = " Leave points out: an interval selects by itself." if key == "points" else ""
+            raise InputError(f"for {among}: {unknown('key', key, valid)}{advice}")
         tested = {name: row for name, row in rows.items() if _applies(key, row)}
         matched = {name: condition.matching(row) for name, row in tested.items()}
         used = set().union(*matched.values())

@@ -94,3 +94,12 @@ def test_a_success_made_elsewhere_has_no_expected_evaluations(out):
     row = found.intervals.set_index("algorithm").loc[NAME]
     assert (row["success_rate"], row["evaluations"]) == (1, 1000)
     assert np.isnan(row["expected_evaluations"])
+
+
+def test_coarse_values_and_pooled_budgets_get_warnings():
+    rrap_hpc.run(problem="bridge_cold", algorithm="de", seeds=1, budget=300, out="coarse")
+    rows = "bridge_cold,mine,1.0000,300\nbridge_cold,mine,0.99991234,600\n"
+    Path("coarse.csv").write_text(f"problem,algorithm,value,evaluations\n{rows}")
+    warnings = " ".join(rrap_hpc.summary("coarse", "coarse.csv", compare=True).warnings)
+    assert "row 2: the value has too few digits" in warnings
+    assert "differ widely in their evaluations" in warnings
