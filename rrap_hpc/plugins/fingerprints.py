@@ -178,6 +178,7 @@ _BOOKKEEPING = {
     "__dataclass_fields__",
     "__dataclass_params__",
     "__annotations_cache__",
+    "__classdictcell__",
     "_abc_impl",
     # pydantic derives these from the fields and the validators, and puts addresses in them.
     "__pydantic_core_schema__",
@@ -186,6 +187,23 @@ _BOOKKEEPING = {
     "__pydantic_parent_namespace__",
     "__pydantic_setattr_handlers__",
 }
+
+
+def lazy_annotations(value: Any) -> dict[str, Any] | None:
+    """Return what a class's `__annotate__` function gives, or None for any other value.
+
+    From Python 3.14 on, that function refers to the class's whole namespace, which has line numbers
+    and objects that cannot be pickled.
+    """
+    if (
+        not isinstance(value, types.FunctionType)
+        or "__classdict__" not in value.__code__.co_freevars
+    ):
+        return None
+    try:
+        return value(1) if value.__name__ == "__annotate__" else None
+    except NameError:  # An annotation names something that is not defined.
+        return {}
 
 
 def _members(kind: type) -> tuple[Any, ...]:
@@ -335,6 +353,8 @@ class ValueDescription(_Description):
         if isinstance(value, types.ModuleType):  # All of it, since it may be passed on.
             names = [name for name in vars(value) if not name.startswith("__")]
             yield from self._of_namespace(vars(value), names)
+        elif (annotations := lazy_annotations(value)) is not None:
+            yield from self.of(annotations, names)
         elif isinstance(value, Dispatcher | types.FunctionType):
             yield from super()._of_container(value, names)
         else:

@@ -21,6 +21,7 @@ from rrap_hpc.plugins.fingerprints import (
     Opaque,
     ValueDescription,
     global_generator_name,
+    lazy_annotations,
 )
 from rrap_hpc.plugins.ownership import is_users_module
 
@@ -42,6 +43,10 @@ def _cached(function: Any, settings: dict[str, Any]) -> Any:
     return functools.lru_cache(**settings)(function)
 
 
+def _annotate(annotations: dict[str, Any], format: int) -> dict[str, Any]:
+    return annotations
+
+
 def _imported(module: str, name: str) -> Any:
     return getattr(importlib.import_module(module), name)
 
@@ -59,6 +64,8 @@ class _Pickler(cloudpickle.Pickler):
             return _cached, (value.__wrapped__, value.cache_parameters())
         if seeded := global_generator_name(value):  # A copy would never be seeded.
             return _imported, seeded
+        if (annotations := lazy_annotations(value)) is not None:
+            return functools.partial, (_annotate, annotations)
         return super().reducer_override(value)
 
 

@@ -24,7 +24,11 @@ def _installed_folders() -> tuple[str, ...]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
     folders += [*site.getsitepackages(), site.getusersitepackages()]
     folders += [str(Path(__file__).parents[1]), *rrap_kernels.__path__]
-    folders += [os.path.join(sys.prefix, name) for name in ("etc", "share")]
+    folders += [
+        os.path.join(prefix, name)
+        for prefix in (sys.prefix, sys.base_prefix)
+        for name in ("etc", "share")
+    ]
     return tuple(map(_as_prefix, [*folders, *_SYSTEM_FOLDERS, *_SYSTEM_PROGRAMS]))
 
 
