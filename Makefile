@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test coverage test-hosts lint bench
+.PHONY: demo quick test coverage test-hosts lint bench
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed.")'
@@ -24,6 +24,9 @@ demo: $(VENV)/.base
 test: $(VENV)/.dev
 	$(BIN)/python -m compileall -q rrap_hpc kernels
 	$(BIN)/pytest --quiet --numprocesses=3 --dist=worksteal
+
+quick: $(VENV)/.dev
+	$(BIN)/pytest --quiet --numprocesses=2 --dist=worksteal -m "not slow"
 
 # Compiled code cannot be traced, so the kernels that can run as Python do so in a second pass.
 coverage: $(VENV)/.dev

@@ -17,6 +17,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 BLOCK = re.compile(r"^```(console|python|yaml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
 )
@@ -83,6 +84,7 @@ def test_what_a_copied_strategy_imports_is_listed_as_public_and_exists():
         assert {*names_taken_from_the_package(path.read_text())} - listed == set()
 
 
+@pytest.mark.slow
 def test_every_built_in_experiment_is_a_valid_grid():
     import rrap_hpc
     from rrap_hpc.config.experiments import with_experiment
@@ -98,6 +100,7 @@ def test_every_built_in_experiment_is_a_valid_grid():
     assert 2 * sizes["all_papers"] == sum(sizes.values())
 
 
+@pytest.mark.slow
 def test_the_readme_prints_what_its_commands_do(rrap):
     """But for times. A line of three dots stands for any lines."""
 
@@ -113,6 +116,7 @@ def test_the_readme_prints_what_its_commands_do(rrap):
         assert " ".join(words(expected.removeprefix("...\n"))) in printed
 
 
+@pytest.mark.slow
 def test_the_files_of_the_page_on_extending_are_all_that_it_takes():
     for package in ("rrap_hpc", "conf", "experiments"):
         shutil.copytree(ROOT / package, package if package == "rrap_hpc" else f"rrap_hpc/{package}")

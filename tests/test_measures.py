@@ -45,6 +45,7 @@ def exact_loss(problem, design, paths):
     return float(total)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mission", [100, 1e-4])
 @pytest.mark.parametrize("seed", range(4))
 def test_a_catalogue_is_valued_and_solved_under_any_weights(seed, mission):

@@ -11,6 +11,7 @@ def audit():
     return rrap_hpc.audit()
 
 
+@pytest.mark.slow
 def test_rate_designs_give_their_printed_reliabilities_and_slacks(audit):
     cold = audit[audit["problem"].isin(["series_cold", "series_parallel_cold", "bridge_cold"])]
     assert len(cold) == 25
@@ -55,6 +56,7 @@ def test_sharifi_and_zoulfaghari(audit):
     assert "reconstruction" in zoulfaghari["note"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("experiment", "printed"),
     [
@@ -68,6 +70,7 @@ def test_the_algorithms_come_within_one_percent_of_their_papers(experiment, prin
         assert 1 - best <= 1.01 * (1 - theirs)
 
 
+@pytest.mark.slow
 def test_karimi_within_two_percent_with_a_final_simulation():
     table = rrap_hpc.run("karimi2013", "problem.limits.weight=159,191", backend="serial", out="out")
     assert (table["gap"] < 0.02).all()
@@ -78,6 +81,7 @@ def test_karimi_within_two_percent_with_a_final_simulation():
     assert [-trace[-1] for trace in runs["trace_loss"]] == runs["value"].tolist()
 
 
+@pytest.mark.slow
 def test_memetic_beats_its_paper():
     assert (
         rrap_hpc.run(problem="coit_activities", algorithm="memetic", seeds=3)["worst"][0] > 0.9917

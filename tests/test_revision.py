@@ -152,6 +152,7 @@ def record(file, constant, revision, results):
         file.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_runs_change_only_with_the_revision(name):
     recorded, now = json.loads(RUNS.read_text()), fingerprints(name)
@@ -161,6 +162,7 @@ def test_runs_change_only_with_the_revision(name):
     assert changes(recorded[name], now) == []
 
 
+@pytest.mark.slow
 def test_solves_change_only_with_the_solver_revision():
     recorded, now = json.loads(SOLVES.read_text()), solves()
     assert recorded.pop("revision") == SOLVER_REVISION

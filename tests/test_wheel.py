@@ -31,6 +31,7 @@ def installed(tmp_path_factory):
     return checkout, folder / "site"
 
 
+@pytest.mark.slow
 def test_a_ray_grid_from_the_checkout_among_files_named_like_libraries(installed):
     from rrap_kernels.runtime.jit import cache_folder
 

@@ -13,6 +13,7 @@ BUILT_IN = rrap_hpc.list("algorithms")["name"].tolist()
 OPTIMA = reference_optima().set_index("problem")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     BUILT_IN + [ROOT / "examples" / f"{n}.py" for n in ("hill_climber", "scipy_de")] + ["pymoo:DE"],
@@ -22,6 +23,7 @@ def test_conformance(name):
     assert rrap_hpc.check_algorithm(name) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "fault"),
     [
@@ -39,6 +41,7 @@ def test_conformance_finds_faults(plugin, body, fault):
         rrap_hpc.check_algorithm(plugin(body))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_one_subsystem_and_odd_tiny_populations(name, tmp_path):
     rng = np.random.default_rng(0)
@@ -55,6 +58,7 @@ def test_one_subsystem_and_odd_tiny_populations(name, tmp_path):
     assert asked or (table["best"] <= rrap_hpc.solve(problem=problems)["bound"] + 1e-15).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [f"{a}_{b}" for a in ("series", "series_parallel", "bridge") for b in ("active", "cold")],
@@ -65,6 +69,7 @@ def test_de_reaches_the_optimum_in_27_of_30_seeds(name):
     assert (gaps <= 1e-6).sum() >= 27
 
 
+@pytest.mark.slow
 def test_de_reaches_the_availability_values():
     sweep = "problem.limits.cost=range(1000,4501,500)"
     table = rrap_hpc.run(
@@ -79,6 +84,7 @@ def test_de_reaches_the_availability_values():
     assert (table["best"].to_numpy() >= OPTIMA["value"]["availability_10"].to_numpy()).all()
 
 
+@pytest.mark.slow
 def test_every_reported_design_evaluates_to_its_value_and_is_feasible():
     rrap_hpc.run(
         "zoulfaghari2015",

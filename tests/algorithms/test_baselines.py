@@ -24,6 +24,7 @@ FROM_PAPERS = rrap_hpc.list("problems").query("kind == 'catalogue' and name != '
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [*(name for name in FROM_PAPERS if not name.startswith("gen_")), "gen_bridges_50"]
 )
@@ -32,6 +33,7 @@ def test_tabu_comes_within_one_percent(name):
     assert table["median_gap"][0] <= 0.01
 
 
+@pytest.mark.slow
 def test_the_published_optima_of_the_mixed_problem_and_of_the_large_ones():
     source = ProblemSource("fyffe_mixing")
     published = {result.limits["weight"]: result.value for result in source.published()}
@@ -43,6 +45,7 @@ def test_the_published_optima_of_the_mixed_problem_and_of_the_large_ones():
     assert table["value"].tolist() == pytest.approx([0.945613, 0.406954], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_generated_instances_are_those_of_their_script_and_are_proven():
     subprocess.run([sys.executable, ROOT / "benchmarks/make_instances.py", "made"], check=True)
     files = [path.relative_to("made") for path in Path("made").rglob("*.*")]
@@ -55,6 +58,7 @@ def test_the_generated_instances_are_those_of_their_script_and_are_proven():
     assert table["status"].tolist() == ["optimal"] * 15 and table["feasible"].all()
 
 
+@pytest.mark.slow
 def test_counts_per_type_mean_what_they_say():
     counted = rrap_hpc.objective("fyffe_mixing", "problem.encoding=counts")
     genes = np.random.default_rng(0).integers(0, 3, (200, len(counted.lower))).astype(float)
@@ -112,6 +116,7 @@ def test_a_search_keeps_the_front_of_all_that_it_evaluated():
     assert np.unique(kept.round(13), axis=0) == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_nsga2_is_measured_against_the_exact_front(rrap):
     table = rrap_hpc.run(
         problem="taboada_coit", algorithm="nsga2", seeds=5, budget=[500, 50_000], out="out"
@@ -133,6 +138,7 @@ def test_nsga2_is_measured_against_the_exact_front(rrap):
     assert "share of the exact front" in rrap("summary", "out")[1]
 
 
+@pytest.mark.slow
 def test_unsuited_pairs_are_refused_but_a_glob_skips_them(capfd):
     for problem, algorithm, message in (
         ("taboada_coit", "de", "for one objective"),
@@ -145,6 +151,7 @@ def test_unsuited_pairs_are_refused_but_a_glob_skips_them(capfd):
     assert "Skipped as unsuited: de on taboada_coit" in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_other_libraries_algorithms_by_name():
     Path("wolf.yaml").write_text("name: niapy:GreyWolfOptimizer\npopulation_size: 12\n")
     grid = "problem=glob([series_cold,taboada_coit])", "seeds=2", "budget=601", "optimum_time=0"
@@ -172,6 +179,7 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
         rrap_hpc.run(problem="fyffe", algorithm="niapy:GreyWolfOptimizer")
 
 
+@pytest.mark.slow
 def test_the_testbed_adds_a_users_algorithm_and_the_report_ranks_it(plugin):
     Path("small.yaml").write_text(
         "baselines: [de, sso, tabu]\nproblem: glob(*_cold)\nseeds: 5\nbudget: 4000\n"
@@ -288,6 +296,7 @@ def test_bees_change_one_gene_and_count_their_failures(name):
     assert visits / 14_000 == pytest.approx(np.array([4, 2, 1, 8, 1, 2, 4]) / 22, abs=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "order"), [("bridge_cold", "C"), ("fyffe", "C"), ("fyffe", "F")])
 def test_particles_follow_their_formula(name, order):
     own = search(name)
@@ -305,6 +314,7 @@ def test_particles_follow_their_formula(name, order):
         assert stats.kstest(shares, "uniform").statistic < 0.02
 
 
+@pytest.mark.slow
 def test_crossover_and_mutation_have_the_densities_of_deb_and_agrawal():
     own, index = search("bridge_cold"), 20
     real, span = ~own.integer, own.upper - own.lower

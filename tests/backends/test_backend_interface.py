@@ -32,6 +32,7 @@ GRID = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [["workers=3"], ["workers=2", "time_limit=1e6"], ["backend=ray"]])
 def test_runs_and_optima_are_those_of_a_serial_sweep(keys, monkeypatch):
     rrap_hpc.run(GRID, backend="serial", out="serial")
@@ -68,6 +69,7 @@ BACKEND = Backwards
 SMALL = "problem=fyffe", "algorithm=de", "seeds=3", "budget=100", "optimum_time=0"
 
 
+@pytest.mark.slow
 def test_a_file_that_is_dropped_in_is_a_back_end():
     Path("more").mkdir()
     Path("more/backwards.py").write_text(DROPPED_IN)
@@ -131,6 +133,7 @@ def run_round(plugin, tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "count"), [("serial", 1), ("auto", 2)])
 def test_children_stay_up_between_backlogs_and_end_with_the_back_end(lanes, run_round, name, count):
     backend = RunOptions(backend=name, workers=2).new_backend()
@@ -143,6 +146,7 @@ def test_children_stay_up_between_backlogs_and_end_with_the_back_end(lanes, run_
     assert not any(map(psutil.pid_exists, run_round(backend, 4)))
 
 
+@pytest.mark.slow
 def test_ray_stays_up_between_backlogs_with_all_its_cores(run_round, capfd):
     with RunOptions(backend="ray", workers=2).new_backend() as backend:
         run_round(backend, 1, seeds=1)
@@ -155,6 +159,7 @@ def test_ray_stays_up_between_backlogs_with_all_its_cores(run_round, capfd):
     assert (said.count("Starting Ray on 2 local cores."), said.count("Ended on")) == (1, 1)
 
 
+@pytest.mark.slow
 def test_a_child_that_dies_between_backlogs_costs_no_run(run_round):
     with RunOptions(backend="serial").new_backend() as backend:
         (first,) = run_round(backend, 1)

@@ -27,6 +27,7 @@ SLURMD_NODENAME=n2 RAY_TMPDIR=$PWD/on-n2 exec "${@: -3}"
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("experiment", "status"), [("finish", 1), ("overrun", 130)])
 def test_the_slurm_script_shares_a_token_passes_on_signals_and_cleans_up(
     tmp_path, experiment, status

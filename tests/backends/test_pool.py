@@ -18,6 +18,7 @@ from stub_tasks import Job, setting
 from systems import stored
 
 
+@pytest.mark.slow
 def test_all_lanes_work_at_once_in_the_callers_folder_and_environment(lanes, plugin, monkeypatch):
     forkserver.Child().end()  # So that the fork server is older than both.
     os.mkdir("later")
@@ -33,6 +34,7 @@ def test_all_lanes_work_at_once_in_the_callers_folder_and_environment(lanes, plu
     assert rrap_hpc.run(grid, algorithm=plugin(meeting), workers=3)["failed_runs"][0] == 0
 
 
+@pytest.mark.slow
 def test_a_crash_or_a_hang_costs_one_run_of_its_batch(lanes, plugin):
     body = """
         if search._seed == 30: os._exit(3)
@@ -49,6 +51,7 @@ def test_a_crash_or_a_hang_costs_one_run_of_its_batch(lanes, plugin):
     }
 
 
+@pytest.mark.slow
 def test_a_killed_fork_server_is_replaced_and_no_workers_is_no_failure(lanes, monkeypatch, capfd):
     grid = "problem=fyffe", "algorithm=de", "seeds=4", "budget=100", "optimum_time=0", "workers=2"
     forkserver.Child().end()
@@ -64,6 +67,7 @@ def test_a_killed_fork_server_is_replaced_and_no_workers_is_no_failure(lanes, mo
     assert "could not be started" in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard():
     Path("script.py").write_text(
         "import rrap_hpc\nfrom rrap_hpc.backends.pool import lanes\n"

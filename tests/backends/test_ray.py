@@ -29,6 +29,7 @@ def expected(grid):
     return run_serially(grid, "expected")
 
 
+@pytest.mark.slow
 def test_local_ray_matches_serial_and_leaves_home_alone(tmp_path, plugin):
     home = tmp_path / "home"
     home.mkdir()
@@ -55,6 +56,7 @@ def test_local_ray_matches_serial_and_leaves_home_alone(tmp_path, plugin):
     assert not os.listdir(home)
 
 
+@pytest.mark.slow
 def test_compiling_in_a_ray_worker_is_announced(grid, tmp_path):
     arguments = *grid, "problem=fyffe", "seeds=40", "backend=ray", "workers=1", "out=out"
     result = command("run", *arguments, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
@@ -62,6 +64,7 @@ def test_compiling_in_a_ray_worker_is_announced(grid, tmp_path):
     assert result.stderr.count("Compiling") == 1
 
 
+@pytest.mark.slow
 def test_a_local_ray_leaves_the_callers_environment_as_it_was(grid, expected):
     environment = dict(os.environ)
     rrap_hpc.run(grid, backend="ray", workers=2, out="out")
@@ -72,6 +75,7 @@ def test_a_local_ray_leaves_the_callers_environment_as_it_was(grid, expected):
     pd.testing.assert_frame_equal(stored("out"), expected)
 
 
+@pytest.mark.slow
 def test_a_cluster_is_joined_only_with_its_token_and_our_version(grid, expected, monkeypatch):
     with start_ray():
         address = sys.modules["ray"].get_runtime_context().gcs_address
@@ -93,6 +97,7 @@ def test_a_cluster_is_joined_only_with_its_token_and_our_version(grid, expected,
         assert sys.modules["ray"].is_initialized()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("listens", "message"), [(False, "cannot reach"), (True, "does not answer as a Ray")]
 )
@@ -117,6 +122,7 @@ def test_a_ray_that_does_not_start_is_an_error(grid, monkeypatch, rrap):
     assert (status, "Ray did not start" in error) == (1, True)
 
 
+@pytest.mark.slow
 def test_a_hanging_run_does_not_hold_back_its_batch(plugin):
     source = plugin(
         "time.sleep(600 * (search._seed == 2))\nsearch.evaluate(search.upper)"

@@ -43,6 +43,7 @@ def edit_command(change):
     path.write_text(change(path.read_text()))
 
 
+@pytest.mark.slow
 def test_several_commands_with_plug_ins_and_labels(monkeypatch):
     shutil.copytree(DATA / "format_2/open_model", "mine")
     Path("mine/tools").mkdir()
@@ -70,6 +71,7 @@ def test_several_commands_with_plug_ins_and_labels(monkeypatch):
     assert before == after
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "more", ["budget=interval(50,70)", "problem.limits.cost=interval(150,200)"]
 )
@@ -83,6 +85,7 @@ def test_one_shard_of_a_sample_gives_the_whole_sweep(monkeypatch, more):
     assert is_split == more.startswith("problem")
 
 
+@pytest.mark.slow
 def test_a_tuning_study_and_solves(monkeypatch):
     factors = {"scale": [0.4, 0.9], "population": [8, 16]}
     rrap_hpc.tune(
@@ -109,6 +112,7 @@ def test_a_front_that_was_only_solved():
     assert Results(["again"]).asked_solves == Results(["out"]).asked_solves
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", ["format_1", "format_2", "format_2/open_model"])
 def test_old_formats(rrap, sample):
     stored = DATA / sample / "stored"

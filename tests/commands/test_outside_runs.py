@@ -73,6 +73,7 @@ def test_a_table_in_doubt_is_refused_with_the_cause(out, columns, message):
         rrap_hpc.summary(out, frame(**columns), strict=True)
 
 
+@pytest.mark.slow
 def test_a_report_shows_outside_runs_wherever_a_value_is_enough(out):
     at = {
         weight: {"problem": "fyffe", "problem.limits.weight": weight}

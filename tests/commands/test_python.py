@@ -18,6 +18,7 @@ from systems import ROOT
 GRID = {"problem": "bridge_cold", "algorithm": "de", "seeds": 2, "budget": 200, "optimum_time": 0}
 
 
+@pytest.mark.slow
 def test_a_report_and_a_summary_take_a_result_table(monkeypatch, capsys):
     table = rrap_hpc.run(out="first", **GRID | {"algorithm": ["de", "pso"]})
     table.to_parquet(saved := io.BytesIO())
@@ -30,6 +31,7 @@ def test_a_report_and_a_summary_take_a_result_table(monkeypatch, capsys):
     assert "had 2 rows and now has 1, but all the results" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_solve_with_no_folder_gets_one_for_its_report():
     table = rrap_hpc.solve(problem="fyffe")
     assert not Path("results").exists()
@@ -44,6 +46,7 @@ def test_anything_else_is_refused(thing):
         rrap_hpc.report(thing)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "expected"),
     [
@@ -114,6 +117,7 @@ def jupyter(tmp_path, monkeypatch):
     return lambda book: nbclient.NotebookClient(book, kernel_name="python3", timeout=None).execute()
 
 
+@pytest.mark.slow
 def test_the_example_notebook_shows_its_figures(jupyter):
     notebook = jupyter(nbformat.read(ROOT / "examples/first_look.ipynb", as_version=4))
     shown = [one.get("data", {}) for cell in notebook.cells for one in cell.get("outputs", ())]
@@ -122,6 +126,7 @@ def test_the_example_notebook_shows_its_figures(jupyter):
     assert len([*Path("results").glob("*/journal/statistics.tex")]) == 1
 
 
+@pytest.mark.slow
 def test_a_frame_and_a_function_go_from_a_notebook_to_a_summary_under_ray(jupyter):
     notebook = nbformat.v4.new_notebook(
         cells=[*map(nbformat.v4.new_code_cell, CELLS.split("\n\n"))]

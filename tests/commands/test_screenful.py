@@ -18,6 +18,7 @@ def printed(rrap, *words):
     return " ".join(output.split())
 
 
+@pytest.mark.slow
 def test_a_sweep_shows_the_best_settings_of_each_problem(rrap, monkeypatch):
     grid = ["problem=bridge_cold,series_cold", "algorithm=de", "algorithm.population=range(10,80)"]
     output = printed(rrap, "run", *grid, *QUICK)
@@ -39,6 +40,7 @@ def test_a_sweep_shows_the_best_settings_of_each_problem(rrap, monkeypatch):
     assert f"no room for {140 - output.count('Doubt number')} more warnings" in output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [None, 80])
 def test_many_instances_fit_a_screen(rrap, monkeypatch, columns):
     monkeypatch.setattr("rrap_hpc.cli.views._width", lambda: columns)
@@ -49,6 +51,7 @@ def test_many_instances_fit_a_screen(rrap, monkeypatch, columns):
     assert "of 360 rows" in compared
 
 
+@pytest.mark.slow
 def test_long_fronts_and_sweeps_of_solves_fit_a_screen(rrap):
     output = printed(rrap, "solve", "problem=fyffe", "problem.limits.weight=range(80,200)")
     assert "evenly spaced rows of 120 (120 optimal)" in output

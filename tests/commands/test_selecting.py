@@ -27,6 +27,7 @@ def out(tmp_path_factory):
     return place / "out"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "query", "planned"),
     [
@@ -71,6 +72,7 @@ def test_a_selection_that_misses_names_what_is_there(out, keys, message):
         rrap_hpc.summary(out, optimum_time=0, **keys)
 
 
+@pytest.mark.slow
 def test_a_table_hands_its_selection_to_a_report(out):
     table = rrap_hpc.summary(out, algorithm="sampler", budget=100, optimum_time=0)
     page = rrap_hpc.report(table, problem="bridge_cold", optimum_time=0).read_text()

@@ -11,6 +11,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import pytest
 import yaml
 from hydra import compose, initialize_config_dir
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
@@ -186,6 +187,7 @@ def is_compared(seed, folder):
     return True
 
 
+@pytest.mark.slow
 def test_the_jobs_are_hydras(tmp_path):
     assert sum(is_compared(seed, tmp_path / str(seed)) for seed in range(12)) >= 6
 

@@ -52,6 +52,7 @@ def test_a_sweep_over_a_group_runs_each_choice_and_tells_them_apart():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "budgets"),
     [
@@ -135,6 +136,7 @@ def test_the_testbed_on_another_problem_leaves_that_problem_as_it_is(capsys):
     assert f"fyffe_mixing, and so not used for series_active: {WEIGHT}" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "instances"),
     [
@@ -168,6 +170,7 @@ def test_a_replaced_problem_takes_its_keys_with_it(words, instances):
     assert planned(words, "problem", WEIGHT, algorithm="de") == instances
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "settings"),
     [

@@ -45,6 +45,7 @@ def shown(rrap, *words):
     return yaml.safe_load(output)
 
 
+@pytest.mark.slow
 def test_an_experiment_is_composed_and_its_composed_values_are_stored_and_hashed(rrap):
     assert rrap("run", "+experiment=study", "--config-dir=conf")[0] == 0
     runs = pd.read_parquet("scratch/b300/runs")
@@ -112,6 +113,7 @@ def test_hydras_own_keys(rrap):
     assert (job["out"], job["backend"]) == ("there/2", "ray")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
@@ -132,6 +134,7 @@ def populations(*words):
     return table["algorithm.population"].tolist()
 
 
+@pytest.mark.slow
 def test_each_option_of_a_swept_group_keeps_its_sweeper_params(capfd):
     Path("conf/size").mkdir()
     for name, values in ("small", "10,20"), ("large", "30,40"):
@@ -147,6 +150,7 @@ def test_each_option_of_a_swept_group_keeps_its_sweeper_params(capfd):
     assert populations() == [10, 20, 30, 40]
 
 
+@pytest.mark.slow
 def test_a_range_of_fractions_is_hydras_and_says_so(rrap):
     words = "run", "problem=series_cold", "algorithm=de", "seeds=1", "budget=50", "out=out"
     error = rrap(*words, "algorithm.crossover_rate=range(0.7,1.0,0.1)")[2]
@@ -157,6 +161,7 @@ def test_a_range_of_fractions_is_hydras_and_says_so(rrap):
     assert "as in Hydra" not in rrap(*words, "algorithm.crossover_rate=range(0.25,1.0,0.25)")[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [

@@ -26,6 +26,7 @@ def best(problem, *words):
     return row["status"], row["value"], row["design"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parts",
     [

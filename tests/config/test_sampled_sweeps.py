@@ -86,6 +86,7 @@ def test_a_key_that_refers_to_an_interval_has_its_values():
     assert all(row["algorithm.own_pull"] == row["algorithm.social_pull"] for row in rows)
 
 
+@pytest.mark.slow
 def test_more_points_resume_and_shards_share_them(rrap):
     out = rrap_hpc.run(*PSO, *QUICK, INERTIA, points=3).attrs["out"]
     assert "algorithm.inertia=interval(0.1,1)" in Folder(out).commands()[0]["command"]

@@ -24,6 +24,7 @@ def switching(switch):
     return Switching.of(switch["model"], switch.get("reliability"), 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("switch", SWITCHES, ids=switch_name)
 @pytest.mark.parametrize("method", [standby_curves, convolved_curves])
 def test_erlang_cold_standby_keeps_its_digits(switch, method):
@@ -36,6 +37,7 @@ def test_erlang_cold_standby_keeps_its_digits(switch, method):
             assert works[spares, k] == pytest.approx(float(expected), rel=1e-8, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
 @pytest.mark.parametrize("switch", SWITCHES, ids=switch_name)
 @pytest.mark.parametrize(
@@ -51,6 +53,7 @@ def test_convolution_is_accurate_to_1e_7(switch, law, naive_law):
         assert [works[-1, 0], 1 - fails[-1, 0]] == pytest.approx([expected] * 2, abs=2e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("switch", SWITCHES[::3], ids=switch_name)
 def test_errors_do_not_build_up_over_many_spares(switch):
     law, times = Erlang(10, 2), np.geomspace(1, 5000, 40)
@@ -96,6 +99,7 @@ def test_mttf_closed_forms():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_mttf_with_lifetimes_that_differ_by_orders_of_magnitude(seed):
     rng = np.random.default_rng(seed)

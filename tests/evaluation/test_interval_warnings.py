@@ -8,6 +8,7 @@ from systems import CASES
 CLAIMS = CASES / "claims"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "samples", "warning"),
     [

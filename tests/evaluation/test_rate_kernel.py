@@ -25,6 +25,7 @@ def random_genes(rng, model, size):
     return model.repair(np.exp(rng.uniform(low, high, (size, len(low)))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategies", [["active"], ["cold"], ["active", "cold"]], ids="+".join)
 @pytest.mark.parametrize("switch", SWITCHES, ids=switch_name)
 def test_kernel_and_assessment_agree_with_the_naive_version(strategies, switch):
@@ -78,6 +79,7 @@ def test_a_result_does_not_depend_on_position_population_size_or_threads():
         assert np.array_equal(model.evaluate(genes[part]), expected[:, part])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "expected", "low", "high", "dtype", "tolerance"),
     [
@@ -100,6 +102,7 @@ def test_elementary_functions(function, expected, low, high, dtype, tolerance):
     np.testing.assert_allclose(x, wanted, rtol=tolerance)
 
 
+@pytest.mark.slow
 def test_the_machine_code_is_vectorised():
     model = rrap_hpc.objective("bridge_cold")._model
     fresh = numba.njit(error_model="numpy")(rate.evaluate_rates.py_func)
@@ -139,6 +142,7 @@ def test_counts_are_clipped_and_rounded_as_numpy_does():
         assert np.array_equal(model.evaluate(genes), model.evaluate(model.repair(genes)))
 
 
+@pytest.mark.slow
 def test_kernels_are_right_on_a_cpu_with_no_extensions(tmp_path):
     program = """
 import numpy as np, rrap_hpc
@@ -167,6 +171,7 @@ print(record["simulated_value"][0], *result.loss, *result.usage.ravel())
     assert generic[0] == pytest.approx(native[0], rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["active", "cold"])
 def test_the_mttf_of_rate_designs(strategy):
     rng = np.random.default_rng(2)

@@ -56,6 +56,7 @@ def random_design(rng, strategy, law, switch):
     return problem, read_design(problem, rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strategy", "law", "switch"), CASES, ids=[f"{a}-{b}-{c['model']}" for a, b, c in CASES]
 )
@@ -79,6 +80,7 @@ def test_errors_are_standard_normal(strategy, law, switch):
         assert 0.7 < np.std(scores[name]) < 1.3
 
 
+@pytest.mark.slow
 def test_no_bias_shows_in_a_hundred_million_samples():
     record = rrap_hpc.evaluate(problem="coit_mttf", design=BEST_AT_191, samples=10**8).iloc[0]
     assert record["value"] == pytest.approx(530.302640, abs=1e-6)
@@ -104,6 +106,7 @@ def test_long_products_of_uniforms_do_not_underflow():
     assert abs(estimate.value - 3000) < 4 * estimate.standard_error
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_result_at_any_thread_count_in_constant_memory():
     problem = ProblemSource("coit_mttf").instance()
     design, results = read_design(problem, BEST_AT_191), []
@@ -135,6 +138,7 @@ def test_the_interval_is_not_empty_when_no_sample_fails():
     assert estimate.low == pytest.approx(1000 / (1000 + 1.96**2), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["coit_mttf", "coit_choice", "fyffe"])
 def test_common_random_numbers_estimate_the_objective(name):
     model = model_of(ProblemSource(name).instance())

@@ -11,6 +11,7 @@ from rrap_hpc.exact.groups import Groups
 from rrap_hpc.exact.outcome import Deadline, Outcome
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_against_every_design(seed):
     rng = np.random.default_rng(seed)

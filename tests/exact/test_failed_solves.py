@@ -25,6 +25,7 @@ def breaks_at_161(monkeypatch):
     monkeypatch.setattr("rrap_hpc.jobs.solve_job.answer", broken)
 
 
+@pytest.mark.slow
 def test_a_solve_that_fails_has_a_row_that_says_so(breaks_at_161, rrap, monkeypatch):
     row = rrap_hpc.solve(problem="fyffe", **{"problem.limits.weight": 161}).iloc[0]
     assert (row["status"], row["feasible"], row["design"]) == ("failed", None, None)
@@ -64,6 +65,7 @@ c.puts(b"after")
 """
 
 
+@pytest.mark.slow
 def test_what_highs_prints_from_c_stays_out_of_standard_output():
     """In a process of its own, where C buffers what goes to the pipe."""
     result = subprocess.run([sys.executable, "-c", CHATTER], capture_output=True, text=True)

@@ -30,6 +30,7 @@ def evaluated(problem, *counts, **keys):
     return rrap_hpc.evaluate(problem=problem, design=design, **keys).iloc[0]
 
 
+@pytest.mark.slow
 def test_a_range_is_not_called_proven_under_a_switch_that_wears():
     report = rrap_hpc.report(
         rrap_hpc.solve(problem=CASES / "sensitivity_not_monotone.yaml"), optimum_time=1e4
@@ -93,6 +94,7 @@ def test_a_column_called_n_total_keeps_its_meaning():
     assert row["value"] == 1 - 0.5**4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_a_discount_on_the_total_against_every_design(seed):
     rng = random.Random(seed)
@@ -160,6 +162,7 @@ def test_a_thousand_parts_required(counts, chances):
     assert [row["value"], row["unreliability"]] == pytest.approx(expected, rel=5e-13, abs=1e-300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["active", "cold", "warm"])
 @pytest.mark.parametrize("measure", ["reliability", "availability", "mttf"])
 def test_a_thousand_parts_are_solved_and_simulated(strategy, measure):
@@ -217,6 +220,7 @@ def test_a_block_of_36_subsystems_in_series_with_another():
     assert rrap_hpc.solve(problem=problem)["value"][0] == pytest.approx((1 - 0.875**12) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sparse_network_of_300_links_in_any_order(seed):
     """Twenty chains of three bridges each, side by side."""

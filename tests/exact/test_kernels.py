@@ -27,6 +27,7 @@ def test_tangent_planes(seed):
     assert best.loss == pytest.approx(brute_force(model), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 2, 3, 5, 6, 7, 10, 11, 14, 15])
 def test_interval_bounds(seed):
     problem, designs = round_rate_problem(seed)
@@ -43,6 +44,7 @@ def test_dominance(resources):
     assert (points[:, None] <= points).all(axis=2).sum() == len(points)
 
 
+@pytest.mark.slow
 def test_a_user_can_turn_the_jit_off_for_their_own_code():
     words = (
         "run",

@@ -46,6 +46,7 @@ def test_required_parts_do_not_count_against_the_cap():
         rrap_hpc.solve(problem=keys | {"redundancy.max": 198})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["active", "cold"])
 def test_nor_do_they_in_a_rate_problem(strategy):
     part = FREE_RATE["parts"][0] | {"failure_rate_min": 0.0216, "failure_rate_max": 0.0216}
@@ -91,6 +92,7 @@ def test_a_front_that_the_cap_cuts_off_is_not_complete_and_a_summary_warns(tmp_p
     assert "own cap of 99 spares" in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_whenever_a_higher_cap_changes_the_answer_the_cap_was_named(monkeypatch):
     changed = silent = 0
     for seed in range(60):
@@ -138,6 +140,7 @@ def test_a_default_bound_on_the_rates_is_named_where_it_binds(keys, status, end,
     assert freer["value"] != row["value"]
 
 
+@pytest.mark.slow
 def test_and_at_the_points_of_a_front_that_lie_on_it():
     data = FREE_RATE | {"objective": ["reliability", "cost"], "limits": {"cost": 50}}
     rows = answer(problem_from_data(data), 60).rows
@@ -164,6 +167,7 @@ def test_what_is_in_the_way_of_a_target(keys, said):
     assert re.search(said, row["note"]), row["note"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "measure", "target", "lifted"),
     [("series_cold", "reliability", 0.98, "cost"), ("coit_mttf", "mttf", 445, "weight")],

@@ -43,6 +43,7 @@ def check_catalogue(seed):
     check_claims(problem, brute_force(model_of(problem)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 120, 30))
 def test_round_rate_problems_with_a_design_on_every_limit(first):
     for seed in range(first, first + 30):
@@ -143,6 +144,7 @@ def test_no_point_of_a_box_is_below_its_bound(seed):
     assert np.isfinite(verdicts["bound"]).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sabotage", "check"),
     [

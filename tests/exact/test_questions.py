@@ -51,6 +51,7 @@ def every_design(problem):
     return losses[fits], usage[fits]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(48))
 def test_least_use_against_brute_force(seed):
     data, resource = small_catalogue(seed), ("cost", "parts", "weight", "cost")[seed // 3 % 4]
@@ -82,6 +83,7 @@ def test_least_use_against_brute_force(seed):
     assert row[measure] == pytest.approx(value_of(best, measure), rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(36))
 def test_fronts_against_brute_force(seed):
     data, axes = small_catalogue(seed), [["cost"], ["cost", "weight"], ["parts"]][seed // 3 % 3]
@@ -100,6 +102,7 @@ def test_fronts_against_brute_force(seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(0, 24, 3))
 def test_the_least_cost_of_rates_is_the_inverse_of_their_best(seed):
     data = random_system(seed)
@@ -130,6 +133,7 @@ def test_coit_smith_and_taboada_coit():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cat12", "cat17"])
 def test_large_networks_are_proven(name):
     row = rrap_hpc.solve(problem=CASES / "grids" / f"{name}.yaml").iloc[0]
@@ -143,6 +147,7 @@ def test_a_common_cause_puts_a_ceiling_on_a_target():
     assert "the most that can be reached is 0.998995" in row["note"]
 
 
+@pytest.mark.slow
 def test_a_front_past_the_limit_on_size_and_a_rate_front_say_that_they_are_samples(monkeypatch):
     monkeypatch.setattr(limits, "FRONT_POINTS", 50)
     for name, status in (("fyffe", "best_found"), ("series_cold", "optimal")):
@@ -156,6 +161,7 @@ def test_a_front_past_the_limit_on_size_and_a_rate_front_say_that_they_are_sampl
         assert front["value"].max() == pytest.approx(rrap_hpc.solve(problem=name)["value"][0])
 
 
+@pytest.mark.slow
 def test_algorithms_summaries_and_tuning_see_a_target_as_a_limit():
     keys = {"problem": {"name": "coit_cold", "objective": "cost", "target.reliability": 0.95}}
     names = rrap_hpc.list("algorithms").query("name != 'nsga2'")["name"].tolist()
@@ -186,6 +192,7 @@ def test_algorithms_summaries_and_tuning_see_a_target_as_a_limit():
 SWEEP = "problem=fyffe", "problem.limits.weight=range(160,166)"
 
 
+@pytest.mark.slow
 def test_a_solve_sweep_stores_resumes_shards_and_serves_summaries(capfd, monkeypatch):
     expected = rrap_hpc.solve(*SWEEP).drop(columns="seconds")
     parts = [rrap_hpc.solve(*SWEEP, shard=f"{k}/2", out=f"s{k}") for k in (1, 2)]
@@ -221,6 +228,7 @@ def test_an_interrupted_solve_prints_what_is_done(rrap, monkeypatch):
     assert "2 of 6 instances done" in error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["slow_tabulation", "poor_after_limit"])
 def test_the_time_limit_covers_tabulating(case, solver_clock):
     solver_clock.tick = 0.1
@@ -229,12 +237,14 @@ def test_the_time_limit_covers_tabulating(case, solver_clock):
     assert solver_clock.looks < 30
 
 
+@pytest.mark.slow
 def test_an_oversized_problem_is_refused_before_it_is_tabulated(solver_clock):
     with pytest.raises(rrap_hpc.InputError, match="Lower redundancy"):
         rrap_hpc.solve(problem=CASES / "slow/late_refusal/p.yaml", time_limit=5)
     assert solver_clock.looks < 5
 
 
+@pytest.mark.slow
 def test_the_design_review():
     problems = [
         ROOT / "examples/cooling_loop.yaml",

@@ -34,6 +34,7 @@ from systems import (
 OPTIMA = reference_optima()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OPTIMA["problem"].unique())
 def test_reference_optima(name):
     for row in OPTIMA[OPTIMA["problem"] == name].itertuples():
@@ -49,6 +50,7 @@ def test_reference_optima(name):
     assert again["value"][0] == result["value"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_catalogues_against_brute_force(seed):
     problem = random_catalogue(seed)
@@ -62,6 +64,7 @@ def test_catalogues_against_brute_force(seed):
         assert [exact.loss, solution.loss] == pytest.approx([expected] * 2, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_mixtures_are_dropped_only_when_no_design_can_afford_them(seed):
     data = catalogue_data(
@@ -88,6 +91,7 @@ def test_mixtures_are_dropped_only_when_no_design_can_afford_them(seed):
     assert 1 - solve_problem(problem_from_data(data), 60).loss == pytest.approx(best, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 30, 2))
 def test_a_search_cut_short_keeps_a_valid_bound(seed):
     model = model_of(random_catalogue(seed))
@@ -132,6 +136,7 @@ def test_the_integer_programme_agrees_with_the_dynamic_one(seed, monkeypatch):
     assert solution.loss == pytest.approx(expected.loss, rel=1e-9, nan_ok=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_rates_against_a_general_optimiser_on_every_count_vector(seed):
     rng = np.random.default_rng(seed)
@@ -171,6 +176,7 @@ def test_rates_against_a_general_optimiser_on_every_count_vector(seed):
     assert solution.loss == pytest.approx(best, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("laws", "counts", "cost"),
     [
@@ -193,6 +199,7 @@ def test_the_mttf_of_parallel_rates_is_at_least_that_of_the_best_route_alone(law
     assert -solution.loss == pytest.approx(alone, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", json.loads((DATA / "rate_traps.json").read_text()), ids=lambda case: case["trap"]
 )
@@ -203,6 +210,7 @@ def test_rates_that_are_not_convex_match_a_design_found_by_de(case):
     assert solve_problem(problem, 60).loss <= rival.loss * (1 + 1e-9)
 
 
+@pytest.mark.slow
 def test_two_hundred_subsystems_in_series(solver_clock):
     rng = np.random.default_rng(0)
     problem = catalogue(
@@ -218,6 +226,7 @@ def test_two_hundred_subsystems_in_series(solver_clock):
     assert solution.bound <= solution.loss < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_a_series_of_blocks_against_brute_force(seed):
     rng = np.random.default_rng(seed)
@@ -232,6 +241,7 @@ def test_a_series_of_blocks_against_brute_force(seed):
     )
 
 
+@pytest.mark.slow
 def test_a_long_series_for_the_mttf_beats_the_design_that_is_most_reliable(solver_clock):
     keys = {"redundancy": {"max": 4, "strategies": "cold"}, "limits": {"cost": 400, "weight": 480}}
     reliable, lasting = (
@@ -262,6 +272,7 @@ def test_a_time_limit_gives_a_feasible_design_and_a_bound(solver_clock):
     assert not assess(problem, solution.design).violations
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["large_scale_36", "coit_mttf", "series_cold", "bridge_cold", "availability_10"]
 )
@@ -280,12 +291,14 @@ def test_wherever_the_time_runs_out_the_answer_is_honest(name, solver_clock):
     assert "best_found" in statuses
 
 
+@pytest.mark.slow
 def test_the_time_limit_is_kept_by_the_real_clock():
     result = command("solve", "problem=series_cold", "time_limit=1e-9", "--format=json")
     (record,) = json.loads(result.stdout)
     assert (record["status"], record["feasible"]) == ("best_found", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "resource"),
     [

@@ -62,6 +62,7 @@ def within(designs, limits):
     return [design for design in designs if design[1] <= cost and design[2] <= weight]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_the_best_design_and_the_front_against_fractions(seed):
     data, designs = round_catalogue(seed)
@@ -88,6 +89,7 @@ def least(designs, limits, target, resource):
     return min(uses, default=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [seed for seed in range(60) if seed % 3 != 2])
 def test_a_target_that_is_some_designs_own_value_and_what_is_in_its_way(seed):
     data, designs = round_catalogue(seed)
@@ -126,6 +128,7 @@ def in_cold_standby(*parts, **keys):
     return {"kind": "catalogue", "parts": rows, "redundancy": redundancy} | keys
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("part", "mean"), LIVES)
 def test_lives_in_cold_standby_add_up_to_a_target_exactly(part, mean):
     for count in (1, 5, 9):
@@ -172,6 +175,7 @@ def test_equal_lives_by_different_arithmetic_are_one_point_of_a_front():
         assert [row["cost"] for row in front] == [*range(1, 10)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [1e-3, 2e-3, 1e-5, 0.25])
 def test_fixed_rates_meet_an_mttf_exactly(rate):
     part = {"subsystem": "a", "alpha": 1, "beta": 0}

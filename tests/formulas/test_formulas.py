@@ -39,6 +39,7 @@ def rate_problem(formula, size=3, **keys):
     return Problem(parts, kind="rate", usage={"cost": formula}, **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formula", FORMULAS)
 @pytest.mark.parametrize("designs", [1, 37])
 def test_the_kernel_gives_what_python_does(formula, designs):
@@ -78,6 +79,7 @@ def test_intervals_hold_every_value_and_slope(formula):
     ].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formula", FORMULAS)
 @pytest.mark.parametrize("structure", ["series", "parallel"])
 def test_no_point_of_a_fine_grid_beats_a_proof(formula, structure):
@@ -115,6 +117,7 @@ def test_no_point_of_a_fine_grid_beats_a_proof(formula, structure):
         assert best["status"] == cheapest["status"] == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["active", "cold"])
 @pytest.mark.parametrize("system", ["series", "series_parallel", "bridge"])
 def test_the_classic_law_as_a_formula(system, strategy):
@@ -146,6 +149,7 @@ def test_repair_rates_in_a_formula():
     assert table["unreliability"][1] == pytest.approx(table["unreliability"][0], rel=2e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_a_catalogue_with_discounts_against_every_design(seed):
     rng, formula = np.random.default_rng(seed), "price * n * (0.4 if n >= 3 else 1) + 2 * r"
@@ -187,6 +191,7 @@ def test_a_catalogue_with_discounts_against_every_design(seed):
     assert (row["status"], row["value"]) == ("optimal", pytest.approx(expected, rel=1e-12))
 
 
+@pytest.mark.slow
 def test_searches_take_a_formula():
     table = rrap_hpc.run(
         problem="bridge_least_cost", algorithm=["de", "pso"], seeds=2, budget=20_000
@@ -227,6 +232,7 @@ def test_a_formula_that_touches_zero_is_valid():
     assert row["feasible"]
 
 
+@pytest.mark.slow
 def test_two_resources_that_pull_against_each_other():
     parts = [{"subsystem": k, "reliability_min": 0.6, "reliability_max": 0.95} for k in (1, 2)]
     keys = {"usage": {"cost": "n * (1 - r)", "weight": "n * r"}, "limits": {"weight": 1.7}}

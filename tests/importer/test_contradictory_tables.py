@@ -348,6 +348,7 @@ def test_no_percent_sign_is_advised_for_hours():
         solved(name, mission_time=100, redundancy={"max": 1})
 
 
+@pytest.mark.slow
 def test_the_review_and_its_workbook_state_all_that_decides_the_answer():
     name = table(
         "subsystem,capacity,MTBF (h),price,Bay / pump,50,9000,1,A1 / spare,50,1,1,A2"

@@ -10,6 +10,7 @@ from small_catalogue import load
 from systems import ROOT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

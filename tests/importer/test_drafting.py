@@ -18,6 +18,7 @@ def written(text):
     return "t.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", sorted(path.name for path in SHEETS.iterdir()))
 def test_check_and_new_work_on_any_sheet_before_a_question(file, rrap):
     assert rrap("new", "p.yaml", f"from={SHEETS / file}")[0] == 0

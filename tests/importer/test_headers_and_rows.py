@@ -100,6 +100,7 @@ def test_headers_on_two_rows(text):
     assert problem.spec.mission_time == pytest.approx(1000 / 8760)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "said"),
     [

@@ -172,6 +172,7 @@ def fate(seed, folder):
     return "clean" if read == clean else "warned"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 400])
 def test_no_other_answer_without_a_warning(first, tmp_path):
     fates = Counter(fate(seed, tmp_path) for seed in range(first, first + 400))

@@ -111,6 +111,7 @@ def test_a_rule_is_called_idle_exactly_when_no_design_feels_it():
     assert len(seen) == 6
 
 
+@pytest.mark.slow
 def test_built_in_problems_and_examples_have_none():
     names = [*rrap_hpc.list("problems")["name"], *(ROOT / "examples").glob("*.yaml")]
     sources = [source for source in map(ProblemSource, names) if "kind" in source.data]

@@ -238,6 +238,7 @@ def test_qty_in_a_design_is_n():
     assert (row["value"], row["warnings"]) == (5400, [])
 
 
+@pytest.mark.slow
 def test_warnings_travel_with_the_answer(rrap):
     keys = (
         f"problem={SHEETS / 'max_celsius.csv'}",
@@ -266,6 +267,7 @@ def test_warnings_travel_with_the_answer(rrap):
         assert page.index("Max (°C)") < page.index("<table")
 
 
+@pytest.mark.slow
 def test_built_in_problems_and_examples_have_no_warnings():
     names = [*rrap_hpc.list("problems")["name"], *sorted((ROOT / "examples").glob("*.yaml"))]
     problems = [one for one in names if isinstance(one, str) or "kind:" in one.read_text()]

@@ -163,6 +163,7 @@ def test_a_downtime_is_that_of_the_long_run_whatever_the_mission_time():
             plant.replace(mission_time=12, **keys)
 
 
+@pytest.mark.slow
 def test_an_availability_at_one_time_is_no_downtime(rrap, tmp_path):
     keys = {"objective": "availability", "mission_time": 12, "limits": {"cost": 800}}
     file = save_problem(tmp_path / "p.yaml", {"kind": "catalogue", "parts": PLANT} | keys)
@@ -172,6 +173,7 @@ def test_an_availability_at_one_time_is_no_downtime(rrap, tmp_path):
         assert "a year" not in text
 
 
+@pytest.mark.slow
 def test_a_rule_that_the_keys_set_cannot_be_changed_in_the_table():
     words = "problem.subsystems.pump.required=2", "problem.cells.pump.required=3"
     with pytest.raises(InputError, match=r"subsystems\.pump\.required holds over that cell"):
@@ -195,6 +197,7 @@ def test_a_point_in_a_table_with_decimal_commas():
             rate_and_warnings(value)
 
 
+@pytest.mark.slow
 def test_a_pattern_is_overruled_only_in_what_it_sets():
     parts = [{"subsystem": "a", "redundancy": "2oo3", "reliability": 0.9, "cost": 1}]
     plant = rrap_hpc.Problem(parts=parts, limits={"cost": 5}, subsystems={"a": {"required": 1}})
@@ -219,6 +222,7 @@ def curves(alternatives, times):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [AGEING, AGEING + FAST_FORM], ids=["plain", "fast"])
 def test_a_strategy_that_ages_has_no_downtime(source):
     Path("ageing.py").write_text(source)

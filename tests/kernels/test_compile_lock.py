@@ -10,6 +10,7 @@ import pytest
 from rrap_kernels.runtime import jit
 
 
+@pytest.mark.slow
 def test_kernels_compile_once_when_processes_race_and_the_first_choice_of_cache_is_unusable(
     tmp_path,
 ):

@@ -30,6 +30,7 @@ def test_active_parts(shape, time):
     assert row["unreliability"] == pytest.approx(fails**2, rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("active", [1, 2])
 @pytest.mark.parametrize("time", [25, 45, 60, 61, 150])
 @pytest.mark.parametrize("shape", [0.7, 2.5])
@@ -49,6 +50,7 @@ def test_a_spare_has_its_own_time_without_failure(shape, time, active):
     assert row["unreliability"] == pytest.approx(expected, rel=1e-7, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("location", [1e-3, 30, 5000])
 @pytest.mark.parametrize("shape", [0.5, 1, 3])
 def test_the_mttf_of_cold_spares_is_the_sum_of_their_means(shape, location):
@@ -75,6 +77,7 @@ def test_the_mttf_of_a_series_with_several_locations():
     assert (row["status"], row["value"]) == ("optimal", pytest.approx(expected, rel=1e-9))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule", [{}, {"required": 2}, {"common_cause": 0.2}, {"required": 2, "common_cause": 1}]
 )

@@ -126,6 +126,7 @@ def solved(files, late=()):
     return {round(100 * (1 - row["value"]))}, " ".join(row["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", SOURCES)
 def test_what_an_algorithm_loads_at_its_top_is_in_its_id(file):
     assert ran(algorithm([file])) == ({1}, "")
@@ -135,6 +136,7 @@ def test_what_an_algorithm_loads_at_its_top_is_in_its_id(file):
     assert len(stored("out")) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", FOUND_BY_THEIR_IMPORTS)
 @pytest.mark.parametrize("made", [algorithm, function])
 def test_what_is_imported_in_a_functions_body_is_in_its_id(file, made):
@@ -143,6 +145,7 @@ def test_what_is_imported_in_a_functions_body_is_in_its_id(file, made):
     assert ran(made([file], late=[file])) == ({1, 2}, "")
 
 
+@pytest.mark.slow
 def test_so_is_a_relative_import():
     Path("package/method.py").write_text(
         "def run(search):\n    from .leaf import number\n    search.merit(search.sample(number))\n"
@@ -154,6 +157,7 @@ def test_so_is_a_relative_import():
     assert ran(run) == ({1, 2}, "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["by_name.py", "common.py"])
 def test_a_module_that_the_program_has_imported_is_seen_and_left_as_it_was(file):
     module = importlib.import_module(file.removesuffix(".py"))
@@ -164,6 +168,7 @@ def test_a_module_that_the_program_has_imported_is_seen_and_left_as_it_was(file)
     assert module.number == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("made", [algorithm, function])
 def test_what_is_read_during_a_run_is_named_in_a_warning_that_stays(made, rrap):
     late = ["number.txt"]
@@ -215,6 +220,7 @@ def test_a_file_that_changes_during_a_sweep_fails_the_runs_that_would_read_it(mo
     assert stored("out")["error"].str.contains("common.py is not as it was").all()
 
 
+@pytest.mark.slow
 def test_outputs_and_libraries_files_change_no_id_and_get_no_warning():
     source = """
 import tempfile, warnings, zoneinfo
@@ -246,6 +252,7 @@ def test_a_moved_project_keeps_its_ids(monkeypatch, tmp_path):
     assert find_algorithm("algorithms/mine.py").code.digest == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_no_edit_gives_an_old_result_in_silence(seed):
     rng = random.Random(seed)
@@ -270,6 +277,7 @@ def test_no_edit_gives_an_old_result_in_silence(seed):
     assert 5 in totals or f"{edited} has changed" in warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["sys.exit(3)", "return", "raise KeyError", "os._exit(0)"])
 def test_a_result_is_that_of_its_own_task_whatever_is_forked(plugin, ending):
     body = f"""
@@ -287,6 +295,7 @@ def test_a_result_is_that_of_its_own_task_whatever_is_forked(plugin, ending):
     assert table["evaluations"].tolist() == table["algorithm.n"].tolist() == [1, 20, 300]
 
 
+@pytest.mark.slow
 def test_a_cache_a_scratch_file_and_a_system_program_leave_the_id_alone():
     Path("cached.py").write_text(
         f"{HEADER}subprocess.run([sys.executable, '-V'])\n"

@@ -35,6 +35,7 @@ def assert_is_restored(problem):
         assert laws[0] == laws[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", files_of("problem"))
 def test_a_built_in_problem(name):
     assert_is_restored(ProblemSource(name).instance())
@@ -51,6 +52,7 @@ def test_every_example():
     assert_is_restored(ProblemSource(sample / "own.yaml").with_plugins(plugins).instance())
 
 
+@pytest.mark.slow
 def test_random_problems():
     for seed in range(60):
         rng = np.random.default_rng(seed)
@@ -58,6 +60,7 @@ def test_random_problems():
             assert_is_restored(ProblemSource(data).instance())
 
 
+@pytest.mark.slow
 def test_problems_with_misleading_names():
     count = 0
     for seed in range(150):

@@ -50,6 +50,7 @@ def test_each_model_has_its_right_value(file, keys, field, value):
     assert (row["status"], row[field]) == ("optimal", pytest.approx(value, rel=1e-7))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "keys"),
     [
@@ -64,6 +65,7 @@ def test_their_reports(file, keys):
     assert "proven optimal" in rrap_hpc.report(table, optimum_time=0.02).read_text()
 
 
+@pytest.mark.slow
 def test_their_designs():
     assert solved("pumps_by_capacity.yaml")["design"][0]["type"] == "half"
     assert (solved("pumps_by_capacity.yaml")["value"], counts(solved("discount.yaml"))) == (
@@ -74,6 +76,7 @@ def test_their_designs():
     assert reliabilities == pytest.approx([0.978984, 0.955307, 0.962331], abs=2e-6)
 
 
+@pytest.mark.slow
 def test_an_erasure_code():
     keys = REPAIRED | {"objective": "cost", "mission_time": "1 year"}
     problem = Problem.load(MODELS / "erasure_code.csv", target={"reliability": 1 - 1e-11}, **keys)
@@ -88,6 +91,7 @@ def test_a_node_on_no_route_gets_its_fewest_parts_and_a_warning():
     assert "'n4' is not used: it is on no route" in row["warnings"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "value"), [("bridge_least_cost", 5.019918), ("tillman", 0.9044673)]
 )
@@ -96,6 +100,7 @@ def test_built_in_formulas(name, value):
     assert (row["status"], row["value"]) == ("optimal", pytest.approx(value, rel=1e-7))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "known",
     [*csv.DictReader((ROOT / "tests/data/capacity_optima.csv").read_text().splitlines())],
@@ -111,6 +116,7 @@ def test_least_costs_against_a_demand(known):
     assert row["availability"] == pytest.approx(float(known["availability"]), abs=6e-7)
 
 
+@pytest.mark.slow
 def test_the_three_instances_in_series():
     parts = [
         row | {"subsystem": f"{name} {row['subsystem']}"}

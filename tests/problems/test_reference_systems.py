@@ -11,6 +11,7 @@ def solved(case, *overrides):
     return rrap_hpc.solve(*overrides, problem=CASES / case / "p.yaml").iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "value", "counts"),
     [

@@ -122,6 +122,7 @@ def test_random_arcs_in_any_order_with_shared_and_perfect_subsystems(seed, monke
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_sparse_links_and_arrows_that_are_joined_in_series_and_in_parallel(seed, monkeypatch):
     monkeypatch.setattr(connectivity, "_FEW_STATES", 0)
@@ -163,6 +164,7 @@ def square_grid(side):
     return {"edges": edges, "source": "0 0", "sink": f"{side - 1} {side - 1}"}
 
 
+@pytest.mark.slow
 def test_a_grid_of_sixty_links_against_sampled_states():
     grid, rng = square_grid(6), np.random.default_rng(0)
     up = rng.random((60, 200_000)) < 0.6
@@ -218,6 +220,7 @@ def test_bad_structures(description, message):
         compile_structure(description, ("pump", "valve"))
 
 
+@pytest.mark.slow
 def test_a_structure_that_explodes_is_refused():
     paths = [[*range(40)]] + [[i, 40 + i] for i in range(40)] + [[*range(40, 80)]]
     with pytest.raises(InputError, match=r"too many .* structure"):

@@ -120,6 +120,7 @@ def attempt(parser, seed):
     return False
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("parser", PARSERS)
 def test_any_text_gives_a_value_or_a_refusal(parser):

@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+import pytest
+
 import rrap_hpc
 from systems import CASES
 
 
+@pytest.mark.slow
 def test_a_name_in_chinese_shows_or_is_warned_about(capfd):
     from rrap_hpc.render import drawing
 

@@ -3,11 +3,13 @@
 from contextlib import closing
 
 import pandas as pd
+import pytest
 
 from rrap_hpc.render import report_files
 from rrap_hpc.render.drawing import Drawing, panels
 
 
+@pytest.mark.slow
 def test_a_page_that_is_too_large_says_what_it_leaves_out(monkeypatch, tmp_path):
     monkeypatch.setattr(report_files, "_MOST_BYTES", 16_000)
     monkeypatch.setattr("rrap_hpc.render.saving.usable_cores", lambda: 1)

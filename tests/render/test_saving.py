@@ -23,6 +23,7 @@ def saved(folder, cores, monkeypatch, wait_for=lambda: True):
     return figure_file(folder, "line", "png").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("child_works", [True, False])
 def test_a_figure_is_the_same_whoever_saves_it(child_works, tmp_path, monkeypatch):
     alone, outcomes = saved(tmp_path / "alone", 1, monkeypatch), []

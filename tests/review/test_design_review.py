@@ -20,6 +20,7 @@ def sheets(folder="out"):
     return pd.read_excel(f"{folder}/report.xlsx", sheet_name=None, engine="calamine")
 
 
+@pytest.mark.slow
 def test_the_data_hall():
     rrap_hpc.solve(problem=rrap_hpc.Problem(**data_hall()), out="out")
     text = page_text(rrap_hpc.report("out", optimum_time=1e6))
@@ -57,6 +58,7 @@ def test_the_data_hall():
     assert book["Front"]["availability"].is_monotonic_increasing
 
 
+@pytest.mark.slow
 def test_the_steps_and_the_saving_against_the_whole_front():
     own = rrap_hpc.solve(problem=LOOP, out="out").iloc[0]
     rrap_hpc.report("out", optimum_time=1e6)
@@ -87,6 +89,7 @@ def test_the_terminal_keeps_whole_costs_and_every_nine(rrap):
     assert "unreliability" not in output
 
 
+@pytest.mark.slow
 def test_a_sweep_is_compared_side_by_side(tmp_path):
     file = save_problem(tmp_path / "hall.yaml", data_hall())
     table = rrap_hpc.solve("problem.cells.Chiller.C-100.mtbf=26000,9000", problem=file, out="out")
@@ -100,6 +103,7 @@ def test_a_sweep_is_compared_side_by_side(tmp_path):
     assert changed == set(compared.index) & set(designs[0]) != set()
 
 
+@pytest.mark.slow
 def test_versions_of_one_file_are_told_apart():
     for price, limit in ((900, 3000), (1200, 3000), (1200, 4000)):
         Path("t.csv").write_text(f"subsystem,reliability,cost\npump,0.9,{price}\nvalve,0.95,100\n")
@@ -113,6 +117,7 @@ def test_versions_of_one_file_are_told_apart():
     assert "valve, cost" not in page_text(page)
 
 
+@pytest.mark.slow
 def test_many_instances_are_listed_and_the_first_are_reviewed():
     table = rrap_hpc.solve("problem.limits.cost=range(1000,19000,2000)", problem=LOOP, out="out")
     text = page_text(rrap_hpc.report("out", optimum_time=0))
@@ -120,6 +125,7 @@ def test_many_instances_are_listed_and_the_first_are_reviewed():
     assert sheets()["Answer"]["status"].tolist() == table["status"].tolist()
 
 
+@pytest.mark.slow
 def test_users_text_stays_text():
     names = ["=1+1", "#N/A", "<script>alert(1)</script>", "007", "$x^2$ & 5%", "@SUM(A1)"]
     parts = [
@@ -135,6 +141,7 @@ def test_users_text_stays_text():
         assert [cell.value for cell in book[sheet]["A"][1:]] == names
 
 
+@pytest.mark.slow
 def test_figures_are_those_of_the_report_and_cut_no_name():
     names = ["Medium voltage switchgear with bus coupler, north side", "Chilled water pump"]
     parts = [{"subsystem": name, "mtbf (h)": 9e4, "mttr (h)": 9, "cost": 2e6} for name in names]
@@ -159,6 +166,7 @@ def reviewed(parts, **keys):
     return page_text(rrap_hpc.report(rrap_hpc.solve(problem=problem, out="out")))
 
 
+@pytest.mark.slow
 def test_the_demand_and_the_limits_keep_their_units():
     part = {"subsystem": "gen", "reliability": 0.9, "Cost ($)": 100, "Weight (kg)": 40}
     demand = [{"level": "1500 kW", "duration": 4}, {"level": 700, "duration": 20}]
@@ -175,12 +183,14 @@ def test_the_demand_and_the_limits_keep_their_units():
     assert sheets()["Demand"]["demand (kW)"].tolist() == [1500, 700]
 
 
+@pytest.mark.slow
 def test_a_demand_that_has_become_a_fraction_gets_no_percent_sign():
     part = {"subsystem": "pump", "reliability": 0.9, "cost": 1, "Capacity (%)": 50}
     text = reviewed([part], demand="100%", limits={"cost": 3})
     assert "against a demand of 1, with cost at most 3." in text
 
 
+@pytest.mark.slow
 def test_a_step_may_be_to_a_better_type():
     parts = [
         {"subsystem": "pump", "type": "plain", "reliability": 0.9, "cost": 100},
@@ -190,6 +200,7 @@ def test_a_step_may_be_to_a_better_type():
     assert "pump: 1 × good in place of 1 × plain | +100 | −99%" in text
 
 
+@pytest.mark.slow
 def test_a_step_names_the_activity_that_it_drops():
     part = {"subsystem": "a", "failure_rate": 1e-4, "cost": 100, "technical_cost": 60}
     keys = {"mission_time": 1000, "activities": {"technical": {"factor": 0.5}}}
@@ -197,6 +208,7 @@ def test_a_step_names_the_activity_that_it_drops():
     assert "a: 2 parts in place of 1 part (technical activity) | +40 |" in text
 
 
+@pytest.mark.slow
 def test_the_page_says_what_else_a_factor_does():
     keys = {"mission_time": 1000, "limits": {"cost": 5}}
     part = {"subsystem": "a", "weibull_shape": 3, "weibull_scale": 1e4, "cost": 2}
@@ -208,6 +220,7 @@ def test_the_page_says_what_else_a_factor_does():
     assert ("divides every lifetime" in text, "formulas under usage" in text) == (False, True)
 
 
+@pytest.mark.slow
 def test_versions_in_other_units_are_compared_in_one():
     for header, pump, valve in (("h),cost (USD", 8760, 87_600), ("years),cost (EUR", 2, 10)):
         Path("t.csv").write_text(f"subsystem,MTBF ({header})\npump,{pump},10\nvalve,{valve},3\n")
@@ -220,6 +233,7 @@ def test_versions_in_other_units_are_compared_in_one():
     assert not re.search(r"valve, MTBF|mission_time \||1 years", text)
 
 
+@pytest.mark.slow
 def test_a_changed_cell_is_shown_in_its_columns_unit():
     Path("t.csv").write_text("subsystem,MTBF (h),MTTR (min),cost\nups,9000,240,1\n")
     words = "problem.objective=availability", "problem.limits.cost=2"
@@ -229,12 +243,14 @@ def test_a_changed_cell_is_shown_in_its_columns_unit():
     assert sheets()["Inputs"]["MTTR (min)"].tolist() == [240, 2880]
 
 
+@pytest.mark.slow
 def test_a_front_with_a_hopeless_cheapest_point_is_no_alarm():
     part = {"subsystem": "a", "reliability": 0.9, "cost": 1}
     keys = {"objective": ["reliability", "cost"], "redundancy": {"min": 0, "max": 3}}
     assert "near 0" not in reviewed([part], **keys)
 
 
+@pytest.mark.slow
 def test_a_report_leaves_none_of_the_last_ones_files_and_all_of_the_users():
     rrap_hpc.report(rrap_hpc.solve(problem=LOOP, out="out"))
     Path("out/tables/mine.csv").write_text("a\n")
@@ -244,6 +260,7 @@ def test_a_report_leaves_none_of_the_last_ones_files_and_all_of_the_users():
     assert all(Path(f"out/tables/{name}.csv").exists() for name in ("mine", "parts_1"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second", "lines"),
     [

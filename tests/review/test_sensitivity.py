@@ -86,6 +86,7 @@ def check_the_range(row, is_best):
             assert end in (STEPS[-1], 1 / STEPS[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize("law", LAWS)
 def test_the_design_is_the_best_within_its_range_and_not_past_it(law, seed):
@@ -107,6 +108,7 @@ def test_the_design_is_the_best_within_its_range_and_not_past_it(law, seed):
     assert "edge" in [row[f"best_{side}_is"] for row in rows for side in ("from", "to")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 3])
 @pytest.mark.parametrize("law", ["exponential", "round", "weibull", "fixed", "repaired"])
 def test_the_target_is_met_up_to_its_factor_and_the_design_stays_the_cheapest(law, seed):
@@ -131,6 +133,7 @@ def test_the_target_is_met_up_to_its_factor_and_the_design_stays_the_cheapest(la
         check_the_range(row, is_best)
 
 
+@pytest.mark.slow
 def test_a_rival_that_leads_only_for_a_while_ends_the_range():
     """The two cheaper pumps win from about × 3.2 to × 8."""
     parts = [
@@ -149,6 +152,7 @@ def test_a_rival_that_leads_only_for_a_while_ends_the_range():
     assert max(np.divide(STEPS, (1, *STEPS[:-1]))) <= 1.5
 
 
+@pytest.mark.slow
 def test_one_part_meets_its_target_up_to_the_ratio_of_the_logarithms():
     part = {"subsystem": "a", "failure_rate": 1e-4, "cost": 1}
     keys = {"mission_time": 100, "objective": "cost", "target": {"reliability": 0.97}}
@@ -158,6 +162,7 @@ def test_one_part_meets_its_target_up_to_the_ratio_of_the_logarithms():
     assert (row["best_from"], row["best_from_is"]) == (0.01, "open")
 
 
+@pytest.mark.slow
 def test_the_data_hall_agrees_with_solving_again(tmp_path):
     file = save_problem(tmp_path / "hall.yaml", data_hall())
     cost = rrap_hpc.solve(problem=file, out="out")["value"][0]

@@ -67,6 +67,7 @@ def survivors(processes):
         time.sleep(0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "backend"),
     [
@@ -102,6 +103,7 @@ def test_a_killed_driver_resumes_to_the_same_results(grid, expected, number, bac
     pd.testing.assert_frame_equal(resumed.reset_index(drop=True), expected)
 
 
+@pytest.mark.slow
 def test_two_commands_on_one_folder(grid, expected):
     with (
         started(*grid, "backend=serial", "out=out") as first,
@@ -113,6 +115,7 @@ def test_two_commands_on_one_folder(grid, expected):
     pd.testing.assert_frame_equal(stored("out"), expected)
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_a_folder_that_reads():
     grid = (
         "problem=bridge_cold",

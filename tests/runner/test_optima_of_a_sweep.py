@@ -6,6 +6,7 @@ import rrap_hpc
 from sweeps import optima
 
 
+@pytest.mark.slow
 def test_the_driver_solves_nothing_and_earlier_instances_get_their_optima(lanes, monkeypatch):
     grid = "algorithm=de", "seeds=2", "budget=100", "out=out"
     rrap_hpc.run(grid, problem="series_active", optimum_time=0)
@@ -14,6 +15,7 @@ def test_the_driver_solves_nothing_and_earlier_instances_get_their_optima(lanes,
     assert table["optimum_status"].tolist() == ["optimal"] * 2
 
 
+@pytest.mark.slow
 def test_a_runs_time_limit_is_not_an_optimums(plugin):
     grid = "problem=bridge_cold", "seeds=1", "optimum_time=1e6", "out=out"
     rrap_hpc.run(grid, algorithm=plugin("time.sleep(600)"), time_limit=1e-3)

@@ -11,6 +11,7 @@ import rrap_hpc
 from rrap_hpc.exact.answers import answer
 
 
+@pytest.mark.slow
 def test_a_pause_does_not_count_towards_a_runs_time_limit(plugin, monkeypatch):
     hours = itertools.count(0, 3600)
     clock = types.SimpleNamespace(perf_counter=lambda: next(hours))

@@ -20,6 +20,7 @@ QUICK = ("problem=bridge_cold", "algorithm=de", "budget=500", "optimum_time=0")
 RANDOM_SEARCH = "search.evaluate(search.sample(100))"
 
 
+@pytest.mark.slow
 def test_a_grid_from_the_command_line(rrap):
     sweeps = (
         "problem=glob(bridge_*,exclude=*cost)",
@@ -105,6 +106,7 @@ def test_a_folder_of_other_things_is_left_alone(rrap, tmp_path):
     assert "not a results folder" in error
 
 
+@pytest.mark.slow
 def test_resume_and_extend_do_only_what_is_missing(rrap):
     rrap("run", *QUICK, "seeds=3", "out=a")
     first = pd.read_parquet("a/runs")
@@ -118,6 +120,7 @@ def test_resume_and_extend_do_only_what_is_missing(rrap):
     assert runs["algorithm.reach"].notna().sum() == 10
 
 
+@pytest.mark.slow
 def test_files_stay_few_and_share_one_schema(monkeypatch):
     monkeypatch.setattr(writer, "ROWS_PER_FILE", 10)
     for seeds in range(3, 31, 3):
@@ -127,6 +130,7 @@ def test_files_stay_few_and_share_one_schema(monkeypatch):
     assert pd.read_parquet("out/runs")["algorithm.reach"].dropna().tolist() == [2]
 
 
+@pytest.mark.slow
 def test_changed_content_is_never_pooled(tmp_path, plugin):
     for seed in (0, 1):
         save_problem(tmp_path / "p.yaml", catalogue_data(np.random.default_rng(seed)))
@@ -144,6 +148,7 @@ def test_changed_content_is_never_pooled(tmp_path, plugin):
     assert table[1]["algorithm.scale"].dropna().tolist() == [0.5, 0.65]
 
 
+@pytest.mark.slow
 def test_shards_cover_the_grid_once_and_merge():
     grid = (*QUICK, "problem.limits.cost=170,175", "seeds=7")
     whole = rrap_hpc.run(*grid, out="whole")
@@ -154,6 +159,7 @@ def test_shards_cover_the_grid_once_and_merge():
     pd.testing.assert_frame_equal(merged.drop(columns="seconds"), whole.drop(columns="seconds"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", ["cut short", "a flipped byte", "empty"])
 def test_a_damaged_file_is_named_set_aside_and_redone(rrap, tmp_path, damage):
     rrap("run", *QUICK, "out=out")
@@ -169,6 +175,7 @@ def test_a_damaged_file_is_named_set_aside_and_redone(rrap, tmp_path, damage):
     pd.testing.assert_frame_equal(stored("out"), before)
 
 
+@pytest.mark.slow
 def test_errors_crashes_and_hangs_cost_one_run_each_and_are_retried(rrap, plugin, tmp_path):
     method = plugin(
         f"""
@@ -213,6 +220,7 @@ def test_errors_crashes_and_hangs_cost_one_run_each_and_are_retried(rrap, plugin
     assert "4 runs to do" in error
 
 
+@pytest.mark.slow
 def test_a_plugin_cannot_outspend_the_budget_and_repeats_with_global_generators(plugin):
     method = plugin(
         """
@@ -274,6 +282,7 @@ def test_a_program_with_its_own_hydra_keeps_it():
         assert compose("wca").population == 1500
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar_and_a_log_does_not():
     ours, theirs = pty.openpty()
     process = subprocess.Popen(

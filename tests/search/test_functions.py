@@ -61,6 +61,7 @@ def digest(source):
     return code_of("f", namespace["method"]).digest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new"),
     [
@@ -86,6 +87,7 @@ def test_whatever_it_refers_to_is_in_its_id(old, new):
     assert digest(NOTEBOOK.replace(old, new)) != digest(NOTEBOOK)
 
 
+@pytest.mark.slow
 def test_its_id_is_the_same_in_any_process_and_place():
     Path("script.py").write_text(
         f"# A comment.\nUNUSED = 1\n{NOTEBOOK}\nshifted(2)\n"
@@ -144,6 +146,7 @@ def test_a_pydantic_class_travels():
     assert rrap_hpc.run(algorithm=run, **GRID | {"budget": None})["evaluations"][0] == 7
 
 
+@pytest.mark.slow
 def test_a_distribution_of_scipys_draws_by_the_runs_seed():
     run = defined(
         "from scipy.stats import uniform\ndef run(search):\n"
@@ -157,6 +160,7 @@ def test_a_distribution_of_scipys_draws_by_the_runs_seed():
     assert len(set(first)) == 3
 
 
+@pytest.mark.slow
 def test_it_gives_the_results_of_the_same_code_in_a_file(lanes):
     source = NOTEBOOK.replace("def method", "def run")
     Path("method.py").write_text(source)
@@ -205,6 +209,7 @@ class Sampler:
         sampler(search, size)
 
 
+@pytest.mark.slow
 def test_any_callable_with_its_parameters():
     algorithms = [
         sampler,

@@ -101,6 +101,7 @@ def fingerprints(names):
     return found
 
 
+@pytest.mark.slow
 def test_every_class_repeats_in_another_process_and_order_or_is_refused():
     script, environment = (
         [sys.executable, __file__],
@@ -123,6 +124,7 @@ def test_those_that_drew_from_the_systems_entropy_repeat(name):
     assert first == again != other
 
 
+@pytest.mark.slow
 def test_niapys_schedules_follow_the_budget():
     from niapy.task import Task
 

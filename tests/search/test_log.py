@@ -49,6 +49,7 @@ def test_a_bad_value_fails_only_its_own_run(plugin):
     assert (pd.isna(good.error), [*good.log[0]["values"]]) == (True, [1.5])
 
 
+@pytest.mark.slow
 def test_the_report_draws_the_quartiles_over_seeds(plugin):
     body = """
     while search.remaining:
@@ -68,6 +69,7 @@ def test_the_report_draws_the_quartiles_over_seeds(plugin):
     assert "value of <b>$x_:" in page_text(rrap_hpc.report("out", optimum_time=0))
 
 
+@pytest.mark.slow
 def test_restarts_are_counted_and_shown_only_where_there_are_any(plugin, rrap):
     rrap_hpc.run(algorithm="de", seeds=1, budget=100, **GRID)
     assert "restarts" not in rrap("summary", "out", "optimum_time=0")[1]

@@ -84,6 +84,7 @@ def designs_for(model, size):
     return designs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*PROBLEMS, "two genes"])
 def test_every_way_gives_the_same_run(name):
     model, outcomes = model_named(name), []
@@ -137,6 +138,7 @@ def compiled_list(merit, genes):
     return merit([gene for gene in genes])  # noqa: C416
 
 
+@pytest.mark.slow
 def test_any_sequence_of_numbers_is_a_design():
     search = Search(model_named("target"), 1, None)
     design = search.sample(1)[0]
@@ -152,6 +154,7 @@ def test_any_sequence_of_numbers_is_a_design():
     assert search.merit(np.empty((0, len(design)))).shape == (0,)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", [lambda merit, genes: merit(genes), compiled_call])
 @pytest.mark.parametrize("name", ["rate", "counts", "target"])
 def test_bad_genes_are_named(call, name):
@@ -187,6 +190,7 @@ def test_an_optimiser_with_the_usual_arguments_needs_no_wrapper():
         pickle.dumps(merit)
 
 
+@pytest.mark.slow
 def test_threads_are_refused():
     Path("threads.py").write_text(
         "import numba, numpy as np\n"
@@ -205,6 +209,7 @@ def test_threads_are_refused():
     assert "cannot be called from several threads" in result.stderr
 
 
+@pytest.mark.slow
 def test_the_grey_wolves_run_alike_compiled_and_not():
     source = (ROOT / "examples/grey_wolf.py").read_text()
     Path("plain.py").write_text(source.replace("@numba.njit\n", ""))

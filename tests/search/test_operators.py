@@ -110,6 +110,7 @@ def test_every_public_name_is_documented():
     assert all(getattr(operators, name).__doc__ for name in operators.__all__)
 
 
+@pytest.mark.slow
 def test_copies_give_the_results_of_their_originals_serially_and_on_two_workers():
     copies = [rrap_hpc.new(f"copies/{name}.py", f"from={name}") for name in BUILT_IN]
     grid = ["problem=glob([coit_cold,taboada_coit])", "seeds=2", "budget=2500", "optimum_time=0"]
@@ -137,6 +138,7 @@ def test_a_copy_keeps_its_originals_exceptions_and_checks():
         find_algorithm(rrap_hpc.new("w.py", "from=wca")).parameters("", {"population": 6})
 
 
+@pytest.mark.slow
 def test_the_starter_conforms_and_is_never_overwritten(rrap):
     assert rrap("new", "mine.py")[:2] == (0, "mine.py\n")
     rrap_hpc.check_algorithm("mine.py")
@@ -145,6 +147,7 @@ def test_the_starter_conforms_and_is_never_overwritten(rrap):
     assert (status, "already exists" in error, Path("mine.py").read_text()) == (2, True, before)
 
 
+@pytest.mark.slow
 def test_modules_beside_a_plugin_travel_and_enter_the_run_id(plugin):
     os.makedirs("tools")
     Path("tools/__init__.py").write_text("from .sizes import SIZE\n")

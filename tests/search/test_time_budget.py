@@ -68,6 +68,7 @@ def compiled(search, designs):
     compiled_loop(search.merit, designs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("run", "late"), [(one_by_one, 1), (in_tens, 10), (compiled, 2)])
 def test_a_run_ends_on_time_with_what_that_budget_would_give(timed, run, late):
     search = timed(lambda spent: spent / 20_000)
@@ -132,6 +133,7 @@ def test_a_simulated_search_stays_out_of_compiled_code(timed):
     assert merits[0] == merits[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "problem"),
     [
@@ -187,6 +189,7 @@ def test_compiling_does_not_count(monkeypatch):
     assert cpu_clock.cpu_clock() - started == pytest.approx(2)
 
 
+@pytest.mark.slow
 def test_it_is_a_setting_that_can_be_swept_and_says_that_it_does_not_repeat(rrap):
     grid = "run", "problem=bridge_cold", "algorithm=de", "seeds=2", "out=out", "optimum_time=0"
     assert "repeat" not in rrap(*grid, "budget=300")[2]

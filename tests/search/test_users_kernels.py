@@ -51,6 +51,7 @@ def sweep(tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decorator", ["njit", "njit(cache=True)"])
 def test_it_is_compiled_once_however_many_processes_and_commands(sweep, lanes, decorator):
     source = f"""
@@ -70,6 +71,7 @@ def test_it_is_compiled_once_however_many_processes_and_commands(sweep, lanes, d
     assert sweep(source, "workers=2") == ([3], [])
 
 
+@pytest.mark.slow
 def test_a_function_that_is_made_in_each_run_is_compiled_once_for_each_value(sweep):
     source = """
         def run(search, count: int = 1):
@@ -83,6 +85,7 @@ def test_a_function_that_is_made_in_each_run_is_compiled_once_for_each_value(swe
     assert sweep(source, "algorithm.count=2,3,4") == ([2, 3, 4], ["loops"])
 
 
+@pytest.mark.slow
 def test_a_change_in_what_it_refers_to_is_noticed(sweep):
     source = """
         COUNT = np.loadtxt("count.txt", ndmin=1)
@@ -100,6 +103,7 @@ def test_a_change_in_what_it_refers_to_is_noticed(sweep):
         assert sweep(source) == ([count], compiled)
 
 
+@pytest.mark.slow
 def test_a_change_in_an_overload_is_noticed(sweep):
     source = """
         COUNT = float(np.loadtxt("count.txt"))
@@ -118,6 +122,7 @@ def test_a_change_in_an_overload_is_noticed(sweep):
         assert sweep(source)[0] == [count]
 
 
+@pytest.mark.slow
 def test_a_check_of_bounds_is_not_skipped_for_the_cache(sweep, monkeypatch):
     source = """
         @numba.njit
@@ -131,6 +136,7 @@ def test_a_check_of_bounds_is_not_skipped_for_the_cache(sweep, monkeypatch):
     assert sweep(source)[1] == ["loops"]
 
 
+@pytest.mark.slow
 def test_what_cannot_be_cached_is_compiled_once_a_process(sweep):
     source = """
         @numba.vectorize
@@ -147,6 +153,7 @@ def test_what_cannot_be_cached_is_compiled_once_a_process(sweep):
         assert (counts, compiled.count("loops")) == ([2], 1)
 
 
+@pytest.mark.slow
 def test_compiling_counts_neither_as_a_runs_time_nor_towards_its_limit():
     Path("slow.py").write_text(
         "import time, numba\n"
@@ -162,6 +169,7 @@ def test_compiling_counts_neither_as_a_runs_time_nor_towards_its_limit():
     assert table["seconds"][0] < 2.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "sweep", ["seeds=7", "algorithm.a=range(7)", "problem.limits.weight=range(170,177)"]
 )
@@ -198,6 +206,7 @@ def test_a_fingerprint_follows_values_and_not_identities():
         fingerprint(functions_with(A=object()))
 
 
+@pytest.mark.slow
 def test_numbas_own_generators_are_seeded_for_each_run():
     Path("own.py").write_text(
         "import random, numba, numpy as np\n"
@@ -211,6 +220,7 @@ def test_numbas_own_generators_are_seeded_for_each_run():
     rrap_hpc.check_algorithm("own.py")
 
 
+@pytest.mark.slow
 def test_a_global_that_numba_has_frozen_fails_the_run():
     Path("frozen.py").write_text(
         "import numba\nSTEP = 0.0\n"

@@ -15,6 +15,7 @@ from rrap_kernels.runtime.cores import usable_cores
 QUICK = "problem=fyffe", "algorithm=de", "budget=100", "optimum_time=0", "backend=serial"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS, 524])
 def test_without_flock_the_cache_moves_on_and_results_are_written(number, tmp_path, monkeypatch):
     def flock(file, operation):
@@ -33,6 +34,7 @@ def test_without_flock_the_cache_moves_on_and_results_are_written(number, tmp_pa
     assert not list(Path("out").glob(".*"))
 
 
+@pytest.mark.slow
 def test_a_lock_left_on_another_host_is_taken_over_once_it_is_silent(monkeypatch, capfd):
     rrap_hpc.run(*QUICK, seeds=1, out="out")
     Path("out/.writer").write_text(f"node17,boot {os.getpid()} token")

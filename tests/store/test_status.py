@@ -29,6 +29,7 @@ def contents(folder):
     return {path: path.stat().st_mtime_ns for path in [Path(folder), *Path(folder).rglob("*")]}
 
 
+@pytest.mark.slow
 def test_overlapping_grids_count_each_run_once_with_or_without_the_progress_file(plugin, rrap):
     rrap_hpc.run(**GRID, algorithm=["de", "pso"], seeds=3, out="out")
     rrap_hpc.run(**GRID, algorithm=["de", plugin(FAILS_ON_SOME)], seeds=[*range(2, 12)], out="out")
@@ -43,6 +44,7 @@ def test_overlapping_grids_count_each_run_once_with_or_without_the_progress_file
         Path("out/progress.json").unlink(missing_ok=True)
 
 
+@pytest.mark.slow
 def test_shards_add_up_and_copies_do_not():
     for out, shard in {"a": "1/2", "b": "2/2", "again": "0/2", "third": "1/3"}.items():
         rrap_hpc.run(**GRID, algorithm="de", seeds=6, shard=shard, out=out)
@@ -63,6 +65,7 @@ def test_solves_are_counted():
     assert counts("a", "b") == [4, 4, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["format_1", "format_2"])
 def test_old_folders_are_counted_without_the_slow_imports(name):
     folder = DATA / name / "stored"
@@ -76,6 +79,7 @@ def test_old_folders_are_counted_without_the_slow_imports(name):
     assert (record["planned"], record["done"]) == (stored, stored)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("skew", [-3600.5, 3600.5])
 def test_a_lock_lives_if_it_is_touched_whatever_the_clocks_say(skew, monkeypatch):
     path, touch = Path("lock"), os.utime
@@ -90,6 +94,7 @@ def test_a_lock_lives_if_it_is_touched_whatever_the_clocks_say(skew, monkeypatch
     assert lock.beating([path]) == [False]
 
 
+@pytest.mark.slow
 def test_a_sweep_is_seen_running_and_then_killed(plugin, monkeypatch):
     slow = plugin("time.sleep(0.05)\nsearch.evaluate(search.sample(search.remaining))")
     words = [f"{key}={value}" for key, value in GRID.items()]

@@ -19,6 +19,7 @@ def sample(tmp_path):
     return shutil.copytree(DATA / "format_1", tmp_path / "sample")
 
 
+@pytest.mark.slow
 def test_format_1_results_open_whole(sample, rrap):
     expected = json.loads((sample / "summary.json").read_text())
     rows = json.loads(rrap("summary", sample / "stored", "--format=json")[1])
@@ -34,12 +35,14 @@ def test_format_1_problems_mean_what_they_meant(sample):
         assert again["value"][0] == pytest.approx(run.value, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_format_1_problems_keep_their_ids(sample):
     rrap_hpc.run(sample / "experiment.yaml", out="again", optimum_time=0)
     old, new = (pd.read_parquet(f"{folder}/runs") for folder in (sample / "stored", "again"))
     assert set(new["problem_id"]) == set(old["problem_id"])
 
 
+@pytest.mark.slow
 def test_format_2_opens_whole_and_means_what_it_meant(tmp_path, rrap):
     sample = shutil.copytree(DATA / "format_2", tmp_path / "sample")
     rows = json.loads(rrap("summary", sample / "stored", "--format=json")[1])
@@ -55,6 +58,7 @@ def test_format_2_opens_whole_and_means_what_it_meant(tmp_path, rrap):
     assert (best["value"], best["reliability"]) == pytest.approx((6300, 0.95064871))
 
 
+@pytest.mark.slow
 def test_the_keys_of_an_open_model_open_whole_and_mean_what_they_meant(tmp_path, rrap):
     sample = shutil.copytree(DATA / "format_2/open_model", tmp_path / "sample")
     rows = json.loads(rrap("summary", sample / "stored", "--format=json")[1])
@@ -68,6 +72,7 @@ def test_the_keys_of_an_open_model_open_whole_and_mean_what_they_meant(tmp_path,
     assert set(new["problem_id"]) == set(old["problem_id"])
 
 
+@pytest.mark.slow
 def test_format_3_opens_whole(tmp_path, rrap):
     sample = shutil.copytree(DATA / "format_3", tmp_path / "sample")
     rows = json.loads(rrap("summary", sample / "stored", "--format=json")[1])

@@ -33,6 +33,7 @@ def no_lock(monkeypatch):
     monkeypatch.setattr(lease, "locked", locked)
 
 
+@pytest.mark.slow
 def test_a_writer_suspended_just_before_any_rename_erases_nothing(rrap, no_lock, monkeypatch):
     for grid in (FIRST, SECOND):
         rrap_hpc.run(*grid, out="expected")
@@ -139,6 +140,7 @@ def test_stored_solves_are_json_and_read_back_as_they_were(question):
     pd.testing.assert_frame_equal(rrap_hpc.solve(question, out="out", backend="serial"), fresh)
 
 
+@pytest.mark.slow
 def test_sweeps_that_are_hit_at_random_end_as_unbroken_ones():
     result = subprocess.run(
         [sys.executable, ROOT / "benchmarks/kills.py", "4"], capture_output=True, text=True

@@ -65,6 +65,7 @@ def is_simulated_alike(problem, row):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_every_question_against_a_demand(seed):
     problem, parts, demand = capacity_problem(seed)
@@ -86,6 +87,7 @@ def test_every_question_against_a_demand(seed):
         assert cheapest["value"][0] == min(cost for cost, r in designs if r >= target)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 5])
 def test_the_mttf_against_a_demand_and_its_searches(seed):
     problem, _, _ = capacity_problem(seed, objective="mttf")
@@ -113,6 +115,7 @@ def passage(rate, repair, dormant, required, n, time):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(18))
 def test_repair_during_the_mission(seed):
     rng, strategy = np.random.default_rng(seed), ("active", "cold", "warm")[seed % 3]
@@ -163,6 +166,7 @@ def test_a_duty_cycle_slows_failures_and_not_repairs():
     assert rrap_hpc.solve(problem=slowed)["value"][0] == pytest.approx(400 / 410, rel=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_nodes_and_links_that_both_fail(seed):
     rng = np.random.default_rng(seed)

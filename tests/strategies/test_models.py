@@ -74,6 +74,7 @@ def test_voting_among_mixed_types(seed):
     agrees(one_subsystem([{"reliability": r} for r in works], counts, required=required), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_cold_and_warm_standby_with_a_common_cause(seed):
     rng = np.random.default_rng(seed)
@@ -114,6 +115,7 @@ LAWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LAWS)
 @pytest.mark.parametrize(("required", "beta"), [(1, 0), (1, 0.2), (3, 0), (2, 0.3)])
 def test_one_shared_spare_of_any_law(name, required, beta):
@@ -143,6 +145,7 @@ def test_the_mean_of_lognormal_spares_is_the_sum_of_their_means(name):
     assert -loss == pytest.approx(5 * peer.mean(), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_availability_against_a_chain_over_every_part(seed):
     rng = np.random.default_rng(seed)
@@ -179,6 +182,7 @@ def test_tiny_unreliabilities_keep_their_digits():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(36))
 def test_the_search_sees_what_evaluate_does(seed):
     problem = problem_from_data(random_system(seed))
@@ -191,6 +195,7 @@ def test_the_search_sees_what_evaluate_does(seed):
         assert scores[2:] == pytest.approx(exact.usage, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "law",
     [Weibull(1.0, shape) for shape in (0.2, 0.5, 1.0, 2.3, 8.0, 50.0)]

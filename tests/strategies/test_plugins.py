@@ -23,6 +23,7 @@ def value_of(name, parts, design, **keys):
     return row["value"]
 
 
+@pytest.mark.slow
 def test_the_examples():
     parts = [
         {"subsystem": "a", "type": k, "failure_rate": rate} for k, rate in enumerate((5e-4, 2e-3))
@@ -71,6 +72,7 @@ def test_a_choice_is_a_gene_and_may_be_priced():
     assert rrap_hpc.run(problem=problem, algorithm="de", seeds=1, budget=300)["best"][0] == 24
 
 
+@pytest.mark.slow
 def test_cold_standby_in_a_few_lines_on_a_rate_problem():
     file = EXAMPLES / "plain_cold.py"
     assert len(file.read_text().splitlines()) < 20
@@ -96,6 +98,7 @@ def test_a_users_strategy_with_free_rates_proves_no_target_out_of_reach():
     assert rrap_hpc.solve(problem=problem)["status"][0] == "best_found"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("origin", "name"),
     [
@@ -116,6 +119,7 @@ def test_a_copy_equals_the_built_in(origin, name):
     assert (second["status"], second["value"]) == ("optimal", first["value"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", ["active", "cold", "warm", "mixed"])
 def test_a_copy_that_release_0_3_wrote_equals_the_built_in(origin):
     part = {"subsystem": "a", "failure_rate": 1e-3, "dormant_failure_rate": 1e-4, "cost": 1}
@@ -176,6 +180,7 @@ def test_its_source_is_in_the_ids():
     assert len(stored("out")) == 4 and table["optimum"].nunique() == 2
 
 
+@pytest.mark.slow
 def test_results_open_without_it_and_run_no_code():
     Path("mine.py").write_text(PLAIN.format(ALL_FAIL) + "CHOICES = {'mode': ('x', 'y')}\n")
     assert command("solve", *GRID, "out=out").returncode == 0
@@ -203,6 +208,7 @@ def test_a_problem_file_loads_no_code():
     assert not Path("ran.txt").exists()
 
 
+@pytest.mark.slow
 def test_an_experiment_names_it_for_ray_and_for_tuning():
     Path("study").mkdir()
     Path("study/mine.py").write_text(PLAIN.format(ALL_FAIL))

@@ -68,6 +68,7 @@ def test_cold_standby_with_repair_is_solved_searched_evaluated_and_simulated():
     assert active == pytest.approx(1 - 1 / 11**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("required", "most"), [(1, 4), (3, 5), (2, 60)])
 def test_its_kernel_and_its_enclosure_against_the_chain(required, most):
     rng = np.random.default_rng(required)
@@ -91,6 +92,7 @@ def test_its_kernel_and_its_enclosure_against_the_chain(required, most):
             assert found.failure_gain_low - 1e-50 <= slope <= found.failure_gain_high + 1e-199
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_its_proofs_against_a_grid_of_rates(seed):
     rng, required = np.random.default_rng(seed), 1 + seed % 2
@@ -139,6 +141,7 @@ def test_where_it_cannot_be_searched_it_is_refused_and_the_file_still_opens(keys
             rrap_hpc.evaluate(problem=problem, design=[row["design"][0] | {"strategy": "cold"}])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["reliability", "mttf", "availability", "steady"])
 @pytest.mark.parametrize("kind", ["catalogue", "rate"])
 def test_every_strategy_is_considered_or_refused(kind, measure):
@@ -191,6 +194,7 @@ def test_a_lognormal_part_whose_failures_are_nearly_all_common():
     assert 0.5 < value[0] < 0.50035
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.9, 0.999, 1 - 1e-9])
 @pytest.mark.parametrize(
     ("part", "law"),

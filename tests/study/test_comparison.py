@@ -11,6 +11,7 @@ import rrap_hpc
 QUICK = {"budget": 1500, "backend": "serial", "out": "out"}
 
 
+@pytest.mark.slow
 def test_a_comparison_from_stored_runs(rrap):
     rrap_hpc.run(
         problem=["series_cold", "bridge_cold"],
@@ -47,6 +48,7 @@ def test_a_comparison_from_stored_runs(rrap):
     assert "too few seeds" in {row.get("verdict") for row in json.loads(output)}
 
 
+@pytest.mark.slow
 def test_each_problem_counts_once_in_a_ranking(plugin):
     """One algorithm wins at the five limits of one problem, and the other on two problems."""
     body = "search.evaluate(search.sample(99) if len(search.subsystems) {} 14 else search.lower)"

@@ -52,6 +52,7 @@ def mattering(effects):
     return set(itertools.compress(shares(effects), effects.importance["matters"]))
 
 
+@pytest.mark.slow
 def test_a_grid_against_its_sums_of_squares(rrap):
     rrap_hpc.run(*BASE, *GRID, seeds=3)
     effects = rrap_hpc.summary("out", effects=True)
@@ -84,6 +85,7 @@ def test_a_grid_against_its_sums_of_squares(rrap):
     assert Path("out/figures/interactions.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"optimum_time": 0}])
 def test_a_sample_with_one_seed_and_with_no_optimum(keys):
     intervals = (f"algorithm.{name}=interval(0,1)" for name in ("a", "b", "c", "idle"))
@@ -103,6 +105,7 @@ def test_an_unfinished_sweep():
     assert "planned runs are missing" in effects.warnings[0]
 
 
+@pytest.mark.slow
 def test_problem_keys_and_budgets_are_factors_but_no_choice():
     words = "problem.limits.cost=2,4", "budget=1,4", "algorithm.off=true,false"
     rrap_hpc.run(*BASE[:2], *words, seeds=3, out="out")
@@ -114,6 +117,7 @@ def test_problem_keys_and_budgets_are_factors_but_no_choice():
     assert firsts[["budget", "algorithm.off"]].to_numpy().tolist() == [[1, False], [4, False]]
 
 
+@pytest.mark.slow
 def test_a_parameter_that_does_nothing_and_a_folder_with_no_sweep(rrap):
     rrap_hpc.run(*BASE, "algorithm.idle=range(0,8)", seeds=5)
     assert "no swept key is shown to matter" in rrap("summary", "out", "--effects")[1]
@@ -126,6 +130,7 @@ def entries(*changes):
     return [{"name": "planted.py", "label": "+".join(one) or "whole", **one} for one in changes]
 
 
+@pytest.mark.slow
 def test_an_ablation():
     variants = entries({}, {"off": True}, {"idle": 1})
     rrap_hpc.run(BASE[0], *BASE[2:], algorithm=variants, seeds=10)
@@ -137,6 +142,7 @@ def test_an_ablation():
     assert "times smaller at false than at true" in page_text(rrap_hpc.report("out"))
 
 
+@pytest.mark.slow
 def test_keys_that_change_together_get_no_share():
     rrap_hpc.run(BASE[0], *BASE[2:], algorithm=entries({}, {"idle": 1, "off": True}), seeds=5)
     effects = rrap_hpc.summary("out", effects=True)
@@ -198,6 +204,7 @@ def test_effects_that_cancel_over_problems_or_need_three_keys(rrap):
     assert "left unexplained" in rrap_hpc.summary("three", effects=True).warnings[0]
 
 
+@pytest.mark.slow
 def test_too_many_pairs_are_left_out_of_a_report(monkeypatch):
     monkeypatch.setattr("rrap_hpc.limits.PAIRS", 2)
     rrap_hpc.run(*BASE, "algorithm.a=0,0.5,1", seeds=2)

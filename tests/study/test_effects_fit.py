@@ -63,6 +63,7 @@ def test_an_unfinished_grid_gives_the_shares_of_the_whole():
     assert part.shares().value == pytest.approx(whole.shares().value, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_intervals_and_p_values_hold_their_level():
     table = GRID[GRID["d"] < 0.3]
     true_share = fitted(table, planted(table), 1e-9, 0)[0].shares().value[0]
@@ -77,6 +78,7 @@ def test_intervals_and_p_values_hold_their_level():
     assert 0.01 < np.mean(alarms) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("roughness", [0, 0.2])
 @pytest.mark.parametrize("strength", [0, 0.3])
 def test_the_luck_of_the_best_of_625_is_taken_out(strength, roughness):

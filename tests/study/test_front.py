@@ -8,6 +8,7 @@ import pytest
 import rrap_hpc
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["fyffe", "coit_mttf"])
 def test_the_front_is_exactly_the_undominated_runs(name):
     rrap_hpc.run(

@@ -25,6 +25,7 @@ def number(text):
     return float(text.strip("*≈ ").replace("−", "-"))
 
 
+@pytest.mark.slow
 def test_the_tables_agree_with_the_runs(plugin):
     mine = plugin("search.evaluate(search.sample(500))", "my_method")
     summary = rrap_hpc.run(problem="bridge_cold", algorithm=["de", "abc", mine], seeds=8, **QUICK)
@@ -67,6 +68,7 @@ def test_the_tables_agree_with_the_runs(plugin):
     assert "feasible_runs" in pd.read_csv("out/tables/summary.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["series_active", "bridge_cold", "bridge_least_cost"])
 def test_a_design_is_feasible_as_it_is_printed(problem):
     rrap_hpc.run(problem=problem, algorithm="de", seeds=1, optimum_time=1e6, **QUICK)
@@ -79,6 +81,7 @@ def test_a_design_is_feasible_as_it_is_printed(problem):
     assert rrap_hpc.evaluate(problem=problem, design=design)["feasible"][0]
 
 
+@pytest.mark.slow
 def test_a_rate_on_its_bound_is_printed_within_it():
     law = {"beta": 1.5, "failure_rate_min": 0.0002, "failure_rate_max": 0.002}
     parts = [{"subsystem": 1, "alpha": 1e-8} | law, {"subsystem": 2, "alpha": 1e-4} | law]
@@ -93,6 +96,7 @@ def test_a_rate_on_its_bound_is_printed_within_it():
     assert printed[0] == pytest.approx(math.exp(-0.01), abs=1e-10)
 
 
+@pytest.mark.slow
 def test_runs_that_failed_are_owned_up_to(plugin):
     body = "assert search.rng.random() < {}\nsearch.evaluate(search.sample(1500))"
     flaky, dead = plugin(body.format(0.5), "flaky"), plugin(body.format(0), "dead")
@@ -103,6 +107,7 @@ def test_runs_that_failed_are_owned_up_to(plugin):
     assert lines["(c) dead, 8 of 8 failed"][:5] == ["-"] * 5
 
 
+@pytest.mark.slow
 def test_tests_that_cannot_show_a_difference_say_so():
     """With five seeds the least p is 2 / 252, which allows for six pairs, but not for ten."""
     for names, is_warned in ((["de", "pso", "abc", "sso"], False), (["lshade"], True)):
@@ -111,6 +116,7 @@ def test_tests_that_cannot_show_a_difference_say_so():
         assert ("so many pairs" in Path("out/journal/statistics.md").read_text()) == is_warned
 
 
+@pytest.mark.slow
 def test_only_a_strategys_own_choices_are_printed():
     strategies = "problem.redundancy.strategies=[active,cold,mixed]"
     rrap_hpc.run(strategies, problem="coit_mixed", algorithm="de", seeds=1, **QUICK)
@@ -122,6 +128,7 @@ def test_only_a_strategys_own_choices_are_printed():
     }
 
 
+@pytest.mark.slow
 def test_the_lowest_cost_is_the_bold_one():
     summary = rrap_hpc.run(problem="lev5", algorithm=["de", "abc"], seeds=3, **QUICK)
     rrap_hpc.report("out")

@@ -16,6 +16,7 @@ def methods(*words, **keys):
     return sorted(Study(Results(["out"])).settings["method"])
 
 
+@pytest.mark.slow
 def test_relabelling_runs_nothing_and_the_newest_label_wins(rrap):
     assert methods("algorithm=pso") == ["pso"]
     assert Study(Results(["out"])).settings["label"].tolist() == [None]
@@ -29,6 +30,7 @@ def test_relabelling_runs_nothing_and_the_newest_label_wins(rrap):
     assert methods("algorithm=pso", "algorithm.label=null") == ["pso"]
 
 
+@pytest.mark.slow
 def test_variants_never_print_alike():
     entries = [
         "pso",
@@ -45,6 +47,7 @@ def test_variants_never_print_alike():
     assert len({*found}) == 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [["algorithm=algorithm/mine.yaml"], ["study.yaml"]])
 def test_a_variant_from_a_file_is_not_called_as_the_default_is(words):
     Path("algorithm").mkdir()

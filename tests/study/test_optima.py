@@ -13,6 +13,7 @@ from rrap_hpc.study.study import Study
 from systems import catalogue_data, save_problem
 
 
+@pytest.mark.slow
 def test_an_optimum_is_computed_once_and_an_unproven_one_is_marked(rrap, monkeypatch):
     grid = "problem=bridge_cold", "algorithm=de", "seeds=2", "out=out"
     assert "not proven" in rrap("run", *grid, "optimum_time=0.002")[1]

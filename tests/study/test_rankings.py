@@ -21,6 +21,7 @@ def compared():
     return rrap_hpc.summary("out", compare=True, optimum_time=0)
 
 
+@pytest.mark.slow
 def test_each_budget_has_its_own_ranking():
     rrap_hpc.run(LIMITS, algorithm=["de", "pso"], budget=[300, 900], seeds=3, **QUICK)
     comparison = compared()
@@ -54,6 +55,7 @@ def test_algorithms_with_one_budget_each_are_ranked_together():
     assert "Budgets differ" in comparison.warnings[0]
 
 
+@pytest.mark.slow
 def test_the_tests_across_problems_against_scipy(rrap):
     rrap_hpc.run(LIMITS, algorithm=["de", "pso", "sso"], budget=2000, seeds=3, out="out")
     gaps = rrap_hpc.summary("out").pivot(
@@ -79,6 +81,7 @@ def test_the_tests_across_problems_against_scipy(rrap):
     assert found == {(2, "too few problems")}
 
 
+@pytest.mark.slow
 def test_the_report_has_every_parameter():
     keys = {"algorithm": "de", "budget": 300} | QUICK
     rrap_hpc.run("algorithm.population=20", problem="bridge_cold", seeds=[0, 1, 2, 7], **keys)
@@ -92,6 +95,7 @@ def test_the_report_has_every_parameter():
     assert "| population | 20 | bridge_cold |\n|  | 30 | series_cold |" in paper
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["fronts", "infeasible", "failed"])
 def test_a_report_on_many_instances_with_no_gaps(kind, plugin):
     bodies = {"infeasible": "search.evaluate(search.upper)", "failed": "1 / 0"}
@@ -107,6 +111,7 @@ def test_a_report_on_many_instances_with_no_gaps(kind, plugin):
     assert ("critical_difference.pdf" in page) == (kind != "failed")
 
 
+@pytest.mark.slow
 def test_long_names_neither_overlap_nor_leave_a_figure(plugin):
     body = "search.evaluate(search.sample(300))"
     names = [f"{'differential_evolution_with_restarts_' * 2}take_{k}" for k in range(6)]
@@ -125,6 +130,7 @@ def test_long_names_neither_overlap_nor_leave_a_figure(plugin):
         assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
 
 
+@pytest.mark.slow
 def test_each_time_budget_has_its_own_ranking(plugin):
     algorithms = [plugin(f"search.evaluate(search.sample({n}))", f"draw_{n}") for n in (50, 500)]
     rrap_hpc.run(

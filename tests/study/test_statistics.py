@@ -7,6 +7,7 @@ from scipy import stats
 from rrap_hpc.study import statistics
 
 
+@pytest.mark.slow
 def test_statistics_against_scipy_and_worked_examples():
     rng = np.random.default_rng(0)
     first = rng.integers(0, 9, 20).astype(float)

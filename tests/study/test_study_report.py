@@ -9,6 +9,7 @@ import shutil
 import subprocess
 
 import numpy as np
+import pytest
 
 import rrap_hpc
 from systems import catalogue_data, save_problem
@@ -30,6 +31,7 @@ class Markup(html.parser.HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_the_report_is_self_contained_and_names_stay_text(tmp_path, rrap, plugin):
     data = catalogue_data(
         np.random.default_rng(0), name=NASTY, published=[{"source": NASTY, "value": 0.5}]

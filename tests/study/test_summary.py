@@ -30,6 +30,7 @@ def test_the_summary_is_that_of_the_feasible_runs():
     assert row["optimum_status"] == "optimal"
 
 
+@pytest.mark.slow
 def test_no_feasible_run_at_all(rrap):
     arguments = (
         "problem=fyffe",
@@ -50,6 +51,7 @@ def test_no_feasible_run_at_all(rrap):
     assert rrap("report", "out")[0] == 0
 
 
+@pytest.mark.slow
 def test_mpi_is_only_against_comparable_results():
     def references(*overrides):
         return rrap_hpc.run(*overrides, algorithm="de", seeds=1, budget=5000, optimum_time=0)

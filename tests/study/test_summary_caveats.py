@@ -19,6 +19,7 @@ def stored_optimum(**changes):
     path.write_text(json.dumps(json.loads(path.read_text()) | changes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "claim",
     [
@@ -42,6 +43,7 @@ def test_an_older_solvers_optimum_is_not_trusted_and_is_solved_again():
     assert (row["optimum_status"], row["optimum"]) == ("optimal", pytest.approx(0.96957927))
 
 
+@pytest.mark.slow
 def test_an_unfinished_sweep_says_how_many_runs_are_missing(capfd):
     rrap_hpc.run(**SMALL | {"algorithm": ["de", "ipso"]}, seeds=100, out="out", optimum_time=0)
     assert "missing" not in capfd.readouterr().err
@@ -66,6 +68,7 @@ def test_a_folder_in_format_1_knows_its_plan():
     assert (table.attrs["planned_runs"], table.attrs["missing_runs"]) == (14, 0)
 
 
+@pytest.mark.slow
 def test_an_mpi_within_the_rounding_of_the_printed_value_says_so(rrap):
     grid = "problem=series_parallel_cold,bridge_cold", "algorithm=de", "seeds=5", "optimum_time=0"
     output = rrap("run", *grid, "out=out")[1]

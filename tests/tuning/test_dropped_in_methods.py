@@ -77,6 +77,7 @@ def drop_in(tmp_path, monkeypatch):
     sys.modules.pop(f"{methods.__name__}.mine", None)
 
 
+@pytest.mark.slow
 def test_a_method_chooses_its_second_round_from_its_first(drop_in, capfd):
     drop_in(TWO_ROUNDS)
     result = rrap_hpc.tune(method="mine", **KEYS)
@@ -101,6 +102,7 @@ def test_a_method_chooses_its_second_round_from_its_first(drop_in, capfd):
     assert len(pd.read_parquet("out/runs")) == len(runs)
 
 
+@pytest.mark.slow
 def test_a_stored_study_is_reported_with_or_without_its_method(drop_in):
     path = drop_in(TWO_ROUNDS)
     best = rrap_hpc.tune(method="mine", finalists=3, **KEYS | {"problem": "bridge_cold"}).best

@@ -17,6 +17,7 @@ QUICK = {
 }
 
 
+@pytest.mark.slow
 def test_an_rsm_study_from_end_to_end():
     result = rrap_hpc.tune(
         method="rsm",
@@ -39,6 +40,7 @@ def test_an_rsm_study_from_end_to_end():
     assert "Tuning" in rrap_hpc.report("out").read_text()
 
 
+@pytest.mark.slow
 def test_a_taguchi_study_of_a_plugin_counts_infeasible_runs_as_bad(plugin, capfd):
     method = plugin(
         (
@@ -63,6 +65,7 @@ def test_a_taguchi_study_of_a_plugin_counts_infeasible_runs_as_bad(plugin, capfd
     )
 
 
+@pytest.mark.slow
 def test_a_difference_that_was_not_shown_is_not_denied():
     result = rrap_hpc.tune(method="taguchi", factors={"tolerance": [1e-9, 2e-9]}, **QUICK)
     check, text = result.record["confirmation"], " ".join(result.conclusions())
@@ -101,6 +104,7 @@ def test_bad_studies_are_refused_before_anything_runs(rrap, arguments, message):
     assert message in error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "points", "design"),
     [("wca_taguchi", 9, "L9(3^4)"), ("memetic_rsm", 18, "face_centred")],
@@ -111,6 +115,7 @@ def test_the_papers_studies(name, points, design):
     assert (len(runs) / runs["problem"].nunique(), result.record["design"]) == (points, design)
 
 
+@pytest.mark.slow
 def test_a_verdict_that_an_older_record_words_otherwise_is_one_that_was_not_shown():
     record = rrap_hpc.tune(method="taguchi", factors={"tolerance": [1e-9, 2e-9]}, **QUICK).record
     check = record["confirmation"] | {"verdict": "no better than the default"}

@@ -17,6 +17,7 @@ from systems import DATA
 EXAMPLES = json.loads((DATA / "doe_examples.json").read_text())
 
 
+@pytest.mark.slow
 def test_the_connector_of_byrne_and_taguchi():
     example = EXAMPLES["byrne_taguchi_connector"]
     long = pd.DataFrame(
